@@ -1,0 +1,61 @@
+//! Taps that have been checked, and their routes.
+
+use super::routes::Routes;
+use super::{Routing, SetupError};
+use crate::simd::{Planar, Sample};
+
+pub const MAX_CHANNELS: usize = 64;
+pub const MAX_FILTER_FRAMES: usize = 1 << 24;
+pub const MAX_TOTAL_TAPS: usize = 1 << 26;
+
+/// Finite filters of equal length, free of taps small enough to breed subnormals.
+pub struct Filters<T> {
+    pub taps: Planar<T>,
+    pub routes: Routes,
+}
+
+impl<T: Sample> Clone for Filters<T> {
+    fn clone(&self) -> Self {
+        let mut taps = Planar::zeroed(self.routes.filters(), self.frames());
+        taps.rows_mut().zip(self.taps.rows()).for_each(|(copy, row)| copy.copy_from_slice(row));
+        Self { taps, routes: self.routes }
+    }
+}
+
+impl<T: Sample> Filters<T> {
+    pub fn new<Tap: Sample>(
+        filters: &[impl AsRef<[Tap]>],
+        inputs: usize,
+        routing: Routing,
+    ) -> Result<Self, SetupError> {
+        let frames = filters.iter().map(|filter| filter.as_ref().len()).max().unwrap_or(0);
+        if frames == 0 {
+            return Err(SetupError::EmptyFilter);
+        }
+        if frames > MAX_FILTER_FRAMES || frames.saturating_mul(filters.len()) > MAX_TOTAL_TAPS {
+            return Err(SetupError::FilterTooLong);
+        }
+        let routes = Routes::new(inputs, filters.len(), routing)?;
+        let mut taps = Planar::zeroed(filters.len(), frames);
+        for (row, filter) in taps.rows_mut().zip(filters) {
+            let filter = filter.as_ref();
+            let peak = peak(filter).filter(|&peak| T::from_f64(peak).finite());
+            let smallest = peak.ok_or(SetupError::NonFiniteTap)? * T::SMALLEST_TAP_RATIO;
+            for (tap, value) in row.iter_mut().zip(filter.iter().map(|tap| tap.to_f64())) {
+                *tap = T::from_f64(if value.abs() < smallest { 0.0 } else { value });
+            }
+        }
+        Ok(Self { taps, routes })
+    }
+
+    pub fn frames(&self) -> usize {
+        self.taps.row_len()
+    }
+}
+
+/// The largest magnitude, if all the values are finite.
+pub fn peak<T: Sample>(values: &[T]) -> Option<f64> {
+    // Magnitudes sort like their bits, with infinity and NaN on top.
+    let bits = values.iter().map(|value| value.to_f64().abs().to_bits()).max();
+    Some(f64::from_bits(bits.unwrap_or(0))).filter(|peak| peak.is_finite())
+}

@@ -1,0 +1,114 @@
+//! What a caller can choose about a convolver.
+
+use crate::simd::SimdLevel;
+use std::fmt;
+
+/// A way to multiply the signal by the filter. All give the same result, to rounding.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The fastest that keeps within [`Options::max_latency_frames`].
+    #[default]
+    Auto,
+    /// The schoolbook sum. No latency, and a cost in proportion to the filter's length.
+    Direct,
+    /// Three half-size products in place of four, recursively, in `f64`. One block of latency.
+    Karatsuba,
+    /// Toom–Cook with this many slices k, from 2 to 8: 2k − 1 products of a kth of the size,
+    /// recursively, in `f64`. One block of latency.
+    Toom(usize),
+    /// Textbook overlap-add, with the filter in one piece. One block of latency.
+    Fft,
+    /// A direct head, then overlap-add stages of growing size. No latency, and an even load.
+    Partitioned,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.pad("auto"),
+            Self::Direct => f.pad("direct"),
+            Self::Karatsuba => f.pad("karatsuba"),
+            Self::Toom(slices) => f.pad(&format!("toom{slices}")),
+            Self::Fft => f.pad("fft"),
+            Self::Partitioned => f.pad("partitioned"),
+        }
+    }
+}
+
+/// How filters join input channels to output channels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Routing {
+    /// By the two counts:
+    ///
+    /// | Inputs | Filters | Result |
+    /// |---|---|---|
+    /// | N | 1 | that filter on each channel |
+    /// | N | N | one filter per channel |
+    /// | 1 | N | N outputs |
+    /// | 2 | 4 | true stereo: L→L, L→R, R→L, R→R |
+    #[default]
+    Auto,
+    /// A filter from every input to every output. All of the first input's come first.
+    Matrix,
+}
+
+/// Settings for [`Convolver::with_options`](crate::Convolver::with_options).
+///
+/// The default is the fastest method that adds no latency.
+///
+/// ```
+/// use irfilter::{Convolver, Options};
+///
+/// let hall = vec![0.001_f32; 100_000];
+/// let options = Options::default().max_latency_frames(1024);
+/// let convolver = Convolver::with_options(&[hall], 2, options)?;
+/// assert!(convolver.latency_frames() <= 1024);
+/// # Ok::<(), irfilter::SetupError>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) method: Method,
+    pub(crate) routing: Routing,
+    pub(crate) max_latency_frames: usize,
+    pub(crate) block_frames: Option<usize>,
+    pub(crate) simd: SimdLevel,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            routing: Routing::Auto,
+            max_latency_frames: 0,
+            block_frames: None,
+            simd: SimdLevel::best(),
+        }
+    }
+}
+
+impl Options {
+    /// Uses this method, with the latency that it needs.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Joins inputs to outputs this way.
+    pub fn routing(self, routing: Routing) -> Self {
+        Self { routing, ..self }
+    }
+
+    /// Lets [`Method::Auto`] delay the output by up to this much, where that saves time.
+    /// `usize::MAX` suits offline work.
+    pub fn max_latency_frames(self, max_latency_frames: usize) -> Self {
+        Self { max_latency_frames, ..self }
+    }
+
+    /// Fixes the block size, or the smallest one of a partitioned plan. It is unrelated to the
+    /// length of calls.
+    pub fn block_frames(self, frames: usize) -> Self {
+        Self { block_frames: Some(frames), ..self }
+    }
+}

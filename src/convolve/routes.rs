@@ -1,0 +1,90 @@
+//! Which filter joins which input to which output.
+
+use super::filters::MAX_CHANNELS;
+use super::{Routing, SetupError};
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Routes {
+    pub inputs: usize,
+    pub outputs: usize,
+    layout: Layout,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Layout {
+    SharedFilter,
+    FilterPerChannel,
+    Matrix,
+}
+
+/// One contribution to an output.
+#[derive(Clone, Copy)]
+pub struct Route {
+    pub input: usize,
+    pub filter: usize,
+}
+
+impl Routes {
+    pub const MONO: Self = Self { inputs: 1, outputs: 1, layout: Layout::SharedFilter };
+
+    pub fn new(inputs: usize, filters: usize, routing: Routing) -> Result<Self, SetupError> {
+        let (layout, outputs) = match (routing, inputs, filters) {
+            (_, 0, _) => return Err(SetupError::ChannelCount),
+            (_, _, 0) => return Err(SetupError::EmptyFilter),
+            (Routing::Auto, _, 1) => (Layout::SharedFilter, inputs),
+            (Routing::Auto, ..) if inputs == filters => (Layout::FilterPerChannel, inputs),
+            (Routing::Auto, 1, _) | (Routing::Auto, 2, 4) => (Layout::Matrix, filters / inputs),
+            (Routing::Matrix, ..) if filters.is_multiple_of(inputs) => {
+                (Layout::Matrix, filters / inputs)
+            }
+            _ => return Err(SetupError::Routing { inputs, filters, routing }),
+        };
+        if inputs.max(outputs) > MAX_CHANNELS {
+            return Err(SetupError::ChannelCount);
+        }
+        Ok(Self { inputs, outputs, layout })
+    }
+
+    /// Whether each output depends on the input of its own number alone.
+    pub fn is_parallel(self) -> bool {
+        self.layout != Layout::Matrix
+    }
+
+    pub fn filters(self) -> usize {
+        match self.layout {
+            Layout::SharedFilter => 1,
+            Layout::FilterPerChannel | Layout::Matrix => self.count(),
+        }
+    }
+
+    pub fn count(self) -> usize {
+        if self.is_parallel() { self.outputs } else { self.inputs * self.outputs }
+    }
+
+    pub fn feeding(self, output: usize) -> impl Iterator<Item = Route> {
+        let inputs = if self.is_parallel() { output..output + 1 } else { 0..self.inputs };
+        inputs.map(move |input| {
+            let filter = match self.layout {
+                Layout::SharedFilter => 0,
+                Layout::FilterPerChannel => input,
+                Layout::Matrix => input * self.outputs + output,
+            };
+            Route { input, filter }
+        })
+    }
+}
+
+impl fmt::Display for Routes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.layout, self.inputs, self.outputs) {
+            (Layout::SharedFilter, ..) => write!(f, "the same filter on each channel"),
+            (Layout::FilterPerChannel, ..) => write!(f, "one filter per channel"),
+            (Layout::Matrix, 1, outputs) => write!(f, "one input to {outputs} outputs"),
+            (Layout::Matrix, 2, 2) => write!(f, "true stereo (L→L, L→R, R→L, R→R)"),
+            (Layout::Matrix, inputs, outputs) => {
+                write!(f, "a matrix of {inputs} inputs to {outputs} outputs")
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! One node of the tree, in registers: `R` coefficients to `R` remainders, and back.
+//!
+//! `twiddles[j]` is wʲ, where w is the `R`th root of the node's modulus. The first is not read.
+
+use super::points::Points;
+use crate::simd::Sample;
+use fearless_simd::Simd;
+use std::f64::consts::FRAC_1_SQRT_2;
+
+#[inline(always)]
+pub fn split<T: Sample, S: Simd, const R: usize>(
+    mut x: [Points<T, S>; R],
+    twiddles: &[Points<T, S>; R],
+) -> [Points<T, S>; R] {
+    for j in 1..R {
+        x[j] = x[j].times(twiddles[j]);
+    }
+    small_dft(&mut x);
+    x
+}
+
+/// Undoes [`split`], but for a factor of `R`.
+#[inline(always)]
+pub fn join<T: Sample, S: Simd, const R: usize>(
+    mut x: [Points<T, S>; R],
+    twiddles: &[Points<T, S>; R],
+) -> [Points<T, S>; R] {
+    for point in &mut x {
+        *point = point.swapped();
+    }
+    small_dft(&mut x);
+    x[0] = x[0].swapped();
+    for j in 1..R {
+        x[j] = x[j].swapped().times_conjugate(twiddles[j]);
+    }
+    x
+}
+
+#[inline(always)]
+fn small_dft<T: Sample, S: Simd>(x: &mut [Points<T, S>]) {
+    match *x {
+        [a, b] => x.copy_from_slice(&[a + b, a - b]),
+        [a, b, c, d] => x.copy_from_slice(&dft4(a, b, c, d)),
+        [a, b, c, d, e, f, g, h] => {
+            let (even, odd) = (dft4(a, c, e, g), dft4(b, d, f, h));
+            // Eighth roots of unity are (±1 − i)/√2: the division rides on the next addition.
+            let (first, third) = (odd[1].minus_i(odd[1]), odd[3].plus_i(odd[3]));
+            x.copy_from_slice(&[
+                even[0] + odd[0],
+                even[1].plus_scaled(first, FRAC_1_SQRT_2),
+                even[2].minus_i(odd[2]),
+                even[3].plus_scaled(third, -FRAC_1_SQRT_2),
+                even[0] - odd[0],
+                even[1].plus_scaled(first, -FRAC_1_SQRT_2),
+                even[2].plus_i(odd[2]),
+                even[3].plus_scaled(third, FRAC_1_SQRT_2),
+            ]);
+        }
+        _ => debug_assert_eq!(x.len(), 1),
+    }
+}
+
+#[inline(always)]
+fn dft4<T: Sample, S: Simd>(
+    a: Points<T, S>,
+    b: Points<T, S>,
+    c: Points<T, S>,
+    d: Points<T, S>,
+) -> [Points<T, S>; 4] {
+    let (even_sum, even_difference) = (a + c, a - c);
+    let (odd_sum, odd_difference) = (b + d, b - d);
+    [
+        even_sum + odd_sum,
+        even_difference.minus_i(odd_difference),
+        even_sum - odd_sum,
+        even_difference.plus_i(odd_difference),
+    ]
+}
+
+/// One node's twiddles in every lane, from its `R − 1` pairs of real and imaginary part.
+#[inline(always)]
+pub fn broadcast<T: Sample, S: Simd, const R: usize>(simd: S, node: &[T]) -> [Points<T, S>; R] {
+    let node = &node[..2 * (R - 1)];
+    let mut twiddles = [Points::zero(simd); R];
+    for j in 1..R {
+        twiddles[j] = Points::splat(simd, node[2 * j - 2], node[2 * j - 1]);
+    }
+    twiddles
+}

@@ -1,0 +1,189 @@
+//! The ordinary DFT: the same tree from xⁿ − 1, and one permutation.
+
+use super::Fft;
+use crate::simd::{Aligned, Sample, SimdLevel};
+use num_complex::{Complex, Complex64};
+use std::f64::consts::PI;
+use std::fmt;
+
+/// The discrete Fourier transform of one length, on [`Complex`] values.
+///
+/// Any length works. Powers of two from 64 up are fastest; the others take a few times as long.
+///
+/// ```
+/// use irfilter::{Complex, Dft};
+///
+/// let mut values = [1.0, 2.0, 3.0, 4.0].map(Complex::<f64>::from);
+/// let mut dft = Dft::new(values.len());
+/// dft.forward(&mut values);
+/// assert!((values[1] - Complex::new(-2.0, 2.0)).norm() < 1e-12);
+/// dft.inverse(&mut values);
+/// assert!((values[3].re - 4.0).abs() < 1e-12);
+/// ```
+pub struct Dft<T> {
+    len: usize,
+    fft: Fft<T>,
+    route: Route<T>,
+    signal: Aligned<T>,
+    spectrum: Aligned<T>,
+}
+
+enum Route<T> {
+    /// The frequency bin of each stored point.
+    Permuted { bins: Vec<usize> },
+    /// Bluestein: between two multiplications by a chirp, a DFT is a convolution.
+    Chirped { chirp: Vec<Complex64>, kernel: Aligned<T>, product: Aligned<T> },
+}
+
+impl<T: Sample> Dft<T> {
+    /// Prepares for slices of `len` values. The transforms themselves do not allocate.
+    pub fn new(len: usize) -> Self {
+        Self::with_simd(len, SimdLevel::best())
+    }
+
+    pub(crate) fn with_simd(len: usize, simd: SimdLevel) -> Self {
+        let min_points = Fft::<T>::MIN_LEN / 2;
+        let fits = len.is_power_of_two() && len >= min_points;
+        let points = if fits { len } else { (2 * len).next_power_of_two().max(min_points) };
+        let mut bins = Vec::new();
+        let fft = Fft::modulo(2 * points, 0, simd, |angle| bins.extend(fits.then_some(angle / 4)));
+        let mut signal = Aligned::zeroed(2 * points);
+        let route = if fits {
+            Route::Permuted { bins }
+        } else {
+            let angle = |n: u128| -PI * (n * n % (2 * len as u128)) as f64 / len as f64;
+            let chirp: Vec<_> = (0..len as u128).map(|n| Complex64::cis(angle(n))).collect();
+            for (n, value) in chirp.iter().enumerate() {
+                put(&mut signal, n, value.conj() / points as f64);
+                put(&mut signal, (points - n) % points, value.conj() / points as f64);
+            }
+            let mut kernel = Aligned::zeroed(2 * points);
+            fft.forward(&signal, &mut kernel);
+            Route::Chirped { chirp, kernel, product: Aligned::zeroed(2 * points) }
+        };
+        Self { len, fft, route, signal, spectrum: Aligned::zeroed(2 * points) }
+    }
+
+    /// Replaces x by X, where X\[k\] = Σ x\[n\]·e^(−2πi·kn/len).
+    ///
+    /// # Panics
+    /// If `values` has another length than this was made for.
+    pub fn forward(&mut self, values: &mut [Complex<T>]) {
+        assert_eq!(values.len(), self.len, "this Dft was made for another length");
+        let Self { fft, signal, spectrum, .. } = self;
+        match &mut self.route {
+            Route::Permuted { bins } => {
+                let (re, im) = signal.split_at_mut(values.len());
+                for ((re, im), value) in re.iter_mut().zip(im).zip(&*values) {
+                    (*re, *im) = (value.re, value.im);
+                }
+                fft.forward(signal, spectrum);
+                let lanes = fft.simd.lanes::<T>();
+                for (vector, bins) in spectrum.chunks_exact(2 * lanes).zip(bins.chunks_exact(lanes))
+                {
+                    for (lane, &bin) in bins.iter().enumerate() {
+                        values[bin] = Complex::new(vector[lane], vector[lanes + lane]);
+                    }
+                }
+            }
+            Route::Chirped { chirp, kernel, product } => {
+                signal.fill(T::ZERO);
+                for (n, (value, chirp)) in values.iter().zip(&*chirp).enumerate() {
+                    put(signal, n, widened(value.re, value.im) * chirp);
+                }
+                fft.forward(signal, spectrum);
+                fft.sum_products(product, [[&spectrum[..], &kernel[..]]].into_iter());
+                fft.inverse(product, signal);
+                let (re, im) = signal.split_at(fft.len() / 2);
+                for (k, (value, chirp)) in values.iter_mut().zip(&*chirp).enumerate() {
+                    let bin = widened(re[k], im[k]) * chirp;
+                    *value = Complex::new(T::from_f64(bin.re), T::from_f64(bin.im));
+                }
+            }
+        }
+    }
+
+    /// Undoes [`forward`](Self::forward), the division by the length included.
+    ///
+    /// # Panics
+    /// If `values` has another length than this was made for.
+    pub fn inverse(&mut self, values: &mut [Complex<T>]) {
+        values.iter_mut().for_each(|value| value.im = -value.im);
+        self.forward(values);
+        let scale = T::from_f64(1.0 / self.len as f64);
+        values
+            .iter_mut()
+            .for_each(|value| *value = Complex::new(value.re * scale, -value.im * scale));
+    }
+}
+
+impl<T> fmt::Debug for Dft<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Dft").field("len", &self.len).finish_non_exhaustive()
+    }
+}
+
+fn widened<T: Sample>(re: T, im: T) -> Complex64 {
+    Complex64::new(re.to_f64(), im.to_f64())
+}
+
+fn put<T: Sample>(signal: &mut [T], index: usize, value: Complex64) {
+    signal[index] = T::from_f64(value.re);
+    signal[signal.len() / 2 + index] = T::from_f64(value.im);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::reference::{error_db, noise};
+
+    fn parts<T: Sample>(values: &[Complex<T>]) -> Vec<f64> {
+        values.iter().flat_map(|value| [value.re.to_f64(), value.im.to_f64()]).collect()
+    }
+
+    fn check<T: Sample>(signal: &[Complex64], bins: &[(usize, Complex64)], limit_db: f64) {
+        for simd in SimdLevel::available() {
+            let mut values: Vec<_> =
+                signal.iter().map(|x| Complex::new(T::from_f64(x.re), T::from_f64(x.im))).collect();
+            let mut dft = Dft::with_simd(signal.len(), simd);
+            dft.forward(&mut values);
+            let (actual, expected): (Vec<_>, Vec<_>) =
+                bins.iter().map(|&(k, bin)| (values[k], bin)).unzip();
+            let forward = error_db(&parts(&actual), &parts(&expected));
+            dft.inverse(&mut values);
+            let back = error_db(&parts(&values), &parts(signal));
+            assert!(
+                forward.max(back) <= limit_db,
+                "{} points, {simd:?}: {forward} and {back} dB",
+                signal.len()
+            );
+        }
+    }
+
+    #[test]
+    fn transforms_equal_the_definition() {
+        for len in (0..=16).map(|bits| 1 << bits).chain([3, 7, 63, 65, 100, 1009, 4410]) {
+            let signal: Vec<_> =
+                noise(2 * len, 1).chunks(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
+            let roots: Vec<_> =
+                (0..len).map(|n| Complex64::cis(-2.0 * PI * n as f64 / len as f64)).collect();
+            // Summed in runs, or the definition would round more than the transform does.
+            let run = |k: usize, start: usize| {
+                (start..len.min(start + 256))
+                    .map(|n| signal[n] * roots[k * n % len])
+                    .sum::<Complex64>()
+            };
+            let bin = |k| (k, (0..len).step_by(256).map(|start| run(k, start)).sum());
+            let bins: Vec<_> = (0..len).step_by(len / 512 | 1).map(bin).collect();
+            check::<f32>(&signal, &bins, -125.0);
+            check::<f64>(&signal, &bins, -280.0);
+        }
+    }
+
+    #[test]
+    fn an_empty_transform_is_allowed() {
+        let mut values: [Complex64; 0] = [];
+        Dft::new(0).inverse(&mut values);
+        assert_eq!(format!("{:?}", Dft::<f64>::new(0)), "Dft { len: 0, .. }");
+    }
+}

@@ -1,0 +1,19 @@
+//! Evaluating and interpolating polynomials at roots of unity.
+//!
+//! A polynomial modulo xᵐ − r splits into its remainders modulo the factors x^(m/R) − ᴿ√r·ωᵏ.
+//! Repeating that down to degree one evaluates it at all m roots. Each node of the tree has one
+//! set of twiddles, and the points stay in tree order, which a pointwise product does not mind.
+//!
+//! A spectrum is stored as a vector of real parts, then a vector of imaginary parts, and so on.
+
+mod butterfly;
+mod dft;
+mod leaf;
+mod pass;
+mod points;
+mod product;
+mod transform;
+mod twiddles;
+
+pub use dft::Dft;
+pub use transform::Fft;

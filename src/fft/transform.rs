@@ -1,0 +1,163 @@
+//! A whole transform, run depth first in tiles that fit the first-level cache.
+
+use super::twiddles::{Pass, Tables};
+use super::{leaf, pass};
+use crate::simd::{Aligned, Sample, SimdLevel, vectorized};
+use fearless_simd::Simd;
+use std::ops::Range;
+
+/// The transform behind every FFT convolution.
+///
+/// Real polynomials modulo x²ⁿ + 1 are complex ones modulo xⁿ − i: the first n coefficients are
+/// the real parts and the rest the imaginary parts. So 2n real values need n complex points, with
+/// no packing pass. A spectrum is as long as its signal.
+///
+/// Forward is [`begin`](Self::begin), then [`forward_tile`](Self::forward_tile) on each tile in
+/// order. Back is [`inverse_tile`](Self::inverse_tile) on each, then [`finish`](Self::finish),
+/// which leaves the signal multiplied by n.
+pub struct Fft<T> {
+    pub(super) simd: SimdLevel,
+    tables: Tables<T>,
+    tile_values: usize,
+    zeros: Aligned<T>,
+}
+
+macro_rules! with_radix {
+    ($radix:expr, $R:ident in [$($choice:literal),+] => $body:expr) => {
+        match $radix {
+            $($choice => {
+                const $R: usize = $choice;
+                $body
+            })+
+            _ => unreachable!("no pass is planned with this radix"),
+        }
+    };
+}
+
+impl<T: Sample> Fft<T> {
+    /// One leaf of the widest vectors.
+    pub const MIN_LEN: usize = 128;
+    const CACHE_TILE_BYTES: usize = 16 * 1024;
+
+    /// For `len` real values: a power of two, and at least [`Self::MIN_LEN`].
+    pub fn new(len: usize, simd: SimdLevel) -> Self {
+        Self::modulo(len, 3, simd, |_| ())
+    }
+
+    pub(super) fn modulo(
+        len: usize,
+        quarter_turns: usize,
+        simd: SimdLevel,
+        visit: impl FnMut(usize),
+    ) -> Self {
+        assert!(len.is_power_of_two() && len >= Self::MIN_LEN);
+        let tables = Tables::new(len / 2, simd.lanes::<T>(), quarter_turns, visit);
+        Self {
+            simd,
+            tables,
+            tile_values: len.min(Self::CACHE_TILE_BYTES / size_of::<T>()),
+            zeros: Aligned::zeroed(pass::STRIP),
+        }
+    }
+
+    /// Cuts the work into at least `count` tiles, as far as the length allows.
+    pub(crate) fn with_tiles(mut self, count: usize) -> Self {
+        let wanted = self.len() / count.next_power_of_two();
+        self.tile_values = wanted.max(Self::MIN_LEN).min(self.tile_values);
+        self
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.tables.root.node_values
+    }
+
+    pub(crate) fn tile_count(&self) -> usize {
+        self.len() / self.tile_values
+    }
+
+    pub(crate) fn tile(&self, index: usize) -> Range<usize> {
+        index * self.tile_values..(index + 1) * self.tile_values
+    }
+
+    /// The spectrum of `samples`, padded with zeros.
+    pub fn forward(&self, samples: &[T], spectrum: &mut [T]) {
+        self.begin(samples, spectrum);
+        (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
+    }
+
+    /// The signal of `spectrum`, times half the length. The spectrum is used up.
+    pub fn inverse(&self, spectrum: &mut [T], samples: &mut [T]) {
+        (0..self.tile_count()).for_each(|tile| self.inverse_tile(spectrum, tile));
+        self.finish(spectrum, samples, 0);
+    }
+
+    pub(crate) fn begin(&self, samples: &[T], spectrum: &mut [T]) {
+        let (root, spectrum) = (&self.tables.root, &mut spectrum[..self.len()]);
+        vectorized!(self.simd, simd => with_radix!(root.radix, R in [1, 2, 4] => {
+            pass::first::<T, _, R>(simd, samples, &self.zeros, spectrum, root.twiddles_from(0))
+        }));
+    }
+
+    /// Completes this tile's points.
+    pub(crate) fn forward_tile(&self, spectrum: &mut [T], tile: usize) {
+        let tile = self.tile(tile);
+        vectorized!(self.simd, simd => {
+            for pass in &self.tables.inner {
+                if tile.start & (pass.node_values - 1) == 0 {
+                    let nodes = tile.start..tile.end.max(tile.start + pass.node_values);
+                    sweep::<T, _, true>(simd, pass, spectrum, nodes);
+                }
+            }
+            self.leaves::<_, true>(simd, spectrum, tile);
+        });
+    }
+
+    /// Needs only this tile's points, and the earlier tiles done.
+    pub(crate) fn inverse_tile(&self, spectrum: &mut [T], tile: usize) {
+        let tile = self.tile(tile);
+        vectorized!(self.simd, simd => {
+            self.leaves::<_, false>(simd, spectrum, tile.clone());
+            for pass in self.tables.inner.iter().rev() {
+                if tile.end & (pass.node_values - 1) == 0 {
+                    let nodes = tile.start.min(tile.end - pass.node_values)..tile.end;
+                    sweep::<T, _, false>(simd, pass, spectrum, nodes);
+                }
+            }
+        });
+    }
+
+    /// Writes the signal to the start of `samples`, added to the first `overlap` that are there.
+    pub(crate) fn finish(&self, spectrum: &[T], samples: &mut [T], overlap: usize) {
+        let (root, spectrum) = (&self.tables.root, &spectrum[..self.len()]);
+        vectorized!(self.simd, simd => with_radix!(root.radix, R in [1, 2, 4] => {
+            pass::last::<T, _, R>(simd, spectrum, samples, overlap, root.twiddles_from(0))
+        }));
+    }
+
+    #[inline(always)]
+    fn leaves<S: Simd, const FORWARD: bool>(
+        &self,
+        simd: S,
+        spectrum: &mut [T],
+        tile: Range<usize>,
+    ) {
+        let lanes = crate::simd::lanes::<T, S>();
+        let first_leaf = tile.start / (2 * lanes * leaf::VECTORS);
+        let per_lane = &self.tables.per_lane[first_leaf * leaf::twiddle_values(lanes)..];
+        let per_node = self.tables.leaves.twiddles_from(tile.start);
+        leaf::run::<T, S, FORWARD>(simd, &mut spectrum[tile], per_node, per_lane);
+    }
+}
+
+#[inline(always)]
+fn sweep<T: Sample, S: Simd, const FORWARD: bool>(
+    simd: S,
+    pass: &Pass<T>,
+    spectrum: &mut [T],
+    nodes: Range<usize>,
+) {
+    let twiddles = pass.twiddles_from(nodes.start);
+    with_radix!(pass.radix, R in [4, 8] => {
+        pass::inner::<T, S, R, FORWARD>(simd, &mut spectrum[nodes], pass.node_values, twiddles)
+    });
+}

@@ -1,0 +1,49 @@
+//! Fast, exact convolution: apply an impulse response to a signal.
+//!
+//! - [`Convolver`] filters a stream of any number of channels, in calls of any length. By default
+//!   it adds no latency, and it is safe on an audio thread.
+//! - [`convolve`] multiplies two polynomials in one call.
+//! - [`Dft`] is the discrete Fourier transform, on the same kernel.
+//!
+//! ```
+//! use irfilter::Convolver;
+//!
+//! // A moving average over four frames, on interleaved stereo.
+//! let mut smooth = Convolver::new(&[[0.25_f32; 4]], 2)?;
+//! let mut output = [0.0; 6];
+//! smooth.process_interleaved(&[4.0, 8.0, 4.0, 0.0, 4.0, 0.0], &mut output)?;
+//! assert_eq!(output, [1.0, 2.0, 2.0, 2.0, 3.0, 2.0]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The default features build the `irfilter` command. For the library alone, with no C library:
+//!
+//! ```toml
+//! irfilter = { version = "0.1", default-features = false }
+//! ```
+//!
+//! The widest of AVX-512, AVX2, SSE and NEON is chosen at run time. The environment variable
+//! `IRFILTER_SIMD` caps the choice at `avx2`, `sse4.2` or `sse2`.
+
+#![warn(missing_docs, clippy::print_stdout, clippy::print_stderr, clippy::exit)]
+
+mod convolve;
+mod fft;
+#[cfg(test)]
+#[path = "../tests/support/reference.rs"]
+mod reference;
+mod simd;
+
+pub use convolve::{BufferError, Convolver, Method, Options, Routing, SetupError, convolve};
+pub use fft::Dft;
+pub use num_complex::Complex;
+pub use simd::Sample;
+
+/// What this package's own command, benchmarks and fuzz targets are built on. It is not part of
+/// the API: any release may change it.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::fft::Fft;
+    pub use crate::simd::{Planar, SimdLevel};
+}

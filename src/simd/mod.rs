@@ -1,0 +1,15 @@
+//! What every vector kernel stands on: sample types, the instruction set, aligned storage.
+//!
+//! A function that takes a `simd` token must be `#[inline(always)]`. One call that is not inlined
+//! under the dispatch leaves the result right and the speed gone.
+
+mod buffer;
+mod level;
+mod sample;
+
+pub(crate) use buffer::Aligned;
+pub use buffer::Planar;
+pub use level::SimdLevel;
+pub(crate) use level::vectorized;
+pub use sample::Sample;
+pub(crate) use sample::{Vector, lanes};

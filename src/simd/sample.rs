@@ -1,0 +1,69 @@
+//! The two floating-point types that the kernels work in.
+
+use fearless_simd::{Simd, SimdBase, SimdFloatElement};
+
+/// A type that samples and taps can have: `f32` or `f64`. No other type can implement it.
+pub trait Sample: Sealed + Copy + Default + Send + Sync + 'static {}
+
+impl Sample for f32 {}
+impl Sample for f64 {}
+
+/// The widest vector of `T` that the instruction set `S` holds in one register.
+pub(crate) type Vector<T, S> = <T as SimdFloatElement>::Native<S>;
+
+#[inline(always)]
+pub(crate) const fn lanes<T: Sample, S: Simd>() -> usize {
+    <Vector<T, S> as SimdBase<S>>::LEN
+}
+
+pub trait Sealed: SimdFloatElement {
+    const ZERO: Self;
+    const EPSILON: f64;
+    /// Smaller samples count as zero. Their products would be subnormal, and so slow.
+    const SMALLEST_SAMPLE: Self;
+    /// The same for a tap, as a share of its filter's largest.
+    const SMALLEST_TAP_RATIO: f64;
+
+    fn from_f64(value: f64) -> Self;
+    fn to_f64(self) -> f64;
+    fn magnitude(self) -> Self;
+    fn finite(self) -> bool;
+
+    /// The sample, or zero if it is negligible, infinite or not a number.
+    #[inline(always)]
+    fn cleaned(self) -> Self {
+        let usable = self.finite() & (self.magnitude() >= Self::SMALLEST_SAMPLE);
+        if usable { self } else { Self::ZERO }
+    }
+}
+
+macro_rules! seal {
+    ($float:ty, $smallest_sample:expr, $smallest_tap_ratio:expr) => {
+        impl Sealed for $float {
+            const ZERO: Self = 0.0;
+            const EPSILON: f64 = <$float>::EPSILON as f64;
+            const SMALLEST_SAMPLE: Self = $smallest_sample;
+            const SMALLEST_TAP_RATIO: f64 = $smallest_tap_ratio;
+
+            #[inline(always)]
+            fn from_f64(value: f64) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn to_f64(self) -> f64 {
+                self.into()
+            }
+            #[inline(always)]
+            fn magnitude(self) -> Self {
+                self.abs()
+            }
+            #[inline(always)]
+            fn finite(self) -> bool {
+                self.abs() <= Self::MAX
+            }
+        }
+    };
+}
+
+seal!(f32, 1e-18, 1e-12);
+seal!(f64, 1e-150, 1e-100);
