@@ -27,11 +27,26 @@
 
 #![warn(missing_docs, clippy::print_stdout, clippy::print_stderr, clippy::exit)]
 
+#[cfg(feature = "cli")]
+#[allow(missing_docs)]
+mod audio;
+#[cfg(feature = "cli")]
+#[allow(missing_docs)]
+mod compare;
 mod convolve;
 mod fft;
+#[cfg(feature = "cli")]
+#[allow(missing_docs)]
+mod impulse;
+#[cfg(feature = "live")]
+#[allow(missing_docs)]
+mod live;
 #[cfg(test)]
 #[path = "../tests/support/reference.rs"]
 mod reference;
+#[cfg(feature = "cli")]
+#[allow(missing_docs)]
+mod render;
 mod simd;
 
 pub use convolve::{BufferError, Convolver, Method, Options, Routing, SetupError, convolve};
@@ -44,6 +59,20 @@ pub use simd::Sample;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::audio::{AudioReader, Place, RATES_HZ, SampleFormat, Source, to_db};
+    pub use crate::compare::{Comparison, Report, Row};
     pub use crate::fft::Fft;
+    pub use crate::impulse::{
+        Curve, Design, Designed, ImpulseResponse, IrFiles, IrSource, Normalize, Phase, Points,
+        Recipe, Spectrum, parse_taps,
+    };
+    #[cfg(feature = "live")]
+    pub use crate::live::{
+        Controls, DeviceInfo, LiveSettings, Output, Session, SoundSource, Status, list_devices,
+    };
+    pub use crate::render::{
+        Clip, Control, Interrupted, Job, Precision, Renderer, Settings, Tail, check_distinct,
+        check_wav_name, save,
+    };
     pub use crate::simd::{Planar, SimdLevel};
 }

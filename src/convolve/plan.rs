@@ -68,6 +68,15 @@ impl Plan {
         }
     }
 
+    #[cfg(feature = "cli")]
+    pub fn uses_fft(&self) -> bool {
+        match self {
+            Self::Direct | Self::Sliced { .. } => false,
+            Self::Uniform(_) => true,
+            Self::Layered { stages, .. } => !stages.is_empty(),
+        }
+    }
+
     /// A rough estimate of one core's time for a frame of all channels.
     #[cfg(feature = "cli")]
     pub fn ns_per_frame<T: Sample>(&self, filters: &Filters<T>) -> f64 {

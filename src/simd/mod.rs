@@ -3,6 +3,7 @@
 //! A function that takes a `simd` token must be `#[inline(always)]`. One call that is not inlined
 //! under the dispatch leaves the result right and the speed gone.
 
+#[allow(missing_docs)]
 mod buffer;
 mod level;
 mod sample;

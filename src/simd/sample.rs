@@ -25,6 +25,7 @@ pub trait Sealed: SimdFloatElement {
     const SMALLEST_TAP_RATIO: f64;
 
     fn from_f64(value: f64) -> Self;
+    fn from_i32(value: i32) -> Self;
     fn to_f64(self) -> f64;
     fn magnitude(self) -> Self;
     fn finite(self) -> bool;
@@ -47,6 +48,10 @@ macro_rules! seal {
 
             #[inline(always)]
             fn from_f64(value: f64) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn from_i32(value: i32) -> Self {
                 value as Self
             }
             #[inline(always)]

@@ -13,6 +13,7 @@ use super::Convolver;
 use super::direct::{DirectProduct, SLACK};
 use super::filters::Filters;
 use super::plan::Plan;
+use super::routes::Routes;
 use super::sliced::{SlicedProduct, Slicing};
 use super::stage::Stage;
 use crate::fft::Fft;
@@ -74,22 +75,32 @@ impl<T: Sample> SegmentEngine<T> {
         }
     }
 
-    /// The channels of the output, how far it reaches past a segment, and the room that takes.
-    fn output_shape(&self) -> (usize, usize, usize) {
+    pub fn routes(&self) -> Routes {
+        match &self.kernel {
+            Kernel::Direct(filters) | Kernel::Sliced(filters, ..) | Kernel::Stream(filters, _) => {
+                filters.routes
+            }
+            Kernel::Stage(stage) => stage.routes,
+        }
+    }
+
+    /// How far the output reaches past a segment, and the room that takes.
+    fn overlap_and_spare_frames(&self) -> (usize, usize) {
         match &self.kernel {
             Kernel::Direct(filters) | Kernel::Sliced(filters, ..) => {
-                (filters.routes.outputs, filters.frames() - 1, filters.frames() + SLACK)
+                (filters.frames() - 1, filters.frames() + SLACK)
             }
-            Kernel::Stage(Stage { routes, shape, fft, .. }) => {
-                (routes.outputs, shape.overlap_frames(), fft.len() - shape.block_frames)
+            Kernel::Stage(Stage { shape, fft, .. }) => {
+                (shape.overlap_frames(), fft.len() - shape.block_frames)
             }
-            Kernel::Stream(filters, _) => (filters.routes.outputs, 0, 0),
+            Kernel::Stream(..) => (0, 0),
         }
     }
 
     /// The state at the start of a signal.
     pub fn start(&self) -> Handover<T> {
-        let (outputs, overlap_frames, _) = self.output_shape();
+        let (outputs, (overlap_frames, _)) =
+            (self.routes().outputs, self.overlap_and_spare_frames());
         let stream = match &self.kernel {
             Kernel::Stream(filters, plan) => {
                 Some(Relay::new(Convolver::from_plan(plan.clone(), filters, self.simd)))
@@ -104,7 +115,7 @@ impl<T: Sample> SegmentEngine<T> {
     }
 
     pub fn worker<'a>(&'a self, handover: &'a Handover<T>) -> SegmentWorker<'a, T> {
-        let (outputs, _, spare_frames) = self.output_shape();
+        let (outputs, (_, spare_frames)) = (self.routes().outputs, self.overlap_and_spare_frames());
         let work = match &self.kernel {
             Kernel::Direct(filters) => {
                 Work::Direct(filters, Box::new(DirectProduct::new(self.segment_frames, self.simd)))

@@ -9,7 +9,8 @@ const PATIENCE: Duration = Duration::from_micros(300);
 const STOPPED: u64 = u64::MAX;
 
 /// The turn will never come, because another thread gave up.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("another thread gave up")]
 pub struct Stopped;
 
 pub struct Relay<S> {

@@ -1,0 +1,19 @@
+//! Bytes to frames and back: WAV, compressed input, sample conversion and dither.
+
+mod compressed;
+mod decode;
+mod encode;
+mod reader;
+mod source;
+mod spec;
+mod wav;
+
+pub(crate) use decode::{Encoding, decode};
+pub(crate) use encode::{Encoder, Levels};
+pub use reader::AudioReader;
+pub(crate) use reader::{Container, Info, Length};
+pub use source::{Place, Source};
+pub(crate) use spec::Spec;
+pub use spec::{RATES_HZ, SampleFormat, to_db};
+pub(crate) use spec::{check_rate, from_db};
+pub(crate) use wav::{Seeking, WavWriter};

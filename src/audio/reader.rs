@@ -1,0 +1,196 @@
+//! Any audio we read, known by its content, as a stream of stored frames.
+
+use super::compressed::Compressed;
+use super::wav::{self, WavData};
+use super::{Encoding, SampleFormat, Source, Spec};
+use anyhow::{Context, Result, bail, ensure};
+
+/// What the first bytes of a file say that it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Container {
+    Wav,
+    /// FLAC, Ogg and AIFF, which can be read from front to back.
+    Sequential,
+    /// CAF and MP4, which may keep their index after the audio.
+    Indexed,
+    /// Only a sync word, which raw taps can start with by chance.
+    Mp3,
+}
+
+impl Container {
+    /// Skips the ID3 tags that taggers put before any format, and looks at what follows.
+    pub fn detect(source: &mut Source) -> Result<Option<Self>> {
+        let mut tagged = false;
+        loop {
+            return Ok(match source.peek(0, 12).context("it cannot be read")?[..] {
+                [b'I', b'D', b'3', 2..=4, 0, flags, a, b, c, d, ..] => {
+                    let body = [a, b, c, d]
+                        .iter()
+                        .fold(0, |size, &byte| size << 7 | u64::from(byte & 0x7f));
+                    let footer = if flags & 0x10 == 0 { 0 } else { 10 };
+                    source.discard(10 + body + footer)?;
+                    tagged = true;
+                    continue;
+                }
+                [] if !tagged => bail!("it is empty; check how it was made"),
+                [a, b, c, d, ..] if wav::SIGNATURES.contains(&&[a, b, c, d]) => Some(Self::Wav),
+                [b'f', b'L', b'a', b'C', ..]
+                | [b'O', b'g', b'g', b'S', ..]
+                | [b'F', b'O', b'R', b'M', _, _, _, _, b'A', b'I', ..] => Some(Self::Sequential),
+                [b'c', b'a', b'f', b'f', 0, ..] | [_, _, _, _, b'f', b't', b'y', b'p', ..] => {
+                    Some(Self::Indexed)
+                }
+                [0xff, second, ..] if second & 0xe6 == 0xe2 => Some(Self::Mp3),
+                // Some taggers leave padding between the tag and the first frame.
+                _ => tagged.then_some(Self::Mp3),
+            });
+        }
+    }
+}
+
+pub struct AudioReader {
+    pub(crate) info: Info,
+    stream: Stream,
+    whole_source: Option<Source>,
+    frames_read: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Info {
+    pub spec: Spec,
+    /// Of the bytes that [`AudioReader::read`] gives.
+    pub encoding: Encoding,
+    /// The output format that suits this input.
+    pub natural_format: SampleFormat,
+    pub length: Length,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Length {
+    Exact {
+        frames: u64,
+    },
+    /// What a header says, which the data may not bear out.
+    Claimed {
+        frames: u64,
+    },
+    Unknown,
+}
+
+impl Length {
+    pub fn expected_frames(self) -> Option<u64> {
+        match self {
+            Self::Exact { frames } | Self::Claimed { frames } => Some(frames),
+            Self::Unknown => None,
+        }
+    }
+}
+
+enum Stream {
+    Wav(WavData),
+    Compressed(Box<Compressed>),
+}
+
+impl AudioReader {
+    /// `name` is for the command that an error suggests.
+    pub fn new(mut source: Source, name: &str) -> Result<Self> {
+        let container = Container::detect(&mut source)?.with_context(|| {
+            format!(
+                "it is not WAV, FLAC, MP3, Vorbis, AIFF, CAF or ALAC; if it is audio, {}",
+                pipe_advice(name)
+            )
+        })?;
+        if container == Container::Indexed {
+            source = source
+                .into_file()
+                .context("it cannot be held in the temporary folder; give it as a file")?;
+        }
+        let whole_source = source.duplicate();
+        let layout =
+            if container == Container::Wav { wav::read_header(&mut source, name)? } else { None };
+        let (info, stream) = match layout {
+            Some(layout) => (layout.info, Stream::Wav(WavData::new(source, layout)?)),
+            None => {
+                let compressed = Compressed::new(source, name)?;
+                (compressed.info, Stream::Compressed(Box::new(compressed)))
+            }
+        };
+        ensure!(info.length != Length::Exact { frames: 0 }, NO_AUDIO);
+        Ok(Self { info, stream, whole_source, frames_read: 0 })
+    }
+
+    pub(crate) fn can_reopen(&self) -> bool {
+        self.whole_source.is_some()
+    }
+
+    /// The same audio from its start.
+    pub(crate) fn reopen(&self, name: &str) -> Result<Self> {
+        Self::new(
+            self.whole_source
+                .as_ref()
+                .and_then(Source::duplicate)
+                .context("a pipe cannot be read twice")?,
+            name,
+        )
+    }
+
+    pub fn frame_bytes(&self) -> usize {
+        self.info.spec.channels * self.info.encoding.bytes()
+    }
+
+    /// Fills `bytes`, which holds whole frames, unless the audio ends first. Returns the frames.
+    pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
+        let count = match &mut self.stream {
+            Stream::Wav(data) => data.read(bytes).context("it cannot be read")?,
+            Stream::Compressed(compressed) => compressed.read(bytes)?,
+        };
+        let frames = count / self.frame_bytes();
+        self.frames_read += frames as u64;
+        ensure!(self.frames_read > 0, NO_AUDIO);
+        Ok(frames)
+    }
+
+    /// Tells the user of any flaw in the file, once it has been read to its end.
+    pub(crate) fn report_flaws(&self, name: &str, non_finite_samples: u64) {
+        let flaw = match &self.stream {
+            Stream::Wav(data) => data.flaw,
+            Stream::Compressed(compressed) => compressed.flaw,
+        };
+        let frames = self.frames_read;
+        match flaw {
+            Some(Flaw::Truncated) => {
+                log::warn!("{name} is truncated; read the {frames} frames that it has")
+            }
+            Some(Flaw::Unfinalised) => log::warn!(
+                "{name} was never finalised, so its header has the wrong length; read all {frames} frames"
+            ),
+            None => {}
+        }
+        if non_finite_samples > 0 {
+            log::warn!(
+                "{name}: {non_finite_samples} samples were NaN or infinite, and became zero"
+            );
+        }
+    }
+}
+
+/// Something wrong with a file that can still be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flaw {
+    Truncated,
+    Unfinalised,
+}
+
+const NO_AUDIO: &str = "it holds no audio, only a header; check how it was made";
+
+/// How to get audio that we cannot decode through us all the same.
+pub fn pipe_advice(name: &str) -> String {
+    let quoted = if name == super::Place::Standard.input_name() {
+        "FILE".into()
+    } else {
+        shlex::try_quote(name).unwrap_or(name.into())
+    };
+    format!(
+        "decode it on the way in: ffmpeg -v error -i {quoted} -c:a pcm_f32le -f wav - | irfilter --ir IR - out.wav"
+    )
+}

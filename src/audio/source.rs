@@ -1,0 +1,216 @@
+//! Bytes from a file or a pipe, with a look ahead that works on both.
+
+use anyhow::{Context, Result, bail};
+use std::fs::File;
+use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// A look ahead into a pipe is held in memory.
+const MAX_PIPE_PEEK_BYTES: u64 = 64 << 20;
+
+/// Where audio comes from or goes to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// Standard input or output, which the user writes as `-`.
+    Standard,
+    Path(PathBuf),
+}
+
+impl From<PathBuf> for Place {
+    fn from(path: PathBuf) -> Self {
+        if path.as_os_str() == "-" { Self::Standard } else { Self::Path(path) }
+    }
+}
+
+impl Place {
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Standard => None,
+            Self::Path(path) => Some(path),
+        }
+    }
+
+    pub fn input_name(&self) -> String {
+        self.path().map_or("standard input".into(), |path| path.display().to_string())
+    }
+
+    pub fn output_name(&self) -> String {
+        self.path().map_or("standard output".into(), |path| path.display().to_string())
+    }
+
+    /// A standard stream as a file: unbuffered, and with metadata.
+    #[cfg(unix)]
+    pub(crate) fn standard_file(stream: impl std::os::fd::AsFd) -> io::Result<File> {
+        stream.as_fd().try_clone_to_owned().map(File::from)
+    }
+
+    #[cfg(windows)]
+    pub(crate) fn standard_file(stream: impl std::os::windows::io::AsHandle) -> io::Result<File> {
+        stream.as_handle().try_clone_to_owned().map(File::from)
+    }
+}
+
+trait Seekable: Read + Seek + Send {}
+impl<T: Read + Seek + Send> Seekable for T {}
+
+pub struct Source(Kind);
+
+enum Kind {
+    File(Window),
+    Pipe { ahead: Cursor<Vec<u8>>, rest: Box<dyn Read + Send + Sync> },
+}
+
+/// The bytes of a shared file from `start` to `end`.
+#[derive(Clone)]
+struct Window {
+    file: Arc<Mutex<dyn Seekable>>,
+    start: u64,
+    position: u64,
+    end: u64,
+}
+
+impl Source {
+    pub fn open(place: &Place) -> Result<Self> {
+        let opened = match place {
+            Place::Standard => Place::standard_file(io::stdin()),
+            Place::Path(path) if path.is_dir() => bail!("it is a folder; name a file in it"),
+            Place::Path(path) => File::open(path),
+        };
+        let mut file = match opened {
+            Ok(file) if file.is_terminal() => {
+                bail!("it is a terminal; pipe audio in, or name a file")
+            }
+            Ok(file) => file,
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                bail!("there is no such file; check the path")
+            }
+            Err(error) => bail!("it cannot be opened: {error}; check the path and its permissions"),
+        };
+        let metadata = file.metadata().context("it cannot be read")?;
+        Ok(match file.stream_position() {
+            Ok(start) if metadata.is_file() => Self::seekable(file, start, metadata.len()),
+            _ => Self::pipe(file),
+        })
+    }
+
+    pub fn memory(bytes: Vec<u8>) -> Self {
+        let len = bytes.len() as u64;
+        Self::seekable(Cursor::new(bytes), 0, len)
+    }
+
+    pub fn pipe(bytes: impl Read + Send + Sync + 'static) -> Self {
+        Self(Kind::Pipe { ahead: Cursor::default(), rest: Box::new(bytes) })
+    }
+
+    fn seekable(file: impl Seekable + 'static, start: u64, end: u64) -> Self {
+        Self(Kind::File(Window { file: Arc::new(Mutex::new(file)), start, position: start, end }))
+    }
+
+    /// The length of a file. A pipe has none.
+    pub(crate) fn total_bytes(&self) -> Option<u64> {
+        match &self.0 {
+            Kind::File(window) => Some(window.end.saturating_sub(window.start)),
+            Kind::Pipe { .. } => None,
+        }
+    }
+
+    /// Another reader of the same bytes, if they can be read twice.
+    pub(crate) fn duplicate(&self) -> Option<Self> {
+        match &self.0 {
+            Kind::File(window) => Some(Self(Kind::File(window.clone()))),
+            Kind::Pipe { .. } => None,
+        }
+    }
+
+    /// The same bytes as a file. A pipe is copied to one that has no name, and so leaves no trace.
+    pub(crate) fn into_file(mut self) -> io::Result<Self> {
+        if self.total_bytes().is_some() {
+            return Ok(self);
+        }
+        let mut file = tempfile::tempfile()?;
+        let len = io::copy(&mut self, &mut file)?;
+        Ok(Self::seekable(file, 0, len))
+    }
+
+    /// Up to `len` bytes from `offset` ahead, without consuming any.
+    pub(crate) fn peek(&mut self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        match &mut self.0 {
+            Kind::File(window) => {
+                let position = window.position.saturating_add(offset);
+                Self(Kind::File(Window { position, ..window.clone() }))
+                    .take(len as u64)
+                    .read_to_end(&mut bytes)?;
+            }
+            Kind::Pipe { ahead, rest } => {
+                if offset > MAX_PIPE_PEEK_BYTES {
+                    let cause =
+                        "its header is past the limit of 64 MiB for a pipe; give it as a file";
+                    return Err(io::Error::new(ErrorKind::InvalidData, cause));
+                }
+                let start = (ahead.position() + offset) as usize;
+                let missing = (start + len).saturating_sub(ahead.get_ref().len());
+                rest.take(missing as u64).read_to_end(ahead.get_mut())?;
+                bytes.extend(ahead.get_ref().get(start..).unwrap_or_default().iter().take(len));
+            }
+        }
+        Ok(bytes)
+    }
+
+    /// Makes the source start `count` bytes on.
+    pub(crate) fn discard(&mut self, count: u64) -> io::Result<()> {
+        if let Kind::File(window) = &mut self.0 {
+            window.position = window.position.saturating_add(count);
+            window.start = window.position;
+            return Ok(());
+        }
+        io::copy(&mut self.take(count), &mut io::sink()).map(drop)
+    }
+
+    /// Fills `bytes` unless the source ends first, and returns how many were read.
+    pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let mut filled = 0;
+        while filled < bytes.len() {
+            match self.read(&mut bytes[filled..]) {
+                Ok(0) => break,
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(filled)
+    }
+}
+
+impl Read for Source {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        match &mut self.0 {
+            Kind::File(window) if window.position >= window.end => Ok(0),
+            Kind::File(window) => {
+                let mut file = window.file.lock().unwrap_or_else(PoisonError::into_inner);
+                file.seek(SeekFrom::Start(window.position))?;
+                let count = (&mut *file).take(window.end - window.position).read(bytes)?;
+                window.position += count as u64;
+                Ok(count)
+            }
+            Kind::Pipe { ahead, rest } => ahead.chain(rest).read(bytes),
+        }
+    }
+}
+
+impl Seek for Source {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let Kind::File(window) = &mut self.0 else {
+            return Err(ErrorKind::NotSeekable.into());
+        };
+        let position = match to {
+            SeekFrom::Start(offset) => window.start.checked_add(offset),
+            SeekFrom::Current(offset) => window.position.checked_add_signed(offset),
+            SeekFrom::End(offset) => window.end.checked_add_signed(offset),
+        };
+        window.position =
+            position.filter(|&position| position >= window.start).ok_or(ErrorKind::InvalidInput)?;
+        Ok(window.position - window.start)
+    }
+}

@@ -1,0 +1,87 @@
+//! What describes a stream of audio, and its limits.
+
+use crate::convolve::MAX_CHANNELS;
+use anyhow::{Result, ensure};
+use std::fmt;
+use std::ops::RangeInclusive;
+
+pub const RATES_HZ: RangeInclusive<u32> = 1000..=768_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Spec {
+    pub channels: usize,
+    pub rate_hz: u32,
+    /// The speakers, as the bits of a WAV channel mask, if the file names them.
+    pub speaker_mask: Option<u32>,
+}
+
+impl Spec {
+    pub fn checked(self) -> Result<Self> {
+        ensure!(
+            (1..=MAX_CHANNELS).contains(&self.channels),
+            "it has {} channels, and the limit is 1 to {MAX_CHANNELS}; split it, or export it again",
+            self.channels
+        );
+        check_rate(self.rate_hz)?;
+        Ok(self)
+    }
+}
+
+pub fn check_rate(rate_hz: u32) -> Result<()> {
+    ensure!(
+        RATES_HZ.contains(&rate_hz),
+        "its rate is {rate_hz} Hz, and the limit is {} to {} Hz; resample it, or export it again",
+        RATES_HZ.start(),
+        RATES_HZ.end()
+    );
+    Ok(())
+}
+
+/// A way of storing samples that we write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum SampleFormat {
+    S16,
+    S24,
+    S32,
+    F32,
+    F64,
+}
+
+impl SampleFormat {
+    pub(crate) fn bytes(self) -> usize {
+        match self {
+            Self::S16 => 2,
+            Self::S24 => 3,
+            Self::S32 | Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+
+    pub(crate) fn is_float(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
+    /// The smallest that holds integers of this many bits.
+    pub(crate) fn for_integer_bits(bits: usize) -> Self {
+        match bits {
+            0..=16 => Self::S16,
+            17..=24 => Self::S24,
+            25..=32 => Self::S32,
+            _ => Self::F64,
+        }
+    }
+}
+
+impl fmt::Display for SampleFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", if self.is_float() { 'f' } else { 's' }, 8 * self.bytes())
+    }
+}
+
+pub fn to_db(amplitude: f64) -> f64 {
+    20.0 * amplitude.log10()
+}
+
+pub fn from_db(db: f64) -> f64 {
+    10_f64.powf(db / 20.0)
+}

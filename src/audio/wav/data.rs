@@ -1,0 +1,41 @@
+//! The samples of a WAV file.
+
+use super::header::Layout;
+use crate::audio::Source;
+use crate::audio::reader::Flaw;
+use std::io::{self, Read};
+
+/// Enough for any tags that follow the samples.
+const MAX_DRAINED_BYTES: u64 = 16 << 20;
+
+pub struct WavData {
+    source: Source,
+    bytes_left: Option<u64>,
+    pub flaw: Option<Flaw>,
+}
+
+impl WavData {
+    pub fn new(mut source: Source, layout: Layout) -> io::Result<Self> {
+        source.discard(layout.data_offset)?;
+        Ok(Self { source, bytes_left: layout.data_bytes, flaw: layout.flaw })
+    }
+
+    pub fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let Some(left) = &mut self.bytes_left else { return self.source.fill(bytes) };
+        let wanted = (*left).min(bytes.len() as u64) as usize;
+        let count = self.source.fill(&mut bytes[..wanted])?;
+        *left -= count as u64;
+        if count < wanted {
+            self.flaw = Some(Flaw::Truncated);
+        } else if count > 0 && *left == 0 && self.source.total_bytes().is_none() {
+            // Or the program that feeds the pipe would fail on writing its last bytes.
+            let drained =
+                io::copy(&mut (&mut self.source).take(MAX_DRAINED_BYTES), &mut io::sink())?;
+            if drained == MAX_DRAINED_BYTES {
+                let cause = "far more follows than its header says; give it as a file, so that its length can be checked";
+                return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
+            }
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,82 @@
+//! The `fmt ` chunk: how the samples are stored.
+
+use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG};
+use crate::audio::decode::ByteOrder;
+use crate::audio::reader::pipe_advice;
+use crate::audio::{Encoding, SampleFormat, Spec};
+use anyhow::{Result, bail, ensure};
+
+const MS_ADPCM_TAG: u16 = 2;
+const A_LAW_TAG: u16 = 6;
+const MU_LAW_TAG: u16 = 7;
+const IMA_ADPCM_TAG: u16 = 0x11;
+
+/// All of the chunk that is read.
+pub const EXTENSIBLE_BYTES: usize = 40;
+
+pub struct Format {
+    pub spec: Spec,
+    pub encoding: Encoding,
+    pub natural_format: SampleFormat,
+}
+
+/// `None` for ADPCM, which is the other decoder's.
+pub fn parse(chunk: &[u8], order: ByteOrder, name: &str) -> Result<Option<Format>> {
+    ensure!(chunk.len() >= 16, "its format chunk is cut short; export it again");
+    let field = |at: usize, len: usize| order.unsigned(&chunk[at..at + len]) as usize;
+    let (mut tag, block_bytes, bits) = (field(0, 2) as u16, field(12, 2), field(14, 2));
+    let mut spec = Spec { channels: field(2, 2), rate_hz: field(4, 4) as u32, speaker_mask: None }
+        .checked()?;
+    let extensible = tag == EXTENSIBLE_TAG;
+    let mut valid_bits = bits;
+    if extensible {
+        ensure!(chunk.len() >= EXTENSIBLE_BYTES, "its format chunk is cut short; export it again");
+        valid_bits = Some(field(18, 2)).filter(|valid| (1..bits).contains(valid)).unwrap_or(bits);
+        spec.speaker_mask = Some(field(20, 4) as u32);
+        // Big-endian writers differ on whether the tag is a field of two bytes or of four.
+        tag = (field(24, 2) | field(26, 2)) as u16;
+    }
+
+    let bytes = block_bytes / spec.channels;
+    let (encoding, natural_format) = match (tag, bytes) {
+        (MS_ADPCM_TAG | IMA_ADPCM_TAG, _) => return Ok(None),
+        (PCM_TAG | FLOAT_TAG, _)
+            if bytes * spec.channels != block_bytes || bits == 0 || bits > 8 * bytes =>
+        {
+            bail!(
+                "its header contradicts itself: {} channels of {bits} bits in frames of {block_bytes} bytes; export it again",
+                spec.channels
+            )
+        }
+        (PCM_TAG, 1) => (Encoding::Unsigned8, SampleFormat::S16),
+        (PCM_TAG, 4) if bits == 24 && !extensible && order == ByteOrder::Little => {
+            (Encoding::Low24In32, SampleFormat::S24)
+        }
+        (PCM_TAG, 2..=8) => {
+            (Encoding::Signed { bytes, order }, SampleFormat::for_integer_bits(valid_bits))
+        }
+        (FLOAT_TAG, 4) if bits == 32 => (Encoding::Float { bytes, order }, SampleFormat::F32),
+        (FLOAT_TAG, 8) if bits == 64 => (Encoding::Float { bytes, order }, SampleFormat::F64),
+        (A_LAW_TAG, 1) => (Encoding::ALaw, SampleFormat::S16),
+        (MU_LAW_TAG, 1) => (Encoding::MuLaw, SampleFormat::S16),
+        _ => bail!(
+            "its encoding (format tag {tag:#06x}, {bits} bits) is not read here; {}",
+            pipe_advice(name)
+        ),
+    };
+    Ok(Some(Format { spec, encoding, natural_format }))
+}
+
+/// A plain header does not say which three bytes of four a 24-bit sample takes, but its data does.
+pub fn place_24_bits(data: &[u8], name: &str) -> Result<Encoding> {
+    let words = data.as_chunks::<4>().0;
+    let sign_extended =
+        words.iter().all(|&[.., high, top]| top == if high < 0x80 { 0 } else { 0xff });
+    if sign_extended || words.iter().all(|word| word[3] == 0) {
+        Ok(Encoding::Low24In32)
+    } else if words.iter().all(|word| word[0] == 0) {
+        Ok(SampleFormat::S32.into())
+    } else {
+        bail!("its header says 24 bits, but its samples use all of 32; {}", pipe_advice(name))
+    }
+}

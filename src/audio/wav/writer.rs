@@ -1,0 +1,171 @@
+//! Writing WAV of any length, to a file or a pipe.
+
+use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG, UNKNOWN_SIZE};
+use crate::audio::{SampleFormat, Spec};
+use std::io::{self, Seek, SeekFrom, Write};
+
+/// What follows the format tag in an extensible header's GUID.
+const GUID_TAIL: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71];
+const DS64_BYTES: usize = 28;
+/// Leaves room for the header within a 32-bit RIFF size.
+const MAX_RIFF_DATA_BYTES: u64 = u32::MAX as u64 - 1024;
+
+/// Whether the header can be written again once the length is known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Seeking {
+    Possible,
+    Impossible,
+}
+
+pub struct WavWriter<W> {
+    out: W,
+    seeking: Seeking,
+    header: Header,
+    /// The first header waits for the first samples, so that a job which fails early sends nothing.
+    started: bool,
+    promised_bytes: Option<u64>,
+    data_bytes: u64,
+}
+
+struct Header {
+    spec: Spec,
+    format: SampleFormat,
+    /// A JUNK chunk holds the place of the ds64 chunk that RF64 needs.
+    room_for_rf64: bool,
+}
+
+impl<W: Write + Seek> WavWriter<W> {
+    /// `frames` is the exact length, if that is known.
+    pub fn new(
+        out: W,
+        seeking: Seeking,
+        spec: Spec,
+        format: SampleFormat,
+        frames: Option<u64>,
+    ) -> Self {
+        let bytes = frames.map(|frames| frames * (spec.channels * format.bytes()) as u64);
+        let promised_bytes = bytes.filter(|&bytes| bytes <= MAX_RIFF_DATA_BYTES);
+        let header = Header {
+            spec,
+            format,
+            room_for_rf64: seeking == Seeking::Possible && promised_bytes.is_none(),
+        };
+        Self { out, seeking, header, started: false, promised_bytes, data_bytes: 0 }
+    }
+
+    pub fn write(&mut self, samples: &[u8]) -> io::Result<()> {
+        if !self.started {
+            self.started = true;
+            self.out.write_all(&self.header.bytes(self.promised_bytes))?;
+        }
+        self.out.write_all(samples)?;
+        self.data_bytes += samples.len() as u64;
+        Ok(())
+    }
+
+    /// Makes the header true for what has been written whole, and returns where that ends.
+    pub fn update_header(&mut self) -> io::Result<u64> {
+        let header = self.header.bytes(Some(self.data_bytes));
+        let end = header.len() as u64 + self.data_bytes;
+        if self.seeking == Seeking::Possible {
+            self.started = true;
+            self.out.rewind()?;
+            self.out.write_all(&header)?;
+            self.out.seek(SeekFrom::Start(end))?;
+        }
+        Ok(end)
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.update_header()?;
+        // After a placeholder size, a reader would take the pad byte for audio.
+        if self.data_bytes % 2 == 1
+            && (self.seeking == Seeking::Possible || self.promised_bytes.is_some())
+        {
+            self.out.write_all(&[0])?;
+        }
+        self.out.flush()
+    }
+}
+
+impl Header {
+    fn bytes(&self, data_bytes: Option<u64>) -> Vec<u8> {
+        let frame_bytes = (self.spec.channels * self.format.bytes()) as u64;
+        let rf64_bytes = data_bytes.filter(|&bytes| bytes > MAX_RIFF_DATA_BYTES);
+        let short_bytes = data_bytes.filter(|_| rf64_bytes.is_none());
+        let short =
+            |value: Option<u64>| value.map_or(UNKNOWN_SIZE, |value| value as u32).to_le_bytes();
+
+        let mut chunks = chunk(b"fmt ", &self.format_chunk());
+        if self.format.is_float() {
+            chunks.extend(chunk(b"fact", &short(short_bytes.map(|bytes| bytes / frame_bytes))));
+        }
+        chunks.extend([*b"data", short(short_bytes)].as_flattened());
+        let reserved = if self.room_for_rf64 { 8 + DS64_BYTES } else { 0 };
+        let riff_bytes =
+            |data: u64| (4 + reserved + chunks.len()) as u64 + data.next_multiple_of(2);
+
+        let (signature, first_chunk) = match rf64_bytes {
+            Some(bytes) => {
+                let sizes =
+                    [riff_bytes(bytes), bytes, bytes / frame_bytes, 0].map(u64::to_le_bytes);
+                (b"RF64", chunk(b"ds64", &sizes.as_flattened()[..DS64_BYTES]))
+            }
+            None if self.room_for_rf64 => (b"RIFF", chunk(b"JUNK", &[0; DS64_BYTES])),
+            None => (b"RIFF", Vec::new()),
+        };
+        [signature, &short(short_bytes.map(riff_bytes))[..], b"WAVE", &first_chunk, &chunks]
+            .concat()
+    }
+
+    /// The plain form where it says enough, as more programs read it.
+    fn format_chunk(&self) -> Vec<u8> {
+        let Spec { channels, rate_hz, speaker_mask } = self.spec;
+        let tag = if self.format.is_float() { FLOAT_TAG } else { PCM_TAG };
+        let extensible = channels > 2 || speaker_mask.is_some();
+        let (frame_bytes, bits) =
+            ((channels * self.format.bytes()) as u16, 8 * self.format.bytes() as u16);
+        let mut body = Vec::new();
+        body.extend(if extensible { EXTENSIBLE_TAG } else { tag }.to_le_bytes());
+        body.extend((channels as u16).to_le_bytes());
+        body.extend(rate_hz.to_le_bytes());
+        body.extend((rate_hz * u32::from(frame_bytes)).to_le_bytes());
+        body.extend(frame_bytes.to_le_bytes());
+        body.extend(bits.to_le_bytes());
+        if extensible {
+            body.extend(22_u16.to_le_bytes());
+            body.extend(bits.to_le_bytes());
+            body.extend(speaker_mask.unwrap_or(0).to_le_bytes());
+            body.extend(tag.to_le_bytes());
+            body.extend(GUID_TAIL);
+        } else if self.format.is_float() {
+            body.extend(0_u16.to_le_bytes());
+        }
+        body
+    }
+}
+
+fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
+    [id, &(body.len() as u32).to_le_bytes()[..], body].concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn past_4_gib_the_header_turns_into_rf64_in_the_same_space() {
+        let spec = Spec { channels: 2, rate_hz: 48_000, speaker_mask: None };
+        let header = Header { spec, format: SampleFormat::S16, room_for_rf64: true };
+        let (small, large) = (header.bytes(Some(400)), header.bytes(Some(5 << 30)));
+        assert_eq!((&small[..4], &small[12..16], small.len()), (&b"RIFF"[..], &b"JUNK"[..], 80));
+        assert_eq!(
+            (&large[..20], large.len()),
+            (&b"RF64\xff\xff\xff\xffWAVEds64\x1c\0\0\0"[..], 80)
+        );
+        let sizes: Vec<_> =
+            large[20..44].as_chunks().0.iter().map(|&size| u64::from_le_bytes(size)).collect();
+        assert_eq!(sizes, [(5 << 30) + 72, 5 << 30, 5 << 28]);
+        assert_eq!(&large[72..], b"data\xff\xff\xff\xff");
+    }
+}

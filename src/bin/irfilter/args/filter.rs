@@ -1,0 +1,233 @@
+//! The options of the commands that filter sound.
+
+use super::values::{MAX_FRAMES, MethodName, between, decibels, place, rate_hz};
+use anyhow::Result;
+use clap::{Args, ValueEnum, ValueHint};
+use irfilter::Routing;
+use irfilter::internal::{
+    Clip, IrFiles, IrSource, Normalize, Place, Precision, Recipe, SampleFormat, Settings, Tail,
+};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Preset {
+    BassBoost,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum RoutingName {
+    /// 1 or N IR channels for N inputs, any number for mono, 4 for true stereo
+    Auto,
+    /// Inputs x outputs IR channels, all of the first input's first
+    Matrix,
+}
+
+/// What an IR file may leave unsaid.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct TapArgs {
+    /// Read the IR as headerless little-endian taps (.pcm implies f32, .dbl f64)
+    #[arg(long, value_name = "FORMAT")]
+    ir_format: Option<SampleFormat>,
+
+    /// The rate of taps that state none [default: the audio's]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
+    ir_rate: Option<u32>,
+}
+
+impl TapArgs {
+    pub fn files(&self, places: Vec<Place>) -> IrFiles {
+        IrFiles { places, raw_format: self.ir_format, rate_hz: self.ir_rate }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Filter")]
+pub struct FilterArgs {
+    /// The impulse response: audio, text or raw taps. Give it again to stack channels
+    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub ir: Vec<Place>,
+
+    /// A built-in filter in place of --ir, designed at the audio's rate
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["ir", "ir_format", "ir_rate"])]
+    pub preset: Option<Preset>,
+
+    #[command(flatten)]
+    taps: TapArgs,
+
+    /// Output gain
+    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = decibels)]
+    pub gain: Option<f64>,
+
+    /// Scale the IR, all channels alike
+    #[arg(long, value_name = "HOW")]
+    normalize: Option<Normalize>,
+
+    /// The share of filtered sound; the rest is the dry input
+    #[arg(long, value_name = "0..1", default_value = "1", allow_negative_numbers = true, value_parser = between(0.0, 1.0))]
+    mix: f64,
+
+    /// How the IR's channels join inputs to outputs
+    #[arg(long, value_name = "HOW", default_value = "auto")]
+    routing: RoutingName,
+}
+
+impl FilterArgs {
+    pub fn files(&self) -> IrFiles {
+        self.taps.files(self.ir.clone())
+    }
+
+    /// Loads the impulse response.
+    pub fn recipe(&self) -> Result<Recipe> {
+        let (source, name) = match self.preset {
+            Some(Preset::BassBoost) => (IrSource::BassBoost, "the bass-boost preset".into()),
+            None => (
+                IrSource::Loaded(self.files().load()?),
+                self.ir.iter().map(Place::input_name).collect::<Vec<_>>().join(" + "),
+            ),
+        };
+        let routing = match self.routing {
+            RoutingName::Auto => Routing::Auto,
+            RoutingName::Matrix => Routing::Matrix,
+        };
+        Ok(Recipe {
+            source,
+            name,
+            routing,
+            normalize: self.normalize,
+            mix: self.mix,
+            gain_db: self.gain.unwrap_or(0.0),
+            align: false,
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct FileArgs {
+    /// INPUT and OUTPUT, or with --out-dir the inputs. `-` is standard input or output
+    #[arg(value_name = "FILES", value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub files: Vec<Place>,
+
+    #[command(flatten)]
+    pub filter: FilterArgs,
+
+    /// Filter many files, each to DIR/<stem>.wav
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Output")]
+    pub out_dir: Option<PathBuf>,
+
+    /// The sample format [default: the input's; s16 for 8-bit, companded and lossy input]
+    #[arg(long, help_heading = "Output")]
+    format: Option<SampleFormat>,
+
+    /// What to do with the sound that rings on after the input
+    #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output")]
+    tail: Tail,
+
+    /// Move the output earlier by the position of the IR's peak
+    #[arg(long, help_heading = "Output")]
+    pub align: bool,
+
+    /// What to do when integer output would pass full scale
+    #[arg(long, value_name = "WHAT", default_value = "guard", help_heading = "Output")]
+    clip: Clip,
+
+    /// Leave out the TPDF dither of s16 output
+    #[arg(long, help_heading = "Output")]
+    no_dither: bool,
+
+    /// The arithmetic [default: f32; f64 for s32 and f64 output]
+    #[arg(long, value_name = "TYPE", help_heading = "Engine")]
+    precision: Option<Precision>,
+
+    /// How to convolve; auto is the fastest
+    #[arg(long, default_value = "auto", help_heading = "Engine")]
+    method: MethodName,
+
+    /// The block size [default: automatic]
+    #[arg(long, value_name = "FRAMES", value_parser = between(1, MAX_FRAMES), help_heading = "Engine")]
+    block: Option<usize>,
+
+    /// The number of threads, which never changes the output [default: automatic]
+    #[arg(long, value_name = "N", value_parser = between(1_usize, 1024), help_heading = "Engine")]
+    threads: Option<usize>,
+}
+
+impl FileArgs {
+    pub fn settings(&self) -> Settings {
+        Settings {
+            format: self.format,
+            tail: self.tail,
+            clip: self.clip,
+            dither: !self.no_dither,
+            precision: self.precision,
+            method: self.method.into(),
+            block_frames: self.block,
+            threads: self.threads.and_then(NonZeroUsize::new),
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Devices")]
+pub struct DeviceArgs {
+    /// An id from `irfilter devices`, or a unique part of a name. `none` only records
+    #[arg(long, value_name = "DEVICE")]
+    pub output: Option<String>,
+
+    /// The input's channels to use, counted from 1, such as 2 or 3,4
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1_usize, 64))]
+    pub input_channels: Vec<usize>,
+
+    /// The rate to run at [default: the device's; 48000 where it takes any]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
+    pub rate: Option<u32>,
+
+    /// The buffer size to ask for; smaller is quicker, larger is safer
+    #[arg(long, value_name = "FRAMES", default_value = "256", value_parser = between(8_u32, 32_768))]
+    pub buffer: u32,
+
+    /// Also write the filtered sound as WAV
+    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, help_heading = "Run")]
+    pub record: Option<Place>,
+
+    /// Stop after this much audio
+    #[arg(long, value_name = "SECONDS", value_parser = between(0.001, 1e9), help_heading = "Run")]
+    pub duration: Option<f64>,
+
+    /// When the IR file changes, crossfade to it
+    #[arg(long, conflicts_with = "preset", help_heading = "Run")]
+    pub watch: bool,
+}
+
+const KEYS: &str =
+    "With neither --gain nor --normalize, an IR that boosts is lowered so that it does not.
+Keys: space bypass, + and - gain, q quit.";
+
+#[derive(Args)]
+#[command(after_help = KEYS, override_usage = "irfilter live --ir <IR> [OPTIONS]")]
+pub struct LiveArgs {
+    #[command(flatten)]
+    pub filter: FilterArgs,
+
+    /// An id from `irfilter devices`, or a unique part of a name
+    #[arg(long, value_name = "DEVICE", help_heading = "Devices")]
+    pub input: Option<String>,
+
+    #[command(flatten)]
+    pub device: DeviceArgs,
+}
+
+#[derive(Args)]
+#[command(after_help = KEYS, override_usage = "irfilter play --ir <IR> [OPTIONS] <INPUT>")]
+pub struct PlayArgs {
+    /// The audio to play; `-` is standard input
+    #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub input: Place,
+
+    #[command(flatten)]
+    pub filter: FilterArgs,
+
+    #[command(flatten)]
+    pub device: DeviceArgs,
+}

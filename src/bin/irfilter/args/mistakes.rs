@@ -1,0 +1,104 @@
+//! Wrong usage that clap cannot see, or cannot explain.
+
+use super::{Cli, Command, FilterArgs};
+use crate::terminal::printable;
+use clap::error::ErrorKind;
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Error};
+use irfilter::internal::{Place, SimdLevel};
+use std::path::Path;
+
+pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Result<(), Error> {
+    let mistake = simd_cap().or_else(|| match &cli.command {
+        None => file_job(cli, command),
+        Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
+            Command::Live(args) => filter(&args.filter, &[]),
+            Command::Play(args) => filter(&args.filter, std::slice::from_ref(&args.input)),
+            _ => None,
+        }),
+    });
+    let Some(mistake) = mistake else { return Ok(()) };
+    let (kind, message) = (ErrorKind::ValueValidation, printable(&mistake));
+    Err(match matches.subcommand_name().and_then(|name| command.find_subcommand_mut(name)) {
+        Some(subcommand) => subcommand.error(kind, message),
+        None => command.error(kind, message),
+    })
+}
+
+/// A mistyped command is taken for a file, and then its options look unknown.
+pub fn explain(error: Error, command: &mut clap::Command) -> Error {
+    let first = std::env::args_os().nth(1).filter(|_| error.kind() == ErrorKind::UnknownArgument);
+    match first.and_then(|word| mistyped_command(Path::new(&word), command)) {
+        Some(message) => command.error(ErrorKind::InvalidSubcommand, printable(&message)),
+        None => error,
+    }
+}
+
+fn simd_cap() -> Option<String> {
+    let cap = std::env::var(SimdLevel::CAP_VARIABLE)
+        .ok()
+        .filter(|cap| !cap.is_empty() && !SimdLevel::NAMES.contains(&cap.as_str()))?;
+    Some(format!(
+        "{} is \"{cap}\"; set it to one of {}",
+        SimdLevel::CAP_VARIABLE,
+        SimdLevel::NAMES.join(", ")
+    ))
+}
+
+fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
+    let (files, has_folder) = (&cli.file.files[..], cli.file.out_dir.is_some());
+    let inputs = if has_folder { files } else { &files[..files.len().min(1)] };
+    let mistake = filter(&cli.file.filter, inputs).or(match (files.len(), has_folder) {
+        (0, true) => Some("name at least one input".into()),
+        (0, false) => Some("name the input and the output".into()),
+        (1, false) => {
+            Some("name the output after the input, or use `irfilter play` to listen".into())
+        }
+        (3.., false) => Some(
+            "give one input and one output; many inputs need --out-dir, and each IR its own --ir"
+                .into(),
+        ),
+        _ => None,
+    })?;
+    Some(
+        files
+            .first()
+            .and_then(Place::path)
+            .and_then(|word| mistyped_command(word, command))
+            .unwrap_or(mistake),
+    )
+}
+
+fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {
+    if args.ir.is_empty() && args.preset.is_none() {
+        return Some("no filter is given; name an impulse response with --ir FILE, or try --preset bass-boost".into());
+    }
+    let readers = args.ir.iter().chain(inputs).filter(|place| **place == Place::Standard);
+    (readers.count() > 1)
+        .then(|| "standard input can be read only once; name a file for the IR".into())
+}
+
+fn early_option(matches: &ArgMatches, command: &clap::Command) -> Option<String> {
+    let given = |arg: &&clap::Arg| {
+        matches.try_contains_id(arg.get_id().as_str()).is_ok_and(|present| present)
+            && matches.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine)
+    };
+    let arg = command.get_arguments().filter(|arg| !arg.is_global_set()).find(given)?;
+    let (name, what) = (
+        matches.subcommand_name()?,
+        arg.get_long().map_or("a file".into(), |long| format!("--{long}")),
+    );
+    Some(format!(
+        "{what} comes before `{name}`; put the command first, or write ./{name} for a file of that name"
+    ))
+}
+
+fn mistyped_command(word: &Path, command: &clap::Command) -> Option<String> {
+    let typed = word.to_str().filter(|text| !text.contains(['.', '/', '-']) && !word.exists())?;
+    let names = command.get_subcommands().map(clap::Command::get_name);
+    let (distance, name) =
+        names.map(|name| (strsim::damerau_levenshtein(typed, name), name)).min()?;
+    (1..=2).contains(&distance).then(|| {
+        format!("there is no command or file \"{typed}\"; did you mean `irfilter {name}`?")
+    })
+}

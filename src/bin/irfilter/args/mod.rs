@@ -1,0 +1,82 @@
+//! The command line.
+
+mod filter;
+mod mistakes;
+mod tools;
+mod values;
+
+pub use filter::{DeviceArgs, FileArgs, FilterArgs, LiveArgs, PlayArgs};
+pub use tools::{CompareArgs, DesignArgs, DevicesArgs, InspectArgs, Shape};
+
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use log::LevelFilter;
+
+const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
+       irfilter --ir <IR> [OPTIONS] --out-dir <DIR> <INPUT>...
+       irfilter <COMMAND> [OPTIONS]";
+
+const EXAMPLES: &str = "Examples:
+  irfilter --preset bass-boost song.flac out.wav
+  irfilter --ir left.wav --ir right.wav --out-dir corrected album/*.flac
+  irfilter --ir hall.wav --normalize energy --mix 0.3 voice.wav out.wav
+  irfilter live --ir cabinet.wav --input-channels 2
+  irfilter compare --plot methods.svg";
+
+/// Apply an impulse response (IR) to sound: to files, to pipes, or live to a microphone
+#[derive(Parser)]
+#[command(version, override_usage = USAGE, after_help = EXAMPLES, arg_required_else_help = true, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+
+    #[command(flatten)]
+    pub file: FileArgs,
+
+    /// Print only warnings and errors
+    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Messages")]
+    quiet: bool,
+
+    /// Also print the plan, the SIMD level and the speed
+    #[arg(short, long, global = true, help_heading = "Messages")]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Filter a microphone to an output device
+    Live(LiveArgs),
+    /// Filter a file or standard input to an output device
+    Play(PlayArgs),
+    /// List the sound devices
+    Devices(DevicesArgs),
+    /// Measure direct against FFT convolution on this machine
+    Compare(CompareArgs),
+    /// Make an impulse response
+    Design(DesignArgs),
+    /// Show what an impulse response holds and does
+    Inspect(InspectArgs),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    Man,
+}
+
+impl Cli {
+    pub fn read() -> Result<Self, clap::Error> {
+        let mut command = Self::command();
+        let matches = command
+            .try_get_matches_from_mut(std::env::args_os())
+            .map_err(|error| mistakes::explain(error, &mut command))?;
+        let cli = Self::from_arg_matches(&matches)?;
+        mistakes::check(&cli, &matches, &mut command)?;
+        Ok(cli)
+    }
+
+    pub fn log_level(&self) -> LevelFilter {
+        match (self.quiet, self.verbose) {
+            (true, _) => LevelFilter::Warn,
+            (_, true) => LevelFilter::Debug,
+            _ => LevelFilter::Info,
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! The options of the commands that measure, make and show things.
+
+use super::filter::TapArgs;
+use super::values::{MAX_FRAMES, MethodName, between, decibels, place, rate_hz};
+use clap::{Args, Subcommand, ValueHint};
+use irfilter::internal::{Curve, Design, Phase, Place};
+
+#[derive(Args)]
+pub struct DevicesArgs {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct CompareArgs {
+    /// Measure on this impulse response's first channel
+    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, conflicts_with = "taps")]
+    pub ir: Option<Place>,
+
+    #[command(flatten)]
+    pub ir_taps: TapArgs,
+
+    /// Measure on these lengths, such as 64,4096 [default: 16 to 65536, doubling]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1, MAX_FRAMES))]
+    pub taps: Vec<usize>,
+
+    /// The frames in each call
+    #[arg(long, value_name = "FRAMES", default_value = "128", value_parser = between(1_usize, 1 << 20))]
+    pub block: usize,
+
+    /// The rate, which sets each call's deadline
+    #[arg(long, value_name = "HZ", default_value = "48000", value_parser = rate_hz)]
+    pub rate: u32,
+
+    /// The methods to measure
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "direct,karatsuba,toom3,fft,partitioned"
+    )]
+    pub method: Vec<MethodName>,
+
+    #[command(flatten)]
+    pub report: ReportArgs,
+}
+
+#[derive(Args)]
+pub struct ReportArgs {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+
+    /// Also draw a plot
+    #[arg(long, value_name = "FILE.svg", value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub plot: Option<Place>,
+}
+
+#[derive(Args)]
+pub struct InspectArgs {
+    /// The impulse response: audio, text or raw taps
+    #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub ir: Place,
+
+    #[command(flatten)]
+    pub taps: TapArgs,
+
+    #[command(flatten)]
+    pub report: ReportArgs,
+}
+
+#[derive(Args)]
+#[command(
+    subcommand_value_name = "SHAPE",
+    subcommand_help_heading = "Shapes",
+    disable_help_subcommand = true
+)]
+pub struct DesignArgs {
+    #[command(subcommand)]
+    pub shape: Shape,
+
+    /// The rate to design for
+    #[arg(long, global = true, value_name = "HZ", default_value = "48000", value_parser = rate_hz)]
+    pub rate: u32,
+
+    /// The length [default: enough to meet the curve within 0.1 dB from 20 Hz up]
+    #[arg(long, global = true, value_name = "N", value_parser = between(1, Design::MAX_TAPS))]
+    pub taps: Option<usize>,
+
+    /// The phase [default: minimum; linear for gaussian]
+    #[arg(long, global = true)]
+    pub phase: Option<Phase>,
+}
+
+#[derive(Subcommand)]
+pub enum Shape {
+    /// A second-order low shelf
+    BassBoost {
+        /// The gain of the bass; a negative one cuts it
+        #[arg(long, value_name = "DB", default_value_t = Curve::BASS_GAIN_DB, allow_hyphen_values = true, value_parser = decibels)]
+        gain: f64,
+        /// Where it has half of its decibels
+        #[arg(long, value_name = "HZ", default_value_t = Curve::BASS_FREQ_HZ, value_parser = between(1.0, 1e6))]
+        freq: f64,
+        #[command(flatten)]
+        to: OutputArg,
+    },
+    /// A Butterworth low-pass
+    Lowpass(PassArgs),
+    /// A Butterworth high-pass
+    Highpass(PassArgs),
+    /// A bell that smooths, with a gain of one at 0 Hz
+    Gaussian {
+        /// Its standard deviation
+        #[arg(long, value_name = "FRAMES", value_parser = between(0.1, 50_000.0))]
+        sigma: f64,
+        #[command(flatten)]
+        to: OutputArg,
+    },
+    /// Any magnitude curve
+    Curve {
+        /// Rows of Hz and dB, or an AutoEq `GraphicEQ:` line
+        #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
+        points: Place,
+        #[command(flatten)]
+        to: OutputArg,
+    },
+}
+
+#[derive(Args)]
+pub struct PassArgs {
+    /// Where it is 3 dB down
+    #[arg(long, value_name = "HZ", value_parser = between(1.0, 1e6))]
+    pub freq: f64,
+    /// The steepness, in steps of 6 dB an octave
+    #[arg(long, value_name = "N", default_value = "4", value_parser = between(1_u8, 16))]
+    pub order: u8,
+    #[command(flatten)]
+    pub to: OutputArg,
+}
+
+#[derive(Args)]
+pub struct OutputArg {
+    /// The 32-bit float WAV to write; `-` is standard output
+    #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub output: Place,
+}

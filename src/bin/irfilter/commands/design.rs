@@ -1,0 +1,68 @@
+//! `design`.
+
+use crate::args::{DesignArgs, Shape};
+use crate::signals;
+use anyhow::Result;
+use irfilter::internal::{
+    Control, Curve, Design, Designed, Place, Points, check_distinct, check_wav_name, save,
+};
+use std::io::Cursor;
+
+pub fn run(args: DesignArgs) -> Result<()> {
+    let (curve, output) = curve(args.shape)?;
+    check_wav_name(&output, "irfilter design ... -")?;
+    let usual = Design::new(curve, args.rate);
+    let design = Design { taps: args.taps, phase: args.phase.unwrap_or(usual.phase), ..usual };
+    let Designed { response, miss_db, miss_hz } = design.run()?;
+
+    let spec = hound::WavSpec {
+        channels: 1,
+        sample_rate: args.rate,
+        bits_per_sample: 32,
+        sample_format: hound::SampleFormat::Float,
+    };
+    let mut bytes = Cursor::new(Vec::new());
+    let mut writer = hound::WavWriter::new(&mut bytes, spec)?;
+    response.channels[0].iter().try_for_each(|&tap| writer.write_sample(tap as f32))?;
+    writer.finalize()?;
+    let control = Control::default();
+    signals::catch(&control.interrupted)?;
+    save(&output, bytes.get_ref(), &control)?;
+
+    let taps = response.frames();
+    if miss_db > Design::TOLERANCE_DB {
+        let remedy = if args.taps.is_some() {
+            "leave out --taps, or raise it"
+        } else {
+            "make the curve less steep there"
+        };
+        log::warn!("{taps} taps miss the curve by {miss_db:.2} dB at {miss_hz:.0} Hz; {remedy}");
+    } else {
+        log::info!(
+            "{}: {taps} taps at {} Hz, within {:.2} dB of the curve",
+            output.output_name(),
+            args.rate,
+            miss_db.max(0.01)
+        );
+    }
+    Ok(())
+}
+
+fn curve(shape: Shape) -> Result<(Curve, Place)> {
+    Ok(match shape {
+        Shape::BassBoost { gain, freq, to } => {
+            (Curve::LowShelf { gain_db: gain, freq_hz: freq }, to.output)
+        }
+        Shape::Lowpass(pass) => {
+            (Curve::LowPass { freq_hz: pass.freq, order: pass.order }, pass.to.output)
+        }
+        Shape::Highpass(pass) => {
+            (Curve::HighPass { freq_hz: pass.freq, order: pass.order }, pass.to.output)
+        }
+        Shape::Gaussian { sigma, to } => (Curve::Gaussian { sigma_frames: sigma }, to.output),
+        Shape::Curve { points, to } => {
+            check_distinct(std::slice::from_ref(&to.output), std::slice::from_ref(&points))?;
+            (Curve::Points(Points::load(&points)?), to.output)
+        }
+    })
+}

@@ -1,0 +1,76 @@
+//! File to file. The work runs on another thread, so that this one can show progress, and can end
+//! the job on Ctrl-C even while it waits for a pipe.
+
+use crate::args::FileArgs;
+use crate::signals;
+use crate::terminal::console::Progress;
+use anyhow::{Result, ensure};
+use irfilter::internal::{Control, Interrupted, Job, Recipe, Renderer};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
+
+const TICK: Duration = Duration::from_millis(50);
+
+pub fn run(args: FileArgs) -> Result<()> {
+    let control = Arc::<Control>::default();
+    signals::catch(&control.interrupted)?;
+    let (announce, labels) = mpsc::channel();
+    let worker = thread::Builder::new().spawn({
+        let control = control.clone();
+        move || work(&args, &control, |label| _ = announce.send(label))
+    })?;
+
+    let (progress, mut label) = (Progress::new(), String::new());
+    loop {
+        match labels.recv_timeout(TICK) {
+            Ok(next) => label = next,
+            Err(RecvTimeoutError::Timeout) => {
+                let (done, total) = control.progress();
+                progress.show(&label, done, total);
+            }
+            Err(RecvTimeoutError::Disconnected) => {
+                return worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            }
+        }
+        if control.interrupted.load(Relaxed) {
+            control.abandon();
+            return Err(Interrupted.into());
+        }
+    }
+}
+
+fn work(args: &FileArgs, control: &Control, announce: impl Fn(String)) -> Result<()> {
+    let recipe = Recipe { align: args.align, ..args.filter.recipe()? };
+    let mut renderer = Renderer::new(recipe, args.settings(), control);
+    let Some(folder) = &args.out_dir else {
+        announce(args.files[0].input_name());
+        return renderer.render(&Job::single(
+            args.files[0].clone(),
+            args.files[1].clone(),
+            &args.filter.ir,
+        )?);
+    };
+    let jobs = Job::batch(&args.files, folder, &args.filter.ir)?;
+    let mut failures = 0;
+    for (job, number) in jobs.iter().zip(1..) {
+        announce(format!("{number}/{} {}", jobs.len(), job.input.input_name()));
+        match renderer.render(job) {
+            Ok(()) => {}
+            Err(error) if error.is::<Interrupted>() => return Err(error),
+            Err(error) => {
+                log::error!("{error:#}");
+                failures += 1;
+            }
+        }
+    }
+    ensure!(
+        failures == 0,
+        "{failures} of {} files failed; the others are in {}",
+        jobs.len(),
+        folder.display()
+    );
+    Ok(())
+}

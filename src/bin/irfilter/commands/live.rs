@@ -1,0 +1,139 @@
+//! `live` and `play`.
+
+use crate::args::{DeviceArgs, FilterArgs, LiveArgs, PlayArgs};
+use crate::signals;
+use crate::terminal::console::{self, MutedLibraries};
+use crate::terminal::keys::{Key, Keyboard};
+use anyhow::Result;
+use irfilter::internal::{
+    Controls, LiveSettings, Normalize, Output, Place, Session, SoundSource, Status, check_distinct,
+    check_wav_name, to_db,
+};
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+const TICK: Duration = Duration::from_millis(25);
+const STATUS_INTERVAL: Duration = Duration::from_millis(200);
+
+pub fn live(args: LiveArgs) -> Result<()> {
+    run(SoundSource::Microphone(args.input), &args.filter, args.device)
+}
+
+pub fn play(args: PlayArgs) -> Result<()> {
+    run(SoundSource::File(args.input), &args.filter, args.device)
+}
+
+fn run(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<()> {
+    let stdin_is_sound = matches!(source, SoundSource::File(Place::Standard));
+    let has_keys = io::stderr().is_terminal() && (io::stdin().is_terminal() || stdin_is_sound);
+    let settings = settings(source, filter, device)?;
+    let _muted = MutedLibraries::unless_verbose();
+    // Until the start nothing needs saving, so a signal may end a wait for a pipe as usual.
+    let (stop, mut session) = (Arc::<AtomicBool>::default(), Session::start(settings)?);
+    let outcome = signals::catch(&stop).and_then(|()| monitor(&mut session, &stop, has_keys));
+
+    let Status { played, busy, dropouts, xruns, clipped_samples, .. } = session.stop();
+    let xruns =
+        if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
+    let (seconds, load) = (played.as_secs_f64(), load_percent(busy, played));
+    log::info!(
+        "{seconds:.1} s of sound, DSP load {load:.1}%, {dropouts} dropouts{xruns}, {clipped_samples} clipped samples"
+    );
+    if dropouts > 0 {
+        log::warn!("the sound dropped out {dropouts} times; a larger --buffer may help");
+    }
+    if clipped_samples > 0 {
+        log::warn!("{clipped_samples} samples clipped at the device; lower --gain");
+    }
+    outcome
+}
+
+fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<LiveSettings> {
+    let output = match device.output {
+        Some(name) if name == "none" => Output::Nowhere,
+        name => Output::Device(name),
+    };
+    if let Some(record) = &device.record {
+        let mut read = filter.ir.clone();
+        if let SoundSource::File(input) = &source {
+            read.push(input.clone());
+        }
+        check_wav_name(record, "irfilter ... --record -")?;
+        check_distinct(std::slice::from_ref(record), &read)?;
+    } else if matches!(output, Output::Nowhere) {
+        log::warn!("with --output none and no --record, the sound goes nowhere");
+    }
+    let mut recipe = filter.recipe()?;
+    if filter.gain.is_none() {
+        recipe.normalize = recipe.normalize.or(Some(Normalize::PeakIfBoosting));
+    }
+    Ok(LiveSettings {
+        source,
+        output,
+        input_channels: device.input_channels.iter().map(|number| number - 1).collect(),
+        rate_hz: device.rate,
+        buffer_frames: device.buffer,
+        record: device.record,
+        duration: device.duration.map(Duration::from_secs_f64),
+        recipe,
+        watch: device.watch.then(|| filter.files()),
+    })
+}
+
+fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<()> {
+    let keyboard = Keyboard::new(has_keys);
+    let show = console::is_interactive();
+    if keyboard.is_listening() && show {
+        console::set_status(" ".into());
+        log::info!("keys: space bypass, + and - gain, q quit");
+    }
+    let (mut shown, mut shown_at) = (Status::default(), Instant::now());
+    let outcome = loop {
+        match keyboard.wait(TICK) {
+            Some(Key::Bypass) => session.controls().toggle_bypass(),
+            Some(Key::Louder) => session.controls().change_gain(1),
+            Some(Key::Quieter) => session.controls().change_gain(-1),
+            Some(Key::Quit) => stop.store(true, Relaxed),
+            None => {}
+        }
+        if show && shown_at.elapsed() >= STATUS_INTERVAL {
+            let status = session.status();
+            console::set_status(status_line(&status, &shown, session.controls()));
+            (shown, shown_at) = (status, Instant::now());
+        }
+        match session.poll() {
+            Ok(true) if !stop.load(Relaxed) => {}
+            ended => break ended.map(drop),
+        }
+    };
+    console::set_status(String::new());
+    outcome
+}
+
+/// It fits 80 columns, and is cut to a narrower terminal, where wrapping would scroll.
+fn status_line(now: &Status, before: &Status, controls: &Controls) -> String {
+    let [input, output] =
+        [now.input_peak, now.output_peak].map(|peak| to_db(peak.into()).max(-99.0));
+    let load = load_percent(now.busy - before.busy, now.played - before.played);
+    let (delay_ms, Status { dropouts, clipped_samples, .. }) =
+        (now.latency.as_secs_f64() * 1e3, now);
+    let mut line = format!(
+        "in {input:3.0} dB  out {output:3.0} dB  DSP {load:.1}%  delay {delay_ms:.1} ms  drops {dropouts}  clips {clipped_samples}"
+    );
+    if controls.gain_db() != 0 {
+        line += &format!("  {:+} dB", controls.gain_db());
+    }
+    if controls.bypassed() {
+        line += "  BYPASS";
+    }
+    let columns =
+        crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0);
+    line.truncate(usize::from(columns) - 1);
+    line
+}
+
+fn load_percent(busy: Duration, played: Duration) -> f64 {
+    if played.is_zero() { 0.0 } else { 100.0 * busy.div_duration_f64(played) }
+}

@@ -1,0 +1,46 @@
+//! `completions` and `man`.
+
+use crate::args::Cli;
+use crate::terminal::output;
+use anyhow::Result;
+use clap::CommandFactory;
+use clap_mangen::Man;
+
+pub fn completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), env!("CARGO_BIN_NAME"), &mut script);
+    output(script)
+}
+
+/// One page, with the options of every command.
+pub fn man() -> Result<()> {
+    let mut command = Cli::command().disable_help_subcommand(true);
+    command.build();
+    let (top, mut page) = (Man::new(command.clone()), Vec::new());
+    top.render_title(&mut page)?;
+    top.render_name_section(&mut page)?;
+    top.render_synopsis_section(&mut page)?;
+    top.render_options_section(&mut page)?;
+    add_commands(&command, &mut page)?;
+    page.extend(b".SH EXAMPLES\n.nf\n");
+    page.extend(command.get_after_help().iter().flat_map(|text| {
+        text.to_string().replace("Examples:\n", "").replace('-', "\\-").into_bytes()
+    }));
+    page.extend(
+        b"\n.fi\n.SH \"EXIT STATUS\"\n0 done, 1 failed, 2 wrong usage, 130 file job interrupted.\n",
+    );
+    output(page)
+}
+
+fn add_commands(parent: &clap::Command, page: &mut Vec<u8>) -> Result<()> {
+    for command in parent.get_subcommands() {
+        let (name, about) =
+            (command.get_bin_name().unwrap_or_default(), command.get_about().unwrap_or_default());
+        page.extend(format!(".SH \"{}\"\n{about}.\n", name.to_uppercase()).bytes());
+        let mut options = Vec::new();
+        Man::new(command.clone()).render_options_section(&mut options)?;
+        page.extend(String::from_utf8(options)?.replace(".SH ", ".SS ").bytes());
+        add_commands(command, page)?;
+    }
+    Ok(())
+}

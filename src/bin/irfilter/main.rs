@@ -1,0 +1,44 @@
+//! The `irfilter` command.
+
+mod args;
+mod commands;
+mod plot;
+mod signals;
+mod terminal;
+
+use args::{Cli, Command};
+use irfilter::internal::Interrupted;
+use std::io;
+use std::process::ExitCode;
+use terminal::console;
+
+fn main() -> ExitCode {
+    let cli = match Cli::read() {
+        Ok(cli) => cli,
+        Err(usage) => usage.exit(),
+    };
+    console::install(cli.log_level());
+    let outcome = match cli.command {
+        None => commands::file::run(cli.file),
+        Some(Command::Live(args)) => commands::live(args),
+        Some(Command::Play(args)) => commands::play(args),
+        Some(Command::Devices(args)) => commands::devices(&args),
+        Some(Command::Compare(args)) => commands::compare::run(args),
+        Some(Command::Design(args)) => commands::design::run(args),
+        Some(Command::Inspect(args)) => commands::inspect::run(args),
+        Some(Command::Completions { shell }) => commands::manual::completions(shell),
+        Some(Command::Man) => commands::manual::man(),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    if error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    if error.is::<Interrupted>() {
+        return ExitCode::from(130);
+    }
+    log::error!("{error:#}");
+    ExitCode::FAILURE
+}

@@ -1,0 +1,124 @@
+//! Time per call and latency against the filter's length, on logarithmic axes.
+
+use super::{Area, COLOURS, FONT, axes, page, panel};
+use crate::terminal::short_time;
+use anyhow::Result;
+use irfilter::Method;
+use irfilter::internal::{Report, Row};
+use plotters::prelude::*;
+use std::ops::Range;
+
+const SIZE: (u32, u32) = (1200, 500);
+const LEGEND_PIXELS: u32 = 34;
+/// Where a latency of zero is drawn, as a logarithmic axis has no place for it.
+const ZERO_LATENCY_SECONDS: f64 = 1e-5;
+
+struct Panel<'a> {
+    title: &'a str,
+    seconds: &'a dyn Fn(&Row) -> f64,
+    range: Range<f64>,
+    deadline: Option<f64>,
+}
+
+pub fn draw(report: &Report) -> Result<String> {
+    let title = format!(
+        "Convolution methods: calls of {} frames at {} Hz, on {}",
+        report.block_frames, report.rate_hz, report.simd
+    );
+    let deadline = report.deadline().as_secs_f64();
+    let mean = |row: &Row| row.mean.as_secs_f64().max(1e-9);
+    let worst = |row: &Row| row.worst.as_secs_f64().max(1e-9);
+    let latency = |row: &Row| {
+        (row.latency_frames as f64 / f64::from(report.rate_hz)).max(ZERO_LATENCY_SECONDS)
+    };
+    let times = report.rows.iter().map(mean).fold(deadline, f64::min) / 2.0
+        ..report.rows.iter().map(worst).fold(deadline, f64::max) * 3.0;
+    let latencies =
+        ZERO_LATENCY_SECONDS / 2.0..report.rows.iter().map(latency).fold(1e-2, f64::max) * 2.0;
+    let panels = [
+        Panel {
+            title: "Mean time per call",
+            seconds: &mean,
+            range: times.clone(),
+            deadline: Some(deadline),
+        },
+        Panel {
+            title: "Worst time per call",
+            seconds: &worst,
+            range: times,
+            deadline: Some(deadline),
+        },
+        Panel { title: "Added latency", seconds: &latency, range: latencies, deadline: None },
+    ];
+    let methods: Vec<_> = report
+        .rows
+        .iter()
+        .take_while(|row| row.taps == report.rows[0].taps)
+        .map(|row| row.method)
+        .collect();
+    page(&title, SIZE, |root| {
+        let (top, bottom) = root.split_vertically(root.dim_in_pixel().1 - LEGEND_PIXELS);
+        for (area, panel) in top.split_evenly((1, 3)).iter().zip(panels) {
+            panel.draw(area, report, &methods)?;
+        }
+        legend(&bottom, &methods)
+    })
+}
+
+/// Earlier methods get larger dots, so that lines which coincide all stay visible.
+fn dot_radius(index: usize, count: usize) -> u32 {
+    [2, 3, 4, 5, 6, 7][count - 1 - index]
+}
+
+impl Panel<'_> {
+    fn draw(self, area: &Area<'_>, report: &Report, methods: &[Method]) -> Result<()> {
+        let taps =
+            report.rows[0].taps as f64 / 1.5..report.rows[report.rows.len() - 1].taps as f64 * 1.5;
+        let mut lengths: Vec<_> = report.rows.iter().map(|row| row.taps as f64).collect();
+        let spacing = (taps.end / taps.start).powf(1.0 / 6.0);
+        lengths.dedup_by(|later, earlier| *later < *earlier * spacing);
+        let x_axis = taps.clone().log_scale().with_key_points(lengths);
+        let mut chart =
+            panel(area, self.title).build_cartesian_2d(x_axis, self.range.log_scale())?;
+        let time = |&seconds: &f64| match self.deadline {
+            None if seconds < 1.01 * ZERO_LATENCY_SECONDS => "none".into(),
+            _ => short_time(seconds * 1.0001).replace(".00 ", " ").replace(".0 ", " "),
+        };
+        axes!(chart, "IR length (taps)", |taps: &f64| format!("{taps:.0}"), "", time)?;
+        if let Some(deadline) = self.deadline {
+            chart.draw_series(DashedLineSeries::new(
+                [(taps.start, deadline), (taps.end, deadline)],
+                8,
+                5,
+                BLACK.stroke_width(2),
+            ))?;
+            let label =
+                Text::new(format!("deadline, {}", short_time(deadline)), (8, -18), (FONT, 15));
+            chart.draw_series([EmptyElement::at((taps.start, deadline)) + label])?;
+        }
+        for (index, (&method, colour)) in methods.iter().zip(COLOURS).enumerate() {
+            let points = report
+                .rows
+                .iter()
+                .filter(|row| row.method == method)
+                .map(|row| (row.taps as f64, (self.seconds)(row)));
+            let radius = if self.deadline.is_some() { 3 } else { dot_radius(index, methods.len()) };
+            chart.draw_series(
+                LineSeries::new(points, colour.filled().stroke_width(2)).point_size(radius),
+            )?;
+        }
+        Ok(())
+    }
+}
+
+fn legend(area: &Area<'_>, methods: &[Method]) -> Result<()> {
+    const ENTRY_PIXELS: i32 = 150;
+    let left = (SIZE.0 as i32 - ENTRY_PIXELS * methods.len() as i32) / 2;
+    for ((method, colour), x) in
+        methods.iter().zip(COLOURS).zip((left..).step_by(ENTRY_PIXELS as usize))
+    {
+        area.draw(&PathElement::new([(x, 14), (x + 30, 14)], colour.stroke_width(4)))?;
+        area.draw(&Text::new(method.to_string(), (x + 38, 7), (FONT, 18)))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,169 @@
+//! Standard error: messages, and under them a progress bar or a status line.
+
+use super::printable;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use log::{Level, LevelFilter, Log, Metadata, Record};
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+const CLEAR_LINE: &str = "\r\x1b[K";
+
+struct Console {
+    /// The real standard error, while descriptor 2 is muted.
+    diverted: Option<File>,
+    is_terminal: bool,
+    progress: Option<ProgressBar>,
+    status: String,
+}
+
+static CONSOLE: Mutex<Console> = Mutex::new(Console {
+    diverted: None,
+    is_terminal: false,
+    progress: None,
+    status: String::new(),
+});
+
+fn console() -> MutexGuard<'static, Console> {
+    CONSOLE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn install(level: LevelFilter) {
+    console().is_terminal =
+        io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
+    if log::set_logger(&Logger).is_ok() {
+        log::set_max_level(level);
+    }
+    // The decoder's panics are caught, and reported as a damaged file.
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|location| location.file().contains("symphonia")) {
+            usual(panic);
+        }
+    }));
+}
+
+/// Whether to show what changes in place.
+pub fn is_interactive() -> bool {
+    console().is_terminal && log::log_enabled!(Level::Info)
+}
+
+impl Console {
+    fn write(&mut self, text: &str) {
+        // With standard error gone there is nobody left to tell.
+        let mut write = || {
+            _ = self.diverted.as_mut().map_or_else(
+                || io::stderr().write_all(text.as_bytes()),
+                |file| file.write_all(text.as_bytes()),
+            )
+        };
+        match &self.progress {
+            Some(bar) => bar.suspend(write),
+            None => write(),
+        }
+    }
+}
+
+struct Logger;
+
+impl Log for Logger {
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
+    }
+
+    fn log(&self, record: &Record<'_>) {
+        if !self.enabled(record.metadata()) {
+            return;
+        }
+        let (label, colour) = match record.level() {
+            Level::Error => ("error: ", "1;31"),
+            Level::Warn => ("warning: ", "1;33"),
+            Level::Info => ("note: ", "1"),
+            Level::Debug | Level::Trace => ("", "0"),
+        };
+        let mut console = console();
+        let coloured = console.is_terminal
+            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        let label = if coloured { format!("\x1b[{colour}m{label}\x1b[0m") } else { label.into() };
+        let message = printable(&record.args().to_string());
+        // Under a status line the terminal is raw, and a line feed alone would not return.
+        let text = match &console.status[..] {
+            "" => format!("{label}{message}\n"),
+            status => format!("{CLEAR_LINE}{label}{message}\r\n{status}"),
+        };
+        console.write(&text);
+    }
+
+    fn flush(&self) {}
+}
+
+/// A progress bar, on a terminal only, that is gone once dropped.
+pub struct Progress(ProgressBar);
+
+impl Progress {
+    pub fn new() -> Self {
+        let bar = if is_interactive() { ProgressBar::no_length() } else { ProgressBar::hidden() };
+        let bar = bar.with_finish(ProgressFinish::AndClear);
+        console().progress = Some(bar.clone());
+        Self(bar)
+    }
+
+    pub fn show(&self, label: &str, done: u64, total: Option<u64>) {
+        let template = if total.is_some() {
+            "{percent:>3}% {bar:30} {wide_msg}"
+        } else {
+            "{spinner} {elapsed} {wide_msg}"
+        };
+        self.0.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
+        self.0.update(|state| {
+            state.set_len(total.unwrap_or(0));
+            state.set_pos(done);
+        });
+        self.0.set_message(printable(label));
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        console().progress = None;
+    }
+}
+
+/// Replaces the status line. An empty one takes it away.
+#[cfg(feature = "live")]
+pub fn set_status(status: String) {
+    let mut console = console();
+    if status != console.status {
+        console.write(&format!("{CLEAR_LINE}{status}"));
+        console.status = status;
+    }
+}
+
+/// While it lives, what C libraries print goes nowhere. ALSA and JACK print many lines that no
+/// user can act on, from any thread.
+#[cfg(feature = "live")]
+pub struct MutedLibraries(());
+
+#[cfg(feature = "live")]
+impl MutedLibraries {
+    pub fn unless_verbose() -> Self {
+        #[cfg(unix)]
+        if !log::log_enabled!(Level::Debug)
+            && let Ok(real) = std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned()
+            && let Ok(null) = File::options().write(true).open("/dev/null")
+        {
+            console().diverted = Some(real.into());
+            let _ = rustix::stdio::dup2_stderr(null);
+        }
+        Self(())
+    }
+}
+
+#[cfg(all(feature = "live", unix))]
+impl Drop for MutedLibraries {
+    fn drop(&mut self) {
+        if let Some(real) = console().diverted.take() {
+            let _ = rustix::stdio::dup2_stderr(real);
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! The magnitude curves that a filter can be designed to follow.
+
+use super::text;
+use crate::audio::{Place, Source, from_db};
+use anyhow::{Context, Result, ensure};
+use std::f64::consts::PI;
+
+#[derive(Clone, Debug)]
+pub enum Curve {
+    /// A second-order low shelf, with half of its decibels at `freq_hz`.
+    LowShelf {
+        gain_db: f64,
+        freq_hz: f64,
+    },
+    /// Butterworth, 3 dB down at `freq_hz`.
+    LowPass {
+        freq_hz: f64,
+        order: u8,
+    },
+    HighPass {
+        freq_hz: f64,
+        order: u8,
+    },
+    Gaussian {
+        sigma_frames: f64,
+    },
+    Points(Points),
+}
+
+/// Gains at rising frequencies, joined by straight lines on a logarithmic frequency axis.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Points(Vec<text::Point>);
+
+impl Points {
+    pub fn load(place: &Place) -> Result<Self> {
+        let bytes = Source::open(place).and_then(text::read);
+        bytes.and_then(|bytes| Self::parse(&bytes)).with_context(|| place.input_name())
+    }
+
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        text::parse_points(bytes).map(Self)
+    }
+
+    fn gain_db(&self, hz: f64) -> f64 {
+        let above = self.0.partition_point(|point| point.hz < hz);
+        let (low, high) = (&self.0[above.saturating_sub(1)], &self.0[above.min(self.0.len() - 1)]);
+        let share = match (low.hz, high.hz) {
+            (low, high) if low == high => 0.0,
+            // Zero has no place on a logarithmic axis.
+            (0.0, high) => hz / high,
+            (low, high) => (hz / low).ln() / (high / low).ln(),
+        };
+        low.db + share * (high.db - low.db)
+    }
+}
+
+impl Curve {
+    pub const BASS_GAIN_DB: f64 = 9.0;
+    pub const BASS_FREQ_HZ: f64 = 120.0;
+    pub(crate) const BASS_BOOST: Self =
+        Self::LowShelf { gain_db: Self::BASS_GAIN_DB, freq_hz: Self::BASS_FREQ_HZ };
+
+    pub(crate) fn check(&self, rate_hz: f64) -> Result<()> {
+        let nyquist_hz = rate_hz / 2.0;
+        let past = |hz| {
+            format!(
+                "{hz} Hz is not below the Nyquist frequency, {nyquist_hz} Hz; lower it, or raise --rate"
+            )
+        };
+        match self {
+            Self::LowShelf { freq_hz, .. }
+            | Self::LowPass { freq_hz, .. }
+            | Self::HighPass { freq_hz, .. } => {
+                ensure!(*freq_hz < nyquist_hz, "--freq {}", past(*freq_hz));
+            }
+            Self::Points(Points(points)) => {
+                if let Some(point) = points.iter().find(|point| point.hz > nyquist_hz) {
+                    anyhow::bail!("line {} of the points: {}", point.line, past(point.hz));
+                }
+            }
+            Self::Gaussian { .. } => {}
+        }
+        Ok(())
+    }
+
+    pub(crate) fn gain(&self, hz: f64, rate_hz: f64) -> f64 {
+        // The bilinear transform's frequency axis, on which the curves level off at Nyquist.
+        let warped = |corner_hz: f64| (PI * hz / rate_hz).tan() / (PI * corner_hz / rate_hz).tan();
+        let butterworth =
+            |ratio: f64, order: u8| (1.0 + ratio.powi(2 * i32::from(order))).sqrt().recip();
+        match *self {
+            Self::LowShelf { gain_db, freq_hz } => {
+                let (gain, above) = (from_db(gain_db), warped(freq_hz).powi(4));
+                (gain * (gain + above) / (1.0 + gain * above)).sqrt()
+            }
+            Self::LowPass { freq_hz, order } => butterworth(warped(freq_hz), order),
+            Self::HighPass { freq_hz, order } => butterworth(warped(freq_hz).recip(), order),
+            Self::Gaussian { sigma_frames } => {
+                sampled_gaussian(sigma_frames, hz / rate_hz) / sampled_gaussian(sigma_frames, 0.0)
+            }
+            Self::Points(ref points) => from_db(points.gain_db(hz)),
+        }
+    }
+}
+
+/// Sampling a bell repeats its spectrum at every multiple of the rate.
+fn sampled_gaussian(sigma_frames: f64, cycles: f64) -> f64 {
+    let images = (1.5 / sigma_frames).ceil() as i32;
+    (-images..=images)
+        .map(|image| (-2.0 * (PI * sigma_frames * (cycles + f64::from(image))).powi(2)).exp())
+        .sum()
+}

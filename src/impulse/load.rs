@@ -1,0 +1,124 @@
+//! Impulse responses from audio files, raw taps and text.
+
+use super::response::check_size;
+use super::{ImpulseResponse, text};
+use crate::audio::{AudioReader, Container, Encoding, Length, Place, SampleFormat, Source, decode};
+use crate::convolve::MAX_FILTER_FRAMES;
+use crate::simd::Planar;
+use anyhow::{Context, Result, ensure};
+
+const CHUNK_FRAMES: usize = 8192;
+
+/// The files of an impulse response, and what the user says about those that say nothing.
+#[derive(Clone, Debug)]
+pub struct IrFiles {
+    pub places: Vec<Place>,
+    pub raw_format: Option<SampleFormat>,
+    pub rate_hz: Option<u32>,
+}
+
+impl IrFiles {
+    /// One response for each file.
+    pub fn load(&self) -> Result<Vec<ImpulseResponse>> {
+        let (mut parts, mut frames, mut channels) = (Vec::new(), 0, 0);
+        for place in &self.places {
+            let name = place.input_name();
+            let mut part = self.load_one(place, &name).with_context(|| name.clone())?;
+            (frames, channels) = (frames.max(part.frames()), channels + part.channels.len());
+            check_size(frames as u64, channels).with_context(|| name.clone())?;
+            if let (Some(stated), Some(given)) = (part.rate_hz, self.rate_hz)
+                && stated != given
+            {
+                log::warn!(
+                    "{name} states its own rate, {stated} Hz, so --ir-rate {given} does not apply to it"
+                );
+            }
+            if part.channels.iter().flatten().all(|&tap| tap == 0.0) {
+                log::warn!("every tap of {name} is zero, so it lets no sound through");
+            } else if part.seems_to_be_a_recording() {
+                log::info!(
+                    "{name} does not die away as an impulse response does; are the IR and the input swapped?"
+                );
+            }
+            part.rate_hz = part.rate_hz.or(self.rate_hz);
+            parts.push(part);
+        }
+        Ok(parts)
+    }
+
+    fn load_one(&self, place: &Place, name: &str) -> Result<ImpulseResponse> {
+        let extension =
+            place.path().and_then(|path| path.extension()?.to_str()).map(str::to_ascii_lowercase);
+        let raw_format = self.raw_format.or(match extension.as_deref() {
+            Some("pcm") => Some(SampleFormat::F32),
+            Some("dbl") => Some(SampleFormat::F64),
+            _ => None,
+        });
+        let mut source = Source::open(place)?;
+        match (Container::detect(&mut source)?, raw_format) {
+            (None | Some(Container::Mp3), Some(format)) => load_raw(source, format),
+            (Some(_), _) => load_audio(AudioReader::new(source, name)?, name),
+            (None, None) => text::parse_taps(&text::read(source)?, name),
+        }
+    }
+}
+
+fn load_audio(mut reader: AudioReader, name: &str) -> Result<ImpulseResponse> {
+    let info = reader.info;
+    // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
+    if let Length::Exact { frames } | Length::Claimed { frames } = info.length {
+        check_size(frames, info.spec.channels)?;
+    }
+    let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
+    reader.report_flaws(name, 0);
+    Ok(ImpulseResponse::new(channels, Some(info.spec.rate_hz)))
+}
+
+fn load_raw(mut source: Source, format: SampleFormat) -> Result<ImpulseResponse> {
+    check_size(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
+    let channels = collect(format.into(), 1, |bytes| {
+        let count = source.fill(bytes).context("it cannot be read")?;
+        ensure!(
+            count.is_multiple_of(format.bytes()),
+            "its length is not a whole number of {format} taps; give their format with --ir-format"
+        );
+        Ok(count / format.bytes())
+    })?;
+    let plausible = channels[0].iter().all(|tap| tap.abs() < 1e12);
+    ensure!(
+        plausible,
+        "read as {format}, it has taps above 240 dB; give their format with --ir-format"
+    );
+    Ok(ImpulseResponse::new(channels, None))
+}
+
+/// Everything that `read` gives, which returns a count of frames.
+fn collect(
+    encoding: Encoding,
+    channel_count: usize,
+    mut read: impl FnMut(&mut [u8]) -> Result<usize>,
+) -> Result<Vec<Vec<f64>>> {
+    let frame_bytes = channel_count * encoding.bytes();
+    let mut bytes = vec![0; CHUNK_FRAMES * frame_bytes];
+    let mut chunk = Planar::<f64>::zeroed(channel_count, CHUNK_FRAMES);
+    let mut channels = vec![Vec::new(); channel_count];
+    loop {
+        let (start, frames) = (channels[0].len(), read(&mut bytes)?);
+        check_size((start + frames) as u64, channel_count)?;
+        ensure!(
+            decode(encoding, &bytes[..frames * frame_bytes], &mut chunk) == 0,
+            "a tap between frames {start} and {} is NaN or infinite; export it again, or check --ir-format",
+            start + frames
+        );
+        for (taps, row) in channels.iter_mut().zip(chunk.rows()) {
+            // Growing by doubling could claim twice the limit.
+            if taps.capacity() < start + frames {
+                taps.reserve_exact((start / 4).min(MAX_FILTER_FRAMES - start).max(frames));
+            }
+            taps.extend(&row[..frames]);
+        }
+        if frames < CHUNK_FRAMES {
+            return Ok(channels);
+        }
+    }
+}

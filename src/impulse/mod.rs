@@ -1,0 +1,19 @@
+//! Impulse responses: loading, resampling, analysing and designing them.
+
+mod analyse;
+mod curve;
+mod design;
+mod load;
+mod recipe;
+mod resample;
+mod response;
+mod text;
+
+pub use analyse::Spectrum;
+pub use curve::{Curve, Points};
+pub use design::{Design, Designed, Phase};
+pub use load::IrFiles;
+pub(crate) use recipe::Prepared;
+pub use recipe::{IrSource, Normalize, Recipe};
+pub use response::ImpulseResponse;
+pub use text::parse_taps;

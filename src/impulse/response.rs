@@ -1,0 +1,55 @@
+//! An impulse response in memory.
+
+use crate::convolve::{MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
+use anyhow::{Result, ensure};
+
+/// Channels of finite taps, all of one length, which is at least one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ImpulseResponse {
+    pub channels: Vec<Vec<f64>>,
+    pub rate_hz: Option<u32>,
+    /// Taps that lie before time zero: the ringing that resampling puts there.
+    pub(crate) lead_frames: usize,
+}
+
+impl ImpulseResponse {
+    pub(crate) fn new(channels: Vec<Vec<f64>>, rate_hz: Option<u32>) -> Self {
+        Self { channels, rate_hz, lead_frames: 0 }
+    }
+
+    pub fn frames(&self) -> usize {
+        self.channels[0].len()
+    }
+
+    /// The channels of all the `parts`, which have one rate, with their time zeros lined up.
+    pub(crate) fn stack(parts: Vec<Self>) -> Result<Self> {
+        let lead_frames = parts.iter().map(|part| part.lead_frames).max().unwrap_or(0);
+        let frames = parts
+            .iter()
+            .map(|part| lead_frames + part.frames() - part.lead_frames)
+            .max()
+            .unwrap_or(0);
+        check_size(frames as u64, parts.iter().map(|part| part.channels.len()).sum())?;
+        let mut stacked = Self { channels: Vec::new(), rate_hz: parts[0].rate_hz, lead_frames };
+        for part in parts {
+            for mut taps in part.channels {
+                taps.splice(..0, std::iter::repeat_n(0.0, lead_frames - part.lead_frames));
+                taps.resize(frames, 0.0);
+                stacked.channels.push(taps);
+            }
+        }
+        Ok(stacked)
+    }
+}
+
+pub fn check_size(frames: u64, channels: usize) -> Result<()> {
+    ensure!(
+        frames <= MAX_FILTER_FRAMES as u64,
+        "the impulse response is past the limit of {MAX_FILTER_FRAMES} (2^24) frames; shorten it"
+    );
+    ensure!(
+        frames * channels as u64 <= MAX_TOTAL_TAPS as u64,
+        "the impulse response is past the limit of {MAX_TOTAL_TAPS} (2^26) taps in all; shorten it, or use fewer channels"
+    );
+    Ok(())
+}

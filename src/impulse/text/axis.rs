@@ -1,0 +1,72 @@
+//! Telling a first column of times or frequencies from a first channel of taps.
+
+const COMMON_RATES_HZ: [u32; 15] = [
+    8000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000,
+    352_800, 384_000, 768_000,
+];
+/// No real channel of taps rises for this long.
+const CONVINCING_ROWS: usize = 16;
+
+#[derive(Debug, PartialEq)]
+pub enum FirstColumn {
+    Taps,
+    Time { rate_hz: Option<u32> },
+    UnevenTime,
+    Frequency,
+}
+
+/// `names` is the line above the columns, in lower case.
+pub fn classify(column: &[f64], names: &str) -> FirstColumn {
+    let (first, last, steps) = (column[0], column[column.len() - 1], (column.len() - 1) as f64);
+    let jumps = || column.windows(2).map(|pair| pair[1] - pair[0]);
+    if last <= first || jumps().any(|jump| jump < 0.0) {
+        return FirstColumn::Taps;
+    }
+    let first_name =
+        names.split(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty()).unwrap_or("");
+    let named_time =
+        ["time", "t", "seconds", "ms", "index", "n", "sample", "frame"].contains(&first_name);
+    let named_frequency = first_name.starts_with("freq") || ["hz", "f"].contains(&first_name);
+
+    let (step, long) = ((last - first) / steps, column.len() >= CONVINCING_ROWS);
+    let (repeats, largest_jump) = (jumps().any(|jump| jump == 0.0), jumps().fold(0.0, f64::max));
+    // Times are often printed with few digits, so they stray from the line and may even repeat.
+    let tolerance = match (repeats, long || named_time || step < 1e-3) {
+        (true, _) if long && largest_jump <= (last - first) / 8.0 => largest_jump,
+        (false, true) => 0.45 * step,
+        _ => 0.02 * step,
+    };
+    let stray = column
+        .iter()
+        .zip(0..)
+        .map(|(time, row)| (time - first - step * f64::from(row)).abs())
+        .fold(0.0, f64::max);
+    let even = stray <= tolerance && (column.len() > 2 || named_time);
+    let audible = first >= 0.0 && last >= 20.0 && !repeats && (column.len() > 2 || last >= 1000.0);
+
+    if named_frequency || audible && !named_time && !(even && step == 1.0) {
+        FirstColumn::Frequency
+    } else if even {
+        FirstColumn::Time { rate_hz: rate_of(step, stray / (last - first)) }
+    } else if named_time || long && !repeats {
+        FirstColumn::UnevenTime
+    } else {
+        FirstColumn::Taps
+    }
+}
+
+/// The rate of a step in seconds, milliseconds or microseconds, known to within a share `doubt`.
+fn rate_of(step: f64, doubt: f64) -> Option<u32> {
+    let off_by =
+        |units_per_second: f64, hz: u32| (units_per_second / step / f64::from(hz) - 1.0).abs();
+    let candidates = [1.0, 1e3, 1e6]
+        .into_iter()
+        .flat_map(|units| COMMON_RATES_HZ.map(|hz| (off_by(units, hz), hz)));
+    let (error, common_hz) = candidates.min_by(|a, b| a.0.total_cmp(&b.0))?;
+    if error <= (4.0 * doubt).clamp(1e-4, 0.03) {
+        return Some(common_hz);
+    }
+    // An unusual rate is believed only of precise seconds.
+    let hz = step.recip();
+    (doubt < 1e-6 && step < 1e-3 && (hz - hz.round()).abs() < 0.05).then_some(hz.round() as u32)
+}

@@ -1,0 +1,75 @@
+//! Bytes to text, in whatever encoding they came.
+
+use crate::audio::Source;
+use anyhow::{Context, Result, ensure};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::borrow::Cow;
+use std::io::Read;
+
+/// Holds the longest impulse response at 32 bytes a tap.
+const MAX_BYTES: u64 = 512 << 20;
+const SAMPLE_BYTES: usize = 4096;
+
+/// All of a source that looks like text.
+pub fn read(mut source: Source) -> Result<Vec<u8>> {
+    let sample = source.peek(0, SAMPLE_BYTES).context("it cannot be read")?;
+    let is_binary = |c: char| c.is_ascii_control() && !c.is_whitespace() && !"\x1a\x1b".contains(c);
+    let sample = decode(&sample);
+    ensure!(
+        !sample.is_empty() || source.peek(0, 1)?.len() == 1,
+        "it is empty; check how it was made"
+    );
+    ensure!(
+        !sample.trim_end_matches('\0').contains(is_binary) && !sample.starts_with('\0'),
+        "it is neither text nor audio that is read here; for raw taps give --ir-format, or else convert it: ffmpeg -i FILE -c:a pcm_f32le ir.wav"
+    );
+    let too_long = "it is past the limit of 512 MiB for text; shorten it, or save it as WAV";
+    let known_bytes = source.total_bytes().unwrap_or(0);
+    ensure!(known_bytes <= MAX_BYTES, too_long);
+    let mut bytes = Vec::with_capacity(known_bytes as usize);
+    let count =
+        (&mut source).take(MAX_BYTES).read_to_end(&mut bytes).context("it cannot be read")?;
+    ensure!((count as u64) < MAX_BYTES, too_long);
+    Ok(bytes)
+}
+
+/// Numbers are ASCII in every legacy code page, so guessing the wrong one harms only titles.
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    let utf32 = |bytes: &[u8], word: fn([u8; 4]) -> u32| {
+        bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&unit| char::from_u32(word(unit)).unwrap_or(char::REPLACEMENT_CHARACTER))
+            .collect()
+    };
+    match bytes {
+        [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes),
+        [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes),
+        _ => match Encoding::for_bom(bytes)
+            .map(|(encoding, _)| encoding)
+            .or_else(|| unmarked_utf16(bytes))
+        {
+            Some(encoding) => encoding.decode(bytes).0,
+            None => {
+                str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode(bytes).0, Cow::Borrowed)
+            }
+        },
+    }
+}
+
+/// Digits in UTF-16 are a zero byte and an ASCII one.
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    let pairs = bytes[..bytes.len().min(SAMPLE_BYTES)].as_chunks::<2>().0;
+    let mostly_ascii_at = |at: usize| {
+        let is_ascii = |pair: &&[u8; 2]| {
+            pair[1 - at] == 0 && (pair[at].is_ascii_graphic() || pair[at].is_ascii_whitespace())
+        };
+        2 * pairs.iter().filter(is_ascii).count() > pairs.len()
+    };
+    [UTF_16LE, UTF_16BE]
+        .into_iter()
+        .enumerate()
+        .find(|&(at, _)| mostly_ascii_at(at))
+        .map(|(_, encoding)| encoding)
+}

@@ -1,0 +1,124 @@
+//! One line of text: what is comment, what is title, and what is a number.
+
+use std::borrow::Cow;
+
+const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
+
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    /// Counted from 1.
+    pub number: usize,
+    pub text: &'a str,
+}
+
+pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
+    let unix_or_windows = text.split('\n').map(|line| line.trim_end_matches('\r'));
+    let all = unix_or_windows.flat_map(|line| line.split(['\r', '\u{85}', '\u{2028}', '\u{2029}']));
+    all.zip(1..).map(|(text, number)| Line { number, text })
+}
+
+/// What parts cells in any file. Whether a comma does depends on the file.
+fn is_gap(c: char) -> bool {
+    c.is_whitespace() || QUOTES.contains(&c) || ";|[]{}\u{feff}\u{200b}\u{1a}\0".contains(c)
+}
+
+impl<'a> Line<'a> {
+    /// The line without its comment, and without the `name =` before a list.
+    pub fn content(self) -> &'a str {
+        let text = self.text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
+        let worded = |rest: &str| {
+            rest.trim_start().starts_with(char::is_alphabetic)
+                && !rest.trim().eq_ignore_ascii_case("nan")
+        };
+        if text.starts_with(['%', '*', '!']) || text.strip_prefix(';').is_some_and(worded) {
+            return "";
+        }
+        let starts_comment = |&(at, c): &(usize, char)| match c {
+            // A spreadsheet's error value stands where a number should.
+            '#' => {
+                !["#N/A", "#DIV/0", "#NUM", "#VALUE", "#REF", "#NAME"]
+                    .iter()
+                    .any(|error| text[at..].starts_with(error))
+                    && !text[..at].ends_with('.')
+            }
+            '/' => text[at + 1..].starts_with(['/', '*']),
+            // After a digit, or with nothing after it, it is a percent sign.
+            '%' => text[..at].ends_with(char::is_whitespace) && worded(&text[at + 1..]),
+            _ => false,
+        };
+        let text =
+            &text[..text.char_indices().find(starts_comment).map_or(text.len(), |(at, _)| at)];
+        match text.split_once('=') {
+            Some((_, list)) if list.trim_start().starts_with(['[', '{']) => list,
+            _ => text,
+        }
+    }
+
+    /// The cells, or runs of them where commas turn out to part cells.
+    pub fn chunks(self) -> impl Iterator<Item = &'a str> {
+        self.content()
+            .split(is_gap)
+            .map(|chunk| chunk.trim_matches(','))
+            .filter(|chunk| !chunk.is_empty())
+    }
+
+    pub fn is_blank(self) -> bool {
+        self.chunks().next().is_none()
+    }
+
+    /// Whether something other than a comma plainly marks off the cells.
+    pub fn has_firm_separator(self) -> bool {
+        let content = self.content().trim().trim_end_matches(';');
+        content.contains([';', '\t', '|']) || content.contains(QUOTES) && self.chunks().count() > 1
+    }
+
+    /// Whether this is numbers, even mistyped ones, and so cannot be skipped as a title.
+    pub fn is_data(self) -> bool {
+        let cells =
+            || self.chunks().flat_map(|chunk| chunk.split(',')).filter(|cell| !cell.is_empty());
+        let numeric =
+            |cell: &&str| number(cell).is_some() || is_mistyped(cell) || cell.starts_with('#');
+        let (count, numbers) = (cells().count(), cells().filter(numeric).count());
+        let fractions = cells().filter(numeric).filter(|cell| cell.contains('.')).count();
+        match cells().next().filter(numeric) {
+            Some(first) => {
+                2 * numbers > count
+                    || first.contains('.') && self.content().contains([',', ';', '\t'])
+            }
+            None => 2 * fractions > count,
+        }
+    }
+}
+
+/// Takes typographic minus signs, a decimal comma, Fortran's exponent and C's suffix.
+pub fn number(cell: &str) -> Option<f64> {
+    cell.parse().ok().or_else(|| {
+        let cell =
+            cell.strip_suffix(['f', 'F']).filter(|digits| digits.contains('.')).unwrap_or(cell);
+        let plain = |c| match c {
+            '−' | '–' | '‐' | '‑' | '－' => '-',
+            ',' => '.',
+            'd' | 'D' if cell.contains(['.', ',']) => 'e',
+            _ => c,
+        };
+        cell.chars().map(plain).collect::<String>().parse().ok()
+    })
+}
+
+/// A fraction but for a stray character or two, such as `O.5` or `(0.5)`.
+fn is_mistyped(cell: &str) -> bool {
+    let strays = cell.chars().filter(|c| !c.is_ascii_digit() && !"+-.".contains(*c));
+    let is_date = cell.split('.').filter(|part| !part.is_empty()).count() > 2;
+    cell.contains('.')
+        && cell.contains(|c: char| c.is_ascii_digit())
+        && !is_date
+        && strays.count() <= 2
+}
+
+/// The user's text, short enough for a message.
+pub fn excerpt(text: &str) -> Cow<'_, str> {
+    match text.trim().char_indices().nth(40) {
+        Some((end, _)) => format!("{}…", &text.trim()[..end]).into(),
+        None => text.trim().into(),
+    }
+}

@@ -1,0 +1,235 @@
+//! Holding the queue between two devices at its target. Everything here is in seconds.
+//!
+//! The queue jumps by a buffer at every callback. Adding the time since the last input callback
+//! gives a level that is smooth but for jitter, and medians over short windows take that out.
+
+use super::drift::DriftControl;
+
+/// The queue holds one buffer of each device, and this share of the larger one for jitter.
+const MARGIN_BUFFERS: f64 = 0.875;
+const WINDOW_SECONDS: f64 = 0.1;
+const MIN_WINDOW_CALLBACKS: usize = 5;
+const MAX_WINDOW_CALLBACKS: usize = 512;
+/// The clocks drift if the median level stays this far off, for this many windows.
+const DRIFT_BUFFERS: f64 = 0.3;
+const DRIFT_WINDOWS: i32 = 10;
+/// Sound was lost if every level is this far off, for this many windows.
+const SLIP_BUFFERS: f64 = 0.6;
+const MIN_SLIP_SECONDS: f64 = 0.002;
+const SLIP_WINDOWS: i32 = 5;
+/// A single level this far over, on top of two buffers, shows that the output stalled.
+const BACKLOG_SECONDS: f64 = 0.01;
+/// After a dropout, a smaller error is not worth a second click.
+const TRIM_BUFFERS: f64 = 0.1;
+/// An error that took less time to build up says little about the clocks.
+const MIN_SLOPE_SECONDS: f64 = 1.0;
+
+/// What an output callback finds.
+#[derive(Clone, Copy)]
+pub struct Observation {
+    pub queued: f64,
+    pub since_push: f64,
+    /// The lengths of the latest input callback and of this one.
+    pub push: f64,
+    pub pull: f64,
+}
+
+pub enum Order {
+    Play,
+    /// Play silence, and take nothing from the queue.
+    Wait,
+    /// Drop this much first, or put in silence if it is negative.
+    Shift {
+        seconds: f64,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Filling,
+    /// Near the target, by one noisy level. A window will tell how near.
+    Trimming,
+    Steady,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Buffers {
+    input: f64,
+    output: f64,
+}
+
+impl Buffers {
+    fn larger(self) -> f64 {
+        self.input.max(self.output)
+    }
+
+    fn grow(&mut self, seen: Observation) {
+        (self.input, self.output) = (self.input.max(seen.push), self.output.max(seen.pull));
+    }
+}
+
+#[derive(Default)]
+struct Window {
+    levels: Vec<f64>,
+    seconds: f64,
+    buffers: Buffers,
+}
+
+pub struct Governor {
+    pub drift: DriftControl,
+    pub drifting: bool,
+    /// Until the first trim, the sound is not passed on and nothing counts as a dropout.
+    pub started: bool,
+    pub dropouts: u64,
+    state: State,
+    buffers: Buffers,
+    window: Window,
+    /// Windows in a row that were off on one side, with that side's sign.
+    drift_streak: i32,
+    slip_streak: i32,
+    steady_seconds: f64,
+    latest_error: f64,
+}
+
+impl Governor {
+    pub fn new(drifting: bool) -> Self {
+        Self {
+            drift: DriftControl::default(),
+            drifting,
+            started: false,
+            dropouts: 0,
+            state: State::Filling,
+            buffers: Buffers::default(),
+            window: Window {
+                levels: Vec::with_capacity(MAX_WINDOW_CALLBACKS),
+                ..Window::default()
+            },
+            drift_streak: 0,
+            slip_streak: 0,
+            steady_seconds: 0.0,
+            latest_error: 0.0,
+        }
+    }
+
+    pub fn target(&self) -> f64 {
+        self.buffers.input + self.buffers.output + MARGIN_BUFFERS * self.buffers.larger()
+    }
+
+    pub fn ran_dry(&mut self) {
+        self.drop_out(State::Filling);
+    }
+
+    pub fn observe(&mut self, seen: Observation) -> Order {
+        if self.state != State::Steady {
+            self.buffers.grow(seen);
+        }
+        // A clock that pauses, as a sound server's may, makes no sound in the meantime.
+        let level = seen.queued + seen.since_push.min(self.buffers.input);
+        let error = level - self.target();
+        if self.state == State::Filling {
+            if error < 0.0 || seen.push == 0.0 {
+                return Order::Wait;
+            }
+            self.enter(State::Trimming);
+            return Order::Shift { seconds: error };
+        }
+        if error > 2.0 * self.buffers.larger() + BACKLOG_SECONDS {
+            self.drop_out(State::Trimming);
+            return Order::Shift { seconds: error };
+        }
+        let window = &mut self.window;
+        window.levels.push(level);
+        window.seconds += seen.pull;
+        window.buffers.grow(seen);
+        let long_enough =
+            window.seconds >= WINDOW_SECONDS && window.levels.len() >= MIN_WINDOW_CALLBACKS;
+        if !long_enough && window.levels.len() < MAX_WINDOW_CALLBACKS {
+            return Order::Play;
+        }
+        window.levels.sort_unstable_by(f64::total_cmp);
+        let order = if self.state == State::Trimming { self.trim() } else { self.steer() };
+        self.clear_window();
+        order
+    }
+
+    /// The window's lowest, median and highest error.
+    fn errors(&self) -> [f64; 3] {
+        let levels = &self.window.levels;
+        [0, levels.len() / 2, levels.len() - 1].map(|rank| levels[rank] - self.target())
+    }
+
+    fn trim(&mut self) -> Order {
+        // The long callbacks that catch up after a stall are over by now, and do not count.
+        self.buffers = self.window.buffers;
+        let [_, error, _] = self.errors();
+        let needed = !self.started || error.abs() > TRIM_BUFFERS * self.buffers.larger();
+        self.started = true;
+        self.enter(State::Steady);
+        if needed { Order::Shift { seconds: error } } else { Order::Play }
+    }
+
+    fn steer(&mut self) -> Order {
+        let ([lowest, error, highest], buffer) = (self.errors(), self.buffers.larger());
+        let slip = MIN_SLIP_SECONDS.max(SLIP_BUFFERS * buffer);
+        extend_streak(&mut self.slip_streak, lowest > slip, highest < -slip);
+        extend_streak(
+            &mut self.drift_streak,
+            error > DRIFT_BUFFERS * buffer,
+            error < -DRIFT_BUFFERS * buffer,
+        );
+        if self.slip_streak.abs() >= SLIP_WINDOWS {
+            self.drop_out(State::Trimming);
+            return Order::Shift { seconds: error };
+        }
+        // A step is lost sound. Only what changes by less than that tells of the clocks.
+        if (error - self.latest_error).abs() < slip {
+            self.latest_error = error;
+            self.steady_seconds += self.window.seconds;
+        }
+        if !self.drifting && self.drift_streak.abs() >= DRIFT_WINDOWS {
+            self.learn_drift();
+        }
+        if self.drifting {
+            self.drift.observe(self.latest_error, self.window.seconds);
+        }
+        Order::Play
+    }
+
+    fn learn_drift(&mut self) {
+        self.drifting = true;
+        self.drift.learn(self.latest_error / self.steady_seconds.max(MIN_SLOPE_SECONDS));
+    }
+
+    fn drop_out(&mut self, next: State) {
+        if self.state == State::Steady {
+            self.dropouts += 1;
+            // Clocks so far apart that the queue gave out before the loop had caught up.
+            if self.latest_error.abs() > DRIFT_BUFFERS * self.buffers.larger()
+                && self.drift_streak.abs() > 1
+            {
+                self.learn_drift();
+            }
+        }
+        self.enter(next);
+    }
+
+    fn enter(&mut self, state: State) {
+        self.state = state;
+        (self.drift_streak, self.slip_streak, self.steady_seconds, self.latest_error) =
+            (0, 0, 0.0, 0.0);
+        self.clear_window();
+    }
+
+    fn clear_window(&mut self) {
+        self.window.levels.clear();
+        (self.window.seconds, self.window.buffers) = (0.0, Buffers::default());
+    }
+}
+
+fn extend_streak(streak: &mut i32, high: bool, low: bool) {
+    *streak = match (high, low) {
+        (true, _) => (*streak).max(0).saturating_add(1),
+        (_, true) => (*streak).min(0).saturating_sub(1),
+        _ => 0,
+    };
+}

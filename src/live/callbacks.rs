@@ -1,0 +1,120 @@
+//! The two kinds of audio callback, on any sample format and any number of device channels.
+
+use super::PIECE_FRAMES;
+use super::bridge::{Inlet, Outlet};
+use super::feeder::Playback;
+use super::meters::Meters;
+use super::processor::Processor;
+use dasp_sample::{FromSample, Sample, ToSample};
+use std::sync::Arc;
+use std::time::Duration;
+
+/// The largest sample that no integer format wraps on.
+const CEILING: f32 = 1.0 - f32::EPSILON;
+
+/// Where the output's sound comes from.
+pub enum Supply {
+    Microphone(Box<Outlet>),
+    File(Playback),
+}
+
+/// The output callback.
+pub struct Speaker {
+    supply: Supply,
+    processor: Processor,
+    device_channels: usize,
+    meters: Arc<Meters>,
+    piece: Vec<f32>,
+}
+
+impl Speaker {
+    pub fn new(
+        supply: Supply,
+        processor: Processor,
+        device_channels: usize,
+        meters: Arc<Meters>,
+    ) -> Self {
+        Self {
+            piece: vec![0.0; PIECE_FRAMES * processor.channels().0],
+            supply,
+            processor,
+            device_channels,
+            meters,
+        }
+    }
+
+    pub fn play<S: Sample + FromSample<f32>>(&mut self, device: &mut [S], now: Duration) {
+        device.fill(S::EQUILIBRIUM);
+        let (inputs, outputs) = self.processor.channels();
+        let started = match &mut self.supply {
+            Supply::Microphone(outlet) => outlet.begin(device.len() / self.device_channels, now),
+            Supply::File(_) => true,
+        };
+        for device in device.chunks_mut(PIECE_FRAMES * self.device_channels) {
+            let mut piece = &mut self.piece[..device.len() / self.device_channels * inputs];
+            match &mut self.supply {
+                Supply::Microphone(outlet) => outlet.read(piece),
+                Supply::File(playback) => piece = playback.read_in_time(piece),
+            }
+            let sound = self.processor.process(if started { piece } else { &[] });
+            self.meters
+                .clipped_samples
+                .add(sound.iter().filter(|sample| sample.abs() > 1.0).count() as u64);
+            let limited = |sample: f32| S::from_sample(sample.clamp(-1.0, CEILING));
+            for (device, frame) in
+                device.chunks_exact_mut(self.device_channels).zip(sound.chunks_exact(outputs))
+            {
+                match (device, frame) {
+                    ([left, right, ..], &[mono]) => [*left, *right] = [limited(mono); 2],
+                    ([mono], &[left, right]) => *mono = limited(left / 2.0 + right / 2.0),
+                    (device, _) => device
+                        .iter_mut()
+                        .zip(frame)
+                        .for_each(|(place, &sample)| *place = limited(sample)),
+                }
+            }
+        }
+        if let Supply::File(playback) = &self.supply {
+            playback.note_if_finished();
+        }
+    }
+}
+
+/// Where the input's sound goes.
+pub enum Listener {
+    Bridge(Inlet),
+    /// With no output device, the input's own callback filters and records.
+    Processor(Box<Processor>),
+}
+
+/// The input callback.
+pub struct Microphone {
+    listener: Listener,
+    device_channels: usize,
+    /// The device channels in use, counted from 0.
+    picks: Vec<usize>,
+    piece: Vec<f32>,
+}
+
+impl Microphone {
+    pub fn new(listener: Listener, device_channels: usize, picks: Vec<usize>) -> Self {
+        Self { piece: vec![0.0; PIECE_FRAMES * picks.len()], listener, device_channels, picks }
+    }
+
+    pub fn capture<S: Sample + ToSample<f32>>(&mut self, device: &[S], now: Duration) {
+        let (frames, picks) = (device.chunks_exact(self.device_channels), &self.picks);
+        let count = frames.len();
+        let mut samples =
+            frames.flat_map(|frame| picks.iter().map(|&channel| frame[channel].to_sample()));
+        match &mut self.listener {
+            Listener::Bridge(inlet) => inlet.push(samples, count, now),
+            Listener::Processor(processor) => {
+                for start in (0..count).step_by(PIECE_FRAMES) {
+                    let piece = &mut self.piece[..PIECE_FRAMES.min(count - start) * picks.len()];
+                    piece.iter_mut().zip(&mut samples).for_each(|(place, sample)| *place = sample);
+                    processor.process(piece);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The numbers that pass between the audio threads and the user, without locks.
+
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+const MAX_KEY_GAIN_DB: i32 = 60;
+
+/// What the user changes while the sound runs.
+#[derive(Default)]
+pub struct Controls {
+    bypass: AtomicBool,
+    gain_db: AtomicI32,
+}
+
+impl Controls {
+    pub fn toggle_bypass(&self) {
+        self.bypass.fetch_not(Relaxed);
+    }
+
+    pub fn change_gain(&self, step_db: i32) {
+        self.gain_db
+            .store((self.gain_db() + step_db).clamp(-MAX_KEY_GAIN_DB, MAX_KEY_GAIN_DB), Relaxed);
+    }
+
+    pub fn bypassed(&self) -> bool {
+        self.bypass.load(Relaxed)
+    }
+
+    pub fn gain_db(&self) -> i32 {
+        self.gain_db.load(Relaxed)
+    }
+}
+
+#[derive(Default)]
+pub struct Counter(AtomicU64);
+
+impl Counter {
+    pub fn add(&self, count: u64) {
+        self.0.fetch_add(count, Relaxed);
+    }
+
+    pub fn set(&self, count: u64) {
+        self.0.store(count, Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+/// The highest value since it was last read.
+#[derive(Default)]
+pub struct Peak(AtomicU32);
+
+impl Peak {
+    pub fn raise(&self, magnitude: f32) {
+        // Floats that are not negative sort like their bits.
+        self.0.fetch_max(magnitude.to_bits(), Relaxed);
+    }
+
+    fn take(&self) -> f32 {
+        f32::from_bits(self.0.swap(0, Relaxed))
+    }
+}
+
+/// The health of one device's stream.
+#[derive(Default)]
+pub struct Pulse {
+    pub callbacks: Counter,
+    pub latency_ns: Counter,
+    pub lost: AtomicBool,
+}
+
+#[derive(Default)]
+pub struct Meters {
+    pub controls: Controls,
+    pub input: Pulse,
+    pub output: Pulse,
+    pub input_peak: Peak,
+    pub output_peak: Peak,
+    pub frames: Counter,
+    pub busy_ns: Counter,
+    pub queue_ns: Counter,
+    pub filter_delay_ns: Counter,
+    pub dropouts: Counter,
+    pub xruns: Counter,
+    pub clipped_samples: Counter,
+    pub unrecorded_frames: Counter,
+    pub priority_denied: AtomicBool,
+    pub finished: AtomicBool,
+}
+
+/// A reading of the meters. The peaks are since the last one, and the rest since the start.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Status {
+    pub input_peak: f32,
+    pub output_peak: f32,
+    pub played: Duration,
+    /// The time that filtering took.
+    pub busy: Duration,
+    /// An estimate, from what the devices report.
+    pub latency: Duration,
+    pub dropouts: u64,
+    /// What the devices report themselves, which is not always so.
+    pub xruns: u64,
+    pub clipped_samples: u64,
+}
+
+impl Meters {
+    pub fn read(&self, rate_hz: u32) -> Status {
+        let delays = [
+            &self.input.latency_ns,
+            &self.queue_ns,
+            &self.filter_delay_ns,
+            &self.output.latency_ns,
+        ];
+        Status {
+            input_peak: self.input_peak.take(),
+            output_peak: self.output_peak.take(),
+            played: Duration::from_secs(self.frames.get()) / rate_hz,
+            busy: Duration::from_nanos(self.busy_ns.get()),
+            latency: delays.iter().map(|delay| Duration::from_nanos(delay.get())).sum(),
+            dropouts: self.dropouts.get(),
+            xruns: self.xruns.get(),
+            clipped_samples: self.clipped_samples.get(),
+        }
+    }
+}

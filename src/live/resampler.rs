@@ -1,0 +1,91 @@
+//! rubato's asynchronous resampler on interleaved frames, able to join a stream seamlessly.
+
+use super::PIECE_FRAMES;
+use rubato::audioadapter_buffers::direct::InterleavedSlice;
+use rubato::{Adjustable, Async, FixedAsync, Resampler as _, Resizable};
+use rubato::{SincInterpolationParameters, SincInterpolationType, WindowFunction};
+
+/// Between equal rates this is flat to 87% of Nyquist, and looks half as far ahead.
+pub const SHORT_SINC_FRAMES: usize = 64;
+pub const LONG_SINC_FRAMES: usize = 256;
+const PHASES: usize = 128;
+const MAX_SPEED_CHANGE: f64 = 1.01;
+
+pub struct Resampler {
+    inner: Async<f32>,
+    channels: usize,
+    sinc_frames: usize,
+    input: Vec<f32>,
+}
+
+impl Resampler {
+    /// `sinc_frames` counts frames of the lower rate.
+    pub fn new(channels: usize, from_hz: u32, to_hz: u32, sinc_frames: usize) -> Self {
+        let sinc_frames = sinc_frames * from_hz.div_ceil(to_hz) as usize;
+        let mut parameters =
+            SincInterpolationParameters::new(sinc_frames, WindowFunction::BlackmanHarris)
+                .oversampling_factor(PHASES)
+                .interpolation(SincInterpolationType::Cubic);
+        if from_hz == to_hz {
+            // Cut at Nyquist, a sinc passes samples unchanged when it falls right on them.
+            parameters = parameters.f_cutoff(1.0);
+        }
+        let ratio = f64::from(to_hz) / f64::from(from_hz);
+        let inner = Async::new_sinc(
+            ratio,
+            MAX_SPEED_CHANGE,
+            &parameters,
+            PIECE_FRAMES,
+            channels,
+            FixedAsync::Output,
+        )
+        .expect("the rates are positive and a piece is not empty");
+        Self { input: vec![0.0; inner.input_frames_max() * channels], inner, channels, sinc_frames }
+    }
+
+    /// The input frames that it holds beyond the one that it is playing.
+    pub fn lookahead_frames(&self) -> usize {
+        self.sinc_frames / 2
+    }
+
+    /// Takes input faster by this share of the nominal rate.
+    pub fn set_speedup(&mut self, share: f64) {
+        let accepted = self.inner.set_resample_ratio_relative((1.0 + share).recip(), false);
+        debug_assert!(accepted.is_ok());
+    }
+
+    /// The samples of input needed for the next `frames` of output, from one to a piece.
+    pub fn samples_needed(&mut self, frames: usize) -> usize {
+        let accepted = self.inner.set_chunk_size(frames);
+        debug_assert!(accepted.is_ok());
+        self.inner.input_frames_next() * self.channels
+    }
+
+    /// Fills `output` from the input that `read` must fill.
+    pub fn process(&mut self, output: &mut [f32], read: impl FnOnce(&mut [f32])) {
+        let (channels, frames) = (self.channels, output.len() / self.channels);
+        let needed = self.samples_needed(frames);
+        read(&mut self.input[..needed]);
+        let input = InterleavedSlice::new(&self.input, channels, needed / channels)
+            .expect("it is sized for the most");
+        let mut output = InterleavedSlice::new_mut(output, channels, frames)
+            .expect("its own length gave the frames");
+        let processed = self.inner.process_into_buffer(&input, &mut output, None);
+        debug_assert!(processed.is_ok());
+    }
+
+    /// Between equal rates: runs on the last [`SHORT_SINC_FRAMES`] played, and the lookahead that
+    /// `read` gives, so that the next output is the very frame after them.
+    pub fn join(&mut self, played: &[f32], scratch: &mut [f32], read: impl FnOnce(&mut [f32])) {
+        let frames = SHORT_SINC_FRAMES + self.lookahead_frames() - 1;
+        // rubato starts one phase late. Running these frames a little slow makes up for it.
+        self.set_speedup(-1.0 / (frames * PHASES) as f64);
+        let samples = frames * self.channels;
+        self.process(&mut scratch[..samples], |input| {
+            let (past, ahead) = input.split_at_mut(played.len());
+            past.copy_from_slice(played);
+            read(ahead);
+        });
+        self.set_speedup(0.0);
+    }
+}

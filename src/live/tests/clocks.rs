@@ -1,0 +1,282 @@
+//! Two devices on simulated clocks. The microphone's left channel hears a tone, and its right one a
+//! slow sawtooth of the time, from which the speaker reads each frame's delay.
+
+use super::RATE_HZ;
+use crate::convolve::Convolver;
+use crate::live::bridge::bridge;
+use crate::live::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::filter::SwappableFilter;
+use crate::live::meters::Meters;
+use crate::live::processor::Processor;
+use num_complex::Complex64;
+use std::f64::consts::TAU;
+use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+use std::time::Duration;
+
+const TONE_HZ: f64 = 1000.0;
+const BUFFER_SECONDS: f64 = 256.0 / RATE_HZ as f64;
+/// Distortion and noise are measured in windows of this length, so all that lies more than about
+/// 10 Hz from the tone counts.
+const WINDOW_FRAMES: usize = 4800;
+
+#[derive(Clone)]
+struct Device {
+    nominal_hz: u32,
+    ppm: f64,
+    callback_frames: RangeInclusive<usize>,
+    /// A callback comes up to this much late.
+    jitter_seconds: f64,
+    stall: Option<Stall>,
+}
+
+#[derive(Clone)]
+enum Stall {
+    /// The sound of these seconds is lost.
+    Losing(Range<f64>),
+    /// The callbacks of these seconds all come at their end.
+    Delaying(Range<f64>),
+}
+
+const UNEVEN: Device = Device {
+    nominal_hz: RATE_HZ,
+    ppm: 0.0,
+    callback_frames: 100..=256,
+    jitter_seconds: 0.001,
+    stall: None,
+};
+const EVEN: Device = Device { callback_frames: 256..=256, ..UNEVEN };
+
+struct Clock {
+    device: Device,
+    rng: fastrand::Rng,
+    frame: u64,
+    frames: usize,
+    due: f64,
+}
+
+impl Clock {
+    fn time_of(&self, frame: u64) -> f64 {
+        frame as f64 / (f64::from(self.device.nominal_hz) * (1.0 + self.device.ppm * 1e-6))
+    }
+
+    /// An input calls when its buffer's last frame is in, and an output when its first is due.
+    fn advance(&mut self, is_input: bool) {
+        self.frame += self.frames as u64;
+        self.frames = self.rng.usize(self.device.callback_frames.clone());
+        let time = self.time_of(self.frame + if is_input { self.frames as u64 } else { 0 });
+        self.due = self.due.max(time + self.rng.f64() * self.device.jitter_seconds);
+        match &self.device.stall {
+            Some(Stall::Losing(seconds)) if seconds.contains(&time) => self.advance(is_input),
+            Some(Stall::Delaying(seconds)) if seconds.contains(&time) => self.due = seconds.end,
+            _ => {}
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Outcome {
+    dropouts: u64,
+    /// The furthest that the delay was from its target, in buffers of 256 frames.
+    worst_delay_error: f64,
+    worst_distortion_db: f64,
+    untouched: bool,
+}
+
+/// Judges the sound of the seconds in `judged`.
+fn simulate(input: Device, output: Device, judged: Range<f64>) -> Outcome {
+    let meters = Arc::<Meters>::default();
+    let (inlet, outlet) = bridge(2, input.nominal_hz, output.nominal_hz, meters.clone());
+    let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 2).unwrap(), RATE_HZ);
+    let processor = Processor::new(filter, RATE_HZ, meters.clone(), None, None);
+    let mut microphone = Microphone::new(Listener::Bridge(inlet), 2, vec![0, 1]);
+    let mut speaker =
+        Speaker::new(Supply::Microphone(Box::new(outlet)), processor, 2, meters.clone());
+    let clock = |device, seed| Clock {
+        device,
+        rng: fastrand::Rng::with_seed(seed),
+        frame: 0,
+        frames: 0,
+        due: 0.0,
+    };
+    let (mut input, mut output) = (clock(input, 1), clock(output, 2));
+    input.advance(true);
+    output.advance(false);
+
+    let mut outcome = Outcome {
+        dropouts: 0,
+        worst_delay_error: 0.0,
+        worst_distortion_db: f64::MIN,
+        untouched: true,
+    };
+    let (mut buffer, mut window, mut allocations) = (Vec::new(), Vec::new(), 0);
+    let mut in_callback =
+        |work: &mut dyn FnMut()| allocations += allocation_counter::measure(work).count_total;
+    while output.due < judged.end {
+        buffer.clear();
+        if input.due <= output.due {
+            let times = (input.frame..).take(input.frames).map(|frame| input.time_of(frame));
+            // The sawtooth is kept to 20 bits, which a resampler would not leave it at.
+            let heard = |time: f64| {
+                [0.5 * (TAU * TONE_HZ * time).sin(), (time.fract() * 1048576.0).round() / 1048576.0]
+            };
+            buffer.extend(times.flat_map(heard).map(|sample| sample as f32));
+            in_callback(&mut || microphone.capture(&buffer, Duration::from_secs_f64(input.due)));
+            input.advance(true);
+            continue;
+        }
+        buffer.resize(2 * output.frames, 0.0);
+        in_callback(&mut || speaker.play(&mut buffer, Duration::from_secs_f64(output.due)));
+        let now = output.time_of(output.frame);
+        if now >= judged.start {
+            if (0.3..0.9).contains(&now.fract()) {
+                let error =
+                    now.fract() - f64::from(buffer[1]) - meters.queue_ns.get() as f64 * 1e-9;
+                outcome.worst_delay_error =
+                    outcome.worst_delay_error.max(error.abs() / BUFFER_SECONDS);
+                outcome.untouched &= (buffer[1] * 1048576.0).fract() == 0.0;
+            }
+            window.extend(buffer.iter().step_by(2).map(|&sample| f64::from(sample)));
+            if window.len() >= WINDOW_FRAMES {
+                outcome.worst_distortion_db =
+                    outcome.worst_distortion_db.max(distortion_db(&window[..WINDOW_FRAMES]));
+                window.drain(..WINDOW_FRAMES);
+            }
+        }
+        output.advance(false);
+    }
+    assert_eq!(allocations, 0);
+    Outcome { dropouts: meters.dropouts.get(), ..outcome }
+}
+
+/// What is left after taking out the one sine that fits best, relative to the whole.
+fn distortion_db(samples: &[f64]) -> f64 {
+    let turning = |cycles: f64| {
+        std::iter::successors(Some(Complex64::ONE), {
+            let step = Complex64::cis(TAU * cycles);
+            move |turn| Some(turn * step)
+        })
+    };
+    let nominal = TONE_HZ / f64::from(RATE_HZ);
+    let half = samples.len() / 2;
+    let [early, late] = [&samples[..half], &samples[half..]].map(|part| {
+        part.iter().zip(turning(-nominal)).map(|(sample, turn)| sample * turn).sum::<Complex64>()
+    });
+    let cycles = nominal + (late / early).arg() / TAU / half as f64;
+    // Least squares for a·cos + b·sin.
+    let [mut cc, mut cs, mut ss, mut xc, mut xs, mut xx] = [0.0; 6];
+    for (x, Complex64 { re: c, im: s }) in samples.iter().zip(turning(cycles)) {
+        [cc, cs, ss, xc, xs, xx] =
+            [cc + c * c, cs + c * s, ss + s * s, xc + x * c, xs + x * s, xx + x * x];
+    }
+    let fitted = (xc * xc * ss - 2.0 * xc * xs * cs + xs * xs * cc) / (cc * ss - cs * cs);
+    if xx < 0.1 * samples.len() as f64 {
+        0.0
+    } else {
+        10.0 * (1.0 - fitted / xx).max(1e-20).log10()
+    }
+}
+
+#[track_caller]
+fn assert_clean(outcome: &Outcome, dropouts: RangeInclusive<u64>) {
+    println!("{outcome:?}");
+    assert!(
+        dropouts.contains(&outcome.dropouts)
+            && outcome.worst_delay_error < 1.0
+            && outcome.worst_distortion_db < -80.0,
+        "{outcome:?}"
+    );
+}
+
+fn drift_is_followed(seconds: f64) {
+    for device in [UNEVEN, EVEN] {
+        for ppm in [200.0, -200.0] {
+            let outcome = simulate(Device { ppm, ..device.clone() }, device.clone(), 0.25..seconds);
+            assert_clean(&outcome, 0..=0);
+            assert!(!outcome.untouched);
+        }
+    }
+}
+
+#[test]
+fn a_minute_of_drift_is_clean() {
+    drift_is_followed(60.0);
+}
+
+#[test]
+#[ignore = "simulates four hours of sound, which takes about two minutes"]
+fn an_hour_of_drift_is_clean() {
+    drift_is_followed(3600.0);
+}
+
+#[test]
+fn clocks_that_agree_leave_the_samples_untouched() {
+    for device in [UNEVEN, EVEN, Device { callback_frames: 1..=2000, ..UNEVEN }] {
+        let outcome = simulate(device.clone(), device, 0.5..60.0);
+        assert_clean(&outcome, 0..=0);
+        assert!(outcome.untouched);
+    }
+}
+
+#[test]
+fn a_far_off_clock_is_caught_up_with() {
+    for ppm in [1500.0, -1500.0] {
+        assert_clean(&simulate(Device { ppm, ..EVEN }, EVEN, 60.0..90.0), 0..=4);
+    }
+}
+
+#[test]
+fn other_input_rates_are_converted() {
+    for (nominal_hz, frames) in [(16_000, 85), (44_100, 256), (96_000, 256)] {
+        let input = Device { nominal_hz, ppm: 100.0, callback_frames: frames..=frames, ..EVEN };
+        assert_clean(&simulate(input, EVEN, 0.25..40.0), 0..=0);
+    }
+}
+
+#[test]
+fn after_a_stall_the_delay_returns_to_its_target() {
+    let stalls = [
+        Stall::Losing(3.0..3.2),
+        Stall::Delaying(3.0..3.2),
+        Stall::Losing(3.0..3.0 + BUFFER_SECONDS),
+    ];
+    for stall in stalls.map(Some) {
+        for (input, output) in [
+            (Device { stall: stall.clone(), ..EVEN }, EVEN),
+            (EVEN, Device { stall: stall.clone(), ..EVEN }),
+        ] {
+            let outcome = simulate(input, output, 4.2..10.0);
+            assert_clean(&outcome, 1..=2);
+            assert!(outcome.worst_delay_error < 0.25 && outcome.untouched, "{outcome:?}");
+        }
+    }
+}
+
+#[test]
+fn a_16_khz_integer_mono_microphone_plays_on_both_sides() {
+    let meters = Arc::<Meters>::default();
+    let (inlet, outlet) = bridge(1, 16_000, RATE_HZ, meters.clone());
+    let (processor, _) = super::processor(&[1.0], &meters, None);
+    let mut microphone = Microphone::new(Listener::Bridge(inlet), 1, vec![0]);
+    let mut speaker =
+        Speaker::new(Supply::Microphone(Box::new(outlet)), processor, 2, meters.clone());
+    let tone: Vec<_> =
+        (0..160).map(|n| (16_384.0 * (TAU * f64::from(n) / 16.0).sin()).round() as i16).collect();
+    let mut played = vec![0_i32; 2 * RATE_HZ as usize];
+    for (buffer, tick) in played.chunks_mut(960).zip(0..) {
+        microphone.capture(&tone, Duration::from_millis(10 * tick));
+        speaker.play(buffer, Duration::from_millis(10 * tick + 3));
+    }
+    assert!(played.chunks(2).all(|frame| frame[0] == frame[1]));
+    let last: Vec<_> = played
+        .iter()
+        .rev()
+        .step_by(2)
+        .take(WINDOW_FRAMES)
+        .map(|&sample| f64::from(sample) / 2_f64.powi(31))
+        .collect();
+    let level_db = 10.0
+        * (last.iter().map(|sample| sample * sample).sum::<f64>() / (0.125 * last.len() as f64))
+            .log10();
+    assert!(level_db.abs() < 0.01 && distortion_db(&last) < -80.0 && meters.dropouts.get() == 0);
+}

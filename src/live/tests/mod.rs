@@ -1,0 +1,23 @@
+//! The audio path with no device: what a sound server cannot show.
+
+mod clocks;
+mod sound;
+
+use super::filter::{SwappableFilter, Swapper};
+use super::meters::Meters;
+use super::processor::Processor;
+use crate::convolve::Convolver;
+use ringbuf::HeapProd;
+use std::sync::Arc;
+
+const RATE_HZ: u32 = 48_000;
+
+/// A mono processor.
+fn processor(
+    taps: &[f32],
+    meters: &Arc<Meters>,
+    recording: Option<HeapProd<f32>>,
+) -> (Processor, Swapper) {
+    let (filter, swapper) = SwappableFilter::new(Convolver::new(&[taps], 1).unwrap(), RATE_HZ);
+    (Processor::new(filter, RATE_HZ, meters.clone(), recording, None), swapper)
+}

@@ -1,0 +1,106 @@
+//! Swaps, ramps and limits.
+
+use super::{RATE_HZ, processor};
+use crate::convolve::Convolver;
+use crate::live::bridge::{bridge, ring};
+use crate::live::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::meters::Meters;
+use crate::live::processor::Processor;
+use crate::reference::error_db;
+use dasp_sample::{FromSample, I24, Sample};
+use std::f64::consts::TAU;
+use std::sync::Arc;
+use std::time::Duration;
+
+const TONE_CYCLES: f64 = 100.0 / RATE_HZ as f64;
+
+fn tone(frame: usize) -> f64 {
+    0.5 * (TAU * TONE_CYCLES * frame as f64 + 1.0).sin()
+}
+
+/// Two seconds of the tone, with `change` made after the first half second.
+fn run(processor: &mut Processor, change: impl FnOnce()) -> Vec<f32> {
+    let input: Vec<_> = (0..2 * RATE_HZ as usize).map(|frame| tone(frame) as f32).collect();
+    let (before, after) = input.split_at(RATE_HZ as usize / 2);
+    let mut output = Vec::with_capacity(input.len());
+    let mut play = |input: &[f32]| {
+        let allocations = allocation_counter::measure(|| {
+            input.chunks(251).for_each(|piece| output.extend(processor.process(piece)))
+        });
+        assert_eq!(
+            (allocations.count_total, allocations.count_current),
+            (0, 0),
+            "the audio path allocated or freed"
+        );
+    };
+    play(before);
+    change();
+    play(after);
+    output
+}
+
+/// A click is a step from one sample to the next that the tone itself cannot make.
+#[track_caller]
+fn assert_glides_to(output: &[f32], gain: f64, delay_frames: usize) {
+    let steepest = output.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, f32::max);
+    assert!(f64::from(steepest) < 1.5 * 0.5 * TAU * TONE_CYCLES, "a step of {steepest}");
+    let last = output.len() - 4800..output.len();
+    let expected: Vec<_> = last.clone().map(|frame| gain * tone(frame - delay_frames)).collect();
+    assert!(error_db(&output[last], &expected) < -100.0);
+}
+
+#[test]
+fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
+    let meters = Arc::<Meters>::default();
+    let (recording, _recorder) = ring(1000);
+    let (mut processor, mut swapper) =
+        processor(&[vec![1.0], vec![0.0; 50_000]].concat(), &meters, Some(recording));
+    let late = Convolver::new(&[[vec![0.0; 9000], vec![-0.5]].concat()], 1).unwrap();
+    assert_glides_to(&run(&mut processor, || swapper.send(late)), -0.5, 9000);
+    assert!(swapper.is_ready());
+}
+
+#[test]
+fn bypass_and_gain_are_ramped() {
+    let meters = Arc::<Meters>::default();
+    assert_glides_to(
+        &run(&mut processor(&[-1.0], &meters, None).0, || meters.controls.toggle_bypass()),
+        1.0,
+        0,
+    );
+    let meters = Arc::<Meters>::default();
+    assert_glides_to(
+        &run(&mut processor(&[1.0], &meters, None).0, || meters.controls.change_gain(-20)),
+        0.1,
+        0,
+    );
+}
+
+/// The last frame that a device gets when the microphone holds at `sample`, and the clips counted.
+fn last_frame<S: Sample + FromSample<f32>>(sample: f32, gain: f32) -> ([S; 4], u64) {
+    let meters = Arc::<Meters>::default();
+    let (inlet, outlet) = bridge(1, RATE_HZ, RATE_HZ, meters.clone());
+    let mut microphone = Microphone::new(Listener::Bridge(inlet), 2, vec![1]);
+    let mut speaker = Speaker::new(
+        Supply::Microphone(Box::new(outlet)),
+        processor(&[gain], &meters, None).0,
+        4,
+        meters.clone(),
+    );
+    let mut buffer = [[S::EQUILIBRIUM; 4]; 480];
+    for tick in 0..30 {
+        microphone.capture([[0.125, sample]; 480].as_flattened(), Duration::from_millis(10 * tick));
+        speaker.play(buffer.as_flattened_mut(), Duration::from_millis(10 * tick));
+    }
+    (buffer[479], meters.clipped_samples.get())
+}
+
+#[test]
+fn the_device_gets_finite_samples_within_full_scale_in_any_format() {
+    assert_eq!(last_frame::<f32>(0.25, 2.0), ([0.5, 0.5, 0.0, 0.0], 0));
+    assert_eq!(last_frame::<f32>(f32::NAN, 1.0), ([0.0; 4], 0));
+    assert_eq!(last_frame::<f32>(1e30, 1e30).0, [0.0; 4]);
+    assert_eq!(last_frame::<u16>(-0.5, 8.0).0, [0, 0, 32_768, 32_768]);
+    let (frame, clipped) = last_frame::<I24>(0.5, 8.0);
+    assert!(frame[0].inner() == 8_388_607 && clipped > 0);
+}

@@ -1,0 +1,15 @@
+//! The command, run as a user runs it.
+
+mod design;
+mod exactness;
+mod filters;
+mod levels;
+mod reports;
+mod safety;
+#[path = "../support/mod.rs"]
+mod support;
+#[cfg(unix)]
+mod tools;
+#[cfg(unix)]
+mod unix;
+mod usage;

@@ -1,0 +1,81 @@
+//! `inspect` and `compare`. No time is asserted.
+
+use crate::support::*;
+use serde_json::{Value, json};
+
+#[test]
+fn inspect_gives_the_facts() {
+    let folder = Folder::new();
+    folder.write("ir.txt", "0 0\n0 0\n0.5 0\n0 -1.5\n0 0.5\n");
+    let facts = folder.run("inspect ir.txt --json").succeeds().json();
+    let keys = ["channels", "frames", "rate", "peak_frame", "pre_delay_frames"];
+    assert_eq!(
+        keys.map(|key| facts[key].clone()),
+        [json!(2), json!(5), Value::Null, json!(3), json!(2)]
+    );
+    assert!((facts["peak_gain_db"].as_f64().unwrap() - 20.0 * 2_f64.log10()).abs() < 0.001);
+
+    let run = folder.run("inspect ir.txt --ir-rate 8000 --plot ir.svg").succeeds();
+    for words in ["8000 Hz", "one filter per channel", "+6.02 dB", "channel 2", "█"] {
+        assert!(run.text().contains(words), "{}", run.text());
+    }
+    assert!(String::from_utf8(folder.bytes("ir.svg")).unwrap().contains("Channel 2: magnitude"));
+}
+
+#[test]
+fn inspect_copes_with_silence_and_one_tap() {
+    let folder = Folder::new();
+    for (taps, gain_db) in [("0", -300.0), ("1", 0.0), ("1e300", 6000.0)] {
+        folder.write("ir.txt", taps);
+        folder.run("inspect ir.txt --plot ir.svg").succeeds();
+        assert!(
+            (folder.run("inspect ir.txt --json").json()["peak_gain_db"].as_f64().unwrap()
+                - gain_db)
+                .abs()
+                < 0.001
+        );
+    }
+}
+
+#[test]
+fn compare_finds_each_method_s_latency_and_error() {
+    let folder = Folder::new();
+    let report =
+        folder.run("compare --taps 3001 --block 100 --json --plot plot.svg").succeeds().json();
+    assert_eq!((&report["rate"], &report["block"]), (&json!(48_000), &json!(100)));
+    let rows = report["rows"].as_array().unwrap();
+    let latencies: Vec<_> = rows
+        .iter()
+        .map(|row| (row["method"].as_str().unwrap(), row["latency_frames"].as_u64().unwrap()))
+        .collect();
+    assert_eq!(
+        latencies,
+        [("direct", 0), ("karatsuba", 3001), ("toom3", 3001), ("fft", 4096), ("partitioned", 0)]
+    );
+    for row in rows {
+        assert!((-170.0..-110.0).contains(&row["error_db"].as_f64().unwrap()), "{row}");
+        assert!(
+            ["median_ns", "p99_ns", "worst_ns"].map(|key| row[key].as_u64().unwrap()).is_sorted()
+        );
+        assert!(row["load"].is_f64() && row["met_deadline"].is_boolean());
+    }
+    assert!(String::from_utf8(folder.bytes("plot.svg")).unwrap().contains("deadline, 2.08 ms"));
+}
+
+#[test]
+fn a_filter_s_own_delay_is_not_latency_and_one_method_has_no_crossover() {
+    let folder = Folder::new();
+    folder.write("late.txt", "0\n0\n0\n1\n1\n");
+    let report = folder.run("compare --ir late.txt --method direct --json").succeeds().json();
+    assert_eq!(
+        (&report["rows"][0]["latency_frames"], &report["crossover_taps"]),
+        (&json!(0), &Value::Null)
+    );
+    assert!(
+        folder
+            .run("compare --ir late.txt --method fft --plot one.svg")
+            .succeeds()
+            .text()
+            .contains("Verdict: at 5 taps, use fft")
+    );
+}

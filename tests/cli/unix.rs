@@ -1,0 +1,128 @@
+//! Signals, links, FIFOs and resource limits.
+
+use crate::safety::with_older_output;
+use crate::support::*;
+use std::ffi::OsStr;
+use std::fs;
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileTypeExt, PermissionsExt, symlink};
+use std::process::Stdio;
+
+#[test]
+fn a_signal_leaves_no_file_behind_even_while_the_input_hangs() {
+    for name in ["INT", "TERM"] {
+        let folder = with_older_output();
+        let names = folder.names();
+        let mut child =
+            folder.command("--ir ir.txt - out.wav").stdin(Stdio::piped()).spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        stdin.write_all(&folder.bytes("in.wav")[..500_000]).unwrap();
+        wait_until(|| folder.names() != names);
+        signal(&child, name);
+        assert_eq!(finish(child).status, Some(130));
+        assert_eq!((folder.names(), folder.bytes("out.wav")), (names, b"older".to_vec()));
+    }
+}
+
+#[test]
+fn a_write_that_fails_half_way_leaves_the_older_output() {
+    let folder = with_older_output();
+    let names = folder.names();
+    folder
+        .shell("ulimit -f 300; irfilter --ir ir.txt in.wav out.wav")
+        .fails("out.wav: it cannot be written");
+    assert_eq!((folder.names(), folder.bytes("out.wav")), (names, b"older".to_vec()));
+    #[cfg(target_os = "linux")]
+    folder.run("--ir ir.txt in.wav /dev/full").fails("free some space");
+}
+
+#[test]
+fn a_fifo_is_written_in_place_and_a_link_is_followed() {
+    let folder = with_older_output();
+    folder
+        .shell("mkfifo fifo; cat fifo > copy.wav & irfilter --ir ir.txt in.wav fifo; wait")
+        .succeeds();
+    assert!(fs::metadata(folder.path("fifo")).unwrap().file_type().is_fifo());
+
+    fs::set_permissions(folder.path("out.wav"), fs::Permissions::from_mode(0o640)).unwrap();
+    for (link, target) in [("link.wav", "out.wav"), ("dangling.wav", "new.wav")] {
+        symlink(target, folder.path(link)).unwrap();
+        folder.run(&format!("--ir ir.txt in.wav {link}")).succeeds();
+        assert!(folder.path(link).is_symlink() && folder.bytes(target) == folder.bytes("copy.wav"));
+    }
+    assert_eq!(fs::metadata(folder.path("out.wav")).unwrap().permissions().mode() & 0o777, 0o640);
+    folder.shell("irfilter --ir ir.txt - in.wav < in.wav").fails("same file");
+}
+
+#[test]
+fn odd_names_work_and_stay_text() {
+    let folder = with_older_output();
+    // macOS takes only UTF-8 names.
+    let name =
+        OsStr::from_bytes(if cfg!(target_os = "linux") { b"caf\xe9 1.wav" } else { b"cafe 1.wav" });
+    fs::copy(folder.path("in.wav"), folder.path("").join(name)).unwrap();
+    Run::from(folder.command("--ir ir.txt --out-dir done").arg(name).output().unwrap()).succeeds();
+    assert!(folder.path("done").join(name).is_file());
+
+    let name = "<b>&\"\x1b[31m.txt";
+    folder.write(name, "1");
+    let inspect = |options: &str| Run::from(folder.command(options).arg(name).output().unwrap());
+    assert_eq!(inspect("inspect --json --plot plot.svg").json()["file"], name);
+    assert!(
+        String::from_utf8(folder.bytes("plot.svg"))
+            .unwrap()
+            .contains("&lt;b&gt;&amp;&quot;\\u{1b}[31m.txt")
+    );
+    assert!(!inspect("inspect").succeeds().text().contains('\x1b'));
+    assert!(
+        !inspect("play").stderr.contains('\x1b')
+            && !inspect("design curve x.wav --points").fails("\\u{1b}").stderr.is_empty()
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn huge_claims_cost_no_memory() {
+    let folder = with_older_output();
+    let mut claim = folder.bytes("in.wav");
+    claim[64..68].copy_from_slice(&0xf000_0000_u32.to_le_bytes());
+    folder.write("claim.wav", claim);
+    let limited = |script: &str| folder.shell(&format!("ulimit -v 1048576; {script}"));
+    limited("irfilter --ir ir.txt claim.wav out.wav").succeeds().says("truncated");
+    limited("irfilter --ir - in.wav out.wav < <(cat claim.wav)").fails("limit");
+    limited("truncate -s 3G claim.wav; irfilter --ir claim.wav in.wav out.wav").fails("limit");
+    limited("truncate -s 3G big.pcm; irfilter --ir big.pcm in.wav out.wav").fails("limit");
+    folder.write("long.txt", "0\n".repeat((1 << 24) + 1000));
+    limited("irfilter --ir long.txt in.wav out.wav").fails("limit");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn memory_stays_under_64_mb_and_does_not_grow_with_the_audio() {
+    let folder = Folder::new();
+    folder.write_wav("ir.wav", &noises(2, 3 * RATE_HZ as usize, 0.001));
+    folder.write_wav("second.wav", &noises(2, RATE_HZ as usize, 0.25));
+    let mut second = folder.bytes("second.wav");
+    second[64..68].fill(0xff);
+    let mut child = folder.command("--ir ir.wav - out.wav").stdin(Stdio::piped()).spawn().unwrap();
+    let mut stdin = child.stdin.take().unwrap();
+    stdin.write_all(&second[..68]).unwrap();
+    let mut peak_kb_after = |seconds| {
+        (0..seconds).for_each(|_| stdin.write_all(&second[68..]).unwrap());
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        status
+            .split("VmHWM:")
+            .nth(1)
+            .unwrap()
+            .split_whitespace()
+            .next()
+            .unwrap()
+            .parse::<u64>()
+            .unwrap()
+    };
+    let (early, late) = (peak_kb_after(60), peak_kb_after(540));
+    assert!(late < 62_500 && late < early + 6000, "{early} kB, then {late} kB");
+    drop(stdin);
+    finish(child).succeeds();
+}

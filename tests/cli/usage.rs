@@ -1,0 +1,110 @@
+//! The usual mistakes, and the commands that describe the others.
+
+use crate::support::*;
+
+#[test]
+fn wrong_usage_has_status_2_and_names_the_remedy() {
+    let folder = Folder::new();
+    let cases = [
+        ("", "Usage"),
+        ("in.wav out.wav", "--ir FILE"),
+        ("live", "--ir FILE"),
+        ("--ir a.wav in.wav", "name the output"),
+        ("--ir a.wav one.wav two.wav out.wav", "--out-dir"),
+        ("inspct a.wav", "irfilter inspect"),
+        ("comapre --json", "irfilter compare"),
+        ("--ir a.wav live", "put the command first"),
+        ("--ir - - out.wav", "only once"),
+        ("--ir a.wav --mix 30 in.wav out.wav", "from 0 to 1"),
+        ("--ir a.wav --gain nan in.wav out.wav", "from -200 to 200"),
+        ("--ir a.wav --preset bass-boost in.wav out.wav", "cannot be used with"),
+        ("design lowpass out.wav", "--freq"),
+    ];
+    for (arguments, remedy) in cases {
+        assert_eq!(folder.run(arguments).says(remedy).status, Some(2), "{arguments}");
+    }
+}
+
+#[test]
+fn swapped_arguments_get_a_hint() {
+    let folder = Folder::new();
+    folder.write_wav("song.wav", &noises(1, 5 * RATE_HZ as usize, 0.01));
+    folder.write_wav("ir.wav", &[vec![1.0]]);
+    folder.run("--ir ir.wav out.wav song.wav").fails("input comes before the output");
+    folder.run("--ir song.wav ir.wav out.wav").succeeds().says("swapped");
+    assert_eq!(folder.run("-q --ir song.wav ir.wav out.wav").stderr, "");
+}
+
+#[test]
+fn verbose_shows_the_plan_and_the_simd_level_can_be_capped() {
+    let folder = Folder::new();
+    folder.write_wav("in.wav", &noises(1, 5000, 0.1));
+    let capped = |level| {
+        Run::from(
+            folder
+                .command("-v --preset bass-boost in.wav out.wav")
+                .env("IRFILTER_SIMD", level)
+                .output()
+                .unwrap(),
+        )
+    };
+    let run = capped("").succeeds().says("plan: overlap-add").says("real time");
+    assert!(run.stdout.is_empty() && !run.stderr.contains('\x1b'));
+    assert_eq!(capped("fastest").says("IRFILTER_SIMD").status, Some(2));
+    if cfg!(target_arch = "x86_64") {
+        let widest = folder.read_wav("out.wav");
+        capped("sse2").succeeds().says("f32 on sse2");
+        assert_within(&folder.read_wav("out.wav"), &widest, -125.0);
+    }
+}
+
+#[test]
+fn completions_and_the_manual_know_every_command() {
+    let folder = Folder::new();
+    for arguments in ["completions bash", "completions zsh", "completions fish", "man"] {
+        let text = folder.run(arguments).succeeds().text().replace('\\', "");
+        assert!(
+            ["out-dir", "input-channels", "sigma"].iter().all(|option| text.contains(option)),
+            "{arguments}"
+        );
+    }
+}
+
+#[cfg(not(feature = "live"))]
+#[test]
+fn a_build_without_devices_says_how_to_get_them() {
+    for arguments in ["live --preset bass-boost", "play --preset bass-boost in.wav", "devices"] {
+        Folder::new().run(arguments).fails("--no-default-features");
+    }
+}
+
+#[cfg(all(feature = "live", target_os = "linux"))]
+#[test]
+fn no_device_is_one_line_without_alsa_s_own() {
+    let folder = Folder::new();
+    folder.write("alsa.conf", "pcm.default { type hw; card no_such_card }");
+    folder.write("older.wav", "older");
+    let mut command = folder.command("live --preset bass-boost --record older.wav");
+    Run::from(command.env("ALSA_CONFIG_PATH", folder.path("alsa.conf")).output().unwrap())
+        .fails("the output device \"default\"");
+    assert_eq!(folder.bytes("older.wav"), b"older");
+}
+
+#[cfg(feature = "live")]
+#[test]
+fn play_without_a_device_records_the_convolution_and_protects_the_ears() {
+    let (folder, input) = (Folder::new(), noises(2, 20_000, 1.0));
+    folder.write_wav("in.wav", &input);
+    folder.write("ir.txt", "3\n1\n");
+    let expected = |taps: &[f64]| [reference::convolve(&input[1], taps)];
+    let play = "play --ir ir.txt --output none --input-channels 2 --record out.wav in.wav";
+    folder.run(play).succeeds().says("boosts by 12.0 dB");
+    assert_within(&folder.read_wav("out.wav"), &expected(&[0.75, 0.25]), -100.0);
+    folder.run(&format!("{play} --gain 0 --mix 0.5 --duration 0.25")).succeeds();
+    assert_within(
+        &folder.read_wav("out.wav"),
+        &expected(&[2.0, 0.5]).map(|all| all[..12_000].to_vec()),
+        -100.0,
+    );
+    folder.run("play --ir ir.txt --output none --record in.wav in.wav").fails("same file");
+}

@@ -1,0 +1,247 @@
+//! Running the command in a folder of its own, with WAV files that hound writes and reads.
+
+// Each test program uses its own part of this.
+#![allow(dead_code)]
+
+pub mod reference;
+
+use std::fs;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Child, Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+pub const RATE_HZ: u32 = 48_000;
+pub type Channels = Vec<Vec<f64>>;
+
+pub struct Folder(tempfile::TempDir);
+
+#[derive(Debug)]
+pub struct Run {
+    pub status: Option<i32>,
+    pub stdout: Vec<u8>,
+    pub stderr: String,
+}
+
+impl From<Output> for Run {
+    fn from(output: Output) -> Self {
+        Self {
+            status: output.status.code(),
+            stdout: output.stdout,
+            stderr: String::from_utf8_lossy(&output.stderr).into(),
+        }
+    }
+}
+
+impl Run {
+    #[track_caller]
+    pub fn succeeds(self) -> Self {
+        assert_eq!(self.status, Some(0), "{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, words: &str) -> Self {
+        assert!(self.stderr.contains(words), "no \"{words}\" in: {}", self.stderr);
+        self
+    }
+
+    /// Status 1 and exactly one line, which has these words and a remedy.
+    #[track_caller]
+    pub fn fails(self, words: &str) -> Self {
+        assert_eq!((self.status, self.stderr.lines().count()), (Some(1), 1), "{}", self.stderr);
+        self.says("error: ").says("; ").says(words)
+    }
+
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_slice(&self.stdout).unwrap()
+    }
+
+    pub fn text(&self) -> &str {
+        str::from_utf8(&self.stdout).unwrap()
+    }
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        let mut names: Vec<String> = fs::read_dir(&self.0)
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().to_string_lossy().into())
+            .collect();
+        names.sort();
+        names
+    }
+
+    pub fn program(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command
+            .current_dir(&self.0)
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    /// `arguments` are parted by spaces.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = self.program(env!("CARGO_BIN_EXE_irfilter"));
+        command.args(arguments.split_whitespace());
+        command
+    }
+
+    /// A shell script, in which `irfilter` is the command under test.
+    #[cfg(unix)]
+    pub fn script(&self, script: &str) -> Command {
+        let binaries = std::path::Path::new(env!("CARGO_BIN_EXE_irfilter")).parent().unwrap();
+        let mut command = self.program("bash");
+        command
+            .args(["-o", "pipefail", "-ec", script])
+            .env("PATH", format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap()));
+        command
+    }
+
+    #[cfg(unix)]
+    pub fn shell(&self, script: &str) -> Run {
+        self.script(script).output().unwrap().into()
+    }
+
+    pub fn run(&self, arguments: &str) -> Run {
+        self.command(arguments).output().unwrap().into()
+    }
+
+    pub fn pipe(&self, arguments: &str, input: Vec<u8>) -> Run {
+        let mut child = self.command(arguments).stdin(Stdio::piped()).spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        // A run that fails closes the pipe early.
+        std::thread::spawn(move || stdin.write_all(&input));
+        finish(child)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn write_wav(&self, name: &str, channels: &[Vec<f64>]) {
+        self.write_wav_as(name, channels, RATE_HZ, None);
+    }
+
+    /// Integers of this many `bits`, or else floats.
+    pub fn write_wav_as(
+        &self,
+        name: &str,
+        channels: &[Vec<f64>],
+        sample_rate: u32,
+        bits: Option<u16>,
+    ) {
+        let sample_format =
+            if bits.is_some() { hound::SampleFormat::Int } else { hound::SampleFormat::Float };
+        let spec = hound::WavSpec {
+            channels: channels.len() as u16,
+            sample_rate,
+            bits_per_sample: bits.unwrap_or(32),
+            sample_format,
+        };
+        let mut writer = hound::WavWriter::create(self.path(name), spec).unwrap();
+        for sample in (0..channels[0].len())
+            .flat_map(|frame| channels.iter().map(move |channel| channel[frame]))
+        {
+            match bits {
+                Some(bits) => writer
+                    .write_sample((sample * 2_f64.powi(i32::from(bits) - 1)).round() as i32)
+                    .unwrap(),
+                None => writer.write_sample(sample as f32).unwrap(),
+            }
+        }
+        writer.finalize().unwrap();
+    }
+
+    pub fn spec(&self, name: &str) -> hound::WavSpec {
+        hound::WavReader::open(self.path(name)).unwrap().spec()
+    }
+
+    pub fn read_wav(&self, name: &str) -> Channels {
+        let reader = hound::WavReader::open(self.path(name)).unwrap();
+        let spec = reader.spec();
+        let full_scale = 2_f64.powi(i32::from(spec.bits_per_sample) - 1);
+        let samples: Vec<f64> = match spec.sample_format {
+            hound::SampleFormat::Float => {
+                reader.into_samples::<f32>().map(|sample| sample.unwrap().into()).collect()
+            }
+            hound::SampleFormat::Int => reader
+                .into_samples::<i32>()
+                .map(|sample| f64::from(sample.unwrap()) / full_scale)
+                .collect(),
+        };
+        deinterleave(&samples, spec.channels.into())
+    }
+
+    /// Runs a file job into `out.wav`, and reads that.
+    #[track_caller]
+    pub fn filter(&self, arguments: &str) -> Channels {
+        self.run(&format!("{arguments} out.wav")).succeeds();
+        self.read_wav("out.wav")
+    }
+}
+
+pub fn deinterleave(samples: &[f64], channels: usize) -> Channels {
+    (0..channels)
+        .map(|channel| samples.iter().skip(channel).step_by(channels).copied().collect())
+        .collect()
+}
+
+/// Noise at this `gain`, exact in `f32` if that is a power of two.
+pub fn noises(channels: u64, frames: usize, gain: f64) -> Channels {
+    (0..channels)
+        .map(|channel| scaled(&reference::noise(frames, frames as u64 + channel), gain))
+        .collect()
+}
+
+pub fn scaled(samples: &[f64], gain: f64) -> Vec<f64> {
+    samples.iter().map(|sample| sample * gain).collect()
+}
+
+#[track_caller]
+pub fn assert_within(actual: &[Vec<f64>], expected: &[Vec<f64>], limit_db: f64) {
+    assert_eq!(actual.len(), expected.len(), "the channel counts differ");
+    for (actual, expected) in actual.iter().zip(expected) {
+        let error_db = reference::error_db(actual, expected);
+        assert!(error_db <= limit_db, "the error is {error_db:.1} dB");
+    }
+}
+
+pub fn finish(child: Child) -> Run {
+    child.wait_with_output().unwrap().into()
+}
+
+/// The limit only keeps a broken test from hanging.
+#[track_caller]
+pub fn wait_until(mut done: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !done() {
+        assert!(start.elapsed() < Duration::from_secs(60), "it never happened");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+#[cfg(unix)]
+pub fn signal(child: &Child, name: &str) {
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -s {name} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+}
