@@ -1,0 +1,57 @@
+"""Test signals, and just enough WAV to write them and to read any peer's output."""
+import struct
+
+import numpy as np
+
+RATE_HZ = 48_000
+SAMPLE_BYTES = {"s16": 2, "s24": 3, "f32": 4}
+
+
+def noise(frames):
+    """Stereo, in blocks of ten seconds. It does not clip, even through a peer that doubles it."""
+    random = np.random.default_rng(1)
+    for start in range(0, frames, 10 * RATE_HZ):
+        yield random.uniform(-0.1, 0.1, (min(10 * RATE_HZ, frames - start), 2))
+
+
+def room(frames, channels=1):
+    """Noise that dies away by 60 dB, and keeps the level of noise."""
+    taps = np.random.default_rng(2).standard_normal((frames, channels)) * np.geomspace(1, 1e-3, frames)[:, None]
+    return (taps / np.linalg.norm(taps, axis=0)).astype("f4")
+
+
+def write_wav(path, blocks, sample_format):
+    width = SAMPLE_BYTES[sample_format]
+    with open(path, "wb") as file:
+        file.seek(44)
+        for block in blocks:
+            if sample_format == "f32":
+                file.write(block.astype("<f4").tobytes())
+            else:
+                integers = np.round(block * 2.0 ** (8 * width - 1)).astype("<i4")
+                file.write(integers.view("u1").reshape(-1, 4)[:, :width].tobytes())
+        size, frame = file.tell() - 44, block.shape[1] * width
+        layout = (3 if sample_format == "f32" else 1, block.shape[1], RATE_HZ, RATE_HZ * frame, frame, 8 * width)
+        file.seek(0)
+        file.write(struct.pack("<4sI8sIHHIIHH4sI", b"RIFF", size + 36, b"WAVEfmt ", 16, *layout, b"data", size))
+
+
+class Wav:
+    def __init__(self, path):
+        self.path = path
+        with open(path, "rb") as file:
+            header = file.read(4096)
+        start = header.index(b"fmt ") + 8
+        tag, self.channels, _, _, self.frame_bytes = struct.unpack_from("<HHIIH", header, start)
+        self.is_float = (struct.unpack_from("<H", header, start + 24)[0] if tag == 0xFFFE else tag) == 3
+        self.offset = header.index(b"data") + 8
+        self.frames = (path.stat().st_size - self.offset) // self.frame_bytes
+
+    def read(self, start, end):
+        raw = np.fromfile(self.path, "u1", (end - start) * self.frame_bytes, offset=self.offset + start * self.frame_bytes)
+        if self.is_float:
+            return raw.view("<f4").reshape(-1, self.channels).astype("f8")
+        width = self.frame_bytes // self.channels
+        words = np.zeros((len(raw) // width, 4), "u1")
+        words[:, 4 - width:] = raw.reshape(-1, width)
+        return words.view("<i4").reshape(-1, self.channels) / 2.0**31
