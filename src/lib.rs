@@ -76,3 +76,7 @@ pub mod internal {
     };
     pub use crate::simd::{Planar, SimdLevel};
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct ReadmeExamples;

@@ -9,10 +9,11 @@ use anyhow::{Context, Result, bail, ensure};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Container {
     Wav,
-    /// FLAC, Ogg and AIFF, which can be read from front to back.
-    Sequential,
-    /// CAF and MP4, which may keep their index after the audio.
-    Indexed,
+    Aiff,
+    Caf,
+    Flac,
+    Mp4,
+    Ogg,
     /// Only a sync word, which raw taps can start with by chance.
     Mp3,
 }
@@ -34,12 +35,11 @@ impl Container {
                 }
                 [] if !tagged => bail!("it is empty; check how it was made"),
                 [a, b, c, d, ..] if wav::SIGNATURES.contains(&&[a, b, c, d]) => Some(Self::Wav),
-                [b'f', b'L', b'a', b'C', ..]
-                | [b'O', b'g', b'g', b'S', ..]
-                | [b'F', b'O', b'R', b'M', _, _, _, _, b'A', b'I', ..] => Some(Self::Sequential),
-                [b'c', b'a', b'f', b'f', 0, ..] | [_, _, _, _, b'f', b't', b'y', b'p', ..] => {
-                    Some(Self::Indexed)
-                }
+                [b'F', b'O', b'R', b'M', _, _, _, _, b'A', b'I', ..] => Some(Self::Aiff),
+                [b'c', b'a', b'f', b'f', 0, ..] => Some(Self::Caf),
+                [b'f', b'L', b'a', b'C', ..] => Some(Self::Flac),
+                [_, _, _, _, b'f', b't', b'y', b'p', ..] => Some(Self::Mp4),
+                [b'O', b'g', b'g', b'S', ..] => Some(Self::Ogg),
                 [0xff, second, ..] if second & 0xe6 == 0xe2 => Some(Self::Mp3),
                 // Some taggers leave padding between the tag and the first frame.
                 _ => tagged.then_some(Self::Mp3),
@@ -100,7 +100,8 @@ impl AudioReader {
                 pipe_advice(name)
             )
         })?;
-        if container == Container::Indexed {
+        // These may keep their index after the audio.
+        if matches!(container, Container::Caf | Container::Mp4) {
             source = source
                 .into_file()
                 .context("it cannot be held in the temporary folder; give it as a file")?;
@@ -111,7 +112,7 @@ impl AudioReader {
         let (info, stream) = match layout {
             Some(layout) => (layout.info, Stream::Wav(WavData::new(source, layout)?)),
             None => {
-                let compressed = Compressed::new(source, name)?;
+                let compressed = Compressed::new(source, container, name)?;
                 (compressed.info, Stream::Compressed(Box::new(compressed)))
             }
         };

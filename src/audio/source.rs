@@ -168,6 +168,13 @@ impl Source {
         io::copy(&mut self.take(count), &mut io::sink()).map(drop)
     }
 
+    /// Makes a file end after at most `len` bytes.
+    pub(crate) fn truncate(&mut self, len: u64) {
+        if let Kind::File(window) = &mut self.0 {
+            window.end = window.end.min(window.start.saturating_add(len));
+        }
+    }
+
     /// Fills `bytes` unless the source ends first, and returns how many were read.
     pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         let mut filled = 0;

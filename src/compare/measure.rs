@@ -62,7 +62,7 @@ impl<'a> Trial<'a> {
                 .sum()
         };
         let expected = (0..frames / 2)
-            .step_by(frames / 2 / CHECKED_FRAMES | 1)
+            .step_by((frames / 2 / CHECKED_FRAMES) | 1)
             .map(|frame| (frame, exact(frame)))
             .collect();
         Self { taps, signal, block_frames, deadline: deadline(block_frames, rate_hz), expected }

@@ -5,8 +5,9 @@ use super::stage::Shape;
 
 /// Past this, a transform and its tables no longer fit the second-level cache.
 const NEAR_FFT_BYTES: f64 = 128.0 * 1024.0;
-/// Past this, the spectra of a stage come from the shared cache or from memory.
+/// Past these, the spectra of a stage come from the shared cache, and then from memory.
 const NEAR_SPECTRA_BYTES: f64 = 512.0 * 1024.0;
+const CACHED_SPECTRA_BYTES: f64 = 6.0 * 1024.0 * 1024.0;
 
 /// Costs for one sample type and routing, per frame of all channels.
 #[derive(Clone, Copy)]
@@ -24,11 +25,13 @@ impl Costs {
         let Routes { inputs, outputs, .. } = self.routes;
         let bytes = (shape.fft_len() * self.sample_bytes) as f64;
         let far_levels = (bytes / NEAR_FFT_BYTES).log2().max(0.0);
-        let transform = 40.0 + bytes * 0.008 * ((shape.fft_len() as f64).log2() + 1.2 * far_levels);
+        let transform = 40.0 + bytes * 0.008 * ((shape.fft_len() as f64).log2() + 5.0 * far_levels);
 
         let spectra_bytes = bytes * ((inputs + self.routes.filters()) * shape.partitions) as f64;
-        let far_share = (1.0 - NEAR_SPECTRA_BYTES / spectra_bytes).max(0.0);
-        let product = 6.0 + bytes * (0.018 + 0.016 * far_share);
+        let share_past = |limit: f64| (1.0 - limit / spectra_bytes).max(0.0);
+        let waiting =
+            0.012 * share_past(NEAR_SPECTRA_BYTES) + 0.15 * share_past(CACHED_SPECTRA_BYTES);
+        let product = 6.0 + bytes * (0.018 + waiting);
 
         let products = (self.routes.count() * shape.partitions) as f64;
         ((inputs + outputs) as f64 * transform + products * product) / shape.block_frames as f64

@@ -14,7 +14,7 @@ const SMALLEST_BLOCK_FRAMES: usize = 64;
 /// Larger blocks would save little, and their steps would stand out among a stream's calls.
 const LARGEST_SPREAD_BLOCK_FRAMES: usize = 1 << 15;
 /// Larger transforms wait for memory, and every thread has a few of them.
-const LARGEST_FFT_BYTES: usize = 1 << 20;
+const LARGEST_FFT_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Plan {
@@ -125,7 +125,7 @@ impl Planner {
 
     fn fastest(&self, options: Options) -> Plan {
         let (taps, allowed) = (self.taps, options.max_latency_frames);
-        let mut plans = vec![self.zero_latency(options.block_frames), Plan::Direct];
+        let mut plans = vec![Plan::Direct, self.zero_latency(options.block_frames)];
         let blocks = match options.block_frames {
             Some(block) => {
                 plans.push(Plan::Uniform(Shape::whole(block, taps)));

@@ -12,6 +12,14 @@ pub fn split<T: Sample, S: Simd, const R: usize>(
     mut x: [Points<T, S>; R],
     twiddles: &[Points<T, S>; R],
 ) -> [Points<T, S>; R] {
+    if let (&[a, b, c, d], &[_, w1, w2, w3]) = (&x[..], &twiddles[..]) {
+        // Fusing the products into the sums, and getting the differences from those, saves four
+        // operations of 28.
+        let b = b.times(w1);
+        let (even, odd) = (a.plus_product(c, w2), b.plus_product(d, w3));
+        x.copy_from_slice(&finish_dft4([even, a.twice_minus(even)], [odd, b.twice_minus(odd)]));
+        return x;
+    }
     for j in 1..R {
         x[j] = x[j].times(twiddles[j]);
     }
@@ -67,8 +75,14 @@ fn dft4<T: Sample, S: Simd>(
     c: Points<T, S>,
     d: Points<T, S>,
 ) -> [Points<T, S>; 4] {
-    let (even_sum, even_difference) = (a + c, a - c);
-    let (odd_sum, odd_difference) = (b + d, b - d);
+    finish_dft4([a + c, a - c], [b + d, b - d])
+}
+
+#[inline(always)]
+fn finish_dft4<T: Sample, S: Simd>(
+    [even_sum, even_difference]: [Points<T, S>; 2],
+    [odd_sum, odd_difference]: [Points<T, S>; 2],
+) -> [Points<T, S>; 4] {
     [
         even_sum + odd_sum,
         even_difference.minus_i(odd_difference),

@@ -174,7 +174,7 @@ mod tests {
                     .sum::<Complex64>()
             };
             let bin = |k| (k, (0..len).step_by(256).map(|start| run(k, start)).sum());
-            let bins: Vec<_> = (0..len).step_by(len / 512 | 1).map(bin).collect();
+            let bins: Vec<_> = (0..len).step_by((len / 512) | 1).map(bin).collect();
             check::<f32>(&signal, &bins, -125.0);
             check::<f64>(&signal, &bins, -280.0);
         }

@@ -5,10 +5,12 @@
 
 use super::butterfly::{broadcast, join, split};
 use super::points::Points;
-use crate::simd::{Sample, Vector, lanes};
+use super::shuffle::shuffle;
+use crate::simd::{Sample, lanes};
 use fearless_simd::prelude::*;
 
 pub const VECTORS: usize = 4;
+const NODE_VALUES: usize = 2 * (VECTORS - 1);
 
 /// Levels of the tree that are narrower than a vector, named by the distance of their operands.
 #[derive(Clone, Copy)]
@@ -33,38 +35,25 @@ pub const fn rounds(lanes: usize) -> [Option<Round>; 2] {
     }
 }
 
-const fn twiddle_vectors(round: Option<Round>) -> usize {
+impl Round {
+    /// How many lanes of a twiddle are stored. The others repeat them.
+    pub const fn stored_lanes(self, lanes: usize) -> usize {
+        if matches!(self, Self::Radix4 { distance: 8 }) { 4 } else { lanes }
+    }
+}
+
+const fn round_values(round: Option<Round>, lanes: usize) -> usize {
     match round {
         None => 0,
-        Some(Round::Radix2 { .. }) => 2,
-        Some(Round::Radix4 { .. }) => 3,
+        Some(round @ Round::Radix2 { .. }) => 2 * 2 * round.stored_lanes(lanes),
+        Some(round @ Round::Radix4 { .. }) => 3 * 2 * round.stored_lanes(lanes),
     }
 }
 
 /// The values that one leaf takes up in the table of per-lane twiddles.
 pub const fn twiddle_values(lanes: usize) -> usize {
     let [first, second] = rounds(lanes);
-    2 * lanes * (twiddle_vectors(first) + twiddle_vectors(second))
-}
-
-/// The register (0 or 1) and lane that a shuffle moves to `register` and `lane`.
-///
-/// Each pattern is a single instruction on every instruction set. A plain exchange of
-/// neighbouring `f32` lanes is not, so those are sorted into even and odd instead.
-#[inline(always)]
-pub const fn shuffle_source<T>(
-    distance: usize,
-    forward: bool,
-    register: usize,
-    lane: usize,
-) -> (usize, usize) {
-    if distance > 1 || size_of::<T>() == 8 {
-        (lane / distance % 2, (lane & !distance) + register * distance)
-    } else if forward {
-        (lane / 2 % 2, (lane & !3) + lane % 2 * 2 + register)
-    } else {
-        (lane % 2, (lane & !3) + register * 2 + lane / 2 % 2)
-    }
+    round_values(first, lanes) + round_values(second, lanes)
 }
 
 /// Transforms each leaf in `values`. Both tables start at the first of them.
@@ -75,26 +64,54 @@ pub fn run<T: Sample, S: Simd, const FORWARD: bool>(
     node_twiddles: &[T],
     lane_twiddles: &[T],
 ) {
+    // A leaf is one long chain of dependent steps. AVX-512 has the registers to overlap two.
+    if size_of::<Points<T, S>>() == 128 && values.len() > VECTORS * Points::<T, S>::VALUES {
+        run_together::<T, S, FORWARD, 2>(simd, values, node_twiddles, lane_twiddles);
+    } else {
+        run_together::<T, S, FORWARD, 1>(simd, values, node_twiddles, lane_twiddles);
+    }
+}
+
+#[inline(always)]
+fn run_together<T: Sample, S: Simd, const FORWARD: bool, const N: usize>(
+    simd: S,
+    values: &mut [T],
+    node_twiddles: &[T],
+    lane_twiddles: &[T],
+) {
     let [first, second] = const { rounds(lanes::<T, S>()) };
-    let leaves = values.chunks_exact_mut(VECTORS * Points::<T, S>::VALUES);
-    let per_lane = lane_twiddles.chunks_exact(const { twiddle_values(lanes::<T, S>()) });
-    for ((leaf, node), per_lane) in leaves.zip(node_twiddles.chunks_exact(6)).zip(per_lane) {
-        let (early, late) = per_lane.split_at(twiddle_vectors(first) * Points::<T, S>::VALUES);
-        let mut x = [Points::zero(simd); VECTORS];
-        for (j, x) in x.iter_mut().enumerate() {
-            *x = Points::load(simd, leaf, j);
+    let (table, late) =
+        (const { twiddle_values(lanes::<T, S>()) }, round_values(first, lanes::<T, S>()));
+    let groups = values.chunks_exact_mut(N * VECTORS * Points::<T, S>::VALUES);
+    let tables =
+        node_twiddles.chunks_exact(N * NODE_VALUES).zip(lane_twiddles.chunks_exact(N * table));
+    for (leaves, (nodes, per_lane)) in groups.zip(tables) {
+        let mut x = [[Points::zero(simd); VECTORS]; N];
+        for (j, x) in x.as_flattened_mut().iter_mut().enumerate() {
+            *x = Points::load(simd, leaves, j);
+        }
+        // Spelt out, as a loop over this much code would not be unrolled.
+        macro_rules! each_leaf {
+            ($n:ident => $step:expr) => {{
+                let $n = 0;
+                x[$n] = $step;
+                if N == 2 {
+                    let $n = N - 1;
+                    x[$n] = $step;
+                }
+            }};
         }
         if FORWARD {
-            x = split(x, &broadcast(simd, node));
-            x = round::<T, S, true>(simd, first, x, early);
-            x = round::<T, S, true>(simd, second, x, late);
+            each_leaf!(n => split(x[n], &broadcast(simd, &nodes[n * NODE_VALUES..])));
+            each_leaf!(n => round::<T, S, true>(simd, first, x[n], &per_lane[n * table..]));
+            each_leaf!(n => round::<T, S, true>(simd, second, x[n], &per_lane[n * table + late..]));
         } else {
-            x = round::<T, S, false>(simd, second, x, late);
-            x = round::<T, S, false>(simd, first, x, early);
-            x = join(x, &broadcast(simd, node));
+            each_leaf!(n => round::<T, S, false>(simd, second, x[n], &per_lane[n * table + late..]));
+            each_leaf!(n => round::<T, S, false>(simd, first, x[n], &per_lane[n * table..]));
+            each_leaf!(n => join(x[n], &broadcast(simd, &nodes[n * NODE_VALUES..])));
         }
-        for (j, x) in x.iter().enumerate() {
-            x.store(leaf, j);
+        for (j, x) in x.as_flattened().iter().enumerate() {
+            x.store(leaves, j);
         }
     }
 }
@@ -126,10 +143,15 @@ fn round<T: Sample, S: Simd, const FORWARD: bool>(
             };
             [a, b, c, d]
         }
-        Some(Round::Radix4 { distance }) => {
+        Some(round @ Round::Radix4 { distance }) => {
+            let repeats = round.stored_lanes(lanes::<T, S>()) < lanes::<T, S>();
             let mut w = [unused; VECTORS];
             for (j, w) in w[1..].iter_mut().enumerate() {
-                *w = Points::load(simd, twiddles, j);
+                *w = if repeats {
+                    Points::load_repeated(simd, twiddles, j)
+                } else {
+                    Points::load(simd, twiddles, j)
+                };
             }
             if FORWARD {
                 let ([a, c], [b, d]) =
@@ -147,53 +169,4 @@ fn round<T: Sample, S: Simd, const FORWARD: bool>(
             }
         }
     }
-}
-
-#[inline(always)]
-fn shuffle<T: Sample, S: Simd>(
-    distance: usize,
-    forward: bool,
-    [a, b]: [Points<T, S>; 2],
-) -> [Points<T, S>; 2] {
-    let (re, im) = ([a.re, b.re], [a.im, b.im]);
-    [
-        Points {
-            re: pick::<T, S>(distance, forward, 0, re),
-            im: pick::<T, S>(distance, forward, 0, im),
-        },
-        Points {
-            re: pick::<T, S>(distance, forward, 1, re),
-            im: pick::<T, S>(distance, forward, 1, im),
-        },
-    ]
-}
-
-/// The byte indices are constants, which the compiler turns into the cheapest shuffle that fits.
-#[inline(always)]
-fn pick<T: Sample, S: Simd>(
-    distance: usize,
-    forward: bool,
-    register: usize,
-    [a, b]: [Vector<T, S>; 2],
-) -> Vector<T, S> {
-    let bytes = lanes::<T, S>() * size_of::<T>();
-    let table = const { &byte_indices::<T>(lanes::<T, S>()) };
-    let indices = &table[distance.ilog2() as usize][usize::from(forward)][register][..bytes];
-    a.concat_swizzle_dyn(b, <Vector<T, S> as Bytes>::Bytes::from_slice(a.token(), indices))
-}
-
-/// [`shuffle_source`] for each distance, direction, register and byte.
-const fn byte_indices<T>(lanes: usize) -> [[[[u8; 64]; 2]; 2]; 4] {
-    let (mut table, size) = ([[[[0; 64]; 2]; 2]; 4], size_of::<T>());
-    let mut entry = 0;
-    while entry < 4 * 2 * 2 * 64 {
-        let (level, forward, register, byte) =
-            (entry / 256, entry / 128 % 2, entry / 64 % 2, entry % 64);
-        let (from_register, from_lane) =
-            shuffle_source::<T>(1 << level, forward == 1, register, byte / size);
-        table[level][forward][register][byte] =
-            ((from_register * lanes + from_lane) * size + byte % size) as u8;
-        entry += 1;
-    }
-    table
 }

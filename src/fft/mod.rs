@@ -12,6 +12,7 @@ mod leaf;
 mod pass;
 mod points;
 mod product;
+mod shuffle;
 mod transform;
 mod twiddles;
 

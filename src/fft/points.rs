@@ -30,6 +30,15 @@ impl<T: Sample, S: Simd> Points<T, S> {
         Self { re: SimdBase::from_slice(simd, re), im: SimdBase::from_slice(simd, im) }
     }
 
+    /// Loads 128 bits of each half, and repeats them along the vector.
+    #[inline(always)]
+    pub fn load_repeated(simd: S, values: &[T], index: usize) -> Self {
+        let len = 16 / size_of::<T>();
+        let (re, im) = values[index * 2 * len..][..2 * len].split_at(len);
+        let (re, im) = (SimdBase::from_slice(simd, re), SimdBase::from_slice(simd, im));
+        Self { re: SimdBase::block_splat(re), im: SimdBase::block_splat(im) }
+    }
+
     #[inline(always)]
     pub fn store(self, values: &mut [T], index: usize) {
         let (re, im) = values[index * Self::VALUES..][..Self::VALUES].split_at_mut(lanes::<T, S>());
@@ -60,6 +69,13 @@ impl<T: Sample, S: Simd> Points<T, S> {
             re: a.re.mul_sub(b.re, a.im.mul_sub(b.im, self.re)),
             im: a.re.mul_add(b.im, a.im.mul_add(b.re, self.im)),
         }
+    }
+
+    /// `2·self − other`
+    #[inline(always)]
+    pub fn twice_minus(self, other: Self) -> Self {
+        let two = T::from_f64(2.0);
+        Self { re: self.re.mul_sub(two, other.re), im: self.im.mul_sub(two, other.im) }
     }
 
     /// `self + i·other`

@@ -2,7 +2,8 @@
 //!
 //! An angle is a whole number a that stands for e^(−2πi·a / turn), so the walk itself is exact.
 
-use super::leaf::{self, Round, shuffle_source};
+use super::leaf::{self, Round};
+use super::shuffle;
 use crate::simd::{Aligned, Sample};
 use num_complex::Complex64;
 use std::f64::consts::TAU;
@@ -84,7 +85,7 @@ fn walk_leaf<T: Sample>(
     circle: &Circle,
     lanes: usize,
     mut angles: LeafAngles,
-    table: &mut [T],
+    mut table: &mut [T],
 ) -> LeafAngles {
     let shuffle = |angles: &mut LeafAngles, distance, pairs: [[usize; 2]; 2]| {
         let before = *angles;
@@ -93,12 +94,11 @@ fn walk_leaf<T: Sample>(
                 (0..2).flat_map(|register| (0..lanes).map(move |lane| (register, lane)))
             {
                 let (from_register, from_lane) =
-                    shuffle_source::<T>(distance, true, register, lane);
+                    shuffle::source::<T>(lanes, distance, true, register, lane);
                 angles[pair[register]][lane] = before[pair[from_register]][from_lane];
             }
         }
     };
-    let mut vectors = table.chunks_exact_mut(2 * lanes);
     for round in leaf::rounds(lanes).into_iter().flatten() {
         let (radix, last_distance) = match round {
             Round::Radix2 { distance } => (2, distance),
@@ -110,9 +110,11 @@ fn walk_leaf<T: Sample>(
         shuffle(&mut angles, last_distance, [[0, 1], [2, 3]]);
         for butterfly in angles.chunks_mut(radix) {
             let nodes = butterfly[0];
-            for (power, vector) in (1..radix).zip(&mut vectors) {
-                for lane in 0..lanes {
-                    [vector[lane], vector[lanes + lane]] =
+            for power in 1..radix {
+                let stored = round.stored_lanes(lanes);
+                let vector = table.split_off_mut(..2 * stored).expect("the table fits the rounds");
+                for lane in 0..stored {
+                    [vector[lane], vector[stored + lane]] =
                         circle.point((nodes[lane] >> radix.ilog2()) * power);
                 }
             }

@@ -56,6 +56,11 @@ fn configs(
     })
 }
 
+/// On Windows the default device never equals the listed one that it stands for.
+fn is_same(a: &cpal::Device, b: &cpal::Device) -> bool {
+    a.id().is_ok_and(|id| b.id().is_ok_and(|other| id == other))
+}
+
 fn known_devices() -> Result<Vec<(DeviceInfo, cpal::Device)>> {
     // ALSA names a default device even where there is none, and cannot say which way it works.
     let usable = |device: &cpal::Device, side| {
@@ -69,8 +74,9 @@ fn known_devices() -> Result<Vec<(DeviceInfo, cpal::Device)>> {
     let mut known: Vec<(DeviceInfo, cpal::Device)> = Vec::new();
     for device in listed.chain(defaults.clone().into_iter().flatten()) {
         let (Ok(id), Ok(description)) = (device.id(), device.description()) else { continue };
-        let [default_input, default_output] =
-            defaults.each_ref().map(|default| default.as_ref() == Some(&device));
+        let [default_input, default_output] = defaults
+            .each_ref()
+            .map(|default| default.as_ref().is_some_and(|default| is_same(default, &device)));
         let (input, output) =
             (default_input || device.supports_input(), default_output || device.supports_output());
         let info = DeviceInfo {
@@ -149,7 +155,8 @@ impl Device {
 
     pub fn failure(&self, error: &cpal::Error) -> Error {
         let others = devices_for(self.side).unwrap_or_default();
-        let choices = choices(self.side, others.iter().filter(|(_, other)| *other != self.handle));
+        let choices =
+            choices(self.side, others.iter().filter(|(_, other)| !is_same(other, &self.handle)));
         match error.kind() {
             ErrorKind::DeviceBusy => {
                 anyhow!("{self} is busy; close the program that is using it, or {choices}")

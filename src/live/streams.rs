@@ -109,7 +109,11 @@ impl Stream {
             if callbacks == self.callbacks_seen { self.silence + waited } else { Duration::ZERO };
         self.callbacks_seen = callbacks;
         let remedy = "check its cable and the sound server, and start again";
-        ensure!(!pulse.lost.load(Relaxed), "{} has gone; {remedy}", self.device);
+        ensure!(
+            !pulse.lost.load(Relaxed),
+            "{} has gone, or its settings have changed; {remedy}",
+            self.device
+        );
         ensure!(self.silence < MAX_SILENCE, "{} has stopped responding; {remedy}", self.device);
         Ok(())
     }

@@ -48,9 +48,20 @@ fn compressed_input_is_known_by_content_and_decodes_as_in_ffmpeg() {
 #[ignore = "needs ffmpeg"]
 fn refusals_give_a_pipe_command_that_works() {
     let folder = setup();
-    for name in ["a b.m4a", "a.opus", "six.ogg"] {
-        let channels = if name == "six.ogg" { 6 } else { 2 };
-        let run = folder.shell(&format!("ffmpeg -v error -i in.wav -ac {channels} '{name}'; irfilter --ir unit.txt '{name}' out.wav")).fails("ffmpeg");
+    folder.shell("ffmpeg -v error -i in.wav -c:a alac whole.m4a").succeeds();
+    let cases = [
+        ("a b.m4a", "-i in.wav", 2),
+        ("a.opus", "-i in.wav", 2),
+        ("six.ogg", "-i in.wav -ac 6", 6),
+        ("seven.m4a", "-i in.wav -ac 7 -c:a alac", 7),
+        ("cut.m4a", "-ss 0.1 -i whole.m4a -c copy", 2),
+    ];
+    for (name, options, channels) in cases {
+        let run = folder
+            .shell(&format!(
+                "ffmpeg -v error {options} '{name}'; irfilter --ir unit.txt '{name}' out.wav"
+            ))
+            .fails("ffmpeg");
         folder
             .shell(&run.stderr[run.stderr.find("ffmpeg").unwrap()..].replace("IR", "unit.txt"))
             .succeeds();
@@ -81,6 +92,44 @@ fn a_damaged_flac_is_an_error_and_a_short_one_a_warning() {
     folder.run("--ir unit.txt damaged.flac out.wav").fails("damaged");
     assert_eq!(folder.names(), names);
     folder.run("--ir unit.txt short.flac out.wav").succeeds().says("truncated");
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn tags_and_missing_lengths_lose_no_audio() {
+    let folder = setup();
+    let encode = "ffmpeg -v error -i in.wav";
+    // Its bit rate falls, so a guess from the first frames makes it far too short.
+    let fading = "-af afade=out:st=0.5:d=0.01,apad=pad_dur=2 -q:a 2 -write_xing 0";
+    folder.shell(&format!("{encode} a.flac; {encode} a.mp3; {encode} {fading} bare.mp3; cat a.mp3 a.mp3 > joined.mp3")).succeeds();
+    for (name, at_least) in [("bare.mp3", 156_001), ("joined.mp3", 120_002)] {
+        assert_eq!(folder.run(&format!("--ir unit.txt {name} out.wav")).succeeds().stderr, "");
+        assert!(folder.read_wav("out.wav")[0].len() >= at_least, "{name}");
+    }
+    let cover = [0xff, 0xfb, 0x90, 0x00, 0x55].repeat(400);
+    let ape = [&cover[..], b"APETAGEX\xd0\x07\0\0", &2032_u32.to_le_bytes(), &[0; 16]].concat();
+    for name in ["a.flac", "a.mp3"] {
+        folder.write("tagged", [&folder.bytes(name)[..], &ape, b"TAG", &[b' '; 125]].concat());
+        assert!(
+            folder.filter("--ir unit.txt tagged")
+                == folder.filter(&format!("--ir unit.txt {name}"))
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn a_flac_file_keeps_its_speakers() {
+    let folder = setup();
+    for (layout, mask) in [("quad", 0x33_u32), ("5.1(side)", 0x60f), ("4.0", 0x107)] {
+        folder
+            .shell(&format!(
+                "ffmpeg -v error -y -i in.wav -af 'aformat=channel_layouts={layout}' a.flac"
+            ))
+            .succeeds();
+        folder.run("--ir unit.txt a.flac out.wav").succeeds();
+        assert_eq!(folder.bytes("out.wav")[76..80], mask.to_le_bytes(), "{layout}");
+    }
 }
 
 #[test]

@@ -81,6 +81,10 @@ pub fn read_header(source: &mut Source, name: &str) -> Result<Option<Layout>> {
     )?;
     let Some(mut format) = format_chunk::parse(&format, order, name)? else { return Ok(None) };
 
+    ensure!(
+        !wide || walker.source.peek(data.offset, 16)? != start[..16],
+        "it is W64 that was written to a pipe, with its header repeated among the samples; have it written as WAV"
+    );
     let frame_bytes = (format.spec.channels * format.encoding.bytes()) as u64;
     let (data_bytes, flaw) = walker.real_size(data, riff_end, frame_bytes)?;
     if format.encoding == Encoding::Low24In32 {

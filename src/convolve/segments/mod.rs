@@ -30,7 +30,7 @@ pub struct SegmentEngine<T> {
 enum Kernel<T> {
     Direct(Filters<T>),
     Sliced(Filters<T>, Slicing, usize),
-    Stage(Stage<T>),
+    Stage(Box<Stage<T>>),
     /// The zero-latency engine keeps its own state, so its segments run one at a time.
     Stream(Filters<T>, Plan),
 }
@@ -52,12 +52,12 @@ impl<T: Sample> SegmentEngine<T> {
             Plan::Sliced { slicing, block_frames } => {
                 Kernel::Sliced(filters, slicing, frames.min(block_frames))
             }
-            Plan::Uniform(shape) => Kernel::Stage(Stage::new(
+            Plan::Uniform(shape) => Kernel::Stage(Box::new(Stage::new(
                 &filters,
                 0..frames,
                 shape,
                 Fft::new(shape.fft_len(), simd),
-            )),
+            ))),
             Plan::Layered { .. } => Kernel::Stream(filters, plan.clone()),
         };
         Self { simd, kernel, segment_frames: (wanted_frames / block_frames).max(1) * block_frames }
@@ -90,8 +90,8 @@ impl<T: Sample> SegmentEngine<T> {
             Kernel::Direct(filters) | Kernel::Sliced(filters, ..) => {
                 (filters.frames() - 1, filters.frames() + SLACK)
             }
-            Kernel::Stage(Stage { shape, fft, .. }) => {
-                (shape.overlap_frames(), fft.len() - shape.block_frames)
+            Kernel::Stage(stage) => {
+                (stage.shape.overlap_frames(), stage.fft.len() - stage.shape.block_frames)
             }
             Kernel::Stream(..) => (0, 0),
         }

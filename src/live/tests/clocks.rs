@@ -179,7 +179,6 @@ fn distortion_db(samples: &[f64]) -> f64 {
 
 #[track_caller]
 fn assert_clean(outcome: &Outcome, dropouts: RangeInclusive<u64>) {
-    println!("{outcome:?}");
     assert!(
         dropouts.contains(&outcome.dropouts)
             && outcome.worst_delay_error < 1.0

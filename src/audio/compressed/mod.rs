@@ -1,6 +1,8 @@
 //! Everything but plain WAV, through symphonia. What it would decode inexactly is refused.
 
-use super::reader::{Flaw, Info, Length, pipe_advice};
+mod quirks;
+
+use super::reader::{Container, Flaw, Info, Length, pipe_advice};
 use super::{SampleFormat, Source, Spec};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::ErrorKind;
@@ -12,6 +14,11 @@ use symphonia::core::codecs::audio::{
 use symphonia::core::errors::Error;
 use symphonia::core::formats::{FormatReader, TrackType, probe::Hint};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
+use symphonia::core::units::Duration;
+
+const UNREADABLE: &str = "its header is damaged or of a kind not read here";
+/// FFmpeg's CAF counts its last ALAC packet as a whole one.
+const CAF_PACKET_FRAMES: u64 = 4096;
 
 impl MediaSource for Source {
     fn is_seekable(&self) -> bool {
@@ -35,7 +42,9 @@ pub struct Compressed {
 struct Packets {
     format: Box<dyn FormatReader>,
     decoder: Box<dyn AudioDecoder>,
+    container: Container,
     track_id: u32,
+    padding_frames: u64,
     /// Where the next packet must start. Symphonia skips damaged ones without a word.
     next_timestamp: Option<i64>,
     frames: u64,
@@ -43,9 +52,9 @@ struct Packets {
 }
 
 impl Compressed {
-    pub fn new(source: Source, name: &str) -> Result<Self> {
+    pub fn new(source: Source, container: Container, name: &str) -> Result<Self> {
         let advice = pipe_advice(name);
-        let (packets, info) = guarded(&advice, || open(source))?;
+        let (packets, info) = guarded(&advice, || open(source, container))?;
         let info = Info { spec: info.spec.checked()?, ..info };
         Ok(Self { info, flaw: None, packets, advice, decoded: Vec::new(), decoded_bytes_used: 0 })
     }
@@ -77,11 +86,18 @@ fn guarded<R>(advice: &str, work: impl FnOnce() -> Result<R>) -> Result<R> {
     outcome.map_err(|cause| anyhow!("{cause:#}; {advice}"))
 }
 
-fn open(source: Source) -> Result<(Packets, Info)> {
+fn open(mut source: Source, container: Container) -> Result<(Packets, Info)> {
+    let is_pipe = source.total_bytes().is_none();
+    quirks::drop_trailing_tags(&mut source)?;
+    if container == Container::Caf {
+        quirks::drop_caf_padding(&mut source)?;
+    }
+    let is_edited = container == Container::Mp4 && quirks::has_mp4_edits(&mut source)?;
     let stream = MediaSourceStream::new(Box::new(source), Default::default());
-    let format = symphonia::default::get_probe()
+    let mut format = symphonia::default::get_probe()
         .probe(&Hint::new(), stream, Default::default(), Default::default())
-        .context("its header is damaged or of a kind not read here")?;
+        .context(UNREADABLE)?;
+    let tagged_mask = tagged_speaker_mask(&mut *format);
     let track = format
         .default_track(TrackType::Audio)
         .context("it has no audio track that can be read here")?;
@@ -104,18 +120,40 @@ fn open(source: Source) -> Result<(Packets, Info)> {
     let silence = decoder.last_decoded();
     let (channels, rate_hz) = match silence.spec() {
         spec if spec.channels().count() > 0 => (spec.channels(), spec.rate()),
-        _ => params.channels.as_ref().zip(params.sample_rate).context("its header is damaged")?,
+        _ => params.channels.as_ref().zip(params.sample_rate).context(UNREADABLE)?,
     };
     ensure!(
         params.codec != codec::CODEC_ID_VORBIS || channels.count() <= 2,
         "Vorbis with more than two channels cannot be decoded exactly here"
     );
-    let speaker_mask = match channels {
-        Channels::Positioned(positions) if channels.count() > 2 => {
+    let is_alac = params.codec == codec::CODEC_ID_ALAC;
+    ensure!(
+        !is_alac || channels.count() <= 6,
+        "ALAC with more than six channels cannot be decoded in the right order here"
+    );
+    ensure!(!is_edited, "it is cut by an edit list, which cannot be followed here");
+    let usual_mask = match channels {
+        // Untagged FLAC does not say whether its surrounds are back or side. FFmpeg takes side.
+        _ if params.codec == codec::CODEC_ID_FLAC && channels.count() == 5 => Some(0x607),
+        _ if params.codec == codec::CODEC_ID_FLAC && channels.count() == 6 => Some(0x60f),
+        // For PCM in CAF, symphonia makes the speakers up.
+        Channels::Positioned(positions)
+            if channels.count() > 2 && (container != Container::Caf || is_alac) =>
+        {
             u32::try_from(positions.bits()).ok()
         }
         _ => None,
     };
+    let speaker_mask =
+        tagged_mask.filter(|mask| mask.count_ones() as usize == channels.count()).or(usual_mask);
+    let length_is_a_guess = match container {
+        // Only a Xing header gives the length, and with it the delay.
+        Container::Mp3 => track.delay.is_none(),
+        Container::Wav | Container::Aiff => is_pipe,
+        _ => false,
+    };
+    // Ogg counts from where its stream was joined.
+    let frames = track.num_frames.map(|end| end.saturating_sub(track.start_ts.get().max(0) as u64));
     let natural_format = natural_format(params, &silence);
     let carrier = if matches!(natural_format, SampleFormat::S32 | SampleFormat::F64) {
         SampleFormat::F64
@@ -126,13 +164,35 @@ fn open(source: Source) -> Result<(Packets, Info)> {
         spec: Spec { channels: channels.count(), rate_hz, speaker_mask },
         encoding: carrier.into(),
         natural_format,
-        length: track
-            .num_frames
-            .filter(|&frames| frames > 0)
+        length: frames
+            .filter(|&frames| frames > 0 && !length_is_a_guess)
             .map_or(Length::Unknown, |frames| Length::Claimed { frames }),
     };
-    let track_id = track.id;
-    Ok((Packets { format, decoder, track_id, next_timestamp: None, frames: 0, ended: false }, info))
+    let (track_id, padding_frames) = (track.id, track.padding.unwrap_or(0).into());
+    Ok((
+        Packets {
+            format,
+            decoder,
+            container,
+            track_id,
+            padding_frames,
+            next_timestamp: None,
+            frames: 0,
+            ended: false,
+        },
+        info,
+    ))
+}
+
+/// FLAC keeps an unusual layout in a tag.
+fn tagged_speaker_mask(format: &mut dyn FormatReader) -> Option<u32> {
+    let metadata = format.metadata();
+    let mut tags = metadata.current()?.media.tags.iter().map(|tag| &tag.raw);
+    let mask = tags
+        .find(|tag| tag.key.eq_ignore_ascii_case("WAVEFORMATEXTENSIBLE_CHANNEL_MASK"))?
+        .value
+        .to_string();
+    u32::from_str_radix(mask.trim_start_matches("0x"), 16).ok()
 }
 
 fn natural_format(
@@ -160,7 +220,7 @@ impl Packets {
     fn decode_next(&mut self, info: &Info, bytes: &mut Vec<u8>) -> Result<Option<Flaw>> {
         let seconds = self.frames as f64 / f64::from(info.spec.rate_hz);
         let damaged = || format!("it is damaged at {seconds:.2} s");
-        let packet = match self.format.next_packet() {
+        let mut packet = match self.format.next_packet() {
             Ok(Some(packet)) if packet.track_id == self.track_id => packet,
             Ok(Some(_)) => return Ok(None),
             Ok(None) => return self.end(info, false),
@@ -178,6 +238,13 @@ impl Packets {
             (packet.dur.get() + packet.trim_start.get() + packet.trim_end.get()) as i64,
         ));
 
+        // Symphonia drops all that lies past an MP3's stated or guessed length. But more may be
+        // there, as when files are joined.
+        let padded_end =
+            info.length.expected_frames().map(|frames| frames.saturating_add(self.padding_frames));
+        if self.container == Container::Mp3 && padded_end.is_none_or(|end| start >= end as i64) {
+            packet.trim_end = Duration::ZERO;
+        }
         let audio = self.decoder.decode(&packet).with_context(damaged)?;
         ensure!(
             audio.spec().rate() == info.spec.rate_hz && audio.num_planes() == info.spec.channels,
@@ -196,7 +263,11 @@ impl Packets {
 
     fn end(&mut self, info: &Info, abrupt: bool) -> Result<Option<Flaw>> {
         self.ended = true;
-        let short = info.length.expected_frames().map_or(abrupt, |frames| self.frames < frames);
+        let slack = if self.container == Container::Caf { CAF_PACKET_FRAMES - 1 } else { 0 };
+        let short = match info.length.expected_frames() {
+            Some(frames) => self.frames + slack < frames,
+            None => abrupt && self.container == Container::Flac,
+        };
         ensure!(
             short || self.decoder.finalize().verify_ok != Some(false),
             "it is damaged: its checksum is wrong"
