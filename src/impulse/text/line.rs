@@ -62,6 +62,13 @@ impl<'a> Line<'a> {
             .filter(|chunk| !chunk.is_empty())
     }
 
+    /// The places, from 0, of the empty cells before the last filled one.
+    pub fn empty_cells(self, separators: &'a [char]) -> impl Iterator<Item = usize> {
+        let filled = self.content().trim_end_matches(|c| is_gap(c) || separators.contains(&c));
+        let cells = filled.split(separators).enumerate();
+        cells.filter(|(_, cell)| cell.chars().all(is_gap)).map(|(place, _)| place)
+    }
+
     pub fn is_blank(self) -> bool {
         self.chunks().next().is_none()
     }
@@ -76,8 +83,7 @@ impl<'a> Line<'a> {
     pub fn is_data(self) -> bool {
         let cells =
             || self.chunks().flat_map(|chunk| chunk.split(',')).filter(|cell| !cell.is_empty());
-        let numeric =
-            |cell: &&str| number(cell).is_some() || is_mistyped(cell) || cell.starts_with('#');
+        let numeric = |cell: &&str| number(cell).is_some() || is_mistyped(cell) || is_missing(cell);
         let (count, numbers) = (cells().count(), cells().filter(numeric).count());
         let fractions = cells().filter(numeric).filter(|cell| cell.contains('.')).count();
         match cells().next().filter(numeric) {
@@ -90,14 +96,15 @@ impl<'a> Line<'a> {
     }
 }
 
-/// Takes typographic minus signs, a decimal comma, Fortran's exponent and C's suffix.
+/// Takes typographic minus signs, full-width digits, a decimal comma, Fortran's exponent and C's suffix.
 pub fn number(cell: &str) -> Option<f64> {
     cell.parse().ok().or_else(|| {
         let cell =
             cell.strip_suffix(['f', 'F']).filter(|digits| digits.contains('.')).unwrap_or(cell);
         let plain = |c| match c {
             '−' | '–' | '‐' | '‑' | '－' => '-',
-            ',' => '.',
+            '０'..='９' => char::from(b'0' + (u32::from(c) - u32::from('０')) as u8),
+            ',' | '．' => '.',
             'd' | 'D' if cell.contains(['.', ',']) => 'e',
             _ => c,
         };
@@ -113,6 +120,14 @@ fn is_mistyped(cell: &str) -> bool {
         && cell.contains(|c: char| c.is_ascii_digit())
         && !is_date
         && strays.count() <= 2
+}
+
+/// What people and spreadsheets put where they have no number.
+fn is_missing(cell: &str) -> bool {
+    cell.starts_with('#')
+        || ["n/a", "na", "null", "none", "-", "?"]
+            .iter()
+            .any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
 /// The user's text, short enough for a message.

@@ -77,6 +77,7 @@ fn rows(text: &str) -> Result<Vec<Point>> {
         Err(NoTable::NoNumbers(_)) => return Ok(Vec::new()),
         Err(NoTable::Unclear(error)) => return Err(error),
     };
+    table.check_empty_cells(false)?;
     let width = table.cells(table.first_row).count();
     let points =
         table.rows().map(|line| match table.numbers(line).collect::<Result<Vec<_>>>()?[..] {

@@ -64,6 +64,32 @@ impl<'a> Table<'a> {
             .filter(|cell| !cell.is_empty())
     }
 
+    /// Refuses an empty cell that would move the numbers after it. A column that is empty
+    /// throughout moves none, unless the rows are `one_list`.
+    pub fn check_empty_cells(&self, one_list: bool) -> Result<()> {
+        let separators: &[char] =
+            if self.commas == Commas::Separate { &[',', ';'] } else { &[';'] };
+        if !self.text.contains(separators) {
+            return Ok(());
+        }
+        let empty_columns: Vec<_> = self.first_row.empty_cells(separators).collect();
+        let gappy = self.rows().find(|line| {
+            let empty = line.empty_cells(separators);
+            if one_list {
+                empty.enumerate().any(|(earlier, place)| place != earlier)
+            } else {
+                !empty.eq(empty_columns.iter().copied())
+            }
+        });
+        match gappy {
+            Some(line) => bail!(
+                "line {}: an empty cell leaves it unclear where the numbers belong; write 0 there, or remove it",
+                line.number
+            ),
+            None => Ok(()),
+        }
+    }
+
     pub fn numbers(&self, line: Line<'a>) -> impl Iterator<Item = Result<f64>> + use<'a> {
         self.cells(line).map(move |cell| finite_number(cell, line))
     }
@@ -73,8 +99,11 @@ pub fn finite_number(cell: &str, line: Line<'_>) -> Result<f64> {
     let (at, shown) = (line.number, excerpt(cell));
     match number(cell) {
         Some(value) if value.is_finite() => Ok(value),
-        Some(_) => {
-            bail!("line {at}: \"{shown}\" is NaN or infinite; correct it, or export the file again")
+        Some(value) => {
+            let kind = if value.is_nan() { "NaN, which has no value" } else { "infinite" };
+            bail!(
+                "line {at}: the number \"{shown}\" is {kind}; correct it, or export the file again"
+            )
         }
         None => Err(anyhow!(
             "line {at}: \"{shown}\" is not a number; correct it, or put # before a comment"

@@ -86,6 +86,7 @@ fn columns(table: &Table<'_>, name: &str) -> Result<Vec<Vec<f64>>> {
             table.first_row.number
         );
     }
+    table.check_empty_cells(rows == 1 || is_list || wrapped)?;
     ensure!(
         channel_count <= MAX_CHANNELS || channel_count <= rows,
         "line {}: {rows} rows of {width} numbers are ambiguous, as they could be {rows} channels or one; save each channel as a column",

@@ -55,6 +55,8 @@ fn any_layout_of_one_filter_gives_the_same_taps() {
         "const float h[5] = {\n 0.75f, -0.375f,\n 0.0f, 2.0e-5f,\n 1.5f\n};",
         "% Length: 5\n\nNumerator:\n 0.75 \n-0.375\n\n0 % the zero\n0.00002 // small\n1.5\n\n\n",
         "Left speaker, 44.1 kHz\n21.12.2026\n5 taps\nsep=;\n0.75;;\n-0.375;;\n;;\n0;;\n0.00002;;\n1.5;;",
+        "０．７５\n-0.375\n0\n0.00002\n1.5",
+        ",,0.75,-0.375,0,2e-5,1.5,,",
         ",0\n0,0.75\n1,-0.375\n2,0\n3,2e-05\n4,1.5",
     ];
     for text in layouts {
@@ -68,6 +70,7 @@ fn even_columns_are_channels() {
         "0.5,-0.25\n-0.5,0.125\n0,1",
         "L;R\n0,5;-0,25\n-0,5;0,125\n0;1",
         "0,5\t-0,25\n-0,5\t0,125\n0\t1",
+        ",0.5,,-0.25\n,-0.5,,0.125\n,0,,1",
         "[[0.5, -0.25],\n [-0.5, 0.125],\n [0, 1]]",
     ];
     for text in layouts {
@@ -120,6 +123,10 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
         ("0.5\n0.2x5\n0.1", "line 2", "not a number"),
         ("O.5\n0.25", "line 1", "not a number"),
         ("0.5\n#N/A\n0.25", "line 2", "not a number"),
+        ("n/a\n0.25", "line 1", "not a number"),
+        ("L,R\nn/a,0.5\n0.25,0.1", "line 2", "not a number"),
+        ("0.5,,0.25", "line 1", "empty cell"),
+        ("0,5;;0,1\n0,2;0,3;", "line 2", "empty cell"),
         ("0.5\n(0.25)", "line 2", "not a number"),
         ("0.5\n25%", "line 2", "not a number"),
         ("0.5\n25 %", "line 2", "not a number"),
@@ -162,6 +169,8 @@ fn points_come_as_rows_or_as_a_graphic_eq_line() {
         ("", "no points"),
         ("20 1\n30", "line 2"),
         ("20 1\n50 1\n30 1", "line 3"),
+        ("20,n/a\n30,1.5", "line 1"),
+        ("20;1.5\n30;;45", "line 2"),
         ("20 x1.0", "line 1"),
         ("GraphicEQ: 20", "line 1"),
     ] {
