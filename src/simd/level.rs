@@ -58,6 +58,7 @@ impl SimdLevel {
     }
 
     /// One of [`Self::NAMES`].
+    #[cfg(feature = "cli")]
     pub fn name(self) -> &'static str {
         self.name
     }

@@ -23,6 +23,15 @@ fn inspect_gives_the_facts() {
 }
 
 #[test]
+fn a_plot_marks_zero_as_zero() {
+    let folder = Folder::new();
+    folder.write("ir.txt", "1\n0.5");
+    folder.run("inspect ir.txt --plot ir.svg").succeeds();
+    let svg = String::from_utf8(folder.bytes("ir.svg")).unwrap();
+    assert!(svg.contains("\n0.2\n") && !svg.contains("e-1"), "{svg}");
+}
+
+#[test]
 fn inspect_copes_with_silence_and_one_tap() {
     let folder = Folder::new();
     for (taps, gain_db) in [("0", -300.0), ("1", 0.0), ("1e300", 6000.0)] {

@@ -5,7 +5,9 @@ mod mistakes;
 mod tools;
 mod values;
 
-pub use filter::{DeviceArgs, FileArgs, FilterArgs, LiveArgs, PlayArgs};
+#[cfg(feature = "live")]
+pub use filter::DeviceArgs;
+pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs};
 pub use tools::{CompareArgs, DesignArgs, DevicesArgs, InspectArgs, Shape};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};

@@ -71,7 +71,7 @@ fn impulse(
     // The margin keeps a peak on the first tap clear of the axis.
     let mut chart = panel(area, title)
         .build_cartesian_2d(-0.02 * ms(taps.len())..ms(taps.len()), -reach..reach)?;
-    axes!(chart, "Time (ms)", tidy, "Amplitude", tidy)?;
+    axes!(chart, "Time (ms)", tidy(ms(taps.len())), "Amplitude", tidy(reach))?;
     // Each pixel's lowest and highest tap: a long response keeps its outline in few points.
     let stride = taps.len().div_ceil(WIDTH_PIXELS as usize / 2);
     let outline = taps.chunks(stride).enumerate().flat_map(|(index, taps)| {
@@ -97,7 +97,7 @@ fn magnitude(
     let floor = decibels.start;
     let mut chart =
         panel(area, title).build_cartesian_2d(hz.log_scale().with_key_points(marks), decibels)?;
-    axes!(chart, "Frequency (Hz)", |hz: &f64| short_hz(*hz), "Gain (dB)", tidy)?;
+    axes!(chart, "Frequency (Hz)", |hz: &f64| short_hz(*hz), "Gain (dB)", tidy(1.0))?;
     chart.draw_series(LineSeries::new(
         curve.iter().map(|&(hz, db)| (hz, db.max(floor))),
         colour.stroke_width(2),
@@ -105,12 +105,18 @@ fn magnitude(
     Ok(())
 }
 
-/// A tick's value without the noise of its last binary digits.
-fn tidy(value: &f64) -> String {
-    let rounded = format!("{value:.5e}").parse().unwrap_or(*value) + 0.0;
-    if rounded == 0.0 || (1e-3..1e6).contains(&f64::abs(rounded)) {
-        format!("{rounded}")
-    } else {
-        format!("{rounded:e}")
+/// Writes the ticks of an axis of about this `size`, without the noise of their last binary digits.
+fn tidy(size: f64) -> impl Fn(&f64) -> String {
+    move |&value| {
+        let rounded = if value.abs() < 1e-9 * size {
+            0.0
+        } else {
+            format!("{value:.5e}").parse().unwrap_or(value)
+        };
+        if rounded == 0.0 || (1e-3..1e6).contains(&f64::abs(rounded)) {
+            format!("{rounded}")
+        } else {
+            format!("{rounded:e}")
+        }
     }
 }
