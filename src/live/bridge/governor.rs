@@ -4,15 +4,22 @@
 //! gives a level that is smooth but for jitter, and medians over short windows take that out.
 
 use super::drift::DriftControl;
+use std::ops::RangeInclusive;
 
 /// The queue holds one buffer of each device, and this share of the larger one for jitter.
 const MARGIN_BUFFERS: f64 = 0.875;
+/// Callbacks of one length take whole buffers, so a queue just short of a whole number of them
+/// cannot ride out a late one, and one just over gains nothing. It is rounded within this range:
+/// further down would leave too little for a slow input clock.
+const ROUNDING_BUFFERS: RangeInclusive<f64> = -0.0625..=0.25;
 const WINDOW_SECONDS: f64 = 0.1;
 const MIN_WINDOW_CALLBACKS: usize = 5;
 const MAX_WINDOW_CALLBACKS: usize = 512;
 /// The clocks drift if the median level stays this far off, for this many windows.
 const DRIFT_BUFFERS: f64 = 0.3;
 const DRIFT_WINDOWS: i32 = 10;
+/// No clock gets that far off within this many windows of a trim: the trim was off.
+const SETTLING_WINDOWS: u32 = 3;
 /// Sound was lost if every level is this far off, for this many windows.
 const SLIP_BUFFERS: f64 = 0.6;
 const MIN_SLIP_SECONDS: f64 = 0.002;
@@ -73,6 +80,7 @@ struct Window {
     levels: Vec<f64>,
     seconds: f64,
     buffers: Buffers,
+    uneven: bool,
 }
 
 pub struct Governor {
@@ -83,10 +91,13 @@ pub struct Governor {
     pub dropouts: u64,
     state: State,
     buffers: Buffers,
+    /// How far the target has been moved from what the buffers alone ask for.
+    offset: f64,
     window: Window,
     /// Windows in a row that were off on one side, with that side's sign.
     drift_streak: i32,
     slip_streak: i32,
+    steady_windows: u32,
     steady_seconds: f64,
     latest_error: f64,
 }
@@ -100,19 +111,24 @@ impl Governor {
             dropouts: 0,
             state: State::Filling,
             buffers: Buffers::default(),
+            offset: 0.0,
             window: Window {
                 levels: Vec::with_capacity(MAX_WINDOW_CALLBACKS),
                 ..Window::default()
             },
             drift_streak: 0,
             slip_streak: 0,
+            steady_windows: 0,
             steady_seconds: 0.0,
             latest_error: 0.0,
         }
     }
 
     pub fn target(&self) -> f64 {
-        self.buffers.input + self.buffers.output + MARGIN_BUFFERS * self.buffers.larger()
+        self.buffers.input
+            + self.buffers.output
+            + MARGIN_BUFFERS * self.buffers.larger()
+            + self.offset
     }
 
     pub fn ran_dry(&mut self) {
@@ -141,13 +157,15 @@ impl Governor {
         window.levels.push(level);
         window.seconds += seen.pull;
         window.buffers.grow(seen);
+        window.uneven |= seen.push != seen.pull || seen.pull != self.buffers.output;
         let long_enough =
             window.seconds >= WINDOW_SECONDS && window.levels.len() >= MIN_WINDOW_CALLBACKS;
         if !long_enough && window.levels.len() < MAX_WINDOW_CALLBACKS {
             return Order::Play;
         }
         window.levels.sort_unstable_by(f64::total_cmp);
-        let order = if self.state == State::Trimming { self.trim() } else { self.steer() };
+        let order =
+            if self.state == State::Trimming { self.trim(seen.queued) } else { self.steer() };
         self.clear_window();
         order
     }
@@ -158,14 +176,19 @@ impl Governor {
         [0, levels.len() / 2, levels.len() - 1].map(|rank| levels[rank] - self.target())
     }
 
-    fn trim(&mut self) -> Order {
+    fn trim(&mut self, queued: f64) -> Order {
         // The long callbacks that catch up after a stall are over by now, and do not count.
         self.buffers = self.window.buffers;
-        let [_, error, _] = self.errors();
-        let needed = !self.started || error.abs() > TRIM_BUFFERS * self.buffers.larger();
+        let ([_, error, _], buffer) = (self.errors(), self.buffers.larger());
+        let rounding = ((queued - error) / buffer).round() * buffer - (queued - error);
+        let rounded = !self.drifting
+            && !self.window.uneven
+            && ROUNDING_BUFFERS.contains(&(rounding / buffer));
+        self.offset = if rounded { rounding } else { 0.0 };
+        let needed = !self.started || rounded || error.abs() > TRIM_BUFFERS * buffer;
         self.started = true;
         self.enter(State::Steady);
-        if needed { Order::Shift { seconds: error } } else { Order::Play }
+        if needed { Order::Shift { seconds: error - self.offset } } else { Order::Play }
     }
 
     fn steer(&mut self) -> Order {
@@ -186,8 +209,14 @@ impl Governor {
             self.latest_error = error;
             self.steady_seconds += self.window.seconds;
         }
+        self.steady_windows = self.steady_windows.saturating_add(1);
         if !self.drifting && self.drift_streak.abs() >= DRIFT_WINDOWS {
-            self.learn_drift();
+            if self.steady_windows - self.drift_streak.unsigned_abs() < SETTLING_WINDOWS {
+                self.offset += error;
+                (self.drift_streak, self.latest_error) = (0, 0.0);
+            } else {
+                self.learn_drift();
+            }
         }
         if self.drifting {
             self.drift.observe(self.latest_error, self.window.seconds);
@@ -210,11 +239,12 @@ impl Governor {
                 self.learn_drift();
             }
         }
+        self.offset = 0.0;
         self.enter(next);
     }
 
     fn enter(&mut self, state: State) {
-        self.state = state;
+        (self.state, self.steady_windows) = (state, 0);
         (self.drift_streak, self.slip_streak, self.steady_seconds, self.latest_error) =
             (0, 0, 0.0, 0.0);
         self.clear_window();
@@ -222,7 +252,8 @@ impl Governor {
 
     fn clear_window(&mut self) {
         self.window.levels.clear();
-        (self.window.seconds, self.window.buffers) = (0.0, Buffers::default());
+        (self.window.seconds, self.window.buffers, self.window.uneven) =
+            (0.0, Buffers::default(), false);
     }
 }
 

@@ -24,6 +24,8 @@ const WINDOW_FRAMES: usize = 4800;
 struct Device {
     nominal_hz: u32,
     ppm: f64,
+    /// When its first frame is due.
+    start_seconds: f64,
     callback_frames: RangeInclusive<usize>,
     /// A callback comes up to this much late.
     jitter_seconds: f64,
@@ -36,11 +38,14 @@ enum Stall {
     Losing(Range<f64>),
     /// The callbacks of these seconds all come at their end.
     Delaying(Range<f64>),
+    /// The callbacks of these seconds are nearly half a buffer late, as on a busy machine.
+    Lagging(Range<f64>),
 }
 
 const UNEVEN: Device = Device {
     nominal_hz: RATE_HZ,
     ppm: 0.0,
+    start_seconds: 0.0,
     callback_frames: 100..=256,
     jitter_seconds: 0.001,
     stall: None,
@@ -57,7 +62,8 @@ struct Clock {
 
 impl Clock {
     fn time_of(&self, frame: u64) -> f64 {
-        frame as f64 / (f64::from(self.device.nominal_hz) * (1.0 + self.device.ppm * 1e-6))
+        self.device.start_seconds
+            + frame as f64 / (f64::from(self.device.nominal_hz) * (1.0 + self.device.ppm * 1e-6))
     }
 
     /// An input calls when its buffer's last frame is in, and an output when its first is due.
@@ -69,6 +75,9 @@ impl Clock {
         match &self.device.stall {
             Some(Stall::Losing(seconds)) if seconds.contains(&time) => self.advance(is_input),
             Some(Stall::Delaying(seconds)) if seconds.contains(&time) => self.due = seconds.end,
+            Some(Stall::Lagging(seconds)) if seconds.contains(&time) => {
+                self.due += 0.45 * BUFFER_SECONDS
+            }
             _ => {}
         }
     }
@@ -215,6 +224,34 @@ fn clocks_that_agree_leave_the_samples_untouched() {
         assert_clean(&outcome, 0..=0);
         assert!(outcome.untouched);
     }
+}
+
+#[test]
+fn drift_is_followed_from_any_phase() {
+    for eighths in 1..8 {
+        for ppm in [200.0, -200.0, -60.0] {
+            let start_seconds = f64::from(eighths) / 8.0 * BUFFER_SECONDS;
+            assert_clean(&simulate(Device { ppm, start_seconds, ..EVEN }, EVEN, 0.25..90.0), 0..=0);
+        }
+    }
+}
+
+#[test]
+fn devices_in_step_ride_out_a_missed_wake_up() {
+    let punctual = Device { jitter_seconds: 0.0, ..EVEN };
+    let missed = Stall::Delaying(563.0 * BUFFER_SECONDS - 1e-3..564.3 * BUFFER_SECONDS);
+    let input = Device { start_seconds: 1e-4, stall: Some(missed), ..punctual.clone() };
+    let outcome = simulate(input, punctual, 0.25..5.0);
+    assert_clean(&outcome, 0..=0);
+    assert!(outcome.untouched);
+}
+
+#[test]
+fn a_busy_start_is_not_taken_for_drift() {
+    let output = Device { stall: Some(Stall::Lagging(0.0..0.15)), ..EVEN };
+    let outcome = simulate(EVEN, output, 0.25..10.0);
+    assert_clean(&outcome, 0..=0);
+    assert!(outcome.untouched);
 }
 
 #[test]
