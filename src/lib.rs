@@ -61,6 +61,7 @@ pub use simd::Sample;
 pub mod internal {
     pub use crate::audio::{AudioReader, Place, RATES_HZ, SampleFormat, Source, to_db};
     pub use crate::compare::{Comparison, Report, Row};
+    pub use crate::convolve::MAX_FILTER_FRAMES;
     pub use crate::fft::Fft;
     pub use crate::impulse::{
         Curve, Design, Designed, ImpulseResponse, IrFiles, IrSource, Normalize, Phase, Points,
@@ -72,7 +73,7 @@ pub mod internal {
     };
     pub use crate::render::{
         Clip, Control, Interrupted, Job, Precision, Renderer, Settings, Tail, check_distinct,
-        check_wav_name, save,
+        check_wav_name, is_stream, save,
     };
     pub use crate::simd::{Planar, SimdLevel};
 }

@@ -16,6 +16,12 @@ jobs:
       - run: rustup toolchain install 1.95.0 --component rustfmt,clippy && rustup default 1.95.0
       - run: .ci/run
 
+  oldest-rust:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install 1.89.0 && cargo +1.89.0 check --locked
+
   tests:
     strategy:
       fail-fast: false

@@ -93,26 +93,26 @@ pub fn decode<T: Sample>(encoding: Encoding, bytes: &[u8], planar: &mut Planar<T
 #[inline(always)]
 fn convert<T: Sample>(encoding: Encoding, bytes: &[u8], samples: &mut [T]) -> u32 {
     use ByteOrder::Little;
-    let scale = T::from_f64(2_f64.powi(-31));
+    let scale = T::nearest(2_f64.powi(-31));
     match encoding {
         Encoding::Signed { bytes: 2, order: Little } => each(bytes, samples, |[a, b]| {
-            T::from_i32(i32::from(u16::from_le_bytes([a, b])) << 16) * scale
+            T::nearest_to_integer(i32::from(u16::from_le_bytes([a, b])) << 16) * scale
         }),
-        Encoding::Signed { bytes: 3, order: Little } => {
-            each(bytes, samples, |[a, b, c]| T::from_i32(i32::from_le_bytes([0, a, b, c])) * scale)
-        }
+        Encoding::Signed { bytes: 3, order: Little } => each(bytes, samples, |[a, b, c]| {
+            T::nearest_to_integer(i32::from_le_bytes([0, a, b, c])) * scale
+        }),
         Encoding::Signed { bytes: 4, order: Little } => {
-            each(bytes, samples, |raw| T::from_i32(i32::from_le_bytes(raw)) * scale)
+            each(bytes, samples, |raw| T::nearest_to_integer(i32::from_le_bytes(raw)) * scale)
         }
         Encoding::Float { bytes: 4, order: Little } => {
-            each(bytes, samples, |raw| T::from_f64(f32::from_le_bytes(raw).into()))
+            each(bytes, samples, |raw| T::nearest(f32::from_le_bytes(raw).into()))
         }
         Encoding::Float { bytes: 8, order: Little } => {
-            each(bytes, samples, |raw| T::from_f64(f64::from_le_bytes(raw)))
+            each(bytes, samples, |raw| T::nearest(f64::from_le_bytes(raw)))
         }
         _ => {
             for (sample, raw) in samples.iter_mut().zip(bytes.chunks_exact(encoding.bytes())) {
-                *sample = T::from_f64(encoding.value(raw));
+                *sample = T::nearest(encoding.value(raw));
             }
         }
     }

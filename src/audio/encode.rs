@@ -67,11 +67,11 @@ impl Encoder {
     fn convert<T: Sample>(self, samples: &[T], first_sample: u64, bytes: &mut [u8]) {
         let full = full_scale(self.format);
         let scale = full * self.gain;
-        let integer = |sample: T| round_clamped(sample.to_f64() * scale, full).to_le_bytes();
+        let integer = |sample: T| round_clamped(sample.widened() * scale, full).to_le_bytes();
         match self.format {
             SampleFormat::S16 if self.dither => each(samples, bytes, |index, sample| {
                 let noise = triangular((first_sample as u32).wrapping_add(index));
-                (round_clamped(sample.to_f64() * scale + noise, full) as i16).to_le_bytes()
+                (round_clamped(sample.widened() * scale + noise, full) as i16).to_le_bytes()
             }),
             SampleFormat::S16 => each(samples, bytes, |_, sample| {
                 (i32::from_le_bytes(integer(sample)) as i16).to_le_bytes()
@@ -82,9 +82,9 @@ impl Encoder {
             }),
             SampleFormat::S32 => each(samples, bytes, |_, sample| integer(sample)),
             SampleFormat::F32 => {
-                each(samples, bytes, |_, sample| (sample.to_f64() as f32).to_le_bytes())
+                each(samples, bytes, |_, sample| (sample.widened() as f32).to_le_bytes())
             }
-            SampleFormat::F64 => each(samples, bytes, |_, sample| sample.to_f64().to_le_bytes()),
+            SampleFormat::F64 => each(samples, bytes, |_, sample| sample.widened().to_le_bytes()),
         }
     }
 }
@@ -137,13 +137,13 @@ fn measure<T: Sample, S: Simd>(simd: S, samples: &[T]) -> Levels {
         nan_if_overflowed += vector * zero;
     }
     let peak = if nan_if_overflowed.reduce_sum().finite() {
-        peaks.reduce_max().to_f64()
+        peaks.reduce_max().widened()
     } else {
         f64::INFINITY
     };
     // A full-scale input comes out of a transform a few roundings over, which is not clipping.
-    let limit = T::from_f64(1.0 + 8.0 * T::EPSILON);
-    let past_full_scale = if peak > limit.to_f64() {
+    let limit = T::nearest(1.0 + 8.0 * T::EPSILON);
+    let past_full_scale = if peak > limit.widened() {
         samples.iter().filter(|sample| sample.magnitude() > limit).count()
     } else {
         0

@@ -12,6 +12,7 @@ pub(crate) use decode::{Encoding, decode};
 pub(crate) use encode::{Encoder, Levels};
 pub use reader::AudioReader;
 pub(crate) use reader::{Container, Info, Length};
+pub(crate) use source::regular_len;
 pub use source::{Place, Source};
 pub(crate) use spec::Spec;
 pub use spec::{RATES_HZ, SampleFormat, to_db};

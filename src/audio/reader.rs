@@ -93,12 +93,18 @@ enum Stream {
 
 impl AudioReader {
     /// `name` is for the command that an error suggests.
-    pub fn new(mut source: Source, name: &str) -> Result<Self> {
+    pub fn new(source: Source, name: &str) -> Result<Self> {
+        Self::with_advice(source, &pipe_advice(name, "--ir IR - out.wav"))
+    }
+
+    /// The same for the file of an impulse response.
+    pub(crate) fn for_impulse(source: Source, name: &str) -> Result<Self> {
+        Self::with_advice(source, &pipe_advice(name, "--ir - INPUT out.wav"))
+    }
+
+    fn with_advice(mut source: Source, advice: &str) -> Result<Self> {
         let container = Container::detect(&mut source)?.with_context(|| {
-            format!(
-                "it is not WAV, FLAC, MP3, Vorbis, AIFF, CAF or ALAC; if it is audio, {}",
-                pipe_advice(name)
-            )
+            format!("it is not WAV, FLAC, MP3, Vorbis, AIFF, CAF or ALAC; if it is audio, {advice}")
         })?;
         // These may keep their index after the audio.
         if matches!(container, Container::Caf | Container::Mp4) {
@@ -108,11 +114,11 @@ impl AudioReader {
         }
         let whole_source = source.duplicate();
         let layout =
-            if container == Container::Wav { wav::read_header(&mut source, name)? } else { None };
+            if container == Container::Wav { wav::read_header(&mut source, advice)? } else { None };
         let (info, stream) = match layout {
             Some(layout) => (layout.info, Stream::Wav(WavData::new(source, layout)?)),
             None => {
-                let compressed = Compressed::new(source, container, name)?;
+                let compressed = Compressed::new(source, container, advice)?;
                 (compressed.info, Stream::Compressed(Box::new(compressed)))
             }
         };
@@ -162,6 +168,11 @@ impl AudioReader {
             Some(Flaw::Truncated) => {
                 log::warn!("{name} is truncated; read the {frames} frames that it has")
             }
+            Some(Flaw::Incomplete) => {
+                log::warn!(
+                    "{name} is truncated or damaged; read the {frames} frames that could be decoded"
+                )
+            }
             Some(Flaw::Unfinalised) => log::warn!(
                 "{name} was never finalised, so its header has the wrong length; read all {frames} frames"
             ),
@@ -179,19 +190,21 @@ impl AudioReader {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flaw {
     Truncated,
+    /// Frames are missing, and not only at the end, for all that is known.
+    Incomplete,
     Unfinalised,
 }
 
 const NO_AUDIO: &str = "it holds no audio, only a header; check how it was made";
 
 /// How to get audio that we cannot decode through us all the same.
-pub fn pipe_advice(name: &str) -> String {
+fn pipe_advice(name: &str, arguments: &str) -> String {
     let quoted = if name == super::Place::Standard.input_name() {
         "FILE".into()
     } else {
         shlex::try_quote(name).unwrap_or(name.into())
     };
     format!(
-        "decode it on the way in: ffmpeg -v error -i {quoted} -c:a pcm_f32le -f wav - | irfilter --ir IR - out.wav"
+        "decode it on the way in: ffmpeg -v error -i {quoted} -c:a pcm_f32le -f wav - | irfilter {arguments}"
     )
 }

@@ -1,6 +1,6 @@
 //! Bytes from a file or a pipe, with a look ahead that works on both.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
@@ -51,6 +51,14 @@ impl Place {
     }
 }
 
+/// The length of a regular file. A pipe or a device has none.
+pub fn regular_len(file: &File) -> Option<u64> {
+    // On Windows a pipe's metadata says that it is a file.
+    #[cfg(windows)]
+    winapi_util::file::typ(file).ok().filter(winapi_util::file::Type::is_disk)?;
+    file.metadata().ok().filter(std::fs::Metadata::is_file).map(|metadata| metadata.len())
+}
+
 trait Seekable: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Seekable for T {}
 
@@ -87,9 +95,8 @@ impl Source {
             }
             Err(error) => bail!("it cannot be opened: {error}; check the path and its permissions"),
         };
-        let metadata = file.metadata().context("it cannot be read")?;
-        Ok(match file.stream_position() {
-            Ok(start) if metadata.is_file() => Self::seekable(file, start, metadata.len()),
+        Ok(match (regular_len(&file), file.stream_position()) {
+            (Some(len), Ok(start)) => Self::seekable(file, start, len),
             _ => Self::pipe(file),
         })
     }

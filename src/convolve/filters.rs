@@ -5,6 +5,7 @@ use super::{Routing, SetupError};
 use crate::simd::{Planar, Sample};
 
 pub const MAX_CHANNELS: usize = 64;
+/// The longest filter: nearly six minutes at 48 kHz.
 pub const MAX_FILTER_FRAMES: usize = 1 << 24;
 pub const MAX_TOTAL_TAPS: usize = 1 << 26;
 
@@ -39,10 +40,10 @@ impl<T: Sample> Filters<T> {
         let mut taps = Planar::zeroed(filters.len(), frames);
         for (row, filter) in taps.rows_mut().zip(filters) {
             let filter = filter.as_ref();
-            let peak = peak(filter).filter(|&peak| T::from_f64(peak).finite());
+            let peak = peak(filter).filter(|&peak| T::nearest(peak).finite());
             let smallest = peak.ok_or(SetupError::NonFiniteTap)? * T::SMALLEST_TAP_RATIO;
-            for (tap, value) in row.iter_mut().zip(filter.iter().map(|tap| tap.to_f64())) {
-                *tap = T::from_f64(if value.abs() < smallest { 0.0 } else { value });
+            for (tap, value) in row.iter_mut().zip(filter.iter().map(|tap| tap.widened())) {
+                *tap = T::nearest(if value.abs() < smallest { 0.0 } else { value });
             }
         }
         Ok(Self { taps, routes })
@@ -56,6 +57,6 @@ impl<T: Sample> Filters<T> {
 /// The largest magnitude, if all the values are finite.
 pub fn peak<T: Sample>(values: &[T]) -> Option<f64> {
     // Magnitudes sort like their bits, with infinity and NaN on top.
-    let bits = values.iter().map(|value| value.to_f64().abs().to_bits()).max();
+    let bits = values.iter().map(|value| value.widened().abs().to_bits()).max();
     Some(f64::from_bits(bits.unwrap_or(0))).filter(|peak| peak.is_finite())
 }

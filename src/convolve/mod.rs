@@ -20,11 +20,13 @@ mod tests;
 
 pub use convolver::Convolver;
 pub use error::{BufferError, SetupError};
+#[cfg(feature = "cli")]
+pub use filters::MAX_FILTER_FRAMES;
 pub use one_shot::convolve;
 pub use options::{Method, Options, Routing};
 #[cfg(feature = "cli")]
 pub(crate) use {
-    filters::{Filters, MAX_CHANNELS, MAX_FILTER_FRAMES, MAX_TOTAL_TAPS},
+    filters::{Filters, MAX_CHANNELS, MAX_TOTAL_TAPS},
     plan::Plan,
     routes::Routes,
     segments::{Handover, Relay, SegmentEngine, Stopped},

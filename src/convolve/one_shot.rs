@@ -24,11 +24,11 @@ pub fn convolve<T: Sample>(a: &[T], b: &[T]) -> Vec<T> {
     let (signal, taps) = if a.len() >= b.len() { (a, b) } else { (b, a) };
     let len = signal.len() + taps.len() - 1;
     let (Some(signal_peak), Some(taps_peak)) = (peak(signal), peak(taps)) else {
-        return vec![T::from_f64(f64::NAN); len];
+        return vec![T::nearest(f64::NAN); len];
     };
     // Scaling by a power of two is exact, and keeps inputs of any size clear of both ends of T.
     let (signal_scale, taps_scale) = (power_of_two_near(signal_peak), power_of_two_near(taps_peak));
-    let scaled = |value: &T, scale: f64| T::from_f64(value.to_f64() / scale).cleaned();
+    let scaled = |value: &T, scale: f64| T::nearest(value.widened() / scale).cleaned();
 
     let mut filters = Filters { taps: Planar::zeroed(1, taps.len()), routes: Routes::MONO };
     filters
@@ -42,6 +42,11 @@ pub fn convolve<T: Sample>(a: &[T], b: &[T]) -> Vec<T> {
         Plan::new(&filters, options).expect("the automatic method has a plan for any filter");
     let mut convolver = Convolver::from_plan(plan, &filters, options.simd);
 
+    // Either scale alone may take a value out of range, and so may their product.
+    let unscaled = |value: f64| match signal_scale * taps_scale {
+        scale if scale.is_normal() => value * scale,
+        _ => value * signal_scale * taps_scale,
+    };
     let latency = convolver.latency_frames();
     let mut product = Vec::with_capacity(len);
     convolver.run(
@@ -56,8 +61,7 @@ pub fn convolve<T: Sample>(a: &[T], b: &[T]) -> Vec<T> {
         },
         |_, start, piece| {
             let due = piece.iter().skip(latency.saturating_sub(start));
-            product
-                .extend(due.map(|value| T::from_f64(value.to_f64() * signal_scale * taps_scale)));
+            product.extend(due.map(|value| T::nearest(unscaled(value.widened()))));
         },
     );
     product

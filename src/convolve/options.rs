@@ -100,8 +100,8 @@ impl Options {
         Self { routing, ..self }
     }
 
-    /// Lets [`Method::Auto`] delay the output by up to this much, where that saves time.
-    /// `usize::MAX` suits offline work.
+    /// Lets [`Method::Auto`] delay the output by up to this much, where that saves time, and
+    /// [`Method::Fft`] take blocks of up to this size. `usize::MAX` suits offline work.
     pub fn max_latency_frames(self, max_latency_frames: usize) -> Self {
         Self { max_latency_frames, ..self }
     }

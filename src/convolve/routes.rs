@@ -80,6 +80,8 @@ impl fmt::Display for Routes {
         match (self.layout, self.inputs, self.outputs) {
             (Layout::SharedFilter, ..) => write!(f, "the same filter on each channel"),
             (Layout::FilterPerChannel, ..) => write!(f, "one filter per channel"),
+            (Layout::Matrix, inputs, 1) if inputs > 1 => write!(f, "{inputs} inputs to one output"),
+            (Layout::Matrix, 1, 1) => write!(f, "one input to one output"),
             (Layout::Matrix, 1, outputs) => write!(f, "one input to {outputs} outputs"),
             (Layout::Matrix, 2, 2) => write!(f, "true stereo (L→L, L→R, R→L, R→R)"),
             (Layout::Matrix, inputs, outputs) => {

@@ -117,7 +117,7 @@ impl SlicedProduct {
         for (i, signal) in signal.chunks(self.piece_len).enumerate() {
             for (j, taps) in taps.chunks(self.piece_len).enumerate() {
                 for (factor, piece) in self.factors.iter_mut().zip([signal, taps]) {
-                    factor.iter_mut().zip(piece).for_each(|(wide, value)| *wide = value.to_f64());
+                    factor.iter_mut().zip(piece).for_each(|(wide, value)| *wide = value.widened());
                     factor[piece.len()..].fill(0.0);
                 }
                 let [a, b] = &self.factors;
@@ -125,7 +125,7 @@ impl SlicedProduct {
                 let sums = &mut sums[(i + j) * self.piece_len..][..signal.len() + taps.len() - 1];
                 sums.iter_mut()
                     .zip(&*self.product)
-                    .for_each(|(sum, &value)| *sum += T::from_f64(value));
+                    .for_each(|(sum, &value)| *sum += T::nearest(value));
             }
         }
     }

@@ -62,7 +62,7 @@ impl<T: Sample> Stage<T> {
             .rows()
             .flat_map(|filter| filter[taps.clone()].chunks(shape.partition_taps));
         // The inverse transform's factor is divided out here, once.
-        let scale = T::from_f64(2.0 / fft.len() as f64);
+        let scale = T::nearest(2.0 / fft.len() as f64);
         let mut scaled = Aligned::zeroed(shape.partition_taps);
         for (spectrum, partition) in spectra.rows_mut().zip(partitions) {
             scaled.iter_mut().zip(partition).for_each(|(scaled, &tap)| *scaled = tap * scale);

@@ -10,7 +10,7 @@ const F32_LIMIT_DB: f64 = -125.0;
 const F64_LIMIT_DB: f64 = -280.0;
 
 fn narrowed<T: Sample>(values: &[f64]) -> Vec<T> {
-    values.iter().map(|&value| T::from_f64(value)).collect()
+    values.iter().map(|&value| T::nearest(value)).collect()
 }
 
 /// The whole output, less the latency, with the stream cut into `calls` over and over.
@@ -35,7 +35,7 @@ fn stream<T: Sample>(
     assert!(output.iter().flat_map(|channel| &channel[..latency]).all(|&sample| sample == T::ZERO));
     output
         .iter()
-        .map(|channel| channel[latency..].iter().map(|sample| sample.to_f64()).collect())
+        .map(|channel| channel[latency..].iter().map(|sample| sample.widened()).collect())
         .collect()
 }
 
@@ -221,6 +221,7 @@ fn samples_that_are_not_finite_count_as_zero() {
 fn one_shot_edge_cases_follow_the_documentation() {
     assert!(convolve::<f32>(&[], &[1.0]).is_empty());
     assert_eq!(convolve(&[0.0, 0.0], &[0.0]), [0.0, 0.0]);
+    assert!(error_db(&convolve(&[1e308; 2], &[1e-300; 2]), &[1e8, 2e8, 1e8]) <= F64_LIMIT_DB);
     assert!(convolve(&[1.0, f32::NAN], &[1.0]).iter().all(|value| value.is_nan()));
 }
 

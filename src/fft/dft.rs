@@ -37,6 +37,9 @@ enum Route<T> {
 
 impl<T: Sample> Dft<T> {
     /// Prepares for slices of `len` values. The transforms themselves do not allocate.
+    ///
+    /// # Panics
+    /// Like a `Vec`, if `len` is too large to allocate.
     pub fn new(len: usize) -> Self {
         Self::with_simd(len, SimdLevel::best())
     }
@@ -97,7 +100,7 @@ impl<T: Sample> Dft<T> {
                 let (re, im) = signal.split_at(fft.len() / 2);
                 for (k, (value, chirp)) in values.iter_mut().zip(&*chirp).enumerate() {
                     let bin = widened(re[k], im[k]) * chirp;
-                    *value = Complex::new(T::from_f64(bin.re), T::from_f64(bin.im));
+                    *value = Complex::new(T::nearest(bin.re), T::nearest(bin.im));
                 }
             }
         }
@@ -110,7 +113,7 @@ impl<T: Sample> Dft<T> {
     pub fn inverse(&mut self, values: &mut [Complex<T>]) {
         values.iter_mut().for_each(|value| value.im = -value.im);
         self.forward(values);
-        let scale = T::from_f64(1.0 / self.len as f64);
+        let scale = T::nearest(1.0 / self.len as f64);
         values
             .iter_mut()
             .for_each(|value| *value = Complex::new(value.re * scale, -value.im * scale));
@@ -124,12 +127,12 @@ impl<T> fmt::Debug for Dft<T> {
 }
 
 fn widened<T: Sample>(re: T, im: T) -> Complex64 {
-    Complex64::new(re.to_f64(), im.to_f64())
+    Complex64::new(re.widened(), im.widened())
 }
 
 fn put<T: Sample>(signal: &mut [T], index: usize, value: Complex64) {
-    signal[index] = T::from_f64(value.re);
-    signal[signal.len() / 2 + index] = T::from_f64(value.im);
+    signal[index] = T::nearest(value.re);
+    signal[signal.len() / 2 + index] = T::nearest(value.im);
 }
 
 #[cfg(test)]
@@ -138,13 +141,13 @@ mod tests {
     use crate::reference::{error_db, noise};
 
     fn parts<T: Sample>(values: &[Complex<T>]) -> Vec<f64> {
-        values.iter().flat_map(|value| [value.re.to_f64(), value.im.to_f64()]).collect()
+        values.iter().flat_map(|value| [value.re.widened(), value.im.widened()]).collect()
     }
 
     fn check<T: Sample>(signal: &[Complex64], bins: &[(usize, Complex64)], limit_db: f64) {
         for simd in SimdLevel::available() {
             let mut values: Vec<_> =
-                signal.iter().map(|x| Complex::new(T::from_f64(x.re), T::from_f64(x.im))).collect();
+                signal.iter().map(|x| Complex::new(T::nearest(x.re), T::nearest(x.im))).collect();
             let mut dft = Dft::with_simd(signal.len(), simd);
             dft.forward(&mut values);
             let (actual, expected): (Vec<_>, Vec<_>) =

@@ -74,7 +74,7 @@ impl<T: Sample, S: Simd> Points<T, S> {
     /// `2·self − other`
     #[inline(always)]
     pub fn twice_minus(self, other: Self) -> Self {
-        let two = T::from_f64(2.0);
+        let two = T::nearest(2.0);
         Self { re: self.re.mul_sub(two, other.re), im: self.im.mul_sub(two, other.im) }
     }
 
@@ -93,7 +93,7 @@ impl<T: Sample, S: Simd> Points<T, S> {
     /// `self + other·factor`
     #[inline(always)]
     pub fn plus_scaled(self, other: Self, factor: f64) -> Self {
-        let factor = Vector::<T, S>::splat(self.re.token(), T::from_f64(factor));
+        let factor = Vector::<T, S>::splat(self.re.token(), T::nearest(factor));
         Self { re: other.re.mul_add(factor, self.re), im: other.im.mul_add(factor, self.im) }
     }
 

@@ -150,7 +150,7 @@ impl Circle {
 
     fn point<T: Sample>(&self, angle: usize) -> [T; 2] {
         let point = self.coarse[angle >> self.fine_bits] * self.fine[angle & (self.fine.len() - 1)];
-        [T::from_f64(point.re), T::from_f64(point.im)]
+        [T::nearest(point.re), T::nearest(point.im)]
     }
 
     fn children(&self, node: usize, radix: usize) -> impl Iterator<Item = usize> + use<> {

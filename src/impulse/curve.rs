@@ -33,7 +33,8 @@ pub struct Points(Vec<text::Point>);
 
 impl Points {
     pub fn load(place: &Place) -> Result<Self> {
-        let bytes = Source::open(place).and_then(text::read);
+        let bytes = Source::open(place)
+            .and_then(|source| text::read(source, "it is not text; give rows of Hz and dB"));
         bytes.and_then(|bytes| Self::parse(&bytes)).with_context(|| place.input_name())
     }
 

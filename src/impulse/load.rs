@@ -6,8 +6,11 @@ use crate::audio::{AudioReader, Container, Encoding, Length, Place, SampleFormat
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::simd::Planar;
 use anyhow::{Context, Result, ensure};
+use std::path::Path;
 
 const CHUNK_FRAMES: usize = 8192;
+const NOT_TAPS: &str = "it is neither text nor audio that is read here; for raw taps give --ir-format, or else convert it: ffmpeg -i FILE -c:a pcm_f32le ir.wav";
+const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file";
 
 /// The files of an impulse response, and what the user says about those that say nothing.
 #[derive(Clone, Debug)]
@@ -54,11 +57,20 @@ impl IrFiles {
             Some("dbl") => Some(SampleFormat::F64),
             _ => None,
         });
+        ensure!(
+            name != "bass-boost" || Path::new(name).exists(),
+            "there is no such file; for the built-in filter, use --preset bass-boost"
+        );
         let mut source = Source::open(place)?;
         match (Container::detect(&mut source)?, raw_format) {
             (None | Some(Container::Mp3), Some(format)) => load_raw(source, format),
-            (Some(_), _) => load_audio(AudioReader::new(source, name)?, name),
-            (None, None) => text::parse_taps(&text::read(source)?, name),
+            (Some(_), _) => {
+                if self.raw_format.is_some() {
+                    log::warn!("{name} states its own format, so --ir-format does not apply to it");
+                }
+                load_audio(AudioReader::for_impulse(source, name)?, name)
+            }
+            (None, None) => text::parse_taps(&text::read(source, NOT_TAPS)?, name),
         }
     }
 }
@@ -80,15 +92,12 @@ fn load_raw(mut source: Source, format: SampleFormat) -> Result<ImpulseResponse>
         let count = source.fill(bytes).context("it cannot be read")?;
         ensure!(
             count.is_multiple_of(format.bytes()),
-            "its length is not a whole number of {format} taps; give their format with --ir-format"
+            "its length is not a whole number of {format} taps; {CHECK_FORMAT}"
         );
         Ok(count / format.bytes())
     })?;
     let plausible = channels[0].iter().all(|tap| tap.abs() < 1e12);
-    ensure!(
-        plausible,
-        "read as {format}, it has taps above 240 dB; give their format with --ir-format"
-    );
+    ensure!(plausible, "read as {format}, it has taps above 240 dB; {CHECK_FORMAT}");
     Ok(ImpulseResponse::new(channels, None))
 }
 

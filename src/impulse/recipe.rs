@@ -5,6 +5,10 @@ use crate::audio::{from_db, to_db};
 use crate::convolve::{Filters, Routes, Routing};
 use crate::simd::Sample;
 use anyhow::{Context, Result, ensure};
+use std::collections::BTreeSet;
+
+/// Speakers whose distances differ by three metres are this far apart.
+const MAX_PEAK_SPREAD_MS: f64 = 9.0;
 
 #[derive(Clone, Debug)]
 pub enum IrSource {
@@ -86,11 +90,31 @@ impl Recipe {
         };
         let own_hz = |part: &ImpulseResponse| part.rate_hz.unwrap_or(unstated_hz);
         let resampled = parts.iter().map(|part| part.resampled(own_hz(part), rate_hz));
-        let stacked = ImpulseResponse::stack(resampled.collect::<Result<_>>()?)?;
-        if let Some(from_hz) = parts.iter().map(own_hz).find(|&hz| hz != rate_hz) {
-            log::info!("resampled {} from {from_hz} to {rate_hz} Hz", self.name);
+        let resampled = resampled.collect::<Result<Vec<_>>>()?;
+        let rates: BTreeSet<_> = parts.iter().map(own_hz).collect();
+        let part = if rates.len() > 1 { "part of " } else { "" };
+        for from_hz in rates.into_iter().filter(|&hz| hz != rate_hz) {
+            log::info!("resampled {part}{} from {from_hz} to {rate_hz} Hz", self.name);
         }
-        Ok(stacked)
+        if self.align {
+            self.warn_if_out_of_step(&resampled, rate_hz);
+        }
+        ImpulseResponse::stack(resampled)
+    }
+
+    /// `--align` moves all channels alike, so it cannot mend this.
+    fn warn_if_out_of_step(&self, parts: &[ImpulseResponse], rate_hz: u32) {
+        let peak_ms = |part: &ImpulseResponse| {
+            (part.peak().0 as f64 - part.lead_frames as f64) * 1e3 / f64::from(rate_hz)
+        };
+        let peaks = parts.iter().map(peak_ms);
+        let spread_ms = peaks.clone().fold(f64::MIN, f64::max) - peaks.fold(f64::MAX, f64::min);
+        if spread_ms > MAX_PEAK_SPREAD_MS {
+            log::warn!(
+                "the peaks of {} are {spread_ms:.0} ms apart, and --align keeps that; linear-phase filters need one length to stay in step",
+                self.name
+            );
+        }
     }
 
     fn normalizing_gain(&self, response: &ImpulseResponse, routes: Routes) -> Result<f64> {

@@ -164,6 +164,10 @@ impl Device {
             ErrorKind::PermissionDenied => {
                 anyhow!("{self} may not be used; grant access to it, or {choices}")
             }
+            ErrorKind::UnsupportedConfig => anyhow!(
+                "{self} cannot be set up: {}; try another --buffer or --rate, or {choices}",
+                error.to_string().trim_end_matches('.')
+            ),
             ErrorKind::DeviceNotAvailable => anyhow!("{self} is not there; {choices}"),
             _ => anyhow!(
                 "{self} cannot be opened: {}; {choices}",
@@ -184,6 +188,10 @@ impl Device {
             config.sample_rate().clamp(*RATES_HZ.start(), *RATES_HZ.end()),
             config.channels().into(),
         ))
+    }
+
+    pub fn note_other_buffer(&self, wanted_frames: u32, frames: u32) {
+        log::info!("{self} takes no buffer of {wanted_frames} frames, so it gets {frames}");
     }
 
     pub fn has_rate(&self, rate_hz: u32) -> bool {
@@ -221,11 +229,13 @@ impl Device {
             bail!("{self} does not run at {rate_hz} Hz; choose with --rate: {}", rates.join(", "));
         };
         let frames = match *best.buffer_size() {
+            // WASAPI gives its period as both ends, and takes any larger buffer.
+            SupportedBufferSize::Range { min, .. } if cfg!(windows) => buffer_frames.max(min),
             SupportedBufferSize::Range { min, max } => buffer_frames.max(min).min(max),
             SupportedBufferSize::Unknown => buffer_frames,
         };
         if frames != buffer_frames {
-            log::info!("{self} takes no buffer of {buffer_frames} frames, so it gets {frames}");
+            self.note_other_buffer(buffer_frames, frames);
         }
         log::debug!(
             "{self}: {rate_hz} Hz, {} channels of {}, buffers of {frames}",

@@ -17,6 +17,7 @@ pub struct Processor {
     meters: Arc<Meters>,
     recording: Option<HeapProd<f32>>,
     frames_left: u64,
+    bypass_gain: f32,
     wet: Ramp,
     dry: Ramp,
     output: Vec<f32>,
@@ -65,9 +66,15 @@ impl Processor {
             meters,
             recording,
             frames_left: max_frames.unwrap_or(u64::MAX),
+            bypass_gain: 1.0,
             wet: Ramp::new(1.0, rate_hz),
             dry: Ramp::new(0.0, rate_hz),
         }
+    }
+
+    /// The filter has this gain folded in. Bypass keeps a cut and drops a boost, to spare the ears.
+    pub fn with_output_gain(self, gain_db: f64) -> Self {
+        Self { bypass_gain: from_db(gain_db.min(0.0)) as f32, ..self }
     }
 
     /// Inputs and outputs.
@@ -90,7 +97,8 @@ impl Processor {
 
         let meters = &*self.meters;
         let gain = from_db(meters.controls.gain_db().into()) as f32;
-        let (wet, dry) = if meters.controls.bypassed() { (0.0, gain) } else { (gain, 0.0) };
+        let (wet, dry) =
+            if meters.controls.bypassed() { (0.0, gain * self.bypass_gain) } else { (gain, 0.0) };
         for (output, input) in output.chunks_exact_mut(outputs).zip(input.chunks_exact(inputs)) {
             let (wet, dry) = (self.wet.next(wet), self.dry.next(dry));
             for (sample, &unfiltered) in output.iter_mut().zip(input.iter().cycle()) {

@@ -1,20 +1,32 @@
 //! Writing what is played to a file that is playable at every moment.
 
+use super::PIECE_FRAMES;
 use super::bridge::ring;
-use crate::audio::{Place, SampleFormat, Spec, WavWriter};
+use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter};
 use crate::render::{open_in_place, write_error};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
 use std::fs::File;
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// How long the disk may stall before sound is missing from the recording.
 const RING_SECONDS: usize = 8;
 const WRITE_INTERVAL: Duration = Duration::from_millis(50);
+/// After a signal, a pipe gets this long to take the rest.
+const PIPE_PATIENCE: Duration = Duration::from_secs(3);
+
+/// What a failed write does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OnFailure {
+    /// Someone is listening, and must not be cut off.
+    Warn,
+    Fail,
+}
 
 /// A recording whose file is not open yet, so that a failed start leaves an older one alone.
 pub struct PlannedRecording {
@@ -25,7 +37,8 @@ pub struct PlannedRecording {
 
 pub struct Recorder {
     stop: Sender<()>,
-    thread: JoinHandle<()>,
+    thread: JoinHandle<Result<()>>,
+    seeking: Seeking,
 }
 
 impl PlannedRecording {
@@ -34,7 +47,7 @@ impl PlannedRecording {
         (Self { place, spec, ring: consumer }, producer)
     }
 
-    pub fn start(mut self) -> Result<Recorder> {
+    pub fn start(mut self, on_failure: OnFailure) -> Result<Recorder> {
         let name = self.place.output_name();
         let (file, seeking) =
             open_in_place(&self.place).map_err(write_error).context(name.clone())?;
@@ -49,36 +62,50 @@ impl PlannedRecording {
                     failed = true;
                     // The header goes where there is room already, and the torn piece is cut off.
                     let _ = writer.update_header().and_then(|end| file.set_len(end));
-                    log::warn!(
-                        "the recording has ended, but the sound goes on: {name}: {}",
-                        write_error(error)
-                    );
+                    let error = write_error(error).context(name.clone());
+                    if on_failure == OnFailure::Fail {
+                        return Err(error);
+                    }
+                    log::warn!("the recording has ended, but the sound goes on: {error:#}");
                 }
                 if last {
-                    return;
+                    return Ok(());
                 }
                 last = stopped.recv_timeout(WRITE_INTERVAL) != Err(RecvTimeoutError::Timeout);
             }
         })?;
-        Ok(Recorder { stop, thread })
+        Ok(Recorder { stop, thread, seeking })
     }
 
     fn write_waiting(&mut self, writer: &mut WavWriter<&File>) -> io::Result<()> {
         let mut samples =
             vec![0.0; self.ring.occupied_len() / self.spec.channels * self.spec.channels];
         self.ring.pop_slice(&mut samples);
-        writer
-            .write(&samples.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<_>>())?;
+        // In pieces, as one that fails is cut off whole.
+        for piece in samples.chunks(PIECE_FRAMES * self.spec.channels) {
+            writer
+                .write(&piece.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<_>>())?;
+        }
         writer.update_header().map(drop)
     }
 }
 
 impl Recorder {
-    /// Writes what is left.
-    pub fn finish(self) {
+    pub fn has_failed(&self) -> bool {
+        self.thread.is_finished()
+    }
+
+    /// Writes what is left, unless the user is in a `hurry` and a pipe has stalled.
+    pub fn finish(self, hurry: &AtomicBool) -> Result<()> {
         drop(self.stop);
-        if let Err(panic) = self.thread.join() {
-            std::panic::resume_unwind(panic);
+        let start = Instant::now();
+        while self.seeking == Seeking::Impossible && !self.thread.is_finished() {
+            ensure!(
+                !hurry.load(Relaxed) || start.elapsed() < PIPE_PATIENCE,
+                "the end of the recording is lost, as its pipe has stalled; check the program that reads it"
+            );
+            thread::sleep(WRITE_INTERVAL);
         }
+        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }

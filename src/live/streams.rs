@@ -5,7 +5,11 @@ use super::devices::{Config, Device, Side};
 use super::meters::{Meters, Pulse};
 use anyhow::{Result, ensure};
 use cpal::traits::{DeviceTrait, StreamTrait};
-use cpal::{ErrorKind, InputCallbackInfo, OutputCallbackInfo, SampleFormat};
+use cpal::{
+    BufferSize, ErrorKind, InputCallbackInfo, OutputCallbackInfo, SampleFormat, StreamConfig,
+};
+use ringbuf::traits::{Consumer, Producer, Split};
+use ringbuf::{HeapCons, HeapRb};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::thread;
@@ -45,49 +49,67 @@ impl Stream {
     pub fn input(
         device: Device,
         config: Config,
-        mut microphone: Microphone,
+        microphone: Microphone,
         meters: &Arc<Meters>,
         epoch: Instant,
     ) -> Result<Self> {
-        let (shared, errors) = (meters.clone(), on_error(meters.clone(), Side::Input));
         let samples_per_second = config.stream.sample_rate * u32::from(config.stream.channels);
-        let stream = with_sample_type!(config.format, S => {
-            let callback = move |samples: &[S], info: &InputCallbackInfo| {
-                microphone.capture(samples, epoch.elapsed());
-                // The queue's own delay already counts this buffer.
-                let buffer = Duration::from_secs(samples.len() as u64) / samples_per_second;
-                let age = info.timestamp().callback.saturating_duration_since(info.timestamp().capture);
-                beat(&shared.input, age.saturating_sub(buffer));
-            };
-            device.handle.build_input_stream(config.stream, callback, errors, None)
-        });
-        Self::new(stream, device, meters)
+        Self::new(device, config.stream, microphone, meters, |handle, stream, mut microphone| {
+            let (shared, errors) = (meters.clone(), on_error(meters.clone(), Side::Input));
+            with_sample_type!(config.format, S => {
+                let callback = move |samples: &[S], info: &InputCallbackInfo| {
+                    let Some(microphone) = microphone.first_mut() else { return };
+                    microphone.capture(samples, epoch.elapsed());
+                    // The queue's own delay already counts this buffer.
+                    let buffer = Duration::from_secs(samples.len() as u64) / samples_per_second;
+                    let age = info.timestamp().callback.saturating_duration_since(info.timestamp().capture);
+                    beat(&shared.input, age.saturating_sub(buffer));
+                };
+                handle.build_input_stream(stream, callback, errors, None)
+            })
+        })
     }
 
     pub fn output(
         device: Device,
         config: Config,
-        mut speaker: Speaker,
+        speaker: Speaker,
         meters: &Arc<Meters>,
         epoch: Instant,
     ) -> Result<Self> {
-        let (shared, errors) = (meters.clone(), on_error(meters.clone(), Side::Output));
-        let stream = with_sample_type!(config.format, S => {
-            let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
-                speaker.play(samples, epoch.elapsed());
-                beat(&shared.output, info.timestamp().playback.saturating_duration_since(info.timestamp().callback));
-            };
-            device.handle.build_output_stream(config.stream, callback, errors, None)
-        });
-        Self::new(stream, device, meters)
+        Self::new(device, config.stream, speaker, meters, |handle, stream, mut speaker| {
+            let (shared, errors) = (meters.clone(), on_error(meters.clone(), Side::Output));
+            with_sample_type!(config.format, S => {
+                let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
+                    let Some(speaker) = speaker.first_mut() else { return };
+                    speaker.play(samples, epoch.elapsed());
+                    beat(&shared.output, info.timestamp().playback.saturating_duration_since(info.timestamp().callback));
+                };
+                handle.build_output_stream(stream, callback, errors, None)
+            })
+        })
     }
 
-    fn new(
-        stream: Result<cpal::Stream, cpal::Error>,
+    /// A refused callback is dropped, so it gets its `state` only once a stream has taken it.
+    fn new<T>(
         device: Device,
+        config: StreamConfig,
+        state: T,
         meters: &Arc<Meters>,
+        build: impl Fn(&cpal::Device, StreamConfig, HeapCons<T>) -> Result<cpal::Stream, cpal::Error>,
     ) -> Result<Self> {
-        let stream = stream.map_err(|error| device.failure(&error))?;
+        let attempt = |config| {
+            let (handover, slot) = HeapRb::new(1).split();
+            build(&device.handle, config, slot).map(|stream| (stream, handover))
+        };
+        let built = attempt(config).or_else(|error| {
+            let BufferSize::Fixed(wanted) = config.buffer_size else { return Err(error) };
+            let frames = nearest_buffer(&error, wanted).ok_or(error)?;
+            device.note_other_buffer(wanted, frames);
+            attempt(StreamConfig { buffer_size: BufferSize::Fixed(frames), ..config })
+        });
+        let (stream, mut handover) = built.map_err(|error| device.failure(&error))?;
+        let _ = handover.try_push(state);
         Ok(Self {
             stream,
             device,
@@ -117,6 +139,13 @@ impl Stream {
         ensure!(self.silence < MAX_SILENCE, "{} has stopped responding; {remedy}", self.device);
         Ok(())
     }
+}
+
+/// An ALSA device that converts rates shows its real range of buffers only in refusing one.
+fn nearest_buffer(error: &cpal::Error, wanted_frames: u32) -> Option<u32> {
+    let message = error.to_string();
+    let (min, max) = message.split_once("supported range ")?.1.split_once("..=")?;
+    Some(wanted_frames.max(min.parse().ok()?).min(max.parse().ok()?))
 }
 
 pub fn close(streams: Vec<Stream>) {

@@ -71,7 +71,11 @@ pub fn save(place: &Place, bytes: &[u8], control: &Control) -> Result<()> {
 
 /// Whether this is a pipe, a device or anything else that a new file must not replace.
 pub fn is_stream(place: &Place) -> bool {
-    place.path().is_none_or(|path| fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()))
+    place.path().is_none_or(|path| {
+        // These stand for a descriptor, whose owner would never see a file put in its place.
+        ["/dev/stdout", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name))
+            || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+    })
 }
 
 /// Opens the place itself, emptied.

@@ -196,6 +196,8 @@ impl Setup<'_> {
         if method == Method::Auto && block_frames.is_none() {
             return;
         }
+        // Its segments run one at a time.
+        let threads = if matches!(engine.plan, Plan::Layered { .. }) { 1 } else { threads };
         let seconds = |frames: u64| frames as f64 * engine.ns_per_frame * 1e-9 / threads as f64;
         let (estimate, extent) = match length.expected_frames() {
             Some(frames) => (seconds(frames.saturating_add(engine.tail_frames as u64)), ""),

@@ -9,7 +9,7 @@ mod pipeline;
 mod settings;
 
 pub use control::{Control, Interrupted};
-pub use destination::save;
+pub use destination::{is_stream, save};
 #[cfg(feature = "live")]
 pub(crate) use destination::{open_in_place, write_error};
 pub use job::Renderer;

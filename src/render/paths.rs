@@ -1,6 +1,6 @@
 //! Which file goes where, checked before any work.
 
-use crate::audio::Place;
+use crate::audio::{Place, regular_len};
 use anyhow::{Context, Result, bail, ensure};
 use same_file::Handle;
 use std::collections::HashMap;
@@ -27,6 +27,11 @@ impl Job {
             std::slice::from_ref(&output),
             &[filters, std::slice::from_ref(&input)].concat(),
         )?;
+        ensure!(
+            !output.output_name().ends_with(std::path::is_separator),
+            "{}: it names a folder; name a file in it, or use --out-dir",
+            output.output_name()
+        );
         if let (Some(input), Some(output)) = (input.path(), output.path()) {
             ensure!(
                 input.exists() || !output.is_file(),
@@ -39,6 +44,11 @@ impl Job {
 
     /// One job for each input, into `folder`, which is made if need be.
     pub fn batch(inputs: &[Place], folder: &Path, filters: &[Place]) -> Result<Vec<Self>> {
+        ensure!(
+            !folder.is_file(),
+            "{}: it is a file; give --out-dir a folder, and then the inputs",
+            folder.display()
+        );
         let (mut jobs, mut taken) = (Vec::new(), HashMap::new());
         for input in inputs {
             let stem = input.path().and_then(Path::file_stem);
@@ -99,9 +109,9 @@ pub fn check_wav_name(output: &Place, command: &str) -> Result<()> {
 /// Refuses an output that is one of the inputs, under any name.
 pub fn check_distinct(outputs: &[Place], inputs: &[Place]) -> Result<()> {
     let size = |place: &Place, standard: fn() -> std::io::Result<Handle>| {
-        let metadata = place.path().map_or_else(|| standard()?.as_file().metadata(), fs::metadata);
+        let Some(path) = place.path() else { return regular_len(standard().ok()?.as_file()) };
         // Opening a FIFO to compare it would block, and nothing is lost by writing to one.
-        metadata.ok().filter(fs::Metadata::is_file).map(|metadata| metadata.len())
+        fs::metadata(path).ok().filter(fs::Metadata::is_file).map(|metadata| metadata.len())
     };
     let handle = |place: &Place, standard: fn() -> std::io::Result<Handle>| {
         place.path().map_or_else(standard, Handle::from_path).ok()

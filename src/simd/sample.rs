@@ -3,6 +3,9 @@
 use fearless_simd::{Simd, SimdBase, SimdFloatElement};
 
 /// A type that samples and taps can have: `f32` or `f64`. No other type can implement it.
+///
+/// Generic code may rely on `Copy`, `Default`, `Send`, `Sync` and `'static`. Whatever else it
+/// can reach through this trait is private, and any release may change it.
 pub trait Sample: Sealed + Copy + Default + Send + Sync + 'static {}
 
 impl Sample for f32 {}
@@ -16,6 +19,8 @@ pub(crate) const fn lanes<T: Sample, S: Simd>() -> usize {
     <Vector<T, S> as SimdBase<S>>::LEN
 }
 
+/// Its names stay clear of num-traits', which a caller's `T` may have too.
+#[doc(hidden)]
 pub trait Sealed: SimdFloatElement {
     const ZERO: Self;
     const EPSILON: f64;
@@ -24,9 +29,9 @@ pub trait Sealed: SimdFloatElement {
     /// The same for a tap, as a share of its filter's largest.
     const SMALLEST_TAP_RATIO: f64;
 
-    fn from_f64(value: f64) -> Self;
-    fn from_i32(value: i32) -> Self;
-    fn to_f64(self) -> f64;
+    fn nearest(value: f64) -> Self;
+    fn nearest_to_integer(value: i32) -> Self;
+    fn widened(self) -> f64;
     fn magnitude(self) -> Self;
     fn finite(self) -> bool;
 
@@ -47,15 +52,15 @@ macro_rules! seal {
             const SMALLEST_TAP_RATIO: f64 = $smallest_tap_ratio;
 
             #[inline(always)]
-            fn from_f64(value: f64) -> Self {
+            fn nearest(value: f64) -> Self {
                 value as Self
             }
             #[inline(always)]
-            fn from_i32(value: i32) -> Self {
+            fn nearest_to_integer(value: i32) -> Self {
                 value as Self
             }
             #[inline(always)]
-            fn to_f64(self) -> f64 {
+            fn widened(self) -> f64 {
                 self.into()
             }
             #[inline(always)]

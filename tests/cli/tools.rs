@@ -67,6 +67,10 @@ fn refusals_give_a_pipe_command_that_works() {
             .succeeds();
         assert_eq!(folder.spec("out.wav").channels, channels);
     }
+    let run = folder.run("--ir a.opus in.wav out.wav").fails("--ir - INPUT");
+    folder
+        .shell(&run.stderr[run.stderr.find("ffmpeg").unwrap()..].replace("INPUT", "in.wav"))
+        .succeeds();
     let run = folder.run("--ir unit.txt in.wav out.flac").fails("ffmpeg");
     folder
         .shell(
@@ -80,7 +84,7 @@ fn refusals_give_a_pipe_command_that_works() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn a_damaged_flac_is_an_error_and_a_short_one_a_warning() {
+fn a_damaged_flac_is_an_error_and_a_short_file_a_warning() {
     let folder = setup();
     folder.shell("ffmpeg -v error -i in.wav in.flac").succeeds();
     let mut flac = folder.bytes("in.flac");
@@ -92,6 +96,16 @@ fn a_damaged_flac_is_an_error_and_a_short_one_a_warning() {
     folder.run("--ir unit.txt damaged.flac out.wav").fails("damaged");
     assert_eq!(folder.names(), names);
     folder.run("--ir unit.txt short.flac out.wav").succeeds().says("truncated");
+    for (name, warning) in
+        [("in.ogg", "truncated"), ("in.mp3", "truncated or damaged"), ("in.aiff", "truncated")]
+    {
+        folder.shell(&format!("ffmpeg -v error -stream_loop 3 -i in.wav {name}")).succeeds();
+        let bytes = folder.bytes(name);
+        folder
+            .pipe("--ir unit.txt - out.wav", bytes[..bytes.len() * 3 / 4].to_vec())
+            .succeeds()
+            .says(warning);
+    }
 }
 
 #[test]

@@ -52,6 +52,9 @@ fn a_fifo_is_written_in_place_and_a_link_is_followed() {
         assert!(folder.path(link).is_symlink() && folder.bytes(target) == folder.bytes("copy.wav"));
     }
     assert_eq!(fs::metadata(folder.path("out.wav")).unwrap().permissions().mode() & 0o777, 0o640);
+    let inode = "ls -i held.wav";
+    folder.shell(&format!(": > held.wav; old=$({inode}); irfilter --ir ir.txt in.wav /dev/stdout > held.wav; [[ $old == $({inode}) ]]")).succeeds();
+    assert!(folder.bytes("held.wav") == folder.bytes("copy.wav"));
     folder.shell("irfilter --ir ir.txt - in.wav < in.wav").fails("same file");
 }
 
@@ -75,10 +78,7 @@ fn odd_names_work_and_stay_text() {
             .contains("&lt;b&gt;&amp;&quot;\\u{1b}[31m.txt")
     );
     assert!(!inspect("inspect").succeeds().text().contains('\x1b'));
-    assert!(
-        !inspect("play").stderr.contains('\x1b')
-            && !inspect("design curve x.wav --points").fails("\\u{1b}").stderr.is_empty()
-    );
+    assert!(!inspect("design curve x.wav --points").fails("\\u{1b}").stderr.contains('\x1b'));
 }
 
 #[cfg(target_os = "linux")]

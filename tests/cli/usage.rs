@@ -12,6 +12,9 @@ fn wrong_usage_has_status_2_and_names_the_remedy() {
         ("--ir a.wav in.wav", "name the output"),
         ("--ir a.wav one.wav two.wav out.wav", "--out-dir"),
         ("inspct a.wav", "irfilter inspect"),
+        ("plya --ir a.wav in.wav", "irfilter play"),
+        ("inspect --ir a.wav", "irfilter inspect FILE"),
+        ("--ir a.wav in.wav -o out.wav", "with no option"),
         ("comapre --json", "irfilter compare"),
         ("--ir a.wav live", "put the command first"),
         ("--ir - - out.wav", "only once"),
@@ -26,13 +29,36 @@ fn wrong_usage_has_status_2_and_names_the_remedy() {
 }
 
 #[test]
-fn swapped_arguments_get_a_hint() {
+fn misplaced_arguments_get_a_hint() {
     let folder = Folder::new();
     folder.write_wav("song.wav", &noises(1, 5 * RATE_HZ as usize, 0.01));
     folder.write_wav("ir.wav", &[vec![1.0]]);
     folder.run("--ir ir.wav out.wav song.wav").fails("input comes before the output");
     folder.run("--ir song.wav ir.wav out.wav").succeeds().says("swapped");
     assert_eq!(folder.run("-q --ir song.wav ir.wav out.wav").stderr, "");
+    folder.run("--ir bass-boost song.wav out.wav").fails("--preset bass-boost");
+    folder.run("--ir ir.wav song.wav new/").fails("--out-dir");
+    folder.run("--ir ir.wav --out-dir song.wav song.wav").fails("give --out-dir a folder");
+    folder.run("design curve --points ir.wav out.wav").fails("not text");
+}
+
+#[test]
+fn linear_phase_pitfalls_get_a_warning() {
+    let folder = Folder::new();
+    folder
+        .run("design highpass --freq 1000 --phase linear --taps 4096 left.wav")
+        .succeeds()
+        .says("odd");
+    folder.run("design highpass --freq 1000 --phase linear --taps 513 right.wav").succeeds();
+    folder.write_wav("in.wav", &noises(2, 100, 0.1));
+    folder
+        .run("--ir left.wav --ir right.wav --align in.wav out.wav")
+        .succeeds()
+        .says("37 ms apart");
+    assert_eq!(
+        folder.run("--ir left.wav --ir left.wav --align in.wav out.wav").succeeds().stderr,
+        ""
+    );
 }
 
 #[test]
@@ -107,4 +133,8 @@ fn play_without_a_device_records_the_convolution_and_protects_the_ears() {
         -100.0,
     );
     folder.run("play --ir ir.txt --output none --record in.wav in.wav").fails("same file");
+    #[cfg(target_os = "linux")]
+    folder
+        .run("play -q --ir ir.txt --output none --record /dev/full in.wav")
+        .fails("free some space");
 }

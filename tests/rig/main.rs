@@ -114,6 +114,19 @@ fn play_keeps_the_pitch_and_length_of_a_file_at_another_rate() {
 
 #[test]
 #[ignore = "needs jackd2, libasound2-plugins and python3"]
+fn a_device_that_refuses_the_buffer_gets_the_nearest_one() {
+    let mut rig = Rig::new(&microphone(1));
+    let input = microphone(SECOND / 4);
+    rig.folder.write_wav("in.wav", &input);
+    rig.folder.write("unit.txt", "1");
+    finish(rig.start("exec irfilter play --ir unit.txt --output converting --buffer 64 in.wav"))
+        .succeeds()
+        .says("no buffer of 64 frames, so it gets 256");
+    assert_holds(&rig.speaker(), &input);
+}
+
+#[test]
+#[ignore = "needs jackd2, libasound2-plugins and python3"]
 fn watch_follows_a_good_file_and_outlasts_a_bad_one() {
     let mut rig = Rig::new(&vec![vec![0.5; 30 * SECOND]; 2]);
     rig.folder.write("ir.txt", "1");

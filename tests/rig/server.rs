@@ -12,6 +12,11 @@ const ALSA_CONFIG: &str = r#"pcm.default {
     capture_ports { 0 "card:mic_l" 1 "card:mic_r" }
     playback_ports { 0 "card:speaker_l" 1 "card:speaker_r" }
     hint.description "Test card"
+}
+pcm.converting {
+    type plug
+    slave.pcm default
+    hint.description "Converter"
 }"#;
 
 /// JACK has room for only a few servers, and they would starve each other.

@@ -2,7 +2,7 @@
 
 mod quirks;
 
-use super::reader::{Container, Flaw, Info, Length, pipe_advice};
+use super::reader::{Container, Flaw, Info, Length};
 use super::{SampleFormat, Source, Spec};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::ErrorKind;
@@ -19,6 +19,8 @@ use symphonia::core::units::Duration;
 const UNREADABLE: &str = "its header is damaged or of a kind not read here";
 /// FFmpeg's CAF counts its last ALAC packet as a whole one.
 const CAF_PACKET_FRAMES: u64 = 4096;
+/// Tools that pipe out AIFF or ADPCM claim about 2 GiB of it, which is at least this many samples.
+const PLACEHOLDER_SAMPLES: u64 = 1 << 27;
 
 impl MediaSource for Source {
     fn is_seekable(&self) -> bool {
@@ -47,13 +49,14 @@ struct Packets {
     padding_frames: u64,
     /// Where the next packet must start. Symphonia skips damaged ones without a word.
     next_timestamp: Option<i64>,
+    starts_late: bool,
     frames: u64,
     ended: bool,
 }
 
 impl Compressed {
-    pub fn new(source: Source, container: Container, name: &str) -> Result<Self> {
-        let advice = pipe_advice(name);
+    pub fn new(source: Source, container: Container, advice: &str) -> Result<Self> {
+        let advice = advice.to_owned();
         let (packets, info) = guarded(&advice, || open(source, container))?;
         let info = Info { spec: info.spec.checked()?, ..info };
         Ok(Self { info, flaw: None, packets, advice, decoded: Vec::new(), decoded_bytes_used: 0 })
@@ -149,7 +152,11 @@ fn open(mut source: Source, container: Container) -> Result<(Packets, Info)> {
     let length_is_a_guess = match container {
         // Only a Xing header gives the length, and with it the delay.
         Container::Mp3 => track.delay.is_none(),
-        Container::Wav | Container::Aiff => is_pipe,
+        Container::Wav | Container::Aiff => {
+            is_pipe
+                && track.num_frames.unwrap_or(0)
+                    >= PLACEHOLDER_SAMPLES / channels.count().max(1) as u64
+        }
         _ => false,
     };
     // Ogg counts from where its stream was joined.
@@ -177,6 +184,7 @@ fn open(mut source: Source, container: Container) -> Result<(Packets, Info)> {
             track_id,
             padding_frames,
             next_timestamp: None,
+            starts_late: false,
             frames: 0,
             ended: false,
         },
@@ -234,6 +242,7 @@ impl Packets {
         };
         let start = packet.pts.get();
         ensure!(self.next_timestamp.is_none_or(|expected| start <= expected), damaged());
+        self.starts_late |= self.next_timestamp.is_none() && start > 0;
         self.next_timestamp = Some(start.saturating_add(
             (packet.dur.get() + packet.trim_start.get() + packet.trim_end.get()) as i64,
         ));
@@ -266,12 +275,14 @@ impl Packets {
         let slack = if self.container == Container::Caf { CAF_PACKET_FRAMES - 1 } else { 0 };
         let short = match info.length.expected_frames() {
             Some(frames) => self.frames + slack < frames,
-            None => abrupt && self.container == Container::Flac,
+            None => abrupt && matches!(self.container, Container::Flac | Container::Ogg),
         };
         ensure!(
             short || self.decoder.finalize().verify_ok != Some(false),
             "it is damaged: its checksum is wrong"
         );
-        Ok(short.then_some(Flaw::Truncated))
+        // MP3 has no frame numbers, so a gap in it shows only as a shortfall.
+        let has_gap = self.starts_late || self.container == Container::Mp3;
+        Ok(short.then_some(if has_gap { Flaw::Incomplete } else { Flaw::Truncated }))
     }
 }

@@ -1,6 +1,6 @@
 //! The samples of a WAV file.
 
-use super::header::Layout;
+use super::header::{Layout, audio_follows};
 use crate::audio::Source;
 use crate::audio::reader::Flaw;
 use std::io::{self, Read};
@@ -11,13 +11,17 @@ const MAX_DRAINED_BYTES: u64 = 16 << 20;
 pub struct WavData {
     source: Source,
     bytes_left: Option<u64>,
+    frame_bytes: usize,
+    data_is_last: bool,
     pub flaw: Option<Flaw>,
 }
 
 impl WavData {
     pub fn new(mut source: Source, layout: Layout) -> io::Result<Self> {
         source.discard(layout.data_offset)?;
-        Ok(Self { source, bytes_left: layout.data_bytes, flaw: layout.flaw })
+        let Layout { info, data_bytes, data_is_last, flaw, .. } = layout;
+        let frame_bytes = info.spec.channels * info.encoding.bytes();
+        Ok(Self { source, bytes_left: data_bytes, frame_bytes, data_is_last, flaw })
     }
 
     pub fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
@@ -28,6 +32,10 @@ impl WavData {
         if count < wanted {
             self.flaw = Some(Flaw::Truncated);
         } else if count > 0 && *left == 0 && self.source.total_bytes().is_none() {
+            if self.data_is_last && audio_follows(&mut self.source, self.frame_bytes)? {
+                (self.bytes_left, self.flaw) = (None, Some(Flaw::Unfinalised));
+                return Ok(count + self.source.fill(&mut bytes[count..])?);
+            }
             // Or the program that feeds the pipe would fail on writing its last bytes.
             let drained =
                 io::copy(&mut (&mut self.source).take(MAX_DRAINED_BYTES), &mut io::sink())?;

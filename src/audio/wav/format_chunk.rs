@@ -2,7 +2,6 @@
 
 use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG};
 use crate::audio::decode::ByteOrder;
-use crate::audio::reader::pipe_advice;
 use crate::audio::{Encoding, SampleFormat, Spec};
 use anyhow::{Result, bail, ensure};
 
@@ -21,7 +20,7 @@ pub struct Format {
 }
 
 /// `None` for ADPCM, which is the other decoder's.
-pub fn parse(chunk: &[u8], order: ByteOrder, name: &str) -> Result<Option<Format>> {
+pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Format>> {
     ensure!(chunk.len() >= 16, "its format chunk is cut short; export it again");
     let field = |at: usize, len: usize| order.unsigned(&chunk[at..at + len]) as usize;
     let (mut tag, block_bytes, bits) = (field(0, 2) as u16, field(12, 2), field(14, 2));
@@ -34,7 +33,9 @@ pub fn parse(chunk: &[u8], order: ByteOrder, name: &str) -> Result<Option<Format
         valid_bits = Some(field(18, 2)).filter(|valid| (1..bits).contains(valid)).unwrap_or(bits);
         spec.speaker_mask = Some(field(20, 4) as u32);
         // Big-endian writers differ on whether the tag is a field of two bytes or of four.
-        tag = (field(24, 2) | field(26, 2)) as u16;
+        if let (0, inner) | (inner, 0) = (field(24, 2), field(26, 2)) {
+            tag = inner as u16;
+        }
     }
 
     let bytes = block_bytes / spec.channels;
@@ -59,16 +60,13 @@ pub fn parse(chunk: &[u8], order: ByteOrder, name: &str) -> Result<Option<Format
         (FLOAT_TAG, 8) if bits == 64 => (Encoding::Float { bytes, order }, SampleFormat::F64),
         (A_LAW_TAG, 1) => (Encoding::ALaw, SampleFormat::S16),
         (MU_LAW_TAG, 1) => (Encoding::MuLaw, SampleFormat::S16),
-        _ => bail!(
-            "its encoding (format tag {tag:#06x}, {bits} bits) is not read here; {}",
-            pipe_advice(name)
-        ),
+        _ => bail!("its encoding (format tag {tag:#06x}, {bits} bits) is not read here; {advice}"),
     };
     Ok(Some(Format { spec, encoding, natural_format }))
 }
 
 /// A plain header does not say which three bytes of four a 24-bit sample takes, but its data does.
-pub fn place_24_bits(data: &[u8], name: &str) -> Result<Encoding> {
+pub fn place_24_bits(data: &[u8], advice: &str) -> Result<Encoding> {
     let words = data.as_chunks::<4>().0;
     let sign_extended =
         words.iter().all(|&[.., high, top]| top == if high < 0x80 { 0 } else { 0xff });
@@ -77,6 +75,6 @@ pub fn place_24_bits(data: &[u8], name: &str) -> Result<Encoding> {
     } else if words.iter().all(|word| word[0] == 0) {
         Ok(SampleFormat::S32.into())
     } else {
-        bail!("its header says 24 bits, but its samples use all of 32; {}", pipe_advice(name))
+        bail!("its header says 24 bits, but its samples use all of 32; {advice}")
     }
 }

@@ -3,19 +3,26 @@
 use super::UNKNOWN_SIZE;
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
 use crate::audio::decode::ByteOrder;
-use crate::audio::reader::{Flaw, Info, Length, pipe_advice};
+use crate::audio::reader::{Flaw, Info, Length};
 use crate::audio::{Encoding, Source};
 use anyhow::{Context, Result, ensure};
+use std::io;
 
 pub const SIGNATURES: [&[u8; 4]; 5] = [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff"];
 /// No real file has this many before its samples; a file of zeros would have no end of them.
 const MAX_CHUNKS: usize = 4096;
+/// What is known to follow the samples.
+const TAGS: [&[u8]; 7] = [b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"JUNK", b"fmt "];
+/// More than this after the samples is no padding to a disk block.
+const MAX_PADDING_BYTES: usize = 1 << 16;
 
 pub struct Layout {
     pub info: Info,
     pub data_offset: u64,
     /// `None` to read to the end of a pipe.
     pub data_bytes: Option<u64>,
+    /// Whether the header expects nothing after the samples.
+    pub data_is_last: bool,
     pub flaw: Option<Flaw>,
 }
 
@@ -34,13 +41,13 @@ struct Walker<'a> {
 }
 
 /// Consumes nothing. `None` if the samples need the other decoder.
-pub fn read_header(source: &mut Source, name: &str) -> Result<Option<Layout>> {
+pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<Layout>> {
     let start = source.peek(0, 40)?;
     let wide = start.starts_with(b"riff");
     let order = if start.starts_with(b"RIFX") { ByteOrder::Big } else { ByteOrder::Little };
     let (form, first_chunk) = if wide { (24..28, 40) } else { (8..12, 12) };
     let is_wave = start.get(form).is_some_and(|form| form.eq_ignore_ascii_case(b"WAVE"));
-    ensure!(is_wave, "it is a RIFF file but not WAV; if it has audio, {}", pipe_advice(name));
+    ensure!(is_wave, "it is a RIFF file but not WAV; if it has audio, {advice}");
     let mut riff_end =
         if wide { order.unsigned(&start[16..24]) } else { order.unsigned(&start[4..8]) + 8 };
 
@@ -79,7 +86,7 @@ pub fn read_header(source: &mut Source, name: &str) -> Result<Option<Layout>> {
     let (format, data) = format.zip(data).context(
         "its WAV header is cut short or damaged, and leads to no audio; export it again",
     )?;
-    let Some(mut format) = format_chunk::parse(&format, order, name)? else { return Ok(None) };
+    let Some(mut format) = format_chunk::parse(&format, order, advice)? else { return Ok(None) };
 
     ensure!(
         !wide || walker.source.peek(data.offset, 16)? != start[..16],
@@ -91,7 +98,7 @@ pub fn read_header(source: &mut Source, name: &str) -> Result<Option<Layout>> {
         let window = if walker.source.total_bytes().is_some() { 4 << 20 } else { 16 << 10 };
         let first_samples =
             walker.source.peek(data.offset, data_bytes.unwrap_or(window).min(window) as usize)?;
-        format.encoding = format_chunk::place_24_bits(&first_samples, name)?;
+        format.encoding = format_chunk::place_24_bits(&first_samples, advice)?;
     }
     let length = match (data_bytes.map(|bytes| bytes / frame_bytes), walker.source.total_bytes()) {
         (Some(frames), Some(_)) => Length::Exact { frames },
@@ -104,7 +111,20 @@ pub fn read_header(source: &mut Source, name: &str) -> Result<Option<Layout>> {
         natural_format: format.natural_format,
         length,
     };
-    Ok(Some(Layout { info, data_offset: data.offset, data_bytes, flaw }))
+    let data_is_last = riff_end <= data.offset.saturating_add(data.bytes).saturating_add(1);
+    Ok(Some(Layout { info, data_offset: data.offset, data_bytes, data_is_last, flaw }))
+}
+
+/// Whether what a pipe brings after its stated samples is more of them, and no tag or padding.
+pub fn audio_follows(pipe: &mut Source, frame_bytes: usize) -> io::Result<bool> {
+    let rest = pipe.peek(0, MAX_PADDING_BYTES + 1)?;
+    // A chunk's length cannot be checked in a pipe, but its highest byte is all but always zero.
+    let is_tag = |bytes: &[u8]| {
+        TAGS.iter().any(|tag| bytes.starts_with(tag)) || is_id(bytes) && bytes.get(7) == Some(&0)
+    };
+    let tagged = is_tag(&rest) || rest.strip_prefix(&[0]).is_some_and(is_tag);
+    let whole_frames = rest.len().is_multiple_of(frame_bytes) && rest.iter().any(|&byte| byte != 0);
+    Ok(!tagged && (whole_frames || rest.len() > MAX_PADDING_BYTES))
 }
 
 impl Walker<'_> {
@@ -136,12 +156,10 @@ impl Walker<'_> {
     fn metadata_follows(&mut self, data: Chunk) -> Result<bool> {
         let offset = self.offset_after(data)?;
         let next = self.source.peek(offset, 8)?;
-        let known: [&[u8]; 7] = [b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"JUNK", b"fmt "];
         let total = self.source.total_bytes().unwrap_or(0);
         let fits =
             |chunk: Chunk| is_id(&chunk.id) && chunk.offset.saturating_add(chunk.bytes) <= total;
-        Ok(known.iter().any(|tag| next.starts_with(tag))
-            || self.chunk_at(offset)?.is_some_and(fits))
+        Ok(TAGS.iter().any(|tag| next.starts_with(tag)) || self.chunk_at(offset)?.is_some_and(fits))
     }
 
     fn real_size(
@@ -168,11 +186,11 @@ impl Walker<'_> {
         // A recorder that dies leaves frames past a header that it updated only now and then, and
         // a 32-bit size wraps at 4 GiB. Padding to a disk block is not audio, though.
         let data_end = data.offset + data.bytes;
-        let padding = extra <= 1 << 16
+        let padding = extra <= MAX_PADDING_BYTES as u64
             && self.source.peek(data_end, extra as usize)?.iter().all(|&byte| byte == 0);
         let stale = riff_end <= data_end + 1
             && !padding
-            && (extra.is_multiple_of(frame_bytes) || extra > 1 << 16);
+            && (extra.is_multiple_of(frame_bytes) || extra > MAX_PADDING_BYTES as u64);
         Ok(if placeholder || stale || extra >= 1 << 32 {
             (Some(present), Some(Flaw::Unfinalised))
         } else {

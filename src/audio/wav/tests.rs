@@ -187,7 +187,7 @@ fn a_file_whose_header_lags_behind_is_read_whole() {
     let stale =
         [riff(&[format(1, 2, 16), chunk(b"data", &integers(2)[..4])]), integers(2)[4..].to_vec()]
             .concat();
-    assert_eq!(read_all(Source::memory(stale)).unwrap().1, SAMPLES);
+    assert_reads(&stale, &SAMPLES);
 }
 
 #[test]
@@ -216,12 +216,17 @@ fn broken_headers_are_refused_with_their_cause() {
     let data = chunk(b"data", &integers(2));
     let with_field =
         |at: usize, value: &[u8]| [&plain()[..at], value, &plain()[at + value.len()..]].concat();
+    // Its subformat is neither 1 nor 0x10, and not the 0x11 of both together either.
+    let two_tags =
+        [format_body(0xfffe, 2, 16), vec![22, 0, 16, 0, 3, 0, 0, 0, 1, 0, 0x10], vec![0; 13]]
+            .concat();
     let cases = [
         (Vec::new(), "empty"),
         (plain()[..30].to_vec(), "cut short"),
         (riff(&[format(1, 2, 16), chunk(b"data", &[]), chunk(b"LIST", b"INFO")]), "no audio"),
         (riff(&[format(1, 2, 24), data.clone()]), "contradicts"),
-        (riff(&[format(0x31, 2, 0), data]), "ffmpeg"),
+        (riff(&[format(0x31, 2, 0), data.clone()]), "ffmpeg"),
+        (riff(&[chunk(b"fmt ", &two_tags), data]), "format tag 0xfffe"),
         (with_field(22, &[65, 0]), "1 to 64"),
         (with_field(24, &[0, 0, 0, 1]), "768000"),
         (with_field(8, b"AVI "), "not WAV"),

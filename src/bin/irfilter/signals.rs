@@ -1,6 +1,7 @@
 //! Signals, as a flag that the main thread looks at.
 
 use anyhow::Result;
+use irfilter::internal::{self, Control, Place};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag::register;
 use std::sync::Arc;
@@ -14,13 +15,22 @@ pub fn catch(stop: &Arc<AtomicBool>) -> Result<()> {
     #[cfg(unix)]
     {
         use signal_hook::consts::{SIGHUP, SIGXFSZ};
-        use std::io::IsTerminal;
         // Under nohup, which takes stderr off the terminal, a hang-up must stay ignored.
-        if std::io::stderr().is_terminal() {
+        if crate::terminal::console::is_terminal() {
             register(SIGHUP, stop.clone())?;
         }
         // A write past `ulimit -f` then fails like one to a full disk, and can be cleaned up.
         register(SIGXFSZ, Arc::default())?;
     }
     Ok(())
+}
+
+/// Saves a small file, which a signal leaves whole or as it was.
+pub fn save(place: &Place, bytes: &[u8]) -> Result<()> {
+    let control = Control::default();
+    // A FIFO leaves nothing to clean up, and a signal must be able to end the wait for its reader.
+    if !internal::is_stream(place) {
+        catch(&control.interrupted)?;
+    }
+    internal::save(place, bytes, &control)
 }

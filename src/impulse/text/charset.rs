@@ -10,8 +10,8 @@ use std::io::Read;
 const MAX_BYTES: u64 = 512 << 20;
 const SAMPLE_BYTES: usize = 4096;
 
-/// All of a source that looks like text.
-pub fn read(mut source: Source) -> Result<Vec<u8>> {
+/// All of a source that looks like text. Otherwise the error is `if_binary`.
+pub fn read(mut source: Source, if_binary: &'static str) -> Result<Vec<u8>> {
     let sample = source.peek(0, SAMPLE_BYTES).context("it cannot be read")?;
     let is_binary = |c: char| c.is_ascii_control() && !c.is_whitespace() && !"\x1a\x1b".contains(c);
     let sample = decode(&sample);
@@ -21,7 +21,7 @@ pub fn read(mut source: Source) -> Result<Vec<u8>> {
     );
     ensure!(
         !sample.trim_end_matches('\0').contains(is_binary) && !sample.starts_with('\0'),
-        "it is neither text nor audio that is read here; for raw taps give --ir-format, or else convert it: ffmpeg -i FILE -c:a pcm_f32le ir.wav"
+        if_binary
     );
     let too_long = "it is past the limit of 512 MiB for text; shorten it, or save it as WAV";
     let known_bytes = source.total_bytes().unwrap_or(0);

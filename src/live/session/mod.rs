@@ -10,7 +10,7 @@ use crate::audio::Place;
 use crate::impulse::{IrFiles, Recipe};
 use anyhow::Result;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -79,6 +79,9 @@ impl Session {
         if self.meters.priority_denied.swap(false, Relaxed) {
             log::info!("running without real-time priority; if there are dropouts, raise --buffer");
         }
+        if self.recorder.as_ref().is_some_and(Recorder::has_failed) {
+            return Ok(false);
+        }
         if !self.meters.finished.load(Relaxed) {
             return Ok(true);
         }
@@ -86,12 +89,12 @@ impl Session {
         Ok(self.finished_at.get_or_insert_with(Instant::now).elapsed() < drain)
     }
 
-    /// Closes the devices and completes the recording.
-    pub fn stop(self) -> Status {
+    /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
+    pub fn stop(self, hurry: &AtomicBool) -> Result<Status> {
         self.meters.finished.store(true, Relaxed);
         streams::close(self.streams);
         if let Some(recorder) = self.recorder {
-            recorder.finish();
+            recorder.finish(hurry)?;
         }
         let missing = self.meters.unrecorded_frames.get();
         if missing > 0 {
@@ -99,6 +102,6 @@ impl Session {
                 "the disk fell behind, so {missing} frames are missing from the recording; record to a faster one"
             );
         }
-        self.meters.read(self.rate_hz)
+        Ok(self.meters.read(self.rate_hz))
     }
 }

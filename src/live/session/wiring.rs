@@ -10,7 +10,7 @@ use crate::live::feeder::{Feeder, NAP, Playback};
 use crate::live::filter::SwappableFilter;
 use crate::live::meters::Meters;
 use crate::live::processor::Processor;
-use crate::live::recorder::PlannedRecording;
+use crate::live::recorder::{OnFailure, PlannedRecording};
 use crate::live::streams::Stream;
 use crate::live::watcher::FilterMaker;
 use anyhow::{Context, Result, ensure};
@@ -76,7 +76,8 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     let max_frames = settings
         .duration
         .map(|duration| (duration.as_secs_f64() * f64::from(rate_hz)).round() as u64);
-    let processor = Processor::new(filter, rate_hz, meters.clone(), recording_ring, max_frames);
+    let processor = Processor::new(filter, rate_hz, meters.clone(), recording_ring, max_frames)
+        .with_output_gain(maker.recipe.gain_db);
     let mut session = Session {
         _watcher: settings.watch.map(|files| maker.watch(files, channels, swapper)).transpose()?,
         meters,
@@ -87,8 +88,9 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
         last_poll: Instant::now(),
         finished_at: None,
     };
+    let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
     connect(&mut session, input, processor, output, tail_frames)?;
-    session.recorder = recording.map(PlannedRecording::start).transpose()?;
+    session.recorder = recording.map(|recording| recording.start(on_failure)).transpose()?;
     session.streams.iter().try_for_each(Stream::start)?;
     Ok(session)
 }
@@ -208,7 +210,7 @@ fn configure_output(
     let has = usize::from(config.stream.channels);
     ensure!(
         channels <= has.max(2),
-        "{device} has {has} channels, but the filtered sound has {channels}; choose fewer with --input-channels, or another device with --output"
+        "{device} has {has} channels, but the filtered sound has {channels}; choose other inputs with --input-channels (true stereo takes two), or another device with --output"
     );
     Ok((device, config))
 }

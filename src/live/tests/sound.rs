@@ -76,6 +76,15 @@ fn bypass_and_gain_are_ramped() {
     );
 }
 
+#[test]
+fn bypass_keeps_a_cut_in_gain_and_drops_a_boost() {
+    for (gain_db, bypassed) in [(-20.0, 0.1), (20.0, 1.0)] {
+        let meters = Arc::<Meters>::default();
+        let mut processor = processor(&[0.5], &meters, None).0.with_output_gain(gain_db);
+        assert_glides_to(&run(&mut processor, || meters.controls.toggle_bypass()), bypassed, 0);
+    }
+}
+
 /// The last frame that a device gets when the microphone holds at `sample`, and the clips counted.
 fn last_frame<S: Sample + FromSample<f32>>(sample: f32, gain: f32) -> ([S; 4], u64) {
     let meters = Arc::<Meters>::default();

@@ -1,11 +1,12 @@
 //! The options of the commands that filter sound.
 
-use super::values::{MAX_FRAMES, MethodName, between, decibels, place, rate_hz};
+use super::values::{MethodName, between, decibels, place, rate_hz};
 use anyhow::Result;
 use clap::{Args, ValueEnum, ValueHint};
 use irfilter::Routing;
 use irfilter::internal::{
-    Clip, IrFiles, IrSource, Normalize, Place, Precision, Recipe, SampleFormat, Settings, Tail,
+    Clip, IrFiles, IrSource, MAX_FILTER_FRAMES, Normalize, Place, Precision, Recipe, SampleFormat,
+    Settings, Tail,
 };
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -145,7 +146,7 @@ pub struct FileArgs {
     method: MethodName,
 
     /// The block size [default: automatic]
-    #[arg(long, value_name = "FRAMES", value_parser = between(1, MAX_FRAMES), help_heading = "Engine")]
+    #[arg(long, value_name = "FRAMES", value_parser = between(1, MAX_FILTER_FRAMES), help_heading = "Engine")]
     block: Option<usize>,
 
     /// The number of threads, which never changes the output [default: automatic]

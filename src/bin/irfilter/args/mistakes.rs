@@ -2,15 +2,18 @@
 
 use super::{Cli, Command, FilterArgs};
 use crate::terminal::printable;
-use clap::error::ErrorKind;
+use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Error};
 use irfilter::internal::{Place, SimdLevel};
+use std::ffi::OsString;
 use std::path::Path;
 
 pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Result<(), Error> {
     let mistake = simd_cap().or_else(|| match &cli.command {
-        None => file_job(cli, command),
+        None => {
+            mistyped_command(Path::new(&first_word()), command).or_else(|| file_job(cli, command))
+        }
         Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
             Command::Live(args) => filter(&args.filter, &[]),
             Command::Play(args) => filter(&args.filter, std::slice::from_ref(&args.input)),
@@ -25,13 +28,30 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
     })
 }
 
-/// A mistyped command is taken for a file, and then its options look unknown.
+/// Replaces clap's words for an unknown option, where its cause can be guessed.
 pub fn explain(error: Error, command: &mut clap::Command) -> Error {
-    let first = std::env::args_os().nth(1).filter(|_| error.kind() == ErrorKind::UnknownArgument);
-    match first.and_then(|word| mistyped_command(Path::new(&word), command)) {
-        Some(message) => command.error(ErrorKind::InvalidSubcommand, printable(&message)),
-        None => error,
-    }
+    let (ErrorKind::UnknownArgument, Some(option)) =
+        (error.kind(), error.get(ContextKind::InvalidArg))
+    else {
+        return error;
+    };
+    let first = first_word();
+    let is_file_job = command.find_subcommand(&first).is_none();
+    // A mistyped command is taken for a file, and then its options look unknown.
+    let message = mistyped_command(Path::new(&first), command).or(match &option.to_string()[..] {
+        "--ir" if first == "inspect" => {
+            Some("name the IR with no option: irfilter inspect FILE".into())
+        }
+        "-i" | "-o" | "--input" | "--output" if is_file_job => Some(
+            "name the IR with --ir FILE, and then the input and the output with no option".into(),
+        ),
+        _ => None,
+    });
+    message.map_or(error, |message| command.error(ErrorKind::UnknownArgument, printable(&message)))
+}
+
+fn first_word() -> OsString {
+    std::env::args_os().nth(1).unwrap_or_default()
 }
 
 fn simd_cap() -> Option<String> {

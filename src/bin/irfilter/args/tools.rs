@@ -1,9 +1,9 @@
 //! The options of the commands that measure, make and show things.
 
 use super::filter::TapArgs;
-use super::values::{MAX_FRAMES, MethodName, between, decibels, place, rate_hz};
+use super::values::{MethodName, between, decibels, place, rate_hz};
 use clap::{Args, Subcommand, ValueHint};
-use irfilter::internal::{Curve, Design, Phase, Place};
+use irfilter::internal::{Curve, Design, MAX_FILTER_FRAMES, Phase, Place};
 
 #[derive(Args)]
 pub struct DevicesArgs {
@@ -22,7 +22,7 @@ pub struct CompareArgs {
     pub ir_taps: TapArgs,
 
     /// Measure on these lengths, such as 64,4096 [default: 16 to 65536, doubling]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1, MAX_FRAMES))]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1, MAX_FILTER_FRAMES))]
     pub taps: Vec<usize>,
 
     /// The frames in each call

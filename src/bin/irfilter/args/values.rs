@@ -7,8 +7,6 @@ use irfilter::internal::{Place, RATES_HZ};
 use std::fmt::Display;
 use std::str::FromStr;
 
-pub const MAX_FRAMES: usize = 1 << 24;
-
 pub fn place() -> impl TypedValueParser<Value = Place> {
     PathBufValueParser::new().map(Place::from)
 }

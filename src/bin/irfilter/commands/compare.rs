@@ -1,9 +1,9 @@
 //! `compare`.
 
 use crate::args::CompareArgs;
-use crate::plot;
 use crate::terminal::console::Progress;
 use crate::terminal::{output, output_json, short_time};
+use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
 use irfilter::internal::{Comparison, Report, Row};
@@ -39,7 +39,7 @@ pub fn run(args: CompareArgs) -> Result<()> {
     let plotted = args
         .report
         .plot
-        .map_or(Ok(()), |place| plot::save(&place, &plot::comparison::draw(&report)?));
+        .map_or(Ok(()), |place| signals::save(&place, plot::comparison::draw(&report)?.as_bytes()));
     let printed =
         if args.report.json { output_json(&json(&report)) } else { output(table(&report)?) };
     plotted.and(printed)

@@ -4,7 +4,7 @@ use crate::args::{DesignArgs, Shape};
 use crate::signals;
 use anyhow::Result;
 use irfilter::internal::{
-    Control, Curve, Design, Designed, Place, Points, check_distinct, check_wav_name, save,
+    Curve, Design, Designed, Phase, Place, Points, check_distinct, check_wav_name,
 };
 use std::io::Cursor;
 
@@ -25,13 +25,14 @@ pub fn run(args: DesignArgs) -> Result<()> {
     let mut writer = hound::WavWriter::new(&mut bytes, spec)?;
     response.channels[0].iter().try_for_each(|&tap| writer.write_sample(tap as f32))?;
     writer.finalize()?;
-    let control = Control::default();
-    signals::catch(&control.interrupted)?;
-    save(&output, bytes.get_ref(), &control)?;
+    signals::save(&output, bytes.get_ref())?;
 
     let taps = response.frames();
     if miss_db > Design::TOLERANCE_DB {
-        let remedy = if args.taps.is_some() {
+        let at_nyquist = miss_hz > 0.499 * f64::from(args.rate);
+        let remedy = if design.phase == Phase::Linear && taps % 2 == 0 && at_nyquist {
+            "an even number of linear-phase taps passes nothing there, so give --taps an odd one"
+        } else if args.taps.is_some() {
             "leave out --taps, or raise it"
         } else {
             "make the curve less steep there"

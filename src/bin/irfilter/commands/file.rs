@@ -66,6 +66,7 @@ fn work(args: &FileArgs, control: &Control, announce: impl Fn(String)) -> Result
             }
         }
     }
+    ensure!(failures < jobs.len(), "no file was written; see the errors above");
     ensure!(
         failures == 0,
         "{failures} of {} files failed; the others are in {}",

@@ -2,6 +2,7 @@
 
 use crate::args::InspectArgs;
 use crate::plot::{self, Bands};
+use crate::signals;
 use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::{ImpulseResponse, Spectrum, to_db};
@@ -43,7 +44,8 @@ pub fn run(args: InspectArgs) -> Result<()> {
         charts,
     };
     if let Some(place) = &args.report.plot {
-        plot::save(place, &plot::response::draw(&facts.name, &facts.response, rate_hz, &curves)?)?;
+        let svg = plot::response::draw(&facts.name, &facts.response, rate_hz, &curves)?;
+        signals::save(place, svg.as_bytes())?;
     }
     if args.report.json { output_json(&facts.json()) } else { output(facts.text()?) }
 }
@@ -124,7 +126,8 @@ impl Facts {
             text,
             "peak       frame {peak_frame} ({:.2} ms), {:+.1} dB",
             ms(peak_frame),
-            decibels(peak_tap)
+            // Full scale in 16 bits is not to read -0.0.
+            (decibels(peak_tap) * 10.0).round() / 10.0 + 0.0
         )?;
         writeln!(text, "pre-delay  {pre_delay} frames ({:.2} ms)", ms(pre_delay))?;
         writeln!(

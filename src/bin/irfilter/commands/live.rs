@@ -34,20 +34,29 @@ fn run(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<(
     let (stop, mut session) = (Arc::<AtomicBool>::default(), Session::start(settings)?);
     let outcome = signals::catch(&stop).and_then(|()| monitor(&mut session, &stop, has_keys));
 
-    let Status { played, busy, dropouts, xruns, clipped_samples, .. } = session.stop();
+    let Status { played, busy, dropouts, xruns, clipped_samples, .. } = session.stop(&stop)?;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
     let (seconds, load) = (played.as_secs_f64(), load_percent(busy, played));
     log::info!(
-        "{seconds:.1} s of sound, DSP load {load:.1}%, {dropouts} dropouts{xruns}, {clipped_samples} clipped samples"
+        "{seconds:.1} s of sound, DSP load {load:.1}%, {}{xruns}, {}",
+        counted(dropouts, "dropout"),
+        counted(clipped_samples, "clipped sample")
     );
     if dropouts > 0 {
-        log::warn!("the sound dropped out {dropouts} times; a larger --buffer may help");
+        log::warn!(
+            "the sound dropped out {}; a larger --buffer may help",
+            counted(dropouts, "time")
+        );
     }
     if clipped_samples > 0 {
-        log::warn!("{clipped_samples} samples clipped at the device; lower --gain");
+        log::warn!("{} clipped at the device; lower --gain", counted(clipped_samples, "sample"));
     }
     outcome
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<LiveSettings> {
@@ -112,15 +121,16 @@ fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<(
     outcome
 }
 
-/// It fits 80 columns, and is cut to a narrower terminal, where wrapping would scroll.
+/// Wrapping would scroll, so a narrow terminal loses the load and the delay, and then the end.
 fn status_line(now: &Status, before: &Status, controls: &Controls) -> String {
     let [input, output] =
         [now.input_peak, now.output_peak].map(|peak| to_db(peak.into()).max(-99.0));
     let load = load_percent(now.busy - before.busy, now.played - before.played);
     let (delay_ms, Status { dropouts, clipped_samples, .. }) =
         (now.latency.as_secs_f64() * 1e3, now);
+    let timing = format!("  DSP {load:.1}%  delay {delay_ms:.1} ms");
     let mut line = format!(
-        "in {input:3.0} dB  out {output:3.0} dB  DSP {load:.1}%  delay {delay_ms:.1} ms  drops {dropouts}  clips {clipped_samples}"
+        "in {input:3.0} dB  out {output:3.0} dB{timing}  drops {dropouts}  clips {clipped_samples}"
     );
     if controls.gain_db() != 0 {
         line += &format!("  {:+} dB", controls.gain_db());
@@ -129,8 +139,11 @@ fn status_line(now: &Status, before: &Status, controls: &Controls) -> String {
         line += "  BYPASS";
     }
     let columns =
-        crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0);
-    line.truncate(usize::from(columns) - 1);
+        crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0.into());
+    if line.len() >= columns {
+        line = line.replace(&timing, "");
+    }
+    line.truncate(columns - 1);
     line
 }
 

@@ -3,9 +3,8 @@
 pub mod comparison;
 pub mod response;
 
-use crate::signals;
 use anyhow::{Result, ensure};
-use irfilter::internal::{self, Control, Place};
+use irfilter::internal::{self, Place};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
@@ -36,12 +35,6 @@ pub fn check(plot: Option<&Place>, inputs: &[Place]) -> Result<()> {
         plot.output_name()
     );
     internal::check_distinct(std::slice::from_ref(plot), inputs)
-}
-
-pub fn save(place: &Place, svg: &str) -> Result<()> {
-    let control = Control::default();
-    signals::catch(&control.interrupted)?;
-    internal::save(place, svg.as_bytes(), &control)
 }
 
 fn page(

@@ -38,17 +38,33 @@ pub fn install(level: LevelFilter) {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !panic.location().is_some_and(|location| location.file().contains("symphonia")) {
+            #[cfg(all(feature = "live", unix))]
+            if let Ok(mut console) = CONSOLE.try_lock() {
+                console.unmute();
+            }
             usual(panic);
         }
     }));
 }
 
+/// Whether standard error is a terminal, even while it is muted.
+pub fn is_terminal() -> bool {
+    console().is_terminal
+}
+
 /// Whether to show what changes in place.
 pub fn is_interactive() -> bool {
-    console().is_terminal && log::log_enabled!(Level::Info)
+    is_terminal() && log::log_enabled!(Level::Info)
 }
 
 impl Console {
+    #[cfg(all(feature = "live", unix))]
+    fn unmute(&mut self) {
+        if let Some(real) = self.diverted.take() {
+            let _ = rustix::stdio::dup2_stderr(real);
+        }
+    }
+
     fn write(&mut self, text: &str) {
         // With standard error gone there is nobody left to tell.
         let mut write = || {
@@ -162,8 +178,6 @@ impl MutedLibraries {
 #[cfg(all(feature = "live", unix))]
 impl Drop for MutedLibraries {
     fn drop(&mut self) {
-        if let Some(real) = console().diverted.take() {
-            let _ = rustix::stdio::dup2_stderr(real);
-        }
+        console().unmute();
     }
 }
