@@ -61,6 +61,7 @@ fn speaker_and_recording_are_the_convolution_within_five_buffers() {
     finish(child).succeeds().says("0 dropouts");
     let expected = [0, 1].map(|side| convolve(&input[side], &taps[side]));
     let round_trip = assert_holds(&rig.speaker(), &expected);
+    println!("round trip: {round_trip} frames, in buffers of {BUFFER_FRAMES}");
     assert!(round_trip <= 5 * BUFFER_FRAMES, "{round_trip} frames");
     assert_holds(&rig.folder.read_wav("take.wav"), &expected);
 }

@@ -83,14 +83,19 @@ impl<'a> Line<'a> {
     pub fn is_data(self) -> bool {
         let cells =
             || self.chunks().flat_map(|chunk| chunk.split(',')).filter(|cell| !cell.is_empty());
-        let numeric = |cell: &&str| number(cell).is_some() || is_mistyped(cell) || is_missing(cell);
+        let has_columns = self.content().contains([',', ';', '\t']);
+        // A dash beside a column's number stands for another. Elsewhere it may be a unit.
+        let dash_is_missing = has_columns && cells().any(|cell| number(cell).is_some());
+        let numeric = |cell: &&str| {
+            number(cell).is_some()
+                || is_mistyped(cell)
+                || is_missing(cell)
+                || *cell == "-" && dash_is_missing
+        };
         let (count, numbers) = (cells().count(), cells().filter(numeric).count());
         let fractions = cells().filter(numeric).filter(|cell| cell.contains('.')).count();
         match cells().next().filter(numeric) {
-            Some(first) => {
-                2 * numbers > count
-                    || first.contains('.') && self.content().contains([',', ';', '\t'])
-            }
+            Some(first) => 2 * numbers > count || first.contains('.') && has_columns,
             None => 2 * fractions > count,
         }
     }
@@ -125,9 +130,7 @@ fn is_mistyped(cell: &str) -> bool {
 /// What people and spreadsheets put where they have no number.
 fn is_missing(cell: &str) -> bool {
     cell.starts_with('#')
-        || ["n/a", "na", "null", "none", "-", "?"]
-            .iter()
-            .any(|mark| cell.eq_ignore_ascii_case(mark))
+        || ["n/a", "na", "null", "none", "?"].iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
 /// The user's text, short enough for a message.

@@ -99,12 +99,9 @@ pub fn finite_number(cell: &str, line: Line<'_>) -> Result<f64> {
     let (at, shown) = (line.number, excerpt(cell));
     match number(cell) {
         Some(value) if value.is_finite() => Ok(value),
-        Some(value) => {
-            let kind = if value.is_nan() { "NaN, which has no value" } else { "infinite" };
-            bail!(
-                "line {at}: the number \"{shown}\" is {kind}; correct it, or export the file again"
-            )
-        }
+        Some(_) => bail!(
+            "line {at}: \"{shown}\" cannot be used, as no number may be NaN or infinite; correct it, or export the file again"
+        ),
         None => Err(anyhow!(
             "line {at}: \"{shown}\" is not a number; correct it, or put # before a comment"
         )),

@@ -68,6 +68,7 @@ fn any_layout_of_one_filter_gives_the_same_taps() {
 fn even_columns_are_channels() {
     let layouts = [
         "0.5,-0.25\n-0.5,0.125\n0,1",
+        "L,R\n-,-\n0.5,-0.25\n-0.5,0.125\n0,1",
         "L;R\n0,5;-0,25\n-0,5;0,125\n0;1",
         "0,5\t-0,25\n-0,5\t0,125\n0\t1",
         ",0.5,,-0.25\n,-0.5,,0.125\n,0,,1",
@@ -123,6 +124,7 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
         ("0.5\n0.2x5\n0.1", "line 2", "not a number"),
         ("O.5\n0.25", "line 1", "not a number"),
         ("0.5\n#N/A\n0.25", "line 2", "not a number"),
+        ("-,0.5\n0.25,0.1", "line 1", "not a number"),
         ("n/a\n0.25", "line 1", "not a number"),
         ("L,R\nn/a,0.5\n0.25,0.1", "line 2", "not a number"),
         ("0.5,,0.25", "line 1", "empty cell"),

@@ -92,6 +92,8 @@ impl Session {
     /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
     pub fn stop(self, hurry: &AtomicBool) -> Result<Status> {
         self.meters.finished.store(true, Relaxed);
+        // One stream closes before the other, which is no dropout.
+        let Status { dropouts, xruns, .. } = self.status();
         streams::close(self.streams);
         if let Some(recorder) = self.recorder {
             recorder.finish(hurry)?;
@@ -102,6 +104,6 @@ impl Session {
                 "the disk fell behind, so {missing} frames are missing from the recording; record to a faster one"
             );
         }
-        Ok(self.meters.read(self.rate_hz))
+        Ok(Status { dropouts, xruns, ..self.meters.read(self.rate_hz) })
     }
 }
