@@ -1,4 +1,7 @@
 //! Our FFT beside realfft: real samples to a spectrum and back, in `f32`.
+//!
+//! Each goes round through one signal and one spectrum. Both hold zeros, which take as long as any
+//! other values and do not grow with each unscaled round.
 
 mod support;
 
@@ -13,9 +16,8 @@ fn main() {
     levels.iter().for_each(|level| print!(" {:>16}", level.name()));
     println!();
     for len in (10..=17).map(|bits| 1 << bits) {
-        let signal = &support::noise(len, 1);
-        let mut runs = vec![realfft_round_trip(signal)];
-        runs.extend(levels.iter().map(|&level| our_round_trip(signal, level)));
+        let mut runs = vec![realfft_round_trip(len)];
+        runs.extend(levels.iter().map(|&level| our_round_trip(len, level)));
         let mut contestants: Vec<_> =
             runs.iter_mut().map(|run| &mut **run as &mut dyn FnMut()).collect();
         let seconds = support::race(21, &mut contestants);
@@ -27,22 +29,18 @@ fn main() {
     }
 }
 
-fn our_round_trip(signal: &[f32], level: SimdLevel) -> Box<dyn FnMut()> {
-    let fft = Fft::new(signal.len(), level);
-    let (mut samples, mut spectrum) =
-        (Planar::zeroed(2, signal.len()), Planar::zeroed(1, signal.len()));
-    samples.row_mut(0).copy_from_slice(signal);
+fn our_round_trip(len: usize, level: SimdLevel) -> Box<dyn FnMut()> {
+    let fft = Fft::<f32>::new(len, level);
+    let (mut samples, mut spectrum) = (Planar::zeroed(1, len), Planar::zeroed(1, len));
     Box::new(move || {
         fft.forward(black_box(samples.row(0)), spectrum.row_mut(0));
-        fft.inverse(spectrum.row_mut(0), black_box(samples.row_mut(1)));
+        fft.inverse(spectrum.row_mut(0), black_box(samples.row_mut(0)));
     })
 }
 
-/// realfft destroys its input. To spare it a copy it transforms zeros, which take as long.
-fn realfft_round_trip(signal: &[f32]) -> Box<dyn FnMut()> {
+fn realfft_round_trip(len: usize) -> Box<dyn FnMut()> {
     let mut planner = realfft::RealFftPlanner::<f32>::new();
-    let (forward, inverse) =
-        (planner.plan_fft_forward(signal.len()), planner.plan_fft_inverse(signal.len()));
+    let (forward, inverse) = (planner.plan_fft_forward(len), planner.plan_fft_inverse(len));
     let (mut samples, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
     let mut scratch = [forward.make_scratch_vec(), inverse.make_scratch_vec()];
     Box::new(move || {

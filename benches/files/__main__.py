@@ -26,6 +26,15 @@ def job_with(folder, taps, sample_format="f32", input_name=None):
     return Job(folder, folder / (input_name or f"{sample_format}.wav"), taps, sample_format)
 
 
+def best_right(name, entries):
+    """The fastest of a peer's settings that give the right output, if any does."""
+    entries = list(entries)
+    right = [entry for entry in entries if is_right(entry)]
+    if not right:
+        print(f"| {len(entries[0].job.taps)} | {name} | wrong output | | | | | |")
+    return [fastest(right)] if right else []
+
+
 def peers(folder, options):
     for sample_format in "f32", "s16", "s24":
         print(f"\n{options.minutes:g} minutes of stereo {sample_format}, one mono IR\n")
@@ -34,11 +43,7 @@ def peers(folder, options):
             job = job_with(folder, room(length), sample_format)
             entries = [contestants.irfilter(options.binary, job)]
             for name, settings in options.peers.items():
-                right = [entry for entry in settings(job) if is_right(entry)]
-                if right:
-                    entries.append(fastest(right))
-                else:
-                    print(f"| {length} | {name} | wrong output | | | | | |")
+                entries += best_right(name, settings(job))
             results = race(entries + [contestants.copy(job)], options.rounds)
             for result in results:
                 error = "" if result.entry.error_db is None else f"{result.entry.error_db:.0f}"
@@ -53,7 +58,7 @@ def startup(folder, options):
     job = job_with(folder, taps[:, None], "s16", "short.wav")
     entries = [contestants.irfilter(options.binary, job), contestants.irfilter(options.binary, job, preset="bass-boost")]
     if "ffmpeg" in options.peers:
-        entries.append(fastest([entry for entry in contestants.ffmpeg(job) if is_right(entry)]))
+        entries += best_right("ffmpeg", contestants.ffmpeg(job))
     print("\n3 s of stereo s16 through the bass boost, whole process\n")
     for result in race(entries, 10 * options.rounds):
         print(f"{result.entry.name} {result.entry.settings}: {result.wall * 1e3:.1f} ms")

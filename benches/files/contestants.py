@@ -34,7 +34,8 @@ def camilladsp(job):
 
 def ffmpeg(job):
     for partition in 2048, 8192, 32_768:
-        graph = f"afir=gtype=none:minp={partition}:maxp={partition}"
+        # Left to itself, it would spread a mono IR 3 dB down.
+        graph = f"[1]pan=stereo|c0=c0|c1=c0[ir];[0][ir]afir=gtype=none:minp={partition}:maxp={partition}"
         command = ["ffmpeg", "-v", "error", "-i", job.input, "-i", job.ir_name, "-filter_complex", graph,
                    "-c:a", f"pcm_{job.sample_format}le", job.output]
         # Version 5.1 doubles the level.

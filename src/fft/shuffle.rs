@@ -47,7 +47,7 @@ pub fn shuffle<T: Sample, S: Simd>(
     ]
 }
 
-/// The byte indices are constants, which the compiler turns into the cheapest shuffle that fits.
+/// The byte indices are constants, which the compiler turns into a single shuffle.
 #[inline(always)]
 fn pick<T: Sample, S: Simd>(
     distance: usize,
@@ -55,6 +55,11 @@ fn pick<T: Sample, S: Simd>(
     register: usize,
     [a, b]: [Vector<T, S>; 2],
 ) -> Vector<T, S> {
+    // AVX-512 would keep the indices as a permutation of bytes, which is slow on Intel's CPUs.
+    if lanes::<T, S>() == 16 {
+        let (first, second) = if forward { a.interleave(b) } else { a.deinterleave(b) };
+        return [first, second][register];
+    }
     let bytes = lanes::<T, S>() * size_of::<T>();
     let table = const { &byte_indices::<T>(lanes::<T, S>()) };
     let indices = &table[distance.ilog2() as usize][usize::from(forward)][register][..bytes];
