@@ -8,7 +8,8 @@ use std::io::Cursor;
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // Other containers and ADPCM are symphonia's, whose panics the reader catches but the fuzzer
     // does not.
-    let is_wav = [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff"].iter().any(|magic| bytes.starts_with(*magic));
+    let is_wav =
+        [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff"].iter().any(|magic| bytes.starts_with(*magic));
     if !is_wav || is_adpcm(bytes) {
         return;
     }
