@@ -12,9 +12,8 @@ use std::ops::Range;
 /// the real parts and the rest the imaginary parts. So 2n real values need n complex points, with
 /// no packing pass. A spectrum is as long as its signal.
 ///
-/// Forward is [`begin`](Self::begin), then [`forward_tile`](Self::forward_tile) on each tile in
-/// order. Back is [`inverse_tile`](Self::inverse_tile) on each, then [`finish`](Self::finish),
-/// which leaves the signal multiplied by n.
+/// Forward is `begin`, then `forward_tile` on each tile in order. Back is `inverse_tile` on each,
+/// then `finish`, which leaves the signal multiplied by n.
 pub struct Fft<T> {
     pub(super) simd: SimdLevel,
     tables: Tables<T>,
