@@ -154,9 +154,9 @@ impl Device {
     }
 
     pub fn failure(&self, error: &cpal::Error) -> Error {
-        let others = devices_for(self.side).unwrap_or_default();
-        let choices =
-            choices(self.side, others.iter().filter(|(_, other)| !is_same(other, &self.handle)));
+        let mut others = devices_for(self.side).unwrap_or_default();
+        others.retain(|(_, other)| !is_same(other, &self.handle));
+        let choices = choices(self.side, others.iter());
         match error.kind() {
             ErrorKind::DeviceBusy => {
                 anyhow!("{self} is busy; close the program that is using it, or {choices}")
@@ -168,7 +168,12 @@ impl Device {
                 "{self} cannot be set up: {}; try another --buffer or --rate, or {choices}",
                 error.to_string().trim_end_matches('.')
             ),
-            ErrorKind::DeviceNotAvailable => anyhow!("{self} is not there; {choices}"),
+            ErrorKind::DeviceNotAvailable if others.is_empty() => {
+                anyhow!("{self} is not there; {choices}")
+            }
+            ErrorKind::DeviceNotAvailable => {
+                anyhow!("{self} is not there; connect it, start the sound server, or {choices}")
+            }
             _ => anyhow!(
                 "{self} cannot be opened: {}; {choices}",
                 error.to_string().trim_end_matches('.')
