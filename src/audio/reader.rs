@@ -65,6 +65,12 @@ pub struct Info {
     pub length: Length,
 }
 
+impl Info {
+    pub fn frame_bytes(self) -> usize {
+        self.spec.channels * self.encoding.bytes()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Length {
     Exact {
@@ -142,7 +148,7 @@ impl AudioReader {
     }
 
     pub fn frame_bytes(&self) -> usize {
-        self.info.spec.channels * self.info.encoding.bytes()
+        self.info.frame_bytes()
     }
 
     /// Fills `bytes`, which holds whole frames, unless the audio ends first. Returns the frames.

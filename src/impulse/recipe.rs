@@ -96,7 +96,7 @@ impl Recipe {
         for from_hz in rates.into_iter().filter(|&hz| hz != rate_hz) {
             log::info!("resampled {part}{} from {from_hz} to {rate_hz} Hz", self.name);
         }
-        if self.align {
+        if self.align && parts.len() > 1 {
             self.warn_if_out_of_step(&resampled, rate_hz);
         }
         ImpulseResponse::stack(resampled)

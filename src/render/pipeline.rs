@@ -125,7 +125,7 @@ impl<T: Sample> Pass<'_, T> {
 
     fn work(&self, shared: &Shared<'_, '_, T>, info: crate::audio::Info) -> Result<()> {
         let segment_frames = self.engine.segment_frames();
-        let input_frame_bytes = info.spec.channels * info.encoding.bytes();
+        let input_frame_bytes = info.frame_bytes();
         let output_frame_bytes = self.engine.routes().outputs * self.encoder.format.bytes();
         // The input's bytes are used up by the time that the output's are made.
         let mut bytes = vec![0; segment_frames * input_frame_bytes.max(output_frame_bytes)];

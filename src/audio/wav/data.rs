@@ -20,7 +20,7 @@ impl WavData {
     pub fn new(mut source: Source, layout: Layout) -> io::Result<Self> {
         source.discard(layout.data_offset)?;
         let Layout { info, data_bytes, data_is_last, flaw, .. } = layout;
-        let frame_bytes = info.spec.channels * info.encoding.bytes();
+        let frame_bytes = info.frame_bytes();
         Ok(Self { source, bytes_left: data_bytes, frame_bytes, data_is_last, flaw })
     }
 

@@ -93,7 +93,8 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<Layout>> 
         "it is W64 that was written to a pipe, with its header repeated among the samples; have it written as WAV"
     );
     let frame_bytes = (format.spec.channels * format.encoding.bytes()) as u64;
-    let (data_bytes, flaw) = walker.real_size(data, riff_end, frame_bytes)?;
+    let data_is_last = riff_end <= data.offset.saturating_add(data.bytes).saturating_add(1);
+    let (data_bytes, flaw) = walker.real_size(data, data_is_last, frame_bytes)?;
     if format.encoding == Encoding::Low24In32 {
         let window = if walker.source.total_bytes().is_some() { 4 << 20 } else { 16 << 10 };
         let first_samples =
@@ -111,7 +112,6 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<Layout>> 
         natural_format: format.natural_format,
         length,
     };
-    let data_is_last = riff_end <= data.offset.saturating_add(data.bytes).saturating_add(1);
     Ok(Some(Layout { info, data_offset: data.offset, data_bytes, data_is_last, flaw }))
 }
 
@@ -123,8 +123,14 @@ pub fn audio_follows(pipe: &mut Source, frame_bytes: usize) -> io::Result<bool> 
         TAGS.iter().any(|tag| bytes.starts_with(tag)) || is_id(bytes) && bytes.get(7) == Some(&0)
     };
     let tagged = is_tag(&rest) || rest.strip_prefix(&[0]).is_some_and(is_tag);
-    let whole_frames = rest.len().is_multiple_of(frame_bytes) && rest.iter().any(|&byte| byte != 0);
-    Ok(!tagged && (whole_frames || rest.len() > MAX_PADDING_BYTES))
+    Ok(!tagged && is_more_audio(&rest, frame_bytes))
+}
+
+/// Tells frames from padding to a disk block. `rest` is what follows the stated samples, up to one
+/// byte more than padding can take.
+fn is_more_audio(rest: &[u8], frame_bytes: usize) -> bool {
+    rest.len() > MAX_PADDING_BYTES
+        || rest.len().is_multiple_of(frame_bytes) && rest.iter().any(|&byte| byte != 0)
 }
 
 impl Walker<'_> {
@@ -165,7 +171,7 @@ impl Walker<'_> {
     fn real_size(
         &mut self,
         data: Chunk,
-        riff_end: u64,
+        data_is_last: bool,
         frame_bytes: u64,
     ) -> Result<(Option<u64>, Option<Flaw>)> {
         let placeholder = is_placeholder(data.bytes, frame_bytes);
@@ -184,13 +190,9 @@ impl Walker<'_> {
             return Ok((Some(data.bytes), None));
         }
         // A recorder that dies leaves frames past a header that it updated only now and then, and
-        // a 32-bit size wraps at 4 GiB. Padding to a disk block is not audio, though.
-        let data_end = data.offset + data.bytes;
-        let padding = extra <= MAX_PADDING_BYTES as u64
-            && self.source.peek(data_end, extra as usize)?.iter().all(|&byte| byte == 0);
-        let stale = riff_end <= data_end + 1
-            && !padding
-            && (extra.is_multiple_of(frame_bytes) || extra > MAX_PADDING_BYTES as u64);
+        // a 32-bit size wraps at 4 GiB.
+        let rest = self.source.peek(data.offset + data.bytes, MAX_PADDING_BYTES + 1)?;
+        let stale = data_is_last && is_more_audio(&rest, frame_bytes as usize);
         Ok(if placeholder || stale || extra >= 1 << 32 {
             (Some(present), Some(Flaw::Unfinalised))
         } else {

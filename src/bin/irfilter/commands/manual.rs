@@ -37,10 +37,10 @@ fn add_commands(parent: &clap::Command, page: &mut Vec<u8>) -> Result<()> {
         let (name, about) =
             (command.get_bin_name().unwrap_or_default(), command.get_about().unwrap_or_default());
         page.extend(format!(".SH \"{}\"\n{about}.\n", name.to_uppercase()).bytes());
-        let mut options = Vec::new();
-        Man::new(command.clone()).render_synopsis_section(&mut options)?;
-        Man::new(command.clone()).render_options_section(&mut options)?;
-        page.extend(String::from_utf8(options)?.replace(".SH ", ".SS ").bytes());
+        let (man, mut sections) = (Man::new(command.clone()), Vec::new());
+        man.render_synopsis_section(&mut sections)?;
+        man.render_options_section(&mut sections)?;
+        page.extend(String::from_utf8(sections)?.replace(".SH ", ".SS ").bytes());
         add_commands(command, page)?;
     }
     Ok(())
