@@ -1,0 +1,292 @@
+//! Everything that a released version promised, used as a user's program or script would.
+//!
+//! Add to this file with each release. Never change what is here: a failure is a broken promise.
+
+mod support;
+
+use irfilter::{
+    BufferError, Complex, Convolver, Dft, Method, Options, Routing, Sample, SetupError, convolve,
+};
+use serde_json::Value;
+use std::error::Error;
+use std::fmt::Debug;
+use support::*;
+
+fn first_output<T: Sample>(taps: &[T], input: T) -> T {
+    fn needs<T: Copy + Default + Send + Sync + 'static>() {}
+    needs::<T>();
+    let mut output = [T::default()];
+    Convolver::new(&[taps], 1).unwrap().process_interleaved(&[input], &mut output).unwrap();
+    output[0]
+}
+
+#[test]
+fn the_convolver_streams_in_both_types_and_layouts() {
+    assert_eq!((first_output(&[0.5_f32], 4.0), first_output(&[0.5_f64], 4.0)), (2.0, 2.0));
+
+    let mut convolver: Convolver<f32> = Convolver::new(&[vec![1.0, 0.5]], 2).unwrap();
+    let facts: [usize; 4] = [
+        convolver.input_channels(),
+        convolver.output_channels(),
+        convolver.latency_frames(),
+        convolver.tail_frames(),
+    ];
+    assert_eq!(facts, [2, 2, 0, 1]);
+    let mut output = vec![vec![0.0; 2]; 2];
+    convolver.process(&[[1.0, 2.0], [0.0, 4.0]], &mut output).unwrap();
+    assert_eq!(output, [[1.0, 2.5], [0.0, 4.0]]);
+    convolver.reset();
+    convolver.process(&[&[0.0; 2][..]; 2], &mut output).unwrap();
+    assert_eq!(output, [[0.0; 2]; 2]);
+    assert!(format!("{convolver:?}").starts_with("Convolver"));
+}
+
+#[test]
+fn options_choose_the_method_routing_latency_and_block() {
+    let methods = [
+        (Method::Auto, "auto", 0),
+        (Method::Direct, "direct", 0),
+        (Method::Karatsuba, "karatsuba", 64),
+        (Method::Toom(3), "toom3", 64),
+        (Method::Fft, "fft", 64),
+        (Method::Partitioned, "partitioned", 0),
+    ];
+    for (method, name, latency_frames) in methods {
+        let options = Options::default()
+            .method(method)
+            .routing(Routing::Matrix)
+            .max_latency_frames(0)
+            .block_frames(64);
+        let convolver = Convolver::with_options(&[[1.0_f64; 300]; 6], 2, options).unwrap();
+        assert_eq!((convolver.output_channels(), convolver.latency_frames()), (3, latency_frames));
+        assert_eq!(method.to_string(), name);
+    }
+    assert_eq!((Method::default(), Routing::default()), (Method::Auto, Routing::Auto));
+}
+
+#[test]
+fn the_types_keep_their_traits() {
+    fn shared<T: Debug + Send + Sync + Unpin + 'static>() {}
+    fn plain<T: Copy + Debug + Default + Send + Sync>() {}
+    fn choice<T: Copy + Eq>() {}
+    fn error<T: Error + Clone + Eq + Send + Sync + 'static>() {}
+    shared::<(Convolver<f32>, Convolver<f64>, Dft<f32>, Dft<f64>)>();
+    plain::<(Options, Method, Routing)>();
+    choice::<(Method, Routing, BufferError)>();
+    error::<SetupError>();
+    error::<BufferError>();
+}
+
+#[test]
+fn errors_can_be_matched() {
+    let refusal = |filters: &[&[f32]], inputs, options| {
+        Convolver::with_options(filters, inputs, options).unwrap_err()
+    };
+    let (usual, unit) = (Options::default(), &[1.0][..]);
+    assert_eq!(refusal(&[], 1, usual), SetupError::EmptyFilter);
+    assert_eq!(refusal(&[&vec![0.0; (1 << 24) + 1]], 1, usual), SetupError::FilterTooLong);
+    assert_eq!(refusal(&[&[f32::NAN]], 1, usual), SetupError::NonFiniteTap);
+    assert_eq!(refusal(&[unit], 65, usual), SetupError::ChannelCount);
+    assert_eq!(refusal(&[unit], 1, usual.block_frames(0)), SetupError::BlockSize);
+    assert_eq!(refusal(&[unit], 1, usual.method(Method::Toom(9))), SetupError::SliceCount);
+    assert!(matches!(
+        refusal(&[unit; 3], 2, usual),
+        SetupError::Routing { inputs: 2, filters: 3, routing: Routing::Auto, .. }
+    ));
+    let mut convolver = Convolver::new(&[unit], 2).unwrap();
+    assert_eq!(convolver.process(&[unit], &mut [[0.0]]), Err(BufferError::ChannelCount));
+    assert_eq!(convolver.process_interleaved(unit, &mut [0.0]), Err(BufferError::FrameCount));
+}
+
+#[test]
+fn products_and_transforms_take_one_call() {
+    let product: Vec<f64> = convolve(&[1.0, 2.0], &[3.0, 4.0, 5.0]);
+    assert_eq!(product, [3.0, 10.0, 13.0, 10.0]);
+    for len in [3, 64, 1000, 4096] {
+        let (mut dft, mut values) = (Dft::<f64>::new(len), vec![Complex::new(0.0, 0.0); len]);
+        values[1].re = 1.0;
+        let original = values.clone();
+        dft.forward(&mut values);
+        assert!((values[1] - Complex::cis(-std::f64::consts::TAU / len as f64)).norm() < 1e-12);
+        dft.inverse(&mut values);
+        assert!(values.iter().zip(&original).all(|(back, value)| (back - value).norm() < 1e-12));
+    }
+}
+
+/// A stereo input, a filter of two taps, and what one makes of the other.
+fn desk() -> (Folder, Channels) {
+    let (folder, input) = (Folder::new(), noises(2, 3000, 0.25));
+    folder.write_wav("in.wav", &input);
+    folder.write("ir.txt", "0.5\n0.25\n");
+    (folder, input.iter().map(|channel| reference::convolve(channel, &[0.5, 0.25])).collect())
+}
+
+#[test]
+fn a_file_job_keeps_its_defaults() {
+    let (folder, expected) = desk();
+    let run = folder.run("--ir ir.txt in.wav out.wav").succeeds();
+    assert!(run.stdout.is_empty() && run.stderr.is_empty());
+    assert_within(&folder.read_wav("out.wav"), &expected, -125.0);
+    assert_eq!(folder.spec("out.wav"), folder.spec("in.wav"));
+    // A script that skips the header by its length still finds the samples.
+    assert_eq!(&folder.bytes("out.wav")[72..76], b"data");
+
+    folder.run("--ir ir.txt --out-dir done in.wav").succeeds();
+    assert_within(&folder.read_wav("done/in.wav"), &expected, -125.0);
+    folder.write("piped.wav", folder.run("--ir ir.txt in.wav -").succeeds().stdout);
+    assert_within(&folder.read_wav("piped.wav"), &expected, -125.0);
+    folder.pipe("--ir ir.txt - out.wav", folder.bytes("in.wav")).succeeds();
+    assert_within(&folder.read_wav("out.wav"), &expected, -125.0);
+}
+
+#[test]
+fn a_file_job_keeps_its_options() {
+    let (folder, expected) = desk();
+    folder.write("ir.raw", [0.5_f32, 0.25].map(f32::to_le_bytes).as_flattened());
+    let same_sound = [
+        "--ir ir.txt --ir ir.txt --routing auto --mix 1 --gain 0 --tail keep --align -q",
+        "--ir ir.raw --ir-format f32 --ir-rate 48000 --clip guard --threads 2 --quiet",
+        "--ir ir.txt --precision f64 --format f32 --clip clamp --method auto -v",
+        "--ir ir.txt --precision f32 --format s32 --clip error --method direct --verbose",
+        "--ir ir.txt --format s24 --method karatsuba --block 100",
+        "--ir ir.txt --format s16 --no-dither --method toom3",
+        "--ir ir.txt --method fft",
+        "--ir ir.txt --method partitioned",
+        "--ir ir.txt --normalize peak --gain -2.4988",
+        "--ir ir.txt --normalize energy --gain -5.0515dB",
+    ];
+    for options in same_sound {
+        assert_within(&folder.filter(&format!("{options} in.wav")), &expected, -70.0);
+    }
+    assert_eq!(folder.filter("--ir ir.txt --tail cut in.wav")[0].len(), 3000);
+    assert_eq!(folder.filter("--ir ir.txt --ir ir.txt --routing matrix in.wav").len(), 1);
+    assert_eq!(folder.filter("--preset bass-boost in.wav")[0].len(), 3000 + 1023);
+    for format in ["s16", "s24", "s32", "f64"] {
+        folder.write("zero.raw", [0; 24]);
+        folder.run(&format!("--ir zero.raw --ir-format {format} --format f64 in.wav -")).succeeds();
+    }
+    let mut capped = folder.command("--ir ir.txt in.wav out.wav");
+    Run::from(capped.env("IRFILTER_SIMD", "sse2").output().unwrap()).succeeds();
+}
+
+#[test]
+fn design_keeps_its_shapes_and_defaults() {
+    let (folder, _) = desk();
+    folder.write("points.txt", "100 -6\n1000 0\n");
+    let gains_db = [
+        ("bass-boost", 120.0, 4.5),
+        ("bass-boost --gain -6 --freq 300", 300.0, -3.0),
+        ("lowpass --freq 1000", 2000.0, -24.25),
+        ("highpass --freq 500 --order 2 --phase linear", 500.0, -3.01),
+        ("gaussian --sigma 2 --phase minimum --taps 64", 0.0, 0.0),
+        ("curve --points points.txt --rate 48000", 50.0, -6.0),
+    ];
+    for (shape, hz, expected_db) in gains_db {
+        let taps = folder.filter(&format!("design {shape}")).remove(0);
+        assert!((reference::gain_db(&taps, hz / 48e3) - expected_db).abs() < 0.1, "{shape}");
+        assert_eq!(folder.spec("out.wav").sample_format, hound::SampleFormat::Float);
+        assert_eq!(folder.spec("out.wav").sample_rate, 48_000);
+    }
+}
+
+#[track_caller]
+fn assert_has(object: &Value, keys: &str, is_of_its_type: fn(&Value) -> bool) {
+    for key in keys.split(' ') {
+        assert!(object.get(key).is_some_and(is_of_its_type), "{key} in {object}");
+    }
+}
+
+#[test]
+fn inspect_keeps_its_json() {
+    let (folder, _) = desk();
+    let facts = folder.run("inspect ir.txt --ir-rate 8000 --json --plot ir.svg").succeeds().json();
+    assert_has(&facts, "file", Value::is_string);
+    assert_has(&facts, "channels frames rate peak_frame pre_delay_frames", Value::is_u64);
+    assert_has(&facts, "peak_tap_db peak_gain_db peak_gain_hz", Value::is_f64);
+    assert_has(&facts, "headroom_db worst_case_gain_db", Value::is_f64);
+    assert_has(&facts["routing"][0], "input_channels", Value::is_u64);
+    assert_has(&facts["routing"][0], "description", Value::is_string);
+    assert!(folder.bytes("ir.svg").starts_with(b"<svg"));
+    let unstated = folder.run("inspect ir.txt --ir-format s8 --json");
+    assert_eq!(unstated.status, Some(2));
+    assert_has(&folder.run("inspect ir.txt --json").json(), "rate peak_gain_hz", Value::is_null);
+}
+
+#[test]
+fn compare_keeps_its_json() {
+    let (folder, _) = desk();
+    let report = folder.run("compare --taps 16,32 --method direct,fft --json").succeeds().json();
+    assert_eq!((report["rate"].as_u64(), report["block"].as_u64()), (Some(48_000), Some(128)));
+    assert_has(&report, "simd", Value::is_string);
+    assert_has(&report, "crossover_taps", |taps| taps.is_u64() || taps.is_null());
+    assert_eq!(report["rows"].as_array().unwrap().len(), 4);
+    let row = &report["rows"][0];
+    assert_has(row, "method", Value::is_string);
+    assert_has(row, "taps latency_frames median_ns p99_ns worst_ns", Value::is_u64);
+    assert_has(row, "load error_db", Value::is_f64);
+    assert_has(row, "met_deadline", Value::is_boolean);
+    let options = "--ir ir.txt --ir-rate 8000 --block 64 --rate 44100 --method auto --plot c.svg";
+    folder.run(&format!("compare {options}")).succeeds();
+    assert!(folder.bytes("c.svg").starts_with(b"<svg"));
+}
+
+#[test]
+fn the_commands_that_describe_the_others_print_to_standard_output() {
+    let shells = ["bash", "elvish", "fish", "powershell", "zsh"];
+    let completions = shells.map(|shell| format!("completions {shell}"));
+    let others = ["man", "--help", "-h", "--version", "-V", "help design", "live --help"];
+    for arguments in completions.iter().map(String::as_str).chain(others) {
+        assert!(Folder::new().run(arguments).succeeds().text().contains("irfilter"), "{arguments}");
+    }
+}
+
+#[cfg(feature = "live")]
+#[test]
+fn play_and_live_keep_their_options() {
+    let (folder, expected) = desk();
+    let options = "--ir ir.txt --gain 0 --input-channels 2,1 --rate 48000 --buffer 512 --watch \
+                   --duration 0.05 --record take.wav --output none";
+    folder.run(&format!("play {options} in.wav")).succeeds();
+    let swapped = [1, 0].map(|channel| expected[channel][..2400].to_vec());
+    assert_within(&folder.read_wav("take.wav"), &swapped, -125.0);
+    // Wrong usage would be status 2.
+    assert_eq!(folder.run(&format!("live {options} --input no-such-device")).status, Some(1));
+}
+
+#[cfg(all(feature = "live", target_os = "linux"))]
+#[test]
+fn devices_keeps_its_json() {
+    let folder = Folder::new();
+    folder.write("alsa.conf", "pcm.default { type null }");
+    let mut command = folder.command("devices --json");
+    let run =
+        Run::from(command.env("ALSA_CONFIG_PATH", folder.path("alsa.conf")).output().unwrap());
+    let device = &run.succeeds().json()["devices"][0];
+    assert_has(device, "id name", Value::is_string);
+    assert_has(device, "input output default_input default_output", Value::is_boolean);
+}
+
+#[test]
+fn the_exit_status_tells_what_happened() {
+    let (folder, _) = desk();
+    assert_eq!(folder.run("--ir ir.txt missing.wav new.wav").status, Some(1));
+    assert_eq!(folder.run("--ir ir.txt --out-dir done in.wav missing.wav").status, Some(1));
+    assert_eq!(folder.run("--ir ir.txt in.wav").status, Some(2));
+
+    folder.write_wav("long.wav", &noises(2, 100_000, 0.25));
+    let mut unread = folder.command("--ir ir.txt long.wav -").spawn().unwrap();
+    drop(unread.stdout.take());
+    assert_eq!(finish(unread).status, Some(0));
+
+    #[cfg(unix)]
+    {
+        use std::io::Write;
+        let mut command = folder.command("--ir ir.txt - new.wav");
+        let mut child = command.stdin(std::process::Stdio::piped()).spawn().unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        // This is more than a pipe holds, so the job has begun once it is written.
+        stdin.write_all(&folder.bytes("long.wav")[..500_000]).unwrap();
+        signal(&child, "INT");
+        assert_eq!(finish(child).status, Some(130));
+    }
+}
