@@ -59,6 +59,7 @@ pub use simd::Sample;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::audio::output::{Control, Interrupted, is_stream, save};
     pub use crate::audio::{AudioReader, Place, RATES_HZ, SampleFormat, Source, to_db};
     pub use crate::compare::{Comparison, Report, Row};
     pub use crate::convolve::MAX_FILTER_FRAMES;
@@ -72,8 +73,7 @@ pub mod internal {
         Controls, DeviceInfo, LiveSettings, Output, Session, SoundSource, Status, list_devices,
     };
     pub use crate::render::{
-        Clip, Control, Interrupted, Job, Precision, Renderer, Settings, Tail, check_distinct,
-        check_wav_name, is_stream, save,
+        Clip, Job, Precision, Renderer, Settings, Tail, check_distinct, check_wav_name,
     };
     pub use crate::simd::{Planar, SimdLevel};
 }

@@ -1,17 +1,21 @@
 //! Bytes to frames and back: WAV, compressed input, sample conversion and dither.
 
 mod compressed;
+mod container;
 mod decode;
 mod encode;
+mod info;
+pub mod output;
 mod reader;
 mod source;
 mod spec;
 mod wav;
 
+pub(crate) use container::Container;
 pub(crate) use decode::{Encoding, decode};
 pub(crate) use encode::{Encoder, Levels};
+pub(crate) use info::{Flaw, Info, Length};
 pub use reader::AudioReader;
-pub(crate) use reader::{Container, Info, Length};
 pub(crate) use source::regular_len;
 pub use source::{Place, Source};
 pub(crate) use spec::Spec;

@@ -2,8 +2,8 @@
 
 use super::PIECE_FRAMES;
 use super::bridge::ring;
+use crate::audio::output::{open_in_place, write_error};
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter};
-use crate::render::{open_in_place, write_error};
 use anyhow::{Context, Result, ensure};
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};

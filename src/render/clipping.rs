@@ -1,8 +1,8 @@
 //! The passes that a job takes, so that nothing clips without a word.
 
 use super::Clip;
-use super::destination::{Destination, write_error};
 use super::pipeline::{OnClip, Pass, Tally};
+use crate::audio::output::{Destination, write_error};
 use crate::audio::{AudioReader, Levels, Seeking, Spec, WavWriter, to_db};
 use crate::simd::Sample;
 use anyhow::{Context, Result, bail};

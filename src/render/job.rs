@@ -1,9 +1,9 @@
 //! From a job's input to its engine, which is prepared once for each kind of input.
 
 use super::clipping::Output;
-use super::destination::{Destination, is_stream};
 use super::pipeline::{OnClip, Pass, Span};
-use super::{Control, Job, Precision, Settings, Tail};
+use super::{Job, Precision, Settings, Tail};
+use crate::audio::output::{Control, Destination, is_stream};
 use crate::audio::{AudioReader, Encoder, Length, SampleFormat, Source, Spec};
 use crate::convolve::{Method, Options, Plan, SegmentEngine};
 use crate::impulse::{Prepared, Recipe};

@@ -1,8 +1,7 @@
 //! One pass over the input. Each thread takes a segment all the way from reading to writing, so
 //! its samples stay in that core's cache while the other threads are at other steps.
 
-use super::Control;
-use super::destination::write_error;
+use crate::audio::output::{Control, write_error};
 use crate::audio::{AudioReader, Encoder, Levels, WavWriter, decode};
 use crate::convolve::{Handover, Relay, SegmentEngine, Stopped};
 use crate::simd::{Planar, Sample};

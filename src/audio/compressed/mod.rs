@@ -2,8 +2,7 @@
 
 mod quirks;
 
-use super::reader::{Container, Flaw, Info, Length};
-use super::{SampleFormat, Source, Spec};
+use super::{Container, Flaw, Info, Length, SampleFormat, Source, Spec};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -1,8 +1,8 @@
 //! The samples of a WAV file.
 
 use super::header::{Layout, audio_follows};
+use crate::audio::Flaw;
 use crate::audio::Source;
-use crate::audio::reader::Flaw;
 use std::io::{self, Read};
 
 /// Enough for any tags that follow the samples.

@@ -3,8 +3,8 @@
 use super::UNKNOWN_SIZE;
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
 use crate::audio::decode::ByteOrder;
-use crate::audio::reader::{Flaw, Info, Length};
 use crate::audio::{Encoding, Source};
+use crate::audio::{Flaw, Info, Length};
 use anyhow::{Context, Result, ensure};
 use std::io;
 

@@ -14,9 +14,9 @@ pub struct Interrupted;
 pub struct Control {
     /// A signal handler may set this. After that no output is put in place.
     pub interrupted: Arc<AtomicBool>,
-    pub(super) frames_done: AtomicU64,
+    pub(crate) frames_done: AtomicU64,
     /// Zero if unknown.
-    pub(super) frames_expected: AtomicU64,
+    pub(crate) frames_expected: AtomicU64,
     unfinished: Mutex<Option<TempPath>>,
 }
 
@@ -35,11 +35,11 @@ impl Control {
         self.discard();
     }
 
-    pub(super) fn check(&self) -> Result<(), Interrupted> {
+    pub(crate) fn check(&self) -> Result<(), Interrupted> {
         if self.interrupted.load(Relaxed) { Err(Interrupted) } else { Ok(()) }
     }
 
-    pub(super) fn create(
+    pub(crate) fn create(
         &self,
         make: impl FnOnce() -> io::Result<NamedTempFile>,
     ) -> anyhow::Result<std::fs::File> {
@@ -50,14 +50,14 @@ impl Control {
         Ok(file)
     }
 
-    pub(super) fn commit(&self, target: &Path) -> anyhow::Result<()> {
+    pub(crate) fn commit(&self, target: &Path) -> anyhow::Result<()> {
         let mut unfinished = self.unfinished();
         // Ctrl-C also ends the program that feeds a pipe, which looks like the input's own end.
         self.check()?;
         Ok(unfinished.take().ok_or(Interrupted)?.persist(target).map_err(io::Error::from)?)
     }
 
-    pub(super) fn discard(&self) {
+    pub(crate) fn discard(&self) {
         *self.unfinished() = None;
     }
 

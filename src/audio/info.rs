@@ -1,0 +1,49 @@
+//! What a reader knows of its audio, before and after reading it.
+
+use super::{Encoding, SampleFormat, Spec};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Info {
+    pub spec: Spec,
+    /// Of the bytes that [`AudioReader::read`] gives.
+    pub encoding: Encoding,
+    /// The output format that suits this input.
+    pub natural_format: SampleFormat,
+    pub length: Length,
+}
+
+impl Info {
+    pub fn frame_bytes(self) -> usize {
+        self.spec.channels * self.encoding.bytes()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Length {
+    Exact {
+        frames: u64,
+    },
+    /// What a header says, which the data may not bear out.
+    Claimed {
+        frames: u64,
+    },
+    Unknown,
+}
+
+impl Length {
+    pub fn expected_frames(self) -> Option<u64> {
+        match self {
+            Self::Exact { frames } | Self::Claimed { frames } => Some(frames),
+            Self::Unknown => None,
+        }
+    }
+}
+
+/// Something wrong with a file that can still be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flaw {
+    Truncated,
+    /// Frames are missing, and not only at the end, for all that is known.
+    Incomplete,
+    Unfinalised,
+}
