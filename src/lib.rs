@@ -59,8 +59,8 @@ pub use simd::Sample;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::audio::output::{Control, Interrupted, is_stream, save};
-    pub use crate::audio::{AudioReader, Place, RATES_HZ, SampleFormat, Source, to_db};
+    pub use crate::audio::output::{Interrupted, OnExisting, Outputs, is_stream};
+    pub use crate::audio::{AudioReader, Place, RATES_HZ, SOFTWARE, SampleFormat, Source, to_db};
     pub use crate::compare::{Comparison, Report, Row};
     pub use crate::convolve::MAX_FILTER_FRAMES;
     pub use crate::fft::Fft;
@@ -73,7 +73,7 @@ pub mod internal {
         Controls, DeviceInfo, LiveSettings, Output, Session, SoundSource, Status, list_devices,
     };
     pub use crate::render::{
-        Clip, Job, Precision, Renderer, Settings, Tail, check_distinct, check_wav_name,
+        Clip, Job, Precision, Progress, Renderer, Settings, Tail, check_distinct, check_wav_name,
     };
     pub use crate::simd::{Planar, SimdLevel};
 }

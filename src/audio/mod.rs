@@ -21,4 +21,12 @@ pub use source::{Place, Source};
 pub(crate) use spec::Spec;
 pub use spec::{RATES_HZ, SampleFormat, to_db};
 pub(crate) use spec::{check_rate, from_db};
-pub(crate) use wav::{Seeking, WavWriter};
+pub(crate) use wav::{Seeking, WavWriter, sign};
+
+/// What every file that we write gives as its software.
+pub const SOFTWARE: &str = concat!("irfilter ", env!("CARGO_PKG_VERSION"));
+
+/// Whether this names any version of irfilter.
+fn names_us(software: &[u8]) -> bool {
+    software.starts_with(b"irfilter ")
+}

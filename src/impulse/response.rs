@@ -1,7 +1,9 @@
 //! An impulse response in memory.
 
+use crate::audio::sign;
 use crate::convolve::{MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
 use anyhow::{Result, ensure};
+use std::io::Cursor;
 
 /// Channels of finite taps, all of one length, which is at least one.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +21,24 @@ impl ImpulseResponse {
 
     pub fn frames(&self) -> usize {
         self.channels[0].len()
+    }
+
+    /// As a WAV file of 32-bit floats.
+    pub fn to_wav(&self, rate_hz: u32) -> Result<Vec<u8>> {
+        let spec = hound::WavSpec {
+            channels: self.channels.len() as u16,
+            sample_rate: rate_hz,
+            bits_per_sample: 32,
+            sample_format: hound::SampleFormat::Float,
+        };
+        let mut bytes = Vec::new();
+        let mut writer = hound::WavWriter::new(Cursor::new(&mut bytes), spec)?;
+        for frame in 0..self.frames() {
+            self.channels.iter().try_for_each(|taps| writer.write_sample(taps[frame] as f32))?;
+        }
+        writer.finalize()?;
+        sign(&mut bytes);
+        Ok(bytes)
     }
 
     /// The channels of all the `parts`, which have one rate, with their time zeros lined up.

@@ -2,9 +2,9 @@
 
 use super::PIECE_FRAMES;
 use super::bridge::ring;
-use crate::audio::output::{open_in_place, write_error};
+use crate::audio::output::Outputs;
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
 use std::fs::File;
@@ -47,13 +47,16 @@ impl PlannedRecording {
         (Self { place, spec, ring: consumer }, producer)
     }
 
-    pub fn start(mut self, on_failure: OnFailure) -> Result<Recorder> {
-        let name = self.place.output_name();
-        let (file, seeking) =
-            open_in_place(&self.place).map_err(write_error).context(name.clone())?;
+    pub fn start(mut self, outputs: &Outputs, on_failure: OnFailure) -> Result<Recorder> {
+        let mut destination = outputs.open(&self.place)?;
+        let seeking = destination.seeking;
+        let file = destination.file.try_clone().map_err(|error| destination.failure(error))?;
+        let mut writer = WavWriter::new(file, seeking, self.spec, SampleFormat::F32, None);
+        // It takes its name at once, so that a killed process leaves the recording.
+        writer.checkpoint().map_err(|error| destination.failure(error))?;
+        destination.commit()?;
         let (stop, stopped) = mpsc::channel();
         let thread = thread::Builder::new().spawn(move || {
-            let mut writer = WavWriter::new(&file, seeking, self.spec, SampleFormat::F32, None);
             let (mut failed, mut last) = (false, false);
             loop {
                 if failed {
@@ -61,8 +64,8 @@ impl PlannedRecording {
                 } else if let Err(error) = self.write_waiting(&mut writer) {
                     failed = true;
                     // The header goes where there is room already, and the torn piece is cut off.
-                    let _ = writer.update_header().and_then(|end| file.set_len(end));
-                    let error = write_error(error).context(name.clone());
+                    let _ = writer.checkpoint().and_then(|end| destination.file.set_len(end));
+                    let error = destination.failure(error);
                     if on_failure == OnFailure::Fail {
                         return Err(error);
                     }
@@ -77,7 +80,7 @@ impl PlannedRecording {
         Ok(Recorder { stop, thread, seeking })
     }
 
-    fn write_waiting(&mut self, writer: &mut WavWriter<&File>) -> io::Result<()> {
+    fn write_waiting(&mut self, writer: &mut WavWriter<File>) -> io::Result<()> {
         let mut samples =
             vec![0.0; self.ring.occupied_len() / self.spec.channels * self.spec.channels];
         self.ring.pop_slice(&mut samples);
@@ -86,7 +89,7 @@ impl PlannedRecording {
             writer
                 .write(&piece.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<_>>())?;
         }
-        writer.update_header().map(drop)
+        writer.checkpoint().map(drop)
     }
 }
 

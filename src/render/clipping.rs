@@ -2,14 +2,14 @@
 
 use super::Clip;
 use super::pipeline::{OnClip, Pass, Tally};
-use crate::audio::output::{Destination, write_error};
-use crate::audio::{AudioReader, Levels, Seeking, Spec, WavWriter, to_db};
+use crate::audio::output::Destination;
+use crate::audio::{AudioReader, Levels, Spec, WavWriter, to_db};
 use crate::simd::Sample;
 use anyhow::{Context, Result, bail};
 use std::io::Seek;
 
-pub struct Output<'a> {
-    pub destination: Destination<'a>,
+pub struct Output {
+    pub destination: Destination,
     pub spec: Spec,
     pub frames: Option<u64>,
     pub clip: Clip,
@@ -17,9 +17,13 @@ pub struct Output<'a> {
     pub gain_db: f64,
 }
 
-impl Output<'_> {
+impl Output {
     /// Writes the whole output and puts it in place. Audio that fits takes one pass to a file.
-    pub fn write<T: Sample>(self, mut pass: Pass<'_, T>, mut reader: AudioReader) -> Result<()> {
+    pub fn write<T: Sample>(
+        mut self,
+        mut pass: Pass<'_, T>,
+        mut reader: AudioReader,
+    ) -> Result<()> {
         let (name, format) = (pass.output_name, pass.encoder.format);
         let can_repeat = reader.can_reopen();
         pass.on_clip = match self.clip {
@@ -29,8 +33,7 @@ impl Output<'_> {
             Clip::Error => OnClip::Stop,
         };
         // What goes into a pipe cannot be taken back, so there the peak is found first.
-        let look_first = pass.on_clip == OnClip::StopWriting
-            && self.destination.seeking() == Seeking::Impossible;
+        let look_first = pass.on_clip == OnClip::StopWriting && !self.destination.is_draft();
         let tally = if look_first {
             pass.run(&mut reader, None)?
         } else {
@@ -59,7 +62,7 @@ impl Output<'_> {
             )?;
         }
         let clip = self.clip;
-        self.destination.commit().with_context(|| name.to_owned())?;
+        self.destination.commit()?;
 
         reader.report_flaws(pass.input_name, tally.non_finite_inputs);
         if lowered {
@@ -84,9 +87,9 @@ impl Output<'_> {
     }
 
     fn write_pass<T: Sample>(&self, pass: &Pass<'_, T>, reader: &mut AudioReader) -> Result<Tally> {
-        let (mut file, seeking) = (&self.destination.file, self.destination.seeking());
-        let named = |error| write_error(error).context(pass.output_name.to_owned());
-        if seeking == Seeking::Possible {
+        let (mut file, seeking) = (&self.destination.file, self.destination.seeking);
+        let named = |error| self.destination.failure(error);
+        if self.destination.is_draft() {
             file.rewind().map_err(named)?;
         }
         let mut writer = WavWriter::new(file, seeking, self.spec, pass.encoder.format, self.frames);

@@ -2,8 +2,8 @@
 
 use super::clipping::Output;
 use super::pipeline::{OnClip, Pass, Span};
-use super::{Job, Precision, Settings, Tail};
-use crate::audio::output::{Control, Destination, is_stream};
+use super::{Job, Precision, Progress, Settings, Tail};
+use crate::audio::output::{Outputs, is_stream};
 use crate::audio::{AudioReader, Encoder, Length, SampleFormat, Source, Spec};
 use crate::convolve::{Method, Options, Plan, SegmentEngine};
 use crate::impulse::{Prepared, Recipe};
@@ -30,7 +30,8 @@ pub struct Renderer<'a> {
 struct Setup<'a> {
     recipe: Recipe,
     settings: Settings,
-    control: &'a Control,
+    outputs: Outputs,
+    progress: &'a Progress,
 }
 
 /// All that an engine depends on. The length is no part of it, so that the same audio gives the
@@ -51,15 +52,23 @@ struct Engine<T> {
 }
 
 impl<'a> Renderer<'a> {
-    pub fn new(recipe: Recipe, settings: Settings, control: &'a Control) -> Self {
+    pub fn new(
+        recipe: Recipe,
+        settings: Settings,
+        outputs: Outputs,
+        progress: &'a Progress,
+    ) -> Self {
         Self {
-            setup: Setup { recipe, settings, control },
+            setup: Setup { recipe, settings, outputs, progress },
             narrow: HashMap::new(),
             wide: HashMap::new(),
         }
     }
 
     pub fn render(&mut self, job: &Job) -> Result<()> {
+        if self.setup.outputs.skips(&job.output) {
+            return Ok(());
+        }
         let name = job.input.input_name();
         let reader = Source::open(&job.input)
             .and_then(|source| AudioReader::new(source, &name))
@@ -119,7 +128,7 @@ impl Setup<'_> {
             frames_past_input: (latency + kept_frames) as u64,
         };
         let output = Output {
-            destination: Destination::open(&job.output, self.control)?,
+            destination: self.outputs.open(&job.output)?,
             spec: Spec {
                 channels: routes.outputs,
                 speaker_mask: spec.speaker_mask.filter(|_| routes.outputs == routes.inputs),
@@ -139,7 +148,7 @@ impl Setup<'_> {
             dither: self.settings.dither && format == SampleFormat::S16,
             gain: 1.0,
         };
-        let (engine, control) = (&engine.segments, self.control);
+        let (engine, progress) = (&engine.segments, self.progress);
         output.write(
             Pass {
                 engine,
@@ -147,7 +156,8 @@ impl Setup<'_> {
                 span,
                 on_clip: OnClip::KeepWriting,
                 threads,
-                control,
+                progress,
+                interrupt: &self.outputs.interrupt,
                 input_name,
                 output_name,
             },
@@ -155,7 +165,7 @@ impl Setup<'_> {
         )?;
 
         let (audio_seconds, seconds) =
-            (control.progress().0 as f64 / f64::from(spec.rate_hz), start.elapsed().as_secs_f64());
+            (progress.frames().0 as f64 / f64::from(spec.rate_hz), start.elapsed().as_secs_f64());
         log::debug!(
             "{output_name}: {audio_seconds:.1} s of audio in {seconds:.3} s, {:.0}x real time",
             audio_seconds / seconds

@@ -1,14 +1,14 @@
 //! One pass over the input. Each thread takes a segment all the way from reading to writing, so
 //! its samples stay in that core's cache while the other threads are at other steps.
 
-use crate::audio::output::{Control, write_error};
+use super::Progress;
+use crate::audio::output::{Interrupt, write_error};
 use crate::audio::{AudioReader, Encoder, Levels, WavWriter, decode};
 use crate::convolve::{Handover, Relay, SegmentEngine, Stopped};
 use crate::simd::{Planar, Sample};
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
 pub struct Pass<'a, T> {
@@ -17,7 +17,8 @@ pub struct Pass<'a, T> {
     pub span: Span,
     pub on_clip: OnClip,
     pub threads: usize,
-    pub control: &'a Control,
+    pub progress: &'a Progress,
+    pub interrupt: &'a Interrupt,
     pub input_name: &'a str,
     pub output_name: &'a str,
 }
@@ -91,8 +92,7 @@ impl<T: Sample> Pass<'_, T> {
             .length
             .expected_frames()
             .map(|frames| frames.saturating_add(self.span.frames_past_input));
-        self.control.frames_done.store(0, Relaxed);
-        self.control.frames_expected.store(expected.unwrap_or(0), Relaxed);
+        self.progress.restart(expected);
         let shared = Shared {
             feed: Mutex::new(Feed { reader, next_index: 0, input_frames: 0, ended: false }),
             handover: self.engine.start(),
@@ -131,7 +131,7 @@ impl<T: Sample> Pass<'_, T> {
         let mut input = Planar::zeroed(info.spec.channels, segment_frames);
         let mut worker = self.engine.worker(&shared.handover);
         loop {
-            self.control.check()?;
+            self.interrupt.check()?;
             let next = shared
                 .feed
                 .lock()
@@ -157,7 +157,7 @@ impl<T: Sample> Pass<'_, T> {
                 bytes,
             );
             shared.sink.take(index, |sink| self.deliver(sink, bytes, levels, non_finite))??;
-            self.control.frames_done.fetch_add(frames as u64, Relaxed);
+            self.progress.advance(frames);
         }
     }
 

@@ -30,13 +30,9 @@ fn any_lengths_and_channels_give_the_whole_convolution() {
 fn f64_output_is_exact_to_280_db() {
     let (folder, expected) = setup(2, 50_000, 5000);
     folder.run("--ir ir.wav --format f64 in.wav out.wav").succeeds();
-    // hound reads no f64, but the samples are the end of the file.
+    // hound reads no f64.
     let bytes = folder.bytes("out.wav");
-    let samples = bytes[bytes.len() - 16 * expected[0].len()..]
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&sample| f64::from_le_bytes(sample));
+    let samples = samples_of(&bytes).as_chunks().0.iter().map(|&sample| f64::from_le_bytes(sample));
     assert_within(&deinterleave(&samples.collect::<Vec<_>>(), 2), &expected, -280.0);
 }
 
@@ -85,7 +81,8 @@ fn a_long_filter_is_exact_across_segments_on_any_threads() {
         &[convolve(&input, &taps[0])],
         -125.0,
     );
-    assert!(folder.run("--ir ir.wav --threads 1 in.wav -").stdout == folder.bytes("out.wav"));
+    let piped = folder.run("--ir ir.wav --threads 1 in.wav -").stdout;
+    assert!(samples_of(&piped) == samples_of(&folder.bytes("out.wav")));
 }
 
 #[test]

@@ -26,9 +26,8 @@ fn by_default_a_loud_file_is_lowered_by_just_enough_and_not_distorted() {
     let warning = format!("lowered by {:.2} dB", 20.0 * peak(&boosted).log10());
     folder.run("--preset bass-boost -q in.wav out.wav").succeeds().says(&warning);
     assert_within(&folder.read_wav("out.wav"), &[lowered], -88.0);
-    assert!(
-        folder.run("--preset bass-boost in.wav -").says(&warning).stdout == folder.bytes("out.wav")
-    );
+    let piped = folder.run("--preset bass-boost in.wav -").says(&warning).stdout;
+    assert!(samples_of(&piped) == samples_of(&folder.bytes("out.wav")));
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod design;
 mod exactness;
 mod filters;
 mod levels;
+mod replacing;
 mod reports;
 mod safety;
 #[path = "../support/mod.rs"]

@@ -69,10 +69,8 @@ fn a_batch_prepares_once_per_rate_and_goes_on_past_a_bad_file() {
         .says("1 of 3 files failed");
     assert_eq!((run.status, run.stderr.matches("resampled").count()), (Some(1), 1));
     for name in ["in.wav", "b.take.2.wav"] {
-        assert!(
-            folder.run(&format!("--ir ir.txt --ir-rate 44100 {name} -")).stdout
-                == folder.bytes(&format!("a/b/{name}"))
-        );
+        folder.run(&format!("--ir ir.txt --ir-rate 44100 {name} alone.wav")).succeeds();
+        assert!(folder.bytes("alone.wav") == folder.bytes(&format!("a/b/{name}")));
     }
     assert_eq!(std::fs::read_dir(folder.path("a/b")).unwrap().count(), 2);
 }

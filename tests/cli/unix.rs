@@ -11,18 +11,49 @@ use std::process::Stdio;
 
 #[test]
 fn a_signal_leaves_no_file_behind_even_while_the_input_hangs() {
-    for name in ["INT", "TERM"] {
+    // Only Linux has files with no name, and tells whether a hang-up is to be ignored.
+    let signals = [("INT", Some(130)), ("TERM", Some(130)), ("HUP", Some(130)), ("KILL", None)];
+    for (name, status) in signals.into_iter().take(if cfg!(target_os = "linux") { 4 } else { 2 }) {
         let folder = with_older_output();
         let names = folder.names();
         let mut child =
             folder.command("--ir ir.txt - out.wav").stdin(Stdio::piped()).spawn().unwrap();
         let mut stdin = child.stdin.take().unwrap();
+        // This is more than a pipe holds, so the output is open once it is written.
         stdin.write_all(&folder.bytes("in.wav")[..500_000]).unwrap();
-        wait_until(|| folder.names() != names);
         signal(&child, name);
-        assert_eq!(finish(child).status, Some(130));
+        assert_eq!(finish(child).status, status);
         assert_eq!((folder.names(), folder.bytes("out.wav")), (names, b"older".to_vec()));
     }
+}
+
+#[test]
+fn a_job_under_nohup_outlasts_a_hang_up() {
+    let folder = with_older_output();
+    let mut command = folder.script("exec nohup irfilter --ir ir.txt - out.wav");
+    let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
+    let (mut stdin, input) = (child.stdin.take().unwrap(), folder.bytes("in.wav"));
+    stdin.write_all(&input[..500_000]).unwrap();
+    signal(&child, "HUP");
+    stdin.write_all(&input[500_000..]).unwrap();
+    drop(stdin);
+    finish(child).succeeds();
+    assert_eq!(folder.read_wav("out.wav")[0].len(), 100_001);
+}
+
+#[test]
+fn standard_output_that_is_a_file_gets_true_sizes_wherever_it_starts() {
+    let folder = with_older_output();
+    let job = "cat in.wav | irfilter --ir ir.txt -";
+    let script = format!(
+        "{job} out.wav; {job} - > plain; (printf 123; {job} -; printf 45) > framed; {job} - >> added"
+    );
+    folder.shell(&script).succeeds();
+    let whole = folder.bytes("out.wav");
+    assert_eq!(folder.read_wav("plain")[0].len(), 100_001);
+    assert!(folder.bytes("plain") == whole);
+    assert!(folder.bytes("framed") == [b"123", &whole[..], b"45"].concat());
+    assert_eq!(samples_of(&folder.bytes("added")).len(), samples_of(&whole).len());
 }
 
 #[test]
@@ -49,12 +80,15 @@ fn a_fifo_is_written_in_place_and_a_link_is_followed() {
     for (link, target) in [("link.wav", "out.wav"), ("dangling.wav", "new.wav")] {
         symlink(target, folder.path(link)).unwrap();
         folder.run(&format!("--ir ir.txt in.wav {link}")).succeeds();
-        assert!(folder.path(link).is_symlink() && folder.bytes(target) == folder.bytes("copy.wav"));
+        assert!(
+            folder.path(link).is_symlink()
+                && folder.read_wav(target) == folder.read_wav("copy.wav")
+        );
     }
     assert_eq!(fs::metadata(folder.path("out.wav")).unwrap().permissions().mode() & 0o777, 0o640);
     let inode = "ls -i held.wav";
     folder.shell(&format!(": > held.wav; old=$({inode}); irfilter --ir ir.txt in.wav /dev/stdout > held.wav; [[ $old == $({inode}) ]]")).succeeds();
-    assert!(folder.bytes("held.wav") == folder.bytes("copy.wav"));
+    assert!(folder.bytes("held.wav") == folder.bytes("out.wav"));
     folder.shell("irfilter --ir ir.txt - in.wav < in.wav").fails("same file");
 }
 

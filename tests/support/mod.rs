@@ -195,6 +195,13 @@ impl Folder {
     }
 }
 
+/// The body of a WAV file's `data` chunk.
+pub fn samples_of(wav: &[u8]) -> &[u8] {
+    let at = wav.windows(4).position(|id| id == b"data").expect("it has no samples") + 8;
+    let bytes = u32::from_le_bytes(wav[at - 4..at].try_into().unwrap()) as usize;
+    &wav[at..][..bytes.min(wav.len() - at)]
+}
+
 pub fn deinterleave(samples: &[f64], channels: usize) -> Channels {
     (0..channels)
         .map(|channel| samples.iter().skip(channel).step_by(channels).copied().collect())

@@ -1,28 +1,63 @@
 //! Output that replaces a regular file only when it is complete, and anything else never.
 
-use super::Control;
-use crate::audio::{Place, Seeking};
+use super::draft::{Draft, folder_of};
+use super::{Interrupt, OnExisting};
+use crate::audio::{Place, Seeking, regular_len};
 use anyhow::{Context, Error, Result, bail, ensure};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-pub struct Destination<'a> {
-    pub file: File,
-    /// The path that a temporary file will take over.
-    replaces: Option<PathBuf>,
-    control: &'a Control,
+/// How one command treats all the files that it writes.
+#[derive(Clone, Default)]
+pub struct Outputs {
+    pub on_existing: OnExisting,
+    pub interrupt: Arc<Interrupt>,
 }
 
-impl<'a> Destination<'a> {
-    pub fn open(place: &Place, control: &'a Control) -> Result<Self> {
-        Self::try_open(place, control).map_err(write_error).with_context(|| place.output_name())
+pub struct Destination {
+    pub file: File,
+    pub seeking: Seeking,
+    name: String,
+    on_existing: OnExisting,
+    draft: Option<Draft>,
+}
+
+impl Outputs {
+    /// Whether this output is there already and is to be left. If so, a note says it.
+    pub fn skips(&self, place: &Place) -> bool {
+        let skips = self.on_existing == OnExisting::Skip
+            && !is_stream(place)
+            && place.path().is_some_and(Path::is_file);
+        if skips {
+            log::info!("{} is there already, so it is left as it is", place.output_name());
+        }
+        skips
     }
 
-    fn try_open(place: &Place, control: &'a Control) -> Result<Self> {
-        let Some(path) = place.path().filter(|_| !is_stream(place)) else {
-            return Ok(Self { file: open_in_place(place)?.0, replaces: None, control });
+    /// Writes a small file whole or not at all.
+    pub fn save(&self, place: &Place, bytes: &[u8]) -> Result<()> {
+        if self.skips(place) {
+            return Ok(());
+        }
+        let mut destination = self.open(place)?;
+        destination.file.write_all(bytes).map_err(|error| destination.failure(error))?;
+        destination.commit()
+    }
+
+    pub(crate) fn open(&self, place: &Place) -> Result<Destination> {
+        let name = place.output_name();
+        let opened = match place.path().filter(|_| !is_stream(place)) {
+            Some(path) => self.draft(path).map(|(draft, file)| (Some(draft), file)),
+            None => open_in_place(place).map(|file| (None, file)),
         };
+        let (draft, file) = opened.map_err(write_error).context(name.clone())?;
+        let seeking = if can_rewrite(&file) { Seeking::Possible } else { Seeking::Impossible };
+        Ok(Destination { file, seeking, name, on_existing: self.on_existing, draft })
+    }
+
+    fn draft(&self, path: &Path) -> Result<(Draft, File)> {
         let target = follow_links(path)?;
         // Renaming would get round the permissions of a file that is there.
         let older = match File::options().write(true).open(&target) {
@@ -30,43 +65,42 @@ impl<'a> Destination<'a> {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
             Err(error) => return Err(error.into()),
         };
-        let folder = target
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        ensure!(folder.is_dir(), "its folder does not exist; create it, or check the path");
-        let create = |path: &Path| File::options().write(true).create_new(true).open(path);
-        let file = control
-            .create(|| tempfile::Builder::new().prefix(".irfilter-").make_in(folder, create))?;
+        ensure!(
+            folder_of(&target).is_dir(),
+            "its folder does not exist; create it, or check the path"
+        );
+        let (draft, file) = Draft::create(target, self.interrupt.clone())?;
         if let Some(permissions) = older {
             // Some file systems have no permissions to set.
             let _ = file.set_permissions(permissions);
         }
-        Ok(Self { file, replaces: Some(target), control })
-    }
-
-    pub fn seeking(&self) -> Seeking {
-        if self.replaces.is_some() { Seeking::Possible } else { Seeking::Impossible }
-    }
-
-    pub fn commit(self) -> Result<()> {
-        self.replaces
-            .as_ref()
-            .map_or(Ok(()), |target| self.control.commit(target).map_err(write_error))
+        Ok((draft, file))
     }
 }
 
-impl Drop for Destination<'_> {
-    fn drop(&mut self) {
-        self.control.discard();
+impl Destination {
+    /// Whether nobody has seen what was written, so that it can be taken back.
+    pub fn is_draft(&self) -> bool {
+        self.draft.is_some()
     }
-}
 
-/// Writes a small file whole or not at all.
-pub fn save(place: &Place, bytes: &[u8], control: &Control) -> Result<()> {
-    let mut destination = Destination::open(place, control)?;
-    let written = destination.file.write_all(bytes).map_err(write_error);
-    written.and_then(|()| destination.commit()).with_context(|| place.output_name())
+    /// Puts the file in place. It may still be written to.
+    pub fn commit(&mut self) -> Result<()> {
+        let Some(draft) = self.draft.take() else { return Ok(()) };
+        let backup = draft.commit(&self.file, self.on_existing);
+        if let Some(backup) = backup.map_err(|error| self.failure(error))? {
+            log::warn!(
+                "{} held audio that irfilter did not write, which is kept as {}; --force keeps no copy",
+                self.name,
+                backup.display()
+            );
+        }
+        Ok(())
+    }
+
+    pub fn failure(&self, error: impl Into<Error>) -> Error {
+        write_error(error).context(self.name.clone())
+    }
 }
 
 /// Whether this is a pipe, a device or anything else that a new file must not replace.
@@ -78,8 +112,7 @@ pub fn is_stream(place: &Place) -> bool {
     })
 }
 
-/// Opens the place itself, emptied.
-pub fn open_in_place(place: &Place) -> Result<(File, Seeking)> {
+fn open_in_place(place: &Place) -> Result<File> {
     let file = match place {
         Place::Standard => Place::standard_file(io::stdout())?,
         Place::Path(path) if path.is_dir() => {
@@ -88,7 +121,16 @@ pub fn open_in_place(place: &Place) -> Result<(File, Seeking)> {
         Place::Path(path) => File::create(path)?,
     };
     ensure!(!file.is_terminal(), "it is a terminal; redirect it, or name a file");
-    Ok((file, if is_stream(place) { Seeking::Impossible } else { Seeking::Possible }))
+    Ok(file)
+}
+
+/// True of standard output too, when it is redirected to a file, but not with `>>`.
+fn can_rewrite(file: &File) -> bool {
+    #[cfg(unix)]
+    if rustix::fs::fcntl_getfl(file).is_ok_and(|flags| flags.contains(rustix::fs::OFlags::APPEND)) {
+        return false;
+    }
+    regular_len(file).is_some()
 }
 
 /// Unlike `canonicalize`, this also follows a link to a file that is not there yet.

@@ -1,10 +1,11 @@
-//! Safe output, for every command.
+//! The one way that every command writes a file: whole or not at all, and with no song lost.
 
-mod control;
 mod destination;
+mod draft;
+mod existing;
+mod interrupt;
 
-pub use control::{Control, Interrupted};
-#[cfg(feature = "live")]
-pub(crate) use destination::open_in_place;
 pub(crate) use destination::{Destination, write_error};
-pub use destination::{is_stream, save};
+pub use destination::{Outputs, is_stream};
+pub use existing::OnExisting;
+pub use interrupt::{Interrupt, Interrupted};

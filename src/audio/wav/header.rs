@@ -1,16 +1,12 @@
-//! Walking the chunks up to the samples, and deciding how many of those there really are.
+//! Finding the samples, and deciding how many of them there really are.
 
-use super::UNKNOWN_SIZE;
+use super::chunks::{Chunk, Walker, is_id};
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
-use crate::audio::decode::ByteOrder;
 use crate::audio::{Encoding, Source};
 use crate::audio::{Flaw, Info, Length};
 use anyhow::{Context, Result, ensure};
 use std::io;
 
-pub const SIGNATURES: [&[u8; 4]; 5] = [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff"];
-/// No real file has this many before its samples; a file of zeros would have no end of them.
-const MAX_CHUNKS: usize = 4096;
 /// What is known to follow the samples.
 const TAGS: [&[u8]; 7] = [b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"JUNK", b"fmt "];
 /// More than this after the samples is no padding to a disk block.
@@ -26,70 +22,32 @@ pub struct Layout {
     pub flaw: Option<Flaw>,
 }
 
-#[derive(Clone, Copy)]
-struct Chunk {
-    id: [u8; 4],
-    offset: u64,
-    bytes: u64,
-}
-
-struct Walker<'a> {
-    source: &'a mut Source,
-    order: ByteOrder,
-    /// W64 has 16-byte ids, 8-byte sizes that count the header too, and 8-byte alignment.
-    wide: bool,
-}
-
 /// Consumes nothing. `None` if the samples need the other decoder.
 pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<Layout>> {
-    let start = source.peek(0, 40)?;
-    let wide = start.starts_with(b"riff");
-    let order = if start.starts_with(b"RIFX") { ByteOrder::Big } else { ByteOrder::Little };
-    let (form, first_chunk) = if wide { (24..28, 40) } else { (8..12, 12) };
-    let is_wave = start.get(form).is_some_and(|form| form.eq_ignore_ascii_case(b"WAVE"));
-    ensure!(is_wave, "it is a RIFF file but not WAV; if it has audio, {advice}");
-    let mut riff_end =
-        if wide { order.unsigned(&start[16..24]) } else { order.unsigned(&start[4..8]) + 8 };
-
-    let mut walker = Walker { source, order, wide };
-    let (mut format, mut data, mut long_data_bytes) = (None, None, None);
-    let mut offset = first_chunk;
-    for _ in 0..MAX_CHUNKS {
-        let Some(mut chunk) = walker.chunk_at(offset)? else { break };
+    let start = source.peek(0, 16)?;
+    let mut walker = Walker::new(source)?
+        .with_context(|| format!("it is a RIFF file but not WAV; if it has audio, {advice}"))?;
+    let (mut format, mut data) = (None, None);
+    while (format.is_none() || data.is_none())
+        && let Some(chunk) = walker.next()?
+    {
         match &chunk.id {
             b"fmt " => {
-                format = Some(
-                    walker
-                        .source
-                        .peek(chunk.offset, chunk.bytes.min(EXTENSIBLE_BYTES as u64) as usize)?,
-                )
+                let bytes = chunk.bytes.min(EXTENSIBLE_BYTES as u64) as usize;
+                format = Some(walker.source.peek(chunk.offset, bytes)?);
             }
-            b"ds64" => {
-                if let ([riff, data], _) = walker.source.peek(chunk.offset, 16)?.as_chunks() {
-                    riff_end = u64::from_le_bytes(*riff).saturating_add(8);
-                    long_data_bytes = Some(u64::from_le_bytes(*data));
-                }
-            }
-            b"data" => {
-                if chunk.bytes == UNKNOWN_SIZE.into() || chunk.bytes == 0 {
-                    chunk.bytes = long_data_bytes.unwrap_or(chunk.bytes);
-                }
-                data = Some(chunk);
-            }
+            b"data" => data = Some(chunk),
             _ => {}
         }
-        if format.is_some() && data.is_some() {
-            break;
-        }
-        offset = walker.offset_after(chunk)?;
     }
+    let Walker { order, wide, riff_end, .. } = walker;
     let (format, data) = format.zip(data).context(
         "its WAV header is cut short or damaged, and leads to no audio; export it again",
     )?;
     let Some(mut format) = format_chunk::parse(&format, order, advice)? else { return Ok(None) };
 
     ensure!(
-        !wide || walker.source.peek(data.offset, 16)? != start[..16],
+        !wide || walker.source.peek(data.offset, 16)? != start,
         "it is W64 that was written to a pipe, with its header repeated among the samples; have it written as WAV"
     );
     let frame_bytes = (format.spec.channels * format.encoding.bytes()) as u64;
@@ -134,30 +92,6 @@ fn is_more_audio(rest: &[u8], frame_bytes: usize) -> bool {
 }
 
 impl Walker<'_> {
-    fn chunk_at(&mut self, offset: u64) -> Result<Option<Chunk>> {
-        let (size_at, header_bytes) = if self.wide { (16, 24) } else { (4, 8) };
-        let header = self.source.peek(offset, header_bytes)?;
-        let Some(&id) = header.first_chunk().filter(|_| header.len() == header_bytes) else {
-            return Ok(None);
-        };
-        let size = self.order.unsigned(&header[size_at..]);
-        let bytes = if self.wide { size.saturating_sub(24) } else { size };
-        Ok(Some(Chunk { id, offset: offset + header_bytes as u64, bytes }))
-    }
-
-    fn offset_after(&mut self, chunk: Chunk) -> Result<u64> {
-        let end = chunk.offset.saturating_add(chunk.bytes);
-        if self.wide {
-            return Ok(end.saturating_add(7) & !7);
-        }
-        // Some writers leave out the pad byte after a chunk of odd length.
-        let padded = chunk.bytes % 2 == 1 && {
-            let next = self.source.peek(end, 5)?;
-            !is_id(&next) || matches!(next.get(1..), Some(b"fmt " | b"data"))
-        };
-        Ok(end.saturating_add(padded.into()))
-    }
-
     /// Whether a tag or a whole chunk follows `data`, which shows that its size is true.
     fn metadata_follows(&mut self, data: Chunk) -> Result<bool> {
         let offset = self.offset_after(data)?;
@@ -199,11 +133,6 @@ impl Walker<'_> {
             (Some(data.bytes), None)
         })
     }
-}
-
-fn is_id(bytes: &[u8]) -> bool {
-    bytes.len() >= 4
-        && bytes[..4].iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte))
 }
 
 /// The sizes that tools write when they cannot know the real one. SoX rounds its own down to a

@@ -1,6 +1,7 @@
 //! Writing WAV of any length, to a file or a pipe.
 
-use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG, UNKNOWN_SIZE};
+use super::software::software_chunk;
+use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG, UNKNOWN_SIZE, chunk};
 use crate::audio::{SampleFormat, Spec};
 use std::io::{self, Seek, SeekFrom, Write};
 
@@ -22,7 +23,7 @@ pub struct WavWriter<W> {
     seeking: Seeking,
     header: Header,
     /// The first header waits for the first samples, so that a job which fails early sends nothing.
-    started: bool,
+    start: Option<u64>,
     promised_bytes: Option<u64>,
     data_bytes: u64,
 }
@@ -32,6 +33,8 @@ struct Header {
     format: SampleFormat,
     /// A JUNK chunk holds the place of the ds64 chunk that RF64 needs.
     room_for_rf64: bool,
+    /// The chunks after the samples. A pipe gets none, as its reader might play them.
+    trailer: Vec<u8>,
 }
 
 impl<W: Write + Seek> WavWriter<W> {
@@ -49,39 +52,51 @@ impl<W: Write + Seek> WavWriter<W> {
             spec,
             format,
             room_for_rf64: seeking == Seeking::Possible && promised_bytes.is_none(),
+            trailer: if seeking == Seeking::Possible { software_chunk() } else { Vec::new() },
         };
-        Self { out, seeking, header, started: false, promised_bytes, data_bytes: 0 }
+        Self { out, seeking, header, start: None, promised_bytes, data_bytes: 0 }
     }
 
     pub fn write(&mut self, samples: &[u8]) -> io::Result<()> {
-        if !self.started {
-            self.started = true;
-            self.out.write_all(&self.header.bytes(self.promised_bytes))?;
-        }
+        self.begin()?;
         self.out.write_all(samples)?;
         self.data_bytes += samples.len() as u64;
         Ok(())
     }
 
-    /// Makes the header true for what has been written whole, and returns where that ends.
-    pub fn update_header(&mut self) -> io::Result<u64> {
-        let header = self.header.bytes(Some(self.data_bytes));
-        let end = header.len() as u64 + self.data_bytes;
-        if self.seeking == Seeking::Possible {
-            self.started = true;
-            self.out.rewind()?;
-            self.out.write_all(&header)?;
-            self.out.seek(SeekFrom::Start(end))?;
+    /// Returns where the file starts, which for standard output need not be at zero.
+    fn begin(&mut self) -> io::Result<u64> {
+        if self.start.is_none() {
+            let seekable = self.seeking == Seeking::Possible;
+            self.start = Some(if seekable { self.out.stream_position()? } else { 0 });
+            self.out.write_all(&self.header.bytes(self.promised_bytes))?;
         }
-        Ok(end)
+        Ok(self.start.unwrap_or(0))
+    }
+
+    /// Makes a file complete with what has been written whole, and returns where it ends. More
+    /// samples may follow.
+    pub fn checkpoint(&mut self) -> io::Result<u64> {
+        if self.seeking == Seeking::Impossible {
+            return Ok(0);
+        }
+        let (start, header) = (self.begin()?, self.header.bytes(Some(self.data_bytes)));
+        let samples_end = start + header.len() as u64 + self.data_bytes;
+        let ending = [&[0][..(self.data_bytes % 2) as usize], &self.header.trailer].concat();
+        for (offset, bytes) in [(start, &header), (samples_end, &ending)] {
+            self.out.seek(SeekFrom::Start(offset))?;
+            self.out.write_all(bytes)?;
+        }
+        self.out.seek(SeekFrom::Start(samples_end))?;
+        Ok(samples_end + ending.len() as u64)
     }
 
     pub fn finish(mut self) -> io::Result<()> {
-        self.update_header()?;
-        // After a placeholder size, a reader would take the pad byte for audio.
-        if self.data_bytes % 2 == 1
-            && (self.seeking == Seeking::Possible || self.promised_bytes.is_some())
-        {
+        if self.seeking == Seeking::Possible {
+            let end = self.checkpoint()?;
+            self.out.seek(SeekFrom::Start(end))?;
+        } else if self.data_bytes % 2 == 1 && self.promised_bytes.is_some() {
+            // After a placeholder size, a reader would take the pad byte for audio.
             self.out.write_all(&[0])?;
         }
         self.out.flush()
@@ -102,8 +117,9 @@ impl Header {
         }
         chunks.extend([*b"data", short(short_bytes)].as_flattened());
         let reserved = if self.room_for_rf64 { 8 + DS64_BYTES } else { 0 };
-        let riff_bytes =
-            |data: u64| (4 + reserved + chunks.len()) as u64 + data.next_multiple_of(2);
+        let riff_bytes = |data: u64| {
+            (4 + reserved + chunks.len() + self.trailer.len()) as u64 + data.next_multiple_of(2)
+        };
 
         let (signature, first_chunk) = match rf64_bytes {
             Some(bytes) => {
@@ -145,10 +161,6 @@ impl Header {
     }
 }
 
-fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
-    [id, &(body.len() as u32).to_le_bytes()[..], body].concat()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -156,7 +168,8 @@ mod tests {
     #[test]
     fn past_4_gib_the_header_turns_into_rf64_in_the_same_space() {
         let spec = Spec { channels: 2, rate_hz: 48_000, speaker_mask: None };
-        let header = Header { spec, format: SampleFormat::S16, room_for_rf64: true };
+        let header =
+            Header { spec, format: SampleFormat::S16, room_for_rf64: true, trailer: Vec::new() };
         let (small, large) = (header.bytes(Some(400)), header.bytes(Some(5 << 30)));
         assert_eq!((&small[..4], &small[12..16], small.len()), (&b"RIFF"[..], &b"JUNK"[..], 80));
         assert_eq!(

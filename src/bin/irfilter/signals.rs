@@ -1,13 +1,13 @@
 //! Signals, as a flag that the main thread looks at.
 
 use anyhow::Result;
-use irfilter::internal::{self, Control, Place};
+use irfilter::internal::{Outputs, Place, is_stream};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag::register;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-/// Makes Ctrl-C and SIGTERM set the flag, and no longer end the process.
+/// Makes Ctrl-C, SIGTERM and SIGHUP set the flag, and no longer end the process.
 pub fn catch(stop: &Arc<AtomicBool>) -> Result<()> {
     for signal in [SIGINT, SIGTERM] {
         register(signal, stop.clone())?;
@@ -15,8 +15,7 @@ pub fn catch(stop: &Arc<AtomicBool>) -> Result<()> {
     #[cfg(unix)]
     {
         use signal_hook::consts::{SIGHUP, SIGXFSZ};
-        // Under nohup, which takes stderr off the terminal, a hang-up must stay ignored.
-        if crate::terminal::console::is_terminal() {
+        if !hang_up_is_ignored() {
             register(SIGHUP, stop.clone())?;
         }
         // A write past `ulimit -f` then fails like one to a full disk, and can be cleaned up.
@@ -25,12 +24,23 @@ pub fn catch(stop: &Arc<AtomicBool>) -> Result<()> {
     Ok(())
 }
 
-/// Saves a small file, which a signal leaves whole or as it was.
-pub fn save(place: &Place, bytes: &[u8]) -> Result<()> {
-    let control = Control::default();
-    // A FIFO leaves nothing to clean up, and a signal must be able to end the wait for its reader.
-    if !internal::is_stream(place) {
-        catch(&control.interrupted)?;
+/// Under nohup a hang-up must stay ignored. Only Linux says so; elsewhere nohup shows by taking
+/// standard error off the terminal.
+#[cfg(unix)]
+fn hang_up_is_ignored() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    match mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()) {
+        Some(ignored) => ignored & 1 << (signal_hook::consts::SIGHUP - 1) != 0,
+        None => !crate::terminal::console::is_terminal(),
     }
-    internal::save(place, bytes, &control)
+}
+
+/// Saves a small file, which a signal leaves whole or as it was.
+pub fn save(outputs: &Outputs, place: &Place, bytes: &[u8]) -> Result<()> {
+    // A FIFO leaves nothing to clean up, and a signal must be able to end the wait for its reader.
+    if !is_stream(place) {
+        catch(&outputs.interrupt.flag)?;
+    }
+    outputs.save(place, bytes)
 }

@@ -7,6 +7,7 @@ use super::recorder::Recorder;
 use super::streams::{self, Stream};
 use super::watcher::Watcher;
 use crate::audio::Place;
+use crate::audio::output::Outputs;
 use crate::impulse::{IrFiles, Recipe};
 use anyhow::Result;
 use std::sync::Arc;
@@ -39,6 +40,7 @@ pub struct LiveSettings {
     pub rate_hz: Option<u32>,
     pub buffer_frames: u32,
     pub record: Option<Place>,
+    pub outputs: Outputs,
     pub duration: Option<Duration>,
     pub recipe: Recipe,
     pub watch: Option<IrFiles>,

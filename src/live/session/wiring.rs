@@ -90,7 +90,8 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     };
     let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
     connect(&mut session, input, processor, output, tail_frames)?;
-    session.recorder = recording.map(|recording| recording.start(on_failure)).transpose()?;
+    session.recorder =
+        recording.map(|recording| recording.start(&settings.outputs, on_failure)).transpose()?;
     session.streams.iter().try_for_each(Stream::start)?;
     Ok(session)
 }

@@ -1,5 +1,6 @@
 //! The options of the commands that filter sound.
 
+use super::existing::ExistingArgs;
 use super::values::{MethodName, between, decibels, place, rate_hz};
 use anyhow::Result;
 use clap::{Args, ValueEnum, ValueHint};
@@ -137,6 +138,9 @@ pub struct FileArgs {
     #[arg(long, help_heading = "Output")]
     no_dither: bool,
 
+    #[command(flatten)]
+    pub existing: ExistingArgs,
+
     /// The arithmetic [default: f32; f64 for s32 and f64 output]
     #[arg(long, value_name = "TYPE", help_heading = "Engine")]
     precision: Option<Precision>,
@@ -199,6 +203,9 @@ pub struct DeviceArgs {
     /// When the IR file changes, crossfade to it
     #[arg(long, conflicts_with = "preset", help_heading = "Run")]
     pub watch: bool,
+
+    #[command(flatten)]
+    pub existing: ExistingArgs,
 }
 
 const KEYS: &str =

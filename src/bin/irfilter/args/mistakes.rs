@@ -103,11 +103,13 @@ fn early_option(matches: &ArgMatches, command: &clap::Command) -> Option<String>
         matches.try_contains_id(arg.get_id().as_str()).is_ok_and(|present| present)
             && matches.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine)
     };
-    let arg = command.get_arguments().filter(|arg| !arg.is_global_set()).find(given)?;
-    let (name, what) = (
-        matches.subcommand_name()?,
-        arg.get_long().map_or("a file".into(), |long| format!("--{long}")),
-    );
+    let name = matches.subcommand_name()?;
+    // A command's global option shows up here too, if a file job has one of its name.
+    let globals = command.find_subcommand(name)?.get_arguments().filter(|arg| arg.is_global_set());
+    let globals: Vec<_> = globals.map(clap::Arg::get_id).collect();
+    let own = |arg: &&clap::Arg| !arg.is_global_set() && !globals.contains(&arg.get_id());
+    let arg = command.get_arguments().filter(own).find(given)?;
+    let what = arg.get_long().map_or("a file".into(), |long| format!("--{long}"));
     Some(format!(
         "{what} comes before `{name}`; put the command first, or write ./{name} for a file of that name"
     ))

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod existing;
 mod filter;
 mod mistakes;
 mod tools;

@@ -1,5 +1,6 @@
 //! The options of the commands that measure, make and show things.
 
+use super::existing::ExistingArgs;
 use super::filter::TapArgs;
 use super::values::{MethodName, between, decibels, place, rate_hz};
 use clap::{Args, Subcommand, ValueHint};
@@ -55,6 +56,9 @@ pub struct ReportArgs {
     /// Also draw a plot
     #[arg(long, value_name = "FILE.svg", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub plot: Option<Place>,
+
+    #[command(flatten)]
+    pub existing: ExistingArgs,
 }
 
 #[derive(Args)]
@@ -74,7 +78,9 @@ pub struct InspectArgs {
 #[command(
     subcommand_value_name = "SHAPE",
     subcommand_help_heading = "Shapes",
-    disable_help_subcommand = true
+    disable_help_subcommand = true,
+    mut_arg("force", |arg| arg.global(true)),
+    mut_arg("skip_existing", |arg| arg.global(true))
 )]
 pub struct DesignArgs {
     #[command(subcommand)]
@@ -91,6 +97,9 @@ pub struct DesignArgs {
     /// The phase [default: minimum; linear for gaussian]
     #[arg(long, global = true)]
     pub phase: Option<Phase>,
+
+    #[command(flatten)]
+    pub existing: ExistingArgs,
 }
 
 #[derive(Subcommand)]

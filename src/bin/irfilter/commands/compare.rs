@@ -36,10 +36,13 @@ pub fn run(args: CompareArgs) -> Result<()> {
     drop(progress);
 
     // The measurements are printed even if the plot cannot be saved, and the other way round.
-    let plotted = args
-        .report
-        .plot
-        .map_or(Ok(()), |place| signals::save(&place, plot::comparison::draw(&report)?.as_bytes()));
+    let plotted = args.report.plot.map_or(Ok(()), |place| {
+        signals::save(
+            &args.report.existing.outputs(),
+            &place,
+            plot::comparison::draw(&report)?.as_bytes(),
+        )
+    });
     let printed =
         if args.report.json { output_json(&json(&report)) } else { output(table(&report)?) };
     plotted.and(printed)

@@ -6,26 +6,18 @@ use anyhow::Result;
 use irfilter::internal::{
     Curve, Design, Designed, Phase, Place, Points, check_distinct, check_wav_name,
 };
-use std::io::Cursor;
 
 pub fn run(args: DesignArgs) -> Result<()> {
     let (curve, output) = curve(args.shape)?;
     check_wav_name(&output, "irfilter design ... -")?;
+    let outputs = args.existing.outputs();
+    if outputs.skips(&output) {
+        return Ok(());
+    }
     let usual = Design::new(curve, args.rate);
     let design = Design { taps: args.taps, phase: args.phase.unwrap_or(usual.phase), ..usual };
     let Designed { response, miss_db, miss_hz } = design.run()?;
-
-    let spec = hound::WavSpec {
-        channels: 1,
-        sample_rate: args.rate,
-        bits_per_sample: 32,
-        sample_format: hound::SampleFormat::Float,
-    };
-    let mut bytes = Cursor::new(Vec::new());
-    let mut writer = hound::WavWriter::new(&mut bytes, spec)?;
-    response.channels[0].iter().try_for_each(|&tap| writer.write_sample(tap as f32))?;
-    writer.finalize()?;
-    signals::save(&output, bytes.get_ref())?;
+    signals::save(&outputs, &output, &response.to_wav(args.rate)?)?;
 
     let taps = response.frames();
     if miss_db > Design::TOLERANCE_DB {

@@ -5,9 +5,8 @@ use crate::args::FileArgs;
 use crate::signals;
 use crate::terminal::console::Progress;
 use anyhow::{Result, ensure};
-use irfilter::internal::{Control, Interrupted, Job, Recipe, Renderer};
+use irfilter::internal::{self, Interrupted, Job, Outputs, Recipe, Renderer};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
@@ -15,12 +14,13 @@ use std::time::Duration;
 const TICK: Duration = Duration::from_millis(50);
 
 pub fn run(args: FileArgs) -> Result<()> {
-    let control = Arc::<Control>::default();
-    signals::catch(&control.interrupted)?;
+    let (outputs, frames) = (args.existing.outputs(), Arc::<internal::Progress>::default());
+    let interrupt = outputs.interrupt.clone();
+    signals::catch(&interrupt.flag)?;
     let (announce, labels) = mpsc::channel();
     let worker = thread::Builder::new().spawn({
-        let control = control.clone();
-        move || work(&args, &control, |label| _ = announce.send(label))
+        let frames = frames.clone();
+        move || work(&args, outputs, &frames, |label| _ = announce.send(label))
     })?;
 
     let (progress, mut label) = (Progress::new(), String::new());
@@ -28,23 +28,28 @@ pub fn run(args: FileArgs) -> Result<()> {
         match labels.recv_timeout(TICK) {
             Ok(next) => label = next,
             Err(RecvTimeoutError::Timeout) => {
-                let (done, total) = control.progress();
+                let (done, total) = frames.frames();
                 progress.show(&label, done, total);
             }
             Err(RecvTimeoutError::Disconnected) => {
                 return worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             }
         }
-        if control.interrupted.load(Relaxed) {
-            control.abandon();
+        if interrupt.check().is_err() {
+            interrupt.abandon();
             return Err(Interrupted.into());
         }
     }
 }
 
-fn work(args: &FileArgs, control: &Control, announce: impl Fn(String)) -> Result<()> {
+fn work(
+    args: &FileArgs,
+    outputs: Outputs,
+    progress: &internal::Progress,
+    announce: impl Fn(String),
+) -> Result<()> {
     let recipe = Recipe { align: args.align, ..args.filter.recipe()? };
-    let mut renderer = Renderer::new(recipe, args.settings(), control);
+    let mut renderer = Renderer::new(recipe, args.settings(), outputs, progress);
     let Some(folder) = &args.out_dir else {
         announce(args.files[0].input_name());
         return renderer.render(&Job::single(

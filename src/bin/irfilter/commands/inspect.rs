@@ -45,7 +45,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
     };
     if let Some(place) = &args.report.plot {
         let svg = plot::response::draw(&facts.name, &facts.response, rate_hz, &curves)?;
-        signals::save(place, svg.as_bytes())?;
+        signals::save(&args.report.existing.outputs(), place, svg.as_bytes())?;
     }
     if args.report.json { output_json(&facts.json()) } else { output(facts.text()?) }
 }

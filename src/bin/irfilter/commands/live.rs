@@ -78,13 +78,15 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
     if filter.gain.is_none() {
         recipe.normalize = recipe.normalize.or(Some(Normalize::PeakIfBoosting));
     }
+    let outputs = device.existing.outputs();
     Ok(LiveSettings {
         source,
         output,
         input_channels: device.input_channels.iter().map(|number| number - 1).collect(),
         rate_hz: device.rate,
         buffer_frames: device.buffer,
-        record: device.record,
+        record: device.record.filter(|place| !outputs.skips(place)),
+        outputs,
         duration: device.duration.map(Duration::from_secs_f64),
         recipe,
         watch: device.watch.then(|| filter.files()),

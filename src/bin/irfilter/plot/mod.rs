@@ -49,7 +49,7 @@ fn page(
         draw(&root.margin(12, 4, 4, 4).titled(title, (FONT, 24))?)?;
         root.present()?;
     }
-    Ok(svg)
+    Ok(svg.replacen('>', &format!(">\n<desc>Drawn by {}</desc>", internal::SOFTWARE), 1))
 }
 
 fn panel<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'static, SVGBackend<'b>> {

@@ -1,0 +1,34 @@
+//! Stopping a job from another thread, without leaving files behind.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+#[derive(Debug, thiserror::Error)]
+#[error("interrupted")]
+pub struct Interrupted;
+
+#[derive(Default)]
+pub struct Interrupt {
+    /// A signal handler may set this. After that no output is put in place.
+    pub flag: Arc<AtomicBool>,
+    named_drafts: Mutex<HashSet<PathBuf>>,
+}
+
+impl Interrupt {
+    pub fn check(&self) -> Result<(), Interrupted> {
+        if self.flag.load(Relaxed) { Err(Interrupted) } else { Ok(()) }
+    }
+
+    /// Removes the unfinished outputs. A job may be stuck on a pipe, so this does not wait for it.
+    pub fn abandon(&self) {
+        self.flag.store(true, Relaxed);
+        self.named_drafts().drain().for_each(|path| _ = std::fs::remove_file(path));
+    }
+
+    /// Whoever makes or moves a draft holds this, so that `abandon` never comes half way through.
+    pub(super) fn named_drafts(&self) -> MutexGuard<'_, HashSet<PathBuf>> {
+        self.named_drafts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,27 @@
+//! The options of every command that writes a file.
+
+use clap::Args;
+use irfilter::internal::{OnExisting, Outputs};
+
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct ExistingArgs {
+    /// Replace an output that exists with no backup; otherwise audio from elsewhere is kept as NAME.bak
+    #[arg(long, help_heading = "Output")]
+    force: bool,
+
+    /// Leave an output that exists as it is, and go on
+    #[arg(long, conflicts_with = "force", help_heading = "Output")]
+    skip_existing: bool,
+}
+
+impl ExistingArgs {
+    pub fn outputs(&self) -> Outputs {
+        let on_existing = match (self.force, self.skip_existing) {
+            (true, _) => OnExisting::Replace,
+            (_, true) => OnExisting::Skip,
+            _ => OnExisting::Protect,
+        };
+        Outputs { on_existing, ..Outputs::default() }
+    }
+}
