@@ -25,6 +25,13 @@ impl Spec {
         check_rate(self.rate_hz)?;
         Ok(self)
     }
+
+    /// The speakers that the file names, or else those usual for its number of channels.
+    pub fn speakers(self) -> Option<u32> {
+        /// As FLAC and WAV's own tools assume them.
+        const USUAL: [u32; 8] = [0x4, 0x3, 0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f];
+        self.speaker_mask.filter(|&mask| mask != 0).or(USUAL.get(self.channels - 1).copied())
+    }
 }
 
 pub fn check_rate(rate_hz: u32) -> Result<()> {

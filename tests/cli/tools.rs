@@ -164,3 +164,20 @@ fn pipes_work_both_ways() {
         folder.shell(&format!("{start} | aplay -D null")).succeeds().says("Rate 48000 Hz, Stereo");
     }
 }
+
+#[test]
+#[ignore = "needs flac and python3"]
+fn strict_readers_take_what_we_write() {
+    let folder = setup();
+    folder.write_wav_as("extensible.wav", &noises(2, 500, 0.5), RATE_HZ, Some(24));
+    let script = "irfilter --ir unit.txt --format s16 extensible.wav out.wav
+        python3 -c 'import wave; print(wave.open(\"out.wav\").getnframes())'";
+    assert_eq!(folder.shell(script).succeeds().text(), "500\n");
+    for channels in 3..=8 {
+        folder.write_wav_as("wide.wav", &noises(channels, 500, 0.5), RATE_HZ, Some(16));
+        let mut unmasked = folder.bytes("wide.wav");
+        unmasked[40..44].fill(0);
+        folder.write("wide.wav", unmasked);
+        folder.shell("irfilter --ir unit.txt wide.wav out.wav; flac -sfw out.wav").succeeds();
+    }
+}

@@ -265,17 +265,19 @@ proptest! {
     #[test]
     fn what_is_written_reads_back_exactly(
         format in select(<SampleFormat as clap::ValueEnum>::value_variants()), channels in prop_oneof![1..3_usize, 1..=64_usize],
-        frames in 1..1500_usize, speaker_mask in prop::option::of(any::<u32>()), seekable: bool, length_known: bool, seed: u64,
+        frames in 1..1500_usize, speaker_mask in prop::option::of(1..=u32::MAX), seekable: bool, length_known: bool, seed: u64,
     ) {
         let full_scale = 2_f64.powi(match format { SampleFormat::S16 => 15, SampleFormat::S24 | SampleFormat::F32 => 23, _ => 31 });
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut samples: Vec<_> = (0..frames * channels).map(|_| (rng.f64() * 2.0 * full_scale).floor() / full_scale - 1.0).collect();
         samples[0] = if seekable { -1.0 } else { 1.0 - 1.0 / full_scale };
-        let spec = Spec { channels, rate_hz: 44_100, speaker_mask: speaker_mask.or((channels > 2).then_some(0)) };
+        let spec = Spec { channels, rate_hz: 44_100, speaker_mask };
+        let usual_mask = match channels { 3 => 0x7, 4 => 0x33, 5 => 0x37, 6 => 0x3f, 7 => 0x70f, 8 => 0x63f, _ => 0 };
+        let read_mask = if channels > 2 { speaker_mask.or(Some(usual_mask)) } else { speaker_mask.filter(|_| format != SampleFormat::S16) };
         let seeking = if seekable { Seeking::Possible } else { Seeking::Impossible };
         let file = written(format, spec, &samples, seeking, length_known.then_some(frames as u64));
         for source in sources(&file) {
-            prop_assert_eq!(read_all(source).unwrap(), (spec, samples.clone()));
+            prop_assert_eq!(read_all(source).unwrap(), (Spec { speaker_mask: read_mask, ..spec }, samples.clone()));
         }
         if format != SampleFormat::F64 && (seekable || length_known) {
             let reader = hound::WavReader::new(&file[..]).unwrap();

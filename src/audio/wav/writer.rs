@@ -134,11 +134,11 @@ impl Header {
             .concat()
     }
 
-    /// The plain form where it says enough, as more programs read it.
+    /// The plain form where it says enough, as more programs read it. Python reads no other.
     fn format_chunk(&self) -> Vec<u8> {
         let Spec { channels, rate_hz, speaker_mask } = self.spec;
         let tag = if self.format.is_float() { FLOAT_TAG } else { PCM_TAG };
-        let extensible = channels > 2 || speaker_mask.is_some();
+        let extensible = channels > 2 || speaker_mask.is_some() && self.format != SampleFormat::S16;
         let (frame_bytes, bits) =
             ((channels * self.format.bytes()) as u16, 8 * self.format.bytes() as u16);
         let mut body = Vec::new();
@@ -151,7 +151,7 @@ impl Header {
         if extensible {
             body.extend(22_u16.to_le_bytes());
             body.extend(bits.to_le_bytes());
-            body.extend(speaker_mask.unwrap_or(0).to_le_bytes());
+            body.extend(self.spec.speakers().unwrap_or(0).to_le_bytes());
             body.extend(tag.to_le_bytes());
             body.extend(GUID_TAIL);
         } else if self.format.is_float() {
