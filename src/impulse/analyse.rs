@@ -38,9 +38,42 @@ impl ImpulseResponse {
             .sqrt()
     }
 
-    /// The most that any signal's peak can grow through one channel.
+    /// The channels that each output sums, for the audio that it is most likely meant for. Four
+    /// channels are taken for true stereo, as that needs the most room.
+    fn summed_channels(&self) -> Vec<Vec<usize>> {
+        match Routes::new(2, self.channels.len(), Routing::Auto) {
+            Ok(routes) if !routes.is_parallel() => (0..routes.outputs)
+                .map(|output| routes.feeding(output).map(|route| route.filter).collect())
+                .collect(),
+            _ => (0..self.channels.len()).map(|channel| vec![channel]).collect(),
+        }
+    }
+
+    /// The most that any signal's peak can grow in one output.
     pub fn worst_case_gain(&self) -> f64 {
-        self.channels.iter().map(|taps| taps.iter().map(|tap| tap.abs()).sum()).fold(0.0, f64::max)
+        let growth =
+            |&channel: &usize| self.channels[channel].iter().map(|tap| tap.abs()).sum::<f64>();
+        self.summed_channels()
+            .iter()
+            .map(|paths| paths.iter().map(growth).sum())
+            .fold(0.0, f64::max)
+    }
+
+    /// The most that a steady tone can grow in one output, whatever its phase in each input. It is
+    /// `None` where no paths are summed, and so equals the peak gain.
+    pub fn summed_tone_gain(&self) -> Option<f64> {
+        let outputs = self.summed_channels();
+        let spectra: Vec<_> = (outputs[0].len() > 1).then(|| self.spectra().collect())?;
+        let gain = |paths: &[usize], point: usize| -> f64 {
+            paths
+                .iter()
+                .map(|&path| f64::from(spectra[path].gains[point]) * spectra[path].scale)
+                .sum()
+        };
+        let points = 0..spectra[0].gains.len();
+        points
+            .flat_map(|point| outputs.iter().map(move |paths| gain(paths, point)))
+            .reduce(f64::max)
     }
 
     /// What audio with this many channels would get, if it fits.

@@ -23,6 +23,27 @@ fn inspect_gives_the_facts() {
 }
 
 #[test]
+fn true_stereo_needs_the_headroom_of_its_summed_paths() {
+    let folder = Folder::new();
+    // The left output sums channels 1 and 3, whose peaks are at opposite ends of the spectrum.
+    let cases = [
+        (vec![vec![1.0]; 4], 2.0, 2.0),
+        (vec![vec![1.0]; 2], 1.0, 1.0),
+        (vec![vec![1.0, 1.0], vec![0.5, 0.0], vec![1.0, -1.0], vec![0.5, 0.0]], 8_f64.sqrt(), 4.0),
+    ];
+    for (channels, tone_gain, worst_gain) in cases {
+        folder.write_wav("ir.wav", &channels);
+        let facts = folder.run("inspect ir.wav --json").succeeds().json();
+        for (key, gain) in [("headroom_db", tone_gain), ("worst_case_gain_db", worst_gain)] {
+            assert!(
+                (facts[key].as_f64().unwrap() - 20.0 * f64::log10(gain)).abs() < 0.001,
+                "{key}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_plot_marks_zero_as_zero() {
     let folder = Folder::new();
     folder.write("ir.txt", "1\n0.5");

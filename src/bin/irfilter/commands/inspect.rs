@@ -21,6 +21,7 @@ struct Facts {
     rate_hz: f64,
     peak_gain_db: f64,
     peak_gain_hz: f64,
+    headroom_db: f64,
     charts: Vec<Bands>,
 }
 
@@ -37,6 +38,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
     }
     let facts = Facts {
         name: args.ir.input_name(),
+        headroom_db: decibels(response.summed_tone_gain().unwrap_or(peak.1)).max(0.0),
         response,
         rate_hz,
         peak_gain_db: decibels(peak.1),
@@ -95,7 +97,7 @@ impl Facts {
             "pre_delay_frames": response.pre_delay_frames(),
             "peak_gain_db": self.peak_gain_db,
             "peak_gain_hz": response.rate_hz.map(|_| self.peak_gain_hz),
-            "headroom_db": self.peak_gain_db.max(0.0),
+            "headroom_db": self.headroom_db,
             "worst_case_gain_db": decibels(response.worst_case_gain()),
             "routing": routings.collect::<Vec<_>>(),
         })
@@ -136,7 +138,7 @@ impl Facts {
             self.peak_gain_db, self.peak_gain_hz
         )?;
         let headroom =
-            [self.peak_gain_db, decibels(response.worst_case_gain())].map(|db| db.max(0.0));
+            [self.headroom_db, decibels(response.worst_case_gain())].map(|db| db.max(0.0));
         writeln!(
             text,
             "headroom   {:.1} dB for a steady tone, {:.1} dB for any signal",
