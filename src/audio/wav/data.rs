@@ -1,8 +1,9 @@
 //! The samples of a WAV file.
 
 use super::header::{Layout, audio_follows};
-use crate::audio::Flaw;
+use super::leftover::COMPARED_FRAMES;
 use crate::audio::Source;
+use crate::audio::{Flaw, Info};
 use std::io::{self, Read};
 
 /// Enough for any tags that follow the samples.
@@ -11,7 +12,9 @@ const MAX_DRAINED_BYTES: u64 = 16 << 20;
 pub struct WavData {
     source: Source,
     bytes_left: Option<u64>,
-    frame_bytes: usize,
+    info: Info,
+    /// The last of the stated samples.
+    ending: Vec<u8>,
     data_is_last: bool,
     pub flaw: Option<Flaw>,
 }
@@ -20,8 +23,7 @@ impl WavData {
     pub fn new(mut source: Source, layout: Layout) -> io::Result<Self> {
         source.discard(layout.data_offset)?;
         let Layout { info, data_bytes, data_is_last, flaw, .. } = layout;
-        let frame_bytes = info.frame_bytes();
-        Ok(Self { source, bytes_left: data_bytes, frame_bytes, data_is_last, flaw })
+        Ok(Self { source, bytes_left: data_bytes, info, ending: Vec::new(), data_is_last, flaw })
     }
 
     pub fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
@@ -29,10 +31,12 @@ impl WavData {
         let wanted = (*left).min(bytes.len() as u64) as usize;
         let count = self.source.fill(&mut bytes[..wanted])?;
         *left -= count as u64;
+        let compared = ((COMPARED_FRAMES * self.info.frame_bytes()) as u64).saturating_sub(*left);
+        self.ending.extend(&bytes[count.saturating_sub(compared as usize)..count]);
         if count < wanted {
             self.flaw = Some(Flaw::Truncated);
         } else if count > 0 && *left == 0 && self.source.total_bytes().is_none() {
-            if self.data_is_last && audio_follows(&mut self.source, self.frame_bytes)? {
+            if self.data_is_last && audio_follows(&mut self.source, &self.ending, self.info)? {
                 (self.bytes_left, self.flaw) = (None, Some(Flaw::Unfinalised));
                 return Ok(count + self.source.fill(&mut bytes[count..])?);
             }

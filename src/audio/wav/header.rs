@@ -2,6 +2,7 @@
 
 use super::chunks::{Chunk, Walker, is_id};
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
+use super::leftover::{self, COMPARED_FRAMES, MAX_PADDING_BYTES};
 use crate::audio::{Encoding, Source};
 use crate::audio::{Flaw, Info, Length};
 use anyhow::{Context, Result, ensure};
@@ -9,8 +10,6 @@ use std::io;
 
 /// What is known to follow the samples.
 const TAGS: [&[u8]; 7] = [b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"JUNK", b"fmt "];
-/// More than this after the samples is no padding to a disk block.
-const MAX_PADDING_BYTES: usize = 1 << 16;
 
 pub struct Layout {
     pub info: Info,
@@ -44,51 +43,42 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<Layout>> 
     let (format, data) = format.zip(data).context(
         "its WAV header is cut short or damaged, and leads to no audio; export it again",
     )?;
-    let Some(mut format) = format_chunk::parse(&format, order, advice)? else { return Ok(None) };
+    let Some(format) = format_chunk::parse(&format, order, advice)? else { return Ok(None) };
 
     ensure!(
         !wide || walker.source.peek(data.offset, 16)? != start,
         "it is W64 that was written to a pipe, with its header repeated among the samples; have it written as WAV"
     );
-    let frame_bytes = (format.spec.channels * format.encoding.bytes()) as u64;
-    let data_is_last = riff_end <= data.offset.saturating_add(data.bytes).saturating_add(1);
-    let (data_bytes, flaw) = walker.real_size(data, data_is_last, frame_bytes)?;
-    if format.encoding == Encoding::Low24In32 {
-        let window = if walker.source.total_bytes().is_some() { 4 << 20 } else { 16 << 10 };
-        let first_samples =
-            walker.source.peek(data.offset, data_bytes.unwrap_or(window).min(window) as usize)?;
-        format.encoding = format_chunk::place_24_bits(&first_samples, advice)?;
-    }
-    let length = match (data_bytes.map(|bytes| bytes / frame_bytes), walker.source.total_bytes()) {
-        (Some(frames), Some(_)) => Length::Exact { frames },
-        (Some(frames), None) => Length::Claimed { frames },
-        (None, _) => Length::Unknown,
-    };
-    let info = Info {
+    let mut info = Info {
         spec: format.spec,
         encoding: format.encoding,
         natural_format: format.natural_format,
-        length,
+        length: Length::Unknown,
     };
+    let data_is_last = riff_end <= data.offset.saturating_add(data.bytes).saturating_add(1);
+    let (data_bytes, flaw) = walker.real_size(data, data_is_last, info)?;
+    let is_file = walker.source.total_bytes().is_some();
+    if info.encoding == Encoding::Low24In32 {
+        let window = if is_file { 4 << 20 } else { 16 << 10 };
+        let first_samples =
+            walker.source.peek(data.offset, data_bytes.unwrap_or(window).min(window) as usize)?;
+        info.encoding = format_chunk::place_24_bits(&first_samples, advice)?;
+    }
+    if let Some(frames) = data_bytes.map(|bytes| bytes / info.frame_bytes() as u64) {
+        info.length = if is_file { Length::Exact { frames } } else { Length::Claimed { frames } };
+    }
     Ok(Some(Layout { info, data_offset: data.offset, data_bytes, data_is_last, flaw }))
 }
 
 /// Whether what a pipe brings after its stated samples is more of them, and no tag or padding.
-pub fn audio_follows(pipe: &mut Source, frame_bytes: usize) -> io::Result<bool> {
+pub fn audio_follows(pipe: &mut Source, before: &[u8], info: Info) -> io::Result<bool> {
     let rest = pipe.peek(0, MAX_PADDING_BYTES + 1)?;
     // A chunk's length cannot be checked in a pipe, but its highest byte is all but always zero.
     let is_tag = |bytes: &[u8]| {
         TAGS.iter().any(|tag| bytes.starts_with(tag)) || is_id(bytes) && bytes.get(7) == Some(&0)
     };
     let tagged = is_tag(&rest) || rest.strip_prefix(&[0]).is_some_and(is_tag);
-    Ok(!tagged && is_more_audio(&rest, frame_bytes))
-}
-
-/// Tells frames from padding to a disk block. `rest` is what follows the stated samples, up to one
-/// byte more than padding can take.
-fn is_more_audio(rest: &[u8], frame_bytes: usize) -> bool {
-    rest.len() > MAX_PADDING_BYTES
-        || rest.len().is_multiple_of(frame_bytes) && rest.iter().any(|&byte| byte != 0)
+    Ok(!tagged && leftover::is_audio(before, &rest, info))
 }
 
 impl Walker<'_> {
@@ -106,8 +96,9 @@ impl Walker<'_> {
         &mut self,
         data: Chunk,
         data_is_last: bool,
-        frame_bytes: u64,
+        info: Info,
     ) -> Result<(Option<u64>, Option<Flaw>)> {
+        let frame_bytes = info.frame_bytes() as u64;
         let placeholder = is_placeholder(data.bytes, frame_bytes);
         let Some(total) = self.source.total_bytes() else {
             let endless = placeholder && !(data.bytes == 0 && self.metadata_follows(data)?);
@@ -123,10 +114,12 @@ impl Walker<'_> {
         if extra < frame_bytes.max(if self.wide { 8 } else { 2 }) || self.metadata_follows(data)? {
             return Ok((Some(data.bytes), None));
         }
-        // A recorder that dies leaves frames past a header that it updated only now and then, and
-        // a 32-bit size wraps at 4 GiB.
-        let rest = self.source.peek(data.offset + data.bytes, MAX_PADDING_BYTES + 1)?;
-        let stale = data_is_last && is_more_audio(&rest, frame_bytes as usize);
+        let (end, compared) =
+            (data.offset + data.bytes, data.bytes.min(COMPARED_FRAMES as u64 * frame_bytes));
+        let before = self.source.peek(end - compared, compared as usize)?;
+        let rest = self.source.peek(end, MAX_PADDING_BYTES + 1)?;
+        let stale = data_is_last && leftover::is_audio(&before, &rest, info);
+        // A 32-bit size wraps at 4 GiB.
         Ok(if placeholder || stale || extra >= 1 << 32 {
             (Some(present), Some(Flaw::Unfinalised))
         } else {

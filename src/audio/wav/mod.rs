@@ -4,6 +4,7 @@ mod chunks;
 mod data;
 mod format_chunk;
 mod header;
+mod leftover;
 mod software;
 #[cfg(test)]
 mod tests;

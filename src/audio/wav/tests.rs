@@ -191,6 +191,25 @@ fn a_file_whose_header_lags_behind_is_read_whole() {
 }
 
 #[test]
+fn what_follows_the_riff_chunk_is_played_only_if_it_is_sound() {
+    let tone: Vec<f64> =
+        (0..80_000).map(|n| (20_000.0 * (f64::from(n) * 0.03).sin()).round() / 32_768.0).collect();
+    let stored: Vec<_> =
+        tone.iter().flat_map(|sample| ((sample * 32_768.0) as i16).to_le_bytes()).collect();
+    let file = riff(&[format(1, 2, 16), chunk(b"data", &stored[..20_000])]);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let picture: Vec<_> = std::iter::repeat_with(|| rng.u8(..)).take(100_000).collect();
+    let utf16: Vec<_> = "Grüße aus dem Netz".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let page = b"<html>sent by a server</html>\r\n\r\n ".repeat(4000);
+    for junk in [&b"copied by me"[..], &utf16, &page, &[0xff; 400], &picture[..96], &picture] {
+        assert_reads(&[&file, junk].concat(), &tone[..10_000]);
+    }
+    for samples in [10_002, 10_100, 80_000] {
+        assert_reads(&[&file, &stored[20_000..2 * samples]].concat(), &tone[..samples]);
+    }
+}
+
+#[test]
 fn a_pipe_is_read_past_4_gib() {
     struct Blank(u64);
     impl Read for Blank {
