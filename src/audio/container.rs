@@ -1,7 +1,13 @@
 //! Knowing a file by its content.
 
-use super::{Source, wav};
+use super::decode::ByteOrder::Little;
+use super::{Source, flac, wav};
 use anyhow::{Context, Result, bail};
+use std::io;
+
+/// Other data does not hold this many MP3 frames in a row by chance.
+const CONVINCING_MP3_FRAMES: usize = 4;
+const MAX_MP3_FRAME_BYTES: usize = 1441;
 
 /// What the first bytes of a file say that it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,6 +23,25 @@ pub enum Container {
 }
 
 impl Container {
+    /// Like `detect`, but also knows a stream that was cut out of a longer one.
+    pub fn search(source: &mut Source) -> Result<Option<Self>> {
+        if let Some(container) = Self::detect(source)? {
+            return Ok(Some(container));
+        }
+        let start = source.peek(0, flac::SEARCHED_BYTES).context("it cannot be read")?;
+        let is_run = |&at: &usize| {
+            let mut starts =
+                std::iter::successors(Some(at), |&at| Some(at + mp3_frame_bytes(&start, at)?));
+            starts.nth(CONVINCING_MP3_FRAMES).is_some()
+        };
+        // Further in, the frames would be those of some other container.
+        if let Some(at) = (0..MAX_MP3_FRAME_BYTES).find(is_run) {
+            source.discard(at as u64)?;
+            return Ok(Some(Self::Mp3));
+        }
+        Ok(flac::starts_mid_stream(&start).then_some(Self::Flac))
+    }
+
     /// Skips the ID3 tags that taggers put before any format, and looks at what follows.
     pub fn detect(source: &mut Source) -> Result<Option<Self>> {
         let mut tagged = false;
@@ -44,4 +69,34 @@ impl Container {
             });
         }
     }
+}
+/// The length of the Layer III frame whose header is at this place, if one is.
+fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
+    const MPEG1_KBPS: [usize; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];
+    const MPEG2_KBPS: [usize; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
+    let &[0xff, kind, rates] = bytes.get(at..at + 3)? else { return None };
+    let (kbps, samples, divisor) = match kind & 0xfe {
+        0xfa => (MPEG1_KBPS, 1152, 1),
+        0xf2 => (MPEG2_KBPS, 576, 2),
+        0xe2 => (MPEG2_KBPS, 576, 4),
+        _ => return None,
+    };
+    let kbps = kbps.get(usize::from(rates >> 4).checked_sub(1)?)?;
+    let rate_hz = [44_100, 48_000, 32_000].get(usize::from(rates >> 2 & 3))? / divisor;
+    Some(samples * 125 * kbps / rate_hz + usize::from(rates >> 1 & 1))
+}
+
+/// Ends a file before an ID3v1 or APE tag, which would be taken for damaged audio.
+pub fn drop_trailing_tags(source: &mut Source) -> io::Result<()> {
+    let Some(mut end) = source.total_bytes() else { return Ok(()) };
+    if end > 128 && source.peek(end - 128, 3)? == b"TAG" {
+        end -= 128;
+    }
+    let footer = source.peek(end.saturating_sub(32), 32)?;
+    if footer.len() == 32 && footer.starts_with(b"APETAGEX") {
+        let header_bytes = if footer[23] & 0x80 == 0 { 0 } else { 32 };
+        end = end.saturating_sub(Little.unsigned(&footer[12..16]) + header_bytes);
+    }
+    source.truncate(end);
+    Ok(())
 }

@@ -46,4 +46,16 @@ pub enum Flaw {
     /// Frames are missing, and not only at the end, for all that is known.
     Incomplete,
     Unfinalised,
+    MixedChannels,
+}
+
+/// A format that comes in packets.
+pub trait Decoder: Send {
+    /// Fills `bytes`, which is empty, with the next packet's frames. There may be none.
+    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> anyhow::Result<Step>;
+}
+
+pub enum Step {
+    More,
+    End(Option<Flaw>),
 }

@@ -4,11 +4,14 @@ mod compressed;
 mod container;
 mod decode;
 mod encode;
+mod flac;
 mod info;
 pub mod output;
 mod reader;
 mod source;
 mod spec;
+#[cfg(test)]
+mod tests;
 mod wav;
 
 pub(crate) use container::Container;

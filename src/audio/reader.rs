@@ -1,9 +1,13 @@
 //! Any audio we read, known by its content, as a stream of stored frames.
 
 use super::compressed::Compressed;
+use super::container::{self, Container};
+use super::flac::FlacReader;
+use super::info::{Decoder, Step};
 use super::wav::{self, WavData};
-use super::{Container, Flaw, Info, Length, Source};
-use anyhow::{Context, Result, ensure};
+use super::{Flaw, Info, Length, Source};
+use anyhow::{Context, Result, anyhow, ensure};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub struct AudioReader {
     pub(crate) info: Info,
@@ -14,7 +18,56 @@ pub struct AudioReader {
 
 enum Stream {
     Wav(WavData),
-    Compressed(Box<Compressed>),
+    Coded(Coded),
+}
+
+/// Hands out a decoder's packets in pieces of any length.
+struct Coded {
+    decoder: Box<dyn Decoder>,
+    advice: String,
+    decoded: Vec<u8>,
+    used: usize,
+    step: Step,
+}
+
+impl Coded {
+    fn open(mut source: Source, container: Container, advice: &str) -> Result<(Self, Info)> {
+        let (decoder, info) = guarded(advice, || {
+            container::drop_trailing_tags(&mut source)?;
+            Ok(if container == Container::Flac {
+                FlacReader::new(source)
+                    .map(|(reader, info)| (Box::new(reader) as Box<dyn Decoder>, info))?
+            } else {
+                Compressed::new(source, container)
+                    .map(|(reader, info)| (Box::new(reader) as _, info))?
+            })
+        })?;
+        let coded =
+            Self { decoder, advice: advice.into(), decoded: Vec::new(), used: 0, step: Step::More };
+        Ok((coded, Info { spec: info.spec.checked()?, ..info }))
+    }
+
+    fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
+        let mut filled = 0;
+        while filled < bytes.len() && matches!(self.step, Step::More) {
+            let count = (self.decoded.len() - self.used).min(bytes.len() - filled);
+            bytes[filled..][..count].copy_from_slice(&self.decoded[self.used..][..count]);
+            (filled, self.used) = (filled + count, self.used + count);
+            if self.used == self.decoded.len() {
+                self.decoded.clear();
+                self.used = 0;
+                self.step = guarded(&self.advice, || self.decoder.decode_next(&mut self.decoded))?;
+            }
+        }
+        Ok(filled)
+    }
+}
+
+/// Adds the remedy to a failure. A decoder that panics on a damaged file is one more failure.
+fn guarded<R>(advice: &str, work: impl FnOnce() -> Result<R>) -> Result<R> {
+    let outcome =
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged")));
+    outcome.map_err(|cause| anyhow!("{cause:#}; {advice}"))
 }
 
 impl AudioReader {
@@ -29,8 +82,10 @@ impl AudioReader {
     }
 
     fn with_advice(mut source: Source, advice: &str) -> Result<Self> {
-        let container = Container::detect(&mut source)?.with_context(|| {
-            format!("it is not WAV, FLAC, MP3, Vorbis, AIFF, CAF or ALAC; if it is audio, {advice}")
+        let container = Container::search(&mut source)?.with_context(|| {
+            format!(
+                "it is not WAV, FLAC, MP3, AAC, Vorbis, AIFF, CAF or ALAC; if it is audio, {advice}"
+            )
         })?;
         // These may keep their index after the audio.
         if matches!(container, Container::Caf | Container::Mp4) {
@@ -44,8 +99,8 @@ impl AudioReader {
         let (info, stream) = match layout {
             Some(layout) => (layout.info, Stream::Wav(WavData::new(source, layout)?)),
             None => {
-                let compressed = Compressed::new(source, container, advice)?;
-                (compressed.info, Stream::Compressed(Box::new(compressed)))
+                let (coded, info) = Coded::open(source, container, advice)?;
+                (info, Stream::Coded(coded))
             }
         };
         ensure!(info.length != Length::Exact { frames: 0 }, NO_AUDIO);
@@ -75,7 +130,7 @@ impl AudioReader {
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let count = match &mut self.stream {
             Stream::Wav(data) => data.read(bytes).context("it cannot be read")?,
-            Stream::Compressed(compressed) => compressed.read(bytes)?,
+            Stream::Coded(coded) => coded.read(bytes)?,
         };
         let frames = count / self.frame_bytes();
         self.frames_read += frames as u64;
@@ -83,14 +138,19 @@ impl AudioReader {
         Ok(frames)
     }
 
-    /// Tells the user of any flaw in the file, once it has been read to its end.
-    pub(crate) fn report_flaws(&self, name: &str, non_finite_samples: u64) {
-        let flaw = match &self.stream {
+    /// What is wrong with the file, once it has been read to its end.
+    pub(crate) fn flaw(&self) -> Option<Flaw> {
+        match &self.stream {
             Stream::Wav(data) => data.flaw,
-            Stream::Compressed(compressed) => compressed.flaw,
-        };
+            Stream::Coded(Coded { step: Step::End(flaw), .. }) => *flaw,
+            Stream::Coded(_) => None,
+        }
+    }
+
+    /// Tells the user of that.
+    pub(crate) fn report_flaws(&self, name: &str, non_finite_samples: u64) {
         let frames = self.frames_read;
-        match flaw {
+        match self.flaw() {
             Some(Flaw::Truncated) => {
                 log::warn!("{name} is truncated; read the {frames} frames that it has")
             }
@@ -101,6 +161,14 @@ impl AudioReader {
             }
             Some(Flaw::Unfinalised) => log::warn!(
                 "{name} was never finalised, so its header has the wrong length; read all {frames} frames"
+            ),
+            Some(Flaw::MixedChannels) => log::warn!(
+                "{name} changes between mono and stereo; read all of it as {}",
+                if self.info.spec.channels == 1 {
+                    "mono, as a pipe cannot be looked through first"
+                } else {
+                    "stereo"
+                }
             ),
             None => {}
         }

@@ -48,13 +48,12 @@ fn compressed_input_is_known_by_content_and_decodes_as_in_ffmpeg() {
 #[ignore = "needs ffmpeg"]
 fn refusals_give_a_pipe_command_that_works() {
     let folder = setup();
-    folder.shell("ffmpeg -v error -i in.wav -c:a alac whole.m4a").succeeds();
     let cases = [
-        ("a b.m4a", "-i in.wav", 2),
+        ("a b.aac", "-i in.wav", 2),
+        ("six.m4a", "-i in.wav -ac 6", 6),
         ("a.opus", "-i in.wav", 2),
         ("six.ogg", "-i in.wav -ac 6", 6),
         ("seven.m4a", "-i in.wav -ac 7 -c:a alac", 7),
-        ("cut.m4a", "-ss 0.1 -i whole.m4a -c copy", 2),
     ];
     for (name, options, channels) in cases {
         let run = folder
@@ -179,5 +178,86 @@ fn strict_readers_take_what_we_write() {
         unmasked[40..44].fill(0);
         folder.write("wide.wav", unmasked);
         folder.shell("irfilter --ir unit.txt wide.wav out.wav; flac -sfw out.wav").succeeds();
+    }
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn aac_is_in_step_with_its_source_and_edit_lists_are_followed() {
+    let folder = setup();
+    let source = folder.read_wav("in.wav");
+    let script = "ff='ffmpeg -v error'; $ff -i in.wav -aac_pns 0 a.m4a; $ff -i a.m4a -c:a pcm_f32le theirs.wav
+        $ff -f lavfi -i color=s=16x16:d=1 -i in.wav -aac_pns 0 -c:v mpeg4 film.mp4
+        $ff -i in.wav -c:a alac whole.m4a; $ff -ss 0.1 -i whole.m4a -c copy cut.m4a";
+    folder.shell(script).succeeds();
+    let mut theirs = folder.read_wav("theirs.wav");
+    // FFmpeg leaves the last packet's padding in.
+    theirs.iter_mut().for_each(|channel| channel.truncate(60_001));
+    for name in ["a.m4a", "film.mp4"] {
+        assert_within(
+            &folder.filter(&format!("--ir unit.txt --format f32 {name}")),
+            &theirs,
+            -100.0,
+        );
+    }
+    assert_within(&theirs, &source, -20.0);
+
+    let part =
+        |frames: std::ops::Range<usize>| [0, 1].map(|side| source[side][frames.clone()].to_vec());
+    assert!(folder.filter("--ir unit.txt --no-dither cut.m4a") == part(4800..60_001));
+    let mut halved = folder.bytes("whole.m4a");
+    let entry = halved.windows(4).rposition(|name| name == b"elst").unwrap() + 12;
+    halved[entry..entry + 4].copy_from_slice(&500_u32.to_be_bytes());
+    folder.write("halved.m4a", halved);
+    assert!(folder.filter("--ir unit.txt --no-dither halved.m4a") == part(0..24_000));
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn joined_and_cut_streams_lose_no_sound() {
+    let folder = setup();
+    let script = "ff='ffmpeg -v error -i in.wav'; bare='-write_xing 0 -id3v2_version 0 -reservoir 0'
+        $ff a.ogg; $ff -ac 1 b.ogg; $ff -ar 32000 c.ogg; $ff $bare a.mp3; $ff $bare -ac 1 b.mp3
+        cat a.ogg a.ogg > aa.ogg; cat a.ogg c.ogg > ac.ogg; tail -c +101 a.mp3 > cut.mp3
+        for kind in ogg mp3; do cat a.$kind b.$kind > ab.$kind; cat b.$kind a.$kind > ba.$kind; done";
+    folder.shell(script).succeeds();
+    let read = |name: &str| folder.filter(&format!("--ir unit.txt --format f32 {name}"));
+    let joined = |a: &Channels, b: &Channels| {
+        [0, 1].map(|side| [&a[side % a.len()][..], &b[side % b.len()]].concat())
+    };
+    assert!(read("aa.ogg") == joined(&read("a.ogg"), &read("a.ogg")));
+    folder.run("--ir unit.txt ac.ogg out.wav").fails("rate changes at 1.25 s");
+    for kind in ["ogg", "mp3"] {
+        let (stereo, mono) = (read(&format!("a.{kind}")), read(&format!("b.{kind}")));
+        assert!(read(&format!("ab.{kind}")) == joined(&stereo, &mono), "{kind}");
+        assert!(read(&format!("ba.{kind}")) == joined(&mono, &stereo), "{kind}");
+        folder.run(&format!("--ir unit.txt ba.{kind} out.wav")).says("read all of it as stereo");
+        let piped = folder.pipe("--ir unit.txt - out.wav", folder.bytes(&format!("ba.{kind}")));
+        piped.succeeds().says("as mono");
+        assert_eq!(folder.read_wav("out.wav")[0].len(), mono[0].len() + stereo[0].len());
+    }
+    // The first frame is torn, and the second lacks its overlap.
+    let from = |sound: Channels, frame: usize| [0, 1].map(|side| sound[side][frame..].to_vec());
+    assert_within(&from(read("cut.mp3"), 2 * 1152), &from(read("a.mp3"), 3 * 1152), -100.0);
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn megabytes_of_cover_art_change_nothing() {
+    let folder = setup();
+    let script = "ff='ffmpeg -v error'
+        head -c 6750000 /dev/urandom | $ff -f rawvideo -pix_fmt rgb24 -s 1500x1500 -i - cover.png
+        for kind in mp3 m4a flac; do $ff -i in.wav a.$kind
+            $ff -i in.wav -i cover.png -map 0 -map 1 -c:v copy -disposition:v attached_pic b.$kind; done
+        (echo ';FFMETADATA1'; printf METADATA_BLOCK_PICTURE=; base64 -w0 cover.png) > tags
+        $ff -i in.wav a.ogg; $ff -i in.wav -i tags -map_metadata 1 b.ogg";
+    folder.shell(script).succeeds();
+    for kind in ["mp3", "m4a", "flac", "ogg"] {
+        let (plain, covered) =
+            (folder.filter(&format!("--ir unit.txt a.{kind}")), format!("b.{kind}"));
+        assert!(folder.bytes(&covered).len() > 6_000_000, "{kind}");
+        assert!(folder.filter(&format!("--ir unit.txt {covered}")) == plain, "{kind}");
+        folder.pipe("--ir unit.txt - out.wav", folder.bytes(&covered)).succeeds();
+        assert!(folder.read_wav("out.wav") == plain, "{kind}");
     }
 }

@@ -53,7 +53,7 @@ impl OnExisting {
 
 fn is_foreign_audio(path: &Path) -> Result<bool> {
     let mut source = Source::open(&Place::Path(path.into()))?;
-    Ok(match Container::detect(&mut source)? {
+    Ok(match Container::search(&mut source)? {
         Some(Container::Wav) => !wav::is_ours(&mut source)?,
         Some(_) => true,
         None => {

@@ -1,10 +1,10 @@
 //! WAV as tools write it, built byte by byte; and what we write, read back.
 
 use super::{Seeking, WavWriter};
-use crate::audio::{AudioReader, Encoder, SampleFormat, Source, Spec, decode};
+use crate::audio::tests::{Whole, read_all, sources};
+use crate::audio::{AudioReader, Encoder, SampleFormat, Source, Spec};
 use crate::reference::seeded;
 use crate::simd::Planar;
-use anyhow::Result;
 use proptest::prelude::*;
 use proptest::sample::select;
 use std::io::{self, Cursor, Read};
@@ -12,30 +12,10 @@ use std::io::{self, Cursor, Read};
 /// Stereo frames that 8 bits hold exactly.
 const SAMPLES: [f64; 6] = [0.5, -0.5, 0.25, -1.0, 0.0, 0.7421875];
 
-fn read_all(source: Source) -> Result<(Spec, Vec<f64>)> {
-    let mut reader = AudioReader::new(source, "test.wav")?;
-    let (info, frame_bytes) = (reader.info, reader.frame_bytes());
-    let (mut bytes, mut planar, mut samples) =
-        (vec![0; 100 * frame_bytes], Planar::zeroed(info.spec.channels, 100), Vec::new());
-    loop {
-        let frames = reader.read(&mut bytes)?;
-        decode(info.encoding, &bytes[..frames * frame_bytes], &mut planar);
-        samples
-            .extend((0..frames).flat_map(|frame| planar.rows().map(move |row: &[f64]| row[frame])));
-        if frames < 100 {
-            return Ok((info.spec, samples));
-        }
-    }
-}
-
-fn sources(bytes: &[u8]) -> [Source; 2] {
-    [Source::memory(bytes.to_vec()), Source::pipe(Cursor::new(bytes.to_vec()))]
-}
-
 #[track_caller]
 fn assert_reads(bytes: &[u8], expected: &[f64]) {
     for source in sources(bytes) {
-        assert_eq!(read_all(source).unwrap().1, expected);
+        assert_eq!(read_all(source).unwrap().samples, expected);
     }
 }
 
@@ -109,7 +89,7 @@ fn every_depth_and_encoding_gives_the_same_samples() {
 fn an_extensible_header_keeps_its_speakers() {
     let body =
         [format_body(0xfffe, 4, 32), vec![22, 0, 24, 0, 0, 6, 0, 0, 1, 0], vec![0; 14]].concat();
-    let (spec, samples) =
+    let Whole { spec, samples, .. } =
         read_all(Source::memory(riff(&[chunk(b"fmt ", &body), chunk(b"data", &integers(4))])))
             .unwrap();
     assert_eq!((spec.speaker_mask, &samples[..]), (Some(0x600), &SAMPLES[..]));
@@ -296,7 +276,8 @@ proptest! {
         let seeking = if seekable { Seeking::Possible } else { Seeking::Impossible };
         let file = written(format, spec, &samples, seeking, length_known.then_some(frames as u64));
         for source in sources(&file) {
-            prop_assert_eq!(read_all(source).unwrap(), (Spec { speaker_mask: read_mask, ..spec }, samples.clone()));
+            let read = read_all(source).unwrap();
+            prop_assert_eq!((read.spec, read.samples), (Spec { speaker_mask: read_mask, ..spec }, samples.clone()));
         }
         if format != SampleFormat::F64 && (seekable || length_known) {
             let reader = hound::WavReader::new(&file[..]).unwrap();
@@ -325,7 +306,7 @@ proptest! {
         file.truncate(len);
         for source in sources(&file) {
             match read_all(source) {
-                Ok((_, samples)) => prop_assert!(samples.len() <= 2 * file.len() && samples.iter().all(|sample| sample.is_finite())),
+                Ok(Whole { samples, .. }) => prop_assert!(samples.len() <= 2 * file.len() && samples.iter().all(|sample| sample.is_finite())),
                 Err(error) => prop_assert!(format!("{error:#}").contains("; "), "no remedy in: {error:#}"),
             }
         }

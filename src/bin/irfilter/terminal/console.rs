@@ -34,10 +34,11 @@ pub fn install(level: LevelFilter) {
     if log::set_logger(&Logger).is_ok() {
         log::set_max_level(level);
     }
-    // The decoder's panics are caught, and reported as a damaged file.
+    // The decoders' panics are caught, and reported as a damaged file.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|location| location.file().contains("symphonia")) {
+        let file = panic.location().map_or("", |location| location.file());
+        if !["symphonia", "flac-codec"].iter().any(|decoder| file.contains(decoder)) {
             #[cfg(all(feature = "live", unix))]
             if let Ok(mut console) = CONSOLE.try_lock() {
                 console.unmute();

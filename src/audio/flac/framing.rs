@@ -1,0 +1,165 @@
+//! Cutting a stream into frames, without decoding them.
+//!
+//! A frame does not state its length. It ends where its checksum comes out right and the next one's
+//! header follows. Where that is not found, decoding the frame gives its end.
+
+use super::frame::decode_first;
+use super::header::{Format, SIGNATURE};
+use crate::audio::{Flaw, Source};
+use anyhow::{Result, bail};
+use flac_codec::metadata::{Streaminfo, read_info};
+use flac_codec::stream::FrameHeader;
+use memchr::memmem;
+use std::io::{self, Read};
+use symphonia::core::checksum::Crc16Ansi;
+use symphonia::core::io::Monitor;
+
+/// The format's own limit.
+const MAX_FRAME_BYTES: usize = 1 << 24;
+const MAX_HEADER_BYTES: usize = 16;
+/// How far into a stream with no header its first frame is looked for.
+pub const SEARCHED_BYTES: usize = 1 << 18;
+const READ_BYTES: usize = 1 << 16;
+
+pub struct Frames {
+    source: Source,
+    format: Format,
+    stream_info: Streaminfo,
+    buffer: Vec<u8>,
+    used: usize,
+    previous: Option<FrameHeader>,
+    /// The audio frames handed out so far.
+    pub position: u64,
+    pub flaw: Option<Flaw>,
+}
+
+/// The first whole frame in `bytes`, and its format. Without one that is `known`, only a frame that
+/// states its own is found.
+pub fn find_frame(bytes: &[u8], known: Option<Format>) -> Option<(usize, Format)> {
+    memchr::memchr_iter(0xff, bytes).find_map(|start| {
+        bytes.get(start + 1).filter(|&second| second >> 1 == 0x7c)?;
+        let stated = FrameHeader::read_subset(&mut &bytes[start..]).ok();
+        let format = stated.as_ref().map(Format::from).or(known)?;
+        decode_first(format, &mut &bytes[start..]).ok().map(|_| (start, format))
+    })
+}
+
+/// Whether two frames follow each other with nothing between, as in no container but Matroska.
+pub fn starts_mid_stream(bytes: &[u8]) -> bool {
+    find_frame(bytes, None).is_some_and(|(start, format)| {
+        let mut rest = &bytes[start..];
+        let is_matroska = bytes.starts_with(b"\x1a\x45\xdf\xa3");
+        decode_first(format, &mut rest).is_ok()
+            && !is_matroska
+            && (rest.is_empty() || FrameHeader::read_subset(&mut rest).is_ok())
+    })
+}
+
+impl Frames {
+    pub fn new(source: Source, format: Format) -> Result<Self> {
+        let stream_info = read_info(&format.open_header()[..])?;
+        let (buffer, previous) = (Vec::new(), None);
+        Ok(Self { source, format, stream_info, buffer, used: 0, previous, position: 0, flaw: None })
+    }
+
+    pub fn next(&mut self) -> Result<Option<&[u8]>> {
+        if self.used >= READ_BYTES {
+            self.buffer.drain(..std::mem::take(&mut self.used));
+        }
+        let header = match self.header_at(0)? {
+            Some(header) if self.previous.is_none() || self.gap_before(&header) <= 0 => header,
+            _ => return self.past_damage(),
+        };
+        if self.previous.is_none() && header.frame_number.0 > 0 {
+            self.flaw = Some(Flaw::Incomplete);
+        }
+        let (frames, earlier) = (u16::from(header.block_size), self.previous.replace(header));
+        let Some(bytes) = self.length()? else {
+            self.previous = earlier;
+            self.flaw = self.flaw.or(Some(Flaw::Truncated));
+            return self.past_damage();
+        };
+        self.position += u64::from(frames);
+        self.used += bytes;
+        Ok(Some(&self.buffer[self.used - bytes..self.used]))
+    }
+
+    /// Reads until `bytes` are ahead, and says whether there were so many.
+    fn look_ahead(&mut self, bytes: usize) -> io::Result<bool> {
+        while self.buffer.len() < self.used + bytes {
+            let len = self.buffer.len();
+            self.buffer.resize(len + READ_BYTES, 0);
+            let read = self.source.read(&mut self.buffer[len..]);
+            self.buffer.truncate(len + *read.as_ref().unwrap_or(&0));
+            match read {
+                Ok(0) => return Ok(false),
+                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(true)
+    }
+
+    fn header_at(&mut self, offset: usize) -> io::Result<Option<FrameHeader>> {
+        self.look_ahead(offset + MAX_HEADER_BYTES)?;
+        Ok(FrameHeader::read(&mut &self.buffer[self.used + offset..], &self.stream_info).ok())
+    }
+
+    /// How far this frame's number is past the one that is due. Numbers count frames or samples,
+    /// and old encoders do not say which.
+    fn gap_before(&self, header: &FrameHeader) -> i64 {
+        let Some(previous) = &self.previous else { return 0 };
+        match header.frame_number.0 as i64 - previous.frame_number.0 as i64 {
+            step if step == u16::from(previous.block_size).into() => 0,
+            step => step - 1,
+        }
+    }
+
+    /// Of the frame ahead, if it is whole.
+    fn length(&mut self) -> io::Result<Option<usize>> {
+        let sync = [0xff, self.buffer[self.used + 1]];
+        let (mut checksum, mut summed, mut searched) = (Crc16Ansi::new(0), 0, 2);
+        while searched < MAX_FRAME_BYTES && self.look_ahead(searched + sync.len())? {
+            let ahead = &self.buffer[self.used..];
+            let Some(end) = memmem::find(&ahead[searched..], &sync).map(|at| searched + at) else {
+                searched = ahead.len() - 1;
+                continue;
+            };
+            checksum.process_buf_bytes(&ahead[summed..end]);
+            (summed, searched) = (end, end + 1);
+            if checksum.crc() == 0 {
+                if self.header_at(end)?.is_some_and(|next| self.gap_before(&next) == 0) {
+                    return Ok(Some(end));
+                }
+                break;
+            }
+        }
+        self.look_ahead(MAX_FRAME_BYTES)?;
+        let mut rest = &self.buffer[self.used..];
+        Ok(decode_first(self.format, &mut rest)
+            .ok()
+            .map(|_| self.buffer.len() - self.used - rest.len()))
+    }
+
+    /// What is ahead is not the next frame. With no frame after it, it is a tag or a torn end.
+    fn past_damage(&mut self) -> Result<Option<&[u8]>> {
+        self.look_ahead(MAX_FRAME_BYTES)?;
+        let ahead = &self.buffer[self.used..];
+        let Some((start, format)) = find_frame(ahead, Some(self.format)) else { return Ok(None) };
+        let seconds = self.position as f64 / f64::from(self.format.rate_hz);
+        if format != self.format {
+            let what = match format {
+                _ if format.rate_hz != self.format.rate_hz => "rate",
+                _ if format.channels != self.format.channels => "number of channels",
+                _ => "depth",
+            };
+            bail!("its {what} changes at {seconds:.2} s");
+        } else if self.previous.is_none() && start > 0 {
+            (self.used, self.flaw) = (self.used + start, None);
+            return self.next();
+        } else if memmem::find(&ahead[..start], SIGNATURE).is_some() {
+            bail!("a second stream follows the first at {seconds:.2} s");
+        }
+        bail!("it is damaged at {seconds:.2} s")
+    }
+}
