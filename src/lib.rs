@@ -48,6 +48,8 @@ mod reference;
 #[allow(missing_docs)]
 mod render;
 mod simd;
+#[cfg(feature = "cli")]
+mod text;
 
 pub use convolve::{BufferError, Convolver, Method, Options, Routing, SetupError, convolve};
 pub use fft::Dft;

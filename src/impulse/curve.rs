@@ -1,7 +1,8 @@
 //! The magnitude curves that a filter can be designed to follow.
 
-use super::text;
+use super::points::{Point, parse_points};
 use crate::audio::{Place, Source, from_db};
+use crate::text::charset;
 use anyhow::{Context, Result, ensure};
 use std::f64::consts::PI;
 
@@ -29,17 +30,17 @@ pub enum Curve {
 
 /// Gains at rising frequencies, joined by straight lines on a logarithmic frequency axis.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Points(Vec<text::Point>);
+pub struct Points(Vec<Point>);
 
 impl Points {
     pub fn load(place: &Place) -> Result<Self> {
         let bytes = Source::open(place)
-            .and_then(|source| text::read(source, "it is not text; give rows of Hz and dB"));
+            .and_then(|source| charset::read(source, "it is not text; give rows of Hz and dB"));
         bytes.and_then(|bytes| Self::parse(&bytes)).with_context(|| place.input_name())
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        text::parse_points(bytes).map(Self)
+        parse_points(bytes).map(Self)
     }
 
     fn gain_db(&self, hz: f64) -> f64 {

@@ -1,10 +1,11 @@
 //! Impulse responses from audio files, raw taps and text.
 
 use super::response::check_size;
-use super::{ImpulseResponse, text};
+use super::{ImpulseResponse, parse_taps};
 use crate::audio::{AudioReader, Container, Encoding, Length, Place, SampleFormat, Source, decode};
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::simd::Planar;
+use crate::text::charset;
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 
@@ -70,7 +71,7 @@ impl IrFiles {
                 }
                 load_audio(AudioReader::for_impulse(source, name)?, name)
             }
-            (None, None) => text::parse_taps(&text::read(source, NOT_TAPS)?, name),
+            (None, None) => parse_taps(&charset::read(source, NOT_TAPS)?, name),
         }
     }
 }

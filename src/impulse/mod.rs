@@ -4,10 +4,11 @@ mod analyse;
 mod curve;
 mod design;
 mod load;
+mod points;
 mod recipe;
 mod resample;
 mod response;
-mod text;
+mod taps;
 
 pub use analyse::Spectrum;
 pub use curve::{Curve, Points};
@@ -16,4 +17,4 @@ pub use load::IrFiles;
 pub(crate) use recipe::Prepared;
 pub use recipe::{IrSource, Normalize, Recipe};
 pub use response::ImpulseResponse;
-pub use text::parse_taps;
+pub use taps::parse_taps;

@@ -1,14 +1,18 @@
 //! What a table of numbers means as an impulse response.
 
-use super::axis::{self, FirstColumn};
-use super::charset;
-use super::line::{Line, excerpt, lines, number};
-use super::table::{NoTable, Table};
+mod axis;
+#[cfg(test)]
+mod tests;
+
 use crate::audio::check_rate;
 use crate::convolve::{MAX_CHANNELS, MAX_FILTER_FRAMES};
 use crate::impulse::ImpulseResponse;
 use crate::impulse::response::check_size;
+use crate::text::charset;
+use crate::text::line::{Line, excerpt, lines, number};
+use crate::text::table::{NoTable, Table};
 use anyhow::{Error, Result, anyhow, bail, ensure};
+use axis::FirstColumn;
 
 pub fn parse_taps(bytes: &[u8], name: &str) -> Result<ImpulseResponse> {
     let text = charset::decode(bytes);

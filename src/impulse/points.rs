@@ -1,8 +1,8 @@
 //! A curve as text: rows of hertz and decibels, or AutoEq's `GraphicEQ:` line.
 
-use super::charset;
-use super::line::{Line, excerpt, lines};
-use super::table::{NoTable, Table, finite_number};
+use crate::text::charset;
+use crate::text::line::{Line, excerpt, lines};
+use crate::text::table::{NoTable, Table, finite_number};
 use anyhow::{Result, bail, ensure};
 
 const MAX_GAIN_DB: f64 = 200.0;

@@ -1,6 +1,7 @@
 //! One filter, saved in many ways; and text that is no filter.
 
-use super::{parse_points, parse_taps};
+use super::parse_taps;
+use crate::impulse::points::parse_points;
 use crate::reference::seeded;
 use proptest::prelude::*;
 use proptest::sample::select;
