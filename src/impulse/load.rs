@@ -1,6 +1,7 @@
 //! Impulse responses from audio files, raw taps and text.
 
 use super::response::check_size;
+use super::taps::npy;
 use super::{ImpulseResponse, parse_taps};
 use crate::audio::{AudioReader, Container, Encoding, Length, Place, SampleFormat, Source, decode};
 use crate::convolve::MAX_FILTER_FRAMES;
@@ -63,6 +64,9 @@ impl IrFiles {
             "there is no such file; for the built-in filter, use --preset bass-boost"
         );
         let mut source = Source::open(place)?;
+        if source.peek(0, npy::SIGNATURE.len()).is_ok_and(|start| start == npy::SIGNATURE) {
+            return npy::read(source);
+        }
         match (Container::detect(&mut source)?, raw_format) {
             (None | Some(Container::Mp3), Some(format)) => load_raw(source, format),
             (Some(_), _) => {

@@ -2,7 +2,7 @@
 
 use crate::text::charset;
 use crate::text::line::{Line, excerpt, lines};
-use crate::text::table::{NoTable, Table, finite_number};
+use crate::text::table::{Table, finite_number};
 use anyhow::{Result, bail, ensure};
 
 const MAX_GAIN_DB: f64 = 200.0;
@@ -72,11 +72,7 @@ fn graphic_eq(line: Line<'_>, list: &str, text: &str) -> Result<Vec<Point>> {
 }
 
 fn rows(text: &str) -> Result<Vec<Point>> {
-    let table = match Table::new(text) {
-        Ok(table) => table,
-        Err(NoTable::NoNumbers(_)) => return Ok(Vec::new()),
-        Err(NoTable::Unclear(error)) => return Err(error),
-    };
+    let Some(table) = Table::find(text)? else { return Ok(Vec::new()) };
     table.check_empty_cells(false)?;
     let width = table.cells(table.first_row).count();
     let points =

@@ -23,6 +23,16 @@ impl ImpulseResponse {
         self.channels[0].len()
     }
 
+    /// By a factor from this line of a text.
+    pub(super) fn scale(&mut self, factor: f64, line: usize) -> Result<()> {
+        self.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);
+        ensure!(
+            factor != 0.0 && self.channels.iter().flatten().all(|tap| tap.is_finite()),
+            "line {line}: the taps cannot be scaled by {factor}; export the file again"
+        );
+        Ok(())
+    }
+
     /// As a WAV file of 32-bit floats.
     pub fn to_wav(&self, rate_hz: u32) -> Result<Vec<u8>> {
         let spec = hound::WavSpec {

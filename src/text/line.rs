@@ -23,14 +23,19 @@ fn is_gap(c: char) -> bool {
 }
 
 impl<'a> Line<'a> {
-    /// The line without its comment, and without the `name =` before a list.
+    /// A part of this line, under the same number.
+    pub fn with(self, text: &'a str) -> Self {
+        Self { text, ..self }
+    }
+
+    /// The line without its comment.
     pub fn content(self) -> &'a str {
         let text = self.text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
         let worded = |rest: &str| {
             rest.trim_start().starts_with(char::is_alphabetic)
                 && !rest.trim().eq_ignore_ascii_case("nan")
         };
-        if text.starts_with(['%', '*', '!']) || text.strip_prefix(';').is_some_and(worded) {
+        if text.starts_with(['%', '*', '!', '`']) || text.strip_prefix(';').is_some_and(worded) {
             return "";
         }
         let starts_comment = |&(at, c): &(usize, char)| match c {
@@ -46,12 +51,7 @@ impl<'a> Line<'a> {
             '%' => text[..at].ends_with(char::is_whitespace) && worded(&text[at + 1..]),
             _ => false,
         };
-        let text =
-            &text[..text.char_indices().find(starts_comment).map_or(text.len(), |(at, _)| at)];
-        match text.split_once('=') {
-            Some((_, list)) if list.trim_start().starts_with(['[', '{']) => list,
-            _ => text,
-        }
+        &text[..text.char_indices().find(starts_comment).map_or(text.len(), |(at, _)| at)]
     }
 
     /// The cells, or runs of them where commas turn out to part cells.
@@ -60,6 +60,11 @@ impl<'a> Line<'a> {
             .split(is_gap)
             .map(|chunk| chunk.trim_matches(','))
             .filter(|chunk| !chunk.is_empty())
+    }
+
+    /// The cells, if every comma parts them.
+    pub fn words(self) -> impl Iterator<Item = &'a str> {
+        self.chunks().flat_map(|chunk| chunk.split(',')).filter(|cell| !cell.is_empty())
     }
 
     /// The places, from 0, of the empty cells before the last filled one.
@@ -81,17 +86,11 @@ impl<'a> Line<'a> {
 
     /// Whether this is numbers, even mistyped ones, and so cannot be skipped as a title.
     pub fn is_data(self) -> bool {
-        let cells =
-            || self.chunks().flat_map(|chunk| chunk.split(',')).filter(|cell| !cell.is_empty());
+        let cells = || self.words();
         let has_columns = self.content().contains([',', ';', '\t']);
         // A dash beside a column's number stands for another. Elsewhere it may be a unit.
         let dash_is_missing = has_columns && cells().any(|cell| number(cell).is_some());
-        let numeric = |cell: &&str| {
-            number(cell).is_some()
-                || is_mistyped(cell)
-                || is_missing(cell)
-                || *cell == "-" && dash_is_missing
-        };
+        let numeric = |cell: &&str| is_numeric(cell) || *cell == "-" && dash_is_missing;
         let (count, numbers) = (cells().count(), cells().filter(numeric).count());
         let fractions = cells().filter(numeric).filter(|cell| cell.contains('.')).count();
         match cells().next().filter(numeric) {
@@ -117,6 +116,11 @@ pub fn number(cell: &str) -> Option<f64> {
     })
 }
 
+/// Whether a cell is a number, or is meant for one.
+pub fn is_numeric(cell: &str) -> bool {
+    number(cell).is_some() || is_mistyped(cell) || is_missing(cell)
+}
+
 /// A fraction but for a stray character or two, such as `O.5` or `(0.5)`.
 fn is_mistyped(cell: &str) -> bool {
     let strays = cell.chars().filter(|c| !c.is_ascii_digit() && !"+-.".contains(*c));
@@ -139,4 +143,9 @@ pub fn excerpt(text: &str) -> Cow<'_, str> {
         Some((end, _)) => format!("{}…", &text.trim()[..end]).into(),
         None => text.trim().into(),
     }
+}
+
+/// Where `part`, which was cut from `whole`, starts in it.
+pub fn offset_in(whole: &str, part: &str) -> usize {
+    part.as_ptr() as usize - whole.as_ptr() as usize
 }

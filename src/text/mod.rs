@@ -6,3 +6,4 @@ pub mod charset;
 mod commas;
 pub mod line;
 pub mod table;
+pub mod units;

@@ -1,60 +1,61 @@
-//! Text to rows of finite numbers, under a heading.
+//! Text to rows of finite numbers.
 
 use super::commas::{self, Commas};
-use super::line::{Line, excerpt, lines, number};
+use super::line::{Line, excerpt, is_numeric, lines, number, offset_in};
 use anyhow::{Result, anyhow, bail};
 
-/// A heading is looked through this far for the mark that ends it.
-const MAX_HEADING_LINES: usize = 100;
-
 pub struct Table<'a> {
-    text: &'a str,
+    /// Each may hold many lines, which keeps a long table small.
+    spans: Vec<Line<'a>>,
     pub first_row: Line<'a>,
     commas: Commas,
-}
-
-/// Why a text has no table.
-pub enum NoTable<'a> {
-    NoNumbers(Option<Line<'a>>),
-    Unclear(anyhow::Error),
+    /// What stands before a last column of words, which is left out.
+    before_notes: Option<char>,
 }
 
 impl<'a> Table<'a> {
-    pub fn new(text: &'a str) -> Result<Self, NoTable<'a>> {
-        // REW's heading has numbers of its own, and ends with this mark.
-        let is_mark = |line: &Line<'_>| line.text.trim().eq_ignore_ascii_case("* data start");
-        let heading_lines =
-            lines(text).take(MAX_HEADING_LINES).find(is_mark).map_or(0, |mark| mark.number);
-        let mut candidates =
-            lines(text).skip(heading_lines).filter(|line| !is_pandas_heading(*line));
-        let first_row = candidates
-            .find(|line| line.is_data())
-            .ok_or_else(|| NoTable::NoNumbers(lines(text).find(|line| !line.is_blank())))?;
-        let mut table = Self { text, first_row, commas: Commas::Separate };
-        table.commas = commas::decide(
-            table.body().filter(|line| line.text.contains([',', '.']) || !line.is_blank()),
-            table.column_names(),
-        )
-        .map_err(NoTable::Unclear)?;
+    /// Everything from the first row of numbers on. `None` if there is no such row.
+    pub fn find(text: &'a str) -> Result<Option<Self>> {
+        let Some(first) = lines(text).find(|line| line.is_data()) else { return Ok(None) };
+        let above = lines(text).take(first.number - 1);
+        let names = above.filter(|line| line.text.contains(char::is_alphabetic)).last();
+        Self::new(vec![first.with(&text[offset_in(text, first.text)..])], names).map(Some)
+    }
+
+    /// `spans` are not empty. `column_names` is the line above them.
+    pub fn new(spans: Vec<Line<'a>>, column_names: Option<Line<'_>>) -> Result<Self> {
+        let mut table = Self::parted_by_commas(spans);
+        let is_note = |cell: &str| !table.first_row.with(cell).words().any(is_numeric);
+        table.before_notes = [';', '\t', ','].into_iter().find(|&separator| {
+            let count = column_names.map_or(0, |names| names.text.matches(separator).count());
+            let has_note = |row: Line<'_>| {
+                row.text.splitn(count + 1, separator).nth(count).is_some_and(is_note)
+            };
+            count > 0
+                && table.rows().all(has_note)
+                && table.rows().all(|row| row.text.matches(separator).count() == count)
+        });
+        let first_row = table.rows().next();
+        table.first_row = first_row.unwrap_or(table.first_row);
+        table.commas = commas::decide(table.rows(), column_names)?;
         Ok(table)
     }
 
-    /// The titles and comments above the numbers.
-    pub fn heading(&self) -> impl Iterator<Item = Line<'a>> + use<'a> {
-        lines(self.text).take(self.first_row.number - 1)
+    /// For text that cannot have decimal commas.
+    pub fn parted_by_commas(spans: Vec<Line<'a>>) -> Self {
+        let first_row = spans[0].with(lines(spans[0].text).next().map_or("", |line| line.text));
+        Self { spans, first_row, commas: Commas::Separate, before_notes: None }
     }
 
-    pub fn column_names(&self) -> Option<Line<'a>> {
-        self.heading().filter(|line| line.text.contains(char::is_alphabetic)).last()
-    }
-
-    /// Every line from the first row on.
-    pub fn body(&self) -> impl Iterator<Item = Line<'a>> + use<'a> {
-        lines(self.text).skip(self.first_row.number - 1)
-    }
-
-    pub fn rows(&self) -> impl Iterator<Item = Line<'a>> + use<'a> {
-        self.body().filter(|line| !line.is_blank())
+    pub fn rows(&self) -> impl Iterator<Item = Line<'a>> {
+        let all = self.spans.iter().flat_map(|&span| {
+            lines(span.text).map(move |line| Line { number: span.number + line.number - 1, ..line })
+        });
+        all.filter(|line| !line.is_blank()).map(|line| {
+            self.before_notes
+                .and_then(|mark| line.text.rsplit_once(mark))
+                .map_or(line, |(row, _)| line.with(row))
+        })
     }
 
     pub fn cells(&self, line: Line<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
@@ -69,7 +70,7 @@ impl<'a> Table<'a> {
     pub fn check_empty_cells(&self, one_list: bool) -> Result<()> {
         let separators: &[char] =
             if self.commas == Commas::Separate { &[',', ';'] } else { &[';'] };
-        if !self.text.contains(separators) {
+        if !self.spans.iter().any(|span| span.text.contains(separators)) {
             return Ok(());
         }
         let empty_columns: Vec<_> = self.first_row.empty_cells(separators).collect();
@@ -106,12 +107,4 @@ pub fn finite_number(cell: &str, line: Line<'_>) -> Result<f64> {
             "line {at}: \"{shown}\" is not a number; correct it, or put # before a comment"
         )),
     }
-}
-
-/// pandas names unnamed columns `,0,1` above its index.
-fn is_pandas_heading(line: Line<'_>) -> bool {
-    line.number == 1
-        && line.text.strip_prefix(',').is_some_and(|names| {
-            names.split(',').zip(0..).all(|(name, index)| name.parse() == Ok(index))
-        })
 }

@@ -110,7 +110,7 @@ impl Frames {
     fn gap_before(&self, header: &FrameHeader) -> i64 {
         let Some(previous) = &self.previous else { return 0 };
         match header.frame_number.0 as i64 - previous.frame_number.0 as i64 {
-            step if step == u16::from(previous.block_size).into() => 0,
+            step if step == i64::from(u16::from(previous.block_size)) => 0,
             step => step - 1,
         }
     }

@@ -74,7 +74,9 @@ impl<'a> Walker<'a> {
         {
             self.riff_end = u64::from_le_bytes(*riff).saturating_add(8);
             self.long_data_bytes = Some(u64::from_le_bytes(*data));
-        } else if &chunk.id == b"data" && (chunk.bytes == UNKNOWN_SIZE.into() || chunk.bytes == 0) {
+        } else if &chunk.id == b"data"
+            && (chunk.bytes == u64::from(UNKNOWN_SIZE) || chunk.bytes == 0)
+        {
             chunk.bytes = self.long_data_bytes.unwrap_or(chunk.bytes);
         }
         self.previous = Some(chunk);

@@ -66,6 +66,90 @@ fn any_layout_of_one_filter_gives_the_same_taps() {
 }
 
 #[test]
+fn source_code_and_console_output_give_the_same_taps() {
+    let layouts = [
+        "taps: 0.75\n-0.375\n0\n0.00002\n1.5",
+        "; five taps\nRadix = 10;\nCoefficient_Width = 18;\nCoefData = 0.75,\n-0.375,\n0,\n0.00002,\n1.5;",
+        "h = [0.75, -0.375, ...\n 0, 2e-5, ...\n 1.5];",
+        "h = [0.75; -0.375; 0; 2e-5; 1.5]';",
+        ">> h\nh =\n\n   1.0e-02 *\n\n  75.0000\n -37.5000\n 0\n 0.0020\n 150.0000\n",
+        "h =\n  Columns 1 through 2\n 0.75 -0.375\n  Columns 3 and 4:\n 0 2e-5\n Column 5\n 1.5",
+        "h[0] = 0.75;\nh[1] = -0.375;\nh[2] = 0;\nh[4] = 1.5;\nh[3] = 2e-5;",
+        "h(1) = 0.75; h(2) = -0.375; h(3) = 0; h(4) = 2e-5; h(5) = 1.5;",
+        "N = 5\nb0=0,75\nb1=-0,375\nb2=0\nb3=0,00002\nb4=1,5",
+        "0: 0.75\n1: -0.375\n2: 0\n3: 2e-5\n4: 1.5",
+        "h[0] 0.75\nh[1] -0.375\nh[2] 0\nh[3] 2e-5\nh[4] 1.5",
+        "array([ 7.5e-01, -3.75e-01,  0.0e+00,\n   2.0e-05,  1.5e+00], dtype=float32)",
+        "0.75, -0.375,\n0, 2e-5,\n1.5,",
+        "/* five\n 0.1 taps */\nconst int n = 5;\nfloat h[5] = {\n /* 0 */ 0.75, -0.375,\n /* 2 */ 0, 2e-5, 1.5,\n};",
+        "const H: [f32; 5] = [0.75, -0.375, 0.0, 2e-5, 1.5];",
+        "> h\n[1]  0.75000 -0.37500\n[3]  0.00000  0.00002\n[5]  1.50000",
+        "h <- c(0.75, -0.375, 0,\n 2e-5, 1.5)",
+        "b = [0.75 -0.375 0 2e-5 1.5]\na = [1]",
+        "{\"name\": \"a [1, 2]\", \"id\": 7,\n \"taps\": [0.75, -0.375, 0, 2e-5, 1.5], \"length\": 5}",
+        "[filter]\ntaps = 5\ncoefficients = 0.75, -0.375, 0, 2e-5, 1.5\nname = left",
+        "Taps: 5\n0.75\n-0.375\n0\n0.00002\n1.5",
+        "5\n0.75 -0.375 0\n0.00002 1.5",
+        "0\n0.75\n-0.375\n0.0\n2e-05\n1.5",
+        "0    0.75\n1   -0.375\n2    0.0\n3    0.00002\n4    1.5\ndtype: float64",
+    ];
+    for text in layouts {
+        assert_eq!(channels(text), [TAPS], "{text}");
+    }
+}
+
+#[test]
+fn a_rate_is_read_where_it_is_named_as_one() {
+    let headings = [
+        ("# Sample rate: 48000 Hz", Some(48_000)),
+        ("% 5 taps, fs=44.1 kHz, cutoff 2000 Hz", Some(44_100)),
+        ("/*\nsampling frequency: 96,000 Hz\n*/", Some(96_000)),
+        ("sampleRate = 8000", Some(8000)),
+        ("# low-pass at 8000 Hz", None),
+        ("# fs = 2", None),
+    ];
+    for (heading, rate_hz) in headings {
+        let response = parse_taps(format!("{heading}\n{CLEAN}").as_bytes(), "test").unwrap();
+        assert_eq!(
+            (response.rate_hz, response.channels),
+            (rate_hz, vec![TAPS.to_vec()]),
+            "{heading}"
+        );
+    }
+}
+
+#[test]
+fn npy_files_are_read_in_either_order() {
+    let read = |kind: &str, fortran: &str, shape: &str, data: &[u8]| {
+        let header =
+            format!("{{'descr': '{kind}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
+        let file =
+            [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), data].concat();
+        super::npy::read(&file[..]).map(|response| response.channels)
+    };
+    let values = [1.0_f32, 2.0, 3.0, 4.0, 5.0, 6.0].map(f32::to_be_bytes);
+    let (in_turn, in_a_row) =
+        ([[1.0, 3.0, 5.0], [2.0, 4.0, 6.0]], [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]);
+    assert_eq!(
+        read("<f8", "False", "(5,)", TAPS.map(f64::to_le_bytes).as_flattened()).unwrap(),
+        [TAPS]
+    );
+    assert_eq!(read(">f4", "False", "(3, 2)", values.as_flattened()).unwrap(), in_turn);
+    assert_eq!(read(">f4", "False", "(2, 3)", values.as_flattened()).unwrap(), in_a_row);
+    assert_eq!(read(">f4", "True", "(3, 2)", values.as_flattened()).unwrap(), in_a_row);
+    for (kind, shape, cause) in
+        [("<c8", "(3,)", "type"), ("<f4", "(7,)", "damaged"), ("<f4", "(1, 2, 3)", "shape")]
+    {
+        assert!(
+            read(kind, "False", shape, values.as_flattened())
+                .unwrap_err()
+                .to_string()
+                .contains(cause)
+        );
+    }
+}
+
+#[test]
 fn even_columns_are_channels() {
     let layouts = [
         "0.5,-0.25\n-0.5,0.125\n0,1",
@@ -74,6 +158,14 @@ fn even_columns_are_channels() {
         "0,5\t-0,25\n-0,5\t0,125\n0\t1",
         ",0.5,,-0.25\n,-0.5,,0.125\n,0,,1",
         "[[0.5, -0.25],\n [-0.5, 0.125],\n [0, 1]]",
+        "[[0.5,-0.5,0],[-0.25,0.125,1]]",
+        "h = [0.5 -0.25; -0.5 0.125; 0 1.0];",
+        "{\"right\": [-0.25, 0.125, 1], \"left\": [0.5, -0.5, 0]}",
+        "```\nright;left;note\n-0,25;0,5;first\n0,125;-0,5;\n1;0;the end\n```",
+        "0.5,-0.25,\n-0.5,0.125,\n0,1,",
+        "0,1\n0.5,-0.25\n-0.5,0.125\n0.0,1.0",
+        ",left,right\n0,0.5,-0.25\n1,-0.5,0.125\n2,0.0,1.0",
+        "     0      1\n0  0.5 -0.25\n1 -0.5  0.125\n2  0.0  1.0",
     ];
     for text in layouts {
         assert_eq!(channels(text), [[0.5, -0.5, 0.0], [-0.25, 0.125, 1.0]], "{text}");
@@ -144,6 +236,23 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
         ("20 -1.5\n100 0.5\n1000 0.0", "line 1", "frequency response"),
         ("GraphicEQ: 20 -1; 21 -2", "line 1", "frequency response"),
         ("% Coefficient Format: Hexadecimal\n4000\n2000", "line 1", "not decimal"),
+        ("Radix = 16;\nCoefData =\n0012,\n0340;", "line 1", "not decimal"),
+        ("b0=0.9,\nb1=-1.9,\na1=1.9", "line 3", "IIR"),
+        ("b = [0.2 0.2]\na = [1 -0.6]", "line 2", "IIR"),
+        ("h[0] = 0.5\nh[2] = 0.25", "line 2", "tap 1 is due"),
+        ("h[0] = 0.5\nh[1] = O.25", "line 2", "not a number"),
+        ("first: 0.5\n0.25", "line 1", "may name a tap"),
+        ("0.5 first\n0.25", "line 1", "first tap"),
+        ("taps 0.5\n0.25", "line 1", "first tap"),
+        ("Length: 3\n0.5\n0.25", "line 1", "promises 3"),
+        ("{\"taps\": [0.5, 0.25],\n\"scale\": 0.5}", "line 2", "already in the taps"),
+        ("h = [4 2 1] / 8", "line 1", "scales"),
+        ("h = 0.5 * [4 2 1]", "line 1", "scales"),
+        ("[0.1 0.2 0.3 ...\n 0.3 0.2 0.1]", "line 1", "left out"),
+        ("[1] 0.5 0.25\n[4] 0.125", "line 2", "do not fit"),
+        ("Columns 1 through 3\n0.5 0.25", "line 1", "do not fit"),
+        ("h = [0.5, 0.25,\n0.125,", "line 1", "never closed"),
+        ("h = [0.5 0.25]\ng = [0.1 0.2]", "line 2", "second list"),
         ("Dear diary,\nno taps today", "line 1", "no taps"),
     ];
     for (text, line, cause) in cases {
@@ -186,7 +295,7 @@ proptest! {
 
     #[test]
     fn mutated_text_gives_an_error_or_finite_rectangular_taps(
-        edits in prop::collection::vec((0..30_usize, select(&b"0123456789.,;-+eE \t\r\n#%*/\"[]{}=\0\xff\xfe\xe2"[..])), 1..12),
+        edits in prop::collection::vec((0..30_usize, select(&b"0123456789.,;-+eE \t\r\n#%*/\"[](){}:=h\0\xff\xfe\xe2"[..])), 1..12),
     ) {
         let mut text = CLEAN.as_bytes().to_vec();
         for (at, byte) in edits {
@@ -197,5 +306,54 @@ proptest! {
             prop_assert!(response.channels.iter().all(|taps| taps.len() == response.frames() && taps.iter().all(|tap| tap.is_finite())));
         }
         prop_assert!(parse_points(&text).map_or(true, |points| points.is_sorted_by(|a, b| a.hz < b.hz)));
+    }
+}
+
+/// Before the taps, before each row, between two in a row, after each row, and at the end. `#`
+/// stands for the index of the row's first tap from 0, `@` for that from 1, and `N` for their count.
+const LAYOUTS: [[&str; 5]; 16] = [
+    ["", "", "\n", "\n", ""],
+    ["N\n", "", "\n", "\n", ""],
+    ["taps: ", "", " ", "\n", ""],
+    ["first = ", "", "\n", "\n", ""],
+    ["length = N\nh = [", "", ", ", ", ...\n", "];"],
+    ["static const float h[N] = {\n", "  /* # */ ", ", ", ",\n", "};"],
+    ["", "", ", ", ",\n", ""],
+    ["array([", "", ", ", ",\n", "])"],
+    ["[", " ", " ", "\n", "]"],
+    ["", "[@] ", " ", "\n", ""],
+    ["h <- c(", "", ", ", ",\n", ")"],
+    ["", "h[#] = ", "", ";\n", ""],
+    ["", "Tap @: ", "", "\n", ""],
+    [",0\n", "#,", "", "\n", ""],
+    ["{\"rate\": 48000, \"n\": N, \"taps\": [\n", "", ",", ",\n", "]}"],
+    ["[filter]\nsize=N\ntaps=", "", ",", ",\n", "\nname=x"],
+];
+
+proptest! {
+    #![proptest_config(seeded(20_000))]
+
+    #[test]
+    fn random_taps_in_a_random_layout_come_back_or_are_refused(
+        taps in prop::collection::vec(prop_oneof![6 => -1.0..1.0, 1 => -1e-6..1e-6, 2 => select(&[0.0, 1.0, -1.0][..])], 4..40),
+        layout in select(&LAYOUTS[..]), row_len in 1..7_usize, style in 0..3,
+        title in select(&["", "Left speaker\n", "# 2 of 3\n", "Version 1.2\n\n"][..]),
+        line_end in select(&["\n", "\r\n"][..]),
+    ) {
+        // Among whole numbers alone, a count cannot be told from a tap.
+        prop_assume!(taps.iter().any(|tap: &f64| tap.fract() != 0.0));
+        let [start, before, between, after, end] = layout;
+        let written = |tap: &f64| match style { 0 => format!("{tap}"), 1 => format!("{tap:?}"), _ => format!("{tap:e}") };
+        let row_len = if between.is_empty() { 1 } else { row_len };
+        let rows = taps.chunks(row_len).zip((0..).step_by(row_len)).map(|(row, index)| {
+            let before = before.replace('#', &index.to_string()).replace('@', &(index + 1).to_string());
+            before + &row.iter().map(written).collect::<Vec<_>>().join(between)
+        });
+        let start = start.replace('N', &taps.len().to_string());
+        let text = format!("{title}{start}{}{end}", rows.collect::<Vec<_>>().join(after)).replace('\n', line_end);
+        match parse_taps(text.as_bytes(), "test") {
+            Ok(response) => prop_assert_eq!(response.channels, [taps], "{}", text),
+            Err(error) => prop_assert!(error.to_string().contains("line "), "{}: {}", text, error),
+        }
     }
 }

@@ -1,0 +1,133 @@
+//! What a text says about its taps: their rate, their number and their scale.
+
+use super::document::Statement;
+use super::list::broken_promise;
+use super::names::{Meaning, meaning};
+use super::other_kinds::iir_error;
+use crate::audio::RATES_HZ;
+use crate::impulse::ImpulseResponse;
+use crate::text::line::{Line, excerpt, number};
+use crate::text::units::sample_rate_hz;
+use anyhow::{Result, bail, ensure};
+
+/// Refuses what makes the numbers something other than decimal taps, before they are read.
+pub fn check_kind(
+    statements: &[Statement<'_>],
+    remarks: &[Line<'_>],
+    first_row: usize,
+) -> Result<()> {
+    let not_decimal =
+        |line| bail!("line {line}: the taps are not decimal; export them as decimal numbers");
+    for Statement { name, value, .. } in statements {
+        if meaning(name) == Meaning::Radix && value.words().ne(["10"]) {
+            return not_decimal(value.number);
+        }
+    }
+    for line in remarks.iter().chain(statements.iter().map(|statement| &statement.value)) {
+        let text = line.text.to_lowercase();
+        let label = text.trim_start_matches(|c: char| !c.is_alphanumeric());
+        let names_base =
+            text.contains("coefficient format") || ["hexadecimal", "binary"].contains(&text.trim());
+        if names_base && (text.contains("hex") || text.contains("binary")) {
+            return not_decimal(line.number);
+        }
+        if (label.starts_with("denominator") || label.starts_with("sos matrix"))
+            && (!line.is_blank() || line.number > first_row)
+        {
+            return Err(iir_error(line.number));
+        }
+    }
+    Ok(())
+}
+
+pub fn apply(
+    response: &mut ImpulseResponse,
+    statements: &[Statement<'_>],
+    remarks: &[Line<'_>],
+) -> Result<()> {
+    apply_rew_heading(response, remarks)?;
+    statements.iter().try_for_each(|statement| apply_statement(response, statement))?;
+    response.rate_hz =
+        response.rate_hz.or_else(|| remarks.iter().find_map(|line| remarked_rate(line.text)));
+    Ok(())
+}
+
+fn apply_statement(response: &mut ImpulseResponse, statement: &Statement<'_>) -> Result<()> {
+    let Statement { name, value, touches_rows } = *statement;
+    let (line, text) = (value.number, value.text.trim().trim_matches([',', ';', '"', '\'']));
+    match (meaning(name), number(text)) {
+        (Meaning::Rate, _) => {
+            let scale = if name.to_lowercase().contains("khz") { 1e3 } else { 1.0 };
+            response.rate_hz =
+                sample_rate_hz(text).and_then(|hz| usable_rate(hz * scale)).or(response.rate_hz);
+        }
+        (Meaning::Length | Meaning::Taps, Some(frames)) => ensure!(
+            [1, response.channels.len()]
+                .iter()
+                .any(|channels| frames == (channels * response.frames()) as f64),
+            broken_promise(line, frames, response.frames())
+        ),
+        (Meaning::Scale, Some(factor)) => ensure!(
+            factor == 1.0 || factor == 0.0,
+            "line {line}: it is unclear whether \"{}\" is already in the taps; scale them and remove the line, or put # before it",
+            excerpt(name)
+        ),
+        (Meaning::Unknown | Meaning::Side(_) | Meaning::Feedback, Some(_)) => ensure!(
+            !touches_rows,
+            "line {line}: \"{}\" may name a tap or something else; leave only the number, or put # before the line",
+            excerpt(name)
+        ),
+        _ => {}
+    }
+    Ok(())
+}
+
+fn usable_rate(hz: f64) -> Option<u32> {
+    Some(hz.round() as u32).filter(|hz| RATES_HZ.contains(hz))
+}
+
+/// The number after a word for the rate. Any other frequency may be a cutoff.
+fn remarked_rate(text: &str) -> Option<u32> {
+    let mut name_start = 0;
+    text.char_indices().find_map(|(at, c)| {
+        if !c.is_ascii_digit() {
+            return None;
+        }
+        let name = &text[std::mem::replace(&mut name_start, at + 1)..at];
+        let words: Vec<_> =
+            name.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).collect();
+        let words = match &words[..] {
+            [words @ .., last] if ["hz", "is", "of", "at"].contains(&&last.to_lowercase()[..]) => {
+                words
+            }
+            words => words,
+        };
+        let name = words[words.len().saturating_sub(2)..].join(" ");
+        let is_rate = meaning(&name) == Meaning::Rate || name.eq_ignore_ascii_case("sampled");
+        usable_rate(sample_rate_hz(&text[at..]).filter(|_| is_rate)?)
+    })
+}
+
+/// REW puts each value before a comment that names it.
+fn apply_rew_heading(response: &mut ImpulseResponse, remarks: &[Line<'_>]) -> Result<()> {
+    let unscaled = remarks.iter().any(|line| line.text.to_lowercase().contains("not normali"));
+    for line in remarks {
+        let text = line.text.to_lowercase();
+        let labelled = |label: &str| {
+            let (value, _) =
+                text.split_once("//").filter(|(_, comment)| comment.contains(label))?;
+            number(value.trim())
+        };
+        if let Some(peak) = labelled("peak value before normali").filter(|_| !unscaled) {
+            response.scale(peak, line.number)?;
+        } else if let Some(seconds) = labelled("sample interval") {
+            response.rate_hz = Some(seconds.recip().round() as u32);
+        } else if let Some(frames) = labelled("response length") {
+            ensure!(
+                frames == response.frames() as f64,
+                broken_promise(line.number, frames, response.frames())
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,70 @@
+//! What the name before a number says that the number is.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Meaning {
+    Taps,
+    /// The channel, counted from 0.
+    Side(usize),
+    Feedback,
+    Rate,
+    Length,
+    Scale,
+    Radix,
+    /// A fact that changes no tap.
+    Remark,
+    Unknown,
+}
+
+const WORDS: [(Meaning, &str); 9] = [
+    (Meaning::Rate, "rate samplerate samplingrate fs sr srate sampling samplefreq samplefrequency"),
+    (Meaning::Length, "length len n count size ntaps numtaps num number points"),
+    (Meaning::Radix, "radix"),
+    (Meaning::Scale, "scale scaling gain factor multiplier divisor shift"),
+    (
+        Meaning::Remark,
+        "width bits precision order version date dated time year channel channels cutoff corner freq \
+         frequency fc band passband stopband transition q beta alpha sigma ripple attenuation delay \
+         latency type phase window id dtype format peak stable",
+    ),
+    (Meaning::Side(0), "left l"),
+    (Meaning::Side(1), "right r"),
+    (Meaning::Feedback, "a den denominator sos"),
+    (
+        Meaning::Taps,
+        "taps tap h b c x y ir fir coef coefs coeff coeffs coefdata coefficient coefficients data values \
+         numerator filter kernel weights impulse response samples",
+    ),
+];
+
+/// `sampleRate`, `SAMPLE_RATE` and `const int sample rate` are all one.
+pub fn meaning(name: &str) -> Meaning {
+    let mut spaced = String::new();
+    for (c, previous) in name.chars().zip([' '].into_iter().chain(name.chars())) {
+        if c.is_uppercase() && previous.is_lowercase() {
+            spaced.push(' ');
+        }
+        spaced.extend(c.to_lowercase().map(|c| if c.is_alphabetic() { c } else { ' ' }));
+    }
+    let words: Vec<_> = spaced.split_whitespace().collect();
+    let has = |word: &&str| words.contains(word) && (word.len() > 1 || words.last() == Some(word));
+    let found = WORDS.iter().find(|(_, known)| known.split(' ').any(|word| has(&word)));
+    match found.map_or(Meaning::Unknown, |(meaning, _)| *meaning) {
+        Meaning::Remark if has(&"sample") && (has(&"frequency") || has(&"freq")) => Meaning::Rate,
+        Meaning::Rate if has(&"bit") || has(&"data") => Meaning::Remark,
+        Meaning::Length
+            if ["word", "fraction", "fft", "channels", "bits", "block"].iter().any(has) =>
+        {
+            Meaning::Remark
+        }
+        meaning => meaning,
+    }
+}
+
+/// A name that ends in a number, such as `h[3]`, `b3` or `Tap 3`, as its stem and that number.
+pub fn indexed(name: &str) -> Option<(String, i64)> {
+    let name = name.trim().trim_end_matches([']', ')', '"', '\'', ' ']);
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    let stem = stem.strip_suffix('-').filter(|stem| stem.ends_with(['[', '('])).unwrap_or(stem);
+    let index = name[stem.len()..].parse().ok()?;
+    Some((stem.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase(), index))
+}

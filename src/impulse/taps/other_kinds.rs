@@ -1,0 +1,28 @@
+//! Text that describes a filter, but not as its taps.
+
+use crate::text::line::Line;
+use anyhow::{Error, anyhow};
+
+pub fn other_kind_of_filter(line: Line<'_>) -> Option<Error> {
+    let text = line.text.trim().to_lowercase();
+    let parametric = text.starts_with("filter") && text.contains(" fc ");
+    if text.starts_with("graphiceq") {
+        Some(frequency_response_error(line))
+    } else {
+        (parametric || text.starts_with("biquad") || text.starts_with("denominator"))
+            .then(|| iir_error(line.number))
+    }
+}
+
+pub fn iir_error(line: usize) -> Error {
+    anyhow!(
+        "line {line}: this is an IIR filter, not an impulse response; export it as FIR taps or as an impulse response"
+    )
+}
+
+pub fn frequency_response_error(line: Line<'_>) -> Error {
+    anyhow!(
+        "line {}: this is a frequency response, not an impulse response; make one from it with `irfilter design curve --points FILE ir.wav`",
+        line.number
+    )
+}
