@@ -41,6 +41,8 @@ mod impulse;
 #[cfg(feature = "live")]
 #[allow(missing_docs)]
 mod live;
+#[cfg(feature = "cli")]
+mod memory;
 #[cfg(test)]
 #[path = "../tests/support/reference.rs"]
 mod reference;

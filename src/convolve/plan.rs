@@ -77,6 +77,24 @@ impl Plan {
         }
     }
 
+    /// Roughly what a stream takes: the spectra of the taps and of as much input, and the blocks.
+    #[cfg(feature = "cli")]
+    pub fn memory_bytes<T: Sample>(&self, filters: &Filters<T>) -> u64 {
+        let routes = filters.routes;
+        let (taps, block) = (filters.frames() as u64, self.latency_frames() as u64);
+        let (rows, ends) =
+            ((routes.filters() + routes.inputs) as u64, (routes.inputs + routes.outputs) as u64);
+        let values = match self {
+            Self::Direct => rows * taps,
+            Self::Sliced { .. } => rows * taps + 2 * ends * block + 16 * taps.min(block),
+            Self::Uniform(shape) => {
+                (rows * shape.partitions as u64 + 2 * ends) * shape.fft_len() as u64
+            }
+            Self::Layered { .. } => 2 * rows * taps,
+        };
+        values * size_of::<T>() as u64
+    }
+
     /// A rough estimate of one core's time for a frame of all channels.
     #[cfg(feature = "cli")]
     pub fn ns_per_frame<T: Sample>(&self, filters: &Filters<T>) -> f64 {

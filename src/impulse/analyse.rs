@@ -1,8 +1,10 @@
 //! Facts about an impulse response, in time and in frequency.
 
 use super::ImpulseResponse;
+use super::response::check_memory;
 use crate::convolve::{Routes, Routing};
 use crate::fft::Dft;
+use anyhow::Result;
 use num_complex::{Complex, Complex64};
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -63,7 +65,7 @@ impl ImpulseResponse {
     /// `None` where no paths are summed, and so equals the peak gain.
     pub fn summed_tone_gain(&self) -> Option<f64> {
         let outputs = self.summed_channels();
-        let spectra: Vec<_> = (outputs[0].len() > 1).then(|| self.spectra().collect())?;
+        let spectra: Vec<_> = (outputs[0].len() > 1).then(|| self.spectra().ok())??.collect();
         let gain = |paths: &[usize], point: usize| -> f64 {
             paths
                 .iter()
@@ -92,15 +94,17 @@ impl ImpulseResponse {
     }
 
     /// One for each channel.
-    pub fn spectra(&self) -> impl Iterator<Item = Spectrum> {
+    pub fn spectra(&self) -> Result<impl Iterator<Item = Spectrum>> {
         let len = self.frames().next_power_of_two().max(MIN_DFT_LEN);
+        // The transform with its tables, and the gains of as many spectra as true stereo holds at once.
+        check_memory(len as u64 * (32 + 8 * self.channels.len().min(4) as u64))?;
         let mut dft = Dft::new(len);
-        self.channels.iter().map(move |taps| Spectrum::new(taps, len, &mut dft))
+        Ok(self.channels.iter().map(move |taps| Spectrum::new(taps, len, &mut dft)))
     }
 
     /// The highest gain of any channel at any frequency.
-    pub fn peak_gain(&self) -> f64 {
-        self.spectra().map(|spectrum| spectrum.peak().1).fold(0.0, f64::max)
+    pub fn peak_gain(&self) -> Result<f64> {
+        Ok(self.spectra()?.map(|spectrum| spectrum.peak().1).fold(0.0, f64::max))
     }
 }
 
@@ -176,7 +180,8 @@ mod tests {
             let taps: Vec<_> = (0..4096).map(|n| (TAU * cycles * f64::from(n)).cos()).collect();
             let nearby = (-50..=50).map(|step| gain_db(&taps, cycles + f64::from(step) * 5e-7));
             let expected_db = nearby.fold(f64::MIN, f64::max);
-            let actual_db = 20.0 * ImpulseResponse::new(vec![taps], None).peak_gain().log10();
+            let actual_db =
+                20.0 * ImpulseResponse::new(vec![taps], None).peak_gain().unwrap().log10();
             assert!((actual_db - expected_db).abs() < 0.02, "{actual_db} dB, not {expected_db}");
         }
     }

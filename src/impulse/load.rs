@@ -1,6 +1,6 @@
 //! Impulse responses from audio files, raw taps and text.
 
-use super::response::check_size;
+use super::response::{check_memory, check_room, check_size};
 use super::taps::npy;
 use super::{ImpulseResponse, parse_taps};
 use crate::audio::{AudioReader, Container, Encoding, Length, Place, SampleFormat, Source, decode};
@@ -84,7 +84,7 @@ fn load_audio(mut reader: AudioReader, name: &str) -> Result<ImpulseResponse> {
     let info = reader.info;
     // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
     if let Length::Exact { frames } | Length::Claimed { frames } = info.length {
-        check_size(frames, info.spec.channels)?;
+        check_room(frames, info.spec.channels)?;
     }
     let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
     reader.report_flaws(name, 0);
@@ -92,7 +92,7 @@ fn load_audio(mut reader: AudioReader, name: &str) -> Result<ImpulseResponse> {
 }
 
 fn load_raw(mut source: Source, format: SampleFormat) -> Result<ImpulseResponse> {
-    check_size(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
+    check_room(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
     let channels = collect(format.into(), 1, |bytes| {
         let count = source.fill(bytes).context("it cannot be read")?;
         ensure!(
@@ -124,13 +124,13 @@ fn collect(
             "a tap between frames {start} and {} is NaN or infinite; export it again, or check --ir-format",
             start + frames
         );
-        for (taps, row) in channels.iter_mut().zip(chunk.rows()) {
+        if channels[0].capacity() < start + frames {
             // Growing by doubling could claim twice the limit.
-            if taps.capacity() < start + frames {
-                taps.reserve_exact((start / 4).min(MAX_FILTER_FRAMES - start).max(frames));
-            }
-            taps.extend(&row[..frames]);
+            let more = (start / 4).min(MAX_FILTER_FRAMES - start).max(frames);
+            check_memory(((start + more * channel_count) * size_of::<f64>()) as u64)?;
+            channels.iter_mut().for_each(|taps| taps.reserve_exact(more));
         }
+        channels.iter_mut().zip(chunk.rows()).for_each(|(taps, row)| taps.extend(&row[..frames]));
         if frames < CHUNK_FRAMES {
             return Ok(channels);
         }

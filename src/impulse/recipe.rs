@@ -1,5 +1,6 @@
 //! From what the user asked for to the taps for one stream.
 
+use super::response::check_memory;
 use super::{Curve, Design, ImpulseResponse};
 use crate::audio::{from_db, to_db};
 use crate::convolve::{Filters, Routes, Routing};
@@ -75,6 +76,7 @@ impl Recipe {
                 response.channels[filter][delay_frames] += gain * (1.0 - self.mix);
             }
         }
+        check_memory(response.bytes() / size_of::<f64>() as u64 * size_of::<T>() as u64)?;
         Ok(Prepared {
             filters: Filters::new(&response.channels, inputs, self.routing)?,
             delay_frames,
@@ -120,9 +122,9 @@ impl Recipe {
     fn normalizing_gain(&self, response: &ImpulseResponse, routes: Routes) -> Result<f64> {
         let level = match self.normalize {
             None => 1.0,
-            Some(Normalize::Peak) => response.peak_gain(),
+            Some(Normalize::Peak) => response.peak_gain()?,
             Some(Normalize::Energy) => response.noise_gain(routes),
-            Some(Normalize::PeakIfBoosting) => match response.peak_gain() {
+            Some(Normalize::PeakIfBoosting) => match response.peak_gain()? {
                 // Ripple and rounding on a flat filter are no boost.
                 gain if to_db(gain) < 0.05 => 1.0,
                 gain => {

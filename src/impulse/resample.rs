@@ -4,7 +4,7 @@
 //! of frames. So this evaluates a windowed sinc at the exact new instants.
 
 use super::ImpulseResponse;
-use super::response::check_size;
+use super::response::{check_memory, check_room};
 use anyhow::{Context, Result};
 use std::f64::consts::PI;
 
@@ -17,6 +17,7 @@ const WINDOW_STEEPNESS: f64 = 12.0;
 impl ImpulseResponse {
     pub(crate) fn resampled(&self, from_hz: u32, to_hz: u32) -> Result<Self> {
         if from_hz == to_hz {
+            check_memory(self.bytes())?;
             return Ok(Self { rate_hz: Some(to_hz), ..self.clone() });
         }
         // Time is counted in ticks, of which both rates' frames are a whole number.
@@ -27,7 +28,7 @@ impl ImpulseResponse {
         let lead = (reach_ticks - 1) / new_ticks;
         let frames =
             lead + ((self.frames() as i64 - 1) * old_ticks + reach_ticks - 1) / new_ticks + 1;
-        check_size(frames as u64, self.channels.len())
+        check_room(frames as u64, self.channels.len())
             .with_context(|| format!("resampled to {to_hz} Hz"))?;
 
         // More taps a second must each be smaller, or the level would rise with the rate.

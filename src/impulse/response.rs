@@ -19,6 +19,10 @@ impl ImpulseResponse {
         Self { channels, rate_hz, lead_frames: 0 }
     }
 
+    pub(crate) fn bytes(&self) -> u64 {
+        (self.frames() * self.channels.len() * size_of::<f64>()) as u64
+    }
+
     pub fn frames(&self) -> usize {
         self.channels[0].len()
     }
@@ -59,7 +63,7 @@ impl ImpulseResponse {
             .map(|part| lead_frames + part.frames() - part.lead_frames)
             .max()
             .unwrap_or(0);
-        check_size(frames as u64, parts.iter().map(|part| part.channels.len()).sum())?;
+        check_room(frames as u64, parts.iter().map(|part| part.channels.len()).sum())?;
         let mut stacked = Self { channels: Vec::new(), rate_hz: parts[0].rate_hz, lead_frames };
         for part in parts {
             for mut taps in part.channels {
@@ -82,4 +86,14 @@ pub fn check_size(frames: u64, channels: usize) -> Result<()> {
         "the impulse response is past the limit of {MAX_TOTAL_TAPS} (2^26) taps in all; shorten it, or use fewer channels"
     );
     Ok(())
+}
+
+/// Refuses taps that are past the limits, or that there is no memory for.
+pub fn check_room(frames: u64, channels: usize) -> Result<()> {
+    check_size(frames, channels)?;
+    check_memory(frames * (channels * size_of::<f64>()) as u64)
+}
+
+pub fn check_memory(bytes: u64) -> Result<()> {
+    crate::memory::check(bytes, "the impulse response", "shorten it, or use fewer of its channels")
 }

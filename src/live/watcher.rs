@@ -32,6 +32,11 @@ impl FilterMaker {
             self.recipe.prepare(self.inputs, self.rate_hz, self.unstated_hz)?;
         let options = Options::default();
         let plan = Plan::new(&filters, options)?;
+        crate::memory::check(
+            plan.memory_bytes(&filters),
+            &self.recipe.name,
+            "shorten it, or use fewer channels",
+        )?;
         log::debug!("{}; plan: {plan}; f32 on {}", filters.routes, options.simd.name());
         if plan.ns_per_frame(&filters) * f64::from(self.rate_hz) > 0.5e9 {
             log::warn!(

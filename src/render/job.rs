@@ -7,6 +7,7 @@ use crate::audio::output::{Outputs, is_stream};
 use crate::audio::{AudioReader, Encoder, Length, SampleFormat, Source, Spec};
 use crate::convolve::{Method, Options, Plan, SegmentEngine};
 use crate::impulse::{Prepared, Recipe};
+use crate::memory;
 use crate::simd::Sample;
 use anyhow::{Context, Result};
 use std::collections::HashMap;
@@ -16,7 +17,9 @@ use std::time::Instant;
 /// A segment and what is made of it should fit the second-level cache.
 const SEGMENT_BYTES: usize = 192 << 10;
 /// By default there are no more threads than this much memory holds.
-const THREAD_MEMORY_BYTES: usize = 32 << 20;
+const THREAD_MEMORY_BYTES: u64 = 32 << 20;
+/// The address space that the C library sets aside for each thread.
+const THREAD_RESERVE_BYTES: u64 = 66 << 20;
 /// From a pipe to a pipe, no sample waits for longer than a segment of this length.
 const LIVE_SEGMENTS_PER_SECOND: usize = 10;
 const SLOW_JOB_SECONDS: f64 = 10.0;
@@ -45,6 +48,7 @@ struct Input {
 
 struct Engine<T> {
     segments: SegmentEngine<T>,
+    threads: usize,
     plan: Plan,
     ns_per_frame: f64,
     delay_frames: usize,
@@ -105,7 +109,7 @@ impl Setup<'_> {
             }
         };
         let routes = engine.segments.routes();
-        let threads = self.threads(&engine.segments);
+        let threads = engine.threads;
         log::debug!(
             "{input_name}: {} Hz, {} in, {} out as {format}: {routes}",
             spec.rate_hz,
@@ -186,19 +190,28 @@ impl Setup<'_> {
         let wanted_frames =
             (SEGMENT_BYTES / frame_bytes).max(4096).min(live_frames.unwrap_or(usize::MAX));
         let (ns_per_frame, tail_frames) = (plan.ns_per_frame(&filters), filters.frames() - 1);
+        let spare_frames = if plan.uses_fft() { 0 } else { tail_frames };
+        // Its stored bytes, its samples in and out, and their spectra.
+        let thread_frames = 4 * wanted_frames.max(plan.latency_frames()) + spare_frames;
+        let thread_bytes = ((filters.routes.inputs + filters.routes.outputs) * size_of::<T>())
+            as u64
+            * thread_frames as u64;
+        let threads = self.threads(plan.memory_bytes(&filters), thread_bytes)?;
         let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
-        Ok(Engine { segments, plan, ns_per_frame, delay_frames, tail_frames })
+        Ok(Engine { segments, threads, plan, ns_per_frame, delay_frames, tail_frames })
     }
 
-    fn threads<T: Sample>(&self, engine: &SegmentEngine<T>) -> usize {
-        let routes = engine.routes();
-        // Its stored bytes, its samples in and out, and their spectra.
-        let thread_bytes =
-            4 * (routes.inputs + routes.outputs) * engine.segment_frames() * size_of::<T>();
+    /// As many as are wanted and fit in memory.
+    fn threads(&self, shared_bytes: u64, thread_bytes: u64) -> Result<usize> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        self.settings
-            .threads
-            .map_or(cores.min((THREAD_MEMORY_BYTES / thread_bytes).max(2)), usize::from)
+        let usual = cores.min((THREAD_MEMORY_BYTES / thread_bytes).max(2) as usize);
+        let wanted = self.settings.threads.map_or(usual, usize::from);
+        let remedy = "shorten the IR, or filter fewer channels at a time";
+        memory::check(shared_bytes + thread_bytes, "filtering it", remedy)?;
+        let fits = |&threads: &usize| {
+            memory::fits(shared_bytes + threads as u64 * (thread_bytes + THREAD_RESERVE_BYTES))
+        };
+        Ok((2..=wanted).rev().find(fits).unwrap_or(1))
     }
 
     fn warn_if_slow<T>(&self, engine: &Engine<T>, input: Input, length: Length, threads: usize) {

@@ -26,6 +26,7 @@ pub fn read(mut source: Source, if_binary: &'static str) -> Result<Vec<u8>> {
     let too_long = "it is past the limit of 512 MiB for text; shorten it, or save it as WAV";
     let known_bytes = source.total_bytes().unwrap_or(0);
     ensure!(known_bytes <= MAX_BYTES, too_long);
+    crate::memory::check(known_bytes, "reading it", "save it as WAV")?;
     let mut bytes = Vec::with_capacity(known_bytes as usize);
     let count =
         (&mut source).take(MAX_BYTES).read_to_end(&mut bytes).context("it cannot be read")?;

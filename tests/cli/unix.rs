@@ -133,6 +133,29 @@ fn huge_claims_cost_no_memory() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn a_job_that_needs_more_memory_than_it_may_have_says_how_much() {
+    let folder = with_older_output();
+    folder.write_wav("wide.wav", &noises(64, 100, 0.25));
+    folder.write("long.pcm", 1e-9_f32.to_le_bytes().repeat(1 << 24));
+    let names = folder.names();
+    let cases = [
+        (1024, "--ir long.pcm wide.wav out.wav"),
+        (1024, "--ir long.pcm --method direct wide.wav out.wav"),
+        (1024, "--ir ir.txt --method fft --block 16000000 wide.wav out.wav"),
+        (1024, "--ir long.pcm --ir long.pcm --ir long.pcm --ir long.pcm in.wav out.wav"),
+        (256, "--ir long.pcm in.wav out.wav"),
+        (256, "inspect long.pcm"),
+    ];
+    for (limit_mib, job) in cases {
+        let run = folder.shell(&format!("ulimit -v {}; irfilter {job}", limit_mib << 10));
+        run.fails("MB of memory, and only").says("shorten");
+        assert_eq!((folder.names(), folder.bytes("out.wav")), (names.clone(), b"older".to_vec()));
+    }
+    folder.shell("ulimit -v 1048576; irfilter --ir long.pcm --tail cut in.wav out.wav").succeeds();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn memory_stays_under_64_mb_and_does_not_grow_with_the_audio() {
     let folder = Folder::new();
     folder.write_wav("ir.wav", &noises(2, 3 * RATE_HZ as usize, 0.001));

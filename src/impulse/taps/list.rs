@@ -6,7 +6,7 @@ use super::names::{Meaning, meaning};
 use super::other_kinds::frequency_response_error;
 use crate::convolve::MAX_CHANNELS;
 use crate::impulse::ImpulseResponse;
-use crate::impulse::response::check_size;
+use crate::impulse::response::{check_room, check_size};
 use crate::text::line::{Line, lines, offset_in};
 use crate::text::table::Table;
 use anyhow::{Result, bail, ensure};
@@ -89,7 +89,7 @@ pub fn from_matrix(
     at: impl Fn(usize, usize) -> f64,
 ) -> Result<Vec<Vec<f64>>> {
     let (frames, channels) = (rows.max(columns), rows.min(columns));
-    check_size(frames as u64, channels)?;
+    check_room(frames as u64, channels)?;
     let tap =
         |channel, frame| if rows >= columns { at(frame, channel) } else { at(channel, frame) };
     Ok((0..channels)
@@ -128,7 +128,7 @@ fn columns(table: &Table<'_>, name: &str) -> Result<Vec<Vec<f64>>> {
     let is_counted = width == 1 && table.first_row.text.trim().parse() == Ok(count - 1);
     let is_one_list = rows == 1 || is_source_code || ends_short || is_counted;
     let channel_count = if is_one_list { 1 } else { width };
-    check_size((count / channel_count) as u64, channel_count)?;
+    check_room((count / channel_count) as u64, channel_count)?;
 
     let mut channels = vec![Vec::with_capacity(count / channel_count); channel_count];
     for line in table.rows() {

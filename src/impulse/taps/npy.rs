@@ -2,7 +2,7 @@
 
 use super::list::from_matrix;
 use crate::impulse::ImpulseResponse;
-use crate::impulse::response::check_size;
+use crate::impulse::response::check_room;
 use anyhow::{Context, Result, bail, ensure};
 use npyz::{Deserialize, NpyFile, Order};
 use std::io::{self, BufReader, Read};
@@ -19,7 +19,7 @@ pub fn read(source: impl Read) -> Result<ImpulseResponse> {
         [rows @ (1..), columns @ (1..)] => (rows, columns),
         ref shape => bail!("its array has the shape {shape:?}; {SAVE_AGAIN}"),
     };
-    check_size(rows.max(columns), rows.min(columns) as usize)?;
+    check_room(rows.max(columns), rows.min(columns) as usize)?;
     let (rows, columns, order, kind) =
         (rows as usize, columns as usize, file.order(), file.dtype().descr());
     let values = match kind.trim_matches(['\'', '<', '>', '|', '=']) {

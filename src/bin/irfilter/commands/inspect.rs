@@ -31,7 +31,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
     let response = files.load()?.remove(0);
     let rate_hz = f64::from(response.rate_hz.unwrap_or(ASSUMED_RATE_HZ));
     let (mut peak, mut charts, mut curves) = ((0.0, 0.0), Vec::new(), Vec::new());
-    for spectrum in response.spectra() {
+    for spectrum in response.spectra()? {
         peak = Some(spectrum.peak()).filter(|new| new.1 > peak.1).unwrap_or(peak);
         charts.push(bands(&spectrum, rate_hz, chart::COLUMNS));
         curves.push(bands(&spectrum, rate_hz, plot::response::BANDS));
