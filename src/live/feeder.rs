@@ -1,10 +1,10 @@
 //! A file or a pipe, decoded ahead of the audio thread and brought to the device's rate.
 
-use super::PIECE_FRAMES;
-use super::bridge::ring;
-use super::meters::Meters;
-use super::resampler::{LONG_SINC_FRAMES, Resampler};
 use crate::audio::{AudioReader, decode};
+use crate::live::path::PIECE_FRAMES;
+use crate::live::path::bridge::ring;
+use crate::live::path::meters::Meters;
+use crate::live::path::resampler::{LONG_SINC_FRAMES, Resampler};
 use crate::simd::Planar;
 use anyhow::{Context, Result};
 use ringbuf::traits::{Consumer, Observer, Producer};

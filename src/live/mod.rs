@@ -1,25 +1,12 @@
-//! Sound devices: the ring between them, drift, the filter on the audio thread, and recording.
-//!
-//! Only `devices` and `streams` know cpal. The rest takes slices and times, so tests can drive it.
+//! Sound devices: the systems that have them, the path between them, and one run on that path.
 
-mod bridge;
-mod callbacks;
-mod devices;
 mod feeder;
-mod filter;
-mod meters;
-mod processor;
+mod path;
 mod recorder;
-mod resampler;
 mod session;
-mod streams;
-#[cfg(test)]
-mod tests;
+mod system;
 mod watcher;
 
-pub use devices::{DeviceInfo, list_devices};
-pub use meters::{Controls, Status};
+pub use path::meters::{Controls, Status};
 pub use session::{LiveSettings, Output, Session, SoundSource};
-
-/// Callbacks of any length are worked through in pieces of at most this many frames.
-const PIECE_FRAMES: usize = 512;
+pub use system::cards::devices::{DeviceInfo, list_devices};

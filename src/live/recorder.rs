@@ -1,9 +1,9 @@
 //! Writing what is played to a file that is playable at every moment.
 
-use super::PIECE_FRAMES;
-use super::bridge::ring;
 use crate::audio::output::Outputs;
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter};
+use crate::live::path::PIECE_FRAMES;
+use crate::live::path::bridge::ring;
 use anyhow::{Result, ensure};
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};

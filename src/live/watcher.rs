@@ -1,9 +1,9 @@
 //! Making the live filter, and making it again when its files change.
 
-use super::filter::Swapper;
-use super::meters::Meters;
 use crate::convolve::{Convolver, Options, Plan};
 use crate::impulse::{IrFiles, IrSource, Prepared, Recipe};
+use crate::live::path::filter::Swapper;
+use crate::live::path::meters::Meters;
 use anyhow::{Result, ensure};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};

@@ -2,13 +2,13 @@
 
 mod wiring;
 
-use super::meters::{Controls, Meters, Status};
 use super::recorder::Recorder;
-use super::streams::{self, Stream};
 use super::watcher::Watcher;
 use crate::audio::Place;
 use crate::audio::output::Outputs;
 use crate::impulse::{IrFiles, Recipe};
+use crate::live::path::meters::{Controls, Meters, Status};
+use crate::live::system::cards::streams::{self, Stream};
 use anyhow::Result;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

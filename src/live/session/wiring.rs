@@ -2,16 +2,16 @@
 
 use super::{LiveSettings, Output, Session, SoundSource};
 use crate::audio::{AudioReader, Place, Source, Spec};
-use crate::live::PIECE_FRAMES;
-use crate::live::bridge::bridge;
-use crate::live::callbacks::{Listener, Microphone, Speaker, Supply};
-use crate::live::devices::{Config, Device, Side};
 use crate::live::feeder::{Feeder, NAP, Playback};
-use crate::live::filter::SwappableFilter;
-use crate::live::meters::Meters;
-use crate::live::processor::Processor;
+use crate::live::path::PIECE_FRAMES;
+use crate::live::path::bridge::bridge;
+use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::path::filter::SwappableFilter;
+use crate::live::path::meters::Meters;
+use crate::live::path::processor::Processor;
 use crate::live::recorder::{OnFailure, PlannedRecording};
-use crate::live::streams::Stream;
+use crate::live::system::cards::devices::{Config, Device, Side};
+use crate::live::system::cards::streams::Stream;
 use crate::live::watcher::FilterMaker;
 use anyhow::{Context, Result, ensure};
 use std::sync::Arc;

@@ -2,9 +2,9 @@
 
 use super::PIECE_FRAMES;
 use super::bridge::{Inlet, Outlet};
-use super::feeder::Playback;
 use super::meters::Meters;
 use super::processor::Processor;
+use crate::live::feeder::Playback;
 use dasp_sample::{FromSample, Sample, ToSample};
 use std::sync::Arc;
 use std::time::Duration;

@@ -3,11 +3,11 @@
 
 use super::RATE_HZ;
 use crate::convolve::Convolver;
-use crate::live::bridge::bridge;
-use crate::live::callbacks::{Listener, Microphone, Speaker, Supply};
-use crate::live::filter::SwappableFilter;
-use crate::live::meters::Meters;
-use crate::live::processor::Processor;
+use crate::live::path::bridge::bridge;
+use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::path::filter::SwappableFilter;
+use crate::live::path::meters::Meters;
+use crate::live::path::processor::Processor;
 use num_complex::Complex64;
 use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};

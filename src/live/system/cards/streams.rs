@@ -1,8 +1,8 @@
 //! Putting the callbacks on cpal streams, and watching that those stay alive.
 
-use super::callbacks::{Microphone, Speaker};
 use super::devices::{Config, Device, Side};
-use super::meters::{Meters, Pulse};
+use crate::live::path::callbacks::{Microphone, Speaker};
+use crate::live::path::meters::{Meters, Pulse};
 use anyhow::{Result, ensure};
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{

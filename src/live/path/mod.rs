@@ -1,0 +1,13 @@
+//! The way of sound from one device to another. It takes slices and times, so tests can drive it.
+
+pub mod bridge;
+pub mod callbacks;
+pub mod filter;
+pub mod meters;
+pub mod processor;
+pub mod resampler;
+#[cfg(test)]
+mod tests;
+
+/// Callbacks of any length are worked through in pieces of at most this many frames.
+pub const PIECE_FRAMES: usize = 512;

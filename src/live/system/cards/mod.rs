@@ -1,0 +1,4 @@
+//! Sound cards, through cpal.
+
+pub mod devices;
+pub mod streams;

@@ -1,0 +1,3 @@
+//! Sound systems.
+
+pub mod cards;
