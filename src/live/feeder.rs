@@ -2,9 +2,9 @@
 
 use crate::audio::{AudioReader, decode};
 use crate::live::path::PIECE_FRAMES;
-use crate::live::path::bridge::ring;
 use crate::live::path::meters::Meters;
 use crate::live::path::resampler::{LONG_SINC_FRAMES, Resampler};
+use crate::live::path::varispeed::ring;
 use crate::simd::Planar;
 use anyhow::{Context, Result};
 use ringbuf::traits::{Consumer, Observer, Producer};

@@ -8,6 +8,7 @@ pub mod processor;
 pub mod resampler;
 #[cfg(test)]
 mod tests;
+pub mod varispeed;
 
 /// Callbacks of any length are worked through in pieces of at most this many frames.
 pub const PIECE_FRAMES: usize = 512;

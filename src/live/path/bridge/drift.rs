@@ -8,8 +8,11 @@ const LOOP_RATE: f64 = 0.05;
 const SMOOTHING_SECONDS: f64 = 1.5;
 /// The most that the speed changes in a second. The glide leaves a 1 kHz tone 83 dB pure.
 const MAX_GLIDE: f64 = 3e-5;
-/// A clock that is far off must be caught up with in this time, even if that glides faster.
+/// A clock that is further off must be caught up with in this time, even if that glides faster.
 const CATCH_UP_SECONDS: f64 = 12.0;
+/// Past this the queue would give out even so, and the speed follows within a moment.
+const FAR_OFF_DRIFT: f64 = 3.5e-4;
+const MOMENT_SECONDS: f64 = 0.5;
 const MAX_SPEEDUP: f64 = 0.005;
 
 #[derive(Default)]
@@ -18,12 +21,14 @@ pub struct DriftControl {
     drift: f64,
     wanted: f64,
     speedup: f64,
+    is_far_off: bool,
 }
 
 impl DriftControl {
     /// Takes the slope at which an error built up as the rest of the clocks' difference.
     pub fn learn(&mut self, slope: f64) {
         self.drift = (self.speedup + slope).clamp(-MAX_SPEEDUP, MAX_SPEEDUP);
+        self.is_far_off = self.drift.abs() > FAR_OFF_DRIFT;
     }
 
     /// Takes in the error that held for the last `seconds`.
@@ -35,8 +40,13 @@ impl DriftControl {
 
     /// How much faster to take the input for the next `seconds`, as a share of its rate.
     pub fn speedup(&mut self, seconds: f64) -> f64 {
-        let limit = MAX_GLIDE.max(self.drift.abs() / CATCH_UP_SECONDS);
-        let glide = (self.wanted - self.speedup) / SMOOTHING_SECONDS.max(seconds);
+        let (limit, smoothing) =
+            if self.is_far_off && (self.wanted - self.speedup).abs() > FAR_OFF_DRIFT / 4.0 {
+                (MAX_SPEEDUP, MOMENT_SECONDS)
+            } else {
+                (MAX_GLIDE.max(self.drift.abs() / CATCH_UP_SECONDS), SMOOTHING_SECONDS)
+            };
+        let glide = (self.wanted - self.speedup) / smoothing.max(seconds);
         self.speedup += glide.clamp(-limit, limit) * seconds;
         self.speedup
     }

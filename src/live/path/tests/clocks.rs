@@ -8,7 +8,10 @@ use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::Processor;
+use crate::live::path::varispeed::Varispeed;
+use crate::reference::gain_db;
 use num_complex::Complex64;
+use ringbuf::traits::Producer;
 use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
@@ -258,6 +261,40 @@ fn a_busy_start_is_not_taken_for_drift() {
 fn a_far_off_clock_is_caught_up_with() {
     for ppm in [1500.0, -1500.0] {
         assert_clean(&simulate(Device { ppm, ..EVEN }, EVEN, 60.0..90.0), 0..=4);
+    }
+}
+
+#[test]
+fn a_clock_500_ppm_off_costs_no_dropout() {
+    for (device, eighths) in [(UNEVEN, 0), (EVEN, 0), (EVEN, 2), (EVEN, 5), (EVEN, 7)] {
+        for ppm in [500.0, -500.0] {
+            let start_seconds = f64::from(eighths) / 8.0 * BUFFER_SECONDS;
+            let input = Device { ppm, start_seconds, ..device.clone() };
+            assert_clean(&simulate(input, device.clone(), 30.0..60.0), 0..=0);
+        }
+    }
+}
+
+#[test]
+fn another_input_rate_is_flat_to_20_khz() {
+    for (input_hz, output_hz) in [(44_100, 48_000), (48_000, 44_100), (96_000, 48_000)] {
+        let (mut ring, mut queue) = Varispeed::new(1, input_hz, output_hz);
+        ring.push_iter((0..4000).map(|frame| f32::from(frame == 1000)));
+        let mut response = Vec::new();
+        while let frames @ 1.. = queue.ready_frames() {
+            let mut piece = vec![0.0; frames];
+            assert!(queue.read(&mut piece));
+            response.extend(
+                piece.iter().map(|&sample| f64::from(sample * input_hz as f32 / output_hz as f32)),
+            );
+        }
+        for hz in [100.0, 15_000.0, 19_000.0, 20_000.0] {
+            let level_db = gain_db(&response, hz / f64::from(output_hz));
+            assert!(
+                level_db.abs() < 0.1,
+                "{input_hz} to {output_hz} Hz, at {hz} Hz: {level_db} dB"
+            );
+        }
     }
 }
 

@@ -2,10 +2,11 @@
 
 use super::{RATE_HZ, processor};
 use crate::convolve::Convolver;
-use crate::live::path::bridge::{bridge, ring};
+use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::Processor;
+use crate::live::path::varispeed::ring;
 use crate::reference::error_db;
 use dasp_sample::{FromSample, I24, Sample};
 use std::f64::consts::TAU;

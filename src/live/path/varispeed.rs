@@ -1,0 +1,108 @@
+//! The reading end of a queue of input. Samples pass untouched until a resampler is told to join in.
+
+use super::PIECE_FRAMES;
+use super::resampler::{LONG_SINC_FRAMES, Resampler, SHORT_SINC_FRAMES};
+use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+const RING_SECONDS: usize = 4;
+
+/// A ring whose pages are all in memory already.
+pub fn ring(samples: usize) -> (HeapProd<f32>, HeapCons<f32>) {
+    let mut ring = HeapRb::new(samples);
+    ring.push_iter(std::iter::repeat(0.0));
+    ring.clear();
+    ring.split()
+}
+
+pub struct Varispeed {
+    ring: HeapCons<f32>,
+    channels: usize,
+    pub input_hz: f64,
+    pub output_hz: f64,
+    resampler: Resampler,
+    resampling: bool,
+    /// The latest frames that passed untouched, for the resampler to join on to.
+    played: Vec<f32>,
+    scratch: Vec<f32>,
+}
+
+impl Varispeed {
+    pub fn new(channels: usize, input_hz: u32, output_hz: u32) -> (HeapProd<f32>, Self) {
+        let (producer, ring) = ring(RING_SECONDS * input_hz.max(48_000) as usize * channels);
+        let resampling = input_hz != output_hz;
+        let sinc_frames = if resampling { LONG_SINC_FRAMES } else { SHORT_SINC_FRAMES };
+        let varispeed = Self {
+            ring,
+            channels,
+            input_hz: input_hz.into(),
+            output_hz: output_hz.into(),
+            resampler: Resampler::new(channels, input_hz, output_hz, sinc_frames),
+            resampling,
+            played: vec![0.0; SHORT_SINC_FRAMES * channels],
+            scratch: vec![0.0; PIECE_FRAMES * channels],
+        };
+        (producer, varispeed)
+    }
+
+    pub fn channels(&self) -> usize {
+        self.channels
+    }
+
+    pub fn queued_frames(&self) -> usize {
+        self.ring.occupied_len() / self.channels
+    }
+
+    /// The input that the resampler holds beyond what it is playing.
+    pub fn held_seconds(&self) -> f64 {
+        if self.resampling { self.resampler.lookahead_frames() as f64 / self.input_hz } else { 0.0 }
+    }
+
+    pub fn skip(&mut self, frames: usize) {
+        self.ring.skip(self.queued_frames().min(frames) * self.channels);
+    }
+
+    /// Takes input faster by this share of its rate, once there is enough for the resampler to join.
+    pub fn set_speedup(&mut self, share: f64) {
+        if !self.resampling && self.queued_frames() >= self.resampler.lookahead_frames() {
+            self.resampler
+                .join(&self.played, &mut self.scratch, |ahead| _ = self.ring.pop_slice(ahead));
+            self.resampling = true;
+        }
+        if self.resampling {
+            self.resampler.set_speedup(share);
+        }
+    }
+
+    /// How many frames can be read now, up to a piece.
+    #[cfg(any(test, target_os = "linux"))]
+    pub fn ready_frames(&mut self) -> usize {
+        let queued = self.ring.occupied_len();
+        let most = (self.queued_frames() as f64 * self.output_hz / self.input_hz) as usize;
+        (1..=most.min(PIECE_FRAMES))
+            .rev()
+            .find(|&frames| self.samples_needed(frames) <= queued)
+            .unwrap_or(0)
+    }
+
+    fn samples_needed(&mut self, frames: usize) -> usize {
+        if self.resampling { self.resampler.samples_needed(frames) } else { frames * self.channels }
+    }
+
+    /// Fills `piece`, or returns false and takes nothing if there is too little.
+    pub fn read(&mut self, piece: &mut [f32]) -> bool {
+        if self.ring.occupied_len() < self.samples_needed(piece.len() / self.channels) {
+            return false;
+        }
+        if self.resampling {
+            self.resampler.process(piece, |input| _ = self.ring.pop_slice(input));
+        } else {
+            self.ring.pop_slice(piece);
+            let kept = self.played.len().saturating_sub(piece.len());
+            let fresh = self.played.len() - kept;
+            self.played.copy_within(fresh.., 0);
+            self.played[kept..].copy_from_slice(&piece[piece.len() - fresh..]);
+        }
+        true
+    }
+}
