@@ -69,12 +69,13 @@ pub mod internal {
     pub use crate::convolve::MAX_FILTER_FRAMES;
     pub use crate::fft::Fft;
     pub use crate::impulse::{
-        Curve, Design, Designed, ImpulseResponse, IrFiles, IrSource, Normalize, Phase, Points,
-        Recipe, Spectrum, parse_taps,
+        Curve, Design, Designed, ImpulseResponse, IrFiles, IrSource, Normalize, Parts, Phase,
+        Points, Recipe, Spectrum, parse_taps,
     };
     #[cfg(feature = "live")]
     pub use crate::live::{
-        Controls, DeviceInfo, LiveSettings, Output, Session, SoundSource, Status, list_devices,
+        Controls, DeviceInfo, LiveSettings, Output, Session, SoundSource, Status, Systems,
+        guard_if_asked, start,
     };
     pub use crate::render::{
         Clip, Job, Precision, Progress, Renderer, Settings, Tail, check_distinct, check_wav_name,

@@ -9,6 +9,8 @@ mod info;
 pub mod output;
 mod reader;
 mod source;
+#[cfg(feature = "live")]
+pub mod speakers;
 mod spec;
 #[cfg(test)]
 mod tests;

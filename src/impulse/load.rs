@@ -3,7 +3,9 @@
 use super::response::{check_memory, check_room, check_size};
 use super::taps::npy;
 use super::{ImpulseResponse, parse_taps};
-use crate::audio::{AudioReader, Container, Encoding, Length, Place, SampleFormat, Source, decode};
+use crate::audio::{
+    AudioReader, Container, Encoding, Flaw, Length, Place, SampleFormat, Source, decode,
+};
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::simd::Planar;
 use crate::text::charset;
@@ -20,6 +22,16 @@ pub struct IrFiles {
     pub places: Vec<Place>,
     pub raw_format: Option<SampleFormat>,
     pub rate_hz: Option<u32>,
+    pub parts: Parts,
+}
+
+/// What to do with a file that is cut short.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Parts {
+    /// Use what it has, with a warning.
+    #[default]
+    Accept,
+    Refuse,
 }
 
 impl IrFiles {
@@ -73,20 +85,22 @@ impl IrFiles {
                 if self.raw_format.is_some() {
                     log::warn!("{name} states its own format, so --ir-format does not apply to it");
                 }
-                load_audio(AudioReader::for_impulse(source, name)?, name)
+                load_audio(AudioReader::for_impulse(source, name)?, name, self.parts)
             }
             (None, None) => parse_taps(&charset::read(source, NOT_TAPS)?, name),
         }
     }
 }
 
-fn load_audio(mut reader: AudioReader, name: &str) -> Result<ImpulseResponse> {
+fn load_audio(mut reader: AudioReader, name: &str, parts: Parts) -> Result<ImpulseResponse> {
     let info = reader.info;
     // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
     if let Length::Exact { frames } | Length::Claimed { frames } = info.length {
         check_room(frames, info.spec.channels)?;
     }
     let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
+    let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
+    ensure!(is_whole || parts == Parts::Accept, "it is not complete; let it be written to its end");
     reader.report_flaws(name, 0);
     Ok(ImpulseResponse::new(channels, Some(info.spec.rate_hz)))
 }

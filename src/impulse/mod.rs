@@ -13,7 +13,7 @@ mod taps;
 pub use analyse::Spectrum;
 pub use curve::{Curve, Points};
 pub use design::{Design, Designed, Phase};
-pub use load::IrFiles;
+pub use load::{IrFiles, Parts};
 pub(crate) use recipe::Prepared;
 pub use recipe::{IrSource, Normalize, Recipe};
 pub use response::ImpulseResponse;

@@ -49,6 +49,16 @@ pub struct Prepared<T> {
 }
 
 impl Recipe {
+    /// Whether audio of this many channels comes out with as many.
+    #[cfg(feature = "live")]
+    pub(crate) fn keeps_channels(&self, channels: usize) -> bool {
+        let filters = match &self.source {
+            IrSource::Loaded(parts) => parts.iter().map(|part| part.channels.len()).sum(),
+            IrSource::BassBoost => 1,
+        };
+        Routes::new(channels, filters, self.routing).is_ok_and(|routes| routes.outputs == channels)
+    }
+
     /// `unstated_hz` is the rate of taps that have none.
     pub(crate) fn prepare<T: Sample>(
         &self,

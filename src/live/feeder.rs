@@ -1,129 +1,145 @@
-//! A file or a pipe, decoded ahead of the audio thread and brought to the device's rate.
+//! Files, decoded ahead of the audio thread, joined without a gap, and brought to the device's rate.
 
-use crate::audio::{AudioReader, decode};
-use crate::live::path::PIECE_FRAMES;
-use crate::live::path::meters::Meters;
-use crate::live::path::resampler::{LONG_SINC_FRAMES, Resampler};
-use crate::live::path::varispeed::ring;
+use super::path::PIECE_FRAMES;
+use super::path::meters::Meters;
+use super::path::playback::Playback;
+use super::path::resampler::{LONG_SINC_FRAMES, Resampler};
+use super::path::varispeed::ring;
+use super::playlist::{Entry, Playlist};
+use crate::audio::decode;
 use crate::simd::Planar;
 use anyhow::{Context, Result};
-use ringbuf::traits::{Consumer, Observer, Producer};
-use ringbuf::{HeapCons, HeapProd};
+use ringbuf::HeapProd;
+use ringbuf::traits::{Observer, Producer};
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, Ordering::Release};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-/// After a start or a dropout, this share of the one-second ring fills before any of it plays.
-const HEAD_START_SHARE: usize = 10;
 pub const NAP: Duration = Duration::from_millis(5);
 
-/// The audio thread's end.
-pub struct Playback {
-    ring: HeapCons<f32>,
+struct Feeder {
+    ring: HeapProd<f32>,
     channels: usize,
-    flowing: bool,
-    ended: Arc<AtomicBool>,
+    rate_hz: u32,
+    conversion: Option<Conversion>,
+}
+
+/// It runs on across the joins between files of one rate.
+struct Conversion {
+    from_hz: u32,
+    resampler: Resampler,
+    waiting: VecDeque<f32>,
+    frames_in: u64,
+    frames_out: u64,
+    /// The resampler's delay, which after another file would be a gap.
+    skipped_frames: u64,
+}
+
+/// `tail_frames` of silence follow the files, which bring out the filter's tail.
+pub fn spawn(
+    playlist: Playlist,
+    rate_hz: u32,
+    tail_frames: usize,
     meters: Arc<Meters>,
-}
-
-impl Playback {
-    /// Fills as much of `piece` as is ready.
-    pub fn read<'a>(&mut self, piece: &'a mut [f32]) -> &'a mut [f32] {
-        let samples = piece.len().min(self.ring.occupied_len() / self.channels * self.channels);
-        self.ring.pop_slice(&mut piece[..samples]);
-        &mut piece[..samples]
-    }
-
-    /// The same for a device, to which a short piece is a dropout.
-    pub fn read_in_time<'a>(&mut self, piece: &'a mut [f32]) -> &'a mut [f32] {
-        let (ended, queued) = (self.ended.load(Acquire), self.ring.occupied_len());
-        let needed = if self.flowing {
-            piece.len()
-        } else {
-            piece.len().max(self.ring.capacity().get() / HEAD_START_SHARE)
-        };
-        let flowing = ended || queued >= needed;
-        self.meters.dropouts.add((self.flowing && !flowing).into());
-        self.flowing = flowing;
-        if flowing { self.read(piece) } else { &mut [] }
-    }
-
-    pub fn note_if_finished(&self) {
-        self.meters.finished.fetch_or(self.ended.load(Acquire) && self.ring.is_empty(), Relaxed);
-    }
-}
-
-pub struct Feeder {
-    pub reader: AudioReader,
-    pub name: String,
-    /// The file's channels in use, counted from 0.
-    pub picks: Vec<usize>,
-    pub rate_hz: u32,
-    /// Silence to play after the file, which brings out the filter's tail.
-    pub tail_frames: usize,
+) -> Result<(Playback, JoinHandle<Result<()>>)> {
+    let channels = playlist.spec.channels;
+    let (ring, consumer) = ring((rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
+    let ended = Arc::<AtomicBool>::default();
+    let playback = Playback::new(consumer, channels, ended.clone(), meters);
+    let thread = thread::Builder::new().spawn(move || {
+        let mut feeder = Feeder { ring, channels, rate_hz, conversion: None };
+        for (index, mut entry) in playlist.entries.into_iter().enumerate() {
+            feeder.change_rate(entry.rate_hz(), index > 0);
+            feeder.feed(&mut entry).with_context(|| entry.name())?;
+        }
+        feeder.flush(LONG_SINC_FRAMES as u64);
+        let silence = vec![0.0; PIECE_FRAMES * channels];
+        for start in (0..tail_frames).step_by(PIECE_FRAMES) {
+            send(&mut feeder.ring, &silence[..PIECE_FRAMES.min(tail_frames - start) * channels]);
+        }
+        ended.store(true, Release);
+        Ok(())
+    })?;
+    Ok((playback, thread))
 }
 
 impl Feeder {
-    pub fn spawn(self, meters: Arc<Meters>) -> Result<(Playback, JoinHandle<Result<()>>)> {
-        let channels = self.picks.len();
-        let (mut producer, consumer) =
-            ring((self.rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
-        let ended = Arc::<AtomicBool>::default();
-        let playback =
-            Playback { ring: consumer, channels, flowing: false, ended: ended.clone(), meters };
-        let thread = thread::Builder::new().spawn(move || {
-            let name = self.name.clone();
-            self.feed(&mut producer).context(name)?;
-            ended.store(true, Release);
-            Ok(())
-        })?;
-        Ok((playback, thread))
+    fn change_rate(&mut self, from_hz: u32, follows_another: bool) {
+        if self.conversion.as_ref().is_some_and(|conversion| conversion.from_hz == from_hz) {
+            return;
+        }
+        self.flush(0);
+        self.conversion = (from_hz != self.rate_hz).then(|| {
+            let resampler = Resampler::new(self.channels, from_hz, self.rate_hz, LONG_SINC_FRAMES);
+            let skipped_frames = if follows_another { resampler.delay_frames() as u64 } else { 0 };
+            Conversion {
+                from_hz,
+                resampler,
+                waiting: VecDeque::new(),
+                frames_in: 0,
+                frames_out: 0,
+                skipped_frames,
+            }
+        });
     }
 
-    fn feed(mut self, ring: &mut HeapProd<f32>) -> Result<()> {
-        let (info, channels) = (self.reader.info, self.picks.len());
-        let mut resampler = (info.spec.rate_hz != self.rate_hz)
-            .then(|| Resampler::new(channels, info.spec.rate_hz, self.rate_hz, LONG_SINC_FRAMES));
-        let mut bytes = vec![0; PIECE_FRAMES * self.reader.frame_bytes()];
+    fn feed(&mut self, entry: &mut Entry) -> Result<()> {
+        let mut reader = entry.reader()?;
+        let (info, frame_bytes) = (reader.info, reader.frame_bytes());
+        let mut bytes = vec![0; PIECE_FRAMES * frame_bytes];
         let mut planar = Planar::<f32>::zeroed(info.spec.channels, PIECE_FRAMES);
-        let (mut waiting, mut piece) = (VecDeque::new(), vec![0.0; PIECE_FRAMES * channels]);
-        let (mut non_finite, mut ended) = (0, false);
-        while !ended && ring.read_is_held() {
-            let frames = self.reader.read(&mut bytes)?;
-            non_finite +=
-                decode(info.encoding, &bytes[..frames * self.reader.frame_bytes()], &mut planar);
-            for frame in 0..frames {
-                waiting.extend(self.picks.iter().map(|&channel| planar.row(channel)[frame]));
-            }
-            ended = frames < PIECE_FRAMES;
-            let Some(resampler) = &mut resampler else {
-                send(ring, waiting.make_contiguous());
-                waiting.clear();
-                continue;
+        let mut non_finite = 0;
+        while self.ring.read_is_held() {
+            let frames = reader.read(&mut bytes)?;
+            non_finite += decode(info.encoding, &bytes[..frames * frame_bytes], &mut planar);
+            let sample = |frame, pick: &Option<usize>| {
+                pick.map_or(0.0, |channel| planar.row(channel)[frame])
             };
-            if ended {
-                let flush = 2 * resampler.lookahead_frames() * channels
-                    + resampler.samples_needed(PIECE_FRAMES);
-                waiting.resize(waiting.len() + flush, 0.0);
+            let samples = (0..frames)
+                .flat_map(|frame| entry.picks.iter().map(move |pick| sample(frame, pick)));
+            match &mut self.conversion {
+                None => send(&mut self.ring, &samples.collect::<Vec<_>>()),
+                Some(conversion) => {
+                    conversion.waiting.extend(samples);
+                    conversion.frames_in += frames as u64;
+                    while conversion.waiting.len()
+                        >= conversion.resampler.samples_needed(PIECE_FRAMES)
+                    {
+                        conversion.send(PIECE_FRAMES, self.channels, &mut self.ring);
+                    }
+                }
             }
-            while waiting.len() >= resampler.samples_needed(PIECE_FRAMES) {
-                resampler.process(&mut piece, |input| {
-                    input.fill_with(|| waiting.pop_front().unwrap_or(0.0))
-                });
-                send(ring, &piece);
+            if frames < PIECE_FRAMES {
+                reader.report_flaws(&entry.name(), non_finite);
+                break;
             }
-        }
-        if ended {
-            self.reader.report_flaws(&self.name, non_finite);
-        }
-        piece.fill(0.0);
-        for start in (0..self.tail_frames).step_by(PIECE_FRAMES) {
-            send(ring, &piece[..PIECE_FRAMES.min(self.tail_frames - start) * channels]);
         }
         Ok(())
+    }
+
+    /// Ends a conversion with its last frame, and as much of its ringing as `input_frames` bring.
+    fn flush(&mut self, input_frames: u64) {
+        let Some(mut conversion) = self.conversion.take() else { return };
+        let frames = (conversion.frames_in + input_frames) * u64::from(self.rate_hz)
+            / u64::from(conversion.from_hz);
+        let end = frames + conversion.resampler.delay_frames() as u64;
+        while let left @ 1.. = end.saturating_sub(conversion.frames_out) {
+            conversion.send(left.min(PIECE_FRAMES as u64) as usize, self.channels, &mut self.ring);
+        }
+    }
+}
+
+impl Conversion {
+    fn send(&mut self, frames: usize, channels: usize, ring: &mut HeapProd<f32>) {
+        let mut piece = vec![0.0; frames * channels];
+        self.resampler.process(&mut piece, |input| {
+            input.fill_with(|| self.waiting.pop_front().unwrap_or(0.0))
+        });
+        let skipped = self.skipped_frames.saturating_sub(self.frames_out).min(frames as u64);
+        self.frames_out += frames as u64;
+        send(ring, &piece[skipped as usize * channels..]);
     }
 }
 

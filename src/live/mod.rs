@@ -2,11 +2,12 @@
 
 mod feeder;
 mod path;
+mod playlist;
 mod recorder;
 mod session;
 mod system;
 mod watcher;
 
 pub use path::meters::{Controls, Status};
-pub use session::{LiveSettings, Output, Session, SoundSource};
-pub use system::cards::devices::{DeviceInfo, list_devices};
+pub use session::{LiveSettings, Output, Session, SoundSource, start};
+pub use system::{DeviceInfo, Systems, guard_if_asked};

@@ -1,16 +1,20 @@
 //! Making the live filter, and making it again when its files change.
 
 use crate::convolve::{Convolver, Options, Plan};
-use crate::impulse::{IrFiles, IrSource, Prepared, Recipe};
+use crate::impulse::{IrFiles, IrSource, Parts, Prepared, Recipe};
 use crate::live::path::filter::Swapper;
 use crate::live::path::meters::Meters;
 use anyhow::{Result, ensure};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 use std::{fs, thread};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// A file that changed within this time may still be being written.
+const SETTLING: Duration = Duration::from_millis(250);
+/// Some editors never close a file.
+const WRITER_PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct FilterMaker {
     pub recipe: Recipe,
@@ -57,23 +61,30 @@ impl FilterMaker {
         mut swapper: Swapper,
     ) -> Result<Watcher> {
         let (alive, dropped) = mpsc::channel();
+        let files = IrFiles { parts: Parts::Refuse, ..files };
         let mut loaded = stamps(&files);
         thread::Builder::new().spawn(move || {
-            let mut previous = loaded.clone();
+            let (mut previous, mut changed_at) = (loaded.clone(), Instant::now());
             while dropped.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let current = stamps(&files);
-                // A file that changed since the last look may still be being written.
-                if swapper.is_ready() && current != loaded && current == previous {
-                    match self.remake(&files, outputs) {
-                        Ok(convolver) => {
-                            swapper.send(convolver);
-                            log::info!("reloaded {}", self.recipe.name);
-                        }
-                        Err(error) => log::warn!("the old filter plays on: {error:#}"),
-                    }
-                    loaded.clone_from(&current);
+                if current != std::mem::replace(&mut previous, current.clone()) {
+                    changed_at = Instant::now();
                 }
-                previous = current;
+                if !swapper.is_ready()
+                    || current == loaded
+                    || !is_complete(&files, changed_at.elapsed())
+                {
+                    continue;
+                }
+                match self.remake(&files, outputs) {
+                    _ if stamps(&files) != current => continue,
+                    Ok(convolver) => {
+                        swapper.send(convolver);
+                        log::info!("reloaded {}", self.recipe.name);
+                    }
+                    Err(error) => log::warn!("the old filter plays on: {error:#}"),
+                }
+                loaded = current;
             }
         })?;
         Ok(Watcher { _alive: alive })
@@ -98,4 +109,21 @@ fn stamps(files: &IrFiles) -> Vec<Option<(SystemTime, u64)>> {
         fs::metadata(path).and_then(|metadata| Ok((metadata.modified()?, metadata.len()))).ok()
     };
     files.places.iter().map(|place| place.path().and_then(stamp)).collect()
+}
+
+/// Text and raw taps do not show by themselves whether more is to come.
+fn is_complete(files: &IrFiles, unchanged_for: Duration) -> bool {
+    let paths = || files.places.iter().filter_map(|place| place.path()?.canonicalize().ok());
+    unchanged_for >= WRITER_PATIENCE
+        || unchanged_for >= SETTLING && !has_writer(&paths().collect::<Vec<_>>())
+}
+
+/// Linux shows every open file as a link, which is writable if the file was opened so.
+fn has_writer(paths: &[std::path::PathBuf]) -> bool {
+    let entries = |folder: std::path::PathBuf| fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut links = entries("/proc".into()).flat_map(|process| entries(process.path().join("fd")));
+    links.any(|link| {
+        fs::read_link(link.path()).is_ok_and(|target| paths.contains(&target))
+            && link.metadata().is_ok_and(|link| !link.permissions().readonly())
+    })
 }

@@ -138,3 +138,53 @@ fn play_without_a_device_records_the_convolution_and_protects_the_ears() {
         .run("play -q --ir ir.txt --output none --record /dev/full in.wav")
         .fails("free some space");
 }
+
+#[cfg(all(feature = "live", target_os = "linux"))]
+#[test]
+fn devices_with_no_clock_still_end_and_system_says_what_it_needs() {
+    let folder = Folder::new();
+    folder.write(
+        "alsa.conf",
+        "pcm.default { type null }\npcm.null { type null\n hint.description Nothing }",
+    );
+    let run = |arguments| {
+        Run::from(
+            folder
+                .command(arguments)
+                .env("ALSA_CONFIG_PATH", folder.path("alsa.conf"))
+                .output()
+                .unwrap(),
+        )
+    };
+    run("live --preset bass-boost --output null --duration 0.5 --record take.wav").succeeds();
+    assert_eq!(folder.read_wav("take.wav")[0].len(), 24_000);
+    run("live -q --preset bass-boost --system").fails("needs a running PulseAudio or PipeWire");
+}
+
+#[cfg(feature = "live")]
+#[test]
+fn play_runs_the_filter_across_files_of_any_layout_and_rate() {
+    let (folder, sound, taps) = (Folder::new(), noises(2, 3000, 0.5), noises(1, 1500, 0.01));
+    folder.write_wav("ir.wav", &taps);
+    folder.write_wav("mono.wav", &[sound[0][..1000].to_vec()]);
+    folder.write_wav("stereo.wav", &[0, 1].map(|side| sound[side][1000..].to_vec()));
+    let play = "play --gain 0 --output none --record out.wav";
+    folder.run(&format!("{play} --ir ir.wav mono.wav stereo.wav")).succeeds();
+    let joined = [0, 1].map(|side| [&sound[0][..1000], &sound[side][1000..]].concat());
+    assert_within(
+        &folder.read_wav("out.wav"),
+        &joined.map(|sound| reference::convolve(&sound, &taps[0])),
+        -120.0,
+    );
+
+    folder.write("unit.txt", "1");
+    folder.write_wav("level.wav", &[vec![0.5; 4800]]);
+    folder.write_wav_as("slower.wav", &[vec![0.5; 4410]], 44_100, None);
+    folder
+        .run(&format!("{play} --ir unit.txt level.wav slower.wav slower.wav level.wav"))
+        .succeeds();
+    let heard = folder.read_wav("out.wav").remove(0);
+    assert!(heard.len() == 4 * 4800 && heard.iter().filter(|&&sample| sample < 0.4).count() <= 2);
+    assert!(heard[9000..10_000].iter().all(|sample| (sample - 0.5).abs() < 1e-4));
+    folder.run(&format!("{play} --ir unit.txt level.wav missing.wav")).fails("missing.wav");
+}

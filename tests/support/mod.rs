@@ -84,6 +84,8 @@ impl Folder {
         let mut command = Command::new(program);
         command
             .current_dir(&self.0)
+            // No test may reach the sound server of whoever runs it.
+            .env("PULSE_SERVER", "unix:/nonexistent")
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());

@@ -13,6 +13,10 @@ use std::process::ExitCode;
 use terminal::console;
 
 fn main() -> ExitCode {
+    #[cfg(feature = "live")]
+    if irfilter::internal::guard_if_asked() {
+        return ExitCode::SUCCESS;
+    }
     let cli = match Cli::read() {
         Ok(cli) => cli,
         Err(usage) => usage.exit(),

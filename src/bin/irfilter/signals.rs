@@ -44,3 +44,33 @@ pub fn save(outputs: &Outputs, place: &Place, bytes: &[u8]) -> Result<()> {
     }
     outputs.save(place, bytes)
 }
+
+/// Lets the terminal be put back before the process is suspended.
+#[cfg(feature = "live")]
+#[derive(Default)]
+pub struct Suspension(Arc<AtomicBool>);
+
+#[cfg(feature = "live")]
+impl Suspension {
+    pub fn catch() -> Result<Self> {
+        let suspension = Self::default();
+        #[cfg(unix)]
+        register(signal_hook::consts::SIGTSTP, suspension.0.clone())?;
+        Ok(suspension)
+    }
+
+    /// Signals the whole job, as the terminal would.
+    pub fn ask(&self) {
+        #[cfg(unix)]
+        let _ = rustix::process::kill_current_process_group(rustix::process::Signal::TSTP);
+    }
+
+    /// If it has been asked for, runs `prepare`, and returns once the job goes on.
+    pub fn grant(&self, prepare: impl FnOnce()) {
+        if self.0.swap(false, std::sync::atomic::Ordering::Relaxed) {
+            prepare();
+            #[cfg(unix)]
+            let _ = signal_hook::low_level::emulate_default_handler(signal_hook::consts::SIGTSTP);
+        }
+    }
+}

@@ -3,8 +3,8 @@
 use super::PIECE_FRAMES;
 use super::bridge::{Inlet, Outlet};
 use super::meters::Meters;
+use super::playback::Playback;
 use super::processor::Processor;
-use crate::live::feeder::Playback;
 use dasp_sample::{FromSample, Sample, ToSample};
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,6 +23,8 @@ pub struct Speaker {
     supply: Supply,
     processor: Processor,
     device_channels: usize,
+    /// The device channel for each of the sound's. Without it they go in order.
+    seats: Option<Vec<usize>>,
     meters: Arc<Meters>,
     piece: Vec<f32>,
 }
@@ -39,7 +41,21 @@ impl Speaker {
             supply,
             processor,
             device_channels,
+            seats: None,
             meters,
+        }
+    }
+
+    pub fn seated(self, seats: Option<Vec<usize>>) -> Self {
+        Self { seats, ..self }
+    }
+
+    /// The microphone's sound that waits to be played.
+    #[cfg(target_os = "linux")]
+    pub fn queue(&mut self) -> Option<&mut super::varispeed::Varispeed> {
+        match &mut self.supply {
+            Supply::Microphone(outlet) => Some(&mut outlet.queue),
+            Supply::File(_) => None,
         }
     }
 
@@ -65,6 +81,12 @@ impl Speaker {
                 device.chunks_exact_mut(self.device_channels).zip(sound.chunks_exact(outputs))
             {
                 match (device, frame) {
+                    (device, _) if self.seats.is_some() => self
+                        .seats
+                        .iter()
+                        .flatten()
+                        .zip(frame)
+                        .for_each(|(&seat, &sample)| device[seat] = limited(sample)),
                     ([left, right, ..], &[mono]) => [*left, *right] = [limited(mono); 2],
                     ([mono], &[left, right]) => *mono = limited(left / 2.0 + right / 2.0),
                     (device, _) => device

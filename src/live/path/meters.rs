@@ -1,7 +1,7 @@
 //! The numbers that pass between the audio threads and the user, without locks.
 
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const MAX_KEY_GAIN_DB: i32 = 60;
 
@@ -65,17 +65,33 @@ impl Peak {
 
 /// The health of one device's stream.
 #[derive(Default)]
-pub struct Pulse {
+pub struct Heartbeat {
     pub callbacks: Counter,
     pub latency_ns: Counter,
     pub lost: AtomicBool,
 }
 
+impl Heartbeat {
+    pub fn beat(&self, latency: Duration) {
+        self.callbacks.add(1);
+        self.latency_ns.set(latency.as_nanos() as u64);
+    }
+}
+
+struct Epoch(Instant);
+
+impl Default for Epoch {
+    fn default() -> Self {
+        Self(Instant::now())
+    }
+}
+
 #[derive(Default)]
 pub struct Meters {
+    epoch: Epoch,
     pub controls: Controls,
-    pub input: Pulse,
-    pub output: Pulse,
+    pub input: Heartbeat,
+    pub output: Heartbeat,
     pub input_peak: Peak,
     pub output_peak: Peak,
     pub frames: Counter,
@@ -86,7 +102,12 @@ pub struct Meters {
     pub xruns: Counter,
     pub clipped_samples: Counter,
     pub unrecorded_frames: Counter,
+    /// How long the input has been nothing but zeros.
+    pub silent_frames: Counter,
+    /// The buffer size, once a stream has widened it.
+    pub widened_frames: Counter,
     pub priority_denied: AtomicBool,
+    pub priority_granted: AtomicBool,
     pub finished: AtomicBool,
 }
 
@@ -107,6 +128,11 @@ pub struct Status {
 }
 
 impl Meters {
+    /// One time for all callbacks, as the clocks of their devices cannot be compared.
+    pub fn clock(&self) -> Duration {
+        self.epoch.0.elapsed()
+    }
+
     pub fn read(&self, rate_hz: u32) -> Status {
         let delays = [
             &self.input.latency_ns,

@@ -4,6 +4,7 @@ pub mod bridge;
 pub mod callbacks;
 pub mod filter;
 pub mod meters;
+pub mod playback;
 pub mod processor;
 pub mod resampler;
 #[cfg(test)]

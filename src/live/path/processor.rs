@@ -110,7 +110,13 @@ impl Processor {
             Some(_) => meters.unrecorded_frames.add(frames as u64),
             None => {}
         }
-        meters.input_peak.raise(peak(input));
+        let input_peak = peak(input);
+        if input_peak > 0.0 {
+            meters.silent_frames.set(0)
+        } else {
+            meters.silent_frames.add(frames as u64)
+        }
+        meters.input_peak.raise(input_peak);
         meters.output_peak.raise(peak(output));
         meters.frames.add(frames as u64);
         meters.busy_ns.add(start.elapsed().as_nanos() as u64);

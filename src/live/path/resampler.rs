@@ -48,6 +48,11 @@ impl Resampler {
         self.sinc_frames / 2
     }
 
+    /// How late its output is, in output frames.
+    pub fn delay_frames(&self) -> usize {
+        self.inner.output_delay()
+    }
+
     /// Takes input faster by this share of the nominal rate.
     pub fn set_speedup(&mut self, share: f64) {
         let accepted = self.inner.set_resample_ratio_relative((1.0 + share).recip(), false);

@@ -2,7 +2,7 @@
 
 use super::PIECE_FRAMES;
 use super::resampler::{LONG_SINC_FRAMES, Resampler, SHORT_SINC_FRAMES};
-use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::traits::{Consumer, Observer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 const RING_SECONDS: usize = 4;

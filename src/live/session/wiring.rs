@@ -1,52 +1,69 @@
 //! Joining a source, the filter and an output into a running session.
 
-use super::{LiveSettings, Output, Session, SoundSource};
-use crate::audio::{AudioReader, Place, Source, Spec};
-use crate::live::feeder::{Feeder, NAP, Playback};
+use super::links::{Link, Links};
+use super::running::Session;
+use super::settings::{LiveSettings, Output, SoundSource};
+use crate::audio::Spec;
+use crate::audio::speakers::{Position, seats};
+use crate::live::feeder::{self, NAP};
 use crate::live::path::PIECE_FRAMES;
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
+use crate::live::path::playback::Playback;
 use crate::live::path::processor::Processor;
+use crate::live::playlist::{Playlist, check_picks};
 use crate::live::recorder::{OnFailure, PlannedRecording};
-use crate::live::system::cards::devices::{Config, Device, Side};
-use crate::live::system::cards::streams::Stream;
+use crate::live::system::{Buffer, Desktop, End, Port, Rate, Side, Slot, Systems, Wish, Work};
 use crate::live::watcher::FilterMaker;
 use anyhow::{Context, Result, ensure};
+use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Instant;
 
-/// A source that is open, with its channels in use.
+/// A source that is open.
 struct Input {
     kind: InputKind,
-    picks: Vec<usize>,
+    channels: usize,
     rate_hz: u32,
+    /// Where its channels belong, if it says.
+    layout: Option<Vec<Position>>,
 }
 
 enum InputKind {
-    Microphone(Device, Config),
-    File(Box<AudioReader>, String),
+    /// With its channels in use, counted from 0.
+    Device(End, Port, Vec<usize>),
+    Files(Playlist),
 }
 
 pub fn start(settings: LiveSettings) -> Result<Session> {
+    let desktop =
+        matches!(settings.source, SoundSource::Desktop).then(Desktop::claim).transpose()?;
+    let systems = Systems::find_running();
     let output = match &settings.output {
-        Output::Device(wanted) => Some(Device::find(Side::Output, wanted.as_deref())?),
+        Output::Device(wanted) => Some(systems.find(Side::Output, wanted.as_deref())?),
         Output::Nowhere => None,
     };
-    let wanted_hz = match (settings.rate_hz, &output) {
-        (None, Some(device)) => Some(device.usual()?.0),
-        (given, _) => given,
-    };
-    let input = match &settings.source {
-        SoundSource::File(place) => {
-            open_file(place, &settings).with_context(|| place.input_name())?
+    let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
+    let usual =
+        output.as_ref().map(|end| end.port(&Wish { rate, ..Wish::default() })).transpose()?;
+    let wanted_hz = usual.as_ref().map(|port| port.rate_hz).or(settings.rate_hz);
+    let input = match (&settings.source, &desktop) {
+        (SoundSource::Files(places), _) => {
+            open_files(Playlist::open(places, &settings.input_channels)?)
         }
-        SoundSource::Microphone(wanted) => {
-            open_microphone(wanted.as_deref(), wanted_hz, &settings)?
+        (SoundSource::Microphone(wanted), _) => {
+            open_microphone(systems.find(Side::Input, wanted.as_deref())?, wanted_hz, &settings)?
         }
+        (SoundSource::Desktop, desktop) => open_desktop(
+            desktop.as_ref().context("the desktop is claimed")?,
+            &systems,
+            usual,
+            &settings,
+        )?,
     };
     let rate_hz = wanted_hz.unwrap_or(input.rate_hz);
     if input.rate_hz != rate_hz {
@@ -55,22 +72,21 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
 
     let meters = Arc::<Meters>::default();
     let unstated_hz =
-        if matches!(input.kind, InputKind::File(..)) { input.rate_hz } else { rate_hz };
+        if matches!(input.kind, InputKind::Files(_)) { input.rate_hz } else { rate_hz };
     let maker = FilterMaker {
         recipe: settings.recipe,
-        inputs: input.picks.len(),
+        inputs: input.channels,
         rate_hz,
         unstated_hz,
         meters: meters.clone(),
     };
     let convolver = maker.make()?;
     let (channels, tail_frames) = (convolver.output_channels(), convolver.tail_frames());
-    let output = output
-        .map(|device| configure_output(device, rate_hz, channels, settings.buffer_frames))
-        .transpose()?;
+    let layout = input.layout.clone().filter(|layout| layout.len() == channels);
+    let spec = Spec { channels, rate_hz, speaker_mask: layout.as_deref().and_then(Position::mask) };
+    let output = output.map(|end| Seating::new(end, rate_hz, channels, layout)).transpose()?;
 
     let (filter, swapper) = SwappableFilter::new(convolver, rate_hz);
-    let spec = Spec { channels, rate_hz, speaker_mask: None };
     let (recording, recording_ring) =
         settings.record.map(|place| PlannedRecording::new(place, spec)).unzip();
     let max_frames = settings
@@ -78,71 +94,188 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
         .map(|duration| (duration.as_secs_f64() * f64::from(rate_hz)).round() as u64);
     let processor = Processor::new(filter, rate_hz, meters.clone(), recording_ring, max_frames)
         .with_output_gain(maker.recipe.gain_db);
-    let mut session = Session {
-        _watcher: settings.watch.map(|files| maker.watch(files, channels, swapper)).transpose()?,
+
+    let microphone = match &input.kind {
+        InputKind::Device(_, port, _) if desktop.is_none() => Some(port.device.clone()),
+        _ => None,
+    };
+    let desktop =
+        desktop.map(|desktop| (desktop, output.as_ref().map(|output| output.end.device.clone())));
+    let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
+    let plan = Plan {
+        meters: meters.clone(),
+        buffer: Buffer::asked_for(settings.buffer_frames),
+        output,
+        processor,
+    };
+    let (links, feeder) = match input.kind {
+        InputKind::Device(end, port, picks) => (plan.for_device(end, port, picks), None),
+        InputKind::Files(playlist) => {
+            let (playback, feeder) = feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
+            (plan.for_files(playback)?, Some(feeder))
+        }
+    };
+    let mut links = Links::new(links, desktop, settings.reconnect, meters.clone());
+    let _watcher = settings.watch.map(|files| maker.watch(files, channels, swapper)).transpose()?;
+    let started = links.start().and_then(|()| {
+        recording.map(|recording| recording.start(&settings.outputs, on_failure)).transpose()
+    });
+    let recorder = started.inspect_err(|_| links.close())?;
+    Ok(Session {
         meters,
         rate_hz,
-        streams: Vec::new(),
-        feeder: None,
-        recorder: None,
+        links,
+        microphone,
+        feeder,
+        recorder,
+        _watcher,
         last_poll: Instant::now(),
         finished_at: None,
-    };
-    let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
-    connect(&mut session, input, processor, output, tail_frames)?;
-    session.recorder =
-        recording.map(|recording| recording.start(&settings.outputs, on_failure)).transpose()?;
-    session.streams.iter().try_for_each(Stream::start)?;
-    Ok(session)
+    })
 }
 
-fn connect(
-    session: &mut Session,
-    input: Input,
-    processor: Processor,
-    output: Option<(Device, Config)>,
-    tail_frames: usize,
-) -> Result<()> {
-    let (meters, rate_hz, epoch) = (&session.meters, session.rate_hz, Instant::now());
-    let Input { kind, picks, rate_hz: input_hz } = input;
-    let speaker_stream = |supply, processor, (device, config): (Device, Config)| {
-        let speaker =
-            Speaker::new(supply, processor, config.stream.channels.into(), meters.clone());
-        Stream::output(device, config, speaker, meters, epoch)
+fn open_files(playlist: Playlist) -> Input {
+    let (spec, layout) = (playlist.spec, playlist.has_layout.then(|| playlist.spec.positions()));
+    Input {
+        kind: InputKind::Files(playlist),
+        channels: spec.channels,
+        rate_hz: spec.rate_hz,
+        layout,
+    }
+}
+
+fn open_microphone(end: End, wanted_hz: Option<u32>, settings: &LiveSettings) -> Result<Input> {
+    let rate = match (wanted_hz, &settings.output) {
+        (None, _) => Rate::Own,
+        (Some(hz), Output::Device(_)) => Rate::Preferably(hz),
+        (Some(hz), Output::Nowhere) => Rate::Exactly(hz),
     };
-    match kind {
-        InputKind::Microphone(device, config) => {
-            let (listener, playing) = match output {
-                Some(output) => {
-                    let (inlet, outlet) = bridge(picks.len(), input_hz, rate_hz, meters.clone());
-                    (
-                        Listener::Bridge(inlet),
-                        Some(speaker_stream(
-                            Supply::Microphone(Box::new(outlet)),
-                            processor,
-                            output,
-                        )?),
-                    )
-                }
-                None => (Listener::Processor(Box::new(processor)), None),
-            };
-            let microphone = Microphone::new(listener, config.stream.channels.into(), picks);
-            session.streams.push(Stream::input(device, config, microphone, meters, epoch)?);
-            session.streams.extend(playing);
+    let chosen = &settings.input_channels;
+    let port =
+        end.port(&Wish { rate, channels: chosen.iter().max().map(|last| last + 1), layout: None })?;
+    let (device, channels) = (&port.device, port.channels.len());
+    if channels > 2 && chosen.is_empty() {
+        log::info!(
+            "{device} has {channels} channels, and the first two are used; --input-channels chooses others"
+        );
+    }
+    check_picks(chosen, channels).with_context(|| device.to_string())?;
+    let picks = if chosen.is_empty() { (0..channels.min(2)).collect() } else { chosen.clone() };
+    Ok(Input {
+        channels: picks.len(),
+        rate_hz: port.rate_hz,
+        layout: None,
+        kind: InputKind::Device(end, port, picks),
+    })
+}
+
+/// Programs see the speakers of the real output if the filter suits them, and otherwise stereo.
+fn open_desktop(
+    desktop: &Desktop,
+    systems: &Systems,
+    output: Option<Port>,
+    settings: &LiveSettings,
+) -> Result<Input> {
+    let default = systems.find(Side::Output, None)?;
+    let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
+    let Port { rate_hz, channels, .. } =
+        output.map_or_else(|| default.port(&Wish { rate, ..Wish::default() }), Ok)?;
+    let is_surround = channels.len() > 2
+        && !channels.contains(&Position::Other)
+        && settings.recipe.keeps_channels(channels.len());
+    let channels =
+        if is_surround { channels } else { vec![Position::FrontLeft, Position::FrontRight] };
+    let (end, picks) = (End { device: desktop.input(), ..default }, (0..channels.len()).collect());
+    let port = Port { device: end.device.clone(), rate_hz, channels: channels.clone() };
+    Ok(Input {
+        kind: InputKind::Device(end, port, picks),
+        channels: channels.len(),
+        rate_hz,
+        layout: is_surround.then_some(channels),
+    })
+}
+
+/// An output, and which of its channels the sound's go to.
+struct Seating {
+    end: End,
+    port: Port,
+    seats: Option<Vec<usize>>,
+}
+
+impl Seating {
+    fn new(end: End, rate_hz: u32, channels: usize, layout: Option<Vec<Position>>) -> Result<Self> {
+        let wish = Wish { rate: Rate::Exactly(rate_hz), channels: Some(channels.max(2)), layout };
+        let port = end.port(&wish)?;
+        let has = port.channels.len();
+        ensure!(
+            channels <= has.max(2),
+            "{} has {has} channels, but the filtered sound has {channels}; choose other inputs with --input-channels (true stereo takes two), or another device with --output",
+            port.device
+        );
+        Ok(Self { seats: wish.layout.and_then(|layout| seats(&layout, &port.channels)), end, port })
+    }
+}
+
+/// All that is settled before the source is joined on.
+struct Plan {
+    meters: Arc<Meters>,
+    buffer: Buffer,
+    output: Option<Seating>,
+    processor: Processor,
+}
+
+impl Plan {
+    fn for_device(self, end: End, port: Port, picks: Vec<usize>) -> Vec<Link> {
+        let (buffer, device_channels) = (self.buffer, port.channels.len());
+        let listen = |listener, picks| {
+            Some((port.clone(), Slot::new(Microphone::new(listener, device_channels, picks))))
+        };
+        let Some(output) = self.output else {
+            let input = listen(Listener::Processor(Box::new(self.processor)), picks);
+            return vec![Link { system: end.system, work: Work { input, output: None, buffer } }];
+        };
+        let (inlet, outlet) =
+            bridge(picks.len(), port.rate_hz, output.port.rate_hz, self.meters.clone());
+        let is_one_system = Rc::ptr_eq(&end.system, &output.end.system);
+        let outlet =
+            if is_one_system && end.system.runs_in_step() { outlet.ungoverned() } else { outlet };
+        let input = listen(Listener::Bridge(inlet), picks);
+        let mut playing =
+            play(output, Supply::Microphone(Box::new(outlet)), self.processor, buffer, self.meters);
+        if is_one_system {
+            playing.work.input = input;
+            return vec![playing];
         }
-        InputKind::File(reader, name) => {
-            let (playback, feeder) = Feeder { reader: *reader, name, picks, rate_hz, tail_frames }
-                .spawn(meters.clone())?;
-            session.feeder = Some(feeder);
-            match output {
-                Some(output) => {
-                    session.streams.push(speaker_stream(Supply::File(playback), processor, output)?)
-                }
-                None => run_unclocked(playback, processor, meters.clone())?,
-            }
+        vec![Link { system: end.system, work: Work { input, output: None, buffer } }, playing]
+    }
+
+    fn for_files(self, playback: Playback) -> Result<Vec<Link>> {
+        match self.output {
+            Some(output) => Ok(vec![play(
+                output,
+                Supply::File(playback),
+                self.processor,
+                self.buffer,
+                self.meters,
+            )]),
+            None => run_unclocked(playback, self.processor, self.meters).map(|()| Vec::new()),
         }
     }
-    Ok(())
+}
+
+fn play(
+    output: Seating,
+    supply: Supply,
+    processor: Processor,
+    buffer: Buffer,
+    meters: Arc<Meters>,
+) -> Link {
+    let speaker =
+        Speaker::new(supply, processor, output.port.channels.len(), meters).seated(output.seats);
+    Link {
+        system: output.end.system,
+        work: Work { input: None, output: Some((output.port, Slot::new(speaker))), buffer },
+    }
 }
 
 /// With no device at all, a file goes as fast as it can be read and recorded.
@@ -161,57 +294,4 @@ fn run_unclocked(
         }
     })?;
     Ok(())
-}
-
-fn open_file(place: &Place, settings: &LiveSettings) -> Result<Input> {
-    let name = place.input_name();
-    let reader = AudioReader::new(Source::open(place)?, &name)?;
-    let Spec { channels, rate_hz, .. } = reader.info.spec;
-    let picks = pick(&settings.input_channels, channels, channels)?;
-    Ok(Input { kind: InputKind::File(Box::new(reader), name), picks, rate_hz })
-}
-
-fn open_microphone(
-    wanted: Option<&str>,
-    wanted_hz: Option<u32>,
-    settings: &LiveSettings,
-) -> Result<Input> {
-    let can_resample = matches!(settings.output, Output::Device(_));
-    let device = Device::find(Side::Input, wanted)?;
-    let (usual_hz, usual_channels) = device.usual()?;
-    let rate_hz = wanted_hz.filter(|&hz| device.has_rate(hz) || !can_resample).unwrap_or(usual_hz);
-    let needed = settings.input_channels.iter().max().map_or(usual_channels, |last| last + 1);
-    let config = device.configure(rate_hz, needed, settings.buffer_frames)?;
-    let channels = config.stream.channels.into();
-    if channels > 2 && settings.input_channels.is_empty() {
-        log::info!(
-            "{device} has {channels} channels, and the first two are used; --input-channels chooses others"
-        );
-    }
-    let picks = pick(&settings.input_channels, channels, channels.min(2))
-        .with_context(|| device.to_string())?;
-    Ok(Input { kind: InputKind::Microphone(device, config), picks, rate_hz })
-}
-
-fn pick(chosen: &[usize], channels: usize, usual: usize) -> Result<Vec<usize>> {
-    ensure!(
-        chosen.iter().all(|&channel| channel < channels),
-        "it has {channels} channels; choose with --input-channels: 1 to {channels}"
-    );
-    Ok(if chosen.is_empty() { (0..usual).collect() } else { chosen.to_vec() })
-}
-
-fn configure_output(
-    device: Device,
-    rate_hz: u32,
-    channels: usize,
-    buffer_frames: u32,
-) -> Result<(Device, Config)> {
-    let config = device.configure(rate_hz, channels.max(2), buffer_frames)?;
-    let has = usize::from(config.stream.channels);
-    ensure!(
-        channels <= has.max(2),
-        "{device} has {has} channels, but the filtered sound has {channels}; choose other inputs with --input-channels (true stereo takes two), or another device with --output"
-    );
-    Ok((device, config))
 }

@@ -6,8 +6,8 @@ use anyhow::Result;
 use clap::{Args, ValueEnum, ValueHint};
 use irfilter::Routing;
 use irfilter::internal::{
-    Clip, IrFiles, IrSource, MAX_FILTER_FRAMES, Normalize, Place, Precision, Recipe, SampleFormat,
-    Settings, Tail,
+    Clip, IrFiles, IrSource, MAX_FILTER_FRAMES, Normalize, Parts, Place, Precision, Recipe,
+    SampleFormat, Settings, Tail,
 };
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -40,7 +40,7 @@ pub struct TapArgs {
 
 impl TapArgs {
     pub fn files(&self, places: Vec<Place>) -> IrFiles {
-        IrFiles { places, raw_format: self.ir_format, rate_hz: self.ir_rate }
+        IrFiles { places, raw_format: self.ir_format, rate_hz: self.ir_rate, parts: Parts::Accept }
     }
 }
 
@@ -188,9 +188,13 @@ pub struct DeviceArgs {
     #[arg(long, value_name = "HZ", value_parser = rate_hz)]
     pub rate: Option<u32>,
 
-    /// The buffer size to ask for; smaller is quicker, larger is safer
-    #[arg(long, value_name = "FRAMES", default_value = "256", value_parser = between(8_u32, 32_768))]
-    pub buffer: u32,
+    /// The buffer size to ask for; smaller is quicker, larger is safer [default: 256, widened if the sound drops out]
+    #[arg(long, value_name = "FRAMES", value_parser = between(8_u32, 32_768))]
+    pub buffer: Option<u32>,
+
+    /// Wait for a lost device or sound server to come back, and go on
+    #[arg(long)]
+    pub reconnect: bool,
 
     /// Also write the filtered sound as WAV
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, help_heading = "Run")]
@@ -222,16 +226,20 @@ pub struct LiveArgs {
     #[arg(long, value_name = "DEVICE", help_heading = "Devices")]
     pub input: Option<String>,
 
+    /// Filter all that the computer plays, in place of a microphone (PulseAudio and PipeWire)
+    #[arg(long, conflicts_with_all = ["input", "input_channels"], help_heading = "Devices")]
+    pub system: bool,
+
     #[command(flatten)]
     pub device: DeviceArgs,
 }
 
 #[derive(Args)]
-#[command(after_help = KEYS, override_usage = "irfilter play --ir <IR> [OPTIONS] <INPUT>")]
+#[command(after_help = KEYS, override_usage = "irfilter play --ir <IR> [OPTIONS] <INPUT>...")]
 pub struct PlayArgs {
-    /// The audio to play; `-` is standard input
-    #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
-    pub input: Place,
+    /// The audio to play, one after another with no gap; `-` is standard input
+    #[arg(value_name = "INPUT", required = true, value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub inputs: Vec<Place>,
 
     #[command(flatten)]
     pub filter: FilterArgs,

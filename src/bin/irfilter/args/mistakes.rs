@@ -16,7 +16,7 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
         }
         Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
             Command::Live(args) => filter(&args.filter, &[]),
-            Command::Play(args) => filter(&args.filter, std::slice::from_ref(&args.input)),
+            Command::Play(args) => filter(&args.filter, &args.inputs),
             _ => None,
         }),
     });

@@ -46,9 +46,9 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Filter a microphone to an output device
+    /// Filter a microphone, or all that the computer plays, to an output device
     Live(LiveArgs),
-    /// Filter a file or standard input to an output device
+    /// Filter files or standard input to an output device
     Play(PlayArgs),
     /// List the sound devices
     Devices(DevicesArgs),

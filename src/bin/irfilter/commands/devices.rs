@@ -4,12 +4,12 @@ use crate::args::DevicesArgs;
 use crate::terminal::console::MutedLibraries;
 use crate::terminal::{output, output_json, printable};
 use anyhow::Result;
-use irfilter::internal::{DeviceInfo, list_devices};
+use irfilter::internal::{DeviceInfo, Systems};
 use serde_json::json;
 
 pub fn run(args: &DevicesArgs) -> Result<()> {
     let _muted = MutedLibraries::unless_verbose();
-    let devices = list_devices()?;
+    let devices = Systems::find_running().devices()?;
     if args.json {
         let entry =
             |DeviceInfo { id, name, input, output, default_input, default_output }: &DeviceInfo| json!({"id": id, "name": name, "input": input, "output": output, "default_input": default_input, "default_output": default_output});

@@ -18,20 +18,23 @@ const TICK: Duration = Duration::from_millis(25);
 const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 
 pub fn live(args: LiveArgs) -> Result<()> {
-    run(SoundSource::Microphone(args.input), &args.filter, args.device)
+    let source =
+        if args.system { SoundSource::Desktop } else { SoundSource::Microphone(args.input) };
+    run(source, &args.filter, args.device)
 }
 
 pub fn play(args: PlayArgs) -> Result<()> {
-    run(SoundSource::File(args.input), &args.filter, args.device)
+    run(SoundSource::Files(args.inputs), &args.filter, args.device)
 }
 
 fn run(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<()> {
-    let stdin_is_sound = matches!(source, SoundSource::File(Place::Standard));
+    let stdin_is_sound =
+        matches!(&source, SoundSource::Files(places) if places.contains(&Place::Standard));
     let has_keys = io::stderr().is_terminal() && (io::stdin().is_terminal() || stdin_is_sound);
     let settings = settings(source, filter, device)?;
     let _muted = MutedLibraries::unless_verbose();
     // Until the start nothing needs saving, so a signal may end a wait for a pipe as usual.
-    let (stop, mut session) = (Arc::<AtomicBool>::default(), Session::start(settings)?);
+    let (stop, mut session) = (Arc::<AtomicBool>::default(), irfilter::internal::start(settings)?);
     let outcome = signals::catch(&stop).and_then(|()| monitor(&mut session, &stop, has_keys));
 
     let Status { played, busy, dropouts, xruns, clipped_samples, .. } = session.stop(&stop)?;
@@ -66,8 +69,8 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
     };
     if let Some(record) = &device.record {
         let mut read = filter.ir.clone();
-        if let SoundSource::File(input) = &source {
-            read.push(input.clone());
+        if let SoundSource::Files(inputs) = &source {
+            read.extend_from_slice(inputs);
         }
         check_wav_name(record, "irfilter ... --record -")?;
         check_distinct(std::slice::from_ref(record), &read)?;
@@ -85,6 +88,7 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
         input_channels: device.input_channels.iter().map(|number| number - 1).collect(),
         rate_hz: device.rate,
         buffer_frames: device.buffer,
+        reconnect: device.reconnect,
         record: device.record.filter(|place| !outputs.skips(place)),
         outputs,
         duration: device.duration.map(Duration::from_secs_f64),
@@ -94,7 +98,7 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
 }
 
 fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<()> {
-    let keyboard = Keyboard::new(has_keys);
+    let (suspension, mut keyboard) = (signals::Suspension::catch()?, Keyboard::new(has_keys));
     let show = console::is_interactive();
     if keyboard.is_listening() && show {
         console::set_status(" ".into());
@@ -107,11 +111,22 @@ fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<(
             Some(Key::Louder) => session.controls().change_gain(1),
             Some(Key::Quieter) => session.controls().change_gain(-1),
             Some(Key::Quit) => stop.store(true, Relaxed),
+            Some(Key::Suspend) => suspension.ask(),
             None => {}
         }
-        if show && shown_at.elapsed() >= STATUS_INTERVAL {
+        suspension.grant(|| {
+            console::set_status(String::new());
+            keyboard.release();
+            session.let_go_of_desktop();
+        });
+        if show && (keyboard.is_listening() || !has_keys) && shown_at.elapsed() >= STATUS_INTERVAL {
             let status = session.status();
-            console::set_status(status_line(&status, &shown, session.controls()));
+            let line = status_line(&status, &shown, session.controls());
+            console::set_status(if session.is_waiting() {
+                "waiting for the device".into()
+            } else {
+                line
+            });
             (shown, shown_at) = (status, Instant::now());
         }
         match session.poll() {

@@ -1,24 +1,20 @@
-//! Putting the callbacks on cpal streams, and watching that those stay alive.
+//! Putting the callbacks on cpal streams.
 
-use super::devices::{Config, Device, Side};
-use crate::live::path::callbacks::{Microphone, Speaker};
-use crate::live::path::meters::{Meters, Pulse};
-use anyhow::{Result, ensure};
+use super::card::Card;
+use crate::live::path::meters::Meters;
+use crate::live::system::interface::{Port, Side, Work};
+use crate::live::system::priority;
+use anyhow::Result;
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
     BufferSize, ErrorKind, InputCallbackInfo, OutputCallbackInfo, SampleFormat, StreamConfig,
 };
-use ringbuf::traits::{Consumer, Producer, Split};
-use ringbuf::{HeapCons, HeapRb};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, mpsc};
-use std::thread;
 use std::time::{Duration, Instant};
 
-/// A dead sound server may report nothing at all, so a stream is judged by its callbacks.
-const MAX_SILENCE: Duration = Duration::from_secs(3);
-/// Closing a stream whose server has died can block for good.
-const MAX_CLOSING: Duration = Duration::from_millis(500);
+/// No device with a clock gets this far ahead of the time, beyond a twentieth of it.
+const MAX_LEAD: Duration = Duration::from_millis(500);
 
 macro_rules! with_sample_type {
     ($format:expr, $S:ident => $body:expr) => {
@@ -36,109 +32,62 @@ macro_rules! with_sample_type {
     };
 }
 
-pub struct Stream {
-    stream: cpal::Stream,
-    device: Device,
-    meters: Arc<Meters>,
-    callbacks_seen: u64,
-    silence: Duration,
+pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream>> {
+    let mut streams = Vec::new();
+    if let Some((port, slot)) = &work.output {
+        streams.push(build(port, work, |handle, config, format| {
+            let (slot, mut pace) = (slot.clone(), Pace::new(port, meters));
+            with_sample_type!(format, S => {
+                let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
+                    pace.begin(samples.len());
+                    slot.with(|speaker| speaker.play(samples, pace.meters.clock()));
+                    let times = info.timestamp();
+                    pace.meters.output.beat(times.playback.saturating_duration_since(times.callback));
+                };
+                handle.build_output_stream(config, callback, on_error(meters.clone(), Side::Output), None)
+            })
+        })?);
+    }
+    if let Some((port, slot)) = &work.input {
+        streams.insert(0, build(port, work, |handle, config, format| {
+            let (slot, mut pace) = (slot.clone(), Pace::new(port, meters));
+            with_sample_type!(format, S => {
+                let callback = move |samples: &[S], info: &InputCallbackInfo| {
+                    let buffer = pace.begin(samples.len());
+                    slot.with(|microphone| microphone.capture(samples, pace.meters.clock()));
+                    let age = info.timestamp().callback.saturating_duration_since(info.timestamp().capture);
+                    // The queue's own delay already counts this buffer.
+                    pace.meters.input.beat(age.saturating_sub(buffer));
+                };
+                handle.build_input_stream(config, callback, on_error(meters.clone(), Side::Input), None)
+            })
+        })?);
+    }
+    let start = |(card, stream): (Card, cpal::Stream)| {
+        stream.play().map(|()| stream).map_err(|error| card.failure(&error))
+    };
+    streams.into_iter().map(start).collect()
 }
 
-impl Stream {
-    /// Both streams count time from one `epoch`, as cpal's own clocks cannot be compared.
-    pub fn input(
-        device: Device,
-        config: Config,
-        microphone: Microphone,
-        meters: &Arc<Meters>,
-        epoch: Instant,
-    ) -> Result<Self> {
-        let samples_per_second = config.stream.sample_rate * u32::from(config.stream.channels);
-        Self::new(device, config.stream, microphone, meters, |handle, stream, mut microphone| {
-            let (shared, errors) = (meters.clone(), on_error(meters.clone(), Side::Input));
-            with_sample_type!(config.format, S => {
-                let callback = move |samples: &[S], info: &InputCallbackInfo| {
-                    let Some(microphone) = microphone.first_mut() else { return };
-                    microphone.capture(samples, epoch.elapsed());
-                    // The queue's own delay already counts this buffer.
-                    let buffer = Duration::from_secs(samples.len() as u64) / samples_per_second;
-                    let age = info.timestamp().callback.saturating_duration_since(info.timestamp().capture);
-                    beat(&shared.input, age.saturating_sub(buffer));
-                };
-                handle.build_input_stream(stream, callback, errors, None)
-            })
-        })
-    }
-
-    pub fn output(
-        device: Device,
-        config: Config,
-        speaker: Speaker,
-        meters: &Arc<Meters>,
-        epoch: Instant,
-    ) -> Result<Self> {
-        Self::new(device, config.stream, speaker, meters, |handle, stream, mut speaker| {
-            let (shared, errors) = (meters.clone(), on_error(meters.clone(), Side::Output));
-            with_sample_type!(config.format, S => {
-                let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
-                    let Some(speaker) = speaker.first_mut() else { return };
-                    speaker.play(samples, epoch.elapsed());
-                    beat(&shared.output, info.timestamp().playback.saturating_duration_since(info.timestamp().callback));
-                };
-                handle.build_output_stream(stream, callback, errors, None)
-            })
-        })
-    }
-
-    /// A refused callback is dropped, so it gets its `state` only once a stream has taken it.
-    fn new<T>(
-        device: Device,
-        config: StreamConfig,
-        state: T,
-        meters: &Arc<Meters>,
-        build: impl Fn(&cpal::Device, StreamConfig, HeapCons<T>) -> Result<cpal::Stream, cpal::Error>,
-    ) -> Result<Self> {
-        let attempt = |config| {
-            let (handover, slot) = HeapRb::new(1).split();
-            build(&device.handle, config, slot).map(|stream| (stream, handover))
-        };
-        let built = attempt(config).or_else(|error| {
-            let BufferSize::Fixed(wanted) = config.buffer_size else { return Err(error) };
-            let frames = nearest_buffer(&error, wanted).ok_or(error)?;
-            device.note_other_buffer(wanted, frames);
-            attempt(StreamConfig { buffer_size: BufferSize::Fixed(frames), ..config })
-        });
-        let (stream, mut handover) = built.map_err(|error| device.failure(&error))?;
-        let _ = handover.try_push(state);
-        Ok(Self {
-            stream,
-            device,
-            meters: meters.clone(),
-            callbacks_seen: 0,
-            silence: Duration::ZERO,
-        })
-    }
-
-    pub fn start(&self) -> Result<()> {
-        self.stream.play().map_err(|error| self.device.failure(&error))
-    }
-
-    /// Fails if the device has gone. `waited` is the time since the last check.
-    pub fn check(&mut self, waited: Duration) -> Result<()> {
-        let pulse = pulse(&self.meters, self.device.side);
-        let callbacks = pulse.callbacks.get();
-        self.silence =
-            if callbacks == self.callbacks_seen { self.silence + waited } else { Duration::ZERO };
-        self.callbacks_seen = callbacks;
-        let remedy = "check its cable and the sound server, and start again";
-        ensure!(
-            !pulse.lost.load(Relaxed),
-            "{} has gone, or its settings have changed; {remedy}",
-            self.device
-        );
-        ensure!(self.silence < MAX_SILENCE, "{} has stopped responding; {remedy}", self.device);
-        Ok(())
-    }
+fn build(
+    port: &Port,
+    work: &Work,
+    attempt: impl Fn(&cpal::Device, StreamConfig, SampleFormat) -> Result<cpal::Stream, cpal::Error>,
+) -> Result<(Card, cpal::Stream)> {
+    let card = Card::open(&port.device)?;
+    let (config, format) = card.configure(port, work.buffer.frames)?;
+    let built = attempt(&card.handle, config, format).or_else(|error| {
+        let BufferSize::Fixed(wanted) = config.buffer_size else { return Err(error) };
+        let frames = nearest_buffer(&error, wanted).ok_or(error)?;
+        card.note_other_buffer(wanted, frames);
+        attempt(
+            &card.handle,
+            StreamConfig { buffer_size: BufferSize::Fixed(frames), ..config },
+            format,
+        )
+    });
+    let stream = built.map_err(|error| card.failure(&error))?;
+    Ok((card, stream))
 }
 
 /// An ALSA device that converts rates shows its real range of buffers only in refusing one.
@@ -148,20 +97,58 @@ fn nearest_buffer(error: &cpal::Error, wanted_frames: u32) -> Option<u32> {
     Some(wanted_frames.max(min.parse().ok()?).min(max.parse().ok()?))
 }
 
-pub fn close(streams: Vec<Stream>) {
-    let (closing, closed) = mpsc::channel::<()>();
-    if thread::Builder::new().spawn(move || drop((streams, closing))).is_ok() {
-        let _ = closed.recv_timeout(MAX_CLOSING);
+/// What each callback begins with. It lends a clock to a device that has none, such as ALSA's
+/// `null`, which would otherwise call as fast as it can.
+struct Pace {
+    meters: Arc<Meters>,
+    samples_per_second: u64,
+    samples: u64,
+    start: Option<Instant>,
+    has_no_clock: bool,
+    may_claim_priority: bool,
+}
+
+impl Pace {
+    fn new(port: &Port, meters: &Arc<Meters>) -> Self {
+        let samples_per_second = u64::from(port.rate_hz) * port.channels.len() as u64;
+        let has_no_clock = port.device.id.as_deref() == Some("alsa:null");
+        Self {
+            meters: meters.clone(),
+            samples_per_second,
+            samples: 0,
+            start: None,
+            has_no_clock,
+            may_claim_priority: !may_spin(port),
+        }
+    }
+
+    /// Returns the duration of these samples.
+    fn begin(&mut self, samples: usize) -> Duration {
+        let duration =
+            |samples: u64| Duration::from_secs_f64(samples as f64 / self.samples_per_second as f64);
+        let start = *self.start.get_or_insert_with(|| {
+            if self.may_claim_priority {
+                priority::claim(&self.meters);
+            }
+            Instant::now()
+        });
+        let (position, elapsed) = (duration(self.samples), start.elapsed());
+        if self.has_no_clock {
+            std::thread::sleep(position.saturating_sub(elapsed));
+        } else if position > elapsed + elapsed / 20 + MAX_LEAD {
+            (self.has_no_clock, self.start, self.samples) = (true, Some(Instant::now()), 0);
+        }
+        self.samples += samples as u64;
+        duration(samples as u64)
     }
 }
 
-fn pulse(meters: &Meters, side: Side) -> &Pulse {
-    if side == Side::Input { &meters.input } else { &meters.output }
-}
-
-fn beat(pulse: &Pulse, latency: Duration) {
-    pulse.callbacks.add(1);
-    pulse.latency_ns.set(latency.as_nanos() as u64);
+/// ALSA's plugin for PipeWire spins while it waits, which at real-time priority would take a core
+/// from everything else.
+fn may_spin(port: &Port) -> bool {
+    let runtime = std::path::PathBuf::from(std::env::var_os("XDG_RUNTIME_DIR").unwrap_or_default());
+    matches!(port.device.id.as_deref(), None | Some("alsa:default" | "alsa:pipewire"))
+        && runtime.join("pipewire-0").exists()
 }
 
 /// This runs on the audio thread, at times 100,000 times a second, so it only counts.
@@ -170,7 +157,7 @@ fn on_error(meters: Arc<Meters>, side: Side) -> impl FnMut(cpal::Error) + Send +
         ErrorKind::Xrun => meters.xruns.add(1),
         ErrorKind::RealtimeDenied => meters.priority_denied.store(true, Relaxed),
         ErrorKind::DeviceNotAvailable | ErrorKind::StreamInvalidated => {
-            pulse(&meters, side).lost.store(true, Relaxed)
+            side.heartbeat(&meters).lost.store(true, Relaxed)
         }
         // A server's other errors often pass. If not, the callbacks stop.
         _ => {}

@@ -1,0 +1,78 @@
+//! Where channels belong in a room.
+
+use super::Spec;
+
+/// In the order of the bits of a WAV channel mask.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Position {
+    FrontLeft,
+    FrontRight,
+    Centre,
+    Subwoofer,
+    BackLeft,
+    BackRight,
+    LeftOfCentre,
+    RightOfCentre,
+    BackCentre,
+    SideLeft,
+    SideRight,
+    /// A speaker overhead, or a channel that is meant for none.
+    Other,
+}
+
+impl Position {
+    pub const KNOWN: [Self; 11] = {
+        use Position::*;
+        [
+            FrontLeft,
+            FrontRight,
+            Centre,
+            Subwoofer,
+            BackLeft,
+            BackRight,
+            LeftOfCentre,
+            RightOfCentre,
+            BackCentre,
+            SideLeft,
+            SideRight,
+        ]
+    };
+
+    /// The WAV channel mask that stands for these, if one does.
+    pub fn mask(positions: &[Self]) -> Option<u32> {
+        let is_in_order = positions.is_sorted_by(|&a, &b| (a as u32) < b as u32)
+            && !positions.contains(&Self::Other);
+        is_in_order.then(|| positions.iter().map(|&position| 1 << position as u32).sum())
+    }
+
+    /// Makers of 5.1 disagree on whether its surrounds are at the back or at the sides.
+    fn stand_in(self) -> Option<Self> {
+        match self {
+            Self::BackLeft => Some(Self::SideLeft),
+            Self::BackRight => Some(Self::SideRight),
+            Self::SideLeft => Some(Self::BackLeft),
+            Self::SideRight => Some(Self::BackRight),
+            _ => None,
+        }
+    }
+}
+
+impl Spec {
+    /// One for each channel.
+    pub fn positions(self) -> Vec<Position> {
+        let mask = self.speakers().unwrap_or(0);
+        let named =
+            Position::KNOWN.into_iter().filter(|&position| mask >> position as u32 & 1 == 1);
+        named.chain(std::iter::repeat(Position::Other)).take(self.channels).collect()
+    }
+}
+
+/// For each channel of `sound`, the channel of `room` that plays it, if all have a place there.
+pub fn seats(sound: &[Position], room: &[Position]) -> Option<Vec<usize>> {
+    let find =
+        |wanted| room.iter().position(|&position| position == wanted && wanted != Position::Other);
+    let seat = |&position: &Position| {
+        find(position).or_else(|| find(position.stand_in().filter(|other| !sound.contains(other))?))
+    };
+    sound.iter().map(seat).collect()
+}

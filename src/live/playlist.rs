@@ -1,0 +1,96 @@
+//! The files that `play` takes, checked before any is heard, and given one layout.
+
+use crate::audio::speakers::seats;
+use crate::audio::{AudioReader, Place, Source, Spec};
+use anyhow::{Context, Result, bail, ensure};
+
+pub struct Playlist {
+    pub entries: Vec<Entry>,
+    /// That of the widest file, at the rate of the first.
+    pub spec: Spec,
+    /// Whether the channels are those of a file, and so belong to its speakers.
+    pub has_layout: bool,
+}
+
+pub struct Entry {
+    place: Place,
+    /// A pipe cannot be opened twice. Files are, so that a long list holds none of them open.
+    kept: Option<AudioReader>,
+    spec: Spec,
+    /// The file's channel for each of the list's.
+    pub picks: Vec<Option<usize>>,
+}
+
+impl Playlist {
+    /// `chosen` are the channels to use, counted from 0. Empty for all.
+    pub fn open(places: &[Place], chosen: &[usize]) -> Result<Self> {
+        let mut entries = Vec::new();
+        for place in places {
+            let reader = open(place).with_context(|| place.input_name())?;
+            let (spec, kept) =
+                (reader.info.spec, Some(reader).filter(|reader| !reader.can_reopen()));
+            entries.push(Entry { place: place.clone(), kept, spec, picks: Vec::new() });
+        }
+        let widest = entries.iter().rev().map(|entry| entry.spec).max_by_key(|spec| spec.channels);
+        let widest = Spec {
+            rate_hz: entries[0].spec.rate_hz,
+            ..widest.context("there is nothing to play")?
+        };
+        for entry in &mut entries {
+            entry.picks = match chosen {
+                [] => spread(entry.spec, widest),
+                _ => check_picks(chosen, entry.spec.channels)
+                    .map(|()| chosen.iter().copied().map(Some).collect()),
+            }
+            .with_context(|| entry.place.input_name())?;
+        }
+        let spec = if chosen.is_empty() {
+            widest
+        } else {
+            Spec { channels: chosen.len(), speaker_mask: None, ..widest }
+        };
+        Ok(Self { entries, spec, has_layout: chosen.is_empty() && spec.channels > 2 })
+    }
+}
+
+impl Entry {
+    pub fn name(&self) -> String {
+        self.place.input_name()
+    }
+
+    pub fn rate_hz(&self) -> u32 {
+        self.spec.rate_hz
+    }
+
+    pub fn reader(&mut self) -> Result<AudioReader> {
+        let reader = self.kept.take().map_or_else(|| open(&self.place), Ok)?;
+        ensure!(reader.info.spec == self.spec, "it has changed since the start; play it again");
+        Ok(reader)
+    }
+}
+
+fn open(place: &Place) -> Result<AudioReader> {
+    AudioReader::new(Source::open(place)?, &place.input_name())
+}
+
+pub fn check_picks(chosen: &[usize], channels: usize) -> Result<()> {
+    ensure!(
+        chosen.iter().all(|&channel| channel < channels),
+        "it has {channels} channels; choose with --input-channels: 1 to {channels}"
+    );
+    Ok(())
+}
+
+/// Puts a file's channels at their speakers among `all`, and mono at both front ones.
+fn spread(own: Spec, all: Spec) -> Result<Vec<Option<usize>>> {
+    let (own_positions, room) = (own.positions(), all.positions());
+    let seats = match seats(&own_positions, &room) {
+        _ if own.channels == 1 => {
+            return Ok((0..all.channels).map(|channel| (channel < 2).then_some(0)).collect());
+        }
+        Some(seats) => seats,
+        None if own.channels == all.channels => (0..own.channels).collect(),
+        None => bail!("its speakers are not among those of the other files; play it by itself"),
+    };
+    Ok((0..all.channels).map(|channel| seats.iter().position(|&seat| seat == channel)).collect())
+}

@@ -1,0 +1,187 @@
+//! The running streams: watched, and started again when they are lost or too narrow.
+
+use crate::live::path::meters::Meters;
+use crate::live::system::{Buffer, Desktop, Device, Port, SoundSystem, Work};
+use anyhow::{Result, ensure};
+use std::rc::Rc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// A dead sound server may report nothing at all, so a stream is judged by its callbacks.
+const MAX_SILENCE: Duration = Duration::from_secs(3);
+/// Closing a stream whose server has died can block for good.
+const MAX_CLOSING: Duration = Duration::from_millis(500);
+const RETRY_INTERVAL: Duration = Duration::from_millis(250);
+/// Starting again is a dropout itself, so one by itself widens nothing.
+const WIDENING_DROPOUTS: u64 = 3;
+const WIDENING_WINDOW: Duration = Duration::from_secs(10);
+
+/// The work that one sound system does.
+pub struct Link {
+    pub system: Rc<dyn SoundSystem>,
+    pub work: Work,
+}
+
+pub struct Links {
+    links: Vec<Link>,
+    /// With the output that the user asked for.
+    desktop: Option<(Desktop, Option<Device>)>,
+    meters: Arc<Meters>,
+    reconnect: bool,
+    running: Vec<Box<dyn Send>>,
+    /// For the input and the output: the callbacks last seen, and for how long there were no more.
+    silences: [(u64, Duration); 2],
+    next_attempt: Option<Instant>,
+    /// The dropouts at the start of the current window.
+    window: (u64, Instant),
+}
+
+impl Links {
+    pub fn new(
+        links: Vec<Link>,
+        desktop: Option<(Desktop, Option<Device>)>,
+        reconnect: bool,
+        meters: Arc<Meters>,
+    ) -> Self {
+        Self {
+            reconnect: reconnect || desktop.is_some(),
+            links,
+            desktop,
+            meters,
+            running: Vec::new(),
+            silences: Default::default(),
+            next_attempt: None,
+            window: (0, Instant::now()),
+        }
+    }
+
+    fn input(&self) -> Option<&Port> {
+        self.links.iter().find_map(|link| Some(&link.work.input.as_ref()?.0))
+    }
+
+    fn output(&self) -> Option<&Port> {
+        self.links.iter().find_map(|link| Some(&link.work.output.as_ref()?.0))
+    }
+
+    pub fn start(&mut self) -> Result<()> {
+        let monitor = self.input().cloned();
+        if let (Some((desktop, wanted)), Some(monitor)) = (&mut self.desktop, &monitor) {
+            let real = desktop.real_output(wanted.as_ref().unwrap_or(&monitor.device))?;
+            for (port, _) in self.links.iter_mut().filter_map(|link| link.work.output.as_mut()) {
+                port.device = real.clone();
+            }
+            desktop.take_over(monitor)?;
+        }
+        self.silences = Default::default();
+        for heartbeat in [&self.meters.input, &self.meters.output] {
+            heartbeat.lost.store(false, Relaxed);
+        }
+        for Link { system, work } in &self.links {
+            self.running.push(system.start(work, &self.meters)?);
+        }
+        self.desktop.as_ref().map_or(Ok(()), |(desktop, _)| desktop.gather(self.output()))
+    }
+
+    /// The desktop's programs go back to their own sink first, so that they play on.
+    pub fn close(&mut self) {
+        self.desktop.iter_mut().for_each(|(desktop, _)| desktop.give_back());
+        let (running, (closing, closed)) =
+            (std::mem::take(&mut self.running), mpsc::channel::<()>());
+        if thread::Builder::new().spawn(move || drop((running, closing))).is_ok() {
+            let _ = closed.recv_timeout(MAX_CLOSING);
+        }
+    }
+
+    pub fn let_go_of_desktop(&mut self) {
+        if self.desktop.is_some() {
+            self.close();
+            self.next_attempt = Some(Instant::now());
+        }
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.next_attempt.is_some()
+    }
+
+    /// Fails if a device has gone and is not to be waited for. `waited` is the time since the last call.
+    pub fn tend(&mut self, waited: Duration) -> Result<()> {
+        if let Some(due) = self.next_attempt {
+            if Instant::now() >= due {
+                self.restart();
+                if !self.is_waiting() {
+                    log::info!("the sound is back");
+                }
+            }
+            return Ok(());
+        }
+        if let Err(cause) = self.check(waited) {
+            ensure!(
+                self.reconnect,
+                "{cause}; check its cable and the sound server, and start again, or use --reconnect"
+            );
+            log::warn!("{cause}; waiting for it to come back");
+            self.close();
+            self.next_attempt = Some(Instant::now());
+        } else {
+            self.widen();
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self) {
+        self.next_attempt = self.start().err().map(|error| {
+            log::debug!("not yet: {error:#}");
+            self.close();
+            Instant::now() + RETRY_INTERVAL
+        });
+        self.window = (self.meters.dropouts.get() + 1, Instant::now());
+    }
+
+    fn check(&mut self, waited: Duration) -> Result<()> {
+        let devices =
+            [self.input(), self.output()].map(|port| port.map(|port| port.device.clone()));
+        for (device, (seen, silence)) in devices.iter().zip(&mut self.silences) {
+            let Some(device) = device else { continue };
+            let heartbeat = device.side.heartbeat(&self.meters);
+            let callbacks = heartbeat.callbacks.get();
+            *silence = if std::mem::replace(seen, callbacks) == callbacks {
+                *silence + waited
+            } else {
+                Duration::ZERO
+            };
+            ensure!(
+                !heartbeat.lost.load(Relaxed),
+                "{device} has gone, or its settings have changed"
+            );
+            ensure!(*silence < MAX_SILENCE, "{device} has stopped responding");
+        }
+        Ok(())
+    }
+
+    fn widen(&mut self) {
+        let Some(Link { work: Work { buffer, .. }, .. }) = self.links.first() else { return };
+        let (dropouts, widened_frames) =
+            (self.meters.dropouts.get(), self.meters.widened_frames.get() as u32);
+        if self.window.1.elapsed() > WIDENING_WINDOW {
+            self.window = (dropouts, Instant::now());
+        }
+        let needs_restart = dropouts >= self.window.0 + WIDENING_DROPOUTS
+            && self.links.iter().any(|link| !link.system.widens_itself());
+        let wider = match buffer.wider().filter(|_| needs_restart) {
+            _ if widened_frames > buffer.frames => Buffer { frames: widened_frames, ..*buffer },
+            Some(wider) => wider,
+            None => return,
+        };
+        log::info!(
+            "the sound dropped out, so the buffer is now {} frames; --buffer keeps one size",
+            wider.frames
+        );
+        self.links.iter_mut().for_each(|link| link.work.buffer = wider);
+        if needs_restart {
+            self.close();
+            self.restart();
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! The devices that cpal knows.
+
+use crate::live::system::interface::{DeviceInfo, Side};
+use anyhow::{Context, Result};
+use cpal::traits::{DeviceTrait, HostTrait};
+use cpal::{ErrorKind, SupportedStreamConfigRange};
+
+pub fn default_device(side: Side) -> Option<cpal::Device> {
+    let host = cpal::default_host();
+    if side == Side::Input { host.default_input_device() } else { host.default_output_device() }
+}
+
+pub fn configs(
+    device: &cpal::Device,
+    side: Side,
+) -> Result<Vec<SupportedStreamConfigRange>, cpal::Error> {
+    Ok(match side {
+        Side::Input => device.supported_input_configs()?.collect(),
+        Side::Output => device.supported_output_configs()?.collect(),
+    })
+}
+
+/// On Windows the default device never equals the listed one that it stands for.
+fn is_same(a: &cpal::Device, b: &cpal::Device) -> bool {
+    a.id().is_ok_and(|id| b.id().is_ok_and(|other| id == other))
+}
+
+pub fn devices() -> Result<Vec<DeviceInfo>> {
+    // ALSA names a default device even where there is none, and cannot say which way it works.
+    let usable = |device: &cpal::Device, side| {
+        configs(device, side).map_or_else(|error| error.kind() == ErrorKind::DeviceBusy, |_| true)
+    };
+    let defaults = [Side::Input, Side::Output]
+        .map(|side| default_device(side).filter(|device| usable(device, side)));
+    let listed = cpal::default_host()
+        .devices()
+        .context("the sound devices cannot be listed; check the sound system")?;
+    let mut known: Vec<DeviceInfo> = Vec::new();
+    for device in listed.chain(defaults.clone().into_iter().flatten()) {
+        let (Ok(id), Ok(description)) = (device.id(), device.description()) else { continue };
+        let [default_input, default_output] = defaults
+            .each_ref()
+            .map(|default| default.as_ref().is_some_and(|default| is_same(default, &device)));
+        let (input, output) =
+            (default_input || device.supports_input(), default_output || device.supports_output());
+        let info = DeviceInfo {
+            id: id.to_string(),
+            name: description.name().into(),
+            input,
+            output,
+            default_input,
+            default_output,
+        };
+        if known.iter().all(|other| other.id != info.id) {
+            known.push(info);
+        }
+    }
+    Ok(known)
+}
+
+pub fn by_id(id: &str) -> Option<cpal::Device> {
+    let is_it = |device: &cpal::Device| device.id().is_ok_and(|own| own.to_string() == id);
+    // ALSA's default may be missing from its list.
+    cpal::default_host().devices().ok()?.chain(default_device(Side::Output)).find(is_it)
+}

@@ -1,0 +1,122 @@
+//! From what the user typed to one device.
+
+use super::interface::{DeviceInfo, Side, choices};
+use anyhow::{Result, bail};
+
+/// `wanted` is an id, or a part of a name or id. Each of the `systems` lists its devices, and an
+/// earlier one wins. Returns the system's place too.
+pub fn find<'a>(
+    side: Side,
+    wanted: &str,
+    systems: &'a [Vec<DeviceInfo>],
+) -> Result<(usize, &'a DeviceInfo)> {
+    let (part, spelt_out) = (wanted.to_lowercase(), spell_out(wanted));
+    let is_id = |id: &str| id == wanted || Some(id) == spelt_out.as_deref();
+    let tests: [&dyn Fn(&DeviceInfo) -> bool; 4] = [
+        &|info| is_id(&info.id) || info.id.split_once(':').is_some_and(|(_, id)| is_id(id)),
+        &|info| info.name.to_lowercase() == part,
+        &|info| {
+            !is_monitor(info)
+                && (info.name.to_lowercase().contains(&part)
+                    || info.id.to_lowercase().contains(&part))
+        },
+        &|info| info.name.to_lowercase().contains(&part) || info.id.to_lowercase().contains(&part),
+    ];
+    for test in tests {
+        for (system, devices) in systems.iter().enumerate() {
+            let fitting: Vec<_> =
+                devices.iter().filter(|info| info.serves(side) && test(info)).collect();
+            match fitting[..] {
+                [] => {}
+                [only] => return Ok((system, only)),
+                _ => match converting_face(&fitting) {
+                    Some(card) => return Ok((system, card)),
+                    None => bail!(
+                        "\"{wanted}\" fits several {side} devices; {}",
+                        choices(side, fitting.into_iter())
+                    ),
+                },
+            }
+        }
+    }
+    let all = systems.iter().flatten().filter(|info| info.serves(side));
+    bail!("no {side} device is called \"{wanted}\"; {}", choices(side, all))
+}
+
+/// What a sink plays is a source too, under much the same name.
+fn is_monitor(info: &DeviceInfo) -> bool {
+    info.id.ends_with(".monitor")
+}
+
+/// ALSA's `hw:1,0` or `hw:USB`, as it is listed.
+fn spell_out(typed: &str) -> Option<String> {
+    let (kind, address) = typed.trim_start_matches("alsa:").split_once(':')?;
+    let (card, device) = address.split_once(',').unwrap_or((address, "0"));
+    let (card, device) = (card.trim_start_matches("CARD="), device.trim_start_matches("DEV="));
+    Some(format!("{kind}:CARD={card},DEV={device}"))
+}
+
+/// ALSA lists one card many times. If that is all that fits, this is the entry that takes any
+/// format. Each card has it once by number, and perhaps once by name.
+fn converting_face<'a>(fitting: &[&'a DeviceInfo]) -> Option<&'a DeviceInfo> {
+    let card = |info: &DeviceInfo| {
+        info.id
+            .strip_prefix("alsa:plughw:CARD=")
+            .map(|card| card.starts_with(|c: char| c.is_ascii_digit()))
+    };
+    let faces = |by_number| {
+        fitting.iter().copied().filter(|info| card(info) == Some(by_number)).collect::<Vec<_>>()
+    };
+    match (&faces(true)[..], &faces(false)[..]) {
+        _ if !fitting.iter().all(|info| info.id.contains("CARD=")) => None,
+        (&[only], [] | [_]) | ([], &[only]) => Some(only),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn found(wanted: &str) -> Result<String> {
+        let listed = |entries: &[(&str, &str)]| -> Vec<_> {
+            let info = |&(id, name): &(&str, &str)| DeviceInfo {
+                id: id.into(),
+                name: name.into(),
+                input: true,
+                ..DeviceInfo::default()
+            };
+            entries.iter().map(info).collect()
+        };
+        let server =
+            [("pulse:headset", "Headset"), ("pulse:headset_out.monitor", "Monitor of Headset")];
+        let cards = [
+            ("alsa:hw:CARD=Solo,DEV=0", "Solo, USB Audio"),
+            ("alsa:plughw:CARD=Solo,DEV=0", "Solo, USB Audio"),
+            ("alsa:dsnoop:CARD=Solo,DEV=0", "Solo, USB Audio"),
+            ("alsa:hw:CARD=1,DEV=0", "Solo, USB Audio"),
+            ("alsa:plughw:CARD=1,DEV=0", "Solo, USB Audio"),
+            ("alsa:hw:CARD=2,DEV=0", "Headset, USB Audio"),
+            ("alsa:plughw:CARD=2,DEV=0", "Headset, USB Audio"),
+        ];
+        find(Side::Input, wanted, &[listed(&server), listed(&cards)])
+            .map(|(_, info)| info.id.clone())
+    }
+
+    #[test]
+    fn a_device_is_found_as_people_type_it() {
+        let cases = [
+            ("hw:1,0", "alsa:hw:CARD=1,DEV=0"),
+            ("plughw:2,0", "alsa:plughw:CARD=2,DEV=0"),
+            ("hw:Solo", "alsa:hw:CARD=Solo,DEV=0"),
+            ("solo", "alsa:plughw:CARD=1,DEV=0"),
+            ("head", "pulse:headset"),
+            ("monitor", "pulse:headset_out.monitor"),
+        ];
+        for (wanted, id) in cases {
+            assert_eq!(found(wanted).unwrap(), id);
+        }
+        assert!(found("usb audio").unwrap_err().to_string().contains("fits several"));
+        assert!(found("hw:3,0").unwrap_err().to_string().contains("choose with --input"));
+    }
+}

@@ -1,0 +1,177 @@
+//! The server's sinks and sources.
+
+use super::connection::{Connection, c_string, is_pipewire};
+use crate::audio::RATES_HZ;
+use crate::audio::speakers::{Position, seats};
+use crate::live::system::interface::{Device, DeviceInfo, Port, Rate, Side, Wish, choices};
+use anyhow::{Result, bail};
+use pulseaudio::protocol::{
+    ChannelMap, ChannelPosition, Command, SinkInfoList, SinkState, SourceInfoList, SourceState,
+};
+use std::ffi::CString;
+
+pub const ID_PREFIX: &str = "pulse:";
+const MAX_CHANNELS: usize = 32;
+/// In the order of [`Position::KNOWN`], with the names that a module's arguments take.
+const POSITIONS: [(ChannelPosition, &str); 11] = [
+    (ChannelPosition::FrontLeft, "front-left"),
+    (ChannelPosition::FrontRight, "front-right"),
+    (ChannelPosition::FrontCenter, "front-center"),
+    (ChannelPosition::Lfe, "lfe"),
+    (ChannelPosition::RearLeft, "rear-left"),
+    (ChannelPosition::RearRight, "rear-right"),
+    (ChannelPosition::FrontLeftOfCenter, "front-left-of-center"),
+    (ChannelPosition::FrontRightOfCenter, "front-right-of-center"),
+    (ChannelPosition::RearCenter, "rear-center"),
+    (ChannelPosition::SideLeft, "side-left"),
+    (ChannelPosition::SideRight, "side-right"),
+];
+
+/// A sink or a source.
+pub struct Node {
+    pub index: u32,
+    pub name: String,
+    pub description: String,
+    pub rate_hz: u32,
+    pub map: ChannelMap,
+    pub is_default: bool,
+}
+
+impl Node {
+    pub fn device(&self, side: Side) -> Device {
+        Device {
+            side,
+            id: Some(format!("{ID_PREFIX}{}", self.name)),
+            name: self.description.clone(),
+        }
+    }
+}
+
+pub fn nodes(connection: &mut Connection, side: Side) -> Result<Vec<Node>> {
+    let server = connection.info()?;
+    let (default, variable) = match side {
+        Side::Input => (&server.default_source_name, "PULSE_SOURCE"),
+        Side::Output => (&server.default_sink_name, "PULSE_SINK"),
+    };
+    let default = std::env::var(variable).ok().map(|name| c_string(&name)).or(default.clone());
+    let node =
+        |index, name: CString, description: Option<CString>, own_hz: u32, is_running: bool, map| {
+            Node {
+                index,
+                is_default: Some(&name) == default.as_ref(),
+                description: description.as_ref().unwrap_or(&name).to_string_lossy().into(),
+                name: name.to_string_lossy().into(),
+                // PipeWire runs every node at one rate, which an idle one does not show.
+                rate_hz: if is_pipewire(&server) && !is_running {
+                    server.sample_spec.sample_rate
+                } else {
+                    own_hz
+                }
+                .clamp(*RATES_HZ.start(), *RATES_HZ.end()),
+                map,
+            }
+        };
+    Ok(match side {
+        Side::Input => (connection.ask::<SourceInfoList>(&Command::GetSourceInfoList)?.into_iter())
+            .map(|it| {
+                node(
+                    it.index,
+                    it.name,
+                    it.description,
+                    it.sample_spec.sample_rate,
+                    it.state == SourceState::Running,
+                    it.channel_map,
+                )
+            })
+            .collect(),
+        Side::Output => (connection.ask::<SinkInfoList>(&Command::GetSinkInfoList)?.into_iter())
+            .map(|it| {
+                node(
+                    it.index,
+                    it.name,
+                    it.description,
+                    it.sample_spec.sample_rate,
+                    it.state == SinkState::Running,
+                    it.channel_map,
+                )
+            })
+            .collect(),
+    })
+}
+
+pub fn list(connection: &mut Connection) -> Result<Vec<DeviceInfo>> {
+    let mut listed = Vec::new();
+    for side in [Side::Output, Side::Input] {
+        let (input, output) = (side == Side::Input, side == Side::Output);
+        listed.extend(nodes(connection, side)?.into_iter().map(|node| DeviceInfo {
+            id: format!("{ID_PREFIX}{}", node.name),
+            name: node.description,
+            input,
+            output,
+            default_input: input && node.is_default,
+            default_output: output && node.is_default,
+        }));
+    }
+    Ok(listed)
+}
+
+pub fn node_of(connection: &mut Connection, device: &Device) -> Result<Node> {
+    let name = device.id.as_deref().and_then(|id| id.strip_prefix(ID_PREFIX));
+    let is_it = |node: &Node| name.map_or(node.is_default, |name| name == node.name);
+    match nodes(connection, device.side)?.into_iter().find(is_it) {
+        Some(node) => Ok(node),
+        None => {
+            let others = list(connection)?;
+            bail!(
+                "{device} is not there; {}",
+                choices(device.side, others.iter().filter(|info| info.serves(device.side)))
+            )
+        }
+    }
+}
+
+pub fn port(connection: &mut Connection, device: &Device, wish: &Wish) -> Result<Port> {
+    let node = node_of(connection, device)?;
+    let own = positions(&node.map);
+    let channels = match &wish.layout {
+        // The server mixes down what the sink has no speakers for.
+        Some(layout)
+            if seats(layout, &own).is_none()
+                && layout.len() > own.len()
+                && layout.len() <= MAX_CHANNELS =>
+        {
+            layout.clone()
+        }
+        _ => own,
+    };
+    // The server's own resampler is not flat to 20 kHz, so a source keeps its rate if it may.
+    let rate_hz = if let Rate::Exactly(hz) = wish.rate { hz } else { node.rate_hz };
+    Ok(Port { device: Device { name: node.description, ..device.clone() }, rate_hz, channels })
+}
+
+fn positions(map: &ChannelMap) -> Vec<Position> {
+    let known = |position| POSITIONS.iter().position(|&(own, _)| own == position);
+    map.into_iter()
+        .map(|position| known(position).map_or(Position::Other, |index| Position::KNOWN[index]))
+        .collect()
+}
+
+/// The node's own map where the port has its channels, so that the server leaves them alone.
+pub fn channel_map(port: &Port, node: &Node) -> ChannelMap {
+    if positions(&node.map) == port.channels {
+        return node.map;
+    }
+    let known = |&position: &Position| POSITIONS.get(position as usize);
+    ChannelMap::new(
+        port.channels
+            .iter()
+            .map(|position| known(position).map_or(ChannelPosition::Mono, |&(own, _)| own)),
+    )
+}
+
+pub fn position_names(channels: &[Position]) -> String {
+    let name = |(&position, index): (&Position, usize)| {
+        POSITIONS.get(position as usize).map_or(format!("aux{index}"), |&(_, name)| name.into())
+    };
+    channels.iter().zip(0..).map(name).collect::<Vec<_>>().join(",")
+}

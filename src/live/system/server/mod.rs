@@ -1,0 +1,45 @@
+//! PulseAudio and PipeWire, which both speak PulseAudio's protocol on a socket.
+
+mod connection;
+mod desktop;
+mod devices;
+mod stream;
+
+pub use desktop::{Desktop, guard_if_asked};
+
+use super::interface::{Device, DeviceInfo, Port, SoundSystem, Wish, Work};
+use crate::live::path::meters::Meters;
+use anyhow::Result;
+use connection::Connection;
+use std::rc::Rc;
+use std::sync::Arc;
+
+struct Server;
+
+/// The server, if one is running.
+pub fn find() -> Option<Rc<dyn SoundSystem>> {
+    let connection = Connection::open().inspect_err(|error| log::debug!("{error:#}"));
+    connection.ok().map(|_| Rc::new(Server) as _)
+}
+
+impl SoundSystem for Server {
+    fn devices(&self) -> Result<Vec<DeviceInfo>> {
+        devices::list(&mut Connection::open()?)
+    }
+
+    fn port(&self, device: &Device, wish: &Wish) -> Result<Port> {
+        devices::port(&mut Connection::open()?, device, wish)
+    }
+
+    fn start(&self, work: &Work, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
+        Ok(Box::new(stream::start(work, meters)?))
+    }
+
+    fn runs_in_step(&self) -> bool {
+        true
+    }
+
+    fn widens_itself(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,10 @@
+//! The sound itself, to and from the server.
+
+mod clocks;
+mod ends;
+mod open;
+mod pump;
+mod queue;
+mod wire;
+
+pub use open::start;

@@ -1,0 +1,122 @@
+//! Opening the streams, and handing them to their thread.
+
+use crate::live::system::server::connection::{Connection, c_string, is_pipewire, props};
+use crate::live::system::server::devices::{Node, channel_map, node_of};
+use super::ends::{Input, Output, Stream, buffer_attr};
+use super::pump::Pump;
+use super::wire::period_bytes;
+use crate::live::path::meters::Meters;
+use crate::live::system::interface::{Port, Work};
+use crate::live::system::priority;
+use anyhow::{Context, Result};
+use pulseaudio::protocol::stream::StreamFlags;
+use pulseaudio::protocol::{
+    Command, CreatePlaybackStreamReply, CreateRecordStreamReply, PlaybackStreamParams, Props,
+    RecordStreamParams, SampleFormat, SampleSpec,
+};
+use std::ffi::CString;
+use std::net::Shutdown;
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+/// Ends the streams when it is dropped.
+pub struct Running {
+    sockets: Vec<UnixStream>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.sockets.iter().for_each(|socket| _ = socket.shutdown(Shutdown::Both));
+        let _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
+    let (one_clock, mut sockets) = (is_pipewire(&Connection::open()?.info()?), Vec::new());
+    let (buffer, in_step) = (work.buffer, work.input.is_some() && work.output.is_some());
+    let mut output = None;
+    if let Some((port, slot)) = &work.output {
+        let mut connection = Connection::open()?;
+        sockets.push(connection.socket.try_clone()?);
+        let node = node_of(&mut connection, &port.device)?;
+        let params = PlaybackStreamParams {
+            sample_spec: sample_spec(port),
+            channel_map: channel_map(port, &node),
+            sink_name: pinned_name(port, &node, "PULSE_SINK"),
+            buffer_attr: buffer_attr(port, buffer, in_step),
+            props: stream_props("Filtered sound"),
+            flags: StreamFlags {
+                early_requests: true,
+                no_move: port.device.id.is_some(),
+                ..StreamFlags::default()
+            },
+            ..PlaybackStreamParams::default()
+        };
+        let reply: CreatePlaybackStreamReply = connection
+            .ask(&Command::CreatePlaybackStream(params))
+            .with_context(|| port.device.to_string())?;
+        describe(port, buffer.frames);
+        let stream = Stream::new(connection, port, reply.channel, period_bytes(reply.buffer_attr))?;
+        output = Some(Output::new(stream, slot, reply.requested_bytes));
+    }
+    let mut input = None;
+    if let Some((port, slot)) = &work.input {
+        let mut connection = Connection::open()?;
+        sockets.push(connection.socket.try_clone()?);
+        let node = node_of(&mut connection, &port.device)?;
+        let params = RecordStreamParams {
+            sample_spec: sample_spec(port),
+            channel_map: channel_map(port, &node),
+            source_name: pinned_name(port, &node, "PULSE_SOURCE"),
+            buffer_attr: buffer_attr(port, buffer, in_step),
+            props: stream_props("Sound to filter"),
+            flags: StreamFlags {
+                adjust_latency: true,
+                no_move: port.device.id.is_some(),
+                ..StreamFlags::default()
+            },
+            ..RecordStreamParams::default()
+        };
+        let reply: CreateRecordStreamReply = connection
+            .ask(&Command::CreateRecordStream(params))
+            .with_context(|| port.device.to_string())?;
+        describe(port, buffer.frames);
+        let stream = Stream::new(connection, port, reply.channel, reply.buffer_attr.fragment_size)?;
+        input = Some(Input::new(stream, slot));
+    }
+    let mut pump = Pump::new(input, output, buffer, one_clock, meters.clone());
+    let meters = meters.clone();
+    let thread = thread::Builder::new().name("sound".into()).spawn(move || {
+        priority::claim(&meters);
+        pump.run();
+    })?;
+    Ok(Running { sockets, thread: Some(thread) })
+}
+
+fn describe(port: &Port, buffer_frames: u32) {
+    let Port { device, rate_hz, channels } = port;
+    log::debug!(
+        "{device}: {rate_hz} Hz, {} channels of f32, buffers of {buffer_frames}",
+        channels.len()
+    );
+}
+
+fn sample_spec(port: &Port) -> SampleSpec {
+    SampleSpec {
+        format: SampleFormat::Float32Le,
+        channels: port.channels.len() as u8,
+        sample_rate: port.rate_hz,
+    }
+}
+
+/// A stream that names no device follows the desktop's default.
+fn pinned_name(port: &Port, node: &Node, variable: &str) -> Option<CString> {
+    (port.device.id.is_some() || std::env::var_os(variable).is_some()).then(|| c_string(&node.name))
+}
+
+fn stream_props(name: &str) -> Props {
+    // PipeWire runs the nodes of one group, and their devices, on one clock.
+    props([("media.name", name), ("node.group", &format!("irfilter-{}", std::process::id()))])
+}

@@ -1,0 +1,305 @@
+//! The audio thread. It waits on the server's socket, and on nothing else.
+//!
+//! With both streams, each block is filtered and sent as soon as it is recorded. With an output
+//! alone, the server's requests set the pace.
+
+use super::clocks::Clocks;
+use super::ends::{Input, News, Output};
+use super::queue::{Order, Queue};
+use crate::live::path::meters::Meters;
+use crate::live::system::interface::{Buffer, Side};
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+const REPORT_INTERVAL: Duration = Duration::from_millis(50);
+/// Devices wake up unevenly. A gap this early widens nothing.
+const SETTLING: Duration = Duration::from_millis(500);
+/// One stall shows as several events, which within this time are one dropout.
+const ONE_DROPOUT: Duration = Duration::from_millis(20);
+/// No buffer would have bridged a longer stall.
+const LONGEST_BRIDGED: Duration = Duration::from_millis(300);
+
+pub struct Pump {
+    input: Option<Input>,
+    output: Option<Output>,
+    buffer: Buffer,
+    queue: Queue,
+    /// `None` where the server sees to it.
+    clocks: Option<Clocks>,
+    meters: Arc<Meters>,
+    /// Since when the sink is known to run.
+    started_at: Option<Duration>,
+    frames_to_drop: usize,
+    woke_at: Duration,
+    asked_at: Duration,
+    dropped_out_at: Duration,
+}
+
+/// The error is the end that was lost.
+type Outcome<T = ()> = Result<T, Side>;
+
+impl Pump {
+    pub fn new(
+        input: Option<Input>,
+        output: Option<Output>,
+        buffer: Buffer,
+        one_clock: bool,
+        meters: Arc<Meters>,
+    ) -> Self {
+        let (rate_hz, now) =
+            (output.as_ref().map_or(0, |output| output.stream.port.rate_hz), meters.clock());
+        let needs_watching = !one_clock && output.is_some();
+        Self {
+            queue: Queue::new(rate_hz, buffer.frames),
+            clocks: input
+                .as_ref()
+                .filter(|_| needs_watching)
+                .map(|input| Clocks::new(input.stream.port.rate_hz != rate_hz)),
+            started_at: input.is_none().then_some(now),
+            input,
+            output,
+            buffer,
+            meters,
+            frames_to_drop: 0,
+            woke_at: now,
+            asked_at: now,
+            dropped_out_at: Duration::ZERO,
+        }
+    }
+
+    /// Returns when a socket closes or a device goes.
+    pub fn run(&mut self) {
+        let Err(lost) = self.begin().and_then(|()| -> Outcome<Infallible> {
+            loop {
+                self.turn()?;
+            }
+        });
+        lost.heartbeat(&self.meters).lost.store(true, Relaxed);
+    }
+
+    fn begin(&mut self) -> Outcome {
+        let now = self.meters.clock();
+        self.play(now).or(Err(Side::Output))?;
+        self.send(now)
+    }
+
+    fn turn(&mut self) -> Outcome {
+        let in_step = self.input.is_some();
+        if let Some(input) = &mut self.input
+            && !input.listen(&self.meters).or(Err(Side::Input))?
+        {
+            return Ok(());
+        }
+        let Some(output) = &mut self.output else { return Ok(()) };
+        let period_frames = output.stream.period_frames;
+        let news = output.listen(!in_step, &self.meters).or(Err(Side::Output))?;
+        let has_new_period = output.stream.period_frames > period_frames;
+        let (now, rate_hz) = (self.meters.clock(), output.stream.rate_hz());
+        match news {
+            Some(News::RanDry { played }) => {
+                self.queue.ran_dry(played);
+                match self.started_at {
+                    // The target follows the server's period by itself.
+                    Some(_) if has_new_period => _ = self.count_dropout(now),
+                    Some(_) => self.drop_out(now)?,
+                    None => {}
+                }
+                self.started_at.get_or_insert(now);
+            }
+            Some(News::Report { written, played, delay_seconds }) => {
+                self.queue.report(written, played, self.asked_at.as_secs_f64() * rate_hz);
+                if let (Some(clocks), Some(input)) = (&mut self.clocks, &self.input) {
+                    clocks.observe(delay_seconds + input.lead_seconds, now.as_secs_f64());
+                }
+            }
+            None => {}
+        }
+        self.woke_at = now;
+        self.play(now).or(Err(Side::Output))?;
+        self.send(now)
+    }
+
+    fn play(&mut self, now: Duration) -> std::io::Result<()> {
+        let Some(output) = &mut self.output else { return Ok(()) };
+        let Some(input) = &self.input else { return output.play_what_is_wanted(now) };
+        if self.started_at.is_none() {
+            // A sink that was idle may be slow to wake. It has once it has used up a first block.
+            let frames = (output.stream.period_frames - self.queue.written).max(0.0) as usize;
+            output.pad(frames)?;
+            self.queue.wrote(frames);
+        }
+        let rate_hz = output.stream.rate_hz();
+        let ready_seconds = output.slot.with(|speaker| {
+            let waiting = speaker.queue()?;
+            if self.started_at.is_none() {
+                waiting.skip(waiting.queued_frames());
+            }
+            let seconds = waiting.queued_frames() as f64 / waiting.input_hz;
+            if let Some(speedup) = self.clocks.as_mut().and_then(|clocks| clocks.speedup(seconds)) {
+                waiting.set_speedup(speedup);
+            }
+            self.started_at.map(|_| seconds)
+        });
+        let Some(ready) =
+            ready_seconds.flatten().map(|seconds| (seconds * rate_hz).round() as usize)
+        else {
+            return Ok(());
+        };
+        let input_period = input.stream.period_frames * rate_hz / input.stream.rate_hz();
+        self.queue.target =
+            (input_period + output.stream.period_frames).round() + f64::from(self.buffer.frames);
+        let order = if self.frames_to_drop > 0 {
+            Order::Send
+        } else {
+            self.queue.order(ready, now.as_secs_f64() * rate_hz)
+        };
+        match order {
+            Order::Send => {}
+            Order::Pad { frames } => {
+                output.pad(frames)?;
+                self.queue.wrote(frames);
+            }
+            Order::Drop { frames } => self.frames_to_drop = frames,
+        }
+        while let Some(Some(frames @ 1..)) =
+            output.slot.with(|speaker| Some(speaker.queue()?.ready_frames()))
+        {
+            let dropped = self.frames_to_drop.min(frames);
+            output.play(frames, dropped, now)?;
+            self.frames_to_drop -= dropped;
+            self.queue.wrote(frames - dropped);
+        }
+        if order != Order::Send {
+            self.clocks.iter_mut().for_each(Clocks::restart);
+        }
+        let is_aftermath = now < self.dropped_out_at + LONGEST_BRIDGED;
+        if matches!(order, Order::Drop { .. }) && self.has_settled(now) && !is_aftermath {
+            self.count_dropout(now);
+        }
+        Ok(())
+    }
+
+    /// With the sound go the questions about its delay, when they are due.
+    fn send(&mut self, now: Duration) -> Outcome {
+        let asks = now >= self.asked_at + REPORT_INTERVAL;
+        if asks {
+            self.asked_at = now;
+        }
+        if let Some(output) = &mut self.output {
+            let asked = if asks { output.ask_for_report() } else { Ok(()) };
+            asked.and_then(|()| output.stream.outbox.send()).or(Err(Side::Output))?;
+        }
+        if let Some(input) = &mut self.input {
+            let asked = if asks && self.clocks.is_some() { input.ask_for_report() } else { Ok(()) };
+            asked.and_then(|()| input.stream.outbox.send()).or(Err(Side::Input))?;
+        }
+        Ok(())
+    }
+
+    fn has_settled(&self, now: Duration) -> bool {
+        self.started_at.is_some_and(|start| now > start + SETTLING)
+    }
+
+    /// Returns whether it is a new one.
+    fn count_dropout(&mut self, now: Duration) -> bool {
+        let is_new = now > std::mem::replace(&mut self.dropped_out_at, now) + ONE_DROPOUT;
+        self.meters.dropouts.add(is_new.into());
+        is_new
+    }
+
+    fn drop_out(&mut self, now: Duration) -> Outcome {
+        self.clocks.iter_mut().for_each(Clocks::restart);
+        let is_bridgeable = self.count_dropout(now)
+            && self.has_settled(now)
+            && now < self.woke_at + LONGEST_BRIDGED;
+        let Some(buffer) = self.buffer.wider().filter(|_| is_bridgeable) else { return Ok(()) };
+        self.buffer = buffer;
+        self.meters.widened_frames.set(buffer.frames.into());
+        let in_step = self.input.is_some();
+        self.input.iter_mut().try_for_each(|input| input.widen(buffer)).or(Err(Side::Input))?;
+        self.output
+            .iter_mut()
+            .try_for_each(|output| output.widen(buffer, in_step))
+            .or(Err(Side::Output))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::live::system::server::connection::Connection;
+    use super::super::ends::Stream;
+    use super::*;
+    use crate::convolve::Convolver;
+    use crate::live::path::bridge::bridge;
+    use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+    use crate::live::path::{filter::SwappableFilter, processor::Processor};
+    use crate::live::system::{Device, Port, Slot};
+    use pulseaudio::protocol::{self, Command, MAX_VERSION, PlaybackLatency, Underflow};
+    use std::io::Read;
+    use std::os::unix::net::UnixStream;
+
+    fn stream(side: Side, rate_hz: u32) -> (Stream, UnixStream) {
+        let (socket, server) = UnixStream::pair().unwrap();
+        let channels = vec![crate::audio::speakers::Position::Centre];
+        let port = Port { device: Device::default_for(side), rate_hz, channels };
+        (
+            Stream::new(Connection { socket, version: MAX_VERSION, next_tag: 0 }, &port, 0, 1024)
+                .unwrap(),
+            server,
+        )
+    }
+
+    #[test]
+    fn no_turn_allocates_whatever_the_server_says() {
+        let meters = Arc::<Meters>::default();
+        let ((recorded, mut source), (played, mut sink)) =
+            (stream(Side::Input, 44_100), stream(Side::Output, 48_000));
+        let (inlet, outlet) = bridge(1, 44_100, 48_000, meters.clone());
+        let (filter, _) = SwappableFilter::new(Convolver::new(&[[0.5; 2000]], 1).unwrap(), 48_000);
+        let processor = Processor::new(filter, 48_000, meters.clone(), None, None);
+        let speaker = Speaker::new(
+            Supply::Microphone(Box::new(outlet.ungoverned())),
+            processor,
+            1,
+            meters.clone(),
+        );
+        let input =
+            Input::new(recorded, &Slot::new(Microphone::new(Listener::Bridge(inlet), 1, vec![0])));
+        let output = Output::new(played, &Slot::new(speaker), 0);
+        let mut pump =
+            Pump::new(Some(input), Some(output), Buffer::asked_for(None), false, meters.clone());
+        pump.begin().unwrap();
+        let time = std::time::UNIX_EPOCH;
+        for turn in 0..300 {
+            // These blocks end in the middle of a sample.
+            protocol::write_memblock(&mut source, 0, &[0x3c; 2999], 0).unwrap();
+            let offset = 4 * pump.queue.written as i64;
+            if turn % 20 == 0 {
+                let underflow = Command::Underflow(Underflow { channel: 0, offset });
+                protocol::write_command_message(&mut sink, u32::MAX, &underflow, MAX_VERSION)
+                    .unwrap();
+            } else {
+                let report = PlaybackLatency {
+                    sink_usec: 0,
+                    source_usec: 0,
+                    playing: true,
+                    local_time: time,
+                    remote_time: time,
+                    write_offset: offset,
+                    read_offset: offset - 3000,
+                    underrun_for: 0,
+                    playing_for: 0,
+                };
+                let tag = super::super::wire::Tag::PlaybackLatency as u32;
+                protocol::write_reply_message(&mut sink, tag, &report, MAX_VERSION).unwrap();
+            }
+            assert_eq!(allocation_counter::measure(|| pump.turn().unwrap()).count_total, 0);
+            sink.set_nonblocking(true).unwrap();
+            let _ = sink.read(&mut vec![0; 1 << 20]);
+            std::thread::sleep(Duration::from_millis(3));
+        }
+        assert!(meters.frames.get() > 200_000 && meters.widened_frames.get() > 256);
+    }
+}

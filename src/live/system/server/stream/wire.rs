@@ -1,0 +1,160 @@
+//! The packets of running streams, read and written without allocating.
+
+use crate::live::system::server::connection::COMMAND_CHANNEL;
+use pulseaudio::protocol::{
+    self, Command, CommandTag, DESCRIPTOR_SIZE, Descriptor, DescriptorFlags,
+    PlaybackBufferAttrChanged, PlaybackLatency, ProtocolError, RecordLatency, Request,
+    TagStructReader, Underflow,
+};
+use rustix::io::Errno;
+use rustix::net::{RecvFlags, recv};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::net::UnixStream;
+
+/// Far more than any packet of sound, and than the socket holds.
+const BUFFER_BYTES: usize = 1 << 19;
+const MAX_COMMAND_BYTES: usize = 128;
+
+/// What a command is sent under, and so what its answer is known by.
+#[derive(Clone, Copy)]
+pub enum Tag {
+    Ignored = 1 << 20,
+    RecordLatency,
+    PlaybackLatency,
+}
+
+pub enum Event<'a> {
+    Recorded(&'a [u8]),
+    Request {
+        bytes: usize,
+    },
+    /// The server has played this many bytes, and has run out.
+    Underflow {
+        played_bytes: i64,
+    },
+    /// The sink takes this many bytes at a time from now on.
+    NewPeriod {
+        bytes: u32,
+    },
+    RecordLatency(RecordLatency),
+    PlaybackLatency(PlaybackLatency),
+    /// Its device has gone.
+    Killed,
+    Other,
+}
+
+pub struct Inbox {
+    socket: UnixStream,
+    version: u16,
+    bytes: Vec<u8>,
+    unread: std::ops::Range<usize>,
+}
+
+impl Inbox {
+    pub fn new(socket: UnixStream, version: u16) -> Self {
+        // Ones, unlike zeros, bring the pages into memory now.
+        Self { socket, version, bytes: vec![1; BUFFER_BYTES], unread: 0..0 }
+    }
+
+    /// Takes in what the server has sent. If it `may_wait`, it waits until there is something.
+    pub fn receive(&mut self, may_wait: bool) -> io::Result<()> {
+        self.bytes.copy_within(self.unread.clone(), 0);
+        self.unread = 0..self.unread.len();
+        let flags = if may_wait { RecvFlags::empty() } else { RecvFlags::DONTWAIT };
+        match recv(&self.socket, &mut self.bytes[self.unread.end..], flags) {
+            Ok((0, _)) => return Err(ErrorKind::UnexpectedEof.into()),
+            Ok((count, _)) => self.unread.end += count,
+            Err(Errno::INTR | Errno::AGAIN) => {}
+            Err(error) => return Err(error.into()),
+        }
+        Ok(())
+    }
+
+    /// The next packet that has come whole.
+    pub fn next(&mut self) -> Option<Event<'_>> {
+        let (mut head, rest) = self.bytes[self.unread.clone()].split_at_checked(DESCRIPTOR_SIZE)?;
+        let descriptor = protocol::read_descriptor(&mut head).ok()?;
+        let mut body = rest.get(..descriptor.length as usize)?;
+        self.unread.start += DESCRIPTOR_SIZE + body.len();
+        if descriptor.channel != COMMAND_CHANNEL {
+            return Some(Event::Recorded(body));
+        }
+        Some(event(&mut TagStructReader::new(&mut body, self.version)).unwrap_or(Event::Other))
+    }
+}
+
+/// Parses only what holds no text, which would allocate.
+fn event(fields: &mut TagStructReader<'_>) -> Result<Event<'static>, ProtocolError> {
+    let (kind, tag) = (fields.read_enum()?, fields.read_u32()?);
+    Ok(match kind {
+        CommandTag::Request => Event::Request { bytes: fields.read::<Request>()?.length as usize },
+        CommandTag::Underflow => {
+            Event::Underflow { played_bytes: fields.read::<Underflow>()?.offset }
+        }
+        CommandTag::PlaybackBufferAttrChanged => Event::NewPeriod {
+            bytes: period_bytes(fields.read::<PlaybackBufferAttrChanged>()?.buffer_attr),
+        },
+        CommandTag::Reply if tag == Tag::RecordLatency as u32 => {
+            Event::RecordLatency(fields.read()?)
+        }
+        CommandTag::Reply if tag == Tag::PlaybackLatency as u32 => {
+            Event::PlaybackLatency(fields.read()?)
+        }
+        CommandTag::RecordStreamKilled | CommandTag::PlaybackStreamKilled => Event::Killed,
+        _ => Event::Other,
+    })
+}
+
+/// Both servers keep two requests on top of what the sink takes at a time.
+pub fn period_bytes(buffer: protocol::stream::BufferAttr) -> u32 {
+    buffer.target_length.saturating_sub(2 * buffer.minimum_request_length)
+}
+
+/// Collects packets, so that all which belong together go in one write.
+pub struct Outbox {
+    socket: UnixStream,
+    version: u16,
+    bytes: Vec<u8>,
+}
+
+impl Outbox {
+    pub fn new(socket: UnixStream, version: u16) -> Self {
+        let mut bytes = vec![1; BUFFER_BYTES];
+        bytes.clear();
+        Self { socket, version, bytes }
+    }
+
+    pub fn sound(&mut self, channel: u32, samples: &[f32]) -> io::Result<()> {
+        let length = size_of_val(samples);
+        self.make_room(DESCRIPTOR_SIZE + length)?;
+        let mut head = [0; DESCRIPTOR_SIZE];
+        protocol::encode_descriptor(
+            &mut head,
+            &Descriptor {
+                length: length as u32,
+                channel,
+                offset: 0,
+                flags: DescriptorFlags::empty(),
+            },
+        );
+        self.bytes
+            .extend(head.into_iter().chain(samples.iter().flat_map(|sample| sample.to_le_bytes())));
+        Ok(())
+    }
+
+    pub fn command(&mut self, tag: Tag, command: &Command) -> io::Result<()> {
+        let mut packet = [0; MAX_COMMAND_BYTES];
+        let length =
+            protocol::encode_command_message(&mut packet[..], tag as u32, command, self.version);
+        let packet = &packet[..length.map_err(|_| ErrorKind::InvalidInput)?];
+        self.make_room(packet.len()).map(|()| self.bytes.extend(packet))
+    }
+
+    fn make_room(&mut self, bytes: usize) -> io::Result<()> {
+        if self.bytes.len() + bytes > self.bytes.capacity() { self.send() } else { Ok(()) }
+    }
+
+    pub fn send(&mut self) -> io::Result<()> {
+        self.socket.write_all(&self.bytes).map(|()| self.bytes.clear())
+    }
+}
