@@ -150,6 +150,34 @@ fn watch_follows_a_good_file_and_outlasts_a_bad_one() {
 
 #[test]
 #[ignore = "needs jackd2, libasound2-plugins and python3"]
+fn watch_never_airs_a_half_written_file() {
+    use std::io::Write;
+    let mut rig = Rig::new(&vec![vec![0.5; 30 * SECOND]; 2]);
+    rig.folder.write_wav("next.wav", &[vec![0.25, -0.75]]);
+    rig.folder.write("ir", "1");
+    let child = rig.start("exec irfilter live --ir ir --watch --gain 0");
+    rig.wait_for_frames(SECOND);
+    let wav = rig.folder.bytes("next.wav");
+    // Either first half would turn the level of 0.5 into 0.125.
+    for (whole, cut, stays_open, level) in
+        [(&wav[..], wav.len() - 4, false, -0.25), (b"0.25\n0.75\n", 5, true, 0.5)]
+    {
+        let before = rig.speaker()[0].last().copied();
+        let mut file = std::fs::File::create(rig.folder.path("ir")).unwrap();
+        file.write_all(&whole[..cut]).unwrap();
+        let file = stays_open.then_some(file);
+        rig.wait_for_frames(SECOND);
+        assert_eq!(rig.speaker()[0].last().copied(), before);
+        drop(file);
+        rig.folder.write("ir", whole);
+        wait_until(|| rig.speaker()[0].last() == Some(&level));
+    }
+    signal(&child, "TERM");
+    finish(child).succeeds().says("it is not complete");
+}
+
+#[test]
+#[ignore = "needs jackd2, libasound2-plugins and python3"]
 fn a_server_that_dies_or_hangs_ends_the_run_with_a_complete_recording() {
     for name in ["KILL", "STOP"] {
         let input = microphone(SECOND / 4);

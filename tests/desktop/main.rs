@@ -1,0 +1,14 @@
+//! `live`, `play` and `devices` on PulseAudio and on PipeWire.
+//!
+//! Their clocks run free, so a busy machine makes glitches. Those are judged against a bare
+//! passthrough in the same run.
+
+#![cfg(target_os = "linux")]
+
+mod microphone;
+mod play;
+mod ramp;
+mod server;
+#[path = "../support/mod.rs"]
+mod support;
+mod system;

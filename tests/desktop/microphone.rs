@@ -1,0 +1,192 @@
+//! `devices`, and `live` from a microphone.
+
+use crate::ramp::{Heard, judge, ramp};
+use crate::server::{Desk, Kind, Process, on_both, pause};
+use crate::support::*;
+use std::time::Instant;
+
+/// Speaks a ramp into the microphone while `meanwhile` runs. Returns what the speakers play, and
+/// what the control does.
+fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> [Heard; 2] {
+    desk.folder.write_wav("ramp.wav", &ramp(seconds));
+    let (_control, recordings) =
+        (desk.control(), ["speakers", "control"].map(|sink| desk.listen(sink)));
+    let voice = desk.spawn("paplay -d air --latency-msec=500 ramp.wav");
+    meanwhile();
+    voice.wait().succeeds();
+    recordings.map(|recording| judge(&recording.stop()[0]))
+}
+
+fn cpu_seconds(process: &Process) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/stat", process.child().id())).unwrap();
+    status.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
+}
+
+fn stall(process: &Process, seconds: f64) {
+    let id = process.child().id();
+    let script = format!("kill -STOP {id}; sleep {seconds}; kill -CONT {id}");
+    assert!(std::process::Command::new("sh").args(["-c", &script]).status().unwrap().success());
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn devices_have_the_names_that_the_desktop_shows() {
+    on_both(|desk| {
+        let listed = desk.run("irfilter devices --json").succeeds().json();
+        let named = |key: &str| -> Vec<_> {
+            let devices = listed["devices"].as_array().unwrap().iter();
+            devices
+                .filter(|device| device[key] == true)
+                .map(|device| device["name"].clone())
+                .collect()
+        };
+        assert_eq!(named("default_output"), ["Desk Speakers"]);
+        assert_eq!(named("default_input"), ["Desk Microphone"]);
+        assert!(named("output").contains(&"USB Headphones".into()));
+
+        desk.folder.write_wav("ramp.wav", &ramp(0.5));
+        let headphones = desk.listen("headphones");
+        desk.run("irfilter play --ir unit.txt --output headphones ramp.wav").succeeds();
+        assert_eq!(judge(&headphones.stop()[1]).frames, 24_000);
+        desk.run("irfilter live --ir unit.txt --input theremin")
+            .fails("pulse:microphone (Desk Microphone)");
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_microphone_passes_bit_for_bit_for_little_work() {
+    on_both(|desk| {
+        let (start, irfilter) = (Instant::now(), desk.irfilter("live --ir unit.txt -v"));
+        let [ours, control] = speak(desk, 6.0, || ());
+        let load = cpu_seconds(&irfilter) / start.elapsed().as_secs_f64();
+        let may_have_priority = desk.run("chrt -f 1 true").status == Some(0);
+        irfilter.interrupt().succeeds().says(if may_have_priority {
+            "with real-time"
+        } else {
+            "without real-time"
+        });
+        assert!(
+            ours.is_bit_exact && ours.glitches.len() <= control.glitches.len() + 1,
+            "{ours:?}, {control:?}"
+        );
+        assert!(load < 0.05, "{load}");
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
+    on_both(|desk| {
+        for option in ["", "--buffer 256"] {
+            let irfilter = desk.irfilter(&format!("live --ir unit.txt {option}"));
+            let [ours, control] = speak(desk, 6.5, || {
+                for _ in 0..20 {
+                    pause(0.25);
+                    stall(&irfilter, 0.03);
+                }
+            });
+            let late = ours.glitches.iter().filter(|&&seconds| seconds > 4.0).count();
+            let has_widened = irfilter.interrupt().succeeds().stderr.contains("the buffer is now");
+            assert_eq!(has_widened, option.is_empty());
+            assert!(
+                ours.is_bit_exact && (late <= control.glitches.len() || !has_widened),
+                "{ours:?}, {control:?}"
+            );
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn nothing_is_lost_at_any_quantum() {
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    let force = |quantum: u32| {
+        drop(desk.ask(&format!("pw-metadata -n settings 0 clock.force-quantum {quantum}")))
+    };
+    for (first, second) in [(1024, 1024), (0, 2048), (4096, 512)] {
+        force(first);
+        let irfilter = desk.irfilter("live --ir unit.txt");
+        let [ours, control] = speak(&desk, 2.0, || {
+            pause(1.0);
+            force(second);
+        });
+        irfilter.interrupt().succeeds();
+        // PipeWire itself loses part of a cycle when the quantum shrinks.
+        let least = control.frames.min(96_000 - first.saturating_sub(second) as usize);
+        assert!(
+            ours.frames >= least && ours.is_bit_exact,
+            "{first} to {second}: {ours:?}, {control:?}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn the_round_trip_is_short_and_returns_after_a_long_stall() {
+    on_both(|desk| {
+        desk.folder.write_wav(
+            "click.wav",
+            &vec![[vec![0.0; 9000], vec![0.9], vec![0.0; 9000]].concat(); 2],
+        );
+        for (buffer, limit_ms) in [(256, 21.4), (128, 16.1)] {
+            // Played back into the air, a click echoes once for each round trip.
+            let irfilter = desk
+                .irfilter(&format!("live --ir unit.txt --gain -6 --output air --buffer {buffer}"));
+            let round_trip_ms = || {
+                let air = desk.listen("air");
+                desk.run("paplay -d air click.wav").succeeds();
+                let sound = air.stop().remove(0);
+                let echoes: Vec<_> = (0..sound.len()).filter(|&frame| sound[frame] > 0.1).collect();
+                echoes
+                    .windows(2)
+                    .map(|pair| (pair[1] - pair[0]) as f64 / 48.0)
+                    .fold(f64::MAX, f64::min)
+            };
+            // A glitch may leave up to twice the delay, so the best of a few counts.
+            let best_ms = (0..3)
+                .map(|_| (stall(&irfilter, 0.5), pause(0.3), round_trip_ms()).2)
+                .fold(f64::MAX, f64::min);
+            println!("buffers of {buffer}: {best_ms:.1} ms");
+            assert!((2.0..=limit_ms).contains(&best_ms));
+            irfilter.interrupt().succeeds();
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn the_rate_is_the_sink_s_own() {
+    for kind in [Kind::PulseAudio, Kind::PipeWire] {
+        let desk = Desk::new(kind, 44_100);
+        desk.run("irfilter live --ir unit.txt --duration 0.2 --record take.wav").succeeds();
+        assert_eq!(desk.folder.spec("take.wav").sample_rate, 44_100, "{kind:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_restart_ends_the_run_or_with_reconnect_only_interrupts_it() {
+    on_both(|desk| {
+        let plain = desk.irfilter("live --ir unit.txt -q --output headphones");
+        let patient =
+            desk.irfilter("live --ir unit.txt --output speakers --reconnect --record take.wav");
+        desk.restart();
+        plain.wait().fails("--reconnect");
+        let [ours, _] = speak(desk, 5.5, || ());
+        patient.interrupt().succeeds().says("waiting for it").says("the sound is back");
+        assert!(
+            ours.frames > 24_000
+                && judge(&desk.folder.read_wav("take.wav")[0]).frames >= ours.frames,
+            "{ours:?}"
+        );
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_muted_microphone_gets_a_warning() {
+    let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
+    let run = desk.run("irfilter live --ir unit.txt --duration 3.3").succeeds();
+    assert_eq!(run.says("muted").stderr.matches("only zeros").count(), 1);
+}

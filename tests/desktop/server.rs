@@ -1,0 +1,227 @@
+//! A private PulseAudio or PipeWire with no hardware, and the servers' own tools as instruments.
+
+use crate::support::{Channels, Folder, RATE_HZ, Run, deinterleave, finish, signal, wait_until};
+use std::fs;
+use std::process::{Child, Command, Stdio};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// The servers run in real time, so two at once would make each other glitch.
+static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+
+/// Name, description and channels. `control` carries the passthrough that glitches are judged by.
+const SINKS: [(&str, &str, &str); 5] = [
+    ("headphones", "USB Headphones", "front-left,front-right"),
+    ("speakers", "Desk Speakers", "front-left,front-right"),
+    ("cinema", "Cinema", "front-left,front-right,rear-left,rear-right,front-center,lfe"),
+    ("control", "Control", "front-left,front-right"),
+    ("air", "Air", "front-left,front-right"),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    PulseAudio,
+    PipeWire,
+}
+
+/// Ends with the test, however that ends.
+pub struct Process(pub Option<Child>);
+
+impl Process {
+    pub fn child(&self) -> &Child {
+        self.0.as_ref().unwrap()
+    }
+
+    pub fn wait(mut self) -> Run {
+        finish(self.0.take().unwrap())
+    }
+
+    pub fn interrupt(self) -> Run {
+        signal(self.child(), "INT");
+        self.wait()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        if let Some(mut child) = self.0.take() {
+            let _ = (child.kill(), child.wait());
+        }
+    }
+}
+
+pub struct Desk {
+    servers: Vec<Process>,
+    pub folder: Folder,
+    pub kind: Kind,
+    rate_hz: u32,
+    _turn: MutexGuard<'static, ()>,
+}
+
+/// Runs a test on each server. The microphone hears what is played to `air`.
+pub fn on_both(test: impl Fn(&mut Desk)) {
+    for kind in [Kind::PulseAudio, Kind::PipeWire] {
+        println!("on {kind:?}");
+        test(&mut Desk::new(kind, RATE_HZ));
+    }
+}
+
+impl Desk {
+    pub fn new(kind: Kind, rate_hz: u32) -> Self {
+        let turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
+        let folder = Folder::new();
+        // PipeWire gives a virtual machine larger buffers than a desktop has.
+        let files = [
+            ("pipewire/pipewire.conf.d/tests.conf", format!("context.properties = {{ default.clock.rate = {rate_hz} vm.overrides = {{}} }}")),
+            ("pipewire/pipewire-pulse.conf.d/tests.conf", "pulse.properties = { vm.overrides = {} }".into()),
+            ("wireplumber/bluetooth.lua.d/90-enable-all.lua", String::new()),
+            ("wireplumber/main.lua.d/85-tests.lua", "alsa_monitor.enable = function() end\nv4l2_monitor.enable = function() end\nlibcamera_monitor.enable = function() end\ndefault_access.properties['enable-flatpak-portal'] = false".into()),
+        ];
+        for (name, text) in files {
+            let path = folder.path("config").join(name);
+            fs::create_dir_all(path.parent().unwrap())
+                .and_then(|()| fs::write(path, text))
+                .unwrap();
+        }
+        folder.write("alsa.conf", "pcm.default { type pulse\n hint.description Plugin }");
+        folder.write("unit.txt", "1");
+        let mut desk = Self { servers: Vec::new(), folder, kind, rate_hz, _turn: turn };
+        desk.start();
+        desk.ask("pactl set-default-sink speakers");
+        wait_until(|| desk.default_sink() == "speakers");
+        desk
+    }
+
+    fn start(&mut self) {
+        let servers: &[&str] = match self.kind {
+            Kind::PulseAudio => &[
+                "pulseaudio -n --exit-idle-time=-1 --use-pid-file=no -L 'module-native-protocol-unix auth-anonymous=1'",
+            ],
+            Kind::PipeWire => &["pipewire", "wireplumber", "pipewire-pulse"],
+        };
+        for server in servers {
+            let mut command = self.command(&format!("exec {server}"));
+            self.servers
+                .push(Process(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()));
+            wait_until(|| *server != "pipewire" || self.succeeds("pw-metadata -n settings"));
+        }
+        wait_until(|| self.succeeds("pactl info"));
+        let rate_hz = self.rate_hz;
+        for (name, description, map) in SINKS {
+            self.ask(&format!(
+                r#"pactl load-module module-null-sink sink_name={name} format=float32le rate={rate_hz} norewinds=1 channel_map={map} "sink_properties='device.description=\"{description}\"'""#
+            ));
+        }
+        wait_until(|| self.succeeds("pactl list short sources | grep air.monitor"));
+        self.ask(r#"pactl load-module module-remap-source source_name=microphone master=air.monitor "source_properties='device.description=\"Desk Microphone\"'""#);
+        wait_until(|| {
+            self.succeeds("pactl set-default-source microphone; [[ $(pactl get-default-source) == microphone ]]")
+        });
+    }
+
+    /// Returns once a new server is ready. It has forgotten which sink was the default.
+    pub fn restart(&mut self) {
+        self.servers.clear();
+        let _ = fs::remove_dir_all(self.folder.path("state"));
+        self.start();
+    }
+
+    /// A script that can reach this server, and none of the user's.
+    pub fn command(&self, script: &str) -> Command {
+        let (mut command, path) = (self.folder.script(script), |name| self.folder.path(name));
+        let nowhere = format!("unix:path={}", path("nowhere").display());
+        command
+            .envs([
+                ("HOME", path("")),
+                ("XDG_RUNTIME_DIR", path("")),
+                ("XDG_CONFIG_HOME", path("config")),
+            ])
+            .envs([("XDG_STATE_HOME", path("state")), ("ALSA_CONFIG_PATH", path("alsa.conf"))])
+            .envs([("DBUS_SESSION_BUS_ADDRESS", &nowhere), ("DBUS_SYSTEM_BUS_ADDRESS", &nowhere)])
+            .env("PULSE_SERVER", format!("unix:{}", path("pulse/native").display()));
+        for name in [
+            "DISPLAY",
+            "PULSE_RUNTIME_PATH",
+            "PULSE_SINK",
+            "PULSE_SOURCE",
+            "PIPEWIRE_RUNTIME_DIR",
+            "PIPEWIRE_REMOTE",
+        ] {
+            command.env_remove(name);
+        }
+        command
+    }
+
+    /// The script's last command becomes the process.
+    pub fn spawn(&self, script: &str) -> Process {
+        Process(Some(self.command(&format!("exec {script}")).spawn().unwrap()))
+    }
+
+    pub fn run(&self, script: &str) -> Run {
+        self.command(script).output().unwrap().into()
+    }
+
+    fn succeeds(&self, script: &str) -> bool {
+        self.run(script).status == Some(0)
+    }
+
+    #[track_caller]
+    pub fn ask(&self, script: &str) -> String {
+        self.run(script).succeeds().text().trim().into()
+    }
+
+    pub fn default_sink(&self) -> String {
+        self.ask("pactl get-default-sink")
+    }
+
+    /// Starts irfilter, and waits until it plays.
+    pub fn irfilter(&self, arguments: &str) -> Process {
+        let process = self.spawn(&format!("irfilter {arguments}"));
+        wait_until(|| self.succeeds("pactl list sink-inputs | grep 'Filtered sound'"));
+        pause(0.3);
+        process
+    }
+
+    /// Records what a sink plays, in its own channels.
+    pub fn listen(&self, sink: &str) -> Recording<'_> {
+        let (_, _, map) = SINKS.into_iter().find(|(name, ..)| *name == sink).unwrap();
+        let (channels, name) = (map.split(',').count(), format!("{sink}.raw"));
+        let _ = fs::remove_file(self.folder.path(&name));
+        let process = self.spawn(&format!(
+            "parec -d {sink}.monitor --property=node.dont-reconnect=true --format=float32le --rate={} --channels={channels} --channel-map={map} --latency-msec=100 > {name}",
+            self.rate_hz
+        ));
+        wait_until(|| self.folder.path(&name).metadata().is_ok_and(|file| file.len() > 0));
+        Recording { desk: self, process, name, channels }
+    }
+
+    /// A bare passthrough from the microphone to `control`, with buffers of 512 frames.
+    pub fn control(&self) -> [Process; 2] {
+        let format = format!("--format=float32le --rate={} --raw", self.rate_hz);
+        let mut input = self.spawn(&format!("parec -d microphone {format} --latency=4096"));
+        let mut output = self.command(&format!("exec pacat -d control {format} --latency=12288"));
+        let sound = input.0.as_mut().unwrap().stdout.take().unwrap();
+        [input, Process(Some(output.stdin(sound).spawn().unwrap()))]
+    }
+}
+
+pub struct Recording<'a> {
+    desk: &'a Desk,
+    process: Process,
+    name: String,
+    channels: usize,
+}
+
+impl Recording<'_> {
+    pub fn stop(self) -> Channels {
+        pause(0.4);
+        drop(self.process);
+        let bytes = self.desk.folder.bytes(&self.name);
+        let samples: Vec<_> =
+            bytes.as_chunks().0.iter().map(|&raw| f32::from_le_bytes(raw).into()).collect();
+        deinterleave(&samples, self.channels)
+    }
+}
+
+pub fn pause(seconds: f64) {
+    std::thread::sleep(std::time::Duration::from_secs_f64(seconds));
+}

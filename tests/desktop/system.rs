@@ -1,0 +1,129 @@
+//! `live --system`.
+
+use crate::ramp::{judge, ramp};
+use crate::server::{Desk, Process, on_both, pause};
+use crate::support::*;
+use std::os::unix::process::CommandExt;
+use std::time::{Duration, Instant};
+
+fn start(desk: &Desk, options: &str) -> Process {
+    let mut command = desk.command(&format!("exec irfilter live --system {options}"));
+    let irfilter = Process(Some(command.process_group(0).spawn().unwrap()));
+    wait_until(|| desk.default_sink() == "irfilter");
+    irfilter
+}
+
+/// What the left speaker holds at, while a constant level is played.
+fn level(desk: &Desk) -> f64 {
+    pause(0.5);
+    let mut sound = desk.listen("speakers").stop().remove(0);
+    sound.sort_by(f64::total_cmp);
+    sound[sound.len() / 2]
+}
+
+fn hum(desk: &Desk) -> Process {
+    desk.folder.write_wav("hum.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
+    desk.spawn("paplay --latency-msec=100 hum.wav")
+}
+
+#[track_caller]
+fn assert_given_back(desk: &Desk) {
+    let start = Instant::now();
+    wait_until(|| {
+        desk.default_sink() == "speakers"
+            && !desk.ask("pactl list short sinks").contains("irfilter")
+    });
+    assert!(start.elapsed() < Duration::from_secs(3));
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn programs_move_over_and_back_and_the_volume_keys_work() {
+    on_both(|desk| {
+        let _music = hum(desk);
+        desk.folder.write("inverted.txt", "-0.5");
+        assert_eq!(level(desk), 0.5);
+        let irfilter = start(desk, "--ir inverted.txt");
+        assert_eq!(level(desk), -0.25);
+        desk.ask("pactl set-sink-volume @DEFAULT_SINK@ 50%");
+        // The servers' volume is cubic.
+        assert!((level(desk) / -0.25 - 0.125).abs() < 0.001);
+        desk.run("irfilter live --system --ir unit.txt").fails("already filtering");
+        assert_eq!(desk.default_sink(), "irfilter");
+        irfilter.interrupt().succeeds();
+        assert_given_back(desk);
+        assert_eq!(level(desk), 0.5);
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn however_it_ends_the_desktop_gets_its_sound_back() {
+    on_both(|desk| {
+        let _music = hum(desk);
+        for name in ["KILL", "TERM", "HUP"] {
+            let irfilter = start(desk, "--ir unit.txt --gain -20 --output headphones");
+            desk.ask(&format!("kill -s {name} -- -{}", irfilter.child().id()));
+            assert_given_back(desk);
+            assert_eq!(level(desk), 0.5, "{name}");
+        }
+        desk.run("irfilter live --system --ir unit.txt --record nowhere/take.wav").fails("folder");
+        assert_given_back(desk);
+
+        // With its guardian gone too, it falls to the next instance to clear up.
+        let irfilter = start(desk, "--ir unit.txt");
+        let id = irfilter.child().id();
+        desk.ask(&format!("kill -s KILL $(cat /proc/{id}/task/{id}/children) {id}"));
+        desk.run("irfilter live --system --ir unit.txt --duration 0.2").succeeds();
+        assert_given_back(desk);
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn it_takes_the_desktop_over_again_after_a_restart() {
+    on_both(|desk| {
+        let irfilter = start(desk, "--ir unit.txt --gain -6.0206");
+        desk.restart();
+        wait_until(|| desk.default_sink() == "irfilter");
+        let _music = hum(desk);
+        assert!((level(desk) - 0.25).abs() < 1e-4);
+        irfilter.interrupt().succeeds().says("the sound is back");
+        assert_given_back(desk);
+    });
+}
+
+/// `SOAK_SECONDS=600` gives the figures in docs/live.md.
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
+    let seconds = std::env::var("SOAK_SECONDS").map_or(8.0, |seconds| seconds.parse().unwrap());
+    on_both(|desk| {
+        // The tail is all there, but too faint to hide the ramp's steps.
+        let mut hall = noises(2, 3 * RATE_HZ as usize, 1e-10);
+        hall.iter_mut().for_each(|taps| taps[0] = 1.0);
+        desk.folder.write_wav("hall.wav", &hall);
+        desk.folder.write_wav("ramp.wav", &ramp(seconds));
+        let irfilter = start(desk, "--ir hall.wav");
+        let (_control, recordings) =
+            (desk.control(), ["speakers", "control"].map(|sink| desk.listen(sink)));
+        let memory = format!("awk '/VmRSS/ {{ print $2 }}' /proc/{}/status", irfilter.child().id());
+        let memory_kb = || desk.ask(&memory).parse::<u64>().unwrap();
+        let music = ["", "-d air"]
+            .map(|sink| desk.spawn(&format!("paplay {sink} --latency-msec=500 ramp.wav")));
+        pause(2.0);
+        let early_kb = memory_kb();
+        pause(seconds - 3.0);
+        let late_kb = memory_kb();
+        music.into_iter().for_each(|player| drop(player.wait().succeeds()));
+        let audible = |sample: &f64| if sample.abs() < 2e-7 { 0.0 } else { *sample };
+        let [ours, control] = recordings
+            .map(|recording| judge(&recording.stop()[0].iter().map(audible).collect::<Vec<_>>()));
+        let run = irfilter.interrupt().succeeds();
+        println!("glitches at {:?}, the control's at {:?}", ours.glitches, control.glitches);
+        let growth_ms = (ours.span_frames as f64 / f64::from(RATE_HZ) - seconds) * 1e3;
+        println!("{early_kb} to {late_kb} kB, {growth_ms:.1} ms more delay\n{}", run.stderr);
+        assert!(ours.glitches.len() <= control.glitches.len() + 1 && late_kb < early_kb + 500);
+        assert!(growth_ms < 1.0 || !ours.glitches.is_empty());
+    });
+}
