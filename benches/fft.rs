@@ -5,7 +5,7 @@
 
 mod support;
 
-use irfilter::internal::{Fft, Planar, SimdLevel};
+use irfilter::internal::engine::{Fft, Planar, SimdLevel};
 use std::hint::black_box;
 
 fn main() {

@@ -25,6 +25,7 @@
 //! The widest of AVX-512, AVX2, SSE and NEON is chosen at run time. The environment variable
 //! `IRFILTER_SIMD` caps the choice at `avx2`, `sse4.2` or `sse2`.
 
+#![forbid(unsafe_code)]
 #![warn(missing_docs, clippy::print_stdout, clippy::print_stderr, clippy::exit)]
 
 #[cfg(feature = "cli")]
@@ -63,24 +64,29 @@ pub use simd::Sample;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::audio::output::{Interrupted, OnExisting, Outputs, is_stream};
-    pub use crate::audio::{AudioReader, Place, RATES_HZ, SOFTWARE, SampleFormat, Source, to_db};
-    pub use crate::compare::{Comparison, Report, Row};
-    pub use crate::convolve::MAX_FILTER_FRAMES;
-    pub use crate::fft::Fft;
-    pub use crate::impulse::{
-        Curve, Design, Designed, ImpulseResponse, IrFiles, IrSource, Normalize, Parts, Phase,
-        Points, Recipe, Spectrum, parse_taps,
-    };
+    pub mod engine {
+        pub use crate::convolve::MAX_FILTER_FRAMES;
+        pub use crate::fft::Fft;
+        pub use crate::simd::{Planar, SimdLevel};
+    }
+
+    // Each of these shows what its folder's `mod.rs` marks `pub`.
+    pub mod audio {
+        pub use crate::audio::*;
+    }
+    pub mod compare {
+        pub use crate::compare::*;
+    }
+    pub mod impulse {
+        pub use crate::impulse::*;
+    }
     #[cfg(feature = "live")]
-    pub use crate::live::{
-        Controls, DeviceInfo, LiveSettings, Output, Session, SoundSource, Status, Systems,
-        guard_if_asked, start,
-    };
-    pub use crate::render::{
-        Clip, Job, Precision, Progress, Renderer, Settings, Tail, check_distinct, check_wav_name,
-    };
-    pub use crate::simd::{Planar, SimdLevel};
+    pub mod live {
+        pub use crate::live::*;
+    }
+    pub mod render {
+        pub use crate::render::*;
+    }
 }
 
 #[cfg(doctest)]

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use irfilter::internal::{Points, parse_taps};
+use irfilter::internal::impulse::{Points, parse_taps};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(response) = parse_taps(bytes, "fuzz") {

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use irfilter::internal::{AudioReader, Source};
+use irfilter::internal::audio::{AudioReader, Source};
 use std::io::Cursor;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

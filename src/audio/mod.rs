@@ -6,11 +6,11 @@ mod decode;
 mod encode;
 mod flac;
 mod info;
-pub mod output;
+pub(crate) mod output;
 mod reader;
 mod source;
 #[cfg(feature = "live")]
-pub mod speakers;
+pub(crate) mod speakers;
 mod spec;
 #[cfg(test)]
 mod tests;
@@ -20,6 +20,7 @@ pub(crate) use container::Container;
 pub(crate) use decode::{Encoding, decode};
 pub(crate) use encode::{Encoder, Levels};
 pub(crate) use info::{Flaw, Info, Length};
+pub use output::{Interrupted, OnExisting, Outputs, is_stream};
 pub use reader::AudioReader;
 pub(crate) use source::regular_len;
 pub use source::{Place, Source};

@@ -45,7 +45,7 @@ pub fn check_rate(rate_hz: u32) -> Result<()> {
 }
 
 /// A way of storing samples that we write.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SampleFormat {
     S16,
     S24,

@@ -16,7 +16,7 @@ const FLOOR_DB: f64 = -140.0;
 const FADE_SHARE: f64 = 0.25;
 const MAX_DEFAULT_TAPS: usize = 1 << 19;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     /// No delay and no ringing before the peak
     Minimum,

@@ -18,14 +18,13 @@ pub enum IrSource {
     BassBoost,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Normalize {
     /// The highest frequency gain becomes 0 dB
     Peak,
     /// Noise keeps its level
     Energy,
     /// As `Peak`, but only for a filter that boosts, and with a note.
-    #[value(skip)]
     PeakIfBoosting,
 }
 

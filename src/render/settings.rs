@@ -2,7 +2,6 @@
 
 use crate::audio::SampleFormat;
 use crate::convolve::Method;
-use clap::ValueEnum;
 use std::num::NonZeroUsize;
 
 #[derive(Clone, Copy, Debug)]
@@ -17,7 +16,7 @@ pub struct Settings {
     pub threads: Option<NonZeroUsize>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tail {
     /// Write input + IR - 1 frames
     Keep,
@@ -25,7 +24,7 @@ pub enum Tail {
     Cut,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Clip {
     /// Lower the whole file by just enough, and warn
     Guard,
@@ -35,7 +34,7 @@ pub enum Clip {
     Error,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Precision {
     F32,
     F64,

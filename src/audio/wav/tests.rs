@@ -263,7 +263,7 @@ proptest! {
 
     #[test]
     fn what_is_written_reads_back_exactly(
-        format in select(<SampleFormat as clap::ValueEnum>::value_variants()), channels in prop_oneof![1..3_usize, 1..=64_usize],
+        format in select(&[SampleFormat::S16, SampleFormat::S24, SampleFormat::S32, SampleFormat::F32, SampleFormat::F64][..]), channels in prop_oneof![1..3_usize, 1..=64_usize],
         frames in 1..1500_usize, speaker_mask in prop::option::of(1..=u32::MAX), seekable: bool, length_known: bool, seed: u64,
     ) {
         let full_scale = 2_f64.powi(match format { SampleFormat::S16 => 15, SampleFormat::S24 | SampleFormat::F32 => 23, _ => 31 });

@@ -1,5 +1,7 @@
 //! The `irfilter` command.
 
+#![forbid(unsafe_code)]
+
 mod args;
 mod commands;
 mod plot;
@@ -7,14 +9,14 @@ mod signals;
 mod terminal;
 
 use args::{Cli, Command};
-use irfilter::internal::Interrupted;
+use irfilter::internal::audio::Interrupted;
 use std::io;
 use std::process::ExitCode;
 use terminal::console;
 
 fn main() -> ExitCode {
     #[cfg(feature = "live")]
-    if irfilter::internal::guard_if_asked() {
+    if irfilter::internal::live::guard_if_asked() {
         return ExitCode::SUCCESS;
     }
     let cli = match Cli::read() {

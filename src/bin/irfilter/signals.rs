@@ -1,7 +1,7 @@
 //! Signals, as a flag that the main thread looks at.
 
 use anyhow::Result;
-use irfilter::internal::{Outputs, Place, is_stream};
+use irfilter::internal::audio::{Outputs, Place, is_stream};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag::register;
 use std::sync::Arc;

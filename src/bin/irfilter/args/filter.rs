@@ -1,14 +1,15 @@
 //! The options of the commands that filter sound.
 
+use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
-use super::values::{MethodName, between, decibels, place, rate_hz};
+use super::values::{between, decibels, place, rate_hz};
 use anyhow::Result;
 use clap::{Args, ValueEnum, ValueHint};
-use irfilter::Routing;
-use irfilter::internal::{
-    Clip, IrFiles, IrSource, MAX_FILTER_FRAMES, Normalize, Parts, Place, Precision, Recipe,
-    SampleFormat, Settings, Tail,
-};
+use irfilter::internal::audio::{Place, SampleFormat};
+use irfilter::internal::engine::MAX_FILTER_FRAMES;
+use irfilter::internal::impulse::{IrFiles, IrSource, Normalize, Parts, Recipe};
+use irfilter::internal::render::{Clip, Precision, Settings, Tail};
+use irfilter::{Method, Routing};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -17,20 +18,12 @@ pub enum Preset {
     BassBoost,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum RoutingName {
-    /// 1 or N IR channels for N inputs, any number for mono, 4 for true stereo
-    Auto,
-    /// Inputs x outputs IR channels, all of the first input's first
-    Matrix,
-}
-
 /// What an IR file may leave unsaid.
 #[derive(Args)]
 #[command(about = None, long_about = None)]
 pub struct TapArgs {
     /// Read the IR as headerless little-endian taps (.pcm implies f32, .dbl f64)
-    #[arg(long, value_name = "FORMAT")]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(choices::SAMPLE_FORMATS))]
     ir_format: Option<SampleFormat>,
 
     /// The rate of taps that state none [default: the audio's]
@@ -63,7 +56,7 @@ pub struct FilterArgs {
     pub gain: Option<f64>,
 
     /// Scale the IR, all channels alike
-    #[arg(long, value_name = "HOW")]
+    #[arg(long, value_name = "HOW", value_parser = one_of(choices::NORMALIZATIONS))]
     normalize: Option<Normalize>,
 
     /// The share of filtered sound; the rest is the dry input
@@ -71,8 +64,8 @@ pub struct FilterArgs {
     mix: f64,
 
     /// How the IR's channels join inputs to outputs
-    #[arg(long, value_name = "HOW", default_value = "auto")]
-    routing: RoutingName,
+    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(choices::ROUTINGS))]
+    routing: Routing,
 }
 
 impl FilterArgs {
@@ -89,14 +82,10 @@ impl FilterArgs {
                 self.ir.iter().map(Place::input_name).collect::<Vec<_>>().join(" + "),
             ),
         };
-        let routing = match self.routing {
-            RoutingName::Auto => Routing::Auto,
-            RoutingName::Matrix => Routing::Matrix,
-        };
         Ok(Recipe {
             source,
             name,
-            routing,
+            routing: self.routing,
             normalize: self.normalize,
             mix: self.mix,
             gain_db: self.gain.unwrap_or(0.0),
@@ -119,11 +108,11 @@ pub struct FileArgs {
     pub out_dir: Option<PathBuf>,
 
     /// The sample format [default: the input's; s16 for 8-bit, companded and lossy input]
-    #[arg(long, help_heading = "Output")]
+    #[arg(long, help_heading = "Output", value_parser = one_of(choices::SAMPLE_FORMATS))]
     format: Option<SampleFormat>,
 
     /// What to do with the sound that rings on after the input
-    #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output")]
+    #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output", value_parser = one_of(choices::TAILS))]
     tail: Tail,
 
     /// Move the output earlier by the position of the IR's peak
@@ -131,7 +120,7 @@ pub struct FileArgs {
     pub align: bool,
 
     /// What to do when integer output would pass full scale
-    #[arg(long, value_name = "WHAT", default_value = "guard", help_heading = "Output")]
+    #[arg(long, value_name = "WHAT", default_value = "guard", help_heading = "Output", value_parser = one_of(choices::CLIPS))]
     clip: Clip,
 
     /// Leave out the TPDF dither of s16 output
@@ -142,12 +131,12 @@ pub struct FileArgs {
     pub existing: ExistingArgs,
 
     /// The arithmetic [default: f32; f64 for s32 and f64 output]
-    #[arg(long, value_name = "TYPE", help_heading = "Engine")]
+    #[arg(long, value_name = "TYPE", help_heading = "Engine", value_parser = one_of(choices::PRECISIONS))]
     precision: Option<Precision>,
 
     /// How to convolve; auto is the fastest
-    #[arg(long, default_value = "auto", help_heading = "Engine")]
-    method: MethodName,
+    #[arg(long, default_value = "auto", help_heading = "Engine", value_parser = one_of(choices::METHODS))]
+    method: Method,
 
     /// The block size [default: automatic]
     #[arg(long, value_name = "FRAMES", value_parser = between(1, MAX_FILTER_FRAMES), help_heading = "Engine")]
@@ -166,7 +155,7 @@ impl FileArgs {
             clip: self.clip,
             dither: !self.no_dither,
             precision: self.precision,
-            method: self.method.into(),
+            method: self.method,
             block_frames: self.block,
             threads: self.threads.and_then(NonZeroUsize::new),
         }

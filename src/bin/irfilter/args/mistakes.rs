@@ -5,7 +5,8 @@ use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Error};
-use irfilter::internal::{Place, SimdLevel};
+use irfilter::internal::audio::Place;
+use irfilter::internal::engine::SimdLevel;
 use std::ffi::OsString;
 use std::path::Path;
 

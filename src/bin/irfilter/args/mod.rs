@@ -1,5 +1,6 @@
 //! The command line.
 
+mod choices;
 mod existing;
 mod filter;
 mod mistakes;

@@ -1,10 +1,14 @@
 //! The options of the commands that measure, make and show things.
 
+use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
 use super::filter::TapArgs;
-use super::values::{MethodName, between, decibels, place, rate_hz};
+use super::values::{between, decibels, place, rate_hz};
 use clap::{Args, Subcommand, ValueHint};
-use irfilter::internal::{Curve, Design, MAX_FILTER_FRAMES, Phase, Place};
+use irfilter::Method;
+use irfilter::internal::audio::Place;
+use irfilter::internal::engine::MAX_FILTER_FRAMES;
+use irfilter::internal::impulse::{Curve, Design, Phase};
 
 #[derive(Args)]
 pub struct DevicesArgs {
@@ -39,9 +43,8 @@ pub struct CompareArgs {
         long,
         value_name = "LIST",
         value_delimiter = ',',
-        default_value = "direct,karatsuba,toom3,fft,partitioned"
-    )]
-    pub method: Vec<MethodName>,
+        default_value = "direct,karatsuba,toom3,fft,partitioned", value_parser = one_of(choices::METHODS))]
+    pub method: Vec<Method>,
 
     #[command(flatten)]
     pub report: ReportArgs,
@@ -95,7 +98,7 @@ pub struct DesignArgs {
     pub taps: Option<usize>,
 
     /// The phase [default: minimum; linear for gaussian]
-    #[arg(long, global = true)]
+    #[arg(long, global = true, value_parser = one_of(choices::PHASES))]
     pub phase: Option<Phase>,
 
     #[command(flatten)]

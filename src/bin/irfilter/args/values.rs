@@ -1,9 +1,7 @@
 //! Parsers for single values, whose errors state the range.
 
-use clap::ValueEnum;
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use irfilter::Method;
-use irfilter::internal::{Place, RATES_HZ};
+use irfilter::internal::audio::{Place, RATES_HZ};
 use std::fmt::Display;
 use std::str::FromStr;
 
@@ -33,27 +31,4 @@ pub fn rate_hz(text: &str) -> Result<u32, String> {
 
 pub fn decibels(text: &str) -> Result<f64, String> {
     between(-200.0, 200.0)(text.to_lowercase().trim_end_matches("db"))
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum MethodName {
-    Auto,
-    Direct,
-    Karatsuba,
-    Toom3,
-    Fft,
-    Partitioned,
-}
-
-impl From<MethodName> for Method {
-    fn from(name: MethodName) -> Self {
-        match name {
-            MethodName::Auto => Self::Auto,
-            MethodName::Direct => Self::Direct,
-            MethodName::Karatsuba => Self::Karatsuba,
-            MethodName::Toom3 => Self::Toom(3),
-            MethodName::Fft => Self::Fft,
-            MethodName::Partitioned => Self::Partitioned,
-        }
-    }
 }

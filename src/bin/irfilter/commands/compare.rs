@@ -6,14 +6,14 @@ use crate::terminal::{output, output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::{Comparison, Report, Row};
+use irfilter::internal::compare::{Comparison, Report, Row};
 use serde_json::json;
 use std::fmt::Write;
 
 pub fn run(args: CompareArgs) -> Result<()> {
     plot::check(args.report.plot.as_ref(), args.ir.as_slice())?;
     let mut methods = Vec::new();
-    for method in args.method.iter().map(|&name| Method::from(name)) {
+    for &method in &args.method {
         if !methods.contains(&method) {
             methods.push(method);
         }

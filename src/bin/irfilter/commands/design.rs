@@ -3,9 +3,9 @@
 use crate::args::{DesignArgs, Shape};
 use crate::signals;
 use anyhow::Result;
-use irfilter::internal::{
-    Curve, Design, Designed, Phase, Place, Points, check_distinct, check_wav_name,
-};
+use irfilter::internal::audio::Place;
+use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points};
+use irfilter::internal::render::{check_distinct, check_wav_name};
 
 pub fn run(args: DesignArgs) -> Result<()> {
     let (curve, output) = curve(args.shape)?;

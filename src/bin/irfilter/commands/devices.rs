@@ -4,7 +4,7 @@ use crate::args::DevicesArgs;
 use crate::terminal::console::MutedLibraries;
 use crate::terminal::{output, output_json, printable};
 use anyhow::Result;
-use irfilter::internal::{DeviceInfo, Systems};
+use irfilter::internal::live::{DeviceInfo, Systems};
 use serde_json::json;
 
 pub fn run(args: &DevicesArgs) -> Result<()> {

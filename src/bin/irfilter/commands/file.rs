@@ -5,7 +5,10 @@ use crate::args::FileArgs;
 use crate::signals;
 use crate::terminal::console::Progress;
 use anyhow::{Result, ensure};
-use irfilter::internal::{self, Interrupted, Job, Outputs, Recipe, Renderer};
+use irfilter::internal;
+use irfilter::internal::audio::{Interrupted, Outputs};
+use irfilter::internal::impulse::Recipe;
+use irfilter::internal::render::{Job, Renderer};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -14,7 +17,7 @@ use std::time::Duration;
 const TICK: Duration = Duration::from_millis(50);
 
 pub fn run(args: FileArgs) -> Result<()> {
-    let (outputs, frames) = (args.existing.outputs(), Arc::<internal::Progress>::default());
+    let (outputs, frames) = (args.existing.outputs(), Arc::<internal::render::Progress>::default());
     let interrupt = outputs.interrupt.clone();
     signals::catch(&interrupt.flag)?;
     let (announce, labels) = mpsc::channel();
@@ -45,7 +48,7 @@ pub fn run(args: FileArgs) -> Result<()> {
 fn work(
     args: &FileArgs,
     outputs: Outputs,
-    progress: &internal::Progress,
+    progress: &internal::render::Progress,
     announce: impl Fn(String),
 ) -> Result<()> {
     let recipe = Recipe { align: args.align, ..args.filter.recipe()? };

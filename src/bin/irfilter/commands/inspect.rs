@@ -5,7 +5,8 @@ use crate::plot::{self, Bands};
 use crate::signals;
 use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
-use irfilter::internal::{ImpulseResponse, Spectrum, to_db};
+use irfilter::internal::audio::to_db;
+use irfilter::internal::impulse::{ImpulseResponse, Spectrum};
 use serde_json::json;
 use std::fmt::Write;
 

@@ -5,10 +5,10 @@ use crate::signals;
 use crate::terminal::console::{self, MutedLibraries};
 use crate::terminal::keys::{Key, Keyboard};
 use anyhow::Result;
-use irfilter::internal::{
-    Controls, LiveSettings, Normalize, Output, Place, Session, SoundSource, Status, check_distinct,
-    check_wav_name, to_db,
-};
+use irfilter::internal::audio::{Place, to_db};
+use irfilter::internal::impulse::Normalize;
+use irfilter::internal::live::{Controls, LiveSettings, Output, Session, SoundSource, Status};
+use irfilter::internal::render::{check_distinct, check_wav_name};
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -34,7 +34,8 @@ fn run(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<(
     let settings = settings(source, filter, device)?;
     let _muted = MutedLibraries::unless_verbose();
     // Until the start nothing needs saving, so a signal may end a wait for a pipe as usual.
-    let (stop, mut session) = (Arc::<AtomicBool>::default(), irfilter::internal::start(settings)?);
+    let (stop, mut session) =
+        (Arc::<AtomicBool>::default(), irfilter::internal::live::start(settings)?);
     let outcome = signals::catch(&stop).and_then(|()| monitor(&mut session, &stop, has_keys));
 
     let Status { played, busy, dropouts, xruns, clipped_samples, .. } = session.stop(&stop)?;

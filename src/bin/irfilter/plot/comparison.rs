@@ -4,7 +4,7 @@ use super::{Area, COLOURS, FONT, axes, page, panel};
 use crate::terminal::short_time;
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::{Report, Row};
+use irfilter::internal::compare::{Report, Row};
 use plotters::prelude::*;
 use std::ops::Range;
 

@@ -4,7 +4,8 @@ pub mod comparison;
 pub mod response;
 
 use anyhow::{Result, ensure};
-use irfilter::internal::{self, Place};
+use irfilter::internal;
+use irfilter::internal::audio::Place;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
@@ -34,7 +35,7 @@ pub fn check(plot: Option<&Place>, inputs: &[Place]) -> Result<()> {
         "{}: a plot is SVG; end its name in .svg",
         plot.output_name()
     );
-    internal::check_distinct(std::slice::from_ref(plot), inputs)
+    internal::render::check_distinct(std::slice::from_ref(plot), inputs)
 }
 
 fn page(
@@ -49,7 +50,7 @@ fn page(
         draw(&root.margin(12, 4, 4, 4).titled(title, (FONT, 24))?)?;
         root.present()?;
     }
-    Ok(svg.replacen('>', &format!(">\n<desc>Drawn by {}</desc>", internal::SOFTWARE), 1))
+    Ok(svg.replacen('>', &format!(">\n<desc>Drawn by {}</desc>", internal::audio::SOFTWARE), 1))
 }
 
 fn panel<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'static, SVGBackend<'b>> {

@@ -3,7 +3,7 @@
 use super::{Area, Bands, COLOURS, axes, page, panel};
 use crate::terminal::{printable, short_hz};
 use anyhow::Result;
-use irfilter::internal::ImpulseResponse;
+use irfilter::internal::impulse::ImpulseResponse;
 use plotters::prelude::*;
 use std::ops::Range;
 

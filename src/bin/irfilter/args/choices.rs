@@ -1,0 +1,69 @@
+//! The words for the library's choices, with their help.
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use irfilter::internal::audio::SampleFormat;
+use irfilter::internal::impulse::{Normalize, Phase};
+use irfilter::internal::render::{Clip, Precision, Tail};
+use irfilter::{Method, Routing};
+
+type Choices<T> = &'static [(&'static str, T, &'static str)];
+
+pub fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
+    let words = choices.iter().map(|&(word, _, help)| match help {
+        "" => PossibleValue::new(word),
+        _ => PossibleValue::new(word).help(help),
+    });
+    PossibleValuesParser::new(words).map(|typed| {
+        choices.iter().find(|(word, ..)| *word == typed).expect("clap has checked the word").1
+    })
+}
+
+pub const SAMPLE_FORMATS: Choices<SampleFormat> = &[
+    ("s16", SampleFormat::S16, ""),
+    ("s24", SampleFormat::S24, ""),
+    ("s32", SampleFormat::S32, ""),
+    ("f32", SampleFormat::F32, ""),
+    ("f64", SampleFormat::F64, ""),
+];
+
+pub const PRECISIONS: Choices<Precision> =
+    &[("f32", Precision::F32, ""), ("f64", Precision::F64, "")];
+
+pub const METHODS: Choices<Method> = &[
+    ("auto", Method::Auto, ""),
+    ("direct", Method::Direct, ""),
+    ("karatsuba", Method::Karatsuba, ""),
+    ("toom3", Method::Toom(3), ""),
+    ("fft", Method::Fft, ""),
+    ("partitioned", Method::Partitioned, ""),
+];
+
+pub const ROUTINGS: Choices<Routing> = &[
+    (
+        "auto",
+        Routing::Auto,
+        "1 or N IR channels for N inputs, any number for mono, 4 for true stereo",
+    ),
+    ("matrix", Routing::Matrix, "Inputs x outputs IR channels, all of the first input's first"),
+];
+
+pub const NORMALIZATIONS: Choices<Normalize> = &[
+    ("peak", Normalize::Peak, "The highest frequency gain becomes 0 dB"),
+    ("energy", Normalize::Energy, "Noise keeps its level"),
+];
+
+pub const TAILS: Choices<Tail> = &[
+    ("keep", Tail::Keep, "Write input + IR - 1 frames"),
+    ("cut", Tail::Cut, "Write as many frames as the input has"),
+];
+
+pub const CLIPS: Choices<Clip> = &[
+    ("guard", Clip::Guard, "Lower the whole file by just enough, and warn"),
+    ("clamp", Clip::Clamp, "Clamp the samples, and warn"),
+    ("error", Clip::Error, "Fail, and write nothing"),
+];
+
+pub const PHASES: Choices<Phase> = &[
+    ("minimum", Phase::Minimum, "No delay and no ringing before the peak"),
+    ("linear", Phase::Linear, "Symmetric taps, which delay every frequency by half their length"),
+];
