@@ -1,33 +1,25 @@
-//! Convolution: the methods, the planner that picks among them, and the engines that run a plan.
+//! Convolution. Each room uses only those above it:
+//!
+//! - `filter`: checked taps, their routes, limits and errors.
+//! - `method`: the ways to multiply. `Stage::run` takes blocks through the FFT.
+//! - `plan`: which of them is cheapest.
+//! - `run`: what feeds a plan: a stream, segments on threads, or one product.
 
-mod blocked;
-mod convolver;
-mod cost;
-mod delay_line;
-mod direct;
-mod error;
-mod filters;
-mod one_shot;
-mod options;
+mod filter;
+mod method;
 mod plan;
-mod routes;
-#[cfg(feature = "cli")]
-mod segments;
-mod sliced;
-mod stage;
+mod run;
 #[cfg(test)]
 mod tests;
 
-pub use convolver::Convolver;
-pub use error::{BufferError, SetupError};
 #[cfg(feature = "cli")]
-pub use filters::MAX_FILTER_FRAMES;
-pub use one_shot::convolve;
-pub use options::{Method, Options, Routing};
+pub use filter::MAX_FILTER_FRAMES;
+pub use filter::{BufferError, Routing, SetupError};
+pub use plan::{Method, Options};
+pub use run::{Convolver, convolve};
 #[cfg(feature = "cli")]
 pub(crate) use {
-    filters::{Filters, MAX_CHANNELS, MAX_TOTAL_TAPS},
+    filter::{Filters, MAX_CHANNELS, MAX_TOTAL_TAPS, Routes},
     plan::Plan,
-    routes::Routes,
-    segments::{Handover, Relay, SegmentEngine, Stopped},
+    run::{Handover, Relay, SegmentEngine, Stopped},
 };

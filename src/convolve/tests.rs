@@ -148,6 +148,45 @@ fn a_ten_second_hall_is_exact_at_every_latency() {
 }
 
 #[test]
+fn long_calls_pass_through_to_the_same_bits_as_short_ones() {
+    for (taps, frames, latency) in
+        [(40, 70_000, 5000), (3000, 70_000, 1024), (150_000, 600_000, 140_000)]
+    {
+        let filters = [noise(taps, 21), noise(taps, 22), noise(taps, 23), noise(taps, 24)];
+        let signal = [noise(frames, 25), noise(frames, 26)];
+        let options = Options::default().max_latency_frames(latency).method(if taps == 40 {
+            Method::Fft
+        } else {
+            Method::Auto
+        });
+        let filters = filters.map(|taps| narrowed::<f32>(&taps));
+        let mut convolver = Convolver::with_options(&filters, 2, options).unwrap();
+        let in_short_calls = stream(&mut convolver, &signal, &[700]);
+        convolver.reset();
+        assert!(stream(&mut convolver, &signal, &[77, frames]) == in_short_calls, "{convolver:?}");
+    }
+}
+
+#[test]
+fn long_one_shot_products_equal_the_definition() {
+    for (long, short) in [(700_001, 300_001), (150_000, 140_000), (1 << 20, 64), (100_000, 9)] {
+        // Few samples are not zero, which keeps the reference cheap.
+        let mut a = vec![0.0; long];
+        a.iter_mut()
+            .rev()
+            .step_by(long / 100)
+            .zip(noise(101, 27))
+            .for_each(|(sample, value)| *sample = value);
+        let b = noise(short, 28);
+        let expected = reference::convolve(&a, &b);
+        assert!(error_db(&convolve(&a, &b), &expected) <= F64_LIMIT_DB);
+        assert!(
+            error_db(&convolve(&narrowed::<f32>(&b), &narrowed(&a)), &expected) <= F32_LIMIT_DB
+        );
+    }
+}
+
+#[test]
 fn all_methods_agree_on_3001_taps() {
     let (signal, taps) = (noise(10_000, 9), noise(3001, 10));
     let expected = reference::convolve(&signal, &taps);

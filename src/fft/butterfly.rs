@@ -45,7 +45,7 @@ pub fn join<T: Sample, S: Simd, const R: usize>(
 }
 
 #[inline(always)]
-fn small_dft<T: Sample, S: Simd>(x: &mut [Points<T, S>]) {
+pub fn small_dft<T: Sample, S: Simd>(x: &mut [Points<T, S>]) {
     match *x {
         [a, b] => x.copy_from_slice(&[a + b, a - b]),
         [a, b, c, d] => x.copy_from_slice(&dft4(a, b, c, d)),

@@ -14,7 +14,9 @@ mod points;
 mod product;
 mod shuffle;
 mod transform;
+mod tree;
 mod twiddles;
 
 pub use dft::Dft;
+pub(crate) use product::BLOCKS_AT_ONCE;
 pub use transform::Fft;

@@ -2,7 +2,7 @@
 
 use super::butterfly::{broadcast, join, split};
 use super::points::Points;
-use crate::simd::{Sample, Vector, lanes};
+use crate::simd::{Sample, Vector, cleaned, lanes};
 use fearless_simd::prelude::*;
 use std::cmp::Ordering;
 
@@ -35,15 +35,14 @@ pub fn inner<T: Sample, S: Simd, const R: usize, const FORWARD: bool>(
 
 /// The root is swept in strips of at most this many samples per stream. Whatever depends on where
 /// the samples or the overlap end is then decided outside the innermost loop.
-pub const STRIP: usize = 256;
+const STRIP: usize = 256;
 
 /// Splits the root, reading it straight from `samples`: real parts, then imaginary parts, and
 /// zeros where they end early.
 #[inline(always)]
-pub fn first<T: Sample, S: Simd, const R: usize>(
+pub fn first<T: Sample, S: Simd, const R: usize, const CLEAN: bool>(
     simd: S,
     samples: &[T],
-    zeros: &[T],
     spectrum: &mut [T],
     twiddles: &[T],
 ) {
@@ -52,6 +51,7 @@ pub fn first<T: Sample, S: Simd, const R: usize>(
     let strip = stream_len.min(STRIP);
     let w = broadcast::<T, S, R>(simd, twiddles);
     let (whole, ragged) = samples.split_at(samples.len() & !(strip - 1));
+    let zeros: &[T] = &T::SILENCE[..STRIP];
     let mut padded;
     let mut edge = zeros;
     if !ragged.is_empty() {
@@ -77,6 +77,9 @@ pub fn first<T: Sample, S: Simd, const R: usize>(
             for j in 0..R {
                 x[j].re = SimdBase::from_slice(simd, &re[j][index * lanes..][..lanes]);
                 x[j].im = SimdBase::from_slice(simd, &im[j][index * lanes..][..lanes]);
+                if CLEAN {
+                    x[j] = Points { re: cleaned::<T, S>(x[j].re), im: cleaned::<T, S>(x[j].im) };
+                }
             }
             let y = split(x, &w);
             for j in 0..R {
@@ -153,7 +156,7 @@ fn strips_mut<'a, T, const R: usize>(
 
 /// Slices of provably equal length, which lets the compiler drop the bounds checks.
 #[inline(always)]
-fn parts_mut<T, const R: usize>(mut values: &mut [T]) -> [&mut [T]; R] {
+pub fn parts_mut<T, const R: usize>(mut values: &mut [T]) -> [&mut [T]; R] {
     let len = values.len() / R;
     let mut parts: [&mut [T]; R] = std::array::from_fn(|_| Default::default());
     for part in &mut parts {

@@ -1,65 +1,111 @@
 //! Pointwise products of spectra, summed.
 
-use super::Fft;
 use super::points::Points;
+use super::transform::Fft;
 use crate::simd::{Sample, vectorized};
 use fearless_simd::Simd;
 
 /// Terms summed in registers before one trip to memory. Short sums also round less.
-const GROUP: usize = 4;
+const TERMS: usize = 4;
+/// This many neighbouring blocks share each load of a filter's spectrum.
+pub const BLOCKS_AT_ONCE: usize = 4;
+
+/// Up to [`TERMS`] spectra of a filter, and those of the blocks that they meet, oldest first.
+struct Group<'a, T> {
+    filter: &'a [&'a [T]],
+    signal: &'a [&'a [T]],
+    adds: bool,
+}
 
 impl<T: Sample> Fft<T> {
-    /// Sets `sum` to Σ a·b over the `terms`, which are slices as long as it. There is at least one.
+    /// Convolves two sequences of spectra: `sums[k]` gets Σₚ `filter(p)`·`signal(k + terms − 1 − p)`
+    /// for p below `terms`, on top of what it holds if `adds`.
+    ///
+    /// There are 1 or [`BLOCKS_AT_ONCE`] sums, which round alike. All slices have one length.
+    #[inline]
     pub(crate) fn sum_products<'a>(
         &self,
-        sum: &mut [T],
-        terms: impl Iterator<Item = [&'a [T]; 2]>,
+        sums: &mut [&mut [T]],
+        adds: bool,
+        terms: usize,
+        filter: impl Fn(usize) -> &'a [T],
+        signal: impl Fn(usize) -> &'a [T],
     ) {
-        let mut group: [[&[T]; 2]; GROUP] = [[&[]; 2]; GROUP];
-        let (mut held, mut started) = (0, false);
-        terms.for_each(|term| {
-            group[held] = term;
-            held += 1;
-            if held == GROUP {
-                self.add_group(sum, &group, started);
-                (held, started) = (0, true);
-            }
-        });
-        if held > 0 {
-            self.add_group(sum, &group[..held], started);
+        let mut filters: [&[T]; TERMS] = Default::default();
+        let mut signals: [&[T]; TERMS + BLOCKS_AT_ONCE - 1] = Default::default();
+        for first in (0..terms).step_by(TERMS) {
+            let count = TERMS.min(terms - first);
+            let (filters, signals) =
+                (&mut filters[..count], &mut signals[..count + sums.len() - 1]);
+            (first..).zip(&mut *filters).for_each(|(term, place)| *place = filter(term));
+            let oldest = terms - first - count;
+            (oldest..).zip(&mut *signals).for_each(|(block, place)| *place = signal(block));
+            self.add_group(
+                sums,
+                Group { filter: filters, signal: signals, adds: adds || first > 0 },
+            );
         }
     }
 
-    fn add_group(&self, sum: &mut [T], group: &[[&[T]; 2]], started: bool) {
-        vectorized!(self.simd, simd => match *group {
-            [a] => add_terms(simd, sum, [a], started),
-            [a, b] => add_terms(simd, sum, [a, b], started),
-            [a, b, c] => add_terms(simd, sum, [a, b, c], started),
-            [a, b, c, d] => add_terms(simd, sum, [a, b, c, d], started),
-            _ => unreachable!("a group holds one to four terms"),
+    fn add_group(&self, sums: &mut [&mut [T]], group: Group<'_, T>) {
+        vectorized!(self.simd, simd => match sums {
+            [a] => add_terms(simd, [a], group),
+            [a, b, c, d] => add_terms(simd, [a, b, c, d], group),
+            _ => unreachable!("blocks come alone or in fours"),
         });
     }
 }
 
 #[inline(always)]
-fn add_terms<T: Sample, S: Simd, const N: usize>(
+fn add_terms<T: Sample, S: Simd, const BLOCKS: usize>(
     simd: S,
-    sum: &mut [T],
-    mut terms: [[&[T]; 2]; N],
-    started: bool,
+    sums: [&mut [T]; BLOCKS],
+    group: Group<'_, T>,
 ) {
-    for [a, b] in &mut terms {
-        (*a, *b) = (&a[..sum.len()], &b[..sum.len()]);
+    match group.filter.len() {
+        1 => sweep::<T, S, BLOCKS, 1>(simd, sums, group),
+        2 => sweep::<T, S, BLOCKS, 2>(simd, sums, group),
+        3 => sweep::<T, S, BLOCKS, 3>(simd, sums, group),
+        _ => sweep::<T, S, BLOCKS, TERMS>(simd, sums, group),
     }
-    for index in 0..sum.len() / Points::<T, S>::VALUES {
-        let [a, b] = terms[0];
-        let mut total = Points::load(simd, a, index).times(Points::load(simd, b, index));
-        for [a, b] in &terms[1..] {
-            total = total.plus_product(Points::load(simd, a, index), Points::load(simd, b, index));
+}
+
+#[inline(always)]
+fn sweep<T: Sample, S: Simd, const BLOCKS: usize, const N: usize>(
+    simd: S,
+    mut sums: [&mut [T]; BLOCKS],
+    group: Group<'_, T>,
+) {
+    // Slices of provably equal length need no bounds checks.
+    let len = sums[0].len();
+    let mut filter: [&[T]; N] = [&[]; N];
+    let mut signal: [&[T]; TERMS + BLOCKS_AT_ONCE - 1] = Default::default();
+    for (term, spectrum) in filter.iter_mut().enumerate() {
+        *spectrum = &group.filter[term][..len];
+    }
+    for (block, spectrum) in signal[..N + BLOCKS - 1].iter_mut().enumerate() {
+        *spectrum = &group.signal[block][..len];
+    }
+    for sum in &mut sums {
+        *sum = &mut std::mem::take(sum)[..len];
+    }
+    for index in 0..len / Points::<T, S>::VALUES {
+        let mut totals = [Points::load(simd, filter[0], index); BLOCKS];
+        for (block, total) in totals.iter_mut().enumerate() {
+            *total = Points::load(simd, signal[block + N - 1], index).times(*total);
         }
-        if started {
-            total = total + Points::load(simd, sum, index);
+        for term in 1..N {
+            let taps = Points::load(simd, filter[term], index);
+            for (block, total) in totals.iter_mut().enumerate() {
+                let samples = Points::load(simd, signal[block + N - 1 - term], index);
+                *total = total.plus_product(samples, taps);
+            }
         }
-        total.store(sum, index);
+        for block in 0..BLOCKS {
+            if group.adds {
+                totals[block] = totals[block] + Points::load(simd, sums[block], index);
+            }
+            totals[block].store(sums[block], index);
+        }
     }
 }

@@ -7,6 +7,7 @@ use fearless_simd::prelude::*;
 /// The register (0 or 1) and lane that a shuffle moves to `register` and `lane`.
 ///
 /// Each pattern is a single instruction where it is used.
+#[inline(always)]
 pub const fn source<T>(
     lanes: usize,
     distance: usize,
@@ -49,7 +50,7 @@ pub fn shuffle<T: Sample, S: Simd>(
 
 /// The byte indices are constants, which the compiler turns into a single shuffle.
 #[inline(always)]
-fn pick<T: Sample, S: Simd>(
+pub fn pick<T: Sample, S: Simd>(
     distance: usize,
     forward: bool,
     register: usize,

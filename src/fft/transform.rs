@@ -1,10 +1,15 @@
 //! A whole transform, run depth first in tiles that fit the first-level cache.
 
-use super::twiddles::{Pass, Tables};
+use super::tree::Pass;
+use super::twiddles::Tables;
 use super::{leaf, pass};
-use crate::simd::{Aligned, Sample, SimdLevel, vectorized};
+use crate::simd::{Sample, SimdLevel, vectorized};
 use fearless_simd::Simd;
 use std::ops::Range;
+use std::sync::Arc;
+
+/// Half of the smallest first-level cache in use.
+pub(super) const TILE_BYTES: usize = 16 * 1024;
 
 /// The transform behind every FFT convolution.
 ///
@@ -16,9 +21,8 @@ use std::ops::Range;
 /// then `finish`, which leaves the signal multiplied by n.
 pub struct Fft<T> {
     pub(super) simd: SimdLevel,
-    tables: Tables<T>,
+    tables: Arc<Tables<T>>,
     tile_values: usize,
-    zeros: Aligned<T>,
 }
 
 macro_rules! with_radix {
@@ -36,27 +40,12 @@ macro_rules! with_radix {
 impl<T: Sample> Fft<T> {
     /// One leaf of the widest vectors.
     pub const MIN_LEN: usize = 128;
-    const CACHE_TILE_BYTES: usize = 16 * 1024;
 
     /// For `len` real values: a power of two, and at least [`Self::MIN_LEN`].
     pub fn new(len: usize, simd: SimdLevel) -> Self {
-        Self::modulo(len, 3, simd, |_| ())
-    }
-
-    pub(super) fn modulo(
-        len: usize,
-        quarter_turns: usize,
-        simd: SimdLevel,
-        visit: impl FnMut(usize),
-    ) -> Self {
         assert!(len.is_power_of_two() && len >= Self::MIN_LEN);
-        let tables = Tables::new(len / 2, simd.lanes::<T>(), quarter_turns, visit);
-        Self {
-            simd,
-            tables,
-            tile_values: len.min(Self::CACHE_TILE_BYTES / size_of::<T>()),
-            zeros: Aligned::zeroed(pass::STRIP),
-        }
+        let tables = Tables::shared(len, simd.lanes::<T>());
+        Self { simd, tables, tile_values: len.min(TILE_BYTES / size_of::<T>()) }
     }
 
     /// Cuts the work into at least `count` tiles, as far as the length allows.
@@ -80,7 +69,7 @@ impl<T: Sample> Fft<T> {
 
     /// The spectrum of `samples`, padded with zeros.
     pub fn forward(&self, samples: &[T], spectrum: &mut [T]) {
-        self.begin(samples, spectrum);
+        self.begin::<false>(samples, spectrum);
         (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
     }
 
@@ -90,10 +79,11 @@ impl<T: Sample> Fft<T> {
         self.finish(spectrum, samples, 0);
     }
 
-    pub(crate) fn begin(&self, samples: &[T], spectrum: &mut [T]) {
+    /// With `CLEAN`, samples that are negligible or not finite count as zero.
+    pub(crate) fn begin<const CLEAN: bool>(&self, samples: &[T], spectrum: &mut [T]) {
         let (root, spectrum) = (&self.tables.root, &mut spectrum[..self.len()]);
         vectorized!(self.simd, simd => with_radix!(root.radix, R in [1, 2, 4] => {
-            pass::first::<T, _, R>(simd, samples, &self.zeros, spectrum, root.twiddles_from(0))
+            pass::first::<T, _, R, CLEAN>(simd, samples, spectrum, root.twiddles_from(0))
         }));
     }
 
@@ -101,12 +91,7 @@ impl<T: Sample> Fft<T> {
     pub(crate) fn forward_tile(&self, spectrum: &mut [T], tile: usize) {
         let tile = self.tile(tile);
         vectorized!(self.simd, simd => {
-            for pass in &self.tables.inner {
-                if tile.start & (pass.node_values - 1) == 0 {
-                    let nodes = tile.start..tile.end.max(tile.start + pass.node_values);
-                    sweep::<T, _, true>(simd, pass, spectrum, nodes);
-                }
-            }
+            descend_to_tile(simd, &self.tables.inner, spectrum, &tile);
             self.leaves::<_, true>(simd, spectrum, tile);
         });
     }
@@ -145,6 +130,22 @@ impl<T: Sample> Fft<T> {
         let per_lane = &self.tables.per_lane[first_leaf * leaf::twiddle_values(lanes)..];
         let per_node = self.tables.leaves.twiddles_from(tile.start);
         leaf::run::<T, S, FORWARD>(simd, &mut spectrum[tile], per_node, per_lane);
+    }
+}
+
+/// Runs all of `passes` that this tile needs and the earlier tiles did not.
+#[inline(always)]
+pub(super) fn descend_to_tile<T: Sample, S: Simd>(
+    simd: S,
+    passes: &[Pass<T>],
+    spectrum: &mut [T],
+    tile: &Range<usize>,
+) {
+    for pass in passes {
+        if tile.start & (pass.node_values - 1) == 0 {
+            let nodes = tile.start..tile.end.max(tile.start + pass.node_values);
+            sweep::<T, _, true>(simd, pass, spectrum, nodes);
+        }
     }
 }
 

@@ -1,27 +1,15 @@
-//! The tables of one transform, computed in `f64` by walking its tree.
-//!
-//! An angle is a whole number a that stands for e^(−2πi·a / turn), so the walk itself is exact.
+//! The twiddles of one length of transform, shared by all that have that length.
 
 use super::leaf::{self, Round};
 use super::shuffle;
+use super::tree::{Circle, Pass, Tree};
 use crate::simd::{Aligned, Sample};
-use num_complex::Complex64;
-use std::f64::consts::TAU;
+use std::any::Any;
+use std::sync::{Arc, OnceLock};
 
-/// One level of the tree, or two or three done in a single sweep.
-pub struct Pass<T> {
-    pub radix: usize,
-    pub node_values: usize,
-    twiddles: Vec<T>,
-}
-
-impl<T> Pass<T> {
-    /// The twiddles from the node that starts at `offset` of the spectrum onwards.
-    #[inline(always)]
-    pub fn twiddles_from(&self, offset: usize) -> &[T] {
-        &self.twiddles[(offset >> self.node_values.trailing_zeros()) * 2 * (self.radix - 1)..]
-    }
-}
+/// Tables up to this length are kept for good. All of them take 3 MB in `f32`, and twice that in
+/// `f64`.
+const LARGEST_KEPT_BITS: usize = 18;
 
 pub struct Tables<T> {
     pub root: Pass<T>,
@@ -31,36 +19,30 @@ pub struct Tables<T> {
 }
 
 impl<T: Sample> Tables<T> {
-    /// Tables for x^`points` − r, with r given in clockwise quarter turns.
-    ///
-    /// `visit` gets each point in storage order, in clockwise steps of a quarter of their spacing.
-    pub fn new(
-        points: usize,
-        lanes: usize,
-        quarter_turns: usize,
-        mut visit: impl FnMut(usize),
-    ) -> Self {
-        let circle = Circle::new(4 * points);
-        let mut nodes = vec![quarter_turns * points];
-        let mut descend = |radix: usize| {
-            let node_values = 2 * points / nodes.len();
-            let powers = nodes.iter().flat_map(|node| (1..radix).map(move |j| node / radix * j));
-            let twiddles = powers.flat_map(|angle| circle.point::<T>(angle)).collect();
-            nodes = nodes.iter().flat_map(|&node| circle.children(node, radix)).collect();
-            Pass { radix, node_values, twiddles }
-        };
-        let (root_radix, inner_radices) = radices(points / lanes / leaf::VECTORS);
-        let root = descend(root_radix);
-        let inner = inner_radices.into_iter().map(&mut descend).collect();
-        let leaves = descend(leaf::VECTORS);
+    /// For `len` real values, in vectors of `lanes`.
+    pub fn shared(len: usize, lanes: usize) -> Arc<Self> {
+        type Slot = OnceLock<Arc<dyn Any + Send + Sync>>;
+        /// By length, by width of vector, and by sample type.
+        static KEPT: [[[Slot; 2]; 4]; LARGEST_KEPT_BITS + 1] =
+            [const { [const { [const { Slot::new() }; 2] }; 4] }; _];
+        let new = || Arc::new(Self::new(len, lanes));
+        let Some(slots) = KEPT.get(len.ilog2() as usize) else { return new() };
+        let slot = &slots[lanes.ilog2() as usize - 1][size_of::<T>() / size_of::<f64>()];
+        slot.get_or_init(|| new()).clone().downcast().expect("each type has its own slot")
+    }
+
+    fn new(len: usize, lanes: usize) -> Self {
+        let mut tree = Tree::right_angled(len / 2);
+        let (root_radix, inner_radices) = radices(len / 2 / lanes / leaf::VECTORS);
+        let root = tree.descend(root_radix);
+        let inner = inner_radices.into_iter().map(|radix| tree.descend(radix)).collect();
+        let leaves = tree.descend(leaf::VECTORS);
 
         let leaf_values = leaf::twiddle_values(lanes);
-        let mut per_lane = Aligned::zeroed(nodes.len() / leaf::VECTORS * leaf_values);
-        for (vectors, table) in
-            nodes.as_chunks::<{ leaf::VECTORS }>().0.iter().zip(per_lane.chunks_mut(leaf_values))
-        {
-            let angles = walk_leaf(&circle, lanes, vectors.map(|node| [node; MAX_LANES]), table);
-            angles.iter().flat_map(|vector| &vector[..lanes]).for_each(|&angle| visit(angle));
+        let (leaf_nodes, _) = tree.nodes.as_chunks::<{ leaf::VECTORS }>();
+        let mut per_lane = Aligned::zeroed(leaf_nodes.len() * leaf_values);
+        for (vectors, table) in leaf_nodes.iter().zip(per_lane.chunks_mut(leaf_values)) {
+            walk_leaf(&tree.circle, lanes, vectors.map(|node| [node; MAX_LANES]), table);
         }
         Self { root, inner, leaves, per_lane }
     }
@@ -86,7 +68,7 @@ fn walk_leaf<T: Sample>(
     lanes: usize,
     mut angles: LeafAngles,
     mut table: &mut [T],
-) -> LeafAngles {
+) {
     let shuffle = |angles: &mut LeafAngles, distance, pairs: [[usize; 2]; 2]| {
         let before = *angles;
         for pair in pairs {
@@ -124,37 +106,5 @@ fn walk_leaf<T: Sample>(
                 }
             }
         }
-    }
-    angles
-}
-
-/// Roots of unity as a coarse step times a fine one: far fewer sines, for one more rounding.
-struct Circle {
-    turn: usize,
-    fine_bits: u32,
-    coarse: Vec<Complex64>,
-    fine: Vec<Complex64>,
-}
-
-impl Circle {
-    fn new(turn: usize) -> Self {
-        let fine_bits = turn.ilog2() / 2;
-        let exact = |angle: usize| {
-            // Whole quarter turns are taken out first, to keep the sine's argument small.
-            let within = Complex64::cis(-TAU * (angle % (turn / 4)) as f64 / turn as f64);
-            within * (-Complex64::I).powu((angle / (turn / 4)) as u32)
-        };
-        let coarse = (0..turn).step_by(1 << fine_bits).map(exact).collect();
-        Self { turn, fine_bits, coarse, fine: (0..1 << fine_bits).map(exact).collect() }
-    }
-
-    fn point<T: Sample>(&self, angle: usize) -> [T; 2] {
-        let point = self.coarse[angle >> self.fine_bits] * self.fine[angle & (self.fine.len() - 1)];
-        [T::nearest(point.re), T::nearest(point.im)]
-    }
-
-    fn children(&self, node: usize, radix: usize) -> impl Iterator<Item = usize> + use<> {
-        let turn = self.turn;
-        (0..radix).map(move |child| (node + child * turn) >> radix.ilog2())
     }
 }

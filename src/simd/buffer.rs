@@ -77,6 +77,14 @@ impl<T: Sample> Planar<T> {
         self.values.chunks_exact_mut(self.stride).map(move |row| &mut row[..row_len])
     }
 
+    /// Unlike `rows_mut().skip(first)`, this takes no division.
+    #[inline(always)]
+    pub fn rows_mut_from(&mut self, first: usize) -> impl Iterator<Item = &mut [T]> {
+        let (row_len, stride, mut rest) =
+            (self.row_len, self.stride, &mut self.values[first * self.stride..]);
+        std::iter::from_fn(move || Some(&mut rest.split_off_mut(..stride)?[..row_len]))
+    }
+
     pub fn clear(&mut self) {
         self.values.fill(T::ZERO);
     }

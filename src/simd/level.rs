@@ -57,6 +57,12 @@ impl SimdLevel {
         *BEST
     }
 
+    /// This level, or AVX2 in place of AVX-512.
+    pub(crate) fn at_most_256_bits(self) -> Self {
+        let narrower = || Self::available().into_iter().rfind(|level| level.lanes::<f32>() <= 8);
+        (self.lanes::<f32>() > 8).then(narrower).flatten().unwrap_or(self)
+    }
+
     /// One of [`Self::NAMES`].
     #[cfg(feature = "cli")]
     pub fn name(self) -> &'static str {

@@ -7,10 +7,12 @@
 mod buffer;
 mod level;
 mod sample;
+mod sweeps;
 
 pub(crate) use buffer::Aligned;
 pub use buffer::Planar;
 pub use level::SimdLevel;
 pub(crate) use level::vectorized;
 pub use sample::Sample;
-pub(crate) use sample::{Vector, lanes};
+pub(crate) use sample::{Vector, cleaned, lanes};
+pub(crate) use sweeps::{add_onto, copy_cleaned, peak};

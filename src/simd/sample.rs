@@ -1,6 +1,7 @@
 //! The two floating-point types that the kernels work in.
 
-use fearless_simd::{Simd, SimdBase, SimdFloatElement};
+use fearless_simd::SimdFloatElement;
+use fearless_simd::prelude::*;
 
 /// A type that samples and taps can have: `f32` or `f64`. No other type can implement it.
 ///
@@ -19,10 +20,20 @@ pub(crate) const fn lanes<T: Sample, S: Simd>() -> usize {
     <Vector<T, S> as SimdBase<S>>::LEN
 }
 
+/// [`Sealed::cleaned`] on each lane.
+#[inline(always)]
+pub(crate) fn cleaned<T: Sample, S: Simd>(samples: Vector<T, S>) -> Vector<T, S> {
+    let magnitudes = samples.abs();
+    let usable = magnitudes.simd_ge(T::SMALLEST_SAMPLE) & magnitudes.simd_le(T::LARGEST);
+    usable.select(samples, SimdBase::splat(samples.token(), T::ZERO))
+}
+
 /// Its names stay clear of num-traits', which a caller's `T` may have too.
 #[doc(hidden)]
-pub trait Sealed: SimdFloatElement {
+pub trait Sealed: SimdFloatElement + 'static {
     const ZERO: Self;
+    const SILENCE: &'static [Self; 256];
+    const LARGEST: Self;
     const EPSILON: f64;
     /// Smaller samples count as zero. Their products would be subnormal, and so slow.
     const SMALLEST_SAMPLE: Self;
@@ -47,6 +58,8 @@ macro_rules! seal {
     ($float:ty, $smallest_sample:expr, $smallest_tap_ratio:expr) => {
         impl Sealed for $float {
             const ZERO: Self = 0.0;
+            const SILENCE: &'static [Self; 256] = &[0.0; _];
+            const LARGEST: Self = <$float>::MAX;
             const EPSILON: f64 = <$float>::EPSILON as f64;
             const SMALLEST_SAMPLE: Self = $smallest_sample;
             const SMALLEST_TAP_RATIO: f64 = $smallest_tap_ratio;

@@ -1,7 +1,8 @@
 //! Which filter joins which input to which output.
 
-use super::filters::MAX_CHANNELS;
-use super::{Routing, SetupError};
+use super::error::SetupError;
+use super::limits::MAX_CHANNELS;
+use super::routing::Routing;
 use std::fmt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,29 +1,20 @@
-//! The streaming convolver: a plan's sections, summed.
+//! The streaming convolver: a plan's parts, summed.
 
-use super::blocked::{Blocked, Pace};
+use super::blocked::{Blocked, Mix, Work};
 use super::delay_line::DelayLine;
-use super::direct::{Head, SLACK};
-use super::filters::Filters;
-use super::plan::{Layer, Plan};
-use super::sliced::{SlicedProduct, SlicedWork};
-use super::stage::Stage;
-use super::{BufferError, Options, SetupError};
+use super::head::Head;
+use crate::convolve::filter::{BufferError, Filters, Routes, SetupError};
+use crate::convolve::method::sliced::SlicedProduct;
+use crate::convolve::method::{Rows, RowsMut, Stage};
+use crate::convolve::plan::{Layer, Options, Pace, Plan};
 use crate::fft::Fft;
 use crate::simd::{Planar, Sample, SimdLevel};
 use std::fmt;
 
-/// Calls are cut into pieces of at most this length.
-pub const PIECE_FRAMES: usize = 1024;
+/// Interleaved calls are sorted into channels in pieces of at most this length.
+const PIECE_FRAMES: usize = 1024;
 /// Spread work takes a step about this often.
 const FRAMES_PER_STEP: usize = 512;
-
-/// A range of a filter's taps at work on a stream.
-pub trait Section<T>: Send + Sync {
-    /// Takes the next `frames` of input, and adds its share to as many of the output.
-    fn add_output(&mut self, input: &Planar<T>, output: &mut Planar<T>, frames: usize);
-
-    fn reset(&mut self);
-}
 
 /// Applies an impulse response to a stream of one or more channels.
 ///
@@ -49,9 +40,16 @@ pub trait Section<T>: Send + Sync {
 pub struct Convolver<T> {
     plan: Plan,
     tail_frames: usize,
-    sections: Vec<Box<dyn Section<T>>>,
-    input: Planar<T>,
-    output: Planar<T>,
+    routes: Routes,
+    parts: Parts<T>,
+    input_piece: Planar<T>,
+    output_piece: Planar<T>,
+}
+
+/// Each applies a range of the taps.
+struct Parts<T> {
+    head: Option<Head<T>>,
+    blocked: Vec<Blocked<T>>,
 }
 
 impl<T: Sample> Convolver<T> {
@@ -73,11 +71,12 @@ impl<T: Sample> Convolver<T> {
 
     pub(crate) fn from_plan(plan: Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
         let mut convolver = Self {
-            sections: sections(&plan, filters, simd),
+            parts: Parts::new(&plan, filters, simd),
             plan,
             tail_frames: filters.frames() - 1,
-            input: Planar::zeroed(filters.routes.inputs, PIECE_FRAMES),
-            output: Planar::zeroed(filters.routes.outputs, PIECE_FRAMES + SLACK),
+            routes: filters.routes,
+            input_piece: Planar::zeroed(filters.routes.inputs, PIECE_FRAMES),
+            output_piece: Planar::zeroed(filters.routes.outputs, PIECE_FRAMES),
         };
         // Writing every buffer now keeps its page faults off the audio thread.
         convolver.reset();
@@ -86,12 +85,12 @@ impl<T: Sample> Convolver<T> {
 
     /// The number of channels that go in.
     pub fn input_channels(&self) -> usize {
-        self.input.rows().len()
+        self.routes.inputs
     }
 
     /// The number of channels that come out.
     pub fn output_channels(&self) -> usize {
-        self.output.rows().len()
+        self.routes.outputs
     }
 
     /// The delay that the method adds to whatever the filter has itself.
@@ -107,14 +106,17 @@ impl<T: Sample> Convolver<T> {
 
     /// Forgets the signal so far, and keeps the filter.
     pub fn reset(&mut self) {
-        self.sections.iter_mut().for_each(|section| section.reset());
+        self.parts.head.iter_mut().for_each(Head::reset);
+        self.parts.blocked.iter_mut().for_each(Blocked::reset);
+        self.input_piece.clear();
+        self.output_piece.clear();
     }
 
     /// Filters the next frames, given as one slice per channel, all of one length.
     pub fn process(
         &mut self,
         input: &[impl AsRef<[T]>],
-        output: &mut [impl AsMut<[T]>],
+        mut output: &mut [impl AsMut<[T]>],
     ) -> Result<(), BufferError> {
         if input.len() != self.input_channels() || output.len() != self.output_channels() {
             return Err(BufferError::ChannelCount);
@@ -125,13 +127,7 @@ impl<T: Sample> Convolver<T> {
         {
             return Err(BufferError::FrameCount);
         }
-        self.run(
-            frames,
-            |channel, start, piece| copy_cleaned(input[channel].as_ref()[start..].iter(), piece),
-            |channel, start, piece| {
-                output[channel].as_mut()[start..][..piece.len()].copy_from_slice(piece)
-            },
-        );
+        self.parts.process(&input, &mut output, frames);
         Ok(())
     }
 
@@ -146,43 +142,33 @@ impl<T: Sample> Convolver<T> {
         if input.len() != frames * inputs || output.len() != frames * outputs {
             return Err(BufferError::FrameCount);
         }
-        self.run(
-            frames,
-            |channel, start, piece| {
-                copy_cleaned(input[start * inputs + channel..].iter().step_by(inputs), piece)
-            },
-            |channel, start, piece| {
-                let places = output[start * outputs + channel..].iter_mut().step_by(outputs);
-                places.zip(piece).for_each(|(place, &sample)| *place = sample);
-            },
-        );
+        if (inputs, outputs) == (1, 1) {
+            return self.process(&[input], &mut [output]);
+        }
+        let pieces =
+            input.chunks(PIECE_FRAMES * inputs).zip(output.chunks_mut(PIECE_FRAMES * outputs));
+        for (input, output) in pieces {
+            for (channel, row) in self.input_piece.rows_mut().enumerate() {
+                let samples = input[channel..].iter().step_by(inputs);
+                row.iter_mut().zip(samples).for_each(|(place, &sample)| *place = sample);
+            }
+            self.parts.process(&self.input_piece, &mut self.output_piece, input.len() / inputs);
+            for (channel, row) in self.output_piece.rows().enumerate() {
+                let places = output[channel..].iter_mut().step_by(outputs);
+                places.zip(row).for_each(|(place, &sample)| *place = sample);
+            }
+        }
         Ok(())
     }
 
-    /// `read` and `write` each get a channel, the frame at which a piece starts, and the piece.
-    pub(super) fn run(
+    #[cfg(feature = "cli")]
+    pub(super) fn process_planar(
         &mut self,
+        input: &Planar<T>,
+        output: &mut Planar<T>,
         frames: usize,
-        mut read: impl FnMut(usize, usize, &mut [T]),
-        mut write: impl FnMut(usize, usize, &[T]),
     ) {
-        for start in (0..frames).step_by(PIECE_FRAMES) {
-            let count = PIECE_FRAMES.min(frames - start);
-            self.input
-                .rows_mut()
-                .enumerate()
-                .for_each(|(channel, row)| read(channel, start, &mut row[..count]));
-            self.output
-                .rows_mut()
-                .for_each(|row| row[..count.next_multiple_of(SLACK)].fill(T::ZERO));
-            for section in &mut self.sections {
-                section.add_output(&self.input, &mut self.output, count);
-            }
-            self.output
-                .rows()
-                .enumerate()
-                .for_each(|(channel, row)| write(channel, start, &row[..count]));
-        }
+        self.parts.process(input, output, frames);
     }
 }
 
@@ -194,39 +180,46 @@ impl<T> fmt::Debug for Convolver<T> {
     }
 }
 
-fn copy_cleaned<'a, T: Sample>(samples: impl Iterator<Item = &'a T>, piece: &mut [T]) {
-    piece.iter_mut().zip(samples).for_each(|(place, sample)| *place = sample.cleaned());
-}
-
-fn sections<T: Sample>(
-    plan: &Plan,
-    filters: &Filters<T>,
-    simd: SimdLevel,
-) -> Vec<Box<dyn Section<T>>> {
-    let (routes, frames) = (filters.routes, filters.frames());
-    let head = |taps| Box::new(Head::new(filters, taps, simd)) as Box<dyn Section<T>>;
-    let stage = |Layer { taps, shape, pace }: Layer| {
-        let steps = if pace == Pace::Spread {
-            shape.block_frames * shape.partitions.div_ceil(8) / FRAMES_PER_STEP
-        } else {
-            1
+impl<T: Sample> Parts<T> {
+    fn new(plan: &Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
+        let all_taps = filters.frames();
+        let stage = |Layer { taps, shape, pace }: Layer| {
+            let tiles = match pace {
+                Pace::AtOnce => 1,
+                Pace::Spread => shape.block_frames * shape.partitions.div_ceil(8) / FRAMES_PER_STEP,
+            };
+            let fft = Fft::new(shape.fft_len(), simd).with_tiles(tiles);
+            let stage = Stage::new(&filters.taps, taps, filters.routes, shape, fft);
+            let line = DelayLine::new(&stage);
+            Blocked::new(Work::Stage(Box::new(stage), line), shape.batch_frames(), pace, simd)
         };
-        let stage =
-            Stage::new(filters, taps, shape, Fft::new(shape.fft_len(), simd).with_tiles(steps));
-        Box::new(Blocked::new(DelayLine::new(stage), routes, shape.block_frames, pace))
-            as Box<dyn Section<T>>
-    };
-    match *plan {
-        Plan::Direct => vec![head(frames)],
-        Plan::Sliced { slicing, block_frames } => {
-            let product = SlicedProduct::new(slicing, frames.min(block_frames), simd);
-            let work = SlicedWork { filters: filters.clone(), product };
-            vec![Box::new(Blocked::new(work, routes, block_frames, Pace::AtOnce))]
+        let (head_taps, blocked) = match *plan {
+            Plan::Direct => (all_taps, Vec::new()),
+            Plan::Sliced { slicing, block_frames } => {
+                let product = SlicedProduct::new(slicing, all_taps.min(block_frames), simd);
+                let work = Work::Sliced(filters.clone(), Box::new(product));
+                (0, vec![Blocked::new(work, block_frames, Pace::AtOnce, simd)])
+            }
+            Plan::Uniform(shape) => {
+                (0, vec![stage(Layer { taps: 0..all_taps, shape, pace: Pace::AtOnce })])
+            }
+            Plan::Layered { head_taps, ref stages } => {
+                (head_taps, stages.iter().cloned().map(stage).collect())
+            }
+        };
+        Self { head: (head_taps > 0).then(|| Head::new(filters, head_taps, simd)), blocked }
+    }
+
+    /// The first part writes the output, and the others add to it.
+    fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
+        let mut mix = Mix::Replace;
+        if let Some(head) = &mut self.head {
+            head.process(input, output, frames);
+            mix = Mix::Add;
         }
-        Plan::Uniform(shape) => vec![stage(Layer { taps: 0..frames, shape, pace: Pace::AtOnce })],
-        Plan::Layered { head_taps, ref stages } => {
-            let head = (head_taps > 0).then(|| head(head_taps));
-            head.into_iter().chain(stages.iter().cloned().map(stage)).collect()
+        for part in &mut self.blocked {
+            part.process(input, output, frames, mix);
+            mix = Mix::Add;
         }
     }
 }

@@ -1,43 +1,19 @@
-//! From a filter's length and the latency allowed to the cheapest way of applying it.
+//! The search for the cheapest plan.
 
-use super::blocked::Pace;
 use super::cost::Costs;
-use super::filters::{Filters, MAX_FILTER_FRAMES};
-use super::sliced::Slicing;
-use super::stage::Shape;
-use super::{Method, Options, SetupError};
+use super::layout::{Layer, Pace, Plan};
+use super::options::{Method, Options};
+use crate::convolve::filter::{Filters, MAX_FILTER_FRAMES, Routes, SetupError};
+use crate::convolve::method::Shape;
+use crate::convolve::method::sliced::Slicing;
+use crate::fft::BLOCKS_AT_ONCE;
 use crate::simd::Sample;
-use std::fmt;
-use std::ops::Range;
 
 const SMALLEST_BLOCK_FRAMES: usize = 64;
 /// Larger blocks would save little, and their steps would stand out among a stream's calls.
 const LARGEST_SPREAD_BLOCK_FRAMES: usize = 1 << 15;
-/// Larger transforms wait for memory, and every thread has a few of them.
-const LARGEST_FFT_BYTES: usize = 2 << 20;
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Plan {
-    Direct,
-    Sliced {
-        slicing: Slicing,
-        block_frames: usize,
-    },
-    /// One stage for the whole filter.
-    Uniform(Shape),
-    /// Each stage starts late enough in the filter to hide its delay.
-    Layered {
-        head_taps: usize,
-        stages: Vec<Layer>,
-    },
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Layer {
-    pub taps: Range<usize>,
-    pub shape: Shape,
-    pub pace: Pace,
-}
+/// The most for one batch. Larger ones wait for memory, and every thread has a few of them.
+const LARGEST_FFT_BYTES: usize = 1 << 20;
 
 impl Plan {
     pub fn new<T: Sample>(filters: &Filters<T>, options: Options) -> Result<Self, SetupError> {
@@ -58,48 +34,24 @@ impl Plan {
         })
     }
 
-    pub fn latency_frames(&self) -> usize {
-        match self {
-            Self::Sliced { block_frames, .. } | Self::Uniform(Shape { block_frames, .. }) => {
-                *block_frames
-            }
-            Self::Layered { head_taps: 0, stages } => stages[0].shape.block_frames,
-            Self::Direct | Self::Layered { .. } => 0,
-        }
-    }
-
-    #[cfg(feature = "cli")]
-    pub fn uses_fft(&self) -> bool {
-        match self {
-            Self::Direct | Self::Sliced { .. } => false,
-            Self::Uniform(_) => true,
-            Self::Layered { stages, .. } => !stages.is_empty(),
-        }
-    }
-
-    /// Roughly what a stream takes: the spectra of the taps and of as much input, and the blocks.
-    #[cfg(feature = "cli")]
-    pub fn memory_bytes<T: Sample>(&self, filters: &Filters<T>) -> u64 {
-        let routes = filters.routes;
-        let (taps, block) = (filters.frames() as u64, self.latency_frames() as u64);
-        let (rows, ends) =
-            ((routes.filters() + routes.inputs) as u64, (routes.inputs + routes.outputs) as u64);
-        let values = match self {
-            Self::Direct => rows * taps,
-            Self::Sliced { .. } => rows * taps + 2 * ends * block + 16 * taps.min(block),
-            Self::Uniform(shape) => {
-                (rows * shape.partitions as u64 + 2 * ends) * shape.fft_len() as u64
-            }
-            Self::Layered { .. } => 2 * rows * taps,
-        };
-        values * size_of::<T>() as u64
-    }
-
     /// A rough estimate of one core's time for a frame of all channels.
     #[cfg(feature = "cli")]
     pub fn ns_per_frame<T: Sample>(&self, filters: &Filters<T>) -> f64 {
         Planner::new(filters).cost(self)
     }
+}
+
+/// The stage for one product, its setting up included, unless the direct sum is faster.
+pub fn shape_for_product<T: Sample>(signal_len: usize, taps: usize) -> Option<Shape> {
+    let costs = Costs { sample_bytes: size_of::<T>(), routes: Routes::MONO };
+    let planner = Planner { taps, costs };
+    let at_once = Shape::whole(signal_len, taps);
+    let shapes = planner.uniform_shapes().filter(|shape| shape.block_frames < signal_len);
+    let (shape, ns) = shapes
+        .chain((at_once.fft_len() <= planner.largest_fft_len()).then_some(at_once))
+        .map(|shape| (shape, costs.product_ns(shape, signal_len)))
+        .min_by(|a, b| a.1.total_cmp(&b.1))?;
+    (ns < costs.direct_ns(taps) * signal_len as f64).then_some(shape)
 }
 
 struct Planner {
@@ -146,20 +98,17 @@ impl Planner {
         let mut plans = vec![Plan::Direct, self.zero_latency(options.block_frames)];
         let blocks = match options.block_frames {
             Some(block) => {
-                plans.push(Plan::Uniform(Shape::whole(block, taps)));
+                plans.extend(
+                    [Shape::whole, Shape::partitioned]
+                        .map(|shape| Plan::Uniform(shape(block, taps))),
+                );
                 vec![block]
             }
             None => {
-                let largest = LARGEST_FFT_BYTES / self.costs.sample_bytes;
-                plans.extend(
-                    self.filled_transforms()
-                        .take_while(|shape| shape.fft_len() <= largest)
-                        .map(Plan::Uniform),
-                );
-                doublings(SMALLEST_BLOCK_FRAMES, largest / 2).collect()
+                plans.extend(self.uniform_shapes().map(Plan::Uniform));
+                doublings(SMALLEST_BLOCK_FRAMES, self.largest_fft_len() / 2).collect()
             }
         };
-        plans.extend(blocks.iter().map(|&block| Plan::Uniform(Shape::partitioned(block, taps))));
         // Where latency is free, no ladder of stages beats one large stage.
         if allowed < taps {
             let ladders = blocks.iter().filter(|&&block| block <= allowed);
@@ -170,6 +119,23 @@ impl Planner {
         }
         let punctual = plans.into_iter().filter(|plan| plan.latency_frames() <= allowed);
         self.cheapest(punctual).unwrap_or(Plan::Direct)
+    }
+
+    fn largest_fft_len(&self) -> usize {
+        LARGEST_FFT_BYTES / self.costs.sample_bytes
+    }
+
+    /// Every shape worth a look for one stage that takes the whole filter.
+    fn uniform_shapes(&self) -> impl Iterator<Item = Shape> + use<> {
+        let (taps, largest) = (self.taps, self.largest_fft_len());
+        let whole = self.filled_transforms().take_while(move |shape| shape.fft_len() <= largest);
+        let blocks = doublings(SMALLEST_BLOCK_FRAMES, (largest / 2).min(taps - 1));
+        let partitioned = blocks.flat_map(move |block| {
+            let shape = Shape::partitioned(block, taps);
+            [shape, Shape { batch_blocks: BLOCKS_AT_ONCE, ..shape }]
+        });
+        whole
+            .chain(partitioned.filter(move |shape| shape.batch_blocks * shape.fft_len() <= largest))
     }
 
     fn textbook(&self, options: Options) -> Plan {
@@ -185,7 +151,7 @@ impl Planner {
     }
 
     /// The filter in one piece, with blocks that take up the rest of each transform length.
-    fn filled_transforms(&self) -> impl Iterator<Item = Shape> {
+    fn filled_transforms(&self) -> impl Iterator<Item = Shape> + use<> {
         let taps = self.taps;
         doublings(2 * SMALLEST_BLOCK_FRAMES, (2 * taps.next_power_of_two()).max(1 << 18))
             .filter_map(move |len| {
@@ -231,23 +197,4 @@ impl Planner {
 fn doublings(first: usize, last: usize) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(first), |value| Some(value * 2))
         .take_while(move |&value| value <= last)
-}
-
-impl fmt::Display for Plan {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Direct => write!(f, "direct"),
-            Self::Sliced { slicing: Slicing::Karatsuba, block_frames } => {
-                write!(f, "Karatsuba in blocks of {block_frames}")
-            }
-            Self::Sliced { slicing: Slicing::Toom(slices), block_frames } => {
-                write!(f, "Toom-{slices} in blocks of {block_frames}")
-            }
-            Self::Uniform(shape) => write!(f, "overlap-add, {shape}"),
-            Self::Layered { head_taps, stages } => {
-                write!(f, "partitioned, {head_taps} direct taps")?;
-                stages.iter().try_for_each(|stage| write!(f, ", {}", stage.shape))
-            }
-        }
-    }
 }

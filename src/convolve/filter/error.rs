@@ -1,7 +1,7 @@
 //! Why a convolver cannot be made, and why a call to one is refused.
 
-use super::filters::{MAX_CHANNELS, MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
-use super::options::Routing;
+use super::limits::{MAX_CHANNELS, MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
+use super::routing::Routing;
 
 /// Why a [`Convolver`](crate::Convolver) cannot be made.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

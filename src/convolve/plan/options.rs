@@ -1,5 +1,6 @@
 //! What a caller can choose about a convolver.
 
+use crate::convolve::filter::Routing;
 use crate::simd::SimdLevel;
 use std::fmt;
 
@@ -34,24 +35,6 @@ impl fmt::Display for Method {
             Self::Partitioned => f.pad("partitioned"),
         }
     }
-}
-
-/// How filters join input channels to output channels.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Routing {
-    /// By the two counts:
-    ///
-    /// | Inputs | Filters | Result |
-    /// |---|---|---|
-    /// | N | 1 | that filter on each channel |
-    /// | N | N | one filter per channel |
-    /// | 1 | N | N outputs |
-    /// | 2 | 4 | true stereo: L→L, L→R, R→L, R→R |
-    #[default]
-    Auto,
-    /// A filter from every input to every output. All of the first input's come first.
-    Matrix,
 }
 
 /// Settings for [`Convolver::with_options`](crate::Convolver::with_options).

@@ -1,11 +1,8 @@
 //! Karatsuba and Toom–Cook: slice both polynomials, evaluate at a few points, multiply the values,
 //! and interpolate. They lose digits as they recurse, so they work in `f64`.
 
-use super::blocked::BlockWork;
-use super::cost;
-use super::direct::{DirectProduct, SLACK};
-use super::filters::Filters;
-use crate::simd::{Aligned, Planar, Sample, SimdLevel, vectorized};
+use super::direct::{self, DirectProduct};
+use crate::simd::{Aligned, Sample, SimdLevel, vectorized};
 
 /// Recursion stops before its error passes this share of the signal.
 const ERROR_BUDGET: f64 = 1e-7;
@@ -54,9 +51,19 @@ impl Scheme {
         let weights =
             |rows: &[Vec<f64>]| rows.iter().flatten().filter(|&&weight| weight != 0.0).count();
         let sweeps = 2 * (weights(&self.evaluate) + weights(&self.interpolate));
-        let costs = depths.map(|depth| (depth, cost::sliced_ns(len, self.slices, sweeps, depth)));
+        let costs = depths.map(|depth| (depth, sliced_ns(len, self.slices, sweeps, depth)));
         costs.min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is at least one depth")
     }
+}
+
+/// One square product by `depth` levels of slicing, each with this many `sweeps` over a slice.
+fn sliced_ns(len: usize, slices: usize, sweeps: usize, depth: u32) -> f64 {
+    if depth == 0 {
+        return 60.0 + (len + 40) as f64 * direct::ns_per_frame(len, size_of::<f64>());
+    }
+    let slice_len = len.div_ceil(slices);
+    let products = (2 * slices - 1) as f64 * sliced_ns(slice_len, slices, sweeps, depth - 1);
+    products + sweeps as f64 * (5.0 + 0.15 * slice_len as f64)
 }
 
 /// The polynomial that is 1 at `point` and 0 at the other `points`: one column of the inverse of
@@ -107,8 +114,8 @@ impl SlicedProduct {
             depth,
             recursion: Recursion { simd, scheme, base: DirectProduct::new(len / bases, simd) },
             factors: [Aligned::zeroed(len), Aligned::zeroed(len)],
-            product: Aligned::zeroed(2 * len + SLACK),
-            scratch: Aligned::zeroed(4 * len + depth as usize * SLACK),
+            product: Aligned::zeroed(2 * len),
+            scratch: Aligned::zeroed(4 * len),
         }
     }
 
@@ -145,7 +152,7 @@ impl Recursion {
         }
         let len = factors[0].len() / self.scheme.slices;
         let (values, scratch) = scratch.split_at_mut(2 * len);
-        let (small, scratch) = scratch.split_at_mut(2 * len + SLACK);
+        let (small, scratch) = scratch.split_at_mut(2 * len);
         for point in 0..self.scheme.evaluate.len() {
             values.fill(0.0);
             for (value, factor) in values.chunks_mut(len).zip(factors) {
@@ -167,30 +174,4 @@ fn add_scaled(simd: SimdLevel, sums: &mut [f64], values: &[f64], weight: f64) {
             *sum += weight * value;
         });
     }
-}
-
-/// A [`SlicedProduct`] as the work of a streaming block.
-pub struct SlicedWork<T> {
-    pub filters: Filters<T>,
-    pub product: SlicedProduct,
-}
-
-impl<T: Sample> BlockWork<T> for SlicedWork<T> {
-    fn steps(&self) -> usize {
-        self.filters.routes.outputs
-    }
-
-    fn overlap_frames(&self) -> usize {
-        self.filters.frames() - 1
-    }
-
-    fn run(&mut self, output: usize, input: &Planar<T>, sums: &mut Planar<T>) {
-        let sums = sums.row_mut(output);
-        sums[self.overlap_frames()..].fill(T::ZERO);
-        for route in self.filters.routes.feeding(output) {
-            self.product.add(input.row(route.input), self.filters.taps.row(route.filter), sums);
-        }
-    }
-
-    fn reset(&mut self) {}
 }

@@ -1,9 +1,12 @@
-//! The ordinary DFT: the same tree from xⁿ − 1, and one permutation.
+//! The ordinary DFT, with its bins in order.
 
-use super::Fft;
-use crate::simd::{Aligned, Sample, SimdLevel};
-use num_complex::{Complex, Complex64};
-use std::f64::consts::PI;
+mod chirp;
+mod power_of_two;
+
+use crate::simd::{Sample, SimdLevel};
+use chirp::Chirp;
+use num_complex::Complex;
+use power_of_two::PowerOfTwo;
 use std::fmt;
 
 /// The discrete Fourier transform of one length, on [`Complex`] values.
@@ -22,17 +25,12 @@ use std::fmt;
 /// ```
 pub struct Dft<T> {
     len: usize,
-    fft: Fft<T>,
     route: Route<T>,
-    signal: Aligned<T>,
-    spectrum: Aligned<T>,
 }
 
 enum Route<T> {
-    /// The frequency bin of each stored point.
-    Permuted { bins: Vec<usize> },
-    /// Bluestein: between two multiplications by a chirp, a DFT is a convolution.
-    Chirped { chirp: Vec<Complex64>, kernel: Aligned<T>, product: Aligned<T> },
+    PowerOfTwo(PowerOfTwo<T>),
+    Chirp(Chirp<T>),
 }
 
 impl<T: Sample> Dft<T> {
@@ -45,26 +43,12 @@ impl<T: Sample> Dft<T> {
     }
 
     pub(crate) fn with_simd(len: usize, simd: SimdLevel) -> Self {
-        let min_points = Fft::<T>::MIN_LEN / 2;
-        let fits = len.is_power_of_two() && len >= min_points;
-        let points = if fits { len } else { (2 * len).next_power_of_two().max(min_points) };
-        let mut bins = Vec::new();
-        let fft = Fft::modulo(2 * points, 0, simd, |angle| bins.extend(fits.then_some(angle / 4)));
-        let mut signal = Aligned::zeroed(2 * points);
-        let route = if fits {
-            Route::Permuted { bins }
+        let route = if len.is_power_of_two() && len >= power_of_two::MIN_POINTS {
+            Route::PowerOfTwo(PowerOfTwo::new(len, simd))
         } else {
-            let angle = |n: u128| -PI * (n * n % (2 * len as u128)) as f64 / len as f64;
-            let chirp: Vec<_> = (0..len as u128).map(|n| Complex64::cis(angle(n))).collect();
-            for (n, value) in chirp.iter().enumerate() {
-                put(&mut signal, n, value.conj() / points as f64);
-                put(&mut signal, (points - n) % points, value.conj() / points as f64);
-            }
-            let mut kernel = Aligned::zeroed(2 * points);
-            fft.forward(&signal, &mut kernel);
-            Route::Chirped { chirp, kernel, product: Aligned::zeroed(2 * points) }
+            Route::Chirp(Chirp::new(len, simd))
         };
-        Self { len, fft, route, signal, spectrum: Aligned::zeroed(2 * points) }
+        Self { len, route }
     }
 
     /// Replaces x by X, where X\[k\] = Σ x\[n\]·e^(−2πi·kn/len).
@@ -73,36 +57,9 @@ impl<T: Sample> Dft<T> {
     /// If `values` has another length than this was made for.
     pub fn forward(&mut self, values: &mut [Complex<T>]) {
         assert_eq!(values.len(), self.len, "this Dft was made for another length");
-        let Self { fft, signal, spectrum, .. } = self;
         match &mut self.route {
-            Route::Permuted { bins } => {
-                let (re, im) = signal.split_at_mut(values.len());
-                for ((re, im), value) in re.iter_mut().zip(im).zip(&*values) {
-                    (*re, *im) = (value.re, value.im);
-                }
-                fft.forward(signal, spectrum);
-                let lanes = fft.simd.lanes::<T>();
-                for (vector, bins) in spectrum.chunks_exact(2 * lanes).zip(bins.chunks_exact(lanes))
-                {
-                    for (lane, &bin) in bins.iter().enumerate() {
-                        values[bin] = Complex::new(vector[lane], vector[lanes + lane]);
-                    }
-                }
-            }
-            Route::Chirped { chirp, kernel, product } => {
-                signal.fill(T::ZERO);
-                for (n, (value, chirp)) in values.iter().zip(&*chirp).enumerate() {
-                    put(signal, n, widened(value.re, value.im) * chirp);
-                }
-                fft.forward(signal, spectrum);
-                fft.sum_products(product, [[&spectrum[..], &kernel[..]]].into_iter());
-                fft.inverse(product, signal);
-                let (re, im) = signal.split_at(fft.len() / 2);
-                for (k, (value, chirp)) in values.iter_mut().zip(&*chirp).enumerate() {
-                    let bin = widened(re[k], im[k]) * chirp;
-                    *value = Complex::new(T::nearest(bin.re), T::nearest(bin.im));
-                }
-            }
+            Route::PowerOfTwo(route) => route.forward(values),
+            Route::Chirp(route) => route.forward(values),
         }
     }
 
@@ -126,19 +83,12 @@ impl<T> fmt::Debug for Dft<T> {
     }
 }
 
-fn widened<T: Sample>(re: T, im: T) -> Complex64 {
-    Complex64::new(re.widened(), im.widened())
-}
-
-fn put<T: Sample>(signal: &mut [T], index: usize, value: Complex64) {
-    signal[index] = T::nearest(value.re);
-    signal[signal.len() / 2 + index] = T::nearest(value.im);
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::reference::{error_db, noise};
+    use num_complex::Complex64;
+    use std::f64::consts::PI;
 
     fn parts<T: Sample>(values: &[Complex<T>]) -> Vec<f64> {
         values.iter().flat_map(|value| [value.re.widened(), value.im.widened()]).collect()

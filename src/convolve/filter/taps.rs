@@ -1,13 +1,10 @@
 //! Taps that have been checked, and their routes.
 
+use super::error::SetupError;
+use super::limits::{MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
 use super::routes::Routes;
-use super::{Routing, SetupError};
-use crate::simd::{Planar, Sample};
-
-pub const MAX_CHANNELS: usize = 64;
-/// The longest filter: nearly six minutes at 48 kHz.
-pub const MAX_FILTER_FRAMES: usize = 1 << 24;
-pub const MAX_TOTAL_TAPS: usize = 1 << 26;
+use super::routing::Routing;
+use crate::simd::{Planar, Sample, peak};
 
 /// Finite filters of equal length, free of taps small enough to breed subnormals.
 pub struct Filters<T> {
@@ -52,11 +49,4 @@ impl<T: Sample> Filters<T> {
     pub fn frames(&self) -> usize {
         self.taps.row_len()
     }
-}
-
-/// The largest magnitude, if all the values are finite.
-pub fn peak<T: Sample>(values: &[T]) -> Option<f64> {
-    // Magnitudes sort like their bits, with infinity and NaN on top.
-    let bits = values.iter().map(|value| value.widened().abs().to_bits()).max();
-    Some(f64::from_bits(bits.unwrap_or(0))).filter(|peak| peak.is_finite())
 }

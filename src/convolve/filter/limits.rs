@@ -1,0 +1,6 @@
+//! The most that a convolver takes.
+
+pub const MAX_CHANNELS: usize = 64;
+/// The longest filter: nearly six minutes at 48 kHz.
+pub const MAX_FILTER_FRAMES: usize = 1 << 24;
+pub const MAX_TOTAL_TAPS: usize = 1 << 26;

@@ -1,0 +1,19 @@
+//! How a caller asks for filters to join inputs to outputs.
+
+/// How filters join input channels to output channels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Routing {
+    /// By the two counts:
+    ///
+    /// | Inputs | Filters | Result |
+    /// |---|---|---|
+    /// | N | 1 | that filter on each channel |
+    /// | N | N | one filter per channel |
+    /// | 1 | N | N outputs |
+    /// | 2 | 4 | true stereo: L→L, L→R, R→L, R→R |
+    #[default]
+    Auto,
+    /// A filter from every input to every output. All of the first input's come first.
+    Matrix,
+}

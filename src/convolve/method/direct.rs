@@ -1,0 +1,150 @@
+//! The schoolbook sum, vectorised across output frames.
+
+use crate::simd::{Aligned, Sample, SimdLevel, Vector, copy_cleaned, lanes, vectorized};
+use fearless_simd::prelude::*;
+
+/// The kernel reads whole vectors, so its window has this much room past its end.
+pub const SLACK: usize = 16;
+/// Taps summed in registers before one trip to memory. Short sums also round less.
+const RUN_TAPS: usize = 256;
+/// A product takes its signal in pieces that stay in the first-level cache.
+const PIECE_FRAMES: usize = 2048;
+
+/// The time for one output, as the planner's costs count it.
+pub fn ns_per_frame(taps: usize, sample_bytes: usize) -> f64 {
+    (0.03 + 0.0063 * taps as f64) * sample_bytes as f64
+}
+
+/// Sets `sums[i]` to Σₖ `reversed[k]·window[i + k]`, on top of what it holds if `adds`.
+pub fn sum_window<T: Sample>(
+    level: SimdLevel,
+    window: &[T],
+    reversed: &[T],
+    sums: &mut [T],
+    adds: bool,
+) {
+    vectorized!(level, simd => for (run, taps) in reversed.chunks(RUN_TAPS).enumerate() {
+        sum_run(simd, &window[run * RUN_TAPS..], taps, sums, adds || run > 0);
+    });
+}
+
+#[inline(always)]
+fn sum_run<T: Sample, S: Simd>(simd: S, window: &[T], taps: &[T], sums: &mut [T], adds: bool) {
+    let lanes = lanes::<T, S>();
+    let mut done = 0;
+    while done < sums.len() {
+        let (window, sums) = (&window[done..], &mut sums[done..]);
+        done += match sums.len() / lanes {
+            8.. => put(simd, totals::<T, S, 8>(simd, window, taps), sums, adds),
+            4.. => put(simd, totals::<T, S, 4>(simd, window, taps), sums, adds),
+            _ => {
+                let [total] = totals::<T, S, 1>(simd, window, taps);
+                for (sum, &total) in sums.iter_mut().zip(total.as_slice()) {
+                    *sum = if adds { *sum + total } else { total };
+                }
+                lanes
+            }
+        };
+    }
+}
+
+/// Returns how many frames that is.
+#[inline(always)]
+fn put<T: Sample, S: Simd, const N: usize>(
+    simd: S,
+    totals: [Vector<T, S>; N],
+    sums: &mut [T],
+    adds: bool,
+) -> usize {
+    let lanes = lanes::<T, S>();
+    for (mut total, sum) in totals.into_iter().zip(sums[..N * lanes].chunks_exact_mut(lanes)) {
+        if adds {
+            total += Vector::<T, S>::from_slice(simd, sum);
+        }
+        total.store_slice(sum);
+    }
+    N * lanes
+}
+
+#[inline(always)]
+fn totals<T: Sample, S: Simd, const N: usize>(
+    simd: S,
+    mut window: &[T],
+    mut taps: &[T],
+) -> [Vector<T, S>; N] {
+    let lanes = lanes::<T, S>();
+    let mut totals = [Vector::<T, S>::splat(simd, T::ZERO); N];
+    add_groups::<T, S, N, 4>(simd, &mut window, &mut taps, &mut totals);
+    add_groups::<T, S, N, 2>(simd, &mut window, &mut taps, &mut totals);
+    for (&tap, window) in taps.iter().zip(window.windows(N * lanes)) {
+        for (j, total) in totals.iter_mut().enumerate() {
+            let samples = Vector::<T, S>::from_slice(simd, &window[j * lanes..][..lanes]);
+            *total = samples.mul_add(tap, *total);
+        }
+    }
+    totals
+}
+
+/// Uses up whole groups of `SHARED` vectors of taps. Taps one vector apart meet the same samples,
+/// so that many share each load.
+#[inline(always)]
+fn add_groups<T: Sample, S: Simd, const N: usize, const SHARED: usize>(
+    simd: S,
+    window: &mut &[T],
+    taps: &mut &[T],
+    totals: &mut [Vector<T, S>; N],
+) {
+    let lanes = lanes::<T, S>();
+    while let Some(group) = taps.split_off(..SHARED * lanes) {
+        let samples = &window[..(N + SHARED) * lanes - 1];
+        for shift in 0..lanes {
+            let mut shared = [totals[0]; SHARED];
+            for (k, tap) in shared.iter_mut().enumerate() {
+                *tap = SimdBase::splat(simd, group[shift + k * lanes]);
+            }
+            for (j, total) in totals.iter_mut().enumerate() {
+                for (k, tap) in shared.iter().enumerate() {
+                    let samples = &samples[shift + (j + k) * lanes..][..lanes];
+                    *total = Vector::<T, S>::from_slice(simd, samples).mul_add(*tap, *total);
+                }
+            }
+        }
+        *window = &window[SHARED * lanes..];
+    }
+}
+
+/// Whole products of a signal and a filter.
+pub struct DirectProduct<T> {
+    simd: SimdLevel,
+    padded: Aligned<T>,
+    reversed: [T; RUN_TAPS],
+}
+
+impl<T: Sample> DirectProduct<T> {
+    pub fn new(max_signal_len: usize, simd: SimdLevel) -> Self {
+        let padded = Aligned::zeroed(max_signal_len.min(PIECE_FRAMES) + 2 * RUN_TAPS + SLACK);
+        Self { simd, padded, reversed: [T::ZERO; RUN_TAPS] }
+    }
+
+    /// Adds `signal`·`taps` to `sums`.
+    pub fn add(&mut self, signal: &[T], taps: &[T], sums: &mut [T]) {
+        for (index, piece) in signal.chunks(PIECE_FRAMES).enumerate() {
+            self.add_piece(piece, taps, &mut sums[index * PIECE_FRAMES..]);
+        }
+    }
+
+    fn add_piece(&mut self, signal: &[T], taps: &[T], sums: &mut [T]) {
+        // Each run also sweeps its own length of padding, which must be little beside the signal.
+        let run_taps = (signal.len() / 8).next_power_of_two().clamp(32, RUN_TAPS);
+        copy_cleaned(self.simd, signal, &mut self.padded[RUN_TAPS..]);
+        self.padded[RUN_TAPS + signal.len()..][..run_taps + SLACK].fill(T::ZERO);
+        for (index, run) in taps.chunks(run_taps).enumerate() {
+            let reversed = &mut self.reversed[..run.len()];
+            reversed.copy_from_slice(run);
+            reversed.reverse();
+            let window = &self.padded[RUN_TAPS + 1 - run.len()..];
+            let sums = &mut sums[index * run_taps..][..signal.len() + run.len() - 1];
+            sum_window(self.simd, window, reversed, sums, true);
+        }
+    }
+}

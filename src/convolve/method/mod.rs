@@ -1,0 +1,13 @@
+//! The ways to multiply a signal by a filter.
+
+pub mod direct;
+mod rows;
+mod shape;
+pub mod sliced;
+mod stage;
+
+pub use rows::{Blocks, Rows, RowsMut};
+pub use shape::Shape;
+#[cfg(feature = "cli")]
+pub use stage::Step;
+pub use stage::{History, Stage};

@@ -1,0 +1,69 @@
+//! Channels of samples, whoever owns them: work reads and writes a caller's slices in place.
+
+use crate::simd::{Planar, Sample};
+use std::ops::Range;
+
+pub trait Rows<T> {
+    fn channel(&self, index: usize) -> &[T];
+}
+
+pub trait RowsMut<T> {
+    fn channel_mut(&mut self, index: usize) -> &mut [T];
+}
+
+impl<T: Sample> Rows<T> for Planar<T> {
+    fn channel(&self, index: usize) -> &[T] {
+        self.row(index)
+    }
+}
+
+impl<T: Sample> RowsMut<T> for Planar<T> {
+    fn channel_mut(&mut self, index: usize) -> &mut [T] {
+        self.row_mut(index)
+    }
+}
+
+impl<T, Row: AsRef<[T]>> Rows<T> for &[Row] {
+    fn channel(&self, index: usize) -> &[T] {
+        self[index].as_ref()
+    }
+}
+
+impl<T, Row: AsMut<[T]>> RowsMut<T> for &mut [Row] {
+    fn channel_mut(&mut self, index: usize) -> &mut [T] {
+        self[index].as_mut()
+    }
+}
+
+/// Some blocks of input, and where their product goes.
+///
+/// The product is added to the overlap that the sums start with, and replaces what follows that.
+pub struct Blocks<'a, T> {
+    pub input: &'a dyn Rows<T>,
+    /// The input counts as zero past this range, and past its own end.
+    pub frames: Range<usize>,
+    pub sums: &'a mut dyn RowsMut<T>,
+    pub first_sum: usize,
+}
+
+impl<T> Blocks<'_, T> {
+    /// The part that starts `offset` frames in, and has at most `len`.
+    pub fn part(&mut self, offset: usize, len: usize) -> Blocks<'_, T> {
+        let start = self.frames.start + offset;
+        Blocks {
+            input: self.input,
+            frames: start..self.frames.end.min(start + len),
+            sums: self.sums,
+            first_sum: self.first_sum + offset,
+        }
+    }
+
+    pub fn samples(&self, input: usize) -> &[T] {
+        let samples = self.input.channel(input);
+        samples.get(self.frames.start..self.frames.end.min(samples.len())).unwrap_or_default()
+    }
+
+    pub fn sums(&mut self, output: usize) -> &mut [T] {
+        &mut self.sums.channel_mut(output)[self.first_sum..]
+    }
+}

@@ -1,0 +1,148 @@
+//! Uniformly partitioned overlap-add. Every FFT convolution goes through [`Stage::run`].
+
+use super::rows::{Blocks, Rows};
+use super::shape::Shape;
+use crate::convolve::filter::Routes;
+use crate::fft::{BLOCKS_AT_ONCE, Fft};
+use crate::simd::{Planar, Sample};
+use std::ops::Range;
+
+/// Where the spectra of a stage's input live.
+pub trait History<T> {
+    /// Counted from the oldest of the [`Shape::history_blocks`].
+    fn spectrum(&self, input: usize, block: usize) -> &[T];
+
+    /// Counted from the start of the batch.
+    fn new_spectrum(&mut self, input: usize, block: usize) -> &mut [T];
+}
+
+/// A piece of a batch's work, small enough for a stream to fit between two calls.
+#[derive(Clone, Copy)]
+pub enum Step {
+    Begin { input: usize, block: usize },
+    Forward { input: usize, block: usize, tile: usize },
+    Multiply { output: usize, tile: usize },
+    Finish { output: usize, block: usize },
+}
+
+/// The spectra of a range of taps. It holds no signal, so threads can share it.
+pub struct Stage<T> {
+    pub shape: Shape,
+    pub routes: Routes,
+    /// All of a batch's work, in order: first the inputs', then the outputs'.
+    pub steps: Vec<Step>,
+    fft: Fft<T>,
+    spectra: Planar<T>,
+}
+
+impl<T: Sample> Stage<T> {
+    pub fn new(
+        filters: &dyn Rows<T>,
+        taps: Range<usize>,
+        routes: Routes,
+        shape: Shape,
+        fft: Fft<T>,
+    ) -> Self {
+        let mut spectra = Planar::zeroed(routes.filters() * shape.partitions, fft.len());
+        let partitions = (0..routes.filters())
+            .flat_map(|filter| filters.channel(filter)[taps.clone()].chunks(shape.partition_taps));
+        // The inverse transform's factor is divided out here, once, before any sum can overflow.
+        let scale = T::nearest(2.0 / fft.len() as f64);
+        let mut scaled = Vec::with_capacity(shape.partition_taps);
+        for (spectrum, partition) in spectra.rows_mut().zip(partitions) {
+            scaled.clear();
+            scaled.extend(partition.iter().map(|&tap| tap * scale));
+            fft.forward(&scaled, spectrum);
+        }
+        Self { shape, routes, steps: steps(routes, shape, fft.tile_count()), fft, spectra }
+    }
+
+    /// Room for the spectra of one output's batch.
+    pub fn new_products(&self) -> Planar<T> {
+        Planar::zeroed(self.shape.batch_blocks, self.fft.len())
+    }
+
+    /// Takes a batch of blocks these steps further. Only a signal's last batch may be short.
+    pub fn run(
+        &self,
+        steps: &[Step],
+        batch: &mut Blocks<'_, T>,
+        history: &mut impl History<T>,
+        products: &mut Planar<T>,
+    ) {
+        let (fft, block_frames, frames) = (&self.fft, self.shape.block_frames, batch.frames.len());
+        for &step in steps {
+            match step {
+                Step::Begin { block, .. }
+                | Step::Forward { block, .. }
+                | Step::Finish { block, .. }
+                    if block * block_frames >= frames => {}
+                Step::Begin { input, block } => {
+                    let block_input = batch.part(block * block_frames, block_frames);
+                    fft.begin::<true>(
+                        block_input.samples(input),
+                        history.new_spectrum(input, block),
+                    );
+                }
+                Step::Forward { input, block, tile } => {
+                    fft.forward_tile(history.new_spectrum(input, block), tile);
+                }
+                Step::Multiply { output, tile } => {
+                    let blocks = frames.div_ceil(block_frames);
+                    self.multiply(output, fft.tile(tile), blocks, history, products);
+                    (0..blocks).for_each(|block| fft.inverse_tile(products.row_mut(block), tile));
+                }
+                Step::Finish { output, block } => {
+                    let sums = &mut batch.sums(output)[block * block_frames..];
+                    fft.finish(products.row(block), sums, self.shape.overlap_frames());
+                }
+            }
+        }
+    }
+
+    /// Each block's product is the sum of every partition times the block that many before it.
+    fn multiply(
+        &self,
+        output: usize,
+        values: Range<usize>,
+        blocks: usize,
+        history: &impl History<T>,
+        products: &mut Planar<T>,
+    ) {
+        let partitions = self.shape.partitions;
+        let mut first = 0;
+        while first < blocks {
+            let count = if blocks - first >= BLOCKS_AT_ONCE { BLOCKS_AT_ONCE } else { 1 };
+            let mut sums: [&mut [T]; BLOCKS_AT_ONCE] = Default::default();
+            for (sum, product) in sums[..count].iter_mut().zip(products.rows_mut_from(first)) {
+                *sum = &mut product[values.clone()];
+            }
+            for (earlier_routes, route) in self.routes.feeding(output).enumerate() {
+                self.fft.sum_products(
+                    &mut sums[..count],
+                    earlier_routes > 0,
+                    partitions,
+                    |part| &self.spectra.row(route.filter * partitions + part)[values.clone()],
+                    |block| &history.spectrum(route.input, first + block)[values.clone()],
+                );
+            }
+            first += count;
+        }
+    }
+}
+
+fn steps(routes: Routes, shape: Shape, tiles: usize) -> Vec<Step> {
+    let mut steps =
+        Vec::with_capacity((routes.inputs + routes.outputs) * shape.batch_blocks * (1 + tiles));
+    for input in 0..routes.inputs {
+        for block in 0..shape.batch_blocks {
+            steps.push(Step::Begin { input, block });
+            steps.extend((0..tiles).map(|tile| Step::Forward { input, block, tile }));
+        }
+    }
+    for output in 0..routes.outputs {
+        steps.extend((0..tiles).map(|tile| Step::Multiply { output, tile }));
+        steps.extend((0..shape.batch_blocks).map(|block| Step::Finish { output, block }));
+    }
+    steps
+}

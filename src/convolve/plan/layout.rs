@@ -1,0 +1,99 @@
+//! Which method takes which taps.
+
+#[cfg(feature = "cli")]
+use crate::convolve::filter::Filters;
+use crate::convolve::method::Shape;
+use crate::convolve::method::sliced::Slicing;
+#[cfg(feature = "cli")]
+use crate::simd::Sample;
+use std::fmt;
+use std::ops::Range;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Plan {
+    Direct,
+    Sliced {
+        slicing: Slicing,
+        block_frames: usize,
+    },
+    /// One stage for the whole filter.
+    Uniform(Shape),
+    /// Each stage starts late enough in the filter to hide its delay.
+    Layered {
+        head_taps: usize,
+        stages: Vec<Layer>,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Layer {
+    pub taps: Range<usize>,
+    pub shape: Shape,
+    pub pace: Pace,
+}
+
+/// When a block's work is done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    /// In the call that completes the block. The output is one block late.
+    AtOnce,
+    /// Evenly while the next block comes in. The output is two blocks late.
+    Spread,
+}
+
+impl Plan {
+    pub fn latency_frames(&self) -> usize {
+        match self {
+            Self::Sliced { block_frames, .. } => *block_frames,
+            Self::Uniform(shape) => shape.batch_frames(),
+            Self::Layered { head_taps: 0, stages } => stages[0].shape.block_frames,
+            Self::Direct | Self::Layered { .. } => 0,
+        }
+    }
+
+    #[cfg(feature = "cli")]
+    pub fn uses_fft(&self) -> bool {
+        match self {
+            Self::Direct | Self::Sliced { .. } => false,
+            Self::Uniform(_) => true,
+            Self::Layered { stages, .. } => !stages.is_empty(),
+        }
+    }
+
+    /// Roughly what a stream takes: the spectra of the taps and of as much input, and the blocks.
+    #[cfg(feature = "cli")]
+    pub fn memory_bytes<T: Sample>(&self, filters: &Filters<T>) -> u64 {
+        let routes = filters.routes;
+        let (taps, block) = (filters.frames() as u64, self.latency_frames() as u64);
+        let (rows, ends) =
+            ((routes.filters() + routes.inputs) as u64, (routes.inputs + routes.outputs) as u64);
+        let values = match self {
+            Self::Direct => rows * taps,
+            Self::Sliced { .. } => rows * taps + 2 * ends * block + 16 * taps.min(block),
+            Self::Uniform(shape) => {
+                rows * (shape.history_blocks() * shape.fft_len()) as u64 + 2 * ends * block
+            }
+            Self::Layered { .. } => 2 * rows * taps,
+        };
+        values * size_of::<T>() as u64
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Direct => write!(f, "direct"),
+            Self::Sliced { slicing: Slicing::Karatsuba, block_frames } => {
+                write!(f, "Karatsuba in blocks of {block_frames}")
+            }
+            Self::Sliced { slicing: Slicing::Toom(slices), block_frames } => {
+                write!(f, "Toom-{slices} in blocks of {block_frames}")
+            }
+            Self::Uniform(shape) => write!(f, "overlap-add, {shape}"),
+            Self::Layered { head_taps, stages } => {
+                write!(f, "partitioned, {head_taps} direct taps")?;
+                stages.iter().try_for_each(|stage| write!(f, ", {}", stage.shape))
+            }
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! Between calls of any length and work that comes in whole blocks.
+
+use super::delay_line::DelayLine;
+use crate::convolve::filter::{Filters, Routes};
+use crate::convolve::method::sliced::SlicedProduct;
+use crate::convolve::method::{Blocks, Rows, RowsMut, Stage};
+use crate::convolve::plan::Pace;
+use crate::simd::{Planar, Sample, SimdLevel, add_onto, copy_cleaned};
+use std::mem::swap;
+
+pub enum Work<T> {
+    Stage(Box<Stage<T>>, DelayLine<T>),
+    Sliced(Filters<T>, Box<SlicedProduct>),
+}
+
+/// What to do with the output that is there already.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mix {
+    Replace,
+    Add,
+}
+
+pub struct Blocked<T> {
+    work: Work<T>,
+    routes: Routes,
+    simd: SimdLevel,
+    block_frames: usize,
+    overlap_frames: usize,
+    /// What the calls write and read.
+    front: Buffers<T>,
+    /// What spread work reads and writes in the meantime.
+    back: Option<Buffers<T>>,
+    filled_frames: usize,
+    steps_done: usize,
+}
+
+struct Buffers<T> {
+    input: Planar<T>,
+    /// A block of output, the overlap after it, and room for the work to write.
+    sums: Planar<T>,
+}
+
+impl<T: Sample> Buffers<T> {
+    fn blocks(&mut self) -> Blocks<'_, T> {
+        let frames = 0..self.input.row_len();
+        Blocks { input: &self.input, frames, sums: &mut self.sums, first_sum: 0 }
+    }
+}
+
+impl<T: Sample> Blocked<T> {
+    /// For a stage, a block here is a whole batch.
+    pub fn new(work: Work<T>, block_frames: usize, pace: Pace, simd: SimdLevel) -> Self {
+        let (routes, overlap_frames, spare_frames) = match &work {
+            Work::Stage(stage, _) => {
+                (stage.routes, stage.shape.overlap_frames(), stage.shape.spare_frames())
+            }
+            Work::Sliced(filters, _) => (filters.routes, filters.frames() - 1, filters.frames()),
+        };
+        let buffers = || Buffers {
+            input: Planar::zeroed(routes.inputs, block_frames),
+            sums: Planar::zeroed(routes.outputs, block_frames + spare_frames),
+        };
+        let (front, back) = (buffers(), (pace == Pace::Spread).then(buffers));
+        Self {
+            work,
+            routes,
+            simd,
+            block_frames,
+            overlap_frames,
+            front,
+            back,
+            filled_frames: 0,
+            steps_done: 0,
+        }
+    }
+
+    pub fn process(
+        &mut self,
+        input: &dyn Rows<T>,
+        output: &mut dyn RowsMut<T>,
+        frames: usize,
+        mix: Mix,
+    ) {
+        let mut done = 0;
+        while done < frames {
+            if self.filled_frames == 0 && mix == Mix::Replace && self.back.is_none() {
+                done += self.pass_through(input, output, done, frames);
+            }
+            let (at, count) =
+                (self.filled_frames, (self.block_frames - self.filled_frames).min(frames - done));
+            for channel in 0..self.routes.inputs {
+                let places = &mut self.front.input.row_mut(channel)[at..];
+                copy_cleaned(self.simd, &input.channel(channel)[done..][..count], places);
+            }
+            for channel in 0..self.routes.outputs {
+                let due = &self.front.sums.row(channel)[at..][..count];
+                let places = &mut output.channel_mut(channel)[done..][..count];
+                match mix {
+                    Mix::Replace => places.copy_from_slice(due),
+                    Mix::Add => add_onto(self.simd, due, places),
+                }
+            }
+            done += count;
+            self.filled_frames += count;
+            self.run_due_steps();
+            if self.filled_frames == self.block_frames {
+                match &mut self.back {
+                    Some(back) => swap(&mut self.front, back),
+                    None => self.run_front_block(),
+                }
+                (self.filled_frames, self.steps_done) = (0, 0);
+            }
+        }
+    }
+
+    /// Takes whole blocks straight from the caller's input to the caller's output, as far as their
+    /// sums fit there. Returns how many frames that was.
+    fn pass_through(
+        &mut self,
+        input: &dyn Rows<T>,
+        output: &mut dyn RowsMut<T>,
+        start: usize,
+        end: usize,
+    ) -> usize {
+        let Work::Stage(stage, line) = &mut self.work else { return 0 };
+        let room = (end - start).saturating_sub(self.front.sums.row_len());
+        if room < 2 * self.block_frames {
+            return 0;
+        }
+        let frames = room - room % self.block_frames;
+        let pending = self.block_frames + self.overlap_frames;
+        for (channel, sums) in self.front.sums.rows().enumerate() {
+            output.channel_mut(channel)[start..][..pending].copy_from_slice(&sums[..pending]);
+        }
+        let first_sum = start + self.block_frames;
+        line.run_through(
+            stage,
+            Blocks { input, frames: start..start + frames, sums: output, first_sum },
+        );
+        for (channel, sums) in self.front.sums.rows_mut().enumerate() {
+            sums[..pending]
+                .copy_from_slice(&output.channel_mut(channel)[start + frames..][..pending]);
+        }
+        frames
+    }
+
+    fn run_front_block(&mut self) {
+        let overlap = self.block_frames..self.block_frames + self.overlap_frames;
+        self.front.sums.rows_mut().for_each(|sums| sums.copy_within(overlap.clone(), 0));
+        match &mut self.work {
+            Work::Stage(stage, line) => {
+                line.run(stage, 0..stage.steps.len(), &mut self.front.blocks())
+            }
+            Work::Sliced(filters, product) => {
+                for (output, sums) in self.front.sums.rows_mut().enumerate() {
+                    sums[self.overlap_frames..].fill(T::ZERO);
+                    for route in filters.routes.feeding(output) {
+                        product.add(
+                            self.front.input.row(route.input),
+                            filters.taps.row(route.filter),
+                            sums,
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    /// Spread work keeps pace with the block that is coming in. Its first steps fetch the overlap.
+    fn run_due_steps(&mut self) {
+        let (Some(back), Work::Stage(stage, line)) = (&mut self.back, &mut self.work) else {
+            return;
+        };
+        let progress = (self.routes.outputs + stage.steps.len()) as u64 * self.filled_frames as u64;
+        while (self.steps_done as u64 + 1) * self.block_frames as u64 <= progress {
+            match self.steps_done.checked_sub(self.routes.outputs) {
+                Some(step) => line.run(stage, step..step + 1, &mut back.blocks()),
+                None => {
+                    let overlap = &self.front.sums.row(self.steps_done)[self.block_frames..]
+                        [..self.overlap_frames];
+                    back.sums.row_mut(self.steps_done)[..overlap.len()].copy_from_slice(overlap);
+                }
+            }
+            self.steps_done += 1;
+        }
+    }
+
+    pub fn reset(&mut self) {
+        for buffers in self.back.iter_mut().chain([&mut self.front]) {
+            buffers.input.clear();
+            buffers.sums.clear();
+        }
+        if let Work::Stage(_, line) = &mut self.work {
+            line.reset();
+        }
+        (self.filled_frames, self.steps_done) = (0, 0);
+    }
+}

@@ -1,0 +1,93 @@
+//! The spectra of a stage's latest blocks, made by many threads. Each segment is one batch.
+
+use super::relay::{Relay, Stopped};
+use crate::convolve::method::{Blocks, History, Stage, Step};
+use crate::simd::{Planar, Sample};
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+/// The spectra of one batch: all of the first input's blocks, then the next one's.
+type Batch<T> = Arc<Planar<T>>;
+
+/// What the segments of one signal hand on.
+pub struct Published<T> {
+    oldest_first: VecDeque<Batch<T>>,
+    /// Too old to be needed, and free once no thread reads them.
+    retired: Vec<Batch<T>>,
+}
+
+impl<T: Sample> Published<T> {
+    pub fn silent(stage: &Stage<T>) -> Self {
+        let batches = (stage.shape.partitions - 1).div_ceil(stage.shape.batch_blocks);
+        Self {
+            oldest_first: std::iter::repeat_n(new_batch(stage), batches).collect(),
+            retired: Vec::new(),
+        }
+    }
+}
+
+fn new_batch<T: Sample>(stage: &Stage<T>) -> Batch<T> {
+    Arc::new(Planar::zeroed(stage.routes.inputs * stage.shape.batch_blocks, stage.shape.fft_len()))
+}
+
+/// One thread's buffers.
+pub struct SharedLine<T> {
+    free: Option<Batch<T>>,
+    products: Planar<T>,
+}
+
+impl<T: Sample> SharedLine<T> {
+    pub fn new(stage: &Stage<T>) -> Self {
+        Self { free: None, products: stage.new_products() }
+    }
+
+    /// Publishes the batch's spectra before it multiplies them, so that the next thread can go on.
+    pub fn run(
+        &mut self,
+        stage: &Stage<T>,
+        published: &Relay<Published<T>>,
+        turn: u64,
+        mut batch: Blocks<'_, T>,
+    ) -> Result<(), Stopped> {
+        let is_forward = |step: &Step| matches!(step, Step::Begin { .. } | Step::Forward { .. });
+        let (forward, back) = stage.steps.split_at(stage.steps.partition_point(is_forward));
+        let own = self.free.take().unwrap_or_else(|| new_batch(stage));
+        let mut view =
+            View { batches: vec![own], batch_blocks: stage.shape.batch_blocks, unneeded_blocks: 0 };
+        stage.run(forward, &mut batch, &mut view, &mut self.products);
+        published.take(turn, |Published { oldest_first, retired }| {
+            oldest_first.extend(view.batches.pop());
+            view.batches.extend(oldest_first.iter().cloned());
+            self.free = retired.extract_if(.., |batch| Arc::strong_count(batch) == 1).next();
+            retired.extend(oldest_first.pop_front().filter(|old| {
+                // The silence at the start stands in the queue many times over.
+                !oldest_first.front().is_some_and(|next| Arc::ptr_eq(old, next))
+            }));
+        })?;
+        view.unneeded_blocks =
+            view.batches.len() * view.batch_blocks - stage.shape.history_blocks();
+        stage.run(back, &mut batch, &mut view, &mut self.products);
+        Ok(())
+    }
+}
+
+/// The batches that one thread sees, with its own last.
+struct View<T> {
+    batches: Vec<Batch<T>>,
+    batch_blocks: usize,
+    unneeded_blocks: usize,
+}
+
+impl<T: Sample> History<T> for View<T> {
+    fn spectrum(&self, input: usize, block: usize) -> &[T] {
+        let block = self.unneeded_blocks + block;
+        self.batches[block / self.batch_blocks]
+            .row(input * self.batch_blocks + block % self.batch_blocks)
+    }
+
+    fn new_spectrum(&mut self, input: usize, block: usize) -> &mut [T] {
+        let own = self.batches.last_mut().and_then(Arc::get_mut);
+        own.expect("a batch is made before it is published")
+            .row_mut(input * self.batch_blocks + block)
+    }
+}
