@@ -15,7 +15,7 @@ import numpy as np
 
 import contestants
 from race import Job, fastest, is_right, race
-from sound import RATE_HZ, noise, room, write_wav
+from sound import RATE_HZ, Wav, noise, room, write_wav
 
 PROJECT = Path(__file__).resolve().parents[2]
 LENGTHS = (64, 4096, 144_000, 480_000)
@@ -36,7 +36,7 @@ def best_right(name, entries):
 
 
 def peers(folder, options):
-    for sample_format in "f32", "s16", "s24":
+    for sample_format in options.formats:
         print(f"\n{options.minutes:g} minutes of stereo {sample_format}, one mono IR\n")
         print("| taps | program | wall s | CPU s | peak MB | error dB | over irfilter | settings |\n" + "|---" * 8 + "|")
         for length in LENGTHS:
@@ -54,8 +54,8 @@ def peers(folder, options):
 def startup(folder, options):
     write_wav(folder / "short.wav", noise(3 * RATE_HZ), "s16")
     subprocess.run([options.binary, "-q", "design", "bass-boost", folder / "bass.wav"], check=True)
-    taps = np.frombuffer((folder / "bass.wav").read_bytes().split(b"data", 1)[1][4:], "<f4")
-    job = job_with(folder, taps[:, None], "s16", "short.wav")
+    bass = Wav(folder / "bass.wav")
+    job = job_with(folder, bass.read(0, bass.frames), "s16", "short.wav")
     entries = [contestants.irfilter(options.binary, job), contestants.irfilter(options.binary, job, preset="bass-boost")]
     if "ffmpeg" in options.peers:
         entries += best_right("ffmpeg", contestants.ffmpeg(job))
@@ -109,14 +109,16 @@ def main():
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--folder", default="/dev/shm", help="where the files go; a RAM disk with 1.5 GB free")
+    parser.add_argument("--formats", nargs="+", default=["f32", "s16", "s24"], help="those of the peers section")
+    parser.add_argument("--peers", nargs="+", default=list(contestants.PEERS))
     options = parser.parse_args()
     if not set(options.sections) <= set(sections):
         parser.error(f"the sections are {', '.join(sections)}")
     if not shutil.which("time"):
         parser.error("GNU time is not on PATH; install the package `time`")
     options.binary, options.frames = build(), int(options.minutes * 60 * RATE_HZ)
-    options.peers = {name: settings for name, settings in contestants.PEERS.items() if shutil.which(name)}
-    print("Peers not found on PATH:", ", ".join(sorted(set(contestants.PEERS) - set(options.peers))) or "none")
+    options.peers = {name: settings for name, settings in contestants.PEERS.items() if name in options.peers and shutil.which(name)}
+    print("Peers left out, or not found on PATH:", ", ".join(sorted(set(contestants.PEERS) - set(options.peers))) or "none")
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         for sample_format in "f32", "s16", "s24":
             write_wav(Path(folder, f"{sample_format}.wav"), noise(options.frames), sample_format)

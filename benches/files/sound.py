@@ -45,7 +45,9 @@ class Wav:
         tag, self.channels, _, _, self.frame_bytes = struct.unpack_from("<HHIIH", header, start)
         self.is_float = (struct.unpack_from("<H", header, start + 24)[0] if tag == 0xFFFE else tag) == 3
         self.offset = header.index(b"data") + 8
-        self.frames = (path.stat().st_size - self.offset) // self.frame_bytes
+        # Some programs leave the size open, and some put tags after the samples.
+        (stated,) = struct.unpack_from("<I", header, self.offset - 4)
+        self.frames = min(stated or 1 << 62, path.stat().st_size - self.offset) // self.frame_bytes
 
     def read(self, start, end):
         raw = np.fromfile(self.path, "u1", (end - start) * self.frame_bytes, offset=self.offset + start * self.frame_bytes)
