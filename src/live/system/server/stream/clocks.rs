@@ -20,6 +20,7 @@ pub struct Clocks {
     reports: usize,
     /// The last window's delay, and its time.
     latest: Option<(f64, f64)>,
+    first_delay: Option<f64>,
     /// How far the delay has crept, and in how long.
     error: f64,
     creeping_seconds: f64,
@@ -33,7 +34,7 @@ impl Clocks {
     /// After sound was padded or dropped, the delay starts afresh.
     pub fn restart(&mut self) {
         (self.reports, self.latest, self.error, self.creeping_seconds) = (0, None, 0.0, 0.0);
-        self.has_learnt = false;
+        (self.first_delay, self.has_learnt) = (None, false);
     }
 
     pub fn observe(&mut self, delay: f64, now: f64) {
@@ -43,12 +44,15 @@ impl Clocks {
             return;
         }
         let median = *self.window.select_nth_unstable_by(WINDOW_REPORTS / 2, f64::total_cmp).1;
+        let moved = median - *self.first_delay.get_or_insert(median);
         let Some((before, then)) = self.latest.replace((median, now)) else { return };
         if (median - before).abs() < STEP_SECONDS {
             self.error += median - before;
             self.creeping_seconds += now - then;
         }
-        if !self.has_learnt && self.error.abs() >= DRIFT_SECONDS {
+        // On a busy machine the delay creeps one way and steps back, and gets nowhere.
+        let has_drifted = self.error.abs().min(moved * self.error.signum()) >= DRIFT_SECONDS;
+        if !self.has_learnt && has_drifted {
             (self.differ, self.has_learnt) = (true, true);
             self.drift.learn(self.error / self.creeping_seconds);
         }
@@ -80,6 +84,16 @@ mod tests {
             furthest = f64::max(furthest, delay.abs());
         }
         (furthest, clocks.differ)
+    }
+
+    #[test]
+    fn a_delay_that_creeps_and_steps_back_is_no_drift() {
+        let mut clocks = Clocks::new(false);
+        for report in 0..12_000 {
+            let window = report / WINDOW_REPORTS;
+            clocks.observe(0.016 + 4e-4 * (window % 4) as f64, 0.05 * report as f64);
+        }
+        assert_eq!(clocks.speedup(0.05), None);
     }
 
     #[test]
