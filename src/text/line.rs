@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
+pub const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
 
 #[derive(Clone, Copy)]
 pub struct Line<'a> {

@@ -3,6 +3,7 @@
 //! Where a text can be read two ways, it is refused.
 
 pub mod charset;
+pub mod columns;
 mod commas;
 pub mod line;
 pub mod table;

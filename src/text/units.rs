@@ -65,3 +65,51 @@ pub fn sample_rate_hz(text: &str) -> Option<f64> {
         Some(_) => None,
     }
 }
+
+/// A number as it was typed, and the unit after it.
+#[derive(Clone, Copy, Debug)]
+pub struct Quantity<'a> {
+    pub digits: &'a str,
+    /// With how many of the unit it stands for.
+    pub unit: Option<(Unit, f64)>,
+}
+
+impl<'a> Quantity<'a> {
+    /// A cell that holds nothing else, such as `-3,5 dB`, `1 275` or `10k`.
+    pub fn parse(cell: &'a str) -> Option<Self> {
+        let (digits, rest) = split_number(cell.trim());
+        number(digits).or(grouped(digits)).filter(|value| value.is_finite())?;
+        Some(Self { digits, unit: if rest.is_empty() { None } else { Some(unit(rest)?) } })
+    }
+
+    fn scale(self) -> f64 {
+        self.unit.map_or(1.0, |(_, scale)| scale)
+    }
+
+    /// With a point or a comma taken for the decimal mark.
+    pub fn value(self) -> f64 {
+        number(self.digits).or(grouped(self.digits)).unwrap_or_default() * self.scale()
+    }
+
+    /// `1,275` and `8.000` are thousands of hertz or a few. Thousands win where they are audible, or
+    /// where the `others` beside them have the other decimal mark. They lose where those all have
+    /// three decimals too.
+    pub fn audio_hz(self, others: &[Self]) -> f64 {
+        const HIGHEST_AUDIBLE_HZ: f64 = 24_000.0;
+        let (Some(thousands), Some(mark), 1.0) =
+            (grouped(self.digits), self.digits.chars().find(|c| ".,".contains(*c)), self.scale())
+        else {
+            return self.value();
+        };
+        let fractions = || others.iter().filter_map(|other| Some(other.digits.split_once(mark)?.1));
+        let other_mark =
+            others.iter().any(|other| other.digits.contains(if mark == '.' { ',' } else { '.' }));
+        let all_alike = !others.is_empty()
+            && fractions().filter(|digits| digits.len() == 3).count() == others.len();
+        if other_mark || thousands <= HIGHEST_AUDIBLE_HZ && !all_alike {
+            thousands
+        } else {
+            self.value()
+        }
+    }
+}
