@@ -1,0 +1,26 @@
+//! The pairs after `GraphicEQ:`.
+
+use super::points::Point;
+use crate::text::line::{Line, excerpt};
+use crate::text::units::Quantity;
+use anyhow::{Context, Result};
+
+/// `line` holds only the pairs, as in `20 -1.5; 100 0`.
+pub fn pairs(line: Line<'_>) -> Result<Vec<Point>> {
+    let point = |pair: &str| {
+        let (hz, db) = pair.trim().rsplit_once(char::is_whitespace)?;
+        let (hz, db) = (Quantity::parse(hz)?, Quantity::parse(db)?);
+        Some(Point { hz: hz.value(), db: db.value(), line: line.number })
+    };
+    let pairs = line.text.split(';').filter(|pair| !pair.trim().is_empty());
+    let points = pairs.map(|pair| {
+        point(pair).with_context(|| {
+            format!(
+                "line {}: \"{}\" is not a frequency and a gain; part the pairs with semicolons",
+                line.number,
+                excerpt(pair)
+            )
+        })
+    });
+    points.collect()
+}

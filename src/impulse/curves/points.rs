@@ -1,0 +1,71 @@
+//! Gains at rising frequencies.
+
+use anyhow::{Result, ensure};
+
+const MAX_GAIN_DB: f64 = 200.0;
+/// No correction raises most of the spectrum by this much, and every measured room does.
+const LOWEST_SOUND_LEVEL_DB: f64 = 30.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Point {
+    pub hz: f64,
+    pub db: f64,
+    pub line: usize,
+}
+
+/// At least one point. They are joined by straight lines on a logarithmic frequency axis, and the
+/// curve is level beyond its ends.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Points(Vec<Point>);
+
+impl Points {
+    /// From points whose frequencies all rise, or all fall.
+    pub fn new(mut points: Vec<Point>) -> Result<Self> {
+        ensure!(!points.is_empty(), "it holds no points; give rows of Hz and dB");
+        if points.is_sorted_by(|a, b| a.hz > b.hz) {
+            points.reverse();
+        }
+        for (index, &Point { hz, db, line }) in points.iter().enumerate() {
+            ensure!(
+                hz >= 0.0,
+                "line {line}: {hz} Hz is negative; give the frequency first, or name the columns Hz and dB"
+            );
+            ensure!(
+                db.abs() <= MAX_GAIN_DB,
+                "line {line}: {db} dB is past the limit of ±{MAX_GAIN_DB} dB; give the frequency first, or name the columns Hz and dB"
+            );
+            ensure!(
+                index == 0 || hz > points[index - 1].hz,
+                "line {line}: {hz} Hz is out of order; list each frequency once, rising"
+            );
+        }
+        Ok(Self(points))
+    }
+
+    pub fn all(&self) -> &[Point] {
+        &self.0
+    }
+
+    pub(crate) fn raised_by(&self, db: f64) -> Result<Self> {
+        Self::new(self.0.iter().map(|&point| Point { db: point.db + db, ..point }).collect())
+    }
+
+    /// Its usual level, if that shows it to be a measurement in dB SPL and no filter.
+    pub fn sound_level_db(&self) -> Option<f64> {
+        let mut levels: Vec<_> = self.0.iter().map(|point| point.db).collect();
+        levels.sort_by(f64::total_cmp);
+        Some(levels[(levels.len() - 1) / 2]).filter(|&median| median > LOWEST_SOUND_LEVEL_DB)
+    }
+
+    pub fn gain_db(&self, hz: f64) -> f64 {
+        let above = self.0.partition_point(|point| point.hz < hz);
+        let (low, high) = (&self.0[above.saturating_sub(1)], &self.0[above.min(self.0.len() - 1)]);
+        let share = match (low.hz, high.hz) {
+            (low, high) if low == high => 0.0,
+            // Zero has no place on a logarithmic axis.
+            (0.0, high) => hz / high,
+            (low, high) => (hz / low).ln() / (high / low).ln(),
+        };
+        low.db + share * (high.db - low.db)
+    }
+}

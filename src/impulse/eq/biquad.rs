@@ -1,0 +1,98 @@
+//! The biquads of Robert Bristow-Johnson's Audio EQ Cookbook, run on an impulse response.
+
+use super::band::{Band, Kind, Width};
+use crate::convolve::MAX_FILTER_FRAMES;
+use std::f64::consts::{LN_2, TAU};
+
+/// The ringing that is cut off sums to this share of all the taps, or −120 dB.
+const LOST_SHARE: f64 = 1e-6;
+/// A section that has rung out would otherwise go subnormal, and slow.
+const NEGLIGIBLE: f64 = 1e-150;
+
+/// Scaled so that the feedback's first coefficient is one.
+#[derive(Clone, Copy)]
+pub struct Biquad {
+    forward: [f64; 3],
+    feedback: [f64; 2],
+}
+
+impl Biquad {
+    /// The band lies under half the rate.
+    pub fn new(band: Band, rate_hz: f64) -> Self {
+        let angle = TAU * band.centre_hz / rate_hz;
+        let ((sin, cos), a) = (angle.sin_cos(), band.root_gain());
+        let alpha = match band.width {
+            Width::Q(q) => sin / (2.0 * q),
+            Width::Octaves(octaves) => sin * (LN_2 / 2.0 * octaves * angle / sin).sinh(),
+            Width::Slope(_) => sin / 2.0 * band.shelf_damping().sqrt(),
+        };
+        let resonance = |damping: f64| [1.0 + damping, -2.0 * cos, 1.0 - damping];
+        // A high shelf is a low one with the spectrum turned round, and each one's poles are its
+        // zeros at the inverse gain.
+        let shelf = |a: f64, side: f64| {
+            let (level, tilt) = (a + 1.0 - side * (a - 1.0) * cos, 2.0 * a.sqrt() * alpha);
+            [level + tilt, 2.0 * (side * (a - 1.0) - (a + 1.0) * cos), level - tilt]
+        };
+        let (forward, feedback) = match band.kind {
+            Kind::Peak => (resonance(alpha * a), resonance(alpha / a)),
+            Kind::LowShelf => (shelf(a, 1.0), shelf(1.0 / a, 1.0)),
+            Kind::HighShelf => (shelf(a, -1.0), shelf(1.0 / a, -1.0)),
+            Kind::LowPass => ([0.5, 1.0, 0.5].map(|tap| tap * (1.0 - cos)), resonance(alpha)),
+            Kind::HighPass => ([0.5, -1.0, 0.5].map(|tap| tap * (1.0 + cos)), resonance(alpha)),
+            Kind::BandPass => ([alpha, 0.0, -alpha], resonance(alpha)),
+            Kind::Notch => (resonance(0.0), resonance(alpha)),
+            Kind::AllPass => (resonance(-alpha), resonance(alpha)),
+        };
+        Self {
+            forward: forward.map(|tap| tap / feedback[0]),
+            feedback: [feedback[1] / feedback[0], feedback[2] / feedback[0]],
+        }
+    }
+
+    /// The frames in which its slower pole falls to 1/e.
+    fn time_constant_frames(self) -> f64 {
+        let [first, second] = self.feedback;
+        let spread = first * first - 4.0 * second;
+        let radius = if spread < 0.0 { second.sqrt() } else { (first.abs() + spread.sqrt()) / 2.0 };
+        if radius < 1.0 { -radius.ln().recip() } else { f64::INFINITY }
+    }
+
+    pub fn rings_out_in_time(self) -> bool {
+        self.time_constant_frames() * -LOST_SHARE.ln() < MAX_FILTER_FRAMES as f64
+    }
+}
+
+/// Filters `taps` by all the sections, and lengthens them by as much as those ring.
+pub fn ring_out(sections: &[Biquad], taps: &mut Vec<f64>) {
+    let slowest = sections.iter().map(|section| section.time_constant_frames()).fold(0.0, f64::max);
+    let (given, stretch) = (taps.len(), (2.0 * slowest) as usize + 2 * sections.len());
+    let mut states = vec![[0.0; 2]; sections.len()];
+    let mut run = |taps: &mut [f64]| -> f64 {
+        for tap in &mut *taps {
+            for (Biquad { forward, feedback }, state) in sections.iter().zip(&mut states) {
+                let output = forward[0] * *tap + state[0];
+                let output = if output.abs() < NEGLIGIBLE { 0.0 } else { output };
+                *state = [
+                    forward[1] * *tap - feedback[0] * output + state[1],
+                    forward[2] * *tap - feedback[1] * output,
+                ];
+                *tap = output;
+            }
+        }
+        taps.iter().map(|tap| tap.abs()).sum()
+    };
+    let mut total = run(taps);
+    while taps.len() <= MAX_FILTER_FRAMES {
+        let start = taps.len();
+        taps.resize(start + stretch, 0.0);
+        let added = run(&mut taps[start..]);
+        total += added;
+        if added <= LOST_SHARE * total || !total.is_finite() {
+            break;
+        }
+    }
+    let mut lost = 0.0;
+    while taps.len() > given && lost + taps[taps.len() - 1].abs() <= 0.8 * LOST_SHARE * total {
+        lost += taps.pop().unwrap_or_default().abs();
+    }
+}
