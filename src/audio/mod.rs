@@ -9,11 +9,11 @@ mod info;
 pub(crate) mod output;
 mod reader;
 mod source;
-#[cfg(feature = "live")]
 pub(crate) mod speakers;
 mod spec;
 #[cfg(test)]
 mod tests;
+mod time;
 mod wav;
 
 pub(crate) use container::Container;
@@ -27,6 +27,7 @@ pub use source::{Place, Source};
 pub(crate) use spec::Spec;
 pub use spec::{RATES_HZ, SampleFormat, to_db};
 pub(crate) use spec::{check_rate, from_db};
+pub use time::Time;
 pub(crate) use wav::{Seeking, WavWriter, sign};
 
 /// What every file that we write gives as its software.

@@ -38,7 +38,18 @@ impl Position {
         ]
     };
 
+    /// Those of a file that names none.
+    pub fn usual(channels: usize) -> Vec<Self> {
+        Spec { channels, rate_hz: 0, speaker_mask: None }.positions()
+    }
+
+    pub fn find_in(self, speakers: &[Self]) -> Option<usize> {
+        let find = |wanted| speakers.iter().position(|&speaker| speaker == wanted);
+        find(self).or_else(|| find(self.stand_in()?))
+    }
+
     /// The WAV channel mask that stands for these, if one does.
+    #[cfg(feature = "live")]
     pub fn mask(positions: &[Self]) -> Option<u32> {
         let is_in_order = positions.is_sorted_by(|&a, &b| (a as u32) < b as u32)
             && !positions.contains(&Self::Other);
@@ -68,6 +79,7 @@ impl Spec {
 }
 
 /// For each channel of `sound`, the channel of `room` that plays it, if all have a place there.
+#[cfg(feature = "live")]
 pub fn seats(sound: &[Position], room: &[Position]) -> Option<Vec<usize>> {
     let find =
         |wanted| room.iter().position(|&position| position == wanted && wanted != Position::Other);

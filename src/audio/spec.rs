@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 
 pub const RATES_HZ: RangeInclusive<u32> = 1000..=768_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Spec {
     pub channels: usize,
     pub rate_hz: u32,

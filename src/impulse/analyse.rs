@@ -2,7 +2,8 @@
 
 use super::ImpulseResponse;
 use super::response::check_memory;
-use crate::convolve::{Routes, Routing};
+use super::routing::IrRouting;
+use crate::convolve::Routes;
 use crate::fft::Dft;
 use anyhow::Result;
 use num_complex::{Complex, Complex64};
@@ -24,8 +25,11 @@ impl ImpulseResponse {
 
     /// The frames before the first tap within 40 dB of the peak.
     pub fn pre_delay_frames(&self) -> usize {
-        let threshold = self.peak().1 / 100.0;
-        (0..self.frames()).position(|frame| self.magnitude_at(frame) >= threshold).unwrap_or(0)
+        self.onset(self.peak().1).unwrap_or(0)
+    }
+
+    pub(crate) fn onset(&self, peak: f64) -> Option<usize> {
+        (0..self.frames()).position(|frame| self.magnitude_at(frame) >= peak / 100.0)
     }
 
     fn magnitude_at(&self, frame: usize) -> f64 {
@@ -40,22 +44,12 @@ impl ImpulseResponse {
             .sqrt()
     }
 
-    /// The channels that each output sums, for the audio that it is most likely meant for. Four
-    /// channels are taken for true stereo, as that needs the most room.
-    fn summed_channels(&self) -> Vec<Vec<usize>> {
-        match Routes::new(2, self.channels.len(), Routing::Auto) {
-            Ok(routes) if !routes.is_parallel() => (0..routes.outputs)
-                .map(|output| routes.feeding(output).map(|route| route.filter).collect())
-                .collect(),
-            _ => (0..self.channels.len()).map(|channel| vec![channel]).collect(),
-        }
-    }
-
     /// The most that any signal's peak can grow in one output.
-    pub fn worst_case_gain(&self) -> f64 {
+    pub fn worst_case_gain(&self, routing: IrRouting) -> f64 {
         let growth =
             |&channel: &usize| self.channels[channel].iter().map(|tap| tap.abs()).sum::<f64>();
-        self.summed_channels()
+        routing
+            .summed_channels(self.channels.len())
             .iter()
             .map(|paths| paths.iter().map(growth).sum())
             .fold(0.0, f64::max)
@@ -63,8 +57,8 @@ impl ImpulseResponse {
 
     /// The most that a steady tone can grow in one output, whatever its phase in each input. It is
     /// `None` where no paths are summed, and so equals the peak gain.
-    pub fn summed_tone_gain(&self) -> Option<f64> {
-        let outputs = self.summed_channels();
+    pub fn summed_tone_gain(&self, routing: IrRouting) -> Option<f64> {
+        let outputs = routing.summed_channels(self.channels.len());
         let spectra: Vec<_> = (outputs[0].len() > 1).then(|| self.spectra().ok())??.collect();
         let gain = |paths: &[usize], point: usize| -> f64 {
             paths
@@ -76,13 +70,6 @@ impl ImpulseResponse {
         points
             .flat_map(|point| outputs.iter().map(move |paths| gain(paths, point)))
             .reduce(f64::max)
-    }
-
-    /// What audio with this many channels would get, if it fits.
-    pub fn describe_routing(&self, inputs: usize) -> Option<String> {
-        Routes::new(inputs, self.channels.len(), Routing::Auto)
-            .ok()
-            .map(|routes| routes.to_string())
     }
 
     /// Seconds long, with its energy spread out: music or speech rather than a response.

@@ -1,9 +1,8 @@
 //! The magnitude curves that a filter can be designed to follow.
 
-use super::points::{Point, parse_points};
-use crate::audio::{Place, Source, from_db};
-use crate::text::charset;
-use anyhow::{Context, Result, ensure};
+use super::curves::Points;
+use crate::audio::from_db;
+use anyhow::{Result, ensure};
 use std::f64::consts::PI;
 
 #[derive(Clone, Debug)]
@@ -28,34 +27,6 @@ pub enum Curve {
     Points(Points),
 }
 
-/// Gains at rising frequencies, joined by straight lines on a logarithmic frequency axis.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Points(Vec<Point>);
-
-impl Points {
-    pub fn load(place: &Place) -> Result<Self> {
-        let bytes = Source::open(place)
-            .and_then(|source| charset::read(source, "it is not text; give rows of Hz and dB"));
-        bytes.and_then(|bytes| Self::parse(&bytes)).with_context(|| place.input_name())
-    }
-
-    pub fn parse(bytes: &[u8]) -> Result<Self> {
-        parse_points(bytes).map(Self)
-    }
-
-    fn gain_db(&self, hz: f64) -> f64 {
-        let above = self.0.partition_point(|point| point.hz < hz);
-        let (low, high) = (&self.0[above.saturating_sub(1)], &self.0[above.min(self.0.len() - 1)]);
-        let share = match (low.hz, high.hz) {
-            (low, high) if low == high => 0.0,
-            // Zero has no place on a logarithmic axis.
-            (0.0, high) => hz / high,
-            (low, high) => (hz / low).ln() / (high / low).ln(),
-        };
-        low.db + share * (high.db - low.db)
-    }
-}
-
 impl Curve {
     pub const BASS_GAIN_DB: f64 = 9.0;
     pub const BASS_FREQ_HZ: f64 = 120.0;
@@ -75,12 +46,7 @@ impl Curve {
             | Self::HighPass { freq_hz, .. } => {
                 ensure!(*freq_hz < nyquist_hz, "--freq {}", past(*freq_hz));
             }
-            Self::Points(Points(points)) => {
-                if let Some(point) = points.iter().find(|point| point.hz > nyquist_hz) {
-                    anyhow::bail!("line {} of the points: {}", point.line, past(point.hz));
-                }
-            }
-            Self::Gaussian { .. } => {}
+            Self::Gaussian { .. } | Self::Points(_) => {}
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! From a magnitude curve to taps: sample the curve, give it a phase, transform, and shorten.
 
-use super::{Curve, ImpulseResponse};
+use super::curve::Curve;
+use super::response::ImpulseResponse;
 use crate::audio::{from_db, to_db};
 use crate::fft::Dft;
 use anyhow::Result;
@@ -50,7 +51,24 @@ impl Design {
         Self { curve, rate_hz, phase, taps: None }
     }
 
-    pub fn run(&self) -> Result<Designed> {
+    /// One channel for each design, all of one length so that linear phase keeps them in step.
+    pub fn run_all(designs: &[Self]) -> Result<Designed> {
+        let mut channels = designs.iter().map(Self::run).collect::<Result<Vec<_>>>()?;
+        let taps = channels.iter().map(|designed| designed.response.frames()).max();
+        for (design, designed) in designs.iter().zip(&mut channels) {
+            if Some(designed.response.frames()) != taps {
+                *designed = Self { taps, ..design.clone() }.run()?;
+            }
+        }
+        let misses = channels.iter().map(|designed| (designed.miss_db, designed.miss_hz));
+        let (miss_db, miss_hz) = misses.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let response = ImpulseResponse::stack(
+            channels.into_iter().map(|designed| designed.response).collect(),
+        )?;
+        Ok(Designed { response, miss_db, miss_hz })
+    }
+
+    pub(crate) fn run(&self) -> Result<Designed> {
         self.curve.check(self.rate_hz.into())?;
         if let Some(taps) = self.taps {
             return Ok(Grid::new(self, taps).shorten(taps));

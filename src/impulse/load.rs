@@ -1,8 +1,9 @@
-//! Impulse responses from audio files, raw taps and text.
+//! Filters from audio files, raw taps and text.
 
+use super::filter::Filter;
+use super::response::ImpulseResponse;
 use super::response::{check_memory, check_room, check_size};
-use super::taps::npy;
-use super::{ImpulseResponse, parse_taps};
+use super::taps::{npy, parse_taps};
 use crate::audio::{
     AudioReader, Container, Encoding, Flaw, Length, Place, SampleFormat, Source, decode,
 };
@@ -10,7 +11,7 @@ use crate::convolve::MAX_FILTER_FRAMES;
 use crate::simd::Planar;
 use crate::text::charset;
 use anyhow::{Context, Result, ensure};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const CHUNK_FRAMES: usize = 8192;
 const NOT_TAPS: &str = "it is neither text nor audio that is read here; for raw taps give --ir-format, or else convert it: ffmpeg -i FILE -c:a pcm_f32le ir.wav";
@@ -34,13 +35,26 @@ pub enum Parts {
     Refuse,
 }
 
+enum Content {
+    Taps(ImpulseResponse),
+    Text(Vec<u8>),
+}
+
 impl IrFiles {
-    /// One response for each file.
-    pub fn load(&self) -> Result<Vec<ImpulseResponse>> {
+    /// One filter for each file. The files that a config names are added to `named_files`, even if
+    /// the loading fails.
+    pub(super) fn load(&self, named_files: &mut Vec<PathBuf>) -> Result<Vec<Filter>> {
         let (mut parts, mut frames, mut channels) = (Vec::new(), 0, 0);
         for place in &self.places {
             let name = place.input_name();
-            let mut part = self.load_one(place, &name).with_context(|| name.clone())?;
+            let mut part =
+                match self.load_one(place, &name, named_files).with_context(|| name.clone())? {
+                    Filter::Taps(response) => response,
+                    designed => {
+                        parts.push(designed);
+                        continue;
+                    }
+                };
             (frames, channels) = (frames.max(part.frames()), channels + part.channels.len());
             check_size(frames as u64, channels).with_context(|| name.clone())?;
             if let (Some(stated), Some(given)) = (part.rate_hz, self.rate_hz)
@@ -58,12 +72,32 @@ impl IrFiles {
                 );
             }
             part.rate_hz = part.rate_hz.or(self.rate_hz);
-            parts.push(part);
+            parts.push(Filter::Taps(part));
         }
         Ok(parts)
     }
 
-    fn load_one(&self, place: &Place, name: &str) -> Result<ImpulseResponse> {
+    fn load_one(
+        &self,
+        place: &Place,
+        name: &str,
+        named_files: &mut Vec<PathBuf>,
+    ) -> Result<Filter> {
+        let load_taps = |path: &Path| {
+            let (place, name) = (Place::Path(path.into()), path.display().to_string());
+            let files = Self { places: Vec::new(), raw_format: None, ..*self };
+            match files.open(&place, &name)? {
+                Content::Taps(response) => Ok(response),
+                Content::Text(bytes) => parse_taps(&bytes, &name),
+            }
+        };
+        match self.open(place, name)? {
+            Content::Taps(response) => Ok(Filter::Taps(response)),
+            Content::Text(bytes) => Filter::parse(&bytes, place, named_files, &load_taps),
+        }
+    }
+
+    fn open(&self, place: &Place, name: &str) -> Result<Content> {
         let extension =
             place.path().and_then(|path| path.extension()?.to_str()).map(str::to_ascii_lowercase);
         let raw_format = self.raw_format.or(match extension.as_deref() {
@@ -77,17 +111,20 @@ impl IrFiles {
         );
         let mut source = Source::open(place)?;
         if source.peek(0, npy::SIGNATURE.len()).is_ok_and(|start| start == npy::SIGNATURE) {
-            return npy::read(source);
+            return npy::read(source).map(Content::Taps);
         }
         match (Container::detect(&mut source)?, raw_format) {
-            (None | Some(Container::Mp3), Some(format)) => load_raw(source, format),
+            (None | Some(Container::Mp3), Some(format)) => {
+                load_raw(source, format).map(Content::Taps)
+            }
             (Some(_), _) => {
                 if self.raw_format.is_some() {
                     log::warn!("{name} states its own format, so --ir-format does not apply to it");
                 }
                 load_audio(AudioReader::for_impulse(source, name)?, name, self.parts)
+                    .map(Content::Taps)
             }
-            (None, None) => parse_taps(&charset::read(source, NOT_TAPS)?, name),
+            (None, None) => charset::read(source, NOT_TAPS).map(Content::Text),
         }
     }
 }

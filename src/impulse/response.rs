@@ -82,7 +82,7 @@ pub fn check_size(frames: u64, channels: usize) -> Result<()> {
         "the impulse response is past the limit of {MAX_FILTER_FRAMES} (2^24) frames; shorten it"
     );
     ensure!(
-        frames * channels as u64 <= MAX_TOTAL_TAPS as u64,
+        frames.saturating_mul(channels as u64) <= MAX_TOTAL_TAPS as u64,
         "the impulse response is past the limit of {MAX_TOTAL_TAPS} (2^26) taps in all; shorten it, or use fewer channels"
     );
     Ok(())

@@ -1,10 +1,11 @@
 //! Making the live filter, and making it again when its files change.
 
 use crate::convolve::{Convolver, Options, Plan};
-use crate::impulse::{IrFiles, IrSource, Parts, Prepared, Recipe};
+use crate::impulse::{Audio, IrFiles, Parts, Prepared, Recipe};
 use crate::live::path::filter::Swapper;
 use crate::live::path::meters::Meters;
 use anyhow::{Result, ensure};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant, SystemTime};
@@ -18,10 +19,7 @@ const WRITER_PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct FilterMaker {
     pub recipe: Recipe,
-    pub inputs: usize,
-    pub rate_hz: u32,
-    /// The rate of taps that state none.
-    pub unstated_hz: u32,
+    pub audio: Audio,
     pub meters: Arc<Meters>,
 }
 
@@ -32,8 +30,7 @@ pub struct Watcher {
 
 impl FilterMaker {
     pub fn make(&self) -> Result<Convolver<f32>> {
-        let Prepared { filters, delay_frames } =
-            self.recipe.prepare(self.inputs, self.rate_hz, self.unstated_hz)?;
+        let Prepared { filters, delay_frames } = self.recipe.prepare(&self.audio)?;
         let options = Options::default();
         let plan = Plan::new(&filters, options)?;
         crate::memory::check(
@@ -42,7 +39,7 @@ impl FilterMaker {
             "shorten it, or use fewer channels",
         )?;
         log::debug!("{}; plan: {plan}; f32 on {}", filters.routes, options.simd.name());
-        if plan.ns_per_frame(&filters) * f64::from(self.rate_hz) > 0.5e9 {
+        if plan.ns_per_frame(&filters) * f64::from(self.audio.rate_hz) > 0.5e9 {
             log::warn!(
                 "{} may be too much for one core in real time; shorten it, or use fewer channels",
                 self.recipe.name
@@ -50,7 +47,7 @@ impl FilterMaker {
         }
         self.meters
             .filter_delay_ns
-            .set(delay_frames as u64 * 1_000_000_000 / u64::from(self.rate_hz));
+            .set(delay_frames as u64 * 1_000_000_000 / u64::from(self.audio.rate_hz));
         Ok(Convolver::from_plan(plan, &filters, options.simd))
     }
 
@@ -62,36 +59,48 @@ impl FilterMaker {
     ) -> Result<Watcher> {
         let (alive, dropped) = mpsc::channel();
         let files = IrFiles { parts: Parts::Refuse, ..files };
-        let mut loaded = stamps(&files);
+        let mut loaded = stamps(&self.paths());
         thread::Builder::new().spawn(move || {
             let (mut previous, mut changed_at) = (loaded.clone(), Instant::now());
             while dropped.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                let current = stamps(&files);
+                let paths = self.paths();
+                let current = stamps(&paths);
                 if current != std::mem::replace(&mut previous, current.clone()) {
                     changed_at = Instant::now();
                 }
                 if !swapper.is_ready()
                     || current == loaded
-                    || !is_complete(&files, changed_at.elapsed())
+                    || !is_complete(&paths, changed_at.elapsed())
                 {
                     continue;
                 }
                 match self.remake(&files, outputs) {
-                    _ if stamps(&files) != current => continue,
+                    _ if stamps(&paths) != current => continue,
                     Ok(convolver) => {
                         swapper.send(convolver);
                         log::info!("reloaded {}", self.recipe.name);
                     }
                     Err(error) => log::warn!("the old filter plays on: {error:#}"),
                 }
-                loaded = current;
+                // A file that is named for the first time was read as it is now.
+                let known =
+                    |path: &PathBuf| Some(current[paths.iter().position(|old| old == path)?]);
+                loaded = self
+                    .paths()
+                    .iter()
+                    .map(|path| known(path).unwrap_or_else(|| stamp(path)))
+                    .collect();
             }
         })?;
         Ok(Watcher { _alive: alive })
     }
 
+    fn paths(&self) -> Vec<PathBuf> {
+        self.recipe.files.iter().filter_map(|place| Some(place.path()?.to_owned())).collect()
+    }
+
     fn remake(&mut self, files: &IrFiles, outputs: usize) -> Result<Convolver<f32>> {
-        self.recipe.source = IrSource::Loaded(files.load()?);
+        self.recipe.reload(files)?;
         let convolver = self.make()?;
         let now = convolver.output_channels();
         ensure!(
@@ -104,23 +113,24 @@ impl FilterMaker {
 }
 
 /// Polling works on every file system, and also where an editor replaces the file.
-fn stamps(files: &IrFiles) -> Vec<Option<(SystemTime, u64)>> {
-    let stamp = |path| {
-        fs::metadata(path).and_then(|metadata| Ok((metadata.modified()?, metadata.len()))).ok()
-    };
-    files.places.iter().map(|place| place.path().and_then(stamp)).collect()
+fn stamps(paths: &[PathBuf]) -> Vec<Option<(SystemTime, u64)>> {
+    paths.iter().map(|path| stamp(path)).collect()
+}
+
+fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
+    fs::metadata(path).and_then(|metadata| Ok((metadata.modified()?, metadata.len()))).ok()
 }
 
 /// Text and raw taps do not show by themselves whether more is to come.
-fn is_complete(files: &IrFiles, unchanged_for: Duration) -> bool {
-    let paths = || files.places.iter().filter_map(|place| place.path()?.canonicalize().ok());
+fn is_complete(paths: &[PathBuf], unchanged_for: Duration) -> bool {
+    let paths = || paths.iter().filter_map(|path| path.canonicalize().ok());
     unchanged_for >= WRITER_PATIENCE
         || unchanged_for >= SETTLING && !has_writer(&paths().collect::<Vec<_>>())
 }
 
 /// Linux shows every open file as a link, which is writable if the file was opened so.
-fn has_writer(paths: &[std::path::PathBuf]) -> bool {
-    let entries = |folder: std::path::PathBuf| fs::read_dir(folder).into_iter().flatten().flatten();
+fn has_writer(paths: &[PathBuf]) -> bool {
+    let entries = |folder: PathBuf| fs::read_dir(folder).into_iter().flatten().flatten();
     let mut links = entries("/proc".into()).flat_map(|process| entries(process.path().join("fd")));
     links.any(|link| {
         fs::read_link(link.path()).is_ok_and(|target| paths.contains(&target))

@@ -6,7 +6,7 @@ use super::{Job, Precision, Progress, Settings, Tail};
 use crate::audio::output::{Outputs, is_stream};
 use crate::audio::{AudioReader, Encoder, Length, SampleFormat, Source, Spec};
 use crate::convolve::{Method, Options, Plan, SegmentEngine};
-use crate::impulse::{Prepared, Recipe};
+use crate::impulse::{Audio, Prepared, Recipe};
 use crate::memory;
 use crate::simd::Sample;
 use anyhow::{Context, Result};
@@ -41,8 +41,7 @@ struct Setup<'a> {
 /// same bytes from any container.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Input {
-    channels: usize,
-    rate_hz: u32,
+    spec: Spec,
     live: bool,
 }
 
@@ -97,11 +96,7 @@ impl Setup<'_> {
         let start = Instant::now();
         let (input_name, output_name) = (&job.input.input_name(), &job.output.output_name());
         let (spec, length) = (reader.info.spec, reader.info.length);
-        let input = Input {
-            channels: spec.channels,
-            rate_hz: spec.rate_hz,
-            live: !reader.can_reopen() && is_stream(&job.output),
-        };
+        let input = Input { spec, live: !reader.can_reopen() && is_stream(&job.output) };
         let engine = match engines.entry(input) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
@@ -178,10 +173,14 @@ impl Setup<'_> {
     }
 
     fn prepare<T: Sample>(&self, input: Input) -> Result<Engine<T>> {
-        let Prepared { filters, delay_frames } =
-            self.recipe.prepare::<T>(input.channels, input.rate_hz, input.rate_hz)?;
+        let Prepared { filters, delay_frames } = self.recipe.prepare::<T>(&Audio {
+            speakers: input.spec.positions(),
+            rate_hz: input.spec.rate_hz,
+            unstated_hz: input.spec.rate_hz,
+        })?;
         let (method, block_frames) = (self.settings.method, self.settings.block_frames);
-        let live_frames = input.live.then_some(input.rate_hz as usize / LIVE_SEGMENTS_PER_SECOND);
+        let live_frames =
+            input.live.then_some(input.spec.rate_hz as usize / LIVE_SEGMENTS_PER_SECOND);
         let max_latency_frames =
             live_frames.filter(|_| block_frames.is_none()).unwrap_or(usize::MAX);
         let options = Options { method, block_frames, max_latency_frames, ..Options::default() };
@@ -224,7 +223,7 @@ impl Setup<'_> {
         let seconds = |frames: u64| frames as f64 * engine.ns_per_frame * 1e-9 / threads as f64;
         let (estimate, extent) = match length.expected_frames() {
             Some(frames) => (seconds(frames.saturating_add(engine.tail_frames as u64)), ""),
-            None => (seconds(60 * u64::from(input.rate_hz)), " for each minute of audio"),
+            None => (seconds(60 * u64::from(input.spec.rate_hz)), " for each minute of audio"),
         };
         if estimate > SLOW_JOB_SECONDS {
             let time = if estimate < 120.0 {

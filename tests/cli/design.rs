@@ -131,10 +131,10 @@ fn too_few_taps_say_by_how_much_they_miss() {
 #[test]
 fn impossible_designs_are_refused() {
     let folder = Folder::new();
-    folder.write("high.txt", "100 0\n30000 1");
+    folder.write("bands.txt", "Filter: ON PK Fc 30 Hz Gain 1 dB Q 1");
     folder.write("broken.txt", "100 0\n200 loud");
     folder.run("design lowpass --freq 24000 out.wav").fails("Nyquist");
-    folder.run("design curve --points high.txt out.wav").fails("line 2").says("Nyquist");
+    folder.run("design curve --points bands.txt out.wav").fails("--ir");
     folder.run("design curve --points broken.txt out.wav").fails("broken.txt: line 2");
-    assert_eq!(folder.names(), ["broken.txt", "high.txt"]);
+    assert_eq!(folder.names(), ["bands.txt", "broken.txt"]);
 }

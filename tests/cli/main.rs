@@ -1,6 +1,8 @@
 //! The command, run as a user runs it.
 
 mod design;
+mod edits;
+mod equalisers;
 mod exactness;
 mod filters;
 mod levels;

@@ -25,6 +25,7 @@ use crate::text::line::{excerpt, lines, number};
 use anyhow::{Error, Result, anyhow, bail};
 use document::{Document, Layout, List, Statement, second_list};
 use names::{Meaning, meaning};
+pub use other_kinds::NotTaps;
 use other_kinds::{frequency_response_error, iir_error, other_kind_of_filter};
 
 pub fn parse_taps(bytes: &[u8], name: &str) -> Result<ImpulseResponse> {

@@ -20,9 +20,13 @@ pub fn iir_error(line: usize) -> Error {
     )
 }
 
+/// The first column rises as frequencies do.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "line {0}: this is a frequency response, not an impulse response; give it straight to --ir"
+)]
+pub struct NotTaps(usize);
+
 pub fn frequency_response_error(line: Line<'_>) -> Error {
-    anyhow!(
-        "line {}: this is a frequency response, not an impulse response; make one from it with `irfilter design curve --points FILE ir.wav`",
-        line.number
-    )
+    NotTaps(line.number).into()
 }

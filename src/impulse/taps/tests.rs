@@ -1,7 +1,8 @@
 //! One filter, saved in many ways; and text that is no filter.
 
 use super::parse_taps;
-use crate::impulse::points::parse_points;
+use crate::audio::Place;
+use crate::impulse::{Wanted, parse_curves};
 use crate::reference::seeded;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -261,20 +262,22 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
     }
 }
 
+fn parse_points(text: &[u8]) -> anyhow::Result<Vec<(f64, f64)>> {
+    let curves = parse_curves(text, &Place::Standard, Wanted::Correction)?;
+    Ok(curves[0].all().iter().map(|point| (point.hz, point.db)).collect())
+}
+
 #[test]
 fn points_come_as_rows_or_as_a_graphic_eq_line() {
     let layouts = [
         "20 -1.5\n1000 3",
         "Hz;dB\r\n20;-1,5\r\n1000;3\r\n",
         "1000,3,0\n20,-1.5,90",
+        "gain,frequency,\n-1.5,20,0\n3,1000,1",
         "Preamp: -1 dB\nGraphicEQ: 20 -0.5; 1000 4",
     ];
     for text in layouts {
-        let points: Vec<_> = parse_points(text.as_bytes())
-            .unwrap()
-            .iter()
-            .map(|point| (point.hz, point.db))
-            .collect();
+        let points = parse_points(text.as_bytes()).unwrap();
         assert_eq!(points, [(20.0, -1.5), (1000.0, 3.0)], "{text}");
     }
     for (text, cause) in [
@@ -286,7 +289,8 @@ fn points_come_as_rows_or_as_a_graphic_eq_line() {
         ("20 x1.0", "line 1"),
         ("GraphicEQ: 20", "line 1"),
     ] {
-        assert!(parse_points(text.as_bytes()).unwrap_err().to_string().contains(cause), "{text}");
+        let error = format!("{:#}", parse_points(text.as_bytes()).unwrap_err());
+        assert!(error.contains(cause), "{text}: {error}");
     }
 }
 
@@ -305,7 +309,7 @@ proptest! {
             prop_assert!(response.frames() > 0);
             prop_assert!(response.channels.iter().all(|taps| taps.len() == response.frames() && taps.iter().all(|tap| tap.is_finite())));
         }
-        prop_assert!(parse_points(&text).map_or(true, |points| points.is_sorted_by(|a, b| a.hz < b.hz)));
+        prop_assert!(parse_points(&text).map_or(true, |points| points.is_sorted_by(|a, b| a.0 < b.0)));
     }
 }
 

@@ -5,6 +5,7 @@ use super::running::Session;
 use super::settings::{LiveSettings, Output, SoundSource};
 use crate::audio::Spec;
 use crate::audio::speakers::{Position, seats};
+use crate::impulse::{Audio, IrRouting};
 use crate::live::feeder::{self, NAP};
 use crate::live::path::PIECE_FRAMES;
 use crate::live::path::bridge::bridge;
@@ -75,9 +76,11 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
         if matches!(input.kind, InputKind::Files(_)) { input.rate_hz } else { rate_hz };
     let maker = FilterMaker {
         recipe: settings.recipe,
-        inputs: input.channels,
-        rate_hz,
-        unstated_hz,
+        audio: Audio {
+            speakers: input.layout.clone().unwrap_or(Position::usual(input.channels)),
+            rate_hz,
+            unstated_hz,
+        },
         meters: meters.clone(),
     };
     let convolver = maker.make()?;
@@ -169,7 +172,8 @@ fn open_microphone(end: End, wanted_hz: Option<u32>, settings: &LiveSettings) ->
     })
 }
 
-/// Programs see the speakers of the real output if the filter suits them, and otherwise stereo.
+/// Programs see the speakers of the real output if the filter suits them, 7.1 if it makes two
+/// ears of that, and otherwise stereo.
 fn open_desktop(
     desktop: &Desktop,
     systems: &Systems,
@@ -182,16 +186,19 @@ fn open_desktop(
         output.map_or_else(|| default.port(&Wish { rate, ..Wish::default() }), Ok)?;
     let is_surround = channels.len() > 2
         && !channels.contains(&Position::Other)
-        && settings.recipe.keeps_channels(channels.len());
-    let channels =
-        if is_surround { channels } else { vec![Position::FrontLeft, Position::FrontRight] };
+        && settings.recipe.keeps_channels(&channels);
+    let channels = match settings.recipe.routing {
+        IrRouting::Hesuvi => Position::usual(8),
+        _ if is_surround => channels,
+        _ => Position::usual(2),
+    };
     let (end, picks) = (End { device: desktop.input(), ..default }, (0..channels.len()).collect());
     let port = Port { device: end.device.clone(), rate_hz, channels: channels.clone() };
     Ok(Input {
         kind: InputKind::Device(end, port, picks),
         channels: channels.len(),
         rate_hz,
-        layout: is_surround.then_some(channels),
+        layout: (channels.len() > 2).then_some(channels),
     })
 }
 

@@ -1,10 +1,10 @@
 //! The words for the library's choices, with their help.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use irfilter::Method;
 use irfilter::internal::audio::SampleFormat;
-use irfilter::internal::impulse::{Normalize, Phase};
+use irfilter::internal::impulse::{IrRouting, Normalize, Phase};
 use irfilter::internal::render::{Clip, Precision, Tail};
-use irfilter::{Method, Routing};
 
 type Choices<T> = &'static [(&'static str, T, &'static str)];
 
@@ -38,13 +38,18 @@ pub const METHODS: Choices<Method> = &[
     ("partitioned", Method::Partitioned, ""),
 ];
 
-pub const ROUTINGS: Choices<Routing> = &[
+pub const ROUTINGS: Choices<IrRouting> = &[
     (
         "auto",
-        Routing::Auto,
+        IrRouting::Auto,
         "1 or N IR channels for N inputs, any number for mono, 4 for true stereo",
     ),
-    ("matrix", Routing::Matrix, "Inputs x outputs IR channels, all of the first input's first"),
+    ("matrix", IrRouting::Matrix, "Inputs x outputs IR channels, all of the first input's first"),
+    (
+        "hesuvi",
+        IrRouting::Hesuvi,
+        "Stereo, 5.1 or 7.1 to two ears, through a HeSuVi set of 14 or 7 channels",
+    ),
 ];
 
 pub const NORMALIZATIONS: Choices<Normalize> = &[

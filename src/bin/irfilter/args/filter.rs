@@ -2,14 +2,14 @@
 
 use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
-use super::values::{between, decibels, place, rate_hz};
+use super::values::{between, decibels, place, rate_hz, time};
 use anyhow::Result;
 use clap::{Args, ValueEnum, ValueHint};
-use irfilter::internal::audio::{Place, SampleFormat};
+use irfilter::Method;
+use irfilter::internal::audio::{Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
-use irfilter::internal::impulse::{IrFiles, IrSource, Normalize, Parts, Recipe};
+use irfilter::internal::impulse::{Edits, IrFiles, IrRouting, IrSource, Normalize, Parts, Recipe};
 use irfilter::internal::render::{Clip, Precision, Settings, Tail};
-use irfilter::{Method, Routing};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -38,9 +38,42 @@ impl TapArgs {
 }
 
 #[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct EditArgs {
+    /// Take these channels of the IR, counted from 1, in this order
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1_usize, 4096))]
+    ir_channels: Vec<usize>,
+
+    /// Drop the silence before the IR's onset
+    #[arg(long)]
+    trim: bool,
+
+    /// Shorten the IR, with a fade. TIME is frames, or has a unit: 2048, 20ms, 1.5s
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    ir_length: Option<Time>,
+
+    /// Delay the filtered sound, and not the dry
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    pre_delay: Option<Time>,
+
+    /// How the IR's channels join inputs to outputs
+    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(choices::ROUTINGS))]
+    routing: IrRouting,
+}
+
+impl EditArgs {
+    pub fn apply(&self, recipe: Recipe) -> Recipe {
+        let channels = self.ir_channels.iter().map(|number| number - 1).collect();
+        let edits =
+            Edits { channels, trim: self.trim, length: self.ir_length, pre_delay: self.pre_delay };
+        Recipe { edits, routing: self.routing, ..recipe }
+    }
+}
+
+#[derive(Args)]
 #[command(next_help_heading = "Filter")]
 pub struct FilterArgs {
-    /// The impulse response: audio, text or raw taps. Give it again to stack channels
+    /// The filter: an impulse response, an EQ as text, or a curve. Give it again to stack channels
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub ir: Vec<Place>,
 
@@ -50,6 +83,9 @@ pub struct FilterArgs {
 
     #[command(flatten)]
     taps: TapArgs,
+
+    #[command(flatten)]
+    edits: EditArgs,
 
     /// Output gain
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = decibels)]
@@ -62,10 +98,6 @@ pub struct FilterArgs {
     /// The share of filtered sound; the rest is the dry input
     #[arg(long, value_name = "0..1", default_value = "1", allow_negative_numbers = true, value_parser = between(0.0, 1.0))]
     mix: f64,
-
-    /// How the IR's channels join inputs to outputs
-    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(choices::ROUTINGS))]
-    routing: Routing,
 }
 
 impl FilterArgs {
@@ -75,22 +107,14 @@ impl FilterArgs {
 
     /// Loads the impulse response.
     pub fn recipe(&self) -> Result<Recipe> {
-        let (source, name) = match self.preset {
-            Some(Preset::BassBoost) => (IrSource::BassBoost, "the bass-boost preset".into()),
-            None => (
-                IrSource::Loaded(self.files().load()?),
-                self.ir.iter().map(Place::input_name).collect::<Vec<_>>().join(" + "),
-            ),
+        let recipe = match self.preset {
+            Some(Preset::BassBoost) => {
+                Recipe::plain(IrSource::BassBoost, "the bass-boost preset".into())
+            }
+            None => Recipe::load(&self.files())?,
         };
-        Ok(Recipe {
-            source,
-            name,
-            routing: self.routing,
-            normalize: self.normalize,
-            mix: self.mix,
-            gain_db: self.gain.unwrap_or(0.0),
-            align: false,
-        })
+        let (normalize, mix, gain_db) = (self.normalize, self.mix, self.gain.unwrap_or(0.0));
+        Ok(self.edits.apply(Recipe { normalize, mix, gain_db, ..recipe }))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
-use super::filter::TapArgs;
+use super::filter::{EditArgs, TapArgs};
 use super::values::{between, decibels, place, rate_hz};
 use clap::{Args, Subcommand, ValueHint};
 use irfilter::Method;
@@ -66,12 +66,19 @@ pub struct ReportArgs {
 
 #[derive(Args)]
 pub struct InspectArgs {
-    /// The impulse response: audio, text or raw taps
+    /// The filter: an impulse response, an EQ as text, or a curve
     #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
     pub ir: Place,
 
     #[command(flatten)]
     pub taps: TapArgs,
+
+    #[command(flatten)]
+    pub edits: EditArgs,
+
+    /// Show it as audio at this rate gets it [default: its own, or 48000]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
+    pub rate: Option<u32>,
 
     #[command(flatten)]
     pub report: ReportArgs,
@@ -132,7 +139,7 @@ pub enum Shape {
     },
     /// Any magnitude curve
     Curve {
-        /// Rows of Hz and dB, or an AutoEq `GraphicEQ:` line
+        /// A table of Hz and dB, or a `GraphicEQ:` line
         #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
         points: Place,
         #[command(flatten)]

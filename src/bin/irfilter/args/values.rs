@@ -1,7 +1,7 @@
 //! Parsers for single values, whose errors state the range.
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use irfilter::internal::audio::{Place, RATES_HZ};
+use irfilter::internal::audio::{Place, RATES_HZ, Time};
 use std::fmt::Display;
 use std::str::FromStr;
 
@@ -31,4 +31,23 @@ pub fn rate_hz(text: &str) -> Result<u32, String> {
 
 pub fn decibels(text: &str) -> Result<f64, String> {
     between(-200.0, 200.0)(text.to_lowercase().trim_end_matches("db"))
+}
+
+/// Frames, or a number with a unit.
+pub fn time(text: &str) -> Result<Time, String> {
+    let text = text.trim().to_lowercase();
+    let seconds = |digits: &str, per_second: f64| {
+        digits
+            .trim()
+            .parse::<f64>()
+            .ok()
+            .filter(|value| (0.0..1e9).contains(value))
+            .map(|value| Time::Seconds(value / per_second))
+    };
+    let time = match (text.strip_suffix("ms"), text.strip_suffix('s')) {
+        (Some(digits), _) => seconds(digits, 1e3),
+        (_, Some(digits)) => seconds(digits, 1.0),
+        _ => text.parse().ok().map(Time::Frames),
+    };
+    time.ok_or("give a whole number of frames, or a time with its unit: 2048, 20ms or 1.5s".into())
 }

@@ -7,6 +7,7 @@ use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
 use irfilter::internal::compare::{Comparison, Report, Row};
+use irfilter::internal::impulse::Recipe;
 use serde_json::json;
 use std::fmt::Write;
 
@@ -50,7 +51,8 @@ pub fn run(args: CompareArgs) -> Result<()> {
 
 fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     if let Some(place) = &args.ir {
-        let response = args.ir_taps.files(vec![place.clone()]).load()?.remove(0);
+        let recipe = Recipe::load(&args.ir_taps.files(vec![place.clone()]))?;
+        let response = recipe.edited(recipe.own_rate_hz().unwrap_or(args.rate))?;
         return Ok(response.channels.into_iter().take(1).collect());
     }
     let mut lengths = if args.taps.is_empty() {

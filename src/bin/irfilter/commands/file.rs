@@ -52,16 +52,17 @@ fn work(
     announce: impl Fn(String),
 ) -> Result<()> {
     let recipe = Recipe { align: args.align, ..args.filter.recipe()? };
+    let filter_files = recipe.files.clone();
     let mut renderer = Renderer::new(recipe, args.settings(), outputs, progress);
     let Some(folder) = &args.out_dir else {
         announce(args.files[0].input_name());
         return renderer.render(&Job::single(
             args.files[0].clone(),
             args.files[1].clone(),
-            &args.filter.ir,
+            &filter_files,
         )?);
     };
-    let jobs = Job::batch(&args.files, folder, &args.filter.ir)?;
+    let jobs = Job::batch(&args.files, folder, &filter_files)?;
     let mut failures = 0;
     for (job, number) in jobs.iter().zip(1..) {
         announce(format!("{number}/{} {}", jobs.len(), job.input.input_name()));

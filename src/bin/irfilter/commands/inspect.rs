@@ -6,7 +6,9 @@ use crate::signals;
 use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
-use irfilter::internal::impulse::{ImpulseResponse, Spectrum};
+use irfilter::internal::impulse::{
+    Effect, Filter, ImpulseResponse, IrRouting, Recipe, Spectrum, Step, Width,
+};
 use serde_json::json;
 use std::fmt::Write;
 
@@ -17,7 +19,7 @@ const LOWEST_HZ: f64 = 20.0;
 const FLOOR_DB: f64 = -300.0;
 
 struct Facts {
-    name: String,
+    recipe: Recipe,
     response: ImpulseResponse,
     rate_hz: f64,
     peak_gain_db: f64,
@@ -27,10 +29,14 @@ struct Facts {
 }
 
 pub fn run(args: InspectArgs) -> Result<()> {
-    let files = args.taps.files(vec![args.ir.clone()]);
-    plot::check(args.report.plot.as_ref(), &files.places)?;
-    let response = files.load()?.remove(0);
-    let rate_hz = f64::from(response.rate_hz.unwrap_or(ASSUMED_RATE_HZ));
+    let recipe = args.edits.apply(Recipe::load(&args.taps.files(vec![args.ir.clone()]))?);
+    plot::check(args.report.plot.as_ref(), &recipe.files)?;
+    let stated_hz = args.rate.or(recipe.own_rate_hz());
+    let mut response = recipe.edited(stated_hz.unwrap_or(ASSUMED_RATE_HZ))?;
+    if matches!(recipe.filters(), [Filter::Taps(_)]) {
+        response.rate_hz = stated_hz;
+    }
+    let rate_hz = f64::from(stated_hz.unwrap_or(ASSUMED_RATE_HZ));
     let (mut peak, mut charts, mut curves) = ((0.0, 0.0), Vec::new(), Vec::new());
     for spectrum in response.spectra()? {
         peak = Some(spectrum.peak()).filter(|new| new.1 > peak.1).unwrap_or(peak);
@@ -38,8 +44,8 @@ pub fn run(args: InspectArgs) -> Result<()> {
         curves.push(bands(&spectrum, rate_hz, plot::response::BANDS));
     }
     let facts = Facts {
-        name: args.ir.input_name(),
-        headroom_db: decibels(response.summed_tone_gain().unwrap_or(peak.1)).max(0.0),
+        headroom_db: decibels(response.summed_tone_gain(recipe.routing).unwrap_or(peak.1)).max(0.0),
+        recipe,
         response,
         rate_hz,
         peak_gain_db: decibels(peak.1),
@@ -47,7 +53,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
         charts,
     };
     if let Some(place) = &args.report.plot {
-        let svg = plot::response::draw(&facts.name, &facts.response, rate_hz, &curves)?;
+        let svg = plot::response::draw(&facts.recipe.name, &facts.response, rate_hz, &curves)?;
         signals::save(&args.report.existing.outputs(), place, svg.as_bytes())?;
     }
     if args.report.json { output_json(&facts.json()) } else { output(facts.text()?) }
@@ -71,15 +77,39 @@ fn bands(spectrum: &Spectrum, rate_hz: f64, count: usize) -> Bands {
     (0..count).map(|index| band(index as f64)).collect()
 }
 
+fn step_json(Step { effect, channels, .. }: &Step) -> serde_json::Value {
+    let mut step = json!({"channels": channels.to_string(), "description": effect.to_string()});
+    if let Effect::Band(band) = effect {
+        let (key, width) = match band.width {
+            Width::Q(q) => ("q", q),
+            Width::Octaves(octaves) => ("octaves", octaves),
+            Width::Slope(slope) => ("slope", slope),
+        };
+        step["band"] = json!({"type": band.kind.to_string(), "hz": band.centre_hz, "gain_db": band.gain_db, key: width});
+    }
+    step
+}
+
 impl Facts {
-    /// For mono, for stereo, and for as many channels as it has.
+    /// For the usual inputs that fit: mono, stereo and as many channels as it has, or surround.
     fn routings(&self) -> Vec<(usize, String)> {
-        let own = Some(self.response.channels.len()).filter(|&channels| channels > 2);
-        [1, 2]
+        let (routing, channels) = (self.recipe.routing, self.response.channels.len());
+        let inputs = match routing {
+            IrRouting::Hesuvi => vec![2, 6, 8],
+            _ => [1, 2].into_iter().chain((channels > 2).then_some(channels)).collect(),
+        };
+        inputs
             .into_iter()
-            .chain(own)
-            .filter_map(|inputs| Some((inputs, self.response.describe_routing(inputs)?)))
+            .filter_map(|inputs| Some((inputs, routing.describe(&self.response, inputs)?)))
             .collect()
+    }
+
+    fn filter(&self) -> &Filter {
+        &self.recipe.filters()[0]
+    }
+
+    fn steps(&self) -> &[Step] {
+        if let Filter::Equaliser(equaliser) = self.filter() { equaliser.steps() } else { &[] }
     }
 
     fn json(&self) -> serde_json::Value {
@@ -89,7 +119,9 @@ impl Facts {
             .into_iter()
             .map(|(inputs, routing)| json!({"input_channels": inputs, "description": routing}));
         json!({
-            "file": self.name,
+            "file": self.recipe.name,
+            "kind": self.filter().kind(),
+            "steps": self.steps().iter().map(step_json).collect::<Vec<_>>(),
             "channels": response.channels.len(),
             "frames": response.frames(),
             "rate": response.rate_hz,
@@ -99,7 +131,7 @@ impl Facts {
             "peak_gain_db": self.peak_gain_db,
             "peak_gain_hz": response.rate_hz.map(|_| self.peak_gain_hz),
             "headroom_db": self.headroom_db,
-            "worst_case_gain_db": decibels(response.worst_case_gain()),
+            "worst_case_gain_db": decibels(response.worst_case_gain(self.recipe.routing)),
             "routing": routings.collect::<Vec<_>>(),
         })
     }
@@ -108,8 +140,15 @@ impl Facts {
         let (response, (peak_frame, peak_tap)) = (&self.response, self.response.peak());
         let ms = |frames: usize| frames as f64 * 1e3 / self.rate_hz;
         let (frames, pre_delay) = (response.frames(), response.pre_delay_frames());
-        let mut text = format!("file       {}\n", printable(&self.name));
+        let mut text = format!("file       {}\n", printable(&self.recipe.name));
+        writeln!(text, "kind       {}", self.filter().kind())?;
+        for Step { effect, channels, .. } in self.steps() {
+            writeln!(text, "  {channels:8} {}", printable(&effect.to_string()))?;
+        }
         match response.rate_hz {
+            Some(hz) if !matches!(self.filter(), Filter::Taps(_)) => {
+                writeln!(text, "rate       the audio's; shown at {hz} Hz")?
+            }
             Some(hz) => writeln!(text, "rate       {hz} Hz")?,
             None => writeln!(
                 text,
@@ -125,6 +164,9 @@ impl Facts {
                 if index == 0 { "routing" } else { "" }
             )?;
         }
+        if self.recipe.routing != IrRouting::Hesuvi && response.channels.len() == 14 {
+            writeln!(text, "{:10} as a HeSuVi set: --routing hesuvi", "")?;
+        }
         writeln!(
             text,
             "peak       frame {peak_frame} ({:.2} ms), {:+.1} dB",
@@ -138,8 +180,8 @@ impl Facts {
             "gain       highest {:+.2} dB, at {:.0} Hz",
             self.peak_gain_db, self.peak_gain_hz
         )?;
-        let headroom =
-            [self.headroom_db, decibels(response.worst_case_gain())].map(|db| db.max(0.0));
+        let headroom = [self.headroom_db, decibels(response.worst_case_gain(self.recipe.routing))]
+            .map(|db| db.max(0.0));
         writeln!(
             text,
             "headroom   {:.1} dB for a steady tone, {:.1} dB for any signal",

@@ -68,8 +68,9 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
         Some(name) if name == "none" => Output::Nowhere,
         name => Output::Device(name),
     };
+    let mut recipe = filter.recipe()?;
     if let Some(record) = &device.record {
-        let mut read = filter.ir.clone();
+        let mut read = recipe.files.clone();
         if let SoundSource::Files(inputs) = &source {
             read.extend_from_slice(inputs);
         }
@@ -78,7 +79,6 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
     } else if matches!(output, Output::Nowhere) {
         log::warn!("with --output none and no --record, the sound goes nowhere");
     }
-    let mut recipe = filter.recipe()?;
     if filter.gain.is_none() {
         recipe.normalize = recipe.normalize.or(Some(Normalize::PeakIfBoosting));
     }

@@ -3,8 +3,8 @@
 //! A module outlives the client that loaded it, and a server whose default sink goes away picks
 //! the next by rank, not the one before.
 
-use crate::live::system::server::connection::Connection;
 use super::own_sink;
+use crate::live::system::server::connection::Connection;
 use anyhow::{Context, Result};
 use std::fs::File;
 use std::io::{BufRead, Read, Write};

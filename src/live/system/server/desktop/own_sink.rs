@@ -1,8 +1,8 @@
 //! The sink that programs play into while the desktop's sound is filtered.
 
+use crate::live::system::interface::{Port, Side};
 use crate::live::system::server::connection::{Connection, c_string};
 use crate::live::system::server::devices::{nodes, position_names};
-use crate::live::system::interface::{Port, Side};
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{
     Command, LoadModuleParams, LookupReply, ModuleInfoList, MoveStreamParams, SinkInputInfoList,

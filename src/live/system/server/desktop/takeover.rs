@@ -1,10 +1,10 @@
 //! Taking over all that the computer plays, and giving it back.
 
-use crate::live::system::server::connection::{Connection, c_string, socket_path};
-use crate::live::system::server::devices::{ID_PREFIX, node_of};
 use super::guardian::Guardian;
 use super::own_sink::{self, NAME};
 use crate::live::system::interface::{Device, Port, Side};
+use crate::live::system::server::connection::{Connection, c_string, socket_path};
+use crate::live::system::server::devices::{ID_PREFIX, node_of};
 use anyhow::{Context, Result, anyhow, bail};
 use pulseaudio::protocol::{ChannelVolume, Command, SetDeviceMuteParams, SetDeviceVolumeParams};
 use std::fs::File;
@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 /// A sink that was the default gets this long to come back, before the new default takes its place.
 const SINK_PATIENCE: Duration = Duration::from_secs(2);
+const REDIRECT_TRIES: usize = 4;
 
 pub struct Desktop {
     guardian: Guardian,
@@ -115,7 +116,15 @@ impl Desktop {
     pub fn gather(&self, output: Option<&Port>) -> Result<()> {
         let real = output.and_then(|port| port.device.id.as_deref()?.strip_prefix(ID_PREFIX));
         let from: Vec<_> = real.into_iter().chain(self.previous.as_deref()).collect();
-        own_sink::redirect(&mut Connection::open()?, &from, NAME)
+        let mut connection = Connection::open()?;
+        // PipeWire's session manager drops what it is told while it starts.
+        for _ in 0..REDIRECT_TRIES {
+            own_sink::redirect(&mut connection, &from, NAME)?;
+            if own_sink::default_sink(&mut connection)?.as_deref() == Some(NAME) {
+                return Ok(());
+            }
+        }
+        bail!("the sound server keeps its own default output; check that its session manager runs")
     }
 
     /// If the server cannot be reached, this is left to the guardian, or to the next attempt.

@@ -3,12 +3,12 @@
 //! Each has a connection of its own, as PipeWire holds recorded sound back from a client for which
 //! it has any other message.
 
-use crate::live::system::server::connection::Connection;
 use super::wire::{Event, Inbox, Outbox, Tag};
 use crate::live::path::PIECE_FRAMES;
 use crate::live::path::callbacks::{Microphone, Speaker};
 use crate::live::path::meters::Meters;
 use crate::live::system::interface::{Buffer, Port, Slot};
+use crate::live::system::server::connection::Connection;
 use pulseaudio::protocol::stream::BufferAttr;
 use pulseaudio::protocol::{
     Command, LatencyParams, SetPlaybackStreamBufferAttrParams, SetRecordStreamBufferAttrParams,

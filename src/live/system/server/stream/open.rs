@@ -1,13 +1,13 @@
 //! Opening the streams, and handing them to their thread.
 
-use crate::live::system::server::connection::{Connection, c_string, is_pipewire, props};
-use crate::live::system::server::devices::{Node, channel_map, node_of};
 use super::ends::{Input, Output, Stream, buffer_attr};
 use super::pump::Pump;
 use super::wire::period_bytes;
 use crate::live::path::meters::Meters;
 use crate::live::system::interface::{Port, Work};
 use crate::live::system::priority;
+use crate::live::system::server::connection::{Connection, c_string, is_pipewire, props};
+use crate::live::system::server::devices::{Node, channel_map, node_of};
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::StreamFlags;
 use pulseaudio::protocol::{

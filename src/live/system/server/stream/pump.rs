@@ -228,13 +228,13 @@ impl Pump {
 
 #[cfg(test)]
 mod tests {
-    use crate::live::system::server::connection::Connection;
     use super::super::ends::Stream;
     use super::*;
     use crate::convolve::Convolver;
     use crate::live::path::bridge::bridge;
     use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
     use crate::live::path::{filter::SwappableFilter, processor::Processor};
+    use crate::live::system::server::connection::Connection;
     use crate::live::system::{Device, Port, Slot};
     use pulseaudio::protocol::{self, Command, MAX_VERSION, PlaybackLatency, Underflow};
     use std::io::Read;

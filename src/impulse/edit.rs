@@ -1,0 +1,89 @@
+//! Picking, trimming, shortening and delaying an impulse response.
+
+use super::response::{ImpulseResponse, check_room};
+use crate::audio::Time;
+use anyhow::{Context, Result, ensure};
+use std::f64::consts::PI;
+
+/// Trimming more than this share of the energy is heard.
+const AUDIBLE_SHARE: f64 = 1e-4;
+
+/// In the order in which they apply.
+#[derive(Clone, Debug, Default)]
+pub struct Edits {
+    /// Counted from 0. Empty for all.
+    pub channels: Vec<usize>,
+    pub trim: bool,
+    pub length: Option<Time>,
+    pub pre_delay: Option<Time>,
+}
+
+/// Counts through the channels of all the `parts`.
+pub fn pick(parts: Vec<ImpulseResponse>, channels: &[usize]) -> Result<Vec<ImpulseResponse>> {
+    if channels.is_empty() {
+        return Ok(parts);
+    }
+    let all: Vec<_> =
+        parts.iter().flat_map(|part| part.channels.iter().map(move |taps| (part, taps))).collect();
+    let picked = channels.iter().map(|&channel| {
+        let (part, taps) = all.get(channel).with_context(|| {
+            format!(
+                "it has no channel {}; give --ir-channels numbers from 1 to {}",
+                channel + 1,
+                all.len()
+            )
+        })?;
+        check_room(taps.len() as u64, channels.len())?;
+        Ok(ImpulseResponse { channels: vec![taps.to_vec()], ..**part })
+    });
+    picked.collect()
+}
+
+/// Drops the same time from all the `parts`, which have their rates. Each is cut at its own rate,
+/// as resampling would put ringing before the onset.
+pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
+    let rate_hz = |part: &ImpulseResponse| u64::from(part.rate_hz.unwrap_or(1));
+    let peak = parts.iter().map(|part| part.peak().1).fold(0.0, f64::max);
+    let onsets = parts.iter().filter_map(|part| {
+        Some((part.onset(peak)?.saturating_sub(part.lead_frames) as u64, rate_hz(part)))
+    });
+    let Some((frames, of_hz)) = onsets.min_by(|a, b| (a.0 * b.1).cmp(&(b.0 * a.1))) else { return };
+    let (mut dropped, mut kept) = (0.0, 0.0);
+    for part in parts {
+        let count = (frames * rate_hz(part) / of_hz) as usize;
+        for taps in &mut part.channels {
+            dropped += taps.drain(..count.min(taps.len())).map(|tap| tap * tap).sum::<f64>();
+            taps.resize(taps.len().max(part.lead_frames + 1), 0.0);
+            kept += taps.iter().map(|tap| tap * tap).sum::<f64>();
+        }
+    }
+    if dropped > AUDIBLE_SHARE * kept {
+        log::warn!(
+            "what --trim drops from {name} is only {:.0} dB under the rest; for a linear-phase filter, use --align in its place",
+            10.0 * (kept / dropped).log10()
+        );
+    }
+}
+
+impl ImpulseResponse {
+    /// Keeps `frames` from time zero on, and fades the last tenth of them out.
+    pub(super) fn shorten(&mut self, frames: usize) -> Result<()> {
+        ensure!(frames > 0, "--ir-length leaves nothing of it; give at least one frame");
+        let (end, fade_frames) = (self.lead_frames.saturating_add(frames), frames / 10);
+        for taps in self.channels.iter_mut().filter(|taps| taps.len() > end) {
+            taps.truncate(end);
+            for (tap, step) in taps[end - fade_frames..].iter_mut().zip(1..) {
+                *tap *= 0.5 + 0.5 * (PI * f64::from(step) / (fade_frames + 1) as f64).cos();
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn delay(&mut self, frames: usize) -> Result<()> {
+        check_room((self.frames() as u64).saturating_add(frames as u64), self.channels.len())?;
+        self.channels
+            .iter_mut()
+            .for_each(|taps| drop(taps.splice(..0, std::iter::repeat_n(0.0, frames))));
+        Ok(())
+    }
+}
