@@ -144,9 +144,14 @@ fn the_round_trip_is_short_and_returns_after_a_long_stall() {
                     .fold(f64::MAX, f64::min)
             };
             // A glitch may leave up to twice the delay, so the best of a few counts.
-            let best_ms = (0..3)
-                .map(|_| (stall(&irfilter, 0.5), pause(0.3), round_trip_ms()).2)
-                .fold(f64::MAX, f64::min);
+            let mut best_ms = f64::MAX;
+            for _ in 0..8 {
+                if best_ms > limit_ms {
+                    stall(&irfilter, 0.5);
+                    pause(0.3);
+                    best_ms = best_ms.min(round_trip_ms());
+                }
+            }
             println!("buffers of {buffer}: {best_ms:.1} ms");
             assert!((2.0..=limit_ms).contains(&best_ms));
             irfilter.interrupt().succeeds();

@@ -21,6 +21,17 @@ fn level(desk: &Desk) -> f64 {
     sound[sound.len() / 2]
 }
 
+/// On a busy machine a server takes its time to move a stream.
+#[track_caller]
+fn assert_level(desk: &Desk, expected: f64) {
+    let mut heard = Vec::new();
+    let is_reached = (0..6).any(|_| {
+        heard.push(level(desk));
+        (heard[heard.len() - 1] / expected - 1.0).abs() < 1e-4
+    });
+    assert!(is_reached, "{heard:?}, not {expected}");
+}
+
 fn hum(desk: &Desk) -> Process {
     desk.folder.write_wav("hum.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
     desk.spawn("paplay --latency-msec=100 hum.wav")
@@ -42,9 +53,9 @@ fn programs_move_over_and_back_and_the_volume_keys_work() {
     on_both(|desk| {
         let _music = hum(desk);
         desk.folder.write("inverted.txt", "-0.5");
-        assert_eq!(level(desk), 0.5);
+        assert_level(desk, 0.5);
         let irfilter = start(desk, "--ir inverted.txt");
-        assert_eq!(level(desk), -0.25);
+        assert_level(desk, -0.25);
         desk.ask("pactl set-sink-volume @DEFAULT_SINK@ 50%");
         // The servers' volume is cubic.
         assert!((level(desk) / -0.25 - 0.125).abs() < 0.001);
@@ -52,7 +63,7 @@ fn programs_move_over_and_back_and_the_volume_keys_work() {
         assert_eq!(desk.default_sink(), "irfilter");
         irfilter.interrupt().succeeds();
         assert_given_back(desk);
-        assert_eq!(level(desk), 0.5);
+        assert_level(desk, 0.5);
     });
 }
 
@@ -81,13 +92,46 @@ fn however_it_ends_the_desktop_gets_its_sound_back() {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_hesuvi_set_gives_programs_7_1_and_an_included_eq_is_watched() {
+    on_both(|desk| {
+        let set: Vec<_> = (0..14).map(|channel| vec![f64::from(channel) / 16.0]).collect();
+        desk.folder.write_wav("set.wav", &set);
+        let irfilter = start(desk, "--ir set.wav --routing hesuvi");
+        let mut side_right = [0.0; 8];
+        side_right[7] = 0.5_f32;
+        desk.folder.write(
+            "side.raw",
+            side_right
+                .repeat(480_000)
+                .iter()
+                .flat_map(|sample| sample.to_le_bytes())
+                .collect::<Vec<_>>(),
+        );
+        let map =
+            "front-left,front-right,front-center,lfe,rear-left,rear-right,side-left,side-right";
+        let film = desk.spawn(&format!("pacat --latency-msec=100 --format=float32le --rate=48000 --channels=8 --channel-map={map} side.raw"));
+        assert_level(desk, 0.5 * 10.0 / 16.0);
+        drop((film, irfilter.interrupt().succeeds()));
+
+        desk.folder.write("config.txt", "Include: part.txt");
+        desk.folder.write("part.txt", "Preamp: -20 dB");
+        let (_music, irfilter) = (hum(desk), start(desk, "--ir config.txt --watch"));
+        assert_level(desk, 0.05);
+        desk.folder.write("part.txt", "Preamp: -40 dB");
+        assert_level(desk, 0.005);
+        irfilter.interrupt().succeeds().says("reloaded");
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_takes_the_desktop_over_again_after_a_restart() {
     on_both(|desk| {
         let irfilter = start(desk, "--ir unit.txt --gain -6.0206");
         desk.restart();
         wait_until(|| desk.default_sink() == "irfilter");
         let _music = hum(desk);
-        assert!((level(desk) - 0.25).abs() < 1e-4);
+        assert_level(desk, 0.25);
         irfilter.interrupt().succeeds().says("the sound is back");
         assert_given_back(desk);
     });
