@@ -1,0 +1,129 @@
+//! One frame to its samples.
+
+use super::bits::Bits;
+use super::subframe;
+use crate::audio::flac::header::Format;
+use crate::simd::{SimdLevel, vectorized};
+use anyhow::{Context, Result, ensure};
+use flac_codec::metadata::{Streaminfo, read_info};
+use flac_codec::stream::ChannelAssignment::{self, LeftSide, MidSide, SideRight};
+use flac_codec::stream::FrameHeader;
+use symphonia::core::checksum::Crc16Ansi;
+use symphonia::core::io::Monitor;
+
+const CHECKSUM_BYTES: usize = 2;
+
+pub struct FrameDecoder {
+    format: Format,
+    stream_info: Streaminfo,
+    /// One channel after another. A side channel may need 33 bits.
+    planes: Vec<i64>,
+}
+
+impl FrameDecoder {
+    pub fn new(format: Format) -> Result<Self> {
+        Ok(Self { format, stream_info: read_info(&format.open_header()[..])?, planes: Vec::new() })
+    }
+
+    /// The header that `bytes` starts with, if it is one of this format.
+    pub fn header(&self, mut bytes: &[u8]) -> Option<FrameHeader> {
+        FrameHeader::read(&mut bytes, &self.stream_info).ok()
+    }
+
+    /// The length of the frame that `bytes` starts with, if it is whole and its checksum is right.
+    pub fn measure(&mut self, bytes: &[u8]) -> Option<usize> {
+        let frame = bytes.get(..self.decode(bytes, &mut Vec::new()).ok()?)?;
+        let mut checksum = Crc16Ansi::new(0);
+        checksum.process_buf_bytes(frame);
+        (checksum.crc() == 0).then_some(frame.len())
+    }
+
+    /// Appends the samples as the MD5 sum takes them: interleaved, little-endian, and in the low
+    /// bits of as few bytes as hold them. Returns the frame's length.
+    pub fn decode(&mut self, frame: &[u8], bytes: &mut Vec<u8>) -> Result<usize> {
+        let mut body = frame;
+        let FrameHeader { block_size, channel_assignment: pairing, .. } =
+            FrameHeader::read(&mut body, &self.stream_info)?;
+        let (frames, format, start) =
+            (usize::from(u16::from(block_size)), self.format, bytes.len());
+        ensure!(frames > 0, "a frame is empty");
+        self.planes.resize(frames * format.channels, 0);
+        bytes.resize(start + self.planes.len() * format.sample_bytes(), 0);
+        let (mut bits, planes, bytes) =
+            (Bits::new(body), &mut self.planes[..], &mut bytes[start..]);
+        let decoded = vectorized!(SimdLevel::best(), _ => decode_body(&mut bits, format, pairing, planes, bytes));
+        let length = frame.len() - body.len() + bits.bytes_read() + CHECKSUM_BYTES;
+        decoded.filter(|()| length <= frame.len()).map(|()| length).context("a frame is invalid")
+    }
+}
+
+#[inline(always)]
+fn decode_body(
+    bits: &mut Bits<'_>,
+    format: Format,
+    pairing: ChannelAssignment,
+    planes: &mut [i64],
+    bytes: &mut [u8],
+) -> Option<()> {
+    let frames = planes.len() / format.channels;
+    for (channel, plane) in planes.chunks_exact_mut(frames).enumerate() {
+        let is_side = matches!((pairing, channel), (LeftSide | MidSide, 1) | (SideRight, 0));
+        subframe::decode(bits, format.bits + u32::from(is_side), plane)?;
+    }
+    match format.sample_bytes() {
+        1 => interleave::<1>(planes, frames, pairing, bytes),
+        2 => interleave::<2>(planes, frames, pairing, bytes),
+        3 => interleave::<3>(planes, frames, pairing, bytes),
+        _ => interleave::<4>(planes, frames, pairing, bytes),
+    }
+    Some(())
+}
+
+#[inline(always)]
+fn interleave<const WIDTH: usize>(
+    planes: &[i64],
+    frames: usize,
+    pairing: ChannelAssignment,
+    bytes: &mut [u8],
+) {
+    let (samples, channels) = (bytes.as_chunks_mut::<WIDTH>().0, planes.len() / frames);
+    match pairing {
+        LeftSide => unpair(planes, samples, |left, side| [left, left.wrapping_sub(side)]),
+        SideRight => unpair(planes, samples, |side, right| [right.wrapping_add(side), right]),
+        // Only the low 32 bits count, so the shift need not keep the sign.
+        MidSide => unpair(planes, samples, |mid, side| {
+            let right = mid.wrapping_sub((side as u64 >> 1) as i64);
+            [right.wrapping_add(side), right]
+        }),
+        _ if channels == 2 => unpair(planes, samples, |left, right| [left, right]),
+        _ => {
+            for (channel, plane) in planes.chunks_exact(frames).enumerate() {
+                for (frame, &sample) in samples.chunks_exact_mut(channels).zip(plane) {
+                    frame[channel] = stored(sample);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn unpair<const WIDTH: usize>(
+    planes: &[i64],
+    samples: &mut [[u8; WIDTH]],
+    sides: impl Fn(i64, i64) -> [i64; 2],
+) {
+    let (first, second) = planes.split_at(planes.len() / 2);
+    for (frame, (&first, &second)) in
+        samples.as_chunks_mut().0.iter_mut().zip(first.iter().zip(second))
+    {
+        let [left, right] = sides(first, second);
+        *frame = [stored(left), stored(right)];
+    }
+}
+
+#[inline(always)]
+fn stored<const WIDTH: usize>(sample: i64) -> [u8; WIDTH] {
+    let mut low = [0; WIDTH];
+    low.copy_from_slice(&sample.to_le_bytes()[..WIDTH]);
+    low
+}
