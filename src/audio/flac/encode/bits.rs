@@ -1,0 +1,68 @@
+//! Writing bits, the highest first.
+
+/// Every `put` stores a whole word, which needs this much room past the end.
+const WORD_BYTES: usize = 8;
+pub const MAX_PUT_BITS: u32 = 56;
+
+#[derive(Default)]
+pub struct Bits {
+    bytes: Vec<u8>,
+    place: Place,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Place {
+    whole_bytes: usize,
+    /// Its lowest `odd_bits` have not filled a byte yet.
+    latest: u64,
+    odd_bits: u32,
+}
+
+impl Place {
+    #[inline(always)]
+    fn put(&mut self, bytes: &mut [u8], value: u64, count: u32) {
+        let filled = self.odd_bits + count;
+        self.latest = self.latest << count | value;
+        let word = self.latest.wrapping_shl(64 - filled).to_be_bytes();
+        bytes[self.whole_bytes..self.whole_bytes + WORD_BYTES].copy_from_slice(&word);
+        self.whole_bytes += filled as usize / 8;
+        self.odd_bits = filled % 8;
+    }
+}
+
+impl Bits {
+    /// Empties it, and makes room for this many bits.
+    pub fn restart(&mut self, most_bits: usize) {
+        self.bytes.resize(self.bytes.len().max(most_bits / 8 + 2 * WORD_BYTES), 0);
+        self.place = Place::default();
+    }
+
+    /// The lowest `count` bits of `value`.
+    #[inline(always)]
+    pub fn put(&mut self, value: i64, count: u32) {
+        self.place.put(&mut self.bytes, value as u64 & ((1 << count) - 1), count);
+    }
+
+    /// Each value's high part in unary, and then its `low_bits`.
+    #[inline(always)]
+    pub fn put_rice(&mut self, values: &[u32], low_bits: u32) {
+        // A copy stays in registers.
+        let (mut place, bytes, stop) = (self.place, &mut self.bytes[..], 1 << low_bits);
+        for &value in values {
+            let mut zeros = value >> low_bits;
+            while zeros >= MAX_PUT_BITS - low_bits {
+                let count = zeros.min(MAX_PUT_BITS);
+                place.put(bytes, 0, count);
+                zeros -= count;
+            }
+            place.put(bytes, stop | u64::from(value) & (stop - 1), zeros + 1 + low_bits);
+        }
+        self.place = place;
+    }
+
+    /// All so far, once the last byte is filled up with zeros.
+    pub fn padded(&mut self) -> &[u8] {
+        self.put(0, (8 - self.place.odd_bits) % 8);
+        &self.bytes[..self.place.whole_bytes]
+    }
+}

@@ -1,0 +1,10 @@
+//! Samples to FLAC frames, in the way of `flac -5`: blocks of 4,096, the best pairing of a stereo
+//! signal, linear prediction and partitioned Rice codes.
+
+mod bits;
+mod block;
+mod predictor;
+mod rice;
+mod subframe;
+
+pub use block::{BLOCK_FRAMES, BlockEncoder};

@@ -1,0 +1,176 @@
+//! Predicting each sample from those before it.
+//!
+//! Samples are integers held in `f64`. Its 53 bits keep every sum exact, even for the 33 bits of a
+//! side channel, so one vectorised path serves all depths.
+
+use crate::audio::flac::decode::FIXED_WEIGHTS;
+use std::f64::consts::PI;
+
+pub const MAX_ORDER: usize = 8;
+const LANES: usize = 4;
+const MAX_SHIFT: i32 = 15;
+
+#[derive(Clone, Copy, Default)]
+pub struct Predictor {
+    pub order: usize,
+    /// The latest sample's first.
+    pub weights: [f64; MAX_ORDER],
+    pub shift: i32,
+    /// `None` for a fixed predictor, whose weights are not stored.
+    pub weight_bits: Option<u32>,
+}
+
+/// The best linear predictor before its weights are rounded, and about what it would cost.
+#[derive(Clone, Copy, Default)]
+pub struct Fit {
+    order: usize,
+    weights: [f64; MAX_ORDER],
+    weight_bits: u32,
+    pub bits: f64,
+}
+
+/// A Tukey window, flat over half of its length.
+#[derive(Default)]
+pub struct Window {
+    gains: Vec<f64>,
+    energy: f64,
+    windowed: Vec<f64>,
+}
+
+impl Window {
+    pub fn resize(&mut self, frames: usize) {
+        if self.gains.len() != frames {
+            let from_end =
+                |frame: usize| (frame.min(frames - 1 - frame) as f64 + 0.5) / frames as f64;
+            let gain = |frame| 0.5 - 0.5 * (PI * (4.0 * from_end(frame)).min(1.0)).cos();
+            self.gains = (0..frames).map(gain).collect();
+            self.energy = self.gains.iter().map(|gain| gain * gain).sum();
+            self.windowed = vec![0.0; frames.next_multiple_of(LANES) + MAX_ORDER];
+        }
+    }
+
+    #[inline(always)]
+    fn autocorrelation(&mut self, samples: &[f64]) -> [f64; MAX_ORDER + 1] {
+        for ((windowed, sample), gain) in self.windowed.iter_mut().zip(samples).zip(&self.gains) {
+            *windowed = sample * gain;
+        }
+        let mut sums = [[0.0; LANES]; MAX_ORDER + 1];
+        for span in self.windowed.windows(LANES + MAX_ORDER).step_by(LANES) {
+            for (lag, sums) in sums.iter_mut().enumerate() {
+                for lane in 0..LANES {
+                    sums[lane] += span[lane] * span[lane + lag];
+                }
+            }
+        }
+        // Left to see the sums across the lanes, the compiler vectorises the loop the wrong way.
+        std::hint::black_box(sums).map(|lanes| lanes.iter().sum())
+    }
+
+    /// Levinson and Durbin's recursion, which gives the error of each order on its way.
+    #[inline(always)]
+    pub fn fit(&mut self, samples: &[f64], sample_bits: u32) -> Fit {
+        let lags = self.autocorrelation(samples);
+        // With 12 bits, a player's 32-bit arithmetic is enough for CD audio.
+        let weight_bits = if sample_bits <= 17 { 12 } else { 15 };
+        let cost = |order: usize, error: f64| {
+            let per_sample = (0.5 * (error / self.energy).log2() + 2.0).max(1.0);
+            per_sample * samples.len() as f64 + (order as u32 * (sample_bits + weight_bits)) as f64
+        };
+        let (mut weights, mut error) = ([0.0; MAX_ORDER], lags[0]);
+        let mut best = Fit { order: 0, weights, weight_bits, bits: cost(0, error) };
+        for order in 1..=MAX_ORDER.min(samples.len() - 1) {
+            let known: f64 = (1..order).map(|lag| weights[lag - 1] * lags[order - lag]).sum();
+            let reflection = (lags[order] - known) / error;
+            if !(-1.0..=1.0).contains(&reflection) {
+                break;
+            }
+            let lower = weights;
+            (1..order).for_each(|lag| weights[lag - 1] -= reflection * lower[order - lag - 1]);
+            weights[order - 1] = reflection;
+            error *= 1.0 - reflection * reflection;
+            if cost(order, error) < best.bits {
+                best = Fit { order, weights, weight_bits, bits: cost(order, error) };
+            }
+        }
+        best
+    }
+}
+
+impl Fit {
+    /// Each weight takes on the rounding error of the one before.
+    pub fn rounded(&self) -> Predictor {
+        let largest = self.weights.iter().fold(1e-9, |largest, weight| weight.abs().max(largest));
+        let shift =
+            (self.weight_bits as i32 - 2 - largest.log2().floor() as i32).clamp(0, MAX_SHIFT);
+        let (limit, mut carried) = (f64::from(1 << (self.weight_bits - 1)), 0.0);
+        let mut weights = [0.0; MAX_ORDER];
+        for (rounded, weight) in weights.iter_mut().zip(&self.weights[..self.order]) {
+            carried += weight * f64::from(1 << shift);
+            *rounded = f64::round(carried).clamp(-limit, limit - 1.0);
+            carried -= *rounded;
+        }
+        let weight_bits = (self.order > 0).then_some(self.weight_bits);
+        Predictor { order: self.order, weights, shift, weight_bits }
+    }
+}
+
+impl Predictor {
+    /// The fixed predictor that misses least, and the sum of its misses.
+    #[inline(always)]
+    pub fn best_fixed(samples: &[f64]) -> (Self, f64) {
+        let mut sums = [[0.0; LANES]; FIXED_WEIGHTS.len()];
+        for span in samples.windows(LANES + FIXED_WEIGHTS.len() - 1).step_by(LANES) {
+            for lane in 0..LANES {
+                let [e, d, c, b, a] = [0, 1, 2, 3, 4].map(|step| span[lane + step]);
+                let (ab, bc, cd) = (a - b, b - c, c - d);
+                let third = ab - bc - (bc - cd);
+                let misses = [a, ab, ab - bc, third, third - (bc - cd - (cd - (d - e)))];
+                for (sums, miss) in sums.iter_mut().zip(misses) {
+                    sums[lane] += miss.abs();
+                }
+            }
+        }
+        let sums = std::hint::black_box(sums).map(|lanes| lanes.iter().sum::<f64>());
+        let order =
+            (0..FIXED_WEIGHTS.len()).min_by(|&a, &b| sums[a].total_cmp(&sums[b])).unwrap_or(0);
+        let mut weights = [0.0; MAX_ORDER];
+        weights
+            .iter_mut()
+            .zip(FIXED_WEIGHTS[order])
+            .for_each(|(weight, &fixed)| *weight = fixed as f64);
+        (Self { order, weights, ..Self::default() }, sums[order])
+    }
+
+    /// The misses, folded so that 0, -1, 1, -2 become 0, 1, 2, 3. The first `order` are zero. Returns
+    /// whether all fit the format's 32 bits.
+    #[inline(always)]
+    pub fn residuals(&self, samples: &[f64], folded: &mut Vec<u32>) -> bool {
+        /// Adding this leaves an integer in the low bits. Unlike a cast, that vectorises.
+        const SHIFT: f64 = (3_u64 << 51) as f64;
+        let weights = self.weights.map(|weight| weight / f64::from(1 << self.shift));
+        let mut overflow = 0;
+        let mut fold = |sample: f64, prediction: f64| {
+            let miss = ((sample - prediction.floor() + SHIFT).to_bits() as i64)
+                .wrapping_sub(SHIFT.to_bits() as i64);
+            let folded = (miss << 1 ^ -i64::from(miss < 0)) as u64;
+            overflow |= folded.wrapping_add(1) >> 32;
+            folded as u32
+        };
+        folded.clear();
+        folded.resize(samples.len(), 0);
+        let start = MAX_ORDER.min(samples.len());
+        for frame in self.order..start {
+            let past = samples[..frame].iter().rev().zip(weights);
+            folded[frame] =
+                fold(samples[frame], past.map(|(sample, weight)| sample * weight).sum());
+        }
+        for (folded, span) in folded[start..].iter_mut().zip(samples.windows(MAX_ORDER + 1)) {
+            let mut prediction = 0.0;
+            for (lag, weight) in weights.iter().enumerate() {
+                prediction += weight * span[MAX_ORDER - 1 - lag];
+            }
+            *folded = fold(span[MAX_ORDER], prediction);
+        }
+        overflow == 0
+    }
+}
