@@ -1,0 +1,53 @@
+//! The list of plain tags, which also names irfilter as a file's software.
+
+use super::chunk;
+use super::chunks::{chunks_named, is_id};
+use crate::audio::{SOFTWARE, Source, names_us};
+use anyhow::Result;
+
+/// More than any list of plain tags takes.
+const MAX_LIST_BYTES: u64 = 1 << 20;
+
+pub struct InfoList {
+    pub fields: Vec<([u8; 4], Vec<u8>)>,
+    pub is_whole: bool,
+}
+
+/// The software, and then these fields.
+pub fn info_chunk(fields: impl IntoIterator<Item = ([u8; 4], String)>) -> Vec<u8> {
+    let fields = [(*b"ISFT", SOFTWARE.to_owned())].into_iter().chain(fields);
+    let fields = fields.flat_map(|(id, text)| chunk(&id, format!("{text}\0").as_bytes()));
+    chunk(b"LIST", &b"INFO".iter().copied().chain(fields).collect::<Vec<_>>())
+}
+
+/// Adds the software to a whole file of even length.
+pub fn sign(file: &mut Vec<u8>) {
+    file.extend(info_chunk([]));
+    let riff_bytes = file.len() as u32 - 8;
+    file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
+}
+
+pub fn read_info(source: &mut Source) -> Result<InfoList> {
+    let mut info = InfoList { fields: Vec::new(), is_whole: true };
+    for body in chunks_named(source, b"LIST")? {
+        let list = source.peek(body.start, (body.end - body.start).min(MAX_LIST_BYTES) as usize)?;
+        let mut rest = list.strip_prefix(b"INFO").unwrap_or_default();
+        while let Some(&[a, b, c, d, e, f, g, h]) = rest.split_off(..8) {
+            let (id, bytes) = ([a, b, c, d], u32::from_le_bytes([e, f, g, h]) as usize);
+            let Some(value) = rest.split_off(..bytes).filter(|_| is_id(&id)) else {
+                info.is_whole = false;
+                break;
+            };
+            let text = value.split(|&byte| byte == 0).next().filter(|text| !text.is_empty());
+            info.fields.extend(text.map(|text| (id, text.to_vec())));
+            // Some writers leave out the pad byte, and some pad further.
+            rest = &rest[rest.iter().take_while(|&&byte| byte == 0).count()..];
+        }
+    }
+    Ok(info)
+}
+
+pub fn is_ours(source: &mut Source) -> Result<bool> {
+    let fields = read_info(source)?.fields;
+    Ok(fields.iter().find(|(id, _)| id == b"ISFT").is_some_and(|(_, name)| names_us(name)))
+}
