@@ -1,0 +1,140 @@
+//! The engines of a run, each prepared once for its kind of input.
+
+use super::pass::Span;
+use super::settings::{Settings, Tail};
+use crate::audio::Spec;
+use crate::convolve::{Method, Options, Plan, SegmentEngine};
+use crate::impulse::{Audio, Prepared, Recipe};
+use crate::memory;
+use crate::simd::Sample;
+use anyhow::Result;
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// A segment and what is made of it should fit the second-level cache.
+const SEGMENT_BYTES: usize = 192 << 10;
+/// By default there are no more threads than this much memory holds.
+const THREAD_MEMORY_BYTES: u64 = 32 << 20;
+/// The address space that the C library sets aside for each thread.
+const THREAD_RESERVE_BYTES: u64 = 66 << 20;
+/// From a pipe to a pipe, no sample waits for longer than a segment of this length.
+const LIVE_SEGMENTS_PER_SECOND: usize = 10;
+const SLOW_JOB_SECONDS: f64 = 10.0;
+
+pub struct Engines<T>(Mutex<HashMap<Input, Arc<Engine<T>>>>);
+
+/// All that an engine depends on. The length is no part of it, so that the same audio gives the
+/// same bytes from any container.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Input {
+    pub spec: Spec,
+    pub live: bool,
+}
+
+pub struct Engine<T> {
+    pub segments: SegmentEngine<T>,
+    pub span: Span,
+    /// The most that one programme may use.
+    pub threads: usize,
+    /// Whether memory holds a programme on each core.
+    pub has_room_for_many: bool,
+    pub plan: Plan,
+    ns_per_frame: f64,
+}
+
+impl<T: Sample> Engines<T> {
+    pub fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    pub fn get(
+        &self,
+        recipe: &Recipe,
+        settings: &Settings,
+        input: Input,
+    ) -> Result<Arc<Engine<T>>> {
+        Ok(match self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(input) {
+            Entry::Occupied(entry) => entry.get().clone(),
+            Entry::Vacant(entry) => {
+                entry.insert(Engine::new(recipe, settings, input)?.into()).clone()
+            }
+        })
+    }
+}
+
+impl<T: Sample> Engine<T> {
+    fn new(recipe: &Recipe, settings: &Settings, input: Input) -> Result<Self> {
+        let Prepared { filters, delay_frames } = recipe.prepare::<T>(&Audio {
+            speakers: input.spec.positions(),
+            rate_hz: input.spec.rate_hz,
+            unstated_hz: input.spec.rate_hz,
+        })?;
+        let (method, block_frames) = (settings.method, settings.block_frames);
+        let live_frames =
+            input.live.then_some(input.spec.rate_hz as usize / LIVE_SEGMENTS_PER_SECOND);
+        let max_latency_frames =
+            live_frames.filter(|_| block_frames.is_none()).unwrap_or(usize::MAX);
+        let options = Options { method, block_frames, max_latency_frames, ..Options::default() };
+        let plan = Plan::new(&filters, options)?;
+        let frame_bytes = filters.routes.inputs.max(filters.routes.outputs) * size_of::<T>();
+        let wanted_frames =
+            (SEGMENT_BYTES / frame_bytes).max(4096).min(live_frames.unwrap_or(usize::MAX));
+        let (ns_per_frame, tail_frames) = (plan.ns_per_frame(&filters), filters.frames() - 1);
+        let spare_frames = if plan.uses_fft() { 0 } else { tail_frames };
+        // Its stored bytes, its samples in and out, and their spectra.
+        let thread_frames = 4 * wanted_frames.max(plan.latency_frames()) + spare_frames;
+        let thread_bytes = ((filters.routes.inputs + filters.routes.outputs) * size_of::<T>())
+            as u64
+            * thread_frames as u64;
+        let shared_bytes = plan.memory_bytes(&filters);
+        let threads = threads(settings, shared_bytes, thread_bytes)?;
+        let has_room_for_many = memory::fits(
+            settings.cores() as u64 * (shared_bytes + thread_bytes + THREAD_RESERVE_BYTES),
+        );
+        let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
+        let latency = segments.latency_frames();
+        let kept_frames = if settings.tail == Tail::Keep { tail_frames } else { delay_frames };
+        let span = Span {
+            first_frame: (latency + delay_frames) as u64,
+            frames_past_input: (latency + kept_frames) as u64,
+        };
+        Ok(Self { segments, span, threads, has_room_for_many, plan, ns_per_frame })
+    }
+
+    pub fn warn_if_slow(&self, settings: &Settings, rate_hz: u32, frames: Option<u64>) {
+        let Settings { method, block_frames, .. } = *settings;
+        if method == Method::Auto && block_frames.is_none() {
+            return;
+        }
+        // Its segments run one at a time.
+        let threads = if matches!(self.plan, Plan::Layered { .. }) { 1 } else { self.threads };
+        let seconds = |frames: u64| frames as f64 * self.ns_per_frame * 1e-9 / threads as f64;
+        let (estimate, extent) = match frames {
+            Some(frames) => (seconds(frames.saturating_add(self.span.frames_past_input)), ""),
+            None => (seconds(60 * u64::from(rate_hz)), " for each minute of audio"),
+        };
+        if estimate > SLOW_JOB_SECONDS {
+            let time = if estimate < 120.0 {
+                format!("{estimate:.0} s")
+            } else {
+                format!("{:.0} min", estimate / 60.0)
+            };
+            log::warn!(
+                "the {method} method will be slow here, roughly {time}{extent}; without --method and --block it is far faster"
+            );
+        }
+    }
+}
+
+/// As many as are wanted and fit in memory.
+fn threads(settings: &Settings, shared_bytes: u64, thread_bytes: u64) -> Result<usize> {
+    let usual = settings.cores().min((THREAD_MEMORY_BYTES / thread_bytes).max(2) as usize);
+    let wanted = settings.threads.map_or(usual, usize::from);
+    let remedy = "shorten the IR, or filter fewer channels at a time";
+    memory::check(shared_bytes + thread_bytes, "filtering it", remedy)?;
+    let fits = |&threads: &usize| {
+        memory::fits(shared_bytes + threads as u64 * (thread_bytes + THREAD_RESERVE_BYTES))
+    };
+    Ok((2..=wanted).rev().find(fits).unwrap_or(1))
+}

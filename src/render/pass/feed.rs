@@ -1,0 +1,153 @@
+//! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
+
+use crate::audio::{AudioReader, Chores, Encoding};
+use crate::render::track::Track;
+use anyhow::{Context, Result};
+use std::ops::Range;
+
+/// The part of the engine's output that is written.
+#[derive(Clone, Copy, Default)]
+pub struct Span {
+    pub first_frame: u64,
+    /// How far its end lies past that of the input.
+    pub frames_past_input: u64,
+}
+
+pub struct Feed<'a> {
+    tracks: &'a [Track<'a>],
+    /// These stand in for the tracks' own.
+    stand_ins: std::vec::IntoIter<AudioReader>,
+    reader: Option<AudioReader>,
+    chores: Chores,
+    reports_flaws: bool,
+    span: Span,
+    pub expected_frames: Option<u64>,
+    next_index: u64,
+    input_frames: u64,
+    /// Where each track that has been read ends in the stream.
+    ends: Vec<u64>,
+}
+
+/// Its frames count from its own start.
+#[derive(Default)]
+pub struct Segment {
+    pub index: u64,
+    pub frames: usize,
+    pub inputs: Vec<Part>,
+    /// The frames to write, and the track that each run of them belongs to.
+    pub outputs: Vec<(usize, Range<usize>)>,
+}
+
+/// What one track gave, and where its stored bytes are.
+pub struct Part {
+    pub track: usize,
+    pub encoding: Encoding,
+    pub frames: Range<usize>,
+    pub bytes: Range<usize>,
+}
+
+impl<'a> Feed<'a> {
+    pub fn new(
+        tracks: &'a [Track<'a>],
+        stand_ins: Vec<AudioReader>,
+        span: Span,
+        input_frames: Option<u64>,
+        chores: Chores,
+    ) -> Self {
+        Self {
+            tracks,
+            stand_ins: stand_ins.into_iter(),
+            reader: None,
+            chores,
+            reports_flaws: false,
+            span,
+            expected_frames: input_frames
+                .map(|frames| frames.saturating_add(span.frames_past_input)),
+            next_index: 0,
+            input_frames: 0,
+            ends: Vec::new(),
+        }
+    }
+
+    pub fn reporting_flaws(self) -> Self {
+        Self { reports_flaws: true, ..self }
+    }
+
+    /// Fills `segment` and `bytes`. Returns false if nothing is left.
+    pub fn next(
+        &mut self,
+        segment_frames: usize,
+        segment: &mut Segment,
+        bytes: &mut Vec<u8>,
+    ) -> Result<bool> {
+        segment.inputs.clear();
+        let (mut filled, mut filled_bytes) = (0, 0);
+        while filled < segment_frames
+            && let Some(track) = self.tracks.get(self.ends.len())
+        {
+            let part = self.read(track, filled..segment_frames, bytes, filled_bytes);
+            let part = part.with_context(|| track.name.clone())?;
+            (filled, filled_bytes) = (part.frames.end, part.bytes.end);
+            segment.inputs.push(part);
+        }
+        segment.index = self.next_index;
+        self.next_index += 1;
+        let start = segment.index * segment_frames as u64;
+        let left = (self.input_frames + self.span.frames_past_input).saturating_sub(start);
+        segment.frames = left.min(segment_frames as u64) as usize;
+        self.assign(segment, start);
+        Ok(left > 0)
+    }
+
+    fn read(
+        &mut self,
+        track: &Track<'_>,
+        wanted: Range<usize>,
+        bytes: &mut Vec<u8>,
+        first_byte: usize,
+    ) -> Result<Part> {
+        let reader = match &mut self.reader {
+            Some(reader) => reader,
+            None => {
+                let mut reader = self.stand_ins.next().map_or_else(|| track.reader(), Ok)?;
+                reader.share_work(self.chores.clone());
+                self.reader.insert(reader)
+            }
+        };
+        let end_byte = first_byte + wanted.len() * reader.frame_bytes();
+        bytes.resize(bytes.len().max(end_byte), 0);
+        let frames = reader.read(&mut bytes[first_byte..end_byte])?;
+        self.input_frames += frames as u64;
+        let part = Part {
+            track: self.ends.len(),
+            encoding: reader.info.encoding,
+            frames: wanted.start..wanted.start + frames,
+            bytes: first_byte..first_byte + frames * reader.frame_bytes(),
+        };
+        if frames < wanted.len() {
+            if self.reports_flaws {
+                reader.report_flaws(&track.name);
+            }
+            self.ends.push(self.input_frames);
+            self.reader = None;
+        }
+        Ok(part)
+    }
+
+    /// The output runs behind the input, so every join in it is known by now.
+    fn assign(&self, segment: &mut Segment, start: u64) {
+        let joins = &self.ends[..self.ends.len().min(self.tracks.len() - 1)];
+        let frames = segment.frames;
+        let place = |frame: u64| {
+            (frame + self.span.first_frame).saturating_sub(start).min(frames as u64) as usize
+        };
+        let mut from = place(0);
+        segment.outputs.clear();
+        while from < frames {
+            let track = joins.partition_point(|&join| place(join) <= from);
+            let to = joins.get(track).map_or(frames, |&join| place(join));
+            segment.outputs.push((track, from..to));
+            from = to;
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! The threads of a pass. Each takes a segment all the way from reading to writing, so its samples
+//! stay in that core's cache while the other threads are at other steps.
+
+use super::feed::{Feed, Segment, Span};
+use super::sink::Sink;
+use crate::audio::output::Interrupt;
+use crate::audio::{AudioReader, Chores, Encoder, Levels, SampleFormat, Spec, decode_at};
+use crate::convolve::{Handover, Relay, SegmentEngine, Stopped};
+use crate::render::progress::Share;
+use crate::render::track::Track;
+use crate::simd::{Planar, Sample};
+use anyhow::{Result, ensure};
+use std::sync::Mutex;
+use std::thread;
+
+const UNFILTERED_SEGMENT_SAMPLES: usize = 1 << 16;
+
+pub struct Pass<'a, T> {
+    /// `None` for sound that has been filtered already.
+    pub engine: Option<&'a SegmentEngine<T>>,
+    pub span: Span,
+    pub tracks: &'a [Track<'a>],
+    /// The output's.
+    pub spec: Spec,
+    /// One for each track.
+    pub encoders: Vec<Encoder>,
+    pub threads: usize,
+    pub chores: &'a Chores,
+    pub interrupt: &'a Interrupt,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OnClip {
+    KeepWriting,
+    /// Go on only to find the peak.
+    StopWriting,
+    Stop,
+}
+
+pub struct Tally {
+    pub levels: Levels,
+    pub frames: u64,
+    /// For each track.
+    pub non_finite_inputs: Vec<u64>,
+}
+
+struct Delivery<'a> {
+    /// `None` once it has failed, or a later segment could follow the gap.
+    sink: Option<&'a mut dyn Sink>,
+    on_clip: OnClip,
+    tally: Tally,
+}
+
+struct Shared<'a, 'b, T> {
+    feed: Mutex<Feed<'a>>,
+    handover: Option<Handover<T>>,
+    delivery: Relay<Delivery<'b>>,
+}
+
+/// A thread that leaves early, even by a panic, must not keep the others waiting for its turn.
+struct StopOthers<'s, 'a, 'b, T>(&'s Shared<'a, 'b, T>);
+
+impl<T> Drop for StopOthers<'_, '_, '_, T> {
+    fn drop(&mut self) {
+        self.0.handover.iter().for_each(Handover::stop);
+        self.0.delivery.stop();
+    }
+}
+
+impl<'a, T: Sample> Pass<'a, T> {
+    pub fn storing_as(&self, format: SampleFormat) -> Self {
+        Self {
+            encoders: vec![Encoder { format, dither: false, gain: 1.0 }; self.tracks.len()],
+            ..*self
+        }
+    }
+
+    pub fn unfiltered(&self) -> Self {
+        Self { engine: None, span: Span::default(), encoders: self.encoders.clone(), ..*self }
+    }
+
+    /// `frames` are those expected of all the tracks.
+    pub fn feed(&self, frames: Option<u64>) -> Feed<'a> {
+        Feed::new(self.tracks, Vec::new(), self.span, frames, self.chores.clone())
+    }
+
+    pub fn feed_from(&self, readers: Vec<AudioReader>, frames: u64) -> Feed<'a> {
+        Feed::new(self.tracks, readers, self.span, Some(frames), self.chores.clone())
+    }
+
+    pub fn run(
+        &self,
+        feed: Feed<'a>,
+        sink: &mut dyn Sink,
+        on_clip: OnClip,
+        share: &Share<'_>,
+    ) -> Result<Tally> {
+        let expected = feed.expected_frames;
+        let segments =
+            expected.map_or(u64::MAX, |frames| frames.div_ceil(self.segment_frames() as u64));
+        let tally = Tally {
+            levels: Levels::default(),
+            frames: 0,
+            non_finite_inputs: vec![0; self.tracks.len()],
+        };
+        let shared = Shared {
+            feed: Mutex::new(feed),
+            handover: self.engine.map(SegmentEngine::start),
+            delivery: Relay::new(Delivery { sink: Some(sink), on_clip, tally }),
+        };
+        let work = || {
+            let guard = StopOthers(&shared);
+            match self.work(&shared, |index| share.reach((index + 1) as f64 / segments as f64)) {
+                Ok(()) => std::mem::forget(guard),
+                Err(error) if error.is::<Stopped>() => {}
+                Err(error) => return Err(error),
+            }
+            Ok(())
+        };
+        thread::scope(|scope| {
+            // If the system has no more threads to give, fewer do the same work.
+            let spawned = (1..segments.min(self.threads as u64))
+                .map_while(|_| thread::Builder::new().spawn_scoped(scope, work).ok());
+            let helpers: Vec<_> = spawned.collect();
+            let results = helpers.into_iter().map(|helper| {
+                helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            });
+            [work()].into_iter().chain(results).collect::<Result<()>>()
+        })?;
+        Ok(shared.delivery.into_state().tally)
+    }
+
+    fn segment_frames(&self) -> usize {
+        self.engine
+            .map_or(UNFILTERED_SEGMENT_SAMPLES / self.spec.channels, SegmentEngine::segment_frames)
+    }
+
+    fn frame_bytes(&self, track: usize) -> usize {
+        self.spec.channels * self.encoders[track].format.bytes()
+    }
+
+    fn work(&self, shared: &Shared<'_, '_, T>, finished: impl Fn(u64)) -> Result<()> {
+        let segment_frames = self.segment_frames();
+        let channels = self.engine.map_or(self.spec.channels, |engine| engine.routes().inputs);
+        let mut input = Planar::zeroed(channels, segment_frames);
+        // The input's bytes are used up by the time that the output's are made.
+        let (mut segment, mut bytes, mut non_finite) = (Segment::default(), Vec::new(), Vec::new());
+        let mut worker = self
+            .engine
+            .zip(shared.handover.as_ref())
+            .map(|(engine, handover)| engine.worker(handover));
+        loop {
+            self.interrupt.check()?;
+            if !self.chores.lock(&shared.feed).ok_or(Stopped)?.next(
+                segment_frames,
+                &mut segment,
+                &mut bytes,
+            )? {
+                return Ok(());
+            }
+            for part in &segment.inputs {
+                let count = decode_at(
+                    part.encoding,
+                    &bytes[part.bytes.clone()],
+                    &mut input,
+                    part.frames.start,
+                );
+                non_finite.push((part.track, count));
+            }
+            let silent = segment.inputs.last().map_or(0, |part| part.frames.end)..segment.frames;
+            input.rows_mut().for_each(|row| row[silent.clone()].fill(T::ZERO));
+            let output = match &mut worker {
+                Some(worker) => worker.filter(segment.index, &input, segment.frames)?,
+                None => &input,
+            };
+            let levels = self.encode(&segment, output, &mut bytes);
+            shared.delivery.take(segment.index, |delivery| {
+                delivery.tally.levels.merge(levels);
+                non_finite
+                    .drain(..)
+                    .for_each(|(track, count)| delivery.tally.non_finite_inputs[track] += count);
+                self.deliver(delivery, &segment, &bytes).inspect_err(|_| delivery.sink = None)
+            })??;
+            finished(segment.index);
+            self.chores.catch_up();
+        }
+    }
+
+    fn encode(&self, segment: &Segment, output: &Planar<T>, bytes: &mut Vec<u8>) -> Levels {
+        let (mut levels, mut filled) = (Levels::default(), 0);
+        for (track, frames) in segment.outputs.iter().cloned() {
+            let end = filled + frames.len() * self.frame_bytes(track);
+            bytes.resize(bytes.len().max(end), 0);
+            // The dither runs on across the joins.
+            let place = segment.index * self.segment_frames() as u64 + frames.start as u64
+                - self.span.first_frame;
+            levels.merge(self.encoders[track].encode(
+                output,
+                frames,
+                place,
+                &mut bytes[filled..end],
+            ));
+            filled = end;
+        }
+        levels
+    }
+
+    fn deliver(
+        &self,
+        delivery: &mut Delivery<'_>,
+        segment: &Segment,
+        mut bytes: &[u8],
+    ) -> Result<()> {
+        let Levels { peak, past_full_scale } = delivery.tally.levels;
+        for (track, frames) in &segment.outputs {
+            ensure!(
+                peak.is_finite(),
+                "{}: the result is too large for floating point; lower --gain, check the IR, or use --format f64",
+                self.tracks[*track].name
+            );
+            let samples;
+            (samples, bytes) = bytes.split_at(frames.len() * self.frame_bytes(*track));
+            delivery.tally.frames += frames.len() as u64;
+            match (delivery.on_clip, &mut delivery.sink) {
+                (OnClip::Stop, _) if past_full_scale > 0 => return Err(Stopped.into()),
+                (OnClip::StopWriting, _) if past_full_scale > 0 => {}
+                (_, Some(sink)) => sink.write(*track, samples)?,
+                (_, None) => {}
+            }
+        }
+        Ok(())
+    }
+}

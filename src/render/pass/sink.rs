@@ -1,0 +1,17 @@
+//! Where a pass's samples go.
+
+use anyhow::Result;
+
+pub trait Sink: Send {
+    /// The tracks come in order, and each gets at least one frame.
+    fn write(&mut self, track: usize, samples: &[u8]) -> Result<()>;
+}
+
+/// For a pass that only finds the peak.
+pub struct Nowhere;
+
+impl Sink for Nowhere {
+    fn write(&mut self, _: usize, _: &[u8]) -> Result<()> {
+        Ok(())
+    }
+}
