@@ -1,0 +1,10 @@
+//! Many files: finding them, grouping them, and keeping every core busy with them.
+
+mod album;
+mod list;
+mod run;
+mod summary;
+mod walk;
+
+pub use list::{Batch, Grouping};
+pub use summary::Summary;

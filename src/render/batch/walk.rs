@@ -1,0 +1,104 @@
+//! What a folder holds, at any depth.
+
+use crate::audio::output::AUDIO_EXTENSIONS;
+use crate::audio::{Container, Place, Source};
+use anyhow::{Result, anyhow};
+use std::path::{Path, PathBuf};
+use walkdir::{DirEntry, WalkDir};
+
+const PICTURE_EXTENSIONS: &[&str] =
+    &["avif", "bmp", "gif", "heic", "jpeg", "jpg", "jxl", "png", "tif", "tiff", "webp"];
+/// Where other systems keep notes on files, under those files' own names.
+const SHADOW_FOLDERS: [&str; 3] = [".AppleDouble", "__MACOSX", "@eaDir"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Audio,
+    Picture,
+    Other,
+}
+
+/// In natural order, with links followed. Nothing comes from `out_dir`, whose path is canonical.
+pub fn walk(root: &Path, out_dir: Option<&Path>) -> impl Iterator<Item = Result<(Kind, PathBuf)>> {
+    // The input may itself lie in the output folder.
+    let holds_root = out_dir
+        .is_some_and(|out_dir| root.canonicalize().is_ok_and(|root| root.starts_with(out_dir)));
+    let is_output = move |entry: &DirEntry| {
+        let may_lead_there = entry.file_type().is_dir() || entry.path_is_symlink();
+        let real = may_lead_there.then(|| entry.path().canonicalize().ok()).flatten();
+        real.zip(out_dir).is_some_and(|(real, out_dir)| {
+            real == out_dir || !holds_root && real.starts_with(out_dir)
+        })
+    };
+    let entries =
+        WalkDir::new(root).follow_links(true).sort_by(|a, b| natural_order(a.path(), b.path()));
+    entries.into_iter().filter_entry(move |entry| !is_output(entry)).filter_map(move |entry| {
+        match entry {
+            Ok(entry) if entry.file_type().is_dir() => None,
+            Ok(entry) if !entry.file_type().is_file() => Some(Ok((Kind::Other, entry.into_path()))),
+            Ok(entry) => Some(Ok((kind(root, entry.path()), entry.into_path()))),
+            Err(error) => {
+                let path = error.path().unwrap_or(root).to_owned();
+                match error.io_error() {
+                    // A link that loops, or leads nowhere.
+                    None => Some(Ok((Kind::Other, path))),
+                    Some(_) if !path.is_dir() => Some(Ok((
+                        if kind(root, &path) == Kind::Audio { Kind::Audio } else { Kind::Other },
+                        path,
+                    ))),
+                    Some(cause) => Some(Err(anyhow!(
+                        "{}: the folder cannot be read: {cause}; check its permissions",
+                        path.display()
+                    ))),
+                }
+            }
+        }
+    })
+}
+
+/// As people count: 2 comes before 10, and letter case matters last.
+pub fn natural_order(a: &Path, b: &Path) -> std::cmp::Ordering {
+    let key = |path: &Path| {
+        let (mut key, mut in_number) = (String::new(), false);
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        // With a leading zero, natord would take a number for a fraction.
+        for c in name.chars() {
+            if c != '0' || in_number {
+                key.push(c);
+                in_number = c.is_ascii_digit();
+            }
+        }
+        key
+    };
+    natord::compare(&key(a), &key(b)).then_with(|| a.cmp(b))
+}
+
+fn kind(root: &Path, path: &Path) -> Kind {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let mut folders = path.strip_prefix(root).unwrap_or(path).iter();
+    let is_leftover =
+        name.starts_with("._") || name.starts_with(".irfilter-") || extension.starts_with("bak");
+    if is_leftover || folders.any(|folder| SHADOW_FOLDERS.iter().any(|shadow| folder == *shadow)) {
+        Kind::Other
+    } else if PICTURE_EXTENSIONS.contains(&&extension[..]) {
+        Kind::Picture
+    } else if AUDIO_EXTENSIONS.contains(&&extension[..]) || is_plainly_audio(path) {
+        Kind::Audio
+    } else {
+        Kind::Other
+    }
+}
+
+/// MP4 and Ogg may be films, and MP3 has no signature.
+fn is_plainly_audio(path: &Path) -> bool {
+    let is_audio = |mut source: Source| {
+        Ok(match Container::detect(&mut source)? {
+            Some(Container::Wav) => source.peek(8, 4)? == b"WAVE",
+            container => {
+                matches!(container, Some(Container::Flac | Container::Aiff | Container::Caf))
+            }
+        })
+    };
+    Source::open(&Place::Path(path.into())).and_then(is_audio).unwrap_or(false)
+}
