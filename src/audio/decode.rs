@@ -76,6 +76,16 @@ impl Encoding {
 /// Fills the start of each row of `planar` from whole frames of `bytes`. Samples that are not
 /// finite become zero, and their count is returned.
 pub fn decode<T: Sample>(encoding: Encoding, bytes: &[u8], planar: &mut Planar<T>) -> u64 {
+    decode_at(encoding, bytes, planar, 0)
+}
+
+/// The same, from `first_frame` of each row on.
+pub fn decode_at<T: Sample>(
+    encoding: Encoding,
+    bytes: &[u8],
+    planar: &mut Planar<T>,
+    first_frame: usize,
+) -> u64 {
     let channels = planar.rows().len();
     let strip_frames = (STRIP_SAMPLES / channels) & !15;
     let mut strip = Planar::<T>::zeroed(1, STRIP_SAMPLES);
@@ -84,7 +94,7 @@ pub fn decode<T: Sample>(encoding: Encoding, bytes: &[u8], planar: &mut Planar<T
         for (index, bytes) in bytes.chunks(strip_frames * channels * encoding.bytes()).enumerate() {
             let samples = &mut strip.row_mut(0)[..bytes.len() / encoding.bytes()];
             non_finite += u64::from(convert(encoding, bytes, samples));
-            deinterleave(samples, planar, index * strip_frames);
+            deinterleave(samples, planar, first_frame + index * strip_frames);
         }
     });
     non_finite

@@ -25,7 +25,6 @@ impl Levels {
 pub struct Encoder {
     pub format: SampleFormat,
     pub dither: bool,
-    /// Applies to integer formats.
     pub gain: f64,
 }
 
@@ -81,10 +80,12 @@ impl Encoder {
                 [a, b, c]
             }),
             SampleFormat::S32 => each(samples, bytes, |_, sample| integer(sample)),
-            SampleFormat::F32 => {
-                each(samples, bytes, |_, sample| (sample.widened() as f32).to_le_bytes())
+            SampleFormat::F32 => each(samples, bytes, |_, sample| {
+                ((sample.widened() * self.gain) as f32).to_le_bytes()
+            }),
+            SampleFormat::F64 => {
+                each(samples, bytes, |_, sample| (sample.widened() * self.gain).to_le_bytes())
             }
-            SampleFormat::F64 => each(samples, bytes, |_, sample| sample.widened().to_le_bytes()),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What a reader knows of its audio, before and after reading it.
 
+use super::chores::Chores;
 use super::{Encoding, SampleFormat, Spec};
 
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +52,9 @@ pub enum Flaw {
 
 /// A format that comes in packets.
 pub trait Decoder: Send {
+    /// Before the first packet, lets it hand its work out if it can.
+    fn share_work(&mut self, _chores: Chores) {}
+
     /// Fills `bytes`, which is empty, with the next packet's frames. There may be none.
     fn decode_next(&mut self, bytes: &mut Vec<u8>) -> anyhow::Result<Step>;
 }

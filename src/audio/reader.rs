@@ -1,5 +1,6 @@
 //! Any audio we read, known by its content, as a stream of stored frames.
 
+use super::chores::Chores;
 use super::compressed::Compressed;
 use super::container::{self, Container};
 use super::flac::FlacReader;
@@ -19,6 +20,7 @@ pub struct AudioReader {
 enum Stream {
     Wav(WavData),
     Coded(Coded),
+    Bare(Source),
 }
 
 /// Hands out a decoder's packets in pieces of any length.
@@ -107,19 +109,26 @@ impl AudioReader {
         Ok(Self { info, stream, whole_source, frames_read: 0 })
     }
 
-    pub(crate) fn can_reopen(&self) -> bool {
-        self.whole_source.is_some()
+    /// Samples with no header, which `info` describes.
+    pub(crate) fn bare(source: Source, info: Info) -> Self {
+        Self { info, whole_source: None, stream: Stream::Bare(source), frames_read: 0 }
     }
 
-    /// The same audio from its start.
-    pub(crate) fn reopen(&self, name: &str) -> Result<Self> {
-        Self::new(
-            self.whole_source
-                .as_ref()
-                .and_then(Source::duplicate)
-                .context("a pipe cannot be read twice")?,
-            name,
-        )
+    /// What gives the same audio from its start, unless this is a pipe.
+    pub(crate) fn whole_source(&self) -> Option<Source> {
+        self.whole_source.as_ref()?.duplicate()
+    }
+
+    /// Whether reading it takes a decoder's time.
+    pub(crate) fn is_coded(&self) -> bool {
+        matches!(self.stream, Stream::Coded(_))
+    }
+
+    /// Before the first read.
+    pub(crate) fn share_work(&mut self, chores: Chores) {
+        if let Stream::Coded(coded) = &mut self.stream {
+            coded.decoder.share_work(chores);
+        }
     }
 
     pub fn frame_bytes(&self) -> usize {
@@ -131,6 +140,7 @@ impl AudioReader {
         let count = match &mut self.stream {
             Stream::Wav(data) => data.read(bytes).context("it cannot be read")?,
             Stream::Coded(coded) => coded.read(bytes)?,
+            Stream::Bare(source) => source.fill(bytes).context("it cannot be read")?,
         };
         let frames = count / self.frame_bytes();
         self.frames_read += frames as u64;
@@ -143,12 +153,12 @@ impl AudioReader {
         match &self.stream {
             Stream::Wav(data) => data.flaw,
             Stream::Coded(Coded { step: Step::End(flaw), .. }) => *flaw,
-            Stream::Coded(_) => None,
+            Stream::Coded(_) | Stream::Bare(_) => None,
         }
     }
 
     /// Tells the user of that.
-    pub(crate) fn report_flaws(&self, name: &str, non_finite_samples: u64) {
+    pub(crate) fn report_flaws(&self, name: &str) {
         let frames = self.frames_read;
         match self.flaw() {
             Some(Flaw::Truncated) => {
@@ -172,11 +182,12 @@ impl AudioReader {
             ),
             None => {}
         }
-        if non_finite_samples > 0 {
-            log::warn!(
-                "{name}: {non_finite_samples} samples were NaN or infinite, and became zero"
-            );
-        }
+    }
+}
+
+pub fn report_non_finite(name: &str, samples: u64) {
+    if samples > 0 {
+        log::warn!("{name}: {samples} samples were NaN or infinite, and became zero");
     }
 }
 

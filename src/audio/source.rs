@@ -101,6 +101,11 @@ impl Source {
         })
     }
 
+    /// The first `len` bytes of an open file.
+    pub(crate) fn file(file: File, len: u64) -> Self {
+        Self::seekable(file, 0, len)
+    }
+
     pub fn memory(bytes: Vec<u8>) -> Self {
         let len = bytes.len() as u64;
         Self::seekable(Cursor::new(bytes), 0, len)

@@ -138,7 +138,7 @@ fn load_audio(mut reader: AudioReader, name: &str, parts: Parts) -> Result<Impul
     let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
     let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
     ensure!(is_whole || parts == Parts::Accept, "it is not complete; let it be written to its end");
-    reader.report_flaws(name, 0);
+    reader.report_flaws(name);
     Ok(ImpulseResponse::new(channels, Some(info.spec.rate_hz)))
 }
 

@@ -112,7 +112,8 @@ impl Feeder {
                 }
             }
             if frames < PIECE_FRAMES {
-                reader.report_flaws(&entry.name(), non_finite);
+                reader.report_flaws(&entry.name());
+                crate::audio::report_non_finite(&entry.name(), non_finite);
                 break;
             }
         }

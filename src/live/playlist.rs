@@ -28,7 +28,7 @@ impl Playlist {
         for place in places {
             let reader = open(place).with_context(|| place.input_name())?;
             let (spec, kept) =
-                (reader.info.spec, Some(reader).filter(|reader| !reader.can_reopen()));
+                (reader.info.spec, Some(reader).filter(|reader| reader.whole_source().is_none()));
             entries.push(Entry { place: place.clone(), kept, spec, picks: Vec::new() });
         }
         let widest = entries.iter().rev().map(|entry| entry.spec).max_by_key(|spec| spec.channels);

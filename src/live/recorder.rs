@@ -1,7 +1,7 @@
 //! Writing what is played to a file that is playable at every moment.
 
 use crate::audio::output::Outputs;
-use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter};
+use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
 use crate::live::path::PIECE_FRAMES;
 use crate::live::path::varispeed::ring;
 use anyhow::{Result, ensure};
@@ -51,7 +51,8 @@ impl PlannedRecording {
         let mut destination = outputs.open(&self.place)?;
         let seeking = destination.seeking;
         let file = destination.file.try_clone().map_err(|error| destination.failure(error))?;
-        let mut writer = WavWriter::new(file, seeking, self.spec, SampleFormat::F32, None);
+        let mut writer =
+            WavWriter::new(file, seeking, self.spec, SampleFormat::F32, None, info_chunk([]));
         // It takes its name at once, so that a killed process leaves the recording.
         writer.checkpoint().map_err(|error| destination.failure(error))?;
         destination.commit()?;

@@ -1,80 +1,130 @@
-//! The passes that a job takes, so that nothing clips without a word.
+//! The passes that a programme takes, so that nothing clips without a word.
+//!
+//! The guard has to know the peak before it writes. Plain WAV is written at once in the hope that
+//! it fits, and filtered again if not. What takes a decoder is filtered once, into a spool.
 
-use super::Clip;
-use super::pipeline::{OnClip, Pass, Tally};
-use crate::audio::output::Destination;
-use crate::audio::{AudioReader, Levels, Spec, WavWriter, to_db};
+use super::pass::{Files, Nowhere, OnClip, Pass, Spool, Tally};
+use super::progress::Share;
+use super::settings::Clip;
+use super::track::Track;
+use crate::audio::{Levels, report_non_finite, to_db};
 use crate::simd::Sample;
-use anyhow::{Context, Result, bail};
-use std::io::Seek;
+use anyhow::{Result, bail};
 
-pub struct Output {
-    pub destination: Destination,
-    pub spec: Spec,
+pub struct Passes<'a, T> {
+    pub pass: Pass<'a, T>,
+    pub files: Files<'a>,
+    /// Of all the inputs, if they say.
     pub frames: Option<u64>,
     pub clip: Clip,
     /// What `--gain` is now, for advice on what it should be.
     pub gain_db: f64,
 }
 
-impl Output {
-    /// Writes the whole output and puts it in place. Audio that fits takes one pass to a file.
-    pub fn write<T: Sample>(
-        mut self,
-        mut pass: Pass<'_, T>,
-        mut reader: AudioReader,
-    ) -> Result<()> {
-        let (name, format) = (pass.output_name, pass.encoder.format);
-        let can_repeat = reader.can_reopen();
-        pass.on_clip = match self.clip {
-            _ if format.is_float() => OnClip::KeepWriting,
-            Clip::Guard | Clip::Error if can_repeat => OnClip::StopWriting,
+/// What became of a programme.
+#[derive(Clone, Copy, Default)]
+pub struct Output {
+    pub files: usize,
+    pub frames: u64,
+    pub is_lowered: bool,
+}
+
+impl<T: Sample> Passes<'_, T> {
+    /// Writes all the files, and only then puts them in place.
+    pub fn run(mut self, mut share: Share<'_>) -> Result<Output> {
+        let tracks = self.pass.tracks;
+        let on_clip = match self.clip {
+            _ if self.is_float() => OnClip::KeepWriting,
+            Clip::Guard | Clip::Error if tracks.iter().all(Track::can_repeat) => {
+                OnClip::StopWriting
+            }
             Clip::Guard | Clip::Clamp => OnClip::KeepWriting,
             Clip::Error => OnClip::Stop,
         };
-        // What goes into a pipe cannot be taken back, so there the peak is found first.
-        let look_first = pass.on_clip == OnClip::StopWriting && !self.destination.is_draft();
-        let tally = if look_first {
-            pass.run(&mut reader, None)?
-        } else {
-            self.write_pass(&pass, &mut reader)?
+        let may_repeat = on_clip == OnClip::StopWriting;
+        let spools =
+            may_repeat && self.clip == Clip::Guard && tracks.iter().any(|track| track.is_coded);
+        // What goes into a pipe cannot be taken back.
+        let looks_first = spools || may_repeat && !self.files.are_drafts();
+        let second_share = looks_first.then(|| share.split_off(share.weight() / 3));
+        let mut spool = spools.then(Spool::new::<T>);
+        let feed = self.pass.feed(self.frames).reporting_flaws();
+        let tally = match &mut spool {
+            Some(spool) => self.pass.storing_as(spool.format()).run(
+                feed,
+                spool,
+                OnClip::KeepWriting,
+                &share,
+            )?,
+            None if looks_first => {
+                self.pass.run(feed, &mut Nowhere, OnClip::KeepWriting, &share)?
+            }
+            None => self.pass.run(feed, &mut self.files, on_clip, &share)?,
         };
 
-        let Levels { peak, past_full_scale } = tally.levels;
-        let lowering_db = -to_db(pass.encoder.gain_to_fit(peak));
-        let advice = format!("--gain {:.1}", ((self.gain_db - lowering_db) * 10.0).floor() / 10.0);
-        let (clipped, peak_db) = (past_full_scale > 0, to_db(peak));
-        if clipped && self.clip == Clip::Error && !format.is_float() {
-            let more = if can_repeat { "" } else { " or less" };
+        let (peak, clips) = (tally.levels.peak, tally.levels.past_full_scale > 0);
+        if clips && self.clip == Clip::Error && !self.is_float() {
             bail!(
-                "{name}: it would clip, with a peak of {peak_db:+.2} dBFS; use {advice}{more}, --format f32 or --clip guard"
+                "{}: it would clip, with a peak of {:+.2} dBFS; use {}{}, --format f32 or --clip guard",
+                self.files.name(),
+                to_db(peak),
+                self.advice(peak),
+                if may_repeat { "" } else { " or less" }
             );
         }
-        let lowered = clipped && pass.on_clip == OnClip::StopWriting;
-        if lowered {
-            pass.encoder.gain = pass.encoder.gain_to_fit(peak);
+        let is_lowered = clips && may_repeat;
+        if is_lowered {
+            let gain = self.gain_to_fit(peak);
+            self.pass.encoders.iter_mut().for_each(|encoder| encoder.gain = gain);
         }
-        if lowered || look_first {
-            pass.on_clip = OnClip::KeepWriting;
-            self.write_pass(
-                &pass,
-                &mut reader.reopen(pass.input_name).with_context(|| pass.input_name.to_owned())?,
-            )?;
+        if is_lowered || looks_first {
+            let share = second_share.unwrap_or_else(|| share.again());
+            self.files.restart();
+            let unfiltered = self.pass.unfiltered();
+            let (pass, feed) = match spool.and_then(|spool| spool.replay(self.pass.spec)) {
+                Some(readers) => (&unfiltered, unfiltered.feed_from(readers, tally.frames)),
+                None => (&self.pass, self.pass.feed(self.frames)),
+            };
+            pass.run(feed, &mut self.files, OnClip::KeepWriting, &share)?;
         }
-        let clip = self.clip;
-        self.destination.commit()?;
+        let files = self.files.commit()?;
+        self.report(&tally, is_lowered);
+        Ok(Output { files, frames: tally.frames, is_lowered })
+    }
 
-        reader.report_flaws(pass.input_name, tally.non_finite_inputs);
-        if lowered {
+    fn is_float(&self) -> bool {
+        self.pass.encoders.iter().all(|encoder| encoder.format.is_float())
+    }
+
+    fn gain_to_fit(&self, peak: f64) -> f64 {
+        self.pass.encoders.iter().map(|encoder| encoder.gain_to_fit(peak)).fold(f64::MAX, f64::min)
+    }
+
+    fn advice(&self, peak: f64) -> String {
+        format!(
+            "--gain {:.1}",
+            ((self.gain_db + to_db(self.gain_to_fit(peak))) * 10.0).floor() / 10.0
+        )
+    }
+
+    fn report(&self, tally: &Tally, is_lowered: bool) {
+        for (track, &samples) in self.pass.tracks.iter().zip(&tally.non_finite_inputs) {
+            report_non_finite(&track.name, samples);
+        }
+        let Levels { peak, past_full_scale } = tally.levels;
+        let (name, advice) = (self.files.name(), self.advice(peak));
+        if is_lowered {
+            let (db, other_way) = (-to_db(self.gain_to_fit(peak)), self.files.float_advice());
             log::warn!(
-                "{name}: lowered by {lowering_db:.2} dB so that it does not clip; --format f32 keeps the level"
+                "{name}: lowered by {db:.2} dB so that it does not clip; {other_way} keeps the level"
             );
-        } else if clipped && format.is_float() {
+        } else if past_full_scale > 0 && self.is_float() {
             log::warn!(
-                "{name}: its peak is {peak_db:+.2} dBFS, which float keeps but playback will clip; {advice} avoids that"
+                "{name}: its peak is {:+.2} dBFS, which float keeps but playback will clip; {advice} avoids that",
+                to_db(peak)
             );
-        } else if clipped {
-            let why = if clip == Clip::Guard {
+        } else if past_full_scale > 0 {
+            let why = if self.clip == Clip::Guard {
                 ", as a pipe cannot be read twice to lower it"
             } else {
                 ""
@@ -83,20 +133,5 @@ impl Output {
                 "{name}: clamped {past_full_scale} samples that would clip{why}; {advice} avoids that"
             );
         }
-        Ok(())
-    }
-
-    fn write_pass<T: Sample>(&self, pass: &Pass<'_, T>, reader: &mut AudioReader) -> Result<Tally> {
-        let (mut file, seeking) = (&self.destination.file, self.destination.seeking);
-        let named = |error| self.destination.failure(error);
-        if self.destination.is_draft() {
-            file.rewind().map_err(named)?;
-        }
-        let mut writer = WavWriter::new(file, seeking, self.spec, pass.encoder.format, self.frames);
-        let tally = pass.run(reader, Some(&mut writer))?;
-        if pass.on_clip == OnClip::KeepWriting || tally.levels.past_full_scale == 0 {
-            writer.finish().map_err(named)?;
-        }
-        Ok(tally)
     }
 }

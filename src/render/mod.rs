@@ -1,13 +1,17 @@
-//! File jobs: which file goes where, the threaded pipeline, and what to do about clipping.
+//! File jobs: one file, an album, or a library of them.
 
+mod batch;
 mod clipping;
+mod engines;
 mod job;
-mod paths;
-mod pipeline;
+mod pass;
 mod progress;
+mod renderer;
 mod settings;
+mod track;
 
-pub use job::Renderer;
-pub use paths::{Job, check_distinct, check_wav_name};
+pub use batch::{Batch, Grouping, Summary};
+pub use job::Job;
 pub use progress::Progress;
+pub use renderer::Renderer;
 pub use settings::{Clip, Precision, Settings, Tail};

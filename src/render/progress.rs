@@ -1,27 +1,78 @@
-//! What another thread can see of a job.
+//! What another thread can see of the work.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
+/// Work is counted in the weights of its jobs.
 #[derive(Default)]
 pub struct Progress {
-    frames_done: AtomicU64,
+    done: AtomicU64,
     /// Zero if unknown.
-    frames_expected: AtomicU64,
+    total: AtomicU64,
+    label: Mutex<String>,
+}
+
+/// A part of the work, which counts as done once this is dropped.
+pub struct Share<'a> {
+    progress: &'a Progress,
+    weight: u64,
+    counted: AtomicU64,
 }
 
 impl Progress {
-    /// The frames done in this pass over the input, and how many are expected.
-    pub fn frames(&self) -> (u64, Option<u64>) {
-        let expected = self.frames_expected.load(Relaxed);
-        (self.frames_done.load(Relaxed), (expected > 0).then_some(expected))
+    /// How much is done, and of how much.
+    pub fn amounts(&self) -> (u64, Option<u64>) {
+        let total = self.total.load(Relaxed);
+        (self.done.load(Relaxed), (total > 0).then_some(total))
     }
 
-    pub(super) fn restart(&self, frames_expected: Option<u64>) {
-        self.frames_done.store(0, Relaxed);
-        self.frames_expected.store(frames_expected.unwrap_or(0), Relaxed);
+    pub fn label(&self) -> String {
+        self.label.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    pub(super) fn advance(&self, frames: usize) {
-        self.frames_done.fetch_add(frames as u64, Relaxed);
+    pub(super) fn announce(&self, label: String) {
+        *self.label.lock().unwrap_or_else(PoisonError::into_inner) = label;
+    }
+
+    pub(super) fn expect(&self, weight: u64) {
+        self.total.fetch_add(weight, Relaxed);
+    }
+
+    /// Of the work that is expected.
+    pub(super) fn share(&self, weight: u64) -> Share<'_> {
+        Share { progress: self, weight, counted: AtomicU64::new(0) }
+    }
+}
+
+impl Share<'_> {
+    /// Takes this much out as a share of its own.
+    pub fn split_off(&mut self, weight: u64) -> Self {
+        let weight = weight.min(self.weight);
+        self.weight -= weight;
+        self.progress.share(weight)
+    }
+
+    pub fn weight(&self) -> u64 {
+        self.weight
+    }
+
+    /// As much again, which was not expected.
+    pub fn again(&self) -> Self {
+        if self.progress.amounts().1.is_some() {
+            self.progress.expect(self.weight);
+        }
+        self.progress.share(self.weight)
+    }
+
+    pub fn reach(&self, fraction: f64) {
+        let reached = ((self.weight as f64 * fraction) as u64).min(self.weight);
+        let before = self.counted.fetch_max(reached, Relaxed);
+        self.progress.done.fetch_add(reached.saturating_sub(before), Relaxed);
+    }
+}
+
+impl Drop for Share<'_> {
+    fn drop(&mut self) {
+        self.reach(1.0);
     }
 }

@@ -1,12 +1,14 @@
 //! The choices of a file job, beyond its filter.
 
-use crate::audio::SampleFormat;
+use crate::audio::{FileType, SampleFormat};
 use crate::convolve::Method;
 use std::num::NonZeroUsize;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub format: Option<SampleFormat>,
+    pub file_type: FileType,
+    pub tags: bool,
     pub tail: Tail,
     pub clip: Clip,
     pub dither: bool,
@@ -14,6 +16,13 @@ pub struct Settings {
     pub method: Method,
     pub block_frames: Option<usize>,
     pub threads: Option<NonZeroUsize>,
+}
+
+impl Settings {
+    /// The most threads that may work at once.
+    pub(super) fn cores(&self) -> usize {
+        self.threads.or(std::thread::available_parallelism().ok()).map_or(1, usize::from)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -44,7 +44,8 @@ fn force_keeps_no_copy_and_skip_existing_keeps_the_file() {
     for command in desk().1 {
         let (folder, _) = desk();
         let (song, names) = (folder.bytes("song.wav"), folder.names());
-        folder.run(&format!("{command} --skip-existing")).succeeds().says("left as it is");
+        let note = if command.contains("--out-dir") { "1 skipped" } else { "left as it is" };
+        folder.run(&format!("{command} --skip-existing")).succeeds().says(note);
         assert!(folder.bytes("song.wav") == song);
         assert_eq!(folder.run(&format!("{command} --force -q")).succeeds().stderr, "");
         assert_eq!((folder.read_wav("song.wav").len(), folder.names()), (1, names));

@@ -42,7 +42,7 @@ fn each_failure_is_one_line_and_leaves_the_folder_as_it_was() {
         ("-q --ir slow.wav fast.wav out.wav", "limit of 16777216"),
         ("--ir ir.txt in.wav dir", "dir: it is a folder"),
         ("--ir ir.txt in.wav nowhere/out.wav", "folder does not exist"),
-        ("--ir ir.txt in.wav out.FLAC", "| ffmpeg -v error -i - out.FLAC"),
+        ("--ir ir.txt in.wav out.AIFF", "| ffmpeg -v error -i - out.AIFF"),
         ("--ir ir.txt in.wav alias.wav", "same file as in.wav"),
         ("--ir alias.wav fast.wav ./in.wav", "same file as alias.wav"),
         ("--ir ir.txt --out-dir . in.wav", "same file as in.wav"),

@@ -70,7 +70,7 @@ fn refusals_give_a_pipe_command_that_works() {
     folder
         .shell(&run.stderr[run.stderr.find("ffmpeg").unwrap()..].replace("INPUT", "in.wav"))
         .succeeds();
-    let run = folder.run("--ir unit.txt in.wav out.flac").fails("ffmpeg");
+    let run = folder.run("--ir unit.txt in.wav out.aiff").fails("ffmpeg");
     folder
         .shell(
             &run.stderr[run.stderr.find("irfilter").unwrap()..]
@@ -78,7 +78,7 @@ fn refusals_give_a_pipe_command_that_works() {
                 .replace("INPUT", "in.wav"),
         )
         .succeeds();
-    assert_eq!(folder.filter("--ir unit.txt --no-dither out.flac"), folder.read_wav("in.wav"));
+    assert_eq!(folder.filter("--ir unit.txt --no-dither out.aiff"), folder.read_wav("in.wav"));
 }
 
 #[test]

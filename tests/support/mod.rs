@@ -128,6 +128,7 @@ impl Folder {
     }
 
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), bytes).unwrap();
     }
 
@@ -155,6 +156,7 @@ impl Folder {
             bits_per_sample: bits.unwrap_or(32),
             sample_format,
         };
+        self.write(name, []);
         let mut writer = hound::WavWriter::create(self.path(name), spec).unwrap();
         for sample in (0..channels[0].len())
             .flat_map(|frame| channels.iter().map(move |channel| channel[frame]))

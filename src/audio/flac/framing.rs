@@ -3,11 +3,10 @@
 //! A frame does not state its length. It ends where its checksum comes out right and the next one's
 //! header follows. Where that is not found, decoding the frame gives its end.
 
-use super::frame::decode_first;
+use super::decode::FrameDecoder;
 use super::header::{Format, SIGNATURE};
 use crate::audio::{Flaw, Source};
 use anyhow::{Result, bail};
-use flac_codec::metadata::{Streaminfo, read_info};
 use flac_codec::stream::FrameHeader;
 use memchr::memmem;
 use std::io::{self, Read};
@@ -24,7 +23,7 @@ const READ_BYTES: usize = 1 << 16;
 pub struct Frames {
     source: Source,
     format: Format,
-    stream_info: Streaminfo,
+    decoder: FrameDecoder,
     buffer: Vec<u8>,
     used: usize,
     previous: Option<FrameHeader>,
@@ -40,26 +39,31 @@ pub fn find_frame(bytes: &[u8], known: Option<Format>) -> Option<(usize, Format)
         bytes.get(start + 1).filter(|&second| second >> 1 == 0x7c)?;
         let stated = FrameHeader::read_subset(&mut &bytes[start..]).ok();
         let format = stated.as_ref().map(Format::from).or(known)?;
-        decode_first(format, &mut &bytes[start..]).ok().map(|_| (start, format))
+        frame_bytes(format, &bytes[start..]).map(|_| (start, format))
     })
 }
 
 /// Whether two frames follow each other with nothing between, as in no container but Matroska.
 pub fn starts_mid_stream(bytes: &[u8]) -> bool {
     find_frame(bytes, None).is_some_and(|(start, format)| {
-        let mut rest = &bytes[start..];
         let is_matroska = bytes.starts_with(b"\x1a\x45\xdf\xa3");
-        decode_first(format, &mut rest).is_ok()
-            && !is_matroska
-            && (rest.is_empty() || FrameHeader::read_subset(&mut rest).is_ok())
+        let rest = frame_bytes(format, &bytes[start..]).map(|length| &bytes[start + length..]);
+        !is_matroska
+            && rest.is_some_and(|mut rest| {
+                rest.is_empty() || FrameHeader::read_subset(&mut rest).is_ok()
+            })
     })
+}
+
+fn frame_bytes(format: Format, bytes: &[u8]) -> Option<usize> {
+    FrameDecoder::new(format).ok()?.measure(bytes)
 }
 
 impl Frames {
     pub fn new(source: Source, format: Format) -> Result<Self> {
-        let stream_info = read_info(&format.open_header()[..])?;
+        let decoder = FrameDecoder::new(format)?;
         let (buffer, previous) = (Vec::new(), None);
-        Ok(Self { source, format, stream_info, buffer, used: 0, previous, position: 0, flaw: None })
+        Ok(Self { source, format, decoder, buffer, used: 0, previous, position: 0, flaw: None })
     }
 
     pub fn next(&mut self) -> Result<Option<&[u8]>> {
@@ -102,7 +106,7 @@ impl Frames {
 
     fn header_at(&mut self, offset: usize) -> io::Result<Option<FrameHeader>> {
         self.look_ahead(offset + MAX_HEADER_BYTES)?;
-        Ok(FrameHeader::read(&mut &self.buffer[self.used + offset..], &self.stream_info).ok())
+        Ok(self.decoder.header(&self.buffer[self.used + offset..]))
     }
 
     /// How far this frame's number is past the one that is due. Numbers count frames or samples,
@@ -135,10 +139,7 @@ impl Frames {
             }
         }
         self.look_ahead(MAX_FRAME_BYTES)?;
-        let mut rest = &self.buffer[self.used..];
-        Ok(decode_first(self.format, &mut rest)
-            .ok()
-            .map(|_| self.buffer.len() - self.used - rest.len()))
+        Ok(self.decoder.measure(&self.buffer[self.used..]))
     }
 
     /// What is ahead is not the next frame. With no frame after it, it is a tag or a torn end.

@@ -1,15 +1,46 @@
 //! The blocks before the frames.
 
-use crate::audio::Source;
 use crate::audio::decode::ByteOrder::{Big, Little};
+use crate::audio::{Source, Spec, names_us};
 use anyhow::{Context, Result};
 use flac_codec::stream::FrameHeader;
 
 pub const SIGNATURE: &[u8; 4] = b"fLaC";
 const STREAM_INFO_BYTES: usize = 34;
-const STREAM_INFO: u8 = 0;
-const COMMENTS: u8 = 4;
 const LAST_BLOCK: u8 = 0x80;
+pub const MAX_BLOCK_BYTES: usize = (1 << 24) - 1;
+const SPEAKER_MASK_KEY: &str = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
+
+/// The blocks that are read or written here.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    StreamInfo = 0,
+    Padding = 1,
+    SeekTable = 3,
+    Comments = 4,
+    Picture = 6,
+}
+
+impl Kind {
+    pub fn block(self, body: &[u8]) -> Vec<u8> {
+        [&[self as u8], &(body.len() as u32).to_be_bytes()[1..], body].concat()
+    }
+
+    pub fn last_block(self, body: &[u8]) -> Vec<u8> {
+        let mut block = self.block(body);
+        block[0] |= LAST_BLOCK;
+        block
+    }
+}
+
+/// What is known of a stream only at its end. Zeros stand for the unknown.
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    /// Of the smallest coded frame, and the largest.
+    pub frame_bytes: [usize; 2],
+    pub frames: u64,
+    pub md5: [u8; 16],
+}
 
 /// What every frame of a stream has in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,11 +58,22 @@ impl Format {
 
     /// A header that lets any frame of this format through a decoder.
     pub fn open_header(self) -> Vec<u8> {
+        [
+            &SIGNATURE[..],
+            &Kind::StreamInfo.last_block(&self.stream_info([16, 0xffff], Totals::default())),
+        ]
+        .concat()
+    }
+
+    /// `block_frames` are the fewest and the most.
+    pub fn stream_info(self, block_frames: [u16; 2], totals: Totals) -> Vec<u8> {
         let facts = u64::from(self.rate_hz) << 44
             | (self.channels as u64 - 1) << 41
-            | u64::from(self.bits - 1) << 36;
-        let block = [LAST_BLOCK | STREAM_INFO, 0, 0, STREAM_INFO_BYTES as u8];
-        [SIGNATURE, &block[..], &[0, 16, 0xff, 0xff], &[0; 6], &facts.to_be_bytes(), &[0; 16]]
+            | u64::from(self.bits - 1) << 36
+            | if totals.frames >> 36 == 0 { totals.frames } else { 0 };
+        let [least, most] = totals.frame_bytes.map(|bytes| (bytes as u32).to_be_bytes());
+        let block_frames = block_frames.map(u16::to_be_bytes);
+        [block_frames.as_flattened(), &least[1..], &most[1..], &facts.to_be_bytes(), &totals.md5]
             .concat()
     }
 }
@@ -56,23 +98,11 @@ pub struct Header {
 impl Header {
     /// Consumes the blocks. Those that do not bear on the sound are skipped, however damaged.
     pub fn read(source: &mut Source) -> Result<Self> {
-        source.discard(SIGNATURE.len() as u64)?;
         let (mut header, mut speaker_mask) = (None, None);
-        // A frame starts with the one type that no block has.
-        while let [kind @ ..=0xfe, a, b, c] = source.peek(0, 4)?[..] {
-            let bytes = Big.unsigned(&[a, b, c]);
-            match kind & !LAST_BLOCK {
-                STREAM_INFO if header.is_none() => {
-                    header = source.peek(4, STREAM_INFO_BYTES)?.first_chunk().map(Self::parse);
-                }
-                COMMENTS => speaker_mask = tagged_mask(&source.peek(4, bytes as usize)?),
-                _ => {}
-            }
-            source.discard(4 + bytes)?;
-            if kind & LAST_BLOCK != 0 || bytes == 0 && kind == STREAM_INFO {
-                break;
-            }
-        }
+        read_blocks(source, &[Kind::StreamInfo, Kind::Comments], |kind, body| match kind {
+            Kind::StreamInfo => header = header.take().or(body.first_chunk().map(Self::parse)),
+            _ => speaker_mask = tagged_mask(&body),
+        })?;
         let header = header.filter(|header| header.format.bits >= 4);
         Ok(Self { speaker_mask, ..header.context("its header is damaged")? })
     }
@@ -92,24 +122,82 @@ impl Header {
     }
 }
 
+/// Consumes the signature and all blocks, and shows those that are `wanted`.
+pub fn read_blocks(
+    source: &mut Source,
+    wanted: &[Kind],
+    mut show: impl FnMut(Kind, Vec<u8>),
+) -> std::io::Result<()> {
+    source.discard(SIGNATURE.len() as u64)?;
+    // A frame starts with the one type that no block has.
+    while let [code @ ..=0xfe, a, b, c] = source.peek(0, 4)?[..] {
+        let bytes = Big.unsigned(&[a, b, c]);
+        if let Some(&kind) = wanted.iter().find(|&&kind| kind as u8 == code & !LAST_BLOCK) {
+            let least_bytes = if kind == Kind::StreamInfo { STREAM_INFO_BYTES } else { 0 };
+            show(kind, source.peek(4, least_bytes.max(bytes as usize))?);
+        }
+        source.discard(4 + bytes)?;
+        if code & LAST_BLOCK != 0 || bytes == 0 && code == Kind::StreamInfo as u8 {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// A block of Vorbis comments, as far as it is sound.
+#[derive(Default)]
+pub struct Comments<'a> {
+    pub vendor: &'a [u8],
+    pub fields: Vec<&'a [u8]>,
+    pub is_whole: bool,
+}
+
+impl<'a> Comments<'a> {
+    pub fn parse(mut body: &'a [u8]) -> Self {
+        let number = |body: &mut &[u8]| Some(Little.unsigned(body.split_off(..4)?) as usize);
+        let text = |body: &mut &'a [u8]| number(body).and_then(|bytes| body.split_off(..bytes));
+        let (Some(vendor), Some(count)) = (text(&mut body), number(&mut body)) else {
+            return Self::default();
+        };
+        let fields: Vec<_> = (0..count).map_while(|_| text(&mut body)).collect();
+        Self { vendor, is_whole: fields.len() == count, fields }
+    }
+}
+
+pub fn comments_body(vendor: &str, fields: &[String]) -> Vec<u8> {
+    let text = |text: &str| [&(text.len() as u32).to_le_bytes(), text.as_bytes()].concat();
+    let start = [text(vendor), (fields.len() as u32).to_le_bytes().into()];
+    start.into_iter().chain(fields.iter().map(|field| text(field))).flatten().collect()
+}
+
+/// Whether its vendor is irfilter.
+pub fn is_ours(source: &mut Source) -> Result<bool> {
+    let mut is_ours = false;
+    if source.peek(0, SIGNATURE.len())? == SIGNATURE {
+        read_blocks(source, &[Kind::Comments], |_, body| {
+            is_ours = names_us(Comments::parse(&body).vendor)
+        })?;
+    }
+    Ok(is_ours)
+}
+
 /// FLAC keeps an unusual layout in a tag.
-fn tagged_mask(mut comments: &[u8]) -> Option<u32> {
-    let mut take = |is_count: bool| {
-        let (length, rest) = comments.split_first_chunk::<4>()?;
-        let field;
-        (field, comments) =
-            rest.split_at_checked(if is_count { 0 } else { Little.unsigned(length) as usize })?;
-        Some(field)
-    };
-    let (_vendor, _count) = (take(false)?, take(true)?);
-    std::iter::from_fn(|| take(false)).find_map(|field| {
+pub fn speaker_mask_field(spec: Spec) -> Option<String> {
+    let usual =
+        usual_speaker_mask(spec.channels).or(Spec { speaker_mask: None, ..spec }.speakers());
+    let mask = spec.speaker_mask.filter(|&mask| mask != 0 && Some(mask) != usual)?;
+    Some(format!("{SPEAKER_MASK_KEY}=0x{mask:04X}"))
+}
+
+fn tagged_mask(body: &[u8]) -> Option<u32> {
+    Comments::parse(body).fields.into_iter().find_map(|field| {
         let (key, value) = str::from_utf8(field).ok()?.split_once('=')?;
         speaker_mask_tag(key, value)
     })
 }
 
 pub fn speaker_mask_tag(key: &str, value: &str) -> Option<u32> {
-    let digits = key.eq_ignore_ascii_case("WAVEFORMATEXTENSIBLE_CHANNEL_MASK").then_some(value)?;
+    let digits = key.eq_ignore_ascii_case(SPEAKER_MASK_KEY).then_some(value)?;
     u32::from_str_radix(digits.trim_start_matches("0x"), 16).ok()
 }
 

@@ -1,12 +1,15 @@
 //! FLAC as a stream: its header, its frames, and their samples.
 
-mod frame;
+mod decode;
+mod encode;
 mod framing;
-mod header;
+pub mod header;
 mod reader;
 #[cfg(test)]
 mod tests;
+mod writer;
 
 pub use framing::{SEARCHED_BYTES, starts_mid_stream};
 pub use header::{speaker_mask_tag, usual_speaker_mask};
 pub use reader::FlacReader;
+pub use writer::{FlacWriter, MAX_CHANNELS, Metadata};

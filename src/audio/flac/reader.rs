@@ -1,8 +1,9 @@
 //! A FLAC stream's samples, checked against its header.
 
-use super::frame::FrameDecoder;
+use super::decode::FrameDecoder;
 use super::framing::{Frames, SEARCHED_BYTES, find_frame};
 use super::header::{Header, SIGNATURE, usual_speaker_mask};
+use crate::audio::chores::{Chores, Orders};
 use crate::audio::decode::ByteOrder::Little;
 use crate::audio::info::{Decoder, Step};
 use crate::audio::{Encoding, Flaw, Info, Length, SampleFormat, Source, Spec};
@@ -10,12 +11,41 @@ use anyhow::{Context, Result, ensure};
 use symphonia::core::checksum::Md5;
 use symphonia::core::io::Monitor;
 
+/// How much another thread gets at a time.
+const BATCH_FRAMES: u64 = 1 << 14;
+
 pub struct FlacReader {
     header: Header,
     has_header: bool,
     frames: Frames,
-    decoder: FrameDecoder,
+    has_ended: bool,
+    orders: Orders<Result<Batch>>,
+    spare: Vec<Batch>,
     md5: Md5,
+}
+
+/// Frames on their way through a decoder.
+struct Batch {
+    decoder: FrameDecoder,
+    coded: Vec<u8>,
+    /// Of each frame, its length and when it starts.
+    frames: Vec<(usize, f64)>,
+    samples: Vec<u8>,
+}
+
+impl Batch {
+    fn decode(mut self) -> Result<Self> {
+        let mut rest = &self.coded[..];
+        for (bytes, seconds) in self.frames.drain(..) {
+            let frame;
+            (frame, rest) = rest.split_at(bytes);
+            self.decoder
+                .decode(frame, &mut self.samples)
+                .with_context(|| format!("it is damaged at {seconds:.2} s"))?;
+        }
+        self.coded.clear();
+        Ok(self)
+    }
 }
 
 impl FlacReader {
@@ -39,8 +69,37 @@ impl FlacReader {
             natural_format: SampleFormat::for_integer_bits(format.bits as usize),
             length: header.frames.map_or(Length::Unknown, |frames| Length::Claimed { frames }),
         };
-        let (frames, decoder) = (Frames::new(source, format)?, FrameDecoder::new(format)?);
-        Ok((Self { header, has_header, frames, decoder, md5: Md5::default() }, info))
+        let (frames, orders, md5) =
+            (Frames::new(source, format)?, Orders::new(Chores::default()), Md5::default());
+        Ok((
+            Self { header, has_header, frames, has_ended: false, orders, spare: Vec::new(), md5 },
+            info,
+        ))
+    }
+
+    /// Alone, it takes one frame, so that a pipe's sound is not held back.
+    fn next_batch(&mut self) -> Result<Batch> {
+        let (format, start) = (self.header.format, self.frames.position);
+        let mut batch = match self.spare.pop() {
+            Some(batch) => batch,
+            None => {
+                let (coded, frames, samples) = Default::default();
+                Batch { decoder: FrameDecoder::new(format)?, coded, frames, samples }
+            }
+        };
+        while self.frames.position < start + BATCH_FRAMES {
+            let seconds = self.frames.position as f64 / f64::from(format.rate_hz);
+            let Some(frame) = self.frames.next()? else {
+                self.has_ended = true;
+                break;
+            };
+            batch.coded.extend_from_slice(frame);
+            batch.frames.push((frame.len(), seconds));
+            if self.orders.is_alone() {
+                break;
+            }
+        }
+        Ok(batch)
     }
 
     fn end(&self) -> Result<Option<Flaw>> {
@@ -59,13 +118,20 @@ impl FlacReader {
 }
 
 impl Decoder for FlacReader {
+    fn share_work(&mut self, chores: Chores) {
+        self.orders = Orders::new(chores);
+    }
+
     fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
         let format = self.header.format;
-        let seconds = self.frames.position as f64 / f64::from(format.rate_hz);
-        let Some(frame) = self.frames.next()? else { return self.end().map(Step::End) };
-        self.decoder
-            .decode(frame, bytes)
-            .with_context(|| format!("it is damaged at {seconds:.2} s"))?;
+        while !self.has_ended && !self.orders.is_full() {
+            let batch = self.next_batch()?;
+            self.orders.give(|| batch.decode());
+        }
+        let Some(batch) = self.orders.take() else { return self.end().map(Step::End) };
+        let mut batch = batch?;
+        std::mem::swap(bytes, &mut batch.samples);
+        self.spare.push(batch);
         if self.header.md5.is_some() {
             self.md5.process_buf_bytes(bytes);
         }

@@ -19,17 +19,22 @@ pub struct Outputs {
 pub struct Destination {
     pub file: File,
     pub seeking: Seeking,
-    name: String,
+    pub name: String,
     on_existing: OnExisting,
     draft: Option<Draft>,
 }
 
 impl Outputs {
-    /// Whether this output is there already and is to be left. If so, a note says it.
-    pub fn skips(&self, place: &Place) -> bool {
-        let skips = self.on_existing == OnExisting::Skip
+    /// Whether this output is there already and is to be left.
+    pub(crate) fn leaves(&self, place: &Place) -> bool {
+        self.on_existing == OnExisting::Skip
             && !is_stream(place)
-            && place.path().is_some_and(Path::is_file);
+            && place.path().is_some_and(Path::is_file)
+    }
+
+    /// The same, with a note if so.
+    pub fn skips(&self, place: &Place) -> bool {
+        let skips = self.leaves(place);
         if skips {
             log::info!("{} is there already, so it is left as it is", place.output_name());
         }
@@ -144,7 +149,7 @@ fn follow_links(path: &Path) -> Result<PathBuf> {
 }
 
 /// Adds the remedy to a failure of the operating system.
-pub fn write_error(error: impl Into<Error>) -> Error {
+fn write_error(error: impl Into<Error>) -> Error {
     let error = error.into();
     let remedy = match error.downcast_ref::<io::Error>().map(io::Error::kind) {
         None | Some(ErrorKind::BrokenPipe) => return error,

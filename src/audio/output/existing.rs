@@ -1,6 +1,6 @@
 //! What becomes of a file that already has the output's name.
 
-use crate::audio::{Container, Place, Source, wav};
+use crate::audio::{Container, Place, Source, flac, wav};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -55,6 +55,7 @@ fn is_foreign_audio(path: &Path) -> Result<bool> {
     let mut source = Source::open(&Place::Path(path.into()))?;
     Ok(match Container::search(&mut source)? {
         Some(Container::Wav) => !wav::is_ours(&mut source)?,
+        Some(Container::Flac) => !flac::header::is_ours(&mut source)?,
         Some(_) => true,
         None => {
             let start = source.peek(0, 4)?;

@@ -252,7 +252,8 @@ fn written(
     }
     let (mut bytes, mut file) = (vec![0; samples.len() * format.bytes()], Cursor::new(Vec::new()));
     Encoder { format, dither: false, gain: 1.0 }.encode(&planar, 0..count, 0, &mut bytes);
-    let mut writer = WavWriter::new(&mut file, seeking, spec, format, frames);
+    let mut writer =
+        WavWriter::new(&mut file, seeking, spec, format, frames, super::info_chunk([]));
     writer.write(&bytes).unwrap();
     writer.finish().unwrap();
     file.into_inner()

@@ -1,6 +1,5 @@
 //! Writing WAV of any length, to a file or a pipe.
 
-use super::software::software_chunk;
 use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG, UNKNOWN_SIZE, chunk};
 use crate::audio::{SampleFormat, Spec};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -38,21 +37,24 @@ struct Header {
 }
 
 impl<W: Write + Seek> WavWriter<W> {
-    /// `frames` is the exact length, if that is known.
+    /// `frames` is the exact length, if that is known. The chunks of `trailer` follow the samples.
     pub fn new(
         out: W,
         seeking: Seeking,
         spec: Spec,
         format: SampleFormat,
         frames: Option<u64>,
+        trailer: Vec<u8>,
     ) -> Self {
+        let trailer = if seeking == Seeking::Possible { trailer } else { Vec::new() };
         let bytes = frames.map(|frames| frames * (spec.channels * format.bytes()) as u64);
-        let promised_bytes = bytes.filter(|&bytes| bytes <= MAX_RIFF_DATA_BYTES);
+        let promised_bytes =
+            bytes.filter(|&bytes| bytes + trailer.len() as u64 <= MAX_RIFF_DATA_BYTES);
         let header = Header {
             spec,
             format,
             room_for_rf64: seeking == Seeking::Possible && promised_bytes.is_none(),
-            trailer: if seeking == Seeking::Possible { software_chunk() } else { Vec::new() },
+            trailer,
         };
         Self { out, seeking, header, start: None, promised_bytes, data_bytes: 0 }
     }
@@ -106,7 +108,8 @@ impl<W: Write + Seek> WavWriter<W> {
 impl Header {
     fn bytes(&self, data_bytes: Option<u64>) -> Vec<u8> {
         let frame_bytes = (self.spec.channels * self.format.bytes()) as u64;
-        let rf64_bytes = data_bytes.filter(|&bytes| bytes > MAX_RIFF_DATA_BYTES);
+        let rf64_bytes =
+            data_bytes.filter(|&bytes| bytes + self.trailer.len() as u64 > MAX_RIFF_DATA_BYTES);
         let short_bytes = data_bytes.filter(|_| rf64_bytes.is_none());
         let short =
             |value: Option<u64>| value.map_or(UNKNOWN_SIZE, |value| value as u32).to_le_bytes();

@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use irfilter::Method;
-use irfilter::internal::audio::SampleFormat;
+use irfilter::internal::audio::{FileType, SampleFormat};
 use irfilter::internal::impulse::{IrRouting, Normalize, Phase};
 use irfilter::internal::render::{Clip, Precision, Tail};
 
@@ -25,6 +25,9 @@ pub const SAMPLE_FORMATS: Choices<SampleFormat> = &[
     ("f32", SampleFormat::F32, ""),
     ("f64", SampleFormat::F64, ""),
 ];
+
+pub const FILE_TYPES: Choices<FileType> =
+    &[("wav", FileType::Wav, ""), ("flac", FileType::Flac, "")];
 
 pub const PRECISIONS: Choices<Precision> =
     &[("f32", Precision::F32, ""), ("f64", Precision::F64, "")];

@@ -6,10 +6,10 @@ use super::values::{between, decibels, place, rate_hz, time};
 use anyhow::Result;
 use clap::{Args, ValueEnum, ValueHint};
 use irfilter::Method;
-use irfilter::internal::audio::{Place, SampleFormat, Time};
+use irfilter::internal::audio::{FileType, Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
 use irfilter::internal::impulse::{Edits, IrFiles, IrRouting, IrSource, Normalize, Parts, Recipe};
-use irfilter::internal::render::{Clip, Precision, Settings, Tail};
+use irfilter::internal::render::{Clip, Grouping, Precision, Settings, Tail};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -120,20 +120,32 @@ impl FilterArgs {
 
 #[derive(Args)]
 pub struct FileArgs {
-    /// INPUT and OUTPUT, or with --out-dir the inputs. `-` is standard input or output
+    /// INPUT and OUTPUT, or with --out-dir the input files and folders. `-` is standard input or output
     #[arg(value_name = "FILES", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub files: Vec<Place>,
 
     #[command(flatten)]
     pub filter: FilterArgs,
 
-    /// Filter many files, each to DIR/<stem>.wav
+    /// Filter many files, or whole folders, into DIR
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Output")]
     pub out_dir: Option<PathBuf>,
 
+    /// The type of the files under --out-dir, or on standard output [default: wav]
+    #[arg(long, value_name = "TYPE", help_heading = "Output", value_parser = one_of(choices::FILE_TYPES))]
+    pub to: Option<FileType>,
+
+    /// Filter each folder's tracks as one, with no gaps and at one level
+    #[arg(long, requires = "out_dir", help_heading = "Output")]
+    album: bool,
+
+    /// Leave out the input's tags and pictures
+    #[arg(long, help_heading = "Output")]
+    no_tags: bool,
+
     /// The sample format [default: the input's; s16 for 8-bit, companded and lossy input]
     #[arg(long, help_heading = "Output", value_parser = one_of(choices::SAMPLE_FORMATS))]
-    format: Option<SampleFormat>,
+    pub format: Option<SampleFormat>,
 
     /// What to do with the sound that rings on after the input
     #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output", value_parser = one_of(choices::TAILS))]
@@ -172,8 +184,19 @@ pub struct FileArgs {
 }
 
 impl FileArgs {
+    /// The type that a single output's name asks for.
+    pub fn named_type(&self) -> Option<FileType> {
+        self.files.get(1).filter(|_| self.out_dir.is_none()).and_then(FileType::named_by)
+    }
+
+    pub fn grouping(&self) -> Grouping {
+        if self.album { Grouping::Albums } else { Grouping::Tracks }
+    }
+
     pub fn settings(&self) -> Settings {
         Settings {
+            file_type: self.named_type().or(self.to).unwrap_or_default(),
+            tags: !self.no_tags,
             format: self.format,
             tail: self.tail,
             clip: self.clip,

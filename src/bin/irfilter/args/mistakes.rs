@@ -1,11 +1,11 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
-use super::{Cli, Command, FilterArgs};
+use super::{Cli, Command, FileArgs, FilterArgs};
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Error};
-use irfilter::internal::audio::Place;
+use irfilter::internal::audio::{FileType, Place};
 use irfilter::internal::engine::SimdLevel;
 use std::ffi::OsString;
 use std::path::Path;
@@ -79,7 +79,7 @@ fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
             "give one input and one output; many inputs need --out-dir, and each IR its own --ir"
                 .into(),
         ),
-        _ => None,
+        _ => output_type(&cli.file),
     })?;
     Some(
         files
@@ -88,6 +88,20 @@ fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
             .and_then(|word| mistyped_command(word, command))
             .unwrap_or(mistake),
     )
+}
+
+fn output_type(args: &FileArgs) -> Option<String> {
+    if let (Some(asked), Some(named)) = (args.to, args.named_type())
+        && asked != named
+    {
+        return Some(format!(
+            "the output's name asks for {}; leave out --to, or change the name",
+            named.extension()
+        ));
+    }
+    let format = args.format.filter(|format| format.is_float())?;
+    (args.settings().file_type == FileType::Flac)
+        .then(|| format!("FLAC holds integers, and not {format}; use --format s24, or write WAV"))
 }
 
 fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {

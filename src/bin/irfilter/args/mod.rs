@@ -16,7 +16,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use log::LevelFilter;
 
 const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
-       irfilter --ir <IR> [OPTIONS] --out-dir <DIR> <INPUT>...
+       irfilter --ir <IR> [OPTIONS] --out-dir <DIR> <FILE_OR_FOLDER>...
        irfilter <COMMAND> [OPTIONS]";
 
 const EXAMPLES: &str = "Examples:

@@ -1,7 +1,7 @@
 //! `compare`.
 
 use crate::args::CompareArgs;
-use crate::terminal::console::Progress;
+use crate::terminal::console::Bar;
 use crate::terminal::{output, output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
@@ -26,7 +26,7 @@ pub fn run(args: CompareArgs) -> Result<()> {
         rate_hz: args.rate,
     };
     let (progress, total, mut done) =
-        (Progress::new(), comparison.filters.len() * comparison.methods.len(), 0..);
+        (Bar::new(), comparison.filters.len() * comparison.methods.len(), 0..);
     let report = comparison.run(|method, taps| {
         progress.show(
             &format!("{method}, {taps} taps"),

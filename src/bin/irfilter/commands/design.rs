@@ -3,13 +3,12 @@
 use crate::args::{DesignArgs, Shape};
 use crate::signals;
 use anyhow::Result;
-use irfilter::internal::audio::Place;
+use irfilter::internal::audio::{FileType, Place, check_distinct, check_name};
 use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points, Wanted, load_curves};
-use irfilter::internal::render::{check_distinct, check_wav_name};
 
 pub fn run(args: DesignArgs) -> Result<()> {
     let (curves, output) = curves(args.shape)?;
-    check_wav_name(&output, "irfilter design ... -")?;
+    check_name(&output, &[FileType::Wav], "irfilter design ... -")?;
     let outputs = args.existing.outputs();
     if outputs.skips(&output) {
         return Ok(());
@@ -56,7 +55,7 @@ fn curves(shape: Shape) -> Result<(Vec<Curve>, Place)> {
         }
         Shape::Gaussian { sigma, to } => (Curve::Gaussian { sigma_frames: sigma }, to),
         Shape::Curve { points, to } => {
-            check_distinct(std::slice::from_ref(&to.output), std::slice::from_ref(&points))?;
+            check_distinct([&to.output], [&points])?;
             let curves = load_curves(&points, Wanted::Correction)?;
             if let Some(db) = curves.iter().find_map(Points::sound_level_db) {
                 log::warn!(

@@ -5,10 +5,10 @@ use crate::signals;
 use crate::terminal::console::{self, MutedLibraries};
 use crate::terminal::keys::{Key, Keyboard};
 use anyhow::Result;
+use irfilter::internal::audio::{FileType, check_distinct, check_name};
 use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::impulse::Normalize;
 use irfilter::internal::live::{Controls, LiveSettings, Output, Session, SoundSource, Status};
-use irfilter::internal::render::{check_distinct, check_wav_name};
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -74,8 +74,8 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
         if let SoundSource::Files(inputs) = &source {
             read.extend_from_slice(inputs);
         }
-        check_wav_name(record, "irfilter ... --record -")?;
-        check_distinct(std::slice::from_ref(record), &read)?;
+        check_name(record, &[FileType::Wav], "irfilter ... --record -")?;
+        check_distinct([record], &read)?;
     } else if matches!(output, Output::Nowhere) {
         log::warn!("with --output none and no --record, the sound goes nowhere");
     }

@@ -35,7 +35,7 @@ pub fn check(plot: Option<&Place>, inputs: &[Place]) -> Result<()> {
         "{}: a plot is SVG; end its name in .svg",
         plot.output_name()
     );
-    internal::render::check_distinct(std::slice::from_ref(plot), inputs)
+    internal::audio::check_distinct([plot], inputs)
 }
 
 fn page(

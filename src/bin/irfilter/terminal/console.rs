@@ -115,9 +115,9 @@ impl Log for Logger {
 }
 
 /// A progress bar, on a terminal only, that is gone once dropped.
-pub struct Progress(ProgressBar);
+pub struct Bar(ProgressBar);
 
-impl Progress {
+impl Bar {
     pub fn new() -> Self {
         let bar = if is_interactive() { ProgressBar::no_length() } else { ProgressBar::hidden() };
         let bar = bar.with_finish(ProgressFinish::AndClear);
@@ -127,7 +127,7 @@ impl Progress {
 
     pub fn show(&self, label: &str, done: u64, total: Option<u64>) {
         let template = if total.is_some() {
-            "{percent:>3}% {bar:30} {wide_msg}"
+            "{percent:>3}% {bar:20} {eta:>3} left  {wide_msg}"
         } else {
             "{spinner} {elapsed} {wide_msg}"
         };
@@ -140,7 +140,7 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for Bar {
     fn drop(&mut self) {
         console().progress = None;
     }

@@ -1,0 +1,112 @@
+//! The two formats that we write, behind one writer.
+
+use super::destination::Destination;
+use crate::audio::flac::{self, FlacWriter};
+use crate::audio::{Chores, Length, Place, SampleFormat, Spec, Tags, WavWriter};
+use anyhow::{Result, ensure};
+use std::fs::File;
+use std::io::{self, Seek};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum FileType {
+    #[default]
+    Wav,
+    Flac,
+}
+
+impl FileType {
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Wav => "wav",
+            Self::Flac => "flac",
+        }
+    }
+
+    /// The one that this name asks for, if any.
+    pub fn named_by(place: &Place) -> Option<Self> {
+        let extension = place.path()?.extension()?;
+        [Self::Wav, Self::Flac]
+            .into_iter()
+            .find(|known| extension.eq_ignore_ascii_case(known.extension()))
+    }
+
+    /// The nearest to `format` that it holds.
+    pub(crate) fn nearest(self, format: SampleFormat) -> SampleFormat {
+        if self == Self::Flac && format.is_float() { SampleFormat::S24 } else { format }
+    }
+
+    pub(crate) fn check_channels(self, channels: usize) -> Result<()> {
+        ensure!(
+            self == Self::Wav || channels <= flac::MAX_CHANNELS,
+            "it would have {channels} channels, and FLAC holds at most {}; write WAV",
+            flac::MAX_CHANNELS
+        );
+        Ok(())
+    }
+}
+
+/// What a file is to hold.
+#[derive(Clone, Copy)]
+pub struct Contents {
+    pub file_type: FileType,
+    pub spec: Spec,
+    pub format: SampleFormat,
+    pub length: Length,
+}
+
+pub enum AudioWriter {
+    Wav(WavWriter<File>),
+    Flac(Box<FlacWriter<File>>),
+}
+
+impl AudioWriter {
+    /// A draft starts afresh.
+    pub fn new(
+        destination: &Destination,
+        contents: Contents,
+        tags: &Tags,
+        chores: Chores,
+    ) -> io::Result<Self> {
+        let (mut file, Destination { seeking, name, .. }) =
+            (destination.file.try_clone()?, destination);
+        if destination.is_draft() {
+            file.rewind()?;
+            // What follows overwrites all of a WAV file, which is quicker than to cut it.
+            if contents.file_type == FileType::Flac {
+                file.set_len(0)?;
+            }
+        }
+        let Contents { spec, format, length, .. } = contents;
+        Ok(match contents.file_type {
+            FileType::Wav => {
+                let frames =
+                    if let Length::Exact { frames } = length { Some(frames) } else { None };
+                Self::Wav(WavWriter::new(file, *seeking, spec, format, frames, tags.for_wav(name)))
+            }
+            FileType::Flac => Self::Flac(Box::new(FlacWriter::new(
+                file,
+                *seeking,
+                spec,
+                format,
+                length.expected_frames(),
+                tags.for_flac(name),
+                chores,
+            ))),
+        })
+    }
+
+    /// Whole frames, interleaved and little-endian.
+    pub fn write(&mut self, samples: &[u8]) -> io::Result<()> {
+        match self {
+            Self::Wav(writer) => writer.write(samples),
+            Self::Flac(writer) => writer.write(samples),
+        }
+    }
+
+    pub fn finish(self) -> io::Result<()> {
+        match self {
+            Self::Wav(writer) => writer.finish(),
+            Self::Flac(writer) => writer.finish(),
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! Filtering a programme: one track, or an album's tracks as one stream.
+
+use super::clipping::{Output, Passes};
+use super::engines::{Engines, Input};
+use super::job::Job;
+use super::pass::{Files, Pass, Span};
+use super::progress::{Progress, Share};
+use super::settings::{Precision, Settings};
+use super::track::Track;
+use crate::audio::output::{Contents, Outputs, is_stream};
+use crate::audio::{Chores, Encoder, Length, SampleFormat, Spec};
+use crate::convolve::Options;
+use crate::impulse::Recipe;
+use crate::simd::Sample;
+use anyhow::{Context, Result};
+use std::sync::{PoisonError, RwLock};
+use std::time::Instant;
+
+pub struct Renderer<'a> {
+    recipe: Recipe,
+    pub(super) settings: Settings,
+    pub(super) outputs: Outputs,
+    pub(super) progress: &'a Progress,
+    narrow: Engines<f32>,
+    wide: Engines<f64>,
+    /// A programme that needs much of the memory takes this for itself.
+    room: RwLock<()>,
+}
+
+/// Tracks of one rate and one number of channels, and what they may use.
+pub struct Programme<'a> {
+    pub tracks: &'a [Track<'a>],
+    pub threads: usize,
+    pub share: Share<'a>,
+}
+
+impl<'a> Renderer<'a> {
+    pub fn new(
+        recipe: Recipe,
+        settings: Settings,
+        outputs: Outputs,
+        progress: &'a Progress,
+    ) -> Self {
+        let (narrow, wide, room) = (Engines::new(), Engines::new(), RwLock::default());
+        Self { recipe, settings, outputs, progress, narrow, wide, room }
+    }
+
+    pub fn render(&self, job: &Job) -> Result<()> {
+        if self.outputs.skips(&job.output) {
+            return Ok(());
+        }
+        self.progress.announce(job.input.input_name());
+        let track = Track::open(job)?;
+        if track.info.length != Length::Unknown {
+            self.progress.expect(job.weight());
+        }
+        let share = self.progress.share(job.weight());
+        self.render_programme(Programme { tracks: &[track], threads: usize::MAX, share }).map(drop)
+    }
+
+    pub(super) fn render_programme(&self, programme: Programme<'_>) -> Result<Output> {
+        let mut formats = programme.tracks.iter().map(|track| self.format_of(track));
+        let is_wide = formats.any(|format| {
+            self.settings.precision.unwrap_or(Precision::for_format(format)) == Precision::F64
+        });
+        if is_wide {
+            self.render_with(&self.wide, programme)
+        } else {
+            self.render_with(&self.narrow, programme)
+        }
+    }
+
+    fn format_of(&self, track: &Track<'_>) -> SampleFormat {
+        self.settings.format.unwrap_or(self.settings.file_type.nearest(track.info.natural_format))
+    }
+
+    fn render_with<T: Sample>(
+        &self,
+        engines: &Engines<T>,
+        programme: Programme<'_>,
+    ) -> Result<Output> {
+        let (start, Programme { tracks, threads, share }) = (Instant::now(), programme);
+        let (first, settings) = (&tracks[0], &self.settings);
+        let (spec, live) = (first.info.spec, !first.can_repeat() && is_stream(&first.job.output));
+        let engine = engines
+            .get(&self.recipe, settings, Input { spec, live })
+            .with_context(|| first.name.clone())?;
+        let (_beside_others, _alone);
+        let threads = if engine.has_room_for_many {
+            _beside_others = self.room.read().unwrap_or_else(PoisonError::into_inner);
+            threads.min(engine.threads)
+        } else {
+            _alone = self.room.write().unwrap_or_else(PoisonError::into_inner);
+            engine.threads
+        };
+        let routes = engine.segments.routes();
+        settings
+            .file_type
+            .check_channels(routes.outputs)
+            .with_context(|| first.job.output.output_name())?;
+        let (format, plan, simd) =
+            (self.format_of(first), &engine.plan, Options::default().simd.name());
+        log::debug!(
+            "{}: {} Hz, {} in, {} out as {format}: {routes}",
+            first.name,
+            spec.rate_hz,
+            routes.inputs,
+            routes.outputs
+        );
+        log::debug!("plan: {plan}; {} on {simd}; {threads} threads", std::any::type_name::<T>());
+        let frames = tracks
+            .iter()
+            .map(|track| track.info.length.expected_frames())
+            .try_fold(0_u64, |sum, frames| Some(sum.saturating_add(frames?)));
+        engine.warn_if_slow(settings, spec.rate_hz, frames);
+
+        let spec = Spec {
+            channels: routes.outputs,
+            speaker_mask: spec.speaker_mask.filter(|_| routes.outputs == routes.inputs),
+            ..spec
+        };
+        let contents = self.contents(tracks, spec, engine.span);
+        let encoder = |&Contents { format, .. }| Encoder {
+            format,
+            dither: settings.dither && format == SampleFormat::S16,
+            gain: 1.0,
+        };
+        let encoders = contents.iter().map(encoder).collect();
+        // From a pipe to a pipe, no frame may wait for a batch to fill.
+        let chores = &Chores::shared_by(if live { 1 } else { threads });
+        let interrupt = &self.outputs.interrupt;
+        let passes = Passes {
+            pass: Pass {
+                engine: Some(&engine.segments),
+                span: engine.span,
+                encoders,
+                threads,
+                chores,
+                interrupt,
+                tracks,
+                spec,
+            },
+            files: Files::open(&self.outputs, tracks, contents, settings.tags, chores.clone())?,
+            frames,
+            clip: settings.clip,
+            gain_db: self.recipe.gain_db,
+        };
+        let output = passes.run(share)?;
+
+        let (audio_seconds, seconds) =
+            (output.frames as f64 / f64::from(spec.rate_hz), start.elapsed().as_secs_f64());
+        log::debug!(
+            "{}: {audio_seconds:.1} s of audio in {seconds:.3} s, {:.0}x real time",
+            first.job.output.output_name(),
+            audio_seconds / seconds
+        );
+        Ok(output)
+    }
+
+    /// Each track keeps its length, and the last gets the tail.
+    fn contents(&self, tracks: &[Track<'_>], spec: Spec, span: Span) -> Vec<Contents> {
+        let contents = tracks.iter().zip(1..).map(|(track, number)| {
+            let tail =
+                if number == tracks.len() { span.frames_past_input - span.first_frame } else { 0 };
+            let length = match track.info.length {
+                Length::Exact { frames } => Length::Exact { frames: frames + tail },
+                Length::Claimed { frames } => {
+                    Length::Claimed { frames: frames.saturating_add(tail) }
+                }
+                Length::Unknown => Length::Unknown,
+            };
+            Contents {
+                file_type: self.settings.file_type,
+                spec,
+                format: self.format_of(track),
+                length,
+            }
+        });
+        contents.collect()
+    }
+}
