@@ -1,16 +1,20 @@
 //! The command, run as a user runs it.
 
+mod albums;
 mod design;
 mod edits;
 mod equalisers;
 mod exactness;
 mod filters;
+mod flac;
+mod folders;
 mod levels;
 mod replacing;
 mod reports;
 mod safety;
 #[path = "../support/mod.rs"]
 mod support;
+mod tags;
 #[cfg(unix)]
 mod tools;
 #[cfg(unix)]

@@ -1,0 +1,118 @@
+//! `--album`.
+
+use crate::support::*;
+
+const LENGTHS: [usize; 4] = [30_000, 7, 24_576, 50_000];
+/// In natural order.
+const NAMES: [&str; 4] = ["a 1", "A 2", "a 09", "a 10"];
+
+/// The third track is the loudest, and the second is far shorter than the IR.
+fn album() -> Folder {
+    let (folder, mut whole) = (Folder::new(), vec![Vec::new(); 2]);
+    for ((name, frames), gain) in NAMES.into_iter().zip(LENGTHS).zip([0.125, 0.25, 1.0, 0.25]) {
+        let track = noises(2, frames, gain);
+        folder.write_wav_as(&format!("in/{name}.wav"), &track, RATE_HZ, Some(16));
+        whole.iter_mut().zip(track).for_each(|(whole, track)| whole.extend(track));
+    }
+    folder.write_wav_as("whole.wav", &whole, RATE_HZ, Some(16));
+    let mut taps = noises(2, 5000, 0.05);
+    taps[0][700] = 2.0;
+    folder.write_wav("ir.wav", &taps);
+    folder.write("unit.txt", "1");
+    folder
+}
+
+fn tracks(folder: &Folder, under: &str) -> Vec<Vec<u8>> {
+    NAMES.map(|name| samples_of(&folder.bytes(&format!("{under}/{name}.wav"))).to_vec()).into()
+}
+
+#[test]
+fn joined_the_tracks_are_the_filtered_whole_and_each_keeps_its_length() {
+    let folder = album();
+    folder.run("--ir unit.txt --no-dither --to flac --out-dir coded in").succeeds();
+    for (options, tail) in [
+        ("", 4999),
+        ("--align", 4299),
+        ("--align --tail cut --threads 3", 0),
+        ("--format f32", 4999),
+    ] {
+        folder.run(&format!("--ir ir.wav {options} whole.wav out.wav")).succeeds();
+        for input in ["in", "coded"] {
+            let run = folder
+                .run(&format!("--ir ir.wav {options} --album --out-dir out {input}"))
+                .succeeds();
+            assert_eq!(
+                run.stderr.contains("4 done, 4 lowered"),
+                options != "--format f32",
+                "{}",
+                run.stderr
+            );
+            assert!(
+                tracks(&folder, "out").concat() == samples_of(&folder.bytes("out.wav")),
+                "{options} {input}"
+            );
+            let lengths = NAMES.map(|name| folder.read_wav(&format!("out/{name}.wav"))[0].len());
+            assert_eq!(lengths, [LENGTHS[0], LENGTHS[1], LENGTHS[2], LENGTHS[3] + tail]);
+        }
+    }
+}
+
+#[test]
+fn tracks_of_other_depths_share_the_level_and_another_rate_starts_afresh() {
+    let folder = Folder::new();
+    folder.write("echo.txt", "2\n2");
+    folder.write_wav_as("in/1.wav", &[vec![0.5; 10]], RATE_HZ, Some(24));
+    folder.write_wav("in/2.wav", &[vec![0.125; 10]]);
+    folder.write_wav_as("in/3.wav", &[vec![0.125; 10]], 44_100, Some(24));
+    folder.run("--ir echo.txt --album --out-dir out in").succeeds().says("3 done, 2 lowered");
+    let second = [vec![0.625], vec![0.25; 9], vec![0.125]].concat();
+    assert_within(&folder.read_wav("out/2.wav"), &[second], -120.0);
+    assert_within(
+        &folder.read_wav("out/3.wav"),
+        &[[vec![0.25], vec![0.5; 9], vec![0.25]].concat()],
+        -120.0,
+    );
+}
+
+#[test]
+fn a_track_that_fails_leaves_the_album_as_it_was_and_other_albums_go_on() {
+    let folder = album();
+    folder.run("--ir unit.txt --to flac --out-dir library/bad in").succeeds();
+    folder.write("library/good/1.wav", folder.bytes("whole.wav"));
+    folder.run("--ir unit.txt --album --out-dir out library").succeeds();
+    let before = tracks(&folder, "out/bad");
+    let mut damaged = folder.bytes("library/bad/a 10.flac");
+    damaged[60_000..60_100].fill(0);
+    for broken in [damaged, b"no audio".into()] {
+        folder.write("library/bad/a 10.flac", broken);
+        let run = folder
+            .run("--ir ir.wav --album --out-dir out library")
+            .says("1 done, 1 lowered, 0 skipped, 4 failed");
+        assert_eq!(run.says("a 10.flac").status, Some(1));
+        assert!(tracks(&folder, "out/bad") == before);
+    }
+}
+
+#[test]
+fn skipping_what_exists_finishes_an_album_with_the_same_bytes() {
+    let folder = album();
+    let job = "--ir ir.wav --album --to flac --skip-existing --out-dir out in";
+    folder.run(job).succeeds();
+    let last = folder.bytes("out/a 10.flac");
+    std::fs::remove_file(folder.path("out/a 10.flac")).unwrap();
+    folder.write("out/a 1.flac", "left alone");
+    folder.run(job).succeeds().says("1 done, 1 lowered, 3 skipped");
+    assert!(folder.bytes("out/a 10.flac") == last && folder.bytes("out/a 1.flac") == b"left alone");
+    folder.run(job).succeeds().says("0 done, 0 lowered, 4 skipped");
+}
+
+#[cfg(unix)]
+#[test]
+fn an_album_may_have_more_tracks_than_files_may_usually_be_open() {
+    let folder = Folder::new();
+    (0..100).for_each(|track| folder.write_wav(&format!("in/{track}.wav"), &noises(1, 10, 1.0)));
+    folder
+        .shell("ulimit -S -n 64; irfilter --preset bass-boost --album --out-dir out in")
+        .succeeds()
+        .says("100 done");
+}

@@ -1,0 +1,61 @@
+//! Folders as input.
+
+use crate::support::*;
+
+fn library() -> Folder {
+    let folder = Folder::new();
+    for name in ["top.wav", "Ärtist/...Album/1.2 song.WAV", "Ärtist/...Album/no ending"] {
+        folder.write_wav(&format!("Music/{name}"), &noises(2, 100, 1.0));
+    }
+    for name in ["cover.JPG", "._1.2 song.WAV", "rip.log", "album.cue", ".AppleDouble/1.2 song.WAV"]
+    {
+        folder.write(&format!("Music/Ärtist/...Album/{name}"), name);
+    }
+    folder.write("half.txt", "0.5");
+    folder
+}
+
+#[test]
+fn audio_and_pictures_go_to_the_same_paths_and_the_rest_is_counted() {
+    let folder = library();
+    // The second run finds its own output inside the input.
+    for _ in 0..2 {
+        let run = folder.run("--ir half.txt --out-dir Music/Out Music").succeeds();
+        assert_eq!(
+            run.stderr,
+            "note: 3 done, 0 lowered, 0 skipped, 0 failed; 1 picture copied; 4 other files left out\n"
+        );
+    }
+    for name in ["top.wav", "Ärtist/...Album/1.2 song.wav", "Ärtist/...Album/no ending.wav"] {
+        assert_within(&folder.read_wav(&format!("Music/Out/{name}")), &noises(2, 100, 0.5), -140.0);
+    }
+    assert_eq!(folder.bytes("Music/Out/Ärtist/...Album/cover.JPG"), b"cover.JPG");
+    assert!(!folder.path("Music/Out/Out").exists());
+}
+
+#[test]
+fn a_song_that_cannot_be_read_fails_alone_and_hopeless_jobs_are_refused_at_once() {
+    let folder = library();
+    folder.write("Music/monkey.ape", "MAC \0\0\0\0");
+    let run = folder.run("--ir half.txt --out-dir Out Music").says("monkey.ape").says("3 done");
+    assert_eq!(run.says("1 of 4 files failed").status, Some(1));
+    folder.run("--ir half.txt --out-dir Music/. Music").fails("both the input and the output");
+    folder.run("--ir half.txt Music out.wav").fails("--out-dir");
+    folder.write("Notes/read me.txt", "");
+    folder.run("--ir half.txt --out-dir New Notes").fails("no audio");
+    folder.write("Music/TOP.flac", "");
+    folder.run("--ir half.txt --out-dir New Music").fails("would both become");
+    assert!(!folder.path("New").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn links_are_followed_but_not_in_a_loop_nor_into_the_output() {
+    let folder = library();
+    folder.write_wav("Elsewhere/far.wav", &noises(1, 10, 1.0));
+    let script = "ln -s .. Music/Ärtist/up; ln -s self Music/self; ln -s ../Elsewhere Music/linked
+        ln -s ../Out/linked Music/made; mkfifo Music/pipe.wav
+        irfilter -q --ir half.txt --out-dir Out Music; irfilter --ir half.txt --out-dir Out Music";
+    folder.shell(script).succeeds().says("4 done, 0 lowered, 0 skipped, 0 failed");
+    assert!(folder.path("Out/linked/far.wav").exists() && !folder.path("Out/made").exists());
+}
