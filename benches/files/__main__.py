@@ -2,7 +2,8 @@
 
     python3 benches/files [SECTION...] [--minutes 10] [--rounds 5] [--folder /dev/shm]
 
-The sections are peers, startup, signals and planner. The default is all but planner.
+The sections are peers, startup, signals, planner, coded and library. The default is the first three.
+The last two need FFmpeg and flac.
 """
 import argparse
 import json
@@ -14,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import contestants
-from race import Job, fastest, is_right, race
-from sound import RATE_HZ, Wav, noise, room, write_wav
+from race import Entry, Job, check_at_any_level, fastest, is_right, race
+from sound import CD_RATE_HZ, RATE_HZ, Wav, loud_music, noise, room, write_wav
 
 PROJECT = Path(__file__).resolve().parents[2]
 LENGTHS = (64, 4096, 144_000, 480_000)
@@ -96,6 +97,40 @@ def planner(folder, options):
         print(f"| {length} | {auto.wall:.3f} | {best.wall:.3f} | {auto.wall / best.wall:.2f}x | {best.entry.settings} |", flush=True)
 
 
+def coded(folder, options):
+    write_wav(folder / "loud.wav", loud_music(60 * options.minutes), "s16", CD_RATE_HZ)
+    for command in (["flac", "-s", "loud.wav"], ["ffmpeg", "-v", "error", "-i", "loud.wav", "-b:a", "256k", "loud.mp3"],
+                    [options.binary, "-q", "design", "bass-boost", "--rate", str(CD_RATE_HZ), "bass.wav"]):
+        subprocess.run(command, cwd=folder, check=True)
+    bass = Wav(folder / "bass.wav")
+    print(f"\n{options.minutes:g} minutes of loud CD audio through the bass boost\n")
+    print("| input | output | irfilter s | CPU s | peak MB | FFmpeg s | lead |\n" + "|---" * 7 + "|")
+    for source, target in ("flac", "wav"), ("flac", "flac"), ("mp3", "wav"), ("mp3", "flac"):
+        job = Job(folder, folder / f"loud.{source}", bass.read(0, bass.frames), "s16", "bass.wav", f"out.{target}")
+        peer = fastest([check_at_any_level(entry) for entry in contestants.ffmpeg_with_cut(job)])
+        ours, peer = race([check_at_any_level(contestants.irfilter(options.binary, job)), peer], options.rounds)
+        print(f"| {source} | {target} | {ours.wall:.2f} | {ours.cpu:.2f} | {ours.megabytes:.0f} | {peer.wall:.2f} "
+              f"| {peer.wall / ours.wall:.2f}x |", flush=True)
+    for command in [options.binary, "-q", "--ir", "bass.wav", "loud.flac", "ours.flac"], ["flac", "-s", "-5", "-o", "again.flac", "ours.flac"]:
+        subprocess.run(command, cwd=folder, check=True)
+    print(f"\nSize over that of flac -5: {(folder / 'ours.flac').stat().st_size / (folder / 'again.flac').stat().st_size:.4f}")
+
+
+def library(folder, options):
+    write_wav(folder / "track.wav", loud_music(2), "s16", CD_RATE_HZ)
+    subprocess.run(["flac", "-s", "-T", "TITLE=A track", "track.wav"], cwd=folder, check=True)
+    entries = []
+    for count in 200, 2000:
+        for track in range(count):
+            (folder / f"{count}/{track // 10}").mkdir(parents=True, exist_ok=True)
+            shutil.copy(folder / "track.flac", folder / f"{count}/{track // 10}/{track}.flac")
+        command = [options.binary, "--preset", "bass-boost", "--album", "--to", "flac", "--out-dir", f"out{count}", str(count)]
+        entries.append(Entry("irfilter", f"{count} tracks", Job(folder, None, None, "s16"), command, checked=False))
+    print("\nAlbums of ten loud tracks of 2 s, FLAC to FLAC\n")
+    for result in race(entries, options.rounds):
+        print(f"{result.entry.settings}: {result.wall:.2f} s, {result.cpu:.2f} s of CPU, {result.megabytes:.1f} MB")
+
+
 def build():
     command = ["cargo", "build", "--release", "--message-format=json-render-diagnostics"]
     messages = subprocess.run(command, cwd=PROJECT, check=True, stdout=subprocess.PIPE).stdout.splitlines()
@@ -103,7 +138,7 @@ def build():
 
 
 def main():
-    sections = {section.__name__: section for section in (peers, startup, signals, planner)}
+    sections = {section.__name__: section for section in (peers, startup, signals, planner, coded, library)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", default=["peers", "startup", "signals"])
     parser.add_argument("--minutes", type=float, default=10)

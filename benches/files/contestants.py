@@ -42,6 +42,14 @@ def ffmpeg(job):
         yield Entry("ffmpeg", f"partitions of {partition}", job, command, gains=(1, 2))
 
 
+def ffmpeg_with_cut(job):
+    """A fixed cut stands in for a clip guard."""
+    for partition in 2048, 8192, 32_768:
+        graph = f"[1]pan=stereo|c0=c0|c1=c0[ir];[0][ir]afir=gtype=none:minp={partition}:maxp={partition}:wet=0.177"
+        command = ["ffmpeg", "-v", "error", "-i", job.input, "-i", job.ir_name, "-filter_complex", graph, "-sample_fmt", "s16", job.output]
+        yield Entry("ffmpeg", f"partitions of {partition}", job, command)
+
+
 def sox(job):
     np.savetxt(job.folder / "taps.txt", job.taps, "%.9g")
     for flags in [], ["--multi-threaded", "--buffer", "131072"]:

@@ -22,10 +22,11 @@ class Job:
     taps: np.ndarray
     sample_format: str
     ir_name: str = "ir.wav"
+    output_name: str = "out.wav"
 
     @property
     def output(self):
-        return self.folder / "out.wav"
+        return self.folder / self.output_name
 
 
 @dataclass
@@ -89,6 +90,25 @@ def is_right(entry):
         return False
     entry.error_db = 10 * np.log10(error / np.sum(expected**2) + 1e-30)
     return entry.error_db < ERROR_LIMIT_DB[job.sample_format]
+
+
+def as_wav(path):
+    copy = path.with_name(path.name + ".wav")
+    subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", path, "-t", "20", "-c:a", "pcm_f32le", copy], check=True)
+    return copy
+
+
+def check_at_any_level(entry):
+    """The same check for coded files, on one second, and whatever gain the program chose."""
+    run(entry)
+    job, start = entry.job, CHECKED_FRAMES
+    expected = reference(Job(job.folder, as_wav(job.input), job.taps, job.sample_format), start)
+    actual = Wav(as_wav(job.output)).read(start, start + CHECKED_FRAMES)
+    fitted = expected * np.sum(actual * expected) / np.sum(expected**2)
+    entry.error_db = 10 * np.log10(np.sum((actual - fitted) ** 2) / np.sum(fitted**2))
+    if not entry.error_db < ERROR_LIMIT_DB[job.sample_format]:
+        raise SystemExit(f"the error of {entry.name} {entry.settings} is {entry.error_db} dB")
+    return entry
 
 
 def race(entries, rounds):

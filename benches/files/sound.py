@@ -4,6 +4,7 @@ import struct
 import numpy as np
 
 RATE_HZ = 48_000
+CD_RATE_HZ = 44_100
 SAMPLE_BYTES = {"s16": 2, "s24": 3, "f32": 4}
 
 
@@ -20,7 +21,18 @@ def room(frames, channels=1):
     return (taps / np.linalg.norm(taps, axis=0)).astype("f4")
 
 
-def write_wav(path, blocks, sample_format):
+def loud_music(seconds):
+    """Pink noise at the CD's rate, mostly in the middle, squeezed to peak at -0.3 dBFS."""
+    random, frames = np.random.default_rng(3), 10 * CD_RATE_HZ
+    hz = np.fft.rfftfreq(frames, 1 / CD_RATE_HZ)[:, None]
+    for start in range(0, int(seconds * CD_RATE_HZ), frames):
+        spectrum = np.fft.rfft(random.standard_normal((frames, 2)), axis=0) / np.sqrt(hz + 40) / (1 + (hz / 5000) ** 2)
+        block = np.fft.irfft(spectrum, axis=0) @ [[1, 1], [0.4, -0.4]]
+        block = np.tanh(0.3 * block / block.std())
+        yield (block * 10 ** (-0.3 / 20) / abs(block).max())[:int(seconds * CD_RATE_HZ) - start]
+
+
+def write_wav(path, blocks, sample_format, rate_hz=RATE_HZ):
     width = SAMPLE_BYTES[sample_format]
     with open(path, "wb") as file:
         file.seek(44)
@@ -31,7 +43,7 @@ def write_wav(path, blocks, sample_format):
                 integers = np.round(block * 2.0 ** (8 * width - 1)).astype("<i4")
                 file.write(integers.view("u1").reshape(-1, 4)[:, :width].tobytes())
         size, frame = file.tell() - 44, block.shape[1] * width
-        layout = (3 if sample_format == "f32" else 1, block.shape[1], RATE_HZ, RATE_HZ * frame, frame, 8 * width)
+        layout = (3 if sample_format == "f32" else 1, block.shape[1], rate_hz, rate_hz * frame, frame, 8 * width)
         file.seek(0)
         file.write(struct.pack("<4sI8sIHHIIHH4sI", b"RIFF", size + 36, b"WAVEfmt ", 16, *layout, b"data", size))
 
