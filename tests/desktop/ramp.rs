@@ -3,12 +3,15 @@
 use crate::support::{Channels, RATE_HZ};
 
 const STEPS: f64 = (1 << 21) as f64;
-/// It starts again after this many frames, which keeps it under half of full scale.
-const PERIOD: usize = 1 << 20;
+/// It turns round after this many frames, which keeps it under half of full scale. A jump back would
+/// ring in the resampler, which joins in after minutes: PulseAudio's null sinks round each block's
+/// time, so two with different blocks do drift apart.
+const TURN_FRAMES: usize = 1 << 20;
 
 pub fn ramp(seconds: f64) -> Channels {
     let frames = 0..(seconds * f64::from(RATE_HZ)) as usize;
-    vec![frames.map(|frame| (frame % PERIOD + 1) as f64 / STEPS).collect(); 2]
+    let height = |frame: usize| TURN_FRAMES + 1 - (frame % (2 * TURN_FRAMES)).abs_diff(TURN_FRAMES);
+    vec![frames.map(|frame| height(frame) as f64 / STEPS).collect(); 2]
 }
 
 #[derive(Debug)]
@@ -28,7 +31,8 @@ pub fn judge(sound: &[f64]) -> Heard {
     let (mut glitches, mut last_break) = (Vec::new(), f64::MIN);
     for (frame, pair) in sound.windows(2).enumerate() {
         let (step, seconds) = ((pair[1] - pair[0]) * STEPS, frame as f64 / f64::from(RATE_HZ));
-        let is_break = (step.rem_euclid(PERIOD as f64) - 1.0).abs() > 0.9;
+        let is_turning = !(2.5..TURN_FRAMES as f64).contains(&(pair[0] * STEPS)) && pair[0] != 0.0;
+        let is_break = step.abs() > 1.9 || step.abs() < 0.1 && !is_turning;
         if is_break && seconds > std::mem::replace(&mut last_break, seconds) + 0.05 {
             glitches.push(seconds);
         }
