@@ -1,0 +1,110 @@
+//! One impulse response from the recordings of all channels.
+
+use super::division::Divider;
+use super::heard::{Heard, LEAD_SECONDS};
+use crate::audio::Time;
+use crate::impulse::{ImpulseResponse, check_room};
+use crate::measure::sound::Stimulus;
+use anyhow::{Context, Result, ensure};
+use std::f64::consts::PI;
+
+/// With less, the noise shows as ripple in the response, and is heard behind a reverb.
+const GOOD_PEAK_TO_NOISE_DB: f64 = 60.0;
+const SWELL_SAMPLE_SECONDS: f64 = 0.01;
+const SWELL_SECONDS: f64 = 0.1;
+
+/// One channel's recording. All takes of a measurement start at the same time before their sweep.
+pub struct Take {
+    /// What messages call it.
+    pub name: String,
+    pub samples: Vec<f64>,
+}
+
+pub struct Measurement {
+    pub response: ImpulseResponse,
+    /// How much later than in the sweep's own file the earliest channel has the sweep.
+    pub delay_frames: i64,
+    /// The worst channel's.
+    pub peak_to_noise_db: f64,
+}
+
+/// Without a `length`, the response lasts until its decay meets the noise.
+pub fn deconvolve(
+    stimulus: &Stimulus,
+    takes: &[Take],
+    rate_hz: u32,
+    length: Option<Time>,
+) -> Result<Measurement> {
+    if let Some(length) = length {
+        check_room(length.frames(rate_hz) as u64, takes.len())?;
+    }
+    let longest = takes.iter().map(|take| take.samples.len()).max().unwrap_or(0);
+    let mut divider = Divider::new(stimulus, rate_hz, longest, takes.len())?;
+    let find = |take: &Take| {
+        Heard::find(&take.samples, stimulus, &mut divider).with_context(|| take.name.clone())
+    };
+    let channels = takes.iter().map(find).collect::<Result<Vec<_>>>()?;
+
+    let frames_of = |pick: fn(&Heard) -> usize| channels.iter().map(pick);
+    let start = frames_of(|heard| heard.start_frame).min().unwrap_or(0);
+    let last_peak = frames_of(|heard| heard.peak_frame).max().unwrap_or(0) - start;
+    let frames = match length {
+        Some(length) => length.frames(rate_hz),
+        // The last tenth fades, and comes on top.
+        None => (frames_of(|heard| heard.end_frame).max().unwrap_or(0) - start) * 10 / 9,
+    };
+    ensure!(
+        frames - frames / 10 > last_peak,
+        "an impulse response of {frames} frames ends before its peak, at frame {last_peak}; give a longer time, such as 500ms"
+    );
+    check_room(frames as u64, takes.len())?;
+
+    let cut = |heard: &Heard| cut(&heard.taps, start, frames + 1, rate_hz.into());
+    let mut response = ImpulseResponse::new(channels.iter().map(cut).collect(), Some(rate_hz));
+    response.shorten(frames)?;
+
+    takes.iter().zip(&channels).for_each(|(take, heard)| warn(&take.name, heard));
+    let first_peak = frames_of(|heard| heard.peak_frame).min().unwrap_or(0);
+    Ok(Measurement {
+        response,
+        delay_frames: first_peak as i64 - divider.origin as i64,
+        peak_to_noise_db: channels
+            .iter()
+            .map(|heard| heard.peak_to_noise_db)
+            .fold(f64::MAX, f64::min),
+    })
+}
+
+/// The division leaves a slow swell under the taps, from below the sweep's band. Cut off at the
+/// start it would be a step, and ripple through the bass. So its height there is taken away.
+fn cut(taps: &[f64], start: usize, frames: usize, rate_hz: f64) -> Vec<f64> {
+    let before = &taps[start.saturating_sub((SWELL_SAMPLE_SECONDS * rate_hz) as usize)..start];
+    let bell = |frame: usize| 1.0 - (2.0 * PI * frame as f64 / before.len() as f64).cos();
+    let swell: f64 =
+        before.iter().enumerate().map(|(frame, tap)| tap * bell(frame) / before.len() as f64).sum();
+    let kept = |(frame, tap): (usize, f64)| {
+        let seconds = frame as f64 / rate_hz;
+        let fade_in = 0.5 - 0.5 * (PI * (2.0 * seconds / LEAD_SECONDS).min(1.0)).cos();
+        (tap - swell * (-seconds / SWELL_SECONDS).exp()) * fade_in
+    };
+    taps[start..]
+        .iter()
+        .copied()
+        .chain(std::iter::repeat(0.0))
+        .take(frames)
+        .enumerate()
+        .map(kept)
+        .collect()
+}
+
+fn warn(name: &str, heard: &Heard) {
+    for warning in &heard.warnings {
+        log::warn!("{name}: {warning}");
+    }
+    if heard.peak_to_noise_db < GOOD_PEAK_TO_NOISE_DB {
+        log::warn!(
+            "{name}: the peak is only {:.0} dB above the noise, and {GOOD_PEAK_TO_NOISE_DB} dB is good; turn the speaker up, quieten the room, or use a longer sweep",
+            heard.peak_to_noise_db
+        );
+    }
+}

@@ -1,0 +1,100 @@
+//! Dividing a recording's spectrum by the sweep's.
+
+use crate::fft::Dft;
+use crate::impulse::{gcd, mirror};
+use crate::measure::sound::Stimulus;
+use anyhow::Result;
+use num_complex::Complex64;
+
+/// Where the sweep has less power than this share of its most, the division stops following it,
+/// as that would only raise noise.
+const FLOOR_SHARE: f64 = 1e-3;
+/// The same for its power in an octave, which for an exponential sweep is level.
+const OCTAVE_FLOOR_SHARE: f64 = 1e-2;
+
+pub struct Divider {
+    dft: Dft<f64>,
+    /// Up to the recording's Nyquist frequency.
+    sweep: Vec<Complex64>,
+    floor: f64,
+    floor_at_first_bin: f64,
+    /// Where a result has time zero. What arrives early, as harmonics do, lies before it.
+    pub origin: usize,
+    pub rate_hz: f64,
+}
+
+impl Divider {
+    /// For `count` recordings of up to `frames` at `rate_hz`.
+    pub fn new(stimulus: &Stimulus, rate_hz: u32, frames: usize, count: usize) -> Result<Self> {
+        let ratio = f64::from(rate_hz) / f64::from(stimulus.rate_hz);
+        let origin = (stimulus.samples.len() as f64 * ratio).ceil() as usize;
+        // Two transforms that span the same time have the same bins, so no resampler is needed.
+        let common_hz = gcd(rate_hz, stimulus.rate_hz);
+        let [unit, sweep_unit] = [rate_hz, stimulus.rate_hz].map(|hz| (hz / common_hz) as usize);
+        let units = (origin + frames).div_ceil(unit);
+        let units =
+            if unit == sweep_unit { units.next_power_of_two() } else { units.next_multiple_of(2) };
+        let (len, sweep_len) = (units * unit, units * sweep_unit);
+        // A length that is no power of two takes a transform of up to four times its own.
+        let bytes_per_point = if unit == sweep_unit { 96 } else { 320 } + 8 * count as u64;
+        crate::memory::check(
+            len.max(sweep_len) as u64 * bytes_per_point,
+            "the recording",
+            "cut it down to the sweep and a few seconds after",
+        )?;
+
+        let mut sweep = spectrum(&mut Dft::new(sweep_len), sweep_len, &stimulus.samples, 0);
+        sweep.resize(len / 2 + 1, Complex64::ZERO);
+        sweep.iter_mut().for_each(|value| *value *= ratio);
+        let most = |weight: fn(usize) -> f64| {
+            let powers =
+                sweep.iter().enumerate().map(|(bin, value)| weight(bin) * value.norm_sqr());
+            powers.fold(f64::MIN_POSITIVE, f64::max)
+        };
+        Ok(Self {
+            floor: FLOOR_SHARE * most(|_| 1.0),
+            floor_at_first_bin: OCTAVE_FLOOR_SHARE * most(|bin| bin as f64),
+            dft: Dft::new(len),
+            sweep,
+            origin,
+            rate_hz: rate_hz.into(),
+        })
+    }
+
+    fn len(&self) -> usize {
+        2 * (self.sweep.len() - 1)
+    }
+
+    /// The spectrum, up to Nyquist, of what turned the sweep into the recording.
+    pub fn divide(&mut self, recording: &[f64]) -> Vec<Complex64> {
+        let len = self.len();
+        let mut values = spectrum(&mut self.dft, len, recording, self.origin);
+        for (bin, (value, sweep)) in values.iter_mut().zip(&self.sweep).enumerate() {
+            let floor = self.floor.min(self.floor_at_first_bin / bin as f64);
+            *value *= sweep.conj() / sweep.norm_sqr().max(floor);
+        }
+        values
+    }
+
+    pub fn signal(&mut self, mut spectrum: Vec<Complex64>) -> Vec<f64> {
+        mirror(&mut spectrum);
+        self.dft.inverse(&mut spectrum);
+        spectrum.iter().map(|value| value.re).collect()
+    }
+
+    /// The recording that these taps alone would give, which lie at `start` in a result.
+    pub fn predict(&mut self, taps: &[f64], start: usize) -> Vec<f64> {
+        let len = self.len();
+        let mut values = spectrum(&mut self.dft, len, taps, start);
+        values.iter_mut().zip(&self.sweep).for_each(|(value, sweep)| *value *= sweep);
+        self.signal(values).split_off(self.origin)
+    }
+}
+
+fn spectrum(dft: &mut Dft<f64>, len: usize, samples: &[f64], start: usize) -> Vec<Complex64> {
+    let mut values = vec![Complex64::ZERO; len];
+    values[start..].iter_mut().zip(samples).for_each(|(value, &sample)| value.re = sample);
+    dft.forward(&mut values);
+    values.truncate(len / 2 + 1);
+    values
+}

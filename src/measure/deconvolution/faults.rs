@@ -1,0 +1,74 @@
+//! Clipping and dropouts, as a recording shows them.
+
+use crate::measure::sound::{peak, rms};
+use std::ops::Range;
+
+const NEAR_FULL_SCALE: f64 = 0.98;
+const BLOCK_SECONDS: f64 = 0.002;
+/// A click is judged against these blocks before it, which span a cycle of the lowest tone.
+const EARLIER_BLOCKS: Range<usize> = 5..55;
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "it has a dropout or a loud click {seconds:.2} s into the sweep; record it again with a larger buffer, and with other programs closed"
+)]
+pub struct Dropout {
+    pub seconds: f64,
+}
+
+/// The samples on flat tops, if there are more than rounding explains.
+pub fn clipped_samples(recording: &[f64], sweep_frames: usize) -> Option<usize> {
+    let (lowest, highest) =
+        recording.iter().fold((0.0_f64, 0.0_f64), |(low, high), &x| (low.min(x), high.max(x)));
+    let count = recording
+        .iter()
+        .filter(|&&sample| sample != 0.0 && (sample == lowest || sample == highest))
+        .count();
+    // Sound that clipped and was then turned down has its flat tops lower.
+    let least = match highest.max(-lowest) {
+        NEAR_FULL_SCALE.. => 8,
+        0.05.. => sweep_frames / 40,
+        _ => return None,
+    };
+    (count >= least).then_some(count)
+}
+
+/// The frame of the first break in the recording within `frames`.
+///
+/// No filter turns a sweep into a click, so a break is left over when the `predicted` recording is
+/// taken away. Noise and harmonics are left over too, but they do not come all at once.
+pub fn first_break(
+    recording: &[f64],
+    predicted: &[f64],
+    frames: Range<usize>,
+    rate_hz: f64,
+) -> Option<usize> {
+    let block_frames = (BLOCK_SECONDS * rate_hz) as usize;
+    let left_over: Vec<_> =
+        recording.iter().zip(predicted).map(|(sample, predicted)| sample - predicted).collect();
+    let sharpest = |block: &[f64]| {
+        block
+            .windows(3)
+            .map(|three| (three[0] - 2.0 * three[1] + three[2]).abs())
+            .fold(0.0, f64::max)
+    };
+    let starts = (0..left_over.len().saturating_sub(block_frames + 1)).step_by(block_frames);
+    let bends: Vec<_> =
+        starts.map(|start| sharpest(&left_over[start..start + block_frames + 2])).collect();
+    let level = rms(recording.get(frames.clone())?);
+
+    let is_break = |&block: &usize| {
+        let earlier =
+            &bends[block.saturating_sub(EARLIER_BLOCKS.end)..block - EARLIER_BLOCKS.start];
+        let around = |reach: usize| {
+            block.saturating_sub(reach) * block_frames
+                ..left_over.len().min((block + reach + 1) * block_frames)
+        };
+        bends[block] > 4.0 * peak(earlier)
+            && peak(&left_over[around(1)]) > (0.2 * rms(&recording[around(10)])).max(0.05 * level)
+    };
+    let first = (frames.start / block_frames).max(2 * EARLIER_BLOCKS.start);
+    (first..bends.len().min(frames.end / block_frames))
+        .find(is_break)
+        .map(|block| block * block_frames)
+}

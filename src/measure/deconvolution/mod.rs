@@ -1,0 +1,13 @@
+//! From recordings of a sweep to an impulse response.
+//!
+//! `division` undoes the sweep, `heard` finds the response in the result and refuses a bad take, and
+//! `cut` takes the same stretch out of every channel.
+
+mod cut;
+mod division;
+mod faults;
+mod heard;
+mod octaves;
+
+pub use cut::{Measurement, Take, deconvolve};
+pub use faults::Dropout;

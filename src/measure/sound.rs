@@ -1,0 +1,90 @@
+//! Sweeps and their recordings, whole and in memory.
+
+use crate::audio::{AudioReader, Place, Source};
+use crate::convolve::MAX_FILTER_FRAMES;
+use crate::impulse::{ImpulseResponse, Parts, load_audio};
+use anyhow::{Context, Result, ensure};
+use std::ops::Range;
+
+/// A sweep has begun once it is within 20 dB of its peak.
+const SOUNDING_SHARE: f64 = 0.1;
+/// A sine's RMS is 0.71 of its peak. One that is shaped to spare a tweeter still has this.
+const MIN_RMS_SHARE: f64 = 0.25;
+
+pub struct Sound {
+    pub channels: Vec<Vec<f64>>,
+    pub rate_hz: u32,
+}
+
+impl Sound {
+    pub fn load(place: &Place) -> Result<Self> {
+        let name = place.input_name();
+        let load = || {
+            let reader = AudioReader::new(Source::open(place)?, &name)?;
+            let (frames, rate_hz) =
+                (reader.info.length.expected_frames(), reader.info.spec.rate_hz);
+            ensure!(
+                frames.is_none_or(|frames| frames <= MAX_FILTER_FRAMES as u64),
+                "it is past the limit of {MAX_FILTER_FRAMES} (2^24) frames; cut it down to the sweep and a few seconds after"
+            );
+            Ok(Self { channels: load_audio(reader, &name, Parts::Accept)?.channels, rate_hz })
+        };
+        load().with_context(|| name.clone())
+    }
+
+    pub fn to_wav(self) -> Result<Vec<u8>> {
+        ImpulseResponse::new(self.channels, None).to_wav(self.rate_hz)
+    }
+}
+
+/// What was played: one channel of a sweep, with any silence around it.
+pub struct Stimulus {
+    pub samples: Vec<f64>,
+    pub rate_hz: u32,
+    /// From the start of the samples.
+    pub(super) sounding_seconds: Range<f64>,
+}
+
+impl Stimulus {
+    pub fn load(place: &Place) -> Result<Self> {
+        Self::new(Sound::load(place)?).with_context(|| place.input_name())
+    }
+
+    /// Of several channels it takes the strongest, as others hold a copy or a timing mark.
+    pub fn new(sound: Sound) -> Result<Self> {
+        let strongest = sound.channels.into_iter().max_by(|a, b| energy(a).total_cmp(&energy(b)));
+        let samples = strongest.unwrap_or_default();
+        let peak = peak(&samples);
+        ensure!(peak > 0.0, "it is silent; give --sweep the file that was played");
+        let is_sounding = |sample: &f64| sample.abs() >= SOUNDING_SHARE * peak;
+        let first = samples.iter().position(is_sounding).unwrap_or(0);
+        let end = samples.iter().rposition(is_sounding).unwrap_or(0) + 1;
+        let seconds = |frame: usize| frame as f64 / f64::from(sound.rate_hz);
+        ensure!(
+            rms(&samples[first..end]) >= MIN_RMS_SHARE * peak && seconds(end - first) >= 0.05,
+            "it does not hold a steady level as a sweep does; give --sweep the file that was played, and the recording after it"
+        );
+        Ok(Self { sounding_seconds: seconds(first)..seconds(end), samples, rate_hz: sound.rate_hz })
+    }
+
+    /// Without the silence around it.
+    pub(super) fn seconds(&self) -> f64 {
+        self.sounding_seconds.end - self.sounding_seconds.start
+    }
+
+    pub fn peak(&self) -> f64 {
+        peak(&self.samples)
+    }
+}
+
+fn energy(samples: &[f64]) -> f64 {
+    samples.iter().map(|sample| sample * sample).sum()
+}
+
+pub fn rms(samples: &[f64]) -> f64 {
+    (energy(samples) / samples.len().max(1) as f64).sqrt()
+}
+
+pub fn peak(samples: &[f64]) -> f64 {
+    samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
+}

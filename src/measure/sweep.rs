@@ -1,0 +1,61 @@
+//! The exponential sweep, which spends the same time in every octave.
+
+use super::sound::Sound;
+use crate::audio::{Time, from_db};
+use anyhow::{Result, ensure};
+use std::f64::consts::{PI, TAU};
+use std::ops::{Range, RangeInclusive};
+
+const SECONDS: RangeInclusive<f64> = 0.1..=120.0;
+/// Leaves room under the limit of a recording, which is longer.
+const MAX_FRAMES: usize = 1 << 23;
+/// The shares of the sweep that fade. The end is brief, as it takes away the highest octave's top.
+const FADE_IN_SHARE: f64 = 0.01;
+const FADE_OUT_SHARE: f64 = 0.004;
+const MIN_FADE_SECONDS: f64 = 0.002;
+
+#[derive(Clone, Debug)]
+pub struct Sweep {
+    pub length: Time,
+    /// Of its peaks, under full scale.
+    pub level_db: f64,
+    /// `None` for 10 Hz to the Nyquist frequency.
+    pub band_hz: Option<Range<f64>>,
+}
+
+impl Sweep {
+    /// The band's lower edge rings, so it lies well below what can be heard.
+    const LOWEST_HZ: f64 = 10.0;
+
+    pub fn sound(&self, rate_hz: u32) -> Result<Sound> {
+        let (frames, rate) = (self.length.frames(rate_hz), f64::from(rate_hz));
+        let (seconds, nyquist_hz) = (frames as f64 / rate, rate / 2.0);
+        let longest = SECONDS.end().min((MAX_FRAMES as f64 / rate).floor());
+        ensure!(
+            (*SECONDS.start()..=longest).contains(&seconds),
+            "a sweep of {} is past its limits, {} to {longest} s; give --length a time such as 6s",
+            self.length,
+            SECONDS.start()
+        );
+        let band = self.band_hz.clone().unwrap_or(Self::LOWEST_HZ..nyquist_hz);
+        ensure!(
+            band.end <= nyquist_hz,
+            "--band ends above the Nyquist frequency, {nyquist_hz} Hz; lower it, or raise --rate"
+        );
+
+        let growth_seconds = seconds / (band.end / band.start).ln();
+        let amplitude = from_db(self.level_db);
+        let fade = |frames_in: usize, share: f64| {
+            let fade_frames = (share * seconds).max(MIN_FADE_SECONDS) * rate;
+            0.5 - 0.5 * (PI * (frames_in as f64 / fade_frames).min(1.0)).cos()
+        };
+        let sample = |frame: usize| {
+            let cycles =
+                band.start * growth_seconds * (frame as f64 / rate / growth_seconds).exp_m1();
+            let envelope = fade(frame, FADE_IN_SHARE) * fade(frames - 1 - frame, FADE_OUT_SHARE);
+            // Rounded as the file and the devices have it, which is what gets divided by.
+            f64::from((amplitude * envelope * (TAU * cycles).sin()) as f32)
+        };
+        Ok(Sound { channels: vec![(0..frames).map(sample).collect()], rate_hz })
+    }
+}
