@@ -1,0 +1,53 @@
+//! What was measured at one place in the room.
+
+use super::levels::Levels;
+use crate::audio::Place;
+use crate::impulse::{Measured, load_measured};
+use anyhow::{Context, Result, ensure};
+use std::ops::Range;
+
+pub struct Position {
+    pub(super) name: String,
+    pub(super) channels: Vec<Levels>,
+    /// Nothing is known outside it.
+    pub(super) known_hz: Range<f64>,
+}
+
+impl Position {
+    /// From an impulse response or a frequency response. Taps that state no rate have `unstated_hz`.
+    pub fn load(place: &Place, unstated_hz: u32) -> Result<Self> {
+        let name = place.input_name();
+        let loaded =
+            load_measured(place).and_then(|measured| Self::new(&name, measured, unstated_hz));
+        loaded.with_context(|| name.clone())
+    }
+
+    fn new(name: &str, measured: Measured, unstated_hz: u32) -> Result<Self> {
+        let (channels, known_hz) = match measured {
+            Measured::Impulse(response) => {
+                ensure!(
+                    !response.seems_to_be_a_recording(),
+                    "it does not die away as an impulse response does; turn a recorded sweep into one with `irfilter deconvolve`"
+                );
+                let silent =
+                    response.channels.iter().position(|taps| taps.iter().all(|&tap| tap == 0.0));
+                if let Some(channel) = silent {
+                    anyhow::bail!("its channel {} is silent; measure it again", channel + 1);
+                }
+                let rate_hz = response.rate_hz.unwrap_or(unstated_hz);
+                let levels =
+                    response.spectra()?.map(|spectrum| Levels::of_spectrum(&spectrum, rate_hz));
+                // A converter's own filter takes the rest.
+                (levels.collect(), 0.0..0.45 * f64::from(rate_hz))
+            }
+            Measured::Curves(curves) => {
+                let points = curves[0].all();
+                (
+                    curves.iter().map(Levels::of_points).collect(),
+                    points[0].hz..points[points.len() - 1].hz,
+                )
+            }
+        };
+        Ok(Self { name: name.into(), channels, known_hz })
+    }
+}

@@ -1,0 +1,12 @@
+//! Measuring a room and correcting it: a sweep, the impulse response in a recording of that sweep,
+//! and the filter that undoes the room's faults. Nothing here knows of devices.
+
+mod correction;
+mod deconvolution;
+mod sound;
+mod sweep;
+
+pub use correction::{Channel, Correction, Levels, Outcome, Position};
+pub use deconvolution::{Dropout, Measurement, Take, deconvolve};
+pub use sound::{Sound, Stimulus};
+pub use sweep::Sweep;
