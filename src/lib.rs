@@ -43,6 +43,9 @@ mod impulse;
 #[allow(missing_docs)]
 mod live;
 #[cfg(feature = "cli")]
+#[allow(missing_docs)]
+mod measure;
+#[cfg(feature = "cli")]
 mod memory;
 #[cfg(test)]
 #[path = "../tests/support/reference.rs"]
@@ -83,6 +86,9 @@ pub mod internal {
     #[cfg(feature = "live")]
     pub mod live {
         pub use crate::live::*;
+    }
+    pub mod measure {
+        pub use crate::measure::*;
     }
     pub mod render {
         pub use crate::render::*;

@@ -36,6 +36,7 @@ pub struct Design {
 
 pub struct Designed {
     pub response: ImpulseResponse,
+    pub phase: Phase,
     /// The largest distance from the curve, from 20 Hz up.
     pub miss_db: f64,
     pub miss_hz: f64,
@@ -65,7 +66,7 @@ impl Design {
         let response = ImpulseResponse::stack(
             channels.into_iter().map(|designed| designed.response).collect(),
         )?;
-        Ok(Designed { response, miss_db, miss_hz })
+        Ok(Designed { response, phase: designs[0].phase, miss_db, miss_hz })
     }
 
     pub(crate) fn run(&self) -> Result<Designed> {
@@ -148,6 +149,7 @@ impl<'a> Grid<'a> {
         let (miss_db, miss_hz) = self.miss(&taps);
         Designed {
             response: ImpulseResponse::new(vec![taps], Some(self.design.rate_hz)),
+            phase: self.design.phase,
             miss_db,
             miss_hz,
         }
@@ -181,7 +183,7 @@ fn top(gains: &[f64]) -> f64 {
 }
 
 /// Completes the spectrum of a real signal from its bins up to Nyquist.
-fn mirror(half: &mut Vec<Complex64>) {
+pub fn mirror(half: &mut Vec<Complex64>) {
     let upper: Vec<_> = half[1..half.len() - 1].iter().rev().map(Complex64::conj).collect();
     half.extend(upper);
 }

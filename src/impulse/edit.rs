@@ -67,7 +67,7 @@ pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
 
 impl ImpulseResponse {
     /// Keeps `frames` from time zero on, and fades the last tenth of them out.
-    pub(super) fn shorten(&mut self, frames: usize) -> Result<()> {
+    pub(crate) fn shorten(&mut self, frames: usize) -> Result<()> {
         ensure!(frames > 0, "--ir-length leaves nothing of it; give at least one frame");
         let (end, fade_frames) = (self.lead_frames.saturating_add(frames), frames / 10);
         for taps in self.channels.iter_mut().filter(|taps| taps.len() > end) {

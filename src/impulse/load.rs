@@ -1,6 +1,8 @@
 //! Filters from audio files, raw taps and text.
 
-use super::filter::Filter;
+use super::curves::Points;
+use super::curves::table::{self, Wanted};
+use super::filter::{Filter, parse_curves};
 use super::response::ImpulseResponse;
 use super::response::{check_memory, check_room, check_size};
 use super::taps::{npy, parse_taps};
@@ -18,7 +20,7 @@ const NOT_TAPS: &str = "it is neither text nor audio that is read here; for raw 
 const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file";
 
 /// The files of an impulse response, and what the user says about those that say nothing.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct IrFiles {
     pub places: Vec<Place>,
     pub raw_format: Option<SampleFormat>,
@@ -129,7 +131,28 @@ impl IrFiles {
     }
 }
 
-fn load_audio(mut reader: AudioReader, name: &str, parts: Parts) -> Result<ImpulseResponse> {
+/// What a room or a speaker was found to do.
+pub enum Measured {
+    Impulse(ImpulseResponse),
+    /// One for each channel.
+    Curves(Vec<Points>),
+}
+
+/// As for a filter, named columns make a curve, and after that whatever can be taps is taps.
+pub fn load_measured(place: &Place) -> Result<Measured> {
+    let (files, name) = (IrFiles::default(), place.input_name());
+    let bytes = match files.open(place, &name)? {
+        Content::Taps(response) => return Ok(Measured::Impulse(response)),
+        Content::Text(bytes) => bytes,
+    };
+    let is_named = table::named(&charset::decode(&bytes), Wanted::Measurement).is_some();
+    match (!is_named).then(|| parse_taps(&bytes, &name)) {
+        Some(Ok(response)) => Ok(Measured::Impulse(response)),
+        _ => parse_curves(&bytes, place, Wanted::Measurement).map(Measured::Curves),
+    }
+}
+
+pub fn load_audio(mut reader: AudioReader, name: &str, parts: Parts) -> Result<ImpulseResponse> {
     let info = reader.info;
     // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
     if let Length::Exact { frames } | Length::Claimed { frames } = info.length {

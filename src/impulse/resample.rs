@@ -65,7 +65,7 @@ fn kernel(frames: f64) -> f64 {
     sinc * (WINDOW_STEEPNESS * (semicircle - 1.0)).exp()
 }
 
-fn gcd(a: u32, b: u32) -> u32 {
+pub fn gcd(a: u32, b: u32) -> u32 {
     if b == 0 { a } else { gcd(b, a % b) }
 }
 

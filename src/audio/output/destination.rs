@@ -41,6 +41,12 @@ impl Outputs {
         skips
     }
 
+    /// Finds out whether a file can be written, before work that would be lost if it cannot.
+    pub fn try_out(&self, place: &Place) -> Result<()> {
+        let is_folder = place.path().is_some_and(Path::is_dir);
+        if is_stream(place) && !is_folder { Ok(()) } else { self.open(place).map(drop) }
+    }
+
     /// Writes a small file whole or not at all.
     pub fn save(&self, place: &Place, bytes: &[u8]) -> Result<()> {
         if self.skips(place) {

@@ -4,4 +4,4 @@ pub mod graphic;
 mod points;
 pub mod table;
 
-pub use points::Points;
+pub use points::{Point, Points};
