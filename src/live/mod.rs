@@ -9,5 +9,5 @@ mod system;
 mod watcher;
 
 pub use path::meters::{Controls, Status};
-pub use session::{LiveSettings, Output, Session, SoundSource, start};
+pub use session::{Advance, LiveSettings, Output, Rig, RigSettings, Session, SoundSource, start};
 pub use system::{DeviceInfo, Systems, guard_if_asked};

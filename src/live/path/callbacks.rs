@@ -4,7 +4,7 @@ use super::PIECE_FRAMES;
 use super::bridge::{Inlet, Outlet};
 use super::meters::Meters;
 use super::playback::Playback;
-use super::processor::Processor;
+use super::processor::Process;
 use dasp_sample::{FromSample, Sample, ToSample};
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,7 +21,7 @@ pub enum Supply {
 /// The output callback.
 pub struct Speaker {
     supply: Supply,
-    processor: Processor,
+    processor: Box<dyn Process>,
     device_channels: usize,
     /// The device channel for each of the sound's. Without it they go in order.
     seats: Option<Vec<usize>>,
@@ -32,7 +32,7 @@ pub struct Speaker {
 impl Speaker {
     pub fn new(
         supply: Supply,
-        processor: Processor,
+        processor: Box<dyn Process>,
         device_channels: usize,
         meters: Arc<Meters>,
     ) -> Self {
@@ -106,7 +106,7 @@ impl Speaker {
 pub enum Listener {
     Bridge(Inlet),
     /// With no output device, the input's own callback filters and records.
-    Processor(Box<Processor>),
+    Processor(Box<dyn Process>),
 }
 
 /// The input callback.

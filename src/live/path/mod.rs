@@ -5,6 +5,7 @@ pub mod callbacks;
 pub mod filter;
 pub mod meters;
 pub mod playback;
+pub mod probe;
 pub mod processor;
 pub mod resampler;
 #[cfg(test)]

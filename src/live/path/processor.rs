@@ -12,6 +12,15 @@ use std::time::Instant;
 
 const RAMP_SECONDS: f32 = 0.02;
 
+/// What a callback does with its sound.
+pub trait Process: Send {
+    /// Inputs and outputs.
+    fn channels(&self) -> (usize, usize);
+
+    /// Turns an interleaved piece into as many finite frames, or fewer once the time is up.
+    fn process(&mut self, input: &[f32]) -> &[f32];
+}
+
 pub struct Processor {
     filter: SwappableFilter,
     meters: Arc<Meters>,
@@ -77,18 +86,18 @@ impl Processor {
         Self { bypass_gain: from_db(gain_db.min(0.0)) as f32, ..self }
     }
 
-    /// Inputs and outputs.
-    pub fn channels(&self) -> (usize, usize) {
-        self.filter.channels()
-    }
-
     /// Whether the recording has room for a whole piece.
     pub fn can_record(&self) -> bool {
         self.recording.as_ref().is_none_or(|ring| ring.vacant_len() >= self.output.len())
     }
+}
 
-    /// Turns an interleaved piece into as many finite frames, or fewer once the time is up.
-    pub fn process(&mut self, input: &[f32]) -> &[f32] {
+impl Process for Processor {
+    fn channels(&self) -> (usize, usize) {
+        self.filter.channels()
+    }
+
+    fn process(&mut self, input: &[f32]) -> &[f32] {
         let start = Instant::now();
         let (inputs, outputs) = self.channels();
         let frames = self.frames_left.min((input.len() / inputs) as u64) as usize;

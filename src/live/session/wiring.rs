@@ -1,25 +1,24 @@
 //! Joining a source, the filter and an output into a running session.
 
-use super::links::{Link, Links};
+use super::links::Links;
+use super::plan::{Plan, Seating, play};
 use super::running::Session;
 use super::settings::{LiveSettings, Output, SoundSource};
 use crate::audio::Spec;
-use crate::audio::speakers::{Position, seats};
+use crate::audio::speakers::Position;
 use crate::impulse::{Audio, IrRouting};
 use crate::live::feeder::{self, NAP};
 use crate::live::path::PIECE_FRAMES;
-use crate::live::path::bridge::bridge;
-use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::path::callbacks::Supply;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::playback::Playback;
-use crate::live::path::processor::Processor;
+use crate::live::path::processor::{Process, Processor};
 use crate::live::playlist::{Playlist, check_picks};
 use crate::live::recorder::{OnFailure, PlannedRecording};
-use crate::live::system::{Buffer, Desktop, End, Port, Rate, Side, Slot, Systems, Wish, Work};
+use crate::live::system::{Buffer, Desktop, End, Port, Rate, Side, Systems, Wish};
 use crate::live::watcher::FilterMaker;
-use anyhow::{Context, Result, ensure};
-use std::rc::Rc;
+use anyhow::{Context, Result};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
@@ -105,17 +104,23 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     let desktop =
         desktop.map(|desktop| (desktop, output.as_ref().map(|output| output.end.device.clone())));
     let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
-    let plan = Plan {
-        meters: meters.clone(),
-        buffer: Buffer::asked_for(settings.buffer_frames),
-        output,
-        processor,
-    };
+    let buffer = Buffer::asked_for(settings.buffer_frames);
     let (links, feeder) = match input.kind {
-        InputKind::Device(end, port, picks) => (plan.for_device(end, port, picks), None),
+        InputKind::Device(end, port, picks) => {
+            let plan =
+                Plan { meters: meters.clone(), buffer, output, process: Box::new(processor) };
+            (plan.for_device(end, port, picks), None)
+        }
         InputKind::Files(playlist) => {
             let (playback, feeder) = feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
-            (plan.for_files(playback)?, Some(feeder))
+            let meters = meters.clone();
+            let links = match output {
+                Some(output) => {
+                    vec![play(output, Supply::File(playback), Box::new(processor), buffer, meters)]
+                }
+                None => run_unclocked(playback, processor, meters).map(|()| Vec::new())?,
+            };
+            (links, Some(feeder))
         }
     };
     let mut links = Links::new(links, desktop, settings.reconnect, meters.clone());
@@ -200,89 +205,6 @@ fn open_desktop(
         rate_hz,
         layout: (channels.len() > 2).then_some(channels),
     })
-}
-
-/// An output, and which of its channels the sound's go to.
-struct Seating {
-    end: End,
-    port: Port,
-    seats: Option<Vec<usize>>,
-}
-
-impl Seating {
-    fn new(end: End, rate_hz: u32, channels: usize, layout: Option<Vec<Position>>) -> Result<Self> {
-        let wish = Wish { rate: Rate::Exactly(rate_hz), channels: Some(channels.max(2)), layout };
-        let port = end.port(&wish)?;
-        let has = port.channels.len();
-        ensure!(
-            channels <= has.max(2),
-            "{} has {has} channels, but the filtered sound has {channels}; choose other inputs with --input-channels (true stereo takes two), or another device with --output",
-            port.device
-        );
-        Ok(Self { seats: wish.layout.and_then(|layout| seats(&layout, &port.channels)), end, port })
-    }
-}
-
-/// All that is settled before the source is joined on.
-struct Plan {
-    meters: Arc<Meters>,
-    buffer: Buffer,
-    output: Option<Seating>,
-    processor: Processor,
-}
-
-impl Plan {
-    fn for_device(self, end: End, port: Port, picks: Vec<usize>) -> Vec<Link> {
-        let (buffer, device_channels) = (self.buffer, port.channels.len());
-        let listen = |listener, picks| {
-            Some((port.clone(), Slot::new(Microphone::new(listener, device_channels, picks))))
-        };
-        let Some(output) = self.output else {
-            let input = listen(Listener::Processor(Box::new(self.processor)), picks);
-            return vec![Link { system: end.system, work: Work { input, output: None, buffer } }];
-        };
-        let (inlet, outlet) =
-            bridge(picks.len(), port.rate_hz, output.port.rate_hz, self.meters.clone());
-        let is_one_system = Rc::ptr_eq(&end.system, &output.end.system);
-        let outlet =
-            if is_one_system && end.system.runs_in_step() { outlet.ungoverned() } else { outlet };
-        let input = listen(Listener::Bridge(inlet), picks);
-        let mut playing =
-            play(output, Supply::Microphone(Box::new(outlet)), self.processor, buffer, self.meters);
-        if is_one_system {
-            playing.work.input = input;
-            return vec![playing];
-        }
-        vec![Link { system: end.system, work: Work { input, output: None, buffer } }, playing]
-    }
-
-    fn for_files(self, playback: Playback) -> Result<Vec<Link>> {
-        match self.output {
-            Some(output) => Ok(vec![play(
-                output,
-                Supply::File(playback),
-                self.processor,
-                self.buffer,
-                self.meters,
-            )]),
-            None => run_unclocked(playback, self.processor, self.meters).map(|()| Vec::new()),
-        }
-    }
-}
-
-fn play(
-    output: Seating,
-    supply: Supply,
-    processor: Processor,
-    buffer: Buffer,
-    meters: Arc<Meters>,
-) -> Link {
-    let speaker =
-        Speaker::new(supply, processor, output.port.channels.len(), meters).seated(output.seats);
-    Link {
-        system: output.end.system,
-        work: Work { input: None, output: Some((output.port, Slot::new(speaker))), buffer },
-    }
 }
 
 /// With no device at all, a file goes as fast as it can be read and recorded.

@@ -103,7 +103,7 @@ fn simulate(input: Device, output: Device, judged: Range<f64>) -> Outcome {
     let processor = Processor::new(filter, RATE_HZ, meters.clone(), None, None);
     let mut microphone = Microphone::new(Listener::Bridge(inlet), 2, vec![0, 1]);
     let mut speaker =
-        Speaker::new(Supply::Microphone(Box::new(outlet)), processor, 2, meters.clone());
+        Speaker::new(Supply::Microphone(Box::new(outlet)), Box::new(processor), 2, meters.clone());
     let clock = |device, seed| Clock {
         device,
         rng: fastrand::Rng::with_seed(seed),
@@ -332,7 +332,7 @@ fn a_16_khz_integer_mono_microphone_plays_on_both_sides() {
     let (processor, _) = super::processor(&[1.0], &meters, None);
     let mut microphone = Microphone::new(Listener::Bridge(inlet), 1, vec![0]);
     let mut speaker =
-        Speaker::new(Supply::Microphone(Box::new(outlet)), processor, 2, meters.clone());
+        Speaker::new(Supply::Microphone(Box::new(outlet)), Box::new(processor), 2, meters.clone());
     let tone: Vec<_> =
         (0..160).map(|n| (16_384.0 * (TAU * f64::from(n) / 16.0).sin()).round() as i16).collect();
     let mut played = vec![0_i32; 2 * RATE_HZ as usize];

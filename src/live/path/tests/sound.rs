@@ -5,7 +5,7 @@ use crate::convolve::Convolver;
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
 use crate::live::path::meters::Meters;
-use crate::live::path::processor::Processor;
+use crate::live::path::processor::{Process, Processor};
 use crate::live::path::varispeed::ring;
 use crate::reference::error_db;
 use dasp_sample::{FromSample, I24, Sample};
@@ -93,7 +93,7 @@ fn last_frame<S: Sample + FromSample<f32>>(sample: f32, gain: f32) -> ([S; 4], u
     let mut microphone = Microphone::new(Listener::Bridge(inlet), 2, vec![1]);
     let mut speaker = Speaker::new(
         Supply::Microphone(Box::new(outlet)),
-        processor(&[gain], &meters, None).0,
+        Box::new(processor(&[gain], &meters, None).0),
         4,
         meters.clone(),
     );

@@ -261,7 +261,7 @@ mod tests {
         let processor = Processor::new(filter, 48_000, meters.clone(), None, None);
         let speaker = Speaker::new(
             Supply::Microphone(Box::new(outlet.ungoverned())),
-            processor,
+            Box::new(processor),
             1,
             meters.clone(),
         );

@@ -1,0 +1,83 @@
+//! The audio thread's part of a measurement: it keeps what comes in, and plays a sweep in its place.
+
+use super::PIECE_FRAMES;
+use super::meters::Meters;
+use super::processor::Process;
+use ringbuf::HeapProd;
+use ringbuf::traits::Producer;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Release;
+
+/// Silence, and then a turn for each output: the sweep, and silence for it to ring out in.
+#[derive(Clone)]
+pub struct Programme {
+    pub sweep: Arc<[f32]>,
+    /// Counted from 0.
+    pub outputs: Vec<usize>,
+    pub lead_frames: usize,
+    pub turn_frames: usize,
+}
+
+impl Programme {
+    pub fn frames(&self) -> usize {
+        self.lead_frames + self.outputs.len() * self.turn_frames
+    }
+
+    /// The output whose turn it is at this frame, and the frames since that began.
+    pub fn turn_at(&self, frame: usize) -> Option<(usize, usize)> {
+        let since = frame.checked_sub(self.lead_frames)?;
+        Some((*self.outputs.get(since / self.turn_frames)?, since % self.turn_frames))
+    }
+}
+
+pub struct Probe {
+    programme: Programme,
+    channels: (usize, usize),
+    /// It has room for the whole programme.
+    recording: HeapProd<f32>,
+    meters: Arc<Meters>,
+    frame: usize,
+    output: Vec<f32>,
+}
+
+impl Probe {
+    /// `channels` are inputs and outputs.
+    pub fn new(
+        programme: Programme,
+        channels: (usize, usize),
+        recording: HeapProd<f32>,
+        meters: Arc<Meters>,
+    ) -> Self {
+        Self {
+            programme,
+            channels,
+            recording,
+            meters,
+            frame: 0,
+            output: vec![0.0; PIECE_FRAMES * channels.1],
+        }
+    }
+}
+
+impl Process for Probe {
+    fn channels(&self) -> (usize, usize) {
+        self.channels
+    }
+
+    fn process(&mut self, input: &[f32]) -> &[f32] {
+        let (inputs, outputs) = self.channels;
+        let frames = (input.len() / inputs).min(self.programme.frames() - self.frame);
+        self.recording.push_slice(&input[..frames * inputs]);
+        let output = &mut self.output[..frames * outputs];
+        output.fill(0.0);
+        for (samples, frame) in output.chunks_exact_mut(outputs).zip(self.frame..) {
+            if let Some((channel, since)) = self.programme.turn_at(frame) {
+                samples[channel] = self.programme.sweep.get(since).copied().unwrap_or(0.0);
+            }
+        }
+        self.frame += frames;
+        self.meters.frames.add(frames as u64);
+        self.meters.finished.store(self.frame == self.programme.frames(), Release);
+        output
+    }
+}

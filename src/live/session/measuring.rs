@@ -1,0 +1,225 @@
+//! Playing a sweep and recording it at once, again if the sound drops out.
+//!
+//! A take runs on the path that `live` uses, so its delay is the round trip that `live` has.
+
+use super::links::Links;
+use super::plan::{Plan, Seating};
+use crate::audio::{Time, to_db};
+use crate::live::path::meters::Meters;
+use crate::live::path::probe::{Probe, Programme};
+use crate::live::path::varispeed::ring;
+use crate::live::playlist::check_picks;
+use crate::live::system::{Buffer, End, Port, Rate, Side, Systems, Wish};
+use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
+use anyhow::{Context, Result, bail, ensure};
+use ringbuf::traits::Consumer;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Acquire;
+use std::thread;
+use std::time::Duration;
+
+const TICK: Duration = Duration::from_millis(20);
+/// For the devices to settle, and for the user to read the warning.
+const LEAD_SECONDS: f64 = 1.5;
+/// Enough for a living room behind a wireless speaker's delay.
+const RING_OUT_SECONDS: f64 = 2.0;
+const MAX_ROUND_TRIP_SECONDS: f64 = 0.5;
+const MAX_TAKES: usize = 4;
+
+/// The devices of a measurement. Channels are counted from 0.
+pub struct RigSettings {
+    pub input: Option<String>,
+    pub output: Option<String>,
+    pub input_channels: Vec<usize>,
+    /// Empty for the first two.
+    pub output_channels: Vec<usize>,
+    pub rate_hz: Option<u32>,
+    /// `None` to widen it after a dropout.
+    pub buffer_frames: Option<u32>,
+    pub reconnect: bool,
+}
+
+pub struct Rig {
+    microphone: (End, Port),
+    output: Seating,
+    settings: RigSettings,
+}
+
+/// How far a take has come.
+pub struct Advance {
+    /// The channel that is playing, counted from 0.
+    pub output: Option<usize>,
+    pub frames: u64,
+    pub total_frames: u64,
+}
+
+impl Rig {
+    pub fn open(mut settings: RigSettings) -> Result<Self> {
+        let systems = Systems::find_running();
+        let enough_for = |picks: &[usize]| picks.iter().max().map(|last| last + 1);
+        let end = systems.find(Side::Output, settings.output.as_deref())?;
+        let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
+        let channels = enough_for(&settings.output_channels).max(Some(2));
+        let port = end.port(&Wish { rate, channels, layout: None })?;
+        let has = port.channels.len();
+        if settings.output_channels.is_empty() {
+            settings.output_channels = (0..has.min(2)).collect();
+        }
+        ensure!(
+            enough_for(&settings.output_channels) <= Some(has),
+            "{} has {has} channels; choose with --output-channels: 1 to {has}",
+            port.device
+        );
+
+        let input = systems.find(Side::Input, settings.input.as_deref())?;
+        let (rate, channels) =
+            (Rate::Preferably(port.rate_hz), enough_for(&settings.input_channels));
+        let input_port = input.port(&Wish { rate, channels, layout: None })?;
+        check_picks(&settings.input_channels, input_port.channels.len())
+            .with_context(|| input_port.device.to_string())?;
+        Ok(Self {
+            microphone: (input, input_port),
+            output: Seating { end, port, seats: None },
+            settings,
+        })
+    }
+
+    pub fn rate_hz(&self) -> u32 {
+        self.output.port.rate_hz
+    }
+
+    /// The result has every input's channel for the first output, then for the next. `watch` is
+    /// called many times a second, and its error ends the sound at once.
+    pub fn measure(
+        &self,
+        stimulus: &Stimulus,
+        length: Option<Time>,
+        mut watch: impl FnMut(Advance) -> Result<()>,
+    ) -> Result<Measurement> {
+        let programme = self.programme(stimulus, length)?;
+        log::warn!(
+            "a loud sweep is coming from {}, at {:.0} dBFS; start with the volume low, keep quiet for {:.0} s, and press Ctrl-C to stop it",
+            self.output.port.device,
+            to_db(stimulus.peak()),
+            programme.frames() as f64 / f64::from(self.rate_hz())
+        );
+        let mut buffer = Buffer::asked_for(self.settings.buffer_frames);
+        for number in 1..=MAX_TAKES {
+            if let Some(takes) = self.take(&programme, buffer, &mut watch)? {
+                match deconvolve(stimulus, &takes, self.rate_hz(), length) {
+                    Err(error) if error.is::<Dropout>() => log::debug!("{error:#}"),
+                    measurement => return measurement,
+                }
+            }
+            if number < MAX_TAKES {
+                buffer = (0..2).fold(buffer, |buffer, _| buffer.wider().unwrap_or(buffer));
+                log::info!(
+                    "the sound dropped out, so the sweep starts again, with a buffer of {} frames",
+                    buffer.frames
+                );
+            }
+        }
+        bail!(
+            "the sound dropped out or clicked in each of {MAX_TAKES} takes, so nothing is written; close other programs, or give a larger --buffer"
+        )
+    }
+
+    fn programme(&self, stimulus: &Stimulus, length: Option<Time>) -> Result<Programme> {
+        let frames = |seconds| Time::Seconds(seconds).frames(self.rate_hz());
+        let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
+        let RigSettings { input_channels: inputs, output_channels: outputs, .. } = &self.settings;
+        crate::impulse::check_room(asked_frames as u64, inputs.len() * outputs.len())?;
+        let ring_out_frames =
+            frames(RING_OUT_SECONDS).max(asked_frames + frames(MAX_ROUND_TRIP_SECONDS));
+        let programme = Programme {
+            sweep: stimulus.samples.iter().map(|&sample| sample as f32).collect(),
+            outputs: outputs.clone(),
+            lead_frames: frames(LEAD_SECONDS),
+            turn_frames: stimulus.samples.len() + ring_out_frames,
+        };
+        let bytes = (programme.frames() * inputs.len() * 16) as u64;
+        crate::memory::check(bytes, "the recording", "use a shorter sweep, or fewer channels")?;
+        Ok(programme)
+    }
+
+    /// `None` if the sound dropped out.
+    fn take(
+        &self,
+        programme: &Programme,
+        buffer: Buffer,
+        watch: &mut impl FnMut(Advance) -> Result<()>,
+    ) -> Result<Option<Vec<Take>>> {
+        let (meters, picks) = (Arc::<Meters>::default(), &self.settings.input_channels);
+        let (recording, mut recorded) = ring(programme.frames() * picks.len());
+        let channels = (picks.len(), self.output.port.channels.len());
+        let plan = Plan {
+            process: Box::new(Probe::new(programme.clone(), channels, recording, meters.clone())),
+            meters: meters.clone(),
+            // A buffer that grew during the take would change its delay.
+            buffer: Buffer { may_widen: false, ..buffer },
+            output: Some(self.output.clone()),
+        };
+        let (end, port) = self.microphone.clone();
+        let mut links = Links::new(
+            plan.for_device(end, port, picks.clone()),
+            None,
+            self.settings.reconnect,
+            meters.clone(),
+        );
+        let is_whole = links.start().and_then(|()| attend(&mut links, &meters, programme, watch));
+        links.close();
+        Ok(is_whole?.then(|| self.split(&recorded.pop_iter().collect::<Vec<_>>(), programme)))
+    }
+
+    fn split(&self, recorded: &[f32], programme: &Programme) -> Vec<Take> {
+        let picks = &self.settings.input_channels;
+        let turns = recorded[programme.lead_frames * picks.len()..]
+            .chunks(programme.turn_frames * picks.len());
+        let mut takes = Vec::new();
+        for (turn, output) in turns.zip(&programme.outputs) {
+            takes.extend(
+                picks.iter().enumerate().map(|(place, input)| Take {
+                    name: format!(
+                        "output {}, as heard by channel {} of {}",
+                        output + 1,
+                        input + 1,
+                        self.microphone.1.device
+                    ),
+                    samples: turn[place..]
+                        .iter()
+                        .step_by(picks.len())
+                        .map(|&sample| sample.into())
+                        .collect(),
+                }),
+            );
+        }
+        takes
+    }
+}
+
+/// Returns at the programme's end, with true, or at a dropout after its first silence.
+fn attend(
+    links: &mut Links,
+    meters: &Meters,
+    programme: &Programme,
+    watch: &mut impl FnMut(Advance) -> Result<()>,
+) -> Result<bool> {
+    let (mut harmless_dropouts, mut was_lost) = (0, false);
+    loop {
+        thread::sleep(TICK);
+        links.tend(TICK)?;
+        let (is_over, dropouts) = (meters.finished.load(Acquire), meters.dropouts.get());
+        let frames = meters.frames.get();
+        let output = programme.turn_at(frames as usize).map(|(output, _)| output);
+        watch(Advance { output, frames, total_frames: programme.frames() as u64 })?;
+        if links.is_waiting() {
+            was_lost = true;
+        } else if frames < programme.lead_frames as u64 {
+            (harmless_dropouts, was_lost) = (dropouts, false);
+        } else if was_lost || dropouts > harmless_dropouts {
+            return Ok(false);
+        } else if is_over {
+            return Ok(true);
+        }
+    }
+}
