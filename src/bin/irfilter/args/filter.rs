@@ -2,7 +2,7 @@
 
 use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
-use super::values::{between, decibels, place, rate_hz, time};
+use super::values::{between, channel_index, decibels, place, rate_hz, time};
 use anyhow::Result;
 use clap::{Args, ValueEnum, ValueHint};
 use irfilter::Method;
@@ -217,7 +217,7 @@ pub struct DeviceArgs {
     pub output: Option<String>,
 
     /// The input's channels to use, counted from 1, such as 2 or 3,4
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1_usize, 64))]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index)]
     pub input_channels: Vec<usize>,
 
     /// The rate to run at [default: the device's; 48000 where it takes any]

@@ -1,6 +1,6 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
-use super::{Cli, Command, FileArgs, FilterArgs};
+use super::{Cli, Command, FileArgs, FilterArgs, ResultArgs};
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
@@ -18,6 +18,8 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
         Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
             Command::Live(args) => filter(&args.filter, &[]),
             Command::Play(args) => filter(&args.filter, &args.inputs),
+            Command::Measure(args) => measurement(&args.result),
+            Command::Deconvolve(args) => measurement(&args.result),
             _ => None,
         }),
     });
@@ -111,6 +113,11 @@ fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {
     let readers = args.ir.iter().chain(inputs).filter(|place| **place == Place::Standard);
     (readers.count() > 1)
         .then(|| "standard input can be read only once; name a file for the IR".into())
+}
+
+fn measurement(args: &ResultArgs) -> Option<String> {
+    (args.json && args.ir == Place::Standard)
+        .then(|| "with --json, standard output carries the report; name a file for the IR".into())
 }
 
 fn early_option(matches: &ArgMatches, command: &clap::Command) -> Option<String> {

@@ -3,6 +3,7 @@
 mod choices;
 mod existing;
 mod filter;
+mod measuring;
 mod mistakes;
 mod tools;
 mod values;
@@ -10,6 +11,7 @@ mod values;
 #[cfg(feature = "live")]
 pub use filter::DeviceArgs;
 pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs};
+pub use measuring::{CorrectionArgs, DeconvolveArgs, MeasureArgs, ResultArgs, SweepArgs};
 pub use tools::{CompareArgs, DesignArgs, DevicesArgs, InspectArgs, Shape};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -53,9 +55,15 @@ pub enum Command {
     Play(PlayArgs),
     /// List the sound devices
     Devices(DevicesArgs),
+    /// Measure a room's impulse response with a speaker and a microphone
+    Measure(MeasureArgs),
+    /// Write a sweep, to play and record by other means
+    Sweep(SweepArgs),
+    /// Turn a recording of a sweep into an impulse response
+    Deconvolve(DeconvolveArgs),
     /// Measure direct against FFT convolution on this machine
     Compare(CompareArgs),
-    /// Make an impulse response
+    /// Make a filter: a room's correction, a bass boost, or any curve
     Design(DesignArgs),
     /// Show what an impulse response holds and does
     Inspect(InspectArgs),

@@ -3,6 +3,7 @@
 use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
 use super::filter::{EditArgs, TapArgs};
+use super::measuring::CorrectionArgs;
 use super::values::{between, decibels, place, rate_hz};
 use clap::{Args, Subcommand, ValueHint};
 use irfilter::Method;
@@ -114,6 +115,8 @@ pub struct DesignArgs {
 
 #[derive(Subcommand)]
 pub enum Shape {
+    /// The correction of a measured room
+    Correction(CorrectionArgs),
     /// A second-order low shelf
     BassBoost {
         /// The gain of the bass; a negative one cuts it

@@ -3,6 +3,7 @@
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use irfilter::internal::audio::{Place, RATES_HZ, Time};
 use std::fmt::Display;
+use std::ops::Range;
 use std::str::FromStr;
 
 pub fn place() -> impl TypedValueParser<Value = Place> {
@@ -30,7 +31,14 @@ pub fn rate_hz(text: &str) -> Result<u32, String> {
 }
 
 pub fn decibels(text: &str) -> Result<f64, String> {
-    between(-200.0, 200.0)(text.to_lowercase().trim_end_matches("db"))
+    decibels_between(-200.0, 200.0)(text)
+}
+
+pub fn decibels_between(
+    min: f64,
+    max: f64,
+) -> impl Fn(&str) -> Result<f64, String> + Clone + Send + Sync {
+    move |text| between(min, max)(text.to_lowercase().trim_end_matches("fs").trim_end_matches("db"))
 }
 
 /// Frames, or a number with a unit.
@@ -50,4 +58,22 @@ pub fn time(text: &str) -> Result<Time, String> {
         _ => text.parse().ok().map(Time::Frames),
     };
     time.ok_or("give a whole number of frames, or a time with its unit: 2048, 20ms or 1.5s".into())
+}
+
+/// Two frequencies, as in `20-500`.
+pub fn band_hz(text: &str) -> Result<Range<f64>, String> {
+    let hz = |text: &str| {
+        let text = text.trim().trim_end_matches("hz").trim_end();
+        let (digits, scale) = text.strip_suffix('k').map_or((text, 1.0), |digits| (digits, 1e3));
+        digits.parse().ok().map(|value: f64| value * scale).filter(|hz| (1.0..=1e6).contains(hz))
+    };
+    let text = text.to_lowercase();
+    let band = text.split_once(['-', '–']).and_then(|(low, high)| Some(hz(low)?..hz(high)?));
+    band.filter(|band| !band.is_empty())
+        .ok_or("give the lower and the higher frequency in Hz, from 1 up: 20-500, or 20-20k".into())
+}
+
+/// A channel's number, which users count from 1, as its index.
+pub fn channel_index(text: &str) -> Result<usize, String> {
+    between(1_usize, 64)(text).map(|number| number - 1)
 }

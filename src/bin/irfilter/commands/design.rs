@@ -1,30 +1,117 @@
 //! `design`.
 
-use crate::args::{DesignArgs, Shape};
-use crate::signals;
-use anyhow::Result;
+use crate::args::{CorrectionArgs, DesignArgs, Shape};
+use crate::{plot, signals};
+use anyhow::{Result, ensure};
 use irfilter::internal::audio::{FileType, Place, check_distinct, check_name};
 use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points, Wanted, load_curves};
+use irfilter::internal::measure::{Channel, Correction, Outcome, Position};
 
-pub fn run(args: DesignArgs) -> Result<()> {
-    let (curves, output) = curves(args.shape)?;
-    check_name(&output, &[FileType::Wav], "irfilter design ... -")?;
-    let outputs = args.existing.outputs();
-    if outputs.skips(&output) {
+pub fn run(args: &DesignArgs) -> Result<()> {
+    let (curves, to) = match &args.shape {
+        Shape::Correction(room) => return correct(args, room),
+        Shape::BassBoost { gain, freq, to } => {
+            (vec![Curve::LowShelf { gain_db: *gain, freq_hz: *freq }], to)
+        }
+        Shape::Lowpass(pass) => {
+            (vec![Curve::LowPass { freq_hz: pass.freq, order: pass.order }], &pass.to)
+        }
+        Shape::Highpass(pass) => {
+            (vec![Curve::HighPass { freq_hz: pass.freq, order: pass.order }], &pass.to)
+        }
+        Shape::Gaussian { sigma, to } => (vec![Curve::Gaussian { sigma_frames: *sigma }], to),
+        Shape::Curve { points, to } => {
+            check_distinct([&to.output], [points])?;
+            (load_points(points)?, to)
+        }
+    };
+    if is_wanted(args, &to.output)? {
+        save(args, &to.output, &design(args, curves)?)?;
+    }
+    Ok(())
+}
+
+fn load_points(place: &Place) -> Result<Vec<Curve>> {
+    let curves = load_curves(place, Wanted::Correction)?;
+    if let Some(db) = curves.iter().find_map(Points::sound_level_db) {
+        log::warn!(
+            "{} seems to be a measurement in dB SPL, so this filter adds {db:.0} dB and doubles its faults; `irfilter design correction` undoes them",
+            place.input_name()
+        );
+    }
+    Ok(curves.into_iter().map(Curve::Points).collect())
+}
+
+fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
+    let inputs: Vec<_> =
+        room.measured.iter().chain(&room.target).chain(&room.calibration).cloned().collect();
+    check_distinct([&room.output], &inputs)?;
+    plot::check(room.plot.as_ref(), &[&inputs[..], std::slice::from_ref(&room.output)].concat())?;
+    if !is_wanted(args, &room.output)? {
         return Ok(());
     }
+    let curves = |place: &Option<Place>, wanted| {
+        place.as_ref().map_or(Ok(Vec::new()), |place| load_curves(place, wanted))
+    };
+    let mut calibrations = curves(&room.calibration, Wanted::Measurement)?;
+    ensure!(
+        calibrations.len() <= 1,
+        "the calibration has a left and a right; keep the microphone's column alone"
+    );
+    let correction = Correction {
+        positions: room
+            .measured
+            .iter()
+            .map(|place| Position::load(place, args.rate))
+            .collect::<Result<_>>()?,
+        targets: curves(&room.target, Wanted::Target)?,
+        calibration: calibrations.pop(),
+        band_hz: room.band.clone(),
+        max_boost_db: room.max_boost,
+    };
+    let channels = correction.plan()?;
+    let mut designed = design(args, channels.iter().map(Channel::curve).collect::<Result<_>>()?)?;
+    correction.limit(&mut designed.response)?;
+    save(args, &room.output, &designed)?;
+
+    let outcomes = Channel::outcomes(&channels, &designed.response, args.rate)?;
+    for (Outcome { judged_hz, before_db, after_db, .. }, number) in outcomes.iter().zip(1..) {
+        log::info!(
+            "channel {number}, {:.0} to {:.0} Hz: {before_db:.1} dB RMS from the target before, {after_db:.1} dB after",
+            judged_hz.start,
+            judged_hz.end
+        );
+    }
+    room.plot.as_ref().map_or(Ok(()), |place| {
+        signals::save(
+            &args.existing.outputs(),
+            place,
+            plot::correction::draw(&outcomes)?.as_bytes(),
+        )
+    })
+}
+
+fn is_wanted(args: &DesignArgs, output: &Place) -> Result<bool> {
+    check_name(output, &[FileType::Wav], "irfilter design ... -")?;
+    Ok(!args.existing.outputs().skips(output))
+}
+
+/// One channel for each curve.
+fn design(args: &DesignArgs, curves: Vec<Curve>) -> Result<Designed> {
     let design = |curve| {
         let usual = Design::new(curve, args.rate);
         Design { taps: args.taps, phase: args.phase.unwrap_or(usual.phase), ..usual }
     };
-    let designs: Vec<_> = curves.into_iter().map(design).collect();
-    let Designed { response, miss_db, miss_hz } = Design::run_all(&designs)?;
-    signals::save(&outputs, &output, &response.to_wav(args.rate)?)?;
+    Design::run_all(&curves.into_iter().map(design).collect::<Vec<_>>())
+}
 
+fn save(args: &DesignArgs, output: &Place, designed: &Designed) -> Result<()> {
+    let &Designed { ref response, phase, miss_db, miss_hz } = designed;
+    signals::save(&args.existing.outputs(), output, &response.to_wav(args.rate)?)?;
     let taps = response.frames();
     if miss_db > Design::TOLERANCE_DB {
         let at_nyquist = miss_hz > 0.499 * f64::from(args.rate);
-        let remedy = if designs[0].phase == Phase::Linear && taps % 2 == 0 && at_nyquist {
+        let remedy = if phase == Phase::Linear && taps % 2 == 0 && at_nyquist {
             "an even number of linear-phase taps passes nothing there, so give --taps an odd one"
         } else if args.taps.is_some() {
             "leave out --taps, or raise it"
@@ -41,30 +128,4 @@ pub fn run(args: DesignArgs) -> Result<()> {
         );
     }
     Ok(())
-}
-
-/// One for each channel.
-fn curves(shape: Shape) -> Result<(Vec<Curve>, Place)> {
-    let (curve, to) = match shape {
-        Shape::BassBoost { gain, freq, to } => {
-            (Curve::LowShelf { gain_db: gain, freq_hz: freq }, to)
-        }
-        Shape::Lowpass(pass) => (Curve::LowPass { freq_hz: pass.freq, order: pass.order }, pass.to),
-        Shape::Highpass(pass) => {
-            (Curve::HighPass { freq_hz: pass.freq, order: pass.order }, pass.to)
-        }
-        Shape::Gaussian { sigma, to } => (Curve::Gaussian { sigma_frames: sigma }, to),
-        Shape::Curve { points, to } => {
-            check_distinct([&to.output], [&points])?;
-            let curves = load_curves(&points, Wanted::Correction)?;
-            if let Some(db) = curves.iter().find_map(Points::sound_level_db) {
-                log::warn!(
-                    "{} seems to be a measurement in dB SPL, so this filter adds {db:.0} dB and doubles its faults; `irfilter design correction` undoes them",
-                    points.input_name()
-                );
-            }
-            return Ok((curves.into_iter().map(Curve::Points).collect(), to.output));
-        }
-    };
-    Ok((vec![curve], to.output))
 }

@@ -7,7 +7,7 @@ use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
 use irfilter::internal::impulse::{
-    Effect, Filter, ImpulseResponse, IrRouting, Recipe, Spectrum, Step, Width,
+    Effect, Filter, ImpulseResponse, IrRouting, Recipe, Reverberation, Spectrum, Step, Width,
 };
 use serde_json::json;
 use std::fmt::Write;
@@ -108,6 +108,12 @@ impl Facts {
         &self.recipe.filters()[0]
     }
 
+    /// An equaliser rings too, but is no room.
+    fn reverberation(&self) -> Option<Reverberation> {
+        matches!(self.filter(), Filter::Taps(_))
+            .then(|| self.response.reverberation(self.rate_hz))?
+    }
+
     fn steps(&self) -> &[Step] {
         if let Filter::Equaliser(equaliser) = self.filter() { equaliser.steps() } else { &[] }
     }
@@ -128,6 +134,7 @@ impl Facts {
             "peak_frame": peak_frame,
             "peak_tap_db": decibels(peak_tap),
             "pre_delay_frames": response.pre_delay_frames(),
+            "rt60_seconds": self.reverberation().map(|found| found.seconds),
             "peak_gain_db": self.peak_gain_db,
             "peak_gain_hz": response.rate_hz.map(|_| self.peak_gain_hz),
             "headroom_db": self.headroom_db,
@@ -175,6 +182,9 @@ impl Facts {
             (decibels(peak_tap) * 10.0).round() / 10.0 + 0.0
         )?;
         writeln!(text, "pre-delay  {pre_delay} frames ({:.2} ms)", ms(pre_delay))?;
+        if let Some(Reverberation { seconds, span_db }) = self.reverberation() {
+            writeln!(text, "reverb     RT60 {seconds:.2} s, from {span_db} dB of decay")?;
+        }
         writeln!(
             text,
             "gain       highest {:+.2} dB, at {:.0} Hz",

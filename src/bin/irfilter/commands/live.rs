@@ -3,6 +3,7 @@
 use crate::args::{DeviceArgs, FilterArgs, LiveArgs, PlayArgs};
 use crate::signals;
 use crate::terminal::console::{self, MutedLibraries};
+use crate::terminal::counted;
 use crate::terminal::keys::{Key, Keyboard};
 use anyhow::Result;
 use irfilter::internal::audio::{FileType, check_distinct, check_name};
@@ -59,10 +60,6 @@ fn run(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<(
     outcome
 }
 
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<LiveSettings> {
     let output = match device.output {
         Some(name) if name == "none" => Output::Nowhere,
@@ -86,7 +83,7 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
     Ok(LiveSettings {
         source,
         output,
-        input_channels: device.input_channels.iter().map(|number| number - 1).collect(),
+        input_channels: device.input_channels,
         rate_hz: device.rate,
         buffer_frames: device.buffer,
         reconnect: device.reconnect,

@@ -9,14 +9,19 @@ pub mod inspect;
 #[cfg(feature = "live")]
 mod live;
 pub mod manual;
+pub mod measuring;
 
 #[cfg(feature = "live")]
 pub use {
     devices::run as devices,
     live::{live, play},
+    measuring::measure,
 };
 #[cfg(not(feature = "live"))]
-pub use {without_devices as devices, without_devices as live, without_devices as play};
+pub use {
+    without_devices as devices, without_devices as live, without_devices as measure,
+    without_devices as play,
+};
 
 #[cfg(not(feature = "live"))]
 pub fn without_devices<Args>(_: Args) -> anyhow::Result<()> {

@@ -1,6 +1,6 @@
 //! Time per call and latency against the filter's length, on logarithmic axes.
 
-use super::{Area, COLOURS, FONT, axes, page, panel};
+use super::{Area, COLOURS, FONT, above_legend, axes, page, panel};
 use crate::terminal::short_time;
 use anyhow::Result;
 use irfilter::Method;
@@ -9,7 +9,6 @@ use plotters::prelude::*;
 use std::ops::Range;
 
 const SIZE: (u32, u32) = (1200, 500);
-const LEGEND_PIXELS: u32 = 34;
 /// Where a latency of zero is drawn, as a logarithmic axis has no place for it.
 const ZERO_LATENCY_SECONDS: f64 = 1e-5;
 
@@ -57,11 +56,12 @@ pub fn draw(report: &Report) -> Result<String> {
         .map(|row| row.method)
         .collect();
     page(&title, SIZE, |root| {
-        let (top, bottom) = root.split_vertically(root.dim_in_pixel().1 - LEGEND_PIXELS);
+        let entries: Vec<_> = methods.iter().map(Method::to_string).zip(COLOURS).collect();
+        let top = above_legend(root, &entries)?;
         for (area, panel) in top.split_evenly((1, 3)).iter().zip(panels) {
             panel.draw(area, report, &methods)?;
         }
-        legend(&bottom, &methods)
+        Ok(())
     })
 }
 
@@ -109,16 +109,4 @@ impl Panel<'_> {
         }
         Ok(())
     }
-}
-
-fn legend(area: &Area<'_>, methods: &[Method]) -> Result<()> {
-    const ENTRY_PIXELS: i32 = 150;
-    let left = (SIZE.0 as i32 - ENTRY_PIXELS * methods.len() as i32) / 2;
-    for ((method, colour), x) in
-        methods.iter().zip(COLOURS).zip((left..).step_by(ENTRY_PIXELS as usize))
-    {
-        area.draw(&PathElement::new([(x, 14), (x + 30, 14)], colour.stroke_width(4)))?;
-        area.draw(&Text::new(method.to_string(), (x + 38, 7), (FONT, 18)))?;
-    }
-    Ok(())
 }

@@ -1,6 +1,7 @@
 //! SVG plots.
 
 pub mod comparison;
+pub mod correction;
 pub mod response;
 
 use anyhow::{Result, ensure};
@@ -8,6 +9,7 @@ use irfilter::internal;
 use irfilter::internal::audio::Place;
 use plotters::coord::Shift;
 use plotters::prelude::*;
+use std::ops::Range;
 
 /// Pairs of hertz and decibels.
 pub type Bands = Vec<(f64, f64)>;
@@ -62,6 +64,25 @@ fn panel<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'static, S
         .x_label_area_size(46)
         .y_label_area_size(70);
     builder
+}
+
+/// Draws a legend along the bottom, and returns the rest of the area.
+fn above_legend<'a>(area: &Area<'a>, entries: &[(String, RGBColor)]) -> Result<Area<'a>> {
+    const ENTRY_PIXELS: i32 = 150;
+    let (width, height) = area.dim_in_pixel();
+    let (rest, strip) = area.split_vertically(height - 34);
+    let left = (width as i32 - ENTRY_PIXELS * entries.len() as i32) / 2;
+    for ((name, colour), x) in entries.iter().zip((left..).step_by(ENTRY_PIXELS as usize)) {
+        strip.draw(&PathElement::new([(x, 14), (x + 30, 14)], colour.stroke_width(4)))?;
+        strip.draw(&Text::new(&name[..], (x + 38, 7), (FONT, 18)))?;
+    }
+    Ok(rest)
+}
+
+/// The frequencies to label on a logarithmic axis.
+fn marks_hz(hz: &Range<f64>) -> Vec<f64> {
+    let marks = (0..6).flat_map(|power| [1.0, 2.0, 5.0].map(|digit| digit * 10_f64.powi(power)));
+    marks.filter(|mark| (hz.start - 0.1..=hz.end + 0.1).contains(mark)).collect()
 }
 
 /// Draws the grid and axes in the house style. The axes' types differ, so this is no function.

@@ -1,17 +1,19 @@
-//! An impulse response: for each channel, its taps and its magnitude response.
+//! An impulse response: for each channel, its taps, their decay and its magnitude response.
 
-use super::{Area, Bands, COLOURS, axes, page, panel};
+use super::{Area, Bands, COLOURS, axes, marks_hz, page, panel};
 use crate::terminal::{printable, short_hz};
 use anyhow::Result;
+use irfilter::internal::audio::to_db;
 use irfilter::internal::impulse::ImpulseResponse;
 use plotters::prelude::*;
 use std::ops::Range;
 
 pub const BANDS: usize = 400;
-const WIDTH_PIXELS: u32 = 1200;
+const WIDTH_PIXELS: u32 = 1500;
 const ROW_PIXELS: u32 = 290;
 const MAX_TITLE_CHARS: usize = 60;
 const MAX_DEPTH_DB: f64 = 90.0;
+const DECAY_DEPTH_DB: f64 = 120.0;
 
 pub fn draw(
     name: &str,
@@ -36,24 +38,13 @@ pub fn draw(
     let reach =
         1.1 * Some(response.peak().1).filter(|&peak| peak > 0.0).unwrap_or(1.0).clamp(1e-30, 1e30);
     page(&title, (WIDTH_PIXELS, 50 + ROW_PIXELS * curves.len() as u32), |root| {
-        let areas = root.split_evenly((curves.len(), 2));
+        let areas = root.split_evenly((curves.len(), 3));
         for (index, (taps, curve)) in response.channels.iter().zip(curves).enumerate() {
-            let colour = COLOURS[index % COLOURS.len()];
-            impulse(
-                &areas[2 * index],
-                &format!("Channel {}: impulse", index + 1),
-                taps,
-                rate_hz,
-                reach,
-                colour,
-            )?;
-            magnitude(
-                &areas[2 * index + 1],
-                &format!("Channel {}: magnitude", index + 1),
-                curve,
-                decibels.clone(),
-                colour,
-            )?;
+            let (areas, colour) = (&areas[3 * index..], COLOURS[index % COLOURS.len()]);
+            let title = |what: &str| format!("Channel {}: {what}", index + 1);
+            impulse(&areas[0], &title("impulse"), taps, rate_hz, reach, colour)?;
+            decay(&areas[1], &title("decay"), taps, rate_hz, response.peak().1, colour)?;
+            magnitude(&areas[2], &title("magnitude"), curve, decibels.clone(), colour)?;
         }
         Ok(())
     })
@@ -73,7 +64,7 @@ fn impulse(
         .build_cartesian_2d(-0.02 * ms(taps.len())..ms(taps.len()), -reach..reach)?;
     axes!(chart, "Time (ms)", tidy(ms(taps.len())), "Amplitude", tidy(reach))?;
     // Each pixel's lowest and highest tap: a long response keeps its outline in few points.
-    let stride = taps.len().div_ceil(WIDTH_PIXELS as usize / 2);
+    let stride = taps.len().div_ceil(WIDTH_PIXELS as usize / 3);
     let outline = taps.chunks(stride).enumerate().flat_map(|(index, taps)| {
         [f64::min, f64::max]
             .map(|pick| (ms(index * stride), taps.iter().copied().fold(taps[0], pick)))
@@ -81,6 +72,32 @@ fn impulse(
     chart.draw_series(
         LineSeries::new(outline, colour.filled()).point_size(if taps.len() <= 64 { 3 } else { 0 }),
     )?;
+    Ok(())
+}
+
+/// The RMS level of each stretch of the taps, under the `peak` of all channels.
+fn decay(
+    area: &Area<'_>,
+    title: &str,
+    taps: &[f64],
+    rate_hz: f64,
+    peak: f64,
+    colour: RGBColor,
+) -> Result<()> {
+    let (stride, end_ms) =
+        (taps.len().div_ceil(WIDTH_PIXELS as usize / 5), taps.len() as f64 * 1e3 / rate_hz);
+    let level = |(index, taps): (usize, &[f64])| {
+        let power = taps.iter().map(|tap| (tap / peak).powi(2)).sum::<f64>() / taps.len() as f64;
+        ((index * stride) as f64 * 1e3 / rate_hz, to_db(power.sqrt()).max(-DECAY_DEPTH_DB))
+    };
+    let mut chart =
+        panel(area, title).build_cartesian_2d(-0.02 * end_ms..end_ms, -DECAY_DEPTH_DB..2.0)?;
+    axes!(chart, "Time (ms)", tidy(end_ms), "Under the peak (dB)", tidy(1.0))?;
+    let line = LineSeries::new(
+        taps.chunks(stride).enumerate().map(level),
+        colour.filled().stroke_width(2),
+    );
+    chart.draw_series(line.point_size(if taps.len() <= 64 { 3 } else { 0 }))?;
     Ok(())
 }
 
@@ -92,8 +109,7 @@ fn magnitude(
     colour: RGBColor,
 ) -> Result<()> {
     let hz = curve[0].0..curve[curve.len() - 1].0;
-    let marks = (1..6).flat_map(|power| [1.0, 2.0, 5.0].map(|digit| digit * 10_f64.powi(power)));
-    let marks = marks.filter(|mark| (hz.start - 0.1..=hz.end + 0.1).contains(mark)).collect();
+    let marks = marks_hz(&hz);
     let floor = decibels.start;
     let mut chart =
         panel(area, title).build_cartesian_2d(hz.log_scale().with_key_points(marks), decibels)?;

@@ -32,6 +32,10 @@ pub fn printable(text: &str) -> String {
         .collect()
 }
 
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// A frequency as on an equaliser: 500, 2k.
 pub fn short_hz(hz: f64) -> String {
     if hz < 1000.0 { format!("{hz}") } else { format!("{}k", hz / 1000.0) }

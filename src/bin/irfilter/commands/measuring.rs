@@ -1,0 +1,121 @@
+//! `sweep`, `deconvolve` and `measure`.
+
+use crate::args::{DeconvolveArgs, ResultArgs, SweepArgs};
+use crate::signals;
+use crate::terminal::output_json;
+use anyhow::{Context, Result};
+use irfilter::internal::audio::{FileType, Outputs, Place, check_distinct, check_name};
+use irfilter::internal::measure::{self, Measurement, Sound, Stimulus, Take};
+use serde_json::json;
+
+pub fn sweep(args: &SweepArgs) -> Result<()> {
+    check_name(&args.output, &[FileType::Wav], "irfilter sweep -")?;
+    let sweep = args.shape.sweep().sound(args.rate)?;
+    signals::save(&args.existing.outputs(), &args.output, &sweep.to_wav()?)
+}
+
+pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
+    let inputs = [&args.sweep, &args.recording];
+    let Some(outputs) = prepare(&args.result, "deconvolve", &inputs)? else { return Ok(()) };
+    let (stimulus, recording) = (Stimulus::load(&args.sweep)?, Sound::load(&args.recording)?);
+    let (name, count) = (args.recording.input_name(), recording.channels.len());
+    let picks = if args.input_channels.is_empty() {
+        (0..count).collect()
+    } else {
+        args.input_channels.clone()
+    };
+    let take = |channel: usize| {
+        let samples = recording.channels.get(channel).cloned().with_context(|| {
+            format!("{name} has {count} channels; choose with --input-channels: 1 to {count}")
+        })?;
+        let name =
+            if count > 1 { format!("{name}, channel {}", channel + 1) } else { name.clone() };
+        Ok(Take { name, samples })
+    };
+    let takes = picks.into_iter().map(take).collect::<Result<Vec<_>>>()?;
+    let measurement = measure::deconvolve(&stimulus, &takes, recording.rate_hz, args.length)?;
+    finish(&args.result, &outputs, &measurement, recording.rate_hz, "delay")
+}
+
+#[cfg(feature = "live")]
+pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
+    use crate::terminal::console::{Bar, MutedLibraries};
+    use irfilter::internal::live::{Rig, RigSettings};
+
+    let inputs = Vec::from_iter(&args.sweep);
+    let Some(outputs) = prepare(&args.result, "measure", &inputs)? else { return Ok(()) };
+    let (given, devices) = (args.sweep.as_ref().map(Stimulus::load).transpose()?, &args.devices);
+    let (given_hz, length) = match &given {
+        Some(given) => (Some(given.rate_hz), args.ir_length.or(args.shape.length)),
+        None => (None, args.ir_length),
+    };
+    if let (Some(given_hz), Some(asked_hz)) = (given_hz, devices.rate) {
+        anyhow::ensure!(
+            given_hz == asked_hz,
+            "the sweep is played at its own rate, {given_hz} Hz; leave out --rate"
+        );
+    }
+    let _muted = MutedLibraries::unless_verbose();
+    let rig = Rig::open(RigSettings {
+        input: devices.input.clone(),
+        output: devices.output.clone(),
+        input_channels: devices.input_channels.clone(),
+        output_channels: devices.output_channels.clone(),
+        rate_hz: devices.rate.or(given_hz),
+        buffer_frames: devices.buffer,
+        reconnect: devices.reconnect,
+    })?;
+    let stimulus =
+        given.map_or_else(|| Stimulus::new(args.shape.sweep().sound(rig.rate_hz())?), Ok)?;
+
+    signals::catch(&outputs.interrupt.flag)?;
+    let bar = Bar::new();
+    let measurement = rig.measure(&stimulus, length, |advance| {
+        let label = advance.output.map_or(String::new(), |output| format!("output {}", output + 1));
+        bar.show(&label, advance.frames, Some(advance.total_frames));
+        Ok(outputs.interrupt.check()?)
+    })?;
+    drop(bar);
+    finish(&args.result, &outputs, &measurement, rig.rate_hz(), "round trip")
+}
+
+/// `None` if the impulse response is there already and is to be left.
+fn prepare(args: &ResultArgs, command: &str, inputs: &[&Place]) -> Result<Option<Outputs>> {
+    check_name(&args.ir, &[FileType::Wav], &format!("irfilter {command} ... -"))?;
+    check_distinct([&args.ir], inputs.iter().copied())?;
+    let outputs = args.existing.outputs();
+    if outputs.skips(&args.ir) {
+        return Ok(None);
+    }
+    outputs.try_out(&args.ir).map(|()| Some(outputs))
+}
+
+fn finish(
+    args: &ResultArgs,
+    outputs: &Outputs,
+    measurement: &Measurement,
+    rate_hz: u32,
+    delay_name: &str,
+) -> Result<()> {
+    let Measurement { response, delay_frames, peak_to_noise_db } = measurement;
+    signals::save(outputs, &args.ir, &response.to_wav(rate_hz)?)?;
+    let (frames, channels) = (response.frames(), response.channels.len());
+    let delay_ms = *delay_frames as f64 * 1e3 / f64::from(rate_hz);
+    if args.json {
+        return output_json(&json!({
+            "delay_frames": delay_frames,
+            "delay_ms": delay_ms,
+            "peak_to_noise_db": peak_to_noise_db,
+            "frames": frames,
+            "channels": channels,
+            "rate": rate_hz,
+        }));
+    }
+    log::info!(
+        "{}: {:.2} s in {} at {rate_hz} Hz; {delay_name} {delay_ms:.2} ms ({delay_frames} frames); peak {peak_to_noise_db:.0} dB above the noise",
+        args.ir.output_name(),
+        frames as f64 / f64::from(rate_hz),
+        crate::terminal::counted(channels as u64, "channel")
+    );
+    Ok(())
+}
