@@ -1,6 +1,7 @@
 //! The command, run as a user runs it.
 
 mod albums;
+mod correction;
 mod design;
 mod edits;
 mod equalisers;
@@ -9,6 +10,7 @@ mod filters;
 mod flac;
 mod folders;
 mod levels;
+mod measuring;
 mod replacing;
 mod reports;
 mod safety;

@@ -5,6 +5,7 @@
 
 #![cfg(target_os = "linux")]
 
+mod measure;
 mod microphone;
 mod play;
 mod ramp;

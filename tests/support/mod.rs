@@ -256,3 +256,34 @@ pub fn signal(child: &Child, name: &str) {
             .success()
     );
 }
+
+/// The same as [`reference::convolve`], through rustfft, for long signals.
+pub fn long_convolve(signal: &[f64], taps: &[f64]) -> Vec<f64> {
+    let frames = signal.len() + taps.len() - 1;
+    let len = frames.next_power_of_two();
+    let mut product: Vec<_> =
+        spectrum(signal, len).iter().zip(spectrum(taps, len)).map(|(a, b)| a * b).collect();
+    rustfft::FftPlanner::new().plan_fft_inverse(len).process(&mut product);
+    product[..frames].iter().map(|value| value.re / len as f64).collect()
+}
+
+fn spectrum(samples: &[f64], len: usize) -> Vec<num_complex::Complex64> {
+    let mut values: Vec<_> = samples.iter().map(Into::into).collect();
+    values.resize(len, 0.0.into());
+    rustfft::FftPlanner::new().plan_fft_forward(len).process(&mut values);
+    values
+}
+
+/// The gain at every quarter of a hertz in the band, of at most four seconds of taps.
+pub fn gains_db(taps: &[f64], rate_hz: u32, band_hz: std::ops::Range<usize>) -> Vec<f64> {
+    assert!(taps.len() <= 4 * rate_hz as usize, "{} taps", taps.len());
+    let values = spectrum(taps, 4 * rate_hz as usize);
+    values[4 * band_hz.start..4 * band_hz.end]
+        .iter()
+        .map(|value| 20.0 * value.norm().log10())
+        .collect()
+}
+
+pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(f64::MIN, f64::max)
+}

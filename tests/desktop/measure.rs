@@ -1,0 +1,48 @@
+//! `measure`, with the microphone hearing what is played to `air`.
+
+use crate::server::{Desk, Kind, on_both, pause};
+use crate::support::*;
+
+const LOOPBACK: &str = "measure --output air --length 1s --json";
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
+    on_both(|desk| {
+        let run = desk
+            .run(&format!("irfilter {LOOPBACK} --output-channels 2,2 --input-channels 2 ir.wav"));
+        let (report, channels) =
+            (run.succeeds().says("a loud sweep").json(), desk.folder.read_wav("ir.wav"));
+        assert!((3.0..400.0).contains(&report["delay_ms"].as_f64().unwrap()), "{report}");
+        assert_eq!(channels.len(), 2);
+        for taps in channels {
+            let miss_db = largest(gains_db(&taps, RATE_HZ, 20..20_000).into_iter().map(f64::abs));
+            println!("within {miss_db:.4} dB, after {} ms", report["delay_ms"]);
+            assert!(miss_db < 0.2 && (taps[240] - 1.0).abs() < 0.01, "{miss_db} dB");
+        }
+        // The left microphone hears nothing of the right speaker.
+        let unheard = desk.run(&format!("irfilter {LOOPBACK} other.wav"));
+        assert_eq!(unheard.says("output 2, as heard by channel 1").says("silent").status, Some(1));
+        assert!(!desk.folder.path("other.wav").exists());
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_take_with_a_dropout_is_repeated_and_ctrl_c_ends_one_at_once() {
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    let irfilter = desk.irfilter("measure --output air --length 2s --output-channels 1 ir.wav");
+    pause(1.8);
+    signal(irfilter.child(), "STOP");
+    pause(0.3);
+    signal(irfilter.child(), "CONT");
+    irfilter.wait().succeeds().says("starts again");
+    let gains = gains_db(&desk.folder.read_wav("ir.wav")[0], RATE_HZ, 20..20_000);
+    assert!(largest(gains.into_iter().map(f64::abs)) < 0.2);
+
+    let irfilter = desk.irfilter("measure --output air --length 100s long.wav");
+    assert_eq!(irfilter.interrupt().status, Some(130));
+    assert!(!desk.folder.path("long.wav").exists());
+    desk.run("irfilter measure --output-channels 3 long.wav").fails("1 to 2");
+    desk.run("irfilter measure nowhere/long.wav").fails("folder does not exist");
+}
