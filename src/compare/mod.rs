@@ -1,13 +1,13 @@
 //! Measuring the methods side by side, as a stream of equal calls would meet them.
 
-mod measure;
+mod trial;
 
-pub use measure::Row;
+pub use trial::Row;
 
 use crate::convolve::{Filters, Method, Options, Plan, Routing};
 use crate::simd::SimdLevel;
 use anyhow::Result;
-use measure::Trial;
+use trial::Trial;
 use std::time::Duration;
 
 /// A method gets this long on each filter, or as long as one pass over the signal takes.
@@ -34,7 +34,7 @@ impl Comparison {
     pub fn room(taps: usize) -> Vec<f64> {
         let decayed =
             |(n, value): (usize, f32)| f64::from(value) * 1e-3_f64.powf(n as f64 / taps as f64);
-        measure::noise(taps, 1).into_iter().enumerate().map(decayed).collect()
+        trial::noise(taps, 1).into_iter().enumerate().map(decayed).collect()
     }
 
     /// `starting` hears of each row before it is measured.
@@ -68,7 +68,7 @@ impl Comparison {
 impl Report {
     /// The time that one call's sound lasts.
     pub fn deadline(&self) -> Duration {
-        measure::deadline(self.block_frames, self.rate_hz)
+        trial::deadline(self.block_frames, self.rate_hz)
     }
 
     /// The shortest filter on which an FFT method takes less time than the direct one.
