@@ -1,14 +1,20 @@
-//! One method on one filter: its delay, its times and its error, all observed.
+//! One method on one filter: its times and its error, within a budget of time.
 
-use crate::convolve::{Convolver, Filters, Method, Plan};
+use super::times::Times;
+use crate::convolve::{Convolver, Filters, Method, Options, Plan, Routing};
 use crate::simd::SimdLevel;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use std::time::{Duration, Instant};
 
+/// No trial takes much longer than this, but for setting up.
+const BUDGET: Duration = Duration::from_millis(1500);
+/// So many passes tell a call's own time from an interruption.
+const MIN_PASSES: u32 = 3;
 const MIN_SIGNAL_FRAMES: usize = 1 << 14;
 const MAX_TIMED_CALLS: usize = 1 << 21;
-/// The reference sum is slow, so the error is taken at this many evenly spread frames.
-const CHECKED_FRAMES: usize = 1000;
+/// The reference sum is slow, so the error is taken at evenly spread frames, as far as these allow.
+const MAX_CHECKED_FRAMES: usize = 1000;
+const CHECKED_PRODUCTS: usize = 1 << 26;
 
 #[derive(Clone, Debug)]
 pub struct Row {
@@ -17,15 +23,21 @@ pub struct Row {
     /// On a short filter the partitioned method is all direct head.
     pub(super) uses_fft: bool,
     pub latency_frames: usize,
-    pub mean: Duration,
-    pub median: Duration,
-    pub p99: Duration,
-    pub worst: Duration,
-    /// The mean time over the duration of a call's sound.
-    pub load: f64,
-    pub calls: usize,
-    pub late_calls: usize,
+    pub times: Times,
+    /// Against the definition, `latency_frames` late. So a low one confirms the latency too.
     pub error_db: f64,
+    pub extent: Extent,
+}
+
+/// How much of a trial the budget allowed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    Whole,
+    /// It ran on less sound than fills the filter.
+    CutShort,
+    /// Two blocks would take too long. It ran on a shorter filter, and its times are scaled by the
+    /// planner's costs.
+    Estimated,
 }
 
 pub fn noise(len: usize, seed: u64) -> Vec<f32> {
@@ -33,129 +45,119 @@ pub fn noise(len: usize, seed: u64) -> Vec<f32> {
     (0..len).map(|_| rng.f32() - 0.5).collect()
 }
 
-pub fn deadline(block_frames: usize, rate_hz: u32) -> Duration {
-    Duration::from_secs(block_frames as u64) / rate_hz
-}
-
 pub struct Trial<'a> {
     taps: &'a [f64],
-    signal: Vec<f32>,
+    method: Method,
+    filters: Filters<f32>,
+    plan: Plan,
     block_frames: usize,
-    deadline: Duration,
-    /// Frames of the output, and their values by the definition in `f64`.
-    expected: Vec<(usize, f64)>,
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(taps: &'a [f64], block_frames: usize, rate_hz: u32) -> Self {
-        // Long enough for a few of any method's blocks, the first half of it clear of any latency.
-        let frames = (4 * taps.len().next_power_of_two())
-            .max(MIN_SIGNAL_FRAMES)
-            .next_multiple_of(block_frames);
-        let signal = noise(frames, 2);
-        let exact = |frame: usize| {
-            signal[..=frame]
-                .iter()
-                .rev()
-                .zip(taps)
-                .map(|(&sample, tap)| f64::from(sample) * tap)
-                .sum()
-        };
-        let expected = (0..frames / 2)
-            .step_by((frames / 2 / CHECKED_FRAMES) | 1)
-            .map(|frame| (frame, exact(frame)))
-            .collect();
-        Self { taps, signal, block_frames, deadline: deadline(block_frames, rate_hz), expected }
+    pub fn new(taps: &'a [f64], method: Method, block_frames: usize) -> Result<Self> {
+        let filters = Filters::new(&[taps], 1, Routing::Auto)?;
+        let plan = Plan::new(&filters, Options::default().method(method))?;
+        Ok(Self { taps, method, filters, plan, block_frames })
     }
 
-    pub fn frames(&self) -> usize {
-        self.signal.len()
-    }
-
-    pub fn run(
-        &self,
-        method: Method,
-        plan: Plan,
-        filters: &Filters<f32>,
-        time: Duration,
-    ) -> Result<Row> {
-        let uses_fft = plan.uses_fft();
-        let mut convolver = Convolver::from_plan(plan, filters, SimdLevel::best());
-        let latency_frames = self.find_latency(&mut convolver)?;
-        convolver.reset();
-
-        let (mut output, mut times) = (vec![0.0; self.frames()], Vec::new());
-        let start = Instant::now();
-        self.stream(&mut convolver, &mut output, &mut times)?;
-        let error_db = self.error_db(&output[latency_frames..]);
-        while start.elapsed() < time && times.len() < MAX_TIMED_CALLS {
-            self.stream(&mut convolver, &mut output, &mut times)?;
+    /// Repeats its calls for about `time`.
+    pub fn run(&self, time: Duration) -> Result<Row> {
+        if self.fits_budget() {
+            return self.measure(time);
         }
-        times.sort_unstable();
-        let (calls, total) = (times.len(), times.iter().sum::<Duration>());
+        let mut short =
+            Self::new(&self.taps[..self.taps.len().div_ceil(2)], self.method, self.block_frames)?;
+        while !short.fits_budget() {
+            short = Self::new(&self.taps[..short.taps.len() / 2], self.method, self.block_frames)?;
+        }
+        let row = short.measure(time)?;
+        let lumps = self.cycle_frames() as f64 / short.cycle_frames() as f64;
         Ok(Row {
-            method,
             taps: self.taps.len(),
-            uses_fft,
-            latency_frames,
-            mean: total / calls as u32,
-            median: times[calls / 2],
-            p99: times[calls * 99 / 100],
-            worst: times[calls - 1],
-            load: total.div_duration_f64(self.deadline) / calls as f64,
-            calls,
-            late_calls: calls - times.partition_point(|&time| time <= self.deadline),
-            error_db,
+            latency_frames: self.plan.latency_frames(),
+            times: row.times.scaled(self.ns_per_frame() / short.ns_per_frame(), lumps),
+            extent: Extent::Estimated,
+            ..row
         })
     }
 
-    fn stream(
-        &self,
-        convolver: &mut Convolver<f32>,
-        output: &mut [f32],
-        times: &mut Vec<Duration>,
-    ) -> Result<()> {
-        for (input, output) in
-            self.signal.chunks(self.block_frames).zip(output.chunks_mut(self.block_frames))
-        {
-            let start = Instant::now();
-            convolver.process(&[input], &mut [output])?;
-            times.push(start.elapsed());
-        }
-        Ok(())
+    fn ns_per_frame(&self) -> f64 {
+        self.plan.ns_per_frame(&self.filters)
     }
 
-    /// Sends an impulse through, and sees how much later it first rises than the taps do.
-    fn find_latency(&self, convolver: &mut Convolver<f32>) -> Result<usize> {
-        // No real filter has a tap at just this share of its peak, where rounding could decide.
-        let threshold =
-            self.taps.iter().fold(0.0, |peak, tap| tap.abs().max(peak)) / std::f64::consts::E;
-        let onset = self
-            .taps
-            .iter()
-            .position(|tap| tap.abs() > threshold)
-            .context("the impulse response is silent; give another")?;
-        let (mut input, mut output) = (vec![0.0; self.block_frames], vec![0.0; self.block_frames]);
-        for start in (0..self.frames() / 2 + onset).step_by(self.block_frames) {
-            input[0] = if start == 0 { 1.0 } else { 0.0 };
-            convolver.process(&[&input], &mut [&mut output])?;
-            if let Some(frame) =
-                output.iter().position(|sample| f64::from(sample.abs()) > threshold)
-            {
-                return Ok((start + frame).saturating_sub(onset));
+    /// After this many frames, the calls do the same work again.
+    fn cycle_frames(&self) -> usize {
+        self.plan.largest_block_frames().max(self.block_frames)
+    }
+
+    fn fits_budget(&self) -> bool {
+        let seconds = 2e-9 * self.cycle_frames() as f64 * self.ns_per_frame();
+        self.taps.len() == 1 || seconds < (BUDGET / MIN_PASSES).as_secs_f64()
+    }
+
+    fn measure(&self, time: Duration) -> Result<Row> {
+        let (cycle_frames, latency_frames) = (self.cycle_frames(), self.plan.latency_frames());
+        let calls_in = |cycles: usize| (cycles * cycle_frames).div_ceil(self.block_frames);
+        let wanted_frames = latency_frames + (2 * self.taps.len()).max(MIN_SIGNAL_FRAMES);
+        let wanted_cycles = wanted_frames.div_ceil(cycle_frames).max(2);
+        let signal = noise(calls_in(wanted_cycles) * self.block_frames, 2);
+        let mut convolver =
+            Convolver::from_plan(self.plan.clone(), &self.filters, SimdLevel::best());
+        // Filled, so that no timed call meets a page for the first time.
+        let (mut output, mut times) = (signal.clone(), Vec::new());
+        let mut call = |convolver: &mut Convolver<f32>, number: usize| {
+            let frames = number * self.block_frames..(number + 1) * self.block_frames;
+            let (input, output, start) =
+                (&signal[frames.clone()], &mut output[frames], Instant::now());
+            convolver.process(&[input], &mut [output]).map(|()| start.elapsed())
+        };
+
+        // The first pass ends at a whole cycle once its share of the budget is spent.
+        let start = Instant::now();
+        for cycles in 1..=wanted_cycles {
+            for number in times.len()..calls_in(cycles) {
+                times.push(call(&mut convolver, number)?);
+            }
+            if cycles >= 2 && start.elapsed() > BUDGET / MIN_PASSES {
+                break;
             }
         }
-        anyhow::bail!("the impulse never came out; check the level of the impulse response")
+        let (calls, pass_time) = (times.len(), start.elapsed());
+        for passes in 1.. {
+            let is_enough =
+                passes >= MIN_PASSES && (start.elapsed() > time || times.len() > MAX_TIMED_CALLS);
+            if is_enough || start.elapsed() + pass_time / 2 > BUDGET {
+                break;
+            }
+            convolver.reset();
+            for number in 0..calls {
+                times.push(call(&mut convolver, number)?);
+            }
+        }
+        Ok(Row {
+            method: self.method,
+            taps: self.taps.len(),
+            uses_fft: self.plan.uses_fft(),
+            latency_frames,
+            times: Times::new(times, calls),
+            error_db: self.error_db(&signal, &output[latency_frames..calls * self.block_frames]),
+            extent: if calls < calls_in(wanted_cycles) { Extent::CutShort } else { Extent::Whole },
+        })
     }
 
-    fn error_db(&self, output: &[f32]) -> f64 {
-        let error: f64 = self
-            .expected
-            .iter()
-            .map(|&(frame, value)| (f64::from(output[frame]) - value).powi(2))
-            .sum();
-        let signal: f64 = self.expected.iter().map(|(_, value)| value * value).sum();
+    fn error_db(&self, signal: &[f32], output: &[f32]) -> f64 {
+        let checked_frames =
+            (CHECKED_PRODUCTS / self.taps.len().min(output.len())).min(MAX_CHECKED_FRAMES);
+        let (mut error, mut energy) = (0.0, 0.0);
+        for (frame, &sample) in
+            output.iter().enumerate().rev().step_by((output.len() / checked_frames) | 1)
+        {
+            let products = signal[..=frame].iter().rev().zip(self.taps);
+            let exact: f64 = products.map(|(&sample, tap)| f64::from(sample) * tap).sum();
+            error += (f64::from(sample) - exact).powi(2);
+            energy += exact * exact;
+        }
         // An exact result would be minus infinity, which JSON cannot hold.
-        (10.0 * (error / signal).log10()).max(-300.0)
+        (10.0 * (error / energy).log10()).max(-300.0)
     }
 }

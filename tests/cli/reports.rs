@@ -87,6 +87,13 @@ fn compare_finds_each_method_s_latency_and_error() {
         assert!(
             ["median_ns", "p99_ns", "worst_ns"].map(|key| row[key].as_u64().unwrap()).is_sorted()
         );
+        assert!(
+            ["mean_ns", "heaviest_ns", "worst_ns"]
+                .map(|key| row[key].as_u64().unwrap())
+                .is_sorted()
+        );
+        let [ms, frames] = ["latency_ms", "latency_frames"].map(|key| row[key].as_f64().unwrap());
+        assert!((ms - frames / 48.0).abs() < 1e-9 && row["estimated"] == false, "{row}");
         assert!(row["load"].is_f64() && row["met_deadline"].is_boolean());
     }
     assert!(String::from_utf8(folder.bytes("plot.svg")).unwrap().contains("deadline, 2.08 ms"));
@@ -108,4 +115,28 @@ fn a_filter_s_own_delay_is_not_latency_and_one_method_has_no_crossover() {
             .text()
             .contains("Verdict: at 5 taps, use fft")
     );
+}
+
+#[test]
+fn what_would_take_minutes_is_cut_short_and_marked_in_fifty_columns() {
+    let run = Folder::new().run("compare --taps 2000000 --method direct,karatsuba").succeeds();
+    let row = |method| run.text().lines().find(|line| line.starts_with(method)).unwrap();
+    assert!(row("direct").contains("none") && row("direct").ends_with('*'), "{}", run.text());
+    assert!(
+        row("karatsuba").contains("41.7 s") && row("karatsuba").ends_with('~'),
+        "{}",
+        run.text()
+    );
+    assert!(run.text().lines().all(|line| line.chars().count() <= 50), "{}", run.text());
+}
+
+#[test]
+fn inspect_fits_fifty_columns() {
+    let folder = Folder::new();
+    folder.write("eq.txt", "Channel: L\nFilter 1: ON LS Fc 105.5 Hz Gain -10.25 dB Q 0.7071");
+    folder.write_wav("hall.wav", &noises(4, 5000, 1.0));
+    for name in ["eq.txt", "hall.wav"] {
+        let run = folder.run(&format!("inspect {name}")).succeeds();
+        assert!(run.text().lines().all(|line| line.chars().count() <= 50), "{}", run.text());
+    }
 }

@@ -52,6 +52,16 @@ impl Plan {
     }
 
     #[cfg(feature = "cli")]
+    pub fn largest_block_frames(&self) -> usize {
+        match self {
+            Self::Layered { stages, .. } => {
+                stages.last().map_or(0, |layer| layer.shape.block_frames)
+            }
+            _ => self.latency_frames(),
+        }
+    }
+
+    #[cfg(feature = "cli")]
     pub fn uses_fft(&self) -> bool {
         match self {
             Self::Direct | Self::Sliced { .. } => false,

@@ -2,14 +2,14 @@
 
 use crate::args::CompareArgs;
 use crate::terminal::console::Bar;
+use crate::terminal::page::Page;
 use crate::terminal::{output, output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::compare::{Comparison, Report, Row};
+use irfilter::internal::compare::{Comparison, Extent, Report, Row, Stage};
 use irfilter::internal::impulse::Recipe;
 use serde_json::json;
-use std::fmt::Write;
 
 pub fn run(args: CompareArgs) -> Result<()> {
     plot::check(args.report.plot.as_ref(), args.ir.as_slice())?;
@@ -25,14 +25,14 @@ pub fn run(args: CompareArgs) -> Result<()> {
         block_frames: args.block,
         rate_hz: args.rate,
     };
-    let (progress, total, mut done) =
-        (Bar::new(), comparison.filters.len() * comparison.methods.len(), 0..);
-    let report = comparison.run(|method, taps| {
-        progress.show(
-            &format!("{method}, {taps} taps"),
-            done.next().unwrap_or(0),
-            Some(total as u64),
-        )
+    let total = (comparison.filters.len() * comparison.methods.len() + 1) as u64;
+    let (progress, mut done) = (Bar::new(), 0..);
+    let report = comparison.run(|stage| {
+        let label = match stage {
+            Stage::Row { method, taps } => format!("{method}, {taps} taps"),
+            Stage::Crossover => "the crossover".into(),
+        };
+        progress.show(&label, done.next().unwrap_or(0), Some(total));
     })?;
     drop(progress);
 
@@ -45,7 +45,7 @@ pub fn run(args: CompareArgs) -> Result<()> {
         )
     });
     let printed =
-        if args.report.json { output_json(&json(&report)) } else { output(table(&report)?) };
+        if args.report.json { output_json(&json(&report)) } else { output(table(&report)) };
     plotted.and(printed)
 }
 
@@ -53,7 +53,7 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     if let Some(place) = &args.ir {
         let recipe = Recipe::load(&args.ir_taps.files(vec![place.clone()]))?;
         let response = recipe.edited(recipe.own_rate_hz().unwrap_or(args.rate))?;
-        return Ok(response.channels.into_iter().take(1).collect());
+        return response.channels.into_iter().take(1).map(Comparison::from_peak).collect();
     }
     let mut lengths = if args.taps.is_empty() {
         (4..=16).map(|bits| 1 << bits).collect()
@@ -67,87 +67,105 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
 
 fn json(report: &Report) -> serde_json::Value {
     let row = |row: &Row| {
+        let times = row.times;
         json!({
             "method": row.method.to_string(),
             "taps": row.taps,
             "latency_frames": row.latency_frames,
-            "median_ns": row.median.as_nanos() as u64,
-            "p99_ns": row.p99.as_nanos() as u64,
-            "worst_ns": row.worst.as_nanos() as u64,
-            "load": row.load,
-            "met_deadline": row.late_calls == 0,
+            "latency_ms": 1e3 * report.latency_seconds(row),
+            "mean_ns": times.mean.as_nanos() as u64,
+            "heaviest_ns": times.heaviest.as_nanos() as u64,
+            "median_ns": times.median.as_nanos() as u64,
+            "p99_ns": times.p99.as_nanos() as u64,
+            "worst_ns": times.worst.as_nanos() as u64,
+            "load": report.load(row),
+            "met_deadline": times.worst <= report.deadline(),
             "error_db": row.error_db,
+            "cut_short": row.extent != Extent::Whole,
+            "estimated": row.extent == Extent::Estimated,
         })
     };
     json!({
         "rate": report.rate_hz,
         "block": report.block_frames,
         "simd": report.simd,
-        "crossover_taps": report.crossover_taps(),
+        "crossover_taps": report.crossover.map(|(taps, _)| taps),
         "rows": report.rows.iter().map(row).collect::<Vec<_>>(),
     })
 }
 
-fn table(report: &Report) -> Result<String> {
+const MARKS: [(Extent, &str, &str); 2] = [
+    (Extent::CutShort, "*", "cut short, and timed on fewer calls."),
+    (Extent::Estimated, "~", "cut short, and estimated from a shorter IR."),
+];
+
+fn table(report: &Report) -> String {
     let Report { block_frames, rate_hz, simd, .. } = report;
-    let deadline = short_time(report.deadline().as_secs_f64());
-    let mut text = format!(
-        "Calls of {block_frames} frames at {rate_hz} Hz, each due in {deadline}; mono f32 on {simd}.\n\n"
-    );
-    text += "   taps method       latency   median      99%    worst     load    error  late\n";
+    let (mut page, deadline) = (Page::new(), short_time(report.deadline().as_secs_f64()));
+    page.text(&format!("Calls of {block_frames} frames at {rate_hz} Hz, each due in {deadline}; mono f32 on {simd}."));
+    page.rows("\nmethod      latency    mean heaviest   load error");
     for rows in report.rows.chunk_by(|a, b| a.taps == b.taps) {
+        page.rows(&format!("\n{} taps", rows[0].taps));
         for row in rows {
-            let Row { taps, method, latency_frames, error_db, late_calls, .. } = row;
-            let [median, p99, worst] =
-                [row.median, row.p99, row.worst].map(|time| short_time(time.as_secs_f64()));
-            let load = 100.0 * row.load;
-            writeln!(
-                text,
-                "{taps:>7} {method:11} {latency_frames:>8} {median:>8} {p99:>8} {worst:>8} {load:>7.3}% {error_db:>5.0} dB {late_calls:>5}"
-            )?;
+            let [mean, heaviest] =
+                [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
+            let (latency, load) =
+                (latency(report, row).unwrap_or("none".into()), percent(report.load(row)));
+            let mark = MARKS.iter().find(|mark| mark.0 == row.extent).map_or("", |mark| mark.1);
+            page.rows(&format!(
+                "{:11}{latency:>8}{mean:>8}{heaviest:>9}{load:>7}{:>6.0}{mark}",
+                row.method, row.error_db
+            ));
         }
-        text.push('\n');
     }
-    text +=
-        "Latency is in frames, load is the share of real time, and late counts missed deadlines.\n";
-    match report.crossover_taps() {
-        Some(taps) => {
-            writeln!(text, "Crossover: an FFT method first beats direct at {taps} taps.")?
+    page.rows("");
+    page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
+    for (extent, mark, meaning) in MARKS {
+        if report.rows.iter().any(|row| row.extent == extent) {
+            page.text(&format!("{mark} {meaning}"));
         }
-        None => writeln!(text, "Crossover: none among these lengths and methods.")?,
     }
-    Ok(text + &verdict(report))
+    page.text(&match report.crossover {
+        Some((taps, method)) => format!("Crossover: {method} beats direct from about {taps} taps."),
+        None => "Crossover: none among these lengths and methods.".into(),
+    });
+    verdict(report).iter().for_each(|verdict| page.text(verdict));
+    page.into()
 }
 
-/// The method to use live on the longest filter: the cheapest of those with the least latency.
-fn verdict(report: &Report) -> String {
-    let longest = report.rows.chunk_by(|a, b| a.taps == b.taps).next_back().unwrap_or_default();
-    let Some(best) =
-        longest.iter().min_by_key(|row| (row.load >= 1.0, row.latency_frames, row.mean))
-    else {
-        return String::new();
-    };
-    let latency = if best.latency_frames == 0 {
-        "no latency".into()
-    } else {
-        format!("{} frames of latency", best.latency_frames)
-    };
-    let lead = match longest
-        .iter()
-        .find(|row| row.method == Method::Direct && best.method != Method::Direct)
-    {
-        Some(direct) => format!(", {:.1}x faster than direct", direct.load / best.load),
-        None => String::new(),
-    };
-    let late = if best.late_calls > 0 {
-        format!(", but {} of {} calls were late", best.late_calls, best.calls)
-    } else {
-        String::new()
-    };
-    format!(
-        "Verdict: at {} taps, use {}: {latency}, {:.2}% load{lead}{late}.\n",
+fn latency(report: &Report, row: &Row) -> Option<String> {
+    (row.latency_frames > 0).then(|| short_time(report.latency_seconds(row)))
+}
+
+/// In at most six columns.
+fn percent(share: f64) -> String {
+    match 100.0 * share {
+        percent @ ..0.1 => format!("{percent:.3}%"),
+        percent @ ..10.0 => format!("{percent:.2}%"),
+        percent @ ..99_999.0 => format!("{percent:.0}%"),
+        _ => format!("{share:.0}x"),
+    }
+}
+
+/// The method to use live on the longest filter: of those whose every call is in time, the cheapest
+/// with the least latency.
+fn verdict(report: &Report) -> Option<String> {
+    let longest = report.rows.chunk_by(|a, b| a.taps == b.taps).next_back()?;
+    let is_late = |row: &Row| row.times.heaviest > report.deadline();
+    let best = longest.iter().min_by_key(|row| {
+        (report.load(row) >= 1.0, is_late(row), row.latency_frames, row.times.mean)
+    })?;
+    let latency = latency(report, best).map_or("no".into(), |time| format!("{time} of"));
+    let mut verdict = format!(
+        "Verdict: at {} taps, use {}: {latency} latency, {} load",
         best.taps,
         best.method,
-        100.0 * best.load
-    )
+        percent(report.load(best))
+    );
+    if let Some(direct) =
+        longest.iter().find(|row| row.method == Method::Direct && best.method != Method::Direct)
+    {
+        verdict += &format!(", {:.1}x as fast as direct", report.load(direct) / report.load(best));
+    }
+    Some(verdict + if is_late(best) { ", but its heaviest call is late." } else { "." })
 }

@@ -3,6 +3,7 @@
 use crate::args::InspectArgs;
 use crate::plot::{self, Bands};
 use crate::signals;
+use crate::terminal::page::Page;
 use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
@@ -10,7 +11,6 @@ use irfilter::internal::impulse::{
     Effect, Filter, ImpulseResponse, IrRouting, Recipe, Reverberation, Spectrum, Step, Width,
 };
 use serde_json::json;
-use std::fmt::Write;
 
 /// For the axes of taps that state no rate.
 const ASSUMED_RATE_HZ: u32 = 48_000;
@@ -37,10 +37,11 @@ pub fn run(args: InspectArgs) -> Result<()> {
         response.rate_hz = stated_hz;
     }
     let rate_hz = f64::from(stated_hz.unwrap_or(ASSUMED_RATE_HZ));
+    let page = Page::new();
     let (mut peak, mut charts, mut curves) = ((0.0, 0.0), Vec::new(), Vec::new());
     for spectrum in response.spectra()? {
         peak = Some(spectrum.peak()).filter(|new| new.1 > peak.1).unwrap_or(peak);
-        charts.push(bands(&spectrum, rate_hz, chart::COLUMNS));
+        charts.push(bands(&spectrum, rate_hz, chart::points_for(page.columns)));
         curves.push(bands(&spectrum, rate_hz, plot::response::BANDS));
     }
     let facts = Facts {
@@ -56,7 +57,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
         let svg = plot::response::draw(&facts.recipe.name, &facts.response, rate_hz, &curves)?;
         signals::save(&args.report.existing.outputs(), place, svg.as_bytes())?;
     }
-    if args.report.json { output_json(&facts.json()) } else { output(facts.text()?) }
+    if args.report.json { output_json(&facts.json()) } else { output(facts.text(page)) }
 }
 
 fn decibels(gain: f64) -> f64 {
@@ -143,68 +144,76 @@ impl Facts {
         })
     }
 
-    fn text(&self) -> Result<String> {
-        let (response, (peak_frame, peak_tap)) = (&self.response, self.response.peak());
-        let ms = |frames: usize| frames as f64 * 1e3 / self.rate_hz;
-        let (frames, pre_delay) = (response.frames(), response.pre_delay_frames());
-        let mut text = format!("file       {}\n", printable(&self.recipe.name));
-        writeln!(text, "kind       {}", self.filter().kind())?;
-        for Step { effect, channels, .. } in self.steps() {
-            writeln!(text, "  {channels:8} {}", printable(&effect.to_string()))?;
-        }
-        match response.rate_hz {
-            Some(hz) if !matches!(self.filter(), Filter::Taps(_)) => {
-                writeln!(text, "rate       the audio's; shown at {hz} Hz")?
-            }
-            Some(hz) => writeln!(text, "rate       {hz} Hz")?,
-            None => writeln!(
-                text,
-                "rate       not stated, so it takes the audio's; shown here at {ASSUMED_RATE_HZ} Hz"
-            )?,
-        }
-        writeln!(text, "channels   {}", response.channels.len())?;
-        writeln!(text, "length     {frames} frames ({:.1} ms)", ms(frames))?;
-        for (index, (inputs, routing)) in self.routings().iter().enumerate() {
-            writeln!(
-                text,
-                "{:10} {inputs}-channel audio: {routing}",
-                if index == 0 { "routing" } else { "" }
-            )?;
-        }
-        if self.recipe.routing != IrRouting::Hesuvi && response.channels.len() == 14 {
-            writeln!(text, "{:10} as a HeSuVi set: --routing hesuvi", "")?;
-        }
-        writeln!(
-            text,
-            "peak       frame {peak_frame} ({:.2} ms), {:+.1} dB",
-            ms(peak_frame),
-            // Full scale in 16 bits is not to read -0.0.
-            (decibels(peak_tap) * 10.0).round() / 10.0 + 0.0
-        )?;
-        writeln!(text, "pre-delay  {pre_delay} frames ({:.2} ms)", ms(pre_delay))?;
-        if let Some(Reverberation { seconds, span_db }) = self.reverberation() {
-            writeln!(text, "reverb     RT60 {seconds:.2} s, from {span_db} dB of decay")?;
-        }
-        writeln!(
-            text,
-            "gain       highest {:+.2} dB, at {:.0} Hz",
-            self.peak_gain_db, self.peak_gain_hz
-        )?;
-        let headroom = [self.headroom_db, decibels(response.worst_case_gain(self.recipe.routing))]
-            .map(|db| db.max(0.0));
-        writeln!(
-            text,
-            "headroom   {:.1} dB for a steady tone, {:.1} dB for any signal",
-            headroom[0], headroom[1]
-        )?;
+    fn text(&self, mut page: Page) -> String {
+        self.describe(&mut page);
+        self.levels(&mut page);
         for (bands, number) in self.charts.iter().take(CHARTED_CHANNELS).zip(1..) {
             let title =
                 if self.charts.len() > 1 { format!("channel {number}\n") } else { String::new() };
-            write!(text, "\n{title}{}", chart::draw(bands))?;
+            page.rows(&format!("\n{title}{}", chart::draw(bands)));
         }
         if self.charts.len() > CHARTED_CHANNELS {
-            writeln!(text, "\n--plot draws all {} channels.", self.charts.len())?;
+            page.rows(&format!("\n--plot draws all {} channels.", self.charts.len()));
         }
-        Ok(text)
+        page.into()
+    }
+
+    fn ms(&self, frames: usize) -> f64 {
+        frames as f64 * 1e3 / self.rate_hz
+    }
+
+    fn describe(&self, page: &mut Page) {
+        let (channels, frames) = (self.response.channels.len(), self.response.frames());
+        page.fact("file", &printable(&self.recipe.name));
+        page.fact("kind", self.filter().kind());
+        for Step { effect, channels, .. } in self.steps() {
+            page.fact(&format!("  {channels}"), &printable(&effect.to_string()));
+        }
+        let rate = match (self.response.rate_hz, self.filter()) {
+            (Some(hz), Filter::Taps(_)) => format!("{hz} Hz"),
+            (Some(hz), _) => format!("the audio's; shown at {hz} Hz"),
+            (None, _) => {
+                format!("not stated, so it takes the audio's; shown here at {ASSUMED_RATE_HZ} Hz")
+            }
+        };
+        page.fact("rate", &rate);
+        page.fact("channels", &channels.to_string());
+        page.fact("length", &format!("{frames} frames ({:.1} ms)", self.ms(frames)));
+        for (index, (inputs, routing)) in self.routings().iter().enumerate() {
+            page.fact(
+                if index == 0 { "routing" } else { "" },
+                &format!("{inputs}-channel audio: {routing}"),
+            );
+        }
+        if self.recipe.routing != IrRouting::Hesuvi && channels == 14 {
+            page.fact("", "as a HeSuVi set: --routing hesuvi");
+        }
+    }
+
+    fn levels(&self, page: &mut Page) {
+        let ((peak_frame, peak_tap), pre_delay) =
+            (self.response.peak(), self.response.pre_delay_frames());
+        // Full scale in 16 bits is not to read -0.0.
+        let peak_db = (decibels(peak_tap) * 10.0).round() / 10.0 + 0.0;
+        page.fact(
+            "peak",
+            &format!("frame {peak_frame} ({:.2} ms), {peak_db:+.1} dB", self.ms(peak_frame)),
+        );
+        page.fact("pre-delay", &format!("{pre_delay} frames ({:.2} ms)", self.ms(pre_delay)));
+        if let Some(Reverberation { seconds, span_db }) = self.reverberation() {
+            page.fact("reverb", &format!("RT60 {seconds:.2} s, from {span_db} dB of decay"));
+        }
+        page.fact(
+            "gain",
+            &format!("highest {:+.2} dB, at {:.0} Hz", self.peak_gain_db, self.peak_gain_hz),
+        );
+        let worst_db = decibels(self.response.worst_case_gain(self.recipe.routing)).max(0.0);
+        page.fact(
+            "headroom",
+            &format!(
+                "{:.1} dB for a steady tone, {worst_db:.1} dB for any signal",
+                self.headroom_db
+            ),
+        );
     }
 }

@@ -4,7 +4,7 @@ use super::{Area, COLOURS, FONT, above_legend, axes, page, panel};
 use crate::terminal::short_time;
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::compare::{Report, Row};
+use irfilter::internal::compare::{Extent, Report, Row};
 use plotters::prelude::*;
 use std::ops::Range;
 
@@ -17,6 +17,7 @@ struct Panel<'a> {
     seconds: &'a dyn Fn(&Row) -> f64,
     range: Range<f64>,
     deadline: Option<f64>,
+    crossover_taps: Option<usize>,
 }
 
 pub fn draw(report: &Report) -> Result<String> {
@@ -25,13 +26,11 @@ pub fn draw(report: &Report) -> Result<String> {
         report.block_frames, report.rate_hz, report.simd
     );
     let deadline = report.deadline().as_secs_f64();
-    let mean = |row: &Row| row.mean.as_secs_f64().max(1e-9);
-    let worst = |row: &Row| row.worst.as_secs_f64().max(1e-9);
-    let latency = |row: &Row| {
-        (row.latency_frames as f64 / f64::from(report.rate_hz)).max(ZERO_LATENCY_SECONDS)
-    };
+    let mean = |row: &Row| row.times.mean.as_secs_f64().max(1e-9);
+    let heaviest = |row: &Row| row.times.heaviest.as_secs_f64().max(1e-9);
+    let latency = |row: &Row| report.latency_seconds(row).max(ZERO_LATENCY_SECONDS);
     let times = report.rows.iter().map(mean).fold(deadline, f64::min) / 2.0
-        ..report.rows.iter().map(worst).fold(deadline, f64::max) * 3.0;
+        ..report.rows.iter().map(heaviest).fold(deadline, f64::max) * 3.0;
     let latencies =
         ZERO_LATENCY_SECONDS / 2.0..report.rows.iter().map(latency).fold(1e-2, f64::max) * 2.0;
     let panels = [
@@ -39,15 +38,23 @@ pub fn draw(report: &Report) -> Result<String> {
             title: "Mean time per call",
             seconds: &mean,
             range: times.clone(),
+            crossover_taps: report.crossover.map(|(taps, _)| taps),
             deadline: Some(deadline),
         },
         Panel {
-            title: "Worst time per call",
-            seconds: &worst,
+            title: "Heaviest call",
+            seconds: &heaviest,
             range: times,
+            crossover_taps: None,
             deadline: Some(deadline),
         },
-        Panel { title: "Added latency", seconds: &latency, range: latencies, deadline: None },
+        Panel {
+            title: "Added latency",
+            seconds: &latency,
+            range: latencies,
+            deadline: None,
+            crossover_taps: None,
+        },
     ];
     let methods: Vec<_> = report
         .rows
@@ -79,7 +86,7 @@ impl Panel<'_> {
         lengths.dedup_by(|later, earlier| *later < *earlier * spacing);
         let x_axis = taps.clone().log_scale().with_key_points(lengths);
         let mut chart =
-            panel(area, self.title).build_cartesian_2d(x_axis, self.range.log_scale())?;
+            panel(area, self.title).build_cartesian_2d(x_axis, self.range.clone().log_scale())?;
         let time = |&seconds: &f64| match self.deadline {
             None if seconds < 1.01 * ZERO_LATENCY_SECONDS => "none".into(),
             _ => short_time(seconds * 1.0001).replace(".00 ", " ").replace(".0 ", " "),
@@ -96,16 +103,25 @@ impl Panel<'_> {
                 Text::new(format!("deadline, {}", short_time(deadline)), (8, -18), (FONT, 15));
             chart.draw_series([EmptyElement::at((taps.start, deadline)) + label])?;
         }
+        if let Some(at) = self.crossover_taps.map(|taps| taps as f64).filter(|at| taps.contains(at))
+        {
+            let ends = [(at, self.range.start), (at, self.range.end)];
+            chart.draw_series(DashedLineSeries::new(ends, 3, 4, BLACK.stroke_width(1)))?;
+            let label = Text::new(format!("crossover, {at} taps"), (8, -20), (FONT, 15));
+            chart.draw_series([EmptyElement::at(ends[0]) + label])?;
+        }
         for (index, (&method, colour)) in methods.iter().zip(COLOURS).enumerate() {
-            let points = report
-                .rows
-                .iter()
-                .filter(|row| row.method == method)
-                .map(|row| (row.taps as f64, (self.seconds)(row)));
+            let rows = report.rows.iter().filter(|row| row.method == method);
+            let point = |row: &Row| (row.taps as f64, (self.seconds)(row));
             let radius = if self.deadline.is_some() { 3 } else { dot_radius(index, methods.len()) };
             chart.draw_series(
-                LineSeries::new(points, colour.filled().stroke_width(2)).point_size(radius),
+                LineSeries::new(rows.clone().map(point), colour.filled().stroke_width(2))
+                    .point_size(radius),
             )?;
+            let estimates =
+                rows.filter(|row| row.extent == Extent::Estimated && self.deadline.is_some());
+            let label = || Text::new("estimated", (-74, -6), (FONT, 13).into_font().color(&colour));
+            chart.draw_series(estimates.map(|row| EmptyElement::at(point(row)) + label()))?;
         }
         Ok(())
     }

@@ -2,11 +2,16 @@
 
 use super::short_hz;
 
-pub const COLUMNS: usize = 64;
+const AXIS_COLUMNS: usize = 10;
 const ROWS: usize = 8;
 const BARS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 
-/// `points` are [`COLUMNS`] pairs of hertz and decibels, on a logarithmic frequency axis.
+/// How many points fill a page of this width, with room for the last label.
+pub fn points_for(columns: usize) -> usize {
+    (columns - AXIS_COLUMNS - 2).min(64)
+}
+
+/// `points` are pairs of hertz and decibels, on a logarithmic frequency axis.
 pub fn draw(points: &[(f64, f64)]) -> String {
     let highest = points.iter().map(|point| point.1).fold(f64::MIN, f64::max);
     let lowest = points.iter().map(|point| point.1).fold(highest, f64::min);

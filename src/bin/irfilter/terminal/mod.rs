@@ -4,6 +4,7 @@ pub mod chart;
 pub mod console;
 #[cfg(feature = "live")]
 pub mod keys;
+pub mod page;
 
 use anyhow::{Context, Result};
 use std::io::{self, Write};

@@ -1,0 +1,88 @@
+//! A report on standard output, wrapped to the terminal.
+
+use console::{Term, measure_text_width};
+use std::ops::RangeInclusive;
+
+/// Output into a pipe or a file may be shown anywhere, so it is narrow.
+const NARROW_COLUMNS: usize = 50;
+const COLUMNS: RangeInclusive<usize> = 30..=80;
+const LABEL_COLUMNS: usize = 11;
+
+pub struct Page {
+    text: String,
+    pub columns: usize,
+    /// Elsewhere a long path stays whole, for a program to find.
+    is_terminal: bool,
+}
+
+impl Page {
+    pub fn new() -> Self {
+        let own = Term::stdout().size_checked().map(|(_, columns)| usize::from(columns));
+        let columns = own.unwrap_or(NARROW_COLUMNS).clamp(*COLUMNS.start(), *COLUMNS.end());
+        Self { text: String::new(), columns, is_terminal: own.is_some() }
+    }
+
+    /// As they are.
+    pub fn rows(&mut self, rows: &str) {
+        self.text += rows.trim_end_matches('\n');
+        self.text.push('\n');
+    }
+
+    pub fn text(&mut self, text: &str) {
+        self.wrap("", text);
+    }
+
+    pub fn fact(&mut self, label: &str, text: &str) {
+        self.wrap(&format!("{label:0$} ", LABEL_COLUMNS - 1), text);
+    }
+
+    fn wrap(&mut self, start: &str, text: &str) {
+        let (indent, mut line) = (start.len(), String::from(start));
+        for piece in self.pieces(text, self.columns.saturating_sub(indent)) {
+            if measure_text_width(&line) + measure_text_width(piece.trim_end()) > self.columns
+                && line.len() > indent
+            {
+                self.rows(line.trim_end());
+                line = " ".repeat(indent);
+            }
+            line += piece;
+        }
+        self.rows(line.trim_end());
+    }
+
+    /// Whole phrases where they fit in `room`, and else their words or letters.
+    fn pieces<'a>(&self, text: &'a str, room: usize) -> Vec<&'a str> {
+        let fits = |piece: &str| measure_text_width(piece.trim_end()) <= room;
+        let (mut pieces, mut rest) = (Vec::new(), text);
+        while !rest.is_empty() {
+            let ends = [", ", "; ", ": "].into_iter().filter_map(|mark| rest.find(mark));
+            let phrase = &rest[..ends.min().map_or(rest.len(), |end| end + 2)];
+            rest = &rest[phrase.len()..];
+            for piece in phrase.split_inclusive(|c| c == ' ' && !fits(phrase)) {
+                pieces.extend(piece.split_inclusive(|_| self.is_terminal && !fits(piece)));
+            }
+        }
+        pieces
+    }
+}
+
+impl From<Page> for String {
+    fn from(page: Page) -> Self {
+        page.text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_break_between_phrases_then_words_then_letters() {
+        let mut page = Page { text: String::new(), columns: 30, is_terminal: true };
+        page.fact("gain", "highest, at 20 Hz and up; one two three four five six");
+        page.fact("file", "音楽音楽音楽音楽音楽音楽.wav");
+        let lines = ["gain       highest,", "at 20 Hz and up;", "one two three four", "five six"];
+        let names = "file       音楽音楽音楽音楽音\n           楽音楽.wav";
+        assert_eq!(page.text, format!("{}\n{names}\n", lines.join("\n           ")));
+    }
+}

@@ -1,0 +1,161 @@
+//! Every method on every filter, and the search for the length at which the FFT starts to pay.
+
+use super::trial::{Row, Trial, noise};
+use crate::convolve::Method;
+use crate::simd::SimdLevel;
+use anyhow::{Context, Result};
+use std::time::Duration;
+
+const TIME_PER_ROW: Duration = Duration::from_millis(150);
+const TIME_PER_PROBE: Duration = Duration::from_millis(30);
+/// The search ends once it has the crossover within this ratio. Timing tells no finer.
+const CROSSOVER_PRECISION: f64 = 1.06;
+
+pub struct Comparison {
+    /// In order of length.
+    pub filters: Vec<Vec<f64>>,
+    pub methods: Vec<Method>,
+    pub block_frames: usize,
+    pub rate_hz: u32,
+}
+
+/// What is about to be measured.
+pub enum Stage {
+    Row { method: Method, taps: usize },
+    Crossover,
+}
+
+pub struct Report {
+    pub rate_hz: u32,
+    pub block_frames: usize,
+    pub simd: &'static str,
+    pub rows: Vec<Row>,
+    /// The length from which an FFT method takes less time than the direct one, and that method.
+    pub crossover: Option<(usize, Method)>,
+}
+
+impl Comparison {
+    /// Noise that dies away by 60 dB, as a room does.
+    pub fn room(taps: usize) -> Vec<f64> {
+        let decayed =
+            |(n, value): (usize, f32)| f64::from(value) * 1e-3_f64.powf(n as f64 / taps as f64);
+        noise(taps, 1).into_iter().enumerate().map(decayed).collect()
+    }
+
+    /// The same length and the same work, with the peak first. A trial that is cut short would
+    /// otherwise hear nothing of a filter that starts late.
+    pub fn from_peak(mut taps: Vec<f64>) -> Result<Vec<f64>> {
+        let peak = (0..taps.len()).max_by(|&a, &b| taps[a].abs().total_cmp(&taps[b].abs()));
+        let peak = peak
+            .filter(|&peak| taps[peak] != 0.0)
+            .context("the impulse response is silent; give another")?;
+        taps.rotate_left(peak);
+        Ok(taps)
+    }
+
+    pub fn run(&self, mut starting: impl FnMut(Stage)) -> Result<Report> {
+        let mut rows = Vec::new();
+        for taps in &self.filters {
+            for &method in &self.methods {
+                starting(Stage::Row { method, taps: taps.len() });
+                rows.push(Trial::new(taps, method, self.block_frames)?.run(TIME_PER_ROW)?);
+            }
+        }
+        starting(Stage::Crossover);
+        let crossover = find_crossover(&rows, |taps| self.probe(taps))?;
+        let Self { rate_hz, block_frames, .. } = *self;
+        Ok(Report { rate_hz, block_frames, simd: SimdLevel::best().name(), rows, crossover })
+    }
+
+    fn probe(&self, taps: usize) -> Result<Option<Method>> {
+        let (room, may_count) = (Self::room(taps), |method: &&Method| {
+            !matches!(method, Method::Karatsuba | Method::Toom(_))
+        });
+        let run =
+            |&method: &Method| Trial::new(&room, method, self.block_frames)?.run(TIME_PER_PROBE);
+        Ok(beats_direct(
+            &self.methods.iter().filter(may_count).map(run).collect::<Result<Vec<_>>>()?,
+        ))
+    }
+}
+
+/// Among the rows of one length.
+fn beats_direct(rows: &[Row]) -> Option<Method> {
+    let direct = rows.iter().find(|row| row.method == Method::Direct)?;
+    let best = rows.iter().filter(|row| row.uses_fft).min_by_key(|row| row.times.mean)?;
+    (best.times.mean < direct.times.mean).then_some(best.method)
+}
+
+/// Halves the span between the last length at which direct held its own, and the next.
+fn find_crossover(
+    rows: &[Row],
+    mut probe: impl FnMut(usize) -> Result<Option<Method>>,
+) -> Result<Option<(usize, Method)>> {
+    let (mut direct_taps, mut crossover) = (1, None);
+    for rows in rows.chunk_by(|a, b| a.taps == b.taps) {
+        match beats_direct(rows) {
+            Some(method) => crossover = crossover.or(Some((rows[0].taps, method))),
+            None => (direct_taps, crossover) = (rows[0].taps, None),
+        }
+    }
+    while let Some((fft_taps, _)) = crossover
+        && fft_taps > ((direct_taps as f64 * CROSSOVER_PRECISION) as usize).max(direct_taps + 1)
+    {
+        let taps = ((direct_taps as f64 * fft_taps as f64).sqrt() as usize).max(direct_taps + 1);
+        match probe(taps)? {
+            Some(method) => crossover = Some((taps, method)),
+            None => direct_taps = taps,
+        }
+    }
+    Ok(crossover)
+}
+
+impl Report {
+    /// The time that one call's sound lasts.
+    pub fn deadline(&self) -> Duration {
+        Duration::from_secs(self.block_frames as u64) / self.rate_hz
+    }
+
+    pub fn latency_seconds(&self, row: &Row) -> f64 {
+        row.latency_frames as f64 / f64::from(self.rate_hz)
+    }
+
+    /// The share of real time that the method takes.
+    pub fn load(&self, row: &Row) -> f64 {
+        row.times.mean.div_duration_f64(self.deadline())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compare::times::Times;
+    use crate::compare::trial::Extent;
+
+    /// On a machine where direct takes a nanosecond for each tap, and the FFT always 300.
+    fn rows(taps: usize) -> [Row; 2] {
+        [(Method::Direct, taps as u64), (Method::Fft, 300)].map(|(method, ns)| Row {
+            method,
+            taps,
+            uses_fft: method == Method::Fft,
+            latency_frames: 0,
+            times: Times::new(vec![Duration::from_nanos(ns)], 1),
+            error_db: 0.0,
+            extent: Extent::Whole,
+        })
+    }
+
+    #[test]
+    fn the_crossover_is_found_between_or_below_the_lengths_tried() {
+        let search = |lengths: &[usize]| {
+            let tried: Vec<_> = lengths.iter().copied().flat_map(rows).collect();
+            find_crossover(&tried, |taps| Ok(beats_direct(&rows(taps))))
+                .unwrap()
+                .map(|(taps, _)| taps)
+        };
+        for lengths in [&[64, 65_536][..], &[4_000_000], &[16, 256, 512], &[300, 301]] {
+            assert!((301..=318).contains(&search(lengths).unwrap()), "{lengths:?}");
+        }
+        assert_eq!(search(&[16, 300]), None);
+    }
+}

@@ -1,0 +1,65 @@
+//! What the times of a stream's calls come to.
+
+use std::time::Duration;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Times {
+    /// These two are the method's own. Each call counts with its median over the passes, in which
+    /// it did the same work, so the system's interruptions drop out.
+    pub mean: Duration,
+    pub heaviest: Duration,
+    /// These three are over all calls, as they came.
+    pub median: Duration,
+    pub p99: Duration,
+    pub worst: Duration,
+}
+
+impl Times {
+    /// `times` holds whole passes of `calls` each.
+    pub fn new(mut times: Vec<Duration>, calls: usize) -> Self {
+        let mut repeats = Vec::new();
+        let usual = |call: usize| {
+            repeats.clear();
+            repeats.extend(times[call..].iter().step_by(calls));
+            let middle = (repeats.len() - 1) / 2;
+            *repeats.select_nth_unstable(middle).1
+        };
+        let own: Vec<Duration> = (0..calls).map(usual).collect();
+        times.sort_unstable();
+        Self {
+            mean: own.iter().sum::<Duration>() / calls as u32,
+            heaviest: own.into_iter().max().unwrap_or_default(),
+            median: times[times.len() / 2],
+            p99: times[times.len() * 99 / 100],
+            worst: times[times.len() - 1],
+        }
+    }
+
+    /// For `work` times as much work a frame, which comes in lumps that are `lumps` times as far apart.
+    pub fn scaled(self, work: f64, lumps: f64) -> Self {
+        // Between lumps, a call only fills a buffer.
+        let usual = if lumps > 1.0 { 1.0 } else { work };
+        Self {
+            mean: self.mean.mul_f64(work),
+            heaviest: self.heaviest.mul_f64(work * lumps),
+            median: self.median.mul_f64(usual),
+            p99: self.p99.mul_f64(usual),
+            worst: self.worst.mul_f64(work * lumps),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_interruption_is_the_worst_call_and_not_the_heaviest() {
+        let passes = [[1, 1, 10], [900, 1, 10], [1, 1, 11]];
+        let times = Times::new(passes.concat().into_iter().map(Duration::from_micros).collect(), 3);
+        assert_eq!(
+            [times.mean, times.heaviest, times.worst].map(|time| time.as_micros()),
+            [4, 10, 900]
+        );
+    }
+}
