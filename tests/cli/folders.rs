@@ -59,3 +59,12 @@ fn links_are_followed_but_not_in_a_loop_nor_into_the_output() {
     folder.shell(script).succeeds().says("4 done, 0 lowered, 0 skipped, 0 failed");
     assert!(folder.path("Out/linked/far.wav").exists() && !folder.path("Out/made").exists());
 }
+
+#[test]
+#[cfg(windows)]
+fn a_pattern_that_the_shell_left_alone_is_expanded() {
+    let folder = Folder::new();
+    ["a.wav", "b.wav"].iter().for_each(|name| folder.write_wav(name, &noises(1, 100, 0.1)));
+    folder.run("--preset bass-boost --out-dir out *.wav").succeeds();
+    assert!(folder.path("out/a.wav").exists() && folder.path("out/b.wav").exists());
+}

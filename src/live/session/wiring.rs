@@ -43,9 +43,12 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     let desktop =
         matches!(settings.source, SoundSource::Desktop).then(Desktop::claim).transpose()?;
     let systems = Systems::find_running();
-    let output = match &settings.output {
-        Output::Device(wanted) => Some(systems.find(Side::Output, wanted.as_deref())?),
-        Output::Nowhere => None,
+    let output = match (&settings.output, &settings.source) {
+        (Output::Device(wanted), SoundSource::Microphone(_)) => {
+            Some(systems.find_monitor(wanted.as_deref())?)
+        }
+        (Output::Device(wanted), _) => Some(systems.find(Side::Output, wanted.as_deref())?),
+        (Output::Nowhere, _) => None,
     };
     let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
     let usual =

@@ -60,4 +60,17 @@ impl Systems {
         let (system, info) = choice::find(side, wanted, &listed)?;
         Ok(End { system: self.0[system].clone(), device: Device::listed(side, info) })
     }
+
+    /// An output for a microphone's sound. On macOS and Windows the default one would move to the
+    /// speakers when headphones are unplugged, and feed back. So it is held by its id.
+    pub fn find_monitor(&self, wanted: Option<&str>) -> Result<End> {
+        let mut end = self.find(Side::Output, wanted)?;
+        if end.device.id.is_none()
+            && cfg!(any(target_os = "macos", windows))
+            && let Some(info) = self.devices()?.iter().find(|info| info.default_output)
+        {
+            end.device = Device::listed(Side::Output, info);
+        }
+        Ok(end)
+    }
 }

@@ -76,8 +76,9 @@ pub enum Command {
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
         let mut command = Self::command();
+        // On Windows the shell leaves `*.flac` to the program.
         let matches = command
-            .try_get_matches_from_mut(std::env::args_os())
+            .try_get_matches_from_mut(wild::args_os())
             .map_err(|error| mistakes::explain(error, &mut command))?;
         let cli = Self::from_arg_matches(&matches)?;
         mistakes::check(&cli, &matches, &mut command)?;

@@ -7,12 +7,11 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-const CLEAR_LINE: &str = "\r\x1b[K";
-
 struct Console {
     /// The real standard error, while descriptor 2 is muted.
     diverted: Option<File>,
     is_terminal: bool,
+    has_colour: bool,
     progress: Option<ProgressBar>,
     status: String,
 }
@@ -20,6 +19,7 @@ struct Console {
 static CONSOLE: Mutex<Console> = Mutex::new(Console {
     diverted: None,
     is_terminal: false,
+    has_colour: false,
     progress: None,
     status: String::new(),
 });
@@ -31,6 +31,12 @@ fn console() -> MutexGuard<'static, Console> {
 pub fn install(level: LevelFilter) {
     console().is_terminal =
         io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
+    // On Windows, asking also turns the old console's escape codes on.
+    let takes_colour = !cfg!(windows) || console::Term::stderr().features().colors_supported();
+    let has_colour = is_terminal()
+        && takes_colour
+        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    console().has_colour = has_colour;
     if log::set_logger(&Logger).is_ok() {
         log::set_max_level(level);
     }
@@ -66,6 +72,11 @@ impl Console {
         }
     }
 
+    /// Takes the status line away with spaces, which every console understands.
+    fn eraser(&self) -> String {
+        format!("\r{:1$}\r", "", self.status.len())
+    }
+
     fn write(&mut self, text: &str) {
         // With standard error gone there is nobody left to tell.
         let mut write = || {
@@ -99,14 +110,13 @@ impl Log for Logger {
             Level::Debug | Level::Trace => ("", "0"),
         };
         let mut console = console();
-        let coloured = console.is_terminal
-            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        let label = if coloured { format!("\x1b[{colour}m{label}\x1b[0m") } else { label.into() };
+        let label =
+            if console.has_colour { format!("\x1b[{colour}m{label}\x1b[0m") } else { label.into() };
         let message = printable(&record.args().to_string());
         // Under a status line the terminal is raw, and a line feed alone would not return.
         let text = match &console.status[..] {
             "" => format!("{label}{message}\n"),
-            status => format!("{CLEAR_LINE}{label}{message}\r\n{status}"),
+            status => format!("{}{label}{message}\r\n{status}", console.eraser()),
         };
         console.write(&text);
     }
@@ -151,7 +161,8 @@ impl Drop for Bar {
 pub fn set_status(status: String) {
     let mut console = console();
     if status != console.status {
-        console.write(&format!("{CLEAR_LINE}{status}"));
+        let text = console.eraser() + &status;
+        console.write(&text);
         console.status = status;
     }
 }

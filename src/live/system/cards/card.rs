@@ -52,11 +52,11 @@ impl Card {
         };
         // Where it takes any, this is 48 kHz stereo.
         let usual = usual.map_err(|error| self.failure(&error))?;
+        let has_rate = |hz| self.configs.iter().any(|config| config.contains_rate(hz));
         let rate_hz = match wish.rate {
             Rate::Exactly(hz) => hz,
-            Rate::Preferably(hz) if self.configs.iter().any(|config| config.contains_rate(hz)) => {
-                hz
-            }
+            // On macOS, another rate than its own would change the device for every program.
+            Rate::Preferably(hz) if has_rate(hz) && !cfg!(target_os = "macos") => hz,
             _ => usual.sample_rate().clamp(*RATES_HZ.start(), *RATES_HZ.end()),
         };
         let fitting = wish.layout.as_ref().and_then(|layout| {
