@@ -1,6 +1,6 @@
 //! Knowing a file by its content.
 
-use super::decode::ByteOrder::Little;
+use super::samples::decode::ByteOrder::Little;
 use super::{Source, flac, wav};
 use anyhow::{Context, Result, bail};
 use std::io;

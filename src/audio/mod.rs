@@ -3,12 +3,12 @@
 mod chores;
 mod compressed;
 mod container;
-mod decode;
-mod encode;
 mod flac;
 mod info;
 pub(crate) mod output;
 mod reader;
+mod samples;
+mod software;
 mod source;
 pub(crate) mod speakers;
 mod spec;
@@ -20,14 +20,15 @@ mod wav;
 
 pub(crate) use chores::Chores;
 pub(crate) use container::Container;
-pub(crate) use decode::{Encoding, decode, decode_at};
-pub(crate) use encode::{Encoder, Levels};
 pub(crate) use info::{Flaw, Info, Length};
 pub use output::{
     FileType, Interrupted, OnExisting, Outputs, check_distinct, check_name, is_stream,
 };
 pub use reader::AudioReader;
 pub(crate) use reader::report_non_finite;
+pub(crate) use samples::decode::{Encoding, decode, decode_at};
+pub(crate) use samples::encode::{Encoder, Levels};
+pub use software::SOFTWARE;
 pub(crate) use source::regular_len;
 pub use source::{Place, Source};
 pub(crate) use spec::Spec;
@@ -38,11 +39,3 @@ pub use time::Time;
 #[cfg(feature = "live")]
 pub(crate) use wav::info_chunk;
 pub(crate) use wav::{Seeking, WavWriter, sign};
-
-/// What every file that we write gives as its software.
-pub const SOFTWARE: &str = concat!("irfilter ", env!("CARGO_PKG_VERSION"));
-
-/// Whether this names any version of irfilter.
-fn names_us(software: &[u8]) -> bool {
-    software.starts_with(b"irfilter ")
-}

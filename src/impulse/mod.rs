@@ -1,10 +1,8 @@
 //! Filters: loading them in any form, and editing, resampling, routing, analysing and designing
 //! their impulse responses.
 
-mod analyse;
-mod curve;
+mod analysis;
 mod curves;
-mod decay;
 mod design;
 mod edit;
 mod eq;
@@ -16,14 +14,12 @@ mod response;
 mod routing;
 mod taps;
 
-pub use analyse::Spectrum;
-pub use curve::Curve;
+pub use analysis::{Reverberation, Spectrum};
 pub(crate) use curves::Point;
 pub use curves::Points;
 pub use curves::table::Wanted;
-pub use decay::Reverberation;
 pub(crate) use design::mirror;
-pub use design::{Design, Designed, Phase};
+pub use design::{Curve, Design, Designed, Phase};
 pub use edit::Edits;
 pub use eq::{Effect, Step, Width};
 pub use filter::{Filter, load_curves, parse_curves};

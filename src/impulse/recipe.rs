@@ -1,7 +1,6 @@
 //! From what the user asked for to the taps for one stream.
 
-use super::curve::Curve;
-use super::design::Design;
+use super::design::{Curve, Design};
 use super::edit::{self, Edits};
 use super::filter::Filter;
 use super::load::IrFiles;

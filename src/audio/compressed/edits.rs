@@ -1,7 +1,7 @@
 //! Which of an MP4 track's frames are to be heard. Symphonia ignores the list that says so.
 
 use crate::audio::Source;
-use crate::audio::decode::ByteOrder::Big;
+use crate::audio::samples::decode::ByteOrder::Big;
 use anyhow::{Context, Result, ensure};
 use std::collections::VecDeque;
 use std::ops::Range;

@@ -1,7 +1,7 @@
 //! What symphonia would trip over or overlook in a file, dealt with before it sees the file.
 
 use crate::audio::Source;
-use crate::audio::decode::ByteOrder::Big;
+use crate::audio::samples::decode::ByteOrder::Big;
 use std::io;
 
 /// No real file has this many chunks in a row.

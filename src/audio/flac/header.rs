@@ -1,7 +1,8 @@
 //! The blocks before the frames.
 
-use crate::audio::decode::ByteOrder::{Big, Little};
-use crate::audio::{Source, Spec, names_us};
+use crate::audio::samples::decode::ByteOrder::{Big, Little};
+use crate::audio::software::names_us;
+use crate::audio::{Source, Spec};
 use anyhow::{Context, Result};
 use flac_codec::stream::FrameHeader;
 

@@ -1,8 +1,8 @@
 //! Walking the chunks of a file in any of the RIFF family's forms.
 
-use super::UNKNOWN_SIZE;
+use super::riff::UNKNOWN_SIZE;
 use crate::audio::Source;
-use crate::audio::decode::ByteOrder;
+use crate::audio::samples::decode::ByteOrder;
 use anyhow::Result;
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! The `fmt ` chunk: how the samples are stored.
 
-use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG};
-use crate::audio::decode::ByteOrder;
+use super::riff::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG};
+use crate::audio::samples::decode::ByteOrder;
 use crate::audio::{Encoding, SampleFormat, Spec};
 use anyhow::{Result, bail, ensure};
 

@@ -1,8 +1,9 @@
 //! The list of plain tags, which also names irfilter as a file's software.
 
-use super::chunk;
 use super::chunks::{chunks_named, is_id};
-use crate::audio::{SOFTWARE, Source, names_us};
+use super::riff::chunk;
+use crate::audio::Source;
+use crate::audio::software::{SOFTWARE, names_us};
 use anyhow::Result;
 
 /// More than any list of plain tags takes.

@@ -1,6 +1,6 @@
 //! Writing WAV of any length, to a file or a pipe.
 
-use super::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG, UNKNOWN_SIZE, chunk};
+use super::riff::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG, UNKNOWN_SIZE, chunk};
 use crate::audio::{SampleFormat, Spec};
 use std::io::{self, Seek, SeekFrom, Write};
 

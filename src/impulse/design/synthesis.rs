@@ -1,9 +1,9 @@
 //! From a magnitude curve to taps: sample the curve, give it a phase, transform, and shorten.
 
 use super::curve::Curve;
-use super::response::ImpulseResponse;
 use crate::audio::{from_db, to_db};
 use crate::fft::Dft;
+use crate::impulse::response::ImpulseResponse;
 use anyhow::Result;
 use num_complex::Complex64;
 use std::f64::consts::PI;

@@ -1,6 +1,6 @@
 //! How an impulse response dies away, and the reverberation time that this gives.
 
-use super::response::ImpulseResponse;
+use crate::impulse::response::ImpulseResponse;
 
 const BLOCK_SECONDS: f64 = 0.005;
 /// A level is that of so many blocks.

@@ -1,6 +1,6 @@
 //! Stored samples to planar floats, in bulk.
 
-use super::SampleFormat;
+use crate::audio::SampleFormat;
 use crate::simd::{Planar, Sample, SimdLevel, vectorized};
 use audio_codec_algorithms::{decode_alaw, decode_ulaw};
 

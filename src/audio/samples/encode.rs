@@ -1,7 +1,7 @@
 //! Planar floats to stored samples, in bulk, with their peak and dither.
 
-use super::SampleFormat;
 use super::decode::STRIP_SAMPLES;
+use crate::audio::SampleFormat;
 use crate::simd::{Planar, Sample, SimdLevel, Vector, lanes, vectorized};
 use fearless_simd::prelude::*;
 use std::ops::Range;

@@ -1,10 +1,10 @@
-//! Facts about an impulse response, in time and in frequency.
+//! An impulse response's peak and its gains, in time and in frequency.
 
-use super::ImpulseResponse;
-use super::response::check_memory;
-use super::routing::IrRouting;
 use crate::convolve::Routes;
 use crate::fft::Dft;
+use crate::impulse::ImpulseResponse;
+use crate::impulse::response::check_memory;
+use crate::impulse::routing::IrRouting;
 use anyhow::Result;
 use num_complex::{Complex, Complex64};
 use std::f64::consts::TAU;

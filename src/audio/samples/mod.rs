@@ -1,0 +1,4 @@
+//! Stored samples to planar floats and back, in bulk.
+
+pub mod decode;
+pub mod encode;
