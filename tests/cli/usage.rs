@@ -188,3 +188,22 @@ fn play_runs_the_filter_across_files_of_any_layout_and_rate() {
     assert!(heard[9000..10_000].iter().all(|sample| (sample - 0.5).abs() < 1e-4));
     folder.run(&format!("{play} --ir unit.txt level.wav missing.wav")).fails("missing.wav");
 }
+
+#[test]
+fn short_help_fits_a_screen_and_long_help_has_the_rest() {
+    let folder = Folder::new();
+    let commands =
+        "live,play,devices,measure,sweep,deconvolve,compare,inspect,design,design correction,";
+    for command in commands.split(',') {
+        let run = folder.run(&format!("{command} -h")).succeeds();
+        let fits =
+            run.text().lines().count() <= 24 && run.text().lines().all(|line| line.len() <= 80);
+        assert!(fits, "{}", run.text());
+    }
+    let long = folder.run("--help").succeeds();
+    assert!(
+        ["Many files:", "Editing the filter:", "--threads"]
+            .iter()
+            .all(|words| long.text().contains(words))
+    );
+}

@@ -7,11 +7,11 @@ use irfilter::internal::audio::{OnExisting, Outputs};
 #[command(about = None, long_about = None)]
 pub struct ExistingArgs {
     /// Replace an output that exists with no backup; otherwise audio from elsewhere is kept as NAME.bak
-    #[arg(long, help_heading = "Output")]
+    #[arg(long, help_heading = "An output that exists")]
     force: bool,
 
     /// Leave an output that exists as it is, and go on
-    #[arg(long, conflicts_with = "force", help_heading = "Output")]
+    #[arg(long, conflicts_with = "force", help_heading = "An output that exists")]
     skip_existing: bool,
 }
 

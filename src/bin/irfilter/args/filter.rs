@@ -1,6 +1,7 @@
 //! The options of the commands that filter sound.
 
 use super::choices::{self, one_of};
+use super::devices::DeviceArgs;
 use super::existing::ExistingArgs;
 use super::values::{between, channel_index, decibels, place, rate_hz, time};
 use anyhow::Result;
@@ -20,7 +21,7 @@ pub enum Preset {
 
 /// What an IR file may leave unsaid.
 #[derive(Args)]
-#[command(about = None, long_about = None)]
+#[command(about = None, long_about = None, next_help_heading = "Taps with no header")]
 pub struct TapArgs {
     /// Read the IR as headerless little-endian taps (.pcm implies f32, .dbl f64)
     #[arg(long, value_name = "FORMAT", value_parser = one_of(choices::SAMPLE_FORMATS))]
@@ -38,7 +39,7 @@ impl TapArgs {
 }
 
 #[derive(Args)]
-#[command(about = None, long_about = None)]
+#[command(about = None, long_about = None, next_help_heading = "Editing the filter")]
 pub struct EditArgs {
     /// Take these channels of the IR, counted from 1, in this order
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1_usize, 4096))]
@@ -73,21 +74,15 @@ impl EditArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Filter")]
 pub struct FilterArgs {
-    /// The filter: an impulse response, an EQ as text, or a curve. Give it again to stack channels
+    /// An impulse response, an EQ as text, or a curve. Give it again to stack channels
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub ir: Vec<Place>,
 
-    /// A built-in filter in place of --ir, designed at the audio's rate
+    /// The built-in bass-boost, in place of --ir. It is designed at the audio's rate
     #[arg(long, value_name = "NAME", conflicts_with_all = ["ir", "ir_format", "ir_rate"])]
     pub preset: Option<Preset>,
 
-    #[command(flatten)]
-    taps: TapArgs,
-
-    #[command(flatten)]
-    edits: EditArgs,
-
-    /// Output gain
+    /// Output gain, such as -6
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = decibels)]
     pub gain: Option<f64>,
 
@@ -98,6 +93,12 @@ pub struct FilterArgs {
     /// The share of filtered sound; the rest is the dry input
     #[arg(long, value_name = "0..1", default_value = "1", allow_negative_numbers = true, value_parser = between(0.0, 1.0))]
     mix: f64,
+
+    #[command(flatten)]
+    edits: EditArgs,
+
+    #[command(flatten)]
+    taps: TapArgs,
 }
 
 impl FilterArgs {
@@ -128,15 +129,15 @@ pub struct FileArgs {
     pub filter: FilterArgs,
 
     /// Filter many files, or whole folders, into DIR
-    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Output")]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Many files")]
     pub out_dir: Option<PathBuf>,
 
-    /// The type of the files under --out-dir, or on standard output [default: wav]
-    #[arg(long, value_name = "TYPE", help_heading = "Output", value_parser = one_of(choices::FILE_TYPES))]
+    /// Write wav or flac; for the files under --out-dir, or standard output [default: wav]
+    #[arg(long, value_name = "TYPE", help_heading = "Many files", value_parser = one_of(choices::FILE_TYPES))]
     pub to: Option<FileType>,
 
-    /// Filter each folder's tracks as one, with no gaps and at one level
-    #[arg(long, requires = "out_dir", help_heading = "Output")]
+    /// Filter each folder's tracks as one; they get no gaps, and one level
+    #[arg(long, requires = "out_dir", help_heading = "Many files")]
     album: bool,
 
     /// Leave out the input's tags and pictures
@@ -209,30 +210,18 @@ impl FileArgs {
     }
 }
 
+/// What `live` and `play` share.
 #[derive(Args)]
-#[command(next_help_heading = "Devices")]
-pub struct DeviceArgs {
-    /// An id from `irfilter devices`, or a unique part of a name. `none` only records
-    #[arg(long, value_name = "DEVICE")]
-    pub output: Option<String>,
+#[command(about = None, long_about = None)]
+pub struct RunArgs {
+    #[command(flatten)]
+    pub device: DeviceArgs,
 
-    /// The input's channels to use, counted from 1, such as 2 or 3,4
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index)]
+    /// The input's channels to use; counted from 1, such as 2 or 3,4
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index, help_heading = "Devices")]
     pub input_channels: Vec<usize>,
 
-    /// The rate to run at [default: the device's; 48000 where it takes any]
-    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
-    pub rate: Option<u32>,
-
-    /// The buffer size to ask for; smaller is quicker, larger is safer [default: 256, widened if the sound drops out]
-    #[arg(long, value_name = "FRAMES", value_parser = between(8_u32, 32_768))]
-    pub buffer: Option<u32>,
-
-    /// Wait for a lost device or sound server to come back, and go on
-    #[arg(long)]
-    pub reconnect: bool,
-
-    /// Also write the filtered sound as WAV
+    /// Also write the filtered sound as WAV; with `--output none`, only that
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, help_heading = "Run")]
     pub record: Option<Place>,
 
@@ -253,25 +242,25 @@ const KEYS: &str =
 Keys: space bypass, + and - gain, q quit.";
 
 #[derive(Args)]
-#[command(after_help = KEYS, override_usage = "irfilter live --ir <IR> [OPTIONS]")]
+#[command(after_long_help = KEYS, override_usage = "irfilter live --ir <IR> [OPTIONS]")]
 pub struct LiveArgs {
     #[command(flatten)]
     pub filter: FilterArgs,
 
-    /// An id from `irfilter devices`, or a unique part of a name
+    /// The microphone; an id from `irfilter devices`, or a unique part of a name
     #[arg(long, value_name = "DEVICE", help_heading = "Devices")]
     pub input: Option<String>,
 
-    /// Filter all that the computer plays, in place of a microphone (PulseAudio and PipeWire)
+    /// Filter all that the computer plays; this takes the place of a microphone (PulseAudio and PipeWire)
     #[arg(long, conflicts_with_all = ["input", "input_channels"], help_heading = "Devices")]
     pub system: bool,
 
     #[command(flatten)]
-    pub device: DeviceArgs,
+    pub run: RunArgs,
 }
 
 #[derive(Args)]
-#[command(after_help = KEYS, override_usage = "irfilter play --ir <IR> [OPTIONS] <INPUT>...")]
+#[command(after_long_help = KEYS, override_usage = "irfilter play --ir <IR> [OPTIONS] <INPUT>...")]
 pub struct PlayArgs {
     /// The audio to play, one after another with no gap; `-` is standard input
     #[arg(value_name = "INPUT", required = true, value_parser = place(), value_hint = ValueHint::FilePath)]
@@ -281,5 +270,5 @@ pub struct PlayArgs {
     pub filter: FilterArgs,
 
     #[command(flatten)]
-    pub device: DeviceArgs,
+    pub run: RunArgs,
 }

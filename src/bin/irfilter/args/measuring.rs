@@ -1,7 +1,8 @@
 //! The options of the commands that measure a room and correct it.
 
+use super::devices::DeviceArgs;
 use super::existing::ExistingArgs;
-use super::values::{band_hz, between, channel_index, decibels_between, place, rate_hz, time};
+use super::values::{band_hz, channel_index, decibels_between, place, rate_hz, time};
 use clap::{Args, ValueHint};
 use irfilter::internal::audio::{Place, Time};
 use irfilter::internal::measure::Sweep;
@@ -65,7 +66,7 @@ pub struct ResultArgs {
 
 #[derive(Args)]
 pub struct DeconvolveArgs {
-    /// The sweep that was played, from irfilter or any other tool
+    /// The sweep that was played; from irfilter or any other tool
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub sweep: Place,
 
@@ -101,53 +102,33 @@ pub struct MeasureArgs {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["level", "band"], value_parser = place(), value_hint = ValueHint::FilePath)]
     pub sweep: Option<Place>,
 
-    #[command(flatten)]
-    pub devices: RigArgs,
-}
-
-#[derive(Args)]
-#[command(about = None, long_about = None, next_help_heading = "Devices")]
-pub struct RigArgs {
-    /// The microphone: an id from `irfilter devices`, or a unique part of a name
-    #[arg(long, value_name = "DEVICE")]
+    /// The microphone; an id from `irfilter devices`, or a unique part of a name
+    #[arg(long, value_name = "DEVICE", help_heading = "Devices")]
     pub input: Option<String>,
 
-    /// The speakers, named in the same way
-    #[arg(long, value_name = "DEVICE")]
-    pub output: Option<String>,
+    #[command(flatten)]
+    pub device: DeviceArgs,
 
-    /// The input's channels to record, counted from 1
+    /// The input's channels to record; counted from 1
     #[arg(long, value_name = "LIST", default_value = "1", value_delimiter = ',', value_parser = channel_index)]
     pub input_channels: Vec<usize>,
 
-    /// The output's channels to sweep, one after another [default: 1,2]
+    /// The output's channels to sweep in turn [default: 1,2]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index)]
     pub output_channels: Vec<usize>,
-
-    /// The rate to run at [default: the device's; 48000 where it takes any]
-    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
-    pub rate: Option<u32>,
-
-    /// The buffer size to ask for [default: 256, widened if the sound drops out]
-    #[arg(long, value_name = "FRAMES", value_parser = between(8_u32, 32_768))]
-    pub buffer: Option<u32>,
-
-    /// Wait for a lost device or sound server to come back, and sweep again
-    #[arg(long)]
-    pub reconnect: bool,
 }
 
 #[derive(Args)]
 pub struct CorrectionArgs {
-    /// The room: an impulse response, or a table of Hz and dB. Give it again for more positions
+    /// The room's impulse or frequency response. Give it again for more positions
     #[arg(long, value_name = "FILE", required = true, value_parser = place(), value_hint = ValueHint::FilePath)]
     pub measured: Vec<Place>,
 
-    /// The response to aim at, as a table of Hz and dB [default: flat]
+    /// The response to aim at; a table of Hz and dB [default: flat]
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub target: Option<Place>,
 
-    /// The microphone's own response, which is taken off the measurement
+    /// The microphone's own response; it is taken off the measurement
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub calibration: Option<Place>,
 
@@ -159,7 +140,7 @@ pub struct CorrectionArgs {
     #[arg(long, value_name = "DB", default_value = "6", allow_hyphen_values = true, value_parser = decibels_between(0.0, 40.0))]
     pub max_boost: f64,
 
-    /// Draw the measurement, the target, the filter and the predicted result
+    /// Also draw a plot; it has the measurement, the target, the filter and the predicted result
     #[arg(long, value_name = "FILE.svg", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub plot: Option<Place>,
 

@@ -1,6 +1,8 @@
 //! The command line.
 
+mod brief;
 mod choices;
+mod devices;
 mod existing;
 mod filter;
 mod measuring;
@@ -9,11 +11,12 @@ mod tools;
 mod values;
 
 #[cfg(feature = "live")]
-pub use filter::DeviceArgs;
+pub use filter::RunArgs;
 pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs};
 pub use measuring::{CorrectionArgs, DeconvolveArgs, MeasureArgs, ResultArgs, SweepArgs};
 pub use tools::{CompareArgs, DesignArgs, DevicesArgs, InspectArgs, Shape};
 
+use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use log::LevelFilter;
 
@@ -22,13 +25,14 @@ const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
        irfilter <COMMAND> [OPTIONS]";
 
 const EXAMPLES: &str = "Examples:
-  irfilter --preset bass-boost song.flac out.wav
-  irfilter --ir left.wav --ir right.wav --out-dir corrected album/*.flac
+  irfilter --preset bass-boost song.flac out.flac
+  irfilter --ir eq.txt --album --to flac --out-dir Corrected Music
   irfilter --ir hall.wav --normalize energy --mix 0.3 voice.wav out.wav
-  irfilter live --ir cabinet.wav --input-channels 2
+  irfilter live --system --ir eq.txt
+  irfilter measure room.wav && irfilter design correction --measured room.wav fix.wav
   irfilter compare --plot methods.svg";
 
-/// Apply an impulse response (IR) to sound: to files, to pipes, or live to a microphone
+/// Apply an impulse response (IR) to sound, in files or live
 #[derive(Parser)]
 #[command(version, override_usage = USAGE, after_help = EXAMPLES, arg_required_else_help = true, max_term_width = 100)]
 pub struct Cli {
@@ -49,9 +53,9 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Filter a microphone, or all that the computer plays, to an output device
+    /// Filter a microphone, or all that the computer plays
     Live(LiveArgs),
-    /// Filter files or standard input to an output device
+    /// Play files or standard input through a filter
     Play(PlayArgs),
     /// List the sound devices
     Devices(DevicesArgs),
@@ -75,6 +79,15 @@ pub enum Command {
 
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
+        if brief::is_asked_for()
+            && let Err(help) = brief::shorten(Self::command()).try_get_matches()
+            && matches!(
+                help.kind(),
+                ErrorKind::DisplayHelp | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand
+            )
+        {
+            return Err(help);
+        }
         let mut command = Self::command();
         // On Windows the shell leaves `*.flac` to the program.
         let matches = command

@@ -24,9 +24,6 @@ pub struct CompareArgs {
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, conflicts_with = "taps")]
     pub ir: Option<Place>,
 
-    #[command(flatten)]
-    pub ir_taps: TapArgs,
-
     /// Measure on these lengths, such as 64,4096 [default: 16 to 65536, doubling]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1, MAX_FILTER_FRAMES))]
     pub taps: Vec<usize>,
@@ -48,10 +45,14 @@ pub struct CompareArgs {
     pub method: Vec<Method>,
 
     #[command(flatten)]
+    pub ir_taps: TapArgs,
+
+    #[command(flatten)]
     pub report: ReportArgs,
 }
 
 #[derive(Args)]
+#[command(next_help_heading = "Report")]
 pub struct ReportArgs {
     /// Print JSON
     #[arg(long)]
@@ -71,15 +72,15 @@ pub struct InspectArgs {
     #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
     pub ir: Place,
 
+    /// Show it as audio at this rate gets it [default: its own, or 48000]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
+    pub rate: Option<u32>,
+
     #[command(flatten)]
     pub taps: TapArgs,
 
     #[command(flatten)]
     pub edits: EditArgs,
-
-    /// Show it as audio at this rate gets it [default: its own, or 48000]
-    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
-    pub rate: Option<u32>,
 
     #[command(flatten)]
     pub report: ReportArgs,

@@ -165,7 +165,8 @@ fn verdict(report: &Report) -> Option<String> {
     if let Some(direct) =
         longest.iter().find(|row| row.method == Method::Direct && best.method != Method::Direct)
     {
-        verdict += &format!(", {:.1}x as fast as direct", report.load(direct) / report.load(best));
+        let lead = report.load(direct) / report.load(best);
+        verdict += &format!(", {lead:.*}x as fast as direct", usize::from(lead < 10.0));
     }
     Some(verdict + if is_late(best) { ", but its heaviest call is late." } else { "." })
 }

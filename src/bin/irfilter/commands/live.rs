@@ -1,6 +1,6 @@
 //! `live` and `play`.
 
-use crate::args::{DeviceArgs, FilterArgs, LiveArgs, PlayArgs};
+use crate::args::{FilterArgs, LiveArgs, PlayArgs, RunArgs};
 use crate::signals;
 use crate::terminal::console::{self, MutedLibraries};
 use crate::terminal::counted;
@@ -21,18 +21,18 @@ const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 pub fn live(args: LiveArgs) -> Result<()> {
     let source =
         if args.system { SoundSource::Desktop } else { SoundSource::Microphone(args.input) };
-    run(source, &args.filter, args.device)
+    run(source, &args.filter, args.run)
 }
 
 pub fn play(args: PlayArgs) -> Result<()> {
-    run(SoundSource::Files(args.inputs), &args.filter, args.device)
+    run(SoundSource::Files(args.inputs), &args.filter, args.run)
 }
 
-fn run(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<()> {
+fn run(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<()> {
     let stdin_is_sound =
         matches!(&source, SoundSource::Files(places) if places.contains(&Place::Standard));
     let has_keys = io::stderr().is_terminal() && (io::stdin().is_terminal() || stdin_is_sound);
-    let settings = settings(source, filter, device)?;
+    let settings = settings(source, filter, args)?;
     let _muted = MutedLibraries::unless_verbose();
     // Until the start nothing needs saving, so a signal may end a wait for a pipe as usual.
     let (stop, mut session) =
@@ -60,13 +60,13 @@ fn run(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<(
     outcome
 }
 
-fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Result<LiveSettings> {
-    let output = match device.output {
+fn settings(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<LiveSettings> {
+    let output = match args.device.output {
         Some(name) if name == "none" => Output::Nowhere,
         name => Output::Device(name),
     };
     let mut recipe = filter.recipe()?;
-    if let Some(record) = &device.record {
+    if let Some(record) = &args.record {
         let mut read = recipe.files.clone();
         if let SoundSource::Files(inputs) = &source {
             read.extend_from_slice(inputs);
@@ -79,19 +79,19 @@ fn settings(source: SoundSource, filter: &FilterArgs, device: DeviceArgs) -> Res
     if filter.gain.is_none() {
         recipe.normalize = recipe.normalize.or(Some(Normalize::PeakIfBoosting));
     }
-    let outputs = device.existing.outputs();
+    let outputs = args.existing.outputs();
     Ok(LiveSettings {
         source,
         output,
-        input_channels: device.input_channels,
-        rate_hz: device.rate,
-        buffer_frames: device.buffer,
-        reconnect: device.reconnect,
-        record: device.record.filter(|place| !outputs.skips(place)),
+        input_channels: args.input_channels,
+        rate_hz: args.device.rate,
+        buffer_frames: args.device.buffer,
+        reconnect: args.device.reconnect,
+        record: args.record.filter(|place| !outputs.skips(place)),
         outputs,
-        duration: device.duration.map(Duration::from_secs_f64),
+        duration: args.duration.map(Duration::from_secs_f64),
         recipe,
-        watch: device.watch.then(|| filter.files()),
+        watch: args.watch.then(|| filter.files()),
     })
 }
 

@@ -44,7 +44,7 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
 
     let inputs = Vec::from_iter(&args.sweep);
     let Some(outputs) = prepare(&args.result, "measure", &inputs)? else { return Ok(()) };
-    let (given, devices) = (args.sweep.as_ref().map(Stimulus::load).transpose()?, &args.devices);
+    let (given, devices) = (args.sweep.as_ref().map(Stimulus::load).transpose()?, &args.device);
     let (given_hz, length) = match &given {
         Some(given) => (Some(given.rate_hz), args.ir_length.or(args.shape.length)),
         None => (None, args.ir_length),
@@ -57,10 +57,10 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
     }
     let _muted = MutedLibraries::unless_verbose();
     let rig = Rig::open(RigSettings {
-        input: devices.input.clone(),
+        input: args.input.clone(),
         output: devices.output.clone(),
-        input_channels: devices.input_channels.clone(),
-        output_channels: devices.output_channels.clone(),
+        input_channels: args.input_channels.clone(),
+        output_channels: args.output_channels.clone(),
         rate_hz: devices.rate.or(given_hz),
         buffer_frames: devices.buffer,
         reconnect: devices.reconnect,
