@@ -9,8 +9,7 @@ const LOOPBACK: &str = "measure --output air --length 1s --json";
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
     on_both(|desk| {
-        let run = desk
-            .run(&format!("irfilter {LOOPBACK} --output-channels 2,2 --input-channels 2 ir.wav"));
+        let run = desk.run(&format!("irfilter {LOOPBACK} --input-channels 1,2 ir.wav"));
         let (report, channels) =
             (run.succeeds().says("a loud sweep").json(), desk.folder.read_wav("ir.wav"));
         assert!((3.0..400.0).contains(&report["delay_ms"].as_f64().unwrap()), "{report}");

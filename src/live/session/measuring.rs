@@ -71,6 +71,11 @@ impl Rig {
             port.device
         );
 
+        let (inputs, outputs) = (settings.input_channels.len(), settings.output_channels.len());
+        ensure!(
+            inputs == outputs || inputs.min(outputs) == 1,
+            "{inputs} inputs do not pair with {outputs} outputs; give --input-channels one channel, or one for each output"
+        );
         let input = systems.find(Side::Input, settings.input.as_deref())?;
         let (rate, channels) =
             (Rate::Preferably(port.rate_hz), enough_for(&settings.input_channels));
@@ -88,7 +93,7 @@ impl Rig {
         self.output.port.rate_hz
     }
 
-    /// The result has every input's channel for the first output, then for the next. `watch` is
+    /// The result has a channel for each output, or for each input of a single output. `watch` is
     /// called many times a second, and its error ends the sound at once.
     pub fn measure(
         &self,
@@ -128,7 +133,7 @@ impl Rig {
         let frames = |seconds| Time::Seconds(seconds).frames(self.rate_hz());
         let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
         let RigSettings { input_channels: inputs, output_channels: outputs, .. } = &self.settings;
-        crate::impulse::check_room(asked_frames as u64, inputs.len() * outputs.len())?;
+        crate::impulse::check_room(asked_frames as u64, inputs.len().max(outputs.len()))?;
         let ring_out_frames =
             frames(RING_OUT_SECONDS).max(asked_frames + frames(MAX_ROUND_TRIP_SECONDS));
         let programme = Programme {
@@ -173,27 +178,25 @@ impl Rig {
 
     fn split(&self, recorded: &[f32], programme: &Programme) -> Vec<Take> {
         let picks = &self.settings.input_channels;
-        let turns = recorded[programme.lead_frames * picks.len()..]
-            .chunks(programme.turn_frames * picks.len());
-        let mut takes = Vec::new();
-        for (turn, output) in turns.zip(&programme.outputs) {
-            takes.extend(
-                picks.iter().enumerate().map(|(place, input)| Take {
-                    name: format!(
-                        "output {}, as heard by channel {} of {}",
-                        output + 1,
-                        input + 1,
-                        self.microphone.1.device
-                    ),
-                    samples: turn[place..]
-                        .iter()
-                        .step_by(picks.len())
-                        .map(|&sample| sample.into())
-                        .collect(),
-                }),
-            );
-        }
-        takes
+        let turns: Vec<_> = recorded[programme.lead_frames * picks.len()..]
+            .chunks(programme.turn_frames * picks.len())
+            .collect();
+        let take = |channel: usize| {
+            let (turn, place) = (channel % turns.len(), channel % picks.len());
+            let (output, input) = (programme.outputs[turn] + 1, picks[place] + 1);
+            Take {
+                name: format!(
+                    "output {output}, as heard by channel {input} of {}",
+                    self.microphone.1.device
+                ),
+                samples: turns[turn][place..]
+                    .iter()
+                    .step_by(picks.len())
+                    .map(|&sample| sample.into())
+                    .collect(),
+            }
+        };
+        (0..turns.len().max(picks.len())).map(take).collect()
     }
 }
 

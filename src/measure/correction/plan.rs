@@ -17,6 +17,9 @@ const NO_MIDRANGE_DB: f64 = 24.0;
 const ROLL_OFF_DB: f64 = 3.0;
 /// Boost sets in over this far inside that range.
 const ROLL_IN_OCTAVES: f64 = 1.0 / 3.0;
+const BROAD_OCTAVES: f64 = 2.0 / 3.0;
+/// From a dip to a null, in depth under the broad level around it.
+const NULL_DB: Range<f64> = 6.0..12.0;
 const SHOWN_OCTAVES: f64 = 1.0 / 6.0;
 
 pub struct Correction {
@@ -106,13 +109,12 @@ impl Correction {
 
         // Bass modes are narrow and the same for every seat. Higher up, only the broad shape is.
         let fine = measured.smoothed(|hz| (hz / 100.0).sqrt().clamp(1.0, 4.0) / 12.0);
-        // A null all but vanishes from the power of a whole octave, so that tells it from a lack.
-        let broad = measured.smoothed(|_| 1.0);
+        let lack = lack(&fine, &target);
         let range_hz = speaker_range(&measured, &target, known_hz);
         let gain = Levels::new(|hz| {
             let inside_octaves = (hz / range_hz.start).min(range_hz.end / hz).log2();
-            let most_db = (target.db(hz) - broad.db(hz)).clamp(0.0, self.max_boost_db)
-                * ease(inside_octaves / ROLL_IN_OCTAVES);
+            let most_db =
+                lack.db(hz).min(self.max_boost_db) * ease(inside_octaves / ROLL_IN_OCTAVES);
             let outside_octaves = (band_hz.start / hz).max(hz / band_hz.end).log2();
             (target.db(hz) - fine.db(hz)).min(most_db) * ease(1.0 - outside_octaves)
         });
@@ -172,6 +174,21 @@ impl Channel {
             judged_hz: self.judged_hz.clone(),
         }
     }
+}
+
+/// How far the room is broadly under the target once its peaks are cut. Near a null it is nothing,
+/// as more power would only cancel too.
+fn lack(fine: &Levels, target: &Levels) -> Levels {
+    let broad =
+        Levels::new(|hz| (fine.db(hz) - target.db(hz)).min(0.0)).smoothed(|_| BROAD_OCTAVES);
+    Levels::new(|hz| {
+        let reach = (BROAD_OCTAVES / 2.0).exp2();
+        let nearby_hz = hz / reach..hz * reach;
+        let depths = fine.over(&nearby_hz).map(|(hz, db)| target.db(hz) + broad.db(hz) - db);
+        let into_null =
+            (depths.fold(0.0, f64::max) - NULL_DB.start) / (NULL_DB.end - NULL_DB.start);
+        -broad.db(hz) * ease(1.0 - into_null)
+    })
 }
 
 /// For a subwoofer, or a measurement of the bass alone, it is the loud part of the band.

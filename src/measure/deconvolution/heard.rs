@@ -49,7 +49,7 @@ impl Heard {
         let recording = &tidied(recording)[..];
         ensure!(
             peak(recording) > from_db(SILENCE_DB),
-            "it is silent; check that the microphone is plugged in and not muted, and choose it with --input-channels"
+            "it is silent; check that the speaker sounds and the microphone is not muted, and that --input-channels names the microphone"
         );
         let (rate_hz, origin) = (divider.rate_hz, divider.origin);
         let (sweep_frames, seconds) =
