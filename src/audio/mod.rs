@@ -26,7 +26,7 @@ pub use output::{
 };
 pub use reader::AudioReader;
 pub(crate) use reader::report_non_finite;
-pub(crate) use samples::decode::{Encoding, decode, decode_at};
+pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
 pub(crate) use samples::encode::{Encoder, Levels};
 pub use software::SOFTWARE;
 pub(crate) use source::regular_len;

@@ -1,43 +1,80 @@
-//! NumPy's own file for one array.
+//! NumPy's own file for one array: a line of Python that describes it, and then its values.
+//!
+//! The crates for it parse that line with a library that needs a C compiler for the target.
 
 use super::list::from_matrix;
+use crate::audio::ByteOrder;
 use crate::impulse::ImpulseResponse;
 use crate::impulse::response::check_room;
 use anyhow::{Context, Result, bail, ensure};
-use npyz::{Deserialize, NpyFile, Order};
-use std::io::{self, BufReader, Read};
+use std::io::{BufReader, Read};
 
 pub const SIGNATURE: &[u8] = b"\x93NUMPY";
 const SAVE_AGAIN: &str =
     "save the taps again with numpy.save, as real numbers in one or two dimensions";
+/// That of a plain array has about a hundred.
+const MAX_HEADER_BYTES: u64 = 1 << 16;
+
+struct Header {
+    /// Such as `<f8`.
+    kind: String,
+    columns_first: bool,
+    shape: Vec<u64>,
+}
 
 pub fn read(source: impl Read) -> Result<ImpulseResponse> {
-    let damaged = || format!("it is damaged; {SAVE_AGAIN}");
-    let file = NpyFile::new(BufReader::new(source)).ok().with_context(damaged)?;
-    let (rows, columns) = match *file.shape() {
+    let (mut source, damaged) = (BufReader::new(source), || format!("it is damaged; {SAVE_AGAIN}"));
+    let Header { kind, columns_first, shape } = Header::read(&mut source).with_context(damaged)?;
+    let (rows, columns) = match shape[..] {
         [frames @ (1..)] => (frames, 1),
         [rows @ (1..), columns @ (1..)] => (rows, columns),
-        ref shape => bail!("its array has the shape {shape:?}; {SAVE_AGAIN}"),
+        _ => bail!("its array has the shape {shape:?}; {SAVE_AGAIN}"),
     };
     check_room(rows.max(columns), rows.min(columns) as usize)?;
-    let (rows, columns, order, kind) =
-        (rows as usize, columns as usize, file.order(), file.dtype().descr());
-    let values = match kind.trim_matches(['\'', '<', '>', '|', '=']) {
-        "f8" => widened(file, |value: f64| value),
-        "f4" => widened::<f32>(file, f64::from),
-        "i2" => widened::<i16>(file, f64::from),
-        "i4" => widened::<i32>(file, f64::from),
-        "i8" => widened(file, |value: i64| value as f64),
+    let (rows, columns) = (rows as usize, columns as usize);
+    let order = if kind.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little };
+    let (bytes, value_of): (usize, fn(u64) -> f64) = match kind.trim_start_matches(['<', '>', '='])
+    {
+        "f8" => (8, f64::from_bits),
+        "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
+        "i2" => (2, |bits| (bits as i16).into()),
+        "i4" => (4, |bits| (bits as i32).into()),
+        "i8" => (8, |bits| bits as i64 as f64),
         _ => bail!("its values are of the type {kind}; {SAVE_AGAIN}"),
     };
-    let values = values.ok().with_context(damaged)?;
+    let values = (0..rows * columns).map(|_| number(&mut source, bytes, order).map(value_of));
+    let values = values.collect::<Option<Vec<_>>>().with_context(damaged)?;
     ensure!(values.iter().all(|tap| tap.is_finite()), "a tap is NaN or infinite; {SAVE_AGAIN}");
     let at = |row, column| {
-        values[if order == Order::C { row * columns + column } else { column * rows + row }]
+        values[if columns_first { column * rows + row } else { row * columns + column }]
     };
     Ok(ImpulseResponse::new(from_matrix(rows, columns, at)?, None))
 }
 
-fn widened<T: Deserialize>(file: NpyFile<impl Read>, widen: fn(T) -> f64) -> io::Result<Vec<f64>> {
-    file.data().map_err(io::Error::other)?.map(|value| value.map(widen)).collect()
+fn number(source: &mut impl Read, bytes: usize, order: ByteOrder) -> Option<u64> {
+    let raw = &mut [0; 8][..bytes];
+    source.read_exact(raw).ok().map(|()| order.unsigned(raw))
+}
+
+impl Header {
+    fn read(source: &mut impl Read) -> Option<Self> {
+        let version = number(source, 8, ByteOrder::Big)? >> 8 & 0xff;
+        let bytes = number(source, if version == 1 { 2 } else { 4 }, ByteOrder::Little)?;
+        let mut text = String::new();
+        source
+            .take(Some(bytes).filter(|&bytes| bytes <= MAX_HEADER_BYTES)?)
+            .read_to_string(&mut text)
+            .ok()?;
+        let text = text.replace(char::is_whitespace, "").replace('"', "'");
+        let after = |key: &str| Some(text.split_once(&format!("'{key}':"))?.1);
+        let lengths = after("shape")?.strip_prefix('(')?.split_once(')')?.0.split_terminator(',');
+        Some(Self {
+            kind: after("descr")?.split([',', '}']).next()?.trim_matches('\'').into(),
+            columns_first: after("fortran_order")?.starts_with("True"),
+            // Python 2 marked long integers.
+            shape: lengths
+                .map(|length| length.trim_end_matches('L').parse().ok())
+                .collect::<Option<_>>()?,
+        })
+    }
 }
