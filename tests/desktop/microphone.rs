@@ -32,6 +32,9 @@ fn stall(process: &Process, seconds: f64) {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn devices_have_the_names_that_the_desktop_shows() {
     on_both(|desk| {
+        if desk.kind == Kind::PulseAudio {
+            desk.ask("pactl load-module module-device-restore; pactl set-sink-formats 2 'pcm; truehd-iec61937'");
+        }
         let listed = desk.run("irfilter devices --json").succeeds().json();
         let named = |key: &str| -> Vec<_> {
             let devices = listed["devices"].as_array().unwrap().iter();

@@ -15,6 +15,9 @@ use std::time::Duration;
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_REPLY_BYTES: u32 = 16 << 20;
 const COOKIE_BYTES: usize = 256;
+/// From the next version on, lists carry each device's passthrough formats. One that the crate does
+/// not know, such as TrueHD, would spoil the whole list.
+const VERSION_WITHOUT_FORMATS: u16 = 20;
 /// Marks a packet that is a command, and no sound.
 pub const COMMAND_CHANNEL: u32 = u32::MAX;
 
@@ -52,12 +55,21 @@ pub fn c_string(text: &str) -> CString {
 }
 
 impl Connection {
+    /// For questions and orders.
     pub fn open() -> Result<Self> {
+        Self::speaking(VERSION_WITHOUT_FORMATS)
+    }
+
+    pub fn open_for_stream() -> Result<Self> {
+        Self::speaking(protocol::MAX_VERSION)
+    }
+
+    fn speaking(version: u16) -> Result<Self> {
         let socket = socket_path().and_then(|path| UnixStream::connect(path).ok());
         let socket = socket.context("no PulseAudio or PipeWire server is running; start it")?;
         socket.set_read_timeout(Some(PATIENCE))?;
         socket.set_write_timeout(Some(PATIENCE))?;
-        let mut connection = Self { socket, version: protocol::MAX_VERSION, next_tag: 0 };
+        let mut connection = Self { socket, version, next_tag: 0 };
         // The server takes a client of its own user whatever the cookie.
         let cookie = pulseaudio::cookie_path_from_env().and_then(|path| std::fs::read(path).ok());
         let cookie =

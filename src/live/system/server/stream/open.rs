@@ -34,13 +34,14 @@ impl Drop for Running {
 }
 
 pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
-    let (one_clock, mut sockets) = (is_pipewire(&Connection::open()?.info()?), Vec::new());
+    let mut asking = Connection::open()?;
+    let (one_clock, mut sockets) = (is_pipewire(&asking.info()?), Vec::new());
     let (buffer, in_step) = (work.buffer, work.input.is_some() && work.output.is_some());
     let mut output = None;
     if let Some((port, slot)) = &work.output {
-        let mut connection = Connection::open()?;
+        let mut connection = Connection::open_for_stream()?;
         sockets.push(connection.socket.try_clone()?);
-        let node = node_of(&mut connection, &port.device)?;
+        let node = node_of(&mut asking, &port.device)?;
         let params = PlaybackStreamParams {
             sample_spec: sample_spec(port),
             channel_map: channel_map(port, &node),
@@ -63,9 +64,9 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
     }
     let mut input = None;
     if let Some((port, slot)) = &work.input {
-        let mut connection = Connection::open()?;
+        let mut connection = Connection::open_for_stream()?;
         sockets.push(connection.socket.try_clone()?);
-        let node = node_of(&mut connection, &port.device)?;
+        let node = node_of(&mut asking, &port.device)?;
         let params = RecordStreamParams {
             sample_spec: sample_spec(port),
             channel_map: channel_map(port, &node),
