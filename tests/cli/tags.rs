@@ -3,13 +3,15 @@
 use crate::support::*;
 use flac_codec::metadata::{Picture, PictureType, VorbisComment, block, update};
 
-const KEPT: [&str; 9] = [
+const KEPT: [&str; 11] = [
     "ARTIST=Björk",
     "ARTIST=坂本龍一",
     "COMMENT=one = 1\n\"two\"",
     "COMMENT=три",
+    "ENGINEER=Geoff",
     "LYRICS=la 🎵",
     "MY OWN FIELD=<x>",
+    "PRODUCER=George",
     "TITLE=شمس",
     "TRACKNUMBER=3",
     "TRACKTOTAL=12",

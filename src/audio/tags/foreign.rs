@@ -46,20 +46,26 @@ impl From<Tag> for Tags {
 }
 
 impl From<Id3v2Tag> for Tags {
-    fn from(tag: Id3v2Tag) -> Self {
+    fn from(mut tag: Id3v2Tag) -> Self {
+        let mut numbers = Self::default();
+        tag.retain(|frame| match frame {
+            // lofty would take a record's side, as in A1, for the total.
+            Frame::Text(text) if ["TRCK", "TPOS"].contains(&frame.id_str()) => {
+                numbers.push_id3_text(frame.id_str(), &text.value);
+                false
+            }
+            // And it would give one star to what is not rated.
+            Frame::Popularimeter(rating) => rating.rating > 0,
+            _ => true,
+        });
         let (rest, known) = tag.split_tag();
         let mut tags = Self::from(known);
+        tags.fields.append(&mut numbers.fields);
         let name = |description: &str, frame: &Frame<'_>| {
             if description.is_empty() { frame.id_str() } else { description }.to_owned()
         };
         for frame in &*rest {
             match frame {
-                Frame::Text(text) if frame.id_str() == "TRCK" => {
-                    tags.push_each("TRACKNUMBER", &text.value)
-                }
-                Frame::Text(text) if frame.id_str() == "TPOS" => {
-                    tags.push_each("DISCNUMBER", &text.value)
-                }
                 Frame::Text(text) => tags.push_each(frame.id_str(), &text.value),
                 Frame::UserText(text) => {
                     tags.push_each(&name(&text.description, frame), &text.content)
@@ -128,6 +134,20 @@ impl From<VorbisComments> for Tags {
 }
 
 impl Tags {
+    /// The text of the ID3 frame with this `id`.
+    pub(super) fn push_id3_text(&mut self, id: &str, text: &str) {
+        let (number, total) = text.split_once('/').unwrap_or((text, ""));
+        let known =
+            ItemKey::from_key(TagType::Id3v2, id).and_then(|key| name_of(key, TagType::Id3v2));
+        let fields: &[_] = match id {
+            "TRCK" | "TRK" => &[("TRACKNUMBER", number), ("TRACKTOTAL", total)],
+            "TPOS" | "TPA" => &[("DISCNUMBER", number), ("DISCTOTAL", total)],
+            "TYER" | "TYE" => &[("DATE", text)],
+            _ => &[(known.unwrap_or(id), text)],
+        };
+        fields.iter().for_each(|(key, value)| self.push_each(key, value.trim()));
+    }
+
     fn push_each(&mut self, key: &str, values: &str) {
         values
             .split(VALUE_SEPARATOR)

@@ -31,6 +31,8 @@ fn slot(key: &str) -> Slot {
         (Some(ItemKey::Lyrics | ItemKey::UnsyncLyrics), _) => Slot::Lyrics,
         (Some(ItemKey::TrackTotal), _) => Slot::Total("TRCK"),
         (Some(ItemKey::DiscTotal), _) => Slot::Total("TPOS"),
+        // That frame holds pairs of a role and a name, and few players show it.
+        (_, Some("TIPL")) => Slot::Named(key.into()),
         (_, Some(id)) if id.len() == 4 && id.starts_with('T') => Slot::Text(id),
         (_, Some(description)) if description.len() > 4 => Slot::Named(description.into()),
         _ => Slot::Named(key.into()),

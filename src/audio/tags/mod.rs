@@ -3,6 +3,7 @@
 mod fields;
 mod foreign;
 mod id3;
+mod id3_frames;
 mod read;
 mod write;
 

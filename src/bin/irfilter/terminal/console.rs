@@ -40,11 +40,11 @@ pub fn install(level: LevelFilter) {
     if log::set_logger(&Logger).is_ok() {
         log::set_max_level(level);
     }
-    // The decoders' panics are caught, and reported as a damaged file.
+    // These crates' panics are caught, and reported as a damaged file or tag.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let file = panic.location().map_or("", |location| location.file());
-        if !["symphonia", "flac-codec"].iter().any(|decoder| file.contains(decoder)) {
+        if !["symphonia", "flac-codec", "lofty"].iter().any(|decoder| file.contains(decoder)) {
             #[cfg(all(feature = "live", unix))]
             if let Ok(mut console) = CONSOLE.try_lock() {
                 console.unmute();
