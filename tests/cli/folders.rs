@@ -64,7 +64,10 @@ fn links_are_followed_but_not_in_a_loop_nor_into_the_output() {
 #[cfg(windows)]
 fn a_pattern_that_the_shell_left_alone_is_expanded() {
     let folder = Folder::new();
-    ["a.wav", "b.wav"].iter().for_each(|name| folder.write_wav(name, &noises(1, 100, 0.1)));
-    folder.run("--preset bass-boost --out-dir out *.wav").succeeds();
-    assert!(folder.path("out/a.wav").exists() && folder.path("out/b.wav").exists());
+    ["[1] a.wav", "[1] b.WAV", "1.wav"]
+        .iter()
+        .for_each(|name| folder.write_wav(name, &noises(1, 100, 0.1)));
+    folder.run("--preset bass-boost --out-dir out [1]*.wav").succeeds();
+    assert!(folder.path("out/[1] a.wav").exists() && folder.path("out/[1] b.wav").exists());
+    assert!(!folder.path("out/1.wav").exists());
 }

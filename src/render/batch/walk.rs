@@ -40,6 +40,10 @@ pub fn walk(root: &Path, out_dir: Option<&Path>) -> impl Iterator<Item = Result<
             Err(error) => {
                 let path = error.path().unwrap_or(root).to_owned();
                 match error.io_error() {
+                    Some(cause) if error.path().is_none() => Some(Err(anyhow!(
+                        "{}: a link in it leads to a folder that cannot be read: {cause}; check its permissions",
+                        root.display()
+                    ))),
                     // A link that loops, or leads nowhere.
                     None => Some(Ok((Kind::Other, path))),
                     Some(_) if !path.is_dir() => Some(Ok((
@@ -62,8 +66,9 @@ pub fn natural_order(a: &Path, b: &Path) -> std::cmp::Ordering {
         let (mut key, mut in_number) = (String::new(), false);
         let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         // With a leading zero, natord would take a number for a fraction.
-        for c in name.chars() {
-            if c != '0' || in_number {
+        let mut chars = name.chars().peekable();
+        while let Some(c) = chars.next() {
+            if c != '0' || in_number || !chars.peek().is_some_and(char::is_ascii_digit) {
                 key.push(c);
                 in_number = c.is_ascii_digit();
             }
@@ -101,4 +106,15 @@ fn is_plainly_audio(path: &Path) -> bool {
         })
     };
     Source::open(&Place::Path(path.into())).and_then(is_audio).unwrap_or(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_go_in_the_order_that_people_count_in() {
+        let names = ["00 Intro", "1-00", "1-01", "2 a", "02 B", "010", "11", "a"];
+        assert!(names.map(Path::new).is_sorted_by(|a, b| natural_order(a, b).is_lt()));
+    }
 }

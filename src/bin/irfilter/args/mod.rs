@@ -7,6 +7,7 @@ mod existing;
 mod filter;
 mod measuring;
 mod mistakes;
+mod patterns;
 mod tools;
 mod values;
 
@@ -89,9 +90,8 @@ impl Cli {
             return Err(help);
         }
         let mut command = Self::command();
-        // On Windows the shell leaves `*.flac` to the program.
         let matches = command
-            .try_get_matches_from_mut(wild::args_os())
+            .try_get_matches_from_mut(patterns::arguments())
             .map_err(|error| mistakes::explain(error, &mut command))?;
         let cli = Self::from_arg_matches(&matches)?;
         mistakes::check(&cli, &matches, &mut command)?;
