@@ -46,6 +46,8 @@ pub enum Flaw {
     Truncated,
     /// Frames are missing, and not only at the end, for all that is known.
     Incomplete,
+    /// The numbers of its blocks step back.
+    Repeating,
     Unfinalised,
     MixedChannels,
 }

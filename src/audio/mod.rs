@@ -5,6 +5,7 @@ mod compressed;
 mod container;
 mod flac;
 mod info;
+mod legacy_text;
 pub(crate) mod output;
 mod reader;
 mod samples;
@@ -21,19 +22,21 @@ mod wav;
 pub(crate) use chores::Chores;
 pub(crate) use container::Container;
 pub(crate) use info::{Flaw, Info, Length};
+pub(crate) use legacy_text::guess_text;
 pub use output::{
     FileType, Interrupted, OnExisting, Outputs, check_distinct, check_name, is_stream,
 };
-pub use reader::AudioReader;
 pub(crate) use reader::report_non_finite;
+pub use reader::{AudioReader, Use};
 pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
-pub(crate) use samples::encode::{Encoder, Levels};
+pub(crate) use samples::encode::{Encoder, Peaks};
+pub(crate) use samples::shapes::{ease, energy, peak, rms};
 pub use software::SOFTWARE;
 pub(crate) use source::regular_len;
 pub use source::{Place, Source};
 pub(crate) use spec::Spec;
 pub use spec::{RATES_HZ, SampleFormat, to_db};
-pub(crate) use spec::{check_rate, from_db};
+pub(crate) use spec::{check_picks, check_rate, from_db};
 pub(crate) use tags::Tags;
 pub use time::Time;
 #[cfg(feature = "live")]

@@ -17,6 +17,15 @@ pub struct AudioReader {
     frames_read: u64,
 }
 
+/// What the audio is read for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    Input,
+    Playing,
+    Filter,
+    Measurement,
+}
+
 enum Stream {
     Wav(WavData),
     Coded(Coded),
@@ -73,17 +82,9 @@ fn guarded<R>(advice: &str, work: impl FnOnce() -> Result<R>) -> Result<R> {
 }
 
 impl AudioReader {
-    /// `name` is for the command that an error suggests.
-    pub fn new(source: Source, name: &str) -> Result<Self> {
-        Self::with_advice(source, &pipe_advice(name, "--ir IR - out.wav"))
-    }
-
-    /// The same for the file of an impulse response.
-    pub(crate) fn for_impulse(source: Source, name: &str) -> Result<Self> {
-        Self::with_advice(source, &pipe_advice(name, "--ir - INPUT out.wav"))
-    }
-
-    fn with_advice(mut source: Source, advice: &str) -> Result<Self> {
+    /// `name` and `purpose` are for the command that an error suggests.
+    pub fn new(mut source: Source, name: &str, purpose: Use) -> Result<Self> {
+        let advice = &advice(name, purpose);
         let container = Container::search(&mut source)?.with_context(|| {
             format!(
                 "it is not WAV, FLAC, MP3, AAC, Vorbis, AIFF, CAF or ALAC; if it is audio, {advice}"
@@ -169,6 +170,9 @@ impl AudioReader {
                     "{name} is truncated or damaged; read the {frames} frames that could be decoded"
                 )
             }
+            Some(Flaw::Repeating) => log::warn!(
+                "{name} is spliced or repeats some of its sound; read all {frames} frames"
+            ),
             Some(Flaw::Unfinalised) => log::warn!(
                 "{name} was never finalised, so its header has the wrong length; read all {frames} frames"
             ),
@@ -194,13 +198,18 @@ pub fn report_non_finite(name: &str, samples: u64) {
 const NO_AUDIO: &str = "it holds no audio, only a header; check how it was made";
 
 /// How to get audio that we cannot decode through us all the same.
-fn pipe_advice(name: &str, arguments: &str) -> String {
+fn advice(name: &str, purpose: Use) -> String {
     let quoted = if name == super::Place::Standard.input_name() {
         "FILE".into()
     } else {
         shlex::try_quote(name).unwrap_or(name.into())
     };
-    format!(
-        "decode it on the way in: ffmpeg -v error -i {quoted} -c:a pcm_f32le -f wav - | irfilter {arguments}"
-    )
+    let decoder = format!("ffmpeg -v error -i {quoted} -c:a pcm_f32le");
+    let arguments = match purpose {
+        Use::Input => "--ir IR - out.wav",
+        Use::Playing => "play --ir IR -",
+        Use::Filter => "--ir - INPUT out.wav",
+        Use::Measurement => return format!("convert it first: {decoder} converted.wav"),
+    };
+    format!("decode it on the way in: {decoder} -f wav - | irfilter {arguments}")
 }

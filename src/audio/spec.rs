@@ -34,6 +34,15 @@ impl Spec {
     }
 }
 
+/// `chosen` are counted from 0.
+pub fn check_picks(chosen: &[usize], channels: usize) -> Result<()> {
+    ensure!(
+        chosen.iter().all(|&channel| channel < channels),
+        "it has {channels} channels; choose with --input-channels: 1 to {channels}"
+    );
+    Ok(())
+}
+
 pub fn check_rate(rate_hz: u32) -> Result<()> {
     ensure!(
         RATES_HZ.contains(&rate_hz),

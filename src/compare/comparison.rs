@@ -1,6 +1,6 @@
 //! Every method on every filter, and the search for the length at which the FFT starts to pay.
 
-use super::trial::{Row, Trial, noise};
+use super::trial::{Row, Trial, check_memory, noise};
 use crate::convolve::Method;
 use crate::simd::SimdLevel;
 use anyhow::{Context, Result};
@@ -36,19 +36,22 @@ pub struct Report {
 
 impl Comparison {
     /// Noise that dies away by 60 dB, as a room does.
-    pub fn room(taps: usize) -> Vec<f64> {
+    pub fn room(taps: usize) -> Result<Vec<f64>> {
+        check_memory(12 * taps as u64)?;
         let decayed =
             |(n, value): (usize, f32)| f64::from(value) * 1e-3_f64.powf(n as f64 / taps as f64);
-        noise(taps, 1).into_iter().enumerate().map(decayed).collect()
+        Ok(noise(taps, 1).into_iter().enumerate().map(decayed).collect())
     }
 
-    /// The same length and the same work, with the peak first. A trial that is cut short would
-    /// otherwise hear nothing of a filter that starts late.
+    /// The same length and the same work, with a peak of one that comes first. A trial that is cut
+    /// short would otherwise hear nothing of a filter that starts late.
     pub fn from_peak(mut taps: Vec<f64>) -> Result<Vec<f64>> {
         let peak = (0..taps.len()).max_by(|&a, &b| taps[a].abs().total_cmp(&taps[b].abs()));
         let peak = peak
             .filter(|&peak| taps[peak] != 0.0)
             .context("the impulse response is silent; give another")?;
+        let top = taps[peak];
+        taps.iter_mut().for_each(|tap| *tap /= top);
         taps.rotate_left(peak);
         Ok(taps)
     }
@@ -68,7 +71,7 @@ impl Comparison {
     }
 
     fn probe(&self, taps: usize) -> Result<Option<Method>> {
-        let (room, may_count) = (Self::room(taps), |method: &&Method| {
+        let (room, may_count) = (Self::room(taps)?, |method: &&Method| {
             !matches!(method, Method::Karatsuba | Method::Toom(_))
         });
         let run =

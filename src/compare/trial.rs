@@ -45,6 +45,10 @@ pub fn noise(len: usize, seed: u64) -> Vec<f32> {
     (0..len).map(|_| rng.f32() - 0.5).collect()
 }
 
+pub fn check_memory(bytes: u64) -> Result<()> {
+    crate::memory::check(bytes, "the comparison", "give fewer --taps")
+}
+
 pub struct Trial<'a> {
     taps: &'a [f64],
     method: Method,
@@ -55,6 +59,7 @@ pub struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     pub fn new(taps: &'a [f64], method: Method, block_frames: usize) -> Result<Self> {
+        check_memory(size_of_val(taps) as u64)?;
         let filters = Filters::new(&[taps], 1, Routing::Auto)?;
         let plan = Plan::new(&filters, Options::default().method(method))?;
         Ok(Self { taps, method, filters, plan, block_frames })
@@ -100,6 +105,10 @@ impl<'a> Trial<'a> {
         let calls_in = |cycles: usize| (cycles * cycle_frames).div_ceil(self.block_frames);
         let wanted_frames = latency_frames + (2 * self.taps.len()).max(MIN_SIGNAL_FRAMES);
         let wanted_cycles = wanted_frames.div_ceil(cycle_frames).max(2);
+        // The signal, the output and the times.
+        let bytes =
+            calls_in(wanted_cycles) * (8 * self.block_frames + 16 * (MIN_PASSES as usize + 2));
+        check_memory(self.plan.memory_bytes(&self.filters) + bytes as u64)?;
         let signal = noise(calls_in(wanted_cycles) * self.block_frames, 2);
         let mut convolver =
             Convolver::from_plan(self.plan.clone(), &self.filters, SimdLevel::best());

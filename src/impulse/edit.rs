@@ -1,9 +1,8 @@
 //! Picking, trimming, shortening and delaying an impulse response.
 
 use super::response::{ImpulseResponse, check_room};
-use crate::audio::Time;
+use crate::audio::{Time, ease, energy};
 use anyhow::{Context, Result, ensure};
-use std::f64::consts::PI;
 
 /// Trimming more than this share of the energy is heard.
 const AUDIBLE_SHARE: f64 = 1e-4;
@@ -54,7 +53,7 @@ pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
         for taps in &mut part.channels {
             dropped += taps.drain(..count.min(taps.len())).map(|tap| tap * tap).sum::<f64>();
             taps.resize(taps.len().max(part.lead_frames + 1), 0.0);
-            kept += taps.iter().map(|tap| tap * tap).sum::<f64>();
+            kept += energy(taps);
         }
     }
     if dropped > AUDIBLE_SHARE * kept {
@@ -73,7 +72,7 @@ impl ImpulseResponse {
         for taps in self.channels.iter_mut().filter(|taps| taps.len() > end) {
             taps.truncate(end);
             for (tap, step) in taps[end - fade_frames..].iter_mut().zip(1..) {
-                *tap *= 0.5 + 0.5 * (PI * f64::from(step) / (fade_frames + 1) as f64).cos();
+                *tap *= 1.0 - ease(f64::from(step) / (fade_frames + 1) as f64);
             }
         }
         Ok(())

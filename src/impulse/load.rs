@@ -7,7 +7,7 @@ use super::response::ImpulseResponse;
 use super::response::{check_memory, check_room, check_size};
 use super::taps::{npy, parse_taps};
 use crate::audio::{
-    AudioReader, Container, Encoding, Flaw, Length, Place, SampleFormat, Source, decode,
+    AudioReader, Container, Encoding, Flaw, Length, Place, SampleFormat, Source, Use, decode,
 };
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::simd::Planar;
@@ -17,6 +17,8 @@ use std::path::{Path, PathBuf};
 
 const CHUNK_FRAMES: usize = 8192;
 const NOT_TAPS: &str = "it is neither text nor audio that is read here; for raw taps give --ir-format, or else convert it: ffmpeg -i FILE -c:a pcm_f32le ir.wav";
+const NOT_MEASURED: &str =
+    "it is neither text nor audio that is read here; export the measurement as WAV or as text";
 const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file";
 
 /// The files of an impulse response, and what the user says about those that say nothing.
@@ -88,18 +90,18 @@ impl IrFiles {
         let load_taps = |path: &Path| {
             let (place, name) = (Place::Path(path.into()), path.display().to_string());
             let files = Self { places: Vec::new(), raw_format: None, ..*self };
-            match files.open(&place, &name)? {
+            match files.open(&place, &name, Use::Filter)? {
                 Content::Taps(response) => Ok(response),
                 Content::Text(bytes) => parse_taps(&bytes, &name),
             }
         };
-        match self.open(place, name)? {
+        match self.open(place, name, Use::Filter)? {
             Content::Taps(response) => Ok(Filter::Taps(response)),
             Content::Text(bytes) => Filter::parse(&bytes, place, named_files, &load_taps),
         }
     }
 
-    fn open(&self, place: &Place, name: &str) -> Result<Content> {
+    fn open(&self, place: &Place, name: &str, purpose: Use) -> Result<Content> {
         let extension =
             place.path().and_then(|path| path.extension()?.to_str()).map(str::to_ascii_lowercase);
         let raw_format = self.raw_format.or(match extension.as_deref() {
@@ -123,8 +125,11 @@ impl IrFiles {
                 if self.raw_format.is_some() {
                     log::warn!("{name} states its own format, so --ir-format does not apply to it");
                 }
-                load_audio(AudioReader::for_impulse(source, name)?, name, self.parts)
+                load_audio(AudioReader::new(source, name, purpose)?, name, self.parts)
                     .map(Content::Taps)
+            }
+            (None, None) if purpose == Use::Measurement => {
+                charset::read(source, NOT_MEASURED).map(Content::Text)
             }
             (None, None) => charset::read(source, NOT_TAPS).map(Content::Text),
         }
@@ -141,7 +146,7 @@ pub enum Measured {
 /// As for a filter, named columns make a curve, and after that whatever can be taps is taps.
 pub fn load_measured(place: &Place) -> Result<Measured> {
     let (files, name) = (IrFiles::default(), place.input_name());
-    let bytes = match files.open(place, &name)? {
+    let bytes = match files.open(place, &name, Use::Measurement)? {
         Content::Taps(response) => return Ok(Measured::Impulse(response)),
         Content::Text(bytes) => bytes,
     };

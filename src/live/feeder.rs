@@ -4,7 +4,7 @@ use super::path::PIECE_FRAMES;
 use super::path::meters::Meters;
 use super::path::playback::Playback;
 use super::path::resampler::{LONG_SINC_FRAMES, Resampler};
-use super::path::varispeed::ring;
+use super::path::ring::ring;
 use super::playlist::{Entry, Playlist};
 use crate::audio::decode;
 use crate::simd::Planar;

@@ -1,7 +1,7 @@
 //! The files that `play` takes, checked before any is heard, and given one layout.
 
 use crate::audio::speakers::seats;
-use crate::audio::{AudioReader, Place, Source, Spec};
+use crate::audio::{AudioReader, Place, Source, Spec, Use, check_picks};
 use anyhow::{Context, Result, bail, ensure};
 
 pub struct Playlist {
@@ -70,15 +70,7 @@ impl Entry {
 }
 
 fn open(place: &Place) -> Result<AudioReader> {
-    AudioReader::new(Source::open(place)?, &place.input_name())
-}
-
-pub fn check_picks(chosen: &[usize], channels: usize) -> Result<()> {
-    ensure!(
-        chosen.iter().all(|&channel| channel < channels),
-        "it has {channels} channels; choose with --input-channels: 1 to {channels}"
-    );
-    Ok(())
+    AudioReader::new(Source::open(place)?, &place.input_name(), Use::Playing)
 }
 
 /// Puts a file's channels at their speakers among `all`, and mono at both front ones.

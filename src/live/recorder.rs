@@ -3,7 +3,7 @@
 use crate::audio::output::Outputs;
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
 use crate::live::path::PIECE_FRAMES;
-use crate::live::path::varispeed::ring;
+use crate::live::path::ring::ring;
 use anyhow::{Result, ensure};
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};

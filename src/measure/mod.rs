@@ -6,7 +6,7 @@ mod deconvolution;
 mod sound;
 mod sweep;
 
-pub use correction::{Channel, Correction, Levels, Outcome, Position};
-pub use deconvolution::{Dropout, Measurement, Take, deconvolve};
-pub use sound::{Sound, Stimulus};
+pub use correction::{Channel, Correction, Levels, MicPosition, Outcome};
+pub use deconvolution::{Dropout, Measurement, deconvolve};
+pub use sound::{Sound, Stimulus, Take};
 pub use sweep::Sweep;

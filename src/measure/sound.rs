@@ -1,6 +1,6 @@
 //! Sweeps and their recordings, whole and in memory.
 
-use crate::audio::{AudioReader, Place, Source};
+use crate::audio::{AudioReader, Place, Source, Use, check_picks, energy, peak, rms};
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::impulse::{ImpulseResponse, Parts, load_audio};
 use anyhow::{Context, Result, ensure};
@@ -16,11 +16,18 @@ pub struct Sound {
     pub rate_hz: u32,
 }
 
+/// One channel's recording. All takes of a measurement start at the same time before their sweep.
+pub struct Take {
+    /// What messages call it.
+    pub name: String,
+    pub samples: Vec<f64>,
+}
+
 impl Sound {
     pub fn load(place: &Place) -> Result<Self> {
         let name = place.input_name();
         let load = || {
-            let reader = AudioReader::new(Source::open(place)?, &name)?;
+            let reader = AudioReader::new(Source::open(place)?, &name, Use::Measurement)?;
             let (frames, rate_hz) =
                 (reader.info.length.expected_frames(), reader.info.spec.rate_hz);
             ensure!(
@@ -30,6 +37,21 @@ impl Sound {
             Ok(Self { channels: load_audio(reader, &name, Parts::Accept)?.channels, rate_hz })
         };
         load().with_context(|| name.clone())
+    }
+
+    /// One for each of the `chosen` channels, which are counted from 0, or for all.
+    pub fn takes(&self, chosen: &[usize], name: &str) -> Result<Vec<Take>> {
+        let count = self.channels.len();
+        check_picks(chosen, count).with_context(|| name.to_owned())?;
+        let take = |channel: usize| Take {
+            name: if count > 1 { format!("{name}, channel {}", channel + 1) } else { name.into() },
+            samples: self.channels[channel].clone(),
+        };
+        Ok(if chosen.is_empty() {
+            (0..count).map(take).collect()
+        } else {
+            chosen.iter().copied().map(take).collect()
+        })
     }
 
     pub fn to_wav(self) -> Result<Vec<u8>> {
@@ -75,16 +97,4 @@ impl Stimulus {
     pub fn peak(&self) -> f64 {
         peak(&self.samples)
     }
-}
-
-fn energy(samples: &[f64]) -> f64 {
-    samples.iter().map(|sample| sample * sample).sum()
-}
-
-pub fn rms(samples: &[f64]) -> f64 {
-    (energy(samples) / samples.len().max(1) as f64).sqrt()
-}
-
-pub fn peak(samples: &[f64]) -> f64 {
-    samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
 }

@@ -1,9 +1,9 @@
 //! The exponential sweep, which spends the same time in every octave.
 
 use super::sound::Sound;
-use crate::audio::{Time, from_db};
+use crate::audio::{Time, ease, from_db};
 use anyhow::{Result, ensure};
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
 const SECONDS: RangeInclusive<f64> = 0.1..=120.0;
@@ -47,7 +47,7 @@ impl Sweep {
         let amplitude = from_db(self.level_db);
         let fade = |frames_in: usize, share: f64| {
             let fade_frames = (share * seconds).max(MIN_FADE_SECONDS) * rate;
-            0.5 - 0.5 * (PI * (frames_in as f64 / fade_frames).min(1.0)).cos()
+            ease(frames_in as f64 / fade_frames)
         };
         let sample = |frame: usize| {
             let cycles =

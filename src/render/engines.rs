@@ -19,7 +19,7 @@ const THREAD_MEMORY_BYTES: u64 = 32 << 20;
 /// The address space that the C library sets aside for each thread.
 const THREAD_RESERVE_BYTES: u64 = 66 << 20;
 /// From a pipe to a pipe, no sample waits for longer than a segment of this length.
-const LIVE_SEGMENTS_PER_SECOND: usize = 10;
+const PIPE_SEGMENTS_PER_SECOND: usize = 10;
 const SLOW_JOB_SECONDS: f64 = 10.0;
 
 pub struct Engines<T>(Mutex<HashMap<Input, Arc<Engine<T>>>>);
@@ -29,7 +29,7 @@ pub struct Engines<T>(Mutex<HashMap<Input, Arc<Engine<T>>>>);
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Input {
     pub spec: Spec,
-    pub live: bool,
+    pub is_pipe_to_pipe: bool,
 }
 
 pub struct Engine<T> {
@@ -71,15 +71,15 @@ impl<T: Sample> Engine<T> {
             unstated_hz: input.spec.rate_hz,
         })?;
         let (method, block_frames) = (settings.method, settings.block_frames);
-        let live_frames =
-            input.live.then_some(input.spec.rate_hz as usize / LIVE_SEGMENTS_PER_SECOND);
+        let pipe_frames =
+            input.is_pipe_to_pipe.then_some(input.spec.rate_hz as usize / PIPE_SEGMENTS_PER_SECOND);
         let max_latency_frames =
-            live_frames.filter(|_| block_frames.is_none()).unwrap_or(usize::MAX);
+            pipe_frames.filter(|_| block_frames.is_none()).unwrap_or(usize::MAX);
         let options = Options { method, block_frames, max_latency_frames, ..Options::default() };
         let plan = Plan::new(&filters, options)?;
         let frame_bytes = filters.routes.inputs.max(filters.routes.outputs) * size_of::<T>();
         let wanted_frames =
-            (SEGMENT_BYTES / frame_bytes).max(4096).min(live_frames.unwrap_or(usize::MAX));
+            (SEGMENT_BYTES / frame_bytes).max(4096).min(pipe_frames.unwrap_or(usize::MAX));
         let (ns_per_frame, tail_frames) = (plan.ns_per_frame(&filters), filters.frames() - 1);
         let spare_frames = if plan.uses_fft() { 0 } else { tail_frames };
         // Its stored bytes, its samples in and out, and their spectra.

@@ -1,10 +1,10 @@
 //! File jobs: one file, an album, or a library of them.
 
 mod batch;
-mod clipping;
 mod engines;
 mod job;
 mod pass;
+mod passes;
 mod progress;
 mod renderer;
 mod settings;

@@ -1,9 +1,9 @@
 //! Filtering a programme: one track, or an album's tracks as one stream.
 
-use super::clipping::{Output, Passes};
 use super::engines::{Engines, Input};
 use super::job::Job;
 use super::pass::{Files, Pass, Span};
+use super::passes::{Output, Passes};
 use super::progress::{Progress, Share};
 use super::settings::{Precision, Settings};
 use super::track::Track;
@@ -81,9 +81,10 @@ impl<'a> Renderer<'a> {
     ) -> Result<Output> {
         let (start, Programme { tracks, threads, share }) = (Instant::now(), programme);
         let (first, settings) = (&tracks[0], &self.settings);
-        let (spec, live) = (first.info.spec, !first.can_repeat() && is_stream(&first.job.output));
+        let (spec, is_pipe_to_pipe) =
+            (first.info.spec, !first.can_repeat() && is_stream(&first.job.output));
         let engine = engines
-            .get(&self.recipe, settings, Input { spec, live })
+            .get(&self.recipe, settings, Input { spec, is_pipe_to_pipe })
             .with_context(|| first.name.clone())?;
         let (_beside_others, _alone);
         let threads = if engine.has_room_for_many {
@@ -127,7 +128,7 @@ impl<'a> Renderer<'a> {
         };
         let encoders = contents.iter().map(encoder).collect();
         // From a pipe to a pipe, no frame may wait for a batch to fill.
-        let chores = &Chores::shared_by(if live { 1 } else { threads });
+        let chores = &Chores::shared_by(if is_pipe_to_pipe { 1 } else { threads });
         let interrupt = &self.outputs.interrupt;
         let passes = Passes {
             pass: Pass {

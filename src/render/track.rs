@@ -1,7 +1,7 @@
 //! An input that has been opened, and can be read from its start.
 
 use super::job::Job;
-use crate::audio::{AudioReader, Info, Source, Tags};
+use crate::audio::{AudioReader, Info, Source, Tags, Use};
 use anyhow::{Context, Result, ensure};
 use std::sync::{Mutex, PoisonError};
 
@@ -22,7 +22,7 @@ impl<'a> Track<'a> {
         let name = job.input.input_name();
         let source = Source::open(&job.input).with_context(|| name.clone())?;
         let file = source.duplicate();
-        let reader = AudioReader::new(source, &name).with_context(|| name.clone())?;
+        let reader = AudioReader::new(source, &name, Use::Input).with_context(|| name.clone())?;
         let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
         Ok(Self { job, name, info, is_coded, file, audio, first: Mutex::new(Some(reader)) })
     }
@@ -41,7 +41,11 @@ impl<'a> Track<'a> {
             return Ok(reader);
         }
         let source = self.audio.as_ref().and_then(Source::duplicate);
-        let reader = AudioReader::new(source.context("a pipe cannot be read twice")?, &self.name)?;
+        let reader = AudioReader::new(
+            source.context("a pipe cannot be read twice")?,
+            &self.name,
+            Use::Input,
+        )?;
         ensure!(
             reader.info.spec == self.info.spec,
             "it changed while it was read; run the job again"

@@ -2,7 +2,7 @@
 
 use crate::audio::Source;
 use anyhow::{Context, Result, ensure};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use std::borrow::Cow;
 use std::io::Read;
 
@@ -52,9 +52,7 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
             .or_else(|| unmarked_utf16(bytes))
         {
             Some(encoding) => encoding.decode(bytes).0,
-            None => {
-                str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode(bytes).0, Cow::Borrowed)
-            }
+            None => crate::audio::guess_text(bytes),
         },
     }
 }

@@ -20,7 +20,7 @@ const MAX_HEADER_BYTES: usize = 16;
 pub const SEARCHED_BYTES: usize = 1 << 18;
 const READ_BYTES: usize = 1 << 16;
 
-pub struct Frames {
+pub struct Framer {
     source: Source,
     format: Format,
     decoder: FrameDecoder,
@@ -30,6 +30,7 @@ pub struct Frames {
     /// The audio frames handed out so far.
     pub position: u64,
     pub flaw: Option<Flaw>,
+    pub has_stepped_back: bool,
 }
 
 /// The first whole frame in `bytes`, and its format. Without one that is `known`, only a frame that
@@ -59,11 +60,21 @@ fn frame_bytes(format: Format, bytes: &[u8]) -> Option<usize> {
     FrameDecoder::new(format).ok()?.measure(bytes)
 }
 
-impl Frames {
+impl Framer {
     pub fn new(source: Source, format: Format) -> Result<Self> {
         let decoder = FrameDecoder::new(format)?;
         let (buffer, previous) = (Vec::new(), None);
-        Ok(Self { source, format, decoder, buffer, used: 0, previous, position: 0, flaw: None })
+        Ok(Self {
+            source,
+            format,
+            decoder,
+            buffer,
+            used: 0,
+            previous,
+            position: 0,
+            flaw: None,
+            has_stepped_back: false,
+        })
     }
 
     pub fn next(&mut self) -> Result<Option<&[u8]>> {
@@ -77,6 +88,7 @@ impl Frames {
         if self.previous.is_none() && header.frame_number.0 > 0 {
             self.flaw = Some(Flaw::Incomplete);
         }
+        self.has_stepped_back |= self.gap_before(&header) < 0;
         let (frames, earlier) = (u16::from(header.block_size), self.previous.replace(header));
         let Some(bytes) = self.length()? else {
             self.previous = earlier;

@@ -1,13 +1,14 @@
 //! A FLAC stream's samples, checked against its header.
 
 use super::decode::FrameDecoder;
-use super::framing::{Frames, SEARCHED_BYTES, find_frame};
+use super::framing::{Framer, SEARCHED_BYTES, find_frame};
 use super::header::{Header, SIGNATURE, usual_speaker_mask};
 use crate::audio::chores::{Chores, Orders};
 use crate::audio::info::{Decoder, Step};
 use crate::audio::samples::decode::ByteOrder::Little;
 use crate::audio::{Encoding, Flaw, Info, Length, SampleFormat, Source, Spec};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use symphonia::core::checksum::Md5;
 use symphonia::core::io::Monitor;
 
@@ -17,14 +18,14 @@ const BATCH_FRAMES: u64 = 1 << 14;
 pub struct FlacReader {
     header: Header,
     has_header: bool,
-    frames: Frames,
+    framer: Framer,
     has_ended: bool,
     orders: Orders<Result<Batch>>,
     spare: Vec<Batch>,
     md5: Md5,
 }
 
-/// Frames on their way through a decoder.
+/// FLAC's frames, each a block of audio frames, on their way through a decoder.
 struct Batch {
     decoder: FrameDecoder,
     coded: Vec<u8>,
@@ -69,17 +70,17 @@ impl FlacReader {
             natural_format: SampleFormat::for_integer_bits(format.bits as usize),
             length: header.frames.map_or(Length::Unknown, |frames| Length::Claimed { frames }),
         };
-        let (frames, orders, md5) =
-            (Frames::new(source, format)?, Orders::new(Chores::default()), Md5::default());
+        let (framer, orders, md5) =
+            (Framer::new(source, format)?, Orders::new(Chores::default()), Md5::default());
         Ok((
-            Self { header, has_header, frames, has_ended: false, orders, spare: Vec::new(), md5 },
+            Self { header, has_header, framer, has_ended: false, orders, spare: Vec::new(), md5 },
             info,
         ))
     }
 
     /// Alone, it takes one frame, so that a pipe's sound is not held back.
     fn next_batch(&mut self) -> Result<Batch> {
-        let (format, start) = (self.header.format, self.frames.position);
+        let (format, start) = (self.header.format, self.framer.position);
         let mut batch = match self.spare.pop() {
             Some(batch) => batch,
             None => {
@@ -87,9 +88,9 @@ impl FlacReader {
                 Batch { decoder: FrameDecoder::new(format)?, coded, frames, samples }
             }
         };
-        while self.frames.position < start + BATCH_FRAMES {
-            let seconds = self.frames.position as f64 / f64::from(format.rate_hz);
-            let Some(frame) = self.frames.next()? else {
+        while self.framer.position < start + BATCH_FRAMES {
+            let seconds = self.framer.position as f64 / f64::from(format.rate_hz);
+            let Some(frame) = self.framer.next()? else {
                 self.has_ended = true;
                 break;
             };
@@ -103,8 +104,8 @@ impl FlacReader {
     }
 
     fn end(&self) -> Result<Option<Flaw>> {
-        let flaw = match (self.header.frames, self.frames.flaw) {
-            (Some(frames), flaw) if self.frames.position < frames => flaw.or(Some(Flaw::Truncated)),
+        let flaw = match (self.header.frames, self.framer.flaw) {
+            (Some(frames), flaw) if self.framer.position < frames => flaw.or(Some(Flaw::Truncated)),
             (None, Some(Flaw::Incomplete)) if !self.has_header => None,
             (None, flaw) => flaw,
             (Some(_), _) => None,
@@ -113,7 +114,7 @@ impl FlacReader {
             flaw.is_some() || self.header.md5.is_none_or(|sum| sum == self.md5.md5()),
             "it is damaged: its checksum is wrong"
         );
-        Ok(flaw)
+        Ok(flaw.or(self.framer.has_stepped_back.then_some(Flaw::Repeating)))
     }
 }
 
@@ -126,7 +127,11 @@ impl Decoder for FlacReader {
         let format = self.header.format;
         while !self.has_ended && !self.orders.is_full() {
             let batch = self.next_batch()?;
-            self.orders.give(|| batch.decode());
+            // Another thread may take it, outside the reader's own guard.
+            self.orders.give(|| {
+                catch_unwind(AssertUnwindSafe(|| batch.decode()))
+                    .unwrap_or_else(|_| bail!("it is damaged"))
+            });
         }
         let Some(batch) = self.orders.take() else { return self.end().map(Step::End) };
         let mut batch = batch?;

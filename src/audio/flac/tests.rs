@@ -84,6 +84,8 @@ fn a_stream_that_lacks_its_start_or_its_end_gives_the_frames_that_it_has() {
         &samples[block..],
         Some(Flaw::Incomplete),
     );
+    let twice = [&file[42..second], &file[42..]].concat();
+    assert_reads(&twice, &[&samples[..block], &samples].concat(), Some(Flaw::Repeating));
     for end in [second, second + 3, second + 100] {
         assert_reads(&file[..end], &samples[..block], Some(Flaw::Truncated));
     }

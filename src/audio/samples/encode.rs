@@ -8,13 +8,13 @@ use std::ops::Range;
 
 /// How loud some samples were, before any gain of the [`Encoder`].
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Levels {
+pub struct Peaks {
     /// Infinite if the arithmetic overflowed.
     pub peak: f64,
     pub past_full_scale: u64,
 }
 
-impl Levels {
+impl Peaks {
     pub fn merge(&mut self, other: Self) {
         self.peak = self.peak.max(other.peak);
         self.past_full_scale += other.past_full_scale;
@@ -43,23 +43,23 @@ impl Encoder {
         frames: Range<usize>,
         first_frame: u64,
         bytes: &mut [u8],
-    ) -> Levels {
+    ) -> Peaks {
         let channels = planar.rows().len();
         let strip_frames = (STRIP_SAMPLES / channels) & !15;
         let mut strip = Planar::<T>::zeroed(1, STRIP_SAMPLES);
-        let mut levels = Levels::default();
+        let mut peaks = Peaks::default();
         vectorized!(SimdLevel::best(), simd => {
             for (index, bytes) in bytes.chunks_mut(strip_frames * channels * self.format.bytes()).enumerate() {
                 let samples = &mut strip.row_mut(0)[..bytes.len() / self.format.bytes()];
                 interleave(planar, frames.start + index * strip_frames, samples);
-                levels.merge(measure(simd, samples));
+                peaks.merge(measure(simd, samples));
                 self.convert(samples, (first_frame + (index * strip_frames) as u64) * channels as u64, bytes);
             }
         });
-        if self.format == SampleFormat::F32 && levels.peak > f32::MAX.into() {
-            levels.peak = f64::INFINITY;
+        if self.format == SampleFormat::F32 && peaks.peak > f32::MAX.into() {
+            peaks.peak = f64::INFINITY;
         }
-        levels
+        peaks
     }
 
     #[inline(always)]
@@ -125,7 +125,7 @@ fn triangular(sample_number: u32) -> f64 {
 }
 
 #[inline(always)]
-fn measure<T: Sample, S: Simd>(simd: S, samples: &[T]) -> Levels {
+fn measure<T: Sample, S: Simd>(simd: S, samples: &[T]) -> Peaks {
     let zero = Vector::<T, S>::splat(simd, T::ZERO);
     let (mut peaks, mut nan_if_overflowed) = (zero, zero);
     let vectors = samples.chunks_exact(lanes::<T, S>());
@@ -149,7 +149,7 @@ fn measure<T: Sample, S: Simd>(simd: S, samples: &[T]) -> Levels {
     } else {
         0
     };
-    Levels { peak, past_full_scale: past_full_scale as u64 }
+    Peaks { peak, past_full_scale: past_full_scale as u64 }
 }
 
 #[inline(always)]

@@ -1,7 +1,6 @@
 //! Tags in one form: Vorbis comments, which take any name, and any name many times.
 
 use lofty::picture::Picture;
-use std::borrow::Cow;
 
 /// Keys are compared with these by their letters and digits, in upper case.
 const STALE_WORDS: [&str; 7] =
@@ -71,9 +70,4 @@ impl Tags {
         let number = |key| self.values(key).next()?.split('/').next()?.trim().parse().ok();
         Some((number("DISCNUMBER").unwrap_or(1), number("TRACKNUMBER")?))
     }
-}
-
-/// Old taggers wrote their system's code page, which is most often this one.
-pub fn guess_text(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0, Cow::from)
 }

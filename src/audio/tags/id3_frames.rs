@@ -1,8 +1,8 @@
 //! An ID3v2 tag cut into its frames. lofty gives up a whole tag for one frame that it cannot read,
 //! and keeps only the last of a frame that is repeated.
 
-use super::fields::guess_text;
 use crate::audio::ByteOrder::Big;
+use crate::audio::guess_text;
 use encoding_rs::{UTF_16BE, UTF_16LE};
 
 const HEADER_BYTES: usize = 10;

@@ -3,11 +3,11 @@
 //! lofty reads them, but FLAC's blocks and WAV's chunks are found by our own readers, which take
 //! more files, and keep what is sound in a damaged tag.
 
-use super::fields::{Tags, guess_text};
+use super::fields::Tags;
 use super::foreign::name_of;
 use super::id3_frames;
 use crate::audio::flac::header::{Comments, Kind, SIGNATURE, read_blocks};
-use crate::audio::{Container, Source, wav};
+use crate::audio::{Container, Source, guess_text, wav};
 use anyhow::Result;
 use lofty::config::{GlobalOptions, ParseOptions, ParsingMode, apply_global_options};
 use lofty::file::AudioFile;

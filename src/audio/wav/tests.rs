@@ -201,8 +201,12 @@ fn a_pipe_is_read_past_4_gib() {
     }
     for size in [0xffff_ffff, 0x7fff_f000, 0x8000_0000] {
         let header = Cursor::new(riff(&[format(1, 2, 16), sized_chunk(b"data", size, &[])]));
-        let mut reader =
-            AudioReader::new(Source::pipe(header.chain(Blank(5 << 30))), "test.wav").unwrap();
+        let mut reader = AudioReader::new(
+            Source::pipe(header.chain(Blank(5 << 30))),
+            "test.wav",
+            crate::audio::Use::Input,
+        )
+        .unwrap();
         let mut bytes = vec![0; 1 << 20];
         let frames = std::iter::repeat_with(|| reader.read(&mut bytes).unwrap() as u64)
             .take_while(|&frames| frames > 0);

@@ -1,5 +1,6 @@
 //! An impulse response's peak and its gains, in time and in frequency.
 
+use crate::audio::energy;
 use crate::convolve::Routes;
 use crate::fft::Dft;
 use crate::impulse::ImpulseResponse;
@@ -93,10 +94,6 @@ impl ImpulseResponse {
     pub fn peak_gain(&self) -> Result<f64> {
         Ok(self.spectra()?.map(|spectrum| spectrum.peak().1).fold(0.0, f64::max))
     }
-}
-
-fn energy(taps: &[f64]) -> f64 {
-    taps.iter().map(|tap| tap * tap).sum()
 }
 
 /// The gain of one channel at evenly spaced frequencies, from zero to half a cycle per frame.

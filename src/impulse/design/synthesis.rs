@@ -1,7 +1,7 @@
 //! From a magnitude curve to taps: sample the curve, give it a phase, transform, and shorten.
 
 use super::curve::Curve;
-use crate::audio::{from_db, to_db};
+use crate::audio::{ease, from_db, to_db};
 use crate::fft::Dft;
 use crate::impulse::response::ImpulseResponse;
 use anyhow::Result;
@@ -141,9 +141,8 @@ impl<'a> Grid<'a> {
             Phase::Linear => ((count - 1) as f64 / 2.0, (count + 1) as f64 / 2.0),
         };
         let faded = |n: usize| {
-            let fade = (((n as f64 - centre).abs() / reach - 1.0) / FADE_SHARE + 1.0).max(0.0);
-            self.ideal_taps[(self.len() + n - centre as usize) % self.len()]
-                * (0.5 + 0.5 * (PI * fade).cos())
+            let fade = ((n as f64 - centre).abs() / reach - 1.0) / FADE_SHARE + 1.0;
+            self.ideal_taps[(self.len() + n - centre as usize) % self.len()] * (1.0 - ease(fade))
         };
         let taps: Vec<_> = (0..count).map(faded).collect();
         let (miss_db, miss_hz) = self.miss(&taps);

@@ -8,6 +8,7 @@ pub mod playback;
 pub mod probe;
 pub mod processor;
 pub mod resampler;
+pub mod ring;
 #[cfg(test)]
 mod tests;
 pub mod varispeed;

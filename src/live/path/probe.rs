@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Release;
 
 /// Silence, and then a turn for each output: the sweep, and silence for it to ring out in.
 #[derive(Clone)]
-pub struct Programme {
+pub struct Schedule {
     pub sweep: Arc<[f32]>,
     /// Counted from 0.
     pub outputs: Vec<usize>,
@@ -18,7 +18,7 @@ pub struct Programme {
     pub turn_frames: usize,
 }
 
-impl Programme {
+impl Schedule {
     pub fn frames(&self) -> usize {
         self.lead_frames + self.outputs.len() * self.turn_frames
     }
@@ -31,9 +31,9 @@ impl Programme {
 }
 
 pub struct Probe {
-    programme: Programme,
+    schedule: Schedule,
     channels: (usize, usize),
-    /// It has room for the whole programme.
+    /// It has room for the whole schedule.
     recording: HeapProd<f32>,
     meters: Arc<Meters>,
     frame: usize,
@@ -43,13 +43,13 @@ pub struct Probe {
 impl Probe {
     /// `channels` are inputs and outputs.
     pub fn new(
-        programme: Programme,
+        schedule: Schedule,
         channels: (usize, usize),
         recording: HeapProd<f32>,
         meters: Arc<Meters>,
     ) -> Self {
         Self {
-            programme,
+            schedule,
             channels,
             recording,
             meters,
@@ -66,18 +66,18 @@ impl Process for Probe {
 
     fn process(&mut self, input: &[f32]) -> &[f32] {
         let (inputs, outputs) = self.channels;
-        let frames = (input.len() / inputs).min(self.programme.frames() - self.frame);
+        let frames = (input.len() / inputs).min(self.schedule.frames() - self.frame);
         self.recording.push_slice(&input[..frames * inputs]);
         let output = &mut self.output[..frames * outputs];
         output.fill(0.0);
         for (samples, frame) in output.chunks_exact_mut(outputs).zip(self.frame..) {
-            if let Some((channel, since)) = self.programme.turn_at(frame) {
-                samples[channel] = self.programme.sweep.get(since).copied().unwrap_or(0.0);
+            if let Some((channel, since)) = self.schedule.turn_at(frame) {
+                samples[channel] = self.schedule.sweep.get(since).copied().unwrap_or(0.0);
             }
         }
         self.frame += frames;
         self.meters.frames.add(frames as u64);
-        self.meters.finished.store(self.frame == self.programme.frames(), Release);
+        self.meters.finished.store(self.frame == self.schedule.frames(), Release);
         output
     }
 }

@@ -2,18 +2,11 @@
 
 use super::PIECE_FRAMES;
 use super::resampler::{LONG_SINC_FRAMES, Resampler, SHORT_SINC_FRAMES};
-use ringbuf::traits::{Consumer, Observer, Split};
-use ringbuf::{HeapCons, HeapProd, HeapRb};
+use super::ring::ring;
+use ringbuf::traits::{Consumer, Observer};
+use ringbuf::{HeapCons, HeapProd};
 
 const RING_SECONDS: usize = 4;
-
-/// A ring whose pages are all in memory already.
-pub fn ring(samples: usize) -> (HeapProd<f32>, HeapCons<f32>) {
-    let mut ring = HeapRb::new(samples);
-    ring.push_iter(std::iter::repeat(0.0));
-    ring.clear();
-    ring.split()
-}
 
 pub struct Varispeed {
     ring: HeapCons<f32>,

@@ -140,6 +140,9 @@ impl Links {
     }
 
     fn check(&mut self, waited: Duration) -> Result<()> {
+        let buffer_frames = self.links.first().map_or(0, |link| link.work.buffer.frames);
+        let rate_hz = self.output().or(self.input()).map_or(1, |port| port.rate_hz);
+        let patience = MAX_SILENCE.max(Duration::from_secs(3 * u64::from(buffer_frames)) / rate_hz);
         let devices =
             [self.input(), self.output()].map(|port| port.map(|port| port.device.clone()));
         for (device, (seen, silence)) in devices.iter().zip(&mut self.silences) {
@@ -155,7 +158,7 @@ impl Links {
                 !heartbeat.lost.load(Relaxed),
                 "{device} has gone, or its settings have changed"
             );
-            ensure!(*silence < MAX_SILENCE, "{device} has stopped responding");
+            ensure!(*silence < patience, "{device} has stopped responding");
         }
         Ok(())
     }

@@ -4,11 +4,10 @@
 
 use super::links::Links;
 use super::plan::{Plan, Seating};
-use crate::audio::{Time, to_db};
+use crate::audio::{Time, check_picks, to_db};
 use crate::live::path::meters::Meters;
-use crate::live::path::probe::{Probe, Programme};
-use crate::live::path::varispeed::ring;
-use crate::live::playlist::check_picks;
+use crate::live::path::probe::{Probe, Schedule};
+use crate::live::path::ring::ring;
 use crate::live::system::{Buffer, End, Port, Rate, Side, Systems, Wish};
 use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Context, Result, bail, ensure};
@@ -101,16 +100,20 @@ impl Rig {
         length: Option<Time>,
         mut watch: impl FnMut(Advance) -> Result<()>,
     ) -> Result<Measurement> {
-        let programme = self.programme(stimulus, length)?;
+        ensure!(
+            stimulus.peak() <= 1.0,
+            "the sweep passes full scale, and would clip; lower its level"
+        );
+        let schedule = self.schedule(stimulus, length)?;
         log::warn!(
             "a loud sweep is coming from {}, at {:.0} dBFS; start with the volume low, keep quiet for {:.0} s, and press Ctrl-C to stop it",
             self.output.port.device,
             to_db(stimulus.peak()),
-            programme.frames() as f64 / f64::from(self.rate_hz())
+            schedule.frames() as f64 / f64::from(self.rate_hz())
         );
         let mut buffer = Buffer::asked_for(self.settings.buffer_frames);
         for number in 1..=MAX_TAKES {
-            if let Some(takes) = self.take(&programme, buffer, &mut watch)? {
+            if let Some(takes) = self.take(&schedule, buffer, &mut watch)? {
                 match deconvolve(stimulus, &takes, self.rate_hz(), length) {
                     Err(error) if error.is::<Dropout>() => log::debug!("{error:#}"),
                     measurement => return measurement,
@@ -129,36 +132,36 @@ impl Rig {
         )
     }
 
-    fn programme(&self, stimulus: &Stimulus, length: Option<Time>) -> Result<Programme> {
+    fn schedule(&self, stimulus: &Stimulus, length: Option<Time>) -> Result<Schedule> {
         let frames = |seconds| Time::Seconds(seconds).frames(self.rate_hz());
         let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
         let RigSettings { input_channels: inputs, output_channels: outputs, .. } = &self.settings;
         crate::impulse::check_room(asked_frames as u64, inputs.len().max(outputs.len()))?;
         let ring_out_frames =
             frames(RING_OUT_SECONDS).max(asked_frames + frames(MAX_ROUND_TRIP_SECONDS));
-        let programme = Programme {
+        let schedule = Schedule {
             sweep: stimulus.samples.iter().map(|&sample| sample as f32).collect(),
             outputs: outputs.clone(),
             lead_frames: frames(LEAD_SECONDS),
             turn_frames: stimulus.samples.len() + ring_out_frames,
         };
-        let bytes = (programme.frames() * inputs.len() * 16) as u64;
+        let bytes = (schedule.frames() * inputs.len() * 16) as u64;
         crate::memory::check(bytes, "the recording", "use a shorter sweep, or fewer channels")?;
-        Ok(programme)
+        Ok(schedule)
     }
 
     /// `None` if the sound dropped out.
     fn take(
         &self,
-        programme: &Programme,
+        schedule: &Schedule,
         buffer: Buffer,
         watch: &mut impl FnMut(Advance) -> Result<()>,
     ) -> Result<Option<Vec<Take>>> {
         let (meters, picks) = (Arc::<Meters>::default(), &self.settings.input_channels);
-        let (recording, mut recorded) = ring(programme.frames() * picks.len());
+        let (recording, mut recorded) = ring(schedule.frames() * picks.len());
         let channels = (picks.len(), self.output.port.channels.len());
         let plan = Plan {
-            process: Box::new(Probe::new(programme.clone(), channels, recording, meters.clone())),
+            process: Box::new(Probe::new(schedule.clone(), channels, recording, meters.clone())),
             meters: meters.clone(),
             // A buffer that grew during the take would change its delay.
             buffer: Buffer { may_widen: false, ..buffer },
@@ -171,19 +174,19 @@ impl Rig {
             self.settings.reconnect,
             meters.clone(),
         );
-        let is_whole = links.start().and_then(|()| attend(&mut links, &meters, programme, watch));
+        let is_whole = links.start().and_then(|()| attend(&mut links, &meters, schedule, watch));
         links.close();
-        Ok(is_whole?.then(|| self.split(&recorded.pop_iter().collect::<Vec<_>>(), programme)))
+        Ok(is_whole?.then(|| self.split(&recorded.pop_iter().collect::<Vec<_>>(), schedule)))
     }
 
-    fn split(&self, recorded: &[f32], programme: &Programme) -> Vec<Take> {
+    fn split(&self, recorded: &[f32], schedule: &Schedule) -> Vec<Take> {
         let picks = &self.settings.input_channels;
-        let turns: Vec<_> = recorded[programme.lead_frames * picks.len()..]
-            .chunks(programme.turn_frames * picks.len())
+        let turns: Vec<_> = recorded[schedule.lead_frames * picks.len()..]
+            .chunks(schedule.turn_frames * picks.len())
             .collect();
         let take = |channel: usize| {
             let (turn, place) = (channel % turns.len(), channel % picks.len());
-            let (output, input) = (programme.outputs[turn] + 1, picks[place] + 1);
+            let (output, input) = (schedule.outputs[turn] + 1, picks[place] + 1);
             Take {
                 name: format!(
                     "output {output}, as heard by channel {input} of {}",
@@ -200,11 +203,11 @@ impl Rig {
     }
 }
 
-/// Returns at the programme's end, with true, or at a dropout after its first silence.
+/// Returns at the schedule's end, with true, or at a dropout after its first silence.
 fn attend(
     links: &mut Links,
     meters: &Meters,
-    programme: &Programme,
+    schedule: &Schedule,
     watch: &mut impl FnMut(Advance) -> Result<()>,
 ) -> Result<bool> {
     let (mut harmless_dropouts, mut was_lost) = (0, false);
@@ -213,11 +216,11 @@ fn attend(
         links.tend(TICK)?;
         let (is_over, dropouts) = (meters.finished.load(Acquire), meters.dropouts.get());
         let frames = meters.frames.get();
-        let output = programme.turn_at(frames as usize).map(|(output, _)| output);
-        watch(Advance { output, frames, total_frames: programme.frames() as u64 })?;
+        let output = schedule.turn_at(frames as usize).map(|(output, _)| output);
+        watch(Advance { output, frames, total_frames: schedule.frames() as u64 })?;
         if links.is_waiting() {
             was_lost = true;
-        } else if frames < programme.lead_frames as u64 {
+        } else if frames < schedule.lead_frames as u64 {
             (harmless_dropouts, was_lost) = (dropouts, false);
         } else if was_lost || dropouts > harmless_dropouts {
             return Ok(false);

@@ -6,4 +6,4 @@ mod position;
 
 pub use levels::Levels;
 pub use plan::{Channel, Correction, Outcome};
-pub use position::Position;
+pub use position::MicPosition;

@@ -1,11 +1,10 @@
 //! What to cut and what to boost, and what that does for the room.
 
 use super::levels::{Levels, power_mean};
-use super::position::Position;
-use crate::audio::{from_db, to_db};
+use super::position::MicPosition;
+use crate::audio::{ease, from_db, rms, to_db};
 use crate::impulse::{Curve, ImpulseResponse, Points};
 use anyhow::{Result, ensure};
-use std::f64::consts::PI;
 use std::ops::Range;
 
 /// Where the target's level is matched to the room's.
@@ -23,7 +22,7 @@ const NULL_DB: Range<f64> = 6.0..12.0;
 const SHOWN_OCTAVES: f64 = 1.0 / 6.0;
 
 pub struct Correction {
-    pub positions: Vec<Position>,
+    pub positions: Vec<MicPosition>,
     /// One for all channels, or one for each. Empty for a flat target.
     pub targets: Vec<Points>,
     /// The microphone's own response.
@@ -86,7 +85,7 @@ impl Correction {
 
     fn plan_channel(&self, channel: usize, known_hz: &Range<f64>) -> Channel {
         let db_of = |curve: Option<&Points>, hz| curve.map_or(0.0, |curve| curve.gain_db(hz));
-        let calibrated = |position: &Position| {
+        let calibrated = |position: &MicPosition| {
             Levels::new(|hz| {
                 position.channels[channel].db(hz) - db_of(self.calibration.as_ref(), hz)
             })
@@ -124,7 +123,10 @@ impl Correction {
             target,
             // Corners in the curve would ring.
             gain: gain.smoothed(|_| 1.0 / 32.0),
-            known_hz: overlap(known_hz, &(AUDIBLE_HZ.start.min(band_hz.start)..AUDIBLE_HZ.end)),
+            known_hz: overlap(
+                known_hz,
+                &(AUDIBLE_HZ.start.min(band_hz.start)..AUDIBLE_HZ.end.max(band_hz.end)),
+            ),
             judged_hz: judged_hz.unwrap_or(band_hz),
         }
     }
@@ -161,7 +163,7 @@ impl Channel {
         let distance_db = |levels: &Levels| {
             let misses: Vec<_> =
                 levels.over(&self.judged_hz).map(|(hz, db)| db - self.target.db(hz)).collect();
-            crate::measure::sound::rms(&misses)
+            rms(&misses)
         };
         Outcome {
             before_db: distance_db(&measured),
@@ -214,9 +216,4 @@ fn span(mut points: impl DoubleEndedIterator<Item = (f64, f64)>) -> Option<Range
 
 fn overlap(a: &Range<f64>, b: &Range<f64>) -> Range<f64> {
     a.start.max(b.start)..a.end.min(b.end)
-}
-
-/// From 0 to 1 as the share goes from 0 to 1, with no corner.
-fn ease(share: f64) -> f64 {
-    0.5 - 0.5 * (PI * share.clamp(0.0, 1.0)).cos()
 }

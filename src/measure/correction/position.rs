@@ -6,14 +6,14 @@ use crate::impulse::{Measured, load_measured};
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 
-pub struct Position {
+pub struct MicPosition {
     pub(super) name: String,
     pub(super) channels: Vec<Levels>,
     /// Nothing is known outside it.
     pub(super) known_hz: Range<f64>,
 }
 
-impl Position {
+impl MicPosition {
     /// From an impulse response or a frequency response. Taps that state no rate have `unstated_hz`.
     pub fn load(place: &Place, unstated_hz: u32) -> Result<Self> {
         let name = place.input_name();

@@ -2,9 +2,9 @@
 
 use super::division::Divider;
 use super::heard::{Heard, LEAD_SECONDS};
-use crate::audio::Time;
+use crate::audio::{Time, ease};
 use crate::impulse::{ImpulseResponse, check_room};
-use crate::measure::sound::Stimulus;
+use crate::measure::sound::{Stimulus, Take};
 use anyhow::{Context, Result, ensure};
 use std::f64::consts::PI;
 
@@ -12,13 +12,6 @@ use std::f64::consts::PI;
 const GOOD_PEAK_TO_NOISE_DB: f64 = 60.0;
 const SWELL_SAMPLE_SECONDS: f64 = 0.01;
 const SWELL_SECONDS: f64 = 0.1;
-
-/// One channel's recording. All takes of a measurement start at the same time before their sweep.
-pub struct Take {
-    /// What messages call it.
-    pub name: String,
-    pub samples: Vec<f64>,
-}
 
 pub struct Measurement {
     pub response: ImpulseResponse,
@@ -84,7 +77,7 @@ fn cut(taps: &[f64], start: usize, frames: usize, rate_hz: f64) -> Vec<f64> {
         before.iter().enumerate().map(|(frame, tap)| tap * bell(frame) / before.len() as f64).sum();
     let kept = |(frame, tap): (usize, f64)| {
         let seconds = frame as f64 / rate_hz;
-        let fade_in = 0.5 - 0.5 * (PI * (2.0 * seconds / LEAD_SECONDS).min(1.0)).cos();
+        let fade_in = ease(2.0 * seconds / LEAD_SECONDS);
         (tap - swell * (-seconds / SWELL_SECONDS).exp()) * fade_in
     };
     taps[start..]

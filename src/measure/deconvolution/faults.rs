@@ -1,6 +1,6 @@
 //! Clipping and dropouts, as a recording shows them.
 
-use crate::measure::sound::{peak, rms};
+use crate::audio::{peak, rms};
 use std::ops::Range;
 
 const NEAR_FULL_SCALE: f64 = 0.98;

@@ -3,8 +3,8 @@
 use super::division::Divider;
 use super::faults::{self, Dropout};
 use super::octaves::Octaves;
-use crate::audio::{from_db, to_db};
-use crate::measure::sound::{Stimulus, peak, rms};
+use crate::audio::{energy, from_db, peak, rms, to_db};
+use crate::measure::sound::Stimulus;
 use anyhow::{Result, bail, ensure};
 use std::ops::Range;
 
@@ -180,5 +180,5 @@ fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Vec<Str
 /// The root of the share of the energy that lies from `frame` on, a peak's own width aside.
 fn rms_share(taps: &[f64], frame: usize) -> f64 {
     let late = taps.get(frame + taps.len() / 50..).unwrap_or_default();
-    rms(late) * (late.len() as f64 / taps.len() as f64).sqrt() / rms(taps)
+    (energy(late) / energy(taps)).sqrt()
 }

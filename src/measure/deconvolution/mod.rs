@@ -9,5 +9,5 @@ mod faults;
 mod heard;
 mod octaves;
 
-pub use cut::{Measurement, Take, deconvolve};
+pub use cut::{Measurement, deconvolve};
 pub use faults::Dropout;

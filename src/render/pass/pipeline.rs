@@ -4,7 +4,7 @@
 use super::feed::{Feed, Segment, Span};
 use super::sink::Sink;
 use crate::audio::output::Interrupt;
-use crate::audio::{AudioReader, Chores, Encoder, Levels, SampleFormat, Spec, decode_at};
+use crate::audio::{AudioReader, Chores, Encoder, Peaks, SampleFormat, Spec, decode_at};
 use crate::convolve::{Handover, Relay, SegmentEngine, Stopped};
 use crate::render::progress::Share;
 use crate::render::track::Track;
@@ -38,7 +38,7 @@ pub enum OnClip {
 }
 
 pub struct Tally {
-    pub levels: Levels,
+    pub peaks: Peaks,
     pub frames: u64,
     /// For each track.
     pub non_finite_inputs: Vec<u64>,
@@ -99,7 +99,7 @@ impl<'a, T: Sample> Pass<'a, T> {
         let segments =
             expected.map_or(u64::MAX, |frames| frames.div_ceil(self.segment_frames() as u64));
         let tally = Tally {
-            levels: Levels::default(),
+            peaks: Peaks::default(),
             frames: 0,
             non_finite_inputs: vec![0; self.tracks.len()],
         };
@@ -173,9 +173,9 @@ impl<'a, T: Sample> Pass<'a, T> {
                 Some(worker) => worker.filter(segment.index, &input, segment.frames)?,
                 None => &input,
             };
-            let levels = self.encode(&segment, output, &mut bytes);
+            let peaks = self.encode(&segment, output, &mut bytes);
             shared.delivery.take(segment.index, |delivery| {
-                delivery.tally.levels.merge(levels);
+                delivery.tally.peaks.merge(peaks);
                 non_finite
                     .drain(..)
                     .for_each(|(track, count)| delivery.tally.non_finite_inputs[track] += count);
@@ -186,15 +186,15 @@ impl<'a, T: Sample> Pass<'a, T> {
         }
     }
 
-    fn encode(&self, segment: &Segment, output: &Planar<T>, bytes: &mut Vec<u8>) -> Levels {
-        let (mut levels, mut filled) = (Levels::default(), 0);
+    fn encode(&self, segment: &Segment, output: &Planar<T>, bytes: &mut Vec<u8>) -> Peaks {
+        let (mut peaks, mut filled) = (Peaks::default(), 0);
         for (track, frames) in segment.outputs.iter().cloned() {
             let end = filled + frames.len() * self.frame_bytes(track);
             bytes.resize(bytes.len().max(end), 0);
             // The dither runs on across the joins.
             let place = segment.index * self.segment_frames() as u64 + frames.start as u64
                 - self.span.first_frame;
-            levels.merge(self.encoders[track].encode(
+            peaks.merge(self.encoders[track].encode(
                 output,
                 frames,
                 place,
@@ -202,7 +202,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             ));
             filled = end;
         }
-        levels
+        peaks
     }
 
     fn deliver(
@@ -211,7 +211,7 @@ impl<'a, T: Sample> Pass<'a, T> {
         segment: &Segment,
         mut bytes: &[u8],
     ) -> Result<()> {
-        let Levels { peak, past_full_scale } = delivery.tally.levels;
+        let Peaks { peak, past_full_scale } = delivery.tally.peaks;
         for (track, frames) in &segment.outputs {
             ensure!(
                 peak.is_finite(),

@@ -3,8 +3,8 @@
 //! Samples are integers held in `f64`. Its 53 bits keep every sum exact, even for the 33 bits of a
 //! side channel, so one vectorised path serves all depths.
 
+use crate::audio::ease;
 use crate::audio::flac::decode::FIXED_WEIGHTS;
-use std::f64::consts::PI;
 
 pub const MAX_ORDER: usize = 8;
 const LANES: usize = 4;
@@ -42,7 +42,7 @@ impl Window {
         if self.gains.len() != frames {
             let from_end =
                 |frame: usize| (frame.min(frames - 1 - frame) as f64 + 0.5) / frames as f64;
-            let gain = |frame| 0.5 - 0.5 * (PI * (4.0 * from_end(frame)).min(1.0)).cos();
+            let gain = |frame| ease(4.0 * from_end(frame));
             self.gains = (0..frames).map(gain).collect();
             self.energy = self.gains.iter().map(|gain| gain * gain).sum();
             self.windowed = vec![0.0; frames.next_multiple_of(LANES) + MAX_ORDER];

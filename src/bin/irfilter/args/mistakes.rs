@@ -18,6 +18,11 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
         Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
             Command::Live(args) => filter(&args.filter, &[]),
             Command::Play(args) => filter(&args.filter, &args.inputs),
+            Command::Measure(args)
+                if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
+            {
+                Some("with --sweep, --length is the same as --ir-length; give one of them".into())
+            }
             Command::Measure(args) => measurement(&args.result),
             Command::Deconvolve(args) => measurement(&args.result),
             _ => None,

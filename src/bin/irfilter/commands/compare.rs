@@ -62,7 +62,7 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     };
     lengths.sort_unstable();
     lengths.dedup();
-    Ok(lengths.into_iter().map(Comparison::room).collect())
+    lengths.into_iter().map(Comparison::room).collect()
 }
 
 fn json(report: &Report) -> serde_json::Value {

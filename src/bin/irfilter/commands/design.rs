@@ -5,7 +5,7 @@ use crate::{plot, signals};
 use anyhow::{Result, ensure};
 use irfilter::internal::audio::{FileType, Place, check_distinct, check_name};
 use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points, Wanted, load_curves};
-use irfilter::internal::measure::{Channel, Correction, Outcome, Position};
+use irfilter::internal::measure::{Channel, Correction, MicPosition, Outcome};
 
 pub fn run(args: &DesignArgs) -> Result<()> {
     let (curves, to) = match &args.shape {
@@ -47,6 +47,11 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         room.measured.iter().chain(&room.target).chain(&room.calibration).cloned().collect();
     check_distinct([&room.output], &inputs)?;
     plot::check(room.plot.as_ref(), &[&inputs[..], std::slice::from_ref(&room.output)].concat())?;
+    let nyquist_hz = f64::from(args.rate) / 2.0;
+    ensure!(
+        room.band.end <= nyquist_hz,
+        "--band ends above the Nyquist frequency, {nyquist_hz} Hz; lower it, or raise --rate"
+    );
     if !is_wanted(args, &room.output)? {
         return Ok(());
     }
@@ -62,7 +67,7 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         positions: room
             .measured
             .iter()
-            .map(|place| Position::load(place, args.rate))
+            .map(|place| MicPosition::load(place, args.rate))
             .collect::<Result<_>>()?,
         targets: curves(&room.target, Wanted::Target)?,
         calibration: calibrations.pop(),

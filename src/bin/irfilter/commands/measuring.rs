@@ -3,9 +3,9 @@
 use crate::args::{DeconvolveArgs, ResultArgs, SweepArgs};
 use crate::signals;
 use crate::terminal::output_json;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use irfilter::internal::audio::{FileType, Outputs, Place, check_distinct, check_name};
-use irfilter::internal::measure::{self, Measurement, Sound, Stimulus, Take};
+use irfilter::internal::measure::{self, Measurement, Sound, Stimulus};
 use serde_json::json;
 
 pub fn sweep(args: &SweepArgs) -> Result<()> {
@@ -18,21 +18,7 @@ pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
     let inputs = [&args.sweep, &args.recording];
     let Some(outputs) = prepare(&args.result, "deconvolve", &inputs)? else { return Ok(()) };
     let (stimulus, recording) = (Stimulus::load(&args.sweep)?, Sound::load(&args.recording)?);
-    let (name, count) = (args.recording.input_name(), recording.channels.len());
-    let picks = if args.input_channels.is_empty() {
-        (0..count).collect()
-    } else {
-        args.input_channels.clone()
-    };
-    let take = |channel: usize| {
-        let samples = recording.channels.get(channel).cloned().with_context(|| {
-            format!("{name} has {count} channels; choose with --input-channels: 1 to {count}")
-        })?;
-        let name =
-            if count > 1 { format!("{name}, channel {}", channel + 1) } else { name.clone() };
-        Ok(Take { name, samples })
-    };
-    let takes = picks.into_iter().map(take).collect::<Result<Vec<_>>>()?;
+    let takes = recording.takes(&args.input_channels, &args.recording.input_name())?;
     let measurement = measure::deconvolve(&stimulus, &takes, recording.rate_hz, args.length)?;
     finish(&args.result, &outputs, &measurement, recording.rate_hz, "delay")
 }

@@ -6,7 +6,7 @@ use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::{Process, Processor};
-use crate::live::path::varispeed::ring;
+use crate::live::path::ring::ring;
 use crate::reference::error_db;
 use dasp_sample::{FromSample, I24, Sample};
 use std::f64::consts::TAU;

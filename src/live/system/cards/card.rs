@@ -1,8 +1,8 @@
 //! A device that has answered, and a configuration that it really has.
 
 use super::list;
+use crate::audio::RATES_HZ;
 use crate::audio::speakers::{Position, seats};
-use crate::audio::{RATES_HZ, Spec};
 use crate::live::system::interface::{Device, Port, Rate, Side, Wish, choices};
 use anyhow::{Error, Result, anyhow, bail};
 use cpal::traits::DeviceTrait;
@@ -140,7 +140,7 @@ fn positions(channels: usize) -> Vec<Position> {
     if cfg!(target_os = "linux") && (4..=8).contains(&channels) {
         return alsa[..channels].to_vec();
     }
-    Spec { channels, rate_hz: 0, speaker_mask: None }.positions()
+    Position::usual(channels)
 }
 
 fn way_to_convert(device: &Device) -> String {

@@ -13,7 +13,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// No device with a clock gets this far ahead of the time, beyond a twentieth of it.
+/// No device with a clock gets this far ahead of the time, beyond a twentieth of it and the buffers
+/// that it fills at its start.
 const MAX_LEAD: Duration = Duration::from_millis(500);
 
 macro_rules! with_sample_type {
@@ -135,7 +136,7 @@ impl Pace {
         let (position, elapsed) = (duration(self.samples), start.elapsed());
         if self.has_no_clock {
             std::thread::sleep(position.saturating_sub(elapsed));
-        } else if position > elapsed + elapsed / 20 + MAX_LEAD {
+        } else if position > elapsed + elapsed / 20 + MAX_LEAD + 4 * duration(samples as u64) {
             (self.has_no_clock, self.start, self.samples) = (true, Some(Instant::now()), 0);
         }
         self.samples += samples as u64;

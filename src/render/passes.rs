@@ -7,7 +7,7 @@ use super::pass::{Files, Nowhere, OnClip, Pass, Spool, Tally};
 use super::progress::Share;
 use super::settings::Clip;
 use super::track::Track;
-use crate::audio::{Levels, report_non_finite, to_db};
+use crate::audio::{Peaks, report_non_finite, to_db};
 use crate::simd::Sample;
 use anyhow::{Result, bail};
 
@@ -62,7 +62,7 @@ impl<T: Sample> Passes<'_, T> {
             None => self.pass.run(feed, &mut self.files, on_clip, &share)?,
         };
 
-        let (peak, clips) = (tally.levels.peak, tally.levels.past_full_scale > 0);
+        let (peak, clips) = (tally.peaks.peak, tally.peaks.past_full_scale > 0);
         if clips && self.clip == Clip::Error && !self.is_float() {
             bail!(
                 "{}: it would clip, with a peak of {:+.2} dBFS; use {}{}, --format f32 or --clip guard",
@@ -111,7 +111,7 @@ impl<T: Sample> Passes<'_, T> {
         for (track, &samples) in self.pass.tracks.iter().zip(&tally.non_finite_inputs) {
             report_non_finite(&track.name, samples);
         }
-        let Levels { peak, past_full_scale } = tally.levels;
+        let Peaks { peak, past_full_scale } = tally.peaks;
         let (name, advice) = (self.files.name(), self.advice(peak));
         if is_lowered {
             let (db, other_way) = (-to_db(self.gain_to_fit(peak)), self.files.float_advice());

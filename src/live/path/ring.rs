@@ -1,0 +1,12 @@
+//! The queue between the audio thread and any other.
+
+use ringbuf::traits::Split;
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+/// A ring whose pages are all in memory already.
+pub fn ring(samples: usize) -> (HeapProd<f32>, HeapCons<f32>) {
+    let mut ring = HeapRb::new(samples);
+    ring.push_iter(std::iter::repeat(0.0));
+    ring.clear();
+    ring.split()
+}
