@@ -198,3 +198,12 @@ fn a_muted_microphone_gets_a_warning() {
     let run = desk.run("irfilter live --ir unit.txt --duration 3.3").succeeds();
     assert_eq!(run.says("muted").stderr.matches("only zeros").count(), 1);
 }
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn the_microphone_is_heard_at_every_start() {
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    for _ in 0..20 {
+        desk.run("irfilter live --ir unit.txt --duration 0.05").succeeds();
+    }
+}

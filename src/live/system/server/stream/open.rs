@@ -2,7 +2,7 @@
 
 use super::ends::{Input, Output, Stream, buffer_attr};
 use super::pump::Pump;
-use super::wire::period_bytes;
+use super::wire::{Tag, period_bytes};
 use crate::live::path::meters::Meters;
 use crate::live::system::interface::{Port, Work};
 use crate::live::system::priority;
@@ -11,7 +11,7 @@ use crate::live::system::server::devices::{Node, channel_map, node_of};
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::StreamFlags;
 use pulseaudio::protocol::{
-    Command, CreatePlaybackStreamReply, CreateRecordStreamReply, PlaybackStreamParams, Props,
+    Command, CorkStreamParams, CreatePlaybackStreamReply, CreateRecordStreamReply, PlaybackStreamParams, Props,
     RecordStreamParams, SampleFormat, SampleSpec,
 };
 use std::ffi::CString;
@@ -37,6 +37,10 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
     let mut asking = Connection::open()?;
     let (one_clock, mut sockets) = (is_pipewire(&asking.info()?), Vec::new());
     let (buffer, in_step) = (work.buffer, work.input.is_some() && work.output.is_some());
+    // In PipeWire 0.3.65, a stream that joins a running group may start before its links are ready,
+    // and then never gets any sound. So both wait until both are there.
+    let start_corked = one_clock && in_step;
+    let uncork = |channel| CorkStreamParams { channel, cork: false };
     let mut output = None;
     if let Some((port, slot)) = &work.output {
         let mut connection = Connection::open_for_stream()?;
@@ -49,6 +53,7 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             buffer_attr: buffer_attr(port, buffer, in_step),
             props: stream_props("Filtered sound"),
             flags: StreamFlags {
+                start_corked,
                 early_requests: true,
                 no_move: port.device.id.is_some(),
                 ..StreamFlags::default()
@@ -59,7 +64,8 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             .ask(&Command::CreatePlaybackStream(params))
             .with_context(|| port.device.to_string())?;
         describe(port, buffer.frames);
-        let stream = Stream::new(connection, port, reply.channel, period_bytes(reply.buffer_attr))?;
+        let mut stream = Stream::new(connection, port, reply.channel, period_bytes(reply.buffer_attr))?;
+        stream.outbox.command(Tag::Ignored, &Command::CorkPlaybackStream(uncork(reply.channel)))?;
         output = Some(Output::new(stream, slot, reply.requested_bytes));
     }
     let mut input = None;
@@ -74,6 +80,7 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             buffer_attr: buffer_attr(port, buffer, in_step),
             props: stream_props("Sound to filter"),
             flags: StreamFlags {
+                start_corked,
                 adjust_latency: true,
                 no_move: port.device.id.is_some(),
                 ..StreamFlags::default()
@@ -84,7 +91,8 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             .ask(&Command::CreateRecordStream(params))
             .with_context(|| port.device.to_string())?;
         describe(port, buffer.frames);
-        let stream = Stream::new(connection, port, reply.channel, reply.buffer_attr.fragment_size)?;
+        let mut stream = Stream::new(connection, port, reply.channel, reply.buffer_attr.fragment_size)?;
+        stream.outbox.command(Tag::Ignored, &Command::CorkRecordStream(uncork(reply.channel)))?;
         input = Some(Input::new(stream, slot));
     }
     let mut pump = Pump::new(input, output, buffer, one_clock, meters.clone());
