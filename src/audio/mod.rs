@@ -41,4 +41,4 @@ pub(crate) use tags::Tags;
 pub use time::Time;
 #[cfg(feature = "live")]
 pub(crate) use wav::info_chunk;
-pub(crate) use wav::{Seeking, WavWriter, sign};
+pub(crate) use wav::{Seeking, WavWriter, has_subject, sign};

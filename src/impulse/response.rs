@@ -37,8 +37,8 @@ impl ImpulseResponse {
         Ok(())
     }
 
-    /// As a WAV file of 32-bit floats.
-    pub fn to_wav(&self, rate_hz: u32) -> Result<Vec<u8>> {
+    /// As a WAV file of 32-bit floats, which may say what it is of.
+    pub fn to_wav(&self, rate_hz: u32, subject: Option<&str>) -> Result<Vec<u8>> {
         let spec = hound::WavSpec {
             channels: self.channels.len() as u16,
             sample_rate: rate_hz,
@@ -51,7 +51,7 @@ impl ImpulseResponse {
             self.channels.iter().try_for_each(|taps| writer.write_sample(taps[frame] as f32))?;
         }
         writer.finalize()?;
-        sign(&mut bytes);
+        sign(&mut bytes, subject);
         Ok(bytes)
     }
 

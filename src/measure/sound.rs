@@ -55,7 +55,7 @@ impl Sound {
     }
 
     pub fn to_wav(self) -> Result<Vec<u8>> {
-        ImpulseResponse::new(self.channels, None).to_wav(self.rate_hz)
+        ImpulseResponse::new(self.channels, None).to_wav(self.rate_hz, None)
     }
 }
 

@@ -209,6 +209,8 @@ fn a_bad_take_is_refused_with_its_cause_and_nothing_is_written() {
     }
     deconvolve(&folder, &[good.clone(), vec![0.0; good.len()]]).fails("channel 2: it is silent");
     folder.run("deconvolve --sweep sweep.wav --input-channels 1 take.wav ir.wav").succeeds();
+    folder.run("deconvolve --sweep sweep.wav --input-channels 1 take.wav second.wav").succeeds();
+    folder.run("design correction --measured ir.wav second.wav").fails("it is a measurement");
     folder.run("deconvolve --sweep sweep.wav take.wav take.wav").fails("take.wav");
     folder.run("deconvolve --sweep ir.wav take.wav other.wav").fails("as a sweep does");
 }

@@ -8,6 +8,7 @@ use anyhow::Result;
 
 /// More than any list of plain tags takes.
 const MAX_LIST_BYTES: u64 = 1 << 20;
+const SUBJECT: [u8; 4] = *b"ISBJ";
 
 pub struct InfoList {
     pub fields: Vec<([u8; 4], Vec<u8>)>,
@@ -21,9 +22,9 @@ pub fn info_chunk(fields: impl IntoIterator<Item = ([u8; 4], String)>) -> Vec<u8
     chunk(b"LIST", &b"INFO".iter().copied().chain(fields).collect::<Vec<_>>())
 }
 
-/// Adds the software to a whole file of even length.
-pub fn sign(file: &mut Vec<u8>) {
-    file.extend(info_chunk([]));
+/// Adds the software, and what the sound is of, to a whole file of even length.
+pub fn sign(file: &mut Vec<u8>, subject: Option<&str>) {
+    file.extend(info_chunk(subject.map(|subject| (SUBJECT, subject.into()))));
     let riff_bytes = file.len() as u32 - 8;
     file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
 }
@@ -51,4 +52,8 @@ pub fn read_info(source: &mut Source) -> Result<InfoList> {
 pub fn is_ours(source: &mut Source) -> Result<bool> {
     let fields = read_info(source)?.fields;
     Ok(fields.iter().find(|(id, _)| id == b"ISFT").is_some_and(|(_, name)| names_us(name)))
+}
+
+pub fn has_subject(source: &mut Source, subject: &str) -> bool {
+    read_info(source).is_ok_and(|info| info.fields.contains(&(SUBJECT, subject.into())))
 }

@@ -14,6 +14,6 @@ mod writer;
 pub use chunks::{SIGNATURES, chunks_named};
 pub use data::WavData;
 pub use header::read_header;
-pub use info::{info_chunk, is_ours, read_info, sign};
+pub use info::{has_subject, info_chunk, is_ours, read_info, sign};
 pub use riff::chunk;
 pub use writer::{Seeking, WavWriter};

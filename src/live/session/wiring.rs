@@ -106,6 +106,12 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     };
     let desktop =
         desktop.map(|desktop| (desktop, output.as_ref().map(|output| output.end.device.clone())));
+    if let (Some(_), Some(output)) = (&desktop, &output) {
+        log::info!(
+            "all that the computer plays now goes through the filter to {}",
+            output.port.device
+        );
+    }
     let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
     let buffer = Buffer::asked_for(settings.buffer_frames);
     let (links, feeder) = match input.kind {

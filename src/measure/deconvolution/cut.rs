@@ -2,7 +2,7 @@
 
 use super::division::Divider;
 use super::heard::{Heard, LEAD_SECONDS};
-use crate::audio::{Time, ease};
+use crate::audio::{Place, Source, Time, ease, has_subject, is_stream};
 use crate::impulse::{ImpulseResponse, check_room};
 use crate::measure::sound::{Stimulus, Take};
 use anyhow::{Context, Result, ensure};
@@ -19,6 +19,16 @@ pub struct Measurement {
     pub delay_frames: i64,
     /// The worst channel's.
     pub peak_to_noise_db: f64,
+}
+
+impl Measurement {
+    /// What its file says of itself.
+    pub const SUBJECT: &str = "Measured impulse response";
+
+    pub fn is_saved_at(place: &Place) -> bool {
+        !is_stream(place)
+            && Source::open(place).is_ok_and(|mut file| has_subject(&mut file, Self::SUBJECT))
+    }
 }
 
 /// Without a `length`, the response lasts until its decay meets the noise.

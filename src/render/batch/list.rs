@@ -1,7 +1,7 @@
 //! Which file goes where, checked before any work.
 
 use super::summary::Summary;
-use super::walk::{Kind, walk};
+use super::walk::{Kind, kind, walk};
 use crate::audio::{FileType, Place, check_distinct};
 use crate::render::job::Job;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -140,8 +140,16 @@ impl Found {
         let mut taken = HashMap::new();
         for job in &self.tracks {
             if let Some(earlier) = taken.insert(key(job), job) {
+                let is_audio = |job: &Job| {
+                    job.input.path().is_some_and(|path| kind(path, path) == Kind::Audio)
+                };
+                let remedy = if is_audio(earlier) && is_audio(job) {
+                    "rename one, or run them apart"
+                } else {
+                    "name their folder in their place, so that what is not audio is left out"
+                };
                 bail!(
-                    "{} and {} would both become {}; rename one, or run them apart",
+                    "{} and {} would both become {}; {remedy}",
                     earlier.input.input_name(),
                     job.input.input_name(),
                     job.output.output_name()

@@ -44,11 +44,7 @@ impl Batch {
         let work = || {
             for ((jobs, weight), number) in std::iter::from_fn(|| lock(&queue).next()) {
                 renderer.outputs.interrupt.check()?;
-                renderer.progress.announce(format!(
-                    "{number}/{} {}",
-                    groups.len(),
-                    jobs[0].input.input_name()
-                ));
+                renderer.progress.announce(format!("{number}/{} {}", groups.len(), label(jobs)));
                 run.group(jobs, weight)?;
             }
             Ok::<_, Interrupted>(())
@@ -128,6 +124,15 @@ impl Run<'_> {
         };
         lock(&self.summary).fail(&error, files);
         Ok(())
+    }
+}
+
+fn label(jobs: &[Job]) -> String {
+    match jobs[0].input.path().and_then(Path::parent) {
+        Some(folder) if jobs.len() > 1 => {
+            format!("album of {} tracks {}", jobs.len(), folder.display())
+        }
+        _ => jobs[0].input.input_name(),
     }
 }
 

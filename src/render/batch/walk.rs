@@ -78,7 +78,7 @@ pub fn natural_order(a: &Path, b: &Path) -> std::cmp::Ordering {
     natord::compare(&key(a), &key(b)).then_with(|| a.cmp(b))
 }
 
-fn kind(root: &Path, path: &Path) -> Kind {
+pub fn kind(root: &Path, path: &Path) -> Kind {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let mut folders = path.strip_prefix(root).unwrap_or(path).iter();

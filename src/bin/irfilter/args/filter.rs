@@ -137,8 +137,8 @@ pub struct FileArgs {
     pub to: Option<FileType>,
 
     /// Filter each folder's tracks as one; they get no gaps, and one level
-    #[arg(long, requires = "out_dir", help_heading = "Many files")]
-    album: bool,
+    #[arg(long, help_heading = "Many files")]
+    pub album: bool,
 
     /// Leave out the input's tags and pictures
     #[arg(long, help_heading = "Output")]

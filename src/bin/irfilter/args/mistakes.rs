@@ -50,6 +50,10 @@ pub fn explain(error: Error, command: &mut clap::Command) -> Error {
         "--ir" if first == "inspect" => {
             Some("name the IR with no option: irfilter inspect FILE".into())
         }
+        "--freq" => Some("to choose the bass, make a filter for --ir: irfilter design bass-boost --gain 6 --freq 80 bass.wav".into()).filter(|_| is_file_job || first == "live" || first == "play"),
+        name if !name.starts_with('-') && std::env::args_os().any(|word| word == "--measured") => {
+            Some("give each position its own --measured, and then name one output".into())
+        }
         "-i" | "-o" | "--input" | "--output" if is_file_job => Some(
             "name the IR with --ir FILE, and then the input and the output with no option".into(),
         ),
@@ -77,6 +81,9 @@ fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
     let (files, has_folder) = (&cli.file.files[..], cli.file.out_dir.is_some());
     let inputs = if has_folder { files } else { &files[..files.len().min(1)] };
     let mistake = filter(&cli.file.filter, inputs).or(match (files.len(), has_folder) {
+        (_, false) if cli.file.album => {
+            Some("--album writes a folder; name it with --out-dir DIR, and then the inputs".into())
+        }
         (0, true) => Some("name at least one input".into()),
         (0, false) => Some("name the input and the output".into()),
         (1, false) => {

@@ -3,9 +3,9 @@
 use crate::args::{CorrectionArgs, DesignArgs, Shape};
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
-use irfilter::internal::audio::{FileType, Place, check_distinct, check_name};
+use irfilter::internal::audio::{FileType, OnExisting, Place, check_distinct, check_name};
 use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points, Wanted, load_curves};
-use irfilter::internal::measure::{Channel, Correction, MicPosition, Outcome};
+use irfilter::internal::measure::{Channel, Correction, Measurement, MicPosition, Outcome};
 
 pub fn run(args: &DesignArgs) -> Result<()> {
     let (curves, to) = match &args.shape {
@@ -47,6 +47,12 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         room.measured.iter().chain(&room.target).chain(&room.calibration).cloned().collect();
     check_distinct([&room.output], &inputs)?;
     plot::check(room.plot.as_ref(), &[&inputs[..], std::slice::from_ref(&room.output)].concat())?;
+    ensure!(
+        args.existing.outputs().on_existing != OnExisting::Protect
+            || !Measurement::is_saved_at(&room.output),
+        "{}: it is a measurement, which would be lost; give it its own --measured and name an output, or use --force",
+        room.output.output_name()
+    );
     let nyquist_hz = f64::from(args.rate) / 2.0;
     ensure!(
         room.band.end <= nyquist_hz,
@@ -112,7 +118,7 @@ fn design(args: &DesignArgs, curves: Vec<Curve>) -> Result<Designed> {
 
 fn save(args: &DesignArgs, output: &Place, designed: &Designed) -> Result<()> {
     let &Designed { ref response, phase, miss_db, miss_hz } = designed;
-    signals::save(&args.existing.outputs(), output, &response.to_wav(args.rate)?)?;
+    signals::save(&args.existing.outputs(), output, &response.to_wav(args.rate, None)?)?;
     let taps = response.frames();
     if miss_db > Design::TOLERANCE_DB {
         let at_nyquist = miss_hz > 0.499 * f64::from(args.rate);

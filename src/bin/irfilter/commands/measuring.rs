@@ -84,7 +84,7 @@ fn finish(
     delay_name: &str,
 ) -> Result<()> {
     let Measurement { response, delay_frames, peak_to_noise_db } = measurement;
-    signals::save(outputs, &args.ir, &response.to_wav(rate_hz)?)?;
+    signals::save(outputs, &args.ir, &response.to_wav(rate_hz, Some(Measurement::SUBJECT))?)?;
     let (frames, channels) = (response.frames(), response.channels.len());
     let delay_ms = *delay_frames as f64 * 1e3 / f64::from(rate_hz);
     if args.json {

@@ -105,7 +105,7 @@ impl Panel<'_> {
         }
         if let Some(at) = self.crossover_taps.map(|taps| taps as f64).filter(|at| taps.contains(at))
         {
-            let ends = [(at, self.range.start), (at, self.range.end)];
+            let ends = [(at, self.range.start), (at, self.deadline.unwrap_or(self.range.end))];
             chart.draw_series(DashedLineSeries::new(ends, 3, 4, BLACK.stroke_width(1)))?;
             let label = Text::new(format!("crossover, {at} taps"), (8, -20), (FONT, 15));
             chart.draw_series([EmptyElement::at(ends[0]) + label])?;

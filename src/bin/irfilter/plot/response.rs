@@ -92,7 +92,7 @@ fn decay(
     };
     let mut chart =
         panel(area, title).build_cartesian_2d(-0.02 * end_ms..end_ms, -DECAY_DEPTH_DB..2.0)?;
-    axes!(chart, "Time (ms)", tidy(end_ms), "Under the peak (dB)", tidy(1.0))?;
+    axes!(chart, "Time (ms)", tidy(end_ms), "RMS level (dB, peak = 0)", tidy(1.0))?;
     let line = LineSeries::new(
         taps.chunks(stride).enumerate().map(level),
         colour.filled().stroke_width(2),

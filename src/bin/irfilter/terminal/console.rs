@@ -130,6 +130,13 @@ pub struct Bar(ProgressBar);
 impl Bar {
     pub fn new() -> Self {
         let bar = if is_interactive() { ProgressBar::no_length() } else { ProgressBar::hidden() };
+        #[cfg(unix)]
+        if let Some(real) = console().diverted.as_ref().filter(|_| log::log_enabled!(Level::Info))
+            && let (Ok(read), Ok(write)) = (real.try_clone(), real.try_clone())
+        {
+            let terminal = console::Term::read_write_pair(read, write);
+            bar.set_draw_target(indicatif::ProgressDrawTarget::term(terminal, 20));
+        }
         let bar = bar.with_finish(ProgressFinish::AndClear);
         console().progress = Some(bar.clone());
         Self(bar)

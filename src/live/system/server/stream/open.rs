@@ -11,8 +11,8 @@ use crate::live::system::server::devices::{Node, channel_map, node_of};
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::StreamFlags;
 use pulseaudio::protocol::{
-    Command, CorkStreamParams, CreatePlaybackStreamReply, CreateRecordStreamReply, PlaybackStreamParams, Props,
-    RecordStreamParams, SampleFormat, SampleSpec,
+    Command, CorkStreamParams, CreatePlaybackStreamReply, CreateRecordStreamReply,
+    PlaybackStreamParams, Props, RecordStreamParams, SampleFormat, SampleSpec,
 };
 use std::ffi::CString;
 use std::net::Shutdown;
@@ -64,7 +64,8 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             .ask(&Command::CreatePlaybackStream(params))
             .with_context(|| port.device.to_string())?;
         describe(port, buffer.frames);
-        let mut stream = Stream::new(connection, port, reply.channel, period_bytes(reply.buffer_attr))?;
+        let mut stream =
+            Stream::new(connection, port, reply.channel, period_bytes(reply.buffer_attr))?;
         stream.outbox.command(Tag::Ignored, &Command::CorkPlaybackStream(uncork(reply.channel)))?;
         output = Some(Output::new(stream, slot, reply.requested_bytes));
     }
@@ -91,7 +92,8 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             .ask(&Command::CreateRecordStream(params))
             .with_context(|| port.device.to_string())?;
         describe(port, buffer.frames);
-        let mut stream = Stream::new(connection, port, reply.channel, reply.buffer_attr.fragment_size)?;
+        let mut stream =
+            Stream::new(connection, port, reply.channel, reply.buffer_attr.fragment_size)?;
         stream.outbox.command(Tag::Ignored, &Command::CorkRecordStream(uncork(reply.channel)))?;
         input = Some(Input::new(stream, slot));
     }
