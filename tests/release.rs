@@ -249,8 +249,10 @@ fn play_and_live_keep_their_options() {
     folder.run(&format!("play {options} in.wav")).succeeds();
     let swapped = [1, 0].map(|channel| expected[channel][..2400].to_vec());
     assert_within(&folder.read_wav("take.wav"), &swapped, -125.0);
-    // Wrong usage would be status 2.
-    assert_eq!(folder.run(&format!("live {options} --input no-such-device")).status, Some(1));
+    // Wrong usage would be status 2. Under Wine, a helper of the sound system would hold a pipe open.
+    let mut live = folder.command(&format!("live {options} --input no-such-device"));
+    let nowhere = std::process::Stdio::null;
+    assert_eq!(live.stdout(nowhere()).stderr(nowhere()).status().unwrap().code(), Some(1));
 }
 
 #[cfg(all(feature = "live", target_os = "linux"))]
