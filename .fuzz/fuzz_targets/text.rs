@@ -7,8 +7,11 @@ use irfilter::internal::impulse::{Effect, Filter, IrSource, Recipe, Wanted, pars
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // An include with an absolute path would read this machine's files.
-    let text: Vec<_> = bytes.iter().filter(|&&byte| byte != 0).map(u8::to_ascii_lowercase).collect();
-    if text.windows(7).any(|word| word == b"include") && text.iter().any(|byte| b"/\\".contains(byte)) {
+    let text: Vec<_> =
+        bytes.iter().filter(|&&byte| byte != 0).map(u8::to_ascii_lowercase).collect();
+    if text.windows(7).any(|word| word == b"include")
+        && text.iter().any(|byte| b"/\\".contains(byte))
+    {
         return;
     }
     let place = Place::Path("no such folder/fuzz.txt".into());
@@ -19,9 +22,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let is_quick = match &filter {
         Filter::Taps(_) => true,
         Filter::Curves(_) => false,
-        Filter::Equaliser(equaliser) => {
-            equaliser.steps().iter().all(|step| matches!(step.effect, Effect::Gain { .. } | Effect::Band(_)))
-        }
+        Filter::Equaliser(equaliser) => equaliser
+            .steps()
+            .iter()
+            .all(|step| matches!(step.effect, Effect::Gain { .. } | Effect::Band(_))),
     };
     let recipe = Recipe::plain(IrSource::Loaded(vec![filter]), "fuzz".into());
     if is_quick && let Ok(response) = recipe.edited(recipe.own_rate_hz().unwrap_or(8000)) {
