@@ -106,12 +106,8 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     };
     let desktop =
         desktop.map(|desktop| (desktop, output.as_ref().map(|output| output.end.device.clone())));
-    if let (Some(_), Some(output)) = (&desktop, &output) {
-        log::info!(
-            "all that the computer plays now goes through the filter to {}",
-            output.port.device
-        );
-    }
+    let desktop_output =
+        desktop.as_ref().and(output.as_ref()).map(|output| output.port.device.clone());
     let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
     let buffer = Buffer::asked_for(settings.buffer_frames);
     let (links, feeder) = match input.kind {
@@ -138,6 +134,9 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
         recording.map(|recording| recording.start(&settings.outputs, on_failure)).transpose()
     });
     let recorder = started.inspect_err(|_| links.close())?;
+    if let Some(device) = desktop_output {
+        log::info!("all that the computer plays now goes through the filter to {device}");
+    }
     Ok(Session {
         meters,
         rate_hz,
