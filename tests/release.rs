@@ -292,3 +292,195 @@ fn the_exit_status_tells_what_happened() {
         assert_eq!(finish(child).status, Some(130));
     }
 }
+
+// What the second release added.
+
+#[test]
+fn the_edits_and_hesuvi_routing_keep_their_meaning() {
+    let (folder, expected) = desk();
+    folder.write_wav("late.wav", &[vec![0.0, 0.0, 1.0, 0.0], vec![0.0, 0.0, 0.5, 0.25]]);
+    let edited = folder.filter("--ir late.wav --ir-channels 2 --trim in.wav");
+    assert_within(&edited, &expected, -125.0);
+    assert_eq!(folder.filter("--ir late.wav --ir-length 3 in.wav")[0].len(), 3002);
+    for (time, frames) in [("5", 5), ("20ms", 960), ("0.5s", 24_000)] {
+        let delayed = folder.filter(&format!("--ir ir.txt --pre-delay {time} in.wav"));
+        assert_within(&[delayed[0][frames..].to_vec()], &expected[..1], -125.0);
+    }
+    let mut set = vec![vec![0.0; 2]; 14];
+    (set[0], set[7]) = (vec![0.5, 0.25], vec![0.5, 0.25]);
+    folder.write_wav("set.wav", &set);
+    assert_within(&folder.filter("--ir set.wav --routing hesuvi in.wav"), &expected, -125.0);
+}
+
+#[test]
+fn equalisers_and_curves_are_filters() {
+    let (folder, _) = desk();
+    folder.write_wav("click.wav", &[vec![1.0]]);
+    for (text, kind) in [
+        ("Preamp: -2 dB\nFilter 1: ON PK Fc 1000 Hz Gain -4 dB Q 1", "equaliser"),
+        ("Frequency,Gain,Q\n1000,-6,1", "equaliser"),
+        ("GraphicEQ: 100 0; 1000 -6; 10000 -6", "equaliser"),
+        ("Hz,dB\n100,0\n1000,-6\n10000,-6", "curve"),
+    ] {
+        folder.write("eq.txt", text);
+        let taps = folder.filter("--ir eq.txt click.wav").remove(0);
+        assert!((reference::gain_db(&taps, 1000.0 / 48e3) + 6.0).abs() < 0.1, "{text}");
+        assert_eq!(folder.run("inspect eq.txt --json").json()["kind"], kind);
+    }
+}
+
+#[test]
+fn folders_albums_and_flac_keep_their_options_and_defaults() {
+    let (folder, _) = desk();
+    for track in ["music/disc/1.wav", "music/disc/2.wav"] {
+        folder.write(track, folder.bytes("in.wav"));
+    }
+    folder.write("music/disc/cover.jpg", "a picture");
+    folder.run("--ir ir.txt --out-dir tracks music").succeeds();
+    assert_eq!(folder.read_wav("tracks/disc/1.wav")[0].len(), 3001);
+    assert_eq!(folder.bytes("tracks/disc/cover.jpg"), b"a picture");
+    folder.run("--ir ir.txt --album --to wav --no-tags --out-dir album music").succeeds();
+    let frames = |name: &str| folder.read_wav(name)[0].len();
+    assert_eq!([frames("album/disc/1.wav"), frames("album/disc/2.wav")], [3000, 3001]);
+
+    folder.run("--ir ir.txt --to flac --out-dir coded music").succeeds();
+    folder.run("--ir ir.txt in.wav out.flac").succeeds();
+    let piped = folder.run("--ir ir.txt --to flac in.wav -").succeeds().stdout;
+    for flac in [folder.bytes("coded/disc/2.flac"), folder.bytes("out.flac"), piped] {
+        assert!(flac.starts_with(b"fLaC"));
+    }
+    folder.filter("--ir ir.txt out.flac");
+    assert_eq!(folder.spec("out.wav").bits_per_sample, 24);
+}
+
+#[test]
+fn an_existing_output_is_backed_up_replaced_or_skipped() {
+    let (folder, _) = desk();
+    let song = folder.bytes("in.wav");
+    for (option, is_replaced, has_backup) in
+        [("--skip-existing", false, false), ("--force", true, false), ("", true, true)]
+    {
+        folder.write("song.wav", &song);
+        folder.run(&format!("--ir ir.txt {option} in.wav song.wav")).succeeds();
+        assert_eq!(folder.bytes("song.wav") != song, is_replaced, "{option}");
+        assert_eq!(folder.path("song.wav.bak").exists(), has_backup, "{option}");
+    }
+    for command in
+        ["design bass-boost", "sweep", "inspect ir.txt --plot", "compare --taps 4 --plot"]
+    {
+        let name = if command.ends_with("--plot") { "old.svg" } else { "old.wav" };
+        folder.write(name, "old");
+        folder.run(&format!("{command} {name} --skip-existing")).succeeds();
+        assert_eq!(folder.bytes(name), b"old");
+        folder.run(&format!("{command} {name} --force")).succeeds();
+        assert_ne!(folder.bytes(name), b"old");
+    }
+}
+
+#[test]
+fn the_files_that_it_signed_stay_known_as_its_own() {
+    let (folder, _) = desk();
+    let mut wav = folder.bytes("in.wav");
+    wav.extend(b"LIST\x1c\0\0\0INFOISFT\x0f\0\0\0irfilter 0.1.0\0\0");
+    let riff_bytes = wav.len() as u32 - 8;
+    wav[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
+    folder.write("old.wav", wav);
+    // Empty 16-bit stereo at 48 kHz, and a comment block with only the vendor.
+    let stream_info = [&b"\x10\0\x10\0\0\0\0\0\0\0\x0b\xb8\x02\xf0"[..], &[0; 20]].concat();
+    let vendor = b"\x84\0\0\x16\x0e\0\0\0irfilter 0.1.0\0\0\0\0";
+    folder.write("old.flac", [b"fLaC\0\0\0\x22", &stream_info[..], vendor].concat());
+    for name in ["old.wav", "old.flac"] {
+        folder.run(&format!("--ir ir.txt in.wav {name}")).succeeds();
+        assert!(!folder.path(&format!("{name}.bak")).exists(), "{name}");
+    }
+}
+
+#[test]
+fn sweep_deconvolve_and_correction_keep_their_options_and_json() {
+    let folder = Folder::new();
+    let usual = folder.filter("sweep").remove(0);
+    assert_eq!((usual.len(), folder.spec("out.wav").sample_rate), (6 * 48_000, 48_000));
+    assert!((20.0 * largest(usual).log10() + 12.0).abs() < 0.01);
+
+    folder.run("sweep --length 1s --level -6 --band 10-24k --rate 48000 sweep.wav").succeeds();
+    let room = [vec![0.0; 1000], vec![0.5], vec![0.0; 48_000]].concat();
+    folder.write_wav("take.wav", &[long_convolve(&folder.read_wav("sweep.wav")[0], &room)]);
+    for length in ["", "--length 4800", "--ir-length 100ms"] {
+        let options = format!("--sweep sweep.wav --input-channels 1 {length} --json");
+        let report =
+            folder.run(&format!("deconvolve {options} take.wav room.wav")).succeeds().json();
+        assert_has(&report, "frames channels rate delay_frames", Value::is_u64);
+        assert_has(&report, "delay_ms peak_to_noise_db", Value::is_f64);
+        assert_eq!(report["delay_frames"], 1000);
+        assert!(length.is_empty() || report["frames"] == 4800);
+    }
+
+    let bump = |hz: f64| 75.0 + 6.0 * (-(hz / 100.0).log2().powi(2) * 4.0).exp();
+    let rows = (0..480).map(|step| 20.0 * 2_f64.powf(f64::from(step) / 48.0));
+    folder.write("room.txt", rows.map(|hz| format!("{hz} {}\n", bump(hz))).collect::<String>());
+    folder.write("flat.txt", "Hz dB\n20 0\n20000 0");
+    let fix = folder.filter("design correction --measured room.txt");
+    assert!((reference::gain_db(&fix[0], 100.0 / 48e3) + 6.0).abs() < 0.5);
+    let defaults = "--target flat.txt --calibration flat.txt --band 20-500 --max-boost 6 \
+                    --rate 48000 --phase minimum --plot fix.svg";
+    let spelt_out = format!("design correction --measured room.txt --measured room.txt {defaults}");
+    assert_within(&folder.filter(&spelt_out), &fix, -100.0);
+    assert!(folder.bytes("fix.svg").starts_with(b"<svg"));
+    // A measurement as the output is most often a forgotten name.
+    assert_eq!(folder.run("design correction --measured room.txt room.wav").status, Some(1));
+    folder.run("design correction --measured room.txt --force room.wav").succeeds();
+}
+
+#[test]
+fn inspect_and_compare_keep_their_later_keys() {
+    let (folder, _) = desk();
+    let bands = "Filter: ON PK Fc 100 Hz Gain 1 dB Q 2\nFilter: ON PK Fc 200 Hz Gain 1 dB BW Oct 1\n\
+                 Channel: L\nFilter: ON LS Fc 50 Hz Gain 3 dB";
+    folder.write("eq.txt", bands);
+    let edits =
+        "--rate 44100 --ir-channels 2,1 --trim --ir-length 100 --pre-delay 5 --routing matrix";
+    let facts = folder.run(&format!("inspect eq.txt {edits} --json")).succeeds().json();
+    assert_eq!((facts["rate"].as_u64(), facts["frames"].as_u64()), (Some(44_100), Some(105)));
+    assert_has(&facts, "rt60_seconds", Value::is_null);
+    for (step, width) in ["q", "octaves", "slope"].into_iter().enumerate() {
+        assert_has(&facts["steps"][step], "channels description", Value::is_string);
+        assert_has(&facts["steps"][step]["band"], "type", Value::is_string);
+        assert_has(&facts["steps"][step]["band"], &format!("hz gain_db {width}"), Value::is_f64);
+    }
+    let decay = |(frame, tap): (usize, f64)| tap * 1e-6_f64.powf(frame as f64 / 48e3);
+    let hall = reference::noise(48_000, 1).into_iter().enumerate().map(decay).collect();
+    folder.write_wav("hall.wav", &[hall]);
+    let facts = folder.run("inspect hall.wav --json").succeeds().json();
+    assert_eq!(facts["kind"], "impulse response");
+    assert_has(&facts, "rt60_seconds", Value::is_f64);
+
+    let report = folder.run("compare --taps 16 --method fft --json").succeeds().json();
+    assert_has(&report["rows"][0], "mean_ns heaviest_ns", Value::is_u64);
+    assert_has(&report["rows"][0], "latency_ms", Value::is_f64);
+    assert_has(&report["rows"][0], "cut_short estimated", Value::is_boolean);
+}
+
+#[cfg(feature = "live")]
+#[test]
+fn play_live_and_measure_keep_their_later_options() {
+    let (folder, _) = desk();
+    let options = "--ir ir.txt --trim --reconnect --force --record take.wav --output none";
+    folder.run(&format!("play {options} in.wav in.wav")).succeeds();
+    assert_eq!(folder.read_wav("take.wav")[0].len(), 6001);
+
+    folder.run("sweep --length 1s sweep.wav").succeeds();
+    let devices = "--input no-such-device --output no-such-device --rate 48000 --buffer 256 \
+                   --reconnect --input-channels 1 --output-channels 1,2";
+    // These need a device, and so fail. Wrong usage would be status 2.
+    for arguments in [
+        "live --ir ir.txt --system --reconnect --skip-existing".into(),
+        format!(
+            "measure {devices} --length 1s --level -20 --band 20-20k --ir-length 1s --json ir.wav"
+        ),
+        format!("measure {devices} --sweep sweep.wav --length 1s --force ir.wav"),
+    ] {
+        let (mut command, nowhere) = (folder.command(&arguments), std::process::Stdio::null);
+        let status = command.stdout(nowhere()).stderr(nowhere()).status().unwrap();
+        assert_eq!(status.code(), Some(1), "{arguments}");
+    }
+}
