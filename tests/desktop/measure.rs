@@ -1,6 +1,6 @@
 //! `measure`, with the microphone hearing what is played to `air`.
 
-use crate::server::{Desk, Kind, on_both, pause};
+use crate::server::{Desk, Kind, on_each_server, pause};
 use crate::support::*;
 
 const LOOPBACK: &str = "measure --output air --length 1s --json";
@@ -8,7 +8,7 @@ const LOOPBACK: &str = "measure --output air --length 1s --json";
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let run = desk.run(&format!("irfilter {LOOPBACK} --input-channels 1,2 ir.wav"));
         let (report, channels) =
             (run.succeeds().says("a loud sweep").json(), desk.folder.read_wav("ir.wav"));

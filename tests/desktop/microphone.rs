@@ -1,7 +1,7 @@
 //! `devices`, and `live` from a microphone.
 
 use crate::ramp::{Heard, judge, ramp};
-use crate::server::{Desk, Kind, Process, on_both, pause};
+use crate::server::{Desk, Kind, Process, on_each_server, pause};
 use crate::support::*;
 use std::time::Instant;
 
@@ -31,7 +31,7 @@ fn stall(process: &Process, seconds: f64) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn devices_have_the_names_that_the_desktop_shows() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         if desk.kind == Kind::PulseAudio {
             desk.ask("pactl load-module module-device-restore; pactl set-sink-formats 2 'pcm; truehd-iec61937'");
         }
@@ -59,7 +59,7 @@ fn devices_have_the_names_that_the_desktop_shows() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_microphone_passes_bit_for_bit_for_little_work() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let (start, irfilter) = (Instant::now(), desk.irfilter("live --ir unit.txt -v"));
         let [ours, control] = speak(desk, 6.0, || ());
         let load = cpu_seconds(&irfilter) / start.elapsed().as_secs_f64();
@@ -80,7 +80,7 @@ fn a_microphone_passes_bit_for_bit_for_little_work() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         for option in ["", "--buffer 256"] {
             let irfilter = desk.irfilter(&format!("live --ir unit.txt {option}"));
             let [ours, control] = speak(desk, 6.5, || {
@@ -127,7 +127,7 @@ fn nothing_is_lost_at_any_quantum() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_round_trip_is_short_and_returns_after_a_long_stall() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         desk.folder.write_wav(
             "click.wav",
             &vec![[vec![0.0; 9000], vec![0.9], vec![0.0; 9000]].concat(); 2],
@@ -175,7 +175,7 @@ fn the_rate_is_the_sink_s_own() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_restart_ends_the_run_or_with_reconnect_only_interrupts_it() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let plain = desk.irfilter("live --ir unit.txt -q --output headphones");
         let patient =
             desk.irfilter("live --ir unit.txt --output speakers --reconnect --record take.wav");

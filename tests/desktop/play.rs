@@ -1,13 +1,13 @@
 //! `play`.
 
 use crate::ramp::{judge, ramp};
-use crate::server::{on_both, pause};
+use crate::server::{on_each_server, pause};
 use crate::support::*;
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn each_channel_reaches_its_speaker_through_the_server_and_through_alsa() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let levels = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0].map(|number| number / 16.0);
         desk.folder.write_wav("film.wav", &levels.map(|level| vec![level; 20_000]));
         let mut side = desk.folder.bytes("film.wav");
@@ -39,7 +39,7 @@ fn each_channel_reaches_its_speaker_through_the_server_and_through_alsa() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn files_play_without_a_gap_and_dropouts_are_counted() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let whole = ramp(4.0);
         for (name, frames) in
             [("a.wav", 0..50_001), ("b.wav", 50_001..50_100), ("c.wav", 50_100..192_000)]

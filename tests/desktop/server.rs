@@ -2,6 +2,7 @@
 
 use crate::support::{Channels, Folder, RATE_HZ, Run, deinterleave, finish, signal, wait_until};
 use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -17,10 +18,26 @@ const SINKS: [(&str, &str, &str); 5] = [
     ("air", "Air", "front-left,front-right"),
 ];
 
+/// For WirePlumber 0.4. Later ones have a profile for this.
+const NO_HARDWARE: &str = "alsa_monitor.enable = function() end
+v4l2_monitor.enable = function() end
+libcamera_monitor.enable = function() end
+default_access.properties['enable-flatpak-portal'] = false";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     PulseAudio,
+    /// The system's own, which on Debian 12 is 0.3.65 with WirePlumber 0.4.
     PipeWire,
+    /// What new desktops have, with WirePlumber 0.5.
+    PipeWire1,
+}
+
+/// Where `.ci/fetch-pipewire-1` unpacks it, unless the system's own is new enough.
+fn pipewire_1_root() -> Option<PathBuf> {
+    let home_cache = || Some(std::env::home_dir()?.join(".cache"));
+    let cache = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(home_cache)?;
+    Some(cache.join("irfilter-tests/pipewire-1")).filter(|root| root.exists())
 }
 
 /// Ends with the test, however that ends.
@@ -53,13 +70,15 @@ pub struct Desk {
     servers: Vec<Process>,
     pub folder: Folder,
     pub kind: Kind,
+    /// Of a server that is not installed.
+    unpacked_root: Option<PathBuf>,
     rate_hz: u32,
     _turn: MutexGuard<'static, ()>,
 }
 
 /// Runs a test on each server. The microphone hears what is played to `air`.
-pub fn on_both(test: impl Fn(&mut Desk)) {
-    for kind in [Kind::PulseAudio, Kind::PipeWire] {
+pub fn on_each_server(test: impl Fn(&mut Desk)) {
+    for kind in [Kind::PulseAudio, Kind::PipeWire, Kind::PipeWire1] {
         println!("on {kind:?}");
         test(&mut Desk::new(kind, RATE_HZ));
     }
@@ -70,22 +89,37 @@ impl Desk {
         let turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
         let folder = Folder::new();
         // PipeWire gives a virtual machine larger buffers than a desktop has.
-        let files = [
-            ("pipewire/pipewire.conf.d/tests.conf", format!("context.properties = {{ default.clock.rate = {rate_hz} vm.overrides = {{}} }}")),
-            ("pipewire/pipewire-pulse.conf.d/tests.conf", "pulse.properties = { vm.overrides = {} }".into()),
-            ("wireplumber/bluetooth.lua.d/90-enable-all.lua", String::new()),
-            ("wireplumber/main.lua.d/85-tests.lua", "alsa_monitor.enable = function() end\nv4l2_monitor.enable = function() end\nlibcamera_monitor.enable = function() end\ndefault_access.properties['enable-flatpak-portal'] = false".into()),
-        ];
-        for (name, text) in files {
-            let path = folder.path("config").join(name);
-            fs::create_dir_all(path.parent().unwrap())
-                .and_then(|()| fs::write(path, text))
-                .unwrap();
+        folder.write(
+            "config/pipewire/pipewire.conf.d/tests.conf",
+            format!(
+                "context.properties = {{ default.clock.rate = {rate_hz} vm.overrides = {{}} }}"
+            ),
+        );
+        folder.write(
+            "config/pipewire/pipewire-pulse.conf.d/tests.conf",
+            "pulse.properties = { vm.overrides = {} }",
+        );
+        let unpacked_root = pipewire_1_root().filter(|_| kind == Kind::PipeWire1);
+        match &unpacked_root {
+            Some(root) => {
+                for name in ["pipewire.conf", "pipewire-pulse.conf", "client.conf"] {
+                    let stock = fs::read_to_string(root.join("usr/share/pipewire").join(name));
+                    let settings = stock.unwrap().replace("vm.name = !null", "vm.name = no-such");
+                    folder.write(&format!("config/pipewire/{name}"), settings);
+                }
+            }
+            None => {
+                folder.write("config/wireplumber/bluetooth.lua.d/90-enable-all.lua", "");
+                folder.write("config/wireplumber/main.lua.d/85-tests.lua", NO_HARDWARE);
+            }
         }
         folder.write("alsa.conf", "pcm.default { type pulse\n hint.description Plugin }");
         folder.write("unit.txt", "1");
-        let mut desk = Self { servers: Vec::new(), folder, kind, rate_hz, _turn: turn };
+        let mut desk =
+            Self { servers: Vec::new(), folder, kind, unpacked_root, rate_hz, _turn: turn };
         desk.start();
+        let is_new = desk.ask("pactl info").contains("PipeWire 1.");
+        assert!(is_new || kind != Kind::PipeWire1, "run .ci/fetch-pipewire-1 first");
         desk.ask("pactl set-default-sink speakers");
         wait_until(|| desk.default_sink() == "speakers");
         desk
@@ -96,7 +130,10 @@ impl Desk {
             Kind::PulseAudio => &[
                 "pulseaudio -n --exit-idle-time=-1 --use-pid-file=no -L 'module-native-protocol-unix auth-anonymous=1'",
             ],
-            Kind::PipeWire => &["pipewire", "wireplumber", "pipewire-pulse"],
+            _ if self.unpacked_root.is_some() => {
+                &["pipewire", "wireplumber --profile policy", "pipewire-pulse"]
+            }
+            _ => &["pipewire", "wireplumber", "pipewire-pulse"],
         };
         for server in servers {
             let mut command = self.command(&format!("exec {server}"));
@@ -147,6 +184,9 @@ impl Desk {
             "PIPEWIRE_REMOTE",
         ] {
             command.env_remove(name);
+        }
+        if let Some(root) = &self.unpacked_root {
+            use_unpacked(&mut command, root, &path("config/pipewire"));
         }
         command
     }
@@ -202,6 +242,22 @@ impl Desk {
         let sound = input.0.as_mut().unwrap().stdout.take().unwrap();
         [input, Process(Some(output.stdin(sound).spawn().unwrap()))]
     }
+}
+
+/// Makes a command find the programs, libraries and modules under `root` first.
+fn use_unpacked(command: &mut Command, root: &Path, settings: &Path) {
+    let libraries = root.join(format!("usr/lib/{}-linux-gnu", std::env::consts::ARCH));
+    let path = command.get_envs().find_map(|(name, value)| value.filter(|_| name == "PATH"));
+    let path = format!("{}:{}", root.join("usr/bin").display(), path.unwrap().display());
+    command
+        .env("PATH", path)
+        .env("LD_LIBRARY_PATH", format!("{0}:{0}/pipewire-0.3", libraries.display()))
+        .env("SPA_PLUGIN_DIR", libraries.join("spa-0.2"))
+        .env("PIPEWIRE_MODULE_DIR", libraries.join("pipewire-0.3"))
+        .env("PIPEWIRE_CONFIG_DIR", settings)
+        .env("WIREPLUMBER_MODULE_DIR", libraries.join("wireplumber-0.5"))
+        .env("WIREPLUMBER_CONFIG_DIR", root.join("usr/share/wireplumber"))
+        .env("WIREPLUMBER_DATA_DIR", root.join("usr/share/wireplumber"));
 }
 
 pub struct Recording<'a> {

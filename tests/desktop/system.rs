@@ -1,15 +1,17 @@
 //! `live --system`.
 
 use crate::ramp::{judge, ramp};
-use crate::server::{Desk, Process, on_both, pause};
+use crate::server::{Desk, Process, on_each_server, pause};
 use crate::support::*;
 use std::os::unix::process::CommandExt;
 use std::time::{Duration, Instant};
 
+const SINK: &str = "irfilter";
+
 fn start(desk: &Desk, options: &str) -> Process {
     let mut command = desk.command(&format!("exec irfilter live --system {options}"));
     let irfilter = Process(Some(command.process_group(0).spawn().unwrap()));
-    wait_until(|| desk.default_sink() == "irfilter");
+    wait_until(|| desk.default_sink() == SINK);
     irfilter
 }
 
@@ -50,7 +52,7 @@ fn assert_given_back(desk: &Desk) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn programs_move_over_and_back_and_the_volume_keys_work() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let _music = hum(desk);
         desk.folder.write("inverted.txt", "-0.5");
         assert_level(desk, 0.5);
@@ -60,7 +62,7 @@ fn programs_move_over_and_back_and_the_volume_keys_work() {
         // The servers' volume is cubic.
         assert!((level(desk) / -0.25 - 0.125).abs() < 0.001);
         desk.run("irfilter live --system --ir unit.txt").fails("already filtering");
-        assert_eq!(desk.default_sink(), "irfilter");
+        assert_eq!(desk.default_sink(), SINK);
         irfilter.interrupt().succeeds();
         assert_given_back(desk);
         assert_level(desk, 0.5);
@@ -69,8 +71,29 @@ fn programs_move_over_and_back_and_the_volume_keys_work() {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_program_that_ends_leaves_nothing_playing() {
+    on_each_server(|desk| {
+        desk.folder.write_wav("short.wav", &vec![vec![0.25; RATE_HZ as usize / 2]; 2]);
+        // The fault needs sound at the start, and a recording that runs from then on hides it.
+        let music = hum(desk);
+        pause(0.5);
+        let irfilter = start(desk, "--ir unit.txt");
+        pause(0.5);
+        drop(music);
+        for _ in 0..4 {
+            desk.run("paplay --latency-msec=100 short.wav").succeeds();
+        }
+        pause(0.5);
+        let left_over = desk.listen("speakers").stop().concat();
+        assert_eq!(largest(left_over.into_iter().map(f64::abs)), 0.0);
+        irfilter.interrupt().succeeds();
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
 fn however_it_ends_the_desktop_gets_its_sound_back() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let _music = hum(desk);
         for name in ["KILL", "TERM", "HUP"] {
             let irfilter = start(desk, "--ir unit.txt --gain -20 --output headphones");
@@ -93,7 +116,7 @@ fn however_it_ends_the_desktop_gets_its_sound_back() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_hesuvi_set_gives_programs_7_1_and_an_included_eq_is_watched() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let set: Vec<_> = (0..14).map(|channel| vec![f64::from(channel) / 16.0]).collect();
         desk.folder.write_wav("set.wav", &set);
         let irfilter = start(desk, "--ir set.wav --routing hesuvi");
@@ -126,10 +149,10 @@ fn a_hesuvi_set_gives_programs_7_1_and_an_included_eq_is_watched() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_takes_the_desktop_over_again_after_a_restart() {
-    on_both(|desk| {
+    on_each_server(|desk| {
         let irfilter = start(desk, "--ir unit.txt --gain -6.0206");
         desk.restart();
-        wait_until(|| desk.default_sink() == "irfilter");
+        wait_until(|| desk.default_sink() == SINK);
         let _music = hum(desk);
         assert_level(desk, 0.25);
         irfilter.interrupt().succeeds().says("the sound is back");
@@ -142,7 +165,7 @@ fn it_takes_the_desktop_over_again_after_a_restart() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
     let seconds = std::env::var("SOAK_SECONDS").map_or(8.0, |seconds| seconds.parse().unwrap());
-    on_both(|desk| {
+    on_each_server(|desk| {
         // The tail is all there, but too faint to hide the ramp's steps.
         let mut hall = noises(2, 3 * RATE_HZ as usize, 1e-10);
         hall.iter_mut().for_each(|taps| taps[0] = 1.0);

@@ -51,7 +51,7 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             channel_map: channel_map(port, &node),
             sink_name: pinned_name(port, &node, "PULSE_SINK"),
             buffer_attr: buffer_attr(port, buffer, in_step),
-            props: stream_props("Filtered sound"),
+            props: stream_props("Filtered sound", "irfilter.playback"),
             flags: StreamFlags {
                 start_corked,
                 early_requests: true,
@@ -79,7 +79,7 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
             channel_map: channel_map(port, &node),
             source_name: pinned_name(port, &node, "PULSE_SOURCE"),
             buffer_attr: buffer_attr(port, buffer, in_step),
-            props: stream_props("Sound to filter"),
+            props: stream_props("Sound to filter", "irfilter.capture"),
             flags: StreamFlags {
                 start_corked,
                 adjust_latency: true,
@@ -127,7 +127,10 @@ fn pinned_name(port: &Port, node: &Node, variable: &str) -> Option<CString> {
     (port.device.id.is_some() || std::env::var_os(variable).is_some()).then(|| c_string(&node.name))
 }
 
-fn stream_props(name: &str) -> Props {
+/// Unnamed, a stream's node would be called `irfilter`, like our sink. PipeWire 1.x then confuses
+/// the two, and the last block of each program that ends plays on in a loop.
+fn stream_props(title: &str, node_name: &str) -> Props {
     // PipeWire runs the nodes of one group, and their devices, on one clock.
-    props([("media.name", name), ("node.group", &format!("irfilter-{}", std::process::id()))])
+    let group = format!("irfilter-{}", std::process::id());
+    props([("media.name", title), ("node.name", node_name), ("node.group", &group)])
 }
