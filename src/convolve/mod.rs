@@ -3,23 +3,23 @@
 //! - `filter`: checked taps, their routes, limits and errors.
 //! - `method`: the ways to multiply. `Stage::run` takes blocks through the FFT.
 //! - `plan`: which of them is cheapest.
-//! - `run`: what feeds a plan: a stream, segments on threads, or one product.
+//! - `run`: what feeds a plan on one thread: a stream, or one product.
+//! - `segments`: one long signal on many threads, for the command alone.
+
+// What the command needs of the other rooms is checked for use when it is built.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod filter;
 mod method;
 mod plan;
 mod run;
+#[cfg(feature = "cli")]
+pub(crate) mod segments;
 #[cfg(test)]
 mod tests;
 
-#[cfg(feature = "cli")]
-pub use filter::MAX_FILTER_FRAMES;
-pub use filter::{BufferError, Routing, SetupError};
+pub use filter::{BufferError, MAX_FILTER_FRAMES, Routing, SetupError};
+pub(crate) use filter::{Filters, MAX_CHANNELS, MAX_TOTAL_TAPS, Routes};
+pub(crate) use plan::Plan;
 pub use plan::{Method, Options};
 pub use run::{Convolver, convolve};
-#[cfg(feature = "cli")]
-pub(crate) use {
-    filter::{Filters, MAX_CHANNELS, MAX_TOTAL_TAPS, Routes},
-    plan::Plan,
-    run::{Handover, Relay, SegmentEngine, Stopped},
-};

@@ -3,7 +3,8 @@
 use super::pass::Span;
 use super::settings::{Settings, Tail};
 use crate::audio::Spec;
-use crate::convolve::{Method, Options, Plan, SegmentEngine};
+use crate::convolve::segments::SegmentEngine;
+use crate::convolve::{Method, Options, Plan};
 use crate::impulse::{Audio, Prepared, Recipe};
 use crate::memory;
 use crate::simd::Sample;

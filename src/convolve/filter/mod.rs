@@ -7,9 +7,7 @@ mod routing;
 mod taps;
 
 pub use error::{BufferError, SetupError};
-pub use limits::MAX_FILTER_FRAMES;
-#[cfg(feature = "cli")]
-pub use limits::{MAX_CHANNELS, MAX_TOTAL_TAPS};
+pub use limits::{MAX_CHANNELS, MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
 pub use routes::Routes;
 pub use routing::Routing;
 pub use taps::Filters;

@@ -8,6 +8,4 @@ mod stage;
 
 pub use rows::{Blocks, Rows, RowsMut};
 pub use shape::Shape;
-#[cfg(feature = "cli")]
-pub use stage::Step;
-pub use stage::{History, Stage};
+pub use stage::{History, Stage, Step};

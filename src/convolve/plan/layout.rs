@@ -1,10 +1,8 @@
 //! Which method takes which taps.
 
-#[cfg(feature = "cli")]
 use crate::convolve::filter::Filters;
 use crate::convolve::method::Shape;
 use crate::convolve::method::sliced::Slicing;
-#[cfg(feature = "cli")]
 use crate::simd::Sample;
 use std::fmt;
 use std::ops::Range;
@@ -51,7 +49,6 @@ impl Plan {
         }
     }
 
-    #[cfg(feature = "cli")]
     pub fn largest_block_frames(&self) -> usize {
         match self {
             Self::Layered { stages, .. } => {
@@ -61,7 +58,6 @@ impl Plan {
         }
     }
 
-    #[cfg(feature = "cli")]
     pub fn uses_fft(&self) -> bool {
         match self {
             Self::Direct | Self::Sliced { .. } => false,
@@ -71,7 +67,6 @@ impl Plan {
     }
 
     /// Roughly what a stream takes: the spectra of the taps and of as much input, and the blocks.
-    #[cfg(feature = "cli")]
     pub fn memory_bytes<T: Sample>(&self, filters: &Filters<T>) -> u64 {
         let routes = filters.routes;
         let (taps, block) = (filters.frames() as u64, self.latency_frames() as u64);

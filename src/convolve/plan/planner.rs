@@ -35,7 +35,6 @@ impl Plan {
     }
 
     /// A rough estimate of one core's time for a frame of all channels.
-    #[cfg(feature = "cli")]
     pub fn ns_per_frame<T: Sample>(&self, filters: &Filters<T>) -> f64 {
         Planner::new(filters).cost(self)
     }

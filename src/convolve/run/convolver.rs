@@ -161,8 +161,7 @@ impl<T: Sample> Convolver<T> {
         Ok(())
     }
 
-    #[cfg(feature = "cli")]
-    pub(super) fn process_planar(
+    pub(crate) fn process_planar(
         &mut self,
         input: &Planar<T>,
         output: &mut Planar<T>,

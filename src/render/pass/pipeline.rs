@@ -5,7 +5,7 @@ use super::feed::{Feed, Segment, Span};
 use super::sink::Sink;
 use crate::audio::output::Interrupt;
 use crate::audio::{AudioReader, Chores, Encoder, Peaks, SampleFormat, Spec, decode_at};
-use crate::convolve::{Handover, Relay, SegmentEngine, Stopped};
+use crate::convolve::segments::{Handover, Relay, SegmentEngine, Stopped};
 use crate::render::progress::Share;
 use crate::render::track::Track;
 use crate::simd::{Planar, Sample};

@@ -1,11 +1,9 @@
-//! One long signal on many threads, each filtering a segment of time.
+//! Filtering one segment of time.
 //!
 //! A segment needs two things from those before it: their overlap, and for a partitioned filter
 //! their spectra. Both pass through a [`Relay`], so no work is done twice, and the arithmetic is
 //! the same for any number of threads.
 
-use super::convolver::Convolver;
-use super::delay_line::DelayLine;
 use super::relay::{Relay, Stopped};
 use super::shared_history::{Published, SharedLine};
 use crate::convolve::filter::{Filters, Routes};
@@ -13,6 +11,7 @@ use crate::convolve::method::direct::DirectProduct;
 use crate::convolve::method::sliced::{SlicedProduct, Slicing};
 use crate::convolve::method::{Blocks, Stage};
 use crate::convolve::plan::Plan;
+use crate::convolve::run::{Convolver, DelayLine};
 use crate::fft::Fft;
 use crate::simd::{Planar, Sample, SimdLevel, add_onto};
 

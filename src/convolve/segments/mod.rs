@@ -1,0 +1,11 @@
+//! One long signal on many threads, for file jobs.
+//!
+//! A [`SegmentEngine`] is a prepared filter, and each thread's worker filters a segment of time
+//! with it. The [`Handover`] holds what one segment leaves to the next, each part in a [`Relay`].
+
+mod engine;
+mod relay;
+mod shared_history;
+
+pub use engine::{Handover, SegmentEngine};
+pub use relay::{Relay, Stopped};
