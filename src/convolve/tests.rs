@@ -5,12 +5,30 @@ use crate::reference::{self, error_db, noise};
 use crate::simd::{Sample, SimdLevel};
 use proptest::prelude::*;
 use proptest::sample::select;
+use std::ops::Range;
 
 const F32_LIMIT_DB: f64 = -125.0;
 const F64_LIMIT_DB: f64 = -280.0;
 
 fn narrowed<T: Sample>(values: &[f64]) -> Vec<T> {
     values.iter().map(|&value| T::nearest(value)).collect()
+}
+
+/// The frames of each call, with these `lengths` over and over. Zeros alone would never end.
+fn cut_into(lengths: &[usize], frames: usize) -> impl Iterator<Item = Range<usize>> {
+    let all_empty = lengths.iter().all(|&length| length == 0);
+    let lengths = lengths.iter().copied().chain(all_empty.then_some(1)).cycle();
+    lengths.scan(0, move |done, length| {
+        let call = *done..frames.min(*done + length);
+        *done = call.end;
+        (call.start < frames).then_some(call)
+    })
+}
+
+#[track_caller]
+fn without_allocating(work: impl FnOnce()) {
+    let allocations = allocation_counter::measure(work);
+    assert_eq!((allocations.count_total, allocations.count_current), (0, 0));
 }
 
 /// The whole output, less the latency, with the stream cut into `calls` over and over.
@@ -24,13 +42,11 @@ fn stream<T: Sample>(
     let mut input: Vec<Vec<T>> = input.iter().map(|channel| narrowed(channel)).collect();
     input.iter_mut().for_each(|channel| channel.resize(frames, T::ZERO));
     let mut output = vec![vec![T::ZERO; frames]; convolver.output_channels()];
-    let (mut done, mut calls) = (0, calls.iter().chain(&[1]).cycle());
-    while done < frames {
-        let end = frames.min(done + calls.next().unwrap());
-        let input: Vec<_> = input.iter().map(|channel| &channel[done..end]).collect();
-        let mut output: Vec<_> = output.iter_mut().map(|channel| &mut channel[done..end]).collect();
-        convolver.process(&input, &mut output).unwrap();
-        done = end;
+    for call in cut_into(calls, frames) {
+        let input: Vec<_> = input.iter().map(|channel| &channel[call.clone()]).collect();
+        let mut output: Vec<_> =
+            output.iter_mut().map(|channel| &mut channel[call.clone()]).collect();
+        without_allocating(|| convolver.process(&input, &mut output).unwrap());
     }
     assert!(output.iter().flat_map(|channel| &channel[..latency]).all(|&sample| sample == T::ZERO));
     output
@@ -81,6 +97,29 @@ proptest! {
             let options = Options { simd, ..options };
             prop_assert!(mono_error_db::<f32>(&signal, &taps, &expected, options, &calls) <= F32_LIMIT_DB);
             prop_assert!(mono_error_db::<f64>(&signal, &taps, &expected, options, &calls) <= F64_LIMIT_DB);
+        }
+    }
+
+    #[test]
+    fn calls_in_place_equal_the_definition_and_a_clone_goes_on_alike(
+        taps in lengths(6000), calls in call_lengths(), options in fft_and_direct_options(), cloned_at in 0..6_usize,
+    ) {
+        let (signal, taps) = ([noise(2500, 31), noise(2500, 32)], noise(taps, 33));
+        let expected = signal.each_ref().map(|signal| reference::convolve(signal, &taps));
+        for simd in SimdLevel::available() {
+            let mut convolver = Convolver::with_options(&[narrowed::<f32>(&taps)], 2, Options { simd, ..options }).unwrap();
+            let (latency, mut sound) = (convolver.latency_frames(), signal.each_ref().map(|signal| narrowed::<f32>(signal)));
+            sound.iter_mut().for_each(|channel| channel.resize(latency + expected[0].len(), 0.0));
+            for (number, call) in cut_into(&calls, sound[0].len()).enumerate() {
+                if number == cloned_at {
+                    convolver = convolver.clone();
+                }
+                let mut channels = sound.each_mut().map(|channel| &mut channel[call.clone()]);
+                without_allocating(|| convolver.process_in_place(&mut channels).unwrap());
+            }
+            for (actual, expected) in sound.iter().zip(&expected) {
+                prop_assert!(error_db(&actual[latency..], expected) <= F32_LIMIT_DB);
+            }
         }
     }
 
@@ -291,6 +330,11 @@ fn bad_setups_and_buffers_are_refused() {
         convolver.process_interleaved(&[0.0; 3], &mut [0.0; 3]),
         Err(BufferError::FrameCount)
     );
+    let uneven = convolver.process_in_place(&mut [vec![0.0], vec![]]);
+    assert_eq!(uneven, Err(BufferError::FrameCount));
+    let mut widening = Convolver::new(&[[1.0]; 2], 1).unwrap();
+    assert_eq!(widening.process_in_place(&mut [[0.0]]), Err(BufferError::ChannelCount));
+    assert_eq!(widening.process_in_place(&mut [[0.0]; 2]), Err(BufferError::ChannelCount));
 }
 
 #[test]

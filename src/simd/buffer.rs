@@ -13,10 +13,23 @@ pub(crate) struct Aligned<T> {
 
 impl<T: Sample> Aligned<T> {
     pub fn zeroed(len: usize) -> Self {
-        let slack = CACHE_LINE_BYTES / size_of::<T>();
-        let storage = vec![T::ZERO; len + slack];
-        let start = storage.as_ptr().align_offset(CACHE_LINE_BYTES).min(slack);
+        Self::within(vec![T::ZERO; len + CACHE_LINE_BYTES / size_of::<T>()], len)
+    }
+}
+
+impl<T> Aligned<T> {
+    fn within(storage: Vec<T>, len: usize) -> Self {
+        let start = storage.as_ptr().align_offset(CACHE_LINE_BYTES).min(storage.len() - len);
         Self { storage, used: start..start + len }
+    }
+}
+
+/// A derived copy would keep the offset, and lose the alignment.
+impl<T: Clone> Clone for Aligned<T> {
+    fn clone(&self) -> Self {
+        let mut copy = Self::within(self.storage.clone(), self.len());
+        copy.clone_from_slice(self);
+        copy
     }
 }
 
@@ -37,6 +50,7 @@ impl<T> DerefMut for Aligned<T> {
 }
 
 /// Rows of equal length, each aligned: the channels of a signal, or a set of spectra.
+#[derive(Clone)]
 pub struct Planar<T> {
     values: Aligned<T>,
     row_len: usize,

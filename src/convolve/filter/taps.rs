@@ -7,17 +7,10 @@ use super::routing::Routing;
 use crate::simd::{Planar, Sample, peak};
 
 /// Finite filters of equal length, free of taps small enough to breed subnormals.
+#[derive(Clone)]
 pub struct Filters<T> {
     pub taps: Planar<T>,
     pub routes: Routes,
-}
-
-impl<T: Sample> Clone for Filters<T> {
-    fn clone(&self) -> Self {
-        let mut taps = Planar::zeroed(self.routes.filters(), self.frames());
-        taps.rows_mut().zip(self.taps.rows()).for_each(|(copy, row)| copy.copy_from_slice(row));
-        Self { taps, routes: self.routes }
-    }
 }
 
 impl<T: Sample> Filters<T> {

@@ -114,6 +114,7 @@ fn add_groups<T: Sample, S: Simd, const N: usize, const SHARED: usize>(
 }
 
 /// Whole products of a signal and a filter.
+#[derive(Clone)]
 pub struct DirectProduct<T> {
     simd: SimdLevel,
     padded: Aligned<T>,

@@ -35,6 +35,18 @@ impl<T, Row: AsMut<[T]>> RowsMut<T> for &mut [Row] {
     }
 }
 
+/// The same channels, from frame `start` on.
+pub struct Later<'a, T> {
+    pub rows: &'a mut dyn RowsMut<T>,
+    pub start: usize,
+}
+
+impl<T> RowsMut<T> for Later<'_, T> {
+    fn channel_mut(&mut self, index: usize) -> &mut [T] {
+        &mut self.rows.channel_mut(index)[self.start..]
+    }
+}
+
 /// Some blocks of input, and where their product goes.
 ///
 /// The product is added to the overlap that the sums start with, and replaces what follows that.

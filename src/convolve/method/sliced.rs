@@ -14,6 +14,7 @@ pub enum Slicing {
 }
 
 /// One level of recursion, as a row of weights for each small product.
+#[derive(Clone)]
 struct Scheme {
     slices: usize,
     /// How much of each slice goes into the product's factors.
@@ -88,6 +89,7 @@ impl Slicing {
 }
 
 /// Whole products of a signal and a filter, built from square ones.
+#[derive(Clone)]
 pub struct SlicedProduct {
     piece_len: usize,
     depth: u32,
@@ -97,6 +99,7 @@ pub struct SlicedProduct {
     scratch: Aligned<f64>,
 }
 
+#[derive(Clone)]
 struct Recursion {
     simd: SimdLevel,
     scheme: Scheme,

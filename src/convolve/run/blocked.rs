@@ -7,9 +7,11 @@ use crate::convolve::method::{Blocks, Rows, RowsMut, Stage};
 use crate::convolve::plan::Pace;
 use crate::simd::{Planar, Sample, SimdLevel, add_onto, copy_cleaned};
 use std::mem::swap;
+use std::sync::Arc;
 
+#[derive(Clone)]
 pub enum Work<T> {
-    Stage(Box<Stage<T>>, DelayLine<T>),
+    Stage(Arc<Stage<T>>, DelayLine<T>),
     Sliced(Filters<T>, Box<SlicedProduct>),
 }
 
@@ -20,6 +22,7 @@ pub enum Mix {
     Add,
 }
 
+#[derive(Clone)]
 pub struct Blocked<T> {
     work: Work<T>,
     routes: Routes,
@@ -34,6 +37,7 @@ pub struct Blocked<T> {
     steps_done: usize,
 }
 
+#[derive(Clone)]
 struct Buffers<T> {
     input: Planar<T>,
     /// A block of output, the overlap after it, and room for the work to write.

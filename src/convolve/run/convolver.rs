@@ -1,26 +1,21 @@
-//! The streaming convolver: a plan's parts, summed.
+//! The streaming convolver.
 
-use super::blocked::{Blocked, Mix, Work};
-use super::delay_line::DelayLine;
-use super::head::Head;
-use crate::convolve::filter::{BufferError, Filters, Routes, SetupError};
-use crate::convolve::method::sliced::SlicedProduct;
-use crate::convolve::method::{Rows, RowsMut, Stage};
-use crate::convolve::plan::{Layer, Options, Pace, Plan};
-use crate::fft::Fft;
+use super::calls::{Calls, Process};
+use super::parts::Parts;
+use crate::convolve::filter::{BufferError, Filters, SetupError};
+use crate::convolve::plan::{Options, Plan};
 use crate::simd::{Planar, Sample, SimdLevel};
 use std::fmt;
 
-/// Interleaved calls are sorted into channels in pieces of at most this length.
+/// Calls that must be copied go in pieces of about this length.
 const PIECE_FRAMES: usize = 1024;
-/// Spread work takes a step about this often.
-const FRAMES_PER_STEP: usize = 512;
 
 /// Applies an impulse response to a stream of one or more channels.
 ///
 /// The output is the linear convolution, [`latency_frames`](Self::latency_frames) late, however the
 /// stream is cut into calls. Construction allocates all that is needed. After it no method
-/// allocates, locks or blocks, so all are safe on an audio thread.
+/// but `clone` allocates, locks or blocks, so all are safe on an audio thread. A clone goes on from
+/// the same state, and shares the filter's spectra.
 ///
 /// Input samples that are infinite or not a number count as zero. So do those under −360 dB in
 /// `f32`, and taps 240 dB under their filter's largest, as they would slow the CPU down.
@@ -37,19 +32,12 @@ const FRAMES_PER_STEP: usize = 512;
 /// assert_eq!(output, [[1.0, 0.0, 0.5, 0.0], [0.0, 2.0, 0.0, 1.0]]);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+#[derive(Clone)]
 pub struct Convolver<T> {
     plan: Plan,
     tail_frames: usize,
-    routes: Routes,
+    calls: Calls<T>,
     parts: Parts<T>,
-    input_piece: Planar<T>,
-    output_piece: Planar<T>,
-}
-
-/// Each applies a range of the taps.
-struct Parts<T> {
-    head: Option<Head<T>>,
-    blocked: Vec<Blocked<T>>,
 }
 
 impl<T: Sample> Convolver<T> {
@@ -74,9 +62,7 @@ impl<T: Sample> Convolver<T> {
             parts: Parts::new(&plan, filters, simd),
             plan,
             tail_frames: filters.frames() - 1,
-            routes: filters.routes,
-            input_piece: Planar::zeroed(filters.routes.inputs, PIECE_FRAMES),
-            output_piece: Planar::zeroed(filters.routes.outputs, PIECE_FRAMES),
+            calls: Calls::new(filters.routes, PIECE_FRAMES),
         };
         // Writing every buffer now keeps its page faults off the audio thread.
         convolver.reset();
@@ -85,12 +71,12 @@ impl<T: Sample> Convolver<T> {
 
     /// The number of channels that go in.
     pub fn input_channels(&self) -> usize {
-        self.routes.inputs
+        self.calls.routes.inputs
     }
 
     /// The number of channels that come out.
     pub fn output_channels(&self) -> usize {
-        self.routes.outputs
+        self.calls.routes.outputs
     }
 
     /// The delay that the method adds to whatever the filter has itself.
@@ -106,29 +92,25 @@ impl<T: Sample> Convolver<T> {
 
     /// Forgets the signal so far, and keeps the filter.
     pub fn reset(&mut self) {
-        self.parts.head.iter_mut().for_each(Head::reset);
-        self.parts.blocked.iter_mut().for_each(Blocked::reset);
-        self.input_piece.clear();
-        self.output_piece.clear();
+        self.parts.reset();
     }
 
     /// Filters the next frames, given as one slice per channel, all of one length.
     pub fn process(
         &mut self,
         input: &[impl AsRef<[T]>],
-        mut output: &mut [impl AsMut<[T]>],
+        output: &mut [impl AsMut<[T]>],
     ) -> Result<(), BufferError> {
-        if input.len() != self.input_channels() || output.len() != self.output_channels() {
-            return Err(BufferError::ChannelCount);
-        }
-        let frames = input[0].as_ref().len();
-        if input.iter().any(|channel| channel.as_ref().len() != frames)
-            || output.iter_mut().any(|channel| channel.as_mut().len() != frames)
-        {
-            return Err(BufferError::FrameCount);
-        }
-        self.parts.process(&input, &mut output, frames);
-        Ok(())
+        self.calls.planar(&mut self.parts, input, output)
+    }
+
+    /// Replaces the next frames, given as one slice per channel, with the filtered ones. The
+    /// convolver must have as many outputs as inputs.
+    pub fn process_in_place(
+        &mut self,
+        channels: &mut [impl AsMut<[T]>],
+    ) -> Result<(), BufferError> {
+        self.calls.in_place(&mut self.parts, channels)
     }
 
     /// Filters the next frames, given with their channels interleaved.
@@ -137,28 +119,7 @@ impl<T: Sample> Convolver<T> {
         input: &[T],
         output: &mut [T],
     ) -> Result<(), BufferError> {
-        let (inputs, outputs) = (self.input_channels(), self.output_channels());
-        let frames = input.len() / inputs;
-        if input.len() != frames * inputs || output.len() != frames * outputs {
-            return Err(BufferError::FrameCount);
-        }
-        if (inputs, outputs) == (1, 1) {
-            return self.process(&[input], &mut [output]);
-        }
-        let pieces =
-            input.chunks(PIECE_FRAMES * inputs).zip(output.chunks_mut(PIECE_FRAMES * outputs));
-        for (input, output) in pieces {
-            for (channel, row) in self.input_piece.rows_mut().enumerate() {
-                let samples = input[channel..].iter().step_by(inputs);
-                row.iter_mut().zip(samples).for_each(|(place, &sample)| *place = sample);
-            }
-            self.parts.process(&self.input_piece, &mut self.output_piece, input.len() / inputs);
-            for (channel, row) in self.output_piece.rows().enumerate() {
-                let places = output[channel..].iter_mut().step_by(outputs);
-                places.zip(row).for_each(|(place, &sample)| *place = sample);
-            }
-        }
-        Ok(())
+        self.calls.interleaved(&mut self.parts, input, output)
     }
 
     pub(crate) fn process_planar(
@@ -176,49 +137,5 @@ impl<T> fmt::Debug for Convolver<T> {
         f.debug_struct("Convolver")
             .field("plan", &format_args!("{}", self.plan))
             .finish_non_exhaustive()
-    }
-}
-
-impl<T: Sample> Parts<T> {
-    fn new(plan: &Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
-        let all_taps = filters.frames();
-        let stage = |Layer { taps, shape, pace }: Layer| {
-            let tiles = match pace {
-                Pace::AtOnce => 1,
-                Pace::Spread => shape.block_frames * shape.partitions.div_ceil(8) / FRAMES_PER_STEP,
-            };
-            let fft = Fft::new(shape.fft_len(), simd).with_tiles(tiles);
-            let stage = Stage::new(&filters.taps, taps, filters.routes, shape, fft);
-            let line = DelayLine::new(&stage);
-            Blocked::new(Work::Stage(Box::new(stage), line), shape.batch_frames(), pace, simd)
-        };
-        let (head_taps, blocked) = match *plan {
-            Plan::Direct => (all_taps, Vec::new()),
-            Plan::Sliced { slicing, block_frames } => {
-                let product = SlicedProduct::new(slicing, all_taps.min(block_frames), simd);
-                let work = Work::Sliced(filters.clone(), Box::new(product));
-                (0, vec![Blocked::new(work, block_frames, Pace::AtOnce, simd)])
-            }
-            Plan::Uniform(shape) => {
-                (0, vec![stage(Layer { taps: 0..all_taps, shape, pace: Pace::AtOnce })])
-            }
-            Plan::Layered { head_taps, ref stages } => {
-                (head_taps, stages.iter().cloned().map(stage).collect())
-            }
-        };
-        Self { head: (head_taps > 0).then(|| Head::new(filters, head_taps, simd)), blocked }
-    }
-
-    /// The first part writes the output, and the others add to it.
-    fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
-        let mut mix = Mix::Replace;
-        if let Some(head) = &mut self.head {
-            head.process(input, output, frames);
-            mix = Mix::Add;
-        }
-        for part in &mut self.blocked {
-            part.process(input, output, frames, mix);
-            mix = Mix::Add;
-        }
     }
 }

@@ -4,11 +4,13 @@ use crate::convolve::method::{Blocks, History, Stage};
 use crate::simd::{Planar, Sample};
 use std::ops::Range;
 
+#[derive(Clone)]
 pub struct DelayLine<T> {
     ring: Ring<T>,
     products: Planar<T>,
 }
 
+#[derive(Clone)]
 struct Ring<T> {
     spectra: Planar<T>,
     slots: usize,

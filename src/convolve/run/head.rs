@@ -8,6 +8,7 @@ use crate::simd::{Planar, Sample, SimdLevel, copy_cleaned};
 /// Calls are cut into pieces that stay in the first-level cache.
 const PIECE_FRAMES: usize = 1024;
 
+#[derive(Clone)]
 pub struct Head<T> {
     simd: SimdLevel,
     routes: Routes,

@@ -1,10 +1,12 @@
 //! What feeds a plan on one thread: a stream, or one product.
 
 mod blocked;
+mod calls;
 mod convolver;
 mod delay_line;
 mod head;
 mod one_shot;
+mod parts;
 
 pub use convolver::Convolver;
 pub use delay_line::DelayLine;
