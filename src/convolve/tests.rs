@@ -124,6 +124,22 @@ proptest! {
     }
 
     #[test]
+    fn with_a_usual_call_length_any_calls_equal_the_definition_with_the_same_latency(
+        taps in lengths(20_000), usual in prop_oneof![select(vec![32, 64, 256, 441, 480, 2048]), 0..3000_usize],
+        usual_calls in 0..9_usize, others in call_lengths(), options in fft_and_direct_options(),
+    ) {
+        let (signal, taps) = (noise(3000, 34), noise(taps, 35));
+        let (expected, calls) = (reference::convolve(&signal, &taps), [vec![usual; usual_calls], others].concat());
+        let latency = |options| Convolver::with_options(&[&taps], 1, options).unwrap().latency_frames();
+        prop_assert_eq!(latency(options.usual_call_frames(usual)), latency(options));
+        for simd in SimdLevel::available() {
+            let options = Options { simd, ..options.usual_call_frames(usual) };
+            prop_assert!(mono_error_db::<f32>(&signal, &taps, &expected, options, &calls) <= F32_LIMIT_DB);
+            prop_assert!(mono_error_db::<f64>(&signal, &taps, &expected, options, &calls) <= F64_LIMIT_DB);
+        }
+    }
+
+    #[test]
     fn sliced_methods_equal_the_definition(
         frames in lengths(2000), taps in lengths(3000), calls in call_lengths(),
         method in prop_oneof![Just(Method::Karatsuba), (2..=8_usize).prop_map(Method::Toom)],
@@ -148,8 +164,9 @@ proptest! {
     #[test]
     fn matrices_sum_every_input_into_every_output(
         inputs in 1..4_usize, outputs in 1..4_usize, taps in lengths(2500), calls in call_lengths(),
-        options in fft_and_direct_options(),
+        options in fft_and_direct_options(), usual in select(vec![0, 128]),
     ) {
+        let options = options.usual_call_frames(usual);
         let signal: Vec<_> = (0..inputs).map(|seed| noise(700, seed as u64)).collect();
         let filters: Vec<_> = (0..inputs * outputs).map(|seed| noise(taps, 10 + seed as u64)).collect();
         let mut convolver = Convolver::with_options(&filters, inputs, options.routing(Routing::Matrix)).unwrap();
@@ -183,6 +200,18 @@ fn a_ten_second_hall_is_exact_at_every_latency() {
                     <= F64_LIMIT_DB
             );
         }
+    }
+}
+
+#[test]
+fn with_a_usual_call_length_a_hall_needs_no_direct_head_and_is_exact_to_130_db() {
+    let (signal, taps) = (noise(2000, 36), noise(144_000, 37));
+    let expected = reference::convolve(&signal, &taps);
+    for usual in [64, 256, 480] {
+        let options = Options::default().usual_call_frames(usual);
+        let filters = Filters::<f32>::new(&[&taps], 1, Routing::Auto).unwrap();
+        assert_eq!(Plan::new(&filters, options).unwrap().immediate_block_frames(), Some(usual));
+        assert!(mono_error_db::<f32>(&signal, &taps, &expected, options, &[usual]) <= -130.0);
     }
 }
 

@@ -33,10 +33,22 @@ pub struct Layer {
 /// When a block's work is done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pace {
+    /// In every call, on as much of the block as has come. The output is not late.
+    Immediate,
     /// In the call that completes the block. The output is one block late.
     AtOnce,
     /// Evenly while the next block comes in. The output is two blocks late.
     Spread,
+}
+
+impl Pace {
+    pub fn delay_blocks(self) -> usize {
+        match self {
+            Self::Immediate => 0,
+            Self::AtOnce => 1,
+            Self::Spread => 2,
+        }
+    }
 }
 
 impl Plan {
@@ -44,9 +56,17 @@ impl Plan {
         match self {
             Self::Sliced { block_frames, .. } => *block_frames,
             Self::Uniform(shape) => shape.batch_frames(),
-            Self::Layered { head_taps: 0, stages } => stages[0].shape.block_frames,
+            Self::Layered { head_taps: 0, stages } => {
+                stages[0].pace.delay_blocks() * stages[0].shape.block_frames
+            }
             Self::Direct | Self::Layered { .. } => 0,
         }
+    }
+
+    pub fn immediate_block_frames(&self) -> Option<usize> {
+        let Self::Layered { stages, .. } = self else { return None };
+        let first = stages.first().filter(|layer| layer.pace == Pace::Immediate);
+        first.map(|layer| layer.shape.block_frames)
     }
 
     pub fn largest_block_frames(&self) -> usize {
@@ -96,7 +116,10 @@ impl fmt::Display for Plan {
             }
             Self::Uniform(shape) => write!(f, "overlap-add, {shape}"),
             Self::Layered { head_taps, stages } => {
-                write!(f, "partitioned, {head_taps} direct taps")?;
+                write!(f, "partitioned")?;
+                if *head_taps > 0 {
+                    write!(f, ", {head_taps} direct taps")?;
+                }
                 stages.iter().try_for_each(|stage| write!(f, ", {}", stage.shape))
             }
         }

@@ -20,7 +20,8 @@ pub enum Method {
     Toom(usize),
     /// Textbook overlap-add, with the filter in one piece. One block of latency.
     Fft,
-    /// A direct head, then overlap-add stages of growing size. No latency, and an even load.
+    /// Overlap-add stages of growing size, after a direct head where calls may have any length. No
+    /// latency, and an even load.
     Partitioned,
 }
 
@@ -57,6 +58,7 @@ pub struct Options {
     pub(crate) routing: Routing,
     pub(crate) max_latency_frames: usize,
     pub(crate) block_frames: Option<usize>,
+    pub(crate) usual_call_frames: Option<usize>,
     pub(crate) simd: SimdLevel,
 }
 
@@ -67,6 +69,7 @@ impl Default for Options {
             routing: Routing::Auto,
             max_latency_frames: 0,
             block_frames: None,
+            usual_call_frames: None,
             simd: SimdLevel::best(),
         }
     }
@@ -93,5 +96,15 @@ impl Options {
     /// length of calls.
     pub fn block_frames(self, frames: usize) -> Self {
         Self { block_frames: Some(frames), ..self }
+    }
+
+    /// Says that most calls have this many frames, so that a convolver with no latency can take a
+    /// cheaper plan. Zero says nothing.
+    ///
+    /// Calls of any length give the right output, with the same latency as without this hint. A
+    /// shorter call may cost as much as a usual one, and once calls no longer start at multiples
+    /// of this length, each may cost up to twice as much.
+    pub fn usual_call_frames(self, frames: usize) -> Self {
+        Self { usual_call_frames: (frames > 0).then_some(frames), ..self }
     }
 }

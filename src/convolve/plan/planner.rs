@@ -29,8 +29,8 @@ impl Plan {
             Method::Toom(slices @ 2..=8) => sliced(Slicing::Toom(slices)),
             Method::Toom(_) => return Err(SetupError::SliceCount),
             Method::Fft => planner.textbook(options),
-            Method::Partitioned => planner.zero_latency(block),
-            Method::Auto => planner.fastest(options),
+            Method::Partitioned => planner.for_usual_calls(planner.zero_latency(block), options),
+            Method::Auto => planner.for_usual_calls(planner.fastest(options), options),
         })
     }
 
@@ -171,12 +171,30 @@ impl Planner {
         self.cheapest(plans).unwrap_or(Plan::Layered { head_taps: self.taps, stages: Vec::new() })
     }
 
+    /// The `general` plan, or a cheaper one whose first stage takes whole blocks from each call.
+    fn for_usual_calls(&self, general: Plan, options: Options) -> Plan {
+        let Some(call_frames) = options.usual_call_frames.filter(|_| general.latency_frames() == 0)
+        else {
+            return general;
+        };
+        let halvings = (0..=call_frames.trailing_zeros()).map(|bits| call_frames >> bits);
+        let usable = SMALLEST_BLOCK_FRAMES / 2..=self.largest_fft_len() / 2;
+        let blocks = halvings.filter(|block| match options.block_frames {
+            Some(fixed) => *block == fixed,
+            None => usable.contains(block),
+        });
+        let plans = blocks.map(|block| Plan::Layered {
+            head_taps: 0,
+            stages: self.layers(0, block, Pace::Immediate),
+        });
+        self.cheapest(plans.chain([general.clone()])).unwrap_or(general)
+    }
+
     /// The cheapest stages for the taps from `start` on, given the first one's block and pace.
     fn layers(&self, start: usize, block: usize, pace: Pace) -> Vec<Layer> {
         let layer =
             |end| Layer { taps: start..end, shape: Shape::partitioned(block, end - start), pace };
-        let delay = if pace == Pace::AtOnce { block } else { 2 * block };
-        let latency = delay - start;
+        let latency = pace.delay_blocks() * block - start;
         let mut best = vec![layer(self.taps)];
         for next_block in doublings(4 * block, LARGEST_SPREAD_BLOCK_FRAMES) {
             let next_start = 2 * next_block - latency;

@@ -58,11 +58,14 @@ impl<T: Sample> Convolver<T> {
     }
 
     pub(crate) fn from_plan(plan: Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
+        // A piece that ended inside a block would have that block worked twice.
+        let piece_frames =
+            PIECE_FRAMES.next_multiple_of(plan.immediate_block_frames().unwrap_or(1));
         let mut convolver = Self {
             parts: Parts::new(&plan, filters, simd),
             plan,
             tail_frames: filters.frames() - 1,
-            calls: Calls::new(filters.routes, PIECE_FRAMES),
+            calls: Calls::new(filters.routes, piece_frames),
         };
         // Writing every buffer now keeps its page faults off the audio thread.
         convolver.reset();

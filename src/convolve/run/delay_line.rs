@@ -1,6 +1,6 @@
 //! The spectra of a stage's latest blocks, in a ring that one thread owns.
 
-use crate::convolve::method::{Blocks, History, Stage};
+use crate::convolve::method::{Blocks, History, Stage, Step};
 use crate::simd::{Planar, Sample};
 use std::ops::Range;
 
@@ -28,10 +28,25 @@ impl<T: Sample> DelayLine<T> {
 
     /// Runs some of one batch's steps. After the last, the line is ready for the next batch.
     pub fn run(&mut self, stage: &Stage<T>, steps: Range<usize>, batch: &mut Blocks<'_, T>) {
-        stage.run(&stage.steps[steps.clone()], batch, &mut self.ring, &mut self.products);
+        self.run_without_moving_on(stage, &stage.steps[steps.clone()], batch);
         if steps.end == stage.steps.len() {
-            self.ring.oldest = self.ring.slot(stage.shape.batch_blocks);
+            self.move_on(stage);
         }
+    }
+
+    /// The next batch will take the place of this one.
+    pub fn run_without_moving_on(
+        &mut self,
+        stage: &Stage<T>,
+        steps: &[Step],
+        batch: &mut Blocks<'_, T>,
+    ) {
+        stage.run(steps, batch, &mut self.ring, &mut self.products);
+    }
+
+    /// Makes the latest batch a part of the past.
+    pub fn move_on(&mut self, stage: &Stage<T>) {
+        self.ring.oldest = self.ring.slot(stage.shape.batch_blocks);
     }
 
     /// Takes any number of batches all the way through.

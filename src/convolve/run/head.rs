@@ -1,5 +1,6 @@
-//! The first taps of a streaming filter, applied with no delay.
+//! The first taps of a streaming filter, summed directly with no delay.
 
+use super::calls::Process;
 use crate::convolve::filter::{Filters, Routes};
 use crate::convolve::method::direct::{SLACK, sum_window};
 use crate::convolve::method::{Rows, RowsMut};
@@ -29,7 +30,14 @@ impl<T: Sample> Head<T> {
         Self { simd, routes: filters.routes, reversed, history, oldest: 0 }
     }
 
-    pub fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
+    pub fn reset(&mut self) {
+        self.history.clear();
+        self.oldest = 0;
+    }
+}
+
+impl<T: Sample> Process<T> for Head<T> {
+    fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
         let remembered = self.reversed.row_len() - 1;
         for start in (0..frames).step_by(PIECE_FRAMES) {
             let piece = start..frames.min(start + PIECE_FRAMES);
@@ -52,10 +60,5 @@ impl<T: Sample> Head<T> {
             }
             self.oldest += piece.len();
         }
-    }
-
-    pub fn reset(&mut self) {
-        self.history.clear();
-        self.oldest = 0;
     }
 }

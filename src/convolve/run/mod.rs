@@ -5,6 +5,7 @@ mod calls;
 mod convolver;
 mod delay_line;
 mod head;
+mod immediate;
 mod one_shot;
 mod parts;
 

@@ -4,6 +4,7 @@ use super::blocked::{Blocked, Mix, Work};
 use super::calls::Process;
 use super::delay_line::DelayLine;
 use super::head::Head;
+use super::immediate::Immediate;
 use crate::convolve::filter::Filters;
 use crate::convolve::method::sliced::SlicedProduct;
 use crate::convolve::method::{Rows, RowsMut, Stage};
@@ -17,42 +18,53 @@ const FRAMES_PER_STEP: usize = 512;
 
 #[derive(Clone)]
 pub struct Parts<T> {
+    /// At most one of these two takes the first taps, with no delay.
     head: Option<Head<T>>,
+    immediate: Option<Immediate<T>>,
     blocked: Vec<Blocked<T>>,
 }
 
 impl<T: Sample> Parts<T> {
     pub fn new(plan: &Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
         let all_taps = filters.frames();
-        let stage = |Layer { taps, shape, pace }: Layer| {
-            let tiles = match pace {
-                Pace::AtOnce => 1,
-                Pace::Spread => shape.block_frames * shape.partitions.div_ceil(8) / FRAMES_PER_STEP,
-            };
-            let fft = Fft::new(shape.fft_len(), simd).with_tiles(tiles);
-            let stage = Stage::new(&filters.taps, taps, filters.routes, shape, fft);
-            let line = DelayLine::new(&stage);
-            Blocked::new(Work::Stage(Arc::new(stage), line), shape.batch_frames(), pace, simd)
-        };
-        let (head_taps, blocked) = match *plan {
-            Plan::Direct => (all_taps, Vec::new()),
+        let mut parts = Self { head: None, immediate: None, blocked: Vec::new() };
+        match *plan {
+            Plan::Direct => parts.head = Some(Head::new(filters, all_taps, simd)),
             Plan::Sliced { slicing, block_frames } => {
                 let product = SlicedProduct::new(slicing, all_taps.min(block_frames), simd);
                 let work = Work::Sliced(filters.clone(), Box::new(product));
-                (0, vec![Blocked::new(work, block_frames, Pace::AtOnce, simd)])
+                parts.blocked.push(Blocked::new(work, block_frames, Pace::AtOnce, simd));
             }
             Plan::Uniform(shape) => {
-                (0, vec![stage(Layer { taps: 0..all_taps, shape, pace: Pace::AtOnce })])
+                parts.add(Layer { taps: 0..all_taps, shape, pace: Pace::AtOnce }, filters, simd);
             }
             Plan::Layered { head_taps, ref stages } => {
-                (head_taps, stages.iter().cloned().map(stage).collect())
+                parts.head = (head_taps > 0).then(|| Head::new(filters, head_taps, simd));
+                stages.iter().for_each(|layer| parts.add(layer.clone(), filters, simd));
             }
+        }
+        parts
+    }
+
+    fn add(&mut self, Layer { taps, shape, pace }: Layer, filters: &Filters<T>, simd: SimdLevel) {
+        let tiles = match pace {
+            Pace::Immediate | Pace::AtOnce => 1,
+            Pace::Spread => shape.block_frames * shape.partitions.div_ceil(8) / FRAMES_PER_STEP,
         };
-        Self { head: (head_taps > 0).then(|| Head::new(filters, head_taps, simd)), blocked }
+        let fft = Fft::new(shape.fft_len(), simd).with_tiles(tiles);
+        let stage = Stage::new(&filters.taps, taps, filters.routes, shape, fft);
+        if pace == Pace::Immediate {
+            self.immediate = Some(Immediate::new(stage));
+        } else {
+            let line = DelayLine::new(&stage);
+            let work = Work::Stage(Arc::new(stage), line);
+            self.blocked.push(Blocked::new(work, shape.batch_frames(), pace, simd));
+        }
     }
 
     pub fn reset(&mut self) {
         self.head.iter_mut().for_each(Head::reset);
+        self.immediate.iter_mut().for_each(Immediate::reset);
         self.blocked.iter_mut().for_each(Blocked::reset);
     }
 }
@@ -60,10 +72,11 @@ impl<T: Sample> Parts<T> {
 impl<T: Sample> Process<T> for Parts<T> {
     /// The first part writes the output, and the others add to it.
     fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
-        let mut mix = Mix::Replace;
-        if let Some(head) = &mut self.head {
-            head.process(input, output, frames);
-            mix = Mix::Add;
+        let mut mix = Mix::Add;
+        match (&mut self.head, &mut self.immediate) {
+            (Some(head), _) => head.process(input, output, frames),
+            (_, Some(immediate)) => immediate.process(input, output, frames),
+            (None, None) => mix = Mix::Replace,
         }
         for part in &mut self.blocked {
             part.process(input, output, frames, mix);
