@@ -14,14 +14,13 @@ use std::hint::black_box;
 use support::{noise, race};
 
 const CALL_FRAMES: usize = 1 << 21;
-const ROUNDS: usize = 11;
+const ROUNDS: usize = 15;
 /// Past this, IPP's direct sum is far behind its FFT, and would take minutes.
 const MAX_DIRECT_TAPS: usize = 1024;
 const FLOAT_32: c_int = 13;
 
 #[derive(Clone, Copy)]
 enum Algorithm {
-    Auto = 0,
     Direct = 1,
     Fft = 2,
 }
@@ -34,6 +33,9 @@ fn main() {
         return println!("Intel IPP was not found, so there is nothing to compare");
     };
     let ipp = Ipp(library);
+    if std::env::var("IRFILTER_SIMD").is_ok_and(|cap| cap == "avx2") {
+        ipp.keep_to_avx2();
+    }
     streams(&ipp);
     products(&ipp);
 }
@@ -61,12 +63,8 @@ fn streams(ipp: &Ipp) {
         let mut ours = || convolver.process(&[&signal], &mut [&mut *output.borrow_mut()]).unwrap();
         let mut peers: Vec<_> =
             peers.iter_mut().map(|peer| || peer(&mut output.borrow_mut())).collect();
-        let mut contestants: Vec<&mut dyn FnMut()> = vec![&mut ours];
-        contestants.extend(peers.iter_mut().map(|peer| peer as &mut dyn FnMut()));
-        let seconds = race(ROUNDS, &mut contestants);
-        let best_peer = seconds[1..].iter().copied().fold(f64::MAX, f64::min);
-        let [ours, peer] =
-            [seconds[0], best_peer].map(|seconds| seconds * 1e9 / CALL_FRAMES as f64);
+        let (ours, peer) = against_best(&mut ours, &mut peers);
+        let [ours, peer] = [ours, peer].map(|seconds| seconds * 1e9 / CALL_FRAMES as f64);
         println!(
             "{:>8} taps {ours:>7.2} {peer:>7.2} {:>6.2}x  {convolver:?}",
             taps.len(),
@@ -82,20 +80,28 @@ fn streams(ipp: &Ipp) {
 
 fn products(ipp: &Ipp) {
     println!(
-        "\nOne product: microseconds, beside ippsConvolve_32f with its buffers made in the call"
+        "\nOne product: microseconds, beside the better of ippsConvolve_32f's methods, with its buffers made in the call"
     );
     for (long, short) in
         [(256, 256), (4096, 4096), (100_000, 100_000), (1 << 20, 64), (1 << 20, 4096)]
     {
-        let (a, b, peer) = (noise(long, 3), noise(short, 4), ipp.convolve());
-        assert_same(&convolve(&a, &b), &peer(&a, &b));
-        let seconds = race(
-            2 * ROUNDS,
-            &mut [&mut || drop(black_box(convolve(&a, &b))), &mut || drop(black_box(peer(&a, &b)))],
-        );
-        let (ours, peer) = (seconds[0] * 1e6, seconds[1] * 1e6);
+        let (a, b) = (&noise(long, 3), &noise(short, 4));
+        let mut peers = vec![ipp.convolve(Algorithm::Fft)];
+        peers.extend((short <= MAX_DIRECT_TAPS).then(|| ipp.convolve(Algorithm::Direct)));
+        peers.iter().for_each(|peer| assert_same(&convolve(a, b), &peer(a, b)));
+        let mut peers: Vec<_> = peers.iter().map(|peer| || drop(black_box(peer(a, b)))).collect();
+        let (ours, peer) = against_best(&mut || drop(black_box(convolve(a, b))), &mut peers);
+        let (ours, peer) = (ours * 1e6, peer * 1e6);
         println!("{long:>8} by {short:<7} {ours:>9.2} {peer:>9.2} {:>6.2}x", peer / ours);
     }
+}
+
+/// Our seconds, and those of the fastest peer.
+fn against_best(ours: &mut dyn FnMut(), peers: &mut [impl FnMut()]) -> (f64, f64) {
+    let mut contestants: Vec<&mut dyn FnMut()> = vec![ours];
+    contestants.extend(peers.iter_mut().map(|peer| peer as &mut dyn FnMut()));
+    let seconds = race(ROUNDS, &mut contestants);
+    (seconds[0], seconds[1..].iter().copied().fold(f64::MAX, f64::min))
 }
 
 fn assert_same(ours: &[f32], theirs: &[f32]) {
@@ -112,6 +118,20 @@ type Filter<'a> = Box<dyn FnMut(&mut [f32]) + 'a>;
 impl Ipp {
     unsafe fn function<F>(&self, name: &str) -> Symbol<'_, F> {
         unsafe { self.0.get(name.as_bytes()) }.unwrap()
+    }
+
+    /// So that both run on the same instruction set.
+    fn keep_to_avx2(&self) {
+        type Get = unsafe extern "system" fn(*mut u64, *mut u32) -> c_int;
+        type Set = unsafe extern "system" fn(u64) -> c_int;
+        const FEATURES_BEFORE_AVX512: u64 = (1 << 20) - 1;
+        let mut features = 0;
+        unsafe {
+            self.function::<Get>("ippGetCpuFeatures")(&mut features, [0; 4].as_mut_ptr());
+            assert!(
+                self.function::<Set>("ippSetCpuFeatures")(features & FEATURES_BEFORE_AVX512) >= 0
+            );
+        }
     }
 
     fn filter<'a>(&'a self, taps: &[f32], algorithm: Algorithm, signal: &'a [f32]) -> Filter<'a> {
@@ -162,7 +182,7 @@ impl Ipp {
         }
     }
 
-    fn convolve(&self) -> impl Fn(&[f32], &[f32]) -> Vec<f32> {
+    fn convolve(&self, algorithm: Algorithm) -> impl Fn(&[f32], &[f32]) -> Vec<f32> {
         type Size = unsafe extern "system" fn(c_int, c_int, c_int, c_int, *mut c_int) -> c_int;
         type Run = unsafe extern "system" fn(
             *const f32,
@@ -176,10 +196,10 @@ impl Ipp {
         let size = unsafe { self.function::<Size>("ippsConvolveGetBufferSize") };
         let run = unsafe { self.function::<Run>("ippsConvolve_32f") };
         move |a, b| unsafe {
-            let (a_len, b_len, auto) =
-                (a.len() as c_int, b.len() as c_int, Algorithm::Auto as c_int);
+            let (a_len, b_len, algorithm) =
+                (a.len() as c_int, b.len() as c_int, algorithm as c_int);
             let (len, mut work_bytes) = (a.len() + b.len() - 1, 0);
-            assert_eq!(size(a_len, b_len, FLOAT_32, auto, &mut work_bytes), 0);
+            assert_eq!(size(a_len, b_len, FLOAT_32, algorithm, &mut work_bytes), 0);
             let (mut product, mut work) = (Vec::with_capacity(len), room(work_bytes));
             assert_eq!(
                 run(
@@ -188,7 +208,7 @@ impl Ipp {
                     b.as_ptr(),
                     b_len,
                     product.as_mut_ptr(),
-                    auto,
+                    algorithm,
                     work.as_mut_ptr()
                 ),
                 0
