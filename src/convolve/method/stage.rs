@@ -57,6 +57,17 @@ impl<T: Sample> Stage<T> {
         Self { shape, routes, steps: steps(routes, shape, fft.tile_count()), fft, spectra }
     }
 
+    /// Roughly how many values a step sweeps over, which is what its time goes by.
+    pub fn effort(&self, step: Step) -> usize {
+        let (len, tile) = (self.fft.len(), self.fft.tile(0).len());
+        let terms = self.shape.partitions * self.routes.count() / self.routes.outputs;
+        match step {
+            Step::Begin { .. } | Step::Finish { .. } => 2 * len,
+            Step::Forward { .. } => 3 * tile,
+            Step::Multiply { .. } => (3 + terms) * tile,
+        }
+    }
+
     /// Room for the spectra of one output's batch.
     pub fn new_products(&self) -> Planar<T> {
         Planar::zeroed(self.shape.batch_blocks, self.fft.len())

@@ -33,6 +33,8 @@ pub struct Blocked<T> {
     front: Buffers<T>,
     /// What spread work reads and writes in the meantime.
     back: Option<Buffers<T>>,
+    /// For each step of spread work, how much of the next block must have come.
+    due_frames: Vec<usize>,
     filled_frames: usize,
     steps_done: usize,
 }
@@ -65,6 +67,10 @@ impl<T: Sample> Blocked<T> {
             sums: Planar::zeroed(routes.outputs, block_frames + spare_frames),
         };
         let (front, back) = (buffers(), (pace == Pace::Spread).then(buffers));
+        let due_frames = match (&work, pace) {
+            (Work::Stage(stage, _), Pace::Spread) => schedule(stage),
+            _ => Vec::new(),
+        };
         Self {
             work,
             routes,
@@ -73,6 +79,7 @@ impl<T: Sample> Blocked<T> {
             overlap_frames,
             front,
             back,
+            due_frames,
             filled_frames: 0,
             steps_done: 0,
         }
@@ -175,8 +182,7 @@ impl<T: Sample> Blocked<T> {
         let (Some(back), Work::Stage(stage, line)) = (&mut self.back, &mut self.work) else {
             return;
         };
-        let progress = (self.routes.outputs + stage.steps.len()) as u64 * self.filled_frames as u64;
-        while (self.steps_done as u64 + 1) * self.block_frames as u64 <= progress {
+        while self.due_frames.get(self.steps_done).is_some_and(|&due| due <= self.filled_frames) {
             match self.steps_done.checked_sub(self.routes.outputs) {
                 Some(step) => line.run(stage, step..step + 1, &mut back.blocks()),
                 None => {
@@ -199,4 +205,17 @@ impl<T: Sample> Blocked<T> {
         }
         (self.filled_frames, self.steps_done) = (0, 0);
     }
+}
+
+/// Each step falls in the middle of its share of the block. So a heavy one gets calls to itself, and
+/// stages whose blocks end together do not do their heaviest steps together.
+fn schedule<T: Sample>(stage: &Stage<T>) -> Vec<usize> {
+    let fetches = std::iter::repeat_n(stage.shape.overlap_frames(), stage.routes.outputs);
+    let efforts = fetches.chain(stage.steps.iter().map(|&step| stage.effort(step)));
+    let frames_per_effort = stage.shape.batch_frames() as f64 / efforts.clone().sum::<usize>() as f64;
+    let middles = efforts.scan(0, |spent, effort| {
+        *spent += effort;
+        Some(*spent - effort / 2)
+    });
+    middles.map(|middle| (middle as f64 * frames_per_effort) as usize).collect()
 }
