@@ -47,12 +47,27 @@ impl<T: Sample> Fft<T> {
         }
     }
 
+    /// Multiplies `spectrum` by `factor`, and divides out what the inverse transform will put in.
+    pub(crate) fn multiply_for_inverse(&self, spectrum: &mut [T], factor: &[T]) {
+        let scale = T::nearest(2.0 / self.len() as f64);
+        vectorized!(self.simd, simd => multiply_scaled(simd, spectrum, factor, scale));
+    }
+
     fn add_group(&self, sums: &mut [&mut [T]], group: Group<'_, T>) {
         vectorized!(self.simd, simd => match sums {
             [a] => add_terms(simd, [a], group),
             [a, b, c, d] => add_terms(simd, [a, b, c, d], group),
             _ => unreachable!("blocks come alone or in fours"),
         });
+    }
+}
+
+#[inline(always)]
+fn multiply_scaled<T: Sample, S: Simd>(simd: S, spectrum: &mut [T], factor: &[T], scale: T) {
+    let width = Points::<T, S>::VALUES;
+    for (values, factor) in spectrum.chunks_exact_mut(width).zip(factor.chunks_exact(width)) {
+        let Points { re, im } = Points::load(simd, values, 0).times(Points::load(simd, factor, 0));
+        Points::<T, S> { re: re * scale, im: im * scale }.store(values, 0);
     }
 }
 

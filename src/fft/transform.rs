@@ -73,6 +73,12 @@ impl<T: Sample> Fft<T> {
         (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
     }
 
+    /// The same, where samples that are negligible or not finite count as zero.
+    pub(crate) fn forward_cleaned(&self, samples: &[T], spectrum: &mut [T]) {
+        self.begin::<true>(samples, spectrum);
+        (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
+    }
+
     /// The signal of `spectrum`, times half the length. The spectrum is used up.
     pub fn inverse(&self, spectrum: &mut [T], samples: &mut [T]) {
         (0..self.tile_count()).for_each(|tile| self.inverse_tile(spectrum, tile));

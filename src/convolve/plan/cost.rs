@@ -44,6 +44,16 @@ impl Costs {
         setup + (blocks * shape.block_frames) as f64 * self.stage_ns(shape)
     }
 
+    /// All of one direct product, which also sweeps a run of padding.
+    pub fn direct_product_ns(self, taps: usize, frames: usize) -> f64 {
+        self.direct_ns(taps) * (frames + taps.min(32)) as f64
+    }
+
+    /// All of a product that fits one transform: two forward, the pointwise product, and one back.
+    pub fn one_transform_ns(self, fft_len: usize) -> f64 {
+        3.5 * self.butterflies_ns(fft_len)
+    }
+
     /// Passing a stream through one more stage's buffers.
     pub fn buffering_ns(self) -> f64 {
         0.2 * (self.routes.inputs + self.routes.outputs) as f64
@@ -51,10 +61,14 @@ impl Costs {
 
     /// One way, for one block of one channel.
     fn transform_ns(self, shape: Shape) -> f64 {
-        let bytes = shape.fft_len() * self.sample_bytes;
-        let far_levels = (bytes / NEAR_FFT_BYTES).max(1).ilog2();
-        let levels = f64::from(shape.fft_len().ilog2() + 2 * far_levels);
         // A short transform's streams are also too short for the CPU to fetch ahead of them.
-        (0.2 * bytes as f64).min(300.0) + bytes as f64 * 0.0105 * levels
+        let waiting = (0.2 * (shape.fft_len() * self.sample_bytes) as f64).min(300.0);
+        waiting + self.butterflies_ns(shape.fft_len())
+    }
+
+    fn butterflies_ns(self, fft_len: usize) -> f64 {
+        let bytes = fft_len * self.sample_bytes;
+        let far_levels = (bytes / NEAR_FFT_BYTES).max(1).ilog2();
+        bytes as f64 * 0.0105 * f64::from(fft_len.ilog2() + 2 * far_levels)
     }
 }

@@ -23,6 +23,14 @@ pub enum Plan {
     },
 }
 
+/// How two whole polynomials are multiplied.
+#[derive(Clone, Copy, Debug)]
+pub enum ProductPlan {
+    Direct,
+    OneTransform { fft_len: usize },
+    Blocks(Shape),
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layer {
     pub taps: Range<usize>,

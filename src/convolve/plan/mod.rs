@@ -5,6 +5,5 @@ mod layout;
 mod options;
 mod planner;
 
-pub use layout::{Layer, Pace, Plan};
+pub use layout::{Layer, Pace, Plan, ProductPlan};
 pub use options::{Method, Options};
-pub use planner::shape_for_product;

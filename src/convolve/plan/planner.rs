@@ -1,7 +1,7 @@
 //! The search for the cheapest plan.
 
 use super::cost::Costs;
-use super::layout::{Layer, Pace, Plan};
+use super::layout::{Layer, Pace, Plan, ProductPlan};
 use super::options::{Method, Options};
 use crate::convolve::filter::{Filters, MAX_FILTER_FRAMES, Routes, SetupError};
 use crate::convolve::method::Shape;
@@ -14,6 +14,8 @@ const SMALLEST_BLOCK_FRAMES: usize = 64;
 const LARGEST_SPREAD_BLOCK_FRAMES: usize = 1 << 15;
 /// The most for one batch. Larger ones wait for memory, and every thread has a few of them.
 const LARGEST_FFT_BYTES: usize = 1 << 20;
+/// A product that is quicker than this would lose more to a search for blocks than it could gain.
+const SEARCH_WORTH_NS: f64 = 3000.0;
 
 impl Plan {
     pub fn new<T: Sample>(filters: &Filters<T>, options: Options) -> Result<Self, SetupError> {
@@ -40,17 +42,24 @@ impl Plan {
     }
 }
 
-/// The stage for one product, its setting up included, unless the direct sum is faster.
-pub fn shape_for_product<T: Sample>(signal_len: usize, taps: usize) -> Option<Shape> {
-    let costs = Costs { sample_bytes: size_of::<T>(), routes: Routes::MONO };
-    let planner = Planner { taps, costs };
-    let at_once = Shape::whole(signal_len, taps);
-    let shapes = planner.uniform_shapes().filter(|shape| shape.block_frames < signal_len);
-    let (shape, ns) = shapes
-        .chain((at_once.fft_len() <= planner.largest_fft_len()).then_some(at_once))
-        .map(|shape| (shape, costs.product_ns(shape, signal_len)))
-        .min_by(|a, b| a.1.total_cmp(&b.1))?;
-    (ns < costs.direct_ns(taps) * signal_len as f64).then_some(shape)
+impl ProductPlan {
+    /// The cheapest, its setting up included.
+    pub fn new<T: Sample>(signal_len: usize, taps: usize) -> Self {
+        let costs = Costs { sample_bytes: size_of::<T>(), routes: Routes::MONO };
+        let planner = Planner { taps, costs };
+        let cheaper = |a: (Self, f64), b: (Self, f64)| if b.1 < a.1 { b } else { a };
+        let mut best = (Self::Direct, costs.direct_product_ns(taps, signal_len));
+        let fft_len = Shape::whole(signal_len, taps).fft_len();
+        if fft_len <= planner.largest_fft_len() {
+            best = cheaper(best, (Self::OneTransform { fft_len }, costs.one_transform_ns(fft_len)));
+        }
+        if best.1 < SEARCH_WORTH_NS {
+            return best.0;
+        }
+        let shapes = planner.uniform_shapes().filter(|shape| shape.block_frames < signal_len);
+        let staged = shapes.map(|shape| (Self::Blocks(shape), costs.product_ns(shape, signal_len)));
+        staged.fold(best, cheaper).0
+    }
 }
 
 struct Planner {

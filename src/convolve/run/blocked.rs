@@ -212,7 +212,8 @@ impl<T: Sample> Blocked<T> {
 fn schedule<T: Sample>(stage: &Stage<T>) -> Vec<usize> {
     let fetches = std::iter::repeat_n(stage.shape.overlap_frames(), stage.routes.outputs);
     let efforts = fetches.chain(stage.steps.iter().map(|&step| stage.effort(step)));
-    let frames_per_effort = stage.shape.batch_frames() as f64 / efforts.clone().sum::<usize>() as f64;
+    let frames_per_effort =
+        stage.shape.batch_frames() as f64 / efforts.clone().sum::<usize>() as f64;
     let middles = efforts.scan(0, |spent, effort| {
         *spent += effort;
         Some(*spent - effort / 2)

@@ -3,10 +3,10 @@
 use super::delay_line::DelayLine;
 use crate::convolve::filter::Routes;
 use crate::convolve::method::direct::DirectProduct;
-use crate::convolve::method::{Blocks, Stage};
-use crate::convolve::plan::shape_for_product;
+use crate::convolve::method::{Blocks, Shape, Stage};
+use crate::convolve::plan::ProductPlan;
 use crate::fft::Fft;
-use crate::simd::{Sample, SimdLevel, peak};
+use crate::simd::{Aligned, Sample, SimdLevel, peak};
 use std::ops::RangeInclusive;
 
 /// With peaks of this size no sum overflows, and what counts as zero is far under the rounding.
@@ -52,15 +52,24 @@ pub fn convolve<T: Sample>(a: &[T], b: &[T]) -> Vec<T> {
 }
 
 fn product<T: Sample>(signal: &[T], taps: &[T]) -> Vec<T> {
-    let (len, simd) = (signal.len() + taps.len() - 1, SimdLevel::best());
-    let taps: Vec<_> = taps.iter().map(|tap| tap.cleaned()).collect();
-    let Some(shape) = shape_for_product::<T>(signal.len(), taps.len()) else {
-        let mut sums = vec![T::ZERO; len];
-        DirectProduct::new(signal.len(), simd).add(signal, &taps, &mut sums);
-        return sums;
-    };
+    let simd = SimdLevel::best();
+    let cleaned_taps = || taps.iter().map(|tap| tap.cleaned()).collect::<Vec<_>>();
+    match ProductPlan::new::<T>(signal.len(), taps.len()) {
+        ProductPlan::Direct => {
+            let mut sums = vec![T::ZERO; signal.len() + taps.len() - 1];
+            DirectProduct::new(signal.len(), simd).add(signal, &cleaned_taps(), &mut sums);
+            sums
+        }
+        ProductPlan::OneTransform { fft_len } => {
+            in_one_transform(signal, taps, &Fft::new(fft_len, simd))
+        }
+        ProductPlan::Blocks(shape) => in_blocks(signal, &cleaned_taps(), shape, simd),
+    }
+}
+
+fn in_blocks<T: Sample>(signal: &[T], taps: &[T], shape: Shape, simd: SimdLevel) -> Vec<T> {
     let fft = Fft::new(shape.fft_len(), simd);
-    let stage = Stage::new(&[&taps].as_slice(), 0..taps.len(), Routes::MONO, shape, fft);
+    let stage = Stage::new(&[taps].as_slice(), 0..taps.len(), Routes::MONO, shape, fft);
     // The later partitions ring on into blocks of silence.
     let frames =
         (signal.len().div_ceil(shape.block_frames) + shape.partitions - 1) * shape.block_frames;
@@ -73,8 +82,19 @@ fn product<T: Sample>(signal: &[T], taps: &[T]) -> Vec<T> {
         first_sum: 0,
     };
     DelayLine::new(&stage).run_through(&stage, blocks);
-    sums.truncate(len);
+    sums.truncate(signal.len() + taps.len() - 1);
     sums
+}
+
+/// With no blocks there is no overlap or history, and setting up a stage would cost more than this.
+fn in_one_transform<T: Sample>(signal: &[T], taps: &[T], fft: &Fft<T>) -> Vec<T> {
+    let mut spectra = Aligned::zeroed(2 * fft.len());
+    let (product, factor) = spectra.split_at_mut(fft.len());
+    fft.forward_cleaned(signal, product);
+    fft.forward_cleaned(taps, factor);
+    fft.multiply_for_inverse(product, factor);
+    fft.inverse(product, factor);
+    factor[..signal.len() + taps.len() - 1].to_vec()
 }
 
 fn power_of_two_near(peak: f64) -> f64 {
