@@ -2,6 +2,7 @@
 //!
 //! - [`Convolver`] filters a stream of any number of channels, in calls of any length. By default
 //!   it adds no latency, and it is safe on an audio thread.
+//! - [`Crossfader`] changes from one convolver to another while the sound plays, with no click.
 //! - [`convolve`] multiplies two polynomials in one call.
 //! - [`Dft`] is the discrete Fourier transform, on the same kernel.
 //!
@@ -57,7 +58,10 @@ mod simd;
 #[cfg(feature = "cli")]
 mod text;
 
-pub use convolve::{BufferError, Convolver, Method, Options, Routing, SetupError, convolve};
+pub use convolve::{
+    BufferError, ChangeError, ChangeRefusal, Convolver, Crossfader, Method, Options, Routing,
+    SetupError, convolve,
+};
 pub use fft::Dft;
 pub use num_complex::Complex;
 pub use simd::Sample;

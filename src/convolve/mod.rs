@@ -22,4 +22,4 @@ pub use filter::{BufferError, MAX_FILTER_FRAMES, Routing, SetupError};
 pub(crate) use filter::{Filters, MAX_CHANNELS, MAX_TOTAL_TAPS, Routes};
 pub(crate) use plan::Plan;
 pub use plan::{Method, Options};
-pub use run::{Convolver, convolve};
+pub use run::{ChangeError, ChangeRefusal, Convolver, Crossfader, convolve};

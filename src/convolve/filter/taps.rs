@@ -42,4 +42,21 @@ impl<T: Sample> Filters<T> {
     pub fn frames(&self) -> usize {
         self.taps.row_len()
     }
+
+    /// For each input, how late its sound comes through: the first of its taps that is within 6 dB
+    /// of its largest. That is the centre of a linear-phase filter, and a room's direct sound.
+    pub fn onset_frames(&self) -> Vec<usize> {
+        let of_filter = |taps: &[T]| {
+            let largest = peak(taps).unwrap_or(0.0);
+            (largest, taps.iter().position(|tap| tap.widened().abs() >= largest / 2.0).unwrap_or(0))
+        };
+        let filters: Vec<_> = self.taps.rows().map(of_filter).collect();
+        let mut inputs = vec![(0.0, 0); self.routes.inputs];
+        for route in (0..self.routes.outputs).flat_map(|output| self.routes.feeding(output)) {
+            if filters[route.filter].0 > inputs[route.input].0 {
+                inputs[route.input] = filters[route.filter];
+            }
+        }
+        inputs.into_iter().map(|(_, onset)| onset).collect()
+    }
 }

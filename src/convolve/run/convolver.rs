@@ -36,8 +36,10 @@ const PIECE_FRAMES: usize = 1024;
 pub struct Convolver<T> {
     plan: Plan,
     tail_frames: usize,
-    calls: Calls<T>,
-    parts: Parts<T>,
+    /// For each input, how late the filter itself brings its sound.
+    pub(super) onset_frames: Vec<usize>,
+    pub(super) calls: Calls<T>,
+    pub(super) parts: Parts<T>,
 }
 
 impl<T: Sample> Convolver<T> {
@@ -65,6 +67,7 @@ impl<T: Sample> Convolver<T> {
             parts: Parts::new(&plan, filters, simd),
             plan,
             tail_frames: filters.frames() - 1,
+            onset_frames: filters.onset_frames(),
             calls: Calls::new(filters.routes, piece_frames),
         };
         // Writing every buffer now keeps its page faults off the audio thread.

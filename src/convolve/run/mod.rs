@@ -3,6 +3,7 @@
 mod blocked;
 mod calls;
 mod convolver;
+mod crossfader;
 mod delay_line;
 mod head;
 mod immediate;
@@ -10,5 +11,6 @@ mod one_shot;
 mod parts;
 
 pub use convolver::Convolver;
+pub use crossfader::{ChangeError, ChangeRefusal, Crossfader};
 pub use delay_line::DelayLine;
 pub use one_shot::convolve;

@@ -22,12 +22,14 @@ pub struct Parts<T> {
     head: Option<Head<T>>,
     immediate: Option<Immediate<T>>,
     blocked: Vec<Blocked<T>>,
+    /// Whether it has had a call since it was last reset.
+    pub is_used: bool,
 }
 
 impl<T: Sample> Parts<T> {
     pub fn new(plan: &Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
         let all_taps = filters.frames();
-        let mut parts = Self { head: None, immediate: None, blocked: Vec::new() };
+        let mut parts = Self { head: None, immediate: None, blocked: Vec::new(), is_used: false };
         match *plan {
             Plan::Direct => parts.head = Some(Head::new(filters, all_taps, simd)),
             Plan::Sliced { slicing, block_frames } => {
@@ -66,12 +68,14 @@ impl<T: Sample> Parts<T> {
         self.head.iter_mut().for_each(Head::reset);
         self.immediate.iter_mut().for_each(Immediate::reset);
         self.blocked.iter_mut().for_each(Blocked::reset);
+        self.is_used = false;
     }
 }
 
 impl<T: Sample> Process<T> for Parts<T> {
     /// The first part writes the output, and the others add to it.
     fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
+        self.is_used = true;
         let mut mix = Mix::Add;
         match (&mut self.head, &mut self.immediate) {
             (Some(head), _) => head.process(input, output, frames),

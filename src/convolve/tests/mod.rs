@@ -1,5 +1,7 @@
 //! Every method at every SIMD level, against the definition of convolution in `f64`.
 
+mod crossfader;
+
 use super::*;
 use crate::reference::{self, error_db, noise};
 use crate::simd::{Sample, SimdLevel};
