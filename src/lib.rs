@@ -3,6 +3,7 @@
 //! - [`Convolver`] filters a stream of any number of channels, in calls of any length. By default
 //!   it adds no latency, and it is safe on an audio thread.
 //! - [`Crossfader`] changes from one convolver to another while the sound plays, with no click.
+//! - [`resample_ir`] brings an impulse response to the rate of the sound.
 //! - [`convolve`] multiplies two polynomials in one call.
 //! - [`Dft`] is the discrete Fourier transform, on the same kernel.
 //!
@@ -54,6 +55,7 @@ mod reference;
 #[cfg(feature = "cli")]
 #[allow(missing_docs)]
 mod render;
+mod resample;
 mod simd;
 #[cfg(feature = "cli")]
 mod text;
@@ -64,6 +66,7 @@ pub use convolve::{
 };
 pub use fft::Dft;
 pub use num_complex::Complex;
+pub use resample::{ResampleError, Resampled, resample_ir};
 pub use simd::Sample;
 
 /// What this package's own command, benchmarks and fuzz targets are built on. It is not part of
@@ -74,6 +77,7 @@ pub mod internal {
     pub mod engine {
         pub use crate::convolve::MAX_FILTER_FRAMES;
         pub use crate::fft::Fft;
+        pub use crate::resample::RATES_HZ;
         pub use crate::simd::{Planar, SimdLevel};
     }
 

@@ -1,11 +1,9 @@
 //! What describes a stream of audio, and its limits.
 
 use crate::convolve::MAX_CHANNELS;
+use crate::resample::RATES_HZ;
 use anyhow::{Result, ensure};
 use std::fmt;
-use std::ops::RangeInclusive;
-
-pub const RATES_HZ: RangeInclusive<u32> = 1000..=768_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Spec {

@@ -2,7 +2,8 @@
 
 use crate::audio::sign;
 use crate::convolve::{MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
-use anyhow::{Result, ensure};
+use crate::resample::{resample_ir, resampled_frames};
+use anyhow::{Context, Result, ensure};
 use std::io::Cursor;
 
 /// Channels of finite taps, all of one length, which is at least one.
@@ -25,6 +26,18 @@ impl ImpulseResponse {
 
     pub fn frames(&self) -> usize {
         self.channels[0].len()
+    }
+
+    pub(crate) fn resampled(&self, from_hz: u32, to_hz: u32) -> Result<Self> {
+        check_room(resampled_frames(self.frames(), from_hz, to_hz), self.channels.len())
+            .with_context(|| format!("resampled to {to_hz} Hz"))?;
+        let mut new = Self::new(Vec::new(), Some(to_hz));
+        for taps in &self.channels {
+            let resampled = resample_ir(taps, from_hz, to_hz)?;
+            new.channels.push(resampled.taps);
+            new.lead_frames = self.lead_frames + resampled.lead_frames;
+        }
+        Ok(new)
     }
 
     /// By a factor from this line of a text.

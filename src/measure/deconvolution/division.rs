@@ -1,8 +1,9 @@
 //! Dividing a recording's spectrum by the sweep's.
 
 use crate::fft::Dft;
-use crate::impulse::{gcd, mirror};
+use crate::impulse::mirror;
 use crate::measure::sound::Stimulus;
+use crate::resample::gcd;
 use anyhow::Result;
 use num_complex::Complex64;
 

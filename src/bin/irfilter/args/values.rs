@@ -1,7 +1,8 @@
 //! Parsers for single values, whose errors state the range.
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use irfilter::internal::audio::{Place, RATES_HZ, Time};
+use irfilter::internal::audio::{Place, Time};
+use irfilter::internal::engine::RATES_HZ;
 use std::fmt::Display;
 use std::ops::Range;
 use std::str::FromStr;

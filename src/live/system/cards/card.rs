@@ -1,9 +1,9 @@
 //! A device that has answered, and a configuration that it really has.
 
 use super::list;
-use crate::audio::RATES_HZ;
 use crate::audio::speakers::{Position, seats};
 use crate::live::system::interface::{Device, Port, Rate, Side, Wish, choices};
+use crate::resample::RATES_HZ;
 use anyhow::{Error, Result, anyhow, bail};
 use cpal::traits::DeviceTrait;
 use cpal::{

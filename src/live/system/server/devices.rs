@@ -1,9 +1,9 @@
 //! The server's sinks and sources.
 
 use super::connection::{Connection, c_string, is_pipewire};
-use crate::audio::RATES_HZ;
 use crate::audio::speakers::{Position, seats};
 use crate::live::system::interface::{Device, DeviceInfo, Port, Rate, Side, Wish, choices};
+use crate::resample::RATES_HZ;
 use anyhow::{Result, bail};
 use pulseaudio::protocol::{
     ChannelMap, ChannelPosition, Command, SinkInfoList, SinkState, SourceInfoList, SourceState,
