@@ -20,6 +20,8 @@ const WRITER_PATIENCE: Duration = Duration::from_secs(10);
 pub struct FilterMaker {
     pub recipe: Recipe,
     pub audio: Audio,
+    /// The usual length of the audio thread's calls.
+    pub call_frames: usize,
     pub meters: Arc<Meters>,
 }
 
@@ -31,7 +33,7 @@ pub struct Watcher {
 impl FilterMaker {
     pub fn make(&self) -> Result<Convolver<f32>> {
         let Prepared { filters, delay_frames } = self.recipe.prepare(&self.audio)?;
-        let options = Options::default();
+        let options = Options::default().usual_call_frames(self.call_frames);
         let plan = Plan::new(&filters, options)?;
         crate::memory::check(
             plan.memory_bytes(&filters),

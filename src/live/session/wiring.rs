@@ -8,12 +8,12 @@ use crate::audio::speakers::Position;
 use crate::audio::{Spec, check_picks};
 use crate::impulse::{Audio, IrRouting};
 use crate::live::feeder::{self, NAP};
-use crate::live::path::PIECE_FRAMES;
 use crate::live::path::callbacks::Supply;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::playback::Playback;
 use crate::live::path::processor::{Process, Processor};
+use crate::live::path::{PIECE_FRAMES, usual_piece_frames};
 use crate::live::playlist::Playlist;
 use crate::live::recorder::{OnFailure, PlannedRecording};
 use crate::live::system::{Buffer, Desktop, End, Port, Rate, Side, Systems, Wish};
@@ -76,6 +76,7 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     let meters = Arc::<Meters>::default();
     let unstated_hz =
         if matches!(input.kind, InputKind::Files(_)) { input.rate_hz } else { rate_hz };
+    let buffer = Buffer::asked_for(settings.buffer_frames);
     let maker = FilterMaker {
         recipe: settings.recipe,
         audio: Audio {
@@ -83,6 +84,7 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
             rate_hz,
             unstated_hz,
         },
+        call_frames: usual_piece_frames(buffer.frames),
         meters: meters.clone(),
     };
     let convolver = maker.make()?;
@@ -109,7 +111,6 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     let desktop_output =
         desktop.as_ref().and(output.as_ref()).map(|output| output.port.device.clone());
     let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
-    let buffer = Buffer::asked_for(settings.buffer_frames);
     let (links, feeder) = match input.kind {
         InputKind::Device(end, port, picks) => {
             let plan =

@@ -62,6 +62,23 @@ fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
 }
 
 #[test]
+fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
+    let meters = Arc::<Meters>::default();
+    let (mut processor, mut swapper) =
+        processor(&[vec![1.0], vec![0.0; 20_000]].concat(), &meters, None);
+    let mut levels = Vec::with_capacity(100_000);
+    for gain in [0.5, 9.0, -9.0, 0.25].map(Some).into_iter().chain([None; 100]) {
+        assert!(swapper.is_ready());
+        gain.into_iter().for_each(|gain| swapper.send(Convolver::new(&[[gain]], 1).unwrap()));
+        let allocations =
+            allocation_counter::measure(|| levels.extend(processor.process(&[1.0; 500])));
+        assert_eq!((allocations.count_total, allocations.count_current), (0, 0));
+    }
+    assert!(levels.windows(2).all(|pair: &[f32]| (0.0..0.001).contains(&(pair[0] - pair[1]))));
+    assert_eq!(levels.last(), Some(&0.25));
+}
+
+#[test]
 fn bypass_and_gain_are_ramped() {
     let meters = Arc::<Meters>::default();
     assert_glides_to(
