@@ -1,11 +1,12 @@
 //! What a file after `--ir` may hold, and telling the kinds of text apart.
 
-use super::curves::Points;
-use super::curves::table::{self as curve_table, Wanted};
-use super::eq::config::{self, Reader};
-use super::eq::{Effect, Equaliser, Selection, Step, table as band_table};
+use super::chain::{Effect, Equaliser, Selection, Step};
+use super::design::Points;
+use super::formats::apo::reader::{self as config, Reader};
+use super::formats::band_table;
+use super::formats::curve_table::{self, Wanted};
+use super::formats::taps::{NotTaps, parse_taps};
 use super::response::ImpulseResponse;
-use super::taps::{NotTaps, parse_taps};
 use crate::audio::speakers::Position;
 use crate::audio::{Place, Source};
 use crate::text::charset;

@@ -1,11 +1,11 @@
 //! Filters from audio files, raw taps and text.
 
-use super::curves::Points;
-use super::curves::table::{self, Wanted};
+use super::design::Points;
 use super::filter::{Filter, parse_curves};
+use super::formats::curve_table::{self as table, Wanted};
+use super::formats::{npy, taps::parse_taps};
 use super::response::ImpulseResponse;
 use super::response::{check_memory, check_room, check_size};
-use super::taps::{npy, parse_taps};
 use crate::audio::{
     AudioReader, Container, Encoding, Flaw, Length, Place, SampleFormat, Source, Use, decode,
 };

@@ -2,26 +2,25 @@
 //! their impulse responses.
 
 mod analysis;
-mod curves;
+mod chain;
 mod design;
 mod edit;
-mod eq;
 mod filter;
+mod formats;
 mod load;
 mod recipe;
 mod response;
 mod routing;
-mod taps;
 
 pub use analysis::{Reverberation, Spectrum};
-pub(crate) use curves::Point;
-pub use curves::Points;
-pub use curves::table::Wanted;
+pub use chain::{Effect, Step, Width};
+pub(crate) use design::Point;
+pub use design::Points;
 pub(crate) use design::mirror;
 pub use design::{Curve, Design, Designed, Phase};
 pub use edit::Edits;
-pub use eq::{Effect, Step, Width};
 pub use filter::{Filter, load_curves, parse_curves};
+pub use formats::curve_table::Wanted;
 pub use load::{IrFiles, Parts};
 pub(crate) use load::{Measured, load_audio, load_measured};
 pub(crate) use recipe::{Audio, Prepared};

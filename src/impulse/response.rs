@@ -41,7 +41,7 @@ impl ImpulseResponse {
     }
 
     /// By a factor from this line of a text.
-    pub(super) fn scale(&mut self, factor: f64, line: usize) -> Result<()> {
+    pub(crate) fn scale(&mut self, factor: f64, line: usize) -> Result<()> {
         self.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);
         ensure!(
             factor != 0.0 && self.channels.iter().flatten().all(|tap| tap.is_finite()),

@@ -1,7 +1,7 @@
 //! The magnitude curves that a filter can be designed to follow.
 
 use crate::audio::from_db;
-use crate::impulse::curves::Points;
+use crate::impulse::design::Points;
 use anyhow::{Result, ensure};
 use std::f64::consts::PI;
 

@@ -1,6 +1,6 @@
 //! The pairs after `GraphicEQ:`.
 
-use super::points::Point;
+use crate::impulse::design::Point;
 use crate::text::line::{Line, excerpt};
 use crate::text::units::Quantity;
 use anyhow::{Context, Result};

@@ -1,10 +1,10 @@
 //! Bands as a table of frequency, gain and Q.
 
-use super::band::{Width, Written};
-use super::chain::{Effect, Equaliser, Step};
-use super::config::preamp_db;
-use super::selection::Selection;
-use crate::impulse::curves::table::{Role, quantity, role};
+use super::apo::reader::preamp_db;
+use crate::impulse::chain::Selection;
+use crate::impulse::chain::band::{Width, Written};
+use crate::impulse::chain::{Effect, Equaliser, Step};
+use crate::impulse::formats::curve_table::{Role, quantity, role};
 use crate::text::columns::Columns;
 use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit};

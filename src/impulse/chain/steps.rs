@@ -6,7 +6,7 @@ use super::selection::{Channel, Selection};
 use crate::audio::speakers::Position;
 use crate::audio::{Time, from_db};
 use crate::convolve::convolve;
-use crate::impulse::curves::Points;
+use crate::impulse::design::Points;
 use crate::impulse::design::{Curve, Design};
 use crate::impulse::response::{ImpulseResponse, check_room};
 use anyhow::{Context, Result, bail, ensure};

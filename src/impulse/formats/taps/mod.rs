@@ -9,21 +9,21 @@ mod facts;
 mod json;
 mod list;
 mod names;
-pub mod npy;
 mod numbered;
 mod other_kinds;
 mod scan;
 #[cfg(test)]
 mod tests;
 
-use super::ImpulseResponse;
-use super::response::check_size;
 use crate::audio::check_rate;
 use crate::convolve::MAX_FILTER_FRAMES;
+use crate::impulse::ImpulseResponse;
+use crate::impulse::response::check_size;
 use crate::text::charset;
 use crate::text::line::{excerpt, lines, number};
 use anyhow::{Error, Result, anyhow, bail};
 use document::{Document, Layout, List, Statement, second_list};
+pub use list::from_matrix;
 use names::{Meaning, meaning};
 pub use other_kinds::NotTaps;
 use other_kinds::{frequency_response_error, iir_error, other_kind_of_filter};

@@ -1,6 +1,6 @@
 //! Tables of hertz and decibels. Columns go by their names and units before their order.
 
-use super::points::{Point, Points};
+use crate::impulse::design::{Point, Points};
 use crate::text::columns::Columns;
 use crate::text::line::{Line, excerpt};
 use crate::text::table::Table;

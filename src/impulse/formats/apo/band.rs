@@ -1,6 +1,6 @@
 //! What follows `Filter 1:`, as in `ON PK Fc 105 Hz Gain -3,5 dB Q 0,70`.
 
-use super::band::{Width, Written};
+use crate::impulse::chain::band::{Width, Written};
 use crate::text::line::excerpt;
 use crate::text::units::{Quantity, Unit, split_number, unit};
 use anyhow::{Context, Result, bail, ensure};

@@ -126,7 +126,7 @@ fn npy_files_are_read_in_either_order() {
             format!("{{'descr': '{kind}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
         let file =
             [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), data].concat();
-        super::npy::read(&file[..]).map(|response| response.channels)
+        crate::impulse::formats::npy::read(&file[..]).map(|response| response.channels)
     };
     let values = [1.0_f32, 2.0, 3.0, 4.0, 5.0, 6.0].map(f32::to_be_bytes);
     let (in_turn, in_a_row) =

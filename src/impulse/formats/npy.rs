@@ -2,7 +2,7 @@
 //!
 //! The crates for it parse that line with a library that needs a C compiler for the target.
 
-use super::list::from_matrix;
+use super::taps::from_matrix;
 use crate::audio::ByteOrder;
 use crate::impulse::ImpulseResponse;
 use crate::impulse::response::check_room;

@@ -1,10 +1,11 @@
 //! Lines of commands: Equalizer APO's config, of which AutoEq and REW write a part.
 
-use super::band_text::{self, Words};
-use super::chain::{Effect, Equaliser, Step};
-use super::selection::Selection;
+use super::band::{self as band_text, Words};
+use super::graphic;
 use crate::audio::{Place, Source, Time};
-use crate::impulse::curves::{Points, graphic};
+use crate::impulse::chain::Selection;
+use crate::impulse::chain::{Effect, Equaliser, Step};
+use crate::impulse::design::Points;
 use crate::impulse::response::{ImpulseResponse, check_size};
 use crate::text::charset;
 use crate::text::line::{Line, QUOTES, excerpt, lines};
