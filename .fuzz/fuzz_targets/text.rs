@@ -2,8 +2,7 @@
 
 #![no_main]
 
-use irfilter::internal::audio::Place;
-use irfilter::internal::impulse::{Effect, Filter, IrSource, Recipe, Wanted, parse_curves};
+use irfilter::internal::impulse::{Effect, Purpose, Recipe, parse};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // An include with an absolute path would read this machine's files.
@@ -14,21 +13,18 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     {
         return;
     }
-    let place = Place::Path("no such folder/fuzz.txt".into());
-    let _ = parse_curves(bytes, &place, Wanted::Measurement);
-    let no_file = |_: &_| Err(std::io::Error::other("no files here").into());
-    let Ok(filter) = Filter::parse(bytes, &place, &mut Vec::new(), &no_file) else { return };
+    for purpose in [Purpose::Room, Purpose::Design] {
+        let _ = parse(bytes, "no such folder/fuzz.txt", purpose);
+    }
+    let _ = parse(bytes, "no such folder/fuzz.feq", Purpose::Filter);
+    let Ok(chain) = parse(bytes, "no such folder/fuzz.txt", Purpose::Filter) else { return };
     // Designing a curve, or a long delay, would leave time for few runs.
-    let is_quick = match &filter {
-        Filter::Taps(_) => true,
-        Filter::Curves(_) => false,
-        Filter::Equaliser(equaliser) => equaliser
-            .steps()
-            .iter()
-            .all(|step| matches!(step.effect, Effect::Gain { .. } | Effect::Band(_))),
-    };
-    let recipe = Recipe::plain(IrSource::Loaded(vec![filter]), "fuzz".into());
-    if is_quick && let Ok(response) = recipe.edited(recipe.own_rate_hz().unwrap_or(8000)) {
+    let is_slow = |effect: &Effect| matches!(effect, Effect::Curve(_) | Effect::Delay(_));
+    let is_quick = !chain.steps().iter().any(|step| is_slow(&step.effect));
+    let recipe = Recipe::plain(vec![chain]);
+    recipe.routings();
+    if is_quick && let Ok(matrix) = recipe.preview(recipe.own_rate_hz().unwrap_or(8000), 2) {
+        let response = matrix.response;
         assert!(response.frames() > 0);
         for taps in &response.channels {
             assert!(taps.len() == response.frames() && taps.iter().all(|tap| tap.is_finite()));

@@ -78,7 +78,7 @@ impl ImpulseResponse {
         Ok(())
     }
 
-    pub(super) fn delay(&mut self, frames: usize) -> Result<()> {
+    pub(crate) fn delay(&mut self, frames: usize) -> Result<()> {
         check_room((self.frames() as u64).saturating_add(frames as u64), self.channels.len())?;
         self.channels
             .iter_mut()

@@ -1,30 +1,35 @@
-//! Filters: loading them in any form, and editing, resampling, routing, analysing and designing
-//! their impulse responses.
+//! Filters: what they are, and the taps that they come to.
+//!
+//! `formats` reads any file into a [`Chain`] of steps. For given speakers and a rate, a chain
+//! becomes a [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to
+//! outputs. A [`Recipe`] is all that the user asked for, and multiplies its chains' matrices into
+//! one. `design` makes taps from a curve, and `analysis` gives facts about them.
 
 mod analysis;
 mod chain;
 mod design;
 mod edit;
-mod filter;
+mod first;
 mod formats;
-mod load;
+mod matrix;
+mod preview;
 mod recipe;
 mod response;
-mod routing;
+mod sources;
+mod wiring;
 
 pub use analysis::{Reverberation, Spectrum};
-pub use chain::{Effect, Step, Width};
-pub(crate) use design::Point;
-pub use design::Points;
-pub(crate) use design::mirror;
-pub use design::{Curve, Design, Designed, Phase};
+pub use chain::{Chain, Effect, FilterKind, Preset, Step, Width};
+pub use design::{Curve, Design, Designed, Phase, Points};
+pub(crate) use design::{Point, mirror};
 pub use edit::Edits;
-pub use filter::{Filter, load_curves, parse_curves};
-pub use formats::curve_table::Wanted;
-pub use load::{IrFiles, Parts};
-pub(crate) use load::{Measured, load_audio, load_measured};
-pub(crate) use recipe::{Audio, Prepared};
-pub use recipe::{IrSource, Normalize, Recipe};
+pub(crate) use first::Audio;
+pub(crate) use formats::{Measured, load_audio, load_measured};
+pub use formats::{Parts, Purpose, RawFormat, ReadOptions, load_curves, parse};
+pub use matrix::Matrix;
+pub(crate) use recipe::Prepared;
+pub use recipe::{Normalize, Recipe};
 pub use response::ImpulseResponse;
 pub(crate) use response::check_room;
-pub use routing::IrRouting;
+pub use sources::{FilterSource, Sources};
+pub use wiring::IrRouting;

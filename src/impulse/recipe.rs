@@ -1,27 +1,21 @@
 //! From what the user asked for to the taps for one stream.
 
-use super::design::{Curve, Design};
-use super::edit::{self, Edits};
-use super::filter::Filter;
-use super::load::IrFiles;
-use super::response::{ImpulseResponse, check_memory};
-use super::routing::IrRouting;
+use super::chain::{Chain, FilterKind};
+use super::edit::Edits;
+use super::first::{Audio, FirstFilter, bring_to_rate};
+use super::matrix::Matrix;
+use super::response::check_memory;
+use super::sources::Sources;
+use super::wiring::{IrRouting, Wiring};
 use crate::audio::speakers::Position;
 use crate::audio::{Place, from_db, to_db};
-use crate::convolve::{Filters, Routes};
+use crate::convolve::Filters;
 use crate::simd::Sample;
 use anyhow::{Context, Result, ensure};
-use std::collections::BTreeSet;
+use std::slice;
 
-/// Speakers whose distances differ by three metres are this far apart.
-const MAX_PEAK_SPREAD_MS: f64 = 9.0;
-
-#[derive(Clone, Debug)]
-pub enum IrSource {
-    /// Their channels stack.
-    Loaded(Vec<Filter>),
-    BassBoost,
-}
+/// Ripple and rounding on a flat filter are no boost.
+const SMALLEST_BOOST_DB: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Normalize {
@@ -29,15 +23,15 @@ pub enum Normalize {
     Peak,
     /// Noise keeps its level
     Energy,
-    /// As `Peak`, but only for a filter that boosts, and with a note.
-    PeakIfBoosting,
 }
 
+/// The edits, `routing`, `normalize` and `mix` shape the first filter. The rest acts on the whole.
 #[derive(Clone, Debug)]
 pub struct Recipe {
-    pub source: IrSource,
-    /// What messages call the source.
-    pub name: String,
+    /// Their channels stack into the first filter. There is at least one.
+    pub first: Vec<Chain>,
+    /// Each applies after the filter so far.
+    pub then: Vec<Chain>,
     /// Every file that it was read from, those that a config names included.
     pub files: Vec<Place>,
     pub edits: Edits,
@@ -45,16 +39,9 @@ pub struct Recipe {
     pub normalize: Option<Normalize>,
     pub mix: f64,
     pub gain_db: f64,
+    /// Whether a filter that boosts is lowered, so that no steady tone can clip.
+    pub cuts_boost: bool,
     pub align: bool,
-}
-
-/// The sound that a filter is made for.
-#[derive(Clone, Debug)]
-pub struct Audio {
-    pub speakers: Vec<Position>,
-    pub rate_hz: u32,
-    /// The rate of taps that state none.
-    pub unstated_hz: u32,
 }
 
 /// Taps with the gain and the dry signal folded in.
@@ -66,198 +53,137 @@ pub struct Prepared<T> {
 
 impl Recipe {
     /// With no gain, and with all else as the defaults have it.
-    pub fn plain(source: IrSource, name: String) -> Self {
-        let (files, edits, routing) = Default::default();
-        Self {
-            source,
-            name,
-            files,
-            edits,
-            routing,
-            normalize: None,
-            mix: 1.0,
-            gain_db: 0.0,
-            align: false,
-        }
+    pub fn plain(first: Vec<Chain>) -> Self {
+        let (then, files, edits, routing) = Default::default();
+        let (normalize, mix, gain_db, cuts_boost, align) = (None, 1.0, 0.0, false, false);
+        Self { first, then, files, edits, routing, normalize, mix, gain_db, cuts_boost, align }
     }
 
-    pub fn load(files: &IrFiles) -> Result<Self> {
-        let name = files.places.iter().map(Place::input_name).collect::<Vec<_>>().join(" + ");
-        let mut recipe = Self::plain(IrSource::Loaded(Vec::new()), name);
-        recipe.reload(files).map(|()| recipe)
+    pub fn load(sources: &Sources) -> Result<Self> {
+        let mut recipe = Self::plain(Vec::new());
+        recipe.reload(sources).map(|()| recipe)
     }
 
-    /// If this fails, the old source stays, and `files` has those that the new one named so far.
-    pub(crate) fn reload(&mut self, files: &IrFiles) -> Result<()> {
+    /// If this fails, the old chains stay, and `files` has those that the new ones named so far.
+    pub(crate) fn reload(&mut self, sources: &Sources) -> Result<()> {
         let mut named = Vec::new();
-        let filters = files.load(&mut named);
-        self.files =
-            files.places.iter().cloned().chain(named.into_iter().map(Place::Path)).collect();
-        self.source = IrSource::Loaded(filters?);
+        let chains = sources.load(&mut named);
+        self.files = sources.places().cloned().chain(named.into_iter().map(Place::Path)).collect();
+        (self.first, self.then) = chains?;
         Ok(())
     }
 
-    /// Whether audio for these speakers comes out with as many channels.
-    #[cfg(feature = "live")]
-    pub(crate) fn keeps_channels(&self, speakers: &[Position]) -> bool {
-        let own = |filter: &Filter| match filter {
-            Filter::Taps(response) => response.channels.len(),
-            Filter::Curves(curves) => curves.len(),
-            Filter::Equaliser(_) if self.follows_speakers() => 1,
-            Filter::Equaliser(equaliser) => equaliser.own_speakers().len(),
-        };
-        let channels = match &self.source {
-            _ if !self.edits.channels.is_empty() => self.edits.channels.len(),
-            IrSource::Loaded(filters) => filters.iter().map(own).sum(),
-            IrSource::BassBoost => 1,
-        };
-        self.routing.routes(channels, speakers).is_ok_and(|routes| routes.outputs == speakers.len())
+    /// What messages call it.
+    pub fn name(&self) -> String {
+        let then = self.then.iter().map(|chain| format!(" then {}", chain.name));
+        self.first_filter().name() + &then.collect::<String>()
     }
 
-    /// Whether an equaliser's channels are the audio's, and not places in a stack or a matrix.
-    fn follows_speakers(&self) -> bool {
-        self.filters().len() == 1
-            && self.edits.channels.is_empty()
-            && self.routing == IrRouting::Auto
+    pub fn chains(&self) -> impl Iterator<Item = &Chain> {
+        self.first.iter().chain(&self.then)
     }
 
-    pub fn filters(&self) -> &[Filter] {
-        match &self.source {
-            IrSource::Loaded(filters) => filters,
-            IrSource::BassBoost => &[],
-        }
+    pub(super) fn first_filter(&self) -> FirstFilter<'_> {
+        let (edits, routing, is_aligned) = (&self.edits, self.routing, self.align);
+        FirstFilter { chains: &self.first, edits, routing, is_aligned }
     }
 
     /// That of the first taps that state one.
     pub fn own_rate_hz(&self) -> Option<u32> {
-        self.filters().iter().find_map(|filter| {
-            if let Filter::Taps(response) = filter { response.rate_hz } else { None }
-        })
+        self.chains().find_map(Chain::own_rate_hz)
     }
 
-    /// The edited response at this rate, before any gain, for no audio in particular.
-    pub fn edited(&self, rate_hz: u32) -> Result<ImpulseResponse> {
-        let audio = Audio { speakers: Vec::new(), rate_hz, unstated_hz: rate_hz };
-        let delayed = self
-            .shaped(&audio)
-            .and_then(|mut response| self.pre_delay(&mut response, rate_hz).map(|()| response));
-        delayed.with_context(|| self.name.clone())
+    /// Whether it takes surround sound to two ears.
+    pub fn is_binaural(&self) -> bool {
+        let mut wired_by_itself = self.first_filter().self_wired().into_iter().chain(&self.then);
+        self.routing == IrRouting::Hesuvi
+            || wired_by_itself.any(|chain| chain.kind == FilterKind::Head)
+    }
+
+    /// What audio for these speakers gets, without the work of making any taps.
+    pub(crate) fn wiring(&self, speakers: &[Position]) -> Result<Wiring> {
+        self.then.iter().try_fold(self.first_filter().wiring(speakers)?, |so_far, chain| {
+            Ok(so_far.then(&chain.wiring(&so_far.output_speakers(speakers))?).0)
+        })
     }
 
     pub(crate) fn prepare<T: Sample>(&self, audio: &Audio) -> Result<Prepared<T>> {
-        self.try_prepare(audio).with_context(|| self.name.clone())
+        let (matrix, delay_frames) = self.matrix(audio)?;
+        let filters = matrix.in_order().and_then(|Matrix { response, wiring }| {
+            check_memory(response.bytes() / size_of::<f64>() as u64 * size_of::<T>() as u64)?;
+            Ok(Filters::new(&response.channels, wiring.inputs, wiring.in_order().1)?)
+        });
+        Ok(Prepared { filters: filters.with_context(|| self.name())?, delay_frames })
     }
 
-    fn try_prepare<T: Sample>(&self, audio: &Audio) -> Result<Prepared<T>> {
-        let mut response = self.shaped(audio)?;
-        let delay_frames = if self.align { response.peak().0 } else { response.lead_frames };
-        self.pre_delay(&mut response, audio.rate_hz)?;
-        let (channels, routing) = self.routing.filters(response.channels.len(), &audio.speakers)?;
-        if self.routing == IrRouting::Hesuvi {
-            response = ImpulseResponse::stack(edit::pick(vec![response], &channels)?)?;
-        }
-        let routes = Routes::new(audio.speakers.len(), channels.len(), routing)?;
-        let gain = from_db(self.gain_db);
-        let wet = gain * self.mix * self.normalizing_gain(&response, routes)?;
-        response.channels.iter_mut().flatten().for_each(|tap| *tap *= wet);
-        if self.mix < 1.0 {
-            for filter in dry_filters(routes)? {
-                response.channels[filter][delay_frames] += gain * (1.0 - self.mix);
-            }
-        }
-        check_memory(response.bytes() / size_of::<f64>() as u64 * size_of::<T>() as u64)?;
-        Ok(Prepared {
-            filters: Filters::new(&response.channels, routes.inputs, routing)?,
-            delay_frames,
-        })
+    /// The whole filter, and how far its output runs behind where it belongs.
+    pub(super) fn matrix(&self, audio: &Audio) -> Result<(Matrix, usize)> {
+        let first =
+            self.first_filter().matrix(audio).with_context(|| self.first_filter().name())?;
+        self.complete(first, audio)
     }
 
-    fn pre_delay(&self, response: &mut ImpulseResponse, rate_hz: u32) -> Result<()> {
-        self.edits.pre_delay.map_or(Ok(()), |time| response.delay(time.frames(rate_hz)))
+    /// The same, from the first filter as it is once it has been edited and wired.
+    pub(super) fn complete(&self, first: Matrix, audio: &Audio) -> Result<(Matrix, usize)> {
+        let mut delay_frames = self.delay_frames(&first);
+        let shaped = self.shape(first, delay_frames, audio.rate_hz);
+        let mut whole = shaped.with_context(|| self.first_filter().name())?;
+        for chain in &self.then {
+            let speakers = whole.wiring.output_speakers(&audio.speakers);
+            let mut append = || {
+                let mut next = chain.matrix(&speakers, audio.rate_hz)?.in_order()?;
+                bring_to_rate(slice::from_mut(&mut next.response), audio, &chain.name)?;
+                delay_frames += self.delay_frames(&next);
+                whole.then(&next)?.in_order()
+            };
+            whole = append().with_context(|| chain.name.clone())?;
+        }
+        let is_lowered =
+            self.cuts_boost || self.normalize == Some(Normalize::Peak) && self.is_chained();
+        let cut = if is_lowered { self.cut(&whole).with_context(|| self.name())? } else { 1.0 };
+        whole.amplify(cut * from_db(self.gain_db));
+        Ok((whole, delay_frames))
     }
 
-    /// At the audio's rate, with every edit but the pre-delay.
-    fn shaped(&self, audio: &Audio) -> Result<ImpulseResponse> {
-        let rate_hz = audio.rate_hz;
-        let speakers = self.follows_speakers().then_some(&audio.speakers[..]);
-        let parts = match &self.source {
-            IrSource::BassBoost => vec![Design::new(Curve::BASS_BOOST, rate_hz).run()?.response],
-            IrSource::Loaded(filters) => filters
-                .iter()
-                .map(|filter| filter.response(speakers, rate_hz, &self.name))
-                .collect::<Result<_>>()?,
-        };
-        let (files, mut parts) = (parts.len(), edit::pick(parts, &self.edits.channels)?);
-        let rates: BTreeSet<_> =
-            parts.iter_mut().map(|part| *part.rate_hz.get_or_insert(audio.unstated_hz)).collect();
-        if self.edits.trim {
-            edit::trim(&mut parts, &self.name);
-        }
-        for part in &mut parts {
-            if let Some(own_hz) = part.rate_hz.filter(|&own_hz| own_hz != rate_hz) {
-                *part = part.resampled(own_hz, rate_hz)?;
-            }
-        }
-        let which = if rates.len() > 1 { "part of " } else { "" };
-        for from_hz in rates.into_iter().filter(|&hz| hz != rate_hz) {
-            log::info!("resampled {which}{} from {from_hz} to {rate_hz} Hz", self.name);
-        }
-        if self.align && files > 1 {
-            self.warn_if_out_of_step(&parts, rate_hz);
-        }
-        let mut response = ImpulseResponse::stack(parts)?;
-        self.edits.length.map_or(Ok(()), |time| response.shorten(time.frames(rate_hz)))?;
-        Ok(response)
+    /// Whether it can still boost once the channels of its first filter have been normalised.
+    fn is_chained(&self) -> bool {
+        !self.then.is_empty() || self.first_filter().self_wired().is_some()
     }
 
-    /// `--align` moves all channels alike, so it cannot mend this.
-    fn warn_if_out_of_step(&self, parts: &[ImpulseResponse], rate_hz: u32) {
-        let peak_ms = |part: &ImpulseResponse| {
-            (part.peak().0 as f64 - part.lead_frames as f64) * 1e3 / f64::from(rate_hz)
-        };
-        let peaks = parts.iter().map(peak_ms);
-        let spread_ms = peaks.clone().fold(f64::MIN, f64::max) - peaks.fold(f64::MAX, f64::min);
-        if spread_ms > MAX_PEAK_SPREAD_MS {
-            log::warn!(
-                "the peaks of {} are {spread_ms:.0} ms apart, and --align keeps that; linear-phase filters need one length to stay in step",
-                self.name
-            );
-        }
+    fn delay_frames(&self, filter: &Matrix) -> usize {
+        if self.align { filter.response.peak().0 } else { filter.response.lead_frames }
     }
 
-    fn normalizing_gain(&self, response: &ImpulseResponse, routes: Routes) -> Result<f64> {
+    /// Delays, normalises and mixes the first filter. The dry signal comes at `dry_frame`.
+    fn shape(&self, mut first: Matrix, dry_frame: usize, rate_hz: u32) -> Result<Matrix> {
+        self.edits.pre_delay.map_or(Ok(()), |time| first.response.delay(time.frames(rate_hz)))?;
         let level = match self.normalize {
+            Some(Normalize::Peak) => {
+                first = first.in_order()?;
+                first.response.peak_gain()?
+            }
+            Some(Normalize::Energy) => first.noise_gain(),
+            // A loud reverb is lowered before the mix, or the cut would take the dry sound with it.
+            None if self.cuts_boost && self.mix < 1.0 => self.cut(&first)?.recip(),
             None => 1.0,
-            Some(Normalize::Peak) => response.peak_gain()?,
-            Some(Normalize::Energy) => response.noise_gain(routes),
-            Some(Normalize::PeakIfBoosting) => match response.peak_gain()? {
-                // Ripple and rounding on a flat filter are no boost.
-                gain if to_db(gain) < 0.05 => 1.0,
-                gain => {
-                    log::info!(
-                        "{} boosts by {:.1} dB, so it is lowered by that; --gain 0 keeps its level",
-                        self.name,
-                        to_db(gain)
-                    );
-                    gain
-                }
-            },
         };
         ensure!(level > 0.0, "it is silent, so it cannot be normalised; check how it was made");
-        Ok(1.0 / level)
+        first.amplify(self.mix / level);
+        if self.mix < 1.0 { first.with_dry_path(1.0 - self.mix, dry_frame) } else { Ok(first) }
     }
-}
 
-/// The filters that the dry signal passes by: each input to its own output, or one to all.
-fn dry_filters(routes: Routes) -> Result<Vec<usize>> {
-    let Routes { inputs, outputs, .. } = routes;
-    ensure!(
-        inputs == 1 || inputs == outputs,
-        "{inputs} inputs have no dry path to {outputs} outputs; leave out --mix, and put the dry signal into the matrix"
-    );
-    let own =
-        |output| routes.feeding(output).filter(move |route| inputs == 1 || route.input == output);
-    let mut filters: Vec<_> = (0..outputs).flat_map(own).map(|route| route.filter).collect();
-    filters.dedup();
-    Ok(filters)
+    /// The gain that takes a filter's boost away.
+    fn cut(&self, filter: &Matrix) -> Result<f64> {
+        let boost = filter.tone_gain()?;
+        if to_db(boost) < SMALLEST_BOOST_DB {
+            return Ok(1.0);
+        }
+        let remedy = if self.normalize.is_none() { "; --gain 0 keeps its level" } else { "" };
+        log::info!(
+            "{} boosts by {:.1} dB, so it is lowered by that{remedy}",
+            self.name(),
+            to_db(boost)
+        );
+        Ok(boost.recip())
+    }
 }

@@ -40,6 +40,14 @@ impl ImpulseResponse {
         Ok(new)
     }
 
+    pub(crate) fn check_finite(&self) -> Result<()> {
+        ensure!(
+            self.channels.iter().flatten().all(|tap| tap.is_finite()),
+            "its gains add up to more than can be computed; lower them"
+        );
+        Ok(())
+    }
+
     /// By a factor from this line of a text.
     pub(crate) fn scale(&mut self, factor: f64, line: usize) -> Result<()> {
         self.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);

@@ -1,7 +1,7 @@
 //! Making the live filter, and making it again when its files change.
 
 use crate::convolve::{Convolver, Options, Plan};
-use crate::impulse::{Audio, IrFiles, Parts, Prepared, Recipe};
+use crate::impulse::{Audio, Parts, Prepared, Recipe, Sources};
 use crate::live::path::filter::Swapper;
 use crate::live::path::meters::Meters;
 use anyhow::{Result, ensure};
@@ -37,14 +37,14 @@ impl FilterMaker {
         let plan = Plan::new(&filters, options)?;
         crate::memory::check(
             plan.memory_bytes(&filters),
-            &self.recipe.name,
+            &self.recipe.name(),
             "shorten it, or use fewer channels",
         )?;
         log::debug!("{}; plan: {plan}; f32 on {}", filters.routes, options.simd.name());
         if plan.ns_per_frame(&filters) * f64::from(self.audio.rate_hz) > 0.5e9 {
             log::warn!(
                 "{} may be too much for one core in real time; shorten it, or use fewer channels",
-                self.recipe.name
+                self.recipe.name()
             );
         }
         self.meters
@@ -55,12 +55,12 @@ impl FilterMaker {
 
     pub fn watch(
         mut self,
-        files: IrFiles,
+        mut sources: Sources,
         outputs: usize,
         mut swapper: Swapper,
     ) -> Result<Watcher> {
         let (alive, dropped) = mpsc::channel();
-        let files = IrFiles { parts: Parts::Refuse, ..files };
+        sources.options.parts = Parts::Refuse;
         let mut loaded = stamps(&self.paths());
         thread::Builder::new().spawn(move || {
             let (mut previous, mut changed_at) = (loaded.clone(), Instant::now());
@@ -76,11 +76,11 @@ impl FilterMaker {
                 {
                     continue;
                 }
-                match self.remake(&files, outputs) {
+                match self.remake(&sources, outputs) {
                     _ if stamps(&paths) != current => continue,
                     Ok(convolver) => {
                         swapper.send(convolver);
-                        log::info!("reloaded {}", self.recipe.name);
+                        log::info!("reloaded {}", self.recipe.name());
                     }
                     Err(error) => log::warn!("the old filter plays on: {error:#}"),
                 }
@@ -101,14 +101,14 @@ impl FilterMaker {
         self.recipe.files.iter().filter_map(|place| Some(place.path()?.to_owned())).collect()
     }
 
-    fn remake(&mut self, files: &IrFiles, outputs: usize) -> Result<Convolver<f32>> {
-        self.recipe.reload(files)?;
+    fn remake(&mut self, sources: &Sources, outputs: usize) -> Result<Convolver<f32>> {
+        self.recipe.reload(sources)?;
         let convolver = self.make()?;
         let now = convolver.output_channels();
         ensure!(
             now == outputs,
             "{}: it now gives {now} channels, not {outputs}; start again to use it",
-            self.recipe.name
+            self.recipe.name()
         );
         Ok(convolver)
     }

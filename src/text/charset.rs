@@ -10,19 +10,18 @@ use std::io::Read;
 const MAX_BYTES: u64 = 512 << 20;
 const SAMPLE_BYTES: usize = 4096;
 
-/// All of a source that looks like text. Otherwise the error is `if_binary`.
-pub fn read(mut source: Source, if_binary: &'static str) -> Result<Vec<u8>> {
+/// Whether a source starts as text does.
+pub fn is_text(source: &mut Source) -> Result<bool> {
     let sample = source.peek(0, SAMPLE_BYTES).context("it cannot be read")?;
+    ensure!(!sample.is_empty(), "it is empty; check how it was made");
     let is_binary = |c: char| c.is_ascii_control() && !c.is_whitespace() && !"\x1a\x1b".contains(c);
     let sample = decode(&sample);
-    ensure!(
-        !sample.is_empty() || source.peek(0, 1)?.len() == 1,
-        "it is empty; check how it was made"
-    );
-    ensure!(
-        !sample.trim_end_matches('\0').contains(is_binary) && !sample.starts_with('\0'),
-        if_binary
-    );
+    Ok(!sample.trim_end_matches('\0').contains(is_binary) && !sample.starts_with('\0'))
+}
+
+/// All of a source that looks like text. Otherwise the error is `if_binary`.
+pub fn read(mut source: Source, if_binary: &'static str) -> Result<Vec<u8>> {
+    ensure!(is_text(&mut source)?, if_binary);
     let too_long = "it is past the limit of 512 MiB for text; shorten it, or save it as WAV";
     let known_bytes = source.total_bytes().unwrap_or(0);
     ensure!(known_bytes <= MAX_BYTES, too_long);

@@ -1,6 +1,6 @@
 //! A table whose cells may be words, or numbers with units.
 
-use super::line::{Line, QUOTES, excerpt, lines};
+use super::line::{Line, QUOTES, excerpt, lines, offset_in};
 use super::units::{Quantity, unit};
 use anyhow::{Result, ensure};
 
@@ -11,42 +11,76 @@ const MAX_HEADER_LINES: usize = 200;
 /// No measurement has more rows, and every one of them is held in memory.
 pub const MAX_ROWS: usize = 1 << 20;
 
+/// A column's name, as its words in lower case. A column with no name has none.
+pub type Name = Vec<String>;
+
 pub struct Columns<'a> {
-    /// The words of each column's name, in lower case. A column with no name has none.
-    pub names: Vec<Vec<String>>,
+    pub names: Vec<Name>,
+    /// Those after the last column that the first row has.
+    pub unfilled_names: Vec<Name>,
     text: &'a str,
+    header_line: Option<usize>,
     first_line: usize,
     separator: char,
+    may_end_early: bool,
 }
 
 impl<'a> Columns<'a> {
     /// The table under the first line of names that `suits`. The names may stand in a comment.
-    pub fn named(text: &'a str, suits: impl Fn(&[Vec<String>]) -> bool) -> Option<Self> {
+    pub fn named(text: &'a str, suits: impl Fn(&[Name]) -> bool) -> Option<Self> {
+        Self::under_header(text, &suits, |names, row, separator| {
+            // A separator at the end may or may not stand before a column with no name.
+            let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+            let filled = Some(cells(row, separator).len())
+                .filter(|&filled| filled < named && suits(&names[..filled]));
+            [named, names.len()]
+                .into_iter()
+                .chain(filled)
+                .find(|&width| fits(row, separator, width))
+        })
+    }
+
+    /// The same for a table whose rows have at least `least` cells, and leave out those that they do
+    /// not need.
+    pub fn ragged(text: &'a str, least: usize, suits: impl Fn(&[Name]) -> bool) -> Option<Self> {
+        let table = Self::under_header(text, &suits, |names, row, separator| {
+            (least..=names.len()).contains(&cells(row, separator).len()).then_some(names.len())
+        });
+        table.map(|table| Self { may_end_early: true, ..table })
+    }
+
+    /// `width` says how many columns the first row has with a separator, if that one parts it.
+    fn under_header(
+        text: &'a str,
+        suits: &impl Fn(&[Name]) -> bool,
+        width: impl Fn(&[Name], Line<'_>, char) -> Option<usize>,
+    ) -> Option<Self> {
         let mut filled =
             lines(text).take(MAX_HEADER_LINES).filter(|line| !line.text.trim().is_empty());
         while let Some(header) = filled.next() {
             let title = header.text.trim_start_matches(['#', '*', '%', '/', '\u{feff}']);
-            let Some(row) = filled.clone().find(|line| !is_filler(*line)) else { break };
+            let row = filled.clone().find(|line| !is_filler(*line))?;
             for name_separator in SEPARATORS {
                 let mut names: Vec<_> =
                     split(title, name_separator, is_unit_of_name).map(words).collect();
-                // A separator at the end may or may not stand before a column with no name.
-                let all = names.len();
-                while names.last().is_some_and(Vec::is_empty) {
-                    names.pop();
-                }
-                if !suits(&names) {
+                // The words of a command may suit too, but it has values among them.
+                let values =
+                    split(title, name_separator, is_unit_of_name).filter_map(Quantity::parse);
+                if values.count() > 1 || !suits(&names) {
                     continue;
                 }
-                let mut layouts = [name_separator]
-                    .into_iter()
-                    .chain(SEPARATORS)
-                    .flat_map(|separator| [(separator, names.len()), (separator, all)]);
-                if let Some((separator, width)) =
-                    layouts.find(|&(separator, width)| fits(row, separator, width))
-                {
-                    names.resize(width, Vec::new());
-                    return Some(Self { names, text, first_line: row.number, separator });
+                let mut separators = [name_separator].into_iter().chain(SEPARATORS);
+                let found = separators.find_map(|parts| Some((parts, width(&names, row, parts)?)));
+                if let Some((separator, width)) = found {
+                    return Some(Self {
+                        unfilled_names: names.split_off(width),
+                        names,
+                        text,
+                        header_line: Some(header.number),
+                        first_line: row.number,
+                        separator,
+                        may_end_early: false,
+                    });
                 }
             }
         }
@@ -62,35 +96,71 @@ impl<'a> Columns<'a> {
                 let names = vec![Vec::new(); cells.len()];
                 (numeric && (2..=3).contains(&cells.len())).then_some(Self {
                     names,
+                    unfilled_names: Vec::new(),
                     text,
+                    header_line: None,
                     first_line: row.number,
                     separator,
+                    may_end_early: false,
                 })
             })
         })
     }
 
-    pub fn above(&self) -> impl Iterator<Item = Line<'a>> {
-        lines(self.text).take(self.first_line - 1)
+    /// The titles and notes before it.
+    pub fn above(&self) -> impl Iterator<Item = Line<'a>> + Clone + use<'a> {
+        lines(self.text).take(self.header_line.unwrap_or(self.first_line) - 1)
     }
 
-    /// Each has a cell for every column. Those at its end may be empty.
+    /// From its first row on.
+    pub fn lines(&self) -> impl Iterator<Item = Line<'a>> + Clone + use<'a> {
+        lines(self.text).skip(self.first_line - 1).filter(|line| !is_filler(*line))
+    }
+
+    /// One for every column. Those at the end may be empty.
+    pub fn cells(&self, line: Line<'a>) -> Result<Vec<&'a str>> {
+        let (mut cells, width) = (cells(line, self.separator), self.names.len());
+        // Between spaces nothing shows which cell is missing.
+        ensure!(
+            cells.len() == width
+                || cells.len() < width && (self.separator != ' ' || self.may_end_early),
+            "line {}: \"{}\" does not have the table's {width} columns; correct it, or put # before a comment",
+            line.number,
+            excerpt(line.text)
+        );
+        cells.resize(width, "");
+        Ok(cells)
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = Result<(Line<'a>, Vec<&'a str>)>> {
-        let rows = lines(self.text).skip(self.first_line - 1).filter(|line| !is_filler(*line));
-        rows.enumerate().map(|(index, line)| {
-            let (mut cells, width) = (cells(line, self.separator), self.names.len());
+        self.lines().enumerate().map(|(index, line)| {
             ensure!(index < MAX_ROWS, "it is past the limit of {MAX_ROWS} rows; export fewer");
-            // Between spaces nothing shows which cell is missing.
-            ensure!(
-                cells.len() == width || cells.len() < width && self.separator != ' ',
-                "line {}: \"{}\" does not have the table's {width} columns; correct it, or put # before a comment",
-                line.number,
-                excerpt(line.text)
-            );
-            cells.resize(width, "");
-            Ok((line, cells))
+            Ok((line, self.cells(line)?))
         })
     }
+}
+
+/// Whether a column's name holds any of these `words`, which are parted by spaces.
+pub fn has_word(name: &[String], words: &str) -> bool {
+    words.split(' ').any(|word| name.iter().any(|own| own == word))
+}
+
+/// A table of numbers, and the lines of words that follow it.
+pub fn split_footer(text: &str) -> (&str, impl Iterator<Item = Line<'_>> + Clone) {
+    let start = |line: &Line<'_>| -> Vec<char> {
+        line.content().trim_start_matches(QUOTES).chars().take(3).collect()
+    };
+    let is_worded = |line: &Line<'_>| start(line).iter().filter(|c| c.is_alphabetic()).count() == 3;
+    let last_row = lines(text).filter(|line| !is_filler(*line) && !is_worded(line)).last();
+    let is_numbers = |row: &Line<'_>| {
+        SEPARATORS.iter().any(|&separator| {
+            cells(*row, separator).iter().filter_map(|cell| Quantity::parse(cell)).count() > 1
+        })
+    };
+    let (end, rows) = last_row.filter(is_numbers).map_or((text.len(), usize::MAX), |row| {
+        (offset_in(text, row.text) + row.text.len(), row.number)
+    });
+    (&text[..end], lines(text).skip(rows).filter(|line| !is_filler(*line)))
 }
 
 /// A blank line, a comment, or a rule under the names.
@@ -105,9 +175,9 @@ fn fits(row: Line<'_>, separator: char, width: usize) -> bool {
             || !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-')
     };
     let numbers = cells.iter().filter(|cell| Quantity::parse(cell).is_some()).count();
-    let width_fits = cells.len() == width
-        || cells.len() < width && row.content().trim_end().ends_with(separator);
-    width_fits && numbers >= 2 && cells.iter().all(is_whole)
+    let ends_empty = cells.len() < width && row.text.trim_end_matches(' ').ends_with(separator);
+    (cells.len() == width && numbers >= 2 || ends_empty && numbers >= 1)
+        && cells.iter().all(is_whole)
 }
 
 fn cells(row: Line<'_>, separator: char) -> Vec<&str> {
@@ -154,7 +224,7 @@ fn split(text: &str, separator: char, joins: fn(&str) -> bool) -> impl Iterator<
     cells.filter(move |cell| separator != ' ' || !cell.is_empty())
 }
 
-fn words(name: &str) -> Vec<String> {
+fn words(name: &str) -> Name {
     name.split(|c: char| !c.is_alphanumeric())
         .filter(|word| !word.is_empty())
         .map(str::to_lowercase)

@@ -159,9 +159,9 @@ fn what_is_not_understood_is_refused_with_its_line() {
     let folder = Folder::new();
     folder.write("loop.txt", "Include: eq.txt");
     for (line, cause) in [
-        ("Copy: L=R R=L", "not supported"),
+        ("Copy: L=X", "no channel"),
         ("VSTPlugin: Library a.dll", "not supported"),
-        ("Filter: ON IIR Order 1 Coefficients 1 0 1 0", "not known"),
+        ("Filter: ON L-T Fc 20 Hz", "not known"),
         ("Filter: ON PK Fc 100 Hz Gain 3 dB", "no Q"),
         ("Filter: ON LSC Fc 100 Hz Q 1", "no gain"),
         ("Filter: ON PK Gain 3 dB Q 1", "no frequency"),

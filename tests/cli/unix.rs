@@ -142,7 +142,7 @@ fn a_job_that_needs_more_memory_than_it_may_have_says_how_much() {
         (1024, "--ir long.pcm wide.wav out.wav"),
         (1024, "--ir long.pcm --method direct wide.wav out.wav"),
         (1024, "--ir ir.txt --method fft --block 16000000 wide.wav out.wav"),
-        (1024, "--ir long.pcm --ir long.pcm --ir long.pcm --ir long.pcm in.wav out.wav"),
+        (1024, "-q --ir long.pcm --ir long.pcm --ir long.pcm --ir long.pcm in.wav out.wav"),
         (256, "--ir long.pcm in.wav out.wav"),
         (256, "inspect long.pcm"),
     ];

@@ -56,7 +56,7 @@ fn linear_phase_pitfalls_get_a_warning() {
         .succeeds()
         .says("37 ms apart");
     assert_eq!(
-        folder.run("--ir left.wav --ir left.wav --align in.wav out.wav").succeeds().stderr,
+        folder.run("-q --ir left.wav --ir left.wav --align in.wav out.wav").succeeds().stderr,
         ""
     );
 }

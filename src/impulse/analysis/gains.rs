@@ -1,11 +1,9 @@
 //! An impulse response's peak and its gains, in time and in frequency.
 
 use crate::audio::energy;
-use crate::convolve::Routes;
 use crate::fft::Dft;
 use crate::impulse::ImpulseResponse;
 use crate::impulse::response::check_memory;
-use crate::impulse::routing::IrRouting;
 use anyhow::Result;
 use num_complex::{Complex, Complex64};
 use std::f64::consts::TAU;
@@ -37,42 +35,6 @@ impl ImpulseResponse {
         self.channels.iter().map(|taps| taps[frame].abs()).fold(0.0, f64::max)
     }
 
-    /// The gain for white noise, averaged over the outputs.
-    pub(crate) fn noise_gain(&self, routes: Routes) -> f64 {
-        let filters = (0..routes.outputs).flat_map(|output| routes.feeding(output));
-        (filters.map(|route| energy(&self.channels[route.filter])).sum::<f64>()
-            / routes.outputs as f64)
-            .sqrt()
-    }
-
-    /// The most that any signal's peak can grow in one output.
-    pub fn worst_case_gain(&self, routing: IrRouting) -> f64 {
-        let growth =
-            |&channel: &usize| self.channels[channel].iter().map(|tap| tap.abs()).sum::<f64>();
-        routing
-            .summed_channels(self.channels.len())
-            .iter()
-            .map(|paths| paths.iter().map(growth).sum())
-            .fold(0.0, f64::max)
-    }
-
-    /// The most that a steady tone can grow in one output, whatever its phase in each input. It is
-    /// `None` where no paths are summed, and so equals the peak gain.
-    pub fn summed_tone_gain(&self, routing: IrRouting) -> Option<f64> {
-        let outputs = routing.summed_channels(self.channels.len());
-        let spectra: Vec<_> = (outputs[0].len() > 1).then(|| self.spectra().ok())??.collect();
-        let gain = |paths: &[usize], point: usize| -> f64 {
-            paths
-                .iter()
-                .map(|&path| f64::from(spectra[path].gains[point]) * spectra[path].scale)
-                .sum()
-        };
-        let points = 0..spectra[0].gains.len();
-        points
-            .flat_map(|point| outputs.iter().map(move |paths| gain(paths, point)))
-            .reduce(f64::max)
-    }
-
     /// Seconds long, with its energy spread out: music or speech rather than a response.
     pub(crate) fn seems_to_be_a_recording(&self) -> bool {
         let taps = &self.channels[0];
@@ -83,16 +45,38 @@ impl ImpulseResponse {
 
     /// One for each channel.
     pub fn spectra(&self) -> Result<impl Iterator<Item = Spectrum>> {
+        Ok((0..self.channels.len()).map(self.analyser()?))
+    }
+
+    /// Gives the spectrum of any channel.
+    fn analyser(&self) -> Result<impl FnMut(usize) -> Spectrum> {
         let len = self.frames().next_power_of_two().max(MIN_DFT_LEN);
-        // The transform with its tables, and the gains of as many spectra as true stereo holds at once.
-        check_memory(len as u64 * (32 + 8 * self.channels.len().min(4) as u64))?;
+        // The transform with its tables, one spectrum's gains, and their sums in `f64`.
+        check_memory(len as u64 * (32 + 8 * self.channels.len().min(3) as u64))?;
         let mut dft = Dft::new(len);
-        Ok(self.channels.iter().map(move |taps| Spectrum::new(taps, len, &mut dft)))
+        Ok(move |channel: usize| Spectrum::new(&self.channels[channel], len, &mut dft))
     }
 
     /// The highest gain of any channel at any frequency.
     pub fn peak_gain(&self) -> Result<f64> {
         Ok(self.spectra()?.map(|spectrum| spectrum.peak().1).fold(0.0, f64::max))
+    }
+
+    /// The highest that the gains of any of these groups of channels add up to, at one frequency.
+    pub(crate) fn highest_summed_gain(&self, groups: &[Vec<usize>]) -> Result<f64> {
+        let mut spectrum_of = self.analyser()?;
+        let highest = groups.iter().map(|group| {
+            if let &[only] = &group[..] {
+                return spectrum_of(only).peak().1;
+            }
+            let mut sums = Vec::new();
+            for Spectrum { gains, scale } in group.iter().map(|&channel| spectrum_of(channel)) {
+                sums.resize(gains.len(), 0.0);
+                sums.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += f64::from(gain) * scale);
+            }
+            sums.into_iter().fold(0.0, f64::max)
+        });
+        Ok(highest.fold(0.0, f64::max))
     }
 }
 

@@ -1,13 +1,13 @@
 //! The biquads of Robert Bristow-Johnson's Audio EQ Cookbook, run on an impulse response.
 
-use super::band::{Band, Kind, Width};
+use super::band::{Band, BandType, Width};
 use crate::convolve::MAX_FILTER_FRAMES;
 use std::f64::consts::{LN_2, TAU};
 
 /// The ringing that is cut off sums to this share of all the taps, or −120 dB.
-const LOST_SHARE: f64 = 1e-6;
+pub const LOST_SHARE: f64 = 1e-6;
 /// A section that has rung out would otherwise go subnormal, and slow.
-const NEGLIGIBLE: f64 = 1e-150;
+pub const NEGLIGIBLE: f64 = 1e-150;
 
 /// Scaled so that the feedback's first coefficient is one.
 #[derive(Clone, Copy)]
@@ -22,6 +22,7 @@ impl Biquad {
         let angle = TAU * band.centre_hz / rate_hz;
         let ((sin, cos), a) = (angle.sin_cos(), band.root_gain());
         let alpha = match band.width {
+            Width::FirstOrder => return Self::first_order(band.kind, angle),
             Width::Q(q) => sin / (2.0 * q),
             Width::Octaves(octaves) => sin * (LN_2 / 2.0 * octaves * angle / sin).sinh(),
             Width::Slope(_) => sin / 2.0 * band.shelf_damping().sqrt(),
@@ -34,18 +35,29 @@ impl Biquad {
             [level + tilt, 2.0 * (side * (a - 1.0) - (a + 1.0) * cos), level - tilt]
         };
         let (forward, feedback) = match band.kind {
-            Kind::Peak => (resonance(alpha * a), resonance(alpha / a)),
-            Kind::LowShelf => (shelf(a, 1.0), shelf(1.0 / a, 1.0)),
-            Kind::HighShelf => (shelf(a, -1.0), shelf(1.0 / a, -1.0)),
-            Kind::LowPass => ([0.5, 1.0, 0.5].map(|tap| tap * (1.0 - cos)), resonance(alpha)),
-            Kind::HighPass => ([0.5, -1.0, 0.5].map(|tap| tap * (1.0 + cos)), resonance(alpha)),
-            Kind::BandPass => ([alpha, 0.0, -alpha], resonance(alpha)),
-            Kind::Notch => (resonance(0.0), resonance(alpha)),
-            Kind::AllPass => (resonance(-alpha), resonance(alpha)),
+            BandType::Peak => (resonance(alpha * a), resonance(alpha / a)),
+            BandType::LowShelf => (shelf(a, 1.0), shelf(1.0 / a, 1.0)),
+            BandType::HighShelf => (shelf(a, -1.0), shelf(1.0 / a, -1.0)),
+            BandType::LowPass => ([0.5, 1.0, 0.5].map(|tap| tap * (1.0 - cos)), resonance(alpha)),
+            BandType::HighPass => ([0.5, -1.0, 0.5].map(|tap| tap * (1.0 + cos)), resonance(alpha)),
+            BandType::BandPass => ([alpha, 0.0, -alpha], resonance(alpha)),
+            BandType::Notch => (resonance(0.0), resonance(alpha)),
+            BandType::AllPass => (resonance(-alpha), resonance(alpha)),
         };
         Self {
             forward: forward.map(|tap| tap / feedback[0]),
             feedback: [feedback[1] / feedback[0], feedback[2] / feedback[0]],
+        }
+    }
+
+    /// The bilinear transform of one pole, 3 dB down at `angle`.
+    fn first_order(kind: BandType, angle: f64) -> Self {
+        let corner = (angle / 2.0).tan();
+        let zeros =
+            if kind == BandType::HighPass { [1.0, -1.0, 0.0] } else { [corner, corner, 0.0] };
+        Self {
+            forward: zeros.map(|tap| tap / (1.0 + corner)),
+            feedback: [(corner - 1.0) / (corner + 1.0), 0.0],
         }
     }
 
@@ -91,8 +103,14 @@ pub fn ring_out(sections: &[Biquad], taps: &mut Vec<f64>) {
             break;
         }
     }
+    cut_faint_end(taps, given, total);
+}
+
+/// Drops the last taps, down to `least` of them, as far as they are nothing beside the `total` of
+/// all the magnitudes.
+pub fn cut_faint_end(taps: &mut Vec<f64>, least: usize, total: f64) {
     let mut lost = 0.0;
-    while taps.len() > given && lost + taps[taps.len() - 1].abs() <= 0.8 * LOST_SHARE * total {
+    while taps.len() > least && lost + taps[taps.len() - 1].abs() <= 0.8 * LOST_SHARE * total {
         lost += taps.pop().unwrap_or_default().abs();
     }
 }

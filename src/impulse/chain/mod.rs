@@ -1,10 +1,22 @@
-//! An equaliser's steps, and the impulse response that does them all.
+//! The one model of a filter, whatever file it came from.
+//!
+//! A [`Chain`] is a list of [`Step`]s. Each has an [`Effect`], such as a [`Band`] or a mix of
+//! channels, and a [`Selection`] of the channels that it applies to. Once the audio's speakers and
+//! rate are known, `render` turns a chain into a matrix of taps.
 
-pub mod band;
+mod band;
 mod biquad;
-pub mod selection;
-pub mod steps;
+mod channels;
+mod head;
+mod iir;
+mod presets;
+mod render;
+mod series;
+mod steps;
 
-pub use band::Width;
-pub use selection::Selection;
-pub use steps::{Effect, Equaliser, Step};
+pub use band::{Band, BandType, Width};
+pub use channels::{Assignment, Channel, Selection};
+pub use head::Head;
+pub use iir::Iir;
+pub use presets::Preset;
+pub use steps::{Chain, Effect, FilterKind, Step};

@@ -1,24 +1,34 @@
-//! An equaliser's steps, and the impulse response that does them all.
+//! A filter as a list of steps, for no rate or audio in particular.
 
-use super::band::{Band, Kind};
-use super::biquad::{Biquad, ring_out};
-use super::selection::{Channel, Selection};
+use super::band::Band;
+use super::channels::{Assignment, Bus, Channel, Selection};
+use super::head::Head;
+use super::iir::Iir;
+use crate::audio::Time;
 use crate::audio::speakers::Position;
-use crate::audio::{Time, from_db};
-use crate::convolve::convolve;
-use crate::impulse::design::Points;
-use crate::impulse::design::{Curve, Design};
-use crate::impulse::response::{ImpulseResponse, check_room};
-use anyhow::{Context, Result, bail, ensure};
+use crate::impulse::design::{Curve, Points};
+use crate::impulse::response::ImpulseResponse;
+use anyhow::{Result, ensure};
 use std::fmt;
 
-pub const MAX_STEPS: usize = 1000;
 /// Each takes a tenth of a second or more to design, or may be a long file.
 const MAX_LONG_STEPS: usize = 64;
 
-#[derive(Clone, Debug, Default)]
-pub struct Equaliser {
-    steps: Vec<Step>,
+#[derive(Clone, Debug)]
+pub struct Chain {
+    /// What messages call it.
+    pub name: String,
+    pub kind: FilterKind,
+    pub(super) steps: Vec<Step>,
+}
+
+/// What a user would call the file that a chain came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FilterKind {
+    ImpulseResponse,
+    Equaliser,
+    Curve,
+    Head,
 }
 
 #[derive(Clone, Debug)]
@@ -35,16 +45,40 @@ pub enum Effect {
         db: f64,
     },
     Band(Band),
-    Curve(Points),
+    Iir(Iir),
+    Curve(Curve),
     Delay(Time),
     /// Its channels are dealt out in turn to those selected.
     Convolution {
         name: String,
         response: ImpulseResponse,
     },
+    /// All are assigned at once, whatever is selected. The other channels stay as they are.
+    Mix(Vec<Assignment>),
+    /// Its channels join all the inputs to outputs, by their counts.
+    Taps(ImpulseResponse),
+    /// Takes all the inputs to two ears.
+    Head(Head),
 }
 
-impl Equaliser {
+impl Chain {
+    pub(crate) const MAX_STEPS: usize = 1000;
+    pub(crate) const MAX_GAIN_DB: f64 = 200.0;
+
+    pub fn new(kind: FilterKind, name: &str) -> Self {
+        Self { name: name.into(), kind, steps: Vec::new() }
+    }
+
+    /// One step for all channels.
+    pub fn of(kind: FilterKind, name: &str, effect: Effect) -> Self {
+        let step = Step { effect, channels: Selection::All, origin: name.into() };
+        Self { name: name.into(), kind, steps: vec![step] }
+    }
+
+    pub fn of_taps(name: &str, response: ImpulseResponse) -> Self {
+        Self::of(FilterKind::ImpulseResponse, name, Effect::Taps(response))
+    }
+
     pub fn steps(&self) -> &[Step] {
         &self.steps
     }
@@ -54,8 +88,9 @@ impl Equaliser {
         let is_long =
             |step: &&Step| matches!(step.effect, Effect::Curve(_) | Effect::Convolution { .. });
         ensure!(
-            self.steps.len() <= MAX_STEPS,
-            "it is past the limit of {MAX_STEPS} bands and other steps; remove some"
+            self.steps.len() <= Self::MAX_STEPS,
+            "it is past the limit of {} bands and other steps; remove some",
+            Self::MAX_STEPS
         );
         ensure!(
             self.steps.iter().filter(is_long).count() <= MAX_LONG_STEPS,
@@ -64,20 +99,89 @@ impl Equaliser {
         Ok(())
     }
 
-    /// The fewest usual speakers among which it tells all its channels apart.
-    pub(crate) fn own_speakers(&self) -> Vec<Position> {
-        let named = || self.steps.iter().flat_map(|step| step.channels.named());
-        let least = self.steps.iter().map(|step| match &step.effect {
-            Effect::Convolution { response, .. } if step.channels == Selection::All => {
-                response.channels.len()
+    /// Adds a gain for all channels, unless it is 0 dB.
+    pub(crate) fn push_gain(&mut self, db: f64) -> Result<()> {
+        ensure!(
+            db.abs() <= Self::MAX_GAIN_DB,
+            "{db} dB is past the limit of ±{} dB for a gain; check the number",
+            Self::MAX_GAIN_DB
+        );
+        let (effect, origin) = (Effect::Gain { db }, self.name.clone());
+        if db == 0.0 {
+            Ok(())
+        } else {
+            self.push(Step { effect, channels: Selection::All, origin })
+        }
+    }
+
+    /// Its impulse response, if it is nothing more.
+    pub fn taps(&self) -> Option<&ImpulseResponse> {
+        match &self.steps[..] {
+            [Step { effect: Effect::Taps(response), .. }] => Some(response),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn into_taps(mut self) -> Option<ImpulseResponse> {
+        match (self.steps.pop()?.effect, self.steps.is_empty()) {
+            (Effect::Taps(response), true) => Some(response),
+            _ => None,
+        }
+    }
+
+    /// The rate that its file states, if it is taps. Any other filter is designed at the audio's.
+    pub fn own_rate_hz(&self) -> Option<u32> {
+        match &self.steps.first()?.effect {
+            Effect::Taps(response) | Effect::Head(Head { response }) => response.rate_hz,
+            _ => None,
+        }
+    }
+
+    /// Gives this rate to taps that state none, and returns the one that they have.
+    pub(crate) fn assume_rate(&mut self, rate_hz: u32) -> Option<u32> {
+        match &mut self.steps.first_mut()?.effect {
+            Effect::Taps(response) | Effect::Head(Head { response }) => {
+                Some(*response.rate_hz.get_or_insert(rate_hz))
             }
-            _ => {
-                if step.channels == Selection::All {
-                    1
-                } else {
-                    2
+            _ => None,
+        }
+    }
+
+    /// The curve of each of its own speakers, if it has a curve, and nothing else but gains.
+    pub(crate) fn curves(&self) -> Option<Result<Vec<Points>>> {
+        let bus = Bus::new(&self.own_speakers());
+        let mut channels = vec![(0.0, Vec::new()); bus.count()];
+        for step in &self.steps {
+            for channel in bus.selected(&step.channels) {
+                match &step.effect {
+                    Effect::Gain { db } => channels[channel].0 += db,
+                    Effect::Curve(Curve::Points(points)) => channels[channel].1.push(points),
+                    _ => return None,
                 }
             }
+        }
+        let has_a_curve = channels.iter().any(|(_, curves)| !curves.is_empty());
+        has_a_curve.then(|| channels.iter().map(|(db, curves)| Points::sum(curves, *db)).collect())
+    }
+
+    pub(super) fn mixes(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step.effect, Effect::Mix(_)))
+    }
+
+    /// The fewest usual speakers among which it tells all its channels apart. Four channels of taps
+    /// are taken for true stereo.
+    pub(crate) fn own_speakers(&self) -> Vec<Position> {
+        let named = || {
+            let all = self.steps.iter().flat_map(Step::named_channels);
+            all.filter(|channel| !matches!(channel, Channel::Virtual(_)))
+        };
+        let least = self.steps.iter().map(|step| match (&step.effect, &step.channels) {
+            (Effect::Taps(response), _) if response.channels.len() == 4 => 2,
+            (Effect::Taps(response) | Effect::Convolution { response, .. }, Selection::All) => {
+                response.channels.len()
+            }
+            (Effect::Mix(_) | Effect::Head(_), _) | (_, Selection::Only(_)) => 2,
+            _ => 1,
         });
         let numbered =
             named().map(|channel| if let Channel::Index(index) = channel { index + 1 } else { 0 });
@@ -88,7 +192,7 @@ impl Equaliser {
                 .all(|&position| named().any(|channel| *channel == Channel::Speaker(position)))
         };
         let fits = |speakers: &Vec<Position>| {
-            named().all(|channel| channel.find(speakers).is_some())
+            named().all(|channel| Bus::new(speakers).find(channel).is_some())
                 && (speakers.len() >= 8
                     || !has_both(Position::BackLeft, Position::SideLeft)
                         && !has_both(Position::BackRight, Position::SideRight))
@@ -97,129 +201,49 @@ impl Equaliser {
             [least, 6, 7, 8].into_iter().filter(|&count| count >= least).map(Position::usual);
         layouts.find(fits).unwrap_or_else(|| Position::usual(least.max(8)))
     }
-
-    /// One channel for each of the `speakers`.
-    pub(crate) fn response(&self, speakers: &[Position], rate_hz: u32) -> Result<ImpulseResponse> {
-        let unit = ImpulseResponse::new(vec![vec![1.0]], Some(rate_hz));
-        let mut paths = vec![Path { response: unit, sections: Vec::new() }; speakers.len()];
-        let mut absent = Vec::new();
-        for step in &self.steps {
-            for channel in
-                step.channels.named().iter().filter(|channel| channel.find(speakers).is_none())
-            {
-                if !absent.contains(channel) {
-                    log::info!(
-                        "{}: the audio has no channel {channel}, so what is meant for that does not apply",
-                        step.origin
-                    );
-                    absent.push(*channel);
-                }
-            }
-            step.apply(&mut paths, &step.channels.among(speakers), rate_hz)
-                .with_context(|| step.origin.clone())?;
-        }
-        for Path { response, sections } in &mut paths {
-            ring_out(sections, &mut response.channels[0]);
-            check_room(response.frames() as u64, speakers.len())?;
-            ensure!(
-                response.channels[0].iter().all(|tap| tap.is_finite()),
-                "its gains add up to more than can be computed; lower them"
-            );
-        }
-        ImpulseResponse::stack(paths.into_iter().map(|path| path.response).collect())
-    }
-}
-
-/// One channel so far. Its bands come last, as only together do they show how long they ring.
-#[derive(Clone)]
-struct Path {
-    response: ImpulseResponse,
-    sections: Vec<Biquad>,
 }
 
 impl Step {
-    fn apply(&self, paths: &mut [Path], selected: &[usize], rate_hz: u32) -> Result<()> {
-        let mono = |taps| ImpulseResponse::new(vec![taps], Some(rate_hz));
-        let factor = match &self.effect {
-            _ if selected.is_empty() => return Ok(()),
-            Effect::Band(band) if band.centre_hz < f64::from(rate_hz) / 2.0 => {
-                let section = Biquad::new(*band, rate_hz.into());
-                ensure!(
-                    section.rings_out_in_time(),
-                    "the band rings for longer than an impulse response may be; lower its Q, or raise its frequency"
-                );
-                selected.iter().for_each(|&channel| paths[channel].sections.push(section));
-                return Ok(());
-            }
-            Effect::Band(band) => mono(vec![self.gain_under(*band, rate_hz)?]),
-            Effect::Gain { db } => mono(vec![from_db(*db)]),
-            Effect::Delay(time) => {
-                let frames = time.frames(rate_hz);
-                for &channel in selected {
-                    paths[channel].response.delay(frames)?;
-                }
-                return Ok(());
-            }
-            Effect::Curve(points) => {
-                let designed = Design::new(Curve::Points(points.clone()), rate_hz).run()?;
-                if designed.miss_db > Design::TOLERANCE_DB {
-                    log::warn!(
-                        "{}: the filter misses the curve by {:.2} dB at {:.0} Hz; make the curve less steep there",
-                        self.origin,
-                        designed.miss_db,
-                        designed.miss_hz
-                    );
-                }
-                designed.response
-            }
-            Effect::Convolution { name, response } => {
-                let (own_hz, channels) =
-                    (response.rate_hz.unwrap_or(rate_hz), response.channels.len());
-                if own_hz != rate_hz {
-                    log::info!("resampled {name} from {own_hz} to {rate_hz} Hz");
-                }
-                if channels > selected.len() {
-                    log::warn!(
-                        "{}: only the first {} of the {channels} channels of {name} are used, as in Equalizer APO; for true stereo, give that file to --ir",
-                        self.origin,
-                        selected.len()
-                    );
-                }
-                response.resampled(own_hz, rate_hz)?
-            }
+    /// Those that it selects, and those that it mixes.
+    pub(super) fn named_channels(&self) -> Vec<&Channel> {
+        let Effect::Mix(assignments) = &self.effect else {
+            return self.channels.named().iter().collect();
         };
-        let path_count = paths.len();
-        for (&channel, taps) in selected.iter().zip(factor.channels.iter().cycle()) {
-            let response = &mut paths[channel].response;
-            check_room((response.frames() + taps.len() - 1) as u64, path_count)?;
-            response.channels[0] = convolve(&response.channels[0], taps);
-            response.lead_frames += factor.lead_frames;
-        }
-        Ok(())
-    }
-
-    /// What a band at or past half the rate does to all that lies under it.
-    fn gain_under(&self, band: Band, rate_hz: u32) -> Result<f64> {
-        let cause = format!("{} Hz is too high for audio at {rate_hz} Hz", band.centre_hz);
-        match band.kind {
-            Kind::HighPass | Kind::BandPass => {
-                bail!("{cause}, so the band lets nothing through; lower it, or switch it OFF")
-            }
-            Kind::LowShelf => log::warn!("{}: {cause}, so the shelf covers all of it", self.origin),
-            _ => log::warn!("{}: {cause}, so the band is left out", self.origin),
-        }
-        Ok(if band.kind == Kind::LowShelf { from_db(band.gain_db) } else { 1.0 })
+        let sources = assignments.iter().flat_map(|assignment| &assignment.sources);
+        let targets = assignments.iter().map(|assignment| &assignment.target);
+        sources.map(|(_, source)| source).chain(targets).collect()
     }
 }
 
-impl fmt::Display for Effect {
+impl fmt::Display for FilterKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Gain { db } => write!(f, "preamp {db:+} dB"),
-            Self::Band(band) => band.fmt(f),
-            Self::Curve(points) => write!(f, "curve of {} points", points.all().len()),
-            Self::Delay(time) => write!(f, "delay {time}"),
-            Self::Convolution { name, .. } => write!(f, "convolution with {name}"),
+        f.pad(match self {
+            Self::ImpulseResponse => "impulse response",
+            Self::Equaliser => "equaliser",
+            Self::Curve => "curve",
+            Self::Head => "head",
+        })
+    }
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.effect {
+            Effect::Gain { db } => write!(f, "preamp {db:+} dB"),
+            Effect::Band(band) => band.fmt(f),
+            Effect::Iir(iir) => write!(f, "IIR filter of order {}", iir.order()),
+            Effect::Curve(Curve::Points(points)) => {
+                write!(f, "curve of {} points", points.all().len())
+            }
+            Effect::Curve(_) => f.write_str(&self.origin),
+            Effect::Delay(time) => write!(f, "delay {time}"),
+            Effect::Convolution { name, .. } => write!(f, "convolution with {name}"),
+            Effect::Mix(assignments) => {
+                write!(f, "copy")?;
+                assignments.iter().try_for_each(|assignment| write!(f, " {assignment}"))
+            }
+            Effect::Taps(_) => write!(f, "convolution with {}", self.origin),
+            Effect::Head(_) => write!(f, "to the two ears of {}", self.origin),
         }
     }
 }

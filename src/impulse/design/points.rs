@@ -4,7 +4,9 @@ use anyhow::{Result, ensure};
 
 const MAX_GAIN_DB: f64 = 200.0;
 /// No correction raises most of the spectrum by this much, and every measured room does.
-const LOWEST_SOUND_LEVEL_DB: f64 = 30.0;
+const LOWEST_MEDIAN_SPL_DB: f64 = 30.0;
+/// A measurement of one driver is low over most of the spectrum, but still passes this somewhere.
+const LOWEST_PEAK_SPL_DB: f64 = 45.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Point {
@@ -46,15 +48,29 @@ impl Points {
         &self.0
     }
 
-    pub(crate) fn raised_by(&self, db: f64) -> Result<Self> {
-        Self::new(self.0.iter().map(|&point| Point { db: point.db + db, ..point }).collect())
+    /// All the `curves` one after another, and a gain. With none, it is level.
+    pub(crate) fn sum(curves: &[&Self], gain_db: f64) -> Result<Self> {
+        if let [only] = curves {
+            return Self::new(
+                only.0.iter().map(|&at| Point { db: at.db + gain_db, ..at }).collect(),
+            );
+        }
+        let mut points: Vec<_> = curves.iter().flat_map(|curve| curve.0.clone()).collect();
+        points.push(Point { hz: 1000.0, db: 0.0, line: 1 });
+        points.sort_by(|a, b| a.hz.total_cmp(&b.hz));
+        points.dedup_by_key(|point| point.hz);
+        for point in &mut points {
+            point.db = gain_db + curves.iter().map(|curve| curve.gain_db(point.hz)).sum::<f64>();
+        }
+        Self::new(points)
     }
 
-    /// Its usual level, if that shows it to be a measurement in dB SPL and no filter.
+    /// Its highest level, if its levels show it to be a measurement in dB SPL and no filter.
     pub fn sound_level_db(&self) -> Option<f64> {
         let mut levels: Vec<_> = self.0.iter().map(|point| point.db).collect();
         levels.sort_by(f64::total_cmp);
-        Some(levels[(levels.len() - 1) / 2]).filter(|&median| median > LOWEST_SOUND_LEVEL_DB)
+        let (median, highest) = (levels[(levels.len() - 1) / 2], levels[levels.len() - 1]);
+        (median > LOWEST_MEDIAN_SPL_DB || highest > LOWEST_PEAK_SPL_DB).then_some(highest)
     }
 
     pub fn gain_db(&self, hz: f64) -> f64 {

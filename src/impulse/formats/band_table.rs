@@ -1,147 +1,270 @@
-//! Bands as a table of frequency, gain and Q.
+//! Bands as a table of frequency, gain and Q. Every column is applied or known to be idle.
 
-use super::apo::reader::preamp_db;
-use crate::impulse::chain::Selection;
-use crate::impulse::chain::band::{Width, Written};
-use crate::impulse::chain::{Effect, Equaliser, Step};
-use crate::impulse::formats::curve_table::{Role, quantity, role};
-use crate::text::columns::Columns;
+use super::column_roles::{self as roles, NOTE_WORDS, Role, WIDTH_WORDS, quantity, role};
+use super::preamp::{self, Preamp};
+use super::request::Text;
+use super::written_band::WrittenBand;
+use crate::impulse::chain::{Chain, FilterKind, Width};
+use crate::text::columns::{Columns, Name, has_word};
 use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 /// Three bare columns are bands only if they are this few, and the last could all be a Q.
 const MAX_BARE_ROWS: usize = 64;
 const MAX_BARE_Q: f64 = 100.0;
+/// The columns that every row of REW's table has.
+const REW_NAMES: [&str; 4] = ["number", "enabled", "control", "type"];
 
-/// Which column holds what.
-#[derive(Default)]
-struct Layout {
-    frequency: usize,
+type Row<'a> = (Line<'a>, Vec<&'a str>);
+
+/// What a column holds.
+#[derive(Clone, Copy, PartialEq)]
+enum Field {
+    Frequency,
+    Gain,
+    Q,
+    Octaves,
+    BandwidthHz,
+    /// A width with no unit, which only a Q beside it explains.
+    VagueWidth,
+    Type,
+    Channel,
+    Enabled,
+    Bypassed,
+    /// A row's number, or a note.
+    Idle,
+}
+
+struct BandTable<'a> {
+    text: &'a Text<'a>,
+    fields: Vec<Field>,
     hz_per_unit: f64,
-    gain: usize,
-    q: Option<usize>,
-    octaves: Option<usize>,
-    kind: Option<usize>,
-    switch: Option<usize>,
-    channel: Option<usize>,
 }
 
-impl Layout {
-    fn of(names: &[Vec<String>]) -> Option<Self> {
-        let with = |wanted: &[&str]| {
-            names.iter().position(|name| name.iter().any(|word| wanted.contains(&&word[..])))
+/// Takes a table whose columns are named for bands.
+pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
+    let suits = |names: &[Name]| {
+        let has = |words| names.iter().any(|name| has_word(name, words));
+        gain_column(names).and(roles::frequency_column(names)).is_some()
+            && (has(WIDTH_WORDS) || has("type shape filter"))
+    };
+    let is_rew =
+        |names: &[Name]| suits(names) && names.concat().starts_with(&REW_NAMES.map(String::from));
+    let Some(columns) = Columns::ragged(text.text, REW_NAMES.len(), is_rew)
+        .or_else(|| Columns::named(text.text, suits))
+    else {
+        return Ok(None);
+    };
+    let rows = rows(&columns)?;
+    let (frequency, hz_per_unit) = roles::frequency_column(&columns.names).expect("the names suit");
+    let mut fields = Vec::new();
+    for (column, name) in columns.names.iter().enumerate() {
+        let filled = rows.iter().map(|(line, cells)| (*line, cells[column]));
+        let filled: Vec<_> = filled.filter(|(_, cell)| !cell.is_empty()).collect();
+        let cells: Vec<_> = filled.iter().map(|(_, cell)| *cell).collect();
+        let field = match field(name, &cells) {
+            _ if column == frequency => Some(Field::Frequency),
+            _ if Some(column) == gain_column(&columns.names) => Some(Field::Gain),
+            field => field.filter(|field| *field == Field::Idle || !fields.contains(field)),
         };
-        let (frequency, hz_per_unit) =
-            names.iter().enumerate().find_map(|(column, name)| match role(name) {
-                Role::Frequency { hz_per_unit } => Some((column, hz_per_unit)),
-                _ => None,
-            })?;
-        let layout = Self {
-            frequency,
-            hz_per_unit,
-            gain: with(&["gain"]).or(names.iter().position(|name| role(name) == Role::Level))?,
-            q: with(&["q"]),
-            octaves: with(&["oct", "octave", "octaves"]),
-            kind: with(&["type", "shape"]),
-            switch: with(&["enabled", "on", "active"]),
-            channel: with(&["channel"]),
-        };
-        (layout.q.or(layout.octaves).is_some() || with(&["bw", "bandwidth"]).is_some())
-            .then_some(layout)
+        fields.push(match (field, filled.first()) {
+            (None, Some(&(line, cell))) => bail!(roles::unknown_column(name, column, cell, line)),
+            _ => field.unwrap_or(Field::Idle),
+        });
     }
-
-    fn step(&self, line: Line<'_>, cells: &[&str], name: &str) -> Result<Option<Step>> {
-        let cell = |column: Option<usize>| {
-            column.map(|column| cells[column]).filter(|cell| !cell.is_empty())
-        };
-        let is_any =
-            |text: &str, words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
-        let (type_name, at) = (cell(self.kind).unwrap_or("PK"), || format!("line {}", line.number));
-        match cell(self.switch) {
-            _ if is_any(type_name, &["none", "off"]) => return Ok(None),
-            Some(switch) if is_any(switch, &["false", "off", "no", "0"]) => return Ok(None),
-            Some(switch) if !is_any(switch, &["true", "on", "yes", "1"]) => {
-                bail!("{}: \"{}\" is neither on nor off; write one of those", at(), excerpt(switch))
-            }
-            _ => {}
-        }
-        let plain = |cell: &'_ str| {
-            let number =
-                Quantity::parse(cell).filter(|number| number.unit.is_none()).map(Quantity::value);
-            number.with_context(|| {
-                format!("{}: \"{}\" is not a number; correct it", at(), excerpt(cell))
-            })
-        };
-        let hz = quantity(cells[self.frequency], Unit::Hertz, line)?;
-        let gain =
-            cell(Some(self.gain)).map(|cell| quantity(cell, Unit::Decibels, line)).transpose()?;
-        let others: Vec<_> = gain
-            .into_iter()
-            .chain(cell(self.q.or(self.octaves)).and_then(Quantity::parse))
-            .collect();
-        let written = Written {
-            type_name: type_name.into(),
-            hz: Some(if hz.unit.is_none() && self.hz_per_unit != 1.0 {
-                hz.value() * self.hz_per_unit
-            } else {
-                hz.audio_hz(&others)
-            }),
-            gain_db: gain.map(Quantity::value),
-            width: match (cell(self.q), cell(self.octaves)) {
-                (Some(q), _) => Some(Width::Q(plain(q)?)),
-                (None, octaves) => octaves.map(plain).transpose()?.map(Width::Octaves),
-            },
-        };
-        let origin = format!("{} of {name}", at());
-        let channels = cell(self.channel)
-            .map(Selection::parse)
-            .transpose()
-            .with_context(at)?
-            .unwrap_or_default();
-        Ok(Some(Step {
-            effect: Effect::Band(written.band(&origin).with_context(at)?),
-            channels,
-            origin,
-        }))
-    }
-
-    fn read(&self, columns: &Columns<'_>, name: &str) -> Result<Equaliser> {
-        let (mut equaliser, db) = (Equaliser::default(), preamp_db(columns.above())?);
-        if db != 0.0 {
-            equaliser.push(Step {
-                effect: Effect::Gain { db },
-                channels: Selection::All,
-                origin: name.into(),
-            })?;
-        }
-        for row in columns.rows() {
-            let (line, cells) = row?;
-            self.step(line, &cells, name)?.map_or(Ok(()), |step| equaliser.push(step))?;
-        }
-        Ok(equaliser)
-    }
-}
-
-/// The bands, if the columns are named for them.
-pub fn named(text: &str, name: &str) -> Option<Result<Equaliser>> {
-    let columns = Columns::named(text, |names| Layout::of(names).is_some())?;
-    Some(Layout::of(&columns.names)?.read(&columns, name))
+    let is_curve = !fields.iter().any(|field| {
+        matches!(
+            field,
+            Field::Q | Field::Octaves | Field::BandwidthHz | Field::VagueWidth | Field::Type
+        )
+    });
+    let table = BandTable { text, fields, hz_per_unit };
+    if is_curve { Ok(None) } else { table.chain(&columns, &rows).map(Some) }
 }
 
 /// The bands, if three bare columns look like them. A measurement's phase is not always positive.
-pub fn bare(text: &str, name: &str) -> Option<Result<Equaliser>> {
-    let columns = Columns::unnamed(text).filter(|columns| columns.names.len() == 3)?;
+pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
+    let Some(columns) = Columns::unnamed(text.text).filter(|columns| columns.names.len() == 3)
+    else {
+        return Ok(None);
+    };
     let is_q = |cell: &str| {
         Quantity::parse(cell)
             .is_some_and(|q| q.unit.is_none() && q.value() > 0.0 && q.value() <= MAX_BARE_Q)
     };
-    let are_bands = columns
-        .rows()
-        .enumerate()
-        .all(|(index, row)| index < MAX_BARE_ROWS && row.is_ok_and(|(_, cells)| is_q(cells[2])));
-    are_bands.then(|| {
-        log::info!("read the columns of {name} as frequency, gain and Q; name them Hz, dB and Phase for a curve");
-        Layout { frequency: 0, hz_per_unit: 1.0, gain: 1, q: Some(2), ..Layout::default() }.read(&columns, name)
+    let are_bands = |rows: &Vec<Row<'_>>| rows.iter().all(|(_, cells)| is_q(cells[2]));
+    let is_short = columns.lines().nth(MAX_BARE_ROWS).is_none();
+    let Some(rows) = is_short.then(|| rows(&columns).ok()).flatten().filter(are_bands) else {
+        return Ok(None);
+    };
+    log::info!(
+        "read the columns of {} as frequency, gain and Q; name them Hz, dB and Phase for a curve",
+        text.request.name
+    );
+    let fields = vec![Field::Frequency, Field::Gain, Field::Q];
+    BandTable { text, fields, hz_per_unit: 1.0 }.chain(&columns, &rows).map(Some)
+}
+
+fn gain_column(names: &[Name]) -> Option<usize> {
+    let level = || names.iter().position(|name| role(name) == Role::Level);
+    names.iter().position(|name| has_word(name, "gain")).or_else(level)
+}
+
+/// All but a preamp among them, and the heading of REW's second part.
+fn rows<'a>(columns: &Columns<'a>) -> Result<Vec<Row<'a>>> {
+    let is_heading = |line: Line<'_>| {
+        let first = line.words().next().unwrap_or_default().to_lowercase();
+        ["compound_filters", REW_NAMES[0]].contains(&&first[..])
+    };
+    let lines = columns.lines().filter(|&line| !is_preamp(line) && !is_heading(line));
+    let rows = lines.enumerate().map(|(index, line)| {
+        ensure!(
+            index < 2 * Chain::MAX_STEPS,
+            "it is past the limit of {} bands; remove some",
+            Chain::MAX_STEPS
+        );
+        Ok((line, columns.cells(line)?))
+    });
+    rows.collect()
+}
+
+fn is_preamp(line: Line<'_>) -> bool {
+    matches!(Preamp::of(line), Ok(Some(Preamp::Setting { .. })))
+}
+
+/// By a column's name, or by its filled `cells` where those leave no doubt.
+fn field(name: &[String], cells: &[&str]) -> Option<Field> {
+    let (has, all) =
+        (|words| has_word(name, words), |is: fn(&str) -> bool| cells.iter().all(|cell| is(cell)));
+    let is_worded = all(|cell| cell.starts_with(char::is_alphabetic));
+    let counts_up = cells.iter().zip(0..).all(|(cell, row)| cell.parse() == Ok(row))
+        || cells.iter().zip(1..).all(|(cell, row)| cell.parse() == Ok(row));
+    Some(match () {
+        () if has("q quality") => Field::Q,
+        () if has("oct octave octaves") && !has("db") => Field::Octaves,
+        () if has(WIDTH_WORDS) && has("hz") => Field::BandwidthHz,
+        () if has(WIDTH_WORDS) && !has("db") => Field::VagueWidth,
+        () if has("type shape") => Field::Type,
+        () if has("enabled on active") => Field::Enabled,
+        () if has("bypass bypassed mute muted disabled") => Field::Bypassed,
+        () if has("channel channels ch speaker side ear") => Field::Channel,
+        () if cells.is_empty() || has("control t60 targett60") => Field::Idle,
+        () if all(|cell| ["on", "off"].contains(&&cell.to_lowercase()[..])) => Field::Enabled,
+        // NO is a notch, but a column of nothing else is more likely a switch.
+        () if all(roles::is_band_type) && !all(|cell| roles::switch(cell).is_some()) => Field::Type,
+        () if is_worded && all(|cell| roles::channels(cell).is_ok()) => Field::Channel,
+        () if has(NOTE_WORDS) => Field::Idle,
+        () if has("number no nr n index id band") && all(|cell| cell.parse::<u32>().is_ok()) => {
+            Field::Idle
+        }
+        () if (name.is_empty() || has("filter slot")) && counts_up => Field::Idle,
+        () if has("band filter")
+            && !cells.iter().any(|cell| roles::is_band_type(cell))
+            && has_numbers(cells) =>
+        {
+            Field::Idle
+        }
+        () => return None,
     })
+}
+
+/// As `Band 1` and `PEQ 2` have.
+fn has_numbers(labels: &[&str]) -> bool {
+    labels
+        .iter()
+        .all(|label| label.starts_with(char::is_alphabetic) && label.ends_with(char::is_numeric))
+}
+
+impl BandTable<'_> {
+    fn chain(&self, columns: &Columns<'_>, rows: &[Row<'_>]) -> Result<Chain> {
+        let name = &self.text.request.name;
+        for line in columns.above() {
+            let lower = line.content().to_lowercase();
+            let is_idle =
+                lower.starts_with("note") || preamp::decibels_in(&lower).all(|db| db == 0.0);
+            ensure!(is_idle || Preamp::of(line)?.is_some(), preamp::unclear(line));
+        }
+        let others = columns.above().chain(columns.lines().filter(|&line| is_preamp(line)));
+        let mut chain = Chain::new(FilterKind::Equaliser, name);
+        chain.push_gain(preamp::total_db(others, name)?)?;
+        for (line, cells) in rows {
+            self.add_row(&mut chain, *line, cells)?;
+        }
+        Ok(chain)
+    }
+
+    fn add_row(&self, chain: &mut Chain, line: Line<'_>, cells: &[&str]) -> Result<()> {
+        let cell = |field| {
+            let column = self.fields.iter().position(|&own| own == field);
+            column.map(|column| cells[column]).filter(|cell| !cell.is_empty())
+        };
+        let at = || format!("line {}", line.number);
+        let switch = |field| {
+            let state = |cell: &str| {
+                roles::switch(cell).with_context(|| {
+                    format!(
+                        "{}: \"{}\" is neither on nor off; write one of those",
+                        at(),
+                        excerpt(cell)
+                    )
+                })
+            };
+            cell(field).map(state).transpose()
+        };
+        let type_name = cell(Field::Type).unwrap_or("PK");
+        if roles::is_unused(type_name)
+            || switch(Field::Enabled)? == Some(false)
+            || switch(Field::Bypassed)? == Some(true)
+        {
+            return Ok(());
+        }
+        let plain = |field, unit: Option<Unit>| {
+            let number = |cell: &str| {
+                let number = Quantity::parse(cell)
+                    .filter(|number| number.unit.is_none_or(|own| Some(own.0) == unit));
+                let number = number.map(Quantity::value);
+                number.with_context(|| {
+                    format!("{}: \"{}\" is not a number; correct it", at(), excerpt(cell))
+                })
+            };
+            cell(field).map(number).transpose()
+        };
+        let mut band = WrittenBand::of_type(type_name);
+        let has_gain = band.check_type().with_context(at)?.has_gain();
+        let hz = quantity(cell(Field::Frequency).unwrap_or_default(), Unit::Hertz, line)?;
+        let gain =
+            cell(Field::Gain).map(|cell| quantity(cell, Unit::Decibels, line)).transpose()?;
+        let width = cell(Field::Q).or(cell(Field::Octaves));
+        let others: Vec<_> = gain.into_iter().chain(width.and_then(Quantity::parse)).collect();
+        let is_in_hz = hz.unit.is_some() || self.hz_per_unit == 1.0;
+        let hz = if is_in_hz { hz.audio_hz(&others) } else { hz.value() * self.hz_per_unit };
+        (band.hz, band.gain_db) = (Some(hz), gain.map(Quantity::value));
+        let stated = [
+            plain(Field::Q, None)?.map(Width::Q),
+            plain(Field::Octaves, None)?.map(Width::Octaves),
+            plain(Field::BandwidthHz, Some(Unit::Hertz))
+                .ok()
+                .flatten()
+                .map(|width| Width::Q(hz / width)),
+        ];
+        band.width = stated.into_iter().flatten().next().or(band.width);
+        if band.width.is_none() {
+            ensure!(
+                cell(Field::VagueWidth).or(cell(Field::BandwidthHz)).is_none(),
+                "{}: its width has no unit that is known; name that column Q, Octaves or Bandwidth (Hz)",
+                at()
+            );
+            // In a short row, the Q of a band with no gain stands under the gain.
+            ensure!(
+                has_gain || band.gain_db.is_none_or(|db| db <= 0.0),
+                "{}: it is unclear whether {} is a gain or a Q; give the band a gain of 0, and then its Q",
+                at(),
+                band.gain_db.unwrap_or_default()
+            );
+        }
+        let channels = cell(Field::Channel).map(roles::channels).transpose().with_context(at)?;
+        let origin = self.text.request.origin(line.number);
+        band.add_to(chain, channels.unwrap_or_default(), origin).with_context(at)
+    }
 }

@@ -1,97 +1,79 @@
 //! Tables of hertz and decibels. Columns go by their names and units before their order.
 
-use crate::impulse::design::{Point, Points};
-use crate::text::columns::Columns;
-use crate::text::line::{Line, excerpt};
+use super::column_roles::{self, NOTE_WORDS, Role, WIDTH_WORDS, frequency_column, quantity, role};
+use super::preamp::{self, Preamp};
+use super::request::{Purpose, Text};
+use crate::impulse::chain::{Chain, Channel, Effect, FilterKind, Selection, Step};
+use crate::impulse::design::{Curve, Point, Points};
+use crate::text::columns::{Columns, Name, has_word, split_footer};
+use crate::text::line::{excerpt, lines};
 use crate::text::table::Table;
 use crate::text::units::{Quantity, Unit};
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 
-/// Which column is meant where a table has many, as AutoEq's does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Wanted {
-    Correction,
-    Measurement,
-    Target,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    Frequency {
-        hz_per_unit: f64,
-    },
-    Level,
-    Side(usize),
-    /// An index, a phase, or anything else that is no level.
-    Never,
-    Unknown,
-}
-
-pub fn role(name: &[String]) -> Role {
-    let has = |wanted: &[&str]| name.iter().any(|word| wanted.contains(&&word[..]));
-    let is_frequency = has(&["hz", "khz", "hertz", "f", "fc"])
-        || name.iter().any(|word| word.starts_with("freq")) && !has(&["response", "db"]);
-    if name.is_empty()
-        || has(&[
-            "phase", "deg", "degrees", "rad", "delay", "ms", "index", "number", "n", "no", "band",
-        ])
-        || has(&["bandwidth", "bw", "q", "linear", "lin", "coherence", "thd", "ohm", "ohms"])
-    {
-        Role::Never
-    } else if is_frequency {
-        Role::Frequency { hz_per_unit: if has(&["khz"]) { 1e3 } else { 1.0 } }
-    } else if has(&["left", "l"]) {
-        Role::Side(0)
-    } else if has(&["right", "r"]) {
-        Role::Side(1)
-    } else if has(&[
-        "db",
-        "dbr",
-        "dbfs",
-        "dbspl",
-        "spl",
-        "gain",
-        "level",
-        "magnitude",
-        "mag",
-        "raw",
-    ]) || has(&["equalization", "equalisation", "correction", "target"])
-    {
-        Role::Level
-    } else {
-        Role::Unknown
-    }
-}
-
-/// One curve for each channel, if the columns are named for a frequency and a level.
-pub fn named(text: &str, wanted: Wanted) -> Option<Result<Vec<Points>>> {
-    let suits = |names: &[Vec<String>]| {
+/// Takes a table whose columns are named for a frequency and a level.
+pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
+    let suits = |names: &[Name]| {
         let count = |is: fn(Role) -> bool| names.iter().filter(|name| is(role(name))).count();
         count(|role| matches!(role, Role::Frequency { .. })) == 1
             && (count(|role| matches!(role, Role::Level | Role::Side(_))) > 0
                 || names.len() > 2 && count(|role| role == Role::Unknown) == 1)
     };
-    Columns::named(text, suits).map(|columns| read_named(&columns, wanted))
+    // Finding the footer takes a look at every line, which a long list of taps is spared.
+    if Columns::named(text.text, suits).is_none() {
+        return Ok(None);
+    }
+    let Some(columns) = Columns::named(split_footer(text.text).0, suits) else { return Ok(None) };
+    let frequency = frequency_column(&columns.names).expect("the names suit");
+    let levels = level_columns(&columns.names, text.request.purpose)?;
+    let curves = levels.iter().map(|&level| points(&columns, frequency, level));
+    let curves = curves.collect::<Result<Vec<_>>>()?;
+    if text.request.purpose.is_heard() && !is_measurement(&curves) {
+        check_other_columns(&columns, &levels)?;
+    }
+    chain(text, &curves).map(Some)
 }
 
-fn read_named(columns: &Columns<'_>, wanted: Wanted) -> Result<Vec<Points>> {
-    let roles: Vec<_> = columns.names.iter().map(|name| role(name)).collect();
-    let frequency = roles.iter().enumerate().find_map(|(column, role)| match role {
-        Role::Frequency { hz_per_unit } => Some((column, *hz_per_unit)),
-        _ => None,
-    });
-    let frequency = frequency.expect("the names suit");
-    let levels = level_columns(&columns.names, &roles, wanted)?;
-    levels.into_iter().map(|level| read(columns, frequency, level)).collect()
+fn is_measurement(curves: &[Points]) -> bool {
+    curves.iter().any(|curve| curve.sound_level_db().is_some())
 }
 
-fn level_columns(names: &[Vec<String>], roles: &[Role], wanted: Wanted) -> Result<Vec<usize>> {
-    let with =
-        |role: Role| (0..roles.len()).filter(|&column| roles[column] == role).collect::<Vec<_>>();
-    let preferred: &[&str] = match wanted {
-        Wanted::Correction => &["equalization", "equalisation", "correction"],
-        Wanted::Measurement => &["raw", "spl"],
-        Wanted::Target => &["target"],
+/// One curve for all channels, or one for each side, with the preamp that the text gives them.
+pub fn chain(text: &Text<'_>, curves: &[Points]) -> Result<Chain> {
+    let (name, mut preamp_db) = (&text.request.name, 0.0);
+    if text.request.purpose.is_heard() && !is_measurement(curves) {
+        for line in split_footer(text.text).1 {
+            ensure!(
+                Preamp::of(line)?.is_some() || !line.text.contains(char::is_numeric),
+                "line {}: \"{}\" follows the curve, and is not understood; remove it, or put # before it",
+                line.number,
+                excerpt(line.text)
+            );
+        }
+        preamp_db = preamp::total_db(lines(text.text).filter(|line| !line.is_data()), name)?;
+    }
+    let mut chain = Chain::new(FilterKind::Curve, name);
+    for (side, curve) in curves.iter().enumerate() {
+        let effect = Effect::Curve(Curve::Points(Points::sum(&[curve], preamp_db)?));
+        let channels = if curves.len() > 1 {
+            Selection::Only(vec![Channel::Index(side)])
+        } else {
+            Selection::All
+        };
+        chain.push(Step { effect, channels, origin: name.clone() })?;
+    }
+    Ok(chain)
+}
+
+fn level_columns(names: &[Name], purpose: Purpose) -> Result<Vec<usize>> {
+    let with = |wanted: Role| -> Vec<_> {
+        (0..names.len()).filter(|&column| role(&names[column]) == wanted).collect()
+    };
+    // AutoEq's table has all of these.
+    let preferred: &[&str] = match purpose {
+        Purpose::Room | Purpose::Calibration => &["raw", "spl"],
+        Purpose::Target => &["target"],
+        _ => &["equalization", "equalisation", "correction"],
     };
     let is_preferred =
         |name: &Vec<String>| name.first().is_some_and(|word| preferred.contains(&&word[..]));
@@ -111,7 +93,33 @@ fn level_columns(names: &[Vec<String>], roles: &[Role], wanted: Wanted) -> Resul
     })
 }
 
-fn read(
+/// A width, a type, a side or a switch would make the rows something other than a curve's points.
+fn check_other_columns(columns: &Columns<'_>, levels: &[usize]) -> Result<()> {
+    let is_autoeq = columns.names.iter().any(|name| has_word(name, "equalization"));
+    for row in columns.rows() {
+        let (line, cells) = row?;
+        let names = columns.names.iter().chain(&columns.unfilled_names);
+        for (column, name) in names.enumerate().filter(|(column, _)| !levels.contains(column)) {
+            let cell = cells.get(column).copied().unwrap_or_default();
+            ensure!(
+                !has_word(name, WIDTH_WORDS),
+                "line {}: the column \"{}\" makes it a table of bands; give each a frequency, a gain and a Q",
+                line.number,
+                name.join(" ")
+            );
+            let is_number = Quantity::parse(cell).is_some();
+            let is_known = match role(name) {
+                _ if cell.is_empty() || has_word(name, NOTE_WORDS) => true,
+                Role::Unknown => is_number && is_autoeq,
+                _ => is_number || cell.eq_ignore_ascii_case("nan") || has_word(name, "band"),
+            };
+            ensure!(is_known, column_roles::unknown_column(name, column, cell, line));
+        }
+    }
+    Ok(())
+}
+
+fn points(
     columns: &Columns<'_>,
     (frequency, hz_per_unit): (usize, f64),
     level: usize,
@@ -119,6 +127,13 @@ fn read(
     let (mut plain, mut grouped) = (Vec::new(), Vec::new());
     for row in columns.rows() {
         let (line, cells) = row?;
+        if cells[level].is_empty() && !columns.names[level].is_empty() {
+            let name = columns.names[level].join(" ");
+            bail!(
+                "line {}: the column \"{name}\" is empty; fill in a level for each frequency",
+                line.number
+            );
+        }
         let (hz, db) = (
             quantity(cells[frequency], Unit::Hertz, line)?,
             quantity(cells[level], Unit::Decibels, line)?,
@@ -129,18 +144,6 @@ fn read(
     }
     // Only the order of the rows tells whether `1,000` is a thousand.
     Points::new(plain).or_else(|error| Points::new(grouped).map_err(|_| error))
-}
-
-pub fn quantity<'a>(cell: &'a str, unit: Unit, line: Line<'_>) -> Result<Quantity<'a>> {
-    let what = if unit == Unit::Hertz { "a frequency" } else { "a level in dB" };
-    let fits = |quantity: &Quantity<'_>| quantity.unit.is_none_or(|(typed, _)| typed == unit);
-    Quantity::parse(cell).filter(fits).with_context(|| {
-        format!(
-            "line {}: \"{}\" is not {what}; correct it, or put # before a comment",
-            line.number,
-            excerpt(cell)
-        )
-    })
 }
 
 /// Rows with a unit typed in them, if there are any.
@@ -170,7 +173,7 @@ pub fn with_units(text: &str) -> Option<Result<Points>> {
         (Some(frequency), None) => (frequency, first_but(frequency)?),
         (None, Some(level)) => (first_but(level)?, level),
     };
-    Some(read(&columns, (frequency, 1.0), level))
+    Some(points(&columns, (frequency, 1.0), level))
 }
 
 /// Bare rows of a frequency, a level and perhaps a phase, as REW writes them.
@@ -178,14 +181,14 @@ pub fn bare(text: &str) -> Result<Points> {
     let table = match (Table::find(text), Columns::unnamed(text)) {
         (Ok(Some(table)), _) if table.cells(table.first_row).count() > 1 => table,
         // A curve has two columns, so `20,6` cannot be one number.
-        (_, Some(columns)) => return read(&columns, (0, 1.0), 1),
+        (_, Some(columns)) => return points(&columns, (0, 1.0), 1),
         (Ok(Some(table)), None) => table,
         (Ok(None), None) => return Points::new(Vec::new()),
         (Err(error), None) => return Err(error),
     };
     table.check_empty_cells(false)?;
     let width = table.cells(table.first_row).count();
-    let points = table.rows().map(|line| {
+    let rows = table.rows().map(|line| {
         let numbers = table.numbers(line).collect::<Result<Vec<_>>>()?;
         ensure!(
             numbers.len() == width && (2..=3).contains(&width),
@@ -195,7 +198,7 @@ pub fn bare(text: &str) -> Result<Points> {
         );
         Ok(Point { hz: numbers[0], db: numbers[1], line: line.number })
     });
-    let points = points.collect::<Result<Vec<_>>>()?;
+    let points = rows.collect::<Result<Vec<_>>>()?;
     let counts_rows = width == 3
         && points[0].hz <= 1.0
         && points.windows(2).all(|pair| pair[1].hz == pair[0].hz + 1.0);

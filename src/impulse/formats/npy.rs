@@ -2,14 +2,16 @@
 //!
 //! The crates for it parse that line with a library that needs a C compiler for the target.
 
+use super::request::File;
 use super::taps::from_matrix;
 use crate::audio::ByteOrder;
 use crate::impulse::ImpulseResponse;
+use crate::impulse::chain::Chain;
 use crate::impulse::response::check_room;
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{BufReader, Read};
 
-pub const SIGNATURE: &[u8] = b"\x93NUMPY";
+const SIGNATURE: &[u8] = b"\x93NUMPY";
 const SAVE_AGAIN: &str =
     "save the taps again with numpy.save, as real numbers in one or two dimensions";
 /// That of a plain array has about a hundred.
@@ -22,7 +24,12 @@ struct Header {
     shape: Vec<u64>,
 }
 
-pub fn read(source: impl Read) -> Result<ImpulseResponse> {
+pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
+    let taps = file.has(0, SIGNATURE).then(|| read_array(file.take_source())).transpose()?;
+    Ok(taps.map(|taps| Chain::of_taps(&file.request.name, taps)))
+}
+
+pub fn read_array(source: impl Read) -> Result<ImpulseResponse> {
     let (mut source, damaged) = (BufReader::new(source), || format!("it is damaged; {SAVE_AGAIN}"));
     let Header { kind, columns_first, shape } = Header::read(&mut source).with_context(damaged)?;
     let (rows, columns) = match shape[..] {

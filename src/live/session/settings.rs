@@ -2,7 +2,7 @@
 
 use crate::audio::Place;
 use crate::audio::output::Outputs;
-use crate::impulse::{IrFiles, Recipe};
+use crate::impulse::{Recipe, Sources};
 use std::time::Duration;
 
 pub enum SoundSource {
@@ -32,5 +32,5 @@ pub struct LiveSettings {
     pub outputs: Outputs,
     pub duration: Option<Duration>,
     pub recipe: Recipe,
-    pub watch: Option<IrFiles>,
+    pub watch: Option<Sources>,
 }

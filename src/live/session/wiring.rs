@@ -6,7 +6,7 @@ use super::running::Session;
 use super::settings::{LiveSettings, Output, SoundSource};
 use crate::audio::speakers::Position;
 use crate::audio::{Spec, check_picks};
-use crate::impulse::{Audio, IrRouting};
+use crate::impulse::Audio;
 use crate::live::feeder::{self, NAP};
 use crate::live::path::callbacks::Supply;
 use crate::live::path::filter::SwappableFilter;
@@ -130,7 +130,8 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
         }
     };
     let mut links = Links::new(links, desktop, settings.reconnect, meters.clone());
-    let _watcher = settings.watch.map(|files| maker.watch(files, channels, swapper)).transpose()?;
+    let _watcher =
+        settings.watch.map(|sources| maker.watch(sources, channels, swapper)).transpose()?;
     let started = links.start().and_then(|()| {
         recording.map(|recording| recording.start(&settings.outputs, on_failure)).transpose()
     });
@@ -200,9 +201,9 @@ fn open_desktop(
         output.map_or_else(|| default.port(&Wish { rate, ..Wish::default() }), Ok)?;
     let is_surround = channels.len() > 2
         && !channels.contains(&Position::Other)
-        && settings.recipe.keeps_channels(&channels);
-    let channels = match settings.recipe.routing {
-        IrRouting::Hesuvi => Position::usual(8),
+        && settings.recipe.wiring(&channels).is_ok_and(|wiring| wiring.outputs == channels.len());
+    let channels = match settings.recipe.wiring(&Position::usual(8)) {
+        Ok(_) if settings.recipe.is_binaural() => Position::usual(8),
         _ if is_surround => channels,
         _ => Position::usual(2),
     };

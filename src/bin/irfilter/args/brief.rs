@@ -32,7 +32,7 @@ const RARE_OPTIONS: [&str; 24] = [
     "duration",
 ];
 /// The first screen also lists the commands, which leaves room for these alone.
-const FILE_OPTIONS: [&str; 5] = ["ir", "preset", "out_dir", "to", "album"];
+const FILE_OPTIONS: [&str; 6] = ["ir", "preset", "then", "out_dir", "to", "album"];
 
 pub fn is_asked_for() -> bool {
     let words = || std::env::args_os().skip(1);

@@ -3,7 +3,7 @@
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use irfilter::Method;
 use irfilter::internal::audio::{FileType, SampleFormat};
-use irfilter::internal::impulse::{IrRouting, Normalize, Phase};
+use irfilter::internal::impulse::{IrRouting, Normalize, Phase, Preset};
 use irfilter::internal::render::{Clip, Precision, Tail};
 
 type Choices<T> = &'static [(&'static str, T, &'static str)];
@@ -52,6 +52,15 @@ pub const ROUTINGS: Choices<IrRouting> = &[
         "hesuvi",
         IrRouting::Hesuvi,
         "Stereo, 5.1 or 7.1 to two ears, through a HeSuVi set of 14 or 7 channels",
+    ),
+];
+
+pub const PRESETS: Choices<Preset> = &[
+    (Preset::BassBoost.name(), Preset::BassBoost, "A low shelf of +9 dB at 120 Hz"),
+    (
+        Preset::Crossfeed.name(),
+        Preset::Crossfeed,
+        "For headphones: each ear gets some of the other side's bass",
     ),
 ];
 

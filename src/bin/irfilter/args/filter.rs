@@ -5,19 +5,16 @@ use super::devices::DeviceArgs;
 use super::existing::ExistingArgs;
 use super::values::{between, channel_index, decibels, place, rate_hz, time};
 use anyhow::Result;
-use clap::{Args, ValueEnum, ValueHint};
+use clap::{Args, ValueHint};
 use irfilter::Method;
 use irfilter::internal::audio::{FileType, Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
-use irfilter::internal::impulse::{Edits, IrFiles, IrRouting, IrSource, Normalize, Parts, Recipe};
+use irfilter::internal::impulse::{
+    Edits, FilterSource, IrRouting, Normalize, Preset, RawFormat, ReadOptions, Recipe, Sources,
+};
 use irfilter::internal::render::{Clip, Grouping, Precision, Settings, Tail};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Preset {
-    BassBoost,
-}
 
 /// What an IR file may leave unsaid.
 #[derive(Args)]
@@ -33,8 +30,13 @@ pub struct TapArgs {
 }
 
 impl TapArgs {
-    pub fn files(&self, places: Vec<Place>) -> IrFiles {
-        IrFiles { places, raw_format: self.ir_format, rate_hz: self.ir_rate, parts: Parts::Accept }
+    pub fn are_given(&self) -> bool {
+        self.ir_format.is_some() || self.ir_rate.is_some()
+    }
+
+    pub fn options(&self) -> ReadOptions {
+        let raw_format = self.ir_format.map_or(RawFormat::ByName, RawFormat::Given);
+        ReadOptions { raw_format, rate_hz: self.ir_rate, ..ReadOptions::default() }
     }
 }
 
@@ -62,26 +64,47 @@ pub struct EditArgs {
     routing: IrRouting,
 }
 
-impl EditArgs {
-    pub fn apply(&self, recipe: Recipe) -> Recipe {
-        let channels = self.ir_channels.iter().map(|number| number - 1).collect();
-        let edits =
-            Edits { channels, trim: self.trim, length: self.ir_length, pre_delay: self.pre_delay };
-        Recipe { edits, routing: self.routing, ..recipe }
+/// All that makes a filter but the files that it starts with, and its level.
+#[derive(Args)]
+#[command(about = None, long_about = None, next_help_heading = "Filter")]
+pub struct ChainArgs {
+    /// A built-in filter: bass-boost or crossfeed. It takes the place of a file
+    #[arg(long, value_name = "NAME", value_parser = one_of(choices::PRESETS))]
+    pub preset: Option<Preset>,
+
+    /// Apply this file or preset afterwards. It may be given again
+    #[arg(long, value_name = "FILTER", value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub then: Vec<Place>,
+
+    #[command(flatten)]
+    edits: EditArgs,
+
+    #[command(flatten)]
+    pub taps: TapArgs,
+}
+
+impl ChainArgs {
+    /// The preset, or else `files`, and then the rest.
+    pub fn sources(&self, files: impl IntoIterator<Item = FilterSource>) -> Sources {
+        Sources {
+            first: self.preset.map(FilterSource::Preset).into_iter().chain(files).collect(),
+            then: self.then.iter().cloned().map(FilterSource::file_or_preset).collect(),
+            options: self.taps.options(),
+        }
+    }
+
+    /// Loads the files.
+    pub fn recipe(&self, sources: &Sources) -> Result<Recipe> {
+        let EditArgs { ref ir_channels, trim, ir_length: length, pre_delay, routing } = self.edits;
+        let channels = ir_channels.iter().map(|number| number - 1).collect();
+        let edits = Edits { channels, trim, length, pre_delay };
+        Ok(Recipe { edits, routing, ..Recipe::load(sources)? })
     }
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Filter")]
-pub struct FilterArgs {
-    /// An impulse response, an EQ as text, or a curve. Give it again to stack channels
-    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
-    pub ir: Vec<Place>,
-
-    /// The built-in bass-boost, in place of --ir. It is designed at the audio's rate
-    #[arg(long, value_name = "NAME", conflicts_with_all = ["ir", "ir_format", "ir_rate"])]
-    pub preset: Option<Preset>,
-
+#[command(about = None, long_about = None, next_help_heading = "Filter")]
+pub struct LevelArgs {
     /// Output gain, such as -6
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = decibels)]
     pub gain: Option<f64>,
@@ -93,29 +116,49 @@ pub struct FilterArgs {
     /// The share of filtered sound; the rest is the dry input
     #[arg(long, value_name = "0..1", default_value = "1", allow_negative_numbers = true, value_parser = between(0.0, 1.0))]
     mix: f64,
+}
+
+impl LevelArgs {
+    pub fn apply(&self, recipe: Recipe) -> Recipe {
+        Recipe {
+            normalize: self.normalize,
+            mix: self.mix,
+            gain_db: self.gain.unwrap_or(0.0),
+            ..recipe
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Filter")]
+pub struct FilterArgs {
+    /// An impulse response, EQ, curve or SOFA file. Give it again to stack channels
+    #[arg(long, value_name = "FILE", conflicts_with = "preset", value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub ir: Vec<Place>,
 
     #[command(flatten)]
-    edits: EditArgs,
+    pub level: LevelArgs,
 
     #[command(flatten)]
-    taps: TapArgs,
+    pub chain: ChainArgs,
 }
 
 impl FilterArgs {
-    pub fn files(&self) -> IrFiles {
-        self.taps.files(self.ir.clone())
+    pub fn sources(&self) -> Sources {
+        self.chain.sources(self.ir.iter().cloned().map(FilterSource::File))
     }
 
-    /// Loads the impulse response.
+    /// Loads the files.
     pub fn recipe(&self) -> Result<Recipe> {
-        let recipe = match self.preset {
-            Some(Preset::BassBoost) => {
-                Recipe::plain(IrSource::BassBoost, "the bass-boost preset".into())
-            }
-            None => Recipe::load(&self.files())?,
-        };
-        let (normalize, mix, gain_db) = (self.normalize, self.mix, self.gain.unwrap_or(0.0));
-        Ok(self.edits.apply(Recipe { normalize, mix, gain_db, ..recipe }))
+        let recipe = self.level.apply(self.chain.recipe(&self.sources())?);
+        if let [first, second, ..] = &recipe.first[..] {
+            log::info!(
+                "{} and {} are stacked as channels; to apply one after the other, use --then",
+                first.name,
+                second.name
+            );
+        }
+        Ok(recipe)
     }
 }
 
@@ -230,7 +273,7 @@ pub struct RunArgs {
     pub duration: Option<f64>,
 
     /// When the IR file changes, crossfade to it
-    #[arg(long, conflicts_with = "preset", help_heading = "Run")]
+    #[arg(long, help_heading = "Run")]
     pub watch: bool,
 
     #[command(flatten)]

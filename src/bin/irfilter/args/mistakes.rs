@@ -1,5 +1,6 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
+use super::filter::{ChainArgs, RunArgs};
 use super::{Cli, Command, FileArgs, FilterArgs, ResultArgs};
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
@@ -16,8 +17,11 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
             mistyped_command(Path::new(&first_word()), command).or_else(|| file_job(cli, command))
         }
         Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
-            Command::Live(args) => filter(&args.filter, &[]),
-            Command::Play(args) => filter(&args.filter, &args.inputs),
+            Command::Live(args) => filter(&args.filter, &[]).or(watch(&args.filter, &args.run)),
+            Command::Play(args) => {
+                filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
+            }
+            Command::Inspect(args) => chain(&args.chain, args.ir.as_slice()),
             Command::Measure(args)
                 if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
             {
@@ -119,12 +123,28 @@ fn output_type(args: &FileArgs) -> Option<String> {
 }
 
 fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {
-    if args.ir.is_empty() && args.preset.is_none() {
+    if args.ir.is_empty() && args.chain.preset.is_none() {
         return Some("no filter is given; name an impulse response with --ir FILE, or try --preset bass-boost".into());
     }
-    let readers = args.ir.iter().chain(inputs).filter(|place| **place == Place::Standard);
+    chain(&args.chain, &[&args.ir, inputs].concat())
+}
+
+/// `others` are all else that the command reads.
+fn chain(args: &ChainArgs, others: &[Place]) -> Option<String> {
+    if args.preset.is_some() && args.then.is_empty() && args.taps.are_given() {
+        return Some(
+            "--ir-format and --ir-rate describe a file, and --preset has none; leave them out"
+                .into(),
+        );
+    }
+    let readers = args.then.iter().chain(others).filter(|place| **place == Place::Standard);
     (readers.count() > 1)
         .then(|| "standard input can be read only once; name a file for the IR".into())
+}
+
+fn watch(filter: &FilterArgs, run: &RunArgs) -> Option<String> {
+    (run.watch && filter.sources().places().next().is_none())
+        .then(|| "--watch needs a file to watch, and --preset has none; use --ir FILE".into())
 }
 
 fn measurement(args: &ResultArgs) -> Option<String> {

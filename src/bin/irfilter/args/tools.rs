@@ -2,7 +2,7 @@
 
 use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
-use super::filter::{EditArgs, TapArgs};
+use super::filter::{ChainArgs, TapArgs};
 use super::measuring::CorrectionArgs;
 use super::values::{between, decibels, place, rate_hz};
 use clap::{Args, Subcommand, ValueHint};
@@ -68,19 +68,16 @@ pub struct ReportArgs {
 
 #[derive(Args)]
 pub struct InspectArgs {
-    /// The filter: an impulse response, an EQ as text, or a curve
-    #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
-    pub ir: Place,
+    /// The filter: a file of any kind, or a preset's name
+    #[arg(required_unless_present = "preset", conflicts_with = "preset", value_parser = place(), value_hint = ValueHint::FilePath)]
+    pub ir: Option<Place>,
 
     /// Show it as audio at this rate gets it [default: its own, or 48000]
     #[arg(long, value_name = "HZ", value_parser = rate_hz)]
     pub rate: Option<u32>,
 
     #[command(flatten)]
-    pub taps: TapArgs,
-
-    #[command(flatten)]
-    pub edits: EditArgs,
+    pub chain: ChainArgs,
 
     #[command(flatten)]
     pub report: ReportArgs,

@@ -8,7 +8,7 @@ use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
 use irfilter::internal::compare::{Comparison, Extent, Report, Row, Stage};
-use irfilter::internal::impulse::Recipe;
+use irfilter::internal::impulse::{FilterSource, Recipe, Sources};
 use serde_json::json;
 
 pub fn run(args: CompareArgs) -> Result<()> {
@@ -51,8 +51,9 @@ pub fn run(args: CompareArgs) -> Result<()> {
 
 fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     if let Some(place) = &args.ir {
-        let recipe = Recipe::load(&args.ir_taps.files(vec![place.clone()]))?;
-        let response = recipe.edited(recipe.own_rate_hz().unwrap_or(args.rate))?;
+        let (first, options) = (vec![FilterSource::File(place.clone())], args.ir_taps.options());
+        let recipe = Recipe::load(&Sources { first, then: Vec::new(), options })?;
+        let response = recipe.preview(recipe.own_rate_hz().unwrap_or(args.rate), 2)?.response;
         return response.channels.into_iter().take(1).map(Comparison::from_peak).collect();
     }
     let mut lengths = if args.taps.is_empty() {

@@ -4,7 +4,7 @@ use crate::args::{CorrectionArgs, DesignArgs, Shape};
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
 use irfilter::internal::audio::{FileType, OnExisting, Place, check_distinct, check_name};
-use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points, Wanted, load_curves};
+use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points, Purpose, load_curves};
 use irfilter::internal::measure::{Channel, Correction, Measurement, MicPosition, Outcome};
 
 pub fn run(args: &DesignArgs) -> Result<()> {
@@ -32,10 +32,10 @@ pub fn run(args: &DesignArgs) -> Result<()> {
 }
 
 fn load_points(place: &Place) -> Result<Vec<Curve>> {
-    let curves = load_curves(place, Wanted::Correction)?;
+    let curves = load_curves(place, Purpose::Design)?;
     if let Some(db) = curves.iter().find_map(Points::sound_level_db) {
         log::warn!(
-            "{} seems to be a measurement in dB SPL, so this filter adds {db:.0} dB and doubles its faults; `irfilter design correction` undoes them",
+            "{} seems to be a measurement in dB SPL, so this filter adds up to {db:.0} dB and doubles its faults; `irfilter design correction` undoes them",
             place.input_name()
         );
     }
@@ -61,10 +61,10 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
     if !is_wanted(args, &room.output)? {
         return Ok(());
     }
-    let curves = |place: &Option<Place>, wanted| {
-        place.as_ref().map_or(Ok(Vec::new()), |place| load_curves(place, wanted))
+    let curves = |place: &Option<Place>, purpose| {
+        place.as_ref().map_or(Ok(Vec::new()), |place| load_curves(place, purpose))
     };
-    let mut calibrations = curves(&room.calibration, Wanted::Measurement)?;
+    let mut calibrations = curves(&room.calibration, Purpose::Calibration)?;
     ensure!(
         calibrations.len() <= 1,
         "the calibration has a left and a right; keep the microphone's column alone"
@@ -75,7 +75,7 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
             .iter()
             .map(|place| MicPosition::load(place, args.rate))
             .collect::<Result<_>>()?,
-        targets: curves(&room.target, Wanted::Target)?,
+        targets: curves(&room.target, Purpose::Target)?,
         calibration: calibrations.pop(),
         band_hz: room.band.clone(),
         max_boost_db: room.max_boost,

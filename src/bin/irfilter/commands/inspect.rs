@@ -8,13 +8,16 @@ use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
 use irfilter::internal::impulse::{
-    Effect, Filter, ImpulseResponse, IrRouting, Recipe, Reverberation, Spectrum, Step, Width,
+    Effect, FilterKind, FilterSource, ImpulseResponse, IrRouting, Recipe, Reverberation, Spectrum,
+    Step, Width,
 };
 use serde_json::json;
 
 /// For the axes of taps that state no rate.
 const ASSUMED_RATE_HZ: u32 = 48_000;
 const CHARTED_CHANNELS: usize = 4;
+/// Of all the sound that a filter takes to two ears, 7.1 needs the most headroom.
+const SURROUND_CHANNELS: usize = 8;
 const LOWEST_HZ: f64 = 20.0;
 const FLOOR_DB: f64 = -300.0;
 
@@ -25,36 +28,40 @@ struct Facts {
     peak_gain_db: f64,
     peak_gain_hz: f64,
     headroom_db: f64,
+    worst_case_gain_db: f64,
     charts: Vec<Bands>,
 }
 
 pub fn run(args: InspectArgs) -> Result<()> {
-    let recipe = args.edits.apply(Recipe::load(&args.taps.files(vec![args.ir.clone()]))?);
+    let sources = args.chain.sources(args.ir.clone().map(FilterSource::file_or_preset));
+    let recipe = args.chain.recipe(&sources)?;
     plot::check(args.report.plot.as_ref(), &recipe.files)?;
     let stated_hz = args.rate.or(recipe.own_rate_hz());
-    let mut response = recipe.edited(stated_hz.unwrap_or(ASSUMED_RATE_HZ))?;
-    if matches!(recipe.filters(), [Filter::Taps(_)]) {
-        response.rate_hz = stated_hz;
+    let mut matrix = recipe.preview(stated_hz.unwrap_or(ASSUMED_RATE_HZ), SURROUND_CHANNELS)?;
+    if recipe.chains().all(|chain| chain.taps().is_some()) {
+        matrix.response.rate_hz = stated_hz;
     }
     let rate_hz = f64::from(stated_hz.unwrap_or(ASSUMED_RATE_HZ));
     let page = Page::new();
     let (mut peak, mut charts, mut curves) = ((0.0, 0.0), Vec::new(), Vec::new());
-    for spectrum in response.spectra()? {
+    for spectrum in matrix.response.spectra()? {
         peak = Some(spectrum.peak()).filter(|new| new.1 > peak.1).unwrap_or(peak);
         charts.push(bands(&spectrum, rate_hz, chart::points_for(page.columns)));
         curves.push(bands(&spectrum, rate_hz, plot::response::BANDS));
     }
     let facts = Facts {
-        headroom_db: decibels(response.summed_tone_gain(recipe.routing).unwrap_or(peak.1)).max(0.0),
+        headroom_db: decibels(if matrix.sums_paths() { matrix.tone_gain()? } else { peak.1 })
+            .max(0.0),
+        worst_case_gain_db: decibels(matrix.worst_case_gain()),
         recipe,
-        response,
+        response: matrix.response,
         rate_hz,
         peak_gain_db: decibels(peak.1),
         peak_gain_hz: peak.0 * rate_hz,
         charts,
     };
     if let Some(place) = &args.report.plot {
-        let svg = plot::response::draw(&facts.recipe.name, &facts.response, rate_hz, &curves)?;
+        let svg = plot::response::draw(&facts.recipe.name(), &facts.response, rate_hz, &curves)?;
         signals::save(&args.report.existing.outputs(), place, svg.as_bytes())?;
     }
     if args.report.json { output_json(&facts.json()) } else { output(facts.text(page)) }
@@ -78,57 +85,52 @@ fn bands(spectrum: &Spectrum, rate_hz: f64, count: usize) -> Bands {
     (0..count).map(|index| band(index as f64)).collect()
 }
 
-fn step_json(Step { effect, channels, .. }: &Step) -> serde_json::Value {
-    let mut step = json!({"channels": channels.to_string(), "description": effect.to_string()});
-    if let Effect::Band(band) = effect {
+fn step_json(step: &Step) -> serde_json::Value {
+    let mut facts = json!({"channels": step.channels.to_string(), "description": step.to_string()});
+    if let Effect::Band(band) = step.effect {
         let (key, width) = match band.width {
-            Width::Q(q) => ("q", q),
-            Width::Octaves(octaves) => ("octaves", octaves),
-            Width::Slope(slope) => ("slope", slope),
+            Width::Q(q) => ("q", json!(q)),
+            Width::Octaves(octaves) => ("octaves", json!(octaves)),
+            Width::Slope(slope) => ("slope", json!(slope)),
+            Width::FirstOrder => ("order", json!(1)),
         };
-        step["band"] = json!({"type": band.kind.to_string(), "hz": band.centre_hz, "gain_db": band.gain_db, key: width});
+        facts["band"] = json!({"type": band.kind.to_string(), "hz": band.centre_hz, "gain_db": band.gain_db, key: width});
     }
-    step
+    facts
 }
 
 impl Facts {
-    /// For the usual inputs that fit: mono, stereo and as many channels as it has, or surround.
-    fn routings(&self) -> Vec<(usize, String)> {
-        let (routing, channels) = (self.recipe.routing, self.response.channels.len());
-        let inputs = match routing {
-            IrRouting::Hesuvi => vec![2, 6, 8],
-            _ => [1, 2].into_iter().chain((channels > 2).then_some(channels)).collect(),
-        };
-        inputs
-            .into_iter()
-            .filter_map(|inputs| Some((inputs, routing.describe(&self.response, inputs)?)))
-            .collect()
+    /// `None` for several filters, one after another.
+    fn kind(&self) -> Option<FilterKind> {
+        self.recipe.then.is_empty().then(|| self.recipe.first[0].kind)
     }
 
-    fn filter(&self) -> &Filter {
-        &self.recipe.filters()[0]
+    fn kind_name(&self) -> String {
+        self.kind().map_or("chain".into(), |kind| kind.to_string())
     }
 
     /// An equaliser rings too, but is no room.
     fn reverberation(&self) -> Option<Reverberation> {
-        matches!(self.filter(), Filter::Taps(_))
-            .then(|| self.response.reverberation(self.rate_hz))?
+        let has_taps = self.recipe.chains().any(|chain| chain.taps().is_some());
+        has_taps.then(|| self.response.reverberation(self.rate_hz))?
     }
 
-    fn steps(&self) -> &[Step] {
-        if let Filter::Equaliser(equaliser) = self.filter() { equaliser.steps() } else { &[] }
+    fn steps(&self) -> impl Iterator<Item = &Step> {
+        let has_steps = matches!(self.kind(), None | Some(FilterKind::Equaliser));
+        self.recipe.chains().filter(move |_| has_steps).flat_map(|chain| chain.steps())
     }
 
     fn json(&self) -> serde_json::Value {
         let (response, (peak_frame, peak_tap)) = (&self.response, self.response.peak());
         let routings = self
+            .recipe
             .routings()
             .into_iter()
             .map(|(inputs, routing)| json!({"input_channels": inputs, "description": routing}));
         json!({
-            "file": self.recipe.name,
-            "kind": self.filter().kind(),
-            "steps": self.steps().iter().map(step_json).collect::<Vec<_>>(),
+            "file": self.recipe.name(),
+            "kind": self.kind_name(),
+            "steps": self.steps().map(step_json).collect::<Vec<_>>(),
             "channels": response.channels.len(),
             "frames": response.frames(),
             "rate": response.rate_hz,
@@ -139,7 +141,7 @@ impl Facts {
             "peak_gain_db": self.peak_gain_db,
             "peak_gain_hz": response.rate_hz.map(|_| self.peak_gain_hz),
             "headroom_db": self.headroom_db,
-            "worst_case_gain_db": decibels(response.worst_case_gain(self.recipe.routing)),
+            "worst_case_gain_db": self.worst_case_gain_db,
             "routing": routings.collect::<Vec<_>>(),
         })
     }
@@ -164,13 +166,17 @@ impl Facts {
 
     fn describe(&self, page: &mut Page) {
         let (channels, frames) = (self.response.channels.len(), self.response.frames());
-        page.fact("file", &printable(&self.recipe.name));
-        page.fact("kind", self.filter().kind());
-        for Step { effect, channels, .. } in self.steps() {
-            page.fact(&format!("  {channels}"), &printable(&effect.to_string()));
+        page.fact("file", &printable(&self.recipe.name()));
+        page.fact("kind", &self.kind_name());
+        for step in self.steps() {
+            page.fact(&printable(&format!("  {}", step.channels)), &printable(&step.to_string()));
         }
-        let rate = match (self.response.rate_hz, self.filter()) {
-            (Some(hz), Filter::Taps(_)) => format!("{hz} Hz"),
+        let is_designed = !self
+            .recipe
+            .chains()
+            .any(|chain| chain.taps().is_some() || chain.own_rate_hz().is_some());
+        let rate = match (self.response.rate_hz, is_designed) {
+            (Some(hz), false) => format!("{hz} Hz"),
             (Some(hz), _) => format!("the audio's; shown at {hz} Hz"),
             (None, _) => {
                 format!("not stated, so it takes the audio's; shown here at {ASSUMED_RATE_HZ} Hz")
@@ -179,7 +185,7 @@ impl Facts {
         page.fact("rate", &rate);
         page.fact("channels", &channels.to_string());
         page.fact("length", &format!("{frames} frames ({:.1} ms)", self.ms(frames)));
-        for (index, (inputs, routing)) in self.routings().iter().enumerate() {
+        for (index, (inputs, routing)) in self.recipe.routings().iter().enumerate() {
             page.fact(
                 if index == 0 { "routing" } else { "" },
                 &format!("{inputs}-channel audio: {routing}"),
@@ -207,7 +213,7 @@ impl Facts {
             "gain",
             &format!("highest {:+.2} dB, at {:.0} Hz", self.peak_gain_db, self.peak_gain_hz),
         );
-        let worst_db = decibels(self.response.worst_case_gain(self.recipe.routing)).max(0.0);
+        let worst_db = self.worst_case_gain_db.max(0.0);
         page.fact(
             "headroom",
             &format!(

@@ -76,9 +76,7 @@ fn settings(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<L
     } else if matches!(output, Output::Nowhere) {
         log::warn!("with --output none and no --record, the sound goes nowhere");
     }
-    if filter.gain.is_none() {
-        recipe.normalize = recipe.normalize.or(Some(Normalize::PeakIfBoosting));
-    }
+    recipe.cuts_boost = filter.level.gain.is_none() && recipe.normalize != Some(Normalize::Energy);
     let outputs = args.existing.outputs();
     Ok(LiveSettings {
         source,
@@ -91,7 +89,7 @@ fn settings(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<L
         outputs,
         duration: args.duration.map(Duration::from_secs_f64),
         recipe,
-        watch: args.watch.then(|| filter.files()),
+        watch: args.watch.then(|| filter.sources()),
     })
 }
 

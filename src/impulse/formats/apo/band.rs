@@ -1,34 +1,70 @@
 //! What follows `Filter 1:`, as in `ON PK Fc 105 Hz Gain -3,5 dB Q 0,70`.
 
-use crate::impulse::chain::band::{Width, Written};
-use crate::text::line::excerpt;
-use crate::text::units::{Quantity, Unit, split_number, unit};
+use super::words::Words;
+use crate::impulse::chain::{Iir, Width};
+use crate::impulse::formats::written_band::{WrittenBand, band_type};
+use crate::text::line::{excerpt, number};
+use crate::text::units::Unit;
 use anyhow::{Context, Result, bail, ensure};
 
-/// `None` for a band that is switched off or empty.
-pub fn parse(text: &str) -> Result<Option<Written>> {
+pub enum FilterLine {
+    /// Switched off, or empty.
+    Unused,
+    Band(WrittenBand),
+    Iir(Iir),
+}
+
+pub fn parse(text: &str) -> Result<FilterLine> {
     let mut rest = Words(text);
     match &rest.word().to_lowercase()[..] {
-        "off" | "none" => return Ok(None),
+        "off" | "none" => return Ok(FilterLine::Unused),
         "on" => {}
         _ => {
             bail!("\"{}\" is neither ON nor OFF; write ON before the filter's type", excerpt(text))
         }
     }
     rest.skip_gaps();
-    let mut type_name = rest.take(char::is_alphanumeric).to_owned();
-    // Typed with no space, `LS6dB` is `LS 6dB`.
-    if let Some(at) = type_name
-        .find(|c: char| c.is_ascii_digit())
-        .filter(|_| type_name.to_lowercase().ends_with("db"))
-    {
-        rest.0 = &text[text.len() - rest.0.len() - (type_name.len() - at)..];
-        type_name.truncate(at);
+    let mut type_name = rest.take(|c| c.is_alphanumeric() || "-_".contains(c)).to_owned();
+    // Some names have two words, as `All pass` and REW's `LS Q` do. The Q itself comes later.
+    let mut further = rest.clone();
+    let longer = format!("{type_name} {}", further.word());
+    let has_no_value = further.clone().quantity(None).is_none();
+    if longer.len() > type_name.len() + 1 && band_type(&longer).is_some() && has_no_value {
+        (type_name, rest) = (longer, further);
     }
-    if type_name.eq_ignore_ascii_case("none") {
-        return Ok(None);
+    match &type_name.to_lowercase()[..] {
+        "none" => Ok(FilterLine::Unused),
+        "iir" => iir(rest).map(FilterLine::Iir),
+        _ => band(WrittenBand::of_type(&type_name), rest).map(FilterLine::Band),
     }
-    let mut written = Written { type_name, ..Written::default() };
+}
+
+/// From `Order 1 Coefficients b0 b1 a0 a1`.
+fn iir(mut rest: Words<'_>) -> Result<Iir> {
+    let unclear =
+        "the IIR filter is not understood; write it as in ON IIR Order 1 Coefficients b0 b1 a0 a1";
+    ensure!(rest.word().eq_ignore_ascii_case("order"), unclear);
+    let order = rest.quantity(None).context(unclear)?.value();
+    ensure!(rest.word().eq_ignore_ascii_case("coefficients"), unclear);
+    ensure!(
+        (1.0..=Iir::MAX_ORDER as f64).contains(&order),
+        "an IIR filter has an order of 1 to {}; split it into biquads",
+        Iir::MAX_ORDER
+    );
+    let values =
+        rest.0.split_whitespace().map(|word| number(word).filter(|value| value.is_finite()));
+    let values = values.collect::<Option<Vec<_>>>().context(unclear)?;
+    ensure!(
+        values.len() as f64 == 2.0 * (order + 1.0) && values.len().is_multiple_of(2),
+        "an IIR filter of order {order} has {} coefficients, and this has {}; check the order",
+        2.0 * (order + 1.0),
+        values.len()
+    );
+    let (forward, feedback) = values.split_at(values.len() / 2);
+    Iir::new(forward, feedback)
+}
+
+fn band(mut written: WrittenBand, mut rest: Words<'_>) -> Result<WrittenBand> {
     written.check_type()?;
     let (mut frequency, mut others) = (None, Vec::new());
     while !rest.is_empty() {
@@ -48,11 +84,6 @@ pub fn parse(text: &str) -> Result<Option<Written>> {
             "gain" => {
                 let gain = rest.quantity(Some(Unit::Decibels)).with_context(unclear)?;
                 (written.gain_db.replace(gain.value()).is_some(), gain)
-            }
-            // REW's `LS Q` is a shelf whose Q comes later, and whose frequency is its centre.
-            "q" if frequency.is_none() && rest.clone().word().eq_ignore_ascii_case("fc") => {
-                written.type_name.push('Q');
-                continue;
             }
             "q" => {
                 let q = rest.quantity(None).with_context(unclear)?;
@@ -77,41 +108,5 @@ pub fn parse(text: &str) -> Result<Option<Written>> {
         others.push(quantity);
     }
     written.hz = frequency.map(|frequency| frequency.audio_hz(&others));
-    Ok(Some(written))
-}
-
-#[derive(Clone)]
-pub struct Words<'a>(pub &'a str);
-
-impl<'a> Words<'a> {
-    fn take(&mut self, wanted: fn(char) -> bool) -> &'a str {
-        let (taken, rest) = self.0.split_at(self.0.find(|c| !wanted(c)).unwrap_or(self.0.len()));
-        self.0 = rest;
-        taken
-    }
-
-    fn skip_gaps(&mut self) {
-        self.take(|c| c.is_whitespace() || ",;:=\"\u{200b}\u{1a}\0".contains(c));
-    }
-
-    pub fn is_empty(&mut self) -> bool {
-        self.skip_gaps();
-        self.0.is_empty()
-    }
-
-    pub fn word(&mut self) -> &'a str {
-        self.skip_gaps();
-        self.take(char::is_alphabetic)
-    }
-
-    /// A number, and after it the `expected` unit or none.
-    pub fn quantity(&mut self, expected: Option<Unit>) -> Option<Quantity<'a>> {
-        self.take(|c| c.is_whitespace() || ":=".contains(c));
-        let (digits, rest) = split_number(self.0);
-        let mut after_unit = Words(rest);
-        let typed =
-            unit(after_unit.take(char::is_alphabetic)).filter(|&(unit, _)| Some(unit) == expected);
-        self.0 = if typed.is_some() { after_unit.0 } else { rest };
-        Some(Quantity { unit: typed, ..Quantity::parse(digits)? })
-    }
+    Ok(written)
 }

@@ -1,5 +1,7 @@
 //! Telling a first column of times or frequencies from a first channel of taps.
 
+use std::ops::RangeInclusive;
+
 const COMMON_RATES_HZ: [u32; 15] = [
     8000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000,
     352_800, 384_000, 768_000,
@@ -15,12 +17,31 @@ pub enum FirstColumn {
     Frequency,
 }
 
-/// `names` is the line above the columns, in lower case.
-pub fn classify(column: &[f64], names: &str) -> FirstColumn {
+/// Whether a column rises or falls through audio frequencies, beside one that could be their levels.
+pub fn are_frequencies(column: &[f64], levels: &[f64]) -> bool {
+    const LEVELS_DB: RangeInclusive<f64> = -130.0..=130.0;
+    let (first, last) = (column[0], column[column.len() - 1]);
+    let is_in_order = column.is_sorted_by(|a, b| a < b) || column.is_sorted_by(|a, b| a > b);
+    // An index counts in ones from its start, and from anywhere beside taps within full scale.
+    let is_index = column.len() > 1
+        && column.is_sorted_by(|a, b| b - a == 1.0)
+        && (first < 10.0 || levels.iter().all(|level| level.abs() <= 1.0));
+    is_in_order
+        && !is_index
+        && first.min(last) >= 0.0
+        && first.max(last) >= 20.0
+        && levels.iter().all(|level| LEVELS_DB.contains(level))
+}
+
+/// `names` is the line above the columns, in lower case, and `beside` the second column.
+pub fn classify(column: &[f64], beside: &[f64], names: &str) -> FirstColumn {
     let (first, last, steps) = (column[0], column[column.len() - 1], (column.len() - 1) as f64);
     let jumps = || column.windows(2).map(|pair| pair[1] - pair[0]);
     if last <= first || jumps().any(|jump| jump < 0.0) {
-        return FirstColumn::Taps;
+        // Whole taps may fall all the way too, but then the other channel is as large.
+        let dwarfs = beside.iter().all(|level| level.abs() < first / 3.0);
+        let is_curve = dwarfs && last > 0.0 && are_frequencies(column, beside);
+        return if is_curve { FirstColumn::Frequency } else { FirstColumn::Taps };
     }
     let first_name =
         names.split(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty()).unwrap_or("");
@@ -44,7 +65,8 @@ pub fn classify(column: &[f64], names: &str) -> FirstColumn {
     let even = stray <= tolerance && (column.len() > 2 || named_time);
     let audible = first >= 0.0 && last >= 20.0 && !repeats && (column.len() > 2 || last >= 1000.0);
 
-    if named_frequency || audible && !named_time && !(even && step == 1.0) {
+    let is_curve = audible && !(even && step == 1.0) || are_frequencies(column, beside);
+    if named_frequency || is_curve && !named_time {
         FirstColumn::Frequency
     } else if even {
         FirstColumn::Time { rate_hz: rate_of(step, stray / (last - first)) }

@@ -5,6 +5,7 @@ use super::list::broken_promise;
 use super::names::{Meaning, meaning};
 use super::other_kinds::iir_error;
 use crate::impulse::ImpulseResponse;
+use crate::impulse::formats::preamp::Preamp;
 use crate::resample::RATES_HZ;
 use crate::text::line::{Line, excerpt, number};
 use crate::text::units::sample_rate_hz;
@@ -46,9 +47,23 @@ pub fn apply(
     remarks: &[Line<'_>],
 ) -> Result<()> {
     apply_rew_heading(response, remarks)?;
+    for Statement { name, value, .. } in statements {
+        check_no_preamp(value.with(&format!("{name}: {}", value.text)))?;
+    }
+    remarks.iter().try_for_each(|&line| check_no_preamp(line))?;
     statements.iter().try_for_each(|statement| apply_statement(response, statement))?;
     response.rate_hz =
         response.rate_hz.or_else(|| remarks.iter().find_map(|line| remarked_rate(line.text)));
+    Ok(())
+}
+
+fn check_no_preamp(line: Line<'_>) -> Result<()> {
+    ensure!(
+        Preamp::of(line).is_ok_and(|preamp| preamp.is_none_or(|preamp| preamp.db() == 0.0)),
+        "line {}: it is unclear whether \"{}\" is already in the taps; remove the line or put # before it, and give the level with --gain",
+        line.number,
+        excerpt(line.text)
+    );
     Ok(())
 }
 

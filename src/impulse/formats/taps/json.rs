@@ -2,14 +2,11 @@
 
 use serde_json::Value;
 
-/// Each value as `key = value`, on the line where its key stands. `None` for other text.
-pub fn as_statements(text: &str) -> Option<String> {
-    let text = text.trim_start_matches('\u{feff}');
-    let is_object = text.trim_start().starts_with(['{', '[']) && text.contains("\":");
-    let root: Value = is_object.then(|| serde_json::from_str(text).ok())??;
+/// Each value of `root` as `key = value`, on the line of `text` where its key stands.
+pub fn as_statements(root: &Value, text: &str) -> String {
     let mut writer = Writer { unread: text, statements: String::new() };
-    writer.value("", &root);
-    Some(writer.statements)
+    writer.value("", root);
+    writer.statements
 }
 
 struct Writer<'a> {
@@ -37,7 +34,8 @@ impl Writer<'_> {
                     &format!("{key} = {} /**/ ", value.to_string().replace(',', ", "));
             }
             Value::Number(number) => self.statements += &format!("{key} = {number} /**/ "),
-            _ => {}
+            // What it says does not matter, only that the document holds it.
+            _ => self.statements += &format!("{key} = other /**/ "),
         }
     }
 }

@@ -27,7 +27,11 @@ pub fn read(mut list: List<'_>, name: &str) -> Result<ImpulseResponse> {
     }
     let sides = list.title.iter().flat_map(|title| title.words()).map(meaning);
     let sides = sides.filter(|meaning| matches!(meaning, Meaning::Side(_)));
-    if response.channels.len() == 2 && sides.eq([Meaning::Side(1), Meaning::Side(0)]) {
+    let sides: Vec<_> = sides.collect();
+    if sides.is_empty() {
+        check_no_frequencies(&response.channels, &list)?;
+    }
+    if response.channels.len() == 2 && sides.into_iter().eq([Meaning::Side(1), Meaning::Side(0)]) {
         response.channels.reverse();
     }
     if let [taps] = &mut response.channels[..]
@@ -39,6 +43,33 @@ pub fn read(mut list: List<'_>, name: &str) -> Result<ImpulseResponse> {
         response.scale(scale, list.spans[0].number)?;
     }
     Ok(response)
+}
+
+/// Finds the curves that a look at the first column has not: a single row, and levels that come first.
+fn check_no_frequencies(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
+    let line = list.spans[0];
+    match channels {
+        [row]
+            if list.layout == Layout::Rows
+                && lines(line.text).count() == 1
+                && list.spans.len() == 1 =>
+        {
+            if let [hz, db] | [hz, db, _] = row[..]
+                && db.abs() < hz / 3.0
+                && axis::are_frequencies(&[hz], &[db])
+            {
+                return Err(frequency_response_error(line));
+            }
+        }
+        [first, second, ..] => ensure!(
+            !(second.is_sorted() && axis::are_frequencies(second, first))
+                && !(first.is_sorted() && axis::are_frequencies(first, second)),
+            "line {}: a later column rises as frequencies do; name the columns Hz and dB, or left and right",
+            line.number
+        ),
+        _ => {}
+    }
+    Ok(())
 }
 
 fn wrapped(list: &List<'_>) -> Result<Vec<f64>> {
@@ -190,7 +221,7 @@ fn take_pandas_heading(list: &mut List<'_>, name: &str) -> bool {
 
 fn starts_with_time(table: &Table<'_>) -> bool {
     let column: Vec<_> = table.rows().filter_map(|row| table.numbers(row).next()?.ok()).collect();
-    !column.is_empty() && matches!(axis::classify(&column, ""), FirstColumn::Time { .. })
+    !column.is_empty() && matches!(axis::classify(&column, &[], ""), FirstColumn::Time { .. })
 }
 
 fn take_time_axis(
@@ -208,7 +239,7 @@ fn take_time_axis(
             return Ok(());
         }
     }
-    match axis::classify(&response.channels[0], &names) {
+    match axis::classify(&response.channels[0], &response.channels[1], &names) {
         FirstColumn::Taps => {}
         FirstColumn::Frequency => return Err(frequency_response_error(list.spans[0])),
         FirstColumn::UnevenTime => bail!(

@@ -7,6 +7,7 @@ mod axis;
 mod document;
 mod facts;
 mod json;
+mod labels;
 mod list;
 mod names;
 mod numbered;
@@ -15,31 +16,33 @@ mod scan;
 #[cfg(test)]
 mod tests;
 
+use super::request::Text;
 use crate::audio::check_rate;
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::impulse::ImpulseResponse;
 use crate::impulse::response::check_size;
-use crate::text::charset;
 use crate::text::line::{excerpt, lines, number};
-use anyhow::{Error, Result, anyhow, bail};
+use anyhow::{Error, Result, bail};
 use document::{Document, Layout, List, Statement, second_list};
+use labels::Label;
 pub use list::from_matrix;
 use names::{Meaning, meaning};
-pub use other_kinds::NotTaps;
+use numbered::Numbered;
+pub use other_kinds::{NoNumbers, NotTaps};
 use other_kinds::{frequency_response_error, iir_error, other_kind_of_filter};
 
-pub fn parse_taps(bytes: &[u8], name: &str) -> Result<ImpulseResponse> {
-    let text = charset::decode(bytes);
+pub fn read(file: &Text<'_>) -> Result<ImpulseResponse> {
+    let (text, name) = (file.text, &file.request.name);
     // Parsing a file that is past the limit would take seconds; counting its rows does not.
     if text.len() > 2 * MAX_FILTER_FRAMES {
         let rows =
             text.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
         check_size(rows.count().saturating_sub(100) as u64, 1)?;
     }
-    let laid_out = json::as_statements(&text);
-    let response = read(laid_out.as_deref().unwrap_or(&text), name)
-        .map_err(|error| lines(&text).find_map(other_kind_of_filter).unwrap_or(error))?
-        .ok_or_else(|| no_taps(&text))?;
+    let laid_out = file.json.as_ref().map(|root| json::as_statements(root, text));
+    let response = find_taps(laid_out.as_deref().unwrap_or(text), name)
+        .map_err(|error| lines(text).find_map(other_kind_of_filter).unwrap_or(error))?
+        .ok_or_else(|| no_taps(text))?;
     response.rate_hz.map_or(Ok(()), check_rate)?;
     if response.channels.len() > 1 {
         log::info!(
@@ -51,7 +54,7 @@ pub fn parse_taps(bytes: &[u8], name: &str) -> Result<ImpulseResponse> {
     Ok(response)
 }
 
-fn read(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
+fn find_taps(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
     let Document { mut lists, mut statements, remarks } = scan::scan(text)?;
     facts::check_kind(&statements, &remarks, lists.first().map_or(0, |list| list.spans[0].number))?;
     if let Some(curve) =
@@ -64,10 +67,15 @@ fn read(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
         set_lone_numbers_aside(&mut lists, &mut statements);
     }
     let line_of = |list: &List<'_>| list.spans[0].number;
+    let label = match (&numbered, lists.first()) {
+        (Some(Numbered { stem, line, .. }), _) => Label::of_name(stem, *line),
+        (None, Some(list)) => Label::of_list(list),
+        (None, None) => return Ok(None),
+    };
     let mut response = match (numbered, &lists[..]) {
         (None, []) => return Ok(None),
-        (Some((taps, _)), []) => ImpulseResponse::new(vec![taps], None),
-        (Some((_, line)), [list, ..]) => {
+        (Some(Numbered { taps, .. }), []) => ImpulseResponse::new(vec![taps], None),
+        (Some(Numbered { line, .. }), [list, ..]) => {
             bail!(second_list(line.max(line_of(list)), line.min(line_of(list))))
         }
         (None, [_]) => list::read(lists.remove(0), name)?,
@@ -89,6 +97,7 @@ fn read(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
             }
         }
     };
+    label.check(&response, &statements, text)?;
     facts::apply(&mut response, &statements, &remarks)?;
     Ok(Some(response))
 }
@@ -114,12 +123,13 @@ fn no_taps(text: &str) -> Error {
     match (lines(text).find_map(other_kind_of_filter), lines(text).find(|line| !line.is_blank())) {
         (Some(error), _) => error,
         (None, None) => {
-            anyhow!("it is empty but for blank lines and comments; check how it was made")
+            NoNumbers("it is empty but for blank lines and comments; check how it was made".into()).into()
         }
-        (None, Some(line)) => anyhow!(
-            "it holds no taps: line {} is \"{}\", and no row of numbers follows; give audio, or one number a line",
+        (None, Some(line)) => NoNumbers(format!(
+            "it is no known filter, and holds no taps: line {} is \"{}\", and no row of numbers follows; give audio, an equaliser, or one number a line",
             line.number,
             excerpt(line.text)
-        ),
+        ))
+        .into(),
     }
 }

@@ -36,16 +36,21 @@ const WORDS: [(Meaning, &str); 9] = [
     ),
 ];
 
-/// `sampleRate`, `SAMPLE_RATE` and `const int sample rate` are all one.
-pub fn meaning(name: &str) -> Meaning {
-    let mut spaced = String::new();
+/// In lower case. `sampleRate`, `SAMPLE_RATE` and `sample rate` have the same.
+pub fn words(name: &str) -> Vec<String> {
+    let (name, mut spaced) = (name.replace("dB", "Db"), String::new());
     for (c, previous) in name.chars().zip([' '].into_iter().chain(name.chars())) {
         if c.is_uppercase() && previous.is_lowercase() {
             spaced.push(' ');
         }
         spaced.extend(c.to_lowercase().map(|c| if c.is_alphabetic() { c } else { ' ' }));
     }
-    let words: Vec<_> = spaced.split_whitespace().collect();
+    spaced.split_whitespace().map(String::from).collect()
+}
+
+pub fn meaning(name: &str) -> Meaning {
+    let words = words(name);
+    let words: Vec<_> = words.iter().map(String::as_str).collect();
     let has = |word: &&str| words.contains(word) && (word.len() > 1 || words.last() == Some(word));
     let found = WORDS.iter().find(|(_, known)| known.split(' ').any(|word| has(&word)));
     match found.map_or(Meaning::Unknown, |(meaning, _)| *meaning) {

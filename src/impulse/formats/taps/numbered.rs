@@ -6,8 +6,16 @@ use super::other_kinds::iir_error;
 use crate::text::table::finite_number;
 use anyhow::{Result, bail, ensure};
 
-/// Takes them out of `statements`, with the line of the first. `None` if there are none.
-pub fn take(statements: &mut Vec<Statement<'_>>) -> Result<Option<(Vec<f64>, usize)>> {
+pub struct Numbered {
+    pub taps: Vec<f64>,
+    /// Their name without its index.
+    pub stem: String,
+    /// That of the first.
+    pub line: usize,
+}
+
+/// Takes them out of `statements`. `None` if there are none.
+pub fn take(statements: &mut Vec<Statement<'_>>) -> Result<Option<Numbered>> {
     let entry = |statement: &Statement<'_>| {
         names::indexed(statement.name)
             .filter(|(stem, _)| !matches!(names::meaning(stem), Meaning::Remark | Meaning::Rate))
@@ -36,5 +44,5 @@ pub fn take(statements: &mut Vec<Statement<'_>>) -> Result<Option<(Vec<f64>, usi
         );
         finite_number(value.text.trim().trim_end_matches([',', ';', ' ']), value)
     });
-    Ok(Some((values.collect::<Result<_>>()?, first_line)))
+    Ok(Some(Numbered { taps: values.collect::<Result<_>>()?, stem, line: first_line }))
 }

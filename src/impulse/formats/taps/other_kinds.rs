@@ -30,3 +30,8 @@ pub struct NotTaps(usize);
 pub fn frequency_response_error(line: Line<'_>) -> Error {
     NotTaps(line.number).into()
 }
+
+/// The text is plain words, such as a readme.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct NoNumbers(pub(super) String);

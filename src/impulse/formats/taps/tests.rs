@@ -1,8 +1,9 @@
 //! One filter, saved in many ways; and text that is no filter.
 
-use super::parse_taps;
 use crate::audio::Place;
-use crate::impulse::{Wanted, parse_curves};
+use crate::impulse::formats::request::{Request, Text};
+use crate::impulse::formats::{Purpose, parse};
+use crate::impulse::response::ImpulseResponse;
 use crate::reference::seeded;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -10,10 +11,25 @@ use proptest::sample::select;
 const TAPS: [f64; 5] = [0.75, -0.375, 0.0, 0.00002, 1.5];
 const CLEAN: &str = "0.75\n-0.375\n0\n0.00002\n1.5\n";
 
+/// With this module's reader alone, and no other format's.
+fn parse_taps(bytes: &[u8], name: &str) -> anyhow::Result<ImpulseResponse> {
+    let request = Request {
+        place: &Place::Standard,
+        name: name.into(),
+        purpose: Purpose::Filter,
+        options: Default::default(),
+        named_files: Default::default(),
+        load_taps: |_, _| unreachable!("taps name no file"),
+    };
+    super::read(&Text::new(&request, &crate::text::charset::decode(bytes)))
+}
+
 #[track_caller]
 fn channels(text: impl AsRef<[u8]>) -> Vec<Vec<f64>> {
-    parse_taps(text.as_ref(), "test")
+    parse(text.as_ref(), "test", Purpose::Filter)
         .unwrap_or_else(|error| panic!("{:?}: {error}", String::from_utf8_lossy(text.as_ref())))
+        .into_taps()
+        .expect("it is taps")
         .channels
 }
 
@@ -126,7 +142,7 @@ fn npy_files_are_read_in_either_order() {
             format!("{{'descr': '{kind}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
         let file =
             [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), data].concat();
-        crate::impulse::formats::npy::read(&file[..]).map(|response| response.channels)
+        crate::impulse::formats::npy::read_array(&file[..]).map(|response| response.channels)
     };
     let values = [1.0_f32, 2.0, 3.0, 4.0, 5.0, 6.0].map(f32::to_be_bytes);
     let (in_turn, in_a_row) =
@@ -263,7 +279,8 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
 }
 
 fn parse_points(text: &[u8]) -> anyhow::Result<Vec<(f64, f64)>> {
-    let curves = parse_curves(text, &Place::Standard, Wanted::Correction)?;
+    let curves =
+        parse(text, "test", Purpose::Design)?.curves().ok_or(anyhow::anyhow!("no curve"))??;
     Ok(curves[0].all().iter().map(|point| (point.hz, point.db)).collect())
 }
 
@@ -281,7 +298,7 @@ fn points_come_as_rows_or_as_a_graphic_eq_line() {
         assert_eq!(points, [(20.0, -1.5), (1000.0, 3.0)], "{text}");
     }
     for (text, cause) in [
-        ("", "no points"),
+        ("\n", "no points"),
         ("20 1\n30", "line 2"),
         ("20 1\n50 1\n30 1", "line 3"),
         ("20,n/a\n30,1.5", "line 1"),

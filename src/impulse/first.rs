@@ -1,0 +1,138 @@
+//! The first filter of a recipe: its files stacked, edited and wired.
+
+use super::chain::Chain;
+use super::edit::{self, Edits};
+use super::matrix::Matrix;
+use super::response::{ImpulseResponse, check_memory};
+use super::wiring::{IrRouting, Wiring};
+use crate::audio::speakers::Position;
+use anyhow::Result;
+use std::collections::BTreeSet;
+
+/// Speakers whose distances differ by three metres are this far apart.
+const MAX_PEAK_SPREAD_MS: f64 = 9.0;
+
+/// The sound that a filter is made for.
+#[derive(Clone, Debug)]
+pub struct Audio {
+    pub speakers: Vec<Position>,
+    pub rate_hz: u32,
+    /// The rate of taps that state none.
+    pub unstated_hz: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct FirstFilter<'a> {
+    /// At least one.
+    pub chains: &'a [Chain],
+    pub edits: &'a Edits,
+    pub routing: IrRouting,
+    /// Whether `--align` was given, which cannot bring files into step with each other.
+    pub is_aligned: bool,
+}
+
+impl<'a> FirstFilter<'a> {
+    /// The one chain, if it knows how it joins inputs to outputs and is left to do that. Otherwise
+    /// the filter is a stack of channels, which `routing` wires.
+    pub fn self_wired(self) -> Option<&'a Chain> {
+        let [only] = self.chains else { return None };
+        let is_left_alone = self.edits.channels.is_empty() && self.routing == IrRouting::Auto;
+        (is_left_alone && only.taps().is_none()).then_some(only)
+    }
+
+    pub fn name(self) -> String {
+        self.chains.iter().map(|chain| &chain.name[..]).collect::<Vec<_>>().join(" + ")
+    }
+
+    /// How many channels the stack has.
+    pub fn stacked_channels(self) -> Result<usize> {
+        let own = |chain: &Chain| match chain.taps() {
+            Some(taps) => Ok(taps.channels.len()),
+            None => Ok(chain.wiring(&chain.own_speakers())?.in_order().0.len()),
+        };
+        match self.edits.channels.len() {
+            0 => self.chains.iter().map(own).sum(),
+            picked => Ok(picked),
+        }
+    }
+
+    pub fn wiring(self, speakers: &[Position]) -> Result<Wiring> {
+        match self.self_wired() {
+            Some(chain) => chain.wiring(speakers),
+            None => self.routing.wiring(self.stacked_channels()?, speakers),
+        }
+    }
+
+    /// At the audio's rate, with every edit but the pre-delay.
+    pub fn matrix(self, audio: &Audio) -> Result<Matrix> {
+        let Some(chain) = self.self_wired() else {
+            let response = self.stack(audio)?;
+            let wiring = self.routing.wiring(response.channels.len(), &audio.speakers)?;
+            if (wiring.inputs, wiring.outputs, self.routing) == (1, 4, IrRouting::Auto) {
+                log::info!(
+                    "mono audio through the 4 channels of {} gives 4 outputs; for stereo from a true-stereo IR, add --ir-channels 1,2",
+                    self.name()
+                );
+            }
+            return Ok(Matrix { response, wiring });
+        };
+        let Matrix { response, wiring } =
+            chain.matrix(&audio.speakers, audio.rate_hz)?.in_order()?;
+        Ok(Matrix { response: self.edited(vec![response], audio)?, wiring })
+    }
+
+    /// The channels of all the chains, each made for its own speakers.
+    pub fn stack(self, audio: &Audio) -> Result<ImpulseResponse> {
+        let own = |chain: &Chain| match chain.taps() {
+            Some(taps) => check_memory(taps.bytes()).map(|()| taps.clone()),
+            None => Ok(chain.matrix(&chain.own_speakers(), audio.rate_hz)?.in_order()?.response),
+        };
+        let parts = self.chains.iter().map(own).collect::<Result<_>>()?;
+        self.edited(edit::pick(parts, &self.edits.channels)?, audio)
+    }
+
+    fn edited(self, mut parts: Vec<ImpulseResponse>, audio: &Audio) -> Result<ImpulseResponse> {
+        parts.iter_mut().for_each(|part| _ = part.rate_hz.get_or_insert(audio.unstated_hz));
+        if self.edits.trim {
+            edit::trim(&mut parts, &self.name());
+        }
+        bring_to_rate(&mut parts, audio, &self.name())?;
+        if self.is_aligned && self.chains.len() > 1 {
+            self.warn_if_out_of_step(&parts, audio.rate_hz);
+        }
+        let mut response = ImpulseResponse::stack(parts)?;
+        self.edits.length.map_or(Ok(()), |time| response.shorten(time.frames(audio.rate_hz)))?;
+        Ok(response)
+    }
+
+    fn warn_if_out_of_step(self, parts: &[ImpulseResponse], rate_hz: u32) {
+        let peak_ms = |part: &ImpulseResponse| {
+            (part.peak().0 as f64 - part.lead_frames as f64) * 1e3 / f64::from(rate_hz)
+        };
+        let peaks = parts.iter().map(peak_ms);
+        let spread_ms = peaks.clone().fold(f64::MIN, f64::max) - peaks.fold(f64::MAX, f64::min);
+        if spread_ms > MAX_PEAK_SPREAD_MS {
+            log::warn!(
+                "the peaks of {} are {spread_ms:.0} ms apart, and --align keeps that; linear-phase filters need one length to stay in step",
+                self.name()
+            );
+        }
+    }
+}
+
+/// Resamples those of the `parts` of one filter that are at another rate than the audio.
+pub fn bring_to_rate(parts: &mut [ImpulseResponse], audio: &Audio, name: &str) -> Result<()> {
+    let (mut rates, rate_hz) = (BTreeSet::new(), audio.rate_hz);
+    for part in parts {
+        let own_hz = *part.rate_hz.get_or_insert(audio.unstated_hz);
+        if own_hz != rate_hz {
+            *part = part.resampled(own_hz, rate_hz)?;
+        }
+        rates.insert(own_hz);
+    }
+    let which = if rates.len() > 1 { "part of " } else { "" };
+    for from_hz in rates.into_iter().filter(|&hz| hz != rate_hz) {
+        log::info!("resampled {which}{name} from {from_hz} to {rate_hz} Hz");
+    }
+    Ok(())
+}

@@ -1,0 +1,94 @@
+//! Channels as a config names them: after `Channel:`, and in the sums after `Copy:`.
+
+use crate::audio::from_db;
+use crate::convolve::MAX_CHANNELS;
+use crate::impulse::chain::{Assignment, Channel, Selection};
+use crate::text::line::{excerpt, number};
+use anyhow::{Context, Result, bail, ensure};
+
+const REMEDY: &str = "use all, numbers from 1, or L, R, C, LFE, RL, RR, RC, SL and SR";
+
+/// A speaker, by its name or number.
+fn real(word: &str) -> Option<Channel> {
+    let named = Channel::NAMES.iter().find(|(name, _)| word.eq_ignore_ascii_case(name));
+    let numbered = word.parse().ok().filter(|number| (1..=MAX_CHANNELS).contains(number));
+    let speaker = named.map(|&(_, position)| Channel::Speaker(position));
+    speaker.or(numbered.map(|number: usize| Channel::Index(number - 1)))
+}
+
+/// A speaker, or one of the channels that `Copy` has `made`.
+fn known(word: &str, made: &[Channel]) -> Result<Channel> {
+    let as_made = Some(Channel::Virtual(word.to_uppercase())).filter(|name| made.contains(name));
+    real(word).or(as_made).with_context(|| format!("\"{}\" is no channel; {REMEDY}", excerpt(word)))
+}
+
+/// What follows `Channel:`.
+pub fn selection(text: &str, made: &[Channel]) -> Result<Selection> {
+    let words = text.split(|c: char| c.is_whitespace() || ",;".contains(c));
+    let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
+    ensure!(!words.is_empty(), "it names no channel; {REMEDY}");
+    if words.iter().any(|word| word.eq_ignore_ascii_case("all")) {
+        return Ok(if made.is_empty() { Selection::All } else { Selection::AllAnd(made.into()) });
+    }
+    words.iter().map(|word| known(word, made)).collect::<Result<_>>().map(Selection::Only)
+}
+
+/// What follows `Copy:`, as in `L=0.7*L+-10dB*R X=R`. New channels are added to `made`.
+pub fn assignments(text: &str, made: &mut Vec<Channel>) -> Result<Vec<Assignment>> {
+    let (mut assignments, made_before) = (Vec::new(), made.len());
+    for word in text.split_whitespace() {
+        let unclear = || {
+            format!(
+                "\"{}\" is not understood; write it with no spaces, as in L=0.7*L+0.3*R",
+                excerpt(word)
+            )
+        };
+        let (name, sum) = word.split_once('=').with_context(unclear)?;
+        let is_name = name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        let target = match real(name) {
+            Some(speaker) => speaker,
+            None if is_name && name.starts_with(char::is_alphabetic) => {
+                Channel::Virtual(name.to_uppercase())
+            }
+            None => bail!(unclear()),
+        };
+        if matches!(target, Channel::Virtual(_)) && !made.contains(&target) {
+            made.push(target.clone());
+        }
+        ensure!(
+            made.len() <= MAX_CHANNELS,
+            "it is past the limit of {MAX_CHANNELS} new channels; use some again"
+        );
+        ensure!(!sum.trim_matches('+').is_empty(), unclear());
+        let mut sources = Vec::new();
+        for term in sum.split('+').filter(|term| !term.is_empty()) {
+            match term.split_once('*') {
+                Some((gain, source)) => {
+                    sources.push((
+                        factor(gain).with_context(unclear)?,
+                        known(source, &made[..made_before])?,
+                    ));
+                }
+                None if number(term) == Some(0.0) => {}
+                None if term.contains('.') => {
+                    bail!(
+                        "\"{}\" adds a constant, which no filter can; write 0, or a factor and a channel",
+                        excerpt(word)
+                    )
+                }
+                None => sources.push((1.0, known(term, &made[..made_before])?)),
+            }
+        }
+        assignments.push(Assignment { target, sources });
+    }
+    Ok(assignments)
+}
+
+fn factor(text: &str) -> Option<f64> {
+    let text = text.to_lowercase();
+    let gain = match text.strip_suffix("db") {
+        Some(db) => from_db(number(db)?),
+        None => number(&text)?,
+    };
+    gain.is_finite().then_some(gain)
+}

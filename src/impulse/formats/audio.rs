@@ -1,0 +1,102 @@
+//! Taps as audio of any format, or as raw samples.
+
+use super::request::{File, Parts, Purpose, RawFormat};
+use crate::audio::{
+    AudioReader, Container, Encoding, Flaw, Length, SampleFormat, Source, Use, decode,
+};
+use crate::convolve::MAX_FILTER_FRAMES;
+use crate::impulse::chain::Chain;
+use crate::impulse::response::{ImpulseResponse, check_memory, check_room, check_size};
+use crate::simd::Planar;
+use crate::text::charset;
+use anyhow::{Context, Result, ensure};
+
+const CHUNK_FRAMES: usize = 8192;
+const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file";
+
+pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
+    let (request, container) = (file.request, Container::detect(&mut file.source)?);
+    let (name, options) = (&request.name, request.options);
+    let raw_format = match (options.raw_format, &request.extension()[..]) {
+        (RawFormat::Given(format), _) => Some(format),
+        (_, "pcm") => Some(SampleFormat::F32),
+        (_, "dbl") => Some(SampleFormat::F64),
+        (RawFormat::UnlessText(format), _) if container.is_none() => {
+            (!charset::is_text(&mut file.source)?).then_some(format)
+        }
+        _ => None,
+    };
+    let response = match (container, raw_format) {
+        (None, None) => return Ok(None),
+        // Raw taps can start with MP3's sync word by chance.
+        (None | Some(Container::Mp3), Some(format)) => load_raw(file.take_source(), format)?,
+        (Some(_), _) => {
+            if matches!(options.raw_format, RawFormat::Given(_)) {
+                log::warn!("{name} states its own format, so --ir-format does not apply to it");
+            }
+            let purpose =
+                if request.purpose == Purpose::Room { Use::Measurement } else { Use::Filter };
+            load_audio(AudioReader::new(file.take_source(), name, purpose)?, name, options.parts)?
+        }
+    };
+    Ok(Some(Chain::of_taps(name, response)))
+}
+
+pub fn load_audio(mut reader: AudioReader, name: &str, parts: Parts) -> Result<ImpulseResponse> {
+    let info = reader.info;
+    // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
+    if let Length::Exact { frames } | Length::Claimed { frames } = info.length {
+        check_room(frames, info.spec.channels)?;
+    }
+    let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
+    let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
+    ensure!(is_whole || parts == Parts::Accept, "it is not complete; let it be written to its end");
+    reader.report_flaws(name);
+    Ok(ImpulseResponse::new(channels, Some(info.spec.rate_hz)))
+}
+
+fn load_raw(mut source: Source, format: SampleFormat) -> Result<ImpulseResponse> {
+    check_room(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
+    let channels = collect(format.into(), 1, |bytes| {
+        let count = source.fill(bytes).context("it cannot be read")?;
+        ensure!(
+            count.is_multiple_of(format.bytes()),
+            "its length is not a whole number of {format} taps; {CHECK_FORMAT}"
+        );
+        Ok(count / format.bytes())
+    })?;
+    let plausible = channels[0].iter().all(|tap| tap.abs() < 1e12);
+    ensure!(plausible, "read as {format}, it has taps above 240 dB; {CHECK_FORMAT}");
+    Ok(ImpulseResponse::new(channels, None))
+}
+
+/// Everything that `read` gives, which returns a count of frames.
+fn collect(
+    encoding: Encoding,
+    channel_count: usize,
+    mut read: impl FnMut(&mut [u8]) -> Result<usize>,
+) -> Result<Vec<Vec<f64>>> {
+    let frame_bytes = channel_count * encoding.bytes();
+    let mut bytes = vec![0; CHUNK_FRAMES * frame_bytes];
+    let mut chunk = Planar::<f64>::zeroed(channel_count, CHUNK_FRAMES);
+    let mut channels = vec![Vec::new(); channel_count];
+    loop {
+        let (start, frames) = (channels[0].len(), read(&mut bytes)?);
+        check_size((start + frames) as u64, channel_count)?;
+        ensure!(
+            decode(encoding, &bytes[..frames * frame_bytes], &mut chunk) == 0,
+            "a tap between frames {start} and {} is NaN or infinite; export it again, or check --ir-format",
+            start + frames
+        );
+        if channels[0].capacity() < start + frames {
+            // Growing by doubling could claim twice the limit.
+            let more = (start / 4).min(MAX_FILTER_FRAMES - start).max(frames);
+            check_memory(((start + more * channel_count) * size_of::<f64>()) as u64)?;
+            channels.iter_mut().for_each(|taps| taps.reserve_exact(more));
+        }
+        channels.iter_mut().zip(chunk.rows()).for_each(|(taps, row)| taps.extend(&row[..frames]));
+        if frames < CHUNK_FRAMES {
+            return Ok(channels);
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The presets of EasyEffects, as far as they hold equalisers alone.
+//!
+//! The widths of the RLC bands were measured on the plugin that it uses, LSP 1.2.5.
+
+use super::request::Text;
+use super::written_band::WrittenBand;
+use crate::audio::from_db;
+use crate::audio::speakers::Position;
+use crate::impulse::chain::{Chain, Channel, FilterKind, Selection, Width};
+use crate::text::line::excerpt;
+use anyhow::{Context, Result, anyhow, bail};
+use serde_json::Value;
+
+/// An object of the preset, and the keys that lead to it.
+#[derive(Clone)]
+struct Settings<'a> {
+    text: &'a Text<'a>,
+    keys: Vec<&'a str>,
+    values: &'a Value,
+}
+
+pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
+    let Some(values) = &text.json else { return Ok(None) };
+    let root = Settings { text, keys: Vec::new(), values };
+    let sides = ["output", "input"].map(|side| root.inner(side));
+    let sides: Vec<_> =
+        sides.iter().filter(|side| side.values["plugins_order"].is_array()).collect();
+    let side = match sides[..] {
+        [] => return Ok(None),
+        [side] => side,
+        _ => return Err(root.refusal("input", "has effects for both input and output; keep one")),
+    };
+    let mut chain = Chain::new(FilterKind::Equaliser, &text.request.name);
+    for name in side.values["plugins_order"].as_array().into_iter().flatten() {
+        let name = name.as_str().unwrap_or_default();
+        let plugin = side.inner(name);
+        // PulseEffects, as it was once called, lists every plugin, and gives each a state.
+        if plugin.is("bypass", true) || plugin.is("state", false) {
+            continue;
+        }
+        if name.split('#').next() != Some("equalizer") || !plugin.values.is_object() {
+            let cause = format!(
+                "has the plugin \"{}\", and only its equaliser is read; bypass or remove the plugin",
+                excerpt(name)
+            );
+            return Err(side.refusal(name, &cause));
+        }
+        add_equaliser(&plugin, &mut chain)?;
+    }
+    Ok(Some(chain))
+}
+
+fn add_equaliser(plugin: &Settings<'_>, chain: &mut Chain) -> Result<()> {
+    plugin.choice("mode", &["IIR"])?;
+    for key in ["balance", "pitch-left", "pitch-right"] {
+        if plugin.number(key)?.is_some_and(|value| value != 0.0) {
+            return Err(
+                plugin.refusal(key, &format!("has a {key}, which is not read; set it to 0"))
+            );
+        }
+    }
+    for key in ["input-gain", "output-gain"] {
+        chain.push_gain(plugin.number(key)?.unwrap_or(0.0)).with_context(|| plugin.line(key))?;
+    }
+    let only = |position| Selection::Only(vec![Channel::Speaker(position)]);
+    let sides = match plugin.is("split-channels", true) {
+        true => vec![("left", only(Position::FrontLeft)), ("right", only(Position::FrontRight))],
+        false => vec![("left", Selection::All)],
+    };
+    for (side, channels) in sides {
+        let side = plugin.inner(side);
+        let stored = side.values.as_object().into_iter().flat_map(|bands| bands.keys());
+        // The bands past its count keep their settings, and are off.
+        let count =
+            plugin.number("num-bands")?.map_or(stored.clone().count(), |count| count as usize);
+        let band = |number| stored.clone().find(|&key| *key == format!("band{number}"));
+        let Some(keys) = (0..count).map(band).collect::<Option<Vec<_>>>() else {
+            return Err(plugin.refusal("num-bands", "lacks some of its bands; save it again"));
+        };
+        let bands: Vec<_> = keys.into_iter().map(|key| side.inner(key)).collect();
+        let has_solo = bands.iter().any(|band| band.is("solo", true));
+        let is_heard = |band: &&Settings<'_>| {
+            !band.is("mute", true)
+                && (!has_solo || band.is("solo", true))
+                && band.values["type"] != "Off"
+        };
+        for band in bands.iter().filter(is_heard) {
+            let line = band.text.line_of(&band.keys);
+            written(band)?
+                .add_to(chain, channels.clone(), band.text.request.origin(line))
+                .with_context(|| format!("line {line}"))?;
+        }
+    }
+    Ok(())
+}
+
+fn written(band: &Settings<'_>) -> Result<WrittenBand> {
+    const TYPES: [&str; 8] =
+        ["Bell", "Lo-shelf", "Hi-shelf", "Lo-pass", "Hi-pass", "Notch", "Allpass", "Bandpass"];
+    band.choice("slope", &["x1"])?;
+    let is_cookbook = band.choice("mode", &["RLC (BT)", "APO (DR)"])? == "APO (DR)";
+    // The last two were not measured in the other mode.
+    let type_name = band.choice("type", if is_cookbook { &TYPES } else { &TYPES[..6] })?;
+    let gain_db = band.number("gain")?.unwrap_or(0.0);
+    let cookbook_q = |q: f64| match type_name {
+        _ if is_cookbook => q,
+        "Bell" => (q + 0.5) / (from_db(gain_db) + from_db(-gain_db)).sqrt(),
+        _ => (1.0 + q) / 2.0,
+    };
+    Ok(WrittenBand {
+        type_name: type_name.into(),
+        hz: band.number("frequency")?,
+        gain_db: Some(gain_db),
+        width: band.number("q")?.map(|q| Width::Q(cookbook_q(q))),
+    })
+}
+
+/// Older versions wrote every value as a string.
+impl<'a> Settings<'a> {
+    fn inner(&self, key: &'a str) -> Self {
+        Self { text: self.text, keys: [&self.keys[..], &[key]].concat(), values: &self.values[key] }
+    }
+
+    fn line(&self, key: &str) -> String {
+        format!("line {}", self.text.line_of(&[&self.keys[..], &[key]].concat()))
+    }
+
+    fn refusal(&self, key: &str, cause: &str) -> anyhow::Error {
+        anyhow!("{}: this preset of EasyEffects {cause}", self.line(key))
+    }
+
+    fn is(&self, key: &str, state: bool) -> bool {
+        self.values[key] == state || self.values[key] == state.to_string()
+    }
+
+    fn number(&self, key: &str) -> Result<Option<f64>> {
+        let Some(value) = self.values.get(key) else { return Ok(None) };
+        match value.as_f64().or_else(|| value.as_str()?.parse().ok()).filter(|x| x.is_finite()) {
+            Some(number) => Ok(Some(number)),
+            None => bail!(self.refusal(key, &format!("has a {key} that is no number; correct it"))),
+        }
+    }
+
+    /// The first that is `known` is the default.
+    fn choice(&self, key: &str, known: &[&'static str]) -> Result<&'static str> {
+        let Some(value) = self.values.get(key) else { return Ok(known[0]) };
+        known.iter().copied().find(|&name| value == name).ok_or_else(|| {
+            let (value, known) = (excerpt(value.as_str().unwrap_or("?")), known.join(" or "));
+            self.refusal(
+                key,
+                &format!("has the {key} \"{value}\", which is not read; choose {known}"),
+            )
+        })
+    }
+}

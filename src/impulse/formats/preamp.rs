@@ -1,0 +1,120 @@
+//! A preamp that stands among other text, as a setting or in a sentence.
+
+use crate::impulse::chain::Chain;
+use crate::text::line::{Line, excerpt};
+use crate::text::units::{Quantity, Unit, split_number, unit};
+use anyhow::{Result, bail};
+
+/// With spaces for hyphens and underscores.
+const NAMES: [&str; 8] = [
+    "preamp",
+    "pre amp",
+    "pregain",
+    "pre gain",
+    "global gain",
+    "master gain",
+    "overall gain",
+    "output gain",
+];
+/// What may stand between a name and its value, and leave it a plain setting.
+const GAPS: [char; 9] = [' ', '\t', ':', '=', ',', ';', '|', '"', '\u{a0}'];
+
+#[derive(Clone, Copy)]
+pub enum Preamp {
+    /// As in `Preamp: -6 dB`.
+    Setting { db: f64 },
+    /// As in `Apply a preamp of -6 dB.`
+    Sentence { db: f64 },
+}
+
+impl Preamp {
+    /// That of a line, if it names one and gives it a value.
+    pub fn of(line: Line<'_>) -> Result<Option<Self>> {
+        let text = line.content().to_lowercase();
+        let spaced = text.replace(['-', '_'], " ");
+        let Some((at, name)) = NAMES.iter().find_map(|name| Some((spaced.find(name)?, name)))
+        else {
+            return Ok(None);
+        };
+        let after = text[at + name.len()..].trim_start_matches(char::is_alphabetic);
+        let value =
+            after.trim_start_matches(GAPS).trim_start_matches("gain").trim_start_matches(GAPS);
+        let value = value.trim_start_matches("(db)").trim_matches(GAPS);
+        let is_level =
+            |level: &Quantity<'_>| level.unit.is_none_or(|(unit, _)| unit == Unit::Decibels);
+        let levels: Vec<_> = decibels_in(&text).collect();
+        let preamp = match (Quantity::parse(value).filter(is_level), &levels[..]) {
+            (Some(level), _) if text[..at].trim_matches(GAPS).is_empty() => {
+                Self::Setting { db: level.value() }
+            }
+            // Without its minus sign, "lower the preamp by 6 dB" would be read as a boost.
+            (_, &[db]) if db <= 0.0 => Self::Sentence { db },
+            (Some(level), []) if level.value() <= 0.0 => Self::Sentence { db: level.value() },
+            (None, []) if !has_negative_number(after) => return Ok(None),
+            _ => bail!(unclear(line)),
+        };
+        if preamp.db().abs() > Chain::MAX_GAIN_DB {
+            bail!(unclear(line));
+        }
+        Ok(Some(preamp))
+    }
+
+    pub fn db(self) -> f64 {
+        let (Self::Setting { db } | Self::Sentence { db }) = self;
+        db
+    }
+}
+
+pub fn unclear(line: Line<'_>) -> String {
+    format!(
+        "line {}: \"{}\" may set the level, but it is unclear how; write it as in Preamp: -6 dB, or put # before it",
+        line.number,
+        excerpt(line.text)
+    )
+}
+
+/// The sum of the settings among these lines. A sentence counts where there is no setting, which it
+/// would only be describing.
+pub fn total_db<'a>(lines: impl Iterator<Item = Line<'a>>, name: &str) -> Result<f64> {
+    let (mut setting_db, mut sentences) = (None, Vec::new());
+    for line in lines {
+        match Preamp::of(line)? {
+            Some(Preamp::Setting { db }) => *setting_db.get_or_insert(0.0) += db,
+            Some(Preamp::Sentence { db }) => sentences.push((db, line)),
+            None => {}
+        }
+    }
+    let Some(&(db, line)) = sentences.first().filter(|_| setting_db.is_none()) else {
+        return Ok(setting_db.unwrap_or(0.0));
+    };
+    if let Some(&(_, other)) = sentences.iter().find(|(other_db, _)| *other_db != db) {
+        bail!(unclear(other));
+    }
+    log::info!("read line {} of {name} as a preamp of {db} dB", line.number);
+    Ok(db)
+}
+
+/// Each number in a text that has dB after it.
+pub fn decibels_in(text: &str) -> impl Iterator<Item = f64> {
+    number_starts(text).filter_map(|rest| {
+        let (digits, after) = split_number(rest);
+        let word = after.split(|c: char| !c.is_alphabetic()).next()?;
+        let is_level = unit(word)?.0 == Unit::Decibels && !after[word.len()..].starts_with('/');
+        Quantity::parse(digits).filter(|_| is_level).map(Quantity::value)
+    })
+}
+
+fn has_negative_number(text: &str) -> bool {
+    let value = |rest| Quantity::parse(split_number(rest).0.trim_end_matches('.'));
+    number_starts(text).filter_map(value).any(|number| number.value() < 0.0)
+}
+
+/// What follows each place where a word may start.
+fn number_starts(text: &str) -> impl Iterator<Item = &str> {
+    let parts_words = |&(at, c): &(usize, char)| match c {
+        ',' => !text[..at].ends_with(|c: char| c.is_ascii_digit()),
+        _ => GAPS.contains(&c) || c == '(',
+    };
+    let later = text.char_indices().filter(parts_words).map(|(at, c)| &text[at + c.len_utf8()..]);
+    [text].into_iter().chain(later)
+}

@@ -1,0 +1,129 @@
+//! A file to be read: what it is wanted for, and what the user says about it.
+
+use crate::audio::{Place, SampleFormat, Source};
+use crate::impulse::response::ImpulseResponse;
+use anyhow::Result;
+use serde_json::Value;
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// Any filter, to be applied.
+    Filter,
+    /// The taps that a config names.
+    Convolution,
+    /// What a room does, as taps or as a curve.
+    Room,
+    /// A curve for a filter to follow.
+    Design,
+    /// The curve that a room is to be brought to.
+    Target,
+    /// A microphone's own curve.
+    Calibration,
+}
+
+/// What the user says about files that say nothing themselves.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ReadOptions {
+    pub raw_format: RawFormat,
+    pub rate_hz: Option<u32>,
+    pub parts: Parts,
+}
+
+/// The format of taps that have no header.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RawFormat {
+    /// Only a file's name can show it to be such taps.
+    #[default]
+    ByName,
+    Given(SampleFormat),
+    UnlessText(SampleFormat),
+}
+
+/// What to do with a file that is cut short.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Parts {
+    /// Use what it has, with a warning.
+    #[default]
+    Accept,
+    Refuse,
+}
+
+pub struct Request<'a> {
+    pub place: &'a Place,
+    pub name: String,
+    pub purpose: Purpose,
+    pub options: ReadOptions,
+    /// Every file that this one names is added, even if it is missing or wrong.
+    pub named_files: RefCell<Vec<PathBuf>>,
+    /// Reads a file of taps that this one names.
+    pub load_taps: fn(&Path, ReadOptions) -> Result<ImpulseResponse>,
+}
+
+/// A file of any kind, of which nothing has been read yet.
+pub struct File<'a> {
+    pub request: &'a Request<'a>,
+    pub source: Source,
+}
+
+/// A file that has turned out to be text.
+pub struct Text<'a> {
+    pub request: &'a Request<'a>,
+    pub text: &'a str,
+    /// The same, if it is JSON with an object in it.
+    pub json: Option<Value>,
+}
+
+impl Purpose {
+    pub fn takes_taps(self) -> bool {
+        matches!(self, Self::Filter | Self::Convolution | Self::Room)
+    }
+
+    /// Whether the file itself will be heard, so that nothing in it may be passed over.
+    pub fn is_heard(self) -> bool {
+        matches!(self, Self::Filter | Self::Convolution | Self::Design)
+    }
+}
+
+impl Request<'_> {
+    /// In lower case, or empty.
+    pub fn extension(&self) -> String {
+        let extension = self.place.path().and_then(Path::extension).unwrap_or_default();
+        extension.to_string_lossy().to_ascii_lowercase()
+    }
+
+    /// A line of this file, for messages.
+    pub fn origin(&self, line: usize) -> String {
+        format!("line {line} of {}", self.name)
+    }
+}
+
+impl File<'_> {
+    /// Whether it has these bytes at this place.
+    pub fn has(&mut self, offset: u64, sign: &[u8]) -> bool {
+        self.source.peek(offset, sign.len()).is_ok_and(|bytes| bytes == sign)
+    }
+
+    /// For the format that has found the file to be its own.
+    pub fn take_source(&mut self) -> Source {
+        std::mem::replace(&mut self.source, Source::memory(Vec::new()))
+    }
+}
+
+impl<'a> Text<'a> {
+    pub fn new(request: &'a Request<'a>, text: &'a str) -> Self {
+        let text = text.trim_start_matches('\u{feff}');
+        let may_be_json = text.trim_start().starts_with(['{', '[']) && text.contains('"');
+        let json = may_be_json.then(|| serde_json::from_str(text).ok()).flatten();
+        Self { request, text, json }
+    }
+
+    /// The line of the last of these JSON keys, each looked for after the one before.
+    pub fn line_of(&self, keys: &[&str]) -> usize {
+        let at = keys.iter().fold(0, |at, key| {
+            self.text[at..].find(&format!("\"{key}\"")).map_or(at, |further| at + further)
+        });
+        1 + self.text[..at].matches('\n').count()
+    }
+}

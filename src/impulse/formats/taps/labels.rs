@@ -1,0 +1,80 @@
+//! Whether what a list is called lets it be taps. Presets and configs hold lists of numbers too.
+
+use super::document::{Layout, List, Statement};
+use super::names::{Meaning, meaning, words};
+use crate::impulse::response::ImpulseResponse;
+use crate::text::columns::has_word;
+use crate::text::line::{excerpt, lines};
+use anyhow::{Result, ensure};
+
+/// Only taps are called by these.
+const SURE_WORDS: &str = "taps tap h ir fir coef coefs coeff coeffs coefdata coefficient coefficients numerator kernel impulse";
+/// Taps never are, unless by one of those too.
+const OTHER_WORDS: &str = "gain gains bands levels db hz slider sliders eq equalizer equaliser frequency frequencies freqs channels";
+/// No graphic equaliser has more.
+const MAX_SLIDERS: usize = 32;
+
+pub struct Label {
+    name: String,
+    line: usize,
+    /// Whether it is a key, as in JSON, YAML, TOML and INI, and no title above rows.
+    is_key: bool,
+}
+
+impl Label {
+    pub fn of_name(name: &str, line: usize) -> Self {
+        Self { name: name.trim().into(), line, is_key: true }
+    }
+
+    pub fn of_list(list: &List<'_>) -> Self {
+        // A longer title, or one with a figure, describes the filter and does not name its column.
+        let is_column_name =
+            |title: &&str| words(title).len() <= 2 && !title.contains(char::is_numeric);
+        let title = list.title.map(|title| title.text).filter(is_column_name);
+        let name = Some(list.name).filter(|name| !name.is_empty());
+        let name = name.or(title.filter(|title| has_word(&words(title), "db hz frequency")));
+        Self {
+            is_key: list.layout != Layout::Rows,
+            ..Self::of_name(name.unwrap_or(""), list.spans[0].number)
+        }
+    }
+
+    /// `others` are the statements beside the list, in the whole `text`.
+    pub fn check(
+        &self,
+        list: &ImpulseResponse,
+        others: &[Statement<'_>],
+        text: &str,
+    ) -> Result<()> {
+        let name = words(&self.name);
+        let is_about_it = |other: &Statement<'_>| {
+            matches!(meaning(other.name), Meaning::Rate | Meaning::Length | Meaning::Radix)
+        };
+        let is_source_code = || {
+            self.name.contains(' ') && !self.name.starts_with(['"', '-'])
+                || lines(text).any(|line| line.content().trim_end().ends_with(';'))
+        };
+        let is_taps = match meaning(&self.name) {
+            _ if name.is_empty() || has_word(&name, SURE_WORDS) => true,
+            _ if has_word(&name, OTHER_WORDS) && (self.is_key || name.len() <= 2) => false,
+            _ if others.is_empty() || !self.is_key => true,
+            Meaning::Taps | Meaning::Side(_) => !may_be_sliders(list) || is_source_code(),
+            _ => others.iter().all(is_about_it) && !may_be_sliders(list) || is_source_code(),
+        };
+        ensure!(
+            is_taps,
+            "line {}: it is no known filter: its list \"{}\" is not named as taps; if it holds taps, call it taps, and for an equaliser give rows of Hz and dB",
+            self.line,
+            excerpt(&self.name)
+        );
+        Ok(())
+    }
+}
+
+/// A few round numbers, too large for the taps of a filter that keeps its level.
+fn may_be_sliders(list: &ImpulseResponse) -> bool {
+    let values = || list.channels.iter().flatten();
+    list.frames() <= MAX_SLIDERS
+        && values().all(|value| (value * 10.0 - (value * 10.0).round()).abs() < 1e-9)
+        && values().any(|value| value.abs() >= 2.0)
+}

@@ -1,0 +1,106 @@
+//! What any filter comes to: taps, and which of them join each input to each output.
+
+use super::response::{ImpulseResponse, check_room};
+use super::wiring::Wiring;
+use crate::audio::energy;
+use crate::convolve::convolve;
+use anyhow::{Result, ensure};
+
+#[derive(Clone, Debug)]
+pub struct Matrix {
+    /// Its channels are the wiring's filters.
+    pub response: ImpulseResponse,
+    pub(crate) wiring: Wiring,
+}
+
+impl Matrix {
+    /// This filter followed by `next`, which has the same rate and takes this one's outputs.
+    pub(crate) fn then(&self, next: &Self) -> Result<Self> {
+        let (wiring, sums) = self.wiring.then(&next.wiring);
+        let (first, second) = (&self.response, &next.response);
+        let frames = first.frames() + second.frames() - 1;
+        check_room(frames as u64, sums.len())?;
+        // A response has at least one channel, even if nothing gets through.
+        let mut channels = vec![vec![0.0; frames]; sums.len().max(1)];
+        for (taps, sum) in channels.iter_mut().zip(sums) {
+            for (a, b) in sum {
+                let product = convolve(unpadded(&first.channels[a]), unpadded(&second.channels[b]));
+                taps.iter_mut().zip(product).for_each(|(tap, value)| *tap += value);
+            }
+        }
+        let lead_frames = first.lead_frames + second.lead_frames;
+        let response = ImpulseResponse { channels, rate_hz: first.rate_hz, lead_frames };
+        response.check_finite()?;
+        Ok(Self { response, wiring })
+    }
+
+    /// The same filter, with its channels as a convolver or a file takes them.
+    pub(crate) fn in_order(mut self) -> Result<Self> {
+        let (order, _) = self.wiring.in_order();
+        let (channels, frames) = (&self.response.channels, self.response.frames());
+        if !order.iter().copied().eq((0..channels.len()).map(Some)) {
+            check_room(frames as u64, order.len())?;
+            let taps = |filter: Option<usize>| {
+                filter.map_or_else(|| vec![0.0; frames], |filter| channels[filter].clone())
+            };
+            self.response.channels = order.into_iter().map(taps).collect();
+        }
+        Ok(Self { wiring: self.wiring.routes()?.into(), ..self })
+    }
+
+    pub(crate) fn amplify(&mut self, gain: f64) {
+        self.response.channels.iter_mut().flatten().for_each(|tap| *tap *= gain);
+    }
+
+    /// Lets each input through to its own output, or a lone one to all, at one frame.
+    pub(crate) fn with_dry_path(self, gain: f64, frame: usize) -> Result<Self> {
+        let Self { mut response, wiring } = self.in_order()?;
+        let Wiring { inputs, outputs, .. } = wiring;
+        ensure!(
+            inputs == 1 || inputs == outputs,
+            "{inputs} inputs have no dry path to {outputs} outputs; leave out --mix, and put the dry signal into the matrix"
+        );
+        let dry = |output: usize| wiring.filters[&(output % inputs, output)];
+        let mut filters: Vec<_> = (0..outputs).map(dry).collect();
+        filters.dedup();
+        filters.into_iter().for_each(|filter| response.channels[filter][frame] += gain);
+        Ok(Self { response, wiring })
+    }
+
+    /// For each output, the sum of what `measure` gives for the taps that feed it.
+    fn sums(&self, measure: fn(&[f64]) -> f64) -> impl Iterator<Item = f64> {
+        let each: Vec<_> = self.response.channels.iter().map(|taps| measure(taps)).collect();
+        (0..self.wiring.outputs)
+            .map(move |output| self.wiring.feeding(output).map(|filter| each[filter]).sum())
+    }
+
+    /// The gain for white noise, averaged over the outputs.
+    pub(crate) fn noise_gain(&self) -> f64 {
+        (self.sums(energy).sum::<f64>() / self.wiring.outputs as f64).sqrt()
+    }
+
+    /// The most that any signal's peak can grow in one output.
+    pub fn worst_case_gain(&self) -> f64 {
+        self.sums(|taps| taps.iter().map(|tap| tap.abs()).sum()).fold(0.0, f64::max)
+    }
+
+    /// The most that a steady tone can grow in one output, whatever its phase in each input. It is
+    /// the headroom that the filter needs.
+    pub fn tone_gain(&self) -> Result<f64> {
+        let outputs = 0..self.wiring.outputs;
+        let mut sums: Vec<Vec<_>> =
+            outputs.map(|output| self.wiring.feeding(output).collect()).collect();
+        sums.dedup();
+        self.response.highest_summed_gain(&sums)
+    }
+
+    /// Whether some output sums more than one input.
+    pub fn sums_paths(&self) -> bool {
+        (0..self.wiring.outputs).any(|output| self.wiring.feeding(output).count() > 1)
+    }
+}
+
+/// Without the zeros that make it as long as the other channels.
+fn unpadded(taps: &[f64]) -> &[f64] {
+    &taps[..taps.iter().rposition(|&tap| tap != 0.0).map_or(0, |last| last + 1)]
+}

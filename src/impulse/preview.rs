@@ -1,0 +1,72 @@
+//! A recipe's filter when there is no audio to make it for, as when it is shown or saved.
+
+use super::chain::Chain;
+use super::first::Audio;
+use super::matrix::Matrix;
+use super::recipe::Recipe;
+use super::wiring::{IrRouting, Wiring};
+use crate::audio::speakers::Position;
+use anyhow::{Context, Result};
+
+impl Recipe {
+    /// The filter for the audio that it is most likely meant for. One that takes surround to two
+    /// ears is made for `binaural_inputs` channels.
+    pub fn preview(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Matrix> {
+        let speakers = Position::usual(self.likely_inputs(binaural_inputs)?);
+        let (audio, first) =
+            (Audio { speakers, rate_hz, unstated_hz: rate_hz }, self.first_filter());
+        let fits_no_audio = first.self_wired().is_none() && first.wiring(&audio.speakers).is_err();
+        if !fits_no_audio {
+            return Ok(self.matrix(&audio)?.0);
+        }
+        // Its channels can still be looked at, each by itself.
+        let response = first.stack(&audio).with_context(|| first.name())?;
+        let wiring = Wiring::parallel(response.channels.len(), |channel| channel);
+        Ok(self.complete(Matrix { response, wiring }, &audio)?.0)
+    }
+
+    /// The channels that the first filter to tell any apart is made for.
+    fn likely_inputs(&self, binaural_inputs: usize) -> Result<usize> {
+        let (first, own) = (self.first_filter(), |chain: &Chain| chain.own_speakers().len());
+        let of_first = match (first.self_wired(), self.routing) {
+            (Some(chain), _) => own(chain),
+            (None, IrRouting::Hesuvi) => 1,
+            (None, IrRouting::Matrix) => 2 - first.stacked_channels()? % 2,
+            (None, IrRouting::Auto) => match first.stacked_channels()? {
+                4 => 2,
+                channels => channels,
+            },
+        };
+        if self.is_binaural() && self.wiring(&Position::usual(binaural_inputs)).is_ok() {
+            return Ok(binaural_inputs);
+        }
+        let mut needs = [of_first].into_iter().chain(self.then.iter().map(own));
+        Ok(needs.find(|&inputs| inputs > 1).unwrap_or(1))
+    }
+
+    /// For each usual number of input channels that fits, what such audio gets.
+    pub fn routings(&self) -> Vec<(usize, String)> {
+        let first = self.first_filter();
+        let own_channels = match first.self_wired() {
+            Some(chain) => chain.own_speakers().len(),
+            None => first.stacked_channels().unwrap_or(1),
+        };
+        let usual = if self.is_binaural() { vec![2, 6, 8] } else { vec![1, 2, own_channels] };
+        let described = usual.iter().enumerate().filter_map(|(place, &inputs)| {
+            let is_new = !usual[..place].contains(&inputs);
+            let wiring = self.wiring(&Position::usual(inputs)).ok().filter(|_| is_new)?;
+            let routes = wiring.routes().ok()?;
+            Some((
+                inputs,
+                match routes.outputs {
+                    2 if self.is_binaural() => "each speaker to both ears".into(),
+                    used if wiring.is_parallel() && used < own_channels => {
+                        format!("{routes}; only {used} of its {own_channels} are used")
+                    }
+                    _ => routes.to_string(),
+                },
+            ))
+        });
+        described.collect()
+    }
+}

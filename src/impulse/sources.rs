@@ -1,0 +1,85 @@
+//! Where the filters of a recipe come from.
+
+use super::chain::{Chain, Preset};
+use super::formats::{self, RawFormat, ReadOptions};
+use super::response::{ImpulseResponse, check_size};
+use crate::audio::Place;
+use anyhow::{Context, Result, ensure};
+use std::path::PathBuf;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum FilterSource {
+    File(Place),
+    Preset(Preset),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Sources {
+    /// Their channels stack into the first filter. There is at least one.
+    pub first: Vec<FilterSource>,
+    /// Each applies after the filter so far.
+    pub then: Vec<FilterSource>,
+    pub options: ReadOptions,
+}
+
+impl FilterSource {
+    /// The file, or else the preset of that name.
+    pub fn file_or_preset(place: Place) -> Self {
+        let preset = place.path().filter(|path| !path.is_file()).and_then(|path| path.to_str());
+        preset.and_then(Preset::named).map_or(Self::File(place), Self::Preset)
+    }
+
+    pub fn place(&self) -> Option<&Place> {
+        if let Self::File(place) = self { Some(place) } else { None }
+    }
+
+    fn load(&self, options: ReadOptions, named_files: &mut Vec<PathBuf>) -> Result<Chain> {
+        let place = match self {
+            Self::Preset(preset) => return Ok(preset.chain()),
+            Self::File(place) => place,
+        };
+        let name = place.input_name();
+        ensure!(
+            Self::file_or_preset(place.clone()) == *self,
+            "{name}: there is no such file; for the built-in filter, use --preset {name}"
+        );
+        let chain = formats::load_filter(place, options, named_files).context(name.clone())?;
+        match chain.taps() {
+            Some(taps) if taps.channels.iter().flatten().all(|&tap| tap == 0.0) => {
+                log::warn!("every tap of {name} is zero, so it lets no sound through");
+            }
+            Some(taps) if taps.seems_to_be_a_recording() => log::info!(
+                "{name} does not die away as an impulse response does; are the IR and the input swapped?"
+            ),
+            _ => {}
+        }
+        Ok(chain)
+    }
+}
+
+impl Sources {
+    pub fn places(&self) -> impl Iterator<Item = &Place> {
+        self.first.iter().chain(&self.then).filter_map(FilterSource::place)
+    }
+
+    /// The chains of `first` and of `then`. The files that a config names are added to
+    /// `named_files`, even if the loading fails.
+    pub(super) fn load(&self, named_files: &mut Vec<PathBuf>) -> Result<(Vec<Chain>, Vec<Chain>)> {
+        let mut first: Vec<Chain> = Vec::new();
+        for source in &self.first {
+            first.push(source.load(self.options, named_files)?);
+            let taps = || first.iter().filter_map(Chain::taps);
+            let frames = taps().map(ImpulseResponse::frames).max().unwrap_or(0);
+            check_size(frames as u64, taps().map(|taps| taps.channels.len()).sum())
+                .with_context(|| first[first.len() - 1].name.clone())?;
+        }
+        // Headerless taps can start like text, but here the format may be meant for the first filter.
+        let raw_format = match self.options.raw_format {
+            RawFormat::Given(format) => RawFormat::UnlessText(format),
+            other => other,
+        };
+        let options = ReadOptions { raw_format, ..self.options };
+        let then = self.then.iter().map(|source| source.load(options, named_files));
+        Ok((first, then.collect::<Result<_>>()?))
+    }
+}
