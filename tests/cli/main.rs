@@ -1,6 +1,7 @@
 //! The command, run as a user runs it.
 
 mod albums;
+mod chains;
 mod correction;
 mod design;
 mod edits;
@@ -14,6 +15,8 @@ mod measuring;
 mod replacing;
 mod reports;
 mod safety;
+#[cfg(unix)]
+mod sofa;
 #[path = "../support/mod.rs"]
 mod support;
 mod tags;
