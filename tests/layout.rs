@@ -3,9 +3,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// Beside `mod.rs` and `tests.rs`.
-const MAX_FILES_IN_A_FOLDER: usize = 10;
-
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
@@ -54,11 +51,31 @@ fn each_folder_uses_only_those_above_it_in_the_table() {
     assert!(uses > 100, "the source was not found");
 }
 
+/// The files of `folder` that this one names in a path, as in `super::name::Item`.
+fn siblings_used_by(file: &Path, folder: &Path) -> Vec<PathBuf> {
+    let source = fs::read_to_string(file).unwrap();
+    let code = source.split("#[cfg(test)]\nmod tests {").next().unwrap();
+    let uses = |sibling: &PathBuf| {
+        let name = stem(sibling);
+        ["super".into(), format!("::{}", stem(folder))]
+            .iter()
+            .any(|parent| code.contains(&format!("{parent}::{name}::")))
+    };
+    children(folder).into_iter().filter(|sibling| sibling != file && uses(sibling)).collect()
+}
+
 #[test]
-fn no_folder_has_more_than_ten_files() {
+fn no_two_files_or_rooms_of_a_folder_import_each_other() {
+    let mut imports = Vec::new();
     for folder in walk(root().join("src")) {
-        let mut files = children(&folder);
-        files.retain(|file| file.is_file() && !["mod", "tests"].contains(&stem(file)));
-        assert!(files.len() <= MAX_FILES_IN_A_FOLDER, "{folder:?} wants rooms");
+        for part in children(&folder).into_iter().filter(|part| stem(part) != "tests") {
+            let files = walk(part.clone()).into_iter().filter(|path| path.is_file());
+            let used = files.flat_map(|file| siblings_used_by(&file, &folder));
+            imports.extend(used.filter(|used| *used != part).map(|used| (part.clone(), used)));
+        }
+    }
+    assert!(imports.len() > 100, "the source was not found");
+    for (part, used) in &imports {
+        assert!(!imports.contains(&(used.clone(), part.clone())), "{part:?} and {used:?}");
     }
 }
