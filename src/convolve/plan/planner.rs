@@ -130,7 +130,8 @@ impl Planner {
     }
 
     fn largest_fft_len(&self) -> usize {
-        LARGEST_FFT_BYTES / self.costs.sample_bytes
+        // Or the partitions of a very long filter would be many, and time would grow as its square.
+        (LARGEST_FFT_BYTES / self.costs.sample_bytes).max(self.taps.next_power_of_two() / 8)
     }
 
     /// Every shape worth a look for one stage that takes the whole filter.
