@@ -39,6 +39,4 @@ pub use spec::{SampleFormat, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub(crate) use tags::Tags;
 pub use time::Time;
-#[cfg(feature = "live")]
-pub(crate) use wav::info_chunk;
-pub(crate) use wav::{Seeking, WavWriter, has_subject, sign};
+pub(crate) use wav::{Seeking, WavWriter, has_subject, info_chunk, sign};

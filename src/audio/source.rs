@@ -31,6 +31,12 @@ impl Place {
         }
     }
 
+    /// In lower case, or empty.
+    pub fn extension(&self) -> String {
+        let extension = self.path().and_then(Path::extension).unwrap_or_default();
+        extension.to_string_lossy().to_ascii_lowercase()
+    }
+
     pub fn input_name(&self) -> String {
         self.path().map_or("standard input".into(), |path| path.display().to_string())
     }

@@ -3,10 +3,12 @@
 //! `formats` reads any file into a [`Chain`] of steps. For given speakers and a rate, a chain
 //! becomes a [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to
 //! outputs. A [`Recipe`] is all that the user asked for, and multiplies its chains' matrices into
-//! one. `design` makes taps from a curve, and `analysis` gives facts about them.
+//! one. `design` makes taps from a curve, and `analysis` gives facts about them. A [`Conversion`]
+//! prepares a recipe's taps for a [`TapFile`].
 
 mod analysis;
 mod chain;
+mod conversion;
 mod design;
 mod edit;
 mod first;
@@ -16,20 +18,23 @@ mod preview;
 mod recipe;
 mod response;
 mod sources;
+mod tap_file;
 mod wiring;
 
 pub use analysis::{Reverberation, Spectrum};
 pub use chain::{Chain, Effect, FilterKind, Preset, Step, Width};
-pub use design::{Curve, Design, Designed, Phase, Points};
+pub use conversion::{Conversion, Converted};
+pub use design::{Curve, Design, Designed, Miss, Phase, Points};
 pub(crate) use design::{Point, mirror};
 pub use edit::Edits;
 pub(crate) use first::Audio;
 pub(crate) use formats::{Measured, load_audio, load_measured};
-pub use formats::{Parts, Purpose, RawFormat, ReadOptions, load_curves, parse};
+pub use formats::{NoNumbers, Parts, Purpose, RawFormat, ReadOptions, load_curves, parse};
 pub use matrix::Matrix;
 pub(crate) use recipe::Prepared;
 pub use recipe::{Normalize, Recipe};
 pub use response::ImpulseResponse;
 pub(crate) use response::check_room;
 pub use sources::{FilterSource, Sources};
+pub use tap_file::{PastFullScale, TapFile};
 pub use wiring::IrRouting;

@@ -12,17 +12,19 @@ impl Recipe {
     /// The filter for the audio that it is most likely meant for. One that takes surround to two
     /// ears is made for `binaural_inputs` channels.
     pub fn preview(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Matrix> {
-        let speakers = Position::usual(self.likely_inputs(binaural_inputs)?);
-        let (audio, first) =
-            (Audio { speakers, rate_hz, unstated_hz: rate_hz }, self.first_filter());
-        let fits_no_audio = first.self_wired().is_none() && first.wiring(&audio.speakers).is_err();
-        if !fits_no_audio {
+        let (audio, first) = (self.likely_audio(rate_hz, binaural_inputs)?, self.first_filter());
+        if first.self_wired().is_some() || first.wiring(&audio.speakers).is_ok() {
             return Ok(self.matrix(&audio)?.0);
         }
         // Its channels can still be looked at, each by itself.
         let response = first.stack(&audio).with_context(|| first.name())?;
         let wiring = Wiring::parallel(response.channels.len(), |channel| channel);
         Ok(self.complete(Matrix { response, wiring }, &audio)?.0)
+    }
+
+    pub(super) fn likely_audio(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Audio> {
+        let speakers = Position::usual(self.likely_inputs(binaural_inputs)?);
+        Ok(Audio { speakers, rate_hz, unstated_hz: rate_hz })
     }
 
     /// The channels that the first filter to tell any apart is made for.

@@ -10,7 +10,7 @@ mod renderer;
 mod settings;
 mod track;
 
-pub use batch::{Batch, Grouping, Summary};
+pub use batch::{Batch, Grouping, Summary, convert_all};
 pub use job::Job;
 pub use progress::Progress;
 pub use renderer::Renderer;

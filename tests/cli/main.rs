@@ -2,6 +2,7 @@
 
 mod albums;
 mod chains;
+mod convert;
 mod correction;
 mod design;
 mod edits;

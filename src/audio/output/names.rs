@@ -21,11 +21,7 @@ pub fn check_name(output: &Place, types: &[FileType], command: &str) -> Result<(
     if FileType::named_by(output).is_some_and(|named| types.contains(&named)) {
         return Ok(());
     }
-    let extension = output
-        .path()
-        .and_then(|path| path.extension()?.to_str())
-        .unwrap_or("")
-        .to_ascii_lowercase();
+    let extension = output.extension();
     let (name, what) =
         (output.output_name(), if types.len() > 1 { "WAV or FLAC" } else { "always WAV" });
     let quoted = shlex::try_quote(&name).unwrap_or(name.as_str().into());

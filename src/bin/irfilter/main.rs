@@ -34,6 +34,7 @@ fn main() -> ExitCode {
         Some(Command::Deconvolve(args)) => commands::measuring::deconvolve(&args),
         Some(Command::Compare(args)) => commands::compare::run(args),
         Some(Command::Design(args)) => commands::design::run(&args),
+        Some(Command::Convert(args)) => commands::convert::run(&args),
         Some(Command::Inspect(args)) => commands::inspect::run(args),
         Some(Command::Completions { shell }) => commands::manual::completions(shell),
         Some(Command::Man) => commands::manual::man(),

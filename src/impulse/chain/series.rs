@@ -62,12 +62,12 @@ impl Step {
             }
             Effect::Curve(curve) => {
                 let designed = Design::new(curve.clone(), rate_hz).run()?;
-                if designed.miss_db > Design::TOLERANCE_DB {
+                if designed.miss.db > Design::TOLERANCE_DB {
                     log::warn!(
                         "{}: the filter misses the curve by {:.2} dB at {:.0} Hz; make the curve less steep there",
                         self.origin,
-                        designed.miss_db,
-                        designed.miss_hz
+                        designed.miss.db,
+                        designed.miss.hz
                     );
                 }
                 designed.response

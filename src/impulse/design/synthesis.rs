@@ -1,18 +1,15 @@
 //! From a magnitude curve to taps: sample the curve, give it a phase, transform, and shorten.
 
 use super::curve::Curve;
-use crate::audio::{ease, from_db, to_db};
+use super::minimum_phase::{self, mirror};
+use super::miss::{AUDIBLE_HZ, Miss, gains};
+use crate::audio::ease;
 use crate::fft::Dft;
 use crate::impulse::response::ImpulseResponse;
 use anyhow::Result;
 use num_complex::Complex64;
 use std::f64::consts::PI;
 
-const LOWEST_HZ: f64 = 20.0;
-/// Where a curve is further under its top, the response need only be as low.
-const DEPTH_DB: f64 = -60.0;
-/// The logarithm needs a floor under a curve that falls to nothing.
-const FLOOR_DB: f64 = -140.0;
 /// The share of the taps that fade out. A hard cut would ripple across the whole band.
 const FADE_SHARE: f64 = 0.25;
 const MAX_DEFAULT_TAPS: usize = 1 << 19;
@@ -37,13 +34,16 @@ pub struct Design {
 pub struct Designed {
     pub response: ImpulseResponse,
     pub phase: Phase,
-    /// The largest distance from the curve, from 20 Hz up.
-    pub miss_db: f64,
-    pub miss_hz: f64,
+    /// From the curve, between 20 Hz and 20 kHz.
+    pub miss: Miss,
+    /// The same up to the Nyquist frequency, which the default length goes by.
+    pub miss_to_nyquist: Miss,
 }
 
 impl Design {
     pub const TOLERANCE_DB: f64 = 0.1;
+    /// The margin covers what lies between the frequencies that are looked at.
+    pub(crate) const AIM_DB: f64 = 0.7 * Self::TOLERANCE_DB;
     pub const MAX_TAPS: usize = 1 << 20;
 
     pub fn new(curve: Curve, rate_hz: u32) -> Self {
@@ -61,12 +61,13 @@ impl Design {
                 *designed = Self { taps, ..design.clone() }.run()?;
             }
         }
-        let misses = channels.iter().map(|designed| (designed.miss_db, designed.miss_hz));
-        let (miss_db, miss_hz) = misses.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let worst =
+            |of: fn(&Designed) -> Miss| channels.iter().map(of).fold(Miss::default(), Miss::max);
+        let (miss, miss_to_nyquist) = (worst(|one| one.miss), worst(|one| one.miss_to_nyquist));
         let response = ImpulseResponse::stack(
             channels.into_iter().map(|designed| designed.response).collect(),
         )?;
-        Ok(Designed { response, phase: designs[0].phase, miss_db, miss_hz })
+        Ok(Designed { response, phase: designs[0].phase, miss, miss_to_nyquist })
     }
 
     pub(crate) fn run(&self) -> Result<Designed> {
@@ -82,8 +83,7 @@ impl Design {
                 grid = Grid::new(self, taps - odd);
             }
             let designed = grid.shorten(taps - odd);
-            // The margin covers what lies between the grid's frequencies.
-            if designed.miss_db <= 0.7 * Self::TOLERANCE_DB || taps >= MAX_DEFAULT_TAPS {
+            if designed.miss_to_nyquist.db <= Self::AIM_DB || taps >= MAX_DEFAULT_TAPS {
                 return Ok(designed);
             }
             taps *= 2;
@@ -115,7 +115,7 @@ impl<'a> Grid<'a> {
             .collect();
         let mut dft = Dft::new(len);
         let mut half = match design.phase {
-            Phase::Minimum => minimum_phase(&gains, &mut dft),
+            Phase::Minimum => minimum_phase::spectrum(&gains, &mut dft),
             Phase::Linear => {
                 // An even number of taps has its centre half a frame on.
                 let turn = if taps.is_multiple_of(2) { -PI / len as f64 } else { 0.0 };
@@ -145,60 +145,14 @@ impl<'a> Grid<'a> {
             self.ideal_taps[(self.len() + n - centre as usize) % self.len()] * (1.0 - ease(fade))
         };
         let taps: Vec<_> = (0..count).map(faded).collect();
-        let (miss_db, miss_hz) = self.miss(&taps);
+        let (len, rate_hz) = (self.len(), self.design.rate_hz);
+        let actual = gains(&taps, &mut self.dft, len);
+        let miss = |band_hz| Miss::between(&actual, &self.gains, rate_hz, band_hz);
         Designed {
-            response: ImpulseResponse::new(vec![taps], Some(self.design.rate_hz)),
+            response: ImpulseResponse::new(vec![taps], Some(rate_hz)),
             phase: self.design.phase,
-            miss_db,
-            miss_hz,
+            miss: miss(AUDIBLE_HZ),
+            miss_to_nyquist: miss(*AUDIBLE_HZ.start()..=f64::INFINITY),
         }
     }
-
-    fn miss(&mut self, taps: &[f64]) -> (f64, f64) {
-        let mut spectrum = vec![Complex64::ZERO; self.len()];
-        spectrum.iter_mut().zip(taps).for_each(|(value, &tap)| value.re = tap);
-        self.dft.forward(&mut spectrum);
-        let bin_hz = f64::from(self.design.rate_hz) / self.len() as f64;
-        let depth = top(&self.gains) * from_db(DEPTH_DB);
-        // A filter that passes nothing from 20 Hz up is judged on what it does pass.
-        let first = if self.gains[(LOWEST_HZ / bin_hz) as usize..].iter().all(|&gain| gain < depth)
-        {
-            0
-        } else {
-            (LOWEST_HZ / bin_hz) as usize
-        };
-        let ratios = (first..self.gains.len()).map(|bin| {
-            let ratio = spectrum[bin].norm_sqr().sqrt().max(depth) / self.gains[bin].max(depth);
-            (ratio.max(ratio.recip()), bin)
-        });
-        let (ratio, bin) =
-            ratios.fold((1.0, first), |worst, next| if next.0 > worst.0 { next } else { worst });
-        (to_db(ratio), bin as f64 * bin_hz)
-    }
-}
-
-fn top(gains: &[f64]) -> f64 {
-    gains.iter().copied().fold(0.0, f64::max)
-}
-
-/// Completes the spectrum of a real signal from its bins up to Nyquist.
-pub fn mirror(half: &mut Vec<Complex64>) {
-    let upper: Vec<_> = half[1..half.len() - 1].iter().rev().map(Complex64::conj).collect();
-    half.extend(upper);
-}
-
-/// A minimum-phase filter's logarithm is causal too. So fold the cepstrum onto positive time.
-fn minimum_phase(gains: &[f64], dft: &mut Dft<f64>) -> Vec<Complex64> {
-    let floor = top(gains) * from_db(FLOOR_DB);
-    let mut values: Vec<_> = gains
-        .iter()
-        .map(|gain| Complex64::from((gain * gain + floor * floor).ln() / 2.0))
-        .collect();
-    mirror(&mut values);
-    dft.inverse(&mut values);
-    let middle = values.len() / 2;
-    values[1..middle].iter_mut().for_each(|value| *value *= 2.0);
-    values[middle + 1..].fill(Complex64::ZERO);
-    dft.forward(&mut values);
-    values[..=middle].iter().map(|value| value.exp()).collect()
 }

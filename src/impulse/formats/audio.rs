@@ -17,7 +17,7 @@ const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file"
 pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     let (request, container) = (file.request, Container::detect(&mut file.source)?);
     let (name, options) = (&request.name, request.options);
-    let raw_format = match (options.raw_format, &request.extension()[..]) {
+    let raw_format = match (options.raw_format, &request.place.extension()[..]) {
         (RawFormat::Given(format), _) => Some(format),
         (_, "pcm") => Some(SampleFormat::F32),
         (_, "dbl") => Some(SampleFormat::F64),

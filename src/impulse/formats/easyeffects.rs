@@ -130,7 +130,8 @@ impl<'a> Settings<'a> {
     }
 
     fn is(&self, key: &str, state: bool) -> bool {
-        self.values[key] == state || self.values[key] == state.to_string()
+        let value = &self.values[key];
+        value.as_bool().or_else(|| value.as_str()?.parse().ok()) == Some(state)
     }
 
     fn number(&self, key: &str) -> Result<Option<f64>> {

@@ -16,7 +16,7 @@ const RAMP_OCTAVES: f64 = 1.0 / 16.0;
 
 /// Nothing but its name tells it from 18 taps.
 pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    if text.request.extension() != "feq" {
+    if text.request.place.extension() != "feq" {
         return Ok(None);
     }
     let remedy = "save it again from foobar2000's equaliser";

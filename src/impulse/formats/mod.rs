@@ -28,3 +28,4 @@ mod written_band;
 pub use audio::load_audio;
 pub use load::{Measured, load_curves, load_filter, load_measured, parse};
 pub use request::{Parts, Purpose, RawFormat, ReadOptions};
+pub use taps::NoNumbers;

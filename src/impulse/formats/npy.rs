@@ -29,7 +29,7 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     Ok(taps.map(|taps| Chain::of_taps(&file.request.name, taps)))
 }
 
-pub fn read_array(source: impl Read) -> Result<ImpulseResponse> {
+fn read_array(source: impl Read) -> Result<ImpulseResponse> {
     let (mut source, damaged) = (BufReader::new(source), || format!("it is damaged; {SAVE_AGAIN}"));
     let Header { kind, columns_first, shape } = Header::read(&mut source).with_context(damaged)?;
     let (rows, columns) = match shape[..] {
@@ -83,5 +83,40 @@ impl Header {
                 .map(|length| length.trim_end_matches('L').parse().ok())
                 .collect::<Option<_>>()?,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn npy_files_are_read_in_either_order() {
+        const TAPS: [f64; 5] = [0.75, -0.375, 0.0, 0.00002, 1.5];
+        let read = |kind: &str, fortran: &str, shape: &str, data: &[u8]| {
+            let header =
+                format!("{{'descr': '{kind}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
+            let file = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), data]
+                .concat();
+            super::read_array(&file[..]).map(|response| response.channels)
+        };
+        let values = [1.0_f32, 2.0, 3.0, 4.0, 5.0, 6.0].map(f32::to_be_bytes);
+        let (in_turn, in_a_row) =
+            ([[1.0, 3.0, 5.0], [2.0, 4.0, 6.0]], [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]);
+        assert_eq!(
+            read("<f8", "False", "(5,)", TAPS.map(f64::to_le_bytes).as_flattened()).unwrap(),
+            [TAPS]
+        );
+        assert_eq!(read(">f4", "False", "(3, 2)", values.as_flattened()).unwrap(), in_turn);
+        assert_eq!(read(">f4", "False", "(2, 3)", values.as_flattened()).unwrap(), in_a_row);
+        assert_eq!(read(">f4", "True", "(3, 2)", values.as_flattened()).unwrap(), in_a_row);
+        for (kind, shape, cause) in
+            [("<c8", "(3,)", "type"), ("<f4", "(7,)", "damaged"), ("<f4", "(1, 2, 3)", "shape")]
+        {
+            assert!(
+                read(kind, "False", shape, values.as_flattened())
+                    .unwrap_err()
+                    .to_string()
+                    .contains(cause)
+            );
+        }
     }
 }

@@ -87,12 +87,6 @@ impl Purpose {
 }
 
 impl Request<'_> {
-    /// In lower case, or empty.
-    pub fn extension(&self) -> String {
-        let extension = self.place.path().and_then(Path::extension).unwrap_or_default();
-        extension.to_string_lossy().to_ascii_lowercase()
-    }
-
     /// A line of this file, for messages.
     pub fn origin(&self, line: usize) -> String {
         format!("line {line} of {}", self.name)

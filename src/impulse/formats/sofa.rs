@@ -29,7 +29,7 @@ struct Variable {
 
 pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     if !file.has(0, SIGNATURE) {
-        ensure!(file.request.extension() != "sofa" || file.has(0, b"RIFF"), DAMAGED);
+        ensure!(file.request.place.extension() != "sofa" || file.has(0, b"RIFF"), DAMAGED);
         return Ok(None);
     }
     let (source, mut bytes) = (file.take_source(), Vec::new());

@@ -1,10 +1,12 @@
 //! Many files: finding them, grouping them, and keeping every core busy with them.
 
 mod album;
+mod filters;
 mod list;
 mod run;
 mod summary;
 mod walk;
 
+pub use filters::convert_all;
 pub use list::{Batch, Grouping};
 pub use summary::Summary;

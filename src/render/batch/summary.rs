@@ -1,6 +1,8 @@
 //! What became of a batch.
 
+use anyhow::{Result, ensure};
 use std::fmt;
+use std::path::Path;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Summary {
@@ -15,6 +17,19 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Fails unless every file has come to its place in `out_dir`.
+    pub fn check(self, out_dir: &Path) -> Result<()> {
+        let Self { done, skipped, failed, .. } = self;
+        ensure!(done + skipped > 0, "no file was written; see the errors above");
+        ensure!(
+            failed == 0,
+            "{failed} of {} files failed; the others are in {}",
+            done + skipped + failed,
+            out_dir.display()
+        );
+        Ok(())
+    }
+
     /// Reports an error that cost this many files.
     pub(super) fn fail(&mut self, error: &anyhow::Error, files: usize) {
         log::error!("{error:#}");

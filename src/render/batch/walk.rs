@@ -78,13 +78,19 @@ pub fn natural_order(a: &Path, b: &Path) -> std::cmp::Ordering {
     natord::compare(&key(a), &key(b)).then_with(|| a.cmp(b))
 }
 
-pub fn kind(root: &Path, path: &Path) -> Kind {
+/// Whether it is a backup, an unfinished output, or another system's notes on a file.
+pub fn is_leftover(root: &Path, path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let mut folders = path.strip_prefix(root).unwrap_or(path).iter();
-    let is_leftover =
-        name.starts_with("._") || name.starts_with(".irfilter-") || extension.starts_with("bak");
-    if is_leftover || folders.any(|folder| SHADOW_FOLDERS.iter().any(|shadow| folder == *shadow)) {
+    name.starts_with("._")
+        || name.starts_with(".irfilter-")
+        || Place::Path(path.into()).extension().starts_with("bak")
+        || folders.any(|folder| SHADOW_FOLDERS.iter().any(|shadow| folder == *shadow))
+}
+
+pub fn kind(root: &Path, path: &Path) -> Kind {
+    let extension = Place::Path(path.into()).extension();
+    if is_leftover(root, path) {
         Kind::Other
     } else if PICTURE_EXTENSIONS.contains(&&extension[..]) {
         Kind::Picture

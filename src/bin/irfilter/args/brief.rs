@@ -3,8 +3,8 @@
 use clap::{Arg, Command};
 
 const TEMPLATE: &str = "{about}\n\n{usage-heading} {usage}\n\n";
-const FOOTER: &str = "\n\n--help has every option, with its default.";
-const RARE_COMMANDS: [&str; 2] = ["completions", "man"];
+const FOOTER: &str = "\n\n--help has every command and option, with its default.";
+const RARE_COMMANDS: [&str; 4] = ["sweep", "deconvolve", "completions", "man"];
 const RARE_OPTIONS: [&str; 24] = [
     "help",
     "version",
@@ -51,12 +51,17 @@ fn shorten_each(mut command: Command) -> Command {
     command = command.mut_subcommands(shorten_each).hide(is_rare);
     // clap adds its own flag for help too late for it to be hidden.
     let help = Arg::new("help").short('h').action(clap::ArgAction::HelpShort);
+    let is_convert = command.get_name() == "convert";
     let command =
         command.disable_help_flag(true).disable_version_flag(true).disable_help_subcommand(true);
     command
         .arg(help)
         .help_template(format!("{TEMPLATE}{subcommands}{{options}}{FOOTER}"))
         .mut_args(first_clause)
+        .mut_args(|arg| match arg.get_id().as_str() {
+            "format" | "ir_length" if is_convert => arg.hide(false),
+            _ => arg,
+        })
 }
 
 fn first_clause(arg: Arg) -> Arg {

@@ -144,7 +144,7 @@ pub struct CorrectionArgs {
     #[arg(long, value_name = "FILE.svg", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub plot: Option<Place>,
 
-    /// The 32-bit float WAV to write; `-` is standard output
+    /// The file to write; WAV of f32, or by its name .txt, .csv, .bin, .pcm or .dbl. `-` is standard output
     #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
     pub output: Place,
 }

@@ -21,6 +21,9 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
             Command::Play(args) => {
                 filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
             }
+            Command::Convert(args) => {
+                args.named_files().err().map(String::from).or(chain(&args.chain, &args.files[..1]))
+            }
             Command::Inspect(args) => chain(&args.chain, args.ir.as_slice()),
             Command::Measure(args)
                 if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
@@ -53,6 +56,9 @@ pub fn explain(error: Error, command: &mut clap::Command) -> Error {
     let message = mistyped_command(Path::new(&first), command).or(match &option.to_string()[..] {
         "--ir" if first == "inspect" => {
             Some("name the IR with no option: irfilter inspect FILE".into())
+        }
+        "--ir" if first == "convert" => {
+            Some("name the filter with no option: irfilter convert FILTER OUTPUT".into())
         }
         "--freq" => Some("to choose the bass, make a filter for --ir: irfilter design bass-boost --gain 6 --freq 80 bass.wav".into()).filter(|_| is_file_job || first == "live" || first == "play"),
         name if !name.starts_with('-') && std::env::args_os().any(|word| word == "--measured") => {

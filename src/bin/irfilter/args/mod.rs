@@ -2,6 +2,7 @@
 
 mod brief;
 mod choices;
+mod convert;
 mod devices;
 mod existing;
 mod filter;
@@ -11,6 +12,7 @@ mod patterns;
 mod tools;
 mod values;
 
+pub use convert::{ConvertArgs, ConvertFiles};
 #[cfg(feature = "live")]
 pub use filter::RunArgs;
 pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs};
@@ -20,16 +22,22 @@ pub use tools::{CompareArgs, DesignArgs, DevicesArgs, InspectArgs, Shape};
 use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use log::LevelFilter;
+use std::ffi::OsString;
+use std::path::Path;
 
 const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
        irfilter --ir <IR> [OPTIONS] --out-dir <DIR> <FILE_OR_FOLDER>...
        irfilter <COMMAND> [OPTIONS]";
 
+/// The commands that came after the first releases.
+const LATER_COMMANDS: [&str; 1] = ["convert"];
+const GLOBAL_FLAGS: [&str; 4] = ["-q", "--quiet", "-v", "--verbose"];
+
 const EXAMPLES: &str = "Examples:
   irfilter --preset bass-boost song.flac out.flac
   irfilter --ir eq.txt --album --to flac --out-dir Corrected Music
   irfilter --ir hall.wav --normalize energy --mix 0.3 voice.wav out.wav
-  irfilter live --system --ir eq.txt
+  irfilter live --system --ir eq.txt --then crossfeed
   irfilter measure room.wav && irfilter design correction --measured room.wav fix.wav
   irfilter compare --plot methods.svg";
 
@@ -72,6 +80,8 @@ pub enum Command {
     Design(DesignArgs),
     /// Show what an impulse response holds and does
     Inspect(InspectArgs),
+    /// Save a filter as taps, for another player or a pedal
+    Convert(ConvertArgs),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page
@@ -89,7 +99,20 @@ impl Cli {
         {
             return Err(help);
         }
-        let mut command = Self::command();
+        // A script that is older than a command may have a file of its name.
+        let words: Vec<_> = patterns::arguments().collect();
+        let first_word =
+            words.iter().skip(1).find(|word| !GLOBAL_FLAGS.iter().any(|flag| word == flag));
+        let is_later = |word: &OsString| LATER_COMMANDS.iter().any(|name| word == name);
+        let may_be_a_file = match first_word.filter(|word| is_later(word)) {
+            Some(word) => Path::new(word).exists(),
+            None => words.iter().any(is_later),
+        };
+        let as_a_file = may_be_a_file.then(|| Self::read_as(without_later_commands()).ok());
+        as_a_file.flatten().map_or_else(|| Self::read_as(Self::command()), Ok)
+    }
+
+    fn read_as(mut command: clap::Command) -> Result<Self, clap::Error> {
         let matches = command
             .try_get_matches_from_mut(patterns::arguments())
             .map_err(|error| mistakes::explain(error, &mut command))?;
@@ -105,4 +128,12 @@ impl Cli {
             _ => LevelFilter::Info,
         }
     }
+}
+
+/// clap cannot take a command away, so they get names that no argument can have.
+fn without_later_commands() -> clap::Command {
+    const UNTYPABLE: [&str; LATER_COMMANDS.len()] = ["\0a"];
+    LATER_COMMANDS.into_iter().zip(UNTYPABLE).fold(Cli::command(), |command, (name, untypable)| {
+        command.mut_subcommand(name, |later| later.name(untypable))
+    })
 }

@@ -162,7 +162,7 @@ pub struct PassArgs {
 
 #[derive(Args)]
 pub struct OutputArg {
-    /// The 32-bit float WAV to write; `-` is standard output
+    /// The file to write; WAV of f32, or by its name .txt, .csv, .bin, .pcm or .dbl. `-` is standard output
     #[arg(value_parser = place(), value_hint = ValueHint::FilePath)]
     pub output: Place,
 }

@@ -3,8 +3,10 @@
 use crate::args::{CorrectionArgs, DesignArgs, Shape};
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
-use irfilter::internal::audio::{FileType, OnExisting, Place, check_distinct, check_name};
-use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Points, Purpose, load_curves};
+use irfilter::internal::audio::{OnExisting, Place, check_distinct};
+use irfilter::internal::impulse::{
+    Curve, Design, Designed, Phase, Points, Purpose, TapFile, load_curves,
+};
 use irfilter::internal::measure::{Channel, Correction, Measurement, MicPosition, Outcome};
 
 pub fn run(args: &DesignArgs) -> Result<()> {
@@ -103,8 +105,11 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
 }
 
 fn is_wanted(args: &DesignArgs, output: &Place) -> Result<bool> {
-    check_name(output, &[FileType::Wav], "irfilter design ... -")?;
-    Ok(!args.existing.outputs().skips(output))
+    tap_file(output).map(|_| !args.existing.outputs().skips(output))
+}
+
+fn tap_file(output: &Place) -> Result<TapFile> {
+    TapFile::named_by(output, None, "irfilter design ... -")
 }
 
 /// One channel for each curve.
@@ -117,25 +122,29 @@ fn design(args: &DesignArgs, curves: Vec<Curve>) -> Result<Designed> {
 }
 
 fn save(args: &DesignArgs, output: &Place, designed: &Designed) -> Result<()> {
-    let &Designed { ref response, phase, miss_db, miss_hz } = designed;
-    signals::save(&args.existing.outputs(), output, &response.to_wav(args.rate, None)?)?;
-    let taps = response.frames();
-    if miss_db > Design::TOLERANCE_DB {
-        let at_nyquist = miss_hz > 0.499 * f64::from(args.rate);
-        let remedy = if phase == Phase::Linear && taps % 2 == 0 && at_nyquist {
-            "an even number of linear-phase taps passes nothing there, so give --taps an odd one"
-        } else if args.taps.is_some() {
-            "leave out --taps, or raise it"
-        } else {
-            "make the curve less steep there"
+    let &Designed { ref response, phase, miss, miss_to_nyquist } = designed;
+    let (name, taps) = (output.output_name(), response.frames());
+    let bytes = tap_file(output)?.bytes(response, args.rate, &name)?;
+    signals::save(&args.existing.outputs(), output, &bytes)?;
+    if miss.db > Design::TOLERANCE_DB {
+        let remedy = match args.taps {
+            Some(_) => "leave out --taps, or raise it",
+            None => "make the curve less steep there",
         };
-        log::warn!("{taps} taps miss the curve by {miss_db:.2} dB at {miss_hz:.0} Hz; {remedy}");
+        log::warn!(
+            "{taps} taps miss the curve by {:.2} dB at {:.0} Hz; {remedy}",
+            miss.db,
+            miss.hz
+        );
     } else {
-        log::info!(
-            "{}: {taps} taps at {} Hz, within {:.2} dB of the curve",
-            output.output_name(),
-            args.rate,
-            miss_db.max(0.01)
+        let miss_db = miss.db.max(0.01);
+        log::info!("{name}: {taps} taps at {} Hz, within {miss_db:.2} dB of the curve", args.rate);
+    }
+    let lacks_the_top = miss_to_nyquist.db > Design::TOLERANCE_DB
+        && miss_to_nyquist.hz > 0.499 * f64::from(args.rate);
+    if phase == Phase::Linear && taps % 2 == 0 && lacks_the_top {
+        log::warn!(
+            "an even number of linear-phase taps passes nothing at the Nyquist frequency; give --taps an odd one"
         );
     }
     Ok(())

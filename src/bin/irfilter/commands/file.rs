@@ -4,10 +4,10 @@
 use crate::args::FileArgs;
 use crate::signals;
 use crate::terminal::console::Bar;
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use irfilter::internal::audio::{Interrupted, Outputs};
 use irfilter::internal::impulse::Recipe;
-use irfilter::internal::render::{Batch, Job, Progress, Renderer, Summary};
+use irfilter::internal::render::{Batch, Job, Progress, Renderer};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -54,13 +54,5 @@ fn work(args: &FileArgs, outputs: Outputs, progress: &Progress) -> Result<()> {
     let batch = Batch::new(&args.files, folder, settings.file_type, args.grouping(), &filters)?;
     let summary = batch.run(&renderer)?;
     log::info!("{summary}");
-    let Summary { done, skipped, failed, .. } = summary;
-    ensure!(done + skipped > 0, "no file was written; see the errors above");
-    ensure!(
-        failed == 0,
-        "{failed} of {} files failed; the others are in {}",
-        done + skipped + failed,
-        folder.display()
-    );
-    Ok(())
+    summary.check(folder)
 }

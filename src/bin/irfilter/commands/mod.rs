@@ -1,6 +1,7 @@
 //! One file for each command.
 
 pub mod compare;
+pub mod convert;
 pub mod design;
 #[cfg(feature = "live")]
 mod devices;

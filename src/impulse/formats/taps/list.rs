@@ -61,12 +61,16 @@ fn check_no_frequencies(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
                 return Err(frequency_response_error(line));
             }
         }
-        [first, second, ..] => ensure!(
-            !(second.is_sorted() && axis::are_frequencies(second, first))
-                && !(first.is_sorted() && axis::are_frequencies(first, second)),
-            "line {}: a later column rises as frequencies do; name the columns Hz and dB, or left and right",
-            line.number
-        ),
+        [first, second, ..] => {
+            ensure!(
+                ![(first, second), (second, first)]
+                    .iter()
+                    .any(|(column, beside)| column.is_sorted()
+                        && axis::are_frequencies(column, beside)),
+                "line {}: a later column rises as frequencies do; name the columns Hz and dB, or left and right",
+                line.number
+            )
+        }
         _ => {}
     }
     Ok(())

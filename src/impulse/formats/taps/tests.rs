@@ -136,37 +136,6 @@ fn a_rate_is_read_where_it_is_named_as_one() {
 }
 
 #[test]
-fn npy_files_are_read_in_either_order() {
-    let read = |kind: &str, fortran: &str, shape: &str, data: &[u8]| {
-        let header =
-            format!("{{'descr': '{kind}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
-        let file =
-            [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), data].concat();
-        crate::impulse::formats::npy::read_array(&file[..]).map(|response| response.channels)
-    };
-    let values = [1.0_f32, 2.0, 3.0, 4.0, 5.0, 6.0].map(f32::to_be_bytes);
-    let (in_turn, in_a_row) =
-        ([[1.0, 3.0, 5.0], [2.0, 4.0, 6.0]], [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]);
-    assert_eq!(
-        read("<f8", "False", "(5,)", TAPS.map(f64::to_le_bytes).as_flattened()).unwrap(),
-        [TAPS]
-    );
-    assert_eq!(read(">f4", "False", "(3, 2)", values.as_flattened()).unwrap(), in_turn);
-    assert_eq!(read(">f4", "False", "(2, 3)", values.as_flattened()).unwrap(), in_a_row);
-    assert_eq!(read(">f4", "True", "(3, 2)", values.as_flattened()).unwrap(), in_a_row);
-    for (kind, shape, cause) in
-        [("<c8", "(3,)", "type"), ("<f4", "(7,)", "damaged"), ("<f4", "(1, 2, 3)", "shape")]
-    {
-        assert!(
-            read(kind, "False", shape, values.as_flattened())
-                .unwrap_err()
-                .to_string()
-                .contains(cause)
-        );
-    }
-}
-
-#[test]
 fn even_columns_are_channels() {
     let layouts = [
         "0.5,-0.25\n-0.5,0.125\n0,1",

@@ -1,0 +1,72 @@
+//! `convert`.
+
+use crate::args::{ConvertArgs, ConvertFiles};
+use crate::signals;
+use crate::terminal::counted;
+use anyhow::{Context, Error, Result, anyhow};
+use irfilter::internal::audio::{Outputs, Place, check_distinct};
+use irfilter::internal::impulse::{Conversion, Converted, FilterSource, PastFullScale, TapFile};
+use irfilter::internal::render::convert_all;
+
+pub fn run(args: &ConvertArgs) -> Result<()> {
+    let outputs = args.existing.outputs();
+    match args.named_files().map_err(Error::msg)? {
+        ConvertFiles::One { filter, output } => convert(args, filter, output, &outputs).map(drop),
+        ConvertFiles::Many { filters, out_dir } => {
+            let summary = convert_all(filters, out_dir, |job| {
+                outputs.interrupt.check()?;
+                convert(args, Some(&job.input), &job.output, &outputs)
+            })?;
+            log::info!("{summary}");
+            summary.check(out_dir)
+        }
+    }
+}
+
+/// Returns whether the output was written, and not left as it was.
+fn convert(
+    args: &ConvertArgs,
+    filter: Option<&Place>,
+    output: &Place,
+    outputs: &Outputs,
+) -> Result<bool> {
+    let (file, name) = (
+        TapFile::named_by(output, args.format, "irfilter convert FILTER -")?,
+        output.output_name(),
+    );
+    if outputs.skips(output) {
+        return Ok(false);
+    }
+    let sources = args.chain.sources(filter.cloned().map(FilterSource::file_or_preset));
+    let recipe = args.level.apply(args.chain.recipe(&sources)?);
+    check_distinct([output], &recipe.files)?;
+    let (filter_name, gain_db) = (recipe.name(), recipe.gain_db);
+    let conversion = Conversion { rate_hz: args.rate, is_minimum_phase: args.phase.is_some() };
+    let Converted { response, rate_hz, headroom_db, routing } = conversion.run(recipe)?;
+    let bytes = file.bytes(&response, rate_hz, &name).map_err(|error| match error.downcast_ref() {
+        Some(PastFullScale { excess_db, .. }) => {
+            anyhow!(
+                "{error}; --gain {:.2} makes it fit",
+                ((gain_db - excess_db) * 100.0 + 1e-6).floor() / 100.0
+            )
+        }
+        None => error,
+    });
+    signals::save(outputs, output, &bytes.context(filter_name)?)?;
+
+    let channels = counted(response.channels.len() as u64, "channel");
+    let routing = routing.map_or(String::new(), |routing| format!(", as {routing}"));
+    let unstated = if file.is_headerless() { ", which it does not state" } else { "" };
+    log::info!(
+        "{name}: {} taps of {} in {channels}{routing}, at {rate_hz} Hz{unstated}",
+        response.frames(),
+        file.format
+    );
+    match (10.0 * headroom_db - 0.01).ceil() / 10.0 {
+        ..=0.0 => log::info!("{name} needs no headroom"),
+        db => log::info!(
+            "{name} needs {db:.1} dB of headroom; lower the player by that, or the filter with --gain"
+        ),
+    }
+    Ok(true)
+}

@@ -1,0 +1,119 @@
+//! A recipe's filter as plain taps, at the rate, phase and length that another player wants.
+
+use super::design::miss::{AUDIBLE_HZ, gains};
+use super::design::{Design, Miss, minimum_phase};
+use super::matrix::Matrix;
+use super::recipe::{Normalize, Recipe};
+use super::response::{ImpulseResponse, check_memory, check_room};
+use crate::audio::{Time, to_db};
+use crate::fft::Dft;
+use anyhow::{Context, Result};
+
+const USUAL_RATE_HZ: u32 = 48_000;
+/// What other players take, where the filter could take surround too.
+const BINAURAL_INPUTS: usize = 2;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Conversion {
+    /// `None` for the filter's own.
+    pub rate_hz: Option<u32>,
+    pub is_minimum_phase: bool,
+}
+
+pub struct Converted {
+    pub response: ImpulseResponse,
+    pub rate_hz: u32,
+    /// What a player must take off so that no steady tone clips.
+    pub headroom_db: f64,
+    /// How the channels join inputs to outputs, unless each has its own.
+    pub routing: Option<String>,
+}
+
+impl Conversion {
+    /// The length among the recipe's edits is that of the result, exactly.
+    pub fn run(self, mut recipe: Recipe) -> Result<Converted> {
+        let rate_hz = self.rate_hz.or(recipe.own_rate_hz()).unwrap_or(USUAL_RATE_HZ);
+        let (length, name) = (recipe.edits.length.take(), recipe.name());
+        let (matrix, _) = recipe.matrix(&recipe.likely_audio(rate_hz, BINAURAL_INPUTS)?)?;
+        let mut matrix = matrix.in_order().context(name.clone())?;
+        self.reshape(&mut matrix, length, &recipe, rate_hz).context(name.clone())?;
+        let routes = matrix.wiring.routes()?;
+        Ok(Converted {
+            headroom_db: to_db(matrix.tone_gain().context(name)?).max(0.0),
+            routing: (!routes.is_parallel()).then(|| routes.to_string()),
+            response: matrix.response,
+            rate_hz,
+        })
+    }
+
+    fn reshape(
+        self,
+        matrix: &mut Matrix,
+        length: Option<Time>,
+        recipe: &Recipe,
+        rate_hz: u32,
+    ) -> Result<()> {
+        let (name, lead_frames) = (recipe.name(), std::mem::take(&mut matrix.response.lead_frames));
+        if lead_frames > 0 && !self.is_minimum_phase {
+            log::info!(
+                "the resampler rings for {lead_frames} frames ({:.1} ms) before time zero, which are kept as a delay",
+                lead_frames as f64 * 1e3 / f64::from(rate_hz)
+            );
+        }
+        let frames = length.map(|time| time.frames(rate_hz));
+        let is_cut = frames.is_some_and(|frames| frames < matrix.response.frames());
+        let whole = (is_cut || self.is_minimum_phase).then(|| matrix.clone());
+        if self.is_minimum_phase {
+            if matrix.sums_paths() {
+                log::warn!(
+                    "minimum phase takes the delays between the paths of {name} away, and so changes how they add up; leave out --phase to keep them"
+                );
+            }
+            let early = |taps: &Vec<f64>| {
+                let taps = minimum_phase::of_taps(taps, rate_hz, Design::AIM_DB)?;
+                Ok(ImpulseResponse::new(vec![taps], Some(rate_hz)))
+            };
+            let channels = matrix.response.channels.iter().map(early).collect::<Result<_>>()?;
+            matrix.response = ImpulseResponse::stack(channels)?;
+        }
+        if let Some(frames) = frames {
+            check_room(frames as u64, matrix.response.channels.len())?;
+            matrix.response.shorten(frames)?;
+            matrix.response.channels.iter_mut().for_each(|taps| taps.resize(frames, 0.0));
+        }
+        let Some(whole) = whole else { return Ok(()) };
+        let Miss { db, hz } = miss(&matrix.response, &whole.response, rate_hz)?;
+        if db > Design::TOLERANCE_DB {
+            let remedy = match (is_cut, self.is_minimum_phase) {
+                (true, true) => "raise --ir-length to come nearer",
+                (true, false) => "raise --ir-length, or try --phase minimum",
+                (false, _) => "leave out --phase to keep its deepest nulls",
+            };
+            log::warn!(
+                "{} taps miss the response of {name} by {db:.2} dB at {hz:.0} Hz; {remedy}",
+                matrix.response.frames()
+            );
+        }
+        // What was normalised stays so.
+        let level = |matrix: &Matrix| match recipe.normalize {
+            Some(Normalize::Peak) => matrix.response.peak_gain(),
+            Some(Normalize::Energy) => Ok(matrix.noise_gain()),
+            None => Ok(1.0),
+        };
+        let gain = level(&whole)? / level(matrix)?;
+        matrix.amplify(if gain.is_finite() { gain } else { 1.0 });
+        Ok(())
+    }
+}
+
+/// The worst of any channel.
+fn miss(actual: &ImpulseResponse, wanted: &ImpulseResponse, rate_hz: u32) -> Result<Miss> {
+    let len = (4 * actual.frames().max(wanted.frames())).max(rate_hz as usize).next_power_of_two();
+    check_memory(48 * len as u64)?;
+    let mut dft = Dft::new(len);
+    let misses = actual.channels.iter().zip(&wanted.channels).map(|(actual, wanted)| {
+        let [actual, wanted] = [actual, wanted].map(|taps| gains(taps, &mut dft, len));
+        Miss::between(&actual, &wanted, rate_hz, AUDIBLE_HZ)
+    });
+    Ok(misses.fold(Miss::default(), Miss::max))
+}

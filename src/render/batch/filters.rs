@@ -1,0 +1,98 @@
+//! Which filter files a conversion takes, and where each goes.
+
+use super::list::make_folder;
+use super::summary::Summary;
+use super::walk::{Kind, is_leftover, walk};
+use crate::audio::{Place, check_distinct};
+use crate::impulse::NoNumbers;
+use crate::render::job::Job;
+use anyhow::{Context, Result, anyhow, ensure};
+use std::collections::HashMap;
+use std::path::Path;
+
+/// Beside audio, what is taken for a filter in a folder.
+const EXTENSIONS: [&str; 12] =
+    ["txt", "csv", "tsv", "json", "feq", "sofa", "npy", "pcm", "dbl", "irs", "fcf", "coe"];
+/// How the names start of the texts that come with a pack of filters.
+const PAPERS: [&str; 4] = ["readme", "read me", "licen", "copying"];
+
+/// Runs `convert` on each of these files, and on the filters in these folders at any depth. It says
+/// whether it has written its output.
+pub fn convert_all(
+    inputs: &[Place],
+    out_dir: &Path,
+    mut convert: impl FnMut(&Job) -> Result<bool>,
+) -> Result<Summary> {
+    let (mut summary, mut jobs) = (Summary::default(), Vec::new());
+    for input in inputs {
+        let path = input.path().filter(|path| path.is_dir() || path.file_name().is_some());
+        let path = path.with_context(|| {
+            format!("{}: it has no file name to use in --out-dir; name files", input.input_name())
+        })?;
+        let job = |file: &Path, root: &Path| Job {
+            input: Place::Path(file.into()),
+            output: Place::Path(
+                out_dir.join(file.strip_prefix(root).unwrap_or(file)).with_extension("wav"),
+            ),
+        };
+        if !path.is_dir() {
+            jobs.push((job(path, path.parent().unwrap_or(path)), true));
+            continue;
+        }
+        for entry in walk(path, out_dir.canonicalize().ok().as_deref()) {
+            match entry {
+                Ok((kind, file)) if is_filter(kind, path, &file) => {
+                    jobs.push((job(&file, path), false))
+                }
+                Ok(_) => summary.other_files += 1,
+                Err(error) => summary.fail(&error, 1),
+            }
+        }
+    }
+    ensure!(
+        !jobs.is_empty(),
+        "no filter was found in {}; check the path, and that --out-dir is another folder",
+        inputs[0].input_name()
+    );
+    check_distinct(
+        jobs.iter().map(|(job, _)| &job.output),
+        jobs.iter().map(|(job, _)| &job.input),
+    )?;
+
+    // Many file systems do not tell cases apart.
+    let mut written: HashMap<String, &Job> = HashMap::new();
+    for (job, is_named) in &jobs {
+        let key = job.output.output_name().to_lowercase();
+        let outcome = match written.get(&key) {
+            Some(earlier) => Err(anyhow!(
+                "{} and {} would both become {}; rename one",
+                earlier.input.input_name(),
+                job.input.input_name(),
+                job.output.output_name()
+            )),
+            None => job
+                .output
+                .path()
+                .and_then(Path::parent)
+                .map_or(Ok(()), make_folder)
+                .and_then(|()| convert(job)),
+        };
+        match outcome {
+            Ok(is_written) => {
+                *if is_written { &mut summary.done } else { &mut summary.skipped } += 1;
+                written.insert(key, job);
+            }
+            Err(error) if error.is::<NoNumbers>() && !is_named => summary.other_files += 1,
+            Err(error) if error.is::<crate::audio::Interrupted>() => return Err(error),
+            Err(error) => summary.fail(&error, 1),
+        }
+    }
+    Ok(summary)
+}
+
+fn is_filter(kind: Kind, root: &Path, file: &Path) -> bool {
+    let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let is_named_so = EXTENSIONS.contains(&&Place::Path(file.into()).extension()[..]);
+    let is_paper = PAPERS.iter().any(|paper| name.starts_with(paper));
+    kind == Kind::Audio || is_named_so && file.is_file() && !is_paper && !is_leftover(root, file)
+}
