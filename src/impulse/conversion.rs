@@ -69,12 +69,9 @@ impl Conversion {
                     "minimum phase takes the delays between the paths of {name} away, and so changes how they add up; leave out --phase to keep them"
                 );
             }
-            let early = |taps: &Vec<f64>| {
-                let taps = minimum_phase::of_taps(taps, rate_hz, Design::AIM_DB)?;
-                Ok(ImpulseResponse::new(vec![taps], Some(rate_hz)))
-            };
-            let channels = matrix.response.channels.iter().map(early).collect::<Result<_>>()?;
-            matrix.response = ImpulseResponse::stack(channels)?;
+            for taps in &mut matrix.response.channels {
+                *taps = minimum_phase::of_taps(taps, rate_hz)?;
+            }
         }
         if let Some(frames) = frames {
             check_room(frames as u64, matrix.response.channels.len())?;

@@ -6,13 +6,15 @@ use crate::fft::Dft;
 use crate::impulse::response::check_memory;
 use anyhow::Result;
 use num_complex::Complex64;
+use std::ops::RangeInclusive;
 
 /// The logarithm needs a floor under a curve that falls to nothing.
 const FLOOR_DB: f64 = -140.0;
-/// A deep null makes the cepstrum long, so the transform is this many times as long as the taps, as
-/// far as these lengths allow.
-const OVERSAMPLING: usize = 128;
-const USUAL_DFT_LENS: (usize, usize) = (1 << 18, 1 << 23);
+/// A deep null makes the cepstrum long. So ever longer transforms are tried, from this many times
+/// the taps, until the gains are this near or the next would take too much memory.
+const FIRST_OVERSAMPLING: usize = 16;
+const AIM_DB: f64 = 0.01;
+const DFT_LENS: RangeInclusive<usize> = 1 << 17..=1 << 23;
 
 /// Completes the spectrum of a real signal from its bins up to Nyquist.
 pub fn mirror(half: &mut Vec<Complex64>) {
@@ -36,28 +38,29 @@ pub fn spectrum(gains: &[f64], dft: &mut Dft<f64>) -> Vec<Complex64> {
     values[..=middle].iter().map(|value| value.exp()).collect()
 }
 
-/// The taps with the same gains as these. They are as many, or more where that keeps them within
-/// `tolerance_db`.
-pub fn of_taps(taps: &[f64], rate_hz: u32, tolerance_db: f64) -> Result<Vec<f64>> {
-    let usual = (OVERSAMPLING * taps.len()).clamp(USUAL_DFT_LENS.0, USUAL_DFT_LENS.1);
-    let len = usual.max(4 * taps.len()).next_power_of_two();
-    check_memory((5 * len * size_of::<Complex64>()) as u64)?;
-    let (mut dft, scale) = (Dft::new(len), peak(taps));
+/// As many taps as these, with the same gains.
+pub fn of_taps(taps: &[f64], rate_hz: u32) -> Result<Vec<f64>> {
+    // At the size of one, no square overflows.
+    let scale = peak(taps);
     if scale == 0.0 {
         return Ok(taps.to_vec());
     }
-    // At the size of one, no square overflows.
-    let wanted = gains(&taps.iter().map(|tap| tap / scale).collect::<Vec<_>>(), &mut dft, len);
-    let mut values = spectrum(&wanted, &mut dft);
-    mirror(&mut values);
-    dft.inverse(&mut values);
-    let ideal: Vec<_> = values.into_iter().map(|value| value.re).collect();
-    let mut count = taps.len();
-    while 4 * count <= len
-        && Miss::between(&gains(&ideal[..count], &mut dft, len), &wanted, rate_hz, AUDIBLE_HZ).db
-            > tolerance_db
-    {
-        count *= 2;
+    let taps: Vec<_> = taps.iter().map(|tap| tap / scale).collect();
+    let first_len = (FIRST_OVERSAMPLING * taps.len()).clamp(*DFT_LENS.start(), *DFT_LENS.end());
+    let mut len = first_len.max(4 * taps.len()).next_power_of_two();
+    loop {
+        check_memory((5 * len * size_of::<Complex64>()) as u64)?;
+        let mut dft = Dft::new(len);
+        let wanted = gains(&taps, &mut dft, len);
+        let mut values = spectrum(&wanted, &mut dft);
+        mirror(&mut values);
+        dft.inverse(&mut values);
+        let early: Vec<_> = values.into_iter().take(taps.len()).map(|value| value.re).collect();
+        let mut miss =
+            || Miss::between(&gains(&early, &mut dft, len), &wanted, rate_hz, AUDIBLE_HZ);
+        if len >= *DFT_LENS.end() || miss().db <= AIM_DB {
+            return Ok(early.iter().map(|tap| tap * scale).collect());
+        }
+        len = (4 * len).min(*DFT_LENS.end());
     }
-    Ok(ideal[..count].iter().map(|tap| tap * scale).collect())
 }

@@ -43,7 +43,7 @@ pub struct Designed {
 impl Design {
     pub const TOLERANCE_DB: f64 = 0.1;
     /// The margin covers what lies between the frequencies that are looked at.
-    pub(crate) const AIM_DB: f64 = 0.7 * Self::TOLERANCE_DB;
+    const AIM_DB: f64 = 0.7 * Self::TOLERANCE_DB;
     pub const MAX_TAPS: usize = 1 << 20;
 
     pub fn new(curve: Curve, rate_hz: u32) -> Self {
