@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 
 /// Firmest first. A space stands for any run of spaces and tabs.
 const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
+const NO_BREAK_SPACE: char = '\u{a0}';
 /// Titles and notes above a table end by this line.
 const MAX_HEADER_LINES: usize = 200;
 /// No measurement has more rows, and every one of them is held in memory.
@@ -201,19 +202,29 @@ fn is_unit_of_name(word: &str) -> bool {
 
 /// Quotes hold a cell together. Between spaces, a word that `joins` stays with the one before it.
 fn split(text: &str, separator: char, joins: fn(&str) -> bool) -> impl Iterator<Item = &str> {
-    let is_space = |c: char| c == ' ' || c == '\t';
+    let is_space = |c: char| [' ', '\t', NO_BREAK_SPACE].contains(&c);
     let (mut cells, mut start, mut quoted) = (Vec::new(), 0, false);
     for (at, c) in text.char_indices() {
         quoted ^= "\"“”".contains(c);
-        let next_word =
-            || text[at + 1..].trim_start_matches(is_space).split(is_space).next().unwrap_or("");
+        let after = &text[at + c.len_utf8()..];
+        let next_word = || after.trim_start_matches(is_space).split(is_space).next().unwrap_or("");
+        let groups_thousands = || {
+            c == NO_BREAK_SPACE
+                && text[..at].ends_with(|c: char| c.is_ascii_digit())
+                && after.bytes().take_while(u8::is_ascii_digit).count() == 3
+        };
         let parts = match separator {
-            ' ' => is_space(c) && !text[..at].ends_with(is_space) && !joins(next_word()),
+            ' ' => {
+                is_space(c)
+                    && !text[..at].ends_with(is_space)
+                    && !joins(next_word())
+                    && !groups_thousands()
+            }
             _ => c == separator,
         };
         if parts && !quoted {
             cells.push(&text[start..at]);
-            start = at + 1;
+            start = at + c.len_utf8();
         }
     }
     cells.push(&text[start..]);

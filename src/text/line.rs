@@ -35,7 +35,12 @@ impl<'a> Line<'a> {
             rest.trim_start().starts_with(char::is_alphabetic)
                 && !rest.trim().eq_ignore_ascii_case("nan")
         };
-        if text.starts_with(['%', '*', '!', '`']) || text.strip_prefix(';').is_some_and(worded) {
+        let is_bold = text.strip_prefix("**").is_some_and(|rest| {
+            rest.starts_with(char::is_alphanumeric) && rest.trim_end_matches('*').contains("**")
+        });
+        if text.starts_with(['%', '*', '!', '`']) && !is_bold
+            || text.strip_prefix(';').is_some_and(worded)
+        {
             return "";
         }
         let starts_comment = |&(at, c): &(usize, char)| match c {

@@ -68,7 +68,9 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
             _ if Some(column) == gain_column(&columns.names) => Some(Field::Gain),
             field => field.filter(|field| *field == Field::Idle || !fields.contains(field)),
         };
-        fields.push(match (field, filled.first()) {
+        // Among the types of bands, the one that is none is what needs mending.
+        let culprit = filled.iter().find(|(_, cell)| !roles::is_band_type(cell)).or(filled.first());
+        fields.push(match (field, culprit) {
             (None, Some(&(line, cell))) => bail!(roles::unknown_column(name, column, cell, line)),
             _ => field.unwrap_or(Field::Idle),
         });

@@ -94,6 +94,12 @@ fn an_eqmac_preset_is_a_preamp_and_ten_bells() {
         assert_same(&json.to_string(), &format!("Preamp: -4 dB\n{plain}"));
     }
     assert_refused(&json!([preset("Jazz"), preset("Pop")]).to_string(), &["eqMac", "Jazz", "Pop"]);
+    let whole = json!([preset("Mine")]).to_string();
+    for damaged in
+        [whole.replace("]}", ",]}"), format!("// mine\n{whole}"), format!("```\n{whole}\n```")]
+    {
+        assert_refused(&damaged, &["line 1", "not valid JSON"]);
+    }
     assert_refused(r#"[{"gains": {"global": 0, "bands": [1, 2]}}]"#, &["line 1", "10 bands"]);
 }
 
@@ -261,6 +267,7 @@ fn every_column_of_a_table_of_bands_is_applied() {
                  Channel: R\nFilter: ON PK Fc 1000 Hz Gain -3 dB Q 2";
     for text in [
         "Preamp: -5.5\nFilter,Frequency,Gain,Q,Speaker,Bypass\nLow shelf,100,4,0.5,L,no\nPeak,1000,-3,2,R,no\nPeak,5000,6,2,L,yes",
+        "Preamp: -5.5\nType Fc Gain Q Side\n**LSC** 100 4 0.5 L\nPK\u{a0}1\u{a0}000\u{a0}-3\u{a0}2\u{a0}R",
         "Apply preamp of -5.5 dB.\n\nArt\tFc\tQ\tGain\tSeite\tStatus\nLSC\t100 Hz\t0.5\t4 dB\tleft\ton\nPK\t1 kHz\t2\t-3 dB\tright\ton\nPK\t50 Hz\t2\t9 dB\tleft\toff",
         "Band;Type;Frequency;Gain;Bandwidth (Hz);Ch;Note\n1;LSC;100;4;200;1;warm\n2;PK;1000;-3;500;2;\nGlobal gain: -5,5 dB",
     ] {

@@ -280,8 +280,7 @@ pub struct RunArgs {
     pub existing: ExistingArgs,
 }
 
-const KEYS: &str =
-    "With neither --gain nor --normalize, an IR that boosts is lowered so that it does not.
+const KEYS: &str = "Without --gain, a filter that boosts is lowered so that it does not.
 Keys: space bypass, + and - gain, q quit.";
 
 #[derive(Args)]

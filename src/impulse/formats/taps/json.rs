@@ -1,6 +1,25 @@
 //! A JSON object, laid out as the statements that it amounts to.
 
+use super::labels::is_named_as_taps;
+use crate::text::line::lines;
+use anyhow::{Result, bail};
 use serde_json::Value;
+
+/// Refuses what is meant for JSON and is none, unless one of its keys says that it holds taps.
+pub fn check_is_whole(text: &str) -> Result<()> {
+    let first = lines(text).find(|line| !line.content().is_empty());
+    let Some(first) = first.filter(|line| line.content().starts_with(['{', '['])) else {
+        return Ok(());
+    };
+    let mut keys = text.match_indices("\":").filter_map(|(at, _)| text[..at].rsplit('"').next());
+    if keys.clone().next().is_none() || keys.any(is_named_as_taps) {
+        return Ok(());
+    }
+    let line = serde_json::from_str::<Value>(text).err().map_or(first.number, |error| error.line());
+    bail!(
+        "line {line}: it is not valid JSON; remove any comment, fence or last comma, or export it again"
+    )
+}
 
 /// Each value of `root` as `key = value`, on the line of `text` where its key stands.
 pub fn as_statements(root: &Value, text: &str) -> String {

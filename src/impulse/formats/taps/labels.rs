@@ -71,6 +71,10 @@ impl Label {
     }
 }
 
+pub fn is_named_as_taps(name: &str) -> bool {
+    has_word(&words(name), SURE_WORDS) || matches!(meaning(name), Meaning::Side(_))
+}
+
 /// A few round numbers, too large for the taps of a filter that keeps its level.
 fn may_be_sliders(list: &ImpulseResponse) -> bool {
     let values = || list.channels.iter().flatten();

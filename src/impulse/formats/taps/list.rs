@@ -175,8 +175,11 @@ fn columns(table: &Table<'_>, name: &str) -> Result<Vec<Vec<f64>>> {
         bail!(uneven(line, cells, table.first_row, width));
     }
     table.check_empty_cells(is_one_list)?;
+    // A spreadsheet that has opened source code keeps the empty cell after each row's last comma.
+    let may_be_wrapped =
+        table.first_row.text.trim_end_matches([' ', '"']).ends_with([',', ';', '\t']);
     ensure!(
-        channel_count <= MAX_CHANNELS || channel_count <= rows,
+        channel_count <= rows || channel_count <= MAX_CHANNELS && !may_be_wrapped,
         "line {}: {rows} rows of {width} numbers are ambiguous, as they could be {rows} channels or one; save each channel as a column",
         table.first_row.number
     );

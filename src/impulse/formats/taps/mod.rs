@@ -39,6 +39,9 @@ pub fn read(file: &Text<'_>) -> Result<ImpulseResponse> {
             text.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
         check_size(rows.count().saturating_sub(100) as u64, 1)?;
     }
+    if file.json.is_none() {
+        json::check_is_whole(text)?;
+    }
     let laid_out = file.json.as_ref().map(|root| json::as_statements(root, text));
     let response = find_taps(laid_out.as_deref().unwrap_or(text), name)
         .map_err(|error| lines(text).find_map(other_kind_of_filter).unwrap_or(error))?

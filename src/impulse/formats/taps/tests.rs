@@ -212,6 +212,7 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
         ("0.5\n25%", "line 2", "not a number"),
         ("0.5\n25 %", "line 2", "not a number"),
         ("1,2\n3,4", "line 1", "ambiguous"),
+        ("0.5;0.2;0.1;\n0.3;0.2;0.1;", "line 1", "ambiguous"),
         ("0.5\n-0,25\n", "line 2", "decimal"),
         ("0.5;0.1\n1,234.5;0.2", "line 2", "thousands"),
         ("0.5 0.1\n0.2\n0.3 0.1", "line 2", "numbers where"),
