@@ -1,5 +1,6 @@
 //! Bands as a table of frequency, gain and Q. Every column is applied or known to be idle.
 
+use super::apo::check_above_table;
 use super::column_roles::{self as roles, NOTE_WORDS, Role, WIDTH_WORDS, quantity, role};
 use super::preamp::{self, Preamp};
 use super::request::Text;
@@ -49,8 +50,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         gain_column(names).and(roles::frequency_column(names)).is_some()
             && (has(WIDTH_WORDS) || has("type shape filter"))
     };
-    let is_rew =
-        |names: &[Name]| suits(names) && names.concat().starts_with(&REW_NAMES.map(String::from));
+    let is_rew = |names: &[Name]| suits(names) && is_of_rew(names);
     let Some(columns) = Columns::ragged(text.text, REW_NAMES.len(), is_rew)
         .or_else(|| Columns::named(text.text, suits))
     else {
@@ -106,6 +106,10 @@ pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
     );
     let fields = vec![Field::Frequency, Field::Gain, Field::Q];
     BandTable { text, fields, hz_per_unit: 1.0 }.chain(&columns, &rows).map(Some)
+}
+
+fn is_of_rew(names: &[Name]) -> bool {
+    names.concat().starts_with(&REW_NAMES.map(String::from))
 }
 
 fn gain_column(names: &[Name]) -> Option<usize> {
@@ -181,13 +185,11 @@ fn has_numbers(labels: &[&str]) -> bool {
 impl BandTable<'_> {
     fn chain(&self, columns: &Columns<'_>, rows: &[Row<'_>]) -> Result<Chain> {
         let name = &self.text.request.name;
-        for line in columns.above() {
-            let lower = line.content().to_lowercase();
-            let is_idle =
-                lower.starts_with("note") || preamp::decibels_in(&lower).all(|db| db == 0.0);
-            ensure!(is_idle || Preamp::of(line)?.is_some(), preamp::unclear(line));
-        }
-        let others = columns.above().chain(columns.lines().filter(|&line| is_preamp(line)));
+        let is_free_text =
+            |line: &Line<'_>| is_of_rew(&columns.names) && line.text.starts_with("Notes:");
+        let titles = columns.above().filter(|line| !is_free_text(line));
+        titles.clone().try_for_each(check_above_table)?;
+        let others = titles.chain(columns.lines().filter(|&line| is_preamp(line)));
         let mut chain = Chain::new(FilterKind::Equaliser, name);
         chain.push_gain(preamp::total_db(others, name)?)?;
         for (line, cells) in rows {

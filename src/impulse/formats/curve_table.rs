@@ -1,5 +1,6 @@
 //! Tables of hertz and decibels. Columns go by their names and units before their order.
 
+use super::apo::check_above_table;
 use super::column_roles::{self, NOTE_WORDS, Role, WIDTH_WORDS, frequency_column, quantity, role};
 use super::preamp::{self, Preamp};
 use super::request::{Purpose, Text};
@@ -31,7 +32,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     if text.request.purpose.is_heard() && !is_measurement(&curves) {
         check_other_columns(&columns, &levels)?;
     }
-    chain(text, &curves).map(Some)
+    chain(text, Some(&columns), &curves).map(Some)
 }
 
 fn is_measurement(curves: &[Points]) -> bool {
@@ -39,9 +40,10 @@ fn is_measurement(curves: &[Points]) -> bool {
 }
 
 /// One curve for all channels, or one for each side, with the preamp that the text gives them.
-pub fn chain(text: &Text<'_>, curves: &[Points]) -> Result<Chain> {
+pub fn chain(text: &Text<'_>, table: Option<&Columns<'_>>, curves: &[Points]) -> Result<Chain> {
     let (name, mut preamp_db) = (&text.request.name, 0.0);
     if text.request.purpose.is_heard() && !is_measurement(curves) {
+        table.into_iter().flat_map(Columns::above).try_for_each(check_above_table)?;
         for line in split_footer(text.text).1 {
             ensure!(
                 Preamp::of(line)?.is_some() || !line.text.contains(char::is_numeric),

@@ -48,6 +48,6 @@ fn bands_or(curve: Result<Points>, text: &Text<'_>) -> Result<Chain> {
     let bands = (text.request.purpose == Purpose::Filter).then(|| band_table::read_bare(text));
     match bands.transpose()?.flatten() {
         Some(bands) => Ok(bands),
-        None => curve_table::chain(text, &[curve?]),
+        None => curve_table::chain(text, Columns::unnamed(text.text).as_ref(), &[curve?]),
     }
 }

@@ -1,9 +1,10 @@
 //! A preamp that stands among other text, as a setting or in a sentence.
 
 use crate::impulse::chain::Chain;
+use crate::text::columns::has_word;
 use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit, split_number, unit};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 /// With spaces for hyphens and underscores.
 const NAMES: [&str; 8] = [
@@ -18,6 +19,12 @@ const NAMES: [&str; 8] = [
 ];
 /// What may stand between a name and its value, and leave it a plain setting.
 const GAPS: [char; 9] = [' ', '\t', ':', '=', ',', ';', '|', '"', '\u{a0}'];
+const SIDE_WORDS: &str = "l r left right ch channel lfe centre center";
+/// Beside one of these, a figure is meant for the level of the whole.
+const LEVEL_WORDS: &str =
+    "gain pregain preamp volume level offset headroom trim attenuation attenuate lower reduce turn";
+/// Beside one of these, it describes a part of the response, or a microphone's sensitivity.
+const TITLE_WORDS: &str = "hz khz bass treble mid mids lows highs shelf tilt sens sensitivity";
 
 #[derive(Clone, Copy)]
 pub enum Preamp {
@@ -30,7 +37,7 @@ pub enum Preamp {
 impl Preamp {
     /// That of a line, if it names one and gives it a value.
     pub fn of(line: Line<'_>) -> Result<Option<Self>> {
-        let text = line.content().to_lowercase();
+        let text = plain(line);
         let spaced = text.replace(['-', '_'], " ");
         let Some((at, name)) = NAMES.iter().find_map(|name| Some((spaced.find(name)?, name)))
         else {
@@ -42,13 +49,18 @@ impl Preamp {
         let value = value.trim_start_matches("(db)").trim_matches(GAPS);
         let is_level =
             |level: &Quantity<'_>| level.unit.is_none_or(|(unit, _)| unit == Unit::Decibels);
+        // "Mic preamp, -3 dB at 20 Hz" is a title, but "Preamp -3 dB at 20 Hz" may be a setting.
+        let is_value_next = !split_number(value.trim_start_matches("of ")).0.is_empty();
+        if !is_value_next && is_about_response(&text) {
+            return Ok(None);
+        }
         let levels: Vec<_> = decibels_in(&text).collect();
         let preamp = match (Quantity::parse(value).filter(is_level), &levels[..]) {
             (Some(level), _) if text[..at].trim_matches(GAPS).is_empty() => {
                 Self::Setting { db: level.value() }
             }
             // Without its minus sign, "lower the preamp by 6 dB" would be read as a boost.
-            (_, &[db]) if db <= 0.0 => Self::Sentence { db },
+            (_, &[db]) if db <= 0.0 && !is_about_response(&text) => Self::Sentence { db },
             (Some(level), []) if level.value() <= 0.0 => Self::Sentence { db: level.value() },
             (None, []) if !has_negative_number(after) => return Ok(None),
             _ => bail!(unclear(line)),
@@ -56,6 +68,7 @@ impl Preamp {
         if preamp.db().abs() > Chain::MAX_GAIN_DB {
             bail!(unclear(line));
         }
+        check_no_side(line)?;
         Ok(Some(preamp))
     }
 
@@ -65,7 +78,66 @@ impl Preamp {
     }
 }
 
-pub fn unclear(line: Line<'_>) -> String {
+/// Refuses a title that sets a level in a way that [`total_db`] would pass over.
+pub fn check_title(line: Line<'_>) -> Result<()> {
+    match Preamp::of(line) {
+        Ok(None) => ensure!(!sets_level(&plain(line)), unclear(line)),
+        _ => check_no_side(line)?,
+    }
+    Ok(())
+}
+
+fn check_no_side(line: Line<'_>) -> Result<()> {
+    ensure!(
+        !mentions(&plain(line), SIDE_WORDS),
+        "line {}: \"{}\" may set the level of one channel; write Channel: L above Preamp: -6 dB in a config of Filter lines, or put # before it",
+        line.number,
+        excerpt(line.text)
+    );
+    Ok(())
+}
+
+fn sets_level(text: &str) -> bool {
+    let text = text.trim_matches(GAPS);
+    let value = text.rsplit_once([':', '=', ',', ';', '\t']).map(|(_, value)| value);
+    let value = value.and_then(Quantity::parse).filter(|value| value.value() != 0.0);
+    let has_unit = |unit| value.is_some_and(|value| value.unit.map(|own| own.0) == unit);
+    match () {
+        // Its value is on another line.
+        () if NAMES.contains(&&text.replace(['-', '_'], " ")[..]) => true,
+        () if is_about_response(text) => false,
+        () if mentions(text, LEVEL_WORDS) => {
+            has_unit(None) || has_negative_number(text) || decibels_in(text).any(|db| db != 0.0)
+        }
+        () if mentions(text, TITLE_WORDS) => false,
+        () => {
+            has_unit(Some(Unit::Decibels)) && text.contains([':', '='])
+                || decibels_in(text).any(|db| db < 0.0)
+        }
+    }
+}
+
+/// Whether it has levels, and each is that of some frequency, as in `-3 dB at 20 Hz`.
+fn is_about_response(text: &str) -> bool {
+    let is_placed = |after: &str| {
+        let mut places = ["at", "@", "above", "below"].into_iter();
+        let place = places.find_map(|word| after.trim_start().strip_prefix(word));
+        place.is_some_and(|place| place.trim_start().starts_with(char::is_numeric))
+    };
+    text.contains("db") && text.split("db").skip(1).all(is_placed)
+}
+
+/// In lower case, and without the marks of Markdown.
+fn plain(line: Line<'_>) -> String {
+    line.content().to_lowercase().replace(['*', '`'], "")
+}
+
+fn mentions(text: &str, words: &str) -> bool {
+    let own: Vec<_> = text.split(|c: char| !c.is_alphabetic()).map(String::from).collect();
+    has_word(&own, words)
+}
+
+fn unclear(line: Line<'_>) -> String {
     format!(
         "line {}: \"{}\" may set the level, but it is unclear how; write it as in Preamp: -6 dB, or put # before it",
         line.number,
@@ -95,7 +167,7 @@ pub fn total_db<'a>(lines: impl Iterator<Item = Line<'a>>, name: &str) -> Result
 }
 
 /// Each number in a text that has dB after it.
-pub fn decibels_in(text: &str) -> impl Iterator<Item = f64> {
+fn decibels_in(text: &str) -> impl Iterator<Item = f64> {
     number_starts(text).filter_map(|rest| {
         let (digits, after) = split_number(rest);
         let word = after.split(|c: char| !c.is_alphabetic()).next()?;

@@ -228,7 +228,7 @@ fn a_config_is_taken_as_equalizer_apo_takes_it() {
         format!("Preamp: -3 dB\nGraphicEQ: \n{BELL}\nFilter: ON PK Fc 0 Hz Gain 0 dB Q 0"),
         format!("Preamp: -3,0 dB\n{header}\nMy room\n{BELL}"),
         format!("{header}\nPreamp: -3 dB\nMy room\n{BELL}"),
-        format!("{}\n{BELL}", header.replace("Notes:", "Notes:use a preamp of -3 dB")),
+        format!("Use a preamp of -3 dB\n{header}\n{BELL}"),
         format!("Needs a preamp of -3 dB.\nPreamp: -3 dB\n{BELL}"),
         format!("Filters for my room\nPreamp -3\n{BELL}"),
     ] {
@@ -255,6 +255,9 @@ fn a_mistyped_command_is_no_title() {
         "Inlcude: bass.txt",
         "Include bass.txt",
         "Cpy: L=R",
+        "Filter 1 ON HP 100",
+        "Fitler 1: ON HP Freq 100",
+        "Delay 5",
         "Lower the preamp by 6 dB",
     ] {
         assert_refused(&format!("{line}\n{BELL}"), &["line 1"]);
@@ -395,4 +398,75 @@ fn a_curve_to_design_for_honours_its_channels() {
         parse(text.as_bytes(), "test", Purpose::Design).unwrap().curves().unwrap().unwrap();
     let levels = |side: usize| [100.0, 1000.0, 10_000.0].map(|hz| curves[side].gain_db(hz));
     assert_eq!((levels(0), levels(1)), ([1.0, -1.0, -1.0], [-1.0, -5.0, -7.0]));
+}
+
+const TABLE: &str = "Freq,Gain,Q\n100,3,1\n1000,-3,1";
+const CURVE: &str = "Frequency,Gain\n20,6\n100,3\n1000,0";
+
+#[test]
+fn rew_s_notes_and_the_name_of_its_measurement_may_say_anything() {
+    for words in [
+        "use a preamp of -3 dB",
+        "mic preamp at +30 dB",
+        "L preamp out -20 dB",
+        "Channel L",
+        "Delay 2ms",
+        "Mic preamp -6 dB on LP",
+    ] {
+        let header = format!("Notes:{words}\n{words}\n\nEqualiser: Generic\n{words}");
+        assert_same(&format!("Filter Settings file\n{header}\n{BELL}"), BELL);
+    }
+    assert_refused(&format!("Notes:\nEqualiser: Generic\nFilter 1 ON HP 100\n{BELL}"), &["line 3"]);
+}
+
+#[test]
+fn a_title_may_describe_the_response() {
+    for title in [
+        "Bass boost +6 dB",
+        "Treble -2 dB",
+        "Mic preamp correction (-3 dB at 20 Hz)",
+        "Tube preamp 12AX7",
+        "Filter: my room",
+        "Device: HD 600",
+        "Service: radio",
+        "House curve, 6 dB",
+        "\"Sens Factor =-1.2dB, AGain =18dB, SERNO: 7001234\"",
+    ] {
+        for body in [TABLE, CURVE] {
+            assert_same(&format!("{title}\n{body}"), body);
+        }
+    }
+}
+
+#[test]
+fn a_level_above_the_filter_is_applied_or_refused() {
+    for body in [TABLE, CURVE, BELL] {
+        for line in ["Apply preamp of **-6.4dB** first", "**Preamp:** `-6.4 dB`"] {
+            assert_same(&format!("{line}\n{body}"), &format!("Preamp: -6.4 dB\n{body}"));
+        }
+        for line in [
+            "Preamp R: -3 dB",
+            "Preamp (left): -6 dB\nPreamp: -1 dB",
+            "Preamp -6 dB at 1 kHz",
+            "Preamp,,\n-6,,",
+            "Gain: -6 dB",
+            "Volume: -6",
+            "Headroom,-6,",
+            "Vorverstärkung: -6 dB",
+            "Pre-gain to avoid clipping: 6",
+            "Note: lower the volume by 6 dB",
+        ] {
+            assert_refused(&format!("{line}\n{body}"), &["line 1", "level"]);
+        }
+    }
+}
+
+#[test]
+fn a_command_above_a_table_is_refused() {
+    for line in [BELL, "Channel: L", "Chanel: L", "Delay: 5 ms", "Include: a.txt", "Copy: L=R"] {
+        for body in [TABLE, CURVE] {
+            assert_refused(&format!("Preamp: -6 dB\n{line}\n{body}"), &["line 2", "command"]);
+        }
+    }
+    assert_refused("Channel: L\n20 6\n100 3\n1000 0", &["line 1"]);
 }

@@ -12,3 +12,4 @@ mod titles;
 mod words;
 
 pub use reader::read;
+pub use titles::check_above_table;

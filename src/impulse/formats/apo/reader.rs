@@ -72,13 +72,13 @@ impl Scope<'_> {
 impl Reader<'_> {
     fn read_file(&mut self, text: &str, mut scope: Scope<'_>) -> Result<()> {
         let mut lines = lines(text).filter(|line| !line.is_blank()).peekable();
-        let (mut titles, mut has_begun, mut has_preamp) = (Titles::default(), false, false);
+        let (mut titles, mut has_begun, mut has_preamp) = (Titles::new(text), false, false);
         let outer_channels = scope.channels.clone();
         while let Some(line) = lines.next() {
             let at = format!("line {}", line.number);
             let Some((command, rest)) = command(line) else {
                 ensure!(
-                    !has_begun && titles.take(line),
+                    !has_begun && titles.take(line)?,
                     "{at}: \"{}\" is not understood; correct it, or put # before a comment",
                     excerpt(line.text)
                 );

@@ -1,33 +1,77 @@
-//! The lines before a config's first filter that are no commands, and may be passed over.
+//! The lines before a config's first filter, or above a table, that may be passed over.
 
 use super::channels;
 use super::command::{COMMANDS, Command, command, delay};
-use crate::impulse::formats::preamp::Preamp;
-use crate::text::line::{Line, QUOTES};
+use crate::impulse::formats::preamp::{self, Preamp};
+use crate::impulse::formats::written_band::band_type;
+use crate::text::line::{Line, QUOTES, excerpt, lines, number};
+use anyhow::{Result, ensure};
+use std::ops::Range;
 
 #[derive(Default)]
 pub struct Titles<'a> {
-    /// REW's header holds the user's notes, which may say anything.
     is_rew: bool,
+    /// The numbers of the lines with REW's notes and the measurement's name, which may say anything.
+    free_text: Range<usize>,
     pub lines: Vec<Line<'a>>,
 }
 
+/// Refuses a line above a table that is meant to change the sound, unless it is a preamp.
+pub fn check_above_table(line: Line<'_>) -> Result<()> {
+    const IDLE: [Command; 2] = [Command::Device, Command::Stage];
+    let is_command = match command(line) {
+        None => Titles::default().is_mistyped_command(line, &IDLE),
+        Some((command, _)) if command == Command::Preamp || IDLE.contains(&command) => false,
+        Some((Command::Filter, rest)) => is_band(rest),
+        Some((Command::Channel, rest)) => !rest.eq_ignore_ascii_case("all"),
+        Some(_) => true,
+    };
+    ensure!(
+        !is_command,
+        "line {}: \"{}\" is a command, which cannot stand above a table; write the table as Filter or GraphicEQ lines, or put # before this one",
+        line.number,
+        excerpt(line.text)
+    );
+    preamp::check_title(line)
+}
+
 impl<'a> Titles<'a> {
+    pub fn new(text: &str) -> Self {
+        let header = || lines(text).take_while(|&line| !is_filter(line));
+        let find = |label| header().find(|line| line.text.to_lowercase().starts_with(label));
+        let free_text = match (find("notes:"), find("equaliser:")) {
+            (Some(notes), Some(equaliser)) => notes.number..equaliser.number + 2,
+            _ => 0..0,
+        };
+        Self { free_text, ..Self::default() }
+    }
+
     /// Takes a line that is no command, unless it seems meant to change the sound.
-    pub fn take(&mut self, line: Line<'a>) -> bool {
+    pub fn take(&mut self, line: Line<'a>) -> Result<bool> {
+        if is_filter(line) {
+            return Ok(false);
+        }
+        if self.free_text.contains(&line.number) {
+            if let Ok(Some(_)) = Preamp::of(line) {
+                log::info!("line {} is a note of REW, so no preamp is taken from it", line.number);
+            }
+            return Ok(true);
+        }
+        preamp::check_title(line)?;
         let lower = line.text.to_lowercase();
         self.is_rew |= lower.contains("filter settings");
         let is_prose =
             self.is_rew || lower.starts_with("note") || !matches!(Preamp::of(line), Ok(None));
         let has_figures = lower.contains("db") || lower.contains("hz") || line.is_data();
-        let is_title =
-            !lower.contains(" fc") && (is_prose || !has_figures) && !self.is_mistyped_command(line);
+        let is_title = !lower.contains(" fc")
+            && (is_prose || !has_figures)
+            && !self.is_mistyped_command(line, &[]);
         self.lines.extend(is_title.then_some(line));
-        is_title
+        Ok(is_title)
     }
 
     /// Whether it is a command but for a letter or two, or for its colon.
-    fn is_mistyped_command(&self, line: Line<'_>) -> bool {
+    fn is_mistyped_command(&self, line: Line<'_>, except: &[Command]) -> bool {
         let text = line.content().trim_matches(QUOTES);
         let (word, rest) =
             text.split_at(text.find(|c: char| !c.is_alphabetic()).unwrap_or(text.len()));
@@ -37,14 +81,15 @@ impl<'a> Titles<'a> {
         let is_meant = |&(name, command): &(&str, Command)| {
             let is_near = strsim::damerau_levenshtein(&word, name) <= (name.len() / 3).min(2);
             is_near
+                && !except.contains(&command)
                 && match command {
                     Command::Channel => {
                         selects() || has_colon && !argument.starts_with(char::is_numeric)
                     }
-                    Command::Delay => delay(argument).is_ok(),
+                    Command::Delay => delay(argument).is_ok() || number(argument).is_some(),
                     Command::Copy => argument.contains('='),
                     Command::Include | Command::Convolution => has_colon || has_extension(argument),
-                    Command::Filter => false,
+                    Command::Filter => is_band(argument),
                     _ => has_colon && !argument.is_empty(),
                 }
         };
@@ -53,6 +98,25 @@ impl<'a> Titles<'a> {
             has_colon && !self.is_rew && selects() && argument.starts_with(char::is_alphabetic);
         command(line).is_none() && (names_speakers || COMMANDS.iter().any(is_meant))
     }
+}
+
+/// Whether a whole line is meant for a filter. "Measured on LP" is not.
+fn is_filter(line: Line<'_>) -> bool {
+    let text = line.content().to_lowercase();
+    let word = text.split(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
+    let is_named = strsim::damerau_levenshtein(word, "filter") <= 2;
+    (is_named || word != "notes" && text.contains(" fc")) && is_band(&text)
+}
+
+/// Whether it has ON before a filter's type, or a frequency after Fc.
+fn is_band(text: &str) -> bool {
+    let text = text.to_lowercase();
+    let words: Vec<_> = text.split([' ', '\t', ':']).filter(|word| !word.is_empty()).collect();
+    words.windows(2).any(|pair| match *pair {
+        ["on", kind] => kind == "iir" || band_type(kind).is_some(),
+        ["fc", hz] => hz.starts_with(char::is_numeric),
+        _ => false,
+    })
 }
 
 fn has_extension(name: &str) -> bool {
