@@ -5,7 +5,7 @@ use super::column_roles::{self as roles, NOTE_WORDS, Role, WIDTH_WORDS, quantity
 use super::preamp::{self, Preamp};
 use super::request::Text;
 use super::written_band::WrittenBand;
-use crate::impulse::chain::{Chain, FilterKind, Width};
+use crate::impulse::chain::{BandType, Chain, FilterKind, Width};
 use crate::text::columns::{Columns, Name, has_word};
 use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit};
@@ -16,6 +16,7 @@ const MAX_BARE_ROWS: usize = 64;
 const MAX_BARE_Q: f64 = 100.0;
 /// The columns that every row of REW's table has.
 const REW_NAMES: [&str; 4] = ["number", "enabled", "control", "type"];
+const REW_COMPOUND: &str = "compound_filters";
 
 type Row<'a> = (Line<'a>, Vec<&'a str>);
 
@@ -41,6 +42,8 @@ struct BandTable<'a> {
     text: &'a Text<'a>,
     fields: Vec<Field>,
     hz_per_unit: f64,
+    /// Where REW's second part starts, whose rows have other columns.
+    compound_line: Option<usize>,
 }
 
 /// Takes a table whose columns are named for bands.
@@ -58,6 +61,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     };
     let rows = rows(&columns)?;
     let (frequency, hz_per_unit) = roles::frequency_column(&columns.names).expect("the names suit");
+    roles::check_is_gain(&columns, gain_column(&columns.names).expect("the names suit"))?;
     let mut fields = Vec::new();
     for (column, name) in columns.names.iter().enumerate() {
         let filled = rows.iter().map(|(line, cells)| (*line, cells[column]));
@@ -75,14 +79,36 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
             _ => field.unwrap_or(Field::Idle),
         });
     }
+    check_labels(&columns.names, &fields, &rows)?;
     let is_curve = !fields.iter().any(|field| {
         matches!(
             field,
             Field::Q | Field::Octaves | Field::BandwidthHz | Field::VagueWidth | Field::Type
         )
     });
-    let table = BandTable { text, fields, hz_per_unit };
+    let compound = columns.lines().find(|line| line.text.to_lowercase().starts_with(REW_COMPOUND));
+    let compound_line = compound.map(|line| line.number);
+    let table = BandTable { text, fields, hz_per_unit, compound_line };
     if is_curve { Ok(None) } else { table.chain(&columns, &rows).map(Some) }
+}
+
+/// A label may not stand in for a column of types, sides or switches.
+fn check_labels(names: &[Name], fields: &[Field], rows: &[Row<'_>]) -> Result<()> {
+    let lacks = |field| !fields.contains(&field);
+    for column in (0..fields.len()).filter(|&column| fields[column] == Field::Idle) {
+        let filled = || rows.iter().filter(|(_, cells)| !cells[column].is_empty());
+        let labels: Vec<_> = filled().map(|(_, cells)| cells[column]).collect();
+        let are_settings = roles::are_settings(&labels);
+        for (line, cells) in filled() {
+            let kind = roles::labelled_type(cells[column]).unwrap_or(BandType::Peak);
+            ensure!(
+                !(are_settings && lacks(Field::Channel)
+                    || kind != BandType::Peak && lacks(Field::Type)),
+                roles::unknown_column(&names[column], column, cells[column], *line)
+            );
+        }
+    }
+    Ok(())
 }
 
 /// The bands, if three bare columns look like them. A measurement's phase is not always positive.
@@ -105,7 +131,9 @@ pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
         text.request.name
     );
     let fields = vec![Field::Frequency, Field::Gain, Field::Q];
-    BandTable { text, fields, hz_per_unit: 1.0 }.chain(&columns, &rows).map(Some)
+    BandTable { text, fields, hz_per_unit: 1.0, compound_line: None }
+        .chain(&columns, &rows)
+        .map(Some)
 }
 
 fn is_of_rew(names: &[Name]) -> bool {
@@ -121,7 +149,7 @@ fn gain_column(names: &[Name]) -> Option<usize> {
 fn rows<'a>(columns: &Columns<'a>) -> Result<Vec<Row<'a>>> {
     let is_heading = |line: Line<'_>| {
         let first = line.words().next().unwrap_or_default().to_lowercase();
-        ["compound_filters", REW_NAMES[0]].contains(&&first[..])
+        [REW_COMPOUND, REW_NAMES[0]].contains(&&first[..])
     };
     let lines = columns.lines().filter(|&line| !is_preamp(line) && !is_heading(line));
     let rows = lines.enumerate().map(|(index, line)| {
@@ -152,11 +180,15 @@ fn field(name: &[String], cells: &[&str]) -> Option<Field> {
         () if has(WIDTH_WORDS) && has("hz") => Field::BandwidthHz,
         () if has(WIDTH_WORDS) && !has("db") => Field::VagueWidth,
         () if has("type shape") => Field::Type,
-        () if has("enabled on active") => Field::Enabled,
+        () if has("enabled enable on active status state") && !cells.is_empty() => Field::Enabled,
         () if has("bypass bypassed mute muted disabled") => Field::Bypassed,
         () if has("channel channels ch speaker side ear") => Field::Channel,
-        () if cells.is_empty() || has("control t60 targett60") => Field::Idle,
-        () if all(|cell| ["on", "off"].contains(&&cell.to_lowercase()[..])) => Field::Enabled,
+        () if cells.is_empty() || has("t60 targett60") => Field::Idle,
+        () if has("control")
+            && all(|cell| ["auto", "manual"].contains(&&cell.to_lowercase()[..])) =>
+        {
+            Field::Idle
+        }
         // NO is a notch, but a column of nothing else is more likely a switch.
         () if all(roles::is_band_type) && !all(|cell| roles::switch(cell).is_some()) => Field::Type,
         () if is_worded && all(|cell| roles::channels(cell).is_ok()) => Field::Channel,
@@ -223,6 +255,16 @@ impl BandTable<'_> {
         {
             return Ok(());
         }
+        ensure!(
+            cell(Field::Enabled).is_some() || !self.fields.contains(&Field::Enabled),
+            "{}: its switch is empty, which may mean on or off; write one of those",
+            at()
+        );
+        ensure!(
+            self.compound_line.is_none_or(|heading| line.number < heading),
+            "{}: REW's compound filters, such as crossovers, are not read; export the filters' impulse response as WAV",
+            at()
+        );
         let plain = |field, unit: Option<Unit>| {
             let number = |cell: &str| {
                 let number = Quantity::parse(cell)

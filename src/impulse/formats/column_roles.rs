@@ -1,12 +1,12 @@
 //! What the columns of a table hold, by their names and by their cells.
 
 use super::apo::channels::selection;
-use super::written_band::WrittenBand;
-use crate::impulse::chain::Selection;
-use crate::text::columns::has_word;
+use super::written_band::{WrittenBand, band_type};
+use crate::impulse::chain::{BandType, Selection};
+use crate::text::columns::{Columns, has_word};
 use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit};
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Context, Error, Result, anyhow, ensure};
 
 /// What a column's name says that it is to a curve.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,6 +23,7 @@ pub enum Role {
 
 pub const WIDTH_WORDS: &str = "q bw bandwidth width oct octave octaves";
 pub const NOTE_WORDS: &str = "note notes comment comments remark remarks name label description";
+const LOSS_WORDS: &str = "attenuation cut loss reduction";
 
 pub fn role(name: &[String]) -> Role {
     let has = |words| has_word(name, words);
@@ -54,6 +55,51 @@ pub fn frequency_column(names: &[Vec<String>]) -> Option<(usize, f64)> {
         Role::Frequency { hz_per_unit } => Some((column, hz_per_unit)),
         _ => None,
     })
+}
+
+/// Whether a column is named for a level that is no gain in dB.
+pub fn is_other_level(name: &[String]) -> bool {
+    is_other_unit(name) || has_word(name, LOSS_WORDS) && !has_word(name, "boost")
+}
+
+fn is_other_unit(name: &[String]) -> bool {
+    let has = |words| has_word(name, words);
+    !has("db") && (has("linear lin ratio ohm ohms impedance") || has("x") && name.len() > 1)
+}
+
+/// Refuses a column that would be misread as gains in dB. A loss with a minus sign is a gain.
+pub fn check_is_gain(columns: &Columns<'_>, column: usize) -> Result<()> {
+    let name = &columns.names[column];
+    if !is_other_level(name) {
+        return Ok(());
+    }
+    for (line, cells) in columns.rows().flatten() {
+        let is_positive = Quantity::parse(cells[column]).is_some_and(|level| level.value() > 0.0);
+        ensure!(
+            !is_other_unit(name) && !is_positive,
+            "line {}: the column \"{}\" holds no gains in dB; give those, with a minus sign for a cut, and name it Gain (dB)",
+            line.number,
+            excerpt(&name.join(" "))
+        );
+    }
+    Ok(())
+}
+
+/// The type of band that a label such as `Low shelf 1` names. `No 1` is a number, and no notch.
+pub fn labelled_type(label: &str) -> Option<BandType> {
+    band_type(stem(label)).filter(|_| !stem(label).eq_ignore_ascii_case("no"))
+}
+
+/// Whether labels are nothing but sides, or nothing but on and off.
+pub fn are_settings(labels: &[&str]) -> bool {
+    let is_switch = |label: &&str| ["on", "off"].contains(&&label.to_lowercase()[..]);
+    !labels.is_empty()
+        && (labels.iter().all(is_switch)
+            || labels.iter().all(|label| channels(stem(label)).is_ok()))
+}
+
+fn stem(label: &str) -> &str {
+    label.trim_end_matches(|c: char| !c.is_alphabetic())
 }
 
 pub fn quantity<'a>(cell: &'a str, unit: Unit, line: Line<'_>) -> Result<Quantity<'a>> {
@@ -100,7 +146,7 @@ pub fn unknown_column(name: &[String], column: usize, cell: &str, line: Line<'_>
     let name =
         if name.is_empty() { (column + 1).to_string() } else { format!("\"{}\"", name.join(" ")) };
     anyhow!(
-        "line {}: \"{}\" in the column {} may change the sound, and is not understood; name the column Type, Q, Channel, Enabled or Note, or remove it",
+        "line {}: \"{}\" in the column {} may change the sound, and is not understood; name the column Type, Q, Channel, Enabled, Bypass or Note, or remove it",
         line.number,
         excerpt(cell),
         excerpt(&name)

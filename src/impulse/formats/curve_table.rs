@@ -12,12 +12,16 @@ use crate::text::table::Table;
 use crate::text::units::{Quantity, Unit};
 use anyhow::{Result, bail, ensure};
 
+/// REW also calls a filter's response SPL, but that stays under this.
+const MAX_GAIN_NAMED_SPL_DB: f64 = 20.0;
+
 /// Takes a table whose columns are named for a frequency and a level.
 pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let suits = |names: &[Name]| {
         let count = |is: fn(Role) -> bool| names.iter().filter(|name| is(role(name))).count();
         count(|role| matches!(role, Role::Frequency { .. })) == 1
             && (count(|role| matches!(role, Role::Level | Role::Side(_))) > 0
+                || names.iter().any(|name| column_roles::is_other_level(name))
                 || names.len() > 2 && count(|role| role == Role::Unknown) == 1)
     };
     // Finding the footer takes a look at every line, which a long list of taps is spared.
@@ -27,12 +31,30 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let Some(columns) = Columns::named(split_footer(text.text).0, suits) else { return Ok(None) };
     let frequency = frequency_column(&columns.names).expect("the names suit");
     let levels = level_columns(&columns.names, text.request.purpose)?;
+    let has_level =
+        columns.names.iter().any(|name| matches!(role(name), Role::Level | Role::Side(_)));
+    let mut candidates =
+        (0..columns.names.len()).filter(|column| levels.contains(column) || !has_level);
+    candidates.try_for_each(|column| column_roles::check_is_gain(&columns, column))?;
+    ensure!(!levels.is_empty(), "none of its columns is a level; name one Gain (dB)");
     let curves = levels.iter().map(|&level| points(&columns, frequency, level));
     let curves = curves.collect::<Result<Vec<_>>>()?;
     if text.request.purpose.is_heard() && !is_measurement(&curves) {
         check_other_columns(&columns, &levels)?;
+        check_labels(&columns)?;
+    }
+    let is_spl = levels.iter().any(|&level| has_word(&columns.names[level], "spl dbspl"));
+    let top_db = curves.iter().flat_map(Points::all).map(|point| point.db).fold(0.0, f64::max);
+    if text.request.purpose == Purpose::Filter && is_spl && top_db > MAX_GAIN_NAMED_SPL_DB {
+        bail!(measurement_error(top_db));
     }
     chain(text, Some(&columns), &curves).map(Some)
+}
+
+pub fn measurement_error(top_db: f64) -> String {
+    format!(
+        "it is a measurement in dB SPL and no correction: it would add up to {top_db:.0} dB and double the faults; make one with `irfilter design correction --measured FILE fix.wav`"
+    )
 }
 
 fn is_measurement(curves: &[Points]) -> bool {
@@ -116,6 +138,22 @@ fn check_other_columns(columns: &Columns<'_>, levels: &[usize]) -> Result<()> {
                 _ => is_number || cell.eq_ignore_ascii_case("nan") || has_word(name, "band"),
             };
             ensure!(is_known, column_roles::unknown_column(name, column, cell, line));
+        }
+    }
+    Ok(())
+}
+
+/// So would labels that are nothing but those.
+fn check_labels(columns: &Columns<'_>) -> Result<()> {
+    let is_label = |name: &Name| has_word(name, NOTE_WORDS) || has_word(name, "band");
+    for (column, name) in columns.names.iter().enumerate().filter(|(_, name)| is_label(name)) {
+        let rows = || columns.rows().flatten().map(|(line, cells)| (line, cells[column]));
+        let labels: Vec<_> = rows().map(|(_, label)| label).collect();
+        let are_types = labels.iter().all(|label| column_roles::labelled_type(label).is_some());
+        if let Some((line, label)) = rows().next()
+            && (are_types || column_roles::are_settings(&labels))
+        {
+            return Err(column_roles::unknown_column(name, column, label, line));
         }
     }
     Ok(())

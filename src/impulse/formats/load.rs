@@ -1,5 +1,6 @@
 //! Reading a file for a purpose, and checking that what it holds suits that.
 
+use super::curve_table::measurement_error;
 use super::detect;
 use super::request::{Purpose, RawFormat, ReadOptions, Request};
 use crate::audio::{Place, Source};
@@ -36,9 +37,7 @@ fn read(request: &Request<'_>, source: Source) -> Result<Chain> {
         _ => None,
     });
     match sound_level_db.filter(|_| request.purpose == Purpose::Filter) {
-        Some(db) => bail!(
-            "it is a measurement in dB SPL and no correction: it would add up to {db:.0} dB and double the faults; make one with `irfilter design correction --measured FILE fix.wav`"
-        ),
+        Some(db) => bail!(measurement_error(db)),
         None => Ok(chain),
     }
 }

@@ -283,6 +283,7 @@ fn every_column_of_a_table_of_bands_is_applied() {
         rew,
         &format!("{BELL}\nFilter: ON HP1 Fc 30 Hz\nFilter: ON LS 6dB Fc 90 Hz Gain 3 dB"),
     );
+    assert_refused(&format!("{rew}\n7 True Manual High_pass 80 BU 12"), &["line 12", "crossovers"]);
     assert_refused(&rew.replace("HP1 30.00", "HP_Q 30.00 0.5"), &["line 7", "gain or a Q"]);
 }
 
@@ -299,6 +300,15 @@ fn a_column_that_is_not_understood_is_refused_with_its_line() {
         "Freq,Gain,Aktiv\n100,4,no\n200,3,yes",
         "Freq,Gain,Q\n100,4\n200,3",
         "Type,Freq,Gain\nPeak,100,4",
+        "Freq,Gain,Q,Solo\n100,4,1,off",
+        "Freq,Gain,Q,Disable\n100,4,1,on\n200,3,1,off",
+        "Freq,Gain,Q,Note\n100,4,1,off\n200,3,1,on",
+        "Freq,Gain,Q,Control\n100,4,1,Bypass\n200,3,1,Active",
+        "Freq,Gain,Q,Active\n100,4,1,\n200,3,1,yes",
+        "Band,Freq,Gain\nLow shelf,100,3\nPeak,1000,-3",
+        "Band,Freq,Gain\nL,100,3\nR,1000,-3",
+        "Filter,Freq,Gain,Q\nLS1,100,3,1\nPK2,1000,-3,1",
+        "Name,Freq,Gain,Q\nHigh pass,100,0,1\nMid cut,1000,-3,1",
     ] {
         assert_refused(text, &["line 2"]);
     }
@@ -469,4 +479,29 @@ fn a_command_above_a_table_is_refused() {
         }
     }
     assert_refused("Channel: L\n20 6\n100 3\n1000 0", &["line 1"]);
+}
+
+#[test]
+fn plain_labels_change_nothing() {
+    assert_same("Band,Freq,Gain,Q\nPEQ 1,100,3,1\nPEQ 2,1000,-3,1", TABLE);
+    assert_same("Band,Freq,Gain\nSub,20,6\nPeak,100,3\nMid,1000,0", CURVE);
+}
+
+#[test]
+fn a_level_that_is_no_gain_in_db_is_refused() {
+    for text in [
+        "Freq(Hz) Z(Ohms) Phase(degrees)\n20 7 0\n50 32 10",
+        "Frequency,Attenuation (dB)\n20,1\n100,3",
+        "Frequency,Attenuation\n20,1\n100,3",
+        "Frequency,Gain (linear),Q\n100,2,1",
+        "Frequency,Gain (x)\n20,1\n1000,0.5",
+        "Frequency,Cut (dB),Q\n100,3,1",
+    ] {
+        assert_refused(text, &["line 2", "no gains in dB"]);
+    }
+    assert_same("Frequency,Attenuation\n20,0\n100,-3", "Hz,dB\n20,0\n100,-3");
+    let quiet = "* Freq(Hz) SPL(dB)\n20 20\n100 25\n1000 38\n10000 44";
+    assert_refused(quiet, &["dB SPL"]);
+    assert!(parse(quiet.as_bytes(), "test", Purpose::Room).is_ok());
+    assert_same("* Freq(Hz) SPL(dB)\n20 6\n100 3\n1000 0", CURVE);
 }
