@@ -350,11 +350,14 @@ fn a_list_in_a_document_is_taps_only_by_its_name_or_if_it_is_all() {
         "[Preset]\nName=Rock\nSliders=5,3,0",
         "[Preset]\nGain1=5\nGain2=3",
         "Gain (dB)\n5\n3\n0",
+        "[Equalizer]\nvalues=4,3,1,0,-1",
+        "[preset]\nRock = [4,3,1,0,-1]",
     ] {
         assert_refused(text, &["no known filter", "line "]);
     }
     for text in [
         r#"{"lowpass": [0.5, 0.25]}"#,
+        r#"{"description": "lp", "hrir": [0.5, 0.25]}"#,
         r#"{"rate": 48000, "lowpass": [0.5, 0.25]}"#,
         r#"{"title": "x", "eq_taps": [0.5, 0.25]}"#,
         "delay: 3\nfilter: [0.5, 0.25]",
@@ -504,4 +507,28 @@ fn a_level_that_is_no_gain_in_db_is_refused() {
     assert_refused(quiet, &["dB SPL"]);
     assert!(parse(quiet.as_bytes(), "test", Purpose::Room).is_ok());
     assert_same("* Freq(Hz) SPL(dB)\n20 6\n100 3\n1000 0", CURVE);
+}
+
+#[test]
+fn frequencies_and_gains_are_no_taps_in_any_order_or_layout() {
+    for text in [
+        "20 5; 100 0; 1000 0; 10000 -3",
+        "100 3 0.7 1000 -3 1.4",
+        "1000 -3\n100 3\n5000 2",
+        "-3 1000\n3 100\n2 5000",
+        "31 62 125 250 500\n4 3 1 0 -1",
+    ] {
+        assert_refused(text, &["line "]);
+    }
+    assert_same("1000,-3,1\n100,3,1\n5000,0,2", TABLE);
+    for taps in [
+        &[-120.0, 0.0, 9000.0, 16_384.0, 9000.0, 0.0, -120.0, 0.0][..],
+        &[32_767.0, 12_000.0, 900.0, 30.0, 12.0, 1.0],
+        &[12.0, 300.0, 300.0, 12.0],
+    ] {
+        let text: String = taps.iter().map(|tap| format!("{tap}\n")).collect();
+        assert_eq!(paths(&text)[0], taps);
+    }
+    assert_eq!(paths("taps = 20 5 100 0")[0], [20.0, 5.0, 100.0, 0.0]);
+    assert_eq!(paths("[filter]\nvalues=1,2,1")[0], [1.0, 2.0, 1.0]);
 }

@@ -33,6 +33,21 @@ pub fn are_frequencies(column: &[f64], levels: &[f64]) -> bool {
         && levels.iter().all(|level| LEVELS_DB.contains(level))
 }
 
+/// Whether these could be the frequencies and gains of an equaliser's bands, in any order. Whole
+/// taps change their sign or repeat, and are of one size in all channels.
+pub fn are_bands(hz: &[f64], gains: &[f64]) -> bool {
+    const MAX_BANDS: usize = 256;
+    const MAX_GAIN_DB: f64 = 40.0;
+    let top = |values: &[f64]| values.iter().fold(0.0, |top, value| value.abs().max(top));
+    (2..=MAX_BANDS).contains(&hz.len())
+        && hz
+            .iter()
+            .enumerate()
+            .all(|(at, one)| (10.0..=24e3).contains(one) && !hz[..at].contains(one))
+        && (0.1..=MAX_GAIN_DB).contains(&top(gains))
+        && top(hz) >= (10.0 * top(gains)).max(100.0)
+}
+
 /// `names` is the line above the columns, in lower case, and `beside` the second column.
 pub fn classify(column: &[f64], beside: &[f64], names: &str) -> FirstColumn {
     let (first, last, steps) = (column[0], column[column.len() - 1], (column.len() - 1) as f64);

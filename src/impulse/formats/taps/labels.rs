@@ -8,11 +8,12 @@ use crate::text::line::{excerpt, lines};
 use anyhow::{Result, ensure};
 
 /// Only taps are called by these.
-const SURE_WORDS: &str = "taps tap h ir fir coef coefs coeff coeffs coefdata coefficient coefficients numerator kernel impulse";
+const SURE_WORDS: &str = "taps tap h ir fir coef coefs coeff coeffs coefdata coefficient coefficients numerator kernel impulse hrir brir rir";
 /// Taps never are, unless by one of those too.
 const OTHER_WORDS: &str = "gain gains bands levels db hz slider sliders eq equalizer equaliser frequency frequencies freqs channels";
 /// No graphic equaliser has more.
 const MAX_SLIDERS: usize = 32;
+const MAX_SLIDER_DB: f64 = 30.0;
 
 pub struct Label {
     name: String,
@@ -57,6 +58,7 @@ impl Label {
         let is_taps = match meaning(&self.name) {
             _ if name.is_empty() || has_word(&name, SURE_WORDS) => true,
             _ if has_word(&name, OTHER_WORDS) && (self.is_key || name.len() <= 2) => false,
+            _ if self.is_key && is_preset(list, text) && !is_source_code() => false,
             _ if others.is_empty() || !self.is_key => true,
             Meaning::Taps | Meaning::Side(_) => !may_be_sliders(list) || is_source_code(),
             _ => others.iter().all(is_about_it) && !may_be_sliders(list) || is_source_code(),
@@ -73,6 +75,19 @@ impl Label {
 
 pub fn is_named_as_taps(name: &str) -> bool {
     has_word(&words(name), SURE_WORDS) || matches!(meaning(name), Meaning::Side(_))
+}
+
+/// Sliders in a section of INI or TOML that is not named for taps either.
+fn is_preset(list: &ImpulseResponse, text: &str) -> bool {
+    let is_other_section = |line: &str| {
+        let name = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+        name.is_some_and(|name| {
+            name.starts_with(char::is_alphabetic) && meaning(name) != Meaning::Taps
+        })
+    };
+    may_be_sliders(list)
+        && list.channels.iter().flatten().all(|value| value.abs() <= MAX_SLIDER_DB)
+        && lines(text).any(|line| is_other_section(line.content().trim_end()))
 }
 
 /// A few round numbers, too large for the taps of a filter that keeps its level.

@@ -2,6 +2,7 @@
 
 use super::axis::{self, FirstColumn};
 use super::document::{Layout, List};
+use super::labels::is_named_as_taps;
 use super::names::{Meaning, meaning};
 use super::other_kinds::frequency_response_error;
 use crate::convolve::MAX_CHANNELS;
@@ -30,6 +31,7 @@ pub fn read(mut list: List<'_>, name: &str) -> Result<ImpulseResponse> {
     let sides: Vec<_> = sides.collect();
     if sides.is_empty() {
         check_no_frequencies(&response.channels, &list)?;
+        check_no_bands(&response.channels, &list)?;
     }
     if response.channels.len() == 2 && sides.into_iter().eq([Meaning::Side(1), Meaning::Side(0)]) {
         response.channels.reverse();
@@ -73,6 +75,45 @@ fn check_no_frequencies(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
         }
         _ => {}
     }
+    Ok(())
+}
+
+/// Finds frequencies beside gains that are out of order, in rows, or in turns on one line.
+fn check_no_bands(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
+    const MAX_NUMBERS: usize = 1024;
+    let (line, frames) = (list.spans[0], channels[0].len());
+    if is_named_as_taps(list.name) || channels.len() * frames > MAX_NUMBERS {
+        return Ok(());
+    }
+    if let [hz, gains, ..] = channels
+        && axis::are_bands(hz, gains)
+    {
+        return Err(frequency_response_error(line));
+    }
+    let numbers: Vec<_> =
+        (0..frames).flat_map(|frame| channels.iter().map(move |taps| taps[frame])).collect();
+    let in_turns = |width: usize| {
+        let column = |first| numbers.iter().copied().skip(first).step_by(width).collect();
+        (0..width).map(column).collect::<Vec<Vec<_>>>()
+    };
+    let layouts = match channels.len() {
+        1 => {
+            [2, 3].into_iter().filter(|&width| frames.is_multiple_of(width)).map(in_turns).collect()
+        }
+        width => vec![in_turns(width), numbers.chunks(width).map(Vec::from).collect()],
+    };
+    // Frequency, gain and Q, and perhaps an index.
+    let holds_bands = |series: &Vec<Vec<f64>>| {
+        let has_gains = |hz: &Vec<f64>| {
+            series.iter().filter(|gains| axis::are_bands(hz, gains)).count() == series.len() - 1
+        };
+        (2..=4).contains(&series.len()) && series.iter().any(has_gains)
+    };
+    ensure!(
+        !layouts.iter().any(holds_bands),
+        "line {}: its numbers look like frequencies and gains, and not like taps; give one band a row under the names Hz and dB, or write taps = before taps",
+        line.number
+    );
     Ok(())
 }
 
