@@ -38,6 +38,11 @@ impl Conversion {
         let mut matrix = matrix.in_order().context(name.clone())?;
         self.reshape(&mut matrix, length, &recipe, rate_hz).context(name.clone())?;
         let routes = matrix.wiring.routes()?;
+        if matrix.wiring.is_parallel() && matrix.response.channels.len() == 4 {
+            log::warn!(
+                "{name} gives one channel for each of 4 speakers, which stereo audio would take for true stereo; for stereo, add --ir-channels 1,2"
+            );
+        }
         Ok(Converted {
             headroom_db: to_db(matrix.tone_gain().context(name)?).max(0.0),
             routing: (!routes.is_parallel()).then(|| routes.to_string()),

@@ -42,6 +42,9 @@ impl TapFile {
         let form = match &place.extension()[..] {
             "txt" => Form::Text { separator: '\t' },
             "csv" => Form::Text { separator: ',' },
+            "pcm" if format.is_some_and(|format| format != SampleFormat::F32) => {
+                bail!("{name}: .pcm holds f32; leave out --format, or end the name in .bin")
+            }
             "bin" | "pcm" | "raw" => Form::Raw,
             "dbl" if format.is_none_or(|format| format == SampleFormat::F64) => {
                 return Ok(Self { form: Form::Raw, format: SampleFormat::F64 });
@@ -55,6 +58,17 @@ impl TapFile {
             "{name}: text holds fractions, and not {format}; leave out --format, or write .wav or .bin"
         );
         Ok(Self { form, format })
+    }
+
+    /// Refuses to be WAV under a name that may promise something else.
+    pub fn check_extension(self, place: &Place) -> Result<()> {
+        let extension = place.extension();
+        ensure!(
+            self.form != Form::Wav || ["", "wav", "wave", "irs"].contains(&&extension[..]),
+            "{}: .{extension} is not written; end the name in .wav, .txt, .csv, .bin, .pcm or .dbl",
+            place.output_name()
+        );
+        Ok(())
     }
 
     /// Whether the file says nothing of its rate.
@@ -126,6 +140,11 @@ impl TapFile {
                 };
             }
             text.pop();
+            text.push('\n');
+        }
+        // A lone row would be read as the taps of one channel.
+        if response.frames() == 1 && response.channels.len() > 1 {
+            text += &vec!["0.0"; response.channels.len()].join(&separator.to_string());
             text.push('\n');
         }
         text

@@ -36,12 +36,22 @@ impl IrRouting {
             Self::Matrix => Routing::Matrix,
             Self::Hesuvi => return Ok(Wiring::to_two_ears(&hesuvi(channels, speakers)?)),
         };
-        match Routes::new(speakers.len(), channels, routing) {
-            Err(error) if [7, 14].contains(&channels) => {
-                Err(anyhow!("{error}; for a HeSuVi set, use --routing hesuvi"))
-            }
-            routes => Ok(routes?.into()),
+        by_counts(channels, speakers, routing, "use --routing hesuvi")
+    }
+}
+
+/// `for_hesuvi` is what to do if the channels fit nothing else.
+fn by_counts(
+    channels: usize,
+    speakers: &[Position],
+    routing: Routing,
+    for_hesuvi: &str,
+) -> Result<Wiring> {
+    match Routes::new(speakers.len(), channels, routing) {
+        Err(error) if [7, 14].contains(&channels) => {
+            Err(anyhow!("{error}; for a HeSuVi set, {for_hesuvi}"))
         }
+        routes => Ok(routes?.into()),
     }
 }
 
@@ -55,6 +65,12 @@ impl From<Routes> for Wiring {
 }
 
 impl Wiring {
+    /// For taps that follow another filter, which `--routing` does not reach.
+    pub fn of_later_taps(channels: usize, speakers: &[Position]) -> Result<Self> {
+        let remedy = "give the set to --ir with --routing hesuvi, and the EQ to --then";
+        by_counts(channels, speakers, Routing::Auto, remedy)
+    }
+
     /// Each channel by itself, through the filter that `filter_of` gives it.
     pub fn parallel(channels: usize, filter_of: impl Fn(usize) -> usize) -> Self {
         let filters = (0..channels).map(|channel| ((channel, channel), filter_of(channel)));

@@ -204,3 +204,37 @@ fn a_miss_is_told_between_20_hz_and_20_khz() {
     let run = folder.run("design curve --points eq.txt --taps 128 out.wav").succeeds();
     assert!((20.0..=20_000.0).contains(&number_after(&run.stderr, " dB at ")), "{}", run.stderr);
 }
+
+#[test]
+fn what_would_not_read_back_is_refused_padded_or_told() {
+    let folder = with_cabinet();
+    for name in ["a.npy", "a.json", "a.f32"] {
+        folder.run(&format!("convert cab.wav {name}")).fails("is not written");
+    }
+    folder.run("convert cab.wav a.irs").succeeds();
+    folder.run("convert --format s16 cab.wav a.pcm").fails(".pcm holds f32");
+
+    folder.write_wav("in.wav", &noises(2, 100, 0.25));
+    folder.write("swap.txt", "Copy: L=R R=-0.5*L");
+    folder.run("convert swap.txt swap.csv").succeeds();
+    let mut swapped = folder.filter("--ir swap.txt in.wav");
+    swapped.iter_mut().for_each(|channel| channel.push(0.0));
+    assert_within(&folder.filter("--ir swap.csv in.wav"), &swapped, -120.0);
+
+    folder.write_wav("four.wav", &noises(4, 50, 0.25));
+    folder.write("config.txt", "Convolution: four.wav");
+    folder.run("convert config.txt quad.wav").succeeds().says("add --ir-channels 1,2");
+    folder.run("convert config.txt --ir-channels 1,2 two.wav").succeeds();
+    let applied = folder.filter("--ir config.txt in.wav");
+    assert_within(&folder.filter("--ir two.wav in.wav"), &applied, -120.0);
+}
+
+#[test]
+fn a_hesuvi_set_after_then_is_told_to_come_first() {
+    let folder = Folder::new();
+    folder.write("eq.txt", "Preamp: -3 dB");
+    folder.write_wav("set.wav", &noises(14, 50, 0.25));
+    folder.write_wav("in.wav", &noises(2, 100, 0.25));
+    folder.run("--ir eq.txt --then set.wav in.wav out.wav").fails("give the set to --ir");
+    folder.run("--ir set.wav --routing hesuvi --then eq.txt in.wav out.wav").succeeds();
+}

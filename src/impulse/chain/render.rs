@@ -8,7 +8,7 @@ use super::steps::{Chain, Effect, Step};
 use crate::audio::speakers::Position;
 use crate::impulse::matrix::Matrix;
 use crate::impulse::response::{ImpulseResponse, check_memory};
-use crate::impulse::wiring::{IrRouting, Wiring};
+use crate::impulse::wiring::Wiring;
 use anyhow::{Context, Result};
 use std::collections::BTreeMap;
 
@@ -106,7 +106,7 @@ impl<'a> Factor<'a> {
             Effect::Mix(assignments) => return Ok(Self::of_mix(assignments, bus)),
             Effect::Head(Head { response }) => (Head::wiring(&bus.speakers)?, response),
             Effect::Taps(response) => {
-                (IrRouting::Auto.wiring(response.channels.len(), &bus.speakers)?, response)
+                (Wiring::of_later_taps(response.channels.len(), &bus.speakers)?, response)
             }
             _ => {
                 let wiring = Wiring::parallel(bus.count(), |channel| channel);

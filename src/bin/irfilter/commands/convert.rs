@@ -34,6 +34,7 @@ fn convert(
         TapFile::named_by(output, args.format, "irfilter convert FILTER -")?,
         output.output_name(),
     );
+    file.check_extension(output)?;
     if outputs.skips(output) {
         return Ok(false);
     }
