@@ -57,10 +57,11 @@ fn head(hdf: &ParsedHdf<'_>, name: &str) -> Result<Head> {
     let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind) };
     ensure!(taps.values.iter().all(|tap| tap.abs() < LARGEST_TAP), DAMAGED);
     let ahead = |view: &[f64; 3]| view[0] > 0.0 && view[1].hypot(view[2]) < 1e-3 * view[0];
-    let sources = Variable::read(hdf, "SourcePosition")?.points();
+    let listener = Variable::read(hdf, "ListenerPosition").ok();
+    let sources = seen_from(listener.as_ref(), &Variable::read(hdf, "SourcePosition")?);
     ensure!(
         sources.len() == measurements
-            && Variable::read(hdf, "ListenerView")?.points().iter().all(ahead),
+            && Variable::read(hdf, "ListenerView")?.points(0.0).iter().all(ahead),
         "its head turns, in place of the source; take a SOFA file of the convention SimpleFreeFieldHRIR"
     );
     let rates = Variable::read(hdf, "Data.SamplingRate")?.values;
@@ -93,6 +94,14 @@ fn head(hdf: &ParsedHdf<'_>, name: &str) -> Result<Head> {
         }
     }
     Ok(Head { response: ImpulseResponse::stack(ears)? })
+}
+
+/// Both are given as places in the room. A source with no distance still has its direction.
+fn seen_from(listener: Option<&Variable>, sources: &Variable) -> Vec<[f64; 3]> {
+    let heads = listener.map_or(Vec::new(), |listener| listener.points(0.0));
+    let heads = heads.into_iter().cycle().chain(std::iter::repeat([0.0; 3]));
+    let pairs = sources.points(1.0).into_iter().zip(heads);
+    pairs.map(|(source, head)| [0, 1, 2].map(|axis| source[axis] - head[axis])).collect()
 }
 
 /// The source that is nearest to a direction at the height of the ears, and how many degrees off it
@@ -141,14 +150,37 @@ impl Variable {
         is_whole.then_some(Self { shape, values, is_spherical })
     }
 
-    /// Its rows as places: ahead, to the left, and up.
-    fn points(&self) -> Vec<[f64; 3]> {
+    /// Its rows as places: ahead, to the left, and up. A radius of 0 counts as `zero_radius`.
+    fn points(&self, zero_radius: f64) -> Vec<[f64; 3]> {
         let cartesian = |&[azimuth, elevation, distance]: &[f64; 3]| {
             let (azimuth, elevation) = (azimuth.to_radians(), elevation.to_radians());
+            let distance = if distance == 0.0 { zero_radius } else { distance };
             let level = distance * elevation.cos();
             [level * azimuth.cos(), level * azimuth.sin(), distance * elevation.sin()]
         };
         let rows = self.values.as_chunks().0.iter();
         rows.map(|row| if self.is_spherical { cartesian(row) } else { *row }).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn places(values: &[f64], is_spherical: bool) -> Variable {
+        Variable { shape: vec![values.len() / 3, 3], values: values.into(), is_spherical }
+    }
+
+    #[test]
+    fn directions_count_from_the_listener_and_need_no_radius() {
+        let in_room = places(&[3.0, 3.0, 1.2, 2.0, 4.0, 1.2], false);
+        let no_radius = places(&[0.0, 0.0, 0.0, 90.0, 0.0, 0.0], true);
+        for sources in [
+            seen_from(Some(&places(&[2.0, 3.0, 1.2], false)), &in_room),
+            seen_from(Some(&places(&[0.0; 3], true)), &no_radius),
+            seen_from(None, &no_radius),
+        ] {
+            assert_eq!(nearest(&sources, 90_f64.to_radians()), (1, 0.0));
+        }
     }
 }
