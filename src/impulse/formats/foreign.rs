@@ -3,7 +3,7 @@
 use super::request::{File, Text};
 use crate::impulse::chain::Chain;
 use crate::text::line::lines;
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 /// Each one's name, and the bytes that it has at some place.
 const ARCHIVES: [(&str, u64, &[u8]); 8] = [
@@ -46,6 +46,10 @@ pub fn refuse_archive(file: &mut File<'_>) -> Result<Option<Chain>> {
 }
 
 pub fn refuse_config(text: &Text<'_>) -> Result<Option<Chain>> {
+    ensure!(
+        text.request.place.extension() != "zma",
+        "it is a speaker's impedance in ohms, and no filter; give rows of Hz and dB"
+    );
     for (program, signs, remedy) in CONFIGS {
         // Most text is rows of numbers, and searching that is far quicker than cutting it into lines.
         let first_words = signs.iter().filter_map(|sign| sign.split([':', ' ']).next());

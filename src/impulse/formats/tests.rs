@@ -503,6 +503,7 @@ fn a_level_that_is_no_gain_in_db_is_refused() {
         assert_refused(text, &["line 2", "no gains in dB"]);
     }
     assert_same("Frequency,Attenuation\n20,0\n100,-3", "Hz,dB\n20,0\n100,-3");
+    assert!(paths_of("a.zma", "20 7 0\n50 32 10").unwrap_err().to_string().contains("ohms"));
     let quiet = "* Freq(Hz) SPL(dB)\n20 20\n100 25\n1000 38\n10000 44";
     assert_refused(quiet, &["dB SPL"]);
     assert!(parse(quiet.as_bytes(), "test", Purpose::Room).is_ok());
