@@ -56,6 +56,21 @@ impl Position {
         is_in_order.then(|| positions.iter().map(|&position| 1 << position as u32).sum())
     }
 
+    /// Its gains to the left and the right in a stereo downmix. But for the subwoofer's, which
+    /// ITU-R BS.775 leaves out, they are that standard's.
+    #[cfg(feature = "live")]
+    pub fn stereo_shares(self) -> [f32; 2] {
+        const HALF_POWER: f32 = std::f32::consts::FRAC_1_SQRT_2;
+        match self {
+            Self::FrontLeft | Self::LeftOfCentre => [1.0, 0.0],
+            Self::FrontRight | Self::RightOfCentre => [0.0, 1.0],
+            Self::BackLeft | Self::SideLeft => [HALF_POWER, 0.0],
+            Self::BackRight | Self::SideRight => [0.0, HALF_POWER],
+            Self::Centre => [HALF_POWER; 2],
+            Self::Subwoofer | Self::BackCentre | Self::Other => [0.5; 2],
+        }
+    }
+
     /// Makers of 5.1 disagree on whether its surrounds are at the back or at the sides.
     fn stand_in(self) -> Option<Self> {
         match self {

@@ -34,7 +34,7 @@ impl Conversion {
     pub fn run(self, mut recipe: Recipe) -> Result<Converted> {
         let rate_hz = self.rate_hz.or(recipe.own_rate_hz()).unwrap_or(USUAL_RATE_HZ);
         let (length, name) = (recipe.edits.length.take(), recipe.name());
-        let (matrix, _) = recipe.matrix(&recipe.likely_audio(rate_hz, BINAURAL_INPUTS)?)?;
+        let matrix = recipe.whole(&recipe.likely_audio(rate_hz, BINAURAL_INPUTS)?)?.matrix;
         let mut matrix = matrix.in_order().context(name.clone())?;
         self.reshape(&mut matrix, length, &recipe, rate_hz).context(name.clone())?;
         let routes = matrix.wiring.routes()?;

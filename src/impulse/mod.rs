@@ -32,7 +32,7 @@ pub(crate) use formats::{Measured, load_audio, load_measured};
 pub use formats::{NoNumbers, Parts, Purpose, RawFormat, ReadOptions, load_curves, parse};
 pub use matrix::Matrix;
 pub(crate) use recipe::Prepared;
-pub use recipe::{Normalize, Recipe};
+pub use recipe::{Normalize, OnBoost, Recipe};
 pub use response::ImpulseResponse;
 pub(crate) use response::check_room;
 pub use sources::{FilterSource, Sources};

@@ -14,12 +14,12 @@ impl Recipe {
     pub fn preview(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Matrix> {
         let (audio, first) = (self.likely_audio(rate_hz, binaural_inputs)?, self.first_filter());
         if first.self_wired().is_some() || first.wiring(&audio.speakers).is_ok() {
-            return Ok(self.matrix(&audio)?.0);
+            return Ok(self.whole(&audio)?.matrix);
         }
         // Its channels can still be looked at, each by itself.
         let response = first.stack(&audio).with_context(|| first.name())?;
         let wiring = Wiring::parallel(response.channels.len(), |channel| channel);
-        Ok(self.complete(Matrix { response, wiring }, &audio)?.0)
+        Ok(self.complete(Matrix { response, wiring }, &audio)?.matrix)
     }
 
     pub(super) fn likely_audio(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Audio> {

@@ -25,6 +25,16 @@ pub enum Normalize {
     Energy,
 }
 
+/// What is done about a filter that makes some frequency louder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnBoost {
+    Keep,
+    /// It is lowered, so that no steady tone can clip.
+    Cut,
+    /// It is kept, with a warning if the result is louder than the cut would leave it.
+    Warn,
+}
+
 /// The edits, `routing`, `normalize` and `mix` shape the first filter. The rest acts on the whole.
 #[derive(Clone, Debug)]
 pub struct Recipe {
@@ -39,8 +49,7 @@ pub struct Recipe {
     pub normalize: Option<Normalize>,
     pub mix: f64,
     pub gain_db: f64,
-    /// Whether a filter that boosts is lowered, so that no steady tone can clip.
-    pub cuts_boost: bool,
+    pub on_boost: OnBoost,
     pub align: bool,
 }
 
@@ -49,14 +58,24 @@ pub struct Prepared<T> {
     pub filters: Filters<T>,
     /// How far the output runs behind where it belongs.
     pub delay_frames: usize,
+    /// The gain in the taps that is not the filter's own: `gain_db`, and what lowers a boost.
+    #[cfg_attr(not(feature = "live"), expect(dead_code))]
+    pub level: f64,
+}
+
+/// The whole filter, before it is given a sample type. The fields are those of [`Prepared`].
+pub(super) struct Whole {
+    pub matrix: Matrix,
+    pub delay_frames: usize,
+    pub level: f64,
 }
 
 impl Recipe {
     /// With no gain, and with all else as the defaults have it.
     pub fn plain(first: Vec<Chain>) -> Self {
         let (then, files, edits, routing) = Default::default();
-        let (normalize, mix, gain_db, cuts_boost, align) = (None, 1.0, 0.0, false, false);
-        Self { first, then, files, edits, routing, normalize, mix, gain_db, cuts_boost, align }
+        let (normalize, mix, gain_db, on_boost, align) = (None, 1.0, 0.0, OnBoost::Keep, false);
+        Self { first, then, files, edits, routing, normalize, mix, gain_db, on_boost, align }
     }
 
     pub fn load(sources: &Sources) -> Result<Self> {
@@ -108,26 +127,25 @@ impl Recipe {
     }
 
     pub(crate) fn prepare<T: Sample>(&self, audio: &Audio) -> Result<Prepared<T>> {
-        let (matrix, delay_frames) = self.matrix(audio)?;
+        let Whole { matrix, delay_frames, level } = self.whole(audio)?;
         let filters = matrix.in_order().and_then(|Matrix { response, wiring }| {
             check_memory(response.bytes() / size_of::<f64>() as u64 * size_of::<T>() as u64)?;
             Ok(Filters::new(&response.channels, wiring.inputs, wiring.in_order().1)?)
         });
-        Ok(Prepared { filters: filters.with_context(|| self.name())?, delay_frames })
+        Ok(Prepared { filters: filters.with_context(|| self.name())?, delay_frames, level })
     }
 
-    /// The whole filter, and how far its output runs behind where it belongs.
-    pub(super) fn matrix(&self, audio: &Audio) -> Result<(Matrix, usize)> {
+    pub(super) fn whole(&self, audio: &Audio) -> Result<Whole> {
         let first =
             self.first_filter().matrix(audio).with_context(|| self.first_filter().name())?;
         self.complete(first, audio)
     }
 
-    /// The same, from the first filter as it is once it has been edited and wired.
-    pub(super) fn complete(&self, first: Matrix, audio: &Audio) -> Result<(Matrix, usize)> {
+    /// The whole filter, from the first one as it is once it has been edited and wired.
+    pub(super) fn complete(&self, first: Matrix, audio: &Audio) -> Result<Whole> {
         let mut delay_frames = self.delay_frames(&first);
         let shaped = self.shape(first, delay_frames, audio.rate_hz);
-        let mut whole = shaped.with_context(|| self.first_filter().name())?;
+        let (mut whole, first_cut) = shaped.with_context(|| self.first_filter().name())?;
         for chain in &self.then {
             let speakers = whole.wiring.output_speakers(&audio.speakers);
             let mut append = || {
@@ -139,10 +157,26 @@ impl Recipe {
             whole = append().with_context(|| chain.name.clone())?;
         }
         let is_lowered =
-            self.cuts_boost || self.normalize == Some(Normalize::Peak) && self.is_chained();
+            self.on_boost == OnBoost::Cut || self.normalize == Some(Normalize::Peak) && self.is_chained();
         let cut = if is_lowered { self.cut(&whole).with_context(|| self.name())? } else { 1.0 };
-        whole.amplify(cut * from_db(self.gain_db));
-        Ok((whole, delay_frames))
+        let gain = cut * from_db(self.gain_db);
+        if self.on_boost == OnBoost::Warn && !is_lowered {
+            self.warn_of_boost(&whole).with_context(|| self.name())?;
+        }
+        whole.amplify(gain);
+        Ok(Whole { matrix: whole, delay_frames, level: first_cut * gain })
+    }
+
+    fn warn_of_boost(&self, filter: &Matrix) -> Result<()> {
+        let (boost_db, gain_db) = (to_db(filter.tone_gain()?), self.gain_db);
+        if boost_db.min(boost_db + gain_db) >= SMALLEST_BOOST_DB {
+            log::warn!(
+                "--gain turns the automatic cut off, so {} plays {:.1} dB louder than without it; --volume {gain_db} keeps the cut",
+                self.name(),
+                boost_db + gain_db
+            );
+        }
+        Ok(())
     }
 
     /// Whether it can still boost once the channels of its first filter have been normalised.
@@ -155,7 +189,8 @@ impl Recipe {
     }
 
     /// Delays, normalises and mixes the first filter. The dry signal comes at `dry_frame`.
-    fn shape(&self, mut first: Matrix, dry_frame: usize, rate_hz: u32) -> Result<Matrix> {
+    /// Also returns the gain by which a boost of all the sound was normalised away.
+    fn shape(&self, mut first: Matrix, dry_frame: usize, rate_hz: u32) -> Result<(Matrix, f64)> {
         self.edits.pre_delay.map_or(Ok(()), |time| first.response.delay(time.frames(rate_hz)))?;
         let level = match self.normalize {
             Some(Normalize::Peak) => {
@@ -164,12 +199,16 @@ impl Recipe {
             }
             Some(Normalize::Energy) => first.noise_gain(),
             // A loud reverb is lowered before the mix, or the cut would take the dry sound with it.
-            None if self.cuts_boost && self.mix < 1.0 => self.cut(&first)?.recip(),
+            None if self.on_boost == OnBoost::Cut && self.mix < 1.0 => self.cut(&first)?.recip(),
             None => 1.0,
         };
         ensure!(level > 0.0, "it is silent, so it cannot be normalised; check how it was made");
         first.amplify(self.mix / level);
-        if self.mix < 1.0 { first.with_dry_path(1.0 - self.mix, dry_frame) } else { Ok(first) }
+        if self.mix < 1.0 {
+            return Ok((first.with_dry_path(1.0 - self.mix, dry_frame)?, 1.0));
+        }
+        let is_cut = self.normalize == Some(Normalize::Peak) && level > 1.0;
+        Ok((first, if is_cut { level.recip() } else { 1.0 }))
     }
 
     /// The gain that takes a filter's boost away.

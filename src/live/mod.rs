@@ -8,6 +8,6 @@ mod session;
 mod system;
 mod watcher;
 
-pub use path::meters::{Controls, Status};
+pub use path::meters::{Controls, Status, VOLUMES_DB};
 pub use session::{Advance, LiveSettings, Output, Rig, RigSettings, Session, SoundSource, start};
 pub use system::{DeviceInfo, Systems, guard_if_asked};

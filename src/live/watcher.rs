@@ -32,7 +32,7 @@ pub struct Watcher {
 
 impl FilterMaker {
     pub fn make(&self) -> Result<Convolver<f32>> {
-        let Prepared { filters, delay_frames } = self.recipe.prepare(&self.audio)?;
+        let Prepared { filters, delay_frames, level } = self.recipe.prepare(&self.audio)?;
         let options = Options::default().usual_call_frames(self.call_frames);
         let plan = Plan::new(&filters, options)?;
         crate::memory::check(
@@ -50,6 +50,7 @@ impl FilterMaker {
         self.meters
             .filter_delay_ns
             .set(delay_frames as u64 * 1_000_000_000 / u64::from(self.audio.rate_hz));
+        self.meters.controls.dry_gain_db.store(crate::audio::to_db(level.min(1.0)) as f32);
         Ok(Convolver::from_plan(plan, &filters, options.simd))
     }
 

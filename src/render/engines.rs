@@ -66,7 +66,7 @@ impl<T: Sample> Engines<T> {
 
 impl<T: Sample> Engine<T> {
     fn new(recipe: &Recipe, settings: &Settings, input: Input) -> Result<Self> {
-        let Prepared { filters, delay_frames } = recipe.prepare::<T>(&Audio {
+        let Prepared { filters, delay_frames, .. } = recipe.prepare::<T>(&Audio {
             speakers: input.spec.positions(),
             rate_hz: input.spec.rate_hz,
             unstated_hz: input.spec.rate_hz,

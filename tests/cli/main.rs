@@ -12,6 +12,8 @@ mod filters;
 mod flac;
 mod folders;
 mod levels;
+#[cfg(feature = "live")]
+mod listening;
 mod measuring;
 mod replacing;
 mod reports;

@@ -14,7 +14,7 @@ const RATE_HZ: u32 = 48_000;
 fn paths_of(name: &str, text: &str) -> anyhow::Result<[Vec<f64>; 4]> {
     let recipe = Recipe::plain(vec![parse(text.as_bytes(), name, Purpose::Filter)?]);
     let audio = Audio { speakers: Position::usual(2), rate_hz: RATE_HZ, unstated_hz: RATE_HZ };
-    let matrix = recipe.matrix(&audio)?.0;
+    let matrix = recipe.whole(&audio)?.matrix;
     Ok([(0, 0), (0, 1), (1, 0), (1, 1)].map(|pair| match matrix.wiring.filters.get(&pair) {
         Some(&filter) => matrix.response.channels[filter].clone(),
         None => vec![0.0; matrix.response.frames()],

@@ -1,34 +1,21 @@
 //! The numbers that pass between the audio threads and the user, without locks.
 
-use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicU64, Ordering::Relaxed};
+use crossbeam_utils::atomic::AtomicCell;
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-const MAX_KEY_GAIN_DB: i32 = 60;
+/// The range of the listening level.
+pub const VOLUMES_DB: RangeInclusive<f64> = -120.0..=60.0;
 
-/// What the user changes while the sound runs.
+/// What changes the level while the sound runs.
 #[derive(Default)]
 pub struct Controls {
-    bypass: AtomicBool,
-    gain_db: AtomicI32,
-}
-
-impl Controls {
-    pub fn toggle_bypass(&self) {
-        self.bypass.fetch_not(Relaxed);
-    }
-
-    pub fn change_gain(&self, step_db: i32) {
-        self.gain_db
-            .store((self.gain_db() + step_db).clamp(-MAX_KEY_GAIN_DB, MAX_KEY_GAIN_DB), Relaxed);
-    }
-
-    pub fn bypassed(&self) -> bool {
-        self.bypass.load(Relaxed)
-    }
-
-    pub fn gain_db(&self) -> i32 {
-        self.gain_db.load(Relaxed)
-    }
+    pub bypass: AtomicBool,
+    /// The listening level, on top of the filter's.
+    pub volume_db: AtomicCell<f32>,
+    /// The cut that is folded into the filter, which the bypassed sound gets too. Never positive.
+    pub dry_gain_db: AtomicCell<f32>,
 }
 
 #[derive(Default)]
@@ -56,6 +43,10 @@ impl Peak {
     pub fn raise(&self, magnitude: f32) {
         // Floats that are not negative sort like their bits.
         self.0.fetch_max(magnitude.to_bits(), Relaxed);
+    }
+
+    fn get(&self) -> f32 {
+        f32::from_bits(self.0.load(Relaxed))
     }
 
     fn take(&self) -> f32 {
@@ -94,6 +85,8 @@ pub struct Meters {
     pub output: Heartbeat,
     pub input_peak: Peak,
     pub output_peak: Peak,
+    /// Of the output, since the start.
+    pub highest_peak: Peak,
     pub frames: Counter,
     pub busy_ns: Counter,
     pub queue_ns: Counter,
@@ -111,11 +104,12 @@ pub struct Meters {
     pub finished: AtomicBool,
 }
 
-/// A reading of the meters. The peaks are since the last one, and the rest since the start.
+/// A reading of the meters. The input and output peaks are since the last one, and the rest since the start.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Status {
     pub input_peak: f32,
     pub output_peak: f32,
+    pub highest_peak: f32,
     pub played: Duration,
     /// The time that filtering took.
     pub busy: Duration,
@@ -143,6 +137,7 @@ impl Meters {
         Status {
             input_peak: self.input_peak.take(),
             output_peak: self.output_peak.take(),
+            highest_peak: self.highest_peak.get(),
             played: Duration::from_secs(self.frames.get()) / rate_hz,
             busy: Duration::from_nanos(self.busy_ns.get()),
             latency: delays.iter().map(|delay| Duration::from_nanos(delay.get())).sum(),

@@ -2,8 +2,9 @@
 
 use super::PIECE_FRAMES;
 use super::filter::SwappableFilter;
-use super::meters::Meters;
+use super::meters::{Controls, Meters};
 use crate::audio::from_db;
+use crate::audio::speakers::Position;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
@@ -26,7 +27,8 @@ pub struct Processor {
     meters: Arc<Meters>,
     recording: Option<HeapProd<f32>>,
     frames_left: u64,
-    bypass_gain: f32,
+    /// For each output, the share of each input that it gets when the filter is bypassed.
+    dry_mix: Vec<f32>,
     wet: Ramp,
     dry: Ramp,
     output: Vec<f32>,
@@ -69,21 +71,24 @@ impl Processor {
         recording: Option<HeapProd<f32>>,
         max_frames: Option<u64>,
     ) -> Self {
+        let (inputs, outputs) = filter.channels();
+        // It starts at its level, as a ramp down to it would be a blip.
+        let (wet, dry) = gains(&meters.controls);
         Self {
-            output: vec![0.0; PIECE_FRAMES * filter.channels().1],
+            output: vec![0.0; PIECE_FRAMES * outputs],
+            dry_mix: dry_mix(&Position::usual(inputs), outputs),
             filter,
             meters,
             recording,
             frames_left: max_frames.unwrap_or(u64::MAX),
-            bypass_gain: 1.0,
-            wet: Ramp::new(1.0, rate_hz),
-            dry: Ramp::new(0.0, rate_hz),
+            wet: Ramp::new(wet, rate_hz),
+            dry: Ramp::new(dry, rate_hz),
         }
     }
 
-    /// The filter has this gain folded in. Bypass keeps a cut and drops a boost, to spare the ears.
-    pub fn with_output_gain(self, gain_db: f64) -> Self {
-        Self { bypass_gain: from_db(gain_db.min(0.0)) as f32, ..self }
+    /// For input whose channels are not in the usual order.
+    pub fn with_speakers(self, speakers: &[Position]) -> Self {
+        Self { dry_mix: dry_mix(speakers, self.filter.channels().1), ..self }
     }
 
     /// Whether the recording has room for a whole piece.
@@ -105,13 +110,13 @@ impl Process for Processor {
         self.filter.process(input, output);
 
         let meters = &*self.meters;
-        let gain = from_db(meters.controls.gain_db().into()) as f32;
-        let (wet, dry) =
-            if meters.controls.bypassed() { (0.0, gain * self.bypass_gain) } else { (gain, 0.0) };
+        let (wet, dry) = gains(&meters.controls);
         for (output, input) in output.chunks_exact_mut(outputs).zip(input.chunks_exact(inputs)) {
             let (wet, dry) = (self.wet.next(wet), self.dry.next(dry));
-            for (sample, &unfiltered) in output.iter_mut().zip(input.iter().cycle()) {
-                *sample = finite(wet * *sample + dry * finite(unfiltered));
+            for (sample, shares) in output.iter_mut().zip(self.dry_mix.chunks_exact(inputs)) {
+                let mixed = shares.iter().zip(input).map(|(share, &input)| share * finite(input));
+                let unfiltered = if dry == 0.0 { 0.0 } else { mixed.sum() };
+                *sample = finite(wet * *sample + dry * unfiltered);
             }
         }
         match &mut self.recording {
@@ -126,13 +131,37 @@ impl Process for Processor {
             meters.silent_frames.add(frames as u64)
         }
         meters.input_peak.raise(input_peak);
-        meters.output_peak.raise(peak(output));
+        let output_peak = peak(output);
+        meters.output_peak.raise(output_peak);
+        meters.highest_peak.raise(output_peak);
         meters.frames.add(frames as u64);
         meters.busy_ns.add(start.elapsed().as_nanos() as u64);
         self.frames_left -= frames as u64;
         meters.finished.fetch_or(self.frames_left == 0, Relaxed);
         output
     }
+}
+
+/// The gains of the filtered and of the unfiltered sound.
+fn gains(controls: &Controls) -> (f32, f32) {
+    let gain = |db: f32| from_db(db.into()) as f32;
+    let volume_db = controls.volume_db.load();
+    if controls.bypass.load(Relaxed) {
+        (0.0, gain(volume_db + controls.dry_gain_db.load()))
+    } else {
+        (gain(volume_db), 0.0)
+    }
+}
+
+/// Surround that the filter takes to two ears is mixed down. Otherwise the inputs go round the
+/// outputs in order.
+fn dry_mix(speakers: &[Position], outputs: usize) -> Vec<f32> {
+    let inputs = speakers.len();
+    let share = |output: usize, input: usize| match outputs {
+        2 if inputs > 2 => speakers[input].stereo_shares()[output],
+        _ => f32::from(output % inputs == input),
+    };
+    (0..outputs * inputs).map(|index| share(index / inputs, index % inputs)).collect()
 }
 
 fn finite(sample: f32) -> f32 {

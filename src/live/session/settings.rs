@@ -31,6 +31,7 @@ pub struct LiveSettings {
     pub record: Option<Place>,
     pub outputs: Outputs,
     pub duration: Option<Duration>,
+    pub volume_db: f64,
     pub recipe: Recipe,
     pub watch: Option<Sources>,
 }

@@ -74,6 +74,7 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     }
 
     let meters = Arc::<Meters>::default();
+    meters.controls.volume_db.store(settings.volume_db as f32);
     let unstated_hz =
         if matches!(input.kind, InputKind::Files(_)) { input.rate_hz } else { rate_hz };
     let buffer = Buffer::asked_for(settings.buffer_frames);
@@ -100,7 +101,7 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
         .duration
         .map(|duration| (duration.as_secs_f64() * f64::from(rate_hz)).round() as u64);
     let processor = Processor::new(filter, rate_hz, meters.clone(), recording_ring, max_frames)
-        .with_output_gain(maker.recipe.gain_db);
+        .with_speakers(&maker.audio.speakers);
 
     let microphone = match &input.kind {
         InputKind::Device(_, port, _) if desktop.is_none() => Some(port.device.clone()),
@@ -204,7 +205,8 @@ fn open_desktop(
         && settings.recipe.wiring(&channels).is_ok_and(|wiring| wiring.outputs == channels.len());
     let channels = match settings.recipe.wiring(&Position::usual(8)) {
         Ok(_) if settings.recipe.is_binaural() => Position::usual(8),
-        _ if is_surround => channels,
+        // A filter's channels are in a WAV file's order, whatever the card's.
+        _ if is_surround => Position::KNOWN.into_iter().filter(|it| channels.contains(it)).collect(),
         _ => Position::usual(2),
     };
     let (end, picks) = (End { device: desktop.input(), ..default }, (0..channels.len()).collect());

@@ -3,7 +3,7 @@
 use super::choices::{self, one_of};
 use super::devices::DeviceArgs;
 use super::existing::ExistingArgs;
-use super::values::{between, channel_index, decibels, place, rate_hz, time};
+use super::values::{between, channel_index, decibels, place, rate_hz, time, volume_db};
 use anyhow::Result;
 use clap::{Args, ValueHint};
 use irfilter::Method;
@@ -260,6 +260,10 @@ pub struct RunArgs {
     #[command(flatten)]
     pub device: DeviceArgs,
 
+    /// The listening level, such as -10. It comes on top of --gain or the automatic cut
+    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = volume_db, help_heading = "Run")]
+    pub volume: Option<f64>,
+
     /// The input's channels to use; counted from 1, such as 2 or 3,4
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index, help_heading = "Devices")]
     pub input_channels: Vec<usize>,
@@ -281,7 +285,7 @@ pub struct RunArgs {
 }
 
 const KEYS: &str = "Without --gain, a filter that boosts is lowered so that it does not.
-Keys: space bypass, + and - gain, q quit.";
+Keys: space bypass, + and - volume, q quit.";
 
 #[derive(Args)]
 #[command(after_long_help = KEYS, override_usage = "irfilter live --ir <IR> [OPTIONS]")]

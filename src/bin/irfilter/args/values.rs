@@ -78,3 +78,7 @@ pub fn band_hz(text: &str) -> Result<Range<f64>, String> {
 pub fn channel_index(text: &str) -> Result<usize, String> {
     between(1_usize, 64)(text).map(|number| number - 1)
 }
+
+pub fn volume_db(text: &str) -> Result<f64, String> {
+    decibels_between(-120.0, 60.0)(text)
+}

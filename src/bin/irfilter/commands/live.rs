@@ -8,8 +8,8 @@ use crate::terminal::keys::{Key, Keyboard};
 use anyhow::Result;
 use irfilter::internal::audio::{FileType, check_distinct, check_name};
 use irfilter::internal::audio::{Place, to_db};
-use irfilter::internal::impulse::Normalize;
-use irfilter::internal::live::{Controls, LiveSettings, Output, Session, SoundSource, Status};
+use irfilter::internal::impulse::{Normalize, OnBoost};
+use irfilter::internal::live::{Controls, LiveSettings, Output, Session, SoundSource, Status, VOLUMES_DB};
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -39,7 +39,8 @@ fn run(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<()> {
         (Arc::<AtomicBool>::default(), irfilter::internal::live::start(settings)?);
     let outcome = signals::catch(&stop).and_then(|()| monitor(&mut session, &stop, has_keys));
 
-    let Status { played, busy, dropouts, xruns, clipped_samples, .. } = session.stop(&stop)?;
+    let volume_db = f64::from(session.controls().volume_db.load());
+    let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = session.stop(&stop)?;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
     let (seconds, load) = (played.as_secs_f64(), load_percent(busy, played));
@@ -55,7 +56,11 @@ fn run(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<()> {
         );
     }
     if clipped_samples > 0 {
-        log::warn!("{} clipped at the device; lower --gain", counted(clipped_samples, "sample"));
+        log::warn!(
+            "{} clipped at the device; --volume {} would have left room",
+            counted(clipped_samples, "sample"),
+            (volume_db - to_db(highest_peak.into())).floor()
+        );
     }
     outcome
 }
@@ -76,7 +81,11 @@ fn settings(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<L
     } else if matches!(output, Output::Nowhere) {
         log::warn!("with --output none and no --record, the sound goes nowhere");
     }
-    recipe.cuts_boost = filter.level.gain.is_none() && recipe.normalize != Some(Normalize::Energy);
+    recipe.on_boost = match filter.level.gain {
+        _ if recipe.normalize == Some(Normalize::Energy) => OnBoost::Keep,
+        Some(_) => OnBoost::Warn,
+        None => OnBoost::Cut,
+    };
     let outputs = args.existing.outputs();
     Ok(LiveSettings {
         source,
@@ -88,6 +97,7 @@ fn settings(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<L
         record: args.record.filter(|place| !outputs.skips(place)),
         outputs,
         duration: args.duration.map(Duration::from_secs_f64),
+        volume_db: args.volume.unwrap_or(0.0),
         recipe,
         watch: args.watch.then(|| filter.sources()),
     })
@@ -98,14 +108,14 @@ fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<(
     let show = console::is_interactive();
     if keyboard.is_listening() && show {
         console::set_status(" ".into());
-        log::info!("keys: space bypass, + and - gain, q quit");
+        log::info!("keys: space bypass, + and - volume, q quit");
     }
     let (mut shown, mut shown_at) = (Status::default(), Instant::now());
     let outcome = loop {
         match keyboard.wait(TICK) {
-            Some(Key::Bypass) => session.controls().toggle_bypass(),
-            Some(Key::Louder) => session.controls().change_gain(1),
-            Some(Key::Quieter) => session.controls().change_gain(-1),
+            Some(Key::Bypass) => _ = session.controls().bypass.fetch_not(Relaxed),
+            Some(Key::Louder) => turn(session.controls(), 1.0),
+            Some(Key::Quieter) => turn(session.controls(), -1.0),
             Some(Key::Quit) => stop.store(true, Relaxed),
             Some(Key::Suspend) => suspension.ask(),
             None => {}
@@ -134,7 +144,13 @@ fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<(
     outcome
 }
 
-/// Wrapping would scroll, so a narrow terminal loses the load and the delay, and then the end.
+fn turn(controls: &Controls, step_db: f32) {
+    let (lowest, highest) = (*VOLUMES_DB.start() as f32, *VOLUMES_DB.end() as f32);
+    controls.volume_db.store((controls.volume_db.load() + step_db).clamp(lowest, highest));
+}
+
+/// Wrapping would scroll, so a narrow terminal loses the load and the delay, and then what comes
+/// before BYPASS.
 fn status_line(now: &Status, before: &Status, controls: &Controls) -> String {
     let [input, output] =
         [now.input_peak, now.output_peak].map(|peak| to_db(peak.into()).max(-99.0));
@@ -145,19 +161,18 @@ fn status_line(now: &Status, before: &Status, controls: &Controls) -> String {
     let mut line = format!(
         "in {input:3.0} dB  out {output:3.0} dB{timing}  drops {dropouts}  clips {clipped_samples}"
     );
-    if controls.gain_db() != 0 {
-        line += &format!("  {:+} dB", controls.gain_db());
+    let volume_db = controls.volume_db.load();
+    if volume_db != 0.0 {
+        line += &format!("  {volume_db:+} dB");
     }
-    if controls.bypassed() {
-        line += "  BYPASS";
-    }
+    let bypass = if controls.bypass.load(Relaxed) { "  BYPASS" } else { "" };
     let columns =
         crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0.into());
-    if line.len() >= columns {
+    if line.len() + bypass.len() >= columns {
         line = line.replace(&timing, "");
     }
-    line.truncate(columns - 1);
-    line
+    line.truncate((columns - 1).saturating_sub(bypass.len()));
+    (line + bypass).trim_start().chars().take(columns - 1).collect()
 }
 
 fn load_percent(busy: Duration, played: Duration) -> f64 {

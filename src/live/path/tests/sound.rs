@@ -4,6 +4,7 @@ use super::{RATE_HZ, processor};
 use crate::convolve::Convolver;
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::{Process, Processor};
 use crate::live::path::ring::ring;
@@ -11,6 +12,7 @@ use crate::reference::error_db;
 use dasp_sample::{FromSample, I24, Sample};
 use std::f64::consts::TAU;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 const TONE_CYCLES: f64 = 100.0 / RATE_HZ as f64;
@@ -82,25 +84,24 @@ fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
 fn bypass_and_gain_are_ramped() {
     let meters = Arc::<Meters>::default();
     assert_glides_to(
-        &run(&mut processor(&[-1.0], &meters, None).0, || meters.controls.toggle_bypass()),
+        &run(&mut processor(&[-1.0], &meters, None).0, || meters.controls.bypass.store(true, Relaxed)),
         1.0,
         0,
     );
     let meters = Arc::<Meters>::default();
     assert_glides_to(
-        &run(&mut processor(&[1.0], &meters, None).0, || meters.controls.change_gain(-20)),
+        &run(&mut processor(&[1.0], &meters, None).0, || meters.controls.volume_db.store(-20.0)),
         0.1,
         0,
     );
 }
 
 #[test]
-fn bypass_keeps_a_cut_in_gain_and_drops_a_boost() {
-    for (gain_db, bypassed) in [(-20.0, 0.1), (20.0, 1.0)] {
-        let meters = Arc::<Meters>::default();
-        let mut processor = processor(&[0.5], &meters, None).0.with_output_gain(gain_db);
-        assert_glides_to(&run(&mut processor, || meters.controls.toggle_bypass()), bypassed, 0);
-    }
+fn bypass_keeps_the_cut_that_the_filter_has() {
+    let meters = Arc::<Meters>::default();
+    meters.controls.dry_gain_db.store(-20.0);
+    let mut processor = processor(&[0.5], &meters, None).0;
+    assert_glides_to(&run(&mut processor, || meters.controls.bypass.store(true, Relaxed)), 0.1, 0);
 }
 
 /// The last frame that a device gets when the microphone holds at `sample`, and the clips counted.
@@ -130,4 +131,20 @@ fn the_device_gets_finite_samples_within_full_scale_in_any_format() {
     assert_eq!(last_frame::<u16>(-0.5, 8.0).0, [0, 0, 32_768, 32_768]);
     let (frame, clipped) = last_frame::<I24>(0.5, 8.0);
     assert!(frame[0].inner() == 8_388_607 && clipped > 0);
+}
+
+#[test]
+fn bypass_mixes_surround_down_to_the_two_ears() {
+    let meters = Arc::<Meters>::default();
+    meters.controls.bypass.store(true, Relaxed);
+    let options = crate::Options::default().routing(crate::Routing::Matrix);
+    let convolver = Convolver::with_options(&[[0.0; 1]; 16], 8, options).unwrap();
+    let (filter, _) = SwappableFilter::new(convolver, RATE_HZ);
+    let mut processor = Processor::new(filter, RATE_HZ, meters, None, None);
+    let half_power = std::f32::consts::FRAC_1_SQRT_2;
+    for (speaker, ears) in [(1, [0.0, 1.0]), (2, [half_power; 2]), (6, [half_power, 0.0])] {
+        let mut frame = [0.0; 8];
+        frame[speaker] = 1.0;
+        assert_eq!(processor.process(&frame), ears);
+    }
 }
