@@ -156,8 +156,8 @@ impl Recipe {
             };
             whole = append().with_context(|| chain.name.clone())?;
         }
-        let is_lowered =
-            self.on_boost == OnBoost::Cut || self.normalize == Some(Normalize::Peak) && self.is_chained();
+        let is_lowered = self.on_boost == OnBoost::Cut
+            || self.normalize == Some(Normalize::Peak) && self.is_chained();
         let cut = if is_lowered { self.cut(&whole).with_context(|| self.name())? } else { 1.0 };
         let gain = cut * from_db(self.gain_db);
         if self.on_boost == OnBoost::Warn && !is_lowered {

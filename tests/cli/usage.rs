@@ -156,7 +156,8 @@ fn devices_with_no_clock_still_end_and_system_says_what_it_needs() {
                 .unwrap(),
         )
     };
-    run("live --preset bass-boost --output null --duration 0.5 --record take.wav").succeeds();
+    let live = run("live -v --preset bass-boost --output null --duration 0.5 --record take.wav");
+    assert!(!live.succeeds().stderr.contains("real-time"));
     assert_eq!(folder.read_wav("take.wav")[0].len(), 24_000);
     run("live -q --preset bass-boost --system").fails("needs a running PulseAudio or PipeWire");
 }

@@ -45,7 +45,7 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
     let systems = Systems::find_running();
     let output = match (&settings.output, &settings.source) {
         (Output::Device(wanted), SoundSource::Microphone(_)) => {
-            Some(systems.find_monitor(wanted.as_deref())?)
+            Some(systems.find_and_hold(Side::Output, wanted.as_deref())?)
         }
         (Output::Device(wanted), _) => Some(systems.find(Side::Output, wanted.as_deref())?),
         (Output::Nowhere, _) => None,
@@ -58,9 +58,11 @@ pub fn start(settings: LiveSettings) -> Result<Session> {
         (SoundSource::Files(places), _) => {
             open_files(Playlist::open(places, &settings.input_channels)?)
         }
-        (SoundSource::Microphone(wanted), _) => {
-            open_microphone(systems.find(Side::Input, wanted.as_deref())?, wanted_hz, &settings)?
-        }
+        (SoundSource::Microphone(wanted), _) => open_microphone(
+            systems.find_microphone(wanted.as_deref(), output.as_ref())?,
+            wanted_hz,
+            &settings,
+        )?,
         (SoundSource::Desktop, desktop) => open_desktop(
             desktop.as_ref().context("the desktop is claimed")?,
             &systems,
@@ -206,7 +208,9 @@ fn open_desktop(
     let channels = match settings.recipe.wiring(&Position::usual(8)) {
         Ok(_) if settings.recipe.is_binaural() => Position::usual(8),
         // A filter's channels are in a WAV file's order, whatever the card's.
-        _ if is_surround => Position::KNOWN.into_iter().filter(|it| channels.contains(it)).collect(),
+        _ if is_surround => {
+            Position::KNOWN.into_iter().filter(|it| channels.contains(it)).collect()
+        }
         _ => Position::usual(2),
     };
     let (end, picks) = (End { device: desktop.input(), ..default }, (0..channels.len()).collect());

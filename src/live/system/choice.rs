@@ -15,8 +15,9 @@ pub fn find<'a>(
     let tests: [&dyn Fn(&DeviceInfo) -> bool; 4] = [
         &|info| is_id(&info.id) || info.id.split_once(':').is_some_and(|(_, id)| is_id(id)),
         &|info| info.name.to_lowercase() == part,
+        // What a sink plays is a source too, under much the same name.
         &|info| {
-            !is_monitor(info)
+            info.monitor_of.is_none()
                 && (info.name.to_lowercase().contains(&part)
                     || info.id.to_lowercase().contains(&part))
         },
@@ -41,11 +42,6 @@ pub fn find<'a>(
     }
     let all = systems.iter().flatten().filter(|info| info.serves(side));
     bail!("no {side} device is called \"{wanted}\"; {}", choices(side, all))
-}
-
-/// What a sink plays is a source too, under much the same name.
-fn is_monitor(info: &DeviceInfo) -> bool {
-    info.id.ends_with(".monitor")
 }
 
 /// ALSA's `hw:1,0` or `hw:USB`, as it is listed.
@@ -84,6 +80,7 @@ mod tests {
                 id: id.into(),
                 name: name.into(),
                 input: true,
+                monitor_of: id.strip_suffix(".monitor").map(String::from),
                 ..DeviceInfo::default()
             };
             entries.iter().map(info).collect()

@@ -50,9 +50,15 @@ pub struct DeviceInfo {
     pub output: bool,
     pub default_input: bool,
     pub default_output: bool,
+    /// The id of the output whose sound this input carries.
+    pub monitor_of: Option<String>,
 }
 
 impl DeviceInfo {
+    pub fn is_default(&self, side: Side) -> bool {
+        if side == Side::Input { self.default_input } else { self.default_output }
+    }
+
     pub fn serves(&self, side: Side) -> bool {
         if side == Side::Input { self.input } else { self.output }
     }

@@ -14,7 +14,7 @@ mod server;
 pub use interface::{Buffer, Device, DeviceInfo, Port, Rate, Side, Slot, SoundSystem, Wish, Work};
 pub use server::{Desktop, guard_if_asked};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use std::rc::Rc;
 
 /// A device, and the system that has it.
@@ -61,16 +61,41 @@ impl Systems {
         Ok(End { system: self.0[system].clone(), device: Device::listed(side, info) })
     }
 
-    /// An output for a microphone's sound. On macOS and Windows the default one would move to the
-    /// speakers when headphones are unplugged, and feed back. So it is held by its id.
-    pub fn find_monitor(&self, wanted: Option<&str>) -> Result<End> {
-        let mut end = self.find(Side::Output, wanted)?;
+    /// As [`Self::find`], but a default device is held by its id. A stream on the default would
+    /// move when a headset is unplugged, to the speakers and the microphone beside them.
+    pub fn find_and_hold(&self, side: Side, wanted: Option<&str>) -> Result<End> {
+        let mut end = self.find(side, wanted)?;
+        // ALSA's default never moves.
+        let may_move = self.0.len() > 1 || cfg!(any(target_os = "macos", windows));
         if end.device.id.is_none()
-            && cfg!(any(target_os = "macos", windows))
-            && let Some(info) = self.devices()?.iter().find(|info| info.default_output)
+            && may_move
+            && let Some(info) = end.system.devices()?.iter().find(|info| info.is_default(side))
         {
-            end.device = Device::listed(Side::Output, info);
+            end.device = Device::listed(side, info);
         }
+        Ok(end)
+    }
+
+    /// An input that is not the sound of `output` itself. A server with no microphone has the
+    /// monitor of some output as its default input.
+    pub fn find_microphone(&self, wanted: Option<&str>, output: Option<&End>) -> Result<End> {
+        let end = self.find_and_hold(Side::Input, wanted)?;
+        let Some(output) = output.filter(|_| end.system.runs_in_step()) else { return Ok(end) };
+        let inputs = end.system.devices()?;
+        let info =
+            inputs.iter().find(|info| info.input && Some(&info.id) == end.device.id.as_ref());
+        let Some(heard) = info.and_then(|info| info.monitor_of.as_ref()) else { return Ok(end) };
+        let has_microphone = inputs.iter().any(|info| info.input && info.monitor_of.is_none());
+        ensure!(
+            has_microphone || wanted.is_some(),
+            "there is no microphone; connect one, or filter what the computer plays with --system"
+        );
+        ensure!(
+            Some(heard) != output.device.id.as_ref(),
+            "{} carries the sound of {}, so it would feed back; name a microphone with --input, or use --system",
+            end.device,
+            output.device
+        );
         Ok(end)
     }
 }

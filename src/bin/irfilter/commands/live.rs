@@ -9,7 +9,9 @@ use anyhow::Result;
 use irfilter::internal::audio::{FileType, check_distinct, check_name};
 use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::impulse::{Normalize, OnBoost};
-use irfilter::internal::live::{Controls, LiveSettings, Output, Session, SoundSource, Status, VOLUMES_DB};
+use irfilter::internal::live::{
+    Controls, LiveSettings, Output, Session, SoundSource, Status, VOLUMES_DB,
+};
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -40,7 +42,8 @@ fn run(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<()> {
     let outcome = signals::catch(&stop).and_then(|()| monitor(&mut session, &stop, has_keys));
 
     let volume_db = f64::from(session.controls().volume_db.load());
-    let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = session.stop(&stop)?;
+    let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } =
+        session.stop(&stop)?;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
     let (seconds, load) = (played.as_secs_f64(), load_percent(busy, played));

@@ -84,7 +84,9 @@ fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
 fn bypass_and_gain_are_ramped() {
     let meters = Arc::<Meters>::default();
     assert_glides_to(
-        &run(&mut processor(&[-1.0], &meters, None).0, || meters.controls.bypass.store(true, Relaxed)),
+        &run(&mut processor(&[-1.0], &meters, None).0, || {
+            meters.controls.bypass.store(true, Relaxed)
+        }),
         1.0,
         0,
     );

@@ -44,6 +44,7 @@ pub fn devices() -> Result<Vec<DeviceInfo>> {
         let (input, output) =
             (default_input || device.supports_input(), default_output || device.supports_output());
         let info = DeviceInfo {
+            monitor_of: None,
             id: id.to_string(),
             name: description.name().into(),
             input,

@@ -119,7 +119,7 @@ impl Pace {
             samples: 0,
             start: None,
             has_no_clock,
-            may_claim_priority: !may_spin(port),
+            may_claim_priority: is_bare_card(port.device.id.as_deref()),
         }
     }
 
@@ -144,12 +144,10 @@ impl Pace {
     }
 }
 
-/// ALSA's plugin for PipeWire spins while it waits, which at real-time priority would take a core
-/// from everything else.
-fn may_spin(port: &Port) -> bool {
-    let runtime = std::path::PathBuf::from(std::env::var_os("XDG_RUNTIME_DIR").unwrap_or_default());
-    matches!(port.device.id.as_deref(), None | Some("alsa:default" | "alsa:pipewire"))
-        && runtime.join("pipewire-0").exists()
+/// `null` never waits, and any other plugin may lead to a sound server's, which spins. At real-time
+/// priority either would take a core from everything else. cpal draws the same line.
+fn is_bare_card(id: Option<&str>) -> bool {
+    id.is_some_and(|id| id.starts_with("alsa:hw:"))
 }
 
 /// This runs on the audio thread, at times 100,000 times a second, so it only counts.

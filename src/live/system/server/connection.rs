@@ -1,20 +1,22 @@
 //! Asking the server something, and waiting for its answer.
 
+use super::address;
 use anyhow::{Context, Result, anyhow};
 use pulseaudio::protocol::{
-    self, AuthParams, AuthReply, Command, CommandReply, CommandTag, Props, ProtocolError,
-    ServerInfo, SetClientNameReply,
+    self, AuthParams, AuthReply, Command, CommandTag, Props, ProtocolError, ServerInfo,
+    SetClientNameReply, TagStructRead, TagStructReader,
 };
+use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags, UCred, sendmsg};
+use rustix::process::{getgid, getpid, getuid};
 use std::ffi::CString;
-use std::io::Read;
+use std::io::{self, IoSlice, Read, Write};
+use std::mem::MaybeUninit;
 use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
 use std::time::Duration;
 
 /// A server that takes longer has hung.
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_REPLY_BYTES: u32 = 16 << 20;
-const COOKIE_BYTES: usize = 256;
 /// From the next version on, lists carry each device's passthrough formats. One that the crate does
 /// not know, such as TrueHD, would spoil the whole list.
 const VERSION_WITHOUT_FORMATS: u16 = 20;
@@ -25,20 +27,6 @@ pub struct Connection {
     pub socket: UnixStream,
     pub version: u16,
     pub next_tag: u32,
-}
-
-/// Where libpulse would connect. A server that is named there is the only one tried, and a remote
-/// one is left to ALSA's plugin.
-pub fn socket_path() -> Option<PathBuf> {
-    let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
-    if let Some(servers) = variable("PULSE_SERVER") {
-        let first =
-            servers.split_whitespace().next()?.rsplit('}').next()?.trim_start_matches("unix:");
-        return first.starts_with('/').then(|| first.into());
-    }
-    let folder = variable("PULSE_RUNTIME_PATH")
-        .or(variable("XDG_RUNTIME_DIR").map(|folder| folder + "/pulse"));
-    folder.map(|folder| PathBuf::from(folder).join("native"))
 }
 
 pub fn props<const N: usize>(entries: [(&str, &str); N]) -> Props {
@@ -65,20 +53,16 @@ impl Connection {
     }
 
     fn speaking(version: u16) -> Result<Self> {
-        let socket = socket_path().and_then(|path| UnixStream::connect(path).ok());
+        let socket = address::socket_paths().iter().find_map(|path| UnixStream::connect(path).ok());
         let socket = socket.context("no PulseAudio or PipeWire server is running; start it")?;
         socket.set_read_timeout(Some(PATIENCE))?;
         socket.set_write_timeout(Some(PATIENCE))?;
         let mut connection = Self { socket, version, next_tag: 0 };
-        // The server takes a client of its own user whatever the cookie.
-        let cookie = pulseaudio::cookie_path_from_env().and_then(|path| std::fs::read(path).ok());
-        let cookie =
-            cookie.filter(|cookie| cookie.len() == COOKIE_BYTES).unwrap_or(vec![0; COOKIE_BYTES]);
         let greeting = AuthParams {
             version: connection.version,
             supports_shm: false,
             supports_memfd: false,
-            cookie,
+            cookie: address::cookie(),
         };
         connection.version =
             connection.version.min(connection.ask::<AuthReply>(&Command::Auth(greeting))?.version);
@@ -93,11 +77,13 @@ impl Connection {
         Ok(connection)
     }
 
-    pub fn ask<R: CommandReply>(&mut self, command: &Command) -> Result<R> {
-        let reply = self
-            .exchange(command)
-            .and_then(|packet| protocol::read_reply_message(&mut &packet[..], self.version));
-        reply.map(|(_, reply)| reply).map_err(failure)
+    pub fn ask<R: TagStructRead>(&mut self, command: &Command) -> Result<R> {
+        let reply = self.exchange(command).and_then(|packet| {
+            let mut rest = &packet[..];
+            protocol::read_ack_message(&mut rest)?;
+            TagStructReader::new(&mut rest, self.version).read()
+        });
+        reply.map_err(failure)
     }
 
     pub fn tell(&mut self, command: &Command) -> Result<()> {
@@ -114,7 +100,11 @@ impl Connection {
     /// The packet that answers. What the server sends unasked is passed over.
     fn exchange(&mut self, command: &Command) -> Result<Vec<u8>, ProtocolError> {
         self.next_tag += 1;
-        protocol::write_command_message(&mut self.socket, self.next_tag, command, self.version)?;
+        let mut packet = Vec::new();
+        protocol::write_command_message(&mut packet, self.next_tag, command, self.version)?;
+        let is_greeting = matches!(command, Command::Auth(_));
+        let sent = if is_greeting { send_with_credentials(&self.socket, &packet)? } else { 0 };
+        self.socket.write_all(&packet[sent..])?;
         loop {
             let mut packet = vec![0; protocol::DESCRIPTOR_SIZE];
             self.socket.read_exact(&mut packet)?;
@@ -122,7 +112,7 @@ impl Connection {
             packet.resize(packet.len() + descriptor.length.min(MAX_REPLY_BYTES) as usize, 0);
             self.socket.read_exact(&mut packet[protocol::DESCRIPTOR_SIZE..])?;
             let mut body = &packet[protocol::DESCRIPTOR_SIZE..];
-            let kind = protocol::TagStructReader::new(&mut body, self.version).read_enum();
+            let kind = TagStructReader::new(&mut body, self.version).read_enum();
             if descriptor.channel == COMMAND_CHANNEL
                 && matches!(kind, Ok(CommandTag::Reply | CommandTag::Error))
             {
@@ -130,6 +120,15 @@ impl Connection {
             }
         }
     }
+}
+
+/// PulseAudio takes its own user with no cookie, but only if the packet itself says who that is.
+fn send_with_credentials(socket: &UnixStream, packet: &[u8]) -> io::Result<usize> {
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmCredentials(1))];
+    let mut credentials = SendAncillaryBuffer::new(&mut space);
+    let own = UCred { pid: getpid(), uid: getuid(), gid: getgid() };
+    credentials.push(SendAncillaryMessage::ScmCredentials(own));
+    Ok(sendmsg(socket, &[IoSlice::new(packet)], &mut credentials, SendFlags::NOSIGNAL)?)
 }
 
 pub fn is_pipewire(server: &ServerInfo) -> bool {

@@ -1,14 +1,12 @@
 //! The server's sinks and sources.
 
 use super::connection::{Connection, c_string, is_pipewire};
+use super::node::{Node, NodeList};
 use crate::audio::speakers::{Position, seats};
 use crate::live::system::interface::{Device, DeviceInfo, Port, Rate, Side, Wish, choices};
 use crate::resample::RATES_HZ;
 use anyhow::{Result, bail};
-use pulseaudio::protocol::{
-    ChannelMap, ChannelPosition, Command, SinkInfoList, SinkState, SourceInfoList, SourceState,
-};
-use std::ffi::CString;
+use pulseaudio::protocol::{ChannelMap, ChannelPosition, Command};
 
 pub const ID_PREFIX: &str = "pulse:";
 const MAX_CHANNELS: usize = 32;
@@ -27,16 +25,6 @@ const POSITIONS: [(ChannelPosition, &str); 11] = [
     (ChannelPosition::SideRight, "side-right"),
 ];
 
-/// A sink or a source.
-pub struct Node {
-    pub index: u32,
-    pub name: String,
-    pub description: String,
-    pub rate_hz: u32,
-    pub map: ChannelMap,
-    pub is_default: bool,
-}
-
 impl Node {
     pub fn device(&self, side: Side) -> Device {
         Device {
@@ -54,49 +42,18 @@ pub fn nodes(connection: &mut Connection, side: Side) -> Result<Vec<Node>> {
         Side::Output => (&server.default_sink_name, "PULSE_SINK"),
     };
     let default = std::env::var(variable).ok().map(|name| c_string(&name)).or(default.clone());
-    let node =
-        |index, name: CString, description: Option<CString>, own_hz: u32, is_running: bool, map| {
-            Node {
-                index,
-                is_default: Some(&name) == default.as_ref(),
-                description: description.as_ref().unwrap_or(&name).to_string_lossy().into(),
-                name: name.to_string_lossy().into(),
-                // PipeWire runs every node at one rate, which an idle one does not show.
-                rate_hz: if is_pipewire(&server) && !is_running {
-                    server.sample_spec.sample_rate
-                } else {
-                    own_hz
-                }
-                .clamp(*RATES_HZ.start(), *RATES_HZ.end()),
-                map,
-            }
-        };
-    Ok(match side {
-        Side::Input => (connection.ask::<SourceInfoList>(&Command::GetSourceInfoList)?.into_iter())
-            .map(|it| {
-                node(
-                    it.index,
-                    it.name,
-                    it.description,
-                    it.sample_spec.sample_rate,
-                    it.state == SourceState::Running,
-                    it.channel_map,
-                )
-            })
-            .collect(),
-        Side::Output => (connection.ask::<SinkInfoList>(&Command::GetSinkInfoList)?.into_iter())
-            .map(|it| {
-                node(
-                    it.index,
-                    it.name,
-                    it.description,
-                    it.sample_spec.sample_rate,
-                    it.state == SinkState::Running,
-                    it.channel_map,
-                )
-            })
-            .collect(),
-    })
+    let question =
+        if side == Side::Input { Command::GetSourceInfoList } else { Command::GetSinkInfoList };
+    let NodeList(mut nodes) = connection.ask(&question)?;
+    for node in &mut nodes {
+        node.is_default = Some(c_string(&node.name)) == default;
+        // PipeWire runs every node at one rate, which an idle one does not show.
+        if is_pipewire(&server) && !node.is_running {
+            node.rate_hz = server.sample_spec.sample_rate;
+        }
+        node.rate_hz = node.rate_hz.clamp(*RATES_HZ.start(), *RATES_HZ.end());
+    }
+    Ok(nodes)
 }
 
 pub fn list(connection: &mut Connection) -> Result<Vec<DeviceInfo>> {
@@ -110,6 +67,7 @@ pub fn list(connection: &mut Connection) -> Result<Vec<DeviceInfo>> {
             output,
             default_input: input && node.is_default,
             default_output: output && node.is_default,
+            monitor_of: node.counterpart.filter(|_| input).map(|sink| format!("{ID_PREFIX}{sink}")),
         }));
     }
     Ok(listed)

@@ -1,8 +1,10 @@
 //! PulseAudio and PipeWire, which both speak PulseAudio's protocol on a socket.
 
+mod address;
 mod connection;
 mod desktop;
 mod devices;
+mod node;
 mod stream;
 
 pub use desktop::{Desktop, guard_if_asked};

@@ -3,7 +3,8 @@
 use super::guardian::Guardian;
 use super::own_sink::{self, NAME};
 use crate::live::system::interface::{Device, Port, Side};
-use crate::live::system::server::connection::{Connection, c_string, socket_path};
+use crate::live::system::server::address::socket_paths;
+use crate::live::system::server::connection::{Connection, c_string};
 use crate::live::system::server::devices::{ID_PREFIX, node_of};
 use anyhow::{Context, Result, anyhow, bail};
 use pulseaudio::protocol::{ChannelVolume, Command, SetDeviceMuteParams, SetDeviceVolumeParams};
@@ -145,7 +146,7 @@ impl Drop for Desktop {
 
 fn lock() -> Result<File> {
     let beside_socket =
-        socket_path().and_then(|socket| Some(socket.parent()?.parent()?.to_owned()));
+        socket_paths().first().and_then(|socket| Some(socket.parent()?.parent()?.to_owned()));
     let name = format!("irfilter-{}.lock", rustix::process::getuid().as_raw());
     let open = |folder: std::path::PathBuf| {
         File::options().append(true).create(true).open(folder.join(&name)).ok()

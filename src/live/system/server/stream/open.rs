@@ -7,7 +7,8 @@ use crate::live::path::meters::Meters;
 use crate::live::system::interface::{Port, Work};
 use crate::live::system::priority;
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire, props};
-use crate::live::system::server::devices::{Node, channel_map, node_of};
+use crate::live::system::server::devices::{channel_map, node_of};
+use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::StreamFlags;
 use pulseaudio::protocol::{

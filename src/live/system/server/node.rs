@@ -1,0 +1,130 @@
+//! A sink or a source, as the server reports it.
+//!
+//! The `pulseaudio` crate refuses a whole list for one of PipeWire's extra states, such as that of
+//! a card in error. So the list is read here, as version 20 of the protocol has it.
+
+use pulseaudio::protocol::{
+    ChannelMap, ChannelVolume, Props, ProtocolError, SampleSpec, TagStructRead, TagStructReader,
+};
+
+const STATE_RUNNING: u32 = 0;
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub index: u32,
+    pub name: String,
+    pub description: String,
+    pub rate_hz: u32,
+    pub map: ChannelMap,
+    pub volume: ChannelVolume,
+    pub is_muted: bool,
+    /// A sink's monitor, or the sink that a source is the monitor of.
+    pub counterpart: Option<String>,
+    pub props: Props,
+    pub is_running: bool,
+    /// The name and the description of the jack in use, on a card that has several.
+    pub active_port: Option<[String; 2]>,
+    pub is_default: bool,
+}
+
+pub struct NodeList(pub Vec<Node>);
+
+impl TagStructRead for NodeList {
+    fn read(fields: &mut TagStructReader<'_>, _: u16) -> Result<Self, ProtocolError> {
+        let mut nodes = Vec::new();
+        while fields.has_data_left()? {
+            nodes.push(read_node(fields)?);
+        }
+        Ok(Self(nodes))
+    }
+}
+
+fn read_text(fields: &mut TagStructReader<'_>) -> Result<Option<String>, ProtocolError> {
+    Ok(fields.read_string()?.map(|text| text.to_string_lossy().into()))
+}
+
+fn read_node(fields: &mut TagStructReader<'_>) -> Result<Node, ProtocolError> {
+    let (index, name) = (fields.read_u32()?, read_text(fields)?.unwrap_or_default());
+    let description = read_text(fields)?.unwrap_or(name.clone());
+    let (spec, map): (SampleSpec, _) = (fields.read()?, fields.read()?);
+    let _module = fields.read_u32()?;
+    let (volume, is_muted) = (fields.read()?, fields.read_bool()?);
+    let (_counterpart_index, counterpart) = (fields.read_u32()?, read_text(fields)?);
+    let _latency_driver_flags = (fields.read_usec()?, fields.read_string()?, fields.read_u32()?);
+    let (props, _wanted_latency) = (fields.read()?, fields.read_usec()?);
+    let _base_volume: pulseaudio::protocol::Volume = fields.read()?;
+    let is_running = fields.read_u32()? == STATE_RUNNING;
+    let _volume_steps_card = (fields.read_u32()?, fields.read_u32()?);
+    let mut ports = Vec::new();
+    for _ in 0..fields.read_u32()? {
+        ports.push([read_text(fields)?, read_text(fields)?].map(Option::unwrap_or_default));
+        let _priority = fields.read_u32()?;
+    }
+    let active = read_text(fields)?;
+    let active_port = ports.into_iter().find(|[name, _]| Some(name) == active.as_ref());
+    Ok(Node {
+        index,
+        name,
+        description,
+        rate_hz: spec.sample_rate,
+        map,
+        volume,
+        is_muted,
+        counterpart,
+        props,
+        is_running,
+        active_port,
+        is_default: false,
+    })
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+    use pulseaudio::protocol::{SampleFormat, TagStructWriter, Volume};
+    use std::ffi::CStr;
+
+    /// A made-up reply that lists a card in each of these states, with this jack in use.
+    pub fn cards(states: &[i32], active_port: &CStr) -> Result<Vec<Node>, ProtocolError> {
+        let mut bytes = Vec::new();
+        let mut fields = TagStructWriter::new(&mut bytes, 20);
+        for &state in states {
+            fields.write_u32(7)?;
+            fields.write_string(Some(c"alsa_output.analog"))?;
+            fields.write_string(Some(c"Built-in Audio"))?;
+            fields.write(SampleSpec {
+                format: SampleFormat::S16Le,
+                channels: 2,
+                sample_rate: 44_100,
+            })?;
+            fields.write(ChannelMap::stereo())?;
+            fields.write_index(None)?;
+            fields.write(ChannelVolume::norm(2))?;
+            fields.write_bool(false)?;
+            fields.write_u32(8)?;
+            fields.write_string(Some(c"alsa_output.analog.monitor"))?;
+            fields.write_usec(0)?;
+            fields.write_string(Some(c"PipeWire"))?;
+            fields.write_u32(0)?;
+            fields.write(Props::new())?;
+            fields.write_usec(0)?;
+            fields.write(Volume::NORM)?;
+            [state as u32, 65_537, 1, 2].into_iter().try_for_each(|it| fields.write_u32(it))?;
+            for (name, description) in [(c"speaker", c"Speakers"), (c"jack", c"Headphones")] {
+                fields.write_string(Some(name))?;
+                fields.write_string(Some(description))?;
+                fields.write_u32(100)?;
+            }
+            fields.write_string(Some(active_port))?;
+        }
+        Ok(TagStructReader::new(&mut &bytes[..], 20).read::<NodeList>()?.0)
+    }
+
+    #[test]
+    fn a_card_in_any_state_is_listed_with_the_jack_in_use() {
+        let nodes = cards(&[-3, -2, -1, 0, 2], c"jack").unwrap();
+        let running: Vec<_> = nodes.iter().map(|node| node.is_running).collect();
+        assert_eq!(running, [false, false, false, true, false]);
+        assert_eq!(nodes[4].active_port, Some(["jack".into(), "Headphones".into()]));
+    }
+}
