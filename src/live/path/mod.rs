@@ -9,6 +9,7 @@ pub mod probe;
 pub mod processor;
 pub mod resampler;
 pub mod ring;
+pub mod slot;
 #[cfg(test)]
 mod tests;
 pub mod varispeed;

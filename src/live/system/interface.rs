@@ -3,8 +3,8 @@
 use crate::audio::speakers::Position;
 use crate::live::path::callbacks::{Microphone, Speaker};
 use crate::live::path::meters::{Heartbeat, Meters};
+pub use crate::live::path::slot::Slot;
 use anyhow::Result;
-use crossbeam_utils::atomic::AtomicCell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -150,28 +150,4 @@ pub struct Work {
     pub input: Option<(Port, Slot<Microphone>)>,
     pub output: Option<(Port, Slot<Speaker>)>,
     pub buffer: Buffer,
-}
-
-/// Holds a callback's state outside its stream, so that it outlives a lost device. Neither side
-/// ever waits for the other.
-pub struct Slot<T>(Arc<AtomicCell<Option<Box<T>>>>);
-
-impl<T> Slot<T> {
-    pub fn new(state: T) -> Self {
-        Self(Arc::new(AtomicCell::new(Some(Box::new(state)))))
-    }
-
-    /// Does nothing while a stream that has not yet closed is using the state.
-    pub fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> Option<R> {
-        let mut state = self.0.take()?;
-        let result = work(&mut state);
-        self.0.store(Some(state));
-        Some(result)
-    }
-}
-
-impl<T> Clone for Slot<T> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
 }
