@@ -1,13 +1,19 @@
-//! Sound devices: the systems that have them, the path between them, and one run on that path.
+//! Sound devices.
+//!
+//! A `Service` lasts as long as `live` or `play` does, and opens one `session` after another. A
+//! session runs the callbacks of `path` on the devices of a sound `system`.
 
 mod feeder;
 mod path;
 mod playlist;
 mod recorder;
+mod service;
 mod session;
 mod system;
-mod watcher;
 
-pub use path::meters::{Controls, Status, VOLUMES_DB};
-pub use session::{Advance, LiveSettings, Output, Rig, RigSettings, Session, SoundSource, start};
+pub use path::meters::Status;
+pub use service::{
+    Activity, Change, Filter, LiveSettings, Remote, Report, Service, Switch, VolumeChange,
+};
+pub use session::{Advance, Output, Rig, RigSettings, SessionSettings, SoundSource};
 pub use system::{DeviceInfo, Systems, guard_if_asked};

@@ -27,13 +27,18 @@ pub fn catch(stop: &Arc<AtomicBool>) -> Result<()> {
 /// Under nohup a hang-up must stay ignored. Only Linux says so; elsewhere nohup shows by taking
 /// standard error off the terminal.
 #[cfg(unix)]
-fn hang_up_is_ignored() -> bool {
+pub fn hang_up_is_ignored() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
     match mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()) {
         Some(ignored) => ignored & 1 << (signal_hook::consts::SIGHUP - 1) != 0,
         None => !crate::terminal::console::is_terminal(),
     }
+}
+
+#[cfg(all(feature = "live", not(unix)))]
+pub fn hang_up_is_ignored() -> bool {
+    false
 }
 
 /// Saves a small file, which a signal leaves whole or as it was.
@@ -60,7 +65,7 @@ impl Suspension {
     }
 
     /// Signals the whole job, as the terminal would.
-    pub fn ask(&self) {
+    pub fn ask() {
         #[cfg(unix)]
         let _ = rustix::process::kill_current_process_group(rustix::process::Signal::TSTP);
     }

@@ -69,6 +69,16 @@ impl Heartbeat {
     }
 }
 
+/// Between the service and a stream that pauses while the desktop is silent.
+#[derive(Default)]
+pub struct Sleep {
+    /// No program plays, and nothing is being recorded.
+    pub is_allowed: AtomicBool,
+    /// How long the filter rings.
+    pub tail_ns: Counter,
+    pub is_asleep: AtomicBool,
+}
+
 struct Epoch(Instant);
 
 impl Default for Epoch {
@@ -81,6 +91,7 @@ impl Default for Epoch {
 pub struct Meters {
     epoch: Epoch,
     pub controls: Controls,
+    pub sleep: Sleep,
     pub input: Heartbeat,
     pub output: Heartbeat,
     pub input_peak: Peak,
@@ -104,11 +115,9 @@ pub struct Meters {
     pub finished: AtomicBool,
 }
 
-/// A reading of the meters. The input and output peaks are since the last one, and the rest since the start.
+/// A reading of the meters. The counts are since the start.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Status {
-    pub input_peak: f32,
-    pub output_peak: f32,
     pub highest_peak: f32,
     pub played: Duration,
     /// The time that filtering took.
@@ -127,6 +136,11 @@ impl Meters {
         self.epoch.0.elapsed()
     }
 
+    /// Of the input and the output, since the last call.
+    pub fn take_peaks(&self) -> [f32; 2] {
+        [self.input_peak.take(), self.output_peak.take()]
+    }
+
     pub fn read(&self, rate_hz: u32) -> Status {
         let delays = [
             &self.input.latency_ns,
@@ -135,8 +149,6 @@ impl Meters {
             &self.output.latency_ns,
         ];
         Status {
-            input_peak: self.input_peak.take(),
-            output_peak: self.output_peak.take(),
             highest_peak: self.highest_peak.get(),
             played: Duration::from_secs(self.frames.get()) / rate_hz,
             busy: Duration::from_nanos(self.busy_ns.get()),

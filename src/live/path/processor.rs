@@ -3,6 +3,7 @@
 use super::PIECE_FRAMES;
 use super::filter::SwappableFilter;
 use super::meters::{Controls, Meters};
+use super::slot::Slot;
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
 use ringbuf::HeapProd;
@@ -25,7 +26,7 @@ pub trait Process: Send {
 pub struct Processor {
     filter: SwappableFilter,
     meters: Arc<Meters>,
-    recording: Option<HeapProd<f32>>,
+    recording: Option<Slot<HeapProd<f32>>>,
     frames_left: u64,
     /// For each output, the share of each input that it gets when the filter is bypassed.
     dry_mix: Vec<f32>,
@@ -68,7 +69,7 @@ impl Processor {
         filter: SwappableFilter,
         rate_hz: u32,
         meters: Arc<Meters>,
-        recording: Option<HeapProd<f32>>,
+        recording: Option<Slot<HeapProd<f32>>>,
         max_frames: Option<u64>,
     ) -> Self {
         let (inputs, outputs) = filter.channels();
@@ -93,7 +94,8 @@ impl Processor {
 
     /// Whether the recording has room for a whole piece.
     pub fn can_record(&self) -> bool {
-        self.recording.as_ref().is_none_or(|ring| ring.vacant_len() >= self.output.len())
+        let has_room = |ring: &mut HeapProd<f32>| ring.vacant_len() >= self.output.len();
+        self.recording.as_ref().is_none_or(|ring| ring.with(has_room) == Some(true))
     }
 }
 
@@ -119,10 +121,11 @@ impl Process for Processor {
                 *sample = finite(wet * *sample + dry * unfiltered);
             }
         }
-        match &mut self.recording {
-            Some(ring) if ring.vacant_len() >= output.len() => _ = ring.push_slice(output),
-            Some(_) => meters.unrecorded_frames.add(frames as u64),
-            None => {}
+        let record = |ring: &mut HeapProd<f32>| {
+            (ring.vacant_len() >= output.len()).then(|| ring.push_slice(output))
+        };
+        if self.recording.as_ref().is_some_and(|ring| ring.with(record).flatten().is_none()) {
+            meters.unrecorded_frames.add(frames as u64);
         }
         let input_peak = peak(input);
         if input_peak > 0.0 {

@@ -1,7 +1,7 @@
 //! The running streams: watched, and started again when they are lost or too narrow.
 
 use crate::live::path::meters::Meters;
-use crate::live::system::{Buffer, Desktop, Device, Port, SoundSystem, Work};
+use crate::live::system::{Buffer, Port, SoundSystem, Work};
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -24,10 +24,13 @@ pub struct Link {
     pub work: Work,
 }
 
+/// A device that has gone or has stopped, with the words that say so.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}; check its cable and the sound server, and start again, or use --reconnect")]
+pub struct Lost(pub String);
+
 pub struct Links {
     links: Vec<Link>,
-    /// With the output that the user asked for.
-    desktop: Option<(Desktop, Option<Device>)>,
     meters: Arc<Meters>,
     reconnect: bool,
     running: Vec<Box<dyn Send>>,
@@ -39,41 +42,27 @@ pub struct Links {
 }
 
 impl Links {
-    pub fn new(
-        links: Vec<Link>,
-        desktop: Option<(Desktop, Option<Device>)>,
-        reconnect: bool,
-        meters: Arc<Meters>,
-    ) -> Self {
+    pub fn new(links: Vec<Link>, reconnect: bool, meters: Arc<Meters>) -> Self {
         Self {
-            reconnect: reconnect || desktop.is_some(),
+            reconnect,
             links,
-            desktop,
-            meters,
             running: Vec::new(),
             silences: Default::default(),
             next_attempt: None,
-            window: (0, Instant::now()),
+            window: (meters.dropouts.get(), Instant::now()),
+            meters,
         }
     }
 
-    fn input(&self) -> Option<&Port> {
+    pub fn input(&self) -> Option<&Port> {
         self.links.iter().find_map(|link| Some(&link.work.input.as_ref()?.0))
     }
 
-    fn output(&self) -> Option<&Port> {
+    pub fn output(&self) -> Option<&Port> {
         self.links.iter().find_map(|link| Some(&link.work.output.as_ref()?.0))
     }
 
     pub fn start(&mut self) -> Result<()> {
-        let monitor = self.input().cloned();
-        if let (Some((desktop, wanted)), Some(monitor)) = (&mut self.desktop, &monitor) {
-            let real = desktop.real_output(wanted.as_ref().unwrap_or(&monitor.device))?;
-            for (port, _) in self.links.iter_mut().filter_map(|link| link.work.output.as_mut()) {
-                port.device = real.clone();
-            }
-            desktop.take_over(monitor)?;
-        }
         self.silences = Default::default();
         for heartbeat in [&self.meters.input, &self.meters.output] {
             heartbeat.lost.store(false, Relaxed);
@@ -81,23 +70,14 @@ impl Links {
         for Link { system, work } in &self.links {
             self.running.push(system.start(work, &self.meters)?);
         }
-        self.desktop.as_ref().map_or(Ok(()), |(desktop, _)| desktop.gather(self.output()))
+        Ok(())
     }
 
-    /// The desktop's programs go back to their own sink first, so that they play on.
     pub fn close(&mut self) {
-        self.desktop.iter_mut().for_each(|(desktop, _)| desktop.give_back());
         let (running, (closing, closed)) =
             (std::mem::take(&mut self.running), mpsc::channel::<()>());
         if thread::Builder::new().spawn(move || drop((running, closing))).is_ok() {
             let _ = closed.recv_timeout(MAX_CLOSING);
-        }
-    }
-
-    pub fn let_go_of_desktop(&mut self) {
-        if self.desktop.is_some() {
-            self.close();
-            self.next_attempt = Some(Instant::now());
         }
     }
 
@@ -117,10 +97,7 @@ impl Links {
             return Ok(());
         }
         if let Err(cause) = self.check(waited) {
-            ensure!(
-                self.reconnect,
-                "{cause}; check its cable and the sound server, and start again, or use --reconnect"
-            );
+            ensure!(self.reconnect, Lost(cause.to_string()));
             log::warn!("{cause}; waiting for it to come back");
             self.close();
             self.next_attempt = Some(Instant::now());
@@ -149,7 +126,9 @@ impl Links {
             let Some(device) = device else { continue };
             let heartbeat = device.side.heartbeat(&self.meters);
             let callbacks = heartbeat.callbacks.get();
-            *silence = if std::mem::replace(seen, callbacks) == callbacks {
+            *silence = if std::mem::replace(seen, callbacks) == callbacks
+                && !self.meters.sleep.is_asleep.load(Relaxed)
+            {
                 *silence + waited
             } else {
                 Duration::ZERO
@@ -186,5 +165,11 @@ impl Links {
             self.close();
             self.restart();
         }
+    }
+}
+
+impl Drop for Links {
+    fn drop(&mut self) {
+        self.close();
     }
 }

@@ -170,7 +170,6 @@ impl Rig {
         let (end, port) = self.microphone.clone();
         let mut links = Links::new(
             plan.for_device(end, port, picks.clone()),
-            None,
             self.settings.reconnect,
             meters.clone(),
         );

@@ -1,5 +1,9 @@
-//! One run of `live`, `play` or `measure`, from the open devices to the complete recording.
+//! Streams that run: a `Session` of `live` or `play`, or a take of `measure` on a `Rig`.
+//!
+//! A session joins one input, one filter and one output. It can crossfade to a filter with the same
+//! channels; for anything else the service opens a new one. `Links` are its running streams.
 
+mod filter;
 mod links;
 mod measuring;
 mod plan;
@@ -7,7 +11,8 @@ mod running;
 mod settings;
 mod wiring;
 
+pub use links::Lost;
 pub use measuring::{Advance, Rig, RigSettings};
-pub use running::Session;
-pub use settings::{LiveSettings, Output, SoundSource};
-pub use wiring::start;
+pub use running::{FilterChange, Session};
+pub use settings::{Output, SessionSettings, SoundSource};
+pub use wiring::{OwnDevice, Wired, wire};

@@ -1,13 +1,16 @@
-//! A run that has started.
+//! A session that has started.
 
+use super::filter::{FilterMaker, desktop_speakers};
 use super::links::Links;
-use crate::live::path::meters::{Controls, Meters, Status};
-use crate::live::recorder::Recorder;
+use crate::audio::speakers::Position;
+use crate::convolve::Convolver;
+use crate::impulse::Recipe;
+use crate::live::path::filter::Swapper;
+use crate::live::path::meters::Meters;
 use crate::live::system::Device;
-use crate::live::watcher::Watcher;
 use anyhow::Result;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -18,17 +21,30 @@ const DRAIN_MARGIN: Duration = Duration::from_millis(100);
 /// No working microphone gives nothing but zeros for this long.
 const MUTED_SECONDS: u64 = 3;
 
+/// Its streams close when it is dropped.
 pub struct Session {
     pub(super) meters: Arc<Meters>,
-    pub(super) rate_hz: u32,
     pub(super) links: Links,
-    /// Until it has been found silent.
-    pub(super) microphone: Option<Device>,
+    pub(super) may_warn_of_silence: bool,
     pub(super) feeder: Option<JoinHandle<Result<()>>>,
-    pub(super) recorder: Option<Recorder>,
-    pub(super) _watcher: Option<Watcher>,
+    /// Those of the real output, if the input is the desktop's sound.
+    pub(super) desktop_speakers: Option<Vec<Position>>,
+    pub(super) maker: FilterMaker,
+    pub(super) swapper: Swapper,
+    pub(super) output_channels: usize,
+    /// It waits here while the audio thread has not taken the one before.
+    pub(super) next_filter: Option<Convolver<f32>>,
     pub(super) last_poll: Instant,
     pub(super) finished_at: Option<Instant>,
+}
+
+pub enum FilterChange {
+    Crossfading,
+    /// The new filter gives another number of channels, which takes a new session.
+    OtherChannels {
+        old: usize,
+        new: usize,
+    },
 }
 
 impl Session {
@@ -37,17 +53,32 @@ impl Session {
         self.links.is_waiting()
     }
 
-    /// Before a pause, so that the desktop is not silent through it. Polling takes it again.
-    pub fn let_go_of_desktop(&mut self) {
-        self.links.let_go_of_desktop();
+    pub fn rate_hz(&self) -> u32 {
+        self.maker.audio.rate_hz
     }
 
-    pub fn controls(&self) -> &Controls {
-        &self.meters.controls
+    /// On a desktop, the filter decides which speakers programs get.
+    pub fn takes_the_input_of(&self, recipe: &Recipe) -> bool {
+        let speakers = self.desktop_speakers.as_ref().map(|real| desktop_speakers(recipe, real));
+        speakers.is_none_or(|speakers| speakers == self.maker.audio.speakers)
     }
 
-    pub fn status(&self) -> Status {
-        self.meters.read(self.rate_hz)
+    pub fn input(&self) -> Option<&Device> {
+        self.links.input().map(|port| &port.device)
+    }
+
+    pub fn output(&self) -> Option<&Device> {
+        self.links.output().map(|port| &port.device)
+    }
+
+    pub fn change_filter(&mut self, recipe: &Recipe) -> Result<FilterChange> {
+        let filter = self.maker.make(recipe)?;
+        let (old, new) = (self.output_channels, filter.convolver.output_channels());
+        if old != new {
+            return Ok(FilterChange::OtherChannels { old, new });
+        }
+        self.next_filter = Some(filter.adopt(&self.meters));
+        Ok(FilterChange::Crossfading)
     }
 
     /// Call this many times a second. Returns whether there is more to play.
@@ -55,6 +86,11 @@ impl Session {
         let waited =
             std::mem::replace(&mut self.last_poll, Instant::now()).elapsed().min(MAX_POLL_GAP);
         self.links.tend(waited)?;
+        if self.swapper.is_ready()
+            && let Some(next) = self.next_filter.take()
+        {
+            self.swapper.send(next);
+        }
         if let Some(feeder) = self.feeder.take_if(|feeder| feeder.is_finished()) {
             feeder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         }
@@ -64,37 +100,19 @@ impl Session {
         if self.meters.priority_granted.swap(false, Relaxed) {
             log::debug!("running with real-time priority");
         }
-        let is_silent = self.meters.silent_frames.get() > MUTED_SECONDS * u64::from(self.rate_hz);
-        if let Some(microphone) = self.microphone.take_if(|_| is_silent) {
+        let is_silent = self.meters.silent_frames.get() > MUTED_SECONDS * u64::from(self.rate_hz());
+        if is_silent
+            && std::mem::take(&mut self.may_warn_of_silence)
+            && let Some(microphone) = self.input()
+        {
             log::warn!(
                 "{microphone} has given only zeros for {MUTED_SECONDS} s; check that it is not muted, and that this program is permitted to use it"
             );
-        }
-        if self.recorder.as_ref().is_some_and(Recorder::has_failed) {
-            return Ok(false);
         }
         if !self.meters.finished.load(Relaxed) {
             return Ok(true);
         }
         let drain = Duration::from_nanos(2 * self.meters.output.latency_ns.get()) + DRAIN_MARGIN;
         Ok(self.finished_at.get_or_insert_with(Instant::now).elapsed() < drain)
-    }
-
-    /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
-    pub fn stop(mut self, hurry: &AtomicBool) -> Result<Status> {
-        self.meters.finished.store(true, Relaxed);
-        // One stream closes before the other, which is no dropout.
-        let Status { dropouts, xruns, .. } = self.status();
-        self.links.close();
-        if let Some(recorder) = self.recorder {
-            recorder.finish(hurry)?;
-        }
-        let missing = self.meters.unrecorded_frames.get();
-        if missing > 0 {
-            log::warn!(
-                "the disk fell behind, so {missing} frames are missing from the recording; record to a faster one"
-            );
-        }
-        Ok(Status { dropouts, xruns, ..self.meters.read(self.rate_hz) })
     }
 }

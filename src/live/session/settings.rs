@@ -1,9 +1,6 @@
-//! What a run of `live` or `play` is asked to do.
+//! What a session is asked to do.
 
 use crate::audio::Place;
-use crate::audio::output::Outputs;
-use crate::impulse::{Recipe, Sources};
-use std::time::Duration;
 
 pub enum SoundSource {
     /// `None` for the default device.
@@ -16,10 +13,12 @@ pub enum SoundSource {
 pub enum Output {
     /// `None` for the default device.
     Device(Option<String>),
+    /// A source that other programs record from.
+    VirtualMicrophone,
     Nowhere,
 }
 
-pub struct LiveSettings {
+pub struct SessionSettings {
     pub source: SoundSource,
     pub output: Output,
     /// Counted from 0. Empty for the usual ones.
@@ -28,10 +27,4 @@ pub struct LiveSettings {
     /// `None` to widen it as far as clean sound needs.
     pub buffer_frames: Option<u32>,
     pub reconnect: bool,
-    pub record: Option<Place>,
-    pub outputs: Outputs,
-    pub duration: Option<Duration>,
-    pub volume_db: f64,
-    pub recipe: Recipe,
-    pub watch: Option<Sources>,
 }

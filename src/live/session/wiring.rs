@@ -1,12 +1,13 @@
 //! Joining a source, the filter and an output into a running session.
 
+use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
 use super::links::Links;
 use super::plan::{Plan, Seating, play};
 use super::running::Session;
-use super::settings::{LiveSettings, Output, SoundSource};
+use super::settings::{Output, SessionSettings, SoundSource};
 use crate::audio::speakers::Position;
 use crate::audio::{Spec, check_picks};
-use crate::impulse::Audio;
+use crate::impulse::{Audio, Recipe};
 use crate::live::feeder::{self, NAP};
 use crate::live::path::callbacks::Supply;
 use crate::live::path::filter::SwappableFilter;
@@ -15,14 +16,16 @@ use crate::live::path::playback::Playback;
 use crate::live::path::processor::{Process, Processor};
 use crate::live::path::{PIECE_FRAMES, usual_piece_frames};
 use crate::live::playlist::Playlist;
-use crate::live::recorder::{OnFailure, PlannedRecording};
-use crate::live::system::{Buffer, Desktop, End, Port, Rate, Side, Systems, Wish};
-use crate::live::watcher::FilterMaker;
-use anyhow::{Context, Result};
+use crate::live::system::{
+    Buffer, Desktop, DesktopOutput, End, OutputChoice, Port, Rate, Side, Slot, Systems,
+    VirtualMicrophone, Wish,
+};
+use anyhow::{Context, Result, bail};
+use ringbuf::HeapProd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// A source that is open.
 struct Input {
@@ -31,6 +34,8 @@ struct Input {
     rate_hz: u32,
     /// Where its channels belong, if it says.
     layout: Option<Vec<Position>>,
+    /// Those of the real output, if this is the desktop's sound.
+    desktop_speakers: Option<Vec<Position>>,
 }
 
 enum InputKind {
@@ -39,120 +44,165 @@ enum InputKind {
     Files(Playlist),
 }
 
-pub fn start(settings: LiveSettings) -> Result<Session> {
-    let desktop =
-        matches!(settings.source, SoundSource::Desktop).then(Desktop::claim).transpose()?;
+/// What irfilter adds to the sound server. It outlives each session.
+pub enum OwnDevice {
+    None,
+    /// With the output that the desktop was last seen to play on.
+    Desktop(Box<Desktop>, Option<DesktopOutput>),
+    Microphone(VirtualMicrophone),
+}
+
+/// A session whose devices are found and whose filter is made. Nothing runs yet, so the one before
+/// can play on if this fails.
+pub struct Wired {
+    /// Of the filtered sound.
+    pub spec: Spec,
+    input: Input,
+    output: Option<Seating>,
+    buffer: Buffer,
+    maker: FilterMaker,
+    filter: MadeFilter,
+}
+
+pub fn wire(settings: &SessionSettings, recipe: &Recipe, own: &mut OwnDevice) -> Result<Wired> {
     let systems = Systems::find_running();
-    let output = match (&settings.output, &settings.source) {
-        (Output::Device(wanted), SoundSource::Microphone(_)) => {
-            Some(systems.find_and_hold(Side::Output, wanted.as_deref())?)
-        }
-        (Output::Device(wanted), _) => Some(systems.find(Side::Output, wanted.as_deref())?),
-        (Output::Nowhere, _) => None,
-    };
+    let output = find_output(&systems, settings, own)?;
     let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
     let usual =
         output.as_ref().map(|end| end.port(&Wish { rate, ..Wish::default() })).transpose()?;
     let wanted_hz = usual.as_ref().map(|port| port.rate_hz).or(settings.rate_hz);
-    let input = match (&settings.source, &desktop) {
+    let input = match (&settings.source, &*own) {
         (SoundSource::Files(places), _) => {
             open_files(Playlist::open(places, &settings.input_channels)?)
         }
-        (SoundSource::Microphone(wanted), _) => open_microphone(
-            systems.find_microphone(wanted.as_deref(), output.as_ref())?,
-            wanted_hz,
-            &settings,
-        )?,
-        (SoundSource::Desktop, desktop) => open_desktop(
-            desktop.as_ref().context("the desktop is claimed")?,
-            &systems,
-            usual,
-            &settings,
-        )?,
+        (SoundSource::Microphone(wanted), _) => {
+            let end = match &settings.output {
+                Output::Nowhere => systems.find(Side::Input, wanted.as_deref())?,
+                _ => systems.find_microphone(wanted.as_deref(), output.as_ref())?,
+            };
+            open_microphone(end, wanted_hz, settings)?
+        }
+        (SoundSource::Desktop, OwnDevice::Desktop(desktop, _)) => {
+            open_desktop(desktop, &systems, usual, rate, recipe)?
+        }
+        (SoundSource::Desktop, _) => bail!("the desktop has not been claimed"),
     };
     let rate_hz = wanted_hz.unwrap_or(input.rate_hz);
     if input.rate_hz != rate_hz {
         log::info!("resampling the input from {} to {rate_hz} Hz", input.rate_hz);
     }
 
-    let meters = Arc::<Meters>::default();
-    meters.controls.volume_db.store(settings.volume_db as f32);
     let unstated_hz =
         if matches!(input.kind, InputKind::Files(_)) { input.rate_hz } else { rate_hz };
+    let speakers = input.layout.clone().unwrap_or(Position::usual(input.channels));
     let buffer = Buffer::asked_for(settings.buffer_frames);
     let maker = FilterMaker {
-        recipe: settings.recipe,
-        audio: Audio {
-            speakers: input.layout.clone().unwrap_or(Position::usual(input.channels)),
-            rate_hz,
-            unstated_hz,
-        },
+        audio: Audio { speakers, rate_hz, unstated_hz },
         call_frames: usual_piece_frames(buffer.frames),
-        meters: meters.clone(),
     };
-    let convolver = maker.make()?;
-    let (channels, tail_frames) = (convolver.output_channels(), convolver.tail_frames());
+    let filter = maker.make(recipe)?;
+    let channels = filter.convolver.output_channels();
     let layout = input.layout.clone().filter(|layout| layout.len() == channels);
     let spec = Spec { channels, rate_hz, speaker_mask: layout.as_deref().and_then(Position::mask) };
+    let output = match own {
+        OwnDevice::Microphone(microphone) => {
+            let device = microphone.offer(rate_hz, channels)?;
+            Some(End { device, ..systems.find(Side::Output, None)? })
+        }
+        _ => output,
+    };
     let output = output.map(|end| Seating::new(end, rate_hz, channels, layout)).transpose()?;
+    Ok(Wired { spec, input, output, buffer, maker, filter })
+}
 
-    let (filter, swapper) = SwappableFilter::new(convolver, rate_hz);
-    let (recording, recording_ring) =
-        settings.record.map(|place| PlannedRecording::new(place, spec)).unzip();
-    let max_frames = settings
-        .duration
-        .map(|duration| (duration.as_secs_f64() * f64::from(rate_hz)).round() as u64);
-    let processor = Processor::new(filter, rate_hz, meters.clone(), recording_ring, max_frames)
-        .with_speakers(&maker.audio.speakers);
-
-    let microphone = match &input.kind {
-        InputKind::Device(_, port, _) if desktop.is_none() => Some(port.device.clone()),
-        _ => None,
+fn find_output(
+    systems: &Systems,
+    settings: &SessionSettings,
+    own: &OwnDevice,
+) -> Result<Option<End>> {
+    let Output::Device(wanted) = &settings.output else { return Ok(None) };
+    let end = match settings.source {
+        SoundSource::Microphone(_) => systems.find_and_hold(Side::Output, wanted.as_deref())?,
+        _ => systems.find(Side::Output, wanted.as_deref())?,
     };
-    let desktop =
-        desktop.map(|desktop| (desktop, output.as_ref().map(|output| output.end.device.clone())));
-    let desktop_output =
-        desktop.as_ref().and(output.as_ref()).map(|output| output.port.device.clone());
-    let on_failure = if output.is_some() { OnFailure::Warn } else { OnFailure::Fail };
-    let (links, feeder) = match input.kind {
-        InputKind::Device(end, port, picks) => {
-            let plan =
-                Plan { meters: meters.clone(), buffer, output, process: Box::new(processor) };
-            (plan.for_device(end, port, picks), None)
+    Ok(Some(match own {
+        OwnDevice::Desktop(_, Some(real)) if end.device.id.is_none() => {
+            End { device: real.device.clone(), ..end }
         }
-        InputKind::Files(playlist) => {
-            let (playback, feeder) = feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
-            let meters = meters.clone();
-            let links = match output {
-                Some(output) => {
-                    vec![play(output, Supply::File(playback), Box::new(processor), buffer, meters)]
-                }
-                None => run_unclocked(playback, processor, meters).map(|()| Vec::new())?,
+        _ => end,
+    }))
+}
+
+impl Wired {
+    /// The sound goes to the `recording` too, and ends after `duration`.
+    pub fn start(
+        self,
+        settings: &SessionSettings,
+        own: &mut OwnDevice,
+        meters: &Arc<Meters>,
+        recording: Option<Slot<HeapProd<f32>>>,
+        duration: Option<Duration>,
+    ) -> Result<Session> {
+        let Self { spec: Spec { rate_hz, channels, .. }, input, mut output, buffer, maker, filter } =
+            self;
+        if let (OwnDevice::Desktop(desktop, _), InputKind::Device(_, monitor, _)) =
+            (&mut *own, &input.kind)
+        {
+            let choice = match &settings.output {
+                Output::Device(Some(name)) if name != "default" => OutputChoice::Named,
+                _ => OutputChoice::Desktop,
             };
-            (links, Some(feeder))
+            desktop.take_over(monitor, output.as_mut().map(|output| &mut output.port), choice)?;
         }
-    };
-    let mut links = Links::new(links, desktop, settings.reconnect, meters.clone());
-    let _watcher =
-        settings.watch.map(|sources| maker.watch(sources, channels, swapper)).transpose()?;
-    let started = links.start().and_then(|()| {
-        recording.map(|recording| recording.start(&settings.outputs, on_failure)).transpose()
-    });
-    let recorder = started.inspect_err(|_| links.close())?;
-    if let Some(device) = desktop_output {
-        log::info!("all that the computer plays now goes through the filter to {device}");
+        let convolver = filter.adopt(meters);
+        let tail_frames = convolver.tail_frames();
+        let (filter, swapper) = SwappableFilter::new(convolver, rate_hz);
+        let max_frames = duration.map(|it| (it.as_secs_f64() * f64::from(rate_hz)).round() as u64);
+        let processor = Processor::new(filter, rate_hz, meters.clone(), recording, max_frames)
+            .with_speakers(&maker.audio.speakers);
+        let (links, feeder) = match input.kind {
+            InputKind::Device(end, port, picks) => {
+                let plan =
+                    Plan { meters: meters.clone(), buffer, output, process: Box::new(processor) };
+                (plan.for_device(end, port, picks), None)
+            }
+            InputKind::Files(playlist) => {
+                let (playback, feeder) =
+                    feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
+                let meters = meters.clone();
+                let links = match output {
+                    Some(output) => {
+                        vec![play(
+                            output,
+                            Supply::File(playback),
+                            Box::new(processor),
+                            buffer,
+                            meters,
+                        )]
+                    }
+                    None => run_unclocked(playback, processor, meters).map(|()| Vec::new())?,
+                };
+                (links, Some(feeder))
+            }
+        };
+        // A device of our own has to be made again, which is for the service to do.
+        let reconnect = settings.reconnect && matches!(own, OwnDevice::None);
+        let mut links = Links::new(links, reconnect, meters.clone());
+        links.start()?;
+        Ok(Session {
+            meters: meters.clone(),
+            may_warn_of_silence: matches!(settings.source, SoundSource::Microphone(_)),
+            links,
+            feeder,
+            desktop_speakers: input.desktop_speakers,
+            maker,
+            swapper,
+            output_channels: channels,
+            next_filter: None,
+            last_poll: Instant::now(),
+            finished_at: None,
+        })
     }
-    Ok(Session {
-        meters,
-        rate_hz,
-        links,
-        microphone,
-        feeder,
-        recorder,
-        _watcher,
-        last_poll: Instant::now(),
-        finished_at: None,
-    })
 }
 
 fn open_files(playlist: Playlist) -> Input {
@@ -162,14 +212,15 @@ fn open_files(playlist: Playlist) -> Input {
         channels: spec.channels,
         rate_hz: spec.rate_hz,
         layout,
+        desktop_speakers: None,
     }
 }
 
-fn open_microphone(end: End, wanted_hz: Option<u32>, settings: &LiveSettings) -> Result<Input> {
+fn open_microphone(end: End, wanted_hz: Option<u32>, settings: &SessionSettings) -> Result<Input> {
     let rate = match (wanted_hz, &settings.output) {
         (None, _) => Rate::Own,
         (Some(hz), Output::Device(_)) => Rate::Preferably(hz),
-        (Some(hz), Output::Nowhere) => Rate::Exactly(hz),
+        (Some(hz), _) => Rate::Exactly(hz),
     };
     let chosen = &settings.input_channels;
     let port =
@@ -186,33 +237,22 @@ fn open_microphone(end: End, wanted_hz: Option<u32>, settings: &LiveSettings) ->
         channels: picks.len(),
         rate_hz: port.rate_hz,
         layout: None,
+        desktop_speakers: None,
         kind: InputKind::Device(end, port, picks),
     })
 }
 
-/// Programs see the speakers of the real output if the filter suits them, 7.1 if it makes two
-/// ears of that, and otherwise stereo.
 fn open_desktop(
     desktop: &Desktop,
     systems: &Systems,
     output: Option<Port>,
-    settings: &LiveSettings,
+    rate: Rate,
+    recipe: &Recipe,
 ) -> Result<Input> {
     let default = systems.find(Side::Output, None)?;
-    let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
     let Port { rate_hz, channels, .. } =
         output.map_or_else(|| default.port(&Wish { rate, ..Wish::default() }), Ok)?;
-    let is_surround = channels.len() > 2
-        && !channels.contains(&Position::Other)
-        && settings.recipe.wiring(&channels).is_ok_and(|wiring| wiring.outputs == channels.len());
-    let channels = match settings.recipe.wiring(&Position::usual(8)) {
-        Ok(_) if settings.recipe.is_binaural() => Position::usual(8),
-        // A filter's channels are in a WAV file's order, whatever the card's.
-        _ if is_surround => {
-            Position::KNOWN.into_iter().filter(|it| channels.contains(it)).collect()
-        }
-        _ => Position::usual(2),
-    };
+    let (real, channels) = (channels.clone(), desktop_speakers(recipe, &channels));
     let (end, picks) = (End { device: desktop.input(), ..default }, (0..channels.len()).collect());
     let port = Port { device: end.device.clone(), rate_hz, channels: channels.clone() };
     Ok(Input {
@@ -220,6 +260,7 @@ fn open_desktop(
         channels: channels.len(),
         rate_hz,
         layout: (channels.len() > 2).then_some(channels),
+        desktop_speakers: Some(real),
     })
 }
 

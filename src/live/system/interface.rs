@@ -98,6 +98,39 @@ impl fmt::Display for Device {
     }
 }
 
+/// The output that a desktop plays on.
+#[derive(Clone, Debug)]
+pub struct DesktopOutput {
+    pub device: Device,
+    /// Its name and its description, and those of the jack in use.
+    pub names: Vec<String>,
+}
+
+/// Who says where the desktop's filtered sound goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OutputChoice {
+    Desktop,
+    Named,
+}
+
+/// Whether the desktop's programs play into our sink.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
+pub enum Usage {
+    InUse,
+    Unused,
+    /// Some are on their way, so ask again soon.
+    Changing,
+}
+
+/// An error that trying again will not mend, until the user changes something.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unworkable(pub String);
+
+/// Says, from any thread, that the sound server has changed.
+pub type Notify = Arc<dyn Fn() + Send + Sync>;
+
 /// What is left out is the device's own choice.
 #[derive(Clone, Debug, Default)]
 pub struct Wish {

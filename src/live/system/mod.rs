@@ -11,8 +11,13 @@ mod server;
 #[path = "no_server.rs"]
 mod server;
 
-pub use interface::{Buffer, Device, DeviceInfo, Port, Rate, Side, Slot, SoundSystem, Wish, Work};
-pub use server::{Desktop, guard_if_asked};
+pub use interface::{
+    Buffer, DesktopOutput, Device, DeviceInfo, OutputChoice, Port, Rate, Side, Slot, SoundSystem,
+    Unworkable, Usage, Wish, Work,
+};
+#[cfg(all(test, target_os = "linux"))]
+pub use server::made_up_card;
+pub use server::{Desktop, VirtualMicrophone, guard_if_asked};
 
 use anyhow::{Result, ensure};
 use std::rc::Rc;
@@ -80,7 +85,9 @@ impl Systems {
     /// monitor of some output as its default input.
     pub fn find_microphone(&self, wanted: Option<&str>, output: Option<&End>) -> Result<End> {
         let end = self.find_and_hold(Side::Input, wanted)?;
-        let Some(output) = output.filter(|_| end.system.runs_in_step()) else { return Ok(end) };
+        if !end.system.runs_in_step() {
+            return Ok(end);
+        }
         let inputs = end.system.devices()?;
         let info =
             inputs.iter().find(|info| info.input && Some(&info.id) == end.device.id.as_ref());
@@ -90,12 +97,13 @@ impl Systems {
             has_microphone || wanted.is_some(),
             "there is no microphone; connect one, or filter what the computer plays with --system"
         );
-        ensure!(
-            Some(heard) != output.device.id.as_ref(),
-            "{} carries the sound of {}, so it would feed back; name a microphone with --input, or use --system",
-            end.device,
-            output.device
-        );
+        if let Some(End { device: output, .. }) = output {
+            ensure!(
+                Some(heard) != output.id.as_ref(),
+                "{} carries the sound of {output}, so it would feed back; name a microphone with --input, or use --system",
+                end.device
+            );
+        }
         Ok(end)
     }
 }

@@ -1,8 +1,11 @@
 //! What stands for the sound server where there is none of its kind.
 
-use super::interface::{Device, Port, SoundSystem};
+use super::interface::{DesktopOutput, Device, Notify, OutputChoice, Port, SoundSystem, Usage};
 use anyhow::{Result, bail};
 use std::rc::Rc;
+use std::time::Duration;
+
+const CABLE: &str = if cfg!(windows) { "VB-CABLE" } else { "BlackHole" };
 
 pub fn find() -> Option<Rc<dyn SoundSystem>> {
     None
@@ -15,30 +18,43 @@ pub fn guard_if_asked() -> bool {
 pub enum Desktop {}
 
 impl Desktop {
-    pub fn claim() -> Result<Self> {
-        let cable = if cfg!(windows) { "VB-CABLE" } else { "BlackHole" };
+    pub fn claim(_: Notify) -> Result<Self> {
         bail!(
-            "--system needs PulseAudio or PipeWire on Linux; here, install a virtual cable such as {cable}, make it the default output, and name it with --input and your speakers with --output"
+            "--system needs PulseAudio or PipeWire on Linux; here, install a virtual cable such as {CABLE}, make it the default output, and name it with --input and your speakers with --output"
         )
     }
 
-    pub fn real_output(&mut self, _: &Device) -> Result<Device> {
+    pub fn input(&self) -> Device {
         match *self {}
     }
 
-    pub fn take_over(&mut self, _: &Port) -> Result<()> {
+    pub fn output(&mut self) -> Result<DesktopOutput> {
         match *self {}
     }
 
-    pub fn gather(&self, _: Option<&Port>) -> Result<()> {
+    pub fn take_over(&mut self, _: &Port, _: Option<&mut Port>, _: OutputChoice) -> Result<()> {
+        match *self {}
+    }
+
+    pub fn tend(&mut self, _: Duration) -> Result<Usage> {
         match *self {}
     }
 
     pub fn give_back(&mut self) {
         match *self {}
     }
+}
 
-    pub fn input(&self) -> Device {
+pub enum VirtualMicrophone {}
+
+impl VirtualMicrophone {
+    pub fn claim() -> Result<Self> {
+        bail!(
+            "--virtual-mic needs PulseAudio or PipeWire on Linux; here, install a virtual cable such as {CABLE}, name it with --output, and choose it as the microphone in the other program"
+        )
+    }
+
+    pub fn offer(&mut self, _: u32, _: usize) -> Result<Device> {
         match *self {}
     }
 }

@@ -4,8 +4,12 @@ use clap::{Arg, Command};
 
 const TEMPLATE: &str = "{about}\n\n{usage-heading} {usage}\n\n";
 const FOOTER: &str = "\n\n--help has every command and option, with its default.";
-const RARE_COMMANDS: [&str; 4] = ["sweep", "deconvolve", "completions", "man"];
-const RARE_OPTIONS: [&str; 24] = [
+const RARE_COMMANDS: [&str; 8] =
+    ["status", "set", "stop", "service", "sweep", "deconvolve", "completions", "man"];
+const RARE_OPTIONS: [&str; 27] = [
+    "pid",
+    "input_channels",
+    "virtual_mic",
     "help",
     "version",
     "quiet",

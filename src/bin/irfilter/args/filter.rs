@@ -3,7 +3,9 @@
 use super::choices::{self, one_of};
 use super::devices::DeviceArgs;
 use super::existing::ExistingArgs;
-use super::values::{between, channel_index, decibels, place, rate_hz, time, volume_db};
+use super::values::{
+    between, channel_index, decibels, output_filter, place, rate_hz, time, volume_db,
+};
 use anyhow::Result;
 use clap::{Args, ValueHint};
 use irfilter::Method;
@@ -144,13 +146,41 @@ pub struct FilterArgs {
 }
 
 impl FilterArgs {
+    pub fn is_given(&self) -> bool {
+        !self.ir.is_empty() || self.chain.preset.is_some()
+    }
+
     pub fn sources(&self) -> Sources {
         self.chain.sources(self.ir.iter().cloned().map(FilterSource::File))
     }
 
+    /// Loads it for `live` or `play`. A `stand_in` takes the place of --ir and --preset.
+    #[cfg(feature = "live")]
+    pub fn for_listening(
+        &self,
+        stand_in: Option<&Place>,
+    ) -> Result<irfilter::internal::live::Filter> {
+        use irfilter::internal::impulse::OnBoost;
+        let mut sources = self.sources();
+        if let Some(place) = stand_in {
+            sources.first = vec![FilterSource::file_or_preset(place.clone())];
+        }
+        let mut recipe = self.load(&sources)?;
+        recipe.on_boost = match self.level.gain {
+            _ if recipe.normalize == Some(Normalize::Energy) => OnBoost::Keep,
+            Some(_) => OnBoost::Warn,
+            None => OnBoost::Cut,
+        };
+        Ok(irfilter::internal::live::Filter { recipe, sources })
+    }
+
     /// Loads the files.
     pub fn recipe(&self) -> Result<Recipe> {
-        let recipe = self.level.apply(self.chain.recipe(&self.sources())?);
+        self.load(&self.sources())
+    }
+
+    fn load(&self, sources: &Sources) -> Result<Recipe> {
+        let recipe = self.level.apply(self.chain.recipe(sources)?);
         if let [first, second, ..] = &recipe.first[..] {
             log::info!(
                 "{} and {} are stacked as channels; to apply one after the other, use --then",
@@ -300,6 +330,14 @@ pub struct LiveArgs {
     /// Filter all that the computer plays; this takes the place of a microphone (PulseAudio and PipeWire)
     #[arg(long, conflicts_with_all = ["input", "input_channels"], help_heading = "Devices")]
     pub system: bool,
+
+    /// The filter for one output. With --system: for an output or a port whose name holds DEVICE. It may be given again
+    #[arg(long, value_name = "DEVICE=FILTER", conflicts_with_all = ["output", "input", "virtual_mic"], value_parser = output_filter(), help_heading = "Filter")]
+    pub ir_for: Vec<(String, Place)>,
+
+    /// Offer the sound as a microphone. Other programs find it as irfilter_microphone (PulseAudio and PipeWire)
+    #[arg(long, conflicts_with_all = ["system", "output"], help_heading = "Devices")]
+    pub virtual_mic: bool,
 
     #[command(flatten)]
     pub run: RunArgs,

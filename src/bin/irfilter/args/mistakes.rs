@@ -1,7 +1,7 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
 use super::filter::{ChainArgs, RunArgs};
-use super::{Cli, Command, FileArgs, FilterArgs, ResultArgs};
+use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs};
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
@@ -17,7 +17,10 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
             mistyped_command(Path::new(&first_word()), command).or_else(|| file_job(cli, command))
         }
         Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
-            Command::Live(args) => filter(&args.filter, &[]).or(watch(&args.filter, &args.run)),
+            Command::Live(args) if !args.ir_for.is_empty() && !args.system => {
+                Some("--ir-for chooses by the desktop's output; add --system".into())
+            }
+            Command::Live(args) => live(args),
             Command::Play(args) => {
                 filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
             }
@@ -129,10 +132,17 @@ fn output_type(args: &FileArgs) -> Option<String> {
 }
 
 fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {
-    if args.ir.is_empty() && args.chain.preset.is_none() {
+    if !args.is_given() {
         return Some("no filter is given; name an impulse response with --ir FILE, or try --preset bass-boost".into());
     }
     chain(&args.chain, &[&args.ir, inputs].concat())
+}
+
+fn live(args: &LiveArgs) -> Option<String> {
+    if !args.ir_for.is_empty() && !args.filter.is_given() {
+        return None;
+    }
+    filter(&args.filter, &[]).or(watch(&args.filter, &args.run).filter(|_| args.ir_for.is_empty()))
 }
 
 /// `others` are all else that the command reads.

@@ -82,3 +82,13 @@ pub fn channel_index(text: &str) -> Result<usize, String> {
 pub fn volume_db(text: &str) -> Result<f64, String> {
     decibels_between(-120.0, 60.0)(text)
 }
+
+/// DEVICE=FILTER. A path is the more likely to hold another `=`.
+pub fn output_filter() -> impl TypedValueParser<Value = (String, Place)> {
+    clap::builder::StringValueParser::new().try_map(|text| match text.split_once('=') {
+        Some((device, filter)) if !device.is_empty() && !filter.is_empty() => {
+            Ok((device.to_owned(), Place::Path(filter.into())))
+        }
+        _ => Err("name a part of the output's name and its filter, such as headphones=eq.txt"),
+    })
+}

@@ -11,8 +11,9 @@ pub fn run(args: &DevicesArgs) -> Result<()> {
     let _muted = MutedLibraries::unless_verbose();
     let devices = Systems::find_running().devices()?;
     if args.json {
-        let entry =
-            |DeviceInfo { id, name, input, output, default_input, default_output, .. }: &DeviceInfo| json!({"id": id, "name": name, "input": input, "output": output, "default_input": default_input, "default_output": default_output});
+        let entry = |DeviceInfo {
+                         id, name, input, output, default_input, default_output, ..
+                     }: &DeviceInfo| json!({"id": id, "name": name, "input": input, "output": output, "default_input": default_input, "default_output": default_output});
         return output_json(&json!({"devices": devices.iter().map(entry).collect::<Vec<_>>()}));
     }
     if !devices.iter().any(|device| device.default_input || device.default_output) {

@@ -1,49 +1,70 @@
 //! `live` and `play`.
 
-use crate::args::{FilterArgs, LiveArgs, PlayArgs, RunArgs};
+use crate::args::{LiveArgs, PlayArgs, RunArgs};
 use crate::signals;
 use crate::terminal::console::{self, MutedLibraries};
 use crate::terminal::counted;
 use crate::terminal::keys::{Key, Keyboard};
 use anyhow::Result;
-use irfilter::internal::audio::{FileType, check_distinct, check_name};
-use irfilter::internal::audio::{Place, to_db};
-use irfilter::internal::impulse::{Normalize, OnBoost};
+use irfilter::internal::audio::{FileType, Place, check_distinct, check_name, to_db};
 use irfilter::internal::live::{
-    Controls, LiveSettings, Output, Session, SoundSource, Status, VOLUMES_DB,
+    Activity, Change, Filter, LiveSettings, Output, Remote, Report, Service, SessionSettings,
+    SoundSource, Status, Switch, VolumeChange,
 };
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-const TICK: Duration = Duration::from_millis(25);
 const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 
+pub struct Filters {
+    for_outputs: Vec<(String, Filter)>,
+    for_others: Option<Filter>,
+}
+
+pub fn load_filters(args: &LiveArgs) -> Result<Filters> {
+    let load = |stand_in| args.filter.for_listening(stand_in);
+    let for_outputs =
+        args.ir_for.iter().map(|(part, place)| Ok((part.clone(), load(Some(place))?)));
+    Ok(Filters {
+        for_outputs: for_outputs.collect::<Result<_>>()?,
+        for_others: args.filter.is_given().then(|| load(None)).transpose()?,
+    })
+}
+
 pub fn live(args: LiveArgs) -> Result<()> {
+    let filters = load_filters(&args)?;
     let source =
         if args.system { SoundSource::Desktop } else { SoundSource::Microphone(args.input) };
-    run(source, &args.filter, args.run)
+    let mut settings = settings(source, filters, args.run)?;
+    if args.virtual_mic {
+        settings.session.output = Output::VirtualMicrophone;
+    }
+    run(settings)
 }
 
 pub fn play(args: PlayArgs) -> Result<()> {
-    run(SoundSource::Files(args.inputs), &args.filter, args.run)
+    let filters =
+        Filters { for_outputs: Vec::new(), for_others: Some(args.filter.for_listening(None)?) };
+    run(settings(SoundSource::Files(args.inputs), filters, args.run)?)
 }
 
-fn run(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<()> {
-    let stdin_is_sound =
-        matches!(&source, SoundSource::Files(places) if places.contains(&Place::Standard));
+fn run(settings: LiveSettings) -> Result<()> {
+    let files =
+        if let SoundSource::Files(places) = &settings.session.source { &places[..] } else { &[] };
+    let stdin_is_sound = files.contains(&Place::Standard);
     let has_keys = io::stderr().is_terminal() && (io::stdin().is_terminal() || stdin_is_sound);
-    let settings = settings(source, filter, args)?;
     let _muted = MutedLibraries::unless_verbose();
     // Until the start nothing needs saving, so a signal may end a wait for a pipe as usual.
-    let (stop, mut session) =
-        (Arc::<AtomicBool>::default(), irfilter::internal::live::start(settings)?);
-    let outcome = signals::catch(&stop).and_then(|()| monitor(&mut session, &stop, has_keys));
+    let (stop, mut service) = (Arc::<AtomicBool>::default(), Service::start(settings)?);
+    let outcome = signals::catch(&stop).and_then(|()| attend(&mut service, &stop, has_keys));
+    summarise(&service.stop(&stop)?);
+    outcome
+}
 
-    let volume_db = f64::from(session.controls().volume_db.load());
-    let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } =
-        session.stop(&stop)?;
+fn summarise(Report { status, volume_db, .. }: &Report) {
+    let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = *status;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
     let (seconds, load) = (played.as_secs_f64(), load_percent(busy, played));
@@ -65,17 +86,16 @@ fn run(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<()> {
             (volume_db - to_db(highest_peak.into())).floor()
         );
     }
-    outcome
 }
 
-fn settings(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<LiveSettings> {
+fn settings(source: SoundSource, filters: Filters, args: RunArgs) -> Result<LiveSettings> {
     let output = match args.device.output {
         Some(name) if name == "none" => Output::Nowhere,
         name => Output::Device(name),
     };
-    let mut recipe = filter.recipe()?;
     if let Some(record) = &args.record {
-        let mut read = recipe.files.clone();
+        let each = filters.for_outputs.iter().map(|(_, filter)| filter).chain(&filters.for_others);
+        let mut read: Vec<_> = each.flat_map(|filter| filter.recipe.files.clone()).collect();
         if let SoundSource::Files(inputs) = &source {
             read.extend_from_slice(inputs);
         }
@@ -84,61 +104,51 @@ fn settings(source: SoundSource, filter: &FilterArgs, args: RunArgs) -> Result<L
     } else if matches!(output, Output::Nowhere) {
         log::warn!("with --output none and no --record, the sound goes nowhere");
     }
-    recipe.on_boost = match filter.level.gain {
-        _ if recipe.normalize == Some(Normalize::Energy) => OnBoost::Keep,
-        Some(_) => OnBoost::Warn,
-        None => OnBoost::Cut,
-    };
     let outputs = args.existing.outputs();
     Ok(LiveSettings {
-        source,
-        output,
-        input_channels: args.input_channels,
-        rate_hz: args.device.rate,
-        buffer_frames: args.device.buffer,
-        reconnect: args.device.reconnect,
+        session: SessionSettings {
+            source,
+            output,
+            input_channels: args.input_channels,
+            rate_hz: args.device.rate,
+            buffer_frames: args.device.buffer,
+            reconnect: args.device.reconnect,
+        },
+        output_filters: filters.for_outputs,
+        filter: filters.for_others,
+        watch: args.watch,
+        volume_db: args.volume.unwrap_or(0.0),
         record: args.record.filter(|place| !outputs.skips(place)),
         outputs,
         duration: args.duration.map(Duration::from_secs_f64),
-        volume_db: args.volume.unwrap_or(0.0),
-        recipe,
-        watch: args.watch.then(|| filter.sources()),
     })
 }
 
-fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<()> {
-    let (suspension, mut keyboard) = (signals::Suspension::catch()?, Keyboard::new(has_keys));
+/// Turns the service until it ends, with the keys and the status line.
+fn attend(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bool) -> Result<()> {
+    let suspension = signals::Suspension::catch()?;
+    let (remote, stop_by_key) = (service.remote(), stop.clone());
+    let on_key = move |key| press(key, &remote, &stop_by_key);
+    let mut keyboard = has_keys.then(|| Keyboard::new(on_key)).transpose()?;
     let show = console::is_interactive();
-    if keyboard.is_listening() && show {
+    if keyboard.as_mut().is_some_and(Keyboard::listen) && show {
         console::set_status(" ".into());
         log::info!("keys: space bypass, + and - volume, q quit");
     }
     let (mut shown, mut shown_at) = (Status::default(), Instant::now());
     let outcome = loop {
-        match keyboard.wait(TICK) {
-            Some(Key::Bypass) => _ = session.controls().bypass.fetch_not(Relaxed),
-            Some(Key::Louder) => turn(session.controls(), 1.0),
-            Some(Key::Quieter) => turn(session.controls(), -1.0),
-            Some(Key::Quit) => stop.store(true, Relaxed),
-            Some(Key::Suspend) => suspension.ask(),
-            None => {}
-        }
         suspension.grant(|| {
             console::set_status(String::new());
-            keyboard.release();
-            session.let_go_of_desktop();
+            keyboard.iter_mut().for_each(Keyboard::release);
+            service.suspend();
         });
-        if show && (keyboard.is_listening() || !has_keys) && shown_at.elapsed() >= STATUS_INTERVAL {
-            let status = session.status();
-            let line = status_line(&status, &shown, session.controls());
-            console::set_status(if session.is_waiting() {
-                "waiting for the device".into()
-            } else {
-                line
-            });
-            (shown, shown_at) = (status, Instant::now());
+        let is_in_front = keyboard.as_mut().is_none_or(Keyboard::listen);
+        if show && is_in_front && shown_at.elapsed() >= STATUS_INTERVAL {
+            let report = service.report();
+            console::set_status(status_line(&report, &shown, service.take_peaks()));
+            (shown, shown_at) = (report.status, Instant::now());
         }
-        match session.poll() {
+        match service.turn() {
             Ok(true) if !stop.load(Relaxed) => {}
             ended => break ended.map(drop),
         }
@@ -147,28 +157,41 @@ fn monitor(session: &mut Session, stop: &AtomicBool, has_keys: bool) -> Result<(
     outcome
 }
 
-fn turn(controls: &Controls, step_db: f32) {
-    let (lowest, highest) = (*VOLUMES_DB.start() as f32, *VOLUMES_DB.end() as f32);
-    controls.volume_db.store((controls.volume_db.load() + step_db).clamp(lowest, highest));
+fn press(key: Key, remote: &Remote, stop: &AtomicBool) {
+    let turn = |step_db| Change { volume: Some(VolumeChange::ByDb(step_db)), ..Change::default() };
+    // A change of level fails only once the service is ending.
+    match key {
+        Key::Bypass => {
+            _ = remote.change(Change { bypass: Some(Switch::Toggle), ..Change::default() })
+        }
+        Key::Louder => _ = remote.change(turn(1.0)),
+        Key::Quieter => _ = remote.change(turn(-1.0)),
+        Key::Suspend => signals::Suspension::ask(),
+        Key::HangUp if signals::hang_up_is_ignored() => {}
+        Key::Quit | Key::HangUp => stop.store(true, Relaxed),
+    }
 }
 
 /// Wrapping would scroll, so a narrow terminal loses the load and the delay, and then what comes
 /// before BYPASS.
-fn status_line(now: &Status, before: &Status, controls: &Controls) -> String {
-    let [input, output] =
-        [now.input_peak, now.output_peak].map(|peak| to_db(peak.into()).max(-99.0));
-    let load = load_percent(now.busy - before.busy, now.played - before.played);
+fn status_line(report: &Report, before: &Status, peaks: [f32; 2]) -> String {
+    let Report { status: now, volume_db, .. } = report;
+    let [input, output] = peaks.map(|peak| to_db(peak.into()).max(-99.0));
+    let load = load_percent(now.busy - before.busy, now.played.saturating_sub(before.played));
     let (delay_ms, Status { dropouts, clipped_samples, .. }) =
         (now.latency.as_secs_f64() * 1e3, now);
     let timing = format!("  DSP {load:.1}%  delay {delay_ms:.1} ms");
-    let mut line = format!(
-        "in {input:3.0} dB  out {output:3.0} dB{timing}  drops {dropouts}  clips {clipped_samples}"
-    );
-    let volume_db = controls.volume_db.load();
-    if volume_db != 0.0 {
+    let mut line = match report.activity {
+        Activity::Playing => format!(
+            "in {input:3.0} dB  out {output:3.0} dB{timing}  drops {dropouts}  clips {clipped_samples}"
+        ),
+        Activity::Asleep => "asleep until a program plays".into(),
+        Activity::Waiting | Activity::Suspended => "waiting for the device".into(),
+    };
+    if *volume_db != 0.0 {
         line += &format!("  {volume_db:+} dB");
     }
-    let bypass = if controls.bypass.load(Relaxed) { "  BYPASS" } else { "" };
+    let bypass = if report.is_bypassed { "  BYPASS" } else { "" };
     let columns =
         crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0.into());
     if line.len() + bypass.len() >= columns {

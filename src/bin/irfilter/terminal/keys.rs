@@ -1,8 +1,13 @@
 //! Single key presses while the sound runs.
 
-use crossterm::event::{self, Event, KeyCode, KeyEventKind, KeyModifiers};
 use crossterm::terminal;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
+
+/// How soon the thread notices that the terminal is no longer ours.
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
 pub enum Key {
     Bypass,
@@ -10,62 +15,62 @@ pub enum Key {
     Quieter,
     Suspend,
     Quit,
+    /// The terminal has been closed.
+    HangUp,
+}
+
+impl Key {
+    fn of(byte: u8) -> Option<Self> {
+        // A raw terminal sends no signal for these.
+        const CTRL_C: u8 = 3;
+        const CTRL_Z: u8 = 26;
+        match byte {
+            CTRL_C | b'q' | b'Q' => Some(Self::Quit),
+            CTRL_Z => Some(Self::Suspend),
+            b' ' => Some(Self::Bypass),
+            b'+' | b'=' => Some(Self::Louder),
+            b'-' | b'_' => Some(Self::Quieter),
+            _ => None,
+        }
+    }
 }
 
 /// Keeps the terminal raw, and puts it back when dropped.
 pub struct Keyboard {
-    wanted: bool,
-    raw: bool,
+    is_raw: Arc<AtomicBool>,
 }
 
 impl Keyboard {
-    pub fn new(wanted: bool) -> Self {
-        let mut keyboard = Self { wanted, raw: false };
-        keyboard.listen();
-        keyboard
+    /// Calls `on_key` from a thread of its own, while the keyboard is listening.
+    pub fn new(on_key: impl Fn(Key) + Send + 'static) -> io::Result<Self> {
+        let is_raw = Arc::<AtomicBool>::default();
+        let is_ours = is_raw.clone();
+        std::thread::Builder::new().name("keys".into()).spawn(move || {
+            while Arc::strong_count(&is_ours) > 1 {
+                if !is_ours.load(Relaxed) {
+                    std::thread::sleep(POLL_INTERVAL / 4);
+                } else if let Ok(typed) = read(&is_ours) {
+                    typed.into_iter().filter_map(Key::of).for_each(&on_key);
+                } else {
+                    return on_key(Key::HangUp);
+                }
+            }
+        })?;
+        Ok(Self { is_raw })
     }
 
-    /// A job may come to the foreground at any time.
-    fn listen(&mut self) {
-        self.raw =
-            self.raw || self.wanted && is_in_foreground() && terminal::enable_raw_mode().is_ok();
+    /// Returns whether it is listening. A job may come to the foreground at any time.
+    pub fn listen(&mut self) -> bool {
+        let is_raw =
+            self.is_raw.load(Relaxed) || is_in_foreground() && terminal::enable_raw_mode().is_ok();
+        self.is_raw.store(is_raw, Relaxed);
+        is_raw
     }
 
-    /// Gives the terminal back as it was, until the next wait for a key.
+    /// Gives the terminal back as it was, until it listens again.
     pub fn release(&mut self) {
-        if std::mem::take(&mut self.raw) {
+        if self.is_raw.swap(false, Relaxed) {
             let _ = terminal::disable_raw_mode();
-        }
-    }
-
-    pub fn is_listening(&self) -> bool {
-        self.raw
-    }
-
-    /// Waits for a key, for no longer than `limit`.
-    pub fn wait(&mut self, limit: Duration) -> Option<Key> {
-        self.listen();
-        match self.raw.then(|| event::poll(limit)) {
-            Some(Ok(true)) => {}
-            Some(Ok(false)) => return None,
-            Some(Err(_)) | None => {
-                std::thread::sleep(limit);
-                return None;
-            }
-        }
-        let Ok(Event::Key(key)) = event::read() else { return None };
-        match key.code {
-            _ if key.kind == KeyEventKind::Release => None,
-            // A raw terminal sends no signal for Ctrl-C or Ctrl-Z.
-            KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => Some(Key::Quit),
-            KeyCode::Char('z') if key.modifiers.contains(KeyModifiers::CONTROL) => {
-                Some(Key::Suspend)
-            }
-            KeyCode::Char('q' | 'Q') => Some(Key::Quit),
-            KeyCode::Char(' ') => Some(Key::Bypass),
-            KeyCode::Char('+' | '=') => Some(Key::Louder),
-            KeyCode::Char('-' | '_') => Some(Key::Quieter),
-            _ => None,
         }
     }
 }
@@ -74,6 +79,50 @@ impl Drop for Keyboard {
     fn drop(&mut self) {
         self.release();
     }
+}
+
+/// What is typed within a moment. crossterm's reader spins for good on a terminal that has closed.
+#[cfg(unix)]
+fn read(is_ours: &AtomicBool) -> io::Result<Vec<u8>> {
+    use rustix::event::{PollFd, PollFlags, Timespec, poll};
+    use std::io::{IsTerminal, Read};
+    const ESCAPE: u8 = 27;
+
+    let mut keyboard = match io::stdin() {
+        stdin if stdin.is_terminal() => {
+            std::os::fd::AsFd::as_fd(&stdin).try_clone_to_owned()?.into()
+        }
+        _ => std::fs::File::open("/dev/tty")?,
+    };
+    let limit = Timespec::try_from(POLL_INTERVAL).ok();
+    let is_ready = poll(&mut [PollFd::new(&keyboard, PollFlags::IN)], limit.as_ref())
+        .is_ok_and(|count| count > 0);
+    if !is_ready || !is_ours.load(Relaxed) {
+        return Ok(Vec::new());
+    }
+    let mut typed = [0; 64];
+    match keyboard.read(&mut typed) {
+        Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
+        // An arrow or a function key sends letters after an escape.
+        Ok(count) => Ok(typed.into_iter().take(count).take_while(|&byte| byte != ESCAPE).collect()),
+        Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(Vec::new()),
+        Err(error) => Err(error),
+    }
+}
+
+#[cfg(not(unix))]
+fn read(_: &AtomicBool) -> io::Result<Vec<u8>> {
+    use crossterm::event::{self, Event, KeyEventKind, KeyModifiers};
+    let Some(Event::Key(key)) = event::poll(POLL_INTERVAL)?.then(event::read).transpose()? else {
+        return Ok(Vec::new());
+    };
+    let byte = key.code.as_char().and_then(|character| u8::try_from(character).ok());
+    let mask = if key.modifiers.contains(KeyModifiers::CONTROL) { 0x1f } else { 0xff };
+    Ok(byte
+        .filter(|_| key.kind != KeyEventKind::Release)
+        .map(|byte| byte & mask)
+        .into_iter()
+        .collect())
 }
 
 /// A background job that touches the terminal's settings is stopped.

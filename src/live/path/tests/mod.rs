@@ -19,5 +19,14 @@ fn processor(
     recording: Option<HeapProd<f32>>,
 ) -> (Processor, Swapper) {
     let (filter, swapper) = SwappableFilter::new(Convolver::new(&[taps], 1).unwrap(), RATE_HZ);
-    (Processor::new(filter, RATE_HZ, meters.clone(), recording, None), swapper)
+    (
+        Processor::new(
+            filter,
+            RATE_HZ,
+            meters.clone(),
+            recording.map(super::slot::Slot::new),
+            None,
+        ),
+        swapper,
+    )
 }

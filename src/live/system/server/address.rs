@@ -56,7 +56,9 @@ fn client_setting(key: &str) -> Option<String> {
     let folders = [in_home, settings_folder(), Some("/etc/pulse".into())].into_iter().flatten();
     let usual = || folders.map(|folder| folder.join("client.conf")).find(|path| path.exists());
     let main = variable("PULSE_CLIENTCONFIG").map(PathBuf::from).or_else(usual)?;
-    let parts = fs::read_dir(main.with_added_extension("d")).into_iter().flatten().flatten();
+    let mut beside = main.clone().into_os_string();
+    beside.push(".d");
+    let parts = fs::read_dir(beside).into_iter().flatten().flatten();
     let mut parts: Vec<_> = parts.map(|part| part.path()).collect();
     parts.retain(|part| part.extension().is_some_and(|extension| extension == "conf"));
     parts.sort();

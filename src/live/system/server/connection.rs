@@ -8,7 +8,7 @@ use pulseaudio::protocol::{
 };
 use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags, UCred, sendmsg};
 use rustix::process::{getgid, getpid, getuid};
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 use std::io::{self, IoSlice, Read, Write};
 use std::mem::MaybeUninit;
 use std::os::unix::net::UnixStream;
@@ -35,6 +35,10 @@ pub fn props<const N: usize>(entries: [(&str, &str); N]) -> Props {
         props.set_bytes(c_string(key), c_string(value).as_bytes_with_nul());
     }
     props
+}
+
+pub fn text_of<'a>(props: &'a Props, key: &CStr) -> Option<&'a str> {
+    CStr::from_bytes_until_nul(props.get_bytes(key)?).ok()?.to_str().ok()
 }
 
 /// The server's own names never hold a zero byte, so one that does is made to match nothing.

@@ -3,7 +3,9 @@
 use super::connection::{Connection, c_string, is_pipewire};
 use super::node::{Node, NodeList};
 use crate::audio::speakers::{Position, seats};
-use crate::live::system::interface::{Device, DeviceInfo, Port, Rate, Side, Wish, choices};
+use crate::live::system::interface::{
+    DesktopOutput, Device, DeviceInfo, Port, Rate, Side, Wish, choices,
+};
 use crate::resample::RATES_HZ;
 use anyhow::{Result, bail};
 use pulseaudio::protocol::{ChannelMap, ChannelPosition, Command};
@@ -26,6 +28,12 @@ const POSITIONS: [(ChannelPosition, &str); 11] = [
 ];
 
 impl Node {
+    pub fn as_desktop_output(&self) -> DesktopOutput {
+        let own = [self.name.clone(), self.description.clone()];
+        let names = own.into_iter().chain(self.active_port.clone().into_iter().flatten());
+        DesktopOutput { device: self.device(Side::Output), names: names.collect() }
+    }
+
     pub fn device(&self, side: Side) -> Device {
         Device {
             side,

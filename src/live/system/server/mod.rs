@@ -7,7 +7,7 @@ mod devices;
 mod node;
 mod stream;
 
-pub use desktop::{Desktop, guard_if_asked};
+pub use desktop::{Desktop, VirtualMicrophone, guard_if_asked};
 
 use super::interface::{Device, DeviceInfo, Port, SoundSystem, Wish, Work};
 use crate::live::path::meters::Meters;
@@ -44,4 +44,9 @@ impl SoundSystem for Server {
     fn widens_itself(&self) -> bool {
         true
     }
+}
+
+#[cfg(test)]
+pub fn made_up_card(jack: &std::ffi::CStr) -> super::DesktopOutput {
+    node::tests::cards(&[0], jack).unwrap()[0].as_desktop_output()
 }

@@ -1,15 +1,15 @@
-//! A second process that gives the desktop its sound back, should the first be killed.
+//! A second process that takes our devices away, should the first be killed.
 //!
-//! A module outlives the client that loaded it, and a server whose default sink goes away picks
-//! the next by rank, not the one before.
+//! A module outlives the client that loaded it, and a sink that nobody reads silences the desktop.
 
-use super::own_sink;
+use super::own_devices;
+use crate::live::system::server::address::socket_paths;
 use crate::live::system::server::connection::Connection;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::fs::File;
 use std::io::{BufRead, Read, Write};
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// Set in the guardian's environment, which is how the program knows to be one.
 const MARK: &str = "IRFILTER_GUARDIAN";
@@ -17,11 +17,59 @@ const MARK: &str = "IRFILTER_GUARDIAN";
 const ATTEMPTS: usize = 25;
 const PAUSE: Duration = Duration::from_millis(100);
 
-pub struct Guardian(Child);
+/// The guardian of an instance that was just killed lets go of its lock within this time.
+const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+
+/// What is left to do if this process ends now.
+pub enum Cleanup {
+    Nothing,
+    /// `displaced` is the user's choice of default, if ours took its place.
+    Sink {
+        displaced: Option<String>,
+    },
+    Microphone,
+}
+
+impl Cleanup {
+    fn line(&self) -> String {
+        match self {
+            Self::Nothing => String::new(),
+            Self::Sink { displaced } => {
+                format!("sink {}", displaced.as_deref().unwrap_or_default())
+            }
+            Self::Microphone => "microphone".into(),
+        }
+    }
+
+    fn parse(line: &str) -> Self {
+        match line.strip_prefix("sink ") {
+            Some(name) => Self::Sink { displaced: Some(name.into()).filter(|_| !name.is_empty()) },
+            None if line == "microphone" => Self::Microphone,
+            None => Self::Nothing,
+        }
+    }
+
+    fn run(&self) -> Result<()> {
+        match self {
+            Self::Nothing => Ok(()),
+            Self::Sink { displaced } => {
+                own_devices::remove_sink(&mut Connection::open()?, displaced.as_deref())
+            }
+            Self::Microphone => own_devices::remove_microphone(&mut Connection::open()?),
+        }
+    }
+}
+
+pub struct Guardian {
+    process: Child,
+    _lock: File,
+}
 
 impl Guardian {
-    /// It holds the `lock` too, so that no other instance starts while it tidies up.
-    pub fn spawn(lock: &File) -> Result<Self> {
+    /// Both processes hold the lock of this `name`, so that no other instance starts on the same
+    /// `job` while either runs.
+    pub fn spawn(name: &str, job: &str) -> Result<Self> {
+        let lock = lock(name, job)?;
         let mut child = Command::new("/proc/self/exe")
             .env(MARK, "1")
             .stdin(Stdio::piped())
@@ -31,19 +79,18 @@ impl Guardian {
             .context("the process that would restore the desktop's sound cannot be started; check the limits on processes")?;
         // It answers once it is out of reach of whatever kills this process's group.
         let _ = child.stdout.take().map(|mut ready| ready.read(&mut [0]));
-        Ok(Self(child))
+        Ok(Self { process: child, _lock: lock })
     }
 
-    /// Names the sink to go back to, or none once nothing is left to do.
-    pub fn tell(&mut self, sink: Option<&str>) {
-        let _ = self.0.stdin.as_mut().map(|pipe| writeln!(pipe, "{}", sink.unwrap_or_default()));
+    pub fn tell(&mut self, cleanup: &Cleanup) {
+        let _ = self.process.stdin.as_mut().map(|pipe| writeln!(pipe, "{}", cleanup.line()));
     }
 }
 
 impl Drop for Guardian {
     fn drop(&mut self) {
         // This closes its pipe first.
-        let _ = self.0.wait();
+        let _ = self.process.wait();
     }
 }
 
@@ -62,9 +109,27 @@ pub fn guard_if_asked() -> bool {
     }
     let _ = writeln!(std::io::stdout());
     let last_word = std::io::stdin().lock().lines().map_while(Result::ok).last();
-    if let Some(sink) = last_word.filter(|sink| !sink.is_empty()) {
-        let restore = || own_sink::remove(&mut Connection::open()?, Some(&sink));
-        (0..ATTEMPTS).find(|_| restore().inspect_err(|_| std::thread::sleep(PAUSE)).is_ok());
-    }
+    let cleanup = Cleanup::parse(&last_word.unwrap_or_default());
+    (0..ATTEMPTS).find(|_| cleanup.run().inspect_err(|_| std::thread::sleep(PAUSE)).is_ok());
     true
+}
+
+fn lock(name: &str, job: &str) -> Result<File> {
+    let beside_socket =
+        socket_paths().first().and_then(|socket| Some(socket.parent()?.parent()?.to_owned()));
+    let name = format!("{name}-{}.lock", rustix::process::getuid().as_raw());
+    let open = |folder: std::path::PathBuf| {
+        File::options().append(true).create(true).open(folder.join(&name)).ok()
+    };
+    let file = beside_socket.into_iter().chain([std::env::temp_dir()]).find_map(open);
+    let (file, start) =
+        (file.context("no lock file can be made; check XDG_RUNTIME_DIR")?, Instant::now());
+    while file.try_lock().is_err() {
+        ensure!(
+            start.elapsed() < LOCK_PATIENCE,
+            "another irfilter is already {job}; change it with `irfilter set`, or end it with `irfilter stop`"
+        );
+        std::thread::sleep(LOCK_PATIENCE / 20);
+    }
+    Ok(file)
 }

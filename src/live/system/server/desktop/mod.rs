@@ -1,8 +1,19 @@
-//! `--system`: standing between the desktop's programs and its real output.
+//! Devices of our own on the sound server.
+//!
+//! [`Desktop`] puts a sink between the desktop's programs and its real output, by the `Route` that
+//! suits the server. [`VirtualMicrophone`] offers a source. The server keeps either after we have
+//! gone, so each has a `Guardian` process that clears up.
 
+mod gathering;
 mod guardian;
-mod own_sink;
+mod own_devices;
+mod route;
+mod subscription;
 mod takeover;
+mod virtual_microphone;
+mod volume;
 
 pub use guardian::guard_if_asked;
+pub use own_devices::{LINK_GROUP, is_desktop_sound};
 pub use takeover::Desktop;
+pub use virtual_microphone::VirtualMicrophone;

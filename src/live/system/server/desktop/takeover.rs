@@ -1,139 +1,249 @@
 //! Taking over all that the computer plays, and giving it back.
 
-use super::guardian::Guardian;
-use super::own_sink::{self, NAME};
-use crate::live::system::interface::{Device, Port, Side};
-use crate::live::system::server::address::socket_paths;
-use crate::live::system::server::connection::{Connection, c_string};
-use crate::live::system::server::devices::{ID_PREFIX, node_of};
-use anyhow::{Context, Result, anyhow, bail};
-use pulseaudio::protocol::{ChannelVolume, Command, SetDeviceMuteParams, SetDeviceVolumeParams};
-use std::fs::File;
+use super::gathering::{Gathering, all_streams};
+use super::guardian::{Cleanup, Guardian};
+use super::own_devices::{self, SINK, default_sink, find_sink, set_default_sink};
+use super::route::Route;
+use super::subscription::Subscription;
+use super::volume::{Level, Mirror, set_monitor_volume};
+use crate::audio::speakers::Position;
+use crate::live::system::interface::{
+    DesktopOutput, Device, Notify, OutputChoice, Port, Side, Unworkable, Usage,
+};
+use crate::live::system::server::connection::{Connection, text_of};
+use crate::live::system::server::devices::{ID_PREFIX, nodes};
+use crate::live::system::server::node::Node;
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use pulseaudio::protocol::{SinkInputInfo, Volume};
 use std::time::{Duration, Instant};
 
-/// The guardian of an instance that was just killed lets go within this time.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
-/// A sink that was the default gets this long to come back, before the new default takes its place.
+/// After a restart, the user's choice of sink gets this long to come back.
 const SINK_PATIENCE: Duration = Duration::from_secs(2);
-const REDIRECT_TRIES: usize = 4;
+/// PipeWire's session manager drops what it is told while it starts.
+const DEFAULT_TRIES: usize = 4;
+/// The time that PipeWire takes to join a virtual output to a new sink.
+const LINKING: Duration = Duration::from_millis(300);
+/// Added to the reported delay, which is an estimate.
+const DELAY_MARGIN: Duration = Duration::from_millis(30);
 
 pub struct Desktop {
     guardian: Guardian,
-    _lock: File,
-    /// The default sink from before.
-    previous: Option<String>,
-    missing_since: Option<Instant>,
-    is_taken: bool,
-    was_taken: bool,
+    notify: Notify,
+    server: Option<(Connection, Subscription)>,
+    connected_at: Instant,
+    /// The last default that was not our sink.
+    real_default: Option<String>,
+    /// The user's choice of default, while ours has taken its place.
+    displaced: Option<String>,
+    sink: Option<OwnSink>,
+}
+
+struct OwnSink {
+    route: Route,
+    rate_hz: u32,
+    channels: Vec<Position>,
+    /// The sink that plays the result.
+    plays_on: Option<String>,
+    /// The others, when this one was made.
+    other_sinks: Vec<u32>,
+    gathering: Gathering,
+    mirror: Option<Mirror>,
 }
 
 impl Desktop {
     /// Becomes the one instance that may filter it, and clears up after any before.
-    pub fn claim() -> Result<Self> {
+    pub fn claim(notify: Notify) -> Result<Self> {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--system needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, play into that card, and name it with --input")
         })?;
-        let lock = lock()?;
-        own_sink::remove(&mut connection, None)?;
-        Ok(Self {
-            guardian: Guardian::spawn(&lock)?,
-            _lock: lock,
-            previous: None,
-            missing_since: None,
-            is_taken: false,
-            was_taken: false,
-        })
+        let guardian = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
+        own_devices::remove_abandoned_sink(&mut connection)?;
+        let (server, real_default, displaced, sink) = Default::default();
+        let connected_at = Instant::now();
+        Ok(Self { guardian, notify, server, connected_at, real_default, displaced, sink })
     }
 
     /// What hears the programs, once they have been taken over.
     pub fn input(&self) -> Device {
-        Device {
-            side: Side::Input,
-            id: Some(format!("{ID_PREFIX}{NAME}.monitor")),
-            name: "the desktop's sound".into(),
-        }
+        own_devices::desktop_sound()
     }
 
-    /// The `wanted` output under its own name, as the default is about to become our sink.
-    pub fn real_output(&mut self, wanted: &Device) -> Result<Device> {
-        let mut connection = Connection::open()?;
-        let is_back = self
-            .previous
-            .as_ref()
-            .map(|sink| own_sink::index_of(&mut connection, sink))
-            .transpose()?
-            .flatten()
-            .is_some();
-        if self.previous.is_some()
-            && !is_back
-            && self.missing_since.get_or_insert_with(Instant::now).elapsed() < SINK_PATIENCE
+    /// Where the desktop would play without us. It fails if that has gone, and the server will not
+    /// pick another until our sink is given back.
+    pub fn output(&mut self) -> Result<DesktopOutput> {
+        if self.server.is_none() {
+            self.server = Some((Connection::open()?, Subscription::new(self.notify.clone())?));
+            self.connected_at = Instant::now();
+        }
+        if self.sink.is_none() && self.displaced.is_some() {
+            self.restore_choice()?;
+        }
+        let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
+        let is_default_ours = sinks.iter().any(|sink| sink.is_default && sink.name == SINK);
+        sinks.retain(|sink| sink.name != SINK);
+        if let Some(own) =
+            self.sink.as_ref().filter(|_| is_default_ours && self.displaced.is_none())
         {
-            bail!("the default output has gone; connect it");
+            // Ours is the default by its rank, and hides which of the others comes first.
+            ensure!(own.other_sinks == indices(&sinks), "the outputs have changed");
         }
-        self.missing_since = None;
-        if !is_back {
-            self.previous = own_sink::default_sink(&mut connection)?;
-        }
-        let id = self
-            .previous
-            .as_ref()
-            .filter(|_| self.was_taken)
-            .map(|sink| format!("{ID_PREFIX}{sink}"));
-        match &wanted.id {
-            Some(_) => Ok(wanted.clone()),
-            None => {
-                Ok(node_of(&mut connection, &Device { id, ..wanted.clone() })?.device(Side::Output))
-            }
-        }
+        let is_real = |sink: &&Node| match is_default_ours {
+            true => Some(&sink.name) == self.real_default.as_ref(),
+            false => sink.is_default,
+        };
+        let real = sinks.iter().find(is_real).context("there is no output; connect one")?;
+        self.real_default = Some(real.name.clone());
+        Ok(real.as_desktop_output())
     }
 
-    /// Makes the sink whose `monitor` is to be recorded.
-    pub fn take_over(&mut self, monitor: &Port) -> Result<()> {
-        let (mut connection, previous) =
-            (Connection::open()?, self.previous.clone().unwrap_or(NAME.into()));
-        own_sink::remove(&mut connection, None)?;
-        self.guardian.tell(Some(&previous));
-        self.is_taken = true;
-        own_sink::create(&mut connection, monitor, &previous)?;
-        if !std::mem::replace(&mut self.was_taken, true) {
-            // The server remembers a sink's volume, but the real one's still applies after ours.
-            let (device_name, volume) =
-                (Some(c_string(NAME)), ChannelVolume::norm(monitor.channels.len() as u8));
-            connection.tell(&Command::SetSinkVolume(SetDeviceVolumeParams {
-                device_index: None,
-                device_name: device_name.clone(),
-                volume,
-            }))?;
-            connection.tell(&Command::SetSinkMute(SetDeviceMuteParams {
-                device_index: None,
-                device_name,
-                mute: false,
-            }))?;
+    /// Puts the user's choice back on a server that has started again.
+    fn restore_choice(&mut self) -> Result<()> {
+        let (connection, displaced) = (connection(&mut self.server)?, self.displaced.as_deref());
+        let is_back = find_sink(connection, displaced.unwrap_or_default())?.is_some();
+        ensure!(is_back || self.connected_at.elapsed() > SINK_PATIENCE, "the output has gone");
+        own_devices::remove_sink(connection, displaced)?;
+        self.displaced = None;
+        self.guardian.tell(&Cleanup::Nothing);
+        Ok(())
+    }
+
+    /// Makes the sink whose `monitor` is to be recorded. One that fits is kept, so that no sound
+    /// passes unfiltered. It may change how the `output` is named to the server.
+    pub fn take_over(
+        &mut self,
+        monitor: &Port,
+        output: Option<&mut Port>,
+        choice: OutputChoice,
+    ) -> Result<()> {
+        let plays_on =
+            output.as_ref().and_then(|port| port.device.id.as_ref()?.strip_prefix(ID_PREFIX));
+        let plays_on = plays_on.map(String::from);
+        // Games read their speakers from the default sink.
+        let is_wider =
+            output.as_ref().is_some_and(|it| monitor.channels.len() > it.channels.len().max(2));
+        let real =
+            find_sink(connection(&mut self.server)?, plays_on.as_deref().unwrap_or_default())?;
+        let is_virtual = real.as_ref().and_then(link_group).is_some();
+        let route = match plays_on {
+            None => Route::PlainDefault,
+            Some(_) if is_wider || choice == OutputChoice::Named => Route::MirroredDefault,
+            // WirePlumber would send a virtual output's own stream through a smart filter too.
+            Some(_) if is_virtual => Route::MovedStreams,
+            Some(_) => Route::beside_default(connection(&mut self.server)?)?,
+        };
+        if let Some(output) = output.filter(|_| route == Route::SmartFilter) {
+            output.device.id = None;
+        }
+        let wanted = (route, monitor.rate_hz, &monitor.channels);
+        if self.sink.as_ref().is_none_or(|own| (own.route, own.rate_hz, &own.channels) != wanted) {
+            self.create_sink(monitor, route)?;
+        }
+        let (connection, own) =
+            (connection(&mut self.server)?, self.sink.as_mut().context("made")?);
+        let ours = find_sink(connection, SINK)?.context("irfilter's sink has gone")?;
+        own.plays_on = plays_on;
+        if let Some(real) = real.as_ref().filter(|_| is_virtual) {
+            std::thread::sleep(LINKING);
+            check_for_loop(&all_streams(connection)?, &ours, real)?;
+        }
+        match real.filter(|_| route == Route::MirroredDefault) {
+            Some(real) => own.mirror = Some(Mirror::new(connection, &ours, &real)?),
+            // The server remembers both volumes from the last time.
+            None => {
+                set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
+                if route != Route::PlainDefault {
+                    Level::FULL.give_to(connection, &ours)?;
+                }
+            }
         }
         Ok(())
     }
 
-    /// Sends the programs to our sink, once its sound has a way out.
-    pub fn gather(&self, output: Option<&Port>) -> Result<()> {
-        let real = output.and_then(|port| port.device.id.as_deref()?.strip_prefix(ID_PREFIX));
-        let from: Vec<_> = real.into_iter().chain(self.previous.as_deref()).collect();
-        let mut connection = Connection::open()?;
-        // PipeWire's session manager drops what it is told while it starts.
-        for _ in 0..REDIRECT_TRIES {
-            own_sink::redirect(&mut connection, &from, NAME)?;
-            if own_sink::default_sink(&mut connection)?.as_deref() == Some(NAME) {
-                return Ok(());
-            }
+    fn create_sink(&mut self, monitor: &Port, route: Route) -> Result<()> {
+        self.remove_sink()?;
+        let connection = connection(&mut self.server)?;
+        // A server that hung may still have the last one.
+        own_devices::remove_sink(connection, None)?;
+        self.guardian.tell(&Cleanup::Sink { displaced: None });
+        self.sink = Some(OwnSink {
+            route,
+            rate_hz: monitor.rate_hz,
+            channels: monitor.channels.clone(),
+            plays_on: None,
+            other_sinks: indices(&nodes(connection, Side::Output)?),
+            gathering: Gathering::default(),
+            mirror: None,
+        });
+        let previous = self.real_default.as_deref().unwrap_or_default();
+        own_devices::create_sink(connection, monitor, &route.sink_properties(), previous)?;
+        if route == Route::PlainDefault
+            && let Some(ours) = find_sink(connection, SINK)?
+        {
+            Level::FULL.give_to(connection, &ours)?;
         }
-        bail!("the sound server keeps its own default output; check that its session manager runs")
+        if route.takes_default() {
+            // It may become the default by its rank.
+            std::thread::sleep(LINKING / 3);
+        }
+        Ok(())
     }
 
-    /// If the server cannot be reached, this is left to the guardian, or to the next attempt.
+    /// Sends the programs to our sink, and keeps the volumes right. Call it once the sound has a
+    /// way out, which takes `delay`, and after each change.
+    pub fn tend(&mut self, delay: Duration) -> Result<Usage> {
+        let (connection, own) =
+            (connection(&mut self.server)?, self.sink.as_mut().context("made")?);
+        let sinks = nodes(connection, Side::Output)?;
+        let named = |name: Option<&str>| sinks.iter().find(|sink| Some(&*sink.name) == name);
+        let ours = named(Some(SINK)).context("irfilter's sink has gone")?;
+        let (real, default) = (named(own.plays_on.as_deref()), named(self.real_default.as_deref()));
+        let streams = all_streams(connection)?;
+        real.map_or(Ok(()), |real| check_for_loop(&streams, ours, real))?;
+        match (&mut own.mirror, real) {
+            (Some(mirror), Some(real)) => {
+                mirror.follow(connection, [ours, real], delay + DELAY_MARGIN)?
+            }
+            _ if own.route.takes_default() => {}
+            _ => Level::FULL.give_to(connection, ours)?,
+        }
+        let mut is_settled = true;
+        match default {
+            Some(default) if own.route.takes_default() && default.is_default => {
+                self.displaced = Some(default.name.clone());
+                self.guardian.tell(&Cleanup::Sink { displaced: self.displaced.clone() });
+                become_default(connection)?;
+            }
+            // The user has picked our sink in the settings, where the volume keys would do nothing.
+            Some(default) if !own.route.takes_default() && ours.is_default => {
+                set_default_sink(connection, &default.name)?;
+            }
+            Some(default) if own.route == Route::MovedStreams && default.is_default => {
+                is_settled = !own.gathering.gather(connection, default, ours)?;
+            }
+            _ => {}
+        }
+        let is_in_use = streams.iter().any(|it| it.sink_index == ours.index && !it.corked);
+        Ok(match (is_settled, is_in_use) {
+            (false, _) => Usage::Changing,
+            (true, true) => Usage::InUse,
+            (true, false) => Usage::Unused,
+        })
+    }
+
+    fn remove_sink(&mut self) -> Result<()> {
+        if self.sink.is_some() {
+            own_devices::remove_sink(connection(&mut self.server)?, self.displaced.as_deref())?;
+            (self.sink, self.displaced) = (None, None);
+            self.guardian.tell(&Cleanup::Nothing);
+        }
+        Ok(())
+    }
+
+    /// If the server cannot be reached, this is left to the next attempt, or to the guardian.
     pub fn give_back(&mut self) {
-        let restore = || own_sink::remove(&mut Connection::open()?, self.previous.as_deref());
-        if self.is_taken && restore().is_ok() {
-            self.is_taken = false;
-            self.guardian.tell(None);
+        let is_done = self.remove_sink().and_then(|()| connection(&mut self.server)?.info());
+        if is_done.is_err() {
+            (self.server, self.sink) = (None, None);
         }
     }
 }
@@ -144,21 +254,38 @@ impl Drop for Desktop {
     }
 }
 
-fn lock() -> Result<File> {
-    let beside_socket =
-        socket_paths().first().and_then(|socket| Some(socket.parent()?.parent()?.to_owned()));
-    let name = format!("irfilter-{}.lock", rustix::process::getuid().as_raw());
-    let open = |folder: std::path::PathBuf| {
-        File::options().append(true).create(true).open(folder.join(&name)).ok()
-    };
-    let file = beside_socket.into_iter().chain([std::env::temp_dir()]).find_map(open);
-    let (file, start) =
-        (file.context("no lock file can be made; check XDG_RUNTIME_DIR")?, Instant::now());
-    while file.try_lock().is_err() {
-        if start.elapsed() > LOCK_PATIENCE {
-            bail!("another irfilter is already filtering the desktop's sound; quit that one first");
-        }
-        std::thread::sleep(LOCK_PATIENCE / 20);
+fn connection(server: &mut Option<(Connection, Subscription)>) -> Result<&mut Connection> {
+    Ok(&mut server.as_mut().context("the sound server has gone; start it")?.0)
+}
+
+fn indices(sinks: &[Node]) -> Vec<u32> {
+    sinks.iter().map(|sink| sink.index).collect()
+}
+
+/// Only a virtual sink has one, and the streams that carry its sound on share it.
+fn link_group(sink: &Node) -> Option<&str> {
+    text_of(&sink.props, c"node.link-group")
+}
+
+/// PipeWire's combined sink, for one, plays into every other sink, and so into ours.
+fn check_for_loop(streams: &[SinkInputInfo], ours: &Node, real: &Node) -> Result<()> {
+    let Some(group) = link_group(real) else { return Ok(()) };
+    let mut into_ours = streams.iter().filter(|stream| stream.sink_index == ours.index);
+    if into_ours.any(|stream| text_of(&stream.props, c"node.link-group") == Some(group)) {
+        bail!(Unworkable(format!(
+            "the output \"{}\" plays into irfilter's own sink, so filtering it would feed back; choose a real output, or name the sinks that it is to play on",
+            real.description
+        )));
     }
-    Ok(file)
+    Ok(())
+}
+
+fn become_default(connection: &mut Connection) -> Result<()> {
+    for _ in 0..DEFAULT_TRIES {
+        if default_sink(connection)?.as_deref() == Some(SINK) || set_default_sink(connection, SINK)?
+        {
+            return Ok(());
+        }
+    }
+    bail!("the sound server keeps its own default output; check that its session manager runs")
 }

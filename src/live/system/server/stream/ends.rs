@@ -7,11 +7,12 @@ use super::wire::{Event, Inbox, Outbox, Tag};
 use crate::live::path::PIECE_FRAMES;
 use crate::live::path::callbacks::{Microphone, Speaker};
 use crate::live::path::meters::Meters;
-use crate::live::system::interface::{Buffer, Port, Slot};
+use crate::live::system::interface::{Buffer, Port, Side, Slot};
 use crate::live::system::server::connection::Connection;
 use pulseaudio::protocol::stream::BufferAttr;
 use pulseaudio::protocol::{
-    Command, LatencyParams, SetPlaybackStreamBufferAttrParams, SetRecordStreamBufferAttrParams,
+    Command, CorkStreamParams, LatencyParams, SetPlaybackStreamBufferAttrParams,
+    SetRecordStreamBufferAttrParams,
 };
 use std::io::{self, ErrorKind};
 use std::time::{Duration, UNIX_EPOCH};
@@ -73,6 +74,16 @@ impl Stream {
 
     pub fn rate_hz(&self) -> f64 {
         self.port.rate_hz.into()
+    }
+
+    /// Pauses it, or lets it go on.
+    pub fn cork(&mut self, cork: bool) -> io::Result<()> {
+        let params = CorkStreamParams { channel: self.channel, cork };
+        let command = match self.port.device.side {
+            Side::Input => Command::CorkRecordStream(params),
+            Side::Output => Command::CorkPlaybackStream(params),
+        };
+        self.outbox.command(Tag::Ignored, &command)
     }
 
     fn about(&self) -> LatencyParams {
@@ -178,6 +189,10 @@ pub struct Output {
     piece: Vec<f32>,
     wanted_bytes: usize,
     played_bytes: i64,
+    /// The server's index of this stream.
+    index: u32,
+    /// Whether another program's stream has changed, since this was last cleared.
+    pub has_seen_others: bool,
 }
 
 /// What the server has said of an output. Its counts are in frames since the start.
@@ -187,7 +202,7 @@ pub enum News {
 }
 
 impl Output {
-    pub fn new(stream: Stream, slot: &Slot<Speaker>, wanted_bytes: u32) -> Self {
+    pub fn new(stream: Stream, slot: &Slot<Speaker>, index: u32, wanted_bytes: u32) -> Self {
         let piece = vec![0.0; PIECE_FRAMES * stream.port.channels.len()];
         Self {
             stream,
@@ -195,6 +210,8 @@ impl Output {
             piece,
             wanted_bytes: wanted_bytes as usize,
             played_bytes: 0,
+            index,
+            has_seen_others: false,
         }
     }
 
@@ -226,6 +243,7 @@ impl Output {
                     }
                     news = news.or(Some(News::Report { written, played, delay_seconds }));
                 }
+                Event::StreamChanged { index } => self.has_seen_others |= index != Some(self.index),
                 Event::Killed => return Err(ErrorKind::NotFound.into()),
                 _ => {}
             }

@@ -7,13 +7,14 @@ use crate::live::path::meters::Meters;
 use crate::live::system::interface::{Port, Work};
 use crate::live::system::priority;
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire, props};
+use crate::live::system::server::desktop::{LINK_GROUP, is_desktop_sound};
 use crate::live::system::server::devices::{channel_map, node_of};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::StreamFlags;
 use pulseaudio::protocol::{
-    Command, CorkStreamParams, CreatePlaybackStreamReply, CreateRecordStreamReply,
-    PlaybackStreamParams, Props, RecordStreamParams, SampleFormat, SampleSpec,
+    Command, CreatePlaybackStreamReply, CreateRecordStreamReply, PlaybackStreamParams, Props,
+    RecordStreamParams, SampleFormat, SampleSpec, SubscriptionMask,
 };
 use std::ffi::CString;
 use std::net::Shutdown;
@@ -41,18 +42,22 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
     // In PipeWire 0.3.65, a stream that joins a running group may start before its links are ready,
     // and then never gets any sound. So both wait until both are there.
     let start_corked = one_clock && in_step;
-    let uncork = |channel| CorkStreamParams { channel, cork: false };
+    let is_desktop = work.input.as_ref().is_some_and(|(port, _)| is_desktop_sound(&port.device));
     let mut output = None;
     if let Some((port, slot)) = &work.output {
         let mut connection = Connection::open_for_stream()?;
         sockets.push(connection.socket.try_clone()?);
         let node = node_of(&mut asking, &port.device)?;
+        let mut props = stream_props("Filtered sound", "irfilter.playback");
+        if is_desktop {
+            props.set_bytes(c"node.link-group", c_string(LINK_GROUP).as_bytes_with_nul());
+        }
         let params = PlaybackStreamParams {
             sample_spec: sample_spec(port),
             channel_map: channel_map(port, &node),
             sink_name: pinned_name(port, &node, "PULSE_SINK"),
             buffer_attr: buffer_attr(port, buffer, in_step),
-            props: stream_props("Filtered sound", "irfilter.playback"),
+            props,
             flags: StreamFlags {
                 start_corked,
                 early_requests: true,
@@ -67,8 +72,14 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
         describe(port, buffer.frames);
         let mut stream =
             Stream::new(connection, port, reply.channel, period_bytes(reply.buffer_attr))?;
-        stream.outbox.command(Tag::Ignored, &Command::CorkPlaybackStream(uncork(reply.channel)))?;
-        output = Some(Output::new(stream, slot, reply.requested_bytes));
+        stream.cork(false)?;
+        if is_desktop {
+            // The news of a program that starts is what ends a sleep.
+            stream
+                .outbox
+                .command(Tag::Ignored, &Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
+        }
+        output = Some(Output::new(stream, slot, reply.stream_index, reply.requested_bytes));
     }
     let mut input = None;
     if let Some((port, slot)) = &work.input {
@@ -95,7 +106,7 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Running> {
         describe(port, buffer.frames);
         let mut stream =
             Stream::new(connection, port, reply.channel, reply.buffer_attr.fragment_size)?;
-        stream.outbox.command(Tag::Ignored, &Command::CorkRecordStream(uncork(reply.channel)))?;
+        stream.cork(false)?;
         input = Some(Input::new(stream, slot));
     }
     let mut pump = Pump::new(input, output, buffer, one_clock, meters.clone());

@@ -21,6 +21,9 @@ const ONE_DROPOUT: Duration = Duration::from_millis(20);
 /// No buffer would have bridged a longer stall.
 const LONGEST_BRIDGED: Duration = Duration::from_millis(300);
 
+/// Once no program plays and the filter has rung out, the streams pause after this long.
+const SLEEP_AFTER: Duration = Duration::from_secs(5);
+
 pub struct Pump {
     input: Option<Input>,
     output: Option<Output>,
@@ -35,6 +38,10 @@ pub struct Pump {
     woke_at: Duration,
     asked_at: Duration,
     dropped_out_at: Duration,
+    /// When a program last played, or may have been about to.
+    active_at: Duration,
+    /// When the last sleep ended.
+    roused_at: Option<Duration>,
 }
 
 /// The error is the end that was lost.
@@ -66,6 +73,8 @@ impl Pump {
             woke_at: now,
             asked_at: now,
             dropped_out_at: Duration::ZERO,
+            active_at: now,
+            roused_at: None,
         }
     }
 
@@ -95,6 +104,7 @@ impl Pump {
         let Some(output) = &mut self.output else { return Ok(()) };
         let period_frames = output.stream.period_frames;
         let news = output.listen(!in_step, &self.meters).or(Err(Side::Output))?;
+        let has_seen_others = std::mem::take(&mut output.has_seen_others);
         let has_new_period = output.stream.period_frames > period_frames;
         let (now, rate_hz) = (self.meters.clock(), output.stream.rate_hz());
         match news {
@@ -117,8 +127,42 @@ impl Pump {
             None => {}
         }
         self.woke_at = now;
+        if has_seen_others || !self.meters.sleep.is_allowed.load(Relaxed) {
+            self.active_at = now;
+        }
         self.play(now).or(Err(Side::Output))?;
-        self.send(now)
+        self.send(now)?;
+        let tail = Duration::from_nanos(self.meters.sleep.tail_ns.get());
+        if now > self.active_at + tail + SLEEP_AFTER { self.sleep() } else { Ok(()) }
+    }
+
+    /// A card is suspended only while no stream plays on it. So both pause, until the server tells
+    /// of a program.
+    fn sleep(&mut self) -> Outcome {
+        self.cork(true)?;
+        self.meters.sleep.is_asleep.store(true, Relaxed);
+        while let Some(output) = self.output.as_mut().filter(|output| !output.has_seen_others) {
+            output.listen(true, &self.meters).or(Err(Side::Output))?;
+        }
+        self.cork(false)?;
+        self.meters.sleep.is_asleep.store(false, Relaxed);
+        let now = self.meters.clock();
+        let rate_hz = self.output.as_ref().map_or(0.0, |output| output.stream.rate_hz());
+        self.queue.paused((now - self.woke_at).as_secs_f64() * rate_hz);
+        self.clocks.iter_mut().for_each(Clocks::restart);
+        (self.woke_at, self.asked_at, self.roused_at) = (now, now, Some(now));
+        Ok(())
+    }
+
+    fn cork(&mut self, cork: bool) -> Outcome {
+        let input = self.input.iter_mut().map(|input| &mut input.stream);
+        for stream in input.chain(self.output.iter_mut().map(|output| &mut output.stream)) {
+            stream
+                .cork(cork)
+                .and_then(|()| stream.outbox.send())
+                .or(Err(stream.port.device.side))?;
+        }
+        Ok(())
     }
 
     fn play(&mut self, now: Duration) -> std::io::Result<()> {
@@ -204,6 +248,10 @@ impl Pump {
 
     /// Returns whether it is a new one.
     fn count_dropout(&mut self, now: Duration) -> bool {
+        // The two ends wake one after the other.
+        if self.roused_at.is_some_and(|roused_at| now < roused_at + SETTLING) {
+            return false;
+        }
         let is_new = now > std::mem::replace(&mut self.dropped_out_at, now) + ONE_DROPOUT;
         self.meters.dropouts.add(is_new.into());
         is_new
@@ -267,7 +315,7 @@ mod tests {
         );
         let input =
             Input::new(recorded, &Slot::new(Microphone::new(Listener::Bridge(inlet), 1, vec![0])));
-        let output = Output::new(played, &Slot::new(speaker), 0);
+        let output = Output::new(played, &Slot::new(speaker), 0, 0);
         let mut pump =
             Pump::new(Some(input), Some(output), Buffer::asked_for(None), false, meters.clone());
         pump.begin().unwrap();

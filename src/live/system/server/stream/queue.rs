@@ -49,6 +49,11 @@ impl Queue {
         self.written += frames as f64;
     }
 
+    /// The server has played nothing for this long, and has kept what it held.
+    pub fn paused(&mut self, frames: f64) {
+        self.played_at += frames;
+    }
+
     pub fn ran_dry(&mut self, played: f64) {
         (self.played, self.ran_dry, self.high_reports) = (played, true, 0);
     }

@@ -38,6 +38,10 @@ pub enum Event<'a> {
     },
     RecordLatency(RecordLatency),
     PlaybackLatency(PlaybackLatency),
+    /// Some program's stream has started, ended or changed.
+    StreamChanged {
+        index: Option<u32>,
+    },
     /// Its device has gone.
     Killed,
     Other,
@@ -99,6 +103,9 @@ fn event(fields: &mut TagStructReader<'_>) -> Result<Event<'static>, ProtocolErr
         }
         CommandTag::Reply if tag == Tag::PlaybackLatency as u32 => {
             Event::PlaybackLatency(fields.read()?)
+        }
+        CommandTag::SubscribeEvent => {
+            Event::StreamChanged { index: fields.read::<protocol::SubscriptionEvent>()?.index }
         }
         CommandTag::RecordStreamKilled | CommandTag::PlaybackStreamKilled => Event::Killed,
         _ => Event::Other,

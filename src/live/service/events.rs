@@ -1,0 +1,86 @@
+//! What can be asked of the service, from any thread.
+
+use super::filters::{Filter, Reloaded};
+use crate::live::path::meters::Status;
+use anyhow::{Context, Result};
+use std::sync::mpsc::{self, Sender};
+
+pub(super) enum Event {
+    Change(Box<Change>, Sender<Result<()>>),
+    Report(Sender<Report>),
+    Stop,
+    ServerChanged,
+    Reloaded(Box<Reloaded>),
+}
+
+/// What is left out stays as it is. If the filter fails, all of it does.
+#[derive(Default)]
+pub struct Change {
+    pub filter: Option<Filter>,
+    pub volume: Option<VolumeChange>,
+    pub bypass: Option<Switch>,
+}
+
+#[derive(Clone, Copy)]
+pub enum VolumeChange {
+    ToDb(f64),
+    ByDb(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Switch {
+    On,
+    Off,
+    Toggle,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Activity {
+    Playing,
+    /// No program plays, so the streams have paused and the card may sleep.
+    Asleep,
+    /// For a device, or for an output that has a filter.
+    Waiting,
+    /// The process has been stopped from its terminal.
+    Suspended,
+}
+
+pub struct Report {
+    pub activity: Activity,
+    /// As the desktop names it.
+    pub input: Option<String>,
+    pub output: Option<String>,
+    pub filter: Option<String>,
+    pub is_bypassed: bool,
+    pub volume_db: f64,
+    pub status: Status,
+}
+
+#[derive(Clone)]
+pub struct Remote(pub(super) Sender<Event>);
+
+impl Remote {
+    /// Returns once the change is made, or refused.
+    pub fn change(&self, change: Change) -> Result<()> {
+        self.ask(|reply| Event::Change(Box::new(change), reply))?
+    }
+
+    pub fn report(&self) -> Result<Report> {
+        self.ask(Event::Report)
+    }
+
+    pub fn stop(&self) {
+        self.send(Event::Stop);
+    }
+
+    /// A service that has ended needs no telling.
+    pub(super) fn send(&self, event: Event) {
+        let _ = self.0.send(event);
+    }
+
+    fn ask<T>(&self, event: impl FnOnce(Sender<T>) -> Event) -> Result<T> {
+        let (reply, answer) = mpsc::channel();
+        self.send(event(reply));
+        answer.recv().ok().context("irfilter is ending")
+    }
+}

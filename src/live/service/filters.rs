@@ -1,0 +1,93 @@
+//! The filters that a service has, and which of them an output gets.
+
+use super::watcher::Watcher;
+use crate::impulse::{Recipe, Sources};
+use anyhow::Result;
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub struct Filter {
+    pub recipe: Recipe,
+    /// What it is loaded from again, when its files change.
+    pub sources: Sources,
+}
+
+/// A filter's place among a service's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct FilterId(usize);
+
+pub(super) struct Reloaded {
+    pub id: FilterId,
+    pub recipe: Recipe,
+}
+
+pub(super) type OnReload = Arc<dyn Fn(Reloaded) + Send + Sync>;
+
+pub(super) struct Filters {
+    /// Parts of outputs' names, in lower case. The filter after the last is for all other outputs.
+    outputs: Vec<String>,
+    recipes: Vec<Option<(Recipe, Option<Watcher>)>>,
+    /// `None` if files are not watched.
+    on_reload: Option<OnReload>,
+}
+
+impl Filters {
+    pub fn new(
+        for_outputs: Vec<(String, Filter)>,
+        for_others: Option<Filter>,
+        on_reload: Option<OnReload>,
+    ) -> Result<Self> {
+        let outputs = for_outputs.iter().map(|(part, _)| part.to_lowercase()).collect();
+        let recipes = (0..=for_outputs.len()).map(|_| None).collect();
+        let mut filters = Self { outputs, recipes, on_reload };
+        let each = for_outputs.into_iter().map(|(_, filter)| filter).chain(for_others);
+        each.enumerate()
+            .try_for_each(|(index, filter)| filters.replace(FilterId(index), filter))?;
+        Ok(filters)
+    }
+
+    /// The first whose part is in one of an output's `names`.
+    pub fn choose(&self, names: &[String]) -> FilterId {
+        let fits = |part: &String| names.iter().any(|name| name.to_lowercase().contains(part));
+        FilterId(self.outputs.iter().position(fits).unwrap_or(self.outputs.len()))
+    }
+
+    pub fn recipe(&self, id: FilterId) -> Option<&Recipe> {
+        self.recipes[id.0].as_ref().map(|(recipe, _)| recipe)
+    }
+
+    pub fn replace(&mut self, id: FilterId, Filter { recipe, sources }: Filter) -> Result<()> {
+        let watch = |on_reload: OnReload| {
+            Watcher::spawn(recipe.clone(), sources, move |recipe| {
+                on_reload(Reloaded { id, recipe })
+            })
+        };
+        let watcher = self.on_reload.clone().map(watch).transpose()?;
+        self.recipes[id.0] = Some((recipe, watcher));
+        Ok(())
+    }
+
+    pub fn update(&mut self, Reloaded { id, recipe }: Reloaded) {
+        if let Some((old, _)) = &mut self.recipes[id.0] {
+            *old = recipe;
+        }
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+    use crate::impulse::Preset;
+
+    #[test]
+    fn a_jack_chooses_its_filter_on_a_card_whose_name_stays_the_same() {
+        let recipe = Recipe::plain(vec![Preset::Crossfeed.chain()]);
+        let filter = Filter { recipe, sources: Sources::default() };
+        let filters = Filters::new(vec![("HEADPHONES".into(), filter)], None, None).unwrap();
+        let has_filter = |jack| {
+            let names = crate::live::system::made_up_card(jack).names;
+            filters.recipe(filters.choose(&names)).is_some()
+        };
+        assert!(has_filter(c"jack") && !has_filter(c"speaker"));
+    }
+}

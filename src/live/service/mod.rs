@@ -1,0 +1,15 @@
+//! What lasts while `live` or `play` runs.
+//!
+//! The [`Service`] has one state and one channel of events. Keys, the control socket, the watcher
+//! and the sound server all reach it through a [`Remote`]. It keeps the `Filters` and the
+//! `Recording`, and opens a new session when the output or the filter's channels change.
+
+mod events;
+mod filters;
+mod recording;
+mod supervisor;
+mod watcher;
+
+pub use events::{Activity, Change, Remote, Report, Switch, VolumeChange};
+pub use filters::Filter;
+pub use supervisor::{LiveSettings, Service};

@@ -1,0 +1,79 @@
+//! Moving the programs that follow the default output to our sink, and no others.
+
+use crate::live::system::server::connection::{Connection, c_string, text_of};
+use crate::live::system::server::node::Node;
+use anyhow::Result;
+use pulseaudio::protocol::{Command, MoveStreamParams, SinkInputInfo, SinkInputInfoList};
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+/// PipeWire acknowledges an early move, and at times does not make it.
+const RETRY_INTERVAL: Duration = Duration::from_millis(30);
+/// A stream may have asked never to be moved.
+const MAX_MOVES: u32 = 20;
+
+/// What is known of each stream, by its index.
+#[derive(Default)]
+pub struct Gathering(HashMap<u32, Seen>);
+
+struct Seen {
+    sink_index: u32,
+    /// None for a stream that was on this sink before it became the default: it chose it.
+    moves_left: u32,
+    next_move: Instant,
+}
+
+impl Gathering {
+    /// Returns whether a move is still to be checked.
+    pub fn gather(
+        &mut self,
+        connection: &mut Connection,
+        default: &Node,
+        ours: &Node,
+    ) -> Result<bool> {
+        let (mut before, now) = (std::mem::take(&mut self.0), Instant::now());
+        for stream in program_streams(connection)? {
+            let has_own_target = [c"target.object", c"node.target"]
+                .iter()
+                .any(|key| stream.props.get_bytes(key).is_some());
+            let follows_default = stream.sink_index == default.index && !has_own_target;
+            let moves_left = if follows_default { MAX_MOVES } else { 0 };
+            let fresh = Seen { sink_index: stream.sink_index, moves_left, next_move: now };
+            let known =
+                before.remove(&stream.index).filter(|it| it.sink_index == stream.sink_index);
+            let seen = self.0.entry(stream.index).or_insert(known.unwrap_or(fresh));
+            if !follows_default {
+                seen.moves_left = 0;
+            } else if seen.moves_left > 0 && now >= seen.next_move {
+                move_stream(connection, stream.index, &ours.name);
+                (seen.moves_left, seen.next_move) = (seen.moves_left - 1, now + RETRY_INTERVAL);
+            }
+        }
+        Ok(self.0.values().any(|seen| seen.moves_left > 0))
+    }
+}
+
+pub fn all_streams(connection: &mut Connection) -> Result<SinkInputInfoList> {
+    connection.ask(&Command::GetSinkInputInfoList)
+}
+
+/// Without our own, and those that join two of the server's devices.
+pub fn program_streams(connection: &mut Connection) -> Result<Vec<SinkInputInfo>> {
+    let (mut streams, own_id) = (all_streams(connection)?, std::process::id().to_string());
+    streams.retain(|stream| {
+        stream.client_index.is_some()
+            && stream.props.get_bytes(c"node.link-group").is_none()
+            && text_of(&stream.props, c"application.process.id") != Some(&own_id)
+    });
+    Ok(streams)
+}
+
+/// The stream may have ended, so a refusal is no error.
+pub fn move_stream(connection: &mut Connection, index: u32, sink: &str) {
+    let target = MoveStreamParams {
+        index: Some(index),
+        device_index: None,
+        device_name: Some(c_string(sink)),
+    };
+    let _ = connection.tell(&Command::MoveSinkInput(target));
+}

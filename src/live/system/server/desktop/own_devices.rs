@@ -1,0 +1,170 @@
+//! Making the server's modules that are our devices, and taking them away.
+
+use super::gathering::{move_stream, program_streams};
+use super::volume::set_monitor_volume;
+use crate::live::system::interface::{Device, Port, Side};
+use crate::live::system::server::connection::{Connection, c_string};
+use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
+use crate::live::system::server::node::Node;
+use anyhow::{Context, Result};
+use pulseaudio::protocol::{Command, LoadModuleParams, LookupReply, ModuleInfoList, Volume};
+use std::time::{Duration, Instant};
+
+/// The sink that the desktop's programs play into.
+pub const SINK: &str = "irfilter";
+pub const MICROPHONE: &str = "irfilter_microphone";
+/// The sink that the virtual microphone repeats.
+pub const MICROPHONE_FEED: &str = "irfilter_microphone_feed";
+/// Tells PipeWire that our sink and our playing stream are two ends of one filter.
+pub const LINK_GROUP: &str = "irfilter";
+/// The sink that was the default is kept among the module's arguments, for whoever finds it left
+/// behind. It is in hexadecimal, so that no name can break out of them.
+const PREVIOUS_KEY: &str = "irfilter.previous=";
+/// PipeWire does what it is told a moment after it has answered.
+const SETTLING: Duration = Duration::from_secs(1);
+
+/// The monitor of our sink.
+pub fn desktop_sound() -> Device {
+    let id = Some(format!("{ID_PREFIX}{SINK}.monitor"));
+    Device { side: Side::Input, id, name: "the desktop's sound".into() }
+}
+
+pub fn is_desktop_sound(device: &Device) -> bool {
+    device.id == desktop_sound().id
+}
+
+pub fn find_sink(connection: &mut Connection, name: &str) -> Result<Option<Node>> {
+    Ok(nodes(connection, Side::Output)?.into_iter().find(|node| node.name == name))
+}
+
+pub fn default_sink(connection: &mut Connection) -> Result<Option<String>> {
+    Ok(connection.info()?.default_sink_name.map(|name| name.to_string_lossy().into()))
+}
+
+/// Returns whether the server has done so.
+pub fn set_default_sink(connection: &mut Connection, name: &str) -> Result<bool> {
+    connection.tell(&Command::SetDefaultSink(c_string(name)))?;
+    settle(|| Ok(default_sink(connection)?.as_deref() == Some(name)))
+}
+
+fn load(connection: &mut Connection, module: &str, arguments: &str) -> Result<()> {
+    let module = LoadModuleParams { name: c_string(module), arguments: Some(c_string(arguments)) };
+    connection.ask::<LookupReply>(&Command::LoadModule(module)).map(drop)
+}
+
+fn create_null_sink(
+    connection: &mut Connection,
+    name: &str,
+    format: &Port,
+    properties: &str,
+) -> Result<()> {
+    let arguments = format!(
+        "sink_name={name} format=float32le rate={} channels={} channel_map={} \
+         sink_properties='device.description={name} {properties}'",
+        format.rate_hz,
+        format.channels.len(),
+        position_names(&format.channels)
+    );
+    // A rewind would repeat sound in the monitor. PulseAudio before 13 has no way to turn them off.
+    load(connection, "module-null-sink", &format!("{arguments} norewinds=1"))
+        .or_else(|_| load(connection, "module-null-sink", &arguments))
+        .context("irfilter's sink cannot be made")?;
+    settle(|| Ok(find_sink(connection, name)?.is_some())).map(drop)
+}
+
+pub fn create_sink(
+    connection: &mut Connection,
+    monitor: &Port,
+    properties: &str,
+    previous: &str,
+) -> Result<()> {
+    let previous: String = previous.bytes().map(|byte| format!("{byte:02x}")).collect();
+    create_null_sink(connection, SINK, monitor, &format!("{properties} {PREVIOUS_KEY}x{previous}"))
+}
+
+pub fn create_microphone(connection: &mut Connection, feed: &Port) -> Result<()> {
+    create_null_sink(connection, MICROPHONE_FEED, feed, "priority.session=0")?;
+    let (count, map) = (feed.channels.len(), position_names(&feed.channels));
+    let arguments = format!(
+        "source_name={MICROPHONE} master={MICROPHONE_FEED}.monitor channels={count} \
+         channel_map={map} master_channel_map={map} \
+         source_properties='device.description={MICROPHONE} priority.session=0'"
+    );
+    load(connection, "module-remap-source", &arguments)
+        .context("the virtual microphone cannot be made")?;
+    settle(|| Ok(nodes(connection, Side::Input)?.iter().any(|it| it.name == MICROPHONE))).map(drop)
+}
+
+/// The index and the arguments of each module whose arguments hold `mark`.
+fn modules_with(connection: &mut Connection, mark: &str) -> Result<Vec<(u32, String)>> {
+    let modules = connection.ask::<ModuleInfoList>(&Command::GetModuleInfoList)?.into_iter();
+    let modules = modules.filter_map(|it| Some((it.index, it.argument?.into_string().ok()?)));
+    Ok(modules.filter(|(_, arguments)| arguments.contains(mark)).collect())
+}
+
+/// Takes the virtual microphone away, whoever made it.
+pub fn remove_microphone(connection: &mut Connection) -> Result<()> {
+    // The source goes first, or the server would move it to another input.
+    for mark in [format!("source_name={MICROPHONE} "), format!("sink_name={MICROPHONE_FEED} ")] {
+        for (index, _) in modules_with(connection, &mark)? {
+            connection.tell(&Command::UnloadModule(index))?;
+        }
+    }
+    settle(|| Ok(find_sink(connection, MICROPHONE_FEED)?.is_none())).map(drop)
+}
+
+/// Takes away a sink that an instance has left behind, along with its guardian.
+pub fn remove_abandoned_sink(connection: &mut Connection) -> Result<()> {
+    let modules = modules_with(connection, PREVIOUS_KEY)?;
+    let previous = modules.first().and_then(|(_, arguments)| recorded_default(arguments));
+    remove_sink(connection, previous.as_deref())
+}
+
+/// Takes the sink away. `displaced` is the user's choice of default, if ours took its place. It is
+/// put back, unless the user has chosen another since.
+pub fn remove_sink(connection: &mut Connection, displaced: Option<&str>) -> Result<()> {
+    let ours = find_sink(connection, SINK)?;
+    // After a restart our sink is gone, and the server has picked a default by itself.
+    let is_ours_to_set = ours.is_none() || default_sink(connection)?.as_deref() == Some(SINK);
+    if let Some(displaced) = displaced.filter(|_| is_ours_to_set)
+        && find_sink(connection, displaced)?.is_some()
+    {
+        set_default_sink(connection, displaced)?;
+    }
+    let modules = modules_with(connection, PREVIOUS_KEY)?;
+    let Some(ours) = ours.filter(|_| !modules.is_empty()) else { return Ok(()) };
+    // A move to the default makes the server forget that a program was ever moved.
+    if let Some(default) = default_sink(connection)?.filter(|default| default != SINK)
+        && ours.props.get_bytes(c"filter.smart").is_none()
+    {
+        for stream in program_streams(connection)? {
+            if stream.sink_index == ours.index {
+                move_stream(connection, stream.index, &default);
+            }
+        }
+    }
+    set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
+    for (index, _) in modules {
+        connection.tell(&Command::UnloadModule(index))?;
+    }
+    settle(|| Ok(find_sink(connection, SINK)?.is_none())).map(drop)
+}
+
+fn recorded_default(arguments: &str) -> Option<String> {
+    let digits =
+        arguments.split_once(PREVIOUS_KEY)?.1.strip_prefix('x')?.as_bytes().chunks_exact(2);
+    let bytes = digits.map_while(|pair| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok());
+    String::from_utf8(bytes.collect()).ok()
+}
+
+/// Returns whether it came true in time.
+fn settle(mut is_done: impl FnMut() -> Result<bool>) -> Result<bool> {
+    let start = Instant::now();
+    while !is_done()? {
+        if start.elapsed() > SETTLING {
+            return Ok(false);
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    Ok(true)
+}
