@@ -20,6 +20,8 @@ mod reports;
 mod safety;
 #[cfg(unix)]
 mod sofa;
+#[cfg(all(feature = "live", target_os = "linux"))]
+mod steering;
 #[path = "../support/mod.rs"]
 mod support;
 mod tags;

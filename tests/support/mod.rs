@@ -86,6 +86,7 @@ impl Folder {
             .current_dir(&self.0)
             // No test may reach the sound server of whoever runs it.
             .env("PULSE_SERVER", "unix:/nonexistent")
+            .env("XDG_RUNTIME_DIR", self.0.path())
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());

@@ -4,6 +4,8 @@
 
 mod args;
 mod commands;
+#[cfg(all(feature = "live", unix))]
+mod control;
 mod plot;
 mod signals;
 mod terminal;
@@ -27,6 +29,9 @@ fn main() -> ExitCode {
     let outcome = match cli.command {
         None => commands::file::run(cli.file),
         Some(Command::Live(args)) => commands::live(args),
+        Some(Command::Status(args)) => commands::status(&args),
+        Some(Command::Set(args)) => commands::set(&args),
+        Some(Command::Stop(args)) => commands::stop(&args),
         Some(Command::Play(args)) => commands::play(args),
         Some(Command::Devices(args)) => commands::devices(&args),
         Some(Command::Measure(args)) => commands::measure(&args),

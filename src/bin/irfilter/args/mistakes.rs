@@ -1,7 +1,7 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
 use super::filter::{ChainArgs, RunArgs};
-use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs};
+use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs, SetArgs};
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
@@ -21,6 +21,7 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
                 Some("--ir-for chooses by the desktop's output; add --system".into())
             }
             Command::Live(args) => live(args),
+            Command::Set(args) => set(args),
             Command::Play(args) => {
                 filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
             }
@@ -143,6 +144,23 @@ fn live(args: &LiveArgs) -> Option<String> {
         return None;
     }
     filter(&args.filter, &[]).or(watch(&args.filter, &args.run).filter(|_| args.ir_for.is_empty()))
+}
+
+fn set(args: &SetArgs) -> Option<String> {
+    let level_options = usize::from(args.volume.is_some()) + usize::from(args.bypass.is_some());
+    match args.words.len() {
+        0 => Some("say what to change: --ir FILE, --volume DB or --bypass toggle".into()),
+        count if count == level_options => None,
+        _ if !args.filter.is_given() => Some(
+            "set replaces the whole filter, so name it with --ir FILE too; for the level alone, use --volume".into(),
+        ),
+        _ => standard_input(&args.filter).or(filter(&args.filter, &[])),
+    }
+}
+
+fn standard_input(filter: &FilterArgs) -> Option<String> {
+    (filter.sources().places().any(|place| *place == Place::Standard))
+        .then(|| "another process loads the filter, and cannot read this one's standard input; name a file".into())
 }
 
 /// `others` are all else that the command reads.

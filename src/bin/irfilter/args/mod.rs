@@ -2,6 +2,7 @@
 
 mod brief;
 mod choices;
+mod control;
 mod convert;
 mod devices;
 mod existing;
@@ -12,6 +13,9 @@ mod patterns;
 mod tools;
 mod values;
 
+#[cfg(all(feature = "live", unix))]
+pub use control::Bypass;
+pub use control::{SetArgs, StatusArgs, TargetArgs};
 pub use convert::{ConvertArgs, ConvertFiles};
 #[cfg(feature = "live")]
 pub use filter::RunArgs;
@@ -30,7 +34,7 @@ const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
        irfilter <COMMAND> [OPTIONS]";
 
 /// The commands that came after the first releases.
-const LATER_COMMANDS: [&str; 1] = ["convert"];
+const LATER_COMMANDS: [&str; 4] = ["convert", "status", "set", "stop"];
 const GLOBAL_FLAGS: [&str; 4] = ["-q", "--quiet", "-v", "--verbose"];
 
 const EXAMPLES: &str = "Examples:
@@ -64,6 +68,12 @@ pub struct Cli {
 pub enum Command {
     /// Filter a microphone, or all that the computer plays
     Live(LiveArgs),
+    /// Show what a running `live` is doing
+    Status(StatusArgs),
+    /// Change the filter, volume or bypass of a running `live`
+    Set(SetArgs),
+    /// End a running `live`
+    Stop(TargetArgs),
     /// Play files or standard input through a filter
     Play(PlayArgs),
     /// List the sound devices
@@ -116,7 +126,10 @@ impl Cli {
         let matches = command
             .try_get_matches_from_mut(patterns::arguments())
             .map_err(|error| mistakes::explain(error, &mut command))?;
-        let cli = Self::from_arg_matches(&matches)?;
+        let mut cli = Self::from_arg_matches(&matches)?;
+        if let Some(Command::Set(args)) = &mut cli.command {
+            args.words = innermost_words(&command, &matches);
+        }
         mistakes::check(&cli, &matches, &mut command)?;
         Ok(cli)
     }
@@ -130,9 +143,19 @@ impl Cli {
     }
 }
 
+fn innermost_words(command: &clap::Command, matches: &clap::ArgMatches) -> Vec<OsString> {
+    match matches
+        .subcommand()
+        .and_then(|(name, inner)| Some((command.find_subcommand(name)?, inner)))
+    {
+        Some((command, matches)) => innermost_words(command, matches),
+        None => control::portable_words(command, matches),
+    }
+}
+
 /// clap cannot take a command away, so they get names that no argument can have.
 fn without_later_commands() -> clap::Command {
-    const UNTYPABLE: [&str; LATER_COMMANDS.len()] = ["\0a"];
+    const UNTYPABLE: [&str; LATER_COMMANDS.len()] = ["\0a", "\0b", "\0c", "\0d"];
     LATER_COMMANDS.into_iter().zip(UNTYPABLE).fold(Cli::command(), |command, (name, untypable)| {
         command.mut_subcommand(name, |later| later.name(untypable))
     })

@@ -55,9 +55,17 @@ fn run(settings: LiveSettings) -> Result<()> {
         if let SoundSource::Files(places) = &settings.session.source { &places[..] } else { &[] };
     let stdin_is_sound = files.contains(&Place::Standard);
     let has_keys = io::stderr().is_terminal() && (io::stdin().is_terminal() || stdin_is_sound);
+    #[cfg(unix)]
+    let is_steerable = files.is_empty();
     let _muted = MutedLibraries::unless_verbose();
     // Until the start nothing needs saving, so a signal may end a wait for a pipe as usual.
     let (stop, mut service) = (Arc::<AtomicBool>::default(), Service::start(settings)?);
+    #[cfg(unix)]
+    let _listener = is_steerable.then(|| {
+        crate::control::Listener::start(service.remote()).inspect_err(|error| {
+            log::warn!("status, set and stop will not reach this run: {error:#}")
+        })
+    });
     let outcome = signals::catch(&stop).and_then(|()| attend(&mut service, &stop, has_keys));
     summarise(&service.stop(&stop)?);
     outcome

@@ -11,6 +11,8 @@ pub mod inspect;
 mod live;
 pub mod manual;
 pub mod measuring;
+#[cfg(all(feature = "live", unix))]
+mod steering;
 
 #[cfg(feature = "live")]
 pub use {
@@ -21,8 +23,21 @@ pub use {
 #[cfg(not(feature = "live"))]
 pub use {
     without_devices as devices, without_devices as live, without_devices as measure,
-    without_devices as play,
+    without_devices as play, without_devices as set, without_devices as status,
+    without_devices as stop,
 };
+
+#[cfg(all(feature = "live", unix))]
+pub use steering::{set, status, stop};
+#[cfg(all(feature = "live", not(unix)))]
+pub use {without_sockets as set, without_sockets as status, without_sockets as stop};
+
+#[cfg(all(feature = "live", not(unix)))]
+pub fn without_sockets<Args>(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!(
+        "this system has no Unix sockets; use the keys of `live`, or --watch and edit the filter"
+    )
+}
 
 #[cfg(not(feature = "live"))]
 pub fn without_devices<Args>(_: Args) -> anyhow::Result<()> {

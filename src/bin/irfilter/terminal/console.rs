@@ -14,6 +14,8 @@ struct Console {
     has_colour: bool,
     progress: Option<ProgressBar>,
     status: String,
+    /// The messages so far, while someone wants a copy.
+    copies: Option<Vec<(Level, String)>>,
 }
 
 static CONSOLE: Mutex<Console> = Mutex::new(Console {
@@ -22,6 +24,7 @@ static CONSOLE: Mutex<Console> = Mutex::new(Console {
     has_colour: false,
     progress: None,
     status: String::new(),
+    copies: None,
 });
 
 fn console() -> MutexGuard<'static, Console> {
@@ -113,6 +116,7 @@ impl Log for Logger {
         let label =
             if console.has_colour { format!("\x1b[{colour}m{label}\x1b[0m") } else { label.into() };
         let message = printable(&record.args().to_string());
+        console.copies.iter_mut().for_each(|copies| copies.push((record.level(), message.clone())));
         // Under a status line the terminal is raw, and a line feed alone would not return.
         let text = match &console.status[..] {
             "" => format!("{label}{message}\n"),
@@ -161,6 +165,16 @@ impl Drop for Bar {
     fn drop(&mut self) {
         console().progress = None;
     }
+}
+
+/// Also returns what any thread logs during the `work`. Callers take turns.
+#[cfg(all(feature = "live", unix))]
+pub fn copy_messages<R>(work: impl FnOnce() -> R) -> (R, Vec<(Level, String)>) {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    console().copies = Some(Vec::new());
+    let result = work();
+    (result, console().copies.take().unwrap_or_default())
 }
 
 /// Replaces the status line. An empty one takes it away.

@@ -1,0 +1,104 @@
+//! The options of the commands that steer a running `live`, or install one.
+
+use super::choices::one_of;
+use super::filter::FilterArgs;
+use super::values::volume_db;
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Args};
+use irfilter::internal::audio::Place;
+use irfilter::internal::impulse::FilterSource;
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
+
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct TargetArgs {
+    /// Which `live` to talk to, if several run
+    #[arg(long, value_name = "PID")]
+    pub pid: Option<u32>,
+}
+
+#[derive(Args)]
+pub struct StatusArgs {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+
+    #[command(flatten)]
+    pub target: TargetArgs,
+}
+
+#[derive(Clone, Copy)]
+pub enum Bypass {
+    On,
+    Off,
+    Toggle,
+}
+
+const BYPASSES: &[(&str, Bypass, &str)] =
+    &[("on", Bypass::On, ""), ("off", Bypass::Off, ""), ("toggle", Bypass::Toggle, "")];
+
+#[derive(Args)]
+pub struct SetArgs {
+    /// The listening level, such as -10
+    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = volume_db)]
+    pub volume: Option<f64>,
+
+    /// Play the sound unfiltered: on, off or toggle
+    #[arg(long, value_name = "HOW", value_parser = one_of(BYPASSES))]
+    pub bypass: Option<Bypass>,
+
+    #[command(flatten)]
+    pub target: TargetArgs,
+
+    #[command(flatten)]
+    pub filter: FilterArgs,
+
+    /// See [`portable_words`].
+    #[arg(skip)]
+    pub words: Vec<OsString>,
+}
+
+/// The options that were typed, each as one word, for a process in another folder: paths are
+/// absolute. Those that only concern this process are left out.
+pub fn portable_words(command: &clap::Command, matches: &ArgMatches) -> Vec<OsString> {
+    let mut words = Vec::new();
+    for arg in command.get_arguments().filter(|arg| !arg.is_global_set()) {
+        let (id, long) = (arg.get_id().as_str(), arg.get_long().unwrap_or_default());
+        let is_typed = matches.try_contains_id(id).is_ok_and(|present| present)
+            && matches.value_source(id) == Some(ValueSource::CommandLine);
+        if !is_typed || ["pid", "dry_run", "system"].contains(&id) {
+            continue;
+        }
+        if !arg.get_action().takes_values() {
+            words.push(format!("--{long}").into());
+            continue;
+        }
+        for value in matches.get_raw(id).into_iter().flatten() {
+            let mut word = OsString::from(format!("--{long}="));
+            let value = match (id, value.to_str().and_then(|text| text.split_once('='))) {
+                ("ir" | "record", _) => absolute(value),
+                ("then", _) => absolute_unless_preset(value),
+                ("ir_for", Some((device, filter))) => {
+                    word.push(format!("{device}="));
+                    absolute_unless_preset(filter.as_ref())
+                }
+                _ => value.into(),
+            };
+            word.push(value);
+            words.push(word);
+        }
+    }
+    words
+}
+
+fn absolute(path: &OsStr) -> OsString {
+    std::path::absolute(path).map_or(path.into(), PathBuf::into_os_string)
+}
+
+fn absolute_unless_preset(name: &OsStr) -> OsString {
+    match FilterSource::file_or_preset(Place::Path(name.into())) {
+        FilterSource::Preset(_) => name.into(),
+        FilterSource::File(_) => absolute(name),
+    }
+}

@@ -1,0 +1,127 @@
+//! Answering requests. Each client has a thread, so a silent one holds nothing up.
+
+use super::sockets::own_path;
+use crate::args::{Bypass, SetArgs};
+use crate::terminal::console;
+use anyhow::{Context, Result, bail};
+use clap::{Args, FromArgMatches};
+use irfilter::internal::live::{Activity, Change, Remote, Report, Switch, VolumeChange};
+use log::Level;
+use serde_json::{Value, json};
+use std::ffi::OsStr;
+use std::fs;
+use std::io::{Read, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+const CLIENT_PATIENCE: Duration = Duration::from_secs(2);
+const MAX_REQUEST_BYTES: u64 = 1 << 16;
+/// Further clients wait their turn.
+const MAX_CLIENTS: usize = 32;
+
+/// Its socket goes when it is dropped.
+pub struct Listener(PathBuf);
+
+impl Listener {
+    pub fn start(remote: Remote) -> Result<Self> {
+        let path = own_path()?;
+        let socket = UnixListener::bind(&path).with_context(|| path.display().to_string())?;
+        let listener = Self(path);
+        fs::set_permissions(&listener.0, fs::Permissions::from_mode(0o600))?;
+        let remote = Arc::new(remote);
+        thread::Builder::new().name("control".into()).spawn(move || {
+            for client in socket.incoming() {
+                while Arc::strong_count(&remote) > MAX_CLIENTS {
+                    thread::sleep(CLIENT_PATIENCE / 20);
+                }
+                let remote = remote.clone();
+                let serving = client.and_then(|client| {
+                    thread::Builder::new().spawn(move || serve(client, &remote))
+                });
+                if serving.is_err() {
+                    thread::sleep(CLIENT_PATIENCE);
+                }
+            }
+        })?;
+        Ok(listener)
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.0);
+    }
+}
+
+fn serve(mut client: UnixStream, remote: &Remote) -> std::io::Result<()> {
+    client.set_read_timeout(Some(CLIENT_PATIENCE))?;
+    client.set_write_timeout(Some(CLIENT_PATIENCE))?;
+    let mut request = Vec::new();
+    (&client).take(MAX_REQUEST_BYTES).read_to_end(&mut request)?;
+    let words = request.strip_suffix(b"\0").unwrap_or_default().split(|&byte| byte == 0);
+    let words: Vec<_> = words.map(OsStr::from_bytes).collect();
+    let (outcome, messages) = match words[0].to_str() {
+        Some("status") => (remote.report().map(status), Vec::new()),
+        Some("set") => console::copy_messages(|| set(&words, remote).map(|()| Value::Null)),
+        Some("stop") => (Ok(Value::Null), Vec::new()),
+        _ => (
+            Err(anyhow::anyhow!("the running irfilter does not know this request; start it again")),
+            Vec::new(),
+        ),
+    };
+    let said = |level| {
+        messages.iter().filter(|(it, _)| *it == level).map(|(_, text)| text).collect::<Vec<_>>()
+    };
+    let mut answer = json!({ "notes": said(Level::Info), "warnings": said(Level::Warn) });
+    match outcome {
+        Ok(result) => answer["result"] = result,
+        Err(error) => answer["error"] = format!("{error:#}").into(),
+    }
+    let answered = client.write_all(answer.to_string().as_bytes());
+    // Only now, or the process might end before it has answered.
+    if words[0] == "stop" {
+        remote.stop();
+    }
+    answered
+}
+
+fn status(report: Report) -> Value {
+    let state = match report.activity {
+        Activity::Playing => "playing",
+        Activity::Asleep => "asleep",
+        Activity::Waiting => "waiting",
+        Activity::Suspended => "suspended",
+    };
+    json!({
+        "state": state,
+        "input": report.input,
+        "output": report.output,
+        "filter": report.filter,
+        "bypass": report.is_bypassed,
+        "volume_db": report.volume_db,
+        "delay_ms": (report.status.latency.as_secs_f64() * 1e4).round() / 10.0,
+        "dropouts": report.status.dropouts,
+        "clipped": report.status.clipped_samples,
+    })
+}
+
+fn set(words: &[&OsStr], remote: &Remote) -> Result<()> {
+    let matches = SetArgs::augment_args(clap::Command::new("set")).try_get_matches_from(words);
+    let Ok(args) = matches.and_then(|matches| SetArgs::from_arg_matches(&matches)) else {
+        bail!("the running irfilter does not know these options; start it again")
+    };
+    remote.change(Change {
+        filter: args.filter.is_given().then(|| args.filter.for_listening(None)).transpose()?,
+        volume: args.volume.map(VolumeChange::ToDb),
+        bypass: args.bypass.map(|bypass| match bypass {
+            Bypass::On => Switch::On,
+            Bypass::Off => Switch::Off,
+            Bypass::Toggle => Switch::Toggle,
+        }),
+    })
+}

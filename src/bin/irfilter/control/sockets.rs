@@ -1,0 +1,58 @@
+//! Where the sockets are: one for each process, in a folder that only the user can open.
+
+use anyhow::{Context, Result, ensure};
+use std::fs::{self, DirBuilder};
+use std::io::ErrorKind;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+
+fn folder() -> PathBuf {
+    let runtime = std::env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from).filter(|it| it.is_dir());
+    let name = format!("irfilter-{}", rustix::process::getuid().as_raw());
+    runtime.unwrap_or_else(std::env::temp_dir).join(name)
+}
+
+/// In a shared folder, another user could have made it first.
+fn check_is_private(folder: &std::path::Path) -> Result<()> {
+    let metadata = fs::symlink_metadata(folder).with_context(|| folder.display().to_string())?;
+    let is_own = metadata.uid() == rustix::process::getuid().as_raw();
+    ensure!(
+        metadata.is_dir() && is_own && metadata.mode() & 0o077 == 0,
+        "{} is open to other users; remove it, or set XDG_RUNTIME_DIR",
+        folder.display()
+    );
+    Ok(())
+}
+
+/// A free path for this process's socket.
+pub fn own_path() -> Result<PathBuf> {
+    let folder = folder();
+    let _ = DirBuilder::new().mode(0o700).create(&folder);
+    check_is_private(&folder)?;
+    let path = folder.join(format!("{}.sock", std::process::id()));
+    let _ = fs::remove_file(&path);
+    Ok(path)
+}
+
+pub fn is_listening(pid: u32) -> bool {
+    UnixStream::connect(folder().join(format!("{pid}.sock"))).is_ok()
+}
+
+/// Each process that answers, by its id. The sockets of killed ones are removed.
+pub fn connect_to_all() -> Result<Vec<(u32, UnixStream)>> {
+    let folder = folder();
+    let Ok(entries) = fs::read_dir(&folder) else { return Ok(Vec::new()) };
+    check_is_private(&folder)?;
+    let connect = |path: PathBuf| {
+        let pid = path.file_name()?.to_str()?.strip_suffix(".sock")?.parse().ok()?;
+        let socket = UnixStream::connect(&path);
+        if socket.as_ref().is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused) {
+            let _ = fs::remove_file(&path);
+        }
+        Some((pid, socket.ok()?))
+    };
+    let mut running: Vec<_> = entries.flatten().filter_map(|entry| connect(entry.path())).collect();
+    running.sort_by_key(|(pid, _)| *pid);
+    Ok(running)
+}

@@ -1,0 +1,120 @@
+//! `status`, `set`, `stop` and `service`, with ALSA's null device and no sound server.
+
+use crate::support::*;
+use serde_json::{Value, json};
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::UnixStream;
+use std::process::Child;
+
+/// Ends with the test, however that ends.
+struct Live(Option<Child>);
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        self.0.iter_mut().for_each(|child| _ = (child.kill(), child.wait()));
+    }
+}
+
+fn status(folder: &Folder, options: &str) -> Value {
+    serde_json::from_str(folder.run(&format!("status --json {options}")).text()).unwrap_or_default()
+}
+
+fn null_device() -> Folder {
+    let folder = Folder::new();
+    folder.write("alsa.conf", "pcm.default { type null }");
+    folder.write("unit.txt", "1");
+    folder
+}
+
+fn start(folder: &Folder) -> (Live, u32) {
+    let mut command = folder.command("live --ir unit.txt");
+    let child = command.env("ALSA_CONFIG_PATH", folder.path("alsa.conf")).spawn().unwrap();
+    let (pid, live) = (child.id(), Live(Some(child)));
+    wait_until(|| status(folder, &format!("--pid {pid}"))["state"] == "playing");
+    (live, pid)
+}
+
+#[test]
+fn set_changes_a_running_live_and_a_bad_filter_changes_nothing() {
+    let folder = null_device();
+    folder.run("status").fails("no `irfilter live` is running");
+    let (mut live, _) = start(&folder);
+    folder.write("cabinets/loud.txt", "10");
+    folder
+        .shell(
+            "cd cabinets; irfilter set --ir loud.txt --then ../unit.txt --gain -3 --bypass toggle",
+        )
+        .succeeds()
+        .says("17.0 dB louder");
+    folder.run("set --volume -4.5").succeeds();
+    folder.run("set --ir missing.txt --volume 20 --bypass off").fails("missing.txt");
+    let now = status(&folder, "");
+    assert_eq!(
+        [&now["volume_db"], &now["bypass"], &now["clipped"]],
+        [&json!(-4.5), &json!(true), &json!(0)]
+    );
+    assert!(now["filter"].as_str().unwrap().contains("cabinets/loud.txt then /"));
+    assert!(folder.run("status").succeeds().text().contains("Volume    -4.5 dB"));
+    assert_eq!(folder.run("set --mix 0.5").says("whole filter").status, Some(2));
+    folder.run("stop").succeeds();
+    folder.run("stop").fails("is running");
+    finish(live.0.take().unwrap()).succeeds();
+}
+
+#[test]
+fn several_are_told_apart_and_bad_clients_disturb_none() {
+    let folder = null_device();
+    let ((_first, pid), (second, second_pid)) = (start(&folder), start(&folder));
+    folder.run("set --volume -1").fails("--pid").says(&second_pid.to_string());
+    drop(second);
+    let socket = folder.shell(&format!("echo -n $XDG_RUNTIME_DIR/*/{pid}.sock")).text().to_owned();
+    assert_eq!(std::fs::metadata(&socket).unwrap().permissions().mode() & 0o777, 0o600);
+    let _silent = UnixStream::connect(&socket).unwrap();
+    for garbage in [&b"\xff\0\0"[..], b"set\0--volume=loud\0", b"sto", &[b'x'; 100_000]] {
+        let _ = UnixStream::connect(&socket).unwrap().write_all(garbage);
+    }
+    folder.run("set --volume -1").succeeds();
+    signal_process(pid, "STOP");
+    wait_until(|| status(&folder, "")["state"] == "suspended");
+    signal_process(pid, "CONT");
+    assert_eq!(status(&folder, "")["volume_db"], -1.0);
+}
+
+fn signal_process(pid: u32, name: &str) {
+    Folder::new().shell(&format!("kill -s {name} {pid}")).succeeds();
+}
+
+#[test]
+fn a_file_may_have_a_new_command_s_name() {
+    let (folder, input) = (null_device(), noises(1, 100, 0.5));
+    for name in ["status", "set", "stop"] {
+        folder.write_wav(name, &input);
+        folder.run(&format!("--ir unit.txt {name} out.wav")).succeeds();
+        assert_within(&folder.read_wav("out.wav"), &input, -120.0);
+    }
+}
+
+#[test]
+#[ignore = "needs python3"]
+fn it_ends_when_its_terminal_closes() {
+    let folder = null_device();
+    // The terminal is not the process's controlling one, so no signal tells of the hang-up.
+    folder.write(
+        "close.sh",
+        r#"exec python3 -c 'import os, pty, subprocess
+master, slave = pty.openpty()
+live = subprocess.Popen("irfilter live --ir unit.txt".split(), stdin=slave, stderr=slave, start_new_session=True)
+def expect(text):
+    shown = b""
+    while text not in shown: shown += os.read(master, 999)
+try:
+    expect(b"drops")
+    os.write(master, b"-- ")
+    expect(b"-2 dB  BYPASS")
+    os.close(master)
+    assert live.wait(5) == 0
+finally: live.kill()'"#,
+    );
+    folder.shell("ALSA_CONFIG_PATH=$PWD/alsa.conf timeout 20 sh close.sh").succeeds();
+}
