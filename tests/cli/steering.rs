@@ -88,7 +88,7 @@ fn signal_process(pid: u32, name: &str) {
 #[test]
 fn a_file_may_have_a_new_command_s_name() {
     let (folder, input) = (null_device(), noises(1, 100, 0.5));
-    for name in ["status", "set", "stop"] {
+    for name in ["status", "set", "stop", "service"] {
         folder.write_wav(name, &input);
         folder.run(&format!("--ir unit.txt {name} out.wav")).succeeds();
         assert_within(&folder.read_wav("out.wav"), &input, -120.0);
@@ -117,4 +117,55 @@ try:
 finally: live.kill()'"#,
     );
     folder.shell("ALSA_CONFIG_PATH=$PWD/alsa.conf timeout 20 sh close.sh").succeeds();
+}
+
+const AWKWARD: &str = "my \"EQ\" 100%h $HOME's \\.txt";
+
+fn service(folder: &Folder, arguments: &[&str]) -> Run {
+    folder.write("bin/systemctl", "#!/bin/sh\necho \"$@\" >> calls.txt");
+    folder.shell("chmod +x bin/systemctl").succeeds();
+    folder.write(AWKWARD, "1");
+    let mut command = folder.command("service");
+    command
+        .args(arguments)
+        .env("PATH", folder.path("bin"))
+        .env("XDG_CONFIG_HOME", folder.path("config"));
+    command.output().unwrap().into()
+}
+
+#[test]
+fn the_service_is_installed_and_removed_and_another_s_unit_is_left() {
+    const UNIT: &str = "config/systemd/user/irfilter.service";
+    let folder = Folder::new();
+    let install = ["install", "--ir", AWKWARD, "--ir-for", "usb=crossfeed", "--volume", "-3"];
+    service(&folder, &["install", "--ir", "missing.txt"]).fails("missing.txt");
+    let printed = service(&folder, &[&install[..], &["--dry-run"]].concat()).succeeds();
+    let escaped = r#"/my \"EQ\" 100%%h $$HOME's \\.txt" "--ir-for=usb=crossfeed" "--volume=-3""#;
+    assert!(printed.text().contains(escaped) && printed.text().contains("live --system \"--ir=/"));
+    assert!(!folder.path("calls.txt").exists() && !folder.path("config").exists());
+    for _ in 0..2 {
+        service(&folder, &install).succeeds();
+    }
+    assert_eq!(folder.bytes(UNIT), printed.text().as_bytes());
+    service(&folder, &["uninstall"]).succeeds();
+    let calls = String::from_utf8(folder.bytes("calls.txt")).unwrap();
+    for call in ["enable", "restart", "disable --now"] {
+        assert!(calls.contains(&format!("--user {call} irfilter.service")), "{calls}");
+    }
+    assert!(!folder.path(UNIT).exists());
+
+    folder.write(UNIT, "[Unit]");
+    service(&folder, &install).fails("not written by irfilter");
+    service(&folder, &["uninstall"]).fails("not written by irfilter");
+    assert_eq!(folder.bytes(UNIT), b"[Unit]");
+}
+
+#[test]
+#[ignore = "needs systemd-analyze"]
+fn systemd_accepts_the_unit() {
+    let folder = Folder::new();
+    let printed = service(&folder, &["install", "--dry-run", "--ir", AWKWARD]).succeeds();
+    folder.write("irfilter.service", printed.text());
+    let verdict = folder.shell("systemd-analyze verify ./irfilter.service").succeeds();
+    assert!(!verdict.stderr.contains("irfilter"), "{}", verdict.stderr);
 }

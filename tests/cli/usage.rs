@@ -193,7 +193,7 @@ fn play_runs_the_filter_across_files_of_any_layout_and_rate() {
 #[test]
 fn short_help_fits_a_screen_and_long_help_has_the_rest() {
     let folder = Folder::new();
-    let commands = "live,status,set,stop,play,devices,measure,sweep,deconvolve,compare,inspect,convert,design,design correction,";
+    let commands = "live,status,set,stop,service,service install,play,devices,measure,sweep,deconvolve,compare,inspect,convert,design,design correction,";
     for command in commands.split(',') {
         let run = folder.run(&format!("{command} -h")).succeeds();
         let fits =

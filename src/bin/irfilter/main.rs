@@ -32,6 +32,7 @@ fn main() -> ExitCode {
         Some(Command::Status(args)) => commands::status(&args),
         Some(Command::Set(args)) => commands::set(&args),
         Some(Command::Stop(args)) => commands::stop(&args),
+        Some(Command::Service(command)) => commands::service(&command),
         Some(Command::Play(args)) => commands::play(args),
         Some(Command::Devices(args)) => commands::devices(&args),
         Some(Command::Measure(args)) => commands::measure(&args),

@@ -1,10 +1,10 @@
 //! The options of the commands that steer a running `live`, or install one.
 
 use super::choices::one_of;
-use super::filter::FilterArgs;
+use super::filter::{FilterArgs, LiveArgs};
 use super::values::volume_db;
 use clap::parser::ValueSource;
-use clap::{ArgMatches, Args};
+use clap::{ArgMatches, Args, Subcommand};
 use irfilter::internal::audio::Place;
 use irfilter::internal::impulse::FilterSource;
 use std::ffi::{OsStr, OsString};
@@ -53,6 +53,29 @@ pub struct SetArgs {
 
     #[command(flatten)]
     pub filter: FilterArgs,
+
+    /// See [`portable_words`].
+    #[arg(skip)]
+    pub words: Vec<OsString>,
+}
+
+#[derive(Subcommand)]
+pub enum ServiceCommand {
+    /// Run `live --system` with these options now, and at each login
+    Install(Box<InstallArgs>),
+    /// Stop the service, and remove it
+    Uninstall,
+}
+
+#[derive(Args)]
+#[command(about = None, long_about = None, override_usage = "irfilter service install [--dry-run] --ir <IR> [OPTIONS]")]
+pub struct InstallArgs {
+    /// Print the systemd unit, and change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+
+    #[command(flatten)]
+    pub live: LiveArgs,
 
     /// See [`portable_words`].
     #[arg(skip)]

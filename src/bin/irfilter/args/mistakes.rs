@@ -1,7 +1,7 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
 use super::filter::{ChainArgs, RunArgs};
-use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs, SetArgs};
+use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs, ServiceCommand, SetArgs};
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
 use clap::parser::ValueSource;
@@ -22,6 +22,7 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
             }
             Command::Live(args) => live(args),
             Command::Set(args) => set(args),
+            Command::Service(ServiceCommand::Install(args)) => install(&args.live),
             Command::Play(args) => {
                 filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
             }
@@ -156,6 +157,21 @@ fn set(args: &SetArgs) -> Option<String> {
         ),
         _ => standard_input(&args.filter).or(filter(&args.filter, &[])),
     }
+}
+
+fn install(args: &LiveArgs) -> Option<String> {
+    let run = &args.run;
+    let unfit = [
+        ("--input", args.input.is_some()),
+        ("--input-channels", !run.input_channels.is_empty()),
+        ("--virtual-mic", args.virtual_mic),
+        ("--record", run.record.is_some()),
+    ];
+    let unfit = unfit.into_iter().find(|(_, is_given)| *is_given);
+    let unfit = unfit.map(|(option, _)| {
+        format!("the service runs `live --system` at each login; leave out {option}")
+    });
+    unfit.or(standard_input(&args.filter)).or(live(args))
 }
 
 fn standard_input(filter: &FilterArgs) -> Option<String> {

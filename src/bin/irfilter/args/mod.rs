@@ -15,7 +15,9 @@ mod values;
 
 #[cfg(all(feature = "live", unix))]
 pub use control::Bypass;
-pub use control::{SetArgs, StatusArgs, TargetArgs};
+#[cfg(all(feature = "live", target_os = "linux"))]
+pub use control::InstallArgs;
+pub use control::{ServiceCommand, SetArgs, StatusArgs, TargetArgs};
 pub use convert::{ConvertArgs, ConvertFiles};
 #[cfg(feature = "live")]
 pub use filter::RunArgs;
@@ -34,7 +36,7 @@ const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
        irfilter <COMMAND> [OPTIONS]";
 
 /// The commands that came after the first releases.
-const LATER_COMMANDS: [&str; 4] = ["convert", "status", "set", "stop"];
+const LATER_COMMANDS: [&str; 5] = ["convert", "status", "set", "stop", "service"];
 const GLOBAL_FLAGS: [&str; 4] = ["-q", "--quiet", "-v", "--verbose"];
 
 const EXAMPLES: &str = "Examples:
@@ -74,6 +76,9 @@ pub enum Command {
     Set(SetArgs),
     /// End a running `live`
     Stop(TargetArgs),
+    /// Filter the desktop's sound from each login on
+    #[command(subcommand)]
+    Service(ServiceCommand),
     /// Play files or standard input through a filter
     Play(PlayArgs),
     /// List the sound devices
@@ -127,8 +132,12 @@ impl Cli {
             .try_get_matches_from_mut(patterns::arguments())
             .map_err(|error| mistakes::explain(error, &mut command))?;
         let mut cli = Self::from_arg_matches(&matches)?;
-        if let Some(Command::Set(args)) = &mut cli.command {
-            args.words = innermost_words(&command, &matches);
+        match &mut cli.command {
+            Some(Command::Set(args)) => args.words = innermost_words(&command, &matches),
+            Some(Command::Service(ServiceCommand::Install(args))) => {
+                args.words = innermost_words(&command, &matches);
+            }
+            _ => {}
         }
         mistakes::check(&cli, &matches, &mut command)?;
         Ok(cli)
@@ -155,7 +164,7 @@ fn innermost_words(command: &clap::Command, matches: &clap::ArgMatches) -> Vec<O
 
 /// clap cannot take a command away, so they get names that no argument can have.
 fn without_later_commands() -> clap::Command {
-    const UNTYPABLE: [&str; LATER_COMMANDS.len()] = ["\0a", "\0b", "\0c", "\0d"];
+    const UNTYPABLE: [&str; LATER_COMMANDS.len()] = ["\0a", "\0b", "\0c", "\0d", "\0e"];
     LATER_COMMANDS.into_iter().zip(UNTYPABLE).fold(Cli::command(), |command, (name, untypable)| {
         command.mut_subcommand(name, |later| later.name(untypable))
     })

@@ -11,6 +11,8 @@ pub mod inspect;
 mod live;
 pub mod manual;
 pub mod measuring;
+#[cfg(all(feature = "live", target_os = "linux"))]
+mod service;
 #[cfg(all(feature = "live", unix))]
 mod steering;
 
@@ -23,10 +25,12 @@ pub use {
 #[cfg(not(feature = "live"))]
 pub use {
     without_devices as devices, without_devices as live, without_devices as measure,
-    without_devices as play, without_devices as set, without_devices as status,
-    without_devices as stop,
+    without_devices as play, without_devices as service, without_devices as set,
+    without_devices as status, without_devices as stop,
 };
 
+#[cfg(all(feature = "live", target_os = "linux"))]
+pub use service::run as service;
 #[cfg(all(feature = "live", unix))]
 pub use steering::{set, status, stop};
 #[cfg(all(feature = "live", not(unix)))]
@@ -36,6 +40,13 @@ pub use {without_sockets as set, without_sockets as status, without_sockets as s
 pub fn without_sockets<Args>(_: Args) -> anyhow::Result<()> {
     anyhow::bail!(
         "this system has no Unix sockets; use the keys of `live`, or --watch and edit the filter"
+    )
+}
+
+#[cfg(all(feature = "live", not(target_os = "linux")))]
+pub fn service<Args>(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!(
+        "service needs systemd on Linux; here, add `irfilter live` to the programs that start at login"
     )
 }
 

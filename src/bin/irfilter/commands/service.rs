@@ -1,0 +1,145 @@
+//! `service install` and `service uninstall`: a systemd user unit for `live --system`.
+
+use crate::args::{InstallArgs, ServiceCommand};
+use crate::terminal::output;
+use anyhow::{Context, Result, bail, ensure};
+use std::ffi::OsStr;
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const UNIT: &str = "irfilter.service";
+/// A unit that starts with this line is ours to replace.
+const MARK: &str = "# Written by `irfilter service install`, which replaces it.";
+
+pub fn run(command: &ServiceCommand) -> Result<()> {
+    match command {
+        ServiceCommand::Install(args) => install(args),
+        ServiceCommand::Uninstall => uninstall(),
+    }
+}
+
+fn install(args: &InstallArgs) -> Result<()> {
+    // A filter that does not load would otherwise fail unseen, at each login.
+    super::live::load_filters(&args.live)?;
+    let text = unit(&std::env::current_exe()?, &args.words)?;
+    if args.dry_run {
+        return output(text);
+    }
+    let path = unit_path()?;
+    is_installed(&path)?;
+    systemctl(&["daemon-reload"]).context(
+        "there is no systemd for this user, so add `irfilter live --system` to your desktop's autostart instead",
+    )?;
+    write(&path, &text).with_context(|| format!("{} cannot be written", path.display()))?;
+    for arguments in [&["daemon-reload"][..], &["enable", UNIT], &["restart", UNIT]] {
+        systemctl(arguments)?;
+    }
+    log::info!("{} is installed and started; `irfilter status` shows what it does", path.display());
+    Ok(())
+}
+
+fn uninstall() -> Result<()> {
+    let path = unit_path()?;
+    if !is_installed(&path)? {
+        log::info!("the service is not installed");
+        return Ok(());
+    }
+    systemctl(&["disable", "--now", UNIT])?;
+    fs::remove_file(&path).with_context(|| format!("{} cannot be removed", path.display()))?;
+    systemctl(&["daemon-reload"])
+}
+
+fn unit_path() -> Result<PathBuf> {
+    let named =
+        std::env::var_os("XDG_CONFIG_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
+    let settings = named.or_else(|| Some(std::env::home_dir()?.join(".config")));
+    Ok(settings.context("there is no home folder; set HOME")?.join("systemd/user").join(UNIT))
+}
+
+/// Fails if someone else's unit has the name, or a link that masks it.
+fn is_installed(path: &Path) -> Result<bool> {
+    match fs::symlink_metadata(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
+        Ok(file) if file.is_file() && fs::read(path)?.starts_with(MARK.as_bytes()) => Ok(true),
+        _ => bail!(
+            "{} was not written by irfilter, so it is left alone; move it away first",
+            path.display()
+        ),
+    }
+}
+
+fn write(path: &Path, text: &str) -> Result<()> {
+    let folder = path.parent().context("it has no folder")?;
+    fs::create_dir_all(folder)?;
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(text.as_bytes())?;
+    file.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    Ok(())
+}
+
+fn systemctl(arguments: &[&str]) -> Result<()> {
+    let run =
+        Command::new("systemctl").arg("--user").args(arguments).output().context("systemctl")?;
+    let complaint = String::from_utf8_lossy(&run.stderr);
+    ensure!(
+        run.status.success(),
+        "`systemctl --user {}` failed: {}",
+        arguments.join(" "),
+        complaint.trim()
+    );
+    Ok(())
+}
+
+fn unit(program: &Path, options: &[std::ffi::OsString]) -> Result<String> {
+    let is_refused = |byte: &u8| byte.is_ascii_control() || b"\"'\\".contains(byte);
+    ensure!(
+        !program.as_os_str().as_bytes().iter().any(is_refused),
+        "systemd runs no program with a quote or a backslash in its path; move {} to another folder",
+        program.display()
+    );
+    // Variables are put into the arguments, but not into the program's path.
+    let options: String =
+        options.iter().map(|it| format!(" {}", quoted(it).replace('$', "$$"))).collect();
+    Ok(format!(
+        "{MARK}
+[Unit]
+Description=irfilter: filters all that the desktop plays
+After=pipewire-pulse.service wireplumber.service pulseaudio.service
+StartLimitIntervalSec=0
+
+[Service]
+ExecStart={} live --system{options}
+Restart=on-failure
+RestartSec=3
+
+[Install]
+WantedBy=default.target
+",
+        quoted(program.as_os_str())
+    ))
+}
+
+/// As one word of a unit's command line.
+fn quoted(word: &OsStr) -> String {
+    let escaped = |byte: &u8| format!("\\x{byte:02x}");
+    let mut text = String::new();
+    for chunk in word.as_bytes().utf8_chunks() {
+        for character in chunk.valid().chars() {
+            match character {
+                '%' => text += "%%",
+                '"' | '\\' => text.extend(['\\', character]),
+                _ if character.is_control() => {
+                    text.extend(character.to_string().as_bytes().iter().map(escaped))
+                }
+                _ => text.push(character),
+            }
+        }
+        text.extend(chunk.invalid().iter().map(escaped));
+    }
+    format!("\"{text}\"")
+}
