@@ -7,6 +7,7 @@
 
 mod measure;
 mod microphone;
+mod outputs;
 mod play;
 mod ramp;
 mod server;

@@ -17,11 +17,6 @@ fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> [Heard; 2] {
     recordings.map(|recording| judge(&recording.stop()[0]))
 }
 
-fn cpu_seconds(process: &Process) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/stat", process.child().id())).unwrap();
-    status.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
-}
-
 fn stall(process: &Process, seconds: f64) {
     let id = process.child().id();
     let script = format!("kill -STOP {id}; sleep {seconds}; kill -CONT {id}");
@@ -62,7 +57,7 @@ fn a_microphone_passes_bit_for_bit_for_little_work() {
     on_each_server(|desk| {
         let (start, irfilter) = (Instant::now(), desk.irfilter("live --ir unit.txt -v"));
         let [ours, control] = speak(desk, 6.0, || ());
-        let load = cpu_seconds(&irfilter) / start.elapsed().as_secs_f64();
+        let load = irfilter.cpu_seconds() / start.elapsed().as_secs_f64();
         let may_have_priority = desk.run("chrt -f 1 true").status == Some(0);
         irfilter.interrupt().succeeds().says(if may_have_priority {
             "with real-time"
@@ -146,17 +141,15 @@ fn the_round_trip_is_short_and_returns_after_a_long_stall() {
                     .map(|pair| (pair[1] - pair[0]) as f64 / 48.0)
                     .fold(f64::MAX, f64::min)
             };
-            // A glitch may leave up to twice the delay, so the best of a few counts.
-            let mut best_ms = f64::MAX;
-            for _ in 0..8 {
-                if best_ms > limit_ms {
-                    stall(&irfilter, 0.5);
-                    pause(0.3);
-                    best_ms = best_ms.min(round_trip_ms());
-                }
-            }
-            println!("buffers of {buffer}: {best_ms:.1} ms");
-            assert!((2.0..=limit_ms).contains(&best_ms));
+            // The median, as a glitch of the machine's may spoil one.
+            let mut trips_ms = [(); 5].map(|()| {
+                stall(&irfilter, 0.5);
+                pause(0.3);
+                round_trip_ms()
+            });
+            trips_ms.sort_by(f64::total_cmp);
+            println!("buffers of {buffer}: {trips_ms:.1?} ms");
+            assert!((2.0..=limit_ms).contains(&trips_ms[2]));
             irfilter.interrupt().succeeds();
         }
     });
@@ -202,8 +195,67 @@ fn a_muted_microphone_gets_a_warning() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_microphone_is_heard_at_every_start() {
-    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
-    for _ in 0..20 {
-        desk.run("irfilter live --ir unit.txt --duration 0.05").succeeds();
-    }
+    on_each_server(|desk| {
+        desk.folder.write_wav("voice.wav", &vec![vec![0.25; 30 * RATE_HZ as usize]; 2]);
+        let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
+        pause(0.5);
+        // With no cookie, PulseAudio must know its user by the greeting alone.
+        let live = "HOME=/none XDG_CONFIG_HOME=/none irfilter live --ir unit.txt --duration 0.15";
+        for _ in 0..12 {
+            desk.run(&format!("{live} --record take.wav")).succeeds();
+            assert!(desk.folder.read_wav("take.wav")[0].contains(&0.25));
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn it_never_moves_to_other_devices_or_listens_to_its_own_output() {
+    on_each_server(|desk| {
+        desk.choose("headphones");
+        let (plain, patient) = (
+            desk.irfilter("live -q --ir unit.txt"),
+            desk.irfilter("live --ir unit.txt --reconnect"),
+        );
+        desk.unplug("sink_name=headphones");
+        plain.wait().fails("--reconnect");
+        wait_until(|| desk.status()["state"] == "waiting");
+        desk.plug_in("headphones");
+        wait_until(|| desk.status()["state"] == "playing");
+        assert_eq!(desk.status()["output"], "USB Headphones");
+        patient.interrupt().succeeds();
+
+        desk.run("irfilter live --ir unit.txt --input air.monitor --output air").fails("feed back");
+        desk.unplug("source_name=microphone");
+        pause(0.3);
+        desk.run("irfilter live --ir unit.txt").fails("there is no microphone");
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
+    const SOURCE: &str = "irfilter_microphone";
+    on_each_server(|desk| {
+        desk.folder.write_wav("voice.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
+        desk.folder.write("half.txt", "-0.5");
+        let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
+        // The second time, the server remembers it as the default source.
+        for ending in ["KILL", "TERM"] {
+            let irfilter = desk.irfilter("live --virtual-mic --ir half.txt");
+            desk.ask(&format!("pactl set-default-source {SOURCE}"));
+            pause(0.5);
+            desk.run("parec --format=float32le --rate=48000 --latency-msec=50 | head -c 192000 > call.raw");
+            let call = desk.folder.bytes("call.raw");
+            assert_eq!(call.last_chunk().map(|&raw| f32::from_le_bytes(raw)), Some(-0.25));
+            assert_eq!(desk.status()["input"], "Desk Microphone");
+            assert!(desk.listen("speakers").stop().concat().iter().all(|&sample| sample == 0.0));
+            let start = Instant::now();
+            signal(irfilter.child(), ending);
+            wait_until(|| {
+                !desk.has("sources", SOURCE) && !desk.has("sinks", "irfilter_microphone_feed")
+            });
+            assert!(start.elapsed().as_secs() < 3);
+        }
+    });
 }

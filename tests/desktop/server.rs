@@ -48,6 +48,11 @@ impl Process {
         self.0.as_ref().unwrap()
     }
 
+    pub fn cpu_seconds(&self) -> f64 {
+        let status = fs::read_to_string(format!("/proc/{}/stat", self.child().id())).unwrap();
+        status.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
+    }
+
     pub fn wait(mut self) -> Run {
         finish(self.0.take().unwrap())
     }
@@ -128,7 +133,7 @@ impl Desk {
     fn start(&mut self) {
         let servers: &[&str] = match self.kind {
             Kind::PulseAudio => &[
-                "pulseaudio -n --exit-idle-time=-1 --use-pid-file=no -L 'module-native-protocol-unix auth-anonymous=1'",
+                "pulseaudio -n --exit-idle-time=-1 --use-pid-file=no -L module-stream-restore -L module-suspend-on-idle -L module-native-protocol-unix",
             ],
             _ if self.unpacked_root.is_some() => {
                 &["pipewire", "wireplumber --profile policy", "pipewire-pulse"]
@@ -142,17 +147,48 @@ impl Desk {
             wait_until(|| *server != "pipewire" || self.succeeds("pw-metadata -n settings"));
         }
         wait_until(|| self.succeeds("pactl info"));
-        let rate_hz = self.rate_hz;
-        for (name, description, map) in SINKS {
-            self.ask(&format!(
-                r#"pactl load-module module-null-sink sink_name={name} format=float32le rate={rate_hz} norewinds=1 channel_map={map} "sink_properties='device.description=\"{description}\"'""#
-            ));
-        }
+        SINKS.iter().for_each(|(name, ..)| self.plug_in(name));
         wait_until(|| self.succeeds("pactl list short sources | grep air.monitor"));
-        self.ask(r#"pactl load-module module-remap-source source_name=microphone master=air.monitor "source_properties='device.description=\"Desk Microphone\"'""#);
+        self.ask(r#"pactl load-module module-remap-source source_name=microphone master=air.monitor "source_properties='device.description=\"Desk Microphone\" device.class=sound priority.session=2000'""#);
         wait_until(|| {
             self.succeeds("pactl set-default-source microphone; [[ $(pactl get-default-source) == microphone ]]")
         });
+    }
+
+    pub fn plug_in(&self, sink: &str) {
+        let ((name, description, map), rate_hz) = (spec_of(sink), self.rate_hz);
+        // Like real cards, they rank above a virtual sink, and headphones above the rest.
+        let rank = match name {
+            "headphones" => "priority.session=1010 device.bus=usb",
+            "speakers" => "priority.session=1000",
+            _ => "priority.session=500",
+        };
+        self.ask(&format!(
+            r#"pactl load-module module-null-sink sink_name={name} format=float32le rate={rate_hz} norewinds=1 channel_map={map} "sink_properties='device.description=\"{description}\" device.class=sound {rank}'""#
+        ));
+        wait_until(|| self.has("sinks", name));
+    }
+
+    /// `argument` is that of the module which makes the device, such as `sink_name=air`.
+    pub fn unplug(&self, argument: &str) {
+        self.ask(&format!(
+            "pactl unload-module $(pactl list short modules | grep '{argument} ' | cut -f1)"
+        ));
+    }
+
+    /// Whether there is one of this name among the `sinks` or the `sources`.
+    pub fn has(&self, kind: &str, name: &str) -> bool {
+        self.ask(&format!("pactl list short {kind} | cut -f2")).lines().any(|line| line == name)
+    }
+
+    pub fn choose(&self, sink: &str) {
+        self.ask(&format!("pactl set-default-sink {sink}"));
+        pause(0.3);
+    }
+
+    /// What `irfilter status` says, or null while it does not answer.
+    pub fn status(&self) -> serde_json::Value {
+        serde_json::from_str(self.run("irfilter status --json").text()).unwrap_or_default()
     }
 
     /// Returns once a new server is ready. It has forgotten which sink was the default.
@@ -223,7 +259,7 @@ impl Desk {
 
     /// Records what a sink plays, in its own channels.
     pub fn listen(&self, sink: &str) -> Recording<'_> {
-        let (_, _, map) = SINKS.into_iter().find(|(name, ..)| *name == sink).unwrap();
+        let (_, _, map) = spec_of(sink);
         let (channels, name) = (map.split(',').count(), format!("{sink}.raw"));
         let _ = fs::remove_file(self.folder.path(&name));
         let process = self.spawn(&format!(
@@ -242,6 +278,10 @@ impl Desk {
         let sound = input.0.as_mut().unwrap().stdout.take().unwrap();
         [input, Process(Some(output.stdin(sound).spawn().unwrap()))]
     }
+}
+
+fn spec_of(sink: &str) -> (&str, &str, &str) {
+    SINKS.into_iter().find(|(name, ..)| *name == sink).unwrap()
 }
 
 /// Makes a command find the programs, libraries and modules under `root` first.

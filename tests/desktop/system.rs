@@ -8,64 +8,122 @@ use std::time::{Duration, Instant};
 
 const SINK: &str = "irfilter";
 
-fn start(desk: &Desk, options: &str) -> Process {
+/// Returns once it answers, which is after it has taken the desktop over.
+pub fn start(desk: &Desk, options: &str) -> Process {
     let mut command = desk.command(&format!("exec irfilter live --system {options}"));
     let irfilter = Process(Some(command.process_group(0).spawn().unwrap()));
-    wait_until(|| desk.default_sink() == SINK);
+    wait_until(|| !desk.status().is_null());
     irfilter
 }
 
-/// What the left speaker holds at, while a constant level is played.
-fn level(desk: &Desk) -> f64 {
-    pause(0.5);
-    let mut sound = desk.listen("speakers").stop().remove(0);
-    sound.sort_by(f64::total_cmp);
-    sound[sound.len() / 2]
+/// What each of a sink's speakers holds at, while a constant level is played.
+fn levels(desk: &Desk, sink: &str) -> Vec<f64> {
+    pause(0.1);
+    let median = |mut sound: Vec<f64>| {
+        sound.sort_by(f64::total_cmp);
+        sound[sound.len() / 2]
+    };
+    desk.listen(sink).stop().into_iter().map(median).collect()
 }
 
-/// On a busy machine a server takes its time to move a stream.
+/// Of the left speaker, within 0.01 dB. On a busy machine a server takes its time to move a stream.
 #[track_caller]
-fn assert_level(desk: &Desk, expected: f64) {
+pub fn assert_level(desk: &Desk, sink: &str, expected: f64) {
     let mut heard = Vec::new();
-    let is_reached = (0..6).any(|_| {
-        heard.push(level(desk));
-        (heard[heard.len() - 1] / expected - 1.0).abs() < 1e-4
+    let is_reached = (0..8).any(|_| {
+        heard.push(levels(desk, sink)[0]);
+        (heard[heard.len() - 1] - expected).abs() <= 1e-3 * expected.abs()
     });
-    assert!(is_reached, "{heard:?}, not {expected}");
+    assert!(is_reached, "{sink}: {heard:?}, not {expected}");
 }
 
-fn hum(desk: &Desk) -> Process {
-    desk.folder.write_wav("hum.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
+pub fn hum(desk: &Desk) -> Process {
+    desk.folder.write_wav("hum.wav", &vec![vec![0.5; 45 * RATE_HZ as usize]; 2]);
     desk.spawn("paplay --latency-msec=100 hum.wav")
+}
+
+/// The left ear gets the front left speaker, inverted and halved.
+pub fn write_hesuvi_set(desk: &Desk) {
+    let set: Vec<_> = (0..14).map(|channel| vec![if channel == 0 { -0.5 } else { 0.0 }]).collect();
+    desk.folder.write_wav("set.wav", &set);
 }
 
 #[track_caller]
 fn assert_given_back(desk: &Desk) {
     let start = Instant::now();
-    wait_until(|| {
-        desk.default_sink() == "speakers"
-            && !desk.ask("pactl list short sinks").contains("irfilter")
-    });
+    wait_until(|| desk.default_sink() == "speakers" && !desk.has("sinks", SINK));
     assert!(start.elapsed() < Duration::from_secs(3));
 }
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
-fn programs_move_over_and_back_and_the_volume_keys_work() {
+fn the_level_follows_the_volume_keys_and_stays_when_irfilter_ends() {
     on_each_server(|desk| {
         let _music = hum(desk);
         desk.folder.write("inverted.txt", "-0.5");
-        assert_level(desk, 0.5);
-        let irfilter = start(desk, "--ir inverted.txt");
-        assert_level(desk, -0.25);
-        desk.ask("pactl set-sink-volume @DEFAULT_SINK@ 50%");
-        // The servers' volume is cubic.
-        assert!((level(desk) / -0.25 - 0.125).abs() < 0.001);
+        write_hesuvi_set(desk);
+        let keys = |what: &str| drop(desk.ask(&format!("pactl set-sink-{what}")));
+        let runs = [
+            ("inverted.txt", "speakers", "KILL"),
+            ("set.wav --routing hesuvi", SINK, "KILL"),
+            ("set.wav --routing hesuvi", SINK, "INT"),
+        ];
+        for (filter, default, ending) in runs {
+            // The servers' volume is cubic.
+            keys("volume speakers 50%");
+            let irfilter = start(desk, &format!("--ir {filter}"));
+            assert_eq!(desk.default_sink(), default);
+            assert_level(desk, "speakers", -0.25 / 8.0);
+            keys("volume @DEFAULT_SINK@ 100%");
+            assert_level(desk, "speakers", -0.25);
+            keys("volume @DEFAULT_SINK@ 25%");
+            assert_level(desk, "speakers", -0.25 / 64.0);
+            let speakers = desk.listen("speakers");
+            keys("mute @DEFAULT_SINK@ 1");
+            pause(0.2);
+            signal(irfilter.child(), ending);
+            assert_given_back(desk);
+            assert!(largest(speakers.stop().concat().into_iter().map(f64::abs)) < 0.251 / 64.0);
+            keys("mute @DEFAULT_SINK@ 0");
+            assert_level(desk, "speakers", 0.5 / 64.0);
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
+    on_each_server(|desk| {
+        desk.choose("cinema");
+        desk.folder.write("six.txt", "0.1 0.2 0.3 0.4 0.5 0.6\n0 0 0 0 0 0");
+        desk.folder.write("film.raw", 1_f32.to_le_bytes().repeat(6 * 480_000));
+        let irfilter = start(desk, "--ir six.txt");
+        let map = "front-left,front-right,front-center,lfe,rear-left,rear-right";
+        let _film = desk.spawn(&format!("pacat --latency-msec=100 --format=float32le --rate=48000 --channels=6 --channel-map={map} film.raw"));
+        assert_level(desk, "cinema", 0.1);
+        assert_within(&[levels(desk, "cinema")], &[vec![0.1, 0.2, 0.5, 0.6, 0.3, 0.4]], -100.0);
         desk.run("irfilter live --system --ir unit.txt").fails("already filtering");
-        assert_eq!(desk.default_sink(), SINK);
         irfilter.interrupt().succeeds();
-        assert_given_back(desk);
-        assert_level(desk, 0.5);
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn the_card_sleeps_in_silence_and_the_next_sound_is_whole() {
+    on_each_server(|desk| {
+        let (irfilter, started) = (start(desk, "--ir unit.txt"), Instant::now());
+        wait_until(|| desk.status()["state"] == "asleep");
+        let cpu_seconds = irfilter.cpu_seconds();
+        wait_until(|| desk.ask("pactl list short sinks | grep speakers").contains("SUSPENDED"));
+        assert!(started.elapsed().as_secs() < 20 && irfilter.cpu_seconds() < cpu_seconds + 0.025);
+        desk.folder.write_wav("ramp.wav", &ramp(1.0));
+        let speakers = desk.listen("speakers");
+        desk.run("paplay --latency-msec=500 ramp.wav").succeeds();
+        let heard = judge(&speakers.stop()[0]);
+        let lost_ms = (f64::from(RATE_HZ) - heard.frames as f64) / 48.0;
+        println!("{lost_ms:.1} ms lost");
+        assert!(lost_ms < 20.0, "{heard:?}");
+        irfilter.interrupt().succeeds();
     });
 }
 
@@ -99,7 +157,7 @@ fn however_it_ends_the_desktop_gets_its_sound_back() {
             let irfilter = start(desk, "--ir unit.txt --gain -20 --output headphones");
             desk.ask(&format!("kill -s {name} -- -{}", irfilter.child().id()));
             assert_given_back(desk);
-            assert_eq!(level(desk), 0.5, "{name}");
+            assert_level(desk, "speakers", 0.5);
         }
         desk.run("irfilter live --system --ir unit.txt --record nowhere/take.wav").fails("folder");
         assert_given_back(desk);
@@ -133,15 +191,16 @@ fn a_hesuvi_set_gives_programs_7_1_and_an_included_eq_is_watched() {
         let map =
             "front-left,front-right,front-center,lfe,rear-left,rear-right,side-left,side-right";
         let film = desk.spawn(&format!("pacat --latency-msec=100 --format=float32le --rate=48000 --channels=8 --channel-map={map} side.raw"));
-        assert_level(desk, 0.5 * 10.0 / 16.0);
+        // The right ear's paths add up to 62/16, and the automatic cut is that much.
+        assert_level(desk, "speakers", 0.5 * 10.0 / 62.0);
         drop((film, irfilter.interrupt().succeeds()));
 
         desk.folder.write("config.txt", "Include: part.txt");
         desk.folder.write("part.txt", "Preamp: -20 dB");
         let (_music, irfilter) = (hum(desk), start(desk, "--ir config.txt --watch"));
-        assert_level(desk, 0.05);
+        assert_level(desk, "speakers", 0.05);
         desk.folder.write("part.txt", "Preamp: -40 dB");
-        assert_level(desk, 0.005);
+        assert_level(desk, "speakers", 0.005);
         irfilter.interrupt().succeeds().says("reloaded");
     });
 }
@@ -152,9 +211,9 @@ fn it_takes_the_desktop_over_again_after_a_restart() {
     on_each_server(|desk| {
         let irfilter = start(desk, "--ir unit.txt --gain -6.0206");
         desk.restart();
-        wait_until(|| desk.default_sink() == SINK);
+        desk.choose("speakers");
         let _music = hum(desk);
-        assert_level(desk, 0.25);
+        assert_level(desk, "speakers", 0.25);
         irfilter.interrupt().succeeds().says("the sound is back");
         assert_given_back(desk);
     });

@@ -1,0 +1,98 @@
+//! `live --system`, while the desktop's outputs change.
+
+use crate::server::{Kind, on_each_server, pause};
+use crate::support::*;
+use crate::system::{assert_level, hum, start, write_hesuvi_set};
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn it_follows_the_output_with_that_output_s_filter() {
+    on_each_server(|desk| {
+        desk.folder.write("half.txt", "-0.5");
+        desk.folder.write("tenth.txt", "0.1");
+        let (_music, irfilter) =
+            (hum(desk), start(desk, "--ir-for usb=half.txt --ir-for Desk=tenth.txt"));
+        assert_level(desk, "speakers", 0.05);
+        desk.choose("headphones");
+        assert_level(desk, "headphones", -0.25);
+        assert_eq!(desk.status()["output"], "USB Headphones");
+        desk.unplug("sink_name=headphones");
+        assert_level(desk, "speakers", 0.05);
+        desk.plug_in("headphones");
+        assert_level(desk, "headphones", -0.25);
+        desk.choose("control");
+        assert_level(desk, "control", 0.5);
+        assert!(desk.status()["filter"].is_null() && !desk.has("sinks", "irfilter"));
+
+        desk.run("irfilter set --ir tenth.txt").succeeds();
+        assert_level(desk, "control", 0.05);
+        write_hesuvi_set(desk);
+        desk.run("irfilter set --ir set.wav --routing hesuvi --volume -6.0206").succeeds();
+        assert_level(desk, "control", -0.125);
+        desk.choose("speakers");
+        assert_level(desk, "speakers", 0.025);
+        desk.run("irfilter stop").succeeds();
+        assert!(desk.default_sink() == "speakers" && !desk.has("sinks", "irfilter"));
+        irfilter.wait().succeeds();
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_chosen_output_that_is_off_and_a_program_s_own_routing_are_kept() {
+    on_each_server(|desk| {
+        desk.folder.write("half.txt", "-0.5");
+        write_hesuvi_set(desk);
+        let _music = hum(desk);
+        let _routed = desk.spawn("paplay -d air --stream-name=call --property=media.role=phone --latency-msec=100 hum.wav");
+        desk.choose("control");
+        // PipeWire would fall back to the choice before.
+        ["sink_name=speakers", "sink_name=control"].iter().for_each(|sink| desk.unplug(sink));
+        for filter in ["half.txt", "set.wav --routing hesuvi"] {
+            let irfilter = start(desk, &format!("--ir {filter}"));
+            assert_level(desk, "headphones", -0.25);
+            assert_level(desk, "air", 0.5);
+            irfilter.interrupt().succeeds();
+        }
+        desk.plug_in("control");
+        assert_level(desk, "control", 0.5);
+        assert_level(desk, "air", 0.5);
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_virtual_output_is_filtered_once_or_refused_while_the_sound_plays_on() {
+    on_each_server(|desk| {
+        desk.folder.write("half.txt", "-0.5");
+        // On PipeWire, one with no master plays on the best of the other sinks.
+        let master = if desk.kind == Kind::PulseAudio { "master=headphones" } else { "" };
+        desk.ask(&format!(
+            "pactl load-module module-remap-sink sink_name=virtual {master} channels=2"
+        ));
+        wait_until(|| desk.has("sinks", "virtual"));
+        desk.choose("virtual");
+        let (_music, irfilter) = (hum(desk), start(desk, "--ir half.txt"));
+        assert_level(desk, "headphones", -0.25);
+        irfilter.interrupt().succeeds();
+        // On a busy machine, PipeWire 0.3.65 with a combined sink drops its clients.
+        if desk.kind == Kind::PipeWire {
+            return;
+        }
+        desk.choose("speakers");
+        desk.unplug("sink_name=virtual");
+        // By itself, PulseAudio's takes only real cards.
+        let sinks = if desk.kind == Kind::PulseAudio { "slaves=speakers,headphones" } else { "" };
+        desk.ask(&format!("pactl load-module module-combine-sink sink_name=all {sinks}"));
+        pause(0.5);
+        desk.choose("all");
+        if desk.kind == Kind::PulseAudio {
+            let irfilter = start(desk, "--ir half.txt");
+            assert_level(desk, "speakers", -0.25);
+            return drop(irfilter.interrupt().succeeds());
+        }
+        let run = desk.run("irfilter live --system --ir half.txt --duration 3");
+        assert!(run.status == Some(1) && run.stderr.contains("feed back"), "{}", run.stderr);
+        assert_level(desk, "speakers", 0.5);
+    });
+}
