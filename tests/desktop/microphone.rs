@@ -141,7 +141,6 @@ fn the_round_trip_is_short_and_returns_after_a_long_stall() {
                     .map(|pair| (pair[1] - pair[0]) as f64 / 48.0)
                     .fold(f64::MAX, f64::min)
             };
-            // The median, as a glitch of the machine's may spoil one.
             let mut trips_ms = [(); 5].map(|()| {
                 stall(&irfilter, 0.5);
                 pause(0.3);
@@ -149,7 +148,9 @@ fn the_round_trip_is_short_and_returns_after_a_long_stall() {
             });
             trips_ms.sort_by(f64::total_cmp);
             println!("buffers of {buffer}: {trips_ms:.1?} ms");
-            assert!((2.0..=limit_ms).contains(&trips_ms[2]));
+            // A backlog is cut to within a buffer, and a glitch of the machine's may spoil a trip.
+            assert!((2.0..=limit_ms).contains(&trips_ms[0]));
+            assert!(trips_ms[2] <= limit_ms + f64::from(buffer) / 48.0);
             irfilter.interrupt().succeeds();
         }
     });
@@ -196,13 +197,15 @@ fn a_muted_microphone_gets_a_warning() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_microphone_is_heard_at_every_start() {
     on_each_server(|desk| {
-        desk.folder.write_wav("voice.wav", &vec![vec![0.25; 30 * RATE_HZ as usize]; 2]);
-        let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
-        pause(0.5);
+        desk.folder.write_wav("voice.wav", &vec![vec![0.25; RATE_HZ as usize / 5]; 2]);
         // With no cookie, PulseAudio must know its user by the greeting alone.
-        let live = "HOME=/none XDG_CONFIG_HOME=/none irfilter live --ir unit.txt --duration 0.15";
-        for _ in 0..12 {
-            desk.run(&format!("{live} --record take.wav")).succeeds();
+        let live = "env HOME=/none XDG_CONFIG_HOME=/none irfilter live --ir unit.txt";
+        for _ in 0..8 {
+            let irfilter = desk.spawn(&format!("{live} --record take.wav"));
+            wait_until(|| desk.status()["delay_ms"].as_f64() > Some(8.0));
+            desk.run("paplay -d air --latency-msec=50 voice.wav").succeeds();
+            pause(0.1);
+            irfilter.interrupt().succeeds();
             assert!(desk.folder.read_wav("take.wav")[0].contains(&0.25));
         }
     });
@@ -218,7 +221,7 @@ fn it_never_moves_to_other_devices_or_listens_to_its_own_output() {
             desk.irfilter("live --ir unit.txt --reconnect"),
         );
         desk.unplug("sink_name=headphones");
-        plain.wait().fails("--reconnect");
+        assert_eq!(plain.wait().says("--reconnect").status, Some(1));
         wait_until(|| desk.status()["state"] == "waiting");
         desk.plug_in("headphones");
         wait_until(|| desk.status()["state"] == "playing");
@@ -239,10 +242,10 @@ fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
     on_each_server(|desk| {
         desk.folder.write_wav("voice.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
         desk.folder.write("half.txt", "-0.5");
-        let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
         // The second time, the server remembers it as the default source.
         for ending in ["KILL", "TERM"] {
             let irfilter = desk.irfilter("live --virtual-mic --ir half.txt");
+            let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
             desk.ask(&format!("pactl set-default-source {SOURCE}"));
             pause(0.5);
             desk.run("parec --format=float32le --rate=48000 --latency-msec=50 | head -c 192000 > call.raw");
@@ -257,5 +260,40 @@ fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
             });
             assert!(start.elapsed().as_secs() < 3);
         }
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
+    on_each_server(|desk| {
+        let irfilter = desk.irfilter("live --ir unit.txt");
+        // The median, as each figure is of one moment.
+        let delay_ms = || {
+            let mut figures = [(); 9].map(|()| {
+                pause(0.06);
+                desk.status()["delay_ms"].as_f64().unwrap()
+            });
+            figures.sort_by(f64::total_cmp);
+            figures[4]
+        };
+        let first_ms = delay_ms();
+        for _ in 0..2 {
+            pause(0.5);
+            stall(&irfilter, 0.06);
+        }
+        let (stalled_at, longest_ms) = (Instant::now(), delay_ms());
+        pause(15.0);
+        let [ours, control] = speak(desk, 18.0, || ());
+        let last_ms = delay_ms();
+        println!(
+            "{first_ms} ms, then {longest_ms}, and {last_ms} after {:.0?}",
+            stalled_at.elapsed()
+        );
+        assert!(longest_ms > first_ms + 20.0 && last_ms < first_ms + 6.0);
+        // The resampler rings where the ramp ends.
+        let clicks = ours.glitches.iter().filter(|&&seconds| (0.1..17.8).contains(&seconds));
+        assert!(clicks.count() <= control.glitches.len(), "{ours:?}, {control:?}");
+        irfilter.interrupt().succeeds();
     });
 }

@@ -250,6 +250,7 @@ fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
         let growth_ms = (ours.span_frames as f64 / f64::from(RATE_HZ) - seconds) * 1e3;
         println!("{early_kb} to {late_kb} kB, {growth_ms:.1} ms more delay\n{}", run.stderr);
         assert!(ours.glitches.len() <= control.glitches.len() + 1 && late_kb < early_kb + 500);
-        assert!(growth_ms < 1.0 || !ours.glitches.is_empty());
+        // The first stall deepens the reserve by three buffers, and may leave as much again.
+        assert!(growth_ms < 1.0 + 32.0 * ours.glitches.len() as f64);
     });
 }

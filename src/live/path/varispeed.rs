@@ -42,6 +42,11 @@ impl Varispeed {
         self.channels
     }
 
+    #[cfg(target_os = "linux")]
+    pub fn is_resampling(&self) -> bool {
+        self.resampling
+    }
+
     pub fn queued_frames(&self) -> usize {
         self.ring.occupied_len() / self.channels
     }

@@ -1,7 +1,7 @@
 //! The running streams: watched, and started again when they are lost or too narrow.
 
 use crate::live::path::meters::Meters;
-use crate::live::system::{Buffer, Port, SoundSystem, Work};
+use crate::live::system::{Port, SoundSystem, Work};
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -39,6 +39,8 @@ pub struct Links {
     next_attempt: Option<Instant>,
     /// The dropouts at the start of the current window.
     window: (u64, Instant),
+    /// The largest buffer that the user has been told of.
+    widest_frames: u32,
 }
 
 impl Links {
@@ -49,6 +51,7 @@ impl Links {
             running: Vec::new(),
             silences: Default::default(),
             next_attempt: None,
+            widest_frames: 0,
             window: (meters.dropouts.get(), Instant::now()),
             meters,
         }
@@ -151,17 +154,16 @@ impl Links {
         }
         let needs_restart = dropouts >= self.window.0 + WIDENING_DROPOUTS
             && self.links.iter().any(|link| !link.system.widens_itself());
-        let wider = match buffer.wider().filter(|_| needs_restart) {
-            _ if widened_frames > buffer.frames => Buffer { frames: widened_frames, ..*buffer },
-            Some(wider) => wider,
-            None => return,
-        };
-        log::info!(
-            "the sound dropped out, so the buffer is now {} frames; --buffer keeps one size",
-            wider.frames
-        );
-        self.links.iter_mut().for_each(|link| link.work.buffer = wider);
-        if needs_restart {
+        let wider = buffer.wider().filter(|_| needs_restart);
+        let frames = wider.map_or(widened_frames, |wider| wider.frames);
+        if frames > self.widest_frames {
+            self.widest_frames = frames;
+            log::info!(
+                "the sound dropped out, so the buffer is now {frames} frames; --buffer keeps one size"
+            );
+        }
+        if let Some(wider) = wider {
+            self.links.iter_mut().for_each(|link| link.work.buffer = wider);
             self.close();
             self.restart();
         }

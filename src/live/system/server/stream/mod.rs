@@ -5,6 +5,7 @@ mod ends;
 mod open;
 mod pump;
 mod queue;
+mod reserve;
 mod wire;
 
 pub use open::start;

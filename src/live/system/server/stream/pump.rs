@@ -6,6 +6,7 @@
 use super::clocks::Clocks;
 use super::ends::{Input, News, Output};
 use super::queue::{Order, Queue};
+use super::reserve::Reserve;
 use crate::live::path::meters::Meters;
 use crate::live::system::interface::{Buffer, Side};
 use std::convert::Infallible;
@@ -29,6 +30,7 @@ pub struct Pump {
     output: Option<Output>,
     buffer: Buffer,
     queue: Queue,
+    reserve: Reserve,
     /// `None` where the server sees to it.
     clocks: Option<Clocks>,
     meters: Arc<Meters>,
@@ -60,6 +62,7 @@ impl Pump {
         let needs_watching = !one_clock && output.is_some();
         Self {
             queue: Queue::new(rate_hz, buffer.frames),
+            reserve: Reserve::new(rate_hz, buffer),
             clocks: input
                 .as_ref()
                 .filter(|_| needs_watching)
@@ -120,6 +123,7 @@ impl Pump {
             }
             Some(News::Report { written, played, delay_seconds }) => {
                 self.queue.report(written, played, self.asked_at.as_secs_f64() * rate_hz);
+                self.reserve.observe(written - played - self.queue.target, now.as_secs_f64());
                 if let (Some(clocks), Some(input)) = (&mut self.clocks, &self.input) {
                     clocks.observe(delay_seconds + input.lead_seconds, now.as_secs_f64());
                 }
@@ -181,8 +185,16 @@ impl Pump {
                 waiting.skip(waiting.queued_frames());
             }
             let seconds = waiting.queued_frames() as f64 / waiting.input_hz;
-            if let Some(speedup) = self.clocks.as_mut().and_then(|clocks| clocks.speedup(seconds)) {
-                waiting.set_speedup(speedup);
+            let drift = self.clocks.as_mut().and_then(|clocks| clocks.speedup(seconds));
+            match self.reserve.drain(seconds) {
+                Some(drain) => {
+                    self.clocks.iter_mut().for_each(Clocks::restart);
+                    waiting.set_speedup(drift.unwrap_or(0.0) + drain);
+                }
+                None if drift.is_some() || waiting.is_resampling() => {
+                    waiting.set_speedup(drift.unwrap_or(0.0))
+                }
+                None => {}
             }
             self.started_at.map(|_| seconds)
         });
@@ -193,7 +205,7 @@ impl Pump {
         };
         let input_period = input.stream.period_frames * rate_hz / input.stream.rate_hz();
         self.queue.target =
-            (input_period + output.stream.period_frames).round() + f64::from(self.buffer.frames);
+            (input_period + output.stream.period_frames).round() + self.reserve.frames.round();
         let order = if self.frames_to_drop > 0 {
             Order::Send
         } else {
@@ -254,6 +266,7 @@ impl Pump {
         }
         let is_new = now > std::mem::replace(&mut self.dropped_out_at, now) + ONE_DROPOUT;
         self.meters.dropouts.add(is_new.into());
+        self.reserve.dropped_out(now.as_secs_f64());
         is_new
     }
 
@@ -263,9 +276,14 @@ impl Pump {
             && self.has_settled(now)
             && now < self.woke_at + LONGEST_BRIDGED;
         let Some(buffer) = self.buffer.wider().filter(|_| is_bridgeable) else { return Ok(()) };
+        let in_step = self.input.is_some();
+        // The reserve can go again without a click. PipeWire loses sound when its buffers shrink.
+        if in_step && self.reserve.deepen() {
+            self.meters.widened_frames.set(self.reserve.frames as u64);
+            return Ok(());
+        }
         self.buffer = buffer;
         self.meters.widened_frames.set(buffer.frames.into());
-        let in_step = self.input.is_some();
         self.input.iter_mut().try_for_each(|input| input.widen(buffer)).or(Err(Side::Input))?;
         self.output
             .iter_mut()

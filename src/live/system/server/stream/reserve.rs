@@ -1,0 +1,112 @@
+//! The sound that the server holds in reserve, to bridge a stall.
+//!
+//! It grows at each dropout. After a stretch of clean sound it is played off a little fast, which
+//! unlike a cut makes no click. Amounts are in frames, and times in seconds.
+
+use crate::live::system::interface::Buffer;
+
+/// In buffers. A stall that needs more gets larger buffers.
+const DEEPEST: f64 = 16.0;
+const CLEAN_SECONDS: f64 = 20.0;
+/// Seven cents.
+const MAX_SPEEDUP: f64 = 0.004;
+/// The most that the speed changes in a second.
+const GLIDE: f64 = 0.002;
+
+pub struct Reserve {
+    rate_hz: f64,
+    usual: f64,
+    pub frames: f64,
+    /// The most that it has needed, which it goes straight back to.
+    deepest_so_far: f64,
+    phase: Phase,
+}
+
+enum Phase {
+    Settled,
+    /// With the least that the server has held beyond its target.
+    Watching {
+        since: f64,
+        least_excess: f64,
+    },
+    Draining {
+        speedup: f64,
+    },
+}
+
+impl Reserve {
+    pub fn new(rate_hz: u32, buffer: Buffer) -> Self {
+        let usual = buffer.frames.into();
+        Self {
+            rate_hz: rate_hz.into(),
+            usual,
+            frames: usual,
+            deepest_so_far: 0.0,
+            phase: Phase::Settled,
+        }
+    }
+
+    pub fn dropped_out(&mut self, now: f64) {
+        self.phase = Phase::Watching { since: now, least_excess: f64::MAX };
+    }
+
+    /// Returns false if it is as deep as it gets.
+    pub fn deepen(&mut self) -> bool {
+        let deeper = (2.0 * self.frames)
+            .max(self.deepest_so_far)
+            .clamp(4.0 * self.usual, DEEPEST * self.usual);
+        self.deepest_so_far = deeper;
+        deeper > std::mem::replace(&mut self.frames, deeper)
+    }
+
+    /// Takes in how much the server holds beyond its target.
+    pub fn observe(&mut self, excess: f64, now: f64) {
+        let Phase::Watching { since, least_excess } = &mut self.phase else { return };
+        // The backlog of a stall takes a moment to arrive.
+        if now > *since + CLEAN_SECONDS / 2.0 {
+            *least_excess = least_excess.min(excess);
+        }
+        if now > *since + CLEAN_SECONDS {
+            let held = self.frames + least_excess.max(0.0);
+            self.phase = Phase::Settled;
+            if held > 1.5 * self.usual {
+                (self.frames, self.phase) = (held, Phase::Draining { speedup: 0.0 });
+            }
+        }
+    }
+
+    /// How much faster to take the next `seconds` of input, as a share of its rate.
+    pub fn drain(&mut self, seconds: f64) -> Option<f64> {
+        let Phase::Draining { speedup } = &mut self.phase else { return None };
+        let left_seconds = (self.frames - self.usual).max(0.0) / self.rate_hz;
+        // The last of these is the speed from which a glide to none drains just what is left.
+        *speedup =
+            (*speedup + GLIDE * seconds).min(MAX_SPEEDUP).min((2.0 * GLIDE * left_seconds).sqrt());
+        let speedup = *speedup;
+        self.frames -= speedup * seconds * self.rate_hz;
+        if self.frames < self.usual + 0.5 {
+            (self.frames, self.phase) = (self.usual, Phase::Settled);
+        }
+        Some(speedup)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_deepest_reserve_and_a_backlog_are_played_off_within_a_minute_in_a_glide() {
+        let mut reserve = Reserve::new(48_000, Buffer::asked_for(None));
+        reserve.dropped_out(0.0);
+        while reserve.deepen() {}
+        let (mut drained, mut speed) = (0.0, 0.0);
+        for block in 0..12_000 {
+            reserve.observe(1000.0, f64::from(block) * 0.005);
+            let next = reserve.drain(0.005).unwrap_or(0.0);
+            assert!((next - speed).abs() < 3e-4 && (next == 0.0 || block > 3999));
+            (drained, speed) = (drained + next * 240.0, next);
+        }
+        assert!((drained - (15.0 * 256.0 + 1000.0)).abs() < 2.0 && speed == 0.0, "{drained}");
+    }
+}
