@@ -1,5 +1,6 @@
 //! The filter on the audio thread, and the way by which another thread changes it.
 
+use super::ceiling::Ceiling;
 use crate::convolve::{Convolver, Crossfader};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -33,6 +34,9 @@ pub struct SwappableFilter {
     incoming: HeapCons<Convolver<f32>>,
     retired: HeapProd<Convolver<f32>>,
     crossfade_frames: usize,
+    /// Whether an old filter still rings.
+    is_changing: bool,
+    ceiling: Ceiling,
 }
 
 impl SwappableFilter {
@@ -41,7 +45,15 @@ impl SwappableFilter {
             (HeapRb::new(1).split(), HeapRb::new(2).split());
         let crossfade_frames = (CROSSFADE_SECONDS * f64::from(rate_hz)) as usize;
         let fader = Crossfader::new(convolver);
-        let filter = Self { fader, waiting: None, incoming, retired, crossfade_frames };
+        let filter = Self {
+            fader,
+            waiting: None,
+            incoming,
+            retired,
+            crossfade_frames,
+            is_changing: false,
+            ceiling: Ceiling::new(rate_hz),
+        };
         (filter, Swapper { incoming: send, retired: receive })
     }
 
@@ -55,13 +67,18 @@ impl SwappableFilter {
         // Neither of these two may be dropped here, so there must be room for both.
         if self.retired.is_empty() {
             let superseded = self.incoming.try_pop().and_then(|next| self.waiting.replace(next));
-            self.retired.push_iter(superseded.into_iter().chain(self.fader.take_retired()));
+            let rung_out = self.fader.take_retired();
+            self.is_changing &= rung_out.is_none();
+            self.retired.push_iter(superseded.into_iter().chain(rung_out));
         }
         if let Some(next) = self.waiting.take() {
             let refusal = self.fader.change_to(next, self.crossfade_frames).err();
+            self.is_changing = true;
             self.waiting = refusal.map(|refusal| refusal.next);
         }
         let fitted = self.fader.process_interleaved(input, output);
         debug_assert!(fitted.is_ok());
+        let (_, outputs) = self.channels();
+        self.ceiling.apply(input, output, outputs, self.is_changing);
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod bridge;
 pub mod callbacks;
+mod ceiling;
 pub mod filter;
 pub mod meters;
 pub mod playback;

@@ -64,6 +64,16 @@ fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
 }
 
 #[test]
+fn an_echo_that_rings_out_adds_nothing_to_the_peak_of_the_next_filter() {
+    let echo = [vec![0.0; 9600], vec![1.0]].concat();
+    let (mut processor, mut swapper) = processor(&echo, &Arc::default(), None);
+    let unit = Convolver::new(&[[1.0]], 1).unwrap();
+    let output = run(&mut processor, || swapper.send(unit));
+    assert!(output.iter().all(|sample| sample.abs() < 0.5001));
+    assert_glides_to(&output[14_400..], 1.0, 0);
+}
+
+#[test]
 fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
     let meters = Arc::<Meters>::default();
     let (mut processor, mut swapper) =

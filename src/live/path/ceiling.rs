@@ -1,0 +1,49 @@
+//! Keeping a change of filter from being louder than what came before it.
+//!
+//! The old filter rings out while the new one plays, so for a while the two add up.
+
+/// The time in which a peak is forgotten, to 1/e.
+const MEMORY_SECONDS: f32 = 1.0;
+/// The time that the gain would take from nothing back to 1.
+const RELEASE_SECONDS: f32 = 0.5;
+
+pub struct Ceiling {
+    rate_hz: f32,
+    /// Of the input, and of the output before the change.
+    recent_peak: f32,
+    gain: f32,
+}
+
+impl Ceiling {
+    pub fn new(rate_hz: u32) -> Self {
+        Self { rate_hz: rate_hz as f32, recent_peak: 0.0, gain: 1.0 }
+    }
+
+    /// Leaves the interleaved `output` as it is, unless the filter `is_changing` or just has.
+    pub fn apply(&mut self, input: &[f32], output: &mut [f32], channels: usize, is_changing: bool) {
+        if !is_changing {
+            let seconds = (output.len() / channels) as f32 / self.rate_hz;
+            self.recent_peak =
+                peak(output).max(self.recent_peak * (-seconds / MEMORY_SECONDS).exp());
+        }
+        self.recent_peak = self.recent_peak.max(peak(input));
+        if !is_changing && self.gain == 1.0 {
+            return;
+        }
+        for frame in output.chunks_exact_mut(channels) {
+            self.gain = (self.gain + 1.0 / (RELEASE_SECONDS * self.rate_hz)).min(1.0);
+            if is_changing && self.gain * peak(frame) > self.recent_peak {
+                self.gain = self.recent_peak / peak(frame);
+            }
+            frame.iter_mut().for_each(|sample| *sample *= self.gain);
+        }
+    }
+}
+
+/// Of the samples that are finite.
+fn peak(samples: &[f32]) -> f32 {
+    samples
+        .iter()
+        .filter(|sample| sample.is_finite())
+        .fold(0.0, |peak, sample| sample.abs().max(peak))
+}
