@@ -115,7 +115,6 @@ pub enum OutputChoice {
 
 /// Whether the desktop's programs play into our sink.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
 pub enum Usage {
     InUse,
     Unused,
