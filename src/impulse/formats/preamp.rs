@@ -106,6 +106,14 @@ fn sets_level(text: &str) -> bool {
         // Its value is on another line.
         () if NAMES.contains(&&text.replace(['-', '_'], " ")[..]) => true,
         () if is_about_response(text) => false,
+        // Its value is in words, as in "Preamp: minus 6".
+        () if text.split_once(':').is_some_and(|(name, value)| {
+            NAMES.contains(&name)
+                && value.split_whitespace().any(|word| Quantity::parse(word).is_some())
+        }) =>
+        {
+            true
+        }
         () if mentions(text, LEVEL_WORDS) => {
             has_unit(None) || has_negative_number(text) || decibels_in(text).any(|db| db != 0.0)
         }

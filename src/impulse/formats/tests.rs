@@ -464,6 +464,7 @@ fn a_level_above_the_filter_is_applied_or_refused() {
             "Preamp,,\n-6,,",
             "Gain: -6 dB",
             "Volume: -6",
+            "Pregain: minus 6",
             "Headroom,-6,",
             "Vorverstärkung: -6 dB",
             "Pre-gain to avoid clipping: 6",
