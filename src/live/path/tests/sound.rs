@@ -1,7 +1,7 @@
 //! Swaps, ramps and limits.
 
 use super::{RATE_HZ, processor};
-use crate::convolve::Convolver;
+use crate::convolve::{Convolver, Options, Routing};
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
 use crate::live::path::filter::SwappableFilter;
@@ -149,7 +149,7 @@ fn the_device_gets_finite_samples_within_full_scale_in_any_format() {
 fn bypass_mixes_surround_down_to_the_two_ears() {
     let meters = Arc::<Meters>::default();
     meters.controls.bypass.store(true, Relaxed);
-    let options = crate::Options::default().routing(crate::Routing::Matrix);
+    let options = Options::default().routing(Routing::Matrix);
     let convolver = Convolver::with_options(&[[0.0; 1]; 16], 8, options).unwrap();
     let (filter, _) = SwappableFilter::new(convolver, RATE_HZ);
     let mut processor = Processor::new(filter, RATE_HZ, meters, None, None);
