@@ -58,9 +58,10 @@ fn create_null_sink(
     format: &Port,
     properties: &str,
 ) -> Result<()> {
+    // WirePlumber would bring back the last run's volume a moment later, as if a key had been pressed.
     let arguments = format!(
         "sink_name={name} format=float32le rate={} channels={} channel_map={} \
-         sink_properties='device.description={name} {properties}'",
+         sink_properties='device.description={name} state.restore-props=false {properties}'",
         format.rate_hz,
         format.channels.len(),
         position_names(&format.channels)
