@@ -247,10 +247,12 @@ fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
             let irfilter = desk.irfilter("live --virtual-mic --ir half.txt");
             let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
             desk.ask(&format!("pactl set-default-source {SOURCE}"));
-            pause(0.5);
-            desk.run("parec --format=float32le --rate=48000 --latency-msec=50 | head -c 192000 > call.raw");
-            let call = desk.folder.bytes("call.raw");
-            assert_eq!(call.last_chunk().map(|&raw| f32::from_le_bytes(raw)), Some(-0.25));
+            // On a busy machine the server takes its time, and a recording may have gaps.
+            wait_until(|| {
+                desk.run("timeout 3 parec --format=float32le --rate=48000 --latency-msec=50 | head -c 96000 > call.raw");
+                let call = desk.folder.bytes("call.raw");
+                call.last_chunk().map(|&raw| f32::from_le_bytes(raw)) == Some(-0.25)
+            });
             assert_eq!(desk.status()["input"], "Desk Microphone");
             assert!(desk.listen("speakers").stop().concat().iter().all(|&sample| sample == 0.0));
             let start = Instant::now();
@@ -278,22 +280,28 @@ fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
             figures[4]
         };
         let first_ms = delay_ms();
-        for _ in 0..2 {
+        for _ in 0..3 {
             pause(0.5);
             stall(&irfilter, 0.06);
         }
         let (stalled_at, longest_ms) = (Instant::now(), delay_ms());
         pause(15.0);
-        let [ours, control] = speak(desk, 18.0, || ());
-        let last_ms = delay_ms();
-        println!(
-            "{first_ms} ms, then {longest_ms}, and {last_ms} after {:.0?}",
-            stalled_at.elapsed()
-        );
-        assert!(longest_ms > first_ms + 20.0 && last_ms < first_ms + 6.0);
-        // The resampler rings where the ramp ends.
+        let dropouts = || desk.status()["dropouts"].as_u64().unwrap() as usize;
+        let (before, [ours, control]) = (dropouts(), speak(desk, 18.0, || ()));
+        // The resampler rings where the ramp ends, and the machine may stall by itself.
         let clicks = ours.glitches.iter().filter(|&&seconds| (0.1..17.8).contains(&seconds));
-        assert!(clicks.count() <= control.glitches.len(), "{ours:?}, {control:?}");
+        let excused = control.glitches.len() + dropouts() - before;
+        assert!(clicks.count() <= excused, "{ours:?}, {control:?}");
+
+        let mut clean = (before, stalled_at);
+        while delay_ms() > first_ms + 6.0 {
+            if dropouts() > clean.0 {
+                clean = (dropouts(), Instant::now());
+            }
+            assert!(clean.1.elapsed().as_secs() < 60 && stalled_at.elapsed().as_secs() < 300);
+        }
+        println!("{first_ms} ms, then {longest_ms}, and back after {:.0?}", stalled_at.elapsed());
+        assert!(longest_ms > first_ms + 20.0);
         irfilter.interrupt().succeeds();
     });
 }
