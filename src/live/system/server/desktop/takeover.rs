@@ -146,8 +146,9 @@ impl Desktop {
             std::thread::sleep(LINKING);
             check_for_loop(&all_streams(connection)?, &ours, real)?;
         }
+        own.mirror = None;
         match real.filter(|_| route == Route::MirroredDefault) {
-            Some(real) => own.mirror = Some(Mirror::new(connection, &ours, &real)?),
+            Some(real) => Mirror::new(connection, &ours, &real).map(drop)?,
             // The server remembers both volumes from the last time.
             None => {
                 set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
@@ -221,6 +222,13 @@ impl Desktop {
                 is_settled = !own.gathering.gather(connection, default, ours)?;
             }
             _ => {}
+        }
+        // A session manager may put back an old volume until it has made our sink the default.
+        // Only a later change is a key press, to be passed on to the real output.
+        if let (Route::MirroredDefault, None, Some(real)) = (own.route, &own.mirror, real)
+            && let Some(ours) = find_sink(connection, SINK)?.filter(|ours| ours.is_default)
+        {
+            own.mirror = Some(Mirror::new(connection, &ours, real)?);
         }
         let is_in_use = streams.iter().any(|it| it.sink_index == ours.index && !it.corked);
         Ok(match (is_settled, is_in_use) {

@@ -60,7 +60,7 @@ pub struct Mirror {
 }
 
 impl Mirror {
-    /// Before any sound passes.
+    /// Gives ours the real sink's level.
     pub fn new(connection: &mut Connection, ours: &Node, real: &Node) -> Result<Self> {
         let shared = Level::of(real);
         shared.give_to(connection, ours)?;
