@@ -212,7 +212,7 @@ impl Desktop {
             Some(default) if own.route.takes_default() && default.is_default => {
                 self.displaced = Some(default.name.clone());
                 self.guardian.tell(&Cleanup::Sink { displaced: self.displaced.clone() });
-                become_default(connection)?;
+                become_default(connection, &default.name)?;
             }
             // The user has picked our sink in the settings, where the volume keys would do nothing.
             Some(default) if !own.route.takes_default() && ours.is_default => {
@@ -288,12 +288,14 @@ fn check_for_loop(streams: &[SinkInputInfo], ours: &Node, real: &Node) -> Result
     Ok(())
 }
 
-fn become_default(connection: &mut Connection) -> Result<()> {
+fn become_default(connection: &mut Connection, real: &str) -> Result<()> {
     for _ in 0..DEFAULT_TRIES {
         if default_sink(connection)?.as_deref() == Some(SINK) || set_default_sink(connection, SINK)?
         {
             return Ok(());
         }
+        // WirePlumber looks again only when the choice changes.
+        set_default_sink(connection, real)?;
     }
     bail!("the sound server keeps its own default output; check that its session manager runs")
 }
