@@ -219,7 +219,7 @@ fn it_takes_the_desktop_over_again_after_a_restart() {
     });
 }
 
-/// `SOAK_SECONDS=600` gives the figures in docs/live.md.
+/// `SOAK_SECONDS` makes it longer.
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {

@@ -53,7 +53,7 @@ fn round(desk: &mut Desk) -> f64 {
     largest(heard.into_iter().map(f64::abs))
 }
 
-/// `SOAK_SECONDS=1800` gives the figures in docs/live.md.
+/// `SOAK_SECONDS` makes it longer.
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_never_passes_the_peak_that_is_played_and_ends_as_it_began() {
