@@ -4,9 +4,11 @@
 //! and the sound server all reach it through a [`Remote`]. It keeps the `Filters` and the
 //! `Recording`, and opens a new session when the output or the filter's channels change.
 
+mod changes;
 mod events;
 mod filters;
 mod recording;
+mod sessions;
 mod supervisor;
 mod watcher;
 

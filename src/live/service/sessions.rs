@@ -1,0 +1,144 @@
+//! How the service opens and closes sessions, as devices come and go.
+
+use super::supervisor::{Service, State};
+use crate::live::session::{Lost, Output, OwnDevice, SoundSource, Wired, wire};
+use crate::live::system::{Unworkable, Usage};
+use anyhow::Result;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+/// The pause between attempts doubles from the first of these to the second.
+const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
+
+impl Service {
+    /// Starts a session on the devices that are there now, in place of any that runs.
+    pub(super) fn open(&mut self) -> Result<()> {
+        // On a new output, the old one's filter must not be heard while the next is made.
+        self.close(State::Aside);
+        if let OwnDevice::Desktop(desktop, output) = &mut self.own {
+            *output = Some(desktop.output()?);
+        }
+        let Some(recipe) = self.filters.recipe(self.filter_id()) else {
+            self.stand_down(State::Aside);
+            let output = self.report().output.unwrap_or_default();
+            log::info!("the output \"{output}\" has no filter, so it is left as it is");
+            return Ok(());
+        };
+        let (name, wired) = (recipe.name(), wire(&self.settings, recipe, &mut self.own)?);
+        self.play(wired, &name)
+    }
+
+    pub(super) fn play(&mut self, wired: Wired, filter_name: &str) -> Result<()> {
+        self.close(State::Aside);
+        let ring = self.recording.as_mut().and_then(|recording| recording.ring_for(wired.spec));
+        let left = self.duration.map(|duration| duration.saturating_sub(self.played));
+        let session = wired.start(&self.settings, &mut self.own, &self.meters, ring, left)?;
+        if let Some(recording) = &mut self.recording {
+            recording.begin()?;
+            self.settings.rate_hz = Some(session.rate_hz());
+        }
+        match (&mut self.settings.source, session.output()) {
+            // A later session must not fall back to other devices, where it might feed back.
+            (SoundSource::Microphone(wanted), output) => {
+                *wanted = session.input().and_then(|input| input.id.clone());
+                if let Output::Device(wanted) = &mut self.settings.output {
+                    *wanted = output.and_then(|output| output.id.clone());
+                }
+            }
+            (SoundSource::Desktop, Some(output)) => {
+                log::info!(
+                    "all that the computer plays now goes through {filter_name} to {output}"
+                );
+            }
+            _ => {}
+        }
+        self.state = State::Playing(Box::new(session));
+        self.tend_desktop()
+    }
+
+    fn close(&mut self, next: State) {
+        if let State::Playing(session) = std::mem::replace(&mut self.state, next) {
+            let (rate_hz, meters) = (session.rate_hz(), &self.meters);
+            drop(session);
+            self.played += meters.read(rate_hz).played;
+            [&meters.frames, &meters.widened_frames].iter().for_each(|counter| counter.set(0));
+            meters.sleep.is_asleep.store(false, Relaxed);
+        }
+        self.usage = Usage::InUse;
+    }
+
+    /// The streams close first. Otherwise the sound that they still hold would add to that of the
+    /// programs, once those are back on the real output.
+    pub(super) fn stand_down(&mut self, next: State) {
+        self.close(next);
+        if let OwnDevice::Desktop(desktop, _) = &mut self.own {
+            desktop.give_back();
+        }
+    }
+
+    /// After the streams were lost. The desktop has often only moved on to another output.
+    pub(super) fn recover(&mut self, cause: &anyhow::Error) {
+        match self.open() {
+            Ok(()) => log::debug!("started again: {cause:#}"),
+            Err(error) if error.is::<Unworkable>() => self.wait(&error),
+            Err(_) => self.wait(cause),
+        }
+    }
+
+    pub(super) fn wait(&mut self, cause: &anyhow::Error) {
+        if cause.is::<Unworkable>() {
+            log::warn!("the sound is left as it is: {cause:#}");
+            return self.stand_down(State::Aside);
+        }
+        let cause =
+            cause.downcast_ref().map_or_else(|| format!("{cause:#}"), |Lost(it)| it.clone());
+        log::warn!("{cause}; waiting for it to come back");
+        let now = Instant::now();
+        self.stand_down(State::Waiting { since: now, retry_at: now + RETRY_PAUSES[0] });
+    }
+
+    pub(super) fn retry(&mut self) {
+        let since =
+            if let State::Waiting { since, .. } = self.state { since } else { Instant::now() };
+        match self.open() {
+            Ok(()) => log::info!("the sound is back"),
+            Err(error) if error.is::<Unworkable>() => self.wait(&error),
+            Err(error) => {
+                log::debug!("not yet: {error:#}");
+                let pause = since.elapsed().clamp(RETRY_PAUSES[0], RETRY_PAUSES[1]);
+                self.stand_down(State::Waiting { since, retry_at: Instant::now() + pause });
+            }
+        }
+    }
+
+    /// Moves to the output that the desktop now has. An error means that there is none to use.
+    pub(super) fn follow_desktop(&mut self) -> Result<()> {
+        let OwnDevice::Desktop(desktop, Some(known)) = &mut self.own else { return Ok(()) };
+        if !matches!(self.state, State::Playing(_) | State::Aside) {
+            return Ok(());
+        }
+        let (old_id, now) = (known.device.id.clone(), desktop.output());
+        let old_filter = self.filters.choose(&known.names);
+        match now {
+            Ok(now) if now.device.id == old_id && self.filters.choose(&now.names) == old_filter => {
+                self.tend_desktop()
+            }
+            Ok(_) => self.open(),
+            Err(_) => {
+                self.stand_down(State::Aside);
+                self.open()
+            }
+        }
+    }
+
+    fn tend_desktop(&mut self) -> Result<()> {
+        let delay = self.status().latency;
+        if let (OwnDevice::Desktop(desktop, _), State::Playing(_)) = (&mut self.own, &self.state) {
+            self.usage = desktop.tend(delay)?;
+            // A recording and a duration go by the clock, silence and all.
+            let is_timed = self.recording.is_some() || self.duration.is_some();
+            self.meters.sleep.is_allowed.store(self.usage == Usage::Unused && !is_timed, Relaxed);
+        }
+        Ok(())
+    }
+}
