@@ -35,7 +35,7 @@ pub use software::SOFTWARE;
 pub(crate) use source::regular_len;
 pub use source::{Place, Source};
 pub(crate) use spec::Spec;
-pub use spec::{SampleFormat, to_db};
+pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub(crate) use tags::Tags;
 pub use time::Time;

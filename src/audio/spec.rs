@@ -4,6 +4,10 @@ use crate::convolve::MAX_CHANNELS;
 use crate::resample::RATES_HZ;
 use anyhow::{Result, ensure};
 use std::fmt;
+use std::ops::RangeInclusive;
+
+/// The range of a listening level.
+pub const VOLUMES_DB: RangeInclusive<f64> = -120.0..=60.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Spec {

@@ -17,6 +17,16 @@ fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> [Heard; 2] {
     recordings.map(|recording| judge(&recording.stop()[0]))
 }
 
+/// The median of several figures, as each is of one moment.
+pub fn delay_ms(desk: &Desk) -> f64 {
+    let mut figures = [(); 9].map(|()| {
+        pause(0.06);
+        desk.status()["delay_ms"].as_f64().unwrap()
+    });
+    figures.sort_by(f64::total_cmp);
+    figures[4]
+}
+
 fn stall(process: &Process, seconds: f64) {
     let id = process.child().id();
     let script = format!("kill -STOP {id}; sleep {seconds}; kill -CONT {id}");
@@ -270,15 +280,7 @@ fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
 fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
     on_each_server(|desk| {
         let irfilter = desk.irfilter("live --ir unit.txt");
-        // The median, as each figure is of one moment.
-        let delay_ms = || {
-            let mut figures = [(); 9].map(|()| {
-                pause(0.06);
-                desk.status()["delay_ms"].as_f64().unwrap()
-            });
-            figures.sort_by(f64::total_cmp);
-            figures[4]
-        };
+        let delay_ms = || delay_ms(desk);
         let first_ms = delay_ms();
         for _ in 0..3 {
             pause(0.5);
@@ -303,5 +305,21 @@ fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
         println!("{first_ms} ms, then {longest_ms}, and back after {:.0?}", stalled_at.elapsed());
         assert!(longest_ms > first_ms + 20.0);
         irfilter.interrupt().succeeds();
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn buffers_that_long_stalls_have_doubled_go_back_in_a_pause() {
+    on_each_server(|desk| {
+        let irfilter = desk.irfilter("live --ir unit.txt -v");
+        let first_ms = delay_ms(desk);
+        for _ in 0..7 {
+            pause(0.6);
+            stall(&irfilter, 0.2);
+        }
+        assert!(delay_ms(desk) > first_ms + 100.0);
+        wait_until(|| delay_ms(desk) < first_ms + 6.0);
+        irfilter.interrupt().succeeds().says("back at its first size");
     });
 }

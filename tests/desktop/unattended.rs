@@ -1,5 +1,6 @@
 //! `live --system` through all that a day on a desktop brings.
 
+use crate::microphone::delay_ms;
 use crate::server::{Desk, Kind, Process, pause};
 use crate::support::*;
 use crate::system::{assert_level, hum, start, write_hesuvi_set};
@@ -22,9 +23,7 @@ fn footprint(desk: &Desk, irfilter: &Process) -> Footprint {
     desk.run("irfilter set --ir half.txt").succeeds();
     let _music = hum(desk);
     assert_level(desk, "speakers", -0.25);
-    let mut delays_ms = [(); 9].map(|()| desk.status()["delay_ms"].as_f64().unwrap());
-    delays_ms.sort_by(f64::total_cmp);
-    pause(0.2);
+    let delay_ms = delay_ms(desk);
     let count = |script: &str| -> f64 {
         desk.ask(&format!("cd /proc/{}; {script}", irfilter.child().id())).parse().unwrap()
     };
@@ -32,7 +31,7 @@ fn footprint(desk: &Desk, irfilter: &Process) -> Footprint {
         memory_kb: count("awk '/VmRSS/ { print $2 }' status"),
         threads: count("ls task | wc -l"),
         open_files: count("ls fd | wc -l"),
-        delay_ms: delays_ms[4],
+        delay_ms,
     }
 }
 

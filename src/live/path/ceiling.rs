@@ -2,6 +2,8 @@
 //!
 //! The old filter rings out while the new one plays, so for a while the two add up.
 
+use super::meters::peak;
+
 /// The time in which a peak is forgotten, to 1/e.
 const MEMORY_SECONDS: f32 = 1.0;
 /// The time that the gain would take from nothing back to 1.
@@ -20,13 +22,19 @@ impl Ceiling {
     }
 
     /// Leaves the interleaved `output` as it is, unless the filter `is_changing` or just has.
-    pub fn apply(&mut self, input: &[f32], output: &mut [f32], channels: usize, is_changing: bool) {
+    pub fn apply(
+        &mut self,
+        input_peak: f32,
+        output: &mut [f32],
+        channels: usize,
+        is_changing: bool,
+    ) {
         if !is_changing {
             let seconds = (output.len() / channels) as f32 / self.rate_hz;
             self.recent_peak =
                 peak(output).max(self.recent_peak * (-seconds / MEMORY_SECONDS).exp());
         }
-        self.recent_peak = self.recent_peak.max(peak(input));
+        self.recent_peak = self.recent_peak.max(input_peak);
         if !is_changing && self.gain == 1.0 {
             return;
         }
@@ -38,12 +46,4 @@ impl Ceiling {
             frame.iter_mut().for_each(|sample| *sample *= self.gain);
         }
     }
-}
-
-/// Of the samples that are finite.
-fn peak(samples: &[f32]) -> f32 {
-    samples
-        .iter()
-        .filter(|sample| sample.is_finite())
-        .fold(0.0, |peak, sample| sample.abs().max(peak))
 }

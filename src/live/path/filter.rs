@@ -62,8 +62,8 @@ impl SwappableFilter {
         (self.fader.current().input_channels(), self.fader.current().output_channels())
     }
 
-    /// Filters one interleaved piece.
-    pub fn process(&mut self, input: &[f32], output: &mut [f32]) {
+    /// Filters one interleaved piece, whose largest magnitude is `input_peak`.
+    pub fn process(&mut self, input: &[f32], input_peak: f32, output: &mut [f32]) {
         // Neither of these two may be dropped here, so there must be room for both.
         if self.retired.is_empty() {
             let superseded = self.incoming.try_pop().and_then(|next| self.waiting.replace(next));
@@ -79,6 +79,6 @@ impl SwappableFilter {
         let fitted = self.fader.process_interleaved(input, output);
         debug_assert!(fitted.is_ok());
         let (_, outputs) = self.channels();
-        self.ceiling.apply(input, output, outputs, self.is_changing);
+        self.ceiling.apply(input_peak, output, outputs, self.is_changing);
     }
 }

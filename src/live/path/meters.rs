@@ -1,12 +1,8 @@
 //! The numbers that pass between the audio threads and the user, without locks.
 
 use crossbeam_utils::atomic::AtomicCell;
-use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-
-/// The range of the listening level.
-pub const VOLUMES_DB: RangeInclusive<f64> = -120.0..=60.0;
 
 /// What changes the level while the sound runs.
 #[derive(Default)]
@@ -108,8 +104,12 @@ pub struct Meters {
     pub unrecorded_frames: Counter,
     /// How long the input has been nothing but zeros.
     pub silent_frames: Counter,
-    /// The buffer size, once a stream has widened it.
+    /// How long the output has been too quiet for a gap in it to be heard.
+    pub quiet_frames: Counter,
+    /// The buffer size or the reserve, once a stream has widened it.
     pub widened_frames: Counter,
+    /// Whether the devices' own buffers have been widened, which only a new start undoes.
+    pub has_wide_buffers: AtomicBool,
     pub priority_denied: AtomicBool,
     pub priority_granted: AtomicBool,
     pub finished: AtomicBool,
@@ -158,4 +158,10 @@ impl Meters {
             clipped_samples: self.clipped_samples.get(),
         }
     }
+}
+
+/// The largest magnitude among the samples that are finite.
+pub fn peak(samples: &[f32]) -> f32 {
+    let magnitudes = samples.iter().map(|sample| sample.abs());
+    magnitudes.filter(|magnitude| magnitude.is_finite()).fold(0.0, f32::max)
 }

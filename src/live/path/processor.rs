@@ -2,7 +2,7 @@
 
 use super::PIECE_FRAMES;
 use super::filter::SwappableFilter;
-use super::meters::{Controls, Meters};
+use super::meters::{Controls, Meters, peak};
 use super::slot::Slot;
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
@@ -13,6 +13,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 const RAMP_SECONDS: f32 = 0.02;
+/// -60 dB.
+const QUIET_PEAK: f32 = 1e-3;
 
 /// What a callback does with its sound.
 pub trait Process: Send {
@@ -109,7 +111,8 @@ impl Process for Processor {
         let (inputs, outputs) = self.channels();
         let frames = self.frames_left.min((input.len() / inputs) as u64) as usize;
         let (input, output) = (&input[..frames * inputs], &mut self.output[..frames * outputs]);
-        self.filter.process(input, output);
+        let input_peak = peak(input);
+        self.filter.process(input, input_peak, output);
 
         let meters = &*self.meters;
         let (wet, dry) = gains(&meters.controls);
@@ -127,14 +130,14 @@ impl Process for Processor {
         if self.recording.as_ref().is_some_and(|ring| ring.with(record).flatten().is_none()) {
             meters.unrecorded_frames.add(frames as u64);
         }
-        let input_peak = peak(input);
-        if input_peak > 0.0 {
-            meters.silent_frames.set(0)
-        } else {
-            meters.silent_frames.add(frames as u64)
+        let output_peak = peak(output);
+        for (counter, goes_on) in [
+            (&meters.silent_frames, input_peak == 0.0),
+            (&meters.quiet_frames, output_peak < QUIET_PEAK),
+        ] {
+            counter.set(if goes_on { counter.get() + frames as u64 } else { 0 });
         }
         meters.input_peak.raise(input_peak);
-        let output_peak = peak(output);
         meters.output_peak.raise(output_peak);
         meters.highest_peak.raise(output_peak);
         meters.frames.add(frames as u64);
@@ -169,8 +172,4 @@ fn dry_mix(speakers: &[Position], outputs: usize) -> Vec<f32> {
 
 fn finite(sample: f32) -> f32 {
     if sample.is_finite() { sample } else { 0.0 }
-}
-
-fn peak(samples: &[f32]) -> f32 {
-    samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
 }

@@ -3,7 +3,7 @@
 use super::events::{Change, Switch, VolumeChange};
 use super::filters::{Filter, Reloaded};
 use super::supervisor::{Service, State};
-use crate::live::path::meters::VOLUMES_DB;
+use crate::audio::VOLUMES_DB;
 use crate::live::session::{FilterChange, wire};
 use anyhow::{Result, bail};
 use std::sync::atomic::Ordering::Relaxed;

@@ -1,7 +1,7 @@
-//! The running streams: watched, and started again when they are lost or too narrow.
+//! The running streams: watched, and started again when they are lost, too narrow or too wide.
 
 use crate::live::path::meters::Meters;
-use crate::live::system::{Port, SoundSystem, Work};
+use crate::live::system::{Buffer, Port, SoundSystem, Work};
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,6 +17,9 @@ const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 /// Starting again is a dropout itself, so one by itself widens nothing.
 const WIDENING_DROPOUTS: u64 = 3;
 const WIDENING_WINDOW: Duration = Duration::from_secs(10);
+/// Widened buffers go back after this much clean sound, in the next pause of [`PAUSE_SECONDS`].
+const NARROWING_AFTER: Duration = Duration::from_secs(20);
+const PAUSE_SECONDS: f64 = 0.5;
 
 /// The work that one sound system does.
 pub struct Link {
@@ -39,13 +42,17 @@ pub struct Links {
     next_attempt: Option<Instant>,
     /// The dropouts at the start of the current window.
     window: (u64, Instant),
+    /// The dropouts so far, and when the last of them was seen.
+    last_dropout: (u64, Instant),
     /// The largest buffer that the user has been told of.
     widest_frames: u32,
 }
 
 impl Links {
     pub fn new(links: Vec<Link>, reconnect: bool, meters: Arc<Meters>) -> Self {
+        meters.has_wide_buffers.store(false, Relaxed);
         Self {
+            last_dropout: (meters.dropouts.get(), Instant::now()),
             reconnect,
             links,
             running: Vec::new(),
@@ -106,6 +113,7 @@ impl Links {
             self.next_attempt = Some(Instant::now());
         } else {
             self.widen();
+            self.narrow();
         }
         Ok(())
     }
@@ -163,10 +171,33 @@ impl Links {
             );
         }
         if let Some(wider) = wider {
-            self.links.iter_mut().for_each(|link| link.work.buffer = wider);
-            self.close();
-            self.restart();
+            self.meters.has_wide_buffers.store(true, Relaxed);
+            self.restart_with(wider);
         }
+    }
+
+    /// Starting again leaves a gap, so it waits for a pause. Nobody hears the delay of a file.
+    fn narrow(&mut self) {
+        let dropouts = self.meters.dropouts.get();
+        if dropouts != self.last_dropout.0 {
+            self.last_dropout = (dropouts, Instant::now());
+        }
+        let Some(output) = self.input().and(self.output()) else { return };
+        let quiet_seconds = self.meters.quiet_frames.get() as f64 / f64::from(output.rate_hz);
+        if self.last_dropout.1.elapsed() > NARROWING_AFTER
+            && quiet_seconds > PAUSE_SECONDS
+            && self.meters.has_wide_buffers.swap(false, Relaxed)
+        {
+            log::debug!("the sound has been clean, so the buffer is back at its first size");
+            self.restart_with(Buffer::asked_for(None));
+        }
+    }
+
+    fn restart_with(&mut self, buffer: Buffer) {
+        self.links.iter_mut().for_each(|link| link.work.buffer = buffer);
+        self.close();
+        self.meters.sleep.is_asleep.store(false, Relaxed);
+        self.restart();
     }
 }
 

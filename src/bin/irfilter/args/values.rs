@@ -1,7 +1,7 @@
 //! Parsers for single values, whose errors state the range.
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use irfilter::internal::audio::{Place, Time};
+use irfilter::internal::audio::{Place, Time, VOLUMES_DB};
 use irfilter::internal::engine::RATES_HZ;
 use std::fmt::Display;
 use std::ops::Range;
@@ -80,7 +80,7 @@ pub fn channel_index(text: &str) -> Result<usize, String> {
 }
 
 pub fn volume_db(text: &str) -> Result<f64, String> {
-    decibels_between(-120.0, 60.0)(text)
+    decibels_between(*VOLUMES_DB.start(), *VOLUMES_DB.end())(text)
 }
 
 /// DEVICE=FILTER. A path is the more likely to hold another `=`.

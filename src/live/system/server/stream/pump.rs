@@ -283,6 +283,7 @@ impl Pump {
             return Ok(());
         }
         self.buffer = buffer;
+        self.meters.has_wide_buffers.store(true, Relaxed);
         self.meters.widened_frames.set(buffer.frames.into());
         self.input.iter_mut().try_for_each(|input| input.widen(buffer)).or(Err(Side::Input))?;
         self.output
