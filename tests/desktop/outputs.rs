@@ -46,17 +46,47 @@ fn a_chosen_output_that_is_off_and_a_program_s_own_routing_are_kept() {
         let _music = hum(desk);
         let _routed = desk.spawn("paplay -d air --stream-name=call --property=media.role=phone --latency-msec=100 hum.wav");
         desk.choose("control");
-        // PipeWire would fall back to the choice before.
-        ["sink_name=speakers", "sink_name=control"].iter().for_each(|sink| desk.unplug(sink));
-        for filter in ["half.txt", "set.wav --routing hesuvi"] {
+        desk.unplug("sink_name=control");
+        // PipeWire falls back to the choice before, and PulseAudio to the best of the others.
+        let fallback = if desk.kind == Kind::PulseAudio { "headphones" } else { "speakers" };
+        for filter in ["half.txt", "set.wav --routing hesuvi", "half.txt"] {
             let irfilter = start(desk, &format!("--ir {filter}"));
-            assert_level(desk, "headphones", -0.25);
+            assert_level(desk, fallback, -0.25);
             assert_level(desk, "air", 0.5);
             irfilter.interrupt().succeeds();
         }
         desk.plug_in("control");
         assert_level(desk, "control", 0.5);
         assert_level(desk, "air", 0.5);
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn headphones_take_over_when_they_are_back_or_new_with_no_choice_made() {
+    on_each_server(|desk| {
+        desk.folder.write("half.txt", "-0.5");
+        write_hesuvi_set(desk);
+        desk.choose("control");
+        let (music, irfilter) = (hum(desk), start(desk, "--ir set.wav --routing hesuvi"));
+        desk.unplug("sink_name=control");
+        wait_until(|| desk.status()["output"].as_str().is_some_and(|name| name != "Control"));
+        desk.plug_in("control");
+        assert_level(desk, "control", -0.25);
+        drop((music, irfilter.interrupt().succeeds()));
+
+        desk.restart();
+        let _music = hum(desk);
+        for filter in ["half.txt", "set.wav --routing hesuvi"] {
+            desk.unplug("sink_name=headphones");
+            let irfilter = start(desk, &format!("--ir {filter}"));
+            desk.plug_in("headphones");
+            assert_level(desk, "headphones", -0.25);
+            desk.unplug("sink_name=headphones");
+            irfilter.interrupt().succeeds();
+            desk.plug_in("headphones");
+            assert_level(desk, "headphones", 0.5);
+        }
     });
 }
 

@@ -4,6 +4,7 @@
 //! suits the server. [`VirtualMicrophone`] offers a source. The server keeps either after we have
 //! gone, so each has a `Guardian` process that clears up.
 
+mod choice;
 mod gathering;
 mod guardian;
 mod own_devices;

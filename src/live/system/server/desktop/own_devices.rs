@@ -1,9 +1,10 @@
 //! Making the server's modules that are our devices, and taking them away.
 
+use super::choice::choose_absent_sink;
 use super::gathering::{move_stream, program_streams};
 use super::volume::set_monitor_volume;
 use crate::live::system::interface::{Device, Port, Side};
-use crate::live::system::server::connection::{Connection, c_string};
+use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
 use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
@@ -47,9 +48,31 @@ pub fn set_default_sink(connection: &mut Connection, name: &str) -> Result<bool>
     settle(|| Ok(default_sink(connection)?.as_deref() == Some(name)))
 }
 
-fn load(connection: &mut Connection, module: &str, arguments: &str) -> Result<()> {
+/// Makes a sink the user's choice again, even one that is unplugged.
+pub fn restore_choice(connection: &mut Connection, name: &str) -> Result<()> {
+    match find_sink(connection, name)? {
+        Some(_) => _ = set_default_sink(connection, name)?,
+        None if is_pipewire(&connection.info()?) => choose_absent_sink(connection, name),
+        None => choose_through_stand_in(connection, name)?,
+    }
+    Ok(())
+}
+
+/// PulseAudio takes only a sink that is there as the choice, and keeps the name once it has gone.
+fn choose_through_stand_in(connection: &mut Connection, name: &str) -> Result<()> {
+    // Its sinks have no other names, and these cannot break out of the arguments.
+    if name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte)) {
+        let module = load(connection, "module-null-sink", &format!("sink_name={name}"))?;
+        let chosen = connection.tell(&Command::SetDefaultSink(c_string(name)));
+        connection.tell(&Command::UnloadModule(module)).and(chosen)?;
+    }
+    Ok(())
+}
+
+/// Returns the module's index.
+fn load(connection: &mut Connection, module: &str, arguments: &str) -> Result<u32> {
     let module = LoadModuleParams { name: c_string(module), arguments: Some(c_string(arguments)) };
-    connection.ask::<LookupReply>(&Command::LoadModule(module)).map(drop)
+    Ok(connection.ask::<LookupReply>(&Command::LoadModule(module))?.0)
 }
 
 fn create_null_sink(
@@ -127,10 +150,8 @@ pub fn remove_sink(connection: &mut Connection, displaced: Option<&str>) -> Resu
     let ours = find_sink(connection, SINK)?;
     // After a restart our sink is gone, and the server has picked a default by itself.
     let is_ours_to_set = ours.is_none() || default_sink(connection)?.as_deref() == Some(SINK);
-    if let Some(displaced) = displaced.filter(|_| is_ours_to_set)
-        && find_sink(connection, displaced)?.is_some()
-    {
-        set_default_sink(connection, displaced)?;
+    if let Some(displaced) = displaced.filter(|_| is_ours_to_set) {
+        restore_choice(connection, displaced)?;
     }
     let modules = modules_with(connection, PREVIOUS_KEY)?;
     let Some(ours) = ours.filter(|_| !modules.is_empty()) else { return Ok(()) };

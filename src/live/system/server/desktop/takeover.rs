@@ -1,5 +1,6 @@
 //! Taking over all that the computer plays, and giving it back.
 
+use super::choice::chosen_sink;
 use super::gathering::{Gathering, all_streams};
 use super::guardian::{Cleanup, Guardian};
 use super::own_devices::{self, SINK, default_sink, find_sink, set_default_sink};
@@ -76,15 +77,15 @@ impl Desktop {
             self.connected_at = Instant::now();
         }
         if self.sink.is_none() && self.displaced.is_some() {
-            self.restore_choice()?;
+            self.recover_choice()?;
         }
         let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
         let is_default_ours = sinks.iter().any(|sink| sink.is_default && sink.name == SINK);
         sinks.retain(|sink| sink.name != SINK);
         if let Some(own) =
-            self.sink.as_ref().filter(|_| is_default_ours && self.displaced.is_none())
+            self.sink.as_ref().filter(|_| is_default_ours && self.displaced != self.real_default)
         {
-            // Ours is the default by its rank, and hides which of the others comes first.
+            // The output in use was not chosen, and ours hides which of the others now comes first.
             ensure!(own.other_sinks == indices(&sinks), "the outputs have changed");
         }
         let is_real = |sink: &&Node| match is_default_ours {
@@ -97,7 +98,7 @@ impl Desktop {
     }
 
     /// Puts the user's choice back on a server that has started again.
-    fn restore_choice(&mut self) -> Result<()> {
+    fn recover_choice(&mut self) -> Result<()> {
         let (connection, displaced) = (connection(&mut self.server)?, self.displaced.as_deref());
         let is_back = find_sink(connection, displaced.unwrap_or_default())?.is_some();
         ensure!(is_back || self.connected_at.elapsed() > SINK_PATIENCE, "the output has gone");
@@ -148,7 +149,7 @@ impl Desktop {
         }
         own.mirror = None;
         match real.filter(|_| route == Route::MirroredDefault) {
-            Some(real) => Mirror::new(connection, &ours, &real).map(drop)?,
+            Some(real) => Level::of(&real).give_unheard(connection, &ours)?,
             // The server remembers both volumes from the last time.
             None => {
                 set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
@@ -210,13 +211,19 @@ impl Desktop {
         let mut is_settled = true;
         match default {
             Some(default) if own.route.takes_default() && default.is_default => {
-                self.displaced = Some(default.name.clone());
+                let chosen = chosen_sink(connection).filter(|name| name != SINK);
+                self.displaced = Some(chosen.unwrap_or(default.name.clone()));
                 self.guardian.tell(&Cleanup::Sink { displaced: self.displaced.clone() });
                 become_default(connection, &default.name)?;
             }
-            // The user has picked our sink in the settings, where the volume keys would do nothing.
+            // The user has picked our sink in the settings, or PipeWire remembers it from a run in
+            // which it was the default. The volume keys would do nothing.
             Some(default) if !own.route.takes_default() && ours.is_default => {
+                let unplugged = chosen_sink(connection).filter(|name| named(Some(name)).is_none());
                 set_default_sink(connection, &default.name)?;
+                unplugged
+                    .iter()
+                    .try_for_each(|name| own_devices::restore_choice(connection, name))?;
             }
             Some(default) if own.route == Route::MovedStreams && default.is_default => {
                 is_settled = !own.gathering.gather(connection, default, ours)?;

@@ -48,6 +48,12 @@ impl Level {
         Ok(())
     }
 
+    /// Gives it to our sink, in such a way that the sink's monitor stays at full level.
+    pub fn give_unheard(self, connection: &mut Connection, ours: &Node) -> Result<()> {
+        self.give_to(connection, ours)?;
+        set_monitor_volume(connection, ours, self.inverse()).map(drop)
+    }
+
     /// The monitor's volume that undoes this one, down to 1%.
     fn inverse(self) -> u32 {
         (FULL * FULL / u64::from(self.volume).max(FULL / 100)) as u32
@@ -63,9 +69,7 @@ impl Mirror {
     /// Gives ours the real sink's level.
     pub fn new(connection: &mut Connection, ours: &Node, real: &Node) -> Result<Self> {
         let shared = Level::of(real);
-        shared.give_to(connection, ours)?;
-        set_monitor_volume(connection, ours, shared.inverse())?;
-        Ok(Self { shared })
+        shared.give_unheard(connection, ours).map(|()| Self { shared })
     }
 
     /// Passes a change of either sink to the other. Sound takes `delay` from ours to the real one.

@@ -1,0 +1,53 @@
+//! The user's choice of output, which PipeWire keeps while that output is unplugged.
+//!
+//! PulseAudio's protocol shows only the output in use, and cannot name one that is absent. So this
+//! goes through PipeWire's own `pw-metadata`, and does nothing where that is missing.
+
+use crate::live::system::server::connection::{Connection, is_pipewire};
+use serde_json::{Value, json};
+use std::io::Read;
+use std::process::{Command, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
+
+const CHOSEN: &str = "default.configured.audio.sink";
+const IN_USE: &str = "default.audio.sink";
+/// The tool waits for good on a server that hangs.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// The sink that the user has chosen, whether or not it is there.
+pub fn chosen_sink(connection: &mut Connection) -> Option<String> {
+    let server = connection.info().ok().filter(is_pipewire)?;
+    let listing = pw_metadata(&[])?;
+    // The tool may have reached another server than ours.
+    let in_use = server.default_sink_name?.into_string().ok()?;
+    (sink_under(IN_USE, &listing)? == in_use).then(|| sink_under(CHOSEN, &listing))?
+}
+
+/// Makes an unplugged sink the choice, so that it takes over when it is back.
+pub fn choose_absent_sink(connection: &mut Connection, name: &str) {
+    if chosen_sink(connection).is_some_and(|chosen| chosen != name) {
+        pw_metadata(&["0", CHOSEN, &json!({ "name": name }).to_string(), "Spa:String:JSON"]);
+    }
+}
+
+fn sink_under(key: &str, listing: &str) -> Option<String> {
+    let (_, rest) = listing.split_once(&format!("key:'{key}' value:'"))?;
+    let value: Value = serde_json::Deserializer::from_str(rest).into_iter().next()?.ok()?;
+    Some(value["name"].as_str()?.into())
+}
+
+fn pw_metadata(arguments: &[&str]) -> Option<String> {
+    let mut tool = Command::new("pw-metadata");
+    tool.args(["-n", "default"]).args(arguments);
+    let mut tool =
+        tool.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().ok()?;
+    let (mut pipe, (send, printed)) = (tool.stdout.take()?, mpsc::channel());
+    let reader = std::thread::Builder::new().spawn(move || {
+        let mut text = String::new();
+        let _ = pipe.read_to_string(&mut text).map(|_| send.send(text));
+    });
+    let text = printed.recv_timeout(PATIENCE).ok();
+    let _ = (tool.kill(), tool.wait(), reader.map(|reader| reader.join()));
+    text
+}
