@@ -99,23 +99,7 @@ fn a_file_may_have_a_new_command_s_name() {
 #[ignore = "needs python3"]
 fn it_ends_when_its_terminal_closes() {
     let folder = null_device();
-    // The terminal is not the process's controlling one, so no signal tells of the hang-up.
-    folder.write(
-        "close.sh",
-        r#"exec python3 -c 'import os, pty, subprocess
-master, slave = pty.openpty()
-live = subprocess.Popen("irfilter live --ir unit.txt".split(), stdin=slave, stderr=slave, start_new_session=True)
-def expect(text):
-    shown = b""
-    while text not in shown: shown += os.read(master, 999)
-try:
-    expect(b"drops")
-    os.write(master, b"-- ")
-    expect(b"-2 dB  BYPASS")
-    os.close(master)
-    assert live.wait(5) == 0
-finally: live.kill()'"#,
-    );
+    folder.write("close.sh", close_terminal("irfilter live --ir unit.txt"));
     folder.shell("ALSA_CONFIG_PATH=$PWD/alsa.conf timeout 20 sh close.sh").succeeds();
 }
 

@@ -11,6 +11,7 @@ mod outputs;
 mod play;
 mod ramp;
 mod server;
+mod steering;
 #[path = "../support/mod.rs"]
 mod support;
 mod system;

@@ -49,7 +49,7 @@ pub fn write_hesuvi_set(desk: &Desk) {
 }
 
 #[track_caller]
-fn assert_given_back(desk: &Desk) {
+pub fn assert_given_back(desk: &Desk) {
     let start = Instant::now();
     wait_until(|| desk.default_sink() == "speakers" && !desk.has("sinks", SINK));
     assert!(start.elapsed() < Duration::from_secs(3));

@@ -258,6 +258,26 @@ pub fn signal(child: &Child, name: &str) {
     );
 }
 
+/// A script that runs a `live` command on a terminal, presses keys, and closes the terminal. That is
+/// not the process's controlling one, so no signal tells of the hang-up.
+pub fn close_terminal(command: &str) -> String {
+    format!(
+        r#"exec python3 -c 'import os, pty, subprocess
+master, slave = pty.openpty()
+live = subprocess.Popen("{command}".split(), stdin=slave, stderr=slave, start_new_session=True)
+def expect(text):
+    shown = b""
+    while text not in shown: shown += os.read(master, 999)
+try:
+    expect(b"drops")
+    os.write(master, b"-- ")
+    expect(b"-2 dB  BYPASS")
+    os.close(master)
+    assert live.wait(5) == 0
+finally: live.kill()'"#
+    )
+}
+
 /// The same as [`reference::convolve`], through rustfft, for long signals.
 pub fn long_convolve(signal: &[f64], taps: &[f64]) -> Vec<f64> {
     let frames = signal.len() + taps.len() - 1;
