@@ -9,6 +9,7 @@ use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
 use std::fs::File;
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
@@ -50,7 +51,7 @@ impl PlannedRecording {
     pub fn start(mut self, outputs: &Outputs, on_failure: OnFailure) -> Result<Recorder> {
         let mut destination = outputs.open(&self.place)?;
         let seeking = destination.seeking;
-        let file = destination.file.try_clone().map_err(|error| destination.failure(error))?;
+        let file = destination.file.clone();
         let mut writer =
             WavWriter::new(file, seeking, self.spec, SampleFormat::F32, None, info_chunk([]));
         // It takes its name at once, so that a killed process leaves the recording.
@@ -81,7 +82,7 @@ impl PlannedRecording {
         Ok(Recorder { stop, thread, seeking })
     }
 
-    fn write_waiting(&mut self, writer: &mut WavWriter<File>) -> io::Result<()> {
+    fn write_waiting(&mut self, writer: &mut WavWriter<Arc<File>>) -> io::Result<()> {
         let mut samples =
             vec![0.0; self.ring.occupied_len() / self.spec.channels * self.spec.channels];
         self.ring.pop_slice(&mut samples);

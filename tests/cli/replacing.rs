@@ -54,19 +54,82 @@ fn force_keeps_no_copy_and_skip_existing_keeps_the_file() {
 }
 
 #[test]
-fn audio_is_known_by_its_content_and_ours_by_its_software_alone() {
+fn any_kind_of_file_is_kept_unless_it_is_empty_or_ours_or_the_very_same() {
     let (folder, _) = desk();
     let mut titled = folder.bytes("song.wav");
     titled.extend(b"LIST\x16\0\0\0INFOINAM\x0a\0\0\0irfilter 1");
-    let kept: [&[u8]; 4] = [b"fLaC\0\0\0\x22", b"wvpk1234", b"RIFF\0\0\0\0WAVE", &titled];
-    let replaced: [&[u8]; 2] = [b"", b"some notes"];
-    for older in kept.into_iter().chain(replaced) {
+    folder.run("inspect in.wav --plot other.svg").succeeds();
+    let our_plot = folder.bytes("other.svg");
+    let kept: [&[u8]; 6] =
+        [b"fLaC\0\0\0\x22", b"RIFF\0\0\0\0WAVE", &titled, b"notes", b"<svg />", b"\xff\xd8\xff"];
+    for older in kept.into_iter().chain([b"", &our_plot[..]]) {
         let _ = std::fs::remove_file(folder.path("plot.bak"));
         folder.write("plot", older);
         folder.run("inspect ir.txt --plot plot").succeeds();
         assert_eq!(folder.path("plot.bak").exists(), kept.contains(&older));
     }
-    assert!(String::from_utf8(folder.bytes("plot")).unwrap().contains("<desc>Drawn by irfilter"));
+    for (gain, has_backup) in [(0, false), (0, false), (-6, true)] {
+        folder.run(&format!("convert ir.txt --gain {gain} taps.txt")).succeeds();
+        assert_eq!(folder.path("taps.txt.bak").exists(), has_backup);
+    }
+}
+
+#[test]
+fn only_a_measurement_replaces_a_measurement_without_a_backup() {
+    let (folder, commands) = desk();
+    folder.run("sweep --length 1 sweep.wav").succeeds();
+    for command in commands {
+        folder.run("deconvolve sweep.wav sweep.wav song.wav").succeeds();
+        std::fs::remove_file(folder.path("song.wav.bak")).unwrap();
+        folder.run("deconvolve sweep.wav sweep.wav song.wav").succeeds();
+        let measurement = folder.bytes("song.wav");
+        assert!(!folder.path("song.wav.bak").exists());
+        folder.run(command).succeeds().says("was a measurement");
+        assert!(folder.bytes("song.wav.bak") == measurement, "{command}");
+    }
+}
+
+#[test]
+fn a_cover_is_kept_whether_it_is_named_by_mistake_or_lies_in_the_output_folder() {
+    let (folder, _) = desk();
+    ["cover.jpg", "in/cover.jpg", "out/cover.jpg"].iter().for_each(|name| folder.write(name, name));
+    folder.run("--ir ir.txt in.wav cover.jpg").succeeds().says("cover.jpg.bak");
+    assert_eq!(folder.bytes("cover.jpg.bak"), b"cover.jpg");
+    folder.write("in/1.wav", folder.bytes("in.wav"));
+    for _ in 0..2 {
+        folder.run("--ir ir.txt --out-dir out in").succeeds();
+    }
+    assert_eq!(folder.bytes("out/cover.jpg.bak"), b"out/cover.jpg");
+    assert!(!folder.path("out/cover.jpg.bak2").exists());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs strace"]
+fn a_file_is_on_the_disk_before_it_replaces_another_and_a_failure_there_loses_nothing() {
+    let (folder, _) = desk();
+    let traced = |options: &str| {
+        folder.shell(&format!("strace -f -o calls {options} irfilter --ir ir.txt in.wav out.wav"))
+    };
+    let calls = || String::from_utf8(folder.bytes("calls")).unwrap();
+    traced("-e trace=fsync").succeeds();
+    assert!(!calls().contains("fsync("));
+    traced("-e trace=fsync,/rename").succeeds();
+    assert!(calls().find("fsync(").unwrap() < calls().find("rename").unwrap());
+
+    folder.write("out.wav", "older");
+    traced("-e inject=fsync:error=EIO").fails("out.wav: it cannot be written");
+    // With -y, a descriptor shows its file, and a draft's is marked as deleted.
+    traced("-y -e trace=close").succeeds();
+    let calls = calls();
+    let writer = calls.lines().find(|line| line.contains("(deleted)")).unwrap();
+    let thread = writer.split(' ').next().unwrap();
+    let own = calls.lines().filter(|line| line.starts_with(thread));
+    let number = 1 + own.take_while(|line| line != &writer).count();
+    std::fs::rename(folder.path("out.wav.bak"), folder.path("out.wav")).unwrap();
+    let run = traced(&format!("-e inject=close:error=EDQUOT:when={number}"));
+    run.fails("out.wav: it cannot be written");
+    assert_eq!(folder.bytes("out.wav"), b"older");
 }
 
 #[test]

@@ -93,6 +93,19 @@ fn a_fifo_is_written_in_place_and_a_link_is_followed() {
 }
 
 #[test]
+fn a_replaced_file_keeps_its_owner_where_the_user_may_give_files_away() {
+    use std::os::unix::fs::{MetadataExt, chown};
+    let folder = with_older_output();
+    let _ = chown(folder.path("out.wav"), Some(1234), Some(5678));
+    let owner = || fs::metadata(folder.path("out.wav")).map(|it| (it.uid(), it.gid())).unwrap();
+    let before = owner();
+    for _ in 0..2 {
+        folder.run("--ir ir.txt in.wav out.wav").succeeds();
+        assert_eq!(owner(), before);
+    }
+}
+
+#[test]
 fn odd_names_work_and_stay_text() {
     let folder = with_older_output();
     // macOS takes only UTF-8 names.

@@ -1,11 +1,13 @@
 //! Output that replaces a regular file only when it is complete, and anything else never.
 
-use super::draft::{Draft, folder_of};
+use super::commit::commit;
+use super::draft::Draft;
+use super::failure::write_error;
 use super::{Interrupt, OnExisting};
 use crate::audio::{Place, Seeking, regular_len};
 use anyhow::{Context, Error, Result, bail, ensure};
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -17,10 +19,9 @@ pub struct Outputs {
 }
 
 pub struct Destination {
-    pub file: File,
+    pub file: Arc<File>,
     pub seeking: Seeking,
     pub name: String,
-    on_existing: OnExisting,
     draft: Option<Draft>,
 }
 
@@ -32,7 +33,7 @@ impl Outputs {
             && place.path().is_some_and(Path::is_file)
     }
 
-    /// The same, with a note if so.
+    /// Whether this output is to be left, and if so tells the user.
     pub fn skips(&self, place: &Place) -> bool {
         let skips = self.leaves(place);
         if skips {
@@ -60,32 +61,16 @@ impl Outputs {
     pub(crate) fn open(&self, place: &Place) -> Result<Destination> {
         let name = place.output_name();
         let opened = match place.path().filter(|_| !is_stream(place)) {
-            Some(path) => self.draft(path).map(|(draft, file)| (Some(draft), file)),
-            None => open_in_place(place).map(|file| (None, file)),
+            Some(path) => follow_links(path)
+                .and_then(|target| {
+                    Draft::create(name.clone(), target, self.on_existing, self.interrupt.clone())
+                })
+                .map(|(draft, file)| (Some(draft), file)),
+            None => open_in_place(place).map(|file| (None, file.into())),
         };
         let (draft, file) = opened.map_err(write_error).context(name.clone())?;
         let seeking = if can_rewrite(&file) { Seeking::Possible } else { Seeking::Impossible };
-        Ok(Destination { file, seeking, name, on_existing: self.on_existing, draft })
-    }
-
-    fn draft(&self, path: &Path) -> Result<(Draft, File)> {
-        let target = follow_links(path)?;
-        // Renaming would get round the permissions of a file that is there.
-        let older = match File::options().write(true).open(&target) {
-            Ok(older) => Some(older.metadata()?.permissions()),
-            Err(error) if error.kind() == ErrorKind::NotFound => None,
-            Err(error) => return Err(error.into()),
-        };
-        ensure!(
-            folder_of(&target).is_dir(),
-            "its folder does not exist; create it, or check the path"
-        );
-        let (draft, file) = Draft::create(target, self.interrupt.clone())?;
-        if let Some(permissions) = older {
-            // Some file systems have no permissions to set.
-            let _ = file.set_permissions(permissions);
-        }
-        Ok((draft, file))
+        Ok(Destination { file, seeking, name, draft })
     }
 }
 
@@ -97,16 +82,18 @@ impl Destination {
 
     /// Puts the file in place. It may still be written to.
     pub fn commit(&mut self) -> Result<()> {
-        let Some(draft) = self.draft.take() else { return Ok(()) };
-        let backup = draft.commit(&self.file, self.on_existing);
-        if let Some(backup) = backup.map_err(|error| self.failure(error))? {
-            log::warn!(
-                "{} held audio that irfilter did not write, which is kept as {}; --force keeps no copy",
-                self.name,
-                backup.display()
-            );
-        }
-        Ok(())
+        commit(self.finish()?.as_slice())
+    }
+
+    /// Ends the writing. Returns what is left to [`commit`], unless it was written in place.
+    pub fn finish(&mut self) -> Result<Option<Draft>> {
+        // A network's file system may tell of a failed write only when a descriptor is closed.
+        #[cfg(unix)]
+        self.file
+            .try_clone()
+            .and_then(|file| Ok(nix::unistd::close(file)?))
+            .map_err(|error| self.failure(error))?;
+        Ok(self.draft.take())
     }
 
     pub fn failure(&self, error: impl Into<Error>) -> Error {
@@ -152,18 +139,4 @@ fn follow_links(path: &Path) -> Result<PathBuf> {
         path = path.parent().unwrap_or(Path::new("")).join(target);
     }
     bail!("its symbolic links go round in a circle; name the file itself")
-}
-
-/// Adds the remedy to a failure of the operating system.
-fn write_error(error: impl Into<Error>) -> Error {
-    let error = error.into();
-    let remedy = match error.downcast_ref::<io::Error>().map(io::Error::kind) {
-        None | Some(ErrorKind::BrokenPipe) => return error,
-        Some(ErrorKind::StorageFull | ErrorKind::QuotaExceeded) => {
-            "free some space, or write to another disk"
-        }
-        Some(ErrorKind::FileTooLarge) => "write to a file system that takes larger files",
-        Some(_) => "check the path, and the permissions of the file and its folder",
-    };
-    anyhow::anyhow!("it cannot be written: {error}; {remedy}")
 }

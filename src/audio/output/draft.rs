@@ -1,59 +1,106 @@
 //! A file that takes its name only when it is complete.
 //!
-//! On Linux it has no name until then, so even SIGKILL leaves nothing. Other systems, and file
-//! systems such as FAT, get a hidden name.
+//! On Linux it has no name until then, so even SIGKILL leaves nothing. Other systems, file systems
+//! such as FAT, and a draft that has to be closed early get a hidden name.
 
-use super::existing::{self, OnExisting, Verdict};
+use super::existing::{OnExisting, Verdict};
+use super::failure::{naming_error, write_error};
 use super::interrupt::Interrupt;
-use anyhow::Result;
-use std::fs::{self, File};
+use crate::audio::Source;
+use anyhow::{Context, Result, ensure};
+use std::fs::{self, File, Metadata};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub struct Draft {
-    target: PathBuf,
+    /// What messages call it.
+    pub(super) name: String,
+    pub(super) target: PathBuf,
+    pub(super) interrupt: Arc<Interrupt>,
+    on_existing: OnExisting,
+    /// It has at least one of these two.
+    file: Option<Arc<File>>,
     hidden_name: Option<PathBuf>,
-    interrupt: Arc<Interrupt>,
 }
 
 impl Draft {
-    pub fn create(target: PathBuf, interrupt: Arc<Interrupt>) -> Result<(Self, File)> {
+    pub(super) fn create(
+        name: String,
+        target: PathBuf,
+        on_existing: OnExisting,
+        interrupt: Arc<Interrupt>,
+    ) -> Result<(Self, Arc<File>)> {
+        // Renaming would get round the permissions of a file that is there.
+        let older = match File::options().write(true).open(&target) {
+            Ok(older) => Some(older.metadata()?),
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            Err(error) => return Err(naming_error(error, &target)),
+        };
+        ensure!(
+            folder_of(&target).is_dir(),
+            "its folder does not exist; create it, or check the path"
+        );
         let mut named_drafts = interrupt.named_drafts();
         interrupt.check()?;
         let (file, hidden_name) = match unnamed::create(folder_of(&target)) {
-            Ok(file) => (file, None),
+            Ok(file) => (Arc::new(file), None),
             Err(_) => {
                 let (file, name) = under_hidden_name(&target, |name| File::create_new(name))?;
                 named_drafts.insert(name.clone());
-                (file, Some(name))
+                (Arc::new(file), Some(name))
             }
         };
         drop(named_drafts);
-        Ok((Self { target, hidden_name, interrupt }, file))
+        older.iter().for_each(|older| inherit(&file, older));
+        let kept = Some(file.clone());
+        Ok((Self { name, target, interrupt, on_existing, file: kept, hidden_name }, file))
     }
 
-    /// Gives `file` its name. Returns where an older file of that name was kept, if one was.
-    pub fn commit(self, file: &File, on_existing: OnExisting) -> Result<Option<PathBuf>> {
-        let _not_abandoned = self.interrupt.named_drafts();
-        // Ctrl-C also ends the program that feeds a pipe, which looks like the input's own end.
-        self.interrupt.check()?;
-        let backup = match on_existing.judge(&self.target) {
-            Verdict::Leave => return Ok(None),
-            Verdict::Replace => None,
-            Verdict::BackUp => Some(existing::move_aside(&self.target)?),
+    /// Lets go of its descriptor, as a process may have only so many.
+    pub fn park(&mut self) -> Result<()> {
+        if let (Some(file), None) = (&self.file, &self.hidden_name) {
+            let mut named_drafts = self.interrupt.named_drafts();
+            self.interrupt.check()?;
+            let linked = under_hidden_name(&self.target, |name| unnamed::link(file, name));
+            let ((), name) = linked.map_err(write_error).context(self.name.clone())?;
+            named_drafts.insert(name.clone());
+            self.hidden_name = Some(name);
+        }
+        self.file = None;
+        Ok(())
+    }
+
+    /// Finds what is to become of an older file. One that goes must not go before this one is on
+    /// the disk, or a power cut could take both.
+    pub(super) fn prepare(&self) -> io::Result<Verdict> {
+        let file = match (&self.file, &self.hidden_name) {
+            (Some(file), _) => file.try_clone()?,
+            (None, name) => {
+                File::options().read(true).write(true).open(name.clone().unwrap_or_default())?
+            }
         };
-        if let Err(error) = self.take_name(file) {
-            backup.iter().for_each(|backup| _ = fs::rename(backup, &self.target));
-            return Err(error.into());
+        let written = Source::file(file.try_clone()?, file.metadata()?.len());
+        let position = io::Seek::stream_position(&mut &file)?;
+        let verdict = self.on_existing.judge(&self.target, written);
+        // A recording goes on from where it was.
+        io::Seek::seek(&mut &file, io::SeekFrom::Start(position))?;
+        if matches!(verdict, Verdict::Replace | Verdict::BackUp(_)) {
+            match file.sync_all() {
+                // Some file systems have nothing to sync with.
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+                }
+                synced => synced?,
+            }
         }
-        Ok(backup)
+        Ok(verdict)
     }
 
-    fn take_name(&self, file: &File) -> io::Result<()> {
-        if let Some(name) = &self.hidden_name {
-            return fs::rename(name, &self.target);
-        }
+    pub(super) fn take_name(&self) -> io::Result<()> {
+        let (Some(file), None) = (&self.file, &self.hidden_name) else {
+            return fs::rename(self.hidden_name.clone().unwrap_or_default(), &self.target);
+        };
         match unnamed::link(file, &self.target) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => {
                 // A link cannot replace a file, but a rename can.
@@ -63,6 +110,17 @@ impl Draft {
             linked => linked,
         }
     }
+}
+
+/// Gives a file the owner and the mode of an `older` one, as far as the system allows.
+fn inherit(file: &File, older: &Metadata) {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        let group = Some(older.gid());
+        let _ = fchown(file, Some(older.uid()), group).or_else(|_| fchown(file, None, group));
+    }
+    let _ = file.set_permissions(older.permissions());
 }
 
 impl Drop for Draft {
@@ -79,7 +137,7 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn under_hidden_name<R>(
+pub fn under_hidden_name<R>(
     target: &Path,
     make: impl FnMut(&Path) -> io::Result<R>,
 ) -> io::Result<(R, PathBuf)> {

@@ -1,67 +1,71 @@
-//! What becomes of a file that already has the output's name.
+//! What becomes of a file that already has the output's name. Every command goes by this one rule.
 
-use crate::audio::{Container, Place, Source, flac, wav};
+use crate::audio::signature::{is_measurement, is_ours};
+use crate::audio::{Place, Source};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-/// How audio that we do not read begins: Monkey's Audio, WavPack, TTA, Musepack, Sun, DSF, DSDIFF,
-/// Matroska, Windows Media, AAC in ADTS, and AC-3.
-const OTHER_AUDIO: [&[u8]; 12] = [
-    b"MAC ",
-    b"wvpk",
-    b"TTA1",
-    b"MPCK",
-    b".snd",
-    b"DSD ",
-    b"FRM8",
-    b"\x1a\x45\xdf\xa3",
-    b"\x30\x26\xb2\x75",
-    b"\xff\xf1",
-    b"\xff\xf9",
-    b"\x0b\x77",
-];
+const COMPARED_BYTES: usize = 1 << 16;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum OnExisting {
-    /// Replace it, but keep audio from elsewhere under another name.
+    /// Replace it, but keep what could not be made again under another name.
     #[default]
     Protect,
     Replace,
     Skip,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
+    /// No file has the name.
+    Create,
     Replace,
-    BackUp,
+    BackUp(Irreplaceable),
     Leave,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Irreplaceable {
+    Foreign,
+    Measurement,
+}
+
 impl OnExisting {
-    pub(super) fn judge(self, path: &Path) -> Verdict {
-        let Ok(metadata) = fs::metadata(path) else { return Verdict::Replace };
+    /// `newer` is what would take the place of the file at `path`.
+    pub(super) fn judge(self, path: &Path, newer: Source) -> Verdict {
+        let Ok(metadata) = fs::metadata(path) else { return Verdict::Create };
         match self {
             Self::Skip => Verdict::Leave,
-            // What cannot be looked into may be a song.
-            Self::Protect if metadata.len() > 0 && is_foreign_audio(path).unwrap_or(true) => {
-                Verdict::BackUp
-            }
+            Self::Protect if metadata.len() > 0 => loss(path, newer)
+                // What cannot be looked into may be a song.
+                .unwrap_or(Some(Irreplaceable::Foreign))
+                .map_or(Verdict::Replace, Verdict::BackUp),
             Self::Protect | Self::Replace => Verdict::Replace,
         }
     }
 }
 
-fn is_foreign_audio(path: &Path) -> Result<bool> {
-    let mut source = Source::open(&Place::Path(path.into()))?;
-    Ok(match Container::search(&mut source)? {
-        Some(Container::Wav) => !wav::is_ours(&mut source)?,
-        Some(Container::Flac) => !flac::header::is_ours(&mut source)?,
-        Some(_) => true,
-        None => {
-            let start = source.peek(0, 4)?;
-            OTHER_AUDIO.iter().any(|magic| start.starts_with(magic))
-        }
+fn loss(path: &Path, mut newer: Source) -> Result<Option<Irreplaceable>> {
+    let mut older = Source::open(&Place::Path(path.into()))?;
+    Ok(if is_ours(&older)? {
+        (is_measurement(&older) && !is_measurement(&newer)).then_some(Irreplaceable::Measurement)
+    } else {
+        (!have_same_bytes(&mut older, &mut newer)?).then_some(Irreplaceable::Foreign)
     })
+}
+
+pub fn have_same_bytes(one: &mut Source, other: &mut Source) -> io::Result<bool> {
+    let Some(bytes) = one.total_bytes().filter(|&bytes| other.total_bytes() == Some(bytes)) else {
+        return Ok(false);
+    };
+    for offset in (0..bytes).step_by(COMPARED_BYTES) {
+        if one.peek(offset, COMPARED_BYTES)? != other.peek(offset, COMPARED_BYTES)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// Renames a file to the first free one of `NAME.bak`, `NAME.bak2` and so on.

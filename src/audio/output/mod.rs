@@ -1,8 +1,14 @@
-//! The one way that every command writes a file: whole or not at all, and with no song lost.
+//! The one way that every command writes a file: whole or not at all, and with nothing lost.
+//!
+//! [`Outputs`] opens a `Destination`, which an `AudioWriter` or anything else writes to. A regular
+//! file is a `Draft` until `commit` gives it its name, and [`OnExisting`] says what then becomes of
+//! an older one.
 
+mod commit;
 mod destination;
 mod draft;
 mod existing;
+mod failure;
 mod interrupt;
 mod names;
 mod writer;

@@ -1,7 +1,7 @@
 //! What is wrong with an output's name, checked before any work.
 
 use super::writer::FileType;
-use crate::audio::{Place, regular_len};
+use crate::audio::Place;
 use anyhow::{Result, ensure};
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -58,20 +58,21 @@ pub fn check_distinct<'a>(
 }
 
 /// A regular file's disk, and its number there. Nothing is lost by writing to any other kind.
+#[cfg(unix)]
+fn identity(place: &Place, standard: fn() -> io::Result<File>) -> Option<(u64, u64)> {
+    use std::os::unix::fs::MetadataExt;
+    let metadata = place.path().map_or_else(|| standard()?.metadata(), fs::metadata);
+    metadata.ok().filter(fs::Metadata::is_file).map(|metadata| (metadata.dev(), metadata.ino()))
+}
+
+#[cfg(windows)]
 fn identity(place: &Place, standard: fn() -> io::Result<File>) -> Option<(u64, u64)> {
     let file = match place.path() {
-        // Opening a FIFO would block.
+        // Opening a pipe would block.
         Some(path) => fs::metadata(path).ok()?.is_file().then(|| File::open(path))?,
         None => standard(),
     };
-    let file = file.ok().filter(|file| regular_len(file).is_some())?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::MetadataExt;
-        file.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()))
-    }
-    #[cfg(windows)]
-    winapi_util::file::information(&file)
-        .ok()
-        .map(|about| (about.volume_serial_number(), about.file_index()))
+    let file = file.ok().filter(|file| crate::audio::regular_len(file).is_some())?;
+    let about = winapi_util::file::information(&file).ok()?;
+    Some((about.volume_serial_number(), about.file_index()))
 }

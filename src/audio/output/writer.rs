@@ -6,6 +6,7 @@ use crate::audio::{Chores, Length, Place, SampleFormat, Spec, Tags, WavWriter};
 use anyhow::{Result, ensure};
 use std::fs::File;
 use std::io::{self, Seek};
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum FileType {
@@ -55,8 +56,8 @@ pub struct Contents {
 }
 
 pub enum AudioWriter {
-    Wav(WavWriter<File>),
-    Flac(Box<FlacWriter<File>>),
+    Wav(WavWriter<Arc<File>>),
+    Flac(Box<FlacWriter<Arc<File>>>),
 }
 
 impl AudioWriter {
@@ -67,8 +68,7 @@ impl AudioWriter {
         tags: &Tags,
         chores: Chores,
     ) -> io::Result<Self> {
-        let (mut file, Destination { seeking, name, .. }) =
-            (destination.file.try_clone()?, destination);
+        let (mut file, Destination { seeking, name, .. }) = (destination.file.clone(), destination);
         if destination.is_draft() {
             file.rewind()?;
             // What follows overwrites all of a WAV file, which is quicker than to cut it.

@@ -2,7 +2,7 @@
 
 use super::division::Divider;
 use super::heard::{Heard, LEAD_SECONDS};
-use crate::audio::{Place, Source, Time, ease, has_subject, is_stream};
+use crate::audio::{Place, Source, Time, ease, is_measurement, is_stream};
 use crate::impulse::{ImpulseResponse, check_room};
 use crate::measure::sound::{Stimulus, Take};
 use anyhow::{Context, Result, ensure};
@@ -22,12 +22,8 @@ pub struct Measurement {
 }
 
 impl Measurement {
-    /// What its file says of itself.
-    pub const SUBJECT: &str = "Measured impulse response";
-
     pub fn is_saved_at(place: &Place) -> bool {
-        !is_stream(place)
-            && Source::open(place).is_ok_and(|mut file| has_subject(&mut file, Self::SUBJECT))
+        !is_stream(place) && Source::open(place).is_ok_and(|file| is_measurement(&file))
     }
 }
 

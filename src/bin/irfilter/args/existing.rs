@@ -6,7 +6,7 @@ use irfilter::internal::audio::{OnExisting, Outputs};
 #[derive(Args)]
 #[command(about = None, long_about = None)]
 pub struct ExistingArgs {
-    /// Replace an output that exists with no backup; otherwise audio from elsewhere is kept as NAME.bak
+    /// Replace an output that exists with no backup; otherwise a file from elsewhere is kept as NAME.bak
     #[arg(long, help_heading = "An output that exists")]
     force: bool,
 

@@ -4,7 +4,9 @@ use crate::args::{DeconvolveArgs, ResultArgs, SweepArgs};
 use crate::signals;
 use crate::terminal::output_json;
 use anyhow::Result;
-use irfilter::internal::audio::{FileType, Outputs, Place, check_distinct, check_name};
+use irfilter::internal::audio::{
+    FileType, MEASUREMENT_SUBJECT, Outputs, Place, check_distinct, check_name,
+};
 use irfilter::internal::measure::{self, Measurement, Sound, Stimulus};
 use serde_json::json;
 
@@ -84,7 +86,7 @@ fn finish(
     delay_name: &str,
 ) -> Result<()> {
     let Measurement { response, delay_frames, peak_to_noise_db } = measurement;
-    signals::save(outputs, &args.ir, &response.to_wav(rate_hz, Some(Measurement::SUBJECT))?)?;
+    signals::save(outputs, &args.ir, &response.to_wav(rate_hz, Some(MEASUREMENT_SUBJECT))?)?;
     let (frames, channels) = (response.frames(), response.channels.len());
     let delay_ms = *delay_frames as f64 * 1e3 / f64::from(rate_hz);
     if args.json {

@@ -52,7 +52,8 @@ fn page(
         draw(&root.margin(12, 4, 4, 4).titled(title, (FONT, 24))?)?;
         root.present()?;
     }
-    Ok(svg.replacen('>', &format!(">\n<desc>Drawn by {}</desc>", internal::audio::SOFTWARE), 1))
+    use internal::audio::{PLOT_CREDIT, SOFTWARE};
+    Ok(svg.replacen('>', &format!(">\n{PLOT_CREDIT}{SOFTWARE}</desc>"), 1))
 }
 
 fn panel<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'static, SVGBackend<'b>> {

@@ -1,0 +1,105 @@
+//! Putting drafts in place: all of them, or none.
+
+use super::draft::{Draft, under_hidden_name};
+use super::existing::{Irreplaceable, Verdict, move_aside};
+use super::failure::{naming_error, write_error};
+use anyhow::{Context, Error, Result};
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+/// Some drafts took their names before one failed, and that could not be undone.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "{cause:#}; {count} of the {total} files, from {first} on, could not be taken back and are new, and the rest are as they were"
+)]
+pub struct PartlyWritten {
+    cause: Error,
+    pub count: usize,
+    total: usize,
+    first: String,
+}
+
+/// Where the file that had a draft's name has gone.
+enum Older {
+    None,
+    /// Under a hidden name, until all the drafts are in place.
+    Spare(PathBuf),
+    Backup(PathBuf, Irreplaceable),
+}
+
+pub fn commit(drafts: &[Draft]) -> Result<()> {
+    let Some(first) = drafts.first() else { return Ok(()) };
+    let prepare = |draft: &Draft| draft.prepare().map_err(write_error).context(draft.name.clone());
+    let verdicts = drafts.iter().map(prepare).collect::<Result<Vec<_>>>()?;
+    let _not_abandoned = first.interrupt.named_drafts();
+    // Ctrl-C also ends the program that feeds a pipe, which looks like the input's own end.
+    first.interrupt.check()?;
+    let mut placed = Vec::new();
+    for (draft, verdict) in drafts.iter().zip(verdicts).filter(|(_, it)| *it != Verdict::Leave) {
+        match place(draft, verdict, drafts.len() > 1) {
+            Ok(older) => placed.push((draft, older)),
+            Err(error) => {
+                let cause = naming_error(error, &draft.target).context(draft.name.clone());
+                placed.retain(|(draft, older)| older.put_back(&draft.target).is_err());
+                placed.iter().for_each(|(draft, older)| older.settle(&draft.name));
+                let Some((first, _)) = placed.first() else { return Err(cause) };
+                let (count, total, first) = (placed.len(), drafts.len(), first.name.clone());
+                return Err(PartlyWritten { cause, count, total, first }.into());
+            }
+        }
+    }
+    placed.iter().for_each(|(draft, older)| older.settle(&draft.name));
+    Ok(())
+}
+
+fn place(draft: &Draft, verdict: Verdict, may_be_undone: bool) -> io::Result<Older> {
+    let target = &draft.target;
+    let older = match verdict {
+        Verdict::BackUp(reason) => Older::Backup(move_aside(target)?, reason),
+        // With a link the name is never missing, but FAT has none.
+        Verdict::Replace if may_be_undone => Older::Spare(
+            under_hidden_name(target, |name| {
+                fs::hard_link(target, name).or_else(|_| fs::rename(target, name))
+            })?
+            .1,
+        ),
+        _ => Older::None,
+    };
+    match (draft.take_name(), &older) {
+        (Ok(()), _) => Ok(older),
+        (Err(error), Older::None) => Err(error),
+        (Err(error), _) => {
+            if older.put_back(target).is_err() {
+                older.settle(&draft.name);
+            }
+            Err(error)
+        }
+    }
+}
+
+impl Older {
+    fn put_back(&self, target: &Path) -> io::Result<()> {
+        match self {
+            Self::None => fs::remove_file(target),
+            // Between two links to one file, a rename does nothing.
+            Self::Spare(path) => fs::rename(path, target).map(|()| _ = fs::remove_file(path)),
+            Self::Backup(path, _) => fs::rename(path, target),
+        }
+    }
+
+    /// Once it is known not to come back to `name`.
+    fn settle(&self, name: &str) {
+        match self {
+            Self::None => {}
+            Self::Spare(path) => _ = fs::remove_file(path),
+            Self::Backup(path, reason) => log::warn!(
+                "{name} {}, so it is kept as {}; --force keeps no copy",
+                match reason {
+                    Irreplaceable::Foreign => "was not known as irfilter's own",
+                    Irreplaceable::Measurement => "was a measurement",
+                },
+                path.display()
+            ),
+        }
+    }
+}
