@@ -1,6 +1,7 @@
 //! File jobs: one file, an album, or a library of them.
 
 mod batch;
+mod clip_guard;
 mod engines;
 mod job;
 mod pass;

@@ -1,12 +1,11 @@
-//! The passes that a programme takes, so that nothing clips without a word.
-//!
-//! The guard has to know the peak before it writes. Plain WAV is written at once in the hope that
-//! it fits, and filtered again if not. What takes a decoder is filtered once, into a spool.
+//! Running the passes that the clip guard asks for, and telling the user what became of the level.
 
+use super::clip_guard::{FirstPass, Level, Next, Rereading, Target};
 use super::pass::{Files, Nowhere, OnClip, Pass, Spool, Tally};
 use super::progress::Share;
 use super::settings::Clip;
 use super::track::Track;
+use crate::audio::output::Draft;
 use crate::audio::{Peaks, report_non_finite, to_db};
 use crate::simd::Sample;
 use anyhow::{Result, bail};
@@ -21,79 +20,85 @@ pub struct Passes<'a, T> {
     pub gain_db: f64,
 }
 
-/// What became of a programme.
-#[derive(Clone, Copy, Default)]
-pub struct Output {
-    pub files: usize,
+/// A programme that has been written, but is not yet in place.
+pub struct Rendered {
+    pub drafts: Vec<Draft>,
     pub frames: u64,
-    pub is_lowered: bool,
+    pub level: Level,
+    /// About the level, for when the files are in place.
+    pub warning: Option<String>,
 }
 
 impl<T: Sample> Passes<'_, T> {
-    /// Writes all the files, and only then puts them in place.
-    pub fn run(mut self, mut share: Share<'_>) -> Result<Output> {
-        let tracks = self.pass.tracks;
-        let on_clip = match self.clip {
-            _ if self.is_float() => OnClip::KeepWriting,
-            Clip::Guard | Clip::Error if tracks.iter().all(Track::can_repeat) => {
-                OnClip::StopWriting
+    pub fn run(mut self, mut share: Share<'_>) -> Result<Rendered> {
+        let first = FirstPass::choose(self.clip, self.rereading(), self.target());
+        let second_share = matches!(first, FirstPass::Measure(_) | FirstPass::Spool)
+            .then(|| share.split_off(share.weight() / 3));
+        let (feed, on_clip) = (self.pass.feed(self.frames).reporting_flaws(), first.on_clip());
+        let mut spool = None;
+        let tally = match first {
+            FirstPass::Spool => {
+                let spool = spool.insert(Spool::new::<T>());
+                self.pass.storing_as(spool.format()).run(feed, spool, on_clip, &share)?
             }
-            Clip::Guard | Clip::Clamp => OnClip::KeepWriting,
-            Clip::Error => OnClip::Stop,
+            FirstPass::Measure(_) => self.pass.run(feed, &mut Nowhere, on_clip, &share)?,
+            _ => self.pass.run(feed, &mut self.files, on_clip, &share)?,
         };
-        let may_repeat = on_clip == OnClip::StopWriting;
-        let spools =
-            may_repeat && self.clip == Clip::Guard && tracks.iter().any(|track| track.is_coded);
-        // What goes into a pipe cannot be taken back.
-        let looks_first = spools || may_repeat && !self.files.are_drafts();
-        let second_share = looks_first.then(|| share.split_off(share.weight() / 3));
-        let mut spool = spools.then(Spool::new::<T>);
-        let feed = self.pass.feed(self.frames).reporting_flaws();
-        let tally = match &mut spool {
-            Some(spool) => self.pass.storing_as(spool.format()).run(
-                feed,
-                spool,
-                OnClip::KeepWriting,
-                &share,
-            )?,
-            None if looks_first => {
-                self.pass.run(feed, &mut Nowhere, OnClip::KeepWriting, &share)?
+        let level = match first.then(tally.peaks.past_full_scale > 0) {
+            Next::Done(level) => level,
+            Next::SecondPass(level) => {
+                let share = second_share.unwrap_or_else(|| share.again());
+                self.second_pass(level, &tally, spool, &share).map(|()| level)?
             }
-            None => self.pass.run(feed, &mut self.files, on_clip, &share)?,
-        };
-
-        let (peak, clips) = (tally.peaks.peak, tally.peaks.past_full_scale > 0);
-        if clips && self.clip == Clip::Error && !self.is_float() {
-            bail!(
+            refusal => bail!(
                 "{}: it would clip, with a peak of {:+.2} dBFS; use {}{}, --format f32 or --clip guard",
                 self.files.name(),
-                to_db(peak),
-                self.advice(peak),
-                if may_repeat { "" } else { " or less" }
-            );
+                to_db(tally.peaks.peak),
+                self.advice(tally.peaks.peak),
+                if refusal == Next::RefusedEarly { " or less" } else { "" }
+            ),
+        };
+        for (track, &samples) in self.pass.tracks.iter().zip(&tally.non_finite_inputs) {
+            report_non_finite(&track.name, samples);
         }
-        let is_lowered = clips && may_repeat;
-        if is_lowered {
-            let gain = self.gain_to_fit(peak);
-            self.pass.encoders.iter_mut().for_each(|encoder| encoder.gain = gain);
-        }
-        if is_lowered || looks_first {
-            let share = second_share.unwrap_or_else(|| share.again());
-            self.files.restart();
-            let unfiltered = self.pass.unfiltered();
-            let (pass, feed) = match spool.and_then(|spool| spool.replay(self.pass.spec)) {
-                Some(readers) => (&unfiltered, unfiltered.feed_from(readers, tally.frames)),
-                None => (&self.pass, self.pass.feed(self.frames)),
-            };
-            pass.run(feed, &mut self.files, OnClip::KeepWriting, &share)?;
-        }
-        let files = self.files.commit()?;
-        self.report(&tally, is_lowered);
-        Ok(Output { files, frames: tally.frames, is_lowered })
+        let warning = self.warning(level, tally.peaks);
+        Ok(Rendered { drafts: self.files.finish()?, frames: tally.frames, level, warning })
     }
 
-    fn is_float(&self) -> bool {
-        self.pass.encoders.iter().all(|encoder| encoder.format.is_float())
+    fn second_pass(
+        &mut self,
+        level: Level,
+        first: &Tally,
+        spool: Option<Spool>,
+        share: &Share<'_>,
+    ) -> Result<()> {
+        if level == Level::Lowered {
+            let gain = self.gain_to_fit(first.peaks.peak);
+            self.pass.encoders.iter_mut().for_each(|encoder| encoder.gain = gain);
+        }
+        self.files.restart();
+        let unfiltered = self.pass.unfiltered();
+        let (pass, feed) = match spool.and_then(|spool| spool.replay(self.pass.spec)) {
+            Some(readers) => (&unfiltered, unfiltered.feed_from(readers, first.frames)),
+            None => (&self.pass, self.pass.feed(self.frames)),
+        };
+        pass.run(feed, &mut self.files, OnClip::KeepWriting, share).map(drop)
+    }
+
+    fn rereading(&self) -> Rereading {
+        match self.pass.tracks {
+            tracks if !tracks.iter().all(Track::can_repeat) => Rereading::Impossible,
+            tracks if tracks.iter().any(|track| track.is_coded) => Rereading::NeedsDecoding,
+            _ => Rereading::Cheap,
+        }
+    }
+
+    fn target(&self) -> Target {
+        match &self.pass.encoders {
+            encoders if encoders.iter().all(|encoder| encoder.format.is_float()) => Target::Floats,
+            _ if self.files.are_drafts() => Target::IntegerDrafts,
+            _ => Target::IntegerPipe,
+        }
     }
 
     fn gain_to_fit(&self, peak: f64) -> f64 {
@@ -107,31 +112,26 @@ impl<T: Sample> Passes<'_, T> {
         )
     }
 
-    fn report(&self, tally: &Tally, is_lowered: bool) {
-        for (track, &samples) in self.pass.tracks.iter().zip(&tally.non_finite_inputs) {
-            report_non_finite(&track.name, samples);
-        }
-        let Peaks { peak, past_full_scale } = tally.peaks;
+    fn warning(&self, level: Level, Peaks { peak, past_full_scale }: Peaks) -> Option<String> {
         let (name, advice) = (self.files.name(), self.advice(peak));
-        if is_lowered {
-            let (db, other_way) = (-to_db(self.gain_to_fit(peak)), self.files.float_advice());
-            log::warn!(
-                "{name}: lowered by {db:.2} dB so that it does not clip; {other_way} keeps the level"
-            );
-        } else if past_full_scale > 0 && self.is_float() {
-            log::warn!(
+        let clamped = format!("{name}: clamped {past_full_scale} samples that would clip");
+        Some(match level {
+            Level::Fits => return None,
+            Level::Lowered => format!(
+                "{name}: lowered by {:.2} dB so that it does not clip; {} keeps the level",
+                -to_db(self.gain_to_fit(peak)),
+                self.files.float_advice()
+            ),
+            Level::KeptInFloats => format!(
                 "{name}: its peak is {:+.2} dBFS, which float keeps but playback will clip; {advice} avoids that",
                 to_db(peak)
-            );
-        } else if past_full_scale > 0 {
-            let why = if self.clip == Clip::Guard {
-                ", as a pipe cannot be read twice to lower it"
-            } else {
-                ""
-            };
-            log::warn!(
-                "{name}: clamped {past_full_scale} samples that would clip{why}; {advice} avoids that"
-            );
-        }
+            ),
+            Level::Clamped => format!("{clamped}; {advice} avoids that"),
+            Level::ClampedUnguarded => {
+                format!(
+                    "{clamped}, as a pipe cannot be read twice to lower it; {advice} avoids that"
+                )
+            }
+        })
     }
 }

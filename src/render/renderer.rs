@@ -3,11 +3,11 @@
 use super::engines::{Engines, Input};
 use super::job::Job;
 use super::pass::{Files, Pass, Span};
-use super::passes::{Output, Passes};
+use super::passes::{Passes, Rendered};
 use super::progress::{Progress, Share};
 use super::settings::{Precision, Settings};
 use super::track::Track;
-use crate::audio::output::{Contents, Outputs, is_stream};
+use crate::audio::output::{Contents, Outputs, commit, is_stream};
 use crate::audio::{Chores, Encoder, Length, SampleFormat, Spec};
 use crate::convolve::Options;
 use crate::impulse::Recipe;
@@ -31,6 +31,7 @@ pub struct Renderer<'a> {
 pub struct Programme<'a> {
     pub tracks: &'a [Track<'a>],
     pub threads: usize,
+    pub max_open_drafts: usize,
     pub share: Share<'a>,
 }
 
@@ -55,10 +56,15 @@ impl<'a> Renderer<'a> {
             self.progress.expect(job.weight());
         }
         let share = self.progress.share(job.weight());
-        self.render_programme(Programme { tracks: &[track], threads: usize::MAX, share }).map(drop)
+        let (tracks, threads, max_open_drafts) = (&[track], usize::MAX, 1);
+        let rendered =
+            self.render_programme(Programme { tracks, threads, max_open_drafts, share })?;
+        commit(&rendered.drafts)?;
+        rendered.warning.iter().for_each(|warning| log::warn!("{warning}"));
+        Ok(())
     }
 
-    pub(super) fn render_programme(&self, programme: Programme<'_>) -> Result<Output> {
+    pub(super) fn render_programme(&self, programme: Programme<'_>) -> Result<Rendered> {
         let mut formats = programme.tracks.iter().map(|track| self.format_of(track));
         let is_wide = formats.any(|format| {
             self.settings.precision.unwrap_or(Precision::for_format(format)) == Precision::F64
@@ -78,8 +84,9 @@ impl<'a> Renderer<'a> {
         &self,
         engines: &Engines<T>,
         programme: Programme<'_>,
-    ) -> Result<Output> {
-        let (start, Programme { tracks, threads, share }) = (Instant::now(), programme);
+    ) -> Result<Rendered> {
+        let (start, Programme { tracks, threads, max_open_drafts, share }) =
+            (Instant::now(), programme);
         let (first, settings) = (&tracks[0], &self.settings);
         let (spec, is_pipe_to_pipe) =
             (first.info.spec, !first.can_repeat() && is_stream(&first.job.output));
@@ -141,7 +148,14 @@ impl<'a> Renderer<'a> {
                 tracks,
                 spec,
             },
-            files: Files::open(&self.outputs, tracks, contents, settings.tags, chores.clone())?,
+            files: Files::open(
+                &self.outputs,
+                tracks,
+                contents,
+                settings.tags,
+                chores.clone(),
+                max_open_drafts,
+            )?,
             frames,
             clip: settings.clip,
             gain_db: self.recipe.gain_db,

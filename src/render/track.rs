@@ -10,11 +10,18 @@ pub struct Track<'a> {
     pub name: String,
     pub info: Info,
     pub is_coded: bool,
-    /// From the file's very start, where a tag may be.
-    file: Option<Source>,
-    audio: Option<Source>,
+    /// Its output is there already and stays. It is filtered only for its neighbours' sake.
+    pub is_left: bool,
+    access: Access,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
+}
+
+enum Access {
+    /// Each is `None` for a pipe. The `file` is from the very start, where a tag may be.
+    Open { file: Option<Source>, audio: Option<Source> },
+    /// A file that is opened again when it is needed.
+    Closed,
 }
 
 impl<'a> Track<'a> {
@@ -24,23 +31,32 @@ impl<'a> Track<'a> {
         let file = source.duplicate();
         let reader = AudioReader::new(source, &name, Use::Input).with_context(|| name.clone())?;
         let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
-        Ok(Self { job, name, info, is_coded, file, audio, first: Mutex::new(Some(reader)) })
+        let (access, first) = (Access::Open { file, audio }, Mutex::new(Some(reader)));
+        Ok(Self { job, name, info, is_coded, is_left: false, access, first })
     }
 
-    /// Frees a decoder's memory, for a track that has to wait for its turn.
-    pub fn idle(self) -> Self {
-        if self.can_repeat() { Self { first: Mutex::new(None), ..self } } else { self }
+    /// Frees a descriptor and a decoder's memory, for a track that has to wait for its turn.
+    pub fn closed(self) -> Self {
+        match self.access {
+            Access::Open { file: Some(_), .. } if self.job.input.path().is_some() => {
+                Self { access: Access::Closed, first: Mutex::new(None), ..self }
+            }
+            _ => self,
+        }
     }
 
     pub fn can_repeat(&self) -> bool {
-        self.audio.is_some()
+        !matches!(self.access, Access::Open { audio: None, .. })
     }
 
     pub fn reader(&self) -> Result<AudioReader> {
         if let Some(reader) = self.first.lock().unwrap_or_else(PoisonError::into_inner).take() {
             return Ok(reader);
         }
-        let source = self.audio.as_ref().and_then(Source::duplicate);
+        let source = match &self.access {
+            Access::Open { audio, .. } => audio.as_ref().and_then(Source::duplicate),
+            Access::Closed => Some(Source::open(&self.job.input)?),
+        };
         let reader = AudioReader::new(
             source.context("a pipe cannot be read twice")?,
             &self.name,
@@ -55,6 +71,10 @@ impl<'a> Track<'a> {
 
     /// A pipe has none.
     pub fn tags(&self) -> Tags {
-        self.file.as_ref().and_then(Source::duplicate).map(Tags::read).unwrap_or_default()
+        let file = match &self.access {
+            Access::Open { file, .. } => file.as_ref().and_then(Source::duplicate),
+            Access::Closed => Source::open(&self.job.input).ok(),
+        };
+        file.map(Tags::read).unwrap_or_default()
     }
 }

@@ -110,9 +110,52 @@ fn skipping_what_exists_finishes_an_album_with_the_same_bytes() {
 #[test]
 fn an_album_may_have_more_tracks_than_files_may_usually_be_open() {
     let folder = Folder::new();
-    (0..100).for_each(|track| folder.write_wav(&format!("in/{track}.wav"), &noises(1, 10, 1.0)));
-    folder
-        .shell("ulimit -S -n 64; irfilter --preset bass-boost --album --out-dir out in")
-        .succeeds()
-        .says("100 done");
+    for track in 0..600 {
+        let (rate_hz, sound) =
+            ([44_100, 48_000][track / 400], [vec![0.25 + track as f64 / 1000.0; 10]]);
+        folder.write_wav_as(&format!("in/{track}.wav"), &sound, rate_hz, Some(16));
+    }
+    folder.write("double.txt", "2");
+    for _ in 0..2 {
+        let job = "ulimit -n 256; irfilter --ir double.txt --album --out-dir out in";
+        folder.shell(job).succeeds().says("600 done, 600 lowered");
+    }
+    assert_eq!(std::fs::read_dir(folder.path("out")).unwrap().count(), 600);
+    assert_within(&folder.read_wav("out/450.wav"), &[vec![0.7 / 0.849; 10]], -80.0);
+}
+
+#[test]
+fn an_album_of_two_rates_is_written_whole_or_not_at_all() {
+    let folder = album();
+    folder.write_wav_as("in/b.wav", &noises(2, 100, 0.1), 44_100, Some(16));
+    std::fs::create_dir_all(folder.path("out/b.wav")).unwrap();
+    let run = folder.run("--ir ir.wav --album --out-dir out in").says("none of its album's 5");
+    assert!(run.status == Some(1) && !run.stderr.contains("lowered by"));
+    assert_eq!(std::fs::read_dir(folder.path("out")).unwrap().count(), 1);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs strace"]
+fn when_the_last_rename_fails_the_album_goes_back_or_the_message_says_what_did_not() {
+    let folder = album();
+    folder.run("--ir unit.txt --album --out-dir out in").succeeds();
+    folder.write("out/A 2.wav", folder.bytes("whole.wav"));
+    let before = tracks(&folder, "out");
+    let failing = |error: &str| {
+        let job = "irfilter --ir ir.wav --album --threads 1 --out-dir out in";
+        let run =
+            folder.shell(&format!("strace -f -o calls -e inject=/rename:error={error} {job}"));
+        assert_eq!(run.status, Some(1), "{}", run.stderr);
+        run
+    };
+    // One rename for each track, and one for the backup.
+    failing("EIO:when=5").says("a 10.wav").says("none of its album's 4 tracks is written");
+    assert!(tracks(&folder, "out") == before);
+    assert_eq!(std::fs::read_dir(folder.path("out")).unwrap().count(), 4);
+    failing("EINVAL:when=5").says("its file system refuses the name");
+    failing("EIO:when=5+").says("3 of the 4 files, from out/a 1.wav on").says("--update");
+    let is_new = tracks(&folder, "out").into_iter().zip(before).map(|(now, old)| now != old);
+    assert!(is_new.eq([true, true, true, false]));
+    assert!(folder.bytes("out/A 2.wav.bak") == folder.bytes("whole.wav"));
 }

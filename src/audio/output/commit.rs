@@ -14,7 +14,7 @@ use std::{fs, io};
 )]
 pub struct PartlyWritten {
     cause: Error,
-    pub count: usize,
+    count: usize,
     total: usize,
     first: String,
 }

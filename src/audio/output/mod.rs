@@ -13,8 +13,10 @@ mod interrupt;
 mod names;
 mod writer;
 
+pub(crate) use commit::{PartlyWritten, commit};
 pub(crate) use destination::Destination;
 pub use destination::{Outputs, is_stream};
+pub(crate) use draft::Draft;
 pub use existing::OnExisting;
 pub use interrupt::{Interrupt, Interrupted};
 pub(crate) use names::AUDIO_EXTENSIONS;

@@ -4,7 +4,9 @@
 use super::album;
 use super::list::{Batch, make_folder};
 use super::summary::Summary;
+use crate::audio::output::{PartlyWritten, commit};
 use crate::audio::{Interrupted, Source};
+use crate::render::clip_guard::Level;
 use crate::render::job::Job;
 use crate::render::progress::Share;
 use crate::render::renderer::{Programme, Renderer};
@@ -17,6 +19,7 @@ use std::thread;
 
 struct Run<'a> {
     renderer: &'a Renderer<'a>,
+    max_open_drafts: usize,
     summary: Mutex<Summary>,
     /// Of the groups that are not finished.
     weight_left: AtomicU64,
@@ -31,12 +34,12 @@ impl Batch {
             summary.skipped += if is_there { jobs.len() } else { 0 };
             !is_there
         });
-        album::allow_many_open_files();
         let weights: Vec<u64> =
             groups.iter().map(|jobs| jobs.iter().map(Job::weight).sum()).collect();
         renderer.progress.expect(weights.iter().sum());
         let run = Run {
             renderer,
+            max_open_drafts: album::max_open_drafts(renderer.settings.cores()),
             summary: summary.into(),
             weight_left: weights.iter().sum::<u64>().into(),
         };
@@ -72,39 +75,38 @@ impl Run<'_> {
         let cores = self.renderer.settings.cores() as f64;
         let threads =
             (cores * weight as f64 / self.weight_left.load(Relaxed) as f64).ceil() as usize;
-        let mut share = self.renderer.progress.share(weight);
-        match album::open_in_order(jobs) {
-            Ok(tracks) => {
-                for tracks in album::programmes(&tracks) {
-                    let weight = tracks.iter().map(|track| track.job.weight()).sum();
-                    self.programme(tracks, threads, share.split_off(weight))?;
-                }
-            }
-            Err(error) => self.fail(error, jobs.len())?,
+        if let Err(error) = self.album(jobs, threads, self.renderer.progress.share(weight)) {
+            self.fail(error, jobs.len())?;
         }
         self.weight_left.fetch_sub(weight, Relaxed);
         Ok(())
     }
 
-    fn programme(
-        &self,
-        tracks: &[Track<'_>],
-        threads: usize,
-        share: Share<'_>,
-    ) -> Result<(), Interrupted> {
-        let made = tracks.iter().try_for_each(|track| make_folder_for(track.job));
-        match made
-            .and_then(|()| self.renderer.render_programme(Programme { tracks, threads, share }))
-        {
-            Ok(output) => {
-                let mut summary = lock(&self.summary);
-                summary.done += output.files;
-                summary.lowered += if output.is_lowered { output.files } else { 0 };
-                summary.skipped += tracks.len() - output.files;
-                Ok(())
-            }
-            Err(error) => self.fail(error, tracks.len()),
+    /// Its files take their names only once all its programmes have been written.
+    fn album(&self, jobs: &[Job], threads: usize, mut share: Share<'_>) -> Result<()> {
+        let mut tracks = album::open_in_order(jobs)?;
+        for track in &mut tracks {
+            track.is_left = self.renderer.outputs.leaves(&track.job.output);
+            make_folder_for(track.job)?;
         }
+        let count = |tracks: &[Track<'_>]| tracks.iter().filter(|track| !track.is_left).count();
+        let (mut drafts, mut warnings, mut lowered) = (Vec::new(), Vec::new(), 0);
+        for tracks in album::programmes(&tracks).filter(|tracks| count(tracks) > 0) {
+            let share = share.split_off(tracks.iter().map(|track| track.job.weight()).sum());
+            let max_open_drafts = self.max_open_drafts.saturating_sub(drafts.len());
+            let programme = Programme { tracks, threads, max_open_drafts, share };
+            let rendered = self.renderer.render_programme(programme)?;
+            lowered += if rendered.level == Level::Lowered { count(tracks) } else { 0 };
+            drafts.extend(rendered.drafts);
+            warnings.extend(rendered.warning);
+        }
+        commit(&drafts)?;
+        warnings.iter().for_each(|warning| log::warn!("{warning}"));
+        let mut summary = lock(&self.summary);
+        summary.done += count(&tracks);
+        summary.lowered += lowered;
+        summary.skipped += tracks.len() - count(&tracks);
+        Ok(())
     }
 
     fn copy(&self, job: &Job) -> Result<()> {
@@ -120,6 +122,9 @@ impl Run<'_> {
         self.renderer.outputs.interrupt.check()?;
         let error = match files {
             1 => error,
+            _ if error.is::<PartlyWritten>() => {
+                anyhow::anyhow!("{error}; run it again with --update")
+            }
             _ => anyhow::anyhow!("{error:#}; none of its album's {files} tracks is written"),
         };
         lock(&self.summary).fail(&error, files);

@@ -1,44 +1,65 @@
-//! A programme's output files, written one after another and put in place together.
+//! A programme's output files, written one after another as drafts.
 
 use super::sink::Sink;
-use crate::audio::output::{AudioWriter, Contents, Destination, Outputs};
+use crate::audio::output::{AudioWriter, Contents, Destination, Draft, Outputs, is_stream};
 use crate::audio::{Chores, FileType, Tags};
 use crate::render::track::Track;
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 pub struct Files<'a> {
+    outputs: &'a Outputs,
     tracks: &'a [Track<'a>],
     contents: Vec<Contents>,
-    /// `None` for a file that is there already, and is to be left.
-    destinations: Vec<Option<Destination>>,
     carries_tags: bool,
     chores: Chores,
-    current: Option<(usize, AudioWriter)>,
+    /// Drafts past this many are closed while they wait for the rest.
+    max_open_drafts: usize,
+    /// Of the tracks before the current one.
+    drafts: Vec<Draft>,
+    /// The track, its file, and what writes to that once samples have come.
+    current: Option<(usize, Destination, Option<AudioWriter>)>,
     /// How many tracks have been begun in any pass.
     begun: usize,
 }
 
 impl<'a> Files<'a> {
+    /// The first is opened at once, so that a folder which cannot be written fails before the work.
     pub fn open(
-        outputs: &Outputs,
+        outputs: &'a Outputs,
         tracks: &'a [Track<'a>],
         contents: Vec<Contents>,
         carries_tags: bool,
         chores: Chores,
+        max_open_drafts: usize,
     ) -> Result<Self> {
-        let places = tracks.iter().map(|track| &track.job.output);
-        let destinations = places
-            .map(|place| (!outputs.leaves(place)).then(|| outputs.open(place)).transpose())
-            .collect::<Result<_>>()?;
-        Ok(Self { tracks, contents, destinations, carries_tags, chores, current: None, begun: 0 })
+        let first = tracks.iter().position(|track| !track.is_left);
+        let open =
+            |track: usize| outputs.open(&tracks[track].job.output).map(|it| (track, it, None));
+        let (current, drafts, begun) = (first.map(open).transpose()?, Vec::new(), 0);
+        Ok(Self {
+            outputs,
+            tracks,
+            contents,
+            carries_tags,
+            chores,
+            max_open_drafts,
+            drafts,
+            current,
+            begun,
+        })
+    }
+
+    fn written(&self) -> impl Iterator<Item = &Track<'a>> {
+        self.tracks.iter().filter(|track| !track.is_left)
     }
 
     /// What messages call them.
     pub fn name(&self) -> String {
-        let first = self.tracks[0].job.output.output_name();
-        match self.tracks.len() {
-            1 => first,
-            count => format!("the {count} tracks from {first} on"),
+        let first = self.written().next().unwrap_or(&self.tracks[0]).job.output.output_name();
+        match self.written().count() {
+            0 | 1 => first,
+            count if count == self.tracks.len() => format!("the {count} tracks from {first} on"),
+            count => format!("the {count} new tracks from {first} on"),
         }
     }
 
@@ -52,54 +73,60 @@ impl<'a> Files<'a> {
 
     /// Whether what is written can be taken back.
     pub fn are_drafts(&self) -> bool {
-        self.destinations.iter().flatten().all(Destination::is_draft)
+        !self.written().any(|track| is_stream(&track.job.output))
     }
 
     /// Forgets a pass that was given up.
     pub fn restart(&mut self) {
-        self.current = None;
+        self.current.take_if(|_| !self.drafts.is_empty());
+        self.current.iter_mut().for_each(|(.., writer)| *writer = None);
+        self.drafts.clear();
     }
 
-    /// Returns how many there are.
-    pub fn commit(&mut self) -> Result<usize> {
-        self.finish_current()?;
-        self.destinations.iter_mut().flatten().try_for_each(Destination::commit)?;
-        Ok(self.destinations.iter().flatten().count())
+    pub fn finish(mut self) -> Result<Vec<Draft>> {
+        self.finish_current().map(|()| self.drafts)
     }
 
     fn finish_current(&mut self) -> Result<()> {
-        let Some((track, writer)) = self.current.take() else { return Ok(()) };
-        let Some(destination) = &self.destinations[track] else { return Ok(()) };
-        writer.finish().map_err(|error| destination.failure(error))
+        let Some((_, mut destination, writer)) = self.current.take() else { return Ok(()) };
+        let Some(writer) = writer else { bail!("{}: it got no sound", destination.name) };
+        writer.finish().map_err(|error| destination.failure(error))?;
+        if let Some(mut draft) = destination.finish()? {
+            if self.drafts.len() >= self.max_open_drafts {
+                draft.park()?;
+            }
+            self.drafts.push(draft);
+        }
+        Ok(())
     }
 
-    fn begin(&mut self, track: usize) -> Result<()> {
-        self.finish_current()?;
-        let Some(destination) = &self.destinations[track] else { return Ok(()) };
-        let tags = if self.carries_tags { self.tracks[track].tags() } else { Tags::default() };
-        if tags.is_damaged && track >= self.begun {
-            log::warn!(
-                "{}: its tags are damaged; those that can be read are kept",
-                self.tracks[track].name
-            );
+    fn begin(&mut self, index: usize) -> Result<()> {
+        let track = &self.tracks[index];
+        let destination = match self.current.take_if(|(current, ..)| *current == index) {
+            Some((_, destination, _)) => destination,
+            None => self.finish_current().and_then(|()| self.outputs.open(&track.job.output))?,
+        };
+        let tags = if self.carries_tags { track.tags() } else { Tags::default() };
+        if tags.is_damaged && index >= self.begun {
+            log::warn!("{}: its tags are damaged; those that can be read are kept", track.name);
         }
-        self.begun = self.begun.max(track + 1);
+        self.begun = self.begun.max(index + 1);
         let writer =
-            AudioWriter::new(destination, self.contents[track], &tags, self.chores.clone());
-        self.current = Some((track, writer.map_err(|error| destination.failure(error))?));
+            AudioWriter::new(&destination, self.contents[index], &tags, self.chores.clone());
+        let writer = writer.map_err(|error| destination.failure(error))?;
+        self.current = Some((index, destination, Some(writer)));
         Ok(())
     }
 }
 
 impl Sink for Files<'_> {
     fn write(&mut self, track: usize, samples: &[u8]) -> Result<()> {
-        if self.current.as_ref().is_none_or(|(current, _)| *current != track) {
-            self.begin(track)?;
+        match &mut self.current {
+            _ if self.tracks[track].is_left => Ok(()),
+            Some((current, destination, Some(writer))) if *current == track => {
+                writer.write(samples).map_err(|error| destination.failure(error))
+            }
+            _ => self.begin(track).and_then(|()| self.write(track, samples)),
         }
-        let (Some((_, writer)), Some(destination)) = (&mut self.current, &self.destinations[track])
-        else {
-            return Ok(());
-        };
-        writer.write(samples).map_err(|error| destination.failure(error))
     }
 }

@@ -1,0 +1,99 @@
+//! The clip guard: which passes keep a programme from clipping without a word.
+//!
+//! The guard has to know the peak before it writes. [`FirstPass::choose`] gives the first state, and
+//! [`FirstPass::then`] the next, once that pass has shown whether the sound clips.
+
+use super::pass::OnClip;
+use super::settings::Clip;
+
+/// What it costs to read the inputs a second time.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rereading {
+    Cheap,
+    NeedsDecoding,
+    /// One is a pipe.
+    Impossible,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    /// These hold any level.
+    Floats,
+    /// What is written there can be taken back.
+    IntegerDrafts,
+    IntegerPipe,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FirstPass {
+    /// Writes everything. The level is what becomes of a sound that passes full scale.
+    Write(Level),
+    /// Writes, and ends at the first sample that would clip.
+    WriteUntilClip,
+    /// Writes in the hope that it fits. If not, it goes on only to find the peak.
+    Attempt(Remedy),
+    /// Only finds the peak.
+    Measure(Remedy),
+    /// Keeps the filtered sound as floats, so that nothing is decoded twice.
+    Spool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Remedy {
+    Lower,
+    Refuse,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next {
+    Done(Level),
+    SecondPass(Level),
+    Refused,
+    /// Before the highest peak was reached, for all that is known.
+    RefusedEarly,
+}
+
+/// How the output stands to full scale.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    Fits,
+    Lowered,
+    KeptInFloats,
+    Clamped,
+    /// It was to be lowered, but came from a pipe.
+    ClampedUnguarded,
+}
+
+impl FirstPass {
+    pub fn choose(clip: Clip, inputs: Rereading, target: Target) -> Self {
+        let remedy = if clip == Clip::Guard { Remedy::Lower } else { Remedy::Refuse };
+        match (clip, inputs, target) {
+            (.., Target::Floats) => Self::Write(Level::KeptInFloats),
+            (Clip::Clamp, ..) => Self::Write(Level::Clamped),
+            (Clip::Guard, Rereading::Impossible, _) => Self::Write(Level::ClampedUnguarded),
+            (Clip::Error, Rereading::Impossible, _) => Self::WriteUntilClip,
+            (Clip::Guard, Rereading::NeedsDecoding, _) => Self::Spool,
+            (.., Target::IntegerDrafts) => Self::Attempt(remedy),
+            (.., Target::IntegerPipe) => Self::Measure(remedy),
+        }
+    }
+
+    pub fn on_clip(self) -> OnClip {
+        match self {
+            Self::WriteUntilClip => OnClip::Stop,
+            Self::Attempt(_) => OnClip::StopWriting,
+            Self::Write(_) | Self::Measure(_) | Self::Spool => OnClip::KeepWriting,
+        }
+    }
+
+    pub fn then(self, clips: bool) -> Next {
+        match (self, clips) {
+            (Self::Measure(_) | Self::Spool, false) => Next::SecondPass(Level::Fits),
+            (_, false) => Next::Done(Level::Fits),
+            (Self::Write(level), true) => Next::Done(level),
+            (Self::WriteUntilClip, true) => Next::RefusedEarly,
+            (Self::Attempt(Remedy::Refuse) | Self::Measure(Remedy::Refuse), true) => Next::Refused,
+            (_, true) => Next::SecondPass(Level::Lowered),
+        }
+    }
+}
