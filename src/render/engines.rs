@@ -7,6 +7,7 @@ use crate::convolve::segments::SegmentEngine;
 use crate::convolve::{Method, Options, Plan};
 use crate::impulse::{Audio, Prepared, Recipe};
 use crate::memory;
+use crate::resample::{RateChange, Resampler};
 use crate::simd::Sample;
 use anyhow::Result;
 use std::collections::HashMap;
@@ -35,6 +36,7 @@ pub struct Input {
 
 pub struct Engine<T> {
     pub segments: SegmentEngine<T>,
+    pub resampler: Option<Resampler<T>>,
     pub span: Span,
     /// The most that one programme may use.
     pub threads: usize,
@@ -83,24 +85,32 @@ impl<T: Sample> Engine<T> {
             (SEGMENT_BYTES / frame_bytes).max(4096).min(pipe_frames.unwrap_or(usize::MAX));
         let (ns_per_frame, tail_frames) = (plan.ns_per_frame(&filters), filters.frames() - 1);
         let spare_frames = if plan.uses_fft() { 0 } else { tail_frames };
+        let new_hz = settings.rate_hz.filter(|&hz| hz != input.spec.rate_hz);
+        let rate_change = new_hz.map(|hz| RateChange::new(input.spec.rate_hz, hz));
+        let segment_frames = wanted_frames.max(plan.latency_frames());
+        let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames as u64));
         // Its stored bytes, its samples in and out, and their spectra.
-        let thread_frames = 4 * wanted_frames.max(plan.latency_frames()) + spare_frames;
+        let thread_frames = 4 * segment_frames + spare_frames + 2 * resampled_frames as usize;
         let thread_bytes = ((filters.routes.inputs + filters.routes.outputs) * size_of::<T>())
             as u64
             * thread_frames as u64;
-        let shared_bytes = plan.memory_bytes(&filters);
+        let shared_bytes = plan.memory_bytes(&filters)
+            + rate_change.map_or(0, RateChange::total_weights) * size_of::<T>() as u64;
         let threads = threads(settings, shared_bytes, thread_bytes)?;
         let has_room_for_many = memory::fits(
             settings.cores() as u64 * (shared_bytes + thread_bytes + THREAD_RESERVE_BYTES),
         );
         let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
-        let latency = segments.latency_frames();
-        let kept_frames = if settings.tail == Tail::Keep { tail_frames } else { delay_frames };
         let span = Span {
-            first_frame: (latency + delay_frames) as u64,
-            frames_past_input: (latency + kept_frames) as u64,
+            first_frame: (segments.latency_frames() + delay_frames) as u64,
+            tail_frames: match settings.tail {
+                Tail::Keep => (tail_frames - delay_frames) as u64,
+                Tail::Cut => 0,
+            },
+            rate_change,
         };
-        Ok(Self { segments, span, threads, has_room_for_many, plan, ns_per_frame })
+        let resampler = rate_change.map(Resampler::new);
+        Ok(Self { segments, resampler, span, threads, has_room_for_many, plan, ns_per_frame })
     }
 
     pub fn warn_if_slow(&self, settings: &Settings, rate_hz: u32, frames: Option<u64>) {
@@ -112,7 +122,7 @@ impl<T: Sample> Engine<T> {
         let threads = if matches!(self.plan, Plan::Layered { .. }) { 1 } else { self.threads };
         let seconds = |frames: u64| frames as f64 * self.ns_per_frame * 1e-9 / threads as f64;
         let (estimate, extent) = match frames {
-            Some(frames) => (seconds(frames.saturating_add(self.span.frames_past_input)), ""),
+            Some(frames) => (seconds(frames.saturating_add(self.span.frames_past_input())), ""),
             None => (seconds(60 * u64::from(rate_hz)), " for each minute of audio"),
         };
         if estimate > SLOW_JOB_SECONDS {

@@ -125,7 +125,7 @@ impl<'a> Renderer<'a> {
         let spec = Spec {
             channels: routes.outputs,
             speaker_mask: spec.speaker_mask.filter(|_| routes.outputs == routes.inputs),
-            ..spec
+            rate_hz: settings.rate_hz.unwrap_or(spec.rate_hz),
         };
         let contents = self.contents(tracks, spec, engine.span);
         let encoder = |&Contents { format, .. }| Encoder {
@@ -140,6 +140,7 @@ impl<'a> Renderer<'a> {
         let passes = Passes {
             pass: Pass {
                 engine: Some(&engine.segments),
+                resampler: engine.resampler.as_ref(),
                 span: engine.span,
                 encoders,
                 threads,
@@ -174,16 +175,22 @@ impl<'a> Renderer<'a> {
 
     /// Each track keeps its length, and the last gets the tail.
     fn contents(&self, tracks: &[Track<'_>], spec: Spec, span: Span) -> Vec<Contents> {
+        let (mut start, mut is_start_exact) = (0_u64, true);
         let contents = tracks.iter().zip(1..).map(|(track, number)| {
-            let tail =
-                if number == tracks.len() { span.frames_past_input - span.first_frame } else { 0 };
+            let tail = if number == tracks.len() { span.tail_frames } else { 0 };
+            let own = track.info.length.expected_frames().unwrap_or(0);
+            let end = start.saturating_add(own).saturating_add(tail);
+            let frames = span.output_frames(end) - span.output_frames(start);
+            // At another rate, how a length is rounded depends on where it starts.
             let length = match track.info.length {
-                Length::Exact { frames } => Length::Exact { frames: frames + tail },
-                Length::Claimed { frames } => {
-                    Length::Claimed { frames: frames.saturating_add(tail) }
+                Length::Exact { .. } if is_start_exact || span.rate_change.is_none() => {
+                    Length::Exact { frames }
                 }
+                Length::Exact { .. } | Length::Claimed { .. } => Length::Claimed { frames },
                 Length::Unknown => Length::Unknown,
             };
+            start = end;
+            is_start_exact &= matches!(length, Length::Exact { .. });
             Contents {
                 file_type: self.settings.file_type,
                 spec,

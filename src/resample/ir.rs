@@ -3,7 +3,7 @@
 //! A stream resampler would cut the ringing before time zero, and its delay is not a whole number
 //! of frames. So this evaluates the kernel at the exact new instants.
 
-use super::kernel::{RATES_HZ, Ratio};
+use super::kernel::{Lowpass, RATES_HZ, Ratio};
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::simd::{Sample, peak};
 
@@ -70,7 +70,7 @@ pub fn resample_ir<T: Sample>(
     if from_hz == to_hz {
         return Ok(Resampled { taps: taps.to_vec(), lead_frames: 0 });
     }
-    let new = interpolate(taps, Ratio::new(from_hz, to_hz), frames as usize);
+    let new = interpolate(taps, Ratio::new(from_hz, to_hz, Lowpass::FOR_TAPS), frames as usize);
     is_finite(&new.taps).map(|()| new)
 }
 
@@ -79,7 +79,7 @@ pub fn resampled_frames(frames: usize, from_hz: u32, to_hz: u32) -> u64 {
     if from_hz == to_hz {
         return frames as u64;
     }
-    let ratio = Ratio::new(from_hz, to_hz);
+    let ratio = Ratio::new(from_hz, to_hz, Lowpass::FOR_TAPS);
     let end_ticks = (frames as i64 - 1) * ratio.old_ticks + ratio.reach_ticks();
     (lead_frames(ratio) + (end_ticks - 1) / ratio.new_ticks + 1) as u64
 }
@@ -89,7 +89,7 @@ fn lead_frames(ratio: Ratio) -> i64 {
 }
 
 fn interpolate<T: Sample>(old: &[T], ratio: Ratio, frames: usize) -> Resampled<T> {
-    let (Ratio { old_ticks, new_ticks }, lead) = (ratio, lead_frames(ratio));
+    let (Ratio { old_ticks, new_ticks, .. }, lead) = (ratio, lead_frames(ratio));
     // More taps a second must each be smaller, or the level would rise with the rate.
     let scale = new_ticks as f64 / old_ticks as f64;
     let mut taps = vec![T::ZERO; frames];

@@ -5,23 +5,46 @@ use std::ops::RangeInclusive;
 
 /// The rates of audio and of filters.
 pub const RATES_HZ: RangeInclusive<u32> = 1000..=768_000;
-/// How far the kernel reaches each way, in frames of the lower rate.
-const REACH_FRAMES: i64 = 40;
-/// With that reach, the response is flat to 90% of the lower Nyquist frequency, and aliases onto
-/// that band are 100 dB down.
+/// Past the transition band, this puts the response over 100 dB down.
 const WINDOW_STEEPNESS: f64 = 12.0;
+
+/// A low-pass that is flat to 90% of the lower Nyquist frequency.
+#[derive(Clone, Copy)]
+pub struct Lowpass {
+    /// How far it reaches each way, in frames of the lower rate.
+    reach_frames: i64,
+    /// The middle of its transition band, as a share of the lower Nyquist frequency.
+    cutoff: f64,
+}
+
+impl Lowpass {
+    /// Rings for as short a time as keeps aliases out of the flat band.
+    pub const FOR_TAPS: Self = Self { reach_frames: 40, cutoff: 1.0 };
+    /// Lets no alias through at all.
+    #[cfg(feature = "cli")]
+    pub const FOR_SOUND: Self = Self { reach_frames: 80, cutoff: 0.95 };
+
+    /// Its window is an "exponential of a semicircle", which is all but Kaiser's, and cheaper.
+    fn windowed_sinc(self, frames: f64) -> f64 {
+        let angle = PI * frames;
+        let sinc = if frames == 0.0 { self.cutoff } else { (self.cutoff * angle).sin() / angle };
+        let semicircle = (1.0 - (frames / self.reach_frames as f64).powi(2)).sqrt();
+        sinc * (WINDOW_STEEPNESS * (semicircle - 1.0)).exp()
+    }
+}
 
 /// Two rates. Time is counted in ticks, of which a frame of either is a whole number.
 #[derive(Clone, Copy)]
 pub struct Ratio {
     pub old_ticks: i64,
     pub new_ticks: i64,
+    lowpass: Lowpass,
 }
 
 impl Ratio {
-    pub fn new(from_hz: u32, to_hz: u32) -> Self {
+    pub fn new(from_hz: u32, to_hz: u32, lowpass: Lowpass) -> Self {
         let common = gcd(from_hz, to_hz);
-        Self { old_ticks: (to_hz / common).into(), new_ticks: (from_hz / common).into() }
+        Self { old_ticks: (to_hz / common).into(), new_ticks: (from_hz / common).into(), lowpass }
     }
 
     fn slow_ticks(self) -> i64 {
@@ -30,7 +53,7 @@ impl Ratio {
 
     /// An old frame this far from a new one, or further, has no part in it.
     pub fn reach_ticks(self) -> i64 {
-        REACH_FRAMES * self.slow_ticks()
+        self.lowpass.reach_frames * self.slow_ticks()
     }
 
     /// The first old frame that has a part in the new one at `time_ticks`, and the weights from
@@ -39,16 +62,11 @@ impl Ratio {
         let (reach, slow) = (self.reach_ticks(), self.slow_ticks() as f64);
         let first = (time_ticks - reach).div_euclid(self.old_ticks) + 1;
         let distances = (first..).map(move |old| old * self.old_ticks - time_ticks);
-        let weight = move |ticks| self.old_ticks as f64 / slow * windowed_sinc(ticks as f64 / slow);
+        let weight = move |ticks| {
+            self.old_ticks as f64 / slow * self.lowpass.windowed_sinc(ticks as f64 / slow)
+        };
         (first, distances.take_while(move |&ticks| ticks < reach).map(weight))
     }
-}
-
-/// Its window is an "exponential of a semicircle", which is all but Kaiser's, and cheaper.
-fn windowed_sinc(frames: f64) -> f64 {
-    let sinc = if frames == 0.0 { 1.0 } else { (PI * frames).sin() / (PI * frames) };
-    let semicircle = (1.0 - (frames / REACH_FRAMES as f64).powi(2)).sqrt();
-    sinc * (WINDOW_STEEPNESS * (semicircle - 1.0)).exp()
 }
 
 pub fn gcd(a: u32, b: u32) -> u32 {

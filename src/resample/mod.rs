@@ -1,14 +1,17 @@
 //! Changing the rate with a windowed sinc.
 //!
-//! A [`Ratio`](kernel::Ratio) of two rates gives the weights for each new frame, and
-//! [`resample_ir`] applies them to a whole impulse response.
+//! A [`Ratio`](kernel::Ratio) of two rates gives the weights for each new frame. [`resample_ir`]
+//! applies them to a whole impulse response, and a `Resampler` to the output of a file job.
 
 mod ir;
 mod kernel;
+#[cfg(feature = "cli")]
+mod sound;
 
 pub use ir::{ResampleError, Resampled, resample_ir};
 #[cfg(feature = "cli")]
 pub use {
     ir::resampled_frames,
     kernel::{RATES_HZ, gcd},
+    sound::{RateChange, Resampler},
 };

@@ -58,6 +58,25 @@ fn joined_the_tracks_are_the_filtered_whole_and_each_keeps_its_length() {
 }
 
 #[test]
+fn at_another_rate_the_tracks_still_join_to_the_whole_on_any_number_of_threads() {
+    let folder = album();
+    folder.run("--ir unit.txt --no-dither --to flac --out-dir coded in").succeeds();
+    for options in
+        ["--rate 44100", "--rate 96000 --align --tail cut", "--rate 44100 --method fft --block 64"]
+    {
+        folder.run(&format!("--ir ir.wav {options} --threads 1 whole.wav out.wav")).succeeds();
+        for (input, threads) in [("in", 3), ("coded", 2)] {
+            let album = format!("--album --threads {threads} --out-dir out {input}");
+            folder.run(&format!("--ir ir.wav {options} {album}")).succeeds().says("4 lowered");
+            assert!(tracks(&folder, "out").concat() == samples_of(&folder.bytes("out.wav")));
+        }
+    }
+    assert_eq!(folder.read_wav("out/a 1.wav")[0].len(), 27_563);
+    let run = folder.run("--ir ir.wav --rate 1100 --album --out-dir out in");
+    assert_eq!(run.says("A 2.wav: it is shorter than one frame").status, Some(1));
+}
+
+#[test]
 fn tracks_of_other_depths_share_the_level_and_another_rate_starts_afresh() {
     let folder = Folder::new();
     folder.write("echo.txt", "2\n2");

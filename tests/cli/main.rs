@@ -15,6 +15,7 @@ mod levels;
 #[cfg(feature = "live")]
 mod listening;
 mod measuring;
+mod rates;
 mod replacing;
 mod reports;
 mod safety;

@@ -1,17 +1,10 @@
 //! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
 
+use super::span::Span;
 use crate::audio::{AudioReader, Chores, Encoding};
 use crate::render::track::Track;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::ops::Range;
-
-/// The part of the engine's output that is written.
-#[derive(Clone, Copy, Default)]
-pub struct Span {
-    pub first_frame: u64,
-    /// How far its end lies past that of the input.
-    pub frames_past_input: u64,
-}
 
 pub struct Feed<'a> {
     tracks: &'a [Track<'a>],
@@ -24,18 +17,21 @@ pub struct Feed<'a> {
     pub expected_frames: Option<u64>,
     next_index: u64,
     input_frames: u64,
-    /// Where each track that has been read ends in the stream.
+    /// Where each track that has been read ends in the output, without any tail.
     ends: Vec<u64>,
 }
 
-/// Its frames count from its own start.
 #[derive(Default)]
 pub struct Segment {
     pub index: u64,
+    /// Its first frame in the engine's stream.
+    pub start: u64,
     pub frames: usize,
     pub inputs: Vec<Part>,
-    /// The frames to write, and the track that each run of them belongs to.
-    pub outputs: Vec<(usize, Range<usize>)>,
+    /// The frames of the whole output that it completes.
+    pub output: Range<u64>,
+    /// Those frames, cut at the joins between tracks.
+    pub tracks: Vec<(usize, Range<u64>)>,
 }
 
 /// What one track gave, and where its stored bytes are.
@@ -62,7 +58,7 @@ impl<'a> Feed<'a> {
             reports_flaws: false,
             span,
             expected_frames: input_frames
-                .map(|frames| frames.saturating_add(span.frames_past_input)),
+                .map(|frames| frames.saturating_add(span.frames_past_input())),
             next_index: 0,
             input_frames: 0,
             ends: Vec::new(),
@@ -92,10 +88,11 @@ impl<'a> Feed<'a> {
         }
         segment.index = self.next_index;
         self.next_index += 1;
-        let start = segment.index * segment_frames as u64;
-        let left = (self.input_frames + self.span.frames_past_input).saturating_sub(start);
+        segment.start = segment.index * segment_frames as u64;
+        let left =
+            (self.input_frames + self.span.frames_past_input()).saturating_sub(segment.start);
         segment.frames = left.min(segment_frames as u64) as usize;
-        self.assign(segment, start);
+        self.assign(segment);
         Ok(left > 0)
     }
 
@@ -128,25 +125,28 @@ impl<'a> Feed<'a> {
             if self.reports_flaws {
                 reader.report_flaws(&track.name);
             }
-            self.ends.push(self.input_frames);
+            let end = self.span.output_frames(self.input_frames);
+            ensure!(
+                self.ends.last() != Some(&end),
+                "it is shorter than one frame at the new rate; leave it out, or raise --rate"
+            );
+            self.ends.push(end);
             self.reader = None;
         }
         Ok(part)
     }
 
     /// The output runs behind the input, so every join in it is known by now.
-    fn assign(&self, segment: &mut Segment, start: u64) {
+    fn assign(&self, segment: &mut Segment) {
         let joins = &self.ends[..self.ends.len().min(self.tracks.len() - 1)];
-        let frames = segment.frames;
-        let place = |frame: u64| {
-            (frame + self.span.first_frame).saturating_sub(start).min(frames as u64) as usize
-        };
-        let mut from = place(0);
-        segment.outputs.clear();
-        while from < frames {
-            let track = joins.partition_point(|&join| place(join) <= from);
-            let to = joins.get(track).map_or(frames, |&join| place(join));
-            segment.outputs.push((track, from..to));
+        let [mut from, end] =
+            [0, segment.frames as u64].map(|frames| self.span.ready_frames(segment.start + frames));
+        segment.output = from..end;
+        segment.tracks.clear();
+        while from < end {
+            let track = joins.partition_point(|&join| join <= from);
+            let to = joins.get(track).map_or(end, |&join| join.min(end));
+            segment.tracks.push((track, from..to));
             from = to;
         }
     }

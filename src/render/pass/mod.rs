@@ -1,13 +1,18 @@
 //! One pass over a programme: a feed, the threads that filter it, and a sink.
+//!
+//! A [`Pass`] takes `Segment`s from a `Feed`, filters them, resamples them if the [`Span`] says so,
+//! and gives them in order to a `Sink`: the output [`Files`], a [`Spool`] or [`Nowhere`].
 
 mod feed;
 mod files;
 mod pipeline;
+mod resampling;
 mod sink;
+mod span;
 mod spool;
 
-pub use feed::Span;
 pub use files::Files;
 pub use pipeline::{OnClip, Pass, Tally};
 pub use sink::Nowhere;
+pub use span::Span;
 pub use spool::Spool;

@@ -1,13 +1,16 @@
 //! The threads of a pass. Each takes a segment all the way from reading to writing, so its samples
 //! stay in that core's cache while the other threads are at other steps.
 
-use super::feed::{Feed, Segment, Span};
+use super::feed::{Feed, Segment};
+use super::resampling::Resampling;
 use super::sink::Sink;
+use super::span::Span;
 use crate::audio::output::Interrupt;
 use crate::audio::{AudioReader, Chores, Encoder, Peaks, SampleFormat, Spec, decode_at};
 use crate::convolve::segments::{Handover, Relay, SegmentEngine, Stopped};
 use crate::render::progress::Share;
 use crate::render::track::Track;
+use crate::resample::Resampler;
 use crate::simd::{Planar, Sample};
 use anyhow::{Result, ensure};
 use std::sync::Mutex;
@@ -18,6 +21,7 @@ const UNFILTERED_SEGMENT_SAMPLES: usize = 1 << 16;
 pub struct Pass<'a, T> {
     /// `None` for sound that has been filtered already.
     pub engine: Option<&'a SegmentEngine<T>>,
+    pub resampler: Option<&'a Resampler<T>>,
     pub span: Span,
     pub tracks: &'a [Track<'a>],
     /// The output's.
@@ -54,6 +58,7 @@ struct Delivery<'a> {
 struct Shared<'a, 'b, T> {
     feed: Mutex<Feed<'a>>,
     handover: Option<Handover<T>>,
+    resampling: Option<Resampling<'a, T>>,
     delivery: Relay<Delivery<'b>>,
 }
 
@@ -63,6 +68,7 @@ struct StopOthers<'s, 'a, 'b, T>(&'s Shared<'a, 'b, T>);
 impl<T> Drop for StopOthers<'_, '_, '_, T> {
     fn drop(&mut self) {
         self.0.handover.iter().for_each(Handover::stop);
+        self.0.resampling.iter().for_each(|resampling| resampling.history.stop());
         self.0.delivery.stop();
     }
 }
@@ -76,7 +82,13 @@ impl<'a, T: Sample> Pass<'a, T> {
     }
 
     pub fn unfiltered(&self) -> Self {
-        Self { engine: None, span: Span::default(), encoders: self.encoders.clone(), ..*self }
+        Self {
+            engine: None,
+            resampler: None,
+            span: Span::default(),
+            encoders: self.encoders.clone(),
+            ..*self
+        }
     }
 
     /// `frames` are those expected of all the tracks.
@@ -106,6 +118,9 @@ impl<'a, T: Sample> Pass<'a, T> {
         let shared = Shared {
             feed: Mutex::new(feed),
             handover: self.engine.map(SegmentEngine::start),
+            resampling: self
+                .resampler
+                .map(|it| Resampling::new(it, self.span.first_frame, self.spec.channels)),
             delivery: Relay::new(Delivery { sink: Some(sink), on_clip, tally }),
         };
         let work = || {
@@ -149,6 +164,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             .engine
             .zip(shared.handover.as_ref())
             .map(|(engine, handover)| engine.worker(handover));
+        let mut resampling = shared.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
         loop {
             self.interrupt.check()?;
             if !self.chores.lock(&shared.feed).ok_or(Stopped)?.next(
@@ -169,11 +185,15 @@ impl<'a, T: Sample> Pass<'a, T> {
             }
             let silent = segment.inputs.last().map_or(0, |part| part.frames.end)..segment.frames;
             input.rows_mut().for_each(|row| row[silent.clone()].fill(T::ZERO));
-            let output = match &mut worker {
+            let filtered = match &mut worker {
                 Some(worker) => worker.filter(segment.index, &input, segment.frames)?,
                 None => &input,
             };
-            let peaks = self.encode(&segment, output, &mut bytes);
+            let (output, first) = match &mut resampling {
+                Some((resampling, buffers)) => (resampling.run(&segment, filtered, buffers)?, 0),
+                None => (filtered, self.span.first_frame.saturating_sub(segment.start) as usize),
+            };
+            let peaks = self.encode(&segment, output, first, &mut bytes);
             shared.delivery.take(segment.index, |delivery| {
                 delivery.tally.peaks.merge(peaks);
                 non_finite
@@ -186,21 +206,23 @@ impl<'a, T: Sample> Pass<'a, T> {
         }
     }
 
-    fn encode(&self, segment: &Segment, output: &Planar<T>, bytes: &mut Vec<u8>) -> Peaks {
+    /// The segment's output frames start at `first` in the rows of `output`.
+    fn encode(
+        &self,
+        segment: &Segment,
+        output: &Planar<T>,
+        mut first: usize,
+        bytes: &mut Vec<u8>,
+    ) -> Peaks {
         let (mut peaks, mut filled) = (Peaks::default(), 0);
-        for (track, frames) in segment.outputs.iter().cloned() {
-            let end = filled + frames.len() * self.frame_bytes(track);
+        for (track, frames) in &segment.tracks {
+            let count = (frames.end - frames.start) as usize;
+            let end = filled + count * self.frame_bytes(*track);
             bytes.resize(bytes.len().max(end), 0);
             // The dither runs on across the joins.
-            let place = segment.index * self.segment_frames() as u64 + frames.start as u64
-                - self.span.first_frame;
-            peaks.merge(self.encoders[track].encode(
-                output,
-                frames,
-                place,
-                &mut bytes[filled..end],
-            ));
-            filled = end;
+            let (encoder, rows) = (self.encoders[*track], first..first + count);
+            peaks.merge(encoder.encode(output, rows, frames.start, &mut bytes[filled..end]));
+            (filled, first) = (end, first + count);
         }
         peaks
     }
@@ -212,15 +234,16 @@ impl<'a, T: Sample> Pass<'a, T> {
         mut bytes: &[u8],
     ) -> Result<()> {
         let Peaks { peak, past_full_scale } = delivery.tally.peaks;
-        for (track, frames) in &segment.outputs {
+        for (track, frames) in &segment.tracks {
             ensure!(
                 peak.is_finite(),
                 "{}: the result is too large for floating point; lower --gain, check the IR, or use --format f64",
                 self.tracks[*track].name
             );
+            let count = frames.end - frames.start;
             let samples;
-            (samples, bytes) = bytes.split_at(frames.len() * self.frame_bytes(*track));
-            delivery.tally.frames += frames.len() as u64;
+            (samples, bytes) = bytes.split_at(count as usize * self.frame_bytes(*track));
+            delivery.tally.frames += count;
             match (delivery.on_clip, &mut delivery.sink) {
                 (OnClip::Stop, _) if past_full_scale > 0 => return Err(Stopped.into()),
                 (OnClip::StopWriting, _) if past_full_scale > 0 => {}

@@ -221,6 +221,10 @@ pub struct FileArgs {
     #[arg(long, help_heading = "Output", value_parser = one_of(choices::SAMPLE_FORMATS))]
     pub format: Option<SampleFormat>,
 
+    /// Resample the output to this rate [default: the input's]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz, help_heading = "Output")]
+    rate: Option<u32>,
+
     /// What to do with the sound that rings on after the input
     #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output", value_parser = one_of(choices::TAILS))]
     tail: Tail,
@@ -272,6 +276,7 @@ impl FileArgs {
             file_type: self.named_type().or(self.to).unwrap_or_default(),
             tags: !self.no_tags,
             format: self.format,
+            rate_hz: self.rate,
             tail: self.tail,
             clip: self.clip,
             dither: !self.no_dither,

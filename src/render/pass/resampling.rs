@@ -1,0 +1,63 @@
+//! Bringing each filtered segment to the output's rate.
+
+use super::feed::Segment;
+use crate::convolve::segments::{Relay, Stopped};
+use crate::resample::Resampler;
+use crate::simd::{Planar, Sample};
+
+/// What the segments share: the end of each, which the next one's first frames reach back into.
+pub struct Resampling<'a, T> {
+    resampler: &'a Resampler<T>,
+    pub history: Relay<Planar<T>>,
+    /// The engine's frame that is the output's first.
+    first_frame: u64,
+    channels: usize,
+}
+
+/// One thread's buffers.
+pub struct ResamplingBuffers<T> {
+    old: Planar<T>,
+    new: Planar<T>,
+}
+
+impl<'a, T: Sample> Resampling<'a, T> {
+    pub fn new(resampler: &'a Resampler<T>, first_frame: u64, channels: usize) -> Self {
+        let history = Relay::new(Planar::zeroed(channels, 2 * resampler.change.reach_frames()));
+        Self { resampler, history, first_frame, channels }
+    }
+
+    pub fn buffers(&self, segment_frames: usize) -> ResamplingBuffers<T> {
+        let change = self.resampler.change;
+        let old_frames =
+            2 * change.reach_frames() + segment_frames + Resampler::<T>::OVERRUN_FRAMES;
+        ResamplingBuffers {
+            old: Planar::zeroed(self.channels, old_frames),
+            new: Planar::zeroed(self.channels, change.new_frames(segment_frames as u64) as usize),
+        }
+    }
+
+    /// Returns the segment's output frames, from the start of each row.
+    pub fn run<'b>(
+        &self,
+        segment: &Segment,
+        filtered: &Planar<T>,
+        ResamplingBuffers { old, new }: &'b mut ResamplingBuffers<T>,
+    ) -> Result<&'b Planar<T>, Stopped> {
+        let (kept, frames) = (2 * self.resampler.change.reach_frames(), segment.frames);
+        for (old, filtered) in old.rows_mut().zip(filtered.rows()) {
+            old[kept..][..frames].copy_from_slice(&filtered[..frames]);
+        }
+        self.history.take(segment.index, |history| {
+            for (old, history) in old.rows_mut().zip(history.rows_mut()) {
+                old[..kept].copy_from_slice(history);
+                history.copy_from_slice(&old[frames..][..kept]);
+            }
+        })?;
+        let old_start = segment.start as i64 - kept as i64 - self.first_frame as i64;
+        let count = (segment.output.end - segment.output.start) as usize;
+        for (new, old) in new.rows_mut().zip(old.rows()) {
+            self.resampler.fill(old, old_start, &mut new[..count], segment.output.start);
+        }
+        Ok(new)
+    }
+}

@@ -1,0 +1,33 @@
+//! How the engine's stream maps to the frames that are written.
+
+use crate::resample::RateChange;
+
+#[derive(Clone, Copy, Default)]
+pub struct Span {
+    /// The engine's frame that is the output's first.
+    pub first_frame: u64,
+    /// How much longer than the input the output is, at the input's rate.
+    pub tail_frames: u64,
+    pub rate_change: Option<RateChange>,
+}
+
+impl Span {
+    /// The length in the output of this much input.
+    pub fn output_frames(self, input_frames: u64) -> u64 {
+        self.rate_change.map_or(input_frames, |change| change.new_frames(input_frames))
+    }
+
+    /// How much of the output can be made from the engine's first `frames`.
+    pub fn ready_frames(self, frames: u64) -> u64 {
+        self.output_frames(frames.saturating_sub(self.lag_frames()))
+    }
+
+    /// How long the engine runs on silence after the input.
+    pub fn frames_past_input(self) -> u64 {
+        self.lag_frames() + self.tail_frames
+    }
+
+    fn lag_frames(self) -> u64 {
+        self.first_frame + self.rate_change.map_or(0, |change| change.reach_frames() as u64)
+    }
+}

@@ -1,0 +1,66 @@
+//! `--rate` in file jobs.
+
+use crate::support::*;
+use std::f64::consts::TAU;
+
+const RATES_HZ: [(u32, u32); 6] = [
+    (44_100, 48_000),
+    (48_000, 44_100),
+    (96_000, 44_100),
+    (44_100, 192_000),
+    (48_000, 8000),
+    (8001, 8000),
+];
+
+/// A channel for each frequency, which is a share of the lower Nyquist frequency.
+fn tones(shares: &[f64], nyquist_hz: f64, rate_hz: u32, frames: usize) -> Channels {
+    let tone = |share: &f64| {
+        let cycles = share * nyquist_hz / f64::from(rate_hz);
+        (0..frames).map(|frame| 0.5 * (TAU * cycles * frame as f64 + 1.0).sin()).collect()
+    };
+    shares.iter().map(tone).collect()
+}
+
+/// Without the ends, where a tone that starts and stops at once is no tone.
+fn middle(channels: Channels) -> Channels {
+    channels.into_iter().map(|sound| sound[sound.len() / 8..sound.len() * 7 / 8].to_vec()).collect()
+}
+
+#[test]
+fn tones_keep_their_level_and_time_and_nothing_past_the_nyquist_frequency_comes_through() {
+    let folder = Folder::new();
+    folder.write("late.txt", "0\n0\n0\n1\n");
+    for (from_hz, to_hz) in RATES_HZ {
+        let (nyquist_hz, frames) = (f64::from(from_hz.min(to_hz)) / 2.0, from_hz as usize / 2);
+        let run = |shares: &[f64]| {
+            folder.write_wav_as(
+                "in.wav",
+                &tones(shares, nyquist_hz, from_hz, frames),
+                from_hz,
+                None,
+            );
+            folder.filter(&format!("--ir late.txt --align --rate {to_hz} in.wav"))
+        };
+        let flat = [0.002, 0.3, 0.7, 0.85, 0.88, 0.89, 0.9];
+        let expected = tones(&flat, nyquist_hz, to_hz, to_hz as usize / 2);
+        // Any image of a tone counts as error too.
+        assert_within(&middle(run(&flat)), &middle(expected), -100.0);
+        assert_eq!(folder.spec("out.wav").sample_rate, to_hz);
+        if from_hz > to_hz + 1000 {
+            let aliases = middle(run(&[1.0, 1.001, 1.005, 1.01, 1.03, 1.08])).concat();
+            let alias_db = 20.0 * (largest(aliases.into_iter().map(f64::abs)) / 0.5).log10();
+            assert!(alias_db < -100.0, "{from_hz} to {to_hz} Hz: {alias_db:.1} dB");
+        }
+    }
+}
+
+#[test]
+fn the_guard_sees_a_peak_that_only_the_new_rate_has() {
+    let folder = Folder::new();
+    folder.write("unit.txt", "1");
+    // Its true peak is 3 dB over its samples.
+    folder.write_wav_as("in.wav", &[[0.9, 0.9, -0.9, -0.9].repeat(2000)], RATE_HZ, Some(24));
+    folder.run("--ir unit.txt --rate 96000 in.wav out.wav").succeeds().says("lowered by 2.");
+    let unclipped = folder.run("--ir unit.txt --rate 48000 in.wav out.wav").succeeds();
+    assert_eq!(unclipped.stderr, "");
+}
