@@ -168,12 +168,12 @@ fn when_the_last_rename_fails_the_album_goes_back_or_the_message_says_what_did_n
         assert_eq!(run.status, Some(1), "{}", run.stderr);
         run
     };
-    // One rename for each track, and one for the backup.
-    failing("EIO:when=5").says("a 10.wav").says("none of its album's 4 tracks is written");
+    // Each track takes one rename.
+    failing("EIO:when=4").says("a 10.wav").says("none of its album's 4 tracks is written");
     assert!(tracks(&folder, "out") == before);
     assert_eq!(std::fs::read_dir(folder.path("out")).unwrap().count(), 4);
-    failing("EINVAL:when=5").says("its file system refuses the name");
-    failing("EIO:when=5+").says("3 of the 4 files, from out/a 1.wav on").says("--update");
+    failing("EINVAL:when=4").says("its file system refuses the name");
+    failing("EIO:when=4+").says("3 of the 4 files, from out/a 1.wav on").says("--update");
     let is_new = tracks(&folder, "out").into_iter().zip(before).map(|(now, old)| now != old);
     assert!(is_new.eq([true, true, true, false]));
     assert!(folder.bytes("out/A 2.wav.bak") == folder.bytes("whole.wav"));

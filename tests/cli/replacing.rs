@@ -77,7 +77,7 @@ fn any_kind_of_file_is_kept_unless_it_is_empty_or_ours_or_the_very_same() {
 #[test]
 fn only_a_measurement_replaces_a_measurement_without_a_backup() {
     let (folder, commands) = desk();
-    folder.run("sweep --length 1 sweep.wav").succeeds();
+    folder.run("sweep --length 1s sweep.wav").succeeds();
     for command in commands {
         folder.run("deconvolve sweep.wav sweep.wav song.wav").succeeds();
         std::fs::remove_file(folder.path("song.wav.bak")).unwrap();
