@@ -3,7 +3,6 @@
 mod fields;
 mod foreign;
 mod id3;
-mod id3_frames;
 mod read;
 mod write;
 

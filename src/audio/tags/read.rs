@@ -5,7 +5,7 @@
 
 use super::fields::Tags;
 use super::foreign::name_of;
-use super::id3_frames;
+use super::id3::frames;
 use crate::audio::flac::header::{Comments, Kind, SIGNATURE, read_blocks};
 use crate::audio::{Container, Source, guess_text, wav};
 use anyhow::Result;
@@ -100,7 +100,7 @@ fn from_mpeg_end(audio: Source) -> Tags {
 
 /// Whole where that loses nothing, as an older tag spreads its date over several frames.
 fn from_id3(tag: &[u8]) -> Tags {
-    let (whole, (frames, is_complete)) = (parse_id3(tag), id3_frames::split(tag));
+    let (whole, (frames, is_complete)) = (parse_id3(tag), frames::split(tag));
     let mut ids = HashSet::new();
     if !whole.is_damaged && frames.iter().all(|frame| !frame.is_text() || ids.insert(&frame.id)) {
         return whole;

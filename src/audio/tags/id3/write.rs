@@ -1,7 +1,7 @@
 //! To ID3v2.4, which is what players read in a WAV file.
 
-use super::fields::Tags;
-use super::foreign::VALUE_SEPARATOR;
+use crate::audio::tags::fields::Tags;
+use crate::audio::tags::foreign::VALUE_SEPARATOR;
 use lofty::TextEncoding::UTF8;
 use lofty::config::WriteOptions;
 use lofty::id3::v2::{
