@@ -46,16 +46,13 @@ impl Container {
     pub fn detect(source: &mut Source) -> Result<Option<Self>> {
         let mut tagged = false;
         loop {
-            return Ok(match source.peek(0, 12).context("it cannot be read")?[..] {
-                [b'I', b'D', b'3', 2..=4, 0, flags, a, b, c, d, ..] => {
-                    let body = [a, b, c, d]
-                        .iter()
-                        .fold(0, |size, &byte| size << 7 | u64::from(byte & 0x7f));
-                    let footer = if flags & 0x10 == 0 { 0 } else { 10 };
-                    source.discard(10 + body + footer)?;
-                    tagged = true;
-                    continue;
-                }
+            let start = source.peek(0, 12).context("it cannot be read")?;
+            if let Some(bytes) = id3_tag_bytes(&start) {
+                source.discard(bytes as u64)?;
+                tagged = true;
+                continue;
+            }
+            return Ok(match start[..] {
                 [] if !tagged => bail!("it is empty; check how it was made"),
                 [a, b, c, d, ..] if wav::SIGNATURES.contains(&&[a, b, c, d]) => Some(Self::Wav),
                 [b'F', b'O', b'R', b'M', _, _, _, _, b'A', b'I', ..] => Some(Self::Aiff),
@@ -70,6 +67,19 @@ impl Container {
         }
     }
 }
+
+/// The whole length of the ID3v2 tag that starts with these bytes, if one does.
+pub fn id3_tag_bytes(start: &[u8]) -> Option<usize> {
+    let &[b'I', b'D', b'3', 2..=4, 0, flags, a, b, c, d, ..] = start else { return None };
+    let footer_bytes = if flags & 0x10 == 0 { 0 } else { 10 };
+    Some(10 + seven_bit_size(&[a, b, c, d]) + footer_bytes)
+}
+
+/// ID3 leaves the top bit of each byte clear, so that no size looks like the start of a frame.
+pub fn seven_bit_size(bytes: &[u8]) -> usize {
+    bytes.iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f))
+}
+
 /// The length of the Layer III frame whose header is at this place, if one is.
 fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
     const MPEG1_KBPS: [usize; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];

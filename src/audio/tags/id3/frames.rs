@@ -2,6 +2,7 @@
 //! and keeps only the last of a frame that is repeated.
 
 use crate::audio::ByteOrder::Big;
+use crate::audio::container::seven_bit_size;
 use crate::audio::guess_text;
 use encoding_rs::{UTF_16BE, UTF_16LE};
 
@@ -52,10 +53,6 @@ pub fn split(tag: &[u8]) -> (Vec<RawFrame>, bool) {
         });
     }
     (frames, rest.first().is_none_or(|&byte| byte == 0))
-}
-
-fn seven_bit_size(bytes: &[u8]) -> usize {
-    bytes.iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f))
 }
 
 impl RawFrame {
