@@ -121,7 +121,7 @@ impl Source {
         Self(Kind::Pipe { ahead: Cursor::default(), rest: Box::new(bytes) })
     }
 
-    fn seekable(file: impl Seekable + 'static, start: u64, end: u64) -> Self {
+    pub(super) fn seekable(file: impl Read + Seek + Send + 'static, start: u64, end: u64) -> Self {
         Self(Kind::File(Window { file: Arc::new(Mutex::new(file)), start, position: start, end }))
     }
 

@@ -70,11 +70,11 @@ impl<'a> Track<'a> {
     }
 
     /// A pipe has none.
-    pub fn tags(&self) -> Tags {
+    pub fn tags(&self) -> Result<Tags> {
         let file = match &self.access {
             Access::Open { file, .. } => file.as_ref().and_then(Source::duplicate),
-            Access::Closed => Source::open(&self.job.input).ok(),
+            Access::Closed => Some(Source::open(&self.job.input).context(self.name.clone())?),
         };
-        file.map(Tags::read).unwrap_or_default()
+        file.map_or(Ok(Tags::default()), Tags::read).with_context(|| self.name.clone())
     }
 }

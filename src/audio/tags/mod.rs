@@ -4,6 +4,7 @@ mod fields;
 mod foreign;
 mod id3;
 mod read;
+mod watch;
 mod write;
 
 pub use fields::Tags;

@@ -6,9 +6,10 @@
 use super::fields::Tags;
 use super::foreign::name_of;
 use super::id3::frames;
+use super::watch::watched;
 use crate::audio::flac::header::{Comments, Kind, SIGNATURE, read_blocks};
 use crate::audio::{Container, Source, guess_text, wav};
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use lofty::config::{GlobalOptions, ParseOptions, ParsingMode, apply_global_options};
 use lofty::file::AudioFile;
 use lofty::iff::{aiff::AiffFile, wav::WavFile};
@@ -24,11 +25,15 @@ const MAX_TAG_BYTES: usize = 64 << 20;
 const OGG_FIRST_PACKET: u64 = 28;
 
 impl Tags {
-    /// `file` is at its very start. Nothing here is a failure, as no tag may cost the audio.
-    pub fn read(file: Source) -> Self {
+    /// `file` is at its very start. Only a failure to read it is an error, as no damage to a tag
+    /// may cost the audio.
+    pub fn read(file: Source) -> Result<Self> {
         apply_global_options(GlobalOptions::new().allocation_limit(MAX_TAG_BYTES));
-        let read = catch_unwind(AssertUnwindSafe(|| from_any(file).ok()));
-        read.ok().flatten().unwrap_or(Self { is_damaged: true, ..Self::default() })
+        let read = watched(file, |file| catch_unwind(AssertUnwindSafe(|| from_any(file).ok())));
+        let read = read.map_err(|error| {
+            anyhow!("its tags cannot be read: {error}; check its disk, and run the job again")
+        })?;
+        Ok(read.ok().flatten().unwrap_or(Self { is_damaged: true, ..Self::default() }))
     }
 }
 

@@ -13,7 +13,8 @@ pub fn open_in_order(jobs: &[Job]) -> Result<Vec<Track<'_>>> {
     let mut tracks =
         jobs.iter().map(|job| Track::open(job).map(Track::closed)).collect::<Result<Vec<_>>>()?;
     tracks.sort_by(|a, b| natural_order(a.name.as_ref(), b.name.as_ref()));
-    let positions: Option<Vec<_>> = tracks.iter().map(|track| track.tags().position()).collect();
+    let positions = tracks.iter().map(|track| Ok(track.tags()?.position()));
+    let positions = positions.collect::<Result<Option<Vec<_>>>>()?;
     let Some(positions) = positions else { return Ok(tracks) };
     let mut numbered: Vec<_> = positions.into_iter().zip(tracks).collect();
     numbered.sort_by_key(|(position, _)| *position);

@@ -106,7 +106,7 @@ impl<'a> Files<'a> {
             Some((_, destination, _)) => destination,
             None => self.finish_current().and_then(|()| self.outputs.open(&track.job.output))?,
         };
-        let tags = if self.carries_tags { track.tags() } else { Tags::default() };
+        let tags = if self.carries_tags { track.tags()? } else { Tags::default() };
         if tags.is_damaged && index >= self.begun {
             log::warn!("{}: its tags are damaged; those that can be read are kept", track.name);
         }
