@@ -4,10 +4,13 @@ use super::samples::decode::ByteOrder::Little;
 use super::{Source, flac, wav};
 use anyhow::{Context, Result, bail};
 use std::io;
+use std::ops::Range;
 
 /// Other data does not hold this many MP3 frames in a row by chance.
 const CONVINCING_MP3_FRAMES: usize = 4;
 const MAX_MP3_FRAME_BYTES: usize = 1441;
+/// Its footer is as long.
+pub const APE_HEADER_BYTES: u64 = 32;
 
 /// What the first bytes of a file say that it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,17 +99,44 @@ fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
     Some(samples * 125 * kbps / rate_hz + usize::from(rates >> 1 & 1))
 }
 
+/// The tags at the end of a file.
+pub struct TrailingTags {
+    /// Where the first of them starts, or else the file's length.
+    start: u64,
+    pub id3v1: Option<[u8; 128]>,
+    /// Where the items of an APE tag lie.
+    pub ape_items: Option<Range<u64>>,
+}
+
+impl TrailingTags {
+    /// `None` for a pipe.
+    pub fn find(source: &mut Source) -> io::Result<Option<Self>> {
+        let Some(mut start) = source.total_bytes() else { return Ok(None) };
+        let last = source.peek(start.saturating_sub(128), 128)?;
+        let id3v1 = last.first_chunk().copied().filter(|_| start > 128 && last.starts_with(b"TAG"));
+        start -= id3v1.map_or(0, |tag| tag.len() as u64);
+        let footer_start = start.saturating_sub(APE_HEADER_BYTES);
+        let footer = source.peek(footer_start, APE_HEADER_BYTES as usize)?;
+        let ape_items = ape_tag_bytes(&footer).map(|bytes| {
+            let items = start.saturating_sub(bytes).min(footer_start)..footer_start;
+            let header_bytes = if footer[23] & 0x80 == 0 { 0 } else { APE_HEADER_BYTES };
+            start = start.saturating_sub(bytes + header_bytes);
+            items
+        });
+        Ok(Some(Self { start, id3v1, ape_items }))
+    }
+}
+
+/// The length of the items and the footer, if this is the header or footer of an APE tag.
+pub fn ape_tag_bytes(header: &[u8]) -> Option<u64> {
+    (header.len() as u64 == APE_HEADER_BYTES && header.starts_with(b"APETAGEX"))
+        .then(|| Little.unsigned(&header[12..16]))
+}
+
 /// Ends a file before an ID3v1 or APE tag, which would be taken for damaged audio.
 pub fn drop_trailing_tags(source: &mut Source) -> io::Result<()> {
-    let Some(mut end) = source.total_bytes() else { return Ok(()) };
-    if end > 128 && source.peek(end - 128, 3)? == b"TAG" {
-        end -= 128;
+    if let Some(tags) = TrailingTags::find(source)? {
+        source.truncate(tags.start);
     }
-    let footer = source.peek(end.saturating_sub(32), 32)?;
-    if footer.len() == 32 && footer.starts_with(b"APETAGEX") {
-        let header_bytes = if footer[23] & 0x80 == 0 { 0 } else { 32 };
-        end = end.saturating_sub(Little.unsigned(&footer[12..16]) + header_bytes);
-    }
-    source.truncate(end);
     Ok(())
 }

@@ -1,6 +1,12 @@
 //! Tags in one form: Vorbis comments, which take any name, and any name many times.
 
+use super::names::{Id3Place, Row};
+use super::rating::Rating;
 use lofty::picture::Picture;
+use std::collections::HashSet;
+
+/// No more than this is read of one tag, or unpacked from it.
+pub const MAX_TAG_BYTES: usize = 64 << 20;
 
 /// Keys are compared with these by their letters and digits, in upper case.
 const STALE_WORDS: [&str; 7] =
@@ -26,42 +32,134 @@ const STALE_KEYS: [&str; 17] = [
     "WAVEFORMATEXTENSIBLECHANNELMASK",
 ];
 
+#[derive(Clone, Default)]
+pub struct Field {
+    pub name: String,
+    pub text: String,
+    /// What a comment or lyrics are about, or what a performer plays.
+    pub description: String,
+    /// Of a comment or lyrics from ID3.
+    pub language: Option<[u8; 3]>,
+    /// What ID3 said of a rating, which is more than `text` can hold.
+    pub rating: Option<Rating>,
+}
+
+impl Field {
+    pub fn new(name: &str, text: &str) -> Self {
+        Self { name: name.replace(char::is_control, "_"), text: text.into(), ..Self::default() }
+    }
+
+    /// From a format that puts a description after the text, as in `Ann (cello)`.
+    pub fn from_value(name: &str, value: &str) -> Self {
+        let parts = shows_description(name).then(|| split_description(value)).flatten();
+        let (text, description) = parts.unwrap_or((value, ""));
+        Self { description: description.into(), ..Self::new(name, text) }
+    }
+
+    /// For such a format.
+    pub fn value(&self) -> String {
+        if !self.description.is_empty() && shows_description(&self.name) {
+            format!("{} ({})", self.text, self.description)
+        } else {
+            self.text.clone()
+        }
+    }
+
+    /// Whether filtering makes it untrue.
+    fn is_stale(&self) -> bool {
+        // iTunes keeps its own data in comments.
+        let key = if self.description.starts_with("iTun") { &self.description } else { &self.name };
+        let bare: String =
+            key.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_uppercase).collect();
+        STALE_KEYS.contains(&&bare[..]) || STALE_WORDS.iter().any(|word| bare.contains(word))
+    }
+}
+
+fn shows_description(name: &str) -> bool {
+    Row::named(name).is_some_and(|row| matches!(row.id3, Id3Place::Comment | Id3Place::Musician))
+}
+
+fn split_description(value: &str) -> Option<(&str, &str)> {
+    let (inside, mut depth) = (value.strip_suffix(')')?, 1);
+    let opening = inside.bytes().rposition(|byte| {
+        depth += i32::from(byte == b')') - i32::from(byte == b'(');
+        depth == 0
+    })?;
+    let (text, description) = (inside[..opening].strip_suffix(' ')?, &inside[opening + 1..]);
+    (!text.is_empty() && !description.is_empty() && !description.contains(char::is_control))
+        .then_some((text, description))
+}
+
 #[derive(Default)]
 pub struct Tags {
-    pub(super) fields: Vec<(String, String)>,
+    pub(super) fields: Vec<Field>,
     pub(super) pictures: Vec<Picture>,
+    /// The bodies of ID3's `SYLT` frames, for which no other format has a place.
+    pub(super) timed_lyrics: Vec<Vec<u8>>,
     /// Whether some could not be read.
     pub is_damaged: bool,
 }
 
 impl Tags {
+    pub(super) fn damaged() -> Self {
+        Self { is_damaged: true, ..Self::default() }
+    }
+
     /// Leaves out what filtering makes untrue.
-    pub(super) fn push(&mut self, key: &str, value: &str) {
-        let bare: String =
-            key.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_uppercase).collect();
-        if !STALE_KEYS.contains(&&bare[..])
-            && !STALE_WORDS.iter().any(|word| bare.contains(word))
-            && !key.is_empty()
-        {
-            self.fields
-                .push((key.replace(|c: char| c == '=' || c.is_control(), "_"), value.into()));
+    pub(super) fn add(&mut self, field: Field) {
+        if !field.name.is_empty() && !field.is_stale() {
+            self.fields.push(field);
         }
+    }
+
+    pub(super) fn push(&mut self, key: &str, value: &str) {
+        self.add(Field::new(key, value));
     }
 
     pub(super) fn values<'a>(&'a self, key: &'a str) -> impl Iterator<Item = &'a str> {
         self.fields
             .iter()
-            .filter(move |(own, _)| own.eq_ignore_ascii_case(key))
-            .map(|(_, value)| &value[..])
+            .filter(move |field| field.name.eq_ignore_ascii_case(key))
+            .map(|field| &field.text[..])
     }
 
-    /// Adds the fields of another tag in the same file that this one lacks.
-    pub(super) fn fill_from(&mut self, mut other: Self) {
-        other.fields.retain(|(key, _)| self.values(key).next().is_none());
-        self.fields.append(&mut other.fields);
-        if self.pictures.is_empty() {
-            self.pictures = other.pictures;
+    /// The tags of one file. Of each field, and of the pictures, the first to have any has the say.
+    pub(super) fn merged(all: impl IntoIterator<Item = Self>) -> Self {
+        let key = |field: &Field| match Row::called(&field.name) {
+            Some(row) => row.vorbis.to_owned(),
+            None => field.name.to_ascii_uppercase(),
+        };
+        let (mut tags, mut keys) = (Self::default(), HashSet::new());
+        for mut other in all {
+            other.fields.retain(|field| !keys.contains(&key(field)));
+            keys.extend(other.fields.iter().map(key));
+            if !tags.pictures.is_empty() {
+                other.pictures.clear();
+            }
+            tags.append(other);
         }
+        tags
+    }
+
+    /// The frames or atoms of one tag. Taggers store some fields in two of them, for old players.
+    pub(super) fn joined(parts: impl IntoIterator<Item = Self>) -> Self {
+        let key = |field: &Field| {
+            let rater = field.rating.as_ref().map(|rating| rating.rater.clone());
+            (field.name.to_ascii_uppercase(), field.value(), rater)
+        };
+        let (mut tags, mut keys) = (Self::default(), HashSet::new());
+        for mut part in parts {
+            part.fields.retain(|field| !keys.contains(&key(field)));
+            keys.extend(part.fields.iter().map(key));
+            tags.append(part);
+        }
+        tags
+    }
+
+    fn append(&mut self, other: Self) {
+        self.fields.extend(other.fields);
+        self.pictures.extend(other.pictures);
+        self.timed_lyrics.extend(other.timed_lyrics);
         self.is_damaged |= other.is_damaged;
     }
 

@@ -1,13 +1,15 @@
 //! Tags as our two formats store them. `name` is the output's, for a warning.
 
-use super::fields::Tags;
+use super::fields::{Field, Tags};
 use super::id3;
+use super::names::Row;
+use super::synonyms::standardised;
 use crate::audio::flac::Metadata;
 use crate::audio::flac::header::MAX_BLOCK_BYTES;
 use crate::audio::wav;
 use lofty::picture::{Picture, PictureInformation};
-use lofty::tag::{ItemKey, TagType};
 use std::collections::BTreeMap;
+use std::mem;
 
 /// For the vendor and the speakers, which share the block of the fields.
 const RESERVED_BYTES: usize = 256;
@@ -16,8 +18,17 @@ const MAX_LISTED_BYTES: usize = 1 << 15;
 impl Tags {
     pub fn for_flac(&self, name: &str) -> Metadata {
         let mut room = MAX_BLOCK_BYTES - RESERVED_BYTES;
-        let fields = self.fields.iter().map(|(key, value)| format!("{key}={value}"));
-        let fields: Vec<_> = fields
+        // ID3 has a rating for each program, and FLAC one for them all.
+        let mut is_rated =
+            self.fields.iter().any(|field| is_rating(field) && field.rating.is_none());
+        let wanted: Vec<_> = (self.fields.iter())
+            .filter(|field| {
+                field.rating.is_none() || !is_rating(field) || !mem::replace(&mut is_rated, true)
+            })
+            .collect();
+        let fields: Vec<_> = wanted
+            .iter()
+            .map(|field| format!("{}={}", legal_name(&field.name), field.value()))
             .filter(|field| room.checked_sub(4 + field.len()).map(|left| room = left).is_some())
             .collect();
         let stored = |picture: &Picture| {
@@ -30,7 +41,7 @@ impl Tags {
             .map(stored)
             .filter(|bytes| bytes.len() <= MAX_BLOCK_BYTES)
             .collect();
-        if fields.len() < self.fields.len() || pictures.len() < self.pictures.len() {
+        if fields.len() < wanted.len() || pictures.len() < self.pictures.len() {
             log::warn!(
                 "{name}: a picture or a field is past FLAC's limit of 16 MiB, and is left out"
             );
@@ -40,26 +51,42 @@ impl Tags {
 
     /// The chunks that follow the samples.
     pub fn for_wav(&self, name: &str) -> Vec<u8> {
+        let fields = standardised(self.fields.clone());
         // For programs that read no ID3, the list repeats what it has a place for.
-        let mut listed = BTreeMap::<[u8; 4], Vec<&str>>::new();
-        for (key, value) in &self.fields {
-            let id = ItemKey::from_key(TagType::VorbisComments, key)
-                .and_then(|key| key.map_key(TagType::RiffInfo));
-            if let Some(&id) =
-                id.and_then(|id| id.as_bytes().first_chunk()).filter(|&id| id != b"ISFT")
-            {
-                listed.entry(id).or_default().push(value);
+        let mut listed = BTreeMap::<[u8; 4], Vec<String>>::new();
+        for field in &fields {
+            let id = Row::named(&field.name).and_then(|row| row.riff_info.first());
+            if let Some(&id) = id.and_then(|id| id.as_bytes().first_chunk()) {
+                listed.entry(id).or_default().push(field.value());
             }
         }
         let listed = listed.into_iter().map(|(id, values)| (id, values.join("; ")));
         let mut chunks =
             wav::info_chunk(listed.filter(|(_, text)| (1..MAX_LISTED_BYTES).contains(&text.len())));
-        if !self.fields.is_empty() || !self.pictures.is_empty() {
-            match id3::tag(self) {
+        if !fields.is_empty() || !self.pictures.is_empty() || !self.timed_lyrics.is_empty() {
+            match id3::tag(&fields, &self.pictures, &self.timed_lyrics) {
                 Ok(tag) => chunks.extend(wav::chunk(b"id3 ", &tag)),
                 Err(error) => log::warn!("{name}: only its main tags can be written: {error:#}"),
             }
         }
         chunks
     }
+}
+
+fn is_rating(field: &Field) -> bool {
+    field.name.eq_ignore_ascii_case("RATING")
+}
+
+/// Vorbis comments take ASCII from the space to `}`, without `=`. Other letters are spelled as in a
+/// URL, so that two names in another script stay two names.
+fn legal_name(name: &str) -> String {
+    let mut legal = String::new();
+    for byte in name.bytes() {
+        match byte {
+            b' '..=b'}' if byte != b'=' => legal.push(byte.into()),
+            0x80.. => legal += &format!("%{byte:02X}"),
+            _ => legal.push('_'),
+        }
+    }
+    legal
 }

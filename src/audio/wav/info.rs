@@ -7,7 +7,7 @@ use crate::audio::software::{SOFTWARE, names_us};
 use anyhow::Result;
 
 /// More than any list of plain tags takes.
-const MAX_LIST_BYTES: u64 = 1 << 20;
+const MAX_LIST_BYTES: u64 = 64 << 20;
 const SUBJECT: [u8; 4] = *b"ISBJ";
 
 pub struct InfoList {

@@ -1,34 +1,35 @@
-//! An ID3v2 tag cut into its frames. lofty gives up a whole tag for one frame that it cannot read,
-//! and keeps only the last of a frame that is repeated.
+//! An ID3v2 tag cut into its frames.
 
 use crate::audio::ByteOrder::Big;
-use crate::audio::container::seven_bit_size;
-use crate::audio::guess_text;
-use encoding_rs::{UTF_16BE, UTF_16LE};
+use crate::audio::container::{id3_tag_bytes, seven_bit_size};
+use crate::audio::tags::fields::MAX_TAG_BYTES;
+use flate2::read::ZlibDecoder;
+use lofty::id3::v2::{FrameFlags, Id3v2Version, upgrade_v2};
+use std::io::Read;
 
-const HEADER_BYTES: usize = 10;
+pub const HEADER_BYTES: usize = 10;
 const UNSYNCHRONISED: u8 = 0x80;
 const EXTENDED_HEADER: u8 = 0x40;
 
-pub struct RawFrame {
+pub struct Frame {
+    /// Of four letters, also in version 2.2.
     pub id: String,
-    /// A tag that holds it alone.
-    pub tag: Vec<u8>,
-    /// Where its body starts in that, unless the body is packed in some way.
-    plain_body: Option<usize>,
+    pub version: Id3v2Version,
+    pub body: Vec<u8>,
 }
 
-/// As far as they can be told apart, and whether that was to the tag's end.
-pub fn split(tag: &[u8]) -> (Vec<RawFrame>, bool) {
-    let Some((&[.., version, _, flags, a, b, c, d], body)) =
-        tag.split_first_chunk::<HEADER_BYTES>()
+/// As far as they can be told apart and unpacked, and whether that was all of them.
+pub fn split(tag: &[u8]) -> (Vec<Frame>, bool) {
+    let (Some(_), Some((&[.., version, _, flags, a, b, c, d], body))) =
+        (id3_tag_bytes(tag), tag.split_first_chunk::<HEADER_BYTES>())
     else {
         return (Vec::new(), false);
     };
-    let mut body = body[..body.len().min(seven_bit_size(&[a, b, c, d]))].to_vec();
+    let stated_bytes = seven_bit_size(&[a, b, c, d]);
+    let is_cut = body.len() < stated_bytes;
+    let mut body = body[..body.len().min(stated_bytes)].to_vec();
     if flags & UNSYNCHRONISED != 0 && version < 4 {
-        let mut before = 0;
-        body.retain(|&byte| (std::mem::replace(&mut before, byte), byte) != (0xff, 0));
+        resynchronise(&mut body);
     }
     let size = |bytes: &[u8]| {
         if version < 4 { Big.unsigned(bytes) as usize } else { seven_bit_size(bytes) }
@@ -39,36 +40,66 @@ pub fn split(tag: &[u8]) -> (Vec<RawFrame>, bool) {
     };
     let (id_bytes, header_bytes) = if version == 2 { (3, 6) } else { (4, 10) };
     let (mut rest, mut frames) = (body.get(skipped..).unwrap_or_default(), Vec::new());
+    let (mut is_whole, mut room_bytes) = (skipped <= body.len(), MAX_TAG_BYTES);
     while let Some(header) = rest.get(..header_bytes)
-        && header[..id_bytes].iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b' ')
+        && let Some(id) = frame_id(&header[..id_bytes])
         && let Some(frame) =
             rest.split_off(..size(&header[id_bytes..2 * id_bytes]).saturating_add(header_bytes))
     {
-        let own_size = [21, 14, 7, 0].map(|shift| (frame.len() >> shift) as u8 & 0x7f);
-        let own_flags = if version < 4 { 0 } else { flags & UNSYNCHRONISED };
-        frames.push(RawFrame {
-            id: String::from_utf8_lossy(&header[..id_bytes]).into(),
-            tag: [&b"ID3"[..], &[version, 0, own_flags], &own_size, frame].concat(),
-            plain_body: (version == 2 || header[9] == 0).then_some(HEADER_BYTES + header_bytes),
-        });
+        let bits = Big.unsigned(&header[header_bytes - 2..]) as u16;
+        let (version, mut packing) = match version {
+            2 => (Id3v2Version::V2, FrameFlags::default()),
+            3 => (Id3v2Version::V3, FrameFlags::parse_id3v23(bits)),
+            _ => (Id3v2Version::V4, FrameFlags::parse_id3v24(bits)),
+        };
+        packing.unsynchronisation |= version == Id3v2Version::V4 && flags & UNSYNCHRONISED != 0;
+        if packing.encryption.is_none() && frame.len() > header_bytes {
+            match unpacked(&frame[header_bytes..], packing, &mut room_bytes) {
+                Some(body) => frames.push(Frame { id, version, body }),
+                None => is_whole = false,
+            }
+        }
     }
-    (frames, rest.first().is_none_or(|&byte| byte == 0))
+    (frames, is_whole && rest.first().map_or(!is_cut, |&byte| byte == 0))
 }
 
-impl RawFrame {
-    pub fn is_text(&self) -> bool {
-        self.id.starts_with('T') && !self.id.starts_with("TXX")
-    }
+fn frame_id(bytes: &[u8]) -> Option<String> {
+    // Some taggers pad the short ids of version 2.2 and put them in a later tag.
+    let id = str::from_utf8(bytes).ok()?.trim_end_matches([' ', '\0']);
+    let later = match id {
+        // These stay apart from a whole date, which a tag may have too.
+        "TYE" => "TYER",
+        "TDA" => "TDAT",
+        "TIM" => "TIME",
+        "TOR" => "TORY",
+        "TRD" => "TRDA",
+        _ => upgrade_v2(id).unwrap_or(id),
+    };
+    (id.len() >= 3 && id.bytes().all(|byte| byte.is_ascii_alphanumeric())).then(|| later.into())
+}
 
-    /// That of a text frame, even if its encoding is not what it says.
-    pub fn text(&self) -> Option<String> {
-        let (encoding, bytes) =
-            self.tag[self.plain_body.filter(|_| self.is_text())?..].split_first()?;
-        let pairs = &bytes[..bytes.len() & !1];
-        Some(match encoding {
-            1 => UTF_16LE.decode(pairs).0.into(),
-            2 => UTF_16BE.decode(pairs).0.into(),
-            _ => guess_text(bytes).into(),
-        })
+/// What is inflated comes off `room_bytes`, as a small tag could otherwise fill the memory.
+fn unpacked(stored: &[u8], packing: FrameFlags, room_bytes: &mut usize) -> Option<Vec<u8>> {
+    let mut body = stored.to_vec();
+    if packing.unsynchronisation {
+        resynchronise(&mut body);
     }
+    let has_length = packing.compression || packing.data_length_indicator.is_some();
+    let extra_bytes =
+        usize::from(packing.grouping_identity.is_some()) + 4 * usize::from(has_length);
+    body.get(extra_bytes..)?;
+    body.drain(..extra_bytes);
+    if !packing.compression {
+        return Some(body);
+    }
+    let mut inflated = Vec::new();
+    let read = ZlibDecoder::new(&body[..]).take(*room_bytes as u64).read_to_end(&mut inflated);
+    *room_bytes -= inflated.len();
+    (read.is_ok() && *room_bytes > 0).then_some(inflated)
+}
+
+/// Takes out the zeros that keep bytes from looking like the start of an MP3 frame.
+fn resynchronise(bytes: &mut Vec<u8>) {
+    let mut before = 0;
+    bytes.retain(|&byte| (std::mem::replace(&mut before, byte), byte) != (0xff, 0));
 }

@@ -1,0 +1,83 @@
+//! From the chunks of WAV and AIFF: an ID3 tag, and plain text for what that lacks.
+
+use super::fields::{MAX_TAG_BYTES, Tags};
+use super::id3;
+use super::names::Row;
+use crate::audio::ByteOrder::Big;
+use crate::audio::{Source, guess_text, wav};
+use anyhow::Result;
+use std::ops::Range;
+
+pub fn from_wav(mut source: Source) -> Result<Tags> {
+    let mut all = Vec::new();
+    for body in wav::chunks_named(&mut source, b"id3 ")? {
+        all.push(id3::read(&bytes_in(&mut source, body)?));
+    }
+    let info = wav::read_info(&mut source)?;
+    // The software is about to be irfilter.
+    let listed = info.fields.iter().filter(|(id, _)| id != b"ISFT").map(|(id, value)| {
+        let id = guess_text(id);
+        plain(Row::in_riff_info(&id).map_or(&id, |row| row.vorbis), value)
+    });
+    all.push(Tags { is_damaged: !info.is_whole, ..Tags::joined(listed) });
+    Ok(Tags::merged(all))
+}
+
+pub fn from_aiff(mut source: Source) -> Result<Tags> {
+    let (mut all, mut texts, mut offset) = (Vec::new(), Vec::new(), 12);
+    while let Some((id, size)) = source.peek(offset, 8)?.split_first_chunk::<4>()
+        && size.len() == 4
+        && id.iter().all(|byte| (b' '..=b'~').contains(byte))
+    {
+        let body = offset + 8..offset + 8 + Big.unsigned(size);
+        offset = body.end.next_multiple_of(2);
+        let name = match id {
+            b"NAME" => "TITLE",
+            b"AUTH" => "ARTIST",
+            b"(c) " => "COPYRIGHT",
+            b"ANNO" => "COMMENT",
+            b"COMT" => {
+                let comments = aiff_comments(&bytes_in(&mut source, body)?);
+                texts.extend(comments.unwrap_or_else(|| vec![Tags::damaged()]));
+                continue;
+            }
+            b"ID3 " | b"id3 " => {
+                all.push(id3::read(&bytes_in(&mut source, body)?));
+                continue;
+            }
+            _ => continue,
+        };
+        let is_cut = source.total_bytes().is_some_and(|bytes| bytes < body.end);
+        texts.push(if is_cut {
+            Tags::damaged()
+        } else {
+            plain(name, &bytes_in(&mut source, body)?)
+        });
+    }
+    Ok(Tags::merged(all.into_iter().chain([Tags::joined(texts)])))
+}
+
+/// Each has a time, a marker and its length before it.
+fn aiff_comments(mut body: &[u8]) -> Option<Vec<Tags>> {
+    let count = body.split_off(..2).map_or(0, |count| Big.unsigned(count));
+    let comment = |_| {
+        let bytes = Big.unsigned(&body.split_off(..8)?[6..]) as usize;
+        let text = body.split_off(..bytes)?;
+        body = body.get(bytes % 2..).unwrap_or_default();
+        Some(plain("COMMENT", text))
+    };
+    (0..count).map(comment).collect()
+}
+
+fn plain(name: &str, text: &[u8]) -> Tags {
+    let mut tags = Tags::default();
+    match guess_text(text).trim_end_matches('\0') {
+        "" => {}
+        text => tags.push(name, text),
+    }
+    tags
+}
+
+pub fn bytes_in(source: &mut Source, range: Range<u64>) -> Result<Vec<u8>> {
+    Ok(source.peek(range.start, (range.end - range.start).min(MAX_TAG_BYTES as u64) as usize)?)
+}

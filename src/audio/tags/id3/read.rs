@@ -1,0 +1,219 @@
+//! From ID3v2 frames to fields.
+
+use super::frames::{Frame, split};
+use crate::audio::guess_text;
+use crate::audio::tags::fields::{Field, Tags};
+use crate::audio::tags::names::{Id3Place, Row};
+use crate::audio::tags::rating::Rating;
+use crate::audio::tags::synonyms::standardised;
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use lofty::id3::v1::GENRES;
+use lofty::id3::v2::{AttachedPictureFrame, FrameFlags};
+
+/// Before version 2.4, dates were spread over these.
+const DATE_PARTS: [&str; 4] = ["TYER", "TDAT", "TIME", "TORY"];
+/// Timed lyrics may also count in MP3 frames, which the output does not have.
+const IN_MILLISECONDS: u8 = 2;
+/// A frame's description is copied to each of its values, so it must not grow with their number.
+const MAX_DESCRIPTION_CHARS: usize = 1024;
+
+/// A frame that cannot be read costs only itself.
+pub fn read(tag: &[u8]) -> Tags {
+    let (mut frames, is_whole) = split(tag);
+    let old_dates = take_old_dates(&mut frames);
+    // iTunes has its own frame for the grouping, and then keeps the work in the usual one.
+    let is_of_itunes = frames.iter().any(|frame| frame.id == "GRP1");
+    let mut tags = Tags::joined(frames.into_iter().map(|frame| {
+        let mut tags = Tags::default();
+        tags.is_damaged = add_frame(&mut tags, frame, is_of_itunes).is_none();
+        tags
+    }));
+    tags.is_damaged |= !is_whole;
+    // A frame of a field's own has the say over a synonym, so the dates go in before the renaming.
+    let missing = |date: &Field| tags.values(&date.name).next().is_none();
+    let old_dates: Vec<_> = old_dates.into_iter().filter(missing).collect();
+    Tags { fields: standardised([tags.fields, old_dates].concat()), ..tags }
+}
+
+fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
+    let (id, body) = (&frame.id[..], &frame.body[..]);
+    let name = Row::in_id3(
+        |place| matches!(place, Id3Place::Text(own) | Id3Place::Link(own) if own == id),
+    );
+    let name = name.map_or(id, |row| row.vorbis);
+    match id {
+        "APIC" => {
+            let read =
+                AttachedPictureFrame::parse(&mut &*body, FrameFlags::default(), frame.version);
+            tags.pictures.push(read.ok()?.picture.into_owned());
+        }
+        "COMM" | "USLT" => add_described(tags, id, body)?,
+        "SYLT" if body.get(4) == Some(&IN_MILLISECONDS) => tags.timed_lyrics.push(frame.body),
+        "POPM" => {
+            let (rater, rest) = split_text(body)?;
+            let (&byte, play_count) = rest.split_first()?;
+            let rating = Rating { rater, byte, play_count: play_count.into() };
+            if let Some((name, text)) = rating.to_vorbis() {
+                tags.add(Field { rating: Some(rating), ..Field::new(&name, &text) });
+            }
+        }
+        "UFID" => {
+            let (owner, identifier) = split_text(body)?;
+            let row =
+                Row::in_id3(|place| matches!(place, Id3Place::Identifier(own) if own == owner));
+            row.into_iter().for_each(|row| tags.push(row.vorbis, &guess_text(identifier)));
+        }
+        "TIPL" | "TMCL" | "IPLS" => {
+            for [role, who] in texts(body)?.as_chunks().0.iter().filter(|[_, who]| !who.is_empty())
+            {
+                let is_its =
+                    |place| matches!(place, Id3Place::Role(own) if own.eq_ignore_ascii_case(role));
+                let description = if role == "performer" { String::new() } else { role.clone() };
+                tags.add(match Row::in_id3(is_its).filter(|_| id != "TMCL") {
+                    Some(row) => Field::new(row.vorbis, who),
+                    None => Field { description, ..Field::new("PERFORMER", who) },
+                });
+            }
+        }
+        "TXXX" => {
+            let (description, values) = described(texts(body)?);
+            let is_its = |place| matches!(place, Id3Place::Prefixed(own) if own == description);
+            let prefixed = Row::in_id3(is_its);
+            for value in values {
+                tags.add(match prefixed {
+                    Some(row) => Field::new(row.vorbis, &format!("{description}{value}")),
+                    None if description.is_empty() => Field::new(id, &value),
+                    None => Field::from_value(&description, &value),
+                });
+            }
+        }
+        "WXXX" => {
+            // Only the description is in the frame's encoding.
+            let (description, _) = described(texts(body)?);
+            let address = body[1..].rsplit(|&byte| byte == 0).find(|part| !part.is_empty());
+            let name = if description.is_empty() { "URL" } else { &description };
+            address.into_iter().for_each(|address| tags.push(name, &guess_text(address)));
+        }
+        _ if id.starts_with('W') => match guess_text(body).trim_matches(char::is_control) {
+            "" => {}
+            address => tags.push(name, address),
+        },
+        _ if id.starts_with('T')
+            || matches!(id, "GRP1" | "MVNM" | "MVIN" | "XSOA" | "XSOP" | "XSOT" | "XDOR") =>
+        {
+            for text in texts(body)?.iter().filter(|text| !text.is_empty()) {
+                match id {
+                    "TCON" => genres(text).into_iter().for_each(|genre| tags.push(name, genre)),
+                    "TIT1" if is_of_itunes => tags.push("WORK", text),
+                    _ => tags.push(name, text),
+                }
+            }
+        }
+        _ => {}
+    }
+    Some(())
+}
+
+/// A comment, or lyrics.
+fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
+    let (&[encoding, a, b, c], rest) = body.split_first_chunk()?;
+    let (description, values) = described(decoded(encoding, rest)?);
+    let name = if id == "COMM" { "COMMENT" } else { "LYRICS" };
+    let language = Some([a, b, c]).filter(|code| code.iter().all(u8::is_ascii_alphabetic));
+    for value in values {
+        // iTunes keeps its own data in comments.
+        if description.starts_with("iTun") {
+            tags.push(&description, &value);
+        } else {
+            tags.add(Field {
+                description: description.clone(),
+                language,
+                ..Field::new(name, &value)
+            });
+        }
+    }
+    Some(())
+}
+
+/// The first text, and the others that are not empty.
+fn described(texts: Vec<String>) -> (String, impl Iterator<Item = String>) {
+    let mut texts = texts.into_iter();
+    let description =
+        texts.next().unwrap_or_default().chars().take(MAX_DESCRIPTION_CHARS).collect();
+    (description, texts.filter(|text| !text.is_empty()))
+}
+
+/// Takes out the frames that are parts of a date.
+fn take_old_dates(frames: &mut Vec<Frame>) -> Vec<Field> {
+    let [year, day_month, time, original_year] = DATE_PARTS.map(|id| {
+        let at = frames.iter().position(|frame| frame.id == id)?;
+        let text = texts(&frames[at].body)?.into_iter().next();
+        frames.remove(at);
+        text.filter(|text| !text.is_empty())
+    });
+    let is_digits =
+        |text: &String| text.len() == 4 && text.bytes().all(|byte| byte.is_ascii_digit());
+    let date = match (year, day_month.filter(is_digits), time.filter(is_digits)) {
+        (Some(year), Some(day_month), time) if is_digits(&year) && day_month != "0000" => {
+            let time = time.map(|time| format!("T{}:{}", &time[..2], &time[2..]));
+            let (day, month) = day_month.split_at(2);
+            Some(format!("{year}-{month}-{day}{}", time.unwrap_or_default()))
+        }
+        (year, ..) => year,
+    };
+    let dates = [("DATE", date), ("ORIGINALDATE", original_year)].into_iter();
+    dates.filter_map(|(name, text)| Some(Field::new(name, &text?))).collect()
+}
+
+/// A genre may be a number from ID3v1, or several in brackets and then a name, as in `(17)Grunge`.
+fn genres(mut text: &str) -> Vec<&str> {
+    let coded = |code: &str| match code {
+        "RX" => Some("Remix"),
+        "CR" => Some("Cover"),
+        _ => GENRES.get(code.parse::<usize>().ok()?).copied(),
+    };
+    let mut genres = Vec::new();
+    while let Some((code, rest)) = text.strip_prefix('(').and_then(|text| text.split_once(')'))
+        && let Some(genre) = coded(code)
+    {
+        genres.push(genre);
+        text = rest;
+    }
+    // A doubled bracket stands for one.
+    let last = coded(text).unwrap_or(&text[usize::from(text.starts_with("(("))..]);
+    if !last.is_empty() && !genres.contains(&last) {
+        genres.push(last);
+    }
+    genres
+}
+
+/// The text before the first zero, and the bytes after it.
+fn split_text(bytes: &[u8]) -> Option<(String, &[u8])> {
+    let end = memchr::memchr(0, bytes)?;
+    Some((guess_text(&bytes[..end]).into(), &bytes[end + 1..]))
+}
+
+/// Those of a body that starts with its encoding.
+fn texts(body: &[u8]) -> Option<Vec<String>> {
+    body.split_first().and_then(|(&encoding, bytes)| decoded(encoding, bytes))
+}
+
+/// Texts with zeros between them. A byte-order mark may be missing, and UTF-8 may be no such thing.
+fn decoded(encoding: u8, bytes: &[u8]) -> Option<Vec<String>> {
+    let mut order = match encoding {
+        0 | 3 => {
+            return Some(
+                bytes.split(|&byte| byte == 0).map(|text| guess_text(text).into()).collect(),
+            );
+        }
+        1 => UTF_16LE,
+        2 => UTF_16BE,
+        _ => return None,
+    };
+    let texts = bytes.as_chunks().0.split(|&unit| unit == [0, 0]).map(|units| {
+        let bytes = units.as_flattened();
+        order = Encoding::for_bom(&bytes[..bytes.len().min(2)]).map_or(order, |(order, _)| order);
+        order.decode_with_bom_removal(bytes).0.into()
+    });
+    Some(texts.collect())
+}

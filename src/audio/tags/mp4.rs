@@ -1,0 +1,81 @@
+//! From the list of iTunes in an MP4 file.
+
+use super::fields::{Field, Tags};
+use super::names::Row;
+use super::synonyms::standardised;
+use crate::audio::ByteOrder::Big;
+use crate::audio::Source;
+use lofty::config::{ParseOptions, ParsingMode};
+use lofty::file::AudioFile;
+use lofty::mp4::{Atom, AtomData, AtomIdent, DataType, Mp4File};
+use lofty::picture::{Picture, PictureType};
+use std::io::{BufReader, Seek};
+
+/// If the atoms are not all sound, this takes those that are.
+pub fn read(source: Source) -> Tags {
+    let mut bytes = BufReader::new(source);
+    let mut read = |mode| {
+        bytes.rewind().ok()?;
+        let options = ParseOptions::new().read_properties(false).parsing_mode(mode);
+        let list = Mp4File::read_from(&mut bytes, options).ok()?.remove_ilst();
+        Some(Tags::joined(list.into_iter().flatten().map(from_atom)))
+    };
+    let mut tags = read(ParsingMode::Strict).unwrap_or_else(|| Tags {
+        is_damaged: true,
+        ..read(ParsingMode::Relaxed).unwrap_or_default()
+    });
+    // MP4 does not say what a picture shows, and players take the first for the cover.
+    if let Some(cover) = tags.pictures.first_mut() {
+        cover.set_pic_type(PictureType::CoverFront);
+    }
+    Tags { fields: standardised(tags.fields), ..tags }
+}
+
+fn from_atom(atom: Atom<'_>) -> Tags {
+    let (name, row, is_free) = match atom.ident() {
+        AtomIdent::Fourcc(code) => {
+            let code: String = code.iter().map(|&byte| char::from(byte)).collect();
+            let row = Row::in_mp4(&code);
+            (row.map_or(code.trim_start_matches('©'), |row| row.vorbis).to_owned(), row, false)
+        }
+        AtomIdent::Freeform { name, .. } => (name.to_string(), None, true),
+    };
+    let mut tags = Tags::default();
+    for data in atom.into_data() {
+        match data {
+            AtomData::UTF8(text) | AtomData::UTF16(text) if is_free => {
+                tags.add(Field::from_value(&name, &text))
+            }
+            AtomData::UTF8(text) | AtomData::UTF16(text) => tags.push(&name, &text),
+            AtomData::SignedInteger(number) => tags.push(&name, &number.to_string()),
+            AtomData::UnsignedInteger(number) => tags.push(&name, &number.to_string()),
+            AtomData::Bool(is_set) => tags.push(&name, &u8::from(is_set).to_string()),
+            AtomData::Picture(picture) if picture.mime_type().is_none() => {
+                tags.pictures.push(Picture::from_reader(&mut picture.data()).unwrap_or(picture))
+            }
+            AtomData::Picture(picture) => tags.pictures.push(picture),
+            AtomData::Unknown { code: DataType::Reserved, data } => {
+                row.into_iter().for_each(|row| add_untyped(&mut tags, row, &data))
+            }
+            AtomData::Unknown { .. } => {}
+        }
+    }
+    tags
+}
+
+/// Data whose type follows from the field.
+fn add_untyped(tags: &mut Tags, row: &Row, data: &[u8]) {
+    match (row.total(), data) {
+        (Some(total), &[_, _, a, b, c, d, ..]) => {
+            for (row, number) in [(row, [a, b]), (total, [c, d])] {
+                if number != [0, 0] {
+                    tags.push(row.vorbis, &u16::from_be_bytes(number).to_string());
+                }
+            }
+        }
+        (_, [_] | [0..0x20, _] | [0, _, _, _]) => {
+            tags.push(row.vorbis, &Big.unsigned(data).to_string())
+        }
+        _ => str::from_utf8(data).into_iter().for_each(|text| tags.push(row.vorbis, text)),
+    }
+}

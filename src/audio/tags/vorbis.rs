@@ -1,0 +1,65 @@
+//! From the Vorbis comments of FLAC and Ogg, whose names stay as they are.
+
+use super::fields::{Field, Tags};
+use super::synonyms::with_totals_apart;
+use crate::audio::flac::header::{Comments, Kind, SIGNATURE, read_blocks};
+use crate::audio::{Source, guess_text};
+use anyhow::Result;
+use data_encoding::BASE64;
+use lofty::config::ParsingMode;
+use lofty::picture::Picture;
+use std::io::BufReader;
+
+/// After the header of a page with one segment.
+const OGG_FIRST_PACKET: u64 = 28;
+
+pub fn from_flac(mut source: Source) -> Result<Tags> {
+    let mut tags = Tags::default();
+    if source.peek(0, SIGNATURE.len())? == SIGNATURE {
+        read_blocks(&mut source, &[Kind::Comments, Kind::Picture], |kind, body| match kind {
+            Kind::Picture => add_picture(&mut tags, flac_picture(&body)),
+            _ => add_comments(&mut tags, &body),
+        })?;
+    }
+    Ok(tags)
+}
+
+pub fn from_ogg(mut source: Source) -> Result<Tags> {
+    let mut tags = Tags::default();
+    if source.peek(OGG_FIRST_PACKET, 7)? == b"\x01vorbis" {
+        let (packets, _) = ogg_pager::Packets::read_count(&mut BufReader::new(source), 2)?;
+        let body = packets.get(1).and_then(|packet| packet.strip_prefix(b"\x03vorbis"));
+        add_comments(&mut tags, body.unwrap_or_default());
+    }
+    Ok(Tags { fields: with_totals_apart(tags.fields), ..tags })
+}
+
+fn add_comments(tags: &mut Tags, body: &[u8]) {
+    let comments = Comments::parse(body);
+    tags.is_damaged |= !comments.is_whole;
+    let decoded = |value: &str| BASE64.decode(value.as_bytes()).ok();
+    for field in comments.fields {
+        match guess_text(field).split_once('=') {
+            Some((name, value)) if name.eq_ignore_ascii_case("METADATA_BLOCK_PICTURE") => {
+                add_picture(tags, decoded(value).and_then(|block| flac_picture(&block)))
+            }
+            Some((name, value)) if name.eq_ignore_ascii_case("COVERART") => {
+                match decoded(value).and_then(|file| Picture::from_reader(&mut &file[..]).ok()) {
+                    Some(picture) => tags.pictures.push(picture),
+                    None => tags.push(name, value),
+                }
+            }
+            Some((name, value)) => tags.add(Field::from_value(name, value)),
+            None => tags.is_damaged = true,
+        }
+    }
+}
+
+fn flac_picture(block: &[u8]) -> Option<Picture> {
+    Some(Picture::from_flac_bytes(block, false, ParsingMode::BestAttempt).ok()?.0)
+}
+
+fn add_picture(tags: &mut Tags, picture: Option<Picture>) {
+    tags.is_damaged |= picture.is_none();
+    tags.pictures.extend(picture);
+}
