@@ -1,4 +1,4 @@
-//! Tags and pictures, written and read by flac-codec, FFmpeg and metaflac.
+//! Tags and pictures, written and read by flac-codec, FFmpeg, metaflac and mutagen.
 
 use crate::support::*;
 use flac_codec::metadata::{Picture, PictureType, VorbisComment, block, update};
@@ -152,4 +152,18 @@ fn tags_from_every_format_show_in_metaflac_and_ffprobe() {
             run.text()
         );
     }
+}
+
+#[cfg(unix)]
+#[test]
+#[ignore = "needs ffmpeg and python3-mutagen"]
+fn every_field_of_picard_has_its_name_from_each_format_to_each() {
+    let folder = Folder::new();
+    folder.write("unit.txt", "1");
+    folder.write("cover.png", COVER);
+    folder.write("tags.py", include_str!("tags.py"));
+    folder.write_wav("in.wav", &noises(2, 20_000, 0.1));
+    // Another Python on the path would not have the system's packages.
+    let run = folder.shell("/usr/bin/python3 tags.py").succeeds();
+    assert_eq!(run.text().lines().count(), 8, "{}", run.text());
 }
