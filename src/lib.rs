@@ -74,6 +74,8 @@ pub use simd::Sample;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::text::counted;
+
     pub mod engine {
         pub use crate::convolve::MAX_FILTER_FRAMES;
         pub use crate::fft::Fft;

@@ -8,3 +8,8 @@ mod commas;
 pub mod line;
 pub mod table;
 pub mod units;
+
+/// A count and its noun, in the singular or the plural.
+pub fn counted<N: std::fmt::Display + PartialEq + From<u8>>(count: N, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == N::from(1) { "" } else { "s" })
+}

@@ -79,9 +79,9 @@ fn only_a_measurement_replaces_a_measurement_without_a_backup() {
     let (folder, commands) = desk();
     folder.run("sweep --length 1s sweep.wav").succeeds();
     for command in commands {
-        folder.run("deconvolve sweep.wav sweep.wav song.wav").succeeds();
+        folder.run("deconvolve --sweep sweep.wav sweep.wav song.wav").succeeds();
         std::fs::remove_file(folder.path("song.wav.bak")).unwrap();
-        folder.run("deconvolve sweep.wav sweep.wav song.wav").succeeds();
+        folder.run("deconvolve --sweep sweep.wav sweep.wav song.wav").succeeds();
         let measurement = folder.bytes("song.wav");
         assert!(!folder.path("song.wav.bak").exists());
         folder.run(command).succeeds().says("was a measurement");

@@ -7,6 +7,7 @@ pub mod keys;
 pub mod page;
 
 use anyhow::{Context, Result};
+pub use irfilter::internal::counted;
 use std::io::{self, Write};
 
 /// Writes a result to standard output. Unlike `print!`, a closed pipe is an error, not a panic.
@@ -31,10 +32,6 @@ pub fn printable(text: &str) -> String {
     text.chars()
         .map(|c| if steers(c) { c.escape_default().to_string() } else { c.to_string() })
         .collect()
-}
-
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// A frequency as on an equaliser: 500, 2k.
