@@ -1,10 +1,11 @@
 //! The engines of a run, each prepared once for its kind of input.
 
+use super::digest::Digest;
 use super::pass::Span;
 use super::settings::{Settings, Tail};
 use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
-use crate::convolve::{Method, Options, Plan};
+use crate::convolve::{Filters, Method, Options, Plan};
 use crate::impulse::{Audio, Prepared, Recipe};
 use crate::memory;
 use crate::resample::{RateChange, Resampler};
@@ -32,12 +33,15 @@ pub struct Engines<T>(Mutex<HashMap<Input, Arc<Engine<T>>>>);
 pub struct Input {
     pub spec: Spec,
     pub is_pipe_to_pipe: bool,
+    pub needs_digest: bool,
 }
 
 pub struct Engine<T> {
     pub segments: SegmentEngine<T>,
     pub resampler: Option<Resampler<T>>,
     pub span: Span,
+    /// Of the taps, if it was needed.
+    pub digest: Option<Digest>,
     /// The most that one programme may use.
     pub threads: usize,
     /// Whether memory holds a programme on each core.
@@ -100,6 +104,7 @@ impl<T: Sample> Engine<T> {
         let has_room_for_many = memory::fits(
             settings.cores() as u64 * (shared_bytes + thread_bytes + THREAD_RESERVE_BYTES),
         );
+        let digest = input.needs_digest.then(|| digest_of(&filters, delay_frames));
         let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
         let span = Span {
             first_frame: (segments.latency_frames() + delay_frames) as u64,
@@ -110,7 +115,16 @@ impl<T: Sample> Engine<T> {
             rate_change,
         };
         let resampler = rate_change.map(Resampler::new);
-        Ok(Self { segments, resampler, span, threads, has_room_for_many, plan, ns_per_frame })
+        Ok(Self {
+            segments,
+            resampler,
+            span,
+            digest,
+            threads,
+            has_room_for_many,
+            plan,
+            ns_per_frame,
+        })
     }
 
     pub fn warn_if_slow(&self, settings: &Settings, rate_hz: u32, frames: Option<u64>) {
@@ -136,6 +150,16 @@ impl<T: Sample> Engine<T> {
             );
         }
     }
+}
+
+fn digest_of<T: Sample>(filters: &Filters<T>, delay_frames: usize) -> Digest {
+    let shape = [filters.routes.outputs, filters.routes.count(), filters.frames(), delay_frames];
+    let shape: Vec<_> =
+        shape.into_iter().flat_map(|number| (number as u64).to_le_bytes()).collect();
+    // Rounded to f32, so that the last bits of f64 arithmetic do not count.
+    let bytes =
+        |taps: &[T]| taps.iter().flat_map(|tap| (tap.widened() as f32).to_le_bytes()).collect();
+    Digest::of([shape].into_iter().chain(filters.taps.rows().map(bytes)))
 }
 
 /// As many as are wanted and fit in memory.

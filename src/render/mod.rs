@@ -2,6 +2,7 @@
 
 mod batch;
 mod clip_guard;
+mod digest;
 mod engines;
 mod job;
 mod pass;
@@ -9,6 +10,7 @@ mod passes;
 mod progress;
 mod renderer;
 mod settings;
+mod stamp;
 mod track;
 
 pub use batch::{Batch, Grouping, Summary, convert_all};

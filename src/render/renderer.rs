@@ -1,11 +1,13 @@
 //! Filtering a programme: one track, or an album's tracks as one stream.
 
-use super::engines::{Engines, Input};
+use super::digest::Digest;
+use super::engines::{Engine, Engines, Input};
 use super::job::Job;
-use super::pass::{Files, Pass, Span};
+use super::pass::{Files, Pass};
 use super::passes::{Passes, Rendered};
 use super::progress::{Progress, Share};
 use super::settings::{Precision, Settings};
+use super::stamp::Stamp;
 use super::track::Track;
 use crate::audio::output::{Contents, Outputs, commit, is_stream};
 use crate::audio::{Chores, Encoder, Length, SampleFormat, Spec};
@@ -19,6 +21,7 @@ use std::time::Instant;
 pub struct Renderer<'a> {
     recipe: Recipe,
     pub(super) settings: Settings,
+    settings_digest: Digest,
     pub(super) outputs: Outputs,
     pub(super) progress: &'a Progress,
     narrow: Engines<f32>,
@@ -43,7 +46,8 @@ impl<'a> Renderer<'a> {
         progress: &'a Progress,
     ) -> Self {
         let (narrow, wide, room) = (Engines::new(), Engines::new(), RwLock::default());
-        Self { recipe, settings, outputs, progress, narrow, wide, room }
+        let settings_digest = Stamp::settings_digest(&settings);
+        Self { recipe, settings, settings_digest, outputs, progress, narrow, wide, room }
     }
 
     pub fn render(&self, job: &Job) -> Result<()> {
@@ -76,6 +80,16 @@ impl<'a> Renderer<'a> {
         }
     }
 
+    /// Whether the filter and the settings of a stamp are those of this run.
+    pub(super) fn agrees_with(&self, stamp: &Stamp) -> bool {
+        let input = Input { spec: stamp.input, is_pipe_to_pipe: false, needs_digest: true };
+        let filter = || match stamp.precision {
+            Precision::F32 => self.narrow.get(&self.recipe, &self.settings, input).ok()?.digest,
+            Precision::F64 => self.wide.get(&self.recipe, &self.settings, input).ok()?.digest,
+        };
+        stamp.settings == self.settings_digest && filter() == Some(stamp.filter)
+    }
+
     fn format_of(&self, track: &Track<'_>) -> SampleFormat {
         self.settings.format.unwrap_or(self.settings.file_type.nearest(track.info.natural_format))
     }
@@ -90,8 +104,9 @@ impl<'a> Renderer<'a> {
         let (first, settings) = (&tracks[0], &self.settings);
         let (spec, is_pipe_to_pipe) =
             (first.info.spec, !first.can_repeat() && is_stream(&first.job.output));
+        let needs_digest = tracks.iter().any(|track| track.origin.is_some());
         let engine = engines
-            .get(&self.recipe, settings, Input { spec, is_pipe_to_pipe })
+            .get(&self.recipe, settings, Input { spec, is_pipe_to_pipe, needs_digest })
             .with_context(|| first.name.clone())?;
         let (_beside_others, _alone);
         let threads = if engine.has_room_for_many {
@@ -127,7 +142,7 @@ impl<'a> Renderer<'a> {
             speaker_mask: spec.speaker_mask.filter(|_| routes.outputs == routes.inputs),
             rate_hz: settings.rate_hz.unwrap_or(spec.rate_hz),
         };
-        let contents = self.contents(tracks, spec, engine.span);
+        let contents = self.contents(tracks, spec, &engine);
         let encoder = |&Contents { format, .. }| Encoder {
             format,
             dither: settings.dither && format == SampleFormat::S16,
@@ -174,7 +189,12 @@ impl<'a> Renderer<'a> {
     }
 
     /// Each track keeps its length, and the last gets the tail.
-    fn contents(&self, tracks: &[Track<'_>], spec: Spec, span: Span) -> Vec<Contents> {
+    fn contents<T>(&self, tracks: &[Track<'_>], spec: Spec, engine: &Engine<T>) -> Vec<Contents> {
+        let (span, input, settings) = (engine.span, tracks[0].info.spec, self.settings_digest);
+        let precision =
+            if size_of::<T>() == size_of::<f32>() { Precision::F32 } else { Precision::F64 };
+        let stamp =
+            |(origin, filter)| Stamp { origin, input, precision, filter, settings }.to_string();
         let (mut start, mut is_start_exact) = (0_u64, true);
         let contents = tracks.iter().zip(1..).map(|(track, number)| {
             let tail = if number == tracks.len() { span.tail_frames } else { 0 };
@@ -196,6 +216,7 @@ impl<'a> Renderer<'a> {
                 spec,
                 format: self.format_of(track),
                 length,
+                stamp: track.origin.zip(engine.digest).map(stamp),
             }
         });
         contents.collect()

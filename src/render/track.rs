@@ -1,6 +1,7 @@
 //! An input that has been opened, and can be read from its start.
 
 use super::job::Job;
+use super::stamp::Origin;
 use crate::audio::{AudioReader, Info, Source, Tags, Use};
 use anyhow::{Context, Result, ensure};
 use std::sync::{Mutex, PoisonError};
@@ -12,6 +13,8 @@ pub struct Track<'a> {
     pub is_coded: bool,
     /// Its output is there already and stays. It is filtered only for its neighbours' sake.
     pub is_left: bool,
+    /// For its stamp. A single job's output has none.
+    pub origin: Option<Origin>,
     access: Access,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
@@ -32,7 +35,7 @@ impl<'a> Track<'a> {
         let reader = AudioReader::new(source, &name, Use::Input).with_context(|| name.clone())?;
         let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
         let (access, first) = (Access::Open { file, audio }, Mutex::new(Some(reader)));
-        Ok(Self { job, name, info, is_coded, is_left: false, access, first })
+        Ok(Self { job, name, info, is_coded, is_left: false, origin: None, access, first })
     }
 
     /// Frees a descriptor and a decoder's memory, for a track that has to wait for its turn.

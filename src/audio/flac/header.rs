@@ -10,6 +10,7 @@ pub const SIGNATURE: &[u8; 4] = b"fLaC";
 const STREAM_INFO_BYTES: usize = 34;
 const LAST_BLOCK: u8 = 0x80;
 pub const MAX_BLOCK_BYTES: usize = (1 << 24) - 1;
+const STAMP_ID: &[u8; 4] = b"irfl";
 const SPEAKER_MASK_KEY: &str = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
 
 /// The blocks that are read or written here.
@@ -17,6 +18,7 @@ const SPEAKER_MASK_KEY: &str = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
 pub enum Kind {
     StreamInfo = 0,
     Padding = 1,
+    Application = 2,
     SeekTable = 3,
     Comments = 4,
     Picture = 6,
@@ -169,6 +171,17 @@ pub fn comments_body(vendor: &str, fields: &[String]) -> Vec<u8> {
     let text = |text: &str| [&(text.len() as u32).to_le_bytes(), text.as_bytes()].concat();
     let start = [text(vendor), (fields.len() as u32).to_le_bytes().into()];
     start.into_iter().chain(fields.iter().map(|field| text(field))).flatten().collect()
+}
+
+/// `frames_bytes` is the length of all that follows the blocks.
+pub fn stamp_block(text: &str, frames_bytes: u64) -> Vec<u8> {
+    Kind::Application.block(&[STAMP_ID, &frames_bytes.to_be_bytes()[..], text.as_bytes()].concat())
+}
+
+/// The reverse, from the body of any application's block. An unfinished file states no length.
+pub fn parse_stamp(body: &[u8]) -> Option<(Vec<u8>, u64)> {
+    let (frames_bytes, text) = body.strip_prefix(STAMP_ID)?.split_first_chunk()?;
+    Some((text.into(), u64::from_be_bytes(*frames_bytes))).filter(|(_, bytes)| *bytes > 0)
 }
 
 /// Whether its vendor is irfilter.

@@ -30,6 +30,7 @@ pub struct FlacWriter<W> {
     seeking: Seeking,
     /// The header waits for the first frames, so that a job which fails early sends nothing.
     later_blocks: Option<Vec<u8>>,
+    stamp: Option<String>,
     start: u64,
     filling: Option<Batch>,
     spare: Option<Batch>,
@@ -95,6 +96,7 @@ impl<W: Write + Seek> FlacWriter<W> {
             format,
             seeking,
             later_blocks: Some(later_blocks),
+            stamp: None,
             start: 0,
             filling: None,
             spare: None,
@@ -111,6 +113,10 @@ impl<W: Write + Seek> FlacWriter<W> {
                 seek_points,
             },
         }
+    }
+
+    pub fn stamped(self, stamp: Option<String>) -> Self {
+        Self { stamp, ..self }
     }
 
     fn block_bytes(&self) -> usize {
@@ -194,7 +200,9 @@ impl<W: Write + Seek> FlacWriter<W> {
         }
         let table = if table.is_empty() { table } else { Kind::SeekTable.block(&table) };
         let info = self.format.stream_info([BLOCK_FRAMES as u16; 2], totals);
-        [&SIGNATURE[..], &Kind::StreamInfo.block(&info), &table].concat()
+        let stamp = self.stamp.as_ref().map(|text| header::stamp_block(text, self.written.bytes));
+        [&SIGNATURE[..], &Kind::StreamInfo.block(&info), &table, &stamp.unwrap_or_default()]
+            .concat()
     }
 
     pub fn finish(mut self) -> io::Result<()> {

@@ -18,6 +18,8 @@ pub(crate) use destination::Destination;
 pub use destination::{Outputs, is_stream};
 pub(crate) use draft::Draft;
 pub use existing::OnExisting;
+pub(crate) use existing::have_same_bytes;
+pub(crate) use failure::naming_error;
 pub use interrupt::{Interrupt, Interrupted};
 pub(crate) use names::AUDIO_EXTENSIONS;
 pub use names::{check_distinct, check_name};

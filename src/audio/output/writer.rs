@@ -2,7 +2,7 @@
 
 use super::destination::Destination;
 use crate::audio::flac::{self, FlacWriter};
-use crate::audio::{Chores, Length, Place, SampleFormat, Spec, Tags, WavWriter};
+use crate::audio::{Chores, Length, Place, SampleFormat, Spec, Tags, WavWriter, wav};
 use anyhow::{Result, ensure};
 use std::fs::File;
 use std::io::{self, Seek};
@@ -47,12 +47,13 @@ impl FileType {
 }
 
 /// What a file is to hold.
-#[derive(Clone, Copy)]
 pub struct Contents {
     pub file_type: FileType,
     pub spec: Spec,
     pub format: SampleFormat,
     pub length: Length,
+    /// What says how the file was made.
+    pub stamp: Option<String>,
 }
 
 pub enum AudioWriter {
@@ -64,7 +65,7 @@ impl AudioWriter {
     /// A draft starts afresh.
     pub fn new(
         destination: &Destination,
-        contents: Contents,
+        contents: &Contents,
         tags: &Tags,
         chores: Chores,
     ) -> io::Result<Self> {
@@ -76,22 +77,29 @@ impl AudioWriter {
                 file.set_len(0)?;
             }
         }
-        let Contents { spec, format, length, .. } = contents;
+        let &Contents { spec, format, length, ref stamp, .. } = contents;
         Ok(match contents.file_type {
             FileType::Wav => {
                 let frames =
                     if let Length::Exact { frames } = length { Some(frames) } else { None };
-                Self::Wav(WavWriter::new(file, *seeking, spec, format, frames, tags.for_wav(name)))
+                let mut trailer = tags.for_wav(name);
+                trailer.extend(
+                    stamp.iter().flat_map(|text| wav::chunk(wav::STAMP_ID, text.as_bytes())),
+                );
+                Self::Wav(WavWriter::new(file, *seeking, spec, format, frames, trailer))
             }
-            FileType::Flac => Self::Flac(Box::new(FlacWriter::new(
-                file,
-                *seeking,
-                spec,
-                format,
-                length.expected_frames(),
-                tags.for_flac(name),
-                chores,
-            ))),
+            FileType::Flac => Self::Flac(Box::new(
+                FlacWriter::new(
+                    file,
+                    *seeking,
+                    spec,
+                    format,
+                    length.expected_frames(),
+                    tags.for_flac(name),
+                    chores,
+                )
+                .stamped(stamp.clone()),
+            )),
         })
     }
 

@@ -163,6 +163,17 @@ impl Tags {
         self.is_damaged |= other.is_damaged;
     }
 
+    pub fn album(&self) -> Option<&str> {
+        self.values("ALBUM").map(str::trim).find(|name| !name.is_empty())
+    }
+
+    /// The bytes of all that they say, piece by piece, for telling whether they have changed.
+    pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
+        let texts = self.fields.iter().flat_map(|it| [&it.name, &it.text, &it.description]);
+        let lyrics = self.timed_lyrics.iter().map(Vec::as_slice);
+        texts.map(String::as_bytes).chain(self.pictures.iter().map(Picture::data)).chain(lyrics)
+    }
+
     /// The disc and the track's number on it.
     pub fn position(&self) -> Option<(u32, u32)> {
         let number = |key| self.values(key).next()?.split('/').next()?.trim().parse().ok();

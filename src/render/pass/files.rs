@@ -112,7 +112,7 @@ impl<'a> Files<'a> {
         }
         self.begun = self.begun.max(index + 1);
         let writer =
-            AudioWriter::new(&destination, self.contents[index], &tags, self.chores.clone());
+            AudioWriter::new(&destination, &self.contents[index], &tags, self.chores.clone());
         let writer = writer.map_err(|error| destination.failure(error))?;
         self.current = Some((index, destination, Some(writer)));
         Ok(())

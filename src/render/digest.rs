@@ -1,0 +1,37 @@
+//! A short stand-in for data, by which a change to it is noticed.
+
+use std::fmt;
+use std::num::ParseIntError;
+use std::str::FromStr;
+use symphonia::core::checksum::Md5;
+use symphonia::core::io::Monitor;
+
+/// An MD5 sum, which FLAC needs anyway. It guards against accident, and not against forgery.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Digest(u128);
+
+impl Digest {
+    /// Each piece goes in after its length, so that the places of the cuts count too.
+    pub fn of(pieces: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
+        let mut sum = Md5::default();
+        for piece in pieces {
+            sum.process_buf_bytes(&(piece.as_ref().len() as u64).to_le_bytes());
+            sum.process_buf_bytes(piece.as_ref());
+        }
+        Self(u128::from_be_bytes(sum.md5()))
+    }
+}
+
+impl fmt::Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:032x}", self.0)
+    }
+}
+
+impl FromStr for Digest {
+    type Err = ParseIntError;
+
+    fn from_str(text: &str) -> Result<Self, ParseIntError> {
+        u128::from_str_radix(text, 16).map(Self)
+    }
+}

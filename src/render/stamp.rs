@@ -1,0 +1,156 @@
+//! What an output of a batch says of how it was made. docs/formats.md describes the format.
+
+use super::digest::Digest;
+use super::settings::{Clip, Precision, Settings, Tail};
+use crate::audio::{Source, Spec, Tags};
+use anyhow::{Context, Result};
+use std::fmt;
+use std::fs::Metadata;
+use std::time::UNIX_EPOCH;
+
+/// A change to the lines, or to what goes into a digest, needs a new one.
+const FIRST_LINE: &str = "irfilter stamp 1";
+const PROBE_BYTES: usize = 1024;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp {
+    pub origin: Origin,
+    /// With these two, the filter's taps can be made again without opening the source.
+    pub input: Spec,
+    pub precision: Precision,
+    pub filter: Digest,
+    pub settings: Digest,
+}
+
+/// The files that an output's sound and tags come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Origin {
+    pub source: SourceFacts,
+    /// Of all its album's files, in order. `None` for a track by itself.
+    pub album: Option<Digest>,
+}
+
+/// What is known of a source without decoding it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SourceFacts {
+    /// Of its size and its time.
+    pub file: Digest,
+    /// Of its tags and of a few of its bytes, for a change that keeps the size and the time.
+    pub content: Digest,
+    pub album_name: Option<Digest>,
+    /// The disc, and the number on it.
+    pub position: Option<(u32, u32)>,
+}
+
+impl SourceFacts {
+    pub fn read(mut source: Source, file: &Metadata) -> Result<Self> {
+        let last = file.len().saturating_sub(PROBE_BYTES as u64);
+        let probes = [0, last / 2, last].into_iter().map(|offset| source.peek(offset, PROBE_BYTES));
+        let probes =
+            probes.collect::<Result<Vec<_>, _>>().context("it cannot be read; check the disk")?;
+        let tags = Tags::read(source)?;
+        Ok(Self {
+            file: Self::file_digest(file),
+            content: Digest::of(probes.iter().map(Vec::as_slice).chain(tags.pieces())),
+            album_name: tags.album().map(|name| Digest::of([name.to_lowercase()])),
+            position: tags.position(),
+        })
+    }
+
+    pub fn file_digest(file: &Metadata) -> Digest {
+        let since_1970 = file.modified().map(|time| time.duration_since(UNIX_EPOCH));
+        let ns =
+            since_1970.map_or(0, |it| it.unwrap_or_else(|before| before.duration()).as_nanos());
+        Digest::of([file.len().to_string(), ns.to_string()])
+    }
+}
+
+impl Stamp {
+    /// Of those that can change the output.
+    pub fn settings_digest(settings: &Settings) -> Digest {
+        let &Settings {
+            format,
+            file_type,
+            rate_hz,
+            tags,
+            tail,
+            clip,
+            dither,
+            precision,
+            method,
+            block_frames,
+            threads: _,
+        } = settings;
+        let clip = match clip {
+            Clip::Guard => "guard",
+            Clip::Clamp => "clamp",
+            Clip::Error => "error",
+        };
+        // One that is not given adds nothing, so a new option leaves older stamps valid.
+        let words = [
+            Some(format!("to={} clip={clip} method={method}", file_type.extension())),
+            format.map(|format| format!("format={format}")),
+            rate_hz.map(|hz| format!("rate={hz}")),
+            precision.map(|precision| format!("precision={}", precision_name(precision))),
+            block_frames.map(|frames| format!("block={frames}")),
+            (tail == Tail::Cut).then(|| "tail=cut".into()),
+            (!tags).then(|| "no-tags".into()),
+            (!dither).then(|| "no-dither".into()),
+        ];
+        Digest::of(words.into_iter().flatten())
+    }
+
+    /// `None` for another version too, whose output is then made again.
+    pub fn parse(text: &str) -> Option<Self> {
+        let lines = text.strip_prefix(FIRST_LINE)?.strip_prefix('\n')?;
+        let value = |key| lines.lines().find_map(|it| it.strip_prefix(key)?.strip_prefix('='));
+        let digest = |key| value(key)?.parse::<Digest>().ok();
+        let number = |key| value(key)?.parse::<u32>().ok();
+        let source = SourceFacts {
+            file: digest("source")?,
+            content: digest("content")?,
+            album_name: digest("album_name"),
+            position: number("disc").zip(number("track")),
+        };
+        let input = Spec {
+            rate_hz: number("input_rate")?,
+            channels: number("input_channels")? as usize,
+            speaker_mask: number("input_speakers"),
+        };
+        let is_named = |it: &Precision| value("precision") == Some(precision_name(*it));
+        Some(Self {
+            origin: Origin { source, album: digest("album") },
+            input: input.checked().ok()?,
+            precision: [Precision::F32, Precision::F64].into_iter().find(is_named)?,
+            filter: digest("filter")?,
+            settings: digest("settings")?,
+        })
+    }
+}
+
+impl fmt::Display for Stamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { origin: Origin { source, album }, input, precision, filter, settings } = self;
+        writeln!(f, "{FIRST_LINE}\nsource={}\ncontent={}", source.file, source.content)?;
+        source.album_name.iter().try_for_each(|name| writeln!(f, "album_name={name}"))?;
+        source
+            .position
+            .iter()
+            .try_for_each(|(disc, track)| writeln!(f, "disc={disc}\ntrack={track}"))?;
+        album.iter().try_for_each(|album| writeln!(f, "album={album}"))?;
+        writeln!(f, "input_rate={}\ninput_channels={}", input.rate_hz, input.channels)?;
+        input.speaker_mask.iter().try_for_each(|mask| writeln!(f, "input_speakers={mask}"))?;
+        writeln!(
+            f,
+            "precision={}\nfilter={filter}\nsettings={settings}",
+            precision_name(*precision)
+        )
+    }
+}
+
+fn precision_name(precision: Precision) -> &'static str {
+    match precision {
+        Precision::F32 => "f32",
+        Precision::F64 => "f64",
+    }
+}
