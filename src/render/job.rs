@@ -1,7 +1,9 @@
 //! One file to filter, and where it goes.
 
 use crate::audio::{FileType, Place, check_distinct, check_name};
-use anyhow::{Result, ensure};
+use anyhow::{Error, Result, anyhow, ensure};
+use std::ffi::OsString;
+use std::path::Path;
 
 #[derive(Clone, Debug)]
 pub struct Job {
@@ -34,6 +36,21 @@ impl Job {
         Ok(Self { input, output })
     }
 
+    /// The error for when another input has the same output.
+    pub(super) fn clash_with(&self, rival: &Place) -> Error {
+        anyhow!(
+            "{} and {} would both become {}; rename one, or leave it out",
+            self.input.input_name(),
+            rival.input_name(),
+            self.output.output_name()
+        )
+    }
+
+    /// Outputs with one key would be one file, on the many file systems that do not tell cases apart.
+    pub(super) fn output_key(&self) -> OsString {
+        caseless(self.output.path().unwrap_or(Path::new("")))
+    }
+
     /// How much work it is, beside others: the size of its input.
     pub(super) fn weight(&self) -> u64 {
         /// For a pipe, and for what any file costs.
@@ -41,4 +58,8 @@ impl Job {
         LEAST_BYTES
             + self.input.path().and_then(|path| path.metadata().ok()).map_or(0, |about| about.len())
     }
+}
+
+pub fn caseless(path: &Path) -> OsString {
+    path.to_str().map_or(path.into(), |path| path.to_lowercase().into())
 }

@@ -1,8 +1,10 @@
 //! Many files: finding them, grouping them, and keeping every core busy with them.
 
 mod album;
+mod companions;
 mod filters;
 mod list;
+mod playlist;
 mod run;
 mod summary;
 mod walk;

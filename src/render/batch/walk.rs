@@ -15,7 +15,20 @@ const SHADOW_FOLDERS: [&str; 3] = [".AppleDouble", "__MACOSX", "@eaDir"];
 pub enum Kind {
     Audio,
     Picture,
+    List(ListFormat),
+    Lyrics,
+    /// Lyrics, if a track has its name.
+    Text,
     Other,
+}
+
+/// The formats of cue sheets and playlists.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ListFormat {
+    Cue,
+    M3u,
+    Pls,
+    Xspf,
 }
 
 /// In natural order, with links followed. Nothing comes from `out_dir`, whose path is canonical.
@@ -90,14 +103,18 @@ pub fn is_leftover(root: &Path, path: &Path) -> bool {
 
 pub fn kind(root: &Path, path: &Path) -> Kind {
     let extension = Place::Path(path.into()).extension();
-    if is_leftover(root, path) {
-        Kind::Other
-    } else if PICTURE_EXTENSIONS.contains(&&extension[..]) {
-        Kind::Picture
-    } else if AUDIO_EXTENSIONS.contains(&&extension[..]) || is_plainly_audio(path) {
-        Kind::Audio
-    } else {
-        Kind::Other
+    match &extension[..] {
+        _ if is_leftover(root, path) => Kind::Other,
+        known if PICTURE_EXTENSIONS.contains(&known) => Kind::Picture,
+        known if AUDIO_EXTENSIONS.contains(&known) => Kind::Audio,
+        "cue" => Kind::List(ListFormat::Cue),
+        "m3u" | "m3u8" => Kind::List(ListFormat::M3u),
+        "pls" => Kind::List(ListFormat::Pls),
+        "xspf" => Kind::List(ListFormat::Xspf),
+        "lrc" => Kind::Lyrics,
+        "txt" => Kind::Text,
+        _ if is_plainly_audio(path) => Kind::Audio,
+        _ => Kind::Other,
     }
 }
 

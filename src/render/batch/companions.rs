@@ -1,0 +1,72 @@
+//! The files that come along with the tracks: pictures, cue sheets, playlists and lyrics.
+
+use super::playlist::{self, Renamed};
+use super::walk::Kind;
+use crate::audio::output::have_same_bytes;
+use crate::audio::{Outputs, Place, Source, is_stream};
+use crate::render::job::Job;
+use anyhow::{Context, Result, ensure};
+use std::io::Read;
+use std::path::Path;
+
+/// A playlist is held in memory. This is over half a million entries.
+const MAX_LIST_BYTES: u64 = 64 << 20;
+
+pub struct Companion {
+    pub job: Job,
+    pub kind: Kind,
+}
+
+impl Companion {
+    /// `None` for a file that does not come along.
+    pub fn new(kind: Kind, input: &Path, output: &Path, renamed: &Renamed) -> Option<Self> {
+        let mut output = output.to_owned();
+        match kind {
+            Kind::Audio | Kind::Other => return None,
+            Kind::Text if renamed.track_with_stem_of(input).is_none() => return None,
+            Kind::Picture | Kind::Text => {}
+            // Some are named as `song.mp3.lrc`.
+            Kind::Lyrics | Kind::List(_) => {
+                if let Some(track) = renamed.track(&input.with_extension("")) {
+                    let extension = input.extension()?;
+                    output = [track.as_os_str(), extension].join(".".as_ref()).into();
+                }
+            }
+        }
+        Some(Self {
+            job: Job { input: Place::Path(input.into()), output: Place::Path(output) },
+            kind,
+        })
+    }
+
+    pub fn is_current(&self, renamed: &Renamed) -> bool {
+        let compare = || -> Result<bool> {
+            Ok(have_same_bytes(&mut Source::open(&self.job.output)?, &mut self.contents(renamed)?)?)
+        };
+        !is_stream(&self.job.output) && compare().unwrap_or(false)
+    }
+
+    pub fn write(&self, outputs: &Outputs, renamed: &Renamed) -> Result<()> {
+        let mut contents = self.contents(renamed).with_context(|| self.job.input.input_name())?;
+        let mut destination = outputs.open(&self.job.output)?;
+        std::io::copy(&mut contents, &mut destination.file)
+            .map_err(|error| destination.failure(error))?;
+        destination.commit()
+    }
+
+    fn contents(&self, renamed: &Renamed) -> Result<Source> {
+        let mut source = Source::open(&self.job.input)?;
+        let (Kind::List(format), Some(from), Some(to)) =
+            (self.kind, self.job.input.path(), self.job.output.path())
+        else {
+            return Ok(source);
+        };
+        ensure!(
+            source.total_bytes() <= Some(MAX_LIST_BYTES),
+            "it is past the limit of 64 MiB for a playlist; split it, or move it away"
+        );
+        let mut bytes = Vec::new();
+        source.read_to_end(&mut bytes).context("it cannot be read")?;
+        Ok(Source::memory(playlist::rewrite(&bytes, format, from, to, renamed)))
+    }
+}
