@@ -1,4 +1,8 @@
 //! File jobs: one file, an album, or a library of them.
+//!
+//! A [`Renderer`] holds the filter and the [`Settings`]. It takes a programme, which is one `Track`
+//! or an album's tracks as one stream, through the passes that the clip guard asks for. A [`Job`]
+//! is one input and its output, and a [`Batch`] lists many, whose outputs each get a `Stamp`.
 
 mod batch;
 mod clip_guard;
@@ -13,7 +17,7 @@ mod settings;
 mod stamp;
 mod track;
 
-pub use batch::{Batch, Grouping, Summary, convert_all};
+pub use batch::{Batch, Grouping, Selection, Summary, Worklist, convert_all};
 pub use job::Job;
 pub use progress::Progress;
 pub use renderer::Renderer;

@@ -1,24 +1,52 @@
-//! From a folder's files to its programmes.
+//! From a folder's files to its albums, and from an album to its programmes.
 
+use super::survey::Surveyed;
 use super::walk::natural_order;
-use crate::render::job::Job;
+use crate::render::digest::Digest;
 use crate::render::track::Track;
-use anyhow::Result;
+use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
+use std::path::Path;
 
-/// By disc and number if every track has a number, and else by name.
-pub fn open_in_order(jobs: &[Job]) -> Result<Vec<Track<'_>>> {
-    if let [job] = jobs {
-        return Ok(vec![Track::open(job)?]);
+/// The tracks of each album tag, in the order that they play in.
+pub fn split(mut tracks: Vec<Surveyed<'_>>) -> Vec<Vec<Surveyed<'_>>> {
+    tracks.sort_by(|a, b| natural_order(path_of(a), path_of(b)));
+    let name_of = |track: &Surveyed<'_>| track.facts()?.album_name;
+    let names: HashSet<_> = tracks.iter().filter_map(name_of).collect();
+    // A track whose tags are unknown might belong to any of them.
+    let is_one = names.len() < 2 || tracks.iter().any(|track| track.source.is_err());
+    let mut albums = grouped(tracks, |track| name_of(track).filter(|_| !is_one));
+    albums.iter_mut().for_each(|album| sort_by_number(album));
+    albums
+}
+
+fn path_of<'a>(track: &Surveyed<'a>) -> &'a Path {
+    track.job.input.path().unwrap_or(Path::new(""))
+}
+
+/// Only if each has a number of its own. Discs with no disc number would be interleaved.
+fn sort_by_number(album: &mut [Surveyed<'_>]) {
+    let position = |track: &Surveyed<'_>| track.facts()?.position;
+    if album.iter().filter_map(position).collect::<HashSet<_>>().len() == album.len() {
+        album.sort_by_key(position);
     }
-    let mut tracks =
-        jobs.iter().map(|job| Track::open(job).map(Track::closed)).collect::<Result<Vec<_>>>()?;
-    tracks.sort_by(|a, b| natural_order(a.name.as_ref(), b.name.as_ref()));
-    let positions = tracks.iter().map(|track| Ok(track.tags()?.position()));
-    let positions = positions.collect::<Result<Option<Vec<_>>>>()?;
-    let Some(positions) = positions else { return Ok(tracks) };
-    let mut numbered: Vec<_> = positions.into_iter().zip(tracks).collect();
-    numbered.sort_by_key(|(position, _)| *position);
-    Ok(numbered.into_iter().map(|(_, track)| track).collect())
+}
+
+/// The groups come in the order of their first items.
+pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec<Vec<T>> {
+    let (mut groups, mut indices) = (Vec::new(), HashMap::new());
+    for item in items {
+        let index = *indices.entry(key(&item)).or_insert(groups.len());
+        groups.resize_with(groups.len().max(index + 1), Vec::new);
+        groups[index].push(item);
+    }
+    groups
+}
+
+/// Of all the tracks' files, in order. A track by itself has none.
+pub fn digest(album: &[Surveyed<'_>]) -> Option<Digest> {
+    let file = |track: &Surveyed<'_>| track.facts().map_or(String::new(), |it| it.file.to_string());
+    (album.len() > 1).then(|| Digest::of(album.iter().map(file)))
 }
 
 /// A change of rate or channels starts a new one.

@@ -1,12 +1,12 @@
 //! Which filter files a conversion takes, and where each goes.
 
-use super::list::make_folder;
+use super::list::make_folder_for;
 use super::summary::Summary;
 use super::walk::{Kind, is_leftover, walk};
 use crate::audio::{Place, check_distinct};
 use crate::impulse::NoNumbers;
 use crate::render::job::Job;
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -59,23 +59,12 @@ pub fn convert_all(
         jobs.iter().map(|(job, _)| &job.input),
     )?;
 
-    // Many file systems do not tell cases apart.
-    let mut written: HashMap<String, &Job> = HashMap::new();
+    let mut written: HashMap<_, &Job> = HashMap::new();
     for (job, is_named) in &jobs {
-        let key = job.output.output_name().to_lowercase();
+        let key = job.output_key();
         let outcome = match written.get(&key) {
-            Some(earlier) => Err(anyhow!(
-                "{} and {} would both become {}; rename one",
-                earlier.input.input_name(),
-                job.input.input_name(),
-                job.output.output_name()
-            )),
-            None => job
-                .output
-                .path()
-                .and_then(Path::parent)
-                .map_or(Ok(()), make_folder)
-                .and_then(|()| convert(job)),
+            Some(earlier) => Err(earlier.clash_with(&job.input)),
+            None => make_folder_for(job).and_then(|()| convert(job)),
         };
         match outcome {
             Ok(is_written) => {

@@ -1,34 +1,32 @@
 //! Which file goes where, checked before any work.
 
+use super::album::grouped;
+use super::companions::Companion;
+use super::playlist::Renamed;
 use super::summary::Summary;
 use super::walk::{Kind, kind, walk};
+use crate::audio::output::naming_error;
 use crate::audio::{FileType, Place, check_distinct};
 use crate::render::job::Job;
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use std::collections::{HashMap, HashSet};
-use std::ffi::OsString;
+use anyhow::{Context, Result, ensure};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Grouping {
-    Tracks,
-    /// The tracks of each folder are one programme.
-    Albums,
-}
-
 pub struct Batch {
-    /// Each is one track, or those of one folder.
-    pub(super) groups: Vec<Vec<Job>>,
-    pub(super) pictures: Vec<Job>,
+    pub(super) out_dir: PathBuf,
+    pub(super) tracks: Vec<Listed>,
+    pub(super) companions: Vec<Companion>,
+    pub(super) renamed: Renamed,
     /// What is settled already.
     pub(super) summary: Summary,
+    /// The files and folders that it reads, with links resolved.
+    sources: Vec<PathBuf>,
 }
 
-#[derive(Default)]
-struct Found {
-    tracks: Vec<Job>,
-    pictures: Vec<Job>,
-    summary: Summary,
+pub struct Listed {
+    pub job: Job,
+    /// Another input that would get the same output. Neither is written.
+    pub rival: Option<Place>,
 }
 
 impl Batch {
@@ -37,7 +35,6 @@ impl Batch {
         inputs: &[Place],
         out_dir: &Path,
         file_type: FileType,
-        grouping: Grouping,
         filters: &[Place],
     ) -> Result<Self> {
         ensure!(
@@ -45,143 +42,121 @@ impl Batch {
             "{}: it is a file; give --out-dir a folder, and then the inputs",
             out_dir.display()
         );
-        let mut found = Found::default();
+        let (mut summary, mut found) = (Summary::default(), Vec::new());
         for input in inputs {
             match input.path().filter(|path| path.is_dir()) {
-                Some(folder) => found.add_folder(folder, out_dir, file_type, filters)?,
+                Some(folder) => found.extend(in_folder(folder, out_dir, filters, &mut summary)?),
+                None => found.push(named_file(input, out_dir)?),
+            }
+        }
+        let (tracks, others): (Vec<_>, _) =
+            found.into_iter().partition(|(kind, ..)| *kind == Kind::Audio);
+        let job = |(_, input, output): (_, _, PathBuf)| Job {
+            input: Place::Path(input),
+            output: Place::Path(output.with_extension(file_type.extension())),
+        };
+        let tracks = with_rivals(tracks.into_iter().map(job).collect());
+        let first = tracks.first().with_context(|| {
+            format!("no audio was found in {}; check the path", inputs[0].input_name())
+        })?;
+        if let Some(rival) =
+            first.rival.as_ref().filter(|_| tracks.iter().all(|it| it.rival.is_some()))
+        {
+            return Err(first.job.clash_with(rival));
+        }
+        let needs_names = others.iter().any(|(kind, ..)| *kind != Kind::Picture);
+        let renamed = Renamed::new(tracks.iter().map(|track| &track.job).filter(|_| needs_names));
+        let (mut companions, mut taken) = (Vec::new(), HashSet::new());
+        for (kind, input, output) in others {
+            // Of two companions for one name, the first gets it.
+            match Companion::new(kind, &input, &output, &renamed)
+                .filter(|it| taken.insert(it.job.output_key()))
+            {
+                Some(companion) => companions.push(companion),
                 None => {
-                    let name = input.path().and_then(Path::file_name).with_context(|| {
-                        format!(
-                            "{}: it has no file name to use in --out-dir; name files",
-                            input.input_name()
-                        )
-                    })?;
-                    let output =
-                        Place::Path(out_dir.join(name).with_extension(file_type.extension()));
-                    found.tracks.push(Job { input: input.clone(), output });
+                    log::debug!("{}: skipped", input.display());
+                    summary.other_files += 1;
                 }
             }
         }
-        ensure!(
-            !found.tracks.is_empty(),
-            "no audio was found in {}; check the path",
-            inputs[0].input_name()
-        );
-        found.check_clashes()?;
-        let Found { tracks, pictures, summary } = found;
-        let jobs = || tracks.iter().chain(&pictures);
+        let jobs = || tracks.iter().map(|it| &it.job).chain(companions.iter().map(|it| &it.job));
         check_distinct(
             jobs().map(|job| &job.output),
             filters.iter().chain(jobs().map(|job| &job.input)),
         )?;
-        make_folder(out_dir)?;
-        let groups = match grouping {
-            Grouping::Tracks => tracks.into_iter().map(|job| vec![job]).collect(),
-            Grouping::Albums => by_folder(tracks),
-        };
-        Ok(Self { groups, pictures, summary })
+        let real_out_dir = out_dir.canonicalize().unwrap_or_default();
+        let sources = inputs.iter().chain(filters).filter_map(|it| it.path()?.canonicalize().ok());
+        let sources = sources.filter(|source| source.starts_with(&real_out_dir)).collect();
+        Ok(Self { out_dir: out_dir.into(), tracks, companions, renamed, summary, sources })
+    }
+
+    /// Whether this file in the output folder is an input or a filter.
+    pub(super) fn reads(&self, path: &Path) -> bool {
+        path.canonicalize().is_ok_and(|path| self.sources.iter().any(|it| path.starts_with(it)))
     }
 }
 
-impl Found {
-    fn add_folder(
-        &mut self,
-        folder: &Path,
-        out_dir: &Path,
-        file_type: FileType,
-        filters: &[Place],
-    ) -> Result<()> {
-        let real_out_dir = out_dir.canonicalize().ok();
-        ensure!(
-            real_out_dir.is_none() || real_out_dir != folder.canonicalize().ok(),
-            "{}: it is both the input and the output folder; give --out-dir another, which may lie inside it",
-            folder.display()
-        );
-        let filters: Vec<_> =
-            filters.iter().filter_map(|filter| filter.path()?.canonicalize().ok()).collect();
-        let is_filter = |path: &Path| {
-            filters.iter().any(|filter| {
-                filter.file_name() == path.file_name()
-                    && path.canonicalize().is_ok_and(|path| path == *filter)
-            })
-        };
-        for entry in walk(folder, real_out_dir.as_deref()) {
-            let (kind, input) = match entry {
-                Ok(entry) => entry,
-                Err(error) => {
-                    self.summary.fail(&error, 1);
-                    continue;
-                }
-            };
-            let output = out_dir.join(input.strip_prefix(folder)?);
-            let job =
-                |output| Job { input: Place::Path(input.clone()), output: Place::Path(output) };
-            match kind {
-                Kind::Audio if !is_filter(&input) => {
-                    self.tracks.push(job(output.with_extension(file_type.extension())))
-                }
-                Kind::Picture => self.pictures.push(job(output)),
-                _ => {
-                    log::debug!("{}: skipped", input.display());
-                    self.summary.other_files += 1;
-                }
-            }
-        }
-        Ok(())
-    }
+/// A file's kind, its path, and that path in the output folder.
+type Found = (Kind, PathBuf, PathBuf);
 
-    /// Two tracks for one name are refused. Of two pictures, the first gets it.
-    fn check_clashes(&mut self) -> Result<()> {
-        // Many file systems do not tell cases apart.
-        let key = |job: &Job| -> OsString {
-            let path = job.output.path().unwrap_or(Path::new(""));
-            path.to_str().map_or(path.into(), |path| path.to_lowercase().into())
-        };
-        let mut taken = HashMap::new();
-        for job in &self.tracks {
-            if let Some(earlier) = taken.insert(key(job), job) {
-                let is_audio = |job: &Job| {
-                    job.input.path().is_some_and(|path| kind(path, path) == Kind::Audio)
-                };
-                let remedy = if is_audio(earlier) && is_audio(job) {
-                    "rename one, or run them apart"
-                } else {
-                    "name their folder in their place, so that what is not audio is left out"
-                };
-                bail!(
-                    "{} and {} would both become {}; {remedy}",
-                    earlier.input.input_name(),
-                    job.input.input_name(),
-                    job.output.output_name()
-                );
-            }
-        }
-        let (mut taken, all) = (HashSet::new(), self.pictures.len());
-        self.pictures.retain(|job| taken.insert(key(job)));
-        self.summary.other_files += all - self.pictures.len();
-        Ok(())
-    }
+fn named_file(input: &Place, out_dir: &Path) -> Result<Found> {
+    let (path, name) =
+        input.path().and_then(|path| Some((path, path.file_name()?))).with_context(|| {
+            format!("{}: it has no file name to use in --out-dir; name files", input.input_name())
+        })?;
+    // What the user names is not left out without a word, and a pipe is not looked into.
+    let kind = Some(path).filter(|path| path.is_file()).map(|path| kind(path, path));
+    let kind = kind.filter(|kind| *kind != Kind::Other).unwrap_or(Kind::Audio);
+    Ok((kind, path.into(), out_dir.join(name)))
 }
 
-fn by_folder(tracks: Vec<Job>) -> Vec<Vec<Job>> {
-    let (mut albums, mut numbers) = (Vec::new(), HashMap::<Option<PathBuf>, usize>::new());
-    for job in tracks {
-        let folder = job
-            .input
-            .path()
-            .and_then(|path| Some(std::path::absolute(path).ok()?.parent()?.into()));
-        let number = *numbers.entry(folder).or_insert(albums.len());
-        albums.resize_with(albums.len().max(number + 1), Vec::new);
-        albums[number].push(job);
+fn in_folder(
+    folder: &Path,
+    out_dir: &Path,
+    filters: &[Place],
+    summary: &mut Summary,
+) -> Result<Vec<Found>> {
+    let real_out_dir = out_dir.canonicalize().ok();
+    ensure!(
+        real_out_dir.is_none() || real_out_dir != folder.canonicalize().ok(),
+        "{}: it is both the input and the output folder; give --out-dir another, which may lie inside it",
+        folder.display()
+    );
+    let filters: Vec<_> =
+        filters.iter().filter_map(|filter| filter.path()?.canonicalize().ok()).collect();
+    let is_filter = |path: &Path| {
+        filters.iter().any(|filter| {
+            filter.file_name() == path.file_name()
+                && path.canonicalize().is_ok_and(|path| path == *filter)
+        })
+    };
+    let entries = walk(folder, real_out_dir.as_deref());
+    let files = entries.filter_map(|entry| entry.inspect_err(|error| summary.fail(error, 1)).ok());
+    let found = files.map(|(kind, input)| {
+        let output = out_dir.join(input.strip_prefix(folder)?);
+        Ok((if is_filter(&input) { Kind::Other } else { kind }, input, output))
+    });
+    found.collect()
+}
+
+fn with_rivals(jobs: Vec<Job>) -> Vec<Listed> {
+    let mut tracks = Vec::new();
+    for rivals in grouped(jobs, Job::output_key) {
+        let rival = |index| rivals.get(usize::from(index == 0)).map(|job| job.input.clone());
+        let listed = rivals
+            .iter()
+            .zip(0..)
+            .map(|(job, index)| Listed { job: job.clone(), rival: rival(index) });
+        tracks.extend(listed);
     }
-    albums
+    tracks
 }
 
 pub fn make_folder(folder: &Path) -> Result<()> {
-    std::fs::create_dir_all(folder).map_err(|error| {
-        anyhow!(
-            "{}: the folder cannot be made: {error}; check the path and its permissions",
-            folder.display()
-        )
-    })
+    let made = std::fs::create_dir_all(folder).map_err(|error| naming_error(error, folder));
+    made.with_context(|| format!("the folder {}", folder.display()))
+}
+
+pub fn make_folder_for(job: &Job) -> Result<()> {
+    job.output.path().and_then(Path::parent).map_or(Ok(()), make_folder)
 }

@@ -1,14 +1,23 @@
-//! Many files: finding them, grouping them, and keeping every core busy with them.
+//! Many files: finding them, deciding which to write, and keeping every core busy with them.
+//!
+//! A [`Batch`] lists the tracks and their `Companion`s. A [`Worklist`] has each track `Surveyed`,
+//! groups them into albums, and keeps those that the [`Selection`] wants. Running it gives a
+//! [`Summary`].
 
 mod album;
 mod companions;
 mod filters;
 mod list;
+mod orphans;
 mod playlist;
 mod run;
 mod summary;
+mod survey;
 mod walk;
+mod workers;
+mod worklist;
 
 pub use filters::convert_all;
-pub use list::{Batch, Grouping};
+pub use list::Batch;
 pub use summary::Summary;
+pub use worklist::{Grouping, Selection, Worklist};

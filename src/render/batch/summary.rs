@@ -1,6 +1,8 @@
 //! What became of a batch.
 
-use anyhow::{Result, ensure};
+use crate::audio::output::PartlyWritten;
+use crate::text::counted;
+use anyhow::{Error, Result, anyhow, ensure};
 use std::fmt;
 use std::path::Path;
 
@@ -13,7 +15,11 @@ pub struct Summary {
     pub skipped: usize,
     pub failed: usize,
     pub pictures: usize,
+    /// Cue sheets, playlists and lyrics.
+    pub texts: usize,
     pub other_files: usize,
+    /// Outputs whose source has gone.
+    pub orphans: usize,
 }
 
 impl Summary {
@@ -30,8 +36,25 @@ impl Summary {
         Ok(())
     }
 
+    /// Counts the tracks of an album that has been written.
+    pub(super) fn add(&mut self, album: Self) {
+        self.done += album.done;
+        self.lowered += album.lowered;
+        self.skipped += album.skipped;
+    }
+
+    /// Reports an album's error, and what is now on the disk.
+    pub(super) fn fail_album(&mut self, error: Error, tracks: usize) {
+        let error = match tracks {
+            1 => error,
+            _ if error.is::<PartlyWritten>() => anyhow!("{error}; run it again with --update"),
+            _ => anyhow!("{error:#}; none of its album's {tracks} tracks is written"),
+        };
+        self.fail(&error, tracks);
+    }
+
     /// Reports an error that cost this many files.
-    pub(super) fn fail(&mut self, error: &anyhow::Error, files: usize) {
+    pub(super) fn fail(&mut self, error: &Error, files: usize) {
         log::error!("{error:#}");
         self.failed += files;
     }
@@ -39,15 +62,15 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { done, lowered, skipped, failed, pictures, other_files } = *self;
+        let Self { done, lowered, skipped, failed, pictures, texts, other_files, orphans } = *self;
         write!(f, "{done} done, {lowered} lowered, {skipped} skipped, {failed} failed")?;
-        for (count, what, fate) in
-            [(pictures, "picture", "copied"), (other_files, "other file", "left out")]
-        {
-            if count > 0 {
-                write!(f, "; {count} {what}{} {fate}", if count == 1 { "" } else { "s" })?;
-            }
-        }
-        Ok(())
+        let rest = [
+            (pictures, "picture", "copied"),
+            (texts, "text file", "copied"),
+            (other_files, "other file", "left out"),
+            (orphans, "output", "kept whose source has gone"),
+        ];
+        let mut rest = rest.into_iter().filter(|(count, ..)| *count > 0);
+        rest.try_for_each(|(count, what, fate)| write!(f, "; {} {fate}", counted(count, what)))
     }
 }

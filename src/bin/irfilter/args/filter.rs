@@ -9,12 +9,12 @@ use super::values::{
 use anyhow::Result;
 use clap::{Args, ValueHint};
 use irfilter::Method;
-use irfilter::internal::audio::{FileType, Place, SampleFormat, Time};
+use irfilter::internal::audio::{FileType, OnExisting, Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
 use irfilter::internal::impulse::{
     Edits, FilterSource, IrRouting, Normalize, Preset, RawFormat, ReadOptions, Recipe, Sources,
 };
-use irfilter::internal::render::{Clip, Grouping, Precision, Settings, Tail};
+use irfilter::internal::render::{Clip, Grouping, Precision, Selection, Settings, Tail};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -213,6 +213,14 @@ pub struct FileArgs {
     #[arg(long, help_heading = "Many files")]
     pub album: bool,
 
+    /// Write only what is missing or out of date. It deletes nothing
+    #[arg(long, conflicts_with = "skip_existing", help_heading = "Many files")]
+    pub update: bool,
+
+    /// Print the outputs that would be written, and write nothing
+    #[arg(long, help_heading = "Many files")]
+    pub dry_run: bool,
+
     /// Leave out the input's tags and pictures
     #[arg(long, help_heading = "Output")]
     no_tags: bool,
@@ -269,6 +277,14 @@ impl FileArgs {
 
     pub fn grouping(&self) -> Grouping {
         if self.album { Grouping::Albums } else { Grouping::Tracks }
+    }
+
+    pub fn selection(&self) -> Selection {
+        match self.existing.outputs().on_existing {
+            OnExisting::Skip => Selection::Missing,
+            _ if self.update => Selection::Outdated,
+            _ => Selection::All,
+        }
     }
 
     pub fn settings(&self) -> Settings {

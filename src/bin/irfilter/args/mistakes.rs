@@ -99,6 +99,9 @@ fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
         (_, false) if cli.file.album => {
             Some("--album writes a folder; name it with --out-dir DIR, and then the inputs".into())
         }
+        (_, false) if cli.file.update || cli.file.dry_run => {
+            Some("--update and --dry-run are for a folder of outputs; name it with --out-dir DIR, and then the inputs".into())
+        }
         (0, true) => Some("name at least one input".into()),
         (0, false) => Some("name the input and the output".into()),
         (1, false) => {

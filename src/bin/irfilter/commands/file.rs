@@ -3,11 +3,12 @@
 
 use crate::args::FileArgs;
 use crate::signals;
-use crate::terminal::console::Bar;
-use anyhow::Result;
+use crate::terminal::console::{self, Bar};
+use crate::terminal::{counted, output, printable};
+use anyhow::{Result, ensure};
 use irfilter::internal::audio::{Interrupted, Outputs};
 use irfilter::internal::impulse::Recipe;
-use irfilter::internal::render::{Batch, Job, Progress, Renderer};
+use irfilter::internal::render::{Batch, Job, Progress, Renderer, Summary, Worklist};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -51,8 +52,26 @@ fn work(args: &FileArgs, outputs: Outputs, progress: &Progress) -> Result<()> {
             &filters,
         )?);
     };
-    let batch = Batch::new(&args.files, folder, settings.file_type, args.grouping(), &filters)?;
-    let summary = batch.run(&renderer)?;
+    let batch = Batch::new(&args.files, folder, settings.file_type, &filters)?;
+    let worklist = Worklist::new(&batch, &renderer, args.grouping(), args.selection())?;
+    if args.dry_run {
+        return list(&worklist);
+    }
+    let summary = worklist.run(&renderer)?;
     log::info!("{summary}");
     summary.check(folder)
+}
+
+fn list(worklist: &Worklist<'_>) -> Result<()> {
+    let lines: Vec<_> = worklist.outputs().map(|it| printable(&it.output_name()) + "\n").collect();
+    console::above_bar(|| output(lines.concat()))?;
+    let Summary { skipped, failed, orphans, .. } = worklist.summary;
+    let gone = if orphans > 0 {
+        format!("; {} whose source has gone", counted(orphans, "output"))
+    } else {
+        String::new()
+    };
+    log::info!("{} would be written, and {skipped} skipped{gone}", counted(lines.len(), "file"));
+    ensure!(failed == 0, "{} would fail; see the errors above", counted(failed, "file"));
+    Ok(())
 }

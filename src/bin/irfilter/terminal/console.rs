@@ -62,6 +62,12 @@ pub fn is_terminal() -> bool {
     console().is_terminal
 }
 
+/// Takes any progress bar away while `print` writes to the same terminal.
+pub fn above_bar<R>(print: impl FnOnce() -> R) -> R {
+    let bar = console().progress.clone();
+    bar.unwrap_or_else(ProgressBar::hidden).suspend(print)
+}
+
 /// Whether to show what changes in place.
 pub fn is_interactive() -> bool {
     is_terminal() && log::log_enabled!(Level::Info)

@@ -1,0 +1,67 @@
+//! What is known of a track and of its output, without decoding either.
+
+use super::list::Listed;
+use crate::audio::{Place, Source, read_stamp};
+use crate::render::job::Job;
+use crate::render::stamp::{SourceFacts, Stamp};
+use anyhow::{Context, Result, bail};
+use std::fs::{self, Metadata};
+
+pub struct Surveyed<'a> {
+    pub job: &'a Job,
+    /// `None` for a pipe, which can be read only once. An error is why it cannot be written.
+    pub source: Result<Option<SourceFacts>>,
+    pub has_output: bool,
+    /// The output's, if that is complete.
+    pub stamp: Option<Stamp>,
+}
+
+impl<'a> Surveyed<'a> {
+    pub fn new(Listed { job, rival }: &'a Listed) -> Self {
+        let output = regular_file(&job.output).filter(|_| rival.is_none());
+        let read = |_| Stamp::parse(&read_stamp(Source::open(&job.output).ok()?).ok()??);
+        let stamp = output.as_ref().and_then(read);
+        let source = source_facts(job, rival.as_ref(), stamp.zip(output.as_ref()));
+        Self { job, source, has_output: output.is_some(), stamp }
+    }
+
+    pub fn facts(&self) -> Option<SourceFacts> {
+        *self.source.as_ref().ok()?
+    }
+}
+
+/// The stamp has them, as long as the source has not been touched since.
+fn source_facts(
+    job: &Job,
+    rival: Option<&Place>,
+    stamped: Option<(Stamp, &Metadata)>,
+) -> Result<Option<SourceFacts>> {
+    if let Some(rival) = rival {
+        bail!(job.clash_with(rival));
+    }
+    let Some(source) = regular_file(&job.input) else { return Ok(None) };
+    if let Some((Stamp { origin, .. }, output)) = stamped
+        && origin.source.file == SourceFacts::file_digest(&source)
+        && is_untouched_since(&source, output)
+    {
+        return Ok(Some(origin.source));
+    }
+    let facts = Source::open(&job.input).and_then(|file| SourceFacts::read(file, &source));
+    facts.map(Some).with_context(|| job.input.input_name())
+}
+
+fn regular_file(place: &Place) -> Option<Metadata> {
+    fs::metadata(place.path()?).ok().filter(Metadata::is_file)
+}
+
+/// A tagger may keep a file's size and put its time back, but not the time of its last change.
+#[cfg(unix)]
+fn is_untouched_since(source: &Metadata, output: &Metadata) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    (source.ctime(), source.ctime_nsec()) < (output.mtime(), output.mtime_nsec())
+}
+
+#[cfg(not(unix))]
+fn is_untouched_since(_: &Metadata, _: &Metadata) -> bool {
+    false
+}

@@ -1,0 +1,37 @@
+//! Going through a list on several threads.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread;
+
+/// Each thread takes the next item, until one fails. The results keep the items' order.
+pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
+    threads: usize,
+    items: Vec<Item>,
+    work: impl Fn(usize, Item) -> Result<Done, Failure> + Sync,
+) -> Result<Vec<Done>, Failure> {
+    let threads = threads.min(items.len());
+    let (queue, results) = (Mutex::new(items.into_iter().enumerate()), Mutex::new(Vec::new()));
+    let worker = || {
+        for (index, item) in std::iter::from_fn(|| lock(&queue).next()) {
+            let result = work(index, item);
+            if result.is_err() {
+                lock(&queue).by_ref().for_each(drop);
+            }
+            lock(&results).push((index, result));
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 1..threads {
+            // If the system has no more threads to give, fewer do the same work.
+            let _ = thread::Builder::new().spawn_scoped(scope, worker);
+        }
+        worker();
+    });
+    let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

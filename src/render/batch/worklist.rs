@@ -1,0 +1,141 @@
+//! Deciding, once for each album, whether it is skipped or written.
+
+use super::album;
+use super::companions::Companion;
+use super::list::{Batch, Listed};
+use super::orphans;
+use super::summary::Summary;
+use super::survey::Surveyed;
+use super::workers::map_on_threads;
+use crate::audio::{Interrupted, Place};
+use crate::render::job::Job;
+use crate::render::renderer::Renderer;
+use crate::render::stamp::Origin;
+use anyhow::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Grouping {
+    Tracks,
+    /// The tracks of one folder and one album tag are filtered as one.
+    Albums,
+}
+
+/// Which outputs are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Selection {
+    All,
+    Missing,
+    /// Also those that are incomplete, or that were made from something else.
+    Outdated,
+}
+
+/// What a batch has to write.
+pub struct Worklist<'a> {
+    pub(super) batch: &'a Batch,
+    pub(super) albums: Vec<Album<'a>>,
+    pub(super) companions: Vec<&'a Companion>,
+    /// What is settled already.
+    pub summary: Summary,
+}
+
+/// Tracks that are written together, in the order that they play in. One may be all that it has.
+pub struct Album<'a> {
+    pub entries: Vec<Entry<'a>>,
+    /// Whether the outputs that are left were made from just these tracks, with this filter.
+    pub is_rest_current: bool,
+}
+
+pub struct Entry<'a> {
+    pub job: &'a Job,
+    pub origin: Option<Origin>,
+    pub is_left: bool,
+}
+
+enum Decision<'a> {
+    Skip { tracks: usize },
+    Fail { tracks: usize, error: Error },
+    Write(Album<'a>),
+}
+
+impl<'a> Worklist<'a> {
+    /// Reports the albums that cannot be written. It writes nothing, and reads no sound.
+    pub fn new(
+        batch: &'a Batch,
+        renderer: &Renderer<'_>,
+        grouping: Grouping,
+        selection: Selection,
+    ) -> Result<Self> {
+        let (threads, interrupt) = (renderer.settings.cores(), &renderer.outputs.interrupt);
+        let survey = |index, track: &'a Listed| {
+            renderer.progress.announce(format!("looking at {}/{}", index + 1, batch.tracks.len()));
+            interrupt.check().map(|()| Surveyed::new(track))
+        };
+        let tracks = map_on_threads(threads, batch.tracks.iter().collect(), survey)?;
+        let albums: Vec<_> = match grouping {
+            Grouping::Tracks => tracks.into_iter().map(|track| vec![track]).collect(),
+            Grouping::Albums => {
+                let folder = |track: &Surveyed<'_>| {
+                    Some(std::path::absolute(track.job.input.path()?).ok()?.parent()?.to_owned())
+                };
+                album::grouped(tracks, folder).into_iter().flat_map(album::split).collect()
+            }
+        };
+        let mut list =
+            Self { batch, albums: Vec::new(), companions: Vec::new(), summary: batch.summary };
+        for album in albums {
+            match decide(album, renderer, selection) {
+                Decision::Skip { tracks } => list.summary.skipped += tracks,
+                Decision::Fail { tracks, error } => list.summary.fail_album(error, tracks),
+                Decision::Write(album) => list.albums.push(album),
+            }
+        }
+        let is_wanted = |_, companion: &'a Companion| {
+            interrupt.check()?;
+            let is_wanted = match selection {
+                Selection::All => true,
+                Selection::Missing => !renderer.outputs.leaves(&companion.job.output),
+                Selection::Outdated => !companion.is_current(&batch.renamed),
+            };
+            Ok::<_, Interrupted>(is_wanted.then_some(companion))
+        };
+        let wanted = map_on_threads(threads, batch.companions.iter().collect(), is_wanted)?;
+        list.companions.extend(wanted.into_iter().flatten());
+        if selection == Selection::Outdated {
+            list.summary.orphans = orphans::count(batch);
+        }
+        Ok(list)
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = &Place> {
+        let entries = self.albums.iter().flat_map(|album| &album.entries);
+        let tracks = entries.filter(|entry| !entry.is_left).map(|entry| entry.job);
+        tracks.chain(self.companions.iter().map(|it| &it.job)).map(|job| &job.output)
+    }
+}
+
+fn decide<'a>(
+    album: Vec<Surveyed<'a>>,
+    renderer: &Renderer<'_>,
+    selection: Selection,
+) -> Decision<'a> {
+    let (tracks, digest) = (album.len(), album::digest(&album));
+    let origin =
+        |track: &Surveyed<'_>| track.facts().map(|source| Origin { source, album: digest });
+    let is_current = |track: &Surveyed<'_>| {
+        track.stamp.is_some_and(|it| Some(it.origin) == origin(track) && renderer.agrees_with(&it))
+    };
+    let is_left = |track: &Surveyed<'_>| selection == Selection::Missing && track.has_output;
+    if album.iter().all(is_left) || selection == Selection::Outdated && album.iter().all(is_current)
+    {
+        return Decision::Skip { tracks };
+    }
+    let is_rest_current = album.iter().filter(|track| is_left(track)).all(is_current);
+    let entries = album.into_iter().map(|track| {
+        let entry = Entry { job: track.job, origin: origin(&track), is_left: is_left(&track) };
+        track.source.map(|_| entry)
+    });
+    match entries.collect() {
+        Ok(entries) => Decision::Write(Album { entries, is_rest_current }),
+        Err(error) => Decision::Fail { tracks, error },
+    }
+}
