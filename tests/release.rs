@@ -378,6 +378,29 @@ fn an_existing_output_is_backed_up_replaced_or_skipped() {
 }
 
 #[test]
+fn a_stamp_of_version_1_keeps_an_output_from_being_made_again() {
+    let folder = Folder::new();
+    folder.write("half.txt", "0.5");
+    folder.write_wav_as("music/1.wav", &[vec![0.5; 4]], RATE_HZ, Some(16));
+    let source = std::fs::File::options().write(true).open(folder.path("music/1.wav")).unwrap();
+    source.set_modified(std::time::UNIX_EPOCH + std::time::Duration::from_secs(1 << 30)).unwrap();
+    let stamp = "irfilter stamp 1
+source=4c96cc6f6ccdf89f2144a023cd34191e
+content=c220ae4ae63548364f2f957f04fa8737
+input_rate=48000
+input_channels=1
+precision=f32
+filter=fda9e9a6809f68eeddaff3f8aad702d4
+settings=3eb8231ac5b17133bf45e2c687fd0643
+";
+    let chunk = [b"irfl", &(stamp.len() as u32).to_le_bytes(), stamp.as_bytes()].concat();
+    folder.write("out/1.wav", [folder.bytes("music/1.wav"), chunk].concat());
+    let job = "--ir half.txt --album --rate 48000 --update --out-dir out music";
+    assert_eq!(folder.run(&format!("{job} --dry-run")).succeeds().text(), "");
+    assert_eq!(folder.run(&format!("{job} --dry-run --gain -1")).text().lines().count(), 1);
+}
+
+#[test]
 fn the_files_that_it_signed_stay_known_as_its_own() {
     let (folder, _) = desk();
     let mut wav = folder.bytes("in.wav");

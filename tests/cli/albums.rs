@@ -1,5 +1,6 @@
 //! `--album`.
 
+use crate::library::write_track;
 use crate::support::*;
 
 const LENGTHS: [usize; 4] = [30_000, 7, 24_576, 50_000];
@@ -94,6 +95,32 @@ fn tracks_of_other_depths_share_the_level_and_another_rate_starts_afresh() {
 }
 
 #[test]
+fn discs_that_repeat_their_numbers_go_by_name_and_another_album_tag_is_another_album() {
+    let folder = Folder::new();
+    folder.write("echo.txt", "2\n2");
+    let discs = [("1-01", "1"), ("1-02", "2"), ("2-01", "1"), ("2-02", "2")];
+    for (seed, (name, number)) in (0..).zip(discs) {
+        let album = if seed == 1 { "LIVE " } else { "Live" };
+        write_track(
+            &folder,
+            &format!("in/{name}.wav"),
+            21 * seed,
+            &[(b"IPRD", album), (b"ITRK", number)],
+        );
+    }
+    write_track(&folder, "in/1-03.wav", 2, &[(b"IPRD", "A loud single")]);
+    let run = folder.run("--ir echo.txt --no-dither --album --out-dir out in").succeeds();
+    run.says("5 done, 1 lowered");
+    let joined = |under: &str| -> Vec<_> {
+        discs
+            .iter()
+            .flat_map(|(name, _)| folder.read_wav(&format!("{under}/{name}.wav")).remove(0))
+            .collect()
+    };
+    assert_within(&[joined("out")], &[reference::convolve(&joined("in"), &[2.0, 2.0])], -120.0);
+}
+
+#[test]
 fn a_track_that_fails_leaves_the_album_as_it_was_and_other_albums_go_on() {
     let folder = album();
     folder.run("--ir unit.txt --to flac --out-dir library/bad in").succeeds();
@@ -119,8 +146,11 @@ fn skipping_what_exists_finishes_an_album_with_the_same_bytes() {
     folder.run(job).succeeds();
     let last = folder.bytes("out/a 10.flac");
     std::fs::remove_file(folder.path("out/a 10.flac")).unwrap();
+    folder.run(job).succeeds().says("3 tracks stayed as before, at the same level");
+    std::fs::remove_file(folder.path("out/a 10.flac")).unwrap();
     folder.write("out/a 1.flac", "left alone");
-    folder.run(job).succeeds().says("1 done, 1 lowered, 3 skipped");
+    let run = folder.run(job).succeeds().says("1 done, 1 lowered, 3 skipped");
+    run.says("a 10.flac: lowered by").says("at another level").says("--update");
     assert!(folder.bytes("out/a 10.flac") == last && folder.bytes("out/a 1.flac") == b"left alone");
     folder.run(job).succeeds().says("0 done, 0 lowered, 4 skipped");
 }

@@ -23,7 +23,7 @@ fn audio_and_pictures_go_to_the_same_paths_and_the_rest_is_counted() {
         let run = folder.run("--ir half.txt --out-dir Music/Out Music").succeeds();
         assert_eq!(
             run.stderr,
-            "note: 3 done, 0 lowered, 0 skipped, 0 failed; 1 picture copied; 4 other files left out\n"
+            "note: 3 done, 0 lowered, 0 skipped, 0 failed; 1 picture copied; 1 text file copied; 3 other files left out\n"
         );
     }
     for name in ["top.wav", "Ärtist/...Album/1.2 song.wav", "Ärtist/...Album/no ending.wav"] {
@@ -43,9 +43,24 @@ fn a_song_that_cannot_be_read_fails_alone_and_hopeless_jobs_are_refused_at_once(
     folder.run("--ir half.txt Music out.wav").fails("--out-dir");
     folder.write("Notes/read me.txt", "");
     folder.run("--ir half.txt --out-dir New Notes").fails("no audio");
-    folder.write("Music/TOP.flac", "");
-    folder.run("--ir half.txt --out-dir New Music").fails("would both become");
     assert!(!folder.path("New").exists());
+}
+
+#[test]
+fn two_sources_for_one_name_fail_by_themselves_and_so_does_a_name_that_is_too_long() {
+    let folder = library();
+    folder.write("Music/TOP.aif", folder.bytes("Music/top.wav"));
+    for album in ["", "--album"] {
+        let run = folder.run(&format!("--ir half.txt {album} --out-dir Out Music"));
+        assert_eq!(run.says("would both become").says("2 done").says("2 failed").status, Some(1));
+        assert!(!folder.path("Out/top.wav").exists() && !folder.path("Out/TOP.wav").exists());
+    }
+    if cfg!(unix) {
+        folder.write(&format!("Long/{}.wav", "a".repeat(251)), folder.bytes("Music/top.wav"));
+        folder
+            .run("--ir half.txt --to flac --out-dir Out Long")
+            .says("file system refuses the name");
+    }
 }
 
 #[cfg(unix)]

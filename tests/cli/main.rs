@@ -12,9 +12,11 @@ mod filters;
 mod flac;
 mod folders;
 mod levels;
+mod library;
 #[cfg(feature = "live")]
 mod listening;
 mod measuring;
+mod playlists;
 mod rates;
 mod replacing;
 mod reports;

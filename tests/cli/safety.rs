@@ -70,7 +70,10 @@ fn a_batch_prepares_once_per_rate_and_goes_on_past_a_bad_file() {
     assert_eq!((run.status, run.stderr.matches("resampled").count()), (Some(1), 1));
     for name in ["in.wav", "b.take.2.wav"] {
         folder.run(&format!("--ir ir.txt --ir-rate 44100 {name} alone.wav")).succeeds();
-        assert!(folder.bytes("alone.wav") == folder.bytes(&format!("a/b/{name}")));
+        let [alone, batch] =
+            ["alone.wav".into(), format!("a/b/{name}")].map(|it| folder.bytes(&it));
+        // A batch adds its stamp at the end, which the size in the first 8 bytes counts.
+        assert!(batch[8..].starts_with(&alone[8..]) && batch[alone.len()..].starts_with(b"irfl"));
     }
     assert_eq!(std::fs::read_dir(folder.path("a/b")).unwrap().count(), 2);
 }

@@ -1,0 +1,219 @@
+//! `--update` and `--dry-run`: a library that is kept in step with its source.
+
+use crate::support::*;
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+/// A 16-bit track of its own sound, with plain tags.
+pub fn write_track(folder: &Folder, name: &str, seed: u64, tags: &[(&[u8; 4], &str)]) {
+    let gain = [0.125, 0.25, 1.0][seed as usize % 3];
+    let sound = scaled(&reference::noise(3000, seed), gain);
+    folder.write_wav_as(name, &[sound], [RATE_HZ, 44_100][usize::from(seed % 7 == 6)], Some(16));
+    let chunk = |id: &[u8], body: &[u8]| {
+        [id, &(body.len() as u32).to_le_bytes(), body, &[0][..body.len() % 2]].concat()
+    };
+    let fields = tags.iter().flat_map(|(id, text)| chunk(*id, format!("{text}\0").as_bytes()));
+    let mut file = folder.bytes(name);
+    file.extend(chunk(b"LIST", &[b"INFO".into(), Vec::from_iter(fields)].concat()));
+    let riff_bytes = file.len() as u32 - 8;
+    file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
+    folder.write(name, file);
+}
+
+fn library() -> Folder {
+    let folder = Folder::new();
+    for (seed, name) in (0..).zip(["A/1", "A/2", "A/3", "B/1", "B/2"]) {
+        write_track(&folder, &format!("Music/{name}.wav"), seed, &[(b"INAM", "old title")]);
+    }
+    folder.write("Music/A/cover.jpg", "a cover");
+    folder.write("eq.txt", "1.5\n0.5\n");
+    folder
+}
+
+/// Every file under a folder, by its path there.
+fn tree(root: &Path) -> BTreeMap<String, Vec<u8>> {
+    let entries = fs::read_dir(root).into_iter().flatten().map(|entry| entry.unwrap().path());
+    let below = |path: std::path::PathBuf| -> Vec<_> {
+        let name = path.file_name().unwrap().to_str().unwrap();
+        match fs::read(&path) {
+            Ok(bytes) => vec![(name.into(), bytes)],
+            Err(_) => {
+                tree(&path).into_iter().map(|(rest, it)| (format!("{name}/{rest}"), it)).collect()
+            }
+        }
+    };
+    entries.flat_map(below).collect()
+}
+
+/// Changes a file as a careful tagger does, in the same space and at the same time.
+fn edit_unseen(path: &Path, old: &[u8], new: &[u8]) {
+    let (mut bytes, time) = (fs::read(path).unwrap(), path.metadata().unwrap().modified().unwrap());
+    let Some(at) = bytes.windows(old.len()).position(|window| window == old) else { return };
+    bytes[at..][..new.len()].copy_from_slice(new);
+    fs::write(path, bytes).unwrap();
+    fs::File::options().write(true).open(path).unwrap().set_modified(time).unwrap();
+}
+
+/// What `--dry-run` lists, which a real run then writes, and no more.
+#[track_caller]
+fn update(folder: &Folder, options: &str) -> String {
+    let job = format!("--ir eq.txt {options} --update --out-dir Phone Music");
+    let before = tree(&folder.path(""));
+    let listed = folder.run(&format!("{job} --dry-run")).succeeds().text().replace('\\', "/");
+    assert!(tree(&folder.path("")) == before);
+    let tracks = listed.lines().filter(|line| !line.ends_with(".jpg")).count();
+    folder.run(&job).succeeds().says(&format!("note: {tracks} done"));
+    assert_eq!(folder.run(&format!("{job} --dry-run")).succeeds().text(), "");
+    let stem = |line: &str| line["Phone/".len()..].split('.').next().unwrap().to_owned();
+    listed.lines().map(stem).collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn only_the_albums_that_have_changed_are_written_again() {
+    for to in ["wav", "flac"] {
+        let (folder, options) = (library(), &format!("--album --to {to}"));
+        let path = |name: &str| folder.path(&name.replace("EXT", to));
+        assert_eq!(update(&folder, options), "A/1 A/2 A/3 B/1 B/2 A/cover");
+        assert_eq!(update(&folder, &format!("{options} --threads 1")), "");
+        write_track(&folder, "Music/B/3.wav", 10, &[]);
+        assert_eq!(update(&folder, options), "B/1 B/2 B/3");
+        edit_unseen(&path("Music/A/2.wav"), b"old title", b"new");
+        assert_eq!(update(&folder, options), "A/1 A/2 A/3");
+        let short = fs::File::options().write(true).open(path("Phone/B/2.EXT")).unwrap();
+        short.set_len(short.metadata().unwrap().len() - 2).unwrap();
+        folder.write("Music/A/cover.jpg", "b cover");
+        assert_eq!(update(&folder, options), "B/1 B/2 B/3 A/cover");
+        fs::remove_file(path("Music/A/3.wav")).unwrap();
+        assert_eq!(update(&folder, options), "A/1 A/2");
+        let again = folder.run(&format!("--ir eq.txt {options} --update --out-dir Phone Music"));
+        again.succeeds().says("5 skipped").says("1 output kept whose source has gone");
+        assert!(path("Phone/A/3.EXT").exists());
+
+        // The taps count, and not their file. Nor does the library's place.
+        folder.write("eq.txt", "# the same\n1.50\n0.5\n");
+        fs::rename(path("Music"), path("Songs")).unwrap();
+        let moved = folder.run(&format!("--ir eq.txt {options} --update --out-dir Phone Songs"));
+        moved.succeeds().says("0 done");
+        assert!(
+            !String::from_utf8_lossy(&fs::read(path("Phone/A/1.EXT")).unwrap()).contains("Music")
+        );
+    }
+}
+
+#[test]
+fn another_filter_or_setting_redoes_everything_and_so_does_an_output_with_no_stamp() {
+    let folder = library();
+    folder.write("late.txt", "0\n1");
+    update(&folder, "");
+    let settings = [
+        "--album",
+        "--gain -1",
+        "--then bass-boost",
+        "--rate 32000",
+        "--format s24",
+        "--tail cut",
+        "--no-tags",
+        "--no-dither",
+        "--clip clamp",
+        "--precision f64",
+        "--then late.txt",
+        "--then late.txt --align",
+    ];
+    for options in settings.into_iter().chain([""]) {
+        assert_eq!(update(&folder, options), "A/1 A/2 A/3 B/1 B/2", "{options}");
+    }
+    folder.run("--ir eq.txt Music/A/1.wav Phone/A/1.wav").succeeds();
+    edit_unseen(&folder.path("Phone/B/1.wav"), b"stamp 1", b"stamp 2");
+    assert_eq!(update(&folder, ""), "A/1 B/1");
+    assert!(tree(&folder.path("Phone")).keys().all(|name| !name.contains("bak")));
+    assert_eq!(
+        folder.run("--ir eq.txt --update Music/A/1.wav out.wav").says("--out-dir").status,
+        Some(2)
+    );
+}
+
+#[test]
+fn after_any_changes_and_kills_an_update_gives_the_bytes_of_a_fresh_run() {
+    for seed in 0..4 {
+        let (folder, mut random) = (library(), fastrand::Rng::with_seed(seed));
+        let mut options =
+            ["--album --to flac --rate 48000", "--album", ""][seed as usize % 3].to_owned();
+        for step in 0..25 {
+            let tracks: Vec<_> =
+                tree(&folder.path("Music")).into_keys().filter(|it| it.ends_with("wav")).collect();
+            let [one, other] =
+                [(); 2].map(|()| format!("Music/{}", random.choice(&tracks).unwrap()));
+            let new = format!("Music/{}/{}.wav", random.char('A'..='C'), random.u32(1..6));
+            let (album, number) =
+                (random.char('x'..='y').to_string(), random.u32(1..9).to_string());
+            let tags = [(b"INAM", "old title"), (b"IPRD", &album[..]), (b"ITRK", &number[..])];
+            let rename = |from: &str, to: &str| fs::rename(folder.path(from), folder.path(to));
+            match random.u32(0..9) {
+                0 | 1 => write_track(&folder, &new, random.u64(..), &tags[..random.usize(1..=3)]),
+                2 if tracks.len() > 2 => fs::remove_file(folder.path(&one)).unwrap(),
+                3 => _ = rename(&one, &new),
+                4 => _ = (rename(&one, "spare"), rename(&other, &one), rename("spare", &other)),
+                5 => edit_unseen(&folder.path(&one), b"old title", b"mended"),
+                6 => folder.write("eq.txt", format!("1.5\n{}\n", random.f32())),
+                7 => {
+                    options = if options.contains("cut") {
+                        options.replace(" --tail cut", "")
+                    } else {
+                        options + " --tail cut"
+                    }
+                }
+                _ => {
+                    let outputs = tree(&folder.path("Phone"))
+                        .into_iter()
+                        .filter(|(name, _)| !name.ends_with("jpg"));
+                    if let Some((name, bytes)) = random.choice(outputs.collect::<Vec<_>>()) {
+                        folder.write(
+                            &format!("Phone/{name}"),
+                            &bytes[..random.usize(..bytes.len().max(1))],
+                        );
+                    }
+                }
+            }
+            let job = format!("--ir eq.txt {options} --update --out-dir Phone Music");
+            if random.bool() {
+                let mut child = folder.command(&job).spawn().unwrap();
+                std::thread::sleep(std::time::Duration::from_micros(random.u64(..15_000)));
+                let _ = (child.kill(), child.wait());
+                continue;
+            }
+            folder.run(&job).succeeds();
+            let _ = fs::remove_dir_all(folder.path("Fresh"));
+            folder.run(&format!("--ir eq.txt {options} --out-dir Fresh Music")).succeeds();
+            let updated = tree(&folder.path("Phone"));
+            for (name, bytes) in tree(&folder.path("Fresh")) {
+                assert!(updated.get(&name) == Some(&bytes), "seed {seed}, step {step}: {name}");
+            }
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs strace"]
+fn with_nothing_to_do_no_source_is_opened_and_a_failed_read_of_one_is_an_error() {
+    let folder = library();
+    // The system's clock for files ticks every few milliseconds.
+    std::thread::sleep(std::time::Duration::from_millis(20));
+    update(&folder, "--album");
+    let job = "irfilter --ir eq.txt --album --update --out-dir Phone Music";
+    folder.shell(&format!("strace -f -o calls -e trace=/open {job}")).succeeds();
+    let calls = String::from_utf8(folder.bytes("calls")).unwrap();
+    assert!(calls.contains("Phone/A/1.wav") && !calls.contains("Music/A/1.wav"));
+
+    edit_unseen(&folder.path("Music/A/1.wav"), b"old title", b"new");
+    let before = tree(&folder.path("Phone"));
+    let failing = "-P $PWD/Music/A/1.wav -e inject=read:error=EIO:when=12+";
+    let run =
+        folder.shell(&format!("strace -f -o calls {failing} {job}")).says("Input/output error");
+    assert!(
+        run.status == Some(1)
+            && !run.stderr.contains("damaged")
+            && tree(&folder.path("Phone")) == before
+    );
+}

@@ -1,0 +1,76 @@
+//! Cue sheets, playlists and lyrics in a batch.
+
+use crate::support::*;
+
+fn copied(name: &str, list: impl Fn(&Folder) -> Vec<u8>) -> Vec<u8> {
+    let folder = Folder::new();
+    for track in ["Café/1. Été & co.aif", "Café/表.aif", "Café/Я.aif", "Other/two.aif"] {
+        folder.write_wav(&format!("Music/{track}"), &noises(1, 10, 0.1));
+    }
+    folder.write(&format!("Music/{name}"), list(&folder));
+    let job = "--preset bass-boost --to flac --update --out-dir Phone Music";
+    folder.run(job).succeeds().says("1 text file copied");
+    assert!(!folder.run(job).succeeds().stderr.contains("copied"));
+    folder.bytes(&format!("Phone/{}", name.replace(".aif", ".flac")))
+}
+
+/// `@` is the source's extension before, and the output's after.
+#[track_caller]
+fn assert_renamed(name: &str, list: &[u8], encode: fn(Vec<u8>) -> Vec<u8>) {
+    let with = |extension: &str| {
+        let parts = list.split(|&byte| byte == b'@').collect::<Vec<_>>();
+        encode(parts.join(extension.as_bytes()))
+    };
+    let (new, expected) = (copied(name, |_| with(".aif")), with(".flac"));
+    assert!(new == expected, "{}", String::from_utf8_lossy(&new));
+}
+
+#[test]
+fn only_the_names_change_in_any_encoding_and_with_any_line_ends() {
+    let plain = |bytes| bytes;
+    let list = "\u{feff}Café/表@\r\n#EXTINF:1,two.aif\r\n  Other\\two@ \r\ngone.aif\r\nhttp://host/two.aif";
+    assert_renamed("all.m3u8", list.as_bytes(), plain);
+    for order in [
+        |text: Vec<u8>| {
+            str::from_utf8(&text).unwrap().encode_utf16().flat_map(u16::to_le_bytes).collect()
+        },
+        |text: Vec<u8>| {
+            str::from_utf8(&text).unwrap().encode_utf16().flat_map(u16::to_be_bytes).collect()
+        },
+    ] {
+        assert_renamed("all.m3u", list.as_bytes(), order);
+    }
+    // Windows-1252, Windows-1251, and Shift JIS, whose second byte here is a backslash.
+    assert_renamed("Café/old.M3U", b"1. \xc9t\xe9 & co@\r\xdf@\r\x95\x5c@\r../Other/two@\r", plain);
+    assert_renamed("Other/a.pls", b"[playlist]\nFile1=two@\nTitle1=two.aif\n", plain);
+    assert_renamed(
+        "Café/rip.cue",
+        b"TITLE \"\xc9t\xe9.aif\"\r\nFILE \"1. \xc9t\xe9 & co@\" WAVE\r\n",
+        plain,
+    );
+    assert_renamed(
+        "a.xspf",
+        b"<track><location>Other/two@</location><title>two.aif</title></track>",
+        plain,
+    );
+    for lyrics in ["Other/two.lrc", "Other/two.aif.lrc", "Other/two.txt"] {
+        assert_renamed(lyrics, b"[00:01.00]\xe9 two.aif\r\n", plain);
+    }
+}
+
+#[test]
+fn a_cue_sheet_gets_the_output_s_type_and_a_full_path_leads_to_the_output() {
+    let cue = copied("Other/a.cue", |_| b"file two.mp3 MP3\n  TRACK 01 AUDIO\n".into());
+    assert_eq!(cue, b"file two.flac WAVE\n  TRACK 01 AUDIO\n");
+    if cfg!(target_os = "linux") {
+        let list = |folder: &Folder| {
+            let music = folder.path("Music").canonicalize().unwrap();
+            format!(
+                "{0}/Café/Я.aif\nfile://{0}/Caf%C3%A9/1.%20%C3%89t%C3%A9%20&%20co.aif\n",
+                music.display()
+            )
+        };
+        let new = copied("Other/all.m3u", |folder| list(folder).into());
+        assert_eq!(str::from_utf8(&new), Ok("../Café/Я.flac\n../Café/1. Été & co.flac\n"));
+    }
+}
