@@ -38,7 +38,8 @@ struct Coded {
     advice: String,
     decoded: Vec<u8>,
     used: usize,
-    step: Step,
+    /// A failure is kept, as each of a job's threads may read once more before it learns of it.
+    step: Result<Step>,
 }
 
 impl Coded {
@@ -53,24 +54,29 @@ impl Coded {
                     .map(|(reader, info)| (Box::new(reader) as _, info))?
             })
         })?;
-        let coded =
-            Self { decoder, advice: advice.into(), decoded: Vec::new(), used: 0, step: Step::More };
+        let coded = Self {
+            decoder,
+            advice: advice.into(),
+            decoded: Vec::new(),
+            used: 0,
+            step: Ok(Step::More),
+        };
         Ok((coded, Info { spec: info.spec.checked()?, ..info }))
     }
 
     fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let mut filled = 0;
-        while filled < bytes.len() && matches!(self.step, Step::More) {
+        while filled < bytes.len() && matches!(self.step, Ok(Step::More)) {
             let count = (self.decoded.len() - self.used).min(bytes.len() - filled);
             bytes[filled..][..count].copy_from_slice(&self.decoded[self.used..][..count]);
             (filled, self.used) = (filled + count, self.used + count);
             if self.used == self.decoded.len() {
                 self.decoded.clear();
                 self.used = 0;
-                self.step = guarded(&self.advice, || self.decoder.decode_next(&mut self.decoded))?;
+                self.step = guarded(&self.advice, || self.decoder.decode_next(&mut self.decoded));
             }
         }
-        Ok(filled)
+        self.step.as_ref().map(|_| filled).map_err(|cause| anyhow!("{cause}"))
     }
 }
 
@@ -153,7 +159,7 @@ impl AudioReader {
     pub(crate) fn flaw(&self) -> Option<Flaw> {
         match &self.stream {
             Stream::Wav(data) => data.flaw,
-            Stream::Coded(Coded { step: Step::End(flaw), .. }) => *flaw,
+            Stream::Coded(Coded { step: Ok(Step::End(flaw)), .. }) => *flaw,
             Stream::Coded(_) | Stream::Bare(_) => None,
         }
     }
