@@ -16,6 +16,8 @@ mod library;
 #[cfg(feature = "live")]
 mod listening;
 mod measuring;
+#[cfg(unix)]
+mod ogg;
 mod playlists;
 mod rates;
 mod replacing;

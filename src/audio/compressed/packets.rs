@@ -1,6 +1,7 @@
 //! From a track's packets to the frames that are heard, in one layout.
 
 use super::edits::{Edit, Edits};
+use super::ogg::{self, Timeline};
 use super::quirks;
 use super::track::{Track, demultiplex, make_decoder, tagged};
 use crate::audio::info::{Decoder, Step};
@@ -21,6 +22,7 @@ pub struct Compressed {
     is_pipe: bool,
     info: Info,
     link: Link,
+    timeline: Option<Timeline>,
     edits: Option<Edits>,
     /// The latest packet's frames, while edits are cut from them.
     at_hand: Vec<u8>,
@@ -49,9 +51,17 @@ impl Compressed {
             quirks::drop_caf_padding(&mut source)?;
         }
         let (is_pipe, twin) = (source.total_bytes().is_none(), source.duplicate());
+        let mut timeline = None;
+        if container == Container::Ogg {
+            let (pages, own) = ogg::checked(source);
+            (source, timeline) = (pages, Some(own));
+        }
         let mut format = demultiplex(source)?;
         let track = Track::new(&mut *format, container, is_pipe)?;
         let (mut info, mut edits) = (track.info, None);
+        if let (Container::Ogg, Some(file)) = (container, &twin) {
+            info.length = ogg_length(file).unwrap_or(info.length);
+        }
         match (container, twin) {
             (Container::Mp4, Some(mut file)) => {
                 edits = Edits::read(&mut file, track.id, info.spec.rate_hz)?;
@@ -76,6 +86,7 @@ impl Compressed {
                 is_pipe,
                 info,
                 link,
+                timeline,
                 edits,
                 at_hand,
                 frames_given: 0,
@@ -101,6 +112,7 @@ impl Compressed {
             }
             Err(Error::ResetRequired) => {
                 self.end(false)?;
+                self.timeline.iter_mut().for_each(Timeline::restart);
                 self.link = Track::new(&mut *self.format, self.container, self.is_pipe)?.into();
             }
             Err(error) => {
@@ -114,7 +126,11 @@ impl Compressed {
         let seconds = self.seconds();
         let damaged = || format!("it is damaged at {seconds:.2} s");
         let (Link { track, .. }, start) = (&self.link, packet.pts.get());
-        ensure!(self.link.next_timestamp.is_none_or(|expected| start <= expected), damaged());
+        let follows_on = match &mut self.timeline {
+            Some(timeline) => timeline.place(&mut packet),
+            None => self.link.next_timestamp.is_none_or(|expected| start <= expected),
+        };
+        ensure!(follows_on, damaged());
         let ticks = packet.dur.get() + packet.trim_start.get() + packet.trim_end.get();
         // Symphonia drops all that lies past an MP3's stated or guessed length. But more may be
         // there, as when files are joined.
@@ -180,8 +196,9 @@ impl Compressed {
             None => (self.link.track.info.length, self.link.frames),
         };
         let short = match length.expected_frames() {
+            _ if self.container == Container::Ogg => abrupt,
             Some(expected) => frames + slack < expected,
-            None => abrupt && self.container == Container::Ogg,
+            None => false,
         };
         ensure!(
             short || self.link.track.decoder.finalize().verify_ok != Some(false),
@@ -226,6 +243,12 @@ impl Decoder for Compressed {
         self.frames_given += (bytes.len() / self.info.frame_bytes()) as u64;
         step
     }
+}
+
+/// Only the last page has it, and checked pages come as a pipe.
+fn ogg_length(file: &Source) -> Option<Length> {
+    let mut format = demultiplex(file.duplicate()?).ok()?;
+    Some(Track::new(&mut *format, Container::Ogg, false).ok()?.info.length)
 }
 
 /// Whether a file that starts in mono has stereo further on. Nothing is decoded to find out.
