@@ -6,7 +6,7 @@
 use super::decode::FrameDecoder;
 use super::header::{Format, SIGNATURE};
 use crate::audio::{Flaw, Source};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use flac_codec::stream::FrameHeader;
 use memchr::memmem;
 use std::io::{self, Read};
@@ -154,12 +154,15 @@ impl Framer {
         Ok(self.decoder.measure(&self.buffer[self.used..]))
     }
 
-    /// What is ahead is not the next frame. With no frame after it, it is a tag or a torn end.
+    /// What is ahead is not the next frame. With no frame after it, it may be a tag or a torn end.
     fn past_damage(&mut self) -> Result<Option<&[u8]>> {
         self.look_ahead(MAX_FRAME_BYTES)?;
         let ahead = &self.buffer[self.used..];
-        let Some((start, format)) = find_frame(ahead, Some(self.format)) else { return Ok(None) };
         let seconds = self.position as f64 / f64::from(self.format.rate_hz);
+        let Some((start, format)) = find_frame(ahead, Some(self.format)) else {
+            ensure!(!self.decoder.is_damaged(ahead), "it is damaged at {seconds:.2} s");
+            return Ok(None);
+        };
         if format != self.format {
             let what = match format {
                 _ if format.rate_hz != self.format.rate_hz => "rate",

@@ -92,6 +92,22 @@ fn a_stream_that_lacks_its_start_or_its_end_gives_the_frames_that_it_has() {
 }
 
 #[test]
+fn a_flipped_bit_in_the_last_frame_is_damage_and_a_cut_in_it_is_not() {
+    let (file, samples) = encoded(44_100, 2, 16);
+    let last = (frame_starts(&file)[3] + 4..).find(|&at| file[at..at + 2] == file[42..44]).unwrap();
+    let ends = (last..last + 40).chain(file.len() - 10..file.len());
+    for at in ends.chain((last..file.len()).step_by(37)) {
+        let mut flipped = file.clone();
+        flipped[at] ^= 1 << (at % 8);
+        for source in sources(&flipped) {
+            let message = format!("{:#}", read_all(source).map(|read| read.flaw).unwrap_err());
+            assert!(message.contains("damaged at 0.09 s"), "byte {at}: {message}");
+        }
+        assert_reads(&file[..at], &samples[..2 * 4096], Some(Flaw::Truncated));
+    }
+}
+
+#[test]
 fn damage_and_changes_of_format_are_refused_with_their_cause() {
     let (file, _) = encoded(44_100, 2, 16);
     let starts = frame_starts(&file);

@@ -4,7 +4,7 @@ use super::bits::Bits;
 use super::subframe;
 use crate::audio::flac::header::Format;
 use crate::simd::{SimdLevel, vectorized};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use flac_codec::metadata::{Streaminfo, read_info};
 use flac_codec::stream::ChannelAssignment::{self, LeftSide, MidSide, SideRight};
 use flac_codec::stream::FrameHeader;
@@ -33,14 +33,44 @@ impl FrameDecoder {
     /// The length of the frame that `bytes` starts with, if it is whole and its checksum is right.
     pub fn measure(&mut self, bytes: &[u8]) -> Option<usize> {
         let frame = bytes.get(..self.decode(bytes, &mut Vec::new()).ok()?)?;
-        let mut checksum = Crc16Ansi::new(0);
-        checksum.process_buf_bytes(frame);
-        (checksum.crc() == 0).then_some(frame.len())
+        (checksum(frame) == 0).then_some(frame.len())
+    }
+
+    /// Whether `bytes`, which end a stream and are no sound frame, are a damaged one. If not, they
+    /// are a torn one, or no frame at all.
+    pub fn is_damaged(&mut self, bytes: &[u8]) -> bool {
+        let walked = self.walk(bytes, &mut Vec::new());
+        walked.is_ok_and(|(length, _)| length <= bytes.len()) || self.has_one_wrong_bit(bytes)
+    }
+
+    /// A wrong bit can make a frame seem longer than it is, like a torn one. But the checksum's
+    /// remainder tells which bit it would be, and the mended frame then ends where `bytes` do.
+    fn has_one_wrong_bit(&mut self, bytes: &[u8]) -> bool {
+        let (remainder, mut mended) = (checksum(bytes), bytes.to_vec());
+        let polynomial = checksum(&[1]);
+        let doubled = |&sum: &u16| Some(sum << 1 ^ ((sum >> 15) * polynomial));
+        let remainders = std::iter::successors(Some(polynomial), doubled);
+        (0..8 * bytes.len()).rev().zip(remainders).filter(|&(_, sum)| sum == remainder).any(
+            |(bit, _)| {
+                mended[bit / 8] ^= 0x80 >> (bit % 8);
+                let is_whole = self.measure(&mended) == Some(bytes.len());
+                mended[bit / 8] = bytes[bit / 8];
+                is_whole
+            },
+        )
     }
 
     /// Appends the samples as the MD5 sum takes them: interleaved, little-endian, and in the low
     /// bits of as few bytes as hold them. Returns the frame's length.
     pub fn decode(&mut self, frame: &[u8], bytes: &mut Vec<u8>) -> Result<usize> {
+        let (length, is_valid) = self.walk(frame, bytes)?;
+        ensure!(is_valid && length <= frame.len(), "a frame is invalid");
+        Ok(length)
+    }
+
+    /// Decodes as far as the format's rules are kept. Returns the frame's length if it ended
+    /// there, and whether it does.
+    fn walk(&mut self, frame: &[u8], bytes: &mut Vec<u8>) -> Result<(usize, bool)> {
         let mut body = frame;
         let FrameHeader { block_size, channel_assignment: pairing, .. } =
             FrameHeader::read(&mut body, &self.stream_info)?;
@@ -53,8 +83,14 @@ impl FrameDecoder {
             (Bits::new(body), &mut self.planes[..], &mut bytes[start..]);
         let decoded = vectorized!(SimdLevel::best(), _ => decode_body(&mut bits, format, pairing, planes, bytes));
         let length = frame.len() - body.len() + bits.bytes_read() + CHECKSUM_BYTES;
-        decoded.filter(|()| length <= frame.len()).map(|()| length).context("a frame is invalid")
+        Ok((length, decoded.is_some()))
     }
+}
+
+fn checksum(bytes: &[u8]) -> u16 {
+    let mut checksum = Crc16Ansi::new(0);
+    checksum.process_buf_bytes(bytes);
+    checksum.crc()
 }
 
 #[inline(always)]
