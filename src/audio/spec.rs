@@ -13,7 +13,8 @@ pub const VOLUMES_DB: RangeInclusive<f64> = -120.0..=60.0;
 pub struct Spec {
     pub channels: usize,
     pub rate_hz: u32,
-    /// The speakers, as the bits of a WAV channel mask, if the file names them.
+    /// The speakers, as the bits of a WAV channel mask, if the file names them. Channels past its
+    /// last bit are meant for no speaker.
     pub speaker_mask: Option<u32>,
 }
 
@@ -28,11 +29,13 @@ impl Spec {
         Ok(self)
     }
 
-    /// The speakers that the file names, or else those usual for its number of channels.
+    /// The speakers that the file names, or else those usual for its number of channels. Mono and
+    /// stereo always have some.
     pub fn speakers(self) -> Option<u32> {
         /// As FLAC and WAV's own tools assume them.
         const USUAL: [u32; 8] = [0x4, 0x3, 0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f];
-        self.speaker_mask.filter(|&mask| mask != 0).or(USUAL.get(self.channels - 1).copied())
+        let named = self.speaker_mask.filter(|&mask| mask != 0 || self.channels > 2);
+        named.or(USUAL.get(self.channels - 1).copied())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use flac_codec::decode::{FlacByteReader, Verified, verify};
+use flac_codec::encode::{FlacSampleWriter, Options};
 use flac_codec::metadata::{SeekPoint, SeekTable, block};
 use std::io::Read;
 
@@ -118,6 +119,25 @@ fn floats_become_24_bits_and_what_it_cannot_hold_is_refused() {
         "--album in.wav out.wav",
     ] {
         assert_eq!(folder.run(&format!("--ir unit.txt {usage}")).status, Some(2), "{usage}");
+    }
+}
+
+#[test]
+fn a_mask_is_kept_if_it_names_no_speakers_or_too_few_or_starts_in_upper_case() {
+    let folder = Folder::new();
+    folder.write("unit.txt", "1");
+    for (tag, mask) in [("0x0", 0_u32), ("0x0003", 3), ("0X0107", 0x107), ("0x3F", 0x33)] {
+        let options = Options::default().tag("WAVEFORMATEXTENSIBLE_CHANNEL_MASK", tag).overwrite();
+        let mut writer =
+            FlacSampleWriter::create(folder.path("in.flac"), options, RATE_HZ, 16, 4, None)
+                .unwrap();
+        writer.write(&[100; 400]).unwrap();
+        writer.finalize().unwrap();
+        folder.run("--ir unit.txt in.flac again.flac").succeeds();
+        for name in ["in.flac", "again.flac"] {
+            folder.run(&format!("--ir unit.txt {name} out.wav")).succeeds();
+            assert_eq!(folder.bytes("out.wav")[76..80], mask.to_le_bytes(), "{tag} in {name}");
+        }
     }
 }
 

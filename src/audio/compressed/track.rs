@@ -82,7 +82,7 @@ impl Track {
             _ => None,
         };
         let speaker_mask =
-            tagged_mask.filter(|mask| mask.count_ones() as usize == count).or(usual_mask);
+            tagged_mask.filter(|mask| mask.count_ones() as usize <= count).or(usual_mask);
         let length_is_a_guess = match container {
             // Only a Xing header gives the length, and with it the delay.
             Container::Mp3 => track.delay.is_none(),

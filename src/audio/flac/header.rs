@@ -199,7 +199,7 @@ pub fn is_ours(source: &mut Source) -> Result<bool> {
 pub fn speaker_mask_field(spec: Spec) -> Option<String> {
     let usual =
         usual_speaker_mask(spec.channels).or(Spec { speaker_mask: None, ..spec }.speakers());
-    let mask = spec.speaker_mask.filter(|&mask| mask != 0 && Some(mask) != usual)?;
+    let mask = spec.speaker_mask.and(spec.speakers()).filter(|&mask| Some(mask) != usual)?;
     Some(format!("{SPEAKER_MASK_KEY}=0x{mask:04X}"))
 }
 
@@ -212,7 +212,7 @@ fn tagged_mask(body: &[u8]) -> Option<u32> {
 
 pub fn speaker_mask_tag(key: &str, value: &str) -> Option<u32> {
     let digits = key.eq_ignore_ascii_case(SPEAKER_MASK_KEY).then_some(value)?;
-    u32::from_str_radix(digits.trim_start_matches("0x"), 16).ok()
+    u32::from_str_radix(digits.to_ascii_lowercase().trim_start_matches("0x"), 16).ok()
 }
 
 /// Untagged FLAC does not say whether its surrounds are back or side. FFmpeg takes side.

@@ -62,7 +62,7 @@ impl FlacReader {
         };
         let format = header.format;
         let tagged =
-            header.speaker_mask.filter(|mask| mask.count_ones() as usize == format.channels);
+            header.speaker_mask.filter(|mask| mask.count_ones() as usize <= format.channels);
         let speaker_mask = tagged.or(usual_speaker_mask(format.channels));
         let info = Info {
             spec: Spec { channels: format.channels, rate_hz: format.rate_hz, speaker_mask },

@@ -31,7 +31,9 @@ pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Form
     if extensible {
         ensure!(chunk.len() >= EXTENSIBLE_BYTES, "its format chunk is cut short; export it again");
         valid_bits = Some(field(18, 2)).filter(|valid| (1..bits).contains(valid)).unwrap_or(bits);
-        spec.speaker_mask = Some(field(20, 4) as u32);
+        // Many writers leave it at 0 for surround sound too.
+        spec.speaker_mask = Some(field(20, 4) as u32)
+            .filter(|&mask| mask != 0 || !(3..=8).contains(&spec.channels));
         // Big-endian writers differ on whether the tag is a field of two bytes or of four.
         if let (0, inner) | (inner, 0) = (field(24, 2), field(26, 2)) {
             tag = inner as u16;
