@@ -3,13 +3,11 @@
 //! A reader or a writer is used by one thread at a time, so it only hands out its heavy work. A pool
 //! of its own would fight those threads for the cores.
 
+use crate::convolve::segments::Bell;
 use std::collections::VecDeque;
+use std::ops::{Deref, DerefMut};
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
-use std::time::{Duration, Instant};
-
-/// Waking a sleeping thread can take longer than a lock is held, so a waiting one first stays awake.
-const PATIENCE: Duration = Duration::from_micros(300);
 
 type Chore = Box<dyn FnOnce() + Send>;
 
@@ -18,7 +16,17 @@ type Chore = Box<dyn FnOnce() + Send>;
 pub struct Chores {
     helpers: usize,
     waiting: Arc<Mutex<VecDeque<Chore>>>,
+    /// Rung when a chore is given or done, and when a lock is let go.
+    bell: Arc<Bell>,
 }
+
+/// A lock that wakes the waiting threads once it is let go.
+pub struct Held<'a, T> {
+    guard: MutexGuard<'a, T>,
+    _dropped_after_the_guard: RingOnDrop<'a>,
+}
+
+struct RingOnDrop<'a>(&'a Bell);
 
 /// One reader's or writer's chores, whose results come back in order.
 pub struct Orders<Done> {
@@ -36,17 +44,28 @@ impl Chores {
         while self.queue().len() > self.helpers + 1 && self.do_one() {}
     }
 
-    /// Does chores while another thread holds the lock.
-    pub fn lock<'a, T>(&self, mutex: &'a Mutex<T>) -> Option<MutexGuard<'a, T>> {
-        let mut idle_since = Instant::now();
-        while idle_since.elapsed() < PATIENCE {
-            match mutex.try_lock() {
-                Err(TryLockError::WouldBlock) if self.do_one() => idle_since = Instant::now(),
-                Err(TryLockError::WouldBlock) => std::thread::yield_now(),
-                locked => return locked.ok(),
+    /// Does chores while another thread holds the lock. All must take it this way.
+    pub fn lock<'a, T>(&'a self, mutex: &'a Mutex<T>) -> Option<Held<'a, T>> {
+        let ring = RingOnDrop(&self.bell);
+        let guard = self.work_until(|| match mutex.try_lock() {
+            Err(TryLockError::WouldBlock) => None,
+            locked => Some(locked.ok()),
+        })?;
+        Some(Held { guard, _dropped_after_the_guard: ring })
+    }
+
+    fn work_until<R>(&self, mut attempt: impl FnMut() -> Option<R>) -> R {
+        loop {
+            let mut outcome = None;
+            self.bell.wait_until(|| {
+                outcome = attempt();
+                outcome.is_some() || !self.queue().is_empty()
+            });
+            match outcome {
+                Some(outcome) => return outcome,
+                None => _ = self.do_one(),
             }
         }
-        mutex.lock().ok()
     }
 
     fn queue(&self) -> MutexGuard<'_, VecDeque<Chore>> {
@@ -54,8 +73,30 @@ impl Chores {
     }
 
     fn do_one(&self) -> bool {
-        let chore = self.queue().pop_front();
-        chore.map(|chore| chore()).is_some()
+        let Some(chore) = self.queue().pop_front() else { return false };
+        let _ring = RingOnDrop(&self.bell);
+        chore();
+        true
+    }
+}
+
+impl<T> Deref for Held<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.guard
+    }
+}
+
+impl<T> DerefMut for Held<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.guard
+    }
+}
+
+impl Drop for RingOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.ring();
     }
 }
 
@@ -77,18 +118,16 @@ impl<Done: Send + 'static> Orders<Done> {
         let (sender, receiver) = sync_channel(1);
         let chore = Box::new(move || _ = sender.send(work()));
         self.chores.queue().push_back(chore);
+        self.chores.bell.ring();
         self.pending.push_back(receiver);
     }
 
     /// The oldest result, if any work is out. What nobody has taken on is done here.
     pub fn take(&mut self) -> Option<Done> {
         let receiver = self.pending.pop_front()?;
-        loop {
-            match receiver.try_recv() {
-                Ok(done) => return Some(done),
-                Err(TryRecvError::Empty) if self.chores.do_one() => {}
-                Err(_) => return Some(receiver.recv().expect("no chore panics")),
-            }
-        }
+        Some(self.chores.work_until(|| match receiver.try_recv() {
+            Err(TryRecvError::Empty) => None,
+            done => Some(done.expect("no chore panics")),
+        }))
     }
 }
