@@ -109,6 +109,11 @@ impl<Done: Send + 'static> Orders<Done> {
         self.chores.helpers == 0
     }
 
+    /// How many results are still to be taken.
+    pub fn count(&self) -> usize {
+        self.pending.len()
+    }
+
     /// Whether a result should be taken before more work is given.
     pub fn is_full(&self) -> bool {
         self.pending.len() > 8 * self.chores.helpers

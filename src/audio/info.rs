@@ -54,10 +54,10 @@ pub enum Flaw {
 
 /// A format that comes in packets.
 pub trait Decoder: Send {
-    /// Before the first packet, lets it hand its work out if it can.
-    fn share_work(&mut self, _chores: Chores) {}
+    /// Before the first packet, lets it hand its work out.
+    fn share_work(&mut self, chores: Chores);
 
-    /// Fills `bytes`, which is empty, with the next packet's frames. There may be none.
+    /// Fills `bytes`, which is empty, with the next frames. There may be none.
     fn decode_next(&mut self, bytes: &mut Vec<u8>) -> anyhow::Result<Step>;
 }
 

@@ -8,6 +8,7 @@ mod info;
 mod legacy_text;
 pub(crate) mod output;
 mod reader;
+mod runs;
 mod samples;
 mod signature;
 mod software;

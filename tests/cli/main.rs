@@ -4,6 +4,8 @@ mod albums;
 mod chains;
 mod convert;
 mod correction;
+#[cfg(unix)]
+mod decoding;
 mod design;
 mod edits;
 mod equalisers;

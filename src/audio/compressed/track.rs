@@ -1,11 +1,11 @@
-//! A file's audio track: its decoder, and what it says of its sound.
+//! A file's audio track: its codec, and what it says of its sound.
 
 use super::quirks;
 use crate::audio::{Container, Info, Length, SampleFormat, Source, Spec, flac};
 use anyhow::{Context, Result, anyhow, ensure};
 use symphonia::core::audio::{Channels, GenericAudioBufferRef};
 use symphonia::core::codecs::audio::{
-    AudioCodecParameters, AudioDecoder, AudioDecoderOptions, well_known as codec,
+    AudioCodecParameters, AudioDecoder, AudioDecoderOptions, VerificationCheck, well_known as codec,
 };
 use symphonia::core::formats::{FormatReader, TrackType, probe::Hint};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
@@ -47,9 +47,11 @@ pub fn tagged<R>(
 
 pub struct Track {
     pub id: u32,
-    pub decoder: Box<dyn AudioDecoder>,
+    pub params: AudioCodecParameters,
     pub info: Info,
     pub padding_frames: u64,
+    /// The most that a packet holds, or 0 if only the packets tell.
+    pub packet_frames: u64,
 }
 
 impl Track {
@@ -105,16 +107,32 @@ impl Track {
                 .filter(|&frames| frames > 0 && !length_is_a_guess)
                 .map_or(Length::Unknown, |frames| Length::Claimed { frames }),
         };
-        Ok(Self { id: track.id, padding_frames: track.padding.unwrap_or(0).into(), decoder, info })
+        Ok(Self {
+            id: track.id,
+            padding_frames: track.padding.unwrap_or(0).into(),
+            params: decoder.codec_params().clone(),
+            packet_frames: silence.capacity() as u64,
+            info,
+        })
     }
 
     pub fn is_aac(&self) -> bool {
-        self.decoder.codec_params().codec == codec::CODEC_ID_AAC
+        self.params.codec == codec::CODEC_ID_AAC
+    }
+
+    /// Symphonia could check it only with one decoder for all packets.
+    pub fn flac_checksum(&self) -> Option<flac::Checksum> {
+        match self.params.verification_check? {
+            VerificationCheck::Md5(sum) if self.params.codec == codec::CODEC_ID_FLAC => {
+                Some(flac::Checksum::new(sum, self.params.bits_per_sample?))
+            }
+            _ => None,
+        }
     }
 }
 
 pub fn make_decoder(params: &AudioCodecParameters) -> Result<Box<dyn AudioDecoder>> {
-    let options = AudioDecoderOptions::default().verify(true);
+    let options = AudioDecoderOptions::default();
     symphonia::default::get_codecs().make_audio_decoder(params, &options).map_err(|_| match params
         .codec
     {

@@ -1,5 +1,6 @@
 //! FLAC as a stream: its header, its frames, and their samples.
 
+mod checksum;
 mod decode;
 mod encode;
 mod framing;
@@ -9,6 +10,7 @@ mod reader;
 mod tests;
 mod writer;
 
+pub use checksum::Checksum;
 pub use framing::{SEARCHED_BYTES, starts_mid_stream};
 pub use header::{speaker_mask_tag, usual_speaker_mask};
 pub use reader::FlacReader;

@@ -1,51 +1,38 @@
 //! A FLAC stream's samples, checked against its header.
 
+use super::checksum::Checksum;
 use super::decode::FrameDecoder;
 use super::framing::{Framer, SEARCHED_BYTES, find_frame};
-use super::header::{Header, SIGNATURE, usual_speaker_mask};
-use crate::audio::chores::{Chores, Orders};
+use super::header::{Format, Header, SIGNATURE, usual_speaker_mask};
 use crate::audio::info::{Decoder, Step};
+use crate::audio::runs::{Codec, PacketDecoder, Runs, Undecodable};
 use crate::audio::samples::decode::ByteOrder::Little;
-use crate::audio::{Encoding, Flaw, Info, Length, SampleFormat, Source, Spec};
-use anyhow::{Context, Result, bail, ensure};
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use symphonia::core::checksum::Md5;
-use symphonia::core::io::Monitor;
-
-/// How much another thread gets at a time.
-const BATCH_FRAMES: u64 = 1 << 14;
+use crate::audio::{Chores, Encoding, Flaw, Info, Length, SampleFormat, Source, Spec};
+use anyhow::{Context, Error, Result};
+use symphonia::core::packet::Packet;
+use symphonia::core::units::{Duration, Timestamp};
 
 pub struct FlacReader {
     header: Header,
     has_header: bool,
     framer: Framer,
-    has_ended: bool,
-    orders: Orders<Result<Batch>>,
-    spare: Vec<Batch>,
-    md5: Md5,
+    /// Why the framer stopped, kept until the frames before have been given.
+    failure: Option<Error>,
+    runs: Runs,
+    frames_given: u64,
+    checksum: Option<Checksum>,
 }
 
-/// FLAC's frames, each a block of audio frames, on their way through a decoder.
-struct Batch {
-    decoder: FrameDecoder,
-    coded: Vec<u8>,
-    /// Of each frame, its length and when it starts.
-    frames: Vec<(usize, f64)>,
-    samples: Vec<u8>,
+impl Codec for Format {
+    fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>> {
+        Ok(Box::new(FrameDecoder::new(*self)?))
+    }
 }
 
-impl Batch {
-    fn decode(mut self) -> Result<Self> {
-        let mut rest = &self.coded[..];
-        for (bytes, seconds) in self.frames.drain(..) {
-            let frame;
-            (frame, rest) = rest.split_at(bytes);
-            self.decoder
-                .decode(frame, &mut self.samples)
-                .with_context(|| format!("it is damaged at {seconds:.2} s"))?;
-        }
-        self.coded.clear();
-        Ok(self)
+impl PacketDecoder for FrameDecoder {
+    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<(), Undecodable> {
+        FrameDecoder::decode(self, &packet.data, bytes)?;
+        Ok(())
     }
 }
 
@@ -70,76 +57,53 @@ impl FlacReader {
             natural_format: SampleFormat::for_integer_bits(format.bits as usize),
             length: header.frames.map_or(Length::Unknown, |frames| Length::Claimed { frames }),
         };
-        let (framer, orders, md5) =
-            (Framer::new(source, format)?, Orders::new(Chores::default()), Md5::default());
-        Ok((
-            Self { header, has_header, framer, has_ended: false, orders, spare: Vec::new(), md5 },
-            info,
-        ))
-    }
-
-    /// Alone, it takes one frame, so that a pipe's sound is not held back.
-    fn next_batch(&mut self) -> Result<Batch> {
-        let (format, start) = (self.header.format, self.framer.position);
-        let mut batch = match self.spare.pop() {
-            Some(batch) => batch,
-            None => {
-                let (coded, frames, samples) = Default::default();
-                Batch { decoder: FrameDecoder::new(format)?, coded, frames, samples }
-            }
+        let reader = Self {
+            has_header,
+            framer: Framer::new(source, format)?,
+            failure: None,
+            runs: Runs::new(format, format.channels, Chores::default()),
+            frames_given: 0,
+            checksum: header.md5.map(|sum| Checksum::new(sum, format.bits)),
+            header,
         };
-        while self.framer.position < start + BATCH_FRAMES {
-            let seconds = self.framer.position as f64 / f64::from(format.rate_hz);
-            let Some(frame) = self.framer.next()? else {
-                self.has_ended = true;
-                break;
-            };
-            batch.coded.extend_from_slice(frame);
-            batch.frames.push((frame.len(), seconds));
-            if self.orders.is_alone() {
-                break;
-            }
-        }
-        Ok(batch)
+        Ok((reader, info))
     }
 
-    fn end(&self) -> Result<Option<Flaw>> {
+    fn end(&mut self) -> Result<Option<Flaw>> {
+        self.failure.take().map_or(Ok(()), Err)?;
         let flaw = match (self.header.frames, self.framer.flaw) {
             (Some(frames), flaw) if self.framer.position < frames => flaw.or(Some(Flaw::Truncated)),
             (None, Some(Flaw::Incomplete)) if !self.has_header => None,
             (None, flaw) => flaw,
             (Some(_), _) => None,
         };
-        ensure!(
-            flaw.is_some() || self.header.md5.is_none_or(|sum| sum == self.md5.md5()),
-            "it is damaged: its checksum is wrong"
-        );
+        self.checksum.as_ref().filter(|_| flaw.is_none()).map_or(Ok(()), Checksum::check)?;
         Ok(flaw.or(self.framer.has_stepped_back.then_some(Flaw::Repeating)))
     }
 }
 
+fn next_packet(framer: &mut Framer) -> Result<Option<Packet>> {
+    let start = framer.position;
+    let frame = framer.next()?.map(Box::<[u8]>::from);
+    let frames = Duration::new(framer.position - start);
+    Ok(frame.map(|frame| Packet::new(0, Timestamp::new(start as i64), frames, frame)))
+}
+
 impl Decoder for FlacReader {
     fn share_work(&mut self, chores: Chores) {
-        self.orders = Orders::new(chores);
+        self.runs.share_work(chores);
     }
 
     fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
         let format = self.header.format;
-        while !self.has_ended && !self.orders.is_full() {
-            let batch = self.next_batch()?;
-            // Another thread may take it, outside the reader's own guard.
-            self.orders.give(|| {
-                catch_unwind(AssertUnwindSafe(|| batch.decode()))
-                    .unwrap_or_else(|_| bail!("it is damaged"))
-            });
+        let seconds = self.frames_given as f64 / f64::from(format.rate_hz);
+        let packets =
+            || next_packet(&mut self.framer).map_err(|error| self.failure = Some(error)).ok()?;
+        if !self.runs.next(packets, bytes).map_err(|failure| failure.at(seconds))? {
+            return self.end().map(Step::End);
         }
-        let Some(batch) = self.orders.take() else { return self.end().map(Step::End) };
-        let mut batch = batch?;
-        std::mem::swap(bytes, &mut batch.samples);
-        self.spare.push(batch);
-        if self.header.md5.is_some() {
-            self.md5.process_buf_bytes(bytes);
-        }
+        self.frames_given += (bytes.len() / (format.channels * format.sample_bytes())) as u64;
+        self.checksum.iter_mut().for_each(|sum| sum.add(bytes));
         let spare_bits = 8 * format.sample_bytes() as u32 - format.bits;
         if spare_bits > 0 {
             for sample in bytes.chunks_exact_mut(format.sample_bytes()) {

@@ -58,7 +58,7 @@ impl Encoding {
         }
     }
 
-    fn value(self, sample: &[u8]) -> f64 {
+    pub fn value(self, sample: &[u8]) -> f64 {
         let left_justified =
             |bits: u64, bytes: usize| (bits << (64 - 8 * bytes)) as i64 as f64 / 2_f64.powi(63);
         match self {

@@ -1,0 +1,175 @@
+//! From a track's packets to the frames that are heard, in one layout.
+
+use super::codec::TrackCodec;
+use super::edits::{Edit, Edits};
+use super::packets::{Ending, Packets, turns_stereo};
+use super::quirks;
+use super::track::{Track, demultiplex, tagged};
+use crate::audio::flac::Checksum;
+use crate::audio::info::{Decoder, Step};
+use crate::audio::runs::Runs;
+use crate::audio::{Chores, Container, Flaw, Info, Length, Source};
+use anyhow::Result;
+
+/// FFmpeg's CAF counts its last ALAC packet as a whole one.
+const CAF_PACKET_FRAMES: u64 = 4096;
+
+pub struct Compressed {
+    packets: Packets,
+    container: Container,
+    info: Info,
+    chores: Chores,
+    link: Link,
+    edits: Option<Edits>,
+    /// The latest frames, while edits are cut from them.
+    at_hand: Vec<u8>,
+    frames_given: u64,
+    flaw: Option<Flaw>,
+}
+
+/// One stream of a chain. Only Ogg has several.
+struct Link {
+    runs: Runs,
+    checksum: Option<Checksum>,
+    frames: u64,
+}
+
+impl Link {
+    fn new(track: &Track, info: Info, chores: Chores) -> Self {
+        let codec = TrackCodec { params: track.params.clone(), info };
+        // Samples that were fitted to an earlier stream's layout no longer have their sum.
+        let is_as_coded = track.info.spec.channels == info.spec.channels
+            && track.info.encoding.bytes() <= info.encoding.bytes();
+        let checksum = track.flac_checksum().filter(|_| is_as_coded);
+        Self { runs: Runs::new(codec, info.spec.channels, chores), checksum, frames: 0 }
+    }
+}
+
+impl Compressed {
+    pub fn new(mut source: Source, container: Container) -> Result<(Self, Info)> {
+        if container == Container::Caf {
+            quirks::drop_caf_padding(&mut source)?;
+        }
+        let twin = source.duplicate();
+        let mut packets = Packets::new(source, container)?;
+        let (track, mut info, mut edits) = (&packets.track, packets.track.info, None);
+        if let (Container::Ogg, Some(file)) = (container, &twin) {
+            info.length = ogg_length(file).unwrap_or(info.length);
+        }
+        match (container, twin) {
+            (Container::Mp4, Some(mut file)) => {
+                edits = Edits::read(&mut file, track.id, info.spec.rate_hz)?;
+                if track.is_aac() && !edits.as_ref().is_some_and(Edits::skips_the_start) {
+                    edits = tagged(&mut *packets.format, Edits::from_itunes_tag).or(edits);
+                }
+            }
+            (Container::Mp3 | Container::Ogg, Some(file)) if info.spec.channels == 1 => {
+                info.spec.channels += usize::from(turns_stereo(file, container)?);
+            }
+            _ => {}
+        }
+        if let Some(edits) = &edits {
+            info.length =
+                edits.frames().map_or(Length::Unknown, |frames| Length::Claimed { frames });
+        }
+        let reader = Self {
+            link: Link::new(&packets.track, info, Chores::default()),
+            packets,
+            container,
+            info,
+            chores: Chores::default(),
+            edits,
+            at_hand: Vec::new(),
+            frames_given: 0,
+            flaw: None,
+        };
+        Ok((reader, info))
+    }
+
+    fn next_frames(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
+        let seconds = self.frames_given as f64 / f64::from(self.info.spec.rate_hz);
+        let Link { runs, checksum, frames } = &mut self.link;
+        if runs.next(|| self.packets.next(), bytes).map_err(|failure| failure.at(seconds))? {
+            checksum.iter_mut().for_each(|sum| sum.add_encoded(self.info.encoding, bytes));
+            *frames += (bytes.len() / self.info.frame_bytes()) as u64;
+            return Ok(Step::More);
+        }
+        match self.packets.ending.take() {
+            Some(Ending::Failed(failure)) => Err(failure.at(seconds)),
+            Some(Ending::Chained) => {
+                self.end(false)?;
+                self.packets.follow_chain()?;
+                self.link = Link::new(&self.packets.track, self.info, self.chores.clone());
+                Ok(Step::More)
+            }
+            ending => self.end(matches!(ending, Some(Ending::Abrupt))),
+        }
+    }
+
+    /// Checks the link that has ended.
+    fn end(&mut self, abrupt: bool) -> Result<Step> {
+        let slack = if self.container == Container::Caf { CAF_PACKET_FRAMES - 1 } else { 0 };
+        let (length, frames) = match self.edits {
+            Some(_) => (self.info.length, self.frames_given),
+            None => (self.packets.track.info.length, self.link.frames),
+        };
+        let short = match self.container {
+            Container::Ogg => abrupt,
+            _ => length.expected_frames().is_some_and(|expected| frames + slack < expected),
+        };
+        self.link.checksum.as_ref().filter(|_| !short).map_or(Ok(()), Checksum::check)?;
+        // MP3 has no frame numbers, so a gap in it shows only as a shortfall.
+        let has_gap = self.packets.starts_late || self.container == Container::Mp3;
+        let flaw = short.then_some(if has_gap { Flaw::Incomplete } else { Flaw::Truncated });
+        let is_mixed = self.packets.channels != [self.info.spec.channels; 2];
+        self.flaw = flaw.or(self.flaw).or(is_mixed.then_some(Flaw::MixedChannels));
+        Ok(Step::End(self.flaw))
+    }
+
+    fn next_edit(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
+        let frame_bytes = self.info.frame_bytes();
+        let at_hand =
+            self.link.frames - (self.at_hand.len() / frame_bytes) as u64..self.link.frames;
+        match self.edits.as_mut().and_then(|edits| edits.take(at_hand.clone())) {
+            Some(Edit::Silence { frames }) => bytes.resize(frames as usize * frame_bytes, 0),
+            Some(Edit::Play(range)) if range.is_empty() => {}
+            Some(Edit::Play(range)) if range == at_hand => std::mem::swap(bytes, &mut self.at_hand),
+            Some(Edit::Play(range)) => {
+                let [start, end] =
+                    [range.start, range.end].map(|frame| (frame - at_hand.start) as usize);
+                bytes.extend(&self.at_hand[start * frame_bytes..end * frame_bytes]);
+            }
+            None if self.edits.as_ref().is_some_and(Edits::is_done) => {
+                return Ok(Step::End(self.flaw));
+            }
+            None => {
+                let mut frames = std::mem::take(&mut self.at_hand);
+                frames.clear();
+                let step = self.next_frames(&mut frames);
+                self.at_hand = frames;
+                return step;
+            }
+        }
+        Ok(Step::More)
+    }
+}
+
+impl Decoder for Compressed {
+    fn share_work(&mut self, chores: Chores) {
+        self.link.runs.share_work(chores.clone());
+        self.chores = chores;
+    }
+
+    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
+        let step =
+            if self.edits.is_some() { self.next_edit(bytes) } else { self.next_frames(bytes) };
+        self.frames_given += (bytes.len() / self.info.frame_bytes()) as u64;
+        step
+    }
+}
+
+/// Only the last page has it, and checked pages come as a pipe.
+fn ogg_length(file: &Source) -> Option<Length> {
+    let mut format = demultiplex(file.duplicate()?).ok()?;
+    Some(Track::new(&mut *format, Container::Ogg, false).ok()?.info.length)
+}

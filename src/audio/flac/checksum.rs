@@ -1,0 +1,38 @@
+//! The MD5 sum of a stream's samples, which one thread has to take in order.
+
+use crate::audio::Encoding;
+use anyhow::{Result, ensure};
+use symphonia::core::checksum::Md5;
+use symphonia::core::io::Monitor;
+
+pub struct Checksum {
+    expected: [u8; 16],
+    bits: u32,
+    md5: Md5,
+}
+
+impl Checksum {
+    pub fn new(expected: [u8; 16], bits: u32) -> Self {
+        Self { expected, bits, md5: Md5::default() }
+    }
+
+    /// Samples as our own decoder gives them.
+    pub fn add(&mut self, samples: &[u8]) {
+        self.md5.process_buf_bytes(samples);
+    }
+
+    /// Samples in any encoding that holds them exactly.
+    pub fn add_encoded(&mut self, encoding: Encoding, samples: &[u8]) {
+        let (full_scale, width) =
+            (2_f64.powi(self.bits as i32 - 1), self.bits.div_ceil(8) as usize);
+        let integers = samples.chunks_exact(encoding.bytes()).flat_map(|sample| {
+            ((encoding.value(sample) * full_scale) as i32).to_le_bytes().into_iter().take(width)
+        });
+        self.add(&integers.collect::<Vec<_>>());
+    }
+
+    pub fn check(&self) -> Result<()> {
+        ensure!(self.md5.md5() == self.expected, "it is damaged: its checksum is wrong");
+        Ok(())
+    }
+}

@@ -1,0 +1,248 @@
+//! Decoding one stream on every core, in runs of packets.
+//!
+//! A decoder starts each run afresh, a few packets early, and the sound of those is dropped. The
+//! cuts depend only on the stream, and a thread that is alone makes them too, so the samples are
+//! the same for any number of threads.
+
+use super::chores::{Chores, Orders};
+use anyhow::{Error, anyhow};
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use symphonia::core::packet::Packet;
+
+/// The most that are out at once. That many threads decode faster than one can hand packets out.
+const MAX_RUNS: usize = 16;
+/// The samples of a run that needs no lead-in, few enough to stay in a core's cache.
+const SHORT_RUN_SAMPLES: u64 = 1 << 15;
+/// Enough to make a lead-in cost a few percent.
+const LONG_RUN_SAMPLES: u64 = 1 << 17;
+
+/// How a stream's packets are decoded, and what they need of each other.
+pub trait Codec: Send {
+    fn new_decoder(&self) -> anyhow::Result<Box<dyn PacketDecoder>>;
+
+    /// Whether these packets bring a decoder that was reset to where it would be after all before.
+    fn is_lead_in(&self, _packets: &[Packet]) -> bool {
+        true
+    }
+
+    /// Whether a decoder has a random state that outlasts a reset.
+    fn makes_noise(&self) -> bool {
+        false
+    }
+}
+
+pub trait PacketDecoder: Send {
+    fn reset(&mut self) {}
+
+    /// Appends the packet's frames.
+    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<(), Undecodable>;
+}
+
+/// Why a stream cannot be decoded further. Only its reader knows the time at which that is.
+pub enum Undecodable {
+    Damage(Option<Error>),
+    RateChange,
+    ChannelChange,
+}
+
+impl<Cause: Into<Error>> From<Cause> for Undecodable {
+    fn from(cause: Cause) -> Self {
+        Self::Damage(Some(cause.into()))
+    }
+}
+
+impl Undecodable {
+    pub fn at(self, seconds: f64) -> Error {
+        match self {
+            Self::Damage(Some(cause)) => anyhow!("it is damaged at {seconds:.2} s: {cause:#}"),
+            Self::Damage(None) => anyhow!("it is damaged at {seconds:.2} s"),
+            Self::RateChange => anyhow!("its rate changes at {seconds:.2} s"),
+            Self::ChannelChange => anyhow!("its channels change at {seconds:.2} s"),
+        }
+    }
+}
+
+pub struct Runs {
+    codec: Box<dyn Codec>,
+    run_frames: u64,
+    orders: Orders<Run>,
+    /// Those that have come back, the latest last.
+    idle: VecDeque<Box<dyn PacketDecoder>>,
+    decoders_made: usize,
+    spare_bytes: Vec<Vec<u8>>,
+    /// The latest packets, as many as a cut here would need.
+    lead_in: Vec<Packet>,
+    frames_to_cut: u64,
+    has_all_packets: bool,
+    failure: Option<Undecodable>,
+}
+
+struct Run {
+    decoder: Box<dyn PacketDecoder>,
+    bytes: Vec<u8>,
+    /// What came after those bytes.
+    failure: Option<Undecodable>,
+}
+
+impl Runs {
+    pub fn new(codec: impl Codec + 'static, channels: usize, chores: Chores) -> Self {
+        let samples = if codec.is_lead_in(&[]) { SHORT_RUN_SAMPLES } else { LONG_RUN_SAMPLES };
+        Self {
+            codec: Box::new(codec),
+            run_frames: samples / channels.max(1) as u64,
+            orders: Orders::new(chores),
+            idle: VecDeque::new(),
+            decoders_made: 0,
+            spare_bytes: Vec::new(),
+            lead_in: Vec::new(),
+            frames_to_cut: 0,
+            has_all_packets: false,
+            failure: None,
+        }
+    }
+
+    /// Before the first packet.
+    pub fn share_work(&mut self, chores: Chores) {
+        self.orders = Orders::new(chores);
+    }
+
+    /// Fills `bytes`, which is empty, with the next frames. Returns false once all that `packets`
+    /// gave has been returned. A failure comes after the frames before it, however far ahead it
+    /// was found.
+    pub fn next(
+        &mut self,
+        mut packets: impl FnMut() -> Option<Packet>,
+        bytes: &mut Vec<u8>,
+    ) -> Result<bool, Undecodable> {
+        self.failure.take().map_or(Ok(()), Err)?;
+        while !self.has_all_packets && !self.orders.is_full() && self.orders.count() < MAX_RUNS {
+            self.hand_out(&mut packets)?;
+        }
+        let Some(run) = self.orders.take() else { return Ok(false) };
+        self.spare_bytes.push(std::mem::replace(bytes, run.bytes));
+        self.idle.push_back(run.decoder);
+        self.failure = run.failure;
+        Ok(true)
+    }
+
+    /// Alone, it takes a run one packet at a time, so that no sound is held back.
+    fn hand_out(&mut self, mut source: impl FnMut() -> Option<Packet>) -> anyhow::Result<()> {
+        let lead_in = (self.frames_to_cut == 0).then(|| self.lead_in.clone());
+        if lead_in.is_some() {
+            self.frames_to_cut = self.run_frames;
+        }
+        let mut packets = Vec::new();
+        while self.frames_to_cut > 0 && (packets.is_empty() || !self.orders.is_alone()) {
+            let Some(packet) = source() else {
+                self.has_all_packets = true;
+                break;
+            };
+            self.frames_to_cut = self.frames_to_cut.saturating_sub(packet.block_dur().get().max(1));
+            self.remember(&packet);
+            packets.push(packet);
+        }
+        if !packets.is_empty() {
+            let decoder = self.decoder(lead_in.is_some())?;
+            let bytes = self.spare_bytes.pop().unwrap_or_default();
+            self.orders.give(|| Run::decode(decoder, lead_in, packets, bytes));
+        }
+        Ok(())
+    }
+
+    fn remember(&mut self, packet: &Packet) {
+        if !self.codec.is_lead_in(&[]) {
+            self.lead_in.push(packet.clone());
+            while self.codec.is_lead_in(&self.lead_in[1..]) {
+                self.lead_in.remove(0);
+            }
+        }
+    }
+
+    /// A new decoder for each run would be slow. So those that make noise take turns in a ring of a
+    /// fixed size, which gives each the same runs on any number of threads.
+    fn decoder(&mut self, is_at_cut: bool) -> anyhow::Result<Box<dyn PacketDecoder>> {
+        let idle = match is_at_cut && self.codec.makes_noise() {
+            true if self.decoders_made < MAX_RUNS => None,
+            true => self.idle.pop_front(),
+            false => self.idle.pop_back(),
+        };
+        self.decoders_made += usize::from(idle.is_none());
+        idle.map_or_else(|| self.codec.new_decoder(), Ok)
+    }
+}
+
+impl Run {
+    /// With no lead-in, not even an empty one, the decoder goes on from where it is.
+    fn decode(
+        mut decoder: Box<dyn PacketDecoder>,
+        lead_in: Option<Vec<Packet>>,
+        packets: Vec<Packet>,
+        mut bytes: Vec<u8>,
+    ) -> Self {
+        let mut sound_bytes = 0;
+        // This may be another thread than the reader's, outside its guard against panics.
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            if let Some(lead_in) = lead_in {
+                decoder.reset();
+                // Damage among these is for the run before to report.
+                lead_in.iter().for_each(|packet| _ = decoder.decode(packet, &mut bytes));
+                bytes.clear();
+            }
+            packets.iter().try_for_each(|packet| {
+                decoder.decode(packet, &mut bytes).map(|()| sound_bytes = bytes.len())
+            })
+        }));
+        bytes.truncate(sound_bytes);
+        Self { decoder, bytes, failure: outcome.unwrap_or(Err(Undecodable::Damage(None))).err() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use symphonia::core::units::{Duration, Timestamp};
+
+    const RUN_PACKETS: usize = 4;
+
+    /// A packet is one byte, and gives that and the one before. It panics at 200.
+    struct Echo(u8);
+
+    impl Codec for Echo {
+        fn new_decoder(&self) -> anyhow::Result<Box<dyn PacketDecoder>> {
+            Ok(Box::new(Self(0)))
+        }
+
+        fn is_lead_in(&self, packets: &[Packet]) -> bool {
+            !packets.is_empty()
+        }
+    }
+
+    impl PacketDecoder for Echo {
+        fn reset(&mut self) {
+            self.0 = 0;
+        }
+
+        fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<(), Undecodable> {
+            bytes.extend([std::mem::replace(&mut self.0, packet.data[0]), packet.data[0]]);
+            assert_ne!(self.0, 200);
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn all_before_a_failure_is_given_and_little_is_read_ahead() {
+        for (threads, most_ahead) in [(1, 0), (64, (MAX_RUNS - 1) * RUN_PACKETS)] {
+            let mut runs = Runs::new(Echo(0), 1, Chores::shared_by(threads));
+            let frames = Duration::new(LONG_RUN_SAMPLES / RUN_PACKETS as u64);
+            let mut packets = (1..=255).map(|byte| Packet::new(0, Timestamp::ZERO, frames, [byte]));
+            let (mut given, mut bytes) = (Vec::new(), Vec::new());
+            while let Ok(has_more) = runs.next(|| packets.next(), &mut bytes) {
+                given.append(&mut bytes);
+                let ahead = 255 - packets.len() - given.len() / 2;
+                assert!(has_more && (ahead <= most_ahead || given.len() == 2 * 199), "{ahead}");
+            }
+            assert_eq!(given, (1..200).flat_map(|byte| [byte - 1, byte]).collect::<Vec<_>>());
+        }
+    }
+}
