@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import contestants
-from race import Entry, Job, check_at_any_level, fastest, is_right, race
+from coded import coded
+from race import Entry, Job, fastest, is_right, race
 from sound import CD_RATE_HZ, RATE_HZ, Wav, loud_music, noise, room, write_wav
 
 PROJECT = Path(__file__).resolve().parents[2]
@@ -97,25 +98,6 @@ def planner(folder, options):
         print(f"| {length} | {auto.wall:.3f} | {best.wall:.3f} | {auto.wall / best.wall:.2f}x | {best.entry.settings} |", flush=True)
 
 
-def coded(folder, options):
-    write_wav(folder / "loud.wav", loud_music(60 * options.minutes), "s16", CD_RATE_HZ)
-    for command in (["flac", "-s", "loud.wav"], ["ffmpeg", "-v", "error", "-i", "loud.wav", "-b:a", "256k", "loud.mp3"],
-                    [options.binary, "-q", "design", "bass-boost", "--rate", str(CD_RATE_HZ), "bass.wav"]):
-        subprocess.run(command, cwd=folder, check=True)
-    bass = Wav(folder / "bass.wav")
-    print(f"\n{options.minutes:g} minutes of loud CD audio through the bass boost\n")
-    print("| input | output | irfilter s | CPU s | peak MB | FFmpeg s | lead |\n" + "|---" * 7 + "|")
-    for source, target in ("flac", "wav"), ("flac", "flac"), ("mp3", "wav"), ("mp3", "flac"):
-        job = Job(folder, folder / f"loud.{source}", bass.read(0, bass.frames), "s16", "bass.wav", f"out.{target}")
-        peer = fastest([check_at_any_level(entry) for entry in contestants.ffmpeg_with_cut(job)])
-        ours, peer = race([check_at_any_level(contestants.irfilter(options.binary, job)), peer], options.rounds)
-        print(f"| {source} | {target} | {ours.wall:.2f} | {ours.cpu:.2f} | {ours.megabytes:.0f} | {peer.wall:.2f} "
-              f"| {peer.wall / ours.wall:.2f}x |", flush=True)
-    for command in [options.binary, "-q", "--ir", "bass.wav", "loud.flac", "ours.flac"], ["flac", "-s", "-5", "-o", "again.flac", "ours.flac"]:
-        subprocess.run(command, cwd=folder, check=True)
-    print(f"\nSize over that of flac -5: {(folder / 'ours.flac').stat().st_size / (folder / 'again.flac').stat().st_size:.4f}")
-
-
 def library(folder, options):
     write_wav(folder / "track.wav", loud_music(2), "s16", CD_RATE_HZ)
     subprocess.run(["flac", "-s", "-T", "TITLE=A track", "track.wav"], cwd=folder, check=True)
@@ -146,17 +128,19 @@ def main():
     parser.add_argument("--folder", default="/dev/shm", help="where the files go; a RAM disk with 1.5 GB free")
     parser.add_argument("--formats", nargs="+", default=["f32", "s16", "s24"], help="those of the peers section")
     parser.add_argument("--peers", nargs="+", default=list(contestants.PEERS))
+    parser.add_argument("--binary", type=lambda path: str(Path(path).resolve()), help="an irfilter to time in place of this checkout's")
     options = parser.parse_args()
     if not set(options.sections) <= set(sections):
         parser.error(f"the sections are {', '.join(sections)}")
     if not shutil.which("time"):
         parser.error("GNU time is not on PATH; install the package `time`")
-    options.binary, options.frames = build(), int(options.minutes * 60 * RATE_HZ)
+    options.binary, options.frames = options.binary or build(), int(options.minutes * 60 * RATE_HZ)
     options.peers = {name: settings for name, settings in contestants.PEERS.items() if name in options.peers and shutil.which(name)}
     print("Peers left out, or not found on PATH:", ", ".join(sorted(set(contestants.PEERS) - set(options.peers))) or "none")
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-        for sample_format in "f32", "s16", "s24":
-            write_wav(Path(folder, f"{sample_format}.wav"), noise(options.frames), sample_format)
+        if {"peers", "signals", "planner"} & set(options.sections):
+            for sample_format in "f32", "s16", "s24":
+                write_wav(Path(folder, f"{sample_format}.wav"), noise(options.frames), sample_format)
         for name in options.sections:
             sections[name](Path(folder), options)
 
