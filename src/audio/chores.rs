@@ -105,6 +105,10 @@ impl<Done: Send + 'static> Orders<Done> {
         Self { chores, pending: VecDeque::new() }
     }
 
+    pub fn helpers(&self) -> usize {
+        self.chores.helpers
+    }
+
     pub fn is_alone(&self) -> bool {
         self.chores.helpers == 0
     }

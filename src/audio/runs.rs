@@ -10,6 +10,8 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use symphonia::core::packet::Packet;
 
+/// More are no faster, and each holds a decoder and its samples.
+const RUNS_PER_HELPER: usize = 4;
 /// The most that are out at once. That many threads decode faster than one can hand packets out.
 const MAX_RUNS: usize = 16;
 /// The samples of a run that needs no lead-in, few enough to stay in a core's cache.
@@ -116,7 +118,8 @@ impl Runs {
         bytes: &mut Vec<u8>,
     ) -> Result<bool, Undecodable> {
         self.failure.take().map_or(Ok(()), Err)?;
-        while !self.has_all_packets && !self.orders.is_full() && self.orders.count() < MAX_RUNS {
+        let most_runs = (RUNS_PER_HELPER * self.orders.helpers() + 1).min(MAX_RUNS);
+        while !self.has_all_packets && self.orders.count() < most_runs {
             self.hand_out(&mut packets)?;
         }
         let Some(run) = self.orders.take() else { return Ok(false) };
