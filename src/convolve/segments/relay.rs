@@ -42,8 +42,4 @@ impl<S> Relay<S> {
         self.next_turn.store(STOPPED, Ordering::Release);
         self.passed.ring();
     }
-
-    pub fn into_state(self) -> S {
-        self.state.into_inner().unwrap_or_else(PoisonError::into_inner)
-    }
 }

@@ -5,6 +5,7 @@
 
 mod feed;
 mod files;
+mod outbox;
 mod pipeline;
 mod resampling;
 mod sink;

@@ -2,12 +2,13 @@
 //! stay in that core's cache while the other threads are at other steps.
 
 use super::feed::{Feed, Segment};
+use super::outbox::Outbox;
 use super::resampling::Resampling;
 use super::sink::Sink;
 use super::span::Span;
 use crate::audio::output::Interrupt;
 use crate::audio::{AudioReader, Chores, Encoder, Peaks, SampleFormat, Spec, decode_at};
-use crate::convolve::segments::{Handover, Relay, SegmentEngine, Stopped};
+use crate::convolve::segments::{Handover, SegmentEngine, Stopped};
 use crate::render::progress::Share;
 use crate::render::track::Track;
 use crate::resample::Resampler;
@@ -49,17 +50,28 @@ pub struct Tally {
 }
 
 struct Delivery<'a> {
-    /// `None` once it has failed, or a later segment could follow the gap.
-    sink: Option<&'a mut dyn Sink>,
+    sink: &'a mut dyn Sink,
     on_clip: OnClip,
     tally: Tally,
+}
+
+/// A segment on its way through a thread.
+#[derive(Default)]
+struct Parcel {
+    segment: Segment,
+    /// The input's are used up by the time that the output's are made.
+    bytes: Vec<u8>,
+    peaks: Peaks,
+    /// For each of the segment's inputs.
+    non_finite: Vec<u64>,
 }
 
 struct Shared<'a, 'b, T> {
     feed: Mutex<Feed<'a>>,
     handover: Option<Handover<T>>,
     resampling: Option<Resampling<'a, T>>,
-    delivery: Relay<Delivery<'b>>,
+    outbox: Outbox<Parcel>,
+    delivery: Mutex<Delivery<'b>>,
 }
 
 /// A thread that leaves early, even by a panic, must not keep the others waiting for its turn.
@@ -69,7 +81,7 @@ impl<T> Drop for StopOthers<'_, '_, '_, T> {
     fn drop(&mut self) {
         self.0.handover.iter().for_each(Handover::stop);
         self.0.resampling.iter().for_each(|resampling| resampling.history.stop());
-        self.0.delivery.stop();
+        self.0.outbox.stop();
     }
 }
 
@@ -121,7 +133,8 @@ impl<'a, T: Sample> Pass<'a, T> {
             resampling: self
                 .resampler
                 .map(|it| Resampling::new(it, self.span.first_frame, self.spec.channels)),
-            delivery: Relay::new(Delivery { sink: Some(sink), on_clip, tally }),
+            outbox: Outbox::new((0..self.threads).map(|_| Parcel::default()).collect()),
+            delivery: Mutex::new(Delivery { sink, on_clip, tally }),
         };
         let work = || {
             let guard = StopOthers(&shared);
@@ -142,7 +155,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             });
             [work()].into_iter().chain(results).collect::<Result<()>>()
         })?;
-        Ok(shared.delivery.into_state().tally)
+        Ok(shared.delivery.into_inner().map_err(|_| Stopped)?.tally)
     }
 
     fn segment_frames(&self) -> usize {
@@ -158,8 +171,7 @@ impl<'a, T: Sample> Pass<'a, T> {
         let segment_frames = self.segment_frames();
         let channels = self.engine.map_or(self.spec.channels, |engine| engine.routes().inputs);
         let mut input = Planar::zeroed(channels, segment_frames);
-        // The input's bytes are used up by the time that the output's are made.
-        let (mut segment, mut bytes, mut non_finite) = (Segment::default(), Vec::new(), Vec::new());
+        let mut parcel = Parcel::default();
         let mut worker = self
             .engine
             .zip(shared.handover.as_ref())
@@ -167,22 +179,18 @@ impl<'a, T: Sample> Pass<'a, T> {
         let mut resampling = shared.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
         loop {
             self.interrupt.check()?;
+            let Parcel { segment, bytes, peaks, non_finite } = &mut parcel;
             if !self.chores.lock(&shared.feed).ok_or(Stopped)?.next(
                 segment_frames,
-                &mut segment,
-                &mut bytes,
+                segment,
+                bytes,
             )? {
                 return Ok(());
             }
-            for part in &segment.inputs {
-                let count = decode_at(
-                    part.encoding,
-                    &bytes[part.bytes.clone()],
-                    &mut input,
-                    part.frames.start,
-                );
-                non_finite.push((part.track, count));
-            }
+            non_finite.clear();
+            non_finite.extend(segment.inputs.iter().map(|part| {
+                decode_at(part.encoding, &bytes[part.bytes.clone()], &mut input, part.frames.start)
+            }));
             let silent = segment.inputs.last().map_or(0, |part| part.frames.end)..segment.frames;
             input.rows_mut().for_each(|row| row[silent.clone()].fill(T::ZERO));
             let filtered = match &mut worker {
@@ -190,18 +198,14 @@ impl<'a, T: Sample> Pass<'a, T> {
                 None => &input,
             };
             let (output, first) = match &mut resampling {
-                Some((resampling, buffers)) => (resampling.run(&segment, filtered, buffers)?, 0),
+                Some((resampling, buffers)) => (resampling.run(segment, filtered, buffers)?, 0),
                 None => (filtered, self.span.first_frame.saturating_sub(segment.start) as usize),
             };
-            let peaks = self.encode(&segment, output, first, &mut bytes);
-            shared.delivery.take(segment.index, |delivery| {
-                delivery.tally.peaks.merge(peaks);
-                non_finite
-                    .drain(..)
-                    .for_each(|(track, count)| delivery.tally.non_finite_inputs[track] += count);
-                self.deliver(delivery, &segment, &bytes).inspect_err(|_| delivery.sink = None)
-            })??;
-            finished(segment.index);
+            *peaks = self.encode(segment, output, first, bytes);
+            parcel = shared.outbox.post(segment.index, parcel, |parcel| {
+                finished(parcel.segment.index);
+                self.deliver(&mut *shared.delivery.lock().map_err(|_| Stopped)?, parcel)
+            })?;
             self.chores.catch_up();
         }
     }
@@ -227,12 +231,12 @@ impl<'a, T: Sample> Pass<'a, T> {
         peaks
     }
 
-    fn deliver(
-        &self,
-        delivery: &mut Delivery<'_>,
-        segment: &Segment,
-        mut bytes: &[u8],
-    ) -> Result<()> {
+    fn deliver(&self, delivery: &mut Delivery<'_>, parcel: &Parcel) -> Result<()> {
+        let (segment, mut bytes) = (&parcel.segment, &parcel.bytes[..]);
+        delivery.tally.peaks.merge(parcel.peaks);
+        for (part, count) in segment.inputs.iter().zip(&parcel.non_finite) {
+            delivery.tally.non_finite_inputs[part.track] += count;
+        }
         let Peaks { peak, past_full_scale } = delivery.tally.peaks;
         for (track, frames) in &segment.tracks {
             ensure!(
@@ -244,11 +248,10 @@ impl<'a, T: Sample> Pass<'a, T> {
             let samples;
             (samples, bytes) = bytes.split_at(count as usize * self.frame_bytes(*track));
             delivery.tally.frames += count;
-            match (delivery.on_clip, &mut delivery.sink) {
-                (OnClip::Stop, _) if past_full_scale > 0 => return Err(Stopped.into()),
-                (OnClip::StopWriting, _) if past_full_scale > 0 => {}
-                (_, Some(sink)) => sink.write(*track, samples)?,
-                (_, None) => {}
+            match delivery.on_clip {
+                OnClip::Stop if past_full_scale > 0 => return Err(Stopped.into()),
+                OnClip::StopWriting if past_full_scale > 0 => {}
+                _ => delivery.sink.write(*track, samples)?,
             }
         }
         Ok(())
