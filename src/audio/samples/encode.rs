@@ -80,6 +80,9 @@ impl Encoder {
                 [a, b, c]
             }),
             SampleFormat::S32 => each(samples, bytes, |_, sample| integer(sample)),
+            SampleFormat::F32 if self.gain == 1.0 => {
+                each(samples, bytes, |_, sample| (sample.widened() as f32).to_le_bytes())
+            }
             SampleFormat::F32 => each(samples, bytes, |_, sample| {
                 ((sample.widened() * self.gain) as f32).to_le_bytes()
             }),
