@@ -140,3 +140,25 @@ impl<Done: Send + 'static> Orders<Done> {
         }))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::time::Duration;
+
+    #[test]
+    fn a_thread_asleep_at_the_lock_wakes_for_a_chore_and_then_for_the_lock() {
+        let (chores, mutex) = (Chores::shared_by(2), Mutex::new(0));
+        let (sender, receiver) = sync_channel(1);
+        std::thread::scope(|scope| {
+            let held = chores.lock(&mutex).unwrap();
+            let helper = scope.spawn(|| *chores.lock(&mutex).unwrap() += 1);
+            std::thread::sleep(Duration::from_millis(20));
+            Orders::new(chores.clone()).give(move || sender.send(std::thread::current().id()));
+            assert_eq!(receiver.recv_timeout(Duration::from_secs(60)), Ok(helper.thread().id()));
+            std::thread::sleep(Duration::from_millis(20));
+            drop(held);
+        });
+        assert_eq!(mutex.into_inner().unwrap(), 1);
+    }
+}
