@@ -95,11 +95,11 @@ impl Spec {
 
 /// For each channel of `sound`, the channel of `room` that plays it, if all have a place there.
 #[cfg(feature = "live")]
-pub fn seats(sound: &[Position], room: &[Position]) -> Option<Vec<usize>> {
+pub fn channel_map(sound: &[Position], room: &[Position]) -> Option<Vec<usize>> {
     let find =
         |wanted| room.iter().position(|&position| position == wanted && wanted != Position::Other);
-    let seat = |&position: &Position| {
+    let target = |&position: &Position| {
         find(position).or_else(|| find(position.stand_in().filter(|other| !sound.contains(other))?))
     };
-    sound.iter().map(seat).collect()
+    sound.iter().map(target).collect()
 }

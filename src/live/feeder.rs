@@ -3,9 +3,9 @@
 use super::path::PIECE_FRAMES;
 use super::path::meters::Meters;
 use super::path::playback::Playback;
-use super::path::resampler::{LONG_SINC_FRAMES, Resampler};
+use super::path::resampler::{LONG_SINC_FRAMES, StreamResampler};
 use super::path::ring::ring;
-use super::playlist::{Entry, Playlist};
+use super::playlist::{Playlist, PlaylistEntry};
 use crate::audio::decode;
 use crate::simd::Planar;
 use anyhow::{Context, Result};
@@ -23,13 +23,13 @@ struct Feeder {
     ring: HeapProd<f32>,
     channels: usize,
     rate_hz: u32,
-    conversion: Option<Conversion>,
+    conversion: Option<RateConversion>,
 }
 
 /// It runs on across the joins between files of one rate.
-struct Conversion {
+struct RateConversion {
     from_hz: u32,
-    resampler: Resampler,
+    resampler: StreamResampler,
     waiting: VecDeque<f32>,
     frames_in: u64,
     frames_out: u64,
@@ -72,9 +72,10 @@ impl Feeder {
         }
         self.flush(0);
         self.conversion = (from_hz != self.rate_hz).then(|| {
-            let resampler = Resampler::new(self.channels, from_hz, self.rate_hz, LONG_SINC_FRAMES);
+            let resampler =
+                StreamResampler::new(self.channels, from_hz, self.rate_hz, LONG_SINC_FRAMES);
             let skipped_frames = if follows_another { resampler.delay_frames() as u64 } else { 0 };
-            Conversion {
+            RateConversion {
                 from_hz,
                 resampler,
                 waiting: VecDeque::new(),
@@ -85,7 +86,7 @@ impl Feeder {
         });
     }
 
-    fn feed(&mut self, entry: &mut Entry) -> Result<()> {
+    fn feed(&mut self, entry: &mut PlaylistEntry) -> Result<()> {
         let mut reader = entry.reader()?;
         let (info, frame_bytes) = (reader.info, reader.frame_bytes());
         let mut bytes = vec![0; PIECE_FRAMES * frame_bytes];
@@ -132,7 +133,7 @@ impl Feeder {
     }
 }
 
-impl Conversion {
+impl RateConversion {
     fn send(&mut self, frames: usize, channels: usize, ring: &mut HeapProd<f32>) {
         let mut piece = vec![0.0; frames * channels];
         self.resampler.process(&mut piece, |input| {

@@ -13,7 +13,7 @@ mod system;
 
 pub use path::meters::Status;
 pub use service::{
-    Activity, Change, Filter, LiveSettings, Remote, Report, Service, Switch, VolumeChange,
+    Activity, Change, Filter, LiveSettings, Remote, Service, ServiceReport, Switch, VolumeChange,
 };
-pub use session::{Advance, Output, Rig, RigSettings, SessionSettings, SoundSource};
+pub use session::{Output, Rig, RigSettings, SessionSettings, SoundSource, TakeProgress};
 pub use system::{DeviceInfo, Systems, guard_if_asked};

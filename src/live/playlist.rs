@@ -1,18 +1,18 @@
 //! The files that `play` takes, checked before any is heard, and given one layout.
 
-use crate::audio::speakers::seats;
+use crate::audio::speakers::channel_map;
 use crate::audio::{AudioReader, Place, Source, Spec, Use, check_picks};
 use anyhow::{Context, Result, bail, ensure};
 
 pub struct Playlist {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<PlaylistEntry>,
     /// That of the widest file, at the rate of the first.
     pub spec: Spec,
     /// Whether the channels are those of a file, and so belong to its speakers.
     pub has_layout: bool,
 }
 
-pub struct Entry {
+pub struct PlaylistEntry {
     place: Place,
     /// A pipe cannot be opened twice. Files are, so that a long list holds none of them open.
     kept: Option<AudioReader>,
@@ -29,7 +29,7 @@ impl Playlist {
             let reader = open(place).with_context(|| place.input_name())?;
             let (spec, kept) =
                 (reader.info.spec, Some(reader).filter(|reader| reader.whole_source().is_none()));
-            entries.push(Entry { place: place.clone(), kept, spec, picks: Vec::new() });
+            entries.push(PlaylistEntry { place: place.clone(), kept, spec, picks: Vec::new() });
         }
         let widest = entries.iter().rev().map(|entry| entry.spec).max_by_key(|spec| spec.channels);
         let widest = Spec {
@@ -53,7 +53,7 @@ impl Playlist {
     }
 }
 
-impl Entry {
+impl PlaylistEntry {
     pub fn name(&self) -> String {
         self.place.input_name()
     }
@@ -76,13 +76,15 @@ fn open(place: &Place) -> Result<AudioReader> {
 /// Puts a file's channels at their speakers among `all`, and mono at both front ones.
 fn spread(own: Spec, all: Spec) -> Result<Vec<Option<usize>>> {
     let (own_positions, room) = (own.positions(), all.positions());
-    let seats = match seats(&own_positions, &room) {
+    let channel_map = match channel_map(&own_positions, &room) {
         _ if own.channels == 1 => {
             return Ok((0..all.channels).map(|channel| (channel < 2).then_some(0)).collect());
         }
-        Some(seats) => seats,
+        Some(channel_map) => channel_map,
         None if own.channels == all.channels => (0..own.channels).collect(),
         None => bail!("its speakers are not among those of the other files; play it by itself"),
     };
-    Ok((0..all.channels).map(|channel| seats.iter().position(|&seat| seat == channel)).collect())
+    Ok((0..all.channels)
+        .map(|channel| channel_map.iter().position(|&target| target == channel))
+        .collect())
 }

@@ -4,7 +4,7 @@ use super::PIECE_FRAMES;
 use super::bridge::{Inlet, Outlet};
 use super::meters::Meters;
 use super::playback::Playback;
-use super::processor::Process;
+use super::processor::PieceProcessor;
 use dasp_sample::{FromSample, Sample, ToSample};
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,26 +13,26 @@ use std::time::Duration;
 const CEILING: f32 = 1.0 - f32::EPSILON;
 
 /// Where the output's sound comes from.
-pub enum Supply {
+pub enum OutputSource {
     Microphone(Box<Outlet>),
     File(Playback),
 }
 
 /// The output callback.
-pub struct Speaker {
-    supply: Supply,
-    processor: Box<dyn Process>,
+pub struct OutputCallback {
+    supply: OutputSource,
+    processor: Box<dyn PieceProcessor>,
     device_channels: usize,
     /// The device channel for each of the sound's. Without it they go in order.
-    seats: Option<Vec<usize>>,
+    channel_map: Option<Vec<usize>>,
     meters: Arc<Meters>,
     piece: Vec<f32>,
 }
 
-impl Speaker {
+impl OutputCallback {
     pub fn new(
-        supply: Supply,
-        processor: Box<dyn Process>,
+        supply: OutputSource,
+        processor: Box<dyn PieceProcessor>,
         device_channels: usize,
         meters: Arc<Meters>,
     ) -> Self {
@@ -41,21 +41,21 @@ impl Speaker {
             supply,
             processor,
             device_channels,
-            seats: None,
+            channel_map: None,
             meters,
         }
     }
 
-    pub fn seated(self, seats: Option<Vec<usize>>) -> Self {
-        Self { seats, ..self }
+    pub fn with_channel_map(self, channel_map: Option<Vec<usize>>) -> Self {
+        Self { channel_map, ..self }
     }
 
     /// The microphone's sound that waits to be played.
     #[cfg(target_os = "linux")]
     pub fn queue(&mut self) -> Option<&mut super::varispeed::Varispeed> {
         match &mut self.supply {
-            Supply::Microphone(outlet) => Some(&mut outlet.queue),
-            Supply::File(_) => None,
+            OutputSource::Microphone(outlet) => Some(&mut outlet.queue),
+            OutputSource::File(_) => None,
         }
     }
 
@@ -63,14 +63,16 @@ impl Speaker {
         device.fill(S::EQUILIBRIUM);
         let (inputs, outputs) = self.processor.channels();
         let started = match &mut self.supply {
-            Supply::Microphone(outlet) => outlet.begin(device.len() / self.device_channels, now),
-            Supply::File(_) => true,
+            OutputSource::Microphone(outlet) => {
+                outlet.begin(device.len() / self.device_channels, now)
+            }
+            OutputSource::File(_) => true,
         };
         for device in device.chunks_mut(PIECE_FRAMES * self.device_channels) {
             let mut piece = &mut self.piece[..device.len() / self.device_channels * inputs];
             match &mut self.supply {
-                Supply::Microphone(outlet) => outlet.read(piece),
-                Supply::File(playback) => piece = playback.read_in_time(piece),
+                OutputSource::Microphone(outlet) => outlet.read(piece),
+                OutputSource::File(playback) => piece = playback.read_in_time(piece),
             }
             let sound = self.processor.process(if started { piece } else { &[] });
             self.meters
@@ -81,12 +83,12 @@ impl Speaker {
                 device.chunks_exact_mut(self.device_channels).zip(sound.chunks_exact(outputs))
             {
                 match (device, frame) {
-                    (device, _) if self.seats.is_some() => self
-                        .seats
+                    (device, _) if self.channel_map.is_some() => self
+                        .channel_map
                         .iter()
                         .flatten()
                         .zip(frame)
-                        .for_each(|(&seat, &sample)| device[seat] = limited(sample)),
+                        .for_each(|(&target, &sample)| device[target] = limited(sample)),
                     ([left, right, ..], &[mono]) => [*left, *right] = [limited(mono); 2],
                     ([mono], &[left, right]) => *mono = limited(left / 2.0 + right / 2.0),
                     (device, _) => device
@@ -96,30 +98,30 @@ impl Speaker {
                 }
             }
         }
-        if let Supply::File(playback) = &self.supply {
+        if let OutputSource::File(playback) = &self.supply {
             playback.note_if_finished();
         }
     }
 }
 
 /// Where the input's sound goes.
-pub enum Listener {
+pub enum InputSink {
     Bridge(Inlet),
     /// With no output device, the input's own callback filters and records.
-    Processor(Box<dyn Process>),
+    Processor(Box<dyn PieceProcessor>),
 }
 
 /// The input callback.
-pub struct Microphone {
-    listener: Listener,
+pub struct InputCallback {
+    listener: InputSink,
     device_channels: usize,
     /// The device channels in use, counted from 0.
     picks: Vec<usize>,
     piece: Vec<f32>,
 }
 
-impl Microphone {
-    pub fn new(listener: Listener, device_channels: usize, picks: Vec<usize>) -> Self {
+impl InputCallback {
+    pub fn new(listener: InputSink, device_channels: usize, picks: Vec<usize>) -> Self {
         Self { piece: vec![0.0; PIECE_FRAMES * picks.len()], listener, device_channels, picks }
     }
 
@@ -129,8 +131,8 @@ impl Microphone {
         let mut samples =
             frames.flat_map(|frame| picks.iter().map(|&channel| frame[channel].to_sample()));
         match &mut self.listener {
-            Listener::Bridge(inlet) => inlet.push(samples, count, now),
-            Listener::Processor(processor) => {
+            InputSink::Bridge(inlet) => inlet.push(samples, count, now),
+            InputSink::Processor(processor) => {
                 for start in (0..count).step_by(PIECE_FRAMES) {
                     let piece = &mut self.piece[..PIECE_FRAMES.min(count - start) * picks.len()];
                     piece.iter_mut().zip(&mut samples).for_each(|(place, sample)| *place = sample);

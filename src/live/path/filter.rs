@@ -1,6 +1,6 @@
 //! The filter on the audio thread, and the way by which another thread changes it.
 
-use super::ceiling::Ceiling;
+use super::limiter::Limiter;
 use crate::convolve::{Convolver, Crossfader};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -8,12 +8,12 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 const CROSSFADE_SECONDS: f64 = 0.05;
 
 /// The far end of a [`SwappableFilter`]. Convolvers are made and freed on its thread.
-pub struct Swapper {
+pub struct FilterSender {
     incoming: HeapProd<Convolver<f32>>,
     retired: HeapCons<Convolver<f32>>,
 }
 
-impl Swapper {
+impl FilterSender {
     /// Frees what is done with, and says whether another can be sent.
     pub fn is_ready(&mut self) -> bool {
         self.retired.clear();
@@ -36,11 +36,11 @@ pub struct SwappableFilter {
     crossfade_frames: usize,
     /// Whether an old filter still rings.
     is_changing: bool,
-    ceiling: Ceiling,
+    limiter: Limiter,
 }
 
 impl SwappableFilter {
-    pub fn new(convolver: Convolver<f32>, rate_hz: u32) -> (Self, Swapper) {
+    pub fn new(convolver: Convolver<f32>, rate_hz: u32) -> (Self, FilterSender) {
         let ((send, incoming), (retired, receive)) =
             (HeapRb::new(1).split(), HeapRb::new(2).split());
         let crossfade_frames = (CROSSFADE_SECONDS * f64::from(rate_hz)) as usize;
@@ -52,9 +52,9 @@ impl SwappableFilter {
             retired,
             crossfade_frames,
             is_changing: false,
-            ceiling: Ceiling::new(rate_hz),
+            limiter: Limiter::new(rate_hz),
         };
-        (filter, Swapper { incoming: send, retired: receive })
+        (filter, FilterSender { incoming: send, retired: receive })
     }
 
     /// Inputs and outputs.
@@ -79,6 +79,6 @@ impl SwappableFilter {
         let fitted = self.fader.process_interleaved(input, output);
         debug_assert!(fitted.is_ok());
         let (_, outputs) = self.channels();
-        self.ceiling.apply(input_peak, output, outputs, self.is_changing);
+        self.limiter.apply(input_peak, output, outputs, self.is_changing);
     }
 }

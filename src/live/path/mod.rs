@@ -2,8 +2,8 @@
 
 pub mod bridge;
 pub mod callbacks;
-mod ceiling;
 pub mod filter;
+mod limiter;
 pub mod meters;
 pub mod playback;
 pub mod probe;

@@ -2,7 +2,7 @@
 
 use super::PIECE_FRAMES;
 use super::meters::Meters;
-use super::processor::Process;
+use super::processor::PieceProcessor;
 use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
 use std::sync::Arc;
@@ -59,7 +59,7 @@ impl Probe {
     }
 }
 
-impl Process for Probe {
+impl PieceProcessor for Probe {
     fn channels(&self) -> (usize, usize) {
         self.channels
     }

@@ -17,7 +17,7 @@ const RAMP_SECONDS: f32 = 0.02;
 const QUIET_PEAK: f32 = 1e-3;
 
 /// What a callback does with its sound.
-pub trait Process: Send {
+pub trait PieceProcessor: Send {
     /// Inputs and outputs.
     fn channels(&self) -> (usize, usize);
 
@@ -101,7 +101,7 @@ impl Processor {
     }
 }
 
-impl Process for Processor {
+impl PieceProcessor for Processor {
     fn channels(&self) -> (usize, usize) {
         self.filter.channels()
     }

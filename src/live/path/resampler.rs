@@ -11,14 +11,14 @@ pub const LONG_SINC_FRAMES: usize = 256;
 const PHASES: usize = 128;
 const MAX_SPEED_CHANGE: f64 = 1.01;
 
-pub struct Resampler {
+pub struct StreamResampler {
     inner: Async<f32>,
     channels: usize,
     sinc_frames: usize,
     input: Vec<f32>,
 }
 
-impl Resampler {
+impl StreamResampler {
     /// `sinc_frames` counts frames of the lower rate.
     pub fn new(channels: usize, from_hz: u32, to_hz: u32, sinc_frames: usize) -> Self {
         let sinc_frames = sinc_frames * from_hz.div_ceil(to_hz) as usize;

@@ -1,7 +1,7 @@
 //! The reading end of a queue of input. Samples pass untouched until a resampler is told to join in.
 
 use super::PIECE_FRAMES;
-use super::resampler::{LONG_SINC_FRAMES, Resampler, SHORT_SINC_FRAMES};
+use super::resampler::{LONG_SINC_FRAMES, SHORT_SINC_FRAMES, StreamResampler};
 use super::ring::ring;
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
@@ -13,7 +13,7 @@ pub struct Varispeed {
     channels: usize,
     pub input_hz: f64,
     pub output_hz: f64,
-    resampler: Resampler,
+    resampler: StreamResampler,
     resampling: bool,
     /// The latest frames that passed untouched, for the resampler to join on to.
     played: Vec<f32>,
@@ -30,7 +30,7 @@ impl Varispeed {
             channels,
             input_hz: input_hz.into(),
             output_hz: output_hz.into(),
-            resampler: Resampler::new(channels, input_hz, output_hz, sinc_frames),
+            resampler: StreamResampler::new(channels, input_hz, output_hz, sinc_frames),
             resampling,
             played: vec![0.0; SHORT_SINC_FRAMES * channels],
             scratch: vec![0.0; PIECE_FRAMES * channels],

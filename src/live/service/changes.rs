@@ -43,8 +43,8 @@ impl Service {
             State::Waiting { .. } | State::Suspended => true,
         };
         if !is_done {
-            let wired = wire(&self.settings, recipe, &mut self.own)?;
-            self.play(wired, &recipe.name()).inspect_err(|error| self.recover(error))?;
+            let prepared = wire(&self.settings, recipe, &mut self.own)?;
+            self.play(prepared, &recipe.name()).inspect_err(|error| self.recover(error))?;
         }
         self.filters.replace(id, filter)
     }

@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Sender};
 
 pub(super) enum Event {
     Change(Box<Change>, Sender<Result<()>>),
-    Report(Sender<Report>),
+    Report(Sender<ServiceReport>),
     Stop,
     ServerChanged,
     Reloaded(Box<Reloaded>),
@@ -45,7 +45,7 @@ pub enum Activity {
     Suspended,
 }
 
-pub struct Report {
+pub struct ServiceReport {
     pub activity: Activity,
     /// As the desktop names it.
     pub input: Option<String>,
@@ -65,7 +65,7 @@ impl Remote {
         self.ask(|reply| Event::Change(Box::new(change), reply))?
     }
 
-    pub fn report(&self) -> Result<Report> {
+    pub fn report(&self) -> Result<ServiceReport> {
         self.ask(Event::Report)
     }
 

@@ -23,7 +23,7 @@ pub(super) struct Reloaded {
 
 pub(super) type OnReload = Arc<dyn Fn(Reloaded) + Send + Sync>;
 
-pub(super) struct Filters {
+pub(super) struct OutputFilters {
     /// Parts of outputs' names, in lower case. The filter after the last is for all other outputs.
     outputs: Vec<String>,
     recipes: Vec<Option<(Recipe, Option<Watcher>)>>,
@@ -31,7 +31,7 @@ pub(super) struct Filters {
     on_reload: Option<OnReload>,
 }
 
-impl Filters {
+impl OutputFilters {
     pub fn new(
         for_outputs: Vec<(String, Filter)>,
         for_others: Option<Filter>,
@@ -83,7 +83,7 @@ mod tests {
     fn a_jack_chooses_its_filter_on_a_card_whose_name_stays_the_same() {
         let recipe = Recipe::plain(vec![Preset::Crossfeed.chain()]);
         let filter = Filter { recipe, sources: Sources::default() };
-        let filters = Filters::new(vec![("HEADPHONES".into(), filter)], None, None).unwrap();
+        let filters = OutputFilters::new(vec![("HEADPHONES".into(), filter)], None, None).unwrap();
         let has_filter = |jack| {
             let names = crate::live::system::made_up_card(jack).names;
             filters.recipe(filters.choose(&names)).is_some()

@@ -1,7 +1,7 @@
 //! What lasts while `live` or `play` runs.
 //!
 //! The [`Service`] has one state and one channel of events. Keys, the control socket, the watcher
-//! and the sound server all reach it through a [`Remote`]. It keeps the `Filters` and the
+//! and the sound server all reach it through a [`Remote`]. It keeps the `OutputFilters` and the
 //! `Recording`, and opens a new session when the output or the filter's channels change.
 
 mod changes;
@@ -12,6 +12,6 @@ mod sessions;
 mod supervisor;
 mod watcher;
 
-pub use events::{Activity, Change, Remote, Report, Switch, VolumeChange};
+pub use events::{Activity, Change, Remote, ServiceReport, Switch, VolumeChange};
 pub use filters::Filter;
 pub use supervisor::{LiveSettings, Service};

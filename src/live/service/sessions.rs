@@ -1,8 +1,8 @@
 //! How the service opens and closes sessions, as devices come and go.
 
 use super::supervisor::{Service, State};
-use crate::live::session::{Lost, Output, OwnDevice, SoundSource, Wired, wire};
-use crate::live::system::{Unworkable, Usage};
+use crate::live::session::{DeviceLost, Output, OwnDevice, PreparedSession, SoundSource, wire};
+use crate::live::system::{SinkUsage, Unworkable};
 use anyhow::Result;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -24,15 +24,15 @@ impl Service {
             log::info!("the output \"{output}\" has no filter, so it is left as it is");
             return Ok(());
         };
-        let (name, wired) = (recipe.name(), wire(&self.settings, recipe, &mut self.own)?);
-        self.play(wired, &name)
+        let (name, prepared) = (recipe.name(), wire(&self.settings, recipe, &mut self.own)?);
+        self.play(prepared, &name)
     }
 
-    pub(super) fn play(&mut self, wired: Wired, filter_name: &str) -> Result<()> {
+    pub(super) fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
         self.close(State::Aside);
-        let ring = self.recording.as_mut().and_then(|recording| recording.ring_for(wired.spec));
+        let ring = self.recording.as_mut().and_then(|recording| recording.ring_for(prepared.spec));
         let left = self.duration.map(|duration| duration.saturating_sub(self.played));
-        let session = wired.start(&self.settings, &mut self.own, &self.meters, ring, left)?;
+        let session = prepared.start(&self.settings, &mut self.own, &self.meters, ring, left)?;
         if let Some(recording) = &mut self.recording {
             recording.begin()?;
             self.settings.rate_hz = Some(session.rate_hz());
@@ -64,7 +64,7 @@ impl Service {
             [&meters.frames, &meters.widened_frames].iter().for_each(|counter| counter.set(0));
             meters.sleep.is_asleep.store(false, Relaxed);
         }
-        self.usage = Usage::InUse;
+        self.usage = SinkUsage::InUse;
     }
 
     /// The streams close first. Otherwise the sound that they still hold would add to that of the
@@ -91,7 +91,7 @@ impl Service {
             return self.stand_down(State::Aside);
         }
         let cause =
-            cause.downcast_ref().map_or_else(|| format!("{cause:#}"), |Lost(it)| it.clone());
+            cause.downcast_ref().map_or_else(|| format!("{cause:#}"), |DeviceLost(it)| it.clone());
         log::warn!("{cause}; waiting for it to come back");
         let now = Instant::now();
         self.stand_down(State::Waiting { since: now, retry_at: now + RETRY_PAUSES[0] });
@@ -137,7 +137,10 @@ impl Service {
             self.usage = desktop.tend(delay)?;
             // A recording and a duration go by the clock, silence and all.
             let is_timed = self.recording.is_some() || self.duration.is_some();
-            self.meters.sleep.is_allowed.store(self.usage == Usage::Unused && !is_timed, Relaxed);
+            self.meters
+                .sleep
+                .is_allowed
+                .store(self.usage == SinkUsage::Unused && !is_timed, Relaxed);
         }
         Ok(())
     }

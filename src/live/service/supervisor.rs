@@ -1,15 +1,15 @@
 //! The service's state, its loop of events, and its report.
 
-use super::events::{Activity, Event, Remote, Report};
-use super::filters::{Filter, FilterId, Filters, OnReload};
+use super::events::{Activity, Event, Remote, ServiceReport};
+use super::filters::{Filter, FilterId, OnReload, OutputFilters};
 use super::recording::Recording;
 use crate::audio::Place;
 use crate::audio::output::Outputs;
 use crate::impulse::Recipe;
 use crate::live::path::meters::{Meters, Status};
 use crate::live::recorder::OnFailure;
-use crate::live::session::{Lost, Output, OwnDevice, Session, SessionSettings, SoundSource};
-use crate::live::system::{Desktop, Usage, VirtualMicrophone};
+use crate::live::session::{DeviceLost, Output, OwnDevice, Session, SessionSettings, SoundSource};
+use crate::live::system::{Desktop, SinkUsage, VirtualMicrophone};
 use anyhow::Result;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -50,13 +50,13 @@ pub struct Service {
     pub(super) state: State,
     pub(super) own: OwnDevice,
     pub(super) settings: SessionSettings,
-    pub(super) filters: Filters,
+    pub(super) filters: OutputFilters,
     pub(super) recording: Option<Recording>,
     pub(super) duration: Option<Duration>,
     pub(super) meters: Arc<Meters>,
     /// By the sessions that have ended.
     pub(super) played: Duration,
-    pub(super) usage: Usage,
+    pub(super) usage: SinkUsage,
     events: mpsc::Receiver<Event>,
     remote: Remote,
 }
@@ -85,12 +85,12 @@ impl Service {
             state: State::Aside,
             own,
             settings: session,
-            filters: Filters::new(settings.output_filters, settings.filter, on_reload)?,
+            filters: OutputFilters::new(settings.output_filters, settings.filter, on_reload)?,
             recording: settings.record.map(|it| Recording::new(it, settings.outputs, on_failure)),
             duration: settings.duration,
             meters: Arc::default(),
             played: Duration::ZERO,
-            usage: Usage::InUse,
+            usage: SinkUsage::InUse,
             events,
             remote,
         };
@@ -107,7 +107,7 @@ impl Service {
         let is_busy =
             self.activity() == Activity::Playing || matches!(self.state, State::Waiting { .. });
         let first = self.events.recv_timeout(if is_busy { TICK } else { IDLE_TICK }).ok();
-        let mut has_server_changed = self.usage == Usage::Changing;
+        let mut has_server_changed = self.usage == SinkUsage::Changing;
         for event in first.into_iter().chain(self.events.try_iter()).collect::<Vec<_>>() {
             match event {
                 Event::Change(change, reply) => _ = reply.send(self.change(*change)),
@@ -122,7 +122,9 @@ impl Service {
         }
         match &mut self.state {
             State::Playing(session) => match session.poll() {
-                Err(error) if error.is::<Lost>() && self.outlasts_devices() => self.recover(&error),
+                Err(error) if error.is::<DeviceLost>() && self.outlasts_devices() => {
+                    self.recover(&error)
+                }
                 Ok(true) => {}
                 ended => return ended,
             },
@@ -142,7 +144,7 @@ impl Service {
     }
 
     /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
-    pub fn stop(mut self, hurry: &AtomicBool) -> Result<Report> {
+    pub fn stop(mut self, hurry: &AtomicBool) -> Result<ServiceReport> {
         self.meters.finished.store(true, Relaxed);
         // One stream closes before the other, which is no dropout.
         let Status { dropouts, xruns, .. } = self.status();
@@ -154,10 +156,10 @@ impl Service {
                 "the disk fell behind, so {missing} frames are missing from the recording; record to a faster one"
             );
         }
-        Ok(Report { status: Status { dropouts, xruns, ..self.status() }, ..self.report() })
+        Ok(ServiceReport { status: Status { dropouts, xruns, ..self.status() }, ..self.report() })
     }
 
-    pub fn report(&self) -> Report {
+    pub fn report(&self) -> ServiceReport {
         let (session, controls) = (self.session(), &self.meters.controls);
         let desktop_output = match &self.own {
             OwnDevice::Desktop(_, Some(output)) if matches!(self.state, State::Aside) => {
@@ -165,7 +167,7 @@ impl Service {
             }
             _ => None,
         };
-        Report {
+        ServiceReport {
             activity: self.activity(),
             input: session.and_then(Session::input).map(|device| device.name.clone()),
             output: session.and_then(Session::output).or(desktop_output).map(|it| it.name.clone()),

@@ -1,7 +1,7 @@
 //! The running streams: watched, and started again when they are lost, too narrow or too wide.
 
 use crate::live::path::meters::Meters;
-use crate::live::system::{Buffer, Port, SoundSystem, Work};
+use crate::live::system::{Buffer, DeviceConfig, SoundSystem, StreamPair};
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -22,18 +22,18 @@ const NARROWING_AFTER: Duration = Duration::from_secs(20);
 const PAUSE_SECONDS: f64 = 0.5;
 
 /// The work that one sound system does.
-pub struct Link {
+pub struct SystemStreams {
     pub system: Rc<dyn SoundSystem>,
-    pub work: Work,
+    pub pair: StreamPair,
 }
 
 /// A device that has gone or has stopped, with the words that say so.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}; check its cable and the sound server, and start again, or use --reconnect")]
-pub struct Lost(pub String);
+pub struct DeviceLost(pub String);
 
-pub struct Links {
-    links: Vec<Link>,
+pub struct RunningStreams {
+    links: Vec<SystemStreams>,
     meters: Arc<Meters>,
     reconnect: bool,
     running: Vec<Box<dyn Send>>,
@@ -48,8 +48,8 @@ pub struct Links {
     widest_frames: u32,
 }
 
-impl Links {
-    pub fn new(links: Vec<Link>, reconnect: bool, meters: Arc<Meters>) -> Self {
+impl RunningStreams {
+    pub fn new(links: Vec<SystemStreams>, reconnect: bool, meters: Arc<Meters>) -> Self {
         meters.has_wide_buffers.store(false, Relaxed);
         Self {
             last_dropout: (meters.dropouts.get(), Instant::now()),
@@ -64,12 +64,12 @@ impl Links {
         }
     }
 
-    pub fn input(&self) -> Option<&Port> {
-        self.links.iter().find_map(|link| Some(&link.work.input.as_ref()?.0))
+    pub fn input(&self) -> Option<&DeviceConfig> {
+        self.links.iter().find_map(|link| Some(&link.pair.input.as_ref()?.0))
     }
 
-    pub fn output(&self) -> Option<&Port> {
-        self.links.iter().find_map(|link| Some(&link.work.output.as_ref()?.0))
+    pub fn output(&self) -> Option<&DeviceConfig> {
+        self.links.iter().find_map(|link| Some(&link.pair.output.as_ref()?.0))
     }
 
     pub fn start(&mut self) -> Result<()> {
@@ -77,8 +77,8 @@ impl Links {
         for heartbeat in [&self.meters.input, &self.meters.output] {
             heartbeat.lost.store(false, Relaxed);
         }
-        for Link { system, work } in &self.links {
-            self.running.push(system.start(work, &self.meters)?);
+        for SystemStreams { system, pair } in &self.links {
+            self.running.push(system.start(pair, &self.meters)?);
         }
         Ok(())
     }
@@ -107,7 +107,7 @@ impl Links {
             return Ok(());
         }
         if let Err(cause) = self.check(waited) {
-            ensure!(self.reconnect, Lost(cause.to_string()));
+            ensure!(self.reconnect, DeviceLost(cause.to_string()));
             log::warn!("{cause}; waiting for it to come back");
             self.close();
             self.next_attempt = Some(Instant::now());
@@ -128,11 +128,11 @@ impl Links {
     }
 
     fn check(&mut self, waited: Duration) -> Result<()> {
-        let buffer_frames = self.links.first().map_or(0, |link| link.work.buffer.frames);
-        let rate_hz = self.output().or(self.input()).map_or(1, |port| port.rate_hz);
+        let buffer_frames = self.links.first().map_or(0, |link| link.pair.buffer.frames);
+        let rate_hz = self.output().or(self.input()).map_or(1, |config| config.rate_hz);
         let patience = MAX_SILENCE.max(Duration::from_secs(3 * u64::from(buffer_frames)) / rate_hz);
         let devices =
-            [self.input(), self.output()].map(|port| port.map(|port| port.device.clone()));
+            [self.input(), self.output()].map(|config| config.map(|config| config.device.clone()));
         for (device, (seen, silence)) in devices.iter().zip(&mut self.silences) {
             let Some(device) = device else { continue };
             let heartbeat = device.side.heartbeat(&self.meters);
@@ -154,7 +154,9 @@ impl Links {
     }
 
     fn widen(&mut self) {
-        let Some(Link { work: Work { buffer, .. }, .. }) = self.links.first() else { return };
+        let Some(SystemStreams { pair: StreamPair { buffer, .. }, .. }) = self.links.first() else {
+            return;
+        };
         let (dropouts, widened_frames) =
             (self.meters.dropouts.get(), self.meters.widened_frames.get() as u32);
         if self.window.1.elapsed() > WIDENING_WINDOW {
@@ -194,14 +196,14 @@ impl Links {
     }
 
     fn restart_with(&mut self, buffer: Buffer) {
-        self.links.iter_mut().for_each(|link| link.work.buffer = buffer);
+        self.links.iter_mut().for_each(|link| link.pair.buffer = buffer);
         self.close();
         self.meters.sleep.is_asleep.store(false, Relaxed);
         self.restart();
     }
 }
 
-impl Drop for Links {
+impl Drop for RunningStreams {
     fn drop(&mut self) {
         self.close();
     }

@@ -2,13 +2,13 @@
 //!
 //! A take runs on the path that `live` uses, so its delay is the round trip that `live` has.
 
-use super::links::Links;
-use super::plan::{Plan, Seating};
+use super::links::RunningStreams;
+use super::plan::{CallbackParts, MappedOutput};
 use crate::audio::{Time, check_picks, to_db};
 use crate::live::path::meters::Meters;
 use crate::live::path::probe::{Probe, Schedule};
 use crate::live::path::ring::ring;
-use crate::live::system::{Buffer, End, Port, Rate, Side, Systems, Wish};
+use crate::live::system::{Buffer, ConfigRequest, DeviceConfig, Rate, Side, SystemDevice, Systems};
 use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Context, Result, bail, ensure};
 use ringbuf::traits::Consumer;
@@ -39,13 +39,13 @@ pub struct RigSettings {
 }
 
 pub struct Rig {
-    microphone: (End, Port),
-    output: Seating,
+    microphone: (SystemDevice, DeviceConfig),
+    output: MappedOutput,
     settings: RigSettings,
 }
 
 /// How far a take has come.
-pub struct Advance {
+pub struct TakeProgress {
     /// The channel that is playing, counted from 0.
     pub output: Option<usize>,
     pub frames: u64,
@@ -59,15 +59,15 @@ impl Rig {
         let end = systems.find(Side::Output, settings.output.as_deref())?;
         let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
         let channels = enough_for(&settings.output_channels).max(Some(2));
-        let port = end.port(&Wish { rate, channels, layout: None })?;
-        let has = port.channels.len();
+        let config = end.config(&ConfigRequest { rate, channels, layout: None })?;
+        let has = config.channels.len();
         if settings.output_channels.is_empty() {
             settings.output_channels = (0..has.min(2)).collect();
         }
         ensure!(
             enough_for(&settings.output_channels) <= Some(has),
             "{} has {has} channels; choose with --output-channels: 1 to {has}",
-            port.device
+            config.device
         );
 
         let (inputs, outputs) = (settings.input_channels.len(), settings.output_channels.len());
@@ -77,19 +77,19 @@ impl Rig {
         );
         let input = systems.find(Side::Input, settings.input.as_deref())?;
         let (rate, channels) =
-            (Rate::Preferably(port.rate_hz), enough_for(&settings.input_channels));
-        let input_port = input.port(&Wish { rate, channels, layout: None })?;
-        check_picks(&settings.input_channels, input_port.channels.len())
-            .with_context(|| input_port.device.to_string())?;
+            (Rate::Preferably(config.rate_hz), enough_for(&settings.input_channels));
+        let input_config = input.config(&ConfigRequest { rate, channels, layout: None })?;
+        check_picks(&settings.input_channels, input_config.channels.len())
+            .with_context(|| input_config.device.to_string())?;
         Ok(Self {
-            microphone: (input, input_port),
-            output: Seating { end, port, seats: None },
+            microphone: (input, input_config),
+            output: MappedOutput { end, config, channel_map: None },
             settings,
         })
     }
 
     pub fn rate_hz(&self) -> u32 {
-        self.output.port.rate_hz
+        self.output.config.rate_hz
     }
 
     /// The result has a channel for each output, or for each input of a single output. `watch` is
@@ -98,7 +98,7 @@ impl Rig {
         &self,
         stimulus: &Stimulus,
         length: Option<Time>,
-        mut watch: impl FnMut(Advance) -> Result<()>,
+        mut watch: impl FnMut(TakeProgress) -> Result<()>,
     ) -> Result<Measurement> {
         ensure!(
             stimulus.peak() <= 1.0,
@@ -107,7 +107,7 @@ impl Rig {
         let schedule = self.schedule(stimulus, length)?;
         log::warn!(
             "a loud sweep is coming from {}, at {:.0} dBFS; start with the volume low, keep quiet for {:.0} s, and press Ctrl-C to stop it",
-            self.output.port.device,
+            self.output.config.device,
             to_db(stimulus.peak()),
             schedule.frames() as f64 / f64::from(self.rate_hz())
         );
@@ -155,21 +155,21 @@ impl Rig {
         &self,
         schedule: &Schedule,
         buffer: Buffer,
-        watch: &mut impl FnMut(Advance) -> Result<()>,
+        watch: &mut impl FnMut(TakeProgress) -> Result<()>,
     ) -> Result<Option<Vec<Take>>> {
         let (meters, picks) = (Arc::<Meters>::default(), &self.settings.input_channels);
         let (recording, mut recorded) = ring(schedule.frames() * picks.len());
-        let channels = (picks.len(), self.output.port.channels.len());
-        let plan = Plan {
+        let channels = (picks.len(), self.output.config.channels.len());
+        let plan = CallbackParts {
             process: Box::new(Probe::new(schedule.clone(), channels, recording, meters.clone())),
             meters: meters.clone(),
             // A buffer that grew during the take would change its delay.
             buffer: Buffer { may_widen: false, ..buffer },
             output: Some(self.output.clone()),
         };
-        let (end, port) = self.microphone.clone();
-        let mut links = Links::new(
-            plan.for_device(end, port, picks.clone()),
+        let (end, config) = self.microphone.clone();
+        let mut links = RunningStreams::new(
+            plan.for_device(end, config, picks.clone()),
             self.settings.reconnect,
             meters.clone(),
         );
@@ -204,10 +204,10 @@ impl Rig {
 
 /// Returns at the schedule's end, with true, or at a dropout after its first silence.
 fn attend(
-    links: &mut Links,
+    links: &mut RunningStreams,
     meters: &Meters,
     schedule: &Schedule,
-    watch: &mut impl FnMut(Advance) -> Result<()>,
+    watch: &mut impl FnMut(TakeProgress) -> Result<()>,
 ) -> Result<bool> {
     let (mut harmless_dropouts, mut was_lost) = (0, false);
     loop {
@@ -216,7 +216,7 @@ fn attend(
         let (is_over, dropouts) = (meters.finished.load(Acquire), meters.dropouts.get());
         let frames = meters.frames.get();
         let output = schedule.turn_at(frames as usize).map(|(output, _)| output);
-        watch(Advance { output, frames, total_frames: schedule.frames() as u64 })?;
+        watch(TakeProgress { output, frames, total_frames: schedule.frames() as u64 })?;
         if links.is_waiting() {
             was_lost = true;
         } else if frames < schedule.lead_frames as u64 {

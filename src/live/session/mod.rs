@@ -1,7 +1,7 @@
 //! Streams that run: a `Session` of `live` or `play`, or a take of `measure` on a `Rig`.
 //!
 //! A session joins one input, one filter and one output. It can crossfade to a filter with the same
-//! channels; for anything else the service opens a new one. `Links` are its running streams.
+//! channels; for anything else the service opens a new one. `RunningStreams` are its running streams.
 
 mod filter;
 mod links;
@@ -11,8 +11,8 @@ mod running;
 mod settings;
 mod wiring;
 
-pub use links::Lost;
-pub use measuring::{Advance, Rig, RigSettings};
+pub use links::DeviceLost;
+pub use measuring::{Rig, RigSettings, TakeProgress};
 pub use running::{FilterChange, Session};
 pub use settings::{Output, SessionSettings, SoundSource};
-pub use wiring::{OwnDevice, Wired, wire};
+pub use wiring::{OwnDevice, PreparedSession, wire};

@@ -1,88 +1,111 @@
 //! The callbacks that join an input device to an output, and the systems that run them.
 
-use super::links::Link;
-use crate::audio::speakers::{Position, seats};
+use super::links::SystemStreams;
+use crate::audio::speakers::{Position, channel_map};
 use crate::live::path::bridge::bridge;
-use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use crate::live::path::meters::Meters;
-use crate::live::path::processor::Process;
-use crate::live::system::{Buffer, End, Port, Rate, Slot, Wish, Work};
+use crate::live::path::processor::PieceProcessor;
+use crate::live::system::{
+    Buffer, ConfigRequest, DeviceConfig, Rate, Slot, StreamPair, SystemDevice,
+};
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::Arc;
 
 /// An output, and which of its channels the sound's go to.
 #[derive(Clone)]
-pub struct Seating {
-    pub end: End,
-    pub port: Port,
-    pub seats: Option<Vec<usize>>,
+pub struct MappedOutput {
+    pub end: SystemDevice,
+    pub config: DeviceConfig,
+    pub channel_map: Option<Vec<usize>>,
 }
 
-impl Seating {
+impl MappedOutput {
     pub fn new(
-        end: End,
+        end: SystemDevice,
         rate_hz: u32,
         channels: usize,
         layout: Option<Vec<Position>>,
     ) -> Result<Self> {
-        let wish = Wish { rate: Rate::Exactly(rate_hz), channels: Some(channels.max(2)), layout };
-        let port = end.port(&wish)?;
-        let has = port.channels.len();
+        let request =
+            ConfigRequest { rate: Rate::Exactly(rate_hz), channels: Some(channels.max(2)), layout };
+        let config = end.config(&request)?;
+        let has = config.channels.len();
         ensure!(
             channels <= has.max(2),
             "{} has {has} channels, but the filtered sound has {channels}; choose other inputs with --input-channels (true stereo takes two), or another device with --output",
-            port.device
+            config.device
         );
-        Ok(Self { seats: wish.layout.and_then(|layout| seats(&layout, &port.channels)), end, port })
+        Ok(Self {
+            channel_map: request.layout.and_then(|layout| channel_map(&layout, &config.channels)),
+            end,
+            config,
+        })
     }
 }
 
 /// All that is settled before an input device is joined on.
-pub struct Plan {
+pub struct CallbackParts {
     pub meters: Arc<Meters>,
     pub buffer: Buffer,
-    pub output: Option<Seating>,
-    pub process: Box<dyn Process>,
+    pub output: Option<MappedOutput>,
+    pub process: Box<dyn PieceProcessor>,
 }
 
-impl Plan {
-    pub fn for_device(self, end: End, port: Port, picks: Vec<usize>) -> Vec<Link> {
-        let (buffer, device_channels) = (self.buffer, port.channels.len());
+impl CallbackParts {
+    pub fn for_device(
+        self,
+        end: SystemDevice,
+        config: DeviceConfig,
+        picks: Vec<usize>,
+    ) -> Vec<SystemStreams> {
+        let (buffer, device_channels) = (self.buffer, config.channels.len());
         let listen = |listener, picks| {
-            Some((port.clone(), Slot::new(Microphone::new(listener, device_channels, picks))))
+            Some((config.clone(), Slot::new(InputCallback::new(listener, device_channels, picks))))
         };
         let Some(output) = self.output else {
-            let input = listen(Listener::Processor(self.process), picks);
-            return vec![Link { system: end.system, work: Work { input, output: None, buffer } }];
+            let input = listen(InputSink::Processor(self.process), picks);
+            return vec![SystemStreams {
+                system: end.system,
+                pair: StreamPair { input, output: None, buffer },
+            }];
         };
         let (inlet, outlet) =
-            bridge(picks.len(), port.rate_hz, output.port.rate_hz, self.meters.clone());
+            bridge(picks.len(), config.rate_hz, output.config.rate_hz, self.meters.clone());
         let is_one_system = Rc::ptr_eq(&end.system, &output.end.system);
         let outlet =
             if is_one_system && end.system.runs_in_step() { outlet.ungoverned() } else { outlet };
-        let input = listen(Listener::Bridge(inlet), picks);
-        let mut playing =
-            play(output, Supply::Microphone(Box::new(outlet)), self.process, buffer, self.meters);
+        let input = listen(InputSink::Bridge(inlet), picks);
+        let mut playing = play(
+            output,
+            OutputSource::Microphone(Box::new(outlet)),
+            self.process,
+            buffer,
+            self.meters,
+        );
         if is_one_system {
-            playing.work.input = input;
+            playing.pair.input = input;
             return vec![playing];
         }
-        vec![Link { system: end.system, work: Work { input, output: None, buffer } }, playing]
+        vec![
+            SystemStreams { system: end.system, pair: StreamPair { input, output: None, buffer } },
+            playing,
+        ]
     }
 }
 
 pub fn play(
-    output: Seating,
-    supply: Supply,
-    process: Box<dyn Process>,
+    output: MappedOutput,
+    supply: OutputSource,
+    process: Box<dyn PieceProcessor>,
     buffer: Buffer,
     meters: Arc<Meters>,
-) -> Link {
-    let speaker =
-        Speaker::new(supply, process, output.port.channels.len(), meters).seated(output.seats);
-    Link {
+) -> SystemStreams {
+    let speaker = OutputCallback::new(supply, process, output.config.channels.len(), meters)
+        .with_channel_map(output.channel_map);
+    SystemStreams {
         system: output.end.system,
-        work: Work { input: None, output: Some((output.port, Slot::new(speaker))), buffer },
+        pair: StreamPair { input: None, output: Some((output.config, Slot::new(speaker))), buffer },
     }
 }

@@ -1,11 +1,11 @@
 //! A session that has started.
 
 use super::filter::{FilterMaker, desktop_speakers};
-use super::links::Links;
+use super::links::RunningStreams;
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use crate::impulse::Recipe;
-use crate::live::path::filter::Swapper;
+use crate::live::path::filter::FilterSender;
 use crate::live::path::meters::Meters;
 use crate::live::system::Device;
 use anyhow::Result;
@@ -24,13 +24,13 @@ const MUTED_SECONDS: u64 = 3;
 /// Its streams close when it is dropped.
 pub struct Session {
     pub(super) meters: Arc<Meters>,
-    pub(super) links: Links,
+    pub(super) links: RunningStreams,
     pub(super) may_warn_of_silence: bool,
     pub(super) feeder: Option<JoinHandle<Result<()>>>,
     /// Those of the real output, if the input is the desktop's sound.
     pub(super) desktop_speakers: Option<Vec<Position>>,
     pub(super) maker: FilterMaker,
-    pub(super) swapper: Swapper,
+    pub(super) swapper: FilterSender,
     pub(super) output_channels: usize,
     /// It waits here while the audio thread has not taken the one before.
     pub(super) next_filter: Option<Convolver<f32>>,
@@ -64,11 +64,11 @@ impl Session {
     }
 
     pub fn input(&self) -> Option<&Device> {
-        self.links.input().map(|port| &port.device)
+        self.links.input().map(|config| &config.device)
     }
 
     pub fn output(&self) -> Option<&Device> {
-        self.links.output().map(|port| &port.device)
+        self.links.output().map(|config| &config.device)
     }
 
     pub fn change_filter(&mut self, recipe: &Recipe) -> Result<FilterChange> {

@@ -1,24 +1,24 @@
 //! Joining a source, the filter and an output into a running session.
 
 use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
-use super::links::Links;
-use super::plan::{Plan, Seating, play};
+use super::links::RunningStreams;
+use super::plan::{CallbackParts, MappedOutput, play};
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
 use crate::audio::speakers::Position;
 use crate::audio::{Spec, check_picks};
 use crate::impulse::{Audio, Recipe};
 use crate::live::feeder::{self, NAP};
-use crate::live::path::callbacks::Supply;
+use crate::live::path::callbacks::OutputSource;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::playback::Playback;
-use crate::live::path::processor::{Process, Processor};
+use crate::live::path::processor::{PieceProcessor, Processor};
 use crate::live::path::{PIECE_FRAMES, usual_piece_frames};
 use crate::live::playlist::Playlist;
 use crate::live::system::{
-    Buffer, Desktop, DesktopOutput, End, OutputChoice, Port, Rate, Side, Slot, Systems,
-    VirtualMicrophone, Wish,
+    Buffer, ConfigRequest, Desktop, DesktopOutput, DeviceConfig, OutputChoice, Rate, Side, Slot,
+    SystemDevice, Systems, VirtualMicrophone,
 };
 use anyhow::{Context, Result, bail};
 use ringbuf::HeapProd;
@@ -28,8 +28,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 /// A source that is open.
-struct Input {
-    kind: InputKind,
+struct OpenSource {
+    kind: OpenSourceKind,
     channels: usize,
     rate_hz: u32,
     /// Where its channels belong, if it says.
@@ -38,9 +38,9 @@ struct Input {
     desktop_speakers: Option<Vec<Position>>,
 }
 
-enum InputKind {
+enum OpenSourceKind {
     /// With its channels in use, counted from 0.
-    Device(End, Port, Vec<usize>),
+    Device(SystemDevice, DeviceConfig, Vec<usize>),
     Files(Playlist),
 }
 
@@ -54,23 +54,29 @@ pub enum OwnDevice {
 
 /// A session whose devices are found and whose filter is made. Nothing runs yet, so the one before
 /// can play on if this fails.
-pub struct Wired {
+pub struct PreparedSession {
     /// Of the filtered sound.
     pub spec: Spec,
-    input: Input,
-    output: Option<Seating>,
+    input: OpenSource,
+    output: Option<MappedOutput>,
     buffer: Buffer,
     maker: FilterMaker,
     filter: MadeFilter,
 }
 
-pub fn wire(settings: &SessionSettings, recipe: &Recipe, own: &mut OwnDevice) -> Result<Wired> {
+pub fn wire(
+    settings: &SessionSettings,
+    recipe: &Recipe,
+    own: &mut OwnDevice,
+) -> Result<PreparedSession> {
     let systems = Systems::find_running();
     let output = find_output(&systems, settings, own)?;
     let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
-    let usual =
-        output.as_ref().map(|end| end.port(&Wish { rate, ..Wish::default() })).transpose()?;
-    let wanted_hz = usual.as_ref().map(|port| port.rate_hz).or(settings.rate_hz);
+    let usual = output
+        .as_ref()
+        .map(|end| end.config(&ConfigRequest { rate, ..ConfigRequest::default() }))
+        .transpose()?;
+    let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(settings.rate_hz);
     let input = match (&settings.source, &*own) {
         (SoundSource::Files(places), _) => {
             open_files(Playlist::open(places, &settings.input_channels)?)
@@ -93,7 +99,7 @@ pub fn wire(settings: &SessionSettings, recipe: &Recipe, own: &mut OwnDevice) ->
     }
 
     let unstated_hz =
-        if matches!(input.kind, InputKind::Files(_)) { input.rate_hz } else { rate_hz };
+        if matches!(input.kind, OpenSourceKind::Files(_)) { input.rate_hz } else { rate_hz };
     let speakers = input.layout.clone().unwrap_or(Position::usual(input.channels));
     let buffer = Buffer::asked_for(settings.buffer_frames);
     let maker = FilterMaker {
@@ -107,19 +113,19 @@ pub fn wire(settings: &SessionSettings, recipe: &Recipe, own: &mut OwnDevice) ->
     let output = match own {
         OwnDevice::Microphone(microphone) => {
             let device = microphone.offer(rate_hz, channels)?;
-            Some(End { device, ..systems.find(Side::Output, None)? })
+            Some(SystemDevice { device, ..systems.find(Side::Output, None)? })
         }
         _ => output,
     };
-    let output = output.map(|end| Seating::new(end, rate_hz, channels, layout)).transpose()?;
-    Ok(Wired { spec, input, output, buffer, maker, filter })
+    let output = output.map(|end| MappedOutput::new(end, rate_hz, channels, layout)).transpose()?;
+    Ok(PreparedSession { spec, input, output, buffer, maker, filter })
 }
 
 fn find_output(
     systems: &Systems,
     settings: &SessionSettings,
     own: &OwnDevice,
-) -> Result<Option<End>> {
+) -> Result<Option<SystemDevice>> {
     let Output::Device(wanted) = &settings.output else { return Ok(None) };
     let end = match settings.source {
         SoundSource::Microphone(_) => systems.find_and_hold(Side::Output, wanted.as_deref())?,
@@ -127,13 +133,13 @@ fn find_output(
     };
     Ok(Some(match own {
         OwnDevice::Desktop(_, Some(real)) if end.device.id.is_none() => {
-            End { device: real.device.clone(), ..end }
+            SystemDevice { device: real.device.clone(), ..end }
         }
         _ => end,
     }))
 }
 
-impl Wired {
+impl PreparedSession {
     /// The sound goes to the `recording` too, and ends after `duration`.
     pub fn start(
         self,
@@ -145,14 +151,14 @@ impl Wired {
     ) -> Result<Session> {
         let Self { spec: Spec { rate_hz, channels, .. }, input, mut output, buffer, maker, filter } =
             self;
-        if let (OwnDevice::Desktop(desktop, _), InputKind::Device(_, monitor, _)) =
+        if let (OwnDevice::Desktop(desktop, _), OpenSourceKind::Device(_, monitor, _)) =
             (&mut *own, &input.kind)
         {
             let choice = match &settings.output {
                 Output::Device(Some(name)) if name != "default" => OutputChoice::Named,
                 _ => OutputChoice::Desktop,
             };
-            desktop.take_over(monitor, output.as_mut().map(|output| &mut output.port), choice)?;
+            desktop.take_over(monitor, output.as_mut().map(|output| &mut output.config), choice)?;
         }
         let convolver = filter.adopt(meters);
         let tail_frames = convolver.tail_frames();
@@ -161,12 +167,16 @@ impl Wired {
         let processor = Processor::new(filter, rate_hz, meters.clone(), recording, max_frames)
             .with_speakers(&maker.audio.speakers);
         let (links, feeder) = match input.kind {
-            InputKind::Device(end, port, picks) => {
-                let plan =
-                    Plan { meters: meters.clone(), buffer, output, process: Box::new(processor) };
-                (plan.for_device(end, port, picks), None)
+            OpenSourceKind::Device(end, config, picks) => {
+                let plan = CallbackParts {
+                    meters: meters.clone(),
+                    buffer,
+                    output,
+                    process: Box::new(processor),
+                };
+                (plan.for_device(end, config, picks), None)
             }
-            InputKind::Files(playlist) => {
+            OpenSourceKind::Files(playlist) => {
                 let (playback, feeder) =
                     feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
                 let meters = meters.clone();
@@ -174,7 +184,7 @@ impl Wired {
                     Some(output) => {
                         vec![play(
                             output,
-                            Supply::File(playback),
+                            OutputSource::File(playback),
                             Box::new(processor),
                             buffer,
                             meters,
@@ -187,7 +197,7 @@ impl Wired {
         };
         // A device of our own has to be made again, which is for the service to do.
         let reconnect = settings.reconnect && matches!(own, OwnDevice::None);
-        let mut links = Links::new(links, reconnect, meters.clone());
+        let mut links = RunningStreams::new(links, reconnect, meters.clone());
         links.start()?;
         Ok(Session {
             meters: meters.clone(),
@@ -205,10 +215,10 @@ impl Wired {
     }
 }
 
-fn open_files(playlist: Playlist) -> Input {
+fn open_files(playlist: Playlist) -> OpenSource {
     let (spec, layout) = (playlist.spec, playlist.has_layout.then(|| playlist.spec.positions()));
-    Input {
-        kind: InputKind::Files(playlist),
+    OpenSource {
+        kind: OpenSourceKind::Files(playlist),
         channels: spec.channels,
         rate_hz: spec.rate_hz,
         layout,
@@ -216,16 +226,23 @@ fn open_files(playlist: Playlist) -> Input {
     }
 }
 
-fn open_microphone(end: End, wanted_hz: Option<u32>, settings: &SessionSettings) -> Result<Input> {
+fn open_microphone(
+    end: SystemDevice,
+    wanted_hz: Option<u32>,
+    settings: &SessionSettings,
+) -> Result<OpenSource> {
     let rate = match (wanted_hz, &settings.output) {
         (None, _) => Rate::Own,
         (Some(hz), Output::Device(_)) => Rate::Preferably(hz),
         (Some(hz), _) => Rate::Exactly(hz),
     };
     let chosen = &settings.input_channels;
-    let port =
-        end.port(&Wish { rate, channels: chosen.iter().max().map(|last| last + 1), layout: None })?;
-    let (device, channels) = (&port.device, port.channels.len());
+    let config = end.config(&ConfigRequest {
+        rate,
+        channels: chosen.iter().max().map(|last| last + 1),
+        layout: None,
+    })?;
+    let (device, channels) = (&config.device, config.channels.len());
     if channels > 2 && chosen.is_empty() {
         log::info!(
             "{device} has {channels} channels, and the first two are used; --input-channels chooses others"
@@ -233,30 +250,31 @@ fn open_microphone(end: End, wanted_hz: Option<u32>, settings: &SessionSettings)
     }
     check_picks(chosen, channels).with_context(|| device.to_string())?;
     let picks = if chosen.is_empty() { (0..channels.min(2)).collect() } else { chosen.clone() };
-    Ok(Input {
+    Ok(OpenSource {
         channels: picks.len(),
-        rate_hz: port.rate_hz,
+        rate_hz: config.rate_hz,
         layout: None,
         desktop_speakers: None,
-        kind: InputKind::Device(end, port, picks),
+        kind: OpenSourceKind::Device(end, config, picks),
     })
 }
 
 fn open_desktop(
     desktop: &Desktop,
     systems: &Systems,
-    output: Option<Port>,
+    output: Option<DeviceConfig>,
     rate: Rate,
     recipe: &Recipe,
-) -> Result<Input> {
+) -> Result<OpenSource> {
     let default = systems.find(Side::Output, None)?;
-    let Port { rate_hz, channels, .. } =
-        output.map_or_else(|| default.port(&Wish { rate, ..Wish::default() }), Ok)?;
+    let DeviceConfig { rate_hz, channels, .. } = output
+        .map_or_else(|| default.config(&ConfigRequest { rate, ..ConfigRequest::default() }), Ok)?;
     let (real, channels) = (channels.clone(), desktop_speakers(recipe, &channels));
-    let (end, picks) = (End { device: desktop.input(), ..default }, (0..channels.len()).collect());
-    let port = Port { device: end.device.clone(), rate_hz, channels: channels.clone() };
-    Ok(Input {
-        kind: InputKind::Device(end, port, picks),
+    let (end, picks) =
+        (SystemDevice { device: desktop.input(), ..default }, (0..channels.len()).collect());
+    let config = DeviceConfig { device: end.device.clone(), rate_hz, channels: channels.clone() };
+    Ok(OpenSource {
+        kind: OpenSourceKind::Device(end, config, picks),
         channels: channels.len(),
         rate_hz,
         layout: (channels.len() > 2).then_some(channels),

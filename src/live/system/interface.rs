@@ -1,7 +1,7 @@
 //! All that the rest knows of a sound system.
 
 use crate::audio::speakers::Position;
-use crate::live::path::callbacks::{Microphone, Speaker};
+use crate::live::path::callbacks::{InputCallback, OutputCallback};
 use crate::live::path::meters::{Heartbeat, Meters};
 pub use crate::live::path::slot::Slot;
 use anyhow::Result;
@@ -12,10 +12,10 @@ pub trait SoundSystem {
     fn devices(&self) -> Result<Vec<DeviceInfo>>;
 
     /// What the device gives for a wish.
-    fn port(&self, device: &Device, wish: &Wish) -> Result<Port>;
+    fn config(&self, device: &Device, request: &ConfigRequest) -> Result<DeviceConfig>;
 
     /// Runs the callbacks until the result is dropped.
-    fn start(&self, work: &Work, meters: &Arc<Meters>) -> Result<Box<dyn Send>>;
+    fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>>;
 
     /// Whether, given both ends, it plays each block as it is recorded, and holds the delay itself.
     fn runs_in_step(&self) -> bool;
@@ -115,7 +115,7 @@ pub enum OutputChoice {
 
 /// Whether the desktop's programs play into our sink.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Usage {
+pub enum SinkUsage {
     InUse,
     Unused,
     /// Some are on their way, so ask again soon.
@@ -132,7 +132,7 @@ pub type Notify = Arc<dyn Fn() + Send + Sync>;
 
 /// What is left out is the device's own choice.
 #[derive(Clone, Debug, Default)]
-pub struct Wish {
+pub struct ConfigRequest {
     pub rate: Rate,
     /// At least this many, if it has them.
     pub channels: Option<usize>,
@@ -151,7 +151,7 @@ pub enum Rate {
 
 /// One end of a stream, as it will run.
 #[derive(Clone, Debug)]
-pub struct Port {
+pub struct DeviceConfig {
     pub device: Device,
     pub rate_hz: u32,
     pub channels: Vec<Position>,
@@ -178,8 +178,8 @@ impl Buffer {
 }
 
 #[derive(Clone)]
-pub struct Work {
-    pub input: Option<(Port, Slot<Microphone>)>,
-    pub output: Option<(Port, Slot<Speaker>)>,
+pub struct StreamPair {
+    pub input: Option<(DeviceConfig, Slot<InputCallback>)>,
+    pub output: Option<(DeviceConfig, Slot<OutputCallback>)>,
     pub buffer: Buffer,
 }

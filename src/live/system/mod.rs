@@ -12,8 +12,8 @@ mod server;
 mod server;
 
 pub use interface::{
-    Buffer, DesktopOutput, Device, DeviceInfo, OutputChoice, Port, Rate, Side, Slot, SoundSystem,
-    Unworkable, Usage, Wish, Work,
+    Buffer, ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, OutputChoice, Rate,
+    Side, SinkUsage, Slot, SoundSystem, StreamPair, Unworkable,
 };
 #[cfg(all(test, target_os = "linux"))]
 pub use server::made_up_card;
@@ -24,14 +24,14 @@ use std::rc::Rc;
 
 /// A device, and the system that has it.
 #[derive(Clone)]
-pub struct End {
+pub struct SystemDevice {
     pub system: Rc<dyn SoundSystem>,
     pub device: Device,
 }
 
-impl End {
-    pub fn port(&self, wish: &Wish) -> Result<Port> {
-        self.system.port(&self.device, wish)
+impl SystemDevice {
+    pub fn config(&self, request: &ConfigRequest) -> Result<DeviceConfig> {
+        self.system.config(&self.device, request)
     }
 }
 
@@ -57,18 +57,21 @@ impl Systems {
     }
 
     /// `wanted` is an id, or a part of a name. `None` for the default device.
-    pub fn find(&self, side: Side, wanted: Option<&str>) -> Result<End> {
+    pub fn find(&self, side: Side, wanted: Option<&str>) -> Result<SystemDevice> {
         let Some(wanted) = wanted.filter(|&wanted| wanted != "default") else {
-            return Ok(End { system: self.0[0].clone(), device: Device::default_for(side) });
+            return Ok(SystemDevice {
+                system: self.0[0].clone(),
+                device: Device::default_for(side),
+            });
         };
         let listed = self.listed()?;
         let (system, info) = choice::find(side, wanted, &listed)?;
-        Ok(End { system: self.0[system].clone(), device: Device::listed(side, info) })
+        Ok(SystemDevice { system: self.0[system].clone(), device: Device::listed(side, info) })
     }
 
     /// As [`Self::find`], but a default device is held by its id. A stream on the default would
     /// move when a headset is unplugged, to the speakers and the microphone beside them.
-    pub fn find_and_hold(&self, side: Side, wanted: Option<&str>) -> Result<End> {
+    pub fn find_and_hold(&self, side: Side, wanted: Option<&str>) -> Result<SystemDevice> {
         let mut end = self.find(side, wanted)?;
         // ALSA's default never moves.
         let may_move = self.0.len() > 1 || cfg!(any(target_os = "macos", windows));
@@ -83,7 +86,11 @@ impl Systems {
 
     /// An input that is not the sound of `output` itself. A server with no microphone has the
     /// monitor of some output as its default input.
-    pub fn find_microphone(&self, wanted: Option<&str>, output: Option<&End>) -> Result<End> {
+    pub fn find_microphone(
+        &self,
+        wanted: Option<&str>,
+        output: Option<&SystemDevice>,
+    ) -> Result<SystemDevice> {
         let end = self.find_and_hold(Side::Input, wanted)?;
         if !end.system.runs_in_step() {
             return Ok(end);
@@ -97,7 +104,7 @@ impl Systems {
             has_microphone || wanted.is_some(),
             "there is no microphone; connect one, or filter what the computer plays with --system"
         );
-        if let Some(End { device: output, .. }) = output {
+        if let Some(SystemDevice { device: output, .. }) = output {
             ensure!(
                 Some(heard) != output.id.as_ref(),
                 "{} carries the sound of {output}, so it would feed back; name a microphone with --input, or use --system",

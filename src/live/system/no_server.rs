@@ -1,6 +1,8 @@
 //! What stands for the sound server where there is none of its kind.
 
-use super::interface::{DesktopOutput, Device, Notify, OutputChoice, Port, SoundSystem, Usage};
+use super::interface::{
+    DesktopOutput, Device, DeviceConfig, Notify, OutputChoice, SinkUsage, SoundSystem,
+};
 use anyhow::{Result, bail};
 use std::rc::Rc;
 use std::time::Duration;
@@ -32,11 +34,16 @@ impl Desktop {
         match *self {}
     }
 
-    pub fn take_over(&mut self, _: &Port, _: Option<&mut Port>, _: OutputChoice) -> Result<()> {
+    pub fn take_over(
+        &mut self,
+        _: &DeviceConfig,
+        _: Option<&mut DeviceConfig>,
+        _: OutputChoice,
+    ) -> Result<()> {
         match *self {}
     }
 
-    pub fn tend(&mut self, _: Duration) -> Result<Usage> {
+    pub fn tend(&mut self, _: Duration) -> Result<SinkUsage> {
         match *self {}
     }
 

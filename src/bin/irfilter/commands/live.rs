@@ -8,8 +8,8 @@ use crate::terminal::keys::{Key, Keyboard};
 use anyhow::Result;
 use irfilter::internal::audio::{FileType, Place, check_distinct, check_name, to_db};
 use irfilter::internal::live::{
-    Activity, Change, Filter, LiveSettings, Output, Remote, Report, Service, SessionSettings,
-    SoundSource, Status, Switch, VolumeChange,
+    Activity, Change, Filter, LiveSettings, Output, Remote, Service, ServiceReport,
+    SessionSettings, SoundSource, Status, Switch, VolumeChange,
 };
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
@@ -18,16 +18,16 @@ use std::time::{Duration, Instant};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 
-pub struct Filters {
+pub struct LoadedFilters {
     for_outputs: Vec<(String, Filter)>,
     for_others: Option<Filter>,
 }
 
-pub fn load_filters(args: &LiveArgs) -> Result<Filters> {
+pub fn load_filters(args: &LiveArgs) -> Result<LoadedFilters> {
     let load = |stand_in| args.filter.for_listening(stand_in);
     let for_outputs =
         args.ir_for.iter().map(|(part, place)| Ok((part.clone(), load(Some(place))?)));
-    Ok(Filters {
+    Ok(LoadedFilters {
         for_outputs: for_outputs.collect::<Result<_>>()?,
         for_others: args.filter.is_given().then(|| load(None)).transpose()?,
     })
@@ -45,8 +45,10 @@ pub fn live(args: LiveArgs) -> Result<()> {
 }
 
 pub fn play(args: PlayArgs) -> Result<()> {
-    let filters =
-        Filters { for_outputs: Vec::new(), for_others: Some(args.filter.for_listening(None)?) };
+    let filters = LoadedFilters {
+        for_outputs: Vec::new(),
+        for_others: Some(args.filter.for_listening(None)?),
+    };
     run(settings(SoundSource::Files(args.inputs), filters, args.run)?)
 }
 
@@ -71,7 +73,7 @@ fn run(settings: LiveSettings) -> Result<()> {
     outcome
 }
 
-fn summarise(Report { status, volume_db, .. }: &Report) {
+fn summarise(ServiceReport { status, volume_db, .. }: &ServiceReport) {
     let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = *status;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
@@ -96,7 +98,7 @@ fn summarise(Report { status, volume_db, .. }: &Report) {
     }
 }
 
-fn settings(source: SoundSource, filters: Filters, args: RunArgs) -> Result<LiveSettings> {
+fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Result<LiveSettings> {
     let output = match args.device.output {
         Some(name) if name == "none" => Output::Nowhere,
         name => Output::Device(name),
@@ -182,8 +184,8 @@ fn press(key: Key, remote: &Remote, stop: &AtomicBool) {
 
 /// Wrapping would scroll, so a narrow terminal loses the load and the delay, and then what comes
 /// before BYPASS.
-fn status_line(report: &Report, before: &Status, peaks: [f32; 2]) -> String {
-    let Report { status: now, volume_db, .. } = report;
+fn status_line(report: &ServiceReport, before: &Status, peaks: [f32; 2]) -> String {
+    let ServiceReport { status: now, volume_db, .. } = report;
     let [input, output] = peaks.map(|peak| to_db(peak.into()).max(-99.0));
     let load = load_percent(now.busy - before.busy, now.played.saturating_sub(before.played));
     let (delay_ms, Status { dropouts, clipped_samples, .. }) =

@@ -5,7 +5,7 @@ use crate::args::{Bypass, SetArgs};
 use crate::terminal::console;
 use anyhow::{Context, Result, bail};
 use clap::{Args, FromArgMatches};
-use irfilter::internal::live::{Activity, Change, Remote, Report, Switch, VolumeChange};
+use irfilter::internal::live::{Activity, Change, Remote, ServiceReport, Switch, VolumeChange};
 use log::Level;
 use serde_json::{Value, json};
 use std::ffi::OsStr;
@@ -90,7 +90,7 @@ fn serve(mut client: UnixStream, remote: &Remote) -> std::io::Result<()> {
     answered
 }
 
-fn status(report: Report) -> Value {
+fn status(report: ServiceReport) -> Value {
     let state = match report.activity {
         Activity::Playing => "playing",
         Activity::Asleep => "asleep",

@@ -41,7 +41,7 @@ pub struct Observation {
     pub pull: f64,
 }
 
-pub enum Order {
+pub enum BridgeAction {
     Play,
     /// Play silence, and take nothing from the queue.
     Wait,
@@ -52,7 +52,7 @@ pub enum Order {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum FillState {
     Filling,
     /// Near the target, by one noisy level. A window will tell how near.
     Trimming,
@@ -60,12 +60,12 @@ enum State {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Buffers {
+struct BufferSizes {
     input: f64,
     output: f64,
 }
 
-impl Buffers {
+impl BufferSizes {
     fn larger(self) -> f64 {
         self.input.max(self.output)
     }
@@ -76,10 +76,10 @@ impl Buffers {
 }
 
 #[derive(Default)]
-struct Window {
+struct LevelWindow {
     levels: Vec<f64>,
     seconds: f64,
-    buffers: Buffers,
+    buffers: BufferSizes,
     uneven: bool,
 }
 
@@ -90,11 +90,11 @@ pub struct Governor {
     pub started: bool,
     /// Those that have not been reported yet.
     pub dropouts: u64,
-    state: State,
-    buffers: Buffers,
+    state: FillState,
+    buffers: BufferSizes,
     /// How far the target has been moved from what the buffers alone ask for.
     offset: f64,
-    window: Window,
+    window: LevelWindow,
     /// Windows in a row that were off on one side, with that side's sign.
     drift_streak: i32,
     slip_streak: i32,
@@ -110,12 +110,12 @@ impl Governor {
             drifting,
             started: false,
             dropouts: 0,
-            state: State::Filling,
-            buffers: Buffers::default(),
+            state: FillState::Filling,
+            buffers: BufferSizes::default(),
             offset: 0.0,
-            window: Window {
+            window: LevelWindow {
                 levels: Vec::with_capacity(MAX_WINDOW_CALLBACKS),
-                ..Window::default()
+                ..LevelWindow::default()
             },
             drift_streak: 0,
             slip_streak: 0,
@@ -132,27 +132,27 @@ impl Governor {
             + self.offset
     }
 
-    pub fn ran_dry(&mut self) {
-        self.drop_out(State::Filling);
+    pub fn underrun(&mut self) {
+        self.drop_out(FillState::Filling);
     }
 
-    pub fn observe(&mut self, seen: Observation) -> Order {
-        if self.state != State::Steady {
+    pub fn observe(&mut self, seen: Observation) -> BridgeAction {
+        if self.state != FillState::Steady {
             self.buffers.grow(seen);
         }
         // A clock that pauses, as a sound server's may, makes no sound in the meantime.
         let level = seen.queued + seen.since_push.min(self.buffers.input);
         let error = level - self.target();
-        if self.state == State::Filling {
+        if self.state == FillState::Filling {
             if error < 0.0 || seen.push == 0.0 {
-                return Order::Wait;
+                return BridgeAction::Wait;
             }
-            self.enter(State::Trimming);
-            return Order::Shift { seconds: error };
+            self.enter(FillState::Trimming);
+            return BridgeAction::Shift { seconds: error };
         }
         if error > 2.0 * self.buffers.larger() + BACKLOG_SECONDS {
-            self.drop_out(State::Trimming);
-            return Order::Shift { seconds: error };
+            self.drop_out(FillState::Trimming);
+            return BridgeAction::Shift { seconds: error };
         }
         let window = &mut self.window;
         window.levels.push(level);
@@ -162,11 +162,11 @@ impl Governor {
         let long_enough =
             window.seconds >= WINDOW_SECONDS && window.levels.len() >= MIN_WINDOW_CALLBACKS;
         if !long_enough && window.levels.len() < MAX_WINDOW_CALLBACKS {
-            return Order::Play;
+            return BridgeAction::Play;
         }
         window.levels.sort_unstable_by(f64::total_cmp);
         let order =
-            if self.state == State::Trimming { self.trim(seen.queued) } else { self.steer() };
+            if self.state == FillState::Trimming { self.trim(seen.queued) } else { self.steer() };
         self.clear_window();
         order
     }
@@ -177,7 +177,7 @@ impl Governor {
         [0, levels.len() / 2, levels.len() - 1].map(|rank| levels[rank] - self.target())
     }
 
-    fn trim(&mut self, queued: f64) -> Order {
+    fn trim(&mut self, queued: f64) -> BridgeAction {
         // The long callbacks that catch up after a stall are over by now, and do not count.
         self.buffers = self.window.buffers;
         let ([_, error, _], buffer) = (self.errors(), self.buffers.larger());
@@ -188,11 +188,15 @@ impl Governor {
         self.offset = if rounded { rounding } else { 0.0 };
         let needed = !self.started || rounded || error.abs() > TRIM_BUFFERS * buffer;
         self.started = true;
-        self.enter(State::Steady);
-        if needed { Order::Shift { seconds: error - self.offset } } else { Order::Play }
+        self.enter(FillState::Steady);
+        if needed {
+            BridgeAction::Shift { seconds: error - self.offset }
+        } else {
+            BridgeAction::Play
+        }
     }
 
-    fn steer(&mut self) -> Order {
+    fn steer(&mut self) -> BridgeAction {
         let ([lowest, error, highest], buffer) = (self.errors(), self.buffers.larger());
         let slip = MIN_SLIP_SECONDS.max(SLIP_BUFFERS * buffer);
         extend_streak(&mut self.slip_streak, lowest > slip, highest < -slip);
@@ -202,8 +206,8 @@ impl Governor {
             error < -DRIFT_BUFFERS * buffer,
         );
         if self.slip_streak.abs() >= SLIP_WINDOWS {
-            self.drop_out(State::Trimming);
-            return Order::Shift { seconds: error };
+            self.drop_out(FillState::Trimming);
+            return BridgeAction::Shift { seconds: error };
         }
         // A step is lost sound. Only what changes by less than that tells of the clocks.
         if (error - self.latest_error).abs() < slip {
@@ -222,7 +226,7 @@ impl Governor {
         if self.drifting {
             self.drift.observe(self.latest_error, self.window.seconds);
         }
-        Order::Play
+        BridgeAction::Play
     }
 
     fn learn_drift(&mut self) {
@@ -230,8 +234,8 @@ impl Governor {
         self.drift.learn(self.latest_error / self.steady_seconds.max(MIN_SLOPE_SECONDS));
     }
 
-    fn drop_out(&mut self, next: State) {
-        if self.state == State::Steady {
+    fn drop_out(&mut self, next: FillState) {
+        if self.state == FillState::Steady {
             self.dropouts += 1;
             // Clocks so far apart that the queue gave out before the loop had caught up.
             if self.latest_error.abs() > DRIFT_BUFFERS * self.buffers.larger()
@@ -244,7 +248,7 @@ impl Governor {
         self.enter(next);
     }
 
-    fn enter(&mut self, state: State) {
+    fn enter(&mut self, state: FillState) {
         (self.state, self.steady_windows) = (state, 0);
         (self.drift_streak, self.slip_streak, self.steady_seconds, self.latest_error) =
             (0, 0, 0.0, 0.0);
@@ -254,7 +258,7 @@ impl Governor {
     fn clear_window(&mut self) {
         self.window.levels.clear();
         (self.window.seconds, self.window.buffers, self.window.uneven) =
-            (0.0, Buffers::default(), false);
+            (0.0, BufferSizes::default(), false);
     }
 }
 

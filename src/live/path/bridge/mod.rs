@@ -8,7 +8,7 @@ mod governor;
 
 use super::meters::{Counter, Meters};
 use super::varispeed::Varispeed;
-use governor::{Governor, Observation, Order};
+use governor::{BridgeAction, Governor, Observation};
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
@@ -82,12 +82,12 @@ impl Outlet {
             pull: seconds,
         };
         match governor.observe(observation) {
-            Order::Play => {}
-            Order::Wait => self.padding_frames = frames,
-            Order::Shift { seconds: excess @ 0.0.. } => {
+            BridgeAction::Play => {}
+            BridgeAction::Wait => self.padding_frames = frames,
+            BridgeAction::Shift { seconds: excess @ 0.0.. } => {
                 queue.skip((excess * queue.input_hz).round() as usize)
             }
-            Order::Shift { seconds } => {
+            BridgeAction::Shift { seconds } => {
                 self.padding_frames += (-seconds * queue.output_hz).round() as usize
             }
         }
@@ -106,7 +106,7 @@ impl Outlet {
         self.padding_frames -= padded;
         let piece = &mut piece[padded * self.queue.channels()..];
         if !piece.is_empty() && !self.queue.read(piece) {
-            self.governor.iter_mut().for_each(Governor::ran_dry);
+            self.governor.iter_mut().for_each(Governor::underrun);
         }
     }
 }

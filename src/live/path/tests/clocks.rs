@@ -4,7 +4,7 @@
 use super::RATE_HZ;
 use crate::convolve::Convolver;
 use crate::live::path::bridge::bridge;
-use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::Processor;
@@ -101,9 +101,13 @@ fn simulate(input: Device, output: Device, judged: Range<f64>) -> Outcome {
     let (inlet, outlet) = bridge(2, input.nominal_hz, output.nominal_hz, meters.clone());
     let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 2).unwrap(), RATE_HZ);
     let processor = Processor::new(filter, RATE_HZ, meters.clone(), None, None);
-    let mut microphone = Microphone::new(Listener::Bridge(inlet), 2, vec![0, 1]);
-    let mut speaker =
-        Speaker::new(Supply::Microphone(Box::new(outlet)), Box::new(processor), 2, meters.clone());
+    let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 2, vec![0, 1]);
+    let mut speaker = OutputCallback::new(
+        OutputSource::Microphone(Box::new(outlet)),
+        Box::new(processor),
+        2,
+        meters.clone(),
+    );
     let clock = |device, seed| Clock {
         device,
         rng: fastrand::Rng::with_seed(seed),
@@ -330,9 +334,13 @@ fn a_16_khz_integer_mono_microphone_plays_on_both_sides() {
     let meters = Arc::<Meters>::default();
     let (inlet, outlet) = bridge(1, 16_000, RATE_HZ, meters.clone());
     let (processor, _) = super::processor(&[1.0], &meters, None);
-    let mut microphone = Microphone::new(Listener::Bridge(inlet), 1, vec![0]);
-    let mut speaker =
-        Speaker::new(Supply::Microphone(Box::new(outlet)), Box::new(processor), 2, meters.clone());
+    let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 1, vec![0]);
+    let mut speaker = OutputCallback::new(
+        OutputSource::Microphone(Box::new(outlet)),
+        Box::new(processor),
+        2,
+        meters.clone(),
+    );
     let tone: Vec<_> =
         (0..160).map(|n| (16_384.0 * (TAU * f64::from(n) / 16.0).sin()).round() as i16).collect();
     let mut played = vec![0_i32; 2 * RATE_HZ as usize];

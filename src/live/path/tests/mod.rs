@@ -3,7 +3,7 @@
 mod clocks;
 mod sound;
 
-use super::filter::{SwappableFilter, Swapper};
+use super::filter::{FilterSender, SwappableFilter};
 use super::meters::Meters;
 use super::processor::Processor;
 use crate::convolve::Convolver;
@@ -17,7 +17,7 @@ fn processor(
     taps: &[f32],
     meters: &Arc<Meters>,
     recording: Option<HeapProd<f32>>,
-) -> (Processor, Swapper) {
+) -> (Processor, FilterSender) {
     let (filter, swapper) = SwappableFilter::new(Convolver::new(&[taps], 1).unwrap(), RATE_HZ);
     (
         Processor::new(

@@ -3,10 +3,10 @@
 use super::{RATE_HZ, processor};
 use crate::convolve::{Convolver, Options, Routing};
 use crate::live::path::bridge::bridge;
-use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
-use crate::live::path::processor::{Process, Processor};
+use crate::live::path::processor::{PieceProcessor, Processor};
 use crate::live::path::ring::ring;
 use crate::reference::error_db;
 use dasp_sample::{FromSample, I24, Sample};
@@ -120,9 +120,9 @@ fn bypass_keeps_the_cut_that_the_filter_has() {
 fn last_frame<S: Sample + FromSample<f32>>(sample: f32, gain: f32) -> ([S; 4], u64) {
     let meters = Arc::<Meters>::default();
     let (inlet, outlet) = bridge(1, RATE_HZ, RATE_HZ, meters.clone());
-    let mut microphone = Microphone::new(Listener::Bridge(inlet), 2, vec![1]);
-    let mut speaker = Speaker::new(
-        Supply::Microphone(Box::new(outlet)),
+    let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 2, vec![1]);
+    let mut speaker = OutputCallback::new(
+        OutputSource::Microphone(Box::new(outlet)),
         Box::new(processor(&[gain], &meters, None).0),
         4,
         meters.clone(),

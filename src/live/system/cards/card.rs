@@ -1,8 +1,8 @@
 //! A device that has answered, and a configuration that it really has.
 
 use super::list;
-use crate::audio::speakers::{Position, seats};
-use crate::live::system::interface::{Device, Port, Rate, Side, Wish, choices};
+use crate::audio::speakers::{Position, channel_map};
+use crate::live::system::interface::{ConfigRequest, Device, DeviceConfig, Rate, Side, choices};
 use crate::resample::RATES_HZ;
 use anyhow::{Error, Result, anyhow, bail};
 use cpal::traits::DeviceTrait;
@@ -31,7 +31,7 @@ impl Card {
             handle.ok_or_else(|| failure(device, &ErrorKind::DeviceNotAvailable.into()))?;
         let mut configs =
             list::configs(&handle, device.side).map_err(|error| failure(device, &error))?;
-        configs.retain(|config| FORMATS.contains(&config.sample_format()));
+        configs.retain(|range| FORMATS.contains(&range.sample_format()));
         if configs.is_empty() {
             bail!(
                 "{device} has no sample format that is used here, as with packed 24-bit samples; {}",
@@ -45,47 +45,49 @@ impl Card {
         failure(&self.device, error)
     }
 
-    pub fn port(&self, wish: &Wish) -> Result<Port> {
+    pub fn config(&self, request: &ConfigRequest) -> Result<DeviceConfig> {
         let usual = match self.device.side {
             Side::Input => self.handle.default_input_config(),
             Side::Output => self.handle.default_output_config(),
         };
         // Where it takes any, this is 48 kHz stereo.
         let usual = usual.map_err(|error| self.failure(&error))?;
-        let has_rate = |hz| self.configs.iter().any(|config| config.contains_rate(hz));
-        let rate_hz = match wish.rate {
+        let has_rate = |hz| self.configs.iter().any(|range| range.contains_rate(hz));
+        let rate_hz = match request.rate {
             Rate::Exactly(hz) => hz,
             // On macOS, another rate than its own would change the device for every program.
             Rate::Preferably(hz) if has_rate(hz) && !cfg!(target_os = "macos") => hz,
             _ => usual.sample_rate().clamp(*RATES_HZ.start(), *RATES_HZ.end()),
         };
-        let fitting = wish.layout.as_ref().and_then(|layout| {
-            [4, 6, 8].into_iter().find(|&channels| seats(layout, &positions(channels)).is_some())
+        let fitting = request.layout.as_ref().and_then(|layout| {
+            [4, 6, 8]
+                .into_iter()
+                .find(|&channels| channel_map(layout, &positions(channels)).is_some())
         });
-        let channels = fitting.or(wish.channels).unwrap_or(usual.channels().into());
+        let channels = fitting.or(request.channels).unwrap_or(usual.channels().into());
         let channels = positions(self.nearest(rate_hz, channels)?.channels().into());
-        Ok(Port { device: self.device.clone(), rate_hz, channels })
+        Ok(DeviceConfig { device: self.device.clone(), rate_hz, channels })
     }
 
     /// The configuration with the fewest channels from `channels` up, or else with the most.
     fn nearest(&self, rate_hz: u32, channels: usize) -> Result<&SupportedStreamConfigRange> {
-        let rank = |config: &&SupportedStreamConfigRange| {
-            let has = usize::from(config.channels());
+        let rank = |range: &&SupportedStreamConfigRange| {
+            let has = usize::from(range.channels());
             (
                 has < channels,
                 has.abs_diff(channels),
-                FORMATS.iter().position(|&format| format == config.sample_format()),
+                FORMATS.iter().position(|&format| format == range.sample_format()),
             )
         };
         self.configs
             .iter()
-            .filter(|config| config.contains_rate(rate_hz))
+            .filter(|range| range.contains_rate(rate_hz))
             .min_by_key(rank)
             .ok_or_else(|| {
                 let ranges = self
                     .configs
                     .iter()
-                    .map(|config| (config.min_sample_rate(), config.max_sample_rate()));
+                    .map(|range| (range.min_sample_rate(), range.max_sample_rate()));
                 let ranges: std::collections::BTreeSet<_> = ranges.collect();
                 let spelt = |(min, max)| {
                     if min == max { format!("{min}") } else { format!("{min} to {max}") }
@@ -101,13 +103,13 @@ impl Card {
 
     pub fn configure(
         &self,
-        port: &Port,
+        config: &DeviceConfig,
         buffer_frames: u32,
     ) -> Result<(StreamConfig, SampleFormat)> {
-        let (device, sample_rate) = (&self.device, port.rate_hz);
-        let best = self.nearest(sample_rate, port.channels.len())?;
+        let (device, sample_rate) = (&self.device, config.rate_hz);
+        let best = self.nearest(sample_rate, config.channels.len())?;
         let (channels, format) = (best.channels(), best.sample_format());
-        if usize::from(channels) != port.channels.len() {
+        if usize::from(channels) != config.channels.len() {
             bail!("{device} now has {channels} channels; start again to use it");
         }
         let frames = match *best.buffer_size() {

@@ -4,7 +4,7 @@ mod card;
 mod list;
 mod streams;
 
-use super::interface::{Device, DeviceInfo, Port, SoundSystem, Wish, Work};
+use super::interface::{ConfigRequest, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamPair};
 use crate::live::path::meters::Meters;
 use anyhow::Result;
 use card::Card;
@@ -17,12 +17,12 @@ impl SoundSystem for Cards {
         list::devices()
     }
 
-    fn port(&self, device: &Device, wish: &Wish) -> Result<Port> {
-        Card::open(device)?.port(wish)
+    fn config(&self, device: &Device, request: &ConfigRequest) -> Result<DeviceConfig> {
+        Card::open(device)?.config(request)
     }
 
-    fn start(&self, work: &Work, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
-        Ok(Box::new(streams::start(work, meters)?))
+    fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
+        Ok(Box::new(streams::start(pair, meters)?))
     }
 
     fn runs_in_step(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use super::card::Card;
 use crate::live::path::meters::Meters;
-use crate::live::system::interface::{Port, Side, Work};
+use crate::live::system::interface::{DeviceConfig, Side, StreamPair};
 use crate::live::system::priority;
 use anyhow::Result;
 use cpal::traits::{DeviceTrait, StreamTrait};
@@ -33,11 +33,11 @@ macro_rules! with_sample_type {
     };
 }
 
-pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream>> {
+pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream>> {
     let mut streams = Vec::new();
-    if let Some((port, slot)) = &work.output {
-        streams.push(build(port, work, |handle, config, format| {
-            let (slot, mut pace) = (slot.clone(), Pace::new(port, meters));
+    if let Some((config, slot)) = &pair.output {
+        streams.push(build(config, pair, |handle, cpal_config, format| {
+            let (slot, mut pace) = (slot.clone(), CallbackClock::new(config, meters));
             with_sample_type!(format, S => {
                 let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
                     pace.begin(samples.len());
@@ -45,13 +45,13 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream>> {
                     let times = info.timestamp();
                     pace.meters.output.beat(times.playback.saturating_duration_since(times.callback));
                 };
-                handle.build_output_stream(config, callback, on_error(meters.clone(), Side::Output), None)
+                handle.build_output_stream(cpal_config, callback, on_error(meters.clone(), Side::Output), None)
             })
         })?);
     }
-    if let Some((port, slot)) = &work.input {
-        streams.insert(0, build(port, work, |handle, config, format| {
-            let (slot, mut pace) = (slot.clone(), Pace::new(port, meters));
+    if let Some((config, slot)) = &pair.input {
+        streams.insert(0, build(config, pair, |handle, cpal_config, format| {
+            let (slot, mut pace) = (slot.clone(), CallbackClock::new(config, meters));
             with_sample_type!(format, S => {
                 let callback = move |samples: &[S], info: &InputCallbackInfo| {
                     let buffer = pace.begin(samples.len());
@@ -60,7 +60,7 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream>> {
                     // The queue's own delay already counts this buffer.
                     pace.meters.input.beat(age.saturating_sub(buffer));
                 };
-                handle.build_input_stream(config, callback, on_error(meters.clone(), Side::Input), None)
+                handle.build_input_stream(cpal_config, callback, on_error(meters.clone(), Side::Input), None)
             })
         })?);
     }
@@ -71,19 +71,19 @@ pub fn start(work: &Work, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream>> {
 }
 
 fn build(
-    port: &Port,
-    work: &Work,
+    config: &DeviceConfig,
+    pair: &StreamPair,
     attempt: impl Fn(&cpal::Device, StreamConfig, SampleFormat) -> Result<cpal::Stream, cpal::Error>,
 ) -> Result<(Card, cpal::Stream)> {
-    let card = Card::open(&port.device)?;
-    let (config, format) = card.configure(port, work.buffer.frames)?;
-    let built = attempt(&card.handle, config, format).or_else(|error| {
-        let BufferSize::Fixed(wanted) = config.buffer_size else { return Err(error) };
+    let card = Card::open(&config.device)?;
+    let (cpal_config, format) = card.configure(config, pair.buffer.frames)?;
+    let built = attempt(&card.handle, cpal_config, format).or_else(|error| {
+        let BufferSize::Fixed(wanted) = cpal_config.buffer_size else { return Err(error) };
         let frames = nearest_buffer(&error, wanted).ok_or(error)?;
         card.note_other_buffer(wanted, frames);
         attempt(
             &card.handle,
-            StreamConfig { buffer_size: BufferSize::Fixed(frames), ..config },
+            StreamConfig { buffer_size: BufferSize::Fixed(frames), ..cpal_config },
             format,
         )
     });
@@ -100,7 +100,7 @@ fn nearest_buffer(error: &cpal::Error, wanted_frames: u32) -> Option<u32> {
 
 /// What each callback begins with. It lends a clock to a device that has none, such as ALSA's
 /// `null`, which would otherwise call as fast as it can.
-struct Pace {
+struct CallbackClock {
     meters: Arc<Meters>,
     samples_per_second: u64,
     samples: u64,
@@ -109,17 +109,17 @@ struct Pace {
     may_claim_priority: bool,
 }
 
-impl Pace {
-    fn new(port: &Port, meters: &Arc<Meters>) -> Self {
-        let samples_per_second = u64::from(port.rate_hz) * port.channels.len() as u64;
-        let has_no_clock = port.device.id.as_deref() == Some("alsa:null");
+impl CallbackClock {
+    fn new(config: &DeviceConfig, meters: &Arc<Meters>) -> Self {
+        let samples_per_second = u64::from(config.rate_hz) * config.channels.len() as u64;
+        let has_no_clock = config.device.id.as_deref() == Some("alsa:null");
         Self {
             meters: meters.clone(),
             samples_per_second,
             samples: 0,
             start: None,
             has_no_clock,
-            may_claim_priority: is_bare_card(port.device.id.as_deref()),
+            may_claim_priority: is_bare_card(config.device.id.as_deref()),
         }
     }
 

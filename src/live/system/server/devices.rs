@@ -2,9 +2,9 @@
 
 use super::connection::{Connection, c_string, is_pipewire};
 use super::node::{Node, NodeList};
-use crate::audio::speakers::{Position, seats};
+use crate::audio::speakers::{Position, channel_map};
 use crate::live::system::interface::{
-    DesktopOutput, Device, DeviceInfo, Port, Rate, Side, Wish, choices,
+    ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, Rate, Side, choices,
 };
 use crate::resample::RATES_HZ;
 use anyhow::{Result, bail};
@@ -96,13 +96,17 @@ pub fn node_of(connection: &mut Connection, device: &Device) -> Result<Node> {
     }
 }
 
-pub fn port(connection: &mut Connection, device: &Device, wish: &Wish) -> Result<Port> {
+pub fn config(
+    connection: &mut Connection,
+    device: &Device,
+    request: &ConfigRequest,
+) -> Result<DeviceConfig> {
     let node = node_of(connection, device)?;
     let own = positions(&node.map);
-    let channels = match &wish.layout {
+    let channels = match &request.layout {
         // The server mixes down what the sink has no speakers for.
         Some(layout)
-            if seats(layout, &own).is_none()
+            if channel_map(layout, &own).is_none()
                 && layout.len() > own.len()
                 && layout.len() <= MAX_CHANNELS =>
         {
@@ -111,8 +115,12 @@ pub fn port(connection: &mut Connection, device: &Device, wish: &Wish) -> Result
         _ => own,
     };
     // The server's own resampler is not flat to 20 kHz, so a source keeps its rate if it may.
-    let rate_hz = if let Rate::Exactly(hz) = wish.rate { hz } else { node.rate_hz };
-    Ok(Port { device: Device { name: node.description, ..device.clone() }, rate_hz, channels })
+    let rate_hz = if let Rate::Exactly(hz) = request.rate { hz } else { node.rate_hz };
+    Ok(DeviceConfig {
+        device: Device { name: node.description, ..device.clone() },
+        rate_hz,
+        channels,
+    })
 }
 
 fn positions(map: &ChannelMap) -> Vec<Position> {
@@ -123,13 +131,14 @@ fn positions(map: &ChannelMap) -> Vec<Position> {
 }
 
 /// The node's own map where the port has its channels, so that the server leaves them alone.
-pub fn channel_map(port: &Port, node: &Node) -> ChannelMap {
-    if positions(&node.map) == port.channels {
+pub fn stream_positions(config: &DeviceConfig, node: &Node) -> ChannelMap {
+    if positions(&node.map) == config.channels {
         return node.map;
     }
     let known = |&position: &Position| POSITIONS.get(position as usize);
     ChannelMap::new(
-        port.channels
+        config
+            .channels
             .iter()
             .map(|position| known(position).map_or(ChannelPosition::Mono, |&(own, _)| own)),
     )

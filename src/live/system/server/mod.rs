@@ -9,7 +9,7 @@ mod stream;
 
 pub use desktop::{Desktop, VirtualMicrophone, guard_if_asked};
 
-use super::interface::{Device, DeviceInfo, Port, SoundSystem, Wish, Work};
+use super::interface::{ConfigRequest, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamPair};
 use crate::live::path::meters::Meters;
 use anyhow::Result;
 use connection::Connection;
@@ -29,12 +29,12 @@ impl SoundSystem for Server {
         devices::list(&mut Connection::open()?)
     }
 
-    fn port(&self, device: &Device, wish: &Wish) -> Result<Port> {
-        devices::port(&mut Connection::open()?, device, wish)
+    fn config(&self, device: &Device, request: &ConfigRequest) -> Result<DeviceConfig> {
+        devices::config(&mut Connection::open()?, device, request)
     }
 
-    fn start(&self, work: &Work, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
-        Ok(Box::new(stream::start(work, meters)?))
+    fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
+        Ok(Box::new(stream::start(pair, meters)?))
     }
 
     fn runs_in_step(&self) -> bool {

@@ -1,14 +1,14 @@
 //! Devices of our own on the sound server.
 //!
-//! [`Desktop`] puts a sink between the desktop's programs and its real output, by the `Route` that
+//! [`Desktop`] puts a sink between the desktop's programs and its real output, by the `Interception` that
 //! suits the server. [`VirtualMicrophone`] offers a source. The server keeps either after we have
 //! gone, so each has a `Guardian` process that clears up.
 
 mod choice;
-mod gathering;
 mod guardian;
+mod interception;
 mod own_devices;
-mod route;
+mod stream_mover;
 mod subscription;
 mod takeover;
 mod virtual_microphone;

@@ -1,9 +1,9 @@
 //! Making the server's modules that are our devices, and taking them away.
 
 use super::choice::choose_absent_sink;
-use super::gathering::{move_stream, program_streams};
+use super::stream_mover::{move_stream, program_streams};
 use super::volume::set_monitor_volume;
-use crate::live::system::interface::{Device, Port, Side};
+use crate::live::system::interface::{Device, DeviceConfig, Side};
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
 use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
 use crate::live::system::server::node::Node;
@@ -78,7 +78,7 @@ fn load(connection: &mut Connection, module: &str, arguments: &str) -> Result<u3
 fn create_null_sink(
     connection: &mut Connection,
     name: &str,
-    format: &Port,
+    format: &DeviceConfig,
     properties: &str,
 ) -> Result<()> {
     // WirePlumber would bring back the last run's volume a moment later, as if a key had been pressed.
@@ -98,7 +98,7 @@ fn create_null_sink(
 
 pub fn create_sink(
     connection: &mut Connection,
-    monitor: &Port,
+    monitor: &DeviceConfig,
     properties: &str,
     previous: &str,
 ) -> Result<()> {
@@ -106,7 +106,7 @@ pub fn create_sink(
     create_null_sink(connection, SINK, monitor, &format!("{properties} {PREVIOUS_KEY}x{previous}"))
 }
 
-pub fn create_microphone(connection: &mut Connection, feed: &Port) -> Result<()> {
+pub fn create_microphone(connection: &mut Connection, feed: &DeviceConfig) -> Result<()> {
     create_null_sink(connection, MICROPHONE_FEED, feed, "priority.session=0")?;
     let (count, map) = (feed.channels.len(), position_names(&feed.channels));
     let arguments = format!(

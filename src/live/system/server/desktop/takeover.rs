@@ -1,15 +1,15 @@
 //! Taking over all that the computer plays, and giving it back.
 
 use super::choice::chosen_sink;
-use super::gathering::{Gathering, all_streams};
 use super::guardian::{Cleanup, Guardian};
+use super::interception::Interception;
 use super::own_devices::{self, SINK, default_sink, find_sink, set_default_sink};
-use super::route::Route;
+use super::stream_mover::{StreamMover, all_streams};
 use super::subscription::Subscription;
-use super::volume::{Level, Mirror, set_monitor_volume};
+use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
 use crate::audio::speakers::Position;
 use crate::live::system::interface::{
-    DesktopOutput, Device, Notify, OutputChoice, Port, Side, Unworkable, Usage,
+    DesktopOutput, Device, DeviceConfig, Notify, OutputChoice, Side, SinkUsage, Unworkable,
 };
 use crate::live::system::server::connection::{Connection, text_of};
 use crate::live::system::server::devices::{ID_PREFIX, nodes};
@@ -40,15 +40,15 @@ pub struct Desktop {
 }
 
 struct OwnSink {
-    route: Route,
+    interception: Interception,
     rate_hz: u32,
     channels: Vec<Position>,
     /// The sink that plays the result.
     plays_on: Option<String>,
     /// The others, when this one was made.
     other_sinks: Vec<u32>,
-    gathering: Gathering,
-    mirror: Option<Mirror>,
+    stream_mover: StreamMover,
+    mirror: Option<VolumeMirror>,
 }
 
 impl Desktop {
@@ -112,12 +112,12 @@ impl Desktop {
     /// passes unfiltered. It may change how the `output` is named to the server.
     pub fn take_over(
         &mut self,
-        monitor: &Port,
-        output: Option<&mut Port>,
+        monitor: &DeviceConfig,
+        output: Option<&mut DeviceConfig>,
         choice: OutputChoice,
     ) -> Result<()> {
         let plays_on =
-            output.as_ref().and_then(|port| port.device.id.as_ref()?.strip_prefix(ID_PREFIX));
+            output.as_ref().and_then(|config| config.device.id.as_ref()?.strip_prefix(ID_PREFIX));
         let plays_on = plays_on.map(String::from);
         // Games read their speakers from the default sink.
         let is_wider =
@@ -125,19 +125,23 @@ impl Desktop {
         let real =
             find_sink(connection(&mut self.server)?, plays_on.as_deref().unwrap_or_default())?;
         let is_virtual = real.as_ref().and_then(link_group).is_some();
-        let route = match plays_on {
-            None => Route::PlainDefault,
-            Some(_) if is_wider || choice == OutputChoice::Named => Route::MirroredDefault,
+        let interception = match plays_on {
+            None => Interception::PlainDefault,
+            Some(_) if is_wider || choice == OutputChoice::Named => Interception::MirroredDefault,
             // WirePlumber would send a virtual output's own stream through a smart filter too.
-            Some(_) if is_virtual => Route::MovedStreams,
-            Some(_) => Route::beside_default(connection(&mut self.server)?)?,
+            Some(_) if is_virtual => Interception::MovedStreams,
+            Some(_) => Interception::beside_default(connection(&mut self.server)?)?,
         };
-        if let Some(output) = output.filter(|_| route == Route::SmartFilter) {
+        if let Some(output) = output.filter(|_| interception == Interception::SmartFilter) {
             output.device.id = None;
         }
-        let wanted = (route, monitor.rate_hz, &monitor.channels);
-        if self.sink.as_ref().is_none_or(|own| (own.route, own.rate_hz, &own.channels) != wanted) {
-            self.create_sink(monitor, route)?;
+        let wanted = (interception, monitor.rate_hz, &monitor.channels);
+        if self
+            .sink
+            .as_ref()
+            .is_none_or(|own| (own.interception, own.rate_hz, &own.channels) != wanted)
+        {
+            self.create_sink(monitor, interception)?;
         }
         let (connection, own) =
             (connection(&mut self.server)?, self.sink.as_mut().context("made")?);
@@ -148,42 +152,42 @@ impl Desktop {
             check_for_loop(&all_streams(connection)?, &ours, real)?;
         }
         own.mirror = None;
-        match real.filter(|_| route == Route::MirroredDefault) {
-            Some(real) => Level::of(&real).give_unheard(connection, &ours)?,
+        match real.filter(|_| interception == Interception::MirroredDefault) {
+            Some(real) => SinkLevel::of(&real).give_unheard(connection, &ours)?,
             // The server remembers both volumes from the last time.
             None => {
                 set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
-                if route != Route::PlainDefault {
-                    Level::FULL.give_to(connection, &ours)?;
+                if interception != Interception::PlainDefault {
+                    SinkLevel::FULL.give_to(connection, &ours)?;
                 }
             }
         }
         Ok(())
     }
 
-    fn create_sink(&mut self, monitor: &Port, route: Route) -> Result<()> {
+    fn create_sink(&mut self, monitor: &DeviceConfig, interception: Interception) -> Result<()> {
         self.remove_sink()?;
         let connection = connection(&mut self.server)?;
         // A server that hung may still have the last one.
         own_devices::remove_sink(connection, None)?;
         self.guardian.tell(&Cleanup::Sink { displaced: None });
         self.sink = Some(OwnSink {
-            route,
+            interception,
             rate_hz: monitor.rate_hz,
             channels: monitor.channels.clone(),
             plays_on: None,
             other_sinks: indices(&nodes(connection, Side::Output)?),
-            gathering: Gathering::default(),
+            stream_mover: StreamMover::default(),
             mirror: None,
         });
         let previous = self.real_default.as_deref().unwrap_or_default();
-        own_devices::create_sink(connection, monitor, &route.sink_properties(), previous)?;
-        if route == Route::PlainDefault
+        own_devices::create_sink(connection, monitor, &interception.sink_properties(), previous)?;
+        if interception == Interception::PlainDefault
             && let Some(ours) = find_sink(connection, SINK)?
         {
-            Level::FULL.give_to(connection, &ours)?;
+            SinkLevel::FULL.give_to(connection, &ours)?;
         }
-        if route.takes_default() {
+        if interception.takes_default() {
             // It may become the default by its rank.
             std::thread::sleep(LINKING / 3);
         }
@@ -192,7 +196,7 @@ impl Desktop {
 
     /// Sends the programs to our sink, and keeps the volumes right. Call it once the sound has a
     /// way out, which takes `delay`, and after each change.
-    pub fn tend(&mut self, delay: Duration) -> Result<Usage> {
+    pub fn tend(&mut self, delay: Duration) -> Result<SinkUsage> {
         let (connection, own) =
             (connection(&mut self.server)?, self.sink.as_mut().context("made")?);
         let sinks = nodes(connection, Side::Output)?;
@@ -205,12 +209,12 @@ impl Desktop {
             (Some(mirror), Some(real)) => {
                 mirror.follow(connection, [ours, real], delay + DELAY_MARGIN)?
             }
-            _ if own.route.takes_default() => {}
-            _ => Level::FULL.give_to(connection, ours)?,
+            _ if own.interception.takes_default() => {}
+            _ => SinkLevel::FULL.give_to(connection, ours)?,
         }
         let mut is_settled = true;
         match default {
-            Some(default) if own.route.takes_default() && default.is_default => {
+            Some(default) if own.interception.takes_default() && default.is_default => {
                 let chosen = chosen_sink(connection).filter(|name| name != SINK);
                 self.displaced = Some(chosen.unwrap_or(default.name.clone()));
                 self.guardian.tell(&Cleanup::Sink { displaced: self.displaced.clone() });
@@ -218,30 +222,33 @@ impl Desktop {
             }
             // The user has picked our sink in the settings, or PipeWire remembers it from a run in
             // which it was the default. The volume keys would do nothing.
-            Some(default) if !own.route.takes_default() && ours.is_default => {
+            Some(default) if !own.interception.takes_default() && ours.is_default => {
                 let unplugged = chosen_sink(connection).filter(|name| named(Some(name)).is_none());
                 set_default_sink(connection, &default.name)?;
                 unplugged
                     .iter()
                     .try_for_each(|name| own_devices::restore_choice(connection, name))?;
             }
-            Some(default) if own.route == Route::MovedStreams && default.is_default => {
-                is_settled = !own.gathering.gather(connection, default, ours)?;
+            Some(default)
+                if own.interception == Interception::MovedStreams && default.is_default =>
+            {
+                is_settled = !own.stream_mover.move_followers(connection, default, ours)?;
             }
             _ => {}
         }
         // A session manager may put back an old volume until it has made our sink the default.
         // Only a later change is a key press, to be passed on to the real output.
-        if let (Route::MirroredDefault, None, Some(real)) = (own.route, &own.mirror, real)
+        if let (Interception::MirroredDefault, None, Some(real)) =
+            (own.interception, &own.mirror, real)
             && let Some(ours) = find_sink(connection, SINK)?.filter(|ours| ours.is_default)
         {
-            own.mirror = Some(Mirror::new(connection, &ours, real)?);
+            own.mirror = Some(VolumeMirror::new(connection, &ours, real)?);
         }
         let is_in_use = streams.iter().any(|it| it.sink_index == ours.index && !it.corked);
         Ok(match (is_settled, is_in_use) {
-            (false, _) => Usage::Changing,
-            (true, true) => Usage::InUse,
-            (true, false) => Usage::Unused,
+            (false, _) => SinkUsage::Changing,
+            (true, true) => SinkUsage::InUse,
+            (true, false) => SinkUsage::Unused,
         })
     }
 

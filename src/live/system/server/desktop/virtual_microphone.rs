@@ -2,9 +2,9 @@
 
 use super::guardian::{Cleanup, Guardian};
 use super::own_devices::{self, MICROPHONE, MICROPHONE_FEED, find_sink};
-use super::volume::Level;
+use super::volume::SinkLevel;
 use crate::audio::speakers::Position;
-use crate::live::system::interface::{Device, Port, Side};
+use crate::live::system::interface::{Device, DeviceConfig, Side};
 use crate::live::system::server::connection::Connection;
 use crate::live::system::server::devices::{ID_PREFIX, nodes};
 use anyhow::{Context, Result, anyhow};
@@ -37,10 +37,10 @@ impl VirtualMicrophone {
         if !is_there {
             self.guardian.tell(&Cleanup::Microphone);
             own_devices::remove_microphone(&mut connection)?;
-            let feed = Port { device: device.clone(), rate_hz, channels };
+            let feed = DeviceConfig { device: device.clone(), rate_hz, channels };
             own_devices::create_microphone(&mut connection, &feed)?;
             let sink = find_sink(&mut connection, MICROPHONE_FEED)?.context("its sink has gone")?;
-            Level::FULL.give_to(&mut connection, &sink)?;
+            SinkLevel::FULL.give_to(&mut connection, &sink)?;
         }
         Ok(device)
     }

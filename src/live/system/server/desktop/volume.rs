@@ -16,13 +16,13 @@ const FULL: u64 = 0x10000;
 
 /// A sink's volume and mute.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Level {
+pub struct SinkLevel {
     /// Of its loudest channel.
     volume: u32,
     is_muted: bool,
 }
 
-impl Level {
+impl SinkLevel {
     pub const FULL: Self = Self { volume: FULL as u32, is_muted: false };
 
     pub fn of(sink: &Node) -> Self {
@@ -61,14 +61,14 @@ impl Level {
 }
 
 /// The volume keys turn our sink while it is the default. This keeps the real output the same.
-pub struct Mirror {
-    shared: Level,
+pub struct VolumeMirror {
+    shared: SinkLevel,
 }
 
-impl Mirror {
+impl VolumeMirror {
     /// Gives ours the real sink's level.
     pub fn new(connection: &mut Connection, ours: &Node, real: &Node) -> Result<Self> {
-        let shared = Level::of(real);
+        let shared = SinkLevel::of(real);
         shared.give_unheard(connection, ours).map(|()| Self { shared })
     }
 
@@ -79,7 +79,7 @@ impl Mirror {
         [ours, real]: [&Node; 2],
         delay: Duration,
     ) -> Result<()> {
-        let changes = [(Level::of(ours), real), (Level::of(real), ours)];
+        let changes = [(SinkLevel::of(ours), real), (SinkLevel::of(real), ours)];
         let Some((new, other)) = changes.into_iter().find(|(level, _)| *level != self.shared)
         else {
             return Ok(());

@@ -3,11 +3,11 @@
 //! Each has a connection of its own, as PipeWire holds recorded sound back from a client for which
 //! it has any other message.
 
-use super::wire::{Event, Inbox, Outbox, Tag};
+use super::wire::{Inbox, Outbox, ServerEvent, Tag};
 use crate::live::path::PIECE_FRAMES;
-use crate::live::path::callbacks::{Microphone, Speaker};
+use crate::live::path::callbacks::{InputCallback, OutputCallback};
 use crate::live::path::meters::Meters;
-use crate::live::system::interface::{Buffer, Port, Side, Slot};
+use crate::live::system::interface::{Buffer, DeviceConfig, Side, Slot};
 use crate::live::system::server::connection::Connection;
 use pulseaudio::protocol::stream::BufferAttr;
 use pulseaudio::protocol::{
@@ -20,12 +20,12 @@ use std::time::{Duration, UNIX_EPOCH};
 /// Nobody hears the delay of a file, so by default this much of it waits in the server.
 const FILE_LEAD_SECONDS: f64 = 0.1;
 
-pub fn buffer_attr(port: &Port, buffer: Buffer, in_step: bool) -> BufferAttr {
-    let frame_bytes = frame_bytes(port) as u32;
+pub fn buffer_attr(config: &DeviceConfig, buffer: Buffer, in_step: bool) -> BufferAttr {
+    let frame_bytes = frame_bytes(config) as u32;
     let lead_frames = if in_step || !buffer.may_widen {
         0
     } else {
-        (FILE_LEAD_SECONDS * f64::from(port.rate_hz)) as u32
+        (FILE_LEAD_SECONDS * f64::from(config.rate_hz)) as u32
     };
     BufferAttr {
         target_length: (3 * buffer.frames + lead_frames) * frame_bytes,
@@ -37,13 +37,13 @@ pub fn buffer_attr(port: &Port, buffer: Buffer, in_step: bool) -> BufferAttr {
     }
 }
 
-fn frame_bytes(port: &Port) -> usize {
-    port.channels.len() * size_of::<f32>()
+fn frame_bytes(config: &DeviceConfig) -> usize {
+    config.channels.len() * size_of::<f32>()
 }
 
 /// What both kinds of stream have.
-pub struct Stream {
-    pub port: Port,
+pub struct ServerStream {
+    pub config: DeviceConfig,
     channel: u32,
     inbox: Inbox,
     pub outbox: Outbox,
@@ -51,10 +51,10 @@ pub struct Stream {
     pub period_frames: f64,
 }
 
-impl Stream {
+impl ServerStream {
     pub fn new(
         connection: Connection,
-        port: &Port,
+        config: &DeviceConfig,
         channel: u32,
         period_bytes: u32,
     ) -> io::Result<Self> {
@@ -64,22 +64,22 @@ impl Stream {
         let (inbox, outbox) =
             (Inbox::new(socket.try_clone()?, version), Outbox::new(socket, version));
         Ok(Self {
-            port: port.clone(),
+            config: config.clone(),
             channel,
             inbox,
             outbox,
-            period_frames: frames(port, period_bytes.into()),
+            period_frames: frames(config, period_bytes.into()),
         })
     }
 
     pub fn rate_hz(&self) -> f64 {
-        self.port.rate_hz.into()
+        self.config.rate_hz.into()
     }
 
     /// Pauses it, or lets it go on.
     pub fn cork(&mut self, cork: bool) -> io::Result<()> {
         let params = CorkStreamParams { channel: self.channel, cork };
-        let command = match self.port.device.side {
+        let command = match self.config.device.side {
             Side::Input => Command::CorkRecordStream(params),
             Side::Output => Command::CorkPlaybackStream(params),
         };
@@ -91,13 +91,13 @@ impl Stream {
     }
 }
 
-fn frames(port: &Port, bytes: i64) -> f64 {
-    (bytes / frame_bytes(port) as i64) as f64
+fn frames(config: &DeviceConfig, bytes: i64) -> f64 {
+    (bytes / frame_bytes(config) as i64) as f64
 }
 
-pub struct Input {
-    pub stream: Stream,
-    slot: Slot<Microphone>,
+pub struct RecordStream {
+    pub stream: ServerStream,
+    slot: Slot<InputCallback>,
     /// A packet may end in the middle of a frame.
     unfinished: Vec<u8>,
     samples: Vec<f32>,
@@ -107,10 +107,10 @@ pub struct Input {
     pub lead_seconds: f64,
 }
 
-impl Input {
-    pub fn new(stream: Stream, slot: &Slot<Microphone>) -> Self {
-        let samples = Vec::with_capacity(PIECE_FRAMES * stream.port.channels.len());
-        let unfinished = Vec::with_capacity(PIECE_FRAMES * frame_bytes(&stream.port));
+impl RecordStream {
+    pub fn new(stream: ServerStream, slot: &Slot<InputCallback>) -> Self {
+        let samples = Vec::with_capacity(PIECE_FRAMES * stream.config.channels.len());
+        let unfinished = Vec::with_capacity(PIECE_FRAMES * frame_bytes(&stream.config));
         Self {
             stream,
             slot: slot.clone(),
@@ -124,13 +124,13 @@ impl Input {
 
     /// Waits for the server, and returns whether it has brought sound.
     pub fn listen(&mut self, meters: &Meters) -> io::Result<bool> {
-        let Stream { port, inbox, period_frames, .. } = &mut self.stream;
+        let ServerStream { config, inbox, period_frames, .. } = &mut self.stream;
         let (received_before, frame_bytes, rate_hz) =
-            (self.received_bytes, frame_bytes(port), f64::from(port.rate_hz));
+            (self.received_bytes, frame_bytes(config), f64::from(config.rate_hz));
         inbox.receive(true)?;
         while let Some(event) = inbox.next() {
             match event {
-                Event::Recorded(bytes) => {
+                ServerEvent::Recorded(bytes) => {
                     self.received_bytes += bytes.len() as i64;
                     for bytes in bytes.chunks((PIECE_FRAMES - 1) * frame_bytes) {
                         self.unfinished.extend(bytes);
@@ -149,13 +149,13 @@ impl Input {
                     }
                     meters.input.beat(Duration::from_secs_f64(*period_frames / rate_hz));
                 }
-                Event::RecordLatency(latency) => {
+                ServerEvent::RecordLatency(latency) => {
                     // A monitor is ahead by what its sink has not played yet.
                     self.lead_seconds =
-                        frames(port, latency.write_offset - self.received_when_asked) / rate_hz
+                        frames(config, latency.write_offset - self.received_when_asked) / rate_hz
                             + (latency.source_usec as f64 - latency.sink_usec as f64) * 1e-6;
                 }
-                Event::Killed => return Err(ErrorKind::NotFound.into()),
+                ServerEvent::Killed => return Err(ErrorKind::NotFound.into()),
                 _ => {}
             }
         }
@@ -172,7 +172,7 @@ impl Input {
     pub fn widen(&mut self, buffer: Buffer) -> io::Result<()> {
         let stream = &mut self.stream;
         stream.period_frames = stream.period_frames.max(buffer.frames.into());
-        let (index, buffer_attr) = (stream.channel, buffer_attr(&stream.port, buffer, true));
+        let (index, buffer_attr) = (stream.channel, buffer_attr(&stream.config, buffer, true));
         let params = SetRecordStreamBufferAttrParams {
             index,
             buffer_attr,
@@ -183,9 +183,9 @@ impl Input {
     }
 }
 
-pub struct Output {
-    pub stream: Stream,
-    pub slot: Slot<Speaker>,
+pub struct PlaybackStream {
+    pub stream: ServerStream,
+    pub slot: Slot<OutputCallback>,
     piece: Vec<f32>,
     wanted_bytes: usize,
     played_bytes: i64,
@@ -196,14 +196,19 @@ pub struct Output {
 }
 
 /// What the server has said of an output. Its counts are in frames since the start.
-pub enum News {
-    RanDry { played: f64 },
+pub enum PlaybackNews {
+    Underrun { played: f64 },
     Report { written: f64, played: f64, delay_seconds: f64 },
 }
 
-impl Output {
-    pub fn new(stream: Stream, slot: &Slot<Speaker>, index: u32, wanted_bytes: u32) -> Self {
-        let piece = vec![0.0; PIECE_FRAMES * stream.port.channels.len()];
+impl PlaybackStream {
+    pub fn new(
+        stream: ServerStream,
+        slot: &Slot<OutputCallback>,
+        index: u32,
+        wanted_bytes: u32,
+    ) -> Self {
+        let piece = vec![0.0; PIECE_FRAMES * stream.config.channels.len()];
         Self {
             stream,
             slot: slot.clone(),
@@ -216,35 +221,37 @@ impl Output {
     }
 
     /// Running dry is the news that matters more.
-    pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<News>> {
-        let Stream { port, inbox, period_frames, .. } = &mut self.stream;
+    pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<PlaybackNews>> {
+        let ServerStream { config, inbox, period_frames, .. } = &mut self.stream;
         inbox.receive(may_wait)?;
         let mut news = None;
         while let Some(event) = inbox.next() {
             match event {
-                Event::Request { bytes } => {
+                ServerEvent::Request { bytes } => {
                     self.wanted_bytes = self.wanted_bytes.saturating_add(bytes)
                 }
-                Event::Underflow { played_bytes } => {
-                    news = Some(News::RanDry { played: frames(port, played_bytes) })
+                ServerEvent::Underflow { played_bytes } => {
+                    news = Some(PlaybackNews::Underrun { played: frames(config, played_bytes) })
                 }
-                Event::NewPeriod { bytes } => {
-                    *period_frames = period_frames.max(frames(port, bytes.into()))
+                ServerEvent::NewPeriod { bytes } => {
+                    *period_frames = period_frames.max(frames(config, bytes.into()))
                 }
-                Event::PlaybackLatency(latency) => {
+                ServerEvent::PlaybackLatency(latency) => {
                     let (written, played) =
-                        (frames(port, latency.write_offset), frames(port, latency.read_offset));
-                    let delay_seconds = (written - played).max(0.0) / f64::from(port.rate_hz)
+                        (frames(config, latency.write_offset), frames(config, latency.read_offset));
+                    let delay_seconds = (written - played).max(0.0) / f64::from(config.rate_hz)
                         + latency.sink_usec as f64 * 1e-6;
                     if std::mem::replace(&mut self.played_bytes, latency.read_offset)
                         != latency.read_offset
                     {
                         meters.output.beat(Duration::from_secs_f64(delay_seconds));
                     }
-                    news = news.or(Some(News::Report { written, played, delay_seconds }));
+                    news = news.or(Some(PlaybackNews::Report { written, played, delay_seconds }));
                 }
-                Event::StreamChanged { index } => self.has_seen_others |= index != Some(self.index),
-                Event::Killed => return Err(ErrorKind::NotFound.into()),
+                ServerEvent::StreamChanged { index } => {
+                    self.has_seen_others |= index != Some(self.index)
+                }
+                ServerEvent::Killed => return Err(ErrorKind::NotFound.into()),
                 _ => {}
             }
         }
@@ -253,7 +260,7 @@ impl Output {
 
     /// Filters a piece, and sends all of it but the frames to `skip`.
     pub fn play(&mut self, frames: usize, skip: usize, now: Duration) -> io::Result<()> {
-        let channels = self.stream.port.channels.len();
+        let channels = self.stream.config.channels.len();
         let piece = &mut self.piece[..frames * channels];
         self.slot.with(|speaker| speaker.play(piece, now));
         if skip < frames {
@@ -264,7 +271,7 @@ impl Output {
     }
 
     pub fn play_what_is_wanted(&mut self, now: Duration) -> io::Result<()> {
-        let frame_bytes = frame_bytes(&self.stream.port);
+        let frame_bytes = frame_bytes(&self.stream.config);
         while let frames @ 1.. = (self.wanted_bytes / frame_bytes).min(PIECE_FRAMES) {
             self.play(frames, 0, now)?;
             self.wanted_bytes -= frames * frame_bytes;
@@ -275,7 +282,7 @@ impl Output {
     pub fn pad(&mut self, frames: usize) -> io::Result<()> {
         self.piece.fill(0.0);
         (0..frames).step_by(PIECE_FRAMES).try_for_each(|start| {
-            let samples = PIECE_FRAMES.min(frames - start) * self.stream.port.channels.len();
+            let samples = PIECE_FRAMES.min(frames - start) * self.stream.config.channels.len();
             self.stream.outbox.sound(self.stream.channel, &self.piece[..samples])
         })
     }
@@ -289,7 +296,7 @@ impl Output {
     pub fn widen(&mut self, buffer: Buffer, in_step: bool) -> io::Result<()> {
         let stream = &mut self.stream;
         stream.period_frames = stream.period_frames.max(buffer.frames.into());
-        let (index, buffer_attr) = (stream.channel, buffer_attr(&stream.port, buffer, in_step));
+        let (index, buffer_attr) = (stream.channel, buffer_attr(&stream.config, buffer, in_step));
         let params = SetPlaybackStreamBufferAttrParams {
             index,
             buffer_attr,

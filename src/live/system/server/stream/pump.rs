@@ -4,8 +4,8 @@
 //! alone, the server's requests set the pace.
 
 use super::clocks::Clocks;
-use super::ends::{Input, News, Output};
-use super::queue::{Order, Queue};
+use super::ends::{PlaybackNews, PlaybackStream, RecordStream};
+use super::queue::{QueueAction, ServerQueue};
 use super::reserve::Reserve;
 use crate::live::path::meters::Meters;
 use crate::live::system::interface::{Buffer, Side};
@@ -26,10 +26,10 @@ const LONGEST_BRIDGED: Duration = Duration::from_millis(300);
 const SLEEP_AFTER: Duration = Duration::from_secs(5);
 
 pub struct Pump {
-    input: Option<Input>,
-    output: Option<Output>,
+    input: Option<RecordStream>,
+    output: Option<PlaybackStream>,
     buffer: Buffer,
-    queue: Queue,
+    queue: ServerQueue,
     reserve: Reserve,
     /// `None` where the server sees to it.
     clocks: Option<Clocks>,
@@ -47,26 +47,26 @@ pub struct Pump {
 }
 
 /// The error is the end that was lost.
-type Outcome<T = ()> = Result<T, Side>;
+type TurnResult<T = ()> = Result<T, Side>;
 
 impl Pump {
     pub fn new(
-        input: Option<Input>,
-        output: Option<Output>,
+        input: Option<RecordStream>,
+        output: Option<PlaybackStream>,
         buffer: Buffer,
         one_clock: bool,
         meters: Arc<Meters>,
     ) -> Self {
         let (rate_hz, now) =
-            (output.as_ref().map_or(0, |output| output.stream.port.rate_hz), meters.clock());
+            (output.as_ref().map_or(0, |output| output.stream.config.rate_hz), meters.clock());
         let needs_watching = !one_clock && output.is_some();
         Self {
-            queue: Queue::new(rate_hz, buffer.frames),
+            queue: ServerQueue::new(rate_hz, buffer.frames),
             reserve: Reserve::new(rate_hz, buffer),
             clocks: input
                 .as_ref()
                 .filter(|_| needs_watching)
-                .map(|input| Clocks::new(input.stream.port.rate_hz != rate_hz)),
+                .map(|input| Clocks::new(input.stream.config.rate_hz != rate_hz)),
             started_at: input.is_none().then_some(now),
             input,
             output,
@@ -83,7 +83,7 @@ impl Pump {
 
     /// Returns when a socket closes or a device goes.
     pub fn run(&mut self) {
-        let Err(lost) = self.begin().and_then(|()| -> Outcome<Infallible> {
+        let Err(lost) = self.begin().and_then(|()| -> TurnResult<Infallible> {
             loop {
                 self.turn()?;
             }
@@ -91,13 +91,13 @@ impl Pump {
         lost.heartbeat(&self.meters).lost.store(true, Relaxed);
     }
 
-    fn begin(&mut self) -> Outcome {
+    fn begin(&mut self) -> TurnResult {
         let now = self.meters.clock();
         self.play(now).or(Err(Side::Output))?;
         self.send(now)
     }
 
-    fn turn(&mut self) -> Outcome {
+    fn turn(&mut self) -> TurnResult {
         let in_step = self.input.is_some();
         if let Some(input) = &mut self.input
             && !input.listen(&self.meters).or(Err(Side::Input))?
@@ -111,8 +111,8 @@ impl Pump {
         let has_new_period = output.stream.period_frames > period_frames;
         let (now, rate_hz) = (self.meters.clock(), output.stream.rate_hz());
         match news {
-            Some(News::RanDry { played }) => {
-                self.queue.ran_dry(played);
+            Some(PlaybackNews::Underrun { played }) => {
+                self.queue.underrun(played);
                 match self.started_at {
                     // The target follows the server's period by itself.
                     Some(_) if has_new_period => _ = self.count_dropout(now),
@@ -121,7 +121,7 @@ impl Pump {
                 }
                 self.started_at.get_or_insert(now);
             }
-            Some(News::Report { written, played, delay_seconds }) => {
+            Some(PlaybackNews::Report { written, played, delay_seconds }) => {
                 self.queue.report(written, played, self.asked_at.as_secs_f64() * rate_hz);
                 self.reserve.observe(written - played - self.queue.target, now.as_secs_f64());
                 if let (Some(clocks), Some(input)) = (&mut self.clocks, &self.input) {
@@ -142,7 +142,7 @@ impl Pump {
 
     /// A card is suspended only while no stream plays on it. So both pause, until the server tells
     /// of a program.
-    fn sleep(&mut self) -> Outcome {
+    fn sleep(&mut self) -> TurnResult {
         self.cork(true)?;
         self.meters.sleep.is_asleep.store(true, Relaxed);
         while let Some(output) = self.output.as_mut().filter(|output| !output.has_seen_others) {
@@ -158,13 +158,13 @@ impl Pump {
         Ok(())
     }
 
-    fn cork(&mut self, cork: bool) -> Outcome {
+    fn cork(&mut self, cork: bool) -> TurnResult {
         let input = self.input.iter_mut().map(|input| &mut input.stream);
         for stream in input.chain(self.output.iter_mut().map(|output| &mut output.stream)) {
             stream
                 .cork(cork)
                 .and_then(|()| stream.outbox.send())
-                .or(Err(stream.port.device.side))?;
+                .or(Err(stream.config.device.side))?;
         }
         Ok(())
     }
@@ -207,17 +207,17 @@ impl Pump {
         self.queue.target =
             (input_period + output.stream.period_frames).round() + self.reserve.frames.round();
         let order = if self.frames_to_drop > 0 {
-            Order::Send
+            QueueAction::Send
         } else {
             self.queue.order(ready, now.as_secs_f64() * rate_hz)
         };
         match order {
-            Order::Send => {}
-            Order::Pad { frames } => {
+            QueueAction::Send => {}
+            QueueAction::Pad { frames } => {
                 output.pad(frames)?;
                 self.queue.wrote(frames);
             }
-            Order::Drop { frames } => self.frames_to_drop = frames,
+            QueueAction::Drop { frames } => self.frames_to_drop = frames,
         }
         while let Some(Some(frames @ 1..)) =
             output.slot.with(|speaker| Some(speaker.queue()?.ready_frames()))
@@ -227,18 +227,18 @@ impl Pump {
             self.frames_to_drop -= dropped;
             self.queue.wrote(frames - dropped);
         }
-        if order != Order::Send {
+        if order != QueueAction::Send {
             self.clocks.iter_mut().for_each(Clocks::restart);
         }
         let is_aftermath = now < self.dropped_out_at + LONGEST_BRIDGED;
-        if matches!(order, Order::Drop { .. }) && self.has_settled(now) && !is_aftermath {
+        if matches!(order, QueueAction::Drop { .. }) && self.has_settled(now) && !is_aftermath {
             self.count_dropout(now);
         }
         Ok(())
     }
 
     /// With the sound go the questions about its delay, when they are due.
-    fn send(&mut self, now: Duration) -> Outcome {
+    fn send(&mut self, now: Duration) -> TurnResult {
         let asks = now >= self.asked_at + REPORT_INTERVAL;
         if asks {
             self.asked_at = now;
@@ -270,7 +270,7 @@ impl Pump {
         is_new
     }
 
-    fn drop_out(&mut self, now: Duration) -> Outcome {
+    fn drop_out(&mut self, now: Duration) -> TurnResult {
         self.clocks.iter_mut().for_each(Clocks::restart);
         let is_bridgeable = self.count_dropout(now)
             && self.has_settled(now)
@@ -295,25 +295,30 @@ impl Pump {
 
 #[cfg(test)]
 mod tests {
-    use super::super::ends::Stream;
+    use super::super::ends::ServerStream;
     use super::*;
     use crate::convolve::Convolver;
     use crate::live::path::bridge::bridge;
-    use crate::live::path::callbacks::{Listener, Microphone, Speaker, Supply};
+    use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
     use crate::live::path::{filter::SwappableFilter, processor::Processor};
     use crate::live::system::server::connection::Connection;
-    use crate::live::system::{Device, Port, Slot};
+    use crate::live::system::{Device, DeviceConfig, Slot};
     use pulseaudio::protocol::{self, Command, MAX_VERSION, PlaybackLatency, Underflow};
     use std::io::Read;
     use std::os::unix::net::UnixStream;
 
-    fn stream(side: Side, rate_hz: u32) -> (Stream, UnixStream) {
+    fn stream(side: Side, rate_hz: u32) -> (ServerStream, UnixStream) {
         let (socket, server) = UnixStream::pair().unwrap();
         let channels = vec![crate::audio::speakers::Position::Centre];
-        let port = Port { device: Device::default_for(side), rate_hz, channels };
+        let config = DeviceConfig { device: Device::default_for(side), rate_hz, channels };
         (
-            Stream::new(Connection { socket, version: MAX_VERSION, next_tag: 0 }, &port, 0, 1024)
-                .unwrap(),
+            ServerStream::new(
+                Connection { socket, version: MAX_VERSION, next_tag: 0 },
+                &config,
+                0,
+                1024,
+            )
+            .unwrap(),
             server,
         )
     }
@@ -326,15 +331,17 @@ mod tests {
         let (inlet, outlet) = bridge(1, 44_100, 48_000, meters.clone());
         let (filter, _) = SwappableFilter::new(Convolver::new(&[[0.5; 2000]], 1).unwrap(), 48_000);
         let processor = Processor::new(filter, 48_000, meters.clone(), None, None);
-        let speaker = Speaker::new(
-            Supply::Microphone(Box::new(outlet.ungoverned())),
+        let speaker = OutputCallback::new(
+            OutputSource::Microphone(Box::new(outlet.ungoverned())),
             Box::new(processor),
             1,
             meters.clone(),
         );
-        let input =
-            Input::new(recorded, &Slot::new(Microphone::new(Listener::Bridge(inlet), 1, vec![0])));
-        let output = Output::new(played, &Slot::new(speaker), 0, 0);
+        let input = RecordStream::new(
+            recorded,
+            &Slot::new(InputCallback::new(InputSink::Bridge(inlet), 1, vec![0])),
+        );
+        let output = PlaybackStream::new(played, &Slot::new(speaker), 0, 0);
         let mut pump =
             Pump::new(Some(input), Some(output), Buffer::asked_for(None), false, meters.clone());
         pump.begin().unwrap();

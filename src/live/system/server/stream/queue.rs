@@ -8,7 +8,7 @@ const BACKLOG_SECONDS: f64 = 0.1;
 /// So many of the server's figures in a row must be too high for the excess to count.
 const CONVINCING_REPORTS: u32 = 5;
 
-pub struct Queue {
+pub struct ServerQueue {
     rate_hz: f64,
     /// Right after a block has gone: what the source gives at a time, what the sink takes at a
     /// time, and a buffer to spare.
@@ -17,7 +17,7 @@ pub struct Queue {
     /// What the server had played, and when.
     played: f64,
     played_at: f64,
-    ran_dry: bool,
+    underrun: bool,
     high_reports: u32,
     /// A backlog comes in several parts, which until this time are all cut.
     cutting_until: f64,
@@ -25,13 +25,13 @@ pub struct Queue {
 
 /// What to do before sending the frames that are ready.
 #[derive(Debug, PartialEq)]
-pub enum Order {
+pub enum QueueAction {
     Send,
     Pad { frames: usize },
     Drop { frames: usize },
 }
 
-impl Queue {
+impl ServerQueue {
     pub fn new(rate_hz: u32, buffer_frames: u32) -> Self {
         Self {
             rate_hz: rate_hz.into(),
@@ -39,7 +39,7 @@ impl Queue {
             written: 0.0,
             played: 0.0,
             played_at: 0.0,
-            ran_dry: false,
+            underrun: false,
             high_reports: 0,
             cutting_until: 0.0,
         }
@@ -54,8 +54,8 @@ impl Queue {
         self.played_at += frames;
     }
 
-    pub fn ran_dry(&mut self, played: f64) {
-        (self.played, self.ran_dry, self.high_reports) = (played, true, 0);
+    pub fn underrun(&mut self, played: f64) {
+        (self.played, self.underrun, self.high_reports) = (played, true, 0);
     }
 
     /// Takes in the server's answer to a question that followed a block.
@@ -65,29 +65,29 @@ impl Queue {
             if written - played > 2.0 * self.target { self.high_reports + 1 } else { 0 };
     }
 
-    pub fn order(&mut self, ready_frames: usize, now: f64) -> Order {
-        let ran_dry = std::mem::take(&mut self.ran_dry);
-        if ran_dry {
+    pub fn order(&mut self, ready_frames: usize, now: f64) -> QueueAction {
+        let underrun = std::mem::take(&mut self.underrun);
+        if underrun {
             self.played_at = now;
         }
         let played = (self.played + now - self.played_at).min(self.written);
         let excess = self.written + ready_frames as f64 - played - self.target;
         let tolerated = match () {
             () if now < self.cutting_until => self.target / 6.0,
-            () if ran_dry => self.target,
+            () if underrun => self.target,
             () if self.high_reports >= CONVINCING_REPORTS => 0.0,
             () => self.target + BACKLOG_SECONDS * self.rate_hz,
         };
-        if ran_dry && excess < 0.0 {
-            Order::Pad { frames: -excess as usize }
+        if underrun && excess < 0.0 {
+            QueueAction::Pad { frames: -excess as usize }
         } else if excess > tolerated {
             self.high_reports = 0;
             if now >= self.cutting_until {
                 self.cutting_until = now + BACKLOG_SECONDS * self.rate_hz;
             }
-            Order::Drop { frames: excess as usize }
+            QueueAction::Drop { frames: excess as usize }
         } else {
-            Order::Send
+            QueueAction::Send
         }
     }
 }
@@ -97,28 +97,28 @@ mod tests {
     use super::*;
 
     /// One that has just run dry, after playing all of 10,000 frames.
-    fn dry() -> Queue {
-        let mut queue = Queue::new(48_000, 256);
+    fn dry() -> ServerQueue {
+        let mut queue = ServerQueue::new(48_000, 256);
         queue.wrote(10_000);
-        queue.ran_dry(10_000.0);
+        queue.underrun(10_000.0);
         queue
     }
 
     #[test]
     fn after_running_dry_it_is_padded_or_cut_to_three_buffers_and_a_small_excess_is_kept() {
-        assert_eq!(dry().order(256, 0.0), Order::Pad { frames: 512 });
-        assert_eq!(dry().order(1024, 0.0), Order::Send);
-        assert_eq!(dry().order(10_000, 0.0), Order::Drop { frames: 10_000 - 768 });
+        assert_eq!(dry().order(256, 0.0), QueueAction::Pad { frames: 512 });
+        assert_eq!(dry().order(1024, 0.0), QueueAction::Send);
+        assert_eq!(dry().order(10_000, 0.0), QueueAction::Drop { frames: 10_000 - 768 });
     }
 
     #[test]
     fn an_excess_is_cut_only_once_the_server_has_shown_it_to_last() {
-        let mut queue = Queue::new(48_000, 256);
+        let mut queue = ServerQueue::new(48_000, 256);
         queue.wrote(3000);
         for _ in 0..CONVINCING_REPORTS {
-            assert_eq!(queue.order(256, 256.0), Order::Send);
+            assert_eq!(queue.order(256, 256.0), QueueAction::Send);
             queue.report(3000.0, 0.0, 0.0);
         }
-        assert_eq!(queue.order(256, 256.0), Order::Drop { frames: 3000 - 768 });
+        assert_eq!(queue.order(256, 256.0), QueueAction::Drop { frames: 3000 - 768 });
     }
 }

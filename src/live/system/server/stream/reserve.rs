@@ -19,10 +19,10 @@ pub struct Reserve {
     pub frames: f64,
     /// The most that it has needed, which it goes straight back to.
     deepest_so_far: f64,
-    phase: Phase,
+    phase: ReservePhase,
 }
 
-enum Phase {
+enum ReservePhase {
     Settled,
     /// With the least that the server has held beyond its target.
     Watching {
@@ -42,12 +42,12 @@ impl Reserve {
             usual,
             frames: usual,
             deepest_so_far: 0.0,
-            phase: Phase::Settled,
+            phase: ReservePhase::Settled,
         }
     }
 
     pub fn dropped_out(&mut self, now: f64) {
-        self.phase = Phase::Watching { since: now, least_excess: f64::MAX };
+        self.phase = ReservePhase::Watching { since: now, least_excess: f64::MAX };
     }
 
     /// Returns false if it is as deep as it gets.
@@ -61,23 +61,23 @@ impl Reserve {
 
     /// Takes in how much the server holds beyond its target.
     pub fn observe(&mut self, excess: f64, now: f64) {
-        let Phase::Watching { since, least_excess } = &mut self.phase else { return };
+        let ReservePhase::Watching { since, least_excess } = &mut self.phase else { return };
         // The backlog of a stall takes a moment to arrive.
         if now > *since + CLEAN_SECONDS / 2.0 {
             *least_excess = least_excess.min(excess);
         }
         if now > *since + CLEAN_SECONDS {
             let held = self.frames + least_excess.max(0.0);
-            self.phase = Phase::Settled;
+            self.phase = ReservePhase::Settled;
             if held > 1.5 * self.usual {
-                (self.frames, self.phase) = (held, Phase::Draining { speedup: 0.0 });
+                (self.frames, self.phase) = (held, ReservePhase::Draining { speedup: 0.0 });
             }
         }
     }
 
     /// How much faster to take the next `seconds` of input, as a share of its rate.
     pub fn drain(&mut self, seconds: f64) -> Option<f64> {
-        let Phase::Draining { speedup } = &mut self.phase else { return None };
+        let ReservePhase::Draining { speedup } = &mut self.phase else { return None };
         let left_seconds = (self.frames - self.usual).max(0.0) / self.rate_hz;
         // The last of these is the speed from which a glide to none drains just what is left.
         *speedup =
@@ -85,7 +85,7 @@ impl Reserve {
         let speedup = *speedup;
         self.frames -= speedup * seconds * self.rate_hz;
         if self.frames < self.usual + 0.5 {
-            (self.frames, self.phase) = (self.usual, Phase::Settled);
+            (self.frames, self.phase) = (self.usual, ReservePhase::Settled);
         }
         Some(speedup)
     }

@@ -23,7 +23,7 @@ pub enum Tag {
     PlaybackLatency,
 }
 
-pub enum Event<'a> {
+pub enum ServerEvent<'a> {
     Recorded(&'a [u8]),
     Request {
         bytes: usize,
@@ -75,40 +75,44 @@ impl Inbox {
     }
 
     /// The next packet that has come whole.
-    pub fn next(&mut self) -> Option<Event<'_>> {
+    pub fn next(&mut self) -> Option<ServerEvent<'_>> {
         let (mut head, rest) = self.bytes[self.unread.clone()].split_at_checked(DESCRIPTOR_SIZE)?;
         let descriptor = protocol::read_descriptor(&mut head).ok()?;
         let mut body = rest.get(..descriptor.length as usize)?;
         self.unread.start += DESCRIPTOR_SIZE + body.len();
         if descriptor.channel != COMMAND_CHANNEL {
-            return Some(Event::Recorded(body));
+            return Some(ServerEvent::Recorded(body));
         }
-        Some(event(&mut TagStructReader::new(&mut body, self.version)).unwrap_or(Event::Other))
+        Some(
+            event(&mut TagStructReader::new(&mut body, self.version)).unwrap_or(ServerEvent::Other),
+        )
     }
 }
 
 /// Parses only what holds no text, which would allocate.
-fn event(fields: &mut TagStructReader<'_>) -> Result<Event<'static>, ProtocolError> {
+fn event(fields: &mut TagStructReader<'_>) -> Result<ServerEvent<'static>, ProtocolError> {
     let (kind, tag) = (fields.read_enum()?, fields.read_u32()?);
     Ok(match kind {
-        CommandTag::Request => Event::Request { bytes: fields.read::<Request>()?.length as usize },
-        CommandTag::Underflow => {
-            Event::Underflow { played_bytes: fields.read::<Underflow>()?.offset }
+        CommandTag::Request => {
+            ServerEvent::Request { bytes: fields.read::<Request>()?.length as usize }
         }
-        CommandTag::PlaybackBufferAttrChanged => Event::NewPeriod {
+        CommandTag::Underflow => {
+            ServerEvent::Underflow { played_bytes: fields.read::<Underflow>()?.offset }
+        }
+        CommandTag::PlaybackBufferAttrChanged => ServerEvent::NewPeriod {
             bytes: period_bytes(fields.read::<PlaybackBufferAttrChanged>()?.buffer_attr),
         },
         CommandTag::Reply if tag == Tag::RecordLatency as u32 => {
-            Event::RecordLatency(fields.read()?)
+            ServerEvent::RecordLatency(fields.read()?)
         }
         CommandTag::Reply if tag == Tag::PlaybackLatency as u32 => {
-            Event::PlaybackLatency(fields.read()?)
+            ServerEvent::PlaybackLatency(fields.read()?)
         }
-        CommandTag::SubscribeEvent => {
-            Event::StreamChanged { index: fields.read::<protocol::SubscriptionEvent>()?.index }
-        }
-        CommandTag::RecordStreamKilled | CommandTag::PlaybackStreamKilled => Event::Killed,
-        _ => Event::Other,
+        CommandTag::SubscribeEvent => ServerEvent::StreamChanged {
+            index: fields.read::<protocol::SubscriptionEvent>()?.index,
+        },
+        CommandTag::RecordStreamKilled | CommandTag::PlaybackStreamKilled => ServerEvent::Killed,
+        _ => ServerEvent::Other,
     })
 }
 

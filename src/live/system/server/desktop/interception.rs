@@ -6,7 +6,7 @@ use anyhow::Result;
 use pulseaudio::protocol::{ClientInfoList, Command};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Route {
+pub enum Interception {
     /// WirePlumber 0.5 puts our sink in front of the default output.
     SmartFilter,
     /// We move each program that plays on the default output.
@@ -18,7 +18,7 @@ pub enum Route {
     PlainDefault,
 }
 
-impl Route {
+impl Interception {
     /// The better of the two that leave the real output as the default.
     pub fn beside_default(connection: &mut Connection) -> Result<Self> {
         let clients = connection.ask::<ClientInfoList>(&Command::GetClientInfoList)?;

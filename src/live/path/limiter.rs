@@ -9,14 +9,14 @@ const MEMORY_SECONDS: f32 = 1.0;
 /// The time that the gain would take from nothing back to 1.
 const RELEASE_SECONDS: f32 = 0.5;
 
-pub struct Ceiling {
+pub struct Limiter {
     rate_hz: f32,
     /// Of the input, and of the output before the change.
     recent_peak: f32,
     gain: f32,
 }
 
-impl Ceiling {
+impl Limiter {
     pub fn new(rate_hz: u32) -> Self {
         Self { rate_hz: rate_hz as f32, recent_peak: 0.0, gain: 1.0 }
     }

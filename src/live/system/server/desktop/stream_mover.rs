@@ -14,18 +14,18 @@ const MAX_MOVES: u32 = 20;
 
 /// What is known of each stream, by its index.
 #[derive(Default)]
-pub struct Gathering(HashMap<u32, Seen>);
+pub struct StreamMover(HashMap<u32, KnownStream>);
 
-struct Seen {
+struct KnownStream {
     sink_index: u32,
     /// None for a stream that was on this sink before it became the default: it chose it.
     moves_left: u32,
     next_move: Instant,
 }
 
-impl Gathering {
+impl StreamMover {
     /// Returns whether a move is still to be checked.
-    pub fn gather(
+    pub fn move_followers(
         &mut self,
         connection: &mut Connection,
         default: &Node,
@@ -38,7 +38,7 @@ impl Gathering {
                 .any(|key| stream.props.get_bytes(key).is_some());
             let follows_default = stream.sink_index == default.index && !has_own_target;
             let moves_left = if follows_default { MAX_MOVES } else { 0 };
-            let fresh = Seen { sink_index: stream.sink_index, moves_left, next_move: now };
+            let fresh = KnownStream { sink_index: stream.sink_index, moves_left, next_move: now };
             let known =
                 before.remove(&stream.index).filter(|it| it.sink_index == stream.sink_index);
             let seen = self.0.entry(stream.index).or_insert(known.unwrap_or(fresh));
