@@ -1,6 +1,6 @@
 //! What a reader knows of its audio, before and after reading it.
 
-use super::chores::Chores;
+use super::tasks::TaskQueue;
 use super::{Encoding, SampleFormat, Spec};
 
 #[derive(Clone, Copy, Debug)]
@@ -55,13 +55,13 @@ pub enum Flaw {
 /// A format that comes in packets.
 pub trait Decoder: Send {
     /// Before the first packet, lets it hand its work out.
-    fn share_work(&mut self, chores: Chores);
+    fn share_work(&mut self, tasks: TaskQueue);
 
     /// Fills `bytes`, which is empty, with the next frames. There may be none.
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> anyhow::Result<Step>;
+    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> anyhow::Result<Decoded>;
 }
 
-pub enum Step {
+pub enum Decoded {
     More,
     End(Option<Flaw>),
 }

@@ -1,6 +1,5 @@
 //! Bytes to frames and back: WAV, compressed input, sample conversion and dither.
 
-mod chores;
 mod compressed;
 mod container;
 mod flac;
@@ -17,12 +16,12 @@ pub(crate) mod speakers;
 mod spec;
 mod stamp;
 mod tags;
+mod tasks;
 #[cfg(test)]
 mod tests;
 mod time;
 mod wav;
 
-pub(crate) use chores::Chores;
 pub(crate) use container::Container;
 pub(crate) use info::{Flaw, Info, Length};
 pub(crate) use legacy_text::guess_text;
@@ -44,5 +43,6 @@ pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub(crate) use stamp::read_stamp;
 pub(crate) use tags::Tags;
+pub(crate) use tasks::TaskQueue;
 pub use time::Time;
 pub(crate) use wav::{Seeking, WavWriter, info_chunk, sign};

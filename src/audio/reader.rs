@@ -1,10 +1,10 @@
 //! Any audio we read, known by its content, as a stream of stored frames.
 
-use super::chores::Chores;
 use super::compressed::Compressed;
 use super::container::{self, Container};
 use super::flac::FlacReader;
-use super::info::{Decoder, Step};
+use super::info::{Decoded, Decoder};
+use super::tasks::TaskQueue;
 use super::wav::{self, WavData};
 use super::{Flaw, Info, Length, Source};
 use anyhow::{Context, Result, anyhow, ensure};
@@ -12,7 +12,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub struct AudioReader {
     pub(crate) info: Info,
-    stream: Stream,
+    stream: SampleStream,
     whole_source: Option<Source>,
     frames_read: u64,
 }
@@ -26,7 +26,7 @@ pub enum Use {
     Measurement,
 }
 
-enum Stream {
+enum SampleStream {
     Wav(WavData),
     Coded(Coded),
     Bare(Source),
@@ -39,7 +39,7 @@ struct Coded {
     decoded: Vec<u8>,
     used: usize,
     /// A failure is kept, as each of a job's threads may read once more before it learns of it.
-    step: Result<Step>,
+    step: Result<Decoded>,
 }
 
 impl Coded {
@@ -59,14 +59,14 @@ impl Coded {
             advice: advice.into(),
             decoded: Vec::new(),
             used: 0,
-            step: Ok(Step::More),
+            step: Ok(Decoded::More),
         };
         Ok((coded, Info { spec: info.spec.checked()?, ..info }))
     }
 
     fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let mut filled = 0;
-        while filled < bytes.len() && matches!(self.step, Ok(Step::More)) {
+        while filled < bytes.len() && matches!(self.step, Ok(Decoded::More)) {
             let count = (self.decoded.len() - self.used).min(bytes.len() - filled);
             bytes[filled..][..count].copy_from_slice(&self.decoded[self.used..][..count]);
             (filled, self.used) = (filled + count, self.used + count);
@@ -106,10 +106,10 @@ impl AudioReader {
         let layout =
             if container == Container::Wav { wav::read_header(&mut source, advice)? } else { None };
         let (info, stream) = match layout {
-            Some(layout) => (layout.info, Stream::Wav(WavData::new(source, layout)?)),
+            Some(layout) => (layout.info, SampleStream::Wav(WavData::new(source, layout)?)),
             None => {
                 let (coded, info) = Coded::open(source, container, advice)?;
-                (info, Stream::Coded(coded))
+                (info, SampleStream::Coded(coded))
             }
         };
         ensure!(info.length != Length::Exact { frames: 0 }, NO_AUDIO);
@@ -118,7 +118,7 @@ impl AudioReader {
 
     /// Samples with no header, which `info` describes.
     pub(crate) fn bare(source: Source, info: Info) -> Self {
-        Self { info, whole_source: None, stream: Stream::Bare(source), frames_read: 0 }
+        Self { info, whole_source: None, stream: SampleStream::Bare(source), frames_read: 0 }
     }
 
     /// What gives the same audio from its start, unless this is a pipe.
@@ -128,13 +128,13 @@ impl AudioReader {
 
     /// Whether reading it takes a decoder's time.
     pub(crate) fn is_coded(&self) -> bool {
-        matches!(self.stream, Stream::Coded(_))
+        matches!(self.stream, SampleStream::Coded(_))
     }
 
     /// Before the first read.
-    pub(crate) fn share_work(&mut self, chores: Chores) {
-        if let Stream::Coded(coded) = &mut self.stream {
-            coded.decoder.share_work(chores);
+    pub(crate) fn share_work(&mut self, tasks: TaskQueue) {
+        if let SampleStream::Coded(coded) = &mut self.stream {
+            coded.decoder.share_work(tasks);
         }
     }
 
@@ -145,9 +145,9 @@ impl AudioReader {
     /// Fills `bytes`, which holds whole frames, unless the audio ends first. Returns the frames.
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let count = match &mut self.stream {
-            Stream::Wav(data) => data.read(bytes).context("it cannot be read")?,
-            Stream::Coded(coded) => coded.read(bytes)?,
-            Stream::Bare(source) => source.fill(bytes).context("it cannot be read")?,
+            SampleStream::Wav(data) => data.read(bytes).context("it cannot be read")?,
+            SampleStream::Coded(coded) => coded.read(bytes)?,
+            SampleStream::Bare(source) => source.fill(bytes).context("it cannot be read")?,
         };
         let frames = count / self.frame_bytes();
         self.frames_read += frames as u64;
@@ -158,9 +158,9 @@ impl AudioReader {
     /// What is wrong with the file, once it has been read to its end.
     pub(crate) fn flaw(&self) -> Option<Flaw> {
         match &self.stream {
-            Stream::Wav(data) => data.flaw,
-            Stream::Coded(Coded { step: Ok(Step::End(flaw)), .. }) => *flaw,
-            Stream::Coded(_) | Stream::Bare(_) => None,
+            SampleStream::Wav(data) => data.flaw,
+            SampleStream::Coded(Coded { step: Ok(Decoded::End(flaw)), .. }) => *flaw,
+            SampleStream::Coded(_) | SampleStream::Bare(_) => None,
         }
     }
 

@@ -4,7 +4,7 @@
 //! cuts depend only on the stream, and a thread that is alone makes them too, so the samples are
 //! the same for any number of threads.
 
-use super::chores::{Chores, Orders};
+use super::tasks::{OrderedTasks, TaskQueue};
 use anyhow::{Error, anyhow};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -68,7 +68,7 @@ impl Undecodable {
 pub struct Runs {
     codec: Box<dyn Codec>,
     run_frames: u64,
-    orders: Orders<Run>,
+    ordered_tasks: OrderedTasks<Run>,
     /// Those that have come back, the latest last.
     idle: VecDeque<Box<dyn PacketDecoder>>,
     decoders_made: usize,
@@ -88,12 +88,12 @@ struct Run {
 }
 
 impl Runs {
-    pub fn new(codec: impl Codec + 'static, channels: usize, chores: Chores) -> Self {
+    pub fn new(codec: impl Codec + 'static, channels: usize, tasks: TaskQueue) -> Self {
         let samples = if codec.is_lead_in(&[]) { SHORT_RUN_SAMPLES } else { LONG_RUN_SAMPLES };
         Self {
             codec: Box::new(codec),
             run_frames: samples / channels.max(1) as u64,
-            orders: Orders::new(chores),
+            ordered_tasks: OrderedTasks::new(tasks),
             idle: VecDeque::new(),
             decoders_made: 0,
             spare_bytes: Vec::new(),
@@ -105,8 +105,8 @@ impl Runs {
     }
 
     /// Before the first packet.
-    pub fn share_work(&mut self, chores: Chores) {
-        self.orders = Orders::new(chores);
+    pub fn share_work(&mut self, tasks: TaskQueue) {
+        self.ordered_tasks = OrderedTasks::new(tasks);
     }
 
     /// Fills `bytes`, which is empty, with the next frames. Returns false once all that `packets`
@@ -118,11 +118,11 @@ impl Runs {
         bytes: &mut Vec<u8>,
     ) -> Result<bool, Undecodable> {
         self.failure.take().map_or(Ok(()), Err)?;
-        let most_runs = (RUNS_PER_HELPER * self.orders.helpers() + 1).min(MAX_RUNS);
-        while !self.has_all_packets && self.orders.count() < most_runs {
+        let most_runs = (RUNS_PER_HELPER * self.ordered_tasks.helpers() + 1).min(MAX_RUNS);
+        while !self.has_all_packets && self.ordered_tasks.count() < most_runs {
             self.hand_out(&mut packets)?;
         }
-        let Some(run) = self.orders.take() else { return Ok(false) };
+        let Some(run) = self.ordered_tasks.take() else { return Ok(false) };
         self.spare_bytes.push(std::mem::replace(bytes, run.bytes));
         self.idle.push_back(run.decoder);
         self.failure = run.failure;
@@ -136,7 +136,7 @@ impl Runs {
             self.frames_to_cut = self.run_frames;
         }
         let mut packets = Vec::new();
-        while self.frames_to_cut > 0 && (packets.is_empty() || !self.orders.is_alone()) {
+        while self.frames_to_cut > 0 && (packets.is_empty() || !self.ordered_tasks.is_alone()) {
             let Some(packet) = source() else {
                 self.has_all_packets = true;
                 break;
@@ -148,7 +148,7 @@ impl Runs {
         if !packets.is_empty() {
             let decoder = self.decoder(lead_in.is_some())?;
             let bytes = self.spare_bytes.pop().unwrap_or_default();
-            self.orders.give(|| Run::decode(decoder, lead_in, packets, bytes));
+            self.ordered_tasks.give(|| Run::decode(decoder, lead_in, packets, bytes));
         }
         Ok(())
     }
@@ -236,7 +236,7 @@ mod tests {
     #[test]
     fn all_before_a_failure_is_given_and_little_is_read_ahead() {
         for (threads, most_ahead) in [(1, 0), (64, (MAX_RUNS - 1) * RUN_PACKETS)] {
-            let mut runs = Runs::new(Echo(0), 1, Chores::shared_by(threads));
+            let mut runs = Runs::new(Echo(0), 1, TaskQueue::shared_by(threads));
             let frames = Duration::new(LONG_RUN_SAMPLES / RUN_PACKETS as u64);
             let mut packets = (1..=255).map(|byte| Packet::new(0, Timestamp::ZERO, frames, [byte]));
             let (mut given, mut bytes) = (Vec::new(), Vec::new());

@@ -1,6 +1,6 @@
 //! Where a stamp lies in a WAV or a FLAC file. What it says is the business of file jobs.
 
-use super::flac::header::{self, Kind};
+use super::flac::header::{self, BlockKind};
 use super::{Container, Source, wav};
 use anyhow::Result;
 
@@ -18,7 +18,7 @@ pub fn read_stamp(mut file: Source) -> Result<Option<String>> {
         }
         Some(Container::Flac) => {
             let mut stamp = None;
-            header::read_blocks(&mut file, &[Kind::Application], |_, body| {
+            header::read_blocks(&mut file, &[BlockKind::Application], |_, body| {
                 stamp = header::parse_stamp(&body).or(stamp.take());
             })?;
             let is_whole = |bytes| file.total_bytes().is_some_and(|left| left >= bytes);

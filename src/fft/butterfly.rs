@@ -2,16 +2,16 @@
 //!
 //! `twiddles[j]` is wʲ, where w is the `R`th root of the node's modulus. The first is not read.
 
-use super::points::Points;
+use super::points::ComplexVector;
 use crate::simd::Sample;
 use fearless_simd::Simd;
 use std::f64::consts::FRAC_1_SQRT_2;
 
 #[inline(always)]
 pub fn split<T: Sample, S: Simd, const R: usize>(
-    mut x: [Points<T, S>; R],
-    twiddles: &[Points<T, S>; R],
-) -> [Points<T, S>; R] {
+    mut x: [ComplexVector<T, S>; R],
+    twiddles: &[ComplexVector<T, S>; R],
+) -> [ComplexVector<T, S>; R] {
     if let (&[a, b, c, d], &[_, w1, w2, w3]) = (&x[..], &twiddles[..]) {
         // Fusing the products into the sums, and getting the differences from those, saves four
         // operations of 28.
@@ -30,9 +30,9 @@ pub fn split<T: Sample, S: Simd, const R: usize>(
 /// Undoes [`split`], but for a factor of `R`.
 #[inline(always)]
 pub fn join<T: Sample, S: Simd, const R: usize>(
-    mut x: [Points<T, S>; R],
-    twiddles: &[Points<T, S>; R],
-) -> [Points<T, S>; R] {
+    mut x: [ComplexVector<T, S>; R],
+    twiddles: &[ComplexVector<T, S>; R],
+) -> [ComplexVector<T, S>; R] {
     for point in &mut x {
         *point = point.swapped();
     }
@@ -45,7 +45,7 @@ pub fn join<T: Sample, S: Simd, const R: usize>(
 }
 
 #[inline(always)]
-pub fn small_dft<T: Sample, S: Simd>(x: &mut [Points<T, S>]) {
+pub fn small_dft<T: Sample, S: Simd>(x: &mut [ComplexVector<T, S>]) {
     match *x {
         [a, b] => x.copy_from_slice(&[a + b, a - b]),
         [a, b, c, d] => x.copy_from_slice(&dft4(a, b, c, d)),
@@ -70,19 +70,19 @@ pub fn small_dft<T: Sample, S: Simd>(x: &mut [Points<T, S>]) {
 
 #[inline(always)]
 fn dft4<T: Sample, S: Simd>(
-    a: Points<T, S>,
-    b: Points<T, S>,
-    c: Points<T, S>,
-    d: Points<T, S>,
-) -> [Points<T, S>; 4] {
+    a: ComplexVector<T, S>,
+    b: ComplexVector<T, S>,
+    c: ComplexVector<T, S>,
+    d: ComplexVector<T, S>,
+) -> [ComplexVector<T, S>; 4] {
     finish_dft4([a + c, a - c], [b + d, b - d])
 }
 
 #[inline(always)]
 fn finish_dft4<T: Sample, S: Simd>(
-    [even_sum, even_difference]: [Points<T, S>; 2],
-    [odd_sum, odd_difference]: [Points<T, S>; 2],
-) -> [Points<T, S>; 4] {
+    [even_sum, even_difference]: [ComplexVector<T, S>; 2],
+    [odd_sum, odd_difference]: [ComplexVector<T, S>; 2],
+) -> [ComplexVector<T, S>; 4] {
     [
         even_sum + odd_sum,
         even_difference.minus_i(odd_difference),
@@ -93,11 +93,14 @@ fn finish_dft4<T: Sample, S: Simd>(
 
 /// One node's twiddles in every lane, from its `R − 1` pairs of real and imaginary part.
 #[inline(always)]
-pub fn broadcast<T: Sample, S: Simd, const R: usize>(simd: S, node: &[T]) -> [Points<T, S>; R] {
+pub fn broadcast<T: Sample, S: Simd, const R: usize>(
+    simd: S,
+    node: &[T],
+) -> [ComplexVector<T, S>; R] {
     let node = &node[..2 * (R - 1)];
-    let mut twiddles = [Points::zero(simd); R];
+    let mut twiddles = [ComplexVector::zero(simd); R];
     for j in 1..R {
-        twiddles[j] = Points::splat(simd, node[2 * j - 2], node[2 * j - 1]);
+        twiddles[j] = ComplexVector::splat(simd, node[2 * j - 2], node[2 * j - 1]);
     }
     twiddles
 }

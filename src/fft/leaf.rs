@@ -4,7 +4,7 @@
 //! which each lane belongs to another node and has its own twiddle.
 
 use super::butterfly::{broadcast, join, split};
-use super::points::Points;
+use super::points::ComplexVector;
 use super::shuffle::shuffle;
 use crate::simd::{Sample, lanes};
 use fearless_simd::prelude::*;
@@ -65,7 +65,9 @@ pub fn run<T: Sample, S: Simd, const FORWARD: bool>(
     lane_twiddles: &[T],
 ) {
     // A leaf is one long chain of dependent steps. AVX-512 has the registers to overlap two.
-    if size_of::<Points<T, S>>() == 128 && values.len() > VECTORS * Points::<T, S>::VALUES {
+    if size_of::<ComplexVector<T, S>>() == 128
+        && values.len() > VECTORS * ComplexVector::<T, S>::VALUES
+    {
         run_together::<T, S, FORWARD, 2>(simd, values, node_twiddles, lane_twiddles);
     } else {
         run_together::<T, S, FORWARD, 1>(simd, values, node_twiddles, lane_twiddles);
@@ -82,13 +84,13 @@ fn run_together<T: Sample, S: Simd, const FORWARD: bool, const N: usize>(
     let [first, second] = const { rounds(lanes::<T, S>()) };
     let (table, late) =
         (const { twiddle_values(lanes::<T, S>()) }, round_values(first, lanes::<T, S>()));
-    let groups = values.chunks_exact_mut(N * VECTORS * Points::<T, S>::VALUES);
+    let groups = values.chunks_exact_mut(N * VECTORS * ComplexVector::<T, S>::VALUES);
     let tables =
         node_twiddles.chunks_exact(N * NODE_VALUES).zip(lane_twiddles.chunks_exact(N * table));
     for (leaves, (nodes, per_lane)) in groups.zip(tables) {
-        let mut x = [[Points::zero(simd); VECTORS]; N];
+        let mut x = [[ComplexVector::zero(simd); VECTORS]; N];
         for (j, x) in x.as_flattened_mut().iter_mut().enumerate() {
-            *x = Points::load(simd, leaves, j);
+            *x = ComplexVector::load(simd, leaves, j);
         }
         // Spelt out, as a loop over this much code would not be unrolled.
         macro_rules! each_leaf {
@@ -120,16 +122,16 @@ fn run_together<T: Sample, S: Simd, const FORWARD: bool, const N: usize>(
 fn round<T: Sample, S: Simd, const FORWARD: bool>(
     simd: S,
     round: Option<Round>,
-    x: [Points<T, S>; VECTORS],
+    x: [ComplexVector<T, S>; VECTORS],
     twiddles: &[T],
-) -> [Points<T, S>; VECTORS] {
-    let unused = Points::zero(simd);
+) -> [ComplexVector<T, S>; VECTORS] {
+    let unused = ComplexVector::zero(simd);
     let [a, b, c, d] = x;
     match round {
         None => x,
         Some(Round::Radix2 { distance }) => {
-            let low = [unused, Points::load(simd, twiddles, 0)];
-            let high = [unused, Points::load(simd, twiddles, 1)];
+            let low = [unused, ComplexVector::load(simd, twiddles, 0)];
+            let high = [unused, ComplexVector::load(simd, twiddles, 1)];
             let ([a, b], [c, d]) = if FORWARD {
                 (
                     split(shuffle(distance, true, [a, b]), &low),
@@ -148,9 +150,9 @@ fn round<T: Sample, S: Simd, const FORWARD: bool>(
             let mut w = [unused; VECTORS];
             for (j, w) in w[1..].iter_mut().enumerate() {
                 *w = if repeats {
-                    Points::load_repeated(simd, twiddles, j)
+                    ComplexVector::load_repeated(simd, twiddles, j)
                 } else {
-                    Points::load(simd, twiddles, j)
+                    ComplexVector::load(simd, twiddles, j)
                 };
             }
             if FORWARD {

@@ -1,7 +1,7 @@
 //! Sweeps of butterflies over memory, for nodes wider than a leaf.
 
 use super::butterfly::{broadcast, join, split};
-use super::points::Points;
+use super::points::ComplexVector;
 use crate::simd::{Sample, Vector, cleaned, lanes};
 use fearless_simd::prelude::*;
 use std::cmp::Ordering;
@@ -14,15 +14,15 @@ pub fn inner<T: Sample, S: Simd, const R: usize, const FORWARD: bool>(
     node_values: usize,
     twiddles: &[T],
 ) {
-    let width = Points::<T, S>::VALUES;
+    let width = ComplexVector::<T, S>::VALUES;
     let (mut rest, mut twiddles) = (values, twiddles);
     while let Some((node, later)) = rest.split_at_mut_checked(node_values) {
         let w = broadcast::<T, S, R>(simd, twiddles);
         let parts = parts_mut::<T, R>(node);
         for index in 0..node_values / R / width {
-            let mut x = [Points::zero(simd); R];
+            let mut x = [ComplexVector::zero(simd); R];
             for j in 0..R {
-                x[j] = Points::load(simd, parts[j], index);
+                x[j] = ComplexVector::load(simd, parts[j], index);
             }
             let y = if FORWARD { split(x, &w) } else { join(x, &w) };
             for j in 0..R {
@@ -73,12 +73,15 @@ pub fn first<T: Sample, S: Simd, const R: usize, const CLEAN: bool>(
         }
         let out = strips_mut(&mut parts, 2 * start, 2 * strip);
         for index in 0..strip / lanes {
-            let mut x = [Points::zero(simd); R];
+            let mut x = [ComplexVector::zero(simd); R];
             for j in 0..R {
                 x[j].re = SimdBase::from_slice(simd, &re[j][index * lanes..][..lanes]);
                 x[j].im = SimdBase::from_slice(simd, &im[j][index * lanes..][..lanes]);
                 if CLEAN {
-                    x[j] = Points { re: cleaned::<T, S>(x[j].re), im: cleaned::<T, S>(x[j].im) };
+                    x[j] = ComplexVector {
+                        re: cleaned::<T, S>(x[j].re),
+                        im: cleaned::<T, S>(x[j].im),
+                    };
                 }
             }
             let y = split(x, &w);
@@ -116,9 +119,9 @@ pub fn last<T: Sample, S: Simd, const R: usize>(
         let overlapping_streams =
             (overlap.saturating_sub(start) + stream_len - 1) >> stream_len.trailing_zeros();
         for index in 0..strip / lanes {
-            let mut x = [Points::zero(simd); R];
+            let mut x = [ComplexVector::zero(simd); R];
             for j in 0..R {
-                x[j] = Points::load(simd, parts[j], index);
+                x[j] = ComplexVector::load(simd, parts[j], index);
             }
             let mut y = join(x, &w);
             if overlapping_streams > 0 {

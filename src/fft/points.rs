@@ -5,12 +5,12 @@ use fearless_simd::prelude::*;
 use std::ops::{Add, Sub};
 
 #[derive(Clone, Copy)]
-pub struct Points<T: Sample, S: Simd> {
+pub struct ComplexVector<T: Sample, S: Simd> {
     pub re: Vector<T, S>,
     pub im: Vector<T, S>,
 }
 
-impl<T: Sample, S: Simd> Points<T, S> {
+impl<T: Sample, S: Simd> ComplexVector<T, S> {
     /// The values that one takes up in a spectrum.
     pub const VALUES: usize = 2 * lanes::<T, S>();
 
@@ -104,7 +104,7 @@ impl<T: Sample, S: Simd> Points<T, S> {
     }
 }
 
-impl<T: Sample, S: Simd> Add for Points<T, S> {
+impl<T: Sample, S: Simd> Add for ComplexVector<T, S> {
     type Output = Self;
 
     #[inline(always)]
@@ -113,7 +113,7 @@ impl<T: Sample, S: Simd> Add for Points<T, S> {
     }
 }
 
-impl<T: Sample, S: Simd> Sub for Points<T, S> {
+impl<T: Sample, S: Simd> Sub for ComplexVector<T, S> {
     type Output = Self;
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! Pointwise products of spectra, summed.
 
-use super::points::Points;
+use super::points::ComplexVector;
 use super::transform::Fft;
 use crate::simd::{Sample, vectorized};
 use fearless_simd::Simd;
@@ -64,10 +64,11 @@ impl<T: Sample> Fft<T> {
 
 #[inline(always)]
 fn multiply_scaled<T: Sample, S: Simd>(simd: S, spectrum: &mut [T], factor: &[T], scale: T) {
-    let width = Points::<T, S>::VALUES;
+    let width = ComplexVector::<T, S>::VALUES;
     for (values, factor) in spectrum.chunks_exact_mut(width).zip(factor.chunks_exact(width)) {
-        let Points { re, im } = Points::load(simd, values, 0).times(Points::load(simd, factor, 0));
-        Points::<T, S> { re: re * scale, im: im * scale }.store(values, 0);
+        let ComplexVector { re, im } =
+            ComplexVector::load(simd, values, 0).times(ComplexVector::load(simd, factor, 0));
+        ComplexVector::<T, S> { re: re * scale, im: im * scale }.store(values, 0);
     }
 }
 
@@ -104,21 +105,21 @@ fn sweep<T: Sample, S: Simd, const BLOCKS: usize, const N: usize>(
     for sum in &mut sums {
         *sum = &mut std::mem::take(sum)[..len];
     }
-    for index in 0..len / Points::<T, S>::VALUES {
-        let mut totals = [Points::load(simd, filter[0], index); BLOCKS];
+    for index in 0..len / ComplexVector::<T, S>::VALUES {
+        let mut totals = [ComplexVector::load(simd, filter[0], index); BLOCKS];
         for (block, total) in totals.iter_mut().enumerate() {
-            *total = Points::load(simd, signal[block + N - 1], index).times(*total);
+            *total = ComplexVector::load(simd, signal[block + N - 1], index).times(*total);
         }
         for term in 1..N {
-            let taps = Points::load(simd, filter[term], index);
+            let taps = ComplexVector::load(simd, filter[term], index);
             for (block, total) in totals.iter_mut().enumerate() {
-                let samples = Points::load(simd, signal[block + N - 1 - term], index);
+                let samples = ComplexVector::load(simd, signal[block + N - 1 - term], index);
                 *total = total.plus_product(samples, taps);
             }
         }
         for block in 0..BLOCKS {
             if group.adds {
-                totals[block] = totals[block] + Points::load(simd, sums[block], index);
+                totals[block] = totals[block] + ComplexVector::load(simd, sums[block], index);
             }
             totals[block].store(sums[block], index);
         }

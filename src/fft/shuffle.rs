@@ -1,6 +1,6 @@
 //! Moving lanes between two registers, so that a butterfly's operands end up in one each.
 
-use super::points::Points;
+use super::points::ComplexVector;
 use crate::simd::{Sample, Vector, lanes};
 use fearless_simd::prelude::*;
 
@@ -33,15 +33,15 @@ pub const fn source<T>(
 pub fn shuffle<T: Sample, S: Simd>(
     distance: usize,
     forward: bool,
-    [a, b]: [Points<T, S>; 2],
-) -> [Points<T, S>; 2] {
+    [a, b]: [ComplexVector<T, S>; 2],
+) -> [ComplexVector<T, S>; 2] {
     let (re, im) = ([a.re, b.re], [a.im, b.im]);
     [
-        Points {
+        ComplexVector {
             re: pick::<T, S>(distance, forward, 0, re),
             im: pick::<T, S>(distance, forward, 0, im),
         },
-        Points {
+        ComplexVector {
             re: pick::<T, S>(distance, forward, 1, re),
             im: pick::<T, S>(distance, forward, 1, im),
         },

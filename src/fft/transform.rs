@@ -1,6 +1,6 @@
 //! A whole transform, run depth first in tiles that fit the first-level cache.
 
-use super::tree::Pass;
+use super::tree::TreePass;
 use super::twiddles::Tables;
 use super::{leaf, pass};
 use crate::simd::{Sample, SimdLevel, vectorized};
@@ -143,7 +143,7 @@ impl<T: Sample> Fft<T> {
 #[inline(always)]
 pub(super) fn descend_to_tile<T: Sample, S: Simd>(
     simd: S,
-    passes: &[Pass<T>],
+    passes: &[TreePass<T>],
     spectrum: &mut [T],
     tile: &Range<usize>,
 ) {
@@ -158,7 +158,7 @@ pub(super) fn descend_to_tile<T: Sample, S: Simd>(
 #[inline(always)]
 fn sweep<T: Sample, S: Simd, const FORWARD: bool>(
     simd: S,
-    pass: &Pass<T>,
+    pass: &TreePass<T>,
     spectrum: &mut [T],
     nodes: Range<usize>,
 ) {

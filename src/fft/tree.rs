@@ -7,13 +7,13 @@ use num_complex::Complex64;
 use std::f64::consts::TAU;
 
 /// One level of the tree, or two or three done in a single sweep.
-pub struct Pass<T> {
+pub struct TreePass<T> {
     pub radix: usize,
     pub node_values: usize,
     twiddles: Vec<T>,
 }
 
-impl<T> Pass<T> {
+impl<T> TreePass<T> {
     /// The twiddles from the node that starts at `offset` of the spectrum onwards.
     #[inline(always)]
     pub fn twiddles_from(&self, offset: usize) -> &[T] {
@@ -40,13 +40,13 @@ impl Tree {
         Self { circle: Circle::new(4 * points), nodes: vec![3 * points], points }
     }
 
-    pub fn descend<T: Sample>(&mut self, radix: usize) -> Pass<T> {
+    pub fn descend<T: Sample>(&mut self, radix: usize) -> TreePass<T> {
         let Self { circle, nodes, points } = self;
         let node_values = 2 * *points / nodes.len();
         let powers = nodes.iter().flat_map(|node| (1..radix).map(move |j| node / radix * j));
         let twiddles = powers.flat_map(|angle| circle.point::<T>(angle)).collect();
         *nodes = nodes.iter().flat_map(|&node| circle.children(node, radix)).collect();
-        Pass { radix, node_values, twiddles }
+        TreePass { radix, node_values, twiddles }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::leaf::{self, Round};
 use super::shuffle;
-use super::tree::{Circle, Pass, Tree};
+use super::tree::{Circle, Tree, TreePass};
 use crate::simd::{Aligned, Sample};
 use std::any::Any;
 use std::sync::{Arc, OnceLock};
@@ -12,19 +12,19 @@ use std::sync::{Arc, OnceLock};
 const LARGEST_KEPT_BITS: usize = 18;
 
 pub struct Tables<T> {
-    pub root: Pass<T>,
-    pub inner: Vec<Pass<T>>,
-    pub leaves: Pass<T>,
+    pub root: TreePass<T>,
+    pub inner: Vec<TreePass<T>>,
+    pub leaves: TreePass<T>,
     pub per_lane: Aligned<T>,
 }
 
 impl<T: Sample> Tables<T> {
     /// For `len` real values, in vectors of `lanes`.
     pub fn shared(len: usize, lanes: usize) -> Arc<Self> {
-        type Slot = OnceLock<Arc<dyn Any + Send + Sync>>;
+        type TableCache = OnceLock<Arc<dyn Any + Send + Sync>>;
         /// By length, by width of vector, and by sample type.
-        static KEPT: [[[Slot; 2]; 4]; LARGEST_KEPT_BITS + 1] =
-            [const { [const { [const { Slot::new() }; 2] }; 4] }; _];
+        static KEPT: [[[TableCache; 2]; 4]; LARGEST_KEPT_BITS + 1] =
+            [const { [const { [const { TableCache::new() }; 2] }; 4] }; _];
         let new = || Arc::new(Self::new(len, lanes));
         let Some(slots) = KEPT.get(len.ilog2() as usize) else { return new() };
         let slot = &slots[lanes.ilog2() as usize - 1][size_of::<T>() / size_of::<f64>()];

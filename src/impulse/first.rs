@@ -14,7 +14,7 @@ const MAX_PEAK_SPREAD_MS: f64 = 9.0;
 
 /// The sound that a filter is made for.
 #[derive(Clone, Debug)]
-pub struct Audio {
+pub struct TargetAudio {
     pub speakers: Vec<Position>,
     pub rate_hz: u32,
     /// The rate of taps that state none.
@@ -64,7 +64,7 @@ impl<'a> FirstFilter<'a> {
     }
 
     /// At the audio's rate, with every edit but the pre-delay.
-    pub fn matrix(self, audio: &Audio) -> Result<Matrix> {
+    pub fn matrix(self, audio: &TargetAudio) -> Result<Matrix> {
         let Some(chain) = self.self_wired() else {
             let response = self.stack(audio)?;
             let wiring = self.routing.wiring(response.channels.len(), &audio.speakers)?;
@@ -82,7 +82,7 @@ impl<'a> FirstFilter<'a> {
     }
 
     /// The channels of all the chains, each made for its own speakers.
-    pub fn stack(self, audio: &Audio) -> Result<ImpulseResponse> {
+    pub fn stack(self, audio: &TargetAudio) -> Result<ImpulseResponse> {
         let own = |chain: &Chain| match chain.taps() {
             Some(taps) => check_memory(taps.bytes()).map(|()| taps.clone()),
             None => Ok(chain.matrix(&chain.own_speakers(), audio.rate_hz)?.in_order()?.response),
@@ -91,7 +91,11 @@ impl<'a> FirstFilter<'a> {
         self.edited(edit::pick(parts, &self.edits.channels)?, audio)
     }
 
-    fn edited(self, mut parts: Vec<ImpulseResponse>, audio: &Audio) -> Result<ImpulseResponse> {
+    fn edited(
+        self,
+        mut parts: Vec<ImpulseResponse>,
+        audio: &TargetAudio,
+    ) -> Result<ImpulseResponse> {
         parts.iter_mut().for_each(|part| _ = part.rate_hz.get_or_insert(audio.unstated_hz));
         if self.edits.trim {
             edit::trim(&mut parts, &self.name());
@@ -121,7 +125,7 @@ impl<'a> FirstFilter<'a> {
 }
 
 /// Resamples those of the `parts` of one filter that are at another rate than the audio.
-pub fn bring_to_rate(parts: &mut [ImpulseResponse], audio: &Audio, name: &str) -> Result<()> {
+pub fn bring_to_rate(parts: &mut [ImpulseResponse], audio: &TargetAudio, name: &str) -> Result<()> {
     let (mut rates, rate_hz) = (BTreeSet::new(), audio.rate_hz);
     for part in parts {
         let own_hz = *part.rate_hz.get_or_insert(audio.unstated_hz);

@@ -1,7 +1,7 @@
 //! A recipe's filter when there is no audio to make it for, as when it is shown or saved.
 
 use super::chain::Chain;
-use super::first::Audio;
+use super::first::TargetAudio;
 use super::matrix::Matrix;
 use super::recipe::Recipe;
 use super::wiring::{IrRouting, Wiring};
@@ -22,9 +22,9 @@ impl Recipe {
         Ok(self.complete(Matrix { response, wiring }, &audio)?.matrix)
     }
 
-    pub(super) fn likely_audio(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Audio> {
+    pub(super) fn likely_audio(&self, rate_hz: u32, binaural_inputs: usize) -> Result<TargetAudio> {
         let speakers = Position::usual(self.likely_inputs(binaural_inputs)?);
-        Ok(Audio { speakers, rate_hz, unstated_hz: rate_hz })
+        Ok(TargetAudio { speakers, rate_hz, unstated_hz: rate_hz })
     }
 
     /// The channels that the first filter to tell any apart is made for.

@@ -2,7 +2,7 @@
 
 use super::chain::{Chain, FilterKind};
 use super::edit::Edits;
-use super::first::{Audio, FirstFilter, bring_to_rate};
+use super::first::{FirstFilter, TargetAudio, bring_to_rate};
 use super::matrix::Matrix;
 use super::response::check_memory;
 use super::sources::Sources;
@@ -64,7 +64,7 @@ pub struct Prepared<T> {
 }
 
 /// The whole filter, before it is given a sample type. The fields are those of [`Prepared`].
-pub(super) struct Whole {
+pub(super) struct WholeFilter {
     pub matrix: Matrix,
     pub delay_frames: usize,
     pub level: f64,
@@ -126,8 +126,8 @@ impl Recipe {
         })
     }
 
-    pub(crate) fn prepare<T: Sample>(&self, audio: &Audio) -> Result<Prepared<T>> {
-        let Whole { matrix, delay_frames, level } = self.whole(audio)?;
+    pub(crate) fn prepare<T: Sample>(&self, audio: &TargetAudio) -> Result<Prepared<T>> {
+        let WholeFilter { matrix, delay_frames, level } = self.whole(audio)?;
         let filters = matrix.in_order().and_then(|Matrix { response, wiring }| {
             check_memory(response.bytes() / size_of::<f64>() as u64 * size_of::<T>() as u64)?;
             Ok(Filters::new(&response.channels, wiring.inputs, wiring.in_order().1)?)
@@ -135,14 +135,14 @@ impl Recipe {
         Ok(Prepared { filters: filters.with_context(|| self.name())?, delay_frames, level })
     }
 
-    pub(super) fn whole(&self, audio: &Audio) -> Result<Whole> {
+    pub(super) fn whole(&self, audio: &TargetAudio) -> Result<WholeFilter> {
         let first =
             self.first_filter().matrix(audio).with_context(|| self.first_filter().name())?;
         self.complete(first, audio)
     }
 
     /// The whole filter, from the first one as it is once it has been edited and wired.
-    pub(super) fn complete(&self, first: Matrix, audio: &Audio) -> Result<Whole> {
+    pub(super) fn complete(&self, first: Matrix, audio: &TargetAudio) -> Result<WholeFilter> {
         let mut delay_frames = self.delay_frames(&first);
         let shaped = self.shape(first, delay_frames, audio.rate_hz);
         let (mut whole, first_cut) = shaped.with_context(|| self.first_filter().name())?;
@@ -164,7 +164,7 @@ impl Recipe {
             self.warn_of_boost(&whole).with_context(|| self.name())?;
         }
         whole.amplify(gain);
-        Ok(Whole { matrix: whole, delay_frames, level: first_cut * gain })
+        Ok(WholeFilter { matrix: whole, delay_frames, level: first_cut * gain })
     }
 
     fn warn_of_boost(&self, filter: &Matrix) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use crate::audio::{AudioReader, Place, Source, Use, check_picks, energy, peak, rms};
 use crate::convolve::MAX_FILTER_FRAMES;
-use crate::impulse::{ImpulseResponse, Parts, load_audio};
+use crate::impulse::{ImpulseResponse, OnTruncated, load_audio};
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 
@@ -34,7 +34,7 @@ impl Sound {
                 frames.is_none_or(|frames| frames <= MAX_FILTER_FRAMES as u64),
                 "it is past the limit of {MAX_FILTER_FRAMES} (2^24) frames; cut it down to the sweep and a few seconds after"
             );
-            Ok(Self { channels: load_audio(reader, &name, Parts::Accept)?.channels, rate_hz })
+            Ok(Self { channels: load_audio(reader, &name, OnTruncated::Accept)?.channels, rate_hz })
         };
         load().with_context(|| name.clone())
     }

@@ -27,7 +27,7 @@ pub enum Target {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FirstPass {
     /// Writes everything. The level is what becomes of a sound that passes full scale.
-    Write(Level),
+    Write(OutputLevel),
     /// Writes, and ends at the first sample that would clip.
     WriteUntilClip,
     /// Writes in the hope that it fits. If not, it goes on only to find the peak.
@@ -46,8 +46,8 @@ pub enum Remedy {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Next {
-    Done(Level),
-    SecondPass(Level),
+    Done(OutputLevel),
+    SecondPass(OutputLevel),
     Refused,
     /// Before the highest peak was reached, for all that is known.
     RefusedEarly,
@@ -55,7 +55,7 @@ pub enum Next {
 
 /// How the output stands to full scale.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Level {
+pub enum OutputLevel {
     Fits,
     Lowered,
     KeptInFloats,
@@ -68,9 +68,9 @@ impl FirstPass {
     pub fn choose(clip: Clip, inputs: Rereading, target: Target) -> Self {
         let remedy = if clip == Clip::Guard { Remedy::Lower } else { Remedy::Refuse };
         match (clip, inputs, target) {
-            (.., Target::Floats) => Self::Write(Level::KeptInFloats),
-            (Clip::Clamp, ..) => Self::Write(Level::Clamped),
-            (Clip::Guard, Rereading::Impossible, _) => Self::Write(Level::ClampedUnguarded),
+            (.., Target::Floats) => Self::Write(OutputLevel::KeptInFloats),
+            (Clip::Clamp, ..) => Self::Write(OutputLevel::Clamped),
+            (Clip::Guard, Rereading::Impossible, _) => Self::Write(OutputLevel::ClampedUnguarded),
             (Clip::Error, Rereading::Impossible, _) => Self::WriteUntilClip,
             (Clip::Guard, Rereading::NeedsDecoding, _) => Self::Spool,
             (.., Target::IntegerDrafts) => Self::Attempt(remedy),
@@ -88,12 +88,12 @@ impl FirstPass {
 
     pub fn then(self, clips: bool) -> Next {
         match (self, clips) {
-            (Self::Measure(_) | Self::Spool, false) => Next::SecondPass(Level::Fits),
-            (_, false) => Next::Done(Level::Fits),
+            (Self::Measure(_) | Self::Spool, false) => Next::SecondPass(OutputLevel::Fits),
+            (_, false) => Next::Done(OutputLevel::Fits),
             (Self::Write(level), true) => Next::Done(level),
             (Self::WriteUntilClip, true) => Next::RefusedEarly,
             (Self::Attempt(Remedy::Refuse) | Self::Measure(Remedy::Refuse), true) => Next::Refused,
-            (_, true) => Next::SecondPass(Level::Lowered),
+            (_, true) => Next::SecondPass(OutputLevel::Lowered),
         }
     }
 }

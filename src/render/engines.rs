@@ -6,7 +6,7 @@ use super::settings::{Settings, Tail};
 use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
 use crate::convolve::{Filters, Method, Options, Plan};
-use crate::impulse::{Audio, Prepared, Recipe};
+use crate::impulse::{Prepared, Recipe, TargetAudio};
 use crate::memory;
 use crate::resample::{RateChange, Resampler};
 use crate::simd::Sample;
@@ -25,12 +25,12 @@ const THREAD_RESERVE_BYTES: u64 = 66 << 20;
 const PIPE_SEGMENTS_PER_SECOND: usize = 10;
 const SLOW_JOB_SECONDS: f64 = 10.0;
 
-pub struct Engines<T>(Mutex<HashMap<Input, Arc<Engine<T>>>>);
+pub struct Engines<T>(Mutex<HashMap<EngineKey, Arc<Engine<T>>>>);
 
 /// All that an engine depends on. The length is no part of it, so that the same audio gives the
 /// same bytes from any container.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Input {
+pub struct EngineKey {
     pub spec: Spec,
     pub is_pipe_to_pipe: bool,
     pub needs_digest: bool,
@@ -59,7 +59,7 @@ impl<T: Sample> Engines<T> {
         &self,
         recipe: &Recipe,
         settings: &Settings,
-        input: Input,
+        input: EngineKey,
     ) -> Result<Arc<Engine<T>>> {
         Ok(match self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(input) {
             Entry::Occupied(entry) => entry.get().clone(),
@@ -71,8 +71,8 @@ impl<T: Sample> Engines<T> {
 }
 
 impl<T: Sample> Engine<T> {
-    fn new(recipe: &Recipe, settings: &Settings, input: Input) -> Result<Self> {
-        let Prepared { filters, delay_frames, .. } = recipe.prepare::<T>(&Audio {
+    fn new(recipe: &Recipe, settings: &Settings, input: EngineKey) -> Result<Self> {
+        let Prepared { filters, delay_frames, .. } = recipe.prepare::<T>(&TargetAudio {
             speakers: input.spec.positions(),
             rate_hz: input.spec.rate_hz,
             unstated_hz: input.spec.rate_hz,

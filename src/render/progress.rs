@@ -13,7 +13,7 @@ pub struct Progress {
 }
 
 /// A part of the work, which counts as done once this is dropped.
-pub struct Share<'a> {
+pub struct ProgressShare<'a> {
     progress: &'a Progress,
     weight: u64,
     counted: AtomicU64,
@@ -39,12 +39,12 @@ impl Progress {
     }
 
     /// Of the work that is expected.
-    pub(super) fn share(&self, weight: u64) -> Share<'_> {
-        Share { progress: self, weight, counted: AtomicU64::new(0) }
+    pub(super) fn share(&self, weight: u64) -> ProgressShare<'_> {
+        ProgressShare { progress: self, weight, counted: AtomicU64::new(0) }
     }
 }
 
-impl Share<'_> {
+impl ProgressShare<'_> {
     /// Takes this much out as a share of its own.
     pub fn split_off(&mut self, weight: u64) -> Self {
         let weight = weight.min(self.weight);
@@ -71,7 +71,7 @@ impl Share<'_> {
     }
 }
 
-impl Drop for Share<'_> {
+impl Drop for ProgressShare<'_> {
     fn drop(&mut self) {
         self.reach(1.0);
     }

@@ -1,16 +1,16 @@
 //! Filtering a programme: one track, or an album's tracks as one stream.
 
 use super::digest::Digest;
-use super::engines::{Engine, Engines, Input};
+use super::engines::{Engine, EngineKey, Engines};
+use super::guarded::{GuardedRender, Rendered};
 use super::job::Job;
 use super::pass::{Files, Pass};
-use super::passes::{Passes, Rendered};
-use super::progress::{Progress, Share};
+use super::progress::{Progress, ProgressShare};
 use super::settings::{Precision, Settings};
 use super::stamp::Stamp;
 use super::track::Track;
 use crate::audio::output::{Contents, Outputs, commit, is_stream};
-use crate::audio::{Chores, Encoder, Length, SampleFormat, Spec};
+use crate::audio::{Encoder, Length, SampleFormat, Spec, TaskQueue};
 use crate::convolve::Options;
 use crate::impulse::Recipe;
 use crate::simd::Sample;
@@ -35,7 +35,7 @@ pub struct Programme<'a> {
     pub tracks: &'a [Track<'a>],
     pub threads: usize,
     pub max_open_drafts: usize,
-    pub share: Share<'a>,
+    pub share: ProgressShare<'a>,
 }
 
 impl<'a> Renderer<'a> {
@@ -82,7 +82,7 @@ impl<'a> Renderer<'a> {
 
     /// Whether the filter and the settings of a stamp are those of this run.
     pub(super) fn agrees_with(&self, stamp: &Stamp) -> bool {
-        let input = Input { spec: stamp.input, is_pipe_to_pipe: false, needs_digest: true };
+        let input = EngineKey { spec: stamp.input, is_pipe_to_pipe: false, needs_digest: true };
         let filter = || match stamp.precision {
             Precision::F32 => self.narrow.get(&self.recipe, &self.settings, input).ok()?.digest,
             Precision::F64 => self.wide.get(&self.recipe, &self.settings, input).ok()?.digest,
@@ -106,7 +106,7 @@ impl<'a> Renderer<'a> {
             (first.info.spec, !first.can_repeat() && is_stream(&first.job.output));
         let needs_digest = tracks.iter().any(|track| track.origin.is_some());
         let engine = engines
-            .get(&self.recipe, settings, Input { spec, is_pipe_to_pipe, needs_digest })
+            .get(&self.recipe, settings, EngineKey { spec, is_pipe_to_pipe, needs_digest })
             .with_context(|| first.name.clone())?;
         let (_beside_others, _alone);
         let threads = if engine.has_room_for_many {
@@ -150,16 +150,16 @@ impl<'a> Renderer<'a> {
         };
         let encoders = contents.iter().map(encoder).collect();
         // From a pipe to a pipe, no frame may wait for a batch to fill.
-        let chores = &Chores::shared_by(if is_pipe_to_pipe { 1 } else { threads });
+        let tasks = &TaskQueue::shared_by(if is_pipe_to_pipe { 1 } else { threads });
         let interrupt = &self.outputs.interrupt;
-        let passes = Passes {
+        let guarded = GuardedRender {
             pass: Pass {
                 engine: Some(&engine.segments),
                 resampler: engine.resampler.as_ref(),
                 span: engine.span,
                 encoders,
                 threads,
-                chores,
+                tasks,
                 interrupt,
                 tracks,
                 spec,
@@ -169,14 +169,14 @@ impl<'a> Renderer<'a> {
                 tracks,
                 contents,
                 settings.tags,
-                chores.clone(),
+                tasks.clone(),
                 max_open_drafts,
             )?,
             frames,
             clip: settings.clip,
             gain_db: self.recipe.gain_db,
         };
-        let output = passes.run(share)?;
+        let output = guarded.run(share)?;
 
         let (audio_seconds, seconds) =
             (output.frames as f64 / f64::from(spec.rate_hz), start.elapsed().as_secs_f64());

@@ -23,9 +23,9 @@ pub enum Edit {
 
 /// The edits that are still to come.
 #[derive(Debug)]
-pub struct Edits(VecDeque<Edit>);
+pub struct EditList(VecDeque<Edit>);
 
-impl Edits {
+impl EditList {
     /// `None` if all that is decoded is heard.
     pub fn read(source: &mut Source, track_id: u32, rate_hz: u32) -> Result<Option<Self>> {
         let whole = 0..source.total_bytes().unwrap_or(0);
@@ -190,10 +190,10 @@ mod tests {
     use super::{Edit::*, *};
 
     /// Entries of milliseconds and a start in frames, for 10,000 frames at 8 kHz.
-    fn parse(entries: &[(u32, i32)]) -> Result<Option<Edits>> {
+    fn parse(entries: &[(u32, i32)]) -> Result<Option<EditList>> {
         let entries = entries.iter().flat_map(|&(ms, start)| [ms, start as u32, 0x1_0000]);
         let list: Vec<_> = [0, 0].into_iter().chain(entries).flat_map(u32::to_be_bytes).collect();
-        Edits::parse(&list, 1000, 8000, 8000, 10_000)
+        EditList::parse(&list, 1000, 8000, 8000, 10_000)
     }
 
     #[test]
@@ -213,7 +213,7 @@ mod tests {
     #[test]
     fn the_tag_of_itunes_gives_the_delay_and_the_length() {
         let value = " 00000000 00000840 000001CA 0000000000001000 00000000";
-        let edits = Edits::from_itunes_tag("com.apple.iTunes:iTunSMPB", value).unwrap();
+        let edits = EditList::from_itunes_tag("com.apple.iTunes:iTunSMPB", value).unwrap();
         assert_eq!(edits.0, [Play(2112..6208)]);
     }
 }

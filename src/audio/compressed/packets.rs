@@ -2,7 +2,7 @@
 
 use super::codec::mp3_channels;
 use super::ogg::{self, Timeline};
-use super::track::{Track, demultiplex};
+use super::track::{CodedTrack, demultiplex};
 use crate::audio::runs::Undecodable;
 use crate::audio::{Container, Source};
 use anyhow::Result;
@@ -14,7 +14,7 @@ use symphonia::core::units::Duration;
 
 pub struct Packets {
     pub format: Box<dyn FormatReader>,
-    pub track: Track,
+    pub track: CodedTrack,
     container: Container,
     is_pipe: bool,
     timeline: Option<Timeline>,
@@ -45,7 +45,7 @@ impl Packets {
             (source, None)
         };
         let mut format = demultiplex(source)?;
-        let track = Track::new(&mut *format, container, is_pipe)?;
+        let track = CodedTrack::new(&mut *format, container, is_pipe)?;
         Ok(Self {
             channels: [track.info.spec.channels; 2],
             format,
@@ -61,7 +61,7 @@ impl Packets {
 
     /// Goes on to the next stream of a chain.
     pub fn follow_chain(&mut self) -> Result<()> {
-        self.track = Track::new(&mut *self.format, self.container, self.is_pipe)?;
+        self.track = CodedTrack::new(&mut *self.format, self.container, self.is_pipe)?;
         self.timeline.iter_mut().for_each(Timeline::restart);
         (self.next_timestamp, self.starts_late, self.ending) = (None, false, None);
         Ok(())

@@ -1,14 +1,14 @@
 //! From a track's packets to the frames that are heard, in one layout.
 
 use super::codec::TrackCodec;
-use super::edits::{Edit, Edits};
+use super::edits::{Edit, EditList};
 use super::packets::{Ending, Packets, turns_stereo};
 use super::quirks;
-use super::track::{Track, demultiplex, tagged};
+use super::track::{CodedTrack, demultiplex, tagged};
 use crate::audio::flac::Checksum;
-use crate::audio::info::{Decoder, Step};
+use crate::audio::info::{Decoded, Decoder};
 use crate::audio::runs::Runs;
-use crate::audio::{Chores, Container, Flaw, Info, Length, Source};
+use crate::audio::{Container, Flaw, Info, Length, Source, TaskQueue};
 use anyhow::Result;
 
 /// FFmpeg's CAF counts its last ALAC packet as a whole one.
@@ -18,9 +18,9 @@ pub struct Compressed {
     packets: Packets,
     container: Container,
     info: Info,
-    chores: Chores,
-    link: Link,
-    edits: Option<Edits>,
+    tasks: TaskQueue,
+    link: ChainedStream,
+    edits: Option<EditList>,
     /// The latest frames, while edits are cut from them.
     at_hand: Vec<u8>,
     frames_given: u64,
@@ -28,20 +28,20 @@ pub struct Compressed {
 }
 
 /// One stream of a chain. Only Ogg has several.
-struct Link {
+struct ChainedStream {
     runs: Runs,
     checksum: Option<Checksum>,
     frames: u64,
 }
 
-impl Link {
-    fn new(track: &Track, info: Info, chores: Chores) -> Self {
+impl ChainedStream {
+    fn new(track: &CodedTrack, info: Info, tasks: TaskQueue) -> Self {
         let codec = TrackCodec { params: track.params.clone(), info };
         // Samples that were fitted to an earlier stream's layout no longer have their sum.
         let is_as_coded = track.info.spec.channels == info.spec.channels
             && track.info.encoding.bytes() <= info.encoding.bytes();
         let checksum = track.flac_checksum().filter(|_| is_as_coded);
-        Self { runs: Runs::new(codec, info.spec.channels, chores), checksum, frames: 0 }
+        Self { runs: Runs::new(codec, info.spec.channels, tasks), checksum, frames: 0 }
     }
 }
 
@@ -58,9 +58,9 @@ impl Compressed {
         }
         match (container, twin) {
             (Container::Mp4, Some(mut file)) => {
-                edits = Edits::read(&mut file, track.id, info.spec.rate_hz)?;
-                if track.is_aac() && !edits.as_ref().is_some_and(Edits::skips_the_start) {
-                    edits = tagged(&mut *packets.format, Edits::from_itunes_tag).or(edits);
+                edits = EditList::read(&mut file, track.id, info.spec.rate_hz)?;
+                if track.is_aac() && !edits.as_ref().is_some_and(EditList::skips_the_start) {
+                    edits = tagged(&mut *packets.format, EditList::from_itunes_tag).or(edits);
                 }
             }
             (Container::Mp3 | Container::Ogg, Some(file)) if info.spec.channels == 1 => {
@@ -73,11 +73,11 @@ impl Compressed {
                 edits.frames().map_or(Length::Unknown, |frames| Length::Claimed { frames });
         }
         let reader = Self {
-            link: Link::new(&packets.track, info, Chores::default()),
+            link: ChainedStream::new(&packets.track, info, TaskQueue::default()),
             packets,
             container,
             info,
-            chores: Chores::default(),
+            tasks: TaskQueue::default(),
             edits,
             at_hand: Vec::new(),
             frames_given: 0,
@@ -86,28 +86,28 @@ impl Compressed {
         Ok((reader, info))
     }
 
-    fn next_frames(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
+    fn next_frames(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let seconds = self.frames_given as f64 / f64::from(self.info.spec.rate_hz);
-        let Link { runs, checksum, frames } = &mut self.link;
+        let ChainedStream { runs, checksum, frames } = &mut self.link;
         if runs.next(|| self.packets.next(), bytes).map_err(|failure| failure.at(seconds))? {
             checksum.iter_mut().for_each(|sum| sum.add_encoded(self.info.encoding, bytes));
             *frames += (bytes.len() / self.info.frame_bytes()) as u64;
-            return Ok(Step::More);
+            return Ok(Decoded::More);
         }
         match self.packets.ending.take() {
             Some(Ending::Failed(failure)) => Err(failure.at(seconds)),
             Some(Ending::Chained) => {
                 self.end(false)?;
                 self.packets.follow_chain()?;
-                self.link = Link::new(&self.packets.track, self.info, self.chores.clone());
-                Ok(Step::More)
+                self.link = ChainedStream::new(&self.packets.track, self.info, self.tasks.clone());
+                Ok(Decoded::More)
             }
             ending => self.end(matches!(ending, Some(Ending::Abrupt))),
         }
     }
 
     /// Checks the link that has ended.
-    fn end(&mut self, abrupt: bool) -> Result<Step> {
+    fn end(&mut self, abrupt: bool) -> Result<Decoded> {
         let slack = if self.container == Container::Caf { CAF_PACKET_FRAMES - 1 } else { 0 };
         let (length, frames) = match self.edits {
             Some(_) => (self.info.length, self.frames_given),
@@ -123,10 +123,10 @@ impl Compressed {
         let flaw = short.then_some(if has_gap { Flaw::Incomplete } else { Flaw::Truncated });
         let is_mixed = self.packets.channels != [self.info.spec.channels; 2];
         self.flaw = flaw.or(self.flaw).or(is_mixed.then_some(Flaw::MixedChannels));
-        Ok(Step::End(self.flaw))
+        Ok(Decoded::End(self.flaw))
     }
 
-    fn next_edit(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
+    fn next_edit(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let frame_bytes = self.info.frame_bytes();
         let at_hand =
             self.link.frames - (self.at_hand.len() / frame_bytes) as u64..self.link.frames;
@@ -139,8 +139,8 @@ impl Compressed {
                     [range.start, range.end].map(|frame| (frame - at_hand.start) as usize);
                 bytes.extend(&self.at_hand[start * frame_bytes..end * frame_bytes]);
             }
-            None if self.edits.as_ref().is_some_and(Edits::is_done) => {
-                return Ok(Step::End(self.flaw));
+            None if self.edits.as_ref().is_some_and(EditList::is_done) => {
+                return Ok(Decoded::End(self.flaw));
             }
             None => {
                 let mut frames = std::mem::take(&mut self.at_hand);
@@ -150,17 +150,17 @@ impl Compressed {
                 return step;
             }
         }
-        Ok(Step::More)
+        Ok(Decoded::More)
     }
 }
 
 impl Decoder for Compressed {
-    fn share_work(&mut self, chores: Chores) {
-        self.link.runs.share_work(chores.clone());
-        self.chores = chores;
+    fn share_work(&mut self, tasks: TaskQueue) {
+        self.link.runs.share_work(tasks.clone());
+        self.tasks = tasks;
     }
 
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
+    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let step =
             if self.edits.is_some() { self.next_edit(bytes) } else { self.next_frames(bytes) };
         self.frames_given += (bytes.len() / self.info.frame_bytes()) as u64;
@@ -171,5 +171,5 @@ impl Decoder for Compressed {
 /// Only the last page has it, and checked pages come as a pipe.
 fn ogg_length(file: &Source) -> Option<Length> {
     let mut format = demultiplex(file.duplicate()?).ok()?;
-    Some(Track::new(&mut *format, Container::Ogg, false).ok()?.info.length)
+    Some(CodedTrack::new(&mut *format, Container::Ogg, false).ok()?.info.length)
 }

@@ -45,7 +45,7 @@ pub fn tagged<R>(
         .find_map(|tag| read(&tag.raw.key, &tag.raw.value.to_string()))
 }
 
-pub struct Track {
+pub struct CodedTrack {
     pub id: u32,
     pub params: AudioCodecParameters,
     pub info: Info,
@@ -54,7 +54,7 @@ pub struct Track {
     pub packet_frames: u64,
 }
 
-impl Track {
+impl CodedTrack {
     pub fn new(format: &mut dyn FormatReader, container: Container, is_pipe: bool) -> Result<Self> {
         let tagged_mask = tagged(format, flac::speaker_mask_tag);
         let track = format

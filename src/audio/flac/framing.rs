@@ -4,7 +4,7 @@
 //! header follows. Where that is not found, decoding the frame gives its end.
 
 use super::decode::FrameDecoder;
-use super::header::{Format, SIGNATURE};
+use super::header::{FlacFormat, SIGNATURE};
 use crate::audio::{Flaw, Source};
 use anyhow::{Result, bail, ensure};
 use flac_codec::stream::FrameHeader;
@@ -22,7 +22,7 @@ const READ_BYTES: usize = 1 << 16;
 
 pub struct Framer {
     source: Source,
-    format: Format,
+    format: FlacFormat,
     decoder: FrameDecoder,
     buffer: Vec<u8>,
     used: usize,
@@ -35,11 +35,11 @@ pub struct Framer {
 
 /// The first whole frame in `bytes`, and its format. Without one that is `known`, only a frame that
 /// states its own is found.
-pub fn find_frame(bytes: &[u8], known: Option<Format>) -> Option<(usize, Format)> {
+pub fn find_frame(bytes: &[u8], known: Option<FlacFormat>) -> Option<(usize, FlacFormat)> {
     memchr::memchr_iter(0xff, bytes).find_map(|start| {
         bytes.get(start + 1).filter(|&second| second >> 1 == 0x7c)?;
         let stated = FrameHeader::read_subset(&mut &bytes[start..]).ok();
-        let format = stated.as_ref().map(Format::from).or(known)?;
+        let format = stated.as_ref().map(FlacFormat::from).or(known)?;
         frame_bytes(format, &bytes[start..]).map(|_| (start, format))
     })
 }
@@ -56,12 +56,12 @@ pub fn starts_mid_stream(bytes: &[u8]) -> bool {
     })
 }
 
-fn frame_bytes(format: Format, bytes: &[u8]) -> Option<usize> {
+fn frame_bytes(format: FlacFormat, bytes: &[u8]) -> Option<usize> {
     FrameDecoder::new(format).ok()?.measure(bytes)
 }
 
 impl Framer {
-    pub fn new(source: Source, format: Format) -> Result<Self> {
+    pub fn new(source: Source, format: FlacFormat) -> Result<Self> {
         let decoder = FrameDecoder::new(format)?;
         let (buffer, previous) = (Vec::new(), None);
         Ok(Self {

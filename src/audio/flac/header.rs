@@ -15,7 +15,7 @@ const SPEAKER_MASK_KEY: &str = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
 
 /// The blocks that are read or written here.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum BlockKind {
     StreamInfo = 0,
     Padding = 1,
     Application = 2,
@@ -24,7 +24,7 @@ pub enum Kind {
     Picture = 6,
 }
 
-impl Kind {
+impl BlockKind {
     pub fn block(self, body: &[u8]) -> Vec<u8> {
         [&[self as u8], &(body.len() as u32).to_be_bytes()[1..], body].concat()
     }
@@ -47,13 +47,13 @@ pub struct Totals {
 
 /// What every frame of a stream has in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Format {
+pub struct FlacFormat {
     pub rate_hz: u32,
     pub channels: usize,
     pub bits: u32,
 }
 
-impl Format {
+impl FlacFormat {
     /// The width of a sample in the MD5 sum.
     pub fn sample_bytes(self) -> usize {
         self.bits.div_ceil(8) as usize
@@ -63,7 +63,7 @@ impl Format {
     pub fn open_header(self) -> Vec<u8> {
         [
             &SIGNATURE[..],
-            &Kind::StreamInfo.last_block(&self.stream_info([16, 0xffff], Totals::default())),
+            &BlockKind::StreamInfo.last_block(&self.stream_info([16, 0xffff], Totals::default())),
         ]
         .concat()
     }
@@ -81,7 +81,7 @@ impl Format {
     }
 }
 
-impl From<&FrameHeader> for Format {
+impl From<&FrameHeader> for FlacFormat {
     fn from(header: &FrameHeader) -> Self {
         Self {
             rate_hz: header.sample_rate.into(),
@@ -91,21 +91,27 @@ impl From<&FrameHeader> for Format {
     }
 }
 
-pub struct Header {
-    pub format: Format,
+pub struct FlacHeader {
+    pub format: FlacFormat,
     pub frames: Option<u64>,
     pub md5: Option<[u8; 16]>,
     pub speaker_mask: Option<u32>,
 }
 
-impl Header {
+impl FlacHeader {
     /// Consumes the blocks. Those that do not bear on the sound are skipped, however damaged.
     pub fn read(source: &mut Source) -> Result<Self> {
         let (mut header, mut speaker_mask) = (None, None);
-        read_blocks(source, &[Kind::StreamInfo, Kind::Comments], |kind, body| match kind {
-            Kind::StreamInfo => header = header.take().or(body.first_chunk().map(Self::parse)),
-            _ => speaker_mask = tagged_mask(&body),
-        })?;
+        read_blocks(
+            source,
+            &[BlockKind::StreamInfo, BlockKind::Comments],
+            |kind, body| match kind {
+                BlockKind::StreamInfo => {
+                    header = header.take().or(body.first_chunk().map(Self::parse))
+                }
+                _ => speaker_mask = tagged_mask(&body),
+            },
+        )?;
         let header = header.filter(|header| header.format.bits >= 4);
         Ok(Self { speaker_mask, ..header.context("its header is damaged")? })
     }
@@ -113,7 +119,7 @@ impl Header {
     fn parse(block: &[u8; STREAM_INFO_BYTES]) -> Self {
         let facts = Big.unsigned(&block[10..18]);
         Self {
-            format: Format {
+            format: FlacFormat {
                 rate_hz: (facts >> 44) as u32,
                 channels: (facts >> 41 & 7) as usize + 1,
                 bits: (facts >> 36 & 31) as u32 + 1,
@@ -128,19 +134,19 @@ impl Header {
 /// Consumes the signature and all blocks, and shows those that are `wanted`.
 pub fn read_blocks(
     source: &mut Source,
-    wanted: &[Kind],
-    mut show: impl FnMut(Kind, Vec<u8>),
+    wanted: &[BlockKind],
+    mut show: impl FnMut(BlockKind, Vec<u8>),
 ) -> std::io::Result<()> {
     source.discard(SIGNATURE.len() as u64)?;
     // A frame starts with the one type that no block has.
     while let [code @ ..=0xfe, a, b, c] = source.peek(0, 4)?[..] {
         let bytes = Big.unsigned(&[a, b, c]);
         if let Some(&kind) = wanted.iter().find(|&&kind| kind as u8 == code & !LAST_BLOCK) {
-            let least_bytes = if kind == Kind::StreamInfo { STREAM_INFO_BYTES } else { 0 };
+            let least_bytes = if kind == BlockKind::StreamInfo { STREAM_INFO_BYTES } else { 0 };
             show(kind, source.peek(4, least_bytes.max(bytes as usize))?);
         }
         source.discard(4 + bytes)?;
-        if code & LAST_BLOCK != 0 || bytes == 0 && code == Kind::StreamInfo as u8 {
+        if code & LAST_BLOCK != 0 || bytes == 0 && code == BlockKind::StreamInfo as u8 {
             break;
         }
     }
@@ -175,7 +181,8 @@ pub fn comments_body(vendor: &str, fields: &[String]) -> Vec<u8> {
 
 /// `frames_bytes` is the length of all that follows the blocks.
 pub fn stamp_block(text: &str, frames_bytes: u64) -> Vec<u8> {
-    Kind::Application.block(&[STAMP_ID, &frames_bytes.to_be_bytes()[..], text.as_bytes()].concat())
+    BlockKind::Application
+        .block(&[STAMP_ID, &frames_bytes.to_be_bytes()[..], text.as_bytes()].concat())
 }
 
 /// The reverse, from the body of any application's block. An unfinished file states no length.
@@ -188,7 +195,7 @@ pub fn parse_stamp(body: &[u8]) -> Option<(Vec<u8>, u64)> {
 pub fn is_ours(source: &mut Source) -> Result<bool> {
     let mut is_ours = false;
     if source.peek(0, SIGNATURE.len())? == SIGNATURE {
-        read_blocks(source, &[Kind::Comments], |_, body| {
+        read_blocks(source, &[BlockKind::Comments], |_, body| {
             is_ours = names_us(Comments::parse(&body).vendor)
         })?;
     }

@@ -3,17 +3,17 @@
 use super::checksum::Checksum;
 use super::decode::FrameDecoder;
 use super::framing::{Framer, SEARCHED_BYTES, find_frame};
-use super::header::{Format, Header, SIGNATURE, usual_speaker_mask};
-use crate::audio::info::{Decoder, Step};
+use super::header::{FlacFormat, FlacHeader, SIGNATURE, usual_speaker_mask};
+use crate::audio::info::{Decoded, Decoder};
 use crate::audio::runs::{Codec, PacketDecoder, Runs, Undecodable};
 use crate::audio::samples::decode::ByteOrder::Little;
-use crate::audio::{Chores, Encoding, Flaw, Info, Length, SampleFormat, Source, Spec};
+use crate::audio::{Encoding, Flaw, Info, Length, SampleFormat, Source, Spec, TaskQueue};
 use anyhow::{Context, Error, Result};
 use symphonia::core::packet::Packet;
 use symphonia::core::units::{Duration, Timestamp};
 
 pub struct FlacReader {
-    header: Header,
+    header: FlacHeader,
     has_header: bool,
     framer: Framer,
     /// Why the framer stopped, kept until the frames before have been given.
@@ -23,7 +23,7 @@ pub struct FlacReader {
     checksum: Option<Checksum>,
 }
 
-impl Codec for Format {
+impl Codec for FlacFormat {
     fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>> {
         Ok(Box::new(FrameDecoder::new(*self)?))
     }
@@ -40,12 +40,12 @@ impl FlacReader {
     pub fn new(mut source: Source) -> Result<(Self, Info)> {
         let has_header = source.peek(0, SIGNATURE.len())? == SIGNATURE;
         let header = if has_header {
-            Header::read(&mut source)?
+            FlacHeader::read(&mut source)?
         } else {
             // A broadcast that was joined part way.
             let found = find_frame(&source.peek(0, SEARCHED_BYTES)?, None);
             let (_, format) = found.context("it is damaged")?;
-            Header { format, frames: None, md5: None, speaker_mask: None }
+            FlacHeader { format, frames: None, md5: None, speaker_mask: None }
         };
         let format = header.format;
         let tagged =
@@ -61,7 +61,7 @@ impl FlacReader {
             has_header,
             framer: Framer::new(source, format)?,
             failure: None,
-            runs: Runs::new(format, format.channels, Chores::default()),
+            runs: Runs::new(format, format.channels, TaskQueue::default()),
             frames_given: 0,
             checksum: header.md5.map(|sum| Checksum::new(sum, format.bits)),
             header,
@@ -90,17 +90,17 @@ fn next_packet(framer: &mut Framer) -> Result<Option<Packet>> {
 }
 
 impl Decoder for FlacReader {
-    fn share_work(&mut self, chores: Chores) {
-        self.runs.share_work(chores);
+    fn share_work(&mut self, tasks: TaskQueue) {
+        self.runs.share_work(tasks);
     }
 
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Step> {
+    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let format = self.header.format;
         let seconds = self.frames_given as f64 / f64::from(format.rate_hz);
         let packets =
             || next_packet(&mut self.framer).map_err(|error| self.failure = Some(error)).ok()?;
         if !self.runs.next(packets, bytes).map_err(|failure| failure.at(seconds))? {
-            return self.end().map(Step::End);
+            return self.end().map(Decoded::End);
         }
         self.frames_given += (bytes.len() / (format.channels * format.sample_bytes())) as u64;
         self.checksum.iter_mut().for_each(|sum| sum.add(bytes));
@@ -111,6 +111,6 @@ impl Decoder for FlacReader {
                 sample.copy_from_slice(&filled[..sample.len()]);
             }
         }
-        Ok(Step::More)
+        Ok(Decoded::More)
     }
 }

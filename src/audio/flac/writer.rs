@@ -1,8 +1,8 @@
 //! Writing FLAC of any length, to a file or a pipe.
 
 use super::encode::{BLOCK_FRAMES, BlockEncoder};
-use super::header::{self, Format, Kind, SIGNATURE, Totals};
-use crate::audio::chores::{Chores, Orders};
+use super::header::{self, BlockKind, FlacFormat, SIGNATURE, Totals};
+use crate::audio::tasks::{OrderedTasks, TaskQueue};
 use crate::audio::{SOFTWARE, SampleFormat, Seeking, Spec};
 use std::io::{self, Seek, SeekFrom, Write};
 use symphonia::core::checksum::Md5;
@@ -26,21 +26,21 @@ pub struct Metadata {
 
 pub struct FlacWriter<W> {
     out: W,
-    format: Format,
+    format: FlacFormat,
     seeking: Seeking,
     /// The header waits for the first frames, so that a job which fails early sends nothing.
     later_blocks: Option<Vec<u8>>,
     stamp: Option<String>,
     start: u64,
-    filling: Option<Batch>,
-    spare: Option<Batch>,
-    orders: Orders<Batch>,
+    filling: Option<BlockBatch>,
+    spare: Option<BlockBatch>,
+    ordered_tasks: OrderedTasks<BlockBatch>,
     md5: Md5,
     frames_given: u64,
     written: Written,
 }
 
-struct Batch {
+struct BlockBatch {
     encoder: BlockEncoder,
     samples: Vec<u8>,
     coded: Vec<u8>,
@@ -68,10 +68,10 @@ impl<W: Write + Seek> FlacWriter<W> {
         format: SampleFormat,
         expected_frames: Option<u64>,
         mut metadata: Metadata,
-        chores: Chores,
+        tasks: TaskQueue,
     ) -> Self {
         metadata.fields.extend(header::speaker_mask_field(spec));
-        let format = Format {
+        let format = FlacFormat {
             rate_hz: spec.rate_hz,
             channels: spec.channels,
             bits: 8 * format.bytes() as u32,
@@ -85,12 +85,12 @@ impl<W: Write + Seek> FlacWriter<W> {
             None => SEEK_POINTS_IF_LENGTH_UNKNOWN,
         } as usize;
         let mut later_blocks =
-            Kind::Comments.block(&header::comments_body(SOFTWARE, &metadata.fields));
+            BlockKind::Comments.block(&header::comments_body(SOFTWARE, &metadata.fields));
         metadata
             .pictures
             .iter()
-            .for_each(|picture| later_blocks.extend(Kind::Picture.block(picture)));
-        later_blocks.extend(Kind::Padding.last_block(&[0; PADDING_BYTES]));
+            .for_each(|picture| later_blocks.extend(BlockKind::Picture.block(picture)));
+        later_blocks.extend(BlockKind::Padding.last_block(&[0; PADDING_BYTES]));
         Self {
             out,
             format,
@@ -100,7 +100,7 @@ impl<W: Write + Seek> FlacWriter<W> {
             start: 0,
             filling: None,
             spare: None,
-            orders: Orders::new(chores),
+            ordered_tasks: OrderedTasks::new(tasks),
             md5: Md5::default(),
             frames_given: 0,
             written: Written {
@@ -127,12 +127,17 @@ impl<W: Write + Seek> FlacWriter<W> {
     pub fn write(&mut self, mut samples: &[u8]) -> io::Result<()> {
         self.md5.process_buf_bytes(samples);
         let batch_bytes =
-            self.block_bytes() * if self.orders.is_alone() { 1 } else { BATCH_BLOCKS };
+            self.block_bytes() * if self.ordered_tasks.is_alone() { 1 } else { BATCH_BLOCKS };
         while !samples.is_empty() {
             let batch = self.filling.get_or_insert_with(|| {
                 self.spare.take().unwrap_or_else(|| {
                     let (samples, coded, frame_bytes) = Default::default();
-                    Batch { encoder: BlockEncoder::new(self.format), samples, coded, frame_bytes }
+                    BlockBatch {
+                        encoder: BlockEncoder::new(self.format),
+                        samples,
+                        coded,
+                        frame_bytes,
+                    }
                 })
             });
             let (taken, rest) =
@@ -142,7 +147,7 @@ impl<W: Write + Seek> FlacWriter<W> {
             if batch.samples.len() == batch_bytes {
                 self.hand_over();
             }
-            if self.orders.is_full() {
+            if self.ordered_tasks.is_full() {
                 self.write_oldest()?;
             }
         }
@@ -153,7 +158,7 @@ impl<W: Write + Seek> FlacWriter<W> {
         let Some(mut batch) = self.filling.take() else { return };
         let (first, block_bytes) = (self.frames_given / BLOCK_FRAMES as u64, self.block_bytes());
         self.frames_given += (batch.samples.len() / (block_bytes / BLOCK_FRAMES)) as u64;
-        self.orders.give(move || {
+        self.ordered_tasks.give(move || {
             for (block, number) in batch.samples.chunks(block_bytes).zip(first..) {
                 let frame = batch.encoder.encode(number, block);
                 batch.coded.extend_from_slice(frame);
@@ -165,7 +170,7 @@ impl<W: Write + Seek> FlacWriter<W> {
 
     /// Returns whether there was a batch.
     fn write_oldest(&mut self) -> io::Result<bool> {
-        let Some(mut batch) = self.orders.take() else { return Ok(false) };
+        let Some(mut batch) = self.ordered_tasks.take() else { return Ok(false) };
         if let Some(later_blocks) = self.later_blocks.take() {
             if self.seeking == Seeking::Possible {
                 self.start = self.out.stream_position()?;
@@ -198,10 +203,10 @@ impl<W: Write + Seek> FlacWriter<W> {
                     .concat(),
             );
         }
-        let table = if table.is_empty() { table } else { Kind::SeekTable.block(&table) };
+        let table = if table.is_empty() { table } else { BlockKind::SeekTable.block(&table) };
         let info = self.format.stream_info([BLOCK_FRAMES as u16; 2], totals);
         let stamp = self.stamp.as_ref().map(|text| header::stamp_block(text, self.written.bytes));
-        [&SIGNATURE[..], &Kind::StreamInfo.block(&info), &table, &stamp.unwrap_or_default()]
+        [&SIGNATURE[..], &BlockKind::StreamInfo.block(&info), &table, &stamp.unwrap_or_default()]
             .concat()
     }
 

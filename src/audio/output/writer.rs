@@ -2,7 +2,7 @@
 
 use super::destination::Destination;
 use crate::audio::flac::{self, FlacWriter};
-use crate::audio::{Chores, Length, Place, SampleFormat, Spec, Tags, WavWriter, wav};
+use crate::audio::{Length, Place, SampleFormat, Spec, Tags, TaskQueue, WavWriter, wav};
 use anyhow::{Result, ensure};
 use std::fs::File;
 use std::io::{self, Seek};
@@ -67,7 +67,7 @@ impl AudioWriter {
         destination: &Destination,
         contents: &Contents,
         tags: &Tags,
-        chores: Chores,
+        tasks: TaskQueue,
     ) -> io::Result<Self> {
         let (mut file, Destination { seeking, name, .. }) = (destination.file.clone(), destination);
         if destination.is_draft() {
@@ -96,7 +96,7 @@ impl AudioWriter {
                     format,
                     length.expected_frames(),
                     tags.for_flac(name),
-                    chores,
+                    tasks,
                 )
                 .stamped(stamp.clone()),
             )),

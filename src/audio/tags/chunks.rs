@@ -2,7 +2,7 @@
 
 use super::fields::{MAX_TAG_BYTES, Tags};
 use super::id3;
-use super::names::Row;
+use super::names::TagMapping;
 use crate::audio::ByteOrder::Big;
 use crate::audio::{Source, guess_text, wav};
 use anyhow::Result;
@@ -17,7 +17,7 @@ pub fn from_wav(mut source: Source) -> Result<Tags> {
     // The software is about to be irfilter.
     let listed = info.fields.iter().filter(|(id, _)| id != b"ISFT").map(|(id, value)| {
         let id = guess_text(id);
-        plain(Row::in_riff_info(&id).map_or(&id, |row| row.vorbis), value)
+        plain(TagMapping::in_riff_info(&id).map_or(&id, |row| row.vorbis), value)
     });
     all.push(Tags { is_damaged: !info.is_whole, ..Tags::joined(listed) });
     Ok(Tags::merged(all))

@@ -1,6 +1,6 @@
 //! Tags in one form: Vorbis comments, which take any name, and any name many times.
 
-use super::names::{Id3Place, Row};
+use super::names::{Id3Place, TagMapping};
 use super::rating::Rating;
 use lofty::picture::Picture;
 use std::collections::HashSet;
@@ -76,7 +76,8 @@ impl Field {
 }
 
 fn shows_description(name: &str) -> bool {
-    Row::named(name).is_some_and(|row| matches!(row.id3, Id3Place::Comment | Id3Place::Musician))
+    TagMapping::named(name)
+        .is_some_and(|row| matches!(row.id3, Id3Place::Comment | Id3Place::Musician))
 }
 
 fn split_description(value: &str) -> Option<(&str, &str)> {
@@ -125,7 +126,7 @@ impl Tags {
 
     /// The tags of one file. Of each field, and of the pictures, the first to have any has the say.
     pub(super) fn merged(all: impl IntoIterator<Item = Self>) -> Self {
-        let key = |field: &Field| match Row::called(&field.name) {
+        let key = |field: &Field| match TagMapping::called(&field.name) {
             Some(row) => row.vorbis.to_owned(),
             None => field.name.to_ascii_uppercase(),
         };

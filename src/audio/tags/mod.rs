@@ -2,7 +2,7 @@
 //!
 //! `Tags` is a list of `Field`s under their Vorbis names. `read` finds a file's tags and has
 //! `vorbis`, `id3`, `mp3_end`, `mp4` or `chunks` turn them into fields, and `write` stores those
-//! for FLAC or WAV. All of them go by the one table of `Row`s in `names`.
+//! for FLAC or WAV. All of them go by the one table of `TagMapping`s in `names`.
 
 mod chunks;
 mod fields;

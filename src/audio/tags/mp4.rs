@@ -1,7 +1,7 @@
 //! From the list of iTunes in an MP4 file.
 
 use super::fields::{Field, Tags};
-use super::names::Row;
+use super::names::TagMapping;
 use super::synonyms::standardised;
 use crate::audio::ByteOrder::Big;
 use crate::audio::Source;
@@ -35,7 +35,7 @@ fn from_atom(atom: Atom<'_>) -> Tags {
     let (name, row, is_free) = match atom.ident() {
         AtomIdent::Fourcc(code) => {
             let code: String = code.iter().map(|&byte| char::from(byte)).collect();
-            let row = Row::in_mp4(&code);
+            let row = TagMapping::in_mp4(&code);
             (row.map_or(code.trim_start_matches('©'), |row| row.vorbis).to_owned(), row, false)
         }
         AtomIdent::Freeform { name, .. } => (name.to_string(), None, true),
@@ -64,7 +64,7 @@ fn from_atom(atom: Atom<'_>) -> Tags {
 }
 
 /// Data whose type follows from the field.
-fn add_untyped(tags: &mut Tags, row: &Row, data: &[u8]) {
+fn add_untyped(tags: &mut Tags, row: &TagMapping, data: &[u8]) {
     match (row.total(), data) {
         (Some(total), &[_, _, a, b, c, d, ..]) => {
             for (row, number) in [(row, [a, b]), (total, [c, d])] {

@@ -30,7 +30,7 @@ pub enum Id3Place {
 }
 
 /// One field. Of several names in a cell, all are read and the first is written.
-pub struct Row {
+pub struct TagMapping {
     pub vorbis: &'static str,
     pub id3: Id3Place,
     mp4: &'static [&'static str],
@@ -45,12 +45,12 @@ const fn row(
     mp4: &'static [&'static str],
     riff_info: &'static [&'static str],
     synonyms: &'static [&'static str],
-) -> Row {
-    Row { vorbis, id3, mp4, riff_info, synonyms }
+) -> TagMapping {
+    TagMapping { vorbis, id3, mp4, riff_info, synonyms }
 }
 
 #[rustfmt::skip]
-pub(super) static TABLE: &[Row] = &[
+pub(super) static TABLE: &[TagMapping] = &[
     row("ACOUSTID_FINGERPRINT", User("Acoustid Fingerprint"), &[], &[], &[]),
     row("ACOUSTID_ID", User("Acoustid Id"), &[], &[], &[]),
     row("ALBUM", Text("TALB"), &["©alb"], &["IPRD"], &[]),
@@ -168,11 +168,11 @@ pub(super) static TABLE: &[Row] = &[
     row("TAGGINGDATE", Text("TDTG"), &[], &[], &[]),
 ];
 
-impl Row {
+impl TagMapping {
     /// By any of its free names, in any case.
     pub fn called(name: &str) -> Option<&'static Self> {
-        static ROWS: LazyLock<HashMap<String, &Row>> = LazyLock::new(|| {
-            let entries = |row: &'static Row| {
+        static ROWS: LazyLock<HashMap<String, &TagMapping>> = LazyLock::new(|| {
+            let entries = |row: &'static TagMapping| {
                 row.free_names().map(move |name| (name.to_ascii_uppercase(), row))
             };
             TABLE.iter().flat_map(entries).collect()

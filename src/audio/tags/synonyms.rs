@@ -1,7 +1,7 @@
 //! One name for each field, where a tag has it under another, or under several.
 
 use super::fields::Field;
-use super::names::Row;
+use super::names::TagMapping;
 use std::collections::{HashMap, HashSet};
 
 /// With the table's Vorbis names, and with totals apart from their numbers.
@@ -12,7 +12,7 @@ pub fn standardised(fields: Vec<Field>) -> Vec<Field> {
 /// A field goes by its Vorbis name, or else by the first of its synonyms that the tag has. Any other
 /// synonym is left out if it says the same, and keeps its own name if it does not.
 fn renamed(mut fields: Vec<Field>) -> Vec<Field> {
-    let rows: Vec<_> = fields.iter().map(|field| Row::called(&field.name)).collect();
+    let rows: Vec<_> = fields.iter().map(|field| TagMapping::called(&field.name)).collect();
     let known = || fields.iter().zip(&rows).filter_map(|(field, &row)| Some((field, row?)));
     let mut main_names = HashMap::new();
     for (field, row) in known() {
@@ -21,7 +21,7 @@ fn renamed(mut fields: Vec<Field>) -> Vec<Field> {
         }
     }
     let is_main =
-        |field: &Field, row: &Row| main_names[row.vorbis].eq_ignore_ascii_case(&field.name);
+        |field: &Field, row: &TagMapping| main_names[row.vorbis].eq_ignore_ascii_case(&field.name);
     let main_values: HashSet<_> = known()
         .filter(|(field, row)| is_main(field, row))
         .map(|(field, row)| (row.vorbis, field.value()))
@@ -42,7 +42,7 @@ fn renamed(mut fields: Vec<Field>) -> Vec<Field> {
 pub fn with_totals_apart(fields: Vec<Field>) -> Vec<Field> {
     let mut stated = HashMap::new();
     for field in &fields {
-        if let Some(row) = Row::named(&field.name) {
+        if let Some(row) = TagMapping::named(&field.name) {
             stated.entry(row.vorbis).or_insert_with(|| field.text.trim().parse::<u32>().ok());
         }
     }
@@ -50,7 +50,7 @@ pub fn with_totals_apart(fields: Vec<Field>) -> Vec<Field> {
     for field in fields {
         if let Some((number, total)) = field.text.split_once('/')
             && let Ok(count) = total.trim().parse()
-            && let Some(row) = Row::named(&field.name).and_then(Row::total)
+            && let Some(row) = TagMapping::named(&field.name).and_then(TagMapping::total)
             && stated.get(row.vorbis).is_none_or(|&stated| stated == Some(count))
         {
             let number = Some(number.trim()).filter(|number| !number.is_empty());

@@ -1,6 +1,6 @@
 use super::Tags;
-use super::names::{Row, TABLE};
-use crate::audio::flac::header::{Kind, SIGNATURE, comments_body};
+use super::names::{TABLE, TagMapping};
+use crate::audio::flac::header::{BlockKind, SIGNATURE, comments_body};
 use crate::audio::{Source, wav};
 use flate2::{Compression, read::ZlibEncoder};
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
@@ -32,7 +32,7 @@ fn comments(fields: &[impl ToString]) -> Vec<u8> {
 }
 
 fn flac(fields: &[impl ToString]) -> Vec<u8> {
-    [&SIGNATURE[..], &Kind::Comments.last_block(&comments(fields))].concat()
+    [&SIGNATURE[..], &BlockKind::Comments.last_block(&comments(fields))].concat()
 }
 
 fn riff(chunks: &[u8]) -> Vec<u8> {
@@ -98,7 +98,9 @@ fn holds(file: &[u8], bytes: &[u8]) -> bool {
 #[test]
 fn each_name_means_one_field_and_each_field_survives_wav() {
     for row in TABLE {
-        assert!(row.free_names().all(|name| Row::called(name).unwrap().vorbis == row.vorbis));
+        assert!(
+            row.free_names().all(|name| TagMapping::called(name).unwrap().vorbis == row.vorbis)
+        );
     }
     for value in ["500", "http://a.b/c", "é (x)"] {
         let all =

@@ -2,7 +2,7 @@
 
 use super::fields::{Field, Tags};
 use super::synonyms::with_totals_apart;
-use crate::audio::flac::header::{Comments, Kind, SIGNATURE, read_blocks};
+use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, read_blocks};
 use crate::audio::{Source, guess_text};
 use anyhow::Result;
 use data_encoding::BASE64;
@@ -16,10 +16,14 @@ const OGG_FIRST_PACKET: u64 = 28;
 pub fn from_flac(mut source: Source) -> Result<Tags> {
     let mut tags = Tags::default();
     if source.peek(0, SIGNATURE.len())? == SIGNATURE {
-        read_blocks(&mut source, &[Kind::Comments, Kind::Picture], |kind, body| match kind {
-            Kind::Picture => add_picture(&mut tags, flac_picture(&body)),
-            _ => add_comments(&mut tags, &body),
-        })?;
+        read_blocks(
+            &mut source,
+            &[BlockKind::Comments, BlockKind::Picture],
+            |kind, body| match kind {
+                BlockKind::Picture => add_picture(&mut tags, flac_picture(&body)),
+                _ => add_comments(&mut tags, &body),
+            },
+        )?;
     }
     Ok(tags)
 }

@@ -2,7 +2,7 @@
 
 use super::fields::{Field, Tags};
 use super::id3;
-use super::names::Row;
+use super::names::TagMapping;
 use super::synonyms::standardised;
 use crate::audio::flac::Metadata;
 use crate::audio::flac::header::MAX_BLOCK_BYTES;
@@ -55,7 +55,7 @@ impl Tags {
         // For programs that read no ID3, the list repeats what it has a place for.
         let mut listed = BTreeMap::<[u8; 4], Vec<String>>::new();
         for field in &fields {
-            let id = Row::named(&field.name).and_then(|row| row.riff_info.first());
+            let id = TagMapping::named(&field.name).and_then(|row| row.riff_info.first());
             if let Some(&id) = id.and_then(|id| id.as_bytes().first_chunk()) {
                 listed.entry(id).or_default().push(field.value());
             }

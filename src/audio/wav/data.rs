@@ -1,6 +1,6 @@
 //! The samples of a WAV file.
 
-use super::header::{Layout, audio_follows};
+use super::header::{WavLayout, audio_follows};
 use super::leftover::COMPARED_FRAMES;
 use crate::audio::Source;
 use crate::audio::{Flaw, Info};
@@ -20,9 +20,9 @@ pub struct WavData {
 }
 
 impl WavData {
-    pub fn new(mut source: Source, layout: Layout) -> io::Result<Self> {
+    pub fn new(mut source: Source, layout: WavLayout) -> io::Result<Self> {
         source.discard(layout.data_offset)?;
-        let Layout { info, data_bytes, data_is_last, flaw, .. } = layout;
+        let WavLayout { info, data_bytes, data_is_last, flaw, .. } = layout;
         Ok(Self { source, bytes_left: data_bytes, info, ending: Vec::new(), data_is_last, flaw })
     }
 

@@ -13,14 +13,14 @@ const IMA_ADPCM_TAG: u16 = 0x11;
 /// All of the chunk that is read.
 pub const EXTENSIBLE_BYTES: usize = 40;
 
-pub struct Format {
+pub struct FormatChunk {
     pub spec: Spec,
     pub encoding: Encoding,
     pub natural_format: SampleFormat,
 }
 
 /// `None` for ADPCM, which is the other decoder's.
-pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Format>> {
+pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<FormatChunk>> {
     ensure!(chunk.len() >= 16, "its format chunk is cut short; export it again");
     let field = |at: usize, len: usize| order.unsigned(&chunk[at..at + len]) as usize;
     let (mut tag, block_bytes, bits) = (field(0, 2) as u16, field(12, 2), field(14, 2));
@@ -64,7 +64,7 @@ pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Form
         (MU_LAW_TAG, 1) => (Encoding::MuLaw, SampleFormat::S16),
         _ => bail!("its encoding (format tag {tag:#06x}, {bits} bits) is not read here; {advice}"),
     };
-    Ok(Some(Format { spec, encoding, natural_format }))
+    Ok(Some(FormatChunk { spec, encoding, natural_format }))
 }
 
 /// A plain header does not say which three bytes of four a 24-bit sample takes, but its data does.

@@ -11,7 +11,7 @@ use std::io;
 /// What is known to follow the samples.
 const TAGS: [&[u8]; 7] = [b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"JUNK", b"fmt "];
 
-pub struct Layout {
+pub struct WavLayout {
     pub info: Info,
     pub data_offset: u64,
     /// `None` to read to the end of a pipe.
@@ -22,7 +22,7 @@ pub struct Layout {
 }
 
 /// Consumes nothing. `None` if the samples need the other decoder.
-pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<Layout>> {
+pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<WavLayout>> {
     let start = source.peek(0, 16)?;
     let mut walker = Walker::new(source)?
         .with_context(|| format!("it is a RIFF file but not WAV; if it has audio, {advice}"))?;
@@ -67,7 +67,7 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<Layout>> 
     if let Some(frames) = data_bytes.map(|bytes| bytes / info.frame_bytes() as u64) {
         info.length = if is_file { Length::Exact { frames } } else { Length::Claimed { frames } };
     }
-    Ok(Some(Layout { info, data_offset: data.offset, data_bytes, data_is_last, flaw }))
+    Ok(Some(WavLayout { info, data_offset: data.offset, data_bytes, data_is_last, flaw }))
 }
 
 /// Whether what a pipe brings after its stated samples is more of them, and no tag or padding.

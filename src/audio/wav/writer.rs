@@ -20,14 +20,14 @@ pub enum Seeking {
 pub struct WavWriter<W> {
     out: W,
     seeking: Seeking,
-    header: Header,
+    header: WavHeader,
     /// The first header waits for the first samples, so that a job which fails early sends nothing.
     start: Option<u64>,
     promised_bytes: Option<u64>,
     data_bytes: u64,
 }
 
-struct Header {
+struct WavHeader {
     spec: Spec,
     format: SampleFormat,
     /// A JUNK chunk holds the place of the ds64 chunk that RF64 needs.
@@ -50,7 +50,7 @@ impl<W: Write + Seek> WavWriter<W> {
         let bytes = frames.map(|frames| frames * (spec.channels * format.bytes()) as u64);
         let promised_bytes =
             bytes.filter(|&bytes| bytes + trailer.len() as u64 <= MAX_RIFF_DATA_BYTES);
-        let header = Header {
+        let header = WavHeader {
             spec,
             format,
             room_for_rf64: seeking == Seeking::Possible && promised_bytes.is_none(),
@@ -105,7 +105,7 @@ impl<W: Write + Seek> WavWriter<W> {
     }
 }
 
-impl Header {
+impl WavHeader {
     fn bytes(&self, data_bytes: Option<u64>) -> Vec<u8> {
         let frame_bytes = (self.spec.channels * self.format.bytes()) as u64;
         let rf64_bytes =
@@ -172,7 +172,7 @@ mod tests {
     fn past_4_gib_the_header_turns_into_rf64_in_the_same_space() {
         let spec = Spec { channels: 2, rate_hz: 48_000, speaker_mask: None };
         let header =
-            Header { spec, format: SampleFormat::S16, room_for_rf64: true, trailer: Vec::new() };
+            WavHeader { spec, format: SampleFormat::S16, room_for_rf64: true, trailer: Vec::new() };
         let (small, large) = (header.bytes(Some(400)), header.bytes(Some(5 << 30)));
         assert_eq!((&small[..4], &small[12..16], small.len()), (&b"RIFF"[..], &b"JUNK"[..], 80));
         assert_eq!(

@@ -9,11 +9,11 @@ use std::fmt;
 pub struct Routes {
     pub inputs: usize,
     pub outputs: usize,
-    layout: Layout,
+    layout: RouteLayout,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Layout {
+enum RouteLayout {
     SharedFilter,
     FilterPerChannel,
     Matrix,
@@ -27,17 +27,19 @@ pub struct Route {
 }
 
 impl Routes {
-    pub const MONO: Self = Self { inputs: 1, outputs: 1, layout: Layout::SharedFilter };
+    pub const MONO: Self = Self { inputs: 1, outputs: 1, layout: RouteLayout::SharedFilter };
 
     pub fn new(inputs: usize, filters: usize, routing: Routing) -> Result<Self, SetupError> {
         let (layout, outputs) = match (routing, inputs, filters) {
             (_, 0, _) => return Err(SetupError::ChannelCount),
             (_, _, 0) => return Err(SetupError::EmptyFilter),
-            (Routing::Auto, _, 1) => (Layout::SharedFilter, inputs),
-            (Routing::Auto, ..) if inputs == filters => (Layout::FilterPerChannel, inputs),
-            (Routing::Auto, 1, _) | (Routing::Auto, 2, 4) => (Layout::Matrix, filters / inputs),
+            (Routing::Auto, _, 1) => (RouteLayout::SharedFilter, inputs),
+            (Routing::Auto, ..) if inputs == filters => (RouteLayout::FilterPerChannel, inputs),
+            (Routing::Auto, 1, _) | (Routing::Auto, 2, 4) => {
+                (RouteLayout::Matrix, filters / inputs)
+            }
             (Routing::Matrix, ..) if filters.is_multiple_of(inputs) => {
-                (Layout::Matrix, filters / inputs)
+                (RouteLayout::Matrix, filters / inputs)
             }
             _ => return Err(SetupError::Routing { inputs, filters, routing }),
         };
@@ -49,13 +51,13 @@ impl Routes {
 
     /// Whether each output depends on the input of its own number alone.
     pub fn is_parallel(self) -> bool {
-        self.layout != Layout::Matrix
+        self.layout != RouteLayout::Matrix
     }
 
     pub fn filters(self) -> usize {
         match self.layout {
-            Layout::SharedFilter => 1,
-            Layout::FilterPerChannel | Layout::Matrix => self.count(),
+            RouteLayout::SharedFilter => 1,
+            RouteLayout::FilterPerChannel | RouteLayout::Matrix => self.count(),
         }
     }
 
@@ -67,9 +69,9 @@ impl Routes {
         let inputs = if self.is_parallel() { output..output + 1 } else { 0..self.inputs };
         inputs.map(move |input| {
             let filter = match self.layout {
-                Layout::SharedFilter => 0,
-                Layout::FilterPerChannel => input,
-                Layout::Matrix => input * self.outputs + output,
+                RouteLayout::SharedFilter => 0,
+                RouteLayout::FilterPerChannel => input,
+                RouteLayout::Matrix => input * self.outputs + output,
             };
             Route { input, filter }
         })
@@ -79,13 +81,15 @@ impl Routes {
 impl fmt::Display for Routes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.layout, self.inputs, self.outputs) {
-            (Layout::SharedFilter, ..) => write!(f, "the same filter on each channel"),
-            (Layout::FilterPerChannel, ..) => write!(f, "one filter per channel"),
-            (Layout::Matrix, inputs, 1) if inputs > 1 => write!(f, "{inputs} inputs to one output"),
-            (Layout::Matrix, 1, 1) => write!(f, "one input to one output"),
-            (Layout::Matrix, 1, outputs) => write!(f, "one input to {outputs} outputs"),
-            (Layout::Matrix, 2, 2) => write!(f, "true stereo (L→L, L→R, R→L, R→R)"),
-            (Layout::Matrix, inputs, outputs) => {
+            (RouteLayout::SharedFilter, ..) => write!(f, "the same filter on each channel"),
+            (RouteLayout::FilterPerChannel, ..) => write!(f, "one filter per channel"),
+            (RouteLayout::Matrix, inputs, 1) if inputs > 1 => {
+                write!(f, "{inputs} inputs to one output")
+            }
+            (RouteLayout::Matrix, 1, 1) => write!(f, "one input to one output"),
+            (RouteLayout::Matrix, 1, outputs) => write!(f, "one input to {outputs} outputs"),
+            (RouteLayout::Matrix, 2, 2) => write!(f, "true stereo (L→L, L→R, R→L, R→R)"),
+            (RouteLayout::Matrix, inputs, outputs) => {
                 write!(f, "a matrix of {inputs} inputs to {outputs} outputs")
             }
         }

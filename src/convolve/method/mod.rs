@@ -6,6 +6,6 @@ mod shape;
 pub mod sliced;
 mod stage;
 
-pub use rows::{Blocks, Later, Rows, RowsMut};
+pub use rows::{Blocks, OffsetRows, Rows, RowsMut};
 pub use shape::Shape;
-pub use stage::{History, Stage, Step};
+pub use stage::{History, Stage, StageStep};

@@ -36,12 +36,12 @@ impl<T, Row: AsMut<[T]>> RowsMut<T> for &mut [Row] {
 }
 
 /// The same channels, from frame `start` on.
-pub struct Later<'a, T> {
+pub struct OffsetRows<'a, T> {
     pub rows: &'a mut dyn RowsMut<T>,
     pub start: usize,
 }
 
-impl<T> RowsMut<T> for Later<'_, T> {
+impl<T> RowsMut<T> for OffsetRows<'_, T> {
     fn channel_mut(&mut self, index: usize) -> &mut [T] {
         &mut self.rows.channel_mut(index)[self.start..]
     }

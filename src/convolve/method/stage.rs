@@ -18,7 +18,7 @@ pub trait History<T> {
 
 /// A piece of a batch's work, small enough for a stream to fit between two calls.
 #[derive(Clone, Copy)]
-pub enum Step {
+pub enum StageStep {
     Begin { input: usize, block: usize },
     Forward { input: usize, block: usize, tile: usize },
     Multiply { output: usize, tile: usize },
@@ -30,7 +30,7 @@ pub struct Stage<T> {
     pub shape: Shape,
     pub routes: Routes,
     /// All of a batch's work, in order: first the inputs', then the outputs'.
-    pub steps: Vec<Step>,
+    pub steps: Vec<StageStep>,
     fft: Fft<T>,
     spectra: Planar<T>,
 }
@@ -58,13 +58,13 @@ impl<T: Sample> Stage<T> {
     }
 
     /// Roughly how many values a step sweeps over, which is what its time goes by.
-    pub fn effort(&self, step: Step) -> usize {
+    pub fn effort(&self, step: StageStep) -> usize {
         let (len, tile) = (self.fft.len(), self.fft.tile(0).len());
         let terms = self.shape.partitions * self.routes.count() / self.routes.outputs;
         match step {
-            Step::Begin { .. } | Step::Finish { .. } => 2 * len,
-            Step::Forward { .. } => 3 * tile,
-            Step::Multiply { .. } => (3 + terms) * tile,
+            StageStep::Begin { .. } | StageStep::Finish { .. } => 2 * len,
+            StageStep::Forward { .. } => 3 * tile,
+            StageStep::Multiply { .. } => (3 + terms) * tile,
         }
     }
 
@@ -76,7 +76,7 @@ impl<T: Sample> Stage<T> {
     /// Takes a batch of blocks these steps further. Only a signal's last batch may be short.
     pub fn run(
         &self,
-        steps: &[Step],
+        steps: &[StageStep],
         batch: &mut Blocks<'_, T>,
         history: &mut impl History<T>,
         products: &mut Planar<T>,
@@ -84,26 +84,26 @@ impl<T: Sample> Stage<T> {
         let (fft, block_frames, frames) = (&self.fft, self.shape.block_frames, batch.frames.len());
         for &step in steps {
             match step {
-                Step::Begin { block, .. }
-                | Step::Forward { block, .. }
-                | Step::Finish { block, .. }
+                StageStep::Begin { block, .. }
+                | StageStep::Forward { block, .. }
+                | StageStep::Finish { block, .. }
                     if block * block_frames >= frames => {}
-                Step::Begin { input, block } => {
+                StageStep::Begin { input, block } => {
                     let block_input = batch.part(block * block_frames, block_frames);
                     fft.begin::<true>(
                         block_input.samples(input),
                         history.new_spectrum(input, block),
                     );
                 }
-                Step::Forward { input, block, tile } => {
+                StageStep::Forward { input, block, tile } => {
                     fft.forward_tile(history.new_spectrum(input, block), tile);
                 }
-                Step::Multiply { output, tile } => {
+                StageStep::Multiply { output, tile } => {
                     let blocks = frames.div_ceil(block_frames);
                     self.multiply(output, fft.tile(tile), blocks, history, products);
                     (0..blocks).for_each(|block| fft.inverse_tile(products.row_mut(block), tile));
                 }
-                Step::Finish { output, block } => {
+                StageStep::Finish { output, block } => {
                     let sums = &mut batch.sums(output)[block * block_frames..];
                     fft.finish(products.row(block), sums, self.shape.overlap_frames());
                 }
@@ -142,18 +142,18 @@ impl<T: Sample> Stage<T> {
     }
 }
 
-fn steps(routes: Routes, shape: Shape, tiles: usize) -> Vec<Step> {
+fn steps(routes: Routes, shape: Shape, tiles: usize) -> Vec<StageStep> {
     let mut steps =
         Vec::with_capacity((routes.inputs + routes.outputs) * shape.batch_blocks * (1 + tiles));
     for input in 0..routes.inputs {
         for block in 0..shape.batch_blocks {
-            steps.push(Step::Begin { input, block });
-            steps.extend((0..tiles).map(|tile| Step::Forward { input, block, tile }));
+            steps.push(StageStep::Begin { input, block });
+            steps.extend((0..tiles).map(|tile| StageStep::Forward { input, block, tile }));
         }
     }
     for output in 0..routes.outputs {
-        steps.extend((0..tiles).map(|tile| Step::Multiply { output, tile }));
-        steps.extend((0..shape.batch_blocks).map(|block| Step::Finish { output, block }));
+        steps.extend((0..tiles).map(|tile| StageStep::Multiply { output, tile }));
+        steps.extend((0..shape.batch_blocks).map(|block| StageStep::Finish { output, block }));
     }
     steps
 }

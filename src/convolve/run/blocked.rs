@@ -10,7 +10,7 @@ use std::mem::swap;
 use std::sync::Arc;
 
 #[derive(Clone)]
-pub enum Work<T> {
+pub enum BlockKernel<T> {
     Stage(Arc<Stage<T>>, DelayLine<T>),
     Sliced(Filters<T>, Box<SlicedProduct>),
 }
@@ -24,15 +24,15 @@ pub enum Mix {
 
 #[derive(Clone)]
 pub struct Blocked<T> {
-    work: Work<T>,
+    work: BlockKernel<T>,
     routes: Routes,
     simd: SimdLevel,
     block_frames: usize,
     overlap_frames: usize,
     /// What the calls write and read.
-    front: Buffers<T>,
+    front: BlockBuffers<T>,
     /// What spread work reads and writes in the meantime.
-    back: Option<Buffers<T>>,
+    back: Option<BlockBuffers<T>>,
     /// For each step of spread work, how much of the next block must have come.
     due_frames: Vec<usize>,
     filled_frames: usize,
@@ -40,13 +40,13 @@ pub struct Blocked<T> {
 }
 
 #[derive(Clone)]
-struct Buffers<T> {
+struct BlockBuffers<T> {
     input: Planar<T>,
     /// A block of output, the overlap after it, and room for the work to write.
     sums: Planar<T>,
 }
 
-impl<T: Sample> Buffers<T> {
+impl<T: Sample> BlockBuffers<T> {
     fn blocks(&mut self) -> Blocks<'_, T> {
         let frames = 0..self.input.row_len();
         Blocks { input: &self.input, frames, sums: &mut self.sums, first_sum: 0 }
@@ -55,20 +55,22 @@ impl<T: Sample> Buffers<T> {
 
 impl<T: Sample> Blocked<T> {
     /// For a stage, a block here is a whole batch.
-    pub fn new(work: Work<T>, block_frames: usize, pace: Pace, simd: SimdLevel) -> Self {
+    pub fn new(work: BlockKernel<T>, block_frames: usize, pace: Pace, simd: SimdLevel) -> Self {
         let (routes, overlap_frames, spare_frames) = match &work {
-            Work::Stage(stage, _) => {
+            BlockKernel::Stage(stage, _) => {
                 (stage.routes, stage.shape.overlap_frames(), stage.shape.spare_frames())
             }
-            Work::Sliced(filters, _) => (filters.routes, filters.frames() - 1, filters.frames()),
+            BlockKernel::Sliced(filters, _) => {
+                (filters.routes, filters.frames() - 1, filters.frames())
+            }
         };
-        let buffers = || Buffers {
+        let buffers = || BlockBuffers {
             input: Planar::zeroed(routes.inputs, block_frames),
             sums: Planar::zeroed(routes.outputs, block_frames + spare_frames),
         };
         let (front, back) = (buffers(), (pace == Pace::Spread).then(buffers));
         let due_frames = match (&work, pace) {
-            (Work::Stage(stage, _), Pace::Spread) => schedule(stage),
+            (BlockKernel::Stage(stage, _), Pace::Spread) => schedule(stage),
             _ => Vec::new(),
         };
         Self {
@@ -133,7 +135,7 @@ impl<T: Sample> Blocked<T> {
         start: usize,
         end: usize,
     ) -> usize {
-        let Work::Stage(stage, line) = &mut self.work else { return 0 };
+        let BlockKernel::Stage(stage, line) = &mut self.work else { return 0 };
         let room = (end - start).saturating_sub(self.front.sums.row_len());
         if room < 2 * self.block_frames {
             return 0;
@@ -159,10 +161,10 @@ impl<T: Sample> Blocked<T> {
         let overlap = self.block_frames..self.block_frames + self.overlap_frames;
         self.front.sums.rows_mut().for_each(|sums| sums.copy_within(overlap.clone(), 0));
         match &mut self.work {
-            Work::Stage(stage, line) => {
+            BlockKernel::Stage(stage, line) => {
                 line.run(stage, 0..stage.steps.len(), &mut self.front.blocks())
             }
-            Work::Sliced(filters, product) => {
+            BlockKernel::Sliced(filters, product) => {
                 for (output, sums) in self.front.sums.rows_mut().enumerate() {
                     sums[self.overlap_frames..].fill(T::ZERO);
                     for route in filters.routes.feeding(output) {
@@ -179,7 +181,7 @@ impl<T: Sample> Blocked<T> {
 
     /// Spread work keeps pace with the block that is coming in. Its first steps fetch the overlap.
     fn run_due_steps(&mut self) {
-        let (Some(back), Work::Stage(stage, line)) = (&mut self.back, &mut self.work) else {
+        let (Some(back), BlockKernel::Stage(stage, line)) = (&mut self.back, &mut self.work) else {
             return;
         };
         while self.due_frames.get(self.steps_done).is_some_and(|&due| due <= self.filled_frames) {
@@ -200,7 +202,7 @@ impl<T: Sample> Blocked<T> {
             buffers.input.clear();
             buffers.sums.clear();
         }
-        if let Work::Stage(_, line) = &mut self.work {
+        if let BlockKernel::Stage(_, line) = &mut self.work {
             line.reset();
         }
         (self.filled_frames, self.steps_done) = (0, 0);

@@ -1,7 +1,7 @@
 //! The three layouts that a call's buffers can have, checked and brought to one.
 
 use crate::convolve::filter::{BufferError, Routes};
-use crate::convolve::method::{Later, Rows, RowsMut};
+use crate::convolve::method::{OffsetRows, Rows, RowsMut};
 use crate::simd::{Planar, Sample};
 
 /// A filter that takes one row for each channel, and can rely on their lengths.
@@ -65,7 +65,11 @@ impl<T: Sample> Calls<T> {
             for (row, channel) in self.input_piece.rows_mut().zip(&mut *channels) {
                 row[..count].copy_from_slice(&channel.as_mut()[start..][..count]);
             }
-            filter.process(&self.input_piece, &mut Later { rows: &mut channels, start }, count);
+            filter.process(
+                &self.input_piece,
+                &mut OffsetRows { rows: &mut channels, start },
+                count,
+            );
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The streaming convolver.
 
 use super::calls::{Calls, Process};
-use super::parts::Parts;
+use super::parts::PlanParts;
 use crate::convolve::filter::{BufferError, Filters, SetupError};
 use crate::convolve::plan::{Options, Plan};
 use crate::simd::{Planar, Sample, SimdLevel};
@@ -39,7 +39,7 @@ pub struct Convolver<T> {
     /// For each input, how late the filter itself brings its sound.
     pub(super) onset_frames: Vec<usize>,
     pub(super) calls: Calls<T>,
-    pub(super) parts: Parts<T>,
+    pub(super) parts: PlanParts<T>,
 }
 
 impl<T: Sample> Convolver<T> {
@@ -64,7 +64,7 @@ impl<T: Sample> Convolver<T> {
         let piece_frames =
             PIECE_FRAMES.next_multiple_of(plan.immediate_block_frames().unwrap_or(1));
         let mut convolver = Self {
-            parts: Parts::new(&plan, filters, simd),
+            parts: PlanParts::new(&plan, filters, simd),
             plan,
             tail_frames: filters.frames() - 1,
             onset_frames: filters.onset_frames(),

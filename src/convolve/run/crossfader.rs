@@ -6,7 +6,7 @@
 use super::calls::{Calls, Process};
 use super::convolver::Convolver;
 use crate::convolve::filter::BufferError;
-use crate::convolve::method::{Later, Rows, RowsMut};
+use crate::convolve::method::{OffsetRows, Rows, RowsMut};
 use crate::simd::{Planar, Sample, SimdLevel, add_onto};
 use std::fmt;
 
@@ -40,13 +40,13 @@ pub struct Crossfader<T> {
 /// The convolver that plays, and the one that it took over from.
 struct Pair<T> {
     current: Convolver<T>,
-    change: Option<Change<T>>,
+    change: Option<Crossfade<T>>,
     faded_input: Planar<T>,
     old_output: Planar<T>,
     simd: SimdLevel,
 }
 
-struct Change<T> {
+struct Crossfade<T> {
     old: Convolver<T>,
     fade_frames: u64,
     elapsed_frames: u64,
@@ -127,7 +127,7 @@ impl<T: Sample> Crossfader<T> {
         });
         let fade_frames = fade_frames as u64;
         let total_frames = ends.max().unwrap_or(0).saturating_add(fade_frames);
-        self.pair.change = Some(Change { old, fade_frames, elapsed_frames: 0, total_frames });
+        self.pair.change = Some(Crossfade { old, fade_frames, elapsed_frames: 0, total_frames });
         Ok(())
     }
 
@@ -182,7 +182,7 @@ impl<T: Sample> Crossfader<T> {
     }
 }
 
-impl<T> Change<T> {
+impl<T> Crossfade<T> {
     fn frames_left(&self) -> u64 {
         self.total_frames - self.elapsed_frames
     }
@@ -210,7 +210,7 @@ impl<T: Sample> Process<T> for Pair<T> {
                 let wait = wait_frames(current, &change.old, channel);
                 scale(samples(channel), faded, |frame| change.share(frame, wait));
             }
-            current.parts.process(faded_input, &mut Later { rows: output, start }, count);
+            current.parts.process(faded_input, &mut OffsetRows { rows: output, start }, count);
 
             for (channel, faded) in faded_input.rows_mut().enumerate() {
                 let wait = wait_frames(&change.old, current, channel);

@@ -1,6 +1,6 @@
 //! The spectra of a stage's latest blocks, in a ring that one thread owns.
 
-use crate::convolve::method::{Blocks, History, Stage, Step};
+use crate::convolve::method::{Blocks, History, Stage, StageStep};
 use crate::simd::{Planar, Sample};
 use std::ops::Range;
 
@@ -38,7 +38,7 @@ impl<T: Sample> DelayLine<T> {
     pub fn run_without_moving_on(
         &mut self,
         stage: &Stage<T>,
-        steps: &[Step],
+        steps: &[StageStep],
         batch: &mut Blocks<'_, T>,
     ) {
         stage.run(steps, batch, &mut self.ring, &mut self.products);

@@ -10,7 +10,7 @@ use crate::simd::{Planar, Sample, SimdLevel, copy_cleaned};
 const PIECE_FRAMES: usize = 1024;
 
 #[derive(Clone)]
-pub struct Head<T> {
+pub struct DirectHead<T> {
     simd: SimdLevel,
     routes: Routes,
     reversed: Planar<T>,
@@ -19,7 +19,7 @@ pub struct Head<T> {
     oldest: usize,
 }
 
-impl<T: Sample> Head<T> {
+impl<T: Sample> DirectHead<T> {
     pub fn new(filters: &Filters<T>, taps: usize, simd: SimdLevel) -> Self {
         let mut reversed = Planar::zeroed(filters.routes.filters(), taps);
         for (row, filter) in reversed.rows_mut().zip(filters.taps.rows()) {
@@ -36,7 +36,7 @@ impl<T: Sample> Head<T> {
     }
 }
 
-impl<T: Sample> Process<T> for Head<T> {
+impl<T: Sample> Process<T> for DirectHead<T> {
     fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
         let remembered = self.reversed.row_len() - 1;
         for start in (0..frames).step_by(PIECE_FRAMES) {

@@ -1,9 +1,9 @@
 //! A plan's parts, each of which applies a range of the taps to a stream.
 
-use super::blocked::{Blocked, Mix, Work};
+use super::blocked::{BlockKernel, Blocked, Mix};
 use super::calls::Process;
 use super::delay_line::DelayLine;
-use super::head::Head;
+use super::head::DirectHead;
 use super::immediate::Immediate;
 use crate::convolve::filter::Filters;
 use crate::convolve::method::sliced::SlicedProduct;
@@ -18,31 +18,31 @@ use std::sync::Arc;
 const FRAMES_PER_STEP: usize = 1024;
 
 #[derive(Clone)]
-pub struct Parts<T> {
+pub struct PlanParts<T> {
     /// At most one of these two takes the first taps, with no delay.
-    head: Option<Head<T>>,
+    head: Option<DirectHead<T>>,
     immediate: Option<Immediate<T>>,
     blocked: Vec<Blocked<T>>,
     /// Whether it has had a call since it was last reset.
     pub is_used: bool,
 }
 
-impl<T: Sample> Parts<T> {
+impl<T: Sample> PlanParts<T> {
     pub fn new(plan: &Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
         let all_taps = filters.frames();
         let mut parts = Self { head: None, immediate: None, blocked: Vec::new(), is_used: false };
         match *plan {
-            Plan::Direct => parts.head = Some(Head::new(filters, all_taps, simd)),
+            Plan::Direct => parts.head = Some(DirectHead::new(filters, all_taps, simd)),
             Plan::Sliced { slicing, block_frames } => {
                 let product = SlicedProduct::new(slicing, all_taps.min(block_frames), simd);
-                let work = Work::Sliced(filters.clone(), Box::new(product));
+                let work = BlockKernel::Sliced(filters.clone(), Box::new(product));
                 parts.blocked.push(Blocked::new(work, block_frames, Pace::AtOnce, simd));
             }
             Plan::Uniform(shape) => {
                 parts.add(Layer { taps: 0..all_taps, shape, pace: Pace::AtOnce }, filters, simd);
             }
             Plan::Layered { head_taps, ref stages } => {
-                parts.head = (head_taps > 0).then(|| Head::new(filters, head_taps, simd));
+                parts.head = (head_taps > 0).then(|| DirectHead::new(filters, head_taps, simd));
                 stages.iter().for_each(|layer| parts.add(layer.clone(), filters, simd));
             }
         }
@@ -60,20 +60,20 @@ impl<T: Sample> Parts<T> {
             self.immediate = Some(Immediate::new(stage));
         } else {
             let line = DelayLine::new(&stage);
-            let work = Work::Stage(Arc::new(stage), line);
+            let work = BlockKernel::Stage(Arc::new(stage), line);
             self.blocked.push(Blocked::new(work, shape.batch_frames(), pace, simd));
         }
     }
 
     pub fn reset(&mut self) {
-        self.head.iter_mut().for_each(Head::reset);
+        self.head.iter_mut().for_each(DirectHead::reset);
         self.immediate.iter_mut().for_each(Immediate::reset);
         self.blocked.iter_mut().for_each(Blocked::reset);
         self.is_used = false;
     }
 }
 
-impl<T: Sample> Process<T> for Parts<T> {
+impl<T: Sample> Process<T> for PlanParts<T> {
     /// The first part writes the output, and the others add to it.
     fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
         self.is_used = true;

@@ -1,11 +1,11 @@
 //! Filtering one segment of time.
 //!
 //! A segment needs two things from those before it: their overlap, and for a partitioned filter
-//! their spectra. Both pass through a [`Relay`], so no work is done twice, and the arithmetic is
+//! their spectra. Both pass through a [`TurnLock`], so no work is done twice, and the arithmetic is
 //! the same for any number of threads.
 
-use super::relay::{Relay, Stopped};
-use super::shared_history::{Published, SharedLine};
+use super::shared_history::{SharedDelayLine, SharedSpectra};
+use super::turn_lock::{Stopped, TurnLock};
 use crate::convolve::filter::{Filters, Routes};
 use crate::convolve::method::direct::DirectProduct;
 use crate::convolve::method::sliced::{SlicedProduct, Slicing};
@@ -39,15 +39,15 @@ enum Kernel<T> {
 }
 
 /// What the segments of one signal hand on.
-pub struct Handover<T> {
-    overlap: Relay<Planar<T>>,
-    past: Past<T>,
+pub struct CarriedState<T> {
+    overlap: TurnLock<Planar<T>>,
+    past: CarriedHistory<T>,
 }
 
-enum Past<T> {
+enum CarriedHistory<T> {
     Unneeded,
-    Spectra(Relay<Published<T>>),
-    Stream(Box<Relay<Convolver<T>>>),
+    Spectra(TurnLock<SharedSpectra<T>>),
+    Stream(Box<TurnLock<Convolver<T>>>),
 }
 
 impl<T: Sample> SegmentEngine<T> {
@@ -93,50 +93,52 @@ impl<T: Sample> SegmentEngine<T> {
     }
 
     /// The state at the start of a signal.
-    pub fn start(&self) -> Handover<T> {
+    pub fn start(&self) -> CarriedState<T> {
         let past = match &self.kernel {
             Kernel::Stage(stage) if stage.shape.partitions > 1 => {
-                Past::Spectra(Relay::new(Published::silent(stage)))
+                CarriedHistory::Spectra(TurnLock::new(SharedSpectra::silent(stage)))
             }
-            Kernel::Stream(filters, plan) => Past::Stream(Box::new(Relay::new(
+            Kernel::Stream(filters, plan) => CarriedHistory::Stream(Box::new(TurnLock::new(
                 Convolver::from_plan(plan.clone(), filters, self.simd),
             ))),
-            _ => Past::Unneeded,
+            _ => CarriedHistory::Unneeded,
         };
-        Handover {
-            overlap: Relay::new(Planar::zeroed(self.routes.outputs, self.overlap_frames)),
+        CarriedState {
+            overlap: TurnLock::new(Planar::zeroed(self.routes.outputs, self.overlap_frames)),
             past,
         }
     }
 
-    /// `handover` comes from this engine's [`start`](Self::start).
-    pub fn worker<'a>(&'a self, handover: &'a Handover<T>) -> SegmentWorker<'a, T> {
-        let work = match (&self.kernel, &handover.past) {
-            (_, Past::Stream(convolver)) => Work::Stream(convolver),
-            (Kernel::Stage(stage), Past::Spectra(past)) => {
-                Work::Shared(stage, past, SharedLine::new(stage))
+    /// `carried` comes from this engine's [`start`](Self::start).
+    pub fn worker<'a>(&'a self, carried: &'a CarriedState<T>) -> SegmentWorker<'a, T> {
+        let work = match (&self.kernel, &carried.past) {
+            (_, CarriedHistory::Stream(convolver)) => WorkerKernel::Stream(convolver),
+            (Kernel::Stage(stage), CarriedHistory::Spectra(past)) => {
+                WorkerKernel::Shared(stage, past, SharedDelayLine::new(stage))
             }
-            (Kernel::Stage(stage), _) => Work::Alone(stage, DelayLine::new(stage)),
-            (Kernel::Sliced { filters, slicing, piece_len }, _) => {
-                Work::Sliced(filters, Box::new(SlicedProduct::new(*slicing, *piece_len, self.simd)))
-            }
-            (Kernel::Direct(filters) | Kernel::Stream(filters, _), _) => {
-                Work::Direct(filters, Box::new(DirectProduct::new(self.segment_frames, self.simd)))
-            }
+            (Kernel::Stage(stage), _) => WorkerKernel::Alone(stage, DelayLine::new(stage)),
+            (Kernel::Sliced { filters, slicing, piece_len }, _) => WorkerKernel::Sliced(
+                filters,
+                Box::new(SlicedProduct::new(*slicing, *piece_len, self.simd)),
+            ),
+            (Kernel::Direct(filters) | Kernel::Stream(filters, _), _) => WorkerKernel::Direct(
+                filters,
+                Box::new(DirectProduct::new(self.segment_frames, self.simd)),
+            ),
         };
         let sums = Planar::zeroed(self.routes.outputs, self.segment_frames + self.spare_frames);
-        SegmentWorker { engine: self, overlap: &handover.overlap, work, sums }
+        SegmentWorker { engine: self, overlap: &carried.overlap, work, sums }
     }
 }
 
-impl<T> Handover<T> {
+impl<T> CarriedState<T> {
     /// Releases the workers that wait for a segment which will not come.
     pub fn stop(&self) {
         self.overlap.stop();
         match &self.past {
-            Past::Unneeded => {}
-            Past::Spectra(relay) => relay.stop(),
-            Past::Stream(relay) => relay.stop(),
+            CarriedHistory::Unneeded => {}
+            CarriedHistory::Spectra(turn_lock) => turn_lock.stop(),
+            CarriedHistory::Stream(turn_lock) => turn_lock.stop(),
         }
     }
 }
@@ -144,17 +146,17 @@ impl<T> Handover<T> {
 /// One thread's buffers.
 pub struct SegmentWorker<'a, T> {
     engine: &'a SegmentEngine<T>,
-    overlap: &'a Relay<Planar<T>>,
-    work: Work<'a, T>,
+    overlap: &'a TurnLock<Planar<T>>,
+    work: WorkerKernel<'a, T>,
     sums: Planar<T>,
 }
 
-enum Work<'a, T> {
+enum WorkerKernel<'a, T> {
     Direct(&'a Filters<T>, Box<DirectProduct<T>>),
     Sliced(&'a Filters<T>, Box<SlicedProduct>),
     Alone(&'a Stage<T>, DelayLine<T>),
-    Shared(&'a Stage<T>, &'a Relay<Published<T>>, SharedLine<T>),
-    Stream(&'a Relay<Convolver<T>>),
+    Shared(&'a Stage<T>, &'a TurnLock<SharedSpectra<T>>, SharedDelayLine<T>),
+    Stream(&'a TurnLock<Convolver<T>>),
 }
 
 impl<T: Sample> SegmentWorker<'_, T> {
@@ -169,16 +171,18 @@ impl<T: Sample> SegmentWorker<'_, T> {
         sums.rows_mut().for_each(|sums| sums[..*overlap_frames].fill(T::ZERO));
         let blocks = |sums| Blocks::<T> { input, frames: 0..frames, sums, first_sum: 0 };
         match &mut self.work {
-            Work::Direct(filters, product) => {
+            WorkerKernel::Direct(filters, product) => {
                 each_route(filters, blocks(sums), |x, h, y| product.add(x, h, y))
             }
-            Work::Sliced(filters, product) => {
+            WorkerKernel::Sliced(filters, product) => {
                 each_route(filters, blocks(sums), |x, h, y| product.add(x, h, y))
             }
-            Work::Alone(stage, line) => line.run_through(stage, blocks(sums)),
-            Work::Shared(stage, past, line) => line.run(stage, past, index, blocks(sums))?,
-            Work::Stream(relay) => {
-                relay.take(index, |convolver| convolver.process_planar(input, sums, frames))?
+            WorkerKernel::Alone(stage, line) => line.run_through(stage, blocks(sums)),
+            WorkerKernel::Shared(stage, past, line) => {
+                line.run(stage, past, index, blocks(sums))?
+            }
+            WorkerKernel::Stream(turn_lock) => {
+                turn_lock.take(index, |convolver| convolver.process_planar(input, sums, frames))?
             }
         }
         self.overlap.take(index, |overlap| {

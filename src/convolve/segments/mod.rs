@@ -1,14 +1,14 @@
 //! One long signal on many threads, for file jobs.
 //!
 //! A [`SegmentEngine`] is a prepared filter, and each thread's worker filters a segment of time
-//! with it. The [`Handover`] holds what one segment leaves to the next, each part in a [`Relay`].
-//! A thread waits at a [`Bell`].
+//! with it. The [`CarriedState`] holds what one segment leaves to the next, each part in a [`TurnLock`].
+//! A thread waits at a [`Notifier`].
 
-mod bell;
 mod engine;
-mod relay;
+mod notifier;
 mod shared_history;
+mod turn_lock;
 
-pub use bell::Bell;
-pub use engine::{Handover, SegmentEngine};
-pub use relay::{Relay, Stopped};
+pub use engine::{CarriedState, SegmentEngine};
+pub use notifier::Notifier;
+pub use turn_lock::{Stopped, TurnLock};

@@ -1,22 +1,22 @@
 //! The spectra of a stage's latest blocks, made by many threads. Each segment is one batch.
 
-use super::relay::{Relay, Stopped};
-use crate::convolve::method::{Blocks, History, Stage, Step};
+use super::turn_lock::{Stopped, TurnLock};
+use crate::convolve::method::{Blocks, History, Stage, StageStep};
 use crate::simd::{Planar, Sample};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// The spectra of one batch: all of the first input's blocks, then the next one's.
-type Batch<T> = Arc<Planar<T>>;
+type BatchSpectra<T> = Arc<Planar<T>>;
 
 /// What the segments of one signal hand on.
-pub struct Published<T> {
-    oldest_first: VecDeque<Batch<T>>,
+pub struct SharedSpectra<T> {
+    oldest_first: VecDeque<BatchSpectra<T>>,
     /// Too old to be needed, and free once no thread reads them.
-    retired: Vec<Batch<T>>,
+    retired: Vec<BatchSpectra<T>>,
 }
 
-impl<T: Sample> Published<T> {
+impl<T: Sample> SharedSpectra<T> {
     pub fn silent(stage: &Stage<T>) -> Self {
         let batches = (stage.shape.partitions - 1).div_ceil(stage.shape.batch_blocks);
         Self {
@@ -26,17 +26,17 @@ impl<T: Sample> Published<T> {
     }
 }
 
-fn new_batch<T: Sample>(stage: &Stage<T>) -> Batch<T> {
+fn new_batch<T: Sample>(stage: &Stage<T>) -> BatchSpectra<T> {
     Arc::new(Planar::zeroed(stage.routes.inputs * stage.shape.batch_blocks, stage.shape.fft_len()))
 }
 
 /// One thread's buffers.
-pub struct SharedLine<T> {
-    free: Option<Batch<T>>,
+pub struct SharedDelayLine<T> {
+    free: Option<BatchSpectra<T>>,
     products: Planar<T>,
 }
 
-impl<T: Sample> SharedLine<T> {
+impl<T: Sample> SharedDelayLine<T> {
     pub fn new(stage: &Stage<T>) -> Self {
         Self { free: None, products: stage.new_products() }
     }
@@ -45,17 +45,21 @@ impl<T: Sample> SharedLine<T> {
     pub fn run(
         &mut self,
         stage: &Stage<T>,
-        published: &Relay<Published<T>>,
+        published: &TurnLock<SharedSpectra<T>>,
         turn: u64,
         mut batch: Blocks<'_, T>,
     ) -> Result<(), Stopped> {
-        let is_forward = |step: &Step| matches!(step, Step::Begin { .. } | Step::Forward { .. });
+        let is_forward =
+            |step: &StageStep| matches!(step, StageStep::Begin { .. } | StageStep::Forward { .. });
         let (forward, back) = stage.steps.split_at(stage.steps.partition_point(is_forward));
         let own = self.free.take().unwrap_or_else(|| new_batch(stage));
-        let mut view =
-            View { batches: vec![own], batch_blocks: stage.shape.batch_blocks, unneeded_blocks: 0 };
+        let mut view = HistoryView {
+            batches: vec![own],
+            batch_blocks: stage.shape.batch_blocks,
+            unneeded_blocks: 0,
+        };
         stage.run(forward, &mut batch, &mut view, &mut self.products);
-        published.take(turn, |Published { oldest_first, retired }| {
+        published.take(turn, |SharedSpectra { oldest_first, retired }| {
             oldest_first.extend(view.batches.pop());
             view.batches.extend(oldest_first.iter().cloned());
             self.free = retired.extract_if(.., |batch| Arc::strong_count(batch) == 1).next();
@@ -72,13 +76,13 @@ impl<T: Sample> SharedLine<T> {
 }
 
 /// The batches that one thread sees, with its own last.
-struct View<T> {
-    batches: Vec<Batch<T>>,
+struct HistoryView<T> {
+    batches: Vec<BatchSpectra<T>>,
     batch_blocks: usize,
     unneeded_blocks: usize,
 }
 
-impl<T: Sample> History<T> for View<T> {
+impl<T: Sample> History<T> for HistoryView<T> {
     fn spectrum(&self, input: usize, block: usize) -> &[T] {
         let block = self.unneeded_blocks + block;
         self.batches[block / self.batch_blocks]

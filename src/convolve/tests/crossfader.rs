@@ -4,7 +4,7 @@ use super::*;
 use std::f64::consts::TAU;
 
 #[derive(Clone, Copy, Debug)]
-enum Buffers {
+enum BlockBuffers {
     Planar,
     InPlace,
     Interleaved,
@@ -18,7 +18,7 @@ struct Scene<'a> {
     change_at: usize,
     fade_frames: usize,
     calls: &'a [usize],
-    buffers: Buffers,
+    buffers: BlockBuffers,
 }
 
 struct Played {
@@ -50,9 +50,11 @@ impl Scene<'_> {
                     changed_at = call.start;
                 }
                 match self.buffers {
-                    Buffers::Planar => fader.process(&given, &mut planar),
-                    Buffers::InPlace => fader.process_in_place(&mut planar),
-                    Buffers::Interleaved => fader.process_interleaved(&woven, &mut interleaved),
+                    BlockBuffers::Planar => fader.process(&given, &mut planar),
+                    BlockBuffers::InPlace => fader.process_in_place(&mut planar),
+                    BlockBuffers::Interleaved => {
+                        fader.process_interleaved(&woven, &mut interleaved)
+                    }
                 }
                 .unwrap();
                 if let Some(old) = fader.take_retired() {
@@ -61,7 +63,7 @@ impl Scene<'_> {
             });
             for (channel, output) in output.iter_mut().enumerate() {
                 output.extend((0..call.len()).map(|frame| match self.buffers {
-                    Buffers::Interleaved => interleaved[2 * frame + channel].widened(),
+                    BlockBuffers::Interleaved => interleaved[2 * frame + channel].widened(),
                     _ => planar[channel][frame].widened(),
                 }));
             }
@@ -70,8 +72,8 @@ impl Scene<'_> {
     }
 }
 
-fn any_buffers() -> impl Strategy<Value = Buffers> {
-    select(vec![Buffers::Planar, Buffers::InPlace, Buffers::Interleaved])
+fn any_buffers() -> impl Strategy<Value = BlockBuffers> {
+    select(vec![BlockBuffers::Planar, BlockBuffers::InPlace, BlockBuffers::Interleaved])
 }
 
 /// Those whose latency does not depend on the filter.
@@ -151,7 +153,7 @@ fn a_tone_neither_clicks_nor_dips_nor_swells_on_the_way_to_linear_phase_and_back
     let (unit, period) = ([vec![1.0]], 480);
     let tone: Vec<_> = (0..48_000).map(|n| (TAU * f64::from(n) / period as f64).sin()).collect();
     for (old, new) in [(&unit, &linear), (&linear, &unit), (&linear, &linear)] {
-        let (options, buffers) = (Options::default(), Buffers::Planar);
+        let (options, buffers) = (Options::default(), BlockBuffers::Planar);
         let scene = Scene {
             old,
             new,

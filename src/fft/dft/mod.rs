@@ -25,10 +25,10 @@ use std::fmt;
 /// ```
 pub struct Dft<T> {
     len: usize,
-    route: Route<T>,
+    route: DftMethod<T>,
 }
 
-enum Route<T> {
+enum DftMethod<T> {
     PowerOfTwo(PowerOfTwo<T>),
     Chirp(Chirp<T>),
 }
@@ -44,9 +44,9 @@ impl<T: Sample> Dft<T> {
 
     pub(crate) fn with_simd(len: usize, simd: SimdLevel) -> Self {
         let route = if len.is_power_of_two() && len >= power_of_two::MIN_POINTS {
-            Route::PowerOfTwo(PowerOfTwo::new(len, simd))
+            DftMethod::PowerOfTwo(PowerOfTwo::new(len, simd))
         } else {
-            Route::Chirp(Chirp::new(len, simd))
+            DftMethod::Chirp(Chirp::new(len, simd))
         };
         Self { len, route }
     }
@@ -58,8 +58,8 @@ impl<T: Sample> Dft<T> {
     pub fn forward(&mut self, values: &mut [Complex<T>]) {
         assert_eq!(values.len(), self.len, "this Dft was made for another length");
         match &mut self.route {
-            Route::PowerOfTwo(route) => route.forward(values),
-            Route::Chirp(route) => route.forward(values),
+            DftMethod::PowerOfTwo(route) => route.forward(values),
+            DftMethod::Chirp(route) => route.forward(values),
         }
     }
 

@@ -6,10 +6,10 @@
 
 use crate::fft::butterfly::{small_dft, split};
 use crate::fft::pass::{self, parts_mut};
-use crate::fft::points::Points;
+use crate::fft::points::ComplexVector;
 use crate::fft::shuffle::{pick, shuffle, source};
 use crate::fft::transform::{TILE_BYTES, descend_to_tile};
-use crate::fft::tree::{Pass, Tree};
+use crate::fft::tree::{Tree, TreePass};
 use crate::simd::{Aligned, Sample, SimdLevel, Vector, lanes, vectorized};
 use fearless_simd::prelude::*;
 use num_complex::Complex;
@@ -21,7 +21,7 @@ pub const MIN_POINTS: usize = MAX_LANES * MAX_LANES;
 pub struct PowerOfTwo<T> {
     simd: SimdLevel,
     root_radix: usize,
-    inner: Vec<Pass<T>>,
+    inner: Vec<TreePass<T>>,
     /// Where each group's first node is, counted in vectors, in the order of their bins.
     groups: Vec<usize>,
     /// How far past a group's first node that for each register is.
@@ -101,16 +101,16 @@ impl<T: Sample> PowerOfTwo<T> {
         let runs = parts_mut::<_, LANES>(values.as_chunks_mut::<LANES>().0);
         let twiddles = self.group_twiddles.chunks_exact(2 * LANES * (LANES - 1));
         for (index, (&first_node, twiddles)) in self.groups.iter().zip(twiddles).enumerate() {
-            let [mut x, mut columns, mut w] = [[Points::zero(simd); LANES]; 3];
+            let [mut x, mut columns, mut w] = [[ComplexVector::zero(simd); LANES]; 3];
             for (x, nodes) in x.iter_mut().zip(members) {
-                *x = Points::load(simd, nodes, first_node);
+                *x = ComplexVector::load(simd, nodes, first_node);
             }
             x = exchanged(exchanged(exchanged(x, 4), 2), 1);
             for (lane, x) in x.into_iter().enumerate() {
                 columns[point_in::<T>(LANES, lane)] = x;
             }
             for (power, w) in w[1..].iter_mut().enumerate() {
-                *w = Points::load(simd, twiddles, power);
+                *w = ComplexVector::load(simd, twiddles, power);
             }
             let bins = split(columns, &w);
             for run in 0..LANES {
@@ -135,7 +135,7 @@ fn first_pass<T: Sample, S: Simd, const R: usize>(
     let lanes = lanes::<T, S>();
     let (parts, nodes) = (parts_mut::<_, R>(values), parts_mut::<T, R>(nodes));
     for index in 0..(parts[0].len() / lanes).min(nodes[0].len() / (2 * lanes)) {
-        let mut x = [Points::zero(simd); R];
+        let mut x = [ComplexVector::zero(simd); R];
         for j in 0..R {
             x[j] = load(simd, &parts[j][index * lanes..][..lanes]);
         }
@@ -149,9 +149,9 @@ fn first_pass<T: Sample, S: Simd, const R: usize>(
 /// One step of a transposition.
 #[inline(always)]
 fn exchanged<T: Sample, S: Simd, const N: usize>(
-    mut x: [Points<T, S>; N],
+    mut x: [ComplexVector<T, S>; N],
     distance: usize,
-) -> [Points<T, S>; N] {
+) -> [ComplexVector<T, S>; N] {
     // Spelt out, as a loop over this much code would not be unrolled.
     macro_rules! pairs {
         ($($pair:literal),+) => {$(
@@ -182,7 +182,7 @@ const fn point_in<T>(lanes: usize, lane: usize) -> usize {
 }
 
 #[inline(always)]
-fn load<T: Sample, S: Simd>(simd: S, values: &[Complex<T>]) -> Points<T, S> {
+fn load<T: Sample, S: Simd>(simd: S, values: &[Complex<T>]) -> ComplexVector<T, S> {
     let lanes = lanes::<T, S>();
     let mut parts = [[T::ZERO; 2]; MAX_LANES];
     for (parts, value) in parts.iter_mut().zip(values) {
@@ -190,14 +190,14 @@ fn load<T: Sample, S: Simd>(simd: S, values: &[Complex<T>]) -> Points<T, S> {
     }
     let (low, high) = parts.as_flattened()[..2 * lanes].split_at(lanes);
     let halves = [Vector::<T, S>::from_slice(simd, low), Vector::<T, S>::from_slice(simd, high)];
-    Points { re: pick::<T, S>(1, true, 0, halves), im: pick::<T, S>(1, true, 1, halves) }
+    ComplexVector { re: pick::<T, S>(1, true, 0, halves), im: pick::<T, S>(1, true, 1, halves) }
 }
 
 #[inline(always)]
-fn store<T: Sample, S: Simd>(points: Points<T, S>, values: &mut [Complex<T>]) {
+fn store<T: Sample, S: Simd>(points: ComplexVector<T, S>, values: &mut [Complex<T>]) {
     let halves = [points.re, points.im];
     let mut parts = [[T::ZERO; 2]; MAX_LANES];
-    let mixed = Points::<T, S> {
+    let mixed = ComplexVector::<T, S> {
         re: pick::<T, S>(1, false, 0, halves),
         im: pick::<T, S>(1, false, 1, halves),
     };

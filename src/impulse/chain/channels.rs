@@ -13,7 +13,7 @@ pub enum Channel {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub enum Selection {
+pub enum ChannelSelection {
     /// Those of the audio.
     #[default]
     All,
@@ -52,7 +52,7 @@ impl Channel {
     ];
 }
 
-impl Selection {
+impl ChannelSelection {
     pub fn named(&self) -> &[Channel] {
         match self {
             Self::All => &[],
@@ -80,8 +80,9 @@ impl Bus {
     }
 
     /// Those of a selection that are there, in this order.
-    pub fn selected(&self, selection: &Selection) -> Vec<usize> {
-        let unnamed = if matches!(selection, Selection::Only(_)) { 0 } else { self.speakers.len() };
+    pub fn selected(&self, selection: &ChannelSelection) -> Vec<usize> {
+        let unnamed =
+            if matches!(selection, ChannelSelection::Only(_)) { 0 } else { self.speakers.len() };
         let named: Vec<_> = selection.named().iter().filter_map(|name| self.find(name)).collect();
         (0..self.count()).filter(|index| *index < unnamed || named.contains(index)).collect()
     }
@@ -100,7 +101,7 @@ impl fmt::Display for Channel {
     }
 }
 
-impl fmt::Display for Selection {
+impl fmt::Display for ChannelSelection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let all = (!matches!(self, Self::Only(_))).then(|| "all".to_owned());
         let names: Vec<_> =

@@ -6,12 +6,12 @@ use crate::impulse::wiring::Wiring;
 use anyhow::{Context, Result};
 
 #[derive(Clone, Debug)]
-pub struct Head {
-    /// The left ear's taps and the right's, for each of [`Head::AZIMUTHS_DEGREES`] in turn.
+pub struct HeadResponses {
+    /// The left ear's taps and the right's, for each of [`HeadResponses::AZIMUTHS_DEGREES`] in turn.
     pub response: ImpulseResponse,
 }
 
-impl Head {
+impl HeadResponses {
     /// Where speakers may stand, to the left of straight ahead.
     pub const AZIMUTHS_DEGREES: [i32; 12] =
         [0, 15, -15, 30, -30, 90, -90, 110, -110, 150, -150, 180];

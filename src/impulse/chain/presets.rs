@@ -1,7 +1,7 @@
 //! The filters that need no file.
 
 use super::band::{Band, BandType, Width};
-use super::channels::{Assignment, Channel, Selection};
+use super::channels::{Assignment, Channel, ChannelSelection};
 use super::steps::{Chain, Effect, FilterKind, Step};
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
@@ -34,7 +34,7 @@ impl Preset {
     pub(crate) fn chain(self) -> Chain {
         let name = format!("the {} preset", self.name());
         let effects = match self {
-            Self::BassBoost => vec![(Effect::Curve(Curve::BASS_BOOST), Selection::All)],
+            Self::BassBoost => vec![(Effect::Curve(Curve::BASS_BOOST), ChannelSelection::All)],
             Self::Crossfeed => crossfeed(),
         };
         let step = |(effect, channels)| Step { effect, channels, origin: name.clone() };
@@ -45,7 +45,7 @@ impl Preset {
 
 /// Each ear moves towards the other by a share of their low-passed difference. Sound in the centre
 /// has no difference, and so passes unchanged.
-fn crossfeed() -> Vec<(Effect, Selection)> {
+fn crossfeed() -> Vec<(Effect, ChannelSelection)> {
     let [left, right] = [Position::FrontLeft, Position::FrontRight].map(Channel::Speaker);
     let difference = Channel::Virtual("DIFF".into());
     let sum = |target: &Channel, sources: [(f64, &Channel); 2]| Assignment {
@@ -60,8 +60,11 @@ fn crossfeed() -> Vec<(Effect, Selection)> {
         sum(&right, [(1.0, &right), (-share, &difference)]),
     ];
     vec![
-        (Effect::Mix(vec![sum(&difference, [(1.0, &right), (-1.0, &left)])]), Selection::All),
-        (Effect::Band(low_pass), Selection::Only(vec![difference])),
-        (Effect::Mix(ears), Selection::All),
+        (
+            Effect::Mix(vec![sum(&difference, [(1.0, &right), (-1.0, &left)])]),
+            ChannelSelection::All,
+        ),
+        (Effect::Band(low_pass), ChannelSelection::Only(vec![difference])),
+        (Effect::Mix(ears), ChannelSelection::All),
     ]
 }

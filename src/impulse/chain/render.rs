@@ -2,7 +2,7 @@
 //! for each run of steps between those.
 
 use super::channels::{Assignment, Bus, Channel};
-use super::head::Head;
+use super::head::HeadResponses;
 use super::series;
 use super::steps::{Chain, Effect, Step};
 use crate::audio::speakers::Position;
@@ -104,7 +104,9 @@ impl<'a> Factor<'a> {
     fn new(steps: &'a [Step], bus: &mut Bus) -> Result<Self> {
         let (wiring, response) = match &steps[0].effect {
             Effect::Mix(assignments) => return Ok(Self::of_mix(assignments, bus)),
-            Effect::Head(Head { response }) => (Head::wiring(&bus.speakers)?, response),
+            Effect::Head(HeadResponses { response }) => {
+                (HeadResponses::wiring(&bus.speakers)?, response)
+            }
             Effect::Taps(response) => {
                 (Wiring::of_later_taps(response.channels.len(), &bus.speakers)?, response)
             }

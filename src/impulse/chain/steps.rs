@@ -1,8 +1,8 @@
 //! A filter as a list of steps, for no rate or audio in particular.
 
 use super::band::Band;
-use super::channels::{Assignment, Bus, Channel, Selection};
-use super::head::Head;
+use super::channels::{Assignment, Bus, Channel, ChannelSelection};
+use super::head::HeadResponses;
 use super::iir::Iir;
 use crate::audio::Time;
 use crate::audio::speakers::Position;
@@ -34,7 +34,7 @@ pub enum FilterKind {
 #[derive(Clone, Debug)]
 pub struct Step {
     pub effect: Effect,
-    pub channels: Selection,
+    pub channels: ChannelSelection,
     /// Its file and line, for messages.
     pub origin: String,
 }
@@ -58,7 +58,7 @@ pub enum Effect {
     /// Its channels join all the inputs to outputs, by their counts.
     Taps(ImpulseResponse),
     /// Takes all the inputs to two ears.
-    Head(Head),
+    Head(HeadResponses),
 }
 
 impl Chain {
@@ -71,7 +71,7 @@ impl Chain {
 
     /// One step for all channels.
     pub fn of(kind: FilterKind, name: &str, effect: Effect) -> Self {
-        let step = Step { effect, channels: Selection::All, origin: name.into() };
+        let step = Step { effect, channels: ChannelSelection::All, origin: name.into() };
         Self { name: name.into(), kind, steps: vec![step] }
     }
 
@@ -110,7 +110,7 @@ impl Chain {
         if db == 0.0 {
             Ok(())
         } else {
-            self.push(Step { effect, channels: Selection::All, origin })
+            self.push(Step { effect, channels: ChannelSelection::All, origin })
         }
     }
 
@@ -132,7 +132,7 @@ impl Chain {
     /// The rate that its file states, if it is taps. Any other filter is designed at the audio's.
     pub fn own_rate_hz(&self) -> Option<u32> {
         match &self.steps.first()?.effect {
-            Effect::Taps(response) | Effect::Head(Head { response }) => response.rate_hz,
+            Effect::Taps(response) | Effect::Head(HeadResponses { response }) => response.rate_hz,
             _ => None,
         }
     }
@@ -140,7 +140,7 @@ impl Chain {
     /// Gives this rate to taps that state none, and returns the one that they have.
     pub(crate) fn assume_rate(&mut self, rate_hz: u32) -> Option<u32> {
         match &mut self.steps.first_mut()?.effect {
-            Effect::Taps(response) | Effect::Head(Head { response }) => {
+            Effect::Taps(response) | Effect::Head(HeadResponses { response }) => {
                 Some(*response.rate_hz.get_or_insert(rate_hz))
             }
             _ => None,
@@ -177,10 +177,11 @@ impl Chain {
         };
         let least = self.steps.iter().map(|step| match (&step.effect, &step.channels) {
             (Effect::Taps(response), _) if response.channels.len() == 4 => 2,
-            (Effect::Taps(response) | Effect::Convolution { response, .. }, Selection::All) => {
-                response.channels.len()
-            }
-            (Effect::Mix(_) | Effect::Head(_), _) | (_, Selection::Only(_)) => 2,
+            (
+                Effect::Taps(response) | Effect::Convolution { response, .. },
+                ChannelSelection::All,
+            ) => response.channels.len(),
+            (Effect::Mix(_) | Effect::Head(_), _) | (_, ChannelSelection::Only(_)) => 2,
             _ => 1,
         });
         let numbered =

@@ -1,6 +1,6 @@
 //! Taps as audio of any format, or as raw samples.
 
-use super::request::{File, Parts, Purpose, RawFormat};
+use super::request::{File, OnTruncated, Purpose, RawFormat};
 use crate::audio::{
     AudioReader, Container, Encoding, Flaw, Length, SampleFormat, Source, Use, decode,
 };
@@ -42,7 +42,11 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     Ok(Some(Chain::of_taps(name, response)))
 }
 
-pub fn load_audio(mut reader: AudioReader, name: &str, parts: Parts) -> Result<ImpulseResponse> {
+pub fn load_audio(
+    mut reader: AudioReader,
+    name: &str,
+    parts: OnTruncated,
+) -> Result<ImpulseResponse> {
     let info = reader.info;
     // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
     if let Length::Exact { frames } | Length::Claimed { frames } = info.length {
@@ -50,7 +54,10 @@ pub fn load_audio(mut reader: AudioReader, name: &str, parts: Parts) -> Result<I
     }
     let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
     let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
-    ensure!(is_whole || parts == Parts::Accept, "it is not complete; let it be written to its end");
+    ensure!(
+        is_whole || parts == OnTruncated::Accept,
+        "it is not complete; let it be written to its end"
+    );
     reader.report_flaws(name);
     Ok(ImpulseResponse::new(channels, Some(info.spec.rate_hz)))
 }

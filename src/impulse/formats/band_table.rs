@@ -18,11 +18,11 @@ const MAX_BARE_Q: f64 = 100.0;
 const REW_NAMES: [&str; 4] = ["number", "enabled", "control", "type"];
 const REW_COMPOUND: &str = "compound_filters";
 
-type Row<'a> = (Line<'a>, Vec<&'a str>);
+type BandRow<'a> = (Line<'a>, Vec<&'a str>);
 
 /// What a column holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Field {
+enum BandColumn {
     Frequency,
     Gain,
     Q,
@@ -40,7 +40,7 @@ enum Field {
 
 struct BandTable<'a> {
     text: &'a Text<'a>,
-    fields: Vec<Field>,
+    fields: Vec<BandColumn>,
     hz_per_unit: f64,
     /// Where REW's second part starts, whose rows have other columns.
     compound_line: Option<usize>,
@@ -68,22 +68,26 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         let filled: Vec<_> = filled.filter(|(_, cell)| !cell.is_empty()).collect();
         let cells: Vec<_> = filled.iter().map(|(_, cell)| *cell).collect();
         let field = match field(name, &cells) {
-            _ if column == frequency => Some(Field::Frequency),
-            _ if Some(column) == gain_column(&columns.names) => Some(Field::Gain),
-            field => field.filter(|field| *field == Field::Idle || !fields.contains(field)),
+            _ if column == frequency => Some(BandColumn::Frequency),
+            _ if Some(column) == gain_column(&columns.names) => Some(BandColumn::Gain),
+            field => field.filter(|field| *field == BandColumn::Idle || !fields.contains(field)),
         };
         // Among the types of bands, the one that is none is what needs mending.
         let culprit = filled.iter().find(|(_, cell)| !roles::is_band_type(cell)).or(filled.first());
         fields.push(match (field, culprit) {
             (None, Some(&(line, cell))) => bail!(roles::unknown_column(name, column, cell, line)),
-            _ => field.unwrap_or(Field::Idle),
+            _ => field.unwrap_or(BandColumn::Idle),
         });
     }
     check_labels(&columns.names, &fields, &rows)?;
     let is_curve = !fields.iter().any(|field| {
         matches!(
             field,
-            Field::Q | Field::Octaves | Field::BandwidthHz | Field::VagueWidth | Field::Type
+            BandColumn::Q
+                | BandColumn::Octaves
+                | BandColumn::BandwidthHz
+                | BandColumn::VagueWidth
+                | BandColumn::Type
         )
     });
     let compound = columns.lines().find(|line| line.text.to_lowercase().starts_with(REW_COMPOUND));
@@ -93,17 +97,17 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
 }
 
 /// A label may not stand in for a column of types, sides or switches.
-fn check_labels(names: &[Name], fields: &[Field], rows: &[Row<'_>]) -> Result<()> {
+fn check_labels(names: &[Name], fields: &[BandColumn], rows: &[BandRow<'_>]) -> Result<()> {
     let lacks = |field| !fields.contains(&field);
-    for column in (0..fields.len()).filter(|&column| fields[column] == Field::Idle) {
+    for column in (0..fields.len()).filter(|&column| fields[column] == BandColumn::Idle) {
         let filled = || rows.iter().filter(|(_, cells)| !cells[column].is_empty());
         let labels: Vec<_> = filled().map(|(_, cells)| cells[column]).collect();
         let are_settings = roles::are_settings(&labels);
         for (line, cells) in filled() {
             let kind = roles::labelled_type(cells[column]).unwrap_or(BandType::Peak);
             ensure!(
-                !(are_settings && lacks(Field::Channel)
-                    || kind != BandType::Peak && lacks(Field::Type)),
+                !(are_settings && lacks(BandColumn::Channel)
+                    || kind != BandType::Peak && lacks(BandColumn::Type)),
                 roles::unknown_column(&names[column], column, cells[column], *line)
             );
         }
@@ -121,7 +125,7 @@ pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
         Quantity::parse(cell)
             .is_some_and(|q| q.unit.is_none() && q.value() > 0.0 && q.value() <= MAX_BARE_Q)
     };
-    let are_bands = |rows: &Vec<Row<'_>>| rows.iter().all(|(_, cells)| is_q(cells[2]));
+    let are_bands = |rows: &Vec<BandRow<'_>>| rows.iter().all(|(_, cells)| is_q(cells[2]));
     let is_short = columns.lines().nth(MAX_BARE_ROWS).is_none();
     let Some(rows) = is_short.then(|| rows(&columns).ok()).flatten().filter(are_bands) else {
         return Ok(None);
@@ -130,7 +134,7 @@ pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
         "read the columns of {} as frequency, gain and Q; name them Hz, dB and Phase for a curve",
         text.request.name
     );
-    let fields = vec![Field::Frequency, Field::Gain, Field::Q];
+    let fields = vec![BandColumn::Frequency, BandColumn::Gain, BandColumn::Q];
     BandTable { text, fields, hz_per_unit: 1.0, compound_line: None }
         .chain(&columns, &rows)
         .map(Some)
@@ -146,7 +150,7 @@ fn gain_column(names: &[Name]) -> Option<usize> {
 }
 
 /// All but a preamp among them, and the heading of REW's second part.
-fn rows<'a>(columns: &Columns<'a>) -> Result<Vec<Row<'a>>> {
+fn rows<'a>(columns: &Columns<'a>) -> Result<Vec<BandRow<'a>>> {
     let is_heading = |line: Line<'_>| {
         let first = line.words().next().unwrap_or_default().to_lowercase();
         [REW_COMPOUND, REW_NAMES[0]].contains(&&first[..])
@@ -168,40 +172,44 @@ fn is_preamp(line: Line<'_>) -> bool {
 }
 
 /// By a column's name, or by its filled `cells` where those leave no doubt.
-fn field(name: &[String], cells: &[&str]) -> Option<Field> {
+fn field(name: &[String], cells: &[&str]) -> Option<BandColumn> {
     let (has, all) =
         (|words| has_word(name, words), |is: fn(&str) -> bool| cells.iter().all(|cell| is(cell)));
     let is_worded = all(|cell| cell.starts_with(char::is_alphabetic));
     let counts_up = cells.iter().zip(0..).all(|(cell, row)| cell.parse() == Ok(row))
         || cells.iter().zip(1..).all(|(cell, row)| cell.parse() == Ok(row));
     Some(match () {
-        () if has("q quality") => Field::Q,
-        () if has("oct octave octaves") && !has("db") => Field::Octaves,
-        () if has(WIDTH_WORDS) && has("hz") => Field::BandwidthHz,
-        () if has(WIDTH_WORDS) && !has("db") => Field::VagueWidth,
-        () if has("type shape") => Field::Type,
-        () if has("enabled enable on active status state") && !cells.is_empty() => Field::Enabled,
-        () if has("bypass bypassed mute muted disabled") => Field::Bypassed,
-        () if has("channel channels ch speaker side ear") => Field::Channel,
-        () if cells.is_empty() || has("t60 targett60") => Field::Idle,
+        () if has("q quality") => BandColumn::Q,
+        () if has("oct octave octaves") && !has("db") => BandColumn::Octaves,
+        () if has(WIDTH_WORDS) && has("hz") => BandColumn::BandwidthHz,
+        () if has(WIDTH_WORDS) && !has("db") => BandColumn::VagueWidth,
+        () if has("type shape") => BandColumn::Type,
+        () if has("enabled enable on active status state") && !cells.is_empty() => {
+            BandColumn::Enabled
+        }
+        () if has("bypass bypassed mute muted disabled") => BandColumn::Bypassed,
+        () if has("channel channels ch speaker side ear") => BandColumn::Channel,
+        () if cells.is_empty() || has("t60 targett60") => BandColumn::Idle,
         () if has("control")
             && all(|cell| ["auto", "manual"].contains(&&cell.to_lowercase()[..])) =>
         {
-            Field::Idle
+            BandColumn::Idle
         }
         // NO is a notch, but a column of nothing else is more likely a switch.
-        () if all(roles::is_band_type) && !all(|cell| roles::switch(cell).is_some()) => Field::Type,
-        () if is_worded && all(|cell| roles::channels(cell).is_ok()) => Field::Channel,
-        () if has(NOTE_WORDS) => Field::Idle,
-        () if has("number no nr n index id band") && all(|cell| cell.parse::<u32>().is_ok()) => {
-            Field::Idle
+        () if all(roles::is_band_type) && !all(|cell| roles::switch(cell).is_some()) => {
+            BandColumn::Type
         }
-        () if (name.is_empty() || has("filter slot")) && counts_up => Field::Idle,
+        () if is_worded && all(|cell| roles::channels(cell).is_ok()) => BandColumn::Channel,
+        () if has(NOTE_WORDS) => BandColumn::Idle,
+        () if has("number no nr n index id band") && all(|cell| cell.parse::<u32>().is_ok()) => {
+            BandColumn::Idle
+        }
+        () if (name.is_empty() || has("filter slot")) && counts_up => BandColumn::Idle,
         () if has("band filter")
             && !cells.iter().any(|cell| roles::is_band_type(cell))
             && has_numbers(cells) =>
         {
-            Field::Idle
+            BandColumn::Idle
         }
         () => return None,
     })
@@ -215,7 +223,7 @@ fn has_numbers(labels: &[&str]) -> bool {
 }
 
 impl BandTable<'_> {
-    fn chain(&self, columns: &Columns<'_>, rows: &[Row<'_>]) -> Result<Chain> {
+    fn chain(&self, columns: &Columns<'_>, rows: &[BandRow<'_>]) -> Result<Chain> {
         let name = &self.text.request.name;
         let is_free_text =
             |line: &Line<'_>| is_of_rew(&columns.names) && line.text.starts_with("Notes:");
@@ -248,15 +256,15 @@ impl BandTable<'_> {
             };
             cell(field).map(state).transpose()
         };
-        let type_name = cell(Field::Type).unwrap_or("PK");
+        let type_name = cell(BandColumn::Type).unwrap_or("PK");
         if roles::is_unused(type_name)
-            || switch(Field::Enabled)? == Some(false)
-            || switch(Field::Bypassed)? == Some(true)
+            || switch(BandColumn::Enabled)? == Some(false)
+            || switch(BandColumn::Bypassed)? == Some(true)
         {
             return Ok(());
         }
         ensure!(
-            cell(Field::Enabled).is_some() || !self.fields.contains(&Field::Enabled),
+            cell(BandColumn::Enabled).is_some() || !self.fields.contains(&BandColumn::Enabled),
             "{}: its switch is empty, which may mean on or off; write one of those",
             at()
         );
@@ -278,18 +286,18 @@ impl BandTable<'_> {
         };
         let mut band = WrittenBand::of_type(type_name);
         let has_gain = band.check_type().with_context(at)?.has_gain();
-        let hz = quantity(cell(Field::Frequency).unwrap_or_default(), Unit::Hertz, line)?;
+        let hz = quantity(cell(BandColumn::Frequency).unwrap_or_default(), Unit::Hertz, line)?;
         let gain =
-            cell(Field::Gain).map(|cell| quantity(cell, Unit::Decibels, line)).transpose()?;
-        let width = cell(Field::Q).or(cell(Field::Octaves));
+            cell(BandColumn::Gain).map(|cell| quantity(cell, Unit::Decibels, line)).transpose()?;
+        let width = cell(BandColumn::Q).or(cell(BandColumn::Octaves));
         let others: Vec<_> = gain.into_iter().chain(width.and_then(Quantity::parse)).collect();
         let is_in_hz = hz.unit.is_some() || self.hz_per_unit == 1.0;
         let hz = if is_in_hz { hz.audio_hz(&others) } else { hz.value() * self.hz_per_unit };
         (band.hz, band.gain_db) = (Some(hz), gain.map(Quantity::value));
         let stated = [
-            plain(Field::Q, None)?.map(Width::Q),
-            plain(Field::Octaves, None)?.map(Width::Octaves),
-            plain(Field::BandwidthHz, Some(Unit::Hertz))
+            plain(BandColumn::Q, None)?.map(Width::Q),
+            plain(BandColumn::Octaves, None)?.map(Width::Octaves),
+            plain(BandColumn::BandwidthHz, Some(Unit::Hertz))
                 .ok()
                 .flatten()
                 .map(|width| Width::Q(hz / width)),
@@ -297,7 +305,7 @@ impl BandTable<'_> {
         band.width = stated.into_iter().flatten().next().or(band.width);
         if band.width.is_none() {
             ensure!(
-                cell(Field::VagueWidth).or(cell(Field::BandwidthHz)).is_none(),
+                cell(BandColumn::VagueWidth).or(cell(BandColumn::BandwidthHz)).is_none(),
                 "{}: its width has no unit that is known; name that column Q, Octaves or Bandwidth (Hz)",
                 at()
             );
@@ -309,7 +317,8 @@ impl BandTable<'_> {
                 band.gain_db.unwrap_or_default()
             );
         }
-        let channels = cell(Field::Channel).map(roles::channels).transpose().with_context(at)?;
+        let channels =
+            cell(BandColumn::Channel).map(roles::channels).transpose().with_context(at)?;
         let origin = self.text.request.origin(line.number);
         band.add_to(chain, channels.unwrap_or_default(), origin).with_context(at)
     }

@@ -2,7 +2,7 @@
 
 use super::apo::channels::selection;
 use super::written_band::{WrittenBand, band_type};
-use crate::impulse::chain::{BandType, Selection};
+use crate::impulse::chain::{BandType, ChannelSelection};
 use crate::text::columns::{Columns, has_word};
 use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit};
@@ -124,7 +124,7 @@ pub fn is_unused(band_type: &str) -> bool {
 }
 
 /// The channels that a cell names.
-pub fn channels(cell: &str) -> Result<Selection> {
+pub fn channels(cell: &str) -> Result<ChannelSelection> {
     match &cell.to_lowercase()[..] {
         "left" => selection("L", &[]),
         "right" => selection("R", &[]),

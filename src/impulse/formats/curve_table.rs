@@ -4,7 +4,7 @@ use super::apo::check_above_table;
 use super::column_roles::{self, NOTE_WORDS, Role, WIDTH_WORDS, frequency_column, quantity, role};
 use super::preamp::{self, Preamp};
 use super::request::{Purpose, Text};
-use crate::impulse::chain::{Chain, Channel, Effect, FilterKind, Selection, Step};
+use crate::impulse::chain::{Chain, Channel, ChannelSelection, Effect, FilterKind, Step};
 use crate::impulse::design::{Curve, Point, Points};
 use crate::text::columns::{Columns, Name, has_word, split_footer};
 use crate::text::line::{excerpt, lines};
@@ -80,9 +80,9 @@ pub fn chain(text: &Text<'_>, table: Option<&Columns<'_>>, curves: &[Points]) ->
     for (side, curve) in curves.iter().enumerate() {
         let effect = Effect::Curve(Curve::Points(Points::sum(&[curve], preamp_db)?));
         let channels = if curves.len() > 1 {
-            Selection::Only(vec![Channel::Index(side)])
+            ChannelSelection::Only(vec![Channel::Index(side)])
         } else {
-            Selection::All
+            ChannelSelection::All
         };
         chain.push(Step { effect, channels, origin: name.clone() })?;
     }

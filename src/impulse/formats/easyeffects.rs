@@ -6,14 +6,14 @@ use super::request::Text;
 use super::written_band::WrittenBand;
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
-use crate::impulse::chain::{Chain, Channel, FilterKind, Selection, Width};
+use crate::impulse::chain::{Chain, Channel, ChannelSelection, FilterKind, Width};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::Value;
 
 /// An object of the preset, and the keys that lead to it.
 #[derive(Clone)]
-struct Settings<'a> {
+struct PresetObject<'a> {
     text: &'a Text<'a>,
     keys: Vec<&'a str>,
     values: &'a Value,
@@ -21,7 +21,7 @@ struct Settings<'a> {
 
 pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let Some(values) = &text.json else { return Ok(None) };
-    let root = Settings { text, keys: Vec::new(), values };
+    let root = PresetObject { text, keys: Vec::new(), values };
     let sides = ["output", "input"].map(|side| root.inner(side));
     let sides: Vec<_> =
         sides.iter().filter(|side| side.values["plugins_order"].is_array()).collect();
@@ -50,7 +50,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     Ok(Some(chain))
 }
 
-fn add_equaliser(plugin: &Settings<'_>, chain: &mut Chain) -> Result<()> {
+fn add_equaliser(plugin: &PresetObject<'_>, chain: &mut Chain) -> Result<()> {
     plugin.choice("mode", &["IIR"])?;
     for key in ["balance", "pitch-left", "pitch-right"] {
         if plugin.number(key)?.is_some_and(|value| value != 0.0) {
@@ -62,10 +62,10 @@ fn add_equaliser(plugin: &Settings<'_>, chain: &mut Chain) -> Result<()> {
     for key in ["input-gain", "output-gain"] {
         chain.push_gain(plugin.number(key)?.unwrap_or(0.0)).with_context(|| plugin.line(key))?;
     }
-    let only = |position| Selection::Only(vec![Channel::Speaker(position)]);
+    let only = |position| ChannelSelection::Only(vec![Channel::Speaker(position)]);
     let sides = match plugin.is("split-channels", true) {
         true => vec![("left", only(Position::FrontLeft)), ("right", only(Position::FrontRight))],
-        false => vec![("left", Selection::All)],
+        false => vec![("left", ChannelSelection::All)],
     };
     for (side, channels) in sides {
         let side = plugin.inner(side);
@@ -79,7 +79,7 @@ fn add_equaliser(plugin: &Settings<'_>, chain: &mut Chain) -> Result<()> {
         };
         let bands: Vec<_> = keys.into_iter().map(|key| side.inner(key)).collect();
         let has_solo = bands.iter().any(|band| band.is("solo", true));
-        let is_heard = |band: &&Settings<'_>| {
+        let is_heard = |band: &&PresetObject<'_>| {
             !band.is("mute", true)
                 && (!has_solo || band.is("solo", true))
                 && band.values["type"] != "Off"
@@ -94,7 +94,7 @@ fn add_equaliser(plugin: &Settings<'_>, chain: &mut Chain) -> Result<()> {
     Ok(())
 }
 
-fn written(band: &Settings<'_>) -> Result<WrittenBand> {
+fn written(band: &PresetObject<'_>) -> Result<WrittenBand> {
     const TYPES: [&str; 8] =
         ["Bell", "Lo-shelf", "Hi-shelf", "Lo-pass", "Hi-pass", "Notch", "Allpass", "Bandpass"];
     band.choice("slope", &["x1"])?;
@@ -116,7 +116,7 @@ fn written(band: &Settings<'_>) -> Result<WrittenBand> {
 }
 
 /// Older versions wrote every value as a string.
-impl<'a> Settings<'a> {
+impl<'a> PresetObject<'a> {
     fn inner(&self, key: &'a str) -> Self {
         Self { text: self.text, keys: [&self.keys[..], &[key]].concat(), values: &self.values[key] }
     }

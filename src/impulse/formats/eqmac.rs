@@ -2,7 +2,7 @@
 
 use super::request::Text;
 use super::written_band::WrittenBand;
-use crate::impulse::chain::{Chain, FilterKind, Selection, Width};
+use crate::impulse::chain::{Chain, ChannelSelection, FilterKind, Width};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, bail};
 use serde_json::Value;
@@ -52,7 +52,7 @@ fn chain(gains: &Value, text: &Text<'_>, line: usize) -> Result<Chain> {
             gain_db: Some(db),
             width: Some(Width::Octaves(BAND_OCTAVES)),
         };
-        band.add_to(&mut chain, Selection::All, text.request.origin(line))?;
+        band.add_to(&mut chain, ChannelSelection::All, text.request.origin(line))?;
     }
     Ok(chain)
 }

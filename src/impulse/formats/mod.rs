@@ -27,5 +27,5 @@ mod written_band;
 
 pub use audio::load_audio;
 pub use load::{Measured, load_curves, load_filter, load_measured, parse};
-pub use request::{Parts, Purpose, RawFormat, ReadOptions};
+pub use request::{OnTruncated, Purpose, RawFormat, ReadOptions};
 pub use taps::NoNumbers;

@@ -17,7 +17,7 @@ const SAVE_AGAIN: &str =
 /// That of a plain array has about a hundred.
 const MAX_HEADER_BYTES: u64 = 1 << 16;
 
-struct Header {
+struct NpyHeader {
     /// Such as `<f8`.
     kind: String,
     columns_first: bool,
@@ -31,7 +31,8 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
 
 fn read_array(source: impl Read) -> Result<ImpulseResponse> {
     let (mut source, damaged) = (BufReader::new(source), || format!("it is damaged; {SAVE_AGAIN}"));
-    let Header { kind, columns_first, shape } = Header::read(&mut source).with_context(damaged)?;
+    let NpyHeader { kind, columns_first, shape } =
+        NpyHeader::read(&mut source).with_context(damaged)?;
     let (rows, columns) = match shape[..] {
         [frames @ (1..)] => (frames, 1),
         [rows @ (1..), columns @ (1..)] => (rows, columns),
@@ -63,7 +64,7 @@ fn number(source: &mut impl Read, bytes: usize, order: ByteOrder) -> Option<u64>
     source.read_exact(raw).ok().map(|()| order.unsigned(raw))
 }
 
-impl Header {
+impl NpyHeader {
     fn read(source: &mut impl Read) -> Option<Self> {
         let version = number(source, 8, ByteOrder::Big)? >> 8 & 0xff;
         let bytes = number(source, if version == 1 { 2 } else { 4 }, ByteOrder::Little)?;

@@ -28,7 +28,7 @@ pub enum Purpose {
 pub struct ReadOptions {
     pub raw_format: RawFormat,
     pub rate_hz: Option<u32>,
-    pub parts: Parts,
+    pub parts: OnTruncated,
 }
 
 /// The format of taps that have no header.
@@ -43,7 +43,7 @@ pub enum RawFormat {
 
 /// What to do with a file that is cut short.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Parts {
+pub enum OnTruncated {
     /// Use what it has, with a warning.
     #[default]
     Accept,

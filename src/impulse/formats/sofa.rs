@@ -5,7 +5,7 @@
 
 use super::request::File;
 use crate::audio::check_rate;
-use crate::impulse::chain::{Chain, Effect, FilterKind, Head};
+use crate::impulse::chain::{Chain, Effect, FilterKind, HeadResponses};
 use crate::impulse::response::{ImpulseResponse, check_room};
 use anyhow::{Context, Result, bail, ensure};
 use sofar::hdf::{DataObject, ParsedHdf};
@@ -50,7 +50,7 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     Ok(Some(Chain::of(FilterKind::Head, name, Effect::Head(head(&hdf, name)?))))
 }
 
-fn head(hdf: &ParsedHdf<'_>, name: &str) -> Result<Head> {
+fn head(hdf: &ParsedHdf<'_>, name: &str) -> Result<HeadResponses> {
     let other_kind = "it holds no impulse responses for two ears; take a SOFA file of the convention SimpleFreeFieldHRIR";
     ensure!(attribute(&hdf.root, "DataType").is_none_or(|kind| kind == "FIR"), other_kind);
     let taps = Variable::read(hdf, "Data.IR")?;
@@ -76,7 +76,7 @@ fn head(hdf: &ParsedHdf<'_>, name: &str) -> Result<Head> {
     );
 
     let mut ears = Vec::new();
-    for azimuth in Head::AZIMUTHS_DEGREES {
+    for azimuth in HeadResponses::AZIMUTHS_DEGREES {
         let (measurement, miss_degrees) = nearest(&sources, f64::from(azimuth).to_radians());
         if miss_degrees > NEAR_DEGREES {
             log::info!("{name}: the nearest direction to {azimuth}° is {miss_degrees:.0}° from it");
@@ -87,13 +87,13 @@ fn head(hdf: &ParsedHdf<'_>, name: &str) -> Result<Head> {
             let delay_frames = delays[row % delays.len()].round() as usize;
             check_room(
                 delay_frames.saturating_add(frames) as u64,
-                2 * Head::AZIMUTHS_DEGREES.len(),
+                2 * HeadResponses::AZIMUTHS_DEGREES.len(),
             )?;
             ear.delay(delay_frames)?;
             ears.push(ear);
         }
     }
-    Ok(Head { response: ImpulseResponse::stack(ears)? })
+    Ok(HeadResponses { response: ImpulseResponse::stack(ears)? })
 }
 
 /// Both are given as places in the room. A source with no distance still has its direction.

@@ -2,7 +2,7 @@
 
 use super::{Purpose, parse};
 use crate::audio::speakers::Position;
-use crate::impulse::{Audio, Recipe};
+use crate::impulse::{Recipe, TargetAudio};
 use crate::reference::{error_db, gain_db, response};
 use num_complex::Complex64;
 use serde_json::{Value, json};
@@ -13,7 +13,8 @@ const RATE_HZ: u32 = 48_000;
 /// What stereo gets: L→L, L→R, R→L, R→R.
 fn paths_of(name: &str, text: &str) -> anyhow::Result<[Vec<f64>; 4]> {
     let recipe = Recipe::plain(vec![parse(text.as_bytes(), name, Purpose::Filter)?]);
-    let audio = Audio { speakers: Position::usual(2), rate_hz: RATE_HZ, unstated_hz: RATE_HZ };
+    let audio =
+        TargetAudio { speakers: Position::usual(2), rate_hz: RATE_HZ, unstated_hz: RATE_HZ };
     let matrix = recipe.whole(&audio)?.matrix;
     Ok([(0, 0), (0, 1), (1, 0), (1, 1)].map(|pair| match matrix.wiring.filters.get(&pair) {
         Some(&filter) => matrix.response.channels[filter].clone(),

@@ -1,6 +1,6 @@
 //! A band as a file gives it, checked and completed by the rules of Equalizer APO.
 
-use crate::impulse::chain::{Band, BandType, Chain, Effect, Selection, Step, Width};
+use crate::impulse::chain::{Band, BandType, Chain, ChannelSelection, Effect, Step, Width};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, bail, ensure};
 use std::f64::consts::FRAC_1_SQRT_2;
@@ -70,7 +70,12 @@ impl WrittenBand {
     }
 
     /// `origin` names the line, for messages.
-    pub fn add_to(&self, chain: &mut Chain, channels: Selection, origin: String) -> Result<()> {
+    pub fn add_to(
+        &self,
+        chain: &mut Chain,
+        channels: ChannelSelection,
+        origin: String,
+    ) -> Result<()> {
         let has_a_zero = self.hz == Some(0.0) || self.width.map(size) == Some(0.0);
         // That is how front ends write a slot that is not in use.
         if self.check_type()?.has_gain() && self.gain_db == Some(0.0) && has_a_zero {

@@ -1,6 +1,6 @@
 //! Loading a filter again when its files change.
 
-use crate::impulse::{Parts, Recipe, Sources};
+use crate::impulse::{OnTruncated, Recipe, Sources};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
@@ -25,7 +25,7 @@ impl Watcher {
         on_reload: impl Fn(Recipe) + Send + 'static,
     ) -> Result<Self> {
         let (alive, dropped) = mpsc::channel();
-        sources.options.parts = Parts::Refuse;
+        sources.options.parts = OnTruncated::Refuse;
         let mut loaded = stamps(&paths_of(&recipe));
         thread::Builder::new().spawn(move || {
             let (mut previous, mut changed_at) = (loaded.clone(), Instant::now());

@@ -3,12 +3,12 @@
 use crate::audio::speakers::Position;
 use crate::audio::to_db;
 use crate::convolve::{Convolver, Options, Plan};
-use crate::impulse::{Audio, Prepared, Recipe};
+use crate::impulse::{Prepared, Recipe, TargetAudio};
 use crate::live::path::meters::Meters;
 use anyhow::Result;
 
 pub struct FilterMaker {
-    pub audio: Audio,
+    pub audio: TargetAudio,
     /// The usual length of the audio thread's calls.
     pub call_frames: usize,
 }

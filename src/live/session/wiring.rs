@@ -7,7 +7,7 @@ use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
 use crate::audio::speakers::Position;
 use crate::audio::{Spec, check_picks};
-use crate::impulse::{Audio, Recipe};
+use crate::impulse::{Recipe, TargetAudio};
 use crate::live::feeder::{self, NAP};
 use crate::live::path::callbacks::OutputSource;
 use crate::live::path::filter::SwappableFilter;
@@ -103,7 +103,7 @@ pub fn wire(
     let speakers = input.layout.clone().unwrap_or(Position::usual(input.channels));
     let buffer = Buffer::asked_for(settings.buffer_frames);
     let maker = FilterMaker {
-        audio: Audio { speakers, rate_hz, unstated_hz },
+        audio: TargetAudio { speakers, rate_hz, unstated_hz },
         call_frames: usual_piece_frames(buffer.frames),
     };
     let filter = maker.make(recipe)?;

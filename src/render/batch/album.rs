@@ -1,6 +1,6 @@
 //! From a folder's files to its albums, and from an album to its programmes.
 
-use super::survey::Surveyed;
+use super::survey::SurveyedTrack;
 use super::walk::natural_order;
 use crate::render::digest::Digest;
 use crate::render::track::Track;
@@ -9,9 +9,9 @@ use std::hash::Hash;
 use std::path::Path;
 
 /// The tracks of each album tag, in the order that they play in.
-pub fn split(mut tracks: Vec<Surveyed<'_>>) -> Vec<Vec<Surveyed<'_>>> {
+pub fn split(mut tracks: Vec<SurveyedTrack<'_>>) -> Vec<Vec<SurveyedTrack<'_>>> {
     tracks.sort_by(|a, b| natural_order(path_of(a), path_of(b)));
-    let name_of = |track: &Surveyed<'_>| track.facts()?.album_name;
+    let name_of = |track: &SurveyedTrack<'_>| track.facts()?.album_name;
     let names: HashSet<_> = tracks.iter().filter_map(name_of).collect();
     // A track whose tags are unknown might belong to any of them.
     let is_one = names.len() < 2 || tracks.iter().any(|track| track.source.is_err());
@@ -20,13 +20,13 @@ pub fn split(mut tracks: Vec<Surveyed<'_>>) -> Vec<Vec<Surveyed<'_>>> {
     albums
 }
 
-fn path_of<'a>(track: &Surveyed<'a>) -> &'a Path {
+fn path_of<'a>(track: &SurveyedTrack<'a>) -> &'a Path {
     track.job.input.path().unwrap_or(Path::new(""))
 }
 
 /// Only if each has a number of its own. Discs with no disc number would be interleaved.
-fn sort_by_number(album: &mut [Surveyed<'_>]) {
-    let position = |track: &Surveyed<'_>| track.facts()?.position;
+fn sort_by_number(album: &mut [SurveyedTrack<'_>]) {
+    let position = |track: &SurveyedTrack<'_>| track.facts()?.position;
     if album.iter().filter_map(position).collect::<HashSet<_>>().len() == album.len() {
         album.sort_by_key(position);
     }
@@ -44,8 +44,9 @@ pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec
 }
 
 /// Of all the tracks' files, in order. A track by itself has none.
-pub fn digest(album: &[Surveyed<'_>]) -> Option<Digest> {
-    let file = |track: &Surveyed<'_>| track.facts().map_or(String::new(), |it| it.file.to_string());
+pub fn digest(album: &[SurveyedTrack<'_>]) -> Option<Digest> {
+    let file =
+        |track: &SurveyedTrack<'_>| track.facts().map_or(String::new(), |it| it.file.to_string());
     (album.len() > 1).then(|| Digest::of(album.iter().map(file)))
 }
 

@@ -1,7 +1,7 @@
 //! The files that come along with the tracks: pictures, cue sheets, playlists and lyrics.
 
-use super::playlist::{self, Renamed};
-use super::walk::Kind;
+use super::playlist::{self, OutputNames};
+use super::walk::FileKind;
 use crate::audio::output::have_same_bytes;
 use crate::audio::{Outputs, Place, Source, is_stream};
 use crate::render::job::Job;
@@ -14,20 +14,20 @@ const MAX_LIST_BYTES: u64 = 64 << 20;
 
 pub struct Companion {
     pub job: Job,
-    pub kind: Kind,
+    pub kind: FileKind,
 }
 
 impl Companion {
     /// `None` for a file that does not come along.
-    pub fn new(kind: Kind, input: &Path, output: &Path, renamed: &Renamed) -> Option<Self> {
+    pub fn new(kind: FileKind, input: &Path, output: &Path, names: &OutputNames) -> Option<Self> {
         let mut output = output.to_owned();
         match kind {
-            Kind::Audio | Kind::Other => return None,
-            Kind::Text if renamed.track_with_stem_of(input).is_none() => return None,
-            Kind::Picture | Kind::Text => {}
+            FileKind::Audio | FileKind::Other => return None,
+            FileKind::Text if names.track_with_stem_of(input).is_none() => return None,
+            FileKind::Picture | FileKind::Text => {}
             // Some are named as `song.mp3.lrc`.
-            Kind::Lyrics | Kind::List(_) => {
-                if let Some(track) = renamed.track(&input.with_extension("")) {
+            FileKind::Lyrics | FileKind::List(_) => {
+                if let Some(track) = names.track(&input.with_extension("")) {
                     let extension = input.extension()?;
                     output = [track.as_os_str(), extension].join(".".as_ref()).into();
                 }
@@ -39,24 +39,24 @@ impl Companion {
         })
     }
 
-    pub fn is_current(&self, renamed: &Renamed) -> bool {
+    pub fn is_current(&self, names: &OutputNames) -> bool {
         let compare = || -> Result<bool> {
-            Ok(have_same_bytes(&mut Source::open(&self.job.output)?, &mut self.contents(renamed)?)?)
+            Ok(have_same_bytes(&mut Source::open(&self.job.output)?, &mut self.contents(names)?)?)
         };
         !is_stream(&self.job.output) && compare().unwrap_or(false)
     }
 
-    pub fn write(&self, outputs: &Outputs, renamed: &Renamed) -> Result<()> {
-        let mut contents = self.contents(renamed).with_context(|| self.job.input.input_name())?;
+    pub fn write(&self, outputs: &Outputs, names: &OutputNames) -> Result<()> {
+        let mut contents = self.contents(names).with_context(|| self.job.input.input_name())?;
         let mut destination = outputs.open(&self.job.output)?;
         std::io::copy(&mut contents, &mut destination.file)
             .map_err(|error| destination.failure(error))?;
         destination.commit()
     }
 
-    fn contents(&self, renamed: &Renamed) -> Result<Source> {
+    fn contents(&self, names: &OutputNames) -> Result<Source> {
         let mut source = Source::open(&self.job.input)?;
-        let (Kind::List(format), Some(from), Some(to)) =
+        let (FileKind::List(format), Some(from), Some(to)) =
             (self.kind, self.job.input.path(), self.job.output.path())
         else {
             return Ok(source);
@@ -67,6 +67,6 @@ impl Companion {
         );
         let mut bytes = Vec::new();
         source.read_to_end(&mut bytes).context("it cannot be read")?;
-        Ok(Source::memory(playlist::rewrite(&bytes, format, from, to, renamed)))
+        Ok(Source::memory(playlist::rewrite(&bytes, format, from, to, names)))
     }
 }

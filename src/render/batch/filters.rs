@@ -2,7 +2,7 @@
 
 use super::list::make_folder_for;
 use super::summary::Summary;
-use super::walk::{Kind, is_leftover, walk};
+use super::walk::{FileKind, is_leftover, walk};
 use crate::audio::{Place, check_distinct};
 use crate::impulse::NoNumbers;
 use crate::render::job::Job;
@@ -79,9 +79,10 @@ pub fn convert_all(
     Ok(summary)
 }
 
-fn is_filter(kind: Kind, root: &Path, file: &Path) -> bool {
+fn is_filter(kind: FileKind, root: &Path, file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let is_named_so = EXTENSIONS.contains(&&Place::Path(file.into()).extension()[..]);
     let is_paper = PAPERS.iter().any(|paper| name.starts_with(paper));
-    kind == Kind::Audio || is_named_so && file.is_file() && !is_paper && !is_leftover(root, file)
+    kind == FileKind::Audio
+        || is_named_so && file.is_file() && !is_paper && !is_leftover(root, file)
 }

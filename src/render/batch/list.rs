@@ -2,9 +2,9 @@
 
 use super::album::grouped;
 use super::companions::Companion;
-use super::playlist::Renamed;
+use super::playlist::OutputNames;
 use super::summary::Summary;
-use super::walk::{Kind, kind, walk};
+use super::walk::{FileKind, kind, walk};
 use crate::audio::output::naming_error;
 use crate::audio::{FileType, Place, check_distinct};
 use crate::render::job::Job;
@@ -14,16 +14,16 @@ use std::path::{Path, PathBuf};
 
 pub struct Batch {
     pub(super) out_dir: PathBuf,
-    pub(super) tracks: Vec<Listed>,
+    pub(super) tracks: Vec<ListedTrack>,
     pub(super) companions: Vec<Companion>,
-    pub(super) renamed: Renamed,
+    pub(super) names: OutputNames,
     /// What is settled already.
     pub(super) summary: Summary,
     /// The files and folders that it reads, with links resolved.
     sources: Vec<PathBuf>,
 }
 
-pub struct Listed {
+pub struct ListedTrack {
     pub job: Job,
     /// Another input that would get the same output. Neither is written.
     pub rival: Option<Place>,
@@ -50,7 +50,7 @@ impl Batch {
             }
         }
         let (tracks, others): (Vec<_>, _) =
-            found.into_iter().partition(|(kind, ..)| *kind == Kind::Audio);
+            found.into_iter().partition(|(kind, ..)| *kind == FileKind::Audio);
         let job = |(_, input, output): (_, _, PathBuf)| Job {
             input: Place::Path(input),
             output: Place::Path(output.with_extension(file_type.extension())),
@@ -64,12 +64,12 @@ impl Batch {
         {
             return Err(first.job.clash_with(rival));
         }
-        let needs_names = others.iter().any(|(kind, ..)| *kind != Kind::Picture);
-        let renamed = Renamed::new(tracks.iter().map(|track| &track.job).filter(|_| needs_names));
+        let needs_names = others.iter().any(|(kind, ..)| *kind != FileKind::Picture);
+        let names = OutputNames::new(tracks.iter().map(|track| &track.job).filter(|_| needs_names));
         let (mut companions, mut taken) = (Vec::new(), HashSet::new());
         for (kind, input, output) in others {
             // Of two companions for one name, the first gets it.
-            match Companion::new(kind, &input, &output, &renamed)
+            match Companion::new(kind, &input, &output, &names)
                 .filter(|it| taken.insert(it.job.output_key()))
             {
                 Some(companion) => companions.push(companion),
@@ -87,7 +87,7 @@ impl Batch {
         let real_out_dir = out_dir.canonicalize().unwrap_or_default();
         let sources = inputs.iter().chain(filters).filter_map(|it| it.path()?.canonicalize().ok());
         let sources = sources.filter(|source| source.starts_with(&real_out_dir)).collect();
-        Ok(Self { out_dir: out_dir.into(), tracks, companions, renamed, summary, sources })
+        Ok(Self { out_dir: out_dir.into(), tracks, companions, names, summary, sources })
     }
 
     /// Whether this file in the output folder is an input or a filter.
@@ -97,7 +97,7 @@ impl Batch {
 }
 
 /// A file's kind, its path, and that path in the output folder.
-type Found = (Kind, PathBuf, PathBuf);
+type Found = (FileKind, PathBuf, PathBuf);
 
 fn named_file(input: &Place, out_dir: &Path) -> Result<Found> {
     let (path, name) =
@@ -106,7 +106,7 @@ fn named_file(input: &Place, out_dir: &Path) -> Result<Found> {
         })?;
     // What the user names is not left out without a word, and a pipe is not looked into.
     let kind = Some(path).filter(|path| path.is_file()).map(|path| kind(path, path));
-    let kind = kind.filter(|kind| *kind != Kind::Other).unwrap_or(Kind::Audio);
+    let kind = kind.filter(|kind| *kind != FileKind::Other).unwrap_or(FileKind::Audio);
     Ok((kind, path.into(), out_dir.join(name)))
 }
 
@@ -134,19 +134,19 @@ fn in_folder(
     let files = entries.filter_map(|entry| entry.inspect_err(|error| summary.fail(error, 1)).ok());
     let found = files.map(|(kind, input)| {
         let output = out_dir.join(input.strip_prefix(folder)?);
-        Ok((if is_filter(&input) { Kind::Other } else { kind }, input, output))
+        Ok((if is_filter(&input) { FileKind::Other } else { kind }, input, output))
     });
     found.collect()
 }
 
-fn with_rivals(jobs: Vec<Job>) -> Vec<Listed> {
+fn with_rivals(jobs: Vec<Job>) -> Vec<ListedTrack> {
     let mut tracks = Vec::new();
     for rivals in grouped(jobs, Job::output_key) {
         let rival = |index| rivals.get(usize::from(index == 0)).map(|job| job.input.clone());
         let listed = rivals
             .iter()
             .zip(0..)
-            .map(|(job, index)| Listed { job: job.clone(), rival: rival(index) });
+            .map(|(job, index)| ListedTrack { job: job.clone(), rival: rival(index) });
         tracks.extend(listed);
     }
     tracks

@@ -1,6 +1,6 @@
 //! Many files: finding them, deciding which to write, and keeping every core busy with them.
 //!
-//! A [`Batch`] lists the tracks and their `Companion`s. A [`Worklist`] has each track `Surveyed`,
+//! A [`Batch`] lists the tracks and their `Companion`s. A [`Worklist`] has each track `SurveyedTrack`,
 //! groups them into albums, and keeps those that the [`Selection`] wants. Running it gives a
 //! [`Summary`].
 

@@ -38,20 +38,20 @@ const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// The output of each track, by the track's path and by that path with no extension.
 #[derive(Default)]
-pub struct Renamed {
+pub struct OutputNames {
     by_path: HashMap<OsString, PathBuf>,
     by_stem: HashMap<OsString, PathBuf>,
 }
 
-impl Renamed {
+impl OutputNames {
     pub fn new<'a>(tracks: impl Iterator<Item = &'a Job>) -> Self {
-        let mut renamed = Self::default();
+        let mut names = Self::default();
         for (input, output) in tracks.filter_map(|job| job.input.path().zip(job.output.path())) {
             let input = resolved(input);
-            renamed.by_stem.insert(caseless(&input.with_extension("")), output.into());
-            renamed.by_path.insert(caseless(&input), output.into());
+            names.by_stem.insert(caseless(&input.with_extension("")), output.into());
+            names.by_path.insert(caseless(&input), output.into());
         }
-        renamed
+        names
     }
 
     pub fn track(&self, input: &Path) -> Option<&Path> {
@@ -69,10 +69,10 @@ pub fn rewrite(
     format: ListFormat,
     from: &Path,
     to: &Path,
-    renamed: &Renamed,
+    names: &OutputNames,
 ) -> Vec<u8> {
     let (from, to) = (resolved(&from.join("..")), resolved(&to.join("..")));
-    let list = List { format, from, to, renamed };
+    let list = ListRewriter { format, from, to, names };
     let (decode, encode): (fn(_) -> _, fn(_) -> _) = match bytes {
         [0xff, 0xfe, ..] => (u16::from_le_bytes, u16::to_le_bytes),
         [0xfe, 0xff, ..] => (u16::from_be_bytes, u16::to_be_bytes),
@@ -83,15 +83,15 @@ pub fn rewrite(
     String::from_utf8_lossy(&text).encode_utf16().flat_map(encode).collect()
 }
 
-struct List<'a> {
+struct ListRewriter<'a> {
     format: ListFormat,
     /// Its folder, and its copy's.
     from: PathBuf,
     to: PathBuf,
-    renamed: &'a Renamed,
+    names: &'a OutputNames,
 }
 
-impl List<'_> {
+impl ListRewriter<'_> {
     fn rewrite(&self, bytes: &[u8]) -> Vec<u8> {
         let rest = bytes.strip_prefix(UTF_8_MARK).unwrap_or(bytes);
         let mut new = bytes[..bytes.len() - rest.len()].to_vec();
@@ -140,8 +140,8 @@ impl List<'_> {
             .find_map(|(encoding, name)| {
                 let path = self.from.join(&name);
                 // A cue sheet often names the WAV that its rip was before it was encoded.
-                let by_stem = || self.renamed.track_with_stem_of(&path).filter(|_| !path.exists());
-                Some((encoding, name, resolved(self.renamed.track(&path).or_else(by_stem)?)))
+                let by_stem = || self.names.track_with_stem_of(&path).filter(|_| !path.exists());
+                Some((encoding, name, resolved(self.names.track(&path).or_else(by_stem)?)))
             })?;
         let extension = output.extension()?;
         if resolved(&self.to.join(&name)).with_extension(extension) == output {

@@ -4,13 +4,13 @@
 use super::album;
 use super::list::{make_folder, make_folder_for};
 use super::summary::Summary;
-use super::walk::Kind;
+use super::walk::FileKind;
 use super::workers::{lock, map_on_threads};
-use super::worklist::{Album, Entry, Worklist};
+use super::worklist::{Album, AlbumEntry, Worklist};
 use crate::audio::Interrupted;
 use crate::audio::output::commit;
-use crate::render::clip_guard::Level;
-use crate::render::progress::Share;
+use crate::render::clip_guard::OutputLevel;
+use crate::render::progress::ProgressShare;
 use crate::render::renderer::{Programme, Renderer};
 use crate::render::track::Track;
 use crate::text::counted;
@@ -52,10 +52,10 @@ impl Worklist<'_> {
         let mut summary = *lock(&summary);
         for companion in self.companions {
             let written = make_folder_for(&companion.job)
-                .and_then(|()| companion.write(&renderer.outputs, &self.batch.renamed));
+                .and_then(|()| companion.write(&renderer.outputs, &self.batch.names));
             interrupt.check()?;
             match written {
-                Ok(()) if companion.kind == Kind::Picture => summary.pictures += 1,
+                Ok(()) if companion.kind == FileKind::Picture => summary.pictures += 1,
                 Ok(()) => summary.texts += 1,
                 Err(error) => summary.fail(&error, 1),
             }
@@ -71,9 +71,9 @@ fn write(
     renderer: &Renderer<'_>,
     threads: usize,
     max_open_drafts: usize,
-    mut share: Share<'_>,
+    mut share: ProgressShare<'_>,
 ) -> Result<Summary> {
-    let open = |&Entry { job, origin, is_left }| {
+    let open = |&AlbumEntry { job, origin, is_left }| {
         let mut track = Track::open(job)?;
         (track.origin, track.is_left) = (origin, is_left);
         Ok(if album.entries.len() > 1 { track.closed() } else { track })
@@ -87,7 +87,7 @@ fn write(
         let max_open_drafts = max_open_drafts.saturating_sub(drafts.len());
         let rendered =
             renderer.render_programme(Programme { tracks, threads, max_open_drafts, share })?;
-        lowered += if rendered.level == Level::Lowered { count(tracks) } else { 0 };
+        lowered += if rendered.level == OutputLevel::Lowered { count(tracks) } else { 0 };
         drafts.extend(rendered.drafts);
         warnings.extend(rendered.warning);
     }

@@ -1,13 +1,13 @@
 //! What is known of a track and of its output, without decoding either.
 
-use super::list::Listed;
+use super::list::ListedTrack;
 use crate::audio::{Place, Source, read_stamp};
 use crate::render::job::Job;
 use crate::render::stamp::{SourceFacts, Stamp};
 use anyhow::{Context, Result, bail};
 use std::fs::{self, Metadata};
 
-pub struct Surveyed<'a> {
+pub struct SurveyedTrack<'a> {
     pub job: &'a Job,
     /// `None` for a pipe, which can be read only once. An error is why it cannot be written.
     pub source: Result<Option<SourceFacts>>,
@@ -16,8 +16,8 @@ pub struct Surveyed<'a> {
     pub stamp: Option<Stamp>,
 }
 
-impl<'a> Surveyed<'a> {
-    pub fn new(Listed { job, rival }: &'a Listed) -> Self {
+impl<'a> SurveyedTrack<'a> {
+    pub fn new(ListedTrack { job, rival }: &'a ListedTrack) -> Self {
         let output = regular_file(&job.output).filter(|_| rival.is_none());
         let read = |_| Stamp::parse(&read_stamp(Source::open(&job.output).ok()?).ok()??);
         let stamp = output.as_ref().and_then(read);

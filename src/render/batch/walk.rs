@@ -12,7 +12,7 @@ const PICTURE_EXTENSIONS: &[&str] =
 const SHADOW_FOLDERS: [&str; 3] = [".AppleDouble", "__MACOSX", "@eaDir"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum FileKind {
     Audio,
     Picture,
     List(ListFormat),
@@ -32,7 +32,10 @@ pub enum ListFormat {
 }
 
 /// In natural order, with links followed. Nothing comes from `out_dir`, whose path is canonical.
-pub fn walk(root: &Path, out_dir: Option<&Path>) -> impl Iterator<Item = Result<(Kind, PathBuf)>> {
+pub fn walk(
+    root: &Path,
+    out_dir: Option<&Path>,
+) -> impl Iterator<Item = Result<(FileKind, PathBuf)>> {
     // The input may itself lie in the output folder.
     let holds_root = out_dir
         .is_some_and(|out_dir| root.canonicalize().is_ok_and(|root| root.starts_with(out_dir)));
@@ -48,7 +51,7 @@ pub fn walk(root: &Path, out_dir: Option<&Path>) -> impl Iterator<Item = Result<
     entries.into_iter().filter_entry(move |entry| !is_output(entry)).filter_map(move |entry| {
         match entry {
             Ok(entry) if entry.file_type().is_dir() => None,
-            Ok(entry) if !entry.file_type().is_file() => Some(Ok((Kind::Other, entry.into_path()))),
+            Ok(entry) if !entry.file_type().is_file() => Some(Ok((FileKind::Other, entry.into_path()))),
             Ok(entry) => Some(Ok((kind(root, entry.path()), entry.into_path()))),
             Err(error) => {
                 let path = error.path().unwrap_or(root).to_owned();
@@ -58,9 +61,9 @@ pub fn walk(root: &Path, out_dir: Option<&Path>) -> impl Iterator<Item = Result<
                         root.display()
                     ))),
                     // A link that loops, or leads nowhere.
-                    None => Some(Ok((Kind::Other, path))),
+                    None => Some(Ok((FileKind::Other, path))),
                     Some(_) if !path.is_dir() => Some(Ok((
-                        if kind(root, &path) == Kind::Audio { Kind::Audio } else { Kind::Other },
+                        if kind(root, &path) == FileKind::Audio { FileKind::Audio } else { FileKind::Other },
                         path,
                     ))),
                     Some(cause) => Some(Err(anyhow!(
@@ -101,20 +104,20 @@ pub fn is_leftover(root: &Path, path: &Path) -> bool {
         || folders.any(|folder| SHADOW_FOLDERS.iter().any(|shadow| folder == *shadow))
 }
 
-pub fn kind(root: &Path, path: &Path) -> Kind {
+pub fn kind(root: &Path, path: &Path) -> FileKind {
     let extension = Place::Path(path.into()).extension();
     match &extension[..] {
-        _ if is_leftover(root, path) => Kind::Other,
-        known if PICTURE_EXTENSIONS.contains(&known) => Kind::Picture,
-        known if AUDIO_EXTENSIONS.contains(&known) => Kind::Audio,
-        "cue" => Kind::List(ListFormat::Cue),
-        "m3u" | "m3u8" => Kind::List(ListFormat::M3u),
-        "pls" => Kind::List(ListFormat::Pls),
-        "xspf" => Kind::List(ListFormat::Xspf),
-        "lrc" => Kind::Lyrics,
-        "txt" => Kind::Text,
-        _ if is_plainly_audio(path) => Kind::Audio,
-        _ => Kind::Other,
+        _ if is_leftover(root, path) => FileKind::Other,
+        known if PICTURE_EXTENSIONS.contains(&known) => FileKind::Picture,
+        known if AUDIO_EXTENSIONS.contains(&known) => FileKind::Audio,
+        "cue" => FileKind::List(ListFormat::Cue),
+        "m3u" | "m3u8" => FileKind::List(ListFormat::M3u),
+        "pls" => FileKind::List(ListFormat::Pls),
+        "xspf" => FileKind::List(ListFormat::Xspf),
+        "lrc" => FileKind::Lyrics,
+        "txt" => FileKind::Text,
+        _ if is_plainly_audio(path) => FileKind::Audio,
+        _ => FileKind::Other,
     }
 }
 

@@ -2,10 +2,10 @@
 
 use super::album;
 use super::companions::Companion;
-use super::list::{Batch, Listed};
+use super::list::{Batch, ListedTrack};
 use super::orphans;
 use super::summary::Summary;
-use super::survey::Surveyed;
+use super::survey::SurveyedTrack;
 use super::workers::map_on_threads;
 use crate::audio::{Interrupted, Place};
 use crate::render::job::Job;
@@ -40,12 +40,12 @@ pub struct Worklist<'a> {
 
 /// Tracks that are written together, in the order that they play in. One may be all that it has.
 pub struct Album<'a> {
-    pub entries: Vec<Entry<'a>>,
+    pub entries: Vec<AlbumEntry<'a>>,
     /// Whether the outputs that are left were made from just these tracks, with this filter.
     pub is_rest_current: bool,
 }
 
-pub struct Entry<'a> {
+pub struct AlbumEntry<'a> {
     pub job: &'a Job,
     pub origin: Option<Origin>,
     pub is_left: bool,
@@ -66,15 +66,15 @@ impl<'a> Worklist<'a> {
         selection: Selection,
     ) -> Result<Self> {
         let (threads, interrupt) = (renderer.settings.cores(), &renderer.outputs.interrupt);
-        let survey = |index, track: &'a Listed| {
+        let survey = |index, track: &'a ListedTrack| {
             renderer.progress.announce(format!("looking at {}/{}", index + 1, batch.tracks.len()));
-            interrupt.check().map(|()| Surveyed::new(track))
+            interrupt.check().map(|()| SurveyedTrack::new(track))
         };
         let tracks = map_on_threads(threads, batch.tracks.iter().collect(), survey)?;
         let albums: Vec<_> = match grouping {
             Grouping::Tracks => tracks.into_iter().map(|track| vec![track]).collect(),
             Grouping::Albums => {
-                let folder = |track: &Surveyed<'_>| {
+                let folder = |track: &SurveyedTrack<'_>| {
                     Some(std::path::absolute(track.job.input.path()?).ok()?.parent()?.to_owned())
                 };
                 album::grouped(tracks, folder).into_iter().flat_map(album::split).collect()
@@ -94,7 +94,7 @@ impl<'a> Worklist<'a> {
             let is_wanted = match selection {
                 Selection::All => true,
                 Selection::Missing => !renderer.outputs.leaves(&companion.job.output),
-                Selection::Outdated => !companion.is_current(&batch.renamed),
+                Selection::Outdated => !companion.is_current(&batch.names),
             };
             Ok::<_, Interrupted>(is_wanted.then_some(companion))
         };
@@ -114,24 +114,24 @@ impl<'a> Worklist<'a> {
 }
 
 fn decide<'a>(
-    album: Vec<Surveyed<'a>>,
+    album: Vec<SurveyedTrack<'a>>,
     renderer: &Renderer<'_>,
     selection: Selection,
 ) -> Decision<'a> {
     let (tracks, digest) = (album.len(), album::digest(&album));
     let origin =
-        |track: &Surveyed<'_>| track.facts().map(|source| Origin { source, album: digest });
-    let is_current = |track: &Surveyed<'_>| {
+        |track: &SurveyedTrack<'_>| track.facts().map(|source| Origin { source, album: digest });
+    let is_current = |track: &SurveyedTrack<'_>| {
         track.stamp.is_some_and(|it| Some(it.origin) == origin(track) && renderer.agrees_with(&it))
     };
-    let is_left = |track: &Surveyed<'_>| selection == Selection::Missing && track.has_output;
+    let is_left = |track: &SurveyedTrack<'_>| selection == Selection::Missing && track.has_output;
     if album.iter().all(is_left) || selection == Selection::Outdated && album.iter().all(is_current)
     {
         return Decision::Skip { tracks };
     }
     let is_rest_current = album.iter().filter(|track| is_left(track)).all(is_current);
     let entries = album.into_iter().map(|track| {
-        let entry = Entry { job: track.job, origin: origin(&track), is_left: is_left(&track) };
+        let entry = AlbumEntry { job: track.job, origin: origin(&track), is_left: is_left(&track) };
         track.source.map(|_| entry)
     });
     match entries.collect() {

@@ -1,7 +1,7 @@
 //! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
 
 use super::span::Span;
-use crate::audio::{AudioReader, Chores, Encoding};
+use crate::audio::{AudioReader, Encoding, TaskQueue};
 use crate::render::track::Track;
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
@@ -11,7 +11,7 @@ pub struct Feed<'a> {
     /// These stand in for the tracks' own.
     stand_ins: std::vec::IntoIter<AudioReader>,
     reader: Option<AudioReader>,
-    chores: Chores,
+    tasks: TaskQueue,
     reports_flaws: bool,
     span: Span,
     pub expected_frames: Option<u64>,
@@ -27,7 +27,7 @@ pub struct Segment {
     /// Its first frame in the engine's stream.
     pub start: u64,
     pub frames: usize,
-    pub inputs: Vec<Part>,
+    pub inputs: Vec<TrackPart>,
     /// The frames of the whole output that it completes.
     pub output: Range<u64>,
     /// Those frames, cut at the joins between tracks.
@@ -35,7 +35,7 @@ pub struct Segment {
 }
 
 /// What one track gave, and where its stored bytes are.
-pub struct Part {
+pub struct TrackPart {
     pub track: usize,
     pub encoding: Encoding,
     pub frames: Range<usize>,
@@ -48,13 +48,13 @@ impl<'a> Feed<'a> {
         stand_ins: Vec<AudioReader>,
         span: Span,
         input_frames: Option<u64>,
-        chores: Chores,
+        tasks: TaskQueue,
     ) -> Self {
         Self {
             tracks,
             stand_ins: stand_ins.into_iter(),
             reader: None,
-            chores,
+            tasks,
             reports_flaws: false,
             span,
             expected_frames: input_frames
@@ -102,12 +102,12 @@ impl<'a> Feed<'a> {
         wanted: Range<usize>,
         bytes: &mut Vec<u8>,
         first_byte: usize,
-    ) -> Result<Part> {
+    ) -> Result<TrackPart> {
         let reader = match &mut self.reader {
             Some(reader) => reader,
             None => {
                 let mut reader = self.stand_ins.next().map_or_else(|| track.reader(), Ok)?;
-                reader.share_work(self.chores.clone());
+                reader.share_work(self.tasks.clone());
                 self.reader.insert(reader)
             }
         };
@@ -115,7 +115,7 @@ impl<'a> Feed<'a> {
         bytes.resize(bytes.len().max(end_byte), 0);
         let frames = reader.read(&mut bytes[first_byte..end_byte])?;
         self.input_frames += frames as u64;
-        let part = Part {
+        let part = TrackPart {
             track: self.ends.len(),
             encoding: reader.info.encoding,
             frames: wanted.start..wanted.start + frames,

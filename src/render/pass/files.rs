@@ -2,7 +2,7 @@
 
 use super::sink::Sink;
 use crate::audio::output::{AudioWriter, Contents, Destination, Draft, Outputs, is_stream};
-use crate::audio::{Chores, FileType, Tags};
+use crate::audio::{FileType, Tags, TaskQueue};
 use crate::render::track::Track;
 use anyhow::{Result, bail};
 
@@ -11,7 +11,7 @@ pub struct Files<'a> {
     tracks: &'a [Track<'a>],
     contents: Vec<Contents>,
     carries_tags: bool,
-    chores: Chores,
+    tasks: TaskQueue,
     /// Drafts past this many are closed while they wait for the rest.
     max_open_drafts: usize,
     /// Of the tracks before the current one.
@@ -29,7 +29,7 @@ impl<'a> Files<'a> {
         tracks: &'a [Track<'a>],
         contents: Vec<Contents>,
         carries_tags: bool,
-        chores: Chores,
+        tasks: TaskQueue,
         max_open_drafts: usize,
     ) -> Result<Self> {
         let first = tracks.iter().position(|track| !track.is_left);
@@ -41,7 +41,7 @@ impl<'a> Files<'a> {
             tracks,
             contents,
             carries_tags,
-            chores,
+            tasks,
             max_open_drafts,
             drafts,
             current,
@@ -112,7 +112,7 @@ impl<'a> Files<'a> {
         }
         self.begun = self.begun.max(index + 1);
         let writer =
-            AudioWriter::new(&destination, &self.contents[index], &tags, self.chores.clone());
+            AudioWriter::new(&destination, &self.contents[index], &tags, self.tasks.clone());
         let writer = writer.map_err(|error| destination.failure(error))?;
         self.current = Some((index, destination, Some(writer)));
         Ok(())

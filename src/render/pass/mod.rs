@@ -5,15 +5,15 @@
 
 mod feed;
 mod files;
-mod outbox;
 mod pipeline;
+mod reorder;
 mod resampling;
 mod sink;
 mod span;
 mod spool;
 
 pub use files::Files;
-pub use pipeline::{OnClip, Pass, Tally};
+pub use pipeline::{OnClip, Pass, PassTotals};
 pub use sink::Nowhere;
 pub use span::Span;
 pub use spool::Spool;

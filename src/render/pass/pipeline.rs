@@ -2,14 +2,14 @@
 //! stay in that core's cache while the other threads are at other steps.
 
 use super::feed::{Feed, Segment};
-use super::outbox::Outbox;
+use super::reorder::ReorderQueue;
 use super::resampling::Resampling;
 use super::sink::Sink;
 use super::span::Span;
 use crate::audio::output::Interrupt;
-use crate::audio::{AudioReader, Chores, Encoder, Peaks, SampleFormat, Spec, decode_at};
-use crate::convolve::segments::{Handover, SegmentEngine, Stopped};
-use crate::render::progress::Share;
+use crate::audio::{AudioReader, Encoder, Peaks, SampleFormat, Spec, TaskQueue, decode_at};
+use crate::convolve::segments::{CarriedState, SegmentEngine, Stopped};
+use crate::render::progress::ProgressShare;
 use crate::render::track::Track;
 use crate::resample::Resampler;
 use crate::simd::{Planar, Sample};
@@ -30,7 +30,7 @@ pub struct Pass<'a, T> {
     /// One for each track.
     pub encoders: Vec<Encoder>,
     pub threads: usize,
-    pub chores: &'a Chores,
+    pub tasks: &'a TaskQueue,
     pub interrupt: &'a Interrupt,
 }
 
@@ -42,7 +42,7 @@ pub enum OnClip {
     Stop,
 }
 
-pub struct Tally {
+pub struct PassTotals {
     pub peaks: Peaks,
     pub frames: u64,
     /// For each track.
@@ -52,12 +52,12 @@ pub struct Tally {
 struct Delivery<'a> {
     sink: &'a mut dyn Sink,
     on_clip: OnClip,
-    tally: Tally,
+    totals: PassTotals,
 }
 
 /// A segment on its way through a thread.
 #[derive(Default)]
-struct Parcel {
+struct EncodedSegment {
     segment: Segment,
     /// The input's are used up by the time that the output's are made.
     bytes: Vec<u8>,
@@ -68,9 +68,9 @@ struct Parcel {
 
 struct Shared<'a, 'b, T> {
     feed: Mutex<Feed<'a>>,
-    handover: Option<Handover<T>>,
+    carried: Option<CarriedState<T>>,
     resampling: Option<Resampling<'a, T>>,
-    outbox: Outbox<Parcel>,
+    reorder: ReorderQueue<EncodedSegment>,
     delivery: Mutex<Delivery<'b>>,
 }
 
@@ -79,9 +79,9 @@ struct StopOthers<'s, 'a, 'b, T>(&'s Shared<'a, 'b, T>);
 
 impl<T> Drop for StopOthers<'_, '_, '_, T> {
     fn drop(&mut self) {
-        self.0.handover.iter().for_each(Handover::stop);
+        self.0.carried.iter().for_each(CarriedState::stop);
         self.0.resampling.iter().for_each(|resampling| resampling.history.stop());
-        self.0.outbox.stop();
+        self.0.reorder.stop();
     }
 }
 
@@ -105,11 +105,11 @@ impl<'a, T: Sample> Pass<'a, T> {
 
     /// `frames` are those expected of all the tracks.
     pub fn feed(&self, frames: Option<u64>) -> Feed<'a> {
-        Feed::new(self.tracks, Vec::new(), self.span, frames, self.chores.clone())
+        Feed::new(self.tracks, Vec::new(), self.span, frames, self.tasks.clone())
     }
 
     pub fn feed_from(&self, readers: Vec<AudioReader>, frames: u64) -> Feed<'a> {
-        Feed::new(self.tracks, readers, self.span, Some(frames), self.chores.clone())
+        Feed::new(self.tracks, readers, self.span, Some(frames), self.tasks.clone())
     }
 
     pub fn run(
@@ -117,24 +117,26 @@ impl<'a, T: Sample> Pass<'a, T> {
         feed: Feed<'a>,
         sink: &mut dyn Sink,
         on_clip: OnClip,
-        share: &Share<'_>,
-    ) -> Result<Tally> {
+        share: &ProgressShare<'_>,
+    ) -> Result<PassTotals> {
         let expected = feed.expected_frames;
         let segments =
             expected.map_or(u64::MAX, |frames| frames.div_ceil(self.segment_frames() as u64));
-        let tally = Tally {
+        let totals = PassTotals {
             peaks: Peaks::default(),
             frames: 0,
             non_finite_inputs: vec![0; self.tracks.len()],
         };
         let shared = Shared {
             feed: Mutex::new(feed),
-            handover: self.engine.map(SegmentEngine::start),
+            carried: self.engine.map(SegmentEngine::start),
             resampling: self
                 .resampler
                 .map(|it| Resampling::new(it, self.span.first_frame, self.spec.channels)),
-            outbox: Outbox::new((0..self.threads).map(|_| Parcel::default()).collect()),
-            delivery: Mutex::new(Delivery { sink, on_clip, tally }),
+            reorder: ReorderQueue::new(
+                (0..self.threads).map(|_| EncodedSegment::default()).collect(),
+            ),
+            delivery: Mutex::new(Delivery { sink, on_clip, totals }),
         };
         let work = || {
             let guard = StopOthers(&shared);
@@ -155,7 +157,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             });
             [work()].into_iter().chain(results).collect::<Result<()>>()
         })?;
-        Ok(shared.delivery.into_inner().map_err(|_| Stopped)?.tally)
+        Ok(shared.delivery.into_inner().map_err(|_| Stopped)?.totals)
     }
 
     fn segment_frames(&self) -> usize {
@@ -171,16 +173,16 @@ impl<'a, T: Sample> Pass<'a, T> {
         let segment_frames = self.segment_frames();
         let channels = self.engine.map_or(self.spec.channels, |engine| engine.routes().inputs);
         let mut input = Planar::zeroed(channels, segment_frames);
-        let mut parcel = Parcel::default();
+        let mut encoded = EncodedSegment::default();
         let mut worker = self
             .engine
-            .zip(shared.handover.as_ref())
-            .map(|(engine, handover)| engine.worker(handover));
+            .zip(shared.carried.as_ref())
+            .map(|(engine, carried)| engine.worker(carried));
         let mut resampling = shared.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
         loop {
             self.interrupt.check()?;
-            let Parcel { segment, bytes, peaks, non_finite } = &mut parcel;
-            if !self.chores.lock(&shared.feed).ok_or(Stopped)?.next(
+            let EncodedSegment { segment, bytes, peaks, non_finite } = &mut encoded;
+            if !self.tasks.lock(&shared.feed).ok_or(Stopped)?.next(
                 segment_frames,
                 segment,
                 bytes,
@@ -202,11 +204,11 @@ impl<'a, T: Sample> Pass<'a, T> {
                 None => (filtered, self.span.first_frame.saturating_sub(segment.start) as usize),
             };
             *peaks = self.encode(segment, output, first, bytes);
-            parcel = shared.outbox.post(segment.index, parcel, |parcel| {
-                finished(parcel.segment.index);
-                self.deliver(&mut *shared.delivery.lock().map_err(|_| Stopped)?, parcel)
+            encoded = shared.reorder.post(segment.index, encoded, |encoded| {
+                finished(encoded.segment.index);
+                self.deliver(&mut *shared.delivery.lock().map_err(|_| Stopped)?, encoded)
             })?;
-            self.chores.catch_up();
+            self.tasks.catch_up();
         }
     }
 
@@ -231,13 +233,13 @@ impl<'a, T: Sample> Pass<'a, T> {
         peaks
     }
 
-    fn deliver(&self, delivery: &mut Delivery<'_>, parcel: &Parcel) -> Result<()> {
-        let (segment, mut bytes) = (&parcel.segment, &parcel.bytes[..]);
-        delivery.tally.peaks.merge(parcel.peaks);
-        for (part, count) in segment.inputs.iter().zip(&parcel.non_finite) {
-            delivery.tally.non_finite_inputs[part.track] += count;
+    fn deliver(&self, delivery: &mut Delivery<'_>, encoded: &EncodedSegment) -> Result<()> {
+        let (segment, mut bytes) = (&encoded.segment, &encoded.bytes[..]);
+        delivery.totals.peaks.merge(encoded.peaks);
+        for (part, count) in segment.inputs.iter().zip(&encoded.non_finite) {
+            delivery.totals.non_finite_inputs[part.track] += count;
         }
-        let Peaks { peak, past_full_scale } = delivery.tally.peaks;
+        let Peaks { peak, past_full_scale } = delivery.totals.peaks;
         for (track, frames) in &segment.tracks {
             ensure!(
                 peak.is_finite(),
@@ -247,7 +249,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             let count = frames.end - frames.start;
             let samples;
             (samples, bytes) = bytes.split_at(count as usize * self.frame_bytes(*track));
-            delivery.tally.frames += count;
+            delivery.totals.frames += count;
             match delivery.on_clip {
                 OnClip::Stop if past_full_scale > 0 => return Err(Stopped.into()),
                 OnClip::StopWriting if past_full_scale > 0 => {}

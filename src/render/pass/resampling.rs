@@ -1,14 +1,14 @@
 //! Bringing each filtered segment to the output's rate.
 
 use super::feed::Segment;
-use crate::convolve::segments::{Relay, Stopped};
+use crate::convolve::segments::{Stopped, TurnLock};
 use crate::resample::Resampler;
 use crate::simd::{Planar, Sample};
 
 /// What the segments share: the end of each, which the next one's first frames reach back into.
 pub struct Resampling<'a, T> {
     resampler: &'a Resampler<T>,
-    pub history: Relay<Planar<T>>,
+    pub history: TurnLock<Planar<T>>,
     /// The engine's frame that is the output's first.
     first_frame: u64,
     channels: usize,
@@ -22,7 +22,7 @@ pub struct ResamplingBuffers<T> {
 
 impl<'a, T: Sample> Resampling<'a, T> {
     pub fn new(resampler: &'a Resampler<T>, first_frame: u64, channels: usize) -> Self {
-        let history = Relay::new(Planar::zeroed(channels, 2 * resampler.change.reach_frames()));
+        let history = TurnLock::new(Planar::zeroed(channels, 2 * resampler.change.reach_frames()));
         Self { resampler, history, first_frame, channels }
     }
 

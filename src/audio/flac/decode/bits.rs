@@ -4,7 +4,7 @@
 const READY_BITS: u32 = 56;
 
 #[derive(Clone, Copy)]
-pub struct Bits<'a> {
+pub struct BitReader<'a> {
     bytes: &'a [u8],
     next_byte: usize,
     /// Its highest `ready` bits come next.
@@ -12,7 +12,7 @@ pub struct Bits<'a> {
     ready: u32,
 }
 
-impl<'a> Bits<'a> {
+impl<'a> BitReader<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { bytes, next_byte: 0, word: 0, ready: 0 }
     }

@@ -1,8 +1,8 @@
 //! One frame to its samples.
 
-use super::bits::Bits;
+use super::bits::BitReader;
 use super::subframe;
-use crate::audio::flac::header::Format;
+use crate::audio::flac::header::FlacFormat;
 use crate::simd::{SimdLevel, vectorized};
 use anyhow::{Result, ensure};
 use flac_codec::metadata::{Streaminfo, read_info};
@@ -14,14 +14,14 @@ use symphonia::core::io::Monitor;
 const CHECKSUM_BYTES: usize = 2;
 
 pub struct FrameDecoder {
-    format: Format,
+    format: FlacFormat,
     stream_info: Streaminfo,
     /// One channel after another. A side channel may need 33 bits.
     planes: Vec<i64>,
 }
 
 impl FrameDecoder {
-    pub fn new(format: Format) -> Result<Self> {
+    pub fn new(format: FlacFormat) -> Result<Self> {
         Ok(Self { format, stream_info: read_info(&format.open_header()[..])?, planes: Vec::new() })
     }
 
@@ -80,7 +80,7 @@ impl FrameDecoder {
         self.planes.resize(frames * format.channels, 0);
         bytes.resize(start + self.planes.len() * format.sample_bytes(), 0);
         let (mut bits, planes, bytes) =
-            (Bits::new(body), &mut self.planes[..], &mut bytes[start..]);
+            (BitReader::new(body), &mut self.planes[..], &mut bytes[start..]);
         let decoded = vectorized!(SimdLevel::best(), _ => decode_body(&mut bits, format, pairing, planes, bytes));
         let length = frame.len() - body.len() + bits.bytes_read() + CHECKSUM_BYTES;
         Ok((length, decoded.is_some()))
@@ -95,8 +95,8 @@ fn checksum(bytes: &[u8]) -> u16 {
 
 #[inline(always)]
 fn decode_body(
-    bits: &mut Bits<'_>,
-    format: Format,
+    bits: &mut BitReader<'_>,
+    format: FlacFormat,
     pairing: ChannelAssignment,
     planes: &mut [i64],
     bytes: &mut [u8],

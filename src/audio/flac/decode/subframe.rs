@@ -3,13 +3,13 @@
 //! Reading a Rice code waits on the code before, and a prediction on the sample before. In one loop
 //! the two waits overlap, which makes this nearly twice as fast as symphonia's decoder.
 
-use super::bits::Bits;
+use super::bits::BitReader;
 
 const MAX_ORDER: usize = 32;
 /// The format's own predictors: differences of rising order, the latest sample's weight first.
 pub const FIXED_WEIGHTS: [&[i64]; 5] = [&[], &[1], &[2, -1], &[3, -3, 1], &[4, -6, 4, -1]];
 
-struct Predictor {
+struct StoredPredictor {
     order: usize,
     weights: [i64; MAX_ORDER],
     shift: u32,
@@ -17,7 +17,7 @@ struct Predictor {
 
 /// Fills `samples`. `None` if the bits break the format's rules.
 #[inline(always)]
-pub fn decode(bits: &mut Bits<'_>, sample_bits: u32, samples: &mut [i64]) -> Option<()> {
+pub fn decode(bits: &mut BitReader<'_>, sample_bits: u32, samples: &mut [i64]) -> Option<()> {
     let kind = bits.unsigned(7) as usize;
     let wasted_bits =
         if bits.unsigned(1) == 1 { u32::try_from(bits.unary() + 1).ok()? } else { 0 };
@@ -28,7 +28,7 @@ pub fn decode(bits: &mut Bits<'_>, sample_bits: u32, samples: &mut [i64]) -> Opt
         8..=12 | 32..=63 => {
             let order = if kind < 32 { kind - 8 } else { kind - 31 };
             samples.get_mut(..order)?.fill_with(|| bits.signed(sample_bits));
-            let mut predictor = Predictor { order, weights: [0; MAX_ORDER], shift: 0 };
+            let mut predictor = StoredPredictor { order, weights: [0; MAX_ORDER], shift: 0 };
             if kind < 32 {
                 predictor.weights[..order].copy_from_slice(FIXED_WEIGHTS[order]);
             } else {
@@ -52,10 +52,14 @@ pub fn decode(bits: &mut Bits<'_>, sample_bits: u32, samples: &mut [i64]) -> Opt
     Some(())
 }
 
-impl Predictor {
+impl StoredPredictor {
     /// `TAPS` is at least the order.
     #[inline(always)]
-    fn restore<const TAPS: usize>(&self, outer: &mut Bits<'_>, samples: &mut [i64]) -> Option<()> {
+    fn restore<const TAPS: usize>(
+        &self,
+        outer: &mut BitReader<'_>,
+        samples: &mut [i64],
+    ) -> Option<()> {
         // A copy stays in registers.
         let mut bits = *outer;
         let parameter_bits = Some(4 + bits.unsigned(2) as u32).filter(|&count| count <= 5)?;

@@ -5,20 +5,20 @@ const WORD_BYTES: usize = 8;
 pub const MAX_PUT_BITS: u32 = 56;
 
 #[derive(Default)]
-pub struct Bits {
+pub struct BitWriter {
     bytes: Vec<u8>,
-    place: Place,
+    place: BitPosition,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Place {
+struct BitPosition {
     whole_bytes: usize,
     /// Its lowest `odd_bits` have not filled a byte yet.
     latest: u64,
     odd_bits: u32,
 }
 
-impl Place {
+impl BitPosition {
     #[inline(always)]
     fn put(&mut self, bytes: &mut [u8], value: u64, count: u32) {
         let filled = self.odd_bits + count;
@@ -30,11 +30,11 @@ impl Place {
     }
 }
 
-impl Bits {
+impl BitWriter {
     /// Empties it, and makes room for this many bits.
     pub fn restart(&mut self, most_bits: usize) {
         self.bytes.resize(self.bytes.len().max(most_bits / 8 + 2 * WORD_BYTES), 0);
-        self.place = Place::default();
+        self.place = BitPosition::default();
     }
 
     /// The lowest `count` bits of `value`.

@@ -1,9 +1,9 @@
 //! One block of all channels to its frame.
 
-use super::bits::Bits;
-use super::predictor::Window;
+use super::bits::BitWriter;
+use super::predictor::TukeyWindow;
 use super::subframe::Subframe;
-use crate::audio::flac::header::Format;
+use crate::audio::flac::header::FlacFormat;
 use crate::simd::{SimdLevel, vectorized};
 use symphonia::core::checksum::{Crc8Ccitt, Crc16Ansi};
 use symphonia::core::io::Monitor;
@@ -18,16 +18,16 @@ const PAIRINGS: [(i64, [usize; 2]); 4] = [(1, [0, 1]), (8, [0, 3]), (9, [3, 1]),
 const HEADER_BITS: usize = 512;
 
 pub struct BlockEncoder {
-    format: Format,
+    format: FlacFormat,
     subframes: Vec<Subframe>,
-    window: Window,
+    window: TukeyWindow,
     residuals: [Vec<u32>; 2],
-    bits: Bits,
+    bits: BitWriter,
 }
 
 impl BlockEncoder {
     /// For 16, 24 or 32 bits.
-    pub fn new(format: Format) -> Self {
+    pub fn new(format: FlacFormat) -> Self {
         let subframes =
             vec![Subframe::default(); if format.channels == 2 { 4 } else { format.channels }];
         let (window, residuals, bits) = Default::default();
@@ -36,7 +36,7 @@ impl BlockEncoder {
 
     /// `samples` are interleaved and little-endian.
     pub fn encode(&mut self, number: u64, samples: &[u8]) -> &[u8] {
-        let Format { channels, bits: sample_bits, .. } = self.format;
+        let FlacFormat { channels, bits: sample_bits, .. } = self.format;
         let frames = samples.len() / (channels * self.format.sample_bytes());
         self.window.resize(frames);
         self.bits.restart((channels + 1) * (HEADER_BITS + frames * (sample_bits as usize + 2)));
@@ -118,7 +118,7 @@ impl BlockEncoder {
 }
 
 /// As UTF-8 would, but for numbers of any size.
-fn put_number(bits: &mut Bits, number: i64) {
+fn put_number(bits: &mut BitWriter, number: i64) {
     if number < 0x80 {
         return bits.put(number, 8);
     }

@@ -31,13 +31,13 @@ pub struct Fit {
 
 /// A Tukey window, flat over half of its length.
 #[derive(Default)]
-pub struct Window {
+pub struct TukeyWindow {
     gains: Vec<f64>,
     energy: f64,
     windowed: Vec<f64>,
 }
 
-impl Window {
+impl TukeyWindow {
     pub fn resize(&mut self, frames: usize) {
         if self.gains.len() != frames {
             let from_end =

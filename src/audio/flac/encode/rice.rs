@@ -1,6 +1,6 @@
 //! Rice codes, with one parameter for each of 2ⁿ equal parts of a block.
 
-use super::bits::Bits;
+use super::bits::BitWriter;
 
 const MAX_LEVEL: u32 = 5;
 const MAX_PARTS: usize = 1 << MAX_LEVEL;
@@ -49,7 +49,7 @@ impl Rice {
     }
 
     #[inline(always)]
-    pub fn write(&self, values: &[u32], mut skipped: usize, bits: &mut Bits) {
+    pub fn write(&self, values: &[u32], mut skipped: usize, bits: &mut BitWriter) {
         let parameters = &self.parameters[..1 << self.level];
         let is_wide = parameters.iter().any(|&parameter| parameter > MAX_NARROW_PARAMETER);
         bits.put(is_wide.into(), 2);

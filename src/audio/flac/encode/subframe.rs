@@ -1,7 +1,7 @@
 //! One channel of one block.
 
-use super::bits::Bits;
-use super::predictor::{Fit, Predictor, Window};
+use super::bits::BitWriter;
+use super::predictor::{Fit, Predictor, TukeyWindow};
 use super::rice::Rice;
 
 const CONSTANT: i64 = 0;
@@ -23,7 +23,7 @@ pub struct Subframe {
 impl Subframe {
     /// Once it has its samples.
     #[inline(always)]
-    pub fn analyse(&mut self, sample_bits: u32, window: &mut Window) {
+    pub fn analyse(&mut self, sample_bits: u32, window: &mut TukeyWindow) {
         let is_constant = self.samples.iter().all(|&sample| sample == self.samples[0]);
         let mut used = 0;
         for &sample in &self.samples {
@@ -47,7 +47,7 @@ impl Subframe {
     }
 
     #[inline(always)]
-    pub fn write(&self, residuals: &mut [Vec<u32>; 2], bits: &mut Bits) {
+    pub fn write(&self, residuals: &mut [Vec<u32>; 2], bits: &mut BitWriter) {
         let Some(fit) = self.fit else { return self.begin(CONSTANT, 1, bits) };
         let [chosen, other] = residuals;
         let mut best = self.code(fit.rounded(), chosen);
@@ -97,7 +97,7 @@ impl Subframe {
     }
 
     /// The header, and the first `count` samples as they are.
-    fn begin(&self, kind: i64, count: usize, bits: &mut Bits) {
+    fn begin(&self, kind: i64, count: usize, bits: &mut BitWriter) {
         bits.put(kind << 1 | i64::from(self.wasted_bits > 0), 8);
         bits.put(1, self.wasted_bits);
         self.samples[..count].iter().for_each(|&sample| bits.put(sample as i64, self.sample_bits));

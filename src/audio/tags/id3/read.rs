@@ -3,7 +3,7 @@
 use super::frames::{Frame, split};
 use crate::audio::guess_text;
 use crate::audio::tags::fields::{Field, Tags};
-use crate::audio::tags::names::{Id3Place, Row};
+use crate::audio::tags::names::{Id3Place, TagMapping};
 use crate::audio::tags::rating::Rating;
 use crate::audio::tags::synonyms::standardised;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
@@ -37,7 +37,7 @@ pub fn read(tag: &[u8]) -> Tags {
 
 fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     let (id, body) = (&frame.id[..], &frame.body[..]);
-    let name = Row::in_id3(
+    let name = TagMapping::in_id3(
         |place| matches!(place, Id3Place::Text(own) | Id3Place::Link(own) if own == id),
     );
     let name = name.map_or(id, |row| row.vorbis);
@@ -59,8 +59,9 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
         }
         "UFID" => {
             let (owner, identifier) = split_text(body)?;
-            let row =
-                Row::in_id3(|place| matches!(place, Id3Place::Identifier(own) if own == owner));
+            let row = TagMapping::in_id3(
+                |place| matches!(place, Id3Place::Identifier(own) if own == owner),
+            );
             row.into_iter().for_each(|row| tags.push(row.vorbis, &guess_text(identifier)));
         }
         "TIPL" | "TMCL" | "IPLS" => {
@@ -69,7 +70,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
                 let is_its =
                     |place| matches!(place, Id3Place::Role(own) if own.eq_ignore_ascii_case(role));
                 let description = if role == "performer" { String::new() } else { role.clone() };
-                tags.add(match Row::in_id3(is_its).filter(|_| id != "TMCL") {
+                tags.add(match TagMapping::in_id3(is_its).filter(|_| id != "TMCL") {
                     Some(row) => Field::new(row.vorbis, who),
                     None => Field { description, ..Field::new("PERFORMER", who) },
                 });
@@ -78,7 +79,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
         "TXXX" => {
             let (description, values) = described(texts(body)?);
             let is_its = |place| matches!(place, Id3Place::Prefixed(own) if own == description);
-            let prefixed = Row::in_id3(is_its);
+            let prefixed = TagMapping::in_id3(is_its);
             for value in values {
                 tags.add(match prefixed {
                     Some(row) => Field::new(row.vorbis, &format!("{description}{value}")),

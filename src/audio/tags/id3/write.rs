@@ -2,7 +2,7 @@
 
 use crate::audio::tags::fields::Field;
 use crate::audio::tags::names::Id3Place::{self, *};
-use crate::audio::tags::names::Row;
+use crate::audio::tags::names::TagMapping;
 use crate::audio::tags::rating::Rating;
 use anyhow::{Result, ensure};
 use lofty::TextEncoding;
@@ -27,7 +27,7 @@ pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> 
     // Vorbis names ignore case.
     let mut places = BTreeMap::<_, Vec<&Field>>::new();
     for field in frames.add_ratings(fields) {
-        let place = Row::named(&field.name).map_or(SameName, |row| row.id3);
+        let place = TagMapping::named(&field.name).map_or(SameName, |row| row.id3);
         let name = if place == SameName { field.name.to_ascii_uppercase() } else { String::new() };
         places.entry((place, name)).or_default().push(field);
     }

@@ -2,7 +2,7 @@
 
 use crate::audio::from_db;
 use crate::convolve::MAX_CHANNELS;
-use crate::impulse::chain::{Assignment, Channel, Selection};
+use crate::impulse::chain::{Assignment, Channel, ChannelSelection};
 use crate::text::line::{excerpt, number};
 use anyhow::{Context, Result, bail, ensure};
 
@@ -23,14 +23,18 @@ fn known(word: &str, made: &[Channel]) -> Result<Channel> {
 }
 
 /// What follows `Channel:`.
-pub fn selection(text: &str, made: &[Channel]) -> Result<Selection> {
+pub fn selection(text: &str, made: &[Channel]) -> Result<ChannelSelection> {
     let words = text.split(|c: char| c.is_whitespace() || ",;".contains(c));
     let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
     ensure!(!words.is_empty(), "it names no channel; {REMEDY}");
     if words.iter().any(|word| word.eq_ignore_ascii_case("all")) {
-        return Ok(if made.is_empty() { Selection::All } else { Selection::AllAnd(made.into()) });
+        return Ok(if made.is_empty() {
+            ChannelSelection::All
+        } else {
+            ChannelSelection::AllAnd(made.into())
+        });
     }
-    words.iter().map(|word| known(word, made)).collect::<Result<_>>().map(Selection::Only)
+    words.iter().map(|word| known(word, made)).collect::<Result<_>>().map(ChannelSelection::Only)
 }
 
 /// What follows `Copy:`, as in `L=0.7*L+-10dB*R X=R`. New channels are added to `made`.

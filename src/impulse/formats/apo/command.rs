@@ -8,7 +8,7 @@ use crate::text::units::Unit;
 use anyhow::{Context, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Command {
+pub enum ApoCommand {
     Preamp,
     Filter,
     GraphicEq,
@@ -23,28 +23,28 @@ pub enum Command {
     Foreign,
 }
 
-pub const COMMANDS: [(&str, Command); 17] = [
-    ("preamp", Command::Preamp),
-    ("filter", Command::Filter),
-    ("graphiceq", Command::GraphicEq),
-    ("convolution", Command::Convolution),
-    ("channel", Command::Channel),
-    ("copy", Command::Copy),
-    ("delay", Command::Delay),
-    ("include", Command::Include),
-    ("device", Command::Device),
-    ("stage", Command::Stage),
-    ("vstplugin", Command::Foreign),
-    ("loudnesscorrection", Command::Foreign),
-    ("if", Command::Foreign),
-    ("elseif", Command::Foreign),
-    ("else", Command::Foreign),
-    ("endif", Command::Foreign),
-    ("eval", Command::Foreign),
+pub const COMMANDS: [(&str, ApoCommand); 17] = [
+    ("preamp", ApoCommand::Preamp),
+    ("filter", ApoCommand::Filter),
+    ("graphiceq", ApoCommand::GraphicEq),
+    ("convolution", ApoCommand::Convolution),
+    ("channel", ApoCommand::Channel),
+    ("copy", ApoCommand::Copy),
+    ("delay", ApoCommand::Delay),
+    ("include", ApoCommand::Include),
+    ("device", ApoCommand::Device),
+    ("stage", ApoCommand::Stage),
+    ("vstplugin", ApoCommand::Foreign),
+    ("loudnesscorrection", ApoCommand::Foreign),
+    ("if", ApoCommand::Foreign),
+    ("elseif", ApoCommand::Foreign),
+    ("else", ApoCommand::Foreign),
+    ("endif", ApoCommand::Foreign),
+    ("eval", ApoCommand::Foreign),
 ];
 
 /// A line's command, and the rest of the line.
-pub fn command(line: Line<'_>) -> Option<(Command, &str)> {
+pub fn command(line: Line<'_>) -> Option<(ApoCommand, &str)> {
     let (label, rest) = line.content().trim_start_matches(QUOTES).split_once(':')?;
     let (label, rest) = (label.trim_end().to_lowercase(), rest.trim().trim_end_matches(QUOTES));
     // A filter may have a number or any label, but then only ON or OFF tells it from a title.
@@ -52,7 +52,7 @@ pub fn command(line: Line<'_>) -> Option<(Command, &str)> {
         .strip_prefix("filter")
         .is_some_and(|label| label.trim().chars().all(|c| c.is_ascii_digit()) || is_switched(rest));
     let named = COMMANDS.iter().find(|(name, _)| *name == label).map(|&(_, command)| command);
-    Some((if is_filter { Command::Filter } else { named? }, rest))
+    Some((if is_filter { ApoCommand::Filter } else { named? }, rest))
 }
 
 fn is_switched(filter: &str) -> bool {
@@ -66,13 +66,13 @@ pub fn is_config(text: &str) -> bool {
     }
     let commands = || lines(text).filter(|line| line.text.contains(':')).filter_map(command);
     let is_unmistakable = |(command, rest)| match command {
-        Command::Filter => is_switched(rest),
-        Command::Copy => rest.contains('='),
-        _ => command == Command::GraphicEq,
+        ApoCommand::Filter => is_switched(rest),
+        ApoCommand::Copy => rest.contains('='),
+        _ => command == ApoCommand::GraphicEq,
     };
     let holds_numbers = |line: Line<'_>| match command(line) {
-        Some((Command::Filter, rest)) if rest.to_lowercase().contains("fc") => false,
-        Some((Command::Filter, _)) | None => {
+        Some((ApoCommand::Filter, rest)) if rest.to_lowercase().contains("fc") => false,
+        Some((ApoCommand::Filter, _)) | None => {
             let is_a_band = line.text.to_lowercase().contains(" fc");
             line.is_data() || !is_a_band && line.words().filter_map(number).count() > 1
         }

@@ -1,11 +1,11 @@
 //! Obeying a config's commands, and those of the files that it includes.
 
 use super::band::{self, FilterLine};
-use super::command::{Command, command, delay, gain_db, is_config};
+use super::command::{ApoCommand, command, delay, gain_db, is_config};
 use super::titles::Titles;
 use super::{channels, graphic};
 use crate::audio::{Place, Source};
-use crate::impulse::chain::{Chain, Channel, Effect, FilterKind, Selection, Step};
+use crate::impulse::chain::{Chain, Channel, ChannelSelection, Effect, FilterKind, Step};
 use crate::impulse::design::{Curve, Points};
 use crate::impulse::formats::preamp;
 use crate::impulse::formats::request::{Purpose, Request, Text};
@@ -33,7 +33,7 @@ struct Reader<'a> {
 /// The state of one file.
 struct Scope<'a> {
     place: &'a Place,
-    channels: Selection,
+    channels: ChannelSelection,
 }
 
 pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
@@ -56,7 +56,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         includes: 0,
         convolution_taps: 0,
     };
-    reader.read_file(text.text, Scope { place, channels: Selection::All })?;
+    reader.read_file(text.text, Scope { place, channels: ChannelSelection::All })?;
     if reader.chain.steps().is_empty() {
         log::warn!("no filter in {name} is switched on, so it leaves the sound as it is");
     }
@@ -85,9 +85,10 @@ impl Reader<'_> {
                 continue;
             };
             // People paste these above a header, or into it.
-            has_begun |= !matches!(command, Command::Preamp | Command::Channel | Command::Device);
-            has_preamp |= command == Command::Preamp;
-            let effect = if command == Command::GraphicEq {
+            has_begun |=
+                !matches!(command, ApoCommand::Preamp | ApoCommand::Channel | ApoCommand::Device);
+            has_preamp |= command == ApoCommand::Preamp;
+            let effect = if command == ApoCommand::GraphicEq {
                 let mut points = graphic::pairs(line.with(rest))?;
                 // Mail and editors wrap the long line.
                 while let Some(next) = lines.next_if(|next| is_row(*next)) {
@@ -100,7 +101,8 @@ impl Reader<'_> {
             };
             if let Some(effect) = effect {
                 let is_for_all = matches!(effect, Effect::Mix(_));
-                let channels = if is_for_all { Selection::All } else { scope.channels.clone() };
+                let channels =
+                    if is_for_all { ChannelSelection::All } else { scope.channels.clone() };
                 self.chain
                     .push(Step { effect, channels, origin: scope.origin(line) })
                     .context(at)?;
@@ -120,25 +122,25 @@ impl Reader<'_> {
 
     fn obey(
         &mut self,
-        command: Command,
+        command: ApoCommand,
         rest: Line<'_>,
         whole: Line<'_>,
         scope: &mut Scope<'_>,
     ) -> Result<Option<Effect>> {
         match command {
-            Command::Preamp => return Ok(Some(Effect::Gain { db: gain_db(rest.text)? })),
-            Command::Delay => return Ok(Some(Effect::Delay(delay(rest.text)?))),
-            Command::Copy => {
+            ApoCommand::Preamp => return Ok(Some(Effect::Gain { db: gain_db(rest.text)? })),
+            ApoCommand::Delay => return Ok(Some(Effect::Delay(delay(rest.text)?))),
+            ApoCommand::Copy => {
                 return Ok(Some(Effect::Mix(channels::assignments(rest.text, &mut self.made)?)));
             }
-            Command::Filter => match band::parse(rest.text)? {
+            ApoCommand::Filter => match band::parse(rest.text)? {
                 FilterLine::Unused => {}
                 FilterLine::Iir(iir) => return Ok(Some(Effect::Iir(iir))),
                 FilterLine::Band(band) => {
                     band.add_to(&mut self.chain, scope.channels.clone(), scope.origin(whole))?;
                 }
             },
-            Command::Convolution => {
+            ApoCommand::Convolution => {
                 let path = self.find(scope.place, rest, whole)?;
                 let name = path.display().to_string();
                 let response =
@@ -147,16 +149,16 @@ impl Reader<'_> {
                 check_size(1, self.convolution_taps)?;
                 return Ok(Some(Effect::Convolution { name, response }));
             }
-            Command::Channel => scope.channels = channels::selection(rest.text, &self.made)?,
-            Command::Include => {
+            ApoCommand::Channel => scope.channels = channels::selection(rest.text, &self.made)?,
+            ApoCommand::Include => {
                 let path = self.find(scope.place, rest, whole)?;
                 self.include(&path, scope.channels.clone())
                     .with_context(|| path.display().to_string())?;
             }
-            Command::Device if rest.text.eq_ignore_ascii_case("all") => {}
-            Command::Device => self.choose_device(rest.text, &scope.origin(whole))?,
-            Command::Stage if rest.text.eq_ignore_ascii_case("post-mix") => {}
-            Command::Stage | Command::Foreign | Command::GraphicEq => bail!(
+            ApoCommand::Device if rest.text.eq_ignore_ascii_case("all") => {}
+            ApoCommand::Device => self.choose_device(rest.text, &scope.origin(whole))?,
+            ApoCommand::Stage if rest.text.eq_ignore_ascii_case("post-mix") => {}
+            ApoCommand::Stage | ApoCommand::Foreign | ApoCommand::GraphicEq => bail!(
                 "\"{}\" would change the sound, and is not supported; remove it, or put # before it",
                 excerpt(whole.text)
             ),
@@ -202,7 +204,7 @@ impl Reader<'_> {
     }
 
     /// What the included file selects ends with it.
-    fn include(&mut self, path: &Path, channels: Selection) -> Result<()> {
+    fn include(&mut self, path: &Path, channels: ChannelSelection) -> Result<()> {
         let identity = path.canonicalize().unwrap_or(path.into());
         self.includes += 1;
         ensure!(

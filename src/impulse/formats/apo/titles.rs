@@ -1,7 +1,7 @@
 //! The lines before a config's first filter, or above a table, that may be passed over.
 
 use super::channels;
-use super::command::{COMMANDS, Command, command, delay};
+use super::command::{ApoCommand, COMMANDS, command, delay};
 use crate::impulse::formats::preamp::{self, Preamp};
 use crate::impulse::formats::written_band::band_type;
 use crate::text::line::{Line, QUOTES, excerpt, lines, number};
@@ -18,12 +18,12 @@ pub struct Titles<'a> {
 
 /// Refuses a line above a table that is meant to change the sound, unless it is a preamp.
 pub fn check_above_table(line: Line<'_>) -> Result<()> {
-    const IDLE: [Command; 2] = [Command::Device, Command::Stage];
+    const IDLE: [ApoCommand; 2] = [ApoCommand::Device, ApoCommand::Stage];
     let is_command = match command(line) {
         None => Titles::default().is_mistyped_command(line, &IDLE),
-        Some((command, _)) if command == Command::Preamp || IDLE.contains(&command) => false,
-        Some((Command::Filter, rest)) => is_band(rest),
-        Some((Command::Channel, rest)) => !rest.eq_ignore_ascii_case("all"),
+        Some((command, _)) if command == ApoCommand::Preamp || IDLE.contains(&command) => false,
+        Some((ApoCommand::Filter, rest)) => is_band(rest),
+        Some((ApoCommand::Channel, rest)) => !rest.eq_ignore_ascii_case("all"),
         Some(_) => true,
     };
     ensure!(
@@ -71,25 +71,27 @@ impl<'a> Titles<'a> {
     }
 
     /// Whether it is a command but for a letter or two, or for its colon.
-    fn is_mistyped_command(&self, line: Line<'_>, except: &[Command]) -> bool {
+    fn is_mistyped_command(&self, line: Line<'_>, except: &[ApoCommand]) -> bool {
         let text = line.content().trim_matches(QUOTES);
         let (word, rest) =
             text.split_at(text.find(|c: char| !c.is_alphabetic()).unwrap_or(text.len()));
         let (word, has_colon) = (word.to_lowercase(), rest.trim_start().starts_with(':'));
         let argument = rest.trim_start_matches([':', ';', '=', '.', ' ', '\t']);
         let selects = || channels::selection(argument, &[]).is_ok();
-        let is_meant = |&(name, command): &(&str, Command)| {
+        let is_meant = |&(name, command): &(&str, ApoCommand)| {
             let is_near = strsim::damerau_levenshtein(&word, name) <= (name.len() / 3).min(2);
             is_near
                 && !except.contains(&command)
                 && match command {
-                    Command::Channel => {
+                    ApoCommand::Channel => {
                         selects() || has_colon && !argument.starts_with(char::is_numeric)
                     }
-                    Command::Delay => delay(argument).is_ok() || number(argument).is_some(),
-                    Command::Copy => argument.contains('='),
-                    Command::Include | Command::Convolution => has_colon || has_extension(argument),
-                    Command::Filter => is_band(argument),
+                    ApoCommand::Delay => delay(argument).is_ok() || number(argument).is_some(),
+                    ApoCommand::Copy => argument.contains('='),
+                    ApoCommand::Include | ApoCommand::Convolution => {
+                        has_colon || has_extension(argument)
+                    }
+                    ApoCommand::Filter => is_band(argument),
                     _ => has_colon && !argument.is_empty(),
                 }
         };

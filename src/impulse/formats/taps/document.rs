@@ -4,7 +4,7 @@ use crate::text::line::Line;
 
 #[derive(Default)]
 pub struct Document<'a> {
-    pub lists: Vec<List<'a>>,
+    pub lists: Vec<NumberList<'a>>,
     pub statements: Vec<Statement<'a>>,
     /// Titles and comments, as they stand.
     pub remarks: Vec<Line<'a>>,
@@ -20,14 +20,14 @@ pub struct Statement<'a> {
 }
 
 #[derive(Default)]
-pub struct List<'a> {
+pub struct NumberList<'a> {
     pub name: &'a str,
-    pub layout: Layout,
+    pub layout: ListLayout,
     /// Each may hold many lines.
     pub spans: Vec<Line<'a>>,
     /// The spans at which an inner list starts.
     pub group_starts: Vec<usize>,
-    pub positions: Vec<Position>,
+    pub positions: Vec<IndexLabel>,
     /// MATLAB's common factor.
     pub scale: Option<f64>,
     /// The line above it, which may name its columns.
@@ -35,7 +35,7 @@ pub struct List<'a> {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Layout {
+pub enum ListLayout {
     /// Its columns may be channels.
     #[default]
     Rows,
@@ -45,7 +45,7 @@ pub enum Layout {
 }
 
 /// What R and MATLAB print to tell where in a vector they are.
-pub struct Position {
+pub struct IndexLabel {
     pub line: usize,
     /// The span that follows it.
     pub span: usize,

@@ -2,7 +2,7 @@
 
 use super::document::Statement;
 use super::list::broken_promise;
-use super::names::{Meaning, meaning};
+use super::names::{NameMeaning, meaning};
 use super::other_kinds::iir_error;
 use crate::impulse::ImpulseResponse;
 use crate::impulse::formats::preamp::Preamp;
@@ -20,7 +20,7 @@ pub fn check_kind(
     let not_decimal =
         |line| bail!("line {line}: the taps are not decimal; export them as decimal numbers");
     for Statement { name, value, .. } in statements {
-        if meaning(name) == Meaning::Radix && value.words().ne(["10"]) {
+        if meaning(name) == NameMeaning::Radix && value.words().ne(["10"]) {
             return not_decimal(value.number);
         }
     }
@@ -71,23 +71,23 @@ fn apply_statement(response: &mut ImpulseResponse, statement: &Statement<'_>) ->
     let Statement { name, value, touches_rows } = *statement;
     let (line, text) = (value.number, value.text.trim().trim_matches([',', ';', '"', '\'']));
     match (meaning(name), number(text)) {
-        (Meaning::Rate, _) => {
+        (NameMeaning::Rate, _) => {
             let scale = if name.to_lowercase().contains("khz") { 1e3 } else { 1.0 };
             response.rate_hz =
                 sample_rate_hz(text).and_then(|hz| usable_rate(hz * scale)).or(response.rate_hz);
         }
-        (Meaning::Length | Meaning::Taps, Some(frames)) => ensure!(
+        (NameMeaning::Length | NameMeaning::Taps, Some(frames)) => ensure!(
             [1, response.channels.len()]
                 .iter()
                 .any(|channels| frames == (channels * response.frames()) as f64),
             broken_promise(line, frames, response.frames())
         ),
-        (Meaning::Scale, Some(factor)) => ensure!(
+        (NameMeaning::Scale, Some(factor)) => ensure!(
             factor == 1.0 || factor == 0.0,
             "line {line}: it is unclear whether \"{}\" is already in the taps; scale them and remove the line, or put # before it",
             excerpt(name)
         ),
-        (Meaning::Unknown | Meaning::Side(_) | Meaning::Feedback, Some(_)) => ensure!(
+        (NameMeaning::Unknown | NameMeaning::Side(_) | NameMeaning::Feedback, Some(_)) => ensure!(
             !touches_rows,
             "line {line}: \"{}\" may name a tap or something else; leave only the number, or put # before the line",
             excerpt(name)
@@ -118,7 +118,7 @@ fn remarked_rate(text: &str) -> Option<u32> {
             words => words,
         };
         let name = words[words.len().saturating_sub(2)..].join(" ");
-        let is_rate = meaning(&name) == Meaning::Rate || name.eq_ignore_ascii_case("sampled");
+        let is_rate = meaning(&name) == NameMeaning::Rate || name.eq_ignore_ascii_case("sampled");
         usable_rate(sample_rate_hz(&text[at..]).filter(|_| is_rate)?)
     })
 }

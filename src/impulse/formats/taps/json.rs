@@ -23,17 +23,17 @@ pub fn check_is_whole(text: &str) -> Result<()> {
 
 /// Each value of `root` as `key = value`, on the line of `text` where its key stands.
 pub fn as_statements(root: &Value, text: &str) -> String {
-    let mut writer = Writer { unread: text, statements: String::new() };
+    let mut writer = StatementWriter { unread: text, statements: String::new() };
     writer.value("", root);
     writer.statements
 }
 
-struct Writer<'a> {
+struct StatementWriter<'a> {
     unread: &'a str,
     statements: String,
 }
 
-impl Writer<'_> {
+impl StatementWriter<'_> {
     fn value(&mut self, key: &str, value: &Value) {
         match value {
             Value::Object(fields) => {

@@ -1,7 +1,7 @@
 //! Whether what a list is called lets it be taps. Presets and configs hold lists of numbers too.
 
-use super::document::{Layout, List, Statement};
-use super::names::{Meaning, meaning, words};
+use super::document::{ListLayout, NumberList, Statement};
+use super::names::{NameMeaning, meaning, words};
 use crate::impulse::response::ImpulseResponse;
 use crate::text::columns::has_word;
 use crate::text::line::{excerpt, lines};
@@ -27,7 +27,7 @@ impl Label {
         Self { name: name.trim().into(), line, is_key: true }
     }
 
-    pub fn of_list(list: &List<'_>) -> Self {
+    pub fn of_list(list: &NumberList<'_>) -> Self {
         // A longer title, or one with a figure, describes the filter and does not name its column.
         let is_column_name =
             |title: &&str| words(title).len() <= 2 && !title.contains(char::is_numeric);
@@ -35,7 +35,7 @@ impl Label {
         let name = Some(list.name).filter(|name| !name.is_empty());
         let name = name.or(title.filter(|title| has_word(&words(title), "db hz frequency")));
         Self {
-            is_key: list.layout != Layout::Rows,
+            is_key: list.layout != ListLayout::Rows,
             ..Self::of_name(name.unwrap_or(""), list.spans[0].number)
         }
     }
@@ -49,7 +49,10 @@ impl Label {
     ) -> Result<()> {
         let name = words(&self.name);
         let is_about_it = |other: &Statement<'_>| {
-            matches!(meaning(other.name), Meaning::Rate | Meaning::Length | Meaning::Radix)
+            matches!(
+                meaning(other.name),
+                NameMeaning::Rate | NameMeaning::Length | NameMeaning::Radix
+            )
         };
         let is_source_code = || {
             self.name.contains(' ') && !self.name.starts_with(['"', '-'])
@@ -60,7 +63,7 @@ impl Label {
             _ if has_word(&name, OTHER_WORDS) && (self.is_key || name.len() <= 2) => false,
             _ if self.is_key && is_preset(list, text) && !is_source_code() => false,
             _ if others.is_empty() || !self.is_key => true,
-            Meaning::Taps | Meaning::Side(_) => !may_be_sliders(list) || is_source_code(),
+            NameMeaning::Taps | NameMeaning::Side(_) => !may_be_sliders(list) || is_source_code(),
             _ => others.iter().all(is_about_it) && !may_be_sliders(list) || is_source_code(),
         };
         ensure!(
@@ -74,7 +77,7 @@ impl Label {
 }
 
 pub fn is_named_as_taps(name: &str) -> bool {
-    has_word(&words(name), SURE_WORDS) || matches!(meaning(name), Meaning::Side(_))
+    has_word(&words(name), SURE_WORDS) || matches!(meaning(name), NameMeaning::Side(_))
 }
 
 /// Sliders in a section of INI or TOML that is not named for taps either.
@@ -82,7 +85,7 @@ fn is_preset(list: &ImpulseResponse, text: &str) -> bool {
     let is_other_section = |line: &str| {
         let name = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
         name.is_some_and(|name| {
-            name.starts_with(char::is_alphabetic) && meaning(name) != Meaning::Taps
+            name.starts_with(char::is_alphabetic) && meaning(name) != NameMeaning::Taps
         })
     };
     may_be_sliders(list)

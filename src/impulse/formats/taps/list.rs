@@ -1,9 +1,9 @@
 //! One list of numbers to channels of taps.
 
 use super::axis::{self, FirstColumn};
-use super::document::{Layout, List};
+use super::document::{ListLayout, NumberList};
 use super::labels::is_named_as_taps;
-use super::names::{Meaning, meaning};
+use super::names::{NameMeaning, meaning};
 use super::other_kinds::frequency_response_error;
 use crate::convolve::MAX_CHANNELS;
 use crate::impulse::ImpulseResponse;
@@ -13,13 +13,13 @@ use crate::text::table::Table;
 use anyhow::{Result, bail, ensure};
 
 /// `name` is the file's, for notes.
-pub fn read(mut list: List<'_>, name: &str) -> Result<ImpulseResponse> {
-    let has_index = list.layout == Layout::Rows && take_pandas_heading(&mut list, name);
+pub fn read(mut list: NumberList<'_>, name: &str) -> Result<ImpulseResponse> {
+    let has_index = list.layout == ListLayout::Rows && take_pandas_heading(&mut list, name);
     let mut response = ImpulseResponse::new(
         match list.layout {
-            Layout::Rows => columns(&Table::new(list.spans.clone(), list.title)?, name)?,
-            Layout::Wrapped => vec![wrapped(&list)?],
-            Layout::Bracketed => bracketed(&list)?,
+            ListLayout::Rows => columns(&Table::new(list.spans.clone(), list.title)?, name)?,
+            ListLayout::Wrapped => vec![wrapped(&list)?],
+            ListLayout::Bracketed => bracketed(&list)?,
         },
         None,
     );
@@ -27,17 +27,19 @@ pub fn read(mut list: List<'_>, name: &str) -> Result<ImpulseResponse> {
         take_time_axis(&mut response, &list, has_index, name)?;
     }
     let sides = list.title.iter().flat_map(|title| title.words()).map(meaning);
-    let sides = sides.filter(|meaning| matches!(meaning, Meaning::Side(_)));
+    let sides = sides.filter(|meaning| matches!(meaning, NameMeaning::Side(_)));
     let sides: Vec<_> = sides.collect();
     if sides.is_empty() {
         check_no_frequencies(&response.channels, &list)?;
         check_no_bands(&response.channels, &list)?;
     }
-    if response.channels.len() == 2 && sides.into_iter().eq([Meaning::Side(1), Meaning::Side(0)]) {
+    if response.channels.len() == 2
+        && sides.into_iter().eq([NameMeaning::Side(1), NameMeaning::Side(0)])
+    {
         response.channels.reverse();
     }
     if let [taps] = &mut response.channels[..]
-        && list.layout != Layout::Bracketed
+        && list.layout != ListLayout::Bracketed
     {
         take_length(taps, &list, name)?;
     }
@@ -48,11 +50,11 @@ pub fn read(mut list: List<'_>, name: &str) -> Result<ImpulseResponse> {
 }
 
 /// Finds the curves that a look at the first column has not: a single row, and levels that come first.
-fn check_no_frequencies(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
+fn check_no_frequencies(channels: &[Vec<f64>], list: &NumberList<'_>) -> Result<()> {
     let line = list.spans[0];
     match channels {
         [row]
-            if list.layout == Layout::Rows
+            if list.layout == ListLayout::Rows
                 && lines(line.text).count() == 1
                 && list.spans.len() == 1 =>
         {
@@ -79,7 +81,7 @@ fn check_no_frequencies(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
 }
 
 /// Finds frequencies beside gains that are out of order, in rows, or in turns on one line.
-fn check_no_bands(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
+fn check_no_bands(channels: &[Vec<f64>], list: &NumberList<'_>) -> Result<()> {
     const MAX_NUMBERS: usize = 1024;
     let (line, frames) = (list.spans[0], channels[0].len());
     if is_named_as_taps(list.name) || channels.len() * frames > MAX_NUMBERS {
@@ -117,7 +119,7 @@ fn check_no_bands(channels: &[Vec<f64>], list: &List<'_>) -> Result<()> {
     Ok(())
 }
 
-fn wrapped(list: &List<'_>) -> Result<Vec<f64>> {
+fn wrapped(list: &NumberList<'_>) -> Result<Vec<f64>> {
     let table = Table::new(list.spans.clone(), None)?;
     table.check_empty_cells(true)?;
     let (mut taps, mut counts) = (Vec::new(), vec![0]);
@@ -140,7 +142,7 @@ fn wrapped(list: &List<'_>) -> Result<Vec<f64>> {
     Ok(taps)
 }
 
-fn bracketed(list: &List<'_>) -> Result<Vec<Vec<f64>>> {
+fn bracketed(list: &NumberList<'_>) -> Result<Vec<Vec<f64>>> {
     let mut bounds = [&list.group_starts[..], &[list.spans.len()]].concat();
     bounds.dedup();
     if bounds.len() <= 2 {
@@ -232,7 +234,7 @@ fn columns(table: &Table<'_>, name: &str) -> Result<Vec<Vec<f64>>> {
 
 /// pandas names unnamed columns 0, 1 and so on, and gives its index no name. Returns whether there
 /// is such an index.
-fn take_pandas_heading(list: &mut List<'_>, name: &str) -> bool {
+fn take_pandas_heading(list: &mut NumberList<'_>, name: &str) -> bool {
     let table = Table::parted_by_commas(list.spans.clone());
     let (first, mut rest) = (table.first_row, table.rows().skip(1).peekable());
     let Some(second) = rest.peek().copied() else { return false };
@@ -274,7 +276,7 @@ fn starts_with_time(table: &Table<'_>) -> bool {
 
 fn take_time_axis(
     response: &mut ImpulseResponse,
-    list: &List<'_>,
+    list: &NumberList<'_>,
     has_index: bool,
     name: &str,
 ) -> Result<()> {
@@ -305,14 +307,14 @@ fn take_time_axis(
 }
 
 /// Takes off a first number that counts the others.
-fn take_length(taps: &mut Vec<f64>, list: &List<'_>, name: &str) -> Result<()> {
+fn take_length(taps: &mut Vec<f64>, list: &NumberList<'_>, name: &str) -> Result<()> {
     let first_row =
         list.spans[0].with(lines(list.spans[0].text).next().map_or("", |line| line.text));
     let Ok(count @ 2..) = first_row.text.trim().trim_end_matches(';').parse::<usize>() else {
         return Ok(());
     };
     let (rest, is_named) =
-        (&taps[1..], list.layout == Layout::Wrapped && list.positions.is_empty());
+        (&taps[1..], list.layout == ListLayout::Wrapped && list.positions.is_empty());
     let stands_out = rest.iter().any(|tap| tap.fract() != 0.0)
         && rest.iter().all(|tap| tap.abs() < count as f64);
     if count == rest.len() && (is_named || stands_out && count > 2) {

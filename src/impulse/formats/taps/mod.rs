@@ -23,10 +23,10 @@ use crate::impulse::ImpulseResponse;
 use crate::impulse::response::check_size;
 use crate::text::line::{excerpt, lines, number};
 use anyhow::{Error, Result, bail};
-use document::{Document, Layout, List, Statement, second_list};
+use document::{Document, ListLayout, NumberList, Statement, second_list};
 use labels::Label;
 pub use list::from_matrix;
-use names::{Meaning, meaning};
+use names::{NameMeaning, meaning};
 use numbered::Numbered;
 pub use other_kinds::{NoNumbers, NotTaps};
 use other_kinds::{frequency_response_error, iir_error, other_kind_of_filter};
@@ -69,7 +69,7 @@ fn find_taps(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
     if lists.len() + usize::from(numbered.is_some()) > 1 {
         set_lone_numbers_aside(&mut lists, &mut statements);
     }
-    let line_of = |list: &List<'_>| list.spans[0].number;
+    let line_of = |list: &NumberList<'_>| list.spans[0].number;
     let label = match (&numbered, lists.first()) {
         (Some(Numbered { stem, line, .. }), _) => Label::of_name(stem, *line),
         (None, Some(list)) => Label::of_list(list),
@@ -84,7 +84,7 @@ fn find_taps(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
         (None, [_]) => list::read(lists.remove(0), name)?,
         (None, [first, second, more @ ..]) => {
             match (meaning(first.name), meaning(second.name), more) {
-                (Meaning::Side(one), Meaning::Side(other), []) if one != other => {
+                (NameMeaning::Side(one), NameMeaning::Side(other), []) if one != other => {
                     lists.rotate_left(one);
                     ImpulseResponse::stack(
                         lists
@@ -93,7 +93,7 @@ fn find_taps(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
                             .collect::<Result<_>>()?,
                     )?
                 }
-                (Meaning::Feedback, ..) | (_, Meaning::Feedback, _) => {
+                (NameMeaning::Feedback, ..) | (_, NameMeaning::Feedback, _) => {
                     return Err(iir_error(line_of(second)));
                 }
                 _ => bail!(second_list(line_of(second), line_of(first))),
@@ -106,13 +106,16 @@ fn find_taps(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
 }
 
 /// Beside the real list, `taps = 8` is its length, and `a = 1` says that there is no feedback.
-fn set_lone_numbers_aside<'a>(lists: &mut Vec<List<'a>>, statements: &mut Vec<Statement<'a>>) {
+fn set_lone_numbers_aside<'a>(
+    lists: &mut Vec<NumberList<'a>>,
+    statements: &mut Vec<Statement<'a>>,
+) {
     lists.retain(|list| match (meaning(list.name), &list.spans[..]) {
-        (Meaning::Feedback, [only]) => {
+        (NameMeaning::Feedback, [only]) => {
             only.words().any(|word| word.parse() != Ok(1.0)) || only.words().count() > 1
         }
-        (Meaning::Taps, &[value])
-            if list.layout == Layout::Wrapped
+        (NameMeaning::Taps, &[value])
+            if list.layout == ListLayout::Wrapped
                 && value.words().map(number).map(|value| value.is_some()).eq([true]) =>
         {
             statements.push(Statement { name: list.name, value, touches_rows: false });

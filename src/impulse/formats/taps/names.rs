@@ -1,7 +1,7 @@
 //! What the name before a number says that the number is.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Meaning {
+pub enum NameMeaning {
     Taps,
     /// The channel, counted from 0.
     Side(usize),
@@ -15,22 +15,25 @@ pub enum Meaning {
     Unknown,
 }
 
-const WORDS: [(Meaning, &str); 9] = [
-    (Meaning::Rate, "rate samplerate samplingrate fs sr srate sampling samplefreq samplefrequency"),
-    (Meaning::Length, "length len n count size ntaps numtaps num number points"),
-    (Meaning::Radix, "radix"),
-    (Meaning::Scale, "scale scaling gain factor multiplier divisor shift"),
+const WORDS: [(NameMeaning, &str); 9] = [
     (
-        Meaning::Remark,
+        NameMeaning::Rate,
+        "rate samplerate samplingrate fs sr srate sampling samplefreq samplefrequency",
+    ),
+    (NameMeaning::Length, "length len n count size ntaps numtaps num number points"),
+    (NameMeaning::Radix, "radix"),
+    (NameMeaning::Scale, "scale scaling gain factor multiplier divisor shift"),
+    (
+        NameMeaning::Remark,
         "width bits precision order version date dated time year channel channels cutoff corner freq \
          frequency fc band passband stopband transition q beta alpha sigma ripple attenuation delay \
          latency type phase window id dtype format peak stable",
     ),
-    (Meaning::Side(0), "left l"),
-    (Meaning::Side(1), "right r"),
-    (Meaning::Feedback, "a den denominator sos"),
+    (NameMeaning::Side(0), "left l"),
+    (NameMeaning::Side(1), "right r"),
+    (NameMeaning::Feedback, "a den denominator sos"),
     (
-        Meaning::Taps,
+        NameMeaning::Taps,
         "taps tap h b c x y ir fir coef coefs coeff coeffs coefdata coefficient coefficients data values \
          numerator filter kernel weights impulse response samples",
     ),
@@ -48,18 +51,20 @@ pub fn words(name: &str) -> Vec<String> {
     spaced.split_whitespace().map(String::from).collect()
 }
 
-pub fn meaning(name: &str) -> Meaning {
+pub fn meaning(name: &str) -> NameMeaning {
     let words = words(name);
     let words: Vec<_> = words.iter().map(String::as_str).collect();
     let has = |word: &&str| words.contains(word) && (word.len() > 1 || words.last() == Some(word));
     let found = WORDS.iter().find(|(_, known)| known.split(' ').any(|word| has(&word)));
-    match found.map_or(Meaning::Unknown, |(meaning, _)| *meaning) {
-        Meaning::Remark if has(&"sample") && (has(&"frequency") || has(&"freq")) => Meaning::Rate,
-        Meaning::Rate if has(&"bit") || has(&"data") => Meaning::Remark,
-        Meaning::Length
+    match found.map_or(NameMeaning::Unknown, |(meaning, _)| *meaning) {
+        NameMeaning::Remark if has(&"sample") && (has(&"frequency") || has(&"freq")) => {
+            NameMeaning::Rate
+        }
+        NameMeaning::Rate if has(&"bit") || has(&"data") => NameMeaning::Remark,
+        NameMeaning::Length
             if ["word", "fraction", "fft", "channels", "bits", "block"].iter().any(has) =>
         {
-            Meaning::Remark
+            NameMeaning::Remark
         }
         meaning => meaning,
     }

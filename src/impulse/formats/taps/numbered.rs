@@ -1,7 +1,7 @@
 //! Taps that each have a name with an index, such as `h[3] = 0.1;`.
 
 use super::document::{Statement, second_list};
-use super::names::{self, Meaning};
+use super::names::{self, NameMeaning};
 use super::other_kinds::iir_error;
 use crate::text::table::finite_number;
 use anyhow::{Result, bail, ensure};
@@ -17,8 +17,9 @@ pub struct Numbered {
 /// Takes them out of `statements`. `None` if there are none.
 pub fn take(statements: &mut Vec<Statement<'_>>) -> Result<Option<Numbered>> {
     let entry = |statement: &Statement<'_>| {
-        names::indexed(statement.name)
-            .filter(|(stem, _)| !matches!(names::meaning(stem), Meaning::Remark | Meaning::Rate))
+        names::indexed(statement.name).filter(|(stem, _)| {
+            !matches!(names::meaning(stem), NameMeaning::Remark | NameMeaning::Rate)
+        })
     };
     let numeric = statements.iter().filter(|statement| statement.value.is_data());
     let mut stems =
@@ -26,7 +27,7 @@ pub fn take(statements: &mut Vec<Statement<'_>>) -> Result<Option<Numbered>> {
     let Some((stem, first_line)) = stems.next() else { return Ok(None) };
     let other = stems.find(|(other, _)| *other != stem);
     if let Some((other, line)) = other {
-        if [&stem, &other].iter().any(|stem| names::meaning(stem) == Meaning::Feedback) {
+        if [&stem, &other].iter().any(|stem| names::meaning(stem) == NameMeaning::Feedback) {
             return Err(iir_error(line));
         }
         bail!(second_list(line, first_line));

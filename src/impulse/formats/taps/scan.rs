@@ -1,7 +1,7 @@
 //! Sorting a text's lines, whether they are a table, source code or what a console printed.
 
-use super::document::{Document, Layout, List, Position, Statement};
-use super::names::{self, Meaning};
+use super::document::{Document, IndexLabel, ListLayout, NumberList, Statement};
+use super::names::{self, NameMeaning};
 use crate::text::line::{Line, excerpt, lines, number, offset_in};
 use crate::text::units::unit;
 use anyhow::{Result, bail, ensure};
@@ -19,12 +19,12 @@ struct Scanner<'a> {
     depth: usize,
     in_comment: bool,
     /// What the next list takes from the lines above it.
-    next: List<'a>,
+    next: NumberList<'a>,
     /// What the latest line was, if it was neither a comment nor a row.
-    above: Option<Above<'a>>,
+    above: Option<PrecedingLine<'a>>,
 }
 
-enum Above<'a> {
+enum PrecedingLine<'a> {
     Statement,
     Title(Line<'a>),
 }
@@ -105,13 +105,13 @@ impl<'a> Scanner<'a> {
         ensure!(!label.ends_with(['*', '/', '-']), unapplied(before));
         let is_next_group = label.trim_matches([',', ';']).is_empty()
             && self.next.name.is_empty()
-            && self.document.lists.last().is_some_and(|list| list.layout == Layout::Bracketed);
+            && self.document.lists.last().is_some_and(|list| list.layout == ListLayout::Bracketed);
         if !is_next_group {
             let name =
                 label.rsplit_once(['=', '<']).or(label.split_once(':')).map(|(name, _)| name);
             self.next.name = name.unwrap_or(self.next.name);
             self.above = None;
-            self.start_list()?.layout = Layout::Bracketed;
+            self.start_list()?.layout = ListLayout::Bracketed;
         }
         self.start_group();
         (self.depth, self.is_open) = (1, true);
@@ -170,8 +170,8 @@ impl<'a> Scanner<'a> {
         };
         let Some(first) = first else { return Ok(false) };
         let list = self.open_list()?;
-        list.layout = Layout::Wrapped;
-        list.positions.push(Position { line: line.number, span: list.spans.len(), first, last });
+        list.layout = ListLayout::Wrapped;
+        list.positions.push(IndexLabel { line: line.number, span: list.spans.len(), first, last });
         self.row(line.with(row)).map(|()| true)
     }
 
@@ -199,7 +199,7 @@ impl<'a> Scanner<'a> {
         }
         if !line.is_blank() {
             self.document.remarks.push(line);
-            (self.next.title, self.above) = (Some(line), Some(Above::Title(line)));
+            (self.next.title, self.above) = (Some(line), Some(PrecedingLine::Title(line)));
         }
         Ok(())
     }
@@ -215,26 +215,26 @@ impl<'a> Scanner<'a> {
             || value.words().count() == 1;
         let starts_list = match meaning {
             _ if !value.is_data() || names::indexed(name).is_some() && is_single => false,
-            Meaning::Taps | Meaning::Side(_) | Meaning::Feedback => {
+            NameMeaning::Taps | NameMeaning::Side(_) | NameMeaning::Feedback => {
                 names::indexed(name).is_none() || !is_single
             }
-            Meaning::Unknown => !is_single,
+            NameMeaning::Unknown => !is_single,
             _ => false,
         };
         if starts_list {
             (self.next.name, self.above) = (name, None);
-            self.start_list()?.layout = Layout::Wrapped;
+            self.start_list()?.layout = ListLayout::Wrapped;
             return self.row(value);
         }
         self.document.statements.push(Statement { name, value, touches_rows });
-        self.above = Some(Above::Statement);
+        self.above = Some(PrecedingLine::Statement);
         Ok(())
     }
 
-    fn start_list(&mut self) -> Result<&mut List<'a>> {
+    fn start_list(&mut self) -> Result<&mut NumberList<'a>> {
         match (self.above.take(), self.document.statements.last_mut()) {
-            (Some(Above::Statement), Some(statement)) => statement.touches_rows = true,
-            (Some(Above::Title(title)), _) => ensure!(
+            (Some(PrecedingLine::Statement), Some(statement)) => statement.touches_rows = true,
+            (Some(PrecedingLine::Title(title)), _) => ensure!(
                 !may_hold_a_tap(title),
                 "line {}: \"{}\" may be a title or a first tap; put # before a title, or leave only the number",
                 title.number,
@@ -248,7 +248,7 @@ impl<'a> Scanner<'a> {
         Ok(lists.last_mut().expect("one was just added"))
     }
 
-    fn open_list(&mut self) -> Result<&mut List<'a>> {
+    fn open_list(&mut self) -> Result<&mut NumberList<'a>> {
         if !self.is_open {
             self.start_list()?;
         }
@@ -265,14 +265,14 @@ impl<'a> Scanner<'a> {
         let list = self.open_list()?;
         // NumPy prints the first and last three of a long array, with dots between.
         ensure!(
-            continued.is_none() || list.layout != Layout::Bracketed || !list.name.is_empty(),
+            continued.is_none() || list.layout != ListLayout::Bracketed || !list.name.is_empty(),
             "line {}: the dots stand for numbers that were left out; save the whole array, as with numpy.savetxt",
             line.number
         );
-        if continued.is_some() && list.layout == Layout::Rows {
-            list.layout = Layout::Wrapped;
+        if continued.is_some() && list.layout == ListLayout::Rows {
+            list.layout = ListLayout::Wrapped;
         }
-        let may_join = list.layout == Layout::Rows;
+        let may_join = list.layout == ListLayout::Rows;
         match list.spans.last_mut() {
             Some(span)
                 if may_join
@@ -337,7 +337,7 @@ fn named_value<'a>(line: Line<'a>) -> Option<(&'a str, &'a str)> {
     let spaced = || {
         let (name, value) = text.rsplit_once([' ', '\t'])?;
         let is_tap = names::indexed(name).is_some_and(|(stem, _)| {
-            names::meaning(&stem) == Meaning::Taps && !name.trim().contains([' ', '\t'])
+            names::meaning(&stem) == NameMeaning::Taps && !name.trim().contains([' ', '\t'])
         });
         is_tap.then_some((name, value))
     };
@@ -355,7 +355,7 @@ fn may_hold_a_tap(title: Line<'_>) -> bool {
     match words[..] {
         [first, second, ..] if is_fraction(first) => unit(second).is_none(),
         [name, value] if is_fraction(value) => {
-            !matches!(names::meaning(name), Meaning::Remark | Meaning::Rate)
+            !matches!(names::meaning(name), NameMeaning::Remark | NameMeaning::Rate)
         }
         _ => false,
     }

@@ -1,6 +1,6 @@
 //! State that threads take in turns, in a fixed order.
 
-use super::bell::Bell;
+use super::notifier::Notifier;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
@@ -11,15 +11,15 @@ const STOPPED: u64 = u64::MAX;
 #[error("another thread gave up")]
 pub struct Stopped;
 
-pub struct Relay<S> {
+pub struct TurnLock<S> {
     state: Mutex<S>,
     next_turn: AtomicU64,
-    passed: Bell,
+    passed: Notifier,
 }
 
-impl<S> Relay<S> {
+impl<S> TurnLock<S> {
     pub fn new(state: S) -> Self {
-        Self { state: Mutex::new(state), next_turn: AtomicU64::new(0), passed: Bell::default() }
+        Self { state: Mutex::new(state), next_turn: AtomicU64::new(0), passed: Notifier::default() }
     }
 
     /// Runs `work` once all the turns before this one have run.
@@ -32,7 +32,7 @@ impl<S> Relay<S> {
         let result = work(&mut state);
         self.next_turn.store(turn + 1, Ordering::Release);
         drop(state);
-        self.passed.ring();
+        self.passed.notify();
         Ok(result)
     }
 
@@ -40,6 +40,6 @@ impl<S> Relay<S> {
     pub fn stop(&self) {
         let _no_turn_under_way = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         self.next_turn.store(STOPPED, Ordering::Release);
-        self.passed.ring();
+        self.passed.notify();
     }
 }

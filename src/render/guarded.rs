@@ -1,8 +1,8 @@
 //! Running the passes that the clip guard asks for, and telling the user what became of the level.
 
-use super::clip_guard::{FirstPass, Level, Next, Rereading, Target};
-use super::pass::{Files, Nowhere, OnClip, Pass, Spool, Tally};
-use super::progress::Share;
+use super::clip_guard::{FirstPass, Next, OutputLevel, Rereading, Target};
+use super::pass::{Files, Nowhere, OnClip, Pass, PassTotals, Spool};
+use super::progress::ProgressShare;
 use super::settings::Clip;
 use super::track::Track;
 use crate::audio::output::Draft;
@@ -10,7 +10,7 @@ use crate::audio::{Peaks, report_non_finite, to_db};
 use crate::simd::Sample;
 use anyhow::{Result, bail};
 
-pub struct Passes<'a, T> {
+pub struct GuardedRender<'a, T> {
     pub pass: Pass<'a, T>,
     pub files: Files<'a>,
     /// Of all the inputs, if they say.
@@ -24,19 +24,19 @@ pub struct Passes<'a, T> {
 pub struct Rendered {
     pub drafts: Vec<Draft>,
     pub frames: u64,
-    pub level: Level,
+    pub level: OutputLevel,
     /// About the level, for when the files are in place.
     pub warning: Option<String>,
 }
 
-impl<T: Sample> Passes<'_, T> {
-    pub fn run(mut self, mut share: Share<'_>) -> Result<Rendered> {
+impl<T: Sample> GuardedRender<'_, T> {
+    pub fn run(mut self, mut share: ProgressShare<'_>) -> Result<Rendered> {
         let first = FirstPass::choose(self.clip, self.rereading(), self.target());
         let second_share = matches!(first, FirstPass::Measure(_) | FirstPass::Spool)
             .then(|| share.split_off(share.weight() / 3));
         let (feed, on_clip) = (self.pass.feed(self.frames).reporting_flaws(), first.on_clip());
         let mut spool = None;
-        let tally = match first {
+        let totals = match first {
             FirstPass::Spool => {
                 let spool = spool.insert(Spool::new::<T>());
                 self.pass.storing_as(spool.format()).run(feed, spool, on_clip, &share)?
@@ -44,35 +44,35 @@ impl<T: Sample> Passes<'_, T> {
             FirstPass::Measure(_) => self.pass.run(feed, &mut Nowhere, on_clip, &share)?,
             _ => self.pass.run(feed, &mut self.files, on_clip, &share)?,
         };
-        let level = match first.then(tally.peaks.past_full_scale > 0) {
+        let level = match first.then(totals.peaks.past_full_scale > 0) {
             Next::Done(level) => level,
             Next::SecondPass(level) => {
                 let share = second_share.unwrap_or_else(|| share.again());
-                self.second_pass(level, &tally, spool, &share).map(|()| level)?
+                self.second_pass(level, &totals, spool, &share).map(|()| level)?
             }
             refusal => bail!(
                 "{}: it would clip, with a peak of {:+.2} dBFS; use {}{}, --format f32 or --clip guard",
                 self.files.name(),
-                to_db(tally.peaks.peak),
-                self.advice(tally.peaks.peak),
+                to_db(totals.peaks.peak),
+                self.advice(totals.peaks.peak),
                 if refusal == Next::RefusedEarly { " or less" } else { "" }
             ),
         };
-        for (track, &samples) in self.pass.tracks.iter().zip(&tally.non_finite_inputs) {
+        for (track, &samples) in self.pass.tracks.iter().zip(&totals.non_finite_inputs) {
             report_non_finite(&track.name, samples);
         }
-        let warning = self.warning(level, tally.peaks);
-        Ok(Rendered { drafts: self.files.finish()?, frames: tally.frames, level, warning })
+        let warning = self.warning(level, totals.peaks);
+        Ok(Rendered { drafts: self.files.finish()?, frames: totals.frames, level, warning })
     }
 
     fn second_pass(
         &mut self,
-        level: Level,
-        first: &Tally,
+        level: OutputLevel,
+        first: &PassTotals,
         spool: Option<Spool>,
-        share: &Share<'_>,
+        share: &ProgressShare<'_>,
     ) -> Result<()> {
-        if level == Level::Lowered {
+        if level == OutputLevel::Lowered {
             let gain = self.gain_to_fit(first.peaks.peak);
             self.pass.encoders.iter_mut().for_each(|encoder| encoder.gain = gain);
         }
@@ -112,22 +112,26 @@ impl<T: Sample> Passes<'_, T> {
         )
     }
 
-    fn warning(&self, level: Level, Peaks { peak, past_full_scale }: Peaks) -> Option<String> {
+    fn warning(
+        &self,
+        level: OutputLevel,
+        Peaks { peak, past_full_scale }: Peaks,
+    ) -> Option<String> {
         let (name, advice) = (self.files.name(), self.advice(peak));
         let clamped = format!("{name}: clamped {past_full_scale} samples that would clip");
         Some(match level {
-            Level::Fits => return None,
-            Level::Lowered => format!(
+            OutputLevel::Fits => return None,
+            OutputLevel::Lowered => format!(
                 "{name}: lowered by {:.2} dB so that it does not clip; {} keeps the level",
                 -to_db(self.gain_to_fit(peak)),
                 self.files.float_advice()
             ),
-            Level::KeptInFloats => format!(
+            OutputLevel::KeptInFloats => format!(
                 "{name}: its peak is {:+.2} dBFS, which float keeps but playback will clip; {advice} avoids that",
                 to_db(peak)
             ),
-            Level::Clamped => format!("{clamped}; {advice} avoids that"),
-            Level::ClampedUnguarded => {
+            OutputLevel::Clamped => format!("{clamped}; {advice} avoids that"),
+            OutputLevel::ClampedUnguarded => {
                 format!(
                     "{clamped}, as a pipe cannot be read twice to lower it; {advice} avoids that"
                 )

@@ -3,38 +3,38 @@
 //! A reader or a writer is used by one thread at a time, so it only hands out its heavy work. A pool
 //! of its own would fight those threads for the cores.
 
-use crate::convolve::segments::Bell;
+use crate::convolve::segments::Notifier;
 use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
-type Chore = Box<dyn FnOnce() + Send>;
+type Task = Box<dyn FnOnce() + Send>;
 
 /// By default no other thread helps.
 #[derive(Clone, Default)]
-pub struct Chores {
+pub struct TaskQueue {
     helpers: usize,
-    waiting: Arc<Mutex<VecDeque<Chore>>>,
-    /// Rung when a chore is given or done, and when a lock is let go.
-    bell: Arc<Bell>,
+    waiting: Arc<Mutex<VecDeque<Task>>>,
+    /// Notified when a task is given or done, and when a lock is let go.
+    notifier: Arc<Notifier>,
 }
 
 /// A lock that wakes the waiting threads once it is let go.
-pub struct Held<'a, T> {
+pub struct NotifyingGuard<'a, T> {
     guard: MutexGuard<'a, T>,
-    _dropped_after_the_guard: RingOnDrop<'a>,
+    _dropped_after_the_guard: NotifyOnDrop<'a>,
 }
 
-struct RingOnDrop<'a>(&'a Bell);
+struct NotifyOnDrop<'a>(&'a Notifier);
 
-/// One reader's or writer's chores, whose results come back in order.
-pub struct Orders<Done> {
-    chores: Chores,
+/// One reader's or writer's tasks, whose results come back in order.
+pub struct OrderedTasks<Done> {
+    tasks: TaskQueue,
     pending: VecDeque<Receiver<Done>>,
 }
 
-impl Chores {
+impl TaskQueue {
     pub fn shared_by(threads: usize) -> Self {
         Self { helpers: threads - 1, ..Self::default() }
     }
@@ -44,20 +44,20 @@ impl Chores {
         while self.queue().len() > self.helpers + 1 && self.do_one() {}
     }
 
-    /// Does chores while another thread holds the lock. All must take it this way.
-    pub fn lock<'a, T>(&'a self, mutex: &'a Mutex<T>) -> Option<Held<'a, T>> {
-        let ring = RingOnDrop(&self.bell);
+    /// Does tasks while another thread holds the lock. All must take it this way.
+    pub fn lock<'a, T>(&'a self, mutex: &'a Mutex<T>) -> Option<NotifyingGuard<'a, T>> {
+        let notify = NotifyOnDrop(&self.notifier);
         let guard = self.work_until(|| match mutex.try_lock() {
             Err(TryLockError::WouldBlock) => None,
             locked => Some(locked.ok()),
         })?;
-        Some(Held { guard, _dropped_after_the_guard: ring })
+        Some(NotifyingGuard { guard, _dropped_after_the_guard: notify })
     }
 
     fn work_until<R>(&self, mut attempt: impl FnMut() -> Option<R>) -> R {
         loop {
             let mut outcome = None;
-            self.bell.wait_until(|| {
+            self.notifier.wait_until(|| {
                 outcome = attempt();
                 outcome.is_some() || !self.queue().is_empty()
             });
@@ -68,19 +68,19 @@ impl Chores {
         }
     }
 
-    fn queue(&self) -> MutexGuard<'_, VecDeque<Chore>> {
+    fn queue(&self) -> MutexGuard<'_, VecDeque<Task>> {
         self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn do_one(&self) -> bool {
-        let Some(chore) = self.queue().pop_front() else { return false };
-        let _ring = RingOnDrop(&self.bell);
-        chore();
+        let Some(task) = self.queue().pop_front() else { return false };
+        let _notify = NotifyOnDrop(&self.notifier);
+        task();
         true
     }
 }
 
-impl<T> Deref for Held<'_, T> {
+impl<T> Deref for NotifyingGuard<'_, T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -88,29 +88,29 @@ impl<T> Deref for Held<'_, T> {
     }
 }
 
-impl<T> DerefMut for Held<'_, T> {
+impl<T> DerefMut for NotifyingGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
         &mut self.guard
     }
 }
 
-impl Drop for RingOnDrop<'_> {
+impl Drop for NotifyOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.ring();
+        self.0.notify();
     }
 }
 
-impl<Done: Send + 'static> Orders<Done> {
-    pub fn new(chores: Chores) -> Self {
-        Self { chores, pending: VecDeque::new() }
+impl<Done: Send + 'static> OrderedTasks<Done> {
+    pub fn new(tasks: TaskQueue) -> Self {
+        Self { tasks, pending: VecDeque::new() }
     }
 
     pub fn helpers(&self) -> usize {
-        self.chores.helpers
+        self.tasks.helpers
     }
 
     pub fn is_alone(&self) -> bool {
-        self.chores.helpers == 0
+        self.tasks.helpers == 0
     }
 
     /// How many results are still to be taken.
@@ -120,23 +120,23 @@ impl<Done: Send + 'static> Orders<Done> {
 
     /// Whether a result should be taken before more work is given.
     pub fn is_full(&self) -> bool {
-        self.pending.len() > 8 * self.chores.helpers
+        self.pending.len() > 8 * self.tasks.helpers
     }
 
     pub fn give(&mut self, work: impl FnOnce() -> Done + Send + 'static) {
         let (sender, receiver) = sync_channel(1);
-        let chore = Box::new(move || _ = sender.send(work()));
-        self.chores.queue().push_back(chore);
-        self.chores.bell.ring();
+        let task = Box::new(move || _ = sender.send(work()));
+        self.tasks.queue().push_back(task);
+        self.tasks.notifier.notify();
         self.pending.push_back(receiver);
     }
 
     /// The oldest result, if any work is out. What nobody has taken on is done here.
     pub fn take(&mut self) -> Option<Done> {
         let receiver = self.pending.pop_front()?;
-        Some(self.chores.work_until(|| match receiver.try_recv() {
+        Some(self.tasks.work_until(|| match receiver.try_recv() {
             Err(TryRecvError::Empty) => None,
-            done => Some(done.expect("no chore panics")),
+            done => Some(done.expect("no task panics")),
         }))
     }
 }
@@ -147,14 +147,14 @@ mod tests {
     use std::time::Duration;
 
     #[test]
-    fn a_thread_asleep_at_the_lock_wakes_for_a_chore_and_then_for_the_lock() {
-        let (chores, mutex) = (Chores::shared_by(2), Mutex::new(0));
+    fn a_thread_asleep_at_the_lock_wakes_for_a_task_and_then_for_the_lock() {
+        let (tasks, mutex) = (TaskQueue::shared_by(2), Mutex::new(0));
         let (sender, receiver) = sync_channel(1);
         std::thread::scope(|scope| {
-            let held = chores.lock(&mutex).unwrap();
-            let helper = scope.spawn(|| *chores.lock(&mutex).unwrap() += 1);
+            let held = tasks.lock(&mutex).unwrap();
+            let helper = scope.spawn(|| *tasks.lock(&mutex).unwrap() += 1);
             std::thread::sleep(Duration::from_millis(20));
-            Orders::new(chores.clone()).give(move || sender.send(std::thread::current().id()));
+            OrderedTasks::new(tasks.clone()).give(move || sender.send(std::thread::current().id()));
             assert_eq!(receiver.recv_timeout(Duration::from_secs(60)), Ok(helper.thread().id()));
             std::thread::sleep(Duration::from_millis(20));
             drop(held);

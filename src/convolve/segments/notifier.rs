@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 /// Waking a sleeping thread can take longer than most waits last, so a thread first stays awake.
 const PATIENCE: Duration = Duration::from_micros(300);
 
-/// Whoever changes what a thread may be waiting for rings it afterwards.
+/// Whoever changes what a thread may be waiting for calls `notify` afterwards.
 #[derive(Default)]
-pub struct Bell {
+pub struct Notifier {
     sleepers: Mutex<usize>,
-    rung: Condvar,
+    changed: Condvar,
 }
 
-impl Bell {
-    /// `is_ready` must not ring this bell. It is not asked again once it has said yes.
+impl Notifier {
+    /// `is_ready` must not call `notify`. It is not asked again once it has said yes.
     pub fn wait_until(&self, mut is_ready: impl FnMut() -> bool) {
         let arrival = Instant::now();
         while arrival.elapsed() < PATIENCE {
@@ -25,13 +25,13 @@ impl Bell {
         }
         let mut sleepers = self.sleepers();
         *sleepers += 1;
-        let woken = self.rung.wait_while(sleepers, |_| !is_ready());
+        let woken = self.changed.wait_while(sleepers, |_| !is_ready());
         *woken.unwrap_or_else(PoisonError::into_inner) -= 1;
     }
 
-    pub fn ring(&self) {
+    pub fn notify(&self) {
         if *self.sleepers() > 0 {
-            self.rung.notify_all();
+            self.changed.notify_all();
         }
     }
 
@@ -46,24 +46,24 @@ mod tests {
     use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
     #[test]
-    fn a_thread_that_waits_long_sleeps_until_the_bell_rings() {
-        let (bell, is_ready, looks) =
-            (Bell::default(), AtomicBool::new(false), AtomicUsize::new(0));
+    fn a_thread_that_waits_long_sleeps_until_it_is_notified() {
+        let (notifier, is_ready, looks) =
+            (Notifier::default(), AtomicBool::new(false), AtomicUsize::new(0));
         let looks_asleep = std::thread::scope(|scope| {
             scope.spawn(|| {
-                bell.wait_until(|| {
+                notifier.wait_until(|| {
                     looks.fetch_add(1, SeqCst);
                     is_ready.load(SeqCst)
                 })
             });
-            while *bell.sleepers() == 0 {
+            while *notifier.sleepers() == 0 {
                 std::thread::yield_now();
             }
             looks.store(0, SeqCst);
             std::thread::sleep(100 * PATIENCE);
             is_ready.store(true, SeqCst);
             let looks_asleep = looks.load(SeqCst);
-            bell.ring();
+            notifier.notify();
             looks_asleep
         });
         // The system may wake it for no reason.

@@ -1,0 +1,73 @@
+//! Items that threads finish in any order, and that are delivered in a fixed one.
+//!
+//! A thread does not wait for its turn. It leaves its item to whichever thread is delivering, or
+//! will deliver the one before, and goes on with a spare.
+
+use crate::convolve::segments::{Notifier, Stopped};
+use anyhow::Result;
+use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub struct ReorderQueue<Item> {
+    queue: Mutex<ReorderState<Item>>,
+    emptied: Notifier,
+}
+
+struct ReorderState<Item> {
+    waiting: BTreeMap<u64, Item>,
+    /// It moves on only once its item has been delivered, so no two are under way at once.
+    next_turn: u64,
+    spare: Vec<Item>,
+    is_stopped: bool,
+}
+
+impl<Item> ReorderQueue<Item> {
+    pub fn new(spare: Vec<Item>) -> Self {
+        let queue =
+            ReorderState { waiting: BTreeMap::new(), next_turn: 0, spare, is_stopped: false };
+        Self { queue: Mutex::new(queue), emptied: Notifier::default() }
+    }
+
+    /// Delivers all that is due, and returns a used item to fill again. After a failure nothing
+    /// more is delivered.
+    pub fn post(
+        &self,
+        turn: u64,
+        item: Item,
+        mut deliver: impl FnMut(&Item) -> Result<()>,
+    ) -> Result<Item> {
+        let mut due = self.change(|queue| _ = queue.waiting.insert(turn, item));
+        while let Some(item) = due {
+            deliver(&item)?;
+            due = self.change(|queue| {
+                queue.next_turn += 1;
+                queue.spare.push(item);
+            });
+            self.emptied.notify();
+        }
+        let mut spare = None;
+        self.emptied.wait_until(|| {
+            let mut queue = self.queue();
+            spare = queue.spare.pop();
+            spare.is_some() || queue.is_stopped
+        });
+        Ok(spare.ok_or(Stopped)?)
+    }
+
+    /// Releases the threads that wait for a spare.
+    pub fn stop(&self) {
+        self.queue().is_stopped = true;
+        self.emptied.notify();
+    }
+
+    /// Returns the item that is due after the change, if it has come.
+    fn change(&self, change: impl FnOnce(&mut ReorderState<Item>)) -> Option<Item> {
+        let queue = &mut *self.queue();
+        change(queue);
+        queue.waiting.remove(&queue.next_turn).filter(|_| !queue.is_stopped)
+    }
+
+    fn queue(&self) -> MutexGuard<'_, ReorderState<Item>> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
