@@ -21,7 +21,7 @@ pub enum Container {
     Flac,
     Mp4,
     Ogg,
-    /// Only a sync word, which raw taps can start with by chance.
+    /// MP3 has only a sync word, which raw taps can start with by chance.
     Mp3,
 }
 

@@ -6,7 +6,7 @@ use super::{Encoding, SampleFormat, Spec};
 #[derive(Clone, Copy, Debug)]
 pub struct Info {
     pub spec: Spec,
-    /// Of the bytes that [`AudioReader::read`] gives.
+    /// The encoding of the bytes that [`AudioReader::read`] gives.
     pub encoding: Encoding,
     /// The output format that suits this input.
     pub natural_format: SampleFormat,
@@ -54,7 +54,7 @@ pub enum Flaw {
 
 /// A format that comes in packets.
 pub trait Decoder: Send {
-    /// Before the first packet, lets it hand its work out.
+    /// Lets it hand its work to other threads. Call it before the first packet.
     fn share_work(&mut self, tasks: TaskQueue);
 
     /// Fills `bytes`, which is empty, with the next frames. There may be none.

@@ -1,4 +1,10 @@
 //! Bytes to frames and back: WAV, compressed input, sample conversion and dither.
+//!
+//! A [`Place`] names a file or a standard stream, and a [`Source`] gives its bytes. An
+//! [`AudioReader`] turns those into stored frames, through `wav`, `flac` or `compressed`, and
+//! `samples` converts between stored frames and floats. `Tags` are read apart from the sound. All
+//! that is written goes through `output`. Decoders and encoders hand their heavy work to a
+//! `TaskQueue`.
 
 mod compressed;
 mod container;

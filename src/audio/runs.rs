@@ -69,7 +69,7 @@ pub struct Runs {
     codec: Box<dyn Codec>,
     run_frames: u64,
     ordered_tasks: OrderedTasks<Run>,
-    /// Those that have come back, the latest last.
+    /// The decoders that have finished a run, the latest last.
     idle: VecDeque<Box<dyn PacketDecoder>>,
     decoders_made: usize,
     spare_bytes: Vec<Vec<u8>>,
@@ -104,7 +104,7 @@ impl Runs {
         }
     }
 
-    /// Before the first packet.
+    /// Lets other threads decode runs. Call it before the first packet.
     pub fn share_work(&mut self, tasks: TaskQueue) {
         self.ordered_tasks = OrderedTasks::new(tasks);
     }

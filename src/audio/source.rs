@@ -31,7 +31,7 @@ impl Place {
         }
     }
 
-    /// In lower case, or empty.
+    /// The name's extension in lower case, or empty.
     pub fn extension(&self) -> String {
         let extension = self.path().and_then(Path::extension).unwrap_or_default();
         extension.to_string_lossy().to_ascii_lowercase()
@@ -146,7 +146,7 @@ impl Source {
         }
     }
 
-    /// The same bytes as a file. A pipe is copied to one that has no name, and so leaves no trace.
+    /// Makes it seekable. A pipe is copied to a file that has no name, and so leaves no trace.
     pub(crate) fn into_file(mut self) -> io::Result<Self> {
         if self.total_bytes().is_some() {
             return Ok(self);

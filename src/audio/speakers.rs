@@ -2,7 +2,7 @@
 
 use super::Spec;
 
-/// In the order of the bits of a WAV channel mask.
+/// A speaker's place. They are in the order of the bits of a WAV channel mask.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Position {
     FrontLeft,
@@ -38,7 +38,7 @@ impl Position {
         ]
     };
 
-    /// Those of a file that names none.
+    /// The speakers of a file that names none.
     pub fn usual(channels: usize) -> Vec<Self> {
         Spec { channels, rate_hz: 0, speaker_mask: None }.positions()
     }

@@ -32,7 +32,7 @@ impl Spec {
     /// The speakers that the file names, or else those usual for its number of channels. Mono and
     /// stereo always have some.
     pub fn speakers(self) -> Option<u32> {
-        /// As FLAC and WAV's own tools assume them.
+        /// The masks that FLAC and WAV's own tools assume, for one to eight channels.
         const USUAL: [u32; 8] = [0x4, 0x3, 0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f];
         let named = self.speaker_mask.filter(|&mask| mask != 0 || self.channels > 2);
         named.or(USUAL.get(self.channels - 1).copied())

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
 type Task = Box<dyn FnOnce() + Send>;
 
-/// By default no other thread helps.
+/// Work that any of a job's threads may do. By default no other thread helps.
 #[derive(Clone, Default)]
 pub struct TaskQueue {
     helpers: usize,

@@ -73,7 +73,7 @@ impl<T: Sample> Fft<T> {
         (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
     }
 
-    /// The same, where samples that are negligible or not finite count as zero.
+    /// The spectrum of `samples`, where those that are negligible or not finite count as zero.
     pub(crate) fn forward_cleaned(&self, samples: &[T], spectrum: &mut [T]) {
         self.begin::<true>(samples, spectrum);
         (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
@@ -85,7 +85,8 @@ impl<T: Sample> Fft<T> {
         self.finish(spectrum, samples, 0);
     }
 
-    /// With `CLEAN`, samples that are negligible or not finite count as zero.
+    /// The first pass of a forward transform. With `CLEAN`, samples that are negligible or not
+    /// finite count as zero.
     pub(crate) fn begin<const CLEAN: bool>(&self, samples: &[T], spectrum: &mut [T]) {
         let (root, spectrum) = (&self.tables.root, &mut spectrum[..self.len()]);
         vectorized!(self.simd, simd => with_radix!(root.radix, R in [1, 2, 4] => {

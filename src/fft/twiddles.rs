@@ -22,7 +22,7 @@ impl<T: Sample> Tables<T> {
     /// For `len` real values, in vectors of `lanes`.
     pub fn shared(len: usize, lanes: usize) -> Arc<Self> {
         type TableCache = OnceLock<Arc<dyn Any + Send + Sync>>;
-        /// By length, by width of vector, and by sample type.
+        /// The tables that have been made, by length, by width of vector, and by sample type.
         static KEPT: [[[TableCache; 2]; 4]; LARGEST_KEPT_BITS + 1] =
             [const { [const { [const { TableCache::new() }; 2] }; 4] }; _];
         let new = || Arc::new(Self::new(len, lanes));

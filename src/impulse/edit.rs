@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 /// Trimming more than this share of the energy is heard.
 const AUDIBLE_SHARE: f64 = 1e-4;
 
-/// In the order in which they apply.
+/// The changes to an impulse response, in the order in which they apply.
 #[derive(Clone, Debug, Default)]
 pub struct Edits {
     /// Counted from 0. Empty for all.

@@ -23,7 +23,7 @@ pub struct TargetAudio {
 
 #[derive(Clone, Copy)]
 pub struct FirstFilter<'a> {
-    /// At least one.
+    /// The chains whose channels are stacked. There is at least one.
     pub chains: &'a [Chain],
     pub edits: &'a Edits,
     pub routing: IrRouting,
@@ -63,7 +63,7 @@ impl<'a> FirstFilter<'a> {
         }
     }
 
-    /// At the audio's rate, with every edit but the pre-delay.
+    /// The filter at the audio's rate, with every edit but the pre-delay.
     pub fn matrix(self, audio: &TargetAudio) -> Result<Matrix> {
         let Some(chain) = self.self_wired() else {
             let response = self.stack(audio)?;

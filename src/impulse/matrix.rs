@@ -34,7 +34,7 @@ impl Matrix {
         Ok(Self { response, wiring })
     }
 
-    /// The same filter, with its channels as a convolver or a file takes them.
+    /// Puts the channels in the order in which a convolver or a file takes them.
     pub(crate) fn in_order(mut self) -> Result<Self> {
         let (order, _) = self.wiring.in_order();
         let (channels, frames) = (&self.response.channels, self.response.frames());

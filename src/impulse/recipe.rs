@@ -71,7 +71,7 @@ pub(super) struct WholeFilter {
 }
 
 impl Recipe {
-    /// With no gain, and with all else as the defaults have it.
+    /// A recipe for these chains with no gain, and with all else as the defaults have it.
     pub fn plain(first: Vec<Chain>) -> Self {
         let (then, files, edits, routing) = Default::default();
         let (normalize, mix, gain_db, on_boost, align) = (None, 1.0, 0.0, OnBoost::Keep, false);
@@ -83,7 +83,8 @@ impl Recipe {
         recipe.reload(sources).map(|()| recipe)
     }
 
-    /// If this fails, the old chains stay, and `files` has those that the new ones named so far.
+    /// Loads the files again. If that fails, the old chains stay, and `files` has those that the
+    /// new ones named so far.
     pub(crate) fn reload(&mut self, sources: &Sources) -> Result<()> {
         let mut named = Vec::new();
         let chains = sources.load(&mut named);
@@ -107,7 +108,7 @@ impl Recipe {
         FirstFilter { chains: &self.first, edits, routing, is_aligned }
     }
 
-    /// That of the first taps that state one.
+    /// The rate of the first taps that state one.
     pub fn own_rate_hz(&self) -> Option<u32> {
         self.chains().find_map(Chain::own_rate_hz)
     }

@@ -48,7 +48,7 @@ impl ImpulseResponse {
         Ok(())
     }
 
-    /// By a factor from this line of a text.
+    /// Multiplies the taps by a factor that stands on this line of a text.
     pub(crate) fn scale(&mut self, factor: f64, line: usize) -> Result<()> {
         self.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);
         ensure!(
@@ -58,7 +58,7 @@ impl ImpulseResponse {
         Ok(())
     }
 
-    /// As a WAV file of 32-bit floats, which may say what it is of.
+    /// The bytes of a WAV file of 32-bit floats, which may say what it is of.
     pub fn to_wav(&self, rate_hz: u32, subject: Option<&str>) -> Result<Vec<u8>> {
         let spec = hound::WavSpec {
             channels: self.channels.len() as u16,

@@ -112,7 +112,7 @@ impl TapFile {
         })
     }
 
-    /// As they are stored, if the format can hold them.
+    /// The taps as they are stored, if the format can hold them.
     fn samples(self, response: &ImpulseResponse) -> Result<Vec<u8>> {
         let (channels, frames, format) = (response.channels.len(), response.frames(), self.format);
         let mut planar = Planar::zeroed(channels, frames);

@@ -20,7 +20,8 @@ pub enum IrRouting {
 pub struct Wiring {
     pub inputs: usize,
     pub outputs: usize,
-    /// By input and output. A filter may serve many pairs, and a pair that is missing is silent.
+    /// The filter of each input and output. One may serve many pairs, and a pair that is missing is
+    /// silent.
     pub filters: BTreeMap<(usize, usize), usize>,
 }
 
@@ -77,7 +78,7 @@ impl Wiring {
         Self { inputs: channels, outputs: channels, filters: filters.collect() }
     }
 
-    /// From the left ear's filter and the right's, for each input in turn.
+    /// `ears` has the left ear's filter and the right's, for each input in turn.
     pub fn to_two_ears(ears: &[[usize; 2]]) -> Self {
         let pairs = ears
             .iter()

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 pub struct Playlist {
     pub entries: Vec<PlaylistEntry>,
-    /// That of the widest file, at the rate of the first.
+    /// The channels of the widest file, at the rate of the first.
     pub spec: Spec,
     /// Whether the channels are those of a file, and so belong to its speakers.
     pub has_layout: bool,

@@ -49,7 +49,7 @@ pub enum Next {
     Done(OutputLevel),
     SecondPass(OutputLevel),
     Refused,
-    /// Before the highest peak was reached, for all that is known.
+    /// It was refused at the first clip, so the highest peak is unknown.
     RefusedEarly,
 }
 

@@ -40,7 +40,7 @@ pub struct Engine<T> {
     pub segments: SegmentEngine<T>,
     pub resampler: Option<Resampler<T>>,
     pub span: Span,
-    /// Of the taps, if it was needed.
+    /// A digest of the taps, if it was needed.
     pub digest: Option<Digest>,
     /// The most that one programme may use.
     pub threads: usize,
@@ -162,7 +162,7 @@ fn digest_of<T: Sample>(filters: &Filters<T>, delay_frames: usize) -> Digest {
     Digest::of([shape].into_iter().chain(filters.taps.rows().map(bytes)))
 }
 
-/// As many as are wanted and fit in memory.
+/// The number of threads that are wanted and fit in memory.
 fn threads(settings: &Settings, shared_bytes: u64, thread_bytes: u64) -> Result<usize> {
     let usual = settings.cores().min((THREAD_MEMORY_BYTES / thread_bytes).max(2) as usize);
     let wanted = settings.threads.map_or(usual, usize::from);

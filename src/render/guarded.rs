@@ -13,7 +13,7 @@ use anyhow::{Result, bail};
 pub struct GuardedRender<'a, T> {
     pub pass: Pass<'a, T>,
     pub files: Files<'a>,
-    /// Of all the inputs, if they say.
+    /// The length of all the inputs, if they state it.
     pub frames: Option<u64>,
     pub clip: Clip,
     /// What `--gain` is now, for advice on what it should be.

@@ -53,7 +53,7 @@ impl Job {
 
     /// How much work it is, beside others: the size of its input.
     pub(super) fn weight(&self) -> u64 {
-        /// For a pipe, and for what any file costs.
+        /// The weight of a pipe, and of what any file costs.
         const LEAST_BYTES: u64 = 1 << 16;
         LEAST_BYTES
             + self.input.path().and_then(|path| path.metadata().ok()).map_or(0, |about| about.len())

@@ -38,7 +38,7 @@ impl Progress {
         self.total.fetch_add(weight, Relaxed);
     }
 
-    /// Of the work that is expected.
+    /// A part of the work that is expected.
     pub(super) fn share(&self, weight: u64) -> ProgressShare<'_> {
         ProgressShare { progress: self, weight, counted: AtomicU64::new(0) }
     }
@@ -56,7 +56,7 @@ impl ProgressShare<'_> {
         self.weight
     }
 
-    /// As much again, which was not expected.
+    /// A share of the same weight, for a second pass that was not expected.
     pub fn again(&self) -> Self {
         if self.progress.amounts().1.is_some() {
             self.progress.expect(self.weight);

@@ -15,7 +15,8 @@ const PROBE_BYTES: usize = 1024;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp {
     pub origin: Origin,
-    /// With these two, the filter's taps can be made again without opening the source.
+    /// With `input` and `precision`, the filter's taps can be made again without opening the
+    /// source.
     pub input: Spec,
     pub precision: Precision,
     pub filter: Digest,
@@ -26,16 +27,17 @@ pub struct Stamp {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Origin {
     pub source: SourceFacts,
-    /// Of all its album's files, in order. `None` for a track by itself.
+    /// A digest of all its album's files, in order. `None` for a track by itself.
     pub album: Option<Digest>,
 }
 
 /// What is known of a source without decoding it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SourceFacts {
-    /// Of its size and its time.
+    /// A digest of its size and its time.
     pub file: Digest,
-    /// Of its tags and of a few of its bytes, for a change that keeps the size and the time.
+    /// A digest of its tags and of a few of its bytes, for a change that keeps the size and the
+    /// time.
     pub content: Digest,
     pub album_name: Option<Digest>,
     /// The disc, and the number on it.
@@ -66,7 +68,7 @@ impl SourceFacts {
 }
 
 impl Stamp {
-    /// Of those that can change the output.
+    /// A digest of the settings that can change the output.
     pub fn settings_digest(settings: &Settings) -> Digest {
         let &Settings {
             format,

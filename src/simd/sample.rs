@@ -37,7 +37,7 @@ pub trait Sealed: SimdFloatElement + 'static {
     const EPSILON: f64;
     /// Smaller samples count as zero. Their products would be subnormal, and so slow.
     const SMALLEST_SAMPLE: Self;
-    /// The same for a tap, as a share of its filter's largest.
+    /// Smaller taps count as zero too. This is a share of their filter's largest.
     const SMALLEST_TAP_RATIO: f64;
 
     fn nearest(value: f64) -> Self;

@@ -17,7 +17,7 @@ pub type Name = Vec<String>;
 
 pub struct Columns<'a> {
     pub names: Vec<Name>,
-    /// Those after the last column that the first row has.
+    /// The names after the last column that the first row has.
     pub unfilled_names: Vec<Name>,
     text: &'a str,
     header_line: Option<usize>,
@@ -41,8 +41,8 @@ impl<'a> Columns<'a> {
         })
     }
 
-    /// The same for a table whose rows have at least `least` cells, and leave out those that they do
-    /// not need.
+    /// Finds a table whose rows have at least `least` cells, and leave out those that they do not
+    /// need.
     pub fn ragged(text: &'a str, least: usize, suits: impl Fn(&[Name]) -> bool) -> Option<Self> {
         let table = Self::under_header(text, &suits, |names, row, separator| {
             (least..=names.len()).contains(&cells(row, separator).len()).then_some(names.len())
@@ -113,7 +113,7 @@ impl<'a> Columns<'a> {
         lines(self.text).take(self.header_line.unwrap_or(self.first_line) - 1)
     }
 
-    /// From its first row on.
+    /// The table's lines, from its first row on.
     pub fn lines(&self) -> impl Iterator<Item = Line<'a>> + Clone + use<'a> {
         lines(self.text).skip(self.first_line - 1).filter(|line| !is_filler(*line))
     }

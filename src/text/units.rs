@@ -70,7 +70,7 @@ pub fn sample_rate_hz(text: &str) -> Option<f64> {
 #[derive(Clone, Copy, Debug)]
 pub struct Quantity<'a> {
     pub digits: &'a str,
-    /// With how many of the unit it stands for.
+    /// The unit, and how many of it the suffix stands for.
     pub unit: Option<(Unit, f64)>,
 }
 
@@ -86,7 +86,7 @@ impl<'a> Quantity<'a> {
         self.unit.map_or(1.0, |(_, scale)| scale)
     }
 
-    /// With a point or a comma taken for the decimal mark.
+    /// The number, with a point or a comma taken for the decimal mark.
     pub fn value(self) -> f64 {
         number(self.digits).or(grouped(self.digits)).unwrap_or_default() * self.scale()
     }

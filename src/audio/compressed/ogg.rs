@@ -21,7 +21,8 @@ const LAST_PAGE: u8 = 4;
 const MAX_WAVER_FRAMES: i64 = 4096;
 const NO_END: i64 = i64::MAX;
 
-/// The same stream as a pipe that fails where a page is damaged or missing, and its timeline.
+/// Returns the same stream as a pipe that fails where a page is damaged or missing, and its
+/// timeline.
 pub fn checked(source: Source) -> (Source, Timeline) {
     let end = Arc::new(AtomicI64::new(NO_END));
     let pages = Pages {
@@ -43,7 +44,7 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// For the next stream of a chain.
+    /// Starts afresh, for the next stream of a chain.
     pub fn restart(&mut self) {
         self.position = None;
     }

@@ -168,7 +168,7 @@ impl Decoder for Compressed {
     }
 }
 
-/// Only the last page has it, and checked pages come as a pipe.
+/// An Ogg file's length. Only the last page has it, and checked pages come as a pipe.
 fn ogg_length(file: &Source) -> Option<Length> {
     let mut format = demultiplex(file.duplicate()?).ok()?;
     Some(CodedTrack::new(&mut *format, Container::Ogg, false).ok()?.info.length)

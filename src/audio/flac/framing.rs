@@ -131,7 +131,7 @@ impl Framer {
         }
     }
 
-    /// Of the frame ahead, if it is whole.
+    /// The length in bytes of the frame ahead, if it is whole.
     fn length(&mut self) -> io::Result<Option<usize>> {
         let sync = [0xff, self.buffer[self.used + 1]];
         let (mut checksum, mut summed, mut searched) = (Crc16Ansi::new(0), 0, 2);

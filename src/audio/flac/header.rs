@@ -39,7 +39,7 @@ impl BlockKind {
 /// What is known of a stream only at its end. Zeros stand for the unknown.
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
-    /// Of the smallest coded frame, and the largest.
+    /// The sizes of the smallest coded frame and of the largest.
     pub frame_bytes: [usize; 2],
     pub frames: u64,
     pub md5: [u8; 16],
@@ -185,7 +185,8 @@ pub fn stamp_block(text: &str, frames_bytes: u64) -> Vec<u8> {
         .block(&[STAMP_ID, &frames_bytes.to_be_bytes()[..], text.as_bytes()].concat())
 }
 
-/// The reverse, from the body of any application's block. An unfinished file states no length.
+/// A stamp's text and the frames' length, from any application's block. An unfinished file states
+/// no length.
 pub fn parse_stamp(body: &[u8]) -> Option<(Vec<u8>, u64)> {
     let (frames_bytes, text) = body.strip_prefix(STAMP_ID)?.split_first_chunk()?;
     Some((text.into(), u64::from_be_bytes(*frames_bytes))).filter(|(_, bytes)| *bytes > 0)

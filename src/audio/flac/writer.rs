@@ -185,7 +185,7 @@ impl<W: Write + Seek> FlacWriter<W> {
         Ok(true)
     }
 
-    /// Those that are written again at the end, in the same space.
+    /// The blocks that are written again at the end, in the same space.
     fn first_blocks(&self, totals: Totals) -> Vec<u8> {
         let Written { seek_offsets, seek_blocks, seek_points, .. } = &self.written;
         let mut table = Vec::new();

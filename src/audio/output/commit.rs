@@ -22,7 +22,7 @@ pub struct PartlyWritten {
 /// Where the file that had a draft's name has gone.
 enum Older {
     None,
-    /// Under a hidden name, until all the drafts are in place.
+    /// It waits under a hidden name, until all the drafts are in place.
     Spare(PathBuf),
     Backup(PathBuf, Irreplaceable),
 }
@@ -87,7 +87,7 @@ impl Older {
         }
     }
 
-    /// Once it is known not to come back to `name`.
+    /// Removes a spare, or reports a backup, once it is known not to come back to `name`.
     fn settle(&self, name: &str) {
         match self {
             Self::None => {}

@@ -23,7 +23,7 @@ pub fn write_error(error: impl Into<Error>) -> Error {
     anyhow!("it cannot be written: {error}; {remedy}")
 }
 
-/// For a failure to give a file or a folder the name `path`, which may be that name's fault.
+/// Explains a failure to give a file or a folder the name `path`, which may be that name's fault.
 pub fn naming_error(error: io::Error, path: &Path) -> Error {
     let names = path.iter().skip(usize::from(path.is_absolute()));
     let unportable = names

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io;
 
-/// Of audio in any format, whether we read it or not.
+/// The extensions of audio in any format, whether we read it or not.
 pub const AUDIO_EXTENSIONS: &[&str] = &[
     "aac", "ac3", "aif", "aifc", "aiff", "alac", "ape", "au", "caf", "dff", "dsf", "flac", "m4a",
     "m4b", "mka", "mp2", "mp3", "mp4", "mpc", "oga", "ogg", "opus", "tta", "w64", "wav", "wma",

@@ -79,7 +79,8 @@ pub fn decode<T: Sample>(encoding: Encoding, bytes: &[u8], planar: &mut Planar<T
     decode_at(encoding, bytes, planar, 0)
 }
 
-/// The same, from `first_frame` of each row on.
+/// Decodes stored frames into each row from `first_frame` on, and counts the samples that were not
+/// finite.
 pub fn decode_at<T: Sample>(
     encoding: Encoding,
     bytes: &[u8],

@@ -14,7 +14,7 @@ pub fn peak(samples: &[f64]) -> f64 {
     samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
 }
 
-/// From 0 to 1 as the share goes from 0 to 1, with no corner.
+/// Rises from 0 to 1 as the share does, with no corner.
 pub fn ease(share: f64) -> f64 {
     0.5 - 0.5 * (PI * share.clamp(0.0, 1.0)).cos()
 }

@@ -38,7 +38,7 @@ pub struct Field {
     pub text: String,
     /// What a comment or lyrics are about, or what a performer plays.
     pub description: String,
-    /// Of a comment or lyrics from ID3.
+    /// The language of a comment or lyrics from ID3.
     pub language: Option<[u8; 3]>,
     /// What ID3 said of a rating, which is more than `text` can hold.
     pub rating: Option<Rating>,
@@ -49,14 +49,14 @@ impl Field {
         Self { name: name.replace(char::is_control, "_"), text: text.into(), ..Self::default() }
     }
 
-    /// From a format that puts a description after the text, as in `Ann (cello)`.
+    /// Reads a value of a format that puts a description after the text, as in `Ann (cello)`.
     pub fn from_value(name: &str, value: &str) -> Self {
         let parts = shows_description(name).then(|| split_description(value)).flatten();
         let (text, description) = parts.unwrap_or((value, ""));
         Self { description: description.into(), ..Self::new(name, text) }
     }
 
-    /// For such a format.
+    /// The text with its description after it, for a format that has no other place for one.
     pub fn value(&self) -> String {
         if !self.description.is_empty() && shows_description(&self.name) {
             format!("{} ({})", self.text, self.description)

@@ -11,7 +11,7 @@ use lofty::mp4::{Atom, AtomData, AtomIdent, DataType, Mp4File};
 use lofty::picture::{Picture, PictureType};
 use std::io::{BufReader, Seek};
 
-/// If the atoms are not all sound, this takes those that are.
+/// Reads an MP4 file's tags. If the atoms are not all sound, it takes those that are.
 pub fn read(source: Source) -> Tags {
     let mut bytes = BufReader::new(source);
     let mut read = |mode| {

@@ -15,7 +15,7 @@ pub enum Id3Place {
     User(&'static str),
     /// A `TXXX` frame with the Vorbis name as its description.
     SameName,
-    /// The same with this description, which Vorbis and MP4 put before the value instead.
+    /// A frame with this description, which Vorbis and MP4 put before the value instead.
     Prefixed(&'static str),
     /// A role in `TIPL`.
     Role(&'static str),
@@ -169,7 +169,7 @@ pub(super) static TABLE: &[TagMapping] = &[
 ];
 
 impl TagMapping {
-    /// By any of its free names, in any case.
+    /// Finds a field by any of its free names, in any case.
     pub fn called(name: &str) -> Option<&'static Self> {
         static ROWS: LazyLock<HashMap<String, &TagMapping>> = LazyLock::new(|| {
             let entries = |row: &'static TagMapping| {
@@ -180,7 +180,7 @@ impl TagMapping {
         ROWS.get(&name.to_ascii_uppercase()).copied()
     }
 
-    /// By its Vorbis name alone.
+    /// Finds a field by its Vorbis name alone.
     pub fn named(name: &str) -> Option<&'static Self> {
         Self::called(name).filter(|row| row.vorbis.eq_ignore_ascii_case(name))
     }

@@ -4,7 +4,7 @@
 //! and write `RATING:address` from 0 to 1. Players sign with a program's name, have a byte for each
 //! star, and write `RATING` in stars or out of 100.
 
-/// Those who sign so count whole stars.
+/// Programs that sign a rating with this name count whole stars.
 const STARS_RATER: &str = "Windows Media Player 9 Series";
 const PERCENT_RATER: &str = "MusicBee";
 /// The players' bytes, from half a star to five.
@@ -16,7 +16,7 @@ pub struct Rating {
     pub rater: String,
     /// For players, 0 is no rating.
     pub byte: u8,
-    /// As it is stored, in any number of bytes.
+    /// The play count as it is stored, in any number of bytes.
     pub play_count: Vec<u8>,
 }
 

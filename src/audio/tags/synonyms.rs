@@ -4,7 +4,7 @@ use super::fields::Field;
 use super::names::TagMapping;
 use std::collections::{HashMap, HashSet};
 
-/// With the table's Vorbis names, and with totals apart from their numbers.
+/// Gives fields the table's Vorbis names, and parts totals from their numbers.
 pub fn standardised(fields: Vec<Field>) -> Vec<Field> {
     with_totals_apart(renamed(fields))
 }

@@ -10,7 +10,7 @@ use lofty::config::ParsingMode;
 use lofty::picture::Picture;
 use std::io::BufReader;
 
-/// After the header of a page with one segment.
+/// Where the first packet starts: after the header of a page with one segment.
 const OGG_FIRST_PACKET: u64 = 28;
 
 pub fn from_flac(mut source: Source) -> Result<Tags> {

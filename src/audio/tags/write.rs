@@ -11,7 +11,7 @@ use lofty::picture::{Picture, PictureInformation};
 use std::collections::BTreeMap;
 use std::mem;
 
-/// For the vendor and the speakers, which share the block of the fields.
+/// Room for the vendor and the speakers, which share the block of the fields.
 const RESERVED_BYTES: usize = 256;
 const MAX_LISTED_BYTES: usize = 1 << 15;
 

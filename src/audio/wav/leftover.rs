@@ -26,7 +26,8 @@ pub fn is_audio(before: &[u8], rest: &[u8], info: Info) -> bool {
     plausible && !turns_to_text && !turns_to_noise
 }
 
-/// In UTF-8 or UTF-16. Silence in G.711 is one letter over and over, so it takes a few.
+/// Whether it is text in UTF-8 or UTF-16. Silence in G.711 is one letter over and over, so it takes
+/// a few.
 fn is_text(bytes: &[u8]) -> bool {
     let start = &bytes[..bytes.len().min(256)];
     let text = String::from_utf8_lossy(start).replace('\0', "");

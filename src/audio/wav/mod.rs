@@ -1,4 +1,8 @@
 //! WAV as a stream: RIFF, RIFX, RF64, BW64 and W64 in, RIFF and RF64 out.
+//!
+//! A `Walker` goes through the chunks, `read_header` makes a `WavLayout` of them, and `WavData`
+//! then gives the samples. A `WavWriter` writes the header first, and again once the length is
+//! known.
 
 mod chunks;
 mod data;

@@ -70,7 +70,7 @@ impl Suspension {
         let _ = rustix::process::kill_current_process_group(rustix::process::Signal::TSTP);
     }
 
-    /// If it has been asked for, runs `prepare`, and returns once the job goes on.
+    /// If a suspension has been asked for, runs `prepare`, and returns once the job goes on.
     pub fn grant(&self, prepare: impl FnOnce()) {
         if self.0.swap(false, std::sync::atomic::Ordering::Relaxed) {
             prepare();

@@ -1,4 +1,8 @@
 //! The ways to multiply a signal by a filter.
+//!
+//! A `Stage` holds the spectra of a range of taps, cut up as its `Shape` says, and takes `Blocks`
+//! through overlap-add. `DirectProduct` is the plain sum, and `SlicedProduct` is Karatsuba and
+//! Toom. None of them holds a signal's past.
 
 pub mod direct;
 mod rows;

@@ -35,7 +35,7 @@ impl<T, Row: AsMut<[T]>> RowsMut<T> for &mut [Row] {
     }
 }
 
-/// The same channels, from frame `start` on.
+/// Other rows, seen from frame `start` on.
 pub struct OffsetRows<'a, T> {
     pub rows: &'a mut dyn RowsMut<T>,
     pub start: usize,

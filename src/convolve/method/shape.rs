@@ -7,7 +7,7 @@ use std::fmt;
 pub struct Shape {
     pub block_frames: usize,
     pub partitions: usize,
-    /// As many as a block, unless the taps are in one piece.
+    /// A partition has as many taps as a block has frames, unless the filter is in one piece.
     pub partition_taps: usize,
     /// Blocks that go through together, so that the filter is fetched once for all of them.
     pub batch_blocks: usize,

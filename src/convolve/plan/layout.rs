@@ -41,9 +41,9 @@ pub struct Layer {
 /// When a block's work is done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pace {
-    /// In every call, on as much of the block as has come. The output is not late.
+    /// The work is done in every call, on as much of the block as has come. The output is not late.
     Immediate,
-    /// In the call that completes the block. The output is one block late.
+    /// The work is done in the call that completes the block. The output is one block late.
     AtOnce,
     /// Evenly while the next block comes in. The output is two blocks late.
     Spread,

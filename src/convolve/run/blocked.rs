@@ -54,7 +54,7 @@ impl<T: Sample> BlockBuffers<T> {
 }
 
 impl<T: Sample> Blocked<T> {
-    /// For a stage, a block here is a whole batch.
+    /// With a stage as the kernel, `block_frames` is the length of a whole batch.
     pub fn new(work: BlockKernel<T>, block_frames: usize, pace: Pace, simd: SimdLevel) -> Self {
         let (routes, overlap_frames, spare_frames) = match &work {
             BlockKernel::Stage(stage, _) => {

@@ -105,7 +105,7 @@ impl<T: Sample> Calls<T> {
     }
 }
 
-/// Of at least one channel.
+/// The length that all the channels have. There is at least one.
 fn common_len<T>(channels: &mut [impl AsMut<[T]>]) -> Result<usize, BufferError> {
     let frames = channels[0].as_mut().len();
     let all_alike = channels.iter_mut().all(|channel| channel.as_mut().len() == frames);

@@ -50,7 +50,7 @@ struct Crossfade<T> {
     old: Convolver<T>,
     fade_frames: u64,
     elapsed_frames: u64,
-    /// Until both fades have ended and the old convolver is silent.
+    /// The time until both fades have ended and the old convolver is silent.
     total_frames: u64,
 }
 
@@ -155,7 +155,7 @@ impl<T: Sample> Crossfader<T> {
         }
     }
 
-    /// As [`Convolver::process`].
+    /// Filters a slice for each channel, as [`Convolver::process`] does.
     pub fn process(
         &mut self,
         input: &[impl AsRef<[T]>],
@@ -164,7 +164,7 @@ impl<T: Sample> Crossfader<T> {
         self.calls.planar(&mut self.pair, input, output)
     }
 
-    /// As [`Convolver::process_in_place`].
+    /// Filters each channel where it lies, as [`Convolver::process_in_place`] does.
     pub fn process_in_place(
         &mut self,
         channels: &mut [impl AsMut<[T]>],
@@ -172,7 +172,7 @@ impl<T: Sample> Crossfader<T> {
         self.calls.in_place(&mut self.pair, channels)
     }
 
-    /// As [`Convolver::process_interleaved`].
+    /// Filters interleaved frames, as [`Convolver::process_interleaved`] does.
     pub fn process_interleaved(
         &mut self,
         input: &[T],

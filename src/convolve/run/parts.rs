@@ -19,7 +19,7 @@ const FRAMES_PER_STEP: usize = 1024;
 
 #[derive(Clone)]
 pub struct PlanParts<T> {
-    /// At most one of these two takes the first taps, with no delay.
+    /// At most one of `head` and `immediate` takes the first taps, with no delay.
     head: Option<DirectHead<T>>,
     immediate: Option<Immediate<T>>,
     blocked: Vec<Blocked<T>>,

@@ -1,4 +1,7 @@
 //! The ordinary DFT, with its bins in order.
+//!
+//! A [`Dft`] uses `PowerOfTwo`, which sorts the convolution transform's points, or for any other
+//! length `Chirp`, which is Bluestein's method.
 
 mod chirp;
 mod power_of_two;

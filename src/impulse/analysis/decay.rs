@@ -19,14 +19,15 @@ const MIN_STRAIGHTNESS: f64 = 0.95;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Reverberation {
-    /// For the sound to fall by 60 dB.
+    /// The time that the sound takes to fall by 60 dB.
     pub seconds: f64,
     /// How much of that fall was seen.
     pub span_db: f64,
 }
 
 impl ImpulseResponse {
-    /// Of all channels together. `None` where the decay is too short, bent or noisy to tell.
+    /// The reverberation of all channels together. `None` where the decay is too short, bent or
+    /// noisy to tell.
     pub fn reverberation(&self, rate_hz: f64) -> Option<Reverberation> {
         let block_frames = (BLOCK_SECONDS * rate_hz) as usize;
         let energy = |start: usize| -> f64 {
@@ -86,7 +87,7 @@ fn remaining_db(energies: &[f64], noise: f64) -> Vec<f64> {
     sums.iter().rev().map(|sum| 10.0 * (sum / sums[sums.len() - 1]).log10()).collect()
 }
 
-/// Of the line that fits best, if it fits well.
+/// The slope of the line that fits best, if it fits well.
 fn slope(values: &[f64]) -> Option<f64> {
     let count = values.len() as f64;
     let (middle, mean) = ((count - 1.0) / 2.0, values.iter().sum::<f64>() / count);

@@ -82,7 +82,7 @@ impl ImpulseResponse {
 
 /// The gain of one channel at evenly spaced frequencies, from zero to half a cycle per frame.
 pub struct Spectrum {
-    /// As shares of `scale`, which keeps taps of any size within `f32`.
+    /// The gains as shares of `scale`, which keeps taps of any size within `f32`.
     gains: Vec<f32>,
     scale: f64,
 }

@@ -14,7 +14,7 @@ pub enum Channel {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum ChannelSelection {
-    /// Those of the audio.
+    /// All the channels of the audio.
     #[default]
     All,
     AllAnd(Vec<Channel>),
@@ -37,7 +37,7 @@ pub struct Bus {
 }
 
 impl Channel {
-    /// As Equalizer APO calls the speakers.
+    /// Equalizer APO's names for the speakers.
     pub const NAMES: [(&str, Position); 10] = [
         ("L", Position::FrontLeft),
         ("R", Position::FrontRight),
@@ -79,7 +79,7 @@ impl Bus {
         })
     }
 
-    /// Those of a selection that are there, in this order.
+    /// The indices of those channels of a selection that are there, in the bus's order.
     pub fn selected(&self, selection: &ChannelSelection) -> Vec<usize> {
         let unnamed =
             if matches!(selection, ChannelSelection::Only(_)) { 0 } else { self.speakers.len() };

@@ -15,10 +15,11 @@ pub struct Iir {
 }
 
 impl Iir {
-    /// Past this, the rounding of the coefficients decides what the filter does.
+    /// Past this order, the rounding of the coefficients decides what the filter does.
     pub const MAX_ORDER: usize = 64;
 
-    /// From b₀, b₁, … and a₀, a₁, …, of which there are as many, and at least one.
+    /// Takes the coefficients b₀, b₁, … and a₀, a₁, …, of which there are as many, and at least
+    /// one.
     pub fn new(forward: &[f64], feedback: &[f64]) -> Result<Self> {
         ensure!(
             feedback[0] != 0.0,

@@ -27,7 +27,7 @@ enum FactorFilters<'a> {
 /// A chain, laid out for some speakers.
 #[derive(Default)]
 struct Product<'a> {
-    /// At least one.
+    /// The matrices that are multiplied. There is at least one.
     factors: Vec<Factor<'a>>,
     /// The channels that the chain names and the audio lacks, each with the first step to do so.
     absent: Vec<(&'a Channel, &'a Step)>,

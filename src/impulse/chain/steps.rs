@@ -205,7 +205,7 @@ impl Chain {
 }
 
 impl Step {
-    /// Those that it selects, and those that it mixes.
+    /// The channels that the step selects, and those that it mixes.
     pub(super) fn named_channels(&self) -> Vec<&Channel> {
         let Effect::Mix(assignments) = &self.effect else {
             return self.channels.named().iter().collect();

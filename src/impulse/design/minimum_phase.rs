@@ -38,7 +38,7 @@ pub fn spectrum(gains: &[f64], dft: &mut Dft<f64>) -> Vec<Complex64> {
     values[..=middle].iter().map(|value| value.exp()).collect()
 }
 
-/// As many taps as these, with the same gains.
+/// Minimum-phase taps with the same gains as these, and as many.
 pub fn of_taps(taps: &[f64], rate_hz: u32) -> Result<Vec<f64>> {
     // At the size of one, no square overflows.
     let scale = peak(taps);

@@ -21,7 +21,7 @@ pub struct Point {
 pub struct Points(Vec<Point>);
 
 impl Points {
-    /// From points whose frequencies all rise, or all fall.
+    /// Takes points whose frequencies all rise, or all fall.
     pub fn new(mut points: Vec<Point>) -> Result<Self> {
         ensure!(!points.is_empty(), "it holds no points; give rows of Hz and dB");
         if points.is_sorted_by(|a, b| a.hz > b.hz) {

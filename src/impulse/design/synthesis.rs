@@ -34,9 +34,9 @@ pub struct Design {
 pub struct Designed {
     pub response: ImpulseResponse,
     pub phase: Phase,
-    /// From the curve, between 20 Hz and 20 kHz.
+    /// How far the response is from the curve, between 20 Hz and 20 kHz.
     pub miss: Miss,
-    /// The same up to the Nyquist frequency, which the default length goes by.
+    /// How far it is up to the Nyquist frequency, which the default length goes by.
     pub miss_to_nyquist: Miss,
 }
 

@@ -171,7 +171,7 @@ fn is_preamp(line: Line<'_>) -> bool {
     matches!(Preamp::of(line), Ok(Some(Preamp::Setting { .. })))
 }
 
-/// By a column's name, or by its filled `cells` where those leave no doubt.
+/// What a column holds, by its name, or by its filled `cells` where those leave no doubt.
 fn field(name: &[String], cells: &[&str]) -> Option<BandColumn> {
     let (has, all) =
         (|words| has_word(name, words), |is: fn(&str) -> bool| cells.iter().all(|cell| is(cell)));
@@ -215,7 +215,7 @@ fn field(name: &[String], cells: &[&str]) -> Option<BandColumn> {
     })
 }
 
-/// As `Band 1` and `PEQ 2` have.
+/// Whether labels are numbered, as `Band 1` and `PEQ 2` are.
 fn has_numbers(labels: &[&str]) -> bool {
     labels
         .iter()

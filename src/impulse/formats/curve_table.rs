@@ -143,7 +143,7 @@ fn check_other_columns(columns: &Columns<'_>, levels: &[usize]) -> Result<()> {
     Ok(())
 }
 
-/// So would labels that are nothing but those.
+/// Refuses labels that are nothing but bands' types or settings, which a curve would pass over.
 fn check_labels(columns: &Columns<'_>) -> Result<()> {
     let is_label = |name: &Name| has_word(name, NOTE_WORDS) || has_word(name, "band");
     for (column, name) in columns.names.iter().enumerate().filter(|(_, name)| is_label(name)) {

@@ -14,7 +14,7 @@ use std::io::{BufReader, Read};
 const SIGNATURE: &[u8] = b"\x93NUMPY";
 const SAVE_AGAIN: &str =
     "save the taps again with numpy.save, as real numbers in one or two dimensions";
-/// That of a plain array has about a hundred.
+/// The header of a plain array has about a hundred bytes.
 const MAX_HEADER_BYTES: u64 = 1 << 16;
 
 struct NpyHeader {

@@ -6,7 +6,7 @@ use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit, split_number, unit};
 use anyhow::{Result, bail, ensure};
 
-/// With spaces for hyphens and underscores.
+/// What a preamp is called, with spaces for hyphens and underscores.
 const NAMES: [&str; 8] = [
     "preamp",
     "pre amp",
@@ -28,14 +28,14 @@ const TITLE_WORDS: &str = "hz khz bass treble mid mids lows highs shelf tilt sen
 
 #[derive(Clone, Copy)]
 pub enum Preamp {
-    /// As in `Preamp: -6 dB`.
+    /// A line such as `Preamp: -6 dB`.
     Setting { db: f64 },
-    /// As in `Apply a preamp of -6 dB.`
+    /// A line such as `Apply a preamp of -6 dB.`
     Sentence { db: f64 },
 }
 
 impl Preamp {
-    /// That of a line, if it names one and gives it a value.
+    /// The preamp of a line, if it names one and gives it a value.
     pub fn of(line: Line<'_>) -> Result<Option<Self>> {
         let text = plain(line);
         let spaced = text.replace(['-', '_'], " ");
@@ -135,7 +135,7 @@ fn is_about_response(text: &str) -> bool {
     text.contains("db") && text.split("db").skip(1).all(is_placed)
 }
 
-/// In lower case, and without the marks of Markdown.
+/// The line in lower case, and without the marks of Markdown.
 fn plain(line: Line<'_>) -> String {
     line.content().to_lowercase().replace(['*', '`'], "")
 }

@@ -34,7 +34,7 @@ pub struct ReadOptions {
 /// The format of taps that have no header.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum RawFormat {
-    /// Only a file's name can show it to be such taps.
+    /// Only a file's name can show that it holds raw taps.
     #[default]
     ByName,
     Given(SampleFormat),
@@ -71,7 +71,7 @@ pub struct File<'a> {
 pub struct Text<'a> {
     pub request: &'a Request<'a>,
     pub text: &'a str,
-    /// The same, if it is JSON with an object in it.
+    /// The parsed text, if it is JSON with an object in it.
     pub json: Option<Value>,
 }
 
@@ -99,7 +99,7 @@ impl File<'_> {
         self.source.peek(offset, sign.len()).is_ok_and(|bytes| bytes == sign)
     }
 
-    /// For the format that has found the file to be its own.
+    /// Hands the bytes over to the format that has found the file to be its own.
     pub fn take_source(&mut self) -> Source {
         std::mem::replace(&mut self.source, Source::memory(Vec::new()))
     }

@@ -7,7 +7,8 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 const MAX_GAIN_DB: f64 = 100.0;
 
-/// In lower case, and with only their letters and digits. REW ends a name in Q if it takes one.
+/// The names of band types in lower case, with only their letters and digits. REW ends a name in Q
+/// if it takes one.
 const TYPE_NAMES: [(BandType, &str); 8] = [
     (BandType::Peak, "pk peq modal peak peaking bell"),
     (BandType::LowShelf, "ls lsc lsq lowshelf loshelf lowshelfq"),

@@ -11,7 +11,7 @@ const RELEASE_SECONDS: f32 = 0.5;
 
 pub struct Limiter {
     rate_hz: f32,
-    /// Of the input, and of the output before the change.
+    /// The recent peak of the input, and of the output before the change.
     recent_peak: f32,
     gain: f32,
 }

@@ -68,7 +68,7 @@ impl Heartbeat {
 /// Between the service and a stream that pauses while the desktop is silent.
 #[derive(Default)]
 pub struct Sleep {
-    /// No program plays, and nothing is being recorded.
+    /// Sleep is allowed while no program plays and nothing is being recorded.
     pub is_allowed: AtomicBool,
     /// How long the filter rings.
     pub tail_ns: Counter,
@@ -92,7 +92,7 @@ pub struct Meters {
     pub output: Heartbeat,
     pub input_peak: Peak,
     pub output_peak: Peak,
-    /// Of the output, since the start.
+    /// The output's highest peak since the start.
     pub highest_peak: Peak,
     pub frames: Counter,
     pub busy_ns: Counter,
@@ -136,7 +136,7 @@ impl Meters {
         self.epoch.0.elapsed()
     }
 
-    /// Of the input and the output, since the last call.
+    /// The peaks of the input and the output since the last call.
     pub fn take_peaks(&self) -> [f32; 2] {
         [self.input_peak.take(), self.output_peak.take()]
     }

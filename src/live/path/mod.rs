@@ -1,4 +1,9 @@
 //! The way of sound from one device to another. It takes slices and times, so tests can drive it.
+//!
+//! An `InputCallback` pushes into a bridge, which absorbs the drift between two clocks, or a file
+//! fills a `Playback`. An `OutputCallback` takes from either, and has a `Processor` filter, ramp,
+//! meter and record each piece. Other threads reach all this only through `Meters`, rings and a
+//! `FilterSender`.
 
 pub mod bridge;
 pub mod callbacks;

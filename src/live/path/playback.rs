@@ -36,7 +36,7 @@ impl Playback {
         &mut piece[..samples]
     }
 
-    /// The same for a device, to which a short piece is a dropout.
+    /// Reads a piece for a device, to which a short one is a dropout.
     pub fn read_in_time<'a>(&mut self, piece: &'a mut [f32]) -> &'a mut [f32] {
         let (ended, queued) = (self.ended.load(Acquire), self.ring.occupied_len());
         let needed = if self.flowing {

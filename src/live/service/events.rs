@@ -39,7 +39,7 @@ pub enum Activity {
     Playing,
     /// No program plays, so the streams have paused and the card may sleep.
     Asleep,
-    /// For a device, or for an output that has a filter.
+    /// It waits for a device, or for an output that has a filter.
     Waiting,
     /// The process has been stopped from its terminal.
     Suspended,
@@ -47,7 +47,7 @@ pub enum Activity {
 
 pub struct ServiceReport {
     pub activity: Activity,
-    /// As the desktop names it.
+    /// The input's name, as the desktop shows it.
     pub input: Option<String>,
     pub output: Option<String>,
     pub filter: Option<String>,

@@ -76,7 +76,8 @@ impl Service {
         }
     }
 
-    /// After the streams were lost. The desktop has often only moved on to another output.
+    /// Starts again after the streams were lost. The desktop has often only moved on to another
+    /// output.
     pub(super) fn recover(&mut self, cause: &anyhow::Error) {
         match self.open() {
             Ok(()) => log::debug!("started again: {cause:#}"),

@@ -21,9 +21,9 @@ const IDLE_TICK: Duration = Duration::from_millis(250);
 
 pub struct LiveSettings {
     pub session: SessionSettings,
-    /// For the desktop's outputs whose names hold the text.
+    /// The filters for the desktop's outputs whose names hold the text.
     pub output_filters: Vec<(String, Filter)>,
-    /// With none, the desktop's other outputs are left as they are.
+    /// The filter for all other outputs. With none, they are left as they are.
     pub filter: Option<Filter>,
     pub watch: bool,
     pub volume_db: f64,
@@ -54,7 +54,7 @@ pub struct Service {
     pub(super) recording: Option<Recording>,
     pub(super) duration: Option<Duration>,
     pub(super) meters: Arc<Meters>,
-    /// By the sessions that have ended.
+    /// The time that the sessions which have ended have played.
     pub(super) played: Duration,
     pub(super) usage: SinkUsage,
     events: mpsc::Receiver<Event>,
@@ -135,8 +135,8 @@ impl Service {
         Ok(!self.recording.as_ref().is_some_and(Recording::has_failed))
     }
 
-    /// Before the process is stopped, so that the desktop is not silent meanwhile. The next turn
-    /// takes it again.
+    /// Gives the desktop back before the process is stopped, so that it is not silent meanwhile.
+    /// The next turn takes it again.
     pub fn suspend(&mut self) {
         if matches!(self.own, OwnDevice::Desktop(..)) {
             self.stand_down(State::Suspended);
@@ -179,7 +179,7 @@ impl Service {
         }
     }
 
-    /// Of the input and the output, since the last call.
+    /// The peaks of the input and the output since the last call.
     pub fn take_peaks(&self) -> [f32; 2] {
         self.meters.take_peaks()
     }

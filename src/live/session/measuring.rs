@@ -18,7 +18,7 @@ use std::thread;
 use std::time::Duration;
 
 const TICK: Duration = Duration::from_millis(20);
-/// For the devices to settle, and for the user to read the warning.
+/// The time for the devices to settle, and for the user to read the warning.
 const LEAD_SECONDS: f64 = 1.5;
 /// Enough for a living room behind a wireless speaker's delay.
 const RING_OUT_SECONDS: f64 = 2.0;

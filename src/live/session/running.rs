@@ -27,7 +27,7 @@ pub struct Session {
     pub(super) links: RunningStreams,
     pub(super) may_warn_of_silence: bool,
     pub(super) feeder: Option<JoinHandle<Result<()>>>,
-    /// Those of the real output, if the input is the desktop's sound.
+    /// The real output's speakers, if the input is the desktop's sound.
     pub(super) desktop_speakers: Option<Vec<Position>>,
     pub(super) maker: FilterMaker,
     pub(super) swapper: FilterSender,

@@ -34,12 +34,12 @@ struct OpenSource {
     rate_hz: u32,
     /// Where its channels belong, if it says.
     layout: Option<Vec<Position>>,
-    /// Those of the real output, if this is the desktop's sound.
+    /// The real output's speakers, if this is the desktop's sound.
     desktop_speakers: Option<Vec<Position>>,
 }
 
 enum OpenSourceKind {
-    /// With its channels in use, counted from 0.
+    /// A device, with its channels in use, counted from 0.
     Device(SystemDevice, DeviceConfig, Vec<usize>),
     Files(Playlist),
 }
@@ -47,7 +47,7 @@ enum OpenSourceKind {
 /// What irfilter adds to the sound server. It outlives each session.
 pub enum OwnDevice {
     None,
-    /// With the output that the desktop was last seen to play on.
+    /// Our sink, with the output that the desktop was last seen to play on.
     Desktop(Box<Desktop>, Option<DesktopOutput>),
     Microphone(VirtualMicrophone),
 }
@@ -55,7 +55,7 @@ pub enum OwnDevice {
 /// A session whose devices are found and whose filter is made. Nothing runs yet, so the one before
 /// can play on if this fails.
 pub struct PreparedSession {
-    /// Of the filtered sound.
+    /// The format of the filtered sound.
     pub spec: Spec,
     input: OpenSource,
     output: Option<MappedOutput>,

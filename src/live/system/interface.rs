@@ -134,7 +134,7 @@ pub type Notify = Arc<dyn Fn() + Send + Sync>;
 #[derive(Clone, Debug, Default)]
 pub struct ConfigRequest {
     pub rate: Rate,
-    /// At least this many, if it has them.
+    /// At least this many channels, if the device has them.
     pub channels: Option<usize>,
     /// Where the sound's channels belong. Without it they go to the device's in order.
     pub layout: Option<Vec<Position>>,

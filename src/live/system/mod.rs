@@ -1,4 +1,7 @@
 //! Sound systems behind one interface: a PulseAudio or PipeWire server, and cards through cpal.
+//!
+//! [`Systems`] finds a `SystemDevice` by its name. A `ConfigRequest` to it gives the `DeviceConfig`
+//! that it will run with, and its `SoundSystem` starts a `StreamPair` of callbacks on that.
 
 mod cards;
 mod choice;
@@ -35,7 +38,7 @@ impl SystemDevice {
     }
 }
 
-/// Those that are here. The first has the default devices.
+/// The sound systems that are running. The first has the default devices.
 pub struct Systems(Vec<Rc<dyn SoundSystem>>);
 
 impl Systems {

@@ -24,7 +24,8 @@ fn path_of<'a>(track: &SurveyedTrack<'a>) -> &'a Path {
     track.job.input.path().unwrap_or(Path::new(""))
 }
 
-/// Only if each has a number of its own. Discs with no disc number would be interleaved.
+/// Sorts only if each track has a number of its own. Discs with no disc number would be
+/// interleaved.
 fn sort_by_number(album: &mut [SurveyedTrack<'_>]) {
     let position = |track: &SurveyedTrack<'_>| track.facts()?.position;
     if album.iter().filter_map(position).collect::<HashSet<_>>().len() == album.len() {
@@ -43,7 +44,7 @@ pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec
     groups
 }
 
-/// Of all the tracks' files, in order. A track by itself has none.
+/// A digest of all the tracks' files, in order. A track by itself has none.
 pub fn digest(album: &[SurveyedTrack<'_>]) -> Option<Digest> {
     let file =
         |track: &SurveyedTrack<'_>| track.facts().map_or(String::new(), |it| it.file.to_string());
@@ -66,7 +67,8 @@ pub fn max_open_drafts(albums_at_once: usize) -> usize {
     use rustix::process::{Resource::Nofile, Rlimit, getrlimit, setrlimit};
     /// macOS refuses more than this, whatever its stated limit.
     const PORTABLE: u64 = 10_240;
-    /// For the input, its tags, the spool, the current draft, and the process's own.
+    /// The descriptors for the input, its tags, the spool, the current draft, and the process's
+    /// own.
     const OTHERS: u64 = 16;
     let limit = getrlimit(Nofile);
     let is_higher =

@@ -63,7 +63,8 @@ impl OutputNames {
     }
 }
 
-/// For a list that is copied `from` one path `to` another. What names no track stays as it is.
+/// Renames the tracks in a list that is copied `from` one path `to` another. What names no track
+/// stays as it is.
 pub fn rewrite(
     bytes: &[u8],
     format: ListFormat,

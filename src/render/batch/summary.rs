@@ -9,7 +9,7 @@ use std::path::Path;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Summary {
     pub done: usize,
-    /// Of those that are done.
+    /// How many of those that are done were lowered.
     pub lowered: usize,
     /// Their outputs were there already.
     pub skipped: usize,

@@ -31,7 +31,8 @@ pub enum ListFormat {
     Xspf,
 }
 
-/// In natural order, with links followed. Nothing comes from `out_dir`, whose path is canonical.
+/// The files under `root` in natural order, with links followed. Nothing comes from `out_dir`,
+/// whose path is canonical.
 pub fn walk(
     root: &Path,
     out_dir: Option<&Path>,
@@ -76,7 +77,7 @@ pub fn walk(
     })
 }
 
-/// As people count: 2 comes before 10, and letter case matters last.
+/// Compares names as people count: 2 comes before 10, and letter case matters last.
 pub fn natural_order(a: &Path, b: &Path) -> std::cmp::Ordering {
     let key = |path: &Path| {
         let (mut key, mut in_number) = (String::new(), false);

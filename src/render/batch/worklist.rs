@@ -25,7 +25,7 @@ pub enum Grouping {
 pub enum Selection {
     All,
     Missing,
-    /// Also those that are incomplete, or that were made from something else.
+    /// The outputs that are missing, incomplete, or made from something else.
     Outdated,
 }
 

@@ -30,7 +30,7 @@ pub struct Segment {
     pub inputs: Vec<TrackPart>,
     /// The frames of the whole output that it completes.
     pub output: Range<u64>,
-    /// Those frames, cut at the joins between tracks.
+    /// The output frames, cut at the joins between tracks.
     pub tracks: Vec<(usize, Range<u64>)>,
 }
 

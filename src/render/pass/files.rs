@@ -14,7 +14,7 @@ pub struct Files<'a> {
     tasks: TaskQueue,
     /// Drafts past this many are closed while they wait for the rest.
     max_open_drafts: usize,
-    /// Of the tracks before the current one.
+    /// The drafts of the tracks before the current one.
     drafts: Vec<Draft>,
     /// The track, its file, and what writes to that once samples have come.
     current: Option<(usize, Destination, Option<AudioWriter>)>,

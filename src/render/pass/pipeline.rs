@@ -45,7 +45,7 @@ pub enum OnClip {
 pub struct PassTotals {
     pub peaks: Peaks,
     pub frames: u64,
-    /// For each track.
+    /// How many samples of each track were NaN or infinite.
     pub non_finite_inputs: Vec<u64>,
 }
 
@@ -62,7 +62,7 @@ struct EncodedSegment {
     /// The input's are used up by the time that the output's are made.
     bytes: Vec<u8>,
     peaks: Peaks,
-    /// For each of the segment's inputs.
+    /// How many samples of each of the segment's inputs were NaN or infinite.
     non_finite: Vec<u64>,
 }
 

@@ -7,7 +7,7 @@ pub trait Sink: Send {
     fn write(&mut self, track: usize, samples: &[u8]) -> Result<()>;
 }
 
-/// For a pass that only finds the peak.
+/// The sink of a pass that only finds the peak.
 pub struct Nowhere;
 
 impl Sink for Nowhere {

@@ -17,7 +17,7 @@ impl<'a> BitReader<'a> {
         Self { bytes, next_byte: 0, word: 0, ready: 0 }
     }
 
-    /// With the last one, if only a part of it was read.
+    /// The bytes read so far. One of which only a part was read counts too.
     pub fn bytes_read(&self) -> usize {
         self.next_byte - self.ready as usize / 8
     }

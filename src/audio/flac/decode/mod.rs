@@ -1,4 +1,6 @@
 //! FLAC frames to samples.
+//!
+//! A `FrameDecoder` takes one frame's subframes from a `BitReader`, and undoes their prediction.
 
 mod bits;
 mod frame;

@@ -9,7 +9,7 @@ use symphonia::core::checksum::{Crc8Ccitt, Crc16Ansi};
 use symphonia::core::io::Monitor;
 
 pub const BLOCK_FRAMES: usize = 4096;
-/// Those that a frame's header has a code for, from 1 on.
+/// The rates that a frame's header has a code for, from 1 on.
 const RATES_HZ: [u32; 11] =
     [88_200, 176_400, 192_000, 8000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 96_000];
 /// The header's code for each way to store stereo, and its pair out of left, right, mid and side.
@@ -117,7 +117,7 @@ impl BlockEncoder {
     }
 }
 
-/// As UTF-8 would, but for numbers of any size.
+/// Writes a number as UTF-8 would, but of any size.
 fn put_number(bits: &mut BitWriter, number: i64) {
     if number < 0x80 {
         return bits.put(number, 8);

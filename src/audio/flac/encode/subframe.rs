@@ -21,7 +21,7 @@ pub struct Subframe {
 }
 
 impl Subframe {
-    /// Once it has its samples.
+    /// Finds the best predictors. The subframe must have its samples.
     #[inline(always)]
     pub fn analyse(&mut self, sample_bits: u32, window: &mut TukeyWindow) {
         let is_constant = self.samples.iter().all(|&sample| sample == self.samples[0]);
@@ -79,7 +79,7 @@ impl Subframe {
         rice.write(chosen, order, bits);
     }
 
-    /// With its size in bits, unless the plain samples are smaller.
+    /// Codes the residual, and gives its size in bits, unless the plain samples are smaller.
     #[inline(always)]
     fn code(
         &self,

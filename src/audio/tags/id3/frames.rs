@@ -12,13 +12,13 @@ const UNSYNCHRONISED: u8 = 0x80;
 const EXTENDED_HEADER: u8 = 0x40;
 
 pub struct Frame {
-    /// Of four letters, also in version 2.2.
+    /// It has four letters, also in version 2.2.
     pub id: String,
     pub version: Id3v2Version,
     pub body: Vec<u8>,
 }
 
-/// As far as they can be told apart and unpacked, and whether that was all of them.
+/// A tag's frames, as far as they can be told apart and unpacked, and whether that was all of them.
 pub fn split(tag: &[u8]) -> (Vec<Frame>, bool) {
     let (Some(_), Some((&[.., version, _, flags, a, b, c, d], body))) =
         (id3_tag_bytes(tag), tag.split_first_chunk::<HEADER_BYTES>())

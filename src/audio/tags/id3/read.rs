@@ -10,7 +10,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use lofty::id3::v1::GENRES;
 use lofty::id3::v2::{AttachedPictureFrame, FrameFlags};
 
-/// Before version 2.4, dates were spread over these.
+/// Before version 2.4, a date was spread over these frames.
 const DATE_PARTS: [&str; 4] = ["TYER", "TDAT", "TIME", "TORY"];
 /// Timed lyrics may also count in MP3 frames, which the output does not have.
 const IN_MILLISECONDS: u8 = 2;
@@ -194,7 +194,7 @@ fn split_text(bytes: &[u8]) -> Option<(String, &[u8])> {
     Some((guess_text(&bytes[..end]).into(), &bytes[end + 1..]))
 }
 
-/// Those of a body that starts with its encoding.
+/// The texts of a frame's body that starts with its encoding.
 fn texts(body: &[u8]) -> Option<Vec<String>> {
     body.split_first().and_then(|(&encoding, bytes)| decoded(encoding, bytes))
 }

@@ -159,7 +159,8 @@ fn seven_bit_bytes(size: usize) -> [u8; 4] {
     [21, 14, 7, 0].map(|shift| (size >> shift) as u8 & 0x7f)
 }
 
-/// Those of pictures, or of lyrics in one language. ID3 allows each only once.
+/// The descriptions that pictures, or lyrics in one language, have taken. ID3 allows each only
+/// once.
 #[derive(Default)]
 struct Descriptions(HashSet<String>);
 

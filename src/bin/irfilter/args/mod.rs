@@ -1,4 +1,7 @@
 //! The command line.
+//!
+//! [`Cli`] and a struct for each command are clap's. `values` and `choices` parse single values,
+//! `mistakes` refuses what only a combination shows, and `brief` shortens the help for `-h`.
 
 mod brief;
 mod choices;

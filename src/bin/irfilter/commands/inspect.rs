@@ -13,7 +13,7 @@ use irfilter::internal::impulse::{
 };
 use serde_json::json;
 
-/// For the axes of taps that state no rate.
+/// The rate for the axes of taps that state none.
 const ASSUMED_RATE_HZ: u32 = 48_000;
 const CHARTED_CHANNELS: usize = 4;
 /// Of all the sound that a filter takes to two ears, 7.1 needs the most headroom.

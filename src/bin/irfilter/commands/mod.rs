@@ -1,4 +1,7 @@
 //! One file for each command.
+//!
+//! Each takes its arguments, calls the library, and prints the result. Those that need a sound
+//! device have a stand-in here for a build without one.
 
 pub mod compare;
 pub mod convert;

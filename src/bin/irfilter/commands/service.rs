@@ -124,7 +124,7 @@ WantedBy=default.target
     ))
 }
 
-/// As one word of a unit's command line.
+/// Quotes text as one word of a unit's command line.
 fn quoted(word: &OsStr) -> String {
     let escaped = |byte: &u8| format!("\\x{byte:02x}");
     let mut text = String::new();

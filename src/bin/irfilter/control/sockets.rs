@@ -13,7 +13,8 @@ fn folder() -> PathBuf {
     runtime.unwrap_or_else(std::env::temp_dir).join(name)
 }
 
-/// In a shared folder, another user could have made it first.
+/// Refuses a folder that is not ours alone. In a shared place, another user could have made it
+/// first.
 fn check_is_private(folder: &std::path::Path) -> Result<()> {
     let metadata = fs::symlink_metadata(folder).with_context(|| folder.display().to_string())?;
     let is_own = metadata.uid() == rustix::process::getuid().as_raw();

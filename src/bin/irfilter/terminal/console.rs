@@ -173,7 +173,7 @@ impl Drop for Bar {
     }
 }
 
-/// Also returns what any thread logs during the `work`. Callers take turns.
+/// Runs `work`, and also returns what any thread logs meanwhile. Callers take turns.
 #[cfg(all(feature = "live", unix))]
 pub fn copy_messages<R>(work: impl FnOnce() -> R) -> (R, Vec<(Level, String)>) {
     static TURN: Mutex<()> = Mutex::new(());

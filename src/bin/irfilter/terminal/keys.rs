@@ -59,7 +59,8 @@ impl Keyboard {
         Ok(Self { is_raw })
     }
 
-    /// Returns whether it is listening. A job may come to the foreground at any time.
+    /// Starts reading keys if it may, and returns whether it does. A job may come to the foreground
+    /// at any time.
     pub fn listen(&mut self) -> bool {
         let is_raw =
             self.is_raw.load(Relaxed) || is_in_foreground() && terminal::enable_raw_mode().is_ok();

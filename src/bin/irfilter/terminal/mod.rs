@@ -1,4 +1,7 @@
 //! What the user sees and types.
+//!
+//! `console` prints the library's log and a progress `Bar` on standard error. A `Page` wraps a
+//! report for standard output, `chart` draws in text, and a `Keyboard` reads keys.
 
 pub mod chart;
 pub mod console;

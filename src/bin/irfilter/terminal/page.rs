@@ -22,7 +22,7 @@ impl Page {
         Self { text: String::new(), columns, is_terminal: own.is_some() }
     }
 
-    /// As they are.
+    /// Adds lines that are not wrapped.
     pub fn rows(&mut self, rows: &str) {
         self.text += rows.trim_end_matches('\n');
         self.text.push('\n');

@@ -39,7 +39,7 @@ pub fn parse(text: &str) -> Result<FilterLine> {
     }
 }
 
-/// From `Order 1 Coefficients b0 b1 a0 a1`.
+/// Reads a filter such as `Order 1 Coefficients b0 b1 a0 a1`.
 fn iir(mut rest: Words<'_>) -> Result<Iir> {
     let unclear =
         "the IIR filter is not understood; write it as in ON IIR Order 1 Coefficients b0 b1 a0 a1";

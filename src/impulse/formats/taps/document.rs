@@ -49,7 +49,7 @@ pub struct IndexLabel {
     pub line: usize,
     /// The span that follows it.
     pub span: usize,
-    /// Of that span's first number, counted from 1.
+    /// The index of that span's first number, counted from 1.
     pub first: usize,
     pub last: Option<usize>,
 }

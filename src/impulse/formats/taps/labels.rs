@@ -7,11 +7,11 @@ use crate::text::columns::has_word;
 use crate::text::line::{excerpt, lines};
 use anyhow::{Result, ensure};
 
-/// Only taps are called by these.
+/// Only taps are called by these words.
 const SURE_WORDS: &str = "taps tap h ir fir coef coefs coeff coeffs coefdata coefficient coefficients numerator kernel impulse hrir brir rir";
 /// Taps never are, unless by one of those too.
 const OTHER_WORDS: &str = "gain gains bands levels db hz slider sliders eq equalizer equaliser frequency frequencies freqs channels";
-/// No graphic equaliser has more.
+/// No graphic equaliser has more sliders.
 const MAX_SLIDERS: usize = 32;
 const MAX_SLIDER_DB: f64 = 30.0;
 

@@ -39,7 +39,7 @@ const WORDS: [(NameMeaning, &str); 9] = [
     ),
 ];
 
-/// In lower case. `sampleRate`, `SAMPLE_RATE` and `sample rate` have the same.
+/// A name's words in lower case. `sampleRate`, `SAMPLE_RATE` and `sample rate` have the same.
 pub fn words(name: &str) -> Vec<String> {
     let (name, mut spaced) = (name.replace("dB", "Db"), String::new());
     for (c, previous) in name.chars().zip([' '].into_iter().chain(name.chars())) {

@@ -10,7 +10,7 @@ pub struct Numbered {
     pub taps: Vec<f64>,
     /// Their name without its index.
     pub stem: String,
-    /// That of the first.
+    /// The line of the first tap.
     pub line: usize,
 }
 

@@ -10,7 +10,7 @@ const SMOOTHING_SECONDS: f64 = 1.5;
 const MAX_GLIDE: f64 = 3e-5;
 /// A clock that is further off must be caught up with in this time, even if that glides faster.
 const CATCH_UP_SECONDS: f64 = 12.0;
-/// Past this the queue would give out even so, and the speed follows within a moment.
+/// Past this drift the queue would give out even so, and the speed follows within a moment.
 const FAR_OFF_DRIFT: f64 = 3.5e-4;
 const MOMENT_SECONDS: f64 = 0.5;
 const MAX_SPEEDUP: f64 = 0.005;

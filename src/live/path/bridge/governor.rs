@@ -88,7 +88,7 @@ pub struct Governor {
     pub drifting: bool,
     /// Until the first trim, the sound is not passed on and nothing counts as a dropout.
     pub started: bool,
-    /// Those that have not been reported yet.
+    /// The dropouts that have not been reported yet.
     pub dropouts: u64,
     state: FillState,
     buffers: BufferSizes,

@@ -1,4 +1,7 @@
 //! Sound cards through cpal: ALSA, CoreAudio and WASAPI.
+//!
+//! `Cards` is the sound system, and a `Card` is one device with the configurations that it takes.
+//! `streams` builds cpal's streams around our callbacks.
 
 mod card;
 mod list;

@@ -50,7 +50,7 @@ fn linked_runtime_folder() -> Option<PathBuf> {
     Some(settings_folder()?.join(format!("{}-runtime", machine.trim())))
 }
 
-/// From the first client.conf that is there, and the files in the folder beside it.
+/// A setting from the first client.conf that is there, and the files in the folder beside it.
 fn client_setting(key: &str) -> Option<String> {
     let in_home = std::env::home_dir().map(|home| home.join(".pulse"));
     let folders = [in_home, settings_folder(), Some("/etc/pulse".into())].into_iter().flatten();

@@ -12,7 +12,8 @@ use pulseaudio::protocol::{ChannelMap, ChannelPosition, Command};
 
 pub const ID_PREFIX: &str = "pulse:";
 const MAX_CHANNELS: usize = 32;
-/// In the order of [`Position::KNOWN`], with the names that a module's arguments take.
+/// The server's speakers in the order of [`Position::KNOWN`], with the names that a module's
+/// arguments take.
 const POSITIONS: [(ChannelPosition, &str); 11] = [
     (ChannelPosition::FrontLeft, "front-left"),
     (ChannelPosition::FrontRight, "front-right"),

@@ -1,4 +1,7 @@
 //! PulseAudio and PipeWire, which both speak PulseAudio's protocol on a socket.
+//!
+//! `Server` is the sound system. It asks a `Connection` for the `Node`s, which are sinks and
+//! sources. `stream` carries the sound, and `desktop` adds devices of our own.
 
 mod address;
 mod connection;

@@ -179,7 +179,7 @@ fn recorded_default(arguments: &str) -> Option<String> {
     String::from_utf8(bytes.collect()).ok()
 }
 
-/// Returns whether it came true in time.
+/// Waits for the server, and returns whether `is_done` came true in time.
 fn settle(mut is_done: impl FnMut() -> Result<bool>) -> Result<bool> {
     let start = Instant::now();
     while !is_done()? {

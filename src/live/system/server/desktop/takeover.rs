@@ -261,7 +261,8 @@ impl Desktop {
         Ok(())
     }
 
-    /// If the server cannot be reached, this is left to the next attempt, or to the guardian.
+    /// Takes our sink away. If the server cannot be reached, that is left to the next attempt, or
+    /// to the guardian.
     pub fn give_back(&mut self) {
         let is_done = self.remove_sink().and_then(|()| connection(&mut self.server)?.info());
         if is_done.is_err() {
@@ -284,7 +285,8 @@ fn indices(sinks: &[Node]) -> Vec<u32> {
     sinks.iter().map(|sink| sink.index).collect()
 }
 
-/// Only a virtual sink has one, and the streams that carry its sound on share it.
+/// PipeWire's link group. Only a virtual sink has one, and the streams that carry its sound on
+/// share it.
 fn link_group(sink: &Node) -> Option<&str> {
     text_of(&sink.props, c"node.link-group")
 }

@@ -17,7 +17,7 @@ const FULL: u64 = 0x10000;
 /// A sink's volume and mute.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct SinkLevel {
-    /// Of its loudest channel.
+    /// The volume of its loudest channel.
     volume: u32,
     is_muted: bool,
 }

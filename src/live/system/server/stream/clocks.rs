@@ -31,7 +31,7 @@ impl Clocks {
         Self { differ: rates_differ, ..Self::default() }
     }
 
-    /// After sound was padded or dropped, the delay starts afresh.
+    /// Forgets the delays so far, as sound was padded or dropped.
     pub fn restart(&mut self) {
         (self.reports, self.latest, self.error, self.creeping_seconds) = (0, None, 0.0, 0.0);
         (self.first_delay, self.has_learnt) = (None, false);

@@ -220,7 +220,7 @@ impl PlaybackStream {
         }
     }
 
-    /// Running dry is the news that matters more.
+    /// Takes in what the server has said. An underrun is returned rather than a report.
     pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<PlaybackNews>> {
         let ServerStream { config, inbox, period_frames, .. } = &mut self.stream;
         inbox.receive(may_wait)?;

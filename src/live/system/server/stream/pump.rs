@@ -34,7 +34,7 @@ pub struct Pump {
     /// `None` where the server sees to it.
     clocks: Option<Clocks>,
     meters: Arc<Meters>,
-    /// Since when the sink is known to run.
+    /// The time from which the sink is known to run.
     started_at: Option<Duration>,
     frames_to_drop: usize,
     woke_at: Duration,
@@ -237,7 +237,7 @@ impl Pump {
         Ok(())
     }
 
-    /// With the sound go the questions about its delay, when they are due.
+    /// Sends the sound, and the questions about its delay when they are due.
     fn send(&mut self, now: Duration) -> TurnResult {
         let asks = now >= self.asked_at + REPORT_INTERVAL;
         if asks {
@@ -258,7 +258,7 @@ impl Pump {
         self.started_at.is_some_and(|start| now > start + SETTLING)
     }
 
-    /// Returns whether it is a new one.
+    /// Counts a dropout unless it is part of the last one, and returns whether it did.
     fn count_dropout(&mut self, now: Duration) -> bool {
         // The two ends wake one after the other.
         if self.roused_at.is_some_and(|roused_at| now < roused_at + SETTLING) {

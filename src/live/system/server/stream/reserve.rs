@@ -5,7 +5,7 @@
 
 use crate::live::system::interface::Buffer;
 
-/// In buffers. A stall that needs more gets larger buffers.
+/// The deepest reserve, in buffers. A stall that needs more gets larger buffers.
 const DEEPEST: f64 = 16.0;
 const CLEAN_SECONDS: f64 = 20.0;
 /// Seven cents.
@@ -24,7 +24,7 @@ pub struct Reserve {
 
 enum ReservePhase {
     Settled,
-    /// With the least that the server has held beyond its target.
+    /// It waits for clean sound, and notes the least that the server has held beyond its target.
     Watching {
         since: f64,
         least_excess: f64,
