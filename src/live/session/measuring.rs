@@ -4,13 +4,13 @@
 
 use super::links::RunningStreams;
 use super::plan::{CallbackParts, MappedOutput};
-use crate::audio::{Time, check_picks, to_db};
+use crate::audio::{Time, to_db};
 use crate::live::path::meters::Meters;
 use crate::live::path::probe::{Probe, Schedule};
 use crate::live::path::ring::ring;
 use crate::live::system::{Buffer, ConfigRequest, DeviceConfig, Rate, Side, SystemDevice, Systems};
 use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use ringbuf::traits::Consumer;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
@@ -76,11 +76,8 @@ impl Rig {
             "{inputs} inputs do not pair with {outputs} outputs; give --input-channels one channel, or one for each output"
         );
         let input = systems.find(Side::Input, settings.input.as_deref())?;
-        let (rate, channels) =
-            (Rate::Preferably(config.rate_hz), enough_for(&settings.input_channels));
-        let input_config = input.config(&ConfigRequest { rate, channels, layout: None })?;
-        check_picks(&settings.input_channels, input_config.channels.len())
-            .with_context(|| input_config.device.to_string())?;
+        let input_config =
+            input.config_for(Rate::Preferably(config.rate_hz), &settings.input_channels)?;
         Ok(Self {
             microphone: (input, input_config),
             output: MappedOutput { end, config, channel_map: None },

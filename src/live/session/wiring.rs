@@ -6,7 +6,7 @@ use super::plan::{CallbackParts, MappedOutput, play};
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
 use crate::audio::speakers::Position;
-use crate::audio::{Spec, check_picks};
+use crate::audio::Spec;
 use crate::impulse::{Recipe, TargetAudio};
 use crate::live::feeder::{self, NAP};
 use crate::live::path::callbacks::OutputSource;
@@ -20,7 +20,7 @@ use crate::live::system::{
     Buffer, ConfigRequest, Desktop, DesktopOutput, DeviceConfig, OutputChoice, Rate, Side, Slot,
     SystemDevice, Systems, VirtualMicrophone,
 };
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use ringbuf::HeapProd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -237,18 +237,13 @@ fn open_microphone(
         (Some(hz), _) => Rate::Exactly(hz),
     };
     let chosen = &settings.input_channels;
-    let config = end.config(&ConfigRequest {
-        rate,
-        channels: chosen.iter().max().map(|last| last + 1),
-        layout: None,
-    })?;
+    let config = end.config_for(rate, chosen)?;
     let (device, channels) = (&config.device, config.channels.len());
     if channels > 2 && chosen.is_empty() {
         log::info!(
             "{device} has {channels} channels, and the first two are used; --input-channels chooses others"
         );
     }
-    check_picks(chosen, channels).with_context(|| device.to_string())?;
     let picks = if chosen.is_empty() { (0..channels.min(2)).collect() } else { chosen.clone() };
     Ok(OpenSource {
         channels: picks.len(),

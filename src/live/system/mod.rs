@@ -22,7 +22,8 @@ pub use interface::{
 pub use server::made_up_card;
 pub use server::{Desktop, VirtualMicrophone, guard_if_asked};
 
-use anyhow::{Result, ensure};
+use crate::audio::check_picks;
+use anyhow::{Context, Result, ensure};
 use std::rc::Rc;
 
 /// A device, and the system that has it.
@@ -33,6 +34,14 @@ pub struct SystemDevice {
 }
 
 impl SystemDevice {
+    /// How an input runs so that it has the `chosen` channels, which are counted from 0.
+    pub fn config_for(&self, rate: Rate, chosen: &[usize]) -> Result<DeviceConfig> {
+        let channels = chosen.iter().max().map(|last| last + 1);
+        let config = self.config(&ConfigRequest { rate, channels, layout: None })?;
+        check_picks(chosen, config.channels.len()).with_context(|| config.device.to_string())?;
+        Ok(config)
+    }
+
     pub fn config(&self, request: &ConfigRequest) -> Result<DeviceConfig> {
         self.system.config(&self.device, request)
     }
