@@ -32,7 +32,7 @@ pub(crate) use container::Container;
 pub(crate) use info::{Flaw, Info, Length};
 pub(crate) use legacy_text::guess_text;
 pub use output::{
-    FileType, Interrupted, OnExisting, Outputs, check_distinct, check_name, is_stream,
+    FileType, Interrupted, IsFolder, OnExisting, Outputs, check_distinct, check_name, is_stream,
 };
 pub(crate) use reader::report_non_finite;
 pub use reader::{AudioReader, Use};

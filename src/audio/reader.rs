@@ -23,7 +23,6 @@ pub enum Use {
     Input,
     Playing,
     Filter,
-    Measurement,
 }
 
 enum SampleStream {
@@ -214,8 +213,8 @@ fn advice(name: &str, purpose: Use) -> String {
     let arguments = match purpose {
         Use::Input => "--ir IR - out.wav",
         Use::Playing => "play --ir IR -",
-        Use::Filter => "--ir - INPUT out.wav",
-        Use::Measurement => return format!("convert it first: {decoder} converted.wav"),
+        // Not every command can read a filter from a pipe.
+        Use::Filter => return format!("convert it first: {decoder} converted.wav"),
     };
     format!("decode it on the way in: {decoder} -f wav - | irfilter {arguments}")
 }

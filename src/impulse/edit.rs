@@ -58,7 +58,7 @@ pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
     }
     if dropped > AUDIBLE_SHARE * kept {
         log::warn!(
-            "what --trim drops from {name} is only {:.0} dB under the rest; for a linear-phase filter, use --align in its place",
+            "what --trim drops from {name} is only {:.0} dB under the rest; leave it out for a linear-phase filter, whose delay a file job takes out with --align",
             10.0 * (kept / dropped).log10()
         );
     }

@@ -68,7 +68,8 @@ impl From<Routes> for Wiring {
 impl Wiring {
     /// For taps that follow another filter, which `--routing` does not reach.
     pub fn of_later_taps(channels: usize, speakers: &[Position]) -> Result<Self> {
-        let remedy = "give the set to --ir with --routing hesuvi, and the EQ to --then";
+        let remedy =
+            "make the set the first filter, with --routing hesuvi, and give the EQ to --then";
         by_counts(channels, speakers, Routing::Auto, remedy)
     }
 

@@ -15,5 +15,7 @@ pub use path::meters::Status;
 pub use service::{
     Activity, Change, Filter, LiveSettings, Remote, Service, ServiceReport, Switch, VolumeChange,
 };
-pub use session::{Output, Rig, RigSettings, SessionSettings, SoundSource, TakeProgress};
+pub use session::{
+    Output, Rig, RigSettings, SessionSettings, SoundSource, TakeProgress, TooManyChannels,
+};
 pub use system::{DeviceInfo, Systems, guard_if_asked};

@@ -27,7 +27,7 @@ impl Sound {
     pub fn load(place: &Place) -> Result<Self> {
         let name = place.input_name();
         let load = || {
-            let reader = AudioReader::new(Source::open(place)?, &name, Use::Measurement)?;
+            let reader = AudioReader::new(Source::open(place)?, &name, Use::Filter)?;
             let (frames, rate_hz) =
                 (reader.info.length.expected_frames(), reader.info.spec.rate_hz);
             ensure!(

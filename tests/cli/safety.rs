@@ -57,6 +57,8 @@ fn each_failure_is_one_line_and_leaves_the_folder_as_it_was() {
         );
     }
     assert!(folder.bytes("in.wav") == input);
+    folder.run("--ir ir.txt in.wav dir").says("or use --out-dir");
+    assert!(!folder.run("design bass-boost dir").fails("a folder").stderr.contains("--out-dir"));
 }
 
 #[test]

@@ -66,10 +66,9 @@ fn refusals_give_a_pipe_command_that_works() {
             .succeeds();
         assert_eq!(folder.spec("out.wav").channels, channels);
     }
-    let run = folder.run("--ir a.opus in.wav out.wav").fails("--ir - INPUT");
-    folder
-        .shell(&run.stderr[run.stderr.find("ffmpeg").unwrap()..].replace("INPUT", "in.wav"))
-        .succeeds();
+    let run = folder.run("convert a.opus out.wav").fails("convert it first");
+    folder.shell(&run.stderr[run.stderr.find("ffmpeg").unwrap()..]).succeeds();
+    folder.run("--ir converted.wav in.wav out.wav").succeeds();
     let run = folder.run("--ir unit.txt in.wav out.aiff").fails("ffmpeg");
     folder
         .shell(

@@ -18,6 +18,11 @@ pub struct Outputs {
     pub interrupt: Arc<Interrupt>,
 }
 
+/// An output's name is that of a folder.
+#[derive(Debug, thiserror::Error)]
+#[error("it is a folder; name a file in it")]
+pub struct IsFolder;
+
 pub struct Destination {
     pub file: Arc<File>,
     pub seeking: Seeking,
@@ -113,9 +118,7 @@ pub fn is_stream(place: &Place) -> bool {
 fn open_in_place(place: &Place) -> Result<File> {
     let file = match place {
         Place::Standard => Place::standard_file(io::stdout())?,
-        Place::Path(path) if path.is_dir() => {
-            bail!("it is a folder; name a file in it, or use --out-dir")
-        }
+        Place::Path(path) if path.is_dir() => bail!(IsFolder),
         Place::Path(path) => File::create(path)?,
     };
     ensure!(!file.is_terminal(), "it is a terminal; redirect it, or name a file");

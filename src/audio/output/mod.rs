@@ -15,7 +15,7 @@ mod writer;
 
 pub(crate) use commit::{PartlyWritten, commit};
 pub(crate) use destination::Destination;
-pub use destination::{Outputs, is_stream};
+pub use destination::{IsFolder, Outputs, is_stream};
 pub(crate) use draft::Draft;
 pub use existing::OnExisting;
 pub(crate) use existing::have_same_bytes;

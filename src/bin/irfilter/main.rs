@@ -7,6 +7,7 @@ mod commands;
 #[cfg(all(feature = "live", unix))]
 mod control;
 mod plot;
+mod remedies;
 mod signals;
 mod terminal;
 
@@ -26,6 +27,7 @@ fn main() -> ExitCode {
         Err(usage) => usage.exit(),
     };
     console::install(cli.log_level());
+    let offers = remedies::Offers::of(cli.command.as_ref());
     let outcome = match cli.command {
         None => commands::file::run(cli.file),
         Some(Command::Live(args)) => commands::live(args),
@@ -55,6 +57,6 @@ fn main() -> ExitCode {
     if error.is::<Interrupted>() {
         return ExitCode::from(130);
     }
-    log::error!("{error:#}");
+    log::error!("{error:#}{}", offers.further_remedy(&error));
     ExitCode::FAILURE
 }

@@ -80,7 +80,7 @@ impl Step {
                 }
                 if channels > selected.len() {
                     log::warn!(
-                        "{}: only the first {} of the {channels} channels of {name} are used, as in Equalizer APO; for true stereo, give that file to --ir",
+                        "{}: only the first {} of the {channels} channels of {name} are used, as in Equalizer APO; for true stereo, make that file the filter itself",
                         self.origin,
                         selected.len()
                     );

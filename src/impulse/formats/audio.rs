@@ -1,6 +1,6 @@
 //! Taps as audio of any format, or as raw samples.
 
-use super::request::{File, OnTruncated, Purpose, RawFormat};
+use super::request::{File, OnTruncated, RawFormat};
 use crate::audio::{
     AudioReader, Container, Encoding, Flaw, Length, SampleFormat, Source, Use, decode,
 };
@@ -34,9 +34,11 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
             if matches!(options.raw_format, RawFormat::Given(_)) {
                 log::warn!("{name} states its own format, so --ir-format does not apply to it");
             }
-            let purpose =
-                if request.purpose == Purpose::Room { Use::Measurement } else { Use::Filter };
-            load_audio(AudioReader::new(file.take_source(), name, purpose)?, name, options.parts)?
+            load_audio(
+                AudioReader::new(file.take_source(), name, Use::Filter)?,
+                name,
+                options.parts,
+            )?
         }
     };
     Ok(Some(Chain::of_taps(name, response)))

@@ -13,6 +13,7 @@ mod wiring;
 
 pub use links::DeviceLost;
 pub use measuring::{Rig, RigSettings, TakeProgress};
+pub use plan::TooManyChannels;
 pub use running::{FilterChange, Session};
 pub use settings::{Output, SessionSettings, SoundSource};
 pub use wiring::{OwnDevice, PreparedSession, wire};

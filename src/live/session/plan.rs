@@ -13,6 +13,17 @@ use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::Arc;
 
+/// The filter gives more channels than the output takes.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "{device} has {has} channels, but the filtered sound has {channels}; use a filter with fewer"
+)]
+pub struct TooManyChannels {
+    device: String,
+    has: usize,
+    channels: usize,
+}
+
 /// An output, and which of its channels the sound's go to.
 #[derive(Clone)]
 pub struct MappedOutput {
@@ -34,8 +45,7 @@ impl MappedOutput {
         let has = config.channels.len();
         ensure!(
             channels <= has.max(2),
-            "{} has {has} channels, but the filtered sound has {channels}; choose other inputs with --input-channels (true stereo takes two), or another device with --output",
-            config.device
+            TooManyChannels { device: config.device.to_string(), has, channels }
         );
         Ok(Self {
             channel_map: request.layout.and_then(|layout| channel_map(&layout, &config.channels)),

@@ -23,7 +23,7 @@ pub fn iir_error(line: usize) -> Error {
 /// The first column rises as frequencies do.
 #[derive(Debug, thiserror::Error)]
 #[error(
-    "line {0}: this is a frequency response, not an impulse response; give it straight to --ir"
+    "line {0}: this is a frequency response, not an impulse response; make it the filter itself"
 )]
 pub struct NotTaps(usize);
 

@@ -1,0 +1,39 @@
+//! Remedies that hold for some commands only.
+//!
+//! An error from the library ends in a remedy that holds wherever it can arise. Where a command has
+//! an option that helps as well, it is added here.
+
+use crate::args::Command;
+use anyhow::Error;
+use irfilter::internal::audio::IsFolder;
+
+/// The options that a command offers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Offers {
+    OutDir,
+    Devices,
+    Neither,
+}
+
+impl Offers {
+    /// A file job has no command.
+    pub fn of(command: Option<&Command>) -> Self {
+        match command {
+            None | Some(Command::Convert(_)) => Self::OutDir,
+            Some(Command::Live(_) | Command::Play(_)) => Self::Devices,
+            _ => Self::Neither,
+        }
+    }
+
+    /// What follows the error's own words.
+    pub fn further_remedy(self, error: &Error) -> &'static str {
+        match self {
+            Self::OutDir if error.is::<IsFolder>() => ", or use --out-dir",
+            #[cfg(feature = "live")]
+            Self::Devices if error.is::<irfilter::internal::live::TooManyChannels>() => {
+                ", choose other inputs with --input-channels (true stereo takes two), or another device with --output"
+            }
+            _ => "",
+        }
+    }
+}
