@@ -14,7 +14,12 @@ pub struct Job {
 impl Job {
     /// `filters` are the files of the impulse response.
     pub fn single(input: Place, output: Place, filters: &[Place]) -> Result<Self> {
-        check_name(&output, &[FileType::Wav, FileType::Flac], "irfilter --ir IR INPUT -")?;
+        // In a pipe, only FLAC carries the tags.
+        check_name(
+            &output,
+            &[FileType::Wav, FileType::Flac],
+            "irfilter --ir IR --to flac INPUT -",
+        )?;
         check_distinct([&output], filters.iter().chain([&input]))?;
         ensure!(
             !output.output_name().ends_with(std::path::is_separator),

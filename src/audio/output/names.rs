@@ -25,9 +25,15 @@ pub fn check_name(output: &Place, types: &[FileType], command: &str) -> Result<(
     let (name, what) =
         (output.output_name(), if types.len() > 1 { "WAV or FLAC" } else { "always WAV" });
     let quoted = shlex::try_quote(&name).unwrap_or(name.as_str().into());
+    let picture = match &extension[..] {
+        // These hold a cover, which FFmpeg would otherwise encode again, or as a film.
+        "mp3" | "m4a" | "m4b" if types.contains(&FileType::Flac) => "-c:v copy ",
+        "ogg" | "mp4" | "mkv" | "webm" | "wma" if types.contains(&FileType::Flac) => "-vn ",
+        _ => "",
+    };
     ensure!(
         ![AUDIO_EXTENSIONS, VIDEO_EXTENSIONS].concat().contains(&extension.as_str()),
-        "{name}: the output is {what}; for .{extension}, encode it on the way out: {command} | ffmpeg -v error -i - {quoted}"
+        "{name}: the output is {what}; for .{extension}, encode it on the way out: {command} | ffmpeg -v error -i - {picture}{quoted}"
     );
     ensure!(
         !NOT_CONTAINERS.contains(&extension.as_str()),
