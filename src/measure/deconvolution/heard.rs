@@ -1,7 +1,8 @@
 //! Finding the response in one recording, and refusing a recording that has none.
 
+use super::clipping;
 use super::division::Divider;
-use super::faults::{self, Dropout};
+use super::dropout::{self, Dropout};
 use super::octaves::Octaves;
 use crate::audio::{energy, from_db, peak, rms, to_db};
 use crate::measure::sound::Stimulus;
@@ -95,7 +96,7 @@ impl Heard {
             .saturating_sub(lead_frames(LEAD_SECONDS))
             .min(onset_frame.saturating_sub(lead_frames(LEAD_SECONDS / 2.0)));
 
-        if let Some(count) = faults::clipped_samples(recording, sweep_frames as usize) {
+        if let Some(count) = clipping::clipped_samples(recording, sweep_frames as usize) {
             warnings.push(format!(
                 "it is clipped in {count} samples ({:.2}% of the sweep), which flattens the response's peaks; lower the microphone's gain or the volume",
                 100.0 * count as f64 / sweep_frames
@@ -104,7 +105,7 @@ impl Heard {
         let margin = 0.02 * sweep_frames;
         let steady = (sweep.start.max(0.0) + margin) as usize..(sweep.end - margin) as usize;
         let predicted = divider.predict(&taps[start_frame..end_frame], start_frame);
-        if let Some(frame) = faults::first_break(recording, &predicted, steady, rate_hz) {
+        if let Some(frame) = dropout::first_break(recording, &predicted, steady, rate_hz) {
             bail!(Dropout { seconds: seconds(frame as f64 - sweep.start) });
         }
         let unheard =

@@ -3,11 +3,12 @@
 //! `division` undoes the sweep, `heard` finds the response in the result and refuses a bad take, and
 //! `cut` takes the same stretch out of every channel.
 
+mod clipping;
 mod cut;
 mod division;
-mod faults;
+mod dropout;
 mod heard;
 mod octaves;
 
 pub use cut::{Measurement, deconvolve};
-pub use faults::Dropout;
+pub use dropout::Dropout;

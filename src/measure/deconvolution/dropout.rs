@@ -1,9 +1,8 @@
-//! Clipping and dropouts, as a recording shows them.
+//! Finding a dropout or a click in a recording.
 
 use crate::audio::{peak, rms};
 use std::ops::Range;
 
-const NEAR_FULL_SCALE: f64 = 0.98;
 const BLOCK_SECONDS: f64 = 0.002;
 /// A click is judged against these blocks before it, which span a cycle of the lowest tone.
 const EARLIER_BLOCKS: Range<usize> = 5..55;
@@ -14,23 +13,6 @@ const EARLIER_BLOCKS: Range<usize> = 5..55;
 )]
 pub struct Dropout {
     pub seconds: f64,
-}
-
-/// The samples on flat tops, if there are more than rounding explains.
-pub fn clipped_samples(recording: &[f64], sweep_frames: usize) -> Option<usize> {
-    let (lowest, highest) =
-        recording.iter().fold((0.0_f64, 0.0_f64), |(low, high), &x| (low.min(x), high.max(x)));
-    let count = recording
-        .iter()
-        .filter(|&&sample| sample != 0.0 && (sample == lowest || sample == highest))
-        .count();
-    // Sound that clipped and was then turned down has its flat tops lower.
-    let least = match highest.max(-lowest) {
-        NEAR_FULL_SCALE.. => 8,
-        0.05.. => sweep_frames / 40,
-        _ => return None,
-    };
-    (count >= least).then_some(count)
 }
 
 /// The frame of the first break in the recording within `frames`.
