@@ -3,6 +3,7 @@
 
 mod correction;
 mod deconvolution;
+mod median;
 mod sound;
 mod sweep;
 

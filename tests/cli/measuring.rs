@@ -230,6 +230,108 @@ fn clipping_noise_and_a_short_ring_out_get_a_warning_with_the_figure() {
     deconvolve(&folder, &[good[..DELAY_FRAMES + 96_100].to_vec()]).succeeds().says("still rings");
 }
 
+/// Through `order` first-order low-passes, which together fall by 6 dB an octave for each.
+fn low_passed(sound: &[f64], hz: f64, order: usize) -> Vec<f64> {
+    let share = 1.0 - (-TAU * hz / 48e3).exp();
+    let follow = |level: &mut f64, sample: f64| {
+        *level += share * (sample - *level);
+        Some(*level)
+    };
+    (0..order).fold(sound.to_vec(), |sound, _| sound.into_iter().scan(0.0, follow).collect())
+}
+
+fn high_passed(sound: &[f64], hz: f64, order: usize) -> Vec<f64> {
+    (0..order).fold(sound.to_vec(), |sound, _| mixed(&sound, &low_passed(&sound, hz, 1), -1.0))
+}
+
+fn mixed(sound: &[f64], other: &[f64], gain: f64) -> Vec<f64> {
+    sound.iter().zip(other).map(|(sample, other)| sample + gain * other).collect()
+}
+
+/// Noise that lies under 80 Hz, at `db` RMS.
+fn rumble(frames: usize, db: f64) -> Vec<f64> {
+    let rumble = low_passed(&noise(frames, 9), 80.0, 4);
+    let power = rumble.iter().map(|sample| sample * sample).sum::<f64>() / frames as f64;
+    scaled(&rumble, 10_f64.powf(db / 20.0) / power.sqrt())
+}
+
+/// The take gets one warning or error, which has the words `cause`.
+#[track_caller]
+fn assert_only_cause(folder: &Folder, take: Vec<f64>, cause: &str) -> Run {
+    let run = deconvolve(folder, &[take]).says(cause);
+    assert_eq!(run.stderr.lines().count(), 1, "{}", run.stderr);
+    run
+}
+
+#[test]
+fn a_fade_or_a_gate_is_named_wherever_it_falls() {
+    let (folder, sweep) = with_sweep("");
+    let sound = record(&sweep, &room(0, 1), -300.0);
+    let shaped = |gain_at: &dyn Fn(f64) -> f64| {
+        let gains = (0..).map(|frame| gain_at((f64::from(frame) - DELAY_FRAMES as f64) / 48e3));
+        let sound: Vec<_> = sound.iter().zip(gains).map(|(sample, gain)| sample * gain).collect();
+        mixed(&sound, &noise(sound.len(), 5), 3e-4)
+    };
+    let ramp = |seconds: f64, length: f64| (seconds / length).clamp(0.0, 1.0);
+    for (start, length, depth) in [(3.0, 0.3, 1.0), (2.2, 1.0, 1.0), (3.5, 0.1, 0.97)] {
+        let take = shaped(&|seconds| 1.0 - depth * ramp(seconds - start, length));
+        assert_only_cause(&folder, take, "fades out of it").says("noise suppression");
+    }
+    // A gate that shuts at once clicks too, and so is refused.
+    for (start, edge, status) in [(1.6, 0.05, 0), (4.5, 0.05, 0), (3.0, 1e-9, 1)] {
+        let take = shaped(&|t| 1.0 - ramp(t - start, edge) + ramp(t - start - 0.5, edge));
+        assert_eq!(assert_only_cause(&folder, take, "noise gate").status, Some(status));
+    }
+}
+
+#[test]
+fn rumble_is_named_though_the_peak_is_far_above_the_noise() {
+    let (folder, sweep) = with_sweep("");
+    let good = record(&sweep, &room(0, 1), -80.0);
+    for db in [-28.0, -18.0] {
+        let take = mixed(&good, &rumble(good.len(), db), 1.0);
+        assert_only_cause(&folder, take, "loud rumble").succeeds();
+    }
+}
+
+#[test]
+fn clipping_is_named_with_or_without_flat_tops_and_is_no_dropout() {
+    let (folder, sweep) = with_sweep("--length 3s");
+    let good = record(&sweep, &low_passed(&room(0, 1), 3000.0, 1), -80.0);
+    let clipped = |db: f64| {
+        let gain = 10_f64.powf(db / 20.0) / largest(good.iter().map(|sample| sample.abs()));
+        Vec::from_iter(good.iter().map(|sample| (gain * sample).clamp(-1.0, 1.0)))
+    };
+    for take in [clipped(6.0), scaled(&clipped(2.0), 0.2)] {
+        assert_only_cause(&folder, take, "it is clipped in").succeeds();
+    }
+    for db in [10.0, 20.0] {
+        let take = scaled(&high_passed(&clipped(db), 5.0, 1), 0.3);
+        assert_only_cause(&folder, take, "a preamp or the speaker probably clipped").succeeds();
+    }
+}
+
+#[test]
+fn a_small_dull_or_slightly_distorting_speaker_in_ordinary_noise_passes_in_silence() {
+    for options in ["--length 1s", "--length 4s --band 20-20k"] {
+        let (folder, sweep) = with_sweep(options);
+        // About 3% of second harmonic, and as much of third.
+        let bent: Vec<_> = sweep.iter().map(|x| x + 0.24 * x * x - 1.8 * x * x * x).collect();
+        let taps = room(0, 4);
+        for (played, taps) in [
+            (&sweep, vec![1.0]),
+            (&sweep, high_passed(&taps, 200.0, 4)),
+            (&sweep, low_passed(&taps, 2000.0, 4)),
+            (&sweep, low_passed(&taps, 400.0, 4)),
+            (&bent, taps),
+        ] {
+            let take = record(played, &taps, -90.0);
+            let take = mixed(&take, &rumble(take.len(), -62.0), 1.0);
+            assert_eq!(deconvolve(&folder, &[take]).succeeds().stderr, "", "{options}");
+        }
+    }
+}
+
 #[test]
 fn inspect_gives_a_rooms_reverberation_time_and_draws_its_decay() {
     let folder = Folder::new();

@@ -2,6 +2,7 @@
 
 use crate::audio::to_db;
 use crate::impulse::{Point, Points, Spectrum};
+use crate::measure::median::median;
 use anyhow::Result;
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
@@ -71,9 +72,7 @@ impl Levels {
     }
 
     pub(super) fn median_db(&self, band_hz: &Range<f64>) -> f64 {
-        let mut levels: Vec<_> = self.over(band_hz).map(|(_, db)| db).collect();
-        levels.sort_by(f64::total_cmp);
-        levels.get(levels.len() / 2).copied().unwrap_or(FLOOR_DB)
+        median(&Vec::from_iter(self.over(band_hz).map(|(_, db)| db)))
     }
 
     /// Averages power under a bell that is `octaves(hz)` wide at half its height.

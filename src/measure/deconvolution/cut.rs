@@ -8,8 +8,6 @@ use crate::measure::sound::{Stimulus, Take};
 use anyhow::{Context, Result, ensure};
 use std::f64::consts::PI;
 
-/// With less, the noise shows as ripple in the response, and is heard behind a reverb.
-const GOOD_PEAK_TO_NOISE_DB: f64 = 60.0;
 const SWELL_SAMPLE_SECONDS: f64 = 0.01;
 const SWELL_SECONDS: f64 = 0.1;
 
@@ -62,7 +60,9 @@ pub fn deconvolve(
     let mut response = ImpulseResponse::new(channels.iter().map(cut).collect(), Some(rate_hz));
     response.shorten(frames)?;
 
-    takes.iter().zip(&channels).for_each(|(take, heard)| warn(&take.name, heard));
+    for (take, heard) in takes.iter().zip(&channels) {
+        heard.faults.iter().for_each(|fault| log::warn!("{}: {fault}", take.name));
+    }
     let first_peak = frames_of(|heard| heard.peak_frame).min().unwrap_or(0);
     Ok(Measurement {
         response,
@@ -94,16 +94,4 @@ fn cut(taps: &[f64], start: usize, frames: usize, rate_hz: f64) -> Vec<f64> {
         .enumerate()
         .map(kept)
         .collect()
-}
-
-fn warn(name: &str, heard: &Heard) {
-    for warning in &heard.warnings {
-        log::warn!("{name}: {warning}");
-    }
-    if heard.peak_to_noise_db < GOOD_PEAK_TO_NOISE_DB {
-        log::warn!(
-            "{name}: the peak is only {:.0} dB above the noise, and {GOOD_PEAK_TO_NOISE_DB} dB is good; turn the speaker up, quieten the room, or use a longer sweep",
-            heard.peak_to_noise_db
-        );
-    }
 }

@@ -6,6 +6,7 @@ use crate::measure::sound::Stimulus;
 use crate::resample::gcd;
 use anyhow::Result;
 use num_complex::Complex64;
+use std::ops::Range;
 
 /// Where the sweep has less power than this share of its most, the division stops following it,
 /// as that would only raise noise.
@@ -66,13 +67,24 @@ impl Divider {
         2 * (self.sweep.len() - 1)
     }
 
+    fn floor_at(&self, bin: usize) -> f64 {
+        self.floor.min(self.floor_at_first_bin / bin as f64)
+    }
+
+    /// The frequencies at which the sweep is strong enough to measure with.
+    pub fn band_hz(&self) -> Range<f64> {
+        let is_strong = |&bin: &usize| self.sweep[bin].norm_sqr() >= 10.0 * self.floor_at(bin);
+        let mut bins = (1..self.sweep.len()).filter(is_strong);
+        let hz = |bin: Option<usize>| bin.unwrap_or(1) as f64 / self.len() as f64 * self.rate_hz;
+        hz(bins.next())..hz(bins.next_back())
+    }
+
     /// The spectrum, up to Nyquist, of what turned the sweep into the recording.
     pub fn divide(&mut self, recording: &[f64]) -> Vec<Complex64> {
         let len = self.len();
         let mut values = spectrum(&mut self.dft, len, recording, self.origin);
         for (bin, (value, sweep)) in values.iter_mut().zip(&self.sweep).enumerate() {
-            let floor = self.floor.min(self.floor_at_first_bin / bin as f64);
-            *value *= sweep.conj() / sweep.norm_sqr().max(floor);
+            *value *= sweep.conj() / sweep.norm_sqr().max(self.floor_at(bin));
         }
         values
     }

@@ -3,21 +3,30 @@
 use super::clipping;
 use super::division::Divider;
 use super::dropout::{self, Dropout};
+use super::fault::Fault;
+use super::gaps::EarlySpectrum;
 use super::octaves::Octaves;
 use crate::audio::{energy, from_db, peak, rms, to_db};
+use crate::measure::median::median;
 use crate::measure::sound::Stimulus;
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use std::ops::Range;
 
 const SILENCE_DB: f64 = -130.0;
 /// Noise alone reaches 14 dB.
 const MIN_PEAK_TO_NOISE_DB: f64 = 28.0;
+/// With less, the noise shows as ripple in the response, and is heard behind a reverb.
+const GOOD_PEAK_TO_NOISE_DB: f64 = 60.0;
 /// Under any noise that a file's rounding makes.
 const NO_NOISE_DB: f64 = -200.0;
 /// The second harmonic comes early by the time of one octave, which is a tenth or so of the sweep.
 /// These shares of the sweep before the peak are searched for noise, and for the direct sound.
 const NOISE_SEARCH_PERCENT: usize = 8;
 const ONSET_SEARCH_SHARE: f64 = 0.05;
+/// Harmonics are what comes before the peak by this share of the sweep, and by no less than this
+/// time, as in a hall the peak may be a late reflection.
+const HARMONICS_SHARE: f64 = 0.06;
+const HARMONICS_SECONDS: f64 = 0.12;
 /// So much may be missing at either end of the sweep, where it fades.
 const FADING_SHARE: f64 = 0.005;
 /// A start this late loses about an octave.
@@ -31,6 +40,9 @@ const PEAK_SHARE: f64 = 0.4;
 const PEAK_SECONDS: f64 = 0.002;
 /// What an impulse response keeps from before its peak.
 pub const LEAD_SECONDS: f64 = 0.005;
+/// Noise suppression can end a take early too, with zeros.
+const RECORD_LONGER: &str =
+    "record until a few seconds after the sweep, with no noise suppression on the microphone";
 
 /// Its frames are places in `taps`.
 pub struct Heard {
@@ -41,8 +53,7 @@ pub struct Heard {
     pub peak_frame: usize,
     pub end_frame: usize,
     pub peak_to_noise_db: f64,
-    /// Each names a cause and a remedy.
-    pub warnings: Vec<String>,
+    pub faults: Vec<Fault>,
 }
 
 impl Heard {
@@ -57,7 +68,7 @@ impl Heard {
             (stimulus.seconds() * rate_hz, |frames: f64| frames / rate_hz);
         ensure!(
             recording.len() as f64 >= (1.0 - MAX_LATE_SHARE) * sweep_frames,
-            "it ends before the sweep does, as it has {:.2} s of sound and the sweep {:.2} s; record until a few seconds after the sweep",
+            "it ends before the sweep does, as it has {:.2} s of sound and the sweep {:.2} s; {RECORD_LONGER}",
             seconds(recording.len() as f64),
             stimulus.seconds()
         );
@@ -82,7 +93,7 @@ impl Heard {
         // Where the sweep lies in the recording.
         let place = |seconds: f64| seconds * rate_hz + peak_frame as f64 - origin as f64;
         let sweep = place(stimulus.sounding_seconds.start)..place(stimulus.sounding_seconds.end);
-        let mut warnings = check_ends(&sweep, recording.len(), rate_hz)?;
+        let late_start = check_ends(&sweep, recording.len(), rate_hz)?;
         let quiet_frames =
             (recording.len() as f64 - sweep.end).clamp(0.0, MAX_QUIET_SECONDS * rate_hz) as usize;
         let mut quiet = vec![before];
@@ -96,39 +107,76 @@ impl Heard {
             .saturating_sub(lead_frames(LEAD_SECONDS))
             .min(onset_frame.saturating_sub(lead_frames(LEAD_SECONDS / 2.0)));
 
-        if let Some(count) = clipping::clipped_samples(recording, sweep_frames as usize) {
-            warnings.push(format!(
-                "it is clipped in {count} samples ({:.2}% of the sweep), which flattens the response's peaks; lower the microphone's gain or the volume",
-                100.0 * count as f64 / sweep_frames
-            ));
-        }
-        let margin = 0.02 * sweep_frames;
-        let steady = (sweep.start.max(0.0) + margin) as usize..(sweep.end - margin) as usize;
-        let predicted = divider.predict(&taps[start_frame..end_frame], start_frame);
-        if let Some(frame) = dropout::first_break(recording, &predicted, steady, rate_hz) {
-            bail!(Dropout { seconds: seconds(frame as f64 - sweep.start) });
+        let band_hz = divider.band_hz();
+        // An exponential sweep spends this long above `hz`, and a linear one longer.
+        let frames_above =
+            |hz: f64| sweep_frames * (band_hz.end / hz).log(band_hz.end / band_hz.start);
+        let loud_noise = octaves
+            .excess_noise(top_frame, &band_hz, |hz| quiet_frames + frames_above(hz) as usize);
+        // Loud noise in one band would be the rim of a hole beside it.
+        let gap = EarlySpectrum::new(&taps, top_frame, &band_hz, rate_hz)
+            .gap()
+            .filter(|_| loud_noise.is_none());
+        let clipping =
+            find_clipping(recording, &taps[..peak_frame], quiet_frames, sweep_frames, divider);
+
+        // Clipping sets in as suddenly as a click does.
+        if clipping.is_none() {
+            let margin = 0.02 * sweep_frames;
+            let steady = (sweep.start.max(0.0) + margin) as usize..(sweep.end - margin) as usize;
+            let predicted = divider.predict(&taps[start_frame..end_frame], start_frame);
+            if let Some(frame) = dropout::first_break(recording, &predicted, steady, rate_hz) {
+                let dropout = Dropout { seconds: seconds(frame as f64 - sweep.start) };
+                return Err(gap.map_or(dropout.into(), Into::into));
+            }
         }
         let unheard =
             rms_share(&taps[start_frame..end_frame], peak_frame - start_frame + quiet_frames);
-        if to_db(unheard) > -20.0 {
-            warnings.push(format!(
-                "it ends {:.2} s after the sweep, while the room still rings, so the treble's decay is cut short; record for longer",
-                seconds(quiet_frames as f64)
-            ));
-        }
+        // Loud noise would pass for ringing, and a fade lowers the peak.
+        let early_end = (to_db(unheard) > -20.0 && loud_noise.is_none())
+            .then_some(Fault::EarlyEnd { seconds: seconds(quiet_frames as f64) });
         let peak_to_noise_db = -to_db(noise / top).max(NO_NOISE_DB);
-        Ok(Self { taps, start_frame, peak_frame, end_frame, peak_to_noise_db, warnings })
+        let low_peak = (peak_to_noise_db < GOOD_PEAK_TO_NOISE_DB && gap.is_none())
+            .then_some(Fault::Noisy { ratio_db: peak_to_noise_db, good_db: GOOD_PEAK_TO_NOISE_DB });
+        let faults = [late_start, clipping, gap, early_end, low_peak, loud_noise]
+            .into_iter()
+            .flatten()
+            .collect();
+        Ok(Self { taps, start_frame, peak_frame, end_frame, peak_to_noise_db, faults })
     }
+}
+
+/// `before_peak` is all that the division gives before the direct sound, and `quiet_frames` what
+/// the recording has after the sweep.
+fn find_clipping(
+    recording: &[f64],
+    before_peak: &[f64],
+    quiet_frames: usize,
+    sweep_frames: f64,
+    divider: &mut Divider,
+) -> Option<Fault> {
+    if let Some(samples) = clipping::clipped_samples(recording, sweep_frames as usize) {
+        return Some(Fault::Clipped { samples, percent: 100.0 * samples as f64 / sweep_frames });
+    }
+    let margin = (HARMONICS_SHARE * sweep_frames).max(HARMONICS_SECONDS * divider.rate_hz) as usize;
+    let harmonics = divider.predict(&before_peak[..before_peak.len().saturating_sub(margin)], 0);
+    let noise_rms = rms(&recording[recording.len().saturating_sub(quiet_frames / 4)..]);
+    let share = clipping::excess_distortion(
+        recording,
+        &harmonics,
+        noise_rms,
+        sweep_frames,
+        divider.rate_hz,
+    )?;
+    Some(Fault::Distorted { percent: 100.0 * share })
 }
 
 /// Zeros at the end were added afterwards, and hold no noise to judge by. A converter's offset
 /// would be a step at each end, and so a thump in the bass.
 fn tidied(recording: &[f64]) -> Vec<f64> {
     let Some(last) = recording.iter().rposition(|&sample| sample != 0.0) else { return Vec::new() };
-    let mut samples = recording[..=last].to_vec();
-    let offset = *samples.select_nth_unstable_by(last / 2, f64::total_cmp).1;
-    samples.iter_mut().zip(recording).for_each(|(place, sample)| *place = sample - offset);
-    samples
+    let offset = median(&recording[..=last]);
+    recording[..=last].iter().map(|sample| sample - offset).collect()
 }
 
 fn quietest_before(taps: &[f64], top_frame: usize, sweep_frames: f64) -> Range<usize> {
@@ -163,19 +211,16 @@ fn direct_sound(
 }
 
 /// Gives a warning for a start that is only a little late.
-fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Vec<String>> {
+fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Option<Fault>> {
     let (late, early, length) = (-sweep.start, sweep.end - frames as f64, sweep.end - sweep.start);
     ensure!(
         early <= FADING_SHARE * length,
-        "it ends before the sweep does, by {:.2} s; record until a few seconds after the sweep",
+        "it ends before the sweep does, by {:.2} s; {RECORD_LONGER}",
         early / rate_hz
     );
-    let too_late = format!(
-        "it starts {:.2} s after the sweep did, and so lacks its lowest tones; start the recording first",
-        late / rate_hz
-    );
+    let too_late = Fault::LateStart { seconds: late / rate_hz };
     ensure!(late <= MAX_LATE_SHARE * length, too_late);
-    Ok(Vec::from_iter((late > FADING_SHARE * length).then_some(too_late)))
+    Ok((late > FADING_SHARE * length).then_some(too_late))
 }
 
 /// The root of the share of the energy that lies from `frame` on, a peak's own width aside.

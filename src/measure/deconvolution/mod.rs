@@ -7,6 +7,8 @@ mod clipping;
 mod cut;
 mod division;
 mod dropout;
+mod fault;
+mod gaps;
 mod heard;
 mod octaves;
 

@@ -1,9 +1,11 @@
-//! How each octave of a response rises and decays.
+//! How each octave of a response rises and decays, and how much noise it has.
 //!
 //! Noise is mostly in the treble after the division, so a bass mode rings on long after the sum of
 //! all octaves has met it.
 
+use super::fault::Fault;
 use crate::fft::Dft;
+use crate::measure::median::median;
 use num_complex::Complex64;
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
@@ -14,6 +16,14 @@ const BLOCK_SECONDS: f64 = 0.025;
 const WINDOW_BLOCKS: usize = 4;
 /// A decay without noise is followed down by 80 dB.
 const DEPTH_SHARE: f64 = 1e-8;
+/// An octave's signal and its noise are compared over half a second, as long as a room rings.
+const RATIO_BLOCKS: usize = 20;
+/// Noise up to this octave is rumble.
+const HIGHEST_BASS_HZ: f64 = 160.0;
+/// The least signal-to-noise ratios of an octave. In the bass, noise 20 dB down is a ripple of 1 dB.
+/// Higher up, each octave has so many independent frequencies that the ripple averages out.
+const MIN_BASS_RATIO_DB: f64 = 20.0;
+const MIN_RATIO_DB: f64 = 10.0;
 
 pub struct Octaves {
     /// For each octave, the energy of each block. They add up to its mean power gain.
@@ -45,9 +55,8 @@ impl Octaves {
             }
             energies
         };
-        let centres = (0..).map(|number| LOWEST_CENTRE_HZ * 2_f64.powi(number));
         Self {
-            energies: centres.take_while(|&hz| hz < 0.4 * rate_hz).map(octave).collect(),
+            energies: centres_hz().take_while(|&hz| hz < 0.4 * rate_hz).map(octave).collect(),
             block_frames,
         }
     }
@@ -96,6 +105,59 @@ impl Octaves {
         };
         (first + self.within(1e-4).filter_map(end_block).max().unwrap_or(0) + 2) * self.block_frames
     }
+
+    /// The octave in `band_hz` that is furthest under its least signal-to-noise ratio, if any is.
+    /// `frames_heard(hz)` is how long the recording goes on after the sweep has passed `hz`.
+    ///
+    /// An octave that is weaker than the speaker's usual one is judged by the usual one's signal, or
+    /// a small speaker's missing bass would count as rumble.
+    pub fn excess_noise(
+        &self,
+        peak_frame: usize,
+        band_hz: &Range<f64>,
+        frames_heard: impl Fn(f64) -> usize,
+    ) -> Option<Fault> {
+        let first = (peak_frame / self.block_frames).saturating_sub(1);
+        let signal_and_noise = |(hz, energies): (f64, &Vec<f64>)| {
+            let blocks = frames_heard(2.0 * hz) / self.block_frames;
+            let heard = &energies[first..energies.len().min(first + blocks)];
+            let noise = RATIO_BLOCKS as f64 * steady_energy(heard).unwrap_or(0.0);
+            (hz, heard.iter().take(RATIO_BLOCKS).sum::<f64>() - noise, noise)
+        };
+        let swept = centres_hz().zip(&self.energies).filter(|(hz, _)| band_hz.contains(hz));
+        let octaves: Vec<_> = swept.map(signal_and_noise).collect();
+        // Noise that outweighs an octave leaves its signal unknown.
+        let signals = octaves
+            .iter()
+            .filter(|(_, signal, noise)| signal > noise)
+            .map(|&(_, signal, _)| signal);
+        let strongest = signals.clone().reduce(f64::max)?;
+        let usual = median(&Vec::from_iter(signals.filter(|&signal| signal > strongest / 100.0)));
+
+        let shortfall = |&(hz, signal, noise): &(f64, f64, f64)| {
+            let ratio_db = 10.0 * (signal.max(usual) / noise).log10();
+            if hz <= HIGHEST_BASS_HZ {
+                (MIN_BASS_RATIO_DB - ratio_db, Fault::Rumble { hz, ratio_db })
+            } else {
+                (MIN_RATIO_DB - ratio_db, Fault::NoisyOctave { hz, ratio_db })
+            }
+        };
+        let (short_db, fault) = octaves.iter().map(shortfall).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        (short_db > 0.0).then_some(fault)
+    }
+}
+
+fn centres_hz() -> impl Iterator<Item = f64> {
+    (0..).map(|number| LOWEST_CENTRE_HZ * 2_f64.powi(number))
+}
+
+/// The energy of a block in the last third of `energies`, unless they are too few to tell or are
+/// still decaying there.
+fn steady_energy(energies: &[f64]) -> Option<f64> {
+    let third = energies.len() / 3;
+    let [middle, last] = [&energies[third..2 * third], &energies[2 * third..]]
+        .map(|part| median(&Vec::from_iter(windows(part))) / WINDOW_BLOCKS as f64);
+    (energies.len() >= RATIO_BLOCKS && middle < 4.0 * last).then_some(last)
 }
 
 fn windows(energies: &[f64]) -> impl Iterator<Item = f64> {

@@ -1,0 +1,120 @@
+//! Finding a part of the sweep that a noise gate or noise suppression took out of a recording.
+//!
+//! A sweep plays each frequency at its own time, so a loss of level for a while is a loss over a
+//! band. Only the start of the response is looked at, as reverberation and noise would fill that band
+//! in. A speaker loses bands too, so a gap must be deeper or steeper than a speaker's or a room's.
+
+use super::fault::Fault;
+use crate::audio::{ease, rms, to_db};
+use crate::fft::Dft;
+use crate::measure::median::median;
+use num_complex::Complex64;
+use std::ops::Range;
+
+/// The window around the response's highest tap.
+const BEFORE_SECONDS: f64 = 0.03;
+const AFTER_SECONDS: f64 = 0.1;
+const LOWEST_HZ: f64 = 30.0;
+/// The steps to an octave, at which levels are taken.
+const OCTAVE: usize = 12;
+/// Each level is the mean over a sixth of an octave or this much, which fills in a room's nulls.
+const MIN_WIDTH_HZ: f64 = 16.0;
+/// Real rooms have dips of 20 dB under what lies within three octaves on both sides.
+const HOLE_DB: f64 = 27.0;
+/// Where a fall starts, its width in steps, and the least decibels that mark it as a fade. A
+/// subwoofer may fall by 48 dB an octave and a woofer by 24, and a room adds its own slope. Above
+/// the last band, the sharp filter of a headset or a codec looks the same as a fade.
+const FALLS: [(Range<f64>, usize, f64); 3] = [
+    (60.0..250.0, OCTAVE / 3, 40.0),
+    (250.0..3500.0, OCTAVE / 3, 36.0),
+    (300.0..1000.0, OCTAVE * 3 / 2, 50.0),
+];
+/// A fall of this much in half an octave is a fade too if it levels off, as a roll-off does not.
+const SHELF_DB: f64 = 20.0;
+const SHELF_HZ: Range<f64> = 250.0..3500.0;
+
+/// The magnitude response of the direct sound and the first reflections.
+pub struct EarlySpectrum {
+    lowest_hz: f64,
+    levels_db: Vec<f64>,
+}
+
+impl EarlySpectrum {
+    /// `top_frame` is the place of the highest of the `taps`, and `band_hz` what the sweep covers.
+    pub fn new(taps: &[f64], top_frame: usize, band_hz: &Range<f64>, rate_hz: f64) -> Self {
+        let (before, after) = (BEFORE_SECONDS * rate_hz, AFTER_SECONDS * rate_hz);
+        let frames = top_frame.saturating_sub(before as usize)..taps.len();
+        let mut values = vec![Complex64::ZERO; (rate_hz as usize / 2).next_power_of_two()];
+        for (value, frame) in values.iter_mut().zip(frames) {
+            let late = frame as f64 - top_frame as f64;
+            value.re = taps[frame] * ease(1.0 + late / before) * ease(1.0 - late / after);
+        }
+        Dft::new(values.len()).forward(&mut values);
+        let gains: Vec<_> = values.iter().map(|value| value.norm()).collect();
+        let bin = |hz: f64| (hz / rate_hz * gains.len() as f64) as usize;
+        let level_db = |hz: f64| {
+            let reach_hz = (0.06 * hz).max(MIN_WIDTH_HZ / 2.0);
+            to_db(rms(&gains[bin(hz - reach_hz)..=bin(hz + reach_hz)]))
+        };
+        let lowest_hz = LOWEST_HZ.max(1.1 * band_hz.start);
+        let centres = (0..).map(|step| step_hz(lowest_hz, step));
+        let levels_db = centres.take_while(|&hz| hz < 0.9 * band_hz.end).map(level_db).collect();
+        Self { lowest_hz, levels_db }
+    }
+
+    pub fn gap(&self) -> Option<Fault> {
+        self.hole().or_else(|| self.fade())
+    }
+
+    /// A band that is far under the sound on both sides of it.
+    fn hole(&self) -> Option<Fault> {
+        let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
+        let is_in_hole = |&step: &usize| {
+            let below = &levels[step.saturating_sub(3 * OCTAVE)..step];
+            let above = &levels[step..levels.len().min(step + 3 * OCTAVE)];
+            let rim_db = highest(below).min(highest(above));
+            rim_db > top_db - 20.0 && levels[step] < rim_db - HOLE_DB
+        };
+        let mut steps = (0..levels.len()).filter(is_in_hole);
+        let first = steps.next()?;
+        let last = steps.next_back().unwrap_or(first);
+        Some(Fault::Gated { from_hz: self.about_hz(first - 1), to_hz: self.about_hz(last + 1) })
+    }
+
+    /// A steep fall from which the level never comes back.
+    fn fade(&self) -> Option<Fault> {
+        let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
+        let fades_at = |&step: &usize| {
+            let hz = step_hz(self.lowest_hz, step);
+            let level_db = median(&levels[step - OCTAVE / 2..=step]);
+            let after = |steps: usize| levels.get(step + steps..).filter(|rest| rest.len() > 3);
+            let is_steep = FALLS.iter().any(|(band_hz, steps, fall_db)| {
+                band_hz.contains(&hz)
+                    && after(*steps).is_some_and(|rest| highest(rest) < level_db - fall_db)
+            });
+            let is_shelf = SHELF_HZ.contains(&hz)
+                && after(OCTAVE / 2).is_some_and(|rest| {
+                    let shelf_db = rest.get(..2 * OCTAVE).map_or(f64::MIN, median);
+                    highest(rest) < (level_db - SHELF_DB).min(shelf_db + 10.0)
+                });
+            is_steep && levels[step] > top_db - 30.0 || is_shelf && levels[step] > top_db - 15.0
+        };
+        let step = (OCTAVE / 2..levels.len()).rfind(fades_at)?;
+        Some(Fault::Faded { hz: self.about_hz(step) })
+    }
+
+    /// A step's frequency, to two digits.
+    fn about_hz(&self, step: usize) -> f64 {
+        let hz = step_hz(self.lowest_hz, step);
+        let unit = 10_f64.powf(hz.log10().floor() - 1.0);
+        (hz / unit).round() * unit
+    }
+}
+
+fn step_hz(lowest_hz: f64, step: usize) -> f64 {
+    lowest_hz * (step as f64 / OCTAVE as f64).exp2()
+}
+
+fn highest(levels_db: &[f64]) -> f64 {
+    levels_db.iter().copied().fold(f64::MIN, f64::max)
+}
