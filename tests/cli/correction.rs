@@ -82,6 +82,21 @@ fn the_boost_stops_at_its_limit_and_the_band_is_kept_to() {
 }
 
 #[test]
+fn the_headroom_told_is_the_largest_boost_of_any_channel() {
+    let folder = Folder::new();
+    folder.write_wav("room.wav", &[room(&[]), room(&[(130.0, -4.0, 1.0)])]);
+    let run = folder.run("design correction --measured room.wav fix.wav").succeeds();
+    let top_db = largest(gains_db(&folder.read_wav("fix.wav")[1], RATE_HZ, 0..24_000));
+    let told = run.stderr.split("fix.wav needs ").nth(1).unwrap().split(" dB of headroom").next();
+    let told_db: f64 = told.unwrap().parse().unwrap();
+    assert!(top_db > 2.0 && (-0.002..0.1).contains(&(told_db - top_db)), "{told_db}, {top_db}");
+    folder
+        .run("design correction --measured room.wav --max-boost 0 fix.wav")
+        .succeeds()
+        .says("needs no headroom");
+}
+
+#[test]
 fn each_channel_has_its_own_filter_and_positions_are_averaged_in_power_at_one_level() {
     let folder = Folder::new();
     let (plain, loud) = (room(&[]), room(&[(100.0, 10.0, 2.0)]));

@@ -3,7 +3,7 @@
 use crate::args::{CorrectionArgs, DesignArgs, Shape};
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
-use irfilter::internal::audio::{OnExisting, Place, check_distinct};
+use irfilter::internal::audio::{OnExisting, Place, check_distinct, to_db};
 use irfilter::internal::impulse::{
     Curve, Design, Designed, Phase, Points, Purpose, TapFile, load_curves,
 };
@@ -94,6 +94,14 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
             judged_hz.start,
             judged_hz.end
         );
+    }
+    let name = room.output.output_name();
+    // Rounded up, past what is only the ripple of a flat filter.
+    match (10.0 * to_db(designed.response.peak_gain()?) - 0.01).ceil() / 10.0 {
+        ..=0.0 => log::info!("{name} needs no headroom"),
+        db => log::info!(
+            "{name} needs {db:.1} dB of headroom; in another player, lower the preamp by that"
+        ),
     }
     room.plot.as_ref().map_or(Ok(()), |place| {
         signals::save(
