@@ -231,6 +231,15 @@ fn compare_keeps_its_json() {
 }
 
 #[test]
+fn compare_takes_a_list_of_blocks_and_each_row_names_its_own() {
+    let run = Folder::new().run("compare --taps 16 --method fft --block 256,32,256 --json");
+    let report = run.succeeds().json();
+    let rows = report["rows"].as_array().unwrap();
+    assert_eq!(report["block"], 256);
+    assert_eq!(Vec::from_iter(rows.iter().map(|row| row["block"].as_u64())), [Some(256), Some(32)]);
+}
+
+#[test]
 fn the_commands_that_describe_the_others_print_to_standard_output() {
     let shells = ["bash", "elvish", "fish", "powershell", "zsh"];
     let completions = shells.map(|shell| format!("completions {shell}"));

@@ -15,7 +15,6 @@ pub struct Comparison {
     /// In order of length.
     pub filters: Vec<Vec<f64>>,
     pub methods: Vec<Method>,
-    pub block_frames: usize,
     pub rate_hz: u32,
 }
 
@@ -56,26 +55,25 @@ impl Comparison {
         Ok(taps)
     }
 
-    pub fn run(&self, mut starting: impl FnMut(Stage)) -> Result<Report> {
+    pub fn run(&self, block_frames: usize, mut starting: impl FnMut(Stage)) -> Result<Report> {
         let mut rows = Vec::new();
         for taps in &self.filters {
             for &method in &self.methods {
                 starting(Stage::Row { method, taps: taps.len() });
-                rows.push(Trial::new(taps, method, self.block_frames)?.run(TIME_PER_ROW)?);
+                rows.push(Trial::new(taps, method, block_frames)?.run(TIME_PER_ROW)?);
             }
         }
         starting(Stage::Crossover);
-        let crossover = find_crossover(&rows, |taps| self.probe(taps))?;
-        let Self { rate_hz, block_frames, .. } = *self;
+        let crossover = find_crossover(&rows, |taps| self.probe(taps, block_frames))?;
+        let rate_hz = self.rate_hz;
         Ok(Report { rate_hz, block_frames, simd: SimdLevel::best().name(), rows, crossover })
     }
 
-    fn probe(&self, taps: usize) -> Result<Option<Method>> {
+    fn probe(&self, taps: usize, block_frames: usize) -> Result<Option<Method>> {
         let (room, may_count) = (Self::room(taps)?, |method: &&Method| {
             !matches!(method, Method::Karatsuba | Method::Toom(_))
         });
-        let run =
-            |&method: &Method| Trial::new(&room, method, self.block_frames)?.run(TIME_PER_PROBE);
+        let run = |&method: &Method| Trial::new(&room, method, block_frames)?.run(TIME_PER_PROBE);
         Ok(beats_direct(
             &self.methods.iter().filter(may_count).map(run).collect::<Result<Vec<_>>>()?,
         ))
@@ -121,6 +119,16 @@ impl Report {
 
     pub fn latency_seconds(&self, row: &Row) -> f64 {
         row.latency_frames as f64 / f64::from(self.rate_hz)
+    }
+
+    /// Whether the method's own heaviest call misses the deadline, which a listener would hear.
+    pub fn is_late(&self, row: &Row) -> bool {
+        row.times.heaviest > self.deadline()
+    }
+
+    /// The rows of each filter, from the shortest filter on.
+    pub fn rows_by_length(&self) -> impl DoubleEndedIterator<Item = &[Row]> {
+        self.rows.chunk_by(|a, b| a.taps == b.taps)
     }
 
     /// The share of real time that the method takes.

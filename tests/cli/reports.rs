@@ -131,6 +131,38 @@ fn what_would_take_minutes_is_cut_short_and_marked_in_fifty_columns() {
 }
 
 #[test]
+fn several_block_sizes_share_one_table_which_marks_the_calls_that_are_late() {
+    // No machine transforms 2^19 points in the 21 µs of one frame, or needs a second for 16 taps.
+    let run = Folder::new().run("compare --taps 16,200000 --block 1,48000 --method fft").succeeds();
+    let text = run.text();
+    let row_under = |heading| text.lines().skip_while(|line| *line != heading).nth(1).unwrap();
+    assert!(row_under("200000 taps, calls of 1, due in 20.8 µs").contains("s!"), "{text}");
+    assert!(!row_under("16 taps, calls of 48000, due in 1.00 s").contains('!'), "{text}");
+    assert!(text.contains("! the heaviest call misses its deadline"), "{text}");
+    assert!(text.contains("Verdict: at 200000 taps in calls of 48000"), "{text}");
+    assert!(text.lines().all(|line| line.chars().count() <= 50), "{text}");
+}
+
+#[test]
+fn a_method_has_one_colour_in_every_plot_and_several_blocks_plot_load_against_latency() {
+    let folder = Folder::new();
+    let plot = |options: &str| {
+        folder.run(&format!("compare --taps 16 {options} --plot plot.svg")).succeeds();
+        String::from_utf8(folder.bytes("plot.svg")).unwrap()
+    };
+    // The legend has a stroke, and then the name.
+    let colour = |svg: &str, method: &str| {
+        let before = svg.split(&format!("\n{method}\n")).next().unwrap();
+        before.rsplit("stroke=").next().unwrap()[..9].to_owned()
+    };
+    let (one, several) = (plot("--method direct,fft"), plot("--method fft --block 32,64"));
+    assert_eq!(colour(&one, "fft"), colour(&several, "fft"));
+    assert_ne!(colour(&one, "fft"), colour(&one, "direct"));
+    assert!(several.contains("load against latency") && several.contains("\n32\n"), "{several}");
+    assert!(one.contains("Mean time per call"), "{one}");
+}
+
+#[test]
 fn inspect_fits_fifty_columns() {
     let folder = Folder::new();
     folder.write("eq.txt", "Channel: L\nFilter 1: ON LS Fc 105.5 Hz Gain -10.25 dB Q 0.7071");

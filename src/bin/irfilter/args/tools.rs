@@ -28,9 +28,9 @@ pub struct CompareArgs {
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1, MAX_FILTER_FRAMES))]
     pub taps: Vec<usize>,
 
-    /// The frames in each call
-    #[arg(long, value_name = "FRAMES", default_value = "128", value_parser = between(1_usize, 1 << 20))]
-    pub block: usize,
+    /// The frames in each call; with several, such as 32,256,2048, the plot is of load against latency
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "128", value_parser = between(1_usize, 1 << 20))]
+    pub block: Vec<usize>,
 
     /// The rate, which sets each call's deadline
     #[arg(long, value_name = "HZ", default_value = "48000", value_parser = rate_hz)]

@@ -13,40 +13,48 @@ use serde_json::json;
 
 pub fn run(args: CompareArgs) -> Result<()> {
     plot::check(args.report.plot.as_ref(), args.ir.as_slice())?;
-    let mut methods = Vec::new();
-    for &method in &args.method {
-        if !methods.contains(&method) {
-            methods.push(method);
-        }
-    }
+    let blocks = without_repeats(&args.block);
     let comparison = Comparison {
         filters: filters(&args)?,
-        methods,
-        block_frames: args.block,
+        methods: without_repeats(&args.method),
         rate_hz: args.rate,
     };
-    let total = (comparison.filters.len() * comparison.methods.len() + 1) as u64;
+    let total = (blocks.len() * (comparison.filters.len() * comparison.methods.len() + 1)) as u64;
     let (progress, mut done) = (Bar::new(), 0..);
-    let report = comparison.run(|stage| {
-        let label = match stage {
-            Stage::Row { method, taps } => format!("{method}, {taps} taps"),
-            Stage::Crossover => "the crossover".into(),
-        };
-        progress.show(&label, done.next().unwrap_or(0), Some(total));
-    })?;
+    let run = |&block_frames: &usize| {
+        let calls = in_calls(block_frames, blocks.len());
+        comparison.run(block_frames, |stage| {
+            let label = match stage {
+                Stage::Row { method, taps } => format!("{method}, {taps} taps{calls}"),
+                Stage::Crossover => format!("the crossover{calls}"),
+            };
+            progress.show(&label, done.next().unwrap_or(0), Some(total));
+        })
+    };
+    let reports = blocks.iter().map(run).collect::<Result<Vec<_>>>()?;
     drop(progress);
 
     // The measurements are printed even if the plot cannot be saved, and the other way round.
     let plotted = args.report.plot.map_or(Ok(()), |place| {
-        signals::save(
-            &args.report.existing.outputs(),
-            &place,
-            plot::comparison::draw(&report)?.as_bytes(),
-        )
+        let svg = match &reports[..] {
+            [report] => plot::comparison::draw(report),
+            reports => plot::trade_off::draw(reports),
+        };
+        signals::save(&args.report.existing.outputs(), &place, svg?.as_bytes())
     });
     let printed =
-        if args.report.json { output_json(&json(&report)) } else { output(table(&report)) };
+        if args.report.json { output_json(&json(&reports)) } else { output(table(&reports)) };
     plotted.and(printed)
+}
+
+fn without_repeats<T: Copy + PartialEq>(list: &[T]) -> Vec<T> {
+    let is_first = |&(index, item): &(usize, &T)| !list[..index].contains(item);
+    list.iter().enumerate().filter(is_first).map(|(_, &item)| item).collect()
+}
+
+/// The words that name a block size, where there are several to tell apart.
+fn in_calls(block_frames: usize, block_count: usize) -> String {
+    if block_count > 1 { format!(" in calls of {block_frames}") } else { String::new() }
 }
 
 fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
@@ -66,12 +74,14 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     lengths.into_iter().map(Comparison::room).collect()
 }
 
-fn json(report: &Report) -> serde_json::Value {
-    let row = |row: &Row| {
+/// The keys outside `rows` are those of the first block size.
+fn json(reports: &[Report]) -> serde_json::Value {
+    let row = |report: &Report, row: &Row| {
         let times = row.times;
         json!({
             "method": row.method.to_string(),
             "taps": row.taps,
+            "block": report.block_frames,
             "latency_frames": row.latency_frames,
             "latency_ms": 1e3 * report.latency_seconds(row),
             "mean_ns": times.mean.as_nanos() as u64,
@@ -86,12 +96,15 @@ fn json(report: &Report) -> serde_json::Value {
             "estimated": row.extent == Extent::Estimated,
         })
     };
+    let rows =
+        reports.iter().flat_map(|report| report.rows.iter().map(move |one| row(report, one)));
+    let first = &reports[0];
     json!({
-        "rate": report.rate_hz,
-        "block": report.block_frames,
-        "simd": report.simd,
-        "crossover_taps": report.crossover.map(|(taps, _)| taps),
-        "rows": report.rows.iter().map(row).collect::<Vec<_>>(),
+        "rate": first.rate_hz,
+        "block": first.block_frames,
+        "simd": first.simd,
+        "crossover_taps": first.crossover.map(|(taps, _)| taps),
+        "rows": rows.collect::<Vec<_>>(),
     })
 }
 
@@ -100,38 +113,80 @@ const MARKS: [(Extent, &str, &str); 2] = [
     (Extent::Estimated, "~", "cut short, and estimated from a shorter IR."),
 ];
 
-fn table(report: &Report) -> String {
-    let Report { block_frames, rate_hz, simd, .. } = report;
-    let (mut page, deadline) = (Page::new(), short_time(report.deadline().as_secs_f64()));
-    page.text(&format!("Calls of {block_frames} frames at {rate_hz} Hz, each due in {deadline}; mono f32 on {simd}."));
+const LATE_MARK: &str = "!";
+
+/// One report for each block size. Their rows for a filter stand together, to be compared.
+fn table(reports: &[Report]) -> String {
+    let Report { block_frames, rate_hz, simd, .. } = &reports[0];
+    let deadline = |report: &Report| short_time(report.deadline().as_secs_f64());
+    let mut page = Page::new();
+    page.text(&match reports {
+        [report] => format!(
+            "Calls of {block_frames} frames at {rate_hz} Hz, each due in {}; mono f32 on {simd}.",
+            deadline(report)
+        ),
+        _ => format!("Calls of {} lengths at {rate_hz} Hz; mono f32 on {simd}.", reports.len()),
+    });
     page.rows("\nmethod      latency    mean heaviest   load error");
-    for rows in report.rows.chunk_by(|a, b| a.taps == b.taps) {
-        page.rows(&format!("\n{} taps", rows[0].taps));
-        for row in rows {
-            let [mean, heaviest] =
-                [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
-            let (latency, load) =
-                (latency(report, row).unwrap_or("none".into()), percent(report.load(row)));
-            let mark = MARKS.iter().find(|mark| mark.0 == row.extent).map_or("", |mark| mark.1);
-            page.rows(&format!(
-                "{:11}{latency:>8}{mean:>8}{heaviest:>9}{load:>7}{:>6.0}{mark}",
-                row.method, row.error_db
-            ));
+    let mut groups: Vec<_> = reports
+        .iter()
+        .flat_map(|report| report.rows_by_length().map(move |rows| (report, rows)))
+        .collect();
+    groups.sort_by_key(|(_, rows)| rows[0].taps);
+    for (report, rows) in groups {
+        let mut heading = format!("{} taps", rows[0].taps);
+        if reports.len() > 1 {
+            heading += &format!(", calls of {}, due in {}", report.block_frames, deadline(report));
         }
+        page.rows("");
+        page.text(&heading);
+        rows.iter().for_each(|row| page.rows(&table_row(report, row)));
     }
     page.rows("");
+    explain(&mut page, reports);
+    for report in reports {
+        let calls = in_calls(report.block_frames, reports.len());
+        if reports.len() > 1 {
+            page.rows("");
+        }
+        page.text(&match report.crossover {
+            Some((taps, method)) => {
+                format!("Crossover{calls}: {method} beats direct from about {taps} taps.")
+            }
+            None => format!("Crossover{calls}: none among these lengths and methods."),
+        });
+        verdict(report, &calls).iter().for_each(|verdict| page.text(verdict));
+    }
+    page.into()
+}
+
+fn table_row(report: &Report, row: &Row) -> String {
+    let [mean, heaviest] =
+        [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
+    let (latency, load) =
+        (latency(report, row).unwrap_or("none".into()), percent(report.load(row)));
+    let late = if report.is_late(row) { LATE_MARK } else { "" };
+    let mark = MARKS.iter().find(|mark| mark.0 == row.extent).map_or("", |mark| mark.1);
+    format!(
+        "{:11}{latency:>8}{mean:>8}{heaviest:>8}{late:1}{load:>7}{:>6.0}{mark}",
+        row.method, row.error_db
+    )
+}
+
+/// Says what the table's columns mean, and each mark that it has.
+fn explain(page: &mut Page, reports: &[Report]) {
     page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
+    if reports.len() > 1 {
+        page.text("Latency is what a method adds to the wait for a call's sound.");
+    }
+    if reports.iter().any(|report| report.rows.iter().any(|row| report.is_late(row))) {
+        page.text(&format!("{LATE_MARK} the heaviest call misses its deadline."));
+    }
     for (extent, mark, meaning) in MARKS {
-        if report.rows.iter().any(|row| row.extent == extent) {
+        if reports.iter().flat_map(|report| &report.rows).any(|row| row.extent == extent) {
             page.text(&format!("{mark} {meaning}"));
         }
     }
-    page.text(&match report.crossover {
-        Some((taps, method)) => format!("Crossover: {method} beats direct from about {taps} taps."),
-        None => "Crossover: none among these lengths and methods.".into(),
-    });
-    verdict(report).iter().for_each(|verdict| page.text(verdict));
-    page.into()
 }
 
 fn latency(report: &Report, row: &Row) -> Option<String> {
@@ -150,15 +205,14 @@ fn percent(share: f64) -> String {
 
 /// The method to use live on the longest filter: of those whose every call is in time, the cheapest
 /// with the least latency.
-fn verdict(report: &Report) -> Option<String> {
-    let longest = report.rows.chunk_by(|a, b| a.taps == b.taps).next_back()?;
-    let is_late = |row: &Row| row.times.heaviest > report.deadline();
+fn verdict(report: &Report, calls: &str) -> Option<String> {
+    let longest = report.rows_by_length().next_back()?;
     let best = longest.iter().min_by_key(|row| {
-        (report.load(row) >= 1.0, is_late(row), row.latency_frames, row.times.mean)
+        (report.load(row) >= 1.0, report.is_late(row), row.latency_frames, row.times.mean)
     })?;
     let latency = latency(report, best).map_or("no".into(), |time| format!("{time} of"));
     let mut verdict = format!(
-        "Verdict: at {} taps, use {}: {latency} latency, {} load",
+        "Verdict: at {} taps{calls}, use {}: {latency} latency, {} load",
         best.taps,
         best.method,
         percent(report.load(best))
@@ -169,5 +223,5 @@ fn verdict(report: &Report) -> Option<String> {
         let lead = report.load(direct) / report.load(best);
         verdict += &format!(", {lead:.*}x as fast as direct", usize::from(lead < 10.0));
     }
-    Some(verdict + if is_late(best) { ", but its heaviest call is late." } else { "." })
+    Some(verdict + if report.is_late(best) { ", but its heaviest call is late." } else { "." })
 }

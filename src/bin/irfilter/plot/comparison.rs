@@ -1,9 +1,10 @@
 //! Time per call and latency against the filter's length, on logarithmic axes.
 
-use super::{Area, COLOURS, FONT, above_legend, axes, page, panel};
+use super::{
+    Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
+};
 use crate::terminal::short_time;
 use anyhow::Result;
-use irfilter::Method;
 use irfilter::internal::compare::{Extent, Report, Row};
 use plotters::prelude::*;
 use std::ops::Range;
@@ -56,17 +57,10 @@ pub fn draw(report: &Report) -> Result<String> {
             crossover_taps: None,
         },
     ];
-    let methods: Vec<_> = report
-        .rows
-        .iter()
-        .take_while(|row| row.taps == report.rows[0].taps)
-        .map(|row| row.method)
-        .collect();
     page(&title, SIZE, |root| {
-        let entries: Vec<_> = methods.iter().map(Method::to_string).zip(COLOURS).collect();
-        let top = above_legend(root, &entries)?;
+        let top = above_legend(root, &method_legend(report))?;
         for (area, panel) in top.split_evenly((1, 3)).iter().zip(panels) {
-            panel.draw(area, report, &methods)?;
+            panel.draw(area, report)?;
         }
         Ok(())
     })
@@ -78,7 +72,7 @@ fn dot_radius(index: usize, count: usize) -> u32 {
 }
 
 impl Panel<'_> {
-    fn draw(self, area: &Area<'_>, report: &Report, methods: &[Method]) -> Result<()> {
+    fn draw(self, area: &Area<'_>, report: &Report) -> Result<()> {
         let taps =
             report.rows[0].taps as f64 / 1.5..report.rows[report.rows.len() - 1].taps as f64 * 1.5;
         let mut lengths: Vec<_> = report.rows.iter().map(|row| row.taps as f64).collect();
@@ -89,7 +83,7 @@ impl Panel<'_> {
             panel(area, self.title).build_cartesian_2d(x_axis, self.range.clone().log_scale())?;
         let time = |&seconds: &f64| match self.deadline {
             None if seconds < 1.01 * ZERO_LATENCY_SECONDS => "none".into(),
-            _ => short_time(seconds * 1.0001).replace(".00 ", " ").replace(".0 ", " "),
+            _ => time_label(seconds),
         };
         axes!(chart, "IR length (taps)", |taps: &f64| format!("{taps:.0}"), "", time)?;
         if let Some(deadline) = self.deadline {
@@ -110,7 +104,9 @@ impl Panel<'_> {
             let label = Text::new(format!("crossover, {at} taps"), (8, -20), (FONT, 15));
             chart.draw_series([EmptyElement::at(ends[0]) + label])?;
         }
-        for (index, (&method, colour)) in methods.iter().zip(COLOURS).enumerate() {
+        let methods = methods(report);
+        for (index, &method) in methods.iter().enumerate() {
+            let colour = method_colour(method);
             let rows = report.rows.iter().filter(|row| row.method == method);
             let point = |row: &Row| (row.taps as f64, (self.seconds)(row));
             let radius = if self.deadline.is_some() { 3 } else { dot_radius(index, methods.len()) };

@@ -3,10 +3,14 @@
 pub mod comparison;
 pub mod correction;
 pub mod response;
+pub mod trade_off;
 
+use crate::terminal::short_time;
 use anyhow::{Result, ensure};
+use irfilter::Method;
 use irfilter::internal;
 use irfilter::internal::audio::Place;
+use irfilter::internal::compare::Report;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use std::ops::Range;
@@ -26,6 +30,32 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 158, 115),
     RGBColor(86, 180, 233),
 ];
+
+/// A method has its colour in every plot, whichever others are drawn beside it.
+fn method_colour(method: Method) -> RGBColor {
+    COLOURS[match method {
+        Method::Direct => 0,
+        Method::Karatsuba => 1,
+        Method::Toom(_) => 2,
+        Method::Fft => 3,
+        Method::Partitioned => 4,
+        _ => 5,
+    }]
+}
+
+/// The methods of a report, in the order of its rows.
+fn methods(report: &Report) -> Vec<Method> {
+    report.rows_by_length().take(1).flatten().map(|row| row.method).collect()
+}
+
+fn method_legend(report: &Report) -> Vec<(String, RGBColor)> {
+    methods(report).into_iter().map(|method| (method.to_string(), method_colour(method))).collect()
+}
+
+/// The label of a round time on an axis, such as `10 ms`.
+fn time_label(seconds: f64) -> String {
+    short_time(seconds * 1.0001).replace(".00 ", " ").replace(".0 ", " ")
+}
 
 /// Refuses a bad name for the plot before any work is done.
 pub fn check(plot: Option<&Place>, inputs: &[Place]) -> Result<()> {

@@ -1,0 +1,108 @@
+//! Load against latency for each method over several block sizes, with a panel for each filter.
+
+use super::{
+    Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
+};
+use anyhow::Result;
+use irfilter::internal::compare::{Extent, Report, Row};
+use plotters::prelude::*;
+use std::ops::Range;
+
+const WIDTH_PIXELS: u32 = 1200;
+const ROW_PIXELS: u32 = 440;
+const MAX_COLUMNS: usize = 3;
+const KEY: &str = "A number is the frames in a call. A hollow dot's heaviest call misses its deadline, and ~ marks an estimate.";
+/// A dot is left without its number if a numbered dot is nearer than this, across and up.
+const LABEL_PIXELS: (i32, i32) = (40, 16);
+
+/// The latency that a listener gets: the wait for a call's sound, and then what the method adds.
+fn latency_seconds(report: &Report, row: &Row) -> f64 {
+    report.deadline().as_secs_f64() + report.latency_seconds(row)
+}
+
+fn load_percent(report: &Report, row: &Row) -> f64 {
+    (100.0 * report.load(row)).max(1e-6)
+}
+
+/// `reports` has one report for each block size, all of the same methods and filters.
+pub fn draw(reports: &[Report]) -> Result<String> {
+    let first = &reports[0];
+    let mut rows: Vec<_> = reports
+        .iter()
+        .flat_map(|report| report.rows.iter().map(move |row| (report, row)))
+        .collect();
+    rows.sort_by_key(|(report, row)| (row.taps, report.block_frames));
+    // All panels share their axes, which end on powers of ten so that each has two labels or more.
+    let axis = |value: fn(&Report, &Row) -> f64| {
+        let powers = rows.iter().map(|(report, row)| value(report, row).log10());
+        let (low, high) =
+            (powers.clone().fold(f64::MAX, f64::min), powers.fold(f64::MIN, f64::max));
+        10_f64.powf((low - 0.05).floor()) * 0.999..10_f64.powf((high + 0.2).ceil()) * 1.001
+    };
+    let (latencies, loads) = (axis(latency_seconds), axis(load_percent));
+    let filters: Vec<_> = rows.chunk_by(|a, b| a.1.taps == b.1.taps).collect();
+    let grid = (filters.len().div_ceil(MAX_COLUMNS), filters.len().min(MAX_COLUMNS));
+    let title = format!(
+        "Convolution methods: load against latency at {} Hz, on {}",
+        first.rate_hz, first.simd
+    );
+    page(&title, (WIDTH_PIXELS, 110 + ROW_PIXELS * grid.0 as u32), |root| {
+        let rest = above_legend(root, &method_legend(first))?;
+        let (panels, key) = rest.split_vertically(rest.dim_in_pixel().1 - 26);
+        key.titled(KEY, (FONT, 16))?;
+        for (area, rows) in panels.split_evenly(grid).iter().zip(filters) {
+            filter_panel(area, rows, latencies.clone(), loads.clone())?;
+        }
+        Ok(())
+    })
+}
+
+/// `rows` are those of one filter, in order of block size.
+fn filter_panel(
+    area: &Area<'_>,
+    rows: &[(&Report, &Row)],
+    latencies: Range<f64>,
+    loads: Range<f64>,
+) -> Result<()> {
+    let decades = |range: Range<f64>| {
+        let marks = (-9..9).map(|power| 10_f64.powi(power)).filter(|mark| range.contains(mark));
+        range.clone().log_scale().with_key_points(marks.collect())
+    };
+    let mut chart = panel(area, &format!("{} taps", rows[0].1.taps))
+        .build_cartesian_2d(decades(latencies), decades(loads))?;
+    let percent = |load: &f64| format!("{load:.*}", (-load.log10()).round() as usize);
+    let time = |seconds: &f64| time_label(*seconds);
+    axes!(
+        chart,
+        "Latency: one call and what the method adds",
+        time,
+        "Load (% of real time)",
+        percent
+    )?;
+
+    let point =
+        |(report, row): &(&Report, &Row)| (latency_seconds(report, row), load_percent(report, row));
+    let mut labelled: Vec<(i32, i32)> = Vec::new();
+    for method in methods(rows[0].0) {
+        let colour = method_colour(method);
+        let own = rows.iter().filter(|(_, row)| row.method == method);
+        chart.draw_series(LineSeries::new(own.clone().map(point), colour.stroke_width(2)))?;
+        for entry @ (report, row) in own {
+            let fill = if report.is_late(row) { WHITE } else { colour };
+            let dot = [fill.filled(), colour.stroke_width(2)];
+            chart.draw_series(dot.map(|style| Circle::new(point(entry), 5, style)))?;
+            let (x, y) = chart.backend_coord(&point(entry));
+            let is_near = |other: &(i32, i32)| {
+                (x - other.0).abs() < LABEL_PIXELS.0 && (y - other.1).abs() < LABEL_PIXELS.1
+            };
+            if !labelled.iter().any(is_near) {
+                labelled.push((x, y));
+                let mark = if row.extent == Extent::Estimated { "~" } else { "" };
+                let font = (FONT, 14).into_font().color(&colour);
+                let label = Text::new(format!("{}{mark}", report.block_frames), (7, -17), font);
+                chart.draw_series([EmptyElement::at(point(entry)) + label])?;
+            }
+        }
+    }
+    Ok(())
+}
