@@ -1,5 +1,6 @@
 //! The exponential sweep, which spends the same time in every octave.
 
+use super::band::check_band;
 use super::sound::Sound;
 use crate::audio::{Time, ease, from_db};
 use anyhow::{Result, ensure};
@@ -38,10 +39,7 @@ impl Sweep {
             SECONDS.start()
         );
         let band = self.band_hz.clone().unwrap_or(Self::LOWEST_HZ..nyquist_hz);
-        ensure!(
-            band.end <= nyquist_hz,
-            "--band ends above the Nyquist frequency, {nyquist_hz} Hz; lower it, or raise --rate"
-        );
+        check_band(&band, rate_hz)?;
 
         let growth_seconds = seconds / (band.end / band.start).ln();
         let amplitude = from_db(self.level_db);

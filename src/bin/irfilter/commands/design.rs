@@ -7,7 +7,9 @@ use irfilter::internal::audio::{OnExisting, Place, check_distinct, to_db};
 use irfilter::internal::impulse::{
     Curve, Design, Designed, Phase, Points, Purpose, TapFile, load_curves,
 };
-use irfilter::internal::measure::{Channel, Correction, Measurement, MicPosition, Outcome};
+use irfilter::internal::measure::{
+    Channel, Correction, Measurement, MicPosition, Outcome, check_band,
+};
 
 pub fn run(args: &DesignArgs) -> Result<()> {
     let (curves, to) = match &args.shape {
@@ -55,11 +57,7 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         "{}: it is a measurement, which would be lost; give it its own --measured and name an output, or use --force",
         room.output.output_name()
     );
-    let nyquist_hz = f64::from(args.rate) / 2.0;
-    ensure!(
-        room.band.end <= nyquist_hz,
-        "--band ends above the Nyquist frequency, {nyquist_hz} Hz; lower it, or raise --rate"
-    );
+    check_band(&room.band, args.rate)?;
     if !is_wanted(args, &room.output)? {
         return Ok(());
     }
