@@ -1,6 +1,6 @@
 //! Every method on every filter, and the search for the length at which the FFT starts to pay.
 
-use super::trial::{Row, Trial, check_memory, noise};
+use super::benchmark::{Benchmark, MethodTiming, check_memory, noise};
 use crate::convolve::Method;
 use crate::simd::SimdLevel;
 use anyhow::{Context, Result};
@@ -19,23 +19,23 @@ pub struct Comparison {
 }
 
 /// What is about to be measured.
-pub enum Stage {
-    Row { method: Method, taps: usize },
+pub enum ComparisonStep {
+    Method { method: Method, taps: usize },
     Crossover,
 }
 
-pub struct Report {
+pub struct ComparisonReport {
     pub rate_hz: u32,
     pub block_frames: usize,
     pub simd: &'static str,
-    pub rows: Vec<Row>,
+    pub rows: Vec<MethodTiming>,
     /// The length from which an FFT method takes less time than the direct one, and that method.
     pub crossover: Option<(usize, Method)>,
 }
 
 impl Comparison {
     /// Noise that dies away by 60 dB, as a room does.
-    pub fn room(taps: usize) -> Result<Vec<f64>> {
+    pub fn synthetic_ir(taps: usize) -> Result<Vec<f64>> {
         check_memory(12 * taps as u64)?;
         let decayed =
             |(n, value): (usize, f32)| f64::from(value) * 1e-3_f64.powf(n as f64 / taps as f64);
@@ -44,7 +44,7 @@ impl Comparison {
 
     /// The same length and the same work, with a peak of one that comes first. A trial that is cut
     /// short would otherwise hear nothing of a filter that starts late.
-    pub fn from_peak(mut taps: Vec<f64>) -> Result<Vec<f64>> {
+    pub fn rotated_to_peak(mut taps: Vec<f64>) -> Result<Vec<f64>> {
         let peak = (0..taps.len()).max_by(|&a, &b| taps[a].abs().total_cmp(&taps[b].abs()));
         let peak = peak
             .filter(|&peak| taps[peak] != 0.0)
@@ -55,25 +55,37 @@ impl Comparison {
         Ok(taps)
     }
 
-    pub fn run(&self, block_frames: usize, mut starting: impl FnMut(Stage)) -> Result<Report> {
+    pub fn run(
+        &self,
+        block_frames: usize,
+        mut starting: impl FnMut(ComparisonStep),
+    ) -> Result<ComparisonReport> {
         let mut rows = Vec::new();
         for taps in &self.filters {
             for &method in &self.methods {
-                starting(Stage::Row { method, taps: taps.len() });
-                rows.push(Trial::new(taps, method, block_frames)?.run(TIME_PER_ROW)?);
+                starting(ComparisonStep::Method { method, taps: taps.len() });
+                rows.push(Benchmark::new(taps, method, block_frames)?.run(TIME_PER_ROW)?);
             }
         }
-        starting(Stage::Crossover);
+        starting(ComparisonStep::Crossover);
         let crossover = find_crossover(&rows, |taps| self.probe(taps, block_frames))?;
         let rate_hz = self.rate_hz;
-        Ok(Report { rate_hz, block_frames, simd: SimdLevel::best().name(), rows, crossover })
+        Ok(ComparisonReport {
+            rate_hz,
+            block_frames,
+            simd: SimdLevel::best().name(),
+            rows,
+            crossover,
+        })
     }
 
     fn probe(&self, taps: usize, block_frames: usize) -> Result<Option<Method>> {
-        let (room, may_count) = (Self::room(taps)?, |method: &&Method| {
+        let (synthetic_ir, may_count) = (Self::synthetic_ir(taps)?, |method: &&Method| {
             !matches!(method, Method::Karatsuba | Method::Toom(_))
         });
-        let run = |&method: &Method| Trial::new(&room, method, block_frames)?.run(TIME_PER_PROBE);
+        let run = |&method: &Method| {
+            Benchmark::new(&synthetic_ir, method, block_frames)?.run(TIME_PER_PROBE)
+        };
         Ok(beats_direct(
             &self.methods.iter().filter(may_count).map(run).collect::<Result<Vec<_>>>()?,
         ))
@@ -81,7 +93,7 @@ impl Comparison {
 }
 
 /// Among the rows of one length.
-fn beats_direct(rows: &[Row]) -> Option<Method> {
+fn beats_direct(rows: &[MethodTiming]) -> Option<Method> {
     let direct = rows.iter().find(|row| row.method == Method::Direct)?;
     let best = rows.iter().filter(|row| row.uses_fft).min_by_key(|row| row.times.mean)?;
     (best.times.mean < direct.times.mean).then_some(best.method)
@@ -89,7 +101,7 @@ fn beats_direct(rows: &[Row]) -> Option<Method> {
 
 /// Halves the span between the last length at which direct held its own, and the next.
 fn find_crossover(
-    rows: &[Row],
+    rows: &[MethodTiming],
     mut probe: impl FnMut(usize) -> Result<Option<Method>>,
 ) -> Result<Option<(usize, Method)>> {
     let (mut direct_taps, mut crossover) = (1, None);
@@ -111,28 +123,28 @@ fn find_crossover(
     Ok(crossover)
 }
 
-impl Report {
+impl ComparisonReport {
     /// The time that one call's sound lasts.
     pub fn deadline(&self) -> Duration {
         Duration::from_secs(self.block_frames as u64) / self.rate_hz
     }
 
-    pub fn latency_seconds(&self, row: &Row) -> f64 {
+    pub fn latency_seconds(&self, row: &MethodTiming) -> f64 {
         row.latency_frames as f64 / f64::from(self.rate_hz)
     }
 
     /// Whether the method's own heaviest call misses the deadline, which a listener would hear.
-    pub fn is_late(&self, row: &Row) -> bool {
+    pub fn is_late(&self, row: &MethodTiming) -> bool {
         row.times.heaviest > self.deadline()
     }
 
     /// The rows of each filter, from the shortest filter on.
-    pub fn rows_by_length(&self) -> impl DoubleEndedIterator<Item = &[Row]> {
+    pub fn rows_by_length(&self) -> impl DoubleEndedIterator<Item = &[MethodTiming]> {
         self.rows.chunk_by(|a, b| a.taps == b.taps)
     }
 
     /// The share of real time that the method takes.
-    pub fn load(&self, row: &Row) -> f64 {
+    pub fn load(&self, row: &MethodTiming) -> f64 {
         row.times.mean.div_duration_f64(self.deadline())
     }
 }
@@ -140,19 +152,19 @@ impl Report {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::compare::times::Times;
-    use crate::compare::trial::Extent;
+    use crate::compare::benchmark::Coverage;
+    use crate::compare::times::CallTimes;
 
     /// On a machine where direct takes a nanosecond for each tap, and the FFT always 300.
-    fn rows(taps: usize) -> [Row; 2] {
-        [(Method::Direct, taps as u64), (Method::Fft, 300)].map(|(method, ns)| Row {
+    fn rows(taps: usize) -> [MethodTiming; 2] {
+        [(Method::Direct, taps as u64), (Method::Fft, 300)].map(|(method, ns)| MethodTiming {
             method,
             taps,
             uses_fft: method == Method::Fft,
             latency_frames: 0,
-            times: Times::new(vec![Duration::from_nanos(ns)], 1),
+            times: CallTimes::new(vec![Duration::from_nanos(ns)], 1),
             error_db: 0.0,
-            extent: Extent::Whole,
+            coverage: Coverage::Whole,
         })
     }
 

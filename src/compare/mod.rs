@@ -1,9 +1,9 @@
 //! Measuring the methods side by side, as a stream of equal calls would meet them.
 
+mod benchmark;
 mod comparison;
 mod times;
-mod trial;
 
-pub use comparison::{Comparison, Report, Stage};
-pub use times::Times;
-pub use trial::{Extent, Row};
+pub use benchmark::{Coverage, MethodTiming};
+pub use comparison::{Comparison, ComparisonReport, ComparisonStep};
+pub use times::CallTimes;

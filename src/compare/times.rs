@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Times {
+pub struct CallTimes {
     /// These two are the method's own. Each call counts with its median over the passes, in which
     /// it did the same work, so the system's interruptions drop out.
     pub mean: Duration,
@@ -14,7 +14,7 @@ pub struct Times {
     pub worst: Duration,
 }
 
-impl Times {
+impl CallTimes {
     /// `times` holds whole passes of `calls` each.
     pub fn new(mut times: Vec<Duration>, calls: usize) -> Self {
         let mut repeats = Vec::new();
@@ -35,16 +35,16 @@ impl Times {
         }
     }
 
-    /// For `work` times as much work a frame, which comes in lumps that are `lumps` times as far apart.
-    pub fn scaled(self, work: f64, lumps: f64) -> Self {
+    /// For `work` times as much work a frame, which comes in lumps that are `burst_spacing` times as far apart.
+    pub fn scaled(self, work: f64, burst_spacing: f64) -> Self {
         // Between lumps, a call only fills a buffer.
-        let usual = if lumps > 1.0 { 1.0 } else { work };
+        let usual = if burst_spacing > 1.0 { 1.0 } else { work };
         Self {
             mean: self.mean.mul_f64(work),
-            heaviest: self.heaviest.mul_f64(work * lumps),
+            heaviest: self.heaviest.mul_f64(work * burst_spacing),
             median: self.median.mul_f64(usual),
             p99: self.p99.mul_f64(usual),
-            worst: self.worst.mul_f64(work * lumps),
+            worst: self.worst.mul_f64(work * burst_spacing),
         }
     }
 }
@@ -56,7 +56,8 @@ mod tests {
     #[test]
     fn an_interruption_is_the_worst_call_and_not_the_heaviest() {
         let passes = [[1, 1, 10], [900, 1, 10], [1, 1, 11]];
-        let times = Times::new(passes.concat().into_iter().map(Duration::from_micros).collect(), 3);
+        let times =
+            CallTimes::new(passes.concat().into_iter().map(Duration::from_micros).collect(), 3);
         assert_eq!(
             [times.mean, times.heaviest, times.worst].map(|time| time.as_micros()),
             [4, 10, 900]

@@ -5,11 +5,13 @@ mod band;
 mod correction;
 mod deconvolution;
 mod median;
-mod sound;
+mod signals;
 mod sweep;
 
 pub use band::check_band;
-pub use correction::{Channel, Correction, Levels, MicPosition, Outcome};
+pub use correction::{
+    ChannelCorrection, Correction, MagnitudeResponse, MicPosition, PredictedResponse,
+};
 pub use deconvolution::{Dropout, Measurement, deconvolve};
-pub use sound::{Sound, Stimulus, Take};
+pub use signals::{Stimulus, Take, Waveform};
 pub use sweep::Sweep;

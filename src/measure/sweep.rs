@@ -1,7 +1,7 @@
 //! The exponential sweep, which spends the same time in every octave.
 
 use super::band::check_band;
-use super::sound::Sound;
+use super::signals::Waveform;
 use crate::audio::{Time, ease, from_db};
 use anyhow::{Result, ensure};
 use std::f64::consts::TAU;
@@ -28,7 +28,7 @@ impl Sweep {
     /// The band's lower edge rings, so it lies well below what can be heard.
     const LOWEST_HZ: f64 = 10.0;
 
-    pub fn sound(&self, rate_hz: u32) -> Result<Sound> {
+    pub fn sound(&self, rate_hz: u32) -> Result<Waveform> {
         let (frames, rate) = (self.length.frames(rate_hz), f64::from(rate_hz));
         let (seconds, nyquist_hz) = (frames as f64 / rate, rate / 2.0);
         let longest = SECONDS.end().min((MAX_FRAMES as f64 / rate).floor());
@@ -54,6 +54,6 @@ impl Sweep {
             // Rounded as the file and the devices have it, which is what gets divided by.
             f64::from((amplitude * envelope * (TAU * cycles).sin()) as f32)
         };
-        Ok(Sound { channels: vec![(0..frames).map(sample).collect()], rate_hz })
+        Ok(Waveform { channels: vec![(0..frames).map(sample).collect()], rate_hz })
     }
 }

@@ -1,9 +1,9 @@
 //! The filter that brings a measured room nearer to a target.
 
-mod levels;
-mod plan;
+mod design;
+mod magnitude;
 mod position;
 
-pub use levels::Levels;
-pub use plan::{Channel, Correction, Outcome};
+pub use design::{ChannelCorrection, Correction, PredictedResponse};
+pub use magnitude::MagnitudeResponse;
 pub use position::MicPosition;

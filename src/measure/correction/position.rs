@@ -1,6 +1,6 @@
 //! What was measured at one place in the room.
 
-use super::levels::Levels;
+use super::magnitude::MagnitudeResponse;
 use crate::audio::Place;
 use crate::impulse::{Measured, load_measured};
 use anyhow::{Context, Result, ensure};
@@ -8,9 +8,9 @@ use std::ops::Range;
 
 pub struct MicPosition {
     pub(super) name: String,
-    pub(super) channels: Vec<Levels>,
+    pub(super) channels: Vec<MagnitudeResponse>,
     /// Nothing is known outside it.
-    pub(super) known_hz: Range<f64>,
+    pub(super) measured_hz: Range<f64>,
 }
 
 impl MicPosition {
@@ -23,7 +23,7 @@ impl MicPosition {
     }
 
     fn new(name: &str, measured: Measured, unstated_hz: u32) -> Result<Self> {
-        let (channels, known_hz) = match measured {
+        let (channels, measured_hz) = match measured {
             Measured::Impulse(response) => {
                 ensure!(
                     !response.seems_to_be_a_recording(),
@@ -35,19 +35,20 @@ impl MicPosition {
                     anyhow::bail!("its channel {} is silent; measure it again", channel + 1);
                 }
                 let rate_hz = response.rate_hz.unwrap_or(unstated_hz);
-                let levels =
-                    response.spectra()?.map(|spectrum| Levels::of_spectrum(&spectrum, rate_hz));
+                let levels = response
+                    .spectra()?
+                    .map(|spectrum| MagnitudeResponse::of_spectrum(&spectrum, rate_hz));
                 // A converter's own filter takes the rest.
                 (levels.collect(), 0.0..0.45 * f64::from(rate_hz))
             }
             Measured::Curves(curves) => {
                 let points = curves[0].all();
                 (
-                    curves.iter().map(Levels::of_points).collect(),
+                    curves.iter().map(MagnitudeResponse::of_points).collect(),
                     points[0].hz..points[points.len() - 1].hz,
                 )
             }
         };
-        Ok(Self { name: name.into(), channels, known_hz })
+        Ok(Self { name: name.into(), channels, measured_hz })
     }
 }

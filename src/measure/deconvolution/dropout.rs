@@ -19,38 +19,38 @@ pub struct Dropout {
 ///
 /// No filter turns a sweep into a click, so a break is left over when the `predicted` recording is
 /// taken away. Noise and harmonics are left over too, but they do not come all at once.
-pub fn first_break(
+pub fn first_discontinuity(
     recording: &[f64],
     predicted: &[f64],
     frames: Range<usize>,
     rate_hz: f64,
 ) -> Option<usize> {
     let block_frames = (BLOCK_SECONDS * rate_hz) as usize;
-    let left_over: Vec<_> =
+    let residual: Vec<_> =
         recording.iter().zip(predicted).map(|(sample, predicted)| sample - predicted).collect();
-    let sharpest = |block: &[f64]| {
+    let peak_curvature = |block: &[f64]| {
         block
             .windows(3)
             .map(|three| (three[0] - 2.0 * three[1] + three[2]).abs())
             .fold(0.0, f64::max)
     };
-    let starts = (0..left_over.len().saturating_sub(block_frames + 1)).step_by(block_frames);
-    let bends: Vec<_> =
-        starts.map(|start| sharpest(&left_over[start..start + block_frames + 2])).collect();
+    let starts = (0..residual.len().saturating_sub(block_frames + 1)).step_by(block_frames);
+    let curvatures: Vec<_> =
+        starts.map(|start| peak_curvature(&residual[start..start + block_frames + 2])).collect();
     let level = rms(recording.get(frames.clone())?);
 
-    let is_break = |&block: &usize| {
+    let is_discontinuity = |&block: &usize| {
         let earlier =
-            &bends[block.saturating_sub(EARLIER_BLOCKS.end)..block - EARLIER_BLOCKS.start];
+            &curvatures[block.saturating_sub(EARLIER_BLOCKS.end)..block - EARLIER_BLOCKS.start];
         let around = |reach: usize| {
             block.saturating_sub(reach) * block_frames
-                ..left_over.len().min((block + reach + 1) * block_frames)
+                ..residual.len().min((block + reach + 1) * block_frames)
         };
-        bends[block] > 4.0 * peak(earlier)
-            && peak(&left_over[around(1)]) > (0.2 * rms(&recording[around(10)])).max(0.05 * level)
+        curvatures[block] > 4.0 * peak(earlier)
+            && peak(&residual[around(1)]) > (0.2 * rms(&recording[around(10)])).max(0.05 * level)
     };
     let first = (frames.start / block_frames).max(2 * EARLIER_BLOCKS.start);
-    (first..bends.len().min(frames.end / block_frames))
-        .find(is_break)
+    (first..curvatures.len().min(frames.end / block_frames))
+        .find(is_discontinuity)
         .map(|block| block * block_frames)
 }

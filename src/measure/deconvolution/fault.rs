@@ -2,7 +2,7 @@
 
 /// Each message follows the take's name, and gives the likely cause and the remedy.
 #[derive(Debug, thiserror::Error)]
-pub enum Fault {
+pub enum TakeFault {
     #[error(
         "it starts {seconds:.2} s after the sweep did, and so lacks its lowest tones; start the recording first"
     )]

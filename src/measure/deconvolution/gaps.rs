@@ -4,7 +4,7 @@
 //! band. Only the start of the response is looked at, as reverberation and noise would fill that band
 //! in. A speaker loses bands too, so a gap must be deeper or steeper than a speaker's or a room's.
 
-use super::fault::Fault;
+use super::fault::TakeFault;
 use crate::audio::{ease, rms, to_db};
 use crate::fft::Dft;
 use crate::measure::median::median;
@@ -62,12 +62,12 @@ impl EarlySpectrum {
         Self { lowest_hz, levels_db }
     }
 
-    pub fn gap(&self) -> Option<Fault> {
+    pub fn gap(&self) -> Option<TakeFault> {
         self.hole().or_else(|| self.fade())
     }
 
     /// A band that is far under the sound on both sides of it.
-    fn hole(&self) -> Option<Fault> {
+    fn hole(&self) -> Option<TakeFault> {
         let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
         let is_in_hole = |&step: &usize| {
             let below = &levels[step.saturating_sub(3 * OCTAVE)..step];
@@ -78,11 +78,11 @@ impl EarlySpectrum {
         let mut steps = (0..levels.len()).filter(is_in_hole);
         let first = steps.next()?;
         let last = steps.next_back().unwrap_or(first);
-        Some(Fault::Gated { from_hz: self.about_hz(first - 1), to_hz: self.about_hz(last + 1) })
+        Some(TakeFault::Gated { from_hz: self.about_hz(first - 1), to_hz: self.about_hz(last + 1) })
     }
 
     /// A steep fall from which the level never comes back.
-    fn fade(&self) -> Option<Fault> {
+    fn fade(&self) -> Option<TakeFault> {
         let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
         let fades_at = |&step: &usize| {
             let hz = step_hz(self.lowest_hz, step);
@@ -100,7 +100,7 @@ impl EarlySpectrum {
             is_steep && levels[step] > top_db - 30.0 || is_shelf && levels[step] > top_db - 15.0
         };
         let step = (OCTAVE / 2..levels.len()).rfind(fades_at)?;
-        Some(Fault::Faded { hz: self.about_hz(step) })
+        Some(TakeFault::Faded { hz: self.about_hz(step) })
     }
 
     /// A step's frequency, to two digits.

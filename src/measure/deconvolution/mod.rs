@@ -1,16 +1,16 @@
 //! From recordings of a sweep to an impulse response.
 //!
-//! `division` undoes the sweep, `heard` finds the response in the result and refuses a bad take, and
-//! `cut` takes the same stretch out of every channel.
+//! `inverse_filter` undoes the sweep, `raw_response` finds the response in the result and refuses a bad take, and
+//! `measurement` takes the same stretch out of every channel.
 
 mod clipping;
-mod cut;
-mod division;
 mod dropout;
 mod fault;
 mod gaps;
-mod heard;
+mod inverse_filter;
+mod measurement;
 mod octaves;
+mod raw_response;
 
-pub use cut::{Measurement, deconvolve};
 pub use dropout::Dropout;
+pub use measurement::{Measurement, deconvolve};

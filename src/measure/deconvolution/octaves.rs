@@ -3,7 +3,7 @@
 //! Noise is mostly in the treble after the division, so a bass mode rings on long after the sum of
 //! all octaves has met it.
 
-use super::fault::Fault;
+use super::fault::TakeFault;
 use crate::fft::Dft;
 use crate::measure::median::median;
 use num_complex::Complex64;
@@ -25,13 +25,13 @@ const HIGHEST_BASS_HZ: f64 = 160.0;
 const MIN_BASS_RATIO_DB: f64 = 20.0;
 const MIN_RATIO_DB: f64 = 10.0;
 
-pub struct Octaves {
+pub struct OctaveEnvelopes {
     /// For each octave, the energy of each block. They add up to its mean power gain.
     energies: Vec<Vec<f64>>,
     block_frames: usize,
 }
 
-impl Octaves {
+impl OctaveEnvelopes {
     /// `spectrum` goes up to Nyquist.
     pub fn new(spectrum: &[Complex64], rate_hz: f64) -> Self {
         let (len, block_frames) = (2 * (spectrum.len() - 1), (BLOCK_SECONDS * rate_hz) as usize);
@@ -79,8 +79,8 @@ impl Octaves {
     }
 
     /// The frame by which every octave has met its noise, for a response that arrives at `peak_frame`.
-    /// The noise is that of the quietest of `quiet_frames`.
-    pub fn end_frame(&self, peak_frame: usize, quiet_frames: &[Range<usize>]) -> usize {
+    /// The noise is that of the quietest of `noise_windows`.
+    pub fn end_frame(&self, peak_frame: usize, noise_windows: &[Range<usize>]) -> usize {
         let first = peak_frame / self.block_frames;
         let end_block = |(energies, top): (&[f64], f64)| {
             let mean = |frames: &Range<usize>| {
@@ -89,7 +89,7 @@ impl Octaves {
                 blocks.iter().sum::<f64>() / blocks.len() as f64
             };
             let noise =
-                WINDOW_BLOCKS as f64 * quiet_frames.iter().map(mean).fold(f64::MAX, f64::min);
+                WINDOW_BLOCKS as f64 * noise_windows.iter().map(mean).fold(f64::MAX, f64::min);
             let levels: Vec<_> = windows(&energies[first..]).collect();
             // An echo may follow a gap.
             let last_loud =
@@ -115,14 +115,14 @@ impl Octaves {
         &self,
         peak_frame: usize,
         band_hz: &Range<f64>,
-        frames_heard: impl Fn(f64) -> usize,
-    ) -> Option<Fault> {
+        frames_recorded: impl Fn(f64) -> usize,
+    ) -> Option<TakeFault> {
         let first = (peak_frame / self.block_frames).saturating_sub(1);
         let signal_and_noise = |(hz, energies): (f64, &Vec<f64>)| {
-            let blocks = frames_heard(2.0 * hz) / self.block_frames;
-            let heard = &energies[first..energies.len().min(first + blocks)];
-            let noise = RATIO_BLOCKS as f64 * steady_energy(heard).unwrap_or(0.0);
-            (hz, heard.iter().take(RATIO_BLOCKS).sum::<f64>() - noise, noise)
+            let blocks = frames_recorded(2.0 * hz) / self.block_frames;
+            let recorded = &energies[first..energies.len().min(first + blocks)];
+            let noise = RATIO_BLOCKS as f64 * steady_energy(recorded).unwrap_or(0.0);
+            (hz, recorded.iter().take(RATIO_BLOCKS).sum::<f64>() - noise, noise)
         };
         let swept = centres_hz().zip(&self.energies).filter(|(hz, _)| band_hz.contains(hz));
         let octaves: Vec<_> = swept.map(signal_and_noise).collect();
@@ -137,9 +137,9 @@ impl Octaves {
         let shortfall = |&(hz, signal, noise): &(f64, f64, f64)| {
             let ratio_db = 10.0 * (signal.max(usual) / noise).log10();
             if hz <= HIGHEST_BASS_HZ {
-                (MIN_BASS_RATIO_DB - ratio_db, Fault::Rumble { hz, ratio_db })
+                (MIN_BASS_RATIO_DB - ratio_db, TakeFault::Rumble { hz, ratio_db })
             } else {
-                (MIN_RATIO_DB - ratio_db, Fault::NoisyOctave { hz, ratio_db })
+                (MIN_RATIO_DB - ratio_db, TakeFault::NoisyOctave { hz, ratio_db })
             }
         };
         let (short_db, fault) = octaves.iter().map(shortfall).max_by(|a, b| a.0.total_cmp(&b.0))?;

@@ -7,7 +7,9 @@ use crate::terminal::{output, output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::compare::{Comparison, Extent, Report, Row, Stage};
+use irfilter::internal::compare::{
+    Comparison, ComparisonReport, ComparisonStep, Coverage, MethodTiming,
+};
 use irfilter::internal::impulse::{FilterSource, Recipe, Sources};
 use serde_json::json;
 
@@ -23,10 +25,10 @@ pub fn run(args: CompareArgs) -> Result<()> {
     let (progress, mut done) = (Bar::new(), 0..);
     let run = |&block_frames: &usize| {
         let calls = in_calls(block_frames, blocks.len());
-        comparison.run(block_frames, |stage| {
-            let label = match stage {
-                Stage::Row { method, taps } => format!("{method}, {taps} taps{calls}"),
-                Stage::Crossover => format!("the crossover{calls}"),
+        comparison.run(block_frames, |step| {
+            let label = match step {
+                ComparisonStep::Method { method, taps } => format!("{method}, {taps} taps{calls}"),
+                ComparisonStep::Crossover => format!("the crossover{calls}"),
             };
             progress.show(&label, done.next().unwrap_or(0), Some(total));
         })
@@ -62,7 +64,7 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
         let (first, options) = (vec![FilterSource::File(place.clone())], args.ir_taps.options());
         let recipe = Recipe::load(&Sources { first, then: Vec::new(), options })?;
         let response = recipe.preview(recipe.own_rate_hz().unwrap_or(args.rate), 2)?.response;
-        return response.channels.into_iter().take(1).map(Comparison::from_peak).collect();
+        return response.channels.into_iter().take(1).map(Comparison::rotated_to_peak).collect();
     }
     let mut lengths = if args.taps.is_empty() {
         (4..=16).map(|bits| 1 << bits).collect()
@@ -71,12 +73,12 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     };
     lengths.sort_unstable();
     lengths.dedup();
-    lengths.into_iter().map(Comparison::room).collect()
+    lengths.into_iter().map(Comparison::synthetic_ir).collect()
 }
 
 /// The keys outside `rows` are those of the first block size.
-fn json(reports: &[Report]) -> serde_json::Value {
-    let row = |report: &Report, row: &Row| {
+fn json(reports: &[ComparisonReport]) -> serde_json::Value {
+    let row = |report: &ComparisonReport, row: &MethodTiming| {
         let times = row.times;
         json!({
             "method": row.method.to_string(),
@@ -92,8 +94,8 @@ fn json(reports: &[Report]) -> serde_json::Value {
             "load": report.load(row),
             "met_deadline": times.worst <= report.deadline(),
             "error_db": row.error_db,
-            "cut_short": row.extent != Extent::Whole,
-            "estimated": row.extent == Extent::Estimated,
+            "cut_short": row.coverage != Coverage::Whole,
+            "estimated": row.coverage == Coverage::Estimated,
         })
     };
     let rows =
@@ -108,17 +110,17 @@ fn json(reports: &[Report]) -> serde_json::Value {
     })
 }
 
-const MARKS: [(Extent, &str, &str); 2] = [
-    (Extent::CutShort, "*", "cut short, and timed on fewer calls."),
-    (Extent::Estimated, "~", "cut short, and estimated from a shorter IR."),
+const MARKS: [(Coverage, &str, &str); 2] = [
+    (Coverage::CutShort, "*", "cut short, and timed on fewer calls."),
+    (Coverage::Estimated, "~", "cut short, and estimated from a shorter IR."),
 ];
 
 const LATE_MARK: &str = "!";
 
 /// One report for each block size. Their rows for a filter stand together, to be compared.
-fn table(reports: &[Report]) -> String {
-    let Report { block_frames, rate_hz, simd, .. } = &reports[0];
-    let deadline = |report: &Report| short_time(report.deadline().as_secs_f64());
+fn table(reports: &[ComparisonReport]) -> String {
+    let ComparisonReport { block_frames, rate_hz, simd, .. } = &reports[0];
+    let deadline = |report: &ComparisonReport| short_time(report.deadline().as_secs_f64());
     let mut page = Page::new();
     page.text(&match reports {
         [report] => format!(
@@ -160,13 +162,13 @@ fn table(reports: &[Report]) -> String {
     page.into()
 }
 
-fn table_row(report: &Report, row: &Row) -> String {
+fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
     let [mean, heaviest] =
         [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
     let (latency, load) =
         (latency(report, row).unwrap_or("none".into()), percent(report.load(row)));
     let late = if report.is_late(row) { LATE_MARK } else { "" };
-    let mark = MARKS.iter().find(|mark| mark.0 == row.extent).map_or("", |mark| mark.1);
+    let mark = MARKS.iter().find(|mark| mark.0 == row.coverage).map_or("", |mark| mark.1);
     format!(
         "{:11}{latency:>8}{mean:>8}{heaviest:>8}{late:1}{load:>7}{:>6.0}{mark}",
         row.method, row.error_db
@@ -174,7 +176,7 @@ fn table_row(report: &Report, row: &Row) -> String {
 }
 
 /// Says what the table's columns mean, and each mark that it has.
-fn explain(page: &mut Page, reports: &[Report]) {
+fn explain(page: &mut Page, reports: &[ComparisonReport]) {
     page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
     if reports.len() > 1 {
         page.text("Latency is what a method adds to the wait for a call's sound.");
@@ -182,14 +184,14 @@ fn explain(page: &mut Page, reports: &[Report]) {
     if reports.iter().any(|report| report.rows.iter().any(|row| report.is_late(row))) {
         page.text(&format!("{LATE_MARK} the heaviest call misses its deadline."));
     }
-    for (extent, mark, meaning) in MARKS {
-        if reports.iter().flat_map(|report| &report.rows).any(|row| row.extent == extent) {
+    for (coverage, mark, meaning) in MARKS {
+        if reports.iter().flat_map(|report| &report.rows).any(|row| row.coverage == coverage) {
             page.text(&format!("{mark} {meaning}"));
         }
     }
 }
 
-fn latency(report: &Report, row: &Row) -> Option<String> {
+fn latency(report: &ComparisonReport, row: &MethodTiming) -> Option<String> {
     (row.latency_frames > 0).then(|| short_time(report.latency_seconds(row)))
 }
 
@@ -205,7 +207,7 @@ fn percent(share: f64) -> String {
 
 /// The method to use live on the longest filter: of those whose every call is in time, the cheapest
 /// with the least latency.
-fn verdict(report: &Report, calls: &str) -> Option<String> {
+fn verdict(report: &ComparisonReport, calls: &str) -> Option<String> {
     let longest = report.rows_by_length().next_back()?;
     let best = longest.iter().min_by_key(|row| {
         (report.load(row) >= 1.0, report.is_late(row), row.latency_frames, row.times.mean)

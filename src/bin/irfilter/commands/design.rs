@@ -8,7 +8,7 @@ use irfilter::internal::impulse::{
     Curve, Design, Designed, Phase, Points, Purpose, TapFile, load_curves,
 };
 use irfilter::internal::measure::{
-    Channel, Correction, Measurement, MicPosition, Outcome, check_band,
+    ChannelCorrection, Correction, Measurement, MicPosition, PredictedResponse, check_band,
 };
 
 pub fn run(args: &DesignArgs) -> Result<()> {
@@ -81,16 +81,19 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         max_boost_db: room.max_boost,
     };
     let channels = correction.plan()?;
-    let mut designed = design(args, channels.iter().map(Channel::curve).collect::<Result<_>>()?)?;
+    let mut designed =
+        design(args, channels.iter().map(ChannelCorrection::curve).collect::<Result<_>>()?)?;
     correction.limit(&mut designed.response)?;
     save(args, &room.output, &designed)?;
 
-    let outcomes = Channel::outcomes(&channels, &designed.response, args.rate)?;
-    for (Outcome { judged_hz, before_db, after_db, .. }, number) in outcomes.iter().zip(1..) {
+    let predictions = ChannelCorrection::predictions(&channels, &designed.response, args.rate)?;
+    for (PredictedResponse { evaluated_hz, before_db, after_db, .. }, number) in
+        predictions.iter().zip(1..)
+    {
         log::info!(
             "channel {number}, {:.0} to {:.0} Hz: {before_db:.1} dB RMS from the target before, {after_db:.1} dB after",
-            judged_hz.start,
-            judged_hz.end
+            evaluated_hz.start,
+            evaluated_hz.end
         );
     }
     let name = room.output.output_name();
@@ -105,7 +108,7 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         signals::save(
             &args.existing.outputs(),
             place,
-            plot::correction::draw(&outcomes)?.as_bytes(),
+            plot::correction::draw(&predictions)?.as_bytes(),
         )
     })
 }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use irfilter::internal::audio::{
     FileType, MEASUREMENT_SUBJECT, Outputs, Place, check_distinct, check_name,
 };
-use irfilter::internal::measure::{self, Measurement, Sound, Stimulus};
+use irfilter::internal::measure::{self, Measurement, Stimulus, Waveform};
 use serde_json::json;
 
 pub fn sweep(args: &SweepArgs) -> Result<()> {
@@ -19,7 +19,7 @@ pub fn sweep(args: &SweepArgs) -> Result<()> {
 pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
     let inputs = [&args.sweep, &args.recording];
     let Some(outputs) = prepare(&args.result, "deconvolve", &inputs)? else { return Ok(()) };
-    let (stimulus, recording) = (Stimulus::load(&args.sweep)?, Sound::load(&args.recording)?);
+    let (stimulus, recording) = (Stimulus::load(&args.sweep)?, Waveform::load(&args.recording)?);
     let takes = recording.takes(&args.input_channels, &args.recording.input_name())?;
     let measurement = measure::deconvolve(&stimulus, &takes, recording.rate_hz, args.length)?;
     finish(&args.result, &outputs, &measurement, recording.rate_hz, "delay")

@@ -5,7 +5,7 @@ use super::{
 };
 use crate::terminal::short_time;
 use anyhow::Result;
-use irfilter::internal::compare::{Extent, Report, Row};
+use irfilter::internal::compare::{ComparisonReport, Coverage, MethodTiming};
 use plotters::prelude::*;
 use std::ops::Range;
 
@@ -15,21 +15,21 @@ const ZERO_LATENCY_SECONDS: f64 = 1e-5;
 
 struct Panel<'a> {
     title: &'a str,
-    seconds: &'a dyn Fn(&Row) -> f64,
+    seconds: &'a dyn Fn(&MethodTiming) -> f64,
     range: Range<f64>,
     deadline: Option<f64>,
     crossover_taps: Option<usize>,
 }
 
-pub fn draw(report: &Report) -> Result<String> {
+pub fn draw(report: &ComparisonReport) -> Result<String> {
     let title = format!(
         "Convolution methods: calls of {} frames at {} Hz, on {}",
         report.block_frames, report.rate_hz, report.simd
     );
     let deadline = report.deadline().as_secs_f64();
-    let mean = |row: &Row| row.times.mean.as_secs_f64().max(1e-9);
-    let heaviest = |row: &Row| row.times.heaviest.as_secs_f64().max(1e-9);
-    let latency = |row: &Row| report.latency_seconds(row).max(ZERO_LATENCY_SECONDS);
+    let mean = |row: &MethodTiming| row.times.mean.as_secs_f64().max(1e-9);
+    let heaviest = |row: &MethodTiming| row.times.heaviest.as_secs_f64().max(1e-9);
+    let latency = |row: &MethodTiming| report.latency_seconds(row).max(ZERO_LATENCY_SECONDS);
     let times = report.rows.iter().map(mean).fold(deadline, f64::min) / 2.0
         ..report.rows.iter().map(heaviest).fold(deadline, f64::max) * 3.0;
     let latencies =
@@ -72,7 +72,7 @@ fn dot_radius(index: usize, count: usize) -> u32 {
 }
 
 impl Panel<'_> {
-    fn draw(self, area: &Area<'_>, report: &Report) -> Result<()> {
+    fn draw(self, area: &Area<'_>, report: &ComparisonReport) -> Result<()> {
         let taps =
             report.rows[0].taps as f64 / 1.5..report.rows[report.rows.len() - 1].taps as f64 * 1.5;
         let mut lengths: Vec<_> = report.rows.iter().map(|row| row.taps as f64).collect();
@@ -108,14 +108,14 @@ impl Panel<'_> {
         for (index, &method) in methods.iter().enumerate() {
             let colour = method_colour(method);
             let rows = report.rows.iter().filter(|row| row.method == method);
-            let point = |row: &Row| (row.taps as f64, (self.seconds)(row));
+            let point = |row: &MethodTiming| (row.taps as f64, (self.seconds)(row));
             let radius = if self.deadline.is_some() { 3 } else { dot_radius(index, methods.len()) };
             chart.draw_series(
                 LineSeries::new(rows.clone().map(point), colour.filled().stroke_width(2))
                     .point_size(radius),
             )?;
             let estimates =
-                rows.filter(|row| row.extent == Extent::Estimated && self.deadline.is_some());
+                rows.filter(|row| row.coverage == Coverage::Estimated && self.deadline.is_some());
             let label = || Text::new("estimated", (-74, -6), (FONT, 13).into_font().color(&colour));
             chart.draw_series(estimates.map(|row| EmptyElement::at(point(row)) + label()))?;
         }

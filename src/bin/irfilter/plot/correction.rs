@@ -3,7 +3,7 @@
 use super::{Area, COLOURS, above_legend, axes, marks_hz, page, panel};
 use crate::terminal::short_hz;
 use anyhow::Result;
-use irfilter::internal::measure::{Levels, Outcome};
+use irfilter::internal::measure::{MagnitudeResponse, PredictedResponse};
 use plotters::prelude::*;
 use std::ops::Range;
 
@@ -19,43 +19,48 @@ const LINES: [(&str, RGBColor); 4] = [
     ("predicted", COLOURS[0]),
 ];
 
-fn lines(outcome: &Outcome) -> [&Levels; 4] {
-    [&outcome.target, &outcome.filter, &outcome.measured, &outcome.predicted]
+fn lines(prediction: &PredictedResponse) -> [&MagnitudeResponse; 4] {
+    [&prediction.target, &prediction.filter, &prediction.measured, &prediction.predicted]
 }
 
-pub fn draw(outcomes: &[Outcome]) -> Result<String> {
+pub fn draw(predictions: &[PredictedResponse]) -> Result<String> {
     let levels = || {
-        let each = outcomes
-            .iter()
-            .flat_map(|outcome| lines(outcome).map(|line| line.over(&outcome.known_hz)));
+        let each = predictions.iter().flat_map(|prediction| {
+            lines(prediction).map(|line| line.over(&prediction.measured_hz))
+        });
         each.flatten().map(|(_, db)| db)
     };
     let decibels =
         levels().fold(-6.0, f64::min).max(LOWEST_DB) - 1.0..levels().fold(6.0, f64::max) + 1.0;
-    page("Room correction", (WIDTH_PIXELS, 90 + ROW_PIXELS * outcomes.len() as u32), |root| {
+    page("Room correction", (WIDTH_PIXELS, 90 + ROW_PIXELS * predictions.len() as u32), |root| {
         let rows = above_legend(root, &LINES.map(|(name, colour)| (name.into(), colour)))?;
-        for ((area, outcome), number) in
-            rows.split_evenly((outcomes.len(), 1)).iter().zip(outcomes).zip(1..)
+        for ((area, prediction), number) in
+            rows.split_evenly((predictions.len(), 1)).iter().zip(predictions).zip(1..)
         {
-            channel(area, number, outcome, decibels.clone())?;
+            channel(area, number, prediction, decibels.clone())?;
         }
         Ok(())
     })
 }
 
-fn channel(area: &Area<'_>, number: usize, outcome: &Outcome, decibels: Range<f64>) -> Result<()> {
-    let Outcome { known_hz: hz, judged_hz, before_db, after_db, .. } = outcome;
+fn channel(
+    area: &Area<'_>,
+    number: usize,
+    prediction: &PredictedResponse,
+    decibels: Range<f64>,
+) -> Result<()> {
+    let PredictedResponse { measured_hz: hz, evaluated_hz, before_db, after_db, .. } = prediction;
     let title = format!(
         "Channel {number}: {before_db:.1} dB from the target before, {after_db:.1} dB after (RMS, shaded band)"
     );
     let x_axis = hz.clone().log_scale().with_key_points(marks_hz(hz));
     let mut chart = panel(area, &title).build_cartesian_2d(x_axis, decibels.clone())?;
-    let corners = [(judged_hz.start, decibels.start), (judged_hz.end, decibels.end)];
+    let corners = [(evaluated_hz.start, decibels.start), (evaluated_hz.end, decibels.end)];
     chart.draw_series([Rectangle::new(corners, RGBColor(243, 246, 250).filled())])?;
     axes!(chart, "Frequency (Hz)", |hz: &f64| short_hz(*hz), "Level (dB)", |db: &f64| format!(
         "{db:.0}"
     ))?;
-    for (line, (_, colour)) in lines(outcome).into_iter().zip(LINES) {
+    for (line, (_, colour)) in lines(prediction).into_iter().zip(LINES) {
         let points = line.over(hz).step_by(2).map(|(hz, db)| (hz, db.max(decibels.start)));
         chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
     }

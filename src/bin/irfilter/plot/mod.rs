@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use irfilter::Method;
 use irfilter::internal;
 use irfilter::internal::audio::Place;
-use irfilter::internal::compare::Report;
+use irfilter::internal::compare::ComparisonReport;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use std::ops::Range;
@@ -44,11 +44,11 @@ fn method_colour(method: Method) -> RGBColor {
 }
 
 /// The methods of a report, in the order of its rows.
-fn methods(report: &Report) -> Vec<Method> {
+fn methods(report: &ComparisonReport) -> Vec<Method> {
     report.rows_by_length().take(1).flatten().map(|row| row.method).collect()
 }
 
-fn method_legend(report: &Report) -> Vec<(String, RGBColor)> {
+fn method_legend(report: &ComparisonReport) -> Vec<(String, RGBColor)> {
     methods(report).into_iter().map(|method| (method.to_string(), method_colour(method))).collect()
 }
 

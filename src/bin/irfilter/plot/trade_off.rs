@@ -4,7 +4,7 @@ use super::{
     Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
 };
 use anyhow::Result;
-use irfilter::internal::compare::{Extent, Report, Row};
+use irfilter::internal::compare::{ComparisonReport, Coverage, MethodTiming};
 use plotters::prelude::*;
 use std::ops::Range;
 
@@ -16,16 +16,16 @@ const KEY: &str = "A number is the frames in a call. A hollow dot's heaviest cal
 const LABEL_PIXELS: (i32, i32) = (40, 16);
 
 /// The latency that a listener gets: the wait for a call's sound, and then what the method adds.
-fn latency_seconds(report: &Report, row: &Row) -> f64 {
+fn latency_seconds(report: &ComparisonReport, row: &MethodTiming) -> f64 {
     report.deadline().as_secs_f64() + report.latency_seconds(row)
 }
 
-fn load_percent(report: &Report, row: &Row) -> f64 {
+fn load_percent(report: &ComparisonReport, row: &MethodTiming) -> f64 {
     (100.0 * report.load(row)).max(1e-6)
 }
 
 /// `reports` has one report for each block size, all of the same methods and filters.
-pub fn draw(reports: &[Report]) -> Result<String> {
+pub fn draw(reports: &[ComparisonReport]) -> Result<String> {
     let first = &reports[0];
     let mut rows: Vec<_> = reports
         .iter()
@@ -33,7 +33,7 @@ pub fn draw(reports: &[Report]) -> Result<String> {
         .collect();
     rows.sort_by_key(|(report, row)| (row.taps, report.block_frames));
     // All panels share their axes, which end on powers of ten so that each has two labels or more.
-    let axis = |value: fn(&Report, &Row) -> f64| {
+    let axis = |value: fn(&ComparisonReport, &MethodTiming) -> f64| {
         let powers = rows.iter().map(|(report, row)| value(report, row).log10());
         let (low, high) =
             (powers.clone().fold(f64::MAX, f64::min), powers.fold(f64::MIN, f64::max));
@@ -60,7 +60,7 @@ pub fn draw(reports: &[Report]) -> Result<String> {
 /// `rows` are those of one filter, in order of block size.
 fn filter_panel(
     area: &Area<'_>,
-    rows: &[(&Report, &Row)],
+    rows: &[(&ComparisonReport, &MethodTiming)],
     latencies: Range<f64>,
     loads: Range<f64>,
 ) -> Result<()> {
@@ -80,8 +80,9 @@ fn filter_panel(
         percent
     )?;
 
-    let point =
-        |(report, row): &(&Report, &Row)| (latency_seconds(report, row), load_percent(report, row));
+    let point = |(report, row): &(&ComparisonReport, &MethodTiming)| {
+        (latency_seconds(report, row), load_percent(report, row))
+    };
     let mut labelled: Vec<(i32, i32)> = Vec::new();
     for method in methods(rows[0].0) {
         let colour = method_colour(method);
@@ -97,7 +98,7 @@ fn filter_panel(
             };
             if !labelled.iter().any(is_near) {
                 labelled.push((x, y));
-                let mark = if row.extent == Extent::Estimated { "~" } else { "" };
+                let mark = if row.coverage == Coverage::Estimated { "~" } else { "" };
                 let font = (FONT, 14).into_font().color(&colour);
                 let label = Text::new(format!("{}{mark}", report.block_frames), (7, -17), font);
                 chart.draw_series([EmptyElement::at(point(entry)) + label])?;

@@ -14,7 +14,7 @@ const STEPS: usize = 13 * STEPS_PER_OCTAVE as usize;
 const FLOOR_DB: f64 = -300.0;
 
 #[derive(Clone, Debug)]
-pub struct Levels(Vec<f64>);
+pub struct MagnitudeResponse(Vec<f64>);
 
 fn hz_of(step: f64) -> f64 {
     LOWEST_HZ * (step / STEPS_PER_OCTAVE).exp2()
@@ -39,7 +39,7 @@ pub fn power_mean(levels: impl Iterator<Item = (f64, f64)>) -> f64 {
     10.0 * (sum / weights).log10()
 }
 
-impl Levels {
+impl MagnitudeResponse {
     pub(super) fn new(db_at: impl Fn(f64) -> f64) -> Self {
         Self((0..STEPS).map(|step| db_at(hz_of(step as f64))).collect())
     }

@@ -1,15 +1,15 @@
 //! One impulse response from the recordings of all channels.
 
-use super::division::Divider;
-use super::heard::{Heard, LEAD_SECONDS};
+use super::inverse_filter::InverseFilter;
+use super::raw_response::{PRE_ROLL_SECONDS, RawResponse};
 use crate::audio::{Place, Source, Time, ease, is_measurement, is_stream};
 use crate::impulse::{ImpulseResponse, check_room};
-use crate::measure::sound::{Stimulus, Take};
+use crate::measure::signals::{Stimulus, Take};
 use anyhow::{Context, Result, ensure};
 use std::f64::consts::PI;
 
-const SWELL_SAMPLE_SECONDS: f64 = 0.01;
-const SWELL_SECONDS: f64 = 0.1;
+const DRIFT_WINDOW_SECONDS: f64 = 0.01;
+const DRIFT_DECAY_SECONDS: f64 = 0.1;
 
 pub struct Measurement {
     pub response: ImpulseResponse,
@@ -36,19 +36,20 @@ pub fn deconvolve(
         check_room(length.frames(rate_hz) as u64, takes.len())?;
     }
     let longest = takes.iter().map(|take| take.samples.len()).max().unwrap_or(0);
-    let mut divider = Divider::new(stimulus, rate_hz, longest, takes.len())?;
+    let mut inverse_filter = InverseFilter::new(stimulus, rate_hz, longest, takes.len())?;
     let find = |take: &Take| {
-        Heard::find(&take.samples, stimulus, &mut divider).with_context(|| take.name.clone())
+        RawResponse::find(&take.samples, stimulus, &mut inverse_filter)
+            .with_context(|| take.name.clone())
     };
     let channels = takes.iter().map(find).collect::<Result<Vec<_>>>()?;
 
-    let frames_of = |pick: fn(&Heard) -> usize| channels.iter().map(pick);
-    let start = frames_of(|heard| heard.start_frame).min().unwrap_or(0);
-    let last_peak = frames_of(|heard| heard.peak_frame).max().unwrap_or(0) - start;
+    let frames_of = |pick: fn(&RawResponse) -> usize| channels.iter().map(pick);
+    let start = frames_of(|raw| raw.start_frame).min().unwrap_or(0);
+    let last_peak = frames_of(|raw| raw.peak_frame).max().unwrap_or(0) - start;
     let frames = match length {
         Some(length) => length.frames(rate_hz),
         // The last tenth fades, and comes on top.
-        None => (frames_of(|heard| heard.end_frame).max().unwrap_or(0) - start) * 10 / 9,
+        None => (frames_of(|raw| raw.end_frame).max().unwrap_or(0) - start) * 10 / 9,
     };
     ensure!(
         frames - frames / 10 > last_peak,
@@ -56,35 +57,32 @@ pub fn deconvolve(
     );
     check_room(frames as u64, takes.len())?;
 
-    let cut = |heard: &Heard| cut(&heard.taps, start, frames + 1, rate_hz.into());
-    let mut response = ImpulseResponse::new(channels.iter().map(cut).collect(), Some(rate_hz));
+    let windowed = |raw: &RawResponse| windowed(&raw.taps, start, frames + 1, rate_hz.into());
+    let mut response = ImpulseResponse::new(channels.iter().map(windowed).collect(), Some(rate_hz));
     response.shorten(frames)?;
 
-    for (take, heard) in takes.iter().zip(&channels) {
-        heard.faults.iter().for_each(|fault| log::warn!("{}: {fault}", take.name));
+    for (take, raw) in takes.iter().zip(&channels) {
+        raw.faults.iter().for_each(|fault| log::warn!("{}: {fault}", take.name));
     }
-    let first_peak = frames_of(|heard| heard.peak_frame).min().unwrap_or(0);
+    let first_peak = frames_of(|raw| raw.peak_frame).min().unwrap_or(0);
     Ok(Measurement {
         response,
-        delay_frames: first_peak as i64 - divider.origin as i64,
-        peak_to_noise_db: channels
-            .iter()
-            .map(|heard| heard.peak_to_noise_db)
-            .fold(f64::MAX, f64::min),
+        delay_frames: first_peak as i64 - inverse_filter.origin as i64,
+        peak_to_noise_db: channels.iter().map(|raw| raw.peak_to_noise_db).fold(f64::MAX, f64::min),
     })
 }
 
 /// The division leaves a slow swell under the taps, from below the sweep's band. Cut off at the
 /// start it would be a step, and ripple through the bass. So its height there is taken away.
-fn cut(taps: &[f64], start: usize, frames: usize, rate_hz: f64) -> Vec<f64> {
-    let before = &taps[start.saturating_sub((SWELL_SAMPLE_SECONDS * rate_hz) as usize)..start];
+fn windowed(taps: &[f64], start: usize, frames: usize, rate_hz: f64) -> Vec<f64> {
+    let before = &taps[start.saturating_sub((DRIFT_WINDOW_SECONDS * rate_hz) as usize)..start];
     let bell = |frame: usize| 1.0 - (2.0 * PI * frame as f64 / before.len() as f64).cos();
-    let swell: f64 =
+    let drift: f64 =
         before.iter().enumerate().map(|(frame, tap)| tap * bell(frame) / before.len() as f64).sum();
     let kept = |(frame, tap): (usize, f64)| {
         let seconds = frame as f64 / rate_hz;
-        let fade_in = ease(2.0 * seconds / LEAD_SECONDS);
-        (tap - swell * (-seconds / SWELL_SECONDS).exp()) * fade_in
+        let fade_in = ease(2.0 * seconds / PRE_ROLL_SECONDS);
+        (tap - drift * (-seconds / DRIFT_DECAY_SECONDS).exp()) * fade_in
     };
     taps[start..]
         .iter()

@@ -11,7 +11,7 @@ const SOUNDING_SHARE: f64 = 0.1;
 /// A sine's RMS is 0.71 of its peak. One that is shaped to spare a tweeter still has this.
 const MIN_RMS_SHARE: f64 = 0.25;
 
-pub struct Sound {
+pub struct Waveform {
     pub channels: Vec<Vec<f64>>,
     pub rate_hz: u32,
 }
@@ -23,7 +23,7 @@ pub struct Take {
     pub samples: Vec<f64>,
 }
 
-impl Sound {
+impl Waveform {
     pub fn load(place: &Place) -> Result<Self> {
         let name = place.input_name();
         let load = || {
@@ -69,11 +69,11 @@ pub struct Stimulus {
 
 impl Stimulus {
     pub fn load(place: &Place) -> Result<Self> {
-        Self::new(Sound::load(place)?).with_context(|| place.input_name())
+        Self::new(Waveform::load(place)?).with_context(|| place.input_name())
     }
 
     /// Of several channels it takes the strongest, as others hold a copy or a timing mark.
-    pub fn new(sound: Sound) -> Result<Self> {
+    pub fn new(sound: Waveform) -> Result<Self> {
         let strongest = sound.channels.into_iter().max_by(|a, b| energy(a).total_cmp(&energy(b)));
         let samples = strongest.unwrap_or_default();
         let peak = peak(&samples);

@@ -1,6 +1,6 @@
 //! One method on one filter: its times and its error, within a budget of time.
 
-use super::times::Times;
+use super::times::CallTimes;
 use crate::convolve::{Convolver, Filters, Method, Options, Plan, Routing};
 use crate::simd::SimdLevel;
 use anyhow::Result;
@@ -17,21 +17,21 @@ const MAX_CHECKED_FRAMES: usize = 1000;
 const CHECKED_PRODUCTS: usize = 1 << 26;
 
 #[derive(Clone, Debug)]
-pub struct Row {
+pub struct MethodTiming {
     pub method: Method,
     pub taps: usize,
     /// On a short filter the partitioned method is all direct head.
     pub(super) uses_fft: bool,
     pub latency_frames: usize,
-    pub times: Times,
+    pub times: CallTimes,
     /// Against the definition, `latency_frames` late. So a low one confirms the latency too.
     pub error_db: f64,
-    pub extent: Extent,
+    pub coverage: Coverage,
 }
 
 /// How much of a trial the budget allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Extent {
+pub enum Coverage {
     Whole,
     /// It ran on less sound than fills the filter.
     CutShort,
@@ -49,7 +49,7 @@ pub fn check_memory(bytes: u64) -> Result<()> {
     crate::memory::check(bytes, "the comparison", "give fewer --taps")
 }
 
-pub struct Trial<'a> {
+pub struct Benchmark<'a> {
     taps: &'a [f64],
     method: Method,
     filters: Filters<f32>,
@@ -57,7 +57,7 @@ pub struct Trial<'a> {
     block_frames: usize,
 }
 
-impl<'a> Trial<'a> {
+impl<'a> Benchmark<'a> {
     pub fn new(taps: &'a [f64], method: Method, block_frames: usize) -> Result<Self> {
         check_memory(size_of_val(taps) as u64)?;
         let filters = Filters::new(&[taps], 1, Routing::Auto)?;
@@ -67,7 +67,7 @@ impl<'a> Trial<'a> {
     }
 
     /// Repeats its calls for about `time`.
-    pub fn run(&self, time: Duration) -> Result<Row> {
+    pub fn run(&self, time: Duration) -> Result<MethodTiming> {
         if self.fits_budget() {
             return self.measure(time);
         }
@@ -77,12 +77,12 @@ impl<'a> Trial<'a> {
             short = Self::new(&self.taps[..short.taps.len() / 2], self.method, self.block_frames)?;
         }
         let row = short.measure(time)?;
-        let lumps = self.cycle_frames() as f64 / short.cycle_frames() as f64;
-        Ok(Row {
+        let burst_spacing = self.cycle_frames() as f64 / short.cycle_frames() as f64;
+        Ok(MethodTiming {
             taps: self.taps.len(),
             latency_frames: self.plan.latency_frames(),
-            times: row.times.scaled(self.ns_per_frame() / short.ns_per_frame(), lumps),
-            extent: Extent::Estimated,
+            times: row.times.scaled(self.ns_per_frame() / short.ns_per_frame(), burst_spacing),
+            coverage: Coverage::Estimated,
             ..row
         })
     }
@@ -101,7 +101,7 @@ impl<'a> Trial<'a> {
         self.taps.len() == 1 || seconds < (BUDGET / MIN_PASSES).as_secs_f64()
     }
 
-    fn measure(&self, time: Duration) -> Result<Row> {
+    fn measure(&self, time: Duration) -> Result<MethodTiming> {
         let (cycle_frames, latency_frames) = (self.cycle_frames(), self.plan.latency_frames());
         let calls_in = |cycles: usize| (cycles * cycle_frames).div_ceil(self.block_frames);
         let wanted_frames = latency_frames + (2 * self.taps.len()).max(MIN_SIGNAL_FRAMES);
@@ -144,14 +144,18 @@ impl<'a> Trial<'a> {
                 times.push(call(&mut convolver, number)?);
             }
         }
-        Ok(Row {
+        Ok(MethodTiming {
             method: self.method,
             taps: self.taps.len(),
             uses_fft: self.plan.uses_fft(),
             latency_frames,
-            times: Times::new(times, calls),
+            times: CallTimes::new(times, calls),
             error_db: self.error_db(&signal, &output[latency_frames..calls * self.block_frames]),
-            extent: if calls < calls_in(wanted_cycles) { Extent::CutShort } else { Extent::Whole },
+            coverage: if calls < calls_in(wanted_cycles) {
+                Coverage::CutShort
+            } else {
+                Coverage::Whole
+            },
         })
     }
 

@@ -2,7 +2,7 @@
 
 use crate::fft::Dft;
 use crate::impulse::mirror;
-use crate::measure::sound::Stimulus;
+use crate::measure::signals::Stimulus;
 use crate::resample::gcd;
 use anyhow::Result;
 use num_complex::Complex64;
@@ -14,7 +14,7 @@ const FLOOR_SHARE: f64 = 1e-3;
 /// The same for its power in an octave, which for an exponential sweep is level.
 const OCTAVE_FLOOR_SHARE: f64 = 1e-2;
 
-pub struct Divider {
+pub struct InverseFilter {
     dft: Dft<f64>,
     /// Up to the recording's Nyquist frequency.
     sweep: Vec<Complex64>,
@@ -25,7 +25,7 @@ pub struct Divider {
     pub rate_hz: f64,
 }
 
-impl Divider {
+impl InverseFilter {
     /// For `count` recordings of up to `frames` at `rate_hz`.
     pub fn new(stimulus: &Stimulus, rate_hz: u32, frames: usize, count: usize) -> Result<Self> {
         let ratio = f64::from(rate_hz) / f64::from(stimulus.rate_hz);
@@ -89,7 +89,7 @@ impl Divider {
         values
     }
 
-    pub fn signal(&mut self, mut spectrum: Vec<Complex64>) -> Vec<f64> {
+    pub fn time_domain(&mut self, mut spectrum: Vec<Complex64>) -> Vec<f64> {
         mirror(&mut spectrum);
         self.dft.inverse(&mut spectrum);
         spectrum.iter().map(|value| value.re).collect()
@@ -100,7 +100,7 @@ impl Divider {
         let len = self.len();
         let mut values = spectrum(&mut self.dft, len, taps, start);
         values.iter_mut().zip(&self.sweep).for_each(|(value, sweep)| *value *= sweep);
-        self.signal(values).split_off(self.origin)
+        self.time_domain(values).split_off(self.origin)
     }
 }
 

@@ -1,14 +1,14 @@
 //! Finding the response in one recording, and refusing a recording that has none.
 
 use super::clipping;
-use super::division::Divider;
 use super::dropout::{self, Dropout};
-use super::fault::Fault;
+use super::fault::TakeFault;
 use super::gaps::EarlySpectrum;
-use super::octaves::Octaves;
+use super::inverse_filter::InverseFilter;
+use super::octaves::OctaveEnvelopes;
 use crate::audio::{energy, from_db, peak, rms, to_db};
 use crate::measure::median::median;
-use crate::measure::sound::Stimulus;
+use crate::measure::signals::Stimulus;
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
@@ -39,13 +39,13 @@ const PEAK_SHARE: f64 = 0.4;
 /// A peak is the highest tap for this long.
 const PEAK_SECONDS: f64 = 0.002;
 /// What an impulse response keeps from before its peak.
-pub const LEAD_SECONDS: f64 = 0.005;
+pub const PRE_ROLL_SECONDS: f64 = 0.005;
 /// Noise suppression can end a take early too, with zeros.
 const RECORD_LONGER: &str =
     "record until a few seconds after the sweep, with no noise suppression on the microphone";
 
 /// Its frames are places in `taps`.
-pub struct Heard {
+pub struct RawResponse {
     /// All that the division gives: harmonics, the response and noise.
     pub taps: Vec<f64>,
     pub start_frame: usize,
@@ -53,17 +53,21 @@ pub struct Heard {
     pub peak_frame: usize,
     pub end_frame: usize,
     pub peak_to_noise_db: f64,
-    pub faults: Vec<Fault>,
+    pub faults: Vec<TakeFault>,
 }
 
-impl Heard {
-    pub fn find(recording: &[f64], stimulus: &Stimulus, divider: &mut Divider) -> Result<Self> {
-        let recording = &tidied(recording)[..];
+impl RawResponse {
+    pub fn find(
+        recording: &[f64],
+        stimulus: &Stimulus,
+        inverse_filter: &mut InverseFilter,
+    ) -> Result<Self> {
+        let recording = &without_padding_and_offset(recording)[..];
         ensure!(
             peak(recording) > from_db(SILENCE_DB),
             "it is silent; check that the speaker sounds and the microphone is not muted, and that --input-channels names the microphone"
         );
-        let (rate_hz, origin) = (divider.rate_hz, divider.origin);
+        let (rate_hz, origin) = (inverse_filter.rate_hz, inverse_filter.origin);
         let (sweep_frames, seconds) =
             (stimulus.seconds() * rate_hz, |frames: f64| frames / rate_hz);
         ensure!(
@@ -73,9 +77,9 @@ impl Heard {
             stimulus.seconds()
         );
 
-        let spectrum = divider.divide(recording);
-        let octaves = Octaves::new(&spectrum, rate_hz);
-        let taps = divider.signal(spectrum);
+        let spectrum = inverse_filter.divide(recording);
+        let octaves = OctaveEnvelopes::new(&spectrum, rate_hz);
+        let taps = inverse_filter.time_domain(spectrum);
         let top = peak(&taps);
         let top_frame = taps.iter().position(|tap| tap.abs() == top).unwrap_or(0);
         let before = quietest_before(&taps, top_frame, sweep_frames);
@@ -94,50 +98,59 @@ impl Heard {
         let place = |seconds: f64| seconds * rate_hz + peak_frame as f64 - origin as f64;
         let sweep = place(stimulus.sounding_seconds.start)..place(stimulus.sounding_seconds.end);
         let late_start = check_ends(&sweep, recording.len(), rate_hz)?;
-        let quiet_frames =
+        let tail_frames =
             (recording.len() as f64 - sweep.end).clamp(0.0, MAX_QUIET_SECONDS * rate_hz) as usize;
-        let mut quiet = vec![before];
-        if seconds(quiet_frames as f64) >= MIN_QUIET_SECONDS {
-            quiet.push(peak_frame + quiet_frames * 3 / 4..peak_frame + quiet_frames);
+        let mut noise_windows = vec![before];
+        if seconds(tail_frames as f64) >= MIN_QUIET_SECONDS {
+            noise_windows.push(peak_frame + tail_frames * 3 / 4..peak_frame + tail_frames);
         }
-        let noise = quiet.iter().map(|frames| rms(&taps[frames.clone()])).fold(f64::MAX, f64::min);
-        let end_frame = octaves.end_frame(top_frame, &quiet).min(taps.len());
+        let noise =
+            noise_windows.iter().map(|frames| rms(&taps[frames.clone()])).fold(f64::MAX, f64::min);
+        let end_frame = octaves.end_frame(top_frame, &noise_windows).min(taps.len());
         let lead_frames = |seconds: f64| (seconds * rate_hz) as usize;
         let start_frame = peak_frame
-            .saturating_sub(lead_frames(LEAD_SECONDS))
-            .min(onset_frame.saturating_sub(lead_frames(LEAD_SECONDS / 2.0)));
+            .saturating_sub(lead_frames(PRE_ROLL_SECONDS))
+            .min(onset_frame.saturating_sub(lead_frames(PRE_ROLL_SECONDS / 2.0)));
 
-        let band_hz = divider.band_hz();
+        let band_hz = inverse_filter.band_hz();
         // An exponential sweep spends this long above `hz`, and a linear one longer.
         let frames_above =
             |hz: f64| sweep_frames * (band_hz.end / hz).log(band_hz.end / band_hz.start);
-        let loud_noise = octaves
-            .excess_noise(top_frame, &band_hz, |hz| quiet_frames + frames_above(hz) as usize);
+        let loud_noise =
+            octaves.excess_noise(top_frame, &band_hz, |hz| tail_frames + frames_above(hz) as usize);
         // Loud noise in one band would be the rim of a hole beside it.
         let gap = EarlySpectrum::new(&taps, top_frame, &band_hz, rate_hz)
             .gap()
             .filter(|_| loud_noise.is_none());
-        let clipping =
-            find_clipping(recording, &taps[..peak_frame], quiet_frames, sweep_frames, divider);
+        let clipping = find_clipping(
+            recording,
+            &taps[..peak_frame],
+            tail_frames,
+            sweep_frames,
+            inverse_filter,
+        );
 
         // Clipping sets in as suddenly as a click does.
         if clipping.is_none() {
             let margin = 0.02 * sweep_frames;
             let steady = (sweep.start.max(0.0) + margin) as usize..(sweep.end - margin) as usize;
-            let predicted = divider.predict(&taps[start_frame..end_frame], start_frame);
-            if let Some(frame) = dropout::first_break(recording, &predicted, steady, rate_hz) {
+            let predicted = inverse_filter.predict(&taps[start_frame..end_frame], start_frame);
+            if let Some(frame) =
+                dropout::first_discontinuity(recording, &predicted, steady, rate_hz)
+            {
                 let dropout = Dropout { seconds: seconds(frame as f64 - sweep.start) };
                 return Err(gap.map_or(dropout.into(), Into::into));
             }
         }
-        let unheard =
-            rms_share(&taps[start_frame..end_frame], peak_frame - start_frame + quiet_frames);
+        let unrecorded_share =
+            rms_share(&taps[start_frame..end_frame], peak_frame - start_frame + tail_frames);
         // Loud noise would pass for ringing, and a fade lowers the peak.
-        let early_end = (to_db(unheard) > -20.0 && loud_noise.is_none())
-            .then_some(Fault::EarlyEnd { seconds: seconds(quiet_frames as f64) });
+        let early_end = (to_db(unrecorded_share) > -20.0 && loud_noise.is_none())
+            .then_some(TakeFault::EarlyEnd { seconds: seconds(tail_frames as f64) });
         let peak_to_noise_db = -to_db(noise / top).max(NO_NOISE_DB);
-        let low_peak = (peak_to_noise_db < GOOD_PEAK_TO_NOISE_DB && gap.is_none())
-            .then_some(Fault::Noisy { ratio_db: peak_to_noise_db, good_db: GOOD_PEAK_TO_NOISE_DB });
+        let low_peak = (peak_to_noise_db < GOOD_PEAK_TO_NOISE_DB && gap.is_none()).then_some(
+            TakeFault::Noisy { ratio_db: peak_to_noise_db, good_db: GOOD_PEAK_TO_NOISE_DB },
+        );
         let faults = [late_start, clipping, gap, early_end, low_peak, loud_noise]
             .into_iter()
             .flatten()
@@ -146,34 +159,39 @@ impl Heard {
     }
 }
 
-/// `before_peak` is all that the division gives before the direct sound, and `quiet_frames` what
+/// `before_peak` is all that the division gives before the direct sound, and `tail_frames` what
 /// the recording has after the sweep.
 fn find_clipping(
     recording: &[f64],
     before_peak: &[f64],
-    quiet_frames: usize,
+    tail_frames: usize,
     sweep_frames: f64,
-    divider: &mut Divider,
-) -> Option<Fault> {
+    inverse_filter: &mut InverseFilter,
+) -> Option<TakeFault> {
     if let Some(samples) = clipping::clipped_samples(recording, sweep_frames as usize) {
-        return Some(Fault::Clipped { samples, percent: 100.0 * samples as f64 / sweep_frames });
+        return Some(TakeFault::Clipped {
+            samples,
+            percent: 100.0 * samples as f64 / sweep_frames,
+        });
     }
-    let margin = (HARMONICS_SHARE * sweep_frames).max(HARMONICS_SECONDS * divider.rate_hz) as usize;
-    let harmonics = divider.predict(&before_peak[..before_peak.len().saturating_sub(margin)], 0);
-    let noise_rms = rms(&recording[recording.len().saturating_sub(quiet_frames / 4)..]);
+    let margin =
+        (HARMONICS_SHARE * sweep_frames).max(HARMONICS_SECONDS * inverse_filter.rate_hz) as usize;
+    let harmonics =
+        inverse_filter.predict(&before_peak[..before_peak.len().saturating_sub(margin)], 0);
+    let noise_rms = rms(&recording[recording.len().saturating_sub(tail_frames / 4)..]);
     let share = clipping::excess_distortion(
         recording,
         &harmonics,
         noise_rms,
         sweep_frames,
-        divider.rate_hz,
+        inverse_filter.rate_hz,
     )?;
-    Some(Fault::Distorted { percent: 100.0 * share })
+    Some(TakeFault::Distorted { percent: 100.0 * share })
 }
 
 /// Zeros at the end were added afterwards, and hold no noise to judge by. A converter's offset
 /// would be a step at each end, and so a thump in the bass.
-fn tidied(recording: &[f64]) -> Vec<f64> {
+fn without_padding_and_offset(recording: &[f64]) -> Vec<f64> {
     let Some(last) = recording.iter().rposition(|&sample| sample != 0.0) else { return Vec::new() };
     let offset = median(&recording[..=last]);
     recording[..=last].iter().map(|sample| sample - offset).collect()
@@ -211,14 +229,14 @@ fn direct_sound(
 }
 
 /// Gives a warning for a start that is only a little late.
-fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Option<Fault>> {
+fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Option<TakeFault>> {
     let (late, early, length) = (-sweep.start, sweep.end - frames as f64, sweep.end - sweep.start);
     ensure!(
         early <= FADING_SHARE * length,
         "it ends before the sweep does, by {:.2} s; {RECORD_LONGER}",
         early / rate_hz
     );
-    let too_late = Fault::LateStart { seconds: late / rate_hz };
+    let too_late = TakeFault::LateStart { seconds: late / rate_hz };
     ensure!(late <= MAX_LATE_SHARE * length, too_late);
     Ok((late > FADING_SHARE * length).then_some(too_late))
 }
