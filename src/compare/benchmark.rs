@@ -6,9 +6,9 @@ use crate::simd::SimdLevel;
 use anyhow::Result;
 use std::time::{Duration, Instant};
 
-/// No trial takes much longer than this, but for setting up.
+/// The time that one benchmark may take, apart from setting up.
 const BUDGET: Duration = Duration::from_millis(1500);
-/// So many passes tell a call's own time from an interruption.
+/// The fewest passes over the signal that tell a call's own time from an interruption.
 const MIN_PASSES: u32 = 3;
 const MIN_SIGNAL_FRAMES: usize = 1 << 14;
 const MAX_TIMED_CALLS: usize = 1 << 21;
@@ -16,27 +16,29 @@ const MAX_TIMED_CALLS: usize = 1 << 21;
 const MAX_CHECKED_FRAMES: usize = 1000;
 const CHECKED_PRODUCTS: usize = 1 << 26;
 
+/// The result of one method on one filter: a row of the report.
 #[derive(Clone, Debug)]
 pub struct MethodTiming {
     pub method: Method,
     pub taps: usize,
-    /// On a short filter the partitioned method is all direct head.
+    /// Whether the plan has an FFT. On a short filter the partitioned method has none.
     pub(super) uses_fft: bool,
     pub latency_frames: usize,
     pub times: CallTimes,
-    /// Against the definition, `latency_frames` late. So a low one confirms the latency too.
+    /// The RMS error against an f64 direct sum that is `latency_frames` late. So a low one confirms
+    /// the latency too.
     pub error_db: f64,
     pub coverage: Coverage,
 }
 
-/// How much of a trial the budget allowed.
+/// How much of a benchmark the time budget allowed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Coverage {
     Whole,
-    /// It ran on less sound than fills the filter.
+    /// The method ran on less sound than fills the filter.
     CutShort,
-    /// Two blocks would take too long. It ran on a shorter filter, and its times are scaled by the
-    /// planner's costs.
+    /// Two blocks would take too long, so the method ran on a shorter filter, and its times are
+    /// scaled by the planner's costs.
     Estimated,
 }
 
@@ -49,6 +51,7 @@ pub fn check_memory(bytes: u64) -> Result<()> {
     crate::memory::check(bytes, "the comparison", "give fewer --taps")
 }
 
+/// One method, planned for one filter and one length of call.
 pub struct Benchmark<'a> {
     taps: &'a [f64],
     method: Method,
@@ -66,7 +69,7 @@ impl<'a> Benchmark<'a> {
         Ok(Self { taps, method, filters, plan, block_frames })
     }
 
-    /// Repeats its calls for about `time`.
+    /// Times the method, and repeats its calls for about `time`.
     pub fn run(&self, time: Duration) -> Result<MethodTiming> {
         if self.fits_budget() {
             return self.measure(time);
@@ -91,7 +94,7 @@ impl<'a> Benchmark<'a> {
         self.plan.ns_per_frame(&self.filters)
     }
 
-    /// After this many frames, the calls do the same work again.
+    /// The frames after which the calls do the same work again.
     fn cycle_frames(&self) -> usize {
         self.plan.largest_block_frames().max(self.block_frames)
     }

@@ -11,8 +11,9 @@ const TIME_PER_PROBE: Duration = Duration::from_millis(30);
 /// The search ends once it has the crossover within this ratio. Timing tells no finer.
 const CROSSOVER_PRECISION: f64 = 1.06;
 
+/// The methods to time, and the filters to time them on.
 pub struct Comparison {
-    /// In order of length.
+    /// The taps of each filter, from the shortest on.
     pub filters: Vec<Vec<f64>>,
     pub methods: Vec<Method>,
     pub rate_hz: u32,
@@ -24,6 +25,7 @@ pub enum ComparisonStep {
     Crossover,
 }
 
+/// The results for one block size, with a row for each filter and method.
 pub struct ComparisonReport {
     pub rate_hz: u32,
     pub block_frames: usize,
@@ -34,7 +36,7 @@ pub struct ComparisonReport {
 }
 
 impl Comparison {
-    /// Noise that dies away by 60 dB, as a room does.
+    /// A made-up impulse response: noise that decays by 60 dB, as a room does.
     pub fn synthetic_ir(taps: usize) -> Result<Vec<f64>> {
         check_memory(12 * taps as u64)?;
         let decayed =
@@ -42,8 +44,9 @@ impl Comparison {
         Ok(noise(taps, 1).into_iter().enumerate().map(decayed).collect())
     }
 
-    /// The same length and the same work, with a peak of one that comes first. A trial that is cut
-    /// short would otherwise hear nothing of a filter that starts late.
+    /// Rotates and scales `taps` so that they start with a peak of one, which leaves the work the
+    /// same. A benchmark that is cut short would otherwise get no output from a filter that starts
+    /// late.
     pub fn rotated_to_peak(mut taps: Vec<f64>) -> Result<Vec<f64>> {
         let peak = (0..taps.len()).max_by(|&a, &b| taps[a].abs().total_cmp(&taps[b].abs()));
         let peak = peak
@@ -55,6 +58,7 @@ impl Comparison {
         Ok(taps)
     }
 
+    /// Times every method in calls of `block_frames`, and calls `starting` before each step.
     pub fn run(
         &self,
         block_frames: usize,
@@ -92,14 +96,14 @@ impl Comparison {
     }
 }
 
-/// Among the rows of one length.
+/// The fastest FFT method among the `rows` of one filter, if it is faster than the direct one.
 fn beats_direct(rows: &[MethodTiming]) -> Option<Method> {
     let direct = rows.iter().find(|row| row.method == Method::Direct)?;
     let best = rows.iter().filter(|row| row.uses_fft).min_by_key(|row| row.times.mean)?;
     (best.times.mean < direct.times.mean).then_some(best.method)
 }
 
-/// Halves the span between the last length at which direct held its own, and the next.
+/// Bisects between the last length at which direct was no slower than the FFT, and the next.
 fn find_crossover(
     rows: &[MethodTiming],
     mut probe: impl FnMut(usize) -> Result<Option<Method>>,

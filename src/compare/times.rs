@@ -1,21 +1,22 @@
-//! What the times of a stream's calls come to.
+//! Statistics of the times of a stream's calls.
 
 use std::time::Duration;
 
+/// Statistics of the time that a call takes. For `mean` and `heaviest`, each call counts with its
+/// median over the passes, in which it did the same work, so the system's interruptions drop out.
+/// The others are over all calls as they came.
 #[derive(Clone, Copy, Debug)]
 pub struct CallTimes {
-    /// These two are the method's own. Each call counts with its median over the passes, in which
-    /// it did the same work, so the system's interruptions drop out.
     pub mean: Duration,
+    /// The time of the call with the most work.
     pub heaviest: Duration,
-    /// These three are over all calls, as they came.
     pub median: Duration,
     pub p99: Duration,
     pub worst: Duration,
 }
 
 impl CallTimes {
-    /// `times` holds whole passes of `calls` each.
+    /// Sums up `times`, which holds whole passes of `calls` each.
     pub fn new(mut times: Vec<Duration>, calls: usize) -> Self {
         let mut repeats = Vec::new();
         let usual = |call: usize| {
@@ -35,9 +36,10 @@ impl CallTimes {
         }
     }
 
-    /// For `work` times as much work a frame, which comes in lumps that are `burst_spacing` times as far apart.
+    /// Estimates the times for `work` times as much work a frame, which comes in bursts that are
+    /// `burst_spacing` times as far apart.
     pub fn scaled(self, work: f64, burst_spacing: f64) -> Self {
-        // Between lumps, a call only fills a buffer.
+        // Between bursts, a call only fills a buffer.
         let usual = if burst_spacing > 1.0 { 1.0 } else { work };
         Self {
             mean: self.mean.mul_f64(work),

@@ -8,9 +8,11 @@ use std::ops::Range;
 
 /// A sweep has begun once it is within 20 dB of its peak.
 const SOUNDING_SHARE: f64 = 0.1;
-/// A sine's RMS is 0.71 of its peak. One that is shaped to spare a tweeter still has this.
+/// The least RMS of a sweep, as a share of its peak. A sine has 0.71, and a sweep that is shaped to
+/// spare a tweeter has less.
 const MIN_RMS_SHARE: f64 = 0.25;
 
+/// Audio of any number of channels, held whole in memory.
 pub struct Waveform {
     pub channels: Vec<Vec<f64>>,
     pub rate_hz: u32,
@@ -18,7 +20,7 @@ pub struct Waveform {
 
 /// One channel's recording. All takes of a measurement start at the same time before their sweep.
 pub struct Take {
-    /// What messages call it.
+    /// What messages call the take.
     pub name: String,
     pub samples: Vec<f64>,
 }
@@ -39,7 +41,8 @@ impl Waveform {
         load().with_context(|| name.clone())
     }
 
-    /// One for each of the `chosen` channels, which are counted from 0, or for all.
+    /// A take for each of the `chosen` channels, which are counted from 0, or for all if none is
+    /// chosen.
     pub fn takes(&self, chosen: &[usize], name: &str) -> Result<Vec<Take>> {
         let count = self.channels.len();
         check_picks(chosen, count).with_context(|| name.to_owned())?;
@@ -63,7 +66,7 @@ impl Waveform {
 pub struct Stimulus {
     pub samples: Vec<f64>,
     pub rate_hz: u32,
-    /// From the start of the samples.
+    /// Where the sweep lies in the samples, without the silence around it.
     pub(super) sounding_seconds: Range<f64>,
 }
 
@@ -72,7 +75,8 @@ impl Stimulus {
         Self::new(Waveform::load(place)?).with_context(|| place.input_name())
     }
 
-    /// Of several channels it takes the strongest, as others hold a copy or a timing mark.
+    /// Takes the strongest channel of `sound` as the sweep, as the others hold a copy or a timing
+    /// mark.
     pub fn new(sound: Waveform) -> Result<Self> {
         let strongest = sound.channels.into_iter().max_by(|a, b| energy(a).total_cmp(&energy(b)));
         let samples = strongest.unwrap_or_default();
@@ -89,7 +93,7 @@ impl Stimulus {
         Ok(Self { sounding_seconds: seconds(first)..seconds(end), samples, rate_hz: sound.rate_hz })
     }
 
-    /// Without the silence around it.
+    /// The sweep's length, without the silence around it.
     pub(super) fn seconds(&self) -> f64 {
         self.sounding_seconds.end - self.sounding_seconds.start
     }

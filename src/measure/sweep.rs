@@ -8,24 +8,26 @@ use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
 const SECONDS: RangeInclusive<f64> = 0.1..=120.0;
-/// Leaves room under the limit of a recording, which is longer.
+/// The longest sweep. It leaves room under the limit of a recording, which is longer.
 const MAX_FRAMES: usize = 1 << 23;
 /// The shares of the sweep that fade. The end is brief, as it takes away the highest octave's top.
 const FADE_IN_SHARE: f64 = 0.01;
 const FADE_OUT_SHARE: f64 = 0.004;
 const MIN_FADE_SECONDS: f64 = 0.002;
 
+/// The settings of an exponential sine sweep.
 #[derive(Clone, Debug)]
 pub struct Sweep {
     pub length: Time,
-    /// Of its peaks, under full scale.
+    /// The level of the sweep's peaks, in dBFS.
     pub level_db: f64,
-    /// `None` for 10 Hz to the Nyquist frequency.
+    /// The frequencies to sweep, or `None` for 10 Hz to the Nyquist frequency.
     pub band_hz: Option<Range<f64>>,
 }
 
 impl Sweep {
-    /// The band's lower edge rings, so it lies well below what can be heard.
+    /// Where a sweep starts by default. The band's lower edge rings, so it lies well below what can
+    /// be heard.
     const LOWEST_HZ: f64 = 10.0;
 
     pub fn sound(&self, rate_hz: u32) -> Result<Waveform> {

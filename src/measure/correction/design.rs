@@ -14,16 +14,18 @@ const AUDIBLE_HZ: Range<f64> = 20.0..20_000.0;
 const NO_MIDRANGE_DB: f64 = 24.0;
 /// A speaker's range ends where it stays this far under its level.
 const ROLL_OFF_DB: f64 = 3.0;
-/// Boost sets in over this far inside that range.
+/// Boost fades in over this many octaves from each end of the speaker's range.
 const ROLL_IN_OCTAVES: f64 = 1.0 / 3.0;
 const BROAD_SMOOTHING_OCTAVES: f64 = 2.0 / 3.0;
-/// From a dip to a null, in depth under the broad level around it.
+/// The depths under the surrounding level over which a dip turns into a null, and gets less and
+/// less boost.
 const NULL_DB: Range<f64> = 6.0..12.0;
 const DISPLAY_SMOOTHING_OCTAVES: f64 = 1.0 / 6.0;
 
+/// What a room correction is made from: the measurements, the target and the limits.
 pub struct Correction {
     pub positions: Vec<MicPosition>,
-    /// One for all channels, or one for each. Empty for a flat target.
+    /// One target curve for all channels, or one for each. Empty for a flat target.
     pub targets: Vec<Points>,
     /// The microphone's own response.
     pub calibration: Option<Points>,
@@ -31,7 +33,8 @@ pub struct Correction {
     pub max_boost_db: f64,
 }
 
-/// One channel's room, with its midrange at 0 dB, and the plan for it.
+/// One channel's measured response, with its midrange at 0 dB, its target, and the gain that
+/// corrects it.
 pub struct ChannelCorrection {
     measured: MagnitudeResponse,
     target: MagnitudeResponse,
@@ -41,7 +44,7 @@ pub struct ChannelCorrection {
     evaluated_hz: Range<f64>,
 }
 
-/// Smoothed as the ear and the next seat would have it.
+/// One channel before and after its filter. The room's curves are smoothed by a sixth of an octave.
 pub struct PredictedResponse {
     pub measured: MagnitudeResponse,
     pub target: MagnitudeResponse,
@@ -49,8 +52,9 @@ pub struct PredictedResponse {
     pub predicted: MagnitudeResponse,
     pub measured_hz: Range<f64>,
     pub evaluated_hz: Range<f64>,
-    /// The RMS distances from the target over `evaluated_hz`.
+    /// The RMS error against the target over `evaluated_hz`, without the filter.
     pub before_db: f64,
+    /// The RMS error against the target over `evaluated_hz`, with the filter.
     pub after_db: f64,
 }
 
@@ -133,7 +137,7 @@ impl Correction {
         }
     }
 
-    /// Lowers a filter whose ripple has carried it over the limit.
+    /// Lowers a filter whose ripple has carried it over `max_boost_db`.
     pub fn limit(&self, filter: &mut ImpulseResponse) -> Result<()> {
         // The margin covers what lies between the frequencies that are looked at.
         let excess_db = to_db(filter.peak_gain()?) + 0.002 - self.max_boost_db;
@@ -148,7 +152,7 @@ impl ChannelCorrection {
         self.gain.to_points().map(Curve::Points)
     }
 
-    /// What the taps that were designed for the `channels` will do.
+    /// Predicts each channel's response through the `filter` that was designed for `channels`.
     pub fn predictions(
         channels: &[Self],
         filter: &ImpulseResponse,
@@ -200,7 +204,8 @@ fn broad_deficit(fine: &MagnitudeResponse, target: &MagnitudeResponse) -> Magnit
     })
 }
 
-/// For a subwoofer, or a measurement of the bass alone, it is the loud part of the band.
+/// The frequencies at which the target's level is matched to the room's. For a subwoofer, or a
+/// measurement of the bass alone, they are the loud part of the band.
 fn midrange(
     measured: &MagnitudeResponse,
     measured_hz: &Range<f64>,
@@ -214,7 +219,8 @@ fn midrange(
     span(broad.over(band_hz).filter(|&(_, db)| db > top_db - 6.0)).unwrap_or(band_hz.clone())
 }
 
-/// A target that asks for more bass than midrange does not shorten the range.
+/// The frequencies between the speaker's roll-offs. A target that asks for more bass than midrange
+/// does not shorten the range.
 fn speaker_range(
     measured: &MagnitudeResponse,
     target: &MagnitudeResponse,

@@ -1,4 +1,4 @@
-//! Decibels on one logarithmic grid of frequencies, whatever they were measured as.
+//! Magnitude responses on one logarithmic grid of frequencies, whatever form they were measured in.
 
 use crate::audio::to_db;
 use crate::impulse::{Point, Points, Spectrum};
@@ -9,10 +9,11 @@ use std::ops::Range;
 
 const LOWEST_HZ: f64 = 5.0;
 const STEPS_PER_OCTAVE: f64 = 96.0;
-/// Up to 41 kHz.
+/// The points of the grid, which reach 41 kHz.
 const STEPS: usize = 13 * STEPS_PER_OCTAVE as usize;
 const FLOOR_DB: f64 = -300.0;
 
+/// A level in decibels for each frequency of the grid.
 #[derive(Clone, Debug)]
 pub struct MagnitudeResponse(Vec<f64>);
 
@@ -24,7 +25,7 @@ fn step_of(hz: f64) -> usize {
     (((hz / LOWEST_HZ).log2() * STEPS_PER_OCTAVE).round() as usize).min(STEPS - 1)
 }
 
-/// The frequencies that are nearer to this step's than to another's.
+/// The frequencies that are nearer to the grid point at `hz` than to any other.
 fn cell(hz: f64) -> Range<f64> {
     let half_step = (0.5 / STEPS_PER_OCTAVE).exp2();
     hz / half_step..hz * half_step
@@ -48,7 +49,8 @@ impl MagnitudeResponse {
         Self::new(|hz| to_db(spectrum.band_gain(cell(hz / f64::from(rate_hz)))).max(FLOOR_DB))
     }
 
-    /// Where the points lie closer than the grid's, all of them count.
+    /// Brings a table of levels onto the grid. Where its points lie closer than the grid's, their
+    /// power is averaged.
     pub(super) fn of_points(points: &Points) -> Self {
         let place = |hz: f64| points.all().partition_point(|point| point.hz < hz);
         Self::new(|hz| match &points.all()[place(cell(hz).start)..place(cell(hz).end)] {
@@ -65,7 +67,7 @@ impl MagnitudeResponse {
         self.0[step_of(hz)]
     }
 
-    /// Pairs of hertz and decibels.
+    /// The grid's points within `band_hz`, as pairs of hertz and decibels.
     pub fn over(&self, band_hz: &Range<f64>) -> impl DoubleEndedIterator<Item = (f64, f64)> {
         (step_of(band_hz.start)..=step_of(band_hz.end))
             .map(|step| (hz_of(step as f64), self.0[step]))

@@ -6,15 +6,17 @@ use crate::impulse::{Measured, load_measured};
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 
+/// The response of each speaker at one position of the microphone.
 pub struct MicPosition {
     pub(super) name: String,
     pub(super) channels: Vec<MagnitudeResponse>,
-    /// Nothing is known outside it.
+    /// The frequencies that the measurement covers.
     pub(super) measured_hz: Range<f64>,
 }
 
 impl MicPosition {
-    /// From an impulse response or a frequency response. Taps that state no rate have `unstated_hz`.
+    /// Reads an impulse response or a frequency response. Taps that state no rate have
+    /// `unstated_hz`.
     pub fn load(place: &Place, unstated_hz: u32) -> Result<Self> {
         let name = place.input_name();
         let loaded =

@@ -6,7 +6,8 @@ const NEAR_FULL_SCALE: f64 = 0.98;
 /// Under this peak, the rounding of a 16-bit file looks like flat tops.
 const MIN_PEAK: f64 = 0.02;
 const MIN_FLAT_SAMPLES: usize = 8;
-/// A speaker at a sensible level has a few percent of distortion. A sine that is clipped by 3 dB has 13%.
+/// The most harmonic distortion that passes. A speaker at a sensible level has a few percent, and a
+/// sine that is clipped by 3 dB has 13%.
 const MAX_DISTORTION: f64 = 0.09;
 const BLOCKS_PER_SWEEP: f64 = 200.0;
 const MIN_BLOCK_SECONDS: f64 = 0.02;

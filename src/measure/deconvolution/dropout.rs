@@ -4,21 +4,23 @@ use crate::audio::{peak, rms};
 use std::ops::Range;
 
 const BLOCK_SECONDS: f64 = 0.002;
-/// A click is judged against these blocks before it, which span a cycle of the lowest tone.
+/// How many blocks before a click lie those that it is judged against. They span a cycle of the
+/// lowest tone.
 const EARLIER_BLOCKS: Range<usize> = 5..55;
 
 #[derive(Debug, thiserror::Error)]
 #[error(
     "it has a dropout or a loud click {seconds:.2} s into the sweep; record it again with a larger buffer, and with other programs closed"
 )]
+/// The error for a take with a discontinuity, which another take may not have.
 pub struct Dropout {
     pub seconds: f64,
 }
 
-/// The frame of the first break in the recording within `frames`.
+/// The frame of the first discontinuity in the recording within `frames`.
 ///
-/// No filter turns a sweep into a click, so a break is left over when the `predicted` recording is
-/// taken away. Noise and harmonics are left over too, but they do not come all at once.
+/// No filter turns a sweep into a click, so one stays in the residual when the `predicted` recording is
+/// taken away. Noise and harmonics stay there too, but they do not come all at once.
 pub fn first_discontinuity(
     recording: &[f64],
     predicted: &[f64],

@@ -1,6 +1,7 @@
 //! What can be wrong with a take that still gives an impulse response.
 
-/// Each message follows the take's name, and gives the likely cause and the remedy.
+/// A flaw of a take. Its message follows the take's name, and gives the likely cause and the
+/// remedy.
 #[derive(Debug, thiserror::Error)]
 pub enum TakeFault {
     #[error(

@@ -19,7 +19,8 @@ const LOWEST_HZ: f64 = 30.0;
 const OCTAVE: usize = 12;
 /// Each level is the mean over a sixth of an octave or this much, which fills in a room's nulls.
 const MIN_WIDTH_HZ: f64 = 16.0;
-/// Real rooms have dips of 20 dB under what lies within three octaves on both sides.
+/// The least depth of a gate's hole, under what lies within three octaves on both sides. Real rooms
+/// have dips of 20 dB.
 const HOLE_DB: f64 = 27.0;
 /// Where a fall starts, its width in steps, and the least decibels that mark it as a fade. A
 /// subwoofer may fall by 48 dB an octave and a woofer by 24, and a room adds its own slope. Above
@@ -40,7 +41,8 @@ pub struct EarlySpectrum {
 }
 
 impl EarlySpectrum {
-    /// `top_frame` is the place of the highest of the `taps`, and `band_hz` what the sweep covers.
+    /// Windows the `taps` around the highest, at `top_frame`, and takes their levels over the
+    /// sweep's `band_hz`.
     pub fn new(taps: &[f64], top_frame: usize, band_hz: &Range<f64>, rate_hz: f64) -> Self {
         let (before, after) = (BEFORE_SECONDS * rate_hz, AFTER_SECONDS * rate_hz);
         let frames = top_frame.saturating_sub(before as usize)..taps.len();
@@ -66,7 +68,7 @@ impl EarlySpectrum {
         self.hole().or_else(|| self.fade())
     }
 
-    /// A band that is far under the sound on both sides of it.
+    /// Finds a band that is far under the sound on both sides of it.
     fn hole(&self) -> Option<TakeFault> {
         let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
         let is_in_hole = |&step: &usize| {
@@ -81,7 +83,7 @@ impl EarlySpectrum {
         Some(TakeFault::Gated { from_hz: self.about_hz(first - 1), to_hz: self.about_hz(last + 1) })
     }
 
-    /// A steep fall from which the level never comes back.
+    /// Finds a steep fall from which the level never comes back.
     fn fade(&self) -> Option<TakeFault> {
         let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
         let fades_at = |&step: &usize| {

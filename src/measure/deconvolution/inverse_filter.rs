@@ -8,25 +8,28 @@ use anyhow::Result;
 use num_complex::Complex64;
 use std::ops::Range;
 
-/// Where the sweep has less power than this share of its most, the division stops following it,
-/// as that would only raise noise.
+/// The regularisation: the sweep's power in a bin counts as at least this share of its highest, as
+/// dividing by less would only raise noise.
 const FLOOR_SHARE: f64 = 1e-3;
-/// The same for its power in an octave, which for an exponential sweep is level.
+/// The regularisation by power per octave, which is level for an exponential sweep. The lower of
+/// the two floors applies.
 const OCTAVE_FLOOR_SHARE: f64 = 1e-2;
 
+/// The regularised inverse of a sweep, which turns a recording of it into an impulse response.
 pub struct InverseFilter {
     dft: Dft<f64>,
-    /// Up to the recording's Nyquist frequency.
+    /// The sweep's spectrum, up to the recording's Nyquist frequency.
     sweep: Vec<Complex64>,
     floor: f64,
     floor_at_first_bin: f64,
-    /// Where a result has time zero. What arrives early, as harmonics do, lies before it.
+    /// The frame of time zero in a deconvolved recording. What arrives early, as harmonics do, lies
+    /// before it.
     pub origin: usize,
     pub rate_hz: f64,
 }
 
 impl InverseFilter {
-    /// For `count` recordings of up to `frames` at `rate_hz`.
+    /// Prepares for `count` recordings of up to `frames` at `rate_hz`.
     pub fn new(stimulus: &Stimulus, rate_hz: u32, frames: usize, count: usize) -> Result<Self> {
         let ratio = f64::from(rate_hz) / f64::from(stimulus.rate_hz);
         let origin = (stimulus.samples.len() as f64 * ratio).ceil() as usize;
@@ -89,13 +92,15 @@ impl InverseFilter {
         values
     }
 
+    /// The real signal whose spectrum, up to Nyquist, is `spectrum`.
     pub fn time_domain(&mut self, mut spectrum: Vec<Complex64>) -> Vec<f64> {
         mirror(&mut spectrum);
         self.dft.inverse(&mut spectrum);
         spectrum.iter().map(|value| value.re).collect()
     }
 
-    /// The recording that these taps alone would give, which lie at `start` in a result.
+    /// The recording that `taps` alone would give, if they lay at frame `start` of a deconvolved
+    /// one.
     pub fn predict(&mut self, taps: &[f64], start: usize) -> Vec<f64> {
         let len = self.len();
         let mut values = spectrum(&mut self.dft, len, taps, start);

@@ -11,11 +11,12 @@ use std::f64::consts::PI;
 const DRIFT_WINDOW_SECONDS: f64 = 0.01;
 const DRIFT_DECAY_SECONDS: f64 = 0.1;
 
+/// A measured impulse response, with a channel for each take.
 pub struct Measurement {
     pub response: ImpulseResponse,
-    /// How much later than in the sweep's own file the earliest channel has the sweep.
+    /// How much later the sweep comes in the earliest take than in its own file.
     pub delay_frames: i64,
-    /// The worst channel's.
+    /// The response's peak over the RMS noise, in the worst channel.
     pub peak_to_noise_db: f64,
 }
 
@@ -25,7 +26,8 @@ impl Measurement {
     }
 }
 
-/// Without a `length`, the response lasts until its decay meets the noise.
+/// Finds the impulse response in `takes`, and warns of their faults. Without a `length`, the
+/// response lasts until its decay meets the noise.
 pub fn deconvolve(
     stimulus: &Stimulus,
     takes: &[Take],
@@ -72,8 +74,9 @@ pub fn deconvolve(
     })
 }
 
-/// The division leaves a slow swell under the taps, from below the sweep's band. Cut off at the
-/// start it would be a step, and ripple through the bass. So its height there is taken away.
+/// Cuts `frames` out of `taps` from `start`, with a fade-in. Deconvolution leaves a slow drift from
+/// below the sweep's band, which the cut would turn into a step, and so into ripple in the bass. So
+/// its height at `start` is taken away.
 fn windowed(taps: &[f64], start: usize, frames: usize, rate_hz: f64) -> Vec<f64> {
     let before = &taps[start.saturating_sub((DRIFT_WINDOW_SECONDS * rate_hz) as usize)..start];
     let bell = |frame: usize| 1.0 - (2.0 * PI * frame as f64 / before.len() as f64).cos();

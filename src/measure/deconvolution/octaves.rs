@@ -12,7 +12,7 @@ use std::ops::Range;
 
 const LOWEST_CENTRE_HZ: f64 = 40.0;
 const BLOCK_SECONDS: f64 = 0.025;
-/// So many blocks together tell a level.
+/// The blocks whose energy is summed for one level.
 const WINDOW_BLOCKS: usize = 4;
 /// A decay without noise is followed down by 80 dB.
 const DEPTH_SHARE: f64 = 1e-8;
@@ -25,6 +25,7 @@ const HIGHEST_BASS_HZ: f64 = 160.0;
 const MIN_BASS_RATIO_DB: f64 = 20.0;
 const MIN_RATIO_DB: f64 = 10.0;
 
+/// The energy over time of a deconvolved take, in octave bands.
 pub struct OctaveEnvelopes {
     /// For each octave, the energy of each block. They add up to its mean power gain.
     energies: Vec<Vec<f64>>,
@@ -32,7 +33,7 @@ pub struct OctaveEnvelopes {
 }
 
 impl OctaveEnvelopes {
-    /// `spectrum` goes up to Nyquist.
+    /// Splits a deconvolved take's `spectrum`, which goes up to Nyquist, into octaves.
     pub fn new(spectrum: &[Complex64], rate_hz: f64) -> Self {
         let (len, block_frames) = (2 * (spectrum.len() - 1), (BLOCK_SECONDS * rate_hz) as usize);
         let blocks = len.div_ceil(block_frames);
@@ -61,7 +62,8 @@ impl OctaveEnvelopes {
         }
     }
 
-    /// Those within a share of the strongest, each with the energy of its loudest window.
+    /// The octaves that have at least `share` of the strongest one's energy, each with the energy
+    /// of its loudest window.
     fn within(&self, share: f64) -> impl Iterator<Item = (&[f64], f64)> {
         let loudest = |energies: &[f64]| windows(energies).fold(0.0, f64::max);
         let tops: Vec<_> = self.energies.iter().map(|energies| loudest(energies)).collect();
@@ -69,7 +71,8 @@ impl OctaveEnvelopes {
         self.energies.iter().map(Vec::as_slice).zip(tops).filter(move |(_, top)| *top >= least)
     }
 
-    /// Divided by another sweep than the one that was played, each octave comes at its own time.
+    /// Whether most octaves arrive at `peak_frame`. Deconvolved with another sweep than the one
+    /// that was played, each comes at its own time.
     pub fn arrive_together(&self, peak_frame: usize) -> bool {
         let first = (peak_frame / self.block_frames).saturating_sub(1);
         let is_there =

@@ -13,11 +13,12 @@ use anyhow::{Result, ensure};
 use std::ops::Range;
 
 const SILENCE_DB: f64 = -130.0;
-/// Noise alone reaches 14 dB.
+/// A lower peak over the RMS noise is no response. The peaks of noise alone reach 14 dB.
 const MIN_PEAK_TO_NOISE_DB: f64 = 28.0;
-/// With less, the noise shows as ripple in the response, and is heard behind a reverb.
+/// With a lower peak over the RMS noise, the noise shows as ripple in the response, and is heard
+/// behind a reverb.
 const GOOD_PEAK_TO_NOISE_DB: f64 = 60.0;
-/// Under any noise that a file's rounding makes.
+/// The noise reported for a take that has none. It is under any that a file's rounding makes.
 const NO_NOISE_DB: f64 = -200.0;
 /// The second harmonic comes early by the time of one octave, which is a tenth or so of the sweep.
 /// These shares of the sweep before the peak are searched for noise, and for the direct sound.
@@ -27,9 +28,9 @@ const ONSET_SEARCH_SHARE: f64 = 0.05;
 /// time, as in a hall the peak may be a late reflection.
 const HARMONICS_SHARE: f64 = 0.06;
 const HARMONICS_SECONDS: f64 = 0.12;
-/// So much may be missing at either end of the sweep, where it fades.
+/// The share of the sweep that may be missing at either end, where it fades.
 const FADING_SHARE: f64 = 0.005;
-/// A start this late loses about an octave.
+/// The share of the sweep that a late recording may miss, which is about an octave.
 const MAX_LATE_SHARE: f64 = 0.1;
 const MIN_QUIET_SECONDS: f64 = 0.25;
 const MAX_QUIET_SECONDS: f64 = 30.0;
@@ -40,16 +41,16 @@ const PEAK_SHARE: f64 = 0.4;
 const PEAK_SECONDS: f64 = 0.002;
 /// What an impulse response keeps from before its peak.
 pub const PRE_ROLL_SECONDS: f64 = 0.005;
-/// Noise suppression can end a take early too, with zeros.
+/// The remedy for a take that ends early, which noise suppression can cause too, with zeros.
 const RECORD_LONGER: &str =
     "record until a few seconds after the sweep, with no noise suppression on the microphone";
 
-/// Its frames are places in `taps`.
+/// One deconvolved take, and where the response lies in it. Its frames are indices into `taps`.
 pub struct RawResponse {
-    /// All that the division gives: harmonics, the response and noise.
+    /// All that deconvolution gives: harmonics, the response and noise.
     pub taps: Vec<f64>,
     pub start_frame: usize,
-    /// The direct sound's.
+    /// The peak of the direct sound.
     pub peak_frame: usize,
     pub end_frame: usize,
     pub peak_to_noise_db: f64,
@@ -159,8 +160,8 @@ impl RawResponse {
     }
 }
 
-/// `before_peak` is all that the division gives before the direct sound, and `tail_frames` what
-/// the recording has after the sweep.
+/// Looks for flat tops, and then for harmonics. `before_peak` is the deconvolved take up to the
+/// direct sound, and `tail_frames` what the recording has after the sweep.
 fn find_clipping(
     recording: &[f64],
     before_peak: &[f64],
@@ -189,8 +190,8 @@ fn find_clipping(
     Some(TakeFault::Distorted { percent: 100.0 * share })
 }
 
-/// Zeros at the end were added afterwards, and hold no noise to judge by. A converter's offset
-/// would be a step at each end, and so a thump in the bass.
+/// Takes off trailing zeros, which hold no noise to judge by, and the converter's DC offset, which
+/// would be a step at each end and so a thump in the bass.
 fn without_padding_and_offset(recording: &[f64]) -> Vec<f64> {
     let Some(last) = recording.iter().rposition(|&sample| sample != 0.0) else { return Vec::new() };
     let offset = median(&recording[..=last]);
@@ -228,7 +229,8 @@ fn direct_sound(
     (first_over(ONSET_SHARE), peak)
 }
 
-/// Gives a warning for a start that is only a little late.
+/// Refuses a recording of `frames` that does not hold the `sweep`. A start that is only a little
+/// late is a fault to warn of.
 fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Option<TakeFault>> {
     let (late, early, length) = (-sweep.start, sweep.end - frames as f64, sweep.end - sweep.start);
     ensure!(
