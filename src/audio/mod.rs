@@ -35,7 +35,7 @@ pub use output::{
     FileType, Interrupted, IsFolder, OnExisting, Outputs, check_distinct, check_name, is_stream,
 };
 pub(crate) use reader::report_non_finite;
-pub use reader::{AudioReader, Use};
+pub use reader::{AudioReader, ReadPurpose};
 pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
 pub(crate) use samples::encode::{Encoder, Peaks};
 pub(crate) use samples::shapes::{ease, energy, peak, rms};

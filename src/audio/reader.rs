@@ -19,7 +19,7 @@ pub struct AudioReader {
 
 /// What the audio is read for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Use {
+pub enum ReadPurpose {
     Input,
     Playing,
     Filter,
@@ -88,7 +88,7 @@ fn guarded<R>(advice: &str, work: impl FnOnce() -> Result<R>) -> Result<R> {
 
 impl AudioReader {
     /// `name` and `purpose` are for the command that an error suggests.
-    pub fn new(mut source: Source, name: &str, purpose: Use) -> Result<Self> {
+    pub fn new(mut source: Source, name: &str, purpose: ReadPurpose) -> Result<Self> {
         let advice = &advice(name, purpose);
         let container = Container::search(&mut source)?.with_context(|| {
             format!(
@@ -203,7 +203,7 @@ pub fn report_non_finite(name: &str, samples: u64) {
 const NO_AUDIO: &str = "it holds no audio, only a header; check how it was made";
 
 /// How to get audio that we cannot decode through us all the same.
-fn advice(name: &str, purpose: Use) -> String {
+fn advice(name: &str, purpose: ReadPurpose) -> String {
     let quoted = if name == super::Place::Standard.input_name() {
         "FILE".into()
     } else {
@@ -211,10 +211,10 @@ fn advice(name: &str, purpose: Use) -> String {
     };
     let decoder = format!("ffmpeg -v error -i {quoted} -c:a pcm_f32le");
     let arguments = match purpose {
-        Use::Input => "--ir IR - out.wav",
-        Use::Playing => "play --ir IR -",
+        ReadPurpose::Input => "--ir IR - out.wav",
+        ReadPurpose::Playing => "play --ir IR -",
         // Not every command can read a filter from a pipe.
-        Use::Filter => return format!("convert it first: {decoder} converted.wav"),
+        ReadPurpose::Filter => return format!("convert it first: {decoder} converted.wav"),
     };
     format!("decode it on the way in: {decoder} -f wav - | irfilter {arguments}")
 }

@@ -68,9 +68,9 @@ pub fn regular_len(file: &File) -> Option<u64> {
 trait Seekable: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Seekable for T {}
 
-pub struct Source(BlockKind);
+pub struct Source(SourceKind);
 
-enum BlockKind {
+enum SourceKind {
     File(FileRange),
     Pipe { ahead: Cursor<Vec<u8>>, rest: Box<dyn Read + Send + Sync> },
 }
@@ -118,11 +118,11 @@ impl Source {
     }
 
     pub fn pipe(bytes: impl Read + Send + Sync + 'static) -> Self {
-        Self(BlockKind::Pipe { ahead: Cursor::default(), rest: Box::new(bytes) })
+        Self(SourceKind::Pipe { ahead: Cursor::default(), rest: Box::new(bytes) })
     }
 
     pub(super) fn seekable(file: impl Read + Seek + Send + 'static, start: u64, end: u64) -> Self {
-        Self(BlockKind::File(FileRange {
+        Self(SourceKind::File(FileRange {
             file: Arc::new(Mutex::new(file)),
             start,
             position: start,
@@ -133,16 +133,16 @@ impl Source {
     /// The length of a file. A pipe has none.
     pub(crate) fn total_bytes(&self) -> Option<u64> {
         match &self.0 {
-            BlockKind::File(window) => Some(window.end.saturating_sub(window.start)),
-            BlockKind::Pipe { .. } => None,
+            SourceKind::File(window) => Some(window.end.saturating_sub(window.start)),
+            SourceKind::Pipe { .. } => None,
         }
     }
 
     /// Another reader of the same bytes, if they can be read twice.
     pub(crate) fn duplicate(&self) -> Option<Self> {
         match &self.0 {
-            BlockKind::File(window) => Some(Self(BlockKind::File(window.clone()))),
-            BlockKind::Pipe { .. } => None,
+            SourceKind::File(window) => Some(Self(SourceKind::File(window.clone()))),
+            SourceKind::Pipe { .. } => None,
         }
     }
 
@@ -160,13 +160,13 @@ impl Source {
     pub(crate) fn peek(&mut self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         match &mut self.0 {
-            BlockKind::File(window) => {
+            SourceKind::File(window) => {
                 let position = window.position.saturating_add(offset);
-                Self(BlockKind::File(FileRange { position, ..window.clone() }))
+                Self(SourceKind::File(FileRange { position, ..window.clone() }))
                     .take(len as u64)
                     .read_to_end(&mut bytes)?;
             }
-            BlockKind::Pipe { ahead, rest } => {
+            SourceKind::Pipe { ahead, rest } => {
                 if offset > MAX_PIPE_PEEK_BYTES {
                     let cause =
                         "its header is past the limit of 64 MiB for a pipe; give it as a file";
@@ -183,7 +183,7 @@ impl Source {
 
     /// Makes the source start `count` bytes on.
     pub(crate) fn discard(&mut self, count: u64) -> io::Result<()> {
-        if let BlockKind::File(window) = &mut self.0 {
+        if let SourceKind::File(window) = &mut self.0 {
             window.position = window.position.saturating_add(count);
             window.start = window.position;
             return Ok(());
@@ -193,7 +193,7 @@ impl Source {
 
     /// Makes a file end after at most `len` bytes.
     pub(crate) fn truncate(&mut self, len: u64) {
-        if let BlockKind::File(window) = &mut self.0 {
+        if let SourceKind::File(window) = &mut self.0 {
             window.end = window.end.min(window.start.saturating_add(len));
         }
     }
@@ -216,22 +216,22 @@ impl Source {
 impl Read for Source {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         match &mut self.0 {
-            BlockKind::File(window) if window.position >= window.end => Ok(0),
-            BlockKind::File(window) => {
+            SourceKind::File(window) if window.position >= window.end => Ok(0),
+            SourceKind::File(window) => {
                 let mut file = window.file.lock().unwrap_or_else(PoisonError::into_inner);
                 file.seek(SeekFrom::Start(window.position))?;
                 let count = (&mut *file).take(window.end - window.position).read(bytes)?;
                 window.position += count as u64;
                 Ok(count)
             }
-            BlockKind::Pipe { ahead, rest } => ahead.chain(rest).read(bytes),
+            SourceKind::Pipe { ahead, rest } => ahead.chain(rest).read(bytes),
         }
     }
 }
 
 impl Seek for Source {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let BlockKind::File(window) = &mut self.0 else {
+        let SourceKind::File(window) = &mut self.0 else {
             return Err(ErrorKind::NotSeekable.into());
         };
         let position = match to {

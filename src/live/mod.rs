@@ -16,6 +16,7 @@ pub use service::{
     Activity, Change, Filter, LiveSettings, Remote, Service, ServiceReport, Switch, VolumeChange,
 };
 pub use session::{
-    Output, Rig, RigSettings, SessionSettings, SoundSource, TakeProgress, TooManyChannels,
+    MeasuringDevices, MeasuringSettings, Output, SessionSettings, SoundSource, TakeProgress,
+    TooManyChannels,
 };
 pub use system::{DeviceInfo, Systems, guard_if_asked};

@@ -1,7 +1,7 @@
 //! The files that `play` takes, checked before any is heard, and given one layout.
 
 use crate::audio::speakers::channel_map;
-use crate::audio::{AudioReader, Place, Source, Spec, Use, check_picks};
+use crate::audio::{AudioReader, Place, ReadPurpose, Source, Spec, check_picks};
 use anyhow::{Context, Result, bail, ensure};
 
 pub struct Playlist {
@@ -70,7 +70,7 @@ impl PlaylistEntry {
 }
 
 fn open(place: &Place) -> Result<AudioReader> {
-    AudioReader::new(Source::open(place)?, &place.input_name(), Use::Playing)
+    AudioReader::new(Source::open(place)?, &place.input_name(), ReadPurpose::Playing)
 }
 
 /// Puts a file's channels at their speakers among `all`, and mono at both front ones.

@@ -2,7 +2,7 @@
 
 use super::job::Job;
 use super::stamp::Origin;
-use crate::audio::{AudioReader, Info, Source, Tags, Use};
+use crate::audio::{AudioReader, Info, ReadPurpose, Source, Tags};
 use anyhow::{Context, Result, ensure};
 use std::sync::{Mutex, PoisonError};
 
@@ -32,7 +32,8 @@ impl<'a> Track<'a> {
         let name = job.input.input_name();
         let source = Source::open(&job.input).with_context(|| name.clone())?;
         let file = source.duplicate();
-        let reader = AudioReader::new(source, &name, Use::Input).with_context(|| name.clone())?;
+        let reader =
+            AudioReader::new(source, &name, ReadPurpose::Input).with_context(|| name.clone())?;
         let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
         let (access, first) = (Access::Open { file, audio }, Mutex::new(Some(reader)));
         Ok(Self { job, name, info, is_coded, is_left: false, origin: None, access, first })
@@ -63,7 +64,7 @@ impl<'a> Track<'a> {
         let reader = AudioReader::new(
             source.context("a pipe cannot be read twice")?,
             &self.name,
-            Use::Input,
+            ReadPurpose::Input,
         )?;
         ensure!(
             reader.info.spec == self.info.spec,

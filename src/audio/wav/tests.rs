@@ -204,7 +204,7 @@ fn a_pipe_is_read_past_4_gib() {
         let mut reader = AudioReader::new(
             Source::pipe(header.chain(Blank(5 << 30))),
             "test.wav",
-            crate::audio::Use::Input,
+            crate::audio::ReadPurpose::Input,
         )
         .unwrap();
         let mut bytes = vec![0; 1 << 20];

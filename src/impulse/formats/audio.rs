@@ -2,7 +2,7 @@
 
 use super::request::{File, OnTruncated, RawFormat};
 use crate::audio::{
-    AudioReader, Container, Encoding, Flaw, Length, SampleFormat, Source, Use, decode,
+    AudioReader, Container, Encoding, Flaw, Length, ReadPurpose, SampleFormat, Source, decode,
 };
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::impulse::chain::Chain;
@@ -35,7 +35,7 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
                 log::warn!("{name} states its own format, so --ir-format does not apply to it");
             }
             load_audio(
-                AudioReader::new(file.take_source(), name, Use::Filter)?,
+                AudioReader::new(file.take_source(), name, ReadPurpose::Filter)?,
                 name,
                 options.parts,
             )?

@@ -26,7 +26,7 @@ const MAX_ROUND_TRIP_SECONDS: f64 = 0.5;
 const MAX_TAKES: usize = 4;
 
 /// The devices of a measurement. Channels are counted from 0.
-pub struct RigSettings {
+pub struct MeasuringSettings {
     pub input: Option<String>,
     pub output: Option<String>,
     pub input_channels: Vec<usize>,
@@ -38,10 +38,10 @@ pub struct RigSettings {
     pub reconnect: bool,
 }
 
-pub struct Rig {
+pub struct MeasuringDevices {
     microphone: (SystemDevice, DeviceConfig),
     output: MappedOutput,
-    settings: RigSettings,
+    settings: MeasuringSettings,
 }
 
 /// How far a take has come.
@@ -52,8 +52,8 @@ pub struct TakeProgress {
     pub total_frames: u64,
 }
 
-impl Rig {
-    pub fn open(mut settings: RigSettings) -> Result<Self> {
+impl MeasuringDevices {
+    pub fn open(mut settings: MeasuringSettings) -> Result<Self> {
         let systems = Systems::find_running();
         let enough_for = |picks: &[usize]| picks.iter().max().map(|last| last + 1);
         let end = systems.find(Side::Output, settings.output.as_deref())?;
@@ -132,7 +132,8 @@ impl Rig {
     fn schedule(&self, stimulus: &Stimulus, length: Option<Time>) -> Result<Schedule> {
         let frames = |seconds| Time::Seconds(seconds).frames(self.rate_hz());
         let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
-        let RigSettings { input_channels: inputs, output_channels: outputs, .. } = &self.settings;
+        let MeasuringSettings { input_channels: inputs, output_channels: outputs, .. } =
+            &self.settings;
         crate::impulse::check_room(asked_frames as u64, inputs.len().max(outputs.len()))?;
         let ring_out_frames =
             frames(RING_OUT_SECONDS).max(asked_frames + frames(MAX_ROUND_TRIP_SECONDS));

@@ -1,4 +1,4 @@
-//! Streams that run: a `Session` of `live` or `play`, or a take of `measure` on a `Rig`.
+//! Streams that run: a `Session` of `live` or `play`, or a take of `measure` on a `MeasuringDevices`.
 //!
 //! A session joins one input, one filter and one output. It can crossfade to a filter with the same
 //! channels; for anything else the service opens a new one. `RunningStreams` are its running streams.
@@ -12,7 +12,7 @@ mod settings;
 mod wiring;
 
 pub use links::DeviceLost;
-pub use measuring::{Rig, RigSettings, TakeProgress};
+pub use measuring::{MeasuringDevices, MeasuringSettings, TakeProgress};
 pub use plan::TooManyChannels;
 pub use running::{FilterChange, Session};
 pub use settings::{Output, SessionSettings, SoundSource};

@@ -26,7 +26,7 @@ pub use convert::{ConvertArgs, ConvertFiles};
 pub use filter::RunArgs;
 pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs};
 pub use measuring::{CorrectionArgs, DeconvolveArgs, MeasureArgs, ResultArgs, SweepArgs};
-pub use tools::{CompareArgs, DesignArgs, DevicesArgs, InspectArgs, Shape};
+pub use tools::{CompareArgs, DesignArgs, DevicesArgs, FilterShape, InspectArgs};
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};

@@ -93,7 +93,7 @@ pub struct InspectArgs {
 )]
 pub struct DesignArgs {
     #[command(subcommand)]
-    pub shape: Shape,
+    pub shape: FilterShape,
 
     /// The rate to design for
     #[arg(long, global = true, value_name = "HZ", default_value = "48000", value_parser = rate_hz)]
@@ -112,7 +112,7 @@ pub struct DesignArgs {
 }
 
 #[derive(Subcommand)]
-pub enum Shape {
+pub enum FilterShape {
     /// The correction of a measured room
     Correction(CorrectionArgs),
     /// A second-order low shelf

@@ -1,6 +1,6 @@
 //! `design`.
 
-use crate::args::{CorrectionArgs, DesignArgs, Shape};
+use crate::args::{CorrectionArgs, DesignArgs, FilterShape};
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
 use irfilter::internal::audio::{OnExisting, Place, check_distinct, to_db};
@@ -13,18 +13,18 @@ use irfilter::internal::measure::{
 
 pub fn run(args: &DesignArgs) -> Result<()> {
     let (curves, to) = match &args.shape {
-        Shape::Correction(room) => return correct(args, room),
-        Shape::BassBoost { gain, freq, to } => {
+        FilterShape::Correction(room) => return correct(args, room),
+        FilterShape::BassBoost { gain, freq, to } => {
             (vec![Curve::LowShelf { gain_db: *gain, freq_hz: *freq }], to)
         }
-        Shape::Lowpass(pass) => {
+        FilterShape::Lowpass(pass) => {
             (vec![Curve::LowPass { freq_hz: pass.freq, order: pass.order }], &pass.to)
         }
-        Shape::Highpass(pass) => {
+        FilterShape::Highpass(pass) => {
             (vec![Curve::HighPass { freq_hz: pass.freq, order: pass.order }], &pass.to)
         }
-        Shape::Gaussian { sigma, to } => (vec![Curve::Gaussian { sigma_frames: *sigma }], to),
-        Shape::Curve { points, to } => {
+        FilterShape::Gaussian { sigma, to } => (vec![Curve::Gaussian { sigma_frames: *sigma }], to),
+        FilterShape::Curve { points, to } => {
             check_distinct([&to.output], [points])?;
             (load_points(points)?, to)
         }

@@ -28,7 +28,7 @@ pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
 #[cfg(feature = "live")]
 pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
     use crate::terminal::console::{Bar, MutedLibraries};
-    use irfilter::internal::live::{Rig, RigSettings};
+    use irfilter::internal::live::{MeasuringDevices, MeasuringSettings};
 
     let inputs = Vec::from_iter(&args.sweep);
     let Some(outputs) = prepare(&args.result, "measure", &inputs)? else { return Ok(()) };
@@ -44,7 +44,7 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
         );
     }
     let _muted = MutedLibraries::unless_verbose();
-    let rig = Rig::open(RigSettings {
+    let opened = MeasuringDevices::open(MeasuringSettings {
         input: args.input.clone(),
         output: devices.output.clone(),
         input_channels: args.input_channels.clone(),
@@ -54,17 +54,17 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
         reconnect: devices.reconnect,
     })?;
     let stimulus =
-        given.map_or_else(|| Stimulus::new(args.shape.sweep().sound(rig.rate_hz())?), Ok)?;
+        given.map_or_else(|| Stimulus::new(args.shape.sweep().sound(opened.rate_hz())?), Ok)?;
 
     signals::catch(&outputs.interrupt.flag)?;
     let bar = Bar::new();
-    let measurement = rig.measure(&stimulus, length, |advance| {
+    let measurement = opened.measure(&stimulus, length, |advance| {
         let label = advance.output.map_or(String::new(), |output| format!("output {}", output + 1));
         bar.show(&label, advance.frames, Some(advance.total_frames));
         Ok(outputs.interrupt.check()?)
     })?;
     drop(bar);
-    finish(&args.result, &outputs, &measurement, rig.rate_hz(), "round trip")
+    finish(&args.result, &outputs, &measurement, opened.rate_hz(), "round trip")
 }
 
 /// `None` if the impulse response is there already and is to be left.
