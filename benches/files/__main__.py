@@ -108,6 +108,7 @@ def library(folder, options):
             shutil.copy(folder / "track.flac", folder / f"{count}/{track // 10}/{track}.flac")
         command = [options.binary, "--preset", "bass-boost", "--album", "--to", "flac", "--out-dir", f"out{count}", str(count)]
         entries.append(Entry("irfilter", f"{count} tracks", Job(folder, None, None, "s16"), command, checked=False))
+    entries.append(Entry("irfilter", "2000 tracks, --update with nothing to do", entries[-1].job, [*command, "--update"], checked=False))
     print("\nAlbums of ten loud tracks of 2 s, FLAC to FLAC\n")
     for result in race(entries, options.rounds):
         print(f"{result.entry.settings}: {result.wall:.2f} s, {result.cpu:.2f} s of CPU, {result.megabytes:.1f} MB")
