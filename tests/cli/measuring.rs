@@ -277,8 +277,11 @@ fn a_fade_or_a_gate_is_named_wherever_it_falls() {
         let take = shaped(&|seconds| 1.0 - depth * ramp(seconds - start, length));
         assert_only_cause(&folder, take, "fades out of it").says("noise suppression");
     }
+    let slow_fade = shaped(&|seconds| (-(seconds - 3.0).max(0.0) / 0.3).exp());
+    let in_noise = mixed(&slow_fade, &noise(slow_fade.len(), 6), 0.005);
+    deconvolve(&folder, &[in_noise]).succeeds().says("noise suppression");
     // A gate that shuts at once clicks too, and so is refused.
-    for (start, edge, status) in [(1.6, 0.05, 0), (4.5, 0.05, 0), (3.0, 1e-9, 1)] {
+    for (start, edge, status) in [(0.7, 0.05, 0), (1.6, 0.05, 0), (4.5, 0.05, 0), (3.0, 1e-9, 1)] {
         let take = shaped(&|t| 1.0 - ramp(t - start, edge) + ramp(t - start - 0.5, edge));
         assert_eq!(assert_only_cause(&folder, take, "noise gate").status, Some(status));
     }

@@ -10,7 +10,7 @@ const EARLIER_BLOCKS: Range<usize> = 5..55;
 
 #[derive(Debug, thiserror::Error)]
 #[error(
-    "it has a dropout or a loud click {seconds:.2} s into the sweep; record it again with a larger buffer, and with other programs closed"
+    "it has a dropout or a loud click {seconds:.2} s into the sweep; record it again with a larger buffer and other programs closed, or if that is where it is loudest, with less gain"
 )]
 /// The error for a take with a discontinuity, which another take may not have.
 pub struct Dropout {

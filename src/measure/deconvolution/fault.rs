@@ -29,6 +29,14 @@ pub enum TakeFault {
     )]
     Gated { from_hz: f64, to_hz: f64 },
     #[error(
+        "the sweep is missing from it between about {from_seconds:.1} and {to_seconds:.1} s into the sweep, as under a noise gate or in a long dropout; turn off the microphone's gate and noise suppression, and record it again"
+    )]
+    Paused { from_seconds: f64, to_seconds: f64 },
+    #[error(
+        "it has next to no treble, so unless the speaker is a woofer, the sweep faded out of it; turn off the microphone's noise suppression"
+    )]
+    NoTreble,
+    #[error(
         "it has loud rumble, with a signal-to-noise ratio of {ratio_db:.0} dB in the octave at {hz:.0} Hz, so its bass is unreliable; stop fans and other machines, keep the microphone off the floor and out of draughts, or use a louder or longer sweep"
     )]
     Rumble { hz: f64, ratio_db: f64 },

@@ -5,7 +5,7 @@
 //! in. A speaker loses bands too, so a gap must be deeper or steeper than a speaker's or a room's.
 
 use super::fault::TakeFault;
-use crate::audio::{ease, rms, to_db};
+use crate::audio::{ease, from_db, peak, rms, to_db};
 use crate::fft::Dft;
 use crate::measure::median::median;
 use num_complex::Complex64;
@@ -33,6 +33,33 @@ const FALLS: [(Range<f64>, usize, f64); 3] = [
 /// A fall of this much in half an octave is a fade too if it levels off, as a roll-off does not.
 const SHELF_DB: f64 = 20.0;
 const SHELF_HZ: Range<f64> = 250.0..3500.0;
+/// A response lacks treble if all above this frequency is this far under its loudest band.
+const TREBLE_HZ: f64 = 4000.0;
+const NO_TREBLE_DB: f64 = 30.0;
+/// A pause is at least five blocks of 40 ms, all 15 dB under the sound within 120 ms on both sides.
+/// The edges of a room's null are not that steep.
+const PAUSE_BLOCK_SECONDS: f64 = 0.04;
+const MIN_PAUSE_BLOCKS: usize = 5;
+const PAUSE_EDGE_BLOCKS: usize = 3;
+const PAUSE_DB: f64 = -15.0;
+
+/// The first pause in `sound` that begins and ends abruptly, in seconds. This finds a gate in the
+/// deep bass, where the spectrum is too coarse to show it.
+pub fn first_pause(sound: &[f64], rate_hz: f64) -> Option<Range<f64>> {
+    let blocks = sound.chunks_exact((PAUSE_BLOCK_SECONDS * rate_hz) as usize);
+    let levels: Vec<_> = blocks.map(rms).collect();
+    let pause_from = |start: usize| {
+        let before = peak(&levels[start - PAUSE_EDGE_BLOCKS..start]);
+        let quiet = levels[start..].iter().take_while(|&&level| level < from_db(PAUSE_DB) * before);
+        let ends = start + MIN_PAUSE_BLOCKS..=start + quiet.count();
+        let end = ends.into_iter().find(|&end| {
+            let after = peak(&levels[end..levels.len().min(end + PAUSE_EDGE_BLOCKS)]);
+            peak(&levels[start..end]) < from_db(PAUSE_DB) * after
+        })?;
+        Some(start as f64 * PAUSE_BLOCK_SECONDS..(end + 2) as f64 * PAUSE_BLOCK_SECONDS)
+    };
+    (PAUSE_EDGE_BLOCKS..levels.len()).find_map(pause_from)
+}
 
 /// The magnitude response of the direct sound and the first reflections.
 pub struct EarlySpectrum {
@@ -66,6 +93,13 @@ impl EarlySpectrum {
 
     pub fn gap(&self) -> Option<TakeFault> {
         self.hole().or_else(|| self.fade())
+    }
+
+    /// Whether the treble was swept and is all but missing, as from a woofer or after a slow fade.
+    pub fn lacks_treble(&self) -> bool {
+        let first = (OCTAVE as f64 * (TREBLE_HZ / self.lowest_hz).log2()) as usize;
+        let treble = self.levels_db.get(first..).unwrap_or_default();
+        !treble.is_empty() && highest(treble) < highest(&self.levels_db) - NO_TREBLE_DB
     }
 
     /// Finds a band that is far under the sound on both sides of it.

@@ -3,7 +3,7 @@
 use super::clipping;
 use super::dropout::{self, Dropout};
 use super::fault::TakeFault;
-use super::gaps::EarlySpectrum;
+use super::gaps::{self, EarlySpectrum};
 use super::inverse_filter::InverseFilter;
 use super::octaves::OctaveEnvelopes;
 use crate::audio::{energy, from_db, peak, rms, to_db};
@@ -119,10 +119,10 @@ impl RawResponse {
             |hz: f64| sweep_frames * (band_hz.end / hz).log(band_hz.end / band_hz.start);
         let loud_noise =
             octaves.excess_noise(top_frame, &band_hz, |hz| tail_frames + frames_above(hz) as usize);
+        let early = EarlySpectrum::new(&taps, top_frame, &band_hz, rate_hz);
         // Loud noise in one band would be the rim of a hole beside it.
-        let gap = EarlySpectrum::new(&taps, top_frame, &band_hz, rate_hz)
-            .gap()
-            .filter(|_| loud_noise.is_none());
+        let gap = early.gap().filter(|_| loud_noise.is_none());
+        let gap = gap.or_else(|| find_pause(recording, &sweep, stimulus, rate_hz));
         let clipping = find_clipping(
             recording,
             &taps[..peak_frame],
@@ -152,12 +152,28 @@ impl RawResponse {
         let low_peak = (peak_to_noise_db < GOOD_PEAK_TO_NOISE_DB && gap.is_none()).then_some(
             TakeFault::Noisy { ratio_db: peak_to_noise_db, good_db: GOOD_PEAK_TO_NOISE_DB },
         );
-        let faults = [late_start, clipping, gap, early_end, low_peak, loud_noise]
+        // A slow fade looks like a woofer, so it is named only as the likely cause of a low peak.
+        let no_treble = (low_peak.is_some() && early.lacks_treble()).then_some(TakeFault::NoTreble);
+        let faults = [late_start, clipping, gap, early_end, low_peak, no_treble, loud_noise]
             .into_iter()
             .flatten()
             .collect();
         Ok(Self { taps, start_frame, peak_frame, end_frame, peak_to_noise_db, faults })
     }
+}
+
+/// Looks for a pause in the frames of the `sweep`, unless the stimulus has one of its own, as it may
+/// after a timing mark.
+fn find_pause(
+    recording: &[f64],
+    sweep: &Range<f64>,
+    stimulus: &Stimulus,
+    rate_hz: f64,
+) -> Option<TakeFault> {
+    let swept = recording.get(sweep.start as usize..recording.len().min(sweep.end as usize))?;
+    let pause = gaps::first_pause(swept, rate_hz)?;
+    let is_played = gaps::first_pause(&stimulus.samples, stimulus.rate_hz.into()).is_some();
+    (!is_played).then_some(TakeFault::Paused { from_seconds: pause.start, to_seconds: pause.end })
 }
 
 /// Looks for flat tops, and then for harmonics. `before_peak` is the deconvolved take up to the
