@@ -81,9 +81,10 @@ fn only_the_albums_that_have_changed_are_written_again() {
         edit_unseen(&path("Music/A/2.wav"), b"old title", b"new");
         assert_eq!(update(&folder, options), "A/1 A/2 A/3");
         let short = fs::File::options().write(true).open(path("Phone/B/2.EXT")).unwrap();
-        short.set_len(short.metadata().unwrap().len() - 2).unwrap();
+        short.set_len(short.metadata().unwrap().len() - if to == "wav" { 999 } else { 2 }).unwrap();
         folder.write("Music/A/cover.jpg", "b cover");
         assert_eq!(update(&folder, options), "B/1 B/2 B/3 A/cover");
+        assert!(!path("Phone/B/2.EXT.bak").exists());
         fs::remove_file(path("Music/A/3.wav")).unwrap();
         assert_eq!(update(&folder, options), "A/1 A/2");
         let again = folder.run(&format!("--ir eq.txt {options} --update --out-dir Phone Music"));

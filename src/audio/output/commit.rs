@@ -68,9 +68,11 @@ fn place(draft: &Draft, verdict: Verdict, may_be_undone: bool) -> io::Result<Old
     match (draft.take_name(), &older) {
         (Ok(()), _) => Ok(older),
         (Err(error), Older::None) => Err(error),
-        (Err(error), _) => {
-            if older.put_back(target).is_err() {
-                older.settle(&draft.name);
+        (Err(error), Older::Spare(path) | Older::Backup(path, _)) => {
+            match older.put_back(target) {
+                Ok(()) => {}
+                Err(_) if target.exists() => older.settle(&draft.name),
+                Err(_) => log::warn!("the older {} is now {}; rename it", draft.name, path.display()),
             }
             Err(error)
         }

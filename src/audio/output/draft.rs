@@ -141,8 +141,11 @@ pub fn under_hidden_name<R>(
     target: &Path,
     make: impl FnMut(&Path) -> io::Result<R>,
 ) -> io::Result<(R, PathBuf)> {
-    let made = tempfile::Builder::new().prefix(".irfilter-").make_in(folder_of(target), make)?;
-    Ok(made.keep()?)
+    // `keep` would delete the file on Windows if its path is long.
+    let mut builder = tempfile::Builder::new();
+    let made = builder.prefix(".irfilter-").disable_cleanup(true).make_in(folder_of(target), make)?;
+    let (result, name) = made.into_parts();
+    Ok((result, name.to_path_buf()))
 }
 
 #[cfg(target_os = "linux")]

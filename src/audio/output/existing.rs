@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 const COMPARED_BYTES: usize = 1 << 16;
+const RIFF_HEADER_BYTES: u64 = 12;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum OnExisting {
@@ -52,16 +53,22 @@ fn loss(path: &Path, mut newer: Source) -> Result<Option<Irreplaceable>> {
     Ok(if is_ours(&older)? {
         (is_measurement(&older) && !is_measurement(&newer)).then_some(Irreplaceable::Measurement)
     } else {
-        (!have_same_bytes(&mut older, &mut newer)?).then_some(Irreplaceable::Foreign)
+        // A WAV file names its software last, so one that a power cut left short is known by its start.
+        let may_be_short = older.total_bytes() > Some(RIFF_HEADER_BYTES) && is_ours(&newer)?;
+        let is_held = (may_be_short || older.total_bytes() == newer.total_bytes())
+            && is_start_of(&mut older, &mut newer)?;
+        (!is_held).then_some(Irreplaceable::Foreign)
     })
 }
 
 pub fn have_same_bytes(one: &mut Source, other: &mut Source) -> io::Result<bool> {
-    let Some(bytes) = one.total_bytes().filter(|&bytes| other.total_bytes() == Some(bytes)) else {
-        return Ok(false);
-    };
+    Ok(one.total_bytes() == other.total_bytes() && is_start_of(one, other)?)
+}
+
+fn is_start_of(part: &mut Source, whole: &mut Source) -> io::Result<bool> {
+    let Some(bytes) = part.total_bytes() else { return Ok(false) };
     for offset in (0..bytes).step_by(COMPARED_BYTES) {
-        if one.peek(offset, COMPARED_BYTES)? != other.peek(offset, COMPARED_BYTES)? {
+        if !whole.peek(offset, COMPARED_BYTES)?.starts_with(&part.peek(offset, COMPARED_BYTES)?) {
             return Ok(false);
         }
     }

@@ -25,7 +25,7 @@ pub fn write_error(error: impl Into<Error>) -> Error {
 
 /// Explains a failure to give a file or a folder the name `path`, which may be that name's fault.
 pub fn naming_error(error: io::Error, path: &Path) -> Error {
-    let names = path.iter().skip(usize::from(path.is_absolute()));
+    let names = path.ancestors().take_while(|it| !it.exists()).filter_map(Path::file_name);
     let unportable = names
         .flat_map(|name| name.as_encoded_bytes())
         .find(|byte| UNPORTABLE.as_bytes().contains(byte) || byte.is_ascii_control());
