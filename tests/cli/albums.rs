@@ -111,6 +111,11 @@ fn discs_that_repeat_their_numbers_go_by_name_and_another_album_tag_is_another_a
     write_track(&folder, "in/1-03.wav", 2, &[(b"IPRD", "A loud single")]);
     let run = folder.run("--ir echo.txt --no-dither --album --out-dir out in").succeeds();
     run.says("5 done, 1 lowered");
+    folder.write("in/1-03.aif", folder.bytes("in/1-03.wav"));
+    folder
+        .run("--ir echo.txt --no-dither --album --out-dir out in")
+        .says("4 done")
+        .says("2 failed");
     let joined = |under: &str| -> Vec<_> {
         discs
             .iter()

@@ -42,6 +42,12 @@ fn only_the_names_change_in_any_encoding_and_with_any_line_ends() {
     }
     // Windows-1252, Windows-1251, and Shift JIS, whose second byte here is a backslash.
     assert_renamed("Café/old.M3U", b"1. \xc9t\xe9 & co@\r\xdf@\r\x95\x5c@\r../Other/two@\r", plain);
+    assert_renamed("vlc.m3u", b"Caf%C3%A9/1.%20%C3%89t%C3%A9%20&%20co@\n", plain);
+    assert_renamed(
+        "vlc.xspf",
+        b"<location>Caf%C3%A9/1.%20%C3%89t%C3%A9%20&amp;%20co@</location>",
+        plain,
+    );
     assert_renamed("Other/a.pls", b"[playlist]\nFile1=two@\nTitle1=two.aif\n", plain);
     assert_renamed(
         "Café/rip.cue",
@@ -71,6 +77,15 @@ fn a_cue_sheet_gets_the_output_s_type_and_a_full_path_leads_to_the_output() {
             )
         };
         let new = copied("Other/all.m3u", |folder| list(folder).into());
+        let through_link = |folder: &Folder| {
+            folder.shell("ln -s Music Link").succeeds();
+            let entry = format!(
+                "file://{}/Caf%C3%A9/1. %C3%89t%C3%A9 & co.aif",
+                folder.path("Link").display()
+            );
+            [b"#\xe9\n", entry.as_bytes()].concat()
+        };
+        assert_eq!(copied("all.m3u", through_link), b"#\xe9\nCaf\xe9/1. \xc9t\xe9 & co.flac");
         assert_eq!(str::from_utf8(&new), Ok("../Café/Я.flac\n../Café/1. Été & co.flac\n"));
     }
 }

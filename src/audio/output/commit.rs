@@ -72,7 +72,9 @@ fn place(draft: &Draft, verdict: Verdict, may_be_undone: bool) -> io::Result<Old
             match older.put_back(target) {
                 Ok(()) => {}
                 Err(_) if target.exists() => older.settle(&draft.name),
-                Err(_) => log::warn!("the older {} is now {}; rename it", draft.name, path.display()),
+                Err(_) => {
+                    log::warn!("the older {} is now {}; rename it", draft.name, path.display())
+                }
             }
             Err(error)
         }

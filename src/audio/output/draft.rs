@@ -143,7 +143,8 @@ pub fn under_hidden_name<R>(
 ) -> io::Result<(R, PathBuf)> {
     // `keep` would delete the file on Windows if its path is long.
     let mut builder = tempfile::Builder::new();
-    let made = builder.prefix(".irfilter-").disable_cleanup(true).make_in(folder_of(target), make)?;
+    let made =
+        builder.prefix(".irfilter-").disable_cleanup(true).make_in(folder_of(target), make)?;
     let (result, name) = made.into_parts();
     Ok((result, name.to_path_buf()))
 }

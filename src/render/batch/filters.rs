@@ -1,12 +1,12 @@
 //! Which filter files a conversion takes, and where each goes.
 
-use super::list::make_folder_for;
+use super::list::{make_folder_for, path_and_name};
 use super::summary::Summary;
 use super::walk::{FileKind, is_leftover, walk};
 use crate::audio::{Place, check_distinct};
 use crate::impulse::NoNumbers;
 use crate::render::job::Job;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -25,10 +25,8 @@ pub fn convert_all(
 ) -> Result<Summary> {
     let (mut summary, mut jobs) = (Summary::default(), Vec::new());
     for input in inputs {
-        let path = input.path().filter(|path| path.is_dir() || path.file_name().is_some());
-        let path = path.with_context(|| {
-            format!("{}: it has no file name to use in --out-dir; name files", input.input_name())
-        })?;
+        let folder = input.path().filter(|path| path.is_dir());
+        let path = folder.map_or_else(|| path_and_name(input).map(|(path, _)| path), Ok)?;
         let job = |file: &Path, root: &Path| Job {
             input: Place::Path(file.into()),
             output: Place::Path(

@@ -10,6 +10,7 @@ use crate::audio::{FileType, Place, check_distinct};
 use crate::render::job::Job;
 use anyhow::{Context, Result, ensure};
 use std::collections::HashSet;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 pub struct Batch {
@@ -68,11 +69,15 @@ impl Batch {
         let names = OutputNames::new(tracks.iter().map(|track| &track.job).filter(|_| needs_names));
         let (mut companions, mut taken) = (Vec::new(), HashSet::new());
         for (kind, input, output) in others {
-            // Of two companions for one name, the first gets it.
-            match Companion::new(kind, &input, &output, &names)
-                .filter(|it| taken.insert(it.job.output_key()))
-            {
-                Some(companion) => companions.push(companion),
+            match Companion::new(kind, &input, &output, &names) {
+                Some(companion) if taken.insert(companion.job.output_key()) => {
+                    companions.push(companion)
+                }
+                Some(Companion { job, .. }) => {
+                    let (input, output) = (input.display(), job.output.output_name());
+                    log::warn!("{input} is left out, as another file becomes {output}");
+                    summary.other_files += 1;
+                }
                 None => {
                     log::debug!("{}: skipped", input.display());
                     summary.other_files += 1;
@@ -99,14 +104,21 @@ impl Batch {
 /// A file's kind, its path, and that path in the output folder.
 type Found = (FileKind, PathBuf, PathBuf);
 
+/// The path of an input that the user has named, and the name that it has in the output folder.
+pub fn path_and_name(input: &Place) -> Result<(&Path, &OsStr)> {
+    input.path().and_then(|path| Some((path, path.file_name()?))).with_context(|| {
+        format!("{}: it has no file name to use in --out-dir; name files", input.input_name())
+    })
+}
+
 fn named_file(input: &Place, out_dir: &Path) -> Result<Found> {
-    let (path, name) =
-        input.path().and_then(|path| Some((path, path.file_name()?))).with_context(|| {
-            format!("{}: it has no file name to use in --out-dir; name files", input.input_name())
-        })?;
+    let (path, name) = path_and_name(input)?;
     // What the user names is not left out without a word, and a pipe is not looked into.
-    let kind = Some(path).filter(|path| path.is_file()).map(|path| kind(path, path));
-    let kind = kind.filter(|kind| *kind != FileKind::Other).unwrap_or(FileKind::Audio);
+    let kind = match path.is_file().then(|| kind(path, path)) {
+        None | Some(FileKind::Other) => FileKind::Audio,
+        Some(FileKind::Text) => FileKind::Lyrics,
+        Some(kind) => kind,
+    };
     Ok((kind, path.into(), out_dir.join(name)))
 }
 

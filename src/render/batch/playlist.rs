@@ -10,6 +10,7 @@ use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
+use std::sync::OnceLock;
 
 /// A list does not state its encoding. The right one is that in which a name leads to a track.
 const ENCODINGS: [&Encoding; 15] = {
@@ -34,6 +35,8 @@ const ENCODINGS: [&Encoding; 15] = {
 };
 const ESCAPED_IN_URI: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
+const XML_ENTITIES: [(&str, u8); 4] =
+    [("&amp;", b'&'), ("&apos;", b'\''), ("&#39;", b'\''), ("&quot;", b'"')];
 const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// The output of each track, by the track's path and by that path with no extension.
@@ -41,6 +44,9 @@ const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 pub struct OutputNames {
     by_path: HashMap<OsString, PathBuf>,
     by_stem: HashMap<OsString, PathBuf>,
+    inputs: Vec<PathBuf>,
+    /// The inputs by their paths with links resolved. Few lists need this.
+    by_real_path: OnceLock<HashMap<PathBuf, PathBuf>>,
 }
 
 impl OutputNames {
@@ -50,12 +56,21 @@ impl OutputNames {
             let input = resolved(input);
             names.by_stem.insert(caseless(&input.with_extension("")), output.into());
             names.by_path.insert(caseless(&input), output.into());
+            names.inputs.push(input);
         }
         names
     }
 
     pub fn track(&self, input: &Path) -> Option<&Path> {
         self.by_path.get(&caseless(&resolved(input))).map(PathBuf::as_path)
+    }
+
+    fn track_behind_links(&self, path: &Path) -> Option<&Path> {
+        let real = path.canonicalize().ok()?;
+        let entry = |input: &PathBuf| Some((input.canonicalize().ok()?, input.clone()));
+        let inputs =
+            self.by_real_path.get_or_init(|| self.inputs.iter().filter_map(entry).collect());
+        self.track(inputs.get(&real)?)
     }
 
     pub fn track_with_stem_of(&self, file: &Path) -> Option<&Path> {
@@ -73,7 +88,9 @@ pub fn rewrite(
     names: &OutputNames,
 ) -> Vec<u8> {
     let (from, to) = (resolved(&from.join("..")), resolved(&to.join("..")));
-    let list = ListRewriter { format, from, to, names };
+    let is_unicode = str::from_utf8(bytes).is_ok() || Encoding::for_bom(bytes).is_some();
+    let likely_encoding = ENCODINGS[usize::from(!is_unicode)];
+    let list = ListRewriter { format, from, to, names, likely_encoding };
     let (decode, encode): (fn(_) -> _, fn(_) -> _) = match bytes {
         [0xff, 0xfe, ..] => (u16::from_le_bytes, u16::to_le_bytes),
         [0xfe, 0xff, ..] => (u16::from_be_bytes, u16::to_be_bytes),
@@ -90,6 +107,17 @@ struct ListRewriter<'a> {
     from: PathBuf,
     to: PathBuf,
     names: &'a OutputNames,
+    /// For a name whose own bytes do not show the list's encoding.
+    likely_encoding: &'static Encoding,
+}
+
+/// A track that an entry has led to.
+struct NamedTrack {
+    /// The entry's text, and the encoding that it was read in.
+    name: PathBuf,
+    encoding: &'static Encoding,
+    has_backslashes: bool,
+    output: PathBuf,
 }
 
 impl ListRewriter<'_> {
@@ -114,51 +142,67 @@ impl ListRewriter<'_> {
     }
 
     fn new_name(&self, old: &[u8]) -> Option<Vec<u8>> {
-        let local = old.strip_prefix(b"file://");
-        if local.is_none() && self.format != ListFormat::Xspf {
-            return self.new_path(old);
-        }
-        let uri = String::from_utf8_lossy(local.unwrap_or(old))
-            .replace("&amp;", "&")
-            .replace("&apos;", "'");
-        let uri = uri.strip_prefix("localhost").filter(|_| local.is_some()).unwrap_or(&uri);
-        // The drive of Windows comes after a slash.
-        let uri = uri.strip_prefix('/').filter(|it| it.get(1..2) == Some(":")).unwrap_or(uri);
-        let path = self.new_path(&Vec::from_iter(percent_decode(uri.as_bytes())))?;
-        Some(match self.format {
-            ListFormat::Xspf => percent_encode(&path, ESCAPED_IN_URI).to_string().into(),
-            _ => path,
-        })
-    }
-
-    fn new_path(&self, old: &[u8]) -> Option<Vec<u8>> {
-        let decoded = ENCODINGS.into_iter().filter_map(|encoding| {
-            let text = encoding.decode_without_bom_handling_and_without_replacement(old)?;
-            Some((encoding, PathBuf::from(text.replace('\\', "/"))))
-        });
-        let (encoding, name, output) = decoded
-            .chain(as_stored(old).map(|name| (ENCODINGS[0], name)))
-            .find_map(|(encoding, name)| {
-                let path = self.from.join(&name);
-                // A cue sheet often names the WAV that its rip was before it was encoded.
-                let by_stem = || self.names.track_with_stem_of(&path).filter(|_| !path.exists());
-                Some((encoding, name, resolved(self.names.track(&path).or_else(by_stem)?)))
-            })?;
+        let as_path = (self.format != ListFormat::Xspf).then(|| self.find(old)).flatten();
+        let NamedTrack { name, encoding, has_backslashes, output } =
+            as_path.or_else(|| self.find(&path_in_uri(old)))?;
         let extension = output.extension()?;
         if resolved(&self.to.join(&name)).with_extension(extension) == output {
-            let stem = old.len()
-                - name
-                    .extension()
-                    .map_or(0, |_| 1 + old.iter().rev().take_while(|&&byte| byte != b'.').count());
-            return Some([&old[..stem], b".", extension.as_encoded_bytes()].concat());
+            let dot =
+                old.iter().rposition(|&byte| byte == b'.').filter(|_| name.extension().is_some());
+            return Some(
+                [&old[..dot.unwrap_or(old.len())], b".", extension.as_encoded_bytes()].concat(),
+            );
         }
-        let separator = if old.contains(&b'\\') && !old.contains(&b'/') { "\\" } else { "/" };
-        let steps: Vec<_> =
-            way_between(&self.to, &output).map(|it| it.to_str()).collect::<Option<_>>()?;
-        let path = steps.join(separator);
-        let (bytes, _, has_failed) = encoding.encode(&path);
-        (!has_failed).then(|| bytes.into())
+        let mut steps: Vec<_> =
+            way_between(&self.to, &output).map(OsStr::to_string_lossy).collect();
+        // A line that starts so would be a comment.
+        if steps.first()?.starts_with('#') {
+            steps.insert(0, ".".into());
+        }
+        let path = steps.join(if has_backslashes { "\\" } else { "/" });
+        if self.format == ListFormat::Xspf {
+            return Some(percent_encode(path.as_bytes(), ESCAPED_IN_URI).to_string().into());
+        }
+        let (bytes, _, has_failed) =
+            if old.is_ascii() { self.likely_encoding } else { encoding }.encode(&path);
+        Some(if has_failed { path.as_bytes() } else { &bytes }.into())
     }
+
+    fn find(&self, entry: &[u8]) -> Option<NamedTrack> {
+        let encodings = &ENCODINGS[..if entry.is_ascii() { 1 } else { ENCODINGS.len() }];
+        let decoded = encodings.iter().filter_map(|&encoding| {
+            let text = encoding.decode_without_bom_handling_and_without_replacement(entry)?;
+            let has_backslashes = text.contains('\\') && !text.contains('/');
+            Some((PathBuf::from(text.replace('\\', "/")), encoding, has_backslashes))
+        });
+        let mut readings = decoded.chain(as_stored(entry).map(|name| (name, ENCODINGS[0], false)));
+        readings.find_map(|(name, encoding, has_backslashes)| {
+            let (path, names) = (self.from.join(&name), self.names);
+            // A cue sheet often names the WAV that its rip was before it was encoded.
+            let by_stem = || names.track_with_stem_of(&path).filter(|_| !path.exists());
+            let track =
+                names.track(&path).or_else(by_stem).or_else(|| names.track_behind_links(&path));
+            Some(NamedTrack { output: resolved(track?), name, encoding, has_backslashes })
+        })
+    }
+}
+
+/// Undoes the escapes of a URI, and those of XML around it.
+fn path_in_uri(uri: &[u8]) -> Vec<u8> {
+    let local = uri.strip_prefix(b"file://localhost").or(uri.strip_prefix(b"file://"));
+    let mut rest = match local.unwrap_or(uri) {
+        // The drive of Windows comes after a slash.
+        [b'/', drive @ ..] if drive.get(1) == Some(&b':') => drive,
+        path => path,
+    };
+    let mut unescaped = Vec::new();
+    while let Some(&first) = rest.first() {
+        let entity = XML_ENTITIES.iter().find(|(entity, _)| rest.starts_with(entity.as_bytes()));
+        let (bytes, byte) = entity.map_or((1, first), |(entity, byte)| (entity.len(), *byte));
+        unescaped.push(byte);
+        rest = &rest[bytes..];
+    }
+    percent_decode(&unescaped).collect()
 }
 
 /// Where a line names a file. For XSPF, a line is what ends in `>`.

@@ -4,13 +4,15 @@ use super::list::ListedTrack;
 use crate::audio::{Place, Source, read_stamp};
 use crate::render::job::Job;
 use crate::render::stamp::{SourceFacts, Stamp};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use std::fs::{self, Metadata};
 
 pub struct SurveyedTrack<'a> {
     pub job: &'a Job,
-    /// `None` for a pipe, which can be read only once. An error is why it cannot be written.
+    /// `None` for a pipe, which can be read only once. An error means that the file cannot be.
     pub source: Result<Option<SourceFacts>>,
+    /// Another input that would get the same output.
+    pub rival: Option<&'a Place>,
     pub has_output: bool,
     /// The output's, if that is complete.
     pub stamp: Option<Stamp>,
@@ -21,8 +23,8 @@ impl<'a> SurveyedTrack<'a> {
         let output = regular_file(&job.output).filter(|_| rival.is_none());
         let read = |_| Stamp::parse(&read_stamp(Source::open(&job.output).ok()?).ok()??);
         let stamp = output.as_ref().and_then(read);
-        let source = source_facts(job, rival.as_ref(), stamp.zip(output.as_ref()));
-        Self { job, source, has_output: output.is_some(), stamp }
+        let source = source_facts(job, stamp.zip(output.as_ref()));
+        Self { job, source, rival: rival.as_ref(), has_output: output.is_some(), stamp }
     }
 
     pub fn facts(&self) -> Option<SourceFacts> {
@@ -30,15 +32,8 @@ impl<'a> SurveyedTrack<'a> {
     }
 }
 
-/// The stamp has them, as long as the source has not been touched since.
-fn source_facts(
-    job: &Job,
-    rival: Option<&Place>,
-    stamped: Option<(Stamp, &Metadata)>,
-) -> Result<Option<SourceFacts>> {
-    if let Some(rival) = rival {
-        bail!(job.clash_with(rival));
-    }
+/// Takes the facts from the output's stamp if the source is untouched, and otherwise reads them.
+fn source_facts(job: &Job, stamped: Option<(Stamp, &Metadata)>) -> Result<Option<SourceFacts>> {
     let Some(source) = regular_file(&job.input) else { return Ok(None) };
     if let Some((Stamp { origin, .. }, output)) = stamped
         && origin.source.file == SourceFacts::file_digest(&source)

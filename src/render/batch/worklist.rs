@@ -38,7 +38,8 @@ pub struct Worklist<'a> {
     pub summary: Summary,
 }
 
-/// Tracks that are written together, in the order that they play in. One may be all that it has.
+/// Tracks that are written together, in the order that they play in. A track by itself is
+/// an album of one.
 pub struct Album<'a> {
     pub entries: Vec<AlbumEntry<'a>>,
     /// Whether the outputs that are left were made from just these tracks, with this filter.
@@ -132,7 +133,7 @@ fn decide<'a>(
     let is_rest_current = album.iter().filter(|track| is_left(track)).all(is_current);
     let entries = album.into_iter().map(|track| {
         let entry = AlbumEntry { job: track.job, origin: origin(&track), is_left: is_left(&track) };
-        track.source.map(|_| entry)
+        track.rival.map_or(track.source.map(|_| entry), |rival| Err(track.job.clash_with(rival)))
     });
     match entries.collect() {
         Ok(entries) => Decision::Write(Album { entries, is_rest_current }),
