@@ -13,7 +13,7 @@ pub(super) enum Event {
     Reloaded(Box<Reloaded>),
 }
 
-/// What is left out stays as it is. If the filter fails, all of it does.
+/// What is left out stays as it is. If the filter cannot be applied, nothing changes.
 #[derive(Default)]
 pub struct Change {
     pub filter: Option<Filter>,

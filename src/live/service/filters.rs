@@ -19,6 +19,8 @@ pub(super) struct FilterId(usize);
 pub(super) struct Reloaded {
     pub id: FilterId,
     pub recipe: Recipe,
+    /// Which of the filters that have had this place it is.
+    generation: u64,
 }
 
 pub(super) type OnReload = Arc<dyn Fn(Reloaded) + Send + Sync>;
@@ -27,6 +29,8 @@ pub(super) struct OutputFilters {
     /// Parts of outputs' names, in lower case. The filter after the last is for all other outputs.
     outputs: Vec<String>,
     recipes: Vec<Option<(Recipe, Option<Watcher>)>>,
+    /// How often each has been replaced.
+    generations: Vec<u64>,
     /// `None` if files are not watched.
     on_reload: Option<OnReload>,
 }
@@ -39,7 +43,8 @@ impl OutputFilters {
     ) -> Result<Self> {
         let outputs = for_outputs.iter().map(|(part, _)| part.to_lowercase()).collect();
         let recipes = (0..=for_outputs.len()).map(|_| None).collect();
-        let mut filters = Self { outputs, recipes, on_reload };
+        let mut filters =
+            Self { outputs, recipes, generations: vec![0; for_outputs.len() + 1], on_reload };
         let each = for_outputs.into_iter().map(|(_, filter)| filter).chain(for_others);
         each.enumerate()
             .try_for_each(|(index, filter)| filters.replace(FilterId(index), filter))?;
@@ -57,17 +62,24 @@ impl OutputFilters {
     }
 
     pub fn replace(&mut self, id: FilterId, Filter { recipe, sources }: Filter) -> Result<()> {
+        let generation = self.generations[id.0] + 1;
         let watch = |on_reload: OnReload| {
             Watcher::spawn(recipe.clone(), sources, move |recipe| {
-                on_reload(Reloaded { id, recipe })
+                on_reload(Reloaded { id, recipe, generation })
             })
         };
         let watcher = self.on_reload.clone().map(watch).transpose()?;
         self.recipes[id.0] = Some((recipe, watcher));
+        self.generations[id.0] = generation;
         Ok(())
     }
 
-    pub fn update(&mut self, Reloaded { id, recipe }: Reloaded) {
+    /// A filter that was replaced while it was being loaded again must not come back.
+    pub fn is_wanted(&self, reloaded: &Reloaded) -> bool {
+        reloaded.generation == self.generations[reloaded.id.0]
+    }
+
+    pub fn update(&mut self, Reloaded { id, recipe, .. }: Reloaded) {
         if let Some((old, _)) = &mut self.recipes[id.0] {
             *old = recipe;
         }
@@ -78,6 +90,17 @@ impl OutputFilters {
 mod tests {
     use super::*;
     use crate::impulse::Preset;
+
+    #[test]
+    fn a_reload_that_a_new_filter_has_overtaken_is_not_wanted() {
+        let recipe = Recipe::plain(vec![Preset::Crossfeed.chain()]);
+        let filter = Filter { recipe: recipe.clone(), sources: Sources::default() };
+        let mut filters = OutputFilters::new(Vec::new(), Some(filter.clone()), None).unwrap();
+        let reloaded = Reloaded { id: FilterId(0), recipe, generation: 1 };
+        assert!(filters.is_wanted(&reloaded));
+        filters.replace(reloaded.id, filter).unwrap();
+        assert!(!filters.is_wanted(&reloaded));
+    }
 
     #[test]
     fn a_jack_chooses_its_filter_on_a_card_whose_name_stays_the_same() {

@@ -114,7 +114,8 @@ impl Service {
                 Event::Report(reply) => _ = reply.send(self.report()),
                 Event::Stop => return Ok(false),
                 Event::ServerChanged => has_server_changed = true,
-                Event::Reloaded(reloaded) => self.reload(*reloaded),
+                Event::Reloaded(it) if self.filters.is_wanted(&it) => self.reload(*it),
+                Event::Reloaded(_) => {}
             }
         }
         if has_server_changed && let Err(error) = self.follow_desktop() {

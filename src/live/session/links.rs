@@ -21,7 +21,7 @@ const WIDENING_WINDOW: Duration = Duration::from_secs(10);
 const NARROWING_AFTER: Duration = Duration::from_secs(20);
 const PAUSE_SECONDS: f64 = 0.5;
 
-/// The work that one sound system does.
+/// One sound system, and the streams that it runs.
 pub struct SystemStreams {
     pub system: Rc<dyn SoundSystem>,
     pub pair: StreamPair,
@@ -112,8 +112,8 @@ impl RunningStreams {
             self.close();
             self.next_attempt = Some(Instant::now());
         } else {
-            self.widen();
-            self.narrow();
+            self.widen()?;
+            self.narrow()?;
         }
         Ok(())
     }
@@ -153,9 +153,9 @@ impl RunningStreams {
         Ok(())
     }
 
-    fn widen(&mut self) {
+    fn widen(&mut self) -> Result<()> {
         let Some(SystemStreams { pair: StreamPair { buffer, .. }, .. }) = self.links.first() else {
-            return;
+            return Ok(());
         };
         let (dropouts, widened_frames) =
             (self.meters.dropouts.get(), self.meters.widened_frames.get() as u32);
@@ -174,32 +174,38 @@ impl RunningStreams {
         }
         if let Some(wider) = wider {
             self.meters.has_wide_buffers.store(true, Relaxed);
-            self.restart_with(wider);
+            self.restart_with(wider)?;
         }
+        Ok(())
     }
 
     /// Starting again leaves a gap, so it waits for a pause. Nobody hears the delay of a file.
-    fn narrow(&mut self) {
+    fn narrow(&mut self) -> Result<()> {
         let dropouts = self.meters.dropouts.get();
         if dropouts != self.last_dropout.0 {
             self.last_dropout = (dropouts, Instant::now());
         }
-        let Some(output) = self.input().and(self.output()) else { return };
+        let Some(output) = self.input().and(self.output()) else { return Ok(()) };
         let quiet_seconds = self.meters.quiet_frames.get() as f64 / f64::from(output.rate_hz);
         if self.last_dropout.1.elapsed() > NARROWING_AFTER
             && quiet_seconds > PAUSE_SECONDS
             && self.meters.has_wide_buffers.swap(false, Relaxed)
         {
             log::debug!("the sound has been clean, so the buffer is back at its first size");
-            self.restart_with(Buffer::asked_for(None));
+            self.restart_with(Buffer::asked_for(None))?;
         }
+        Ok(())
     }
 
-    fn restart_with(&mut self, buffer: Buffer) {
+    fn restart_with(&mut self, buffer: Buffer) -> Result<()> {
         self.links.iter_mut().for_each(|link| link.pair.buffer = buffer);
         self.close();
         self.meters.sleep.is_asleep.store(false, Relaxed);
         self.restart();
+        let cause =
+            || format!("the sound did not start again with buffers of {} frames", buffer.frames);
+        ensure!(self.reconnect || !self.is_waiting(), DeviceLost(cause()));
+        Ok(())
     }
 }
 

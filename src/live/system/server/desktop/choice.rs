@@ -28,6 +28,12 @@ pub fn chosen_sink(connection: &mut Connection) -> Option<String> {
 pub fn choose_absent_sink(connection: &mut Connection, name: &str) {
     if chosen_sink(connection).is_some_and(|chosen| chosen != name) {
         pw_metadata(&["0", CHOSEN, &json!({ "name": name }).to_string(), "Spa:String:JSON"]);
+        // The tool reports no refusal.
+        if chosen_sink(connection).is_some_and(|chosen| chosen != name) {
+            log::warn!(
+                "PipeWire has not taken {name} back as your output; choose it when it is back"
+            );
+        }
     }
 }
 

@@ -143,8 +143,10 @@ impl Desktop {
         {
             self.create_sink(monitor, interception)?;
         }
-        let (connection, own) =
-            (connection(&mut self.server)?, self.sink.as_mut().context("made")?);
+        let (connection, own) = (
+            connection(&mut self.server)?,
+            self.sink.as_mut().context("irfilter's sink has not been made")?,
+        );
         let ours = find_sink(connection, SINK)?.context("irfilter's sink has gone")?;
         own.plays_on = plays_on;
         if let Some(real) = real.as_ref().filter(|_| is_virtual) {
@@ -197,8 +199,10 @@ impl Desktop {
     /// Sends the programs to our sink, and keeps the volumes right. Call it once the sound has a
     /// way out, which takes `delay`, and after each change.
     pub fn tend(&mut self, delay: Duration) -> Result<SinkUsage> {
-        let (connection, own) =
-            (connection(&mut self.server)?, self.sink.as_mut().context("made")?);
+        let (connection, own) = (
+            connection(&mut self.server)?,
+            self.sink.as_mut().context("irfilter's sink has not been made")?,
+        );
         let sinks = nodes(connection, Side::Output)?;
         let named = |name: Option<&str>| sinks.iter().find(|sink| Some(&*sink.name) == name);
         let ours = named(Some(SINK)).context("irfilter's sink has gone")?;
