@@ -7,6 +7,8 @@ use std::collections::HashSet;
 
 /// No more than this is read of one tag, or unpacked from it.
 pub const MAX_TAG_BYTES: usize = 64 << 20;
+/// A small packed tag can hold a great many values. Those past this many count as damage.
+pub const MAX_FIELDS: usize = 1 << 18;
 
 /// Keys are compared with these by their letters and digits, in upper case.
 const STALE_WORDS: [&str; 7] =
@@ -108,7 +110,9 @@ impl Tags {
 
     /// Leaves out what filtering makes untrue.
     pub(super) fn add(&mut self, field: Field) {
-        if !field.name.is_empty() && !field.is_stale() {
+        if self.fields.len() >= MAX_FIELDS {
+            self.is_damaged = true;
+        } else if !field.name.is_empty() && !field.is_stale() {
             self.fields.push(field);
         }
     }
@@ -151,7 +155,7 @@ impl Tags {
         let (mut tags, mut keys) = (Self::default(), HashSet::new());
         for mut part in parts {
             part.fields.retain(|field| !keys.contains(&key(field)));
-            keys.extend(part.fields.iter().map(key));
+            keys.extend(part.fields.iter().take(MAX_FIELDS - tags.fields.len()).map(key));
             tags.append(part);
         }
         tags
@@ -159,6 +163,8 @@ impl Tags {
 
     fn append(&mut self, other: Self) {
         self.fields.extend(other.fields);
+        self.is_damaged |= self.fields.len() > MAX_FIELDS;
+        self.fields.truncate(MAX_FIELDS);
         self.pictures.extend(other.pictures);
         self.timed_lyrics.extend(other.timed_lyrics);
         self.is_damaged |= other.is_damaged;

@@ -1,11 +1,11 @@
 //! From the Vorbis comments of FLAC and Ogg, whose names stay as they are.
 
-use super::fields::{Field, Tags};
+use super::fields::{Field, MAX_TAG_BYTES, Tags};
 use super::synonyms::with_totals_apart;
 use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, read_blocks};
 use crate::audio::{Source, guess_text};
 use anyhow::Result;
-use data_encoding::BASE64;
+use data_encoding::BASE64_MIME_PERMISSIVE;
 use lofty::config::ParsingMode;
 use lofty::picture::Picture;
 use std::io::BufReader;
@@ -31,6 +31,7 @@ pub fn from_flac(mut source: Source) -> Result<Tags> {
 pub fn from_ogg(mut source: Source) -> Result<Tags> {
     let mut tags = Tags::default();
     if source.peek(OGG_FIRST_PACKET, 7)? == b"\x01vorbis" {
+        source.truncate(MAX_TAG_BYTES as u64);
         let (packets, _) = ogg_pager::Packets::read_count(&mut BufReader::new(source), 2)?;
         let body = packets.get(1).and_then(|packet| packet.strip_prefix(b"\x03vorbis"));
         add_comments(&mut tags, body.unwrap_or_default());
@@ -41,7 +42,7 @@ pub fn from_ogg(mut source: Source) -> Result<Tags> {
 fn add_comments(tags: &mut Tags, body: &[u8]) {
     let comments = Comments::parse(body);
     tags.is_damaged |= !comments.is_whole;
-    let decoded = |value: &str| BASE64.decode(value.as_bytes()).ok();
+    let decoded = |value: &str| BASE64_MIME_PERMISSIVE.decode(value.as_bytes()).ok();
     for field in comments.fields {
         match guess_text(field).split_once('=') {
             Some((name, value)) if name.eq_ignore_ascii_case("METADATA_BLOCK_PICTURE") => {

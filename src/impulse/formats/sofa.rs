@@ -41,23 +41,27 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     source.take(MAX_BYTES + 1).read_to_end(&mut bytes).context("it cannot be read")?;
     ensure!(bytes.len() as u64 <= MAX_BYTES, too_large);
 
-    let hdf = sofar::hdf::parse_with_children(&bytes).ok().context(DAMAGED)?;
+    // The crate panics on some damaged files.
+    let name = &file.request.name;
+    let head = std::panic::catch_unwind(|| head(&bytes, name)).ok().context(DAMAGED)??;
+    Ok(Some(Chain::of(FilterKind::Head, name, Effect::Head(head))))
+}
+
+fn head(bytes: &[u8], name: &str) -> Result<HeadResponses> {
+    let hdf = &sofar::hdf::parse_with_children(bytes).ok().context(DAMAGED)?;
     ensure!(
         attribute(&hdf.root, "Conventions") == Some("SOFA"),
         "it is HDF5 or netCDF, but no SOFA file; give a head's responses as SOFA, or taps as WAV"
     );
-    let name = &file.request.name;
-    Ok(Some(Chain::of(FilterKind::Head, name, Effect::Head(head(&hdf, name)?))))
-}
-
-fn head(hdf: &ParsedHdf<'_>, name: &str) -> Result<HeadResponses> {
     let other_kind = "it holds no impulse responses for two ears; take a SOFA file of the convention SimpleFreeFieldHRIR";
     ensure!(attribute(&hdf.root, "DataType").is_none_or(|kind| kind == "FIR"), other_kind);
     let taps = Variable::read(hdf, "Data.IR")?;
     let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind) };
     ensure!(taps.values.iter().all(|tap| tap.abs() < LARGEST_TAP), DAMAGED);
     let ahead = |view: &[f64; 3]| view[0] > 0.0 && view[1].hypot(view[2]) < 1e-3 * view[0];
-    let listener = Variable::read(hdf, "ListenerPosition").ok();
+    let listener =
+        hdf.get_child("ListenerPosition").map(|_| Variable::read(hdf, "ListenerPosition"));
+    let listener = listener.transpose()?;
     let sources = seen_from(listener.as_ref(), &Variable::read(hdf, "SourcePosition")?);
     ensure!(
         sources.len() == measurements
@@ -146,7 +150,11 @@ impl Variable {
         let count = shape.iter().try_fold(1_usize, |count, &len| count.checked_mul(len))?;
         let is_whole =
             count > 0 && values.len() == count && values.iter().all(|value| value.is_finite());
-        let is_spherical = attribute(object, "Type") == Some("spherical");
+        // Degrees must not be read as metres because their kind cannot be read.
+        let is_spherical = match object.parsed_attributes.iter().find(|it| it.name == "Type") {
+            Some(kind) => kind.value.as_deref()?.trim().eq_ignore_ascii_case("spherical"),
+            None => false,
+        };
         is_whole.then_some(Self { shape, values, is_spherical })
     }
 

@@ -2,7 +2,7 @@
 
 use super::frames::{Frame, split};
 use crate::audio::guess_text;
-use crate::audio::tags::fields::{Field, Tags};
+use crate::audio::tags::fields::{Field, MAX_FIELDS, Tags};
 use crate::audio::tags::names::{Id3Place, TagMapping};
 use crate::audio::tags::rating::Rating;
 use crate::audio::tags::synonyms::standardised;
@@ -203,9 +203,8 @@ fn texts(body: &[u8]) -> Option<Vec<String>> {
 fn decoded(encoding: u8, bytes: &[u8]) -> Option<Vec<String>> {
     let mut order = match encoding {
         0 | 3 => {
-            return Some(
-                bytes.split(|&byte| byte == 0).map(|text| guess_text(text).into()).collect(),
-            );
+            let texts = bytes.split(|&byte| byte == 0).take(2 * MAX_FIELDS);
+            return Some(texts.map(|text| guess_text(text).into()).collect());
         }
         1 => UTF_16LE,
         2 => UTF_16BE,
@@ -216,5 +215,5 @@ fn decoded(encoding: u8, bytes: &[u8]) -> Option<Vec<String>> {
         order = Encoding::for_bom(&bytes[..bytes.len().min(2)]).map_or(order, |(order, _)| order);
         order.decode_with_bom_removal(bytes).0.into()
     });
-    Some(texts.collect())
+    Some(texts.take(2 * MAX_FIELDS).collect())
 }

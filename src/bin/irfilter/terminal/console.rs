@@ -47,7 +47,10 @@ pub fn install(level: LevelFilter) {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let file = panic.location().map_or("", |location| location.file());
-        if !["symphonia", "flac-codec", "lofty"].iter().any(|decoder| file.contains(decoder)) {
+        if !["symphonia", "flac-codec", "lofty", "sofar"]
+            .iter()
+            .any(|decoder| file.contains(decoder))
+        {
             #[cfg(all(feature = "live", unix))]
             if let Ok(mut console) = CONSOLE.try_lock() {
                 console.unmute();
