@@ -176,7 +176,7 @@ impl Runs {
 }
 
 impl Run {
-    /// With no lead-in, not even an empty one, the decoder goes on from where it is.
+    /// A `lead_in` resets the decoder and primes it. With `None`, it goes on from the run before.
     fn decode(
         mut decoder: Box<dyn PacketDecoder>,
         lead_in: Option<Vec<Packet>>,

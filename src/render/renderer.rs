@@ -24,10 +24,10 @@ pub struct Renderer<'a> {
     settings_digest: Digest,
     pub(super) outputs: Outputs,
     pub(super) progress: &'a Progress,
-    narrow: Engines<f32>,
-    wide: Engines<f64>,
+    f32_engines: Engines<f32>,
+    f64_engines: Engines<f64>,
     /// A programme that needs much of the memory takes this for itself.
-    room: RwLock<()>,
+    memory_lock: RwLock<()>,
 }
 
 /// Tracks of one rate and one number of channels, and what they may use.
@@ -45,9 +45,19 @@ impl<'a> Renderer<'a> {
         outputs: Outputs,
         progress: &'a Progress,
     ) -> Self {
-        let (narrow, wide, room) = (Engines::new(), Engines::new(), RwLock::default());
+        let (f32_engines, f64_engines, memory_lock) =
+            (Engines::new(), Engines::new(), RwLock::default());
         let settings_digest = Stamp::settings_digest(&settings);
-        Self { recipe, settings, settings_digest, outputs, progress, narrow, wide, room }
+        Self {
+            recipe,
+            settings,
+            settings_digest,
+            outputs,
+            progress,
+            f32_engines,
+            f64_engines,
+            memory_lock,
+        }
     }
 
     pub fn render(&self, job: &Job) -> Result<()> {
@@ -74,9 +84,9 @@ impl<'a> Renderer<'a> {
             self.settings.precision.unwrap_or(Precision::for_format(format)) == Precision::F64
         });
         if is_wide {
-            self.render_with(&self.wide, programme)
+            self.render_with(&self.f64_engines, programme)
         } else {
-            self.render_with(&self.narrow, programme)
+            self.render_with(&self.f32_engines, programme)
         }
     }
 
@@ -84,8 +94,12 @@ impl<'a> Renderer<'a> {
     pub(super) fn agrees_with(&self, stamp: &Stamp) -> bool {
         let input = EngineKey { spec: stamp.input, is_pipe_to_pipe: false, needs_digest: true };
         let filter = || match stamp.precision {
-            Precision::F32 => self.narrow.get(&self.recipe, &self.settings, input).ok()?.digest,
-            Precision::F64 => self.wide.get(&self.recipe, &self.settings, input).ok()?.digest,
+            Precision::F32 => {
+                self.f32_engines.get(&self.recipe, &self.settings, input).ok()?.digest
+            }
+            Precision::F64 => {
+                self.f64_engines.get(&self.recipe, &self.settings, input).ok()?.digest
+            }
         };
         stamp.settings == self.settings_digest && filter() == Some(stamp.filter)
     }
@@ -110,10 +124,10 @@ impl<'a> Renderer<'a> {
             .with_context(|| first.name.clone())?;
         let (_beside_others, _alone);
         let threads = if engine.has_room_for_many {
-            _beside_others = self.room.read().unwrap_or_else(PoisonError::into_inner);
+            _beside_others = self.memory_lock.read().unwrap_or_else(PoisonError::into_inner);
             threads.min(engine.threads)
         } else {
-            _alone = self.room.write().unwrap_or_else(PoisonError::into_inner);
+            _alone = self.memory_lock.write().unwrap_or_else(PoisonError::into_inner);
             engine.threads
         };
         let routes = engine.segments.routes();

@@ -12,7 +12,7 @@ pub struct Track<'a> {
     pub info: Info,
     pub is_coded: bool,
     /// Its output is there already and stays. It is filtered only for its neighbours' sake.
-    pub is_left: bool,
+    pub keeps_old_output: bool,
     /// For its stamp. A single job's output has none.
     pub origin: Option<Origin>,
     access: Access,
@@ -36,7 +36,7 @@ impl<'a> Track<'a> {
             AudioReader::new(source, &name, ReadPurpose::Input).with_context(|| name.clone())?;
         let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
         let (access, first) = (Access::Open { file, audio }, Mutex::new(Some(reader)));
-        Ok(Self { job, name, info, is_coded, is_left: false, origin: None, access, first })
+        Ok(Self { job, name, info, is_coded, keeps_old_output: false, origin: None, access, first })
     }
 
     /// Frees a descriptor and a decoder's memory, for a track that has to wait for its turn.

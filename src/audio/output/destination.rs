@@ -32,7 +32,7 @@ pub struct Destination {
 
 impl Outputs {
     /// Whether this output is there already and is to be left.
-    pub(crate) fn leaves(&self, place: &Place) -> bool {
+    pub(crate) fn keeps(&self, place: &Place) -> bool {
         self.on_existing == OnExisting::Skip
             && !is_stream(place)
             && place.path().is_some_and(Path::is_file)
@@ -40,7 +40,7 @@ impl Outputs {
 
     /// Whether this output is to be left, and if so tells the user.
     pub fn skips(&self, place: &Place) -> bool {
-        let skips = self.leaves(place);
+        let skips = self.keeps(place);
         if skips {
             log::info!("{} is there already, so it is left as it is", place.output_name());
         }

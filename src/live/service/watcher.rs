@@ -26,12 +26,12 @@ impl Watcher {
     ) -> Result<Self> {
         let (alive, dropped) = mpsc::channel();
         sources.options.parts = OnTruncated::Refuse;
-        let mut loaded = stamps(&paths_of(&recipe));
+        let mut loaded = versions(&paths_of(&recipe));
         thread::Builder::new().spawn(move || {
             let (mut previous, mut changed_at) = (loaded.clone(), Instant::now());
             while dropped.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let paths = paths_of(&recipe);
-                let current = stamps(&paths);
+                let current = versions(&paths);
                 if current != std::mem::replace(&mut previous, current.clone()) {
                     changed_at = Instant::now();
                 }
@@ -39,7 +39,7 @@ impl Watcher {
                     continue;
                 }
                 match recipe.reload(&sources) {
-                    _ if stamps(&paths) != current => continue,
+                    _ if versions(&paths) != current => continue,
                     Ok(()) => on_reload(recipe.clone()),
                     Err(error) => log::warn!("the old filter plays on: {error:#}"),
                 }
@@ -48,7 +48,7 @@ impl Watcher {
                     |path: &PathBuf| Some(current[paths.iter().position(|old| old == path)?]);
                 loaded = paths_of(&recipe)
                     .iter()
-                    .map(|path| known(path).unwrap_or_else(|| stamp(path)))
+                    .map(|path| known(path).unwrap_or_else(|| file_version(path)))
                     .collect();
             }
         })?;
@@ -61,11 +61,11 @@ fn paths_of(recipe: &Recipe) -> Vec<PathBuf> {
 }
 
 /// Polling works on every file system, and also where an editor replaces the file.
-fn stamps(paths: &[PathBuf]) -> Vec<Option<(SystemTime, u64)>> {
-    paths.iter().map(|path| stamp(path)).collect()
+fn versions(paths: &[PathBuf]) -> Vec<Option<(SystemTime, u64)>> {
+    paths.iter().map(|path| file_version(path)).collect()
 }
 
-fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
+fn file_version(path: &Path) -> Option<(SystemTime, u64)> {
     fs::metadata(path).and_then(|metadata| Ok((metadata.modified()?, metadata.len()))).ok()
 }
 

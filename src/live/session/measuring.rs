@@ -2,8 +2,8 @@
 //!
 //! A take runs on the path that `live` uses, so its delay is the round trip that `live` has.
 
-use super::links::RunningStreams;
 use super::plan::{CallbackParts, MappedOutput};
+use super::streams::RunningStreams;
 use crate::audio::{Time, to_db};
 use crate::live::path::meters::Meters;
 use crate::live::path::probe::{Probe, Schedule};
@@ -166,13 +166,14 @@ impl MeasuringDevices {
             output: Some(self.output.clone()),
         };
         let (end, config) = self.microphone.clone();
-        let mut links = RunningStreams::new(
+        let mut streams = RunningStreams::new(
             plan.for_device(end, config, picks.clone()),
             self.settings.reconnect,
             meters.clone(),
         );
-        let is_whole = links.start().and_then(|()| attend(&mut links, &meters, schedule, watch));
-        links.close();
+        let is_whole =
+            streams.start().and_then(|()| attend(&mut streams, &meters, schedule, watch));
+        streams.close();
         Ok(is_whole?.then(|| self.split(&recorded.pop_iter().collect::<Vec<_>>(), schedule)))
     }
 
@@ -202,7 +203,7 @@ impl MeasuringDevices {
 
 /// Returns at the schedule's end, with true, or at a dropout after its first silence.
 fn attend(
-    links: &mut RunningStreams,
+    streams: &mut RunningStreams,
     meters: &Meters,
     schedule: &Schedule,
     watch: &mut impl FnMut(TakeProgress) -> Result<()>,
@@ -210,12 +211,12 @@ fn attend(
     let (mut harmless_dropouts, mut was_lost) = (0, false);
     loop {
         thread::sleep(TICK);
-        links.tend(TICK)?;
+        streams.tend(TICK)?;
         let (is_over, dropouts) = (meters.finished.load(Acquire), meters.dropouts.get());
         let frames = meters.frames.get();
         let output = schedule.turn_at(frames as usize).map(|(output, _)| output);
         watch(TakeProgress { output, frames, total_frames: schedule.frames() as u64 })?;
-        if links.is_waiting() {
+        if streams.is_waiting() {
             was_lost = true;
         } else if frames < schedule.lead_frames as u64 {
             (harmless_dropouts, was_lost) = (dropouts, false);

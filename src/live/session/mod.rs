@@ -4,16 +4,16 @@
 //! channels; for anything else the service opens a new one. `RunningStreams` are its running streams.
 
 mod filter;
-mod links;
 mod measuring;
 mod plan;
 mod running;
 mod settings;
+mod streams;
 mod wiring;
 
-pub use links::DeviceLost;
 pub use measuring::{MeasuringDevices, MeasuringSettings, TakeProgress};
 pub use plan::TooManyChannels;
 pub use running::{FilterChange, Session};
 pub use settings::{Output, SessionSettings, SoundSource};
+pub use streams::DeviceLost;
 pub use wiring::{OwnDevice, PreparedSession, wire};

@@ -1,6 +1,6 @@
 //! The callbacks that join an input device to an output, and the systems that run them.
 
-use super::links::SystemStreams;
+use super::streams::SystemStreams;
 use crate::audio::speakers::{Position, channel_map};
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};

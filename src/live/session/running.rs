@@ -1,7 +1,7 @@
 //! A session that has started.
 
 use super::filter::{FilterMaker, desktop_speakers};
-use super::links::RunningStreams;
+use super::streams::RunningStreams;
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use crate::impulse::Recipe;
@@ -24,7 +24,7 @@ const MUTED_SECONDS: u64 = 3;
 /// Its streams close when it is dropped.
 pub struct Session {
     pub(super) meters: Arc<Meters>,
-    pub(super) links: RunningStreams,
+    pub(super) streams: RunningStreams,
     pub(super) may_warn_of_silence: bool,
     pub(super) feeder: Option<JoinHandle<Result<()>>>,
     /// The real output's speakers, if the input is the desktop's sound.
@@ -50,7 +50,7 @@ pub enum FilterChange {
 impl Session {
     /// Whether a device is lost, and is being waited for.
     pub fn is_waiting(&self) -> bool {
-        self.links.is_waiting()
+        self.streams.is_waiting()
     }
 
     pub fn rate_hz(&self) -> u32 {
@@ -64,11 +64,11 @@ impl Session {
     }
 
     pub fn input(&self) -> Option<&Device> {
-        self.links.input().map(|config| &config.device)
+        self.streams.input().map(|config| &config.device)
     }
 
     pub fn output(&self) -> Option<&Device> {
-        self.links.output().map(|config| &config.device)
+        self.streams.output().map(|config| &config.device)
     }
 
     pub fn change_filter(&mut self, recipe: &Recipe) -> Result<FilterChange> {
@@ -85,7 +85,7 @@ impl Session {
     pub fn poll(&mut self) -> Result<bool> {
         let waited =
             std::mem::replace(&mut self.last_poll, Instant::now()).elapsed().min(MAX_POLL_GAP);
-        self.links.tend(waited)?;
+        self.streams.tend(waited)?;
         if self.swapper.is_ready()
             && let Some(next) = self.next_filter.take()
         {

@@ -1,10 +1,10 @@
 //! Joining a source, the filter and an output into a running session.
 
 use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
-use super::links::RunningStreams;
 use super::plan::{CallbackParts, MappedOutput, play};
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
+use super::streams::RunningStreams;
 use crate::audio::Spec;
 use crate::audio::speakers::Position;
 use crate::impulse::{Recipe, TargetAudio};
@@ -166,7 +166,7 @@ impl PreparedSession {
         let max_frames = duration.map(|it| (it.as_secs_f64() * f64::from(rate_hz)).round() as u64);
         let processor = Processor::new(filter, rate_hz, meters.clone(), recording, max_frames)
             .with_speakers(&maker.audio.speakers);
-        let (links, feeder) = match input.kind {
+        let (streams, feeder) = match input.kind {
             OpenSourceKind::Device(end, config, picks) => {
                 let plan = CallbackParts {
                     meters: meters.clone(),
@@ -180,7 +180,7 @@ impl PreparedSession {
                 let (playback, feeder) =
                     feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
                 let meters = meters.clone();
-                let links = match output {
+                let streams = match output {
                     Some(output) => {
                         vec![play(
                             output,
@@ -192,17 +192,17 @@ impl PreparedSession {
                     }
                     None => run_unclocked(playback, processor, meters).map(|()| Vec::new())?,
                 };
-                (links, Some(feeder))
+                (streams, Some(feeder))
             }
         };
         // A device of our own has to be made again, which is for the service to do.
         let reconnect = settings.reconnect && matches!(own, OwnDevice::None);
-        let mut links = RunningStreams::new(links, reconnect, meters.clone());
-        links.start()?;
+        let mut streams = RunningStreams::new(streams, reconnect, meters.clone());
+        streams.start()?;
         Ok(Session {
             meters: meters.clone(),
             may_warn_of_silence: matches!(settings.source, SoundSource::Microphone(_)),
-            links,
+            streams,
             feeder,
             desktop_speakers: input.desktop_speakers,
             maker,

@@ -51,7 +51,7 @@ pub fn digest(album: &[SurveyedTrack<'_>]) -> Option<Digest> {
     (album.len() > 1).then(|| Digest::of(album.iter().map(file)))
 }
 
-/// A change of rate or channels starts a new one.
+/// Splits an album wherever the rate or the channels change.
 pub fn programmes<'a>(tracks: &'a [Track<'a>]) -> impl Iterator<Item = &'a [Track<'a>]> {
     let layout = |track: &Track<'_>| {
         let spec = track.info.spec;

@@ -1,12 +1,12 @@
 //! Many files: finding them, deciding which to write, and keeping every core busy with them.
 //!
-//! A [`Batch`] lists the tracks and their `Companion`s. A [`Worklist`] has each track `SurveyedTrack`,
+//! A [`Batch`] lists the tracks and their `Companion`s. A [`Worklist`] surveys the tracks,
 //! groups them into albums, and keeps those that the [`Selection`] wants. Running it gives a
 //! [`Summary`].
 
 mod album;
 mod companions;
-mod filters;
+mod convert;
 mod list;
 mod orphans;
 mod playlist;
@@ -17,7 +17,7 @@ mod walk;
 mod workers;
 mod worklist;
 
-pub use filters::convert_all;
+pub use convert::convert_all;
 pub use list::Batch;
 pub use summary::Summary;
 pub use worklist::{Grouping, Selection, Worklist};

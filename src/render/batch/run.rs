@@ -73,14 +73,15 @@ fn write(
     max_open_drafts: usize,
     mut share: ProgressShare<'_>,
 ) -> Result<Summary> {
-    let open = |&AlbumEntry { job, origin, is_left }| {
+    let open = |&AlbumEntry { job, origin, keeps_old_output }| {
         let mut track = Track::open(job)?;
-        (track.origin, track.is_left) = (origin, is_left);
+        (track.origin, track.keeps_old_output) = (origin, keeps_old_output);
         Ok(if album.entries.len() > 1 { track.closed() } else { track })
     };
     let tracks = album.entries.iter().map(open).collect::<Result<Vec<_>>>()?;
     tracks.iter().try_for_each(|track| make_folder_for(track.job))?;
-    let count = |tracks: &[Track<'_>]| tracks.iter().filter(|track| !track.is_left).count();
+    let count =
+        |tracks: &[Track<'_>]| tracks.iter().filter(|track| !track.keeps_old_output).count();
     let (mut drafts, mut warnings, mut lowered) = (Vec::new(), Vec::new(), 0);
     for tracks in album::programmes(&tracks).filter(|tracks| count(tracks) > 0) {
         let share = share.split_off(tracks.iter().map(|track| track.job.weight()).sum());
@@ -95,7 +96,7 @@ fn write(
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
     let (done, skipped) = (count(&tracks), tracks.len() - count(&tracks));
     let kept = || format!("{}: {} stayed as before", label(album), counted(skipped, "track"));
-    match (skipped, album.is_rest_current) {
+    match (skipped, album.are_kept_outputs_current) {
         (0, _) => {}
         (_, true) => {
             log::info!("{}, at the same level; --update also redoes what has changed", kept())

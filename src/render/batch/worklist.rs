@@ -43,13 +43,13 @@ pub struct Worklist<'a> {
 pub struct Album<'a> {
     pub entries: Vec<AlbumEntry<'a>>,
     /// Whether the outputs that are left were made from just these tracks, with this filter.
-    pub is_rest_current: bool,
+    pub are_kept_outputs_current: bool,
 }
 
 pub struct AlbumEntry<'a> {
     pub job: &'a Job,
     pub origin: Option<Origin>,
-    pub is_left: bool,
+    pub keeps_old_output: bool,
 }
 
 enum Decision<'a> {
@@ -94,7 +94,7 @@ impl<'a> Worklist<'a> {
             interrupt.check()?;
             let is_wanted = match selection {
                 Selection::All => true,
-                Selection::Missing => !renderer.outputs.leaves(&companion.job.output),
+                Selection::Missing => !renderer.outputs.keeps(&companion.job.output),
                 Selection::Outdated => !companion.is_current(&batch.names),
             };
             Ok::<_, Interrupted>(is_wanted.then_some(companion))
@@ -109,7 +109,7 @@ impl<'a> Worklist<'a> {
 
     pub fn outputs(&self) -> impl Iterator<Item = &Place> {
         let entries = self.albums.iter().flat_map(|album| &album.entries);
-        let tracks = entries.filter(|entry| !entry.is_left).map(|entry| entry.job);
+        let tracks = entries.filter(|entry| !entry.keeps_old_output).map(|entry| entry.job);
         tracks.chain(self.companions.iter().map(|it| &it.job)).map(|job| &job.output)
     }
 }
@@ -125,18 +125,25 @@ fn decide<'a>(
     let is_current = |track: &SurveyedTrack<'_>| {
         track.stamp.is_some_and(|it| Some(it.origin) == origin(track) && renderer.agrees_with(&it))
     };
-    let is_left = |track: &SurveyedTrack<'_>| selection == Selection::Missing && track.has_output;
-    if album.iter().all(is_left) || selection == Selection::Outdated && album.iter().all(is_current)
+    let keeps_old_output =
+        |track: &SurveyedTrack<'_>| selection == Selection::Missing && track.has_output;
+    if album.iter().all(keeps_old_output)
+        || selection == Selection::Outdated && album.iter().all(is_current)
     {
         return Decision::Skip { tracks };
     }
-    let is_rest_current = album.iter().filter(|track| is_left(track)).all(is_current);
+    let are_kept_outputs_current =
+        album.iter().filter(|track| keeps_old_output(track)).all(is_current);
     let entries = album.into_iter().map(|track| {
-        let entry = AlbumEntry { job: track.job, origin: origin(&track), is_left: is_left(&track) };
+        let entry = AlbumEntry {
+            job: track.job,
+            origin: origin(&track),
+            keeps_old_output: keeps_old_output(&track),
+        };
         track.rival.map_or(track.source.map(|_| entry), |rival| Err(track.job.clash_with(rival)))
     });
     match entries.collect() {
-        Ok(entries) => Decision::Write(Album { entries, is_rest_current }),
+        Ok(entries) => Decision::Write(Album { entries, are_kept_outputs_current }),
         Err(error) => Decision::Fail { tracks, error },
     }
 }

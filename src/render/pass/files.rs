@@ -32,7 +32,7 @@ impl<'a> Files<'a> {
         tasks: TaskQueue,
         max_open_drafts: usize,
     ) -> Result<Self> {
-        let first = tracks.iter().position(|track| !track.is_left);
+        let first = tracks.iter().position(|track| !track.keeps_old_output);
         let open =
             |track: usize| outputs.open(&tracks[track].job.output).map(|it| (track, it, None));
         let (current, drafts, begun) = (first.map(open).transpose()?, Vec::new(), 0);
@@ -50,7 +50,7 @@ impl<'a> Files<'a> {
     }
 
     fn written(&self) -> impl Iterator<Item = &Track<'a>> {
-        self.tracks.iter().filter(|track| !track.is_left)
+        self.tracks.iter().filter(|track| !track.keeps_old_output)
     }
 
     /// What messages call them.
@@ -122,7 +122,7 @@ impl<'a> Files<'a> {
 impl Sink for Files<'_> {
     fn write(&mut self, track: usize, samples: &[u8]) -> Result<()> {
         match &mut self.current {
-            _ if self.tracks[track].is_left => Ok(()),
+            _ if self.tracks[track].keeps_old_output => Ok(()),
             Some((current, destination, Some(writer))) if *current == track => {
                 writer.write(samples).map_err(|error| destination.failure(error))
             }

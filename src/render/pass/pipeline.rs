@@ -59,7 +59,7 @@ struct Delivery<'a> {
 #[derive(Default)]
 struct EncodedSegment {
     segment: Segment,
-    /// The input's are used up by the time that the output's are made.
+    /// Holds the input's bytes, and then the encoded output.
     bytes: Vec<u8>,
     peaks: Peaks,
     /// How many samples of each of the segment's inputs were NaN or infinite.

@@ -33,7 +33,7 @@ pub struct SystemStreams {
 pub struct DeviceLost(pub String);
 
 pub struct RunningStreams {
-    links: Vec<SystemStreams>,
+    systems: Vec<SystemStreams>,
     meters: Arc<Meters>,
     reconnect: bool,
     running: Vec<Box<dyn Send>>,
@@ -49,12 +49,12 @@ pub struct RunningStreams {
 }
 
 impl RunningStreams {
-    pub fn new(links: Vec<SystemStreams>, reconnect: bool, meters: Arc<Meters>) -> Self {
+    pub fn new(systems: Vec<SystemStreams>, reconnect: bool, meters: Arc<Meters>) -> Self {
         meters.has_wide_buffers.store(false, Relaxed);
         Self {
             last_dropout: (meters.dropouts.get(), Instant::now()),
             reconnect,
-            links,
+            systems,
             running: Vec::new(),
             silences: Default::default(),
             next_attempt: None,
@@ -65,11 +65,11 @@ impl RunningStreams {
     }
 
     pub fn input(&self) -> Option<&DeviceConfig> {
-        self.links.iter().find_map(|link| Some(&link.pair.input.as_ref()?.0))
+        self.systems.iter().find_map(|streams| Some(&streams.pair.input.as_ref()?.0))
     }
 
     pub fn output(&self) -> Option<&DeviceConfig> {
-        self.links.iter().find_map(|link| Some(&link.pair.output.as_ref()?.0))
+        self.systems.iter().find_map(|streams| Some(&streams.pair.output.as_ref()?.0))
     }
 
     pub fn start(&mut self) -> Result<()> {
@@ -77,7 +77,7 @@ impl RunningStreams {
         for heartbeat in [&self.meters.input, &self.meters.output] {
             heartbeat.lost.store(false, Relaxed);
         }
-        for SystemStreams { system, pair } in &self.links {
+        for SystemStreams { system, pair } in &self.systems {
             self.running.push(system.start(pair, &self.meters)?);
         }
         Ok(())
@@ -128,7 +128,7 @@ impl RunningStreams {
     }
 
     fn check(&mut self, waited: Duration) -> Result<()> {
-        let buffer_frames = self.links.first().map_or(0, |link| link.pair.buffer.frames);
+        let buffer_frames = self.systems.first().map_or(0, |streams| streams.pair.buffer.frames);
         let rate_hz = self.output().or(self.input()).map_or(1, |config| config.rate_hz);
         let patience = MAX_SILENCE.max(Duration::from_secs(3 * u64::from(buffer_frames)) / rate_hz);
         let devices =
@@ -154,7 +154,8 @@ impl RunningStreams {
     }
 
     fn widen(&mut self) -> Result<()> {
-        let Some(SystemStreams { pair: StreamPair { buffer, .. }, .. }) = self.links.first() else {
+        let Some(SystemStreams { pair: StreamPair { buffer, .. }, .. }) = self.systems.first()
+        else {
             return Ok(());
         };
         let (dropouts, widened_frames) =
@@ -163,7 +164,7 @@ impl RunningStreams {
             self.window = (dropouts, Instant::now());
         }
         let needs_restart = dropouts >= self.window.0 + WIDENING_DROPOUTS
-            && self.links.iter().any(|link| !link.system.widens_itself());
+            && self.systems.iter().any(|streams| !streams.system.widens_itself());
         let wider = buffer.wider().filter(|_| needs_restart);
         let frames = wider.map_or(widened_frames, |wider| wider.frames);
         if frames > self.widest_frames {
@@ -198,7 +199,7 @@ impl RunningStreams {
     }
 
     fn restart_with(&mut self, buffer: Buffer) -> Result<()> {
-        self.links.iter_mut().for_each(|link| link.pair.buffer = buffer);
+        self.systems.iter_mut().for_each(|streams| streams.pair.buffer = buffer);
         self.close();
         self.meters.sleep.is_asleep.store(false, Relaxed);
         self.restart();
