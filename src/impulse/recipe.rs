@@ -164,8 +164,20 @@ impl Recipe {
         if self.on_boost == OnBoost::Warn && !is_lowered {
             self.warn_of_boost(&whole).with_context(|| self.name())?;
         }
+        let preamp = self.preamp_against_boost(&whole).with_context(|| self.name())?;
         whole.amplify(gain);
-        Ok(WholeFilter { matrix: whole, delay_frames, level: first_cut * gain })
+        Ok(WholeFilter { matrix: whole, delay_frames, level: first_cut * preamp * gain })
+    }
+
+    /// The part of an equaliser's own preamp that makes room for its boost, and so stands in for the
+    /// automatic cut. Only a listener's bypass needs it.
+    fn preamp_against_boost(&self, filter: &Matrix) -> Result<f64> {
+        let preamp = from_db(self.chains().map(Chain::preamp_db).sum());
+        let is_as_written = self.normalize.is_none() && self.mix == 1.0 && self.first.len() == 1;
+        if preamp >= 1.0 || self.on_boost == OnBoost::Keep || !is_as_written {
+            return Ok(1.0);
+        }
+        Ok((preamp / filter.tone_gain()?).clamp(preamp, 1.0))
     }
 
     fn warn_of_boost(&self, filter: &Matrix) -> Result<()> {

@@ -13,6 +13,10 @@ fn bypass_keeps_the_cut_and_the_centre_and_the_warnings_give_remedies_that_work(
         assert_level(desk, "speakers", -0.5);
         desk.run("irfilter set --bypass on").succeeds();
         assert_level(desk, "speakers", 0.125);
+        desk.folder.write("eq.txt", "Preamp: -24.0824 dB\nConvolution: boost.txt");
+        desk.run("irfilter set --ir eq.txt --volume -6.0206").succeeds().says("ends with irfilter");
+        assert_level(desk, "speakers", 0.125 / 2.0);
+        desk.run("irfilter set --volume 0").succeeds();
         let louder = desk.run("irfilter set --ir boost.txt --gain -3 --bypass off").succeeds();
         louder.says("9.0 dB louder").says("--volume");
         assert_level(desk, "speakers", -1.0);

@@ -114,6 +114,15 @@ impl Chain {
         }
     }
 
+    /// The sum of its plain gains for all channels.
+    pub(crate) fn preamp_db(&self) -> f64 {
+        let db = |step: &Step| match (&step.effect, &step.channels) {
+            (Effect::Gain { db }, ChannelSelection::All) => *db,
+            _ => 0.0,
+        };
+        self.steps.iter().map(db).sum()
+    }
+
     /// Its impulse response, if it is nothing more.
     pub fn taps(&self) -> Option<&ImpulseResponse> {
         match &self.steps[..] {

@@ -4,7 +4,7 @@ use super::events::{Change, Switch, VolumeChange};
 use super::filters::{Filter, Reloaded};
 use super::supervisor::{Service, State};
 use crate::audio::VOLUMES_DB;
-use crate::live::session::{FilterChange, wire};
+use crate::live::session::{FilterChange, OwnDevice, wire};
 use anyhow::{Result, bail};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -24,12 +24,25 @@ impl Service {
         let changed = filter.map_or(Ok(()), |filter| self.change_filter(filter));
         controls.volume_db.store(if changed.is_ok() { new_db } else { old_db });
         changed?;
+        if old_db >= 0.0 {
+            self.warn_if_turned_down();
+        }
         match bypass {
             Some(Switch::Toggle) => _ = controls.bypass.fetch_not(Relaxed),
             Some(switch) => controls.bypass.store(switch == Switch::On, Relaxed),
             None => {}
         }
         Ok(())
+    }
+
+    /// The desktop's own volume outlasts irfilter, and a listener may expect the same of ours.
+    pub(super) fn warn_if_turned_down(&self) {
+        if matches!(self.own, OwnDevice::Desktop(..)) && self.meters.controls.volume_db.load() < 0.0
+        {
+            log::warn!(
+                "this volume ends with irfilter, and on an output with no filter, so the sound is then louder; the desktop's own volume stays"
+            );
+        }
     }
 
     /// A filter with the same channels is a crossfade, and any other is a new session.

@@ -40,6 +40,9 @@ impl Service {
         match (&mut self.settings.source, session.output()) {
             // A later session must not fall back to other devices, where it might feed back.
             (SoundSource::Microphone(wanted), output) => {
+                if let Some((input, output)) = session.input().zip(output) {
+                    log::info!("{input} now goes through {filter_name} to {output}");
+                }
                 *wanted = session.input().and_then(|input| input.id.clone());
                 if let Output::Device(wanted) = &mut self.settings.output {
                     *wanted = output.and_then(|output| output.id.clone());

@@ -95,7 +95,9 @@ impl Service {
             remote,
         };
         service.meters.controls.volume_db.store(settings.volume_db as f32);
-        service.open().map(|()| service)
+        service.open()?;
+        service.warn_if_turned_down();
+        Ok(service)
     }
 
     pub fn remote(&self) -> Remote {
