@@ -68,7 +68,8 @@ fn only_the_names_change_in_any_encoding_and_with_any_line_ends() {
 fn a_cue_sheet_gets_the_output_s_type_and_a_full_path_leads_to_the_output() {
     let cue = copied("Other/a.cue", |_| b"file two.mp3 MP3\n  TRACK 01 AUDIO\n".into());
     assert_eq!(cue, b"file two.flac WAVE\n  TRACK 01 AUDIO\n");
-    if cfg!(target_os = "linux") {
+    #[cfg(target_os = "linux")]
+    {
         let list = |folder: &Folder| {
             let music = folder.path("Music").canonicalize().unwrap();
             format!(

@@ -68,7 +68,7 @@ impl fmt::Display for Summary {
             (pictures, "picture", "copied"),
             (texts, "text file", "copied"),
             (other_files, "other file", "left out"),
-            (orphans, "output", "kept whose source has gone"),
+            (orphans, "output", "kept whose source has gone, which -v names"),
         ];
         let mut rest = rest.into_iter().filter(|(count, ..)| *count > 0);
         rest.try_for_each(|(count, what, fate)| write!(f, "; {} {fate}", counted(count, what)))

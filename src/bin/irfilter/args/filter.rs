@@ -213,7 +213,7 @@ pub struct FileArgs {
     #[arg(long, help_heading = "Many files")]
     pub album: bool,
 
-    /// Write only what is missing or out of date. It deletes nothing
+    /// Write only what is missing or out of date. An output whose source has gone is kept
     #[arg(long, conflicts_with = "skip_existing", help_heading = "Many files")]
     pub update: bool,
 

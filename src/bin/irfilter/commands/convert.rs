@@ -2,7 +2,7 @@
 
 use crate::args::{ConvertArgs, ConvertFiles};
 use crate::signals;
-use crate::terminal::counted;
+use crate::terminal::{counted, note_headroom};
 use anyhow::{Context, Error, Result, anyhow};
 use irfilter::internal::audio::{Outputs, Place, check_distinct};
 use irfilter::internal::impulse::{Conversion, Converted, FilterSource, PastFullScale, TapFile};
@@ -63,11 +63,6 @@ fn convert(
         response.frames(),
         file.format
     );
-    match (10.0 * headroom_db - 0.01).ceil() / 10.0 {
-        ..=0.0 => log::info!("{name} needs no headroom"),
-        db => log::info!(
-            "{name} needs {db:.1} dB of headroom; lower the player by that, or the filter with --gain"
-        ),
-    }
+    note_headroom(&name, headroom_db, "turn the player down by as much, or the filter with --gain");
     Ok(true)
 }

@@ -1,6 +1,7 @@
 //! `design`.
 
 use crate::args::{CorrectionArgs, DesignArgs, FilterShape};
+use crate::terminal::note_headroom;
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
 use irfilter::internal::audio::{OnExisting, Place, check_distinct, to_db};
@@ -97,13 +98,8 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         );
     }
     let name = room.output.output_name();
-    // Rounded up, past what is only the ripple of a flat filter.
-    match (10.0 * to_db(designed.response.peak_gain()?) - 0.01).ceil() / 10.0 {
-        ..=0.0 => log::info!("{name} needs no headroom"),
-        db => log::info!(
-            "{name} needs {db:.1} dB of headroom; in another player, lower the preamp by that"
-        ),
-    }
+    let boost_db = to_db(designed.response.peak_gain()?);
+    note_headroom(&name, boost_db, "in another player, lower the preamp by as much");
     room.plot.as_ref().map_or(Ok(()), |place| {
         signals::save(
             &args.existing.outputs(),

@@ -53,3 +53,12 @@ pub fn short_time(seconds: f64) -> String {
         if value >= 100.0 || unit == "ns" { 0 } else { 1 + usize::from(value < 10.0) }
     )
 }
+
+/// Says how much headroom a saved filter needs, and then the `remedy`.
+pub fn note_headroom(name: &str, boost_db: f64, remedy: &str) {
+    // Rounded up, past what is only the ripple of a flat filter.
+    match (10.0 * boost_db - 0.01).ceil() / 10.0 {
+        ..=0.0 => log::info!("{name} needs no headroom"),
+        db => log::info!("{name} needs {db:.1} dB of headroom, as it boosts by that; {remedy}"),
+    }
+}
