@@ -3,6 +3,7 @@ of it. Run in a folder with in.wav, cover.png and unit.txt."""
 
 import base64
 import subprocess
+from pathlib import Path
 
 import mutagen
 from mutagen import apev2, flac, id3, mp4
@@ -95,7 +96,7 @@ VALUES = {
     "LICENSE": "http://a.b/licence", "WEBSITE": "http://a.b/", "MUSICBRAINZ_TRACKID": "1-2-3",
 }
 FREE = "----:com.apple.iTunes:"
-COVER = open("cover.png", "rb").read()
+COVER = Path("cover.png").read_bytes()
 
 # First the fields that do not map one to one.
 vorbis = {
@@ -138,7 +139,7 @@ frames.append(id3.TIPL(3, people))
 
 
 def run(command):
-    done = subprocess.run(command.split(), capture_output=True, text=True)
+    done = subprocess.run(command.split(), check=False, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, ""), (command, done.stderr)
 
 
