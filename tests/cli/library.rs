@@ -82,6 +82,7 @@ fn only_the_albums_that_have_changed_are_written_again() {
         assert_eq!(update(&folder, options), "A/1 A/2 A/3");
         let short = fs::File::options().write(true).open(path("Phone/B/2.EXT")).unwrap();
         short.set_len(short.metadata().unwrap().len() - if to == "wav" { 999 } else { 2 }).unwrap();
+        drop(short);
         folder.write("Music/A/cover.jpg", "b cover");
         assert_eq!(update(&folder, options), "B/1 B/2 B/3 A/cover");
         assert!(!path("Phone/B/2.EXT.bak").exists());
