@@ -16,12 +16,12 @@ impl Checksum {
         Self { expected, bits, md5: Md5::default() }
     }
 
-    /// Samples as our own decoder gives them.
+    /// Adds samples that are already in the sum's layout, as `FrameDecoder` gives them.
     pub fn add(&mut self, samples: &[u8]) {
         self.md5.process_buf_bytes(samples);
     }
 
-    /// Samples in any encoding that holds them exactly.
+    /// Adds samples stored in another `encoding`, which must hold them exactly.
     pub fn add_encoded(&mut self, encoding: Encoding, samples: &[u8]) {
         let (full_scale, width) =
             (2_f64.powi(self.bits as i32 - 1), self.bits.div_ceil(8) as usize);

@@ -13,7 +13,7 @@ use std::io::{self, Read};
 use symphonia::core::checksum::Crc16Ansi;
 use symphonia::core::io::Monitor;
 
-/// The format's own limit.
+/// The limit of STREAMINFO's 24-bit frame size.
 const MAX_FRAME_BYTES: usize = 1 << 24;
 const MAX_HEADER_BYTES: usize = 16;
 /// How far into a stream with no header its first frame is looked for.
@@ -27,14 +27,14 @@ pub struct Framer {
     buffer: Vec<u8>,
     used: usize,
     previous: Option<FrameHeader>,
-    /// The audio frames handed out so far.
+    /// The samples per channel in the FLAC frames returned so far.
     pub position: u64,
     pub flaw: Option<Flaw>,
     pub has_stepped_back: bool,
 }
 
-/// The first whole frame in `bytes`, and its format. Without one that is `known`, only a frame that
-/// states its own is found.
+/// The offset and format of the first whole frame in `bytes`. Unless the format is `known`, only a
+/// frame whose header states it is found.
 pub fn find_frame(bytes: &[u8], known: Option<FlacFormat>) -> Option<(usize, FlacFormat)> {
     memchr::memchr_iter(0xff, bytes).find_map(|start| {
         bytes.get(start + 1).filter(|&second| second >> 1 == 0x7c)?;
@@ -44,7 +44,7 @@ pub fn find_frame(bytes: &[u8], known: Option<FlacFormat>) -> Option<(usize, Fla
     })
 }
 
-/// Whether two frames follow each other with nothing between, as in no container but Matroska.
+/// Whether `bytes` are headerless FLAC: frames back to back, and not inside Matroska.
 pub fn starts_mid_stream(bytes: &[u8]) -> bool {
     find_frame(bytes, None).is_some_and(|(start, format)| {
         let is_matroska = bytes.starts_with(b"\x1a\x45\xdf\xa3");
@@ -100,7 +100,7 @@ impl Framer {
         Ok(Some(&self.buffer[self.used - bytes..self.used]))
     }
 
-    /// Reads until `bytes` are ahead, and says whether there were so many.
+    /// Reads until `bytes` unused bytes are buffered. Returns `false` if the stream ends first.
     fn look_ahead(&mut self, bytes: usize) -> io::Result<bool> {
         while self.buffer.len() < self.used + bytes {
             let len = self.buffer.len();
@@ -121,8 +121,8 @@ impl Framer {
         Ok(self.decoder.header(&self.buffer[self.used + offset..]))
     }
 
-    /// How far this frame's number is past the one that is due. Numbers count frames or samples,
-    /// and old encoders do not say which.
+    /// How far this frame's number is past the expected one. Numbers count frames or samples, and
+    /// old encoders do not say which.
     fn gap_before(&self, header: &FrameHeader) -> i64 {
         let Some(previous) = &self.previous else { return 0 };
         match header.frame_number.0 as i64 - previous.frame_number.0 as i64 {
@@ -154,7 +154,8 @@ impl Framer {
         Ok(self.decoder.measure(&self.buffer[self.used..]))
     }
 
-    /// What is ahead is not the next frame. With no frame after it, it may be a tag or a torn end.
+    /// Handles bytes that are not the expected frame. Skips them before the first frame, ends the
+    /// stream at a tag or a truncated frame, and fails otherwise.
     fn past_damage(&mut self) -> Result<Option<&[u8]>> {
         self.look_ahead(MAX_FRAME_BYTES)?;
         let ahead = &self.buffer[self.used..];

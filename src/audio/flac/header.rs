@@ -1,4 +1,4 @@
-//! The blocks before the frames.
+//! The metadata blocks that come before a FLAC stream's frames.
 
 use crate::audio::samples::decode::ByteOrder::{Big, Little};
 use crate::audio::software::names_us;
@@ -36,7 +36,7 @@ impl BlockKind {
     }
 }
 
-/// What is known of a stream only at its end. Zeros stand for the unknown.
+/// The fields of STREAMINFO that are known only at a stream's end. Zero means unknown.
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
     /// The sizes of the smallest coded frame and of the largest.
@@ -59,7 +59,7 @@ impl FlacFormat {
         self.bits.div_ceil(8) as usize
     }
 
-    /// A header that lets any frame of this format through a decoder.
+    /// A stream header with no limits on block size, which lets a decoder take any such frame.
     pub fn open_header(self) -> Vec<u8> {
         [
             &SIGNATURE[..],
@@ -68,7 +68,7 @@ impl FlacFormat {
         .concat()
     }
 
-    /// `block_frames` are the fewest and the most.
+    /// The body of a STREAMINFO block. `block_frames` are the minimum and maximum block sizes.
     pub fn stream_info(self, block_frames: [u16; 2], totals: Totals) -> Vec<u8> {
         let facts = u64::from(self.rate_hz) << 44
             | (self.channels as u64 - 1) << 41
@@ -99,7 +99,7 @@ pub struct FlacHeader {
 }
 
 impl FlacHeader {
-    /// Consumes the blocks. Those that do not bear on the sound are skipped, however damaged.
+    /// Consumes the metadata blocks. Those that do not affect the sound may be damaged.
     pub fn read(source: &mut Source) -> Result<Self> {
         let (mut header, mut speaker_mask) = (None, None);
         read_blocks(
@@ -131,14 +131,14 @@ impl FlacHeader {
     }
 }
 
-/// Consumes the signature and all blocks, and shows those that are `wanted`.
+/// Consumes the signature and all metadata blocks, and passes each `wanted` one's body to `show`.
 pub fn read_blocks(
     source: &mut Source,
     wanted: &[BlockKind],
     mut show: impl FnMut(BlockKind, Vec<u8>),
 ) -> std::io::Result<()> {
     source.discard(SIGNATURE.len() as u64)?;
-    // A frame starts with the one type that no block has.
+    // A frame starts with 0xff, which no metadata block does.
     while let [code @ ..=0xfe, a, b, c] = source.peek(0, 4)?[..] {
         let bytes = Big.unsigned(&[a, b, c]);
         if let Some(&kind) = wanted.iter().find(|&&kind| kind as u8 == code & !LAST_BLOCK) {
@@ -153,7 +153,7 @@ pub fn read_blocks(
     Ok(())
 }
 
-/// A block of Vorbis comments, as far as it is sound.
+/// A block of Vorbis comments, up to any damage in it.
 #[derive(Default)]
 pub struct Comments<'a> {
     pub vendor: &'a [u8],
@@ -179,20 +179,20 @@ pub fn comments_body(vendor: &str, fields: &[String]) -> Vec<u8> {
     start.into_iter().chain(fields.iter().map(|field| text(field))).flatten().collect()
 }
 
-/// `frames_bytes` is the length of all that follows the blocks.
+/// The APPLICATION block that holds a stamp. `frames_bytes` is the size of all the coded frames.
 pub fn stamp_block(text: &str, frames_bytes: u64) -> Vec<u8> {
     BlockKind::Application
         .block(&[STAMP_ID, &frames_bytes.to_be_bytes()[..], text.as_bytes()].concat())
 }
 
-/// A stamp's text and the frames' length, from any application's block. An unfinished file states
-/// no length.
+/// Reads a stamp's text and the frames' size in bytes from an APPLICATION block. `None` if the
+/// block is another program's, or the file was never finished.
 pub fn parse_stamp(body: &[u8]) -> Option<(Vec<u8>, u64)> {
     let (frames_bytes, text) = body.strip_prefix(STAMP_ID)?.split_first_chunk()?;
     Some((text.into(), u64::from_be_bytes(*frames_bytes))).filter(|(_, bytes)| *bytes > 0)
 }
 
-/// Whether its vendor is irfilter.
+/// Whether `source` is FLAC whose vendor string names irfilter.
 pub fn is_ours(source: &mut Source) -> Result<bool> {
     let mut is_ours = false;
     if source.peek(0, SIGNATURE.len())? == SIGNATURE {
@@ -203,7 +203,7 @@ pub fn is_ours(source: &mut Source) -> Result<bool> {
     Ok(is_ours)
 }
 
-/// FLAC keeps an unusual layout in a tag.
+/// The Vorbis comment that states the speaker mask. `None` for the usual layout, which needs none.
 pub fn speaker_mask_field(spec: Spec) -> Option<String> {
     let usual =
         usual_speaker_mask(spec.channels).or(Spec { speaker_mask: None, ..spec }.speakers());
@@ -223,7 +223,7 @@ pub fn speaker_mask_tag(key: &str, value: &str) -> Option<u32> {
     u32::from_str_radix(digits.to_ascii_lowercase().trim_start_matches("0x"), 16).ok()
 }
 
-/// Untagged FLAC does not say whether its surrounds are back or side. FFmpeg takes side.
+/// The speaker mask of untagged FLAC of 3 to 8 channels. Unclear surrounds are side, as in FFmpeg.
 pub fn usual_speaker_mask(channels: usize) -> Option<u32> {
     [0x7, 0x33, 0x607, 0x60f, 0x70f, 0x63f].get(channels.checked_sub(3)?).copied()
 }

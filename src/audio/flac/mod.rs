@@ -1,7 +1,7 @@
 //! FLAC as a stream: its header, its frames, and their samples.
 //!
-//! `FlacReader` reads the `FlacHeader`, has a `Framer` cut the rest into frames, and gives those to
-//! `decode`. `FlacWriter` gives blocks to `encode`, and completes the header at the end.
+//! `FlacReader` reads the `FlacHeader`, and has a `Framer` cut the rest into frames for a
+//! `FrameDecoder`. `FlacWriter` gives blocks to a `BlockEncoder`, and completes the header last.
 
 mod checksum;
 mod decode;

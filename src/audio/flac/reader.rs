@@ -16,7 +16,7 @@ pub struct FlacReader {
     header: FlacHeader,
     has_header: bool,
     framer: Framer,
-    /// Why the framer stopped, kept until the frames before have been given.
+    /// The framer's error, held back until the frames before it have been returned.
     failure: Option<Error>,
     runs: Runs,
     frames_given: u64,

@@ -9,7 +9,7 @@ use symphonia::core::checksum::Md5;
 use symphonia::core::io::Monitor;
 
 pub const MAX_CHANNELS: usize = 8;
-/// The blocks that another thread gets at a time.
+/// The number of blocks in one encoding task.
 const BATCH_BLOCKS: usize = 4;
 const SEEK_SECONDS: u64 = 10;
 const MAX_SEEK_POINTS: u64 = 8192;
@@ -17,7 +17,7 @@ const SEEK_POINTS_IF_LENGTH_UNKNOWN: u64 = 128;
 /// Lets a tagger add to a file without writing all of it again.
 const PADDING_BYTES: usize = 4096;
 
-/// Tags, as they are stored.
+/// Vorbis comments as `KEY=value`, and the bodies of PICTURE blocks.
 #[derive(Default)]
 pub struct Metadata {
     pub fields: Vec<String>,
@@ -28,7 +28,7 @@ pub struct FlacWriter<W> {
     out: W,
     format: FlacFormat,
     seeking: Seeking,
-    /// The header waits for the first frames, so that a job which fails early sends nothing.
+    /// Tags and padding, held until the first frames so that a job which fails early sends nothing.
     later_blocks: Option<Vec<u8>>,
     stamp: Option<String>,
     start: u64,
@@ -47,20 +47,20 @@ struct BlockBatch {
     frame_bytes: Vec<usize>,
 }
 
-/// What the header will say of the frames.
+/// Counts of the frames written so far, for STREAMINFO and the seek table.
 struct Written {
     blocks: u64,
     bytes: u64,
     least_bytes: usize,
     most_bytes: usize,
-    /// Where every `seek_blocks`th frame starts.
+    /// The byte offset of every `seek_blocks`th frame, from the first frame.
     seek_offsets: Vec<u64>,
     seek_blocks: u64,
     seek_points: usize,
 }
 
 impl<W: Write + Seek> FlacWriter<W> {
-    /// `format` is an integer one. `expected_frames` only sizes the seek table.
+    /// `format` must be an integer format. `expected_frames` only sizes the seek table.
     pub fn new(
         out: W,
         seeking: Seeking,
@@ -123,7 +123,7 @@ impl<W: Write + Seek> FlacWriter<W> {
         BLOCK_FRAMES * self.format.channels * self.format.sample_bytes()
     }
 
-    /// Whole frames of audio, interleaved and little-endian.
+    /// Takes whole frames of audio, interleaved and little-endian.
     pub fn write(&mut self, mut samples: &[u8]) -> io::Result<()> {
         self.md5.process_buf_bytes(samples);
         let batch_bytes =
@@ -168,7 +168,7 @@ impl<W: Write + Seek> FlacWriter<W> {
         });
     }
 
-    /// Returns whether there was a batch.
+    /// Writes the oldest batch once it is encoded. Returns `false` if none is pending.
     fn write_oldest(&mut self) -> io::Result<bool> {
         let Some(mut batch) = self.ordered_tasks.take() else { return Ok(false) };
         if let Some(later_blocks) = self.later_blocks.take() {
@@ -185,7 +185,7 @@ impl<W: Write + Seek> FlacWriter<W> {
         Ok(true)
     }
 
-    /// The blocks that are written again at the end, in the same space.
+    /// The signature, STREAMINFO, seek table and stamp, which `finish` rewrites in place.
     fn first_blocks(&self, totals: Totals) -> Vec<u8> {
         let Written { seek_offsets, seek_blocks, seek_points, .. } = &self.written;
         let mut table = Vec::new();

@@ -1,13 +1,13 @@
-//! Reading bits, the highest first. Past the end they are zeros, and `bytes_read` tells of it.
+//! Reading bits, highest first. Reads past the end give zeros, and still count in `bytes_read`.
 
-/// A refill leaves at least this many ready.
+/// A refill leaves at least this many unread bits in `word`.
 const READY_BITS: u32 = 56;
 
 #[derive(Clone, Copy)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
     next_byte: usize,
-    /// Its highest `ready` bits come next.
+    /// The bit buffer, whose highest `ready` bits are the next to be read.
     word: u64,
     ready: u32,
 }
@@ -17,7 +17,7 @@ impl<'a> BitReader<'a> {
         Self { bytes, next_byte: 0, word: 0, ready: 0 }
     }
 
-    /// The bytes read so far. One of which only a part was read counts too.
+    /// The number of bytes read so far, rounded up.
     pub fn bytes_read(&self) -> usize {
         self.next_byte - self.ready as usize / 8
     }
@@ -56,7 +56,7 @@ impl<'a> BitReader<'a> {
         (self.unsigned(count) as i64).wrapping_shl(64 - count).wrapping_shr(64 - count)
     }
 
-    /// The zeros before the next one.
+    /// Reads a unary code: the number of zero bits before the next one bit.
     #[inline(always)]
     pub fn unary(&mut self) -> u64 {
         let mut zeros = 0;
@@ -72,14 +72,14 @@ impl<'a> BitReader<'a> {
         }
     }
 
-    /// A high part in unary and then `low_bits`, folded so that 0, 1, 2, 3 are 0, -1, 1, -2.
+    /// Reads a Rice code with the parameter `low_bits`, and maps 0, 1, 2, 3 to 0, -1, 1, -2.
     #[inline(always)]
     pub fn rice(&mut self, low_bits: u32) -> i64 {
         self.refill();
         let zeros = self.word.leading_zeros();
         let count = zeros.wrapping_add(low_bits + 1);
         let folded = if count <= READY_BITS {
-            // The one that ends the zeros stands in for one of them.
+            // The stop bit is still in `value`, where it adds one to the quotient.
             let value = self.word.wrapping_shr(count.wrapping_neg());
             self.skip(count);
             value.wrapping_add(u64::from(zeros).wrapping_sub(1) << low_bits)

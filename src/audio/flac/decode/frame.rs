@@ -1,4 +1,4 @@
-//! One frame to its samples.
+//! Decoding one FLAC frame, and telling a damaged frame from a truncated one.
 
 use super::bits::BitReader;
 use super::subframe;
@@ -16,7 +16,7 @@ const CHECKSUM_BYTES: usize = 2;
 pub struct FrameDecoder {
     format: FlacFormat,
     stream_info: Streaminfo,
-    /// One channel after another. A side channel may need 33 bits.
+    /// The decoded samples, one channel after another. A side channel may need 33 bits.
     planes: Vec<i64>,
 }
 
@@ -25,26 +25,26 @@ impl FrameDecoder {
         Ok(Self { format, stream_info: read_info(&format.open_header()[..])?, planes: Vec::new() })
     }
 
-    /// The header that `bytes` starts with, if it is one of this format.
+    /// Parses the frame header at the start of `bytes`. `None` if there is none of this format.
     pub fn header(&self, mut bytes: &[u8]) -> Option<FrameHeader> {
         FrameHeader::read(&mut bytes, &self.stream_info).ok()
     }
 
-    /// The length of the frame that `bytes` starts with, if it is whole and its checksum is right.
+    /// The length in bytes of the frame that starts `bytes`, if it is whole and its CRC is right.
     pub fn measure(&mut self, bytes: &[u8]) -> Option<usize> {
         let frame = bytes.get(..self.decode(bytes, &mut Vec::new()).ok()?)?;
         (checksum(frame) == 0).then_some(frame.len())
     }
 
-    /// Whether `bytes`, which end a stream and are no sound frame, are a damaged one. If not, they
-    /// are a torn one, or no frame at all.
+    /// Whether `bytes`, which end a stream and are not a valid frame, are a damaged frame rather
+    /// than a truncated one or no frame at all.
     pub fn is_damaged(&mut self, bytes: &[u8]) -> bool {
         let walked = self.walk(bytes, &mut Vec::new());
         walked.is_ok_and(|(length, _)| length <= bytes.len()) || self.has_one_wrong_bit(bytes)
     }
 
-    /// A wrong bit can make a frame seem longer than it is, like a torn one. But the checksum's
-    /// remainder tells which bit it would be, and the mended frame then ends where `bytes` do.
+    /// A flipped bit can make a frame seem truncated. But the CRC's remainder tells which bit it
+    /// would be, and the repaired frame then ends exactly where `bytes` do.
     fn has_one_wrong_bit(&mut self, bytes: &[u8]) -> bool {
         let (remainder, mut mended) = (checksum(bytes), bytes.to_vec());
         let polynomial = checksum(&[1]);
@@ -60,16 +60,16 @@ impl FrameDecoder {
         )
     }
 
-    /// Appends the samples as the MD5 sum takes them: interleaved, little-endian, and in the low
-    /// bits of as few bytes as hold them. Returns the frame's length.
+    /// Appends the frame's samples as the MD5 sum takes them: interleaved, little-endian, and
+    /// right-justified in as few bytes as hold them. Returns the frame's length in bytes.
     pub fn decode(&mut self, frame: &[u8], bytes: &mut Vec<u8>) -> Result<usize> {
         let (length, is_valid) = self.walk(frame, bytes)?;
         ensure!(is_valid && length <= frame.len(), "a frame is invalid");
         Ok(length)
     }
 
-    /// Decodes as far as the format's rules are kept. Returns the frame's length if it ended
-    /// there, and whether it does.
+    /// Decodes until the frame ends or breaks the format's rules. Returns the bytes read plus those
+    /// of a CRC, and whether the rules were kept.
     fn walk(&mut self, frame: &[u8], bytes: &mut Vec<u8>) -> Result<(usize, bool)> {
         let mut body = frame;
         let FrameHeader { block_size, channel_assignment: pairing, .. } =

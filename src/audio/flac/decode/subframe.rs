@@ -1,4 +1,4 @@
-//! One channel of one frame.
+//! Decoding a subframe: one channel of one frame.
 //!
 //! Reading a Rice code waits on the code before, and a prediction on the sample before. In one loop
 //! the two waits overlap, which makes this nearly twice as fast as symphonia's decoder.
@@ -6,7 +6,7 @@
 use super::bits::BitReader;
 
 const MAX_ORDER: usize = 32;
-/// The format's own predictors: differences of rising order, the latest sample's weight first.
+/// The weights of FLAC's fixed predictors of order 0 to 4, the latest sample's first.
 pub const FIXED_WEIGHTS: [&[i64]; 5] = [&[], &[1], &[2, -1], &[3, -3, 1], &[4, -6, 4, -1]];
 
 struct StoredPredictor {
@@ -15,7 +15,7 @@ struct StoredPredictor {
     shift: u32,
 }
 
-/// Fills `samples`. `None` if the bits break the format's rules.
+/// Decodes one subframe into `samples`. Returns `None` if it breaks the format's rules.
 #[inline(always)]
 pub fn decode(bits: &mut BitReader<'_>, sample_bits: u32, samples: &mut [i64]) -> Option<()> {
     let kind = bits.unsigned(7) as usize;
@@ -53,14 +53,14 @@ pub fn decode(bits: &mut BitReader<'_>, sample_bits: u32, samples: &mut [i64]) -
 }
 
 impl StoredPredictor {
-    /// `TAPS` is at least the order.
+    /// Reads the residual and restores the samples after the warm-up. `TAPS` is at least the order.
     #[inline(always)]
     fn restore<const TAPS: usize>(
         &self,
         outer: &mut BitReader<'_>,
         samples: &mut [i64],
     ) -> Option<()> {
-        // A copy stays in registers.
+        // A local copy of the reader stays in registers.
         let mut bits = *outer;
         let parameter_bits = Some(4 + bits.unsigned(2) as u32).filter(|&count| count <= 5)?;
         let level = bits.unsigned(4);

@@ -13,7 +13,7 @@ pub struct BitWriter {
 #[derive(Clone, Copy, Default)]
 struct BitPosition {
     whole_bytes: usize,
-    /// Its lowest `odd_bits` have not filled a byte yet.
+    /// The latest bits written. The lowest `odd_bits` of them do not fill a byte yet.
     latest: u64,
     odd_bits: u32,
 }
@@ -31,22 +31,22 @@ impl BitPosition {
 }
 
 impl BitWriter {
-    /// Empties it, and makes room for this many bits.
+    /// Empties the writer, and makes room for `most_bits`.
     pub fn restart(&mut self, most_bits: usize) {
         self.bytes.resize(self.bytes.len().max(most_bits / 8 + 2 * WORD_BYTES), 0);
         self.place = BitPosition::default();
     }
 
-    /// The lowest `count` bits of `value`.
+    /// Writes the lowest `count` bits of `value`.
     #[inline(always)]
     pub fn put(&mut self, value: i64, count: u32) {
         self.place.put(&mut self.bytes, value as u64 & ((1 << count) - 1), count);
     }
 
-    /// Each value's high part in unary, and then its `low_bits`.
+    /// Writes each value as a Rice code: its high part in unary, and then its `low_bits`.
     #[inline(always)]
     pub fn put_rice(&mut self, values: &[u32], low_bits: u32) {
-        // A copy stays in registers.
+        // A local copy of the position stays in registers.
         let (mut place, bytes, stop) = (self.place, &mut self.bytes[..], 1 << low_bits);
         for &value in values {
             let mut zeros = value >> low_bits;
@@ -60,7 +60,7 @@ impl BitWriter {
         self.place = place;
     }
 
-    /// All so far, once the last byte is filled up with zeros.
+    /// Pads the last byte with zeros, and returns all bytes written so far.
     pub fn padded(&mut self) -> &[u8] {
         self.put(0, (8 - self.place.odd_bits) % 8);
         &self.bytes[..self.place.whole_bytes]

@@ -1,4 +1,4 @@
-//! One block of all channels to its frame.
+//! Encoding one block of samples, in all channels, as a FLAC frame.
 
 use super::bits::BitWriter;
 use super::predictor::TukeyWindow;
@@ -9,12 +9,12 @@ use symphonia::core::checksum::{Crc8Ccitt, Crc16Ansi};
 use symphonia::core::io::Monitor;
 
 pub const BLOCK_FRAMES: usize = 4096;
-/// The rates that a frame's header has a code for, from 1 on.
+/// The sample rates that a frame header has codes for, in order from code 1.
 const RATES_HZ: [u32; 11] =
     [88_200, 176_400, 192_000, 8000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 96_000];
-/// The header's code for each way to store stereo, and its pair out of left, right, mid and side.
+/// Each stereo mode's header code, and its two channels as indices into left, right, mid and side.
 const PAIRINGS: [(i64, [usize; 2]); 4] = [(1, [0, 1]), (8, [0, 3]), (9, [3, 1]), (10, [2, 3])];
-/// More than the headers of a subframe and its parts take, or those of a frame.
+/// An upper bound on the header of a frame, and on those of a subframe and its Rice partitions.
 const HEADER_BITS: usize = 512;
 
 pub struct BlockEncoder {
@@ -26,7 +26,7 @@ pub struct BlockEncoder {
 }
 
 impl BlockEncoder {
-    /// For 16, 24 or 32 bits.
+    /// `format` must have 16, 24 or 32 bits a sample.
     pub fn new(format: FlacFormat) -> Self {
         let subframes =
             vec![Subframe::default(); if format.channels == 2 { 4 } else { format.channels }];
@@ -34,7 +34,7 @@ impl BlockEncoder {
         Self { format, subframes, window, residuals, bits }
     }
 
-    /// `samples` are interleaved and little-endian.
+    /// Encodes interleaved little-endian `samples` as the frame of this `number`.
     pub fn encode(&mut self, number: u64, samples: &[u8]) -> &[u8] {
         let FlacFormat { channels, bits: sample_bits, .. } = self.format;
         let frames = samples.len() / (channels * self.format.sample_bytes());
@@ -77,7 +77,7 @@ impl BlockEncoder {
         }
     }
 
-    /// Its code, and the subframes that it stores.
+    /// Picks the cheapest channel assignment. Returns its header code and its subframes' indices.
     fn arrangement(&self) -> (i64, Vec<usize>) {
         let channels = self.format.channels;
         let size = |pair: [usize; 2]| {

@@ -13,14 +13,14 @@ const MAX_SHIFT: i32 = 15;
 #[derive(Clone, Copy, Default)]
 pub struct Predictor {
     pub order: usize,
-    /// The latest sample's first.
+    /// The integer coefficients, the latest sample's first.
     pub weights: [f64; MAX_ORDER],
     pub shift: i32,
     /// `None` for a fixed predictor, whose weights are not stored.
     pub weight_bits: Option<u32>,
 }
 
-/// The best linear predictor before its weights are rounded, and about what it would cost.
+/// The best linear predictor before its weights are rounded, and the subframe's estimated size.
 #[derive(Clone, Copy, Default)]
 pub struct Fit {
     order: usize,
@@ -62,11 +62,11 @@ impl TukeyWindow {
                 }
             }
         }
-        // Left to see the sums across the lanes, the compiler vectorises the loop the wrong way.
+        // Without `black_box`, the sum across lanes makes the compiler vectorise the loop badly.
         std::hint::black_box(sums).map(|lanes| lanes.iter().sum())
     }
 
-    /// Levinson and Durbin's recursion, which gives the error of each order on its way.
+    /// Fits a predictor by Levinson-Durbin recursion, and picks the order that costs fewest bits.
     #[inline(always)]
     pub fn fit(&mut self, samples: &[f64], sample_bits: u32) -> Fit {
         let lags = self.autocorrelation(samples);
@@ -97,7 +97,7 @@ impl TukeyWindow {
 }
 
 impl Fit {
-    /// Each weight takes on the rounding error of the one before.
+    /// Quantises the weights, carrying each one's rounding error into the next.
     pub fn rounded(&self) -> Predictor {
         let largest = self.weights.iter().fold(1e-9, |largest, weight| weight.abs().max(largest));
         let shift =
@@ -115,7 +115,7 @@ impl Fit {
 }
 
 impl Predictor {
-    /// The fixed predictor that misses least, and the sum of its misses.
+    /// The fixed predictor with the smallest sum of absolute residuals, and that sum.
     #[inline(always)]
     pub fn best_fixed(samples: &[f64]) -> (Self, f64) {
         let mut sums = [[0.0; LANES]; FIXED_WEIGHTS.len()];
@@ -141,8 +141,8 @@ impl Predictor {
         (Self { order, weights, ..Self::default() }, sums[order])
     }
 
-    /// The misses, folded so that 0, -1, 1, -2 become 0, 1, 2, 3. The first `order` are zero. Returns
-    /// whether all fit the format's 32 bits.
+    /// Fills `folded` with the residuals, mapped so that 0, -1, 1, -2 become 0, 1, 2, 3. The first
+    /// `order` are zero. Returns whether all fit the format's 32 bits.
     #[inline(always)]
     pub fn residuals(&self, samples: &[f64], folded: &mut Vec<u32>) -> bool {
         /// Adding this leaves an integer in the low bits. Unlike a cast, that vectorises.

@@ -1,4 +1,4 @@
-//! Rice codes, with one parameter for each of 2ⁿ equal parts of a block.
+//! Rice codes, with one parameter for each of 2ⁿ equal partitions of a block.
 
 use super::bits::BitWriter;
 
@@ -12,14 +12,14 @@ const MAX_PARAMETER: u32 = 30;
 pub struct Rice {
     level: u32,
     parameters: [u8; MAX_PARTS],
-    /// The sum of the values.
+    /// The sum of the folded residuals.
     pub total: u64,
-    /// An estimate, short by at most half a bit for each value.
+    /// The estimated coded size, too low by at most half a bit for each residual.
     pub bits: u64,
 }
 
 impl Rice {
-    /// The first `skipped` values are zero, and will not be written.
+    /// Picks the cheapest partition order and parameters. The first `skipped` values are not coded.
     #[inline(always)]
     pub fn choose(values: &[u32], skipped: usize) -> Self {
         let divides = |&level: &u32| {
@@ -61,7 +61,7 @@ impl Rice {
     }
 }
 
-/// The bits that `count` values of this `sum` take, and with which parameter.
+/// The estimated bits for `count` values with this `sum`, and the Rice parameter that gives them.
 #[inline(always)]
 fn cheapest(sum: u64, count: u64) -> (u64, u32) {
     // Dropping the low bits takes about half a step off each value.

@@ -1,4 +1,4 @@
-//! One channel of one block.
+//! Encoding a subframe: one channel of one block.
 
 use super::bits::BitWriter;
 use super::predictor::{Fit, Predictor, TukeyWindow};
@@ -11,17 +11,17 @@ const LINEAR: i64 = 31;
 
 #[derive(Clone, Default)]
 pub struct Subframe {
-    /// Whole numbers.
+    /// The channel's integer samples, held in `f64`.
     pub samples: Vec<f64>,
     sample_bits: u32,
     /// Low bits that are zero throughout, and have been shifted out.
     wasted_bits: u32,
-    /// `None` if the samples are all alike.
+    /// The best linear predictor. `None` if the samples are constant.
     fit: Option<Fit>,
 }
 
 impl Subframe {
-    /// Finds the best predictors. The subframe must have its samples.
+    /// Shifts the wasted bits out of `samples`, and fits a linear predictor to them.
     #[inline(always)]
     pub fn analyse(&mut self, sample_bits: u32, window: &mut TukeyWindow) {
         let is_constant = self.samples.iter().all(|&sample| sample == self.samples[0]);
@@ -52,7 +52,7 @@ impl Subframe {
         let [chosen, other] = residuals;
         let mut best = self.code(fit.rounded(), chosen);
         let (fixed, misses) = Predictor::best_fixed(&self.samples);
-        // Folding doubles the misses. The margin stands for the weights that need not be stored.
+        // Folding doubles the residuals. The 5% allows for a fixed predictor storing no weights.
         if best.is_none_or(|(_, rice, _)| 2.0 * misses < 1.05 * rice.total as f64)
             && let Some(coded) = self.code(fixed, other)
             && best.is_none_or(|(.., size)| coded.2 < size)
@@ -79,7 +79,7 @@ impl Subframe {
         rice.write(chosen, order, bits);
     }
 
-    /// Codes the residual, and gives its size in bits, unless the plain samples are smaller.
+    /// Computes the residual, its Rice codes and the size in bits. `None` if verbatim must be used.
     #[inline(always)]
     fn code(
         &self,
@@ -96,7 +96,7 @@ impl Subframe {
             .then_some((predictor, rice, size))
     }
 
-    /// The header, and the first `count` samples as they are.
+    /// Writes the subframe's header, and its first `count` samples verbatim.
     fn begin(&self, kind: i64, count: usize, bits: &mut BitWriter) {
         bits.put(kind << 1 | i64::from(self.wasted_bits > 0), 8);
         bits.put(1, self.wasted_bits);
