@@ -7,7 +7,7 @@ use anyhow::Result;
 use std::ops::Range;
 
 pub const SIGNATURES: [&[u8; 4]; 5] = [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff"];
-/// No real file has this many; a file of zeros would have no end of them.
+/// No real file has this many chunks, but a run of zeros reads as endless empty ones.
 const MAX_CHUNKS: usize = 4096;
 
 #[derive(Clone, Copy)]
@@ -20,16 +20,16 @@ pub struct Chunk {
 pub struct Walker<'a> {
     pub source: &'a mut Source,
     pub order: ByteOrder,
-    /// W64 has 16-byte ids, 8-byte sizes that count the header too, and 8-byte alignment.
+    /// Set for W64: 16-byte ids, 8-byte sizes that count the header, and 8-byte alignment.
     pub wide: bool,
     pub riff_end: u64,
-    /// RF64 keeps the size of its samples in a chunk of its own.
+    /// The size of the `data` chunk as RF64's `ds64` chunk gives it.
     long_data_bytes: Option<u64>,
     previous: Option<Chunk>,
     count: usize,
 }
 
-/// Where the bodies of these chunks lie, in a file that can be read anywhere.
+/// The byte ranges of the bodies of all chunks with this `id`, in a seekable file.
 pub fn chunks_named(source: &mut Source, id: &[u8; 4]) -> Result<Vec<Range<u64>>> {
     let (mut walker, mut bodies) = (Walker::new(source)?, Vec::new());
     while let Some(walker) = &mut walker
@@ -43,7 +43,7 @@ pub fn chunks_named(source: &mut Source, id: &[u8; 4]) -> Result<Vec<Range<u64>>
 }
 
 impl<'a> Walker<'a> {
-    /// `None` for a RIFF file that is not WAV.
+    /// Starts at the first chunk. Returns `None` for a RIFF file that is not WAV.
     pub fn new(source: &'a mut Source) -> Result<Option<Self>> {
         let start = source.peek(0, 40)?;
         let wide = start.starts_with(b"riff");

@@ -13,7 +13,7 @@ pub struct WavData {
     source: Source,
     bytes_left: Option<u64>,
     info: Info,
-    /// The last of the stated samples.
+    /// The last bytes within the stated data size, to compare with any that follow.
     ending: Vec<u8>,
     data_is_last: bool,
     pub flaw: Option<Flaw>,
@@ -40,7 +40,7 @@ impl WavData {
                 (self.bytes_left, self.flaw) = (None, Some(Flaw::Unfinalised));
                 return Ok(count + self.source.fill(&mut bytes[count..])?);
             }
-            // Or the program that feeds the pipe would fail on writing its last bytes.
+            // Drain the pipe, or the program that feeds it would fail on writing its last bytes.
             let drained =
                 io::copy(&mut (&mut self.source).take(MAX_DRAINED_BYTES), &mut io::sink())?;
             if drained == MAX_DRAINED_BYTES {

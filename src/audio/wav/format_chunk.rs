@@ -10,7 +10,7 @@ const A_LAW_TAG: u16 = 6;
 const MU_LAW_TAG: u16 = 7;
 const IMA_ADPCM_TAG: u16 = 0x11;
 
-/// All of the chunk that is read.
+/// The size of an extensible `fmt ` chunk. Nothing past it is read.
 pub const EXTENSIBLE_BYTES: usize = 40;
 
 pub struct FormatChunk {
@@ -19,7 +19,7 @@ pub struct FormatChunk {
     pub natural_format: SampleFormat,
 }
 
-/// `None` for ADPCM, which is the other decoder's.
+/// Parses the body of a `fmt ` chunk. Returns `None` for ADPCM, which symphonia decodes.
 pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<FormatChunk>> {
     ensure!(chunk.len() >= 16, "its format chunk is cut short; export it again");
     let field = |at: usize, len: usize| order.unsigned(&chunk[at..at + len]) as usize;
@@ -67,7 +67,7 @@ pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Form
     Ok(Some(FormatChunk { spec, encoding, natural_format }))
 }
 
-/// A plain header does not say which three bytes of four a 24-bit sample takes, but its data does.
+/// Finds from `data` whether 24-bit samples lie low or high in 32 bits. A plain header cannot say.
 pub fn place_24_bits(data: &[u8], advice: &str) -> Result<Encoding> {
     let words = data.as_chunks::<4>().0;
     let sign_extended =

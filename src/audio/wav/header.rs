@@ -8,20 +8,20 @@ use crate::audio::{Flaw, Info, Length};
 use anyhow::{Context, Result, ensure};
 use std::io;
 
-/// What is known to follow the samples.
+/// The signatures of tags and chunks that are known to follow the samples.
 const TAGS: [&[u8]; 7] = [b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"JUNK", b"fmt "];
 
 pub struct WavLayout {
     pub info: Info,
     pub data_offset: u64,
-    /// `None` to read to the end of a pipe.
+    /// The real size of the samples. `None` to read to the end of a pipe.
     pub data_bytes: Option<u64>,
     /// Whether the header expects nothing after the samples.
     pub data_is_last: bool,
     pub flaw: Option<Flaw>,
 }
 
-/// Consumes nothing. `None` if the samples need the other decoder.
+/// Reads the header without consuming it. Returns `None` for ADPCM, which symphonia decodes.
 pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<WavLayout>> {
     let start = source.peek(0, 16)?;
     let mut walker = Walker::new(source)?
@@ -70,7 +70,7 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<WavLayout
     Ok(Some(WavLayout { info, data_offset: data.offset, data_bytes, data_is_last, flaw }))
 }
 
-/// Whether what a pipe brings after its stated samples is more of them, and no tag or padding.
+/// Whether the bytes past a pipe's stated data size are more audio, rather than a tag or padding.
 pub fn audio_follows(pipe: &mut Source, before: &[u8], info: Info) -> io::Result<bool> {
     let rest = pipe.peek(0, MAX_PADDING_BYTES + 1)?;
     // A chunk's length cannot be checked in a pipe, but its highest byte is all but always zero.
@@ -128,8 +128,8 @@ impl Walker<'_> {
     }
 }
 
-/// The sizes that tools write when they cannot know the real one. SoX rounds its own down to a
-/// whole frame.
+/// Whether `bytes` is a data size that tools write when they cannot know the real one. SoX rounds
+/// its placeholder down to a whole frame.
 fn is_placeholder(bytes: u64, frame_bytes: u64) -> bool {
     let marks = [0, 0x7fff_f000, 0x7fff_ffff, 0x8000_0000, 0xffff_ffff];
     bytes >= 1 << 62

@@ -1,4 +1,4 @@
-//! The list of plain tags, which also names irfilter as a file's software.
+//! The LIST INFO chunk: a WAV file's text tags, among them the one that names irfilter.
 
 use super::chunks::{chunks_named, is_id};
 use super::riff::chunk;
@@ -6,7 +6,7 @@ use crate::audio::Source;
 use crate::audio::software::{SOFTWARE, names_us};
 use anyhow::Result;
 
-/// More than any list of plain tags takes.
+/// More than any real INFO list takes.
 const MAX_LIST_BYTES: u64 = 64 << 20;
 const SUBJECT: [u8; 4] = *b"ISBJ";
 
@@ -15,14 +15,14 @@ pub struct InfoList {
     pub is_whole: bool,
 }
 
-/// The software, and then these fields.
+/// A LIST INFO chunk that names irfilter as the software, and then holds `fields`.
 pub fn info_chunk(fields: impl IntoIterator<Item = ([u8; 4], String)>) -> Vec<u8> {
     let fields = [(*b"ISFT", SOFTWARE.to_owned())].into_iter().chain(fields);
     let fields = fields.flat_map(|(id, text)| chunk(&id, format!("{text}\0").as_bytes()));
     chunk(b"LIST", &b"INFO".iter().copied().chain(fields).collect::<Vec<_>>())
 }
 
-/// Adds the software, and what the sound is of, to a whole file of even length.
+/// Appends an INFO list with irfilter's name and any `subject` to a whole WAV file of even length.
 pub fn sign(file: &mut Vec<u8>, subject: Option<&str>) {
     file.extend(info_chunk(subject.map(|subject| (SUBJECT, subject.into()))));
     let riff_bytes = file.len() as u32 - 8;

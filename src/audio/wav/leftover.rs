@@ -6,14 +6,14 @@
 use crate::audio::{Info, decode};
 use crate::simd::Planar;
 
-/// More than this is no padding to a disk block.
+/// Padding to a disk block is never longer than this.
 pub const MAX_PADDING_BYTES: usize = 1 << 16;
-/// How much of the stated samples the rest is compared with.
+/// How many frames are compared on each side of the stated end.
 pub const COMPARED_FRAMES: usize = 2048;
 /// Random bytes move by two thirds of full scale from frame to frame, and sound by far less.
 const NOISY_STEP: f64 = 0.25;
 
-/// `before` ends the stated samples. `rest` follows them, up to one byte more than padding takes.
+/// Whether `rest`, up to `MAX_PADDING_BYTES` + 1 past the stated end, continues the audio `before`.
 pub fn is_audio(before: &[u8], rest: &[u8], info: Info) -> bool {
     let plausible = rest.len() > MAX_PADDING_BYTES
         || rest.len().is_multiple_of(info.frame_bytes())
@@ -26,8 +26,8 @@ pub fn is_audio(before: &[u8], rest: &[u8], info: Info) -> bool {
     plausible && !turns_to_text && !turns_to_noise
 }
 
-/// Whether it is text in UTF-8 or UTF-16. Silence in G.711 is one letter over and over, so it takes
-/// a few.
+/// Whether `bytes` start as UTF-8 or UTF-16 text. Three different letters are required, because
+/// silence in G.711 is one letter repeated.
 fn is_text(bytes: &[u8]) -> bool {
     let start = &bytes[..bytes.len().min(256)];
     let text = String::from_utf8_lossy(start).replace('\0', "");
@@ -41,7 +41,7 @@ fn is_text(bytes: &[u8]) -> bool {
         && text.chars().filter(|&c| unreadable(c)).count() <= start.len() / 16
 }
 
-/// The mean distance from one sample to the next, if there are enough to tell.
+/// The mean absolute difference between successive samples. `None` for fewer than four frames.
 fn mean_step(bytes: &[u8], info: Info) -> Option<f64> {
     let frames = (bytes.len() / info.frame_bytes()).min(COMPARED_FRAMES);
     let mut samples = Planar::<f64>::zeroed(info.spec.channels, frames);

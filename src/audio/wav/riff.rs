@@ -1,4 +1,4 @@
-//! What reading and writing agree on.
+//! The RIFF constants and chunk layout that the reader and the writer share.
 
 pub const PCM_TAG: u16 = 1;
 pub const FLOAT_TAG: u16 = 3;

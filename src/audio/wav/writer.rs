@@ -21,7 +21,7 @@ pub struct WavWriter<W> {
     out: W,
     seeking: Seeking,
     header: WavHeader,
-    /// The first header waits for the first samples, so that a job which fails early sends nothing.
+    /// The header's offset. `None` until the first samples, so an early failure sends nothing.
     start: Option<u64>,
     promised_bytes: Option<u64>,
     data_bytes: u64,
@@ -30,7 +30,7 @@ pub struct WavWriter<W> {
 struct WavHeader {
     spec: Spec,
     format: SampleFormat,
-    /// A JUNK chunk holds the place of the ds64 chunk that RF64 needs.
+    /// Whether a JUNK chunk holds the place of the ds64 chunk that RF64 needs.
     room_for_rf64: bool,
     /// The chunks after the samples. A pipe gets none, as its reader might play them.
     trailer: Vec<u8>,
@@ -66,7 +66,7 @@ impl<W: Write + Seek> WavWriter<W> {
         Ok(())
     }
 
-    /// Returns where the file starts, which for standard output need not be at zero.
+    /// Writes the header once, and returns its offset, which on standard output need not be zero.
     fn begin(&mut self) -> io::Result<u64> {
         if self.start.is_none() {
             let seekable = self.seeking == Seeking::Possible;
@@ -76,8 +76,8 @@ impl<W: Write + Seek> WavWriter<W> {
         Ok(self.start.unwrap_or(0))
     }
 
-    /// Makes a file complete with what has been written whole, and returns where it ends. More
-    /// samples may follow.
+    /// Updates the header and trailer so that the file is valid as it stands, and returns the
+    /// offset of its end, or 0 for a pipe. More samples may follow.
     pub fn checkpoint(&mut self) -> io::Result<u64> {
         if self.seeking == Seeking::Impossible {
             return Ok(0);
@@ -137,7 +137,7 @@ impl WavHeader {
             .concat()
     }
 
-    /// The plain form where it says enough, as more programs read it. Python reads no other.
+    /// The `fmt ` chunk's body: plain where that is enough, as Python cannot read extensible.
     fn format_chunk(&self) -> Vec<u8> {
         let Spec { channels, rate_hz, speaker_mask } = self.spec;
         let tag = if self.format.is_float() { FLOAT_TAG } else { PCM_TAG };
