@@ -14,7 +14,7 @@ pub enum ByteOrder {
 }
 
 impl ByteOrder {
-    /// Up to eight bytes as a number.
+    /// Reads up to eight bytes as an unsigned integer.
     pub fn unsigned(self, bytes: &[u8]) -> u64 {
         let append = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
         match self {
@@ -24,7 +24,7 @@ impl ByteOrder {
     }
 }
 
-/// A way of storing samples that we read.
+/// How an input's samples are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
     Signed {
@@ -79,8 +79,7 @@ pub fn decode<T: Sample>(encoding: Encoding, bytes: &[u8], planar: &mut Planar<T
     decode_at(encoding, bytes, planar, 0)
 }
 
-/// Decodes stored frames into each row from `first_frame` on, and counts the samples that were not
-/// finite.
+/// Like `decode`, but fills each row from `first_frame` on.
 pub fn decode_at<T: Sample>(
     encoding: Encoding,
     bytes: &[u8],

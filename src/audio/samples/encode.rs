@@ -6,10 +6,10 @@ use crate::simd::{Planar, Sample, SimdLevel, Vector, lanes, vectorized};
 use fearless_simd::prelude::*;
 use std::ops::Range;
 
-/// How loud some samples were, before any gain of the [`Encoder`].
+/// The peak of some samples and the count past full scale, before the [`Encoder`]'s gain.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Peaks {
-    /// Infinite if the arithmetic overflowed.
+    /// The largest magnitude, where 1 is full scale. Infinite if the arithmetic overflowed.
     pub peak: f64,
     pub past_full_scale: u64,
 }

@@ -1,4 +1,4 @@
-//! The sizes of a stretch of samples, and the fade that its ends get.
+//! The energy, RMS and peak of samples, and the curve used for fades.
 
 use std::f64::consts::PI;
 
@@ -14,7 +14,7 @@ pub fn peak(samples: &[f64]) -> f64 {
     samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
 }
 
-/// Rises from 0 to 1 as the share does, with no corner.
+/// A raised cosine that goes from 0 to 1 as `share` does, and is flat outside that range.
 pub fn ease(share: f64) -> f64 {
     0.5 - 0.5 * (PI * share.clamp(0.0, 1.0)).cos()
 }
