@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use std::borrow::Cow;
 use std::io::Read;
 
-/// Holds the longest impulse response at 32 bytes a tap.
+/// The limit on a text's size: enough for the longest impulse response at 32 bytes a tap.
 const MAX_BYTES: u64 = 512 << 20;
 const SAMPLE_BYTES: usize = 4096;
 
@@ -19,7 +19,7 @@ pub fn is_text(source: &mut Source) -> Result<bool> {
     Ok(!sample.trim_end_matches('\0').contains(is_binary) && !sample.starts_with('\0'))
 }
 
-/// All of a source that looks like text. Otherwise the error is `if_binary`.
+/// Reads all of `source`. Fails with the message `if_binary` if it does not look like text.
 pub fn read(mut source: Source, if_binary: &'static str) -> Result<Vec<u8>> {
     ensure!(is_text(&mut source)?, if_binary);
     let too_long = "it is past the limit of 512 MiB for text; shorten it, or save it as WAV";
@@ -33,7 +33,7 @@ pub fn read(mut source: Source, if_binary: &'static str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Numbers are ASCII in every legacy code page, so guessing the wrong one harms only titles.
+/// Decodes by the BOM, or by a guess. Numbers are ASCII, so a wrong code page harms only titles.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let utf32 = |bytes: &[u8], word: fn([u8; 4]) -> u32| {
         bytes
@@ -56,7 +56,7 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
-/// Digits in UTF-16 are a zero byte and an ASCII one.
+/// Detects UTF-16 that has no BOM, by its pairs of a zero byte and an ASCII one.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let pairs = bytes[..bytes.len().min(SAMPLE_BYTES)].as_chunks::<2>().0;
     let mostly_ascii_at = |at: usize| {

@@ -4,12 +4,12 @@ use super::line::{Line, QUOTES, excerpt, lines, offset_in};
 use super::units::{Quantity, unit};
 use anyhow::{Result, ensure};
 
-/// Firmest first. A space stands for any run of spaces and tabs.
+/// The cell separators, least ambiguous first. A space stands for any run of spaces and tabs.
 const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
 const NO_BREAK_SPACE: char = '\u{a0}';
 /// Titles and notes above a table end by this line.
 const MAX_HEADER_LINES: usize = 200;
-/// No measurement has more rows, and every one of them is held in memory.
+/// The limit on a table's rows, which are all held in memory. No measurement has more.
 pub const MAX_ROWS: usize = 1 << 20;
 
 /// A column's name, as its words in lower case. A column with no name has none.
@@ -17,7 +17,7 @@ pub type Name = Vec<String>;
 
 pub struct Columns<'a> {
     pub names: Vec<Name>,
-    /// The names after the last column that the first row has.
+    /// The header's names past the last column that the first row fills.
     pub unfilled_names: Vec<Name>,
     text: &'a str,
     header_line: Option<usize>,
@@ -50,7 +50,7 @@ impl<'a> Columns<'a> {
         table.map(|table| Self { may_end_early: true, ..table })
     }
 
-    /// `width` says how many columns the first row has with a separator, if that one parts it.
+    /// Finds a header that `suits`. `width` gives the first row's columns if a separator fits it.
     fn under_header(
         text: &'a str,
         suits: &impl Fn(&[Name]) -> bool,
@@ -108,7 +108,7 @@ impl<'a> Columns<'a> {
         })
     }
 
-    /// The titles and notes before it.
+    /// The lines of titles and notes above the table.
     pub fn above(&self) -> impl Iterator<Item = Line<'a>> + Clone + use<'a> {
         lines(self.text).take(self.header_line.unwrap_or(self.first_line) - 1)
     }
@@ -118,7 +118,7 @@ impl<'a> Columns<'a> {
         lines(self.text).skip(self.first_line - 1).filter(|line| !is_filler(*line))
     }
 
-    /// One for every column. Those at the end may be empty.
+    /// Splits `line` into one cell for each column. Cells missing at its end are empty.
     pub fn cells(&self, line: Line<'a>) -> Result<Vec<&'a str>> {
         let (mut cells, width) = (cells(line, self.separator), self.names.len());
         // Between spaces nothing shows which cell is missing.
@@ -141,12 +141,12 @@ impl<'a> Columns<'a> {
     }
 }
 
-/// Whether a column's name holds any of these `words`, which are parted by spaces.
+/// Whether a column's name holds any of `words`, which are separated by spaces.
 pub fn has_word(name: &[String], words: &str) -> bool {
     words.split(' ').any(|word| name.iter().any(|own| own == word))
 }
 
-/// A table of numbers, and the lines of words that follow it.
+/// Splits `text` after its last row of numbers, into the table and the lines of its footer.
 pub fn split_footer(text: &str) -> (&str, impl Iterator<Item = Line<'_>> + Clone) {
     let start = |line: &Line<'_>| -> Vec<char> {
         line.content().trim_start_matches(QUOTES).chars().take(3).collect()
@@ -164,7 +164,7 @@ pub fn split_footer(text: &str) -> (&str, impl Iterator<Item = Line<'_>> + Clone
     (&text[..end], lines(text).skip(rows).filter(|line| !is_filler(*line)))
 }
 
-/// A blank line, a comment, or a rule under the names.
+/// Whether `line` is blank, a comment, or a rule under the header.
 fn is_filler(line: Line<'_>) -> bool {
     line.is_blank() || line.content().chars().all(|c| c.is_whitespace() || "-=:|,;".contains(c))
 }
@@ -200,7 +200,7 @@ fn is_unit_of_name(word: &str) -> bool {
     word.starts_with(['(', '['])
 }
 
-/// Quotes hold a cell together. Between spaces, a word that `joins` stays with the one before it.
+/// Splits `text` into cells, except in quotes. A space does not split before a word that `joins`.
 fn split(text: &str, separator: char, joins: fn(&str) -> bool) -> impl Iterator<Item = &str> {
     let is_space = |c: char| [' ', '\t', NO_BREAK_SPACE].contains(&c);
     let (mut cells, mut start, mut quoted) = (Vec::new(), 0, false);

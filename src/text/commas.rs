@@ -1,4 +1,4 @@
-//! Whether a file's commas part cells or mark decimals.
+//! Whether a file's commas separate cells or mark decimals.
 
 use super::line::{Line, excerpt};
 use anyhow::{Result, bail};
@@ -9,7 +9,7 @@ pub enum Commas {
     MarkDecimals,
 }
 
-/// `column_names` is the line above the data, if there is one.
+/// Decides from `data` and any heading above it. Fails if the commas can be read both ways.
 pub fn decide<'a>(
     data: impl Iterator<Item = Line<'a>>,
     column_names: Option<Line<'_>>,

@@ -17,13 +17,13 @@ pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
     all.zip(1..).map(|(text, number)| Line { number, text })
 }
 
-/// What parts cells in any file. Whether a comma does depends on the file.
+/// Whether `c` separates cells in any file. Whether a comma does depends on the file.
 fn is_gap(c: char) -> bool {
     c.is_whitespace() || QUOTES.contains(&c) || ";|[]{}\u{feff}\u{200b}\u{1a}\0".contains(c)
 }
 
 impl<'a> Line<'a> {
-    /// A part of this line, under the same number.
+    /// A line with other `text`, usually a part of this one, and the same number.
     pub fn with(self, text: &'a str) -> Self {
         Self { text, ..self }
     }
@@ -59,7 +59,7 @@ impl<'a> Line<'a> {
         &text[..text.char_indices().find(starts_comment).map_or(text.len(), |(at, _)| at)]
     }
 
-    /// The cells, or runs of them where commas turn out to part cells.
+    /// The pieces between separators other than commas. Each is one cell, or several with commas.
     pub fn chunks(self) -> impl Iterator<Item = &'a str> {
         self.content()
             .split(is_gap)
@@ -67,7 +67,7 @@ impl<'a> Line<'a> {
             .filter(|chunk| !chunk.is_empty())
     }
 
-    /// The cells, if every comma parts them.
+    /// The cells, taking every comma for a separator.
     pub fn words(self) -> impl Iterator<Item = &'a str> {
         self.chunks().flat_map(|chunk| chunk.split(',')).filter(|cell| !cell.is_empty())
     }
@@ -93,7 +93,7 @@ impl<'a> Line<'a> {
     pub fn is_data(self) -> bool {
         let cells = || self.words();
         let has_columns = self.content().contains([',', ';', '\t']);
-        // A dash beside a column's number stands for another. Elsewhere it may be a unit.
+        // A dash in a row of numbers stands for a missing one. Elsewhere it may be a unit.
         let dash_is_missing = has_columns && cells().any(|cell| number(cell).is_some());
         let numeric = |cell: &&str| is_numeric(cell) || *cell == "-" && dash_is_missing;
         let (count, numbers) = (cells().count(), cells().filter(numeric).count());
@@ -105,7 +105,8 @@ impl<'a> Line<'a> {
     }
 }
 
-/// Takes typographic minus signs, full-width digits, a decimal comma, Fortran's exponent and C's suffix.
+/// Parses a number. Also takes typographic minus signs, full-width digits, a decimal comma,
+/// Fortran's `D` exponent and C's `f` suffix.
 pub fn number(cell: &str) -> Option<f64> {
     cell.parse().ok().or_else(|| {
         let cell =
@@ -126,7 +127,7 @@ pub fn is_numeric(cell: &str) -> bool {
     number(cell).is_some() || is_mistyped(cell) || is_missing(cell)
 }
 
-/// A fraction but for a stray character or two, such as `O.5` or `(0.5)`.
+/// Whether `cell` is a decimal but for a stray character or two, such as `O.5` or `(0.5)`.
 fn is_mistyped(cell: &str) -> bool {
     let strays = cell.chars().filter(|c| !c.is_ascii_digit() && !"+-.".contains(*c));
     let is_date = cell.split('.').filter(|part| !part.is_empty()).count() > 2;
@@ -136,7 +137,7 @@ fn is_mistyped(cell: &str) -> bool {
         && strays.count() <= 2
 }
 
-/// What people and spreadsheets put where they have no number.
+/// Whether `cell` is what people and spreadsheets put where they have no number.
 fn is_missing(cell: &str) -> bool {
     cell.starts_with('#')
         || ["n/a", "na", "null", "none", "?"].iter().any(|mark| cell.eq_ignore_ascii_case(mark))

@@ -1,6 +1,7 @@
 //! Bytes to lines, cells and numbers, however they were saved. It knows nothing of filters.
 //!
-//! Where a text can be read two ways, it is refused.
+//! `charset` decodes the bytes, which are cut into `Line`s. A `Table` reads those as plain numbers,
+//! and `Columns` as cells that hold words or a `Quantity`. Ambiguous text is refused.
 
 pub mod charset;
 pub mod columns;

@@ -5,11 +5,11 @@ use super::line::{Line, excerpt, is_numeric, lines, number, offset_in};
 use anyhow::{Result, anyhow, bail};
 
 pub struct Table<'a> {
-    /// Each may hold many lines, which keeps a long table small.
+    /// The stretches of text that hold the rows. Each may have many lines, which saves memory.
     spans: Vec<Line<'a>>,
     pub first_row: Line<'a>,
     commas: Commas,
-    /// What stands before a last column of words, which is left out.
+    /// The separator before a last column of notes, which is left out. `None` if there is none.
     before_notes: Option<char>,
 }
 
@@ -22,7 +22,7 @@ impl<'a> Table<'a> {
         Self::new(vec![first.with(&text[offset_in(text, first.text)..])], names).map(Some)
     }
 
-    /// `spans` are not empty. `column_names` is the line above them.
+    /// A table of `spans`, of which there is at least one. `column_names` is the line above them.
     pub fn new(spans: Vec<Line<'a>>, column_names: Option<Line<'_>>) -> Result<Self> {
         let mut table = Self::parted_by_commas(spans);
         let is_note = |cell: &str| !table.first_row.with(cell).words().any(is_numeric);
@@ -41,7 +41,7 @@ impl<'a> Table<'a> {
         Ok(table)
     }
 
-    /// For text that cannot have decimal commas.
+    /// A table in which every comma separates cells, for text that cannot have decimal commas.
     pub fn parted_by_commas(spans: Vec<Line<'a>>) -> Self {
         let first_row = spans[0].with(lines(spans[0].text).next().map_or("", |line| line.text));
         Self { spans, first_row, commas: Commas::Separate, before_notes: None }

@@ -10,7 +10,7 @@ pub enum Unit {
     Degrees,
 }
 
-/// A unit's name in any letter case, and how many of the unit it stands for.
+/// Parses a unit's name in any letter case, with its multiplier: 1000 for `kHz`.
 pub fn unit(name: &str) -> Option<(Unit, f64)> {
     Some(match &name.to_lowercase()[..] {
         "hz" | "hertz" => (Unit::Hertz, 1.0),
@@ -23,7 +23,7 @@ pub fn unit(name: &str) -> Option<(Unit, f64)> {
     })
 }
 
-/// The digits that `text` starts with, and what follows them.
+/// Splits `text` into the number that it starts with, as typed, and the rest.
 pub fn split_number(text: &str) -> (&str, &str) {
     let ends = |&(at, c): &(usize, char)| {
         let digit_follows = |skipped: &[char]| {
@@ -56,7 +56,7 @@ pub fn grouped(digits: &str) -> Option<f64> {
         .then(|| number(&(whole.replace(separator, "") + fraction)))?
 }
 
-/// A frequency that is known to be a sample rate, such as `48000`, `44,100 Hz` or `44.1 kHz`.
+/// Parses text that is known to be a sample rate, such as `48000`, `44,100 Hz` or `44.1 kHz`.
 pub fn sample_rate_hz(text: &str) -> Option<f64> {
     let (digits, rest) = split_number(text);
     match rest.split(|c: char| !c.is_alphabetic()).next().and_then(unit) {
@@ -70,12 +70,12 @@ pub fn sample_rate_hz(text: &str) -> Option<f64> {
 #[derive(Clone, Copy, Debug)]
 pub struct Quantity<'a> {
     pub digits: &'a str,
-    /// The unit, and how many of it the suffix stands for.
+    /// The unit typed after the number, and its multiplier: 1000 for `kHz`.
     pub unit: Option<(Unit, f64)>,
 }
 
 impl<'a> Quantity<'a> {
-    /// A cell that holds nothing else, such as `-3,5 dB`, `1 275` or `10k`.
+    /// Parses a cell that holds only a number and any unit, such as `-3,5 dB`, `1 275` or `10k`.
     pub fn parse(cell: &'a str) -> Option<Self> {
         let (digits, rest) = split_number(cell.trim());
         number(digits).or(grouped(digits)).filter(|value| value.is_finite())?;
@@ -86,14 +86,14 @@ impl<'a> Quantity<'a> {
         self.unit.map_or(1.0, |(_, scale)| scale)
     }
 
-    /// The number, with a point or a comma taken for the decimal mark.
+    /// The value in the base unit, with a lone point or comma taken for the decimal mark.
     pub fn value(self) -> f64 {
         number(self.digits).or(grouped(self.digits)).unwrap_or_default() * self.scale()
     }
 
-    /// `1,275` and `8.000` are thousands of hertz or a few. Thousands win where they are audible, or
-    /// where the `others` beside them have the other decimal mark. They lose where those all have
-    /// three decimals too.
+    /// The value in Hz, where the mark in `1,275` or `8.000` may group thousands or start decimals.
+    /// It groups if one of the `others` in the row has the other mark, or if the result is audible
+    /// and the `others` do not all have three decimals too.
     pub fn audio_hz(self, others: &[Self]) -> f64 {
         const HIGHEST_AUDIBLE_HZ: f64 = 24_000.0;
         let (Some(thousands), Some(mark), 1.0) =
