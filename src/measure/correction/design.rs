@@ -1,4 +1,4 @@
-//! What to cut and what to boost, and what that does for the room.
+//! Planning the cuts and boosts of a room correction, and predicting the result.
 
 use super::magnitude::{MagnitudeResponse, power_mean};
 use super::position::MicPosition;
@@ -7,18 +7,18 @@ use crate::impulse::{Curve, ImpulseResponse, Points};
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
-/// Where the target's level is matched to the room's.
+/// The band in which the target's level is matched to the room's.
 const MIDRANGE_HZ: Range<f64> = 200.0..2000.0;
 const AUDIBLE_HZ: Range<f64> = 20.0..20_000.0;
 /// A speaker with this much less in the midrange than at its loudest is a subwoofer.
 const NO_MIDRANGE_DB: f64 = 24.0;
-/// A speaker's range ends where it stays this far under its level.
+/// A speaker's range ends where it stays this far under the target, or under 0 dB if that is lower.
 const ROLL_OFF_DB: f64 = 3.0;
 /// Boost fades in over this many octaves from each end of the speaker's range.
 const ROLL_IN_OCTAVES: f64 = 1.0 / 3.0;
 const BROAD_SMOOTHING_OCTAVES: f64 = 2.0 / 3.0;
-/// The depths under the surrounding level over which a dip turns into a null, and gets less and
-/// less boost.
+/// Over this range of depths below the surrounding level, a dip counts more and more as a null, and
+/// its boost fades to nothing.
 const NULL_DB: Range<f64> = 6.0..12.0;
 const DISPLAY_SMOOTHING_OCTAVES: f64 = 1.0 / 6.0;
 
@@ -40,7 +40,7 @@ pub struct ChannelCorrection {
     target: MagnitudeResponse,
     gain: MagnitudeResponse,
     measured_hz: Range<f64>,
-    /// The part of the band that the speaker reaches.
+    /// The part of the corrected band that the speaker reproduces, over which the error is judged.
     evaluated_hz: Range<f64>,
 }
 
@@ -96,7 +96,7 @@ impl Correction {
         };
         let band_hz = overlap(measured_hz, &self.band_hz);
         let midrange_hz = midrange(&calibrated(&self.positions[0]), measured_hz, &band_hz);
-        // Positions count alike, though one was nearer or measured louder.
+        // Each position is brought to 0 dB, so that a nearer or louder one weighs no more.
         let centred = |levels: MagnitudeResponse| {
             let level_db = levels.smoothed(|_| DISPLAY_SMOOTHING_OCTAVES).median_db(&midrange_hz);
             MagnitudeResponse::new(|hz| levels.db(hz) - level_db)
@@ -139,7 +139,7 @@ impl Correction {
 
     /// Lowers a filter whose ripple has carried it over `max_boost_db`.
     pub fn limit(&self, filter: &mut ImpulseResponse) -> Result<()> {
-        // The margin covers what lies between the frequencies that are looked at.
+        // The 0.002 dB allows for a peak between the spectrum's points.
         let excess_db = to_db(filter.peak_gain()?) + 0.002 - self.max_boost_db;
         let factor = from_db(-excess_db.max(0.0));
         filter.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);
@@ -189,8 +189,8 @@ impl ChannelCorrection {
     }
 }
 
-/// How far the room is broadly under the target once its peaks are cut. Near a null it is nothing,
-/// as more power would only cancel too.
+/// The most boost at each frequency: how far the room is broadly under the target once its peaks
+/// are cut. It is zero near a null, where more power would only cancel too.
 fn broad_deficit(fine: &MagnitudeResponse, target: &MagnitudeResponse) -> MagnitudeResponse {
     let broad = MagnitudeResponse::new(|hz| (fine.db(hz) - target.db(hz)).min(0.0))
         .smoothed(|_| BROAD_SMOOTHING_OCTAVES);

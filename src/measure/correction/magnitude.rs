@@ -9,7 +9,7 @@ use std::ops::Range;
 
 const LOWEST_HZ: f64 = 5.0;
 const STEPS_PER_OCTAVE: f64 = 96.0;
-/// The points of the grid, which reach 41 kHz.
+/// The number of points in the grid, which reaches 41 kHz.
 const STEPS: usize = 13 * STEPS_PER_OCTAVE as usize;
 const FLOOR_DB: f64 = -300.0;
 
@@ -31,7 +31,7 @@ fn cell(hz: f64) -> Range<f64> {
     hz / half_step..hz * half_step
 }
 
-/// The level of the mean power of pairs of a weight and decibels.
+/// The weighted mean power, in dB, of pairs of a weight and a level in dB.
 pub fn power_mean(levels: impl Iterator<Item = (f64, f64)>) -> f64 {
     let add = |(weights, sum), (weight, db): (f64, f64)| {
         (weights + weight, sum + weight * 10_f64.powf(db / 10.0))
@@ -77,7 +77,7 @@ impl MagnitudeResponse {
         median(&Vec::from_iter(self.over(band_hz).map(|(_, db)| db)))
     }
 
-    /// Averages power under a bell that is `octaves(hz)` wide at half its height.
+    /// Smooths the power with a Hann window that is `octaves(hz)` wide at half its height.
     pub(super) fn smoothed(&self, octaves: impl Fn(f64) -> f64) -> Self {
         Self::new(|hz| {
             let (centre, reach) = (step_of(hz), octaves(hz) * STEPS_PER_OCTAVE);

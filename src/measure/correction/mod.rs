@@ -1,8 +1,8 @@
 //! The filter that brings a measured room nearer to a target.
 //!
-//! A `MicPosition` holds a `MagnitudeResponse` for each speaker. A `Correction` holds the positions, the
-//! target and the limits, and plans a `ChannelCorrection` for each speaker: the curve to design taps
-//! for. With those taps, each gives a `PredictedResponse` for the report and the plot.
+//! A `MicPosition` holds a `MagnitudeResponse` for each speaker. A `Correction` holds the
+//! positions, the target and the limits, and plans a `ChannelCorrection` for each speaker: the
+//! curve to design taps for. With those taps, each gives a `PredictedResponse` to report and plot.
 
 mod design;
 mod magnitude;

@@ -15,8 +15,7 @@ pub struct MicPosition {
 }
 
 impl MicPosition {
-    /// Reads an impulse response or a frequency response. Taps that state no rate have
-    /// `unstated_hz`.
+    /// Reads an impulse or frequency response. `unstated_hz` is the rate of taps that state none.
     pub fn load(place: &Place, unstated_hz: u32) -> Result<Self> {
         let name = place.input_name();
         let loaded =
@@ -40,7 +39,7 @@ impl MicPosition {
                 let levels = response
                     .spectra()?
                     .map(|spectrum| MagnitudeResponse::of_spectrum(&spectrum, rate_hz));
-                // A converter's own filter takes the rest.
+                // Above 0.45 of the rate, the converters' anti-aliasing filters roll off.
                 (levels.collect(), 0.0..0.45 * f64::from(rate_hz))
             }
             Measured::Curves(curves) => {
