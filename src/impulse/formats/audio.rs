@@ -79,7 +79,7 @@ fn load_raw(mut source: Source, format: SampleFormat) -> Result<ImpulseResponse>
     Ok(ImpulseResponse::new(channels, None))
 }
 
-/// Everything that `read` gives, which returns a count of frames.
+/// Decodes all that `read` gives into channels. `read` fills a buffer and returns its frames.
 fn collect(
     encoding: Encoding,
     channel_count: usize,

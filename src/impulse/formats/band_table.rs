@@ -1,4 +1,4 @@
-//! Bands as a table of frequency, gain and Q. Every column is applied or known to be idle.
+//! Bands as a table of frequency, gain and Q. Every column is applied or known to have no effect.
 
 use super::apo::check_above_table;
 use super::column_roles::{self as roles, NOTE_WORDS, Role, WIDTH_WORDS, quantity, role};
@@ -11,7 +11,7 @@ use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit};
 use anyhow::{Context, Result, bail, ensure};
 
-/// Three bare columns are bands only if they are this few, and the last could all be a Q.
+/// Three unnamed columns are bands only with at most this many rows, and a plausible Q in each.
 const MAX_BARE_ROWS: usize = 64;
 const MAX_BARE_Q: f64 = 100.0;
 /// The columns that every row of REW's table has.
@@ -42,7 +42,7 @@ struct BandTable<'a> {
     text: &'a Text<'a>,
     fields: Vec<BandColumn>,
     hz_per_unit: f64,
-    /// Where REW's second part starts, whose rows have other columns.
+    /// The line that starts REW's compound filters, whose rows have other columns.
     compound_line: Option<usize>,
 }
 
@@ -72,7 +72,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
             _ if Some(column) == gain_column(&columns.names) => Some(BandColumn::Gain),
             field => field.filter(|field| *field == BandColumn::Idle || !fields.contains(field)),
         };
-        // Among the types of bands, the one that is none is what needs mending.
+        // In a column of band types, the error should point at the cell that is not one.
         let culprit = filled.iter().find(|(_, cell)| !roles::is_band_type(cell)).or(filled.first());
         fields.push(match (field, culprit) {
             (None, Some(&(line, cell))) => bail!(roles::unknown_column(name, column, cell, line)),
@@ -96,7 +96,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     if is_curve { Ok(None) } else { table.chain(&columns, &rows).map(Some) }
 }
 
-/// A label may not stand in for a column of types, sides or switches.
+/// Refuses ignored labels that give band types, channels or on/off states that no column applies.
 fn check_labels(names: &[Name], fields: &[BandColumn], rows: &[BandRow<'_>]) -> Result<()> {
     let lacks = |field| !fields.contains(&field);
     for column in (0..fields.len()).filter(|&column| fields[column] == BandColumn::Idle) {
@@ -115,7 +115,7 @@ fn check_labels(names: &[Name], fields: &[BandColumn], rows: &[BandRow<'_>]) -> 
     Ok(())
 }
 
-/// The bands, if three bare columns look like them. A measurement's phase is not always positive.
+/// Reads three unnamed columns as bands if the third could be a Q. A phase is not always positive.
 pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
     let Some(columns) = Columns::unnamed(text.text).filter(|columns| columns.names.len() == 3)
     else {
@@ -149,7 +149,7 @@ fn gain_column(names: &[Name]) -> Option<usize> {
     names.iter().position(|name| has_word(name, "gain")).or_else(level)
 }
 
-/// All but a preamp among them, and the heading of REW's second part.
+/// The table's rows, without any preamp line or the headings of REW's compound filters.
 fn rows<'a>(columns: &Columns<'a>) -> Result<Vec<BandRow<'a>>> {
     let is_heading = |line: Line<'_>| {
         let first = line.words().next().unwrap_or_default().to_lowercase();

@@ -8,7 +8,7 @@ use crate::text::line::{Line, excerpt};
 use crate::text::units::{Quantity, Unit};
 use anyhow::{Context, Error, Result, anyhow, ensure};
 
-/// What a column's name says that it is to a curve.
+/// What a column holds in a table of a curve, going by its name.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Frequency {
@@ -16,7 +16,7 @@ pub enum Role {
     },
     Level,
     Side(usize),
-    /// An index, a phase, or anything else that is no level.
+    /// An index, a phase, or anything else that is known not to be a level.
     Never,
     Unknown,
 }
@@ -57,7 +57,7 @@ pub fn frequency_column(names: &[Vec<String>]) -> Option<(usize, f64)> {
     })
 }
 
-/// Whether a column is named for a level that is no gain in dB.
+/// Whether a column's name is that of a level other than a gain in dB, such as a ratio or a loss.
 pub fn is_other_level(name: &[String]) -> bool {
     is_other_unit(name) || has_word(name, LOSS_WORDS) && !has_word(name, "boost")
 }
@@ -90,7 +90,7 @@ pub fn labelled_type(label: &str) -> Option<BandType> {
     band_type(stem(label)).filter(|_| !stem(label).eq_ignore_ascii_case("no"))
 }
 
-/// Whether labels are nothing but sides, or nothing but on and off.
+/// Whether the labels all name channels, or all say on or off.
 pub fn are_settings(labels: &[&str]) -> bool {
     let is_switch = |label: &&str| ["on", "off"].contains(&&label.to_lowercase()[..]);
     !labels.is_empty()
@@ -133,7 +133,7 @@ pub fn channels(cell: &str) -> Result<ChannelSelection> {
     }
 }
 
-/// Whether a cell says yes or no.
+/// Parses a cell as on (`true`) or off (`false`). `None` if it is neither.
 pub fn switch(cell: &str) -> Option<bool> {
     match &cell.to_lowercase()[..] {
         "true" | "on" | "yes" | "1" | "enabled" => Some(true),

@@ -12,7 +12,7 @@ use crate::text::table::Table;
 use crate::text::units::{Quantity, Unit};
 use anyhow::{Result, bail, ensure};
 
-/// REW also calls a filter's response SPL, but that stays under this.
+/// REW also labels a filter's gain as SPL. A column so named that goes higher is a measurement.
 const MAX_GAIN_NAMED_SPL_DB: f64 = 20.0;
 
 /// Takes a table whose columns are named for a frequency and a level.
@@ -61,7 +61,7 @@ fn is_measurement(curves: &[Points]) -> bool {
     curves.iter().any(|curve| curve.sound_level_db().is_some())
 }
 
-/// One curve for all channels, or one for each side, with the preamp that the text gives them.
+/// A chain of one curve for all channels, or one for each side, with any preamp in the text added.
 pub fn chain(text: &Text<'_>, table: Option<&Columns<'_>>, curves: &[Points]) -> Result<Chain> {
     let (name, mut preamp_db) = (&text.request.name, 0.0);
     if text.request.purpose.is_heard() && !is_measurement(curves) {
@@ -93,7 +93,7 @@ fn level_columns(names: &[Name], purpose: Purpose) -> Result<Vec<usize>> {
     let with = |wanted: Role| -> Vec<_> {
         (0..names.len()).filter(|&column| role(&names[column]) == wanted).collect()
     };
-    // AutoEq's table has all of these.
+    // AutoEq's table has a column for each of these purposes.
     let preferred: &[&str] = match purpose {
         Purpose::Room | Purpose::Calibration => &["raw", "spl"],
         Purpose::Target => &["target"],
@@ -117,7 +117,7 @@ fn level_columns(names: &[Name], purpose: Purpose) -> Result<Vec<usize>> {
     })
 }
 
-/// A width, a type, a side or a switch would make the rows something other than a curve's points.
+/// Refuses a column of widths, types, channels or switches, which a curve would ignore.
 fn check_other_columns(columns: &Columns<'_>, levels: &[usize]) -> Result<()> {
     let is_autoeq = columns.names.iter().any(|name| has_word(name, "equalization"));
     for row in columns.rows() {
@@ -186,7 +186,7 @@ fn points(
     Points::new(plain).or_else(|error| Points::new(grouped).map_err(|_| error))
 }
 
-/// Rows with a unit typed in them, if there are any.
+/// Reads a curve from unnamed columns by the Hz or dB in their cells. `None` if there is neither.
 pub fn with_units(text: &str) -> Option<Result<Points>> {
     let columns = Columns::unnamed(text)?;
     let rows: Vec<_> = columns.rows().map_while(Result::ok).collect();
@@ -203,7 +203,7 @@ pub fn with_units(text: &str) -> Option<Result<Points>> {
     let (frequency, level) = match (column_in(Unit::Hertz), column_in(Unit::Decibels)) {
         (None, None) => return None,
         (Some(frequency), Some(level)) => (frequency, level),
-        // Before the frequencies of three columns stands an index.
+        // With the frequencies in the second of three columns, the first is an index.
         (Some(1), None) if columns.names.len() == 3 && phase.is_none() => (1, 2),
         (None, Some(2)) if phase.is_none() => {
             return Some(Err(anyhow::anyhow!(
@@ -216,7 +216,7 @@ pub fn with_units(text: &str) -> Option<Result<Points>> {
     Some(points(&columns, (frequency, 1.0), level))
 }
 
-/// Bare rows of a frequency, a level and perhaps a phase, as REW writes them.
+/// Reads unnamed columns of a frequency, a level and perhaps a phase, as REW writes them.
 pub fn bare(text: &str) -> Result<Points> {
     let table = match (Table::find(text), Columns::unnamed(text)) {
         (Ok(Some(table)), _) if table.cells(table.first_row).count() > 1 => table,

@@ -1,4 +1,4 @@
-//! Knowing a file's format. A new format is one more line here.
+//! Detecting a filter file's format. A new format is one more line here.
 
 use super::request::{File, Purpose, Request, Text};
 use super::{apo, audio, band_table, curve_table, easyeffects, eqmac, foobar, foreign};
@@ -8,14 +8,14 @@ use crate::impulse::chain::Chain;
 use crate::text::charset;
 use anyhow::Result;
 
-/// Each gives `None` for a file that does not bear its sign.
+/// A format's reader. It returns `None` for a file that is not of its format.
 type BinaryFormat = fn(&mut File<'_>) -> Result<Option<Chain>>;
 type TextFormat = fn(&Text<'_>) -> Result<Option<Chain>>;
 
 const BINARY_FORMATS: &[BinaryFormat] = &[
     npy::read,
     sofa::read,
-    // Raw taps are known by an option or their name, and can start like anything after them.
+    // Raw taps are known by an option or their name, and can start like any format below.
     audio::read,
     foreign::refuse_archive,
 ];

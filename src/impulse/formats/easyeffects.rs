@@ -1,4 +1,4 @@
-//! The presets of EasyEffects, as far as they hold equalisers alone.
+//! EasyEffects presets whose only active plugins are equalisers.
 //!
 //! The widths of the RLC bands were measured on the plugin that it uses, LSP 1.2.5.
 
@@ -70,7 +70,7 @@ fn add_equaliser(plugin: &PresetObject<'_>, chain: &mut Chain) -> Result<()> {
     for (side, channels) in sides {
         let side = plugin.inner(side);
         let stored = side.values.as_object().into_iter().flat_map(|bands| bands.keys());
-        // The bands past its count keep their settings, and are off.
+        // Bands past `num-bands` keep their settings in the file, but are off.
         let count =
             plugin.number("num-bands")?.map_or(stored.clone().count(), |count| count as usize);
         let band = |number| stored.clone().find(|&key| *key == format!("band{number}"));
@@ -99,7 +99,7 @@ fn written(band: &PresetObject<'_>) -> Result<WrittenBand> {
         ["Bell", "Lo-shelf", "Hi-shelf", "Lo-pass", "Hi-pass", "Notch", "Allpass", "Bandpass"];
     band.choice("slope", &["x1"])?;
     let is_cookbook = band.choice("mode", &["RLC (BT)", "APO (DR)"])? == "APO (DR)";
-    // The last two were not measured in the other mode.
+    // The widths of Allpass and Bandpass were not measured in RLC mode.
     let type_name = band.choice("type", if is_cookbook { &TYPES } else { &TYPES[..6] })?;
     let gain_db = band.number("gain")?.unwrap_or(0.0);
     let cookbook_q = |q: f64| match type_name {
@@ -115,7 +115,7 @@ fn written(band: &PresetObject<'_>) -> Result<WrittenBand> {
     })
 }
 
-/// Older versions wrote every value as a string.
+/// Older versions of EasyEffects wrote every value as a string, so these accept strings too.
 impl<'a> PresetObject<'a> {
     fn inner(&self, key: &'a str) -> Self {
         Self { text: self.text, keys: [&self.keys[..], &[key]].concat(), values: &self.values[key] }
@@ -142,7 +142,7 @@ impl<'a> PresetObject<'a> {
         }
     }
 
-    /// The first that is `known` is the default.
+    /// The value of `key`, which must be one of `known`. The first of those is the default.
     fn choice(&self, key: &str, known: &[&'static str]) -> Result<&'static str> {
         let Some(value) = self.values.get(key) else { return Ok(known[0]) };
         known.iter().copied().find(|&name| value == name).ok_or_else(|| {

@@ -7,14 +7,14 @@ use crate::text::table::Table;
 use anyhow::{Context, Result, ensure};
 
 const BANDS: usize = 18;
-/// Its sliders go this far.
+/// The equaliser's sliders reach this far, up and down.
 const MAX_LEVEL_DB: f64 = 20.0;
 /// Where the first band ends. Each of the others is half an octave wide, but the last has no end.
 const FIRST_EDGE_HZ: f64 = 65.406;
-/// It is a staircase. A step takes this far on either side of its edge, or it would ring for ever.
+/// The curve is a staircase. Each step ramps this far on both sides, or it would ring for ever.
 const RAMP_OCTAVES: f64 = 1.0 / 16.0;
 
-/// Nothing but its name tells it from 18 taps.
+/// Reads a `.feq` file. Only the extension tells it from a list of 18 taps.
 pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     if text.request.place.extension() != "feq" {
         return Ok(None);

@@ -1,11 +1,11 @@
-//! Files that hold a filter and are not read. They are named, so that none is taken for taps.
+//! Archives and other programs' configs, which are refused by name so that none is taken for taps.
 
 use super::request::{File, Text};
 use crate::impulse::chain::Chain;
 use crate::text::line::lines;
 use anyhow::{Result, bail, ensure};
 
-/// Each one's name, and the bytes that it has at some place.
+/// Each archive format's name, and the offset and bytes of its signature.
 const ARCHIVES: [(&str, u64, &[u8]); 8] = [
     ("ZIP", 0, b"PK\x03\x04"),
     ("RAR", 0, b"Rar!\x1a\x07"),
@@ -17,7 +17,7 @@ const ARCHIVES: [(&str, u64, &[u8]); 8] = [
     ("tar", 257, b"ustar"),
 ];
 
-/// Each program, how a line that only its configs have starts, and what to do.
+/// Each program's name, the line starts that identify its configs, and the remedy for the error.
 const CONFIGS: [(&str, &[&str], &str); 3] = [
     (
         "CamillaDSP",
@@ -51,7 +51,7 @@ pub fn refuse_config(text: &Text<'_>) -> Result<Option<Chain>> {
         "it is a speaker's impedance in ohms, and no filter; give rows of Hz and dB"
     );
     for (program, signs, remedy) in CONFIGS {
-        // Most text is rows of numbers, and searching that is far quicker than cutting it into lines.
+        // Most text is rows of numbers, and searching it is far quicker than splitting its lines.
         let first_words = signs.iter().filter_map(|sign| sign.split([':', ' ']).next());
         if !first_words.into_iter().any(|word| text.text.contains(word)) {
             continue;

@@ -10,10 +10,10 @@ use crate::impulse::response::ImpulseResponse;
 use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
 
-/// What a room or a speaker was found to do.
+/// A measurement of a room or a speaker.
 pub enum Measured {
     Impulse(ImpulseResponse),
-    /// One for each channel.
+    /// A magnitude response for each channel.
     Curves(Vec<Points>),
 }
 
@@ -46,7 +46,7 @@ fn open(place: &Place, purpose: Purpose, options: ReadOptions) -> Result<Chain> 
     read(&request(place, purpose, options), Source::open(place)?)
 }
 
-/// The files that it names are added to `named_files`, even if the loading fails.
+/// Loads a filter. The files that a config names are added to `named_files`, even on failure.
 pub fn load_filter(
     place: &Place,
     options: ReadOptions,
@@ -72,7 +72,7 @@ pub fn load_measured(place: &Place) -> Result<Measured> {
     }
 }
 
-/// A file that is to hold a curve, or one for each channel.
+/// Loads a file that must hold one curve, or one for each channel.
 pub fn load_curves(place: &Place, purpose: Purpose) -> Result<Vec<Points>> {
     let chain = open(place, purpose, ReadOptions::default());
     chain.and_then(|chain| chain.curves().context(NO_CURVE)?).with_context(|| place.input_name())
@@ -80,7 +80,7 @@ pub fn load_curves(place: &Place, purpose: Purpose) -> Result<Vec<Points>> {
 
 const NO_CURVE: &str = "it is an equaliser and no plain curve; give it straight to --ir";
 
-/// Reads bytes as a file of this name, but reads no taps that they name.
+/// Parses `bytes` as a file of this name. A `Convolution:` in it fails rather than loading taps.
 pub fn parse(bytes: &[u8], name: &str, purpose: Purpose) -> Result<Chain> {
     let place = Place::Path(name.into());
     let load_taps = |_: &Path, _| bail!("no other file is read here");

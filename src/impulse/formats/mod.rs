@@ -1,8 +1,8 @@
 //! The kinds of file that hold a filter. Each is read into a [`Chain`](super::Chain).
 //!
-//! `detect` offers a `File`, and then its `Text`, to each format's module in turn. A module takes
-//! what bears its sign, and reads all of that or refuses it. Bare numbers come last. The
-//! [`Purpose`] says what the file is wanted for, which `load` checks the result against.
+//! `detect` offers a `File`, and then its `Text`, to each format's module in turn. A module that
+//! recognises the file reads all of it or refuses it. Bare numbers come last. The [`Purpose`] says
+//! what the file is wanted for, which `load` checks the result against.
 
 mod apo;
 mod audio;

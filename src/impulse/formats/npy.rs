@@ -18,7 +18,7 @@ const SAVE_AGAIN: &str =
 const MAX_HEADER_BYTES: u64 = 1 << 16;
 
 struct NpyHeader {
-    /// Such as `<f8`.
+    /// NumPy's `descr`, the type of the values, such as `<f8`.
     kind: String,
     columns_first: bool,
     shape: Vec<u64>,

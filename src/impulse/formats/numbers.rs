@@ -27,7 +27,7 @@ pub fn read_with_units(text: &Text<'_>) -> Result<Option<Chain>> {
     curve.flatten().map(|curve| bands_or(curve, text)).transpose()
 }
 
-/// Takes whatever no other format has.
+/// Reads text that no other format has recognised: as taps, or else as bands or a curve.
 pub fn read(text: &Text<'_>) -> Result<Chain> {
     let purpose = text.request.purpose;
     if purpose.takes_taps() {

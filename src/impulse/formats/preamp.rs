@@ -20,10 +20,10 @@ const NAMES: [&str; 8] = [
 /// What may stand between a name and its value, and leave it a plain setting.
 const GAPS: [char; 9] = [' ', '\t', ':', '=', ',', ';', '|', '"', '\u{a0}'];
 const SIDE_WORDS: &str = "l r left right ch channel lfe centre center";
-/// Beside one of these, a figure is meant for the level of the whole.
+/// Words that show a figure on their line to be meant as the overall level.
 const LEVEL_WORDS: &str =
     "gain pregain preamp volume level offset headroom trim attenuation attenuate lower reduce turn";
-/// Beside one of these, it describes a part of the response, or a microphone's sensitivity.
+/// Words that show a figure to describe part of the response, or a microphone's sensitivity.
 const TITLE_WORDS: &str = "hz khz bass treble mid mids lows highs shelf tilt sens sensitivity";
 
 #[derive(Clone, Copy)]
@@ -103,10 +103,10 @@ fn sets_level(text: &str) -> bool {
     let value = value.and_then(Quantity::parse).filter(|value| value.value() != 0.0);
     let has_unit = |unit| value.is_some_and(|value| value.unit.map(|own| own.0) == unit);
     match () {
-        // Its value is on another line.
+        // A preamp's name stands alone, so its value is on another line.
         () if NAMES.contains(&&text.replace(['-', '_'], " ")[..]) => true,
         () if is_about_response(text) => false,
-        // Its value is in words, as in "Preamp: minus 6".
+        // A preamp's value is partly in words, as in "Preamp: minus 6".
         () if text.split_once(':').is_some_and(|(name, value)| {
             NAMES.contains(&name)
                 && value.split_whitespace().any(|word| Quantity::parse(word).is_some())
@@ -125,7 +125,7 @@ fn sets_level(text: &str) -> bool {
     }
 }
 
-/// Whether it has levels, and each is that of some frequency, as in `-3 dB at 20 Hz`.
+/// Whether `text` has levels, and each is that of some frequency, as in `-3 dB at 20 Hz`.
 fn is_about_response(text: &str) -> bool {
     let is_placed = |after: &str| {
         let mut places = ["at", "@", "above", "below"].into_iter();
@@ -153,8 +153,8 @@ fn unclear(line: Line<'_>) -> String {
     )
 }
 
-/// The sum of the settings among these lines. A sentence counts where there is no setting, which it
-/// would only be describing.
+/// The sum of the preamp settings among `lines`. A sentence counts only if there is no setting, as
+/// it would otherwise just describe that.
 pub fn total_db<'a>(lines: impl Iterator<Item = Line<'a>>, name: &str) -> Result<f64> {
     let (mut setting_db, mut sentences) = (None, Vec::new());
     for line in lines {
@@ -189,7 +189,7 @@ fn has_negative_number(text: &str) -> bool {
     number_starts(text).filter_map(value).any(|number| number.value() < 0.0)
 }
 
-/// What follows each place where a word may start.
+/// The rest of `text` from each place where a number may start.
 fn number_starts(text: &str) -> impl Iterator<Item = &str> {
     let parts_words = |&(at, c): &(usize, char)| match c {
         ',' => !text[..at].ends_with(|c: char| c.is_ascii_digit()),

@@ -13,7 +13,7 @@ pub enum Purpose {
     Filter,
     /// The taps that a config names.
     Convolution,
-    /// What a room does, as taps or as a curve.
+    /// A measurement of a room, as taps or as a curve.
     Room,
     /// A curve for a filter to follow.
     Design,
@@ -23,7 +23,7 @@ pub enum Purpose {
     Calibration,
 }
 
-/// What the user says about files that say nothing themselves.
+/// The user's options for reading a filter file, such as the format and rate of raw taps.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ReadOptions {
     pub raw_format: RawFormat,
@@ -55,7 +55,7 @@ pub struct Request<'a> {
     pub name: String,
     pub purpose: Purpose,
     pub options: ReadOptions,
-    /// Every file that this one names is added, even if it is missing or wrong.
+    /// Collects the files that a config names, even those that are missing or invalid.
     pub named_files: RefCell<Vec<PathBuf>>,
     /// Reads a file of taps that this one names.
     pub load_taps: fn(&Path, ReadOptions) -> Result<ImpulseResponse>,
@@ -71,7 +71,7 @@ pub struct File<'a> {
 pub struct Text<'a> {
     pub request: &'a Request<'a>,
     pub text: &'a str,
-    /// The parsed text, if it is JSON with an object in it.
+    /// The parsed text, if it is a JSON object or array with a key or a string in it.
     pub json: Option<Value>,
 }
 
@@ -94,7 +94,7 @@ impl Request<'_> {
 }
 
 impl File<'_> {
-    /// Whether it has these bytes at this place.
+    /// Whether the file has the bytes `sign` at `offset`.
     pub fn has(&mut self, offset: u64, sign: &[u8]) -> bool {
         self.source.peek(offset, sign.len()).is_ok_and(|bytes| bytes == sign)
     }

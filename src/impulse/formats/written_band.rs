@@ -70,7 +70,7 @@ impl WrittenBand {
         })
     }
 
-    /// `origin` names the line, for messages.
+    /// Checks the band and adds it to `chain`, unless it is unused. `origin` is for messages.
     pub fn add_to(
         &self,
         chain: &mut Chain,
@@ -103,7 +103,7 @@ impl WrittenBand {
             gain_db.abs() <= MAX_GAIN_DB,
             "{gain_db} dB is past the limit of ±{MAX_GAIN_DB} dB for a band; check the number"
         );
-        // To Equalizer APO, a width of zero is none at all.
+        // Equalizer APO treats a width of zero as not given.
         let stated_width = self.width.filter(|&width| size(width) != 0.0);
         let least = stated_width.map_or(1.0, size);
         ensure!(least > 0.0, "a band's Q, bandwidth or slope cannot be {least}; give one above 0");

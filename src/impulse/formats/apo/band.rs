@@ -8,7 +8,7 @@ use crate::text::units::Unit;
 use anyhow::{Context, Result, bail, ensure};
 
 pub enum FilterLine {
-    /// Switched off, or empty.
+    /// A filter that is switched off, or of the type None.
     Unused,
     Band(WrittenBand),
     Iir(Iir),

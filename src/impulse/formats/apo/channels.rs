@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 const REMEDY: &str = "use all, numbers from 1, or L, R, C, LFE, RL, RR, RC, SL and SR";
 
-/// A speaker, by its name or number.
+/// Parses a channel of the audio, given by its speaker's name or its number from 1.
 fn real(word: &str) -> Option<Channel> {
     let named = Channel::NAMES.iter().find(|(name, _)| word.eq_ignore_ascii_case(name));
     let numbered = word.parse().ok().filter(|number| (1..=MAX_CHANNELS).contains(number));
@@ -16,13 +16,13 @@ fn real(word: &str) -> Option<Channel> {
     speaker.or(numbered.map(|number: usize| Channel::Index(number - 1)))
 }
 
-/// A speaker, or one of the channels that `Copy` has `made`.
+/// Parses a channel of the audio, or one of the virtual channels that `Copy` has `made`.
 fn known(word: &str, made: &[Channel]) -> Result<Channel> {
     let as_made = Some(Channel::Virtual(word.to_uppercase())).filter(|name| made.contains(name));
     real(word).or(as_made).with_context(|| format!("\"{}\" is no channel; {REMEDY}", excerpt(word)))
 }
 
-/// What follows `Channel:`.
+/// Parses the argument of `Channel:`.
 pub fn selection(text: &str, made: &[Channel]) -> Result<ChannelSelection> {
     let words = text.split(|c: char| c.is_whitespace() || ",;".contains(c));
     let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
@@ -37,7 +37,7 @@ pub fn selection(text: &str, made: &[Channel]) -> Result<ChannelSelection> {
     words.iter().map(|word| known(word, made)).collect::<Result<_>>().map(ChannelSelection::Only)
 }
 
-/// What follows `Copy:`, as in `L=0.7*L+-10dB*R X=R`. New channels are added to `made`.
+/// Parses the argument of `Copy:`, such as `L=0.7*L+-10dB*R X=R`. Adds new channels to `made`.
 pub fn assignments(text: &str, made: &mut Vec<Channel>) -> Result<Vec<Assignment>> {
     let (mut assignments, made_before) = (Vec::new(), made.len());
     for word in text.split_whitespace() {

@@ -1,4 +1,4 @@
-//! Telling a line's command, and a text of commands.
+//! Recognising the command on a line, and whether a text is a config at all.
 
 use super::words::Words;
 use crate::audio::Time;
@@ -19,7 +19,7 @@ pub enum ApoCommand {
     Include,
     Device,
     Stage,
-    /// Equalizer APO knows it, and no impulse response can do it.
+    /// A command of Equalizer APO that no impulse response can reproduce.
     Foreign,
 }
 

@@ -5,7 +5,7 @@ use crate::text::line::{Line, excerpt};
 use crate::text::units::Quantity;
 use anyhow::{Context, Result};
 
-/// `line` holds only the pairs, as in `20 -1.5; 100 0`.
+/// Parses pairs of Hz and dB, such as `20 -1.5; 100 0`. `line` holds nothing else.
 pub fn pairs(line: Line<'_>) -> Result<Vec<Point>> {
     let point = |pair: &str| {
         let (hz, db) = pair.trim().rsplit_once(char::is_whitespace)?;

@@ -1,7 +1,7 @@
-//! Equalizer APO's configs, of which AutoEq and REW write a part.
+//! Equalizer APO's configs. AutoEq and REW write a subset of their syntax.
 //!
-//! `command` tells a line's command, and `titles` the lines that are none. `reader` obeys them,
-//! with one module for the argument of each command that has a syntax of its own.
+//! A `Reader` builds a chain from each line's `ApoCommand`, and `Titles` takes the heading lines
+//! that have none. `band`, `channels` and `graphic` parse arguments, `band` through `Words`.
 
 mod band;
 pub mod channels;

@@ -84,7 +84,7 @@ impl Reader<'_> {
                 );
                 continue;
             };
-            // People paste these above a header, or into it.
+            // Titles may follow these commands, which people paste above a heading or into it.
             has_begun |=
                 !matches!(command, ApoCommand::Preamp | ApoCommand::Channel | ApoCommand::Device);
             has_preamp |= command == ApoCommand::Preamp;
@@ -109,7 +109,7 @@ impl Reader<'_> {
             }
         }
         let origin = scope.place.input_name();
-        // Beside the command, a title could only be describing it.
+        // If there is a `Preamp:` command, a preamp in a title only describes it.
         match preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp), &origin)? {
             0.0 => Ok(()),
             db => self.chain.push(Step {
@@ -166,7 +166,7 @@ impl Reader<'_> {
         Ok(None)
     }
 
-    /// What comes before a `Device` is for every device, and so for this one too.
+    /// Notes a `Device` command. Filters for one device are applied; those for several are refused.
     fn choose_device(&mut self, name: &str, origin: &str) -> Result<()> {
         let steps = self.chain.steps().len();
         match &self.device {
@@ -180,7 +180,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// The file that a line names, from the folder of the config. Its name may hold a `#`.
+    /// The path that a line names, relative to the config's folder. The name may hold a `#`.
     fn find(&mut self, config: &Place, rest: Line<'_>, whole: Line<'_>) -> Result<PathBuf> {
         let folder = config.path().and_then(Path::parent).unwrap_or(Path::new(""));
         let uncut = whole.text.split_once(':').map_or("", |(_, name)| name);
@@ -203,7 +203,7 @@ impl Reader<'_> {
         Ok(path)
     }
 
-    /// What the included file selects ends with it.
+    /// Reads an included config. A `Channel:` in it applies only to the end of that file.
     fn include(&mut self, path: &Path, channels: ChannelSelection) -> Result<()> {
         let identity = path.canonicalize().unwrap_or(path.into());
         self.includes += 1;
@@ -236,7 +236,7 @@ fn is_row(line: Line<'_>) -> bool {
     line.is_data() && command(line).is_none()
 }
 
-/// Configs come from Windows, where the case of a name does not count.
+/// Finds the one file that has this name in any letter case, as configs come from Windows.
 fn in_any_case(path: &Path) -> Option<PathBuf> {
     let (folder, name) = (path.parent()?, path.file_name()?.to_str()?.to_lowercase());
     let entries = folder.join(".").read_dir().ok()?.flatten().map(|entry| entry.file_name());

@@ -1,4 +1,4 @@
-//! The lines before a config's first filter, or above a table, that may be passed over.
+//! Titles: the lines before a config's first filter, or above a table, that may be ignored.
 
 use super::channels;
 use super::command::{ApoCommand, COMMANDS, command, delay};
@@ -11,7 +11,7 @@ use std::ops::Range;
 #[derive(Default)]
 pub struct Titles<'a> {
     is_rew: bool,
-    /// The numbers of the lines with REW's notes and the measurement's name, which may say anything.
+    /// The line numbers of REW's notes and the measurement's name, which may say anything.
     free_text: Range<usize>,
     pub lines: Vec<Line<'a>>,
 }
@@ -46,7 +46,7 @@ impl<'a> Titles<'a> {
         Self { free_text, ..Self::default() }
     }
 
-    /// Takes a line that is no command, unless it seems meant to change the sound.
+    /// Takes a line with no command as a title. `false` if it seems meant to change the sound.
     pub fn take(&mut self, line: Line<'a>) -> Result<bool> {
         if is_filter(line) {
             return Ok(false);
@@ -70,7 +70,7 @@ impl<'a> Titles<'a> {
         Ok(is_title)
     }
 
-    /// Whether it is a command but for a letter or two, or for its colon.
+    /// Whether `line` would be a command but for a letter or two, or a missing colon.
     fn is_mistyped_command(&self, line: Line<'_>, except: &[ApoCommand]) -> bool {
         let text = line.content().trim_matches(QUOTES);
         let (word, rest) =
@@ -102,7 +102,7 @@ impl<'a> Titles<'a> {
     }
 }
 
-/// Whether a whole line is meant for a filter. "Measured on LP" is not.
+/// Whether a line is meant as a `Filter` command. "Measured on LP" is not.
 fn is_filter(line: Line<'_>) -> bool {
     let text = line.content().to_lowercase();
     let word = text.split(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
@@ -110,7 +110,7 @@ fn is_filter(line: Line<'_>) -> bool {
     (is_named || word != "notes" && text.contains(" fc")) && is_band(&text)
 }
 
-/// Whether it has ON before a filter's type, or a frequency after Fc.
+/// Whether `text` has ON before a filter's type, or a frequency after Fc.
 fn is_band(text: &str) -> bool {
     let text = text.to_lowercase();
     let words: Vec<_> = text.split([' ', '\t', ':']).filter(|word| !word.is_empty()).collect();

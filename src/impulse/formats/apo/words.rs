@@ -26,7 +26,7 @@ impl<'a> Words<'a> {
         self.take(char::is_alphabetic)
     }
 
-    /// A number, and after it the `expected` unit or none.
+    /// Takes a number, and the unit after it if that is the `expected` one.
     pub fn quantity(&mut self, expected: Option<Unit>) -> Option<Quantity<'a>> {
         self.take(|c| c.is_whitespace() || ":=".contains(c));
         let (digits, rest) = split_number(self.0);

@@ -17,12 +17,12 @@ pub enum FirstColumn {
     Frequency,
 }
 
-/// Whether a column rises or falls through audio frequencies, beside one that could be their levels.
+/// Whether `column` rises or falls through audio frequencies, and `levels` could be their dB.
 pub fn are_frequencies(column: &[f64], levels: &[f64]) -> bool {
     const LEVELS_DB: RangeInclusive<f64> = -130.0..=130.0;
     let (first, last) = (column[0], column[column.len() - 1]);
     let is_in_order = column.is_sorted_by(|a, b| a < b) || column.is_sorted_by(|a, b| a > b);
-    // An index counts in ones from its start, and from anywhere beside taps within full scale.
+    // Steps of one are an index if they start below 10, or stand beside taps within full scale.
     let is_index = column.len() > 1
         && column.is_sorted_by(|a, b| b - a == 1.0)
         && (first < 10.0 || levels.iter().all(|level| level.abs() <= 1.0));
@@ -33,8 +33,8 @@ pub fn are_frequencies(column: &[f64], levels: &[f64]) -> bool {
         && levels.iter().all(|level| LEVELS_DB.contains(level))
 }
 
-/// Whether these could be the frequencies and gains of an equaliser's bands, in any order. Whole
-/// taps change their sign or repeat, and are of one size in all channels.
+/// Whether these could be the frequencies and gains of an equaliser's bands, in any order. Integer
+/// taps differ: they change sign or repeat, and are of like size in all channels.
 pub fn are_bands(hz: &[f64], gains: &[f64]) -> bool {
     const MAX_BANDS: usize = 256;
     const MAX_GAIN_DB: f64 = 40.0;
@@ -48,12 +48,12 @@ pub fn are_bands(hz: &[f64], gains: &[f64]) -> bool {
         && top(hz) >= (10.0 * top(gains)).max(100.0)
 }
 
-/// `names` is the line above the columns, in lower case, and `beside` the second column.
+/// Decides what a first `column` holds. `beside` is the second, and `names` the lower-case heading.
 pub fn classify(column: &[f64], beside: &[f64], names: &str) -> FirstColumn {
     let (first, last, steps) = (column[0], column[column.len() - 1], (column.len() - 1) as f64);
     let jumps = || column.windows(2).map(|pair| pair[1] - pair[0]);
     if last <= first || jumps().any(|jump| jump < 0.0) {
-        // Whole taps may fall all the way too, but then the other channel is as large.
+        // Integer taps may fall all the way too, but then the other channel is as large.
         let dwarfs = beside.iter().all(|level| level.abs() < first / 3.0);
         let is_curve = dwarfs && last > 0.0 && are_frequencies(column, beside);
         return if is_curve { FirstColumn::Frequency } else { FirstColumn::Taps };
@@ -92,7 +92,7 @@ pub fn classify(column: &[f64], beside: &[f64], names: &str) -> FirstColumn {
     }
 }
 
-/// The rate of a step in seconds, milliseconds or microseconds, known to within a share `doubt`.
+/// The sample rate for a time `step` in s, ms or µs, whose relative uncertainty is `doubt`.
 fn rate_of(step: f64, doubt: f64) -> Option<u32> {
     let off_by =
         |units_per_second: f64, hz: u32| (units_per_second / step / f64::from(hz) - 1.0).abs();
@@ -103,7 +103,7 @@ fn rate_of(step: f64, doubt: f64) -> Option<u32> {
     if error <= (4.0 * doubt).clamp(1e-4, 0.03) {
         return Some(common_hz);
     }
-    // An unusual rate is believed only of precise seconds.
+    // An uncommon rate is accepted only from precise times in seconds.
     let hz = step.recip();
     (doubt < 1e-6 && step < 1e-3 && (hz - hz.round()).abs() < 0.05).then_some(hz.round() as u32)
 }

@@ -1,4 +1,4 @@
-//! A text sorted into lists of numbers, named values and remarks, so that each can be accounted for.
+//! A text sorted into lists of numbers, named values and remarks, so that none is overlooked.
 
 use crate::text::line::Line;
 
@@ -10,12 +10,12 @@ pub struct Document<'a> {
     pub remarks: Vec<Line<'a>>,
 }
 
-/// `name = value`, or the same with a colon.
+/// A line such as `name = value` or `name: value`.
 #[derive(Clone, Copy)]
 pub struct Statement<'a> {
     pub name: &'a str,
     pub value: Line<'a>,
-    /// It stands right beside rows that no bracket closes off, so it could be one of them.
+    /// Whether it is right above or below unbracketed rows, and so could be one of them.
     pub touches_rows: bool,
 }
 
@@ -23,9 +23,9 @@ pub struct Statement<'a> {
 pub struct NumberList<'a> {
     pub name: &'a str,
     pub layout: ListLayout,
-    /// Each may hold many lines.
+    /// The stretches of text that hold the numbers. Each may have many lines.
     pub spans: Vec<Line<'a>>,
-    /// The spans at which an inner list starts.
+    /// The indices into `spans` at which an inner list starts.
     pub group_starts: Vec<usize>,
     pub positions: Vec<IndexLabel>,
     /// MATLAB's common factor.
@@ -36,10 +36,10 @@ pub struct NumberList<'a> {
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum ListLayout {
-    /// Its columns may be channels.
+    /// A table, whose columns may be channels.
     #[default]
     Rows,
-    /// Its rows follow one another.
+    /// One sequence, wrapped over several lines.
     Wrapped,
     Bracketed,
 }
@@ -47,9 +47,9 @@ pub enum ListLayout {
 /// What R and MATLAB print to tell where in a vector they are.
 pub struct IndexLabel {
     pub line: usize,
-    /// The span that follows it.
+    /// The index of the span that follows the label.
     pub span: usize,
-    /// The index of that span's first number, counted from 1.
+    /// The index that the label gives that span's first number. R and MATLAB count from 1.
     pub first: usize,
     pub last: Option<usize>,
 }

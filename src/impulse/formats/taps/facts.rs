@@ -11,7 +11,7 @@ use crate::text::line::{Line, excerpt, number};
 use crate::text::units::sample_rate_hz;
 use anyhow::{Result, bail, ensure};
 
-/// Refuses what makes the numbers something other than decimal taps, before they are read.
+/// Refuses a text that declares its numbers not decimal, or the coefficients of an IIR filter.
 pub fn check_kind(
     statements: &[Statement<'_>],
     remarks: &[Line<'_>],
@@ -101,7 +101,7 @@ fn usable_rate(hz: f64) -> Option<u32> {
     Some(hz.round() as u32).filter(|hz| RATES_HZ.contains(hz))
 }
 
-/// The number after a word for the rate. Any other frequency may be a cutoff.
+/// The sample rate that a remark gives after a word for it. Any other frequency may be a cutoff.
 fn remarked_rate(text: &str) -> Option<u32> {
     let mut name_start = 0;
     text.char_indices().find_map(|(at, c)| {
@@ -123,7 +123,7 @@ fn remarked_rate(text: &str) -> Option<u32> {
     })
 }
 
-/// REW puts each value before a comment that names it.
+/// Applies the peak, rate and length in REW's heading, where a comment after each value names it.
 fn apply_rew_heading(response: &mut ImpulseResponse, remarks: &[Line<'_>]) -> Result<()> {
     let unscaled = remarks.iter().any(|line| line.text.to_lowercase().contains("not normali"));
     for line in remarks {

@@ -5,7 +5,7 @@ use crate::text::line::lines;
 use anyhow::{Result, bail};
 use serde_json::Value;
 
-/// Refuses what is meant for JSON and is none, unless one of its keys says that it holds taps.
+/// Refuses text that looks like JSON but did not parse, unless one of its keys names taps.
 pub fn check_is_whole(text: &str) -> Result<()> {
     let first = lines(text).find(|line| !line.content().is_empty());
     let Some(first) = first.filter(|line| line.content().starts_with(['{', '['])) else {
@@ -47,13 +47,13 @@ impl StatementWriter<'_> {
             Value::Array(items) if items.iter().any(Value::is_object) => {
                 items.iter().for_each(|item| self.value(key, item));
             }
-            // An empty comment parts statements on one line.
+            // An empty comment separates statements on one line.
             Value::Array(items) if items.iter().any(|item| item.is_number() || item.is_array()) => {
                 self.statements +=
                     &format!("{key} = {} /**/ ", value.to_string().replace(',', ", "));
             }
             Value::Number(number) => self.statements += &format!("{key} = {number} /**/ "),
-            // What it says does not matter, only that the document holds it.
+            // Other values do not matter, only that their keys are present.
             _ => self.statements += &format!("{key} = other /**/ "),
         }
     }

@@ -1,4 +1,4 @@
-//! Whether what a list is called lets it be taps. Presets and configs hold lists of numbers too.
+//! Judging by its name whether a list holds taps. Presets and configs hold lists of numbers too.
 
 use super::document::{ListLayout, NumberList, Statement};
 use super::names::{NameMeaning, meaning, words};
@@ -9,7 +9,7 @@ use anyhow::{Result, ensure};
 
 /// Only taps are called by these words.
 const SURE_WORDS: &str = "taps tap h ir fir coef coefs coeff coeffs coefdata coefficient coefficients numerator kernel impulse hrir brir rir";
-/// Taps never are, unless by one of those too.
+/// A list named by one of these words is not taps, unless its name also has one of `SURE_WORDS`.
 const OTHER_WORDS: &str = "gain gains bands levels db hz slider sliders eq equalizer equaliser frequency frequencies freqs channels";
 /// No graphic equaliser has more sliders.
 const MAX_SLIDERS: usize = 32;
@@ -18,7 +18,7 @@ const MAX_SLIDER_DB: f64 = 30.0;
 pub struct Label {
     name: String,
     line: usize,
-    /// Whether it is a key, as in JSON, YAML, TOML and INI, and no title above rows.
+    /// Whether the name is a key, as in JSON, YAML, TOML and INI, rather than a title above rows.
     is_key: bool,
 }
 
@@ -40,7 +40,7 @@ impl Label {
         }
     }
 
-    /// `others` are the statements beside the list, in the whole `text`.
+    /// Refuses `list` unless it can be taps by this label. `others` are the statements in `text`.
     pub fn check(
         &self,
         list: &ImpulseResponse,
@@ -80,7 +80,7 @@ pub fn is_named_as_taps(name: &str) -> bool {
     has_word(&words(name), SURE_WORDS) || matches!(meaning(name), NameMeaning::Side(_))
 }
 
-/// Sliders in a section of INI or TOML that is not named for taps either.
+/// Whether `list` looks like sliders, in INI or TOML that has a section not named for taps.
 fn is_preset(list: &ImpulseResponse, text: &str) -> bool {
     let is_other_section = |line: &str| {
         let name = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
@@ -93,7 +93,7 @@ fn is_preset(list: &ImpulseResponse, text: &str) -> bool {
         && lines(text).any(|line| is_other_section(line.content().trim_end()))
 }
 
-/// A few round numbers, too large for the taps of a filter that keeps its level.
+/// Whether `list` could be an equaliser's sliders: a few round numbers, too large for taps.
 fn may_be_sliders(list: &ImpulseResponse) -> bool {
     let values = || list.channels.iter().flatten();
     list.frames() <= MAX_SLIDERS

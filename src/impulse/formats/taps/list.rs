@@ -12,7 +12,7 @@ use crate::text::line::{Line, lines, offset_in};
 use crate::text::table::Table;
 use anyhow::{Result, bail, ensure};
 
-/// `name` is the file's, for notes.
+/// Reads a list as taps, without any index, time column or count. `name` is the file's, for notes.
 pub fn read(mut list: NumberList<'_>, name: &str) -> Result<ImpulseResponse> {
     let has_index = list.layout == ListLayout::Rows && take_pandas_heading(&mut list, name);
     let mut response = ImpulseResponse::new(
@@ -49,7 +49,7 @@ pub fn read(mut list: NumberList<'_>, name: &str) -> Result<ImpulseResponse> {
     Ok(response)
 }
 
-/// Finds the curves that a look at the first column has not: a single row, and levels that come first.
+/// Refuses the curves that `axis::classify` misses: a single row, and levels before frequencies.
 fn check_no_frequencies(channels: &[Vec<f64>], list: &NumberList<'_>) -> Result<()> {
     let line = list.spans[0];
     match channels {
@@ -80,7 +80,7 @@ fn check_no_frequencies(channels: &[Vec<f64>], list: &NumberList<'_>) -> Result<
     Ok(())
 }
 
-/// Finds frequencies beside gains that are out of order, in rows, or in turns on one line.
+/// Refuses what looks like bands in any order: as columns, as rows, or interleaved in one list.
 fn check_no_bands(channels: &[Vec<f64>], list: &NumberList<'_>) -> Result<()> {
     const MAX_NUMBERS: usize = 1024;
     let (line, frames) = (list.spans[0], channels[0].len());
@@ -160,7 +160,7 @@ fn bracketed(list: &NumberList<'_>) -> Result<Vec<Vec<f64>>> {
     from_matrix(rows.len(), rows[0].len(), |row, column| rows[row][column])
 }
 
-/// Programs keep channels as rows or as columns, so time runs along the longer side.
+/// Splits a matrix into channels. Programs use rows or columns, so the longer side is time.
 pub fn from_matrix(
     rows: usize,
     columns: usize,
@@ -182,7 +182,7 @@ fn uneven(line: Line<'_>, cells: usize, first: Line<'_>, width: usize) -> String
     )
 }
 
-/// The columns, or a single one if the rows are one filter, wrapped.
+/// Reads each column as a channel, or all rows as one channel if they are one wrapped list.
 fn columns(table: &Table<'_>, name: &str) -> Result<Vec<Vec<f64>>> {
     let width = table.cells(table.first_row).count();
     let (mut rows, mut count, mut odd_row, mut firm) = (0, 0, None, false);
@@ -232,8 +232,8 @@ fn columns(table: &Table<'_>, name: &str) -> Result<Vec<Vec<f64>>> {
     Ok(channels)
 }
 
-/// pandas names unnamed columns 0, 1 and so on, and gives its index no name. Returns whether there
-/// is such an index.
+/// Removes the heading 0, 1, … that pandas gives unnamed columns. Returns whether the first column
+/// is pandas's unnamed index.
 fn take_pandas_heading(list: &mut NumberList<'_>, name: &str) -> bool {
     let table = Table::parted_by_commas(list.spans.clone());
     let (first, mut rest) = (table.first_row, table.rows().skip(1).peekable());
@@ -247,7 +247,7 @@ fn take_pandas_heading(list: &mut NumberList<'_>, name: &str) -> bool {
     let has_index = is_indexed(second)
         && second.words().count() == names + 1
         && (first.text.starts_with([',', ';']) || second.text.contains('.'));
-    // It writes every value with a point, even zero, which sets them apart from these names.
+    // pandas writes every value with a point, even zero, which sets values apart from names.
     let mut values = rest.flat_map(Line::words);
     let is_heading = has_index
         || match names {
@@ -306,7 +306,7 @@ fn take_time_axis(
     Ok(())
 }
 
-/// Takes off a first number that counts the others.
+/// Removes a first number that is the count of the taps after it.
 fn take_length(taps: &mut Vec<f64>, list: &NumberList<'_>, name: &str) -> Result<()> {
     let first_row =
         list.spans[0].with(lines(list.spans[0].text).next().map_or("", |line| line.text));

@@ -1,7 +1,8 @@
 //! Taps as text.
 //!
-//! A number is never dropped, and never taken for a tap when it is an index, a length or a scale.
-//! What cannot be accounted for is refused, with its line.
+//! `scan` sorts a text into a `Document`. `list` makes taps of a `NumberList`, whose `Label` must
+//! suit taps, and `facts` applies the `Statement`s. No number is dropped, and no index, length or
+//! scale is taken for a tap: what cannot be accounted for is refused, with its line.
 
 mod axis;
 mod document;

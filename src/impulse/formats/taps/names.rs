@@ -3,7 +3,7 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NameMeaning {
     Taps,
-    /// The channel, counted from 0.
+    /// The taps of one side: 0 for left, and 1 for right.
     Side(usize),
     Feedback,
     Rate,

@@ -8,13 +8,13 @@ use anyhow::{Result, bail, ensure};
 
 pub struct Numbered {
     pub taps: Vec<f64>,
-    /// Their name without its index.
+    /// The taps' name without its index.
     pub stem: String,
     /// The line of the first tap.
     pub line: usize,
 }
 
-/// Takes them out of `statements`. `None` if there are none.
+/// Removes the indexed taps from `statements`, and returns them in order. `None` if there are none.
 pub fn take(statements: &mut Vec<Statement<'_>>) -> Result<Option<Numbered>> {
     let entry = |statement: &Statement<'_>| {
         names::indexed(statement.name).filter(|(stem, _)| {

@@ -20,7 +20,7 @@ pub fn iir_error(line: usize) -> Error {
     )
 }
 
-/// The first column rises as frequencies do.
+/// The error for text that is a frequency response, with the number of the line that shows it.
 #[derive(Debug, thiserror::Error)]
 #[error(
     "line {0}: this is a frequency response, not an impulse response; make it the filter itself"
@@ -31,7 +31,7 @@ pub fn frequency_response_error(line: Line<'_>) -> Error {
     NotTaps(line.number).into()
 }
 
-/// The text is plain words, such as a readme.
+/// The error for text with no rows of numbers, such as a readme.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct NoNumbers(pub(super) String);

@@ -1,4 +1,4 @@
-//! Sorting a text's lines, whether they are a table, source code or what a console printed.
+//! Scanning a table, source code or console output into a `Document`.
 
 use super::document::{Document, IndexLabel, ListLayout, NumberList, Statement};
 use super::names::{self, NameMeaning};
@@ -6,7 +6,7 @@ use crate::text::line::{Line, excerpt, lines, number, offset_in};
 use crate::text::units::unit;
 use anyhow::{Result, bail, ensure};
 
-/// A heading is looked through this far for the mark that ends it.
+/// How many lines are searched for the mark that ends REW's heading.
 const MAX_HEADING_LINES: usize = 100;
 const BRACKETS: [char; 6] = ['[', ']', '{', '}', '(', ')'];
 
@@ -14,11 +14,11 @@ const BRACKETS: [char; 6] = ['[', ']', '{', '}', '(', ')'];
 struct Scanner<'a> {
     text: &'a str,
     document: Document<'a>,
-    /// Whether a row would go on the latest list.
+    /// Whether the next row of numbers would continue the latest list.
     is_open: bool,
     depth: usize,
     in_comment: bool,
-    /// What the next list takes from the lines above it.
+    /// The name, title and scale that the next list takes from the lines above it.
     next: NumberList<'a>,
     /// What the latest line was, if it was neither a comment nor a row.
     above: Option<PrecedingLine<'a>>,
@@ -126,7 +126,7 @@ impl<'a> Scanner<'a> {
 
     /// Takes numbers up to the next bracket, and returns what follows that.
     fn inside_brackets(&mut self, line: Line<'a>) -> Result<&'a str> {
-        // MATLAB parts rows with semicolons, which beside decimal commas part numbers.
+        // Semicolons end MATLAB's rows, but beside decimal commas they separate numbers.
         let parts_rows = self.depth == 1 && line.text.contains('.');
         let end = line.text.find(|c| BRACKETS.contains(&c) || c == ';' && parts_rows);
         let (numbers, rest) = line.text.split_at(end.unwrap_or(line.text.len()));
@@ -302,7 +302,7 @@ fn unapplied(line: Line<'_>) -> String {
     )
 }
 
-/// Where a bracket opens a list of numbers, and no subscript, unit or section.
+/// The offset of the first bracket that opens a list of numbers, not a subscript, unit or section.
 fn list_start(line: Line<'_>) -> Option<usize> {
     line.text.match_indices(['[', '{', '(']).find_map(|(at, bracket)| {
         let (label, inside) =
@@ -331,7 +331,7 @@ fn list_start(line: Line<'_>) -> Option<usize> {
     })
 }
 
-/// A name and what it is given: after `=` or a colon, or after a space if the name has an index.
+/// Splits a line into name and value: at `=` or a colon, or at a space if the name has an index.
 fn named_value<'a>(line: Line<'a>) -> Option<(&'a str, &'a str)> {
     let text = line.text.trim();
     let spaced = || {
