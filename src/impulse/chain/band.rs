@@ -59,7 +59,7 @@ impl Band {
         }
     }
 
-    /// Where a shelf is centred whose corner, by Equalizer APO's rule, is at this frequency.
+    /// The centre in Hz of this shelf if its corner is at `corner_hz`, by Equalizer APO's rule.
     pub fn centre_for_corner(self, corner_hz: f64) -> f64 {
         let inverse_slope =
             (self.shelf_damping() - 2.0) / (self.root_gain() + self.root_gain().recip()) + 1.0;

@@ -4,12 +4,12 @@ use super::band::{Band, BandType, Width};
 use crate::convolve::MAX_FILTER_FRAMES;
 use std::f64::consts::{LN_2, TAU};
 
-/// The ringing that is cut off sums to this share of all the taps, or −120 dB.
+/// The share of the taps' summed magnitudes that may be cut off as ringing: −120 dB.
 pub const LOST_SHARE: f64 = 1e-6;
-/// A section that has rung out would otherwise go subnormal, and slow.
+/// Smaller outputs are flushed to zero, as subnormal numbers are slow.
 pub const NEGLIGIBLE: f64 = 1e-150;
 
-/// Scaled so that the feedback's first coefficient is one.
+/// One section's coefficients, b₀ to b₂ and a₁ to a₂, scaled so that a₀ is one.
 #[derive(Clone, Copy)]
 pub struct Biquad {
     forward: [f64; 3],
@@ -17,7 +17,7 @@ pub struct Biquad {
 }
 
 impl Biquad {
-    /// The band lies under half the rate.
+    /// `band` must lie below the Nyquist frequency.
     pub fn new(band: Band, rate_hz: f64) -> Self {
         let angle = TAU * band.centre_hz / rate_hz;
         let ((sin, cos), a) = (angle.sin_cos(), band.root_gain());
@@ -106,8 +106,8 @@ pub fn ring_out(sections: &[Biquad], taps: &mut Vec<f64>) {
     cut_faint_end(taps, given, total);
 }
 
-/// Drops the last taps, down to `least` of them, as far as they are nothing beside the `total` of
-/// all the magnitudes.
+/// Drops the last taps while their magnitudes sum to a negligible share of `total`, which is the
+/// sum for all taps. At least `least` taps stay.
 pub fn cut_faint_end(taps: &mut Vec<f64>, least: usize, total: f64) {
     let mut lost = 0.0;
     while taps.len() > least && lost + taps[taps.len() - 1].abs() <= 0.8 * LOST_SHARE * total {

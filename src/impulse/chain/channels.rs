@@ -8,7 +8,7 @@ pub enum Channel {
     /// Counted from 0.
     Index(usize),
     Speaker(Position),
-    /// One that is meant for no speaker, and holds sound on its way.
+    /// A named scratch channel that a mix has made, and that goes to no speaker.
     Virtual(String),
 }
 
@@ -28,11 +28,11 @@ pub struct Assignment {
     pub sources: Vec<(f64, Channel)>,
 }
 
-/// The channels that there are at some place in a chain, in order.
+/// The channels that exist at one point in a chain, in order.
 #[derive(Clone)]
 pub struct Bus {
     pub speakers: Vec<Position>,
-    /// They follow the speakers, and are dropped at the end of the chain.
+    /// The channels that mixes have added. They follow the speakers, and end with the chain.
     pub made: Vec<Channel>,
 }
 
@@ -79,7 +79,7 @@ impl Bus {
         })
     }
 
-    /// The indices of those channels of a selection that are there, in the bus's order.
+    /// The indices of the selected channels that the bus has, in the bus's order.
     pub fn selected(&self, selection: &ChannelSelection) -> Vec<usize> {
         let unnamed =
             if matches!(selection, ChannelSelection::Only(_)) { 0 } else { self.speakers.len() };

@@ -1,4 +1,4 @@
-//! How sound from around a head reaches its two ears.
+//! Head-related impulse responses (HRIRs), and which pair of them each speaker gets.
 
 use crate::audio::speakers::Position;
 use crate::impulse::response::ImpulseResponse;
@@ -7,12 +7,12 @@ use anyhow::{Context, Result};
 
 #[derive(Clone, Debug)]
 pub struct HeadResponses {
-    /// The left ear's taps and the right's, for each of [`HeadResponses::AZIMUTHS_DEGREES`] in turn.
+    /// The left and the right ear's taps, for each of [`HeadResponses::AZIMUTHS_DEGREES`] in turn.
     pub response: ImpulseResponse,
 }
 
 impl HeadResponses {
-    /// Where speakers may stand, to the left of straight ahead.
+    /// The directions in which speakers may stand, in degrees to the left of straight ahead.
     pub const AZIMUTHS_DEGREES: [i32; 12] =
         [0, 15, -15, 30, -30, 90, -90, 110, -110, 150, -150, 180];
 

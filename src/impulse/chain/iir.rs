@@ -4,12 +4,12 @@ use super::biquad::{LOST_SHARE, NEGLIGIBLE, cut_faint_end};
 use crate::impulse::response::check_room;
 use anyhow::{Context, Result, ensure};
 
-/// No slow ringing is judged to have ended on less than this.
+/// The fewest frames that are computed before the response can be judged to have died away.
 const FIRST_FRAMES: usize = 1 << 14;
 
 #[derive(Clone, Debug)]
 pub struct Iir {
-    /// Both are scaled so that the feedback's first coefficient, which is left out, is one.
+    /// b₀, b₁, … divided by a₀. `feedback` is a₁, a₂, … divided likewise.
     forward: Vec<f64>,
     feedback: Vec<f64>,
 }
@@ -18,8 +18,7 @@ impl Iir {
     /// Past this order, the rounding of the coefficients decides what the filter does.
     pub const MAX_ORDER: usize = 64;
 
-    /// Takes the coefficients b₀, b₁, … and a₀, a₁, …, of which there are as many, and at least
-    /// one.
+    /// Takes the coefficients b₀, b₁, … and a₀, a₁, …, in two non-empty lists of one length.
     pub fn new(forward: &[f64], feedback: &[f64]) -> Result<Self> {
         ensure!(
             feedback[0] != 0.0,

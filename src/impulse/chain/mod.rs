@@ -1,8 +1,8 @@
 //! The one model of a filter, whatever file it came from.
 //!
 //! A [`Chain`] is a list of [`Step`]s. Each has an [`Effect`], such as a [`Band`] or a mix of
-//! channels, and a [`ChannelSelection`] of the channels that it applies to. Once the audio's speakers and
-//! rate are known, `render` turns a chain into a matrix of taps.
+//! channels, and a [`ChannelSelection`] of the channels that it applies to. Once the audio's
+//! speakers and rate are known, `render` turns a chain into a matrix of taps.
 
 mod band;
 mod biquad;

@@ -8,7 +8,7 @@ use crate::audio::speakers::Position;
 use crate::impulse::design::Curve;
 
 const CROSSFEED_HZ: f64 = 700.0;
-/// In the bass, what an ear gets from the other side, beside what it gets from its own.
+/// The level of the opposite channel in each ear, in the bass, relative to the ear's own channel.
 const CROSSFEED_DB: f64 = -4.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

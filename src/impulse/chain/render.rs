@@ -27,20 +27,20 @@ enum FactorFilters<'a> {
 /// A chain, laid out for some speakers.
 #[derive(Default)]
 struct Product<'a> {
-    /// The matrices that are multiplied. There is at least one.
+    /// The matrices that are multiplied, in the order in which they apply. There is at least one.
     factors: Vec<Factor<'a>>,
     /// The channels that the chain names and the audio lacks, each with the first step to do so.
     absent: Vec<(&'a Channel, &'a Step)>,
 }
 
 impl Chain {
-    /// What audio for these speakers gets, without the work of making any taps.
+    /// The chain's wiring for audio with these speakers, found without making any taps.
     pub(crate) fn wiring(&self, speakers: &[Position]) -> Result<Wiring> {
         let wirings = self.product(speakers)?.factors.into_iter().map(|factor| factor.wiring);
         wirings.reduce(|so_far, next| so_far.then(&next).0).context("a product has a factor")
     }
 
-    /// Taps stay at their own rate, or with none, and all else is designed at `rate_hz`.
+    /// Renders the chain at `rate_hz`, except that taps and HRIRs keep their own rate, if any.
     pub(crate) fn matrix(&self, speakers: &[Position], rate_hz: u32) -> Result<Matrix> {
         let Product { factors, absent } = self.product(speakers)?;
         for (channel, Step { origin, .. }) in absent {
@@ -100,7 +100,7 @@ impl<'a> Product<'a> {
 }
 
 impl<'a> Factor<'a> {
-    /// For one step that joins channels, or a run that does not. It leaves `bus` as they do.
+    /// The factor for one step that joins channels, or a run of steps that do not. Updates `bus`.
     fn new(steps: &'a [Step], bus: &mut Bus) -> Result<Self> {
         let (wiring, response) = match &steps[0].effect {
             Effect::Mix(assignments) => return Ok(Self::of_mix(assignments, bus)),
@@ -137,11 +137,11 @@ impl<'a> Factor<'a> {
         Self::of_gains(before.count(), bus.count(), gains)
     }
 
-    /// `gains` go by input and output.
+    /// A factor of plain linear gains, keyed by (input, output).
     fn of_gains(inputs: usize, outputs: usize, mut gains: BTreeMap<(usize, usize), f64>) -> Self {
         gains.retain(|_, gain| *gain != 0.0);
         let wiring = Wiring { inputs, outputs, filters: gains.keys().copied().zip(0..).collect() };
-        // The last keeps the response from having no channel.
+        // A spare zero gain ensures that the response has at least one channel.
         Self { wiring, filters: FactorFilters::Gains(gains.into_values().chain([0.0]).collect()) }
     }
 

@@ -10,7 +10,7 @@ use crate::impulse::design::Design;
 use crate::impulse::response::{ImpulseResponse, check_room};
 use anyhow::{Context, Result, bail, ensure};
 
-/// One channel for each of the bus.
+/// Renders `steps` to an impulse response with one channel for each channel of `bus`.
 pub fn response(steps: &[Step], bus: &Bus, rate_hz: u32) -> Result<ImpulseResponse> {
     let unit = ImpulseResponse::new(vec![vec![1.0]], Some(rate_hz));
     let mut paths = vec![Path { response: unit, sections: Vec::new() }; bus.count()];
@@ -26,7 +26,7 @@ pub fn response(steps: &[Step], bus: &Bus, rate_hz: u32) -> Result<ImpulseRespon
     ImpulseResponse::stack(paths.into_iter().map(|path| path.response).collect())
 }
 
-/// One channel so far. Its bands come last, as only together do they show how long they ring.
+/// One channel's taps so far, and its biquads, which run last: their ringing is found together.
 #[derive(Clone)]
 struct Path {
     response: ImpulseResponse,
@@ -98,7 +98,7 @@ impl Step {
         Ok(())
     }
 
-    /// What a band at or past half the rate does to all that lies under it.
+    /// The linear gain that stands in for a band at or above the Nyquist frequency.
     fn gain_under(&self, band: Band, rate_hz: u32) -> Result<f64> {
         let cause = format!("{} Hz is too high for audio at {rate_hz} Hz", band.centre_hz);
         match band.kind {

@@ -11,12 +11,12 @@ use crate::impulse::response::ImpulseResponse;
 use anyhow::{Result, ensure};
 use std::fmt;
 
-/// Each takes a tenth of a second or more to design, or may be a long file.
+/// The limit on curves and convolutions, which each take 0.1 s or more to design, or load a file.
 const MAX_LONG_STEPS: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct Chain {
-    /// What messages call it.
+    /// The filter's name in messages.
     pub name: String,
     pub kind: FilterKind,
     pub(super) steps: Vec<Step>,
@@ -35,7 +35,7 @@ pub enum FilterKind {
 pub struct Step {
     pub effect: Effect,
     pub channels: ChannelSelection,
-    /// Its file and line, for messages.
+    /// The file and line that the step came from, for messages.
     pub origin: String,
 }
 
@@ -48,14 +48,14 @@ pub enum Effect {
     Iir(Iir),
     Curve(Curve),
     Delay(Time),
-    /// Its channels are dealt out in turn to those selected.
+    /// Convolves each selected channel with the next channel of `response`, cycling through them.
     Convolution {
         name: String,
         response: ImpulseResponse,
     },
-    /// All are assigned at once, whatever is selected. The other channels stay as they are.
+    /// Makes all the assignments at once, whatever is selected. Other channels stay as they are.
     Mix(Vec<Assignment>),
-    /// Its channels join all the inputs to outputs, by their counts.
+    /// An impulse response for all inputs, routed by its number of channels and the audio's.
     Taps(ImpulseResponse),
     /// Takes all the inputs to two ears.
     Head(HeadResponses),
@@ -69,7 +69,7 @@ impl Chain {
         Self { name: name.into(), kind, steps: Vec::new() }
     }
 
-    /// One step for all channels.
+    /// A chain of one step, which applies to all channels.
     pub fn of(kind: FilterKind, name: &str, effect: Effect) -> Self {
         let step = Step { effect, channels: ChannelSelection::All, origin: name.into() };
         Self { name: name.into(), kind, steps: vec![step] }
@@ -114,7 +114,7 @@ impl Chain {
         }
     }
 
-    /// The sum of its plain gains for all channels.
+    /// The sum of the chain's gain steps that apply to all channels.
     pub(crate) fn preamp_db(&self) -> f64 {
         let db = |step: &Step| match (&step.effect, &step.channels) {
             (Effect::Gain { db }, ChannelSelection::All) => *db,
@@ -123,7 +123,7 @@ impl Chain {
         self.steps.iter().map(db).sum()
     }
 
-    /// Its impulse response, if it is nothing more.
+    /// The chain's impulse response, if its only step is `Effect::Taps`.
     pub fn taps(&self) -> Option<&ImpulseResponse> {
         match &self.steps[..] {
             [Step { effect: Effect::Taps(response), .. }] => Some(response),
@@ -138,7 +138,7 @@ impl Chain {
         }
     }
 
-    /// The rate that its file states, if it is taps. Any other filter is designed at the audio's.
+    /// The rate that a file of taps or HRIRs states. Other filters have no rate of their own.
     pub fn own_rate_hz(&self) -> Option<u32> {
         match &self.steps.first()?.effect {
             Effect::Taps(response) | Effect::Head(HeadResponses { response }) => response.rate_hz,
@@ -146,7 +146,7 @@ impl Chain {
         }
     }
 
-    /// Gives this rate to taps that state none, and returns the one that they have.
+    /// Gives `rate_hz` to taps that state none, and returns their rate. `None` if not taps.
     pub(crate) fn assume_rate(&mut self, rate_hz: u32) -> Option<u32> {
         match &mut self.steps.first_mut()?.effect {
             Effect::Taps(response) | Effect::Head(HeadResponses { response }) => {
@@ -156,7 +156,7 @@ impl Chain {
         }
     }
 
-    /// The curve of each of its own speakers, if it has a curve, and nothing else but gains.
+    /// The summed curve for each of `own_speakers`, if the chain is only curves and any gains.
     pub(crate) fn curves(&self) -> Option<Result<Vec<Points>>> {
         let bus = Bus::new(&self.own_speakers());
         let mut channels = vec![(0.0, Vec::new()); bus.count()];
@@ -177,8 +177,8 @@ impl Chain {
         self.steps.iter().any(|step| matches!(step.effect, Effect::Mix(_)))
     }
 
-    /// The fewest usual speakers among which it tells all its channels apart. Four channels of taps
-    /// are taken for true stereo.
+    /// The smallest usual speaker layout that has every channel that the chain treats separately.
+    /// Four channels of taps are taken for true stereo.
     pub(crate) fn own_speakers(&self) -> Vec<Position> {
         let named = || {
             let all = self.steps.iter().flat_map(Step::named_channels);
