@@ -3,25 +3,25 @@
 use crate::impulse::response::ImpulseResponse;
 
 const BLOCK_SECONDS: f64 = 0.005;
-/// A level is that of so many blocks.
+/// The number of blocks that are averaged to compare the level with the noise.
 const WINDOW_BLOCKS: usize = 4;
-/// The stretches of the decay that a line is fitted to, best first: ISO 3382's T30 and T20.
+/// The ranges of the decay that a line is fitted to, best first: ISO 3382's T30 and T20.
 const SPANS_DB: [f64; 2] = [30.0, 20.0];
-/// The stretch starts this far down, past the direct sound.
+/// The fitted range starts at this level or lower, past the direct sound.
 const START_DB: f64 = -5.0;
-/// A response that is this far down once its peak has passed is a filter, and no room.
+/// A response that is this far down after two blocks is a filter, not a room.
 const DRY_DB: f64 = -20.0;
-/// The stretch ends this far above the noise.
+/// The fitted range must end at least this far above the noise floor.
 const MARGIN_DB: f64 = 10.0;
 const MIN_FITTED_BLOCKS: usize = 6;
-/// The square of the correlation that a straight decay has.
+/// The least R² of the fitted line for the decay to count as straight.
 const MIN_STRAIGHTNESS: f64 = 0.95;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Reverberation {
     /// The time that the sound takes to fall by 60 dB.
     pub seconds: f64,
-    /// How much of that fall was seen.
+    /// The range of the decay that was fitted: 30 dB for T30, or 20 dB for T20.
     pub span_db: f64,
 }
 
@@ -87,7 +87,7 @@ fn remaining_db(energies: &[f64], noise: f64) -> Vec<f64> {
     sums.iter().rev().map(|sum| 10.0 * (sum / sums[sums.len() - 1]).log10()).collect()
 }
 
-/// The slope of the line that fits best, if it fits well.
+/// The least-squares slope of `values`, per index. `None` if R² is under `MIN_STRAIGHTNESS`.
 fn slope(values: &[f64]) -> Option<f64> {
     let count = values.len() as f64;
     let (middle, mean) = ((count - 1.0) / 2.0, values.iter().sum::<f64>() / count);

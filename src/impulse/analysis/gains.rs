@@ -12,7 +12,7 @@ use std::ops::Range;
 /// Frequencies looked at per cycle of the fastest ripple that the taps can make.
 const OVERSAMPLING: usize = 16;
 const MIN_DFT_LEN: usize = 1 << 12;
-/// A longer DFT looks at fewer frequencies per ripple, and fewer are kept for charts.
+/// Past this DFT length, the spectrum is oversampled a quarter as much.
 const LONG_DFT_LEN: usize = 1 << 20;
 
 impl ImpulseResponse {
@@ -35,7 +35,7 @@ impl ImpulseResponse {
         self.channels.iter().map(|taps| taps[frame].abs()).fold(0.0, f64::max)
     }
 
-    /// Seconds long, with its energy spread out: music or speech rather than a response.
+    /// Whether it is over 4 s long with its energy spread out, as music or speech is.
     pub(crate) fn seems_to_be_a_recording(&self) -> bool {
         let taps = &self.channels[0];
         let loudest_tenth = || taps.chunks(taps.len() / 10).map(energy).fold(0.0, f64::max);
@@ -43,12 +43,12 @@ impl ImpulseResponse {
             && loudest_tenth() < 0.35 * energy(taps)
     }
 
-    /// One for each channel.
+    /// The magnitude spectrum of each channel.
     pub fn spectra(&self) -> Result<impl Iterator<Item = Spectrum>> {
         Ok((0..self.channels.len()).map(self.analyser()?))
     }
 
-    /// Gives the spectrum of any channel.
+    /// Returns a function from a channel's index to its spectrum, which reuses one DFT.
     fn analyser(&self) -> Result<impl FnMut(usize) -> Spectrum> {
         let len = self.frames().next_power_of_two().max(MIN_DFT_LEN);
         // The transform with its tables, one spectrum's gains, and their sums in `f64`.
@@ -57,12 +57,12 @@ impl ImpulseResponse {
         Ok(move |channel: usize| Spectrum::new(&self.channels[channel], len, &mut dft))
     }
 
-    /// The highest gain of any channel at any frequency.
+    /// The highest linear gain of any channel at any frequency.
     pub fn peak_gain(&self) -> Result<f64> {
         Ok(self.spectra()?.map(|spectrum| spectrum.peak().1).fold(0.0, f64::max))
     }
 
-    /// The highest that the gains of any of these groups of channels add up to, at one frequency.
+    /// The highest sum of one group's channel gains, over all `groups` and frequencies.
     pub(crate) fn highest_summed_gain(&self, groups: &[Vec<usize>]) -> Result<f64> {
         let mut spectrum_of = self.analyser()?;
         let highest = groups.iter().map(|group| {
@@ -82,7 +82,7 @@ impl ImpulseResponse {
 
 /// The gain of one channel at evenly spaced frequencies, from zero to half a cycle per frame.
 pub struct Spectrum {
-    /// The gains as shares of `scale`, which keeps taps of any size within `f32`.
+    /// The gains divided by `scale`, which keeps taps of any size within `f32`.
     gains: Vec<f32>,
     scale: f64,
 }

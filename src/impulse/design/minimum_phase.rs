@@ -1,4 +1,4 @@
-//! The filter that has given gains and comes as early as it can.
+//! Minimum-phase filters for a given magnitude response, by the real cepstrum.
 
 use super::miss::{AUDIBLE_HZ, Miss, gains};
 use crate::audio::{from_db, peak};
@@ -10,8 +10,8 @@ use std::ops::RangeInclusive;
 
 /// The logarithm needs a floor under a curve that falls to nothing.
 const FLOOR_DB: f64 = -140.0;
-/// A deep null makes the cepstrum long. So ever longer transforms are tried, from this many times
-/// the taps, until the gains are this near or the next would take too much memory.
+/// A deep null makes the cepstrum long. So ever longer DFTs are tried, from this many times the
+/// taps, until the gains are within `AIM_DB` or the length reaches the end of `DFT_LENS`.
 const FIRST_OVERSAMPLING: usize = 16;
 const AIM_DB: f64 = 0.01;
 const DFT_LENS: RangeInclusive<usize> = 1 << 17..=1 << 23;
@@ -22,7 +22,8 @@ pub fn mirror(half: &mut Vec<Complex64>) {
     half.extend(upper);
 }
 
-/// The bins up to Nyquist. A minimum-phase filter's logarithm is causal too. So fold the cepstrum onto positive time.
+/// The minimum-phase spectrum with these `gains`, up to Nyquist. Its logarithm is causal too, so
+/// the cepstrum is folded onto positive time.
 pub fn spectrum(gains: &[f64], dft: &mut Dft<f64>) -> Vec<Complex64> {
     let floor = peak(gains) * from_db(FLOOR_DB);
     let mut values: Vec<_> = gains
@@ -38,9 +39,9 @@ pub fn spectrum(gains: &[f64], dft: &mut Dft<f64>) -> Vec<Complex64> {
     values[..=middle].iter().map(|value| value.exp()).collect()
 }
 
-/// Minimum-phase taps with the same gains as these, and as many.
+/// Minimum-phase taps with the same magnitude response and length as `taps`.
 pub fn of_taps(taps: &[f64], rate_hz: u32) -> Result<Vec<f64>> {
-    // At the size of one, no square overflows.
+    // With the peak scaled to one, no square overflows.
     let scale = peak(taps);
     if scale == 0.0 {
         return Ok(taps.to_vec());

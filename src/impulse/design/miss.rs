@@ -6,17 +6,17 @@ use num_complex::Complex64;
 use std::ops::RangeInclusive;
 
 pub const AUDIBLE_HZ: RangeInclusive<f64> = 20.0..=20_000.0;
-/// Where a curve is further under its top, a response need only be as low.
+/// The floor for both gains, relative to the wanted peak. Differences below it do not count.
 const DEPTH_DB: f64 = -60.0;
 
-/// The largest distance in a band, and where it is.
+/// The largest gain error within a band, and its frequency.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Miss {
     pub db: f64,
     pub hz: f64,
 }
 
-/// The gains of taps from 0 Hz to the Nyquist frequency, at the bins of a transform of `len` points.
+/// The linear gains of `taps` from 0 Hz to Nyquist, at the bins of a DFT of `len` points.
 pub fn gains(taps: &[f64], dft: &mut Dft<f64>, len: usize) -> Vec<f64> {
     let mut spectrum = vec![Complex64::ZERO; len];
     spectrum.iter_mut().zip(taps).for_each(|(value, &tap)| value.re = tap);
@@ -25,7 +25,7 @@ pub fn gains(taps: &[f64], dft: &mut Dft<f64>, len: usize) -> Vec<f64> {
 }
 
 impl Miss {
-    /// Both have evenly spaced gains from 0 Hz to the Nyquist frequency.
+    /// Compares two lists of linear gains, evenly spaced from 0 Hz to Nyquist, within `band_hz`.
     pub fn between(
         actual: &[f64],
         wanted: &[f64],

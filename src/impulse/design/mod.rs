@@ -1,7 +1,7 @@
 //! Filters that follow a magnitude curve.
 //!
-//! A [`Curve`] is a formula or a list of [`Points`]. A [`Design`] gives it a phase and a length, and
-//! what it has [`Designed`] knows its [`Miss`] from the curve.
+//! A [`Curve`] is a formula or a list of [`Points`]. A [`Design`] gives it a phase and a length.
+//! The result, [`Designed`], holds the taps and their [`Miss`]: the largest error from the curve.
 
 mod curve;
 pub(super) mod minimum_phase;

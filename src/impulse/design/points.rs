@@ -3,9 +3,9 @@
 use anyhow::{Result, ensure};
 
 const MAX_GAIN_DB: f64 = 200.0;
-/// No correction raises most of the spectrum by this much, and every measured room does.
+/// A curve whose median is above this is a measurement in dB SPL: no correction boosts so much.
 const LOWEST_MEDIAN_SPL_DB: f64 = 30.0;
-/// A measurement of one driver is low over most of the spectrum, but still passes this somewhere.
+/// A curve that peaks above this is a measurement too, as of one driver, whose median is low.
 const LOWEST_PEAK_SPL_DB: f64 = 45.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,8 +15,8 @@ pub struct Point {
     pub line: usize,
 }
 
-/// At least one point. They are joined by straight lines on a logarithmic frequency axis, and the
-/// curve is level beyond its ends.
+/// A curve of one or more points, joined by straight lines on a logarithmic frequency axis, and
+/// flat beyond its ends.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Points(Vec<Point>);
 
@@ -48,7 +48,7 @@ impl Points {
         &self.0
     }
 
-    /// All the `curves` one after another, and a gain. With none, it is level.
+    /// The sum in dB of `curves` and `gain_db`. With no curves, it is flat.
     pub(crate) fn sum(curves: &[&Self], gain_db: f64) -> Result<Self> {
         if let [only] = curves {
             return Self::new(
@@ -65,7 +65,7 @@ impl Points {
         Self::new(points)
     }
 
-    /// Its highest level, if its levels show it to be a measurement in dB SPL and no filter.
+    /// The curve's highest level, if its levels show it to be a measurement in dB SPL.
     pub fn sound_level_db(&self) -> Option<f64> {
         let mut levels: Vec<_> = self.0.iter().map(|point| point.db).collect();
         levels.sort_by(f64::total_cmp);

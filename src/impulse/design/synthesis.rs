@@ -27,22 +27,22 @@ pub struct Design {
     pub curve: Curve,
     pub rate_hz: u32,
     pub phase: Phase,
-    /// `None` for as many as the curve needs.
+    /// The filter's length. `None` for as many taps as the curve needs.
     pub taps: Option<usize>,
 }
 
 pub struct Designed {
     pub response: ImpulseResponse,
     pub phase: Phase,
-    /// How far the response is from the curve, between 20 Hz and 20 kHz.
+    /// The largest error from the curve, between 20 Hz and 20 kHz.
     pub miss: Miss,
-    /// How far it is up to the Nyquist frequency, which the default length goes by.
+    /// The largest error from 20 Hz to the Nyquist frequency, which decides the default length.
     pub miss_to_nyquist: Miss,
 }
 
 impl Design {
     pub const TOLERANCE_DB: f64 = 0.1;
-    /// The margin covers what lies between the frequencies that are looked at.
+    /// The error that the default length aims for. The margin covers errors between DFT bins.
     const AIM_DB: f64 = 0.7 * Self::TOLERANCE_DB;
     pub const MAX_TAPS: usize = 1 << 20;
 
