@@ -10,12 +10,12 @@ use crate::fft::Dft;
 use anyhow::{Context, Result};
 
 const USUAL_RATE_HZ: u32 = 48_000;
-/// What other players take, where the filter could take surround too.
+/// A binaural filter is converted for stereo input, which is what other players take.
 const BINAURAL_INPUTS: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Conversion {
-    /// `None` for the filter's own.
+    /// The rate of the result. `None` for the filter's own, or 48 kHz if it has none.
     pub rate_hz: Option<u32>,
     pub is_minimum_phase: bool,
 }
@@ -23,14 +23,14 @@ pub struct Conversion {
 pub struct Converted {
     pub response: ImpulseResponse,
     pub rate_hz: u32,
-    /// What a player must take off so that no steady tone clips.
+    /// The attenuation that a player must apply so that no steady tone clips.
     pub headroom_db: f64,
-    /// How the channels join inputs to outputs, unless each has its own.
+    /// A description of how the channels join inputs to outputs. `None` if no channels are mixed.
     pub routing: Option<String>,
 }
 
 impl Conversion {
-    /// The length among the recipe's edits is that of the result, exactly.
+    /// Converts the recipe's filter, padded or cut to exactly `edits.length` if that is set.
     pub fn run(self, mut recipe: Recipe) -> Result<Converted> {
         let rate_hz = self.rate_hz.or(recipe.own_rate_hz()).unwrap_or(USUAL_RATE_HZ);
         let (length, name) = (recipe.edits.length.take(), recipe.name());
@@ -96,7 +96,7 @@ impl Conversion {
                 matrix.response.frames()
             );
         }
-        // What was normalised stays so.
+        // Cutting or changing the phase can move the level, so normalise again.
         let level = |matrix: &Matrix| match recipe.normalize {
             Some(Normalize::Peak) => matrix.response.peak_gain(),
             Some(Normalize::Energy) => Ok(matrix.noise_gain()),
@@ -108,7 +108,7 @@ impl Conversion {
     }
 }
 
-/// The worst of any channel.
+/// The largest gain error of any channel of `actual` against `wanted`, in the audible band.
 fn miss(actual: &ImpulseResponse, wanted: &ImpulseResponse, rate_hz: u32) -> Result<Miss> {
     let len = (4 * actual.frames().max(wanted.frames())).max(rate_hz as usize).next_power_of_two();
     check_memory(48 * len as u64)?;

@@ -4,20 +4,20 @@ use super::response::{ImpulseResponse, check_room};
 use crate::audio::{Time, ease, energy};
 use anyhow::{Context, Result, ensure};
 
-/// Trimming more than this share of the energy is heard.
+/// Trimming more than this share of the energy is audible, and gets a warning.
 const AUDIBLE_SHARE: f64 = 1e-4;
 
 /// The changes to an impulse response, in the order in which they apply.
 #[derive(Clone, Debug, Default)]
 pub struct Edits {
-    /// Counted from 0. Empty for all.
+    /// The channels to keep, counted from 0. Empty for all.
     pub channels: Vec<usize>,
     pub trim: bool,
     pub length: Option<Time>,
     pub pre_delay: Option<Time>,
 }
 
-/// Counts through the channels of all the `parts`.
+/// Picks `channels`, numbered from 0 through all the `parts` in turn. An empty list keeps all.
 pub fn pick(parts: Vec<ImpulseResponse>, channels: &[usize]) -> Result<Vec<ImpulseResponse>> {
     if channels.is_empty() {
         return Ok(parts);
@@ -38,8 +38,8 @@ pub fn pick(parts: Vec<ImpulseResponse>, channels: &[usize]) -> Result<Vec<Impul
     picked.collect()
 }
 
-/// Drops the same time from all the `parts`, which have their rates. Each is cut at its own rate,
-/// as resampling would put ringing before the onset.
+/// Drops the time before the earliest onset from all the `parts`, whose rates must be set. Each is
+/// cut at its own rate, as resampling would put ringing before the onset.
 pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
     let rate_hz = |part: &ImpulseResponse| u64::from(part.rate_hz.unwrap_or(1));
     let peak = parts.iter().map(|part| part.peak().1).fold(0.0, f64::max);

@@ -9,7 +9,7 @@ use crate::audio::speakers::Position;
 use anyhow::Result;
 use std::collections::BTreeSet;
 
-/// Speakers whose distances differ by three metres are this far apart.
+/// Peaks further apart get a warning. It is the time that sound takes to travel three metres.
 const MAX_PEAK_SPREAD_MS: f64 = 9.0;
 
 /// The sound that a filter is made for.
@@ -17,7 +17,7 @@ const MAX_PEAK_SPREAD_MS: f64 = 9.0;
 pub struct TargetAudio {
     pub speakers: Vec<Position>,
     pub rate_hz: u32,
-    /// The rate of taps that state none.
+    /// The sample rate to assume for taps whose file states none.
     pub unstated_hz: u32,
 }
 
@@ -32,7 +32,7 @@ pub struct FirstFilter<'a> {
 }
 
 impl<'a> FirstFilter<'a> {
-    /// The one chain, if it knows how it joins inputs to outputs and is left to do that. Otherwise
+    /// The only chain, if it is not plain taps and no option overrides its own wiring. With `None`,
     /// the filter is a stack of channels, which `routing` wires.
     pub fn self_wired(self) -> Option<&'a Chain> {
         let [only] = self.chains else { return None };

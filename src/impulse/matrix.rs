@@ -1,4 +1,4 @@
-//! What any filter comes to: taps, and which of them join each input to each output.
+//! A rendered filter: its taps, and which of them join each input to each output.
 
 use super::response::{ImpulseResponse, check_room};
 use super::wiring::Wiring;
@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 
 #[derive(Clone, Debug)]
 pub struct Matrix {
-    /// Its channels are the wiring's filters.
+    /// The taps. A filter's number in `wiring` is the index of its channel here.
     pub response: ImpulseResponse,
     pub(crate) wiring: Wiring,
 }
@@ -52,7 +52,7 @@ impl Matrix {
         self.response.channels.iter_mut().flatten().for_each(|tap| *tap *= gain);
     }
 
-    /// Lets each input through to its own output, or a lone one to all, at one frame.
+    /// Adds `gain` at tap `frame` from each input to its own output, or from a mono input to all.
     pub(crate) fn with_dry_path(self, gain: f64, frame: usize) -> Result<Self> {
         let Self { mut response, wiring } = self.in_order()?;
         let Wiring { inputs, outputs, .. } = wiring;
@@ -100,7 +100,7 @@ impl Matrix {
     }
 }
 
-/// Without the zeros that make it as long as the other channels.
+/// `taps` without the trailing zeros that pad them to the length of the other channels.
 fn unpadded(taps: &[f64]) -> &[f64] {
     &taps[..taps.iter().rposition(|&tap| tap != 0.0).map_or(0, |last| last + 1)]
 }

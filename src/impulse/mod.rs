@@ -1,4 +1,4 @@
-//! Filters: what they are, and the taps that they come to.
+//! Filters: reading, designing and combining them, and rendering them to taps.
 //!
 //! `formats` reads any file into a [`Chain`] of steps. For given speakers and a rate, a chain
 //! becomes a [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to

@@ -16,7 +16,7 @@ impl Recipe {
         if first.self_wired().is_some() || first.wiring(&audio.speakers).is_ok() {
             return Ok(self.whole(&audio)?.matrix);
         }
-        // Its channels can still be looked at, each by itself.
+        // The channels fit no routing, but can still be shown, each by itself.
         let response = first.stack(&audio).with_context(|| first.name())?;
         let wiring = Wiring::parallel(response.channels.len(), |channel| channel);
         Ok(self.complete(Matrix { response, wiring }, &audio)?.matrix)
@@ -27,7 +27,7 @@ impl Recipe {
         Ok(TargetAudio { speakers, rate_hz, unstated_hz: rate_hz })
     }
 
-    /// The channels that the first filter to tell any apart is made for.
+    /// The number of input channels that the recipe's first filter of more than one is made for.
     fn likely_inputs(&self, binaural_inputs: usize) -> Result<usize> {
         let (first, own) = (self.first_filter(), |chain: &Chain| chain.own_speakers().len());
         let of_first = match (first.self_wired(), self.routing) {
@@ -46,7 +46,7 @@ impl Recipe {
         Ok(needs.find(|&inputs| inputs > 1).unwrap_or(1))
     }
 
-    /// For each usual number of input channels that fits, what such audio gets.
+    /// Each usual number of input channels that the filter takes, and its routing in words.
     pub fn routings(&self) -> Vec<(usize, String)> {
         let first = self.first_filter();
         let own_channels = match first.self_wired() {

@@ -29,20 +29,21 @@ pub enum Normalize {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OnBoost {
     Keep,
-    /// It is lowered, so that no steady tone can clip.
+    /// The filter is lowered by its boost, so that no steady tone can clip.
     Cut,
-    /// It is kept, with a warning if the result is louder than the cut would leave it.
+    /// The boost is kept, with a warning if the filter still boosts after `gain_db`.
     Warn,
 }
 
-/// The edits, `routing`, `normalize` and `mix` shape the first filter. The rest acts on the whole.
+/// The filters and options that the user asked for. `edits`, `routing`, `normalize` and `mix` shape
+/// the first filter; the rest act on the whole.
 #[derive(Clone, Debug)]
 pub struct Recipe {
-    /// Their channels stack into the first filter. There is at least one.
+    /// The chains whose channels are stacked into the first filter. There is at least one.
     pub first: Vec<Chain>,
-    /// Each applies after the filter so far.
+    /// The chains that are applied after the first filter, in order.
     pub then: Vec<Chain>,
-    /// Every file that it was read from, those that a config names included.
+    /// Every file that the recipe was read from, including those that a config names.
     pub files: Vec<Place>,
     pub edits: Edits,
     pub routing: IrRouting,
@@ -56,9 +57,9 @@ pub struct Recipe {
 /// Taps with the gain and the dry signal folded in.
 pub struct Prepared<T> {
     pub filters: Filters<T>,
-    /// How far the output runs behind where it belongs.
+    /// The delay for a file job to take out: up to the peak with `align`, or else to time zero.
     pub delay_frames: usize,
-    /// The gain in the taps that is not the filter's own: `gain_db`, and what lowers a boost.
+    /// The linear gain in the taps that is not the filter's own: `gain_db`, and any cut of a boost.
     #[cfg_attr(not(feature = "live"), expect(dead_code))]
     pub level: f64,
 }
@@ -93,7 +94,7 @@ impl Recipe {
         Ok(())
     }
 
-    /// What messages call it.
+    /// The whole filter's name in messages.
     pub fn name(&self) -> String {
         let then = self.then.iter().map(|chain| format!(" then {}", chain.name));
         self.first_filter().name() + &then.collect::<String>()
@@ -120,7 +121,7 @@ impl Recipe {
             || wired_by_itself.any(|chain| chain.kind == FilterKind::Head)
     }
 
-    /// What audio for these speakers gets, without the work of making any taps.
+    /// The whole filter's wiring for audio with these speakers, found without making any taps.
     pub(crate) fn wiring(&self, speakers: &[Position]) -> Result<Wiring> {
         self.then.iter().try_fold(self.first_filter().wiring(speakers)?, |so_far, chain| {
             Ok(so_far.then(&chain.wiring(&so_far.output_speakers(speakers))?).0)
@@ -142,7 +143,7 @@ impl Recipe {
         self.complete(first, audio)
     }
 
-    /// The whole filter, from the first one as it is once it has been edited and wired.
+    /// Builds the whole filter from `first`, which is already edited and wired.
     pub(super) fn complete(&self, first: Matrix, audio: &TargetAudio) -> Result<WholeFilter> {
         let mut delay_frames = self.delay_frames(&first);
         let shaped = self.shape(first, delay_frames, audio.rate_hz);
@@ -169,8 +170,8 @@ impl Recipe {
         Ok(WholeFilter { matrix: whole, delay_frames, level: first_cut * preamp * gain })
     }
 
-    /// The part of an equaliser's own preamp that makes room for its boost, and so stands in for the
-    /// automatic cut. Only a listener's bypass needs it.
+    /// The linear gain of the part of an equaliser's preamp that offsets its boost, and so stands
+    /// in for the automatic cut. Only the live bypass needs it, to match levels.
     fn preamp_against_boost(&self, filter: &Matrix) -> Result<f64> {
         let preamp = from_db(self.chains().map(Chain::preamp_db).sum());
         let is_as_written = self.normalize.is_none() && self.mix == 1.0 && self.first.len() == 1;
@@ -192,7 +193,7 @@ impl Recipe {
         Ok(())
     }
 
-    /// Whether it can still boost once the channels of its first filter have been normalised.
+    /// Whether the whole filter can still boost once the first one's channels are normalised.
     fn is_chained(&self) -> bool {
         !self.then.is_empty() || self.first_filter().self_wired().is_some()
     }
@@ -201,8 +202,8 @@ impl Recipe {
         if self.align { filter.response.peak().0 } else { filter.response.lead_frames }
     }
 
-    /// Delays, normalises and mixes the first filter. The dry signal comes at `dry_frame`.
-    /// Also returns the gain by which a boost of all the sound was normalised away.
+    /// Delays, normalises and mixes the first filter, with the dry signal at `dry_frame`. Also
+    /// returns the gain by which peak normalisation lowered it, or 1 if dry sound is mixed in.
     fn shape(&self, mut first: Matrix, dry_frame: usize, rate_hz: u32) -> Result<(Matrix, f64)> {
         self.edits.pre_delay.map_or(Ok(()), |time| first.response.delay(time.frames(rate_hz)))?;
         let level = match self.normalize {

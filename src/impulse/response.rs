@@ -11,7 +11,7 @@ use std::io::Cursor;
 pub struct ImpulseResponse {
     pub channels: Vec<Vec<f64>>,
     pub rate_hz: Option<u32>,
-    /// Taps that lie before time zero: the ringing that resampling puts there.
+    /// The number of taps before time zero: the pre-ringing that resampling adds.
     pub(crate) lead_frames: usize,
 }
 
@@ -48,7 +48,7 @@ impl ImpulseResponse {
         Ok(())
     }
 
-    /// Multiplies the taps by a factor that stands on this line of a text.
+    /// Multiplies the taps by a `factor` from a text file. `line` is where it stands, for errors.
     pub(crate) fn scale(&mut self, factor: f64, line: usize) -> Result<()> {
         self.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);
         ensure!(
@@ -58,7 +58,7 @@ impl ImpulseResponse {
         Ok(())
     }
 
-    /// The bytes of a WAV file of 32-bit floats, which may say what it is of.
+    /// Encodes the taps as a WAV file of 32-bit floats, with any `subject` in its INFO list.
     pub fn to_wav(&self, rate_hz: u32, subject: Option<&str>) -> Result<Vec<u8>> {
         let spec = hound::WavSpec {
             channels: self.channels.len() as u16,

@@ -15,15 +15,15 @@ pub enum FilterSource {
 
 #[derive(Clone, Debug, Default)]
 pub struct Sources {
-    /// Their channels stack into the first filter. There is at least one.
+    /// The sources whose channels are stacked into the first filter. There is at least one.
     pub first: Vec<FilterSource>,
-    /// Each applies after the filter so far.
+    /// The sources that are applied after the first filter, in order.
     pub then: Vec<FilterSource>,
     pub options: ReadOptions,
 }
 
 impl FilterSource {
-    /// The file, or else the preset of that name.
+    /// The file at `place`, or the preset of that name if there is no such file.
     pub fn file_or_preset(place: Place) -> Self {
         let preset = place.path().filter(|path| !path.is_file()).and_then(|path| path.to_str());
         preset.and_then(Preset::named).map_or(Self::File(place), Self::Preset)
@@ -73,7 +73,7 @@ impl Sources {
             check_size(frames as u64, taps().map(|taps| taps.channels.len()).sum())
                 .with_context(|| first[first.len() - 1].name.clone())?;
         }
-        // Headerless taps can start like text, but here the format may be meant for the first filter.
+        // `--ir-format` may be meant only for the first filter, so later text is read as text.
         let raw_format = match self.options.raw_format {
             RawFormat::Given(format) => RawFormat::UnlessText(format),
             other => other,

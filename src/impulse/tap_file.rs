@@ -26,17 +26,17 @@ enum Form {
     Raw,
 }
 
-/// Integers cannot hold the taps.
+/// The error for taps that are too large for an integer format.
 #[derive(Debug, thiserror::Error)]
 #[error("its largest tap is {excess_db:.2} dB past the full scale of {format}")]
 pub struct PastFullScale {
-    /// Rounded up to a hundredth.
+    /// How far the largest tap is past full scale, rounded up to 0.01 dB.
     pub excess_db: f64,
     pub format: SampleFormat,
 }
 
 impl TapFile {
-    /// What an output's name asks for. `command` is how the user would send WAV into a pipe.
+    /// The file type that an output's name asks for. `command` shows how to pipe WAV, in errors.
     pub fn named_by(place: &Place, format: Option<SampleFormat>, command: &str) -> Result<Self> {
         let name = place.output_name();
         let form = match &place.extension()[..] {
@@ -60,7 +60,7 @@ impl TapFile {
         Ok(Self { form, format })
     }
 
-    /// Refuses to be WAV under a name that may promise something else.
+    /// Refuses to write WAV under an extension that may promise another format.
     pub fn check_extension(self, place: &Place) -> Result<()> {
         let extension = place.extension();
         ensure!(
@@ -76,7 +76,7 @@ impl TapFile {
         self.form != Form::Wav
     }
 
-    /// `name` is the file's, for a warning.
+    /// Encodes `response` as a whole file. `name` is the file's, for a warning.
     pub fn bytes(self, response: &ImpulseResponse, rate_hz: u32, name: &str) -> Result<Vec<u8>> {
         let (channels, frames) = (response.channels.len(), response.frames());
         let is_text = matches!(self.form, Form::Text { .. });
@@ -112,7 +112,7 @@ impl TapFile {
         })
     }
 
-    /// The taps as they are stored, if the format can hold them.
+    /// The taps as interleaved samples. Fails if they are too large for the format.
     fn samples(self, response: &ImpulseResponse) -> Result<Vec<u8>> {
         let (channels, frames, format) = (response.channels.len(), response.frames(), self.format);
         let mut planar = Planar::zeroed(channels, frames);
@@ -129,7 +129,7 @@ impl TapFile {
         Ok(bytes)
     }
 
-    /// Every number has a point or an exponent, so that no comma can be taken for a decimal mark.
+    /// The taps as text. Each has a point or an exponent, so no comma reads as a decimal mark.
     fn text(self, response: &ImpulseResponse, separator: char) -> String {
         let mut text = String::new();
         for frame in 0..response.frames() {

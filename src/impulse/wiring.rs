@@ -5,7 +5,7 @@ use crate::convolve::{Routes, Routing};
 use anyhow::{Context, Result, anyhow, ensure};
 use std::collections::{BTreeMap, HashMap};
 
-/// How the channels of an impulse response, which says nothing of that, are to be wired.
+/// How to wire the channels of an impulse response, whose file does not say.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum IrRouting {
     #[default]
@@ -20,8 +20,8 @@ pub enum IrRouting {
 pub struct Wiring {
     pub inputs: usize,
     pub outputs: usize,
-    /// The filter of each input and output. One may serve many pairs, and a pair that is missing is
-    /// silent.
+    /// The filter's number for each (input, output) pair. One filter may serve many pairs, and a
+    /// pair that is missing is silent.
     pub filters: BTreeMap<(usize, usize), usize>,
 }
 
@@ -30,7 +30,7 @@ pub struct Wiring {
 pub type SumOfProducts = Vec<(usize, usize)>;
 
 impl IrRouting {
-    /// For an impulse response of this many `channels`, and audio for these `speakers`.
+    /// The wiring of an impulse response of this many `channels`, for audio with these `speakers`.
     pub(crate) fn wiring(self, channels: usize, speakers: &[Position]) -> Result<Wiring> {
         let routing = match self {
             Self::Auto => Routing::Auto,
@@ -41,7 +41,7 @@ impl IrRouting {
     }
 }
 
-/// `for_hesuvi` is what to do if the channels fit nothing else.
+/// Wires by the channel counts. `for_hesuvi` is the error's remedy if 7 or 14 channels do not fit.
 fn by_counts(
     channels: usize,
     speakers: &[Position],
@@ -66,7 +66,7 @@ impl From<Routes> for Wiring {
 }
 
 impl Wiring {
-    /// For taps that follow another filter, which `--routing` does not reach.
+    /// The wiring of taps that follow another filter, to which `--routing` does not apply.
     pub fn of_later_taps(channels: usize, speakers: &[Position]) -> Result<Self> {
         let remedy =
             "make the set the first filter, with --routing hesuvi, and give the EQ to --then";
@@ -107,12 +107,12 @@ impl Wiring {
         (Self { inputs: self.inputs, outputs: next.outputs, filters }, distinct)
     }
 
-    /// The filters whose sounds one output sums.
+    /// The numbers of the filters that are summed into `output`.
     pub fn feeding(&self, output: usize) -> impl Iterator<Item = usize> {
         (0..self.inputs).filter_map(move |input| self.filters.get(&(input, output)).copied())
     }
 
-    /// Where its outputs belong, if its inputs are for these speakers.
+    /// The speakers of the outputs, if the inputs are for these `speakers`.
     pub fn output_speakers(&self, speakers: &[Position]) -> Vec<Position> {
         if self.outputs == speakers.len() {
             speakers.to_vec()
@@ -125,8 +125,8 @@ impl Wiring {
         self.inputs == self.outputs && self.filters.keys().all(|(input, output)| input == output)
     }
 
-    /// The filters in the order that a convolver or a file takes them, as few as will do, and the
-    /// routing for that. `None` is a silent one.
+    /// The filters' numbers in the order that a convolver or a file takes them, as few as will do,
+    /// and the routing for that order. `None` is a silent path.
     pub fn in_order(&self) -> (Vec<Option<usize>>, Routing) {
         let filter = |input, output| self.filters.get(&(input, output)).copied();
         if !self.is_parallel() {
@@ -148,13 +148,13 @@ impl Wiring {
     }
 }
 
-/// The left ear's channel and the right's, for each speaker in turn.
+/// The channels of a HeSuVi set for the left ear and the right, for each speaker in turn.
 fn hesuvi(channels: usize, speakers: &[Position]) -> Result<Vec<[usize; 2]>> {
     ensure!(
         [7, 14].contains(&channels),
         "a HeSuVi set has 14 or 7 channels, and this has {channels}; check the file, or leave out --routing hesuvi"
     );
-    // The second seven are the first seen in a mirror, which a set of seven leaves to us.
+    // Channels 7 to 13 mirror 0 to 6, so a set of seven uses its channels twice.
     let ears = |speaker| match speaker {
         Position::FrontLeft => Some([0, 1]),
         Position::SideLeft => Some([2, 3]),
