@@ -1,4 +1,4 @@
-//! The two kinds of audio callback, on any sample format and any number of device channels.
+//! The input and output callbacks, for any sample format and any number of device channels.
 
 use super::PIECE_FRAMES;
 use super::bridge::{Inlet, Outlet};
@@ -18,12 +18,12 @@ pub enum OutputSource {
     File(Playback),
 }
 
-/// The output callback.
+/// Filters sound from an `OutputSource` into a device's buffer.
 pub struct OutputCallback {
     supply: OutputSource,
     processor: Box<dyn PieceProcessor>,
     device_channels: usize,
-    /// The device channel for each of the sound's. Without it they go in order.
+    /// The device channel for each filtered channel. `None` maps them in order.
     channel_map: Option<Vec<usize>>,
     meters: Arc<Meters>,
     piece: Vec<f32>,
@@ -50,7 +50,7 @@ impl OutputCallback {
         Self { channel_map, ..self }
     }
 
-    /// The microphone's sound that waits to be played.
+    /// The queue of captured input that waits to be played. `None` when playing files.
     #[cfg(target_os = "linux")]
     pub fn queue(&mut self) -> Option<&mut super::varispeed::Varispeed> {
         match &mut self.supply {
@@ -111,7 +111,7 @@ pub enum InputSink {
     Processor(Box<dyn PieceProcessor>),
 }
 
-/// The input callback.
+/// Passes the chosen channels of a device's buffer to an `InputSink`.
 pub struct InputCallback {
     listener: InputSink,
     device_channels: usize,

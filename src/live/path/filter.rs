@@ -7,20 +7,20 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 const CROSSFADE_SECONDS: f64 = 0.05;
 
-/// The far end of a [`SwappableFilter`]. Convolvers are made and freed on its thread.
+/// Sends convolvers to a [`SwappableFilter`], and frees the old ones off the audio thread.
 pub struct FilterSender {
     incoming: HeapProd<Convolver<f32>>,
     retired: HeapCons<Convolver<f32>>,
 }
 
 impl FilterSender {
-    /// Frees what is done with, and says whether another can be sent.
+    /// Frees retired convolvers, and returns whether another convolver can be sent.
     pub fn is_ready(&mut self) -> bool {
         self.retired.clear();
         !self.incoming.is_full()
     }
 
-    /// The convolver must have the same channels as the first.
+    /// Queues a convolver with the current one's channel counts. `is_ready` must be true first.
     pub fn send(&mut self, convolver: Convolver<f32>) {
         let sent = self.incoming.try_push(convolver);
         debug_assert!(sent.is_ok(), "it was not ready");
@@ -29,7 +29,7 @@ impl FilterSender {
 
 pub struct SwappableFilter {
     fader: Crossfader<f32>,
-    /// The latest to come while an old filter still rings. Those before it are never heard.
+    /// The newest convolver received during a crossfade. Any that it replaced are never heard.
     waiting: Option<Convolver<f32>>,
     incoming: HeapCons<Convolver<f32>>,
     retired: HeapProd<Convolver<f32>>,
@@ -57,14 +57,14 @@ impl SwappableFilter {
         (filter, FilterSender { incoming: send, retired: receive })
     }
 
-    /// Inputs and outputs.
+    /// The numbers of input and output channels.
     pub fn channels(&self) -> (usize, usize) {
         (self.fader.current().input_channels(), self.fader.current().output_channels())
     }
 
     /// Filters one interleaved piece, whose largest magnitude is `input_peak`.
     pub fn process(&mut self, input: &[f32], input_peak: f32, output: &mut [f32]) {
-        // Neither of these two may be dropped here, so there must be room for both.
+        // Convolvers must not be freed on this thread, so `retired` needs room for two.
         if self.retired.is_empty() {
             let superseded = self.incoming.try_pop().and_then(|next| self.waiting.replace(next));
             let rung_out = self.fader.take_retired();

@@ -4,9 +4,9 @@
 
 use super::meters::peak;
 
-/// The time in which a peak is forgotten, to 1/e.
+/// The time constant with which the remembered peak decays.
 const MEMORY_SECONDS: f32 = 1.0;
-/// The time that the gain would take from nothing back to 1.
+/// The time that the gain takes to recover from 0 to 1.
 const RELEASE_SECONDS: f32 = 0.5;
 
 pub struct Limiter {
@@ -21,7 +21,7 @@ impl Limiter {
         Self { rate_hz: rate_hz as f32, recent_peak: 0.0, gain: 1.0 }
     }
 
-    /// Leaves the interleaved `output` as it is, unless the filter `is_changing` or just has.
+    /// Limits interleaved `output` to the recent peak while `is_changing`, then releases the gain.
     pub fn apply(
         &mut self,
         input_peak: f32,

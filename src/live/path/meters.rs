@@ -4,13 +4,13 @@ use crossbeam_utils::atomic::AtomicCell;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// What changes the level while the sound runs.
+/// The bypass and gains, which other threads set while the sound plays.
 #[derive(Default)]
 pub struct Controls {
     pub bypass: AtomicBool,
     /// The listening level, on top of the filter's.
     pub volume_db: AtomicCell<f32>,
-    /// The cut that is folded into the filter, which the bypassed sound gets too. Never positive.
+    /// The attenuation built into the filter, applied in bypass too. Never positive.
     pub dry_gain_db: AtomicCell<f32>,
 }
 
@@ -31,7 +31,7 @@ impl Counter {
     }
 }
 
-/// The highest value since it was last read.
+/// The highest sample magnitude since the last `take`.
 #[derive(Default)]
 pub struct Peak(AtomicU32);
 
@@ -65,7 +65,7 @@ impl Heartbeat {
     }
 }
 
-/// Between the service and a stream that pauses while the desktop is silent.
+/// The state shared between the service and streams that pause while the desktop is silent.
 #[derive(Default)]
 pub struct Sleep {
     /// Sleep is allowed while no program plays and nothing is being recorded.
@@ -102,13 +102,13 @@ pub struct Meters {
     pub xruns: Counter,
     pub clipped_samples: Counter,
     pub unrecorded_frames: Counter,
-    /// How long the input has been nothing but zeros.
+    /// The consecutive frames of input that have been exactly zero.
     pub silent_frames: Counter,
-    /// How long the output has been too quiet for a gap in it to be heard.
+    /// The consecutive frames of output that have been too quiet for a gap to be heard.
     pub quiet_frames: Counter,
-    /// The buffer size or the reserve, once a stream has widened it.
+    /// The size to which a sound server's stream has grown its buffer or reserve. 0 if it has not.
     pub widened_frames: Counter,
-    /// Whether the devices' own buffers have been widened, which only a new start undoes.
+    /// Whether the device buffers have been enlarged, which only restarting the streams undoes.
     pub has_wide_buffers: AtomicBool,
     pub priority_denied: AtomicBool,
     pub priority_granted: AtomicBool,
@@ -122,16 +122,16 @@ pub struct Status {
     pub played: Duration,
     /// The time that filtering took.
     pub busy: Duration,
-    /// An estimate, from what the devices report.
+    /// The latency from input to output, estimated from what the devices report.
     pub latency: Duration,
     pub dropouts: u64,
-    /// What the devices report themselves, which is not always so.
+    /// The underruns and overruns that the devices report themselves, which is unreliable.
     pub xruns: u64,
     pub clipped_samples: u64,
 }
 
 impl Meters {
-    /// One time for all callbacks, as the clocks of their devices cannot be compared.
+    /// The time on one clock shared by all callbacks, as devices' timestamps cannot be compared.
     pub fn clock(&self) -> Duration {
         self.epoch.0.elapsed()
     }

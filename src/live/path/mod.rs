@@ -1,4 +1,4 @@
-//! The way of sound from one device to another. It takes slices and times, so tests can drive it.
+//! The real-time signal path. It takes only slices and timestamps, so tests can drive it.
 //!
 //! An `InputCallback` pushes into a bridge, which absorbs the drift between two clocks, or a file
 //! fills a `Playback`. An `OutputCallback` takes from either, and has a `Processor` filter, ramp,
@@ -23,7 +23,7 @@ pub mod varispeed;
 /// Callbacks of any length are worked through in pieces of at most this many frames.
 pub const PIECE_FRAMES: usize = 512;
 
-/// The longest length that all the pieces of a buffer are a multiple of.
+/// The largest frame count that divides every piece of a buffer of `buffer_frames`.
 pub fn usual_piece_frames(buffer_frames: u32) -> usize {
     match buffer_frames as usize {
         whole @ ..=PIECE_FRAMES => whole,

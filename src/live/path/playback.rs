@@ -1,4 +1,4 @@
-//! The audio thread's end of the files that are played.
+//! The audio thread's end of the ring that the feeder fills with decoded files.
 
 use super::meters::Meters;
 use ringbuf::HeapCons;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-/// After a start or a dropout, this share of the ring fills before any of it plays.
+/// After a start or an underrun, playback waits until the ring is one part in this many full.
 const HEAD_START_SHARE: usize = 10;
 
 pub struct Playback {
@@ -29,14 +29,14 @@ impl Playback {
         Self { ring, channels, flowing: false, ended, meters }
     }
 
-    /// Fills as much of `piece` as is ready.
+    /// Fills as much of `piece` as the ring holds, and returns the filled part.
     pub fn read<'a>(&mut self, piece: &'a mut [f32]) -> &'a mut [f32] {
         let samples = piece.len().min(self.ring.occupied_len() / self.channels * self.channels);
         self.ring.pop_slice(&mut piece[..samples]);
         &mut piece[..samples]
     }
 
-    /// Reads a piece for a device, to which a short one is a dropout.
+    /// Reads a piece in real time. An underrun counts as a dropout, and gives an empty slice.
     pub fn read_in_time<'a>(&mut self, piece: &'a mut [f32]) -> &'a mut [f32] {
         let (ended, queued) = (self.ended.load(Acquire), self.ring.occupied_len());
         let needed = if self.flowing {

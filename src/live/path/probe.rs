@@ -1,4 +1,4 @@
-//! The audio thread's part of a measurement: it keeps what comes in, and plays a sweep in its place.
+//! The audio thread's part of a measurement: it plays the sweep and records the input.
 
 use super::PIECE_FRAMES;
 use super::meters::Meters;
@@ -8,11 +8,11 @@ use ringbuf::traits::Producer;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 
-/// Silence, and then a turn for each output: the sweep, and silence for it to ring out in.
+/// A take's timeline: silence, then a turn for each output, of the sweep and silence to decay in.
 #[derive(Clone)]
 pub struct Schedule {
     pub sweep: Arc<[f32]>,
-    /// Counted from 0.
+    /// The device channels that play the sweep in turn, counted from 0.
     pub outputs: Vec<usize>,
     pub lead_frames: usize,
     pub turn_frames: usize,
@@ -23,7 +23,7 @@ impl Schedule {
         self.lead_frames + self.outputs.len() * self.turn_frames
     }
 
-    /// The output whose turn it is at this frame, and the frames since that began.
+    /// The output channel whose turn includes `frame`, and the frames since that turn began.
     pub fn turn_at(&self, frame: usize) -> Option<(usize, usize)> {
         let since = frame.checked_sub(self.lead_frames)?;
         Some((*self.outputs.get(since / self.turn_frames)?, since % self.turn_frames))
@@ -33,7 +33,7 @@ impl Schedule {
 pub struct Probe {
     schedule: Schedule,
     channels: (usize, usize),
-    /// It has room for the whole schedule.
+    /// The ring for the captured input, with room for the whole schedule.
     recording: HeapProd<f32>,
     meters: Arc<Meters>,
     frame: usize,
@@ -41,7 +41,7 @@ pub struct Probe {
 }
 
 impl Probe {
-    /// `channels` are inputs and outputs.
+    /// `channels` holds the numbers of input and output channels.
     pub fn new(
         schedule: Schedule,
         channels: (usize, usize),

@@ -13,15 +13,15 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 const RAMP_SECONDS: f32 = 0.02;
-/// -60 dB.
+/// Output under this peak, -60 dBFS, is too quiet for a gap in it to be heard.
 const QUIET_PEAK: f32 = 1e-3;
 
 /// What a callback does with its sound.
 pub trait PieceProcessor: Send {
-    /// Inputs and outputs.
+    /// The numbers of input and output channels.
     fn channels(&self) -> (usize, usize);
 
-    /// Turns an interleaved piece into as many finite frames, or fewer once the time is up.
+    /// Returns a frame of finite output for each interleaved input frame, until its duration ends.
     fn process(&mut self, input: &[f32]) -> &[f32];
 }
 
@@ -75,7 +75,7 @@ impl Processor {
         max_frames: Option<u64>,
     ) -> Self {
         let (inputs, outputs) = filter.channels();
-        // It starts at its level, as a ramp down to it would be a blip.
+        // The ramps start at their targets, as fading down to them would be a burst of sound.
         let (wet, dry) = gains(&meters.controls);
         Self {
             output: vec![0.0; PIECE_FRAMES * outputs],
@@ -89,7 +89,7 @@ impl Processor {
         }
     }
 
-    /// For input whose channels are not in the usual order.
+    /// Sets the input's speaker layout, which decides the downmix in bypass.
     pub fn with_speakers(self, speakers: &[Position]) -> Self {
         Self { dry_mix: dry_mix(speakers, self.filter.channels().1), ..self }
     }
@@ -159,8 +159,8 @@ fn gains(controls: &Controls) -> (f32, f32) {
     }
 }
 
-/// Surround that the filter takes to two ears is mixed down. Otherwise the inputs go round the
-/// outputs in order.
+/// The bypass mix matrix, with a row for each output. Surround to stereo is a downmix. Otherwise
+/// the outputs take the inputs in order, repeating them if there are too few.
 fn dry_mix(speakers: &[Position], outputs: usize) -> Vec<f32> {
     let inputs = speakers.len();
     let share = |output: usize, input: usize| match outputs {

@@ -5,7 +5,7 @@ use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Adjustable, Async, FixedAsync, Resampler as _, Resizable};
 use rubato::{SincInterpolationParameters, SincInterpolationType, WindowFunction};
 
-/// Between equal rates this is flat to 87% of Nyquist, and looks half as far ahead.
+/// A sinc length that is flat to 87% of Nyquist between equal rates. Its lookahead is half of it.
 pub const SHORT_SINC_FRAMES: usize = 64;
 pub const LONG_SINC_FRAMES: usize = 256;
 const PHASES: usize = 128;
@@ -19,7 +19,7 @@ pub struct StreamResampler {
 }
 
 impl StreamResampler {
-    /// `sinc_frames` counts frames of the lower rate.
+    /// `sinc_frames` is the length of the sinc, in frames of the lower rate.
     pub fn new(channels: usize, from_hz: u32, to_hz: u32, sinc_frames: usize) -> Self {
         let sinc_frames = sinc_frames * from_hz.div_ceil(to_hz) as usize;
         let mut parameters =
@@ -43,12 +43,12 @@ impl StreamResampler {
         Self { input: vec![0.0; inner.input_frames_max() * channels], inner, channels, sinc_frames }
     }
 
-    /// The input frames that it holds beyond the one that it is playing.
+    /// The input frames that the resampler reads ahead of the one that it is playing.
     pub fn lookahead_frames(&self) -> usize {
         self.sinc_frames / 2
     }
 
-    /// How late its output is, in output frames.
+    /// The resampler's delay, in output frames.
     pub fn delay_frames(&self) -> usize {
         self.inner.output_delay()
     }
@@ -59,14 +59,14 @@ impl StreamResampler {
         debug_assert!(accepted.is_ok());
     }
 
-    /// The samples of input needed for the next `frames` of output, from one to a piece.
+    /// The input samples needed for the next `frames` of output, which is 1 to `PIECE_FRAMES`.
     pub fn samples_needed(&mut self, frames: usize) -> usize {
         let accepted = self.inner.set_chunk_size(frames);
         debug_assert!(accepted.is_ok());
         self.inner.input_frames_next() * self.channels
     }
 
-    /// Fills `output` from the input that `read` must fill.
+    /// Fills `output`, and calls `read` to fill a slice with the input that this takes.
     pub fn process(&mut self, output: &mut [f32], read: impl FnOnce(&mut [f32])) {
         let (channels, frames) = (self.channels, output.len() / self.channels);
         let needed = self.samples_needed(frames);
@@ -79,8 +79,8 @@ impl StreamResampler {
         debug_assert!(processed.is_ok());
     }
 
-    /// Between equal rates: runs on the last [`SHORT_SINC_FRAMES`] played, and the lookahead that
-    /// `read` gives, so that the next output is the very frame after them.
+    /// Primes the resampler in mid-stream, between equal rates, so that its next output follows the
+    /// last [`SHORT_SINC_FRAMES`] `played` without a seam. `read` supplies the lookahead.
     pub fn join(&mut self, played: &[f32], scratch: &mut [f32], read: impl FnOnce(&mut [f32])) {
         let frames = SHORT_SINC_FRAMES + self.lookahead_frames() - 1;
         // rubato starts one phase late. Running these frames a little slow makes up for it.

@@ -3,7 +3,7 @@
 use ringbuf::traits::Split;
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
-/// A ring whose pages are all in memory already.
+/// Makes a ring buffer, and touches its pages so that the audio thread takes no page faults.
 pub fn ring(samples: usize) -> (HeapProd<f32>, HeapCons<f32>) {
     let mut ring = HeapRb::new(samples);
     ring.push_iter(std::iter::repeat(0.0));

@@ -12,7 +12,7 @@ impl<T> Slot<T> {
         Self(Arc::new(AtomicCell::new(Some(Box::new(state)))))
     }
 
-    /// Does nothing while a stream that has not yet closed is using the state.
+    /// Runs `work` on the state. Returns `None` at once if another thread is using the state.
     pub fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> Option<R> {
         let mut state = self.0.take()?;
         let result = work(&mut state);

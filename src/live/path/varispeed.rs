@@ -1,4 +1,4 @@
-//! The reading end of a queue of input. Samples pass untouched until a resampler is told to join in.
+//! The reading end of the input queue. At equal rates it resamples only once a speedup is set.
 
 use super::PIECE_FRAMES;
 use super::resampler::{LONG_SINC_FRAMES, SHORT_SINC_FRAMES, StreamResampler};
@@ -15,7 +15,7 @@ pub struct Varispeed {
     pub output_hz: f64,
     resampler: StreamResampler,
     resampling: bool,
-    /// The latest frames that passed untouched, for the resampler to join on to.
+    /// The latest frames that passed without resampling, kept to prime the resampler.
     played: Vec<f32>,
     scratch: Vec<f32>,
 }
@@ -51,7 +51,7 @@ impl Varispeed {
         self.ring.occupied_len() / self.channels
     }
 
-    /// The input that the resampler holds beyond what it is playing.
+    /// The latency that the resampler's lookahead adds, or 0 while it is not in use.
     pub fn held_seconds(&self) -> f64 {
         if self.resampling { self.resampler.lookahead_frames() as f64 / self.input_hz } else { 0.0 }
     }
@@ -60,7 +60,7 @@ impl Varispeed {
         self.ring.skip(self.queued_frames().min(frames) * self.channels);
     }
 
-    /// Takes input faster by this share of its rate, once there is enough for the resampler to join.
+    /// Reads input faster by this fraction. Resampling starts once its lookahead is queued.
     pub fn set_speedup(&mut self, share: f64) {
         if !self.resampling && self.queued_frames() >= self.resampler.lookahead_frames() {
             self.resampler

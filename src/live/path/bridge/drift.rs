@@ -1,23 +1,23 @@
 //! Following the difference between two clocks, gently enough that no tone wavers.
 //!
-//! Errors are in seconds of sound queued beyond the target.
+//! An error is the seconds queued beyond the target. Drift and speedup are fractions of the rate.
 
 /// The loop's natural frequency in radians a second. It is critically damped.
 const LOOP_RATE: f64 = 0.05;
-/// Takes the jitter out of the speed.
+/// The time constant that smooths jitter out of the speedup.
 const SMOOTHING_SECONDS: f64 = 1.5;
-/// The most that the speed changes in a second. The glide leaves a 1 kHz tone 83 dB pure.
+/// The most that the speedup changes per second. Artefacts stay 83 dB under a 1 kHz tone.
 const MAX_GLIDE: f64 = 3e-5;
-/// A clock that is further off must be caught up with in this time, even if that glides faster.
+/// The speedup may change faster than `MAX_GLIDE`, so as to reach a large drift in this time.
 const CATCH_UP_SECONDS: f64 = 12.0;
-/// Past this drift the queue would give out even so, and the speed follows within a moment.
+/// A larger drift would underrun or overfill the queue, so it is followed in `MOMENT_SECONDS`.
 const FAR_OFF_DRIFT: f64 = 3.5e-4;
 const MOMENT_SECONDS: f64 = 0.5;
 const MAX_SPEEDUP: f64 = 0.005;
 
 #[derive(Default)]
 pub struct DriftControl {
-    /// The clocks' difference as far as it is known.
+    /// The estimated rate difference of the clocks: positive if the input's is faster.
     drift: f64,
     wanted: f64,
     speedup: f64,
@@ -25,13 +25,13 @@ pub struct DriftControl {
 }
 
 impl DriftControl {
-    /// Takes the slope at which an error built up as the rest of the clocks' difference.
+    /// Sets the drift estimate from `slope`, the error's growth per second at the current speedup.
     pub fn learn(&mut self, slope: f64) {
         self.drift = (self.speedup + slope).clamp(-MAX_SPEEDUP, MAX_SPEEDUP);
         self.is_far_off = self.drift.abs() > FAR_OFF_DRIFT;
     }
 
-    /// Takes in the error that held for the last `seconds`.
+    /// Updates the control loop with the queue's `error` over the last `seconds`.
     pub fn observe(&mut self, error: f64, seconds: f64) {
         self.drift =
             (self.drift + LOOP_RATE * LOOP_RATE * error * seconds).clamp(-MAX_SPEEDUP, MAX_SPEEDUP);

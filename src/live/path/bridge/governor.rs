@@ -8,9 +8,9 @@ use std::ops::RangeInclusive;
 
 /// The queue holds one buffer of each device, and this share of the larger one for jitter.
 const MARGIN_BUFFERS: f64 = 0.875;
-/// Callbacks of one length take whole buffers, so a queue just short of a whole number of them
-/// cannot ride out a late one, and one just over gains nothing. It is rounded within this range:
-/// further down would leave too little for a slow input clock.
+/// With callbacks of one length, a queue just short of a whole number of buffers cannot ride out a
+/// late one, and one just over gains nothing. So it is rounded to whole buffers, if the change is
+/// in this range: rounding further down would leave too little for a slow input clock.
 const ROUNDING_BUFFERS: RangeInclusive<f64> = -0.0625..=0.25;
 const WINDOW_SECONDS: f64 = 0.1;
 const MIN_WINDOW_CALLBACKS: usize = 5;
@@ -18,7 +18,7 @@ const MAX_WINDOW_CALLBACKS: usize = 512;
 /// The clocks drift if the median level stays this far off, for this many windows.
 const DRIFT_BUFFERS: f64 = 0.3;
 const DRIFT_WINDOWS: i32 = 10;
-/// No clock gets that far off within this many windows of a trim: the trim was off.
+/// An error that shows within this many windows of a trim is due to the trim, not to drift.
 const SETTLING_WINDOWS: u32 = 3;
 /// Sound was lost if every level is this far off, for this many windows.
 const SLIP_BUFFERS: f64 = 0.6;
@@ -28,15 +28,15 @@ const SLIP_WINDOWS: i32 = 5;
 const BACKLOG_SECONDS: f64 = 0.01;
 /// After a dropout, a smaller error is not worth a second click.
 const TRIM_BUFFERS: f64 = 0.1;
-/// An error that took less time to build up says little about the clocks.
+/// Drift is measured over at least this time, as a shorter one says little about the clocks.
 const MIN_SLOPE_SECONDS: f64 = 1.0;
 
-/// What an output callback finds.
+/// The state of the queue at the start of an output callback, in seconds.
 #[derive(Clone, Copy)]
 pub struct Observation {
     pub queued: f64,
     pub since_push: f64,
-    /// The lengths of the latest input callback and of this one.
+    /// The duration of the latest input callback's buffer. `pull` is that of this output callback.
     pub push: f64,
     pub pull: f64,
 }
@@ -45,7 +45,7 @@ pub enum BridgeAction {
     Play,
     /// Play silence, and take nothing from the queue.
     Wait,
-    /// Drop this much first, or put in silence if it is negative.
+    /// Drop `seconds` from the queue before playing, or insert silence if it is negative.
     Shift {
         seconds: f64,
     },
@@ -54,7 +54,7 @@ pub enum BridgeAction {
 #[derive(Clone, Copy, PartialEq)]
 enum FillState {
     Filling,
-    /// Near the target, by one noisy level. A window will tell how near.
+    /// Near the target by one noisy reading. The next window's median gives the trim to make.
     Trimming,
     Steady,
 }
@@ -95,7 +95,7 @@ pub struct Governor {
     /// How far the target has been moved from what the buffers alone ask for.
     offset: f64,
     window: LevelWindow,
-    /// Windows in a row that were off on one side, with that side's sign.
+    /// Consecutive windows off target in one direction: positive if over, negative if under.
     drift_streak: i32,
     slip_streak: i32,
     steady_windows: u32,
@@ -209,7 +209,7 @@ impl Governor {
             self.drop_out(FillState::Trimming);
             return BridgeAction::Shift { seconds: error };
         }
-        // A step is lost sound. Only what changes by less than that tells of the clocks.
+        // A jump in the error is lost sound. Only a change smaller than `slip` counts as drift.
         if (error - self.latest_error).abs() < slip {
             self.latest_error = error;
             self.steady_seconds += self.window.seconds;
@@ -237,7 +237,7 @@ impl Governor {
     fn drop_out(&mut self, next: FillState) {
         if self.state == FillState::Steady {
             self.dropouts += 1;
-            // Clocks so far apart that the queue gave out before the loop had caught up.
+            // The queue was already creeping off target, so drift caused this dropout.
             if self.latest_error.abs() > DRIFT_BUFFERS * self.buffers.larger()
                 && self.drift_streak.abs() > 1
             {

@@ -20,19 +20,19 @@ struct LastPush {
     frames: Counter,
 }
 
-/// The input callback's end.
+/// The input callback's end of the bridge.
 pub struct Inlet {
     ring: HeapProd<f32>,
     channels: usize,
     last_push: Arc<LastPush>,
 }
 
-/// The output callback's end.
+/// The output callback's end of the bridge.
 pub struct Outlet {
     pub queue: Varispeed,
     last_push: Arc<LastPush>,
     meters: Arc<Meters>,
-    /// A sound server that plays each block as it comes holds the delay itself.
+    /// `None` if the sound server's stream controls the latency itself.
     governor: Option<Governor>,
     padding_frames: usize,
 }
@@ -63,12 +63,12 @@ impl Inlet {
 }
 
 impl Outlet {
-    /// For an output that takes whatever is ready, whenever it is.
+    /// Turns off latency control, for an output that plays input as soon as it arrives.
     pub fn ungoverned(self) -> Self {
         Self { governor: None, ..self }
     }
 
-    /// Starts a callback of `frames`. Returns whether the sound has begun.
+    /// Adjusts the queue for an output callback of `frames`. Returns false while it first fills.
     pub fn begin(&mut self, frames: usize, now: Duration) -> bool {
         let Self { queue, governor: Some(governor), .. } = self else { return true };
         let seconds = frames as f64 / queue.output_hz;
@@ -99,7 +99,7 @@ impl Outlet {
         governor.started
     }
 
-    /// Gives the callback's next piece.
+    /// Fills the callback's next piece from the queue, or with silence on an underrun.
     pub fn read(&mut self, piece: &mut [f32]) {
         piece.fill(0.0);
         let padded = self.padding_frames.min(piece.len() / self.queue.channels());
