@@ -37,7 +37,7 @@ impl FilterMaker {
 }
 
 impl MadeFilter {
-    /// Tells the meters that this is the filter now.
+    /// Publishes the filter's delay, tail and bypass gain to `meters`, and returns its convolver.
     pub fn adopt(self, meters: &Meters) -> Convolver<f32> {
         let ns = |frames: usize| frames as u64 * 1_000_000_000 / u64::from(self.rate_hz);
         meters.filter_delay_ns.set(ns(self.delay_frames));
@@ -47,8 +47,8 @@ impl MadeFilter {
     }
 }
 
-/// Programs see the speakers of the `real` output if the filter suits them, 7.1 if it makes two
-/// ears of that, and otherwise stereo.
+/// The speaker layout of our sink: 7.1 for a binaural filter that takes it, the `real` output's
+/// surround layout if the filter keeps its channel count, and otherwise stereo.
 pub fn desktop_speakers(recipe: &Recipe, real: &[Position]) -> Vec<Position> {
     // A filter's channels are in a WAV file's order, whatever the card's.
     let in_order: Vec<_> = Position::KNOWN.into_iter().filter(|it| real.contains(it)).collect();

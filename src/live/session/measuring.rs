@@ -20,7 +20,7 @@ use std::time::Duration;
 const TICK: Duration = Duration::from_millis(20);
 /// The time for the devices to settle, and for the user to read the warning.
 const LEAD_SECONDS: f64 = 1.5;
-/// Enough for a living room behind a wireless speaker's delay.
+/// The silence after each sweep: enough for a living room's decay and a wireless speaker's delay.
 const RING_OUT_SECONDS: f64 = 2.0;
 const MAX_ROUND_TRIP_SECONDS: f64 = 0.5;
 const MAX_TAKES: usize = 4;
@@ -30,10 +30,10 @@ pub struct MeasuringSettings {
     pub input: Option<String>,
     pub output: Option<String>,
     pub input_channels: Vec<usize>,
-    /// Empty for the first two.
+    /// The channels that play the sweep. Empty for the first two.
     pub output_channels: Vec<usize>,
     pub rate_hz: Option<u32>,
-    /// `None` to widen it after a dropout.
+    /// `None` for a default size that grows after a dropout.
     pub buffer_frames: Option<u32>,
     pub reconnect: bool,
 }
@@ -89,8 +89,8 @@ impl MeasuringDevices {
         self.output.config.rate_hz
     }
 
-    /// The result has a channel for each output, or for each input of a single output. `watch` is
-    /// called many times a second, and its error ends the sound at once.
+    /// Measures an impulse response for each output, or for each input if there is one output.
+    /// `watch` gets the progress many times a second, and an error from it stops the sound at once.
     pub fn measure(
         &self,
         stimulus: &Stimulus,
@@ -148,7 +148,7 @@ impl MeasuringDevices {
         Ok(schedule)
     }
 
-    /// `None` if the sound dropped out.
+    /// Records the schedule once, as a `Take` for each response. `None` if the sound dropped out.
     fn take(
         &self,
         schedule: &Schedule,
@@ -201,7 +201,7 @@ impl MeasuringDevices {
     }
 }
 
-/// Returns at the schedule's end, with true, or at a dropout after its first silence.
+/// Watches the streams until the schedule ends. Returns false on a dropout after the lead-in.
 fn attend(
     streams: &mut RunningStreams,
     meters: &Meters,

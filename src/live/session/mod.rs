@@ -1,7 +1,8 @@
-//! Streams that run: a `Session` of `live` or `play`, or a take of `measure` on a `MeasuringDevices`.
+//! Running streams: a `Session` of `live` or `play`, or a measurement on `MeasuringDevices`.
 //!
-//! A session joins one input, one filter and one output. It can crossfade to a filter with the same
-//! channels; for anything else the service opens a new one. `RunningStreams` are its running streams.
+//! `wire` makes a `PreparedSession` of one input, one filter and one output, which starts as a
+//! `Session`. That can crossfade to a filter with the same channels; for anything else the service
+//! opens a new one. Sessions and measurements both run their callbacks in `RunningStreams`.
 
 mod filter;
 mod measuring;

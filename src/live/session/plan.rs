@@ -24,7 +24,7 @@ pub struct TooManyChannels {
     channels: usize,
 }
 
-/// An output, and which of its channels the sound's go to.
+/// An output device with its stream config, and the device channel for each filtered channel.
 #[derive(Clone)]
 pub struct MappedOutput {
     pub end: SystemDevice,
@@ -55,7 +55,7 @@ impl MappedOutput {
     }
 }
 
-/// All that is settled before an input device is joined on.
+/// What it takes to build the callbacks, apart from the input device.
 pub struct CallbackParts {
     pub meters: Arc<Meters>,
     pub buffer: Buffer,

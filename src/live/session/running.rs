@@ -21,7 +21,7 @@ const DRAIN_MARGIN: Duration = Duration::from_millis(100);
 /// No working microphone gives nothing but zeros for this long.
 const MUTED_SECONDS: u64 = 3;
 
-/// Its streams close when it is dropped.
+/// One input, filter and output that are running. The streams close when it is dropped.
 pub struct Session {
     pub(super) meters: Arc<Meters>,
     pub(super) streams: RunningStreams,
@@ -32,7 +32,7 @@ pub struct Session {
     pub(super) maker: FilterMaker,
     pub(super) swapper: FilterSender,
     pub(super) output_channels: usize,
-    /// It waits here while the audio thread has not taken the one before.
+    /// A convolver that waits to be sent until the audio thread has taken the previous one.
     pub(super) next_filter: Option<Convolver<f32>>,
     pub(super) last_poll: Instant,
     pub(super) finished_at: Option<Instant>,
@@ -57,7 +57,7 @@ impl Session {
         self.maker.audio.rate_hz
     }
 
-    /// On a desktop, the filter decides which speakers programs get.
+    /// Whether `recipe` keeps the session's input layout, which on a desktop the filter decides.
     pub fn takes_the_input_of(&self, recipe: &Recipe) -> bool {
         let speakers = self.desktop_speakers.as_ref().map(|real| desktop_speakers(recipe, real));
         speakers.is_none_or(|speakers| speakers == self.maker.audio.speakers)

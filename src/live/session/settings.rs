@@ -3,7 +3,7 @@
 use crate::audio::Place;
 
 pub enum SoundSource {
-    /// `None` for the default device.
+    /// An input device by name or id, or `None` for the default.
     Microphone(Option<String>),
     /// All that the computer plays.
     Desktop,
@@ -11,7 +11,7 @@ pub enum SoundSource {
 }
 
 pub enum Output {
-    /// `None` for the default device.
+    /// An output device by name or id, or `None` for the default.
     Device(Option<String>),
     /// A source that other programs record from.
     VirtualMicrophone,
@@ -21,10 +21,10 @@ pub enum Output {
 pub struct SessionSettings {
     pub source: SoundSource,
     pub output: Output,
-    /// Counted from 0. Empty for the usual ones.
+    /// The input channels, counted from 0. Empty for all, or for the first two of a microphone.
     pub input_channels: Vec<usize>,
     pub rate_hz: Option<u32>,
-    /// `None` to widen it as far as clean sound needs.
+    /// `None` for a default size that grows after dropouts.
     pub buffer_frames: Option<u32>,
     pub reconnect: bool,
 }

@@ -1,4 +1,4 @@
-//! The running streams: watched, and started again when they are lost, too narrow or too wide.
+//! Supervising streams: restarting them after a lost device, or to change the buffer size.
 
 use crate::live::path::meters::Meters;
 use crate::live::system::{Buffer, DeviceConfig, SoundSystem, StreamPair};
@@ -9,15 +9,15 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// A dead sound server may report nothing at all, so a stream is judged by its callbacks.
+/// A stream with no callback for this long is lost, as a dead sound server may report no error.
 const MAX_SILENCE: Duration = Duration::from_secs(3);
 /// Closing a stream whose server has died can block for good.
 const MAX_CLOSING: Duration = Duration::from_millis(500);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
-/// Starting again is a dropout itself, so one by itself widens nothing.
+/// The dropouts within `WIDENING_WINDOW` that enlarge the buffer. Over 1, as restarting drops out.
 const WIDENING_DROPOUTS: u64 = 3;
 const WIDENING_WINDOW: Duration = Duration::from_secs(10);
-/// Widened buffers go back after this much clean sound, in the next pause of [`PAUSE_SECONDS`].
+/// Enlarged buffers shrink after this long with no dropout, at the next [`PAUSE_SECONDS`] of quiet.
 const NARROWING_AFTER: Duration = Duration::from_secs(20);
 const PAUSE_SECONDS: f64 = 0.5;
 
@@ -27,7 +27,7 @@ pub struct SystemStreams {
     pub pair: StreamPair,
 }
 
-/// A device that has gone or has stopped, with the words that say so.
+/// A device has gone or has stopped responding. The string is the cause, for the user.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}; check its cable and the sound server, and start again, or use --reconnect")]
 pub struct DeviceLost(pub String);
@@ -37,10 +37,10 @@ pub struct RunningStreams {
     meters: Arc<Meters>,
     reconnect: bool,
     running: Vec<Box<dyn Send>>,
-    /// For the input and the output: the callbacks last seen, and for how long there were no more.
+    /// For the input and the output: the last callback count, and the time since it changed.
     silences: [(u64, Duration); 2],
     next_attempt: Option<Instant>,
-    /// The dropouts at the start of the current window.
+    /// The dropout count and the time at the start of the current `WIDENING_WINDOW`.
     window: (u64, Instant),
     /// The dropouts so far, and when the last of them was seen.
     last_dropout: (u64, Instant),
@@ -95,7 +95,8 @@ impl RunningStreams {
         self.next_attempt.is_some()
     }
 
-    /// Fails if a device has gone and is not to be waited for. `waited` is the time since the last call.
+    /// Checks the streams and restarts them as needed. `waited` is the time since the last call.
+    /// Fails if a device is lost and `reconnect` is off.
     pub fn tend(&mut self, waited: Duration) -> Result<()> {
         if let Some(due) = self.next_attempt {
             if Instant::now() >= due {
@@ -180,7 +181,7 @@ impl RunningStreams {
         Ok(())
     }
 
-    /// Starting again leaves a gap, so it waits for a pause. Nobody hears the delay of a file.
+    /// Restores the default buffer size for live input. A restart leaves a gap, so it awaits quiet.
     fn narrow(&mut self) -> Result<()> {
         let dropouts = self.meters.dropouts.get();
         if dropouts != self.last_dropout.0 {

@@ -27,12 +27,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// A source that is open.
+/// An opened input device or playlist, with its format.
 struct OpenSource {
     kind: OpenSourceKind,
     channels: usize,
     rate_hz: u32,
-    /// Where its channels belong, if it says.
+    /// The speaker of each channel, for a surround source.
     layout: Option<Vec<Position>>,
     /// The real output's speakers, if this is the desktop's sound.
     desktop_speakers: Option<Vec<Position>>,
@@ -52,8 +52,8 @@ pub enum OwnDevice {
     Microphone(VirtualMicrophone),
 }
 
-/// A session whose devices are found and whose filter is made. Nothing runs yet, so the one before
-/// can play on if this fails.
+/// A session whose devices are found and whose filter is made. Nothing runs yet, so the previous
+/// session can play on if preparing this one fails.
 pub struct PreparedSession {
     /// The format of the filtered sound.
     pub spec: Spec,
@@ -140,7 +140,7 @@ fn find_output(
 }
 
 impl PreparedSession {
-    /// The sound goes to the `recording` too, and ends after `duration`.
+    /// Starts the streams. The output also goes to `recording`, and ends after `duration`.
     pub fn start(
         self,
         settings: &SessionSettings,
@@ -195,7 +195,7 @@ impl PreparedSession {
                 (streams, Some(feeder))
             }
         };
-        // A device of our own has to be made again, which is for the service to do.
+        // The service does the reconnecting for a device of our own, which must be made again.
         let reconnect = settings.reconnect && matches!(own, OwnDevice::None);
         let mut streams = RunningStreams::new(streams, reconnect, meters.clone());
         streams.start()?;
@@ -277,7 +277,7 @@ fn open_desktop(
     })
 }
 
-/// With no device at all, a file goes as fast as it can be read and recorded.
+/// Filters files with no output device, on a thread that runs as fast as it can read and record.
 fn run_unclocked(
     mut playback: Playback,
     mut processor: Processor,
