@@ -35,7 +35,7 @@ impl Service {
         Ok(())
     }
 
-    /// The desktop's own volume outlasts irfilter, and a listener may expect the same of ours.
+    /// Warns that a lowered volume ends with irfilter, unlike the desktop's own volume.
     pub(super) fn warn_if_turned_down(&self) {
         if matches!(self.own, OwnDevice::Desktop(..)) && self.meters.controls.volume_db.load() < 0.0
         {
@@ -45,7 +45,7 @@ impl Service {
         }
     }
 
-    /// A filter with the same channels is a crossfade, and any other is a new session.
+    /// Crossfades to a filter with the same channels, and opens a new session for any other.
     fn change_filter(&mut self, filter: Filter) -> Result<()> {
         let (id, recipe) = (self.filter_id(), &filter.recipe);
         let is_done = match &mut self.state {

@@ -13,7 +13,7 @@ pub(super) enum Event {
     Reloaded(Box<Reloaded>),
 }
 
-/// What is left out stays as it is. If the filter cannot be applied, nothing changes.
+/// New settings. A field that is `None` stays as it is. If the filter fails, nothing changes.
 #[derive(Default)]
 pub struct Change {
     pub filter: Option<Filter>,
@@ -39,7 +39,7 @@ pub enum Activity {
     Playing,
     /// No program plays, so the streams have paused and the card may sleep.
     Asleep,
-    /// It waits for a device, or for an output that has a filter.
+    /// The service waits for a device, or for an output that has a filter.
     Waiting,
     /// The process has been stopped from its terminal.
     Suspended,
@@ -73,7 +73,7 @@ impl Remote {
         self.send(Event::Stop);
     }
 
-    /// A service that has ended needs no telling.
+    /// Sends an event, which is discarded if the service has ended.
     pub(super) fn send(&self, event: Event) {
         let _ = self.0.send(event);
     }

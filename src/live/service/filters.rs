@@ -8,28 +8,28 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Filter {
     pub recipe: Recipe,
-    /// What it is loaded from again, when its files change.
+    /// The sources that the recipe is reloaded from when its files change.
     pub sources: Sources,
 }
 
-/// A filter's place among a service's.
+/// An index into `OutputFilters`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct FilterId(usize);
 
 pub(super) struct Reloaded {
     pub id: FilterId,
     pub recipe: Recipe,
-    /// Which of the filters that have had this place it is.
+    /// The generation of the filter that was reloaded, which shows if it has been replaced since.
     generation: u64,
 }
 
 pub(super) type OnReload = Arc<dyn Fn(Reloaded) + Send + Sync>;
 
 pub(super) struct OutputFilters {
-    /// Parts of outputs' names, in lower case. The filter after the last is for all other outputs.
+    /// Lower-case substrings of output names. `recipes` has one more entry, for all other outputs.
     outputs: Vec<String>,
     recipes: Vec<Option<(Recipe, Option<Watcher>)>>,
-    /// How often each has been replaced.
+    /// How many times each entry of `recipes` has been set.
     generations: Vec<u64>,
     /// `None` if files are not watched.
     on_reload: Option<OnReload>,
@@ -51,7 +51,7 @@ impl OutputFilters {
         Ok(filters)
     }
 
-    /// The first whose part is in one of an output's `names`.
+    /// The first filter whose substring is in one of an output's `names`, or else the fallback.
     pub fn choose(&self, names: &[String]) -> FilterId {
         let fits = |part: &String| names.iter().any(|name| name.to_lowercase().contains(part));
         FilterId(self.outputs.iter().position(fits).unwrap_or(self.outputs.len()))
@@ -74,7 +74,7 @@ impl OutputFilters {
         Ok(())
     }
 
-    /// A filter that was replaced while it was being loaded again must not come back.
+    /// Whether the reloaded filter is still current, and was not replaced while it was loading.
     pub fn is_wanted(&self, reloaded: &Reloaded) -> bool {
         reloaded.generation == self.generations[reloaded.id.0]
     }

@@ -23,7 +23,7 @@ impl Recording {
         Self { place, outputs, on_failure, ring: None, planned: None, recorder: None }
     }
 
-    /// A session with other channels than the file has is left out of it.
+    /// The ring for a session to record to. `None` if its channel count is not the file's.
     pub fn ring_for(&mut self, spec: Spec) -> Option<Slot<HeapProd<f32>>> {
         let (first, ring) = self.ring.get_or_insert_with(|| {
             let (planned, ring) = PlannedRecording::new(self.place.clone(), spec);
@@ -39,7 +39,7 @@ impl Recording {
         (had == has).then(|| ring.clone())
     }
 
-    /// Opens the file, once sound runs.
+    /// Opens the file on the first call, which is to come once the streams have started.
     pub fn begin(&mut self) -> Result<()> {
         if let Some(planned) = self.planned.take() {
             self.recorder = Some(planned.start(&self.outputs, self.on_failure)?);

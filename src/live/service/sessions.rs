@@ -70,8 +70,8 @@ impl Service {
         self.usage = SinkUsage::InUse;
     }
 
-    /// The streams close first. Otherwise the sound that they still hold would add to that of the
-    /// programs, once those are back on the real output.
+    /// Closes the session, and then gives the desktop back. In the other order, the sound still
+    /// buffered would add to that of the programs, once those are back on the real output.
     pub(super) fn stand_down(&mut self, next: State) {
         self.close(next);
         if let OwnDevice::Desktop(desktop, _) = &mut self.own {
@@ -79,8 +79,8 @@ impl Service {
         }
     }
 
-    /// Starts again after the streams were lost. The desktop has often only moved on to another
-    /// output.
+    /// Opens a new session after the streams were lost, or else waits. Often the desktop has only
+    /// switched to another output.
     pub(super) fn recover(&mut self, cause: &anyhow::Error) {
         match self.open() {
             Ok(()) => log::debug!("started again: {cause:#}"),
@@ -115,7 +115,7 @@ impl Service {
         }
     }
 
-    /// Moves to the output that the desktop now has. An error means that there is none to use.
+    /// Follows a change of the desktop's output. Fails if there is no usable output.
     pub(super) fn follow_desktop(&mut self) -> Result<()> {
         let OwnDevice::Desktop(desktop, Some(known)) = &mut self.own else { return Ok(()) };
         if !matches!(self.state, State::Playing(_) | State::Aside) {
@@ -139,7 +139,7 @@ impl Service {
         let delay = self.status().latency;
         if let (OwnDevice::Desktop(desktop, _), State::Playing(_)) = (&mut self.own, &self.state) {
             self.usage = desktop.tend(delay)?;
-            // A recording and a duration go by the clock, silence and all.
+            // A recording and a duration include silence, so the streams must not pause.
             let is_timed = self.recording.is_some() || self.duration.is_some();
             self.meters
                 .sleep

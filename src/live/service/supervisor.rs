@@ -21,9 +21,9 @@ const IDLE_TICK: Duration = Duration::from_millis(250);
 
 pub struct LiveSettings {
     pub session: SessionSettings,
-    /// The filters for the desktop's outputs whose names hold the text.
+    /// Filters for the desktop's outputs, each with a substring of the output names that get it.
     pub output_filters: Vec<(String, Filter)>,
-    /// The filter for all other outputs. With none, they are left as they are.
+    /// The filter for all other outputs. With `None`, they play unfiltered.
     pub filter: Option<Filter>,
     pub watch: bool,
     pub volume_db: f64,
@@ -33,7 +33,7 @@ pub struct LiveSettings {
 }
 
 pub(super) enum State {
-    /// It may be asleep, or be waiting for a device by itself.
+    /// A session is open, though its streams may be paused or waiting to reconnect.
     Playing(Box<Session>),
     /// A device or the server has gone.
     Waiting {
@@ -54,7 +54,7 @@ pub struct Service {
     pub(super) recording: Option<Recording>,
     pub(super) duration: Option<Duration>,
     pub(super) meters: Arc<Meters>,
-    /// The time that the sessions which have ended have played.
+    /// The total playing time of the sessions that have ended.
     pub(super) played: Duration,
     pub(super) usage: SinkUsage,
     events: mpsc::Receiver<Event>,
@@ -138,8 +138,8 @@ impl Service {
         Ok(!self.recording.as_ref().is_some_and(Recording::has_failed))
     }
 
-    /// Gives the desktop back before the process is stopped, so that it is not silent meanwhile.
-    /// The next turn takes it again.
+    /// Gives the desktop back before job control stops the process, so that it is not silent
+    /// meanwhile. The next call of `turn` takes it over again.
     pub fn suspend(&mut self) {
         if matches!(self.own, OwnDevice::Desktop(..)) {
             self.stand_down(State::Suspended);
@@ -149,7 +149,7 @@ impl Service {
     /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
     pub fn stop(mut self, hurry: &AtomicBool) -> Result<ServiceReport> {
         self.meters.finished.store(true, Relaxed);
-        // One stream closes before the other, which is no dropout.
+        // Read before closing: one stream closes before the other, which would count as a dropout.
         let Status { dropouts, xruns, .. } = self.status();
         self.stand_down(State::Aside);
         self.recording.take().map_or(Ok(()), |recording| recording.finish(hurry))?;
@@ -176,7 +176,7 @@ impl Service {
             output: session.and_then(Session::output).or(desktop_output).map(|it| it.name.clone()),
             filter: self.filters.recipe(self.filter_id()).map(Recipe::name),
             is_bypassed: controls.bypass.load(Relaxed),
-            // An f32 has no exact tenths.
+            // Rounded, as an f32 such as 0.1 shows stray digits in an f64.
             volume_db: (f64::from(controls.volume_db.load()) * 1e3).round() / 1e3,
             status: self.status(),
         }

@@ -10,10 +10,10 @@ use std::{fs, thread};
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// A file that changed within this time may still be being written.
 const SETTLING: Duration = Duration::from_millis(250);
-/// Some editors never close a file.
+/// A file that stays open for writing is read after this long, as some editors never close one.
 const WRITER_PATIENCE: Duration = Duration::from_secs(10);
 
-/// Watches until it is dropped.
+/// A thread that polls a filter's files and reloads it, until this is dropped.
 pub struct Watcher {
     _alive: Sender<()>,
 }
@@ -43,7 +43,7 @@ impl Watcher {
                     Ok(()) => on_reload(recipe.clone()),
                     Err(error) => log::warn!("the old filter plays on: {error:#}"),
                 }
-                // A file that is named for the first time was read as it is now.
+                // A file that the reload has newly brought in starts from its current version.
                 let known =
                     |path: &PathBuf| Some(current[paths.iter().position(|old| old == path)?]);
                 loaded = paths_of(&recipe)
@@ -60,7 +60,7 @@ fn paths_of(recipe: &Recipe) -> Vec<PathBuf> {
     recipe.files.iter().filter_map(|place| Some(place.path()?.to_owned())).collect()
 }
 
-/// Polling works on every file system, and also where an editor replaces the file.
+/// Each file's time and size. Polling them works on any file system, and if a file is replaced.
 fn versions(paths: &[PathBuf]) -> Vec<Option<(SystemTime, u64)>> {
     paths.iter().map(|path| file_version(path)).collect()
 }
@@ -69,14 +69,14 @@ fn file_version(path: &Path) -> Option<(SystemTime, u64)> {
     fs::metadata(path).and_then(|metadata| Ok((metadata.modified()?, metadata.len()))).ok()
 }
 
-/// Text and raw taps do not show by themselves whether more is to come.
+/// Guesses whether the files are fully written, which text and raw taps do not show by themselves.
 fn is_complete(paths: &[PathBuf], unchanged_for: Duration) -> bool {
     let paths = || paths.iter().filter_map(|path| path.canonicalize().ok());
     unchanged_for >= WRITER_PATIENCE
         || unchanged_for >= SETTLING && !has_writer(&paths().collect::<Vec<_>>())
 }
 
-/// Linux shows every open file as a link, which is writable if the file was opened so.
+/// Whether a process has one of `paths` open for writing, by the links in Linux's `/proc/*/fd`.
 fn has_writer(paths: &[PathBuf]) -> bool {
     let entries = |folder: PathBuf| fs::read_dir(folder).into_iter().flatten().flatten();
     let mut links = entries("/proc".into()).flat_map(|process| entries(process.path().join("fd")));
