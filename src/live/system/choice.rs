@@ -1,10 +1,10 @@
-//! From what the user typed to one device.
+//! Finding the one device that a name typed by the user stands for.
 
 use super::interface::{DeviceInfo, Side, choices};
 use anyhow::{Result, bail};
 
-/// `wanted` is an id, or a part of a name or id. Each of the `systems` lists its devices, and an
-/// earlier one wins. Returns the system's place too.
+/// Finds the device for `wanted`: an id, or a part of a name or id. `systems` has each sound
+/// system's devices, and an earlier system wins. Returns the system's index and the device.
 pub fn find<'a>(
     side: Side,
     wanted: &str,
@@ -15,7 +15,7 @@ pub fn find<'a>(
     let tests: [&dyn Fn(&DeviceInfo) -> bool; 4] = [
         &|info| is_id(&info.id) || info.id.split_once(':').is_some_and(|(_, id)| is_id(id)),
         &|info| info.name.to_lowercase() == part,
-        // What a sink plays is a source too, under much the same name.
+        // Monitors come last, as a sink's monitor has much the same name as the card's inputs.
         &|info| {
             info.monitor_of.is_none()
                 && (info.name.to_lowercase().contains(&part)
@@ -44,7 +44,7 @@ pub fn find<'a>(
     bail!("no {side} device is called \"{wanted}\"; {}", choices(side, all))
 }
 
-/// ALSA's `hw:1,0` or `hw:USB`, as it is listed.
+/// Expands a short ALSA name, such as `hw:1,0` or `hw:USB`, to the listed form: `hw:CARD=1,DEV=0`.
 fn spell_out(typed: &str) -> Option<String> {
     let (kind, address) = typed.trim_start_matches("alsa:").split_once(':')?;
     let (card, device) = address.split_once(',').unwrap_or((address, "0"));
@@ -52,8 +52,8 @@ fn spell_out(typed: &str) -> Option<String> {
     Some(format!("{kind}:CARD={card},DEV={device}"))
 }
 
-/// ALSA lists one card many times. If that is all that fits, this is the entry that takes any
-/// format. Each card has it once by number, and perhaps once by name.
+/// The `plughw` entry, which takes any format, if all of `fitting` are ALSA's entries for one card.
+/// Each card has that entry once by number, and perhaps once by name.
 fn converting_face<'a>(fitting: &[&'a DeviceInfo]) -> Option<&'a DeviceInfo> {
     let card = |info: &DeviceInfo| {
         info.id

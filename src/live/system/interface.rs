@@ -1,4 +1,4 @@
-//! All that the rest knows of a sound system.
+//! The `SoundSystem` trait and its types: all that the rest of `live` knows of a sound system.
 
 use crate::audio::speakers::Position;
 use crate::live::path::callbacks::{InputCallback, OutputCallback};
@@ -11,16 +11,16 @@ use std::sync::Arc;
 pub trait SoundSystem {
     fn devices(&self) -> Result<Vec<DeviceInfo>>;
 
-    /// What the device gives for a wish.
+    /// The stream config nearest to `request` that the device supports.
     fn config(&self, device: &Device, request: &ConfigRequest) -> Result<DeviceConfig>;
 
     /// Runs the callbacks until the result is dropped.
     fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>>;
 
-    /// Whether, given both ends, it plays each block as it is recorded, and holds the delay itself.
+    /// Whether its duplex streams play each block as it is recorded, and control their own latency.
     fn runs_in_step(&self) -> bool;
 
-    /// Whether it widens its own buffers, with no need to be started again.
+    /// Whether it enlarges its own buffers after dropouts, without a restart of the streams.
     fn widens_itself(&self) -> bool;
 }
 
@@ -64,7 +64,7 @@ impl DeviceInfo {
     }
 }
 
-/// What an error tells the user to pick from.
+/// The remedy for an error message: the devices to choose from, or that there are none.
 pub fn choices<'a>(side: Side, devices: impl Iterator<Item = &'a DeviceInfo>) -> String {
     let listed: Vec<_> = devices.map(|info| format!("{} ({})", info.id, info.name)).collect();
     if listed.is_empty() {
@@ -102,11 +102,11 @@ impl fmt::Display for Device {
 #[derive(Clone, Debug)]
 pub struct DesktopOutput {
     pub device: Device,
-    /// Its name and its description, and those of the jack in use.
+    /// The sink's name and description, and those of its active port.
     pub names: Vec<String>,
 }
 
-/// Who says where the desktop's filtered sound goes.
+/// Whether the filtered sound follows the desktop's output, or goes to one that the user named.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OutputChoice {
     Desktop,
@@ -118,7 +118,7 @@ pub enum OutputChoice {
 pub enum SinkUsage {
     InUse,
     Unused,
-    /// Some are on their way, so ask again soon.
+    /// Streams are still being moved to our sink, so ask again soon.
     Changing,
 }
 
@@ -127,16 +127,16 @@ pub enum SinkUsage {
 #[error("{0}")]
 pub struct Unworkable(pub String);
 
-/// Says, from any thread, that the sound server has changed.
+/// A callback, called from any thread, for when the sound server's state has changed.
 pub type Notify = Arc<dyn Fn() + Send + Sync>;
 
-/// What is left out is the device's own choice.
+/// The stream config that a caller wants. The device chooses whatever is left at its default.
 #[derive(Clone, Debug, Default)]
 pub struct ConfigRequest {
     pub rate: Rate,
     /// At least this many channels, if the device has them.
     pub channels: Option<usize>,
-    /// Where the sound's channels belong. Without it they go to the device's in order.
+    /// The speaker of each channel. With `None`, the channels map to the device's in order.
     pub layout: Option<Vec<Position>>,
 }
 
@@ -144,12 +144,12 @@ pub struct ConfigRequest {
 pub enum Rate {
     #[default]
     Own,
-    /// This one if the hardware has it. Otherwise its own, which the caller resamples.
+    /// This rate if it suits the device. Otherwise the device's own, and the caller resamples.
     Preferably(u32),
     Exactly(u32),
 }
 
-/// One end of a stream, as it will run.
+/// The stream config that an input or output device will run with.
 #[derive(Clone, Debug)]
 pub struct DeviceConfig {
     pub device: Device,
@@ -164,7 +164,7 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// About a fifth of a second. A longer stall is no matter of buffers.
+    /// The limit for a growing buffer, about 0.2 s. Buffering is no remedy for a longer stall.
     const WIDEST_FRAMES: u32 = 8192;
 
     pub fn asked_for(frames: Option<u32>) -> Self {

@@ -34,7 +34,7 @@ pub struct SystemDevice {
 }
 
 impl SystemDevice {
-    /// How an input runs so that it has the `chosen` channels, which are counted from 0.
+    /// The stream config of an input that includes the `chosen` channels, counted from 0.
     pub fn config_for(&self, rate: Rate, chosen: &[usize]) -> Result<DeviceConfig> {
         let channels = chosen.iter().max().map(|last| last + 1);
         let config = self.config(&ConfigRequest { rate, channels, layout: None })?;
@@ -68,7 +68,7 @@ impl Systems {
         Ok(self.listed()?.concat())
     }
 
-    /// `wanted` is an id, or a part of a name. `None` for the default device.
+    /// Finds a device by its id or a part of its name. `None` or "default" is the default device.
     pub fn find(&self, side: Side, wanted: Option<&str>) -> Result<SystemDevice> {
         let Some(wanted) = wanted.filter(|&wanted| wanted != "default") else {
             return Ok(SystemDevice {
@@ -96,8 +96,8 @@ impl Systems {
         Ok(end)
     }
 
-    /// An input that is not the sound of `output` itself. A server with no microphone has the
-    /// monitor of some output as its default input.
+    /// Finds an input, and refuses the monitor of `output`, which would feed back. A server with no
+    /// microphone has the monitor of some output as its default input.
     pub fn find_microphone(
         &self,
         wanted: Option<&str>,

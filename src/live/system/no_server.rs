@@ -1,4 +1,4 @@
-//! What stands for the sound server where there is none of its kind.
+//! Stands in for `server` on platforms other than Linux, which have no PulseAudio or PipeWire.
 
 use super::interface::{
     DesktopOutput, Device, DeviceConfig, Notify, OutputChoice, SinkUsage, SoundSystem,

@@ -2,7 +2,7 @@
 
 use crate::live::path::meters::Meters;
 
-/// Asks for it from the thread itself, and notes the answer. Elsewhere than on Linux, cpal asks.
+/// Requests real-time priority for the calling thread, and notes the answer. Off Linux, cpal asks.
 #[cfg(target_os = "linux")]
 pub fn claim(meters: &Meters) {
     use rustix::process::{Resource, getrlimit};
@@ -11,10 +11,10 @@ pub fn claim(meters: &Meters) {
         RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy,
         set_thread_priority_and_policy, thread_native_id,
     };
-    /// PulseAudio's own threads have 5, and must come first.
+    /// The priority to ask for. PulseAudio's own threads have 5, and must come first.
     const WANTED: u64 = 4;
 
-    // Root may pass a limit of zero, so that is tried too.
+    // Root may exceed a limit of zero, so the request is made even then.
     let limit = getrlimit(Resource::Rtprio).current.filter(|&limit| limit > 0);
     let level = (limit.unwrap_or(WANTED).min(WANTED) as u8).try_into();
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);

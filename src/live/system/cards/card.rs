@@ -1,4 +1,4 @@
-//! A device that has answered, and a configuration that it really has.
+//! An open cpal device, and the choice of a stream config that it supports.
 
 use super::list;
 use crate::audio::speakers::{Position, channel_map};
@@ -50,7 +50,7 @@ impl Card {
             Side::Input => self.handle.default_input_config(),
             Side::Output => self.handle.default_output_config(),
         };
-        // Where it takes any, this is 48 kHz stereo.
+        // For a device that takes any config, cpal's default is 48 kHz stereo.
         let usual = usual.map_err(|error| self.failure(&error))?;
         let has_rate = |hz| self.configs.iter().any(|range| range.contains_rate(hz));
         let rate_hz = match request.rate {
@@ -135,7 +135,7 @@ impl Card {
     }
 }
 
-/// ALSA has the back pair before the centre. Other systems have the order of WAV.
+/// The speaker of each channel. ALSA has the back pair before the centre; others have WAV's order.
 fn positions(channels: usize) -> Vec<Position> {
     use Position::*;
     let alsa = [FrontLeft, FrontRight, BackLeft, BackRight, Centre, Subwoofer, SideLeft, SideRight];

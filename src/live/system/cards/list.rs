@@ -20,7 +20,7 @@ pub fn configs(
     })
 }
 
-/// On Windows the default device never equals the listed one that it stands for.
+/// Compares devices by id, as on Windows the default device never equals its entry in the list.
 fn is_same(a: &cpal::Device, b: &cpal::Device) -> bool {
     a.id().is_ok_and(|id| b.id().is_ok_and(|other| id == other))
 }

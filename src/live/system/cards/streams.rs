@@ -13,8 +13,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// No device with a clock gets this far ahead of the time, beyond a twentieth of it and the buffers
-/// that it fills at its start.
+/// A device is taken to have no clock once its callbacks lead real time by this much, plus 5% of
+/// the time elapsed and the buffers that it fills at its start.
 const MAX_LEAD: Duration = Duration::from_millis(500);
 
 macro_rules! with_sample_type {
@@ -91,15 +91,16 @@ fn build(
     Ok((card, stream))
 }
 
-/// An ALSA device that converts rates shows its real range of buffers only in refusing one.
+/// The supported buffer size nearest to `wanted_frames`, parsed from cpal's error message. An ALSA
+/// device that converts rates shows its real range nowhere else.
 fn nearest_buffer(error: &cpal::Error, wanted_frames: u32) -> Option<u32> {
     let message = error.to_string();
     let (min, max) = message.split_once("supported range ")?.1.split_once("..=")?;
     Some(wanted_frames.max(min.parse().ok()?).min(max.parse().ok()?))
 }
 
-/// What each callback begins with. It lends a clock to a device that has none, such as ALSA's
-/// `null`, which would otherwise call as fast as it can.
+/// Paces the callbacks of a device with no clock, such as ALSA's `null`, which would otherwise call
+/// as fast as it can. It also asks for real-time priority in a card's first callback.
 struct CallbackClock {
     meters: Arc<Meters>,
     samples_per_second: u64,
@@ -123,7 +124,7 @@ impl CallbackClock {
         }
     }
 
-    /// Returns the duration of these samples.
+    /// Starts a callback of `samples`, sleeping if the device has no clock. Returns their duration.
     fn begin(&mut self, samples: usize) -> Duration {
         let duration =
             |samples: u64| Duration::from_secs_f64(samples as f64 / self.samples_per_second as f64);
@@ -144,13 +145,13 @@ impl CallbackClock {
     }
 }
 
-/// `null` never waits, and any other plugin may lead to a sound server's, which spins. At real-time
-/// priority either would take a core from everything else. cpal draws the same line.
+/// Whether `id` is an ALSA `hw:` device. As in cpal, only those get real-time priority: `null`
+/// never waits, and other plugins may lead to a server's, which spins. Either would hog a core.
 fn is_bare_card(id: Option<&str>) -> bool {
     id.is_some_and(|id| id.starts_with("alsa:hw:"))
 }
 
-/// This runs on the audio thread, at times 100,000 times a second, so it only counts.
+/// cpal's error callback. It can run 100,000 times a second on the audio thread, so it only counts.
 fn on_error(meters: Arc<Meters>, side: Side) -> impl FnMut(cpal::Error) + Send + 'static {
     move |error| match error.kind() {
         ErrorKind::Xrun => meters.xruns.add(1),

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 const COOKIE_BYTES: usize = 256;
 const SYSTEM_SOCKET: &str = "/var/run/pulse/native";
 
-/// The sockets to try, in order. Servers that are named are the only ones, and a remote one is
-/// left to ALSA's plugin.
+/// The sockets to try, in order. If `PULSE_SERVER` or client.conf names servers, only the local
+/// ones among those are tried: a remote one is left to ALSA's plugin.
 pub fn socket_paths() -> Vec<PathBuf> {
     if let Some(servers) = variable("PULSE_SERVER").or_else(|| client_setting("default-server")) {
         let local = |server: &str| {
@@ -23,7 +23,7 @@ pub fn socket_paths() -> Vec<PathBuf> {
     own.map(|folder| folder.join("native")).into_iter().chain([SYSTEM_SOCKET.into()]).collect()
 }
 
-/// Zeros if there is none, which a server takes from a client of its own user.
+/// The authentication cookie, or else zeros, which a server accepts from its own user.
 pub fn cookie() -> Vec<u8> {
     let in_settings = |name: &str| Some(settings_folder()?.join(name));
     let named = variable("PULSE_COOKIE").map(PathBuf::from);
@@ -50,7 +50,7 @@ fn linked_runtime_folder() -> Option<PathBuf> {
     Some(settings_folder()?.join(format!("{}-runtime", machine.trim())))
 }
 
-/// A setting from the first client.conf that is there, and the files in the folder beside it.
+/// A setting from the first client.conf that exists, or from its client.conf.d, which wins.
 fn client_setting(key: &str) -> Option<String> {
     let in_home = std::env::home_dir().map(|home| home.join(".pulse"));
     let folders = [in_home, settings_folder(), Some("/etc/pulse".into())].into_iter().flatten();

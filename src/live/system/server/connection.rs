@@ -14,13 +14,13 @@ use std::mem::MaybeUninit;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-/// A server that takes longer has hung.
+/// The socket's timeout. A server that takes longer to answer has hung.
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_REPLY_BYTES: u32 = 16 << 20;
-/// From the next version on, lists carry each device's passthrough formats. One that the crate does
-/// not know, such as TrueHD, would spoil the whole list.
+/// The last protocol version whose device lists have no passthrough formats. A format that the
+/// `pulseaudio` crate does not know, such as TrueHD, would spoil the whole list.
 const VERSION_WITHOUT_FORMATS: u16 = 20;
-/// Marks a packet that is a command, and no sound.
+/// The channel number of a packet that holds a command rather than samples.
 pub const COMMAND_CHANNEL: u32 = u32::MAX;
 
 pub struct Connection {
@@ -41,13 +41,13 @@ pub fn text_of<'a>(props: &'a Props, key: &CStr) -> Option<&'a str> {
     CStr::from_bytes_until_nul(props.get_bytes(key)?).ok()?.to_str().ok()
 }
 
-/// The server's own names never hold a zero byte, so one that does is made to match nothing.
+/// Converts a name for the server. One with a zero byte becomes empty, and so matches nothing.
 pub fn c_string(text: &str) -> CString {
     CString::new(text).unwrap_or_default()
 }
 
 impl Connection {
-    /// For questions and orders.
+    /// Connects for queries and commands, rather than for a stream.
     pub fn open() -> Result<Self> {
         Self::speaking(VERSION_WITHOUT_FORMATS)
     }
@@ -101,7 +101,7 @@ impl Connection {
         self.ask(&Command::GetServerInfo)
     }
 
-    /// The packet that answers. What the server sends unasked is passed over.
+    /// Sends `command` and returns the reply packet. Unsolicited packets are skipped.
     fn exchange(&mut self, command: &Command) -> Result<Vec<u8>, ProtocolError> {
         self.next_tag += 1;
         let mut packet = Vec::new();
@@ -126,7 +126,7 @@ impl Connection {
     }
 }
 
-/// PulseAudio takes its own user with no cookie, but only if the packet itself says who that is.
+/// Sends `packet` with Unix credentials, by which PulseAudio admits its own user with no cookie.
 fn send_with_credentials(socket: &UnixStream, packet: &[u8]) -> io::Result<usize> {
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmCredentials(1))];
     let mut credentials = SendAncillaryBuffer::new(&mut space);

@@ -131,7 +131,7 @@ fn positions(map: &ChannelMap) -> Vec<Position> {
         .collect()
 }
 
-/// The node's own map where the port has its channels, so that the server leaves them alone.
+/// A stream's channel map: the node's own if `config` has its speakers, so that nothing is remixed.
 pub fn stream_positions(config: &DeviceConfig, node: &Node) -> ChannelMap {
     if positions(&node.map) == config.channels {
         return node.map;

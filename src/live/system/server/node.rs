@@ -22,7 +22,7 @@ pub struct Node {
     pub counterpart: Option<String>,
     pub props: Props,
     pub is_running: bool,
-    /// The name and the description of the jack in use, on a card that has several.
+    /// The name and description of the active port (jack), on a card that has ports.
     pub active_port: Option<[String; 2]>,
     pub is_default: bool,
 }

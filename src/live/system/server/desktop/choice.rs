@@ -12,7 +12,7 @@ use std::time::Duration;
 
 const CHOSEN: &str = "default.configured.audio.sink";
 const IN_USE: &str = "default.audio.sink";
-/// The tool waits for good on a server that hangs.
+/// The timeout for `pw-metadata`, which waits forever on a server that hangs.
 const PATIENCE: Duration = Duration::from_secs(1);
 
 /// The sink that the user has chosen, whether or not it is there.

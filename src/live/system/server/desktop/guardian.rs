@@ -1,4 +1,4 @@
-//! A second process that takes our devices away, should the first be killed.
+//! A second process that removes our devices from the sound server if irfilter is killed.
 //!
 //! A module outlives the client that loaded it, and a sink that nobody reads silences the desktop.
 
@@ -13,14 +13,14 @@ use std::time::{Duration, Instant};
 
 /// Set in the guardian's environment, which is how the program knows to be one.
 const MARK: &str = "IRFILTER_GUARDIAN";
-/// How often it tries, should the server be restarting.
+/// How many times the guardian tries its cleanup, as the server may be restarting.
 const ATTEMPTS: usize = 25;
 const PAUSE: Duration = Duration::from_millis(100);
 
 /// The guardian of an instance that was just killed lets go of its lock within this time.
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
-/// What is left to do if this process ends now.
+/// What the guardian must remove from the sound server if irfilter ends now.
 pub enum Cleanup {
     Nothing,
     /// `displaced` is the user's choice of default, if ours took its place.
@@ -66,8 +66,8 @@ pub struct Guardian {
 }
 
 impl Guardian {
-    /// Both processes hold the lock of this `name`, so that no other instance starts on the same
-    /// `job` while either runs.
+    /// Starts the guardian. Both processes hold the lock file `name`, so that no other instance
+    /// starts while either runs. `job` describes the work, in the error that such an instance gets.
     pub fn spawn(name: &str, job: &str) -> Result<Self> {
         let lock = lock(name, job)?;
         let mut child = Command::new("/proc/self/exe")
@@ -77,7 +77,7 @@ impl Guardian {
             .stderr(lock.try_clone()?)
             .spawn()
             .context("the process that would restore the desktop's sound cannot be started; check the limits on processes")?;
-        // It answers once it is out of reach of whatever kills this process's group.
+        // The guardian writes a line once it has left our process group and is safe from signals.
         let _ = child.stdout.take().map(|mut ready| ready.read(&mut [0]));
         Ok(Self { process: child, _lock: lock })
     }
@@ -89,7 +89,7 @@ impl Guardian {
 
 impl Drop for Guardian {
     fn drop(&mut self) {
-        // This closes its pipe first.
+        // `wait` first closes the guardian's stdin, which tells it to clean up and exit.
         let _ = self.process.wait();
     }
 }

@@ -19,7 +19,7 @@ pub enum Interception {
 }
 
 impl Interception {
-    /// The better of the two that leave the real output as the default.
+    /// Chooses `SmartFilter` or else `MovedStreams`, which both leave the real output the default.
     pub fn beside_default(connection: &mut Connection) -> Result<Self> {
         let clients = connection.ask::<ClientInfoList>(&Command::GetClientInfoList)?;
         let manager = clients.iter().find(|it| it.props.get_bytes(c"wireplumber.daemon").is_some());
@@ -33,9 +33,9 @@ impl Interception {
         matches!(self, Self::MirroredDefault | Self::PlainDefault)
     }
 
-    /// A server with no choice of the user's to go by ranks its sinks by these. Ours comes first
-    /// where it is to be the default, so that no choice need be made, and otherwise last. On
-    /// PipeWire it stays under every microphone, or its monitor would become the default input.
+    /// The properties of our sink. With no default chosen by the user, a server ranks sinks by
+    /// these. Ours ranks first where it is to be the default, and otherwise last. On PipeWire it
+    /// stays under every microphone, or its monitor would become the default input.
     pub fn sink_properties(self) -> String {
         let rank = if self.takes_default() {
             "priority.session=1499 device.class=sound device.form_factor=headphone device.bus=usb"
@@ -43,7 +43,7 @@ impl Interception {
             "priority.session=0"
         };
         let has_own_volume = self == Self::PlainDefault;
-        // WirePlumber makes no sink the default whose group it still knows as a smart filter's.
+        // WirePlumber makes no sink the default whose link group it remembers as a smart filter's.
         let smart = match self {
             Self::SmartFilter => format!(
                 "node.link-group={LINK_GROUP} filter.smart=true filter.smart.name={LINK_GROUP}"

@@ -1,8 +1,8 @@
 //! Devices of our own on the sound server.
 //!
-//! [`Desktop`] puts a sink between the desktop's programs and its real output, by the `Interception` that
-//! suits the server. [`VirtualMicrophone`] offers a source. The server keeps either after we have
-//! gone, so each has a `Guardian` process that clears up.
+//! [`Desktop`] puts a sink between the desktop's programs and its real output, by the
+//! `Interception` that suits the server. [`VirtualMicrophone`] offers a source. The server keeps
+//! either after irfilter has ended, so each has a `Guardian` process that clears up.
 
 mod choice;
 mod guardian;

@@ -1,4 +1,4 @@
-//! Making the server's modules that are our devices, and taking them away.
+//! Loading and unloading the server modules that make our sink and our virtual microphone.
 
 use super::choice::choose_absent_sink;
 use super::stream_mover::{move_stream, program_streams};
@@ -14,14 +14,14 @@ use std::time::{Duration, Instant};
 /// The sink that the desktop's programs play into.
 pub const SINK: &str = "irfilter";
 pub const MICROPHONE: &str = "irfilter_microphone";
-/// The sink that the virtual microphone repeats.
+/// The sink whose monitor the virtual microphone carries.
 pub const MICROPHONE_FEED: &str = "irfilter_microphone_feed";
 /// Tells PipeWire that our sink and our playing stream are two ends of one filter.
 pub const LINK_GROUP: &str = "irfilter";
-/// The sink that was the default is kept among the module's arguments, for whoever finds it left
-/// behind. It is in hexadecimal, so that no name can break out of them.
+/// The module argument that records the previous default sink, for a later run that finds ours left
+/// behind. The name is in hexadecimal, so that it cannot break the arguments' quoting.
 const PREVIOUS_KEY: &str = "irfilter.previous=";
-/// PipeWire does what it is told a moment after it has answered.
+/// The longest wait for a command to take effect, as PipeWire replies before it acts.
 const SETTLING: Duration = Duration::from_secs(1);
 
 /// The monitor of our sink.
@@ -42,7 +42,7 @@ pub fn default_sink(connection: &mut Connection) -> Result<Option<String>> {
     Ok(connection.info()?.default_sink_name.map(|name| name.to_string_lossy().into()))
 }
 
-/// Returns whether the server has done so.
+/// Makes `name` the default sink. Returns whether the server did so within `SETTLING`.
 pub fn set_default_sink(connection: &mut Connection, name: &str) -> Result<bool> {
     connection.tell(&Command::SetDefaultSink(c_string(name)))?;
     settle(|| Ok(default_sink(connection)?.as_deref() == Some(name)))
@@ -58,9 +58,10 @@ pub fn restore_choice(connection: &mut Connection, name: &str) -> Result<()> {
     Ok(())
 }
 
-/// PulseAudio takes only a sink that is there as the choice, and keeps the name once it has gone.
+/// Makes an absent sink PulseAudio's default, through a null sink of that name. PulseAudio accepts
+/// only a sink that exists, but remembers the name once it has gone.
 fn choose_through_stand_in(connection: &mut Connection, name: &str) -> Result<()> {
-    // Its sinks have no other names, and these cannot break out of the arguments.
+    // PulseAudio's sink names have only these characters, which are safe in module arguments.
     if name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte)) {
         let module = load(connection, "module-null-sink", &format!("sink_name={name}"))?;
         let chosen = connection.tell(&Command::SetDefaultSink(c_string(name)));
@@ -69,7 +70,7 @@ fn choose_through_stand_in(connection: &mut Connection, name: &str) -> Result<()
     Ok(())
 }
 
-/// Returns the module's index.
+/// Loads a server module, and returns its index.
 fn load(connection: &mut Connection, module: &str, arguments: &str) -> Result<u32> {
     let module = LoadModuleParams { name: c_string(module), arguments: Some(c_string(arguments)) };
     Ok(connection.ask::<LookupReply>(&Command::LoadModule(module))?.0)
@@ -81,7 +82,7 @@ fn create_null_sink(
     format: &DeviceConfig,
     properties: &str,
 ) -> Result<()> {
-    // WirePlumber would bring back the last run's volume a moment later, as if a key had been pressed.
+    // WirePlumber must not restore the last run's volume, which would look like a key press.
     let arguments = format!(
         "sink_name={name} format=float32le rate={} channels={} channel_map={} \
          sink_properties='device.description={name} state.restore-props=false {properties}'",
@@ -137,15 +138,15 @@ pub fn remove_microphone(connection: &mut Connection) -> Result<()> {
     settle(|| Ok(find_sink(connection, MICROPHONE_FEED)?.is_none())).map(drop)
 }
 
-/// Takes away a sink that an instance has left behind, along with its guardian.
+/// Removes a sink that was left behind when an earlier instance and its guardian both died.
 pub fn remove_abandoned_sink(connection: &mut Connection) -> Result<()> {
     let modules = modules_with(connection, PREVIOUS_KEY)?;
     let previous = modules.first().and_then(|(_, arguments)| recorded_default(arguments));
     remove_sink(connection, previous.as_deref())
 }
 
-/// Takes the sink away. `displaced` is the user's choice of default, if ours took its place. It is
-/// put back, unless the user has chosen another since.
+/// Removes our sink. `displaced` is the user's choice of default, if ours took its place. It is put
+/// back, unless the user has chosen another since.
 pub fn remove_sink(connection: &mut Connection, displaced: Option<&str>) -> Result<()> {
     let ours = find_sink(connection, SINK)?;
     // After a restart our sink is gone, and the server has picked a default by itself.

@@ -18,13 +18,13 @@ pub struct StreamMover(HashMap<u32, KnownStream>);
 
 struct KnownStream {
     sink_index: u32,
-    /// None for a stream that was on this sink before it became the default: it chose it.
+    /// 0 for a stream that was on this sink before it became the default, and so chose it itself.
     moves_left: u32,
     next_move: Instant,
 }
 
 impl StreamMover {
-    /// Returns whether a move is still to be checked.
+    /// Moves the streams that follow `default` to `ours`. Returns whether any move is unconfirmed.
     pub fn move_followers(
         &mut self,
         connection: &mut Connection,
@@ -57,7 +57,7 @@ pub fn all_streams(connection: &mut Connection) -> Result<SinkInputInfoList> {
     connection.ask(&Command::GetSinkInputInfoList)
 }
 
-/// Without our own, and those that join two of the server's devices.
+/// The playback streams of programs: not our own, nor those that join two of the server's devices.
 pub fn program_streams(connection: &mut Connection) -> Result<Vec<SinkInputInfo>> {
     let (mut streams, own_id) = (all_streams(connection)?, std::process::id().to_string());
     streams.retain(|stream| {
@@ -68,7 +68,7 @@ pub fn program_streams(connection: &mut Connection) -> Result<Vec<SinkInputInfo>
     Ok(streams)
 }
 
-/// The stream may have ended, so a refusal is no error.
+/// Asks the server to move a stream to `sink`. A refusal is ignored, as the stream may have ended.
 pub fn move_stream(connection: &mut Connection, index: u32, sink: &str) {
     let target = MoveStreamParams {
         index: Some(index),

@@ -8,7 +8,7 @@ use std::io::{ErrorKind, Read};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 
-/// Lasts until it is dropped.
+/// A thread that listens for the server's events, until this is dropped.
 pub struct Subscription(UnixStream);
 
 impl Subscription {

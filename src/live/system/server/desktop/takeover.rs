@@ -18,9 +18,9 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use pulseaudio::protocol::{SinkInputInfo, Volume};
 use std::time::{Duration, Instant};
 
-/// After a restart, the user's choice of sink gets this long to come back.
+/// After the server restarts, the user's chosen sink gets this long to come back.
 const SINK_PATIENCE: Duration = Duration::from_secs(2);
-/// PipeWire's session manager drops what it is told while it starts.
+/// Attempts to become the default sink, as PipeWire's session manager ignores them while it starts.
 const DEFAULT_TRIES: usize = 4;
 /// The time that PipeWire takes to join a virtual output to a new sink.
 const LINKING: Duration = Duration::from_millis(300);
@@ -43,16 +43,16 @@ struct OwnSink {
     interception: Interception,
     rate_hz: u32,
     channels: Vec<Position>,
-    /// The sink that plays the result.
+    /// The name of the sink that plays the filtered sound.
     plays_on: Option<String>,
-    /// The others, when this one was made.
+    /// The indices of the server's other sinks at the time when ours was made.
     other_sinks: Vec<u32>,
     stream_mover: StreamMover,
     mirror: Option<VolumeMirror>,
 }
 
 impl Desktop {
-    /// Becomes the one instance that may filter it, and clears up after any before.
+    /// Locks out other instances from the desktop, and removes any sink that an earlier one left.
     pub fn claim(notify: Notify) -> Result<Self> {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--system needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, play into that card, and name it with --input")
@@ -64,13 +64,13 @@ impl Desktop {
         Ok(Self { guardian, notify, server, connected_at, real_default, displaced, sink })
     }
 
-    /// What hears the programs, once they have been taken over.
+    /// The monitor of our sink, which carries the programs' sound after `take_over`.
     pub fn input(&self) -> Device {
         own_devices::desktop_sound()
     }
 
-    /// Where the desktop would play without us. It fails if that has gone, and the server will not
-    /// pick another until our sink is given back.
+    /// The output that the desktop would play on without irfilter. Fails if that has gone, and the
+    /// server will not pick another until our sink is removed.
     pub fn output(&mut self) -> Result<DesktopOutput> {
         if self.server.is_none() {
             self.server = Some((Connection::open()?, Subscription::new(self.notify.clone())?));
@@ -85,7 +85,7 @@ impl Desktop {
         if let Some(own) =
             self.sink.as_ref().filter(|_| is_default_ours && self.displaced != self.real_default)
         {
-            // The output in use was not chosen, and ours hides which of the others now comes first.
+            // The user did not choose this output, and our sink hides which would now rank first.
             ensure!(own.other_sinks == indices(&sinks), "the outputs have changed");
         }
         let is_real = |sink: &&Node| match is_default_ours {
@@ -108,8 +108,8 @@ impl Desktop {
         Ok(())
     }
 
-    /// Makes the sink whose `monitor` is to be recorded. One that fits is kept, so that no sound
-    /// passes unfiltered. It may change how the `output` is named to the server.
+    /// Makes our sink, with the format of `monitor`. One that fits is kept, so that no sound passes
+    /// unfiltered. For a smart filter it clears the id of `output`, to follow the default.
     pub fn take_over(
         &mut self,
         monitor: &DeviceConfig,
@@ -156,7 +156,7 @@ impl Desktop {
         own.mirror = None;
         match real.filter(|_| interception == Interception::MirroredDefault) {
             Some(real) => SinkLevel::of(&real).give_unheard(connection, &ours)?,
-            // The server remembers both volumes from the last time.
+            // The server restores the last run's sink and monitor volumes, so reset them.
             None => {
                 set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
                 if interception != Interception::PlainDefault {
@@ -190,14 +190,14 @@ impl Desktop {
             SinkLevel::FULL.give_to(connection, &ours)?;
         }
         if interception.takes_default() {
-            // It may become the default by its rank.
+            // Give the server time to make our sink the default by its priority.
             std::thread::sleep(LINKING / 3);
         }
         Ok(())
     }
 
-    /// Sends the programs to our sink, and keeps the volumes right. Call it once the sound has a
-    /// way out, which takes `delay`, and after each change.
+    /// Routes the programs to our sink, and keeps the volumes right. Call it once the streams run,
+    /// and after each change on the server. `delay` is the latency from our sink to the output.
     pub fn tend(&mut self, delay: Duration) -> Result<SinkUsage> {
         let (connection, own) = (
             connection(&mut self.server)?,
@@ -289,13 +289,12 @@ fn indices(sinks: &[Node]) -> Vec<u32> {
     sinks.iter().map(|sink| sink.index).collect()
 }
 
-/// PipeWire's link group. Only a virtual sink has one, and the streams that carry its sound on
-/// share it.
+/// A sink's PipeWire link group. Only a virtual sink has one, which its outgoing streams share.
 fn link_group(sink: &Node) -> Option<&str> {
     text_of(&sink.props, c"node.link-group")
 }
 
-/// PipeWire's combined sink, for one, plays into every other sink, and so into ours.
+/// Fails if `real` plays into our sink and so would feed back, as PipeWire's combined sink does.
 fn check_for_loop(streams: &[SinkInputInfo], ours: &Node, real: &Node) -> Result<()> {
     let Some(group) = link_group(real) else { return Ok(()) };
     let mut into_ours = streams.iter().filter(|stream| stream.sink_index == ours.index);

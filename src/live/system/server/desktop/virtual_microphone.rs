@@ -14,7 +14,7 @@ pub struct VirtualMicrophone {
 }
 
 impl VirtualMicrophone {
-    /// Becomes the one instance that may offer it, and clears up after any before.
+    /// Locks out other instances from the virtual microphone, and removes any that one has left.
     pub fn claim() -> Result<Self> {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--virtual-mic needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, name that card with --output, and record from it")
@@ -24,7 +24,8 @@ impl VirtualMicrophone {
         Ok(Self { guardian })
     }
 
-    /// Returns the output that feeds it. One with these channels is kept, as a call may be using it.
+    /// Makes the virtual microphone, and returns the sink that feeds it. An existing one with this
+    /// channel count is kept, as another program may be recording from it.
     pub fn offer(&mut self, rate_hz: u32, channels: usize) -> Result<Device> {
         let id = Some(format!("{ID_PREFIX}{MICROPHONE_FEED}"));
         let device = Device { side: Side::Output, id, name: MICROPHONE.into() };

@@ -11,7 +11,7 @@ use pulseaudio::protocol::{
 };
 use std::time::Duration;
 
-/// 100%, on the server's scale, where a product of gains is a product of volumes.
+/// 100% on the server's volume scale, on which multiplying volumes multiplies their gains.
 const FULL: u64 = 0x10000;
 
 /// A sink's volume and mute.
@@ -30,7 +30,7 @@ impl SinkLevel {
         Self { volume, is_muted: sink.is_muted }
     }
 
-    /// The sink keeps its balance.
+    /// Sets this volume and mute on `sink`, and keeps the balance of its channels.
     pub fn give_to(self, connection: &mut Connection, sink: &Node) -> Result<()> {
         let (old, name) = (Self::of(sink), Some(c_string(&sink.name)));
         if old.volume != self.volume {
@@ -48,25 +48,25 @@ impl SinkLevel {
         Ok(())
     }
 
-    /// Gives it to our sink, in such a way that the sink's monitor stays at full level.
+    /// Sets this level on our sink, and offsets it so that the sink's monitor stays at full level.
     pub fn give_unheard(self, connection: &mut Connection, ours: &Node) -> Result<()> {
         self.give_to(connection, ours)?;
         set_monitor_volume(connection, ours, self.inverse()).map(drop)
     }
 
-    /// The monitor's volume that undoes this one, down to 1%.
+    /// The monitor volume that cancels this sink volume, for sink volumes down to 1%.
     fn inverse(self) -> u32 {
         (FULL * FULL / u64::from(self.volume).max(FULL / 100)) as u32
     }
 }
 
-/// The volume keys turn our sink while it is the default. This keeps the real output the same.
+/// Keeps the real output at our sink's level, which the volume keys set while ours is the default.
 pub struct VolumeMirror {
     shared: SinkLevel,
 }
 
 impl VolumeMirror {
-    /// Gives ours the real sink's level.
+    /// Starts by setting our sink to the real sink's level.
     pub fn new(connection: &mut Connection, ours: &Node, real: &Node) -> Result<Self> {
         let shared = SinkLevel::of(real);
         shared.give_unheard(connection, ours).map(|()| Self { shared })
@@ -84,7 +84,7 @@ impl VolumeMirror {
         else {
             return Ok(());
         };
-        // Whatever goes down goes first, so that the sound is never over both levels.
+        // Lower one volume before raising the other, so the sound never exceeds both levels.
         if new.volume > std::mem::replace(&mut self.shared, new).volume {
             if set_monitor_volume(connection, ours, new.inverse())? {
                 std::thread::sleep(delay);
@@ -97,8 +97,8 @@ impl VolumeMirror {
     }
 }
 
-/// PulseAudio applies a sink's volume to its monitor, whose own volume can undo that. PipeWire is
-/// told not to apply it, and is left alone. Returns whether anything was set.
+/// Sets the volume of a sink's monitor, to cancel the sink volume that PulseAudio applies to it.
+/// Returns false and does nothing on PipeWire, which is told not to apply that volume.
 pub fn set_monitor_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<bool> {
     if is_pipewire(&connection.info()?) {
         return Ok(false);

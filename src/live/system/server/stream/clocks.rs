@@ -1,14 +1,14 @@
 //! Whether PulseAudio's source and sink run on different clocks. PipeWire joins them itself.
 //!
-//! It goes by the whole delay from source to sink as the server gives it, which our own lateness
-//! does not change. Everything is in seconds.
+//! It watches the total delay from source to sink as the server reports it, which this thread's
+//! scheduling does not affect. Everything is in seconds.
 
 use crate::live::path::bridge::drift::DriftControl;
 
 const WINDOW_REPORTS: usize = 9;
 /// The clocks differ once the delay has crept this far.
 const DRIFT_SECONDS: f64 = 0.002;
-/// A larger change from one window to the next is a new buffer or lost sound, and no clock's doing.
+/// A larger change of delay between windows is a new buffer size or lost sound, not drift.
 const STEP_SECONDS: f64 = 0.001;
 
 #[derive(Default)]
@@ -18,10 +18,10 @@ pub struct Clocks {
     has_learnt: bool,
     window: [f64; WINDOW_REPORTS],
     reports: usize,
-    /// The last window's delay, and its time.
+    /// The last window's median delay, and the time when that window ended.
     latest: Option<(f64, f64)>,
     first_delay: Option<f64>,
-    /// How far the delay has crept, and in how long.
+    /// How far the delay has crept, steps apart, over `creeping_seconds`.
     error: f64,
     creeping_seconds: f64,
 }

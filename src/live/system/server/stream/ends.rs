@@ -41,13 +41,13 @@ fn frame_bytes(config: &DeviceConfig) -> usize {
     config.channels.len() * size_of::<f32>()
 }
 
-/// What both kinds of stream have.
+/// The connection and state that recording and playback streams have in common.
 pub struct ServerStream {
     pub config: DeviceConfig,
     channel: u32,
     inbox: Inbox,
     pub outbox: Outbox,
-    /// What its device gives or takes at a time.
+    /// The frames that the stream's device delivers or consumes at a time.
     pub period_frames: f64,
 }
 
@@ -76,7 +76,7 @@ impl ServerStream {
         self.config.rate_hz.into()
     }
 
-    /// Pauses it, or lets it go on.
+    /// Pauses the stream if `cork` is true, and otherwise resumes it.
     pub fn cork(&mut self, cork: bool) -> io::Result<()> {
         let params = CorkStreamParams { channel: self.channel, cork };
         let command = match self.config.device.side {
@@ -103,7 +103,7 @@ pub struct RecordStream {
     samples: Vec<f32>,
     received_bytes: i64,
     received_when_asked: i64,
-    /// How far the source was then ahead of what had come from it.
+    /// How far the source was ahead of the samples received, at the last latency request.
     pub lead_seconds: f64,
 }
 
@@ -122,7 +122,7 @@ impl RecordStream {
         }
     }
 
-    /// Waits for the server, and returns whether it has brought sound.
+    /// Waits for packets, and passes their samples to the callback. Returns whether any came.
     pub fn listen(&mut self, meters: &Meters) -> io::Result<bool> {
         let ServerStream { config, inbox, period_frames, .. } = &mut self.stream;
         let (received_before, frame_bytes, rate_hz) =
@@ -195,7 +195,7 @@ pub struct PlaybackStream {
     pub has_seen_others: bool,
 }
 
-/// What the server has said of an output. Its counts are in frames since the start.
+/// An underrun or a latency report for the playback stream. Counts are frames since its start.
 pub enum PlaybackNews {
     Underrun { played: f64 },
     Report { written: f64, played: f64, delay_seconds: f64 },
@@ -220,7 +220,7 @@ impl PlaybackStream {
         }
     }
 
-    /// Takes in what the server has said. An underrun is returned rather than a report.
+    /// Reads the server's packets, and returns any news. An underrun wins over a latency report.
     pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<PlaybackNews>> {
         let ServerStream { config, inbox, period_frames, .. } = &mut self.stream;
         inbox.receive(may_wait)?;
@@ -258,7 +258,7 @@ impl PlaybackStream {
         Ok(news)
     }
 
-    /// Filters a piece, and sends all of it but the frames to `skip`.
+    /// Runs the output callback for `frames`, and sends all but the first `skip` of them.
     pub fn play(&mut self, frames: usize, skip: usize, now: Duration) -> io::Result<()> {
         let channels = self.stream.config.channels.len();
         let piece = &mut self.piece[..frames * channels];

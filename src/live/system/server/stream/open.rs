@@ -75,7 +75,7 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
             ServerStream::new(connection, config, reply.channel, period_bytes(reply.buffer_attr))?;
         stream.cork(false)?;
         if is_desktop {
-            // The news of a program that starts is what ends a sleep.
+            // The event for a program's new stream is what wakes the paused streams.
             stream
                 .outbox
                 .command(Tag::Ignored, &Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
@@ -135,14 +135,14 @@ fn sample_spec(config: &DeviceConfig) -> SampleSpec {
     }
 }
 
-/// A stream that names no device follows the desktop's default.
+/// The device name to open a stream on, or `None` for a stream that follows the default.
 fn pinned_name(config: &DeviceConfig, node: &Node, variable: &str) -> Option<CString> {
     (config.device.id.is_some() || std::env::var_os(variable).is_some())
         .then(|| c_string(&node.name))
 }
 
-/// Unnamed, a stream's node would be called `irfilter`, like our sink. PipeWire 1.x then confuses
-/// the two, and the last block of each program that ends plays on in a loop.
+/// A stream's properties. Without `node_name` its node would be `irfilter`, like our sink. PipeWire
+/// 1.x then confuses the two, and the last block of each program that ends plays on in a loop.
 fn stream_props(title: &str, node_name: &str) -> Props {
     // PipeWire runs the nodes of one group, and their devices, on one clock.
     let group = format!("irfilter-{}", std::process::id());

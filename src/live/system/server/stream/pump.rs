@@ -15,11 +15,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 const REPORT_INTERVAL: Duration = Duration::from_millis(50);
-/// Devices wake up unevenly. A gap this early widens nothing.
+/// Devices start unevenly, so an underrun this soon after a start or a resume enlarges no buffer.
 const SETTLING: Duration = Duration::from_millis(500);
 /// One stall shows as several events, which within this time are one dropout.
 const ONE_DROPOUT: Duration = Duration::from_millis(20);
-/// No buffer would have bridged a longer stall.
+/// A longer stall enlarges no buffer, as none would have covered it.
 const LONGEST_BRIDGED: Duration = Duration::from_millis(300);
 
 /// Once no program plays and the filter has rung out, the streams pause after this long.
@@ -31,7 +31,7 @@ pub struct Pump {
     buffer: Buffer,
     queue: ServerQueue,
     reserve: Reserve,
-    /// `None` where the server sees to it.
+    /// The drift detector. `None` without both streams, and on PipeWire, which corrects drift.
     clocks: Option<Clocks>,
     meters: Arc<Meters>,
     /// The time from which the sink is known to run.
@@ -46,7 +46,7 @@ pub struct Pump {
     roused_at: Option<Duration>,
 }
 
-/// The error is the end that was lost.
+/// A result whose error is the side whose stream was lost.
 type TurnResult<T = ()> = Result<T, Side>;
 
 impl Pump {
@@ -114,7 +114,7 @@ impl Pump {
             Some(PlaybackNews::Underrun { played }) => {
                 self.queue.underrun(played);
                 match self.started_at {
-                    // The target follows the server's period by itself.
+                    // The server changed its period, which the queue's target follows by itself.
                     Some(_) if has_new_period => _ = self.count_dropout(now),
                     Some(_) => self.drop_out(now)?,
                     None => {}
@@ -140,8 +140,8 @@ impl Pump {
         if now > self.active_at + tail + SLEEP_AFTER { self.sleep() } else { Ok(()) }
     }
 
-    /// A card is suspended only while no stream plays on it. So both pause, until the server tells
-    /// of a program.
+    /// Corks both streams until the server reports another program's stream, as a card can suspend
+    /// only while no stream plays on it.
     fn sleep(&mut self) -> TurnResult {
         self.cork(true)?;
         self.meters.sleep.is_asleep.store(true, Relaxed);
@@ -173,7 +173,7 @@ impl Pump {
         let Some(output) = &mut self.output else { return Ok(()) };
         let Some(input) = &self.input else { return output.play_what_is_wanted(now) };
         if self.started_at.is_none() {
-            // A sink that was idle may be slow to wake. It has once it has used up a first block.
+            // An idle sink may be slow to start. An underrun after this silence shows it runs.
             let frames = (output.stream.period_frames - self.queue.written).max(0.0) as usize;
             output.pad(frames)?;
             self.queue.wrote(frames);
@@ -237,7 +237,7 @@ impl Pump {
         Ok(())
     }
 
-    /// Sends the sound, and the questions about its delay when they are due.
+    /// Flushes both streams' outgoing packets, with latency requests when those are due.
     fn send(&mut self, now: Duration) -> TurnResult {
         let asks = now >= self.asked_at + REPORT_INTERVAL;
         if asks {
@@ -260,7 +260,7 @@ impl Pump {
 
     /// Counts a dropout unless it is part of the last one, and returns whether it did.
     fn count_dropout(&mut self, now: Duration) -> bool {
-        // The two ends wake one after the other.
+        // The two streams resume one after the other, which is no dropout.
         if self.roused_at.is_some_and(|roused_at| now < roused_at + SETTLING) {
             return false;
         }
@@ -277,7 +277,7 @@ impl Pump {
             && now < self.woke_at + LONGEST_BRIDGED;
         let Some(buffer) = self.buffer.wider().filter(|_| is_bridgeable) else { return Ok(()) };
         let in_step = self.input.is_some();
-        // The reserve can go again without a click. PipeWire loses sound when its buffers shrink.
+        // Grow the reserve first: it shrinks with no click, while PipeWire's buffers lose sound.
         if in_step && self.reserve.deepen() {
             self.meters.widened_frames.set(self.reserve.frames as u64);
             return Ok(());

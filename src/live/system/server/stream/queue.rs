@@ -3,23 +3,23 @@
 //! Everything is in frames, and times are in frames of the wall clock. Nothing is dropped unless
 //! the delay would stay at over twice its target.
 
-/// After a stall, a backlog this far over is cut at once, with no wait for the server's figure.
+/// A backlog this far beyond twice the target is dropped at once, without waiting for reports.
 const BACKLOG_SECONDS: f64 = 0.1;
-/// So many of the server's figures in a row must be too high for the excess to count.
+/// The consecutive latency reports over twice the target that it takes to drop the excess.
 const CONVINCING_REPORTS: u32 = 5;
 
 pub struct ServerQueue {
     rate_hz: f64,
-    /// Right after a block has gone: what the source gives at a time, what the sink takes at a
-    /// time, and a buffer to spare.
+    /// The frames that the server should hold just after a block is sent: the source's period, the
+    /// sink's period and the reserve.
     pub target: f64,
     pub written: f64,
-    /// What the server had played, and when.
+    /// The frames that the server had played at the time `played_at`.
     played: f64,
     played_at: f64,
     underrun: bool,
     high_reports: u32,
-    /// A backlog comes in several parts, which until this time are all cut.
+    /// Until this time even a small excess is dropped, as a backlog arrives in several parts.
     cutting_until: f64,
 }
 
@@ -49,7 +49,7 @@ impl ServerQueue {
         self.written += frames as f64;
     }
 
-    /// The server has played nothing for this long, and has kept what it held.
+    /// Notes that playback was paused for `frames`, while the server kept what it held.
     pub fn paused(&mut self, frames: f64) {
         self.played_at += frames;
     }
@@ -58,7 +58,7 @@ impl ServerQueue {
         (self.played, self.underrun, self.high_reports) = (played, true, 0);
     }
 
-    /// Takes in the server's answer to a question that followed a block.
+    /// Notes the server's latency report, which was requested at `now`, right after a block.
     pub fn report(&mut self, written: f64, played: f64, now: f64) {
         (self.played, self.played_at) = (played, now);
         self.high_reports =

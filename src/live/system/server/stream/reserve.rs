@@ -1,14 +1,14 @@
-//! The sound that the server holds in reserve, to bridge a stall.
+//! The extra frames buffered in the server, so that a stall causes no underrun.
 //!
-//! It grows at each dropout. After a stretch of clean sound it is played off a little fast, which
-//! unlike a cut makes no click. Amounts are in frames, and times in seconds.
+//! The reserve grows at each dropout. After a stretch with none it is drained by playing slightly
+//! fast, which unlike dropping frames makes no click. Amounts are in frames, and times in seconds.
 
 use crate::live::system::interface::Buffer;
 
 /// The deepest reserve, in buffers. A stall that needs more gets larger buffers.
 const DEEPEST: f64 = 16.0;
 const CLEAN_SECONDS: f64 = 20.0;
-/// Seven cents.
+/// The largest speedup while draining, as a fraction of the rate: seven cents of pitch.
 const MAX_SPEEDUP: f64 = 0.004;
 /// The most that the speed changes in a second.
 const GLIDE: f64 = 0.002;
@@ -17,14 +17,14 @@ pub struct Reserve {
     rate_hz: f64,
     usual: f64,
     pub frames: f64,
-    /// The most that it has needed, which it goes straight back to.
+    /// The largest reserve so far, which the next dropout goes straight back to.
     deepest_so_far: f64,
     phase: ReservePhase,
 }
 
 enum ReservePhase {
     Settled,
-    /// It waits for clean sound, and notes the least that the server has held beyond its target.
+    /// Waits for `CLEAN_SECONDS` with no dropout, and notes the server's least excess over target.
     Watching {
         since: f64,
         least_excess: f64,
@@ -50,7 +50,7 @@ impl Reserve {
         self.phase = ReservePhase::Watching { since: now, least_excess: f64::MAX };
     }
 
-    /// Returns false if it is as deep as it gets.
+    /// Enlarges the reserve. Returns false if it is already at its limit.
     pub fn deepen(&mut self) -> bool {
         let deeper = (2.0 * self.frames)
             .max(self.deepest_so_far)
@@ -59,7 +59,7 @@ impl Reserve {
         deeper > std::mem::replace(&mut self.frames, deeper)
     }
 
-    /// Takes in how much the server holds beyond its target.
+    /// Notes the `excess` frames that the server holds beyond its target, and may start draining.
     pub fn observe(&mut self, excess: f64, now: f64) {
         let ReservePhase::Watching { since, least_excess } = &mut self.phase else { return };
         // The backlog of a stall takes a moment to arrive.
@@ -75,11 +75,11 @@ impl Reserve {
         }
     }
 
-    /// How much faster to take the next `seconds` of input, as a share of its rate.
+    /// The speedup for the next `seconds` of input, as a fraction. `None` unless draining.
     pub fn drain(&mut self, seconds: f64) -> Option<f64> {
         let ReservePhase::Draining { speedup } = &mut self.phase else { return None };
         let left_seconds = (self.frames - self.usual).max(0.0) / self.rate_hz;
-        // The last of these is the speed from which a glide to none drains just what is left.
+        // The square root is the speedup from which gliding to zero drains just what is left.
         *speedup =
             (*speedup + GLIDE * seconds).min(MAX_SPEEDUP).min((2.0 * GLIDE * left_seconds).sqrt());
         let speedup = *speedup;

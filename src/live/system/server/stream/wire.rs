@@ -11,11 +11,11 @@ use rustix::net::{RecvFlags, recv};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 
-/// Far more than any packet of sound, and than the socket holds.
+/// The size of an inbox or outbox: far more than any packet of samples, or the socket's buffer.
 const BUFFER_BYTES: usize = 1 << 19;
 const MAX_COMMAND_BYTES: usize = 128;
 
-/// What a command is sent under, and so what its answer is known by.
+/// The tag that a command is sent with, which identifies its reply.
 #[derive(Clone, Copy)]
 pub enum Tag {
     Ignored = 1 << 20,
@@ -42,7 +42,7 @@ pub enum ServerEvent<'a> {
     StreamChanged {
         index: Option<u32>,
     },
-    /// Its device has gone.
+    /// The server has ended the stream, as its device has gone.
     Killed,
     Other,
 }
@@ -56,11 +56,11 @@ pub struct Inbox {
 
 impl Inbox {
     pub fn new(socket: UnixStream, version: u16) -> Self {
-        // Ones, unlike zeros, bring the pages into memory now.
+        // Filling with ones, unlike zeros, takes the page faults now and not on the audio thread.
         Self { socket, version, bytes: vec![1; BUFFER_BYTES], unread: 0..0 }
     }
 
-    /// Takes in what the server has sent. If it `may_wait`, it waits until there is something.
+    /// Reads what the server has sent. With `may_wait`, it blocks until there is something.
     pub fn receive(&mut self, may_wait: bool) -> io::Result<()> {
         self.bytes.copy_within(self.unread.clone(), 0);
         self.unread = 0..self.unread.len();
@@ -74,7 +74,7 @@ impl Inbox {
         Ok(())
     }
 
-    /// The next packet that has come whole.
+    /// Takes the next complete packet, as an event.
     pub fn next(&mut self) -> Option<ServerEvent<'_>> {
         let (mut head, rest) = self.bytes[self.unread.clone()].split_at_checked(DESCRIPTOR_SIZE)?;
         let descriptor = protocol::read_descriptor(&mut head).ok()?;
@@ -89,7 +89,7 @@ impl Inbox {
     }
 }
 
-/// Parses only what holds no text, which would allocate.
+/// Parses a command packet. Those with strings would allocate, so they become `Other`.
 fn event(fields: &mut TagStructReader<'_>) -> Result<ServerEvent<'static>, ProtocolError> {
     let (kind, tag) = (fields.read_enum()?, fields.read_u32()?);
     Ok(match kind {
@@ -116,7 +116,7 @@ fn event(fields: &mut TagStructReader<'_>) -> Result<ServerEvent<'static>, Proto
     })
 }
 
-/// Both servers keep two requests on top of what the sink takes at a time.
+/// The bytes that the sink takes at a time: on both servers, the target length less two requests.
 pub fn period_bytes(buffer: protocol::stream::BufferAttr) -> u32 {
     buffer.target_length.saturating_sub(2 * buffer.minimum_request_length)
 }
