@@ -1,4 +1,4 @@
-//! Files, decoded ahead of the audio thread, joined without a gap, and brought to the device's rate.
+//! The thread that decodes a playlist ahead of playback, gaplessly and at the device's rate.
 
 use super::path::PIECE_FRAMES;
 use super::path::meters::Meters;
@@ -26,18 +26,18 @@ struct Feeder {
     conversion: Option<RateConversion>,
 }
 
-/// It runs on across the joins between files of one rate.
+/// A sample rate conversion, which carries on across consecutive files of the same rate.
 struct RateConversion {
     from_hz: u32,
     resampler: StreamResampler,
     waiting: VecDeque<f32>,
     frames_in: u64,
     frames_out: u64,
-    /// The resampler's delay, which after another file would be a gap.
+    /// Output frames to drop at the start: after another file, the resampler's delay is a gap.
     skipped_frames: u64,
 }
 
-/// `tail_frames` of silence follow the files, which bring out the filter's tail.
+/// Starts the decoding thread. It appends `tail_frames` of silence, so the filter rings out.
 pub fn spawn(
     playlist: Playlist,
     rate_hz: u32,
@@ -121,7 +121,7 @@ impl Feeder {
         Ok(())
     }
 
-    /// Ends a conversion with its last frame, and as much of its ringing as `input_frames` bring.
+    /// Drains and ends the conversion, as if `input_frames` of silence followed its input.
     fn flush(&mut self, input_frames: u64) {
         let Some(mut conversion) = self.conversion.take() else { return };
         let frames = (conversion.frames_in + input_frames) * u64::from(self.rate_hz)
@@ -145,7 +145,7 @@ impl RateConversion {
     }
 }
 
-/// Waits for room, unless the other end has gone.
+/// Pushes `samples`, and first waits for room unless the ring's consumer has been dropped.
 fn send(ring: &mut HeapProd<f32>, samples: &[f32]) {
     while ring.vacant_len() < samples.len() && ring.read_is_held() {
         thread::sleep(NAP);

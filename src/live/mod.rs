@@ -1,4 +1,4 @@
-//! Sound devices.
+//! Real-time filtering, playback and measurement on sound devices.
 //!
 //! A `Service` lasts as long as `live` or `play` does, and opens one `session` after another. A
 //! session runs the callbacks of `path` on the devices of a sound `system`.

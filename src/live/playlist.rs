@@ -8,16 +8,16 @@ pub struct Playlist {
     pub entries: Vec<PlaylistEntry>,
     /// The channels of the widest file, at the rate of the first.
     pub spec: Spec,
-    /// Whether the channels are those of a file, and so belong to its speakers.
+    /// Whether `spec` is a file's surround layout, rather than mono, stereo or chosen channels.
     pub has_layout: bool,
 }
 
 pub struct PlaylistEntry {
     place: Place,
-    /// A pipe cannot be opened twice. Files are, so that a long list holds none of them open.
+    /// The open reader of a pipe. Files are reopened instead, so a long list holds none open.
     kept: Option<AudioReader>,
     spec: Spec,
-    /// The file's channel for each of the list's.
+    /// The channel map: the file's channel for each playlist channel, or `None` for silence.
     pub picks: Vec<Option<usize>>,
 }
 
@@ -73,7 +73,7 @@ fn open(place: &Place) -> Result<AudioReader> {
     AudioReader::new(Source::open(place)?, &place.input_name(), ReadPurpose::Playing)
 }
 
-/// Puts a file's channels at their speakers among `all`, and mono at both front ones.
+/// The file's channel for each channel of `all`, by speaker. Mono feeds both front speakers.
 fn spread(own: Spec, all: Spec) -> Result<Vec<Option<usize>>> {
     let (own_positions, room) = (own.positions(), all.positions());
     let channel_map = match channel_map(&own_positions, &room) {

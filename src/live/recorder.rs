@@ -18,13 +18,13 @@ use std::time::{Duration, Instant};
 /// How long the disk may stall before sound is missing from the recording.
 const RING_SECONDS: usize = 8;
 const WRITE_INTERVAL: Duration = Duration::from_millis(50);
-/// After a signal, a pipe gets this long to take the rest.
+/// After a signal to stop, a pipe's reader gets this long to take the rest of the recording.
 const PIPE_PATIENCE: Duration = Duration::from_secs(3);
 
-/// What a failed write does.
+/// What happens when a write to the recording fails.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OnFailure {
-    /// Someone is listening, and must not be cut off.
+    /// End the recording with a warning, and keep playing for the listener.
     Warn,
     Fail,
 }
@@ -54,7 +54,7 @@ impl PlannedRecording {
         let file = destination.file.clone();
         let mut writer =
             WavWriter::new(file, seeking, self.spec, SampleFormat::F32, None, info_chunk([]));
-        // It takes its name at once, so that a killed process leaves the recording.
+        // The file gets its final name at once, so that a killed process leaves the recording.
         writer.checkpoint().map_err(|error| destination.failure(error))?;
         destination.commit()?;
         let (stop, stopped) = mpsc::channel();
@@ -65,7 +65,7 @@ impl PlannedRecording {
                     self.ring.clear();
                 } else if let Err(error) = self.write_waiting(&mut writer) {
                     failed = true;
-                    // The header goes where there is room already, and the torn piece is cut off.
+                    // Rewriting the header needs no new disk space. The partial piece is cut off.
                     let _ = writer.checkpoint().and_then(|end| destination.file.set_len(end));
                     let error = destination.failure(error);
                     if on_failure == OnFailure::Fail {
@@ -86,7 +86,7 @@ impl PlannedRecording {
         let mut samples =
             vec![0.0; self.ring.occupied_len() / self.spec.channels * self.spec.channels];
         self.ring.pop_slice(&mut samples);
-        // In pieces, as one that fails is cut off whole.
+        // Small writes lose less, as a write that fails is cut off whole.
         for piece in samples.chunks(PIECE_FRAMES * self.spec.channels) {
             writer
                 .write(&piece.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<_>>())?;
@@ -100,7 +100,7 @@ impl Recorder {
         self.thread.is_finished()
     }
 
-    /// Writes what is left, unless the user is in a `hurry` and a pipe has stalled.
+    /// Writes the rest of the recording. With `hurry` set, it gives up on a stalled pipe.
     pub fn finish(self, hurry: &AtomicBool) -> Result<()> {
         drop(self.stop);
         let start = Instant::now();
