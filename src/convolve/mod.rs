@@ -1,4 +1,4 @@
-//! Convolution. Each room uses only those above it:
+//! Convolution. Each module uses only those above it:
 //!
 //! - `filter`: checked taps, their routes, limits and errors.
 //! - `method`: the ways to multiply. `Stage::run` takes blocks through the FFT.
@@ -6,7 +6,7 @@
 //! - `run`: what feeds a plan on one thread: a stream, or one product.
 //! - `segments`: one long signal on many threads, for the command alone.
 
-// What the command needs of the other rooms is checked for use when it is built.
+// Some items serve only the command, so unused code is reported only when that is built.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod filter;

@@ -1,4 +1,4 @@
-//! The most that a convolver takes.
+//! The limits on a convolver's channels and taps.
 
 pub const MAX_CHANNELS: usize = 64;
 /// The longest filter: nearly six minutes at 48 kHz.

@@ -1,7 +1,7 @@
 //! Checked taps, their routes, limits and errors.
 //!
-//! `Filters` are the taps of every channel. Their `Routes` say which joins which input to which
-//! output, and come from the caller's `Routing`.
+//! `Filters` are the taps of every channel. Their `Routes` say which filter joins which input to
+//! which output, and come from the caller's `Routing`.
 
 mod error;
 mod limits;

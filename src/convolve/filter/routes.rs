@@ -19,7 +19,7 @@ enum RouteLayout {
     Matrix,
 }
 
-/// One contribution to an output.
+/// An input and the filter that it goes through, as one term of an output's sum.
 #[derive(Clone, Copy)]
 pub struct Route {
     pub input: usize,
@@ -49,7 +49,7 @@ impl Routes {
         Ok(Self { inputs, outputs, layout })
     }
 
-    /// Whether each output depends on the input of its own number alone.
+    /// Whether each output depends only on the input with the same index.
     pub fn is_parallel(self) -> bool {
         self.layout != RouteLayout::Matrix
     }

@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Routing {
-    /// By the two counts:
+    /// Chooses by the numbers of inputs and filters:
     ///
     /// | Inputs | Filters | Result |
     /// |---|---|---|
@@ -14,6 +14,6 @@ pub enum Routing {
     /// | 2 | 4 | true stereo: L→L, L→R, R→L, R→R |
     #[default]
     Auto,
-    /// A filter from every input to every output. All of the first input's come first.
+    /// A filter from every input to every output, at index `input * outputs + output`.
     Matrix,
 }

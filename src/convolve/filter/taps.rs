@@ -6,7 +6,7 @@ use super::routes::Routes;
 use super::routing::Routing;
 use crate::simd::{Planar, Sample, peak};
 
-/// Finite filters of equal length, free of taps small enough to breed subnormals.
+/// Finite filters of equal length, with taps zeroed that are small enough to cause subnormals.
 #[derive(Clone)]
 pub struct Filters<T> {
     pub taps: Planar<T>,
@@ -43,8 +43,8 @@ impl<T: Sample> Filters<T> {
         self.taps.row_len()
     }
 
-    /// For each input, how late its sound comes through: the first of its taps that is within 6 dB
-    /// of its largest. That is the centre of a linear-phase filter, and a room's direct sound.
+    /// For each input, the delay through its strongest filter: the first tap within 6 dB of that
+    /// filter's peak. That is the centre of a linear-phase filter, and a room's direct sound.
     pub fn onset_frames(&self) -> Vec<usize> {
         let of_filter = |taps: &[T]| {
             let largest = peak(taps).unwrap_or(0.0);

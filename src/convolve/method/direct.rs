@@ -3,14 +3,14 @@
 use crate::simd::{Aligned, Sample, SimdLevel, Vector, copy_cleaned, lanes, vectorized};
 use fearless_simd::prelude::*;
 
-/// The kernel reads whole vectors, so its window has this much room past its end.
+/// The samples of padding that a window needs past its end, as the kernel reads whole vectors.
 pub const SLACK: usize = 16;
 /// Taps summed in registers before one trip to memory. Short sums also round less.
 const RUN_TAPS: usize = 256;
 /// A product takes its signal in pieces that stay in the first-level cache.
 const PIECE_FRAMES: usize = 2048;
 
-/// The time for one output, as the planner's costs count it.
+/// The planner's estimate of the time for one output sample of a direct sum over `taps`.
 pub fn ns_per_frame(taps: usize, sample_bytes: usize) -> f64 {
     (0.03 + 0.0063 * taps as f64) * sample_bytes as f64
 }
@@ -48,7 +48,7 @@ fn sum_run<T: Sample, S: Simd>(simd: S, window: &[T], taps: &[T], sums: &mut [T]
     }
 }
 
-/// Returns how many frames that is.
+/// Stores `totals` in `sums`, or adds them if `adds`. Returns the number of frames written.
 #[inline(always)]
 fn put<T: Sample, S: Simd, const N: usize>(
     simd: S,
@@ -85,8 +85,8 @@ fn totals<T: Sample, S: Simd, const N: usize>(
     totals
 }
 
-/// Uses up whole groups of `SHARED` vectors of taps. Taps one vector apart meet the same samples,
-/// so that many share each load.
+/// Accumulates whole groups of `SHARED` vectors of taps, and advances `taps` and `window` past
+/// them. Taps one vector apart meet the same samples, so `SHARED` of them share each load.
 #[inline(always)]
 fn add_groups<T: Sample, S: Simd, const N: usize, const SHARED: usize>(
     simd: S,
@@ -113,7 +113,7 @@ fn add_groups<T: Sample, S: Simd, const N: usize, const SHARED: usize>(
     }
 }
 
-/// Whole products of a signal and a filter.
+/// The full linear convolution of a signal and a filter, by the direct sum.
 #[derive(Clone)]
 pub struct DirectProduct<T> {
     simd: SimdLevel,
@@ -127,7 +127,7 @@ impl<T: Sample> DirectProduct<T> {
         Self { simd, padded, reversed: [T::ZERO; RUN_TAPS] }
     }
 
-    /// Adds `signal`·`taps` to `sums`.
+    /// Adds the convolution of `signal` and `taps` to `sums`.
     pub fn add(&mut self, signal: &[T], taps: &[T], sums: &mut [T]) {
         for (index, piece) in signal.chunks(PIECE_FRAMES).enumerate() {
             self.add_piece(piece, taps, &mut sums[index * PIECE_FRAMES..]);
@@ -135,7 +135,7 @@ impl<T: Sample> DirectProduct<T> {
     }
 
     fn add_piece(&mut self, signal: &[T], taps: &[T], sums: &mut [T]) {
-        // Each run also sweeps its own length of padding, which must be little beside the signal.
+        // Each run of taps also sweeps its own length of padding, so short signals get short runs.
         let run_taps = (signal.len() / 8).next_power_of_two().clamp(32, RUN_TAPS);
         copy_cleaned(self.simd, signal, &mut self.padded[RUN_TAPS..]);
         self.padded[RUN_TAPS + signal.len()..][..run_taps + SLACK].fill(T::ZERO);

@@ -1,4 +1,4 @@
-//! Channels of samples, whoever owns them: work reads and writes a caller's slices in place.
+//! Access to channels of samples, whoever owns them, so that a caller's slices are used in place.
 
 use crate::simd::{Planar, Sample};
 use std::ops::Range;
@@ -35,7 +35,7 @@ impl<T, Row: AsMut<[T]>> RowsMut<T> for &mut [Row] {
     }
 }
 
-/// Other rows, seen from frame `start` on.
+/// A view of `rows` that begins at frame `start`.
 pub struct OffsetRows<'a, T> {
     pub rows: &'a mut dyn RowsMut<T>,
     pub start: usize,
@@ -47,9 +47,9 @@ impl<T> RowsMut<T> for OffsetRows<'_, T> {
     }
 }
 
-/// Some blocks of input, and where their product goes.
+/// Blocks of input, and the `sums` that their convolution is written to from `first_sum` on.
 ///
-/// The product is added to the overlap that the sums start with, and replaces what follows that.
+/// The result is added to the overlap at the start of the sums, and overwrites what follows that.
 pub struct Blocks<'a, T> {
     pub input: &'a dyn Rows<T>,
     /// The input counts as zero past this range, and past its own end.
@@ -59,7 +59,7 @@ pub struct Blocks<'a, T> {
 }
 
 impl<T> Blocks<'_, T> {
-    /// The part that starts `offset` frames in, and has at most `len`.
+    /// The part of these blocks that starts `offset` frames in, and has at most `len` frames.
     pub fn part(&mut self, offset: usize, len: usize) -> Blocks<'_, T> {
         let start = self.frames.start + offset;
         Blocks {

@@ -27,12 +27,12 @@ impl Shape {
         self.batch_blocks * self.block_frames
     }
 
-    /// How far each block's product reaches past the block.
+    /// The frames by which a block's convolution with one partition extends past the block.
     pub fn overlap_frames(self) -> usize {
         self.partition_taps - 1
     }
 
-    /// How far past a block its transform writes.
+    /// The frames that the inverse transform writes past the end of a block.
     pub fn spare_frames(self) -> usize {
         self.fft_len() - self.block_frames
     }
@@ -41,7 +41,7 @@ impl Shape {
         (self.block_frames + self.overlap_frames()).next_power_of_two().max(Fft::<f32>::MIN_LEN)
     }
 
-    /// The blocks whose spectra a batch needs: its own, and those before it.
+    /// The number of blocks whose spectra a batch needs: its own, and those before it.
     pub fn history_blocks(self) -> usize {
         self.partitions - 1 + self.batch_blocks
     }

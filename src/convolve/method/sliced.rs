@@ -4,7 +4,7 @@
 use super::direct::{self, DirectProduct};
 use crate::simd::{Aligned, Sample, SimdLevel, vectorized};
 
-/// Recursion stops before its error passes this share of the signal.
+/// Recursion stops before its rounding error passes this fraction of the signal.
 const ERROR_BUDGET: f64 = 1e-7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl Scheme {
         Self { slices, evaluate, interpolate }
     }
 
-    /// How much one level magnifies the rounding errors of its small products, for noise.
+    /// The factor by which one level magnifies its small products' rounding errors, on noise input.
     fn error_growth(&self) -> f64 {
         let energy = |row: &Vec<f64>| row.iter().map(|weight| weight * weight).sum::<f64>();
         let rows = self.evaluate.iter().zip(&self.interpolate);
@@ -57,7 +57,7 @@ impl Scheme {
     }
 }
 
-/// One square product by `depth` levels of slicing, each with this many `sweeps` over a slice.
+/// The nanoseconds for two factors of `len`, in `depth` levels of `sweeps` passes over a slice.
 fn sliced_ns(len: usize, slices: usize, sweeps: usize, depth: u32) -> f64 {
     if depth == 0 {
         return 60.0 + (len + 40) as f64 * direct::ns_per_frame(len, size_of::<f64>());
@@ -88,7 +88,7 @@ impl Slicing {
     }
 }
 
-/// Whole products of a signal and a filter, built from square ones.
+/// The full linear convolution of a signal and a filter, from products of equal-length pieces.
 #[derive(Clone)]
 pub struct SlicedProduct {
     piece_len: usize,
@@ -122,7 +122,7 @@ impl SlicedProduct {
         }
     }
 
-    /// Adds `signal`·`taps` to `sums`.
+    /// Adds the convolution of `signal` and `taps` to `sums`.
     pub fn add<T: Sample>(&mut self, signal: &[T], taps: &[T], sums: &mut [T]) {
         for (i, signal) in signal.chunks(self.piece_len).enumerate() {
             for (j, taps) in taps.chunks(self.piece_len).enumerate() {

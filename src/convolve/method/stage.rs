@@ -9,14 +9,14 @@ use std::ops::Range;
 
 /// Where the spectra of a stage's input live.
 pub trait History<T> {
-    /// Counted from the oldest of the [`Shape::history_blocks`].
+    /// An input's spectrum for `block`, counted from the oldest of the [`Shape::history_blocks`].
     fn spectrum(&self, input: usize, block: usize) -> &[T];
 
-    /// Counted from the start of the batch.
+    /// Where to write an input's spectrum for `block`, counted from the start of the batch.
     fn new_spectrum(&mut self, input: usize, block: usize) -> &mut [T];
 }
 
-/// A piece of a batch's work, small enough for a stream to fit between two calls.
+/// A unit of a batch's work, small enough for a stream to spread the work over its calls.
 #[derive(Clone, Copy)]
 pub enum StageStep {
     Begin { input: usize, block: usize },
@@ -57,7 +57,7 @@ impl<T: Sample> Stage<T> {
         Self { shape, routes, steps: steps(routes, shape, fft.tile_count()), fft, spectra }
     }
 
-    /// Roughly how many values a step sweeps over, which is what its time goes by.
+    /// A step's relative cost: roughly the number of values that it sweeps over.
     pub fn effort(&self, step: StageStep) -> usize {
         let (len, tile) = (self.fft.len(), self.fft.tile(0).len());
         let terms = self.shape.partitions * self.routes.count() / self.routes.outputs;
@@ -73,7 +73,7 @@ impl<T: Sample> Stage<T> {
         Planar::zeroed(self.shape.batch_blocks, self.fft.len())
     }
 
-    /// Takes a batch of blocks these steps further. Only a signal's last batch may be short.
+    /// Runs `steps` on a batch of blocks. Only a signal's last batch may be short.
     pub fn run(
         &self,
         steps: &[StageStep],
@@ -111,7 +111,7 @@ impl<T: Sample> Stage<T> {
         }
     }
 
-    /// Each block's product is the sum of every partition times the block that many before it.
+    /// Sets each block's product to the sum of each partition p times the input p blocks earlier.
     fn multiply(
         &self,
         output: usize,

@@ -37,31 +37,31 @@ impl Costs {
         (transforms + products * product) / shape.block_frames as f64
     }
 
-    /// All of one product with a signal of `frames`, not per frame.
+    /// The total time for one convolution with a signal of `frames` in blocks, setup included.
     pub fn product_ns(self, shape: Shape, frames: usize) -> f64 {
         let blocks = frames.div_ceil(shape.block_frames) + shape.partitions - 1;
         let setup = SETUP_NS + 1.5 * shape.partitions as f64 * self.transform_ns(shape);
         setup + (blocks * shape.block_frames) as f64 * self.stage_ns(shape)
     }
 
-    /// All of one direct product, which also sweeps a run of padding.
+    /// The total time for one direct convolution, which also sweeps a run of padding.
     pub fn direct_product_ns(self, taps: usize, frames: usize) -> f64 {
         self.direct_ns(taps) * (frames + taps.min(32)) as f64
     }
 
-    /// All of a product that fits one transform: two forward, the pointwise product, and one back.
+    /// The total time for a convolution in one FFT: two forward, a pointwise product, one inverse.
     pub fn one_transform_ns(self, fft_len: usize) -> f64 {
         3.5 * self.butterflies_ns(fft_len)
     }
 
-    /// Passing a stream through one more stage's buffers.
+    /// The time per frame to copy a stream through one more stage's buffers.
     pub fn buffering_ns(self) -> f64 {
         0.2 * (self.routes.inputs + self.routes.outputs) as f64
     }
 
-    /// One way, for one block of one channel.
+    /// The time for one forward or inverse transform, of one block of one channel.
     fn transform_ns(self, shape: Shape) -> f64 {
-        // A short transform's streams are also too short for the CPU to fetch ahead of them.
+        // A short transform reads memory in runs that are too short for the CPU to prefetch.
         let waiting = (0.2 * (shape.fft_len() * self.sample_bytes) as f64).min(300.0);
         waiting + self.butterflies_ns(shape.fft_len())
     }

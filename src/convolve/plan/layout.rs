@@ -16,7 +16,7 @@ pub enum Plan {
     },
     /// One stage for the whole filter.
     Uniform(Shape),
-    /// Each stage starts late enough in the filter to hide its delay.
+    /// Non-uniform partitions: each stage starts late enough in the filter to hide its latency.
     Layered {
         head_taps: usize,
         stages: Vec<Layer>,
@@ -45,7 +45,7 @@ pub enum Pace {
     Immediate,
     /// The work is done in the call that completes the block. The output is one block late.
     AtOnce,
-    /// Evenly while the next block comes in. The output is two blocks late.
+    /// The work is spread evenly while the next block comes in. The output is two blocks late.
     Spread,
 }
 
@@ -94,7 +94,7 @@ impl Plan {
         }
     }
 
-    /// Roughly what a stream takes: the spectra of the taps and of as much input, and the blocks.
+    /// A convolver's rough size: the spectra of the taps and of as much input, and block buffers.
     pub fn memory_bytes<T: Sample>(&self, filters: &Filters<T>) -> u64 {
         let routes = filters.routes;
         let (taps, block) = (filters.frames() as u64, self.latency_frames() as u64);

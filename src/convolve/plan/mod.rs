@@ -1,7 +1,7 @@
 //! From a filter's length and the latency allowed to the cheapest way of applying it.
 //!
-//! The planner compares `Plan`s by their `Costs`, within the caller's `Options`. A plan with no
-//! latency is a ladder of `Layer`s, each with the `Pace` at which its work is done.
+//! The planner compares `Plan`s by their `Costs`, within the caller's `Options`. A non-uniformly
+//! partitioned plan has `Layer`s of growing block size, each with the `Pace` of its work.
 
 mod cost;
 mod layout;

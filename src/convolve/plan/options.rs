@@ -99,7 +99,7 @@ impl Options {
     }
 
     /// Says that most calls have this many frames, so that a convolver with no latency can take a
-    /// cheaper plan. Zero says nothing.
+    /// cheaper plan. Zero means no hint.
     ///
     /// Calls of any length give the right output, with the same latency as without this hint. A
     /// shorter call may cost as much as a usual one, and once calls no longer start at multiples

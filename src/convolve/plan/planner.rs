@@ -12,9 +12,9 @@ use crate::simd::Sample;
 const SMALLEST_BLOCK_FRAMES: usize = 64;
 /// Larger blocks would save little, and their steps would stand out among a stream's calls.
 const LARGEST_SPREAD_BLOCK_FRAMES: usize = 1 << 15;
-/// The most for one batch. Larger ones wait for memory, and every thread has a few of them.
+/// The limit for one batch's spectra. Larger ones wait for memory, and each thread has a few.
 const LARGEST_FFT_BYTES: usize = 1 << 20;
-/// A product that is quicker than this would lose more to a search for blocks than it could gain.
+/// A convolution estimated to be quicker than this skips the search for a block size.
 const SEARCH_WORTH_NS: f64 = 3000.0;
 
 impl Plan {
@@ -43,7 +43,7 @@ impl Plan {
 }
 
 impl ProductPlan {
-    /// The cheapest, its setting up included.
+    /// The cheapest plan for one whole convolution, setup time included.
     pub fn new<T: Sample>(signal_len: usize, taps: usize) -> Self {
         let costs = Costs { sample_bytes: size_of::<T>(), routes: Routes::MONO };
         let planner = Planner { taps, costs };
@@ -117,7 +117,7 @@ impl Planner {
                 doublings(SMALLEST_BLOCK_FRAMES, self.largest_fft_len() / 2).collect()
             }
         };
-        // Where latency is free, no ladder of stages beats one large stage.
+        // Where the latency may be the filter's length, one large stage beats several layers.
         if allowed < taps {
             let ladders = blocks.iter().filter(|&&block| block <= allowed);
             plans.extend(ladders.map(|&block| Plan::Layered {
@@ -130,11 +130,11 @@ impl Planner {
     }
 
     fn largest_fft_len(&self) -> usize {
-        // Or the partitions of a very long filter would be many, and time would grow as its square.
+        // A very long filter gets more, or its many partitions would make the time quadratic.
         (LARGEST_FFT_BYTES / self.costs.sample_bytes).max(self.taps.next_power_of_two() / 8)
     }
 
-    /// Every shape worth a look for one stage that takes the whole filter.
+    /// The candidate shapes for a single stage that takes the whole filter.
     fn uniform_shapes(&self) -> impl Iterator<Item = Shape> + use<> {
         let (taps, largest) = (self.taps, self.largest_fft_len());
         let whole = self.filled_transforms().take_while(move |shape| shape.fft_len() <= largest);
@@ -159,12 +159,12 @@ impl Planner {
         self.cheapest(longer.map(Plan::Uniform).chain([usual.clone()])).unwrap_or(usual)
     }
 
-    /// The filter in one piece, with blocks that take up the rest of each transform length.
+    /// Shapes with the filter in one partition, and a block that fills the rest of each FFT length.
     fn filled_transforms(&self) -> impl Iterator<Item = Shape> + use<> {
         let taps = self.taps;
         doublings(2 * SMALLEST_BLOCK_FRAMES, (2 * taps.next_power_of_two()).max(1 << 18))
             .filter_map(move |len| {
-                // Whole strips keep every block aligned, and off the transform's ragged path.
+                // Rounding down to whole strips of the FFT's first pass spares it a padded copy.
                 let block = len.checked_sub(taps - 1)? & !(if len < 4096 { 15 } else { 255 });
                 (block >= len / 4).then(|| Shape::whole(block, taps))
             })

@@ -1,4 +1,4 @@
-//! Between calls of any length and work that comes in whole blocks.
+//! Buffering between calls of any length and a kernel that works in whole blocks.
 
 use super::delay_line::DelayLine;
 use crate::convolve::filter::{Filters, Routes};
@@ -29,11 +29,11 @@ pub struct Blocked<T> {
     simd: SimdLevel,
     block_frames: usize,
     overlap_frames: usize,
-    /// What the calls write and read.
+    /// The buffers that calls write their input to and read their output from.
     front: BlockBuffers<T>,
-    /// What spread work reads and writes in the meantime.
+    /// With `Pace::Spread`, the previous block's buffers, which are worked on while `front` fills.
     back: Option<BlockBuffers<T>>,
-    /// For each step of spread work, how much of the next block must have come.
+    /// For each step of spread work, the value of `filled_frames` at which it runs.
     due_frames: Vec<usize>,
     filled_frames: usize,
     steps_done: usize,
@@ -179,7 +179,7 @@ impl<T: Sample> Blocked<T> {
         }
     }
 
-    /// Spread work keeps pace with the block that is coming in. Its first steps fetch the overlap.
+    /// Runs the steps of spread work that are due. The first ones copy each output's overlap.
     fn run_due_steps(&mut self) {
         let (Some(back), BlockKernel::Stage(stage, line)) = (&mut self.back, &mut self.work) else {
             return;
@@ -209,8 +209,8 @@ impl<T: Sample> Blocked<T> {
     }
 }
 
-/// Each step falls in the middle of its share of the block. So a heavy one gets calls to itself, and
-/// stages whose blocks end together do not do their heaviest steps together.
+/// The frame at which each step is due: the middle of its share of the block. So a heavy step gets
+/// a call to itself, and stages whose blocks end together do their heaviest steps apart.
 fn schedule<T: Sample>(stage: &Stage<T>) -> Vec<usize> {
     let fetches = std::iter::repeat_n(stage.shape.overlap_frames(), stage.routes.outputs);
     let efforts = fetches.chain(stage.steps.iter().map(|&step| stage.effort(step)));

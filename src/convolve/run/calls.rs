@@ -1,4 +1,4 @@
-//! The three layouts that a call's buffers can have, checked and brought to one.
+//! Checking planar, in-place and interleaved buffers, and presenting all three as rows.
 
 use crate::convolve::filter::{BufferError, Routes};
 use crate::convolve::method::{OffsetRows, Rows, RowsMut};
@@ -9,7 +9,7 @@ pub trait Process<T> {
     fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize);
 }
 
-/// Hands calls to a [`Process`]. Those that must be copied first go in pieces.
+/// Hands calls to a [`Process`]. In-place and interleaved buffers are copied, a piece at a time.
 #[derive(Clone)]
 pub struct Calls<T> {
     pub routes: Routes,
@@ -105,7 +105,7 @@ impl<T: Sample> Calls<T> {
     }
 }
 
-/// The length that all the channels have. There is at least one.
+/// The length that all the channels share, or an error if they differ. `channels` is not empty.
 fn common_len<T>(channels: &mut [impl AsMut<[T]>]) -> Result<usize, BufferError> {
     let frames = channels[0].as_mut().len();
     let all_alike = channels.iter_mut().all(|channel| channel.as_mut().len() == frames);

@@ -36,7 +36,7 @@ const PIECE_FRAMES: usize = 1024;
 pub struct Convolver<T> {
     plan: Plan,
     tail_frames: usize,
-    /// For each input, how late the filter itself brings its sound.
+    /// For each input, the filter's own delay, by which a crossfade aligns two filters.
     pub(super) onset_frames: Vec<usize>,
     pub(super) calls: Calls<T>,
     pub(super) parts: PlanParts<T>,
@@ -60,7 +60,7 @@ impl<T: Sample> Convolver<T> {
     }
 
     pub(crate) fn from_plan(plan: Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
-        // A piece that ended inside a block would have that block worked twice.
+        // A piece that ended inside a block would have that block transformed twice.
         let piece_frames =
             PIECE_FRAMES.next_multiple_of(plan.immediate_block_frames().unwrap_or(1));
         let mut convolver = Self {

@@ -69,10 +69,10 @@ pub struct ChangeError<T> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ChangeRefusal {
-    /// It has another number of inputs or outputs.
+    /// The new convolver has a different number of inputs or outputs.
     #[error("the new convolver has other channels than the old; make a new crossfader for it")]
     Channels,
-    /// It has another latency.
+    /// The new convolver has a different latency.
     #[error("the new convolver has another latency than the old; make both with no latency")]
     Latency,
     /// [`Crossfader::take_retired`] has not yet handed back the convolver of the change before.
@@ -86,7 +86,7 @@ impl<T: Sample> Crossfader<T> {
     /// Goes on from the state that `convolver` is in.
     pub fn new(convolver: Convolver<T>) -> Self {
         let calls = convolver.calls.clone();
-        // Clones are written throughout, which keeps their page faults off the audio thread.
+        // Cloning writes every page, which keeps the page faults off the audio thread.
         let piece = |channels| Planar::zeroed(channels, calls.piece_frames()).clone();
         let (faded_input, old_output) = (piece(calls.routes.inputs), piece(calls.routes.outputs));
         let simd = SimdLevel::best();
@@ -187,8 +187,8 @@ impl<T> Crossfade<T> {
         self.total_frames - self.elapsed_frames
     }
 
-    /// The share of the new filter, `frame` frames on, in a fade that first waits. It rises from 0
-    /// to 1 with no corner at either end.
+    /// The fade's progress at `frame` frames from now, if it starts `wait_frames` into the change.
+    /// It rises from 0 to 1 as a smoothstep, with no corner at either end.
     fn share(&self, frame: usize, wait_frames: u64) -> f64 {
         let faded_frames = (self.elapsed_frames + frame as u64 + 1).saturating_sub(wait_frames);
         let progress = (faded_frames as f64 / (self.fade_frames as f64 + 1.0)).min(1.0);
@@ -232,7 +232,7 @@ fn wait_frames<T>(own: &Convolver<T>, other: &Convolver<T>, input: usize) -> u64
     other.onset_frames[input].saturating_sub(own.onset_frames[input]) as u64
 }
 
-/// `gain` only rises or only falls, so its ends show whether it is steady.
+/// Writes `samples` times `gain` to `scaled`. `gain` is monotonic, so equal ends mean a constant.
 fn scale<T: Sample>(samples: &[T], scaled: &mut [T], gain: impl Fn(usize) -> f64) {
     let pairs = scaled.iter_mut().zip(samples);
     if gain(0) == gain(samples.len()) {
@@ -253,7 +253,7 @@ impl<T> fmt::Debug for Crossfader<T> {
     }
 }
 
-/// A derived one would ask for samples that can be printed.
+/// Written out, as a derived impl would require `T: Debug`.
 impl<T> fmt::Debug for ChangeError<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ChangeError").field("next", &self.next).field("cause", &self.cause).finish()

@@ -34,7 +34,7 @@ impl<T: Sample> DelayLine<T> {
         }
     }
 
-    /// The next batch will take the place of this one.
+    /// Runs `steps` without advancing the ring, so the next batch overwrites this one's spectra.
     pub fn run_without_moving_on(
         &mut self,
         stage: &Stage<T>,
@@ -44,12 +44,12 @@ impl<T: Sample> DelayLine<T> {
         stage.run(steps, batch, &mut self.ring, &mut self.products);
     }
 
-    /// Makes the latest batch a part of the past.
+    /// Advances the ring by one batch, which makes the latest spectra part of the history.
     pub fn move_on(&mut self, stage: &Stage<T>) {
         self.ring.oldest = self.ring.slot(stage.shape.batch_blocks);
     }
 
-    /// Takes any number of batches all the way through.
+    /// Runs every step on each batch in `blocks`, however many there are.
     pub fn run_through(&mut self, stage: &Stage<T>, mut blocks: Blocks<'_, T>) {
         let batch_frames = stage.shape.batch_frames();
         for offset in (0..blocks.frames.len()).step_by(batch_frames) {

@@ -15,7 +15,7 @@ pub struct DirectHead<T> {
     routes: Routes,
     reversed: Planar<T>,
     history: Planar<T>,
-    /// Where the samples that the next output needs begin.
+    /// The index in `history` of the oldest sample that the next output needs.
     oldest: usize,
 }
 

@@ -1,8 +1,8 @@
 //! The first taps of a streaming filter, through the FFT with no delay.
 //!
-//! A call that brings a whole block gets its product at once. Any other call gets that of the
-//! block so far, with silence for the rest: the frames that it is due do not depend on later ones.
-//! So a block is worked once for each call that touches it.
+//! A call that brings a whole block gets its output at once. For any other call, the block so far
+//! is padded with zeros, which is exact, as output does not depend on later input. So a block is
+//! transformed once for each call that touches it.
 
 use super::calls::Process;
 use super::delay_line::DelayLine;
@@ -17,7 +17,7 @@ pub struct Immediate<T> {
     /// The block so far, if it comes in more than one call.
     unfinished: Planar<T>,
     filled_frames: usize,
-    /// What the block before left to this one.
+    /// The tail of the previous block's convolution, to be added to this block's.
     overlap: Planar<T>,
     sums: Planar<T>,
 }

@@ -9,7 +9,7 @@ use crate::fft::Fft;
 use crate::simd::{Aligned, Sample, SimdLevel, peak};
 use std::ops::RangeInclusive;
 
-/// With peaks of this size no sum overflows, and what counts as zero is far under the rounding.
+/// Inputs with peaks in this range need no scaling: no sum overflows, and flushing is negligible.
 const SAFE_PEAKS: RangeInclusive<f64> = 1e-5..=1e10;
 
 /// The linear convolution of `a` and `b`, which is the product of the polynomials with those
@@ -86,7 +86,7 @@ fn in_blocks<T: Sample>(signal: &[T], taps: &[T], shape: Shape, simd: SimdLevel)
     sums
 }
 
-/// With no blocks there is no overlap or history, and setting up a stage would cost more than this.
+/// Convolves in a single FFT. That needs no overlap or history, so it skips the setup of a stage.
 fn in_one_transform<T: Sample>(signal: &[T], taps: &[T], fft: &Fft<T>) -> Vec<T> {
     let mut spectra = Aligned::zeroed(2 * fft.len());
     let (product, factor) = spectra.split_at_mut(fft.len());

@@ -13,8 +13,8 @@ use crate::fft::Fft;
 use crate::simd::{Sample, SimdLevel};
 use std::sync::Arc;
 
-/// Spread work takes a step about this often. Shorter steps would read the spectra in runs that are
-/// too short for the CPU to fetch ahead of.
+/// The frames between steps of spread work, roughly. Shorter steps would read the spectra in runs
+/// that are too short for the CPU to prefetch.
 const FRAMES_PER_STEP: usize = 1024;
 
 #[derive(Clone)]

@@ -21,7 +21,7 @@ pub struct SegmentEngine<T> {
     kernel: Kernel<T>,
     routes: Routes,
     segment_frames: usize,
-    /// How far the output reaches past a segment, and the room that takes.
+    /// The frames of output that extend past a segment. `spare_frames` is the room for them.
     overlap_frames: usize,
     spare_frames: usize,
 }
@@ -38,7 +38,7 @@ enum Kernel<T> {
     Stream(Filters<T>, Plan),
 }
 
-/// What the segments of one signal hand on.
+/// The overlap and the history that each segment of one signal passes to the next.
 pub struct CarriedState<T> {
     overlap: TurnLock<Planar<T>>,
     past: CarriedHistory<T>,
@@ -80,7 +80,7 @@ impl<T: Sample> SegmentEngine<T> {
         self.segment_frames
     }
 
-    /// How late the output is.
+    /// The frames by which the output lags the input. Only a layered plan can have any.
     pub fn latency_frames(&self) -> usize {
         match &self.kernel {
             Kernel::Stream(_, plan) => plan.latency_frames(),
@@ -109,7 +109,7 @@ impl<T: Sample> SegmentEngine<T> {
         }
     }
 
-    /// `carried` comes from this engine's [`start`](Self::start).
+    /// Makes one thread's worker. `carried` must come from this engine's [`start`](Self::start).
     pub fn worker<'a>(&'a self, carried: &'a CarriedState<T>) -> SegmentWorker<'a, T> {
         let work = match (&self.kernel, &carried.past) {
             (_, CarriedHistory::Stream(convolver)) => WorkerKernel::Stream(convolver),
@@ -143,7 +143,7 @@ impl<T> CarriedState<T> {
     }
 }
 
-/// One thread's buffers.
+/// One thread's kernel and buffers for filtering segments.
 pub struct SegmentWorker<'a, T> {
     engine: &'a SegmentEngine<T>,
     overlap: &'a TurnLock<Planar<T>>,

@@ -3,10 +3,10 @@
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-/// Waking a sleeping thread can take longer than most waits last, so a thread first stays awake.
+/// How long a thread spins before it sleeps, as waking it can take longer than most waits last.
 const PATIENCE: Duration = Duration::from_micros(300);
 
-/// Whoever changes what a thread may be waiting for calls `notify` afterwards.
+/// A condition variable that spins first. Call `notify` after any change that a thread may await.
 #[derive(Default)]
 pub struct Notifier {
     sleepers: Mutex<usize>,
@@ -14,7 +14,7 @@ pub struct Notifier {
 }
 
 impl Notifier {
-    /// `is_ready` must not call `notify`. It is not asked again once it has said yes.
+    /// Blocks until `is_ready` first returns true. `is_ready` must not call `notify`.
     pub fn wait_until(&self, mut is_ready: impl FnMut() -> bool) {
         let arrival = Instant::now();
         while arrival.elapsed() < PATIENCE {

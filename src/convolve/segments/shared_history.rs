@@ -9,10 +9,10 @@ use std::sync::Arc;
 /// The spectra of one batch: all of the first input's blocks, then the next one's.
 type BatchSpectra<T> = Arc<Planar<T>>;
 
-/// What the segments of one signal hand on.
+/// The input spectra that each segment of one signal passes to the next.
 pub struct SharedSpectra<T> {
     oldest_first: VecDeque<BatchSpectra<T>>,
-    /// Too old to be needed, and free once no thread reads them.
+    /// Batches too old to be needed, which are reused once no thread reads them.
     retired: Vec<BatchSpectra<T>>,
 }
 
@@ -30,7 +30,7 @@ fn new_batch<T: Sample>(stage: &Stage<T>) -> BatchSpectra<T> {
     Arc::new(Planar::zeroed(stage.routes.inputs * stage.shape.batch_blocks, stage.shape.fft_len()))
 }
 
-/// One thread's buffers.
+/// One thread's buffers for running a stage on `SharedSpectra`.
 pub struct SharedDelayLine<T> {
     free: Option<BatchSpectra<T>>,
     products: Planar<T>,
@@ -41,7 +41,7 @@ impl<T: Sample> SharedDelayLine<T> {
         Self { free: None, products: stage.new_products() }
     }
 
-    /// Publishes the batch's spectra before it multiplies them, so that the next thread can go on.
+    /// Filters a batch. It publishes the spectra before multiplying, so the next thread can go on.
     pub fn run(
         &mut self,
         stage: &Stage<T>,
@@ -64,7 +64,7 @@ impl<T: Sample> SharedDelayLine<T> {
             view.batches.extend(oldest_first.iter().cloned());
             self.free = retired.extract_if(.., |batch| Arc::strong_count(batch) == 1).next();
             retired.extend(oldest_first.pop_front().filter(|old| {
-                // The silence at the start stands in the queue many times over.
+                // The initial silence is one batch that is queued many times: retire it only once.
                 !oldest_first.front().is_some_and(|next| Arc::ptr_eq(old, next))
             }));
         })?;
