@@ -1,4 +1,4 @@
-//! One node of the tree, in registers: `R` coefficients to `R` remainders, and back.
+//! The butterfly of one node of the FFT's tree: `R` coefficients to `R` remainders, and back.
 //!
 //! `twiddles[j]` is wʲ, where w is the `R`th root of the node's modulus. The first is not read.
 
@@ -51,7 +51,7 @@ pub fn small_dft<T: Sample, S: Simd>(x: &mut [ComplexVector<T, S>]) {
         [a, b, c, d] => x.copy_from_slice(&dft4(a, b, c, d)),
         [a, b, c, d, e, f, g, h] => {
             let (even, odd) = (dft4(a, c, e, g), dft4(b, d, f, h));
-            // Eighth roots of unity are (±1 − i)/√2: the division rides on the next addition.
+            // Odd eighth roots of unity are (±1 − i)/√2. The division is fused into the next sum.
             let (first, third) = (odd[1].minus_i(odd[1]), odd[3].plus_i(odd[3]));
             x.copy_from_slice(&[
                 even[0] + odd[0],

@@ -56,7 +56,7 @@ pub const fn twiddle_values(lanes: usize) -> usize {
     round_values(first, lanes) + round_values(second, lanes)
 }
 
-/// Transforms each leaf in `values`. Both tables start at the first of them.
+/// Transforms each leaf in `values`. Both twiddle tables start at the first of those leaves.
 #[inline(always)]
 pub fn run<T: Sample, S: Simd, const FORWARD: bool>(
     simd: S,

@@ -4,7 +4,8 @@
 //! Repeating that down to degree one evaluates it at all m roots. Each node of the tree has one
 //! set of twiddles, and the points stay in tree order, which a pointwise product does not mind.
 //!
-//! A spectrum is stored as a vector of real parts, then a vector of imaginary parts, and so on.
+//! `Fft` convolves with shared `Tables` of twiddles, and `Dft` gives ordered bins. A spectrum is a
+//! run of `ComplexVector`s: a vector of real parts, then one of imaginary parts, and so on.
 
 mod butterfly;
 mod dft;

@@ -6,7 +6,7 @@ use crate::simd::{Sample, Vector, cleaned, lanes};
 use fearless_simd::prelude::*;
 use std::cmp::Ordering;
 
-/// Splits or joins each node in `values`, in place. `twiddles` starts at the first of them.
+/// Splits or joins each node in `values`, in place. `twiddles` starts at the first of those nodes.
 #[inline(always)]
 pub fn inner<T: Sample, S: Simd, const R: usize, const FORWARD: bool>(
     simd: S,
@@ -33,8 +33,8 @@ pub fn inner<T: Sample, S: Simd, const R: usize, const FORWARD: bool>(
     }
 }
 
-/// The root is swept in strips of at most this many samples per stream. Whatever depends on where
-/// the samples or the overlap end is then decided outside the innermost loop.
+/// The root pass reads each of its 2·R runs of samples in strips of at most this many. Whatever
+/// depends on where the samples or the overlap end is then decided outside the innermost loop.
 const STRIP: usize = 256;
 
 /// Splits the root, reading it straight from `samples`: real parts, then imaginary parts, and
@@ -157,7 +157,7 @@ fn strips_mut<'a, T, const R: usize>(
     strips
 }
 
-/// Slices of provably equal length, which lets the compiler drop the bounds checks.
+/// Splits `values` into `R` slices of provably equal length, so the compiler drops bounds checks.
 #[inline(always)]
 pub fn parts_mut<T, const R: usize>(mut values: &mut [T]) -> [&mut [T]; R] {
     let len = values.len() / R;

@@ -11,7 +11,7 @@ pub struct ComplexVector<T: Sample, S: Simd> {
 }
 
 impl<T: Sample, S: Simd> ComplexVector<T, S> {
-    /// The values that one takes up in a spectrum.
+    /// The number of `T` values that one `ComplexVector` takes up in a spectrum.
     pub const VALUES: usize = 2 * lanes::<T, S>();
 
     #[inline(always)]

@@ -18,8 +18,8 @@ struct Group<'a, T> {
 }
 
 impl<T: Sample> Fft<T> {
-    /// Convolves two sequences of spectra: `sums[k]` gets Σₚ `filter(p)`·`signal(k + terms − 1 − p)`
-    /// for p below `terms`, on top of what it holds if `adds`.
+    /// Convolves two sequences of spectra. `sums[k]` gets the sum, for p below `terms`, of
+    /// `filter(p)`·`signal(k + terms − 1 − p)`, on top of what it holds if `adds`.
     ///
     /// There are 1 or [`BLOCKS_AT_ONCE`] sums, which round alike. All slices have one length.
     #[inline]

@@ -38,10 +38,10 @@ macro_rules! with_radix {
 }
 
 impl<T: Sample> Fft<T> {
-    /// One leaf of the widest vectors.
+    /// The shortest transform, in real values: one leaf of the widest vectors.
     pub const MIN_LEN: usize = 128;
 
-    /// For `len` real values: a power of two, and at least [`Self::MIN_LEN`].
+    /// A transform of `len` real values: a power of two, and at least [`Self::MIN_LEN`].
     pub fn new(len: usize, simd: SimdLevel) -> Self {
         assert!(len.is_power_of_two() && len >= Self::MIN_LEN);
         let tables = Tables::shared(len, simd.lanes::<T>());
@@ -94,7 +94,7 @@ impl<T: Sample> Fft<T> {
         }));
     }
 
-    /// Completes this tile's points.
+    /// Completes the forward transform of one tile. `begin` and the earlier tiles must be done.
     pub(crate) fn forward_tile(&self, spectrum: &mut [T], tile: usize) {
         let tile = self.tile(tile);
         vectorized!(self.simd, simd => {
@@ -103,7 +103,7 @@ impl<T: Sample> Fft<T> {
         });
     }
 
-    /// Needs only this tile's points, and the earlier tiles done.
+    /// Runs one tile of the inverse transform. The earlier tiles must be done, but no later one.
     pub(crate) fn inverse_tile(&self, spectrum: &mut [T], tile: usize) {
         let tile = self.tile(tile);
         vectorized!(self.simd, simd => {

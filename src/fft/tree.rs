@@ -21,7 +21,7 @@ impl<T> TreePass<T> {
     }
 }
 
-/// One level of the tree, on the way down.
+/// The nodes at the current level of a walk down the tree.
 pub struct Tree {
     pub circle: Circle,
     /// The angle of r in each node's modulus xᵐ − r, in storage order.
@@ -30,12 +30,12 @@ pub struct Tree {
 }
 
 impl Tree {
-    /// The root x^`points` − 1. The angles of its points are their bins.
+    /// The tree from x^`points` − 1, for a DFT. The angles of its final nodes are their bins.
     pub fn cyclic(points: usize) -> Self {
         Self { circle: Circle::new(points), nodes: vec![0], points }
     }
 
-    /// The root x^`points` − i.
+    /// The tree from x^`points` − i, for the right-angle convolution of real signals.
     pub fn right_angled(points: usize) -> Self {
         Self { circle: Circle::new(4 * points), nodes: vec![3 * points], points }
     }

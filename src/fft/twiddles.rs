@@ -7,8 +7,8 @@ use crate::simd::{Aligned, Sample};
 use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
-/// Tables up to this length are kept for good. All of them take 3 MB in `f32`, and twice that in
-/// `f64`.
+/// Tables for lengths up to 2 to this power are cached for good. Together they take 3 MB in `f32`,
+/// and twice that in `f64`.
 const LARGEST_KEPT_BITS: usize = 18;
 
 pub struct Tables<T> {
@@ -19,7 +19,7 @@ pub struct Tables<T> {
 }
 
 impl<T: Sample> Tables<T> {
-    /// For `len` real values, in vectors of `lanes`.
+    /// The tables for `len` real values in vectors of `lanes`, from the cache if they are short.
     pub fn shared(len: usize, lanes: usize) -> Arc<Self> {
         type TableCache = OnceLock<Arc<dyn Any + Send + Sync>>;
         /// The tables that have been made, by length, by width of vector, and by sample type.

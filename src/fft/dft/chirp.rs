@@ -24,7 +24,7 @@ impl<T: Sample> Chirp<T> {
             let value = value.conj() / points as f64;
             put(&mut signal, n, value);
             if n > 0 {
-                // What wraps round is multiplied by i.
+                // The transform works modulo xⁿ − i, so a term that wraps round is multiplied by i.
                 put(&mut signal, points - n, value * -Complex64::I);
             }
         }

@@ -1,4 +1,4 @@
-//! The tree from xⁿ − 1, with no pass of its own for splitting or sorting.
+//! The DFT of a power-of-two length, by the tree from xⁿ − 1, with no separate reordering pass.
 //!
 //! The first pass parts real from imaginary as it reads. The tree then goes down to nodes of one
 //! vector. The last pass takes as many of those as a vector has lanes, picked for their
@@ -24,7 +24,7 @@ pub struct PowerOfTwo<T> {
     inner: Vec<TreePass<T>>,
     /// Where each group's first node is, counted in vectors, in the order of their bins.
     groups: Vec<usize>,
-    /// How far past a group's first node that for each register is.
+    /// For each register, its node's offset from the group's first node, in vectors.
     members: [usize; MAX_LANES],
     group_twiddles: Aligned<T>,
     nodes: Aligned<T>,
@@ -125,7 +125,7 @@ fn const_lanes<T: Sample, S: Simd>(_: S) -> usize {
     lanes::<T, S>()
 }
 
-/// The root's twiddles are all one.
+/// Splits the root from interleaved `values` into `nodes`. The root's twiddles are all one.
 #[inline(always)]
 fn first_pass<T: Sample, S: Simd, const R: usize>(
     simd: S,
@@ -174,7 +174,7 @@ fn register_before_transposing<T>(lanes: usize, mut lane: usize) -> usize {
     register
 }
 
-/// Which of the values [`load`] puts in a lane. The order is that of the cheapest shuffle.
+/// The index of the value that [`load`] puts in `lane`. The order is that of the cheapest shuffle.
 #[inline(always)]
 const fn point_in<T>(lanes: usize, lane: usize) -> usize {
     let (register, lane) = source::<T>(lanes, 1, true, 0, lane);
