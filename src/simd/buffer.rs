@@ -24,7 +24,7 @@ impl<T> Aligned<T> {
     }
 }
 
-/// A derived copy would keep the offset, and lose the alignment.
+/// Written out, as a derived clone would keep the old offset and lose the alignment.
 impl<T: Clone> Clone for Aligned<T> {
     fn clone(&self) -> Self {
         let mut copy = Self::within(self.storage.clone(), self.len());
@@ -91,7 +91,7 @@ impl<T: Sample> Planar<T> {
         self.values.chunks_exact_mut(self.stride).map(move |row| &mut row[..row_len])
     }
 
-    /// Unlike `rows_mut().skip(first)`, this takes no division.
+    /// The rows from `first` on. Unlike `rows_mut().skip(first)`, this takes no division.
     #[inline(always)]
     pub fn rows_mut_from(&mut self, first: usize) -> impl Iterator<Item = &mut [T]> {
         let (row_len, stride, mut rest) =

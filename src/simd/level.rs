@@ -21,7 +21,7 @@ pub(crate) use vectorized;
 impl SimdLevel {
     /// The environment variable that caps the level.
     pub const CAP_VARIABLE: &str = "IRFILTER_SIMD";
-    /// The values it may have.
+    /// The names of this architecture's levels, narrowest first: the values that the cap may have.
     pub const NAMES: &[&str] = if cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
         &["sse2", "sse4.2", "avx2", "avx512"]
     } else if cfg!(target_arch = "aarch64") {

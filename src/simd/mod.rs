@@ -1,4 +1,5 @@
-//! What every vector kernel stands on: sample types, the instruction set, aligned storage.
+//! The basis of the SIMD kernels: `Sample` types, aligned `Planar` rows, and the `SimdLevel` that
+//! `vectorized!` dispatches on.
 //!
 //! A function that takes a `simd` token must be `#[inline(always)]`. One call that is not inlined
 //! under the dispatch leaves the result right and the speed gone.

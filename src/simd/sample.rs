@@ -28,7 +28,7 @@ pub(crate) fn cleaned<T: Sample, S: Simd>(samples: Vector<T, S>) -> Vector<T, S>
     usable.select(samples, SimdBase::splat(samples.token(), T::ZERO))
 }
 
-/// Its names stay clear of num-traits', which a caller's `T` may have too.
+/// The private side of `Sample`. Its names avoid num-traits', which a caller's `T` may have too.
 #[doc(hidden)]
 pub trait Sealed: SimdFloatElement + 'static {
     const ZERO: Self;
@@ -37,7 +37,7 @@ pub trait Sealed: SimdFloatElement + 'static {
     const EPSILON: f64;
     /// Smaller samples count as zero. Their products would be subnormal, and so slow.
     const SMALLEST_SAMPLE: Self;
-    /// Smaller taps count as zero too. This is a share of their filter's largest.
+    /// Taps under this fraction of their filter's largest count as zero, to avoid subnormals.
     const SMALLEST_TAP_RATIO: f64;
 
     fn nearest(value: f64) -> Self;
