@@ -38,9 +38,9 @@ pub enum ResampleError {
 
 /// Brings one channel of an impulse response to the rate of the sound that it is to filter.
 ///
-/// Its level and phase hold within 0.001 dB up to 90% of the lower Nyquist frequency, even when its
-/// peak is its first tap. That takes ringing at both ends: 40 frames of the lower rate. Dropping the
-/// [`lead_frames`](Resampled::lead_frames) would change the response, so count them as latency.
+/// Level and phase hold within 0.001 dB up to 90% of the lower Nyquist frequency, even when the
+/// peak is the first tap. That takes 40 frames of the lower rate of ringing at each end. Dropping
+/// the [`lead_frames`](Resampled::lead_frames) would change the response, so count them as latency.
 /// With equal rates the taps are copied. It allocates, so keep it off the audio thread.
 ///
 /// ```
@@ -74,7 +74,7 @@ pub fn resample_ir<T: Sample>(
     is_finite(&new.taps).map(|()| new)
 }
 
-/// The length of what [`resample_ir`] makes of at least one frame.
+/// The length of what [`resample_ir`] returns for `frames` taps, which must be at least 1.
 pub fn resampled_frames(frames: usize, from_hz: u32, to_hz: u32) -> u64 {
     if from_hz == to_hz {
         return frames as u64;
@@ -93,7 +93,7 @@ fn interpolate<T: Sample>(old: &[T], ratio: Ratio, frames: usize) -> Resampled<T
     // More taps a second must each be smaller, or the level would rise with the rate.
     let scale = new_ticks as f64 / old_ticks as f64;
     let mut taps = vec![T::ZERO; frames];
-    // Frames that lie `old_ticks` apart fall alike between the old ones, and share weights.
+    // New frames `old_ticks` apart have the same phase between the old ones, and share weights.
     for phase in 0..old_ticks.min(frames as i64) {
         let (first, weights) = ratio.weights((phase - lead) * new_ticks);
         let weights: Vec<_> = weights.map(|weight| weight * scale).collect();

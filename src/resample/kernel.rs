@@ -3,28 +3,28 @@
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
-/// The rates of audio and of filters.
+/// The sample rates that are supported, for audio and for filters.
 pub const RATES_HZ: RangeInclusive<u32> = 1000..=768_000;
-/// Past the transition band, this puts the response over 100 dB down.
+/// The window's shape parameter, like Kaiser's β. This puts the stopband over 100 dB down.
 const WINDOW_STEEPNESS: f64 = 12.0;
 
 /// A low-pass that is flat to 90% of the lower Nyquist frequency.
 #[derive(Clone, Copy)]
 pub struct Lowpass {
-    /// How far it reaches each way, in frames of the lower rate.
+    /// Half the kernel's length, in frames of the lower rate.
     reach_frames: i64,
     /// The middle of its transition band, as a share of the lower Nyquist frequency.
     cutoff: f64,
 }
 
 impl Lowpass {
-    /// Rings for as short a time as keeps aliases out of the flat band.
+    /// For impulse responses: the shortest ringing that keeps aliases out of the passband.
     pub const FOR_TAPS: Self = Self { reach_frames: 40, cutoff: 1.0 };
-    /// Lets no alias through at all.
+    /// For audio: the stopband starts at the lower Nyquist frequency, so nothing aliases.
     #[cfg(feature = "cli")]
     pub const FOR_SOUND: Self = Self { reach_frames: 80, cutoff: 0.95 };
 
-    /// Its window is an "exponential of a semicircle", which is all but Kaiser's, and cheaper.
+    /// The kernel, whose "exponential of a semicircle" window is close to Kaiser's, and cheaper.
     fn windowed_sinc(self, frames: f64) -> f64 {
         let angle = PI * frames;
         let sinc = if frames == 0.0 { self.cutoff } else { (self.cutoff * angle).sin() / angle };
@@ -33,7 +33,7 @@ impl Lowpass {
     }
 }
 
-/// Two rates. Time is counted in ticks, of which a frame of either is a whole number.
+/// Two sample rates, as the lengths of an old and a new frame in whole ticks of a common clock.
 #[derive(Clone, Copy)]
 pub struct Ratio {
     pub old_ticks: i64,
@@ -51,13 +51,13 @@ impl Ratio {
         self.old_ticks.max(self.new_ticks)
     }
 
-    /// An old frame this far from a new one, or further, has no part in it.
+    /// Half the kernel's length, in ticks. Old frames this far from a new one have no weight in it.
     pub fn reach_ticks(self) -> i64 {
         self.lowpass.reach_frames * self.slow_ticks()
     }
 
-    /// The first old frame that has a part in the new one at `time_ticks`, and the weights from
-    /// that on. They keep the level of a signal.
+    /// The first old frame that contributes to the new one at `time_ticks`, and the weights from
+    /// that frame on. The weights have unity gain.
     pub fn weights(self, time_ticks: i64) -> (i64, impl Iterator<Item = f64>) {
         let (reach, slow) = (self.reach_ticks(), self.slow_ticks() as f64);
         let first = (time_ticks - reach).div_euclid(self.old_ticks) + 1;

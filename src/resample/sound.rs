@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 /// Weights are padded to a multiple of this, which is two of the widest vectors.
 const WEIGHTS_UNIT: usize = 32;
 
-/// The arithmetic of lengths between two rates.
+/// Converts frame counts between an old and a new sample rate.
 #[derive(Clone, Copy)]
 pub struct RateChange(Ratio);
 
@@ -25,7 +25,7 @@ impl RateChange {
         ticks.div_ceil(self.0.new_ticks as u128).try_into().unwrap_or(u64::MAX)
     }
 
-    /// How many old frames on each side have a part in a new one.
+    /// The number of old frames on each side that contribute to a new one.
     pub fn reach_frames(self) -> usize {
         (self.0.reach_ticks() as u64).div_ceil(self.0.old_ticks as u64) as usize
     }
@@ -34,7 +34,7 @@ impl RateChange {
         (2 * self.reach_frames()).next_multiple_of(WEIGHTS_UNIT)
     }
 
-    /// What a [`Resampler`] holds. It is large between rates with no common factor.
+    /// The number of weights in a [`Resampler`]. It is large if the rates have no common factor.
     pub fn total_weights(self) -> u64 {
         self.0.old_ticks as u64 * self.weights_a_frame() as u64
     }
@@ -42,14 +42,14 @@ impl RateChange {
 
 pub struct Resampler<T> {
     pub change: RateChange,
-    /// New frames fall between the old ones in a pattern that repeats. These have a row for each
-    /// frame of the pattern: its weights, and the first old frame that they apply to.
+    /// The polyphase table, with a row of weights for each phase. `first_frames` has the first old
+    /// frame that each row applies to.
     weights: Planar<T>,
     first_frames: Vec<i64>,
 }
 
 impl<T: Sample> Resampler<T> {
-    /// Old frames are read up to this far past their reach, with weights of zero.
+    /// `fill` reads up to this many old frames past the kernel's reach, with weights of zero.
     pub const OVERRUN_FRAMES: usize = WEIGHTS_UNIT + 1;
 
     pub fn new(change: RateChange) -> Self {
@@ -64,7 +64,7 @@ impl<T: Sample> Resampler<T> {
     }
 
     /// Fills `new` with one channel from frame `new_start` on. `old` starts at frame `old_start`,
-    /// and holds all that is within their reach.
+    /// and must hold every frame within the kernel's reach of those, plus `OVERRUN_FRAMES`.
     pub fn fill(&self, old: &[T], old_start: i64, new: &mut [T], new_start: u64) {
         let (pattern_frames, old_step) = (self.first_frames.len(), self.change.0.new_ticks);
         let mut phase = (new_start % pattern_frames as u64) as usize;
