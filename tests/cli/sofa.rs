@@ -110,9 +110,41 @@ fn the_nearest_direction_is_taken_with_its_delays_and_other_kinds_are_refused() 
         ("\"FIR\"", "\"TF\"", "no impulse responses"),
         ("\"SOFA\"", "\"CF-1.8\"", "no SOFA file"),
         ("48000", "48", "rate"),
+        ("SourcePosition:Type = \"cartesian\"", "SourcePosition:Type = 1", "SourcePosition"),
     ] {
         write_head(&folder, |text| text.replace(old, new));
         folder.run("inspect head.sofa").fails(cause);
+    }
+}
+
+#[test]
+#[ignore = "needs netcdf-bin"]
+fn a_head_is_the_same_however_its_arrays_are_stored() {
+    let folder = Folder::new();
+    folder.write_wav("in.wav", &noises(2, 100, 0.125));
+    write_head(&folder, |text| text);
+    let plain = folder.filter("--ir head.sofa in.wav");
+    let chunks = "Data.IR:_ChunkSizes = 1, 1, 8;";
+    for storage in [
+        "Data.Delay:_DeflateLevel = 5;",
+        "Data.IR:_DeflateLevel = 5; Data.IR:_Fletcher32 = \"true\";",
+        "Data.IR:_Endianness = \"big\";",
+        chunks,
+        &format!("{chunks} Data.IR:_DeflateLevel = 1; Data.IR:_Shuffle = \"true\";"),
+    ] {
+        write_head(&folder, |text| {
+            text.replace(":Conventions", &format!("{storage} :Conventions"))
+        });
+        assert!(folder.filter("--ir head.sofa in.wav") == plain, "{storage}");
+    }
+    for (old, new) in [
+        ("double Data.Delay", "int Data.Delay"),
+        ("double Data.SamplingRate", "int64 Data.SamplingRate"),
+        (":Conventions", "string :Conventions"),
+        ("M = 72", "M = UNLIMITED"),
+    ] {
+        write_head(&folder, |text| text.replace(old, new));
+        assert!(folder.filter("--ir head.sofa in.wav") == plain, "{new}");
     }
 }
 

@@ -1,26 +1,25 @@
 //! A head's impulse responses in the SOFA format (AES69), which is netCDF in HDF5.
-//!
-//! It is read with the HDF5 layer of the `sofar` crate. The layer above that would round the taps
-//! to `f32`, needs to be told the file's own rate, and only logs what it finds wrong.
 
 use super::request::File;
 use crate::audio::check_rate;
 use crate::impulse::chain::{Chain, Effect, FilterKind, HeadResponses};
 use crate::impulse::response::{ImpulseResponse, check_room};
 use anyhow::{Context, Result, bail, ensure};
-use sofar::hdf::{DataObject, ParsedHdf};
+use hdf5_reader::{Attribute, Dataset, Datatype, H5Type, Hdf5File, OpenOptions};
 use std::io::Read;
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
-/// The crate also unpacks no array that is larger.
+/// The limit for the file, and for each of its arrays once unpacked.
 const MAX_BYTES: u64 = 256 << 20;
+const TOO_LARGE: &str =
+    "it is past the limit of 256 MiB for a SOFA file; take one with fewer directions";
 const DAMAGED: &str = "it is damaged, or a kind of SOFA file that is not read; fetch it again, or save it as SimpleFreeFieldHRIR";
 /// A measured direction further than this from a speaker's is worth a note.
 const NEAR_DEGREES: f64 = 20.0;
 /// No measured head gives a larger tap, but a misread number may.
 const LARGEST_TAP: f64 = 1e6;
 
-/// An array of the file.
+/// One of the file's arrays, which netCDF calls variables.
 struct Variable {
     shape: Vec<usize>,
     values: Vec<f64>,
@@ -33,34 +32,39 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
         return Ok(None);
     }
     let (source, mut bytes) = (file.take_source(), Vec::new());
-    let too_large =
-        "it is past the limit of 256 MiB for a SOFA file; take one with fewer directions";
-    let known_bytes = source.total_bytes().unwrap_or(0);
-    ensure!(known_bytes <= MAX_BYTES, too_large);
-    crate::memory::check(4 * known_bytes, "reading it", "take a file with fewer directions")?;
+    check_memory(source.total_bytes().unwrap_or(0))?;
     source.take(MAX_BYTES + 1).read_to_end(&mut bytes).context("it cannot be read")?;
-    ensure!(bytes.len() as u64 <= MAX_BYTES, too_large);
+    ensure!(bytes.len() as u64 <= MAX_BYTES, TOO_LARGE);
 
-    // The crate panics on some damaged files.
+    // A parser that panics on a damaged file is one more failure.
     let name = &file.request.name;
-    let head = std::panic::catch_unwind(|| head(&bytes, name)).ok().context(DAMAGED)??;
+    let head = std::panic::catch_unwind(|| head(bytes, name)).ok().context(DAMAGED)??;
     Ok(Some(Chain::of(FilterKind::Head, name, Effect::Head(head))))
 }
 
-fn head(bytes: &[u8], name: &str) -> Result<HeadResponses> {
-    let hdf = &sofar::hdf::parse_with_children(bytes).ok().context(DAMAGED)?;
+/// Reading holds up to three copies of `bytes`: packed, unpacked, and as numbers.
+fn check_memory(bytes: u64) -> Result<()> {
+    ensure!(bytes <= MAX_BYTES, TOO_LARGE);
+    crate::memory::check(3 * bytes, "reading it", "take a file with fewer directions")
+}
+
+fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
+    let options =
+        OpenOptions::default().with_chunk_cache_bytes(0).with_max_chunk_bytes(MAX_BYTES as usize);
+    let hdf = &Hdf5File::from_vec_with_options(bytes, options).ok().context(DAMAGED)?;
+    let about = hdf.root_group().and_then(|root| root.attributes()).ok().context(DAMAGED)?;
     ensure!(
-        attribute(&hdf.root, "Conventions") == Some("SOFA"),
+        text(&about, "Conventions")?.is_some_and(|conventions| conventions == "SOFA"),
         "it is HDF5 or netCDF, but no SOFA file; give a head's responses as SOFA, or taps as WAV"
     );
     let other_kind = "it holds no impulse responses for two ears; take a SOFA file of the convention SimpleFreeFieldHRIR";
-    ensure!(attribute(&hdf.root, "DataType").is_none_or(|kind| kind == "FIR"), other_kind);
+    ensure!(text(&about, "DataType")?.is_none_or(|kind| kind == "FIR"), other_kind);
     let taps = Variable::read(hdf, "Data.IR")?;
     let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind) };
     ensure!(taps.values.iter().all(|tap| tap.abs() < LARGEST_TAP), DAMAGED);
     let ahead = |view: &[f64; 3]| view[0] > 0.0 && view[1].hypot(view[2]) < 1e-3 * view[0];
     let listener =
-        hdf.get_child("ListenerPosition").map(|_| Variable::read(hdf, "ListenerPosition"));
+        hdf.dataset("ListenerPosition").ok().map(|_| Variable::read(hdf, "ListenerPosition"));
     let listener = listener.transpose()?;
     let sources = seen_from(listener.as_ref(), &Variable::read(hdf, "SourcePosition")?);
     ensure!(
@@ -100,7 +104,7 @@ fn head(bytes: &[u8], name: &str) -> Result<HeadResponses> {
     Ok(HeadResponses { response: ImpulseResponse::stack(ears)? })
 }
 
-/// Both are given as places in the room. A source with no distance still has its direction.
+/// The sources' places as seen from the listener's. A source with no distance still has its direction.
 fn seen_from(listener: Option<&Variable>, sources: &Variable) -> Vec<[f64; 3]> {
     let heads = listener.map_or(Vec::new(), |listener| listener.points(0.0));
     let heads = heads.into_iter().cycle().chain(std::iter::repeat([0.0; 3]));
@@ -122,43 +126,42 @@ fn nearest(sources: &[[f64; 3]], azimuth: f64) -> (usize, f64) {
     best.map_or((0, 0.0), |(index, miss_degrees, _)| (index, miss_degrees))
 }
 
-fn attribute<'a>(object: &'a DataObject, name: &str) -> Option<&'a str> {
-    object.parsed_attributes.iter().find(|attribute| attribute.name == name)?.value.as_deref()
+/// The text of the attribute with this name, if there is one.
+fn text(attributes: &[Attribute], name: &str) -> Result<Option<String>> {
+    let Some(attribute) = attributes.iter().find(|it| it.name == name) else { return Ok(None) };
+    let text = attribute.read_string().ok().context(DAMAGED)?;
+    Ok(Some(text.trim_matches(['\0', ' ']).into()))
+}
+
+/// All the numbers of a dataset that stores them as `T`.
+fn numbers<T: H5Type>(dataset: &Dataset, widen: fn(T) -> f64) -> Option<Vec<f64>> {
+    Some(dataset.read_array::<T>().ok()?.into_iter().map(widen).collect())
 }
 
 impl Variable {
-    /// It has at least one value, and all are finite.
-    fn read(hdf: &ParsedHdf<'_>, name: &str) -> Result<Self> {
-        let variable =
-            hdf.get_child(name).and_then(Result::ok).and_then(|object| Self::of(&object));
-        variable.with_context(|| format!("its {name} cannot be read: {DAMAGED}"))
+    /// Reads a variable that has at least one value, and only finite ones.
+    fn read(hdf: &Hdf5File, name: &str) -> Result<Self> {
+        let unreadable = || format!("its {name} cannot be read: {DAMAGED}");
+        let dataset = hdf.dataset(name).ok().with_context(unreadable)?;
+        let count = dataset.num_elements().ok().with_context(unreadable)?;
+        check_memory(count.saturating_mul(size_of::<f64>() as u64))?;
+        let values = match dataset.dtype() {
+            Datatype::FloatingPoint { size: 8, .. } => numbers::<f64>(&dataset, f64::from),
+            Datatype::FloatingPoint { size: 4, .. } => numbers::<f32>(&dataset, f64::from),
+            Datatype::FixedPoint { size: 4, .. } => numbers::<i32>(&dataset, f64::from),
+            _ => numbers::<i64>(&dataset, |number| number as f64),
+        };
+        let is_usable =
+            |values: &Vec<f64>| !values.is_empty() && values.iter().all(|value| value.is_finite());
+        let coordinates = text(&dataset.attributes(), "Type").with_context(unreadable)?;
+        Ok(Self {
+            shape: dataset.shape().iter().map(|&len| len as usize).collect(),
+            values: values.filter(is_usable).with_context(unreadable)?,
+            is_spherical: coordinates.is_some_and(|kind| kind.eq_ignore_ascii_case("spherical")),
+        })
     }
 
-    fn of(object: &DataObject) -> Option<Self> {
-        const FLOATS: u8 = 1;
-        const BIG_ENDIAN: u32 = 1;
-        let (kind, bytes) = (object.dt, &object.data);
-        let values: Vec<f64> = match (kind.class_and_version & 0xf, kind.size) {
-            _ if kind.class_bit_field & BIG_ENDIAN != 0 => return None,
-            (FLOATS, 8) => bytes.as_chunks().0.iter().map(|&raw| f64::from_le_bytes(raw)).collect(),
-            (FLOATS, 4) => {
-                bytes.as_chunks().0.iter().map(|&raw| f32::from_le_bytes(raw).into()).collect()
-            }
-            _ => return None,
-        };
-        let shape: Vec<_> = object.ds.dimension_size.iter().map(|&len| len as usize).collect();
-        let count = shape.iter().try_fold(1_usize, |count, &len| count.checked_mul(len))?;
-        let is_whole =
-            count > 0 && values.len() == count && values.iter().all(|value| value.is_finite());
-        // Degrees must not be read as metres because their kind cannot be read.
-        let is_spherical = match object.parsed_attributes.iter().find(|it| it.name == "Type") {
-            Some(kind) => kind.value.as_deref()?.trim().eq_ignore_ascii_case("spherical"),
-            None => false,
-        };
-        is_whole.then_some(Self { shape, values, is_spherical })
-    }
-
-    /// Its rows as places: ahead, to the left, and up. A radius of 0 counts as `zero_radius`.
+    /// The variable's rows as places: ahead, to the left, and up. A radius of 0 counts as `zero_radius`.
     fn points(&self, zero_radius: f64) -> Vec<[f64; 3]> {
         let cartesian = |&[azimuth, elevation, distance]: &[f64; 3]| {
             let (azimuth, elevation) = (azimuth.to_radians(), elevation.to_radians());
