@@ -45,6 +45,8 @@ mod impulse;
 #[allow(missing_docs)]
 mod live;
 #[cfg(feature = "cli")]
+mod lock;
+#[cfg(feature = "cli")]
 #[allow(missing_docs)]
 mod measure;
 #[cfg(feature = "cli")]
@@ -74,6 +76,7 @@ pub use simd::Sample;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::lock::lock;
     pub use crate::text::counted;
 
     pub mod engine {

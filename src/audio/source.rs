@@ -1,10 +1,11 @@
 //! Bytes from a file or a pipe, with a look ahead that works on both.
 
+use crate::lock::lock;
 use anyhow::{Result, bail};
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// A look ahead into a pipe is held in memory.
 const MAX_PIPE_PEEK_BYTES: u64 = 64 << 20;
@@ -218,7 +219,7 @@ impl Read for Source {
         match &mut self.0 {
             SourceKind::File(window) if window.position >= window.end => Ok(0),
             SourceKind::File(window) => {
-                let mut file = window.file.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut file = lock(&window.file);
                 file.seek(SeekFrom::Start(window.position))?;
                 let count = (&mut *file).take(window.end - window.position).read(bytes)?;
                 window.position += count as u64;

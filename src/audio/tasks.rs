@@ -4,10 +4,11 @@
 //! of its own would fight those threads for the cores.
 
 use crate::convolve::segments::Notifier;
+use crate::lock::lock;
 use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
 type Task = Box<dyn FnOnce() + Send>;
 
@@ -69,7 +70,7 @@ impl TaskQueue {
     }
 
     fn queue(&self) -> MutexGuard<'_, VecDeque<Task>> {
-        self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.waiting)
     }
 
     fn do_one(&self) -> bool {

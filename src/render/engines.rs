@@ -7,13 +7,14 @@ use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
 use crate::convolve::{Filters, Method, Options, Plan};
 use crate::impulse::{Prepared, Recipe, TargetAudio};
+use crate::lock::lock;
 use crate::memory;
 use crate::resample::{RateChange, Resampler};
 use crate::simd::Sample;
 use anyhow::Result;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// A segment and what is made of it should fit the second-level cache.
 const SEGMENT_BYTES: usize = 192 << 10;
@@ -61,7 +62,7 @@ impl<T: Sample> Engines<T> {
         settings: &Settings,
         input: EngineKey,
     ) -> Result<Arc<Engine<T>>> {
-        Ok(match self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(input) {
+        Ok(match lock(&self.0).entry(input) {
             Entry::Occupied(entry) => entry.get().clone(),
             Entry::Vacant(entry) => {
                 entry.insert(Engine::new(recipe, settings, input)?.into()).clone()

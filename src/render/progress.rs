@@ -1,7 +1,8 @@
 //! What another thread can see of the work.
 
+use crate::lock::lock;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
 /// Work is counted in the weights of its jobs.
 #[derive(Default)]
@@ -27,11 +28,11 @@ impl Progress {
     }
 
     pub fn label(&self) -> String {
-        self.label.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.label).clone()
     }
 
     pub(super) fn announce(&self, label: String) {
-        *self.label.lock().unwrap_or_else(PoisonError::into_inner) = label;
+        *lock(&self.label) = label;
     }
 
     pub(super) fn expect(&self, weight: u64) {

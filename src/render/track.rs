@@ -3,8 +3,9 @@
 use super::job::Job;
 use super::stamp::Origin;
 use crate::audio::{AudioReader, Info, ReadPurpose, Source, Tags};
+use crate::lock::lock;
 use anyhow::{Context, Result, ensure};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 pub struct Track<'a> {
     pub job: &'a Job,
@@ -54,7 +55,7 @@ impl<'a> Track<'a> {
     }
 
     pub fn reader(&self) -> Result<AudioReader> {
-        if let Some(reader) = self.first.lock().unwrap_or_else(PoisonError::into_inner).take() {
+        if let Some(reader) = lock(&self.first).take() {
             return Ok(reader);
         }
         let source = match &self.access {

@@ -1,9 +1,10 @@
 //! Stopping a job from another thread, without leaving files behind.
 
+use crate::lock::lock;
 use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 #[derive(Debug, thiserror::Error)]
 #[error("interrupted")]
@@ -29,6 +30,6 @@ impl Interrupt {
 
     /// Whoever makes or moves a draft holds this, so that `abandon` never comes half way through.
     pub(super) fn named_drafts(&self) -> MutexGuard<'_, HashSet<PathBuf>> {
-        self.named_drafts.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.named_drafts)
     }
 }

@@ -1,8 +1,9 @@
 //! State that threads take in turns, in a fixed order.
 
 use super::notifier::Notifier;
+use crate::lock::lock;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, PoisonError};
 
 const STOPPED: u64 = u64::MAX;
 
@@ -38,7 +39,7 @@ impl<S> TurnLock<S> {
 
     /// Refuses every turn from now on.
     pub fn stop(&self) {
-        let _no_turn_under_way = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let _no_turn_under_way = lock(&self.state);
         self.next_turn.store(STOPPED, Ordering::Release);
         self.passed.notify();
     }

@@ -1,6 +1,7 @@
 //! Going through a list on several threads.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use crate::lock::lock;
+use std::sync::{Mutex, PoisonError};
 use std::thread;
 
 /// Each thread takes the next item, until one fails. The results keep the items' order.
@@ -30,8 +31,4 @@ pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
     let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
     results.sort_by_key(|(index, _)| *index);
     results.into_iter().map(|(_, result)| result).collect()
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

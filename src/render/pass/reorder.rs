@@ -4,9 +4,10 @@
 //! will deliver the one before, and goes on with a spare.
 
 use crate::convolve::segments::{Notifier, Stopped};
+use crate::lock::lock;
 use anyhow::Result;
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 pub struct ReorderQueue<Item> {
     queue: Mutex<ReorderState<Item>>,
@@ -68,6 +69,6 @@ impl<Item> ReorderQueue<Item> {
     }
 
     fn queue(&self) -> MutexGuard<'_, ReorderState<Item>> {
-        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.queue)
     }
 }

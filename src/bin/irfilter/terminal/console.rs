@@ -2,10 +2,11 @@
 
 use super::printable;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use irfilter::internal::lock;
 use log::{Level, LevelFilter, Log, Metadata, Record};
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 struct Console {
     /// The real standard error, while descriptor 2 is muted.
@@ -28,7 +29,7 @@ static CONSOLE: Mutex<Console> = Mutex::new(Console {
 });
 
 fn console() -> MutexGuard<'static, Console> {
-    CONSOLE.lock().unwrap_or_else(PoisonError::into_inner)
+    lock(&CONSOLE)
 }
 
 pub fn install(level: LevelFilter) {
@@ -180,7 +181,7 @@ impl Drop for Bar {
 #[cfg(all(feature = "live", unix))]
 pub fn copy_messages<R>(work: impl FnOnce() -> R) -> (R, Vec<(Level, String)>) {
     static TURN: Mutex<()> = Mutex::new(());
-    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    let _turn = lock(&TURN);
     console().copies = Some(Vec::new());
     let result = work();
     (result, console().copies.take().unwrap_or_default())
