@@ -11,6 +11,7 @@ mod existing;
 mod failure;
 mod interrupt;
 mod names;
+mod open_limit;
 mod writer;
 
 pub(crate) use commit::{PartlyWritten, commit};
@@ -23,5 +24,6 @@ pub(crate) use failure::naming_error;
 pub use interrupt::{Interrupt, Interrupted};
 pub(crate) use names::AUDIO_EXTENSIONS;
 pub use names::{check_distinct, check_name};
+pub(crate) use open_limit::max_open_drafts;
 pub use writer::FileType;
 pub(crate) use writer::{AudioWriter, Contents};

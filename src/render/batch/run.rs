@@ -8,7 +8,7 @@ use super::walk::FileKind;
 use super::workers::map_on_threads;
 use super::worklist::{Album, AlbumEntry, Worklist};
 use crate::audio::Interrupted;
-use crate::audio::output::commit;
+use crate::audio::output::{commit, max_open_drafts};
 use crate::lock::lock;
 use crate::render::clip_guard::OutputLevel;
 use crate::render::progress::ProgressShare;
@@ -29,7 +29,7 @@ impl Worklist<'_> {
         let albums: Vec<_> = self.albums.iter().map(|album| (album, weigh(album))).collect();
         let weight_left = AtomicU64::new(albums.iter().map(|(_, weight)| weight).sum());
         renderer.progress.expect(weight_left.load(Relaxed));
-        let (summary, max_open_drafts) = (Mutex::new(self.summary), album::max_open_drafts(cores));
+        let (summary, max_open_drafts) = (Mutex::new(self.summary), max_open_drafts(cores));
         map_on_threads(cores, albums, |index, (album, weight)| {
             interrupt.check()?;
             renderer.progress.announce(format!(
