@@ -3,7 +3,7 @@
 use super::clip_guard::{FirstPass, Next, OutputLevel, Rereading, Target};
 use super::pass::{Files, Nowhere, OnClip, Pass, PassTotals, Spool};
 use super::progress::ProgressShare;
-use super::settings::Clip;
+use super::settings::{Clip, Precision};
 use super::track::Track;
 use crate::audio::output::Draft;
 use crate::audio::{Peaks, report_non_finite, to_db};
@@ -38,8 +38,9 @@ impl<T: Sample> GuardedRender<'_, T> {
         let mut spool = None;
         let totals = match first {
             FirstPass::Spool => {
-                let spool = spool.insert(Spool::new::<T>());
-                self.pass.storing_as(spool.format()).run(feed, spool, on_clip, &share)?
+                let format = Precision::of::<T>().format();
+                let spool = spool.insert(Spool::new(format));
+                self.pass.storing_as(format).run(feed, spool, on_clip, &share)?
             }
             FirstPass::Measure(_) => self.pass.run(feed, &mut Nowhere, on_clip, &share)?,
             _ => self.pass.run(feed, &mut self.files, on_clip, &share)?,

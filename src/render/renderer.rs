@@ -205,8 +205,7 @@ impl<'a> Renderer<'a> {
     /// Each track keeps its length, and the last gets the tail.
     fn contents<T>(&self, tracks: &[Track<'_>], spec: Spec, engine: &Engine<T>) -> Vec<Contents> {
         let (span, input, settings) = (engine.span, tracks[0].info.spec, self.settings_digest);
-        let precision =
-            if size_of::<T>() == size_of::<f32>() { Precision::F32 } else { Precision::F64 };
+        let precision = Precision::of::<T>();
         let stamp =
             |(origin, filter)| Stamp { origin, input, precision, filter, settings }.to_string();
         let (mut start, mut is_start_exact) = (0_u64, true);

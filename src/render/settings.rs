@@ -52,7 +52,20 @@ pub enum Precision {
 }
 
 impl Precision {
-    /// The arithmetic whose rounding the format cannot show.
+    /// The precision of the sample type `T`.
+    pub(crate) fn of<T>() -> Self {
+        if size_of::<T>() == size_of::<f32>() { Self::F32 } else { Self::F64 }
+    }
+
+    /// The format that stores results of this precision exactly.
+    pub(crate) fn format(self) -> SampleFormat {
+        match self {
+            Self::F32 => SampleFormat::F32,
+            Self::F64 => SampleFormat::F64,
+        }
+    }
+
+    /// The lowest precision whose rounding errors do not show in `format`.
     pub(crate) fn for_format(format: SampleFormat) -> Self {
         if matches!(format, SampleFormat::S32 | SampleFormat::F64) { Self::F64 } else { Self::F32 }
     }

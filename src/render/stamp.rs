@@ -93,7 +93,7 @@ impl Stamp {
             Some(format!("to={} clip={clip} method={method}", file_type.extension())),
             format.map(|format| format!("format={format}")),
             rate_hz.map(|hz| format!("rate={hz}")),
-            precision.map(|precision| format!("precision={}", precision_name(precision))),
+            precision.map(|precision| format!("precision={}", precision.format())),
             block_frames.map(|frames| format!("block={frames}")),
             (tail == Tail::Cut).then(|| "tail=cut".into()),
             (!tags).then(|| "no-tags".into()),
@@ -119,7 +119,7 @@ impl Stamp {
             channels: number("input_channels")? as usize,
             speaker_mask: number("input_speakers"),
         };
-        let is_named = |it: &Precision| value("precision") == Some(precision_name(*it));
+        let is_named = |it: &Precision| value("precision") == Some(&it.format().to_string());
         Some(Self {
             origin: Origin { source, album: digest("album") },
             input: input.checked().ok()?,
@@ -142,17 +142,6 @@ impl fmt::Display for Stamp {
         album.iter().try_for_each(|album| writeln!(f, "album={album}"))?;
         writeln!(f, "input_rate={}\ninput_channels={}", input.rate_hz, input.channels)?;
         input.speaker_mask.iter().try_for_each(|mask| writeln!(f, "input_speakers={mask}"))?;
-        writeln!(
-            f,
-            "precision={}\nfilter={filter}\nsettings={settings}",
-            precision_name(*precision)
-        )
-    }
-}
-
-fn precision_name(precision: Precision) -> &'static str {
-    match precision {
-        Precision::F32 => "f32",
-        Precision::F64 => "f64",
+        writeln!(f, "precision={}\nfilter={filter}\nsettings={settings}", precision.format())
     }
 }

@@ -16,14 +16,22 @@ pub struct Files<'a> {
     max_open_drafts: usize,
     /// The drafts of the tracks before the current one.
     drafts: Vec<Draft>,
-    /// The track, its file, and what writes to that once samples have come.
-    current: Option<(usize, Destination, Option<AudioWriter>)>,
+    current: Option<OpenOutput>,
     /// How many tracks have been begun in any pass.
     begun: usize,
 }
 
+/// The file that is being written.
+struct OpenOutput {
+    /// An index into the programme's tracks.
+    track: usize,
+    destination: Destination,
+    /// `None` until the first samples of a pass come.
+    writer: Option<AudioWriter>,
+}
+
 impl<'a> Files<'a> {
-    /// The first is opened at once, so that a folder which cannot be written fails before the work.
+    /// Opens the first output at once, so that a read-only folder fails before the work.
     pub fn open(
         outputs: &'a Outputs,
         tracks: &'a [Track<'a>],
@@ -33,8 +41,10 @@ impl<'a> Files<'a> {
         max_open_drafts: usize,
     ) -> Result<Self> {
         let first = tracks.iter().position(|track| !track.keeps_old_output);
-        let open =
-            |track: usize| outputs.open(&tracks[track].job.output).map(|it| (track, it, None));
+        let open = |track: usize| {
+            let destination = outputs.open(&tracks[track].job.output);
+            destination.map(|destination| OpenOutput { track, destination, writer: None })
+        };
         let (current, drafts, begun) = (first.map(open).transpose()?, Vec::new(), 0);
         Ok(Self {
             outputs,
@@ -79,7 +89,7 @@ impl<'a> Files<'a> {
     /// Forgets a pass that was given up.
     pub fn restart(&mut self) {
         self.current.take_if(|_| !self.drafts.is_empty());
-        self.current.iter_mut().for_each(|(.., writer)| *writer = None);
+        self.current.iter_mut().for_each(|current| current.writer = None);
         self.drafts.clear();
     }
 
@@ -88,7 +98,9 @@ impl<'a> Files<'a> {
     }
 
     fn finish_current(&mut self) -> Result<()> {
-        let Some((_, mut destination, writer)) = self.current.take() else { return Ok(()) };
+        let Some(OpenOutput { mut destination, writer, .. }) = self.current.take() else {
+            return Ok(());
+        };
         let Some(writer) = writer else { bail!("{}: it got no sound", destination.name) };
         writer.finish().map_err(|error| destination.failure(error))?;
         if let Some(mut draft) = destination.finish()? {
@@ -102,8 +114,8 @@ impl<'a> Files<'a> {
 
     fn begin(&mut self, index: usize) -> Result<()> {
         let track = &self.tracks[index];
-        let destination = match self.current.take_if(|(current, ..)| *current == index) {
-            Some((_, destination, _)) => destination,
+        let destination = match self.current.take_if(|current| current.track == index) {
+            Some(current) => current.destination,
             None => self.finish_current().and_then(|()| self.outputs.open(&track.job.output))?,
         };
         let tags = if self.carries_tags { track.tags()? } else { Tags::default() };
@@ -114,7 +126,7 @@ impl<'a> Files<'a> {
         let writer =
             AudioWriter::new(&destination, &self.contents[index], &tags, self.tasks.clone());
         let writer = writer.map_err(|error| destination.failure(error))?;
-        self.current = Some((index, destination, Some(writer)));
+        self.current = Some(OpenOutput { track: index, destination, writer: Some(writer) });
         Ok(())
     }
 }
@@ -123,7 +135,9 @@ impl Sink for Files<'_> {
     fn write(&mut self, track: usize, samples: &[u8]) -> Result<()> {
         match &mut self.current {
             _ if self.tracks[track].keeps_old_output => Ok(()),
-            Some((current, destination, Some(writer))) if *current == track => {
+            Some(OpenOutput { track: current, destination, writer: Some(writer) })
+                if *current == track =>
+            {
                 writer.write(samples).map_err(|error| destination.failure(error))
             }
             _ => self.begin(track).and_then(|()| self.write(track, samples)),

@@ -16,20 +16,14 @@ pub struct Spool {
 }
 
 impl Spool {
-    pub fn new<T>() -> Self {
+    pub fn new(format: SampleFormat) -> Self {
         // The output's disk may be a slow card, and /tmp may be memory.
         let on_disk = (cfg!(unix) && std::env::var_os("TMPDIR").is_none())
             .then(|| tempfile::tempfile_in("/var/tmp").ok());
         let file = on_disk.flatten().or_else(|| tempfile::tempfile().ok());
-        let format =
-            if size_of::<T>() == size_of::<f32>() { SampleFormat::F32 } else { SampleFormat::F64 };
         // The outputs may need the rest.
         let room_bytes = file.as_ref().and_then(free_bytes).map_or(u64::MAX, |free| free / 4);
         Self { file, format, room_bytes, track_bytes: Vec::new() }
-    }
-
-    pub fn format(&self) -> SampleFormat {
-        self.format
     }
 
     /// A reader for each track, unless it gave up.
