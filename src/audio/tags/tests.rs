@@ -1,4 +1,5 @@
 use super::Tags;
+use super::fields::MAX_FIELDS;
 use super::names::{TABLE, TagMapping};
 use crate::audio::flac::header::{BlockKind, SIGNATURE, comments_body};
 use crate::audio::{Source, wav};
@@ -306,4 +307,31 @@ fn any_failed_read_is_an_error_and_no_damage_is() {
         };
         assert!((0..file.len()).filter(is_damaged_at).count() > 0);
     }
+}
+
+#[test]
+fn a_cover_is_kept_however_its_description_is_encoded() {
+    let covers: [(u8, &str, &[u8]); 5] = [
+        (3, "APIC", b"\0image/jpeg\0\x03caf\xe9\0"),
+        (4, "APIC", b"\x03image/jpeg\0\x03caf\xe9\0"),
+        (3, "APIC", b"\x01image/jpeg\0\x03\xfe\xff\0c\0a\0f\0\xe9\0\0"),
+        (3, "APIC", b"\x01image/jpeg\0\x03c\0a\0f\0\xe9\0\0\0"),
+        (2, "PIC", b"\0JPG\x03caf\xe9\0"),
+    ];
+    for (version, id, start) in covers {
+        let tags = read(mp3(version, &[(id, &[start, b"\0image"].concat())]));
+        let cover = &tags.pictures[0];
+        assert_eq!((cover.description(), cover.data()), (Some("café"), &b"\0image"[..]));
+        assert_eq!(
+            (cover.mime_type().unwrap().as_str(), cover.pic_type().as_u8()),
+            ("image/jpeg", 3)
+        );
+    }
+}
+
+#[test]
+fn fields_past_the_limit_are_left_out_as_damage() {
+    let values = [&b"\0"[..], &b"x\0".repeat(MAX_FIELDS + 1)].concat();
+    let tags = read(mp3(3, &[("TPE1", &values)]));
+    assert!(tags.is_damaged && (1..=MAX_FIELDS).contains(&tags.fields.len()));
 }

@@ -8,7 +8,8 @@ use crate::audio::tags::rating::Rating;
 use crate::audio::tags::synonyms::standardised;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use lofty::id3::v1::GENRES;
-use lofty::id3::v2::{AttachedPictureFrame, FrameFlags};
+use lofty::id3::v2::Id3v2Version;
+use lofty::picture::{MimeType, Picture, PictureType};
 
 /// Before version 2.4, a date was spread over these frames.
 const DATE_PARTS: [&str; 4] = ["TYER", "TDAT", "TIME", "TORY"];
@@ -17,7 +18,7 @@ const IN_MILLISECONDS: u8 = 2;
 /// A frame's description is copied to each of its values, so it must not grow with their number.
 const MAX_DESCRIPTION_CHARS: usize = 1024;
 
-/// A frame that cannot be read costs only itself.
+/// Reads an ID3v2 tag. A frame that cannot be read is left out, and marks the tags as damaged.
 pub fn read(tag: &[u8]) -> Tags {
     let (mut frames, is_whole) = split(tag);
     let old_dates = take_old_dates(&mut frames);
@@ -42,11 +43,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     );
     let name = name.map_or(id, |row| row.vorbis);
     match id {
-        "APIC" => {
-            let read =
-                AttachedPictureFrame::parse(&mut &*body, FrameFlags::default(), frame.version);
-            tags.pictures.push(read.ok()?.picture.into_owned());
-        }
+        "APIC" => tags.pictures.push(picture(body, frame.version)?),
         "COMM" | "USLT" => add_described(tags, id, body)?,
         "SYLT" if body.get(4) == Some(&IN_MILLISECONDS) => tags.timed_lyrics.push(frame.body),
         "POPM" => {
@@ -115,7 +112,30 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     Some(())
 }
 
-/// A comment, or lyrics.
+/// Reads a picture frame. lofty would drop the picture for a badly encoded description.
+fn picture(body: &[u8], version: Id3v2Version) -> Option<Picture> {
+    let (&encoding, rest) = body.split_first()?;
+    let (mime_type, rest) = match (version, rest) {
+        (Id3v2Version::V2, [b'J', b'P', b'G', rest @ ..]) => ("image/jpeg".into(), rest),
+        (Id3v2Version::V2, [a, b, c, rest @ ..]) => {
+            (format!("image/{}", guess_text(&[*a, *b, *c]).to_lowercase()), rest)
+        }
+        _ => split_text(rest)?,
+    };
+    let (&subject, rest) = rest.split_first()?;
+    let zero: &[u8] = if matches!(encoding, 1 | 2) { &[0, 0] } else { &[0] };
+    let end = zero.len() * rest.chunks(zero.len()).position(|unit| unit == zero)?;
+    let (description, _) = described(decoded(encoding, &rest[..end])?);
+    let mut picture = Picture::unchecked(rest[end + zero.len()..].into());
+    if !mime_type.is_empty() {
+        picture = picture.mime_type(MimeType::from_str(&mime_type));
+    }
+    let mut picture = picture.pic_type(PictureType::from_u8(subject)).build();
+    picture.set_description(Some(description).filter(|text| !text.is_empty()));
+    Some(picture)
+}
+
+/// Adds the fields of a comment frame or a lyrics frame.
 fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
     let (&[encoding, a, b, c], rest) = body.split_first_chunk()?;
     let (description, values) = described(decoded(encoding, rest)?);
