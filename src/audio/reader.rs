@@ -4,6 +4,7 @@ use super::compressed::Compressed;
 use super::container::{self, Container};
 use super::flac::FlacReader;
 use super::info::{Decoded, Decoder};
+use super::source::DiskErrors;
 use super::tasks::TaskQueue;
 use super::wav::{self, WavData};
 use super::{Flaw, Info, Length, Source};
@@ -35,6 +36,7 @@ enum SampleStream {
 struct Coded {
     decoder: Box<dyn Decoder>,
     advice: String,
+    disk: DiskErrors,
     decoded: Vec<u8>,
     used: usize,
     /// A failure is kept, as each of a job's threads may read once more before it learns of it.
@@ -43,7 +45,8 @@ struct Coded {
 
 impl Coded {
     fn open(mut source: Source, container: Container, advice: &str) -> Result<(Self, Info)> {
-        let (decoder, info) = guarded(advice, || {
+        let disk = source.disk_errors();
+        let (decoder, info) = guarded(advice, &disk, || {
             container::drop_trailing_tags(&mut source)?;
             Ok(if container == Container::Flac {
                 FlacReader::new(source)
@@ -56,6 +59,7 @@ impl Coded {
         let coded = Self {
             decoder,
             advice: advice.into(),
+            disk,
             decoded: Vec::new(),
             used: 0,
             step: Ok(Decoded::More),
@@ -72,22 +76,26 @@ impl Coded {
             if self.used == self.decoded.len() {
                 self.decoded.clear();
                 self.used = 0;
-                self.step = guarded(&self.advice, || self.decoder.decode_next(&mut self.decoded));
+                self.step = guarded(&self.advice, &self.disk, || {
+                    self.decoder.decode_next(&mut self.decoded)
+                });
             }
         }
         self.step.as_ref().map(|_| filled).map_err(|cause| anyhow!("{cause}"))
     }
 }
 
-/// Adds the remedy to a failure. A decoder that panics on a damaged file is one more failure.
-fn guarded<R>(advice: &str, work: impl FnOnce() -> Result<R>) -> Result<R> {
+/// Runs a decoder's `work`, and adds the `advice` if it fails or panics. After a failed read of the
+/// disk, whatever the decoder made of that does not count.
+fn guarded<R>(advice: &str, disk: &DiskErrors, work: impl FnOnce() -> Result<R>) -> Result<R> {
     let outcome =
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged")));
+    disk.check()?;
     outcome.map_err(|cause| anyhow!("{cause:#}; {advice}"))
 }
 
 impl AudioReader {
-    /// `name` and `purpose` are for the command that an error suggests.
+    /// Reads the header. `name` and `purpose` go into the command that an error suggests.
     pub fn new(mut source: Source, name: &str, purpose: ReadPurpose) -> Result<Self> {
         let advice = &advice(name, purpose);
         let container = Container::search(&mut source)?.with_context(|| {
@@ -120,7 +128,7 @@ impl AudioReader {
         Self { info, whole_source: None, stream: SampleStream::Bare(source), frames_read: 0 }
     }
 
-    /// What gives the same audio from its start, unless this is a pipe.
+    /// A second source of the same audio, from its start. A pipe has none.
     pub(crate) fn whole_source(&self) -> Option<Source> {
         self.whole_source.as_ref()?.duplicate()
     }
@@ -163,7 +171,7 @@ impl AudioReader {
         }
     }
 
-    /// Tells the user of that.
+    /// Warns of what is wrong with the file, once it has been read to its end.
     pub(crate) fn report_flaws(&self, name: &str) {
         let frames = self.frames_read;
         match self.flaw() {
@@ -202,7 +210,7 @@ pub fn report_non_finite(name: &str, samples: u64) {
 
 const NO_AUDIO: &str = "it holds no audio, only a header; check how it was made";
 
-/// How to get audio that we cannot decode through us all the same.
+/// The FFmpeg command with which audio that is not decoded here can still be used.
 fn advice(name: &str, purpose: ReadPurpose) -> String {
     let quoted = if name == super::Place::Standard.input_name() {
         "FILE".into()

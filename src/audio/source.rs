@@ -5,7 +5,7 @@ use anyhow::{Result, bail};
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 /// A look ahead into a pipe is held in memory.
 const MAX_PIPE_PEEK_BYTES: u64 = 64 << 20;
@@ -69,6 +69,24 @@ pub fn regular_len(file: &File) -> Option<u64> {
 trait Seekable: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Seekable for T {}
 
+/// The first failed read of a file. Parsers report that as damage, as the file's end, or not at
+/// all, so their callers look here.
+#[derive(Clone, Default)]
+pub(super) struct DiskErrors(Arc<OnceLock<String>>);
+
+impl DiskErrors {
+    pub fn check(&self) -> Result<()> {
+        let Some(error) = self.0.get() else { return Ok(()) };
+        bail!("it cannot be read: {error}; check its disk, and run the job again")
+    }
+
+    fn note(&self, error: &io::Error) {
+        if error.kind() != ErrorKind::Interrupted {
+            self.0.get_or_init(|| error.to_string());
+        }
+    }
+}
+
 pub struct Source(SourceKind);
 
 enum SourceKind {
@@ -80,6 +98,7 @@ enum SourceKind {
 #[derive(Clone)]
 struct FileRange {
     file: Arc<Mutex<dyn Seekable>>,
+    errors: DiskErrors,
     start: u64,
     position: u64,
     end: u64,
@@ -125,10 +144,19 @@ impl Source {
     pub(super) fn seekable(file: impl Read + Seek + Send + 'static, start: u64, end: u64) -> Self {
         Self(SourceKind::File(FileRange {
             file: Arc::new(Mutex::new(file)),
+            errors: DiskErrors::default(),
             start,
             position: start,
             end,
         }))
+    }
+
+    /// A view of the failed reads of this file, by any of its duplicates. A pipe's stays empty.
+    pub(super) fn disk_errors(&self) -> DiskErrors {
+        match &self.0 {
+            SourceKind::File(window) => window.errors.clone(),
+            SourceKind::Pipe { .. } => DiskErrors::default(),
+        }
     }
 
     /// The length of a file. A pipe has none.
@@ -221,7 +249,8 @@ impl Read for Source {
             SourceKind::File(window) => {
                 let mut file = lock(&window.file);
                 file.seek(SeekFrom::Start(window.position))?;
-                let count = (&mut *file).take(window.end - window.position).read(bytes)?;
+                let read = (&mut *file).take(window.end - window.position).read(bytes);
+                let count = read.inspect_err(|error| window.errors.note(error))?;
                 window.position += count as u64;
                 Ok(count)
             }

@@ -147,3 +147,19 @@ fn flac_in_mp4_is_checked_against_its_sum() {
     folder.write("a.mp4", mp4);
     folder.run("--ir unit.txt a.mp4 out.wav").fails("checksum is wrong");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs ffmpeg and strace"]
+fn a_failing_disk_is_not_called_damage() {
+    let folder = setup();
+    for format in ["flac", "mp3", "mp4", "ogg", "aiff"] {
+        encode(&folder, &format!("-t 10 -f {format}"));
+        for first_failure in [3, 5, 7] {
+            let disk = format!("-P $PWD/coded -e inject=read:error=EIO:when={first_failure}+");
+            let job = "irfilter --ir unit.txt --no-tags --threads 1 coded out.wav";
+            let run = folder.shell(&format!("strace -f -o calls {disk} {job}"));
+            assert!(!run.fails("it cannot be read").stderr.contains("damaged"), "{format}");
+        }
+    }
+}

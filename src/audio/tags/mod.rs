@@ -16,7 +16,6 @@ mod synonyms;
 #[cfg(test)]
 mod tests;
 mod vorbis;
-mod watch;
 mod write;
 
 pub use fields::Tags;

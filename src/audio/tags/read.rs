@@ -1,23 +1,21 @@
 //! Finding a file's tags.
 
 use super::fields::{MAX_TAG_BYTES, Tags};
-use super::watch::watched;
 use super::{chunks, id3, mp3_end, mp4, vorbis};
 use crate::audio::container::id3_tag_bytes;
 use crate::audio::{Container, Source};
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use lofty::config::{GlobalOptions, apply_global_options};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 impl Tags {
-    /// `file` is at its very start. Only a failure to read it is an error, as no damage to a tag
-    /// may cost the audio.
+    /// Reads the tags of a `file` that is at its very start. Only a failed read is an error, as a
+    /// damaged tag must not cost the audio.
     pub fn read(file: Source) -> Result<Self> {
         apply_global_options(GlobalOptions::new().allocation_limit(MAX_TAG_BYTES));
-        let read = watched(file, |file| catch_unwind(AssertUnwindSafe(|| from_any(file).ok())));
-        let read = read.map_err(|error| {
-            anyhow!("its tags cannot be read: {error}; check its disk, and run the job again")
-        })?;
+        let disk = file.disk_errors();
+        let read = catch_unwind(AssertUnwindSafe(|| from_any(file).ok()));
+        disk.check()?;
         Ok(read.ok().flatten().unwrap_or_else(Self::damaged))
     }
 }
