@@ -148,3 +148,14 @@ fn the_speaker_mask_is_kept() {
     folder.run("--preset bass-boost in.wav out.wav").succeeds();
     assert_eq!(folder.bytes("out.wav")[40..44], 0x60f_u32.to_le_bytes());
 }
+
+#[test]
+fn a_count_of_taps_that_are_not_all_there_gets_a_warning() {
+    let folder = Folder::new();
+    for (first, warns) in [("4096", true), ("3", false), ("2", false)] {
+        folder.write("ir.txt", format!("{first}\n0.1\n0.2\n0.3\n"));
+        let run = folder.run("inspect ir.txt").succeeds();
+        assert_eq!(run.stderr.contains("+72 dB; if it is the count"), warns, "{}", run.stderr);
+        assert_eq!(run.stderr.contains("warning"), warns, "{}", run.stderr);
+    }
+}

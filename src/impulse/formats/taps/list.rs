@@ -5,9 +5,11 @@ use super::document::{ListLayout, NumberList};
 use super::labels::is_named_as_taps;
 use super::names::{NameMeaning, meaning};
 use super::other_kinds::frequency_response_error;
+use crate::audio::{peak, to_db};
 use crate::convolve::MAX_CHANNELS;
 use crate::impulse::ImpulseResponse;
 use crate::impulse::response::{check_room, check_size};
+use crate::text::counted;
 use crate::text::line::{Line, lines, offset_in};
 use crate::text::table::Table;
 use anyhow::{Result, bail, ensure};
@@ -177,8 +179,10 @@ pub fn from_matrix(
 
 fn uneven(line: Line<'_>, cells: usize, first: Line<'_>, width: usize) -> String {
     format!(
-        "line {} has {cells} numbers where line {} has {width}; give every row as many, or one tap a line",
-        line.number, first.number
+        "line {} has {} where line {} has {width}; give every row as many, or one tap a line",
+        line.number,
+        counted(cells, "number"),
+        first.number
     )
 }
 
@@ -322,6 +326,12 @@ fn take_length(taps: &mut Vec<f64>, list: &NumberList<'_>, name: &str) -> Result
         taps.remove(0);
     } else if is_named && stands_out {
         bail!(broken_promise(first_row.number, count as f64, rest.len()));
+    } else if stands_out && count > rest.len() && count as f64 > 10.0 * peak(rest) {
+        log::warn!(
+            "read the first number of {name} as a tap of {:+.0} dB; if it is the count of the taps, only {} of {count} are there, so export the file again",
+            to_db(count as f64),
+            rest.len()
+        );
     }
     Ok(())
 }
