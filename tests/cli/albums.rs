@@ -213,3 +213,16 @@ fn when_the_last_rename_fails_the_album_goes_back_or_the_message_says_what_did_n
     assert!(is_new.eq([true, true, true, false]));
     assert!(folder.bytes("out/A 2.wav.bak") == folder.bytes("whole.wav"));
 }
+
+#[test]
+fn replacing_the_output_of_another_album_gets_a_warning() {
+    let folder = Folder::new();
+    folder.write("unit.txt", "1");
+    for album in ["A", "B"] {
+        write_track(&folder, &format!("{album}/01.wav"), 0, &[(b"IPRD", album)]);
+    }
+    for (album, warns) in [("A", false), ("A", false), ("B", true)] {
+        let run = folder.run(&format!("--ir unit.txt --album --out-dir out {album}")).succeeds();
+        assert_eq!(run.stderr.contains("output of another album"), warns, "{}", run.stderr);
+    }
+}

@@ -21,7 +21,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 impl Worklist<'_> {
-    /// A file that fails is reported, and the rest go on.
+    /// Writes the albums and their companions. One that fails is reported, and the rest go on.
     pub fn run(self, renderer: &Renderer<'_>) -> Result<Summary> {
         make_folder(&self.batch.out_dir)?;
         let (cores, interrupt) = (renderer.settings.cores(), &renderer.outputs.interrupt);
@@ -66,7 +66,7 @@ impl Worklist<'_> {
     }
 }
 
-/// The files take their names only once all the album's programmes have been written.
+/// Writes an album. Its files take their names only once all of them are complete.
 fn write(
     album: &Album<'_>,
     renderer: &Renderer<'_>,
@@ -95,12 +95,21 @@ fn write(
     }
     commit(&drafts)?;
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    if album.replaces_another_album {
+        log::warn!(
+            "{}: it has replaced the output of another album, unless its album tag was changed; to keep both, give the folder above them as the input",
+            label(album)
+        );
+    }
     let (done, skipped) = (count(&tracks), tracks.len() - count(&tracks));
     let kept = || format!("{}: {} stayed as before", label(album), counted(skipped, "track"));
     match (skipped, album.are_kept_outputs_current) {
         (0, _) => {}
         (_, true) => {
-            log::info!("{}, at the same level; --update also redoes what has changed", kept())
+            log::info!(
+                "{}, at the same level as their new neighbours; --update also redoes what has changed",
+                kept()
+            )
         }
         (_, false) => log::warn!(
             "{}, perhaps at another level than the new, and with a click at a join; --update redoes the album whole",

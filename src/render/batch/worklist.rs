@@ -44,6 +44,8 @@ pub struct Album<'a> {
     pub entries: Vec<AlbumEntry<'a>>,
     /// Whether the outputs that are left were made from just these tracks, with this filter.
     pub are_kept_outputs_current: bool,
+    /// Whether an output that will be replaced was made from a track with another album tag.
+    pub replaces_another_album: bool,
 }
 
 pub struct AlbumEntry<'a> {
@@ -134,6 +136,12 @@ fn decide<'a>(
     }
     let are_kept_outputs_current =
         album.iter().filter(|track| keeps_old_output(track)).all(is_current);
+    let is_of_another_album = |track: &SurveyedTrack<'_>| {
+        let names = [track.stamp.map(|it| it.origin.source), track.facts()];
+        matches!(names.map(|facts| facts?.album_name), [Some(old), Some(new)] if old != new)
+    };
+    let replaces_another_album =
+        selection != Selection::Missing && album.iter().any(is_of_another_album);
     let entries = album.into_iter().map(|track| {
         let entry = AlbumEntry {
             job: track.job,
@@ -143,7 +151,9 @@ fn decide<'a>(
         track.rival.map_or(track.source.map(|_| entry), |rival| Err(track.job.clash_with(rival)))
     });
     match entries.collect() {
-        Ok(entries) => Decision::Write(Album { entries, are_kept_outputs_current }),
+        Ok(entries) => {
+            Decision::Write(Album { entries, are_kept_outputs_current, replaces_another_album })
+        }
         Err(error) => Decision::Fail { tracks, error },
     }
 }
