@@ -92,6 +92,22 @@ fn the_level_follows_the_volume_keys_and_stays_when_irfilter_ends() {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
+fn an_output_named_by_pulse_sink_gets_the_volume_keys_and_leaves_the_default() {
+    on_each_server(|desk| {
+        let _music = hum(desk);
+        desk.folder.write("inverted.txt", "-0.5");
+        let irfilter = desk.spawn("env PULSE_SINK=air irfilter live --system --ir inverted.txt");
+        wait_until(|| !desk.status().is_null());
+        assert_level(desk, "air", -0.25);
+        desk.ask("pactl set-sink-volume @DEFAULT_SINK@ 50%");
+        assert_level(desk, "air", -0.25 / 8.0);
+        irfilter.interrupt().succeeds();
+        assert_given_back(desk);
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
 fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
     on_each_server(|desk| {
         desk.choose("cinema");

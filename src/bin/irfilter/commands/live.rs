@@ -33,7 +33,11 @@ pub fn load_filters(args: &LiveArgs) -> Result<LoadedFilters> {
     })
 }
 
-pub fn live(args: LiveArgs) -> Result<()> {
+pub fn live(mut args: LiveArgs) -> Result<()> {
+    // libpulse's variable names an output, so the desktop's choice is not followed.
+    if args.system && args.run.device.output.is_none() {
+        args.run.device.output = std::env::var("PULSE_SINK").ok().filter(|name| !name.is_empty());
+    }
     let filters = load_filters(&args)?;
     let source =
         if args.system { SoundSource::Desktop } else { SoundSource::Microphone(args.input) };

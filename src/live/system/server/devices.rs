@@ -44,18 +44,16 @@ impl Node {
     }
 }
 
+/// The sinks or the sources, with the server's own default marked.
 pub fn nodes(connection: &mut Connection, side: Side) -> Result<Vec<Node>> {
     let server = connection.info()?;
-    let (default, variable) = match side {
-        Side::Input => (&server.default_source_name, "PULSE_SOURCE"),
-        Side::Output => (&server.default_sink_name, "PULSE_SINK"),
-    };
-    let default = std::env::var(variable).ok().map(|name| c_string(&name)).or(default.clone());
+    let default =
+        if side == Side::Input { &server.default_source_name } else { &server.default_sink_name };
     let question =
         if side == Side::Input { Command::GetSourceInfoList } else { Command::GetSinkInfoList };
     let NodeList(mut nodes) = connection.ask(&question)?;
     for node in &mut nodes {
-        node.is_default = Some(c_string(&node.name)) == default;
+        node.is_default = Some(c_string(&node.name)) == *default;
         // PipeWire runs every node at one rate, which an idle one does not show.
         if is_pipewire(&server) && !node.is_running {
             node.rate_hz = server.sample_spec.sample_rate;
@@ -65,11 +63,26 @@ pub fn nodes(connection: &mut Connection, side: Side) -> Result<Vec<Node>> {
     Ok(nodes)
 }
 
+/// The device that this process is to take for its default, as libpulse's variables name it.
+pub fn default_from_environment(side: Side) -> Option<String> {
+    let variable = if side == Side::Input { "PULSE_SOURCE" } else { "PULSE_SINK" };
+    std::env::var(variable).ok().filter(|name| !name.is_empty())
+}
+
+/// The sinks or the sources, with this process's default marked.
+fn own_nodes(connection: &mut Connection, side: Side) -> Result<Vec<Node>> {
+    let mut nodes = nodes(connection, side)?;
+    if let Some(name) = default_from_environment(side) {
+        nodes.iter_mut().for_each(|node| node.is_default = node.name == name);
+    }
+    Ok(nodes)
+}
+
 pub fn list(connection: &mut Connection) -> Result<Vec<DeviceInfo>> {
     let mut listed = Vec::new();
     for side in [Side::Output, Side::Input] {
         let (input, output) = (side == Side::Input, side == Side::Output);
-        listed.extend(nodes(connection, side)?.into_iter().map(|node| DeviceInfo {
+        listed.extend(own_nodes(connection, side)?.into_iter().map(|node| DeviceInfo {
             id: format!("{ID_PREFIX}{}", node.name),
             name: node.description,
             input,
@@ -85,7 +98,7 @@ pub fn list(connection: &mut Connection) -> Result<Vec<DeviceInfo>> {
 pub fn node_of(connection: &mut Connection, device: &Device) -> Result<Node> {
     let name = device.id.as_deref().and_then(|id| id.strip_prefix(ID_PREFIX));
     let is_it = |node: &Node| name.map_or(node.is_default, |name| name == node.name);
-    match nodes(connection, device.side)?.into_iter().find(is_it) {
+    match own_nodes(connection, device.side)?.into_iter().find(is_it) {
         Some(node) => Ok(node),
         None => {
             let others = list(connection)?;

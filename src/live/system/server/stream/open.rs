@@ -8,7 +8,7 @@ use crate::live::system::interface::{DeviceConfig, StreamPair};
 use crate::live::system::priority;
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire, props};
 use crate::live::system::server::desktop::{LINK_GROUP, is_desktop_sound};
-use crate::live::system::server::devices::{node_of, stream_positions};
+use crate::live::system::server::devices::{default_from_environment, node_of, stream_positions};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::StreamFlags;
@@ -56,7 +56,7 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
         let params = PlaybackStreamParams {
             sample_spec: sample_spec(config),
             channel_map: stream_positions(config, &node),
-            sink_name: pinned_name(config, &node, "PULSE_SINK"),
+            sink_name: pinned_name(config, &node),
             buffer_attr: buffer_attr(config, buffer, in_step),
             props,
             flags: StreamFlags {
@@ -90,7 +90,7 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
         let params = RecordStreamParams {
             sample_spec: sample_spec(config),
             channel_map: stream_positions(config, &node),
-            source_name: pinned_name(config, &node, "PULSE_SOURCE"),
+            source_name: pinned_name(config, &node),
             buffer_attr: buffer_attr(config, buffer, in_step),
             props: stream_props("Sound to filter", "irfilter.capture"),
             flags: StreamFlags {
@@ -136,8 +136,8 @@ fn sample_spec(config: &DeviceConfig) -> SampleSpec {
 }
 
 /// The device name to open a stream on, or `None` for a stream that follows the default.
-fn pinned_name(config: &DeviceConfig, node: &Node, variable: &str) -> Option<CString> {
-    (config.device.id.is_some() || std::env::var_os(variable).is_some())
+fn pinned_name(config: &DeviceConfig, node: &Node) -> Option<CString> {
+    (config.device.id.is_some() || default_from_environment(config.device.side).is_some())
         .then(|| c_string(&node.name))
 }
 
