@@ -76,7 +76,7 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     lengths.into_iter().map(Comparison::synthetic_ir).collect()
 }
 
-/// The keys outside `rows` are those of the first block size.
+/// The JSON report. Its keys outside `rows` are those of the first block size.
 fn json(reports: &[ComparisonReport]) -> serde_json::Value {
     let row = |report: &ComparisonReport, row: &MethodTiming| {
         let times = row.times;
@@ -117,7 +117,7 @@ const MARKS: [(Coverage, &str, &str); 2] = [
 
 const LATE_MARK: &str = "!";
 
-/// One report for each block size. Their rows for a filter stand together, to be compared.
+/// The table of `reports`, one for each block size. All the rows of one filter stand together.
 fn table(reports: &[ComparisonReport]) -> String {
     let ComparisonReport { block_frames, rate_hz, simd, .. } = &reports[0];
     let deadline = |report: &ComparisonReport| short_time(report.deadline().as_secs_f64());
@@ -127,7 +127,10 @@ fn table(reports: &[ComparisonReport]) -> String {
             "Calls of {block_frames} frames at {rate_hz} Hz, each due in {}; mono f32 on {simd}.",
             deadline(report)
         ),
-        _ => format!("Calls of {} lengths at {rate_hz} Hz; mono f32 on {simd}.", reports.len()),
+        _ => {
+            let sizes: Vec<_> = reports.iter().map(|it| it.block_frames.to_string()).collect();
+            format!("Calls of {} frames at {rate_hz} Hz; mono f32 on {simd}.", sizes.join(", "))
+        }
     });
     page.rows("\nmethod      latency    mean heaviest   load error");
     let mut groups: Vec<_> = reports
@@ -179,7 +182,7 @@ fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
 fn explain(page: &mut Page, reports: &[ComparisonReport]) {
     page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
     if reports.len() > 1 {
-        page.text("Latency is what a method adds to the wait for a call's sound.");
+        page.text("Latency is what the method adds. Waiting for a call's sound adds the time that it is due in, and --plot shows the sum.");
     }
     if reports.iter().any(|report| report.rows.iter().any(|row| report.is_late(row))) {
         page.text(&format!("{LATE_MARK} the heaviest call misses its deadline."));
@@ -195,7 +198,7 @@ fn latency(report: &ComparisonReport, row: &MethodTiming) -> Option<String> {
     (row.latency_frames > 0).then(|| short_time(report.latency_seconds(row)))
 }
 
-/// In at most six columns.
+/// A share of real time, in at most six characters.
 fn percent(share: f64) -> String {
     match 100.0 * share {
         percent @ ..0.1 => format!("{percent:.3}%"),

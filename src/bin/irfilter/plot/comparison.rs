@@ -1,7 +1,8 @@
 //! Time per call and latency against the filter's length, on logarithmic axes.
 
 use super::{
-    Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
+    Area, FONT, above_legend, axes, dot_radius, method_colour, method_legend, methods, page, panel,
+    time_label,
 };
 use crate::terminal::short_time;
 use anyhow::Result;
@@ -39,7 +40,7 @@ pub fn draw(report: &ComparisonReport) -> Result<String> {
             title: "Mean time per call",
             seconds: &mean,
             range: times.clone(),
-            crossover_taps: report.crossover.map(|(taps, _)| taps),
+            crossover_taps: visible_crossover_taps(report),
             deadline: Some(deadline),
         },
         Panel {
@@ -66,9 +67,12 @@ pub fn draw(report: &ComparisonReport) -> Result<String> {
     })
 }
 
-/// Earlier methods get larger dots, so that lines which coincide all stay visible.
-fn dot_radius(index: usize, count: usize) -> u32 {
-    [2, 3, 4, 5, 6, 7][count - 1 - index]
+/// The crossover, if lengths on both sides of it are drawn close enough for the lines to cross there.
+fn visible_crossover_taps(report: &ComparisonReport) -> Option<usize> {
+    let (taps, _) = report.crossover?;
+    let lengths = || report.rows.iter().map(|row| row.taps);
+    let (below, above) = (lengths().rfind(|&it| it < taps)?, lengths().find(|&it| it >= taps)?);
+    (above <= 2 * below).then_some(taps)
 }
 
 impl Panel<'_> {
@@ -97,8 +101,7 @@ impl Panel<'_> {
                 Text::new(format!("deadline, {}", short_time(deadline)), (8, -18), (FONT, 15));
             chart.draw_series([EmptyElement::at((taps.start, deadline)) + label])?;
         }
-        if let Some(at) = self.crossover_taps.map(|taps| taps as f64).filter(|at| taps.contains(at))
-        {
+        if let Some(at) = self.crossover_taps.map(|taps| taps as f64) {
             let ends = [(at, self.range.start), (at, self.deadline.unwrap_or(self.range.end))];
             chart.draw_series(DashedLineSeries::new(ends, 3, 4, BLACK.stroke_width(1)))?;
             let label = Text::new(format!("crossover, {at} taps"), (8, -20), (FONT, 15));

@@ -43,6 +43,11 @@ fn method_colour(method: Method) -> RGBColor {
     }]
 }
 
+/// A method's dots, in pixels. Earlier methods get larger ones, so that none hides another.
+fn dot_radius(index: usize, method_count: usize) -> u32 {
+    (1 + method_count - index) as u32
+}
+
 /// The methods of a report, in the order of its rows.
 fn methods(report: &ComparisonReport) -> Vec<Method> {
     report.rows_by_length().take(1).flatten().map(|row| row.method).collect()

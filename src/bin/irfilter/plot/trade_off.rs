@@ -1,7 +1,8 @@
 //! Load against latency for each method over several block sizes, with a panel for each filter.
 
 use super::{
-    Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
+    Area, FONT, above_legend, axes, dot_radius, method_colour, method_legend, methods, page, panel,
+    time_label,
 };
 use anyhow::Result;
 use irfilter::internal::compare::{ComparisonReport, Coverage, MethodTiming};
@@ -24,7 +25,7 @@ fn load_percent(report: &ComparisonReport, row: &MethodTiming) -> f64 {
     (100.0 * report.load(row)).max(1e-6)
 }
 
-/// `reports` has one report for each block size, all of the same methods and filters.
+/// Draws `reports`, one for each block size, which all have the same methods and filters.
 pub fn draw(reports: &[ComparisonReport]) -> Result<String> {
     let first = &reports[0];
     let mut rows: Vec<_> = reports
@@ -57,7 +58,7 @@ pub fn draw(reports: &[ComparisonReport]) -> Result<String> {
     })
 }
 
-/// `rows` are those of one filter, in order of block size.
+/// Draws the `rows` of one filter, which are in order of block size.
 fn filter_panel(
     area: &Area<'_>,
     rows: &[(&ComparisonReport, &MethodTiming)],
@@ -84,14 +85,15 @@ fn filter_panel(
         (latency_seconds(report, row), load_percent(report, row))
     };
     let mut labelled: Vec<(i32, i32)> = Vec::new();
-    for method in methods(rows[0].0) {
-        let colour = method_colour(method);
+    let methods = methods(rows[0].0);
+    for (index, &method) in methods.iter().enumerate() {
+        let (colour, radius) = (method_colour(method), 2 + dot_radius(index, methods.len()));
         let own = rows.iter().filter(|(_, row)| row.method == method);
         chart.draw_series(LineSeries::new(own.clone().map(point), colour.stroke_width(2)))?;
         for entry @ (report, row) in own {
             let fill = if report.is_late(row) { WHITE } else { colour };
             let dot = [fill.filled(), colour.stroke_width(2)];
-            chart.draw_series(dot.map(|style| Circle::new(point(entry), 5, style)))?;
+            chart.draw_series(dot.map(|style| Circle::new(point(entry), radius, style)))?;
             let (x, y) = chart.backend_coord(&point(entry));
             let is_near = |other: &(i32, i32)| {
                 (x - other.0).abs() < LABEL_PIXELS.0 && (y - other.1).abs() < LABEL_PIXELS.1
@@ -100,7 +102,7 @@ fn filter_panel(
                 labelled.push((x, y));
                 let mark = if row.coverage == Coverage::Estimated { "~" } else { "" };
                 let font = (FONT, 14).into_font().color(&colour);
-                let label = Text::new(format!("{}{mark}", report.block_frames), (7, -17), font);
+                let label = Text::new(format!("{}{mark}", report.block_frames), (9, -19), font);
                 chart.draw_series([EmptyElement::at(point(entry)) + label])?;
             }
         }
