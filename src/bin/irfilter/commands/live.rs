@@ -73,7 +73,13 @@ fn run(settings: LiveSettings) -> Result<()> {
         })
     });
     let outcome = signals::catch(&stop).and_then(|()| attend(&mut service, &stop, has_keys));
-    summarise(&service.stop(&stop)?);
+    let report = service.stop(&stop)?;
+    summarise(&report);
+    // A device that is unplugged drops out first, and no buffer would help that.
+    if report.status.dropouts > 0 && outcome.is_ok() {
+        let times = counted(report.status.dropouts, "time");
+        log::warn!("the sound dropped out {times}; a larger --buffer may help");
+    }
     outcome
 }
 
@@ -87,12 +93,6 @@ fn summarise(ServiceReport { status, volume_db, .. }: &ServiceReport) {
         counted(dropouts, "dropout"),
         counted(clipped_samples, "clipped sample")
     );
-    if dropouts > 0 {
-        log::warn!(
-            "the sound dropped out {}; a larger --buffer may help",
-            counted(dropouts, "time")
-        );
-    }
     if clipped_samples > 0 {
         log::warn!(
             "{} clipped at the device; --volume {} would have left room",
@@ -159,7 +159,7 @@ fn attend(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bool) -> Resu
         let is_in_front = keyboard.as_mut().is_none_or(Keyboard::listen);
         if show && is_in_front && shown_at.elapsed() >= STATUS_INTERVAL {
             let report = service.report();
-            console::set_status(status_line(&report, &shown, service.take_peaks()));
+            console::set_status(status_line(&report, &shown, service.take_peaks(), columns()));
             (shown, shown_at) = (report.status, Instant::now());
         }
         match service.turn() {
@@ -186,9 +186,13 @@ fn press(key: Key, remote: &Remote, stop: &AtomicBool) {
     }
 }
 
-/// Wrapping would scroll, so a narrow terminal loses the load and the delay, and then what comes
-/// before BYPASS.
-fn status_line(report: &ServiceReport, before: &Status, peaks: [f32; 2]) -> String {
+fn columns() -> usize {
+    crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0.into())
+}
+
+/// The status line, in under `columns`, as wrapping would scroll. A narrow terminal loses the load
+/// and the delay, and then what comes before BYPASS.
+fn status_line(report: &ServiceReport, before: &Status, peaks: [f32; 2], columns: usize) -> String {
     let ServiceReport { status: now, volume_db, .. } = report;
     let [input, output] = peaks.map(|peak| to_db(peak.into()).max(-99.0));
     let load = load_percent(now.busy - before.busy, now.played.saturating_sub(before.played));
@@ -206,8 +210,6 @@ fn status_line(report: &ServiceReport, before: &Status, peaks: [f32; 2]) -> Stri
         line += &format!("  {volume_db:+} dB");
     }
     let bypass = if report.is_bypassed { "  BYPASS" } else { "" };
-    let columns =
-        crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0.into());
     if line.len() + bypass.len() >= columns {
         line = line.replace(&timing, "");
     }
@@ -217,4 +219,26 @@ fn status_line(report: &ServiceReport, before: &Status, peaks: [f32; 2]) -> Stri
 
 fn load_percent(busy: Duration, played: Duration) -> f64 {
     if played.is_zero() { 0.0 } else { 100.0 * busy.div_duration_f64(played) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bypass_shows_however_narrow_the_terminal_is() {
+        let report = ServiceReport {
+            activity: Activity::Playing,
+            input: None,
+            output: None,
+            filter: None,
+            is_bypassed: true,
+            volume_db: -12.0,
+            status: Status::default(),
+        };
+        for columns in 7..100 {
+            let line = status_line(&report, &Status::default(), [0.5; 2], columns);
+            assert!(line.len() < columns && line.ends_with("BYPASS"), "{columns}: {line}");
+        }
+    }
 }

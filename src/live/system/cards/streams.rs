@@ -163,3 +163,15 @@ fn on_error(meters: Arc<Meters>, side: Side) -> impl FnMut(cpal::Error) + Send +
         _ => {}
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_plugin_of_alsa_gets_real_time_priority() {
+        assert!(is_bare_card(Some("alsa:hw:CARD=1,DEV=0")));
+        let plugins = ["alsa:null", "alsa:default", "alsa:pulse", "alsa:plughw:CARD=1,DEV=0"];
+        assert!(!plugins.map(Some).into_iter().chain([None]).any(is_bare_card));
+    }
+}
