@@ -61,7 +61,7 @@ impl Conversion {
         let (name, lead_frames) = (recipe.name(), std::mem::take(&mut matrix.response.lead_frames));
         if lead_frames > 0 && !self.is_minimum_phase {
             log::info!(
-                "the resampler rings for {lead_frames} frames ({:.1} ms) before time zero, which are kept as a delay",
+                "resampling puts {lead_frames} frames ({:.1} ms) before the filter's start; they are kept as a delay, so that it sounds the same, and --phase minimum has none",
                 lead_frames as f64 * 1e3 / f64::from(rate_hz)
             );
         }

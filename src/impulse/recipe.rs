@@ -233,7 +233,7 @@ impl Recipe {
         }
         let remedy = if self.normalize.is_none() { "; --gain 0 keeps its level" } else { "" };
         log::info!(
-            "{} boosts by {:.1} dB, so it is lowered by that{remedy}",
+            "{} boosts by {:.1} dB, so all the sound is lowered by that to avoid clipping{remedy}",
             self.name(),
             to_db(boost)
         );

@@ -32,10 +32,8 @@ impl Playlist {
             entries.push(PlaylistEntry { place: place.clone(), kept, spec, picks: Vec::new() });
         }
         let widest = entries.iter().rev().map(|entry| entry.spec).max_by_key(|spec| spec.channels);
-        let widest = Spec {
-            rate_hz: entries[0].spec.rate_hz,
-            ..widest.context("there is nothing to play")?
-        };
+        let widest = widest.context("there is nothing to play")?;
+        let widest = Spec { rate_hz: entries[0].spec.rate_hz, ..widest };
         for entry in &mut entries {
             entry.picks = match chosen {
                 [] => spread(entry.spec, widest),

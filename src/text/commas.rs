@@ -68,7 +68,7 @@ pub fn decide<'a>(
         (None, None, Some(_)) if some_row_has_none || all_below_one => Ok(Commas::MarkDecimals),
         (None, None, Some(_)) if names_two_columns => Ok(Commas::Separate),
         (None, None, Some(line)) => bail!(
-            "line {}: \"{}\" is ambiguous, as it could be one number or two; use decimal points, or part the columns with semicolons",
+            "line {}: \"{}\" is ambiguous, as it could be one number or two; use decimal points, or separate the columns with semicolons",
             line.number,
             excerpt(line.text)
         ),

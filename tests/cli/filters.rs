@@ -159,3 +159,12 @@ fn a_count_of_taps_that_are_not_all_there_gets_a_warning() {
         assert_eq!(run.stderr.contains("warning"), warns, "{}", run.stderr);
     }
 }
+
+#[test]
+fn a_gain_on_the_bass_preset_points_to_design() {
+    let folder = Folder::new();
+    folder.write_wav("in.wav", &noises(1, 100, 0.01));
+    let run = |gain: i32| folder.run(&format!("--preset bass-boost --gain {gain} in.wav out.wav"));
+    run(4).succeeds().says("design bass-boost --gain 4");
+    assert_eq!(run(-4).succeeds().stderr, "");
+}

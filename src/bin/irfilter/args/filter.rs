@@ -107,7 +107,7 @@ impl ChainArgs {
 #[derive(Args)]
 #[command(about = None, long_about = None, next_help_heading = "Filter")]
 pub struct LevelArgs {
-    /// Output gain, such as -6
+    /// Gain of the whole output, such as -6
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = decibels)]
     pub gain: Option<f64>,
 
@@ -181,6 +181,12 @@ impl FilterArgs {
 
     fn load(&self, sources: &Sources) -> Result<Recipe> {
         let recipe = self.level.apply(self.chain.recipe(sources)?);
+        if matches!(self.chain.preset, Some(Preset::BassBoost)) && recipe.gain_db > 0.0 {
+            log::info!(
+                "--gain raises all the sound; for that much bass, give --ir the file from `irfilter design bass-boost --gain {} bass.wav`",
+                recipe.gain_db
+            );
+        }
         if let [first, second, ..] = &recipe.first[..] {
             log::info!(
                 "{} and {} are stacked as channels; to apply one after the other, use --then",

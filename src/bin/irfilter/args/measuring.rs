@@ -91,7 +91,7 @@ pub struct MeasureArgs {
     #[command(flatten)]
     pub result: ResultArgs,
 
-    /// The impulse response's length [default: until its decay meets the noise, within 2 s]
+    /// The impulse response's length [default: until its decay meets the noise; give it if that is over 1.5 s]
     #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Output")]
     pub ir_length: Option<Time>,
 

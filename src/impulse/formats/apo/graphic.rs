@@ -16,7 +16,7 @@ pub fn pairs(line: Line<'_>) -> Result<Vec<Point>> {
     let points = pairs.map(|pair| {
         point(pair).with_context(|| {
             format!(
-                "line {}: \"{}\" is not a frequency and a gain; part the pairs with semicolons",
+                "line {}: \"{}\" is not a frequency and a gain; separate the pairs with semicolons",
                 line.number,
                 excerpt(pair)
             )

@@ -68,7 +68,7 @@ impl Label {
         };
         ensure!(
             is_taps,
-            "line {}: it is no known filter: its list \"{}\" is not named as taps; if it holds taps, call it taps, and for an equaliser give rows of Hz and dB",
+            "line {}: it is in no known filter format: its list \"{}\" is not named as taps; if it holds taps, call it taps, and for an equaliser give rows of Hz and dB",
             self.line,
             excerpt(&self.name)
         );

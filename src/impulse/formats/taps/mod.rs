@@ -133,7 +133,7 @@ fn no_taps(text: &str) -> Error {
             NoNumbers("it is empty but for blank lines and comments; check how it was made".into()).into()
         }
         (None, Some(line)) => NoNumbers(format!(
-            "it is no known filter, and holds no taps: line {} is \"{}\", and no row of numbers follows; give audio, an equaliser, or one number a line",
+            "it is in no known filter format, and holds no taps: line {} is \"{}\", and no row of numbers follows; give audio, an equaliser, or one number a line",
             line.number,
             excerpt(line.text)
         ))
