@@ -28,6 +28,26 @@ fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_take_with_rumble_or_a_gate_gets_its_warning() {
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    let measure = "irfilter measure --output air --length 3s --output-channels 1 ir.wav";
+    // What is left of white noise under 80 Hz is about as loud as the sweep.
+    desk.ask(
+        "sox -R -n -r 48000 -c 2 rumble.wav synth 40 whitenoise lowpass 80 lowpass 80 gain 10",
+    );
+    let rumble = desk.spawn("paplay -d air --latency-msec=500 rumble.wav");
+    desk.run(measure).succeeds().says("loud rumble");
+    drop(rumble);
+
+    // The sweep starts after 1.5 s of silence.
+    let irfilter = desk.irfilter("measure --output air --length 6s --output-channels 1 ir.wav");
+    pause(4.0);
+    desk.ask("pactl set-source-mute microphone 1; sleep 0.5; pactl set-source-mute microphone 0");
+    irfilter.wait().says("noise gate");
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_take_with_a_dropout_is_repeated_and_ctrl_c_ends_one_at_once() {
     let desk = Desk::new(Kind::PipeWire, RATE_HZ);
     let irfilter = desk.irfilter("measure --output air --length 2s --output-channels 1 ir.wav");
