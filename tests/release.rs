@@ -7,6 +7,7 @@ mod support;
 use irfilter::{
     BufferError, Complex, Convolver, Dft, Method, Options, Routing, Sample, SetupError, convolve,
 };
+use irfilter::{ChangeError, ChangeRefusal, Crossfader, ResampleError, Resampled, resample_ir};
 use serde_json::Value;
 use std::error::Error;
 use std::fmt::Debug;
@@ -515,4 +516,114 @@ fn play_live_and_measure_keep_their_later_options() {
         let status = command.stdout(nowhere()).stderr(nowhere()).status().unwrap();
         assert_eq!(status.code(), Some(1), "{arguments}");
     }
+}
+
+// What the third release added.
+
+#[test]
+fn a_convolver_is_cloned_run_in_place_and_crossfaded() {
+    let options = Options::default().usual_call_frames(2);
+    let mut convolver = Convolver::with_options(&[[1.0_f32, 0.5]], 1, options).unwrap();
+    let mut block = [[1.0]];
+    convolver.process_in_place(&mut block).unwrap();
+    convolver.clone().process_in_place(&mut block).unwrap();
+    assert_eq!(block, [[1.5]]);
+
+    let mut fader: Crossfader<f32> = Crossfader::new(convolver);
+    let stereo = Convolver::new(&[[1.0]], 2).unwrap();
+    let refused: ChangeError<f32> = fader.change_to(stereo, 4).unwrap_err();
+    assert_eq!((refused.cause, refused.next.input_channels()), (ChangeRefusal::Channels, 2));
+    fader.change_to(Convolver::new(&[[0.25]], 1).unwrap(), 4).unwrap();
+    let mut output = [0.0; 1000];
+    fader.process_interleaved(&[1.0; 1000], &mut output).unwrap();
+    fader.process(&[[1.0]], &mut block).unwrap();
+    fader.process_in_place(&mut block).unwrap();
+    assert_eq!((output[999], block), (0.25, [[0.0625]]));
+    assert_eq!(fader.take_retired().map(|old| old.tail_frames()), Some(1));
+}
+
+#[test]
+fn a_resampled_ir_keeps_its_gain_and_gives_its_lead() {
+    let resampled: Resampled<f64> = resample_ir(&[1.0], 44_100, 48_000).unwrap();
+    assert!(reference::gain_db(&resampled.taps, 1000.0 / 48e3).abs() < 0.01);
+    assert_eq!(resampled.taps[resampled.lead_frames], largest(resampled.taps.clone()));
+    let _: ResampleError = resample_ir(&[1.0_f32], 0, 48_000).unwrap_err();
+}
+
+#[test]
+fn chains_crossfeed_and_rates_keep_their_meaning() {
+    let (folder, expected) = desk();
+    folder.write("half.txt", "0.5");
+    let chained = folder.filter("--ir half.txt --then ir.txt --gain 6.0206 in.wav");
+    assert_within(&chained, &expected, -100.0);
+    assert_eq!(folder.run("inspect ir.txt --then crossfeed --json").json()["kind"], "chain");
+    folder.write_wav("left.wav", &[vec![1.0], vec![0.0]]);
+    let ears = folder.filter("--preset crossfeed left.wav");
+    assert!(
+        (reference::gain_db(&ears[0], 0.0) - reference::gain_db(&ears[1], 0.0) - 4.5).abs() < 0.1
+    );
+    assert_eq!(folder.filter("--ir half.txt --rate 96000 in.wav")[0].len(), 6000);
+    // A file may still have the name of a new command.
+    folder.write("set", folder.bytes("in.wav"));
+    assert_within(&folder.filter("--ir ir.txt set"), &expected, -125.0);
+}
+
+#[test]
+fn convert_keeps_its_types_and_defaults() {
+    let (folder, _) = desk();
+    assert_eq!(folder.filter("convert ir.txt"), [[0.5, 0.25]]);
+    let spec = folder.spec("out.wav");
+    assert_eq!((spec.sample_rate, spec.sample_format), (48_000, hound::SampleFormat::Float));
+    let (single, double) = ([0.5, 0.25].map(f32::to_le_bytes), [0.5, 0.25].map(f64::to_le_bytes));
+    for (name, bytes) in [
+        ("a.txt", &b"0.5\n0.25\n"[..]),
+        ("a.csv", b"0.5\n0.25\n"),
+        ("a.bin", single.as_flattened()),
+        ("a.pcm", single.as_flattened()),
+        ("a.dbl", double.as_flattened()),
+    ] {
+        folder.run(&format!("convert ir.txt {name}")).succeeds();
+        assert_eq!(folder.bytes(name), bytes, "{name}");
+    }
+    let options = "--rate 44100 --format s24 --phase minimum --ir-length 16 --out-dir pedal";
+    folder.run(&format!("convert {options} ir.txt")).succeeds();
+    let spec = folder.spec("pedal/ir.wav");
+    assert_eq!((spec.sample_rate, spec.bits_per_sample), (44_100, 24));
+    assert_eq!(folder.read_wav("pedal/ir.wav")[0].len(), 16);
+}
+
+#[cfg(all(feature = "live", target_os = "linux"))]
+#[test]
+fn live_is_steered_and_keeps_its_status() {
+    let (folder, _) = desk();
+    for command in ["status", "set --volume -1", "stop"] {
+        assert_eq!(folder.run(command).status, Some(1), "{command}");
+    }
+    folder.write("alsa.conf", "pcm.default { type null }");
+    let script = "ALSA_CONFIG_PATH=alsa.conf timeout 30 irfilter live --ir ir.txt --volume -3 &
+        for try in {1..300}; do irfilter status | grep -q playing && break; sleep 0.1; done
+        irfilter set --preset crossfeed --volume -6 --bypass on && irfilter status --json
+        irfilter stop; wait $!";
+    let status = folder.shell(script).succeeds().json();
+    assert_has(&status, "state input output filter", Value::is_string);
+    assert_has(&status, "delay_ms", Value::is_number);
+    assert_has(&status, "dropouts clipped", Value::is_u64);
+    assert_eq!(
+        (status["volume_db"].as_f64(), status["bypass"].as_bool()),
+        (Some(-6.0), Some(true))
+    );
+    // These find no run or no sound server, and so fail. Wrong usage would be status 2.
+    for arguments in [
+        "set --pid 1 --bypass toggle",
+        "set --bypass off",
+        "status --pid 1",
+        "stop --pid 1",
+        "live --ir ir.txt --virtual-mic",
+        "live --system --ir-for headphones=ir.txt --ir-for speakers=ir.txt",
+    ] {
+        assert_eq!(folder.run(arguments).status, Some(1), "{arguments}");
+    }
+    let unit = folder.run("service install --dry-run --ir ir.txt").succeeds();
+    assert!(unit.text().contains("ExecStart="));
+    folder.run("service uninstall --help").succeeds();
 }
