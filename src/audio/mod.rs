@@ -51,4 +51,4 @@ pub(crate) use stamp::read_stamp;
 pub(crate) use tags::Tags;
 pub(crate) use tasks::TaskQueue;
 pub use time::Time;
-pub(crate) use wav::{Seeking, WavWriter, info_chunk, sign};
+pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk};

@@ -4,7 +4,7 @@ use super::design::miss::{AUDIBLE_HZ, gains};
 use super::design::{Design, Miss, minimum_phase};
 use super::matrix::Matrix;
 use super::recipe::{Normalize, Recipe};
-use super::response::{ImpulseResponse, check_memory, check_room};
+use super::response::{ImpulseResponse, check_memory, check_size_and_memory};
 use crate::audio::{Time, to_db};
 use crate::fft::Dft;
 use anyhow::{Context, Result};
@@ -79,7 +79,7 @@ impl Conversion {
             }
         }
         if let Some(frames) = frames {
-            check_room(frames as u64, matrix.response.channels.len())?;
+            check_size_and_memory(frames as u64, matrix.response.channels.len())?;
             matrix.response.shorten(frames)?;
             matrix.response.channels.iter_mut().for_each(|taps| taps.resize(frames, 0.0));
         }

@@ -1,6 +1,6 @@
 //! Picking, trimming, shortening and delaying an impulse response.
 
-use super::response::{ImpulseResponse, check_room};
+use super::response::{ImpulseResponse, check_size_and_memory};
 use crate::audio::{Time, ease, energy};
 use anyhow::{Context, Result, ensure};
 
@@ -32,7 +32,7 @@ pub fn pick(parts: Vec<ImpulseResponse>, channels: &[usize]) -> Result<Vec<Impul
                 all.len()
             )
         })?;
-        check_room(taps.len() as u64, channels.len())?;
+        check_size_and_memory(taps.len() as u64, channels.len())?;
         Ok(ImpulseResponse { channels: vec![taps.to_vec()], ..**part })
     });
     picked.collect()
@@ -79,7 +79,10 @@ impl ImpulseResponse {
     }
 
     pub(crate) fn delay(&mut self, frames: usize) -> Result<()> {
-        check_room((self.frames() as u64).saturating_add(frames as u64), self.channels.len())?;
+        check_size_and_memory(
+            (self.frames() as u64).saturating_add(frames as u64),
+            self.channels.len(),
+        )?;
         self.channels
             .iter_mut()
             .for_each(|taps| drop(taps.splice(..0, std::iter::repeat_n(0.0, frames))));

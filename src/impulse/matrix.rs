@@ -1,6 +1,6 @@
 //! A rendered filter: its taps, and which of them join each input to each output.
 
-use super::response::{ImpulseResponse, check_room};
+use super::response::{ImpulseResponse, check_size_and_memory};
 use super::wiring::Wiring;
 use crate::audio::energy;
 use crate::convolve::convolve;
@@ -19,7 +19,7 @@ impl Matrix {
         let (wiring, sums) = self.wiring.then(&next.wiring);
         let (first, second) = (&self.response, &next.response);
         let frames = first.frames() + second.frames() - 1;
-        check_room(frames as u64, sums.len())?;
+        check_size_and_memory(frames as u64, sums.len())?;
         // A response has at least one channel, even if nothing gets through.
         let mut channels = vec![vec![0.0; frames]; sums.len().max(1)];
         for (taps, sum) in channels.iter_mut().zip(sums) {
@@ -39,7 +39,7 @@ impl Matrix {
         let (order, _) = self.wiring.in_order();
         let (channels, frames) = (&self.response.channels, self.response.frames());
         if !order.iter().copied().eq((0..channels.len()).map(Some)) {
-            check_room(frames as u64, order.len())?;
+            check_size_and_memory(frames as u64, order.len())?;
             let taps = |filter: Option<usize>| {
                 filter.map_or_else(|| vec![0.0; frames], |filter| channels[filter].clone())
             };

@@ -34,7 +34,7 @@ pub use matrix::Matrix;
 pub(crate) use recipe::Prepared;
 pub use recipe::{Normalize, OnBoost, Recipe};
 pub use response::ImpulseResponse;
-pub(crate) use response::check_room;
+pub(crate) use response::check_size_and_memory;
 pub use sources::{FilterSource, Sources};
 pub use tap_file::{PastFullScale, TapFile};
 pub use wiring::IrRouting;

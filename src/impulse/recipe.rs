@@ -159,7 +159,7 @@ impl Recipe {
             whole = append().with_context(|| chain.name.clone())?;
         }
         let is_lowered = self.on_boost == OnBoost::Cut
-            || self.normalize == Some(Normalize::Peak) && self.is_chained();
+            || self.normalize == Some(Normalize::Peak) && self.may_boost_after_normalising();
         let cut = if is_lowered { self.cut(&whole).with_context(|| self.name())? } else { 1.0 };
         let gain = cut * from_db(self.gain_db);
         if self.on_boost == OnBoost::Warn && !is_lowered {
@@ -194,7 +194,7 @@ impl Recipe {
     }
 
     /// Whether the whole filter can still boost once the first one's channels are normalised.
-    fn is_chained(&self) -> bool {
+    fn may_boost_after_normalising(&self) -> bool {
         !self.then.is_empty() || self.first_filter().self_wired().is_some()
     }
 

@@ -1,6 +1,6 @@
 //! An impulse response in memory.
 
-use crate::audio::sign;
+use crate::audio::append_info_chunk;
 use crate::convolve::{MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
 use crate::resample::{resample_ir, resampled_frames};
 use anyhow::{Context, Result, ensure};
@@ -29,7 +29,7 @@ impl ImpulseResponse {
     }
 
     pub(crate) fn resampled(&self, from_hz: u32, to_hz: u32) -> Result<Self> {
-        check_room(resampled_frames(self.frames(), from_hz, to_hz), self.channels.len())
+        check_size_and_memory(resampled_frames(self.frames(), from_hz, to_hz), self.channels.len())
             .with_context(|| format!("resampled to {to_hz} Hz"))?;
         let mut new = Self::new(Vec::new(), Some(to_hz));
         for taps in &self.channels {
@@ -72,7 +72,7 @@ impl ImpulseResponse {
             self.channels.iter().try_for_each(|taps| writer.write_sample(taps[frame] as f32))?;
         }
         writer.finalize()?;
-        sign(&mut bytes, subject);
+        append_info_chunk(&mut bytes, subject);
         Ok(bytes)
     }
 
@@ -84,7 +84,7 @@ impl ImpulseResponse {
             .map(|part| lead_frames + part.frames() - part.lead_frames)
             .max()
             .unwrap_or(0);
-        check_room(frames as u64, parts.iter().map(|part| part.channels.len()).sum())?;
+        check_size_and_memory(frames as u64, parts.iter().map(|part| part.channels.len()).sum())?;
         let mut stacked = Self { channels: Vec::new(), rate_hz: parts[0].rate_hz, lead_frames };
         for part in parts {
             for mut taps in part.channels {
@@ -110,7 +110,7 @@ pub fn check_size(frames: u64, channels: usize) -> Result<()> {
 }
 
 /// Refuses taps that are past the limits, or that there is no memory for.
-pub fn check_room(frames: u64, channels: usize) -> Result<()> {
+pub fn check_size_and_memory(frames: u64, channels: usize) -> Result<()> {
     check_size(frames, channels)?;
     check_memory(frames * (channels * size_of::<f64>()) as u64)
 }

@@ -57,7 +57,7 @@ pub fn starts_mid_stream(bytes: &[u8]) -> bool {
 }
 
 fn frame_bytes(format: FlacFormat, bytes: &[u8]) -> Option<usize> {
-    FrameDecoder::new(format).ok()?.measure(bytes)
+    FrameDecoder::new(format).ok()?.valid_frame_bytes(bytes)
 }
 
 impl Framer {
@@ -151,7 +151,7 @@ impl Framer {
             }
         }
         self.look_ahead(MAX_FRAME_BYTES)?;
-        Ok(self.decoder.measure(&self.buffer[self.used..]))
+        Ok(self.decoder.valid_frame_bytes(&self.buffer[self.used..]))
     }
 
     /// Handles bytes that are not the expected frame. Skips them before the first frame, ends the

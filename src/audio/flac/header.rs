@@ -60,7 +60,7 @@ impl FlacFormat {
     }
 
     /// A stream header with no limits on block size, which lets a decoder take any such frame.
-    pub fn open_header(self) -> Vec<u8> {
+    pub fn permissive_header(self) -> Vec<u8> {
         [
             &SIGNATURE[..],
             &BlockKind::StreamInfo.last_block(&self.stream_info([16, 0xffff], Totals::default())),

@@ -23,7 +23,7 @@ pub fn info_chunk(fields: impl IntoIterator<Item = ([u8; 4], String)>) -> Vec<u8
 }
 
 /// Appends an INFO list with irfilter's name and any `subject` to a whole WAV file of even length.
-pub fn sign(file: &mut Vec<u8>, subject: Option<&str>) {
+pub fn append_info_chunk(file: &mut Vec<u8>, subject: Option<&str>) {
     file.extend(info_chunk(subject.map(|subject| (SUBJECT, subject.into()))));
     let riff_bytes = file.len() as u32 - 8;
     file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());

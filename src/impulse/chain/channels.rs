@@ -33,7 +33,7 @@ pub struct Assignment {
 pub struct Bus {
     pub speakers: Vec<Position>,
     /// The channels that mixes have added. They follow the speakers, and end with the chain.
-    pub made: Vec<Channel>,
+    pub added: Vec<Channel>,
 }
 
 impl Channel {
@@ -63,16 +63,16 @@ impl ChannelSelection {
 
 impl Bus {
     pub fn new(speakers: &[Position]) -> Self {
-        Self { speakers: speakers.to_vec(), made: Vec::new() }
+        Self { speakers: speakers.to_vec(), added: Vec::new() }
     }
 
     pub fn count(&self) -> usize {
-        self.speakers.len() + self.made.len()
+        self.speakers.len() + self.added.len()
     }
 
     pub fn find(&self, channel: &Channel) -> Option<usize> {
-        let made = self.made.iter().position(|made| made == channel);
-        made.map(|place| self.speakers.len() + place).or(match *channel {
+        let added = self.added.iter().position(|added| added == channel);
+        added.map(|place| self.speakers.len() + place).or(match *channel {
             Channel::Index(index) => (index < self.speakers.len()).then_some(index),
             Channel::Speaker(position) => position.find_in(&self.speakers),
             Channel::Virtual(_) => None,

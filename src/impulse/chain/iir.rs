@@ -1,7 +1,7 @@
 //! A recursive filter that is given by its coefficients.
 
 use super::biquad::{LOST_SHARE, NEGLIGIBLE, cut_faint_end};
-use crate::impulse::response::check_room;
+use crate::impulse::response::check_size_and_memory;
 use anyhow::{Context, Result, ensure};
 
 /// The fewest frames that are computed before the response can be judged to have died away.
@@ -39,7 +39,7 @@ impl Iir {
         let (mut taps, mut total) = (Vec::new(), 0.0);
         loop {
             let (start, end) = (taps.len(), (2 * taps.len()).max(FIRST_FRAMES));
-            check_room(end as u64, 1).ok().context(UNSTABLE)?;
+            check_size_and_memory(end as u64, 1).ok().context(UNSTABLE)?;
             for frame in start..end {
                 let fed_back: f64 =
                     self.feedback.iter().zip(taps.iter().rev()).map(|(a, tap)| a * tap).sum();

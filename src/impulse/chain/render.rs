@@ -77,7 +77,7 @@ impl Chain {
             product.note_absent(steps, &bus);
             product.factors.push(Factor::new(steps, &mut bus)?);
         }
-        if !bus.made.is_empty() {
+        if !bus.added.is_empty() {
             let kept = (0..bus.speakers.len()).map(|channel| ((channel, channel), 1.0));
             product.factors.push(Factor::of_gains(bus.count(), bus.speakers.len(), kept.collect()));
         }
@@ -124,7 +124,7 @@ impl<'a> Factor<'a> {
         let mut gains: BTreeMap<_, _> = (0..before.count()).map(|own| ((own, own), 1.0)).collect();
         for Assignment { target, sources } in assignments {
             let output = bus.find(target).unwrap_or_else(|| {
-                bus.made.push(target.clone());
+                bus.added.push(target.clone());
                 bus.count() - 1
             });
             gains.retain(|&(_, assigned), _| assigned != output);

@@ -7,20 +7,20 @@ use super::steps::{Effect, Step};
 use crate::audio::from_db;
 use crate::convolve::convolve;
 use crate::impulse::design::Design;
-use crate::impulse::response::{ImpulseResponse, check_room};
+use crate::impulse::response::{ImpulseResponse, check_size_and_memory};
 use anyhow::{Context, Result, bail, ensure};
 
 /// Renders `steps` to an impulse response with one channel for each channel of `bus`.
 pub fn response(steps: &[Step], bus: &Bus, rate_hz: u32) -> Result<ImpulseResponse> {
     let unit = ImpulseResponse::new(vec![vec![1.0]], Some(rate_hz));
-    let mut paths = vec![Path { response: unit, sections: Vec::new() }; bus.count()];
+    let mut paths = vec![ChannelFilter { response: unit, sections: Vec::new() }; bus.count()];
     for step in steps {
         step.apply(&mut paths, &bus.selected(&step.channels), rate_hz)
             .with_context(|| step.origin.clone())?;
     }
-    for Path { response, sections } in &mut paths {
+    for ChannelFilter { response, sections } in &mut paths {
         ring_out(sections, &mut response.channels[0]);
-        check_room(response.frames() as u64, bus.count())?;
+        check_size_and_memory(response.frames() as u64, bus.count())?;
         response.check_finite()?;
     }
     ImpulseResponse::stack(paths.into_iter().map(|path| path.response).collect())
@@ -28,13 +28,13 @@ pub fn response(steps: &[Step], bus: &Bus, rate_hz: u32) -> Result<ImpulseRespon
 
 /// One channel's taps so far, and its biquads, which run last: their ringing is found together.
 #[derive(Clone)]
-struct Path {
+struct ChannelFilter {
     response: ImpulseResponse,
     sections: Vec<Biquad>,
 }
 
 impl Step {
-    fn apply(&self, paths: &mut [Path], selected: &[usize], rate_hz: u32) -> Result<()> {
+    fn apply(&self, paths: &mut [ChannelFilter], selected: &[usize], rate_hz: u32) -> Result<()> {
         let mono = |taps| ImpulseResponse::new(vec![taps], Some(rate_hz));
         let factor = match &self.effect {
             _ if selected.is_empty() => return Ok(()),
@@ -91,7 +91,7 @@ impl Step {
         let path_count = paths.len();
         for (&channel, taps) in selected.iter().zip(factor.channels.iter().cycle()) {
             let response = &mut paths[channel].response;
-            check_room((response.frames() + taps.len() - 1) as u64, path_count)?;
+            check_size_and_memory((response.frames() + taps.len() - 1) as u64, path_count)?;
             response.channels[0] = convolve(&response.channels[0], taps);
             response.lead_frames += factor.lead_frames;
         }

@@ -6,7 +6,7 @@ use crate::audio::{
 };
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::impulse::chain::Chain;
-use crate::impulse::response::{ImpulseResponse, check_memory, check_room, check_size};
+use crate::impulse::response::{ImpulseResponse, check_memory, check_size, check_size_and_memory};
 use crate::simd::Planar;
 use crate::text::charset;
 use anyhow::{Context, Result, ensure};
@@ -37,7 +37,7 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
             load_audio(
                 AudioReader::new(file.take_source(), name, ReadPurpose::Filter)?,
                 name,
-                options.parts,
+                options.on_truncated,
             )?
         }
     };
@@ -47,17 +47,17 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
 pub fn load_audio(
     mut reader: AudioReader,
     name: &str,
-    parts: OnTruncated,
+    on_truncated: OnTruncated,
 ) -> Result<ImpulseResponse> {
     let info = reader.info;
     // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
     if let Length::Exact { frames } | Length::Claimed { frames } = info.length {
-        check_room(frames, info.spec.channels)?;
+        check_size_and_memory(frames, info.spec.channels)?;
     }
     let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
     let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
     ensure!(
-        is_whole || parts == OnTruncated::Accept,
+        is_whole || on_truncated == OnTruncated::Accept,
         "it is not complete; let it be written to its end"
     );
     reader.report_flaws(name);
@@ -65,7 +65,7 @@ pub fn load_audio(
 }
 
 fn load_raw(mut source: Source, format: SampleFormat) -> Result<ImpulseResponse> {
-    check_room(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
+    check_size_and_memory(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
     let channels = collect(format.into(), 1, |bytes| {
         let count = source.fill(bytes).context("it cannot be read")?;
         ensure!(

@@ -17,7 +17,7 @@ pub enum Role {
     Level,
     Side(usize),
     /// An index, a phase, or anything else that is known not to be a level.
-    Never,
+    NotLevel,
     Unknown,
 }
 
@@ -33,7 +33,7 @@ pub fn role(name: &[String]) -> Role {
         || has("phase deg degrees rad delay ms index number n no band")
         || has("bandwidth bw q width linear lin coherence thd ohm ohms")
     {
-        Role::Never
+        Role::NotLevel
     } else if is_frequency {
         Role::Frequency { hz_per_unit: if has("khz") { 1e3 } else { 1.0 } }
     } else if has("left l") {

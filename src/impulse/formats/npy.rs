@@ -7,7 +7,7 @@ use super::taps::from_matrix;
 use crate::audio::ByteOrder;
 use crate::impulse::ImpulseResponse;
 use crate::impulse::chain::Chain;
-use crate::impulse::response::check_room;
+use crate::impulse::response::check_size_and_memory;
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{BufReader, Read};
 
@@ -38,7 +38,7 @@ fn read_array(source: impl Read) -> Result<ImpulseResponse> {
         [rows @ (1..), columns @ (1..)] => (rows, columns),
         _ => bail!("its array has the shape {shape:?}; {SAVE_AGAIN}"),
     };
-    check_room(rows.max(columns), rows.min(columns) as usize)?;
+    check_size_and_memory(rows.max(columns), rows.min(columns) as usize)?;
     let (rows, columns) = (rows as usize, columns as usize);
     let order = if kind.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little };
     let (bytes, value_of): (usize, fn(u64) -> f64) = match kind.trim_start_matches(['<', '>', '='])

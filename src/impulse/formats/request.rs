@@ -28,7 +28,7 @@ pub enum Purpose {
 pub struct ReadOptions {
     pub raw_format: RawFormat,
     pub rate_hz: Option<u32>,
-    pub parts: OnTruncated,
+    pub on_truncated: OnTruncated,
 }
 
 /// The format of taps that have no header.

@@ -3,7 +3,7 @@
 use super::request::File;
 use crate::audio::check_rate;
 use crate::impulse::chain::{Chain, Effect, FilterKind, HeadResponses};
-use crate::impulse::response::{ImpulseResponse, check_room};
+use crate::impulse::response::{ImpulseResponse, check_size_and_memory};
 use anyhow::{Context, Result, bail, ensure};
 use hdf5_reader::{Attribute, Dataset, Datatype, H5Type, Hdf5File, OpenOptions};
 use std::io::Read;
@@ -93,7 +93,7 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
             let own = taps.values[row * frames..][..frames].to_vec();
             let mut ear = ImpulseResponse::new(vec![own], Some(rate_hz));
             let delay_frames = delays[row % delays.len()].round() as usize;
-            check_room(
+            check_size_and_memory(
                 delay_frames.saturating_add(frames) as u64,
                 2 * HeadResponses::AZIMUTHS_DEGREES.len(),
             )?;

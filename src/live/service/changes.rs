@@ -52,7 +52,7 @@ impl Service {
             State::Playing(session) if session.takes_the_input_of(recipe) => {
                 matches!(session.change_filter(recipe)?, FilterChange::Crossfading)
             }
-            State::Playing(_) | State::Aside => false,
+            State::Playing(_) | State::Unfiltered => false,
             State::Waiting { .. } | State::Suspended => true,
         };
         if !is_done {

@@ -14,12 +14,12 @@ impl Service {
     /// Starts a session on the devices that are there now, in place of any that runs.
     pub(super) fn open(&mut self) -> Result<()> {
         // On a new output, the old one's filter must not be heard while the next is made.
-        self.close(State::Aside);
+        self.close(State::Unfiltered);
         if let OwnDevice::Desktop(desktop, output) = &mut self.own {
             *output = Some(desktop.output()?);
         }
         let Some(recipe) = self.filters.recipe(self.filter_id()) else {
-            self.stand_down(State::Aside);
+            self.close_and_release_desktop(State::Unfiltered);
             let output = self.report().output.unwrap_or_default();
             log::info!("the output \"{output}\" has no filter, so it is left as it is");
             return Ok(());
@@ -29,7 +29,7 @@ impl Service {
     }
 
     pub(super) fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
-        self.close(State::Aside);
+        self.close(State::Unfiltered);
         let ring = self.recording.as_mut().and_then(|recording| recording.ring_for(prepared.spec));
         let left = self.duration.map(|duration| duration.saturating_sub(self.played));
         let session = prepared.start(&self.settings, &mut self.own, &self.meters, ring, left)?;
@@ -72,7 +72,7 @@ impl Service {
 
     /// Closes the session, and then gives the desktop back. In the other order, the sound still
     /// buffered would add to that of the programs, once those are back on the real output.
-    pub(super) fn stand_down(&mut self, next: State) {
+    pub(super) fn close_and_release_desktop(&mut self, next: State) {
         self.close(next);
         if let OwnDevice::Desktop(desktop, _) = &mut self.own {
             desktop.give_back();
@@ -92,13 +92,16 @@ impl Service {
     pub(super) fn wait(&mut self, cause: &anyhow::Error) {
         if cause.is::<Unworkable>() {
             log::warn!("the sound is left as it is: {cause:#}");
-            return self.stand_down(State::Aside);
+            return self.close_and_release_desktop(State::Unfiltered);
         }
         let cause =
             cause.downcast_ref().map_or_else(|| format!("{cause:#}"), |DeviceLost(it)| it.clone());
         log::warn!("{cause}; waiting for it to come back");
         let now = Instant::now();
-        self.stand_down(State::Waiting { since: now, retry_at: now + RETRY_PAUSES[0] });
+        self.close_and_release_desktop(State::Waiting {
+            since: now,
+            retry_at: now + RETRY_PAUSES[0],
+        });
     }
 
     pub(super) fn retry(&mut self) {
@@ -110,7 +113,10 @@ impl Service {
             Err(error) => {
                 log::debug!("not yet: {error:#}");
                 let pause = since.elapsed().clamp(RETRY_PAUSES[0], RETRY_PAUSES[1]);
-                self.stand_down(State::Waiting { since, retry_at: Instant::now() + pause });
+                self.close_and_release_desktop(State::Waiting {
+                    since,
+                    retry_at: Instant::now() + pause,
+                });
             }
         }
     }
@@ -118,7 +124,7 @@ impl Service {
     /// Follows a change of the desktop's output. Fails if there is no usable output.
     pub(super) fn follow_desktop(&mut self) -> Result<()> {
         let OwnDevice::Desktop(desktop, Some(known)) = &mut self.own else { return Ok(()) };
-        if !matches!(self.state, State::Playing(_) | State::Aside) {
+        if !matches!(self.state, State::Playing(_) | State::Unfiltered) {
             return Ok(());
         }
         let (old_id, now) = (known.device.id.clone(), desktop.output());
@@ -129,7 +135,7 @@ impl Service {
             }
             Ok(_) => self.open(),
             Err(_) => {
-                self.stand_down(State::Aside);
+                self.close_and_release_desktop(State::Unfiltered);
                 self.open()
             }
         }

@@ -41,7 +41,7 @@ pub(super) enum State {
         retry_at: Instant,
     },
     /// The desktop's output is not to be filtered, or cannot be.
-    Aside,
+    Unfiltered,
     Suspended,
 }
 
@@ -82,7 +82,7 @@ impl Service {
             OnFailure::Warn
         };
         let mut service = Self {
-            state: State::Aside,
+            state: State::Unfiltered,
             own,
             settings: session,
             filters: OutputFilters::new(settings.output_filters, settings.filter, on_reload)?,
@@ -133,7 +133,7 @@ impl Service {
             },
             State::Waiting { retry_at, .. } if Instant::now() >= *retry_at => self.retry(),
             State::Suspended => self.retry(),
-            State::Waiting { .. } | State::Aside => {}
+            State::Waiting { .. } | State::Unfiltered => {}
         }
         Ok(!self.recording.as_ref().is_some_and(Recording::has_failed))
     }
@@ -142,7 +142,7 @@ impl Service {
     /// meanwhile. The next call of `turn` takes it over again.
     pub fn suspend(&mut self) {
         if matches!(self.own, OwnDevice::Desktop(..)) {
-            self.stand_down(State::Suspended);
+            self.close_and_release_desktop(State::Suspended);
         }
     }
 
@@ -151,7 +151,7 @@ impl Service {
         self.meters.finished.store(true, Relaxed);
         // Read before closing: one stream closes before the other, which would count as a dropout.
         let Status { dropouts, xruns, .. } = self.status();
-        self.stand_down(State::Aside);
+        self.close_and_release_desktop(State::Unfiltered);
         self.recording.take().map_or(Ok(()), |recording| recording.finish(hurry))?;
         let missing = self.meters.unrecorded_frames.get();
         if missing > 0 {
@@ -165,7 +165,7 @@ impl Service {
     pub fn report(&self) -> ServiceReport {
         let (session, controls) = (self.session(), &self.meters.controls);
         let desktop_output = match &self.own {
-            OwnDevice::Desktop(_, Some(output)) if matches!(self.state, State::Aside) => {
+            OwnDevice::Desktop(_, Some(output)) if matches!(self.state, State::Unfiltered) => {
                 Some(&output.device)
             }
             _ => None,
@@ -201,7 +201,7 @@ impl Service {
             State::Playing(session) if session.is_waiting() => Activity::Waiting,
             State::Playing(_) if self.meters.sleep.is_asleep.load(Relaxed) => Activity::Asleep,
             State::Playing(_) => Activity::Playing,
-            State::Waiting { .. } | State::Aside => Activity::Waiting,
+            State::Waiting { .. } | State::Unfiltered => Activity::Waiting,
             State::Suspended => Activity::Suspended,
         }
     }

@@ -25,7 +25,7 @@ impl Watcher {
         on_reload: impl Fn(Recipe) + Send + 'static,
     ) -> Result<Self> {
         let (alive, dropped) = mpsc::channel();
-        sources.options.parts = OnTruncated::Refuse;
+        sources.options.on_truncated = OnTruncated::Refuse;
         let mut loaded = versions(&paths_of(&recipe));
         thread::Builder::new().spawn(move || {
             let (mut previous, mut changed_at) = (loaded.clone(), Instant::now());

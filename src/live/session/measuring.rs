@@ -56,10 +56,10 @@ impl MeasuringDevices {
     pub fn open(mut settings: MeasuringSettings) -> Result<Self> {
         let systems = Systems::find_running();
         let enough_for = |picks: &[usize]| picks.iter().max().map(|last| last + 1);
-        let end = systems.find(Side::Output, settings.output.as_deref())?;
+        let endpoint = systems.find(Side::Output, settings.output.as_deref())?;
         let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
         let channels = enough_for(&settings.output_channels).max(Some(2));
-        let config = end.config(&ConfigRequest { rate, channels, layout: None })?;
+        let config = endpoint.config(&ConfigRequest { rate, channels, layout: None })?;
         let has = config.channels.len();
         if settings.output_channels.is_empty() {
             settings.output_channels = (0..has.min(2)).collect();
@@ -80,7 +80,7 @@ impl MeasuringDevices {
             input.config_for(Rate::Preferably(config.rate_hz), &settings.input_channels)?;
         Ok(Self {
             microphone: (input, input_config),
-            output: MappedOutput { end, config, channel_map: None },
+            output: MappedOutput { endpoint, config, channel_map: None },
             settings,
         })
     }
@@ -134,7 +134,10 @@ impl MeasuringDevices {
         let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
         let MeasuringSettings { input_channels: inputs, output_channels: outputs, .. } =
             &self.settings;
-        crate::impulse::check_room(asked_frames as u64, inputs.len().max(outputs.len()))?;
+        crate::impulse::check_size_and_memory(
+            asked_frames as u64,
+            inputs.len().max(outputs.len()),
+        )?;
         let ring_out_frames =
             frames(RING_OUT_SECONDS).max(asked_frames + frames(MAX_ROUND_TRIP_SECONDS));
         let schedule = Schedule {
@@ -165,14 +168,14 @@ impl MeasuringDevices {
             buffer: Buffer { may_widen: false, ..buffer },
             output: Some(self.output.clone()),
         };
-        let (end, config) = self.microphone.clone();
+        let (endpoint, config) = self.microphone.clone();
         let mut streams = RunningStreams::new(
-            plan.for_device(end, config, picks.clone()),
+            plan.for_device(endpoint, config, picks.clone()),
             self.settings.reconnect,
             meters.clone(),
         );
         let is_whole =
-            streams.start().and_then(|()| attend(&mut streams, &meters, schedule, watch));
+            streams.start().and_then(|()| wait_for_take(&mut streams, &meters, schedule, watch));
         streams.close();
         Ok(is_whole?.then(|| self.split(&recorded.pop_iter().collect::<Vec<_>>(), schedule)))
     }
@@ -202,7 +205,7 @@ impl MeasuringDevices {
 }
 
 /// Watches the streams until the schedule ends. Returns false on a dropout after the lead-in.
-fn attend(
+fn wait_for_take(
     streams: &mut RunningStreams,
     meters: &Meters,
     schedule: &Schedule,

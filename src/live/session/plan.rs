@@ -27,21 +27,21 @@ pub struct TooManyChannels {
 /// An output device with its stream config, and the device channel for each filtered channel.
 #[derive(Clone)]
 pub struct MappedOutput {
-    pub end: SystemDevice,
+    pub endpoint: SystemDevice,
     pub config: DeviceConfig,
     pub channel_map: Option<Vec<usize>>,
 }
 
 impl MappedOutput {
     pub fn new(
-        end: SystemDevice,
+        endpoint: SystemDevice,
         rate_hz: u32,
         channels: usize,
         layout: Option<Vec<Position>>,
     ) -> Result<Self> {
         let request =
             ConfigRequest { rate: Rate::Exactly(rate_hz), channels: Some(channels.max(2)), layout };
-        let config = end.config(&request)?;
+        let config = endpoint.config(&request)?;
         let has = config.channels.len();
         ensure!(
             channels <= has.max(2),
@@ -49,7 +49,7 @@ impl MappedOutput {
         );
         Ok(Self {
             channel_map: request.layout.and_then(|layout| channel_map(&layout, &config.channels)),
-            end,
+            endpoint,
             config,
         })
     }
@@ -66,7 +66,7 @@ pub struct CallbackParts {
 impl CallbackParts {
     pub fn for_device(
         self,
-        end: SystemDevice,
+        endpoint: SystemDevice,
         config: DeviceConfig,
         picks: Vec<usize>,
     ) -> Vec<SystemStreams> {
@@ -77,15 +77,15 @@ impl CallbackParts {
         let Some(output) = self.output else {
             let input = listen(InputSink::Processor(self.process), picks);
             return vec![SystemStreams {
-                system: end.system,
+                system: endpoint.system,
                 pair: StreamPair { input, output: None, buffer },
             }];
         };
         let (inlet, outlet) =
             bridge(picks.len(), config.rate_hz, output.config.rate_hz, self.meters.clone());
-        let is_one_system = Rc::ptr_eq(&end.system, &output.end.system);
+        let is_one_system = Rc::ptr_eq(&endpoint.system, &output.endpoint.system);
         let outlet =
-            if is_one_system && end.system.runs_in_step() { outlet.ungoverned() } else { outlet };
+            if is_one_system && endpoint.system.is_duplex() { outlet.ungoverned() } else { outlet };
         let input = listen(InputSink::Bridge(inlet), picks);
         let mut playing = play(
             output,
@@ -99,7 +99,10 @@ impl CallbackParts {
             return vec![playing];
         }
         vec![
-            SystemStreams { system: end.system, pair: StreamPair { input, output: None, buffer } },
+            SystemStreams {
+                system: endpoint.system,
+                pair: StreamPair { input, output: None, buffer },
+            },
             playing,
         ]
     }
@@ -115,7 +118,7 @@ pub fn play(
     let speaker = OutputCallback::new(supply, process, output.config.channels.len(), meters)
         .with_channel_map(output.channel_map);
     SystemStreams {
-        system: output.end.system,
+        system: output.endpoint.system,
         pair: StreamPair { input: None, output: Some((output.config, Slot::new(speaker))), buffer },
     }
 }

@@ -28,7 +28,7 @@ pub struct Session {
     pub(super) may_warn_of_silence: bool,
     pub(super) feeder: Option<JoinHandle<Result<()>>>,
     /// The real output's speakers, if the input is the desktop's sound.
-    pub(super) desktop_speakers: Option<Vec<Position>>,
+    pub(super) real_speakers: Option<Vec<Position>>,
     pub(super) maker: FilterMaker,
     pub(super) swapper: FilterSender,
     pub(super) output_channels: usize,
@@ -59,7 +59,7 @@ impl Session {
 
     /// Whether `recipe` keeps the session's input layout, which on a desktop the filter decides.
     pub fn takes_the_input_of(&self, recipe: &Recipe) -> bool {
-        let speakers = self.desktop_speakers.as_ref().map(|real| desktop_speakers(recipe, real));
+        let speakers = self.real_speakers.as_ref().map(|real| desktop_speakers(recipe, real));
         speakers.is_none_or(|speakers| speakers == self.maker.audio.speakers)
     }
 

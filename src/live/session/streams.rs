@@ -10,7 +10,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 /// A stream with no callback for this long is lost, as a dead sound server may report no error.
-const MAX_SILENCE: Duration = Duration::from_secs(3);
+const MAX_STALL: Duration = Duration::from_secs(3);
 /// Closing a stream whose server has died can block for good.
 const MAX_CLOSING: Duration = Duration::from_millis(500);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
@@ -38,7 +38,7 @@ pub struct RunningStreams {
     reconnect: bool,
     running: Vec<Box<dyn Send>>,
     /// For the input and the output: the last callback count, and the time since it changed.
-    silences: [(u64, Duration); 2],
+    stalls: [(u64, Duration); 2],
     next_attempt: Option<Instant>,
     /// The dropout count and the time at the start of the current `WIDENING_WINDOW`.
     window: (u64, Instant),
@@ -56,7 +56,7 @@ impl RunningStreams {
             reconnect,
             systems,
             running: Vec::new(),
-            silences: Default::default(),
+            stalls: Default::default(),
             next_attempt: None,
             widest_frames: 0,
             window: (meters.dropouts.get(), Instant::now()),
@@ -73,7 +73,7 @@ impl RunningStreams {
     }
 
     pub fn start(&mut self) -> Result<()> {
-        self.silences = Default::default();
+        self.stalls = Default::default();
         for heartbeat in [&self.meters.input, &self.meters.output] {
             heartbeat.lost.store(false, Relaxed);
         }
@@ -131,10 +131,10 @@ impl RunningStreams {
     fn check(&mut self, waited: Duration) -> Result<()> {
         let buffer_frames = self.systems.first().map_or(0, |streams| streams.pair.buffer.frames);
         let rate_hz = self.output().or(self.input()).map_or(1, |config| config.rate_hz);
-        let patience = MAX_SILENCE.max(Duration::from_secs(3 * u64::from(buffer_frames)) / rate_hz);
+        let patience = MAX_STALL.max(Duration::from_secs(3 * u64::from(buffer_frames)) / rate_hz);
         let devices =
             [self.input(), self.output()].map(|config| config.map(|config| config.device.clone()));
-        for (device, (seen, silence)) in devices.iter().zip(&mut self.silences) {
+        for (device, (seen, silence)) in devices.iter().zip(&mut self.stalls) {
             let Some(device) = device else { continue };
             let heartbeat = device.side.heartbeat(&self.meters);
             let callbacks = heartbeat.callbacks.get();

@@ -35,7 +35,7 @@ struct OpenSource {
     /// The speaker of each channel, for a surround source.
     layout: Option<Vec<Position>>,
     /// The real output's speakers, if this is the desktop's sound.
-    desktop_speakers: Option<Vec<Position>>,
+    real_speakers: Option<Vec<Position>>,
 }
 
 enum OpenSourceKind {
@@ -74,7 +74,7 @@ pub fn wire(
     let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
     let usual = output
         .as_ref()
-        .map(|end| end.config(&ConfigRequest { rate, ..ConfigRequest::default() }))
+        .map(|endpoint| endpoint.config(&ConfigRequest { rate, ..ConfigRequest::default() }))
         .transpose()?;
     let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(settings.rate_hz);
     let input = match (&settings.source, &*own) {
@@ -82,11 +82,11 @@ pub fn wire(
             open_files(Playlist::open(places, &settings.input_channels)?)
         }
         (SoundSource::Microphone(wanted), _) => {
-            let end = match &settings.output {
+            let endpoint = match &settings.output {
                 Output::Nowhere => systems.find(Side::Input, wanted.as_deref())?,
                 _ => systems.find_microphone(wanted.as_deref(), output.as_ref())?,
             };
-            open_microphone(end, wanted_hz, settings)?
+            open_microphone(endpoint, wanted_hz, settings)?
         }
         (SoundSource::Desktop, OwnDevice::Desktop(desktop, _)) => {
             open_desktop(desktop, &systems, usual, rate, recipe)?
@@ -117,7 +117,9 @@ pub fn wire(
         }
         _ => output,
     };
-    let output = output.map(|end| MappedOutput::new(end, rate_hz, channels, layout)).transpose()?;
+    let output = output
+        .map(|endpoint| MappedOutput::new(endpoint, rate_hz, channels, layout))
+        .transpose()?;
     Ok(PreparedSession { spec, input, output, buffer, maker, filter })
 }
 
@@ -127,15 +129,15 @@ fn find_output(
     own: &OwnDevice,
 ) -> Result<Option<SystemDevice>> {
     let Output::Device(wanted) = &settings.output else { return Ok(None) };
-    let end = match settings.source {
+    let endpoint = match settings.source {
         SoundSource::Microphone(_) => systems.find_and_hold(Side::Output, wanted.as_deref())?,
         _ => systems.find(Side::Output, wanted.as_deref())?,
     };
     Ok(Some(match own {
-        OwnDevice::Desktop(_, Some(real)) if end.device.id.is_none() => {
-            SystemDevice { device: real.device.clone(), ..end }
+        OwnDevice::Desktop(_, Some(real)) if endpoint.device.id.is_none() => {
+            SystemDevice { device: real.device.clone(), ..endpoint }
         }
-        _ => end,
+        _ => endpoint,
     }))
 }
 
@@ -167,14 +169,14 @@ impl PreparedSession {
         let processor = Processor::new(filter, rate_hz, meters.clone(), recording, max_frames)
             .with_speakers(&maker.audio.speakers);
         let (streams, feeder) = match input.kind {
-            OpenSourceKind::Device(end, config, picks) => {
+            OpenSourceKind::Device(endpoint, config, picks) => {
                 let plan = CallbackParts {
                     meters: meters.clone(),
                     buffer,
                     output,
                     process: Box::new(processor),
                 };
-                (plan.for_device(end, config, picks), None)
+                (plan.for_device(endpoint, config, picks), None)
             }
             OpenSourceKind::Files(playlist) => {
                 let (playback, feeder) =
@@ -204,7 +206,7 @@ impl PreparedSession {
             may_warn_of_silence: matches!(settings.source, SoundSource::Microphone(_)),
             streams,
             feeder,
-            desktop_speakers: input.desktop_speakers,
+            real_speakers: input.real_speakers,
             maker,
             swapper,
             output_channels: channels,
@@ -222,12 +224,12 @@ fn open_files(playlist: Playlist) -> OpenSource {
         channels: spec.channels,
         rate_hz: spec.rate_hz,
         layout,
-        desktop_speakers: None,
+        real_speakers: None,
     }
 }
 
 fn open_microphone(
-    end: SystemDevice,
+    endpoint: SystemDevice,
     wanted_hz: Option<u32>,
     settings: &SessionSettings,
 ) -> Result<OpenSource> {
@@ -237,7 +239,7 @@ fn open_microphone(
         (Some(hz), _) => Rate::Exactly(hz),
     };
     let chosen = &settings.input_channels;
-    let config = end.config_for(rate, chosen)?;
+    let config = endpoint.config_for(rate, chosen)?;
     let (device, channels) = (&config.device, config.channels.len());
     if channels > 2 && chosen.is_empty() {
         log::info!(
@@ -249,8 +251,8 @@ fn open_microphone(
         channels: picks.len(),
         rate_hz: config.rate_hz,
         layout: None,
-        desktop_speakers: None,
-        kind: OpenSourceKind::Device(end, config, picks),
+        real_speakers: None,
+        kind: OpenSourceKind::Device(endpoint, config, picks),
     })
 }
 
@@ -265,15 +267,16 @@ fn open_desktop(
     let DeviceConfig { rate_hz, channels, .. } = output
         .map_or_else(|| default.config(&ConfigRequest { rate, ..ConfigRequest::default() }), Ok)?;
     let (real, channels) = (channels.clone(), desktop_speakers(recipe, &channels));
-    let (end, picks) =
+    let (endpoint, picks) =
         (SystemDevice { device: desktop.input(), ..default }, (0..channels.len()).collect());
-    let config = DeviceConfig { device: end.device.clone(), rate_hz, channels: channels.clone() };
+    let config =
+        DeviceConfig { device: endpoint.device.clone(), rate_hz, channels: channels.clone() };
     Ok(OpenSource {
-        kind: OpenSourceKind::Device(end, config, picks),
+        kind: OpenSourceKind::Device(endpoint, config, picks),
         channels: channels.len(),
         rate_hz,
         layout: (channels.len() > 2).then_some(channels),
-        desktop_speakers: Some(real),
+        real_speakers: Some(real),
     })
 }
 

@@ -30,7 +30,7 @@ pub fn find<'a>(
             match fitting[..] {
                 [] => {}
                 [only] => return Ok((system, only)),
-                _ => match converting_face(&fitting) {
+                _ => match plughw_entry(&fitting) {
                     Some(card) => return Ok((system, card)),
                     None => bail!(
                         "\"{wanted}\" fits several {side} devices; {}",
@@ -54,7 +54,7 @@ fn spell_out(typed: &str) -> Option<String> {
 
 /// The `plughw` entry, which takes any format, if all of `fitting` are ALSA's entries for one card.
 /// Each card has that entry once by number, and perhaps once by name.
-fn converting_face<'a>(fitting: &[&'a DeviceInfo]) -> Option<&'a DeviceInfo> {
+fn plughw_entry<'a>(fitting: &[&'a DeviceInfo]) -> Option<&'a DeviceInfo> {
     let card = |info: &DeviceInfo| {
         info.id
             .strip_prefix("alsa:plughw:CARD=")

@@ -18,7 +18,7 @@ pub trait SoundSystem {
     fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>>;
 
     /// Whether its duplex streams play each block as it is recorded, and control their own latency.
-    fn runs_in_step(&self) -> bool;
+    fn is_duplex(&self) -> bool;
 
     /// Whether it enlarges its own buffers after dropouts, without a restart of the streams.
     fn widens_itself(&self) -> bool;

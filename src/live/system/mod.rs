@@ -84,16 +84,16 @@ impl Systems {
     /// As [`Self::find`], but a default device is held by its id. A stream on the default would
     /// move when a headset is unplugged, to the speakers and the microphone beside them.
     pub fn find_and_hold(&self, side: Side, wanted: Option<&str>) -> Result<SystemDevice> {
-        let mut end = self.find(side, wanted)?;
+        let mut endpoint = self.find(side, wanted)?;
         // ALSA's default never moves.
         let may_move = self.0.len() > 1 || cfg!(any(target_os = "macos", windows));
-        if end.device.id.is_none()
+        if endpoint.device.id.is_none()
             && may_move
-            && let Some(info) = end.system.devices()?.iter().find(|info| info.is_default(side))
+            && let Some(info) = endpoint.system.devices()?.iter().find(|info| info.is_default(side))
         {
-            end.device = Device::listed(side, info);
+            endpoint.device = Device::listed(side, info);
         }
-        Ok(end)
+        Ok(endpoint)
     }
 
     /// Finds an input, and refuses the monitor of `output`, which would feed back. A server with no
@@ -103,14 +103,16 @@ impl Systems {
         wanted: Option<&str>,
         output: Option<&SystemDevice>,
     ) -> Result<SystemDevice> {
-        let end = self.find_and_hold(Side::Input, wanted)?;
-        if !end.system.runs_in_step() {
-            return Ok(end);
+        let endpoint = self.find_and_hold(Side::Input, wanted)?;
+        if !endpoint.system.is_duplex() {
+            return Ok(endpoint);
         }
-        let inputs = end.system.devices()?;
+        let inputs = endpoint.system.devices()?;
         let info =
-            inputs.iter().find(|info| info.input && Some(&info.id) == end.device.id.as_ref());
-        let Some(heard) = info.and_then(|info| info.monitor_of.as_ref()) else { return Ok(end) };
+            inputs.iter().find(|info| info.input && Some(&info.id) == endpoint.device.id.as_ref());
+        let Some(heard) = info.and_then(|info| info.monitor_of.as_ref()) else {
+            return Ok(endpoint);
+        };
         let has_microphone = inputs.iter().any(|info| info.input && info.monitor_of.is_none());
         ensure!(
             has_microphone || wanted.is_some(),
@@ -120,9 +122,9 @@ impl Systems {
             ensure!(
                 Some(heard) != output.id.as_ref(),
                 "{} carries the sound of {output}, so it would feed back; name a microphone with --input, or use --system",
-                end.device
+                endpoint.device
             );
         }
-        Ok(end)
+        Ok(endpoint)
     }
 }

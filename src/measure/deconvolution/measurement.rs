@@ -3,7 +3,7 @@
 use super::inverse_filter::InverseFilter;
 use super::raw_response::{PRE_ROLL_SECONDS, RawResponse};
 use crate::audio::{Place, Source, Time, ease, is_measurement, is_stream};
-use crate::impulse::{ImpulseResponse, check_room};
+use crate::impulse::{ImpulseResponse, check_size_and_memory};
 use crate::measure::signals::{Stimulus, Take};
 use anyhow::{Context, Result, ensure};
 use std::f64::consts::PI;
@@ -35,7 +35,7 @@ pub fn deconvolve(
     length: Option<Time>,
 ) -> Result<Measurement> {
     if let Some(length) = length {
-        check_room(length.frames(rate_hz) as u64, takes.len())?;
+        check_size_and_memory(length.frames(rate_hz) as u64, takes.len())?;
     }
     let longest = takes.iter().map(|take| take.samples.len()).max().unwrap_or(0);
     let mut inverse_filter = InverseFilter::new(stimulus, rate_hz, longest, takes.len())?;
@@ -57,7 +57,7 @@ pub fn deconvolve(
         frames - frames / 10 > last_peak,
         "an impulse response of {frames} frames ends before its peak, at frame {last_peak}; give a longer time, such as 500ms"
     );
-    check_room(frames as u64, takes.len())?;
+    check_size_and_memory(frames as u64, takes.len())?;
 
     let windowed = |raw: &RawResponse| windowed(&raw.taps, start, frames + 1, rate_hz.into());
     let mut response = ImpulseResponse::new(channels.iter().map(windowed).collect(), Some(rate_hz));

@@ -22,7 +22,11 @@ pub struct FrameDecoder {
 
 impl FrameDecoder {
     pub fn new(format: FlacFormat) -> Result<Self> {
-        Ok(Self { format, stream_info: read_info(&format.open_header()[..])?, planes: Vec::new() })
+        Ok(Self {
+            format,
+            stream_info: read_info(&format.permissive_header()[..])?,
+            planes: Vec::new(),
+        })
     }
 
     /// Parses the frame header at the start of `bytes`. `None` if there is none of this format.
@@ -31,7 +35,7 @@ impl FrameDecoder {
     }
 
     /// The length in bytes of the frame that starts `bytes`, if it is whole and its CRC is right.
-    pub fn measure(&mut self, bytes: &[u8]) -> Option<usize> {
+    pub fn valid_frame_bytes(&mut self, bytes: &[u8]) -> Option<usize> {
         let frame = bytes.get(..self.decode(bytes, &mut Vec::new()).ok()?)?;
         (checksum(frame) == 0).then_some(frame.len())
     }
@@ -53,7 +57,7 @@ impl FrameDecoder {
         (0..8 * bytes.len()).rev().zip(remainders).filter(|&(_, sum)| sum == remainder).any(
             |(bit, _)| {
                 mended[bit / 8] ^= 0x80 >> (bit % 8);
-                let is_whole = self.measure(&mended) == Some(bytes.len());
+                let is_whole = self.valid_frame_bytes(&mended) == Some(bytes.len());
                 mended[bit / 8] = bytes[bit / 8];
                 is_whole
             },

@@ -16,30 +16,32 @@ fn real(word: &str) -> Option<Channel> {
     speaker.or(numbered.map(|number: usize| Channel::Index(number - 1)))
 }
 
-/// Parses a channel of the audio, or one of the virtual channels that `Copy` has `made`.
-fn known(word: &str, made: &[Channel]) -> Result<Channel> {
-    let as_made = Some(Channel::Virtual(word.to_uppercase())).filter(|name| made.contains(name));
-    real(word).or(as_made).with_context(|| format!("\"{}\" is no channel; {REMEDY}", excerpt(word)))
+/// Parses a channel of the audio, or one of the virtual channels that `Copy` has `added`.
+fn known(word: &str, added: &[Channel]) -> Result<Channel> {
+    let as_added = Some(Channel::Virtual(word.to_uppercase())).filter(|name| added.contains(name));
+    real(word)
+        .or(as_added)
+        .with_context(|| format!("\"{}\" is no channel; {REMEDY}", excerpt(word)))
 }
 
 /// Parses the argument of `Channel:`.
-pub fn selection(text: &str, made: &[Channel]) -> Result<ChannelSelection> {
+pub fn selection(text: &str, added: &[Channel]) -> Result<ChannelSelection> {
     let words = text.split(|c: char| c.is_whitespace() || ",;".contains(c));
     let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
     ensure!(!words.is_empty(), "it names no channel; {REMEDY}");
     if words.iter().any(|word| word.eq_ignore_ascii_case("all")) {
-        return Ok(if made.is_empty() {
+        return Ok(if added.is_empty() {
             ChannelSelection::All
         } else {
-            ChannelSelection::AllAnd(made.into())
+            ChannelSelection::AllAnd(added.into())
         });
     }
-    words.iter().map(|word| known(word, made)).collect::<Result<_>>().map(ChannelSelection::Only)
+    words.iter().map(|word| known(word, added)).collect::<Result<_>>().map(ChannelSelection::Only)
 }
 
-/// Parses the argument of `Copy:`, such as `L=0.7*L+-10dB*R X=R`. Adds new channels to `made`.
-pub fn assignments(text: &str, made: &mut Vec<Channel>) -> Result<Vec<Assignment>> {
-    let (mut assignments, made_before) = (Vec::new(), made.len());
+/// Parses the argument of `Copy:`, such as `L=0.7*L+-10dB*R X=R`. Adds new channels to `added`.
+pub fn assignments(text: &str, added: &mut Vec<Channel>) -> Result<Vec<Assignment>> {
+    let (mut assignments, added_before) = (Vec::new(), added.len());
     for word in text.split_whitespace() {
         let unclear = || {
             format!(
@@ -56,11 +58,11 @@ pub fn assignments(text: &str, made: &mut Vec<Channel>) -> Result<Vec<Assignment
             }
             None => bail!(unclear()),
         };
-        if matches!(target, Channel::Virtual(_)) && !made.contains(&target) {
-            made.push(target.clone());
+        if matches!(target, Channel::Virtual(_)) && !added.contains(&target) {
+            added.push(target.clone());
         }
         ensure!(
-            made.len() <= MAX_CHANNELS,
+            added.len() <= MAX_CHANNELS,
             "it is past the limit of {MAX_CHANNELS} new channels; use some again"
         );
         ensure!(!sum.trim_matches('+').is_empty(), unclear());
@@ -70,7 +72,7 @@ pub fn assignments(text: &str, made: &mut Vec<Channel>) -> Result<Vec<Assignment
                 Some((gain, source)) => {
                     sources.push((
                         factor(gain).with_context(unclear)?,
-                        known(source, &made[..made_before])?,
+                        known(source, &added[..added_before])?,
                     ));
                 }
                 None if number(term) == Some(0.0) => {}
@@ -80,7 +82,7 @@ pub fn assignments(text: &str, made: &mut Vec<Channel>) -> Result<Vec<Assignment
                         excerpt(word)
                     )
                 }
-                None => sources.push((1.0, known(term, &made[..made_before])?)),
+                None => sources.push((1.0, known(term, &added[..added_before])?)),
             }
         }
         assignments.push(Assignment { target, sources });

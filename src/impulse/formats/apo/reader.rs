@@ -22,7 +22,7 @@ struct Reader<'a> {
     request: &'a Request<'a>,
     chain: Chain,
     /// The channels that `Copy` has added.
-    made: Vec<Channel>,
+    added: Vec<Channel>,
     /// What the latest `Device` has named, and the number of steps before it.
     device: Option<(String, usize)>,
     open_files: Vec<PathBuf>,
@@ -48,7 +48,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let mut reader = Reader {
         request: text.request,
         chain: Chain::new(FilterKind::Equaliser, name),
-        made: Vec::new(),
+        added: Vec::new(),
         device: None,
         open_files: vec![
             place.path().and_then(|path| path.canonicalize().ok()).unwrap_or_default(),
@@ -131,7 +131,7 @@ impl Reader<'_> {
             ApoCommand::Preamp => return Ok(Some(Effect::Gain { db: gain_db(rest.text)? })),
             ApoCommand::Delay => return Ok(Some(Effect::Delay(delay(rest.text)?))),
             ApoCommand::Copy => {
-                return Ok(Some(Effect::Mix(channels::assignments(rest.text, &mut self.made)?)));
+                return Ok(Some(Effect::Mix(channels::assignments(rest.text, &mut self.added)?)));
             }
             ApoCommand::Filter => match band::parse(rest.text)? {
                 FilterLine::Unused => {}
@@ -149,7 +149,7 @@ impl Reader<'_> {
                 check_size(1, self.convolution_taps)?;
                 return Ok(Some(Effect::Convolution { name, response }));
             }
-            ApoCommand::Channel => scope.channels = channels::selection(rest.text, &self.made)?,
+            ApoCommand::Channel => scope.channels = channels::selection(rest.text, &self.added)?,
             ApoCommand::Include => {
                 let path = self.find(scope.place, rest, whole)?;
                 self.include(&path, scope.channels.clone())

@@ -8,7 +8,7 @@ use super::other_kinds::frequency_response_error;
 use crate::audio::{peak, to_db};
 use crate::convolve::MAX_CHANNELS;
 use crate::impulse::ImpulseResponse;
-use crate::impulse::response::{check_room, check_size};
+use crate::impulse::response::{check_size, check_size_and_memory};
 use crate::text::counted;
 use crate::text::line::{Line, lines, offset_in};
 use crate::text::table::Table;
@@ -169,7 +169,7 @@ pub fn from_matrix(
     at: impl Fn(usize, usize) -> f64,
 ) -> Result<Vec<Vec<f64>>> {
     let (frames, channels) = (rows.max(columns), rows.min(columns));
-    check_room(frames as u64, channels)?;
+    check_size_and_memory(frames as u64, channels)?;
     let tap =
         |channel, frame| if rows >= columns { at(frame, channel) } else { at(channel, frame) };
     Ok((0..channels)
@@ -210,7 +210,7 @@ fn columns(table: &Table<'_>, name: &str) -> Result<Vec<Vec<f64>>> {
     let is_counted = width == 1 && table.first_row.text.trim().parse() == Ok(count - 1);
     let is_one_list = rows == 1 || is_source_code || ends_short || is_counted;
     let channel_count = if is_one_list { 1 } else { width };
-    check_room((count / channel_count) as u64, channel_count)?;
+    check_size_and_memory((count / channel_count) as u64, channel_count)?;
 
     let mut channels = vec![Vec::with_capacity(count / channel_count); channel_count];
     for line in table.rows() {

@@ -28,7 +28,7 @@ impl SoundSystem for Cards {
         Ok(Box::new(streams::start(pair, meters)?))
     }
 
-    fn runs_in_step(&self) -> bool {
+    fn is_duplex(&self) -> bool {
         false
     }
 

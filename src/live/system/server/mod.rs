@@ -40,7 +40,7 @@ impl SoundSystem for Server {
         Ok(Box::new(stream::start(pair, meters)?))
     }
 
-    fn runs_in_step(&self) -> bool {
+    fn is_duplex(&self) -> bool {
         true
     }
 

@@ -155,12 +155,12 @@ impl Desktop {
         }
         own.mirror = None;
         match real.filter(|_| interception == Interception::MirroredDefault) {
-            Some(real) => SinkLevel::of(&real).give_unheard(connection, &ours)?,
+            Some(real) => SinkLevel::of(&real).set_with_compensation(connection, &ours)?,
             // The server restores the last run's sink and monitor volumes, so reset them.
             None => {
                 set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
                 if interception != Interception::PlainDefault {
-                    SinkLevel::FULL.give_to(connection, &ours)?;
+                    SinkLevel::FULL.set_on(connection, &ours)?;
                 }
             }
         }
@@ -187,7 +187,7 @@ impl Desktop {
         if interception == Interception::PlainDefault
             && let Some(ours) = find_sink(connection, SINK)?
         {
-            SinkLevel::FULL.give_to(connection, &ours)?;
+            SinkLevel::FULL.set_on(connection, &ours)?;
         }
         if interception.takes_default() {
             // Give the server time to make our sink the default by its priority.
@@ -214,7 +214,7 @@ impl Desktop {
                 mirror.follow(connection, [ours, real], delay + DELAY_MARGIN)?
             }
             _ if own.interception.takes_default() => {}
-            _ => SinkLevel::FULL.give_to(connection, ours)?,
+            _ => SinkLevel::FULL.set_on(connection, ours)?,
         }
         let mut is_settled = true;
         match default {

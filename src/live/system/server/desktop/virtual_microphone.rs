@@ -41,7 +41,7 @@ impl VirtualMicrophone {
             let feed = DeviceConfig { device: device.clone(), rate_hz, channels };
             own_devices::create_microphone(&mut connection, &feed)?;
             let sink = find_sink(&mut connection, MICROPHONE_FEED)?.context("its sink has gone")?;
-            SinkLevel::FULL.give_to(&mut connection, &sink)?;
+            SinkLevel::FULL.set_on(&mut connection, &sink)?;
         }
         Ok(device)
     }

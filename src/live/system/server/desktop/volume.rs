@@ -31,7 +31,7 @@ impl SinkLevel {
     }
 
     /// Sets this volume and mute on `sink`, and keeps the balance of its channels.
-    pub fn give_to(self, connection: &mut Connection, sink: &Node) -> Result<()> {
+    pub fn set_on(self, connection: &mut Connection, sink: &Node) -> Result<()> {
         let (old, name) = (Self::of(sink), Some(c_string(&sink.name)));
         if old.volume != self.volume {
             let scaled = sink.volume.channels().iter().map(|channel| {
@@ -49,8 +49,8 @@ impl SinkLevel {
     }
 
     /// Sets this level on our sink, and offsets it so that the sink's monitor stays at full level.
-    pub fn give_unheard(self, connection: &mut Connection, ours: &Node) -> Result<()> {
-        self.give_to(connection, ours)?;
+    pub fn set_with_compensation(self, connection: &mut Connection, ours: &Node) -> Result<()> {
+        self.set_on(connection, ours)?;
         set_monitor_volume(connection, ours, self.inverse()).map(drop)
     }
 
@@ -69,7 +69,7 @@ impl VolumeMirror {
     /// Starts by setting our sink to the real sink's level.
     pub fn new(connection: &mut Connection, ours: &Node, real: &Node) -> Result<Self> {
         let shared = SinkLevel::of(real);
-        shared.give_unheard(connection, ours).map(|()| Self { shared })
+        shared.set_with_compensation(connection, ours).map(|()| Self { shared })
     }
 
     /// Passes a change of either sink to the other. Sound takes `delay` from ours to the real one.
@@ -89,9 +89,9 @@ impl VolumeMirror {
             if set_monitor_volume(connection, ours, new.inverse())? {
                 std::thread::sleep(delay);
             }
-            new.give_to(connection, other)
+            new.set_on(connection, other)
         } else {
-            new.give_to(connection, other)?;
+            new.set_on(connection, other)?;
             set_monitor_volume(connection, ours, new.inverse()).map(drop)
         }
     }

@@ -20,9 +20,9 @@ use std::time::{Duration, UNIX_EPOCH};
 /// Nobody hears the delay of a file, so by default this much of it waits in the server.
 const FILE_LEAD_SECONDS: f64 = 0.1;
 
-pub fn buffer_attr(config: &DeviceConfig, buffer: Buffer, in_step: bool) -> BufferAttr {
+pub fn buffer_attr(config: &DeviceConfig, buffer: Buffer, is_duplex: bool) -> BufferAttr {
     let frame_bytes = frame_bytes(config) as u32;
-    let lead_frames = if in_step || !buffer.may_widen {
+    let lead_frames = if is_duplex || !buffer.may_widen {
         0
     } else {
         (FILE_LEAD_SECONDS * f64::from(config.rate_hz)) as u32
@@ -30,7 +30,7 @@ pub fn buffer_attr(config: &DeviceConfig, buffer: Buffer, in_step: bool) -> Buff
     BufferAttr {
         target_length: (3 * buffer.frames + lead_frames) * frame_bytes,
         // In step, the silence that goes first is our own.
-        pre_buffering: if in_step { frame_bytes } else { u32::MAX },
+        pre_buffering: if is_duplex { frame_bytes } else { u32::MAX },
         minimum_request_length: buffer.frames * frame_bytes,
         fragment_size: buffer.frames * frame_bytes,
         ..BufferAttr::default()
@@ -293,10 +293,10 @@ impl PlaybackStream {
             .command(Tag::PlaybackLatency, &Command::GetPlaybackLatency(self.stream.about()))
     }
 
-    pub fn widen(&mut self, buffer: Buffer, in_step: bool) -> io::Result<()> {
+    pub fn widen(&mut self, buffer: Buffer, is_duplex: bool) -> io::Result<()> {
         let stream = &mut self.stream;
         stream.period_frames = stream.period_frames.max(buffer.frames.into());
-        let (index, buffer_attr) = (stream.channel, buffer_attr(&stream.config, buffer, in_step));
+        let (index, buffer_attr) = (stream.channel, buffer_attr(&stream.config, buffer, is_duplex));
         let params = SetPlaybackStreamBufferAttrParams {
             index,
             buffer_attr,

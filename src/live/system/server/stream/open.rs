@@ -38,10 +38,10 @@ impl Drop for Running {
 pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
     let mut asking = Connection::open()?;
     let (one_clock, mut sockets) = (is_pipewire(&asking.info()?), Vec::new());
-    let (buffer, in_step) = (pair.buffer, pair.input.is_some() && pair.output.is_some());
+    let (buffer, is_duplex) = (pair.buffer, pair.input.is_some() && pair.output.is_some());
     // In PipeWire 0.3.65, a stream that joins a running group may start before its links are ready,
     // and then never gets any sound. So both wait until both are there.
-    let start_corked = one_clock && in_step;
+    let start_corked = one_clock && is_duplex;
     let is_desktop =
         pair.input.as_ref().is_some_and(|(config, _)| is_desktop_sound(&config.device));
     let mut output = None;
@@ -57,7 +57,7 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
             sample_spec: sample_spec(config),
             channel_map: stream_positions(config, &node),
             sink_name: pinned_name(config, &node),
-            buffer_attr: buffer_attr(config, buffer, in_step),
+            buffer_attr: buffer_attr(config, buffer, is_duplex),
             props,
             flags: StreamFlags {
                 start_corked,
@@ -91,7 +91,7 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
             sample_spec: sample_spec(config),
             channel_map: stream_positions(config, &node),
             source_name: pinned_name(config, &node),
-            buffer_attr: buffer_attr(config, buffer, in_step),
+            buffer_attr: buffer_attr(config, buffer, is_duplex),
             props: stream_props("Sound to filter", "irfilter.capture"),
             flags: StreamFlags {
                 start_corked,

@@ -98,7 +98,7 @@ impl Pump {
     }
 
     fn turn(&mut self) -> TurnResult {
-        let in_step = self.input.is_some();
+        let is_duplex = self.input.is_some();
         if let Some(input) = &mut self.input
             && !input.listen(&self.meters).or(Err(Side::Input))?
         {
@@ -106,7 +106,7 @@ impl Pump {
         }
         let Some(output) = &mut self.output else { return Ok(()) };
         let period_frames = output.stream.period_frames;
-        let news = output.listen(!in_step, &self.meters).or(Err(Side::Output))?;
+        let news = output.listen(!is_duplex, &self.meters).or(Err(Side::Output))?;
         let has_seen_others = std::mem::take(&mut output.has_seen_others);
         let has_new_period = output.stream.period_frames > period_frames;
         let (now, rate_hz) = (self.meters.clock(), output.stream.rate_hz());
@@ -276,9 +276,9 @@ impl Pump {
             && self.has_settled(now)
             && now < self.woke_at + LONGEST_BRIDGED;
         let Some(buffer) = self.buffer.wider().filter(|_| is_bridgeable) else { return Ok(()) };
-        let in_step = self.input.is_some();
+        let is_duplex = self.input.is_some();
         // Grow the reserve first: it shrinks with no click, while PipeWire's buffers lose sound.
-        if in_step && self.reserve.deepen() {
+        if is_duplex && self.reserve.deepen() {
             self.meters.widened_frames.set(self.reserve.frames as u64);
             return Ok(());
         }
@@ -288,7 +288,7 @@ impl Pump {
         self.input.iter_mut().try_for_each(|input| input.widen(buffer)).or(Err(Side::Input))?;
         self.output
             .iter_mut()
-            .try_for_each(|output| output.widen(buffer, in_step))
+            .try_for_each(|output| output.widen(buffer, is_duplex))
             .or(Err(Side::Output))
     }
 }
