@@ -1,4 +1,4 @@
-//! Knowing a file by its content.
+//! Detecting a file's container from its content, and locating the tags around the audio.
 
 use super::samples::decode::ByteOrder::Little;
 use super::{Source, flac, wav};
@@ -9,7 +9,7 @@ use std::ops::Range;
 /// Other data does not hold this many MP3 frames in a row by chance.
 const CONVINCING_MP3_FRAMES: usize = 4;
 const MAX_MP3_FRAME_BYTES: usize = 1441;
-/// Its footer is as long.
+/// The length of an APE tag's header, and also of its footer.
 pub const APE_HEADER_BYTES: u64 = 32;
 
 /// What the first bytes of a file say that it is.
@@ -26,7 +26,7 @@ pub enum Container {
 }
 
 impl Container {
-    /// Like `detect`, but also knows a stream that was cut out of a longer one.
+    /// Like `detect`, but also recognises MP3 or FLAC that starts in the middle of a stream.
     pub fn search(source: &mut Source) -> Result<Option<Self>> {
         if let Some(container) = Self::detect(source)? {
             return Ok(Some(container));
@@ -45,7 +45,7 @@ impl Container {
         Ok(flac::starts_mid_stream(&start).then_some(Self::Flac))
     }
 
-    /// Skips the ID3 tags that taggers put before any format, and looks at what follows.
+    /// Discards any leading ID3 tags, and identifies the container by the signature that follows.
     pub fn detect(source: &mut Source) -> Result<Option<Self>> {
         let mut tagged = false;
         loop {
@@ -78,7 +78,7 @@ pub fn id3_tag_bytes(start: &[u8]) -> Option<usize> {
     Some(10 + seven_bit_size(&[a, b, c, d]) + footer_bytes)
 }
 
-/// ID3 leaves the top bit of each byte clear, so that no size looks like the start of a frame.
+/// Decodes ID3's synchsafe integer: seven bits a byte, so that it never looks like an MP3 sync.
 pub fn seven_bit_size(bytes: &[u8]) -> usize {
     bytes.iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f))
 }
@@ -101,7 +101,7 @@ fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
 
 /// The tags at the end of a file.
 pub struct TrailingTags {
-    /// Where the first of them starts, or else the file's length.
+    /// The byte offset of the first trailing tag, or the file's length if there is none.
     start: u64,
     pub id3v1: Option<[u8; 128]>,
     /// Where the items of an APE tag lie.
@@ -109,7 +109,7 @@ pub struct TrailingTags {
 }
 
 impl TrailingTags {
-    /// `None` for a pipe.
+    /// Locates the ID3v1 and APE tags at the end of a file. Returns `None` for a pipe.
     pub fn find(source: &mut Source) -> io::Result<Option<Self>> {
         let Some(mut start) = source.total_bytes() else { return Ok(None) };
         let last = source.peek(start.saturating_sub(128), 128)?;

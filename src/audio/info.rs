@@ -24,7 +24,7 @@ pub enum Length {
     Exact {
         frames: u64,
     },
-    /// What a header says, which the data may not bear out.
+    /// A length that a header states, and that the data may not match.
     Claimed {
         frames: u64,
     },
@@ -44,17 +44,17 @@ impl Length {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flaw {
     Truncated,
-    /// Frames are missing, and not only at the end, for all that is known.
+    /// Frames are missing, possibly from the middle as well as the end.
     Incomplete,
-    /// The numbers of its blocks step back.
+    /// The file's block numbers step back, as when it is spliced or repeats some sound.
     Repeating,
     Unfinalised,
     MixedChannels,
 }
 
-/// A format that comes in packets.
+/// A decoder of a whole stream in any format but PCM WAV.
 pub trait Decoder: Send {
-    /// Lets it hand its work to other threads. Call it before the first packet.
+    /// Lets the decoder hand its work to other threads. Call it before `decode_next`.
     fn share_work(&mut self, tasks: TaskQueue);
 
     /// Fills `bytes`, which is empty, with the next frames. There may be none.

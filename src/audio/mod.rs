@@ -1,10 +1,9 @@
 //! Bytes to frames and back: WAV, compressed input, sample conversion and dither.
 //!
 //! A [`Place`] names a file or a standard stream, and a [`Source`] gives its bytes. An
-//! [`AudioReader`] turns those into stored frames, through `wav`, `flac` or `compressed`, and
-//! `samples` converts between stored frames and floats. `Tags` are read apart from the sound. All
-//! that is written goes through `output`. Decoders and encoders hand their heavy work to a
-//! `TaskQueue`.
+//! [`AudioReader`] turns those into interleaved PCM bytes, which its `Info` describes, through
+//! `wav`, `flac` or `compressed`. `samples` converts between PCM bytes and floats. `Tags` are read
+//! separately. Files are written through `output`. Codecs hand their heavy work to a `TaskQueue`.
 
 mod compressed;
 mod container;

@@ -1,4 +1,4 @@
-//! Any audio we read, known by its content, as a stream of stored frames.
+//! Reading audio of any supported format, detected by content, as interleaved PCM bytes.
 
 use super::compressed::Compressed;
 use super::container::{self, Container};
@@ -39,7 +39,7 @@ struct Coded {
     disk: DiskErrors,
     decoded: Vec<u8>,
     used: usize,
-    /// A failure is kept, as each of a job's threads may read once more before it learns of it.
+    /// The last decode's result. An error is kept, as each of a job's threads may read once more.
     step: Result<Decoded>,
 }
 
@@ -85,8 +85,8 @@ impl Coded {
     }
 }
 
-/// Runs a decoder's `work`, and adds the `advice` if it fails or panics. After a failed read of the
-/// disk, whatever the decoder made of that does not count.
+/// Runs a decoder's `work`, and adds the `advice` if it fails or panics. A disk error takes
+/// precedence over whatever the decoder returned.
 fn guarded<R>(advice: &str, disk: &DiskErrors, work: impl FnOnce() -> Result<R>) -> Result<R> {
     let outcome =
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged")));
@@ -123,7 +123,7 @@ impl AudioReader {
         Ok(Self { info, stream, whole_source, frames_read: 0 })
     }
 
-    /// Samples with no header, which `info` describes.
+    /// Makes a reader of headerless samples, which `info` describes.
     pub(crate) fn bare(source: Source, info: Info) -> Self {
         Self { info, whole_source: None, stream: SampleStream::Bare(source), frames_read: 0 }
     }
@@ -133,7 +133,7 @@ impl AudioReader {
         self.whole_source.as_ref()?.duplicate()
     }
 
-    /// Whether reading it takes a decoder's time.
+    /// Whether the audio goes through a decoder, which makes it slow to read twice.
     pub(crate) fn is_coded(&self) -> bool {
         matches!(self.stream, SampleStream::Coded(_))
     }
@@ -149,7 +149,7 @@ impl AudioReader {
         self.info.frame_bytes()
     }
 
-    /// Fills `bytes`, which holds whole frames, unless the audio ends first. Returns the frames.
+    /// Fills `bytes` with whole frames, unless the audio ends first. Returns the number of frames.
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let count = match &mut self.stream {
             SampleStream::Wav(data) => data.read(bytes).context("it cannot be read")?,

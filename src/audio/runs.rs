@@ -1,8 +1,8 @@
 //! Decoding one stream on every core, in runs of packets.
 //!
-//! A decoder starts each run afresh, a few packets early, and the sound of those is dropped. The
-//! cuts depend only on the stream, and a thread that is alone makes them too, so the samples are
-//! the same for any number of threads.
+//! A run is a stretch of consecutive packets. Its decoder is reset and primed with the *lead-in*,
+//! the few packets before it, whose sound is dropped. The cuts between runs depend only on the
+//! stream, and a single thread makes them too, so the samples never depend on the thread count.
 
 use super::tasks::{OrderedTasks, TaskQueue};
 use anyhow::{Error, anyhow};
@@ -10,25 +10,25 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use symphonia::core::packet::Packet;
 
-/// More are no faster, and each holds a decoder and its samples.
+/// The runs in flight for each helper thread. More are no faster, and each takes memory.
 const RUNS_PER_HELPER: usize = 4;
-/// The most that are out at once. That many threads decode faster than one can hand packets out.
+/// The most runs in flight. That many threads decode faster than one can hand packets out.
 const MAX_RUNS: usize = 16;
 /// The samples of a run that needs no lead-in, few enough to stay in a core's cache.
 const SHORT_RUN_SAMPLES: u64 = 1 << 15;
-/// Enough to make a lead-in cost a few percent.
+/// The samples of a run that needs a lead-in, enough for that to cost only a few percent.
 const LONG_RUN_SAMPLES: u64 = 1 << 17;
 
 /// How a stream's packets are decoded, and what they need of each other.
 pub trait Codec: Send {
     fn new_decoder(&self) -> anyhow::Result<Box<dyn PacketDecoder>>;
 
-    /// Whether these packets bring a decoder that was reset to where it would be after all before.
+    /// Whether decoding these packets after a reset restores the state that the next one needs.
     fn is_lead_in(&self, _packets: &[Packet]) -> bool {
         true
     }
 
-    /// Whether a decoder has a random state that outlasts a reset.
+    /// Whether the decoder has a noise generator that a reset leaves as it is, as AAC's has.
     fn makes_noise(&self) -> bool {
         false
     }
@@ -41,7 +41,7 @@ pub trait PacketDecoder: Send {
     fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<(), Undecodable>;
 }
 
-/// Why a stream cannot be decoded further. Only its reader knows the time at which that is.
+/// Why a stream cannot be decoded further. The reader adds the time, with `at`.
 pub enum Undecodable {
     Damage(Option<Error>),
     RateChange,
@@ -73,7 +73,7 @@ pub struct Runs {
     idle: VecDeque<Box<dyn PacketDecoder>>,
     decoders_made: usize,
     spare_bytes: Vec<Vec<u8>>,
-    /// The latest packets, as many as a cut here would need.
+    /// The most recent packets: enough to be the lead-in of a run that starts next.
     lead_in: Vec<Packet>,
     frames_to_cut: u64,
     has_all_packets: bool,
@@ -83,7 +83,7 @@ pub struct Runs {
 struct Run {
     decoder: Box<dyn PacketDecoder>,
     bytes: Vec<u8>,
-    /// What came after those bytes.
+    /// The error that ended the run after `bytes`, if any.
     failure: Option<Undecodable>,
 }
 
@@ -129,7 +129,7 @@ impl Runs {
         Ok(true)
     }
 
-    /// Alone, it takes a run one packet at a time, so that no sound is held back.
+    /// Queues the next run. With no helpers it queues one packet, so that no sound is held back.
     fn hand_out(&mut self, mut source: impl FnMut() -> Option<Packet>) -> anyhow::Result<()> {
         let lead_in = (self.frames_to_cut == 0).then(|| self.lead_in.clone());
         if lead_in.is_some() {
@@ -162,8 +162,8 @@ impl Runs {
         }
     }
 
-    /// A new decoder for each run would be slow. So those that make noise take turns in a ring of a
-    /// fixed size, which gives each the same runs on any number of threads.
+    /// Picks a decoder to reuse, as making one for each run is slow. Those with a noise generator
+    /// rotate in a ring of fixed size, so each gets the same runs on any number of threads.
     fn decoder(&mut self, is_at_cut: bool) -> anyhow::Result<Box<dyn PacketDecoder>> {
         let idle = match is_at_cut && self.codec.makes_noise() {
             true if self.decoders_made < MAX_RUNS => None,
@@ -176,7 +176,7 @@ impl Runs {
 }
 
 impl Run {
-    /// A `lead_in` resets the decoder and primes it. With `None`, it goes on from the run before.
+    /// Decodes `packets`. A `lead_in` first resets and primes the decoder; with `None` it goes on.
     fn decode(
         mut decoder: Box<dyn PacketDecoder>,
         lead_in: Option<Vec<Packet>>,

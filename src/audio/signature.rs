@@ -1,16 +1,16 @@
-//! Knowing irfilter's own files again, by the software that they name.
+//! Recognising irfilter's own files by the software name stored in them.
 
 use super::software::SOFTWARE_NAME;
 use super::{Container, Source, flac, wav};
 use anyhow::{Context, Result};
 
-/// What a measured impulse response gives as its subject.
+/// The subject tag that marks a WAV file as a measured impulse response.
 pub const MEASUREMENT_SUBJECT: &str = "Measured impulse response";
-/// What a plot has after its first tag, and before the software.
+/// The text that follows a plot's `<svg>` tag, and precedes the software's name.
 pub const PLOT_CREDIT: &str = "<desc>Drawn by ";
 const PLOT_START_BYTES: usize = 512;
 
-/// Taps as text or raw samples have no place for a name, and nor has a copied cover.
+/// Whether irfilter wrote this WAV, FLAC or SVG file. Other kinds hold no name, and give false.
 pub fn is_ours(file: &Source) -> Result<bool> {
     let mut file = file.duplicate().context("it is not a file")?;
     let start = file.peek(0, PLOT_START_BYTES)?;

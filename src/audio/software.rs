@@ -1,8 +1,8 @@
 //! How irfilter names itself in its files.
 
-/// What every file that we write gives as its software.
+/// The software name and version in the WAV, FLAC and SVG files that irfilter writes.
 pub const SOFTWARE: &str = concat!("irfilter ", env!("CARGO_PKG_VERSION"));
-/// How that starts in every version.
+/// The start of `SOFTWARE`, which is the same in every version.
 pub const SOFTWARE_NAME: &str = "irfilter ";
 
 /// Whether this names any version of irfilter.

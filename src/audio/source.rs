@@ -7,7 +7,7 @@ use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
-/// A look ahead into a pipe is held in memory.
+/// The furthest that `peek` may look into a pipe, as the bytes are held in memory.
 const MAX_PIPE_PEEK_BYTES: u64 = 64 << 20;
 
 /// Where audio comes from or goes to.
@@ -69,8 +69,8 @@ pub fn regular_len(file: &File) -> Option<u64> {
 trait Seekable: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Seekable for T {}
 
-/// The first failed read of a file. Parsers report that as damage, as the file's end, or not at
-/// all, so their callers look here.
+/// The first I/O error in reading a file. Parsers report one as damage, as the file's end, or not
+/// at all, so their callers check here.
 #[derive(Clone, Default)]
 pub(super) struct DiskErrors(Arc<OnceLock<String>>);
 
@@ -151,7 +151,7 @@ impl Source {
         }))
     }
 
-    /// A view of the failed reads of this file, by any of its duplicates. A pipe's stays empty.
+    /// A handle to the first read error of this file or its duplicates. A pipe's stays empty.
     pub(super) fn disk_errors(&self) -> DiskErrors {
         match &self.0 {
             SourceKind::File(window) => window.errors.clone(),
@@ -175,7 +175,7 @@ impl Source {
         }
     }
 
-    /// Makes it seekable. A pipe is copied to a file that has no name, and so leaves no trace.
+    /// Makes the source seekable. A pipe is copied to an unnamed temporary file.
     pub(crate) fn into_file(mut self) -> io::Result<Self> {
         if self.total_bytes().is_some() {
             return Ok(self);

@@ -1,8 +1,8 @@
-//! Where channels belong in a room.
+//! Speaker positions, and which channel belongs to each.
 
 use super::Spec;
 
-/// A speaker's place. They are in the order of the bits of a WAV channel mask.
+/// A speaker's position. The variants are in the order of the bits of a WAV channel mask.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Position {
     FrontLeft,
@@ -56,8 +56,8 @@ impl Position {
         is_in_order.then(|| positions.iter().map(|&position| 1 << position as u32).sum())
     }
 
-    /// Its gains to the left and the right in a stereo downmix. But for the subwoofer's, which
-    /// ITU-R BS.775 leaves out, they are that standard's.
+    /// The speaker's left and right gains in a stereo downmix. They follow ITU-R BS.775, but for
+    /// the subwoofer, which that standard leaves out.
     #[cfg(feature = "live")]
     pub fn stereo_shares(self) -> [f32; 2] {
         const HALF_POWER: f32 = std::f32::consts::FRAC_1_SQRT_2;
@@ -71,7 +71,7 @@ impl Position {
         }
     }
 
-    /// Makers of 5.1 disagree on whether its surrounds are at the back or at the sides.
+    /// The side speaker for a back one, and the reverse: 5.1 layouts use either for the surrounds.
     fn stand_in(self) -> Option<Self> {
         match self {
             Self::BackLeft => Some(Self::SideLeft),
@@ -84,7 +84,7 @@ impl Position {
 }
 
 impl Spec {
-    /// One for each channel.
+    /// The speaker position of each channel.
     pub fn positions(self) -> Vec<Position> {
         let mask = self.speakers().unwrap_or(0);
         let named =

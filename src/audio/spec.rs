@@ -1,4 +1,4 @@
-//! What describes a stream of audio, and its limits.
+//! A stream's channels, rate and sample format, and their limits.
 
 use crate::convolve::MAX_CHANNELS;
 use crate::resample::RATES_HZ;
@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use std::fmt;
 use std::ops::RangeInclusive;
 
-/// The range of a listening level.
+/// The range of `--volume`, in dB.
 pub const VOLUMES_DB: RangeInclusive<f64> = -120.0..=60.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,8 +29,8 @@ impl Spec {
         Ok(self)
     }
 
-    /// The speakers that the file names, or else those usual for its number of channels. Mono and
-    /// stereo always have some.
+    /// The channel mask that the file states, or else the usual one for its number of channels.
+    /// Mono and stereo always have one.
     pub fn speakers(self) -> Option<u32> {
         /// The masks that FLAC and WAV's own tools assume, for one to eight channels.
         const USUAL: [u32; 8] = [0x4, 0x3, 0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f];
@@ -39,7 +39,7 @@ impl Spec {
     }
 }
 
-/// `chosen` are counted from 0.
+/// Refuses `chosen` channels, counted from 0, that audio with this many `channels` lacks.
 pub fn check_picks(chosen: &[usize], channels: usize) -> Result<()> {
     ensure!(
         chosen.iter().all(|&channel| channel < channels),
@@ -58,7 +58,7 @@ pub fn check_rate(rate_hz: u32) -> Result<()> {
     Ok(())
 }
 
-/// A way of storing samples that we write.
+/// A sample format that irfilter can write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SampleFormat {
     S16,
@@ -82,7 +82,7 @@ impl SampleFormat {
         matches!(self, Self::F32 | Self::F64)
     }
 
-    /// The smallest that holds integers of this many bits.
+    /// The smallest format for integers of this many bits, or `F64` above 32.
     pub(crate) fn for_integer_bits(bits: usize) -> Self {
         match bits {
             0..=16 => Self::S16,

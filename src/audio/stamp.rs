@@ -1,4 +1,4 @@
-//! Where a stamp lies in a WAV or a FLAC file. What it says is the business of file jobs.
+//! Finding the stamp, a batch's record of how it made a WAV or FLAC file. `render` parses it.
 
 use super::flac::header::{self, BlockKind};
 use super::{Container, Source, wav};
@@ -6,7 +6,7 @@ use anyhow::Result;
 
 const MAX_BYTES: u64 = 4096;
 
-/// `None` if the file has none, or is shorter than it was written.
+/// Reads the text of a file's stamp. Returns `None` if it has none, or has been truncated.
 pub fn read_stamp(mut file: Source) -> Result<Option<String>> {
     let text = match Container::detect(&mut file)? {
         Some(Container::Wav) => {

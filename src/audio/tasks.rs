@@ -1,7 +1,7 @@
 //! Decoding and encoding that a job's threads do between their segments.
 //!
-//! A reader or a writer is used by one thread at a time, so it only hands out its heavy work. A pool
-//! of its own would fight those threads for the cores.
+//! A reader or a writer is used by one thread at a time, so it only hands out its heavy work. A
+//! pool of its own would fight those threads for the cores.
 
 use crate::convolve::segments::Notifier;
 use crate::lock::lock;
@@ -17,11 +17,11 @@ type Task = Box<dyn FnOnce() + Send>;
 pub struct TaskQueue {
     helpers: usize,
     waiting: Arc<Mutex<VecDeque<Task>>>,
-    /// Notified when a task is given or done, and when a lock is let go.
+    /// Notified when a task is queued or done, and when a `NotifyingGuard` is dropped.
     notifier: Arc<Notifier>,
 }
 
-/// A lock that wakes the waiting threads once it is let go.
+/// A mutex guard that wakes the waiting threads when it is dropped.
 pub struct NotifyingGuard<'a, T> {
     guard: MutexGuard<'a, T>,
     _dropped_after_the_guard: NotifyOnDrop<'a>,
@@ -40,12 +40,13 @@ impl TaskQueue {
         Self { helpers: threads - 1, ..Self::default() }
     }
 
-    /// Leaves one for each thread, to fill a wait with.
+    /// Runs queued tasks until only one is left for each thread, to run when it has to wait.
     pub fn catch_up(&self) {
         while self.queue().len() > self.helpers + 1 && self.do_one() {}
     }
 
-    /// Does tasks while another thread holds the lock. All must take it this way.
+    /// Locks `mutex`, running tasks while it waits. Returns `None` if the mutex is poisoned. Every
+    /// thread must lock it this way, or the waiting ones are not woken.
     pub fn lock<'a, T>(&'a self, mutex: &'a Mutex<T>) -> Option<NotifyingGuard<'a, T>> {
         let notify = NotifyOnDrop(&self.notifier);
         let guard = self.work_until(|| match mutex.try_lock() {
@@ -132,7 +133,7 @@ impl<Done: Send + 'static> OrderedTasks<Done> {
         self.pending.push_back(receiver);
     }
 
-    /// The oldest result, if any work is out. What nobody has taken on is done here.
+    /// Runs tasks until the oldest result is ready, and returns it. `None` if none is pending.
     pub fn take(&mut self) -> Option<Done> {
         let receiver = self.pending.pop_front()?;
         Some(self.tasks.work_until(|| match receiver.try_recv() {

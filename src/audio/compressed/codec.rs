@@ -1,4 +1,4 @@
-//! Symphonia's decoders, as runs of packets use them.
+//! Symphonia's decoders, adapted to the `Codec` and `PacketDecoder` traits of `runs`.
 
 use super::track::make_decoder;
 use crate::audio::Info;
@@ -9,12 +9,12 @@ use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_MP3, COD
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
 use symphonia::core::packet::Packet;
 
-/// How far back an MP3 frame's data may start.
+/// How far before its header an MP3 frame's data may start: the size of the bit reservoir.
 const MP3_RESERVOIR_BYTES: usize = 511;
 
 pub struct TrackCodec {
     pub params: AudioCodecParameters,
-    /// The layout that its frames are to have.
+    /// The rate, channels and encoding that the decoded frames must have.
     pub info: Info,
 }
 
@@ -46,7 +46,7 @@ impl Codec for TrackCodec {
     }
 }
 
-/// Its frames have two granules, and those of MPEG-2 one.
+/// Whether an MP3 frame is MPEG-1, which has two granules a frame. MPEG-2 has one.
 fn is_mpeg1(frame: &Packet) -> bool {
     frame.data.get(1).is_some_and(|kind| kind & 0x08 != 0)
 }
@@ -56,7 +56,7 @@ pub fn mp3_channels(frame: &Packet) -> usize {
     if frame.data.get(3).is_some_and(|modes| modes >> 6 != MONO_MODE) { 2 } else { 1 }
 }
 
-/// The least that a frame adds to the reservoir: all but its header, checksum and side information.
+/// The fewest bytes a frame adds to the reservoir: all but its header, CRC and side information.
 fn mp3_data_bytes(frame: &Packet) -> usize {
     let side_bytes = [9, 17, 32][usize::from(is_mpeg1(frame)) + mp3_channels(frame) - 1];
     frame.data.len().saturating_sub(4 + 2 + side_bytes).max(1)

@@ -1,4 +1,4 @@
-//! Which of an MP4 track's frames are to be heard. Symphonia ignores the list that says so.
+//! An MP4 track's edit list, which says which decoded frames are played. Symphonia ignores it.
 
 use crate::audio::Source;
 use crate::audio::samples::decode::ByteOrder::Big;
@@ -26,7 +26,7 @@ pub enum Edit {
 pub struct EditList(VecDeque<Edit>);
 
 impl EditList {
-    /// `None` if all that is decoded is heard.
+    /// Reads a track's edit list. Returns `None` if every decoded frame is to be played.
     pub fn read(source: &mut Source, track_id: u32, rate_hz: u32) -> Result<Option<Self>> {
         let whole = 0..source.total_bytes().unwrap_or(0);
         let movie = boxes(source, whole, b"moov")?.pop().unwrap_or_default();
@@ -75,7 +75,7 @@ impl EditList {
                 "its edit list repeats, reorders or speeds up the sound, which cannot be followed here"
             );
             let end = match start.saturating_add(frames) {
-                // A fragmented file knows neither length.
+                // In a fragmented file, both the edit and the media may state a length of zero.
                 _ if frames == 0 && media_frames == 0 => u64::MAX,
                 end if media_frames > 0
                     && (frames == 0 || end.saturating_add(tick_frames) > media_frames) =>
@@ -91,8 +91,8 @@ impl EditList {
         Ok((!is_whole).then_some(Self(edits)))
     }
 
-    /// iTunes has no edit list, but a tag of hexadecimal numbers: zero, the frames before the
-    /// sound, those after it, and its length.
+    /// Parses `iTunSMPB`, which iTunes writes in place of an edit list. Its hexadecimal numbers are
+    /// zero, the encoder's delay, the padding and the sound's length, all in frames.
     pub fn from_itunes_tag(key: &str, value: &str) -> Option<Self> {
         let number = |place| u64::from_str_radix(value.split_whitespace().nth(place)?, 16).ok();
         let (start, frames) = key.ends_with("iTunSMPB").then(|| number(1).zip(number(3)))??;
@@ -116,7 +116,7 @@ impl EditList {
         self.0.is_empty()
     }
 
-    /// Takes the next thing to be heard, given the frames at hand. `None` asks for more of them.
+    /// Takes the next edit, cut to the decoded frames `at_hand`. `None` if done, or it needs more.
     pub fn take(&mut self, at_hand: Range<u64>) -> Option<Edit> {
         /// Silence comes in pieces, to take no more memory than a packet.
         const PIECE_FRAMES: u64 = 4096;
@@ -149,7 +149,7 @@ fn rescale(ticks: u64, from_hz: u64, to_hz: u32) -> u64 {
     frames.try_into().unwrap_or(u64::MAX)
 }
 
-/// The field after a header's two dates: a track's id, or a clock's rate.
+/// The field after the two dates in a header box: the track id, or the timescale in Hz.
 fn header_field(header: &[u8]) -> Option<u64> {
     let at = if header.first() == Some(&1) { 20 } else { 12 };
     header.get(at..at + 4).map(|field| Big.unsigned(field))

@@ -1,7 +1,7 @@
 //! The formats that symphonia reads. What it would decode inexactly is refused.
 //!
-//! `Packets` takes a `CodedTrack` out of its container, and a `TrackCodec` decodes runs of them on any
-//! thread. [`Compressed`] joins the streams of a chain, and cuts what is heard by the `EditList`.
+//! `Packets` takes the packets of a `CodedTrack` out of its container, and a `TrackCodec` decodes
+//! runs of them on any thread. [`Compressed`] joins chained Ogg streams, and applies an `EditList`.
 
 mod codec;
 mod edits;

@@ -1,5 +1,5 @@
-//! What symphonia gets wrong in Ogg. It skips a damaged page without a word, and it trims every page
-//! to its timestamp, which FFmpeg writes up to a packet early or late.
+//! Workarounds for symphonia's Ogg reader. It skips a damaged page silently, and it trims every
+//! page to its timestamp, which FFmpeg writes up to a packet early or late.
 
 use crate::audio::Source;
 use crate::audio::samples::decode::ByteOrder::Little;
@@ -13,16 +13,15 @@ use symphonia::core::packet::Packet;
 use symphonia::core::units::Duration;
 
 const SIGNATURE: &[u8] = b"OggS";
-/// Its last byte counts the lengths that follow it.
+/// The length of a page's fixed header, whose last byte counts the segment lengths that follow.
 const HEADER_BYTES: usize = 27;
 const FIRST_PAGE: u8 = 2;
 const LAST_PAGE: u8 = 4;
-/// The longest packet that Vorbis has.
+/// How far a timestamp may be off without counting as a gap: the length of the longest packet.
 const MAX_WAVER_FRAMES: i64 = 4096;
 const NO_END: i64 = i64::MAX;
 
-/// Returns the same stream as a pipe that fails where a page is damaged or missing, and its
-/// timeline.
+/// Wraps `source` in a pipe that fails at a damaged or missing page. Also returns its timeline.
 pub fn checked(source: Source) -> (Source, Timeline) {
     let end = Arc::new(AtomicI64::new(NO_END));
     let pages = Pages {
@@ -38,7 +37,7 @@ pub fn checked(source: Source) -> (Source, Timeline) {
 
 /// Counts a stream's frames by its packets, so that only its last page can trim them.
 pub struct Timeline {
-    /// The timestamp of the page that symphonia is at, if that is a last one.
+    /// The timestamp of the page being read if that is its stream's last, or else `NO_END`.
     end: Arc<AtomicI64>,
     position: Option<i64>,
 }
@@ -67,11 +66,11 @@ impl Timeline {
     }
 }
 
-/// Gives at most one page a read, so that it is never a page ahead of symphonia.
+/// A reader that checks each page. A read gives at most one, so it is never ahead of symphonia.
 struct Pages {
     source: BufReader<Source>,
     ahead: Vec<u8>,
-    /// What is left of the checked page that `ahead` starts with.
+    /// How many bytes at the start of `ahead` belong to a page that has passed its check.
     sound_bytes: usize,
     /// The page number that is due, by the serial number of each stream that has not ended.
     unfinished: HashMap<u64, u64>,
@@ -80,7 +79,7 @@ struct Pages {
 }
 
 impl Pages {
-    /// Reads until `bytes` are ahead, and says whether there were so many.
+    /// Fills `ahead` to at least this many bytes. Returns false if the source ends first.
     fn look_ahead(&mut self, bytes: usize) -> io::Result<bool> {
         let missing = bytes.saturating_sub(self.ahead.len());
         Ok((&mut self.source).take(missing as u64).read_to_end(&mut self.ahead)? == missing)
@@ -99,7 +98,7 @@ impl Pages {
         Little.unsigned(&self.ahead[14..18])
     }
 
-    /// The length of the next sound page, or 0 at the end. Tags and a torn last page are skipped.
+    /// The length of the next intact page, or 0 at the end. Skips tags and a truncated last page.
     fn next_page(&mut self) -> io::Result<usize> {
         let (mut has_skipped, mut has_wrong_sum) = (false, false);
         while self.look_ahead(HEADER_BYTES)? {
@@ -118,7 +117,7 @@ impl Pages {
         if has_wrong_sum && !self.unfinished.is_empty() { Err(damaged()) } else { Ok(0) }
     }
 
-    /// Takes note of the page ahead, and says whether none was lost before it.
+    /// Records the next page's number and flags. Returns false if a page was lost before it.
     fn follows_on(&mut self, has_skipped: bool) -> bool {
         let (flags, serial) = (self.ahead[5], self.serial());
         let timestamp = Little.unsigned(&self.ahead[6..14]) as i64;
@@ -126,7 +125,7 @@ impl Pages {
         let follows_on = match self.unfinished.get(&serial) {
             _ if flags & FIRST_PAGE != 0 => !has_skipped || self.unfinished.is_empty(),
             Some(&due) if has_skipped => number == due,
-            // A broadcast goes from its headers to wherever it was joined.
+            // In a recorded broadcast, page numbers jump between the headers and the audio.
             Some(&due) => number <= due || !self.has_audio,
             None => !has_skipped,
         };

@@ -1,4 +1,4 @@
-//! A track's packets in order, with their trims put right and no gap among them.
+//! Reading a track's packets in order, correcting their trims and detecting gaps between them.
 
 use super::codec::mp3_channels;
 use super::ogg::{self, Timeline};
@@ -18,12 +18,12 @@ pub struct Packets {
     container: Container,
     is_pipe: bool,
     timeline: Option<Timeline>,
-    /// Where the next packet must start. Symphonia skips damaged ones without a word.
+    /// The latest timestamp that the next packet may have. Symphonia skips damaged ones silently.
     next_timestamp: Option<i64>,
     pub starts_late: bool,
     /// The fewest channels that a packet has had, and the most.
     pub channels: [usize; 2],
-    /// Why there are no more.
+    /// Why the packets have ended, once `next` has returned `None`.
     pub ending: Option<Ending>,
 }
 
@@ -86,7 +86,7 @@ impl Packets {
         None
     }
 
-    /// Returns false if sound is missing before the packet.
+    /// Corrects the packet's trim and duration. Returns false if sound is missing before it.
     fn place(&mut self, packet: &mut Packet) -> bool {
         let (track, start) = (&self.track, packet.pts.get());
         let follows_on = match &mut self.timeline {
@@ -105,7 +105,7 @@ impl Packets {
                 packet.trim_end = Duration::ZERO;
             }
         } else if self.container == Container::Mp4 {
-            // Runs are cut by this, and MP4's clock need not count frames.
+            // Runs are cut by packet duration, and MP4's timescale need not be the sample rate.
             packet.dur = Duration::new(track.packet_frames);
         }
         self.channels = [self.channels[0].min(channels), self.channels[1].max(channels)];

@@ -1,4 +1,4 @@
-//! What symphonia would trip over or overlook in a file, dealt with before it sees the file.
+//! Workarounds for CAF and AAC files that symphonia would refuse or misread.
 
 use crate::audio::Source;
 use crate::audio::samples::decode::ByteOrder::Big;
@@ -21,8 +21,8 @@ pub fn drop_caf_padding(source: &mut Source) -> io::Result<()> {
     Ok(())
 }
 
-/// Symphonia plays HE-AAC as the plain AAC at half the rate that it is built on. An extension to the
-/// `config` may say which it is. Without that, only the low rate gives it away.
+/// Whether a track may be HE-AAC, of which symphonia decodes only the AAC-LC core, at half the
+/// rate. An extension in `config` may say so. Without one, only the low rate gives it away.
 pub fn may_be_he_aac(config: &[u8], rate_hz: u32) -> bool {
     match config {
         [_, _, 0x56, 0xe5, flags, ..] => flags & 0x80 != 0,

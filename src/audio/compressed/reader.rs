@@ -1,4 +1,4 @@
-//! From a track's packets to the frames that are heard, in one layout.
+//! Decoding a compressed track to frames of one rate, channel count and encoding.
 
 use super::codec::TrackCodec;
 use super::edits::{Edit, EditList};
@@ -11,7 +11,7 @@ use crate::audio::runs::Runs;
 use crate::audio::{Container, Flaw, Info, Length, Source, TaskQueue};
 use anyhow::Result;
 
-/// FFmpeg's CAF counts its last ALAC packet as a whole one.
+/// The frames in an ALAC packet. FFmpeg's CAF counts a short last packet as a whole one.
 const CAF_PACKET_FRAMES: u64 = 4096;
 
 pub struct Compressed {
@@ -21,7 +21,7 @@ pub struct Compressed {
     tasks: TaskQueue,
     link: ChainedStream,
     edits: Option<EditList>,
-    /// The latest frames, while edits are cut from them.
+    /// The most recently decoded frames, from which the edits are cut.
     at_hand: Vec<u8>,
     frames_given: u64,
     flaw: Option<Flaw>,
@@ -37,7 +37,7 @@ struct ChainedStream {
 impl ChainedStream {
     fn new(track: &CodedTrack, info: Info, tasks: TaskQueue) -> Self {
         let codec = TrackCodec { params: track.params.clone(), info };
-        // Samples that were fitted to an earlier stream's layout no longer have their sum.
+        // Samples converted to an earlier stream's format no longer match their MD5 sum.
         let is_as_coded = track.info.spec.channels == info.spec.channels
             && track.info.encoding.bytes() <= info.encoding.bytes();
         let checksum = track.flac_checksum().filter(|_| is_as_coded);
@@ -106,7 +106,7 @@ impl Compressed {
         }
     }
 
-    /// Checks the link that has ended.
+    /// Checks the length and checksum of the stream that has just ended, and records any flaw.
     fn end(&mut self, abrupt: bool) -> Result<Decoded> {
         let slack = if self.container == Container::Caf { CAF_PACKET_FRAMES - 1 } else { 0 };
         let (length, frames) = match self.edits {
@@ -168,7 +168,7 @@ impl Decoder for Compressed {
     }
 }
 
-/// An Ogg file's length. Only the last page has it, and checked pages come as a pipe.
+/// Reads an Ogg file's length from its last page, which the pipe of checked pages cannot seek to.
 fn ogg_length(file: &Source) -> Option<Length> {
     let mut format = demultiplex(file.duplicate()?).ok()?;
     Some(CodedTrack::new(&mut *format, Container::Ogg, false).ok()?.info.length)

@@ -1,4 +1,4 @@
-//! A file's audio track: its codec, and what it says of its sound.
+//! A file's audio track: its codec, format and length. Tracks that decode inexactly are refused.
 
 use super::quirks;
 use crate::audio::{Container, Info, Length, SampleFormat, Source, Spec, flac};
@@ -11,7 +11,7 @@ use symphonia::core::formats::{FormatReader, TrackType, probe::Hint};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 
 const UNREADABLE: &str = "its header is damaged or of a kind not read here";
-/// Tools that pipe out AIFF or ADPCM claim about 2 GiB of it, which is at least this many samples.
+/// A piped length of this many samples or more is a placeholder: tools claim about 2 GiB.
 const PLACEHOLDER_SAMPLES: u64 = 1 << 27;
 
 impl MediaSource for Source {
@@ -31,7 +31,7 @@ pub fn demultiplex(source: Source) -> Result<Box<dyn FormatReader>> {
         .context(UNREADABLE)
 }
 
-/// The value of the first tag that `read` makes something of, given its key and value.
+/// Calls `read` with the key and value of each tag, and returns its first `Some`.
 pub fn tagged<R>(
     format: &mut dyn FormatReader,
     read: impl Fn(&str, &str) -> Option<R>,
@@ -50,7 +50,7 @@ pub struct CodedTrack {
     pub params: AudioCodecParameters,
     pub info: Info,
     pub padding_frames: u64,
-    /// The most that a packet holds, or 0 if only the packets tell.
+    /// The most frames that a packet holds, or 0 if the decoder does not know in advance.
     pub packet_frames: u64,
 }
 
@@ -64,7 +64,7 @@ impl CodedTrack {
         let params = params.context("its codec is unknown")?;
         let decoder = make_decoder(params)?;
 
-        // An MP4 container may hold placeholders, so the decoder is asked first. MP3's knows nothing yet.
+        // MP4 headers may hold placeholders, so ask the decoder first. MP3's has no spec yet.
         let silence = decoder.last_decoded();
         let (channels, rate_hz) = match silence.spec() {
             spec if spec.channels().count() > 0 => (spec.channels(), spec.rate()),
@@ -94,7 +94,7 @@ impl CodedTrack {
             }
             _ => false,
         };
-        // Ogg counts from where its stream was joined.
+        // A recorded Ogg broadcast starts at a timestamp above zero.
         let frames =
             track.num_frames.map(|end| end.saturating_sub(track.start_ts.get().max(0) as u64));
         let natural_format = natural_format(params, &silence);
@@ -120,7 +120,7 @@ impl CodedTrack {
         self.params.codec == codec::CODEC_ID_AAC
     }
 
-    /// Symphonia could check it only with one decoder for all packets.
+    /// The MD5 check of a FLAC track. Symphonia's own needs a single decoder for all packets.
     pub fn flac_checksum(&self) -> Option<flac::Checksum> {
         match self.params.verification_check? {
             VerificationCheck::Md5(sum) if self.params.codec == codec::CODEC_ID_FLAC => {

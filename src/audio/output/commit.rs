@@ -1,4 +1,4 @@
-//! Putting drafts in place: all of them, or none.
+//! Giving drafts their final names: all of them, or none.
 
 use super::draft::{Draft, under_hidden_name};
 use super::existing::{Irreplaceable, Verdict, move_aside};
@@ -19,10 +19,10 @@ pub struct PartlyWritten {
     first: String,
 }
 
-/// Where the file that had a draft's name has gone.
+/// What was done with the existing file that a draft replaces.
 enum Older {
     None,
-    /// It waits under a hidden name, until all the drafts are in place.
+    /// The old file is kept under this hidden name until all the drafts have their names.
     Spare(PathBuf),
     Backup(PathBuf, Irreplaceable),
 }
@@ -56,7 +56,7 @@ fn place(draft: &Draft, verdict: Verdict, may_be_undone: bool) -> io::Result<Old
     let target = &draft.target;
     let older = match verdict {
         Verdict::BackUp(reason) => Older::Backup(move_aside(target)?, reason),
-        // With a link the name is never missing, but FAT has none.
+        // A hard link keeps the target's name in use throughout. FAT has none, so rename there.
         Verdict::Replace if may_be_undone => Older::Spare(
             under_hidden_name(target, |name| {
                 fs::hard_link(target, name).or_else(|_| fs::rename(target, name))
@@ -91,7 +91,7 @@ impl Older {
         }
     }
 
-    /// Removes a spare, or reports a backup, once it is known not to come back to `name`.
+    /// Deletes a spare, or warns of a backup, once the old file will not be restored to `name`.
     fn settle(&self, name: &str) {
         match self {
             Self::None => {}

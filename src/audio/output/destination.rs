@@ -1,4 +1,4 @@
-//! Output that replaces a regular file only when it is complete, and anything else never.
+//! Opening an output. A regular file is written as a draft, and a pipe or a device in place.
 
 use super::commit::commit;
 use super::draft::Draft;
@@ -31,14 +31,14 @@ pub struct Destination {
 }
 
 impl Outputs {
-    /// Whether this output is there already and is to be left.
+    /// Whether the output exists and `--skip-existing` says to leave it.
     pub(crate) fn keeps(&self, place: &Place) -> bool {
         self.on_existing == OnExisting::Skip
             && !is_stream(place)
             && place.path().is_some_and(Path::is_file)
     }
 
-    /// Whether this output is to be left, and if so tells the user.
+    /// Whether the output exists and is to be left as it is. If so, logs a note.
     pub fn skips(&self, place: &Place) -> bool {
         let skips = self.keeps(place);
         if skips {
@@ -80,17 +80,17 @@ impl Outputs {
 }
 
 impl Destination {
-    /// Whether nobody has seen what was written, so that it can be taken back.
+    /// Whether the output is still a temporary file, so that what was written can be discarded.
     pub fn is_draft(&self) -> bool {
         self.draft.is_some()
     }
 
-    /// Puts the file in place. It may still be written to.
+    /// Gives a draft its final name. The file may still be written to afterwards.
     pub fn commit(&mut self) -> Result<()> {
         commit(self.finish()?.as_slice())
     }
 
-    /// Ends the writing. Returns what is left to [`commit`], unless it was written in place.
+    /// Checks for late write errors. Returns the draft to [`commit`], or `None` if there is none.
     pub fn finish(&mut self) -> Result<Option<Draft>> {
         // A network's file system may tell of a failed write only when a descriptor is closed.
         #[cfg(unix)]
@@ -125,7 +125,7 @@ fn open_in_place(place: &Place) -> Result<File> {
     Ok(file)
 }
 
-/// True of standard output too, when it is redirected to a file, but not with `>>`.
+/// Whether written bytes can be overwritten: true of a regular file, unless it appends (`>>`).
 fn can_rewrite(file: &File) -> bool {
     #[cfg(unix)]
     if rustix::fs::fcntl_getfl(file).is_ok_and(|flags| flags.contains(rustix::fs::OFlags::APPEND)) {
@@ -134,7 +134,7 @@ fn can_rewrite(file: &File) -> bool {
     regular_len(file).is_some()
 }
 
-/// Unlike `canonicalize`, this also follows a link to a file that is not there yet.
+/// Follows symbolic links. Unlike `canonicalize`, it accepts a target that does not exist yet.
 fn follow_links(path: &Path) -> Result<PathBuf> {
     let mut path = path.to_owned();
     for _ in 0..40 {

@@ -14,12 +14,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub struct Draft {
-    /// What messages call it.
+    /// The output's name in messages.
     pub(super) name: String,
     pub(super) target: PathBuf,
     pub(super) interrupt: Arc<Interrupt>,
     on_existing: OnExisting,
-    /// It has at least one of these two.
+    /// The open file, or `None` once it is parked. Then `hidden_name` is set.
     file: Option<Arc<File>>,
     hidden_name: Option<PathBuf>,
 }
@@ -57,7 +57,7 @@ impl Draft {
         Ok((Self { name, target, interrupt, on_existing, file: kept, hidden_name }, file))
     }
 
-    /// Lets go of its descriptor, as a process may have only so many.
+    /// Closes the draft to save a file descriptor, after giving it a hidden name if it has none.
     pub fn park(&mut self) -> Result<()> {
         if let (Some(file), None) = (&self.file, &self.hidden_name) {
             let mut named_drafts = self.interrupt.named_drafts();
@@ -71,8 +71,8 @@ impl Draft {
         Ok(())
     }
 
-    /// Finds what is to become of an older file. One that goes must not go before this one is on
-    /// the disk, or a power cut could take both.
+    /// Decides what happens to an existing file at the target. If that is to be replaced, syncs the
+    /// draft to disk first, or a power cut could lose both.
     pub(super) fn prepare(&self) -> io::Result<Verdict> {
         let file = match (&self.file, &self.hidden_name) {
             (Some(file), _) => file.try_clone()?,
@@ -83,11 +83,11 @@ impl Draft {
         let written = Source::file(file.try_clone()?, file.metadata()?.len());
         let position = io::Seek::stream_position(&mut &file)?;
         let verdict = self.on_existing.judge(&self.target, written);
-        // A recording goes on from where it was.
+        // Restore the position, as a live recording goes on writing after its commit.
         io::Seek::seek(&mut &file, io::SeekFrom::Start(position))?;
         if matches!(verdict, Verdict::Replace | Verdict::BackUp(_)) {
             match file.sync_all() {
-                // Some file systems have nothing to sync with.
+                // Some file systems do not support syncing.
                 Err(error)
                     if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
                 }
@@ -127,7 +127,7 @@ impl Drop for Draft {
     fn drop(&mut self) {
         if let Some(name) = self.hidden_name.take() {
             self.interrupt.named_drafts().remove(&name);
-            // After a commit there is nothing of this name.
+            // After a commit the hidden name is already gone.
             let _ = fs::remove_file(name);
         }
     }

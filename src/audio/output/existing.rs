@@ -11,7 +11,7 @@ const RIFF_HEADER_BYTES: u64 = 12;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum OnExisting {
-    /// Replace it, but keep what could not be made again under another name.
+    /// Replace the file, but keep a backup if it is not irfilter's own, or is a measurement.
     #[default]
     Protect,
     Replace,
@@ -34,13 +34,13 @@ pub enum Irreplaceable {
 }
 
 impl OnExisting {
-    /// `newer` is what would take the place of the file at `path`.
+    /// Decides what happens to the file at `path`, given the `newer` file that would replace it.
     pub(super) fn judge(self, path: &Path, newer: Source) -> Verdict {
         let Ok(metadata) = fs::metadata(path) else { return Verdict::Create };
         match self {
             Self::Skip => Verdict::Leave,
             Self::Protect if metadata.len() > 0 => loss(path, newer)
-                // What cannot be looked into may be a song.
+                // An unreadable file may be valuable, so it gets a backup.
                 .unwrap_or(Some(Irreplaceable::Foreign))
                 .map_or(Verdict::Replace, Verdict::BackUp),
             Self::Protect | Self::Replace => Verdict::Replace,
@@ -53,7 +53,7 @@ fn loss(path: &Path, mut newer: Source) -> Result<Option<Irreplaceable>> {
     Ok(if is_ours(&older)? {
         (is_measurement(&older) && !is_measurement(&newer)).then_some(Irreplaceable::Measurement)
     } else {
-        // A WAV file names its software last, so one that a power cut left short is known by its start.
+        // A WAV file names its software last, so a truncated one of ours is known by its start.
         let may_be_short = older.total_bytes() > Some(RIFF_HEADER_BYTES) && is_ours(&newer)?;
         let is_held = (may_be_short || older.total_bytes() == newer.total_bytes())
             && is_start_of(&mut older, &mut newer)?;

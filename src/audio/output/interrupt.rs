@@ -12,7 +12,7 @@ pub struct Interrupted;
 
 #[derive(Default)]
 pub struct Interrupt {
-    /// A signal handler may set this. After that no output is put in place.
+    /// Set to stop the job, as by a signal handler. After that no draft is committed.
     pub flag: Arc<AtomicBool>,
     named_drafts: Mutex<HashSet<PathBuf>>,
 }
@@ -28,7 +28,7 @@ impl Interrupt {
         self.named_drafts().drain().for_each(|path| _ = std::fs::remove_file(path));
     }
 
-    /// Whoever makes or moves a draft holds this, so that `abandon` never comes half way through.
+    /// Locks the hidden names. Hold it while making or moving a draft, to keep `abandon` out.
     pub(super) fn named_drafts(&self) -> MutexGuard<'_, HashSet<PathBuf>> {
         lock(&self.named_drafts)
     }

@@ -1,8 +1,8 @@
 //! The one way that every command writes a file: whole or not at all, and with nothing lost.
 //!
 //! [`Outputs`] opens a `Destination`, which an `AudioWriter` or anything else writes to. A regular
-//! file is a `Draft` until `commit` gives it its name, and [`OnExisting`] says what then becomes of
-//! an older one.
+//! file is a temporary `Draft` until `commit` gives it its name, and [`OnExisting`] says what then
+//! becomes of an older one. An `Interrupt` stops the job and removes its drafts.
 
 mod commit;
 mod destination;

@@ -1,4 +1,4 @@
-//! What is wrong with an output's name, checked before any work.
+//! Checks of an output's name, made before any work.
 
 use super::writer::FileType;
 use crate::audio::Place;
@@ -16,7 +16,8 @@ pub const AUDIO_EXTENSIONS: &[&str] = &[
 const VIDEO_EXTENSIONS: &[&str] = &["mkv", "webm"];
 const NOT_CONTAINERS: &[&str] = &["csv", "dbl", "pcm", "raw", "txt"];
 
-/// Refuses a name that promises another format than these. `command` writes the same to a pipe.
+/// Refuses an extension that promises a format outside `types`. The error suggests piping
+/// `command`, which writes the same output to standard output, into FFmpeg.
 pub fn check_name(output: &Place, types: &[FileType], command: &str) -> Result<()> {
     if FileType::named_by(output).is_some_and(|named| types.contains(&named)) {
         return Ok(());
@@ -26,7 +27,7 @@ pub fn check_name(output: &Place, types: &[FileType], command: &str) -> Result<(
         (output.output_name(), if types.len() > 1 { "WAV or FLAC" } else { "always WAV" });
     let quoted = shlex::try_quote(&name).unwrap_or(name.as_str().into());
     let picture = match &extension[..] {
-        // These hold a cover, which FFmpeg would otherwise encode again, or as a film.
+        // FFmpeg would otherwise encode the cover picture again, or as a video.
         "mp3" | "m4a" | "m4b" if types.contains(&FileType::Flac) => "-c:v copy ",
         "ogg" | "mp4" | "mkv" | "webm" | "wma" if types.contains(&FileType::Flac) => "-vn ",
         _ => "",
@@ -63,7 +64,7 @@ pub fn check_distinct<'a>(
     Ok(())
 }
 
-/// A regular file's disk, and its number there. Nothing is lost by writing to any other kind.
+/// The device and inode of a regular file. Other kinds give `None`: writing to them loses nothing.
 #[cfg(unix)]
 fn identity(place: &Place, standard: fn() -> io::Result<File>) -> Option<(u64, u64)> {
     use std::os::unix::fs::MetadataExt;

@@ -1,7 +1,7 @@
 //! How many drafts the limit on open files leaves room for.
 
-/// How many finished drafts each of these many albums may keep open, and so leave nothing behind
-/// if the process is killed. It first raises the process's limit as far as it may.
+/// How many finished drafts each album may keep open. An open draft has no name, so a kill leaves
+/// nothing behind. First raises the process's limit on open files as far as it may.
 #[cfg(unix)]
 pub fn max_open_drafts(albums_at_once: usize) -> usize {
     use rustix::process::{Resource::Nofile, Rlimit, getrlimit, setrlimit};
@@ -19,7 +19,7 @@ pub fn max_open_drafts(albums_at_once: usize) -> usize {
     (files / albums_at_once as u64).saturating_sub(OTHERS) as usize
 }
 
-/// Drafts have names here anyway.
+/// Zero, as drafts on this system have names even while open, so closing them costs nothing.
 #[cfg(not(unix))]
 pub fn max_open_drafts(_: usize) -> usize {
     0

@@ -1,4 +1,4 @@
-//! The two formats that we write, behind one writer.
+//! One writer for both output formats, WAV and FLAC.
 
 use super::destination::Destination;
 use crate::audio::flac::{self, FlacWriter};
@@ -23,7 +23,7 @@ impl FileType {
         }
     }
 
-    /// The one that this name asks for, if any.
+    /// The file type that the extension of `place` names, if any.
     pub fn named_by(place: &Place) -> Option<Self> {
         let extension = place.path()?.extension()?;
         [Self::Wav, Self::Flac]
@@ -31,7 +31,7 @@ impl FileType {
             .find(|known| extension.eq_ignore_ascii_case(known.extension()))
     }
 
-    /// The nearest to `format` that it holds.
+    /// The sample format nearest to `format` that this file type can store.
     pub(crate) fn nearest(self, format: SampleFormat) -> SampleFormat {
         if self == Self::Flac && format.is_float() { SampleFormat::S24 } else { format }
     }
@@ -52,7 +52,7 @@ pub struct Contents {
     pub spec: Spec,
     pub format: SampleFormat,
     pub length: Length,
-    /// What says how the file was made.
+    /// The text of the stamp, which records how a batch made the file.
     pub stamp: Option<String>,
 }
 
@@ -62,7 +62,7 @@ pub enum AudioWriter {
 }
 
 impl AudioWriter {
-    /// A draft starts afresh.
+    /// Starts a file at `destination`. A draft is rewound, so that a second pass overwrites it.
     pub fn new(
         destination: &Destination,
         contents: &Contents,
@@ -72,7 +72,7 @@ impl AudioWriter {
         let (mut file, Destination { seeking, name, .. }) = (destination.file.clone(), destination);
         if destination.is_draft() {
             file.rewind()?;
-            // What follows overwrites all of a WAV file, which is quicker than to cut it.
+            // A WAV file is overwritten to its end, which is quicker than truncating it.
             if contents.file_type == FileType::Flac {
                 file.set_len(0)?;
             }
@@ -103,7 +103,7 @@ impl AudioWriter {
         })
     }
 
-    /// Whole frames, interleaved and little-endian.
+    /// Writes whole frames of interleaved, little-endian samples.
     pub fn write(&mut self, samples: &[u8]) -> io::Result<()> {
         match self {
             Self::Wav(writer) => writer.write(samples),

@@ -1,4 +1,4 @@
-//! From the chunks of WAV and AIFF: an ID3 tag, and plain text for what that lacks.
+//! Reading the tags of WAV and AIFF: an ID3 chunk, and text chunks for the fields that it lacks.
 
 use super::fields::{MAX_TAG_BYTES, Tags};
 use super::id3;
@@ -14,7 +14,7 @@ pub fn from_wav(mut source: Source) -> Result<Tags> {
         all.push(id3::read(&bytes_in(&mut source, body)?));
     }
     let info = wav::read_info(&mut source)?;
-    // The software is about to be irfilter.
+    // Drop the software field, as the output gets irfilter's own.
     let listed = info.fields.iter().filter(|(id, _)| id != b"ISFT").map(|(id, value)| {
         let id = guess_text(id);
         plain(TagMapping::in_riff_info(&id).map_or(&id, |row| row.vorbis), value)
@@ -57,7 +57,7 @@ pub fn from_aiff(mut source: Source) -> Result<Tags> {
     Ok(Tags::merged(all.into_iter().chain([Tags::joined(texts)])))
 }
 
-/// Each has a time, a marker and its length before it.
+/// Parses AIFF's `COMT` chunk, in which each comment follows a time, a marker id and a length.
 fn aiff_comments(mut body: &[u8]) -> Option<Vec<Tags>> {
     let count = body.split_off(..2).map_or(0, |count| Big.unsigned(count));
     let comment = |_| {

@@ -1,4 +1,4 @@
-//! Tags in one form: Vorbis comments, which take any name, and any name many times.
+//! The model of all tags: Vorbis comments, which allow any field name, and repeated names.
 
 use super::names::{Id3Place, TagMapping};
 use super::rating::Rating;
@@ -7,10 +7,10 @@ use std::collections::HashSet;
 
 /// No more than this is read of one tag, or unpacked from it.
 pub const MAX_TAG_BYTES: usize = 64 << 20;
-/// A small packed tag can hold a great many values. Those past this many count as damage.
+/// The most fields kept, as a small compressed tag can hold very many. More count as damage.
 pub const MAX_FIELDS: usize = 1 << 18;
 
-/// Keys are compared with these by their letters and digits, in upper case.
+/// Words that mark a field as made untrue by filtering. Only a name's letters and digits count.
 const STALE_WORDS: [&str; 7] =
     ["REPLAYGAIN", "R128", "MP3GAIN", "LOUDNESS", "LUFS", "DYNAMICRANGE", "TRUEPEAK"];
 const STALE_KEYS: [&str; 17] = [
@@ -42,7 +42,7 @@ pub struct Field {
     pub description: String,
     /// The language of a comment or lyrics from ID3.
     pub language: Option<[u8; 3]>,
-    /// What ID3 said of a rating, which is more than `text` can hold.
+    /// The ID3 rating that the field came from, which holds more than `text` can.
     pub rating: Option<Rating>,
 }
 
@@ -67,7 +67,7 @@ impl Field {
         }
     }
 
-    /// Whether filtering makes it untrue.
+    /// Whether filtering makes the field untrue, as it does ReplayGain.
     fn is_stale(&self) -> bool {
         // iTunes keeps its own data in comments.
         let key = if self.description.starts_with("iTun") { &self.description } else { &self.name };
@@ -99,7 +99,7 @@ pub struct Tags {
     pub(super) pictures: Vec<Picture>,
     /// The bodies of ID3's `SYLT` frames, for which no other format has a place.
     pub(super) timed_lyrics: Vec<Vec<u8>>,
-    /// Whether some could not be read.
+    /// Whether any part of the tags could not be read.
     pub is_damaged: bool,
 }
 
@@ -108,7 +108,7 @@ impl Tags {
         Self { is_damaged: true, ..Self::default() }
     }
 
-    /// Leaves out what filtering makes untrue.
+    /// Adds a field, unless filtering makes it untrue.
     pub(super) fn add(&mut self, field: Field) {
         if self.fields.len() >= MAX_FIELDS {
             self.is_damaged = true;
@@ -128,7 +128,7 @@ impl Tags {
             .map(|field| &field.text[..])
     }
 
-    /// The tags of one file. Of each field, and of the pictures, the first to have any has the say.
+    /// Merges a file's tags. Each field, and the pictures, come from the first tag that has any.
     pub(super) fn merged(all: impl IntoIterator<Item = Self>) -> Self {
         let key = |field: &Field| match TagMapping::called(&field.name) {
             Some(row) => row.vorbis.to_owned(),
@@ -146,7 +146,7 @@ impl Tags {
         tags
     }
 
-    /// The frames or atoms of one tag. Taggers store some fields in two of them, for old players.
+    /// Joins the frames or atoms of one tag, dropping values that are repeated for old players.
     pub(super) fn joined(parts: impl IntoIterator<Item = Self>) -> Self {
         let key = |field: &Field| {
             let rater = field.rating.as_ref().map(|rating| rating.rater.clone());
@@ -174,14 +174,14 @@ impl Tags {
         self.values("ALBUM").map(str::trim).find(|name| !name.is_empty())
     }
 
-    /// The bytes of all that they say, piece by piece, for telling whether they have changed.
+    /// The bytes of every field, picture and timed lyric, for a digest that detects changes.
     pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
         let texts = self.fields.iter().flat_map(|it| [&it.name, &it.text, &it.description]);
         let lyrics = self.timed_lyrics.iter().map(Vec::as_slice);
         texts.map(String::as_bytes).chain(self.pictures.iter().map(Picture::data)).chain(lyrics)
     }
 
-    /// The disc and the track's number on it.
+    /// The disc number, which is 1 if missing, and the track number.
     pub fn position(&self) -> Option<(u32, u32)> {
         let number = |key| self.values(key).next()?.split('/').next()?.trim().parse().ok();
         Some((number("DISCNUMBER").unwrap_or(1), number("TRACKNUMBER")?))

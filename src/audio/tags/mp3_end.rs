@@ -1,4 +1,4 @@
-//! From the tags after an MP3's frames: APE, and ID3v1 for what that lacks.
+//! Reading the tags at the end of an MP3: APE, and ID3v1 for the fields that APE lacks.
 
 use super::chunks::bytes_in;
 use super::fields::{Field, Tags};
@@ -64,7 +64,7 @@ fn from_id3v1(tag: &[u8; 128]) -> Tags {
             tags.push(name, text.trim_end());
         }
     }
-    // The number takes the end of the comment's place.
+    // ID3v1.1 keeps the track number in the comment's last byte.
     if let [.., 0, number @ 1..=255, _] = tag {
         tags.push("TRACKNUMBER", &number.to_string());
     }

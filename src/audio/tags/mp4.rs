@@ -1,4 +1,4 @@
-//! From the list of iTunes in an MP4 file.
+//! Reading the iTunes tags (the `ilst` atom) of an MP4 file.
 
 use super::fields::{Field, Tags};
 use super::names::TagMapping;
@@ -11,7 +11,7 @@ use lofty::mp4::{Atom, AtomData, AtomIdent, DataType, Mp4File};
 use lofty::picture::{Picture, PictureType};
 use std::io::{BufReader, Seek};
 
-/// Reads an MP4 file's tags. If the atoms are not all sound, it takes those that are.
+/// Reads an MP4 file's tags. If some atoms are damaged, it keeps the others.
 pub fn read(source: Source) -> Tags {
     let mut bytes = BufReader::new(source);
     let mut read = |mode| {
@@ -63,7 +63,7 @@ fn from_atom(atom: Atom<'_>) -> Tags {
     tags
 }
 
-/// Data whose type follows from the field.
+/// Adds atom data that states no type, judging the type by the field and the data's length.
 fn add_untyped(tags: &mut Tags, row: &TagMapping, data: &[u8]) {
     match (row.total(), data) {
         (Some(total), &[_, _, a, b, c, d, ..]) => {

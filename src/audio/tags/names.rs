@@ -15,7 +15,7 @@ pub enum Id3Place {
     User(&'static str),
     /// A `TXXX` frame with the Vorbis name as its description.
     SameName,
-    /// A frame with this description, which Vorbis and MP4 put before the value instead.
+    /// A `TXXX` frame with this description, which Vorbis and MP4 put before the value instead.
     Prefixed(&'static str),
     /// A role in `TIPL`.
     Role(&'static str),
@@ -29,13 +29,13 @@ pub enum Id3Place {
     Lyrics,
 }
 
-/// One field. Of several names in a cell, all are read and the first is written.
+/// One field's names in each format. Where a format has several, the first is the one written.
 pub struct TagMapping {
     pub vorbis: &'static str,
     pub id3: Id3Place,
     mp4: &'static [&'static str],
     pub riff_info: &'static [&'static str],
-    /// What else it is called where names are free: in APE, Vorbis, `TXXX` and MP4's `----`.
+    /// The field's other names where any name is allowed: in APE, Vorbis, `TXXX` and MP4's `----`.
     synonyms: &'static [&'static str],
 }
 
@@ -163,13 +163,13 @@ pub(super) static TABLE: &[TagMapping] = &[
     row("RADIOSTATION", Text("TRSN"), &[], &[], &[]),
     row("RADIOSTATIONOWNER", Text("TRSO"), &[], &[], &[]),
     row("RADIOSTATIONWEBPAGE", Link("WORS"), &[], &[], &[]),
-    // In a list, ISRC is where the sound came from, and no recording code.
+    // In RIFF INFO, `ISRC` is the sound's source, and not a recording code.
     row("SOURCE", SameName, &[], &["ISRC"], &[]),
     row("TAGGINGDATE", Text("TDTG"), &[], &[], &[]),
 ];
 
 impl TagMapping {
-    /// Finds a field by any of its free names, in any case.
+    /// Finds a field by its Vorbis name, its ID3 name or a synonym, ignoring case.
     pub fn called(name: &str) -> Option<&'static Self> {
         static ROWS: LazyLock<HashMap<String, &TagMapping>> = LazyLock::new(|| {
             let entries = |row: &'static TagMapping| {
@@ -197,7 +197,7 @@ impl TagMapping {
         TABLE.iter().find(|row| row.riff_info.contains(&id))
     }
 
-    /// The field that holds the total of this number.
+    /// The field for this number's total, such as `TRACKTOTAL` for `TRACKNUMBER`.
     pub fn total(&self) -> Option<&'static Self> {
         let Text(id) = self.id3 else { return None };
         Self::in_id3(|place| place == Total(id))

@@ -1,4 +1,4 @@
-//! A rating between ID3's byte and the three scales of Vorbis comments.
+//! Converting a rating between ID3's byte and the three scales of Vorbis comments.
 //!
 //! The scale goes by who rated. Picard and its like sign with a mail address, use the byte evenly,
 //! and write `RATING:address` from 0 to 1. Players sign with a program's name, have a byte for each
@@ -14,14 +14,14 @@ const HALF_STAR_BYTES: [u8; 10] = [13, 1, 54, 64, 118, 128, 186, 196, 242, 255];
 #[derive(Clone)]
 pub struct Rating {
     pub rater: String,
-    /// For players, 0 is no rating.
+    /// The rating, up to 255. To players, 0 means unrated.
     pub byte: u8,
     /// The play count as it is stored, in any number of bytes.
     pub play_count: Vec<u8>,
 }
 
 impl Rating {
-    /// `None` for another field, or a value on no known scale.
+    /// Parses a Vorbis rating. Returns `None` for another field, or a value on no known scale.
     pub fn from_vorbis(name: &str, value: &str) -> Option<Self> {
         let after = name.get(6..).filter(|_| name[..6].eq_ignore_ascii_case("RATING"))?;
         let number: f64 = value.trim().parse().ok()?;
@@ -49,7 +49,7 @@ impl Rating {
         Some(Self { rater, byte, play_count: Vec::new() })
     }
 
-    /// The name and the value, unless it is not rated.
+    /// The rating as a Vorbis comment's name and value, or `None` if it means unrated.
     pub fn to_vorbis(&self) -> Option<(String, String)> {
         let fraction = f64::from(self.byte) / 255.0;
         if is_address(&self.rater) {
@@ -71,6 +71,6 @@ impl Rating {
 }
 
 fn is_address(rater: &str) -> bool {
-    // MediaMonkey, a player, signs with the second.
+    // MediaMonkey signs as `no@email`, but uses the players' scale.
     rater.contains('@') && !rater.eq_ignore_ascii_case("no@email") && rater.is_ascii()
 }

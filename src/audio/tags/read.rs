@@ -37,7 +37,7 @@ fn from_any(mut file: Source) -> Result<Tags> {
         Some(Container::Mp4) => mp4::read(audio),
         Some(Container::Caf) | None => Tags::default(),
     };
-    // Only before an MP3 is an ID3 tag in its right place.
+    // A leading ID3 tag wins only in MP3. In other formats, the format's own tag does.
     all.insert(if container == Some(Container::Mp3) { all.len() } else { 0 }, own);
     Ok(Tags::merged(all))
 }

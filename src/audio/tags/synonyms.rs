@@ -1,16 +1,16 @@
-//! One name for each field, where a tag has it under another, or under several.
+//! Renaming fields from their synonyms to their standard Vorbis names.
 
 use super::fields::Field;
 use super::names::TagMapping;
 use std::collections::{HashMap, HashSet};
 
-/// Gives fields the table's Vorbis names, and parts totals from their numbers.
+/// Gives fields their standard Vorbis names, and splits a number like `3/12` from its total.
 pub fn standardised(fields: Vec<Field>) -> Vec<Field> {
     with_totals_apart(renamed(fields))
 }
 
-/// A field goes by its Vorbis name, or else by the first of its synonyms that the tag has. Any other
-/// synonym is left out if it says the same, and keeps its own name if it does not.
+/// A field goes by its Vorbis name, or else by the first of its synonyms that the tag has. Any
+/// other synonym is left out if it says the same, and keeps its own name if it does not.
 fn renamed(mut fields: Vec<Field>) -> Vec<Field> {
     let rows: Vec<_> = fields.iter().map(|field| TagMapping::called(&field.name)).collect();
     let known = || fields.iter().zip(&rows).filter_map(|(field, &row)| Some((field, row?)));

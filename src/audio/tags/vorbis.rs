@@ -1,4 +1,4 @@
-//! From the Vorbis comments of FLAC and Ogg, whose names stay as they are.
+//! Reading the Vorbis comments of FLAC and Ogg. Field names are kept as they are.
 
 use super::fields::{Field, MAX_TAG_BYTES, Tags};
 use super::synonyms::with_totals_apart;

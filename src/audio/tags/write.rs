@@ -1,4 +1,4 @@
-//! Tags as our two formats store them. `name` is the output's, for a warning.
+//! Encoding tags for FLAC and WAV. Each `name` argument is the output's name, for warnings.
 
 use super::fields::{Field, Tags};
 use super::id3;
@@ -11,7 +11,7 @@ use lofty::picture::{Picture, PictureInformation};
 use std::collections::BTreeMap;
 use std::mem;
 
-/// Room for the vendor and the speakers, which share the block of the fields.
+/// Room for the vendor string and the channel mask, which share the comment block with the fields.
 const RESERVED_BYTES: usize = 256;
 const MAX_LISTED_BYTES: usize = 1 << 15;
 
@@ -49,10 +49,10 @@ impl Tags {
         Metadata { fields, pictures }
     }
 
-    /// The chunks that follow the samples.
+    /// Encodes the tags as the INFO and ID3 chunks that follow a WAV file's samples.
     pub fn for_wav(&self, name: &str) -> Vec<u8> {
         let fields = standardised(self.fields.clone());
-        // For programs that read no ID3, the list repeats what it has a place for.
+        // For programs that read no ID3, the INFO list repeats the fields that it has ids for.
         let mut listed = BTreeMap::<[u8; 4], Vec<String>>::new();
         for field in &fields {
             let id = TagMapping::named(&field.name).and_then(|row| row.riff_info.first());
@@ -77,8 +77,8 @@ fn is_rating(field: &Field) -> bool {
     field.name.eq_ignore_ascii_case("RATING")
 }
 
-/// Vorbis comments take ASCII from the space to `}`, without `=`. Other letters are spelled as in a
-/// URL, so that two names in another script stay two names.
+/// Makes a legal Vorbis field name, which is ASCII from the space to `}`, without `=`. Other
+/// letters are percent-encoded, so that names in another script stay distinct.
 fn legal_name(name: &str) -> String {
     let mut legal = String::new();
     for byte in name.bytes() {

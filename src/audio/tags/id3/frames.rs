@@ -12,13 +12,13 @@ const UNSYNCHRONISED: u8 = 0x80;
 const EXTENDED_HEADER: u8 = 0x40;
 
 pub struct Frame {
-    /// It has four letters, also in version 2.2.
+    /// The frame's id. Those of version 2.2 are upgraded to their four-letter form.
     pub id: String,
     pub version: Id3v2Version,
     pub body: Vec<u8>,
 }
 
-/// A tag's frames, as far as they can be told apart and unpacked, and whether that was all of them.
+/// Splits a tag into the frames that can be read. The flag is false if any were lost to damage.
 pub fn split(tag: &[u8]) -> (Vec<Frame>, bool) {
     let (Some(_), Some((&[.., version, _, flags, a, b, c, d], body))) =
         (id3_tag_bytes(tag), tag.split_first_chunk::<HEADER_BYTES>())
@@ -67,7 +67,7 @@ fn frame_id(bytes: &[u8]) -> Option<String> {
     // Some taggers pad the short ids of version 2.2 and put them in a later tag.
     let id = str::from_utf8(bytes).ok()?.trim_end_matches([' ', '\0']);
     let later = match id {
-        // These stay apart from a whole date, which a tag may have too.
+        // Keep the parts of a date distinct from a whole date, which the tag may have too.
         "TYE" => "TYER",
         "TDA" => "TDAT",
         "TIM" => "TIME",
@@ -78,7 +78,8 @@ fn frame_id(bytes: &[u8]) -> Option<String> {
     (id.len() >= 3 && id.bytes().all(|byte| byte.is_ascii_alphanumeric())).then(|| later.into())
 }
 
-/// What is inflated comes off `room_bytes`, as a small tag could otherwise fill the memory.
+/// Undoes a frame's unsynchronisation and compression. Inflated bytes are charged to `room_bytes`,
+/// as a small tag could otherwise fill the memory.
 fn unpacked(stored: &[u8], packing: FrameFlags, room_bytes: &mut usize) -> Option<Vec<u8>> {
     let mut body = stored.to_vec();
     if packing.unsynchronisation {

@@ -1,5 +1,5 @@
-//! ID3v2. `frames` cuts a tag of any version into `Frame`s, `read` makes fields of them, and
-//! `write` makes a tag for a WAV file.
+//! Reading and writing ID3v2. `frames` cuts a tag of any version into `Frame`s, `read` turns those
+//! into `Field`s, and `write` makes a version 2.4 tag for a WAV file.
 
 mod frames;
 mod read;

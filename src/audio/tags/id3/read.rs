@@ -13,16 +13,16 @@ use lofty::picture::{MimeType, Picture, PictureType};
 
 /// Before version 2.4, a date was spread over these frames.
 const DATE_PARTS: [&str; 4] = ["TYER", "TDAT", "TIME", "TORY"];
-/// Timed lyrics may also count in MP3 frames, which the output does not have.
+/// The code for `SYLT` times in milliseconds. The other unit, MP3 frames, is lost in the output.
 const IN_MILLISECONDS: u8 = 2;
-/// A frame's description is copied to each of its values, so it must not grow with their number.
+/// Descriptions are cut to this length, as a frame's is copied to each of its values.
 const MAX_DESCRIPTION_CHARS: usize = 1024;
 
 /// Reads an ID3v2 tag. A frame that cannot be read is left out, and marks the tags as damaged.
 pub fn read(tag: &[u8]) -> Tags {
     let (mut frames, is_whole) = split(tag);
     let old_dates = take_old_dates(&mut frames);
-    // iTunes has its own frame for the grouping, and then keeps the work in the usual one.
+    // iTunes keeps the grouping in `GRP1`, and then uses `TIT1` for the work.
     let is_of_itunes = frames.iter().any(|frame| frame.id == "GRP1");
     let mut tags = Tags::joined(frames.into_iter().map(|frame| {
         let mut tags = Tags::default();
@@ -30,7 +30,7 @@ pub fn read(tag: &[u8]) -> Tags {
         tags
     }));
     tags.is_damaged |= !is_whole;
-    // A frame of a field's own has the say over a synonym, so the dates go in before the renaming.
+    // A field's own frame wins over a synonym, so the dates are added before the renaming.
     let missing = |date: &Field| tags.values(&date.name).next().is_none();
     let old_dates: Vec<_> = old_dates.into_iter().filter(missing).collect();
     Tags { fields: standardised([tags.fields, old_dates].concat()), ..tags }
@@ -156,7 +156,7 @@ fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// The first text, and the others that are not empty.
+/// Splits a frame's texts into its description, which is the first, and its non-empty values.
 fn described(texts: Vec<String>) -> (String, impl Iterator<Item = String>) {
     let mut texts = texts.into_iter();
     let description =
@@ -164,7 +164,7 @@ fn described(texts: Vec<String>) -> (String, impl Iterator<Item = String>) {
     (description, texts.filter(|text| !text.is_empty()))
 }
 
-/// Takes out the frames that are parts of a date.
+/// Removes the `DATE_PARTS` frames, and returns the date fields that they make.
 fn take_old_dates(frames: &mut Vec<Frame>) -> Vec<Field> {
     let [year, day_month, time, original_year] = DATE_PARTS.map(|id| {
         let at = frames.iter().position(|frame| frame.id == id)?;
@@ -186,7 +186,7 @@ fn take_old_dates(frames: &mut Vec<Frame>) -> Vec<Field> {
     dates.filter_map(|(name, text)| Some(Field::new(name, &text?))).collect()
 }
 
-/// A genre may be a number from ID3v1, or several in brackets and then a name, as in `(17)Grunge`.
+/// Parses a genre: a name, an ID3v1 number, or numbers in brackets and a name, as `(17)Grunge`.
 fn genres(mut text: &str) -> Vec<&str> {
     let coded = |code: &str| match code {
         "RX" => Some("Remix"),
@@ -219,7 +219,7 @@ fn texts(body: &[u8]) -> Option<Vec<String>> {
     body.split_first().and_then(|(&encoding, bytes)| decoded(encoding, bytes))
 }
 
-/// Texts with zeros between them. A byte-order mark may be missing, and UTF-8 may be no such thing.
+/// Decodes zero-separated texts in an ID3 `encoding`. Tolerates a missing BOM and invalid UTF-8.
 fn decoded(encoding: u8, bytes: &[u8]) -> Option<Vec<String>> {
     let mut order = match encoding {
         0 | 3 => {

@@ -1,4 +1,4 @@
-//! To ID3v2.4, which is what players read in a WAV file.
+//! Writing ID3v2.4, which is the tag that players read in a WAV file.
 
 use crate::audio::tags::fields::Field;
 use crate::audio::tags::names::Id3Place::{self, *};
@@ -12,16 +12,16 @@ use lofty::picture::Picture;
 use std::collections::{BTreeMap, HashSet};
 
 const UTF8: &[u8] = &[TextEncoding::UTF8 as u8];
-/// Some players show no comment in another language.
+/// A comment's default language. Some players show no comment in any other.
 const COMMENT_LANGUAGE: [u8; 3] = *b"eng";
 const UNKNOWN_LANGUAGE: [u8; 3] = *b"XXX";
 const MAX_SIZE: usize = (1 << 28) - 1;
 
-/// The frames so far.
+/// The bytes of the frames written so far.
 #[derive(Default)]
 struct Frames(Vec<u8>);
 
-/// `fields` have their standard names.
+/// Builds an ID3v2.4 tag. `fields` must have their standard Vorbis names.
 pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> Result<Vec<u8>> {
     let mut frames = Frames::default();
     // Vorbis names ignore case.
@@ -67,7 +67,7 @@ pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> 
 }
 
 impl Frames {
-    /// Returns the other fields. Each rater has one frame at most.
+    /// Writes at most one `POPM` frame for each rater, and returns the fields that are left.
     fn add_ratings<'a>(&mut self, fields: &'a [Field]) -> Vec<&'a Field> {
         let has_frames = fields.iter().any(|field| field.rating.is_some());
         let (mut others, mut raters) = (Vec::new(), HashSet::new());
@@ -84,7 +84,7 @@ impl Frames {
         others
     }
 
-    /// Fields that do not fit their place go under their name.
+    /// Writes `fields` in the frame for `place`, or in `TXXX` under their name if they do not fit.
     fn add_place(&mut self, place: Id3Place, fields: &[&Field]) {
         let texts = || fields.iter().map(|field| &field.text[..]);
         let is_address =
