@@ -1,7 +1,7 @@
-//! The clip guard: which passes keep a programme from clipping without a word.
+//! The clip guard: choosing the passes over a programme, so that it never clips unnoticed.
 //!
-//! The guard has to know the peak before it writes. [`FirstPass::choose`] gives the first state, and
-//! [`FirstPass::then`] the next, once that pass has shown whether the sound clips.
+//! The guard has to know the peak before it writes. [`FirstPass::choose`] gives the first state,
+//! and [`FirstPass::then`] the next, once that pass has shown whether the sound clips.
 
 use super::pass::OnClip;
 use super::settings::Clip;
@@ -11,26 +11,26 @@ use super::settings::Clip;
 pub enum Rereading {
     Cheap,
     NeedsDecoding,
-    /// One is a pipe.
+    /// At least one input is a pipe.
     Impossible,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Target {
-    /// These hold any level.
+    /// Float outputs, which hold any level.
     Floats,
-    /// What is written there can be taken back.
+    /// Integer outputs in temporary files, which can be written again.
     IntegerDrafts,
     IntegerPipe,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FirstPass {
-    /// Writes everything. The level is what becomes of a sound that passes full scale.
+    /// Writes everything. The `OutputLevel` is the outcome if the sound passes full scale.
     Write(OutputLevel),
     /// Writes, and ends at the first sample that would clip.
     WriteUntilClip,
-    /// Writes in the hope that it fits. If not, it goes on only to find the peak.
+    /// Writes until a sample would clip, and then goes on only to find the peak.
     Attempt(Remedy),
     /// Only finds the peak.
     Measure(Remedy),
@@ -49,18 +49,18 @@ pub enum Next {
     Done(OutputLevel),
     SecondPass(OutputLevel),
     Refused,
-    /// It was refused at the first clip, so the highest peak is unknown.
+    /// The pass stopped at the first clip, so the highest peak is unknown.
     RefusedEarly,
 }
 
-/// How the output stands to full scale.
+/// Whether the output passed full scale, and what was done about it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OutputLevel {
     Fits,
     Lowered,
     KeptInFloats,
     Clamped,
-    /// It was to be lowered, but came from a pipe.
+    /// Clamped, because the input is a pipe and cannot be read again to lower it.
     ClampedUnguarded,
 }
 

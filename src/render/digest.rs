@@ -1,4 +1,4 @@
-//! A short stand-in for data, by which a change to it is noticed.
+//! A hash of data, for noticing that it has changed.
 
 use std::fmt;
 use std::num::ParseIntError;
@@ -11,7 +11,7 @@ use symphonia::core::io::Monitor;
 pub struct Digest(u128);
 
 impl Digest {
-    /// Each piece goes in after its length, so that the places of the cuts count too.
+    /// Hashes `pieces`, each after its length, so that the boundaries between them count too.
     pub fn of(pieces: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
         let mut sum = Md5::default();
         for piece in pieces {

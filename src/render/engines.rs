@@ -1,4 +1,4 @@
-//! The engines of a run, each prepared once for its kind of input.
+//! An `Engine` is the filter, planned for one kind of input. `Engines` caches those of a run.
 
 use super::digest::Digest;
 use super::pass::Span;
@@ -16,9 +16,9 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex};
 
-/// A segment and what is made of it should fit the second-level cache.
+/// The target size of a segment's samples, so that its buffers fit the L2 cache.
 const SEGMENT_BYTES: usize = 192 << 10;
-/// By default there are no more threads than this much memory holds.
+/// The memory for all threads' buffers, which limits the default number of threads.
 const THREAD_MEMORY_BYTES: u64 = 32 << 20;
 /// The address space that the C library sets aside for each thread.
 const THREAD_RESERVE_BYTES: u64 = 66 << 20;
@@ -43,9 +43,9 @@ pub struct Engine<T> {
     pub span: Span,
     /// A digest of the taps, if it was needed.
     pub digest: Option<Digest>,
-    /// The most that one programme may use.
+    /// The most threads that one programme may use.
     pub threads: usize,
-    /// Whether memory holds a programme on each core.
+    /// Whether there is enough memory to filter one programme on each core at once.
     pub has_room_for_many: bool,
     pub plan: Plan,
     ns_per_frame: f64,
@@ -94,7 +94,7 @@ impl<T: Sample> Engine<T> {
         let rate_change = new_hz.map(|hz| RateChange::new(input.spec.rate_hz, hz));
         let segment_frames = wanted_frames.max(plan.latency_frames());
         let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames as u64));
-        // Its stored bytes, its samples in and out, and their spectra.
+        // A thread holds a segment's PCM bytes, its samples in and out, and their spectra.
         let thread_frames = 4 * segment_frames + spare_frames + 2 * resampled_frames as usize;
         let thread_bytes = ((filters.routes.inputs + filters.routes.outputs) * size_of::<T>())
             as u64
@@ -133,7 +133,7 @@ impl<T: Sample> Engine<T> {
         if method == Method::Auto && block_frames.is_none() {
             return;
         }
-        // Its segments run one at a time.
+        // A layered plan's segments run one at a time.
         let threads = if matches!(self.plan, Plan::Layered { .. }) { 1 } else { self.threads };
         let seconds = |frames: u64| frames as f64 * self.ns_per_frame * 1e-9 / threads as f64;
         let (estimate, extent) = match frames {

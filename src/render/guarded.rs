@@ -13,19 +13,19 @@ use anyhow::{Result, bail};
 pub struct GuardedRender<'a, T> {
     pub pass: Pass<'a, T>,
     pub files: Files<'a>,
-    /// The length of all the inputs, if they state it.
+    /// The total length of the inputs, if they all state theirs.
     pub frames: Option<u64>,
     pub clip: Clip,
-    /// What `--gain` is now, for advice on what it should be.
+    /// The current `--gain`, from which a warning computes the one to advise.
     pub gain_db: f64,
 }
 
-/// A programme that has been written, but is not yet in place.
+/// A programme that has been written, but whose drafts are not yet committed.
 pub struct Rendered {
     pub drafts: Vec<Draft>,
     pub frames: u64,
     pub level: OutputLevel,
-    /// About the level, for when the files are in place.
+    /// The warning about the level, to be logged once the drafts are committed.
     pub warning: Option<String>,
 }
 

@@ -12,9 +12,9 @@ pub struct Job {
 }
 
 impl Job {
-    /// `filters` are the files of the impulse response.
+    /// Checks the names of a one-file job. `filters` are the IR's files, which are protected.
     pub fn single(input: Place, output: Place, filters: &[Place]) -> Result<Self> {
-        // In a pipe, only FLAC carries the tags.
+        // The suggested command pipes FLAC, as a piped WAV carries no tags.
         check_name(
             &output,
             &[FileType::Wav, FileType::Flac],
@@ -51,14 +51,14 @@ impl Job {
         )
     }
 
-    /// Outputs with one key would be one file, on the many file systems that do not tell cases apart.
+    /// The output's path in lower case, to find clashes on file systems that ignore case.
     pub(super) fn output_key(&self) -> OsString {
         caseless(self.output.path().unwrap_or(Path::new("")))
     }
 
-    /// How much work it is, beside others: the size of its input.
+    /// The job's relative cost, for progress and for sharing threads: its input's size in bytes.
     pub(super) fn weight(&self) -> u64 {
-        /// The weight of a pipe, and of what any file costs.
+        /// The fixed cost added to every job. It is the whole weight of a pipe.
         const LEAST_BYTES: u64 = 1 << 16;
         LEAST_BYTES
             + self.input.path().and_then(|path| path.metadata().ok()).map_or(0, |about| about.len())

@@ -1,14 +1,14 @@
-//! What another thread can see of the work.
+//! A job's progress, shared with the thread that shows it.
 
 use crate::lock::lock;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// Work is counted in the weights of its jobs.
+/// The work done and expected, in units of `Job::weight`, and a label for the current step.
 #[derive(Default)]
 pub struct Progress {
     done: AtomicU64,
-    /// Zero if unknown.
+    /// The total weight expected, or zero if it is unknown.
     total: AtomicU64,
     label: Mutex<String>,
 }
@@ -21,7 +21,7 @@ pub struct ProgressShare<'a> {
 }
 
 impl Progress {
-    /// How much is done, and of how much.
+    /// The weight done, and the total weight if it is known.
     pub fn amounts(&self) -> (u64, Option<u64>) {
         let total = self.total.load(Relaxed);
         (self.done.load(Relaxed), (total > 0).then_some(total))
@@ -39,14 +39,14 @@ impl Progress {
         self.total.fetch_add(weight, Relaxed);
     }
 
-    /// A part of the work that is expected.
+    /// Makes a share of `weight`. It does not add to the total, as `expect` does.
     pub(super) fn share(&self, weight: u64) -> ProgressShare<'_> {
         ProgressShare { progress: self, weight, counted: AtomicU64::new(0) }
     }
 }
 
 impl ProgressShare<'_> {
-    /// Takes this much out as a share of its own.
+    /// Moves `weight` out of this share into a new one.
     pub fn split_off(&mut self, weight: u64) -> Self {
         let weight = weight.min(self.weight);
         self.weight -= weight;

@@ -26,11 +26,11 @@ pub struct Renderer<'a> {
     pub(super) progress: &'a Progress,
     f32_engines: Engines<f32>,
     f64_engines: Engines<f64>,
-    /// A programme that needs much of the memory takes this for itself.
+    /// Held for writing by a programme that needs much of the memory, so that it runs alone.
     memory_lock: RwLock<()>,
 }
 
-/// Tracks of one rate and one number of channels, and what they may use.
+/// Tracks of one rate and layout that are filtered as one stream, and their share of resources.
 pub struct Programme<'a> {
     pub tracks: &'a [Track<'a>],
     pub threads: usize,
@@ -163,7 +163,7 @@ impl<'a> Renderer<'a> {
             gain: 1.0,
         };
         let encoders = contents.iter().map(encoder).collect();
-        // From a pipe to a pipe, no frame may wait for a batch to fill.
+        // From pipe to pipe, use no helpers, so that no frame waits for a whole run to decode.
         let tasks = &TaskQueue::shared_by(if is_pipe_to_pipe { 1 } else { threads });
         let interrupt = &self.outputs.interrupt;
         let guarded = GuardedRender {
@@ -202,7 +202,7 @@ impl<'a> Renderer<'a> {
         Ok(output)
     }
 
-    /// Each track keeps its length, and the last gets the tail.
+    /// Describes each output file. Each track keeps its length, and the last also gets the tail.
     fn contents<T>(&self, tracks: &[Track<'_>], spec: Spec, engine: &Engine<T>) -> Vec<Contents> {
         let (span, input, settings) = (engine.span, tracks[0].info.spec, self.settings_digest);
         let precision = Precision::of::<T>();

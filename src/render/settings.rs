@@ -8,7 +8,7 @@ use std::num::NonZeroUsize;
 pub struct Settings {
     pub format: Option<SampleFormat>,
     pub file_type: FileType,
-    /// The output's, if it is not to be the input's.
+    /// The output's sample rate, or `None` to keep the input's.
     pub rate_hz: Option<u32>,
     pub tags: bool,
     pub tail: Tail,

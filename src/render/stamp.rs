@@ -1,4 +1,4 @@
-//! What an output of a batch says of how it was made. docs/formats.md describes the format.
+//! The stamp: a batch's record in each output of how it was made. See docs/formats.md.
 
 use super::digest::Digest;
 use super::settings::{Clip, Precision, Settings, Tail};
@@ -8,15 +8,15 @@ use std::fmt;
 use std::fs::Metadata;
 use std::time::UNIX_EPOCH;
 
-/// A change to the lines, or to what goes into a digest, needs a new one.
+/// The stamp's version. Change it with any change to the lines, or to what goes into a digest.
 const FIRST_LINE: &str = "irfilter stamp 1";
 const PROBE_BYTES: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp {
     pub origin: Origin,
-    /// With `input` and `precision`, the filter's taps can be made again without opening the
-    /// source.
+    /// The source's format. With it and `precision`, the filter's taps can be made again without
+    /// opening the source.
     pub input: Spec,
     pub precision: Precision,
     pub filter: Digest,
@@ -34,13 +34,13 @@ pub struct Origin {
 /// What is known of a source without decoding it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SourceFacts {
-    /// A digest of its size and its time.
+    /// A digest of the file's size and modification time.
     pub file: Digest,
     /// A digest of its tags and of a few of its bytes, for a change that keeps the size and the
     /// time.
     pub content: Digest,
     pub album_name: Option<Digest>,
-    /// The disc, and the number on it.
+    /// The disc number and the track number.
     pub position: Option<(u32, u32)>,
 }
 
@@ -88,7 +88,7 @@ impl Stamp {
             Clip::Clamp => "clamp",
             Clip::Error => "error",
         };
-        // One that is not given adds nothing, so a new option leaves older stamps valid.
+        // An option that is not given adds nothing, so a new option leaves older stamps valid.
         let words = [
             Some(format!("to={} clip={clip} method={method}", file_type.extension())),
             format.map(|format| format!("format={format}")),
@@ -102,7 +102,7 @@ impl Stamp {
         Digest::of(words.into_iter().flatten())
     }
 
-    /// `None` for another version too, whose output is then made again.
+    /// Parses a stamp. Returns `None` if it is malformed or of another version.
     pub fn parse(text: &str) -> Option<Self> {
         let lines = text.strip_prefix(FIRST_LINE)?.strip_prefix('\n')?;
         let value = |key| lines.lines().find_map(|it| it.strip_prefix(key)?.strip_prefix('='));

@@ -12,9 +12,9 @@ pub struct Track<'a> {
     pub name: String,
     pub info: Info,
     pub is_coded: bool,
-    /// Its output is there already and stays. It is filtered only for its neighbours' sake.
+    /// Whether the existing output is kept. The track is then filtered only for its neighbours.
     pub keeps_old_output: bool,
-    /// For its stamp. A single job's output has none.
+    /// The source's facts for the output's stamp. `None` outside a batch, and for a pipe.
     pub origin: Option<Origin>,
     access: Access,
     /// The reader that found `info`, until it is used.
@@ -22,7 +22,7 @@ pub struct Track<'a> {
 }
 
 enum Access {
-    /// Each is `None` for a pipe. The `file` is from the very start, where a tag may be.
+    /// `file` starts at byte 0, for tags, and `audio` after any ID3 tag. A pipe has neither.
     Open { file: Option<Source>, audio: Option<Source> },
     /// A file that is opened again when it is needed.
     Closed,
@@ -74,7 +74,7 @@ impl<'a> Track<'a> {
         Ok(reader)
     }
 
-    /// A pipe has none.
+    /// Reads the input's tags. A pipe gives none.
     pub fn tags(&self) -> Result<Tags> {
         let file = match &self.access {
             Access::Open { file, .. } => file.as_ref().and_then(Source::duplicate),

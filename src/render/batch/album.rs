@@ -1,4 +1,4 @@
-//! From a folder's files to its albums, and from an album to its programmes.
+//! Grouping a folder's tracks into albums, and splitting an album into programmes.
 
 use super::survey::SurveyedTrack;
 use super::walk::natural_order;
@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 use std::path::Path;
 
-/// The tracks of each album tag, in the order that they play in.
+/// Splits one folder's tracks by their album tag, and sorts each album into playing order.
 pub fn split(mut tracks: Vec<SurveyedTrack<'_>>) -> Vec<Vec<SurveyedTrack<'_>>> {
     tracks.sort_by(|a, b| natural_order(path_of(a), path_of(b)));
     let name_of = |track: &SurveyedTrack<'_>| track.facts()?.album_name;
@@ -24,8 +24,8 @@ fn path_of<'a>(track: &SurveyedTrack<'a>) -> &'a Path {
     track.job.input.path().unwrap_or(Path::new(""))
 }
 
-/// Sorts only if each track has a number of its own. Discs with no disc number would be
-/// interleaved.
+/// Sorts by disc and track number, but only if each track's pair is unique. Otherwise discs with no
+/// disc number would be interleaved.
 fn sort_by_number(album: &mut [SurveyedTrack<'_>]) {
     let position = |track: &SurveyedTrack<'_>| track.facts()?.position;
     if album.iter().filter_map(position).collect::<HashSet<_>>().len() == album.len() {
@@ -33,7 +33,7 @@ fn sort_by_number(album: &mut [SurveyedTrack<'_>]) {
     }
 }
 
-/// The groups come in the order of their first items.
+/// Groups `items` by `key`. The groups come in the order of their first items.
 pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec<Vec<T>> {
     let (mut groups, mut indices) = (Vec::new(), HashMap::new());
     for item in items {
@@ -44,7 +44,7 @@ pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec
     groups
 }
 
-/// A digest of all the tracks' files, in order. A track by itself has none.
+/// A digest of the size and time of each track's file, in order. `None` for a single track.
 pub fn digest(album: &[SurveyedTrack<'_>]) -> Option<Digest> {
     let file =
         |track: &SurveyedTrack<'_>| track.facts().map_or(String::new(), |it| it.file.to_string());

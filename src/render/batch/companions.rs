@@ -1,4 +1,4 @@
-//! The files that come along with the tracks: pictures, cue sheets, playlists and lyrics.
+//! The files that are copied with the tracks: pictures, cue sheets, playlists and lyrics.
 
 use super::playlist::{self, OutputNames};
 use super::walk::FileKind;
@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use std::io::Read;
 use std::path::Path;
 
-/// A playlist is held in memory. This is over half a million entries.
+/// The largest playlist, as one is held in memory. This is over half a million entries.
 const MAX_LIST_BYTES: u64 = 64 << 20;
 
 pub struct Companion {
@@ -18,14 +18,14 @@ pub struct Companion {
 }
 
 impl Companion {
-    /// `None` for a file that does not come along.
+    /// Plans the copy of a file. Returns `None` for a file that is not copied.
     pub fn new(kind: FileKind, input: &Path, output: &Path, names: &OutputNames) -> Option<Self> {
         let mut output = output.to_owned();
         match kind {
             FileKind::Audio | FileKind::Other => return None,
             FileKind::Text if names.track_with_stem_of(input).is_none() => return None,
             FileKind::Picture | FileKind::Text => {}
-            // Some are named as `song.mp3.lrc`.
+            // A name like `song.mp3.lrc` follows its track, to `song.flac.lrc`.
             FileKind::Lyrics | FileKind::List(_) => {
                 if let Some(track) = names.track(&input.with_extension("")) {
                     let extension = input.extension()?;

@@ -10,14 +10,14 @@ use anyhow::{Result, ensure};
 use std::collections::HashMap;
 use std::path::Path;
 
-/// Beside audio, what is taken for a filter in a folder.
+/// The extensions, besides those of audio, that mark a file in a folder as a filter.
 const EXTENSIONS: [&str; 12] =
     ["txt", "csv", "tsv", "json", "feq", "sofa", "npy", "pcm", "dbl", "irs", "fcf", "coe"];
-/// How the names start of the texts that come with a pack of filters.
+/// The name prefixes of documents, such as a README, that come with a pack of filters.
 const PAPERS: [&str; 4] = ["readme", "read me", "licen", "copying"];
 
-/// Runs `convert` on each of these files, and on the filters in these folders at any depth. It says
-/// whether it has written its output.
+/// Runs `convert` on each file in `inputs`, and on the filters in each folder at any depth.
+/// `convert` returns false if it skipped its output.
 pub fn convert_all(
     inputs: &[Place],
     out_dir: &Path,

@@ -1,4 +1,4 @@
-//! Which file goes where, checked before any work.
+//! Listing a batch's inputs and their outputs, and checking for clashes before any work.
 
 use super::album::grouped;
 use super::companions::Companion;
@@ -18,9 +18,9 @@ pub struct Batch {
     pub(super) tracks: Vec<ListedTrack>,
     pub(super) companions: Vec<Companion>,
     pub(super) names: OutputNames,
-    /// What is settled already.
+    /// The files that were left out, or failed, while the inputs were listed.
     pub(super) summary: Summary,
-    /// The files and folders that it reads, with links resolved.
+    /// The canonical paths of the inputs and filters that lie inside `out_dir`.
     sources: Vec<PathBuf>,
 }
 
@@ -31,7 +31,7 @@ pub struct ListedTrack {
 }
 
 impl Batch {
-    /// `inputs` are files and folders. `filters` are the files of the impulse response.
+    /// Lists the files and folders in `inputs`. `filters` are the IR's files, which are protected.
     pub fn new(
         inputs: &[Place],
         out_dir: &Path,
@@ -113,7 +113,7 @@ pub fn path_and_name(input: &Place) -> Result<(&Path, &OsStr)> {
 
 fn named_file(input: &Place, out_dir: &Path) -> Result<Found> {
     let (path, name) = path_and_name(input)?;
-    // What the user names is not left out without a word, and a pipe is not looked into.
+    // A named file of unknown kind is tried as audio, and so is a pipe, which cannot be probed.
     let kind = match path.is_file().then(|| kind(path, path)) {
         None | Some(FileKind::Other) => FileKind::Audio,
         Some(FileKind::Text) => FileKind::Lyrics,

@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 use std::sync::OnceLock;
 
-/// A list does not state its encoding. The right one is that in which a name leads to a track.
+/// The encodings to try, as a list states none. The right one makes a name lead to a track.
 const ENCODINGS: [&Encoding; 15] = {
     use encoding_rs::*;
     [
@@ -103,11 +103,11 @@ pub fn rewrite(
 
 struct ListRewriter<'a> {
     format: ListFormat,
-    /// Its folder, and its copy's.
+    /// The folder of the original list. `to` is that of its copy.
     from: PathBuf,
     to: PathBuf,
     names: &'a OutputNames,
-    /// For a name whose own bytes do not show the list's encoding.
+    /// The encoding for a new name when the old one is ASCII, and so does not show the list's.
     likely_encoding: &'static Encoding,
 }
 
@@ -155,7 +155,7 @@ impl ListRewriter<'_> {
         }
         let mut steps: Vec<_> =
             way_between(&self.to, &output).map(OsStr::to_string_lossy).collect();
-        // A line that starts so would be a comment.
+        // A line that starts with `#` would be a comment.
         if steps.first()?.starts_with('#') {
             steps.insert(0, ".".into());
         }
@@ -205,7 +205,7 @@ fn path_in_uri(uri: &[u8]) -> Vec<u8> {
     percent_decode(&unescaped).collect()
 }
 
-/// Where a line names a file. For XSPF, a line is what ends in `>`.
+/// The byte range of the file name in a line, if it has one. For XSPF, a line ends at `>`.
 fn name_in(line: &[u8], format: ListFormat) -> Option<Range<usize>> {
     let text = line.trim_ascii();
     let after_file = || text.get(4..).filter(|_| text[..4].eq_ignore_ascii_case(b"file"));
@@ -223,7 +223,7 @@ fn name_in(line: &[u8], format: ListFormat) -> Option<Range<usize>> {
     Some(start..start + name.len())
 }
 
-/// After the name, a cue sheet gives the file's type, which is WAVE for both of ours.
+/// Sets the file type that follows a name in a cue sheet to `WAVE`, which serves for FLAC too.
 fn with_file_type(after: &[u8], format: ListFormat) -> Vec<u8> {
     let start =
         after.iter().position(u8::is_ascii_alphanumeric).filter(|_| format == ListFormat::Cue);
@@ -232,7 +232,7 @@ fn with_file_type(after: &[u8], format: ListFormat) -> Vec<u8> {
     [&after[..start], b"WAVE", &after[start + len..]].concat()
 }
 
-/// On Unix a name is bytes, and may be in the list's own encoding.
+/// A name's raw bytes as a path. On Unix the file's name may be in the list's own encoding.
 fn as_stored(name: &[u8]) -> Option<PathBuf> {
     #[cfg(unix)]
     return Some(<OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(name).into());
@@ -240,7 +240,7 @@ fn as_stored(name: &[u8]) -> Option<PathBuf> {
     str::from_utf8(name).ok().map(PathBuf::from)
 }
 
-/// Absolute, and with no `..`. Like a player, it does not look at links.
+/// Makes a path absolute and removes `..`. Like a player, it does not resolve symbolic links.
 fn resolved(path: &Path) -> PathBuf {
     let mut plain = PathBuf::new();
     for step in std::path::absolute(path).unwrap_or(path.into()).components() {

@@ -1,5 +1,5 @@
-//! Running a batch. Each core takes an album at a time, and one that is a large part of what is
-//! left gets that part of the cores.
+//! Running a batch. Each thread takes an album at a time, and an album gets threads in proportion
+//! to its share of the remaining work.
 
 use super::album;
 use super::list::{make_folder, make_folder_for};

@@ -9,13 +9,13 @@ use std::path::Path;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Summary {
     pub done: usize,
-    /// How many of those that are done were lowered.
+    /// How many of the `done` files the clip guard lowered.
     pub lowered: usize,
-    /// Their outputs were there already.
+    /// The files that were skipped because their outputs already exist.
     pub skipped: usize,
     pub failed: usize,
     pub pictures: usize,
-    /// Cue sheets, playlists and lyrics.
+    /// The cue sheets, playlists and lyrics that were copied.
     pub texts: usize,
     pub other_files: usize,
     /// Outputs whose source has gone.
@@ -23,7 +23,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// Fails unless every file has come to its place in `out_dir`.
+    /// Fails if any file failed, or if none was written or skipped.
     pub fn check(self, out_dir: &Path) -> Result<()> {
         let Self { done, skipped, failed, .. } = self;
         ensure!(done + skipped > 0, "no file was written; see the errors above");

@@ -9,12 +9,12 @@ use std::fs::{self, Metadata};
 
 pub struct SurveyedTrack<'a> {
     pub job: &'a Job,
-    /// `None` for a pipe, which can be read only once. An error means that the file cannot be.
+    /// The input's facts. `None` for a pipe, which can be read only once; an error if unreadable.
     pub source: Result<Option<SourceFacts>>,
     /// Another input that would get the same output.
     pub rival: Option<&'a Place>,
     pub has_output: bool,
-    /// The output's, if that is complete.
+    /// The stamp of the existing output, if that has one and is complete.
     pub stamp: Option<Stamp>,
 }
 
@@ -49,7 +49,7 @@ fn regular_file(place: &Place) -> Option<Metadata> {
     fs::metadata(place.path()?).ok().filter(Metadata::is_file)
 }
 
-/// A tagger may keep a file's size and put its time back, but not the time of its last change.
+/// Whether the source's ctime is before the output's mtime. A tagger can restore only the mtime.
 #[cfg(unix)]
 fn is_untouched_since(source: &Metadata, output: &Metadata) -> bool {
     use std::os::unix::fs::MetadataExt;

@@ -8,7 +8,7 @@ use walkdir::{DirEntry, WalkDir};
 
 const PICTURE_EXTENSIONS: &[&str] =
     &["avif", "bmp", "gif", "heic", "jpeg", "jpg", "jxl", "png", "tif", "tiff", "webp"];
-/// Where other systems keep notes on files, under those files' own names.
+/// The folders in which macOS and NAS systems keep metadata, under the names of the real files.
 const SHADOW_FOLDERS: [&str; 3] = [".AppleDouble", "__MACOSX", "@eaDir"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub enum FileKind {
     Picture,
     List(ListFormat),
     Lyrics,
-    /// Lyrics, if a track has its name.
+    /// A `.txt` file, which counts as lyrics if a track has the same stem.
     Text,
     Other,
 }
@@ -95,7 +95,7 @@ pub fn natural_order(a: &Path, b: &Path) -> std::cmp::Ordering {
     natord::compare(&key(a), &key(b)).then_with(|| a.cmp(b))
 }
 
-/// Whether it is a backup, an unfinished output, or another system's notes on a file.
+/// Whether the file is a backup, an unfinished output, or another system's metadata.
 pub fn is_leftover(root: &Path, path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let mut folders = path.strip_prefix(root).unwrap_or(path).iter();
@@ -122,7 +122,7 @@ pub fn kind(root: &Path, path: &Path) -> FileKind {
     }
 }
 
-/// MP4 and Ogg may be films, and MP3 has no signature.
+/// Whether the content is WAV, FLAC, AIFF or CAF. MP4 and Ogg may be video; MP3 has no signature.
 fn is_plainly_audio(path: &Path) -> bool {
     let is_audio = |mut source: Source| {
         Ok(match Container::detect(&mut source)? {

@@ -4,7 +4,7 @@ use crate::lock::lock;
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-/// Each thread takes the next item, until one fails. The results keep the items' order.
+/// Maps `work` over `items` on several threads, until one fails. Results keep the items' order.
 pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
     threads: usize,
     items: Vec<Item>,

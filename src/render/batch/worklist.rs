@@ -34,7 +34,7 @@ pub struct Worklist<'a> {
     pub(super) batch: &'a Batch,
     pub(super) albums: Vec<Album<'a>>,
     pub(super) companions: Vec<&'a Companion>,
-    /// What is settled already.
+    /// The files that were skipped, left out or failed before any writing.
     pub summary: Summary,
 }
 
@@ -42,7 +42,7 @@ pub struct Worklist<'a> {
 /// an album of one.
 pub struct Album<'a> {
     pub entries: Vec<AlbumEntry<'a>>,
-    /// Whether the outputs that are left were made from just these tracks, with this filter.
+    /// Whether the outputs that are kept were made from the same tracks, filter and settings.
     pub are_kept_outputs_current: bool,
     /// Whether an output that will be replaced was made from a track with another album tag.
     pub replaces_another_album: bool,
@@ -61,7 +61,7 @@ enum Decision<'a> {
 }
 
 impl<'a> Worklist<'a> {
-    /// Reports the albums that cannot be written. It writes nothing, and reads no sound.
+    /// Decides which albums to write, and logs those that cannot be. It writes and decodes nothing.
     pub fn new(
         batch: &'a Batch,
         renderer: &Renderer<'_>,

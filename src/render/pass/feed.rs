@@ -8,7 +8,7 @@ use std::ops::Range;
 
 pub struct Feed<'a> {
     tracks: &'a [Track<'a>],
-    /// These stand in for the tracks' own.
+    /// Readers to use in place of the tracks' own, when a spool is replayed.
     stand_ins: std::vec::IntoIter<AudioReader>,
     reader: Option<AudioReader>,
     tasks: TaskQueue,
@@ -24,17 +24,17 @@ pub struct Feed<'a> {
 #[derive(Default)]
 pub struct Segment {
     pub index: u64,
-    /// Its first frame in the engine's stream.
+    /// The segment's first frame, counted from the start of the engine's stream.
     pub start: u64,
     pub frames: usize,
     pub inputs: Vec<TrackPart>,
-    /// The frames of the whole output that it completes.
+    /// The frames of the programme's output that this segment produces.
     pub output: Range<u64>,
-    /// The output frames, cut at the joins between tracks.
+    /// `output`, cut at the joins between tracks, with the index of each part's track.
     pub tracks: Vec<(usize, Range<u64>)>,
 }
 
-/// What one track gave, and where its stored bytes are.
+/// One track's part of a segment's input: its frames there, and its range in the byte buffer.
 pub struct TrackPart {
     pub track: usize,
     pub encoding: Encoding,
@@ -136,7 +136,7 @@ impl<'a> Feed<'a> {
         Ok(part)
     }
 
-    /// The output runs behind the input, so every join in it is known by now.
+    /// Sets the segment's `output` and `tracks`. Output lags input, so all its joins are known.
     fn assign(&self, segment: &mut Segment) {
         let joins = &self.ends[..self.ends.len().min(self.tracks.len() - 1)];
         let [mut from, end] =

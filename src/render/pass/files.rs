@@ -17,7 +17,7 @@ pub struct Files<'a> {
     /// The drafts of the tracks before the current one.
     drafts: Vec<Draft>,
     current: Option<OpenOutput>,
-    /// How many tracks have been begun in any pass.
+    /// How many tracks any pass has begun, so that a warning about tags is given only once.
     begun: usize,
 }
 
@@ -63,7 +63,7 @@ impl<'a> Files<'a> {
         self.tracks.iter().filter(|track| !track.keeps_old_output)
     }
 
-    /// What messages call them.
+    /// The name of these outputs in messages.
     pub fn name(&self) -> String {
         let first = self.written().next().unwrap_or(&self.tracks[0]).job.output.output_name();
         match self.written().count() {
@@ -73,7 +73,7 @@ impl<'a> Files<'a> {
         }
     }
 
-    /// How to get floats in their place.
+    /// The options to suggest for getting float output instead.
     pub fn float_advice(&self) -> &'static str {
         match self.contents[0].file_type {
             FileType::Wav => "--format f32",
@@ -81,12 +81,12 @@ impl<'a> Files<'a> {
         }
     }
 
-    /// Whether what is written can be taken back.
+    /// Whether every output is a temporary file, so that a pass can be discarded.
     pub fn are_drafts(&self) -> bool {
         !self.written().any(|track| is_stream(&track.job.output))
     }
 
-    /// Forgets a pass that was given up.
+    /// Discards what the first pass wrote, before a second.
     pub fn restart(&mut self) {
         self.current.take_if(|_| !self.drafts.is_empty());
         self.current.iter_mut().for_each(|current| current.writer = None);

@@ -20,14 +20,14 @@ use std::thread;
 const UNFILTERED_SEGMENT_SAMPLES: usize = 1 << 16;
 
 pub struct Pass<'a, T> {
-    /// `None` for sound that has been filtered already.
+    /// The convolver, or `None` when replaying sound that is already filtered.
     pub engine: Option<&'a SegmentEngine<T>>,
     pub resampler: Option<&'a Resampler<T>>,
     pub span: Span,
     pub tracks: &'a [Track<'a>],
-    /// The output's.
+    /// The output's rate, channels and speakers.
     pub spec: Spec,
-    /// One for each track.
+    /// The encoder of each track.
     pub encoders: Vec<Encoder>,
     pub threads: usize,
     pub tasks: &'a TaskQueue,
@@ -74,7 +74,7 @@ struct Shared<'a, 'b, T> {
     delivery: Mutex<Delivery<'b>>,
 }
 
-/// A thread that leaves early, even by a panic, must not keep the others waiting for its turn.
+/// Stops the other threads when dropped, so that none waits for one that failed or panicked.
 struct StopOthers<'s, 'a, 'b, T>(&'s Shared<'a, 'b, T>);
 
 impl<T> Drop for StopOthers<'_, '_, '_, T> {
@@ -103,7 +103,7 @@ impl<'a, T: Sample> Pass<'a, T> {
         }
     }
 
-    /// `frames` are those expected of all the tracks.
+    /// A feed of the tracks. `frames` is their expected total length, if known.
     pub fn feed(&self, frames: Option<u64>) -> Feed<'a> {
         Feed::new(self.tracks, Vec::new(), self.span, frames, self.tasks.clone())
     }
@@ -212,7 +212,7 @@ impl<'a, T: Sample> Pass<'a, T> {
         }
     }
 
-    /// The segment's output frames start at `first` in the rows of `output`.
+    /// Encodes the segment's output, which starts at frame `first` of `output`, into `bytes`.
     fn encode(
         &self,
         segment: &Segment,

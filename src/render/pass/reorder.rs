@@ -16,7 +16,7 @@ pub struct ReorderQueue<Item> {
 
 struct ReorderState<Item> {
     waiting: BTreeMap<u64, Item>,
-    /// It moves on only once its item has been delivered, so no two are under way at once.
+    /// The turn to deliver next. It advances only after a delivery, so no two overlap.
     next_turn: u64,
     spare: Vec<Item>,
     is_stopped: bool,
@@ -29,8 +29,8 @@ impl<Item> ReorderQueue<Item> {
         Self { queue: Mutex::new(queue), emptied: Notifier::default() }
     }
 
-    /// Delivers all that is due, and returns a used item to fill again. After a failure nothing
-    /// more is delivered.
+    /// Queues `item` for its `turn`, delivers every item that is due, and returns a spare to fill.
+    /// After a failure nothing more is delivered.
     pub fn post(
         &self,
         turn: u64,
@@ -61,7 +61,7 @@ impl<Item> ReorderQueue<Item> {
         self.emptied.notify();
     }
 
-    /// Returns the item that is due after the change, if it has come.
+    /// Applies `change` under the lock, and takes the item whose turn is next, if it has come.
     fn change(&self, change: impl FnOnce(&mut ReorderState<Item>)) -> Option<Item> {
         let queue = &mut *self.queue();
         change(queue);

@@ -5,11 +5,11 @@ use crate::convolve::segments::{Stopped, TurnLock};
 use crate::resample::Resampler;
 use crate::simd::{Planar, Sample};
 
-/// What the segments share: the end of each, which the next one's first frames reach back into.
+/// The resampling state of a pass. `history` holds the last frames of a segment, for the next.
 pub struct Resampling<'a, T> {
     resampler: &'a Resampler<T>,
     pub history: TurnLock<Planar<T>>,
-    /// The engine's frame that is the output's first.
+    /// The frame of the engine's stream at which the output starts.
     first_frame: u64,
     channels: usize,
 }
@@ -36,7 +36,7 @@ impl<'a, T: Sample> Resampling<'a, T> {
         }
     }
 
-    /// Returns the segment's output frames, from the start of each row.
+    /// Resamples a filtered segment. Its output frames start at index 0 of each returned row.
     pub fn run<'b>(
         &self,
         segment: &Segment,

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 pub trait Sink: Send {
-    /// The tracks come in order, and each gets at least one frame.
+    /// Writes encoded frames of `track`. Tracks come in order, and each gets at least one frame.
     fn write(&mut self, track: usize, samples: &[u8]) -> Result<()>;
 }
 

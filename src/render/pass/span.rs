@@ -4,7 +4,7 @@ use crate::resample::RateChange;
 
 #[derive(Clone, Copy, Default)]
 pub struct Span {
-    /// The engine's frame that is the output's first.
+    /// The frame of the engine's stream at which the output starts: its latency, plus `--align`.
     pub first_frame: u64,
     /// How much longer than the input the output is, at the input's rate.
     pub tail_frames: u64,
@@ -12,7 +12,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// The length in the output of this much input.
+    /// Converts a length in frames from the input's rate to the output's.
     pub fn output_frames(self, input_frames: u64) -> u64 {
         self.rate_change.map_or(input_frames, |change| change.new_frames(input_frames))
     }

@@ -21,12 +21,12 @@ impl Spool {
         let on_disk = (cfg!(unix) && std::env::var_os("TMPDIR").is_none())
             .then(|| tempfile::tempfile_in("/var/tmp").ok());
         let file = on_disk.flatten().or_else(|| tempfile::tempfile().ok());
-        // The outputs may need the rest.
+        // Use at most a quarter of the free space, as the outputs may need the rest.
         let room_bytes = file.as_ref().and_then(free_bytes).map_or(u64::MAX, |free| free / 4);
         Self { file, format, room_bytes, track_bytes: Vec::new() }
     }
 
-    /// A reader for each track, unless it gave up.
+    /// A reader of each track's spooled sound, or `None` if the spool could not hold it all.
     pub fn replay(self, spec: Spec) -> Option<Vec<AudioReader>> {
         let mut rest = Source::file(self.file?, self.track_bytes.iter().sum());
         let readers = self.track_bytes.iter().map(|&bytes| {
