@@ -7,7 +7,7 @@ use crate::args::Command;
 use anyhow::Error;
 use irfilter::internal::audio::IsFolder;
 
-/// The options that a command offers.
+/// Which options a command has that could remedy an error.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Offers {
     OutDir,
@@ -16,7 +16,7 @@ pub enum Offers {
 }
 
 impl Offers {
-    /// A file job has no command.
+    /// The options of `command`, which is `None` for a file job.
     pub fn of(command: Option<&Command>) -> Self {
         match command {
             None | Some(Command::Convert(_)) => Self::OutDir,
@@ -25,7 +25,7 @@ impl Offers {
         }
     }
 
-    /// What follows the error's own words.
+    /// The text to append to the error's message. It is empty if no option helps.
     pub fn further_remedy(self, error: &Error) -> &'static str {
         match self {
             Self::OutDir if error.is::<IsFolder>() => ", or use --out-dir",

@@ -24,8 +24,8 @@ pub fn catch(stop: &Arc<AtomicBool>) -> Result<()> {
     Ok(())
 }
 
-/// Under nohup a hang-up must stay ignored. Only Linux says so; elsewhere nohup shows by taking
-/// standard error off the terminal.
+/// Whether SIGHUP is ignored, as under nohup. Only Linux reports that; elsewhere it is assumed when
+/// standard error is not a terminal.
 #[cfg(unix)]
 pub fn hang_up_is_ignored() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -50,7 +50,7 @@ pub fn save(outputs: &Outputs, place: &Place, bytes: &[u8]) -> Result<()> {
     outputs.save(place, bytes)
 }
 
-/// Lets the terminal be put back before the process is suspended.
+/// Catches SIGTSTP, so that the terminal can be restored before the process is suspended.
 #[cfg(feature = "live")]
 #[derive(Default)]
 pub struct Suspension(Arc<AtomicBool>);
@@ -64,13 +64,13 @@ impl Suspension {
         Ok(suspension)
     }
 
-    /// Signals the whole job, as the terminal would.
+    /// Sends SIGTSTP to the whole process group, as the terminal does for Ctrl-Z.
     pub fn ask() {
         #[cfg(unix)]
         let _ = rustix::process::kill_current_process_group(rustix::process::Signal::TSTP);
     }
 
-    /// If a suspension has been asked for, runs `prepare`, and returns once the job goes on.
+    /// If SIGTSTP has come, runs `prepare` and suspends the process. Returns once it continues.
     pub fn grant(&self, prepare: impl FnOnce()) {
         if self.0.swap(false, std::sync::atomic::Ordering::Relaxed) {
             prepare();

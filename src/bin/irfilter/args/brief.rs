@@ -35,7 +35,7 @@ const RARE_OPTIONS: [&str; 27] = [
     "reconnect",
     "duration",
 ];
-/// The first screen also lists the commands, which leaves room for these alone.
+/// The only file-job options in the top-level `-h`, which must also fit the commands.
 const FILE_OPTIONS: [&str; 6] = ["ir", "preset", "then", "out_dir", "to", "album"];
 
 pub fn is_asked_for() -> bool {

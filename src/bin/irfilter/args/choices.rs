@@ -1,4 +1,4 @@
-//! The words for the library's choices, with their help.
+//! The command-line names of the library's enum values, with their help.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use irfilter::Method;

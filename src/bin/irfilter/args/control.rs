@@ -82,8 +82,8 @@ pub struct InstallArgs {
     pub words: Vec<OsString>,
 }
 
-/// The options that were typed, each as one word, for a process in another folder: paths are
-/// absolute. Those that only concern this process are left out.
+/// The typed options as one `--name=value` word each, with absolute paths, for a process in another
+/// folder. Options that concern only this process are left out.
 pub fn portable_words(command: &clap::Command, matches: &ArgMatches) -> Vec<OsString> {
     let mut words = Vec::new();
     for arg in command.get_arguments().filter(|arg| !arg.is_global_set()) {

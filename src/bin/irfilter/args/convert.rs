@@ -56,9 +56,9 @@ pub struct ConvertArgs {
     pub existing: ExistingArgs,
 }
 
-/// What the names that `convert` is given are.
+/// The file arguments of `convert`, sorted into filters and output.
 pub enum ConvertFiles<'a> {
-    /// With no filter for `--preset`.
+    /// One output. `filter` is `None` with `--preset`.
     One {
         filter: Option<&'a Place>,
         output: &'a Place,
@@ -70,7 +70,7 @@ pub enum ConvertFiles<'a> {
 }
 
 impl ConvertArgs {
-    /// The error is what is wrong with their number.
+    /// Sorts the file arguments by role. Returns a usage message if their number is wrong.
     pub fn named_files(&self) -> Result<ConvertFiles<'_>, &'static str> {
         match (&self.out_dir, self.chain.preset, &self.files[..]) {
             (Some(out_dir), _, filters) => Ok(ConvertFiles::Many { filters, out_dir }),

@@ -86,7 +86,7 @@ pub struct ChainArgs {
 }
 
 impl ChainArgs {
-    /// The preset, or else `files`, and then the rest.
+    /// The filter's sources: `--preset` or `files` first, and then each `--then`.
     pub fn sources(&self, files: impl IntoIterator<Item = FilterSource>) -> Sources {
         Sources {
             first: self.preset.map(FilterSource::Preset).into_iter().chain(files).collect(),
@@ -95,7 +95,7 @@ impl ChainArgs {
         }
     }
 
-    /// Loads the files.
+    /// Loads the files of `sources`, with the edits and the routing.
     pub fn recipe(&self, sources: &Sources) -> Result<Recipe> {
         let EditArgs { ref ir_channels, trim, ir_length: length, pre_delay, routing } = self.edits;
         let channels = ir_channels.iter().map(|number| number - 1).collect();
@@ -154,7 +154,7 @@ impl FilterArgs {
         self.chain.sources(self.ir.iter().cloned().map(FilterSource::File))
     }
 
-    /// Loads it for `live` or `play`. A `stand_in` takes the place of --ir and --preset.
+    /// Loads the filter for `live` or `play`. A `stand_in` takes the place of --ir and --preset.
     #[cfg(feature = "live")]
     pub fn for_listening(
         &self,
@@ -174,7 +174,7 @@ impl FilterArgs {
         Ok(irfilter::internal::live::Filter { recipe, sources })
     }
 
-    /// Loads the files.
+    /// Loads the filter, with its edits and its level.
     pub fn recipe(&self) -> Result<Recipe> {
         self.load(&self.sources())
     }
@@ -276,7 +276,7 @@ pub struct FileArgs {
 }
 
 impl FileArgs {
-    /// The type that a single output's name asks for.
+    /// The file type that the output's extension names. It is `None` with `--out-dir`.
     pub fn named_type(&self) -> Option<FileType> {
         self.files.get(1).filter(|_| self.out_dir.is_none()).and_then(FileType::named_by)
     }

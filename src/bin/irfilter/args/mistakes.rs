@@ -182,7 +182,7 @@ fn standard_input(filter: &FilterArgs) -> Option<String> {
         .then(|| "another process loads the filter, and cannot read this one's standard input; name a file".into())
 }
 
-/// `others` are all else that the command reads.
+/// Checks the filter options. `others` are the command's other inputs, as only one may be `-`.
 fn chain(args: &ChainArgs, others: &[Place]) -> Option<String> {
     if args.preset.is_some() && args.then.is_empty() && args.taps.are_given() {
         return Some(

@@ -1,7 +1,7 @@
 //! The command line.
 //!
-//! [`Cli`] and a struct for each command are clap's. `values` and `choices` parse single values,
-//! `mistakes` refuses what only a combination shows, and `brief` shortens the help for `-h`.
+//! clap fills [`Cli`], whose `Command` has a struct of options for each subcommand. `values` and
+//! `choices` parse single values, `mistakes` refuses bad combinations, and `brief` shortens `-h`.
 
 mod brief;
 mod choices;
@@ -38,7 +38,7 @@ const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
        irfilter --ir <IR> [OPTIONS] --out-dir <DIR> <FILE_OR_FOLDER>...
        irfilter <COMMAND> [OPTIONS]";
 
-/// The commands that came after the first releases.
+/// The commands added after the first releases, whose names older scripts may use for files.
 const LATER_COMMANDS: [&str; 5] = ["convert", "status", "set", "stop", "service"];
 const GLOBAL_FLAGS: [&str; 4] = ["-q", "--quiet", "-v", "--verbose"];
 
@@ -165,7 +165,7 @@ fn innermost_words(command: &clap::Command, matches: &clap::ArgMatches) -> Vec<O
     }
 }
 
-/// clap cannot take a command away, so they get names that no argument can have.
+/// The parser without `LATER_COMMANDS`. clap cannot remove one, so they get untypable names.
 fn without_later_commands() -> clap::Command {
     const UNTYPABLE: [&str; LATER_COMMANDS.len()] = ["\0a", "\0b", "\0c", "\0d", "\0e"];
     LATER_COMMANDS.into_iter().zip(UNTYPABLE).fold(Cli::command(), |command, (name, untypable)| {

@@ -1,4 +1,4 @@
-//! On Windows the shell leaves `*.flac` to the program.
+//! Expanding wildcards such as `*.flac` on Windows, whose shell leaves that to the program.
 
 use glob::MatchOptions;
 use std::ffi::OsString;
@@ -8,7 +8,7 @@ pub fn arguments() -> impl Iterator<Item = OsString> {
         .flat_map(|word| cfg!(windows).then(|| matches(&word)).flatten().unwrap_or(vec![word]))
 }
 
-/// No name on Windows holds `*` or `?`. Brackets are common in names, and stand for themselves.
+/// The files that a word with `*` or `?` matches, if any. Brackets stand for themselves.
 fn matches(word: &OsString) -> Option<Vec<OsString>> {
     let pattern = word.to_str().filter(|text| text.contains(['*', '?']))?.replace('[', "[[]");
     let found =

@@ -43,7 +43,7 @@ pub fn decibels_between(
     move |text| between(min, max)(text.to_lowercase().trim_end_matches("fs").trim_end_matches("db"))
 }
 
-/// Frames, or a number with a unit.
+/// Parses a time: a whole number of frames, or a number with `ms` or `s`.
 pub fn time(text: &str) -> Result<Time, String> {
     let text = text.trim().to_lowercase();
     let seconds = |digits: &str, per_second: f64| {
@@ -62,7 +62,7 @@ pub fn time(text: &str) -> Result<Time, String> {
     time.ok_or("give a whole number of frames, or a time with its unit: 2048, 20ms or 1.5s".into())
 }
 
-/// Two frequencies, as in `20-500`.
+/// Parses a frequency range in Hz, such as `20-500` or `20-20k`.
 pub fn band_hz(text: &str) -> Result<Range<f64>, String> {
     let hz = |text: &str| {
         let text = text.trim().trim_end_matches("hz").trim_end();
@@ -75,13 +75,13 @@ pub fn band_hz(text: &str) -> Result<Range<f64>, String> {
         .ok_or("give the lower and the higher frequency in Hz, from 1 up: 20-500, or 20-20k".into())
 }
 
-/// A channel's number, which users count from 1, as its index.
+/// Parses a channel number, which users count from 1, into an index from 0.
 pub fn channel_index(text: &str) -> Result<usize, String> {
     between(1_usize, 64)(text).map(|number| number - 1)
 }
 
-/// A listening level. Typed at a terminal, a bare large number is likely meant as a percentage, and
-/// could hurt.
+/// Parses a volume in dB. At a terminal, refuses a large number with no sign or unit: it is likely
+/// meant as a percentage, and could hurt.
 pub fn volume_db(text: &str) -> Result<f64, String> {
     const MAX_BARE_DB: f64 = 20.0;
     let db = decibels_between(*VOLUMES_DB.start(), *VOLUMES_DB.end())(text)?;
@@ -94,7 +94,7 @@ pub fn volume_db(text: &str) -> Result<f64, String> {
     Ok(db)
 }
 
-/// DEVICE=FILTER. A path is the more likely to hold another `=`.
+/// Parses `DEVICE=FILTER`. It splits at the first `=`, as a path is more likely to hold another.
 pub fn output_filter() -> impl TypedValueParser<Value = (String, Place)> {
     clap::builder::StringValueParser::new().try_map(|text| match text.split_once('=') {
         Some((device, filter)) if !device.is_empty() && !filter.is_empty() => {

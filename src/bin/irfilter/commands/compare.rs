@@ -1,4 +1,4 @@
-//! `compare`.
+//! `compare`: timing the convolution methods, and printing the table or JSON.
 
 use crate::args::CompareArgs;
 use crate::terminal::console::Bar;

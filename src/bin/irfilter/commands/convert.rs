@@ -1,4 +1,4 @@
-//! `convert`.
+//! `convert`: saving one filter, or folders of them, as taps.
 
 use crate::args::{ConvertArgs, ConvertFiles};
 use crate::signals;
@@ -23,7 +23,7 @@ pub fn run(args: &ConvertArgs) -> Result<()> {
     }
 }
 
-/// Returns whether the output was written, and not left as it was.
+/// Converts one filter. Returns false if an existing output was skipped.
 fn convert(
     args: &ConvertArgs,
     filter: Option<&Place>,

@@ -1,4 +1,4 @@
-//! `design`.
+//! `design`: making a filter from a shape, a curve or a room's measurements.
 
 use crate::args::{CorrectionArgs, DesignArgs, FilterShape};
 use crate::terminal::note_headroom;
@@ -117,7 +117,7 @@ fn tap_file(output: &Place) -> Result<TapFile> {
     TapFile::named_by(output, None, "irfilter design ... -")
 }
 
-/// One channel for each curve.
+/// Designs a filter with one channel for each curve.
 fn design(args: &DesignArgs, curves: Vec<Curve>) -> Result<Designed> {
     let design = |curve| {
         let usual = Design::new(curve, args.rate);

@@ -1,4 +1,4 @@
-//! `devices`.
+//! `devices`: listing the sound devices.
 
 use crate::args::DevicesArgs;
 use crate::terminal::console::MutedLibraries;

@@ -1,4 +1,4 @@
-//! `inspect`.
+//! `inspect`: a filter's facts and frequency response, as text, JSON or a plot.
 
 use crate::args::InspectArgs;
 use crate::plot::{self, Bands};
@@ -16,7 +16,7 @@ use serde_json::json;
 /// The rate for the axes of taps that state none.
 const ASSUMED_RATE_HZ: u32 = 48_000;
 const CHARTED_CHANNELS: usize = 4;
-/// Of all the sound that a filter takes to two ears, 7.1 needs the most headroom.
+/// The input channels assumed for a surround-to-binaural filter, as 7.1 needs the most headroom.
 const SURROUND_CHANNELS: usize = 8;
 const LOWEST_HZ: f64 = 20.0;
 const FLOOR_DB: f64 = -300.0;
@@ -71,7 +71,7 @@ fn decibels(gain: f64) -> f64 {
     to_db(gain).max(FLOOR_DB)
 }
 
-/// The gain in `count` bands of equal musical width.
+/// The gain in `count` log-spaced bands, from `LOWEST_HZ` to the Nyquist frequency.
 fn bands(spectrum: &Spectrum, rate_hz: f64, count: usize) -> Bands {
     let cycles = |position: f64| {
         LOWEST_HZ / rate_hz * (rate_hz / 2.0 / LOWEST_HZ).powf(position / (count - 1) as f64)
@@ -100,7 +100,7 @@ fn step_json(step: &Step) -> serde_json::Value {
 }
 
 impl Facts {
-    /// `None` for several filters, one after another.
+    /// The kind of the filter, or `None` for a chain made with `--then`.
     fn kind(&self) -> Option<FilterKind> {
         self.recipe.then.is_empty().then(|| self.recipe.first[0].kind)
     }
@@ -109,7 +109,7 @@ impl Facts {
         self.kind().map_or("chain".into(), |kind| kind.to_string())
     }
 
-    /// An equaliser rings too, but is no room.
+    /// The reverberation time, if the filter includes taps. An equaliser's ringing does not count.
     fn reverberation(&self) -> Option<Reverberation> {
         let has_taps = self.recipe.chains().any(|chain| chain.taps().is_some());
         has_taps.then(|| self.response.reverberation(self.rate_hz))?
@@ -199,7 +199,7 @@ impl Facts {
     fn levels(&self, page: &mut Page) {
         let ((peak_frame, peak_tap), pre_delay) =
             (self.response.peak(), self.response.pre_delay_frames());
-        // Full scale in 16 bits is not to read -0.0.
+        // Round first, and add zero, so that 16-bit full scale does not print as -0.0.
         let peak_db = (decibels(peak_tap) * 10.0).round() / 10.0 + 0.0;
         page.fact(
             "peak",

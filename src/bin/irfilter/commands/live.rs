@@ -34,7 +34,7 @@ pub fn load_filters(args: &LiveArgs) -> Result<LoadedFilters> {
 }
 
 pub fn live(mut args: LiveArgs) -> Result<()> {
-    // libpulse's variable names an output, so the desktop's choice is not followed.
+    // `PULSE_SINK` acts as --output, so the desktop's default output is not followed.
     if args.system && args.run.device.output.is_none() {
         args.run.device.output = std::env::var("PULSE_SINK").ok().filter(|name| !name.is_empty());
     }
@@ -64,7 +64,7 @@ fn run(settings: LiveSettings) -> Result<()> {
     #[cfg(unix)]
     let is_steerable = files.is_empty();
     let _muted = MutedLibraries::unless_verbose();
-    // Until the start nothing needs saving, so a signal may end a wait for a pipe as usual.
+    // Signals are caught only after the start, so that they can still end a wait for a pipe.
     let (stop, mut service) = (Arc::<AtomicBool>::default(), Service::start(settings)?);
     #[cfg(unix)]
     let _listener = is_steerable.then(|| {
@@ -138,7 +138,7 @@ fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Resul
     })
 }
 
-/// Turns the service until it ends, with the keys and the status line.
+/// Runs the service's loop until it ends, handling the keys and the status line.
 fn attend(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bool) -> Result<()> {
     let suspension = signals::Suspension::catch()?;
     let (remote, stop_by_key) = (service.remote(), stop.clone());

@@ -12,7 +12,7 @@ pub fn completions(shell: clap_complete::Shell) -> Result<()> {
     output(script)
 }
 
-/// One page, with the options of every command.
+/// Prints a single manual page, with the options of every command.
 pub fn man() -> Result<()> {
     let mut command = Cli::command().disable_help_subcommand(true);
     command.build();

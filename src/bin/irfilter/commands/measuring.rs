@@ -67,7 +67,7 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
     finish(&args.result, &outputs, &measurement, opened.rate_hz(), "round trip")
 }
 
-/// `None` if the impulse response is there already and is to be left.
+/// Checks that the output can be written. Returns `None` if it exists and is to be skipped.
 fn prepare(args: &ResultArgs, command: &str, inputs: &[&Place]) -> Result<Option<Outputs>> {
     check_name(&args.ir, &[FileType::Wav], &format!("irfilter {command} ... -"))?;
     check_distinct([&args.ir], inputs.iter().copied())?;

@@ -1,7 +1,7 @@
-//! One file for each command.
+//! One file for each family of commands.
 //!
-//! Each takes its arguments, calls the library, and prints the result. Those that need a sound
-//! device have a stand-in here for a build without one.
+//! Each command takes its struct from `args`, calls the library, and prints the result. For a build
+//! or a system that lacks what a command needs, a function here fails with the reason.
 
 pub mod compare;
 pub mod convert;

@@ -59,7 +59,7 @@ fn unit_path() -> Result<PathBuf> {
     Ok(settings.context("there is no home folder; set HOME")?.join("systemd/user").join(UNIT))
 }
 
-/// Fails if someone else's unit has the name, or a link that masks it.
+/// Whether our unit is installed. Fails if another unit, or a link that masks it, has the name.
 fn is_installed(path: &Path) -> Result<bool> {
     match fs::symlink_metadata(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
@@ -102,7 +102,7 @@ fn unit(program: &Path, options: &[std::ffi::OsString]) -> Result<String> {
         "systemd runs no program with a quote or a backslash in its path; move {} to another folder",
         program.display()
     );
-    // Variables are put into the arguments, but not into the program's path.
+    // systemd expands `$` in the arguments, but not in the program's path.
     let options: String =
         options.iter().map(|it| format!(" {}", quoted(it).replace('$', "$$"))).collect();
     Ok(format!(

@@ -7,7 +7,7 @@ use anyhow::Result;
 use serde_json::Value;
 use std::time::{Duration, Instant};
 
-/// The key, the label and the unit of each line.
+/// The JSON key, the label and the unit of each line that `status` prints.
 const LINES: [[&str; 3]; 9] = [
     ["state", "State", ""],
     ["input", "Input", ""],
@@ -43,7 +43,7 @@ pub fn set(args: &SetArgs) -> Result<()> {
     ask(args.target.pid, "set", &args.words).map(drop)
 }
 
-/// Returns once the devices are given back, so that a script can start the next.
+/// Stops a running `live`, and waits until it has freed the devices for a script's next command.
 pub fn stop(args: &TargetArgs) -> Result<()> {
     let ((pid, _), start) = (ask(args.pid, "stop", &[])?, Instant::now());
     while crate::control::is_listening(pid) {

@@ -1,4 +1,4 @@
-//! Asking a running `live`.
+//! Sending a request to a running `live`.
 
 use super::sockets::connect_to_all;
 use anyhow::{Context, Result, bail};
@@ -10,10 +10,10 @@ use std::net::Shutdown;
 use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
-/// A long filter takes some seconds to make.
+/// How long to wait for an answer. A long filter takes some seconds to prepare.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// Returns the process's id and its answer. What it said meanwhile is logged here.
+/// Sends `command` to a running `live`, and logs its messages. Returns its pid and the result.
 pub fn ask(wanted_pid: Option<u32>, command: &str, options: &[OsString]) -> Result<(u32, Value)> {
     let mut running = connect_to_all()?;
     running.retain(|(pid, _)| wanted_pid.is_none_or(|wanted| wanted == *pid));
@@ -59,7 +59,7 @@ pub fn ask(wanted_pid: Option<u32>, command: &str, options: &[OsString]) -> Resu
     }
 }
 
-/// A stopped process cannot say so itself. Linux shows it after the name, which is in brackets.
+/// Whether the process is suspended. Linux's `stat` gives the state after the name in brackets.
 fn is_stopped(pid: u32) -> bool {
     let status = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap_or_default();
     status.rsplit_once(") ").is_some_and(|(_, rest)| rest.starts_with('T'))

@@ -21,10 +21,10 @@ use std::time::Duration;
 
 const CLIENT_PATIENCE: Duration = Duration::from_secs(2);
 const MAX_REQUEST_BYTES: u64 = 1 << 16;
-/// Further clients wait their turn.
+/// The most clients served at once. Further ones wait their turn.
 const MAX_CLIENTS: usize = 32;
 
-/// Its socket goes when it is dropped.
+/// The control socket of this process. Dropping it removes the socket file.
 pub struct Listener(PathBuf);
 
 impl Listener {
@@ -83,7 +83,7 @@ fn serve(mut client: UnixStream, remote: &Remote) -> std::io::Result<()> {
         Err(error) => answer["error"] = format!("{error:#}").into(),
     }
     let answered = client.write_all(answer.to_string().as_bytes());
-    // Only now, or the process might end before it has answered.
+    // Stop only after answering, or the process might end first.
     if words[0] == "stop" {
         remote.stop();
     }

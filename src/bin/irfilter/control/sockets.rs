@@ -40,7 +40,7 @@ pub fn is_listening(pid: u32) -> bool {
     UnixStream::connect(folder().join(format!("{pid}.sock"))).is_ok()
 }
 
-/// Each process that answers, by its id. The sockets of killed ones are removed.
+/// Connects to every running `live`, in order of pid. Removes the sockets of killed ones.
 pub fn connect_to_all() -> Result<Vec<(u32, UnixStream)>> {
     let folder = folder();
     let Ok(entries) = fs::read_dir(&folder) else { return Ok(Vec::new()) };

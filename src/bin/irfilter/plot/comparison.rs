@@ -67,7 +67,8 @@ pub fn draw(report: &ComparisonReport) -> Result<String> {
     })
 }
 
-/// The crossover, if lengths on both sides of it are drawn close enough for the lines to cross there.
+/// The crossover, if lengths on both sides of it are drawn close enough for the lines to cross
+/// there.
 fn visible_crossover_taps(report: &ComparisonReport) -> Option<usize> {
     let (taps, _) = report.crossover?;
     let lengths = || report.rows.iter().map(|row| row.taps);

@@ -1,4 +1,4 @@
-//! A room's correction: for each channel, what was measured and what is to come of it.
+//! The plot of a room correction: each channel's measured, target, filter and predicted curves.
 
 use super::{Area, COLOURS, above_legend, axes, marks_hz, page, panel};
 use crate::terminal::short_hz;
@@ -9,9 +9,9 @@ use std::ops::Range;
 
 const WIDTH_PIXELS: u32 = 1000;
 const ROW_PIXELS: u32 = 380;
-/// A speaker's roll-off is followed down this far under the midrange.
+/// The lowest level that is plotted, relative to the midrange.
 const LOWEST_DB: f64 = -25.0;
-/// Later ones are drawn over earlier ones.
+/// The name and colour of each curve. Later ones are drawn over earlier ones.
 const LINES: [(&str, RGBColor); 4] = [
     ("target", RGBColor(90, 90, 90)),
     ("filter", COLOURS[4]),

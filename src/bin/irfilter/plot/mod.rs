@@ -1,4 +1,7 @@
 //! SVG plots.
+//!
+//! Each submodule's `draw` returns one kind of plot as SVG text, built from the `page`, `panel`,
+//! axes and colours here. `Bands` is a magnitude curve, and an `Area` is a part of the page.
 
 pub mod comparison;
 pub mod correction;
@@ -43,7 +46,7 @@ fn method_colour(method: Method) -> RGBColor {
     }]
 }
 
-/// A method's dots, in pixels. Earlier methods get larger ones, so that none hides another.
+/// The radius of a method's dots, in pixels. Earlier methods get larger ones, so none is hidden.
 fn dot_radius(index: usize, method_count: usize) -> u32 {
     (1 + method_count - index) as u32
 }
@@ -121,7 +124,7 @@ fn marks_hz(hz: &Range<f64>) -> Vec<f64> {
     marks.filter(|mark| (hz.start - 0.1..=hz.end + 0.1).contains(mark)).collect()
 }
 
-/// Draws the grid and axes in the house style. The axes' types differ, so this is no function.
+/// Draws a chart's grid and axes. It is a macro because the axes' types differ between charts.
 macro_rules! axes {
     ($chart:expr, $x_name:expr, $x_label:expr, $y_name:expr, $y_label:expr) => {
         $chart

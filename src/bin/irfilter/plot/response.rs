@@ -75,7 +75,7 @@ fn impulse(
     Ok(())
 }
 
-/// The RMS level of each stretch of the taps, under the `peak` of all channels.
+/// Plots the RMS level of the taps over time, in dB relative to the `peak` of all channels.
 fn decay(
     area: &Area<'_>,
     title: &str,
@@ -121,7 +121,7 @@ fn magnitude(
     Ok(())
 }
 
-/// Writes the ticks of an axis of about this `size`, without the noise of their last binary digits.
+/// A formatter for the ticks of an axis of about this `size`, which hides rounding errors.
 fn tidy(size: f64) -> impl Fn(&f64) -> String {
     move |&value| {
         let rounded = if value.abs() < 1e-9 * size {

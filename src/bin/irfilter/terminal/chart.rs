@@ -11,7 +11,7 @@ pub fn points_for(columns: usize) -> usize {
     (columns - AXIS_COLUMNS - 2).min(64)
 }
 
-/// `points` are pairs of hertz and decibels, on a logarithmic frequency axis.
+/// Draws a bar chart of `points`, which are log-spaced pairs of hertz and decibels.
 pub fn draw(points: &[(f64, f64)]) -> String {
     let highest = points.iter().map(|point| point.1).fold(f64::MIN, f64::max);
     let lowest = points.iter().map(|point| point.1).fold(highest, f64::min);

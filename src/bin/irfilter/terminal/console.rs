@@ -15,7 +15,7 @@ struct Console {
     has_colour: bool,
     progress: Option<ProgressBar>,
     status: String,
-    /// The messages so far, while someone wants a copy.
+    /// The messages logged while `copy_messages` runs.
     copies: Option<Vec<(Level, String)>>,
 }
 
@@ -72,7 +72,7 @@ pub fn above_bar<R>(print: impl FnOnce() -> R) -> R {
     bar.unwrap_or_else(ProgressBar::hidden).suspend(print)
 }
 
-/// Whether to show what changes in place.
+/// Whether to show progress bars and the status line: on a terminal, and without `--quiet`.
 pub fn is_interactive() -> bool {
     is_terminal() && log::log_enabled!(Level::Info)
 }
@@ -85,7 +85,7 @@ impl Console {
         }
     }
 
-    /// Takes the status line away with spaces, which every console understands.
+    /// The text that erases the status line. It uses spaces, which every console understands.
     fn eraser(&self) -> String {
         format!("\r{:1$}\r", "", self.status.len())
     }

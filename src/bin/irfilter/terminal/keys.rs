@@ -59,8 +59,8 @@ impl Keyboard {
         Ok(Self { is_raw })
     }
 
-    /// Starts reading keys if it may, and returns whether it does. A job may come to the foreground
-    /// at any time.
+    /// Starts reading keys if the process is in the foreground, and returns whether it is reading.
+    /// Call it often, as a job may come to the foreground at any time.
     pub fn listen(&mut self) -> bool {
         let is_raw =
             self.is_raw.load(Relaxed) || is_in_foreground() && terminal::enable_raw_mode().is_ok();
@@ -82,7 +82,7 @@ impl Drop for Keyboard {
     }
 }
 
-/// What is typed within a moment. crossterm's reader spins for good on a terminal that has closed.
+/// Reads the bytes typed within `POLL_INTERVAL`. crossterm's reader spins on a closed terminal.
 #[cfg(unix)]
 fn read(is_ours: &AtomicBool) -> io::Result<Vec<u8>> {
     use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -126,7 +126,7 @@ fn read(_: &AtomicBool) -> io::Result<Vec<u8>> {
         .collect())
 }
 
-/// A background job that touches the terminal's settings is stopped.
+/// Whether the process is in the foreground. In the background, setting raw mode would stop it.
 #[cfg(unix)]
 fn is_in_foreground() -> bool {
     let owner =

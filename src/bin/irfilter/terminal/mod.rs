@@ -26,7 +26,7 @@ pub fn output_json(value: &serde_json::Value) -> Result<()> {
     output(format!("{value:#}\n"))
 }
 
-/// Spells out the characters that would steer a terminal, reorder a line or break an SVG.
+/// Escapes the characters that would control a terminal, reorder a line or break an SVG.
 pub fn printable(text: &str) -> String {
     let steers = |c: char| {
         c.is_control()
@@ -42,7 +42,7 @@ pub fn short_hz(hz: f64) -> String {
     if hz < 1000.0 { format!("{hz}") } else { format!("{}k", hz / 1000.0) }
 }
 
-/// To three digits, in the unit that suits.
+/// Formats a time to three digits, in s, ms, µs or ns.
 pub fn short_time(seconds: f64) -> String {
     let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")];
     let (scale, unit) =
@@ -56,7 +56,7 @@ pub fn short_time(seconds: f64) -> String {
 
 /// Says how much headroom a saved filter needs, and then the `remedy`.
 pub fn note_headroom(name: &str, boost_db: f64, remedy: &str) {
-    // Rounded up, past what is only the ripple of a flat filter.
+    // Round up to 0.1 dB, but ignore the 0.001 dB of ripple that a flat filter may have.
     match (10.0 * boost_db - 0.01).ceil() / 10.0 {
         ..=0.0 => log::info!("{name} needs no headroom"),
         db => log::info!("{name} needs {db:.1} dB of headroom, as it boosts by that; {remedy}"),

@@ -3,7 +3,7 @@
 use console::{Term, measure_text_width};
 use std::ops::RangeInclusive;
 
-/// Output into a pipe or a file may be shown anywhere, so it is narrow.
+/// The width of output to a pipe or a file. It is narrow, as it may be shown anywhere.
 const NARROW_COLUMNS: usize = 50;
 const COLUMNS: RangeInclusive<usize> = 30..=80;
 const LABEL_COLUMNS: usize = 11;
@@ -11,7 +11,7 @@ const LABEL_COLUMNS: usize = 11;
 pub struct Page {
     text: String,
     pub columns: usize,
-    /// Elsewhere a long path stays whole, for a program to find.
+    /// Whether standard output is a terminal. If not, a long path stays whole, for scripts.
     is_terminal: bool,
 }
 
@@ -50,7 +50,7 @@ impl Page {
         self.rows(line.trim_end());
     }
 
-    /// Whole phrases where they fit in `room`, and else their words or letters.
+    /// Splits `text` for wrapping: into phrases that fit in `room` columns, else words or letters.
     fn pieces<'a>(&self, text: &'a str, room: usize) -> Vec<&'a str> {
         let fits = |piece: &str| measure_text_width(piece.trim_end()) <= room;
         let (mut pieces, mut rest) = (Vec::new(), text);
