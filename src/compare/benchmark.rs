@@ -12,7 +12,7 @@ const BUDGET: Duration = Duration::from_millis(1500);
 const MIN_PASSES: u32 = 3;
 const MIN_SIGNAL_FRAMES: usize = 1 << 14;
 const MAX_TIMED_CALLS: usize = 1 << 21;
-/// The reference sum is slow, so the error is taken at evenly spread frames, as far as these allow.
+/// Limits on the frames and multiplications of the error check, whose reference sum is slow.
 const MAX_CHECKED_FRAMES: usize = 1000;
 const CHECKED_PRODUCTS: usize = 1 << 26;
 
@@ -25,8 +25,8 @@ pub struct MethodTiming {
     pub(super) uses_fft: bool,
     pub latency_frames: usize,
     pub times: CallTimes,
-    /// The RMS error against an f64 direct sum that is `latency_frames` late. So a low one confirms
-    /// the latency too.
+    /// The RMS error in dB, relative to an f64 direct sum delayed by `latency_frames`. So a low
+    /// error confirms the latency too.
     pub error_db: f64,
     pub coverage: Coverage,
 }
@@ -35,7 +35,7 @@ pub struct MethodTiming {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Coverage {
     Whole,
-    /// The method ran on less sound than fills the filter.
+    /// The budget ran out before the method had filtered the whole test signal.
     CutShort,
     /// Two blocks would take too long, so the method ran on a shorter filter, and its times are
     /// scaled by the planner's costs.
@@ -94,7 +94,7 @@ impl<'a> Benchmark<'a> {
         self.plan.ns_per_frame(&self.filters)
     }
 
-    /// The frames after which the calls do the same work again.
+    /// The period, in frames, with which the calls' pattern of work repeats.
     fn cycle_frames(&self) -> usize {
         self.plan.largest_block_frames().max(self.block_frames)
     }
@@ -116,7 +116,7 @@ impl<'a> Benchmark<'a> {
         let signal = noise(calls_in(wanted_cycles) * self.block_frames, 2);
         let mut convolver =
             Convolver::from_plan(self.plan.clone(), &self.filters, SimdLevel::best());
-        // Filled, so that no timed call meets a page for the first time.
+        // Write the output buffer in advance, so that no timed call takes a page fault.
         let (mut output, mut times) = (signal.clone(), Vec::new());
         let mut call = |convolver: &mut Convolver<f32>, number: usize| {
             let frames = number * self.block_frames..(number + 1) * self.block_frames;

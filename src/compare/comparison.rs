@@ -8,7 +8,7 @@ use std::time::Duration;
 
 const TIME_PER_ROW: Duration = Duration::from_millis(150);
 const TIME_PER_PROBE: Duration = Duration::from_millis(30);
-/// The search ends once it has the crossover within this ratio. Timing tells no finer.
+/// The ratio within which the search finds the crossover. Timing is too noisy for a finer one.
 const CROSSOVER_PRECISION: f64 = 1.06;
 
 /// The methods to time, and the filters to time them on.
@@ -128,7 +128,7 @@ fn find_crossover(
 }
 
 impl ComparisonReport {
-    /// The time that one call's sound lasts.
+    /// The time within which a call must return: the duration of its block of sound.
     pub fn deadline(&self) -> Duration {
         Duration::from_secs(self.block_frames as u64) / self.rate_hz
     }

@@ -16,7 +16,7 @@ pub struct CallTimes {
 }
 
 impl CallTimes {
-    /// Sums up `times`, which holds whole passes of `calls` each.
+    /// Computes the statistics of `times`, which holds whole passes of `calls` calls each.
     pub fn new(mut times: Vec<Duration>, calls: usize) -> Self {
         let mut repeats = Vec::new();
         let usual = |call: usize| {
