@@ -1,4 +1,4 @@
-//! The median, by which a level is told without its outliers.
+//! The median, for estimating a level without its outliers.
 
 /// The middle one of `values`, or the higher of the middle two. It is zero if there are none.
 pub fn median(values: &[f64]) -> f64 {

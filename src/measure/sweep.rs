@@ -8,9 +8,9 @@ use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
 const SECONDS: RangeInclusive<f64> = 0.1..=120.0;
-/// The longest sweep. It leaves room under the limit of a recording, which is longer.
+/// The longest sweep: half the limit of a recording, which must also hold the delay and decay.
 const MAX_FRAMES: usize = 1 << 23;
-/// The shares of the sweep that fade. The end is brief, as it takes away the highest octave's top.
+/// The shares of the sweep that fade in and out. The fade-out is brief, as it costs treble.
 const FADE_IN_SHARE: f64 = 0.01;
 const FADE_OUT_SHARE: f64 = 0.004;
 const MIN_FADE_SECONDS: f64 = 0.002;
@@ -53,7 +53,7 @@ impl Sweep {
             let cycles =
                 band.start * growth_seconds * (frame as f64 / rate / growth_seconds).exp_m1();
             let envelope = fade(frame, FADE_IN_SHARE) * fade(frames - 1 - frame, FADE_OUT_SHARE);
-            // Rounded as the file and the devices have it, which is what gets divided by.
+            // Round to f32, as files and devices do, so that deconvolution divides by what played.
             f64::from((amplitude * envelope * (TAU * cycles).sin()) as f32)
         };
         Ok(Waveform { channels: vec![(0..frames).map(sample).collect()], rate_hz })

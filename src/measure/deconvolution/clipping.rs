@@ -51,7 +51,7 @@ pub fn excess_distortion(
     let energies = |samples: &[f64]| Vec::from_iter(samples.chunks_exact(block_frames).map(energy));
     let (totals, harmonics) = (energies(recording), energies(harmonics));
     let (noise, loudest) = (block_frames as f64 * noise_rms * noise_rms, peak(&totals));
-    // Even a square wave has under half of its energy in harmonics. More is sound out of its place.
+    // Even a square wave has under half of its energy in harmonics, so more is not distortion.
     let is_distorted = |&(total, harmonic): &(f64, f64)| {
         total > loudest / 4.0 && (4.0 * noise..total / 2.0).contains(&harmonic)
     };

@@ -4,8 +4,8 @@ use crate::audio::{peak, rms};
 use std::ops::Range;
 
 const BLOCK_SECONDS: f64 = 0.002;
-/// How many blocks before a click lie those that it is judged against. They span a cycle of the
-/// lowest tone.
+/// The blocks that a click is compared with, counted back from it. They span a cycle of the lowest
+/// tone.
 const EARLIER_BLOCKS: Range<usize> = 5..55;
 
 #[derive(Debug, thiserror::Error)]
@@ -19,8 +19,8 @@ pub struct Dropout {
 
 /// The frame of the first discontinuity in the recording within `frames`.
 ///
-/// No filter turns a sweep into a click, so one stays in the residual when the `predicted` recording is
-/// taken away. Noise and harmonics stay there too, but they do not come all at once.
+/// No filter turns a sweep into a click, so one stays in the residual when the `predicted`
+/// recording is taken away. Noise and harmonics stay there too, but they do not come all at once.
 pub fn first_discontinuity(
     recording: &[f64],
     predicted: &[f64],

@@ -1,8 +1,9 @@
 //! Finding a part of the sweep that a noise gate or noise suppression took out of a recording.
 //!
 //! A sweep plays each frequency at its own time, so a loss of level for a while is a loss over a
-//! band. Only the start of the response is looked at, as reverberation and noise would fill that band
-//! in. A speaker loses bands too, so a gap must be deeper or steeper than a speaker's or a room's.
+//! band. Only the start of the response is looked at, as reverberation and noise would fill that
+//! band in. A speaker loses bands too, so a gap must be deeper or steeper than a speaker's or a
+//! room's.
 
 use super::fault::TakeFault;
 use crate::audio::{ease, from_db, peak, rms, to_db};
@@ -11,20 +12,20 @@ use crate::measure::median::median;
 use num_complex::Complex64;
 use std::ops::Range;
 
-/// The window around the response's highest tap.
+/// How far the window reaches before and after the response's highest tap.
 const BEFORE_SECONDS: f64 = 0.03;
 const AFTER_SECONDS: f64 = 0.1;
 const LOWEST_HZ: f64 = 30.0;
-/// The steps to an octave, at which levels are taken.
+/// The steps in an octave. The spectrum has one level for each step.
 const OCTAVE: usize = 12;
-/// Each level is the mean over a sixth of an octave or this much, which fills in a room's nulls.
+/// The least width of a level's band, else a sixth of an octave. Averaging fills a room's nulls.
 const MIN_WIDTH_HZ: f64 = 16.0;
 /// The least depth of a gate's hole, under what lies within three octaves on both sides. Real rooms
 /// have dips of 20 dB.
 const HOLE_DB: f64 = 27.0;
-/// Where a fall starts, its width in steps, and the least decibels that mark it as a fade. A
-/// subwoofer may fall by 48 dB an octave and a woofer by 24, and a room adds its own slope. Above
-/// the last band, the sharp filter of a headset or a codec looks the same as a fade.
+/// The falls that count as a fade: the band in Hz where one starts, its width in steps, and its
+/// least depth in dB. A subwoofer may fall by 48 dB an octave and a woofer by 24, and a room adds
+/// its own slope. Above 3.5 kHz, the sharp filter of a headset or a codec looks like a fade.
 const FALLS: [(Range<f64>, usize, f64); 3] = [
     (60.0..250.0, OCTAVE / 3, 40.0),
     (250.0..3500.0, OCTAVE / 3, 36.0),

@@ -82,7 +82,7 @@ impl InverseFilter {
         hz(bins.next())..hz(bins.next_back())
     }
 
-    /// The spectrum, up to Nyquist, of what turned the sweep into the recording.
+    /// Divides the recording's spectrum by the sweep's. Returns the bins up to Nyquist.
     pub fn divide(&mut self, recording: &[f64]) -> Vec<Complex64> {
         let len = self.len();
         let mut values = spectrum(&mut self.dft, len, recording, self.origin);
@@ -99,8 +99,8 @@ impl InverseFilter {
         spectrum.iter().map(|value| value.re).collect()
     }
 
-    /// The recording that `taps` alone would give, if they lay at frame `start` of a deconvolved
-    /// one.
+    /// Predicts the recording that `taps` alone would give, if they began at frame `start` of a
+    /// deconvolved take.
     pub fn predict(&mut self, taps: &[f64], start: usize) -> Vec<f64> {
         let len = self.len();
         let mut values = spectrum(&mut self.dft, len, taps, start);

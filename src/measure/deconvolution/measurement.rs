@@ -50,7 +50,7 @@ pub fn deconvolve(
     let last_peak = frames_of(|raw| raw.peak_frame).max().unwrap_or(0) - start;
     let frames = match length {
         Some(length) => length.frames(rate_hz),
-        // The last tenth fades, and comes on top.
+        // Add room for the fade-out, which takes the last tenth.
         None => (frames_of(|raw| raw.end_frame).max().unwrap_or(0) - start) * 10 / 9,
     };
     ensure!(

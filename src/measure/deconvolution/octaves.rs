@@ -1,7 +1,7 @@
 //! How each octave of a response rises and decays, and how much noise it has.
 //!
-//! Noise is mostly in the treble after the division, so a bass mode rings on long after the sum of
-//! all octaves has met it.
+//! After deconvolution the noise is mostly treble, so a bass mode rings on long after the broadband
+//! level has sunk into the noise.
 
 use super::fault::TakeFault;
 use crate::fft::Dft;
@@ -14,14 +14,14 @@ const LOWEST_CENTRE_HZ: f64 = 40.0;
 const BLOCK_SECONDS: f64 = 0.025;
 /// The blocks whose energy is summed for one level.
 const WINDOW_BLOCKS: usize = 4;
-/// A decay without noise is followed down by 80 dB.
+/// The share of its peak energy at which a decay ends if there is no noise: 80 dB down.
 const DEPTH_SHARE: f64 = 1e-8;
 /// An octave's signal and its noise are compared over half a second, as long as a room rings.
 const RATIO_BLOCKS: usize = 20;
 /// Noise up to this octave is rumble.
 const HIGHEST_BASS_HZ: f64 = 160.0;
-/// The least signal-to-noise ratios of an octave. In the bass, noise 20 dB down is a ripple of 1 dB.
-/// Higher up, each octave has so many independent frequencies that the ripple averages out.
+/// The least signal-to-noise ratios of an octave. In the bass, noise 20 dB down is a ripple of 1
+/// dB. Higher up, each octave has so many independent frequencies that the ripple averages out.
 const MIN_BASS_RATIO_DB: f64 = 20.0;
 const MIN_RATIO_DB: f64 = 10.0;
 
@@ -40,7 +40,7 @@ impl OctaveEnvelopes {
         let octave = |centre_hz: f64| {
             let centre = centre_hz / rate_hz * len as f64;
             let bins = (centre / 2.0).ceil() as usize..spectrum.len().min(2 * centre as usize);
-            // The bins of one side alone, at any offset, give the envelope at a lower rate.
+            // The positive bins alone, shifted down, give the band's envelope at a lower rate.
             let mut values = vec![Complex64::ZERO; bins.len().max(2 * blocks).next_power_of_two()];
             let mut total_weight = f64::MIN_POSITIVE;
             for (value, bin) in values.iter_mut().zip(bins) {
@@ -81,8 +81,8 @@ impl OctaveEnvelopes {
         3 * there.iter().filter(|&&is_there| is_there).count() >= 2 * there.len()
     }
 
-    /// The frame by which every octave has met its noise, for a response that arrives at `peak_frame`.
-    /// The noise is that of the quietest of `noise_windows`.
+    /// The frame by which every octave has met its noise, for a response that arrives at
+    /// `peak_frame`. The noise is that of the quietest of `noise_windows`.
     pub fn end_frame(&self, peak_frame: usize, noise_windows: &[Range<usize>]) -> usize {
         let first = peak_frame / self.block_frames;
         let end_block = |(energies, top): (&[f64], f64)| {
@@ -109,11 +109,11 @@ impl OctaveEnvelopes {
         (first + self.within(1e-4).filter_map(end_block).max().unwrap_or(0) + 2) * self.block_frames
     }
 
-    /// The octave in `band_hz` that is furthest under its least signal-to-noise ratio, if any is.
-    /// `frames_heard(hz)` is how long the recording goes on after the sweep has passed `hz`.
+    /// A fault for the octave in `band_hz` that is furthest under its least signal-to-noise ratio,
+    /// if any. `frames_recorded(hz)` is how long the recording lasts after the sweep passes `hz`.
     ///
-    /// An octave that is weaker than the speaker's usual one is judged by the usual one's signal, or
-    /// a small speaker's missing bass would count as rumble.
+    /// An octave that is weaker than the median octave is judged by the median's signal, or a small
+    /// speaker's missing bass would count as rumble.
     pub fn excess_noise(
         &self,
         peak_frame: usize,

@@ -13,10 +13,9 @@ use anyhow::{Result, ensure};
 use std::ops::Range;
 
 const SILENCE_DB: f64 = -130.0;
-/// A lower peak over the RMS noise is no response. The peaks of noise alone reach 14 dB.
+/// The least peak-to-noise ratio that counts as a response. Noise alone reaches 14 dB.
 const MIN_PEAK_TO_NOISE_DB: f64 = 28.0;
-/// With a lower peak over the RMS noise, the noise shows as ripple in the response, and is heard
-/// behind a reverb.
+/// The peak-to-noise ratio under which noise shows as ripple, and is heard behind a reverb.
 const GOOD_PEAK_TO_NOISE_DB: f64 = 60.0;
 /// The noise reported for a take that has none. It is under any that a file's rounding makes.
 const NO_NOISE_DB: f64 = -200.0;
@@ -34,12 +33,12 @@ const FADING_SHARE: f64 = 0.005;
 const MAX_LATE_SHARE: f64 = 0.1;
 const MIN_QUIET_SECONDS: f64 = 0.25;
 const MAX_QUIET_SECONDS: f64 = 30.0;
-/// The shares of the highest tap from which a sound is kept, and from which it counts as a peak.
+/// The shares of the highest tap that mark the direct sound's onset, and its peak.
 const ONSET_SHARE: f64 = 0.1;
 const PEAK_SHARE: f64 = 0.4;
 /// A peak is the highest tap for this long.
 const PEAK_SECONDS: f64 = 0.002;
-/// What an impulse response keeps from before its peak.
+/// How long before the direct sound's peak the saved impulse response starts, at least.
 pub const PRE_ROLL_SECONDS: f64 = 0.005;
 /// The remedy for a take that ends early, which noise suppression can cause too, with zeros.
 const RECORD_LONGER: &str =
@@ -120,7 +119,7 @@ impl RawResponse {
         let loud_noise =
             octaves.excess_noise(top_frame, &band_hz, |hz| tail_frames + frames_above(hz) as usize);
         let early = EarlySpectrum::new(&taps, top_frame, &band_hz, rate_hz);
-        // Loud noise in one band would be the rim of a hole beside it.
+        // Next to a band of loud noise, a normal band would look like a hole.
         let gap = early.gap().filter(|_| loud_noise.is_none());
         let gap = gap.or_else(|| find_pause(recording, &sweep, stimulus, rate_hz));
         let clipping = find_clipping(
@@ -162,8 +161,8 @@ impl RawResponse {
     }
 }
 
-/// Looks for a pause in the frames of the `sweep`, unless the stimulus has one of its own, as it may
-/// after a timing mark.
+/// Looks for a pause in the frames of the `sweep`, unless the stimulus has one of its own, as it
+/// may after a timing mark.
 fn find_pause(
     recording: &[f64],
     sweep: &Range<f64>,
@@ -223,7 +222,7 @@ fn quietest_before(taps: &[f64], top_frame: usize, sweep_frames: f64) -> Range<u
         .unwrap_or_default()
 }
 
-/// The onset and the peak of the first arrival, which a reflection may outdo.
+/// The frames of the direct sound's onset and peak. A later reflection may be higher.
 fn direct_sound(
     taps: &[f64],
     top_frame: usize,
@@ -259,7 +258,7 @@ fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Option<
     Ok((late > FADING_SHARE * length).then_some(too_late))
 }
 
-/// The root of the share of the energy that lies from `frame` on, a peak's own width aside.
+/// The square root of the share of the energy after `frame`, skipping 2% of the taps for a peak.
 fn rms_share(taps: &[f64], frame: usize) -> f64 {
     let late = taps.get(frame + taps.len() / 50..).unwrap_or_default();
     (energy(late) / energy(taps)).sqrt()
