@@ -4,12 +4,12 @@
 use anyhow::{Result, bail};
 use std::fs;
 
-/// A need this small is not worth the look.
+/// Requests under this size are granted without a check.
 const NEGLIGIBLE_BYTES: u64 = 8 << 20;
-/// For stacks, and all that is too small to count.
+/// The margin added to each request, for stacks and small allocations.
 const MARGIN_BYTES: u64 = 16 << 20;
 
-/// `work` is what needs it, and `remedy` what would need less.
+/// Fails unless `bytes` more of memory are available. The error names the `work` and a `remedy`.
 pub fn check(bytes: u64, work: &str, remedy: &str) -> Result<()> {
     if fits(bytes) {
         return Ok(());
@@ -36,7 +36,8 @@ pub fn fits(bytes: u64) -> bool {
             && physical_bytes().is_none_or(|free| with_margin <= free)
 }
 
-/// Linux grants reservations that it cannot keep, so its own figures are asked too.
+/// The memory still free on the machine and within the cgroup's limits, or `None` if unknown. Linux
+/// overcommits, so a reservation alone proves nothing.
 fn physical_bytes() -> Option<u64> {
     let field = |path: &str, name: &str| -> Option<u64> {
         let text = fs::read_to_string(path).ok()?;
