@@ -48,7 +48,7 @@ pub fn install(level: LevelFilter) {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let file = panic.location().map_or("", |location| location.file());
-        if !["symphonia", "flac-codec", "lofty", "sofar"]
+        if !["symphonia", "flac-codec", "lofty", "hdf5-"]
             .iter()
             .any(|decoder| file.contains(decoder))
         {
