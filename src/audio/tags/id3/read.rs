@@ -26,7 +26,7 @@ pub fn read(tag: &[u8]) -> Tags {
     let is_of_itunes = frames.iter().any(|frame| frame.id == "GRP1");
     let mut tags = Tags::joined(frames.into_iter().map(|frame| {
         let mut tags = Tags::default();
-        tags.is_damaged = add_frame(&mut tags, frame, is_of_itunes).is_none();
+        tags.is_damaged |= add_frame(&mut tags, frame, is_of_itunes).is_none();
         tags
     }));
     tags.is_damaged |= !is_whole;
