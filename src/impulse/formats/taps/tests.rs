@@ -215,7 +215,7 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
         ("0.5;0.2;0.1;\n0.3;0.2;0.1;", "line 1", "ambiguous"),
         ("0.5\n-0,25\n", "line 2", "decimal"),
         ("0.5;0.1\n1,234.5;0.2", "line 2", "thousands"),
-        ("0.5 0.1\n0.2\n0.3 0.1", "line 2", "numbers where"),
+        ("0.5 0.1\n0.2\n0.3 0.1", "line 2", "1 number where"),
         ("0.5;0.1;0.2\n0.2;0.1;0.2\n0.3;0.1", "line 3", "numbers where"),
         ("Numerator:\n1\nDenominator:\n1\n-0.5", "line 3", "IIR"),
         ("Preamp: -3 dB\nFilter 1: ON PK Fc 100 Hz Gain 3 dB Q 1", "line 2", "IIR"),
