@@ -39,8 +39,8 @@ fn a_take_with_rumble_or_a_gate_gets_its_warning() {
     desk.run(measure).succeeds().says("loud rumble");
     drop(rumble);
 
-    // The sweep starts after 1.5 s of silence.
-    let irfilter = desk.irfilter("measure --output air --length 6s --output-channels 1 ir.wav");
+    // The sweep starts after 1.5 s of silence. A dropout would bring a second take, with no gate.
+    let irfilter = desk.irfilter("measure --output air --buffer 4096 --output-channels 1 ir.wav");
     pause(4.0);
     desk.ask("pactl set-source-mute microphone 1; sleep 0.5; pactl set-source-mute microphone 0");
     irfilter.wait().says("noise gate");
