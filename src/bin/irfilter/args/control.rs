@@ -2,8 +2,7 @@
 
 use super::choices::one_of;
 use super::filter::{FilterArgs, LiveArgs};
-use super::values::volume_db;
-use clap::parser::ValueSource;
+use super::values::{is_typed, volume_db};
 use clap::{ArgMatches, Args, Subcommand};
 use irfilter::internal::audio::Place;
 use irfilter::internal::impulse::FilterSource;
@@ -88,9 +87,7 @@ pub fn portable_words(command: &clap::Command, matches: &ArgMatches) -> Vec<OsSt
     let mut words = Vec::new();
     for arg in command.get_arguments().filter(|arg| !arg.is_global_set()) {
         let (id, long) = (arg.get_id().as_str(), arg.get_long().unwrap_or_default());
-        let is_typed = matches.try_contains_id(id).is_ok_and(|present| present)
-            && matches.value_source(id) == Some(ValueSource::CommandLine);
-        if !is_typed || ["pid", "dry_run", "system"].contains(&id) {
+        if !is_typed(matches, arg) || ["pid", "dry_run", "system"].contains(&id) {
             continue;
         }
         if !arg.get_action().takes_values() {

@@ -1,10 +1,10 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
 use super::filter::{ChainArgs, RunArgs};
+use super::values::is_typed;
 use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs, ServiceCommand, SetArgs};
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
-use clap::parser::ValueSource;
 use clap::{ArgMatches, Error};
 use irfilter::internal::audio::{FileType, Place};
 use irfilter::internal::engine::SimdLevel;
@@ -206,10 +206,7 @@ fn measurement(args: &ResultArgs) -> Option<String> {
 }
 
 fn early_option(matches: &ArgMatches, command: &clap::Command) -> Option<String> {
-    let given = |arg: &&clap::Arg| {
-        matches.try_contains_id(arg.get_id().as_str()).is_ok_and(|present| present)
-            && matches.value_source(arg.get_id().as_str()) == Some(ValueSource::CommandLine)
-    };
+    let given = |arg: &&clap::Arg| is_typed(matches, arg);
     let name = matches.subcommand_name()?;
     // A command's global option shows up here too, if a file job has one of its name.
     let globals = command.find_subcommand(name)?.get_arguments().filter(|arg| arg.is_global_set());

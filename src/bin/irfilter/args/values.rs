@@ -8,6 +8,13 @@ use std::io::IsTerminal;
 use std::ops::Range;
 use std::str::FromStr;
 
+/// Whether the user gave this option, as opposed to its default.
+pub fn is_typed(matches: &clap::ArgMatches, arg: &clap::Arg) -> bool {
+    let id = arg.get_id().as_str();
+    matches.try_contains_id(id).is_ok_and(|present| present)
+        && matches.value_source(id) == Some(clap::parser::ValueSource::CommandLine)
+}
+
 pub fn place() -> impl TypedValueParser<Value = Place> {
     PathBufValueParser::new().map(Place::from)
 }
