@@ -46,7 +46,7 @@ struct Coded {
 impl Coded {
     fn open(mut source: Source, container: Container, advice: &str) -> Result<(Self, Info)> {
         let disk = source.disk_errors();
-        let (decoder, info) = guarded(advice, &disk, || {
+        let (decoder, info) = catch_decoder_failure(advice, &disk, || {
             container::drop_trailing_tags(&mut source)?;
             Ok(if container == Container::Flac {
                 FlacReader::new(source)
@@ -76,7 +76,7 @@ impl Coded {
             if self.used == self.decoded.len() {
                 self.decoded.clear();
                 self.used = 0;
-                self.step = guarded(&self.advice, &self.disk, || {
+                self.step = catch_decoder_failure(&self.advice, &self.disk, || {
                     self.decoder.decode_next(&mut self.decoded)
                 });
             }
@@ -87,7 +87,11 @@ impl Coded {
 
 /// Runs a decoder's `work`, and adds the `advice` if it fails or panics. A disk error takes
 /// precedence over whatever the decoder returned.
-fn guarded<R>(advice: &str, disk: &DiskErrors, work: impl FnOnce() -> Result<R>) -> Result<R> {
+fn catch_decoder_failure<R>(
+    advice: &str,
+    disk: &DiskErrors,
+    work: impl FnOnce() -> Result<R>,
+) -> Result<R> {
     let outcome =
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged")));
     disk.check()?;

@@ -29,7 +29,7 @@ pub trait Codec: Send {
     }
 
     /// Whether the decoder has a noise generator that a reset leaves as it is, as AAC's has.
-    fn makes_noise(&self) -> bool {
+    fn has_noise_generator(&self) -> bool {
         false
     }
 }
@@ -165,7 +165,7 @@ impl Runs {
     /// Picks a decoder to reuse, as making one for each run is slow. Those with a noise generator
     /// rotate in a ring of fixed size, so each gets the same runs on any number of threads.
     fn decoder(&mut self, is_at_cut: bool) -> anyhow::Result<Box<dyn PacketDecoder>> {
-        let idle = match is_at_cut && self.codec.makes_noise() {
+        let idle = match is_at_cut && self.codec.has_noise_generator() {
             true if self.decoders_made < MAX_RUNS => None,
             true => self.idle.pop_front(),
             false => self.idle.pop_back(),

@@ -1,7 +1,7 @@
 //! An `Engine` is the filter, planned for one kind of input. `Engines` caches those of a run.
 
 use super::digest::Digest;
-use super::pass::Span;
+use super::pass::OutputTiming;
 use super::settings::{Settings, Tail};
 use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
@@ -40,7 +40,7 @@ pub struct EngineKey {
 pub struct Engine<T> {
     pub segments: SegmentEngine<T>,
     pub resampler: Option<Resampler<T>>,
-    pub span: Span,
+    pub timing: OutputTiming,
     /// A digest of the taps, if it was needed.
     pub digest: Option<Digest>,
     /// The most threads that one programme may use.
@@ -107,7 +107,7 @@ impl<T: Sample> Engine<T> {
         );
         let digest = input.needs_digest.then(|| digest_of(&filters, delay_frames));
         let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
-        let span = Span {
+        let timing = OutputTiming {
             first_frame: (segments.latency_frames() + delay_frames) as u64,
             tail_frames: match settings.tail {
                 Tail::Keep => (tail_frames - delay_frames) as u64,
@@ -119,7 +119,7 @@ impl<T: Sample> Engine<T> {
         Ok(Self {
             segments,
             resampler,
-            span,
+            timing,
             digest,
             threads,
             has_room_for_many,
@@ -137,7 +137,7 @@ impl<T: Sample> Engine<T> {
         let threads = if matches!(self.plan, Plan::Layered { .. }) { 1 } else { self.threads };
         let seconds = |frames: u64| frames as f64 * self.ns_per_frame * 1e-9 / threads as f64;
         let (estimate, extent) = match frames {
-            Some(frames) => (seconds(frames.saturating_add(self.span.frames_past_input())), ""),
+            Some(frames) => (seconds(frames.saturating_add(self.timing.frames_past_input())), ""),
             None => (seconds(60 * u64::from(rate_hz)), " for each minute of audio"),
         };
         if estimate > SLOW_JOB_SECONDS {

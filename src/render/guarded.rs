@@ -88,7 +88,7 @@ impl<T: Sample> GuardedRender<'_, T> {
 
     fn rereading(&self) -> Rereading {
         match self.pass.tracks {
-            tracks if !tracks.iter().all(Track::can_repeat) => Rereading::Impossible,
+            tracks if !tracks.iter().all(Track::can_reread) => Rereading::Impossible,
             tracks if tracks.iter().any(|track| track.is_coded) => Rereading::NeedsDecoding,
             _ => Rereading::Cheap,
         }

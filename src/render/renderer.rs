@@ -117,7 +117,7 @@ impl<'a> Renderer<'a> {
             (Instant::now(), programme);
         let (first, settings) = (&tracks[0], &self.settings);
         let (spec, is_pipe_to_pipe) =
-            (first.info.spec, !first.can_repeat() && is_stream(&first.job.output));
+            (first.info.spec, !first.can_reread() && is_stream(&first.job.output));
         let needs_digest = tracks.iter().any(|track| track.origin.is_some());
         let engine = engines
             .get(&self.recipe, settings, EngineKey { spec, is_pipe_to_pipe, needs_digest })
@@ -170,7 +170,7 @@ impl<'a> Renderer<'a> {
             pass: Pass {
                 engine: Some(&engine.segments),
                 resampler: engine.resampler.as_ref(),
-                span: engine.span,
+                timing: engine.timing,
                 encoders,
                 threads,
                 tasks,
@@ -204,19 +204,19 @@ impl<'a> Renderer<'a> {
 
     /// Describes each output file. Each track keeps its length, and the last also gets the tail.
     fn contents<T>(&self, tracks: &[Track<'_>], spec: Spec, engine: &Engine<T>) -> Vec<Contents> {
-        let (span, input, settings) = (engine.span, tracks[0].info.spec, self.settings_digest);
+        let (timing, input, settings) = (engine.timing, tracks[0].info.spec, self.settings_digest);
         let precision = Precision::of::<T>();
         let stamp =
             |(origin, filter)| Stamp { origin, input, precision, filter, settings }.to_string();
         let (mut start, mut is_start_exact) = (0_u64, true);
         let contents = tracks.iter().zip(1..).map(|(track, number)| {
-            let tail = if number == tracks.len() { span.tail_frames } else { 0 };
+            let tail = if number == tracks.len() { timing.tail_frames } else { 0 };
             let own = track.info.length.expected_frames().unwrap_or(0);
             let end = start.saturating_add(own).saturating_add(tail);
-            let frames = span.output_frames(end) - span.output_frames(start);
+            let frames = timing.output_frames(end) - timing.output_frames(start);
             // At another rate, how a length is rounded depends on where it starts.
             let length = match track.info.length {
-                Length::Exact { .. } if is_start_exact || span.rate_change.is_none() => {
+                Length::Exact { .. } if is_start_exact || timing.rate_change.is_none() => {
                     Length::Exact { frames }
                 }
                 Length::Exact { .. } | Length::Claimed { .. } => Length::Claimed { frames },

@@ -50,7 +50,7 @@ impl<'a> Track<'a> {
         }
     }
 
-    pub fn can_repeat(&self) -> bool {
+    pub fn can_reread(&self) -> bool {
         !matches!(self.access, Access::Open { audio: None, .. })
     }
 

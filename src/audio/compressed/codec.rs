@@ -41,7 +41,7 @@ impl Codec for TrackCodec {
         }
     }
 
-    fn makes_noise(&self) -> bool {
+    fn has_noise_generator(&self) -> bool {
         self.params.codec == CODEC_ID_AAC
     }
 }

@@ -18,7 +18,7 @@ const HEADER_BYTES: usize = 27;
 const FIRST_PAGE: u8 = 2;
 const LAST_PAGE: u8 = 4;
 /// How far a timestamp may be off without counting as a gap: the length of the longest packet.
-const MAX_WAVER_FRAMES: i64 = 4096;
+const MAX_TIMESTAMP_ERROR_FRAMES: i64 = 4096;
 const NO_END: i64 = i64::MAX;
 
 /// Wraps `source` in a pipe that fails at a damaged or missing page. Also returns its timeline.
@@ -27,7 +27,7 @@ pub fn checked(source: Source) -> (Source, Timeline) {
     let pages = Pages {
         source: BufReader::with_capacity(1 << 16, source),
         ahead: Vec::new(),
-        sound_bytes: 0,
+        checked_bytes: 0,
         unfinished: HashMap::new(),
         has_audio: false,
         end: end.clone(),
@@ -53,9 +53,9 @@ impl Timeline {
         let (stated, lead) = (packet.pts.get(), packet.trim_start.get() as i64);
         let frames = packet.dur.get() + packet.trim_end.get();
         let start = match self.position {
-            Some(due) if stated > due.saturating_add(MAX_WAVER_FRAMES) => return false,
-            Some(due) if stated >= due.saturating_sub(MAX_WAVER_FRAMES) => due,
-            None if (-lead..MAX_WAVER_FRAMES).contains(&stated) => -lead,
+            Some(due) if stated > due.saturating_add(MAX_TIMESTAMP_ERROR_FRAMES) => return false,
+            Some(due) if stated >= due.saturating_sub(MAX_TIMESTAMP_ERROR_FRAMES) => due,
+            None if (-lead..MAX_TIMESTAMP_ERROR_FRAMES).contains(&stated) => -lead,
             _ => stated,
         };
         let end = start.saturating_add(lead + frames as i64);
@@ -71,7 +71,7 @@ struct Pages {
     source: BufReader<Source>,
     ahead: Vec<u8>,
     /// How many bytes at the start of `ahead` belong to a page that has passed its check.
-    sound_bytes: usize,
+    checked_bytes: usize,
     /// The page number that is due, by the serial number of each stream that has not ended.
     unfinished: HashMap<u64, u64>,
     has_audio: bool,
@@ -105,7 +105,7 @@ impl Pages {
             let is_page = self.ahead.starts_with(SIGNATURE)
                 || !has_skipped && self.unfinished.contains_key(&self.serial());
             if is_page && let Some(bytes) = self.page_bytes()? {
-                if is_sound(&self.ahead[..bytes]) {
+                if is_intact(&self.ahead[..bytes]) {
                     return if self.follows_on(has_skipped) { Ok(bytes) } else { Err(damaged()) };
                 }
                 has_wrong_sum = true;
@@ -145,17 +145,17 @@ impl Pages {
 
 impl Read for Pages {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        if self.sound_bytes == 0 {
-            self.sound_bytes = self.next_page()?;
+        if self.checked_bytes == 0 {
+            self.checked_bytes = self.next_page()?;
         }
-        let count = (&self.ahead[..self.sound_bytes]).read(bytes)?;
+        let count = (&self.ahead[..self.checked_bytes]).read(bytes)?;
         self.ahead.drain(..count);
-        self.sound_bytes -= count;
+        self.checked_bytes -= count;
         Ok(count)
     }
 }
 
-fn is_sound(page: &[u8]) -> bool {
+fn is_intact(page: &[u8]) -> bool {
     let mut checksum = Crc32::new(0);
     [&page[..22], &[0; 4], &page[26..]].iter().for_each(|part| checksum.process_buf_bytes(part));
     u64::from(checksum.crc()) == Little.unsigned(&page[22..26])

@@ -19,7 +19,7 @@ pub struct Compressed {
     container: Container,
     info: Info,
     tasks: TaskQueue,
-    link: ChainedStream,
+    stream: ChainedStream,
     edits: Option<EditList>,
     /// The most recently decoded frames, from which the edits are cut.
     at_hand: Vec<u8>,
@@ -73,7 +73,7 @@ impl Compressed {
                 edits.frames().map_or(Length::Unknown, |frames| Length::Claimed { frames });
         }
         let reader = Self {
-            link: ChainedStream::new(&packets.track, info, TaskQueue::default()),
+            stream: ChainedStream::new(&packets.track, info, TaskQueue::default()),
             packets,
             container,
             info,
@@ -88,7 +88,7 @@ impl Compressed {
 
     fn next_frames(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let seconds = self.frames_given as f64 / f64::from(self.info.spec.rate_hz);
-        let ChainedStream { runs, checksum, frames } = &mut self.link;
+        let ChainedStream { runs, checksum, frames } = &mut self.stream;
         if runs.next(|| self.packets.next(), bytes).map_err(|failure| failure.at(seconds))? {
             checksum.iter_mut().for_each(|sum| sum.add_encoded(self.info.encoding, bytes));
             *frames += (bytes.len() / self.info.frame_bytes()) as u64;
@@ -99,7 +99,8 @@ impl Compressed {
             Some(Ending::Chained) => {
                 self.end(false)?;
                 self.packets.follow_chain()?;
-                self.link = ChainedStream::new(&self.packets.track, self.info, self.tasks.clone());
+                self.stream =
+                    ChainedStream::new(&self.packets.track, self.info, self.tasks.clone());
                 Ok(Decoded::More)
             }
             ending => self.end(matches!(ending, Some(Ending::Abrupt))),
@@ -111,13 +112,13 @@ impl Compressed {
         let slack = if self.container == Container::Caf { CAF_PACKET_FRAMES - 1 } else { 0 };
         let (length, frames) = match self.edits {
             Some(_) => (self.info.length, self.frames_given),
-            None => (self.packets.track.info.length, self.link.frames),
+            None => (self.packets.track.info.length, self.stream.frames),
         };
         let short = match self.container {
             Container::Ogg => abrupt,
             _ => length.expected_frames().is_some_and(|expected| frames + slack < expected),
         };
-        self.link.checksum.as_ref().filter(|_| !short).map_or(Ok(()), Checksum::check)?;
+        self.stream.checksum.as_ref().filter(|_| !short).map_or(Ok(()), Checksum::check)?;
         // MP3 has no frame numbers, so a gap in it shows only as a shortfall.
         let has_gap = self.packets.starts_late || self.container == Container::Mp3;
         let flaw = short.then_some(if has_gap { Flaw::Incomplete } else { Flaw::Truncated });
@@ -129,7 +130,7 @@ impl Compressed {
     fn next_edit(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let frame_bytes = self.info.frame_bytes();
         let at_hand =
-            self.link.frames - (self.at_hand.len() / frame_bytes) as u64..self.link.frames;
+            self.stream.frames - (self.at_hand.len() / frame_bytes) as u64..self.stream.frames;
         match self.edits.as_mut().and_then(|edits| edits.take(at_hand.clone())) {
             Some(Edit::Silence { frames }) => bytes.resize(frames as usize * frame_bytes, 0),
             Some(Edit::Play(range)) if range.is_empty() => {}
@@ -156,7 +157,7 @@ impl Compressed {
 
 impl Decoder for Compressed {
     fn share_work(&mut self, tasks: TaskQueue) {
-        self.link.runs.share_work(tasks.clone());
+        self.stream.runs.share_work(tasks.clone());
         self.tasks = tasks;
     }
 

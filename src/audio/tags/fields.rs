@@ -78,7 +78,7 @@ impl Field {
 }
 
 fn shows_description(name: &str) -> bool {
-    TagMapping::named(name)
+    TagMapping::by_vorbis_name(name)
         .is_some_and(|row| matches!(row.id3, Id3Place::Comment | Id3Place::Musician))
 }
 
@@ -130,7 +130,7 @@ impl Tags {
 
     /// Merges a file's tags. Each field, and the pictures, come from the first tag that has any.
     pub(super) fn merged(all: impl IntoIterator<Item = Self>) -> Self {
-        let key = |field: &Field| match TagMapping::called(&field.name) {
+        let key = |field: &Field| match TagMapping::by_any_name(&field.name) {
             Some(row) => row.vorbis.to_owned(),
             None => field.name.to_ascii_uppercase(),
         };

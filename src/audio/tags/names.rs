@@ -170,7 +170,7 @@ pub(super) static TABLE: &[TagMapping] = &[
 
 impl TagMapping {
     /// Finds a field by its Vorbis name, its ID3 name or a synonym, ignoring case.
-    pub fn called(name: &str) -> Option<&'static Self> {
+    pub fn by_any_name(name: &str) -> Option<&'static Self> {
         static ROWS: LazyLock<HashMap<String, &TagMapping>> = LazyLock::new(|| {
             let entries = |row: &'static TagMapping| {
                 row.free_names().map(move |name| (name.to_ascii_uppercase(), row))
@@ -181,8 +181,8 @@ impl TagMapping {
     }
 
     /// Finds a field by its Vorbis name alone.
-    pub fn named(name: &str) -> Option<&'static Self> {
-        Self::called(name).filter(|row| row.vorbis.eq_ignore_ascii_case(name))
+    pub fn by_vorbis_name(name: &str) -> Option<&'static Self> {
+        Self::by_any_name(name).filter(|row| row.vorbis.eq_ignore_ascii_case(name))
     }
 
     pub fn in_id3(is_its: impl Fn(Id3Place) -> bool) -> Option<&'static Self> {

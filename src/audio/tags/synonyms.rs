@@ -12,7 +12,7 @@ pub fn standardised(fields: Vec<Field>) -> Vec<Field> {
 /// A field goes by its Vorbis name, or else by the first of its synonyms that the tag has. Any
 /// other synonym is left out if it says the same, and keeps its own name if it does not.
 fn renamed(mut fields: Vec<Field>) -> Vec<Field> {
-    let rows: Vec<_> = fields.iter().map(|field| TagMapping::called(&field.name)).collect();
+    let rows: Vec<_> = fields.iter().map(|field| TagMapping::by_any_name(&field.name)).collect();
     let known = || fields.iter().zip(&rows).filter_map(|(field, &row)| Some((field, row?)));
     let mut main_names = HashMap::new();
     for (field, row) in known() {
@@ -42,7 +42,7 @@ fn renamed(mut fields: Vec<Field>) -> Vec<Field> {
 pub fn with_totals_apart(fields: Vec<Field>) -> Vec<Field> {
     let mut stated = HashMap::new();
     for field in &fields {
-        if let Some(row) = TagMapping::named(&field.name) {
+        if let Some(row) = TagMapping::by_vorbis_name(&field.name) {
             stated.entry(row.vorbis).or_insert_with(|| field.text.trim().parse::<u32>().ok());
         }
     }
@@ -50,7 +50,7 @@ pub fn with_totals_apart(fields: Vec<Field>) -> Vec<Field> {
     for field in fields {
         if let Some((number, total)) = field.text.split_once('/')
             && let Ok(count) = total.trim().parse()
-            && let Some(row) = TagMapping::named(&field.name).and_then(TagMapping::total)
+            && let Some(row) = TagMapping::by_vorbis_name(&field.name).and_then(TagMapping::total)
             && stated.get(row.vorbis).is_none_or(|&stated| stated == Some(count))
         {
             let number = Some(number.trim()).filter(|number| !number.is_empty());

@@ -100,7 +100,8 @@ fn holds(file: &[u8], bytes: &[u8]) -> bool {
 fn each_name_means_one_field_and_each_field_survives_wav() {
     for row in TABLE {
         assert!(
-            row.free_names().all(|name| TagMapping::called(name).unwrap().vorbis == row.vorbis)
+            row.free_names()
+                .all(|name| TagMapping::by_any_name(name).unwrap().vorbis == row.vorbis)
         );
     }
     for value in ["500", "http://a.b/c", "é (x)"] {

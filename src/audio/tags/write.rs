@@ -55,7 +55,7 @@ impl Tags {
         // For programs that read no ID3, the INFO list repeats the fields that it has ids for.
         let mut listed = BTreeMap::<[u8; 4], Vec<String>>::new();
         for field in &fields {
-            let id = TagMapping::named(&field.name).and_then(|row| row.riff_info.first());
+            let id = TagMapping::by_vorbis_name(&field.name).and_then(|row| row.riff_info.first());
             if let Some(&id) = id.and_then(|id| id.as_bytes().first_chunk()) {
                 listed.entry(id).or_default().push(field.value());
             }

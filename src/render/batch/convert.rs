@@ -14,7 +14,7 @@ use std::path::Path;
 const EXTENSIONS: [&str; 12] =
     ["txt", "csv", "tsv", "json", "feq", "sofa", "npy", "pcm", "dbl", "irs", "fcf", "coe"];
 /// The name prefixes of documents, such as a README, that come with a pack of filters.
-const PAPERS: [&str; 4] = ["readme", "read me", "licen", "copying"];
+const DOCUMENT_PREFIXES: [&str; 4] = ["readme", "read me", "licen", "copying"];
 
 /// Runs `convert` on each file in `inputs`, and on the filters in each folder at any depth.
 /// `convert` returns false if it skipped its output.
@@ -80,7 +80,7 @@ pub fn convert_all(
 fn is_filter(kind: FileKind, root: &Path, file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let is_named_so = EXTENSIONS.contains(&&Place::Path(file.into()).extension()[..]);
-    let is_paper = PAPERS.iter().any(|paper| name.starts_with(paper));
+    let is_document = DOCUMENT_PREFIXES.iter().any(|prefix| name.starts_with(prefix));
     kind == FileKind::Audio
-        || is_named_so && file.is_file() && !is_paper && !is_leftover(root, file)
+        || is_named_so && file.is_file() && !is_document && !is_leftover(root, file)
 }

@@ -1,6 +1,6 @@
 //! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
 
-use super::span::Span;
+use super::timing::OutputTiming;
 use crate::audio::{AudioReader, Encoding, TaskQueue};
 use crate::render::track::Track;
 use anyhow::{Context, Result, ensure};
@@ -13,7 +13,7 @@ pub struct Feed<'a> {
     reader: Option<AudioReader>,
     tasks: TaskQueue,
     reports_flaws: bool,
-    span: Span,
+    timing: OutputTiming,
     pub expected_frames: Option<u64>,
     next_index: u64,
     input_frames: u64,
@@ -46,7 +46,7 @@ impl<'a> Feed<'a> {
     pub fn new(
         tracks: &'a [Track<'a>],
         stand_ins: Vec<AudioReader>,
-        span: Span,
+        timing: OutputTiming,
         input_frames: Option<u64>,
         tasks: TaskQueue,
     ) -> Self {
@@ -56,9 +56,9 @@ impl<'a> Feed<'a> {
             reader: None,
             tasks,
             reports_flaws: false,
-            span,
+            timing,
             expected_frames: input_frames
-                .map(|frames| frames.saturating_add(span.frames_past_input())),
+                .map(|frames| frames.saturating_add(timing.frames_past_input())),
             next_index: 0,
             input_frames: 0,
             ends: Vec::new(),
@@ -90,7 +90,7 @@ impl<'a> Feed<'a> {
         self.next_index += 1;
         segment.start = segment.index * segment_frames as u64;
         let left =
-            (self.input_frames + self.span.frames_past_input()).saturating_sub(segment.start);
+            (self.input_frames + self.timing.frames_past_input()).saturating_sub(segment.start);
         segment.frames = left.min(segment_frames as u64) as usize;
         self.assign(segment);
         Ok(left > 0)
@@ -125,7 +125,7 @@ impl<'a> Feed<'a> {
             if self.reports_flaws {
                 reader.report_flaws(&track.name);
             }
-            let end = self.span.output_frames(self.input_frames);
+            let end = self.timing.output_frames(self.input_frames);
             ensure!(
                 self.ends.last() != Some(&end),
                 "it is shorter than one frame at the new rate; leave it out, or raise --rate"
@@ -139,8 +139,8 @@ impl<'a> Feed<'a> {
     /// Sets the segment's `output` and `tracks`. Output lags input, so all its joins are known.
     fn assign(&self, segment: &mut Segment) {
         let joins = &self.ends[..self.ends.len().min(self.tracks.len() - 1)];
-        let [mut from, end] =
-            [0, segment.frames as u64].map(|frames| self.span.ready_frames(segment.start + frames));
+        let [mut from, end] = [0, segment.frames as u64]
+            .map(|frames| self.timing.ready_frames(segment.start + frames));
         segment.output = from..end;
         segment.tracks.clear();
         while from < end {

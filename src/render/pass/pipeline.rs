@@ -5,7 +5,7 @@ use super::feed::{Feed, Segment};
 use super::reorder::ReorderQueue;
 use super::resampling::Resampling;
 use super::sink::Sink;
-use super::span::Span;
+use super::timing::OutputTiming;
 use crate::audio::output::Interrupt;
 use crate::audio::{AudioReader, Encoder, Peaks, SampleFormat, Spec, TaskQueue, decode_at};
 use crate::convolve::segments::{CarriedState, SegmentEngine, Stopped};
@@ -23,7 +23,7 @@ pub struct Pass<'a, T> {
     /// The convolver, or `None` when replaying sound that is already filtered.
     pub engine: Option<&'a SegmentEngine<T>>,
     pub resampler: Option<&'a Resampler<T>>,
-    pub span: Span,
+    pub timing: OutputTiming,
     pub tracks: &'a [Track<'a>],
     /// The output's rate, channels and speakers.
     pub spec: Spec,
@@ -97,7 +97,7 @@ impl<'a, T: Sample> Pass<'a, T> {
         Self {
             engine: None,
             resampler: None,
-            span: Span::default(),
+            timing: OutputTiming::default(),
             encoders: self.encoders.clone(),
             ..*self
         }
@@ -105,11 +105,11 @@ impl<'a, T: Sample> Pass<'a, T> {
 
     /// A feed of the tracks. `frames` is their expected total length, if known.
     pub fn feed(&self, frames: Option<u64>) -> Feed<'a> {
-        Feed::new(self.tracks, Vec::new(), self.span, frames, self.tasks.clone())
+        Feed::new(self.tracks, Vec::new(), self.timing, frames, self.tasks.clone())
     }
 
     pub fn feed_from(&self, readers: Vec<AudioReader>, frames: u64) -> Feed<'a> {
-        Feed::new(self.tracks, readers, self.span, Some(frames), self.tasks.clone())
+        Feed::new(self.tracks, readers, self.timing, Some(frames), self.tasks.clone())
     }
 
     pub fn run(
@@ -132,7 +132,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             carried: self.engine.map(SegmentEngine::start),
             resampling: self
                 .resampler
-                .map(|it| Resampling::new(it, self.span.first_frame, self.spec.channels)),
+                .map(|it| Resampling::new(it, self.timing.first_frame, self.spec.channels)),
             reorder: ReorderQueue::new(
                 (0..self.threads).map(|_| EncodedSegment::default()).collect(),
             ),
@@ -201,7 +201,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             };
             let (output, first) = match &mut resampling {
                 Some((resampling, buffers)) => (resampling.run(segment, filtered, buffers)?, 0),
-                None => (filtered, self.span.first_frame.saturating_sub(segment.start) as usize),
+                None => (filtered, self.timing.first_frame.saturating_sub(segment.start) as usize),
             };
             *peaks = self.encode(segment, output, first, bytes);
             encoded = shared.reorder.post(segment.index, encoded, |encoded| {

@@ -27,7 +27,7 @@ pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> 
     // Vorbis names ignore case.
     let mut places = BTreeMap::<_, Vec<&Field>>::new();
     for field in frames.add_ratings(fields) {
-        let place = TagMapping::named(&field.name).map_or(SameName, |row| row.id3);
+        let place = TagMapping::by_vorbis_name(&field.name).map_or(SameName, |row| row.id3);
         let name = if place == SameName { field.name.to_ascii_uppercase() } else { String::new() };
         places.entry((place, name)).or_default().push(field);
     }

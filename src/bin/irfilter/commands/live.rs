@@ -72,7 +72,8 @@ fn run(settings: LiveSettings) -> Result<()> {
             log::warn!("status, set and stop will not reach this run: {error:#}")
         })
     });
-    let outcome = signals::catch(&stop).and_then(|()| attend(&mut service, &stop, has_keys));
+    let outcome =
+        signals::catch(&stop).and_then(|()| run_until_stopped(&mut service, &stop, has_keys));
     let report = service.stop(&stop)?;
     summarise(&report);
     // A device that is unplugged drops out first, and no buffer would help that.
@@ -139,7 +140,7 @@ fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Resul
 }
 
 /// Runs the service's loop until it ends, handling the keys and the status line.
-fn attend(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bool) -> Result<()> {
+fn run_until_stopped(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bool) -> Result<()> {
     let suspension = signals::Suspension::catch()?;
     let (remote, stop_by_key) = (service.remote(), stop.clone());
     let on_key = move |key| press(key, &remote, &stop_by_key);

@@ -3,7 +3,7 @@
 use crate::resample::RateChange;
 
 #[derive(Clone, Copy, Default)]
-pub struct Span {
+pub struct OutputTiming {
     /// The frame of the engine's stream at which the output starts: its latency, plus `--align`.
     pub first_frame: u64,
     /// How much longer than the input the output is, at the input's rate.
@@ -11,7 +11,7 @@ pub struct Span {
     pub rate_change: Option<RateChange>,
 }
 
-impl Span {
+impl OutputTiming {
     /// Converts a length in frames from the input's rate to the output's.
     pub fn output_frames(self, input_frames: u64) -> u64 {
         self.rate_change.map_or(input_frames, |change| change.new_frames(input_frames))
