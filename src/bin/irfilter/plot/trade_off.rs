@@ -13,8 +13,11 @@ const WIDTH_PIXELS: u32 = 1200;
 const ROW_PIXELS: u32 = 440;
 const MAX_COLUMNS: usize = 3;
 const KEY: &str = "A number is the frames in a call. A hollow dot's heaviest call misses its deadline, and ~ marks an estimate.";
-/// A dot is left without its number if a numbered dot is nearer than this, across and up.
-const LABEL_PIXELS: (i32, i32) = (40, 16);
+/// The room that a dot's number takes, across and up.
+const LABEL_PIXELS: (i32, i32) = (30, 14);
+/// The pixels from a dot to its number's left edge, and to its top when above or below the dot.
+const LABEL_LEFT: i32 = 4;
+const LABEL_TOPS: [i32; 2] = [-22, 10];
 
 /// The latency that a listener gets: the wait for a call's sound, and then what the method adds.
 fn latency_seconds(report: &ComparisonReport, row: &MethodTiming) -> f64 {
@@ -84,7 +87,6 @@ fn filter_panel(
     let point = |(report, row): &(&ComparisonReport, &MethodTiming)| {
         (latency_seconds(report, row), load_percent(report, row))
     };
-    let mut labelled: Vec<(i32, i32)> = Vec::new();
     let methods = methods(rows[0].0);
     for (index, &method) in methods.iter().enumerate() {
         let (colour, radius) = (method_colour(method), 2 + dot_radius(index, methods.len()));
@@ -94,18 +96,27 @@ fn filter_panel(
             let fill = if report.is_late(row) { WHITE } else { colour };
             let dot = [fill.filled(), colour.stroke_width(2)];
             chart.draw_series(dot.map(|style| Circle::new(point(entry), radius, style)))?;
-            let (x, y) = chart.backend_coord(&point(entry));
-            let is_near = |other: &(i32, i32)| {
-                (x - other.0).abs() < LABEL_PIXELS.0 && (y - other.1).abs() < LABEL_PIXELS.1
-            };
-            if !labelled.iter().any(is_near) {
-                labelled.push((x, y));
-                let mark = if row.coverage == Coverage::Estimated { "~" } else { "" };
-                let font = (FONT, 14).into_font().color(&colour);
-                let label = Text::new(format!("{}{mark}", report.block_frames), (9, -19), font);
-                chart.draw_series([EmptyElement::at(point(entry)) + label])?;
-            }
         }
+    }
+
+    // A number goes above its dot, or else below, wherever no other dot or number is in its way.
+    let dots: Vec<_> = rows.iter().map(|entry| chart.backend_coord(&point(entry))).collect();
+    let mut taken = dots.clone();
+    for (entry @ (report, row), (x, y)) in rows.iter().zip(dots) {
+        let centre = |top: i32| (x + LABEL_LEFT + LABEL_PIXELS.0 / 2, y + top + LABEL_PIXELS.1 / 2);
+        let is_free = |&top: &i32| {
+            let (x, y) = centre(top);
+            let covers = |at: &(i32, i32)| {
+                (x - at.0).abs() < LABEL_PIXELS.0 && (y - at.1).abs() < LABEL_PIXELS.1
+            };
+            !taken.iter().any(covers)
+        };
+        let Some(top) = LABEL_TOPS.into_iter().find(is_free) else { continue };
+        taken.push(centre(top));
+        let mark = if row.coverage == Coverage::Estimated { "~" } else { "" };
+        let font = (FONT, 14).into_font().color(&method_colour(row.method));
+        let label = Text::new(format!("{}{mark}", report.block_frames), (LABEL_LEFT, top), font);
+        chart.draw_series([EmptyElement::at(point(entry)) + label])?;
     }
     Ok(())
 }
