@@ -4,7 +4,7 @@ use super::*;
 use std::f64::consts::TAU;
 
 #[derive(Clone, Copy, Debug)]
-enum BlockBuffers {
+enum BufferLayout {
     Planar,
     InPlace,
     Interleaved,
@@ -18,7 +18,7 @@ struct Scene<'a> {
     change_at: usize,
     fade_frames: usize,
     calls: &'a [usize],
-    buffers: BlockBuffers,
+    buffers: BufferLayout,
 }
 
 struct Played {
@@ -50,9 +50,9 @@ impl Scene<'_> {
                     changed_at = call.start;
                 }
                 match self.buffers {
-                    BlockBuffers::Planar => fader.process(&given, &mut planar),
-                    BlockBuffers::InPlace => fader.process_in_place(&mut planar),
-                    BlockBuffers::Interleaved => {
+                    BufferLayout::Planar => fader.process(&given, &mut planar),
+                    BufferLayout::InPlace => fader.process_in_place(&mut planar),
+                    BufferLayout::Interleaved => {
                         fader.process_interleaved(&woven, &mut interleaved)
                     }
                 }
@@ -63,7 +63,7 @@ impl Scene<'_> {
             });
             for (channel, output) in output.iter_mut().enumerate() {
                 output.extend((0..call.len()).map(|frame| match self.buffers {
-                    BlockBuffers::Interleaved => interleaved[2 * frame + channel].widened(),
+                    BufferLayout::Interleaved => interleaved[2 * frame + channel].widened(),
                     _ => planar[channel][frame].widened(),
                 }));
             }
@@ -72,8 +72,8 @@ impl Scene<'_> {
     }
 }
 
-fn any_buffers() -> impl Strategy<Value = BlockBuffers> {
-    select(vec![BlockBuffers::Planar, BlockBuffers::InPlace, BlockBuffers::Interleaved])
+fn any_buffers() -> impl Strategy<Value = BufferLayout> {
+    select(vec![BufferLayout::Planar, BufferLayout::InPlace, BufferLayout::Interleaved])
 }
 
 /// Those whose latency does not depend on the filter.
@@ -153,7 +153,7 @@ fn a_tone_neither_clicks_nor_dips_nor_swells_on_the_way_to_linear_phase_and_back
     let (unit, period) = ([vec![1.0]], 480);
     let tone: Vec<_> = (0..48_000).map(|n| (TAU * f64::from(n) / period as f64).sin()).collect();
     for (old, new) in [(&unit, &linear), (&linear, &unit), (&linear, &linear)] {
-        let (options, buffers) = (Options::default(), BlockBuffers::Planar);
+        let (options, buffers) = (Options::default(), BufferLayout::Planar);
         let scene = Scene {
             old,
             new,

@@ -24,7 +24,7 @@ const BUFFER_SECONDS: f64 = 256.0 / RATE_HZ as f64;
 const WINDOW_FRAMES: usize = 4800;
 
 #[derive(Clone)]
-struct Device {
+struct SimulatedDevice {
     nominal_hz: u32,
     ppm: f64,
     /// When its first frame is due.
@@ -45,7 +45,7 @@ enum Stall {
     Lagging(Range<f64>),
 }
 
-const UNEVEN: Device = Device {
+const UNEVEN: SimulatedDevice = SimulatedDevice {
     nominal_hz: RATE_HZ,
     ppm: 0.0,
     start_seconds: 0.0,
@@ -53,10 +53,10 @@ const UNEVEN: Device = Device {
     jitter_seconds: 0.001,
     stall: None,
 };
-const EVEN: Device = Device { callback_frames: 256..=256, ..UNEVEN };
+const EVEN: SimulatedDevice = SimulatedDevice { callback_frames: 256..=256, ..UNEVEN };
 
 struct Clock {
-    device: Device,
+    device: SimulatedDevice,
     rng: fastrand::Rng,
     frame: u64,
     frames: usize,
@@ -96,7 +96,7 @@ struct Outcome {
 }
 
 /// Judges the sound of the seconds in `judged`.
-fn simulate(input: Device, output: Device, judged: Range<f64>) -> Outcome {
+fn simulate(input: SimulatedDevice, output: SimulatedDevice, judged: Range<f64>) -> Outcome {
     let meters = Arc::<Meters>::default();
     let (inlet, outlet) = bridge(2, input.nominal_hz, output.nominal_hz, meters.clone());
     let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 2).unwrap(), RATE_HZ);
@@ -206,7 +206,8 @@ fn assert_clean(outcome: &Outcome, dropouts: RangeInclusive<u64>) {
 fn drift_is_followed(seconds: f64) {
     for device in [UNEVEN, EVEN] {
         for ppm in [200.0, -200.0] {
-            let outcome = simulate(Device { ppm, ..device.clone() }, device.clone(), 0.25..seconds);
+            let outcome =
+                simulate(SimulatedDevice { ppm, ..device.clone() }, device.clone(), 0.25..seconds);
             assert_clean(&outcome, 0..=0);
             assert!(!outcome.untouched);
         }
@@ -226,7 +227,7 @@ fn an_hour_of_drift_is_clean() {
 
 #[test]
 fn clocks_that_agree_leave_the_samples_untouched() {
-    for device in [UNEVEN, EVEN, Device { callback_frames: 1..=2000, ..UNEVEN }] {
+    for device in [UNEVEN, EVEN, SimulatedDevice { callback_frames: 1..=2000, ..UNEVEN }] {
         let outcome = simulate(device.clone(), device, 0.5..60.0);
         assert_clean(&outcome, 0..=0);
         assert!(outcome.untouched);
@@ -238,16 +239,19 @@ fn drift_is_followed_from_any_phase() {
     for eighths in 1..8 {
         for ppm in [200.0, -200.0, -60.0] {
             let start_seconds = f64::from(eighths) / 8.0 * BUFFER_SECONDS;
-            assert_clean(&simulate(Device { ppm, start_seconds, ..EVEN }, EVEN, 0.25..90.0), 0..=0);
+            assert_clean(
+                &simulate(SimulatedDevice { ppm, start_seconds, ..EVEN }, EVEN, 0.25..90.0),
+                0..=0,
+            );
         }
     }
 }
 
 #[test]
 fn devices_in_step_ride_out_a_missed_wake_up() {
-    let punctual = Device { jitter_seconds: 0.0, ..EVEN };
+    let punctual = SimulatedDevice { jitter_seconds: 0.0, ..EVEN };
     let missed = Stall::Delaying(563.0 * BUFFER_SECONDS - 1e-3..564.3 * BUFFER_SECONDS);
-    let input = Device { start_seconds: 1e-4, stall: Some(missed), ..punctual.clone() };
+    let input = SimulatedDevice { start_seconds: 1e-4, stall: Some(missed), ..punctual.clone() };
     let outcome = simulate(input, punctual, 0.25..5.0);
     assert_clean(&outcome, 0..=0);
     assert!(outcome.untouched);
@@ -255,7 +259,7 @@ fn devices_in_step_ride_out_a_missed_wake_up() {
 
 #[test]
 fn a_busy_start_is_not_taken_for_drift() {
-    let output = Device { stall: Some(Stall::Lagging(0.0..0.15)), ..EVEN };
+    let output = SimulatedDevice { stall: Some(Stall::Lagging(0.0..0.15)), ..EVEN };
     let outcome = simulate(EVEN, output, 0.25..10.0);
     assert_clean(&outcome, 0..=0);
     assert!(outcome.untouched);
@@ -264,7 +268,7 @@ fn a_busy_start_is_not_taken_for_drift() {
 #[test]
 fn a_far_off_clock_is_caught_up_with() {
     for ppm in [1500.0, -1500.0] {
-        assert_clean(&simulate(Device { ppm, ..EVEN }, EVEN, 60.0..90.0), 0..=4);
+        assert_clean(&simulate(SimulatedDevice { ppm, ..EVEN }, EVEN, 60.0..90.0), 0..=4);
     }
 }
 
@@ -273,7 +277,7 @@ fn a_clock_500_ppm_off_costs_no_dropout() {
     for (device, eighths) in [(UNEVEN, 0), (EVEN, 0), (EVEN, 2), (EVEN, 5), (EVEN, 7)] {
         for ppm in [500.0, -500.0] {
             let start_seconds = f64::from(eighths) / 8.0 * BUFFER_SECONDS;
-            let input = Device { ppm, start_seconds, ..device.clone() };
+            let input = SimulatedDevice { ppm, start_seconds, ..device.clone() };
             assert_clean(&simulate(input, device.clone(), 30.0..60.0), 0..=0);
         }
     }
@@ -305,7 +309,8 @@ fn another_input_rate_is_flat_to_20_khz() {
 #[test]
 fn other_input_rates_are_converted() {
     for (nominal_hz, frames) in [(16_000, 85), (44_100, 256), (96_000, 256)] {
-        let input = Device { nominal_hz, ppm: 100.0, callback_frames: frames..=frames, ..EVEN };
+        let input =
+            SimulatedDevice { nominal_hz, ppm: 100.0, callback_frames: frames..=frames, ..EVEN };
         assert_clean(&simulate(input, EVEN, 0.25..40.0), 0..=0);
     }
 }
@@ -319,8 +324,8 @@ fn after_a_stall_the_delay_returns_to_its_target() {
     ];
     for stall in stalls.map(Some) {
         for (input, output) in [
-            (Device { stall: stall.clone(), ..EVEN }, EVEN),
-            (EVEN, Device { stall: stall.clone(), ..EVEN }),
+            (SimulatedDevice { stall: stall.clone(), ..EVEN }, EVEN),
+            (EVEN, SimulatedDevice { stall: stall.clone(), ..EVEN }),
         ] {
             let outcome = simulate(input, output, 4.2..10.0);
             assert_clean(&outcome, 1..=2);
