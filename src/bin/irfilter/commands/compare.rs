@@ -182,7 +182,9 @@ fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
 fn explain(page: &mut Page, reports: &[ComparisonReport]) {
     page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
     if reports.len() > 1 {
-        page.text("Latency is what the method adds. Waiting for a call's sound adds the time that it is due in, and --plot shows the sum.");
+        page.text(
+            "Latency is what the method adds to the length of one call; --plot shows the sum.",
+        );
     }
     if reports.iter().any(|report| report.rows.iter().any(|row| report.is_late(row))) {
         page.text(&format!("{LATE_MARK} the heaviest call misses its deadline."));
