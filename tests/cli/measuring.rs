@@ -280,6 +280,11 @@ fn a_fade_or_a_gate_is_named_wherever_it_falls() {
     let slow_fade = shaped(&|seconds| (-(seconds - 3.0).max(0.0) / 0.3).exp());
     let in_noise = mixed(&slow_fade, &noise(slow_fade.len(), 6), 0.005);
     deconvolve(&folder, &[in_noise]).succeeds().says("noise suppression");
+    // In a quiet room, a slow fade shows only in where the response ends.
+    for (start, decay_seconds) in [(3.0, 0.3), (2.5, 0.3), (2.0, 0.5)] {
+        let take = shaped(&|seconds| (-(seconds - start).max(0.0) / decay_seconds).exp());
+        assert_only_cause(&folder, take, "noise suppression").succeeds();
+    }
     // A gate that shuts at once clicks too, and so is refused.
     for (start, edge, status) in [(0.7, 0.05, 0), (1.6, 0.05, 0), (4.5, 0.05, 0), (3.0, 1e-9, 1)] {
         let take = shaped(&|t| 1.0 - ramp(t - start, edge) + ramp(t - start - 0.5, edge));
@@ -325,7 +330,8 @@ fn a_small_dull_or_slightly_distorting_speaker_in_ordinary_noise_passes_in_silen
             (&sweep, vec![1.0]),
             (&sweep, high_passed(&taps, 200.0, 4)),
             (&sweep, low_passed(&taps, 2000.0, 4)),
-            (&sweep, low_passed(&taps, 400.0, 4)),
+            (&sweep, low_passed(&taps, 400.0, 1)),
+            (&sweep, scaled(&low_passed(&taps, 100.0, 4), 4.0)),
             (&bent, taps),
         ] {
             let take = record(played, &taps, -90.0);

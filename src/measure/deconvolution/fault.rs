@@ -33,7 +33,7 @@ pub enum TakeFault {
     )]
     Paused { from_seconds: f64, to_seconds: f64 },
     #[error(
-        "it has next to no treble, so unless the speaker is a woofer, the sweep faded out of it; turn off the microphone's noise suppression"
+        "it has next to no treble, so unless the speaker is a woofer, the sweep faded out of it; turn off the microphone's noise suppression, or sweep only the woofer's own band"
     )]
     NoTreble,
     #[error(

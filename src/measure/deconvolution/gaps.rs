@@ -37,6 +37,11 @@ const SHELF_HZ: Range<f64> = 250.0..3500.0;
 /// A response lacks treble if all above this frequency is this far under its loudest band.
 const TREBLE_HZ: f64 = 4000.0;
 const NO_TREBLE_DB: f64 = 30.0;
+/// No full-range speaker's treble is this far down, however dull it is.
+const NO_TREBLE_AT_ALL_DB: f64 = 40.0;
+/// A subwoofer is at least this far down above this frequency.
+const SUBWOOFER_DB: f64 = 20.0;
+const MIDRANGE_HZ: f64 = 250.0;
 /// A pause is at least five blocks of 40 ms, all 15 dB under the sound within 120 ms on both sides.
 /// The edges of a room's null are not that steep.
 const PAUSE_BLOCK_SECONDS: f64 = 0.04;
@@ -98,9 +103,20 @@ impl EarlySpectrum {
 
     /// Whether the treble was swept and is all but missing, as from a woofer or after a slow fade.
     pub fn lacks_treble(&self) -> bool {
-        let first = (OCTAVE as f64 * (TREBLE_HZ / self.lowest_hz).log2()) as usize;
-        let treble = self.levels_db.get(first..).unwrap_or_default();
-        !treble.is_empty() && highest(treble) < highest(&self.levels_db) - NO_TREBLE_DB
+        self.drop_db(TREBLE_HZ).is_some_and(|db| db > NO_TREBLE_DB)
+    }
+
+    /// Whether the response rolls off in the midrange, as only a lone woofer's or a faded take's does.
+    pub fn ends_in_midrange(&self) -> bool {
+        self.drop_db(TREBLE_HZ).is_some_and(|db| db > NO_TREBLE_AT_ALL_DB)
+            && self.drop_db(MIDRANGE_HZ).is_some_and(|db| db < SUBWOOFER_DB)
+    }
+
+    /// How far all that was swept above `hz` is under the loudest band.
+    fn drop_db(&self, hz: f64) -> Option<f64> {
+        let first = (OCTAVE as f64 * (hz / self.lowest_hz).log2()) as usize;
+        let above = self.levels_db.get(first..).filter(|above| !above.is_empty())?;
+        Some(highest(&self.levels_db) - highest(above))
     }
 
     /// Finds a band that is far under the sound on both sides of it.

@@ -151,8 +151,11 @@ impl RawResponse {
         let low_peak = (peak_to_noise_db < GOOD_PEAK_TO_NOISE_DB && gap.is_none()).then_some(
             TakeFault::Noisy { ratio_db: peak_to_noise_db, good_db: GOOD_PEAK_TO_NOISE_DB },
         );
-        // A slow fade looks like a woofer, so it is named only as the likely cause of a low peak.
-        let no_treble = (low_peak.is_some() && early.lacks_treble()).then_some(TakeFault::NoTreble);
+        // A slow fade looks like a speaker's roll-off, so it is named only as the likely cause of a
+        // low peak, or where hardly a speaker rolls off.
+        let may_have_faded = low_peak.is_some() && early.lacks_treble()
+            || gap.is_none() && loud_noise.is_none() && early.ends_in_midrange();
+        let no_treble = may_have_faded.then_some(TakeFault::NoTreble);
         let faults = [late_start, clipping, gap, early_end, low_peak, no_treble, loud_noise]
             .into_iter()
             .flatten()
