@@ -103,6 +103,7 @@ fn an_output_named_by_pulse_sink_gets_the_volume_keys_and_leaves_the_default() {
         assert_level(desk, "air", -0.25 / 8.0);
         irfilter.interrupt().succeeds();
         assert_given_back(desk);
+        desk.run("PULSE_SINK=ai irfilter live --system --ir unit.txt").fails("PULSE_SINK names");
     });
 }
 

@@ -64,12 +64,16 @@ pub struct Service {
 impl Service {
     pub fn start(settings: LiveSettings) -> Result<Self> {
         let (sender, events) = mpsc::channel();
-        let (remote, session) = (Remote(sender), settings.session);
+        let (remote, mut session) = (Remote(sender), settings.session);
         let (to_reload, to_notify) = (remote.clone(), remote.clone());
         let own = match (&session.source, &session.output) {
             (SoundSource::Desktop, _) => {
                 let notify = Arc::new(move || to_notify.send(Event::ServerChanged));
-                OwnDevice::Desktop(Box::new(Desktop::claim(notify)?), None)
+                let desktop = Desktop::claim(notify)?;
+                if let Output::Device(wanted @ None) = &mut session.output {
+                    *wanted = desktop.output_from_environment()?;
+                }
+                OwnDevice::Desktop(Box::new(desktop), None)
             }
             (_, Output::VirtualMicrophone) => OwnDevice::Microphone(VirtualMicrophone::claim()?),
             _ => OwnDevice::None,

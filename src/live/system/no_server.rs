@@ -26,6 +26,10 @@ impl Desktop {
         )
     }
 
+    pub fn output_from_environment(&self) -> Result<Option<String>> {
+        match *self {}
+    }
+
     pub fn input(&self) -> Device {
         match *self {}
     }

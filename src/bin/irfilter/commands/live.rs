@@ -33,11 +33,7 @@ pub fn load_filters(args: &LiveArgs) -> Result<LoadedFilters> {
     })
 }
 
-pub fn live(mut args: LiveArgs) -> Result<()> {
-    // `PULSE_SINK` acts as --output, so the desktop's default output is not followed.
-    if args.system && args.run.device.output.is_none() {
-        args.run.device.output = std::env::var("PULSE_SINK").ok().filter(|name| !name.is_empty());
-    }
+pub fn live(args: LiveArgs) -> Result<()> {
     let filters = load_filters(&args)?;
     let source =
         if args.system { SoundSource::Desktop } else { SoundSource::Microphone(args.input) };

@@ -12,7 +12,7 @@ use crate::live::system::interface::{
     DesktopOutput, Device, DeviceConfig, Notify, OutputChoice, Side, SinkUsage, Unworkable,
 };
 use crate::live::system::server::connection::{Connection, text_of};
-use crate::live::system::server::devices::{ID_PREFIX, nodes};
+use crate::live::system::server::devices::{ID_PREFIX, default_from_environment, nodes};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use pulseaudio::protocol::{SinkInputInfo, Volume};
@@ -62,6 +62,16 @@ impl Desktop {
         let (server, real_default, displaced, sink) = Default::default();
         let connected_at = Instant::now();
         Ok(Self { guardian, notify, server, connected_at, real_default, displaced, sink })
+    }
+
+    /// The id of the output that `PULSE_SINK` names. It counts as named, like one from `--output`.
+    pub fn output_from_environment(&self) -> Result<Option<String>> {
+        let Some(name) = default_from_environment(Side::Output) else { return Ok(None) };
+        ensure!(
+            find_sink(&mut Connection::open()?, &name)?.is_some(),
+            "PULSE_SINK names the output \"{name}\", which is not there; connect it, or unset the variable"
+        );
+        Ok(Some(format!("{ID_PREFIX}{name}")))
     }
 
     /// The monitor of our sink, which carries the programs' sound after `take_over`.
