@@ -185,7 +185,7 @@ impl Recipe {
         let (boost_db, gain_db) = (to_db(filter.tone_gain()?), self.gain_db);
         if boost_db.min(boost_db + gain_db) >= SMALLEST_BOOST_DB {
             log::warn!(
-                "--gain turns the automatic cut off, so {} plays {:.1} dB louder than without it; --volume {gain_db} keeps the cut",
+                "--gain turns the automatic cut off, so {} plays {:.1} dB louder than without it; --volume {gain_db:+} keeps the cut",
                 self.name(),
                 boost_db + gain_db
             );

@@ -25,7 +25,9 @@ fn volume_keeps_the_automatic_cut_and_gain_warns_that_it_does_not() {
 fn a_volume_that_looks_like_a_percentage_is_refused_on_a_terminal() {
     let folder = Folder::new();
     folder.write_wav("in.wav", &noises(1, 2000, 0.001));
-    for (volume, status) in [("50", 2), ("+50", 0), ("50dB", 0), ("20", 0), ("-50", 0)] {
+    for (volume, status) in
+        [("50", 2), ("100", 2), ("50%", 2), ("+50", 0), ("50dB", 0), ("20", 0), ("-50", 0)]
+    {
         let play =
             format!("irfilter play --preset bass-boost --output none --volume {volume} in.wav");
         let run = folder.shell(&format!("script -qec '{play}' /dev/null"));

@@ -9,37 +9,43 @@ use clap::{ArgMatches, Error};
 use irfilter::internal::audio::{FileType, Place};
 use irfilter::internal::engine::SimdLevel;
 use std::ffi::OsString;
+use std::io::IsTerminal;
 use std::path::Path;
 
 pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Result<(), Error> {
-    let mistake = simd_cap().or_else(|| match &cli.command {
-        None => {
-            mistyped_command(Path::new(&first_word()), command).or_else(|| file_job(cli, command))
-        }
-        Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
-            Command::Live(args) if !args.ir_for.is_empty() && !args.system => {
-                Some("--ir-for chooses by the desktop's output; add --system".into())
-            }
-            Command::Live(args) => live(args),
-            Command::Set(args) => set(args),
-            Command::Service(ServiceCommand::Install(args)) => install(&args.live),
-            Command::Play(args) => {
-                filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
-            }
-            Command::Convert(args) => {
-                args.named_files().err().map(String::from).or(chain(&args.chain, &args.files[..1]))
-            }
-            Command::Inspect(args) => chain(&args.chain, args.ir.as_slice()),
-            Command::Measure(args)
-                if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
-            {
-                Some("with --sweep, --length is the same as --ir-length; give one of them".into())
-            }
-            Command::Measure(args) => measurement(&args.result),
-            Command::Deconvolve(args) => measurement(&args.result),
-            _ => None,
-        }),
-    });
+    let mistake =
+        simd_cap().or_else(|| volume_in_percent(matches)).or_else(|| match &cli.command {
+            None => mistyped_command(Path::new(&first_word()), command)
+                .or_else(|| file_job(cli, command)),
+            Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
+                Command::Live(args) if !args.ir_for.is_empty() && !args.system => {
+                    Some("--ir-for chooses by the desktop's output; add --system".into())
+                }
+                Command::Live(args) => live(args),
+                Command::Set(args) => set(args),
+                Command::Service(ServiceCommand::Install(args)) => install(&args.live),
+                Command::Play(args) => {
+                    filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
+                }
+                Command::Convert(args) => args
+                    .named_files()
+                    .err()
+                    .map(String::from)
+                    .or(chain(&args.chain, &args.files[..1])),
+                Command::Inspect(args) => chain(&args.chain, args.ir.as_slice()),
+                Command::Measure(args)
+                    if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
+                {
+                    Some(
+                        "with --sweep, --length is the same as --ir-length; give one of them"
+                            .into(),
+                    )
+                }
+                Command::Measure(args) => measurement(&args.result),
+                Command::Deconvolve(args) => measurement(&args.result),
+                _ => None,
+            }),
+        });
     let Some(mistake) = mistake else { return Ok(()) };
     let (kind, message) = (ErrorKind::ValueValidation, printable(&mistake));
     Err(match matches.subcommand_name().and_then(|name| command.find_subcommand_mut(name)) {
@@ -141,6 +147,21 @@ fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {
         return Some("no filter is given; name an impulse response with --ir FILE, or try --preset bass-boost".into());
     }
     chain(&args.chain, &[&args.ir, inputs].concat())
+}
+
+/// Typed at a terminal, a bare large `--volume` is likely meant as a percentage, and could hurt.
+fn volume_in_percent(matches: &ArgMatches) -> Option<String> {
+    const MAX_BARE_DB: f64 = 20.0;
+    if let Some((_, inner)) = matches.subcommand() {
+        return volume_in_percent(inner);
+    }
+    let typed = matches.try_get_raw("volume").ok()??.next_back()?.to_str()?;
+    let db: f64 = typed.parse().ok().filter(|_| !typed.starts_with('+'))?;
+    (db > MAX_BARE_DB && std::io::stderr().is_terminal()).then(|| {
+        format!(
+            "--volume is in dB and not in percent, so this is {db} dB louder; to turn down, give a number such as -10, or if you do mean it, +{db}"
+        )
+    })
 }
 
 fn live(args: &LiveArgs) -> Option<String> {

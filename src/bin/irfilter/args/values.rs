@@ -4,7 +4,6 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use irfilter::internal::audio::{Place, Time, VOLUMES_DB};
 use irfilter::internal::engine::RATES_HZ;
 use std::fmt::Display;
-use std::io::IsTerminal;
 use std::ops::Range;
 use std::str::FromStr;
 
@@ -87,18 +86,10 @@ pub fn channel_index(text: &str) -> Result<usize, String> {
     between(1_usize, 64)(text).map(|number| number - 1)
 }
 
-/// Parses a volume in dB. At a terminal, refuses a large number with no sign or unit: it is likely
-/// meant as a percentage, and could hurt.
 pub fn volume_db(text: &str) -> Result<f64, String> {
-    const MAX_BARE_DB: f64 = 20.0;
-    let db = decibels_between(*VOLUMES_DB.start(), *VOLUMES_DB.end())(text)?;
-    let is_bare = text.trim().chars().all(|c| c.is_ascii_digit() || c == '.');
-    if db > MAX_BARE_DB && is_bare && std::io::stderr().is_terminal() {
-        return Err(format!(
-            "it is in dB and not in percent, so this is {db} dB louder; to turn down, give a number such as -10, or if you do mean it, +{db}"
-        ));
-    }
-    Ok(db)
+    decibels_between(*VOLUMES_DB.start(), *VOLUMES_DB.end())(text).map_err(|remedy| {
+        format!("it is in dB and not in percent, and 0 leaves the level as it is; {remedy}")
+    })
 }
 
 /// Parses `DEVICE=FILTER`. It splits at the first `=`, as a path is more likely to hold another.

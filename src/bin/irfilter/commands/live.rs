@@ -92,7 +92,7 @@ fn summarise(ServiceReport { status, volume_db, .. }: &ServiceReport) {
     );
     if clipped_samples > 0 {
         log::warn!(
-            "{} clipped at the device; --volume {} would have left room",
+            "{} clipped at the device; --volume {:+} would have left room",
             counted(clipped_samples, "sample"),
             (volume_db - to_db(highest_peak.into())).floor()
         );
