@@ -312,17 +312,19 @@ fn any_failed_read_is_an_error_and_no_damage_is() {
 
 #[test]
 fn a_cover_is_kept_however_its_description_is_encoded() {
-    let covers: [(u8, &str, &[u8]); 5] = [
+    let covers: [(u8, &str, &[u8]); 6] = [
         (3, "APIC", b"\0image/jpeg\0\x03caf\xe9\0"),
         (4, "APIC", b"\x03image/jpeg\0\x03caf\xe9\0"),
         (3, "APIC", b"\x01image/jpeg\0\x03\xfe\xff\0c\0a\0f\0\xe9\0\0"),
         (3, "APIC", b"\x01image/jpeg\0\x03c\0a\0f\0\xe9\0\0\0"),
+        (3, "APIC", b"\x01image/jpeg\0\x03\xff\xfec\0a\0f\0\xe9\0\0"),
         (2, "PIC", b"\0JPG\x03caf\xe9\0"),
     ];
+    let image = b"\xff\xd8\xff\0\0\0image";
     for (version, id, start) in covers {
-        let tags = read(mp3(version, &[(id, &[start, b"\0image"].concat())]));
+        let tags = read(mp3(version, &[(id, &[start, image].concat())]));
         let cover = &tags.pictures[0];
-        assert_eq!((cover.description(), cover.data()), (Some("café"), &b"\0image"[..]));
+        assert_eq!((cover.description(), cover.data()), (Some("café"), &image[..]));
         assert_eq!(
             (cover.mime_type().unwrap().as_str(), cover.pic_type().as_u8()),
             ("image/jpeg", 3)

@@ -124,9 +124,15 @@ fn picture(body: &[u8], version: Id3v2Version) -> Option<Picture> {
     };
     let (&subject, rest) = rest.split_first()?;
     let zero: &[u8] = if matches!(encoding, 1 | 2) { &[0, 0] } else { &[0] };
-    let end = zero.len() * rest.chunks(zero.len()).position(|unit| unit == zero)?;
-    let (description, _) = described(decoded(encoding, &rest[..end])?);
-    let mut picture = Picture::unchecked(rest[end + zero.len()..].into());
+    let units = rest.chunks(zero.len()).position(|unit| unit == zero);
+    let stated_start = units.map(|units| (units + 1) * zero.len());
+    // Some taggers end UTF-16 with a single zero, and the first pair then lies inside the image.
+    let starts_image = |&at: &usize| {
+        [&b"\0\xff\xd8\xff"[..], b"\0\x89PNG"].iter().any(|it| rest[at - 1..].starts_with(it))
+    };
+    let start = (1..stated_start.unwrap_or(rest.len())).find(starts_image).or(stated_start)?;
+    let (description, _) = described(decoded(encoding, &rest[..start])?);
+    let mut picture = Picture::unchecked(rest[start..].into());
     if !mime_type.is_empty() {
         picture = picture.mime_type(MimeType::from_str(&mime_type));
     }
