@@ -15,6 +15,7 @@ pub struct AudioReader {
     pub(crate) info: Info,
     stream: SampleStream,
     whole_source: Option<Source>,
+    disk: DiskErrors,
     frames_read: u64,
 }
 
@@ -36,7 +37,6 @@ enum SampleStream {
 struct Coded {
     decoder: Box<dyn Decoder>,
     advice: String,
-    disk: DiskErrors,
     decoded: Vec<u8>,
     used: usize,
     /// The last decode's result. An error is kept, as each of a job's threads may read once more.
@@ -45,8 +45,7 @@ struct Coded {
 
 impl Coded {
     fn open(mut source: Source, container: Container, advice: &str) -> Result<(Self, Info)> {
-        let disk = source.disk_errors();
-        let (decoder, info) = catch_decoder_failure(advice, &disk, || {
+        let (decoder, info) = catch_decoder_failure(advice, || {
             container::drop_trailing_tags(&mut source)?;
             Ok(if container == Container::Flac {
                 FlacReader::new(source)
@@ -59,7 +58,6 @@ impl Coded {
         let coded = Self {
             decoder,
             advice: advice.into(),
-            disk,
             decoded: Vec::new(),
             used: 0,
             step: Ok(Decoded::More),
@@ -76,7 +74,7 @@ impl Coded {
             if self.used == self.decoded.len() {
                 self.decoded.clear();
                 self.used = 0;
-                self.step = catch_decoder_failure(&self.advice, &self.disk, || {
+                self.step = catch_decoder_failure(&self.advice, || {
                     self.decoder.decode_next(&mut self.decoded)
                 });
             }
@@ -85,23 +83,22 @@ impl Coded {
     }
 }
 
-/// Runs a decoder's `work`, and adds the `advice` if it fails or panics. A disk error takes
-/// precedence over whatever the decoder returned.
-fn catch_decoder_failure<R>(
-    advice: &str,
-    disk: &DiskErrors,
-    work: impl FnOnce() -> Result<R>,
-) -> Result<R> {
+/// Runs a decoder's `work`, and adds the `advice` if it fails or panics.
+fn catch_decoder_failure<R>(advice: &str, work: impl FnOnce() -> Result<R>) -> Result<R> {
     let outcome =
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged")));
-    disk.check()?;
     outcome.map_err(|cause| anyhow!("{cause:#}; {advice}"))
 }
 
 impl AudioReader {
     /// Reads the header. `name` and `purpose` go into the command that an error suggests.
-    pub fn new(mut source: Source, name: &str, purpose: ReadPurpose) -> Result<Self> {
-        let advice = &advice(name, purpose);
+    pub fn new(source: Source, name: &str, purpose: ReadPurpose) -> Result<Self> {
+        let disk = source.disk_errors();
+        let reader = Self::read_header(source, &advice(name, purpose));
+        disk.check().and(reader)
+    }
+
+    fn read_header(mut source: Source, advice: &str) -> Result<Self> {
         let container = Container::search(&mut source)?.with_context(|| {
             format!(
                 "it is not WAV, FLAC, MP3, AAC, Vorbis, AIFF, CAF or ALAC; if it is audio, {advice}"
@@ -113,7 +110,7 @@ impl AudioReader {
                 .into_file()
                 .context("it cannot be held in the temporary folder; give it as a file")?;
         }
-        let whole_source = source.duplicate();
+        let (whole_source, disk) = (source.duplicate(), source.disk_errors());
         let layout =
             if container == Container::Wav { wav::read_header(&mut source, advice)? } else { None };
         let (info, stream) = match layout {
@@ -124,12 +121,13 @@ impl AudioReader {
             }
         };
         ensure!(info.length != Length::Exact { frames: 0 }, NO_AUDIO);
-        Ok(Self { info, stream, whole_source, frames_read: 0 })
+        Ok(Self { info, stream, whole_source, disk, frames_read: 0 })
     }
 
     /// Makes a reader of headerless samples, which `info` describes.
     pub(crate) fn bare(source: Source, info: Info) -> Self {
-        Self { info, whole_source: None, stream: SampleStream::Bare(source), frames_read: 0 }
+        let disk = source.disk_errors();
+        Self { info, whole_source: None, disk, stream: SampleStream::Bare(source), frames_read: 0 }
     }
 
     /// A second source of the same audio, from its start. A pipe has none.
@@ -156,11 +154,11 @@ impl AudioReader {
     /// Fills `bytes` with whole frames, unless the audio ends first. Returns the number of frames.
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let count = match &mut self.stream {
-            SampleStream::Wav(data) => data.read(bytes).context("it cannot be read")?,
-            SampleStream::Coded(coded) => coded.read(bytes)?,
-            SampleStream::Bare(source) => source.fill(bytes).context("it cannot be read")?,
+            SampleStream::Wav(data) => data.read(bytes).context("it cannot be read"),
+            SampleStream::Coded(coded) => coded.read(bytes),
+            SampleStream::Bare(source) => source.fill(bytes).context("it cannot be read"),
         };
-        let frames = count / self.frame_bytes();
+        let frames = self.disk.check().and(count)? / self.frame_bytes();
         self.frames_read += frames as u64;
         ensure!(self.frames_read > 0, NO_AUDIO);
         Ok(frames)

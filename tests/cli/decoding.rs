@@ -153,13 +153,13 @@ fn flac_in_mp4_is_checked_against_its_sum() {
 #[ignore = "needs ffmpeg and strace"]
 fn a_failing_disk_is_not_called_damage() {
     let folder = setup();
-    for format in ["flac", "mp3", "mp4", "ogg", "aiff"] {
+    for format in ["wav", "flac", "mp3", "mp4", "ogg", "aiff"] {
         encode(&folder, &format!("-t 10 -f {format}"));
         for first_failure in [3, 5, 7] {
             let disk = format!("-P $PWD/coded -e inject=read:error=EIO:when={first_failure}+");
             let job = "irfilter --ir unit.txt --no-tags --threads 1 coded out.wav";
             let run = folder.shell(&format!("strace -f -o calls {disk} {job}"));
-            assert!(!run.fails("it cannot be read").stderr.contains("damaged"), "{format}");
+            assert!(!run.fails("check its disk").stderr.contains("damaged"), "{format}");
         }
     }
 }
