@@ -111,6 +111,15 @@ fn the_nearest_direction_is_taken_with_its_delays_and_other_kinds_are_refused() 
         ("\"SOFA\"", "\"CF-1.8\"", "no SOFA file"),
         ("48000", "48", "rate"),
         ("SourcePosition:Type = \"cartesian\"", "SourcePosition:Type = 1", "SourcePosition"),
+        ("SourcePosition:Type = \"cartesian\";", "", "neither cartesian nor spherical"),
+        // These are declared, and never written.
+        ("variables:", "variables: double ListenerPosition(I, C);", "ListenerPosition"),
+        (
+            "variables:",
+            "variables: double ListenerPosition(I, C); ListenerPosition:_FillValue = 0.;
+                ListenerPosition:_ChunkSizes = 1, 3;",
+            "ListenerPosition",
+        ),
     ] {
         write_head(&folder, |text| text.replace(old, new));
         folder.run("inspect head.sofa").fails(cause);

@@ -16,8 +16,8 @@ const TOO_LARGE: &str =
 const DAMAGED: &str = "it is damaged, or a kind of SOFA file that is not read; fetch it again, or save it as SimpleFreeFieldHRIR";
 /// A measured direction further than this from a speaker's is worth a note.
 const NEAR_DEGREES: f64 = 20.0;
-/// No measured head gives a larger tap, but a misread number may.
-const LARGEST_TAP: f64 = 1e6;
+/// No real tap, place, rate or delay is larger, but netCDF's filler for unwritten values is.
+const LARGEST_VALUE: f64 = 1e7;
 
 /// One of the file's arrays, which netCDF calls variables.
 struct Variable {
@@ -52,7 +52,8 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
     let options =
         OpenOptions::default().with_chunk_cache_bytes(0).with_max_chunk_bytes(MAX_BYTES as usize);
     let hdf = &Hdf5File::from_vec_with_options(bytes, options).ok().context(DAMAGED)?;
-    let about = hdf.root_group().and_then(|root| root.attributes()).ok().context(DAMAGED)?;
+    let root = hdf.root_group().and_then(|root| Ok((root.attributes()?, root.member_names()?)));
+    let (about, (_groups, variables)) = root.ok().context(DAMAGED)?;
     ensure!(
         text(&about, "Conventions")?.is_some_and(|conventions| conventions == "SOFA"),
         "it is HDF5 or netCDF, but no SOFA file; give a head's responses as SOFA, or taps as WAV"
@@ -61,11 +62,9 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
     ensure!(text(&about, "DataType")?.is_none_or(|kind| kind == "FIR"), other_kind);
     let taps = Variable::read(hdf, "Data.IR")?;
     let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind) };
-    ensure!(taps.values.iter().all(|tap| tap.abs() < LARGEST_TAP), DAMAGED);
     let ahead = |view: &[f64; 3]| view[0] > 0.0 && view[1].hypot(view[2]) < 1e-3 * view[0];
-    let listener =
-        hdf.dataset("ListenerPosition").ok().map(|_| Variable::read(hdf, "ListenerPosition"));
-    let listener = listener.transpose()?;
+    let has_listener = variables.iter().any(|name| name == "ListenerPosition");
+    let listener = has_listener.then(|| Variable::read(hdf, "ListenerPosition")).transpose()?;
     let sources = seen_from(listener.as_ref(), &Variable::read(hdf, "SourcePosition")?);
     ensure!(
         sources.len() == measurements
@@ -138,8 +137,16 @@ fn numbers<T: H5Type>(dataset: &Dataset, widen: fn(T) -> f64) -> Option<Vec<f64>
     Some(dataset.read_array::<T>().ok()?.into_iter().map(widen).collect())
 }
 
+/// Whether no chunk of a dataset is missing. One that is would be read as zeros.
+fn is_whole(dataset: &Dataset) -> bool {
+    let Some(chunk_shape) = dataset.chunks() else { return true };
+    let lengths = dataset.shape().iter().zip(chunk_shape);
+    let wanted: u64 = lengths.map(|(len, chunk)| len.div_ceil(chunk.max(1).into())).product();
+    dataset.iter_chunks().is_ok_and(|chunks| chunks.count() as u64 >= wanted)
+}
+
 impl Variable {
-    /// Reads a variable that has at least one value, and only finite ones.
+    /// Reads a variable that has at least one value, and in which every value was written.
     fn read(hdf: &Hdf5File, name: &str) -> Result<Self> {
         let unreadable = || format!("its {name} cannot be read: {DAMAGED}");
         let dataset = hdf.dataset(name).ok().with_context(unreadable)?;
@@ -151,13 +158,24 @@ impl Variable {
             Datatype::FixedPoint { size: 4, .. } => numbers::<i32>(&dataset, f64::from),
             _ => numbers::<i64>(&dataset, |number| number as f64),
         };
-        let is_usable =
-            |values: &Vec<f64>| !values.is_empty() && values.iter().all(|value| value.is_finite());
+        let is_written = |values: &Vec<f64>| {
+            let is_plausible = values.iter().all(|value| value.abs() < LARGEST_VALUE);
+            !values.is_empty() && is_plausible && is_whole(&dataset)
+        };
         let coordinates = text(&dataset.attributes(), "Type").with_context(unreadable)?;
+        let is_spherical = match &coordinates.unwrap_or_default().to_lowercase()[..] {
+            "spherical" => true,
+            "cartesian" => false,
+            // The sources' degrees must not be read as metres.
+            "" if name != "SourcePosition" => false,
+            _ => {
+                bail!("its {name} is neither cartesian nor spherical; set its Type to one of them")
+            }
+        };
         Ok(Self {
             shape: dataset.shape().iter().map(|&len| len as usize).collect(),
-            values: values.filter(is_usable).with_context(unreadable)?,
-            is_spherical: coordinates.is_some_and(|kind| kind.eq_ignore_ascii_case("spherical")),
+            values: values.filter(is_written).with_context(unreadable)?,
+            is_spherical,
         })
     }
 
