@@ -13,39 +13,35 @@ use std::io::IsTerminal;
 use std::path::Path;
 
 pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Result<(), Error> {
-    let mistake =
-        simd_cap().or_else(|| volume_in_percent(matches)).or_else(|| match &cli.command {
-            None => mistyped_command(Path::new(&first_word()), command)
-                .or_else(|| file_job(cli, command)),
-            Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
-                Command::Live(args) if !args.ir_for.is_empty() && !args.system => {
-                    Some("--ir-for chooses by the desktop's output; add --system".into())
-                }
-                Command::Live(args) => live(args),
-                Command::Set(args) => set(args),
-                Command::Service(ServiceCommand::Install(args)) => install(&args.live),
-                Command::Play(args) => {
-                    filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
-                }
-                Command::Convert(args) => args
-                    .named_files()
-                    .err()
-                    .map(String::from)
-                    .or(chain(&args.chain, &args.files[..1])),
-                Command::Inspect(args) => chain(&args.chain, args.ir.as_slice()),
-                Command::Measure(args)
-                    if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
-                {
-                    Some(
-                        "with --sweep, --length is the same as --ir-length; give one of them"
-                            .into(),
-                    )
-                }
-                Command::Measure(args) => measurement(&args.result),
-                Command::Deconvolve(args) => measurement(&args.result),
-                _ => None,
-            }),
-        });
+    let in_any_command = simd_cap().or_else(|| volume_in_percent(matches));
+    let mistake = in_any_command.or_else(|| match &cli.command {
+        None => {
+            mistyped_command(Path::new(&first_word()), command).or_else(|| file_job(cli, command))
+        }
+        Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
+            Command::Live(args) if !args.ir_for.is_empty() && !args.system => {
+                Some("--ir-for chooses by the desktop's output; add --system".into())
+            }
+            Command::Live(args) => live(args),
+            Command::Set(args) => set(args),
+            Command::Service(ServiceCommand::Install(args)) => install(&args.live),
+            Command::Play(args) => {
+                filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
+            }
+            Command::Convert(args) => {
+                args.named_files().err().map(String::from).or(chain(&args.chain, &args.files[..1]))
+            }
+            Command::Inspect(args) => chain(&args.chain, args.ir.as_slice()),
+            Command::Measure(args)
+                if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
+            {
+                Some("with --sweep, --length is the same as --ir-length; give one of them".into())
+            }
+            Command::Measure(args) => measurement(&args.result),
+            Command::Deconvolve(args) => measurement(&args.result),
+            _ => None,
+        }),
+    });
     let Some(mistake) = mistake else { return Ok(()) };
     let (kind, message) = (ErrorKind::ValueValidation, printable(&mistake));
     Err(match matches.subcommand_name().and_then(|name| command.find_subcommand_mut(name)) {
