@@ -342,6 +342,13 @@ fn a_small_dull_or_slightly_distorting_speaker_in_ordinary_noise_passes_in_silen
 }
 
 #[test]
+fn a_woofer_by_itself_cannot_be_told_from_a_slow_fade_and_the_warning_says_so() {
+    let (folder, sweep) = with_sweep("--length 4s --band 20-20k");
+    let take = record(&sweep, &low_passed(&room(0, 4), 400.0, 4), -90.0);
+    assert_only_cause(&folder, take, "unless the speaker is a woofer").succeeds();
+}
+
+#[test]
 fn inspect_gives_a_rooms_reverberation_time_and_draws_its_decay() {
     let folder = Folder::new();
     folder.write_wav("room.wav", &[room(100, 1)]);
