@@ -24,10 +24,11 @@ pub struct Reserve {
 
 enum ReservePhase {
     Settled,
-    /// Waits for `CLEAN_SECONDS` with no dropout, and notes the server's least excess over target.
+    /// Waits for `CLEAN_SECONDS` with no dropout, and averages the server's excess over target.
     Watching {
         since: f64,
-        least_excess: f64,
+        excess_sum: f64,
+        reports: u32,
     },
     Draining {
         speedup: f64,
@@ -47,7 +48,7 @@ impl Reserve {
     }
 
     pub fn dropped_out(&mut self, now: f64) {
-        self.phase = ReservePhase::Watching { since: now, least_excess: f64::MAX };
+        self.phase = ReservePhase::Watching { since: now, excess_sum: 0.0, reports: 0 };
     }
 
     /// Enlarges the reserve. Returns false if it is already at its limit.
@@ -61,13 +62,14 @@ impl Reserve {
 
     /// Notes the `excess` frames that the server holds beyond its target, and may start draining.
     pub fn observe(&mut self, excess: f64, now: f64) {
-        let ReservePhase::Watching { since, least_excess } = &mut self.phase else { return };
+        let ReservePhase::Watching { since, excess_sum, reports } = &mut self.phase else { return };
         // The backlog of a stall takes a moment to arrive.
         if now > *since + CLEAN_SECONDS / 2.0 {
-            *least_excess = least_excess.min(excess);
+            (*excess_sum, *reports) = (*excess_sum + excess, *reports + 1);
         }
         if now > *since + CLEAN_SECONDS {
-            let held = self.frames + least_excess.max(0.0);
+            // The least excess would not do: a stall too short to be heard empties it for a moment.
+            let held = self.frames + (*excess_sum / f64::from(*reports)).max(0.0);
             self.phase = ReservePhase::Settled;
             if held > 1.5 * self.usual {
                 (self.frames, self.phase) = (held, ReservePhase::Draining { speedup: 0.0 });
@@ -108,5 +110,18 @@ mod tests {
             (drained, speed) = (drained + next * 240.0, next);
         }
         assert!((drained - (15.0 * 256.0 + 1000.0)).abs() < 2.0 && speed == 0.0, "{drained}");
+    }
+
+    #[test]
+    fn a_backlog_is_played_off_though_a_short_stall_used_it_up_for_a_moment() {
+        let mut reserve = Reserve::new(48_000, Buffer::asked_for(None));
+        reserve.dropped_out(0.0);
+        reserve.deepen();
+        let mut drained = 0.0;
+        for report in 0..1200 {
+            reserve.observe(if report == 300 { -500.0 } else { 1000.0 }, f64::from(report) * 0.05);
+            drained += reserve.drain(0.05).unwrap_or(0.0) * 2400.0;
+        }
+        assert!((drained - (3.0 * 256.0 + 1000.0)).abs() < 10.0, "{drained}");
     }
 }
