@@ -272,13 +272,13 @@ impl Pump {
 
     fn drop_out(&mut self, now: Duration) -> TurnResult {
         self.clocks.iter_mut().for_each(Clocks::restart);
-        let is_bridgeable = self.count_dropout(now)
-            && self.has_settled(now)
-            && now < self.woke_at + LONGEST_BRIDGED;
+        let stall = now.saturating_sub(self.woke_at);
+        let is_bridgeable =
+            self.count_dropout(now) && self.has_settled(now) && stall < LONGEST_BRIDGED;
         let Some(buffer) = self.buffer.wider().filter(|_| is_bridgeable) else { return Ok(()) };
         let is_duplex = self.input.is_some();
         // Grow the reserve first: it shrinks with no click, while PipeWire's buffers lose sound.
-        if is_duplex && self.reserve.deepen() {
+        if is_duplex && self.reserve.deepen(stall.as_secs_f64()) {
             self.meters.widened_frames.set(self.reserve.frames as u64);
             return Ok(());
         }

@@ -51,11 +51,13 @@ impl Reserve {
         self.phase = ReservePhase::Watching { since: now, excess_sum: 0.0, reports: 0 };
     }
 
-    /// Enlarges the reserve. Returns false if it is already at its limit.
-    pub fn deepen(&mut self) -> bool {
-        let deeper = (2.0 * self.frames)
-            .max(self.deepest_so_far)
-            .clamp(4.0 * self.usual, DEEPEST * self.usual);
+    /// Enlarges the reserve after a stall. Returns false if it is already at its limit.
+    pub fn deepen(&mut self, stall_seconds: f64) -> bool {
+        let step = (2.0 * self.frames).max(self.deepest_so_far).max(4.0 * self.usual);
+        // The server's queue keeps the backlog of such a stall, which would only just bridge the
+        // next one. A longer stall may well be the only one, and is not worth its delay yet.
+        let bridged = Some(stall_seconds * self.rate_hz).filter(|&frames| frames < 2.0 * step);
+        let deeper = step.max(bridged.unwrap_or(0.0).ceil()).min(DEEPEST * self.usual);
         self.deepest_so_far = deeper;
         deeper > std::mem::replace(&mut self.frames, deeper)
     }
@@ -101,7 +103,7 @@ mod tests {
     fn the_deepest_reserve_and_a_backlog_are_played_off_within_a_minute_in_a_glide() {
         let mut reserve = Reserve::new(48_000, Buffer::asked_for(None));
         reserve.dropped_out(0.0);
-        while reserve.deepen() {}
+        while reserve.deepen(0.0) {}
         let (mut drained, mut speed) = (0.0, 0.0);
         for block in 0..12_000 {
             reserve.observe(1000.0, f64::from(block) * 0.005);
@@ -116,12 +118,23 @@ mod tests {
     fn a_backlog_is_played_off_though_a_short_stall_used_it_up_for_a_moment() {
         let mut reserve = Reserve::new(48_000, Buffer::asked_for(None));
         reserve.dropped_out(0.0);
-        reserve.deepen();
+        reserve.deepen(0.0);
         let mut drained = 0.0;
         for report in 0..1200 {
             reserve.observe(if report == 300 { -500.0 } else { 1000.0 }, f64::from(report) * 0.05);
             drained += reserve.drain(0.05).unwrap_or(0.0) * 2400.0;
         }
         assert!((drained - (3.0 * 256.0 + 1000.0)).abs() < 10.0, "{drained}");
+    }
+
+    #[test]
+    fn the_reserve_bridges_a_stall_of_up_to_twice_its_next_step() {
+        let after = |stalls_seconds: &[f64]| {
+            let mut reserve = Reserve::new(48_000, Buffer::asked_for(None));
+            stalls_seconds.iter().for_each(|&seconds| _ = reserve.deepen(seconds));
+            reserve.frames
+        };
+        assert_eq!([after(&[0.01]), after(&[0.03125]), after(&[0.0625])], [1024.0, 1500.0, 1024.0]);
+        assert_eq!([after(&[0.0625; 2]), after(&[0.125; 3])], [3000.0, 4096.0]);
     }
 }
