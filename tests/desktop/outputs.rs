@@ -1,6 +1,6 @@
 //! `live --system`, while the desktop's outputs change.
 
-use crate::server::{Kind, on_each_server, pause};
+use crate::server::{Desk, Kind, on_each_server, pause};
 use crate::support::*;
 use crate::system::{assert_level, hum, start, write_hesuvi_set};
 
@@ -88,6 +88,27 @@ fn headphones_take_over_when_they_are_back_or_new_with_no_choice_made() {
             assert_level(desk, "headphones", 0.5);
         }
     });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn it_follows_an_output_that_pipewire_does_not_announce() {
+    for kind in [Kind::PipeWire, Kind::PipeWire1] {
+        for filter in ["half.txt", "set.wav --routing hesuvi"] {
+            let desk = Desk::new(kind, RATE_HZ);
+            desk.folder.write("half.txt", "-0.5");
+            write_hesuvi_set(&desk);
+            let (_music, irfilter) = (hum(&desk), start(&desk, &format!("--ir {filter}")));
+            assert_level(&desk, "speakers", -0.25);
+            // After a client that leaves unanswered, those before it hear of no new default.
+            desk.hold_session_manager(|| drop(desk.run("timeout 0.3 pw-metadata -n default")));
+            desk.choose("headphones");
+            assert_level(&desk, "headphones", -0.25);
+            assert_eq!(desk.status()["output"], "USB Headphones");
+            irfilter.interrupt().succeeds();
+            assert_eq!(desk.default_sink(), "headphones");
+        }
+    }
 }
 
 #[test]

@@ -186,9 +186,25 @@ impl Desk {
         pause(0.3);
     }
 
+    /// Runs `meanwhile` while WirePlumber is stopped, as if the machine were too busy to run it.
+    pub fn hold_session_manager(&self, meanwhile: impl FnOnce()) {
+        let manager = self.servers[1].child();
+        signal(manager, "STOP");
+        meanwhile();
+        signal(manager, "CONT");
+    }
+
     /// What `irfilter status` says, or null while it does not answer.
     pub fn status(&self) -> serde_json::Value {
         serde_json::from_str(self.run("irfilter status --json").text()).unwrap_or_default()
+    }
+
+    /// What plays where, for the message of a failed test.
+    pub fn describe(&self) -> String {
+        let lists = "for kind in sinks sink-inputs source-outputs; do pactl list short $kind; done";
+        let pipewire = "pw-metadata -n default; pw-link -l; timeout 3 pw-top -b -n 2";
+        let script = format!("set +e; irfilter status; {lists}; {pipewire}");
+        self.run(&script).text().into()
     }
 
     /// Returns once a new server is ready. It has forgotten which sink was the default.

@@ -34,7 +34,7 @@ pub fn assert_level(desk: &Desk, sink: &str, expected: f64) {
         heard.push(levels(desk, sink)[0]);
         (heard[heard.len() - 1] - expected).abs() <= 1e-3 * expected.abs()
     });
-    assert!(is_reached, "{sink}: {heard:?}, not {expected}");
+    assert!(is_reached, "{sink}: {heard:?}, not {expected}\n{}", desk.describe());
 }
 
 pub fn hum(desk: &Desk) -> Process {

@@ -18,6 +18,8 @@ use std::time::{Duration, Instant};
 /// The longest wait for an event while sound runs, and while none does.
 const TICK: Duration = Duration::from_millis(25);
 const IDLE_TICK: Duration = Duration::from_millis(250);
+/// The server may not announce a new default output, so it is asked this long after other events.
+const RECHECK_AFTER: Duration = Duration::from_millis(250);
 
 pub struct LiveSettings {
     pub session: SessionSettings,
@@ -57,6 +59,7 @@ pub struct Service {
     /// The total playing time of the sessions that have ended.
     pub(super) played: Duration,
     pub(super) usage: SinkUsage,
+    recheck_at: Option<Instant>,
     events: mpsc::Receiver<Event>,
     remote: Remote,
 }
@@ -95,6 +98,7 @@ impl Service {
             meters: Arc::default(),
             played: Duration::ZERO,
             usage: SinkUsage::InUse,
+            recheck_at: None,
             events,
             remote,
         };
@@ -119,10 +123,20 @@ impl Service {
                 Event::Change(change, reply) => _ = reply.send(self.change(*change)),
                 Event::Report(reply) => _ = reply.send(self.report()),
                 Event::Stop => return Ok(false),
-                Event::ServerChanged => has_server_changed = true,
+                Event::ServerChanged => {
+                    has_server_changed = true;
+                    self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
+                }
                 Event::Reloaded(it) if self.filters.is_wanted(&it) => self.reload(*it),
                 Event::Reloaded(_) => {}
             }
+        }
+        if self.recheck_at.take_if(|due| Instant::now() >= *due).is_some()
+            && let OwnDevice::Desktop(desktop, _) = &mut self.own
+        {
+            // If the server has gone, following it fails too, and reports that.
+            let _ = desktop.refresh();
+            has_server_changed = true;
         }
         if has_server_changed && let Err(error) = self.follow_desktop() {
             self.wait(&error);

@@ -38,6 +38,10 @@ impl Desktop {
         match *self {}
     }
 
+    pub fn refresh(&mut self) -> Result<()> {
+        match *self {}
+    }
+
     pub fn take_over(
         &mut self,
         _: &DeviceConfig,

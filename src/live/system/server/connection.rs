@@ -101,6 +101,17 @@ impl Connection {
         self.ask(&Command::GetServerInfo)
     }
 
+    /// Connects anew if the server is PipeWire, to learn which devices are the default.
+    ///
+    /// PipeWire tells its older clients of no change of default while a new one is connecting, and
+    /// never again if that one leaves before the session manager has answered it.
+    pub fn refresh(&mut self) -> Result<()> {
+        if is_pipewire(&self.info()?) {
+            *self = Self::speaking(self.version)?;
+        }
+        Ok(())
+    }
+
     /// Sends `command` and returns the reply packet. Unsolicited packets are skipped.
     fn exchange(&mut self, command: &Command) -> Result<Vec<u8>, ProtocolError> {
         self.next_tag += 1;

@@ -24,6 +24,11 @@ pub fn chosen_sink(connection: &mut Connection) -> Option<String> {
     (sink_under(IN_USE, &listing)? == in_use).then(|| sink_under(CHOSEN, &listing))?
 }
 
+/// The default sink as PipeWire's session manager last set it, though it may have gone since.
+pub fn sink_in_use() -> Option<String> {
+    sink_under(IN_USE, &pw_metadata(&[])?)
+}
+
 /// Makes an unplugged sink the choice, so that it takes over when it is back.
 pub fn choose_absent_sink(connection: &mut Connection, name: &str) {
     if chosen_sink(connection).is_some_and(|chosen| chosen != name) {

@@ -1,6 +1,6 @@
 //! Loading and unloading the server modules that make our sink and our virtual microphone.
 
-use super::choice::choose_absent_sink;
+use super::choice::{choose_absent_sink, sink_in_use};
 use super::stream_mover::{move_stream, program_streams};
 use super::volume::set_monitor_volume;
 use crate::live::system::interface::{Device, DeviceConfig, Side};
@@ -45,7 +45,13 @@ pub fn default_sink(connection: &mut Connection) -> Result<Option<String>> {
 /// Makes `name` the default sink. Returns whether the server did so within `SETTLING`.
 pub fn set_default_sink(connection: &mut Connection, name: &str) -> Result<bool> {
     connection.tell(&Command::SetDefaultSink(c_string(name)))?;
-    settle(|| Ok(default_sink(connection)?.as_deref() == Some(name)))
+    let is_set = |connection: &mut _| Ok(default_sink(connection)?.as_deref() == Some(name));
+    if settle(|| is_set(connection))? {
+        return Ok(true);
+    }
+    // Connecting while the default changes would hide the change from the desktop's own clients.
+    connection.refresh()?;
+    is_set(connection)
 }
 
 /// Makes a sink the user's choice again, even one that is unplugged.
@@ -156,13 +162,14 @@ pub fn remove_sink(connection: &mut Connection, displaced: Option<&str>) -> Resu
     }
     let modules = modules_with(connection, PREVIOUS_KEY)?;
     let Some(ours) = ours.filter(|_| !modules.is_empty()) else { return Ok(()) };
+    let default = default_sink(connection)?;
     // A move to the default makes the server forget that a program was ever moved.
-    if let Some(default) = default_sink(connection)?.filter(|default| default != SINK)
+    if let Some(default) = default.as_ref().filter(|default| *default != SINK)
         && ours.props.get_bytes(c"filter.smart").is_none()
     {
         for stream in program_streams(connection)? {
             if stream.sink_index == ours.index {
-                move_stream(connection, stream.index, &default);
+                move_stream(connection, stream.index, default);
             }
         }
     }
@@ -170,7 +177,13 @@ pub fn remove_sink(connection: &mut Connection, displaced: Option<&str>) -> Resu
     for (index, _) in modules {
         connection.tell(&Command::UnloadModule(index))?;
     }
-    settle(|| Ok(find_sink(connection, SINK)?.is_none())).map(drop)
+    settle(|| Ok(find_sink(connection, SINK)?.is_none()))?;
+    // Until its session manager has chosen another default, PipeWire reports a guess.
+    if default.as_deref() == Some(SINK) && is_pipewire(&connection.info()?) {
+        settle(|| Ok(sink_in_use().as_deref() != Some(SINK)))?;
+        connection.refresh()?;
+    }
+    Ok(())
 }
 
 fn recorded_default(arguments: &str) -> Option<String> {

@@ -107,6 +107,11 @@ impl Desktop {
         Ok(real.as_desktop_output())
     }
 
+    /// Makes the next call of `output` see a change of default that the server did not announce.
+    pub fn refresh(&mut self) -> Result<()> {
+        self.server.iter_mut().try_for_each(|(connection, _)| connection.refresh())
+    }
+
     /// Puts the user's choice back on a server that has started again.
     fn recover_choice(&mut self) -> Result<()> {
         let (connection, displaced) = (connection(&mut self.server)?, self.displaced.as_deref());
