@@ -8,6 +8,7 @@ mod choice;
 mod guardian;
 mod interception;
 mod own_devices;
+mod ranking;
 mod stream_mover;
 mod subscription;
 mod takeover;

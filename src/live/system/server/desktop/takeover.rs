@@ -4,6 +4,7 @@ use super::choice::chosen_sink;
 use super::guardian::{Cleanup, Guardian};
 use super::interception::Interception;
 use super::own_devices::{self, SINK, default_sink, find_sink, set_default_sink};
+use super::ranking::Ranking;
 use super::stream_mover::{StreamMover, all_streams};
 use super::subscription::Subscription;
 use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
@@ -36,6 +37,7 @@ pub struct Desktop {
     real_default: Option<String>,
     /// The user's choice of default, while ours has taken its place.
     displaced: Option<String>,
+    ranking: Ranking,
     sink: Option<OwnSink>,
 }
 
@@ -45,8 +47,6 @@ struct OwnSink {
     channels: Vec<Position>,
     /// The name of the sink that plays the filtered sound.
     plays_on: Option<String>,
-    /// The indices of the server's other sinks at the time when ours was made.
-    other_sinks: Vec<u32>,
     stream_mover: StreamMover,
     mirror: Option<VolumeMirror>,
 }
@@ -59,9 +59,9 @@ impl Desktop {
         })?;
         let guardian = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
         own_devices::remove_abandoned_sink(&mut connection)?;
-        let (server, real_default, displaced, sink) = Default::default();
+        let (server, real_default, displaced, ranking, sink) = Default::default();
         let connected_at = Instant::now();
-        Ok(Self { guardian, notify, server, connected_at, real_default, displaced, sink })
+        Ok(Self { guardian, notify, server, connected_at, real_default, displaced, ranking, sink })
     }
 
     /// The id of the output that `PULSE_SINK` names. It counts as named, like one from `--output`.
@@ -84,7 +84,7 @@ impl Desktop {
     pub fn output(&mut self) -> Result<DesktopOutput> {
         if self.server.is_none() {
             self.server = Some((Connection::open()?, Subscription::new(self.notify.clone())?));
-            self.connected_at = Instant::now();
+            (self.connected_at, self.ranking) = (Instant::now(), Ranking::default());
         }
         if self.sink.is_none() && self.displaced.is_some() {
             self.recover_choice()?;
@@ -92,11 +92,18 @@ impl Desktop {
         let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
         let is_default_ours = sinks.iter().any(|sink| sink.is_default && sink.name == SINK);
         sinks.retain(|sink| sink.name != SINK);
-        if let Some(own) =
-            self.sink.as_ref().filter(|_| is_default_ours && self.displaced != self.real_default)
+        let now = Instant::now();
+        self.ranking.note_sinks(sinks.iter().map(|sink| sink.index), now);
+        if !is_default_ours {
+            self.ranking.note_pick(now);
+        } else if self.sink.is_some()
+            && self.displaced != self.real_default
+            && let Some(pick_at) = self.ranking.next_pick_at(now)
         {
             // The user did not choose this output, and our sink hides which would now rank first.
-            ensure!(own.other_sinks == indices(&sinks), "the outputs have changed");
+            // The wait comes before our sink goes, while the sound is still filtered.
+            std::thread::sleep(pick_at - now);
+            bail!("the outputs have changed");
         }
         let is_real = |sink: &&Node| match is_default_ours {
             true => Some(&sink.name) == self.real_default.as_ref(),
@@ -193,7 +200,6 @@ impl Desktop {
             rate_hz: monitor.rate_hz,
             channels: monitor.channels.clone(),
             plays_on: None,
-            other_sinks: indices(&nodes(connection, Side::Output)?),
             stream_mover: StreamMover::default(),
             mirror: None,
         });
@@ -298,10 +304,6 @@ impl Drop for Desktop {
 
 fn connection(server: &mut Option<(Connection, Subscription)>) -> Result<&mut Connection> {
     Ok(&mut server.as_mut().context("the sound server has gone; start it")?.0)
-}
-
-fn indices(sinks: &[Node]) -> Vec<u32> {
-    sinks.iter().map(|sink| sink.index).collect()
 }
 
 /// A sink's PipeWire link group. Only a virtual sink has one, which its outgoing streams share.
