@@ -17,10 +17,11 @@ const PATIENCE: Duration = Duration::from_secs(1);
 
 /// The sink that the user has chosen, whether or not it is there.
 pub fn chosen_sink(connection: &mut Connection) -> Option<String> {
-    let server = connection.info().ok().filter(is_pipewire)?;
+    connection.info().ok().filter(is_pipewire)?;
     let listing = pw_metadata(&[])?;
-    // The tool may have reached another server than ours.
-    let in_use = server.default_sink_name?.into_string().ok()?;
+    // The tool may have reached another server than ours, which the default shows if it is current.
+    connection.refresh().ok()?;
+    let in_use = connection.info().ok()?.default_sink_name?.into_string().ok()?;
     (sink_under(IN_USE, &listing)? == in_use).then(|| sink_under(CHOSEN, &listing))?
 }
 

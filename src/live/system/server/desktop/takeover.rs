@@ -241,9 +241,13 @@ impl Desktop {
         match default {
             Some(default) if own.interception.takes_default() && default.is_default => {
                 let chosen = chosen_sink(connection).filter(|name| name != SINK);
-                self.displaced = Some(chosen.unwrap_or(default.name.clone()));
-                self.guardian.tell(&Cleanup::Sink { displaced: self.displaced.clone() });
-                become_default(connection, &default.name)?;
+                // That took a moment, in which the server or the user may have changed the default.
+                is_settled = default_sink(connection)?.as_ref() == Some(&default.name);
+                if is_settled {
+                    self.displaced = Some(chosen.unwrap_or(default.name.clone()));
+                    self.guardian.tell(&Cleanup::Sink { displaced: self.displaced.clone() });
+                    become_default(connection, &default.name)?;
+                }
             }
             // The user has picked our sink in the settings, or PipeWire remembers it from a run in
             // which it was the default. The volume keys would do nothing.
