@@ -134,14 +134,14 @@ impl RunningStreams {
         let patience = MAX_STALL.max(Duration::from_secs(3 * u64::from(buffer_frames)) / rate_hz);
         let devices =
             [self.input(), self.output()].map(|config| config.map(|config| config.device.clone()));
-        for (device, (seen, silence)) in devices.iter().zip(&mut self.stalls) {
+        for (device, (seen, stall)) in devices.iter().zip(&mut self.stalls) {
             let Some(device) = device else { continue };
             let heartbeat = device.side.heartbeat(&self.meters);
             let callbacks = heartbeat.callbacks.get();
-            *silence = if std::mem::replace(seen, callbacks) == callbacks
+            *stall = if std::mem::replace(seen, callbacks) == callbacks
                 && !self.meters.sleep.is_asleep.load(Relaxed)
             {
-                *silence + waited
+                *stall + waited
             } else {
                 Duration::ZERO
             };
@@ -149,7 +149,7 @@ impl RunningStreams {
                 !heartbeat.lost.load(Relaxed),
                 "{device} has gone, or its settings have changed"
             );
-            ensure!(*silence < patience, "{device} has stopped responding");
+            ensure!(*stall < patience, "{device} has stopped responding");
         }
         Ok(())
     }
