@@ -1,7 +1,7 @@
 //! `live`, `play` and `devices` on PulseAudio and on PipeWire.
 //!
 //! Their clocks run free, so a busy machine makes glitches. Those are judged against a bare
-//! passthrough in the same run.
+//! passthrough in the same run, and a trial that a stall of the machine has spoiled is repeated.
 
 #![cfg(target_os = "linux")]
 
@@ -11,6 +11,7 @@ mod outputs;
 mod play;
 mod ramp;
 mod server;
+mod stalls;
 mod steering;
 #[path = "../support/mod.rs"]
 mod support;

@@ -1,7 +1,7 @@
 //! `devices`, and `live` from a microphone.
 
 use crate::ramp::{Heard, judge, ramp};
-use crate::server::{Desk, Kind, Process, on_each_server, pause};
+use crate::server::{Desk, Kind, Process, on_each_server, pause, timed_on, timed_on_each_server};
 use crate::support::*;
 use std::time::Instant;
 
@@ -64,7 +64,7 @@ fn devices_have_the_names_that_the_desktop_shows() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_microphone_passes_bit_for_bit_for_little_work() {
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         let (start, irfilter) = (Instant::now(), desk.irfilter("live --ir unit.txt -v"));
         let [ours, control] = speak(desk, 6.0, || ());
         let load = irfilter.cpu_seconds() / start.elapsed().as_secs_f64();
@@ -85,7 +85,7 @@ fn a_microphone_passes_bit_for_bit_for_little_work() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         for option in ["", "--buffer 256"] {
             let irfilter = desk.irfilter(&format!("live --ir unit.txt {option}"));
             let [ours, control] = speak(desk, 6.5, || {
@@ -108,31 +108,32 @@ fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn nothing_is_lost_at_any_quantum() {
-    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
-    let force = |quantum: u32| {
-        drop(desk.ask(&format!("pw-metadata -n settings 0 clock.force-quantum {quantum}")))
-    };
-    for (first, second) in [(1024, 1024), (0, 2048), (4096, 512)] {
-        force(first);
-        let irfilter = desk.irfilter("live --ir unit.txt");
-        let [ours, control] = speak(&desk, 2.0, || {
-            pause(1.0);
-            force(second);
-        });
-        irfilter.interrupt().succeeds();
-        // PipeWire itself loses part of a cycle when the quantum shrinks.
-        let least = control.frames.min(96_000 - first.saturating_sub(second) as usize);
-        assert!(
-            ours.frames >= least && ours.is_bit_exact,
-            "{first} to {second}: {ours:?}, {control:?}"
-        );
-    }
+    timed_on(Kind::PipeWire, |desk| {
+        let force = |quantum: u32| {
+            drop(desk.ask(&format!("pw-metadata -n settings 0 clock.force-quantum {quantum}")))
+        };
+        for (first, second) in [(1024, 1024), (0, 2048), (4096, 512)] {
+            force(first);
+            let irfilter = desk.irfilter("live --ir unit.txt");
+            let [ours, control] = speak(desk, 2.0, || {
+                pause(1.0);
+                force(second);
+            });
+            irfilter.interrupt().succeeds();
+            // PipeWire itself loses part of a cycle when the quantum shrinks.
+            let least = control.frames.min(96_000 - first.saturating_sub(second) as usize);
+            assert!(
+                ours.frames >= least && ours.is_bit_exact,
+                "{first} to {second}: {ours:?}, {control:?}"
+            );
+        }
+    });
 }
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_round_trip_is_short_and_returns_after_a_long_stall() {
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         desk.folder.write_wav(
             "click.wav",
             &vec![[vec![0.0; 9000], vec![0.9], vec![0.0; 9000]].concat(); 2],
@@ -278,7 +279,7 @@ fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         let irfilter = desk.irfilter("live --ir unit.txt");
         let delay_ms = || delay_ms(desk);
         let first_ms = delay_ms();
@@ -287,20 +288,22 @@ fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
             stall(&irfilter, 0.06);
         }
         let (stalled_at, longest_ms) = (Instant::now(), delay_ms());
-        pause(15.0);
         let dropouts = || desk.status()["dropouts"].as_u64().unwrap() as usize;
+        let mut clean = (dropouts(), stalled_at);
+        pause(15.0);
         let (before, [ours, control]) = (dropouts(), speak(desk, 18.0, || ()));
         // The resampler rings where the ramp ends, and the machine may stall by itself.
         let clicks = ours.glitches.iter().filter(|&&seconds| (0.1..17.8).contains(&seconds));
         let excused = control.glitches.len() + dropouts() - before;
         assert!(clicks.count() <= excused, "{ours:?}, {control:?}");
 
-        let mut clean = (before, stalled_at);
         while delay_ms() > first_ms + 6.0 {
             if dropouts() > clean.0 {
                 clean = (dropouts(), Instant::now());
             }
-            assert!(clean.1.elapsed().as_secs() < 60 && stalled_at.elapsed().as_secs() < 300);
+            let is_in_time =
+                clean.1.elapsed().as_secs() < 60 && stalled_at.elapsed().as_secs() < 300;
+            assert!(is_in_time, "{first_ms} ms at first, and still {}", delay_ms());
         }
         println!("{first_ms} ms, then {longest_ms}, and back after {:.0?}", stalled_at.elapsed());
         assert!(longest_ms > first_ms + 20.0);
@@ -311,7 +314,7 @@ fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn buffers_that_long_stalls_have_doubled_go_back_in_a_pause() {
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         let irfilter = desk.irfilter("live --ir unit.txt -v");
         let first_ms = delay_ms(desk);
         for _ in 0..7 {

@@ -1,7 +1,7 @@
 //! `play`.
 
 use crate::ramp::{judge, ramp};
-use crate::server::{on_each_server, pause};
+use crate::server::{on_each_server, pause, timed_on_each_server};
 use crate::support::*;
 
 #[test]
@@ -39,7 +39,7 @@ fn each_channel_reaches_its_speaker_through_the_server_and_through_alsa() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn files_play_without_a_gap_and_dropouts_are_counted() {
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         let whole = ramp(4.0);
         for (name, frames) in
             [("a.wav", 0..50_001), ("b.wav", 50_001..50_100), ("c.wav", 50_100..192_000)]

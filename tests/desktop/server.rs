@@ -1,5 +1,6 @@
 //! A private PulseAudio or PipeWire with no hardware, and the servers' own tools as instruments.
 
+use crate::stalls::repeat_if_stalled;
 use crate::support::{Channels, Folder, RATE_HZ, Run, deinterleave, finish, signal, wait_until};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -81,12 +82,26 @@ pub struct Desk {
     _turn: MutexGuard<'static, ()>,
 }
 
+const KINDS: [Kind; 3] = [Kind::PulseAudio, Kind::PipeWire, Kind::PipeWire1];
+
 /// Runs a test on each server. The microphone hears what is played to `air`.
 pub fn on_each_server(test: impl Fn(&mut Desk)) {
-    for kind in [Kind::PulseAudio, Kind::PipeWire, Kind::PipeWire1] {
+    for kind in KINDS {
         println!("on {kind:?}");
         test(&mut Desk::new(kind, RATE_HZ));
     }
+}
+
+/// Runs a test of dropouts or delay on each server. No test of a level or a route may use this, as
+/// those must hold through any stall.
+pub fn timed_on_each_server(test: impl Fn(&mut Desk)) {
+    KINDS.into_iter().for_each(|kind| timed_on(kind, &test));
+}
+
+/// Runs a test of dropouts or delay, and again on a new server if a stall of the machine spoils it.
+pub fn timed_on(kind: Kind, test: impl Fn(&mut Desk)) {
+    println!("on {kind:?}");
+    repeat_if_stalled(|| Desk::new(kind, RATE_HZ), test);
 }
 
 impl Desk {

@@ -1,7 +1,7 @@
 //! `live --system`.
 
 use crate::ramp::{judge, ramp};
-use crate::server::{Desk, Process, on_each_server, pause};
+use crate::server::{Desk, Process, on_each_server, pause, timed_on_each_server};
 use crate::support::*;
 use std::os::unix::process::CommandExt;
 use std::time::{Duration, Instant};
@@ -127,7 +127,7 @@ fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_card_sleeps_in_silence_and_the_next_sound_is_whole() {
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         let (irfilter, started) = (start(desk, "--ir unit.txt"), Instant::now());
         wait_until(|| desk.status()["state"] == "asleep");
         let cpu_seconds = irfilter.cpu_seconds();
@@ -241,7 +241,7 @@ fn it_takes_the_desktop_over_again_after_a_restart() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
     let seconds = std::env::var("SOAK_SECONDS").map_or(8.0, |seconds| seconds.parse().unwrap());
-    on_each_server(|desk| {
+    timed_on_each_server(|desk| {
         // The tail is all there, but too faint to hide the ramp's steps.
         let mut hall = noises(2, 3 * RATE_HZ as usize, 1e-10);
         hall.iter_mut().for_each(|taps| taps[0] = 1.0);

@@ -75,11 +75,12 @@ fn it_never_passes_the_peak_that_is_played_and_ends_as_it_began() {
     let (last, rounds) = (footprint(&desk, &irfilter), peaks.len());
     let peak_db = 20.0 * (largest(peaks) / PEAK).log10();
     println!("{rounds} rounds, peak {peak_db:+.3} dB\n{first:?}\n{last:?}");
-    irfilter.interrupt().succeeds();
     assert!(peak_db.abs() < 0.01);
     assert_eq!((last.threads, last.open_files), (first.threads, first.open_files));
     // The allocator may keep the 10 MB of a 7.1 session.
     assert!(last.memory_kb < first.memory_kb + 12_000.0);
-    // A stall of the machine deepens the reserve by three buffers for a while.
-    assert!(last.delay_ms < first.delay_ms + 22.0);
+    // A stall of the machine deepens the reserve for half a minute.
+    let _music = hum(&desk);
+    wait_until(|| delay_ms(&desk) < first.delay_ms + 6.0);
+    irfilter.interrupt().succeeds();
 }
