@@ -101,7 +101,14 @@ fn band(mut written: WrittenBand, mut rest: Words<'_>) -> Result<WrittenBand> {
                 (written.width.replace(Width::Slope(slope.value() / 12.0)).is_some(), slope)
             }
             // The decay that REW aimed a modal filter at. The band's Q already says it.
-            "t" if before.trim_start().get(1..3) == Some("60") => break,
+            "t" if before.trim_start().get(1..3) == Some("60") => {
+                rest.take(|c| c.is_ascii_digit());
+                if rest.clone().word().eq_ignore_ascii_case("target") {
+                    rest.word();
+                }
+                rest.quantity(Some(Unit::Seconds));
+                continue;
+            }
             _ => bail!(unclear()),
         };
         ensure!(!is_repeat, unclear());
