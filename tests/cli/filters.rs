@@ -161,6 +161,23 @@ fn a_count_of_taps_that_are_not_all_there_gets_a_warning() {
 }
 
 #[test]
+fn a_stated_rate_that_cannot_be_used_gets_a_warning() {
+    let folder = Folder::new();
+    for (heading, warns) in [
+        ("rate = 44.1", true),
+        ("# fs = 44.1", true),
+        ("# fs = 44.1 kHz", false),
+        ("# fs = 44.1, or in full rate = 44100", false),
+        ("fs = 2", false),
+    ] {
+        folder.write("ir.txt", format!("{heading}\n0.1\n0.2\n0.3\n"));
+        let run = folder.run("inspect ir.txt").succeeds();
+        assert_eq!(run.stderr.contains("its rate of 44.1 Hz"), warns, "{}", run.stderr);
+        assert_eq!(run.stderr.lines().count(), usize::from(warns), "{}", run.stderr);
+    }
+}
+
+#[test]
 fn a_gain_on_the_bass_preset_points_to_design() {
     let folder = Folder::new();
     folder.write_wav("in.wav", &noises(1, 100, 0.01));

@@ -45,15 +45,27 @@ pub fn apply(
     response: &mut ImpulseResponse,
     statements: &[Statement<'_>],
     remarks: &[Line<'_>],
+    file_name: &str,
 ) -> Result<()> {
     apply_rew_heading(response, remarks)?;
     for Statement { name, value, .. } in statements {
         check_no_preamp(value.with(&format!("{name}: {}", value.text)))?;
     }
     remarks.iter().try_for_each(|&line| check_no_preamp(line))?;
-    statements.iter().try_for_each(|statement| apply_statement(response, statement))?;
-    response.rate_hz =
-        response.rate_hz.or_else(|| remarks.iter().find_map(|line| remarked_rate(line.text)));
+    statements.iter().try_for_each(|statement| check_statement(response, statement))?;
+    // The last statement counts, and otherwise the first remark.
+    let stated = statements.iter().rev().filter_map(stated_rate_hz).collect::<Vec<_>>();
+    let remarked = remarks.iter().flat_map(|line| remarked_rates_hz(line.text)).collect::<Vec<_>>();
+    let usable = |rates: &[f64]| rates.iter().find_map(|&hz| usable_rate(hz));
+    response.rate_hz = usable(&stated).or(response.rate_hz).or(usable(&remarked));
+    // Filter design often sets the rate to 1, 2 or 2π, which says nothing of the audio.
+    if response.rate_hz.is_none()
+        && let Some(hz) = stated.iter().chain(&remarked).find(|&&hz| hz > 7.0)
+    {
+        log::warn!(
+            "{file_name}: its rate of {hz} Hz is not from 1 to 768 kHz, and is ignored; write it as 44100 or 44.1 kHz"
+        );
+    }
     Ok(())
 }
 
@@ -67,15 +79,10 @@ fn check_no_preamp(line: Line<'_>) -> Result<()> {
     Ok(())
 }
 
-fn apply_statement(response: &mut ImpulseResponse, statement: &Statement<'_>) -> Result<()> {
+fn check_statement(response: &ImpulseResponse, statement: &Statement<'_>) -> Result<()> {
     let Statement { name, value, touches_rows } = *statement;
-    let (line, text) = (value.number, value.text.trim().trim_matches([',', ';', '"', '\'']));
+    let (line, text) = (value.number, bare(value));
     match (meaning(name), number(text)) {
-        (NameMeaning::Rate, _) => {
-            let scale = if name.to_lowercase().contains("khz") { 1e3 } else { 1.0 };
-            response.rate_hz =
-                sample_rate_hz(text).and_then(|hz| usable_rate(hz * scale)).or(response.rate_hz);
-        }
         (NameMeaning::Length | NameMeaning::Taps, Some(frames)) => ensure!(
             [1, response.channels.len()]
                 .iter()
@@ -97,14 +104,24 @@ fn apply_statement(response: &mut ImpulseResponse, statement: &Statement<'_>) ->
     Ok(())
 }
 
+/// A statement's value without its quotes and the punctuation after it.
+fn bare(value: Line<'_>) -> &str {
+    value.text.trim().trim_matches([',', ';', '"', '\''])
+}
+
+fn stated_rate_hz(&Statement { name, value, .. }: &Statement<'_>) -> Option<f64> {
+    let scale = if name.to_lowercase().contains("khz") { 1e3 } else { 1.0 };
+    (meaning(name) == NameMeaning::Rate).then(|| Some(scale * sample_rate_hz(bare(value))?))?
+}
+
 fn usable_rate(hz: f64) -> Option<u32> {
     Some(hz.round() as u32).filter(|hz| RATES_HZ.contains(hz))
 }
 
-/// The sample rate that a remark gives after a word for it. Any other frequency may be a cutoff.
-fn remarked_rate(text: &str) -> Option<u32> {
+/// The sample rates that a remark gives after a word for one. Any other frequency may be a cutoff.
+fn remarked_rates_hz(text: &str) -> impl Iterator<Item = f64> {
     let mut name_start = 0;
-    text.char_indices().find_map(|(at, c)| {
+    text.char_indices().filter_map(move |(at, c)| {
         if !c.is_ascii_digit() {
             return None;
         }
@@ -119,7 +136,7 @@ fn remarked_rate(text: &str) -> Option<u32> {
         };
         let name = words[words.len().saturating_sub(2)..].join(" ");
         let is_rate = meaning(&name) == NameMeaning::Rate || name.eq_ignore_ascii_case("sampled");
-        usable_rate(sample_rate_hz(&text[at..]).filter(|_| is_rate)?)
+        is_rate.then(|| sample_rate_hz(&text[at..]))?
     })
 }
 

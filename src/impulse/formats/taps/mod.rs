@@ -102,7 +102,7 @@ fn find_taps(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
         }
     };
     label.check(&response, &statements, text)?;
-    facts::apply(&mut response, &statements, &remarks)?;
+    facts::apply(&mut response, &statements, &remarks, name)?;
     Ok(Some(response))
 }
 
