@@ -198,6 +198,21 @@ fn a_restart_ends_the_run_or_with_reconnect_only_interrupts_it() {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
+fn too_many_channels_get_only_the_remedies_that_the_command_has() {
+    let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
+    desk.folder.write_wav("three.wav", &noises(3, 10, 0.1));
+    let live = "live --input-channels 1 --ir";
+    desk.run(&format!("irfilter {live} three.wav"))
+        .fails("use a filter with fewer")
+        .says("--output");
+    let irfilter = desk.irfilter(&format!("{live} unit.txt"));
+    let refusal = desk.run("irfilter set --ir three.wav").fails("use a filter with fewer");
+    assert!(!refusal.stderr.contains("--"), "{}", refusal.stderr);
+    irfilter.interrupt().succeeds();
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_muted_microphone_gets_a_warning() {
     let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
     let run = desk.run("irfilter live --ir unit.txt --duration 3.3").succeeds();
