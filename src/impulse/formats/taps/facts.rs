@@ -53,20 +53,30 @@ pub fn apply(
     }
     remarks.iter().try_for_each(|&line| check_no_preamp(line))?;
     statements.iter().try_for_each(|statement| check_statement(response, statement))?;
-    // The last statement counts, and otherwise the first remark.
+    apply_rate(response, statements, remarks, file_name);
+    Ok(())
+}
+
+/// Takes the last usable rate that is stated, or else the one known already, or the first remarked.
+fn apply_rate(
+    response: &mut ImpulseResponse,
+    statements: &[Statement<'_>],
+    remarks: &[Line<'_>],
+    file_name: &str,
+) {
+    /// Filter design often sets the rate to 1, 2 or 2π, which says nothing of the audio.
+    const HIGHEST_NORMALISED_RATE: f64 = 7.0;
     let stated = statements.iter().rev().filter_map(stated_rate_hz).collect::<Vec<_>>();
     let remarked = remarks.iter().flat_map(|line| remarked_rates_hz(line.text)).collect::<Vec<_>>();
     let usable = |rates: &[f64]| rates.iter().find_map(|&hz| usable_rate(hz));
     response.rate_hz = usable(&stated).or(response.rate_hz).or(usable(&remarked));
-    // Filter design often sets the rate to 1, 2 or 2π, which says nothing of the audio.
     if response.rate_hz.is_none()
-        && let Some(hz) = stated.iter().chain(&remarked).find(|&&hz| hz > 7.0)
+        && let Some(hz) = stated.iter().chain(&remarked).find(|&&hz| hz > HIGHEST_NORMALISED_RATE)
     {
         log::warn!(
             "{file_name}: its rate of {hz} Hz is not from 1 to 768 kHz, and is ignored; write it as 44100 or 44.1 kHz"
         );
     }
-    Ok(())
 }
 
 fn check_no_preamp(line: Line<'_>) -> Result<()> {
@@ -110,8 +120,11 @@ fn bare(value: Line<'_>) -> &str {
 }
 
 fn stated_rate_hz(&Statement { name, value, .. }: &Statement<'_>) -> Option<f64> {
+    if meaning(name) != NameMeaning::Rate {
+        return None;
+    }
     let scale = if name.to_lowercase().contains("khz") { 1e3 } else { 1.0 };
-    (meaning(name) == NameMeaning::Rate).then(|| Some(scale * sample_rate_hz(bare(value))?))?
+    Some(scale * sample_rate_hz(bare(value))?)
 }
 
 fn usable_rate(hz: f64) -> Option<u32> {
@@ -136,7 +149,7 @@ fn remarked_rates_hz(text: &str) -> impl Iterator<Item = f64> {
         };
         let name = words[words.len().saturating_sub(2)..].join(" ");
         let is_rate = meaning(&name) == NameMeaning::Rate || name.eq_ignore_ascii_case("sampled");
-        is_rate.then(|| sample_rate_hz(&text[at..]))?
+        if is_rate { sample_rate_hz(&text[at..]) } else { None }
     })
 }
 
