@@ -1,6 +1,7 @@
 //! Everything that a released version promised, used as a user's program or script would.
 //!
-//! Add to this file with each release. Never change what is here: a failure is a broken promise.
+//! Add to this file with each release. A failure is a broken promise, so a pin changes only
+//! together with its entry in CHANGELOG.md.
 
 mod support;
 
@@ -11,6 +12,7 @@ use irfilter::{ChangeError, ChangeRefusal, Crossfader, ResampleError, Resampled,
 use serde_json::Value;
 use std::error::Error;
 use std::fmt::Debug;
+use std::path::Path;
 use support::*;
 
 fn first_output<T: Sample>(taps: &[T], input: T) -> T {
@@ -626,4 +628,119 @@ fn live_is_steered_and_keeps_its_status() {
     let unit = folder.run("service install --dry-run --ir ir.txt").succeeds();
     assert!(unit.text().contains("ExecStart="));
     folder.run("service uninstall --help").succeeds();
+}
+
+#[test]
+fn a_crossfader_and_the_resampler_say_why_they_refuse() {
+    let unit = || Convolver::new(&[[1.0_f32]], 1).unwrap();
+    let late = Options::default().method(Method::Fft).block_frames(64);
+    let mut fader = Crossfader::new(unit());
+    let refused = fader.change_to(Convolver::with_options(&[[1.0]], 1, late).unwrap(), 4);
+    assert_eq!(refused.unwrap_err().cause, ChangeRefusal::Latency);
+    fader.change_to(Convolver::new(&[[1.0, 0.5]], 1).unwrap(), 4).unwrap();
+    assert_eq!(fader.change_to(unit(), 4).unwrap_err().cause, ChangeRefusal::Busy);
+    fader.reset();
+    assert!(fader.take_retired().is_some() && fader.current().tail_frames() == 1);
+
+    let refusal = |taps: &[f32], from_hz| resample_ir(taps, from_hz, 768_000).unwrap_err();
+    assert!(matches!(refusal(&[], 48_000), ResampleError::EmptyFilter));
+    assert!(matches!(refusal(&[1.0], 999), ResampleError::Rate));
+    assert!(matches!(refusal(&[f32::NAN], 48_000), ResampleError::NonFiniteTap));
+    assert!(matches!(refusal(&[1.0; 30_000], 1000), ResampleError::FilterTooLong));
+}
+
+/// Copies a folder, and dates its files as the sources were when they were stamped.
+fn copy_stamped(from: &Path, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let copy = to.join(entry.file_name());
+        if entry.path().is_dir() {
+            copy_stamped(&entry.path(), &copy);
+            continue;
+        }
+        std::fs::write(&copy, std::fs::read(entry.path()).unwrap()).unwrap();
+        let stamped_at = std::time::UNIX_EPOCH + std::time::Duration::from_secs(1 << 30);
+        std::fs::File::options().write(true).open(copy).unwrap().set_modified(stamped_at).unwrap();
+    }
+}
+
+/// Version 0.1.0 made `albums` and `tracks` from `music`, with the options below.
+#[test]
+fn a_library_that_was_stamped_is_current_and_is_redone_with_no_backup() {
+    let folder = Folder::new();
+    let library = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/stamped");
+    copy_stamped(&library, &folder.path(""));
+    for (options, output) in [
+        ("--album --to flac --out-dir albums", "albums/CD2/1.flac"),
+        ("--format s24 --tail cut --out-dir tracks", "tracks/CD2/1.wav"),
+    ] {
+        let (job, old) = (format!("--ir ir.txt --update {options} music"), folder.bytes(output));
+        assert_eq!(folder.run(&format!("{job} --dry-run")).succeeds().text(), "");
+        folder.run(&job).succeeds().says("0 done, 0 lowered, 4 skipped");
+        assert!(folder.bytes(output) == old);
+        folder.run(&format!("{job} --gain -20")).succeeds().says("4 done");
+        assert!(folder.bytes(output) != old && !folder.path(&format!("{output}.bak")).exists());
+    }
+}
+
+#[test]
+fn a_batch_keeps_its_companions_and_deletes_nothing() {
+    let (folder, _) = desk();
+    for track in ["music/1.wav", "music/2.wav"] {
+        folder.write(track, folder.bytes("in.wav"));
+    }
+    folder.write("music/all.m3u", "1.wav\n2.wav\n");
+    folder.write("music/1.lrc", "la");
+    folder.write("music/rip.cue", "FILE \"1.wav\" WAVE\n");
+    let job = "--ir ir.txt --to flac --update --out-dir out music";
+    assert_eq!(folder.run(&format!("{job} --dry-run")).succeeds().text().lines().count(), 5);
+    assert!(!folder.path("out").exists());
+    folder.run(job).succeeds();
+    assert_eq!(folder.bytes("out/all.m3u"), b"1.flac\n2.flac\n");
+    assert_eq!(folder.bytes("out/rip.cue"), b"FILE \"1.flac\" WAVE\n");
+    assert_eq!(folder.bytes("out/1.lrc"), b"la");
+    std::fs::remove_file(folder.path("music/2.wav")).unwrap();
+    folder.run(job).succeeds();
+    assert!(folder.path("out/2.flac").exists());
+}
+
+#[test]
+fn the_clip_options_and_the_mix_keep_their_meaning() {
+    let folder = Folder::new();
+    folder.write("four.txt", "4");
+    folder.write_wav_as("in.wav", &[vec![0.125, 0.5]], RATE_HZ, Some(24));
+    for (options, expected) in [
+        ("", [0.25, 1.0]),
+        ("--clip clamp", [0.5, 1.0]),
+        ("--format f32", [0.5, 2.0]),
+        ("--normalize peak --mix 0.5 --then four.txt", [0.125, 0.5]),
+        ("--normalize energy --mix 0.25 --gain -6.0206", [0.0625, 0.25]),
+    ] {
+        let output = folder.filter(&format!("--ir four.txt {options} in.wav"));
+        assert_within(&output, &[expected.into()], -100.0);
+    }
+    assert_eq!(folder.run("--ir four.txt --clip error in.wav new.wav").status, Some(1));
+}
+
+#[test]
+fn raw_taps_are_known_by_their_extension() {
+    let (folder, expected) = desk();
+    folder.write("ir.pcm", [0.5_f32, 0.25].map(f32::to_le_bytes).as_flattened());
+    folder.write("ir.dbl", [0.5_f64, 0.25].map(f64::to_le_bytes).as_flattened());
+    for name in ["ir.pcm", "ir.dbl"] {
+        assert_within(&folder.filter(&format!("--ir {name} in.wav")), &expected, -125.0);
+    }
+}
+
+#[cfg(feature = "live")]
+#[test]
+fn play_keeps_the_automatic_cut_and_records_floats() {
+    let (folder, _) = desk();
+    folder.write("four.txt", "4");
+    let play = "play --ir four.txt --output none --record take.wav";
+    for options in ["", "--normalize energy", "--normalize peak"] {
+        folder.pipe(&format!("{play} {options} -"), folder.bytes("in.wav")).succeeds();
+        assert_within(&folder.read_wav("take.wav"), &folder.read_wav("in.wav"), -120.0);
+        assert_eq!(folder.spec("take.wav").sample_format, hound::SampleFormat::Float);
+    }
 }
