@@ -21,7 +21,7 @@
 //! The default features build the `irfilter` command. For the library alone, with no C library:
 //!
 //! ```toml
-//! irfilter = { version = "0.1", default-features = false }
+//! irfilter = { version = "0.2", default-features = false }
 //! ```
 //!
 //! The widest of AVX-512, AVX2, SSE and NEON is chosen at run time. The environment variable

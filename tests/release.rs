@@ -565,9 +565,8 @@ fn chains_crossfeed_and_rates_keep_their_meaning() {
         (reference::gain_db(&ears[0], 0.0) - reference::gain_db(&ears[1], 0.0) - 4.5).abs() < 0.1
     );
     assert_eq!(folder.filter("--ir half.txt --rate 96000 in.wav")[0].len(), 6000);
-    // A file may still have the name of a new command.
     folder.write("set", folder.bytes("in.wav"));
-    assert_within(&folder.filter("--ir ir.txt set"), &expected, -125.0);
+    assert_within(&folder.filter("--ir ir.txt ./set"), &expected, -125.0);
 }
 
 #[test]

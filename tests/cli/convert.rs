@@ -187,17 +187,6 @@ fn a_folder_of_filters_is_converted_and_its_papers_are_left_out() {
 }
 
 #[test]
-fn a_file_named_like_the_command_is_still_a_file() {
-    let folder = with_cabinet();
-    folder.write("half.txt", "0.5");
-    folder.run("--ir half.txt click.wav convert").succeeds();
-    assert_eq!(folder.filter("--ir half.txt convert"), [[0.25]]);
-    assert_eq!(folder.filter("convert --ir half.txt"), [[0.25]]);
-    assert_eq!(folder.filter("-q convert half.txt"), [[0.5]]);
-    assert_eq!(folder.run("convert half.txt").says("name the output").status, Some(2));
-}
-
-#[test]
 fn a_miss_is_told_between_20_hz_and_20_khz() {
     let folder = Folder::new();
     folder.write("eq.txt", "GraphicEQ: 50 1; 100 0; 22000 0; 22100 -30");

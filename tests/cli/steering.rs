@@ -86,12 +86,13 @@ fn signal_process(pid: u32, name: &str) {
 }
 
 #[test]
-fn a_file_may_have_a_new_command_s_name() {
+fn a_file_with_a_command_s_name_needs_its_folder() {
     let (folder, input) = (null_device(), noises(1, 100, 0.5));
-    for name in ["status", "set", "stop", "service"] {
+    for name in ["status", "set", "stop", "service", "convert"] {
         folder.write_wav(name, &input);
-        folder.run(&format!("--ir unit.txt {name} out.wav")).succeeds();
-        assert_within(&folder.read_wav("out.wav"), &input, -120.0);
+        let refusal = folder.run(&format!("--ir unit.txt {name} out.wav"));
+        assert_eq!(refusal.says(&format!("./{name}")).status, Some(2));
+        assert_within(&folder.filter(&format!("--ir unit.txt ./{name}")), &input, -120.0);
     }
 }
 

@@ -1,6 +1,7 @@
 //! Wrong usage that clap cannot see, or cannot explain.
 
 use super::filter::{ChainArgs, RunArgs};
+use super::patterns;
 use super::values::is_typed;
 use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs, ServiceCommand, SetArgs};
 use crate::terminal::printable;
@@ -52,6 +53,13 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
 
 /// Replaces clap's words for an unknown option, where its cause can be guessed.
 pub fn explain(error: Error, command: &mut clap::Command) -> Error {
+    // A file with a command's name is taken for that command, whose own checks then fail.
+    let so_far = command.clone().ignore_errors(true).try_get_matches_from(patterns::arguments());
+    if error.use_stderr()
+        && let Some(mistake) = so_far.ok().and_then(|matches| early_option(&matches, command))
+    {
+        return command.error(ErrorKind::ValueValidation, printable(&mistake));
+    }
     let (ErrorKind::UnknownArgument, Some(option)) =
         (error.kind(), error.get(ContextKind::InvalidArg))
     else {

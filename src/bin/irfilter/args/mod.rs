@@ -32,15 +32,10 @@ use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use log::LevelFilter;
 use std::ffi::OsString;
-use std::path::Path;
 
 const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
        irfilter --ir <IR> [OPTIONS] --out-dir <DIR> <FILE_OR_FOLDER>...
        irfilter <COMMAND> [OPTIONS]";
-
-/// The commands added after the first releases, whose names older scripts may use for files.
-const LATER_COMMANDS: [&str; 5] = ["convert", "status", "set", "stop", "service"];
-const GLOBAL_FLAGS: [&str; 4] = ["-q", "--quiet", "-v", "--verbose"];
 
 const EXAMPLES: &str = "Examples:
   irfilter --preset bass-boost song.flac out.flac
@@ -117,20 +112,7 @@ impl Cli {
         {
             return Err(help);
         }
-        // A script that is older than a command may have a file of its name.
-        let words: Vec<_> = patterns::arguments().collect();
-        let first_word =
-            words.iter().skip(1).find(|word| !GLOBAL_FLAGS.iter().any(|flag| word == flag));
-        let is_later = |word: &OsString| LATER_COMMANDS.iter().any(|name| word == name);
-        let may_be_a_file = match first_word.filter(|word| is_later(word)) {
-            Some(word) => Path::new(word).exists(),
-            None => words.iter().any(is_later),
-        };
-        let as_a_file = may_be_a_file.then(|| Self::read_as(without_later_commands()).ok());
-        as_a_file.flatten().map_or_else(|| Self::read_as(Self::command()), Ok)
-    }
-
-    fn read_as(mut command: clap::Command) -> Result<Self, clap::Error> {
+        let mut command = Self::command();
         let matches = command
             .try_get_matches_from_mut(patterns::arguments())
             .map_err(|error| mistakes::explain(error, &mut command))?;
@@ -163,12 +145,4 @@ fn innermost_words(command: &clap::Command, matches: &clap::ArgMatches) -> Vec<O
         Some((command, matches)) => innermost_words(command, matches),
         None => control::portable_words(command, matches),
     }
-}
-
-/// The parser without `LATER_COMMANDS`. clap cannot remove one, so they get untypable names.
-fn without_later_commands() -> clap::Command {
-    const UNTYPABLE: [&str; LATER_COMMANDS.len()] = ["\0a", "\0b", "\0c", "\0d", "\0e"];
-    LATER_COMMANDS.into_iter().zip(UNTYPABLE).fold(Cli::command(), |command, (name, untypable)| {
-        command.mut_subcommand(name, |later| later.name(untypable))
-    })
 }
