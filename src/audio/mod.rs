@@ -10,6 +10,7 @@ mod container;
 mod flac;
 mod info;
 mod legacy_text;
+pub(crate) mod loudness;
 pub(crate) mod output;
 mod reader;
 mod runs;

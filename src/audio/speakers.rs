@@ -58,8 +58,7 @@ impl Position {
 
     /// The speaker's left and right gains in a stereo downmix. They follow ITU-R BS.775, but for
     /// the subwoofer, which that standard leaves out.
-    #[cfg(feature = "live")]
-    pub fn stereo_shares(self) -> [f32; 2] {
+    fn stereo_shares(self) -> [f32; 2] {
         const HALF_POWER: f32 = std::f32::consts::FRAC_1_SQRT_2;
         match self {
             Self::FrontLeft | Self::LeftOfCentre => [1.0, 0.0],
@@ -68,6 +67,16 @@ impl Position {
             Self::BackRight | Self::SideRight => [0.0, HALF_POWER],
             Self::Centre => [HALF_POWER; 2],
             Self::Subwoofer | Self::BackCentre | Self::Other => [0.5; 2],
+        }
+    }
+
+    /// The weight of the speaker's power in a loudness, by ITU-R BS.1770.
+    pub fn loudness_weight(self) -> f64 {
+        match self {
+            Self::Subwoofer => 0.0,
+            Self::BackLeft | Self::BackRight | Self::BackCentre => 1.41,
+            Self::SideLeft | Self::SideRight => 1.41,
+            _ => 1.0,
         }
     }
 
@@ -91,6 +100,18 @@ impl Spec {
             Position::KNOWN.into_iter().filter(|&position| mask >> position as u32 & 1 == 1);
         named.chain(std::iter::repeat(Position::Other)).take(self.channels).collect()
     }
+}
+
+/// How unfiltered sound reaches a filter's outputs: a row for each, with its share of each input.
+/// Surround to stereo is a downmix. Otherwise the outputs take the inputs in order, repeating them
+/// if there are too few.
+pub fn dry_mix(speakers: &[Position], outputs: usize) -> Vec<f32> {
+    let inputs = speakers.len();
+    let share = |output: usize, input: usize| match outputs {
+        2 if inputs > 2 => speakers[input].stereo_shares()[output],
+        _ => f32::from(output % inputs == input),
+    };
+    (0..outputs * inputs).map(|index| share(index / inputs, index % inputs)).collect()
 }
 
 /// For each channel of `sound`, the channel of `room` that plays it, if all have a place there.

@@ -2,8 +2,10 @@
 
 use super::design::miss::{AUDIBLE_HZ, gains};
 use super::design::{Design, Miss, minimum_phase};
+use super::first::TargetAudio;
+use super::level::Normalize;
 use super::matrix::Matrix;
-use super::recipe::{Normalize, Recipe};
+use super::recipe::Recipe;
 use super::response::{ImpulseResponse, check_memory, check_size_and_memory};
 use crate::audio::{Time, to_db};
 use crate::fft::Dft;
@@ -34,9 +36,9 @@ impl Conversion {
     pub fn run(self, mut recipe: Recipe) -> Result<Converted> {
         let rate_hz = self.rate_hz.or(recipe.own_rate_hz()).unwrap_or(USUAL_RATE_HZ);
         let (length, name) = (recipe.edits.length.take(), recipe.name());
-        let matrix = recipe.whole(&recipe.likely_audio(rate_hz, BINAURAL_INPUTS)?)?.matrix;
-        let mut matrix = matrix.in_order().context(name.clone())?;
-        self.reshape(&mut matrix, length, &recipe, rate_hz).context(name.clone())?;
+        let audio = recipe.likely_audio(rate_hz, BINAURAL_INPUTS)?;
+        let mut matrix = recipe.whole(&audio)?.matrix.in_order().context(name.clone())?;
+        self.reshape(&mut matrix, length, &recipe, &audio).context(name.clone())?;
         let routes = matrix.wiring.routes()?;
         if matrix.wiring.is_parallel() && matrix.response.channels.len() == 4 {
             log::warn!(
@@ -56,8 +58,9 @@ impl Conversion {
         matrix: &mut Matrix,
         length: Option<Time>,
         recipe: &Recipe,
-        rate_hz: u32,
+        audio: &TargetAudio,
     ) -> Result<()> {
+        let rate_hz = audio.rate_hz;
         let (name, lead_frames) = (recipe.name(), std::mem::take(&mut matrix.response.lead_frames));
         if lead_frames > 0 && !self.is_minimum_phase {
             log::info!(
@@ -97,12 +100,8 @@ impl Conversion {
             );
         }
         // Cutting or changing the phase can move the level, so normalise again.
-        let level = |matrix: &Matrix| match recipe.normalize {
-            Some(Normalize::Peak) => matrix.response.peak_gain(),
-            Some(Normalize::Energy) => Ok(matrix.noise_gain()),
-            None => Ok(1.0),
-        };
-        let gain = level(&whole)? / level(matrix)?;
+        let normalize = recipe.level.normalize.unwrap_or(Normalize::None);
+        let gain = normalize.excess(&whole, audio)? / normalize.excess(matrix, audio)?;
         matrix.amplify(if gain.is_finite() { gain } else { 1.0 });
         Ok(())
     }

@@ -3,6 +3,7 @@
 use super::response::{ImpulseResponse, check_size_and_memory};
 use super::wiring::Wiring;
 use crate::audio::energy;
+use crate::audio::speakers::{Position, dry_mix};
 use crate::convolve::convolve;
 use anyhow::{Result, ensure};
 
@@ -77,6 +78,21 @@ impl Matrix {
     /// The gain for white noise, averaged over the outputs.
     pub(crate) fn noise_gain(&self) -> f64 {
         (self.sums(energy).sum::<f64>() / self.wiring.outputs as f64).sqrt()
+    }
+
+    /// The gain in loudness for pink noise that differs in each of the input's `speakers`. It is
+    /// measured against that noise as it reaches the outputs with no filter.
+    pub(crate) fn loudness_gain(&self, speakers: &[Position], rate_hz: u32) -> Result<f64> {
+        let powers = self.response.pink_powers(rate_hz)?;
+        let dry_mix = dry_mix(speakers, self.wiring.outputs);
+        let outputs = self.wiring.output_speakers(speakers);
+        let (mut filtered, mut dry) = (0.0, 0.0);
+        for (output, shares) in dry_mix.chunks(speakers.len()).enumerate() {
+            let weight = outputs[output].loudness_weight();
+            filtered += weight * self.wiring.feeding(output).map(|it| powers[it]).sum::<f64>();
+            dry += weight * f64::from(shares.iter().map(|share| share * share).sum::<f32>());
+        }
+        Ok((filtered / dry).sqrt())
     }
 
     /// The most that any signal's peak can grow in one output.

@@ -3,8 +3,8 @@
 //! `formats` reads any file into a [`Chain`] of steps. For given speakers and a rate, a chain
 //! becomes a [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to
 //! outputs. A [`Recipe`] is all that the user asked for, and multiplies its chains' matrices into
-//! one. `design` makes taps from a curve, and `analysis` gives facts about them. A [`Conversion`]
-//! prepares a recipe's taps for a [`TapFile`].
+//! one, whose gain its [`Level`] gives. `design` makes taps from a curve, and `analysis` gives facts
+//! about them. A [`Conversion`] prepares a recipe's taps for a [`TapFile`].
 
 mod analysis;
 mod chain;
@@ -13,6 +13,7 @@ mod design;
 mod edit;
 mod first;
 mod formats;
+mod level;
 mod matrix;
 mod preview;
 mod recipe;
@@ -30,9 +31,10 @@ pub use edit::Edits;
 pub(crate) use first::TargetAudio;
 pub(crate) use formats::{Measured, load_audio, load_measured};
 pub use formats::{NoNumbers, OnTruncated, Purpose, RawFormat, ReadOptions, load_curves, parse};
+pub use level::{Level, Normalize};
 pub use matrix::Matrix;
-pub(crate) use recipe::Prepared;
-pub use recipe::{Normalize, OnBoost, Recipe};
+pub use recipe::Recipe;
+pub(crate) use recipe::WholeFilter;
 pub use response::ImpulseResponse;
 pub(crate) use response::check_size_and_memory;
 pub use sources::{FilterSource, Sources};

@@ -3,40 +3,19 @@
 use super::chain::{Chain, FilterKind};
 use super::edit::Edits;
 use super::first::{FirstFilter, TargetAudio, bring_to_rate};
+use super::level::{Gain, Level, Part};
 use super::matrix::Matrix;
 use super::response::check_memory;
 use super::sources::Sources;
 use super::wiring::{IrRouting, Wiring};
+use crate::audio::Place;
 use crate::audio::speakers::Position;
-use crate::audio::{Place, from_db, to_db};
 use crate::convolve::Filters;
 use crate::simd::Sample;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use std::slice;
 
-/// Ripple and rounding on a flat filter are no boost.
-const SMALLEST_BOOST_DB: f64 = 0.05;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Normalize {
-    /// The highest frequency gain becomes 0 dB
-    Peak,
-    /// Noise keeps its level
-    Energy,
-}
-
-/// What is done about a filter that makes some frequency louder.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum OnBoost {
-    Keep,
-    /// The filter is lowered by its boost, so that no steady tone can clip.
-    Cut,
-    /// The boost is kept, with a warning if the filter still boosts after `gain_db`.
-    Warn,
-}
-
-/// The filters and options that the user asked for. `edits`, `routing`, `normalize` and `mix` shape
-/// the first filter; the rest act on the whole.
+/// The filters and options that the user asked for. `edits` and `routing` shape the first filter.
 #[derive(Clone, Debug)]
 pub struct Recipe {
     /// The chains whose channels are stacked into the first filter. There is at least one.
@@ -47,36 +26,24 @@ pub struct Recipe {
     pub files: Vec<Place>,
     pub edits: Edits,
     pub routing: IrRouting,
-    pub normalize: Option<Normalize>,
-    pub mix: f64,
-    pub gain_db: f64,
-    pub on_boost: OnBoost,
+    pub level: Level,
     pub align: bool,
 }
 
 /// Taps with the gain and the dry signal folded in.
-pub struct Prepared<T> {
-    pub filters: Filters<T>,
+pub struct WholeFilter {
+    pub matrix: Matrix,
     /// The delay for a file job to take out: up to the peak with `align`, or else to time zero.
     pub delay_frames: usize,
-    /// The linear gain in the taps that is not the filter's own: `gain_db`, and any cut of a boost.
-    #[cfg_attr(not(feature = "live"), expect(dead_code))]
-    pub level: f64,
-}
-
-/// The whole filter, before it is given a sample type. The fields are those of [`Prepared`].
-pub(super) struct WholeFilter {
-    pub matrix: Matrix,
-    pub delay_frames: usize,
-    pub level: f64,
+    /// The boost that was taken off the whole filter, or 0.
+    pub cut_db: f64,
 }
 
 impl Recipe {
     /// A recipe for these chains with no gain, and with all else as the defaults have it.
     pub fn plain(first: Vec<Chain>) -> Self {
-        let (then, files, edits, routing) = Default::default();
-        let (normalize, mix, gain_db, on_boost, align) = (None, 1.0, 0.0, OnBoost::Keep, false);
-        Self { first, then, files, edits, routing, normalize, mix, gain_db, on_boost, align }
+        let (then, files, edits, routing, level) = Default::default();
+        Self { first, then, files, edits, routing, level, align: false }
     }
 
     pub fn load(sources: &Sources) -> Result<Self> {
@@ -128,16 +95,16 @@ impl Recipe {
         })
     }
 
-    pub(crate) fn prepare<T: Sample>(&self, audio: &TargetAudio) -> Result<Prepared<T>> {
-        let WholeFilter { matrix, delay_frames, level } = self.whole(audio)?;
-        let filters = matrix.in_order().and_then(|Matrix { response, wiring }| {
+    /// The taps of `whole`, which this recipe has made, as a convolver takes them.
+    pub(crate) fn filters<T: Sample>(&self, whole: Matrix) -> Result<Filters<T>> {
+        let filters = whole.in_order().and_then(|Matrix { response, wiring }| {
             check_memory(response.bytes() / size_of::<f64>() as u64 * size_of::<T>() as u64)?;
             Ok(Filters::new(&response.channels, wiring.inputs, wiring.in_order().1)?)
         });
-        Ok(Prepared { filters: filters.with_context(|| self.name())?, delay_frames, level })
+        filters.with_context(|| self.name())
     }
 
-    pub(super) fn whole(&self, audio: &TargetAudio) -> Result<WholeFilter> {
+    pub(crate) fn whole(&self, audio: &TargetAudio) -> Result<WholeFilter> {
         let first =
             self.first_filter().matrix(audio).with_context(|| self.first_filter().name())?;
         self.complete(first, audio)
@@ -146,8 +113,8 @@ impl Recipe {
     /// Builds the whole filter from `first`, which is already edited and wired.
     pub(super) fn complete(&self, first: Matrix, audio: &TargetAudio) -> Result<WholeFilter> {
         let mut delay_frames = self.delay_frames(&first);
-        let shaped = self.shape(first, delay_frames, audio.rate_hz);
-        let (mut whole, first_cut) = shaped.with_context(|| self.first_filter().name())?;
+        let shaped = self.shape(first, delay_frames, audio);
+        let mut whole = shaped.with_context(|| self.first_filter().name())?;
         for chain in &self.then {
             let speakers = whole.wiring.output_speakers(&audio.speakers);
             let mut append = || {
@@ -158,85 +125,45 @@ impl Recipe {
             };
             whole = append().with_context(|| chain.name.clone())?;
         }
-        let is_lowered = self.on_boost == OnBoost::Cut
-            || self.normalize == Some(Normalize::Peak) && self.may_boost_after_normalising();
-        let cut = if is_lowered { self.cut(&whole).with_context(|| self.name())? } else { 1.0 };
-        let gain = cut * from_db(self.gain_db);
-        if self.on_boost == OnBoost::Warn && !is_lowered {
-            self.warn_of_boost(&whole).with_context(|| self.name())?;
-        }
-        let preamp = self.preamp_against_boost(&whole).with_context(|| self.name())?;
-        whole.amplify(gain);
-        Ok(WholeFilter { matrix: whole, delay_frames, level: first_cut * preamp * gain })
-    }
-
-    /// The linear gain of the part of an equaliser's preamp that offsets its boost, and so stands
-    /// in for the automatic cut. Only the live bypass needs it, to match levels.
-    fn preamp_against_boost(&self, filter: &Matrix) -> Result<f64> {
-        let preamp = from_db(self.chains().map(Chain::preamp_db).sum());
-        let is_as_written = self.normalize.is_none() && self.mix == 1.0 && self.first.len() == 1;
-        if preamp >= 1.0 || self.on_boost == OnBoost::Keep || !is_as_written {
-            return Ok(1.0);
-        }
-        Ok((preamp / filter.tone_gain()?).clamp(preamp, 1.0))
-    }
-
-    fn warn_of_boost(&self, filter: &Matrix) -> Result<()> {
-        let (boost_db, gain_db) = (to_db(filter.tone_gain()?), self.gain_db);
-        if boost_db.min(boost_db + gain_db) >= SMALLEST_BOOST_DB {
-            log::warn!(
-                "--gain turns the automatic cut off, so {} plays {:.1} dB louder than without it; --volume {gain_db:+} keeps the cut",
-                self.name(),
-                boost_db + gain_db
-            );
-        }
-        Ok(())
-    }
-
-    /// Whether the whole filter can still boost once the first one's channels are normalised.
-    fn may_boost_after_normalising(&self) -> bool {
-        !self.then.is_empty() || self.first_filter().self_wired().is_some()
+        let is_chain = !self.then.is_empty() || self.first_filter().self_wired().is_some();
+        let cut_db = self.set_level(Part::Whole { is_chain }, &mut whole, audio);
+        Ok(WholeFilter {
+            matrix: whole,
+            delay_frames,
+            cut_db: cut_db.with_context(|| self.name())?,
+        })
     }
 
     fn delay_frames(&self, filter: &Matrix) -> usize {
         if self.align { filter.response.peak().0 } else { filter.response.lead_frames }
     }
 
-    /// Delays, normalises and mixes the first filter, with the dry signal at `dry_frame`. Also
-    /// returns the gain by which peak normalisation lowered it, or 1 if dry sound is mixed in.
-    fn shape(&self, mut first: Matrix, dry_frame: usize, rate_hz: u32) -> Result<(Matrix, f64)> {
-        self.edits.pre_delay.map_or(Ok(()), |time| first.response.delay(time.frames(rate_hz)))?;
-        let level = match self.normalize {
-            Some(Normalize::Peak) => {
-                first = first.in_order()?;
-                first.response.peak_gain()?
-            }
-            Some(Normalize::Energy) => first.noise_gain(),
-            // A loud reverb is lowered before the mix, or the cut would take the dry sound with it.
-            None if self.on_boost == OnBoost::Cut && self.mix < 1.0 => self.cut(&first)?.recip(),
-            None => 1.0,
-        };
-        ensure!(level > 0.0, "it is silent, so it cannot be normalised; check how it was made");
-        first.amplify(self.mix / level);
-        if self.mix < 1.0 {
-            return Ok((first.with_dry_path(1.0 - self.mix, dry_frame)?, 1.0));
+    /// Delays, scales and mixes the first filter, with the dry signal at `dry_frame`.
+    fn shape(&self, mut first: Matrix, dry_frame: usize, audio: &TargetAudio) -> Result<Matrix> {
+        if let Some(time) = self.edits.pre_delay {
+            first.response.delay(time.frames(audio.rate_hz))?;
         }
-        let is_cut = self.normalize == Some(Normalize::Peak) && level > 1.0;
-        Ok((first, if is_cut { level.recip() } else { 1.0 }))
+        // A HeSuVi set's channels for speakers that the audio lacks are not to set the level.
+        if self.level.normalize.is_some() {
+            first = first.in_order()?;
+        }
+        self.set_level(Part::First, &mut first, audio)?;
+        let dry = 1.0 - self.level.mix;
+        if dry > 0.0 { first.with_dry_path(dry, dry_frame) } else { Ok(first) }
     }
 
-    /// The gain that takes a filter's boost away.
-    fn cut(&self, filter: &Matrix) -> Result<f64> {
-        let boost = filter.tone_gain()?;
-        if to_db(boost) < SMALLEST_BOOST_DB {
-            return Ok(1.0);
+    /// Scales one part of the filter. Returns the boost that this has taken away, in dB.
+    fn set_level(&self, part: Part, filter: &mut Matrix, audio: &TargetAudio) -> Result<f64> {
+        let Gain { factor, cut_db } = self.level.gain(part, filter, audio)?;
+        filter.amplify(factor);
+        if cut_db > 0.0 {
+            let is_automatic = self.level.normalize.is_none();
+            log::info!(
+                "{} boosts by {cut_db:.1} dB, so all the sound is lowered by that to avoid clipping{}",
+                self.name(),
+                if is_automatic { "; --normalize none keeps its level" } else { "" }
+            );
         }
-        let remedy = if self.normalize.is_none() { "; --gain 0 keeps its level" } else { "" };
-        log::info!(
-            "{} boosts by {:.1} dB, so all the sound is lowered by that to avoid clipping{remedy}",
-            self.name(),
-            to_db(boost)
-        );
-        Ok(boost.recip())
+        Ok(cut_db)
     }
 }

@@ -6,7 +6,7 @@ use super::settings::{Settings, Tail};
 use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
 use crate::convolve::{Filters, Method, Options, Plan};
-use crate::impulse::{Prepared, Recipe, TargetAudio};
+use crate::impulse::{Recipe, TargetAudio, WholeFilter};
 use crate::lock::lock;
 use crate::memory;
 use crate::resample::{RateChange, Resampler};
@@ -73,11 +73,12 @@ impl<T: Sample> Engines<T> {
 
 impl<T: Sample> Engine<T> {
     fn new(recipe: &Recipe, settings: &Settings, input: EngineKey) -> Result<Self> {
-        let Prepared { filters, delay_frames, .. } = recipe.prepare::<T>(&TargetAudio {
+        let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&TargetAudio {
             speakers: input.spec.positions(),
             rate_hz: input.spec.rate_hz,
             unstated_hz: input.spec.rate_hz,
         })?;
+        let filters = recipe.filters::<T>(matrix)?;
         let (method, block_frames) = (settings.method, settings.block_frames);
         let pipe_frames =
             input.is_pipe_to_pipe.then_some(input.spec.rate_hz as usize / PIPE_SEGMENTS_PER_SECOND);

@@ -188,7 +188,7 @@ impl<'a> Renderer<'a> {
             )?,
             frames,
             clip: settings.clip,
-            gain_db: self.recipe.gain_db,
+            gain_db: self.recipe.level.gain_db,
         };
         let output = guarded.run(share)?;
 

@@ -46,7 +46,7 @@ fn set_changes_a_running_live_and_a_bad_filter_changes_nothing() {
             "cd cabinets; irfilter set --ir loud.txt --then ../unit.txt --gain -3 --bypass toggle",
         )
         .succeeds()
-        .says("17.0 dB louder");
+        .says("boosts by 20.0 dB");
     folder.run("set --volume -4.5").succeeds();
     folder.run("set --ir missing.txt --volume 20 --bypass off").fails("missing.txt");
     let now = status(&folder, "");

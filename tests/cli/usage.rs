@@ -126,7 +126,7 @@ fn play_without_a_device_records_the_convolution_and_protects_the_ears() {
     let play = "play --ir ir.txt --output none --input-channels 2 --record out.wav in.wav";
     folder.run(play).succeeds().says("boosts by 12.0 dB");
     assert_within(&folder.read_wav("out.wav"), &expected(&[0.75, 0.25]), -100.0);
-    folder.run(&format!("{play} --gain 0 --mix 0.5 --duration 0.25")).succeeds();
+    folder.run(&format!("{play} --normalize none --mix 0.5 --duration 0.25")).succeeds();
     assert_within(
         &folder.read_wav("out.wav"),
         &expected(&[2.0, 0.5]).map(|all| all[..12_000].to_vec()),

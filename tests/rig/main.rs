@@ -55,7 +55,7 @@ fn speaker_and_recording_are_the_convolution_within_five_buffers() {
     let input = microphone(2 * SECOND);
     let mut rig = Rig::new(&input);
     let taps = hall(&rig, 2);
-    let child = rig.start("exec irfilter live --ir ir.wav --gain 0 --record take.wav");
+    let child = rig.start("exec irfilter live --ir ir.wav --normalize none --record take.wav");
     rig.wait_for_frames(4 * SECOND);
     signal(&child, "INT");
     finish(child).succeeds().says("0 dropouts");
@@ -73,7 +73,7 @@ fn one_input_plays_on_both_sides_or_is_only_recorded() {
         let input = microphone(SECOND / 4);
         let mut rig = Rig::new(&input);
         let expected = convolve(&input[1], &hall(&rig, 1)[0]);
-        finish(rig.start(&format!("exec irfilter live --ir ir.wav --gain 0 --input-channels 2 --output {output} --duration 2 --record take.wav"))).succeeds();
+        finish(rig.start(&format!("exec irfilter live --ir ir.wav --normalize none --input-channels 2 --output {output} --duration 2 --record take.wav"))).succeeds();
         let take = rig.folder.read_wav("take.wav");
         assert_eq!(take[0].len(), 2 * SECOND);
         assert_holds(&take, std::slice::from_ref(&expected));
@@ -90,7 +90,7 @@ fn play_takes_a_pipe_and_plays_the_tail_out() {
     let (input, taps) = (microphone(SECOND / 2), hall(&rig, 1));
     rig.folder.write_wav("in.wav", &input);
     finish(
-        rig.start("exec irfilter play --ir ir.wav --gain 0 --record take.wav - < <(cat in.wav)"),
+        rig.start("exec irfilter play --ir ir.wav --normalize none --record take.wav - < <(cat in.wav)"),
     )
     .succeeds();
     let expected = [0, 1].map(|side| convolve(&input[side], &taps[0]));
@@ -155,7 +155,7 @@ fn watch_never_airs_a_half_written_file() {
     let mut rig = Rig::new(&vec![vec![0.5; 30 * SECOND]; 2]);
     rig.folder.write_wav("next.wav", &[vec![0.25, -0.75]]);
     rig.folder.write("ir", "1");
-    let child = rig.start("exec irfilter live --ir ir --watch --gain 0");
+    let child = rig.start("exec irfilter live --ir ir --watch --normalize none");
     rig.wait_for_frames(SECOND);
     let wav = rig.folder.bytes("next.wav");
     // Either first half would turn the level of 0.5 into 0.125.

@@ -1,8 +1,10 @@
 //! An impulse response's peak and its gains, in time and in frequency.
 
 use crate::audio::energy;
+use crate::audio::loudness::KWeighting;
 use crate::fft::Dft;
 use crate::impulse::ImpulseResponse;
+use crate::impulse::design::miss::{AUDIBLE_HZ, gains};
 use crate::impulse::response::check_memory;
 use anyhow::Result;
 use num_complex::{Complex, Complex64};
@@ -60,6 +62,26 @@ impl ImpulseResponse {
     /// The highest linear gain of any channel at any frequency.
     pub fn peak_gain(&self) -> Result<f64> {
         Ok(self.spectra()?.map(|spectrum| spectrum.peak().1).fold(0.0, f64::max))
+    }
+
+    /// Each channel's gain in power for pink noise of the audible band, weighted as loudness is.
+    pub(crate) fn pink_powers(&self, rate_hz: u32) -> Result<Vec<f64>> {
+        let len = self.frames().max(rate_hz as usize).next_power_of_two();
+        check_memory(48 * len as u64)?;
+        let weighting = KWeighting::new(rate_hz);
+        let weight = |bin: usize| {
+            let cycles = bin as f64 / len as f64;
+            let is_audible = AUDIBLE_HZ.contains(&(cycles * f64::from(rate_hz)));
+            if is_audible { weighting.power_gain(cycles) / cycles } else { 0.0 }
+        };
+        let weights: Vec<_> = (0..=len / 2).map(weight).collect();
+        let total: f64 = weights.iter().sum();
+        let mut dft = Dft::new(len);
+        let power = |taps: &Vec<f64>| {
+            let bins = gains(taps, &mut dft, len).into_iter().zip(&weights);
+            bins.map(|(gain, weight)| gain * gain * weight).sum::<f64>() / total
+        };
+        Ok(self.channels.iter().map(power).collect())
     }
 
     /// The highest sum of one group's channel gains, over all `groups` and frequencies.

@@ -114,15 +114,6 @@ impl Chain {
         }
     }
 
-    /// The sum of the chain's gain steps that apply to all channels.
-    pub(crate) fn preamp_db(&self) -> f64 {
-        let db = |step: &Step| match (&step.effect, &step.channels) {
-            (Effect::Gain { db }, ChannelSelection::All) => *db,
-            _ => 0.0,
-        };
-        self.steps.iter().map(db).sum()
-    }
-
     /// The chain's impulse response, if its only step is `Effect::Taps`.
     pub fn taps(&self) -> Option<&ImpulseResponse> {
         match &self.steps[..] {

@@ -5,7 +5,7 @@ use super::filter::SwappableFilter;
 use super::meters::{Controls, Meters, peak};
 use super::slot::Slot;
 use crate::audio::from_db;
-use crate::audio::speakers::Position;
+use crate::audio::speakers::{Position, dry_mix};
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
@@ -157,17 +157,6 @@ fn gains(controls: &Controls) -> (f32, f32) {
     } else {
         (gain(volume_db), 0.0)
     }
-}
-
-/// The bypass mix matrix, with a row for each output. Surround to stereo is a downmix. Otherwise
-/// the outputs take the inputs in order, repeating them if there are too few.
-fn dry_mix(speakers: &[Position], outputs: usize) -> Vec<f32> {
-    let inputs = speakers.len();
-    let share = |output: usize, input: usize| match outputs {
-        2 if inputs > 2 => speakers[input].stereo_shares()[output],
-        _ => f32::from(output % inputs == input),
-    };
-    (0..outputs * inputs).map(|index| share(index / inputs, index % inputs)).collect()
 }
 
 fn finite(sample: f32) -> f32 {

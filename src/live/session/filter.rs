@@ -3,7 +3,7 @@
 use crate::audio::speakers::Position;
 use crate::audio::to_db;
 use crate::convolve::{Convolver, Options, Plan};
-use crate::impulse::{Prepared, Recipe, TargetAudio};
+use crate::impulse::{Recipe, TargetAudio, WholeFilter};
 use crate::live::path::meters::Meters;
 use anyhow::Result;
 
@@ -22,7 +22,9 @@ pub struct MadeFilter {
 
 impl FilterMaker {
     pub fn make(&self, recipe: &Recipe) -> Result<MadeFilter> {
-        let Prepared { filters, delay_frames, level } = recipe.prepare(&self.audio)?;
+        let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&self.audio)?;
+        let level = matrix.loudness_gain(&self.audio.speakers, self.audio.rate_hz)?;
+        let filters = recipe.filters(matrix)?;
         let options = Options::default().usual_call_frames(self.call_frames);
         let (plan, rate_hz) = (Plan::new(&filters, options)?, self.audio.rate_hz);
         let remedy = "shorten it, or use fewer channels";

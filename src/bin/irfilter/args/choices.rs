@@ -66,7 +66,14 @@ pub const PRESETS: Choices<Preset> = &[
 
 pub const NORMALIZATIONS: Choices<Normalize> = &[
     ("peak", Normalize::Peak, "The highest frequency gain becomes 0 dB"),
-    ("energy", Normalize::Energy, "Noise keeps its level"),
+    ("energy", Normalize::Energy, "White noise keeps its level"),
+    (
+        "loudness",
+        Normalize::Loudness,
+        "A file keeps its loudness; live, or in convert, pink noise does",
+    ),
+    ("sample", Normalize::Sample, "The largest tap becomes -0.1 dBFS, as pedals have it"),
+    ("none", Normalize::None, "The filter keeps its own level, also live"),
 ];
 
 pub const TAILS: Choices<Tail> = &[

@@ -12,7 +12,8 @@ use irfilter::Method;
 use irfilter::internal::audio::{FileType, OnExisting, Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
 use irfilter::internal::impulse::{
-    Edits, FilterSource, IrRouting, Normalize, Preset, RawFormat, ReadOptions, Recipe, Sources,
+    Edits, FilterSource, IrRouting, Level, Normalize, Preset, RawFormat, ReadOptions, Recipe,
+    Sources,
 };
 use irfilter::internal::render::{Clip, Grouping, Precision, Selection, Settings, Tail};
 use std::num::NonZeroUsize;
@@ -108,8 +109,8 @@ impl ChainArgs {
 #[command(about = None, long_about = None, next_help_heading = "Filter")]
 pub struct LevelArgs {
     /// Gain of the whole output, such as -6
-    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = decibels)]
-    pub gain: Option<f64>,
+    #[arg(long, value_name = "DB", default_value = "0", hide_default_value = true, allow_hyphen_values = true, value_parser = decibels)]
+    gain: f64,
 
     /// Scale the IR, all channels alike
     #[arg(long, value_name = "HOW", value_parser = one_of(choices::NORMALIZATIONS))]
@@ -121,13 +122,8 @@ pub struct LevelArgs {
 }
 
 impl LevelArgs {
-    pub fn apply(&self, recipe: Recipe) -> Recipe {
-        Recipe {
-            normalize: self.normalize,
-            mix: self.mix,
-            gain_db: self.gain.unwrap_or(0.0),
-            ..recipe
-        }
+    pub fn level(&self) -> Level {
+        Level { normalize: self.normalize, mix: self.mix, gain_db: self.gain, is_live: false }
     }
 }
 
@@ -160,17 +156,12 @@ impl FilterArgs {
         &self,
         stand_in: Option<&Place>,
     ) -> Result<irfilter::internal::live::Filter> {
-        use irfilter::internal::impulse::OnBoost;
         let mut sources = self.sources();
         if let Some(place) = stand_in {
             sources.first = vec![FilterSource::file_or_preset(place.clone())];
         }
         let mut recipe = self.load(&sources)?;
-        recipe.on_boost = match self.level.gain {
-            _ if recipe.normalize == Some(Normalize::Energy) => OnBoost::Keep,
-            Some(_) => OnBoost::Warn,
-            None => OnBoost::Cut,
-        };
+        recipe.level.is_live = true;
         Ok(irfilter::internal::live::Filter { recipe, sources })
     }
 
@@ -180,11 +171,11 @@ impl FilterArgs {
     }
 
     fn load(&self, sources: &Sources) -> Result<Recipe> {
-        let recipe = self.level.apply(self.chain.recipe(sources)?);
-        if matches!(self.chain.preset, Some(Preset::BassBoost)) && recipe.gain_db > 0.0 {
+        let recipe = Recipe { level: self.level.level(), ..self.chain.recipe(sources)? };
+        if matches!(self.chain.preset, Some(Preset::BassBoost)) && recipe.level.gain_db > 0.0 {
             log::info!(
                 "--gain raises all the sound; for that much bass, give --ir the file from `irfilter design bass-boost --gain {} bass.wav`",
-                recipe.gain_db
+                recipe.level.gain_db
             );
         }
         if let [first, second, ..] = &recipe.first[..] {
@@ -317,7 +308,7 @@ pub struct RunArgs {
     #[command(flatten)]
     pub device: DeviceArgs,
 
-    /// The listening level, such as -10. It comes on top of --gain or the automatic cut
+    /// The listening level, such as -10. It comes on top of --gain and the automatic cut
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = volume_db, help_heading = "Run")]
     pub volume: Option<f64>,
 
@@ -341,7 +332,7 @@ pub struct RunArgs {
     pub existing: ExistingArgs,
 }
 
-const KEYS: &str = "Without --gain, a filter that boosts is lowered so that it does not.
+const KEYS: &str = "Without --normalize, a filter that boosts is lowered so that it does not.
 Keys: space bypass, + and - volume, q quit.";
 
 #[derive(Args)]

@@ -5,7 +5,9 @@ use crate::signals;
 use crate::terminal::{counted, note_headroom};
 use anyhow::{Context, Error, Result, anyhow};
 use irfilter::internal::audio::{Outputs, Place, check_distinct};
-use irfilter::internal::impulse::{Conversion, Converted, FilterSource, PastFullScale, TapFile};
+use irfilter::internal::impulse::{
+    Conversion, Converted, FilterSource, PastFullScale, Recipe, TapFile,
+};
 use irfilter::internal::render::convert_all;
 
 pub fn run(args: &ConvertArgs) -> Result<()> {
@@ -39,9 +41,9 @@ fn convert(
         return Ok(false);
     }
     let sources = args.chain.sources(filter.cloned().map(FilterSource::file_or_preset));
-    let recipe = args.level.apply(args.chain.recipe(&sources)?);
+    let recipe = Recipe { level: args.level.level(), ..args.chain.recipe(&sources)? };
     check_distinct([output], &recipe.files)?;
-    let (filter_name, gain_db) = (recipe.name(), recipe.gain_db);
+    let (filter_name, gain_db) = (recipe.name(), recipe.level.gain_db);
     let conversion = Conversion { rate_hz: args.rate, is_minimum_phase: args.phase.is_some() };
     let Converted { response, rate_hz, headroom_db, routing } = conversion.run(recipe)?;
     let bytes = file.bytes(&response, rate_hz, &name).map_err(|error| match error.downcast_ref() {
