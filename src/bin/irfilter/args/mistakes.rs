@@ -10,12 +10,10 @@ use clap::{ArgMatches, Error};
 use irfilter::internal::audio::{FileType, Place};
 use irfilter::internal::engine::SimdLevel;
 use std::ffi::OsString;
-use std::io::IsTerminal;
 use std::path::Path;
 
 pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Result<(), Error> {
-    let in_any_command = simd_cap().or_else(|| volume_in_percent(matches));
-    let mistake = in_any_command.or_else(|| match &cli.command {
+    let mistake = simd_cap().or_else(|| match &cli.command {
         None => {
             mistyped_command(Path::new(&first_word()), command).or_else(|| file_job(cli, command))
         }
@@ -151,21 +149,6 @@ fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {
         return Some("no filter is given; name an impulse response with --ir FILE, or try --preset bass-boost".into());
     }
     chain(&args.chain, &[&args.ir, inputs].concat())
-}
-
-/// Typed at a terminal, a bare large `--volume` is likely meant as a percentage, and could hurt.
-fn volume_in_percent(matches: &ArgMatches) -> Option<String> {
-    const MAX_BARE_DB: f64 = 20.0;
-    if let Some((_, inner)) = matches.subcommand() {
-        return volume_in_percent(inner);
-    }
-    let typed = matches.try_get_raw("volume").ok()??.next_back()?.to_str()?;
-    let db: f64 = typed.parse().ok().filter(|_| !typed.starts_with('+'))?;
-    (db > MAX_BARE_DB && std::io::stderr().is_terminal()).then(|| {
-        format!(
-            "--volume is in dB and not in percent, so this is {db} dB louder; to turn down, give a number such as -10, or if you do mean it, +{db}"
-        )
-    })
 }
 
 fn live(args: &LiveArgs) -> Option<String> {

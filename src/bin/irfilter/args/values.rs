@@ -86,10 +86,17 @@ pub fn channel_index(text: &str) -> Result<usize, String> {
     between(1_usize, 64)(text).map(|number| number - 1)
 }
 
+/// A large bare number is likely meant as a percentage, and as decibels it could hurt.
 pub fn volume_db(text: &str) -> Result<f64, String> {
-    decibels_between(*VOLUMES_DB.start(), *VOLUMES_DB.end())(text).map_err(|remedy| {
-        format!("it is in dB and not in percent, and 0 leaves the level as it is; {remedy}")
-    })
+    const MAX_BARE_DB: f64 = 20.0;
+    let db = decibels_between(*VOLUMES_DB.start(), *VOLUMES_DB.end())(text);
+    let is_bare = text.trim().parse::<f64>().is_ok() && !text.contains('+');
+    let remedy = match db {
+        Ok(db) if db <= MAX_BARE_DB || !is_bare => return Ok(db),
+        Ok(db) => format!("to turn down, give a number such as -10, or for {db} dB louder, +{db}"),
+        Err(range) => range,
+    };
+    Err(format!("it is in dB and not in percent, and 0 leaves the level as it is; {remedy}"))
 }
 
 /// Parses `DEVICE=FILTER`. It splits at the first `=`, as a path is more likely to hold another.
