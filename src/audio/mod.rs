@@ -2,8 +2,9 @@
 //!
 //! A [`Place`] names a file or a standard stream, and a [`Source`] gives its bytes. An
 //! [`AudioReader`] turns those into interleaved PCM bytes, which its `Info` describes, through
-//! `wav`, `flac` or `compressed`. `samples` converts between PCM bytes and floats. `Tags` are read
-//! separately. Files are written through `output`. Codecs hand their heavy work to a `TaskQueue`.
+//! `wav`, `flac` or `compressed`. `samples` converts between PCM bytes and floats, and `loudness`
+//! measures them. `Tags` are read separately. Files are written through `output`. Codecs hand their
+//! heavy work to a `TaskQueue`.
 
 mod compressed;
 mod container;
@@ -37,7 +38,7 @@ pub use output::{
 pub(crate) use reader::report_non_finite;
 pub use reader::{AudioReader, ReadPurpose};
 pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
-pub(crate) use samples::encode::{Encoder, Peaks};
+pub(crate) use samples::encode::{Encoder, Peaks, clipping_limit};
 pub(crate) use samples::shapes::{ease, energy, peak, rms};
 pub use signature::{MEASUREMENT_SUBJECT, PLOT_CREDIT};
 pub(crate) use signature::{is_measurement, is_ours};
@@ -48,7 +49,7 @@ pub(crate) use spec::Spec;
 pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub(crate) use stamp::read_stamp;
-pub(crate) use tags::Tags;
+pub(crate) use tags::{ReplayGain, Scope, Tags};
 pub(crate) use tasks::TaskQueue;
 pub use time::Time;
 pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk};

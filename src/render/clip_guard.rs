@@ -1,7 +1,7 @@
-//! The clip guard: choosing the passes over a programme, so that it never clips unnoticed.
+//! The clip guard: choosing the passes over the sound, so that it never clips unless asked to.
 //!
-//! The guard has to know the peak before it writes. [`FirstPass::choose`] gives the first state,
-//! and [`FirstPass::then`] the next, once that pass has shown whether the sound clips.
+//! The guard has to know the peak before it writes. [`FirstPass::choose`] says how it finds that
+//! out, and [`FirstPass::outcome`] what then becomes of sound that passes full scale.
 
 use super::pass::OnClip;
 use super::settings::Clip;
@@ -21,36 +21,26 @@ pub enum Target {
     Floats,
     /// Integer outputs in temporary files, which can be written again.
     IntegerDrafts,
+    /// Integer outputs that are written in place, and so only once.
+    IntegerInPlace,
+    /// One integer output that another program reads as it comes.
     IntegerPipe,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FirstPass {
-    /// Writes everything. The `OutputLevel` is the outcome if the sound passes full scale.
-    Write(OutputLevel),
+    /// Writes everything as it is.
+    Write,
+    /// Writes everything, and turns the level down just before it would clip.
+    Fade,
     /// Writes, and ends at the first sample that would clip.
     WriteUntilClip,
     /// Writes until a sample would clip, and then goes on only to find the peak.
-    Attempt(Remedy),
-    /// Only finds the peak.
-    Measure(Remedy),
-    /// Keeps the filtered sound as floats, so that nothing is decoded twice.
+    Attempt,
+    /// Only measures.
+    Measure,
+    /// Measures, and keeps the filtered sound as floats, so that nothing is read twice.
     Spool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Remedy {
-    Lower,
-    Refuse,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Next {
-    Done(OutputLevel),
-    SecondPass(OutputLevel),
-    Refused,
-    /// The pass stopped at the first clip, so the highest peak is unknown.
-    RefusedEarly,
 }
 
 /// Whether the output passed full scale, and what was done about it.
@@ -58,42 +48,48 @@ pub enum Next {
 pub enum OutputLevel {
     Fits,
     Lowered,
+    /// Lowered only from the first peak on, as the start had already been sent.
+    Faded,
     KeptInFloats,
     Clamped,
-    /// Clamped, because the input is a pipe and cannot be read again to lower it.
-    ClampedUnguarded,
+    Refused,
 }
 
 impl FirstPass {
-    pub fn choose(clip: Clip, inputs: Rereading, target: Target) -> Self {
-        let remedy = if clip == Clip::Guard { Remedy::Lower } else { Remedy::Refuse };
+    /// With `needs_loudness`, nothing is written until all of the sound has been measured.
+    pub fn choose(clip: Clip, inputs: Rereading, target: Target, needs_loudness: bool) -> Self {
         match (clip, inputs, target) {
-            (.., Target::Floats) => Self::Write(OutputLevel::KeptInFloats),
-            (Clip::Clamp, ..) => Self::Write(OutputLevel::Clamped),
-            (Clip::Guard, Rereading::Impossible, _) => Self::Write(OutputLevel::ClampedUnguarded),
+            (_, Rereading::Cheap, _) if needs_loudness => Self::Measure,
+            _ if needs_loudness => Self::Spool,
+            (.., Target::Floats) | (Clip::Clamp, ..) => Self::Write,
+            (Clip::Guard, Rereading::Impossible, Target::IntegerPipe) => Self::Fade,
+            (Clip::Guard, Rereading::Impossible | Rereading::NeedsDecoding, _) => Self::Spool,
             (Clip::Error, Rereading::Impossible, _) => Self::WriteUntilClip,
-            (Clip::Guard, Rereading::NeedsDecoding, _) => Self::Spool,
-            (.., Target::IntegerDrafts) => Self::Attempt(remedy),
-            (.., Target::IntegerPipe) => Self::Measure(remedy),
+            (.., Target::IntegerDrafts) => Self::Attempt,
+            (.., Target::IntegerInPlace | Target::IntegerPipe) => Self::Measure,
         }
     }
 
-    pub fn on_clip(self) -> OnClip {
+    pub fn writes(self) -> bool {
+        !matches!(self, Self::Measure | Self::Spool)
+    }
+
+    pub fn on_clip(self, is_float: bool) -> OnClip {
         match self {
-            Self::WriteUntilClip => OnClip::Stop,
-            Self::Attempt(_) => OnClip::StopWriting,
-            Self::Write(_) | Self::Measure(_) | Self::Spool => OnClip::KeepWriting,
+            Self::WriteUntilClip if !is_float => OnClip::Stop,
+            Self::Attempt if !is_float => OnClip::StopWriting,
+            _ => OnClip::KeepWriting,
         }
     }
 
-    pub fn then(self, clips: bool) -> Next {
-        match (self, clips) {
-            (Self::Measure(_) | Self::Spool, false) => Next::SecondPass(OutputLevel::Fits),
-            (_, false) => Next::Done(OutputLevel::Fits),
-            (Self::Write(level), true) => Next::Done(level),
-            (Self::WriteUntilClip, true) => Next::RefusedEarly,
-            (Self::Attempt(Remedy::Refuse) | Self::Measure(Remedy::Refuse), true) => Next::Refused,
-            (_, true) => Next::SecondPass(OutputLevel::Lowered),
+    /// What becomes of sound that passes full scale.
+    pub fn outcome(self, clip: Clip, is_float: bool) -> OutputLevel {
+        match clip {
+            _ if is_float => OutputLevel::KeptInFloats,
+            Clip::Guard if self == Self::Fade => OutputLevel::Faded,
+            Clip::Guard => OutputLevel::Lowered,
+            Clip::Clamp => OutputLevel::Clamped,
+            Clip::Error => OutputLevel::Refused,
         }
     }
 }

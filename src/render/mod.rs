@@ -1,8 +1,9 @@
 //! File jobs: one file, an album, or a library of them.
 //!
-//! A [`Renderer`] holds the filter and the [`Settings`]. It takes a programme, which is one `Track`
-//! or an album's tracks as one stream, through the passes that the clip guard asks for. A [`Job`]
-//! is one input and its output, and a [`Batch`] lists many, whose outputs each get a `Stamp`.
+//! A [`Renderer`] holds the filter and the [`Settings`]. It takes one `Track`, or an album's, through
+//! the passes that the clip guard asks for. The tracks that are filtered as one stream are a
+//! `Programme`. A [`Job`] is one input and its output, and a [`Batch`] lists many, whose outputs
+//! each get a `Stamp`.
 
 mod batch;
 mod clip_guard;
@@ -10,7 +11,9 @@ mod digest;
 mod engines;
 mod guarded;
 mod job;
+mod levels;
 mod pass;
+mod programme;
 mod progress;
 mod renderer;
 mod settings;

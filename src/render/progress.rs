@@ -57,12 +57,12 @@ impl ProgressShare<'_> {
         self.weight
     }
 
-    /// A share of the same weight, for a second pass that was not expected.
-    pub fn again(&self) -> Self {
+    /// A new share, for a second pass that was not expected.
+    pub fn extra(&self, weight: u64) -> Self {
         if self.progress.amounts().1.is_some() {
-            self.progress.expect(self.weight);
+            self.progress.expect(weight);
         }
-        self.progress.share(self.weight)
+        self.progress.share(weight)
     }
 
     pub fn reach(&self, fraction: f64) {

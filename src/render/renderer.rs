@@ -1,21 +1,22 @@
-//! Filtering a programme: one track, or an album's tracks as one stream.
+//! Filtering one track, or an album.
 
 use super::digest::Digest;
 use super::engines::{Engine, EngineKey, Engines};
 use super::guarded::{GuardedRender, Rendered};
 use super::job::Job;
-use super::pass::{Files, Pass};
+use super::pass::{Files, Threads, total_frames};
+use super::programme::{AnyEngine, Programme};
 use super::progress::{Progress, ProgressShare};
 use super::settings::{Precision, Settings};
 use super::stamp::Stamp;
 use super::track::Track;
-use crate::audio::output::{Contents, Outputs, commit, is_stream};
+use crate::audio::output::{Contents, Outputs, commit};
 use crate::audio::{Encoder, Length, SampleFormat, Spec, TaskQueue};
 use crate::convolve::Options;
-use crate::impulse::Recipe;
+use crate::impulse::{Normalize, Recipe};
 use crate::simd::Sample;
 use anyhow::{Context, Result};
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Instant;
 
 pub struct Renderer<'a> {
@@ -26,13 +27,15 @@ pub struct Renderer<'a> {
     pub(super) progress: &'a Progress,
     f32_engines: Engines<f32>,
     f64_engines: Engines<f64>,
-    /// Held for writing by a programme that needs much of the memory, so that it runs alone.
+    /// Held for writing by an album that needs much of the memory, so that it runs alone.
     memory_lock: RwLock<()>,
 }
 
-/// Tracks of one rate and layout that are filtered as one stream, and their share of resources.
-pub struct Programme<'a> {
+/// Tracks that are written together, and their share of resources.
+pub struct Assignment<'a> {
     pub tracks: &'a [Track<'a>],
+    /// Whether they are an album, though there may be only one.
+    pub is_album: bool,
     pub threads: usize,
     pub max_open_drafts: usize,
     pub share: ProgressShare<'a>,
@@ -47,7 +50,8 @@ impl<'a> Renderer<'a> {
     ) -> Self {
         let (f32_engines, f64_engines, memory_lock) =
             (Engines::new(), Engines::new(), RwLock::default());
-        let settings_digest = Stamp::settings_digest(&settings);
+        let keeps_loudness = recipe.level.normalize == Some(Normalize::Loudness);
+        let settings_digest = Stamp::settings_digest(&settings, keeps_loudness);
         Self {
             recipe,
             settings,
@@ -69,25 +73,74 @@ impl<'a> Renderer<'a> {
         if track.info.length != Length::Unknown {
             self.progress.expect(job.weight());
         }
-        let share = self.progress.share(job.weight());
-        let (tracks, threads, max_open_drafts) = (&[track], usize::MAX, 1);
-        let rendered =
-            self.render_programme(Programme { tracks, threads, max_open_drafts, share })?;
+        let rendered = self.render_together(Assignment {
+            tracks: &[track],
+            is_album: false,
+            threads: usize::MAX,
+            max_open_drafts: 1,
+            share: self.progress.share(job.weight()),
+        })?;
         commit(&rendered.drafts)?;
-        rendered.warning.iter().for_each(|warning| log::warn!("{warning}"));
+        rendered.warnings.iter().for_each(|warning| log::warn!("{warning}"));
         Ok(())
     }
 
-    pub(super) fn render_programme(&self, programme: Programme<'_>) -> Result<Rendered> {
-        let mut formats = programme.tracks.iter().map(|track| self.format_of(track));
-        let is_wide = formats.any(|format| {
-            self.settings.precision.unwrap_or(Precision::for_format(format)) == Precision::F64
-        });
-        if is_wide {
-            self.render_with(&self.f64_engines, programme)
-        } else {
-            self.render_with(&self.f32_engines, programme)
+    pub(super) fn render_together(&self, assignment: Assignment<'_>) -> Result<Rendered> {
+        let Assignment { tracks, is_album, threads, max_open_drafts, share } = assignment;
+        let (start, settings) = (Instant::now(), &self.settings);
+        let (mut programmes, mut contents) = (Vec::new(), Vec::new());
+        for tracks in Programme::split(tracks) {
+            programmes.push(match self.precision_of(tracks) {
+                Precision::F32 => {
+                    self.plan(tracks, &self.f32_engines, AnyEngine::F32, &mut contents)
+                }
+                Precision::F64 => {
+                    self.plan(tracks, &self.f64_engines, AnyEngine::F64, &mut contents)
+                }
+            }?);
         }
+        let most_threads = programmes.iter().map(|it| it.max_threads).min().unwrap_or(1);
+        let (_beside_others, _alone);
+        let count = if programmes.iter().all(|programme| programme.has_room_for_many) {
+            _beside_others = self.memory_lock.read().unwrap_or_else(PoisonError::into_inner);
+            threads.min(most_threads)
+        } else {
+            _alone = self.memory_lock.write().unwrap_or_else(PoisonError::into_inner);
+            most_threads
+        };
+        // From pipe to pipe, use no helpers, so that no frame waits for a whole run to decode.
+        let tasks = TaskQueue::shared_by(if tracks[0].is_pipe_to_pipe() { 1 } else { count });
+        let encoder = |&Contents { format, .. }| Encoder {
+            format,
+            dither: settings.dither && format == SampleFormat::S16,
+            gain: 1.0,
+        };
+        let guarded = GuardedRender {
+            tracks,
+            programmes,
+            encoders: contents.iter().map(encoder).collect(),
+            files: Files::open(
+                &self.outputs,
+                tracks,
+                contents,
+                settings.tags,
+                tasks.clone(),
+                max_open_drafts,
+            )?,
+            threads: &Threads { count, tasks, interrupt: &self.outputs.interrupt },
+            clip: settings.clip,
+            level: self.recipe.level,
+            is_album,
+        };
+        let rendered = guarded.run(share)?;
+
+        let (audio_seconds, seconds) = (rendered.seconds, start.elapsed().as_secs_f64());
+        log::debug!(
+            "{}: {audio_seconds:.1} s of audio in {seconds:.3} s, {:.0}x real time on {count} threads",
+            tracks[0].job.output.output_name(),
+            audio_seconds / seconds
+        );
+        Ok(rendered)
     }
 
     /// Whether the filter and the settings of a stamp are those of this run.
@@ -108,98 +161,60 @@ impl<'a> Renderer<'a> {
         self.settings.format.unwrap_or(self.settings.file_type.nearest(track.info.natural_format))
     }
 
-    fn render_with<T: Sample>(
+    fn precision_of(&self, tracks: &[Track<'_>]) -> Precision {
+        let is_wide = |track| Precision::for_format(self.format_of(track)) == Precision::F64;
+        let needed = if tracks.iter().any(is_wide) { Precision::F64 } else { Precision::F32 };
+        self.settings.precision.unwrap_or(needed)
+    }
+
+    /// Finds the engine of a programme, and adds its outputs to the album's `contents`.
+    fn plan<'b, T: Sample>(
         &self,
+        tracks: &'b [Track<'b>],
         engines: &Engines<T>,
-        programme: Programme<'_>,
-    ) -> Result<Rendered> {
-        let (start, Programme { tracks, threads, max_open_drafts, share }) =
-            (Instant::now(), programme);
+        as_any: fn(Arc<Engine<T>>) -> AnyEngine,
+        contents: &mut Vec<Contents>,
+    ) -> Result<Programme<'b>> {
         let (first, settings) = (&tracks[0], &self.settings);
-        let (spec, is_pipe_to_pipe) =
-            (first.info.spec, !first.can_reread() && is_stream(&first.job.output));
-        let needs_digest = tracks.iter().any(|track| track.origin.is_some());
-        let engine = engines
-            .get(&self.recipe, settings, EngineKey { spec, is_pipe_to_pipe, needs_digest })
-            .with_context(|| first.name.clone())?;
-        let (_beside_others, _alone);
-        let threads = if engine.has_room_for_many {
-            _beside_others = self.memory_lock.read().unwrap_or_else(PoisonError::into_inner);
-            threads.min(engine.threads)
-        } else {
-            _alone = self.memory_lock.write().unwrap_or_else(PoisonError::into_inner);
-            engine.threads
+        let key = EngineKey {
+            spec: first.info.spec,
+            is_pipe_to_pipe: first.is_pipe_to_pipe(),
+            needs_digest: tracks.iter().any(|track| track.origin.is_some()),
         };
-        let routes = engine.segments.routes();
+        let engine = engines.get(&self.recipe, settings, key).context(first.name.clone())?;
+        let (input, routes) = (key.spec, engine.segments.routes());
         settings
             .file_type
             .check_channels(routes.outputs)
             .with_context(|| first.job.output.output_name())?;
-        let (format, plan, simd) =
-            (self.format_of(first), &engine.plan, Options::default().simd.name());
         log::debug!(
-            "{}: {} Hz, {} in, {} out as {format}: {routes}",
+            "{}: {} Hz, {} in, {} out as {}: {routes}",
             first.name,
-            spec.rate_hz,
+            input.rate_hz,
             routes.inputs,
-            routes.outputs
+            routes.outputs,
+            self.format_of(first)
         );
-        log::debug!("plan: {plan}; {} on {simd}; {threads} threads", std::any::type_name::<T>());
-        let frames = tracks
-            .iter()
-            .map(|track| track.info.length.expected_frames())
-            .try_fold(0_u64, |sum, frames| Some(sum.saturating_add(frames?)));
-        engine.warn_if_slow(settings, spec.rate_hz, frames);
+        let simd = Options::default().simd.name();
+        log::debug!("plan: {}; {} on {simd}", engine.plan, std::any::type_name::<T>());
+        let frames = total_frames(tracks.iter().map(|track| track.info.length));
+        engine.warn_if_slow(settings, input.rate_hz, frames);
 
         let spec = Spec {
             channels: routes.outputs,
-            speaker_mask: spec.speaker_mask.filter(|_| routes.outputs == routes.inputs),
-            rate_hz: settings.rate_hz.unwrap_or(spec.rate_hz),
+            speaker_mask: input.speaker_mask.filter(|_| routes.outputs == routes.inputs),
+            rate_hz: settings.rate_hz.unwrap_or(input.rate_hz),
         };
-        let contents = self.contents(tracks, spec, &engine);
-        let encoder = |&Contents { format, .. }| Encoder {
-            format,
-            dither: settings.dither && format == SampleFormat::S16,
-            gain: 1.0,
-        };
-        let encoders = contents.iter().map(encoder).collect();
-        // From pipe to pipe, use no helpers, so that no frame waits for a whole run to decode.
-        let tasks = &TaskQueue::shared_by(if is_pipe_to_pipe { 1 } else { threads });
-        let interrupt = &self.outputs.interrupt;
-        let guarded = GuardedRender {
-            pass: Pass {
-                engine: Some(&engine.segments),
-                resampler: engine.resampler.as_ref(),
-                timing: engine.timing,
-                encoders,
-                threads,
-                tasks,
-                interrupt,
-                tracks,
-                spec,
-            },
-            files: Files::open(
-                &self.outputs,
-                tracks,
-                contents,
-                settings.tags,
-                tasks.clone(),
-                max_open_drafts,
-            )?,
-            frames,
-            clip: settings.clip,
-            gain_db: self.recipe.level.gain_db,
-        };
-        let output = guarded.run(share)?;
-
-        let (audio_seconds, seconds) =
-            (output.frames as f64 / f64::from(spec.rate_hz), start.elapsed().as_secs_f64());
-        log::debug!(
-            "{}: {audio_seconds:.1} s of audio in {seconds:.3} s, {:.0}x real time",
-            first.job.output.output_name(),
-            audio_seconds / seconds
-        );
-        Ok(output)
+        let first_track = contents.len();
+        contents.extend(self.contents(tracks, spec, &engine));
+        Ok(Programme {
+            tracks,
+            first_track,
+            spec,
+            max_threads: engine.threads,
+            has_room_for_many: engine.has_room_for_many,
+            engine: as_any(engine),
+        })
     }
 
     /// Describes each output file. Each track keeps its length, and the last also gets the tail.

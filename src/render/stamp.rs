@@ -8,7 +8,7 @@ use std::fmt;
 use std::fs::Metadata;
 use std::time::UNIX_EPOCH;
 
-/// The stamp's version. Change it with any change to the lines, or to what goes into a digest.
+/// The stamp's version. A key may be added within it, but none may change its meaning.
 const FIRST_LINE: &str = "irfilter stamp 1";
 const PROBE_BYTES: usize = 1024;
 
@@ -27,8 +27,21 @@ pub struct Stamp {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Origin {
     pub source: SourceFacts,
-    /// A digest of all its album's files, in order. `None` for a track by itself.
+    /// A digest of its album's files in its folder, in order. `None` for a track by itself.
     pub album: Option<Digest>,
+    /// A digest of its album's files in all folders. `None` unless there are several.
+    pub discs: Option<Digest>,
+}
+
+impl Origin {
+    /// Whether an output that was stamped with this one has the files that `now` has.
+    pub fn is_still(self, mut now: Self) -> bool {
+        // A stamp that has no artist cannot tell of discs either.
+        if self.source.album_artist.is_none() {
+            (now.source.album_artist, now.discs) = (None, self.discs);
+        }
+        self == now
+    }
 }
 
 /// What is known of a source without decoding it.
@@ -40,6 +53,8 @@ pub struct SourceFacts {
     /// time.
     pub content: Digest,
     pub album_name: Option<Digest>,
+    /// `None` if the facts come from a stamp that lacks it.
+    pub album_artist: Option<Digest>,
     /// The disc number and the track number.
     pub position: Option<(u32, u32)>,
 }
@@ -55,6 +70,7 @@ impl SourceFacts {
             file: Self::file_digest(file),
             content: Digest::of(probes.iter().map(Vec::as_slice).chain(tags.pieces())),
             album_name: tags.album().map(|name| Digest::of([name.to_lowercase()])),
+            album_artist: Some(Digest::of(tags.album_artist().map(str::to_lowercase))),
             position: tags.position(),
         })
     }
@@ -69,7 +85,7 @@ impl SourceFacts {
 
 impl Stamp {
     /// A digest of the settings that can change the output.
-    pub fn settings_digest(settings: &Settings) -> Digest {
+    pub fn settings_digest(settings: &Settings, keeps_loudness: bool) -> Digest {
         let &Settings {
             format,
             file_type,
@@ -98,6 +114,7 @@ impl Stamp {
             (tail == Tail::Cut).then(|| "tail=cut".into()),
             (!tags).then(|| "no-tags".into()),
             (!dither).then(|| "no-dither".into()),
+            keeps_loudness.then(|| "normalize=loudness".into()),
         ];
         Digest::of(words.into_iter().flatten())
     }
@@ -112,6 +129,7 @@ impl Stamp {
             file: digest("source")?,
             content: digest("content")?,
             album_name: digest("album_name"),
+            album_artist: digest("album_artist"),
             position: number("disc").zip(number("track")),
         };
         let input = Spec {
@@ -121,7 +139,7 @@ impl Stamp {
         };
         let is_named = |it: &Precision| value("precision") == Some(&it.format().to_string());
         Some(Self {
-            origin: Origin { source, album: digest("album") },
+            origin: Origin { source, album: digest("album"), discs: digest("discs") },
             input: input.checked().ok()?,
             precision: [Precision::F32, Precision::F64].into_iter().find(is_named)?,
             filter: digest("filter")?,
@@ -132,14 +150,17 @@ impl Stamp {
 
 impl fmt::Display for Stamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { origin: Origin { source, album }, input, precision, filter, settings } = self;
+        let Self { origin: Origin { source, album, discs }, input, precision, filter, settings } =
+            self;
         writeln!(f, "{FIRST_LINE}\nsource={}\ncontent={}", source.file, source.content)?;
         source.album_name.iter().try_for_each(|name| writeln!(f, "album_name={name}"))?;
+        source.album_artist.iter().try_for_each(|name| writeln!(f, "album_artist={name}"))?;
         source
             .position
             .iter()
             .try_for_each(|(disc, track)| writeln!(f, "disc={disc}\ntrack={track}"))?;
         album.iter().try_for_each(|album| writeln!(f, "album={album}"))?;
+        discs.iter().try_for_each(|discs| writeln!(f, "discs={discs}"))?;
         writeln!(f, "input_rate={}\ninput_channels={}", input.rate_hz, input.channels)?;
         input.speaker_mask.iter().try_for_each(|mask| writeln!(f, "input_speakers={mask}"))?;
         writeln!(f, "precision={}\nfilter={filter}\nsettings={settings}", precision.format())

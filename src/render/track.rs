@@ -2,7 +2,7 @@
 
 use super::job::Job;
 use super::stamp::Origin;
-use crate::audio::{AudioReader, Info, ReadPurpose, Source, Tags};
+use crate::audio::{AudioReader, Info, ReadPurpose, Source, Tags, is_stream};
 use crate::lock::lock;
 use anyhow::{Context, Result, ensure};
 use std::sync::Mutex;
@@ -16,6 +16,8 @@ pub struct Track<'a> {
     pub keeps_old_output: bool,
     /// The source's facts for the output's stamp. `None` outside a batch, and for a pipe.
     pub origin: Option<Origin>,
+    /// Which of its album's folders it is in, counted from 0.
+    pub disc: usize,
     access: Access,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
@@ -37,7 +39,17 @@ impl<'a> Track<'a> {
             AudioReader::new(source, &name, ReadPurpose::Input).with_context(|| name.clone())?;
         let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
         let (access, first) = (Access::Open { file, audio }, Mutex::new(Some(reader)));
-        Ok(Self { job, name, info, is_coded, keeps_old_output: false, origin: None, access, first })
+        Ok(Self {
+            job,
+            name,
+            info,
+            is_coded,
+            keeps_old_output: false,
+            origin: None,
+            disc: 0,
+            access,
+            first,
+        })
     }
 
     /// Frees a descriptor and a decoder's memory, for a track that has to wait for its turn.
@@ -52,6 +64,10 @@ impl<'a> Track<'a> {
 
     pub fn can_reread(&self) -> bool {
         !matches!(self.access, Access::Open { audio: None, .. })
+    }
+
+    pub fn is_pipe_to_pipe(&self) -> bool {
+        !self.can_reread() && is_stream(&self.job.output)
     }
 
     pub fn reader(&self) -> Result<AudioReader> {

@@ -50,11 +50,65 @@ fn clamping_gives_the_count_and_a_gain_that_avoids_it() {
         ""
     );
     assert!(peak(&folder.read_wav("out.wav")[0]) > 0.98);
-    folder
-        .pipe("--ir bass.wav - out.wav", folder.bytes("in.wav"))
-        .succeeds()
-        .says(&count)
-        .says("pipe");
+}
+
+#[test]
+fn a_pipe_to_a_file_is_lowered_whole_as_a_file_is() {
+    let (folder, _) = loud_master();
+    let warning = folder.run("--ir bass.wav in.wav out.wav").succeeds().says("lowered by").stderr;
+    let from_a_file = folder.bytes("out.wav");
+    let run = folder.pipe("--ir bass.wav - out.wav", folder.bytes("in.wav")).succeeds();
+    assert_eq!(run.stderr, warning);
+    assert!(samples_of(&folder.bytes("out.wav")) == samples_of(&from_a_file));
+    #[cfg(unix)]
+    {
+        folder.shell("cat in.wav | irfilter --ir bass.wav - - > sent.wav").succeeds();
+        // Between two streams the blocks are shorter, which may move a last bit.
+        assert_within(&folder.read_wav("sent.wav"), &folder.read_wav("out.wav"), -100.0);
+        let no_room = "cat in.wav | TMPDIR=nowhere irfilter --ir bass.wav - new.wav";
+        folder.shell(no_room).fails("TMPDIR");
+        assert!(!folder.path("new.wav").exists());
+    }
+}
+
+#[test]
+fn a_pipe_to_a_pipe_is_exact_until_it_would_clip_and_then_fades_and_stays_down() {
+    let folder = Folder::new();
+    folder.write("four.txt", "4");
+    // A level that is never zero shows the gain in every frame.
+    let mut input = vec![0.125; 60_000];
+    (input[9601], input[30_000], input[59_999]) = (0.5, -0.75, 0.875);
+    folder.write_wav_as("in.wav", &[input.clone(), vec![0.0625; 60_000]], RATE_HZ, Some(16));
+    let mut first = None;
+    for options in ["--threads 1", "--threads 3", "--precision f64"] {
+        let job = format!("--ir four.txt --format s24 {options} - -");
+        let run = folder.pipe(&job, folder.bytes("in.wav")).succeeds().says("--gain -10.9");
+        let value =
+            |&[a, b, c]: &[u8; 3]| f64::from(i32::from_le_bytes([0, a, b, c])) / 2_f64.powi(31);
+        let samples: Vec<_> = samples_of(&run.stdout).as_chunks().0.iter().map(value).collect();
+        let output = deinterleave(&samples, 2);
+        let gains: Vec<_> = output[1].iter().map(|sample| sample / 0.25).collect();
+        assert!(gains[..9601 - 240].iter().all(|&gain| gain == 1.0));
+        assert!(gains.windows(2).all(|pair| (0.0..0.0025).contains(&(pair[0] - pair[1]))));
+        let expected = input.iter().zip(&gains).map(|(sample, gain)| 4.0 * sample * gain).collect();
+        assert_within(&output[..1], &[expected], -100.0);
+        for frame in [9601, 30_000, 59_999] {
+            assert!((0.98..0.999).contains(&output[0][frame].abs()), "{}", output[0][frame]);
+        }
+        assert!(options.contains("f64") || *first.get_or_insert(output.clone()) == output);
+    }
+}
+
+#[test]
+fn a_pipe_to_a_pipe_that_fits_has_the_samples_of_one_that_is_not_guarded() {
+    let (folder, _) = loud_master();
+    for options in ["--gain -10", "--gain -10 --to flac", "--gain -10 --format s32"] {
+        let [guarded, plain] = ["guard", "clamp"].map(|clip| {
+            let job = format!("--ir bass.wav {options} --clip {clip} - -");
+            folder.pipe(&job, folder.bytes("in.wav")).succeeds()
+        });
+        assert!(guarded.stdout == plain.stdout && guarded.stderr.is_empty(), "{options}");
+    }
 }
 
 #[test]

@@ -17,6 +17,7 @@ mod levels;
 mod library;
 #[cfg(feature = "live")]
 mod listening;
+mod loudness;
 mod measuring;
 #[cfg(unix)]
 mod ogg;

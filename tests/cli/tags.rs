@@ -25,7 +25,7 @@ const STALE: [&str; 4] = [
 /// The start of a PNG file of one pixel.
 const COVER: &[u8] = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\x01\0\0\0\x01\x08\x02\0\0\0\x90wS\xde";
 
-fn write_tagged(folder: &Folder, name: &str, sound: &[Vec<f64>], fields: &[&str]) {
+pub fn write_tagged(folder: &Folder, name: &str, sound: &[Vec<f64>], fields: &[&str]) {
     folder.write("unit.txt", "1");
     folder.write_wav("plain.wav", sound);
     folder.write(name, "");
@@ -39,7 +39,7 @@ fn write_tagged(folder: &Folder, name: &str, sound: &[Vec<f64>], fields: &[&str]
     update(folder.path(name), tag).unwrap();
 }
 
-fn fields(folder: &Folder, name: &str) -> Vec<String> {
+pub fn fields(folder: &Folder, name: &str) -> Vec<String> {
     let mut fields = block::<_, VorbisComment>(folder.path(name)).unwrap().unwrap().fields;
     fields.sort();
     fields
@@ -50,7 +50,7 @@ fn cover(folder: &Folder, name: &str) -> Option<Vec<u8>> {
 }
 
 #[test]
-fn all_but_loudness_survives_flac_and_wav() {
+fn all_but_the_old_loudness_survives_flac_and_wav() {
     let folder = Folder::new();
     write_tagged(&folder, "in.flac", &noises(2, 1000, 1.0), &[&KEPT[..], &STALE].concat());
     for job in [
@@ -63,7 +63,10 @@ fn all_but_loudness_survives_flac_and_wav() {
         assert_eq!(folder.run(&format!("--ir unit.txt {job}")).succeeds().stderr, "");
     }
     for name in ["direct.flac", "back.flac"] {
-        assert_eq!(fields(&folder, name), KEPT, "{name}");
+        let (renewed, kept): (Vec<_>, Vec<_>) =
+            fields(&folder, name).into_iter().partition(|it| it.starts_with("REPLAYGAIN_TRACK_"));
+        assert_eq!(kept, KEPT, "{name}");
+        assert!(renewed.len() == 2 && !renewed.contains(&STALE[0].into()), "{renewed:?}");
         assert_eq!(cover(&folder, name).unwrap(), COVER);
     }
     assert_within(&folder.read_wav("out.wav"), &noises(2, 1000, 1.0), -130.0);
@@ -133,8 +136,8 @@ fn tags_from_every_format_show_in_metaflac_and_ffprobe() {
         let run = folder.shell(&script).succeeds();
         let count = |words: &str| run.text().to_uppercase().matches(words).count();
         assert_eq!(
-            (count("TITLE=ÇA 日本"), count("ARTIST=КТО"), count("REPLAYGAIN")),
-            (3, 3, 0),
+            (count("TITLE=ÇA 日本"), count("ARTIST=КТО"), count("TRACK_GAIN=+8")),
+            (3, 3, 2 * usize::from(has_own_field)),
             "{name}: {}",
             run.text()
         );

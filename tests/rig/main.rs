@@ -89,9 +89,9 @@ fn play_takes_a_pipe_and_plays_the_tail_out() {
     let mut rig = Rig::new(&microphone(1));
     let (input, taps) = (microphone(SECOND / 2), hall(&rig, 1));
     rig.folder.write_wav("in.wav", &input);
-    finish(
-        rig.start("exec irfilter play --ir ir.wav --normalize none --record take.wav - < <(cat in.wav)"),
-    )
+    finish(rig.start(
+        "exec irfilter play --ir ir.wav --normalize none --record take.wav - < <(cat in.wav)",
+    ))
     .succeeds();
     let expected = [0, 1].map(|side| convolve(&input[side], &taps[0]));
     assert_holds(&rig.speaker(), &expected);

@@ -220,6 +220,35 @@ pub fn noises(channels: u64, frames: usize, gain: f64) -> Channels {
         .collect()
 }
 
+/// Stereo noise whose power falls by 3 dB an octave from 20 Hz to 20 kHz, at this RMS.
+pub fn pink_noise(frames: usize, rms: f64) -> Channels {
+    let shaped = |white: &Vec<f64>| {
+        let mut values = spectrum(white, frames);
+        for (bin, value) in values.iter_mut().enumerate() {
+            let hz = (bin.min(frames - bin) * RATE_HZ as usize) as f64 / frames as f64;
+            *value *= if (20.0..=20e3).contains(&hz) { hz.powf(-0.5) } else { 0.0 };
+        }
+        rustfft::FftPlanner::new().plan_fft_inverse(frames).process(&mut values);
+        let power = values.iter().map(|value| value.re * value.re).sum::<f64>() / frames as f64;
+        values.iter().map(|value| value.re * rms / power.sqrt()).collect()
+    };
+    noises(2, frames, 1.0).iter().map(shaped).collect()
+}
+
+/// A sine in both channels.
+pub fn tone(hz: f64, seconds: f64, peak: f64) -> Channels {
+    let frames = (0..(seconds * f64::from(RATE_HZ)) as u32).map(f64::from);
+    let phases = frames.map(|frame| std::f64::consts::TAU * hz * frame / f64::from(RATE_HZ));
+    vec![phases.map(|phase| peak * phase.sin()).collect(); 2]
+}
+
+/// A stereo IR of noise that dies away, and so boosts by over 20 dB.
+pub fn room() -> Channels {
+    let decay = |(frame, tap): (usize, f64)| tap * (-(frame as f64) / 2000.0).exp();
+    let decaying = |taps: Vec<f64>| taps.into_iter().enumerate().map(decay).collect();
+    noises(2, 12_000, 1.0).into_iter().map(decaying).collect()
+}
+
 pub fn scaled(samples: &[f64], gain: f64) -> Vec<f64> {
     samples.iter().map(|sample| sample * gain).collect()
 }

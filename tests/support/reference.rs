@@ -45,3 +45,30 @@ pub fn response(taps: &[f64], cycles: f64) -> Complex64 {
 pub fn gain_db(taps: &[f64], cycles: f64) -> f64 {
     20.0 * response(taps, cycles).norm().log10()
 }
+
+/// The integrated loudness of mono or stereo at 48 kHz, with the coefficients that ITU-R BS.1770
+/// lists. Sound under 400 ms long is one block.
+pub fn lufs(channels: &[Vec<f64>]) -> f64 {
+    let biquad = |input: &[f64], [b0, b1, b2, a1, a2]: [f64; 5]| {
+        let (x, mut y) = ([&[0.0; 2], input].concat(), vec![0.0; input.len() + 2]);
+        for n in 2..x.len() {
+            y[n] = b0 * x[n] + b1 * x[n - 1] + b2 * x[n - 2] - a1 * y[n - 1] - a2 * y[n - 2];
+        }
+        y.split_off(2)
+    };
+    let shelf = [1.535124859587, -2.691696189406, 1.198392810853, -1.690659293182, 0.732480774216];
+    let high_pass = [1.0, -2.0, 1.0, -1.990047454834, 0.990072250366];
+    let mut powers = vec![0.0; channels[0].len()];
+    for channel in channels {
+        let weighted = biquad(&biquad(channel, shelf), high_pass);
+        powers.iter_mut().zip(weighted).for_each(|(power, sample)| *power += sample * sample);
+    }
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let loudness = |power: f64| -0.691 + 10.0 * power.log10();
+    let mut blocks: Vec<_> =
+        powers.windows(powers.len().min(19_200)).step_by(4800).map(mean).collect();
+    blocks.retain(|&power| loudness(power) > -70.0);
+    let gate = loudness(mean(&blocks)) - 10.0;
+    blocks.retain(|&power| loudness(power) > gate);
+    loudness(mean(&blocks))
+}

@@ -6,7 +6,7 @@ use crate::simd::{Planar, Sample, SimdLevel, Vector, lanes, vectorized};
 use fearless_simd::prelude::*;
 use std::ops::Range;
 
-/// The peak of some samples and the count past full scale, before the [`Encoder`]'s gain.
+/// The peak of some samples before the [`Encoder`]'s gain, and the count past full scale after it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Peaks {
     /// The largest magnitude, where 1 is full scale. Infinite if the arithmetic overflowed.
@@ -52,7 +52,7 @@ impl Encoder {
             for (index, bytes) in bytes.chunks_mut(strip_frames * channels * self.format.bytes()).enumerate() {
                 let samples = &mut strip.row_mut(0)[..bytes.len() / self.format.bytes()];
                 interleave(planar, frames.start + index * strip_frames, samples);
-                peaks.merge(measure(simd, samples));
+                peaks.merge(measure(simd, samples, self.gain));
                 self.convert(samples, (first_frame + (index * strip_frames) as u64) * channels as u64, bytes);
             }
         });
@@ -93,6 +93,12 @@ impl Encoder {
     }
 }
 
+/// The magnitude over which a sample clips. A full-scale input comes out of a transform a few
+/// roundings over 1, which is not clipping.
+pub fn clipping_limit<T: Sample>() -> f64 {
+    1.0 + 8.0 * T::EPSILON
+}
+
 fn full_scale(format: SampleFormat) -> f64 {
     (1_u64 << (8 * format.bytes() - 1)) as f64
 }
@@ -128,7 +134,7 @@ fn triangular(sample_number: u32) -> f64 {
 }
 
 #[inline(always)]
-fn measure<T: Sample, S: Simd>(simd: S, samples: &[T]) -> Peaks {
+fn measure<T: Sample, S: Simd>(simd: S, samples: &[T], gain: f64) -> Peaks {
     let zero = Vector::<T, S>::splat(simd, T::ZERO);
     let (mut peaks, mut nan_if_overflowed) = (zero, zero);
     let vectors = samples.chunks_exact(lanes::<T, S>());
@@ -145,8 +151,7 @@ fn measure<T: Sample, S: Simd>(simd: S, samples: &[T]) -> Peaks {
     } else {
         f64::INFINITY
     };
-    // A full-scale input comes out of a transform a few roundings over, which is not clipping.
-    let limit = T::nearest(1.0 + 8.0 * T::EPSILON);
+    let limit = T::nearest(clipping_limit::<T>() / gain);
     let past_full_scale = if peak > limit.widened() {
         samples.iter().filter(|sample| sample.magnitude() > limit).count()
     } else {

@@ -101,6 +101,8 @@ pub struct Tags {
     pub(super) timed_lyrics: Vec<Vec<u8>>,
     /// Whether any part of the tags could not be read.
     pub is_damaged: bool,
+    /// Whether the file has ReplayGain. Its values are not among the fields.
+    pub has_replay_gain: bool,
 }
 
 impl Tags {
@@ -110,6 +112,7 @@ impl Tags {
 
     /// Adds a field, unless filtering makes it untrue.
     pub(super) fn add(&mut self, field: Field) {
+        self.has_replay_gain |= field.name.to_ascii_uppercase().starts_with("REPLAYGAIN_");
         if self.fields.len() >= MAX_FIELDS {
             self.is_damaged = true;
         } else if !field.name.is_empty() && !field.is_stale() {
@@ -168,10 +171,22 @@ impl Tags {
         self.pictures.extend(other.pictures);
         self.timed_lyrics.extend(other.timed_lyrics);
         self.is_damaged |= other.is_damaged;
+        self.has_replay_gain |= other.has_replay_gain;
     }
 
     pub fn album(&self) -> Option<&str> {
         self.values("ALBUM").map(str::trim).find(|name| !name.is_empty())
+    }
+
+    /// The album's artist, or else the track's, as players have it.
+    pub fn album_artist(&self) -> Option<&str> {
+        let named = |name: &str| {
+            let is_it = |field: &&Field| {
+                TagMapping::by_any_name(&field.name).is_some_and(|row| row.vorbis == name)
+            };
+            self.fields.iter().filter(is_it).map(|it| it.text.trim()).find(|it| !it.is_empty())
+        };
+        named("ALBUMARTIST").or_else(|| named("ARTIST"))
     }
 
     /// The bytes of every field, picture and timed lyric, for a digest that detects changes.

@@ -12,6 +12,7 @@ mod mp4;
 mod names;
 mod rating;
 mod read;
+mod replay_gain;
 mod synonyms;
 #[cfg(test)]
 mod tests;
@@ -19,3 +20,4 @@ mod vorbis;
 mod write;
 
 pub use fields::Tags;
+pub use replay_gain::{ReplayGain, Scope};

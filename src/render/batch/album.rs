@@ -1,15 +1,17 @@
-//! Grouping a folder's tracks into albums, and splitting an album into programmes.
+//! Grouping a folder's tracks into albums, and sibling folders into the discs of one.
 
 use super::survey::SurveyedTrack;
 use super::walk::natural_order;
 use crate::render::digest::Digest;
-use crate::render::track::Track;
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+/// The tracks of one album in one folder, in playing order.
+pub type Disc<'a> = Vec<SurveyedTrack<'a>>;
 
 /// Splits one folder's tracks by their album tag, and sorts each album into playing order.
-pub fn split(mut tracks: Vec<SurveyedTrack<'_>>) -> Vec<Vec<SurveyedTrack<'_>>> {
+pub fn split(mut tracks: Vec<SurveyedTrack<'_>>) -> Vec<Disc<'_>> {
     tracks.sort_by(|a, b| natural_order(path_of(a), path_of(b)));
     let name_of = |track: &SurveyedTrack<'_>| track.facts()?.album_name;
     let names: HashSet<_> = tracks.iter().filter_map(name_of).collect();
@@ -44,18 +46,36 @@ pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec
     groups
 }
 
-/// A digest of the size and time of each track's file, in order. `None` for a single track.
-pub fn digest(album: &[SurveyedTrack<'_>]) -> Option<Digest> {
-    let file =
-        |track: &SurveyedTrack<'_>| track.facts().map_or(String::new(), |it| it.file.to_string());
-    (album.len() > 1).then(|| Digest::of(album.iter().map(file)))
+/// Joins the albums of sibling folders that have one name and one artist, as the discs of one.
+pub fn join_discs(albums: Vec<Disc<'_>>) -> Vec<Vec<Disc<'_>>> {
+    let name_among_siblings = |(index, disc): &(usize, Disc<'_>)| {
+        let name = disc.iter().find_map(|track| track.facts()?.album_name);
+        let above = folder_of(&disc[0]).and_then(|folder| Some(folder.parent()?.to_owned()));
+        name.zip(above).ok_or(*index)
+    };
+    let mut joined = Vec::new();
+    for namesakes in grouped(albums.into_iter().enumerate().collect(), name_among_siblings) {
+        let mut discs: Vec<_> = namesakes.into_iter().map(|(_, disc)| disc).collect();
+        if discs.len() > 1 {
+            discs.iter_mut().flatten().for_each(SurveyedTrack::learn_artist);
+        }
+        joined.extend(grouped(discs, |disc| main_artist(disc)));
+    }
+    joined
 }
 
-/// Splits an album wherever the rate or the channels change.
-pub fn programmes<'a>(tracks: &'a [Track<'a>]) -> impl Iterator<Item = &'a [Track<'a>]> {
-    let layout = |track: &Track<'_>| {
-        let spec = track.info.spec;
-        (spec.rate_hz, spec.channels, spec.speakers().filter(|_| spec.channels > 2))
-    };
-    tracks.chunk_by(move |a, b| layout(a) == layout(b))
+/// The artist of most of the tracks. A compilation with no album artist has none.
+fn main_artist(disc: &[SurveyedTrack<'_>]) -> Option<Digest> {
+    let artists = disc.iter().filter_map(|track| track.facts()?.album_artist).collect();
+    let mut groups = grouped(artists, |&artist| artist).into_iter();
+    groups.find(|group| 2 * group.len() > disc.len()).map(|group| group[0])
+}
+
+pub fn folder_of(track: &SurveyedTrack<'_>) -> Option<PathBuf> {
+    Some(std::path::absolute(track.job.input.path()?).ok()?.parent()?.to_owned())
+}
+
+/// A digest of the size and time of each track's file, in order.
+pub fn digest<'a>(tracks: impl Iterator<Item = &'a SurveyedTrack<'a>>) -> Digest {
+    Digest::of(tracks.map(|track| track.facts().map_or(String::new(), |it| it.file.to_string())))
 }

@@ -1,13 +1,15 @@
 //! The files that are copied with the tracks: pictures, cue sheets, playlists and lyrics.
 
-use super::playlist::{self, OutputNames};
-use super::walk::FileKind;
+use super::cue_gain;
+use super::playlist::{ListRewriter, OutputNames, edit_text, narrowed};
+use super::walk::{FileKind, ListFormat};
 use crate::audio::output::have_same_bytes;
 use crate::audio::{Outputs, Place, Source, is_stream};
 use crate::render::job::Job;
 use anyhow::{Context, Result, ensure};
+use std::collections::HashSet;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The largest playlist, as one is held in memory. This is over half a million entries.
 const MAX_LIST_BYTES: u64 = 64 << 20;
@@ -39,9 +41,26 @@ impl Companion {
         })
     }
 
-    pub fn is_current(&self, names: &OutputNames) -> bool {
+    /// Whether the copy is what `write` would make, once the `redone` outputs are written too.
+    pub fn is_current(&self, names: &OutputNames, redone: &HashSet<PathBuf>) -> bool {
         let compare = || -> Result<bool> {
-            Ok(have_same_bytes(&mut Source::open(&self.job.output)?, &mut self.contents(names)?)?)
+            let mut copy = Source::open(&self.job.output)?;
+            let Some((bytes, list)) = self.list(names)? else {
+                return Ok(have_same_bytes(&mut copy, &mut Source::open(&self.job.input)?)?);
+            };
+            let wanted = edit_text(&bytes, |text| list.rewrite(text));
+            let copy = read_list(copy)?;
+            let sheet = narrowed(&bytes);
+            if !self.is_cue_sheet() || cue_gain::split(&sheet).0.is_empty() {
+                return Ok(copy == wanted);
+            }
+            // Measuring is slow, so values of our own stand while they are younger than the tracks.
+            let [copy, wanted] = [copy, wanted].map(|bytes| cue_gain::split(&narrowed(&bytes)));
+            let stands = |track: &PathBuf| !redone.contains(track) && self.is_younger_than(track);
+            let (has_own_values, is_rest_same) = (copy.0 != wanted.0, copy.1 == wanted.1);
+            Ok(has_own_values
+                && is_rest_same
+                && cue_gain::outputs(&sheet, &list).iter().all(stands))
         };
         !is_stream(&self.job.output) && compare().unwrap_or(false)
     }
@@ -55,18 +74,41 @@ impl Companion {
     }
 
     fn contents(&self, names: &OutputNames) -> Result<Source> {
-        let mut source = Source::open(&self.job.input)?;
+        let Some((bytes, list)) = self.list(names)? else { return Source::open(&self.job.input) };
+        Ok(Source::memory(edit_text(&bytes, |text| match self.is_cue_sheet() {
+            true => list.rewrite(&cue_gain::measured_again(text, &list)),
+            false => list.rewrite(text),
+        })))
+    }
+
+    /// The bytes of a cue sheet or a playlist, and its rewriter. `None` for any other file.
+    fn list<'a>(&self, names: &'a OutputNames) -> Result<Option<(Vec<u8>, ListRewriter<'a>)>> {
         let (FileKind::List(format), Some(from), Some(to)) =
             (self.kind, self.job.input.path(), self.job.output.path())
         else {
-            return Ok(source);
+            return Ok(None);
         };
-        ensure!(
-            source.total_bytes() <= Some(MAX_LIST_BYTES),
-            "it is past the limit of 64 MiB for a playlist; split it, or move it away"
-        );
-        let mut bytes = Vec::new();
-        source.read_to_end(&mut bytes).context("it cannot be read")?;
-        Ok(Source::memory(playlist::rewrite(&bytes, format, from, to, names)))
+        let bytes = read_list(Source::open(&self.job.input)?)?;
+        let list = ListRewriter::new(&bytes, format, [from, to], names);
+        Ok(Some((bytes, list)))
     }
+
+    fn is_cue_sheet(&self) -> bool {
+        self.kind == FileKind::List(ListFormat::Cue)
+    }
+
+    fn is_younger_than(&self, track: &Path) -> bool {
+        let modified = |path: &Path| path.metadata().ok()?.modified().ok();
+        self.job.output.path().and_then(modified) >= modified(track)
+    }
+}
+
+fn read_list(mut source: Source) -> Result<Vec<u8>> {
+    ensure!(
+        source.total_bytes() <= Some(MAX_LIST_BYTES),
+        "it is past the limit of 64 MiB for a playlist; split it, or move it away"
+    );
+    let mut bytes = Vec::new();
+    source.read_to_end(&mut bytes).context("it cannot be read")?;
+    Ok(bytes)
 }

@@ -7,6 +7,7 @@
 mod album;
 mod companions;
 mod convert;
+mod cue_gain;
 mod list;
 mod orphans;
 mod playlist;

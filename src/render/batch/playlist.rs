@@ -6,6 +6,7 @@ use super::walk::ListFormat;
 use crate::render::job::{Job, caseless};
 use encoding_rs::Encoding;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::ops::Range;
@@ -37,7 +38,7 @@ const ESCAPED_IN_URI: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 const XML_ENTITIES: [(&str, u8); 4] =
     [("&amp;", b'&'), ("&apos;", b'\''), ("&#39;", b'\''), ("&quot;", b'"')];
-const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
+pub const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// The output of each track, by the track's path and by that path with no extension.
 #[derive(Default)]
@@ -78,30 +79,28 @@ impl OutputNames {
     }
 }
 
-/// Renames the tracks in a list that is copied `from` one path `to` another. What names no track
-/// stays as it is.
-pub fn rewrite(
-    bytes: &[u8],
-    format: ListFormat,
-    from: &Path,
-    to: &Path,
-    names: &OutputNames,
-) -> Vec<u8> {
-    let (from, to) = (resolved(&from.join("..")), resolved(&to.join("..")));
-    let is_unicode = str::from_utf8(bytes).is_ok() || Encoding::for_bom(bytes).is_some();
-    let likely_encoding = ENCODINGS[usize::from(!is_unicode)];
-    let list = ListRewriter { format, from, to, names, likely_encoding };
-    let (decode, encode): (fn(_) -> _, fn(_) -> _) = match bytes {
-        [0xff, 0xfe, ..] => (u16::from_le_bytes, u16::to_le_bytes),
-        [0xfe, 0xff, ..] => (u16::from_be_bytes, u16::to_be_bytes),
-        _ => return list.rewrite(bytes),
+/// A list's text in an encoding that ASCII is a part of: UTF-16 becomes UTF-8, and all else stays.
+pub fn narrowed(bytes: &[u8]) -> Cow<'_, [u8]> {
+    match Encoding::for_bom(bytes) {
+        Some((encoding, 2)) => {
+            encoding.decode_without_bom_handling(bytes).0.into_owned().into_bytes().into()
+        }
+        _ => bytes.into(),
+    }
+}
+
+/// Applies `edit` to a list's [`narrowed`] text, and gives the result the list's encoding.
+pub fn edit_text(bytes: &[u8], edit: impl FnOnce(&[u8]) -> Vec<u8>) -> Vec<u8> {
+    let text = edit(&narrowed(bytes));
+    let encode = match bytes {
+        [0xff, 0xfe, ..] => u16::to_le_bytes,
+        [0xfe, 0xff, ..] => u16::to_be_bytes,
+        _ => return text,
     };
-    let units: Vec<_> = bytes.as_chunks().0.iter().copied().map(decode).collect();
-    let text = list.rewrite(String::from_utf16_lossy(&units).as_bytes());
     String::from_utf8_lossy(&text).encode_utf16().flat_map(encode).collect()
 }
 
-struct ListRewriter<'a> {
+pub struct ListRewriter<'a> {
     format: ListFormat,
     /// The folder of the original list. `to` is that of its copy.
     from: PathBuf,
@@ -120,8 +119,26 @@ struct NamedTrack {
     output: PathBuf,
 }
 
-impl ListRewriter<'_> {
-    fn rewrite(&self, bytes: &[u8]) -> Vec<u8> {
+impl<'a> ListRewriter<'a> {
+    /// For a list with these `bytes`, which is copied `from` one path `to` another.
+    pub fn new(
+        bytes: &[u8],
+        format: ListFormat,
+        [from, to]: [&Path; 2],
+        names: &'a OutputNames,
+    ) -> Self {
+        let (from, to) = (resolved(&from.join("..")), resolved(&to.join("..")));
+        let is_unicode = str::from_utf8(bytes).is_ok() || Encoding::for_bom(bytes).is_some();
+        Self { format, from, to, names, likely_encoding: ENCODINGS[usize::from(!is_unicode)] }
+    }
+
+    /// The output of the track that a line of a cue sheet names.
+    pub fn output_named_in(&self, line: &[u8]) -> Option<PathBuf> {
+        Some(self.find(&line[name_in(line, self.format)?])?.output)
+    }
+
+    /// Renames the tracks in the list's text. What names no track stays as it is.
+    pub fn rewrite(&self, bytes: &[u8]) -> Vec<u8> {
         let rest = bytes.strip_prefix(UTF_8_MARK).unwrap_or(bytes);
         let mut new = bytes[..bytes.len() - rest.len()].to_vec();
         let is_end = |byte: &u8| match self.format {
@@ -241,7 +258,7 @@ fn as_stored(name: &[u8]) -> Option<PathBuf> {
 }
 
 /// Makes a path absolute and removes `..`. Like a player, it does not resolve symbolic links.
-fn resolved(path: &Path) -> PathBuf {
+pub fn resolved(path: &Path) -> PathBuf {
     let mut plain = PathBuf::new();
     for step in std::path::absolute(path).unwrap_or(path.into()).components() {
         match step {

@@ -1,18 +1,17 @@
 //! Running a batch. Each thread takes an album at a time, and an album gets threads in proportion
 //! to its share of the remaining work.
 
-use super::album;
 use super::list::{make_folder, make_folder_for};
 use super::summary::Summary;
 use super::walk::FileKind;
 use super::workers::map_on_threads;
-use super::worklist::{Album, AlbumEntry, Worklist};
+use super::worklist::{Album, AlbumEntry, Grouping, Worklist};
 use crate::audio::Interrupted;
 use crate::audio::output::{commit, max_open_drafts};
 use crate::lock::lock;
-use crate::render::clip_guard::OutputLevel;
+use crate::render::guarded::Rendered;
 use crate::render::progress::ProgressShare;
-use crate::render::renderer::{Programme, Renderer};
+use crate::render::renderer::{Assignment, Renderer};
 use crate::render::track::Track;
 use crate::text::counted;
 use anyhow::Result;
@@ -40,7 +39,7 @@ impl Worklist<'_> {
             ));
             let threads = (cores as u64 * weight).div_ceil(weight_left.load(Relaxed)) as usize;
             let share = renderer.progress.share(weight);
-            match write(album, renderer, threads, max_open_drafts, share) {
+            match write(album, self.grouping, renderer, threads, max_open_drafts, share) {
                 Ok(written) => lock(&summary).add(written),
                 Err(error) => {
                     interrupt.check()?;
@@ -69,30 +68,22 @@ impl Worklist<'_> {
 /// Writes an album. Its files take their names only once all of them are complete.
 fn write(
     album: &Album<'_>,
+    grouping: Grouping,
     renderer: &Renderer<'_>,
     threads: usize,
     max_open_drafts: usize,
-    mut share: ProgressShare<'_>,
+    share: ProgressShare<'_>,
 ) -> Result<Summary> {
-    let open = |&AlbumEntry { job, origin, keeps_old_output }| {
+    let open = |&AlbumEntry { job, origin, disc, keeps_old_output }| {
         let mut track = Track::open(job)?;
-        (track.origin, track.keeps_old_output) = (origin, keeps_old_output);
+        (track.origin, track.disc, track.keeps_old_output) = (origin, disc, keeps_old_output);
         Ok(if album.entries.len() > 1 { track.closed() } else { track })
     };
     let tracks = album.entries.iter().map(open).collect::<Result<Vec<_>>>()?;
     tracks.iter().try_for_each(|track| make_folder_for(track.job))?;
-    let count =
-        |tracks: &[Track<'_>]| tracks.iter().filter(|track| !track.keeps_old_output).count();
-    let (mut drafts, mut warnings, mut lowered) = (Vec::new(), Vec::new(), 0);
-    for tracks in album::programmes(&tracks).filter(|tracks| count(tracks) > 0) {
-        let share = share.split_off(tracks.iter().map(|track| track.job.weight()).sum());
-        let max_open_drafts = max_open_drafts.saturating_sub(drafts.len());
-        let rendered =
-            renderer.render_programme(Programme { tracks, threads, max_open_drafts, share })?;
-        lowered += if rendered.level == OutputLevel::Lowered { count(tracks) } else { 0 };
-        drafts.extend(rendered.drafts);
-        warnings.extend(rendered.warning);
-    }
+    let is_album = grouping == Grouping::Albums;
+    let assignment = Assignment { tracks: &tracks, is_album, threads, max_open_drafts, share };
+    let Rendered { drafts, lowered, warnings, .. } = renderer.render_together(assignment)?;
     commit(&drafts)?;
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
     if album.replaces_another_album {
@@ -101,7 +92,8 @@ fn write(
             label(album)
         );
     }
-    let (done, skipped) = (count(&tracks), tracks.len() - count(&tracks));
+    let skipped = tracks.iter().filter(|track| track.keeps_old_output).count();
+    let done = tracks.len() - skipped;
     let kept = || format!("{}: {} stayed as before", label(album), counted(skipped, "track"));
     match (skipped, album.are_kept_outputs_current) {
         (0, _) => {}

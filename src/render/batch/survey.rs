@@ -30,6 +30,13 @@ impl<'a> SurveyedTrack<'a> {
     pub fn facts(&self) -> Option<SourceFacts> {
         *self.source.as_ref().ok()?
     }
+
+    /// Reads the source's tags if its facts came from a stamp that has no artist.
+    pub fn learn_artist(&mut self) {
+        if self.facts().is_some_and(|facts| facts.album_artist.is_none()) {
+            self.source = source_facts(self.job, None);
+        }
+    }
 }
 
 /// Takes the facts from the output's stamp if the source is untouched, and otherwise reads them.

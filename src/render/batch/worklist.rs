@@ -1,9 +1,10 @@
 //! Deciding, once for each album, whether it is skipped or written.
 
-use super::album;
+use super::album::{self, Disc};
 use super::companions::Companion;
 use super::list::{Batch, ListedTrack};
 use super::orphans;
+use super::playlist::resolved;
 use super::summary::Summary;
 use super::survey::SurveyedTrack;
 use super::workers::map_on_threads;
@@ -12,11 +13,12 @@ use crate::render::job::Job;
 use crate::render::renderer::Renderer;
 use crate::render::stamp::Origin;
 use anyhow::{Error, Result};
+use std::collections::HashSet;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Grouping {
     Tracks,
-    /// The tracks of one folder and one album tag are filtered as one.
+    /// The tracks of one folder and one album tag are filtered as one, and discs share a level.
     Albums,
 }
 
@@ -32,6 +34,7 @@ pub enum Selection {
 /// What a batch has to write.
 pub struct Worklist<'a> {
     pub(super) batch: &'a Batch,
+    pub(super) grouping: Grouping,
     pub(super) albums: Vec<Album<'a>>,
     pub(super) companions: Vec<&'a Companion>,
     /// The files that were skipped, left out or failed before any writing.
@@ -51,6 +54,8 @@ pub struct Album<'a> {
 pub struct AlbumEntry<'a> {
     pub job: &'a Job,
     pub origin: Option<Origin>,
+    /// Which of the album's folders it is in, counted from 0.
+    pub disc: usize,
     pub keeps_old_output: bool,
 }
 
@@ -75,16 +80,19 @@ impl<'a> Worklist<'a> {
         };
         let tracks = map_on_threads(threads, batch.tracks.iter().collect(), survey)?;
         let albums: Vec<_> = match grouping {
-            Grouping::Tracks => tracks.into_iter().map(|track| vec![track]).collect(),
+            Grouping::Tracks => tracks.into_iter().map(|track| vec![vec![track]]).collect(),
             Grouping::Albums => {
-                let folder = |track: &SurveyedTrack<'_>| {
-                    Some(std::path::absolute(track.job.input.path()?).ok()?.parent()?.to_owned())
-                };
-                album::grouped(tracks, folder).into_iter().flat_map(album::split).collect()
+                let folders = album::grouped(tracks, album::folder_of);
+                album::join_discs(folders.into_iter().flat_map(album::split).collect())
             }
         };
-        let mut list =
-            Self { batch, albums: Vec::new(), companions: Vec::new(), summary: batch.summary };
+        let mut list = Self {
+            batch,
+            grouping,
+            albums: Vec::new(),
+            companions: Vec::new(),
+            summary: batch.summary,
+        };
         for album in albums {
             match decide(album, renderer, selection) {
                 Decision::Skip { tracks } => list.summary.skipped += tracks,
@@ -92,12 +100,13 @@ impl<'a> Worklist<'a> {
                 Decision::Write(album) => list.albums.push(album),
             }
         }
+        let redone: HashSet<_> = list.outputs().filter_map(Place::path).map(resolved).collect();
         let is_wanted = |_, companion: &'a Companion| {
             interrupt.check()?;
             let is_wanted = match selection {
                 Selection::All => true,
                 Selection::Missing => !renderer.outputs.keeps(&companion.job.output),
-                Selection::Outdated => !companion.is_current(&batch.names),
+                Selection::Outdated => !companion.is_current(&batch.names, &redone),
             };
             Ok::<_, Interrupted>(is_wanted.then_some(companion))
         };
@@ -116,36 +125,40 @@ impl<'a> Worklist<'a> {
     }
 }
 
-fn decide<'a>(
-    album: Vec<SurveyedTrack<'a>>,
-    renderer: &Renderer<'_>,
-    selection: Selection,
-) -> Decision<'a> {
-    let (tracks, digest) = (album.len(), album::digest(&album));
-    let origin =
-        |track: &SurveyedTrack<'_>| track.facts().map(|source| Origin { source, album: digest });
-    let is_current = |track: &SurveyedTrack<'_>| {
-        track.stamp.is_some_and(|it| Some(it.origin) == origin(track) && renderer.agrees_with(&it))
+fn decide<'a>(discs: Vec<Disc<'a>>, renderer: &Renderer<'_>, selection: Selection) -> Decision<'a> {
+    let of_all = (discs.len() > 1).then(|| album::digest(discs.iter().flatten()));
+    let of_each: Vec<_> =
+        discs.iter().map(|disc| (disc.len() > 1).then(|| album::digest(disc.iter()))).collect();
+    let numbers: Vec<_> = (0..discs.len()).flat_map(|disc| vec![disc; discs[disc].len()]).collect();
+    let album: Vec<_> = discs.into_iter().flatten().collect();
+    let tracks = album.len();
+    let origin = |track: &SurveyedTrack<'_>, disc: usize| {
+        track.facts().map(|source| Origin { source, album: of_each[disc], discs: of_all })
+    };
+    let is_current = |(track, &disc): (&SurveyedTrack<'_>, &usize)| {
+        let both = track.stamp.zip(origin(track, disc));
+        both.is_some_and(|(stamp, now)| stamp.origin.is_still(now) && renderer.agrees_with(&stamp))
     };
     let keeps_old_output =
         |track: &SurveyedTrack<'_>| selection == Selection::Missing && track.has_output;
     if album.iter().all(keeps_old_output)
-        || selection == Selection::Outdated && album.iter().all(is_current)
+        || selection == Selection::Outdated && album.iter().zip(&numbers).all(is_current)
     {
         return Decision::Skip { tracks };
     }
     let are_kept_outputs_current =
-        album.iter().filter(|track| keeps_old_output(track)).all(is_current);
+        album.iter().zip(&numbers).filter(|(track, _)| keeps_old_output(track)).all(is_current);
     let is_of_another_album = |track: &SurveyedTrack<'_>| {
         let names = [track.stamp.map(|it| it.origin.source), track.facts()];
         matches!(names.map(|facts| facts?.album_name), [Some(old), Some(new)] if old != new)
     };
     let replaces_another_album =
         selection != Selection::Missing && album.iter().any(is_of_another_album);
-    let entries = album.into_iter().map(|track| {
+    let entries = album.into_iter().zip(numbers).map(|(track, disc)| {
         let entry = AlbumEntry {
             job: track.job,
-            origin: origin(&track),
+            origin: origin(&track, disc),
+            disc,
             keeps_old_output: keeps_old_output(&track),
         };
         track.rival.map_or(track.source.map(|_| entry), |rival| Err(track.job.clash_with(rival)))

@@ -1,7 +1,8 @@
 //! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
 
+use super::meters::TrackMeters;
 use super::timing::OutputTiming;
-use crate::audio::{AudioReader, Encoding, TaskQueue};
+use crate::audio::{AudioReader, Encoding, Length, TaskQueue};
 use crate::render::track::Track;
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
@@ -12,7 +13,8 @@ pub struct Feed<'a> {
     stand_ins: std::vec::IntoIter<AudioReader>,
     reader: Option<AudioReader>,
     tasks: TaskQueue,
-    reports_flaws: bool,
+    pub reports_flaws: bool,
+    pub meters: Option<TrackMeters>,
     timing: OutputTiming,
     pub expected_frames: Option<u64>,
     next_index: u64,
@@ -47,15 +49,19 @@ impl<'a> Feed<'a> {
         tracks: &'a [Track<'a>],
         stand_ins: Vec<AudioReader>,
         timing: OutputTiming,
-        input_frames: Option<u64>,
         tasks: TaskQueue,
     ) -> Self {
+        let input_frames = match &stand_ins[..] {
+            [] => total_frames(tracks.iter().map(|track| track.info.length)),
+            readers => total_frames(readers.iter().map(|reader| reader.info.length)),
+        };
         Self {
             tracks,
             stand_ins: stand_ins.into_iter(),
             reader: None,
             tasks,
             reports_flaws: false,
+            meters: None,
             timing,
             expected_frames: input_frames
                 .map(|frames| frames.saturating_add(timing.frames_past_input())),
@@ -63,10 +69,6 @@ impl<'a> Feed<'a> {
             input_frames: 0,
             ends: Vec::new(),
         }
-    }
-
-    pub fn reporting_flaws(self) -> Self {
-        Self { reports_flaws: true, ..self }
     }
 
     /// Fills `segment` and `bytes`. Returns false if nothing is left.
@@ -121,6 +123,9 @@ impl<'a> Feed<'a> {
             frames: wanted.start..wanted.start + frames,
             bytes: first_byte..first_byte + frames * reader.frame_bytes(),
         };
+        if let Some(meters) = &mut self.meters {
+            meters.add(part.track, part.encoding, &bytes[part.bytes.clone()]);
+        }
         if frames < wanted.len() {
             if self.reports_flaws {
                 reader.report_flaws(&track.name);
@@ -150,4 +155,9 @@ impl<'a> Feed<'a> {
             from = to;
         }
     }
+}
+
+/// The sum of some lengths, if all of them are stated.
+pub fn total_frames(mut lengths: impl Iterator<Item = Length>) -> Option<u64> {
+    lengths.try_fold(0_u64, |sum, length| Some(sum.saturating_add(length.expected_frames()?)))
 }

@@ -1,8 +1,8 @@
-//! A programme's output files, written one after another as drafts.
+//! An album's output files, written one after another as drafts.
 
 use super::sink::Sink;
 use crate::audio::output::{AudioWriter, Contents, Destination, Draft, Outputs, is_stream};
-use crate::audio::{FileType, Tags, TaskQueue};
+use crate::audio::{FileType, ReplayGain, Tags, TaskQueue, regular_len};
 use crate::render::track::Track;
 use anyhow::{Result, bail};
 
@@ -11,6 +11,8 @@ pub struct Files<'a> {
     tracks: &'a [Track<'a>],
     contents: Vec<Contents>,
     carries_tags: bool,
+    /// The values that each track gets if its input has ReplayGain. Empty if none has.
+    pub replay_gains: Vec<Vec<ReplayGain>>,
     tasks: TaskQueue,
     /// Drafts past this many are closed while they wait for the rest.
     max_open_drafts: usize,
@@ -23,7 +25,7 @@ pub struct Files<'a> {
 
 /// The file that is being written.
 struct OpenOutput {
-    /// An index into the programme's tracks.
+    /// An index into the album's tracks.
     track: usize,
     destination: Destination,
     /// `None` until the first samples of a pass come.
@@ -51,26 +53,13 @@ impl<'a> Files<'a> {
             tracks,
             contents,
             carries_tags,
+            replay_gains: Vec::new(),
             tasks,
             max_open_drafts,
             drafts,
             current,
             begun,
         })
-    }
-
-    fn written(&self) -> impl Iterator<Item = &Track<'a>> {
-        self.tracks.iter().filter(|track| !track.keeps_old_output)
-    }
-
-    /// The name of these outputs in messages.
-    pub fn name(&self) -> String {
-        let first = self.written().next().unwrap_or(&self.tracks[0]).job.output.output_name();
-        match self.written().count() {
-            0 | 1 => first,
-            count if count == self.tracks.len() => format!("the {count} tracks from {first} on"),
-            count => format!("the {count} new tracks from {first} on"),
-        }
     }
 
     /// The options to suggest for getting float output instead.
@@ -83,7 +72,24 @@ impl<'a> Files<'a> {
 
     /// Whether every output is a temporary file, so that a pass can be discarded.
     pub fn are_drafts(&self) -> bool {
-        !self.written().any(|track| is_stream(&track.job.output))
+        self.tracks.iter().all(|track| track.keeps_old_output || !is_stream(&track.job.output))
+    }
+
+    /// Whether there is one output, and it is no regular file.
+    pub fn is_one_pipe(&self) -> bool {
+        let is_pipe = |output: &OpenOutput| regular_len(&output.destination.file).is_none();
+        self.tracks.len() == 1 && self.current.as_ref().is_some_and(is_pipe)
+    }
+
+    /// Whether any input has ReplayGain, which its output is then to have too.
+    pub fn need_replay_gain(&self) -> Result<bool> {
+        let has_no_room = self.contents[0].file_type == FileType::Wav && self.is_one_pipe();
+        for track in self.tracks.iter().filter(|_| self.carries_tags && !has_no_room) {
+            if track.tags()?.has_replay_gain {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Discards what the first pass wrote, before a second.
@@ -118,7 +124,8 @@ impl<'a> Files<'a> {
             Some(current) => current.destination,
             None => self.finish_current().and_then(|()| self.outputs.open(&track.job.output))?,
         };
-        let tags = if self.carries_tags { track.tags()? } else { Tags::default() };
+        let mut tags = if self.carries_tags { track.tags()? } else { Tags::default() };
+        tags.renew_replay_gain(self.replay_gains.get(index).into_iter().flatten());
         if tags.is_damaged && index >= self.begun {
             log::warn!("{}: its tags are damaged; those that can be read are kept", track.name);
         }

@@ -1,10 +1,13 @@
 //! One pass over a programme: a feed, the threads that filter it, and a sink.
 //!
-//! A [`Pass`] takes `Segment`s from a `Feed`, filters them, resamples them if the [`OutputTiming`] says so,
-//! and gives them in order to a `Sink`: the output [`Files`], a [`Spool`] or [`Nowhere`].
+//! A [`Pass`] takes `Segment`s from a `Feed`, filters them, resamples them if the [`OutputTiming`]
+//! says so, and gives them in order to a [`Sink`]: the output [`Files`], a [`Fader`] in front of
+//! those, a [`Spool`] or [`Nowhere`].
 
+mod fader;
 mod feed;
 mod files;
+mod meters;
 mod pipeline;
 mod reorder;
 mod resampling;
@@ -12,8 +15,11 @@ mod sink;
 mod spool;
 mod timing;
 
+pub use fader::Fader;
+pub use feed::total_frames;
 pub use files::Files;
-pub use pipeline::{OnClip, Pass, PassTotals};
-pub use sink::Nowhere;
+pub use meters::Metering;
+pub use pipeline::{OnClip, Pass, PassOptions, PassTotals, Threads};
+pub use sink::{Nowhere, Sink};
 pub use spool::Spool;
 pub use timing::OutputTiming;

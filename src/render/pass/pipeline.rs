@@ -2,12 +2,14 @@
 //! stay in that core's cache while the other threads are at other steps.
 
 use super::feed::{Feed, Segment};
+use super::meters::{Metering, TrackMeters};
 use super::reorder::ReorderQueue;
 use super::resampling::Resampling;
 use super::sink::Sink;
 use super::timing::OutputTiming;
+use crate::audio::loudness::Loudness;
 use crate::audio::output::Interrupt;
-use crate::audio::{AudioReader, Encoder, Peaks, SampleFormat, Spec, TaskQueue, decode_at};
+use crate::audio::{AudioReader, Encoder, Peaks, Spec, TaskQueue, decode_at};
 use crate::convolve::segments::{CarriedState, SegmentEngine, Stopped};
 use crate::render::progress::ProgressShare;
 use crate::render::track::Track;
@@ -25,12 +27,27 @@ pub struct Pass<'a, T> {
     pub resampler: Option<&'a Resampler<T>>,
     pub timing: OutputTiming,
     pub tracks: &'a [Track<'a>],
+    /// The index by which the sink knows the first track.
+    pub first_track: usize,
     /// The output's rate, channels and speakers.
     pub spec: Spec,
+    pub options: PassOptions,
+    pub threads: &'a Threads<'a>,
+}
+
+pub struct PassOptions {
     /// The encoder of each track.
     pub encoders: Vec<Encoder>,
-    pub threads: usize,
-    pub tasks: &'a TaskQueue,
+    pub on_clip: OnClip,
+    /// Whether to warn of what is wrong with the inputs, which only the first pass does.
+    pub reports_flaws: bool,
+    pub meters: Metering,
+}
+
+/// The threads that work on an album.
+pub struct Threads<'a> {
+    pub count: usize,
+    pub tasks: TaskQueue,
     pub interrupt: &'a Interrupt,
 }
 
@@ -42,16 +59,20 @@ pub enum OnClip {
     Stop,
 }
 
+#[derive(Default)]
 pub struct PassTotals {
     pub peaks: Peaks,
     pub frames: u64,
     /// How many samples of each track were NaN or infinite.
     pub non_finite_inputs: Vec<u64>,
+    /// The loudness of each input, and of each output. Empty if it was not measured.
+    pub inputs: Vec<Loudness>,
+    pub outputs: Vec<Loudness>,
 }
 
 struct Delivery<'a> {
     sink: &'a mut dyn Sink,
-    on_clip: OnClip,
+    meters: Option<TrackMeters>,
     totals: PassTotals,
 }
 
@@ -86,47 +107,22 @@ impl<T> Drop for StopOthers<'_, '_, '_, T> {
 }
 
 impl<'a, T: Sample> Pass<'a, T> {
-    pub fn storing_as(&self, format: SampleFormat) -> Self {
-        Self {
-            encoders: vec![Encoder { format, dither: false, gain: 1.0 }; self.tracks.len()],
-            ..*self
-        }
-    }
-
-    pub fn unfiltered(&self) -> Self {
-        Self {
-            engine: None,
-            resampler: None,
-            timing: OutputTiming::default(),
-            encoders: self.encoders.clone(),
-            ..*self
-        }
-    }
-
-    /// A feed of the tracks. `frames` is their expected total length, if known.
-    pub fn feed(&self, frames: Option<u64>) -> Feed<'a> {
-        Feed::new(self.tracks, Vec::new(), self.timing, frames, self.tasks.clone())
-    }
-
-    pub fn feed_from(&self, readers: Vec<AudioReader>, frames: u64) -> Feed<'a> {
-        Feed::new(self.tracks, readers, self.timing, Some(frames), self.tasks.clone())
-    }
-
+    /// `spooled` has a reader to use in place of each track's own, or is empty.
     pub fn run(
         &self,
-        feed: Feed<'a>,
+        spooled: Vec<AudioReader>,
         sink: &mut dyn Sink,
-        on_clip: OnClip,
         share: &ProgressShare<'_>,
     ) -> Result<PassTotals> {
+        let mut feed = Feed::new(self.tracks, spooled, self.timing, self.threads.tasks.clone());
+        feed.reports_flaws = self.options.reports_flaws;
+        feed.meters = self.options.meters.of_inputs(self.tracks[0].info.spec);
+        let meters = self.options.meters.of_outputs(self.spec);
         let expected = feed.expected_frames;
         let segments =
             expected.map_or(u64::MAX, |frames| frames.div_ceil(self.segment_frames() as u64));
-        let totals = PassTotals {
-            peaks: Peaks::default(),
-            frames: 0,
-            non_finite_inputs: vec![0; self.tracks.len()],
-        };
+        let totals =
+            PassTotals { non_finite_inputs: vec![0; self.tracks.len()], ..PassTotals::default() };
         let shared = Shared {
             feed: Mutex::new(feed),
             carried: self.engine.map(SegmentEngine::start),
@@ -134,9 +130,9 @@ impl<'a, T: Sample> Pass<'a, T> {
                 .resampler
                 .map(|it| Resampling::new(it, self.timing.first_frame, self.spec.channels)),
             reorder: ReorderQueue::new(
-                (0..self.threads).map(|_| EncodedSegment::default()).collect(),
+                (0..self.threads.count).map(|_| EncodedSegment::default()).collect(),
             ),
-            delivery: Mutex::new(Delivery { sink, on_clip, totals }),
+            delivery: Mutex::new(Delivery { sink, meters, totals }),
         };
         let work = || {
             let guard = StopOthers(&shared);
@@ -149,7 +145,7 @@ impl<'a, T: Sample> Pass<'a, T> {
         };
         thread::scope(|scope| {
             // If the system has no more threads to give, fewer do the same work.
-            let spawned = (1..segments.min(self.threads as u64))
+            let spawned = (1..segments.min(self.threads.count as u64))
                 .map_while(|_| thread::Builder::new().spawn_scoped(scope, work).ok());
             let helpers: Vec<_> = spawned.collect();
             let results = helpers.into_iter().map(|helper| {
@@ -157,7 +153,11 @@ impl<'a, T: Sample> Pass<'a, T> {
             });
             [work()].into_iter().chain(results).collect::<Result<()>>()
         })?;
-        Ok(shared.delivery.into_inner().map_err(|_| Stopped)?.totals)
+        let feed = shared.feed.into_inner().map_err(|_| Stopped)?;
+        let Delivery { meters, totals, .. } = shared.delivery.into_inner().map_err(|_| Stopped)?;
+        let [inputs, outputs] =
+            [feed.meters, meters].map(|meters| meters.map(TrackMeters::finish).unwrap_or_default());
+        Ok(PassTotals { inputs, outputs, ..totals })
     }
 
     fn segment_frames(&self) -> usize {
@@ -166,7 +166,7 @@ impl<'a, T: Sample> Pass<'a, T> {
     }
 
     fn frame_bytes(&self, track: usize) -> usize {
-        self.spec.channels * self.encoders[track].format.bytes()
+        self.spec.channels * self.options.encoders[track].format.bytes()
     }
 
     fn work(&self, shared: &Shared<'_, '_, T>, finished: impl Fn(u64)) -> Result<()> {
@@ -180,9 +180,9 @@ impl<'a, T: Sample> Pass<'a, T> {
             .map(|(engine, carried)| engine.worker(carried));
         let mut resampling = shared.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
         loop {
-            self.interrupt.check()?;
+            self.threads.interrupt.check()?;
             let EncodedSegment { segment, bytes, peaks, non_finite } = &mut encoded;
-            if !self.tasks.lock(&shared.feed).ok_or(Stopped)?.next(
+            if !self.threads.tasks.lock(&shared.feed).ok_or(Stopped)?.next(
                 segment_frames,
                 segment,
                 bytes,
@@ -208,7 +208,7 @@ impl<'a, T: Sample> Pass<'a, T> {
                 finished(encoded.segment.index);
                 self.deliver(&mut *shared.delivery.lock().map_err(|_| Stopped)?, encoded)
             })?;
-            self.tasks.catch_up();
+            self.threads.tasks.catch_up();
         }
     }
 
@@ -226,7 +226,7 @@ impl<'a, T: Sample> Pass<'a, T> {
             let end = filled + count * self.frame_bytes(*track);
             bytes.resize(bytes.len().max(end), 0);
             // The dither runs on across the joins.
-            let (encoder, rows) = (self.encoders[*track], first..first + count);
+            let (encoder, rows) = (self.options.encoders[*track], first..first + count);
             peaks.merge(encoder.encode(output, rows, frames.start, &mut bytes[filled..end]));
             (filled, first) = (end, first + count);
         }
@@ -250,10 +250,13 @@ impl<'a, T: Sample> Pass<'a, T> {
             let samples;
             (samples, bytes) = bytes.split_at(count as usize * self.frame_bytes(*track));
             delivery.totals.frames += count;
-            match delivery.on_clip {
+            if let Some(meters) = &mut delivery.meters {
+                meters.add(*track, self.options.encoders[*track].format.into(), samples);
+            }
+            match self.options.on_clip {
                 OnClip::Stop if past_full_scale > 0 => return Err(Stopped.into()),
                 OnClip::StopWriting if past_full_scale > 0 => {}
-                _ => delivery.sink.write(*track, samples)?,
+                _ => delivery.sink.write(self.first_track + track, samples)?,
             }
         }
         Ok(())

@@ -7,7 +7,7 @@ pub trait Sink: Send {
     fn write(&mut self, track: usize, samples: &[u8]) -> Result<()>;
 }
 
-/// The sink of a pass that only finds the peak.
+/// The sink of a pass that only measures.
 pub struct Nowhere;
 
 impl Sink for Nowhere {

@@ -1,43 +1,48 @@
 //! Filtered sound, kept as floats in a file with no name until its level is known.
 //!
-//! It only saves time. Where there is no room for it, it gives up, and the inputs are read again.
+//! For inputs that can be read again it only saves time, and gives up where there is no room.
 
 use super::sink::Sink;
 use crate::audio::{AudioReader, Info, Length, SampleFormat, Source, Spec};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use std::fs::File;
 use std::io::Write;
 
 pub struct Spool {
     file: Option<File>,
-    format: SampleFormat,
+    /// Whether it holds the only copy of the sound, as an input is a pipe.
+    is_needed: bool,
     room_bytes: u64,
     track_bytes: Vec<u64>,
 }
 
 impl Spool {
-    pub fn new(format: SampleFormat) -> Self {
+    pub fn new(is_needed: bool) -> Self {
         // The output's disk may be a slow card, and /tmp may be memory.
         let on_disk = (cfg!(unix) && std::env::var_os("TMPDIR").is_none())
             .then(|| tempfile::tempfile_in("/var/tmp").ok());
         let file = on_disk.flatten().or_else(|| tempfile::tempfile().ok());
         // Use at most a quarter of the free space, as the outputs may need the rest.
-        let room_bytes = file.as_ref().and_then(free_bytes).map_or(u64::MAX, |free| free / 4);
-        Self { file, format, room_bytes, track_bytes: Vec::new() }
+        let free = file.as_ref().filter(|_| !is_needed).and_then(free_bytes);
+        let room_bytes = free.map_or(u64::MAX, |free| free / 4);
+        Self { file, is_needed, room_bytes, track_bytes: Vec::new() }
     }
 
     /// A reader of each track's spooled sound, or `None` if the spool could not hold it all.
-    pub fn replay(self, spec: Spec) -> Option<Vec<AudioReader>> {
+    /// `layouts` has the format in which each was written.
+    pub fn replay(
+        self,
+        layouts: impl Iterator<Item = (Spec, SampleFormat)>,
+    ) -> Option<Vec<AudioReader>> {
         let mut rest = Source::file(self.file?, self.track_bytes.iter().sum());
-        let readers = self.track_bytes.iter().map(|&bytes| {
+        let readers = self.track_bytes.iter().zip(layouts).map(|(&bytes, (spec, format))| {
             let mut track = rest.duplicate()?;
             track.truncate(bytes);
             rest.discard(bytes).ok()?;
-            let length =
-                Length::Exact { frames: bytes / (spec.channels * self.format.bytes()) as u64 };
+            let length = Length::Exact { frames: bytes / (spec.channels * format.bytes()) as u64 };
             Some(AudioReader::bare(
                 track,
-                Info { spec, encoding: self.format.into(), natural_format: self.format, length },
+                Info { spec, encoding: format.into(), natural_format: format, length },
             ))
         });
         readers.collect()
@@ -50,6 +55,10 @@ impl Sink for Spool {
         self.track_bytes[track] += samples.len() as u64;
         self.room_bytes = self.room_bytes.saturating_sub(samples.len() as u64);
         self.file.take_if(|file| self.room_bytes == 0 || file.write_all(samples).is_err());
+        ensure!(
+            self.file.is_some() || !self.is_needed,
+            "the sound from a pipe is kept until its level is known, and the temporary folder cannot hold it; set TMPDIR to one with room, or give the input as a file"
+        );
         Ok(())
     }
 }

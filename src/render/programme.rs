@@ -1,0 +1,97 @@
+//! A programme: tracks that are filtered as one stream, with the engine that filters them.
+
+use super::engines::Engine;
+use super::pass::{Pass, PassOptions, PassTotals, Sink, Threads};
+use super::progress::ProgressShare;
+use super::settings::Precision;
+use super::track::Track;
+use crate::audio::{AudioReader, Spec};
+use anyhow::Result;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub struct Programme<'a> {
+    pub tracks: &'a [Track<'a>],
+    /// The index of its first track in the album.
+    pub first_track: usize,
+    /// The output's rate, channels and speakers.
+    pub spec: Spec,
+    pub engine: AnyEngine,
+    /// The most threads that it may use.
+    pub max_threads: usize,
+    /// Whether there is enough memory to filter one like it on each core at once.
+    pub has_room_for_many: bool,
+}
+
+pub enum AnyEngine {
+    F32(Arc<Engine<f32>>),
+    F64(Arc<Engine<f64>>),
+}
+
+impl<'a> Programme<'a> {
+    /// Splits an album where a new disc starts, and wherever the rate or the channels change.
+    pub fn split(tracks: &'a [Track<'a>]) -> impl Iterator<Item = &'a [Track<'a>]> {
+        let layout = |track: &Track<'_>| {
+            let spec = track.info.spec;
+            (track.disc, spec.rate_hz, spec.channels, spec.speakers().filter(|_| spec.channels > 2))
+        };
+        tracks.chunk_by(move |a, b| layout(a) == layout(b))
+    }
+
+    /// The indices of its tracks in the album.
+    pub fn indices(&self) -> Range<usize> {
+        self.first_track..self.first_track + self.tracks.len()
+    }
+
+    pub fn precision(&self) -> Precision {
+        match self.engine {
+            AnyEngine::F32(_) => Precision::F32,
+            AnyEngine::F64(_) => Precision::F64,
+        }
+    }
+
+    /// Its relative cost, for progress.
+    pub fn weight(&self) -> u64 {
+        self.tracks.iter().map(|track| track.job.weight()).sum()
+    }
+
+    /// Takes the tracks through one pass. If there are `spooled` readers, one for each track, their
+    /// sound takes the place of the filtered tracks.
+    pub fn run(
+        &self,
+        threads: &Threads<'_>,
+        options: PassOptions,
+        spooled: Vec<AudioReader>,
+        sink: &mut dyn Sink,
+        share: &ProgressShare<'_>,
+    ) -> Result<PassTotals> {
+        match &self.engine {
+            AnyEngine::F32(engine) => {
+                let engine = spooled.is_empty().then_some(&**engine);
+                self.pass(engine, threads, options).run(spooled, sink, share)
+            }
+            AnyEngine::F64(engine) => {
+                let engine = spooled.is_empty().then_some(&**engine);
+                self.pass(engine, threads, options).run(spooled, sink, share)
+            }
+        }
+    }
+
+    fn pass<'b, T>(
+        &'b self,
+        engine: Option<&'b Engine<T>>,
+        threads: &'b Threads<'b>,
+        options: PassOptions,
+    ) -> Pass<'b, T> {
+        Pass {
+            engine: engine.map(|engine| &engine.segments),
+            resampler: engine.and_then(|engine| engine.resampler.as_ref()),
+            timing: engine.map(|engine| engine.timing).unwrap_or_default(),
+            tracks: self.tracks,
+            first_track: self.first_track,
+            spec: self.spec,
+            options,
+            threads,
+        }
+    }
+}
