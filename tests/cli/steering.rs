@@ -104,6 +104,24 @@ fn it_ends_when_its_terminal_closes() {
     folder.shell("ALSA_CONFIG_PATH=$PWD/alsa.conf timeout 20 sh close.sh").succeeds();
 }
 
+#[test]
+#[ignore = "needs python3"]
+fn the_plus_key_stops_where_the_automatic_cut_is_used_up() {
+    let folder = null_device();
+    folder.write("double.txt", "2");
+    for (options, one_down) in [
+        ("--ir double.txt", "+5 dB"),
+        ("--ir double.txt --gain 2", "+3 dB"),
+        ("--ir unit.txt", "-1 dB"),
+    ] {
+        let keys = "+".repeat(12) + "- ";
+        let shown = format!("clips 0  {one_down}  BYPASS");
+        let steps = [("", "drops"), (&keys[..], &shown[..]), ("q", "")];
+        folder.write("keys.sh", type_keys(&format!("irfilter live {options}"), &steps));
+        folder.shell("ALSA_CONFIG_PATH=$PWD/alsa.conf timeout 20 sh keys.sh").succeeds();
+    }
+}
+
 const AWKWARD: &str = "my \"EQ\" 100%h $HOME's \\.txt";
 
 fn service(folder: &Folder, arguments: &[&str]) -> Run {

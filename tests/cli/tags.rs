@@ -136,7 +136,7 @@ fn tags_from_every_format_show_in_metaflac_and_ffprobe() {
         let run = folder.shell(&script).succeeds();
         let count = |words: &str| run.text().to_uppercase().matches(words).count();
         assert_eq!(
-            (count("TITLE=ÇA 日本"), count("ARTIST=КТО"), count("TRACK_GAIN=+8")),
+            (count("TITLE=ÇA 日本"), count("ARTIST=КТО"), count("REPLAYGAIN_TRACK_PEAK=0.0")),
             (3, 3, 2 * usize::from(has_own_field)),
             "{name}: {}",
             run.text()

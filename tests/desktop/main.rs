@@ -5,6 +5,7 @@
 
 #![cfg(target_os = "linux")]
 
+mod level;
 mod measure;
 mod microphone;
 mod outputs;

@@ -54,6 +54,7 @@ fn a_chosen_output_that_is_off_and_a_program_s_own_routing_are_kept() {
             assert_level(desk, fallback, -0.25);
             assert_level(desk, "air", 0.5);
             irfilter.interrupt().succeeds();
+            desk.ask(&format!("pactl set-sink-volume {fallback} 100%"));
         }
         desk.plug_in("control");
         assert_level(desk, "control", 0.5);

@@ -1,7 +1,9 @@
 //! A private PulseAudio or PipeWire with no hardware, and the servers' own tools as instruments.
 
 use crate::stalls::repeat_if_stalled;
-use crate::support::{Channels, Folder, RATE_HZ, Run, deinterleave, finish, signal, wait_until};
+use crate::support::{
+    Channels, Folder, RATE_HZ, Run, deinterleave, finish, largest, signal, wait_until,
+};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -82,11 +84,16 @@ pub struct Desk {
     _turn: MutexGuard<'static, ()>,
 }
 
-const KINDS: [Kind; 3] = [Kind::PulseAudio, Kind::PipeWire, Kind::PipeWire1];
+/// All the servers, or only the one that `ONLY_SERVER` names.
+fn kinds() -> impl Iterator<Item = Kind> {
+    let only = std::env::var("ONLY_SERVER").ok();
+    let kinds = [Kind::PulseAudio, Kind::PipeWire, Kind::PipeWire1].into_iter();
+    kinds.filter(move |kind| only.as_ref().is_none_or(|name| *name == format!("{kind:?}")))
+}
 
 /// Runs a test on each server. The microphone hears what is played to `air`.
 pub fn on_each_server(test: impl Fn(&mut Desk)) {
-    for kind in KINDS {
+    for kind in kinds() {
         println!("on {kind:?}");
         test(&mut Desk::new(kind, RATE_HZ));
     }
@@ -95,7 +102,7 @@ pub fn on_each_server(test: impl Fn(&mut Desk)) {
 /// Runs a test of dropouts or delay on each server. No test of a level or a route may use this, as
 /// those must hold through any stall.
 pub fn timed_on_each_server(test: impl Fn(&mut Desk)) {
-    KINDS.into_iter().for_each(|kind| timed_on(kind, &test));
+    kinds().for_each(|kind| timed_on(kind, &test));
 }
 
 /// Runs a test of dropouts or delay, and again on a new server if a stall of the machine spoils it.
@@ -278,6 +285,13 @@ impl Desk {
 
     pub fn default_sink(&self) -> String {
         self.ask("pactl get-default-sink")
+    }
+
+    /// Waits until what a sink plays has this `peak`, within 0.1 dB.
+    #[track_caller]
+    pub fn wait_for_peak(&self, sink: &str, peak: f64) {
+        let is_there = |now: f64| (now / peak - 1.0).abs() < 0.012;
+        wait_until(|| is_there(largest(self.listen(sink).stop().remove(0))));
     }
 
     /// Starts irfilter, and waits until it plays.

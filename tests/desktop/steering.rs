@@ -2,32 +2,35 @@
 
 use crate::server::{Desk, Kind, on_each_server, pause};
 use crate::support::*;
-use crate::system::{assert_given_back, assert_level, hum, start, write_hesuvi_set};
+use crate::system::{assert_given_back, assert_level, hum, start};
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
-fn bypass_keeps_the_cut_and_the_centre_and_the_warnings_give_remedies_that_work() {
+fn bypass_keeps_the_level_and_the_centre_and_a_warning_of_clipping_gives_a_remedy_that_works() {
     on_each_server(|desk| {
         desk.folder.write("boost.txt", "-4");
         let (music, irfilter) = (hum(desk), start(desk, "--ir boost.txt"));
         assert_level(desk, "speakers", -0.5);
         desk.run("irfilter set --bypass on").succeeds();
+        assert_level(desk, "speakers", 0.5);
+        desk.folder.write("eq.txt", "Preamp: -18.0618 dB\nConvolution: boost.txt");
+        desk.run("irfilter set --ir eq.txt --volume -6.0206").succeeds();
         assert_level(desk, "speakers", 0.125);
-        desk.folder.write("eq.txt", "Preamp: -24.0824 dB\nConvolution: boost.txt");
-        desk.run("irfilter set --ir eq.txt --volume -6.0206").succeeds().says("ends with irfilter");
-        assert_level(desk, "speakers", 0.125 / 2.0);
-        desk.run("irfilter set --volume 0").succeeds();
-        let louder = desk.run("irfilter set --ir boost.txt --gain -3 --bypass off").succeeds();
-        louder.says("9.0 dB louder").says("--volume");
+        let unprotected = "--ir boost.txt --normalize none --gain -3";
+        desk.run(&format!("irfilter set {unprotected} --volume 0 --bypass off")).succeeds();
+        wait_until(|| desk.status()["clipped"] != 0);
+        pause(1.0);
         assert_level(desk, "speakers", -1.0);
         irfilter.interrupt().succeeds().says("clipped").says("--volume -4 would have left room");
-        let irfilter = start(desk, "--ir boost.txt --gain -3 --volume -4");
+        let irfilter = start(desk, &format!("{unprotected} --volume -4"));
         assert_level(desk, "speakers", -2.0 * 10_f64.powf(-7.0 / 20.0));
         assert_eq!(desk.status()["clipped"], 0);
         drop(music);
 
-        write_hesuvi_set(desk);
-        desk.run("irfilter set --ir set.wav --routing hesuvi --volume 0 --bypass on").succeeds();
+        // This is louder than the dry sound, which so keeps its own level.
+        desk.folder.write_wav("set.wav", &vec![vec![1.0]; 14]);
+        let set = "--ir set.wav --routing hesuvi --normalize none";
+        desk.run(&format!("irfilter set {set} --volume 0 --bypass on")).succeeds();
         desk.folder
             .write("voice.raw", [0.0, 0.0, 0.5_f32].map(f32::to_le_bytes).concat().repeat(480_000));
         let _film = desk.spawn("pacat --latency-msec=100 --format=float32le --rate=48000 --channels=3 --channel-map=front-left,front-right,front-center voice.raw");

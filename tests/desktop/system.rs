@@ -26,15 +26,22 @@ fn levels(desk: &Desk, sink: &str) -> Vec<f64> {
     desk.listen(sink).stop().into_iter().map(median).collect()
 }
 
-/// Of the left speaker, within 0.01 dB. On a busy machine a server takes its time to move a stream.
+/// Of the left speaker, within 0.01 dB. A server takes its time to move a stream, and a rise of
+/// 20 dB takes three seconds.
 #[track_caller]
 pub fn assert_level(desk: &Desk, sink: &str, expected: f64) {
     let mut heard = Vec::new();
-    let is_reached = (0..8).any(|_| {
+    let is_reached = (0..12).any(|_| {
         heard.push(levels(desk, sink)[0]);
         (heard[heard.len() - 1] - expected).abs() <= 1e-3 * expected.abs()
     });
     assert!(is_reached, "{sink}: {heard:?}, not {expected}\n{}", desk.describe());
+}
+
+/// The gain of a sink's volume.
+pub fn volume_gain(desk: &Desk, sink: &str) -> f64 {
+    let volume = desk.ask(&format!("pactl get-sink-volume {sink} | awk 'NR == 1 {{ print $3 }}'"));
+    (volume.parse::<f64>().unwrap() / 65_536.0).powi(3)
 }
 
 pub fn hum(desk: &Desk) -> Process {
@@ -57,7 +64,7 @@ pub fn assert_given_back(desk: &Desk) {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
-fn the_level_follows_the_volume_keys_and_stays_when_irfilter_ends() {
+fn the_level_follows_the_volume_keys_and_does_not_rise_when_irfilter_ends() {
     on_each_server(|desk| {
         let _music = hum(desk);
         desk.folder.write("inverted.txt", "-0.5");
@@ -85,7 +92,10 @@ fn the_level_follows_the_volume_keys_and_stays_when_irfilter_ends() {
             assert_given_back(desk);
             assert!(largest(speakers.stop().concat().into_iter().map(f64::abs)) < 0.251 / 64.0);
             keys("mute @DEFAULT_SINK@ 0");
-            assert_level(desk, "speakers", 0.5 / 64.0);
+            // Both filters halve the sound, or take off more.
+            let gain = volume_gain(desk, "speakers");
+            assert!((0.1..0.51).contains(&(gain * 64.0)), "{gain}");
+            assert_level(desk, "speakers", 0.5 * gain);
         }
     });
 }

@@ -287,6 +287,23 @@ pub fn signal(child: &Child, name: &str) {
     );
 }
 
+/// A script that runs a `live` command on a terminal. It types the keys of each step, and waits until
+/// the terminal shows that step's text. The last keys are to end the command.
+pub fn type_keys(command: &str, steps: &[(&str, &str)]) -> String {
+    format!(
+        r#"exec python3 -c 'import os, pty, subprocess
+master, slave = pty.openpty()
+live = subprocess.Popen("{command}".split(), stdin=slave, stderr=slave)
+try:
+    for keys, text in {steps:?}:
+        os.write(master, keys.encode())
+        shown = b""
+        while text.encode() not in shown: shown += os.read(master, 999)
+    assert live.wait(10) == 0
+finally: live.kill()'"#
+    )
+}
+
 /// A script that runs a `live` command on a terminal, presses keys, and closes the terminal. That is
 /// not the process's controlling one, so no signal tells of the hang-up.
 pub fn close_terminal(command: &str) -> String {

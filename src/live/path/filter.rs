@@ -1,15 +1,20 @@
 //! The filter on the audio thread, and the way by which another thread changes it.
 
-use super::limiter::Limiter;
 use crate::convolve::{Convolver, Crossfader};
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
-const CROSSFADE_SECONDS: f64 = 0.05;
+pub const CROSSFADE_SECONDS: f32 = 0.05;
+
+pub struct NextFilter {
+    pub convolver: Convolver<f32>,
+    /// How much it is expected to change the loudness.
+    pub change_db: f32,
+}
 
 /// Sends convolvers to a [`SwappableFilter`], and frees the old ones off the audio thread.
 pub struct FilterSender {
-    incoming: HeapProd<Convolver<f32>>,
+    incoming: HeapProd<NextFilter>,
     retired: HeapCons<Convolver<f32>>,
 }
 
@@ -20,9 +25,9 @@ impl FilterSender {
         !self.incoming.is_full()
     }
 
-    /// Queues a convolver with the current one's channel counts. `is_ready` must be true first.
-    pub fn send(&mut self, convolver: Convolver<f32>) {
-        let sent = self.incoming.try_push(convolver);
+    /// Queues a filter with the current one's channel counts. `is_ready` must be true first.
+    pub fn send(&mut self, next: NextFilter) {
+        let sent = self.incoming.try_push(next);
         debug_assert!(sent.is_ok(), "it was not ready");
     }
 }
@@ -30,55 +35,55 @@ impl FilterSender {
 pub struct SwappableFilter {
     fader: Crossfader<f32>,
     /// The newest convolver received during a crossfade. Any that it replaced are never heard.
-    waiting: Option<Convolver<f32>>,
-    incoming: HeapCons<Convolver<f32>>,
+    waiting: Option<NextFilter>,
+    incoming: HeapCons<NextFilter>,
     retired: HeapProd<Convolver<f32>>,
     crossfade_frames: usize,
     /// Whether an old filter still rings.
-    is_changing: bool,
-    limiter: Limiter,
+    pub is_changing: bool,
 }
 
 impl SwappableFilter {
     pub fn new(convolver: Convolver<f32>, rate_hz: u32) -> (Self, FilterSender) {
         let ((send, incoming), (retired, receive)) =
             (HeapRb::new(1).split(), HeapRb::new(2).split());
-        let crossfade_frames = (CROSSFADE_SECONDS * f64::from(rate_hz)) as usize;
+        let crossfade_frames = (CROSSFADE_SECONDS * rate_hz as f32) as usize;
         let fader = Crossfader::new(convolver);
-        let filter = Self {
-            fader,
-            waiting: None,
-            incoming,
-            retired,
-            crossfade_frames,
-            is_changing: false,
-            limiter: Limiter::new(rate_hz),
-        };
+        let filter =
+            Self { fader, waiting: None, incoming, retired, crossfade_frames, is_changing: false };
         (filter, FilterSender { incoming: send, retired: receive })
+    }
+
+    pub fn current(&self) -> &Convolver<f32> {
+        self.fader.current()
     }
 
     /// The numbers of input and output channels.
     pub fn channels(&self) -> (usize, usize) {
-        (self.fader.current().input_channels(), self.fader.current().output_channels())
+        (self.current().input_channels(), self.current().output_channels())
     }
 
-    /// Filters one interleaved piece, whose largest magnitude is `input_peak`.
-    pub fn process(&mut self, input: &[f32], input_peak: f32, output: &mut [f32]) {
+    /// Starts to fade to a filter that has been sent, once the last change is over. If it has
+    /// started, returns how much that filter is expected to change the loudness.
+    pub fn take_next(&mut self) -> Option<f32> {
         // Convolvers must not be freed on this thread, so `retired` needs room for two.
         if self.retired.is_empty() {
             let superseded = self.incoming.try_pop().and_then(|next| self.waiting.replace(next));
             let rung_out = self.fader.take_retired();
             self.is_changing &= rung_out.is_none();
-            self.retired.push_iter(superseded.into_iter().chain(rung_out));
+            self.retired.push_iter(superseded.map(|it| it.convolver).into_iter().chain(rung_out));
         }
-        if let Some(next) = self.waiting.take() {
-            let refusal = self.fader.change_to(next, self.crossfade_frames).err();
-            self.is_changing = true;
-            self.waiting = refusal.map(|refusal| refusal.next);
-        }
+        let NextFilter { convolver, change_db } = self.waiting.take()?;
+        let refusal = self.fader.change_to(convolver, self.crossfade_frames).err();
+        self.is_changing = true;
+        self.waiting = refusal.map(|refusal| NextFilter { convolver: refusal.next, change_db });
+        self.waiting.is_none().then_some(change_db)
+    }
+
+    /// Filters one interleaved piece. What is not finite becomes zero.
+    pub fn process(&mut self, input: &[f32], output: &mut [f32]) {
         let fitted = self.fader.process_interleaved(input, output);
         debug_assert!(fitted.is_ok());
-        let (_, outputs) = self.channels();
-        self.limiter.apply(input_peak, output, outputs, self.is_changing);
+        output.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
     }
 }

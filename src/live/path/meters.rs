@@ -10,8 +10,11 @@ pub struct Controls {
     pub bypass: AtomicBool,
     /// The listening level, on top of the filter's.
     pub volume_db: AtomicCell<f32>,
-    /// The attenuation built into the filter, applied in bypass too. Never positive.
-    pub dry_gain_db: AtomicCell<f32>,
+    /// A higher volume asks for more than the filter has room for, so peaks are then left to clip.
+    pub clips_above_db: AtomicCell<f32>,
+    /// A fall to make at once, and to undo gradually. The audio thread takes it.
+    pub hold_db: AtomicCell<f32>,
+    pub is_muted: AtomicBool,
 }
 
 #[derive(Default)]
@@ -45,7 +48,7 @@ impl Peak {
         f32::from_bits(self.0.load(Relaxed))
     }
 
-    fn take(&self) -> f32 {
+    pub fn take(&self) -> f32 {
         f32::from_bits(self.0.swap(0, Relaxed))
     }
 }
@@ -94,6 +97,12 @@ pub struct Meters {
     pub output_peak: Peak,
     /// The output's highest peak since the start.
     pub highest_peak: Peak,
+    /// The peak that the output would have had at its volume, were nothing held back.
+    pub unlimited_peak: Peak,
+    /// How much the filter changes the loudness.
+    pub change_db: AtomicCell<f32>,
+    /// How much louder than the input the output is, with the volume and all that is held back.
+    pub heard_db: AtomicCell<f32>,
     pub frames: Counter,
     pub busy_ns: Counter,
     pub queue_ns: Counter,

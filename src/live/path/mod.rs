@@ -1,14 +1,14 @@
 //! The real-time signal path. It takes only slices and timestamps, so tests can drive it.
 //!
 //! An `InputCallback` pushes into a bridge, which absorbs the drift between two clocks, or a file
-//! fills a `Playback`. An `OutputCallback` takes from either, and has a `Processor` filter, ramp,
-//! meter and record each piece. Other threads reach all this only through `Meters`, rings and a
-//! `FilterSender`.
+//! fills a `Playback`. An `OutputCallback` takes from either, and has a `Processor` filter,
+//! record, level and meter each piece. Other threads reach all this only through `Meters`, rings and
+//! a `FilterSender`.
 
 pub mod bridge;
 pub mod callbacks;
 pub mod filter;
-mod limiter;
+pub mod level;
 pub mod meters;
 pub mod playback;
 pub mod probe;

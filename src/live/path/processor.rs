@@ -1,18 +1,17 @@
-//! All that happens to a piece of sound on the audio thread: filter, bypass, gain, meters, record.
+//! All that happens to a piece of sound on the audio thread: filter, record, level, meters.
 
 use super::PIECE_FRAMES;
 use super::filter::SwappableFilter;
-use super::meters::{Controls, Meters, peak};
+use super::level::{ChangeMeter, Leveller, Piece};
+use super::meters::{Meters, peak};
 use super::slot::Slot;
-use crate::audio::from_db;
-use crate::audio::speakers::{Position, dry_mix};
+use crate::audio::speakers::Position;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-const RAMP_SECONDS: f32 = 0.02;
 /// Output under this peak, -60 dBFS, is too quiet for a gap in it to be heard.
 const QUIET_PEAK: f32 = 1e-3;
 
@@ -29,41 +28,13 @@ pub struct Processor {
     filter: SwappableFilter,
     meters: Arc<Meters>,
     recording: Option<Slot<HeapProd<f32>>>,
+    /// Takes each frame of input, followed by the frame that is played for it.
+    recent: Option<HeapProd<f32>>,
     frames_left: u64,
-    /// For each output, the share of each input that it gets when the filter is bypassed.
-    dry_mix: Vec<f32>,
-    wet: Ramp,
-    dry: Ramp,
+    rate_hz: u32,
+    change: ChangeMeter,
+    leveller: Leveller,
     output: Vec<f32>,
-}
-
-/// A gain that moves to each new value in a straight line.
-struct Ramp {
-    value: f32,
-    target: f32,
-    frames_left: u32,
-    length_frames: u32,
-}
-
-impl Ramp {
-    fn new(value: f32, rate_hz: u32) -> Self {
-        Self {
-            value,
-            target: value,
-            frames_left: 0,
-            length_frames: (RAMP_SECONDS * rate_hz as f32) as u32,
-        }
-    }
-
-    fn next(&mut self, target: f32) -> f32 {
-        if target != self.target {
-            (self.target, self.frames_left) = (target, self.length_frames);
-        }
-        self.frames_left = self.frames_left.saturating_sub(1);
-        self.value = target
-            + (self.value - target) * self.frames_left as f32 / (self.frames_left + 1) as f32;
-        self.value
-    }
 }
 
 impl Processor {
@@ -75,23 +46,35 @@ impl Processor {
         max_frames: Option<u64>,
     ) -> Self {
         let (inputs, outputs) = filter.channels();
-        // The ramps start at their targets, as fading down to them would be a burst of sound.
-        let (wet, dry) = gains(&meters.controls);
+        let expected_db = meters.change_db.load();
         Self {
             output: vec![0.0; PIECE_FRAMES * outputs],
-            dry_mix: dry_mix(&Position::usual(inputs), outputs),
+            change: ChangeMeter::new(
+                filter.current(),
+                expected_db,
+                &Position::usual(inputs),
+                rate_hz,
+            ),
+            leveller: Leveller::new(outputs, rate_hz, &meters),
             filter,
             meters,
             recording,
+            recent: None,
             frames_left: max_frames.unwrap_or(u64::MAX),
-            wet: Ramp::new(wet, rate_hz),
-            dry: Ramp::new(dry, rate_hz),
+            rate_hz,
         }
     }
 
     /// Sets the input's speaker layout, which decides the downmix in bypass.
     pub fn with_speakers(self, speakers: &[Position]) -> Self {
-        Self { dry_mix: dry_mix(speakers, self.filter.channels().1), ..self }
+        let change =
+            ChangeMeter::new(self.filter.current(), self.change.db(), speakers, self.rate_hz);
+        Self { change, ..self }
+    }
+
+    /// Copies the input and the output to a ring, as far as that has room.
+    pub fn copying_to(self, recent: HeapProd<f32>) -> Self {
+        Self { recent: Some(recent), ..self }
     }
 
     /// Whether the recording has room for a whole piece.
@@ -111,25 +94,37 @@ impl PieceProcessor for Processor {
         let (inputs, outputs) = self.channels();
         let frames = self.frames_left.min((input.len() / inputs) as u64) as usize;
         let (input, output) = (&input[..frames * inputs], &mut self.output[..frames * outputs]);
-        let input_peak = peak(input);
-        self.filter.process(input, input_peak, output);
-
-        let meters = &*self.meters;
-        let (wet, dry) = gains(&meters.controls);
-        for (output, input) in output.chunks_exact_mut(outputs).zip(input.chunks_exact(inputs)) {
-            let (wet, dry) = (self.wet.next(wet), self.dry.next(dry));
-            for (sample, shares) in output.iter_mut().zip(self.dry_mix.chunks_exact(inputs)) {
-                let mixed = shares.iter().zip(input).map(|(share, &input)| share * finite(input));
-                let unfiltered = if dry == 0.0 { 0.0 } else { mixed.sum() };
-                *sample = finite(wet * *sample + dry * unfiltered);
-            }
+        if frames == 0 {
+            self.meters.finished.fetch_or(self.frames_left == 0, Relaxed);
+            return output;
         }
+        let (meters, input_peak) = (&*self.meters, peak(input));
+        self.filter
+            .take_next()
+            .into_iter()
+            .for_each(|db| self.change.expect(self.filter.current(), db));
+        self.filter.process(input, output);
         let record = |ring: &mut HeapProd<f32>| {
             (ring.vacant_len() >= output.len()).then(|| ring.push_slice(output))
         };
         if self.recording.as_ref().is_some_and(|ring| ring.with(record).flatten().is_none()) {
             meters.unrecorded_frames.add(frames as u64);
         }
+
+        let (is_changing, before_db) = (self.filter.is_changing, self.change.db());
+        self.change.hear(input, output, !is_changing);
+        let change_db = self.change.db();
+        let drift_db = change_db - before_db;
+        let piece = Piece { dry: self.change.dry(), input_peak, change_db, drift_db, is_changing };
+        self.leveller.apply(output, &piece, meters);
+        meters.change_db.store(change_db);
+        if let Some(ring) = &mut self.recent
+            && ring.vacant_len() >= input.len() + output.len()
+        {
+            let pairs = input.chunks(inputs).zip(output.chunks(outputs));
+            ring.push_iter(pairs.flat_map(|(input, output)| input.iter().chain(output)).copied());
+        }
+
         let output_peak = peak(output);
         for (counter, goes_on) in [
             (&meters.silent_frames, input_peak == 0.0),
@@ -146,19 +141,4 @@ impl PieceProcessor for Processor {
         meters.finished.fetch_or(self.frames_left == 0, Relaxed);
         output
     }
-}
-
-/// The gains of the filtered and of the unfiltered sound.
-fn gains(controls: &Controls) -> (f32, f32) {
-    let gain = |db: f32| from_db(db.into()) as f32;
-    let volume_db = controls.volume_db.load();
-    if controls.bypass.load(Relaxed) {
-        (0.0, gain(volume_db + controls.dry_gain_db.load()))
-    } else {
-        (gain(volume_db), 0.0)
-    }
-}
-
-fn finite(sample: f32) -> f32 {
-    if sample.is_finite() { sample } else { 0.0 }
 }

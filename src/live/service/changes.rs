@@ -4,45 +4,31 @@ use super::events::{Change, Switch, VolumeChange};
 use super::filters::{Filter, Reloaded};
 use super::supervisor::{Service, State};
 use crate::audio::VOLUMES_DB;
-use crate::live::session::{FilterChange, OwnDevice, wire};
+use crate::live::session::{FilterChange, wire};
 use anyhow::{Result, bail};
 use std::sync::atomic::Ordering::Relaxed;
 
 impl Service {
     pub(super) fn change(&mut self, Change { filter, volume, bypass }: Change) -> Result<()> {
-        let meters = self.meters.clone();
-        let (controls, old_db) = (&meters.controls, meters.controls.volume_db.load());
-        let new_db = volume.map_or(old_db, |volume| {
-            let db = match volume {
-                VolumeChange::ToDb(db) => db,
-                VolumeChange::ByDb(step_db) => f64::from(old_db) + step_db,
-            };
-            db.clamp(*VOLUMES_DB.start(), *VOLUMES_DB.end()) as f32
-        });
-        // A lower volume that comes with a filter is there before it, and a higher one after.
-        controls.volume_db.store(new_db.min(old_db));
-        let changed = filter.map_or(Ok(()), |filter| self.change_filter(filter));
-        controls.volume_db.store(if changed.is_ok() { new_db } else { old_db });
-        changed?;
-        if old_db >= 0.0 {
-            self.warn_if_turned_down();
-        }
+        filter.map_or(Ok(()), |filter| self.change_filter(filter))?;
+        let controls = &self.meters.controls;
+        let old_db = f64::from(controls.volume_db.load());
+        let new_db = match volume {
+            None => old_db,
+            Some(VolumeChange::ToDb(db)) => db,
+            Some(VolumeChange::ByDb(step_db)) => {
+                let spare_db = self.session().map_or(0.0, |session| session.level.spare_db);
+                (old_db + step_db).min(old_db.max((spare_db * 10.0).round() / 10.0))
+            }
+        };
+        controls.volume_db.store(new_db.clamp(*VOLUMES_DB.start(), *VOLUMES_DB.end()) as f32);
         match bypass {
             Some(Switch::Toggle) => _ = controls.bypass.fetch_not(Relaxed),
             Some(switch) => controls.bypass.store(switch == Switch::On, Relaxed),
             None => {}
         }
+        self.keep_desktop_level();
         Ok(())
-    }
-
-    /// Warns that a lowered volume ends with irfilter, unlike the desktop's own volume.
-    pub(super) fn warn_if_turned_down(&self) {
-        if matches!(self.own, OwnDevice::Desktop(..)) && self.meters.controls.volume_db.load() < 0.0
-        {
-            log::warn!(
-                "this volume ends with irfilter, and on an output with no filter, so the sound is then louder; the desktop's own volume stays"
-            );
-        }
     }
 
     /// Crossfades to a filter with the same channels, and opens a new session for any other.

@@ -1,8 +1,9 @@
 //! How the service opens and closes sessions, as devices come and go.
 
 use super::supervisor::{Service, State};
+use crate::live::path::level::heard_change_db;
 use crate::live::session::{DeviceLost, Output, OwnDevice, PreparedSession, SoundSource, wire};
-use crate::live::system::{SinkUsage, Unworkable};
+use crate::live::system::{HeardLevel, SinkUsage, Unworkable};
 use anyhow::Result;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -17,6 +18,8 @@ impl Service {
         self.close(State::Unfiltered);
         if let OwnDevice::Desktop(desktop, output) = &mut self.own {
             *output = Some(desktop.output()?);
+            // Until now, that output has played the sound as it is.
+            self.meters.heard_db.store(0.0);
         }
         let Some(recipe) = self.filters.recipe(self.filter_id()) else {
             self.close_and_release_desktop(State::Unfiltered);
@@ -56,7 +59,7 @@ impl Service {
             _ => {}
         }
         self.state = State::Playing(Box::new(session));
-        self.tend_desktop()
+        self.tend_desktop().map(|()| self.keep_desktop_level())
     }
 
     fn close(&mut self, next: State) {
@@ -138,6 +141,30 @@ impl Service {
                 self.close_and_release_desktop(State::Unfiltered);
                 self.open()
             }
+        }
+    }
+
+    /// Tells the desktop how loud the filtered sound is, so that it is no louder without the filter.
+    pub(super) fn keep_desktop_level(&mut self) {
+        let delay = self.status().latency;
+        let (OwnDevice::Desktop(desktop, _), State::Playing(session)) =
+            (&mut self.own, &self.state)
+        else {
+            return;
+        };
+        let (meters, controls) = (&self.meters, &self.meters.controls);
+        let volume_db = controls.volume_db.load();
+        let settled_db = volume_db + heard_change_db(meters.change_db.load(), controls);
+        let level = HeardLevel {
+            // The audio thread has not yet seen a fall that was asked for just now.
+            now_db: settled_db.min(meters.heard_db.load()).into(),
+            settled_db: settled_db.into(),
+            nominal_db: (volume_db + session.level.estimate_db).into(),
+        };
+        // If the server has gone, its next event shows that.
+        if let Err(error) = desktop.keep_level(level, delay, |db| controls.hold_db.store(db as f32))
+        {
+            log::debug!("the output's volume stays: {error:#}");
         }
     }
 

@@ -103,8 +103,9 @@ impl Service {
             remote,
         };
         service.meters.controls.volume_db.store(settings.volume_db as f32);
+        // Nothing was heard before, so nothing limits the level that it starts at.
+        service.meters.heard_db.store(f32::INFINITY);
         service.open()?;
-        service.warn_if_turned_down();
         Ok(service)
     }
 
@@ -153,6 +154,7 @@ impl Service {
             State::Suspended => self.retry(),
             State::Waiting { .. } | State::Unfiltered => {}
         }
+        self.keep_desktop_level();
         Ok(!self.recording.as_ref().is_some_and(Recording::has_failed))
     }
 
@@ -161,6 +163,9 @@ impl Service {
     pub fn suspend(&mut self) {
         if matches!(self.own, OwnDevice::Desktop(..)) {
             self.close_and_release_desktop(State::Suspended);
+        }
+        if let OwnDevice::Desktop(desktop, _) = &mut self.own {
+            desktop.note_volumes();
         }
     }
 
@@ -205,7 +210,7 @@ impl Service {
         self.meters.take_peaks()
     }
 
-    fn session(&self) -> Option<&Session> {
+    pub(super) fn session(&self) -> Option<&Session> {
         if let State::Playing(session) = &self.state { Some(session) } else { None }
     }
 

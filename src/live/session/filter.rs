@@ -1,11 +1,12 @@
 //! Making the convolver that a session plays.
 
 use crate::audio::speakers::Position;
-use crate::audio::to_db;
 use crate::convolve::{Convolver, Options, Plan};
-use crate::impulse::{Recipe, TargetAudio, WholeFilter};
+use crate::impulse::{Level, Normalize, Recipe, TargetAudio, WholeFilter};
+use crate::live::path::filter::NextFilter;
+use crate::live::path::level::change_of_db;
 use crate::live::path::meters::Meters;
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 pub struct FilterMaker {
     pub audio: TargetAudio,
@@ -17,13 +18,29 @@ pub struct MadeFilter {
     pub convolver: Convolver<f32>,
     rate_hz: u32,
     delay_frames: usize,
-    level: f64,
+    pub level: FilterLevel,
+    /// The volume above which the user has asked for peaks that do not fit.
+    clips_above_db: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct FilterLevel {
+    /// How much the filter changes the loudness of pink noise.
+    pub estimate_db: f32,
+    /// The volume at which the automatic cut is used up.
+    pub spare_db: f64,
 }
 
 impl FilterMaker {
     pub fn make(&self, recipe: &Recipe) -> Result<MadeFilter> {
-        let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&self.audio)?;
-        let level = matrix.loudness_gain(&self.audio.speakers, self.audio.rate_hz)?;
+        let WholeFilter { matrix, delay_frames, cut_db } = recipe.whole(&self.audio)?;
+        let Level { normalize, gain_db, .. } = recipe.level;
+        let gain = matrix.loudness_gain(&self.audio.speakers, self.audio.rate_hz);
+        let level = FilterLevel {
+            estimate_db: change_of_db(gain.with_context(|| recipe.name())?.powi(2)),
+            spare_db: (cut_db - gain_db.max(0.0)).max(0.0),
+        };
+        let clips_above_db = if normalize == Some(Normalize::None) { f64::MIN } else { -gain_db };
         let filters = recipe.filters(matrix)?;
         let options = Options::default().usual_call_frames(self.call_frames);
         let (plan, rate_hz) = (Plan::new(&filters, options)?, self.audio.rate_hz);
@@ -34,18 +51,20 @@ impl FilterMaker {
             log::warn!("{} may be too much for one core in real time; {remedy}", recipe.name());
         }
         let convolver = Convolver::from_plan(plan, &filters, options.simd);
-        Ok(MadeFilter { convolver, rate_hz, delay_frames, level })
+        Ok(MadeFilter { convolver, rate_hz, delay_frames, level, clips_above_db })
     }
 }
 
 impl MadeFilter {
-    /// Publishes the filter's delay, tail and bypass gain to `meters`, and returns its convolver.
-    pub fn adopt(self, meters: &Meters) -> Convolver<f32> {
+    /// Publishes the filter's facts to `meters`. It is expected to change the loudness by
+    /// `change_db`.
+    pub fn adopt(self, change_db: f32, meters: &Meters) -> NextFilter {
         let ns = |frames: usize| frames as u64 * 1_000_000_000 / u64::from(self.rate_hz);
         meters.filter_delay_ns.set(ns(self.delay_frames));
         meters.sleep.tail_ns.set(ns(self.convolver.tail_frames()));
-        meters.controls.dry_gain_db.store(to_db(self.level.min(1.0)) as f32);
-        self.convolver
+        meters.change_db.store(change_db);
+        meters.controls.clips_above_db.store(self.clips_above_db as f32);
+        NextFilter { convolver: self.convolver, change_db }
     }
 }
 

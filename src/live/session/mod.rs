@@ -5,8 +5,10 @@
 //! opens a new one. Sessions and measurements both run their callbacks in `RunningStreams`.
 
 mod filter;
+mod howl;
 mod measuring;
 mod plan;
+mod recent;
 mod running;
 mod settings;
 mod streams;

@@ -1,11 +1,14 @@
 //! A session that has started.
 
-use super::filter::{FilterMaker, desktop_speakers};
+use super::filter::{FilterLevel, FilterMaker, desktop_speakers};
+use super::howl::{HowlAction, HowlWatch, Observation};
+use super::recent::RecentSound;
 use super::streams::RunningStreams;
+use crate::audio::VOLUMES_DB;
 use crate::audio::speakers::Position;
-use crate::convolve::Convolver;
 use crate::impulse::Recipe;
-use crate::live::path::filter::FilterSender;
+use crate::live::path::filter::{FilterSender, NextFilter};
+use crate::live::path::level::rehearse;
 use crate::live::path::meters::Meters;
 use crate::live::system::Device;
 use anyhow::Result;
@@ -26,14 +29,18 @@ pub struct Session {
     pub(super) meters: Arc<Meters>,
     pub(super) streams: RunningStreams,
     pub(super) may_warn_of_silence: bool,
+    /// `None` unless a microphone plays on an output.
+    pub(super) howl_watch: Option<HowlWatch>,
+    pub(super) recent: RecentSound,
+    pub level: FilterLevel,
     pub(super) feeder: Option<JoinHandle<Result<()>>>,
     /// The real output's speakers, if the input is the desktop's sound.
     pub(super) real_speakers: Option<Vec<Position>>,
     pub(super) maker: FilterMaker,
     pub(super) swapper: FilterSender,
     pub(super) output_channels: usize,
-    /// A convolver that waits to be sent until the audio thread has taken the previous one.
-    pub(super) next_filter: Option<Convolver<f32>>,
+    /// A filter that waits to be sent until the audio thread has taken the previous one.
+    pub(super) next_filter: Option<NextFilter>,
     pub(super) last_poll: Instant,
     pub(super) finished_at: Option<Instant>,
 }
@@ -72,13 +79,50 @@ impl Session {
     }
 
     pub fn change_filter(&mut self, recipe: &Recipe) -> Result<FilterChange> {
-        let filter = self.maker.make(recipe)?;
+        let mut filter = self.maker.make(recipe)?;
         let (old, new) = (self.output_channels, filter.convolver.output_channels());
         if old != new {
             return Ok(FilterChange::OtherChannels { old, new });
         }
-        self.next_filter = Some(filter.adopt(&self.meters));
+        // The music that plays tells better than pink noise how loud the new filter will be.
+        self.recent.update();
+        let (speakers, recent) = (&self.maker.audio.speakers, self.recent.input());
+        let rehearsed_db = rehearse(&mut filter.convolver, speakers, self.rate_hz(), recent);
+        self.level = filter.level;
+        let change_db = rehearsed_db.unwrap_or(self.level.estimate_db);
+        self.next_filter = Some(filter.adopt(change_db, &self.meters));
+        self.send_filter();
         Ok(FilterChange::Crossfading)
+    }
+
+    fn send_filter(&mut self) {
+        if self.swapper.is_ready()
+            && let Some(next) = self.next_filter.take()
+        {
+            self.swapper.send(next);
+        }
+    }
+
+    /// Turns the volume down if the `frames` that have just played show feedback.
+    fn watch_for_howl(&mut self, frames: usize) {
+        let Some(watch) = self.howl_watch.as_mut().filter(|_| frames > 0) else { return };
+        let (meters, rate_hz) = (&self.meters, self.recent.rate_hz);
+        let filter_delay = Duration::from_nanos(meters.filter_delay_ns.get());
+        let seen = Observation {
+            seconds: frames as f64 / f64::from(rate_hz),
+            device_seconds: meters.read(rate_hz).latency.saturating_sub(filter_delay).as_secs_f64(),
+            unlimited_peak: meters.unlimited_peak.take().into(),
+        };
+        let Some(action) = watch.look(&self.recent, seen) else { return };
+        if let HowlAction::TurnDown { db } = action {
+            let volume = &meters.controls.volume_db;
+            let volume_db = (f64::from(volume.load()) - db).max(*VOLUMES_DB.start());
+            volume.store(volume_db as f32);
+            log::warn!(
+                "the microphone hears the speakers and howls, so the volume is now {volume_db:+.0} dB; wear headphones, or move it away from them"
+            );
+        }
+        meters.controls.is_muted.store(action == HowlAction::Mute, Relaxed);
     }
 
     /// Call this many times a second. Returns whether there is more to play.
@@ -86,11 +130,9 @@ impl Session {
         let waited =
             std::mem::replace(&mut self.last_poll, Instant::now()).elapsed().min(MAX_POLL_GAP);
         self.streams.tend(waited)?;
-        if self.swapper.is_ready()
-            && let Some(next) = self.next_filter.take()
-        {
-            self.swapper.send(next);
-        }
+        self.send_filter();
+        let frames = self.recent.update();
+        self.watch_for_howl(frames);
         if let Some(feeder) = self.feeder.take_if(|feeder| feeder.is_finished()) {
             feeder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         }

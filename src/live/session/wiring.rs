@@ -1,7 +1,9 @@
 //! Joining a source, the filter and an output into a running session.
 
 use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
+use super::howl::HowlWatch;
 use super::plan::{CallbackParts, MappedOutput, play};
+use super::recent::RecentSound;
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
 use super::streams::RunningStreams;
@@ -162,12 +164,16 @@ impl PreparedSession {
             };
             desktop.take_over(monitor, output.as_mut().map(|output| &mut output.config), choice)?;
         }
-        let convolver = filter.adopt(meters);
+        let level = filter.level;
+        let convolver = filter.adopt(level.estimate_db, meters).convolver;
+        meters.controls.is_muted.store(false, Relaxed);
+        let (recent, ring) = RecentSound::new(input.channels, channels, rate_hz);
         let tail_frames = convolver.tail_frames();
         let (filter, swapper) = SwappableFilter::new(convolver, rate_hz);
         let max_frames = duration.map(|it| (it.as_secs_f64() * f64::from(rate_hz)).round() as u64);
         let processor = Processor::new(filter, rate_hz, meters.clone(), recording, max_frames)
-            .with_speakers(&maker.audio.speakers);
+            .with_speakers(&maker.audio.speakers)
+            .copying_to(ring);
         let (streams, feeder) = match input.kind {
             OpenSourceKind::Device(endpoint, config, picks) => {
                 let plan = CallbackParts {
@@ -201,9 +207,14 @@ impl PreparedSession {
         let reconnect = settings.reconnect && matches!(own, OwnDevice::None);
         let mut streams = RunningStreams::new(streams, reconnect, meters.clone());
         streams.start()?;
+        let is_microphone = matches!(settings.source, SoundSource::Microphone(_));
+        let may_howl = is_microphone && matches!(settings.output, Output::Device(_));
         Ok(Session {
             meters: meters.clone(),
-            may_warn_of_silence: matches!(settings.source, SoundSource::Microphone(_)),
+            may_warn_of_silence: is_microphone,
+            howl_watch: may_howl.then(HowlWatch::default),
+            recent,
+            level,
             streams,
             feeder,
             real_speakers: input.real_speakers,

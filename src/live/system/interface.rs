@@ -122,6 +122,16 @@ pub enum SinkUsage {
     Changing,
 }
 
+/// How much louder the desktop's sound is with irfilter than without.
+#[derive(Clone, Copy, Debug)]
+pub struct HeardLevel {
+    pub now_db: f64,
+    /// What that comes to once nothing is held back.
+    pub settled_db: f64,
+    /// What it would be for pink noise, which is the same in each run with these options.
+    pub nominal_db: f64,
+}
+
 /// An error that trying again will not mend, until the user changes something.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]

@@ -15,8 +15,8 @@ mod server;
 mod server;
 
 pub use interface::{
-    Buffer, ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, OutputChoice, Rate,
-    Side, SinkUsage, Slot, SoundSystem, StreamPair, Unworkable,
+    Buffer, ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, HeardLevel,
+    OutputChoice, Rate, Side, SinkUsage, Slot, SoundSystem, StreamPair, Unworkable,
 };
 #[cfg(all(test, target_os = "linux"))]
 pub use server::made_up_card;

@@ -1,7 +1,7 @@
 //! Stands in for `server` on platforms other than Linux, which have no PulseAudio or PipeWire.
 
 use super::interface::{
-    DesktopOutput, Device, DeviceConfig, Notify, OutputChoice, SinkUsage, SoundSystem,
+    DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OutputChoice, SinkUsage, SoundSystem,
 };
 use anyhow::{Result, bail};
 use std::rc::Rc;
@@ -52,6 +52,14 @@ impl Desktop {
     }
 
     pub fn tend(&mut self, _: Duration) -> Result<SinkUsage> {
+        match *self {}
+    }
+
+    pub fn keep_level(&mut self, _: HeardLevel, _: Duration, _: impl FnOnce(f64)) -> Result<()> {
+        match *self {}
+    }
+
+    pub fn note_volumes(&mut self) {
         match *self {}
     }
 

@@ -1,9 +1,10 @@
 //! The audio path with no device: what a sound server cannot show.
 
 mod clocks;
+mod level;
 mod sound;
 
-use super::filter::{FilterSender, SwappableFilter};
+use super::filter::{FilterSender, NextFilter, SwappableFilter};
 use super::meters::Meters;
 use super::processor::Processor;
 use crate::convolve::Convolver;
@@ -11,6 +12,15 @@ use ringbuf::HeapProd;
 use std::sync::Arc;
 
 const RATE_HZ: u32 = 48_000;
+
+fn next(convolver: Convolver<f32>, change_db: f32) -> NextFilter {
+    NextFilter { convolver, change_db }
+}
+
+/// A filter of one tap.
+fn flat(gain: f32) -> NextFilter {
+    next(Convolver::new(&[[gain]], 1).unwrap(), 20.0 * gain.abs().log10())
+}
 
 /// A mono processor.
 fn processor(

@@ -1,6 +1,6 @@
 //! Swaps, ramps and limits.
 
-use super::{RATE_HZ, processor};
+use super::{RATE_HZ, flat, next, processor};
 use crate::convolve::{Convolver, Options, Routing};
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
@@ -59,7 +59,7 @@ fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
     let (mut processor, mut swapper) =
         processor(&[vec![1.0], vec![0.0; 50_000]].concat(), &meters, Some(recording));
     let late = Convolver::new(&[[vec![0.0; 9000], vec![-0.5]].concat()], 1).unwrap();
-    assert_glides_to(&run(&mut processor, || swapper.send(late)), -0.5, 9000);
+    assert_glides_to(&run(&mut processor, || swapper.send(next(late, -6.0))), -0.5, 9000);
     assert!(swapper.is_ready());
 }
 
@@ -68,7 +68,7 @@ fn an_echo_that_rings_out_adds_nothing_to_the_peak_of_the_next_filter() {
     let echo = [vec![0.0; 9600], vec![1.0]].concat();
     let (mut processor, mut swapper) = processor(&echo, &Arc::default(), None);
     let unit = Convolver::new(&[[1.0]], 1).unwrap();
-    let output = run(&mut processor, || swapper.send(unit));
+    let output = run(&mut processor, || swapper.send(next(unit, 0.0)));
     assert!(output.iter().all(|sample| sample.abs() < 0.5001));
     assert_glides_to(&output[14_400..], 1.0, 0);
 }
@@ -81,7 +81,7 @@ fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
     let mut levels = Vec::with_capacity(100_000);
     for gain in [0.5, 9.0, -9.0, 0.25].map(Some).into_iter().chain([None; 100]) {
         assert!(swapper.is_ready());
-        gain.into_iter().for_each(|gain| swapper.send(Convolver::new(&[[gain]], 1).unwrap()));
+        gain.into_iter().for_each(|gain| swapper.send(flat(gain)));
         let allocations =
             allocation_counter::measure(|| levels.extend(processor.process(&[1.0; 500])));
         assert_eq!((allocations.count_total, allocations.count_current), (0, 0));
@@ -108,17 +108,10 @@ fn bypass_and_gain_are_ramped() {
     );
 }
 
-#[test]
-fn bypass_keeps_the_cut_that_the_filter_has() {
-    let meters = Arc::<Meters>::default();
-    meters.controls.dry_gain_db.store(-20.0);
-    let mut processor = processor(&[0.5], &meters, None).0;
-    assert_glides_to(&run(&mut processor, || meters.controls.bypass.store(true, Relaxed)), 0.1, 0);
-}
-
 /// The last frame that a device gets when the microphone holds at `sample`, and the clips counted.
 fn last_frame<S: Sample + FromSample<f32>>(sample: f32, gain: f32) -> ([S; 4], u64) {
     let meters = Arc::<Meters>::default();
+    meters.controls.clips_above_db.store(f32::MIN);
     let (inlet, outlet) = bridge(1, RATE_HZ, RATE_HZ, meters.clone());
     let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 2, vec![1]);
     let mut speaker = OutputCallback::new(
@@ -150,7 +143,7 @@ fn bypass_mixes_surround_down_to_the_two_ears() {
     let meters = Arc::<Meters>::default();
     meters.controls.bypass.store(true, Relaxed);
     let options = Options::default().routing(Routing::Matrix);
-    let convolver = Convolver::with_options(&[[0.0; 1]; 16], 8, options).unwrap();
+    let convolver = Convolver::with_options(&[[4.0; 1]; 16], 8, options).unwrap();
     let (filter, _) = SwappableFilter::new(convolver, RATE_HZ);
     let mut processor = Processor::new(filter, RATE_HZ, meters, None, None);
     let half_power = std::f32::consts::FRAC_1_SQRT_2;

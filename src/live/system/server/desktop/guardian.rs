@@ -2,15 +2,22 @@
 //!
 //! A module outlives the client that loaded it, and a sink that nobody reads silences the desktop.
 
+use super::handover::{Cuts, Handover};
+use super::ledger::Cut;
 use super::own_devices;
 use crate::live::system::server::address::socket_paths;
 use crate::live::system::server::connection::Connection;
 use anyhow::{Context, Result, ensure};
+use serde_json::{Value, json};
 use std::fs::File;
-use std::io::{BufRead, Read, Write};
+use std::io::{BufReader, Read, Seek, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+/// The version of the orders in the lock file.
+const VERSION: u64 = 1;
 /// Set in the guardian's environment, which is how the program knows to be one.
 const MARK: &str = "IRFILTER_GUARDIAN";
 /// How many times the guardian tries its cleanup, as the server may be restarting.
@@ -21,7 +28,9 @@ const PAUSE: Duration = Duration::from_millis(100);
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
 /// What the guardian must remove from the sound server if irfilter ends now.
+#[derive(Clone, Default, PartialEq)]
 pub enum Cleanup {
+    #[default]
     Nothing,
     /// `displaced` is the user's choice of default, if ours took its place.
     Sink {
@@ -30,46 +39,76 @@ pub enum Cleanup {
     Microphone,
 }
 
-impl Cleanup {
-    fn line(&self) -> String {
-        match self {
-            Self::Nothing => String::new(),
-            Self::Sink { displaced } => {
-                format!("sink {}", displaced.as_deref().unwrap_or_default())
+/// All that the guardian must do. It stands in the lock file, so that the next instance finds it if
+/// the guardian is killed too.
+#[derive(Clone, Default, PartialEq)]
+struct Orders {
+    cleanup: Cleanup,
+    cuts: Cuts,
+}
+
+impl Orders {
+    fn read(mut file: &File) -> Option<Self> {
+        file.rewind().ok()?;
+        // Older orders may have been longer, so whatever follows the first value is ignored.
+        let mut values = serde_json::Deserializer::from_reader(BufReader::new(file)).into_iter();
+        let orders: Value = values.next()?.ok().filter(|it: &Value| it["version"] == VERSION)?;
+        let cleanup = match orders["remove"].as_str() {
+            Some("sink") => {
+                Cleanup::Sink { displaced: orders["displaced"].as_str().map(Into::into) }
             }
-            Self::Microphone => "microphone".into(),
-        }
+            Some("microphone") => Cleanup::Microphone,
+            _ => Cleanup::Nothing,
+        };
+        let cut = |(output, cut): (&String, _)| Some((output.clone(), Cut::from_json(cut)?));
+        Some(Self { cleanup, cuts: orders["cuts"].as_object()?.iter().filter_map(cut).collect() })
     }
 
-    fn parse(line: &str) -> Self {
-        match line.strip_prefix("sink ") {
-            Some(name) => Self::Sink { displaced: Some(name.into()).filter(|_| !name.is_empty()) },
-            None if line == "microphone" => Self::Microphone,
-            None => Self::Nothing,
-        }
+    /// One write does it, so that no signal can leave half of them.
+    fn write(&self, file: &File) {
+        let (remove, displaced) = match &self.cleanup {
+            Cleanup::Nothing => (None, None),
+            Cleanup::Sink { displaced } => (Some("sink"), displaced.as_ref()),
+            Cleanup::Microphone => (Some("microphone"), None),
+        };
+        let cuts = Value::from_iter(self.cuts.iter().map(|(output, cut)| (output, cut.to_json())));
+        let orders =
+            json!({ "version": VERSION, "remove": remove, "displaced": displaced, "cuts": cuts });
+        let _ = file.write_all_at(orders.to_string().as_bytes(), 0);
     }
 
-    fn run(&self) -> Result<()> {
-        match self {
-            Self::Nothing => Ok(()),
-            Self::Sink { displaced } => {
-                own_devices::remove_sink(&mut Connection::open()?, displaced.as_deref())
-            }
-            Self::Microphone => own_devices::remove_microphone(&mut Connection::open()?),
+    /// The outputs are turned down first, while our sink still keeps the programs silent.
+    fn run(&mut self) -> Result<()> {
+        if self.cleanup == Cleanup::Nothing {
+            return Ok(());
         }
+        let mut connection = Connection::open()?;
+        let mut handover = Handover::of(std::mem::take(&mut self.cuts));
+        let turned_down = handover.turn_down(&mut connection);
+        self.cuts = handover.cuts;
+        turned_down.and_then(|()| match &self.cleanup {
+            Cleanup::Sink { displaced } => {
+                own_devices::remove_sink(&mut connection, displaced.as_deref())
+            }
+            _ => own_devices::remove_microphone(&mut connection),
+        })
     }
 }
 
 pub struct Guardian {
     process: Child,
-    _lock: File,
+    lock: File,
+    orders: Orders,
 }
 
 impl Guardian {
     /// Starts the guardian. Both processes hold the lock file `name`, so that no other instance
     /// starts while either runs. `job` describes the work, in the error that such an instance gets.
-    pub fn spawn(name: &str, job: &str) -> Result<Self> {
+    /// Also returns the cuts that an earlier guardian did not live to make.
+    pub fn spawn(name: &str, job: &str) -> Result<(Self, Cuts)> {
         let lock = lock(name, job)?;
+        let left_undone = Orders::read(&lock).unwrap_or_default().cuts;
+        Orders::default().write(&lock);
         let mut child = Command::new("/proc/self/exe")
             .env(MARK, "1")
             .stdin(Stdio::piped())
@@ -79,11 +118,19 @@ impl Guardian {
             .context("the process that would restore the desktop's sound cannot be started; check the limits on processes")?;
         // The guardian writes a line once it has left our process group and is safe from signals.
         let _ = child.stdout.take().map(|mut ready| ready.read(&mut [0]));
-        Ok(Self { process: child, _lock: lock })
+        Ok((Self { process: child, lock, orders: Orders::default() }, left_undone))
     }
 
-    pub fn tell(&mut self, cleanup: &Cleanup) {
-        let _ = self.process.stdin.as_mut().map(|pipe| writeln!(pipe, "{}", cleanup.line()));
+    pub fn tell(&mut self, cleanup: Cleanup) {
+        self.orders.cleanup = cleanup;
+        self.orders.write(&self.lock);
+    }
+
+    pub fn tell_cuts(&mut self, cuts: &Cuts) {
+        if self.orders.cuts != *cuts {
+            self.orders.cuts = cuts.clone();
+            self.orders.write(&self.lock);
+        }
     }
 }
 
@@ -108,9 +155,14 @@ pub fn guard_if_asked() -> bool {
         let _ = signal_hook::flag::register(signal, std::sync::Arc::default());
     }
     let _ = writeln!(std::io::stdout());
-    let last_word = std::io::stdin().lock().lines().map_while(Result::ok).last();
-    let cleanup = Cleanup::parse(&last_word.unwrap_or_default());
-    (0..ATTEMPTS).find(|_| cleanup.run().inspect_err(|_| std::thread::sleep(PAUSE)).is_ok());
+    // Nothing is written to this pipe, so the read ends when irfilter does.
+    let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+    let Ok(lock) = std::io::stderr().as_fd().try_clone_to_owned().map(File::from) else {
+        return true;
+    };
+    let mut orders = Orders::read(&lock).unwrap_or_default();
+    (0..ATTEMPTS).find(|_| orders.run().inspect_err(|_| std::thread::sleep(PAUSE)).is_ok());
+    Orders::default().write(&lock);
     true
 }
 
@@ -119,7 +171,13 @@ fn lock(name: &str, job: &str) -> Result<File> {
         socket_paths().first().and_then(|socket| Some(socket.parent()?.parent()?.to_owned()));
     let name = format!("{name}-{}.lock", rustix::process::getuid().as_raw());
     let open = |folder: std::path::PathBuf| {
-        File::options().append(true).create(true).open(folder.join(&name)).ok()
+        // In a shared folder, a link might lead to a file that must not be written.
+        let mut options = File::options();
+        options.read(true).write(true).create(true).mode(0o600);
+        options
+            .custom_flags(rustix::fs::OFlags::NOFOLLOW.bits() as i32)
+            .open(folder.join(&name))
+            .ok()
     };
     let file = beside_socket.into_iter().chain([std::env::temp_dir()]).find_map(open);
     let (file, start) =

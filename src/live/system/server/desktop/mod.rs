@@ -2,11 +2,14 @@
 //!
 //! [`Desktop`] puts a sink between the desktop's programs and its real output, by the
 //! `Interception` that suits the server. [`VirtualMicrophone`] offers a source. The server keeps
-//! either after irfilter has ended, so each has a `Guardian` process that clears up.
+//! either after irfilter has ended, so each has a `Guardian` process that clears up. A `Handover`
+//! keeps the real output from getting louder when the filter goes.
 
 mod choice;
 mod guardian;
+mod handover;
 mod interception;
+mod ledger;
 mod own_devices;
 mod ranking;
 mod stream_mover;

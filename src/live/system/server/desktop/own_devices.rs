@@ -144,11 +144,11 @@ pub fn remove_microphone(connection: &mut Connection) -> Result<()> {
     settle(|| Ok(find_sink(connection, MICROPHONE_FEED)?.is_none())).map(drop)
 }
 
-/// Removes a sink that was left behind when an earlier instance and its guardian both died.
-pub fn remove_abandoned_sink(connection: &mut Connection) -> Result<()> {
+/// Whether an earlier instance and its guardian both died, and left their sink behind. If so, gives
+/// the default sink that it recorded.
+pub fn abandoned_sink(connection: &mut Connection) -> Result<Option<Option<String>>> {
     let modules = modules_with(connection, PREVIOUS_KEY)?;
-    let previous = modules.first().and_then(|(_, arguments)| recorded_default(arguments));
-    remove_sink(connection, previous.as_deref())
+    Ok(modules.first().map(|(_, arguments)| recorded_default(arguments)))
 }
 
 /// Removes our sink. `displaced` is the user's choice of default, if ours took its place. It is put
@@ -194,7 +194,7 @@ fn recorded_default(arguments: &str) -> Option<String> {
 }
 
 /// Waits for the server, and returns whether `is_done` came true in time.
-fn settle(mut is_done: impl FnMut() -> Result<bool>) -> Result<bool> {
+pub fn settle(mut is_done: impl FnMut() -> Result<bool>) -> Result<bool> {
     let start = Instant::now();
     while !is_done()? {
         if start.elapsed() > SETTLING {

@@ -57,15 +57,16 @@ pub fn all_streams(connection: &mut Connection) -> Result<SinkInputInfoList> {
     connection.ask(&Command::GetSinkInputInfoList)
 }
 
-/// The playback streams of programs: not our own, nor those that join two of the server's devices.
 pub fn program_streams(connection: &mut Connection) -> Result<Vec<SinkInputInfo>> {
-    let (mut streams, own_id) = (all_streams(connection)?, std::process::id().to_string());
-    streams.retain(|stream| {
-        stream.client_index.is_some()
-            && stream.props.get_bytes(c"node.link-group").is_none()
-            && text_of(&stream.props, c"application.process.id") != Some(&own_id)
-    });
-    Ok(streams)
+    Ok(all_streams(connection)?.into_iter().filter(is_program).collect())
+}
+
+/// Whether a stream is a program's: not our own, nor one that joins two of the server's devices.
+pub fn is_program(stream: &SinkInputInfo) -> bool {
+    let own_id = std::process::id().to_string();
+    stream.client_index.is_some()
+        && stream.props.get_bytes(c"node.link-group").is_none()
+        && text_of(&stream.props, c"application.process.id") != Some(&own_id)
 }
 
 /// Asks the server to move a stream to `sink`. A refusal is ignored, as the stream may have ended.

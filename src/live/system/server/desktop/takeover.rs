@@ -2,15 +2,17 @@
 
 use super::choice::chosen_sink;
 use super::guardian::{Cleanup, Guardian};
+use super::handover::Handover;
 use super::interception::Interception;
 use super::own_devices::{self, SINK, default_sink, find_sink, set_default_sink};
 use super::ranking::Ranking;
-use super::stream_mover::{StreamMover, all_streams};
+use super::stream_mover::{StreamMover, all_streams, is_program};
 use super::subscription::Subscription;
 use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
 use crate::audio::speakers::Position;
 use crate::live::system::interface::{
-    DesktopOutput, Device, DeviceConfig, Notify, OutputChoice, Side, SinkUsage, Unworkable,
+    DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OutputChoice, Side, SinkUsage,
+    Unworkable,
 };
 use crate::live::system::server::connection::{Connection, text_of};
 use crate::live::system::server::devices::{ID_PREFIX, default_from_environment, nodes};
@@ -27,6 +29,9 @@ const DEFAULT_TRIES: usize = 4;
 const LINKING: Duration = Duration::from_millis(300);
 /// Added to the reported delay, which is an estimate.
 const DELAY_MARGIN: Duration = Duration::from_millis(30);
+/// The time in which the audio thread lowers the sound, with a margin for the delay.
+const HOLDING: Duration = Duration::from_millis(100);
+const INAUDIBLE_DB: f64 = 0.5;
 
 pub struct Desktop {
     guardian: Guardian,
@@ -39,6 +44,7 @@ pub struct Desktop {
     displaced: Option<String>,
     ranking: Ranking,
     sink: Option<OwnSink>,
+    handover: Handover,
 }
 
 struct OwnSink {
@@ -57,11 +63,22 @@ impl Desktop {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--system needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, play into that card, and name it with --input")
         })?;
-        let guardian = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
-        own_devices::remove_abandoned_sink(&mut connection)?;
-        let (server, real_default, displaced, ranking, sink) = Default::default();
-        let connected_at = Instant::now();
-        Ok(Self { guardian, notify, server, connected_at, real_default, displaced, ranking, sink })
+        let (guardian, cuts) = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
+        if let Some(previous) = own_devices::abandoned_sink(&mut connection)? {
+            Handover::of(cuts).turn_down(&mut connection)?;
+            own_devices::remove_sink(&mut connection, previous.as_deref())?;
+        }
+        Ok(Self {
+            guardian,
+            notify,
+            server: None,
+            connected_at: Instant::now(),
+            real_default: None,
+            displaced: None,
+            ranking: Ranking::default(),
+            sink: None,
+            handover: Handover::default(),
+        })
     }
 
     /// The id of the output that `PULSE_SINK` names. It counts as named, like one from `--output`.
@@ -89,6 +106,7 @@ impl Desktop {
         if self.sink.is_none() && self.displaced.is_some() {
             self.recover_choice()?;
         }
+        self.turn_down()?;
         let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
         let is_default_ours = sinks.iter().any(|sink| sink.is_default && sink.name == SINK);
         sinks.retain(|sink| sink.name != SINK);
@@ -126,7 +144,7 @@ impl Desktop {
         ensure!(is_back || self.connected_at.elapsed() > SINK_PATIENCE, "the output has gone");
         own_devices::remove_sink(connection, displaced)?;
         self.displaced = None;
-        self.guardian.tell(&Cleanup::Nothing);
+        self.guardian.tell(Cleanup::Nothing);
         Ok(())
     }
 
@@ -194,7 +212,7 @@ impl Desktop {
         let connection = connection(&mut self.server)?;
         // A server that hung may still have the last one.
         own_devices::remove_sink(connection, None)?;
-        self.guardian.tell(&Cleanup::Sink { displaced: None });
+        self.guardian.tell(Cleanup::Sink { displaced: None });
         self.sink = Some(OwnSink {
             interception,
             rate_hz: monitor.rate_hz,
@@ -245,7 +263,7 @@ impl Desktop {
                 is_settled = default_sink(connection)?.as_ref() == Some(&default.name);
                 if is_settled {
                     self.displaced = Some(chosen.unwrap_or(default.name.clone()));
-                    self.guardian.tell(&Cleanup::Sink { displaced: self.displaced.clone() });
+                    self.guardian.tell(Cleanup::Sink { displaced: self.displaced.clone() });
                     become_default(connection, &default.name)?;
                 }
             }
@@ -273,6 +291,10 @@ impl Desktop {
         {
             own.mirror = Some(VolumeMirror::new(connection, &ours, real)?);
         }
+        let is_on_real = |it: &SinkInputInfo| real.is_some_and(|real| it.sink_index == real.index);
+        let has_programs = streams.iter().any(|it| is_on_real(it) && is_program(it) && !it.corked);
+        self.handover.filter(real, has_programs || !is_settled);
+        self.turn_down()?;
         let is_in_use = streams.iter().any(|it| it.sink_index == ours.index && !it.corked);
         Ok(match (is_settled, is_in_use) {
             (false, _) => SinkUsage::Changing,
@@ -281,11 +303,45 @@ impl Desktop {
         })
     }
 
+    /// Takes the level of the filtered sound, many times a second. If turning an output back up
+    /// would make it louder, `hold` is first to lower the sound by that, which is heard after `delay`.
+    pub fn keep_level(
+        &mut self,
+        level: HeardLevel,
+        delay: Duration,
+        hold: impl FnOnce(f64),
+    ) -> Result<()> {
+        if let Some(filter) = self.handover.hear(level) {
+            self.handover.turn_up(connection(&mut self.server)?, filter, |louder_db, cuts| {
+                if louder_db > INAUDIBLE_DB {
+                    hold(louder_db);
+                    std::thread::sleep(delay + HOLDING);
+                }
+                self.guardian.tell_cuts(cuts);
+            })?;
+        }
+        self.guardian.tell_cuts(&self.handover.cuts);
+        Ok(())
+    }
+
+    /// Tells the user which outputs have been turned down.
+    pub fn note_volumes(&mut self) {
+        self.handover.note();
+    }
+
+    fn turn_down(&mut self) -> Result<()> {
+        let turned_down = self.handover.turn_down(connection(&mut self.server)?);
+        self.guardian.tell_cuts(&self.handover.cuts);
+        turned_down
+    }
+
     fn remove_sink(&mut self) -> Result<()> {
+        self.handover.filter(None, false);
         if self.sink.is_some() {
+            self.turn_down()?;
             own_devices::remove_sink(connection(&mut self.server)?, self.displaced.as_deref())?;
             (self.sink, self.displaced) = (None, None);
-            self.guardian.tell(&Cleanup::Nothing);
+            self.guardian.tell(Cleanup::Nothing);
         }
         Ok(())
     }
@@ -303,6 +359,7 @@ impl Desktop {
 impl Drop for Desktop {
     fn drop(&mut self) {
         self.give_back();
+        self.note_volumes();
     }
 }
 

@@ -19,7 +19,7 @@ impl VirtualMicrophone {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--virtual-mic needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, name that card with --output, and record from it")
         })?;
-        let guardian = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
+        let (guardian, _) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
         own_devices::remove_microphone(&mut connection)?;
         Ok(Self { guardian })
     }
@@ -36,7 +36,7 @@ impl VirtualMicrophone {
             source.name == MICROPHONE && usize::from(source.map.num_channels()) == channels.len()
         });
         if !is_there {
-            self.guardian.tell(&Cleanup::Microphone);
+            self.guardian.tell(Cleanup::Microphone);
             own_devices::remove_microphone(&mut connection)?;
             let feed = DeviceConfig { device: device.clone(), rate_hz, channels };
             own_devices::create_microphone(&mut connection, &feed)?;
@@ -50,7 +50,7 @@ impl VirtualMicrophone {
 impl Drop for VirtualMicrophone {
     fn drop(&mut self) {
         if Connection::open().and_then(|mut it| own_devices::remove_microphone(&mut it)).is_ok() {
-            self.guardian.tell(&Cleanup::Nothing);
+            self.guardian.tell(Cleanup::Nothing);
         }
     }
 }

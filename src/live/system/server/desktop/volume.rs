@@ -1,7 +1,6 @@
 //! Keeping the volume of our sink out of the sound.
 //!
-//! The real output always has the volume that the user set. So the level stays as it is however
-//! irfilter ends.
+//! The volume that the user sets is always the real output's, so no end of irfilter takes it away.
 
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
 use crate::live::system::server::node::Node;
@@ -18,8 +17,8 @@ const FULL: u64 = 0x10000;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct SinkLevel {
     /// The volume of its loudest channel.
-    volume: u32,
-    is_muted: bool,
+    pub volume: u32,
+    pub is_muted: bool,
 }
 
 impl SinkLevel {

@@ -1,0 +1,156 @@
+//! How much the filter changes the loudness: expected at first, and then measured as it plays.
+
+use crate::audio::loudness::{SILENT_POWER, WeightedPower};
+use crate::audio::speakers::{Position, dry_mix};
+use crate::convolve::Convolver;
+use crate::live::path::PIECE_FRAMES;
+
+/// The time constant of the measurement. It follows a change of music, but not each note.
+const MEMORY_SECONDS: f64 = 1.5;
+/// The least and the most sound after which the measurement has taken the place of what was
+/// expected. A long filter needs more, as its sound takes time to build up.
+const LEARNING_SECONDS: [f64; 2] = [0.2, 3.0];
+/// The figure stays finite for a filter that lets nothing through.
+const MAX_CHANGE_DB: f64 = 120.0;
+
+/// Weighs pieces of dry and of filtered sound. Only `new` allocates.
+struct Scales {
+    inputs: usize,
+    outputs: usize,
+    /// The paths of the dry mix: each one's input, output and gain.
+    paths: Vec<(usize, usize, f32)>,
+    dry: Vec<f32>,
+    powers: [WeightedPower; 2],
+}
+
+impl Scales {
+    fn new(speakers: &[Position], outputs: usize, rate_hz: u32) -> Self {
+        let inputs = speakers.len();
+        let shares = dry_mix(speakers, outputs).into_iter().enumerate();
+        let paths = shares.map(|(index, share)| (index % inputs, index / inputs, share));
+        let heard_on = if inputs == outputs { speakers.into() } else { Position::usual(outputs) };
+        Self {
+            inputs,
+            outputs,
+            paths: paths.filter(|&(.., share)| share != 0.0).collect(),
+            dry: vec![0.0; PIECE_FRAMES * outputs],
+            powers: [(); 2].map(|()| WeightedPower::new(&heard_on, rate_hz)),
+        }
+    }
+
+    /// Mixes `input` into `dry`. Returns the summed power of that, and of the `filtered` piece.
+    fn weigh(&mut self, input: &[f32], filtered: &[f32]) -> [f64; 2] {
+        let dry = &mut self.dry[..filtered.len()];
+        dry.fill(0.0);
+        for (dry, input) in dry.chunks_mut(self.outputs).zip(input.chunks(self.inputs)) {
+            self.paths.iter().for_each(|&(from, to, share)| dry[to] += share * input[from]);
+        }
+        dry.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
+        let (frames, sounds) = (filtered.len() / self.outputs, [&*dry, filtered]);
+        [0, 1].map(|index| {
+            let sample = |channel, frame| sounds[index][frame * self.outputs + channel];
+            self.powers[index].sum(frames, |channel, frame| sample(channel, frame).into())
+        })
+    }
+}
+
+pub struct ChangeMeter {
+    scales: Scales,
+    rate_hz: f64,
+    expected_db: f32,
+    /// The recent power of the dry and of the filtered sound.
+    powers: [f64; 2],
+    heard_seconds: f64,
+    learning_seconds: f64,
+}
+
+impl ChangeMeter {
+    /// For a `filter` that is expected to change the loudness by `db`.
+    pub fn new(filter: &Convolver<f32>, db: f32, speakers: &[Position], rate_hz: u32) -> Self {
+        let mut meter = Self {
+            scales: Scales::new(speakers, filter.output_channels(), rate_hz),
+            rate_hz: rate_hz.into(),
+            expected_db: db,
+            powers: [0.0; 2],
+            heard_seconds: 0.0,
+            learning_seconds: 0.0,
+        };
+        meter.expect(filter, db);
+        meter
+    }
+
+    /// Starts again, for a new filter.
+    pub fn expect(&mut self, filter: &Convolver<f32>, db: f32) {
+        let [least, most] = LEARNING_SECONDS;
+        self.learning_seconds = most.min(least + 2.0 * filter.tail_frames() as f64 / self.rate_hz);
+        (self.expected_db, self.powers, self.heard_seconds) = (db, [0.0; 2], 0.0);
+    }
+
+    /// Takes a piece of `input`, and the finite sound that it was `filtered` to. That counts only
+    /// if it `is_of_one_filter`, with no older one ringing out in it.
+    pub fn hear(&mut self, input: &[f32], filtered: &[f32], is_of_one_filter: bool) {
+        let frames = (filtered.len() / self.scales.outputs) as f64;
+        let sums = self.scales.weigh(input, filtered);
+        let [has_dry, has_filtered] = sums.map(|sum| sum > SILENT_POWER * frames);
+        if is_of_one_filter && (has_dry || has_filtered) {
+            let seconds = frames / self.rate_hz;
+            let kept = (-seconds / MEMORY_SECONDS).exp();
+            self.powers = [0, 1].map(|index| self.powers[index] * kept + sums[index]);
+            self.heard_seconds += if has_dry { seconds } else { 0.0 };
+        }
+    }
+
+    /// The last piece with no filter, in the filter's output channels.
+    pub fn dry(&self) -> &[f32] {
+        &self.scales.dry
+    }
+
+    /// The loudness of the filtered sound over that of the dry.
+    pub fn db(&self) -> f32 {
+        let learnt = (self.heard_seconds / self.learning_seconds).min(1.0);
+        if learnt == 0.0 {
+            return self.expected_db;
+        }
+        let expected = 10_f64.powf(f64::from(self.expected_db) / 10.0);
+        change_of_db((1.0 - learnt) * expected + learnt * self.powers[1] / self.powers[0])
+    }
+}
+
+/// The figure for a ratio of powers.
+pub fn change_of_db(power_ratio: f64) -> f32 {
+    let db = 10.0 * power_ratio.log10();
+    if db.is_nan() { 0.0 } else { db.clamp(-MAX_CHANGE_DB, MAX_CHANGE_DB) as f32 }
+}
+
+/// The figure that `convolver` would have by now, had it filtered the `recent` interleaved input.
+/// `None` if that is silent. It allocates, and leaves the convolver reset.
+pub fn rehearse(
+    convolver: &mut Convolver<f32>,
+    speakers: &[Position],
+    rate_hz: u32,
+    mut recent: Vec<f32>,
+) -> Option<f32> {
+    let (inputs, outputs) = (convolver.input_channels(), convolver.output_channels());
+    let kept = (-0.5 / (MEMORY_SECONDS * f64::from(rate_hz))).exp();
+    let mut weight = 1.0;
+    for frame in recent.rchunks_mut(inputs) {
+        frame
+            .iter_mut()
+            .for_each(|it| *it = if it.is_finite() { *it * weight as f32 } else { 0.0 });
+        weight *= kept;
+    }
+    let silence = vec![0.0; PIECE_FRAMES * inputs];
+    let tail = std::iter::repeat_n(&silence[..], convolver.tail_frames().div_ceil(PIECE_FRAMES));
+    let mut scales = Scales::new(speakers, outputs, rate_hz);
+    let (mut buffer, mut powers) = (vec![0.0; PIECE_FRAMES * outputs], [0.0; 2]);
+    for piece in recent.chunks(silence.len()).chain(tail) {
+        let filtered = &mut buffer[..piece.len() / inputs * outputs];
+        let fitted = convolver.process_interleaved(piece, filtered);
+        debug_assert!(fitted.is_ok());
+        let sums = scales.weigh(piece, filtered);
+        powers = [powers[0] + sums[0], powers[1] + sums[1]];
+    }
+    convolver.reset();
+    let has_sound = powers[0] > SILENT_POWER * (recent.len() / inputs) as f64;
+    has_sound.then(|| change_of_db(powers[1] / powers[0]))
+}

@@ -1,0 +1,159 @@
+//! Bypass, the limit on rises, and peaks.
+
+use super::{RATE_HZ, flat, next, processor};
+use crate::audio::speakers::Position;
+use crate::convolve::Convolver;
+use crate::live::path::filter::FilterSender;
+use crate::live::path::level::rehearse;
+use crate::live::path::meters::Meters;
+use crate::live::path::processor::{PieceProcessor, Processor};
+use crate::live::path::ring::ring;
+use crate::reference::{lufs, noise};
+use ringbuf::traits::Consumer;
+use std::f64::consts::TAU;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+const SECOND: usize = RATE_HZ as usize;
+/// Ten cycles of the tone.
+const WINDOW: usize = SECOND / 100;
+
+fn tone(seconds: f64) -> Vec<f32> {
+    let frames = (0..(seconds * f64::from(RATE_HZ)) as u32).map(f64::from);
+    frames.map(|frame| (0.01 * (TAU * frame / 48.0).sin()) as f32).collect()
+}
+
+fn play(processor: &mut Processor, input: &[f32]) -> Vec<f64> {
+    let mut output = Vec::with_capacity(input.len());
+    let allocations = allocation_counter::measure(|| {
+        for piece in input.chunks(256) {
+            output.extend(processor.process(piece).iter().map(|&sample| f64::from(sample)));
+        }
+    });
+    assert_eq!(allocations.count_total, 0);
+    output
+}
+
+/// The gain of the tone in each 10 ms.
+fn gains_db(processor: &mut Processor, seconds: f64) -> Vec<f64> {
+    let power = |window: &[f64]| window.iter().map(|it| it * it).sum::<f64>() / WINDOW as f64;
+    let output = play(processor, &tone(seconds));
+    output.chunks(WINDOW).map(|window| 10.0 * (power(window) / 0.5e-4).log10()).collect()
+}
+
+fn started(gain: f32, volume_db: f32) -> (Processor, FilterSender, Arc<Meters>) {
+    let meters = Arc::<Meters>::default();
+    meters.change_db.store(20.0 * gain.log10());
+    meters.heard_db.store(f32::INFINITY);
+    meters.controls.volume_db.store(volume_db);
+    let (processor, sender) = processor(&[gain], &meters, None);
+    (processor, sender, meters)
+}
+
+#[test]
+fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
+    type Change = fn(&mut FilterSender, &Meters);
+    let changes: [(f32, bool, Change, f64); 6] = [
+        (1.0, false, |_, meters| meters.controls.volume_db.store(30.0), 30.0),
+        (0.1, false, |sender, _| sender.send(flat(1.0)), 0.0),
+        (0.1, true, |sender, _| sender.send(flat(2.0)), 0.0),
+        (1.0, false, |sender, _| sender.send(flat(10.0)), 20.0),
+        (10.0, true, |_, meters| meters.controls.bypass.store(false, Relaxed), 20.0),
+        (
+            10.0,
+            false,
+            |sender, meters| {
+                sender.send(flat(0.1));
+                meters.controls.volume_db.store(40.0);
+            },
+            20.0,
+        ),
+    ];
+    for (case, (gain, is_bypassed, change, wanted_db)) in changes.into_iter().enumerate() {
+        let (mut processor, mut sender, meters) = started(gain, 0.0);
+        meters.controls.bypass.store(is_bypassed, Relaxed);
+        let before_db = *gains_db(&mut processor, 2.0).last().unwrap();
+        change(&mut sender, &meters);
+        let gains = gains_db(&mut processor, 8.0);
+        for (window, db) in gains.iter().enumerate() {
+            let allowed_db = before_db + 3.0 + 6.0 * (window + 1) as f64 / 100.0;
+            assert!(*db < allowed_db + 0.3, "case {case}: {db} dB after {window}0 ms");
+        }
+        assert!((gains[799] - wanted_db).abs() < 0.001, "case {case}: {}", gains[799]);
+    }
+}
+
+#[test]
+fn many_small_steps_rise_no_faster_than_one_and_a_fall_is_at_once() {
+    let (mut processor, _, meters) = started(1.0, -30.0);
+    let steps = (1..=30).map(|step| {
+        meters.controls.volume_db.store(-30.0 + step as f32);
+        gains_db(&mut processor, 0.03)[2]
+    });
+    let after_db = steps.fold(f64::MIN, f64::max);
+    assert!((after_db - (-30.0 + 3.0 + 6.0 * 0.9)).abs() < 0.5, "{after_db}");
+    meters.controls.volume_db.store(-50.0);
+    assert!((gains_db(&mut processor, 0.06)[5] + 50.0).abs() < 0.3);
+}
+
+#[test]
+fn a_new_session_goes_on_from_the_level_of_the_last() {
+    let (mut quiet, _, meters) = started(0.1, 0.0);
+    gains_db(&mut quiet, 1.0);
+    meters.change_db.store(0.0);
+    let gains = gains_db(&mut processor(&[1.0], &meters, None).0, 1.0);
+    assert!(gains[0] < -17.0 && (gains[99] + 11.0).abs() < 0.2, "{gains:?}");
+}
+
+#[test]
+fn bypass_has_the_loudness_of_the_filtered_sound_whatever_was_expected_but_no_more_than_its_own() {
+    let music: Vec<_> = noise(6 * SECOND, 3).iter().map(|sample| *sample as f32 * 0.1).collect();
+    let own = lufs(&[music.iter().map(|&sample| sample.into()).collect()]);
+    for taps in [vec![0.01; 100], vec![0.02, -0.02], vec![3.0]] {
+        let meters = Arc::<Meters>::default();
+        meters.heard_db.store(f32::INFINITY);
+        let mut processor = processor(&taps, &meters, None).0;
+        let filtered = lufs(&[play(&mut processor, &music[..3 * SECOND])]);
+        meters.controls.bypass.store(true, Relaxed);
+        let dry = lufs(&[play(&mut processor, &music[3 * SECOND..]).split_off(SECOND / 10)]);
+        assert!((dry - filtered.min(own)).abs() < 0.5, "{dry} against {filtered} and {own}");
+    }
+}
+
+#[test]
+fn a_rehearsal_gives_the_figure_for_the_sound_that_plays() {
+    // This passes the tone 20 dB down, and is 6 dB up for most other sound.
+    let mut taps = vec![0.0; 25];
+    (taps[0], taps[24]) = (1.0, 0.9);
+    let mut comb = Convolver::new(&[taps], 1).unwrap();
+    let mono = Position::usual(1);
+    assert_eq!(rehearse(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND]), None);
+    let change_db = rehearse(&mut comb, &mono, RATE_HZ, tone(2.0)).unwrap();
+    assert!((change_db + 20.0).abs() < 0.3, "{change_db}");
+    let (mut processor, mut sender, meters) = started(1.0, 0.0);
+    gains_db(&mut processor, 2.0);
+    sender.send(next(comb, change_db));
+    gains_db(&mut processor, 0.5);
+    assert!((meters.heard_db.load() + 20.0).abs() < 0.2);
+}
+
+#[test]
+fn a_peak_that_would_clip_turns_the_sound_down_with_no_flat_top() {
+    let (mut processor, _, _) = started(1.0, 0.0);
+    let loud: Vec<_> = tone(1.0).iter().map(|sample| sample * 150.0).collect();
+    let output = play(&mut processor, &[tone(0.1), loud.clone()].concat()).split_off(SECOND / 10);
+    assert!(output.iter().all(|sample| sample.abs() <= 1.0));
+    let expected: Vec<_> = loud[256..].iter().map(|&sample| f64::from(sample) / 1.5).collect();
+    assert!(crate::reference::error_db(&output[256..], &expected) < -60.0);
+    assert_eq!(gains_db(&mut processor, 1.0)[99].round(), 0.0);
+}
+
+#[test]
+fn the_recording_has_neither_the_volume_nor_the_bypass() {
+    let meters = Arc::<Meters>::default();
+    meters.controls.volume_db.store(-30.0);
+    meters.controls.bypass.store(true, Relaxed);
+    let (recording, mut take) = ring(SECOND);
+    play(&mut processor(&[-0.5], &meters, Some(recording)).0, &tone(0.5));
+    assert!(take.pop_iter().eq(tone(0.5).iter().map(|sample| -0.5 * sample)));
+}

@@ -1,0 +1,193 @@
+//! Handing the filter's cut over to the output's own volume, and taking it back.
+//!
+//! Filtered sound is mostly quieter than the dry. So before the filter gets out of an output's way,
+//! that output is turned down by as much. Once a filter is in again, it is turned back up.
+
+use super::ledger::{Cut, Ledger};
+use super::own_devices::{find_sink, settle};
+use super::volume::SinkLevel;
+use crate::live::system::interface::{HeardLevel, Side};
+use crate::live::system::server::connection::Connection;
+use crate::live::system::server::devices::nodes;
+use crate::live::system::server::node::Node;
+use anyhow::Result;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+/// A smaller cut cannot be heard.
+const LEAST_CUT_DB: f64 = 0.1;
+/// The time that unfiltered sound takes to leave an output, once no program plays on it.
+const DRAINING: Duration = Duration::from_millis(200);
+/// A program that is still on the output after this long has chosen it, and will not move.
+const MOVING: Duration = Duration::from_secs(2);
+/// The time in which a filter may show that it takes enough off for the output to be turned up.
+const PROVING: Duration = Duration::from_secs(3);
+
+/// What each output is to be turned down by when the filter leaves it, by its [`key`].
+pub type Cuts = BTreeMap<String, Cut>;
+
+#[derive(Default)]
+pub struct Handover {
+    /// Besides the filtered output, it has those that were unplugged before they were turned down.
+    pub cuts: Cuts,
+    filtered: Option<Filtered>,
+    /// The cuts that this run has made, and has yet to take back.
+    made: Cuts,
+    /// What the user has yet to be told of each output.
+    notes: BTreeMap<String, String>,
+}
+
+struct Filtered {
+    key: String,
+    sink_name: String,
+    since: Instant,
+    /// From when no program has played on it past the filter. `None` while one does.
+    alone_since: Option<Instant>,
+    /// Its latest volume. PipeWire shows that of an output only once something has played on it.
+    volume: u32,
+    /// The cuts that it may get back. It is emptied once that chance is over.
+    ledger: Ledger,
+    /// The cut that the filter came in with.
+    first: Option<Cut>,
+    /// The cut that the volume is to be turned up for, once the filter is in.
+    claim: Option<Cut>,
+}
+
+/// An output's name in the ledger. Each port of a card has a volume of its own.
+fn key(sink: &Node) -> String {
+    let port = sink.active_port.iter().map(|[name, _]| format!(" {name}"));
+    sink.name.clone() + &port.collect::<String>()
+}
+
+impl Handover {
+    /// For the `cuts` that another process has left.
+    pub fn of(cuts: Cuts) -> Self {
+        Self { cuts, ..Self::default() }
+    }
+
+    /// Notes which output is filtered, if any, and whether a program plays on it unfiltered.
+    pub fn filter(&mut self, output: Option<&Node>, has_programs: bool) {
+        self.filtered.take_if(|filtered| Some(&filtered.key) != output.map(key).as_ref());
+        let Some(output) = output else { return };
+        let filtered = self.filtered.get_or_insert_with(|| Filtered {
+            key: key(output),
+            sink_name: output.name.clone(),
+            since: Instant::now(),
+            alone_since: None,
+            volume: 0,
+            ledger: Ledger::load(),
+            first: None,
+            claim: None,
+        });
+        filtered.volume = SinkLevel::of(output).volume;
+        let alone_since = filtered.alone_since.unwrap_or_else(Instant::now);
+        filtered.alone_since = (!has_programs).then_some(alone_since);
+    }
+
+    /// Turns down each output that is there, and that the filter has left.
+    pub fn turn_down(&mut self, connection: &mut Connection) -> Result<()> {
+        let filtered = self.filtered.as_ref().map(|filtered| filtered.key.clone());
+        if self.cuts.keys().all(|key| Some(key) == filtered.as_ref()) {
+            return Ok(());
+        }
+        for sink in nodes(connection, Side::Output)? {
+            let key = key(&sink);
+            let Some(&cut) = self.cuts.get(&key).filter(|_| Some(&key) != filtered.as_ref()) else {
+                continue;
+            };
+            let mut ledger = Ledger::load();
+            let volume = ledger.turn_down(&key, SinkLevel::of(&sink).volume, cut);
+            store(&ledger);
+            set_volume(connection, &sink, volume)?;
+            self.cuts.remove(&key);
+            self.made.insert(key.clone(), cut);
+            let note = format!(
+                "\"{}\" is turned down by {:.1} dB, so that it is no louder without the filter",
+                sink.description, cut.db
+            );
+            self.notes.insert(key, note);
+        }
+        Ok(())
+    }
+
+    /// Takes the filtered output's level. Returns the cut that it is now to be turned up for.
+    pub fn hear(&mut self, level: HeardLevel) -> Option<Cut> {
+        let filtered = self.filtered.as_mut()?;
+        let filter = Cut { db: -level.settled_db, nominal_db: level.nominal_db };
+        // A filter or a volume that the user sets later is to be heard as it is.
+        if !filtered.first.get_or_insert(filter).is_of_the_same_run(filter)
+            || filtered.since.elapsed() > PROVING
+        {
+            filtered.ledger = Ledger::default();
+        }
+        // What this run took off while it was out of the way, it gives back whatever its filter is.
+        let nominal_db = self.made.get(&filtered.key).unwrap_or(&filter).nominal_db;
+        let claim = Cut { nominal_db, ..filter };
+        if !claim.covers(filtered.ledger.cuts(&filtered.key, filtered.volume)).0.is_empty() {
+            (filtered.claim, filtered.ledger) = (Some(claim), Ledger::default());
+        }
+        if filtered.claim.is_some() {
+            // The volume has the cut already, so a run that ends now adds none.
+            self.cuts.remove(&filtered.key);
+            let is_drained = filtered.alone_since.is_some_and(|it| it.elapsed() > DRAINING);
+            return filtered.claim.take_if(|_| is_drained || filtered.since.elapsed() > MOVING);
+        }
+        let cut = Cut { db: (-level.now_db * 10.0).round() / 10.0, ..filter };
+        if cut.db >= LEAST_CUT_DB {
+            self.cuts.insert(filtered.key.clone(), cut);
+        } else {
+            self.cuts.remove(&filtered.key);
+        }
+        None
+    }
+
+    /// Turns the filtered output up by what the `filter` makes up for. Before that, `prepare` gets
+    /// the decibels by which that is more than the filter now takes off, and the cuts from then on.
+    pub fn turn_up(
+        &mut self,
+        connection: &mut Connection,
+        filter: Cut,
+        prepare: impl FnOnce(f64, &Cuts),
+    ) -> Result<()> {
+        let Some(Filtered { key, sink_name, .. }) = &self.filtered else { return Ok(()) };
+        let Some(sink) = find_sink(connection, sink_name)? else { return Ok(()) };
+        let (mut ledger, old) = (Ledger::load(), SinkLevel::of(&sink).volume);
+        let db: f64 = filter.covers(ledger.cuts(key, old)).0.iter().map(|cut| cut.db).sum();
+        if db == 0.0 {
+            return Ok(());
+        }
+        let volume = ledger.turn_up(key, old, filter);
+        store(&ledger);
+        self.cuts.insert(key.clone(), Cut { db: db.max(filter.db), ..filter });
+        prepare(db - filter.db.max(0.0), &self.cuts);
+        self.made.remove(key);
+        self.notes.remove(key);
+        log::debug!("\"{}\" is turned back up by {db:.1} dB", sink.description);
+        // The user may have pressed a key meanwhile.
+        let sink = find_sink(connection, sink_name)?.filter(|it| SinkLevel::of(it).volume == old);
+        sink.map_or(Ok(()), |sink| set_volume(connection, &sink, volume))
+    }
+
+    /// Tells the user which outputs are turned down.
+    pub fn note(&mut self) {
+        std::mem::take(&mut self.notes).values().for_each(|note| log::info!("{note}"));
+    }
+}
+
+/// The volume is changed even if its record cannot be, as ears come first.
+fn store(ledger: &Ledger) {
+    if let Err(error) = ledger.save() {
+        log::warn!("the next run cannot turn the output back up: {error:#}; check XDG_STATE_HOME");
+    }
+}
+
+/// Returns once the server has the new volume.
+fn set_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<()> {
+    let old = SinkLevel::of(sink);
+    if volume == old.volume {
+        return Ok(());
+    }
+    SinkLevel { volume, ..old }.set_on(connection, sink)?;
+    let has_changed = |now: Node| SinkLevel::of(&now).volume != old.volume;
+    settle(|| Ok(find_sink(connection, &sink.name)?.is_none_or(has_changed))).map(drop)
+}
