@@ -11,8 +11,13 @@ const SINK: &str = "irfilter";
 /// Returns once it answers, which is after it has taken the desktop over.
 pub fn start(desk: &Desk, options: &str) -> Process {
     let mut command = desk.command(&format!("exec irfilter live --system {options}"));
-    let irfilter = Process(Some(command.process_group(0).spawn().unwrap()));
-    wait_until(|| !desk.status().is_null());
+    let mut irfilter = Process(Some(command.process_group(0).spawn().unwrap()));
+    let mut has_ended = false;
+    wait_until(|| {
+        has_ended = irfilter.0.as_mut().unwrap().try_wait().unwrap().is_some();
+        has_ended || !desk.status().is_null()
+    });
+    assert!(!has_ended, "{}", irfilter.wait().stderr);
     irfilter
 }
 
