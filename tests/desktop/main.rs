@@ -8,6 +8,7 @@
 mod level;
 mod measure;
 mod microphone;
+mod mixer;
 mod outputs;
 mod play;
 mod ramp;

@@ -8,7 +8,9 @@ use crate::audio::{Time, to_db};
 use crate::live::path::meters::Meters;
 use crate::live::path::probe::{Probe, Schedule};
 use crate::live::path::ring::ring;
-use crate::live::system::{Buffer, ConfigRequest, DeviceConfig, Rate, Side, SystemDevice, Systems};
+use crate::live::system::{
+    Buffer, ConfigRequest, DeviceConfig, Rate, Side, StreamRole, SystemDevice, Systems,
+};
 use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Result, bail, ensure};
 use ringbuf::traits::Consumer;
@@ -162,6 +164,7 @@ impl MeasuringDevices {
         let (recording, mut recorded) = ring(schedule.frames() * picks.len());
         let channels = (picks.len(), self.output.config.channels.len());
         let plan = CallbackParts {
+            role: StreamRole::Measuring,
             process: Box::new(Probe::new(schedule.clone(), channels, recording, meters.clone())),
             meters: meters.clone(),
             // A buffer that grew during the take would change its delay.

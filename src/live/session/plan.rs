@@ -7,7 +7,7 @@ use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, Out
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::PieceProcessor;
 use crate::live::system::{
-    Buffer, ConfigRequest, DeviceConfig, Rate, Slot, StreamPair, SystemDevice,
+    Buffer, ConfigRequest, DeviceConfig, Rate, Slot, StreamPair, StreamRole, SystemDevice,
 };
 use anyhow::{Result, ensure};
 use std::rc::Rc;
@@ -57,6 +57,7 @@ impl MappedOutput {
 
 /// What it takes to build the callbacks, apart from the input device.
 pub struct CallbackParts {
+    pub role: StreamRole,
     pub meters: Arc<Meters>,
     pub buffer: Buffer,
     pub output: Option<MappedOutput>,
@@ -70,15 +71,15 @@ impl CallbackParts {
         config: DeviceConfig,
         picks: Vec<usize>,
     ) -> Vec<SystemStreams> {
-        let (buffer, device_channels) = (self.buffer, config.channels.len());
+        let (role, buffer, device_channels) = (self.role, self.buffer, config.channels.len());
         let listen = |listener, picks| {
             Some((config.clone(), Slot::new(InputCallback::new(listener, device_channels, picks))))
         };
-        let Some(output) = self.output else {
+        let Some(output) = self.output.clone() else {
             let input = listen(InputSink::Processor(self.process), picks);
             return vec![SystemStreams {
                 system: endpoint.system,
-                pair: StreamPair { input, output: None, buffer },
+                pair: StreamPair { role, input, output: None, buffer },
             }];
         };
         let (inlet, outlet) =
@@ -87,13 +88,7 @@ impl CallbackParts {
         let outlet =
             if is_one_system && endpoint.system.is_duplex() { outlet.ungoverned() } else { outlet };
         let input = listen(InputSink::Bridge(inlet), picks);
-        let mut playing = play(
-            output,
-            OutputSource::Microphone(Box::new(outlet)),
-            self.process,
-            buffer,
-            self.meters,
-        );
+        let mut playing = self.play(output, OutputSource::Microphone(Box::new(outlet)));
         if is_one_system {
             playing.pair.input = input;
             return vec![playing];
@@ -101,24 +96,24 @@ impl CallbackParts {
         vec![
             SystemStreams {
                 system: endpoint.system,
-                pair: StreamPair { input, output: None, buffer },
+                pair: StreamPair { role, input, output: None, buffer },
             },
             playing,
         ]
     }
-}
 
-pub fn play(
-    output: MappedOutput,
-    supply: OutputSource,
-    process: Box<dyn PieceProcessor>,
-    buffer: Buffer,
-    meters: Arc<Meters>,
-) -> SystemStreams {
-    let speaker = OutputCallback::new(supply, process, output.config.channels.len(), meters)
-        .with_channel_map(output.channel_map);
-    SystemStreams {
-        system: output.endpoint.system,
-        pair: StreamPair { input: None, output: Some((output.config, Slot::new(speaker))), buffer },
+    pub fn play(self, output: MappedOutput, supply: OutputSource) -> SystemStreams {
+        let Self { role, meters, buffer, process, .. } = self;
+        let speaker = OutputCallback::new(supply, process, output.config.channels.len(), meters)
+            .with_channel_map(output.channel_map);
+        SystemStreams {
+            system: output.endpoint.system,
+            pair: StreamPair {
+                role,
+                input: None,
+                output: Some((output.config, Slot::new(speaker))),
+                buffer,
+            },
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! What a session is asked to do.
 
 use crate::audio::Place;
+use crate::live::system::StreamRole;
 
 pub enum SoundSource {
     /// An input device by name or id, or `None` for the default.
@@ -27,4 +28,17 @@ pub struct SessionSettings {
     /// `None` for a default size that grows after dropouts.
     pub buffer_frames: Option<u32>,
     pub reconnect: bool,
+}
+
+impl SessionSettings {
+    pub(super) fn role(&self) -> StreamRole {
+        match (&self.source, &self.output) {
+            (SoundSource::Desktop, _) => StreamRole::Desktop,
+            (SoundSource::Files(_), _) => StreamRole::Files,
+            (SoundSource::Microphone(_), Output::VirtualMicrophone) => {
+                StreamRole::VirtualMicrophone
+            }
+            (SoundSource::Microphone(_), _) => StreamRole::Microphone,
+        }
+    }
 }

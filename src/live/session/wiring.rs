@@ -2,7 +2,7 @@
 
 use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
 use super::howl::HowlWatch;
-use super::plan::{CallbackParts, MappedOutput, play};
+use super::plan::{CallbackParts, MappedOutput};
 use super::recent::RecentSound;
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
@@ -174,31 +174,27 @@ impl PreparedSession {
         let processor = Processor::new(filter, rate_hz, meters.clone(), recording, max_frames)
             .with_speakers(&maker.audio.speakers)
             .copying_to(ring);
+        let parts = |output, processor| CallbackParts {
+            role: settings.role(),
+            meters: meters.clone(),
+            buffer,
+            output,
+            process: Box::new(processor),
+        };
         let (streams, feeder) = match input.kind {
             OpenSourceKind::Device(endpoint, config, picks) => {
-                let plan = CallbackParts {
-                    meters: meters.clone(),
-                    buffer,
-                    output,
-                    process: Box::new(processor),
-                };
-                (plan.for_device(endpoint, config, picks), None)
+                (parts(output, processor).for_device(endpoint, config, picks), None)
             }
             OpenSourceKind::Files(playlist) => {
                 let (playback, feeder) =
                     feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
-                let meters = meters.clone();
                 let streams = match output {
                     Some(output) => {
-                        vec![play(
-                            output,
-                            OutputSource::File(playback),
-                            Box::new(processor),
-                            buffer,
-                            meters,
-                        )]
+                        vec![parts(None, processor).play(output, OutputSource::File(playback))]
                     }
-                    None => run_unclocked(playback, processor, meters).map(|()| Vec::new())?,
+                    None => {
+                        run_unclocked(playback, processor, meters.clone()).map(|()| Vec::new())?
+                    }
                 };
                 (streams, Some(feeder))
             }

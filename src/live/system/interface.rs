@@ -187,8 +187,19 @@ impl Buffer {
     }
 }
 
+/// What streams are for. A server remembers the volume and the device of each kind by itself.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StreamRole {
+    Microphone,
+    VirtualMicrophone,
+    Desktop,
+    Files,
+    Measuring,
+}
+
 #[derive(Clone)]
 pub struct StreamPair {
+    pub role: StreamRole,
     pub input: Option<(DeviceConfig, Slot<InputCallback>)>,
     pub output: Option<(DeviceConfig, Slot<OutputCallback>)>,
     pub buffer: Buffer,

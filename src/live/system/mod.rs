@@ -16,7 +16,7 @@ mod server;
 
 pub use interface::{
     Buffer, ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, HeardLevel,
-    OutputChoice, Rate, Side, SinkUsage, Slot, SoundSystem, StreamPair, Unworkable,
+    OutputChoice, Rate, Side, SinkUsage, Slot, SoundSystem, StreamPair, StreamRole, Unworkable,
 };
 #[cfg(all(test, target_os = "linux"))]
 pub use server::made_up_card;

@@ -29,7 +29,7 @@ pub struct Connection {
     pub next_tag: u32,
 }
 
-pub fn props<const N: usize>(entries: [(&str, &str); N]) -> Props {
+pub fn props<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Props {
     let mut props = Props::new();
     for (key, value) in entries {
         props.set_bytes(c_string(key), c_string(value).as_bytes_with_nul());

@@ -7,6 +7,7 @@ mod address;
 mod connection;
 mod desktop;
 mod devices;
+mod identity;
 mod node;
 mod stream;
 

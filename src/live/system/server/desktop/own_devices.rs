@@ -30,10 +30,6 @@ pub fn desktop_sound() -> Device {
     Device { side: Side::Input, id, name: "the desktop's sound".into() }
 }
 
-pub fn is_desktop_sound(device: &Device) -> bool {
-    device.id == desktop_sound().id
-}
-
 pub fn find_sink(connection: &mut Connection, name: &str) -> Result<Option<Node>> {
     Ok(nodes(connection, Side::Output)?.into_iter().find(|node| node.name == name))
 }

@@ -4,17 +4,17 @@ use super::ends::{PlaybackStream, RecordStream, ServerStream, buffer_attr};
 use super::pump::Pump;
 use super::wire::{Tag, period_bytes};
 use crate::live::path::meters::Meters;
-use crate::live::system::interface::{DeviceConfig, StreamPair};
+use crate::live::system::interface::{DeviceConfig, StreamPair, StreamRole};
 use crate::live::system::priority;
-use crate::live::system::server::connection::{Connection, c_string, is_pipewire, props};
-use crate::live::system::server::desktop::{LINK_GROUP, is_desktop_sound};
+use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
+use crate::live::system::server::desktop::LINK_GROUP;
 use crate::live::system::server::devices::{default_from_environment, node_of, stream_positions};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::StreamFlags;
 use pulseaudio::protocol::{
-    Command, CreatePlaybackStreamReply, CreateRecordStreamReply, PlaybackStreamParams, Props,
-    RecordStreamParams, SampleFormat, SampleSpec, SubscriptionMask,
+    ChannelVolume, Command, CreatePlaybackStreamReply, CreateRecordStreamReply,
+    PlaybackStreamParams, RecordStreamParams, SampleFormat, SampleSpec, SubscriptionMask,
 };
 use std::ffi::CString;
 use std::net::Shutdown;
@@ -42,14 +42,21 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
     // In PipeWire 0.3.65, a stream that joins a running group may start before its links are ready,
     // and then never gets any sound. So both wait until both are there.
     let start_corked = one_clock && is_duplex;
-    let is_desktop =
-        pair.input.as_ref().is_some_and(|(config, _)| is_desktop_sound(&config.device));
+    let (role, is_desktop) = (pair.role, pair.role == StreamRole::Desktop);
+    let flags = |config: &DeviceConfig| StreamFlags {
+        start_corked,
+        no_move: config.device.id.is_some(),
+        start_muted: role.is_fixed().then_some(false),
+        // With PulseAudio's flat volumes, an absolute one would turn the whole output up.
+        relative_volume: role.is_fixed(),
+        ..StreamFlags::default()
+    };
     let mut output = None;
     if let Some((config, slot)) = &pair.output {
         let mut connection = Connection::open_for_stream()?;
         sockets.push(connection.socket.try_clone()?);
         let node = node_of(&mut asking, &config.device)?;
-        let mut props = stream_props("Filtered sound", "irfilter.playback");
+        let mut props = role.stream_props("Filtered sound", "irfilter.playback");
         if is_desktop {
             props.set_bytes(c"node.link-group", c_string(LINK_GROUP).as_bytes_with_nul());
         }
@@ -59,12 +66,8 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
             sink_name: pinned_name(config, &node),
             buffer_attr: buffer_attr(config, buffer, is_duplex),
             props,
-            flags: StreamFlags {
-                start_corked,
-                early_requests: true,
-                no_move: config.device.id.is_some(),
-                ..StreamFlags::default()
-            },
+            cvolume: start_volume(role, config),
+            flags: StreamFlags { early_requests: true, ..flags(config) },
             ..PlaybackStreamParams::default()
         };
         let reply: CreatePlaybackStreamReply = connection
@@ -92,13 +95,9 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Running> {
             channel_map: stream_positions(config, &node),
             source_name: pinned_name(config, &node),
             buffer_attr: buffer_attr(config, buffer, is_duplex),
-            props: stream_props("Sound to filter", "irfilter.capture"),
-            flags: StreamFlags {
-                start_corked,
-                adjust_latency: true,
-                no_move: config.device.id.is_some(),
-                ..StreamFlags::default()
-            },
+            props: role.stream_props("Sound to filter", "irfilter.capture"),
+            cvolume: start_volume(role, config),
+            flags: StreamFlags { adjust_latency: true, ..flags(config) },
             ..RecordStreamParams::default()
         };
         let reply: CreateRecordStreamReply = connection
@@ -141,10 +140,7 @@ fn pinned_name(config: &DeviceConfig, node: &Node) -> Option<CString> {
         .then(|| c_string(&node.name))
 }
 
-/// A stream's properties. Without `node_name` its node would be `irfilter`, like our sink. PipeWire
-/// 1.x then confuses the two, and the last block of each program that ends plays on in a loop.
-fn stream_props(title: &str, node_name: &str) -> Props {
-    // PipeWire runs the nodes of one group, and their devices, on one clock.
-    let group = format!("irfilter-{}", std::process::id());
-    props([("media.name", title), ("node.name", node_name), ("node.group", &group)])
+/// The volume that a stream of this `role` starts at. `None` leaves it to the server.
+fn start_volume(role: StreamRole, config: &DeviceConfig) -> Option<ChannelVolume> {
+    role.is_fixed().then(|| ChannelVolume::norm(config.channels.len() as u8))
 }

@@ -1,0 +1,33 @@
+//! What a user does to irfilter's streams in a mixer.
+
+use crate::server::{Desk, on_each_server, pause};
+use crate::system::{assert_level, hum, start};
+
+fn own_stream(desk: &Desk) -> String {
+    desk.ask("pactl list sink-inputs | awk '/^Sink Input/ { id = substr($3, 2) } /Filtered sound/ { print id }'")
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn what_is_done_to_one_command_s_stream_reaches_no_other_s() {
+    on_each_server(|desk| {
+        desk.folder.write("inverted.txt", "-1");
+        let _music = hum(desk);
+        let player = desk.irfilter("play --ir unit.txt hum.wav");
+        let stream = own_stream(desk);
+        desk.ask(&format!("pactl set-sink-input-volume {stream} 50%"));
+        desk.ask(&format!("pactl move-sink-input {stream} headphones"));
+        assert_level(desk, "headphones", 0.5 / 8.0);
+        drop(player);
+        // Nor does the desktop's own stream come back as it was left.
+        for _ in 0..2 {
+            let irfilter = start(desk, "--ir inverted.txt");
+            assert_level(desk, "speakers", -0.5);
+            desk.ask(&format!("pactl set-sink-input-volume {} 50%", own_stream(desk)));
+            pause(0.3);
+            irfilter.interrupt().succeeds();
+        }
+        let _player = desk.irfilter("play --ir unit.txt hum.wav");
+        assert_level(desk, "headphones", 0.5 / 8.0);
+    });
+}
