@@ -2,6 +2,7 @@
 
 use crate::server::{Kind, pause, timed_on, timed_on_each_server};
 use crate::support::*;
+use crate::system::{start, volume_gain};
 
 const LOOPBACK: &str = "measure --output air --length 1s --json";
 
@@ -68,5 +69,28 @@ fn a_take_with_a_dropout_is_repeated_and_ctrl_c_ends_one_at_once() {
         assert!(!desk.folder.path("long.wav").exists());
         desk.run("irfilter measure --output-channels 3 long.wav").fails("1 to 2");
         desk.run("irfilter measure nowhere/long.wav").fails("folder does not exist");
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn it_goes_past_the_desktop_s_filter_unless_that_is_named() {
+    timed_on_each_server(|desk| {
+        desk.folder.write("half.txt", "-0.5");
+        desk.choose("air");
+        let first_tap = |options: &str| {
+            let measure = "irfilter measure --length 0.5s --output-channels 1 --buffer 2048";
+            let run = desk.run(&format!("{measure} {options} ir.wav")).succeeds();
+            let tap = desk.folder.read_wav("ir.wav")[0][240];
+            ((tap * 10.0).round() / 10.0, run.stderr.contains("past the filter"))
+        };
+        let irfilter = start(desk, "--ir half.txt --buffer 2048");
+        assert_eq!([first_tap(""), first_tap("--output irfilter")], [(1.0, true), (-0.5, false)]);
+        irfilter.interrupt().succeeds();
+        // With a named output, irfilter's sink is the default.
+        let irfilter = start(desk, "--ir half.txt --output air");
+        wait_until(|| volume_gain(desk, "air") == 1.0);
+        assert_eq!(first_tap(""), (1.0, true));
+        irfilter.interrupt().succeeds();
     });
 }

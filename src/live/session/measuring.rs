@@ -58,7 +58,13 @@ impl MeasuringDevices {
     pub fn open(mut settings: MeasuringSettings) -> Result<Self> {
         let systems = Systems::find_running();
         let enough_for = |picks: &[usize]| picks.iter().max().map(|last| last + 1);
-        let endpoint = systems.find(Side::Output, settings.output.as_deref())?;
+        let (endpoint, is_filtered) = systems.find_unfiltered(settings.output.as_deref())?;
+        if is_filtered {
+            log::info!(
+                "this measures {} itself, past the filter of `live --system`; to check that filter, give --output irfilter",
+                endpoint.device
+            );
+        }
         let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
         let channels = enough_for(&settings.output_channels).max(Some(2));
         let config = endpoint.config(&ConfigRequest { rate, channels, layout: None })?;

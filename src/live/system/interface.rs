@@ -8,11 +8,19 @@ use anyhow::Result;
 use std::fmt;
 use std::sync::Arc;
 
+/// The id of the sink that `live --system` makes.
+pub const OWN_SINK_ID: &str = "pulse:irfilter";
+
 pub trait SoundSystem {
     fn devices(&self) -> Result<Vec<DeviceInfo>>;
 
     /// The stream config nearest to `request` that the device supports.
     fn config(&self, device: &Device, request: &ConfigRequest) -> Result<DeviceConfig>;
+
+    /// The output on which a running `live --system` plays, if one does.
+    fn filtered_output(&self) -> Result<Option<Device>> {
+        Ok(None)
+    }
 
     /// Runs the callbacks until the result is dropped.
     fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>>;

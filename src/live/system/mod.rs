@@ -96,6 +96,21 @@ impl Systems {
         Ok(endpoint)
     }
 
+    /// Finds the output for a measurement, which goes through the desktop's filter only if that is
+    /// named. Also returns whether the output is one that such a filter plays on.
+    pub fn find_unfiltered(&self, wanted: Option<&str>) -> Result<(SystemDevice, bool)> {
+        let mut endpoint = self.find_and_hold(Side::Output, wanted)?;
+        let Some(filtered) = endpoint.system.filtered_output()? else {
+            return Ok((endpoint, false));
+        };
+        let is_named = wanted.is_some_and(|wanted| wanted != "default");
+        if !is_named && endpoint.device.id.as_deref() == Some(interface::OWN_SINK_ID) {
+            endpoint.device = filtered.clone();
+        }
+        let is_filtered = endpoint.device.id == filtered.id;
+        Ok((endpoint, is_filtered))
+    }
+
     /// Finds an input, and refuses the monitor of `output`, which would feed back. A server with no
     /// microphone has the monitor of some output as its default input.
     pub fn find_microphone(

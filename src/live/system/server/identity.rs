@@ -39,6 +39,10 @@ impl StreamRole {
                 ("node.dont-move", "true"),
             ]);
         }
+        // The desktop's filter leaves a stream alone that has a link group.
+        if self == Self::Measuring {
+            entries.push(("node.link-group", "irfilter-measure"));
+        }
         // Desktops light their microphone icon for any recorder that is not virtual.
         if self == Self::Desktop {
             entries.push(("node.virtual", "true"));

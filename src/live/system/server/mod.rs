@@ -37,6 +37,10 @@ impl SoundSystem for Server {
         devices::config(&mut Connection::open()?, device, request)
     }
 
+    fn filtered_output(&self) -> Result<Option<Device>> {
+        desktop::filtered_output(&mut Connection::open()?)
+    }
+
     fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
         Ok(Box::new(stream::start(pair, meters)?))
     }

@@ -19,6 +19,6 @@ mod virtual_microphone;
 mod volume;
 
 pub use guardian::guard_if_asked;
-pub use own_devices::LINK_GROUP;
+pub use own_devices::{LINK_GROUP, filtered_output};
 pub use takeover::Desktop;
 pub use virtual_microphone::VirtualMicrophone;
