@@ -293,6 +293,48 @@ fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_call_never_hears_another_microphone_and_gets_the_filtered_sound_back() {
+    const SOURCE: &str = "irfilter_microphone";
+    on_each_server(|desk| {
+        desk.folder.write_wav("voice.wav", &vec![vec![0.5; 90 * RATE_HZ as usize]; 2]);
+        desk.folder.write("half.txt", "-0.5");
+        let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
+        let mut irfilter = desk.irfilter("live --virtual-mic --ir half.txt");
+        desk.ask(&format!("pactl set-default-source {SOURCE}"));
+        let call = desk.spawn(&format!(
+            "parec -d {SOURCE} --format=float32le --rate=48000 --latency-msec=50 > call.raw"
+        ));
+        let heard = || -> Vec<f32> {
+            let bytes = std::fs::read(desk.folder.path("call.raw")).unwrap_or_default();
+            bytes.as_chunks().0.iter().map(|&raw| f32::from_le_bytes(raw)).collect()
+        };
+        let wait_for = |sample: f32| wait_until(|| heard().last() == Some(&sample));
+        for ending in ["TERM", "KILL"] {
+            wait_for(-0.25);
+            signal(irfilter.child(), ending);
+            irfilter.wait();
+            pause(1.0);
+            assert!(desk.has("sources", SOURCE));
+            irfilter = desk.irfilter("live --virtual-mic --ir half.txt");
+            wait_until(|| desk.status()["input"] == "Desk Microphone");
+        }
+        wait_for(-0.25);
+        desk.unplug("source_name=microphone");
+        wait_until(|| desk.status()["state"] == "waiting");
+        desk.plug_in_microphone();
+        wait_until(|| desk.status()["state"] == "playing");
+        wait_for(-0.25);
+        irfilter.interrupt().succeeds();
+        assert!(heard().iter().all(|&sample| sample <= 0.0));
+        drop(call);
+        wait_until(|| {
+            !desk.has("sources", SOURCE) && !desk.has("sinks", "irfilter_microphone_feed")
+        });
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
     timed_on_each_server(|desk| {
         let irfilter = desk.irfilter("live --ir unit.txt");

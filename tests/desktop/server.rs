@@ -171,10 +171,14 @@ impl Desk {
         wait_until(|| self.succeeds("pactl info"));
         SINKS.iter().for_each(|(name, ..)| self.plug_in(name));
         wait_until(|| self.succeeds("pactl list short sources | grep air.monitor"));
-        self.ask(r#"pactl load-module module-remap-source source_name=microphone master=air.monitor "source_properties='device.description=\"Desk Microphone\" device.class=sound priority.session=2000'""#);
+        self.plug_in_microphone();
         wait_until(|| {
             self.succeeds("pactl set-default-source microphone; [[ $(pactl get-default-source) == microphone ]]")
         });
+    }
+
+    pub fn plug_in_microphone(&self) {
+        self.ask(r#"pactl load-module module-remap-source source_name=microphone master=air.monitor "source_properties='device.description=\"Desk Microphone\" device.class=sound priority.session=2000'""#);
     }
 
     pub fn plug_in(&self, sink: &str) {

@@ -78,7 +78,13 @@ impl Service {
                 }
                 OwnDevice::Desktop(Box::new(desktop), None)
             }
-            (_, Output::VirtualMicrophone) => OwnDevice::Microphone(VirtualMicrophone::claim()?),
+            (_, Output::VirtualMicrophone) => {
+                let microphone = VirtualMicrophone::claim()?;
+                if let SoundSource::Microphone(wanted @ None) = &mut session.source {
+                    *wanted = microphone.input_for_default()?;
+                }
+                OwnDevice::Microphone(microphone)
+            }
             _ => OwnDevice::None,
         };
         let on_reload: OnReload = Arc::new(move |it| to_reload.send(Event::Reloaded(Box::new(it))));
@@ -230,7 +236,7 @@ impl Service {
     }
 
     fn outlasts_devices(&self) -> bool {
-        self.settings.reconnect || matches!(self.own, OwnDevice::Desktop(..))
+        self.settings.reconnect || !matches!(self.own, OwnDevice::None)
     }
 
     pub(super) fn filter_id(&self) -> FilterId {

@@ -112,9 +112,9 @@ pub fn wire(
     let channels = filter.convolver.output_channels();
     let layout = input.layout.clone().filter(|layout| layout.len() == channels);
     let spec = Spec { channels, rate_hz, speaker_mask: layout.as_deref().and_then(Position::mask) };
-    let output = match own {
-        OwnDevice::Microphone(microphone) => {
-            let device = microphone.offer(rate_hz, channels)?;
+    let output = match (own, &input.kind) {
+        (OwnDevice::Microphone(microphone), OpenSourceKind::Device(_, config, _)) => {
+            let device = microphone.offer(&config.device, rate_hz, channels)?;
             Some(SystemDevice { device, ..systems.find(Side::Output, None)? })
         }
         _ => output,

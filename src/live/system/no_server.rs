@@ -77,7 +77,11 @@ impl VirtualMicrophone {
         )
     }
 
-    pub fn offer(&mut self, _: u32, _: usize) -> Result<Device> {
+    pub fn input_for_default(&self) -> Result<Option<String>> {
+        match *self {}
+    }
+
+    pub fn offer(&mut self, _: &Device, _: u32, _: usize) -> Result<Device> {
         match *self {}
     }
 }

@@ -23,6 +23,8 @@ const MARK: &str = "IRFILTER_GUARDIAN";
 /// How many times the guardian tries its cleanup, as the server may be restarting.
 const ATTEMPTS: usize = 25;
 const PAUSE: Duration = Duration::from_millis(100);
+/// How often a guardian that has stayed looks whether the microphone is still in use.
+const STAYING_PAUSE: Duration = Duration::from_millis(500);
 
 /// The guardian of an instance that was just killed lets go of its lock within this time.
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
@@ -33,18 +35,17 @@ pub enum Cleanup {
     #[default]
     Nothing,
     /// `displaced` is the user's choice of default, if ours took its place.
-    Sink {
-        displaced: Option<String>,
-    },
-    Microphone,
+    Sink { displaced: Option<String> },
+    /// `input` is the id of the microphone that ours carries.
+    Microphone { input: Option<String> },
 }
 
 /// All that the guardian must do. It stands in the lock file, so that the next instance finds it if
 /// the guardian is killed too.
 #[derive(Clone, Default, PartialEq)]
-struct Orders {
-    cleanup: Cleanup,
-    cuts: Cuts,
+pub struct Orders {
+    pub cleanup: Cleanup,
+    pub cuts: Cuts,
 }
 
 impl Orders {
@@ -53,11 +54,10 @@ impl Orders {
         // Older orders may have been longer, so whatever follows the first value is ignored.
         let mut values = serde_json::Deserializer::from_reader(BufReader::new(file)).into_iter();
         let orders: Value = values.next()?.ok().filter(|it: &Value| it["version"] == VERSION)?;
+        let device = orders["device"].as_str().map(String::from);
         let cleanup = match orders["remove"].as_str() {
-            Some("sink") => {
-                Cleanup::Sink { displaced: orders["displaced"].as_str().map(Into::into) }
-            }
-            Some("microphone") => Cleanup::Microphone,
+            Some("sink") => Cleanup::Sink { displaced: device },
+            Some("microphone") => Cleanup::Microphone { input: device },
             _ => Cleanup::Nothing,
         };
         let cut = |(output, cut): (&String, _)| Some((output.clone(), Cut::from_json(cut)?));
@@ -66,21 +66,22 @@ impl Orders {
 
     /// One write does it, so that no signal can leave half of them.
     fn write(&self, file: &File) {
-        let (remove, displaced) = match &self.cleanup {
+        let (remove, device) = match &self.cleanup {
             Cleanup::Nothing => (None, None),
             Cleanup::Sink { displaced } => (Some("sink"), displaced.as_ref()),
-            Cleanup::Microphone => (Some("microphone"), None),
+            Cleanup::Microphone { input } => (Some("microphone"), input.as_ref()),
         };
         let cuts = Value::from_iter(self.cuts.iter().map(|(output, cut)| (output, cut.to_json())));
         let orders =
-            json!({ "version": VERSION, "remove": remove, "displaced": displaced, "cuts": cuts });
+            json!({ "version": VERSION, "remove": remove, "device": device, "cuts": cuts });
         let _ = file.write_all_at(orders.to_string().as_bytes(), 0);
     }
 
     /// The outputs are turned down first, while our sink still keeps the programs silent.
-    fn run(&mut self) -> Result<()> {
+    /// Returns false if the microphone has to stay.
+    fn run(&mut self) -> Result<bool> {
         if self.cleanup == Cleanup::Nothing {
-            return Ok(());
+            return Ok(true);
         }
         let mut connection = Connection::open()?;
         let mut handover = Handover::of(std::mem::take(&mut self.cuts));
@@ -88,9 +89,9 @@ impl Orders {
         self.cuts = handover.cuts;
         turned_down.and_then(|()| match &self.cleanup {
             Cleanup::Sink { displaced } => {
-                own_devices::remove_sink(&mut connection, displaced.as_deref())
+                own_devices::remove_sink(&mut connection, displaced.as_deref()).map(|()| true)
             }
-            _ => own_devices::remove_microphone(&mut connection),
+            _ => own_devices::remove_unused_microphone(&mut connection),
         })
     }
 }
@@ -104,10 +105,10 @@ pub struct Guardian {
 impl Guardian {
     /// Starts the guardian. Both processes hold the lock file `name`, so that no other instance
     /// starts while either runs. `job` describes the work, in the error that such an instance gets.
-    /// Also returns the cuts that an earlier guardian did not live to make.
-    pub fn spawn(name: &str, job: &str) -> Result<(Self, Cuts)> {
+    /// Also returns the orders that an earlier guardian has not carried out.
+    pub fn spawn(name: &str, job: &str) -> Result<(Self, Orders)> {
         let lock = lock(name, job)?;
-        let left_undone = Orders::read(&lock).unwrap_or_default().cuts;
+        let left_undone = Orders::read(&lock).unwrap_or_default();
         Orders::default().write(&lock);
         let mut child = Command::new("/proc/self/exe")
             .env(MARK, "1")
@@ -117,7 +118,7 @@ impl Guardian {
             .spawn()
             .context("the process that would restore the desktop's sound cannot be started; check the limits on processes")?;
         // The guardian writes a line once it has left our process group and is safe from signals.
-        let _ = child.stdout.take().map(|mut ready| ready.read(&mut [0]));
+        let _ = child.stdout.as_mut().map(|ready| ready.read(&mut [0]));
         Ok((Self { process: child, lock, orders: Orders::default() }, left_undone))
     }
 
@@ -136,8 +137,11 @@ impl Guardian {
 
 impl Drop for Guardian {
     fn drop(&mut self) {
-        // `wait` first closes the guardian's stdin, which tells it to clean up and exit.
-        let _ = self.process.wait();
+        // This tells the guardian to clean up. It then exits, or writes a line if it has to stay.
+        drop(self.process.stdin.take());
+        if self.process.stdout.as_mut().is_none_or(|said| said.read_exact(&mut [0]).is_err()) {
+            let _ = self.process.wait();
+        }
     }
 }
 
@@ -161,7 +165,16 @@ pub fn guard_if_asked() -> bool {
         return true;
     };
     let mut orders = Orders::read(&lock).unwrap_or_default();
-    (0..ATTEMPTS).find(|_| orders.run().inspect_err(|_| std::thread::sleep(PAUSE)).is_ok());
+    let attempt =
+        |orders: &mut Orders| orders.run().inspect_err(|_| std::thread::sleep(PAUSE)).ok();
+    while (0..ATTEMPTS).find_map(|_| attempt(&mut orders)) == Some(false) {
+        // A new instance that gets the lock meanwhile takes the microphone over.
+        let _ = (lock.unlock(), writeln!(std::io::stdout()));
+        std::thread::sleep(STAYING_PAUSE);
+        if lock.try_lock().is_err() {
+            return true;
+        }
+    }
     Orders::default().write(&lock);
     true
 }

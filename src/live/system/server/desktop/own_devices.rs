@@ -8,7 +8,9 @@ use crate::live::system::server::connection::{Connection, c_string, is_pipewire,
 use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
-use pulseaudio::protocol::{Command, LoadModuleParams, LookupReply, ModuleInfoList, Volume};
+use pulseaudio::protocol::{
+    Command, LoadModuleParams, LookupReply, ModuleInfoList, SourceOutputInfoList, Volume,
+};
 use std::time::{Duration, Instant};
 
 /// The sink that the desktop's programs play into.
@@ -138,15 +140,21 @@ fn modules_with(connection: &mut Connection, mark: &str) -> Result<Vec<(u32, Str
     Ok(modules.filter(|(_, arguments)| arguments.contains(mark)).collect())
 }
 
-/// Takes the virtual microphone away, whoever made it.
-pub fn remove_microphone(connection: &mut Connection) -> Result<()> {
+/// Takes the virtual microphone away, whoever made it. Returns false and leaves it while a program
+/// records from it, as the server would move that to another microphone, unmuted.
+pub fn remove_unused_microphone(connection: &mut Connection) -> Result<bool> {
+    let source = nodes(connection, Side::Input)?.into_iter().find(|it| it.name == MICROPHONE);
+    let recorders = connection.ask::<SourceOutputInfoList>(&Command::GetSourceOutputInfoList)?;
+    if source.is_some_and(|source| recorders.iter().any(|it| it.source_index == source.index)) {
+        return Ok(false);
+    }
     // The source goes first, or the server would move it to another input.
     for mark in [format!("source_name={MICROPHONE} "), format!("sink_name={MICROPHONE_FEED} ")] {
         for (index, _) in modules_with(connection, &mark)? {
             connection.tell(&Command::UnloadModule(index))?;
         }
     }
-    settle(|| Ok(find_sink(connection, MICROPHONE_FEED)?.is_none())).map(drop)
+    settle(|| Ok(find_sink(connection, MICROPHONE_FEED)?.is_none())).map(|_| true)
 }
 
 /// Whether an earlier instance and its guardian both died, and left their sink behind. If so, gives

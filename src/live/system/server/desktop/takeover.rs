@@ -63,9 +63,9 @@ impl Desktop {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--system needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, play into that card, and name it with --input")
         })?;
-        let (guardian, cuts) = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
+        let (guardian, left_undone) = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
         if let Some(previous) = own_devices::abandoned_sink(&mut connection)? {
-            Handover::of(cuts).turn_down(&mut connection)?;
+            Handover::of(left_undone.cuts).turn_down(&mut connection)?;
             own_devices::remove_sink(&mut connection, previous.as_deref())?;
         }
         Ok(Self {

@@ -10,23 +10,42 @@ use crate::live::system::server::devices::{ID_PREFIX, nodes};
 use anyhow::{Context, Result, anyhow};
 
 pub struct VirtualMicrophone {
+    /// It removes the microphone however irfilter ends, once nothing records from it.
     guardian: Guardian,
+    /// The id of the input that the microphone carried, if it was there already.
+    earlier_input: Option<String>,
 }
 
 impl VirtualMicrophone {
-    /// Locks out other instances from the virtual microphone, and removes any that one has left.
+    /// Locks out other instances from the virtual microphone, and takes over one in use.
     pub fn claim() -> Result<Self> {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--virtual-mic needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, name that card with --output, and record from it")
         })?;
-        let (guardian, _) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
-        own_devices::remove_microphone(&mut connection)?;
-        Ok(Self { guardian })
+        let (mut guardian, left) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
+        let input = if let Cleanup::Microphone { input } = left.cleanup { input } else { None };
+        guardian.tell(Cleanup::Microphone { input: input.clone() });
+        own_devices::remove_unused_microphone(&mut connection)?;
+        Ok(Self { guardian, earlier_input: input })
     }
 
-    /// Makes the virtual microphone, and returns the sink that feeds it. An existing one with this
-    /// channel count is kept, as another program may be recording from it.
-    pub fn offer(&mut self, rate_hz: u32, channels: usize) -> Result<Device> {
+    /// If the virtual microphone is itself the default input, the id of one to listen to: the one
+    /// that it last carried, or else the first.
+    pub fn input_for_default(&self) -> Result<Option<String>> {
+        let sources = nodes(&mut Connection::open()?, Side::Input)?;
+        if !sources.iter().any(|source| source.name == MICROPHONE && source.is_default) {
+            return Ok(None);
+        }
+        let real = sources.iter().filter(|it| it.name != MICROPHONE && it.counterpart.is_none());
+        let ids: Vec<_> = real.filter_map(|source| source.device(Side::Input).id).collect();
+        let id = self.earlier_input.as_ref().filter(|id| ids.contains(id)).or(ids.first());
+        Ok(Some(id.context("there is no microphone; connect one")?.clone()))
+    }
+
+    /// Makes the virtual microphone for this `input`, and returns the sink that feeds it. One that
+    /// a program records from is kept.
+    pub fn offer(&mut self, input: &Device, rate_hz: u32, channels: usize) -> Result<Device> {
+        self.guardian.tell(Cleanup::Microphone { input: input.id.clone() });
         let id = Some(format!("{ID_PREFIX}{MICROPHONE_FEED}"));
         let device = Device { side: Side::Output, id, name: MICROPHONE.into() };
         // Mono plays on both sides.
@@ -35,22 +54,12 @@ impl VirtualMicrophone {
         let is_there = nodes(&mut connection, Side::Input)?.iter().any(|source| {
             source.name == MICROPHONE && usize::from(source.map.num_channels()) == channels.len()
         });
-        if !is_there {
-            self.guardian.tell(Cleanup::Microphone);
-            own_devices::remove_microphone(&mut connection)?;
+        if !is_there && own_devices::remove_unused_microphone(&mut connection)? {
             let feed = DeviceConfig { device: device.clone(), rate_hz, channels };
             own_devices::create_microphone(&mut connection, &feed)?;
             let sink = find_sink(&mut connection, MICROPHONE_FEED)?.context("its sink has gone")?;
             SinkLevel::FULL.set_on(&mut connection, &sink)?;
         }
         Ok(device)
-    }
-}
-
-impl Drop for VirtualMicrophone {
-    fn drop(&mut self) {
-        if Connection::open().and_then(|mut it| own_devices::remove_microphone(&mut it)).is_ok() {
-            self.guardian.tell(Cleanup::Nothing);
-        }
     }
 }
