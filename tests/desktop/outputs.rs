@@ -148,3 +148,48 @@ fn a_virtual_output_is_filtered_once_or_refused_while_the_sound_plays_on() {
         assert_level(desk, "speakers", 0.5);
     });
 }
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn with_only_the_dummy_output_it_waits_and_makes_no_sink() {
+    on_each_server(|desk| {
+        desk.folder.write("half.txt", "-0.5");
+        desk.unplug("source_name=microphone");
+        for sink in ["headphones", "cinema", "control", "air"] {
+            desk.unplug(&format!("sink_name={sink}"));
+        }
+        // PipeWire loads it by itself.
+        desk.run("pactl load-module module-always-sink");
+        let irfilter = start(desk, "--ir half.txt");
+        desk.unplug("sink_name=speakers");
+        wait_until(|| desk.has("sinks", "auto_null") && desk.status()["state"] == "waiting");
+        pause(1.0);
+        let cpu_seconds = irfilter.cpu_seconds();
+        let events = desk.run("timeout 3 stdbuf -oL pactl subscribe");
+        assert!(!events.text().contains("sink"), "{}", events.text());
+        assert!(irfilter.cpu_seconds() < cpu_seconds + 0.025);
+        desk.plug_in("speakers");
+        let _music = hum(desk);
+        assert_level(desk, "speakers", -0.25);
+        irfilter.interrupt().succeeds().says("there is no output");
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn sound_at_the_other_rate_of_an_idle_card_is_not_resampled() {
+    let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
+    let irfilter = start(&desk, "--ir unit.txt");
+    wait_until(|| desk.ask("pactl list short sinks | grep speakers").contains("SUSPENDED"));
+    // At 44.1 kHz this is 19.3 kHz.
+    desk.folder.write_wav_as("cd.wav", &tone(21_000.0, 20.0, 0.5), 44_100, None);
+    let _music = desk.spawn("paplay --latency-msec=100 cd.wav");
+    wait_until(|| desk.ask("pactl list short sinks | grep -c 44100Hz || true") == "2");
+    pause(1.0);
+    assert!(desk.status()["state"] == "playing");
+    desk.run("timeout 1 parec -d speakers.monitor --rate=44100 --format=float32le --latency-msec=50 > heard.raw");
+    let bytes = desk.folder.bytes("heard.raw");
+    let peak = largest(bytes.as_chunks().0.iter().map(|&raw| f32::from_le_bytes(raw).into()));
+    assert!((20.0 * (peak / 0.5).log10()).abs() < 0.1, "{peak}");
+    irfilter.interrupt().succeeds();
+}

@@ -3,7 +3,7 @@
 use super::supervisor::{Service, State};
 use crate::live::path::level::heard_change_db;
 use crate::live::session::{DeviceLost, Output, OwnDevice, PreparedSession, SoundSource, wire};
-use crate::live::system::{HeardLevel, SinkUsage, Unworkable};
+use crate::live::system::{DesktopOutput, HeardLevel, SinkUsage, Unworkable};
 use anyhow::Result;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -17,7 +17,12 @@ impl Service {
         // On a new output, the old one's filter must not be heard while the next is made.
         self.close(State::Unfiltered);
         if let OwnDevice::Desktop(desktop, output) = &mut self.own {
-            *output = Some(desktop.output()?);
+            *output = desktop.output()?;
+            if output.is_none() && matches!(self.settings.output, Output::Device(None)) {
+                log::info!("there is no output; waiting for one");
+                self.close_and_release_desktop(State::Unfiltered);
+                return Ok(());
+            }
             // Until now, that output has played the sound as it is.
             self.meters.heard_db.store(0.0);
         }
@@ -126,16 +131,18 @@ impl Service {
 
     /// Follows a change of the desktop's output. Fails if there is no usable output.
     pub(super) fn follow_desktop(&mut self) -> Result<()> {
-        let OwnDevice::Desktop(desktop, Some(known)) = &mut self.own else { return Ok(()) };
+        let OwnDevice::Desktop(desktop, known) = &mut self.own else { return Ok(()) };
         if !matches!(self.state, State::Playing(_) | State::Unfiltered) {
             return Ok(());
         }
-        let (old_id, now) = (known.device.id.clone(), desktop.output());
-        let old_filter = self.filters.choose(&known.names);
-        match now {
-            Ok(now) if now.device.id == old_id && self.filters.choose(&now.names) == old_filter => {
-                self.tend_desktop()
-            }
+        // PulseAudio gives an idle card the rate of the first program that plays.
+        let follows_rate = self.settings.rate_hz.is_none();
+        let needs = |output: &Option<DesktopOutput>| {
+            let DesktopOutput { device, names, rate_hz } = output.as_ref()?;
+            Some((device.id.clone(), self.filters.choose(names), follows_rate.then_some(*rate_hz)))
+        };
+        match desktop.output() {
+            Ok(now) if needs(&now) == needs(known) => self.tend_desktop(),
             Ok(_) => self.open(),
             Err(_) => {
                 self.close_and_release_desktop(State::Unfiltered);

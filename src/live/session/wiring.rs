@@ -49,7 +49,7 @@ enum OpenSourceKind {
 /// What irfilter adds to the sound server. It outlives each session.
 pub enum OwnDevice {
     None,
-    /// Our sink, with the output that the desktop was last seen to play on.
+    /// Our sink, with the output that the desktop was last seen to play on, if it had one.
     Desktop(Box<Desktop>, Option<DesktopOutput>),
     Microphone(VirtualMicrophone),
 }

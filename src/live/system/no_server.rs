@@ -34,7 +34,7 @@ impl Desktop {
         match *self {}
     }
 
-    pub fn output(&mut self) -> Result<DesktopOutput> {
+    pub fn output(&mut self) -> Result<Option<DesktopOutput>> {
         match *self {}
     }
 

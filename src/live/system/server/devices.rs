@@ -32,7 +32,11 @@ impl Node {
     pub fn as_desktop_output(&self) -> DesktopOutput {
         let own = [self.name.clone(), self.description.clone()];
         let names = own.into_iter().chain(self.active_port.clone().into_iter().flatten());
-        DesktopOutput { device: self.device(Side::Output), names: names.collect() }
+        DesktopOutput {
+            device: self.device(Side::Output),
+            names: names.collect(),
+            rate_hz: self.rate_hz,
+        }
     }
 
     pub fn device(&self, side: Side) -> Device {

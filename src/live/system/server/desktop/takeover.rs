@@ -21,6 +21,8 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use pulseaudio::protocol::{SinkInputInfo, Volume};
 use std::time::{Duration, Instant};
 
+/// What a server offers while it has no sink. It goes as soon as any other comes, ours too.
+const DUMMY_SINK: &str = "auto_null";
 /// After the server restarts, the user's chosen sink gets this long to come back.
 const SINK_PATIENCE: Duration = Duration::from_secs(2);
 /// Attempts to become the default sink, as PipeWire's session manager ignores them while it starts.
@@ -96,9 +98,9 @@ impl Desktop {
         own_devices::desktop_sound()
     }
 
-    /// The output that the desktop would play on without irfilter. Fails if that has gone, and the
-    /// server will not pick another until our sink is removed.
-    pub fn output(&mut self) -> Result<DesktopOutput> {
+    /// The output that the desktop would play on without irfilter, or `None` if it has none. Fails
+    /// if that has gone, and the server will not pick another until our sink is removed.
+    pub fn output(&mut self) -> Result<Option<DesktopOutput>> {
         if self.server.is_none() {
             self.server = Some((Connection::open()?, Subscription::new(self.notify.clone())?));
             (self.connected_at, self.ranking) = (Instant::now(), Ranking::default());
@@ -109,7 +111,10 @@ impl Desktop {
         self.turn_down()?;
         let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
         let is_default_ours = sinks.iter().any(|sink| sink.is_default && sink.name == SINK);
-        sinks.retain(|sink| sink.name != SINK);
+        sinks.retain(|sink| sink.name != SINK && sink.name != DUMMY_SINK);
+        if sinks.is_empty() {
+            return Ok(None);
+        }
         let now = Instant::now();
         self.ranking.note_sinks(sinks.iter().map(|sink| sink.index), now);
         if !is_default_ours {
@@ -127,9 +132,9 @@ impl Desktop {
             true => Some(&sink.name) == self.real_default.as_ref(),
             false => sink.is_default,
         };
-        let real = sinks.iter().find(is_real).context("there is no output; connect one")?;
+        let real = sinks.iter().find(is_real).context("the server has no default output yet")?;
         self.real_default = Some(real.name.clone());
-        Ok(real.as_desktop_output())
+        Ok(Some(real.as_desktop_output()))
     }
 
     /// Makes the next call of `output` see a change of default that the server did not announce.
