@@ -56,6 +56,12 @@ fn set_changes_a_running_live_and_a_bad_filter_changes_nothing() {
     );
     assert!(now["filter"].as_str().unwrap().contains("cabinets/loud.txt then /"));
     assert!(folder.run("status").succeeds().text().contains("Volume    -4.5 dB"));
+    folder.run("set --then crossfeed --then bass-boost").succeeds();
+    let name = status(&folder, "")["filter"].as_str().unwrap().to_owned();
+    assert!(
+        name.ends_with("loud.txt then the crossfeed preset then the bass-boost preset"),
+        "{name}"
+    );
     assert_eq!(folder.run("set --mix 0.5").says("whole filter").status, Some(2));
     folder.run("stop").succeeds();
     folder.run("stop").fails("is running");

@@ -10,8 +10,13 @@ fn it_follows_the_output_with_that_output_s_filter() {
     on_each_server(|desk| {
         desk.folder.write("half.txt", "-0.5");
         desk.folder.write("tenth.txt", "0.1");
-        let (_music, irfilter) =
-            (hum(desk), start(desk, "--ir-for usb=half.txt --ir-for Desk=tenth.txt"));
+        let (_music, irfilter) = (
+            hum(desk),
+            start(
+                desk,
+                "--ir-for usb=half.txt --ir-for Desk=tenth.txt --ir-for hedphones=unit.txt",
+            ),
+        );
         assert_level(desk, "speakers", 0.05);
         desk.choose("headphones");
         assert_level(desk, "headphones", -0.25);
@@ -24,7 +29,13 @@ fn it_follows_the_output_with_that_output_s_filter() {
         assert_level(desk, "control", 0.5);
         assert!(desk.status()["filter"].is_null() && !desk.has("sinks", "irfilter"));
 
+        assert!(desk.status()["volume_db"].is_null());
+        desk.run("irfilter set --then tenth.txt").fails("has no filter");
         desk.run("irfilter set --ir tenth.txt").succeeds();
+        assert_level(desk, "control", 0.05);
+        desk.choose("air");
+        assert_level(desk, "air", 0.5);
+        desk.choose("control");
         assert_level(desk, "control", 0.05);
         write_hesuvi_set(desk);
         desk.run("irfilter set --ir set.wav --routing hesuvi --volume -6.0206").succeeds();
@@ -33,7 +44,9 @@ fn it_follows_the_output_with_that_output_s_filter() {
         assert_level(desk, "speakers", 0.025);
         desk.run("irfilter stop").succeeds();
         assert!(desk.default_sink() == "speakers" && !desk.has("sinks", "irfilter"));
-        irfilter.wait().succeeds();
+        let run =
+            irfilter.wait().succeeds().says("hedphones fits no output").says("\"USB Headphones\"");
+        assert_eq!(run.stderr.matches("fits no output").count(), 1);
     });
 }
 

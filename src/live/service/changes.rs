@@ -33,7 +33,13 @@ impl Service {
 
     /// Crossfades to a filter with the same channels, and opens a new session for any other.
     fn change_filter(&mut self, filter: Filter) -> Result<()> {
-        let (id, recipe) = (self.filter_id(), &filter.recipe);
+        let names = self.output_names();
+        let filter = match self.filters.filter(&names) {
+            _ if !filter.recipe.first.is_empty() => filter,
+            Some(old) => old.followed_by(filter),
+            None => bail!("this output has no filter for --then to follow; name one with --ir"),
+        };
+        let recipe = &filter.recipe;
         let is_done = match &mut self.state {
             State::Playing(session) if session.takes_the_input_of(recipe) => {
                 matches!(session.change_filter(recipe)?, FilterChange::Crossfading)
@@ -45,11 +51,12 @@ impl Service {
             let prepared = wire(&self.settings, recipe, &mut self.own)?;
             self.play(prepared, &recipe.name()).inspect_err(|error| self.recover(error))?;
         }
-        self.filters.replace(id, filter)
+        self.filters.replace(&names, filter)
     }
 
     pub(super) fn reload(&mut self, reloaded: Reloaded) {
-        let (is_heard, name) = (reloaded.id == self.filter_id(), reloaded.recipe.name());
+        let is_heard = Some(reloaded.id) == self.filters.choose(&self.output_names());
+        let name = reloaded.recipe.name();
         let mut crossfade = || match &mut self.state {
             State::Playing(session) if is_heard => match session.change_filter(&reloaded.recipe)? {
                 FilterChange::Crossfading => Ok(()),

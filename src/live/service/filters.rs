@@ -26,13 +26,49 @@ pub(super) struct Reloaded {
 pub(super) type OnReload = Arc<dyn Fn(Reloaded) + Send + Sync>;
 
 pub(super) struct OutputFilters {
-    /// Lower-case substrings of output names. `recipes` has one more entry, for all other outputs.
-    outputs: Vec<String>,
-    recipes: Vec<Option<(Recipe, Option<Watcher>)>>,
-    /// How many times each entry of `recipes` has been set.
-    generations: Vec<u64>,
+    entries: Vec<Entry>,
     /// `None` if files are not watched.
     on_reload: Option<OnReload>,
+}
+
+struct Entry {
+    outputs: Outputs,
+    filter: Filter,
+    _watcher: Option<Watcher>,
+    /// How many times the filter has been replaced.
+    generation: u64,
+}
+
+/// The outputs that a filter is for.
+#[derive(Clone)]
+enum Outputs {
+    /// Those with this in one of their names, in any case.
+    Holding(String),
+    /// The one with just these names.
+    Named(Vec<String>),
+    Others,
+}
+
+impl Outputs {
+    fn include(&self, names: &[String]) -> bool {
+        match self {
+            Self::Holding(part) => {
+                names.iter().any(|name| name.to_lowercase().contains(&part.to_lowercase()))
+            }
+            Self::Named(own) => own == names,
+            Self::Others => true,
+        }
+    }
+}
+
+impl Filter {
+    /// This filter's first part, followed by the `--then` filters of `other`.
+    pub(super) fn followed_by(&self, other: Self) -> Self {
+        let mut new = self.clone();
+        new.recipe.files.extend(other.recipe.files);
+        (new.recipe.then, new.sources.then) = (other.recipe.then, other.sources.then);
+        new
+    }
 }
 
 impl OutputFilters {
@@ -41,48 +77,71 @@ impl OutputFilters {
         for_others: Option<Filter>,
         on_reload: Option<OnReload>,
     ) -> Result<Self> {
-        let outputs = for_outputs.iter().map(|(part, _)| part.to_lowercase()).collect();
-        let recipes = (0..=for_outputs.len()).map(|_| None).collect();
-        let mut filters =
-            Self { outputs, recipes, generations: vec![0; for_outputs.len() + 1], on_reload };
-        let each = for_outputs.into_iter().map(|(_, filter)| filter).chain(for_others);
-        each.enumerate()
-            .try_for_each(|(index, filter)| filters.replace(FilterId(index), filter))?;
+        let mut filters = Self { entries: Vec::new(), on_reload };
+        let each = for_outputs.into_iter().map(|(part, filter)| (Outputs::Holding(part), filter));
+        for (outputs, filter) in each.chain(for_others.map(|filter| (Outputs::Others, filter))) {
+            filters.entries.push(filters.entry(filters.entries.len(), outputs, filter, 0)?);
+        }
         Ok(filters)
     }
 
-    /// The first filter whose substring is in one of an output's `names`, or else the fallback.
-    pub fn choose(&self, names: &[String]) -> FilterId {
-        let fits = |part: &String| names.iter().any(|name| name.to_lowercase().contains(part));
-        FilterId(self.outputs.iter().position(fits).unwrap_or(self.outputs.len()))
+    /// The first filter that is for the output with these `names`.
+    pub fn choose(&self, names: &[String]) -> Option<FilterId> {
+        self.entries.iter().position(|entry| entry.outputs.include(names)).map(FilterId)
     }
 
-    pub fn recipe(&self, id: FilterId) -> Option<&Recipe> {
-        self.recipes[id.0].as_ref().map(|(recipe, _)| recipe)
+    pub fn filter(&self, names: &[String]) -> Option<&Filter> {
+        self.choose(names).map(|id| &self.entries[id.0].filter)
     }
 
-    pub fn replace(&mut self, id: FilterId, Filter { recipe, sources }: Filter) -> Result<()> {
-        let generation = self.generations[id.0] + 1;
+    /// The parts of names that none of the `outputs` has.
+    pub fn unmatched(&self, outputs: &[Vec<String>]) -> impl Iterator<Item = &str> {
+        self.entries.iter().filter_map(|Entry { outputs: wanted, .. }| match wanted {
+            Outputs::Holding(part) if !outputs.iter().any(|it| wanted.include(it)) => {
+                Some(&part[..])
+            }
+            _ => None,
+        })
+    }
+
+    /// Replaces the filter of the output with these `names`. One that had none gets its own.
+    pub fn replace(&mut self, names: &[String], filter: Filter) -> Result<()> {
+        match self.choose(names) {
+            Some(FilterId(index)) => {
+                let Entry { outputs, generation, .. } = &self.entries[index];
+                self.entries[index] = self.entry(index, outputs.clone(), filter, generation + 1)?;
+            }
+            None => {
+                let outputs = Outputs::Named(names.into());
+                self.entries.push(self.entry(self.entries.len(), outputs, filter, 0)?);
+            }
+        }
+        Ok(())
+    }
+
+    fn entry(
+        &self,
+        index: usize,
+        outputs: Outputs,
+        filter: Filter,
+        generation: u64,
+    ) -> Result<Entry> {
         let watch = |on_reload: OnReload| {
-            Watcher::spawn(recipe.clone(), sources, move |recipe| {
-                on_reload(Reloaded { id, recipe, generation })
+            Watcher::spawn(filter.recipe.clone(), filter.sources.clone(), move |recipe| {
+                on_reload(Reloaded { id: FilterId(index), recipe, generation })
             })
         };
         let watcher = self.on_reload.clone().map(watch).transpose()?;
-        self.recipes[id.0] = Some((recipe, watcher));
-        self.generations[id.0] = generation;
-        Ok(())
+        Ok(Entry { outputs, filter, _watcher: watcher, generation })
     }
 
     /// Whether the reloaded filter is still current, and was not replaced while it was loading.
     pub fn is_wanted(&self, reloaded: &Reloaded) -> bool {
-        reloaded.generation == self.generations[reloaded.id.0]
+        reloaded.generation == self.entries[reloaded.id.0].generation
     }
 
     pub fn update(&mut self, Reloaded { id, recipe, .. }: Reloaded) {
-        if let Some((old, _)) = &mut self.recipes[id.0] {
-            *old = recipe;
-        }
+        self.entries[id.0].filter.recipe = recipe;
     }
 }
 
@@ -96,9 +155,9 @@ mod tests {
         let recipe = Recipe::plain(vec![Preset::Crossfeed.chain()]);
         let filter = Filter { recipe: recipe.clone(), sources: Sources::default() };
         let mut filters = OutputFilters::new(Vec::new(), Some(filter.clone()), None).unwrap();
-        let reloaded = Reloaded { id: FilterId(0), recipe, generation: 1 };
+        let reloaded = Reloaded { id: FilterId(0), recipe, generation: 0 };
         assert!(filters.is_wanted(&reloaded));
-        filters.replace(reloaded.id, filter).unwrap();
+        filters.replace(&[], filter).unwrap();
         assert!(!filters.is_wanted(&reloaded));
     }
 
@@ -109,7 +168,7 @@ mod tests {
         let filters = OutputFilters::new(vec![("HEADPHONES".into(), filter)], None, None).unwrap();
         let has_filter = |jack| {
             let names = crate::live::system::made_up_card(jack).names;
-            filters.recipe(filters.choose(&names)).is_some()
+            filters.filter(&names).is_some()
         };
         assert!(has_filter(c"jack") && !has_filter(c"speaker"));
     }

@@ -1,5 +1,6 @@
 //! How the service opens and closes sessions, as devices come and go.
 
+use super::filters::Filter;
 use super::supervisor::{Service, State};
 use crate::live::path::level::heard_change_db;
 use crate::live::session::{DeviceLost, Output, OwnDevice, PreparedSession, SoundSource, wire};
@@ -26,7 +27,7 @@ impl Service {
             // Until now, that output has played the sound as it is.
             self.meters.heard_db.store(0.0);
         }
-        let Some(recipe) = self.filters.recipe(self.filter_id()) else {
+        let Some(Filter { recipe, .. }) = self.filters.filter(&self.output_names()) else {
             self.close_and_release_desktop(State::Unfiltered);
             let output = self.report().output.unwrap_or_default();
             log::info!("the output \"{output}\" has no filter, so it is left as it is");

@@ -1,11 +1,10 @@
 //! The service's state, its loop of events, and its report.
 
 use super::events::{Activity, Event, Remote, ServiceReport};
-use super::filters::{Filter, FilterId, OnReload, OutputFilters};
+use super::filters::{Filter, OnReload, OutputFilters};
 use super::recording::Recording;
 use crate::audio::Place;
 use crate::audio::output::Outputs;
-use crate::impulse::Recipe;
 use crate::live::path::meters::{Meters, Status};
 use crate::live::recorder::OnFailure;
 use crate::live::session::{DeviceLost, Output, OwnDevice, Session, SessionSettings, SoundSource};
@@ -112,6 +111,7 @@ impl Service {
         // Nothing was heard before, so nothing limits the level that it starts at.
         service.meters.heard_db.store(f32::INFINITY);
         service.open()?;
+        service.note_unmatched_filters()?;
         Ok(service)
     }
 
@@ -203,7 +203,7 @@ impl Service {
             activity: self.activity(),
             input: session.and_then(Session::input).map(|device| device.name.clone()),
             output: session.and_then(Session::output).or(desktop_output).map(|it| it.name.clone()),
-            filter: self.filters.recipe(self.filter_id()).map(Recipe::name),
+            filter: self.filters.filter(&self.output_names()).map(|filter| filter.recipe.name()),
             is_bypassed: controls.bypass.load(Relaxed),
             // Rounded, as an f32 such as 0.1 shows stray digits in an f64.
             volume_db: (f64::from(controls.volume_db.load()) * 1e3).round() / 1e3,
@@ -239,12 +239,23 @@ impl Service {
         self.settings.reconnect || !matches!(self.own, OwnDevice::None)
     }
 
-    pub(super) fn filter_id(&self) -> FilterId {
+    /// The names by which the output in use gets its filter. Only the desktop's has any.
+    pub(super) fn output_names(&self) -> Vec<String> {
         match (&self.own, &self.settings.output) {
-            (OwnDevice::Desktop(_, Some(output)), Output::Device(None)) => {
-                self.filters.choose(&output.names)
-            }
-            _ => self.filters.choose(&[]),
+            (OwnDevice::Desktop(_, Some(output)), Output::Device(None)) => output.names.clone(),
+            _ => Vec::new(),
         }
+    }
+
+    /// Tells of each `--ir-for` that fits no output, as it may be mistyped.
+    fn note_unmatched_filters(&mut self) -> Result<()> {
+        let OwnDevice::Desktop(desktop, _) = &mut self.own else { return Ok(()) };
+        let outputs = desktop.outputs()?;
+        let names: Vec<_> = outputs.iter().map(|output| output.names.clone()).collect();
+        let shown: Vec<_> = outputs.iter().map(|it| format!("\"{}\"", it.device.name)).collect();
+        for part in self.filters.unmatched(&names).filter(|_| !shown.is_empty()) {
+            log::info!("--ir-for {part} fits no output yet; there are {}", shown.join(", "));
+        }
+        Ok(())
     }
 }

@@ -38,6 +38,10 @@ impl Desktop {
         match *self {}
     }
 
+    pub fn outputs(&mut self) -> Result<Vec<DesktopOutput>> {
+        match *self {}
+    }
+
     pub fn refresh(&mut self) -> Result<()> {
         match *self {}
     }

@@ -163,6 +163,7 @@ fn set(args: &SetArgs) -> Option<String> {
     match args.words.len() {
         0 => Some("say what to change: --ir FILE, --volume DB or --bypass toggle".into()),
         count if count == level_options => None,
+        count if count == level_options + args.filter.chain.then.len() => standard_input(&args.filter),
         _ if !args.filter.is_given() => Some(
             "set replaces the whole filter, so name it with --ir FILE too; for the level alone, use --volume".into(),
         ),

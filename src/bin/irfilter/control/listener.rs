@@ -97,14 +97,16 @@ fn status(report: ServiceReport) -> Value {
         Activity::Waiting => "waiting",
         Activity::Suspended => "suspended",
     };
+    let has_filter = report.filter.is_some();
+    let delay_ms = (report.status.latency.as_secs_f64() * 1e4).round() / 10.0;
     json!({
         "state": state,
         "input": report.input,
         "output": report.output,
         "filter": report.filter,
-        "bypass": report.is_bypassed,
-        "volume_db": report.volume_db,
-        "delay_ms": (report.status.latency.as_secs_f64() * 1e4).round() / 10.0,
+        "bypass": has_filter.then_some(report.is_bypassed),
+        "volume_db": has_filter.then_some(report.volume_db),
+        "delay_ms": has_filter.then_some(delay_ms),
         "dropouts": report.status.dropouts,
         "clipped": report.status.clipped_samples,
     })
@@ -115,8 +117,9 @@ fn set(words: &[&OsStr], remote: &Remote) -> Result<()> {
     let Ok(args) = matches.and_then(|matches| SetArgs::from_arg_matches(&matches)) else {
         bail!("the running irfilter does not know these options; start it again")
     };
+    let has_filter = args.filter.is_given() || !args.filter.chain.then.is_empty();
     remote.change(Change {
-        filter: args.filter.is_given().then(|| args.filter.for_listening(None)).transpose()?,
+        filter: has_filter.then(|| args.filter.for_listening(None)).transpose()?,
         volume: args.volume.map(VolumeChange::ToDb),
         bypass: args.bypass.map(|bypass| match bypass {
             Bypass::On => Switch::On,

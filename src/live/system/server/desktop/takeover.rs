@@ -111,7 +111,7 @@ impl Desktop {
         self.turn_down()?;
         let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
         let is_default_ours = sinks.iter().any(|sink| sink.is_default && sink.name == SINK);
-        sinks.retain(|sink| sink.name != SINK && sink.name != DUMMY_SINK);
+        sinks.retain(is_real);
         if sinks.is_empty() {
             return Ok(None);
         }
@@ -128,13 +128,19 @@ impl Desktop {
             std::thread::sleep(pick_at - now);
             bail!("the outputs have changed");
         }
-        let is_real = |sink: &&Node| match is_default_ours {
+        let is_in_use = |sink: &&Node| match is_default_ours {
             true => Some(&sink.name) == self.real_default.as_ref(),
             false => sink.is_default,
         };
-        let real = sinks.iter().find(is_real).context("the server has no default output yet")?;
+        let real = sinks.iter().find(is_in_use).context("the server has no default output yet")?;
         self.real_default = Some(real.name.clone());
         Ok(Some(real.as_desktop_output()))
+    }
+
+    /// All the outputs that there are.
+    pub fn outputs(&mut self) -> Result<Vec<DesktopOutput>> {
+        let sinks = nodes(connection(&mut self.server)?, Side::Output)?;
+        Ok(sinks.iter().filter(|sink| is_real(sink)).map(Node::as_desktop_output).collect())
     }
 
     /// Makes the next call of `output` see a change of default that the server did not announce.
@@ -370,6 +376,10 @@ impl Drop for Desktop {
 
 fn connection(server: &mut Option<(Connection, Subscription)>) -> Result<&mut Connection> {
     Ok(&mut server.as_mut().context("the sound server has gone; start it")?.0)
+}
+
+fn is_real(sink: &Node) -> bool {
+    sink.name != SINK && sink.name != DUMMY_SINK
 }
 
 /// A sink's PipeWire link group. Only a virtual sink has one, which its outgoing streams share.
