@@ -73,6 +73,9 @@ fn several_are_told_apart_and_bad_clients_disturb_none() {
     let folder = null_device();
     let ((_first, pid), (second, second_pid)) = (start(&folder), start(&folder));
     folder.run("set --volume -1").fails("--pid").says(&second_pid.to_string());
+    let both = status(&folder, "");
+    assert_eq!([&both[0]["pid"], &both[1]["pid"]], [pid.min(second_pid), pid.max(second_pid)]);
+    assert_eq!(folder.run("status").succeeds().text().matches("unit.txt").count(), 2);
     drop(second);
     let socket = folder.shell(&format!("echo -n $XDG_RUNTIME_DIR/*/{pid}.sock")).text().to_owned();
     assert_eq!(std::fs::metadata(&socket).unwrap().permissions().mode() & 0o777, 0o600);
@@ -130,9 +133,21 @@ fn the_plus_key_stops_where_the_automatic_cut_is_used_up() {
 
 const AWKWARD: &str = "my \"EQ\" 100%h $HOME's \\.txt";
 
+/// Its unit is a run on the null device, unless there is a file named `broken`.
+const SYSTEMCTL: &str = concat!(
+    r#"#!/bin/sh
+echo "$@" >> calls.txt
+[ -e broken ] && { [ "$2" != is-active ]; exit; }
+[ "$2" != restart ] || ALSA_CONFIG_PATH=$PWD/alsa.conf '"#,
+    env!("CARGO_BIN_EXE_irfilter"),
+    "' live --ir unit.txt --duration 2 > /dev/null 2>&1 &"
+);
+
 fn service(folder: &Folder, arguments: &[&str]) -> Run {
-    folder.write("bin/systemctl", "#!/bin/sh\necho \"$@\" >> calls.txt");
-    folder.shell("chmod +x bin/systemctl").succeeds();
+    folder.write("bin/systemctl", SYSTEMCTL);
+    folder
+        .write("bin/journalctl", "#!/bin/sh\necho 'error: it has no voice'; echo 'It has failed.'");
+    folder.shell("chmod +x bin/*").succeeds();
     folder.write(AWKWARD, "1");
     let mut command = folder.command("service");
     command
@@ -145,7 +160,7 @@ fn service(folder: &Folder, arguments: &[&str]) -> Run {
 #[test]
 fn the_service_is_installed_and_removed_and_another_s_unit_is_left() {
     const UNIT: &str = "config/systemd/user/irfilter.service";
-    let folder = Folder::new();
+    let folder = null_device();
     let install = ["install", "--ir", AWKWARD, "--ir-for", "usb=crossfeed", "--volume", "-3"];
     service(&folder, &["install", "--ir", "missing.txt"]).fails("missing.txt");
     let printed = service(&folder, &[&install[..], &["--dry-run"]].concat()).succeeds();
@@ -153,8 +168,10 @@ fn the_service_is_installed_and_removed_and_another_s_unit_is_left() {
     assert!(printed.text().contains(escaped) && printed.text().contains("live --system \"--ir=/"));
     assert!(!folder.path("calls.txt").exists() && !folder.path("config").exists());
     for _ in 0..2 {
-        service(&folder, &install).succeeds();
+        service(&folder, &install).succeeds().says("installed and started");
     }
+    folder.write("broken", "");
+    service(&folder, &install).fails("it has no voice");
     assert_eq!(folder.bytes(UNIT), printed.text().as_bytes());
     service(&folder, &["uninstall"]).succeeds();
     let calls = String::from_utf8(folder.bytes("calls.txt")).unwrap();

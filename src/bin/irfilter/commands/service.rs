@@ -1,6 +1,7 @@
 //! `service install` and `service uninstall`: a systemd user unit for `live --system`.
 
 use crate::args::{InstallArgs, ServiceCommand};
+use crate::control::running_pids;
 use crate::terminal::output;
 use anyhow::{Context, Result, bail, ensure};
 use std::ffi::OsStr;
@@ -9,10 +10,13 @@ use std::io::{ErrorKind, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 const UNIT: &str = "irfilter.service";
 /// A unit that starts with this line is ours to replace.
 const MARK: &str = "# Written by `irfilter service install`, which replaces it.";
+/// The time that the service gets to answer.
+const STARTING: Duration = Duration::from_secs(10);
 
 pub fn run(command: &ServiceCommand) -> Result<()> {
     match command {
@@ -34,11 +38,35 @@ fn install(args: &InstallArgs) -> Result<()> {
         "there is no systemd for this user, so add `irfilter live --system` to your desktop's autostart instead",
     )?;
     write(&path, &text).with_context(|| format!("{} cannot be written", path.display()))?;
+    let (others, started_at) = (running_pids()?, SystemTime::now());
     for arguments in [&["daemon-reload"][..], &["enable", UNIT], &["restart", UNIT]] {
         systemctl(arguments)?;
     }
+    // systemd calls a unit started as soon as its program runs, whatever that then does.
+    let start = Instant::now();
+    while running_pids()?.iter().all(|pid| others.contains(pid)) {
+        ensure!(
+            systemctl(&["is-active", UNIT]).is_ok(),
+            "the service is installed, but it fails: {}; mend that and install it again, or use `irfilter service uninstall`",
+            last_error(started_at).unwrap_or(format!("see `journalctl --user -u {UNIT}`"))
+        );
+        if start.elapsed() > STARTING {
+            log::warn!("the service is installed, but does not answer yet; try `irfilter status`");
+            return Ok(());
+        }
+        std::thread::sleep(STARTING / 100);
+    }
     log::info!("{} is installed and started; `irfilter status` shows what it does", path.display());
     Ok(())
+}
+
+/// The last error that the unit has printed `since` a time.
+fn last_error(since: SystemTime) -> Option<String> {
+    let since = format!("--since=@{}", since.duration_since(UNIX_EPOCH).ok()?.as_secs());
+    let options = ["--user", "--unit", UNIT, "--output=cat", &since];
+    let journal = Command::new("journalctl").args(options).output().ok()?.stdout;
+    let journal = String::from_utf8_lossy(&journal);
+    journal.lines().rev().find_map(|line| line.strip_prefix("error: ")).map(String::from)
 }
 
 fn uninstall() -> Result<()> {

@@ -1,14 +1,14 @@
 //! `status`, `set` and `stop`.
 
 use crate::args::{SetArgs, StatusArgs, TargetArgs};
-use crate::control::ask;
+use crate::control::{ask, running_pids};
 use crate::terminal::{output, output_json, printable};
 use anyhow::Result;
 use serde_json::Value;
 use std::time::{Duration, Instant};
 
 /// The JSON key, the label and the unit of each line that `status` prints.
-const LINES: [[&str; 3]; 9] = [
+const LINES: [[&str; 3]; 10] = [
     ["state", "State", ""],
     ["input", "Input", ""],
     ["output", "Output", ""],
@@ -18,15 +18,28 @@ const LINES: [[&str; 3]; 9] = [
     ["delay_ms", "Delay", " ms"],
     ["dropouts", "Dropouts", ""],
     ["clipped", "Clipped", " samples"],
+    ["pid", "Pid", ""],
 ];
 const ENDING_PATIENCE: Duration = Duration::from_secs(5);
 
 pub fn status(args: &StatusArgs) -> Result<()> {
-    let (_, status) = ask(args.target.pid, "status", &[])?;
-    if args.json {
-        let every_key = LINES.map(|[key, ..]| (key.to_owned(), status[key].clone()));
-        return output_json(&every_key.into_iter().collect());
+    let pids = if args.target.pid.is_none() { running_pids()? } else { Vec::new() };
+    let wanted =
+        if pids.len() > 1 { pids.into_iter().map(Some).collect() } else { vec![args.target.pid] };
+    let status = |pid| {
+        let (pid, mut status) = ask(pid, "status", &[])?;
+        status["pid"] = pid.into();
+        Ok(Value::from_iter(LINES.map(|[key, ..]| (key, status[key].take()))))
+    };
+    let mut runs = wanted.into_iter().map(status).collect::<Result<Vec<_>>>()?;
+    match runs.len() {
+        _ if !args.json => output(runs.iter().map(lines).collect::<Vec<_>>().join("\n")),
+        1 => output_json(&runs.remove(0)),
+        _ => output_json(&runs.into()),
     }
+}
+
+fn lines(status: &Value) -> String {
     let line = |[key, label, unit]: [&str; 3]| {
         let value = match &status[key] {
             Value::Null => return String::new(),
@@ -36,7 +49,7 @@ pub fn status(args: &StatusArgs) -> Result<()> {
         };
         format!("{label:10}{value}{unit}\n")
     };
-    output(LINES.map(line).concat())
+    LINES.map(line).concat()
 }
 
 pub fn set(args: &SetArgs) -> Result<()> {

@@ -9,4 +9,4 @@ mod sockets;
 
 pub use client::ask;
 pub use listener::Listener;
-pub use sockets::is_listening;
+pub use sockets::{is_listening, running_pids};

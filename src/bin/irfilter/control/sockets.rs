@@ -40,6 +40,10 @@ pub fn is_listening(pid: u32) -> bool {
     UnixStream::connect(folder().join(format!("{pid}.sock"))).is_ok()
 }
 
+pub fn running_pids() -> Result<Vec<u32>> {
+    Ok(connect_to_all()?.into_iter().map(|(pid, _)| pid).collect())
+}
+
 /// Connects to every running `live`, in order of pid. Removes the sockets of killed ones.
 pub fn connect_to_all() -> Result<Vec<(u32, UnixStream)>> {
     let folder = folder();
