@@ -77,7 +77,7 @@ pub use simd::Sample;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::lock::lock;
-    pub use crate::text::counted;
+    pub use crate::text::{NEWS, counted};
 
     pub mod engine {
         pub use crate::convolve::MAX_FILTER_FRAMES;

@@ -14,3 +14,6 @@ pub mod units;
 pub fn counted<N: std::fmt::Display + PartialEq + From<u8>>(count: N, noun: &str) -> String {
     format!("{count} {noun}{}", if count == N::from(1) { "" } else { "s" })
 }
+
+/// The log target of a note that tells of an event, and so is shown each time.
+pub const NEWS: &str = "irfilter::news";

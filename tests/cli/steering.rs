@@ -124,8 +124,8 @@ fn the_plus_key_stops_where_the_automatic_cut_is_used_up() {
         ("--ir unit.txt", "-1 dB"),
     ] {
         let keys = "+".repeat(12) + "- ";
-        let shown = format!("clips 0  {one_down}  BYPASS");
-        let steps = [("", "drops"), (&keys[..], &shown[..]), ("q", "")];
+        let shown = format!("dB  {one_down}  BYPASS");
+        let steps = [("", "dB  out"), (&keys[..], &shown[..]), ("q", "")];
         folder.write("keys.sh", type_keys(&format!("irfilter live {options}"), &steps));
         folder.shell("ALSA_CONFIG_PATH=$PWD/alsa.conf timeout 20 sh keys.sh").succeeds();
     }

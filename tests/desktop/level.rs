@@ -84,7 +84,7 @@ fn no_end_is_louder_and_each_run_gets_the_user_s_volume_back() {
         let id = irfilter.child().id();
         desk.ask(&format!("kill -s KILL $(cat /proc/{id}/task/{id}/children) {id}"));
         let live = "irfilter live --system --preset bass-boost";
-        desk.folder.write("keys.sh", type_keys(live, &[("", "drops"), ("q", "")]));
+        desk.folder.write("keys.sh", type_keys(live, &[("", "dB  out"), ("q", "")]));
         desk.ask("timeout 20 sh keys.sh");
         for seconds in [0.05, 0.05, 0.6, 0.6, 0.6] {
             desk.ask(&format!("{live} --duration {seconds}"));

@@ -46,7 +46,9 @@ fn it_follows_the_output_with_that_output_s_filter() {
         assert!(desk.default_sink() == "speakers" && !desk.has("sinks", "irfilter"));
         let run =
             irfilter.wait().succeeds().says("hedphones fits no output").says("\"USB Headphones\"");
-        assert_eq!(run.stderr.matches("fits no output").count(), 1);
+        for note in ["fits no output", "through half.txt"] {
+            assert_eq!(run.stderr.matches(note).count(), 1, "{}", run.stderr);
+        }
     });
 }
 

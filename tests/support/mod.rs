@@ -315,7 +315,7 @@ def expect(text):
     shown = b""
     while text not in shown: shown += os.read(master, 999)
 try:
-    expect(b"drops")
+    expect(b"dB  out")
     os.write(master, b"-- ")
     expect(b"-2 dB  BYPASS")
     os.close(master)

@@ -5,6 +5,7 @@ use super::filters::{Filter, Reloaded};
 use super::supervisor::{Service, State};
 use crate::audio::VOLUMES_DB;
 use crate::live::session::{FilterChange, wire};
+use crate::text::NEWS;
 use anyhow::{Result, bail};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -68,7 +69,7 @@ impl Service {
         };
         match crossfade() {
             Ok(()) => {
-                log::info!("reloaded {name}");
+                log::info!(target: NEWS, "reloaded {name}");
                 self.filters.update(reloaded);
             }
             Err(error) => log::warn!("the old filter plays on: {error:#}"),

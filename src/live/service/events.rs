@@ -53,6 +53,7 @@ pub struct ServiceReport {
     pub output: Option<String>,
     pub filter: Option<String>,
     pub is_bypassed: bool,
+    pub is_recording: bool,
     pub volume_db: f64,
     pub status: Status,
 }

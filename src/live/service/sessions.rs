@@ -5,6 +5,7 @@ use super::supervisor::{Service, State};
 use crate::live::path::level::heard_change_db;
 use crate::live::session::{DeviceLost, Output, OwnDevice, PreparedSession, SoundSource, wire};
 use crate::live::system::{DesktopOutput, HeardLevel, SinkUsage, Unworkable};
+use crate::text::NEWS;
 use anyhow::Result;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -117,7 +118,7 @@ impl Service {
         let since =
             if let State::Waiting { since, .. } = self.state { since } else { Instant::now() };
         match self.open() {
-            Ok(()) => log::info!("the sound is back"),
+            Ok(()) => log::info!(target: NEWS, "the sound is back"),
             Err(error) if error.is::<Unworkable>() => self.wait(&error),
             Err(error) => {
                 log::debug!("not yet: {error:#}");

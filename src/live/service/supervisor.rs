@@ -205,6 +205,7 @@ impl Service {
             output: session.and_then(Session::output).or(desktop_output).map(|it| it.name.clone()),
             filter: self.filters.filter(&self.output_names()).map(|filter| filter.recipe.name()),
             is_bypassed: controls.bypass.load(Relaxed),
+            is_recording: self.recording.is_some(),
             // Rounded, as an f32 such as 0.1 shows stray digits in an f64.
             volume_db: (f64::from(controls.volume_db.load()) * 1e3).round() / 1e3,
             status: self.status(),

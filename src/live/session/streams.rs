@@ -2,6 +2,7 @@
 
 use crate::live::path::meters::Meters;
 use crate::live::system::{Buffer, DeviceConfig, SoundSystem, StreamPair};
+use crate::text::NEWS;
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -102,7 +103,7 @@ impl RunningStreams {
             if Instant::now() >= due {
                 self.restart();
                 if !self.is_waiting() {
-                    log::info!("the sound is back");
+                    log::info!(target: NEWS, "the sound is back");
                 }
             }
             return Ok(());

@@ -5,11 +5,12 @@ use crate::signals;
 use crate::terminal::console::{self, MutedLibraries};
 use crate::terminal::counted;
 use crate::terminal::keys::{Key, Keyboard};
+use crate::terminal::status_line::status_line;
 use anyhow::Result;
 use irfilter::internal::audio::{FileType, Place, check_distinct, check_name, to_db};
 use irfilter::internal::live::{
-    Activity, Change, Filter, LiveSettings, Output, Remote, Service, ServiceReport,
-    SessionSettings, SoundSource, Status, Switch, VolumeChange,
+    Change, Filter, LiveSettings, Output, Remote, Service, ServiceReport, SessionSettings,
+    SoundSource, Status, Switch, VolumeChange,
 };
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
@@ -59,6 +60,7 @@ fn run(settings: LiveSettings) -> Result<()> {
     let has_keys = io::stderr().is_terminal() && (io::stdin().is_terminal() || stdin_is_sound);
     #[cfg(unix)]
     let is_steerable = files.is_empty();
+    console::say_notes_once();
     let _muted = MutedLibraries::unless_verbose();
     // Signals are caught only after the start, so that they can still end a wait for a pipe.
     let (stop, mut service) = (Arc::<AtomicBool>::default(), Service::start(settings)?);
@@ -84,7 +86,8 @@ fn summarise(ServiceReport { status, volume_db, .. }: &ServiceReport) {
     let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = *status;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
-    let (seconds, load) = (played.as_secs_f64(), load_percent(busy, played));
+    let seconds = played.as_secs_f64();
+    let load = if played.is_zero() { 0.0 } else { 100.0 * busy.div_duration_f64(played) };
     log::info!(
         "{seconds:.1} s of sound, DSP load {load:.1}%, {}{xruns}, {}",
         counted(dropouts, "dropout"),
@@ -146,7 +149,7 @@ fn run_until_stopped(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bo
         console::set_status(" ".into());
         log::info!("keys: space bypass, + and - volume, q quit");
     }
-    let (mut shown, mut shown_at) = (Status::default(), Instant::now());
+    let mut shown_at = Instant::now();
     let outcome = loop {
         suspension.grant(|| {
             console::set_status(String::new());
@@ -156,8 +159,8 @@ fn run_until_stopped(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bo
         let is_in_front = keyboard.as_mut().is_none_or(Keyboard::listen);
         if show && is_in_front && shown_at.elapsed() >= STATUS_INTERVAL {
             let report = service.report();
-            console::set_status(status_line(&report, &shown, service.take_peaks(), columns()));
-            (shown, shown_at) = (report.status, Instant::now());
+            console::set_status(status_line(&report, service.take_peaks(), console::columns()));
+            shown_at = Instant::now();
         }
         match service.turn() {
             Ok(true) if !stop.load(Relaxed) => {}
@@ -180,62 +183,5 @@ fn press(key: Key, remote: &Remote, stop: &AtomicBool) {
         Key::Suspend => signals::Suspension::ask(),
         Key::HangUp if signals::hang_up_is_ignored() => {}
         Key::Quit | Key::HangUp => stop.store(true, Relaxed),
-    }
-}
-
-fn columns() -> usize {
-    crossterm::terminal::size().ok().filter(|size| size.0 > 0).map_or(80, |size| size.0.into())
-}
-
-/// The status line, in under `columns`, as wrapping would scroll. A narrow terminal loses the load
-/// and the delay, and then what comes before BYPASS.
-fn status_line(report: &ServiceReport, before: &Status, peaks: [f32; 2], columns: usize) -> String {
-    let ServiceReport { status: now, volume_db, .. } = report;
-    let [input, output] = peaks.map(|peak| to_db(peak.into()).max(-99.0));
-    let load = load_percent(now.busy - before.busy, now.played.saturating_sub(before.played));
-    let (delay_ms, Status { dropouts, clipped_samples, .. }) =
-        (now.latency.as_secs_f64() * 1e3, now);
-    let timing = format!("  DSP {load:.1}%  delay {delay_ms:.1} ms");
-    let mut line = match report.activity {
-        Activity::Playing => format!(
-            "in {input:3.0} dB  out {output:3.0} dB{timing}  drops {dropouts}  clips {clipped_samples}"
-        ),
-        Activity::Asleep => "asleep until a program plays".into(),
-        Activity::Waiting | Activity::Suspended => "waiting for the device".into(),
-    };
-    if *volume_db != 0.0 {
-        line += &format!("  {volume_db:+} dB");
-    }
-    let bypass = if report.is_bypassed { "  BYPASS" } else { "" };
-    if line.len() + bypass.len() >= columns {
-        line = line.replace(&timing, "");
-    }
-    line.truncate((columns - 1).saturating_sub(bypass.len()));
-    (line + bypass).trim_start().chars().take(columns - 1).collect()
-}
-
-fn load_percent(busy: Duration, played: Duration) -> f64 {
-    if played.is_zero() { 0.0 } else { 100.0 * busy.div_duration_f64(played) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn bypass_shows_however_narrow_the_terminal_is() {
-        let report = ServiceReport {
-            activity: Activity::Playing,
-            input: None,
-            output: None,
-            filter: None,
-            is_bypassed: true,
-            volume_db: -12.0,
-            status: Status::default(),
-        };
-        for columns in 7..100 {
-            let line = status_line(&report, &Status::default(), [0.5; 2], columns);
-            assert!(line.len() < columns && line.ends_with("BYPASS"), "{columns}: {line}");
-        }
     }
 }

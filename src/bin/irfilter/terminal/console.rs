@@ -2,11 +2,14 @@
 
 use super::printable;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use irfilter::internal::lock;
+use irfilter::internal::{NEWS, lock};
 use log::{Level, LevelFilter, Log, Metadata, Record};
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::sync::{Mutex, MutexGuard};
+
+const USUAL_COLUMNS: usize = 80;
 
 struct Console {
     /// The real standard error, while descriptor 2 is muted.
@@ -17,6 +20,8 @@ struct Console {
     status: String,
     /// The messages logged while `copy_messages` runs.
     copies: Option<Vec<(Level, String)>>,
+    /// The notes that have been shown, once none is to be shown twice.
+    said: Option<BTreeSet<String>>,
 }
 
 static CONSOLE: Mutex<Console> = Mutex::new(Console {
@@ -26,6 +31,7 @@ static CONSOLE: Mutex<Console> = Mutex::new(Console {
     progress: None,
     status: String::new(),
     copies: None,
+    said: None,
 });
 
 fn console() -> MutexGuard<'static, Console> {
@@ -66,6 +72,19 @@ pub fn is_terminal() -> bool {
     console().is_terminal
 }
 
+/// The width of the terminal that standard error is, even while it is muted.
+#[cfg(feature = "live")]
+pub fn columns() -> usize {
+    console().columns()
+}
+
+/// From now on, shows each note only once, unless it is [`NEWS`]. A long run opens its devices and
+/// makes its filter many times.
+#[cfg(feature = "live")]
+pub fn say_notes_once() {
+    console().said = Some(BTreeSet::new());
+}
+
 /// Takes any progress bar away while `print` writes to the same terminal.
 pub fn above_bar<R>(print: impl FnOnce() -> R) -> R {
     let bar = console().progress.clone();
@@ -85,9 +104,18 @@ impl Console {
         }
     }
 
+    fn columns(&self) -> usize {
+        #[cfg(unix)]
+        if let Some(real) = &self.diverted {
+            let size = rustix::termios::tcgetwinsize(real).ok().filter(|size| size.ws_col > 0);
+            return size.map_or(USUAL_COLUMNS, |size| size.ws_col.into());
+        }
+        console::Term::stderr().size_checked().map_or(USUAL_COLUMNS, |(_, columns)| columns.into())
+    }
+
     /// The text that erases the status line. It uses spaces, which every console understands.
     fn eraser(&self) -> String {
-        format!("\r{:1$}\r", "", self.status.len())
+        format!("\r{:1$}\r", "", console::measure_text_width(&self.status))
     }
 
     fn write(&mut self, text: &str) {
@@ -123,14 +151,26 @@ impl Log for Logger {
             Level::Debug | Level::Trace => ("", "0"),
         };
         let mut console = console();
-        let label =
-            if console.has_colour { format!("\x1b[{colour}m{label}\x1b[0m") } else { label.into() };
         let message = printable(&record.args().to_string());
         console.copies.iter_mut().for_each(|copies| copies.push((record.level(), message.clone())));
+        let is_plain_note = record.level() == Level::Info && record.target() != NEWS;
+        if is_plain_note && console.said.as_mut().is_some_and(|it| !it.insert(message.clone())) {
+            return;
+        }
+        let mut text = format!("{label}{message}");
+        if console.is_terminal {
+            // A path that is longer than a line stays whole, so that it can be copied.
+            let options = textwrap::Options::new(console.columns()).break_words(false);
+            text =
+                textwrap::fill(&text, options.word_splitter(textwrap::WordSplitter::NoHyphenation));
+        }
+        if console.has_colour {
+            text = text.replacen(label, &format!("\x1b[{colour}m{label}\x1b[0m"), 1);
+        }
         // Under a status line the terminal is raw, and a line feed alone would not return.
         let text = match &console.status[..] {
-            "" => format!("{label}{message}\n"),
-            status => format!("{}{label}{message}\r\n{status}", console.eraser()),
+            "" => text + "\n",
+            status => format!("{}{}\r\n{status}", console.eraser(), text.replace('\n', "\r\n")),
         };
         console.write(&text);
     }

@@ -8,6 +8,8 @@ pub mod console;
 #[cfg(feature = "live")]
 pub mod keys;
 pub mod page;
+#[cfg(feature = "live")]
+pub mod status_line;
 
 use anyhow::{Context, Result};
 pub use irfilter::internal::counted;

@@ -10,6 +10,7 @@ use crate::live::system::interface::{HeardLevel, Side};
 use crate::live::system::server::connection::Connection;
 use crate::live::system::server::devices::nodes;
 use crate::live::system::server::node::Node;
+use crate::text::NEWS;
 use anyhow::Result;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -170,7 +171,9 @@ impl Handover {
 
     /// Tells the user which outputs are turned down.
     pub fn note(&mut self) {
-        std::mem::take(&mut self.notes).values().for_each(|note| log::info!("{note}"));
+        std::mem::take(&mut self.notes)
+            .values()
+            .for_each(|note| log::info!(target: NEWS, "{note}"));
     }
 }
 
