@@ -118,6 +118,13 @@ fn a_volume_is_raised_only_as_it_was_left_and_for_a_filter_that_takes_off_as_muc
         desk.ask("pactl set-sink-volume speakers 50%");
         assert_eq!(volume_db_in_run("--gain -4"), -18.0);
 
+        let irfilter = start(desk, "--ir unit.txt --gain -4");
+        wait_for_filter(desk, 0.125);
+        desk.ask("irfilter set --volume -2; irfilter stop");
+        irfilter.wait().succeeds().says("turned down by 6.0 dB");
+        assert_eq!(volume_db_in_run("--gain -4"), -20.0);
+        desk.ask("pactl set-sink-volume speakers 50%");
+
         // A power cut, after which the server has a volume that it stored at some time.
         for stored in [0.5, 0.5 * 10_f64.powf(-4.0 / 60.0)] {
             let irfilter = start(desk, "--ir unit.txt --gain -4");

@@ -34,6 +34,8 @@ pub struct Handover {
     filtered: Option<Filtered>,
     /// The cuts that this run has made, and has yet to take back.
     made: Cuts,
+    /// The nominal level that each output first had in this run.
+    starts_db: BTreeMap<String, f64>,
     /// What the user has yet to be told of each output.
     notes: BTreeMap<String, String>,
 }
@@ -114,7 +116,8 @@ impl Handover {
     /// Takes the filtered output's level. Returns the cut that it is now to be turned up for.
     pub fn hear(&mut self, level: HeardLevel) -> Option<Cut> {
         let filtered = self.filtered.as_mut()?;
-        let filter = Cut { db: -level.settled_db, nominal_db: level.nominal_db };
+        let filter = Cut::steady(-level.settled_db, level.nominal_db);
+        let start_db = *self.starts_db.entry(filtered.key.clone()).or_insert(level.nominal_db);
         // A filter or a volume that the user sets later is to be heard as it is.
         if !filtered.first.get_or_insert(filter).is_of_the_same_run(filter)
             || filtered.since.elapsed() > PROVING
@@ -123,7 +126,7 @@ impl Handover {
         }
         // What this run took off while it was out of the way, it gives back whatever its filter is.
         let nominal_db = self.made.get(&filtered.key).unwrap_or(&filter).nominal_db;
-        let claim = Cut { nominal_db, ..filter };
+        let claim = Cut::steady(filter.db, nominal_db);
         if !claim.covers(filtered.ledger.cuts(&filtered.key, filtered.volume)).0.is_empty() {
             (filtered.claim, filtered.ledger) = (Some(claim), Ledger::default());
         }
@@ -133,7 +136,7 @@ impl Handover {
             let is_drained = filtered.alone_since.is_some_and(|it| it.elapsed() > DRAINING);
             return filtered.claim.take_if(|_| is_drained || filtered.since.elapsed() > MOVING);
         }
-        let cut = Cut { db: (-level.now_db * 10.0).round() / 10.0, ..filter };
+        let cut = Cut { db: (-level.now_db * 10.0).round() / 10.0, start_db, ..filter };
         if cut.db >= LEAST_CUT_DB {
             self.cuts.insert(filtered.key.clone(), cut);
         } else {

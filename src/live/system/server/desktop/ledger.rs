@@ -23,6 +23,8 @@ pub struct Cut {
     pub db: f64,
     /// The level that the run gives pink noise. `db` depends on the music, and this does not.
     pub nominal_db: f64,
+    /// That level at the run's start, before any `set`.
+    pub start_db: f64,
 }
 
 /// A volume on the server's scale, and the cuts that an output at that volume has had.
@@ -37,16 +39,35 @@ impl Cut {
     }
 
     pub fn to_json(self) -> Value {
-        json!({ "db": self.db, "nominal_db": self.nominal_db })
+        json!({ "db": self.db, "nominal_db": self.nominal_db, "start_db": self.start_db })
     }
 
     pub fn from_json(cut: &Value) -> Option<Self> {
-        Some(Self { db: cut["db"].as_f64()?, nominal_db: cut["nominal_db"].as_f64()? })
+        let [db, nominal_db, start_db] =
+            ["db", "nominal_db", "start_db"].map(|key| cut[key].as_f64());
+        Some(Self { db: db?, nominal_db: nominal_db?, start_db: start_db? })
+    }
+
+    /// The cut of a run in which nothing was set.
+    pub const fn steady(db: f64, nominal_db: f64) -> Self {
+        Self { db, nominal_db, start_db: nominal_db }
+    }
+
+    /// For a `filter` that this cut's run started with: its share of the cut, and what `set` added.
+    fn split_for(self, filter: Self) -> Vec<Self> {
+        let added_db = (self.start_db - self.nominal_db).min(self.db).max(0.0);
+        let at_start = Self::steady(self.db - added_db, self.start_db);
+        if !filter.is_of_the_same_run(at_start) {
+            return vec![self];
+        }
+        let parts = [at_start, Self::steady(added_db, self.nominal_db)];
+        parts.into_iter().filter(|part| part.db > 0.0).collect()
     }
 
     /// Parts earlier `cuts` into those that a filter with this one makes up for, and the others.
     /// It makes up for its own earlier cut, whatever the music was.
-    pub fn covers(self, mut cuts: Vec<Self>) -> (Vec<Self>, Vec<Self>) {
+    pub fn covers(self, cuts: Vec<Self>) -> (Vec<Self>, Vec<Self>) {
+        let mut cuts: Vec<_> = cuts.into_iter().flat_map(|cut| cut.split_for(self)).collect();
         let rank = |cut: &Self| if self.is_of_the_same_run(*cut) { f64::MAX } else { cut.db };
         cuts.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
         let own = cuts.first().filter(|&&first| self.is_of_the_same_run(first));
@@ -143,8 +164,8 @@ mod tests {
     use super::*;
 
     const FULL: u32 = 0x10000;
-    const STRONG: Cut = Cut { db: 9.0, nominal_db: -7.6 };
-    const MILD: Cut = Cut { db: 3.0, nominal_db: -3.0 };
+    const STRONG: Cut = Cut::steady(9.0, -7.6);
+    const MILD: Cut = Cut::steady(3.0, -3.0);
 
     /// Returns the volume while the filter is in, and after the run.
     fn run(ledger: &mut Ledger, volume: u32, filter: Cut) -> [u32; 2] {
@@ -175,17 +196,27 @@ mod tests {
             volumes.push(after);
         }
         assert!(volumes[1..].iter().all(|it| it.abs_diff(louder(FULL, -12.0)) < 3), "{volumes:?}");
-        let strongest = Cut { db: 20.0, nominal_db: -20.0 };
+        let strongest = Cut::steady(20.0, -20.0);
         assert!(run(&mut ledger, volume, strongest)[0].abs_diff(FULL) < 3);
     }
 
     #[test]
     fn a_volume_that_the_user_has_set_or_a_milder_filter_gets_nothing_back() {
         let mut ledger = Ledger::default();
-        let [_, left] = run(&mut ledger, FULL, Cut { db: 30.0, nominal_db: -0.2 });
-        assert_eq!(ledger.turn_up("card", left, Cut { db: 0.0, nominal_db: 0.0 }), left);
+        let [_, left] = run(&mut ledger, FULL, Cut::steady(30.0, -0.2));
+        assert_eq!(ledger.turn_up("card", left, Cut::steady(0.0, 0.0)), left);
         assert_eq!(ledger.turn_up("another", left, Cut { db: 40.0, ..MILD }), left);
         assert_eq!(ledger.turn_up("card", left + 655, Cut { db: 40.0, ..MILD }), left + 655);
+    }
+
+    #[test]
+    fn of_a_run_that_was_turned_down_the_next_gets_back_the_filter_s_share_and_no_more() {
+        let (mut ledger, mut volume) = (Ledger::default(), FULL);
+        for day in 0..4 {
+            let during = ledger.turn_up("card", volume, STRONG);
+            assert!(during.abs_diff(louder(FULL, -2.0 * f64::from(day))) < 5, "{during}");
+            volume = ledger.turn_down("card", during, Cut { db: 11.0, nominal_db: -9.6, ..STRONG });
+        }
     }
 
     #[test]
@@ -201,7 +232,7 @@ mod tests {
 
     #[test]
     fn a_record_of_version_1_is_read_and_no_other() {
-        let record = r#"{"version":1,"outputs":{"card":[{"volume":46396,"cuts":[{"db":9.0,"nominal_db":-7.6}]}]}}"#;
+        let record = r#"{"version":1,"outputs":{"card":[{"volume":46396,"cuts":[{"db":9.0,"nominal_db":-7.6,"start_db":-7.6}]}]}}"#;
         assert_eq!(Ledger::parse(record.as_bytes()).unwrap().cuts("card", 46_396), [STRONG]);
         assert!(Ledger::parse(record.replace(":1,", ":2,").as_bytes()).is_none());
     }
