@@ -59,7 +59,11 @@ impl<'a> GuardedRender<'a> {
         }
         let non_finite = totals.iter().flat_map(|totals| &totals.non_finite_inputs);
         self.tracks.iter().zip(non_finite).for_each(|(it, &n)| report_non_finite(&it.name, n));
-        self.files.replay_gains = levels::replay_gains(&totals, &self.encoders, self.is_album);
+        // What was measured with no clamping says nothing true of a clamped output.
+        let is_clamped = levels.iter().any(|level| level.outcome == OutputLevel::Clamped);
+        if !is_clamped || meters == Metering::ClampedOutputs {
+            self.files.replay_gains = levels::replay_gains(&totals, &self.encoders, self.is_album);
+        }
         if !first.writes() || levels.iter().any(|it| it.outcome == OutputLevel::Lowered) {
             totals =
                 self.second_pass(spool, second_share.unwrap_or_else(|| share.extra(weight)))?;

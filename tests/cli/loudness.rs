@@ -134,7 +134,10 @@ fn replay_gain_is_measured_again_where_the_source_has_it() {
     assert!(fields(&folder, "out/3.flac").is_empty());
 
     // A track by itself has no album to measure, and silence has no gain.
-    for (options, track, count) in [("", 1, 2), ("--clip clamp", 1, 2), ("", 4, 0)] {
+    let unmeasured = "--clip clamp --normalize loudness --gain 9";
+    for (options, track, count) in
+        [("", 1, 2), ("--clip clamp", 1, 2), ("", 4, 0), (unmeasured, 1, 0)]
+    {
         let piped = folder.run(&format!("{job} {options} in/{track}.flac -")).succeeds();
         folder.write("piped.flac", piped.stdout);
         assert_eq!(fields(&folder, "piped.flac").len(), count);
@@ -182,6 +185,16 @@ fn a_cue_sheet_s_replay_gain_is_measured_again_whenever_its_sound_changes() {
         assert!(!String::from_utf8(folder.bytes("out/other.cue")).unwrap().contains("999"));
         assert_eq!(folder.run(&format!("{job} --dry-run")).succeeds().text(), "");
     }
+}
+
+#[test]
+fn a_cue_sheet_in_a_tag_loses_its_replay_gain() {
+    let folder = Folder::new();
+    let sheet =
+        "CUESHEET=TRACK 01 AUDIO\r\n  REM REPLAYGAIN_TRACK_GAIN -9.99 dB\r\n  INDEX 01 00:00:00";
+    write_tagged(&folder, "in.flac", &noises(1, 100, 0.1), &[sheet]);
+    folder.run("--preset bass-boost in.flac out.flac").succeeds();
+    assert_eq!(fields(&folder, "out.flac"), ["CUESHEET=TRACK 01 AUDIO\r\n  INDEX 01 00:00:00"]);
 }
 
 #[test]

@@ -38,8 +38,14 @@ impl ReplayGain {
 }
 
 impl Tags {
-    /// Adds new values, if the file that the tags were read from had any.
+    /// Adds new values, if the file that the tags were read from had any. Those in a cue sheet that
+    /// it carries as a field are left out.
     pub fn renew_replay_gain<'a>(&mut self, values: impl Iterator<Item = &'a ReplayGain>) {
+        let sheets = self.fields.iter_mut().filter(|it| it.name.eq_ignore_ascii_case("CUESHEET"));
+        for Field { text, .. } in sheets {
+            let is_stale = |line: &str| line.to_ascii_uppercase().contains("REM REPLAYGAIN");
+            *text = text.split_inclusive('\n').filter(|line| !is_stale(line)).collect();
+        }
         if self.has_replay_gain {
             let fields = values.flat_map(ReplayGain::fields);
             self.fields.extend(fields.map(|(name, text)| Field::new(&name, &text)));
