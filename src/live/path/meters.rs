@@ -95,7 +95,7 @@ pub struct Meters {
     pub output: Heartbeat,
     pub input_peak: Peak,
     pub output_peak: Peak,
-    /// The output's highest peak since the start.
+    /// The highest peak since the start, before the volume.
     pub highest_peak: Peak,
     /// The peak that the output would have had at its volume, were nothing held back.
     pub unlimited_peak: Peak,

@@ -134,7 +134,6 @@ impl PieceProcessor for Processor {
         }
         meters.input_peak.raise(input_peak);
         meters.output_peak.raise(output_peak);
-        meters.highest_peak.raise(output_peak);
         meters.frames.add(frames as u64);
         meters.busy_ns.add(start.elapsed().as_nanos() as u64);
         self.frames_left -= frames as u64;

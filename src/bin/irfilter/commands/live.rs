@@ -82,7 +82,7 @@ fn run(settings: LiveSettings) -> Result<()> {
     outcome
 }
 
-fn summarise(ServiceReport { status, volume_db, .. }: &ServiceReport) {
+fn summarise(ServiceReport { status, .. }: &ServiceReport) {
     let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = *status;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
@@ -97,7 +97,7 @@ fn summarise(ServiceReport { status, volume_db, .. }: &ServiceReport) {
         log::warn!(
             "{} clipped at the device; --volume {:+} would have left room",
             counted(clipped_samples, "sample"),
-            (volume_db - to_db(highest_peak.into())).floor()
+            (-to_db(highest_peak.into())).floor()
         );
     }
 }

@@ -100,6 +100,7 @@ impl Leveller {
             let kept = (-seconds / PEAK_MEMORY_SECONDS).exp();
             self.recent_peak = peak(sound).max(self.recent_peak * kept);
         }
+        meters.highest_peak.raise(highest);
         meters.unlimited_peak.raise(highest * gain(self.volume_db));
         meters.heard_db.store(self.volume_db - self.limit.held_db + self.change_db);
     }
