@@ -23,6 +23,7 @@ fn what_is_done_to_one_command_s_stream_reaches_no_other_s() {
         for _ in 0..2 {
             let irfilter = start(desk, "--ir inverted.txt");
             assert_level(desk, "speakers", -0.5);
+            pause(0.7);
             desk.ask(&format!("pactl set-sink-input-volume {} 50%", own_stream(desk)));
             pause(0.3);
             irfilter.interrupt().succeeds();

@@ -193,16 +193,15 @@ fn with_only_the_dummy_output_it_waits_and_makes_no_sink() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn sound_at_the_other_rate_of_an_idle_card_is_not_resampled() {
-    let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
+    let desk = Desk::new(Kind::PulseAudio, 44_100);
     let irfilter = start(&desk, "--ir unit.txt");
     wait_until(|| desk.ask("pactl list short sinks | grep speakers").contains("SUSPENDED"));
-    // At 44.1 kHz this is 19.3 kHz.
-    desk.folder.write_wav_as("cd.wav", &tone(21_000.0, 20.0, 0.5), 44_100, None);
-    let _music = desk.spawn("paplay --latency-msec=100 cd.wav");
-    wait_until(|| desk.ask("pactl list short sinks | grep -c 44100Hz || true") == "2");
+    desk.folder.write_wav("film.wav", &tone(19_900.0, 20.0, 0.5));
+    let _music = desk.spawn("paplay --latency-msec=100 film.wav");
+    wait_until(|| desk.ask("pactl list short sinks | grep -c 48000Hz || true") == "2");
     pause(1.0);
     assert!(desk.status()["state"] == "playing");
-    desk.run("timeout 1 parec -d speakers.monitor --rate=44100 --format=float32le --latency-msec=50 > heard.raw");
+    desk.run("timeout 1 parec -d speakers.monitor --rate=48000 --format=float32le --latency-msec=50 > heard.raw");
     let bytes = desk.folder.bytes("heard.raw");
     let peak = largest(bytes.as_chunks().0.iter().map(|&raw| f32::from_le_bytes(raw).into()));
     assert!((20.0 * (peak / 0.5).log10()).abs() < 0.1, "{peak}");

@@ -1,10 +1,10 @@
 //! Loading and unloading the server modules that make our sink and our virtual microphone.
 
 use super::choice::{choose_absent_sink, sink_in_use};
-use super::stream_mover::{all_streams, move_stream, program_streams};
+use super::stream_mover::{all_streams, desktop_stream, move_stream, program_streams};
 use super::volume::set_monitor_volume;
-use crate::live::system::interface::{Device, DeviceConfig, Side, StreamRole};
-use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
+use crate::live::system::interface::{Device, DeviceConfig, Side};
+use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
 use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
@@ -34,9 +34,8 @@ pub fn desktop_sound() -> Device {
 
 /// The sink on which any instance plays the desktop's filtered sound.
 pub fn filtered_output(connection: &mut Connection) -> Result<Option<Device>> {
-    let application = Some(StreamRole::Desktop.application());
     let streams = all_streams(connection)?;
-    let ours = streams.iter().find(|it| text_of(&it.props, c"application.name") == application);
+    let ours = desktop_stream(&streams);
     let is_its = |sink: &Node| ours.is_some_and(|stream| stream.sink_index == sink.index);
     Ok(nodes(connection, Side::Output)?.into_iter().find(is_its).map(|it| it.device(Side::Output)))
 }

@@ -1,5 +1,6 @@
 //! Moving the programs that follow the default output to our sink, and no others.
 
+use crate::live::system::interface::StreamRole;
 use crate::live::system::server::connection::{Connection, c_string, text_of};
 use crate::live::system::server::node::Node;
 use anyhow::Result;
@@ -55,6 +56,12 @@ impl StreamMover {
 
 pub fn all_streams(connection: &mut Connection) -> Result<SinkInputInfoList> {
     connection.ask(&Command::GetSinkInputInfoList)
+}
+
+/// The stream that plays the desktop's filtered sound.
+pub fn desktop_stream(streams: &[SinkInputInfo]) -> Option<&SinkInputInfo> {
+    let application = Some(StreamRole::Desktop.application());
+    streams.iter().find(|stream| text_of(&stream.props, c"application.name") == application)
 }
 
 pub fn program_streams(connection: &mut Connection) -> Result<Vec<SinkInputInfo>> {

@@ -8,7 +8,7 @@ use super::own_devices::{self, SINK, default_sink, find_sink, set_default_sink};
 use super::ranking::Ranking;
 use super::stream_mover::{StreamMover, all_streams, is_program};
 use super::subscription::Subscription;
-use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
+use super::volume::{SinkLevel, VolumeMirror, reset_own_stream, set_monitor_volume};
 use crate::audio::speakers::Position;
 use crate::live::system::interface::{
     DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OutputChoice, Side, SinkUsage,
@@ -29,6 +29,8 @@ const SINK_PATIENCE: Duration = Duration::from_secs(2);
 const DEFAULT_TRIES: usize = 4;
 /// The time that PipeWire takes to join a virtual output to a new sink.
 const LINKING: Duration = Duration::from_millis(300);
+/// The time in which WirePlumber 0.4 restores a stream's volume, though it is asked not to.
+const RESTORING: Duration = Duration::from_secs(1);
 /// Added to the reported delay, which is an estimate.
 const DELAY_MARGIN: Duration = Duration::from_millis(30);
 /// The time in which the audio thread lowers the sound, with a margin for the delay.
@@ -57,6 +59,8 @@ struct OwnSink {
     plays_on: Option<String>,
     stream_mover: StreamMover,
     mirror: Option<VolumeMirror>,
+    /// When the streams were last started.
+    started_at: Instant,
 }
 
 impl Desktop {
@@ -199,7 +203,7 @@ impl Desktop {
             self.sink.as_mut().context("irfilter's sink has not been made")?,
         );
         let ours = find_sink(connection, SINK)?.context("irfilter's sink has gone")?;
-        own.plays_on = plays_on;
+        (own.plays_on, own.started_at) = (plays_on, Instant::now());
         if let Some(real) = real.as_ref().filter(|_| is_virtual) {
             std::thread::sleep(LINKING);
             check_for_loop(&all_streams(connection)?, &ours, real)?;
@@ -231,6 +235,7 @@ impl Desktop {
             plays_on: None,
             stream_mover: StreamMover::default(),
             mirror: None,
+            started_at: Instant::now(),
         });
         let previous = self.real_default.as_deref().unwrap_or_default();
         own_devices::create_sink(connection, monitor, &interception.sink_properties(), previous)?;
@@ -259,6 +264,9 @@ impl Desktop {
         let (real, default) = (named(own.plays_on.as_deref()), named(self.real_default.as_deref()));
         let streams = all_streams(connection)?;
         real.map_or(Ok(()), |real| check_for_loop(&streams, ours, real))?;
+        if own.started_at.elapsed() < RESTORING {
+            reset_own_stream(connection, &streams)?;
+        }
         match (&mut own.mirror, real) {
             (Some(mirror), Some(real)) => {
                 mirror.follow(connection, [ours, real], delay + DELAY_MARGIN)?

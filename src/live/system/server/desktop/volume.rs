@@ -2,11 +2,13 @@
 //!
 //! The volume that the user sets is always the real output's, so no end of irfilter takes it away.
 
+use super::stream_mover::desktop_stream;
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
 use crate::live::system::server::node::Node;
 use anyhow::Result;
 use pulseaudio::protocol::{
-    ChannelVolume, Command, SetDeviceMuteParams, SetDeviceVolumeParams, Volume,
+    ChannelVolume, Command, SetDeviceMuteParams, SetDeviceVolumeParams, SetStreamMuteParams,
+    SetStreamVolumeParams, SinkInputInfo, Volume,
 };
 use std::time::Duration;
 
@@ -94,6 +96,18 @@ impl VolumeMirror {
             set_monitor_volume(connection, ours, new.inverse()).map(drop)
         }
     }
+}
+
+/// Gives the stream that plays the desktop's sound full volume.
+pub fn reset_own_stream(connection: &mut Connection, streams: &[SinkInputInfo]) -> Result<()> {
+    let Some(own) = desktop_stream(streams) else { return Ok(()) };
+    let (index, volume) = (own.index, ChannelVolume::norm(own.channel_map.num_channels()));
+    // With PulseAudio's flat volumes, a stream's volume is also the output's.
+    if (own.cvolume != volume || own.muted) && is_pipewire(&connection.info()?) {
+        connection.tell(&Command::SetSinkInputVolume(SetStreamVolumeParams { index, volume }))?;
+        connection.tell(&Command::SetSinkInputMute(SetStreamMuteParams { index, mute: false }))?;
+    }
+    Ok(())
 }
 
 /// Sets the volume of a sink's monitor, to cancel the sink volume that PulseAudio applies to it.
