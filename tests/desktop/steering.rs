@@ -89,3 +89,22 @@ fn a_card_in_error_does_not_disturb_the_others() {
         desk.run("irfilter play --ir unit.txt short.wav").succeeds();
     }
 }
+
+/// A newer WirePlumber than the tests have would pause a player whose sink went under it.
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_player_is_back_on_the_output_before_the_smart_filter_goes() {
+    let desk = Desk::new(Kind::PipeWire1, RATE_HZ);
+    desk.folder.write("inverted.txt", "-1");
+    let (_music, irfilter) = (hum(&desk), start(&desk, "--ir inverted.txt"));
+    assert_level(&desk, "speakers", -0.5);
+    let _watch = desk.spawn("stdbuf -oL pw-link --monitor --input --links > links.txt");
+    let changes = || String::from_utf8(desk.folder.bytes("links.txt")).unwrap();
+    pause(0.5);
+    irfilter.interrupt().succeeds();
+    assert_level(&desk, "speakers", 0.5);
+    let changes = changes();
+    let first = |start| changes.lines().position(|line| line.starts_with(start));
+    let (linked, gone) = (first("+ paplay"), first("- irfilter:playback"));
+    assert!(linked.is_some() && linked < gone, "{changes}");
+}

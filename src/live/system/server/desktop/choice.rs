@@ -1,4 +1,4 @@
-//! The user's choice of output, which PipeWire keeps while that output is unplugged.
+//! What PipeWire keeps as metadata: the user's choice of output, and whether a filter is in use.
 //!
 //! PulseAudio's protocol shows only the output in use, and cannot name one that is absent. So this
 //! goes through PipeWire's own `pw-metadata`, and does nothing where that is missing.
@@ -10,6 +10,7 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
 
+const DEFAULTS: &str = "default";
 const CHOSEN: &str = "default.configured.audio.sink";
 const IN_USE: &str = "default.audio.sink";
 /// The timeout for `pw-metadata`, which waits forever on a server that hangs.
@@ -18,7 +19,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 /// The sink that the user has chosen, whether or not it is there.
 pub fn chosen_sink(connection: &mut Connection) -> Option<String> {
     connection.info().ok().filter(is_pipewire)?;
-    let listing = pw_metadata(&[])?;
+    let listing = pw_metadata(DEFAULTS, &[])?;
     // The tool may have reached another server than ours, which the default shows if it is current.
     connection.refresh().ok()?;
     let in_use = connection.info().ok()?.default_sink_name?.into_string().ok()?;
@@ -27,13 +28,16 @@ pub fn chosen_sink(connection: &mut Connection) -> Option<String> {
 
 /// The default sink as PipeWire's session manager last set it, though it may have gone since.
 pub fn sink_in_use() -> Option<String> {
-    sink_under(IN_USE, &pw_metadata(&[])?)
+    sink_under(IN_USE, &pw_metadata(DEFAULTS, &[])?)
 }
 
 /// Makes an unplugged sink the choice, so that it takes over when it is back.
 pub fn choose_absent_sink(connection: &mut Connection, name: &str) {
     if chosen_sink(connection).is_some_and(|chosen| chosen != name) {
-        pw_metadata(&["0", CHOSEN, &json!({ "name": name }).to_string(), "Spa:String:JSON"]);
+        pw_metadata(
+            DEFAULTS,
+            &["0", CHOSEN, &json!({ "name": name }).to_string(), "Spa:String:JSON"],
+        );
         // The tool reports no refusal.
         if chosen_sink(connection).is_some_and(|chosen| chosen != name) {
             log::warn!(
@@ -43,15 +47,20 @@ pub fn choose_absent_sink(connection: &mut Connection, name: &str) {
     }
 }
 
+/// Makes WirePlumber link past the smart filter with this node's id. Returns whether it was asked.
+pub fn disable_filter(id: &str) -> bool {
+    pw_metadata("filters", &[id, "filter.smart.disabled", "true", "Spa:String:JSON"]).is_some()
+}
+
 fn sink_under(key: &str, listing: &str) -> Option<String> {
     let (_, rest) = listing.split_once(&format!("key:'{key}' value:'"))?;
     let value: Value = serde_json::Deserializer::from_str(rest).into_iter().next()?.ok()?;
     Some(value["name"].as_str()?.into())
 }
 
-fn pw_metadata(arguments: &[&str]) -> Option<String> {
+fn pw_metadata(name: &str, arguments: &[&str]) -> Option<String> {
     let mut tool = Command::new("pw-metadata");
-    tool.args(["-n", "default"]).args(arguments);
+    tool.args(["-n", name]).args(arguments);
     let mut tool =
         tool.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().ok()?;
     let (mut pipe, (send, printed)) = (tool.stdout.take()?, mpsc::channel());

@@ -1,10 +1,10 @@
 //! Loading and unloading the server modules that make our sink and our virtual microphone.
 
-use super::choice::{choose_absent_sink, sink_in_use};
+use super::choice::{choose_absent_sink, disable_filter, sink_in_use};
 use super::stream_mover::{all_streams, desktop_stream, move_stream, program_streams};
 use super::volume::set_monitor_volume;
 use crate::live::system::interface::{Device, DeviceConfig, Side};
-use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
+use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
 use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
@@ -175,10 +175,15 @@ pub fn remove_sink(connection: &mut Connection, displaced: Option<&str>) -> Resu
     let modules = modules_with(connection, PREVIOUS_KEY)?;
     let Some(ours) = ours.filter(|_| !modules.is_empty()) else { return Ok(()) };
     let default = default_sink(connection)?;
-    // A move to the default makes the server forget that a program was ever moved.
-    if let Some(default) = default.as_ref().filter(|default| *default != SINK)
-        && ours.props.get_bytes(c"filter.smart").is_none()
-    {
+    if ours.props.get_bytes(c"filter.smart").is_some() {
+        // From 0.5.11, WirePlumber pauses every player that is linked to a sink which goes.
+        if text_of(&ours.props, c"object.id").is_some_and(disable_filter) {
+            settle(|| {
+                Ok(program_streams(connection)?.iter().all(|it| it.sink_index != ours.index))
+            })?;
+        }
+    } else if let Some(default) = default.as_ref().filter(|default| *default != SINK) {
+        // A move to the default makes the server forget that a program was ever moved.
         for stream in program_streams(connection)? {
             if stream.sink_index == ours.index {
                 move_stream(connection, stream.index, default);
