@@ -137,11 +137,14 @@ impl Service {
         if !matches!(self.state, State::Playing(_) | State::Unfiltered) {
             return Ok(());
         }
-        // PulseAudio gives an idle card the rate of the first program that plays.
         let follows_rate = self.settings.rate_hz.is_none();
         let needs = |output: &Option<DesktopOutput>| {
-            let DesktopOutput { device, names, rate_hz } = output.as_ref()?;
-            Some((device.id.clone(), self.filters.choose(names), follows_rate.then_some(*rate_hz)))
+            let DesktopOutput { device, names, switched_hz } = output.as_ref()?;
+            Some((
+                device.id.clone(),
+                self.filters.choose(names),
+                switched_hz.filter(|_| follows_rate),
+            ))
         };
         match desktop.output() {
             Ok(now) if needs(&now) == needs(known) => self.tend_desktop(),

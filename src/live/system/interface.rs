@@ -112,7 +112,8 @@ pub struct DesktopOutput {
     pub device: Device,
     /// The sink's name and description, and those of its active port.
     pub names: Vec<String>,
-    pub rate_hz: u32,
+    /// Its rate, on a server that switches that for the first program that plays.
+    pub switched_hz: Option<u32>,
 }
 
 /// Whether the filtered sound follows the desktop's output, or goes to one that the user named.

@@ -35,7 +35,7 @@ impl Node {
         DesktopOutput {
             device: self.device(Side::Output),
             names: names.collect(),
-            rate_hz: self.rate_hz,
+            switched_hz: None,
         }
     }
 

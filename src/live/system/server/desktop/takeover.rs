@@ -14,7 +14,7 @@ use crate::live::system::interface::{
     DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OutputChoice, Side, SinkUsage,
     Unworkable,
 };
-use crate::live::system::server::connection::{Connection, text_of};
+use crate::live::system::server::connection::{Connection, is_pipewire, text_of};
 use crate::live::system::server::devices::{ID_PREFIX, default_from_environment, nodes};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -138,7 +138,9 @@ impl Desktop {
         };
         let real = sinks.iter().find(is_in_use).context("the server has no default output yet")?;
         self.real_default = Some(real.name.clone());
-        Ok(Some(real.as_desktop_output()))
+        let switches_rate = !is_pipewire(&connection(&mut self.server)?.info()?);
+        let switched_hz = switches_rate.then_some(real.rate_hz);
+        Ok(Some(DesktopOutput { switched_hz, ..real.as_desktop_output() }))
     }
 
     /// All the outputs that there are.
