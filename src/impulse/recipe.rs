@@ -36,6 +36,7 @@ pub struct WholeFilter {
     /// The delay for a file job to take out: up to the peak with `align`, or else to time zero.
     pub delay_frames: usize,
     /// The boost that was taken off the whole filter, or 0.
+    #[cfg_attr(not(feature = "live"), expect(dead_code))]
     pub cut_db: f64,
 }
 

@@ -134,6 +134,7 @@ pub enum SinkUsage {
 
 /// How much louder the desktop's sound is with irfilter than without.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
 pub struct HeardLevel {
     pub now_db: f64,
     /// What that comes to once nothing is held back.
