@@ -98,6 +98,8 @@ struct Outcome {
 /// Judges the sound of the seconds in `judged`.
 fn simulate(input: SimulatedDevice, output: SimulatedDevice, judged: Range<f64>) -> Outcome {
     let meters = Arc::<Meters>::default();
+    // The sawtooth that tells the time rings past full scale, which is not to turn the tone down.
+    meters.controls.clips_above_db.store(f32::MIN);
     let (inlet, outlet) = bridge(2, input.nominal_hz, output.nominal_hz, meters.clone());
     let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 2).unwrap(), RATE_HZ);
     let processor = Processor::new(filter, RATE_HZ, meters.clone(), None, None);
