@@ -136,8 +136,14 @@ fn tags_from_every_format_show_in_metaflac_and_ffprobe() {
         let run = folder.shell(&script).succeeds();
         let count = |words: &str| run.text().to_uppercase().matches(words).count();
         assert_eq!(
-            (count("TITLE=ÇA 日本"), count("ARTIST=КТО"), count("REPLAYGAIN_TRACK_PEAK=0.0")),
-            (3, 3, 2 * usize::from(has_own_field)),
+            (
+                count("TITLE=ÇA 日本"),
+                count("ARTIST=КТО"),
+                count("REPLAYGAIN_TRACK_"),
+                count("GAIN=1")
+            ),
+            // A new gain and peak, as both programs show them in the FLAC, and never the old gain.
+            (3, 3, 4 * usize::from(has_own_field), 0),
             "{name}: {}",
             run.text()
         );
