@@ -1,21 +1,8 @@
-//! The numbers that pass between the audio threads and the user, without locks.
+//! What the audio threads measure, for other threads to read without locks.
 
 use crossbeam_utils::atomic::AtomicCell;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-
-/// The bypass and gains, which other threads set while the sound plays.
-#[derive(Default)]
-pub struct Controls {
-    pub bypass: AtomicBool,
-    /// The listening level, on top of the filter's.
-    pub volume_db: AtomicCell<f32>,
-    /// A higher volume asks for more than the filter has room for, so peaks are then left to clip.
-    pub clips_above_db: AtomicCell<f32>,
-    /// A fall to make at once, and to undo gradually. The audio thread takes it.
-    pub hold_db: AtomicCell<f32>,
-    pub is_muted: AtomicBool,
-}
 
 #[derive(Default)]
 pub struct Counter(AtomicU64);
@@ -89,7 +76,6 @@ impl Default for Epoch {
 #[derive(Default)]
 pub struct Meters {
     epoch: Epoch,
-    pub controls: Controls,
     pub sleep: Sleep,
     pub input: Heartbeat,
     pub output: Heartbeat,

@@ -2,11 +2,12 @@
 //!
 //! An `InputCallback` pushes into a bridge, which absorbs the drift between two clocks, or a file
 //! fills a `Playback`. An `OutputCallback` takes from either, and has a `Processor` filter,
-//! record, level and meter each piece. Other threads reach all this only through `Meters`, rings and
-//! a `FilterSender`.
+//! record, level and meter each piece. Other threads reach all this only through `Controls`,
+//! `Meters`, rings and a `FilterSender`.
 
 pub mod bridge;
 pub mod callbacks;
+pub mod controls;
 pub mod filter;
 pub mod level;
 pub mod meters;

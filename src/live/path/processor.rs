@@ -1,6 +1,7 @@
 //! All that happens to a piece of sound on the audio thread: filter, record, level, meters.
 
 use super::PIECE_FRAMES;
+use super::controls::Controls;
 use super::filter::SwappableFilter;
 use super::level::{ChangeMeter, Leveller, Piece};
 use super::meters::{Meters, peak};
@@ -26,6 +27,7 @@ pub trait PieceProcessor: Send {
 
 pub struct Processor {
     filter: SwappableFilter,
+    controls: Arc<Controls>,
     meters: Arc<Meters>,
     recording: Option<Slot<HeapProd<f32>>>,
     /// Takes each frame of input, followed by the frame that is played for it.
@@ -41,6 +43,7 @@ impl Processor {
     pub fn new(
         filter: SwappableFilter,
         rate_hz: u32,
+        controls: Arc<Controls>,
         meters: Arc<Meters>,
         recording: Option<Slot<HeapProd<f32>>>,
         max_frames: Option<u64>,
@@ -55,8 +58,9 @@ impl Processor {
                 &Position::usual(inputs),
                 rate_hz,
             ),
-            leveller: Leveller::new(outputs, rate_hz, &meters),
+            leveller: Leveller::new(outputs, rate_hz, &controls, &meters),
             filter,
+            controls,
             meters,
             recording,
             recent: None,
@@ -116,7 +120,7 @@ impl PieceProcessor for Processor {
         let change_db = self.change.db();
         let drift_db = change_db - before_db;
         let piece = Piece { dry: self.change.dry(), input_peak, change_db, drift_db, is_changing };
-        self.leveller.apply(output, &piece, meters);
+        self.leveller.apply(output, &piece, &self.controls, meters);
         meters.change_db.store(change_db);
         if let Some(ring) = &mut self.recent
             && ring.vacant_len() >= input.len() + output.len()

@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 impl Service {
     pub(super) fn change(&mut self, Change { filter, volume, bypass }: Change) -> Result<()> {
         filter.map_or(Ok(()), |filter| self.change_filter(filter))?;
-        let controls = &self.meters.controls;
+        let controls = &self.controls;
         let old_db = f64::from(controls.volume_db.load());
         let new_db = match volume {
             None => old_db,

@@ -42,7 +42,14 @@ impl Service {
         self.close(State::Unfiltered);
         let ring = self.recording.as_mut().and_then(|recording| recording.ring_for(prepared.spec));
         let left = self.duration.map(|duration| duration.saturating_sub(self.played));
-        let session = prepared.start(&self.settings, &mut self.own, &self.meters, ring, left)?;
+        let session = prepared.start(
+            &self.settings,
+            &mut self.own,
+            &self.controls,
+            &self.meters,
+            ring,
+            left,
+        )?;
         if let Some(recording) = &mut self.recording {
             recording.begin()?;
             self.settings.rate_hz = Some(session.rate_hz());
@@ -164,7 +171,7 @@ impl Service {
         else {
             return;
         };
-        let (meters, controls) = (&self.meters, &self.meters.controls);
+        let (meters, controls) = (&self.meters, &self.controls);
         let volume_db = controls.volume_db.load();
         let settled_db = volume_db + heard_change_db(meters.change_db.load(), controls);
         let level = HeardLevel {

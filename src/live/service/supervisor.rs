@@ -5,6 +5,7 @@ use super::filters::{Filter, OnReload, OutputFilters};
 use super::recording::Recording;
 use crate::audio::Place;
 use crate::audio::output::Outputs;
+use crate::live::path::controls::Controls;
 use crate::live::path::meters::{Meters, Status};
 use crate::live::recorder::OnFailure;
 use crate::live::session::{DeviceLost, Output, OwnDevice, Session, SessionSettings, SoundSource};
@@ -54,6 +55,7 @@ pub struct Service {
     pub(super) filters: OutputFilters,
     pub(super) recording: Option<Recording>,
     pub(super) duration: Option<Duration>,
+    pub(super) controls: Arc<Controls>,
     pub(super) meters: Arc<Meters>,
     /// The total playing time of the sessions that have ended.
     pub(super) played: Duration,
@@ -100,6 +102,7 @@ impl Service {
             filters: OutputFilters::new(settings.output_filters, settings.filter, on_reload)?,
             recording: settings.record.map(|it| Recording::new(it, settings.outputs, on_failure)),
             duration: settings.duration,
+            controls: Arc::default(),
             meters: Arc::default(),
             played: Duration::ZERO,
             usage: SinkUsage::InUse,
@@ -107,7 +110,7 @@ impl Service {
             events,
             remote,
         };
-        service.meters.controls.volume_db.store(settings.volume_db as f32);
+        service.controls.volume_db.store(settings.volume_db as f32);
         // Nothing was heard before, so nothing limits the level that it starts at.
         service.meters.heard_db.store(f32::INFINITY);
         service.open()?;
@@ -192,7 +195,7 @@ impl Service {
     }
 
     pub fn report(&self) -> ServiceReport {
-        let (session, controls) = (self.session(), &self.meters.controls);
+        let (session, controls) = (self.session(), &self.controls);
         let desktop_output = match &self.own {
             OwnDevice::Desktop(_, Some(output)) if matches!(self.state, State::Unfiltered) => {
                 Some(&output.device)

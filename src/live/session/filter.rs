@@ -3,6 +3,7 @@
 use crate::audio::speakers::Position;
 use crate::convolve::{Convolver, Options, Plan};
 use crate::impulse::{Level, Normalize, Recipe, TargetAudio, WholeFilter};
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::NextFilter;
 use crate::live::path::level::change_of_db;
 use crate::live::path::meters::Meters;
@@ -56,14 +57,13 @@ impl FilterMaker {
 }
 
 impl MadeFilter {
-    /// Publishes the filter's facts to `meters`. It is expected to change the loudness by
-    /// `change_db`.
-    pub fn adopt(self, change_db: f32, meters: &Meters) -> NextFilter {
+    /// Publishes the filter's facts. It is expected to change the loudness by `change_db`.
+    pub fn adopt(self, change_db: f32, controls: &Controls, meters: &Meters) -> NextFilter {
         let ns = |frames: usize| frames as u64 * 1_000_000_000 / u64::from(self.rate_hz);
         meters.filter_delay_ns.set(ns(self.delay_frames));
         meters.sleep.tail_ns.set(ns(self.convolver.tail_frames()));
         meters.change_db.store(change_db);
-        meters.controls.clips_above_db.store(self.clips_above_db as f32);
+        controls.clips_above_db.store(self.clips_above_db as f32);
         NextFilter { convolver: self.convolver, change_db }
     }
 }

@@ -7,6 +7,7 @@ use super::streams::RunningStreams;
 use crate::audio::VOLUMES_DB;
 use crate::audio::speakers::Position;
 use crate::impulse::Recipe;
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::{FilterSender, NextFilter};
 use crate::live::path::level::rehearse;
 use crate::live::path::meters::Meters;
@@ -26,6 +27,7 @@ const MUTED_SECONDS: u64 = 3;
 
 /// One input, filter and output that are running. The streams close when it is dropped.
 pub struct Session {
+    pub(super) controls: Arc<Controls>,
     pub(super) meters: Arc<Meters>,
     pub(super) streams: RunningStreams,
     pub(super) may_warn_of_silence: bool,
@@ -90,7 +92,7 @@ impl Session {
         let rehearsed_db = rehearse(&mut filter.convolver, speakers, self.rate_hz(), recent);
         self.level = filter.level;
         let change_db = rehearsed_db.unwrap_or(self.level.estimate_db);
-        self.next_filter = Some(filter.adopt(change_db, &self.meters));
+        self.next_filter = Some(filter.adopt(change_db, &self.controls, &self.meters));
         self.send_filter();
         Ok(FilterChange::Crossfading)
     }
@@ -115,14 +117,14 @@ impl Session {
         };
         let Some(action) = watch.look(&self.recent, seen) else { return };
         if let HowlAction::TurnDown { db } = action {
-            let volume = &meters.controls.volume_db;
+            let volume = &self.controls.volume_db;
             let volume_db = (f64::from(volume.load()) - db).max(*VOLUMES_DB.start());
             volume.store(volume_db as f32);
             log::warn!(
                 "the microphone hears the speakers and howls, so the volume is now {volume_db:+.0} dB; wear headphones, or move it away from them"
             );
         }
-        meters.controls.is_muted.store(action == HowlAction::Mute, Relaxed);
+        self.controls.is_muted.store(action == HowlAction::Mute, Relaxed);
     }
 
     /// Call this many times a second. Returns whether there is more to play.

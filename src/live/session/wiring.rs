@@ -12,6 +12,7 @@ use crate::audio::speakers::Position;
 use crate::impulse::{Recipe, TargetAudio};
 use crate::live::feeder::{self, NAP};
 use crate::live::path::callbacks::OutputSource;
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::playback::Playback;
@@ -149,6 +150,7 @@ impl PreparedSession {
         self,
         settings: &SessionSettings,
         own: &mut OwnDevice,
+        controls: &Arc<Controls>,
         meters: &Arc<Meters>,
         recording: Option<Slot<HeapProd<f32>>>,
         duration: Option<Duration>,
@@ -165,15 +167,22 @@ impl PreparedSession {
             desktop.take_over(monitor, output.as_mut().map(|output| &mut output.config), choice)?;
         }
         let level = filter.level;
-        let convolver = filter.adopt(level.estimate_db, meters).convolver;
-        meters.controls.is_muted.store(false, Relaxed);
+        let convolver = filter.adopt(level.estimate_db, controls, meters).convolver;
+        controls.is_muted.store(false, Relaxed);
         let (recent, ring) = RecentSound::new(input.channels, channels, rate_hz);
         let tail_frames = convolver.tail_frames();
         let (filter, swapper) = SwappableFilter::new(convolver, rate_hz);
         let max_frames = duration.map(|it| (it.as_secs_f64() * f64::from(rate_hz)).round() as u64);
-        let processor = Processor::new(filter, rate_hz, meters.clone(), recording, max_frames)
-            .with_speakers(&maker.audio.speakers)
-            .copying_to(ring);
+        let processor = Processor::new(
+            filter,
+            rate_hz,
+            controls.clone(),
+            meters.clone(),
+            recording,
+            max_frames,
+        )
+        .with_speakers(&maker.audio.speakers)
+        .copying_to(ring);
         let parts = |output, processor| CallbackParts {
             role: settings.role(),
             meters: meters.clone(),
@@ -206,6 +215,7 @@ impl PreparedSession {
         let is_microphone = matches!(settings.source, SoundSource::Microphone(_));
         let may_howl = is_microphone && matches!(settings.output, Output::Device(_));
         Ok(Session {
+            controls: controls.clone(),
             meters: meters.clone(),
             may_warn_of_silence: is_microphone,
             howl_watch: may_howl.then(HowlWatch::default),

@@ -5,8 +5,9 @@
 
 use super::rise::RiseLimit;
 use crate::audio::{from_db, to_db};
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::CROSSFADE_SECONDS;
-use crate::live::path::meters::{Controls, Meters, peak};
+use crate::live::path::meters::{Meters, peak};
 use std::sync::atomic::Ordering::Relaxed;
 
 /// The time constant of a change of gain. It is over before a crossfade is, yet makes no click.
@@ -56,8 +57,8 @@ pub fn heard_change_db(change_db: f32, controls: &Controls) -> f32 {
 
 impl Leveller {
     /// Goes on from the level that `meters` has last had.
-    pub fn new(channels: usize, rate_hz: u32, meters: &Meters) -> Self {
-        let (controls, own_change_db) = (&meters.controls, meters.change_db.load());
+    pub fn new(channels: usize, rate_hz: u32, controls: &Controls, meters: &Meters) -> Self {
+        let own_change_db = meters.change_db.load();
         let change_db = heard_change_db(own_change_db, controls);
         let volume_db = controls.volume_db.load();
         let mut limit = RiseLimit::new();
@@ -77,8 +78,13 @@ impl Leveller {
     }
 
     /// Turns the filtered `sound` into what is heard.
-    pub fn apply(&mut self, sound: &mut [f32], piece: &Piece<'_>, meters: &Meters) {
-        let controls = &meters.controls;
+    pub fn apply(
+        &mut self,
+        sound: &mut [f32],
+        piece: &Piece<'_>,
+        controls: &Controls,
+        meters: &Meters,
+    ) {
         let seconds = (sound.len() / self.channels) as f32 / self.rate_hz;
         self.follow(piece, controls);
         self.limit.advance(seconds);

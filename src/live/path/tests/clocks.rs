@@ -5,6 +5,7 @@ use super::RATE_HZ;
 use crate::convolve::Convolver;
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::Processor;
@@ -97,12 +98,12 @@ struct Outcome {
 
 /// Judges the sound of the seconds in `judged`.
 fn simulate(input: SimulatedDevice, output: SimulatedDevice, judged: Range<f64>) -> Outcome {
-    let meters = Arc::<Meters>::default();
+    let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
     // The sawtooth that tells the time rings past full scale, which is not to turn the tone down.
-    meters.controls.clips_above_db.store(f32::MIN);
+    controls.clips_above_db.store(f32::MIN);
     let (inlet, outlet) = bridge(2, input.nominal_hz, output.nominal_hz, meters.clone());
     let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 2).unwrap(), RATE_HZ);
-    let processor = Processor::new(filter, RATE_HZ, meters.clone(), None, None);
+    let processor = Processor::new(filter, RATE_HZ, controls, meters.clone(), None, None);
     let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 2, vec![0, 1]);
     let mut speaker = OutputCallback::new(
         OutputSource::Microphone(Box::new(outlet)),
@@ -340,7 +341,7 @@ fn after_a_stall_the_delay_returns_to_its_target() {
 fn a_16_khz_integer_mono_microphone_plays_on_both_sides() {
     let meters = Arc::<Meters>::default();
     let (inlet, outlet) = bridge(1, 16_000, RATE_HZ, meters.clone());
-    let (processor, _) = super::processor(&[1.0], &meters, None);
+    let (processor, _) = super::processor(&[1.0], &Arc::default(), &meters, None);
     let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 1, vec![0]);
     let mut speaker = OutputCallback::new(
         OutputSource::Microphone(Box::new(outlet)),

@@ -3,6 +3,7 @@
 use super::{RATE_HZ, flat, next, processor};
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::FilterSender;
 use crate::live::path::level::rehearse;
 use crate::live::path::meters::Meters;
@@ -41,39 +42,39 @@ fn gains_db(processor: &mut Processor, seconds: f64) -> Vec<f64> {
     output.chunks(WINDOW).map(|window| 10.0 * (power(window) / 0.5e-4).log10()).collect()
 }
 
-fn started(gain: f32, volume_db: f32) -> (Processor, FilterSender, Arc<Meters>) {
-    let meters = Arc::<Meters>::default();
+fn started(gain: f32, volume_db: f32) -> (Processor, FilterSender, Arc<Controls>, Arc<Meters>) {
+    let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
     meters.change_db.store(20.0 * gain.log10());
     meters.heard_db.store(f32::INFINITY);
-    meters.controls.volume_db.store(volume_db);
-    let (processor, sender) = processor(&[gain], &meters, None);
-    (processor, sender, meters)
+    controls.volume_db.store(volume_db);
+    let (processor, sender) = processor(&[gain], &controls, &meters, None);
+    (processor, sender, controls, meters)
 }
 
 #[test]
 fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
-    type Change = fn(&mut FilterSender, &Meters);
+    type Change = fn(&mut FilterSender, &Controls);
     let changes: [(f32, bool, Change, f64); 6] = [
-        (1.0, false, |_, meters| meters.controls.volume_db.store(30.0), 30.0),
+        (1.0, false, |_, controls| controls.volume_db.store(30.0), 30.0),
         (0.1, false, |sender, _| sender.send(flat(1.0)), 0.0),
         (0.1, true, |sender, _| sender.send(flat(2.0)), 0.0),
         (1.0, false, |sender, _| sender.send(flat(10.0)), 20.0),
-        (10.0, true, |_, meters| meters.controls.bypass.store(false, Relaxed), 20.0),
+        (10.0, true, |_, controls| controls.bypass.store(false, Relaxed), 20.0),
         (
             10.0,
             false,
-            |sender, meters| {
+            |sender, controls| {
                 sender.send(flat(0.1));
-                meters.controls.volume_db.store(40.0);
+                controls.volume_db.store(40.0);
             },
             20.0,
         ),
     ];
     for (case, (gain, is_bypassed, change, wanted_db)) in changes.into_iter().enumerate() {
-        let (mut processor, mut sender, meters) = started(gain, 0.0);
-        meters.controls.bypass.store(is_bypassed, Relaxed);
+        let (mut processor, mut sender, controls, _) = started(gain, 0.0);
+        controls.bypass.store(is_bypassed, Relaxed);
         let before_db = *gains_db(&mut processor, 2.0).last().unwrap();
-        change(&mut sender, &meters);
+        change(&mut sender, &controls);
         let gains = gains_db(&mut processor, 8.0);
         for (window, db) in gains.iter().enumerate() {
             let allowed_db = before_db + 3.0 + 6.0 * (window + 1) as f64 / 100.0;
@@ -85,23 +86,23 @@ fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
 
 #[test]
 fn many_small_steps_rise_no_faster_than_one_and_a_fall_is_at_once() {
-    let (mut processor, _, meters) = started(1.0, -30.0);
+    let (mut processor, _, controls, _) = started(1.0, -30.0);
     let steps = (1..=30).map(|step| {
-        meters.controls.volume_db.store(-30.0 + step as f32);
+        controls.volume_db.store(-30.0 + step as f32);
         gains_db(&mut processor, 0.03)[2]
     });
     let after_db = steps.fold(f64::MIN, f64::max);
     assert!((after_db - (-30.0 + 3.0 + 6.0 * 0.9)).abs() < 0.5, "{after_db}");
-    meters.controls.volume_db.store(-50.0);
+    controls.volume_db.store(-50.0);
     assert!((gains_db(&mut processor, 0.06)[5] + 50.0).abs() < 0.3);
 }
 
 #[test]
 fn a_new_session_goes_on_from_the_level_of_the_last() {
-    let (mut quiet, _, meters) = started(0.1, 0.0);
+    let (mut quiet, _, controls, meters) = started(0.1, 0.0);
     gains_db(&mut quiet, 1.0);
     meters.change_db.store(0.0);
-    let gains = gains_db(&mut processor(&[1.0], &meters, None).0, 1.0);
+    let gains = gains_db(&mut processor(&[1.0], &controls, &meters, None).0, 1.0);
     assert!(gains[0] < -17.0 && (gains[99] + 11.0).abs() < 0.2, "{gains:?}");
 }
 
@@ -110,11 +111,11 @@ fn bypass_has_the_loudness_of_the_filtered_sound_whatever_was_expected_but_no_mo
     let music: Vec<_> = noise(6 * SECOND, 3).iter().map(|sample| *sample as f32 * 0.1).collect();
     let own = lufs(&[music.iter().map(|&sample| sample.into()).collect()]);
     for taps in [vec![0.01; 100], vec![0.02, -0.02], vec![3.0]] {
-        let meters = Arc::<Meters>::default();
+        let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
         meters.heard_db.store(f32::INFINITY);
-        let mut processor = processor(&taps, &meters, None).0;
+        let mut processor = processor(&taps, &controls, &meters, None).0;
         let filtered = lufs(&[play(&mut processor, &music[..3 * SECOND])]);
-        meters.controls.bypass.store(true, Relaxed);
+        controls.bypass.store(true, Relaxed);
         let dry = lufs(&[play(&mut processor, &music[3 * SECOND..]).split_off(SECOND / 10)]);
         assert!((dry - filtered.min(own)).abs() < 0.5, "{dry} against {filtered} and {own}");
     }
@@ -130,7 +131,7 @@ fn a_rehearsal_gives_the_figure_for_the_sound_that_plays() {
     assert_eq!(rehearse(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND]), None);
     let change_db = rehearse(&mut comb, &mono, RATE_HZ, tone(2.0)).unwrap();
     assert!((change_db + 20.0).abs() < 0.3, "{change_db}");
-    let (mut processor, mut sender, meters) = started(1.0, 0.0);
+    let (mut processor, mut sender, _, meters) = started(1.0, 0.0);
     gains_db(&mut processor, 2.0);
     sender.send(next(comb, change_db));
     gains_db(&mut processor, 0.5);
@@ -139,7 +140,7 @@ fn a_rehearsal_gives_the_figure_for_the_sound_that_plays() {
 
 #[test]
 fn a_peak_that_would_clip_turns_the_sound_down_with_no_flat_top() {
-    let (mut processor, _, _) = started(1.0, 0.0);
+    let (mut processor, ..) = started(1.0, 0.0);
     let loud: Vec<_> = tone(1.0).iter().map(|sample| sample * 150.0).collect();
     let output = play(&mut processor, &[tone(0.1), loud.clone()].concat()).split_off(SECOND / 10);
     assert!(output.iter().all(|sample| sample.abs() <= 1.0));
@@ -150,10 +151,10 @@ fn a_peak_that_would_clip_turns_the_sound_down_with_no_flat_top() {
 
 #[test]
 fn the_recording_has_neither_the_volume_nor_the_bypass() {
-    let meters = Arc::<Meters>::default();
-    meters.controls.volume_db.store(-30.0);
-    meters.controls.bypass.store(true, Relaxed);
+    let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
+    controls.volume_db.store(-30.0);
+    controls.bypass.store(true, Relaxed);
     let (recording, mut take) = ring(SECOND);
-    play(&mut processor(&[-0.5], &meters, Some(recording)).0, &tone(0.5));
+    play(&mut processor(&[-0.5], &controls, &meters, Some(recording)).0, &tone(0.5));
     assert!(take.pop_iter().eq(tone(0.5).iter().map(|sample| -0.5 * sample)));
 }

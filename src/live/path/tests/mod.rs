@@ -4,6 +4,7 @@ mod clocks;
 mod level;
 mod sound;
 
+use super::controls::Controls;
 use super::filter::{FilterSender, NextFilter, SwappableFilter};
 use super::meters::Meters;
 use super::processor::Processor;
@@ -25,6 +26,7 @@ fn flat(gain: f32) -> NextFilter {
 /// A mono processor.
 fn processor(
     taps: &[f32],
+    controls: &Arc<Controls>,
     meters: &Arc<Meters>,
     recording: Option<HeapProd<f32>>,
 ) -> (Processor, FilterSender) {
@@ -33,6 +35,7 @@ fn processor(
         Processor::new(
             filter,
             RATE_HZ,
+            controls.clone(),
             meters.clone(),
             recording.map(super::slot::Slot::new),
             None,

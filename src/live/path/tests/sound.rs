@@ -4,6 +4,7 @@ use super::{RATE_HZ, flat, next, processor};
 use crate::convolve::{Convolver, Options, Routing};
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::{PieceProcessor, Processor};
@@ -54,10 +55,14 @@ fn assert_glides_to(output: &[f32], gain: f64, delay_frames: usize) {
 
 #[test]
 fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
-    let meters = Arc::<Meters>::default();
+    let controls = Arc::<Controls>::default();
     let (recording, _recorder) = ring(1000);
-    let (mut processor, mut swapper) =
-        processor(&[vec![1.0], vec![0.0; 50_000]].concat(), &meters, Some(recording));
+    let (mut processor, mut swapper) = processor(
+        &[vec![1.0], vec![0.0; 50_000]].concat(),
+        &controls,
+        &Arc::default(),
+        Some(recording),
+    );
     let late = Convolver::new(&[[vec![0.0; 9000], vec![-0.5]].concat()], 1).unwrap();
     assert_glides_to(&run(&mut processor, || swapper.send(next(late, -6.0))), -0.5, 9000);
     assert!(swapper.is_ready());
@@ -66,7 +71,7 @@ fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
 #[test]
 fn an_echo_that_rings_out_adds_nothing_to_the_peak_of_the_next_filter() {
     let echo = [vec![0.0; 9600], vec![1.0]].concat();
-    let (mut processor, mut swapper) = processor(&echo, &Arc::default(), None);
+    let (mut processor, mut swapper) = processor(&echo, &Arc::default(), &Arc::default(), None);
     let unit = Convolver::new(&[[1.0]], 1).unwrap();
     let output = run(&mut processor, || swapper.send(next(unit, 0.0)));
     assert!(output.iter().all(|sample| sample.abs() < 0.5001));
@@ -75,9 +80,9 @@ fn an_echo_that_rings_out_adds_nothing_to_the_peak_of_the_next_filter() {
 
 #[test]
 fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
-    let meters = Arc::<Meters>::default();
+    let controls = Arc::<Controls>::default();
     let (mut processor, mut swapper) =
-        processor(&[vec![1.0], vec![0.0; 20_000]].concat(), &meters, None);
+        processor(&[vec![1.0], vec![0.0; 20_000]].concat(), &controls, &Arc::default(), None);
     let mut levels = Vec::with_capacity(100_000);
     for gain in [0.5, 9.0, -9.0, 0.25].map(Some).into_iter().chain([None; 100]) {
         assert!(swapper.is_ready());
@@ -92,17 +97,19 @@ fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
 
 #[test]
 fn bypass_and_gain_are_ramped() {
-    let meters = Arc::<Meters>::default();
+    let controls = Arc::<Controls>::default();
     assert_glides_to(
-        &run(&mut processor(&[-1.0], &meters, None).0, || {
-            meters.controls.bypass.store(true, Relaxed)
+        &run(&mut processor(&[-1.0], &controls, &Arc::default(), None).0, || {
+            controls.bypass.store(true, Relaxed)
         }),
         1.0,
         0,
     );
-    let meters = Arc::<Meters>::default();
+    let controls = Arc::<Controls>::default();
     assert_glides_to(
-        &run(&mut processor(&[1.0], &meters, None).0, || meters.controls.volume_db.store(-20.0)),
+        &run(&mut processor(&[1.0], &controls, &Arc::default(), None).0, || {
+            controls.volume_db.store(-20.0)
+        }),
         0.1,
         0,
     );
@@ -110,13 +117,14 @@ fn bypass_and_gain_are_ramped() {
 
 /// The last frame that a device gets when the microphone holds at `sample`, and the clips counted.
 fn last_frame<S: Sample + FromSample<f32>>(sample: f32, gain: f32) -> ([S; 4], u64) {
+    let controls = Arc::<Controls>::default();
     let meters = Arc::<Meters>::default();
-    meters.controls.clips_above_db.store(f32::MIN);
+    controls.clips_above_db.store(f32::MIN);
     let (inlet, outlet) = bridge(1, RATE_HZ, RATE_HZ, meters.clone());
     let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 2, vec![1]);
     let mut speaker = OutputCallback::new(
         OutputSource::Microphone(Box::new(outlet)),
-        Box::new(processor(&[gain], &meters, None).0),
+        Box::new(processor(&[gain], &controls, &Arc::default(), None).0),
         4,
         meters.clone(),
     );
@@ -140,12 +148,12 @@ fn the_device_gets_finite_samples_within_full_scale_in_any_format() {
 
 #[test]
 fn bypass_mixes_surround_down_to_the_two_ears() {
-    let meters = Arc::<Meters>::default();
-    meters.controls.bypass.store(true, Relaxed);
+    let controls = Arc::<Controls>::default();
+    controls.bypass.store(true, Relaxed);
     let options = Options::default().routing(Routing::Matrix);
     let convolver = Convolver::with_options(&[[4.0; 1]; 16], 8, options).unwrap();
     let (filter, _) = SwappableFilter::new(convolver, RATE_HZ);
-    let mut processor = Processor::new(filter, RATE_HZ, meters, None, None);
+    let mut processor = Processor::new(filter, RATE_HZ, controls, Arc::default(), None, None);
     let half_power = std::f32::consts::FRAC_1_SQRT_2;
     for (speaker, ears) in [(1, [0.0, 1.0]), (2, [half_power; 2]), (6, [half_power, 0.0])] {
         let mut frame = [0.0; 8];

@@ -3,6 +3,7 @@
 use super::*;
 use crate::audio::{from_db, peak};
 use crate::convolve::Convolver;
+use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::{PieceProcessor, Processor};
@@ -50,13 +51,14 @@ fn air(is_reverberant: bool) -> Vec<f32> {
 }
 
 fn play(stage: Stage, source: &[f64]) -> Outcome {
-    let meters = Arc::<Meters>::default();
-    meters.controls.volume_db.store(stage.volume_db);
+    let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
+    controls.volume_db.store(stage.volume_db);
     meters.heard_db.store(f32::INFINITY);
     let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 1).unwrap(), RATE_HZ);
     let (mut recent, ring) = RecentSound::new(1, 1, RATE_HZ);
     let mut processor =
-        Processor::new(filter, RATE_HZ, meters.clone(), None, None).copying_to(ring);
+        Processor::new(filter, RATE_HZ, controls.clone(), meters.clone(), None, None)
+            .copying_to(ring);
     let mut air = Convolver::new(&[air(stage.is_reverberant)], 1).unwrap();
     let (mut watch, mut actions) = (HowlWatch::default(), Vec::new());
     let mut played = vec![0.0; stage.trip_frames];
@@ -76,9 +78,9 @@ fn play(stage: Stage, source: &[f64]) -> Outcome {
         let seen = Observation { seconds, device_seconds: 0.016, unlimited_peak };
         let Some(action) = watch.look(&recent, seen) else { continue };
         if let HowlAction::TurnDown { db } = action {
-            meters.controls.volume_db.store(meters.controls.volume_db.load() - db as f32);
+            controls.volume_db.store(controls.volume_db.load() - db as f32);
         }
-        meters.controls.is_muted.store(action == HowlAction::Mute, Relaxed);
+        controls.is_muted.store(action == HowlAction::Mute, Relaxed);
         actions.push(action);
     }
     Outcome { played: played.into_iter().map(f64::from).collect(), actions }

@@ -330,7 +330,7 @@ mod tests {
             (stream(Side::Input, 44_100), stream(Side::Output, 48_000));
         let (inlet, outlet) = bridge(1, 44_100, 48_000, meters.clone());
         let (filter, _) = SwappableFilter::new(Convolver::new(&[[0.5; 2000]], 1).unwrap(), 48_000);
-        let processor = Processor::new(filter, 48_000, meters.clone(), None, None);
+        let processor = Processor::new(filter, 48_000, Arc::default(), meters.clone(), None, None);
         let speaker = OutputCallback::new(
             OutputSource::Microphone(Box::new(outlet.ungoverned())),
             Box::new(processor),
