@@ -1,12 +1,13 @@
 //! The thread that decodes a playlist ahead of playback, gaplessly and at the device's rate.
 
 use super::path::PIECE_FRAMES;
-use super::path::meters::Meters;
 use super::path::playback::Playback;
 use super::path::resampler::{LONG_SINC_FRAMES, StreamResampler};
 use super::path::ring::ring;
+use super::path::slot::Slot;
+use super::path::varispeed::Varispeed;
 use super::playlist::{Playlist, PlaylistEntry};
-use crate::audio::decode;
+use crate::audio::{Spec, decode};
 use crate::simd::Planar;
 use anyhow::{Context, Result};
 use ringbuf::HeapProd;
@@ -37,32 +38,44 @@ struct RateConversion {
     skipped_frames: u64,
 }
 
-/// Starts the decoding thread. It appends `tail_frames` of silence, so the filter rings out.
-pub fn spawn(
-    playlist: Playlist,
-    rate_hz: u32,
-    tail_frames: usize,
-    meters: Arc<Meters>,
-) -> Result<(Playback, JoinHandle<Result<()>>)> {
-    let channels = playlist.spec.channels;
-    let (ring, consumer) = ring((rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
-    let ended = Arc::<AtomicBool>::default();
-    let playback = Playback::new(consumer, channels, ended.clone(), meters);
-    let thread = thread::Builder::new().spawn(move || {
-        let mut feeder = Feeder { ring, channels, rate_hz, conversion: None };
-        for (index, mut entry) in playlist.entries.into_iter().enumerate() {
-            feeder.change_rate(entry.rate_hz(), index > 0);
-            feeder.feed(&mut entry).with_context(|| entry.name())?;
-        }
-        feeder.flush(LONG_SINC_FRAMES as u64);
-        let silence = vec![0.0; PIECE_FRAMES * channels];
-        for start in (0..tail_frames).step_by(PIECE_FRAMES) {
-            send(&mut feeder.ring, &silence[..PIECE_FRAMES.min(tail_frames - start) * channels]);
-        }
-        ended.store(true, Release);
-        Ok(())
-    })?;
-    Ok((playback, thread))
+/// A playlist that is being decoded. It outlasts a session, so the next goes on where that ended.
+pub struct Feed {
+    pub spec: Spec,
+    /// Whether `spec` is a file's surround layout.
+    pub has_layout: bool,
+    pub playback: Slot<Playback>,
+    thread: Option<JoinHandle<Result<()>>>,
+}
+
+impl Feed {
+    /// Starts to decode, at the rate of the device, if there is one.
+    pub fn start(playlist: Playlist, rate_hz: Option<u32>) -> Result<Self> {
+        let Playlist { entries, spec, has_layout } = playlist;
+        let (channels, rate_hz) = (spec.channels, rate_hz.unwrap_or(spec.rate_hz));
+        let (ring, decoded) = ring((rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
+        let has_ended = Arc::<AtomicBool>::default();
+        let queue = Varispeed::new(decoded, channels, rate_hz, rate_hz);
+        let playback = Slot::new(Playback::new(queue, has_ended.clone()));
+        let thread = thread::Builder::new().spawn(move || {
+            let mut feeder = Feeder { ring, channels, rate_hz, conversion: None };
+            for (index, mut entry) in entries.into_iter().enumerate() {
+                feeder.change_rate(entry.rate_hz(), index > 0);
+                feeder.feed(&mut entry).with_context(|| entry.name())?;
+            }
+            feeder.flush(LONG_SINC_FRAMES as u64);
+            has_ended.store(true, Release);
+            Ok(())
+        })?;
+        Ok(Self { spec, has_layout, playback, thread: Some(thread) })
+    }
+
+    /// Fails if a file could not be decoded.
+    pub fn check(&mut self) -> Result<()> {
+        let Some(thread) = self.thread.take_if(|thread| thread.is_finished()) else {
+            return Ok(());
+        };
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
 }
 
 impl Feeder {

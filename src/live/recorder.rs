@@ -16,7 +16,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 /// How long the disk may stall before sound is missing from the recording.
-const RING_SECONDS: usize = 8;
+pub const RING_SECONDS: usize = 8;
 const WRITE_INTERVAL: Duration = Duration::from_millis(50);
 /// After a signal to stop, a pipe's reader gets this long to take the rest of the recording.
 const PIPE_PATIENCE: Duration = Duration::from_secs(3);

@@ -5,6 +5,7 @@ use super::bridge::{Inlet, Outlet};
 use super::meters::Meters;
 use super::playback::Playback;
 use super::processor::PieceProcessor;
+use super::slot::Slot;
 use dasp_sample::{FromSample, Sample, ToSample};
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,7 +16,7 @@ const CEILING: f32 = 1.0 - f32::EPSILON;
 /// Where the output's sound comes from.
 pub enum OutputSource {
     Microphone(Box<Outlet>),
-    File(Playback),
+    File(Slot<Playback>),
 }
 
 /// Filters sound from an `OutputSource` into a device's buffer.
@@ -72,7 +73,10 @@ impl OutputCallback {
             let mut piece = &mut self.piece[..device.len() / self.device_channels * inputs];
             match &mut self.supply {
                 OutputSource::Microphone(outlet) => outlet.read(piece),
-                OutputSource::File(playback) => piece = playback.read_in_time(piece),
+                OutputSource::File(playback) => {
+                    let samples = playback.with(|it| it.read_in_time(piece, &self.meters));
+                    piece = &mut piece[..samples.unwrap_or(0)];
+                }
             }
             let sound = self.processor.process(if started { piece } else { &[] });
             self.meters
@@ -99,7 +103,7 @@ impl OutputCallback {
             }
         }
         if let OutputSource::File(playback) = &self.supply {
-            playback.note_if_finished();
+            playback.with(|it| it.note_if_finished(&self.meters));
         }
     }
 }

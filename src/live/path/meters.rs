@@ -46,6 +46,8 @@ pub struct Heartbeat {
     pub callbacks: Counter,
     pub latency_ns: Counter,
     pub lost: AtomicBool,
+    /// The stream has ended, but only as the device has another rate, or the default is another.
+    pub has_changed: AtomicBool,
 }
 
 impl Heartbeat {

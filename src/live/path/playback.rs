@@ -1,56 +1,61 @@
 //! The audio thread's end of the ring that the feeder fills with decoded files.
 
 use super::meters::Meters;
-use ringbuf::HeapCons;
-use ringbuf::traits::{Consumer, Observer};
+use super::varispeed::Varispeed;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-/// After a start or an underrun, playback waits until the ring is one part in this many full.
-const HEAD_START_SHARE: usize = 10;
+/// After a start or an underrun, playback waits until this much is decoded.
+const HEAD_START_SECONDS: f64 = 0.1;
 
 pub struct Playback {
-    ring: HeapCons<f32>,
-    channels: usize,
-    flowing: bool,
-    ended: Arc<AtomicBool>,
-    meters: Arc<Meters>,
+    queue: Varispeed,
+    is_flowing: bool,
+    /// Set once all of the sound is in the queue.
+    has_ended: Arc<AtomicBool>,
+    /// The silence that is yet to follow the sound, in which the filter rings out.
+    tail_frames: usize,
 }
 
 impl Playback {
-    /// `ended` is set once all of the sound is in the ring.
-    pub fn new(
-        ring: HeapCons<f32>,
-        channels: usize,
-        ended: Arc<AtomicBool>,
-        meters: Arc<Meters>,
-    ) -> Self {
-        Self { ring, channels, flowing: false, ended, meters }
+    pub fn new(queue: Varispeed, has_ended: Arc<AtomicBool>) -> Self {
+        Self { queue, is_flowing: false, has_ended, tail_frames: 0 }
     }
 
-    /// Fills as much of `piece` as the ring holds, and returns the filled part.
-    pub fn read<'a>(&mut self, piece: &'a mut [f32]) -> &'a mut [f32] {
-        let samples = piece.len().min(self.ring.occupied_len() / self.channels * self.channels);
-        self.ring.pop_slice(&mut piece[..samples]);
-        &mut piece[..samples]
+    /// Readies it for a session, whose device may have another rate than the last one's.
+    pub fn prepare(&mut self, rate_hz: u32, tail_frames: usize) {
+        self.queue.set_output_rate(rate_hz);
+        self.tail_frames = tail_frames;
     }
 
-    /// Reads a piece in real time. An underrun counts as a dropout, and gives an empty slice.
-    pub fn read_in_time<'a>(&mut self, piece: &'a mut [f32]) -> &'a mut [f32] {
-        let (ended, queued) = (self.ended.load(Acquire), self.ring.occupied_len());
-        let needed = if self.flowing {
-            piece.len()
-        } else {
-            piece.len().max(self.ring.capacity().get() / HEAD_START_SHARE)
-        };
-        let flowing = ended || queued >= needed;
-        self.meters.dropouts.add((self.flowing && !flowing).into());
-        self.flowing = flowing;
-        if flowing { self.read(piece) } else { &mut [] }
+    /// Fills as much of `piece` as there is sound for. Returns the number of samples.
+    pub fn read(&mut self, piece: &mut [f32]) -> usize {
+        let (has_ended, channels) = (self.has_ended.load(Acquire), self.queue.channels());
+        let samples = piece.len().min(self.queue.ready_frames() * channels);
+        let (sound, rest) = piece.split_at_mut(samples);
+        if samples > 0 {
+            self.queue.read(sound);
+        }
+        let silent_frames = if has_ended { self.tail_frames.min(rest.len() / channels) } else { 0 };
+        self.tail_frames -= silent_frames;
+        rest.fill(0.0);
+        samples + silent_frames * channels
     }
 
-    pub fn note_if_finished(&self) {
-        self.meters.finished.fetch_or(self.ended.load(Acquire) && self.ring.is_empty(), Relaxed);
+    /// Reads a piece in real time. An underrun counts as a dropout, and gives no samples.
+    pub fn read_in_time(&mut self, piece: &mut [f32], meters: &Meters) -> usize {
+        let (has_ended, queue) = (self.has_ended.load(Acquire), &mut self.queue);
+        let has_head_start = queue.queued_frames() as f64 >= HEAD_START_SECONDS * queue.input_hz;
+        let has_piece = queue.ready_frames() * queue.channels() >= piece.len();
+        let is_flowing = has_ended || has_piece && (self.is_flowing || has_head_start);
+        meters.dropouts.add((self.is_flowing && !is_flowing).into());
+        self.is_flowing = is_flowing;
+        if is_flowing { self.read(piece) } else { 0 }
+    }
+
+    pub fn note_if_finished(&mut self, meters: &Meters) {
+        let is_empty = self.has_ended.load(Acquire) && self.queue.ready_frames() == 0;
+        meters.finished.fetch_or(is_empty && self.tail_frames == 0, Relaxed);
     }
 }

@@ -1,12 +1,9 @@
-//! The reading end of the input queue. At equal rates it resamples only once a speedup is set.
+//! The reading end of a queue of sound. At equal rates it resamples only once a speedup is set.
 
 use super::PIECE_FRAMES;
 use super::resampler::{LONG_SINC_FRAMES, SHORT_SINC_FRAMES, StreamResampler};
-use super::ring::ring;
+use ringbuf::HeapCons;
 use ringbuf::traits::{Consumer, Observer};
-use ringbuf::{HeapCons, HeapProd};
-
-const RING_SECONDS: usize = 4;
 
 pub struct Varispeed {
     ring: HeapCons<f32>,
@@ -21,21 +18,26 @@ pub struct Varispeed {
 }
 
 impl Varispeed {
-    pub fn new(channels: usize, input_hz: u32, output_hz: u32) -> (HeapProd<f32>, Self) {
-        let (producer, ring) = ring(RING_SECONDS * input_hz.max(48_000) as usize * channels);
-        let resampling = input_hz != output_hz;
-        let sinc_frames = if resampling { LONG_SINC_FRAMES } else { SHORT_SINC_FRAMES };
-        let varispeed = Self {
+    pub fn new(ring: HeapCons<f32>, channels: usize, input_hz: u32, output_hz: u32) -> Self {
+        Self {
             ring,
             channels,
             input_hz: input_hz.into(),
             output_hz: output_hz.into(),
-            resampler: StreamResampler::new(channels, input_hz, output_hz, sinc_frames),
-            resampling,
+            resampler: resampler(channels, input_hz, output_hz),
+            resampling: input_hz != output_hz,
             played: vec![0.0; SHORT_SINC_FRAMES * channels],
             scratch: vec![0.0; PIECE_FRAMES * channels],
-        };
-        (producer, varispeed)
+        }
+    }
+
+    /// Goes on at another rate. This allocates.
+    pub fn set_output_rate(&mut self, output_hz: u32) {
+        if self.output_hz != f64::from(output_hz) {
+            self.output_hz = output_hz.into();
+            self.resampler = resampler(self.channels, self.input_hz as u32, output_hz);
+            self.resampling = self.input_hz != self.output_hz;
+        }
     }
 
     pub fn channels(&self) -> usize {
@@ -73,7 +75,6 @@ impl Varispeed {
     }
 
     /// How many frames can be read now, up to a piece.
-    #[cfg(any(test, target_os = "linux"))]
     pub fn ready_frames(&mut self) -> usize {
         let queued = self.ring.occupied_len();
         let most = (self.queued_frames() as f64 * self.output_hz / self.input_hz) as usize;
@@ -103,4 +104,9 @@ impl Varispeed {
         }
         true
     }
+}
+
+fn resampler(channels: usize, input_hz: u32, output_hz: u32) -> StreamResampler {
+    let sinc_frames = if input_hz == output_hz { SHORT_SINC_FRAMES } else { LONG_SINC_FRAMES };
+    StreamResampler::new(channels, input_hz, output_hz, sinc_frames)
 }

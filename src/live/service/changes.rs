@@ -49,7 +49,7 @@ impl Service {
             State::Waiting { .. } | State::Suspended => true,
         };
         if !is_done {
-            let prepared = wire(&self.settings, recipe, &mut self.own)?;
+            let prepared = wire(&self.settings, &self.systems, recipe, &mut self.own)?;
             self.play(prepared, &recipe.name()).inspect_err(|error| self.recover(error))?;
         }
         self.filters.replace(&names, filter)

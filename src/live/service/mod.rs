@@ -10,6 +10,8 @@ mod filters;
 mod recording;
 mod sessions;
 mod supervisor;
+#[cfg(test)]
+mod tests;
 mod watcher;
 
 pub use events::{Activity, Change, Remote, ServiceReport, Switch, VolumeChange};

@@ -1,9 +1,10 @@
 //! How the service opens and closes sessions, as devices come and go.
 
 use super::filters::Filter;
+use super::recording::Recording;
 use super::supervisor::{Service, State};
 use crate::live::path::level::heard_change_db;
-use crate::live::session::{DeviceLost, Output, OwnDevice, PreparedSession, SoundSource, wire};
+use crate::live::session::{DeviceLost, Fixture, Output, PreparedSession, SoundSource, wire};
 use crate::live::system::{DesktopOutput, HeardLevel, SinkUsage, Unworkable};
 use crate::text::NEWS;
 use anyhow::Result;
@@ -18,7 +19,7 @@ impl Service {
     pub(super) fn open(&mut self) -> Result<()> {
         // On a new output, the old one's filter must not be heard while the next is made.
         self.close(State::Unfiltered);
-        if let OwnDevice::Desktop(desktop, output) = &mut self.own {
+        if let Fixture::Desktop(desktop, output) = &mut self.own {
             *output = desktop.output()?;
             if output.is_none() && matches!(self.settings.output, Output::Device(None)) {
                 log::info!("there is no output; waiting for one");
@@ -34,7 +35,8 @@ impl Service {
             log::info!("the output \"{output}\" has no filter, so it is left as it is");
             return Ok(());
         };
-        let (name, prepared) = (recipe.name(), wire(&self.settings, recipe, &mut self.own)?);
+        let (name, prepared) =
+            (recipe.name(), wire(&self.settings, &self.systems, recipe, &mut self.own)?);
         self.play(prepared, &name)
     }
 
@@ -50,20 +52,14 @@ impl Service {
             ring,
             left,
         )?;
-        if let Some(recording) = &mut self.recording {
-            recording.begin()?;
-            self.settings.rate_hz = Some(session.rate_hz());
-        }
+        self.recording.iter_mut().try_for_each(Recording::begin)?;
+        // A later session must not fall back to other devices, where it might feed back.
         match (&mut self.settings.source, session.output()) {
-            // A later session must not fall back to other devices, where it might feed back.
             (SoundSource::Microphone(wanted), output) => {
                 if let Some((input, output)) = session.input().zip(output) {
                     log::info!("{input} now goes through {filter_name} to {output}");
                 }
                 *wanted = session.input().and_then(|input| input.id.clone());
-                if let Output::Device(wanted) = &mut self.settings.output {
-                    *wanted = output.and_then(|output| output.id.clone());
-                }
             }
             (SoundSource::Desktop, Some(output)) => {
                 log::info!(
@@ -71,6 +67,11 @@ impl Service {
                 );
             }
             _ => {}
+        }
+        if let (Output::Device(wanted), Fixture::None | Fixture::Playlist(_)) =
+            (&mut self.settings.output, &self.own)
+        {
+            *wanted = session.output().and_then(|output| output.id.clone());
         }
         self.state = State::Playing(Box::new(session));
         self.tend_desktop().map(|()| self.keep_desktop_level())
@@ -91,7 +92,7 @@ impl Service {
     /// buffered would add to that of the programs, once those are back on the real output.
     pub(super) fn close_and_release_desktop(&mut self, next: State) {
         self.close(next);
-        if let OwnDevice::Desktop(desktop, _) = &mut self.own {
+        if let Fixture::Desktop(desktop, _) = &mut self.own {
             desktop.give_back();
         }
     }
@@ -111,8 +112,9 @@ impl Service {
             log::warn!("the sound is left as it is: {cause:#}");
             return self.close_and_release_desktop(State::Unfiltered);
         }
-        let cause =
-            cause.downcast_ref().map_or_else(|| format!("{cause:#}"), |DeviceLost(it)| it.clone());
+        let cause = cause
+            .downcast_ref()
+            .map_or_else(|| format!("{cause:#}"), |it: &DeviceLost| it.cause.clone());
         log::warn!("{cause}; waiting for it to come back");
         let now = Instant::now();
         self.close_and_release_desktop(State::Waiting {
@@ -140,7 +142,7 @@ impl Service {
 
     /// Follows a change of the desktop's output. Fails if there is no usable output.
     pub(super) fn follow_desktop(&mut self) -> Result<()> {
-        let OwnDevice::Desktop(desktop, known) = &mut self.own else { return Ok(()) };
+        let Fixture::Desktop(desktop, known) = &mut self.own else { return Ok(()) };
         if !matches!(self.state, State::Playing(_) | State::Unfiltered) {
             return Ok(());
         }
@@ -166,8 +168,7 @@ impl Service {
     /// Tells the desktop how loud the filtered sound is, so that it is no louder without the filter.
     pub(super) fn keep_desktop_level(&mut self) {
         let delay = self.status().latency;
-        let (OwnDevice::Desktop(desktop, _), State::Playing(session)) =
-            (&mut self.own, &self.state)
+        let (Fixture::Desktop(desktop, _), State::Playing(session)) = (&mut self.own, &self.state)
         else {
             return;
         };
@@ -189,7 +190,7 @@ impl Service {
 
     fn tend_desktop(&mut self) -> Result<()> {
         let delay = self.status().latency;
-        if let (OwnDevice::Desktop(desktop, _), State::Playing(_)) = (&mut self.own, &self.state) {
+        if let (Fixture::Desktop(desktop, _), State::Playing(_)) = (&mut self.own, &self.state) {
             self.usage = desktop.tend(delay)?;
             // A recording and a duration include silence, so the streams must not pause.
             let is_timed = self.recording.is_some() || self.duration.is_some();

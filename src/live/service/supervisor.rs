@@ -8,8 +8,8 @@ use crate::audio::output::Outputs;
 use crate::live::path::controls::Controls;
 use crate::live::path::meters::{Meters, Status};
 use crate::live::recorder::OnFailure;
-use crate::live::session::{DeviceLost, Output, OwnDevice, Session, SessionSettings, SoundSource};
-use crate::live::system::{Desktop, SinkUsage, VirtualMicrophone};
+use crate::live::session::{DeviceLost, Fixture, Output, Session, SessionSettings, SoundSource};
+use crate::live::system::{Desktop, SinkUsage, Systems, VirtualMicrophone};
 use anyhow::Result;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -35,7 +35,7 @@ pub struct LiveSettings {
 }
 
 pub(super) enum State {
-    /// A session is open, though its streams may be paused or waiting to reconnect.
+    /// A session is open, though its streams may be asleep.
     Playing(Box<Session>),
     /// A device or the server has gone.
     Waiting {
@@ -50,7 +50,9 @@ pub(super) enum State {
 /// The fields are dropped in this order: the streams close before our device goes.
 pub struct Service {
     pub(super) state: State,
-    pub(super) own: OwnDevice,
+    pub(super) own: Fixture,
+    /// Those of the start. A server that is down for a moment must not give way to a bare card.
+    pub(super) systems: Systems,
     pub(super) settings: SessionSettings,
     pub(super) filters: OutputFilters,
     pub(super) recording: Option<Recording>,
@@ -66,7 +68,7 @@ pub struct Service {
 }
 
 impl Service {
-    pub fn start(settings: LiveSettings) -> Result<Self> {
+    pub fn start(settings: LiveSettings, systems: Systems) -> Result<Self> {
         let (sender, events) = mpsc::channel();
         let (remote, mut session) = (Remote(sender), settings.session);
         let (to_reload, to_notify) = (remote.clone(), remote.clone());
@@ -77,16 +79,16 @@ impl Service {
                 if let Output::Device(wanted @ None) = &mut session.output {
                     *wanted = desktop.output_from_environment()?;
                 }
-                OwnDevice::Desktop(Box::new(desktop), None)
+                Fixture::Desktop(Box::new(desktop), None)
             }
             (_, Output::VirtualMicrophone) => {
                 let microphone = VirtualMicrophone::claim()?;
                 if let SoundSource::Microphone(wanted @ None) = &mut session.source {
                     *wanted = microphone.input_for_default()?;
                 }
-                OwnDevice::Microphone(microphone)
+                Fixture::Microphone(microphone)
             }
-            _ => OwnDevice::None,
+            _ => Fixture::None,
         };
         let on_reload: OnReload = Arc::new(move |it| to_reload.send(Event::Reloaded(Box::new(it))));
         let on_reload = settings.watch.then_some(on_reload);
@@ -98,6 +100,7 @@ impl Service {
         let mut service = Self {
             state: State::Unfiltered,
             own,
+            systems,
             settings: session,
             filters: OutputFilters::new(settings.output_filters, settings.filter, on_reload)?,
             recording: settings.record.map(|it| Recording::new(it, settings.outputs, on_failure)),
@@ -142,7 +145,7 @@ impl Service {
             }
         }
         if self.recheck_at.take_if(|due| Instant::now() >= *due).is_some()
-            && let OwnDevice::Desktop(desktop, _) = &mut self.own
+            && let Fixture::Desktop(desktop, _) = &mut self.own
         {
             // If the server has gone, following it fails too, and reports that.
             let _ = desktop.refresh();
@@ -153,9 +156,7 @@ impl Service {
         }
         match &mut self.state {
             State::Playing(session) => match session.poll() {
-                Err(error) if error.is::<DeviceLost>() && self.outlasts_devices() => {
-                    self.recover(&error)
-                }
+                Err(error) => self.outlast(error)?,
                 Ok(true) => {}
                 ended => return ended,
             },
@@ -164,16 +165,20 @@ impl Service {
             State::Waiting { .. } | State::Unfiltered => {}
         }
         self.keep_desktop_level();
+        if let Fixture::Playlist(feed) = &mut self.own {
+            feed.check()?;
+        }
+        self.recording.iter_mut().for_each(Recording::convert);
         Ok(!self.recording.as_ref().is_some_and(Recording::has_failed))
     }
 
     /// Gives the desktop back before job control stops the process, so that it is not silent
     /// meanwhile. The next call of `turn` takes it over again.
     pub fn suspend(&mut self) {
-        if matches!(self.own, OwnDevice::Desktop(..)) {
+        if matches!(self.own, Fixture::Desktop(..)) {
             self.close_and_release_desktop(State::Suspended);
         }
-        if let OwnDevice::Desktop(desktop, _) = &mut self.own {
+        if let Fixture::Desktop(desktop, _) = &mut self.own {
             desktop.note_volumes();
         }
     }
@@ -197,7 +202,7 @@ impl Service {
     pub fn report(&self) -> ServiceReport {
         let (session, controls) = (self.session(), &self.controls);
         let desktop_output = match &self.own {
-            OwnDevice::Desktop(_, Some(output)) if matches!(self.state, State::Unfiltered) => {
+            Fixture::Desktop(_, Some(output)) if matches!(self.state, State::Unfiltered) => {
                 Some(&output.device)
             }
             _ => None,
@@ -231,7 +236,6 @@ impl Service {
 
     fn activity(&self) -> Activity {
         match &self.state {
-            State::Playing(session) if session.is_waiting() => Activity::Waiting,
             State::Playing(_) if self.meters.sleep.is_asleep.load(Relaxed) => Activity::Asleep,
             State::Playing(_) => Activity::Playing,
             State::Waiting { .. } | State::Unfiltered => Activity::Waiting,
@@ -239,21 +243,29 @@ impl Service {
         }
     }
 
-    fn outlasts_devices(&self) -> bool {
-        self.settings.reconnect || !matches!(self.own, OwnDevice::None)
+    /// Goes on after a session's `error`, if that is a lost device and the run is to outlast it.
+    fn outlast(&mut self, error: anyhow::Error) -> Result<()> {
+        let is_patient = self.settings.reconnect
+            || matches!(self.own, Fixture::Desktop(..) | Fixture::Microphone(_));
+        match error.downcast_ref() {
+            Some(DeviceLost { .. }) if is_patient => self.recover(&error),
+            Some(DeviceLost { has_changed: true, .. }) => self.open().or(Err(error))?,
+            _ => return Err(error),
+        }
+        Ok(())
     }
 
     /// The names by which the output in use gets its filter. Only the desktop's has any.
     pub(super) fn output_names(&self) -> Vec<String> {
         match (&self.own, &self.settings.output) {
-            (OwnDevice::Desktop(_, Some(output)), Output::Device(None)) => output.names.clone(),
+            (Fixture::Desktop(_, Some(output)), Output::Device(None)) => output.names.clone(),
             _ => Vec::new(),
         }
     }
 
     /// Tells of each `--ir-for` that fits no output, as it may be mistyped.
     fn note_unmatched_filters(&mut self) -> Result<()> {
-        let OwnDevice::Desktop(desktop, _) = &mut self.own else { return Ok(()) };
+        let Fixture::Desktop(desktop, _) = &mut self.own else { return Ok(()) };
         let outputs = desktop.outputs()?;
         let names: Vec<_> = outputs.iter().map(|output| output.names.clone()).collect();
         let shown: Vec<_> = outputs.iter().map(|it| format!("\"{}\"", it.device.name)).collect();

@@ -3,7 +3,7 @@
 //! A take runs on the path that `live` uses, so its delay is the round trip that `live` has.
 
 use super::plan::{CallbackParts, MappedOutput};
-use super::streams::RunningStreams;
+use super::streams::{DeviceLost, RunningStreams};
 use crate::audio::{Time, to_db};
 use crate::live::path::meters::Meters;
 use crate::live::path::probe::{Probe, Schedule};
@@ -25,6 +25,7 @@ const LEAD_SECONDS: f64 = 1.5;
 /// The silence after each sweep: enough for a living room's decay and a wireless speaker's delay.
 const RING_OUT_SECONDS: f64 = 2.0;
 const MAX_ROUND_TRIP_SECONDS: f64 = 0.5;
+const RETRY_PAUSE: Duration = Duration::from_millis(250);
 const MAX_TAKES: usize = 4;
 
 /// The devices of a measurement. Channels are counted from 0.
@@ -118,7 +119,7 @@ impl MeasuringDevices {
         );
         let mut buffer = Buffer::asked_for(self.settings.buffer_frames);
         for number in 1..=MAX_TAKES {
-            if let Some(takes) = self.take(&schedule, buffer, &mut watch)? {
+            if let Some(takes) = self.take_patiently(&schedule, buffer, &mut watch)? {
                 match deconvolve(stimulus, &takes, self.rate_hz(), length) {
                     Err(error) if error.is::<Dropout>() => log::debug!("{error:#}"),
                     measurement => return measurement,
@@ -159,13 +160,41 @@ impl MeasuringDevices {
         Ok(schedule)
     }
 
-    /// Records the schedule once, as a `Take` for each response. `None` if the sound dropped out.
-    fn take(
+    /// As `take`, but with `reconnect` a take that loses a device starts again once that is back.
+    fn take_patiently(
         &self,
         schedule: &Schedule,
         buffer: Buffer,
         watch: &mut impl FnMut(TakeProgress) -> Result<()>,
     ) -> Result<Option<Vec<Take>>> {
+        let mut taken = self.take(schedule, buffer, watch)?;
+        while self.settings.reconnect
+            && let Some(lost) = taken.as_ref().err().and_then(|it| it.downcast_ref::<DeviceLost>())
+        {
+            log::warn!("{}; waiting for it to come back", lost.cause);
+            taken = loop {
+                thread::sleep(RETRY_PAUSE);
+                watch(TakeProgress {
+                    output: None,
+                    frames: 0,
+                    total_frames: schedule.frames() as u64,
+                })?;
+                if let Ok(taken) = self.take(schedule, buffer, watch) {
+                    break taken;
+                }
+            };
+        }
+        taken
+    }
+
+    /// Records the schedule once, as a `Take` for each response. `None` if the sound dropped out.
+    /// The outer error is that of a take which did not start.
+    fn take(
+        &self,
+        schedule: &Schedule,
+        buffer: Buffer,
+        watch: &mut impl FnMut(TakeProgress) -> Result<()>,
+    ) -> Result<Result<Option<Vec<Take>>>> {
         let (meters, picks) = (Arc::<Meters>::default(), &self.settings.input_channels);
         let (recording, mut recorded) = ring(schedule.frames() * picks.len());
         let channels = (picks.len(), self.output.config.channels.len());
@@ -178,15 +207,13 @@ impl MeasuringDevices {
             output: Some(self.output.clone()),
         };
         let (endpoint, config) = self.microphone.clone();
-        let mut streams = RunningStreams::new(
-            plan.for_device(endpoint, config, picks.clone()),
-            self.settings.reconnect,
-            meters.clone(),
-        );
-        let is_whole =
-            streams.start().and_then(|()| wait_for_take(&mut streams, &meters, schedule, watch));
-        streams.close();
-        Ok(is_whole?.then(|| self.split(&recorded.pop_iter().collect::<Vec<_>>(), schedule)))
+        let mut streams =
+            RunningStreams::new(plan.for_device(endpoint, config, picks.clone()), meters.clone());
+        streams.start()?;
+        let is_whole = wait_for_take(&mut streams, &meters, schedule, watch);
+        drop(streams);
+        let takes = || self.split(&recorded.pop_iter().collect::<Vec<_>>(), schedule);
+        Ok(is_whole.map(|is_whole| is_whole.then(takes)))
     }
 
     fn split(&self, recorded: &[f32], schedule: &Schedule) -> Vec<Take> {
@@ -220,7 +247,7 @@ fn wait_for_take(
     schedule: &Schedule,
     watch: &mut impl FnMut(TakeProgress) -> Result<()>,
 ) -> Result<bool> {
-    let (mut harmless_dropouts, mut was_lost) = (0, false);
+    let mut harmless_dropouts = 0;
     loop {
         thread::sleep(TICK);
         streams.tend(TICK)?;
@@ -228,11 +255,9 @@ fn wait_for_take(
         let frames = meters.frames.get();
         let output = schedule.turn_at(frames as usize).map(|(output, _)| output);
         watch(TakeProgress { output, frames, total_frames: schedule.frames() as u64 })?;
-        if streams.is_waiting() {
-            was_lost = true;
-        } else if frames < schedule.lead_frames as u64 {
-            (harmless_dropouts, was_lost) = (dropouts, false);
-        } else if was_lost || dropouts > harmless_dropouts {
+        if frames < schedule.lead_frames as u64 {
+            harmless_dropouts = dropouts;
+        } else if dropouts > harmless_dropouts {
             return Ok(false);
         } else if is_over {
             return Ok(true);

@@ -19,4 +19,4 @@ pub use plan::TooManyChannels;
 pub use running::{FilterChange, Session};
 pub use settings::{Output, SessionSettings, SoundSource};
 pub use streams::DeviceLost;
-pub use wiring::{OwnDevice, PreparedSession, wire};
+pub use wiring::{Fixture, PreparedSession, wire};

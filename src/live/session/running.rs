@@ -15,7 +15,6 @@ use crate::live::system::Device;
 use anyhow::Result;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 /// A longer wait between two polls means that the whole process was paused.
@@ -35,7 +34,6 @@ pub struct Session {
     pub(super) howl_watch: Option<HowlWatch>,
     pub(super) recent: RecentSound,
     pub level: FilterLevel,
-    pub(super) feeder: Option<JoinHandle<Result<()>>>,
     /// The real output's speakers, if the input is the desktop's sound.
     pub(super) real_speakers: Option<Vec<Position>>,
     pub(super) maker: FilterMaker,
@@ -57,11 +55,6 @@ pub enum FilterChange {
 }
 
 impl Session {
-    /// Whether a device is lost, and is being waited for.
-    pub fn is_waiting(&self) -> bool {
-        self.streams.is_waiting()
-    }
-
     pub fn rate_hz(&self) -> u32 {
         self.maker.audio.rate_hz
     }
@@ -135,9 +128,6 @@ impl Session {
         self.send_filter();
         let frames = self.recent.update();
         self.watch_for_howl(frames);
-        if let Some(feeder) = self.feeder.take_if(|feeder| feeder.is_finished()) {
-            feeder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        }
         if self.meters.priority_denied.swap(false, Relaxed) {
             log::debug!("running without real-time priority, which the limits do not allow");
         }

@@ -1,8 +1,7 @@
-//! Supervising streams: restarting them after a lost device, or to change the buffer size.
+//! Supervising streams: noticing a lost device, and restarting them with another buffer size.
 
 use crate::live::path::meters::Meters;
 use crate::live::system::{Buffer, DeviceConfig, SoundSystem, StreamPair};
-use crate::text::NEWS;
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,7 +13,6 @@ use std::time::{Duration, Instant};
 const MAX_STALL: Duration = Duration::from_secs(3);
 /// Closing a stream whose server has died can block for good.
 const MAX_CLOSING: Duration = Duration::from_millis(500);
-const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 /// The dropouts within `WIDENING_WINDOW` that enlarge the buffer. Over 1, as restarting drops out.
 const WIDENING_DROPOUTS: u64 = 3;
 const WIDENING_WINDOW: Duration = Duration::from_secs(10);
@@ -28,19 +26,21 @@ pub struct SystemStreams {
     pub pair: StreamPair,
 }
 
-/// A device has gone or has stopped responding. The string is the cause, for the user.
+/// A device has gone, has stopped responding, or has changed.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}; check its cable and the sound server, and start again, or use --reconnect")]
-pub struct DeviceLost(pub String);
+#[error("{cause}; check its cable and the sound server, and start again, or use --reconnect")]
+pub struct DeviceLost {
+    pub cause: String,
+    /// It is still there, and a new session can go on with it as it now is.
+    pub has_changed: bool,
+}
 
 pub struct RunningStreams {
     systems: Vec<SystemStreams>,
     meters: Arc<Meters>,
-    reconnect: bool,
     running: Vec<Box<dyn Send>>,
     /// For the input and the output: the last callback count, and the time since it changed.
     stalls: [(u64, Duration); 2],
-    next_attempt: Option<Instant>,
     /// The dropout count and the time at the start of the current `WIDENING_WINDOW`.
     window: (u64, Instant),
     /// The dropouts so far, and when the last of them was seen.
@@ -50,15 +50,13 @@ pub struct RunningStreams {
 }
 
 impl RunningStreams {
-    pub fn new(systems: Vec<SystemStreams>, reconnect: bool, meters: Arc<Meters>) -> Self {
+    pub fn new(systems: Vec<SystemStreams>, meters: Arc<Meters>) -> Self {
         meters.has_wide_buffers.store(false, Relaxed);
         Self {
             last_dropout: (meters.dropouts.get(), Instant::now()),
-            reconnect,
             systems,
             running: Vec::new(),
             stalls: Default::default(),
-            next_attempt: None,
             widest_frames: 0,
             window: (meters.dropouts.get(), Instant::now()),
             meters,
@@ -77,6 +75,7 @@ impl RunningStreams {
         self.stalls = Default::default();
         for heartbeat in [&self.meters.input, &self.meters.output] {
             heartbeat.lost.store(false, Relaxed);
+            heartbeat.has_changed.store(false, Relaxed);
         }
         for SystemStreams { system, pair } in &self.systems {
             self.running.push(system.start(pair, &self.meters)?);
@@ -92,41 +91,11 @@ impl RunningStreams {
         }
     }
 
-    pub fn is_waiting(&self) -> bool {
-        self.next_attempt.is_some()
-    }
-
-    /// Checks the streams and restarts them as needed. `waited` is the time since the last call.
-    /// Fails if a device is lost and `reconnect` is off.
+    /// Fails if a device is lost. `waited` is the time since the last call.
     pub fn tend(&mut self, waited: Duration) -> Result<()> {
-        if let Some(due) = self.next_attempt {
-            if Instant::now() >= due {
-                self.restart();
-                if !self.is_waiting() {
-                    log::info!(target: NEWS, "the sound is back");
-                }
-            }
-            return Ok(());
-        }
-        if let Err(cause) = self.check(waited) {
-            ensure!(self.reconnect, DeviceLost(cause.to_string()));
-            log::warn!("{cause}; waiting for it to come back");
-            self.close();
-            self.next_attempt = Some(Instant::now());
-        } else {
-            self.widen()?;
-            self.narrow()?;
-        }
-        Ok(())
-    }
-
-    fn restart(&mut self) {
-        self.next_attempt = self.start().err().map(|error| {
-            log::debug!("not yet: {error:#}");
-            self.close();
-            Instant::now() + RETRY_INTERVAL
-        });
-        self.window = (self.meters.dropouts.get() + 1, Instant::now());
+        self.check(waited)?;
+        self.widen()?;
+        self.narrow()
     }
 
     fn check(&mut self, waited: Duration) -> Result<()> {
@@ -146,11 +115,11 @@ impl RunningStreams {
             } else {
                 Duration::ZERO
             };
-            ensure!(
-                !heartbeat.lost.load(Relaxed),
-                "{device} has gone, or its settings have changed"
-            );
-            ensure!(*stall < patience, "{device} has stopped responding");
+            let has_changed = heartbeat.has_changed.load(Relaxed);
+            let lost = |how: &str| DeviceLost { cause: format!("{device} {how}"), has_changed };
+            ensure!(!has_changed, lost("has changed"));
+            ensure!(!heartbeat.lost.load(Relaxed), lost("has gone"));
+            ensure!(*stall < patience, lost("has stopped responding"));
         }
         Ok(())
     }
@@ -204,11 +173,10 @@ impl RunningStreams {
         self.systems.iter_mut().for_each(|streams| streams.pair.buffer = buffer);
         self.close();
         self.meters.sleep.is_asleep.store(false, Relaxed);
-        self.restart();
+        self.window = (self.meters.dropouts.get() + 1, Instant::now());
         let cause =
-            || format!("the sound did not start again with buffers of {} frames", buffer.frames);
-        ensure!(self.reconnect || !self.is_waiting(), DeviceLost(cause()));
-        Ok(())
+            format!("the sound did not start again with buffers of {} frames", buffer.frames);
+        Ok(self.start().or(Err(DeviceLost { cause, has_changed: false }))?)
     }
 }
 

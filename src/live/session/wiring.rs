@@ -10,7 +10,7 @@ use super::streams::RunningStreams;
 use crate::audio::Spec;
 use crate::audio::speakers::Position;
 use crate::impulse::{Recipe, TargetAudio};
-use crate::live::feeder::{self, NAP};
+use crate::live::feeder::{Feed, NAP};
 use crate::live::path::callbacks::OutputSource;
 use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
@@ -44,15 +44,16 @@ struct OpenSource {
 enum OpenSourceKind {
     /// A device, with its channels in use, counted from 0.
     Device(SystemDevice, DeviceConfig, Vec<usize>),
-    Files(Playlist),
+    Files(Slot<Playback>),
 }
 
-/// What irfilter adds to the sound server. It outlives each session.
-pub enum OwnDevice {
+/// What outlives each session: a device that irfilter adds to the sound server, or its playlist.
+pub enum Fixture {
     None,
     /// Our sink, with the output that the desktop was last seen to play on, if it had one.
     Desktop(Box<Desktop>, Option<DesktopOutput>),
     Microphone(VirtualMicrophone),
+    Playlist(Feed),
 }
 
 /// A session whose devices are found and whose filter is made. Nothing runs yet, so the previous
@@ -69,11 +70,11 @@ pub struct PreparedSession {
 
 pub fn wire(
     settings: &SessionSettings,
+    systems: &Systems,
     recipe: &Recipe,
-    own: &mut OwnDevice,
+    own: &mut Fixture,
 ) -> Result<PreparedSession> {
-    let systems = Systems::find_running();
-    let output = find_output(&systems, settings, own)?;
+    let output = find_output(systems, settings, own)?;
     let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
     let usual = output
         .as_ref()
@@ -81,8 +82,12 @@ pub fn wire(
         .transpose()?;
     let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(settings.rate_hz);
     let input = match (&settings.source, &*own) {
+        (_, Fixture::Playlist(feed)) => open_files(feed),
         (SoundSource::Files(places), _) => {
-            open_files(Playlist::open(places, &settings.input_channels)?)
+            let feed = Feed::start(Playlist::open(places, &settings.input_channels)?, wanted_hz)?;
+            let input = open_files(&feed);
+            *own = Fixture::Playlist(feed);
+            input
         }
         (SoundSource::Microphone(wanted), _) => {
             let endpoint = match &settings.output {
@@ -91,8 +96,8 @@ pub fn wire(
             };
             open_microphone(endpoint, wanted_hz, settings)?
         }
-        (SoundSource::Desktop, OwnDevice::Desktop(desktop, _)) => {
-            open_desktop(desktop, &systems, usual, rate, recipe)?
+        (SoundSource::Desktop, Fixture::Desktop(desktop, _)) => {
+            open_desktop(desktop, systems, usual, rate, recipe)?
         }
         (SoundSource::Desktop, _) => bail!("the desktop has not been claimed"),
     };
@@ -114,7 +119,7 @@ pub fn wire(
     let layout = input.layout.clone().filter(|layout| layout.len() == channels);
     let spec = Spec { channels, rate_hz, speaker_mask: layout.as_deref().and_then(Position::mask) };
     let output = match (own, &input.kind) {
-        (OwnDevice::Microphone(microphone), OpenSourceKind::Device(_, config, _)) => {
+        (Fixture::Microphone(microphone), OpenSourceKind::Device(_, config, _)) => {
             let device = microphone.offer(&config.device, rate_hz, channels)?;
             Some(SystemDevice { device, ..systems.find(Side::Output, None)? })
         }
@@ -129,7 +134,7 @@ pub fn wire(
 fn find_output(
     systems: &Systems,
     settings: &SessionSettings,
-    own: &OwnDevice,
+    own: &Fixture,
 ) -> Result<Option<SystemDevice>> {
     let Output::Device(wanted) = &settings.output else { return Ok(None) };
     let endpoint = match settings.source {
@@ -137,7 +142,7 @@ fn find_output(
         _ => systems.find(Side::Output, wanted.as_deref())?,
     };
     Ok(Some(match own {
-        OwnDevice::Desktop(_, Some(real)) if endpoint.device.id.is_none() => {
+        Fixture::Desktop(_, Some(real)) if endpoint.device.id.is_none() => {
             SystemDevice { device: real.device.clone(), ..endpoint }
         }
         _ => endpoint,
@@ -149,7 +154,7 @@ impl PreparedSession {
     pub fn start(
         self,
         settings: &SessionSettings,
-        own: &mut OwnDevice,
+        own: &mut Fixture,
         controls: &Arc<Controls>,
         meters: &Arc<Meters>,
         recording: Option<Slot<HeapProd<f32>>>,
@@ -157,7 +162,7 @@ impl PreparedSession {
     ) -> Result<Session> {
         let Self { spec: Spec { rate_hz, channels, .. }, input, mut output, buffer, maker, filter } =
             self;
-        if let (OwnDevice::Desktop(desktop, _), OpenSourceKind::Device(_, monitor, _)) =
+        if let (Fixture::Desktop(desktop, _), OpenSourceKind::Device(_, monitor, _)) =
             (&mut *own, &input.kind)
         {
             let choice = match &settings.output {
@@ -190,27 +195,23 @@ impl PreparedSession {
             output,
             process: Box::new(processor),
         };
-        let (streams, feeder) = match input.kind {
+        let streams = match input.kind {
             OpenSourceKind::Device(endpoint, config, picks) => {
-                (parts(output, processor).for_device(endpoint, config, picks), None)
+                parts(output, processor).for_device(endpoint, config, picks)
             }
-            OpenSourceKind::Files(playlist) => {
-                let (playback, feeder) =
-                    feeder::spawn(playlist, rate_hz, tail_frames, meters.clone())?;
-                let streams = match output {
+            OpenSourceKind::Files(playback) => {
+                playback.with(|playback| playback.prepare(rate_hz, tail_frames));
+                match output {
                     Some(output) => {
                         vec![parts(None, processor).play(output, OutputSource::File(playback))]
                     }
                     None => {
                         run_unclocked(playback, processor, meters.clone()).map(|()| Vec::new())?
                     }
-                };
-                (streams, Some(feeder))
+                }
             }
         };
-        // The service does the reconnecting for a device of our own, which must be made again.
-        let reconnect = settings.reconnect && matches!(own, OwnDevice::None);
-        let mut streams = RunningStreams::new(streams, reconnect, meters.clone());
+        let mut streams = RunningStreams::new(streams, meters.clone());
         streams.start()?;
         let is_microphone = matches!(settings.source, SoundSource::Microphone(_));
         let may_howl = is_microphone && matches!(settings.output, Output::Device(_));
@@ -222,7 +223,6 @@ impl PreparedSession {
             recent,
             level,
             streams,
-            feeder,
             real_speakers: input.real_speakers,
             maker,
             swapper,
@@ -234,13 +234,12 @@ impl PreparedSession {
     }
 }
 
-fn open_files(playlist: Playlist) -> OpenSource {
-    let (spec, layout) = (playlist.spec, playlist.has_layout.then(|| playlist.spec.positions()));
+fn open_files(Feed { spec, has_layout, playback, .. }: &Feed) -> OpenSource {
     OpenSource {
-        kind: OpenSourceKind::Files(playlist),
+        kind: OpenSourceKind::Files(playback.clone()),
         channels: spec.channels,
         rate_hz: spec.rate_hz,
-        layout,
+        layout: has_layout.then(|| spec.positions()),
         real_speakers: None,
     }
 }
@@ -299,17 +298,18 @@ fn open_desktop(
 
 /// Filters files with no output device, on a thread that runs as fast as it can read and record.
 fn run_unclocked(
-    mut playback: Playback,
+    playback: Slot<Playback>,
     mut processor: Processor,
     meters: Arc<Meters>,
 ) -> Result<()> {
     let mut piece = vec![0.0; PIECE_FRAMES * processor.channels().0];
     thread::Builder::new().spawn(move || {
         while !meters.finished.load(Relaxed) {
-            if !processor.can_record() || processor.process(playback.read(&mut piece)).is_empty() {
+            let samples = processor.can_record().then(|| playback.with(|it| it.read(&mut piece)));
+            if processor.process(&piece[..samples.flatten().unwrap_or(0)]).is_empty() {
                 thread::sleep(NAP);
             }
-            playback.note_if_finished();
+            playback.with(|it| it.note_if_finished(&meters));
         }
     })?;
     Ok(())

@@ -55,17 +55,18 @@ impl Systems {
         Self(server::find().into_iter().chain([Rc::new(cards::Cards) as _]).collect())
     }
 
-    fn listed(&self) -> Result<Vec<Vec<DeviceInfo>>> {
+    #[cfg(test)]
+    pub fn only(system: Rc<dyn SoundSystem>) -> Self {
+        Self(vec![system])
+    }
+
+    pub fn devices(&self) -> Result<Vec<DeviceInfo>> {
         let mut listed: Vec<_> =
             self.0.iter().map(|system| system.devices()).collect::<Result<_>>()?;
         for info in listed.iter_mut().skip(1).flatten() {
             (info.default_input, info.default_output) = (false, false);
         }
-        Ok(listed)
-    }
-
-    pub fn devices(&self) -> Result<Vec<DeviceInfo>> {
-        Ok(self.listed()?.concat())
+        Ok(listed.concat())
     }
 
     /// Finds a device by its id or a part of its name. `None` or "default" is the default device.
@@ -76,7 +77,8 @@ impl Systems {
                 device: Device::default_for(side),
             });
         };
-        let listed = self.listed()?;
+        // A card is found while the server is down, too.
+        let listed: Vec<_> = self.0.iter().map(|it| it.devices().unwrap_or_default()).collect();
         let (system, info) = choice::find(side, wanted, &listed)?;
         Ok(SystemDevice { system: self.0[system].clone(), device: Device::listed(side, info) })
     }

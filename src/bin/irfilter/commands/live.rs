@@ -10,7 +10,7 @@ use anyhow::Result;
 use irfilter::internal::audio::{FileType, Place, check_distinct, check_name, to_db};
 use irfilter::internal::live::{
     Change, Filter, LiveSettings, Output, Remote, Service, ServiceReport, SessionSettings,
-    SoundSource, Status, Switch, VolumeChange,
+    SoundSource, Status, Switch, Systems, VolumeChange,
 };
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
@@ -63,7 +63,8 @@ fn run(settings: LiveSettings) -> Result<()> {
     console::say_notes_once();
     let _muted = MutedLibraries::unless_verbose();
     // Signals are caught only after the start, so that they can still end a wait for a pipe.
-    let (stop, mut service) = (Arc::<AtomicBool>::default(), Service::start(settings)?);
+    let mut service = Service::start(settings, Systems::find_running())?;
+    let stop = Arc::<AtomicBool>::default();
     #[cfg(unix)]
     let _listener = is_steerable.then(|| {
         crate::control::Listener::start(service.remote()).inspect_err(|error| {

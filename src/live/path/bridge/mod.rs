@@ -43,7 +43,8 @@ pub fn bridge(
     output_hz: u32,
     meters: Arc<Meters>,
 ) -> (Inlet, Outlet) {
-    let (ring, queue) = Varispeed::new(channels, input_hz, output_hz);
+    let (ring, waiting) = super::ring::ring(4 * input_hz.max(48_000) as usize * channels);
+    let queue = Varispeed::new(waiting, channels, input_hz, output_hz);
     let (last_push, governor) =
         (Arc::<LastPush>::default(), Some(Governor::new(input_hz != output_hz)));
     let outlet =

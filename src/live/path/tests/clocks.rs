@@ -9,6 +9,7 @@ use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::Processor;
+use crate::live::path::ring::ring;
 use crate::live::path::varispeed::Varispeed;
 use crate::reference::gain_db;
 use num_complex::Complex64;
@@ -289,7 +290,8 @@ fn a_clock_500_ppm_off_costs_no_dropout() {
 #[test]
 fn another_input_rate_is_flat_to_20_khz() {
     for (input_hz, output_hz) in [(44_100, 48_000), (48_000, 44_100), (96_000, 48_000)] {
-        let (mut ring, mut queue) = Varispeed::new(1, input_hz, output_hz);
+        let (mut ring, waiting) = ring(4000);
+        let mut queue = Varispeed::new(waiting, 1, input_hz, output_hz);
         ring.push_iter((0..4000).map(|frame| f32::from(frame == 1000)));
         let mut response = Vec::new();
         while let frames @ 1.. = queue.ready_frames() {

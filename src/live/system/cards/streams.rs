@@ -156,9 +156,8 @@ fn on_error(meters: Arc<Meters>, side: Side) -> impl FnMut(cpal::Error) + Send +
     move |error| match error.kind() {
         ErrorKind::Xrun => meters.xruns.add(1),
         ErrorKind::RealtimeDenied => meters.priority_denied.store(true, Relaxed),
-        ErrorKind::DeviceNotAvailable | ErrorKind::StreamInvalidated => {
-            side.heartbeat(&meters).lost.store(true, Relaxed)
-        }
+        ErrorKind::DeviceNotAvailable => side.heartbeat(&meters).lost.store(true, Relaxed),
+        ErrorKind::StreamInvalidated => side.heartbeat(&meters).has_changed.store(true, Relaxed),
         // A server's other errors often pass. If not, the callbacks stop.
         _ => {}
     }
