@@ -13,4 +13,6 @@ pub struct Controls {
     /// A fall to make at once, and to undo gradually. The audio thread takes it.
     pub hold_db: AtomicCell<f32>,
     pub is_muted: AtomicBool,
+    /// No program has played on the desktop for a while, so its streams are to close.
+    pub should_sleep: AtomicBool,
 }

@@ -1,8 +1,12 @@
 //! What the audio threads measure, for other threads to read without locks.
 
+use super::delay::Reserve;
 use crossbeam_utils::atomic::AtomicCell;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
+
+/// After this long of quiet, a gap goes unheard.
+const PAUSE_SECONDS: f64 = 0.5;
 
 #[derive(Default)]
 pub struct Counter(AtomicU64);
@@ -57,16 +61,6 @@ impl Heartbeat {
     }
 }
 
-/// The state shared between the service and streams that pause while the desktop is silent.
-#[derive(Default)]
-pub struct Sleep {
-    /// Sleep is allowed while no program plays and nothing is being recorded.
-    pub is_allowed: AtomicBool,
-    /// How long the filter rings.
-    pub tail_ns: Counter,
-    pub is_asleep: AtomicBool,
-}
-
 struct Epoch(Instant);
 
 impl Default for Epoch {
@@ -78,7 +72,8 @@ impl Default for Epoch {
 #[derive(Default)]
 pub struct Meters {
     epoch: Epoch,
-    pub sleep: Sleep,
+    /// Whether the streams are closed, or only listen for a program.
+    pub is_asleep: AtomicBool,
     pub input: Heartbeat,
     pub output: Heartbeat,
     pub input_peak: Peak,
@@ -103,10 +98,10 @@ pub struct Meters {
     pub silent_frames: Counter,
     /// The consecutive frames of output that have been too quiet for a gap to be heard.
     pub quiet_frames: Counter,
-    /// The size to which a sound server's stream has grown its buffer or reserve. 0 if it has not.
-    pub widened_frames: Counter,
-    /// Whether the device buffers have been enlarged, which only restarting the streams undoes.
-    pub has_wide_buffers: AtomicBool,
+    /// The size of buffer that the delay's controller asks for. 0 until it does.
+    pub buffer_frames: Counter,
+    /// The deepest reserve that a sound server has been given.
+    pub reserve_frames: Counter,
     pub priority_denied: AtomicBool,
     pub priority_granted: AtomicBool,
     pub finished: AtomicBool,
@@ -131,6 +126,17 @@ impl Meters {
     /// The time on one clock shared by all callbacks, as devices' timestamps cannot be compared.
     pub fn clock(&self) -> Duration {
         self.epoch.0.elapsed()
+    }
+
+    pub fn is_pause(&self, rate_hz: f64) -> bool {
+        self.quiet_frames.get() as f64 > PAUSE_SECONDS * rate_hz
+    }
+
+    /// Shows what dropouts have led to.
+    pub fn show(&self, reserve: &mut Reserve) {
+        self.dropouts.add(std::mem::take(&mut reserve.dropouts));
+        self.buffer_frames.set(reserve.buffer.frames.into());
+        self.reserve_frames.set(reserve.step_frames as u64);
     }
 
     /// The peaks of the input and the output since the last call.

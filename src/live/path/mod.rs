@@ -1,22 +1,27 @@
 //! The real-time signal path. It takes only slices and timestamps, so tests can drive it.
 //!
-//! An `InputCallback` pushes into a bridge, which absorbs the drift between two clocks, or a file
-//! fills a `Playback`. An `OutputCallback` takes from either, and has a `Processor` filter,
-//! record, level and meter each piece. Other threads reach all this only through `Controls`,
-//! `Meters`, rings and a `FilterSender`.
+//! Between two cards, an `InputCallback` pushes into a bridge, from which an `OutputCallback` takes,
+//! as it does from a file's `Playback`. On a sound server, one `Relay` does both. The `delay` of
+//! either is steered by one controller. A `Speaker` has a `Processor` filter, record, level and meter
+//! each piece. Other threads reach all this only through `Controls`, `Meters`, rings and a
+//! `FilterSender`.
 
 pub mod bridge;
 pub mod callbacks;
 pub mod controls;
+pub mod delay;
 pub mod filter;
 pub mod level;
 pub mod meters;
 pub mod playback;
 pub mod probe;
 pub mod processor;
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+pub mod relay;
 pub mod resampler;
 pub mod ring;
 pub mod slot;
+pub mod speaker;
 #[cfg(test)]
 mod tests;
 pub mod varispeed;

@@ -14,7 +14,7 @@ pub struct Playback {
     is_flowing: bool,
     /// Set once all of the sound is in the queue.
     has_ended: Arc<AtomicBool>,
-    /// The silence that is yet to follow the sound, in which the filter rings out.
+    /// The silence that is yet to follow the sound, in which the resampler and the filter ring out.
     tail_frames: usize,
 }
 
@@ -26,27 +26,27 @@ impl Playback {
     /// Readies it for a session, whose device may have another rate than the last one's.
     pub fn prepare(&mut self, rate_hz: u32, tail_frames: usize) {
         self.queue.set_output_rate(rate_hz);
-        self.tail_frames = tail_frames;
+        let held_frames = 2.0 * self.queue.held_seconds() * f64::from(rate_hz);
+        self.tail_frames = tail_frames + held_frames as usize;
     }
 
     /// Fills as much of `piece` as there is sound for. Returns the number of samples.
     pub fn read(&mut self, piece: &mut [f32]) -> usize {
         let (has_ended, channels) = (self.has_ended.load(Acquire), self.queue.channels());
-        let samples = piece.len().min(self.queue.ready_frames() * channels);
-        let (sound, rest) = piece.split_at_mut(samples);
+        let ready = self.queue.ready_frames().min(piece.len() / channels);
+        let tail = if has_ended { self.tail_frames.min(piece.len() / channels - ready) } else { 0 };
+        self.tail_frames -= tail;
+        let samples = (ready + tail) * channels;
         if samples > 0 {
-            self.queue.read(sound);
+            self.queue.read_past_end(&mut piece[..samples]);
         }
-        let silent_frames = if has_ended { self.tail_frames.min(rest.len() / channels) } else { 0 };
-        self.tail_frames -= silent_frames;
-        rest.fill(0.0);
-        samples + silent_frames * channels
+        samples
     }
 
     /// Reads a piece in real time. An underrun counts as a dropout, and gives no samples.
     pub fn read_in_time(&mut self, piece: &mut [f32], meters: &Meters) -> usize {
         let (has_ended, queue) = (self.has_ended.load(Acquire), &mut self.queue);
-        let has_head_start = queue.queued_frames() as f64 >= HEAD_START_SECONDS * queue.input_hz;
+        let has_head_start = queue.queued_seconds() >= HEAD_START_SECONDS;
         let has_piece = queue.ready_frames() * queue.channels() >= piece.len();
         let is_flowing = has_ended || has_piece && (self.is_flowing || has_head_start);
         meters.dropouts.add((self.is_flowing && !is_flowing).into());

@@ -44,13 +44,12 @@ impl Varispeed {
         self.channels
     }
 
-    #[cfg(target_os = "linux")]
-    pub fn is_resampling(&self) -> bool {
-        self.resampling
+    fn queued_frames(&self) -> usize {
+        self.ring.occupied_len() / self.channels
     }
 
-    pub fn queued_frames(&self) -> usize {
-        self.ring.occupied_len() / self.channels
+    pub fn queued_seconds(&self) -> f64 {
+        self.queued_frames() as f64 / self.input_hz
     }
 
     /// The latency that the resampler's lookahead adds, or 0 while it is not in use.
@@ -58,19 +57,21 @@ impl Varispeed {
         if self.resampling { self.resampler.lookahead_frames() as f64 / self.input_hz } else { 0.0 }
     }
 
-    pub fn skip(&mut self, frames: usize) {
+    pub fn skip(&mut self, seconds: f64) {
+        let frames = (seconds * self.input_hz).round() as usize;
         self.ring.skip(self.queued_frames().min(frames) * self.channels);
     }
 
     /// Reads input faster by this fraction. Resampling starts once its lookahead is queued.
-    pub fn set_speedup(&mut self, share: f64) {
-        if !self.resampling && self.queued_frames() >= self.resampler.lookahead_frames() {
+    pub fn set_speedup(&mut self, share: Option<f64>) {
+        let may_join = self.queued_frames() >= self.resampler.lookahead_frames();
+        if !self.resampling && share.is_some() && may_join {
             self.resampler
                 .join(&self.played, &mut self.scratch, |ahead| _ = self.ring.pop_slice(ahead));
             self.resampling = true;
         }
         if self.resampling {
-            self.resampler.set_speedup(share);
+            self.resampler.set_speedup(share.unwrap_or(0.0));
         }
     }
 
@@ -93,16 +94,25 @@ impl Varispeed {
         if self.ring.occupied_len() < self.samples_needed(piece.len() / self.channels) {
             return false;
         }
+        self.read_past_end(piece);
+        true
+    }
+
+    /// Fills `piece`, as if silence followed what is queued.
+    pub fn read_past_end(&mut self, piece: &mut [f32]) {
+        let mut take = |samples: &mut [f32]| {
+            let count = self.ring.pop_slice(samples);
+            samples[count..].fill(0.0);
+        };
         if self.resampling {
-            self.resampler.process(piece, |input| _ = self.ring.pop_slice(input));
+            self.resampler.process(piece, take);
         } else {
-            self.ring.pop_slice(piece);
+            take(piece);
             let kept = self.played.len().saturating_sub(piece.len());
             let fresh = self.played.len() - kept;
             self.played.copy_within(fresh.., 0);
             self.played[kept..].copy_from_slice(&piece[piece.len() - fresh..]);
         }
-        true
     }
 }
 

@@ -82,10 +82,10 @@ impl Service {
             let (rate_hz, meters) = (session.rate_hz(), &self.meters);
             drop(session);
             self.played += meters.read(rate_hz).played;
-            [&meters.frames, &meters.widened_frames].iter().for_each(|counter| counter.set(0));
-            meters.sleep.is_asleep.store(false, Relaxed);
+            meters.frames.set(0);
         }
         self.usage = SinkUsage::InUse;
+        self.controls.should_sleep.store(false, Relaxed);
     }
 
     /// Closes the session, and then gives the desktop back. In the other order, the sound still
@@ -192,12 +192,6 @@ impl Service {
         let delay = self.status().latency;
         if let (Fixture::Desktop(desktop, _), State::Playing(_)) = (&mut self.own, &self.state) {
             self.usage = desktop.tend(delay)?;
-            // A recording and a duration include silence, so the streams must not pause.
-            let is_timed = self.recording.is_some() || self.duration.is_some();
-            self.meters
-                .sleep
-                .is_allowed
-                .store(self.usage == SinkUsage::Unused && !is_timed, Relaxed);
         }
         Ok(())
     }

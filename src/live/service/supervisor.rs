@@ -154,6 +154,12 @@ impl Service {
         if has_server_changed && let Err(error) = self.follow_desktop() {
             self.wait(&error);
         }
+        // A recording and a duration include silence, so their streams must not sleep.
+        if let (State::Playing(session), None, None) =
+            (&mut self.state, &self.recording, self.duration)
+        {
+            session.follow_usage(self.usage);
+        }
         match &mut self.state {
             State::Playing(session) => match session.poll() {
                 Err(error) => self.outlast(error)?,
@@ -236,7 +242,7 @@ impl Service {
 
     fn activity(&self) -> Activity {
         match &self.state {
-            State::Playing(_) if self.meters.sleep.is_asleep.load(Relaxed) => Activity::Asleep,
+            State::Playing(_) if self.meters.is_asleep.load(Relaxed) => Activity::Asleep,
             State::Playing(_) => Activity::Playing,
             State::Waiting { .. } | State::Unfiltered => Activity::Waiting,
             State::Suspended => Activity::Suspended,

@@ -7,7 +7,8 @@ use crate::impulse::{Level, Normalize, Preset, Recipe, Sources};
 use crate::live::path::meters::Meters;
 use crate::live::session::{Output, SessionSettings, SoundSource};
 use crate::live::system::{
-    ConfigRequest, Device, DeviceConfig, DeviceInfo, Rate, SoundSystem, StreamPair, Systems,
+    ConfigRequest, Device, DeviceConfig, DeviceInfo, Rate, SoundSystem, StreamContext, Streams,
+    Systems,
 };
 use anyhow::Result;
 use std::cell::{Cell, RefCell};
@@ -23,7 +24,7 @@ const TONE_HZ: f64 = 1000.0;
 /// An output that calls back only when it is told to. Like macOS, it takes any rate that is asked.
 struct Card {
     rate_hz: Cell<u32>,
-    running: RefCell<Option<(StreamPair, Arc<Meters>)>>,
+    running: RefCell<Option<(Streams, Arc<Meters>)>>,
 }
 
 impl SoundSystem for Card {
@@ -36,27 +37,21 @@ impl SoundSystem for Card {
         Ok(DeviceConfig { device: device.clone(), rate_hz, channels: Position::usual(2) })
     }
 
-    fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
-        self.rate_hz.set(pair.output.as_ref().unwrap().0.rate_hz);
-        self.running.replace(Some((pair.clone(), meters.clone())));
+    fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {
+        self.rate_hz.set(streams.configs()[0].rate_hz);
+        self.running.replace(Some((streams.clone(), context.meters.clone())));
         Ok(Box::new(()))
-    }
-
-    fn is_duplex(&self) -> bool {
-        false
-    }
-
-    fn widens_itself(&self) -> bool {
-        false
     }
 }
 
 impl Card {
     /// Plays for a tenth of a second, and returns the left channel.
     fn play(&self) -> Vec<f32> {
-        let (pair, meters) = self.running.borrow().clone().unwrap();
+        let Some((Streams::Output(_, callback), meters)) = self.running.borrow().clone() else {
+            panic!("nothing plays")
+        };
         let mut buffer = vec![0.0; 2 * self.rate_hz.get() as usize / 10];
-        pair.output.unwrap().1.with(|callback| callback.play(&mut buffer, Duration::ZERO));
+        callback.with(|callback| callback.play(&mut buffer, Duration::ZERO));
         meters.output.beat(Duration::ZERO);
         buffer.into_iter().step_by(2).collect()
     }

@@ -8,6 +8,7 @@ use crate::live::path::filter::NextFilter;
 use crate::live::path::level::change_of_db;
 use crate::live::path::meters::Meters;
 use anyhow::{Context, Result};
+use std::time::Duration;
 
 pub struct FilterMaker {
     pub audio: TargetAudio,
@@ -57,11 +58,16 @@ impl FilterMaker {
 }
 
 impl MadeFilter {
+    /// How long it rings.
+    pub fn tail(&self) -> Duration {
+        Duration::from_secs(self.convolver.tail_frames() as u64) / self.rate_hz
+    }
+
     /// Publishes the filter's facts. It is expected to change the loudness by `change_db`.
     pub fn adopt(self, change_db: f32, controls: &Controls, meters: &Meters) -> NextFilter {
-        let ns = |frames: usize| frames as u64 * 1_000_000_000 / u64::from(self.rate_hz);
-        meters.filter_delay_ns.set(ns(self.delay_frames));
-        meters.sleep.tail_ns.set(ns(self.convolver.tail_frames()));
+        meters
+            .filter_delay_ns
+            .set(self.delay_frames as u64 * 1_000_000_000 / u64::from(self.rate_hz));
         meters.change_db.store(change_db);
         controls.clips_above_db.store(self.clips_above_db as f32);
         NextFilter { convolver: self.convolver, change_db }

@@ -2,15 +2,13 @@
 //!
 //! A take runs on the path that `live` uses, so its delay is the round trip that `live` has.
 
-use super::plan::{CallbackParts, MappedOutput};
+use super::plan::{MappedOutput, PickedInput};
 use super::streams::{DeviceLost, RunningStreams};
 use crate::audio::{Time, to_db};
 use crate::live::path::meters::Meters;
 use crate::live::path::probe::{Probe, Schedule};
 use crate::live::path::ring::ring;
-use crate::live::system::{
-    Buffer, ConfigRequest, DeviceConfig, Rate, Side, StreamRole, SystemDevice, Systems,
-};
+use crate::live::system::{Buffer, ConfigRequest, Rate, Side, StreamContext, StreamRole, Systems};
 use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Result, bail, ensure};
 use ringbuf::traits::Consumer;
@@ -42,7 +40,7 @@ pub struct MeasuringSettings {
 }
 
 pub struct MeasuringDevices {
-    microphone: (SystemDevice, DeviceConfig),
+    microphone: PickedInput,
     output: MappedOutput,
     settings: MeasuringSettings,
 }
@@ -88,7 +86,11 @@ impl MeasuringDevices {
         let input_config =
             input.config_for(Rate::Preferably(config.rate_hz), &settings.input_channels)?;
         Ok(Self {
-            microphone: (input, input_config),
+            microphone: PickedInput {
+                endpoint: input,
+                config: input_config,
+                picks: settings.input_channels.clone(),
+            },
             output: MappedOutput { endpoint, config, channel_map: None },
             settings,
         })
@@ -198,18 +200,16 @@ impl MeasuringDevices {
         let (meters, picks) = (Arc::<Meters>::default(), &self.settings.input_channels);
         let (recording, mut recorded) = ring(schedule.frames() * picks.len());
         let channels = (picks.len(), self.output.config.channels.len());
-        let plan = CallbackParts {
+        let probe = Box::new(Probe::new(schedule.clone(), channels, recording, meters.clone()));
+        let context = StreamContext {
             role: StreamRole::Measuring,
-            process: Box::new(Probe::new(schedule.clone(), channels, recording, meters.clone())),
-            meters: meters.clone(),
             // A buffer that grew during the take would change its delay.
             buffer: Buffer { may_widen: false, ..buffer },
-            output: Some(self.output.clone()),
+            controls: Arc::default(),
+            meters: meters.clone(),
         };
-        let (endpoint, config) = self.microphone.clone();
-        let mut streams =
-            RunningStreams::new(plan.for_device(endpoint, config, picks.clone()), meters.clone());
-        streams.start()?;
+        let streams = self.microphone.clone().join(Some(self.output.clone()), probe, &context);
+        let mut streams = RunningStreams::start(streams, context)?;
         let is_whole = wait_for_take(&mut streams, &meters, schedule, watch);
         drop(streams);
         let takes = || self.split(&recorded.pop_iter().collect::<Vec<_>>(), schedule);
@@ -227,7 +227,7 @@ impl MeasuringDevices {
             Take {
                 name: format!(
                     "output {output}, as heard by channel {input} of {}",
-                    self.microphone.1.device
+                    self.microphone.config.device
                 ),
                 samples: turns[turn][place..]
                     .iter()
@@ -250,7 +250,7 @@ fn wait_for_take(
     let mut harmless_dropouts = 0;
     loop {
         thread::sleep(TICK);
-        streams.tend(TICK)?;
+        streams.check(TICK)?;
         let (is_over, dropouts) = (meters.finished.load(Acquire), meters.dropouts.get());
         let frames = meters.frames.get();
         let output = schedule.turn_at(frames as usize).map(|(output, _)| output);

@@ -4,14 +4,14 @@ use super::streams::SystemStreams;
 use crate::audio::speakers::{Position, channel_map};
 use crate::live::path::bridge::bridge;
 use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
-use crate::live::path::meters::Meters;
 use crate::live::path::processor::PieceProcessor;
+use crate::live::path::relay::Relay;
+use crate::live::path::speaker::Speaker;
 use crate::live::system::{
-    Buffer, ConfigRequest, DeviceConfig, Rate, Slot, StreamPair, StreamRole, SystemDevice,
+    ConfigRequest, DeviceConfig, Rate, Slot, StreamContext, Streams, SystemDevice,
 };
 use anyhow::{Result, ensure};
 use std::rc::Rc;
-use std::sync::Arc;
 
 /// The filter gives more channels than the output takes.
 #[derive(Debug, thiserror::Error)]
@@ -53,67 +53,64 @@ impl MappedOutput {
             config,
         })
     }
-}
 
-/// What it takes to build the callbacks, apart from the input device.
-pub struct CallbackParts {
-    pub role: StreamRole,
-    pub meters: Arc<Meters>,
-    pub buffer: Buffer,
-    pub output: Option<MappedOutput>,
-    pub process: Box<dyn PieceProcessor>,
-}
-
-impl CallbackParts {
-    pub fn for_device(
+    pub fn play(
         self,
-        endpoint: SystemDevice,
-        config: DeviceConfig,
-        picks: Vec<usize>,
-    ) -> Vec<SystemStreams> {
-        let (role, buffer, device_channels) = (self.role, self.buffer, config.channels.len());
-        let listen = |listener, picks| {
-            Some((config.clone(), Slot::new(InputCallback::new(listener, device_channels, picks))))
-        };
-        let Some(output) = self.output.clone() else {
-            let input = listen(InputSink::Processor(self.process), picks);
-            return vec![SystemStreams {
-                system: endpoint.system,
-                pair: StreamPair { role, input, output: None, buffer },
-            }];
-        };
-        let (inlet, outlet) =
-            bridge(picks.len(), config.rate_hz, output.config.rate_hz, self.meters.clone());
-        let is_one_system = Rc::ptr_eq(&endpoint.system, &output.endpoint.system);
-        let outlet =
-            if is_one_system && endpoint.system.is_duplex() { outlet.ungoverned() } else { outlet };
-        let input = listen(InputSink::Bridge(inlet), picks);
-        let mut playing = self.play(output, OutputSource::Microphone(Box::new(outlet)));
-        if is_one_system {
-            playing.pair.input = input;
-            return vec![playing];
-        }
-        vec![
-            SystemStreams {
-                system: endpoint.system,
-                pair: StreamPair { role, input, output: None, buffer },
-            },
-            playing,
-        ]
+        supply: OutputSource,
+        processor: Box<dyn PieceProcessor>,
+        context: &StreamContext,
+    ) -> SystemStreams {
+        let callback = OutputCallback::new(supply, self.speaker(processor, context));
+        (self.endpoint.system, Streams::Output(self.config, Slot::new(callback)))
     }
 
-    pub fn play(self, output: MappedOutput, supply: OutputSource) -> SystemStreams {
-        let Self { role, meters, buffer, process, .. } = self;
-        let speaker = OutputCallback::new(supply, process, output.config.channels.len(), meters)
-            .with_channel_map(output.channel_map);
-        SystemStreams {
-            system: output.endpoint.system,
-            pair: StreamPair {
-                role,
-                input: None,
-                output: Some((output.config, Slot::new(speaker))),
-                buffer,
-            },
+    fn speaker(&self, processor: Box<dyn PieceProcessor>, context: &StreamContext) -> Speaker {
+        Speaker {
+            processor,
+            device_channels: self.config.channels.len(),
+            channel_map: self.channel_map.clone(),
+            meters: context.meters.clone(),
         }
+    }
+}
+
+/// An input device with its stream config, and its channels in use, counted from 0.
+#[derive(Clone)]
+pub struct PickedInput {
+    pub endpoint: SystemDevice,
+    pub config: DeviceConfig,
+    pub picks: Vec<usize>,
+}
+
+impl PickedInput {
+    /// The streams that take this input through `processor` to the `output`, if there is one.
+    pub fn join(
+        self,
+        output: Option<MappedOutput>,
+        processor: Box<dyn PieceProcessor>,
+        context: &StreamContext,
+    ) -> Vec<SystemStreams> {
+        let Some(output) = output else {
+            return vec![self.listen(InputSink::Processor(processor))];
+        };
+        let (system, input_hz, output_hz) =
+            (&self.endpoint.system, self.config.rate_hz, output.config.rate_hz);
+        if system.is_server() && Rc::ptr_eq(system, &output.endpoint.system) {
+            let (input, speaker) =
+                ((self.config.channels.len(), input_hz), output.speaker(processor, context));
+            let relay = Relay::new(input, self.picks, (speaker, output_hz), context.buffer);
+            return vec![(
+                system.clone(),
+                Streams::Both([self.config, output.config], Slot::new(relay)),
+            )];
+        }
+        let (inlet, outlet) = bridge(self.picks.len(), input_hz, output_hz, context.buffer);
+        let playing = output.play(OutputSource::Microphone(Box::new(outlet)), processor, context);
+        vec![self.listen(InputSink::Bridge(inlet)), playing]
+    }
+
+    fn listen(self, listener: InputSink) -> SystemStreams {
+        let callback = InputCallback::new(listener, self.config.channels.len(), self.picks);
+        (self.endpoint.system, Streams::Input(self.config, Slot::new(callback)))
     }
 }

@@ -11,7 +11,7 @@ use crate::live::path::controls::Controls;
 use crate::live::path::filter::{FilterSender, NextFilter};
 use crate::live::path::level::rehearse;
 use crate::live::path::meters::Meters;
-use crate::live::system::Device;
+use crate::live::system::{Device, Side, SinkUsage};
 use anyhow::Result;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,6 +21,8 @@ use std::time::{Duration, Instant};
 const MAX_POLL_GAP: Duration = Duration::from_millis(500);
 /// Beyond its reported latency, a device gets this long to play what it was given.
 const DRAIN_MARGIN: Duration = Duration::from_millis(100);
+/// Once no program plays and the filter has rung out, the streams close after this long.
+const SLEEP_AFTER: Duration = Duration::from_secs(5);
 /// No working microphone gives nothing but zeros for this long.
 const MUTED_SECONDS: u64 = 3;
 
@@ -34,6 +36,10 @@ pub struct Session {
     pub(super) howl_watch: Option<HowlWatch>,
     pub(super) recent: RecentSound,
     pub level: FilterLevel,
+    /// How long the filter rings.
+    pub(super) tail: Duration,
+    /// When a program last played on the desktop.
+    pub(super) used_at: Instant,
     /// The real output's speakers, if the input is the desktop's sound.
     pub(super) real_speakers: Option<Vec<Position>>,
     pub(super) maker: FilterMaker,
@@ -66,11 +72,11 @@ impl Session {
     }
 
     pub fn input(&self) -> Option<&Device> {
-        self.streams.input().map(|config| &config.device)
+        self.streams.config(Side::Input).map(|config| &config.device)
     }
 
     pub fn output(&self) -> Option<&Device> {
-        self.streams.output().map(|config| &config.device)
+        self.streams.config(Side::Output).map(|config| &config.device)
     }
 
     pub fn change_filter(&mut self, recipe: &Recipe) -> Result<FilterChange> {
@@ -83,11 +89,21 @@ impl Session {
         self.recent.update();
         let (speakers, recent) = (&self.maker.audio.speakers, self.recent.input());
         let rehearsed_db = rehearse(&mut filter.convolver, speakers, self.rate_hz(), recent);
-        self.level = filter.level;
+        (self.level, self.tail) = (filter.level, filter.tail());
         let change_db = rehearsed_db.unwrap_or(self.level.estimate_db);
         self.next_filter = Some(filter.adopt(change_db, &self.controls, &self.meters));
         self.send_filter();
         Ok(FilterChange::Crossfading)
+    }
+
+    /// Lets the streams sleep while no program plays on the desktop. Call it many times a second.
+    pub fn follow_usage(&mut self, usage: SinkUsage) {
+        if usage == SinkUsage::InUse {
+            self.used_at = Instant::now();
+            self.controls.should_sleep.store(false, Relaxed);
+        } else if self.used_at.elapsed() > self.tail + SLEEP_AFTER {
+            self.controls.should_sleep.store(true, Relaxed);
+        }
     }
 
     fn send_filter(&mut self) {
@@ -124,7 +140,7 @@ impl Session {
     pub fn poll(&mut self) -> Result<bool> {
         let waited =
             std::mem::replace(&mut self.last_poll, Instant::now()).elapsed().min(MAX_POLL_GAP);
-        self.streams.tend(waited)?;
+        self.streams.check(waited)?;
         self.send_filter();
         let frames = self.recent.update();
         self.watch_for_howl(frames);

@@ -2,7 +2,7 @@
 
 use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
 use super::howl::HowlWatch;
-use super::plan::{CallbackParts, MappedOutput};
+use super::plan::{MappedOutput, PickedInput};
 use super::recent::RecentSound;
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
@@ -21,7 +21,7 @@ use crate::live::path::{PIECE_FRAMES, usual_piece_frames};
 use crate::live::playlist::Playlist;
 use crate::live::system::{
     Buffer, ConfigRequest, Desktop, DesktopOutput, DeviceConfig, OutputChoice, Rate, Side, Slot,
-    SystemDevice, Systems, VirtualMicrophone,
+    StreamContext, SystemDevice, Systems, VirtualMicrophone,
 };
 use anyhow::{Result, bail};
 use ringbuf::HeapProd;
@@ -42,8 +42,7 @@ struct OpenSource {
 }
 
 enum OpenSourceKind {
-    /// A device, with its channels in use, counted from 0.
-    Device(SystemDevice, DeviceConfig, Vec<usize>),
+    Device(PickedInput),
     Files(Slot<Playback>),
 }
 
@@ -119,7 +118,7 @@ pub fn wire(
     let layout = input.layout.clone().filter(|layout| layout.len() == channels);
     let spec = Spec { channels, rate_hz, speaker_mask: layout.as_deref().and_then(Position::mask) };
     let output = match (own, &input.kind) {
-        (Fixture::Microphone(microphone), OpenSourceKind::Device(_, config, _)) => {
+        (Fixture::Microphone(microphone), OpenSourceKind::Device(PickedInput { config, .. })) => {
             let device = microphone.offer(&config.device, rate_hz, channels)?;
             Some(SystemDevice { device, ..systems.find(Side::Output, None)? })
         }
@@ -162,8 +161,10 @@ impl PreparedSession {
     ) -> Result<Session> {
         let Self { spec: Spec { rate_hz, channels, .. }, input, mut output, buffer, maker, filter } =
             self;
-        if let (Fixture::Desktop(desktop, _), OpenSourceKind::Device(_, monitor, _)) =
-            (&mut *own, &input.kind)
+        if let (
+            Fixture::Desktop(desktop, _),
+            OpenSourceKind::Device(PickedInput { config: monitor, .. }),
+        ) = (&mut *own, &input.kind)
         {
             let choice = match &settings.output {
                 Output::Device(Some(name)) if name != "default" => OutputChoice::Named,
@@ -171,7 +172,7 @@ impl PreparedSession {
             };
             desktop.take_over(monitor, output.as_mut().map(|output| &mut output.config), choice)?;
         }
-        let level = filter.level;
+        let (level, tail) = (filter.level, filter.tail());
         let convolver = filter.adopt(level.estimate_db, controls, meters).convolver;
         controls.is_muted.store(false, Relaxed);
         let (recent, ring) = RecentSound::new(input.channels, channels, rate_hz);
@@ -188,31 +189,29 @@ impl PreparedSession {
         )
         .with_speakers(&maker.audio.speakers)
         .copying_to(ring);
-        let parts = |output, processor| CallbackParts {
+        let context = StreamContext {
             role: settings.role(),
-            meters: meters.clone(),
             buffer,
-            output,
-            process: Box::new(processor),
+            controls: controls.clone(),
+            meters: meters.clone(),
         };
         let streams = match input.kind {
-            OpenSourceKind::Device(endpoint, config, picks) => {
-                parts(output, processor).for_device(endpoint, config, picks)
-            }
+            OpenSourceKind::Device(input) => input.join(output, Box::new(processor), &context),
             OpenSourceKind::Files(playback) => {
                 playback.with(|playback| playback.prepare(rate_hz, tail_frames));
                 match output {
-                    Some(output) => {
-                        vec![parts(None, processor).play(output, OutputSource::File(playback))]
-                    }
+                    Some(output) => vec![output.play(
+                        OutputSource::File(playback),
+                        Box::new(processor),
+                        &context,
+                    )],
                     None => {
                         run_unclocked(playback, processor, meters.clone()).map(|()| Vec::new())?
                     }
                 }
             }
         };
-        let mut streams = RunningStreams::new(streams, meters.clone());
-        streams.start()?;
+        let streams = RunningStreams::start(streams, context)?;
         let is_microphone = matches!(settings.source, SoundSource::Microphone(_));
         let may_howl = is_microphone && matches!(settings.output, Output::Device(_));
         Ok(Session {
@@ -222,6 +221,8 @@ impl PreparedSession {
             howl_watch: may_howl.then(HowlWatch::default),
             recent,
             level,
+            tail,
+            used_at: Instant::now(),
             streams,
             real_speakers: input.real_speakers,
             maker,
@@ -268,7 +269,7 @@ fn open_microphone(
         rate_hz: config.rate_hz,
         layout: None,
         real_speakers: None,
-        kind: OpenSourceKind::Device(endpoint, config, picks),
+        kind: OpenSourceKind::Device(PickedInput { endpoint, config, picks }),
     })
 }
 
@@ -288,7 +289,7 @@ fn open_desktop(
     let config =
         DeviceConfig { device: endpoint.device.clone(), rate_hz, channels: channels.clone() };
     Ok(OpenSource {
-        kind: OpenSourceKind::Device(endpoint, config, picks),
+        kind: OpenSourceKind::Device(PickedInput { endpoint, config, picks }),
         channels: channels.len(),
         rate_hz,
         layout: (channels.len() > 2).then_some(channels),

@@ -2,7 +2,10 @@
 
 use crate::audio::speakers::Position;
 use crate::live::path::callbacks::{InputCallback, OutputCallback};
+use crate::live::path::controls::Controls;
+pub use crate::live::path::delay::Buffer;
 use crate::live::path::meters::{Heartbeat, Meters};
+use crate::live::path::relay::Relay;
 pub use crate::live::path::slot::Slot;
 use anyhow::Result;
 use std::fmt;
@@ -23,13 +26,12 @@ pub trait SoundSystem {
     }
 
     /// Runs the callbacks until the result is dropped.
-    fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>>;
+    fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>>;
 
-    /// Whether its duplex streams play each block as it is recorded, and control their own latency.
-    fn is_duplex(&self) -> bool;
-
-    /// Whether it enlarges its own buffers after dropouts, without a restart of the streams.
-    fn widens_itself(&self) -> bool;
+    /// Whether it is a sound server, which has monitors, and takes a `Relay`.
+    fn is_server(&self) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -178,26 +180,6 @@ pub struct DeviceConfig {
     pub channels: Vec<Position>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Buffer {
-    pub frames: u32,
-    pub may_widen: bool,
-}
-
-impl Buffer {
-    /// The limit for a growing buffer, about 0.2 s. Buffering is no remedy for a longer stall.
-    const WIDEST_FRAMES: u32 = 8192;
-
-    pub fn asked_for(frames: Option<u32>) -> Self {
-        Self { frames: frames.unwrap_or(256), may_widen: frames.is_none() }
-    }
-
-    pub fn wider(self) -> Option<Self> {
-        (self.may_widen && self.frames < Self::WIDEST_FRAMES)
-            .then_some(Self { frames: 2 * self.frames, ..self })
-    }
-}
-
 /// What streams are for. A server remembers the volume and the device of each kind by itself.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum StreamRole {
@@ -208,10 +190,29 @@ pub enum StreamRole {
     Measuring,
 }
 
+/// The streams that one thread serves, with what it calls.
 #[derive(Clone)]
-pub struct StreamPair {
+pub enum Streams {
+    Input(DeviceConfig, Slot<InputCallback>),
+    Output(DeviceConfig, Slot<OutputCallback>),
+    Both([DeviceConfig; 2], Slot<Relay>),
+}
+
+impl Streams {
+    pub fn configs(&self) -> &[DeviceConfig] {
+        match self {
+            Self::Input(config, _) | Self::Output(config, _) => std::slice::from_ref(config),
+            Self::Both(configs, _) => configs,
+        }
+    }
+}
+
+/// What all the streams of a session have in common.
+#[derive(Clone)]
+#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
+pub struct StreamContext {
     pub role: StreamRole,
-    pub input: Option<(DeviceConfig, Slot<InputCallback>)>,
-    pub output: Option<(DeviceConfig, Slot<OutputCallback>)>,
     pub buffer: Buffer,
+    pub controls: Arc<Controls>,
+    pub meters: Arc<Meters>,
 }

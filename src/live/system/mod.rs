@@ -1,7 +1,7 @@
 //! Sound systems behind one interface: a PulseAudio or PipeWire server, and cards through cpal.
 //!
 //! [`Systems`] finds a `SystemDevice` by its name. A `ConfigRequest` to it gives the `DeviceConfig`
-//! that it will run with, and its `SoundSystem` starts a `StreamPair` of callbacks on that.
+//! that it will run with, and its `SoundSystem` starts `Streams` on that.
 
 mod cards;
 mod choice;
@@ -16,7 +16,8 @@ mod server;
 
 pub use interface::{
     Buffer, ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, HeardLevel,
-    OutputChoice, Rate, Side, SinkUsage, Slot, SoundSystem, StreamPair, StreamRole, Unworkable,
+    OutputChoice, Rate, Side, SinkUsage, Slot, SoundSystem, StreamContext, StreamRole, Streams,
+    Unworkable,
 };
 #[cfg(all(test, target_os = "linux"))]
 pub use server::made_up_card;
@@ -121,7 +122,7 @@ impl Systems {
         output: Option<&SystemDevice>,
     ) -> Result<SystemDevice> {
         let endpoint = self.find_and_hold(Side::Input, wanted)?;
-        if !endpoint.system.is_duplex() {
+        if !endpoint.system.is_server() {
             return Ok(endpoint);
         }
         let inputs = endpoint.system.devices()?;

@@ -1,10 +1,8 @@
 //! Two devices on simulated clocks. The microphone's left channel hears a tone, and its right one a
 //! slow sawtooth of the time, from which the speaker reads each frame's delay.
 
-use super::RATE_HZ;
+use super::{RATE_HZ, cards, speaker};
 use crate::convolve::Convolver;
-use crate::live::path::bridge::bridge;
-use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
@@ -102,16 +100,10 @@ fn simulate(input: SimulatedDevice, output: SimulatedDevice, judged: Range<f64>)
     let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
     // The sawtooth that tells the time rings past full scale, which is not to turn the tone down.
     controls.clips_above_db.store(f32::MIN);
-    let (inlet, outlet) = bridge(2, input.nominal_hz, output.nominal_hz, meters.clone());
     let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 2).unwrap(), RATE_HZ);
     let processor = Processor::new(filter, RATE_HZ, controls, meters.clone(), None, None);
-    let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 2, vec![0, 1]);
-    let mut speaker = OutputCallback::new(
-        OutputSource::Microphone(Box::new(outlet)),
-        Box::new(processor),
-        2,
-        meters.clone(),
-    );
+    let (mut microphone, mut speaker) =
+        cards(input.nominal_hz, 2, &[0, 1], speaker(processor, 2, &meters));
     let clock = |device, seed| Clock {
         device,
         rng: fastrand::Rng::with_seed(seed),
@@ -342,15 +334,8 @@ fn after_a_stall_the_delay_returns_to_its_target() {
 #[test]
 fn a_16_khz_integer_mono_microphone_plays_on_both_sides() {
     let meters = Arc::<Meters>::default();
-    let (inlet, outlet) = bridge(1, 16_000, RATE_HZ, meters.clone());
     let (processor, _) = super::processor(&[1.0], &Arc::default(), &meters, None);
-    let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 1, vec![0]);
-    let mut speaker = OutputCallback::new(
-        OutputSource::Microphone(Box::new(outlet)),
-        Box::new(processor),
-        2,
-        meters.clone(),
-    );
+    let (mut microphone, mut speaker) = cards(16_000, 1, &[0], speaker(processor, 2, &meters));
     let tone: Vec<_> =
         (0..160).map(|n| (16_384.0 * (TAU * f64::from(n) / 16.0).sin()).round() as i16).collect();
     let mut played = vec![0_i32; 2 * RATE_HZ as usize];

@@ -2,12 +2,17 @@
 
 mod clocks;
 mod level;
+mod server;
 mod sound;
 
+use super::bridge::bridge;
+use super::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use super::controls::Controls;
+use super::delay::Buffer;
 use super::filter::{FilterSender, NextFilter, SwappableFilter};
 use super::meters::Meters;
-use super::processor::Processor;
+use super::processor::{PieceProcessor, Processor};
+use super::speaker::Speaker;
 use crate::convolve::Convolver;
 use ringbuf::HeapProd;
 use std::sync::Arc;
@@ -41,5 +46,24 @@ fn processor(
             None,
         ),
         swapper,
+    )
+}
+
+fn speaker(processor: Processor, device_channels: usize, meters: &Arc<Meters>) -> Speaker {
+    let processor: Box<dyn PieceProcessor> = Box::new(processor);
+    Speaker { processor, device_channels, channel_map: None, meters: meters.clone() }
+}
+
+/// The callbacks of two cards. The input has `channels`, of which `picks` are used.
+fn cards(
+    input_hz: u32,
+    channels: usize,
+    picks: &[usize],
+    speaker: Speaker,
+) -> (InputCallback, OutputCallback) {
+    let (inlet, outlet) = bridge(picks.len(), input_hz, RATE_HZ, Buffer::asked_for(None));
+    (
+        InputCallback::new(InputSink::Bridge(inlet), channels, picks.into()),
+        OutputCallback::new(OutputSource::Microphone(Box::new(outlet)), speaker),
     )
 }

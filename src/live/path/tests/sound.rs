@@ -1,9 +1,7 @@
 //! Swaps, ramps and limits.
 
-use super::{RATE_HZ, flat, next, processor};
+use super::{RATE_HZ, cards, flat, next, processor, speaker};
 use crate::convolve::{Convolver, Options, Routing};
-use crate::live::path::bridge::bridge;
-use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use crate::live::path::controls::Controls;
 use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
@@ -120,14 +118,8 @@ fn last_frame<S: Sample + FromSample<f32>>(sample: f32, gain: f32) -> ([S; 4], u
     let controls = Arc::<Controls>::default();
     let meters = Arc::<Meters>::default();
     controls.clips_above_db.store(f32::MIN);
-    let (inlet, outlet) = bridge(1, RATE_HZ, RATE_HZ, meters.clone());
-    let mut microphone = InputCallback::new(InputSink::Bridge(inlet), 2, vec![1]);
-    let mut speaker = OutputCallback::new(
-        OutputSource::Microphone(Box::new(outlet)),
-        Box::new(processor(&[gain], &controls, &Arc::default(), None).0),
-        4,
-        meters.clone(),
-    );
+    let speaker = speaker(processor(&[gain], &controls, &meters, None).0, 4, &meters);
+    let (mut microphone, mut speaker) = cards(RATE_HZ, 2, &[1], speaker);
     let mut buffer = [[S::EQUILIBRIUM; 4]; 480];
     for tick in 0..30 {
         microphone.capture([[0.125, sample]; 480].as_flattened(), Duration::from_millis(10 * tick));

@@ -7,11 +7,11 @@ mod card;
 mod list;
 mod streams;
 
-use super::interface::{ConfigRequest, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamPair};
-use crate::live::path::meters::Meters;
+use super::interface::{
+    ConfigRequest, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamContext, Streams,
+};
 use anyhow::Result;
 use card::Card;
-use std::sync::Arc;
 
 pub struct Cards;
 
@@ -24,15 +24,7 @@ impl SoundSystem for Cards {
         Card::open(device)?.config(request)
     }
 
-    fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
-        Ok(Box::new(streams::start(pair, meters)?))
-    }
-
-    fn is_duplex(&self) -> bool {
-        false
-    }
-
-    fn widens_itself(&self) -> bool {
-        false
+    fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {
+        Ok(Box::new(streams::start(streams, context)?))
     }
 }

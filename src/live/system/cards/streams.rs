@@ -2,9 +2,9 @@
 
 use super::card::Card;
 use crate::live::path::meters::Meters;
-use crate::live::system::interface::{DeviceConfig, Side, StreamPair};
+use crate::live::system::interface::{DeviceConfig, Side, StreamContext, Streams};
 use crate::live::system::priority;
-use anyhow::Result;
+use anyhow::{Result, bail};
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
     BufferSize, ErrorKind, InputCallbackInfo, OutputCallbackInfo, SampleFormat, StreamConfig,
@@ -33,11 +33,12 @@ macro_rules! with_sample_type {
     };
 }
 
-pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream>> {
-    let mut streams = Vec::new();
-    if let Some((config, slot)) = &pair.output {
-        streams.push(build(config, pair, |handle, cpal_config, format| {
+pub fn start(streams: &Streams, context: &StreamContext) -> Result<cpal::Stream> {
+    let (meters, frames) = (&context.meters, context.buffer.frames);
+    match streams {
+        Streams::Output(config, slot) => build(config, frames, |handle, cpal_config, format| {
             let (slot, mut pace) = (slot.clone(), CallbackClock::new(config, meters));
+            slot.with(|callback| callback.restart());
             with_sample_type!(format, S => {
                 let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
                     pace.begin(samples.len());
@@ -47,10 +48,8 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream
                 };
                 handle.build_output_stream(cpal_config, callback, on_error(meters.clone(), Side::Output), None)
             })
-        })?);
-    }
-    if let Some((config, slot)) = &pair.input {
-        streams.insert(0, build(config, pair, |handle, cpal_config, format| {
+        }),
+        Streams::Input(config, slot) => build(config, frames, |handle, cpal_config, format| {
             let (slot, mut pace) = (slot.clone(), CallbackClock::new(config, meters));
             with_sample_type!(format, S => {
                 let callback = move |samples: &[S], info: &InputCallbackInfo| {
@@ -62,21 +61,18 @@ pub fn start(pair: &StreamPair, meters: &Arc<Meters>) -> Result<Vec<cpal::Stream
                 };
                 handle.build_input_stream(cpal_config, callback, on_error(meters.clone(), Side::Input), None)
             })
-        })?);
+        }),
+        Streams::Both(..) => bail!("a card's input and output call separately"),
     }
-    let start = |(card, stream): (Card, cpal::Stream)| {
-        stream.play().map(|()| stream).map_err(|error| card.failure(&error))
-    };
-    streams.into_iter().map(start).collect()
 }
 
 fn build(
     config: &DeviceConfig,
-    pair: &StreamPair,
+    buffer_frames: u32,
     attempt: impl Fn(&cpal::Device, StreamConfig, SampleFormat) -> Result<cpal::Stream, cpal::Error>,
-) -> Result<(Card, cpal::Stream)> {
+) -> Result<cpal::Stream> {
     let card = Card::open(&config.device)?;
-    let (cpal_config, format) = card.configure(config, pair.buffer.frames)?;
+    let (cpal_config, format) = card.configure(config, buffer_frames)?;
     let built = attempt(&card.handle, cpal_config, format).or_else(|error| {
         let BufferSize::Fixed(wanted) = cpal_config.buffer_size else { return Err(error) };
         let frames = nearest_buffer(&error, wanted).ok_or(error)?;
@@ -87,8 +83,7 @@ fn build(
             format,
         )
     });
-    let stream = built.map_err(|error| card.failure(&error))?;
-    Ok((card, stream))
+    built.and_then(|stream| stream.play().map(|()| stream)).map_err(|error| card.failure(&error))
 }
 
 /// The supported buffer size nearest to `wanted_frames`, parsed from cpal's error message. An ALSA

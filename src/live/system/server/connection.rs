@@ -49,14 +49,15 @@ pub fn c_string(text: &str) -> CString {
 impl Connection {
     /// Connects for queries and commands, rather than for a stream.
     pub fn open() -> Result<Self> {
-        Self::speaking(VERSION_WITHOUT_FORMATS)
+        Self::speaking(VERSION_WITHOUT_FORMATS, None)
     }
 
-    pub fn open_for_stream() -> Result<Self> {
-        Self::speaking(protocol::MAX_VERSION)
+    /// `property` is one more that the server shows of this client.
+    pub fn open_for_stream(property: Option<(&str, &str)>) -> Result<Self> {
+        Self::speaking(protocol::MAX_VERSION, property)
     }
 
-    fn speaking(version: u16) -> Result<Self> {
+    fn speaking(version: u16, property: Option<(&str, &str)>) -> Result<Self> {
         let socket = address::socket_paths().iter().find_map(|path| UnixStream::connect(path).ok());
         let socket = socket.context("no PulseAudio or PipeWire server is running; start it")?;
         socket.set_read_timeout(Some(PATIENCE))?;
@@ -70,14 +71,17 @@ impl Connection {
         };
         connection.version =
             connection.version.min(connection.ask::<AuthReply>(&Command::Auth(greeting))?.version);
+        let id = std::process::id().to_string();
         // Without the last three, PipeWire gives its clients no buffer under 256 frames.
-        connection.ask::<SetClientNameReply>(&Command::SetClientName(props([
+        let own = [
             ("application.name", "irfilter"),
-            ("application.process.id", &std::process::id().to_string()),
+            ("application.process.id", &id),
             ("pulse.min.req", "16/48000"),
             ("pulse.min.frag", "16/48000"),
             ("pulse.min.quantum", "16/48000"),
-        ])))?;
+        ];
+        let introduction = Command::SetClientName(props(own.into_iter().chain(property)));
+        connection.ask::<SetClientNameReply>(&introduction)?;
         Ok(connection)
     }
 
@@ -107,7 +111,7 @@ impl Connection {
     /// never again if that one leaves before the session manager has answered it.
     pub fn refresh(&mut self) -> Result<()> {
         if is_pipewire(&self.info()?) {
-            *self = Self::speaking(self.version)?;
+            *self = Self::speaking(self.version, None)?;
         }
         Ok(())
     }

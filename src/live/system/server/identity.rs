@@ -4,6 +4,9 @@ use super::connection::props;
 use crate::live::system::interface::StreamRole;
 use pulseaudio::protocol::Props;
 
+/// The property by which a client names the sink that it plays the desktop's sound on, awake or not.
+pub const OUTPUT_KEY: &str = "irfilter.output";
+
 impl StreamRole {
     /// The name under which a mixer shows the stream, and a server stores its volume and device.
     pub fn application(self) -> &'static str {

@@ -13,12 +13,12 @@ mod stream;
 
 pub use desktop::{Desktop, VirtualMicrophone, guard_if_asked};
 
-use super::interface::{ConfigRequest, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamPair};
-use crate::live::path::meters::Meters;
+use super::interface::{
+    ConfigRequest, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamContext, Streams,
+};
 use anyhow::Result;
 use connection::Connection;
 use std::rc::Rc;
-use std::sync::Arc;
 
 struct Server;
 
@@ -41,15 +41,11 @@ impl SoundSystem for Server {
         desktop::filtered_output(&mut Connection::open()?)
     }
 
-    fn start(&self, pair: &StreamPair, meters: &Arc<Meters>) -> Result<Box<dyn Send>> {
-        Ok(Box::new(stream::start(pair, meters)?))
+    fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {
+        Ok(Box::new(stream::start(streams, context)?))
     }
 
-    fn is_duplex(&self) -> bool {
-        true
-    }
-
-    fn widens_itself(&self) -> bool {
+    fn is_server(&self) -> bool {
         true
     }
 }

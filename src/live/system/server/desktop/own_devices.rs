@@ -1,15 +1,17 @@
 //! Loading and unloading the server modules that make our sink and our virtual microphone.
 
 use super::choice::{choose_absent_sink, disable_filter, sink_in_use};
-use super::stream_mover::{all_streams, desktop_stream, move_stream, program_streams};
+use super::stream_mover::{move_stream, program_streams};
 use super::volume::set_monitor_volume;
 use crate::live::system::interface::{Device, DeviceConfig, Side};
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
 use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
+use crate::live::system::server::identity::OUTPUT_KEY;
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{
-    Command, LoadModuleParams, LookupReply, ModuleInfoList, SourceOutputInfoList, Volume,
+    ClientInfoList, Command, LoadModuleParams, LookupReply, ModuleInfoList, SourceOutputInfoList,
+    Volume,
 };
 use std::time::{Duration, Instant};
 
@@ -34,9 +36,9 @@ pub fn desktop_sound() -> Device {
 
 /// The sink on which any instance plays the desktop's filtered sound.
 pub fn filtered_output(connection: &mut Connection) -> Result<Option<Device>> {
-    let streams = all_streams(connection)?;
-    let ours = desktop_stream(&streams);
-    let is_its = |sink: &Node| ours.is_some_and(|stream| stream.sink_index == sink.index);
+    let clients = connection.ask::<ClientInfoList>(&Command::GetClientInfoList)?;
+    let name = clients.iter().find_map(|client| text_of(&client.props, &c_string(OUTPUT_KEY)));
+    let is_its = |sink: &Node| Some(&*sink.name) == name;
     Ok(nodes(connection, Side::Output)?.into_iter().find(is_its).map(|it| it.device(Side::Output)))
 }
 

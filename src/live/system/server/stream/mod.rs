@@ -1,15 +1,12 @@
 //! The recording and playback streams that carry samples to and from the server.
 //!
-//! One thread runs a `Pump`, which reads a `RecordStream` and writes a `PlaybackStream`. A
-//! `ServerQueue` tracks what the server has buffered, a `Reserve` adds to that after a dropout, and
-//! `Clocks` notices when two devices drift apart.
+//! An `Opener` makes a `RecordStream` and a `PlaybackStream`, and one thread runs a loop of `pump`
+//! on them. While the desktop is silent, that thread closes them, and waits for a program.
 
-mod clocks;
 mod ends;
 mod open;
 mod pump;
-mod queue;
-mod reserve;
+mod thread;
 mod wire;
 
-pub use open::start;
+pub use thread::start;

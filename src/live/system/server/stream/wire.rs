@@ -38,10 +38,6 @@ pub enum ServerEvent<'a> {
     },
     RecordLatency(RecordLatency),
     PlaybackLatency(PlaybackLatency),
-    /// Some program's stream has started, ended or changed.
-    StreamChanged {
-        index: Option<u32>,
-    },
     /// The server has ended the stream, as its device has gone.
     Killed,
     Other,
@@ -108,9 +104,6 @@ fn event(fields: &mut TagStructReader<'_>) -> Result<ServerEvent<'static>, Proto
         CommandTag::Reply if tag == Tag::PlaybackLatency as u32 => {
             ServerEvent::PlaybackLatency(fields.read()?)
         }
-        CommandTag::SubscribeEvent => ServerEvent::StreamChanged {
-            index: fields.read::<protocol::SubscriptionEvent>()?.index,
-        },
         CommandTag::RecordStreamKilled | CommandTag::PlaybackStreamKilled => ServerEvent::Killed,
         _ => ServerEvent::Other,
     })
