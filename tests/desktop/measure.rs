@@ -1,6 +1,6 @@
 //! `measure`, with the microphone hearing what is played to `air`.
 
-use crate::server::{Kind, pause, timed_on, timed_on_each_server};
+use crate::server::{Desk, Kind, on_each_server, pause};
 use crate::support::*;
 use crate::system::{start, volume_gain};
 
@@ -9,7 +9,7 @@ const LOOPBACK: &str = "measure --output air --length 1s --json";
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
-    timed_on_each_server(|desk| {
+    on_each_server(|desk| {
         let run = desk.run(&format!("irfilter {LOOPBACK} --input-channels 1,2 ir.wav"));
         let (report, channels) =
             (run.succeeds().says("a loud sweep").json(), desk.folder.read_wav("ir.wav"));
@@ -30,52 +30,47 @@ fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_take_with_rumble_or_a_gate_gets_its_warning() {
-    timed_on(Kind::PipeWire, |desk| {
-        let measure = "irfilter measure --output air --length 3s --output-channels 1 ir.wav";
-        // What is left of white noise under 80 Hz is about as loud as the sweep.
-        desk.ask(
-            "sox -R -n -r 48000 -c 2 rumble.wav synth 40 whitenoise lowpass 80 lowpass 80 gain 10",
-        );
-        let rumble = desk.spawn("paplay -d air --latency-msec=500 rumble.wav");
-        desk.run(measure).succeeds().says("loud rumble");
-        drop(rumble);
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    let measure = "irfilter measure --output air --length 3s --output-channels 1 ir.wav";
+    // What is left of white noise under 80 Hz is about as loud as the sweep.
+    desk.ask(
+        "sox -R -n -r 48000 -c 2 rumble.wav synth 40 whitenoise lowpass 80 lowpass 80 gain 10",
+    );
+    let rumble = desk.spawn("paplay -d air --latency-msec=500 rumble.wav");
+    desk.run(measure).succeeds().says("loud rumble");
+    drop(rumble);
 
-        // The sweep starts after 1.5 s of silence. A dropout would bring a take with no gate.
-        let irfilter =
-            desk.irfilter("measure --output air --buffer 4096 --output-channels 1 ir.wav");
-        pause(4.0);
-        desk.ask(
-            "pactl set-source-mute microphone 1; sleep 0.5; pactl set-source-mute microphone 0",
-        );
-        irfilter.wait().says("noise gate");
-    });
+    // The sweep starts after 1.5 s of silence. A dropout would bring a take with no gate.
+    let irfilter = desk.irfilter("measure --output air --buffer 4096 --output-channels 1 ir.wav");
+    pause(4.0);
+    desk.ask("pactl set-source-mute microphone 1; sleep 0.5; pactl set-source-mute microphone 0");
+    irfilter.wait().says("noise gate");
 }
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_take_with_a_dropout_is_repeated_and_ctrl_c_ends_one_at_once() {
-    timed_on(Kind::PipeWire, |desk| {
-        let irfilter = desk.irfilter("measure --output air --length 2s --output-channels 1 ir.wav");
-        pause(1.8);
-        signal(irfilter.child(), "STOP");
-        pause(0.3);
-        signal(irfilter.child(), "CONT");
-        irfilter.wait().succeeds().says("starts again");
-        let gains = gains_db(&desk.folder.read_wav("ir.wav")[0], RATE_HZ, 20..20_000);
-        assert!(largest(gains.into_iter().map(f64::abs)) < 0.2);
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    let irfilter = desk.irfilter("measure --output air --length 2s --output-channels 1 ir.wav");
+    pause(1.8);
+    signal(irfilter.child(), "STOP");
+    pause(0.3);
+    signal(irfilter.child(), "CONT");
+    irfilter.wait().succeeds().says("starts again");
+    let gains = gains_db(&desk.folder.read_wav("ir.wav")[0], RATE_HZ, 20..20_000);
+    assert!(largest(gains.into_iter().map(f64::abs)) < 0.2);
 
-        let irfilter = desk.irfilter("measure --output air --length 100s long.wav");
-        assert_eq!(irfilter.interrupt().status, Some(130));
-        assert!(!desk.folder.path("long.wav").exists());
-        desk.run("irfilter measure --output-channels 3 long.wav").fails("1 to 2");
-        desk.run("irfilter measure nowhere/long.wav").fails("folder does not exist");
-    });
+    let irfilter = desk.irfilter("measure --output air --length 100s long.wav");
+    assert_eq!(irfilter.interrupt().status, Some(130));
+    assert!(!desk.folder.path("long.wav").exists());
+    desk.run("irfilter measure --output-channels 3 long.wav").fails("1 to 2");
+    desk.run("irfilter measure nowhere/long.wav").fails("folder does not exist");
 }
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_goes_past_the_desktop_s_filter_unless_that_is_named() {
-    timed_on_each_server(|desk| {
+    on_each_server(|desk| {
         desk.folder.write("half.txt", "-0.5");
         desk.choose("air");
         let first_tap = |options: &str| {

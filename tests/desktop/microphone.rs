@@ -2,19 +2,21 @@
 
 use crate::ramp::{Heard, judge, ramp};
 use crate::server::{Desk, Kind, Process, on_each_server, pause, timed_on, timed_on_each_server};
+use crate::stalls::{assert_clean, assert_dropouts, times};
 use crate::support::*;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Speaks a ramp into the microphone while `meanwhile` runs. Returns what the speakers play, and
-/// what the control does.
-fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> [Heard; 2] {
+/// what the control does, and when it began.
+fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> ([Heard; 2], Instant) {
     desk.folder.write_wav("ramp.wav", &ramp(seconds));
     let (_control, recordings) =
         (desk.control(), ["speakers", "control"].map(|sink| desk.listen(sink)));
     let voice = desk.spawn("paplay -d air --latency-msec=500 ramp.wav");
+    let start = Instant::now();
     meanwhile();
     voice.wait().succeeds();
-    recordings.map(|recording| judge(&recording.stop()[0]))
+    (recordings.map(|recording| judge(&recording.stop()[0])), start)
 }
 
 /// The median of several figures, as each is of one moment.
@@ -66,7 +68,7 @@ fn devices_have_the_names_that_the_desktop_shows() {
 fn a_microphone_passes_bit_for_bit_for_little_work() {
     timed_on_each_server(|desk| {
         let (start, irfilter) = (Instant::now(), desk.irfilter("live --ir unit.txt -v"));
-        let [ours, control] = speak(desk, 6.0, || ());
+        let ([ours, control], began) = speak(desk, 6.0, || ());
         let load = irfilter.cpu_seconds() / start.elapsed().as_secs_f64();
         let may_have_priority = desk.run("chrt -f 1 true").status == Some(0);
         irfilter.interrupt().succeeds().says(if may_have_priority {
@@ -74,11 +76,12 @@ fn a_microphone_passes_bit_for_bit_for_little_work() {
         } else {
             "without real-time"
         });
-        assert!(
-            ours.is_bit_exact && ours.glitches.len() <= control.glitches.len() + 1,
-            "{ours:?}, {control:?}"
+        assert!(ours.is_bit_exact && load < 0.05, "{ours:?}, {load}");
+        assert_dropouts(
+            times(began, &ours.glitches),
+            control.glitches.len() + 1,
+            format!("{ours:?}, {control:?}"),
         );
-        assert!(load < 0.05, "{load}");
     });
 }
 
@@ -88,19 +91,22 @@ fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
     timed_on_each_server(|desk| {
         for option in ["", "--buffer 256"] {
             let irfilter = desk.irfilter(&format!("live --ir unit.txt {option}"));
-            let [ours, control] = speak(desk, 6.5, || {
+            let ([ours, control], began) = speak(desk, 6.5, || {
                 for _ in 0..20 {
                     pause(0.25);
                     stall(&irfilter, 0.03);
                 }
             });
-            let late = ours.glitches.iter().filter(|&&seconds| seconds > 4.0).count();
+            let late = ours.glitches.iter().filter(|&&seconds| seconds > 4.0);
             let has_widened = irfilter.interrupt().succeeds().stderr.contains("the buffer is now");
-            assert_eq!(has_widened, option.is_empty());
-            assert!(
-                ours.is_bit_exact && (late <= control.glitches.len() || !has_widened),
-                "{ours:?}, {control:?}"
-            );
+            assert!(has_widened == option.is_empty() && ours.is_bit_exact, "{ours:?}");
+            if has_widened {
+                assert_dropouts(
+                    times(began, late),
+                    control.glitches.len(),
+                    format!("{ours:?}, {control:?}"),
+                );
+            }
         }
     });
 }
@@ -115,17 +121,16 @@ fn nothing_is_lost_at_any_quantum() {
         for (first, second) in [(1024, 1024), (0, 2048), (4096, 512)] {
             force(first);
             let irfilter = desk.irfilter("live --ir unit.txt");
-            let [ours, control] = speak(desk, 2.0, || {
+            let ([ours, control], began) = speak(desk, 2.0, || {
                 pause(1.0);
                 force(second);
             });
             irfilter.interrupt().succeeds();
             // PipeWire itself loses part of a cycle when the quantum shrinks.
             let least = control.frames.min(96_000 - first.saturating_sub(second) as usize);
-            assert!(
-                ours.frames >= least && ours.is_bit_exact,
-                "{first} to {second}: {ours:?}, {control:?}"
-            );
+            let message = format!("{first} to {second}: {ours:?}, {control:?}");
+            assert!(ours.is_bit_exact, "{message}");
+            assert_clean(ours.frames >= least, began..began + Duration::from_secs(2), message);
         }
     });
 }
@@ -152,6 +157,7 @@ fn the_round_trip_is_short_and_returns_after_a_long_stall() {
                     .map(|pair| (pair[1] - pair[0]) as f64 / 48.0)
                     .fold(f64::MAX, f64::min)
             };
+            let began = Instant::now();
             let mut trips_ms = [(); 5].map(|()| {
                 stall(&irfilter, 0.5);
                 pause(0.3);
@@ -160,9 +166,10 @@ fn the_round_trip_is_short_and_returns_after_a_long_stall() {
             trips_ms.sort_by(f64::total_cmp);
             println!("buffers of {buffer}: {trips_ms:.1?} ms");
             // A backlog is cut to within a buffer, and a glitch of the machine's may spoil a trip.
-            assert!((2.0..=limit_ms).contains(&trips_ms[0]));
-            assert!(trips_ms[2] <= limit_ms + f64::from(buffer) / 48.0);
             irfilter.interrupt().succeeds();
+            assert!((2.0..=limit_ms).contains(&trips_ms[0]));
+            let is_short = trips_ms[2] <= limit_ms + f64::from(buffer) / 48.0;
+            assert_clean(is_short, began..Instant::now(), format!("{trips_ms:.1?} ms"));
         }
     });
 }
@@ -186,7 +193,7 @@ fn a_restart_ends_the_run_or_with_reconnect_only_interrupts_it() {
             desk.irfilter("live --ir unit.txt --output speakers --reconnect --record take.wav");
         desk.restart();
         plain.wait().fails("--reconnect");
-        let [ours, _] = speak(desk, 5.5, || ());
+        let ([ours, _], _) = speak(desk, 5.5, || ());
         patient.interrupt().succeeds().says("waiting for it").says("the sound is back");
         assert!(
             ours.frames > 24_000
@@ -337,33 +344,22 @@ fn a_call_never_hears_another_microphone_and_gets_the_filtered_sound_back() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
     timed_on_each_server(|desk| {
-        let irfilter = desk.irfilter("live --ir unit.txt");
-        let delay_ms = || delay_ms(desk);
-        let first_ms = delay_ms();
+        let (irfilter, first_ms) = start_with_no_dropout(desk, "");
         for _ in 0..3 {
             pause(0.5);
             stall(&irfilter, 0.06);
         }
-        let (stalled_at, longest_ms) = (Instant::now(), delay_ms());
-        let dropouts = || desk.status()["dropouts"].as_u64().unwrap() as usize;
-        let mut clean = (dropouts(), stalled_at);
+        let (stalled_at, longest_ms) = (Instant::now(), delay_ms(desk));
+        assert!(longest_ms > first_ms + 20.0, "{first_ms} ms, then {longest_ms}");
+        let clean = (dropouts(desk), stalled_at);
         pause(15.0);
-        let (before, [ours, control]) = (dropouts(), speak(desk, 18.0, || ()));
+        let (before, ([ours, control], began)) = (dropouts(desk), speak(desk, 18.0, || ()));
         // The resampler rings where the ramp ends, and the machine may stall by itself.
         let clicks = ours.glitches.iter().filter(|&&seconds| (0.1..17.8).contains(&seconds));
-        let excused = control.glitches.len() + dropouts() - before;
-        assert!(clicks.count() <= excused, "{ours:?}, {control:?}");
-
-        while delay_ms() > first_ms + 6.0 {
-            if dropouts() > clean.0 {
-                clean = (dropouts(), Instant::now());
-            }
-            let is_in_time =
-                clean.1.elapsed().as_secs() < 60 && stalled_at.elapsed().as_secs() < 300;
-            assert!(is_in_time, "{first_ms} ms at first, and still {}", delay_ms());
-        }
+        let excused = control.glitches.len() + dropouts(desk) - before;
+        assert_dropouts(times(began, clicks), excused, format!("{ours:?}, {control:?}"));
+        wait_for_delay(desk, first_ms, clean);
         println!("{first_ms} ms, then {longest_ms}, and back after {:.0?}", stalled_at.elapsed());
-        assert!(longest_ms > first_ms + 20.0);
         irfilter.interrupt().succeeds();
     });
 }
@@ -372,14 +368,39 @@ fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn buffers_that_long_stalls_have_doubled_go_back_in_a_pause() {
     timed_on_each_server(|desk| {
-        let irfilter = desk.irfilter("live --ir unit.txt -v");
-        let first_ms = delay_ms(desk);
+        let (irfilter, first_ms) = start_with_no_dropout(desk, "-v");
         for _ in 0..7 {
             pause(0.6);
             stall(&irfilter, 0.2);
         }
         assert!(delay_ms(desk) > first_ms + 100.0);
-        wait_until(|| delay_ms(desk) < first_ms + 6.0);
+        wait_for_delay(desk, first_ms, (dropouts(desk), Instant::now()));
         irfilter.interrupt().succeeds().says("back at its first size");
     });
+}
+
+fn dropouts(desk: &Desk) -> usize {
+    desk.status()["dropouts"].as_u64().unwrap() as usize
+}
+
+/// Also returns the delay that it starts with.
+fn start_with_no_dropout(desk: &Desk, options: &str) -> (Process, f64) {
+    let (began, irfilter) =
+        (Instant::now(), desk.irfilter(&format!("live --ir unit.txt {options}")));
+    let first_ms = delay_ms(desk);
+    assert_clean(dropouts(desk) == 0, began..Instant::now(), format!("{first_ms} ms at first"));
+    (irfilter, first_ms)
+}
+
+/// Waits for the delay to be back within a minute of the last dropout. `clean` is the count of
+/// dropouts, and the time since which there has been none.
+fn wait_for_delay(desk: &Desk, first_ms: f64, mut clean: (usize, Instant)) {
+    let start = clean.1;
+    while delay_ms(desk) > first_ms + 6.0 {
+        if dropouts(desk) > clean.0 {
+            clean = (dropouts(desk), Instant::now());
+        }
+        let is_in_time = clean.1.elapsed().as_secs() < 60 && start.elapsed().as_secs() < 300;
+        assert!(is_in_time, "{first_ms} ms at first, and still {}", delay_ms(desk));
+    }
 }

@@ -2,7 +2,9 @@
 
 use crate::ramp::{judge, ramp};
 use crate::server::{on_each_server, pause, timed_on_each_server};
+use crate::stalls::{assert_dropouts, times};
 use crate::support::*;
+use std::time::Instant;
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
@@ -47,6 +49,7 @@ fn files_play_without_a_gap_and_dropouts_are_counted() {
             desk.folder.write_wav(name, &[whole[0][frames].to_vec()]);
         }
         let speakers = desk.listen("speakers");
+        let began = Instant::now();
         let irfilter = desk.irfilter("play --ir unit.txt --buffer 1024 a.wav b.wav c.wav");
         for _ in 0..3 {
             signal(irfilter.child(), "STOP");
@@ -57,6 +60,10 @@ fn files_play_without_a_gap_and_dropouts_are_counted() {
         let (run, heard) = (irfilter.wait().succeeds(), judge(&speakers.stop()[1]));
         let gaps = heard.glitches.len();
         assert!(heard.frames == 192_000 && gaps >= 3, "{heard:?}");
+        if !run.stderr.contains(&format!(" {gaps} dropouts")) {
+            // The recording has gaps of its own if the machine stalls.
+            assert_dropouts(times(began, &heard.glitches), 3, format!("{heard:?}\n{}", run.stderr));
+        }
         run.says(&format!(" {gaps} dropouts"));
     });
 }
