@@ -11,6 +11,7 @@ mod microphone;
 mod mixer;
 mod outputs;
 mod play;
+mod priority;
 mod ramp;
 mod server;
 mod stalls;

@@ -52,6 +52,10 @@ pub struct Heartbeat {
     pub lost: AtomicBool,
     /// The stream has ended, but only as the device has another rate, or the default is another.
     pub has_changed: AtomicBool,
+    /// The system's answer to the stream's thread, which has asked for real-time priority.
+    pub has_priority: AtomicBool,
+    pub lacks_priority: AtomicBool,
+    pub thread_id: Counter,
 }
 
 impl Heartbeat {
@@ -102,8 +106,6 @@ pub struct Meters {
     pub buffer_frames: Counter,
     /// The deepest reserve that a sound server has been given.
     pub reserve_frames: Counter,
-    pub priority_denied: AtomicBool,
-    pub priority_granted: AtomicBool,
     pub finished: AtomicBool,
 }
 

@@ -6,6 +6,7 @@
 //! each piece. Other threads reach all this only through `Controls`, `Meters`, rings and a
 //! `FilterSender`.
 
+mod breaks;
 pub mod bridge;
 pub mod callbacks;
 pub mod controls;

@@ -1,6 +1,7 @@
 //! All that happens to a piece of sound on the audio thread: filter, record, level, meters.
 
 use super::PIECE_FRAMES;
+use super::breaks::Breaks;
 use super::controls::Controls;
 use super::filter::SwappableFilter;
 use super::level::{ChangeMeter, Leveller, Piece};
@@ -36,6 +37,7 @@ pub struct Processor {
     rate_hz: u32,
     change: ChangeMeter,
     leveller: Leveller,
+    breaks: Breaks,
     output: Vec<f32>,
 }
 
@@ -59,6 +61,7 @@ impl Processor {
                 rate_hz,
             ),
             leveller: Leveller::new(outputs, rate_hz, &controls, &meters),
+            breaks: Breaks::new(),
             filter,
             controls,
             meters,
@@ -139,7 +142,9 @@ impl PieceProcessor for Processor {
         meters.input_peak.raise(input_peak);
         meters.output_peak.raise(output_peak);
         meters.frames.add(frames as u64);
-        meters.busy_ns.add(start.elapsed().as_nanos() as u64);
+        let busy = start.elapsed();
+        meters.busy_ns.add(busy.as_nanos() as u64);
+        self.breaks.take_if_due(busy);
         self.frames_left -= frames as u64;
         meters.finished.fetch_or(self.frames_left == 0, Relaxed);
         output

@@ -144,12 +144,6 @@ impl Session {
         self.send_filter();
         let frames = self.recent.update();
         self.watch_for_howl(frames);
-        if self.meters.priority_denied.swap(false, Relaxed) {
-            log::debug!("running without real-time priority, which the limits do not allow");
-        }
-        if self.meters.priority_granted.swap(false, Relaxed) {
-            log::debug!("running with real-time priority");
-        }
         let is_silent = self.meters.silent_frames.get() > MUTED_SECONDS * u64::from(self.rate_hz());
         if is_silent
             && std::mem::take(&mut self.may_warn_of_silence)

@@ -1,6 +1,6 @@
 //! Supervising streams: noticing a lost device, and restarting them with another buffer size.
 
-use crate::live::system::{DeviceConfig, Side, SoundSystem, StreamContext, Streams};
+use crate::live::system::{DeviceConfig, Side, SoundSystem, StreamContext, Streams, priority};
 use anyhow::{Result, ensure};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -89,6 +89,7 @@ impl RunningStreams {
         };
         let StreamContext { meters, buffer, .. } = &self.context;
         let (heartbeat, (seen, stall)) = (side.heartbeat(meters), &mut self.stalls[side as usize]);
+        priority::follow_up(heartbeat);
         let callbacks = heartbeat.callbacks.get();
         let is_alive =
             std::mem::replace(seen, callbacks) != callbacks || meters.is_asleep.load(Relaxed);

@@ -6,7 +6,7 @@
 mod cards;
 mod choice;
 mod interface;
-mod priority;
+pub mod priority;
 #[cfg(target_os = "linux")]
 mod server;
 

@@ -1,19 +1,21 @@
-//! Real-time priority for an audio thread.
+//! Real-time priority for an audio thread. Off Linux, cpal asks for it.
 
-use crate::live::path::meters::Meters;
+use crate::live::path::meters::Heartbeat;
+use std::sync::atomic::Ordering::Acquire;
 
-/// Requests real-time priority for the calling thread, and notes the answer. Off Linux, cpal asks.
+/// The priority to ask for. PulseAudio's own threads have 5, and must come first.
 #[cfg(target_os = "linux")]
-pub fn claim(meters: &Meters) {
+const WANTED: u64 = 4;
+
+/// Requests real-time priority for the calling thread, and notes the answer.
+#[cfg(target_os = "linux")]
+pub fn claim(heartbeat: &Heartbeat) {
     use rustix::process::{Resource, getrlimit};
-    use std::sync::atomic::Ordering::Relaxed;
+    use std::sync::atomic::Ordering::Release;
     use thread_priority::{
         RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy,
         set_thread_priority_and_policy, thread_native_id,
     };
-    /// The priority to ask for. PulseAudio's own threads have 5, and must come first.
-    const WANTED: u64 = 4;
-
     // Root may exceed a limit of zero, so the request is made even then.
     let limit = getrlimit(Resource::Rtprio).current.filter(|&limit| limit > 0);
     let level = (limit.unwrap_or(WANTED).min(WANTED) as u8).try_into();
@@ -26,8 +28,44 @@ pub fn claim(meters: &Meters) {
         )
         .is_ok()
     });
-    if granted { &meters.priority_granted } else { &meters.priority_denied }.store(true, Relaxed);
+    heartbeat.thread_id.set(rustix::thread::gettid().as_raw_pid() as u64);
+    if granted { &heartbeat.has_priority } else { &heartbeat.lacks_priority }.store(true, Release);
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn claim(_: &Meters) {}
+pub fn claim(_: &Heartbeat) {}
+
+/// Acts on a new answer to [`claim`], away from the audio thread.
+pub fn follow_up(heartbeat: &Heartbeat) {
+    let tell = |is_granted| {
+        log::debug!("running {} real-time priority", if is_granted { "with" } else { "without" })
+    };
+    if heartbeat.has_priority.swap(false, Acquire) {
+        tell(true);
+    } else if heartbeat.lacks_priority.swap(false, Acquire) {
+        let thread_id = heartbeat.thread_id.get();
+        let _ = std::thread::Builder::new().spawn(move || tell(ask_rtkit(thread_id)));
+    }
+}
+
+/// A stock desktop gives its user real-time priority only through the RealtimeKit service.
+#[cfg(target_os = "linux")]
+fn ask_rtkit(thread_id: u64) -> bool {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    const SERVICE: &str = "org.freedesktop.RealtimeKit1";
+    /// rtkit serves only a process that is killed if such a thread runs this long without a wait.
+    const MAX_RUNNING_US: u64 = 200_000;
+
+    let limit = getrlimit(Resource::Rttime).maximum.unwrap_or(u64::MAX).min(MAX_RUNNING_US);
+    let numbers = [std::process::id().into(), thread_id, WANTED].map(|number| number.to_string());
+    let mut call = std::process::Command::new("busctl");
+    call.args(["--timeout=3", "call", SERVICE, "/org/freedesktop/RealtimeKit1", SERVICE]);
+    call.args(["MakeThreadRealtimeWithPID", "ttu"]).args(numbers);
+    setrlimit(Resource::Rttime, Rlimit { current: Some(limit), maximum: Some(limit) }).is_ok()
+        && call.output().is_ok_and(|answer| answer.status.success())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn ask_rtkit(_: u64) -> bool {
+    false
+}

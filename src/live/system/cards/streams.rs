@@ -103,6 +103,7 @@ struct CallbackClock {
     start: Option<Instant>,
     has_no_clock: bool,
     may_claim_priority: bool,
+    side: Side,
 }
 
 impl CallbackClock {
@@ -115,6 +116,7 @@ impl CallbackClock {
             samples: 0,
             start: None,
             has_no_clock,
+            side: config.device.side,
             may_claim_priority: is_bare_card(config.device.id.as_deref()),
         }
     }
@@ -125,7 +127,7 @@ impl CallbackClock {
             |samples: u64| Duration::from_secs_f64(samples as f64 / self.samples_per_second as f64);
         let start = *self.start.get_or_insert_with(|| {
             if self.may_claim_priority {
-                priority::claim(&self.meters);
+                priority::claim(self.side.heartbeat(&self.meters));
             }
             Instant::now()
         });
@@ -150,7 +152,7 @@ fn is_bare_card(id: Option<&str>) -> bool {
 fn on_error(meters: Arc<Meters>, side: Side) -> impl FnMut(cpal::Error) + Send + 'static {
     move |error| match error.kind() {
         ErrorKind::Xrun => meters.xruns.add(1),
-        ErrorKind::RealtimeDenied => meters.priority_denied.store(true, Relaxed),
+        ErrorKind::RealtimeDenied => side.heartbeat(&meters).lacks_priority.store(true, Relaxed),
         ErrorKind::DeviceNotAvailable => side.heartbeat(&meters).lost.store(true, Relaxed),
         ErrorKind::StreamInvalidated => side.heartbeat(&meters).has_changed.store(true, Relaxed),
         // A server's other errors often pass. If not, the callbacks stop.

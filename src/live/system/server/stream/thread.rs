@@ -86,8 +86,9 @@ pub fn start(streams: &Streams, context: &StreamContext) -> Result<Running> {
             Box::new(move || duplex.run(ends))
         }
     };
+    let side = streams.configs()[0].device.side;
     let thread = thread::Builder::new().name("sound".into()).spawn(move || {
-        priority::claim(&meters);
+        priority::claim(side.heartbeat(&meters));
         run().heartbeat(&meters).lost.store(true, Relaxed);
     })?;
     Ok(Running { sockets, thread: Some(thread) })
