@@ -88,6 +88,7 @@ pub struct Meters {
     pub unlimited_peak: Peak,
     /// How much the filter changes the loudness.
     pub change_db: AtomicCell<f32>,
+    pub is_change_measured: AtomicBool,
     /// How much louder than the input the output is, with the volume and all that is held back.
     pub heard_db: AtomicCell<f32>,
     pub frames: Counter,

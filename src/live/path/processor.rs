@@ -125,6 +125,7 @@ impl PieceProcessor for Processor {
         let piece = Piece { dry: self.change.dry(), input_peak, change_db, drift_db, is_changing };
         self.leveller.apply(output, &piece, &self.controls, meters);
         meters.change_db.store(change_db);
+        meters.is_change_measured.store(self.change.is_measured(), Relaxed);
         if let Some(ring) = &mut self.recent
             && ring.vacant_len() >= input.len() + output.len()
         {

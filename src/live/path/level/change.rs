@@ -105,6 +105,11 @@ impl ChangeMeter {
         &self.scales.dry
     }
 
+    /// Whether the measurement has taken the place of what was expected.
+    pub fn is_measured(&self) -> bool {
+        self.heard_seconds >= self.learning_seconds
+    }
+
     /// The loudness of the filtered sound over that of the dry.
     pub fn db(&self) -> f32 {
         let learnt = (self.heard_seconds / self.learning_seconds).min(1.0);
