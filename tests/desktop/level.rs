@@ -131,7 +131,7 @@ fn a_volume_is_raised_only_as_it_was_left_and_for_a_filter_that_takes_off_as_muc
             wait_for_filter(desk, 0.125);
             let id = irfilter.child().id();
             desk.ask(&format!("kill -s KILL $(cat /proc/{id}/task/{id}/children) {id}"));
-            desk.unplug("sink_name=irfilter");
+            desk.ask("pactl list short modules | awk '/sink_name=irfilter/ { print $1 }' | xargs -n 1 pactl unload-module");
             desk.ask(&format!("pactl set-sink-volume speakers {:.0}", stored * 65_536.0));
             assert_eq!(volume_db_in_run("--gain -4"), -18.0);
         }
@@ -165,7 +165,7 @@ fn no_output_that_was_filtered_is_louder_when_irfilter_leaves_it_or_steps_aside(
         desk.unplug("sink_name=cinema");
         pause(3.0);
         signal(irfilter.child(), "KILL");
-        wait_until(|| !desk.has("sinks", "irfilter"));
+        wait_until(|| !desk.has_filter_sink());
         recordings.into_iter().for_each(|it| assert_no_louder(&it.stop(), PEAK / 4.0));
         for sink in ["speakers", "headphones"] {
             assert!(db(volume_gain(desk, sink)) < -11.0, "{sink}");

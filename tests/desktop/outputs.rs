@@ -2,7 +2,7 @@
 
 use crate::server::{Desk, Kind, on_each_server, pause};
 use crate::support::*;
-use crate::system::{assert_level, hum, start, write_hesuvi_set};
+use crate::system::{assert_level, assert_level_after, hum, start, write_hesuvi_set};
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
@@ -43,7 +43,7 @@ fn it_follows_the_output_with_that_output_s_filter() {
         desk.choose("speakers");
         assert_level(desk, "speakers", 0.025);
         desk.run("irfilter stop").succeeds();
-        assert!(desk.default_sink() == "speakers" && !desk.has("sinks", "irfilter"));
+        assert!(desk.default_sink() == "speakers" && !desk.has_filter_sink());
         let run =
             irfilter.wait().succeeds().says("hedphones fits no output").says("\"USB Headphones\"");
         for note in ["fits no output", "through half.txt"] {
@@ -88,7 +88,7 @@ fn headphones_take_over_when_they_are_back_or_new_with_no_choice_made() {
         desk.unplug("sink_name=control");
         wait_until(|| desk.status()["output"].as_str().is_some_and(|name| name != "Control"));
         desk.plug_in("control");
-        assert_level(desk, "control", -0.25);
+        assert_level_after(desk, "control", 0.5, -0.25);
         drop((music, irfilter.interrupt().succeeds()));
 
         desk.restart();
@@ -97,7 +97,7 @@ fn headphones_take_over_when_they_are_back_or_new_with_no_choice_made() {
             desk.unplug("sink_name=headphones");
             let irfilter = start(desk, &format!("--ir {filter}"));
             desk.plug_in("headphones");
-            assert_level(desk, "headphones", -0.25);
+            assert_level_after(desk, "headphones", 0.5, -0.25);
             desk.unplug("sink_name=headphones");
             irfilter.interrupt().succeeds();
             desk.plug_in("headphones");
@@ -170,11 +170,9 @@ fn with_only_the_dummy_output_it_waits_and_makes_no_sink() {
     on_each_server(|desk| {
         desk.folder.write("half.txt", "-0.5");
         desk.unplug("source_name=microphone");
-        for sink in ["headphones", "cinema", "control", "air"] {
+        for sink in ["headphones", "cinema", "dac", "control", "air"] {
             desk.unplug(&format!("sink_name={sink}"));
         }
-        // PipeWire loads it by itself.
-        desk.run("pactl load-module module-always-sink");
         let irfilter = start(desk, "--ir half.txt");
         desk.unplug("sink_name=speakers");
         wait_until(|| desk.has("sinks", "auto_null") && desk.status()["state"] == "waiting");
@@ -185,7 +183,7 @@ fn with_only_the_dummy_output_it_waits_and_makes_no_sink() {
         assert!(irfilter.cpu_seconds() < cpu_seconds + 0.025);
         desk.plug_in("speakers");
         let _music = hum(desk);
-        assert_level(desk, "speakers", -0.25);
+        assert_level_after(desk, "speakers", 0.5, -0.25);
         irfilter.interrupt().succeeds().says("there is no output");
     });
 }
@@ -206,4 +204,65 @@ fn sound_at_the_other_rate_of_an_idle_card_is_not_resampled() {
     let peak = largest(bytes.as_chunks().0.iter().map(|&raw| f32::from_le_bytes(raw).into()));
     assert!((20.0 * (peak / 0.5).log10()).abs() < 0.1, "{peak}");
     irfilter.interrupt().succeeds();
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn not_one_frame_reaches_an_output_without_its_own_smart_filter() {
+    let desk = Desk::new(Kind::PipeWire1, RATE_HZ);
+    desk.folder.write("half.txt", "-0.5");
+    desk.folder.write("tenth.txt", "0.1");
+    let irfilter = start(&desk, "--ir-for usb=half.txt --ir-for Desk=tenth.txt");
+    let recordings = ["headphones", "speakers"].map(|sink| desk.listen(sink));
+    let music = hum(&desk);
+    for sink in ["headphones", "speakers", "control", "headphones", "control", "speakers"] {
+        desk.choose(sink);
+        pause(0.5);
+    }
+    drop(music);
+    for sink in ["headphones", "speakers"] {
+        desk.run(&format!("timeout 1 paplay -d {sink} --latency-msec=100 hum.wav"));
+    }
+    for (recording, level) in recordings.into_iter().zip([-0.25, 0.05]) {
+        let shares: Vec<_> = recording.stop()[0].iter().map(|sample| sample / level).collect();
+        let stray = shares.iter().filter(|share| !(0.0..1.001).contains(*share)).count();
+        let whole = shares.iter().filter(|&&share| share > 0.999).count();
+        assert!(stray == 0 && whole > 3 * RATE_HZ as usize / 2, "{stray} and {whole} at {level}");
+    }
+
+    // Headphones that are plugged in again find their filter in place.
+    let _music = hum(&desk);
+    desk.choose("headphones");
+    desk.unplug("sink_name=headphones");
+    assert_level(&desk, "speakers", 0.05);
+    let _watch = desk.spawn("stdbuf -oL pw-link --monitor --output --links > links.txt");
+    desk.plug_in("headphones");
+    assert_level(&desk, "headphones", -0.25);
+    let links = String::from_utf8(desk.folder.bytes("links.txt")).unwrap();
+    let lines: Vec<_> = links.lines().collect();
+    let is_direct =
+        |pair: &[&str]| pair[0].contains("paplay:") && pair[1].contains("|-> headphones:");
+    assert!(links.contains("irfilter-headphones:") && !lines.windows(2).any(is_direct), "{links}");
+    irfilter.interrupt().succeeds();
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_program_that_names_the_default_output_is_filtered_and_stays_with_it() {
+    on_each_server(|desk| {
+        desk.folder.write("inverted.txt", "-1");
+        desk.folder.write_wav("call.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
+        let irfilter = start(desk, "--ir-for usb=inverted.txt --ir-for dac=unit.txt");
+        let _call = desk.spawn("paplay -d headphones --latency-msec=100 call.wav");
+        pause(0.5);
+        for next in ["dac", "speakers"] {
+            desk.choose("headphones");
+            assert_level(desk, "headphones", -0.5);
+            desk.choose(next);
+            let is_smart = desk.kind == Kind::PipeWire1;
+            assert_level(desk, "headphones", if is_smart { -0.5 } else { 0.5 });
+            assert_eq!(largest(desk.listen(next).stop().concat().into_iter().map(f64::abs)), 0.0);
+        }
+        irfilter.interrupt().succeeds();
+    });
 }

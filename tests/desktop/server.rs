@@ -12,11 +12,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// The servers run in real time, so two at once would make each other glitch.
 static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
 
-/// Name, description and channels. `control` carries the passthrough that glitches are judged by.
-const SINKS: [(&str, &str, &str); 5] = [
+/// Name, description and channels. `control` carries the passthrough that glitches are judged by,
+/// and `dac` is a digital output at 44.1 kHz.
+const SINKS: [(&str, &str, &str); 6] = [
     ("headphones", "USB Headphones", "front-left,front-right"),
     ("speakers", "Desk Speakers", "front-left,front-right"),
     ("cinema", "Cinema", "front-left,front-right,rear-left,rear-right,front-center,lfe"),
+    ("dac", "Old DAC", "front-left,front-right"),
     ("control", "Control", "front-left,front-right"),
     ("air", "Air", "front-left,front-right"),
 ];
@@ -26,6 +28,10 @@ const NO_HARDWARE: &str = "alsa_monitor.enable = function() end
 v4l2_monitor.enable = function() end
 libcamera_monitor.enable = function() end
 default_access.properties['enable-flatpak-portal'] = false";
+
+const UNLINKED_MICROPHONE: &str =
+    "stream.rules = [ { matches = [ { node.name = input.microphone } ]
+actions = { update-props = { node.autoconnect = false } } } ]";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -99,13 +105,11 @@ pub fn on_each_server(test: impl Fn(&mut Desk)) {
     }
 }
 
-/// Runs a test of dropouts or delay on each server. No test of a level or a route may use this, as
-/// those must hold through any stall.
+/// Runs a test on each server, and again if it fails by dropouts that stalls of the machine explain.
 pub fn timed_on_each_server(test: impl Fn(&mut Desk)) {
     kinds().for_each(|kind| timed_on(kind, &test));
 }
 
-/// Runs a test of dropouts or delay, and again on a new server if a stall of the machine spoils it.
 pub fn timed_on(kind: Kind, test: impl Fn(&mut Desk)) {
     println!("on {kind:?}");
     repeat_if_stalled(|| Desk::new(kind, RATE_HZ), test);
@@ -134,6 +138,10 @@ impl Desk {
                     let settings = stock.unwrap().replace("vm.name = !null", "vm.name = no-such");
                     folder.write(&format!("config/pipewire/{name}"), settings);
                 }
+                folder.write(
+                    "config/pipewire/pipewire-pulse.conf.d/microphone.conf",
+                    UNLINKED_MICROPHONE,
+                );
             }
             None => {
                 folder.write("config/wireplumber/bluetooth.lua.d/90-enable-all.lua", "");
@@ -155,7 +163,7 @@ impl Desk {
     fn start(&mut self) {
         let servers: &[&str] = match self.kind {
             Kind::PulseAudio => &[
-                "pulseaudio -n --exit-idle-time=-1 --use-pid-file=no -L module-stream-restore -L module-suspend-on-idle -L module-native-protocol-unix",
+                "pulseaudio -n --exit-idle-time=-1 --use-pid-file=no -L module-stream-restore -L module-always-sink -L module-suspend-on-idle -L module-native-protocol-unix",
             ],
             _ if self.unpacked_root.is_some() => {
                 &["pipewire", "wireplumber --profile policy", "pipewire-pulse"]
@@ -179,20 +187,38 @@ impl Desk {
 
     pub fn plug_in_microphone(&self) {
         self.ask(r#"pactl load-module module-remap-source source_name=microphone master=air.monitor "source_properties='device.description=\"Desk Microphone\" device.class=sound priority.session=2000'""#);
+        self.link_monitor("air", "input.microphone");
+    }
+
+    /// WirePlumber 0.5 would link a recorder to the smart filter in front of the sink, so there the
+    /// tests do the linking.
+    fn link_monitor(&self, sink: &str, recorder: &str) {
+        if self.kind == Kind::PipeWire1 {
+            let ports = format!("pw-link -i | sed -n 's/^{recorder}:input_//p'");
+            wait_until(|| self.ask(&ports).lines().count() == spec_of(sink).2.split(',').count());
+            self.ask(&format!("for port in $({ports}); do pw-link {sink}:monitor_$port {recorder}:input_$port; done"));
+        }
     }
 
     pub fn plug_in(&self, sink: &str) {
-        let ((name, description, map), rate_hz) = (spec_of(sink), self.rate_hz);
+        let ((name, description, map), rate_hz) = (spec_of(sink), self.rate_of(sink));
         // Like real cards, they rank above a virtual sink, and headphones above the rest.
         let rank = match name {
-            "headphones" => "priority.session=1010 device.bus=usb",
-            "speakers" => "priority.session=1000",
-            _ => "priority.session=500",
+            "headphones" => "device.class=sound priority.session=1010 device.bus=usb",
+            "speakers" => "device.class=sound priority.session=1000",
+            "dac" => "device.class=sound priority.session=400 api.alsa.path=iec958:0",
+            "control" | "air" => "device.class=abstract priority.session=500",
+            _ => "device.class=sound priority.session=500",
         };
         self.ask(&format!(
-            r#"pactl load-module module-null-sink sink_name={name} format=float32le rate={rate_hz} norewinds=1 channel_map={map} "sink_properties='device.description=\"{description}\" device.class=sound {rank}'""#
+            r#"pactl load-module module-null-sink sink_name={name} format=float32le rate={rate_hz} norewinds=1 channel_map={map} "sink_properties='device.description=\"{description}\" {rank}'""#
         ));
         wait_until(|| self.has("sinks", name));
+    }
+
+    /// PipeWire runs all of its sinks at one rate.
+    pub fn rate_of(&self, sink: &str) -> u32 {
+        if sink == "dac" && self.kind == Kind::PulseAudio { 44_100 } else { self.rate_hz }
     }
 
     /// `argument` is that of the module which makes the device, such as `sink_name=air`.
@@ -205,6 +231,11 @@ impl Desk {
     /// Whether there is one of this name among the `sinks` or the `sources`.
     pub fn has(&self, kind: &str, name: &str) -> bool {
         self.ask(&format!("pactl list short {kind} | cut -f2")).lines().any(|line| line == name)
+    }
+
+    /// Whether the server has any sink of `live --system`.
+    pub fn has_filter_sink(&self) -> bool {
+        self.succeeds("pactl list short sinks | cut -f2 | grep -Ex 'irfilter(-.*)?'")
     }
 
     pub fn choose(&self, sink: &str) {
@@ -312,9 +343,11 @@ impl Desk {
         let (channels, name) = (map.split(',').count(), format!("{sink}.raw"));
         let _ = fs::remove_file(self.folder.path(&name));
         let process = self.spawn(&format!(
-            "parec -d {sink}.monitor --property=node.dont-reconnect=true --format=float32le --rate={} --channels={channels} --channel-map={map} --latency-msec=100 > {name}",
-            self.rate_hz
+            "parec -d {sink}.monitor --property=node.dont-reconnect=true --property=node.autoconnect={} --property=node.name=ear_{sink} --format=float32le --rate={} --channels={channels} --channel-map={map} --latency-msec=100 > {name}",
+            self.kind != Kind::PipeWire1,
+            self.rate_of(sink)
         ));
+        self.link_monitor(sink, &format!("ear_{sink}"));
         wait_until(|| self.folder.path(&name).metadata().is_ok_and(|file| file.len() > 0));
         Recording { desk: self, process, name, channels }
     }

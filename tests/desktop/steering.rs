@@ -105,6 +105,6 @@ fn a_player_is_back_on_the_output_before_the_smart_filter_goes() {
     assert_level(&desk, "speakers", 0.5);
     let changes = changes();
     let first = |start| changes.lines().position(|line| line.starts_with(start));
-    let (linked, gone) = (first("+ paplay"), first("- irfilter:playback"));
+    let (linked, gone) = (first("+ paplay"), first("- irfilter-speakers:playback"));
     assert!(linked.is_some() && linked < gone, "{changes}");
 }

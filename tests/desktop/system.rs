@@ -1,7 +1,8 @@
 //! `live --system`.
 
 use crate::ramp::{judge, ramp};
-use crate::server::{Desk, Process, on_each_server, pause, timed_on_each_server};
+use crate::server::{Desk, Kind, Process, on_each_server, pause, timed_on_each_server};
+use crate::stalls::{assert_clean, assert_dropouts, times};
 use crate::support::*;
 use std::os::unix::process::CommandExt;
 use std::time::{Duration, Instant};
@@ -21,26 +22,34 @@ pub fn start(desk: &Desk, options: &str) -> Process {
     irfilter
 }
 
-/// What each of a sink's speakers holds at, while a constant level is played.
-fn levels(desk: &Desk, sink: &str) -> Vec<f64> {
-    pause(0.1);
-    let median = |mut sound: Vec<f64>| {
-        sound.sort_by(f64::total_cmp);
-        sound[sound.len() / 2]
-    };
-    desk.listen(sink).stop().into_iter().map(median).collect()
+/// What a speaker holds at, while a constant level is played.
+fn level_of(mut sound: Vec<f64>) -> f64 {
+    sound.sort_by(f64::total_cmp);
+    sound[sound.len() / 2]
 }
 
-/// Of the left speaker, within 0.01 dB. A server takes its time to move a stream, and a rise of
-/// 20 dB takes three seconds.
+/// Of the left speaker, within 0.01 dB. It may be quieter at first, as a server takes its time to move
+/// a stream, and a rise of 20 dB takes three seconds. It may never be a decibel louder.
 #[track_caller]
 pub fn assert_level(desk: &Desk, sink: &str, expected: f64) {
+    assert_level_after(desk, sink, expected, expected);
+}
+
+/// As [`assert_level`], for a change that may not have come yet, from a level that was louder.
+#[track_caller]
+pub fn assert_level_after(desk: &Desk, sink: &str, before: f64, expected: f64) {
     let mut heard = Vec::new();
-    let is_reached = (0..12).any(|_| {
-        heard.push(levels(desk, sink)[0]);
-        (heard[heard.len() - 1] - expected).abs() <= 1e-3 * expected.abs()
-    });
-    assert!(is_reached, "{sink}: {heard:?}, not {expected}\n{}", desk.describe());
+    for _ in 0..12 {
+        pause(0.1);
+        let sound = desk.listen(sink).stop().remove(0);
+        let peak = largest(sound.iter().map(|sample| sample.abs()));
+        assert!(peak < 1.122 * before.abs(), "{sink}: {peak} after {heard:?}, for {expected}");
+        heard.push(level_of(sound));
+        if (heard[heard.len() - 1] - expected).abs() <= 1e-3 * expected.abs() {
+            return;
+        }
+    }
+    panic!("{sink}: {heard:?}, not {expected}\n{}", desk.describe());
 }
 
 /// The gain of a sink's volume.
@@ -63,7 +72,7 @@ pub fn write_hesuvi_set(desk: &Desk) {
 #[track_caller]
 pub fn assert_given_back(desk: &Desk) {
     let start = Instant::now();
-    wait_until(|| desk.default_sink() == "speakers" && !desk.has("sinks", SINK));
+    wait_until(|| desk.default_sink() == "speakers" && !desk.has_filter_sink());
     assert!(start.elapsed() < Duration::from_secs(3));
 }
 
@@ -133,7 +142,8 @@ fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
         let map = "front-left,front-right,front-center,lfe,rear-left,rear-right";
         let _film = desk.spawn(&format!("pacat --latency-msec=100 --format=float32le --rate=48000 --channels=6 --channel-map={map} film.raw"));
         assert_level(desk, "cinema", 0.1);
-        assert_within(&[levels(desk, "cinema")], &[vec![0.1, 0.2, 0.5, 0.6, 0.3, 0.4]], -100.0);
+        let levels = desk.listen("cinema").stop().into_iter().map(level_of).collect();
+        assert_within(&[levels], &[vec![0.1, 0.2, 0.5, 0.6, 0.3, 0.4]], -100.0);
         desk.run("irfilter live --system --ir unit.txt").fails("already filtering");
         irfilter.interrupt().succeeds();
     });
@@ -143,20 +153,43 @@ fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_card_sleeps_in_silence_and_the_next_sound_is_whole() {
     timed_on_each_server(|desk| {
-        let (irfilter, started) = (start(desk, "--ir unit.txt"), Instant::now());
-        wait_until(|| desk.status()["state"] == "asleep");
-        let cpu_seconds = irfilter.cpu_seconds();
-        wait_until(|| desk.ask("pactl list short sinks | grep speakers").contains("SUSPENDED"));
-        assert!(started.elapsed().as_secs() < 20 && irfilter.cpu_seconds() < cpu_seconds + 0.025);
-        desk.folder.write_wav("ramp.wav", &ramp(1.0));
-        let speakers = desk.listen("speakers");
-        desk.run("paplay --latency-msec=500 ramp.wav").succeeds();
-        let heard = judge(&speakers.stop()[0]);
-        let lost_ms = (f64::from(RATE_HZ) - heard.frames as f64) / 48.0;
-        println!("{lost_ms:.1} ms lost");
-        assert!(lost_ms < 20.0, "{heard:?}");
-        irfilter.interrupt().succeeds();
+        for (sink, is_digital) in [("speakers", false), ("dac", true)] {
+            desk.choose(sink);
+            sleep_and_wake(desk, sink, is_digital);
+        }
     });
+}
+
+fn sleep_and_wake(desk: &Desk, sink: &str, is_digital: bool) {
+    let (irfilter, started) = (start(desk, "--ir unit.txt"), Instant::now());
+    wait_until(|| desk.status()["state"] == "asleep");
+    let cpu_seconds = irfilter.cpu_seconds();
+    wait_until(|| {
+        desk.ask(&format!("pactl list short sinks | grep '\\s{sink}'")).contains("SUSPENDED")
+    });
+    assert!(started.elapsed().as_secs() < 20 && irfilter.cpu_seconds() < cpu_seconds + 0.025);
+    let (players, recorders) =
+        (desk.ask("pactl list sink-inputs"), desk.ask("pactl list source-outputs"));
+    let own_recorders: Vec<_> =
+        recorders.split("Source Output #").filter(|it| it.contains("irfilter system")).collect();
+    if desk.kind == Kind::PulseAudio {
+        assert!(players.is_empty() && own_recorders.is_empty(), "{players}{recorders}");
+    } else {
+        let is_hidden =
+            |it: &&str| it.contains("Corked: yes") && it.contains(r#"node.virtual = "true""#);
+        assert!(
+            players.is_empty() == is_digital && own_recorders.iter().all(is_hidden),
+            "{players}{recorders}"
+        );
+    }
+    desk.folder.write_wav_as("ramp.wav", &ramp(1.0), desk.rate_of(sink), None);
+    let (output, began) = (desk.listen(sink), Instant::now());
+    desk.run("paplay --latency-msec=500 ramp.wav").succeeds();
+    let heard = judge(&output.stop()[0]);
+    let lost_ms = (f64::from(RATE_HZ) - heard.frames as f64) / 48.0;
+    println!("{lost_ms:.1} ms lost on {sink}");
+    assert_clean(lost_ms < 20.0, began..Instant::now(), format!("{heard:?}"));
+    irfilter.interrupt().succeeds();
 }
 
 #[test]
@@ -232,7 +265,7 @@ fn a_hesuvi_set_gives_programs_7_1_and_an_included_eq_is_watched() {
         let (_music, irfilter) = (hum(desk), start(desk, "--ir config.txt --watch"));
         assert_level(desk, "speakers", 0.05);
         desk.folder.write("part.txt", "Preamp: -40 dB");
-        assert_level(desk, "speakers", 0.005);
+        assert_level_after(desk, "speakers", 0.05, 0.005);
         irfilter.interrupt().succeeds().says("reloaded");
     });
 }
@@ -269,6 +302,7 @@ fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
         let memory_kb = || desk.ask(&memory).parse::<u64>().unwrap();
         let music = ["", "-d air"]
             .map(|sink| desk.spawn(&format!("paplay {sink} --latency-msec=500 ramp.wav")));
+        let began = Instant::now();
         pause(2.0);
         let early_kb = memory_kb();
         pause(seconds - 3.0);
@@ -281,7 +315,12 @@ fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
         println!("glitches at {:?}, the control's at {:?}", ours.glitches, control.glitches);
         let growth_ms = (ours.span_frames as f64 / f64::from(RATE_HZ) - seconds) * 1e3;
         println!("{early_kb} to {late_kb} kB, {growth_ms:.1} ms more delay\n{}", run.stderr);
-        assert!(ours.glitches.len() <= control.glitches.len() + 1 && late_kb < early_kb + 500);
+        assert!(late_kb < early_kb + 500);
+        assert_dropouts(
+            times(began, &ours.glitches),
+            control.glitches.len() + 1,
+            format!("{ours:?}"),
+        );
         // The first stall deepens the reserve by three buffers, and may leave as much again.
         assert!(growth_ms < 1.0 + 32.0 * ours.glitches.len() as f64);
     });

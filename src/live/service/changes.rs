@@ -1,6 +1,6 @@
 //! How the service changes the filter, the volume and the bypass while it plays.
 
-use super::events::{Change, Switch, VolumeChange};
+use super::events::{Change, Event, Switch, VolumeChange};
 use super::filters::{Filter, Reloaded};
 use super::supervisor::{Service, State};
 use crate::audio::VOLUMES_DB;
@@ -28,6 +28,7 @@ impl Service {
             Some(switch) => controls.bypass.store(switch == Switch::On, Relaxed),
             None => {}
         }
+        self.standby.poll(&self.controls, &self.usage);
         self.keep_desktop_level();
         Ok(())
     }
@@ -52,7 +53,10 @@ impl Service {
             let prepared = wire(&self.settings, &self.systems, recipe, &mut self.own)?;
             self.play(prepared, &recipe.name()).inspect_err(|error| self.recover(error))?;
         }
-        self.filters.replace(&names, filter)
+        self.filters.replace(&names, filter)?;
+        self.standby.expire(self.filters.choose(&names));
+        self.remote().send(Event::ServerChanged);
+        Ok(())
     }
 
     pub(super) fn reload(&mut self, reloaded: Reloaded) {
@@ -70,7 +74,9 @@ impl Service {
         match crossfade() {
             Ok(()) => {
                 log::info!(target: NEWS, "reloaded {name}");
+                self.standby.expire(Some(reloaded.id));
                 self.filters.update(reloaded);
+                self.remote().send(Event::ServerChanged);
             }
             Err(error) => log::warn!("the old filter plays on: {error:#}"),
         }

@@ -94,6 +94,11 @@ impl OutputFilters {
         self.choose(names).map(|id| &self.entries[id.0].filter)
     }
 
+    /// Whether the output with these `names` has a filter of its own, and not that for all others.
+    pub fn singles_out(&self, names: &[String]) -> bool {
+        self.choose(names).is_some_and(|id| !matches!(self.entries[id.0].outputs, Outputs::Others))
+    }
+
     /// The parts of names that none of the `outputs` has.
     pub fn unmatched(&self, outputs: &[Vec<String>]) -> impl Iterator<Item = &str> {
         self.entries.iter().filter_map(|Entry { outputs: wanted, .. }| match wanted {

@@ -9,6 +9,7 @@ mod events;
 mod filters;
 mod recording;
 mod sessions;
+mod standby;
 mod supervisor;
 #[cfg(test)]
 mod tests;

@@ -2,10 +2,12 @@
 
 use super::filters::Filter;
 use super::recording::Recording;
+use super::standby::Means;
 use super::supervisor::{Service, State};
-use crate::live::path::level::heard_change_db;
-use crate::live::session::{DeviceLost, Fixture, Output, PreparedSession, SoundSource, wire};
-use crate::live::system::{DesktopOutput, HeardLevel, SinkUsage, Unworkable};
+use crate::live::session::{
+    DeviceLost, Fixture, Output, PreparedSession, Session, SoundSource, wire,
+};
+use crate::live::system::{DesktopOutput, SinkUsage, Unworkable};
 use crate::text::NEWS;
 use anyhow::Result;
 use std::sync::atomic::Ordering::Relaxed;
@@ -30,10 +32,12 @@ impl Service {
             self.meters.heard_db.store(0.0);
         }
         let Some(Filter { recipe, .. }) = self.filters.filter(&self.output_names()) else {
-            self.close_and_release_desktop(State::Unfiltered);
+            if let Fixture::Desktop(desktop, _) = &mut self.own {
+                desktop.leave_default()?;
+            }
             let output = self.report().output.unwrap_or_default();
             log::info!("the output \"{output}\" has no filter, so it is left as it is");
-            return Ok(());
+            return self.tend_desktop();
         };
         let (name, prepared) =
             (recipe.name(), wire(&self.settings, &self.systems, recipe, &mut self.own)?);
@@ -42,6 +46,7 @@ impl Service {
 
     pub(super) fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
         self.close(State::Unfiltered);
+        self.standby.close(|device| prepared.output().is_some_and(|it| it.id == device.id));
         let ring = self.recording.as_mut().and_then(|recording| recording.ring_for(prepared.spec));
         let left = self.duration.map(|duration| duration.saturating_sub(self.played));
         let session = prepared.start(
@@ -84,7 +89,6 @@ impl Service {
             self.played += meters.read(rate_hz).played;
             meters.frames.set(0);
         }
-        self.usage = SinkUsage::InUse;
         self.controls.should_sleep.store(false, Relaxed);
     }
 
@@ -92,6 +96,8 @@ impl Service {
     /// buffered would add to that of the programs, once those are back on the real output.
     pub(super) fn close_and_release_desktop(&mut self, next: State) {
         self.close(next);
+        self.standby.close(|_| true);
+        self.usage = SinkUsage::default();
         if let Fixture::Desktop(desktop, _) = &mut self.own {
             desktop.give_back();
         }
@@ -148,7 +154,7 @@ impl Service {
         }
         let follows_rate = self.settings.rate_hz.is_none();
         let needs = |output: &Option<DesktopOutput>| {
-            let DesktopOutput { device, names, switched_hz } = output.as_ref()?;
+            let DesktopOutput { device, names, switched_hz, .. } = output.as_ref()?;
             Some((
                 device.id.clone(),
                 self.filters.choose(names),
@@ -156,6 +162,7 @@ impl Service {
             ))
         };
         match desktop.output() {
+            Ok(None) if known.is_none() => Ok(()),
             Ok(now) if needs(&now) == needs(known) => self.tend_desktop(),
             Ok(_) => self.open(),
             Err(_) => {
@@ -165,34 +172,32 @@ impl Service {
         }
     }
 
-    /// Tells the desktop how loud the filtered sound is, so that it is no louder without the filter.
     pub(super) fn keep_desktop_level(&mut self) {
-        let delay = self.status().latency;
-        let (Fixture::Desktop(desktop, _), State::Playing(session)) = (&mut self.own, &self.state)
-        else {
-            return;
-        };
-        let (meters, controls) = (&self.meters, &self.controls);
-        let volume_db = controls.volume_db.load();
-        let settled_db = volume_db + heard_change_db(meters.change_db.load(), controls);
-        let level = HeardLevel {
-            // The audio thread has not yet seen a fall that was asked for just now.
-            now_db: settled_db.min(meters.heard_db.load()).into(),
-            settled_db: settled_db.into(),
-            nominal_db: (volume_db + session.level.estimate_db).into(),
-        };
-        // If the server has gone, its next event shows that.
-        if let Err(error) = desktop.keep_level(level, delay, |db| controls.hold_db.store(db as f32))
-        {
-            log::debug!("the output's volume stays: {error:#}");
-        }
+        let Fixture::Desktop(desktop, _) = &mut self.own else { return };
+        let main = if let State::Playing(session) = &self.state { Some(&**session) } else { None };
+        let output_id = |session: &Session| session.output().and_then(|it| it.id.clone());
+        let others = self.standby.sessions().filter(|it| output_id(it) != main.and_then(output_id));
+        main.into_iter().chain(others).for_each(|session| session.keep_level(desktop));
     }
 
+    /// Routes the programs, and has a filter stand by for each other output that can have one.
     fn tend_desktop(&mut self) -> Result<()> {
-        let delay = self.status().latency;
-        if let (Fixture::Desktop(desktop, _), State::Playing(_)) = (&mut self.own, &self.state) {
-            self.usage = desktop.tend(delay)?;
-        }
-        Ok(())
+        let (delay, main) =
+            (self.status().latency, self.session().and_then(Session::input).cloned());
+        let (Fixture::Desktop(desktop, _), State::Playing(_) | State::Unfiltered) =
+            (&mut self.own, &self.state)
+        else {
+            return Ok(());
+        };
+        self.usage = desktop.route(delay)?;
+        let is_following = matches!(self.settings.output, Output::Device(None));
+        let outputs =
+            if is_following { desktop.standby_outputs(main.as_ref())? } else { Vec::new() };
+        let Self { settings, systems, filters, controls, own, .. } = self;
+        self.standby.serve(outputs, Means { settings, systems, filters, controls, own });
+        let heard: Vec<_> =
+            self.standby.sessions().filter_map(Session::input).chain(&main).collect();
+        let Fixture::Desktop(desktop, _) = &mut self.own else { return Ok(()) };
+        desktop.remove_unheard(&heard)
     }
 }

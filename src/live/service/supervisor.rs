@@ -3,6 +3,7 @@
 use super::events::{Activity, Event, Remote, ServiceReport};
 use super::filters::{Filter, OnReload, OutputFilters};
 use super::recording::Recording;
+use super::standby::Standby;
 use crate::audio::Place;
 use crate::audio::output::Outputs;
 use crate::live::path::controls::Controls;
@@ -50,6 +51,7 @@ pub(super) enum State {
 /// The fields are dropped in this order: the streams close before our device goes.
 pub struct Service {
     pub(super) state: State,
+    pub(super) standby: Standby,
     pub(super) own: Fixture,
     /// Those of the start. A server that is down for a moment must not give way to a bare card.
     pub(super) systems: Systems,
@@ -99,6 +101,7 @@ impl Service {
         };
         let mut service = Self {
             state: State::Unfiltered,
+            standby: Standby::default(),
             own,
             systems,
             settings: session,
@@ -108,7 +111,7 @@ impl Service {
             controls: Arc::default(),
             meters: Arc::default(),
             played: Duration::ZERO,
-            usage: SinkUsage::InUse,
+            usage: SinkUsage::default(),
             recheck_at: None,
             events,
             remote,
@@ -130,7 +133,7 @@ impl Service {
         let is_busy =
             self.activity() == Activity::Playing || matches!(self.state, State::Waiting { .. });
         let first = self.events.recv_timeout(if is_busy { TICK } else { IDLE_TICK }).ok();
-        let mut has_server_changed = self.usage == SinkUsage::Changing;
+        let mut has_server_changed = self.usage.is_changing;
         for event in first.into_iter().chain(self.events.try_iter()).collect::<Vec<_>>() {
             match event {
                 Event::Change(change, reply) => _ = reply.send(self.change(*change)),
@@ -158,7 +161,7 @@ impl Service {
         if let (State::Playing(session), None, None) =
             (&mut self.state, &self.recording, self.duration)
         {
-            session.follow_usage(self.usage);
+            session.follow_usage(&self.usage);
         }
         match &mut self.state {
             State::Playing(session) => match session.poll() {
@@ -169,6 +172,9 @@ impl Service {
             State::Waiting { retry_at, .. } if Instant::now() >= *retry_at => self.retry(),
             State::Suspended => self.retry(),
             State::Waiting { .. } | State::Unfiltered => {}
+        }
+        if !self.standby.poll(&self.controls, &self.usage) {
+            self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
         }
         self.keep_desktop_level();
         if let Fixture::Playlist(feed) = &mut self.own {

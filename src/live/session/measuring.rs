@@ -203,6 +203,7 @@ impl MeasuringDevices {
         let probe = Box::new(Probe::new(schedule.clone(), channels, recording, meters.clone()));
         let context = StreamContext {
             role: StreamRole::Measuring,
+
             // A buffer that grew during the take would change its delay.
             buffer: Buffer { may_widen: false, ..buffer },
             controls: Arc::default(),

@@ -9,9 +9,9 @@ use crate::audio::speakers::Position;
 use crate::impulse::Recipe;
 use crate::live::path::controls::Controls;
 use crate::live::path::filter::{FilterSender, NextFilter};
-use crate::live::path::level::rehearse;
+use crate::live::path::level::{heard_change_db, rehearse};
 use crate::live::path::meters::Meters;
-use crate::live::system::{Device, Side, SinkUsage};
+use crate::live::system::{Desktop, Device, HeardLevel, Side, SinkUsage};
 use anyhow::Result;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -97,12 +97,32 @@ impl Session {
     }
 
     /// Lets the streams sleep while no program plays on the desktop. Call it many times a second.
-    pub fn follow_usage(&mut self, usage: SinkUsage) {
-        if usage == SinkUsage::InUse {
+    pub fn follow_usage(&mut self, usage: &SinkUsage) {
+        if self.input().and_then(|it| it.id.as_ref()).is_some_and(|id| usage.in_use.contains(id)) {
             self.used_at = Instant::now();
             self.controls.should_sleep.store(false, Relaxed);
-        } else if self.used_at.elapsed() > self.tail + SLEEP_AFTER {
+        } else if self.real_speakers.is_some() && self.used_at.elapsed() > self.tail + SLEEP_AFTER {
             self.controls.should_sleep.store(true, Relaxed);
+        }
+    }
+
+    /// Tells the desktop how loud the filtered sound is, so that it is no louder without the filter.
+    pub fn keep_level(&self, desktop: &mut Desktop) {
+        let (Self { meters, controls, .. }, Some(output)) = (self, self.output()) else { return };
+        let volume_db = controls.volume_db.load();
+        let settled_db = volume_db + heard_change_db(meters.change_db.load(), controls);
+        let level = HeardLevel {
+            // The audio thread has not yet seen a fall that was asked for just now.
+            now_db: settled_db.min(meters.heard_db.load()).into(),
+            settled_db: settled_db.into(),
+            nominal_db: (volume_db + self.level.estimate_db).into(),
+            is_measured: meters.is_change_measured.load(Relaxed),
+        };
+        let (delay, hold) =
+            (meters.read(self.rate_hz()).latency, |db| controls.hold_db.store(db as f32));
+        // If the server has gone, its next event shows that.
+        if let Err(error) = desktop.keep_level(output, level, delay, hold) {
+            log::debug!("the output's volume stays: {error:#}");
         }
     }
 

@@ -1,7 +1,7 @@
 //! What a session is asked to do.
 
 use crate::audio::Place;
-use crate::live::system::StreamRole;
+use crate::live::system::{Device, StreamRole};
 
 pub enum SoundSource {
     /// An input device by name or id, or `None` for the default.
@@ -14,6 +14,8 @@ pub enum SoundSource {
 pub enum Output {
     /// An output device by name or id, or `None` for the default.
     Device(Option<String>),
+    /// An output of the desktop, whose filter stands by for programs that come to it.
+    Standby(Device),
     /// A source that other programs record from.
     VirtualMicrophone,
     Nowhere,

@@ -20,8 +20,8 @@ use crate::live::path::processor::{PieceProcessor, Processor};
 use crate::live::path::{PIECE_FRAMES, usual_piece_frames};
 use crate::live::playlist::Playlist;
 use crate::live::system::{
-    Buffer, ConfigRequest, Desktop, DesktopOutput, DeviceConfig, OutputChoice, Rate, Side, Slot,
-    StreamContext, SystemDevice, Systems, VirtualMicrophone,
+    Buffer, ConfigRequest, Desktop, DesktopOutput, Device, DeviceConfig, OutputChoice, Rate, Side,
+    Slot, StreamContext, SystemDevice, Systems, VirtualMicrophone,
 };
 use anyhow::{Result, bail};
 use ringbuf::HeapProd;
@@ -135,7 +135,11 @@ fn find_output(
     settings: &SessionSettings,
     own: &Fixture,
 ) -> Result<Option<SystemDevice>> {
-    let Output::Device(wanted) = &settings.output else { return Ok(None) };
+    let wanted = match &settings.output {
+        Output::Device(wanted) => wanted,
+        Output::Standby(device) => &device.id,
+        Output::VirtualMicrophone | Output::Nowhere => return Ok(None),
+    };
     let endpoint = match settings.source {
         SoundSource::Microphone(_) => systems.find_and_hold(Side::Output, wanted.as_deref())?,
         _ => systems.find(Side::Output, wanted.as_deref())?,
@@ -149,6 +153,10 @@ fn find_output(
 }
 
 impl PreparedSession {
+    pub fn output(&self) -> Option<&Device> {
+        self.output.as_ref().map(|output| &output.config.device)
+    }
+
     /// Starts the streams. The output also goes to `recording`, and ends after `duration`.
     pub fn start(
         self,
@@ -159,18 +167,19 @@ impl PreparedSession {
         recording: Option<Slot<HeapProd<f32>>>,
         duration: Option<Duration>,
     ) -> Result<Session> {
-        let Self { spec: Spec { rate_hz, channels, .. }, input, mut output, buffer, maker, filter } =
+        let Self { spec: Spec { rate_hz, channels, .. }, mut input, output, buffer, maker, filter } =
             self;
         if let (
             Fixture::Desktop(desktop, _),
             OpenSourceKind::Device(PickedInput { config: monitor, .. }),
-        ) = (&mut *own, &input.kind)
+        ) = (&mut *own, &mut input.kind)
         {
             let choice = match &settings.output {
                 Output::Device(Some(name)) if name != "default" => OutputChoice::Named,
+                Output::Standby(_) => OutputChoice::Standby,
                 _ => OutputChoice::Desktop,
             };
-            desktop.take_over(monitor, output.as_mut().map(|output| &mut output.config), choice)?;
+            desktop.take_over(monitor, output.as_ref().map(|output| &output.config), choice)?;
         }
         let (level, tail) = (filter.level, filter.tail());
         let convolver = filter.adopt(level.estimate_db, controls, meters).convolver;
@@ -191,6 +200,7 @@ impl PreparedSession {
         .copying_to(ring);
         let context = StreamContext {
             role: settings.role(),
+
             buffer,
             controls: controls.clone(),
             meters: meters.clone(),

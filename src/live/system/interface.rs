@@ -11,8 +11,8 @@ use anyhow::Result;
 use std::fmt;
 use std::sync::Arc;
 
-/// The id of the sink that `live --system` makes.
-pub const OWN_SINK_ID: &str = "pulse:irfilter";
+/// The name of the sink that `live --system` makes, or the start of each such name.
+pub const OWN_SINK: &str = "irfilter";
 
 pub trait SoundSystem {
     fn devices(&self) -> Result<Vec<DeviceInfo>>;
@@ -20,9 +20,9 @@ pub trait SoundSystem {
     /// The stream config nearest to `request` that the device supports.
     fn config(&self, device: &Device, request: &ConfigRequest) -> Result<DeviceConfig>;
 
-    /// The output on which a running `live --system` plays, if one does.
-    fn filtered_output(&self) -> Result<Option<Device>> {
-        Ok(None)
+    /// The filters of a running `live --system`.
+    fn desktop_filters(&self) -> Result<Vec<DesktopFilter>> {
+        Ok(Vec::new())
     }
 
     /// Runs the callbacks until the result is dropped.
@@ -108,7 +108,13 @@ impl fmt::Display for Device {
     }
 }
 
-/// The output that a desktop plays on.
+/// A sink of irfilter's, and the output that its filtered sound plays on.
+pub struct DesktopFilter {
+    pub sink: Device,
+    pub output: Device,
+}
+
+/// An output of the desktop.
 #[derive(Clone, Debug)]
 pub struct DesktopOutput {
     pub device: Device,
@@ -116,22 +122,26 @@ pub struct DesktopOutput {
     pub names: Vec<String>,
     /// Its rate, on a server that switches that for the first program that plays.
     pub switched_hz: Option<u32>,
+    /// False for a sink that only passes sound between programs.
+    pub is_device: bool,
 }
 
-/// Whether the filtered sound follows the desktop's output, or goes to one that the user named.
+/// Why the filtered sound goes to an output.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OutputChoice {
     Desktop,
     Named,
+    /// It is not the default, but programs may choose it, and it may become the default.
+    Standby,
 }
 
-/// Whether the desktop's programs play into our sink.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum SinkUsage {
-    InUse,
-    Unused,
-    /// Streams are still being moved to our sink, so ask again soon.
-    Changing,
+/// Which of our sinks the desktop's programs play into.
+#[derive(Default)]
+pub struct SinkUsage {
+    /// The ids of their monitors.
+    pub in_use: Vec<String>,
+    /// Streams are still being moved, so ask again soon.
+    pub is_changing: bool,
 }
 
 /// How much louder the desktop's sound is with irfilter than without.
@@ -143,6 +153,8 @@ pub struct HeardLevel {
     pub settled_db: f64,
     /// What it would be for pink noise, which is the same in each run with these options.
     pub nominal_db: f64,
+    /// Until enough sound has played, all of these rest on an estimate.
+    pub is_measured: bool,
 }
 
 /// An error that trying again will not mend, until the user changes something.

@@ -102,15 +102,20 @@ impl Systems {
     /// Finds the output for a measurement, which goes through the desktop's filter only if that is
     /// named. Also returns whether the output is one that such a filter plays on.
     pub fn find_unfiltered(&self, wanted: Option<&str>) -> Result<(SystemDevice, bool)> {
-        let mut endpoint = self.find_and_hold(Side::Output, wanted)?;
-        let Some(filtered) = endpoint.system.filtered_output()? else {
-            return Ok((endpoint, false));
+        let default = self.find_and_hold(Side::Output, None)?;
+        let filters = default.system.desktop_filters()?;
+        let in_use =
+            filters.iter().find(|it| [&it.sink.id, &it.output.id].contains(&&default.device.id));
+        let endpoint = match (in_use, wanted) {
+            (Some(filter), None | Some("default")) => {
+                SystemDevice { device: filter.output.clone(), ..default }
+            }
+            (Some(filter), Some(interface::OWN_SINK)) => {
+                SystemDevice { device: filter.sink.clone(), ..default }
+            }
+            _ => self.find_and_hold(Side::Output, wanted)?,
         };
-        let is_named = wanted.is_some_and(|wanted| wanted != "default");
-        if !is_named && endpoint.device.id.as_deref() == Some(interface::OWN_SINK_ID) {
-            endpoint.device = filtered.clone();
-        }
-        let is_filtered = endpoint.device.id == filtered.id;
+        let is_filtered = filters.iter().any(|filter| filter.output.id == endpoint.device.id);
         Ok((endpoint, is_filtered))
     }
 

@@ -42,24 +42,42 @@ impl Desktop {
         match *self {}
     }
 
+    pub fn standby_outputs(&mut self, _: Option<&Device>) -> Result<Vec<DesktopOutput>> {
+        match *self {}
+    }
+
+    pub fn leave_default(&mut self) -> Result<()> {
+        match *self {}
+    }
+
+    pub fn remove_unheard(&mut self, _: &[&Device]) -> Result<()> {
+        match *self {}
+    }
+
     pub fn refresh(&mut self) -> Result<()> {
         match *self {}
     }
 
     pub fn take_over(
         &mut self,
-        _: &DeviceConfig,
-        _: Option<&mut DeviceConfig>,
+        _: &mut DeviceConfig,
+        _: Option<&DeviceConfig>,
         _: OutputChoice,
     ) -> Result<()> {
         match *self {}
     }
 
-    pub fn tend(&mut self, _: Duration) -> Result<SinkUsage> {
+    pub fn route(&mut self, _: Duration) -> Result<SinkUsage> {
         match *self {}
     }
 
-    pub fn keep_level(&mut self, _: HeardLevel, _: Duration, _: impl FnOnce(f64)) -> Result<()> {
+    pub fn keep_level(
+        &mut self,
+        _: &Device,
+        _: HeardLevel,
+        _: Duration,
+        _: impl FnOnce(f64),
+    ) -> Result<()> {
         match *self {}
     }
 

@@ -122,8 +122,8 @@ impl DelayController {
         }
         let most = match &self.settling {
             Some(settling) if settling.is_dropping => self.jump(),
-            Some(_) => self.tolerance(),
-            None => BACKLOG_TOLERANCES * self.tolerance() + BACKLOG_SECONDS,
+            _ if seen.has_run_dry => self.tolerance(),
+            _ => BACKLOG_TOLERANCES * self.tolerance() + BACKLOG_SECONDS,
         };
         if excess > most {
             return self.put_right(excess, seen.now);

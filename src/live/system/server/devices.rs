@@ -1,6 +1,6 @@
 //! The server's sinks and sources.
 
-use super::connection::{Connection, c_string, is_pipewire};
+use super::connection::{Connection, c_string, is_pipewire, text_of};
 use super::node::{Node, NodeList};
 use crate::audio::speakers::{Position, channel_map};
 use crate::live::system::interface::{
@@ -36,6 +36,8 @@ impl Node {
             device: self.device(Side::Output),
             names: names.collect(),
             switched_hz: None,
+            is_device: self.props.get_bytes(c"pulse.module.id").is_none()
+                || text_of(&self.props, c"device.class") == Some("sound"),
         }
     }
 

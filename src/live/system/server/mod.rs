@@ -14,7 +14,8 @@ mod stream;
 pub use desktop::{Desktop, VirtualMicrophone, guard_if_asked};
 
 use super::interface::{
-    ConfigRequest, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamContext, Streams,
+    ConfigRequest, DesktopFilter, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamContext,
+    Streams,
 };
 use anyhow::Result;
 use connection::Connection;
@@ -37,8 +38,8 @@ impl SoundSystem for Server {
         devices::config(&mut Connection::open()?, device, request)
     }
 
-    fn filtered_output(&self) -> Result<Option<Device>> {
-        desktop::filtered_output(&mut Connection::open()?)
+    fn desktop_filters(&self) -> Result<Vec<DesktopFilter>> {
+        desktop::filters(&mut Connection::open()?)
     }
 
     fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {

@@ -8,6 +8,7 @@ use pulseaudio::protocol::{
 };
 
 const STATE_RUNNING: u32 = 0;
+const FLAG_FLAT_VOLUME: u32 = 0x40;
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -18,6 +19,8 @@ pub struct Node {
     pub map: ChannelMap,
     pub volume: ChannelVolume,
     pub is_muted: bool,
+    /// Whether a stream's volume is also the sink's, as in old setups of PulseAudio.
+    pub has_flat_volume: bool,
     /// A sink's monitor, or the sink that a source is the monitor of.
     pub counterpart: Option<String>,
     pub props: Props,
@@ -50,7 +53,8 @@ fn read_node(fields: &mut TagStructReader<'_>) -> Result<Node, ProtocolError> {
     let _module = fields.read_u32()?;
     let (volume, is_muted) = (fields.read()?, fields.read_bool()?);
     let (_counterpart_index, counterpart) = (fields.read_u32()?, read_text(fields)?);
-    let _latency_driver_flags = (fields.read_usec()?, fields.read_string()?, fields.read_u32()?);
+    let _latency_driver = (fields.read_usec()?, fields.read_string()?);
+    let has_flat_volume = fields.read_u32()? & FLAG_FLAT_VOLUME != 0;
     let (props, _wanted_latency) = (fields.read()?, fields.read_usec()?);
     let _base_volume: pulseaudio::protocol::Volume = fields.read()?;
     let is_running = fields.read_u32()? == STATE_RUNNING;
@@ -70,6 +74,7 @@ fn read_node(fields: &mut TagStructReader<'_>) -> Result<Node, ProtocolError> {
         map,
         volume,
         is_muted,
+        has_flat_volume,
         counterpart,
         props,
         is_running,

@@ -89,7 +89,8 @@ impl Orders {
         self.cuts = handover.cuts;
         turned_down.and_then(|()| match &self.cleanup {
             Cleanup::Sink { displaced } => {
-                own_devices::remove_sink(&mut connection, displaced.as_deref()).map(|()| true)
+                own_devices::remove_sinks(&mut connection, displaced.as_deref(), |_| true)
+                    .map(|()| true)
             }
             _ => own_devices::remove_unused_microphone(&mut connection),
         })

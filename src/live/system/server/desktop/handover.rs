@@ -29,9 +29,10 @@ pub type Cuts = BTreeMap<String, Cut>;
 
 #[derive(Default)]
 pub struct Handover {
-    /// Besides the filtered output, it has those that were unplugged before they were turned down.
+    /// Besides the filtered outputs, it has those that were unplugged before they were turned down.
     pub cuts: Cuts,
-    filtered: Option<Filtered>,
+    /// By the names of their sinks.
+    filtered: BTreeMap<String, Filtered>,
     /// The cuts that this run has made, and has yet to take back.
     made: Cuts,
     /// The nominal level that each output first had in this run.
@@ -42,7 +43,6 @@ pub struct Handover {
 
 struct Filtered {
     key: String,
-    sink_name: String,
     since: Instant,
     /// From when no program has played on it past the filter. `None` while one does.
     alone_since: Option<Instant>,
@@ -54,6 +54,8 @@ struct Filtered {
     first: Option<Cut>,
     /// The cut that the volume is to be turned up for, once the filter is in.
     claim: Option<Cut>,
+    /// What it has been turned up by. That was measured, and so counts until the new figure is too.
+    given_back_db: f64,
 }
 
 /// An output's name in the ledger. Each port of a card has a volume of its own.
@@ -68,19 +70,27 @@ impl Handover {
         Self { cuts, ..Self::default() }
     }
 
-    /// Notes which output is filtered, if any, and whether a program plays on it unfiltered.
-    pub fn filter(&mut self, output: Option<&Node>, has_programs: bool) {
-        self.filtered.take_if(|filtered| Some(&filtered.key) != output.map(key).as_ref());
-        let Some(output) = output else { return };
-        let filtered = self.filtered.get_or_insert_with(|| Filtered {
+    /// Notes that the filter has left each output for which `is_filtered` is false.
+    pub fn retain(&mut self, is_filtered: impl Fn(&str) -> bool) {
+        self.filtered.retain(|name, _| is_filtered(name));
+    }
+
+    pub fn knows(&self, output: &Node) -> bool {
+        self.filtered.contains_key(&output.name)
+    }
+
+    /// Notes that an output is filtered, and whether a program plays on it unfiltered.
+    pub fn filter(&mut self, output: &Node, has_programs: bool) {
+        self.filtered.retain(|name, filtered| *name != output.name || filtered.key == key(output));
+        let filtered = self.filtered.entry(output.name.clone()).or_insert_with(|| Filtered {
             key: key(output),
-            sink_name: output.name.clone(),
             since: Instant::now(),
             alone_since: None,
             volume: 0,
             ledger: Ledger::load(),
             first: None,
             claim: None,
+            given_back_db: 0.0,
         });
         filtered.volume = SinkLevel::of(output).volume;
         let alone_since = filtered.alone_since.unwrap_or_else(Instant::now);
@@ -89,13 +99,13 @@ impl Handover {
 
     /// Turns down each output that is there, and that the filter has left.
     pub fn turn_down(&mut self, connection: &mut Connection) -> Result<()> {
-        let filtered = self.filtered.as_ref().map(|filtered| filtered.key.clone());
-        if self.cuts.keys().all(|key| Some(key) == filtered.as_ref()) {
+        let is_filtered = |key: &String| self.filtered.values().any(|it| it.key == *key);
+        if self.cuts.keys().all(is_filtered) {
             return Ok(());
         }
         for sink in nodes(connection, Side::Output)? {
             let key = key(&sink);
-            let Some(&cut) = self.cuts.get(&key).filter(|_| Some(&key) != filtered.as_ref()) else {
+            let Some(&cut) = self.cuts.get(&key).filter(|_| !is_filtered(&key)) else {
                 continue;
             };
             let mut ledger = Ledger::load();
@@ -113,16 +123,18 @@ impl Handover {
         Ok(())
     }
 
-    /// Takes the filtered output's level. Returns the cut that it is now to be turned up for.
-    pub fn hear(&mut self, level: HeardLevel) -> Option<Cut> {
-        let filtered = self.filtered.as_mut()?;
+    /// Takes a filtered output's level. Returns the cut that it is now to be turned up for.
+    pub fn hear(&mut self, output: &str, level: HeardLevel) -> Option<Cut> {
+        let filtered = self.filtered.get_mut(output)?;
         let filter = Cut::steady(-level.settled_db, level.nominal_db);
         let start_db = *self.starts_db.entry(filtered.key.clone()).or_insert(level.nominal_db);
         // A filter or a volume that the user sets later is to be heard as it is.
-        if !filtered.first.get_or_insert(filter).is_of_the_same_run(filter)
-            || filtered.since.elapsed() > PROVING
-        {
+        let is_first_filter = filtered.first.get_or_insert(filter).is_of_the_same_run(filter);
+        if !is_first_filter || filtered.since.elapsed() > PROVING {
             filtered.ledger = Ledger::default();
+        }
+        if !is_first_filter || level.is_measured {
+            filtered.given_back_db = 0.0;
         }
         // What this run took off while it was out of the way, it gives back whatever its filter is.
         let nominal_db = self.made.get(&filtered.key).unwrap_or(&filter).nominal_db;
@@ -136,7 +148,8 @@ impl Handover {
             let is_drained = filtered.alone_since.is_some_and(|it| it.elapsed() > DRAINING);
             return filtered.claim.take_if(|_| is_drained || filtered.since.elapsed() > MOVING);
         }
-        let cut = Cut { db: (-level.now_db * 10.0).round() / 10.0, start_db, ..filter };
+        let db = ((-level.now_db * 10.0).round() / 10.0).max(filtered.given_back_db);
+        let cut = Cut { db, start_db, ..filter };
         if cut.db >= LEAST_CUT_DB {
             self.cuts.insert(filtered.key.clone(), cut);
         } else {
@@ -145,15 +158,18 @@ impl Handover {
         None
     }
 
-    /// Turns the filtered output up by what the `filter` makes up for. Before that, `prepare` gets
+    /// Turns a filtered output up by what the `filter` makes up for. Before that, `prepare` gets
     /// the decibels by which that is more than the filter now takes off, and the cuts from then on.
     pub fn turn_up(
         &mut self,
         connection: &mut Connection,
+        sink_name: &str,
         filter: Cut,
         prepare: impl FnOnce(f64, &Cuts),
     ) -> Result<()> {
-        let Some(Filtered { key, sink_name, .. }) = &self.filtered else { return Ok(()) };
+        let Some(Filtered { key, given_back_db, .. }) = self.filtered.get_mut(sink_name) else {
+            return Ok(());
+        };
         let Some(sink) = find_sink(connection, sink_name)? else { return Ok(()) };
         let (mut ledger, old) = (Ledger::load(), SinkLevel::of(&sink).volume);
         let db: f64 = filter.covers(ledger.cuts(key, old)).0.iter().map(|cut| cut.db).sum();
@@ -161,6 +177,7 @@ impl Handover {
             return Ok(());
         }
         let volume = ledger.turn_up(key, old, filter);
+        *given_back_db = db;
         store(&ledger);
         self.cuts.insert(key.clone(), Cut { db: db.max(filter.db), ..filter });
         prepare(db - filter.db.max(0.0), &self.cuts);

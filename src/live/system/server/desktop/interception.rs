@@ -1,13 +1,14 @@
 //! The ways to bring the desktop's programs to our sink.
 
-use super::own_devices::LINK_GROUP;
 use crate::live::system::server::connection::{Connection, text_of};
+use crate::live::system::server::identity::pinned_sink;
+use crate::live::system::server::node::Node;
 use anyhow::Result;
 use pulseaudio::protocol::{ClientInfoList, Command};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Interception {
-    /// WirePlumber 0.5 puts our sink in front of the default output.
+    /// WirePlumber 0.5 puts a sink of ours in front of each filtered output.
     SmartFilter,
     /// We move each program that plays on the default output.
     MovedStreams,
@@ -19,14 +20,14 @@ pub enum Interception {
 }
 
 impl Interception {
-    /// Chooses `SmartFilter` or else `MovedStreams`, which both leave the real output the default.
-    pub fn beside_default(connection: &mut Connection) -> Result<Self> {
+    /// Whether the session manager knows smart filters.
+    pub fn can_be_smart(connection: &mut Connection) -> Result<bool> {
         let clients = connection.ask::<ClientInfoList>(&Command::GetClientInfoList)?;
         let manager = clients.iter().find(|it| it.props.get_bytes(c"wireplumber.daemon").is_some());
         let version = manager.and_then(|client| text_of(&client.props, c"application.version"));
         let numbers =
             version.iter().flat_map(|text| text.split('.')).map_while(|it| it.parse::<u32>().ok());
-        Ok(if numbers.ge([0, 5]) { Self::SmartFilter } else { Self::MovedStreams })
+        Ok(numbers.ge([0, 5]))
     }
 
     pub fn takes_default(self) -> bool {
@@ -36,7 +37,7 @@ impl Interception {
     /// The properties of our sink. With no default chosen by the user, a server ranks sinks by
     /// these. Ours ranks first where it is to be the default, and otherwise last. On PipeWire it
     /// stays under every microphone, or its monitor would become the default input.
-    pub fn sink_properties(self) -> String {
+    pub fn sink_properties(self, output: &str) -> String {
         let rank = if self.takes_default() {
             "priority.session=1499 device.class=sound device.form_factor=headphone device.bus=usb"
         } else {
@@ -44,12 +45,25 @@ impl Interception {
         };
         let has_own_volume = self == Self::PlainDefault;
         // WirePlumber makes no sink the default whose link group it remembers as a smart filter's.
+        let group = pinned_sink(output);
         let smart = match self {
             Self::SmartFilter => format!(
-                "node.link-group={LINK_GROUP} filter.smart=true filter.smart.name={LINK_GROUP}"
+                r#"node.link-group={group} filter.smart=true filter.smart.name={group} filter.smart.target={{node.name="{output}"}}"#
             ),
             _ => String::new(),
         };
         format!("{rank} monitor.channel-volumes={has_own_volume} {smart}")
     }
+}
+
+/// A sink's PipeWire link group. Only a virtual sink has one, which its outgoing streams share.
+pub fn link_group(sink: &Node) -> Option<&str> {
+    text_of(&sink.props, c"node.link-group")
+}
+
+/// Whether a smart filter can be pinned to this output. WirePlumber would send a virtual output's
+/// own stream through one too, and the name has to stand in a module's arguments.
+pub fn takes_smart_filter(output: &Node) -> bool {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-:+@".contains(&byte);
+    link_group(output).is_none() && output.name.bytes().all(is_plain)
 }

@@ -11,6 +11,7 @@ mod handover;
 mod interception;
 mod ledger;
 mod own_devices;
+mod own_sink;
 mod ranking;
 mod stream_mover;
 mod subscription;
@@ -19,6 +20,6 @@ mod virtual_microphone;
 mod volume;
 
 pub use guardian::guard_if_asked;
-pub use own_devices::{LINK_GROUP, filtered_output};
+pub use own_devices::filters;
 pub use takeover::Desktop;
 pub use virtual_microphone::VirtualMicrophone;

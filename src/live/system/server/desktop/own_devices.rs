@@ -3,10 +3,10 @@
 use super::choice::{choose_absent_sink, disable_filter, sink_in_use};
 use super::stream_mover::{move_stream, program_streams};
 use super::volume::set_monitor_volume;
-use crate::live::system::interface::{Device, DeviceConfig, Side};
+use crate::live::system::interface::{DesktopFilter, Device, DeviceConfig, OWN_SINK, Side};
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
 use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
-use crate::live::system::server::identity::OUTPUT_KEY;
+use crate::live::system::server::identity::{FILTER_KEY, is_own_sink};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{
@@ -15,31 +15,34 @@ use pulseaudio::protocol::{
 };
 use std::time::{Duration, Instant};
 
-/// The sink that the desktop's programs play into.
-pub const SINK: &str = "irfilter";
 pub const MICROPHONE: &str = "irfilter_microphone";
 /// The sink whose monitor the virtual microphone carries.
 pub const MICROPHONE_FEED: &str = "irfilter_microphone_feed";
-/// Tells PipeWire that our sink and our playing stream are two ends of one filter.
-pub const LINK_GROUP: &str = "irfilter";
 /// The module argument that records the previous default sink, for a later run that finds ours left
 /// behind. The name is in hexadecimal, so that it cannot break the arguments' quoting.
 const PREVIOUS_KEY: &str = "irfilter.previous=";
 /// The longest wait for a command to take effect, as PipeWire replies before it acts.
 const SETTLING: Duration = Duration::from_secs(1);
 
-/// The monitor of our sink.
-pub fn desktop_sound() -> Device {
-    let id = Some(format!("{ID_PREFIX}{SINK}.monitor"));
+/// The monitor of one of our sinks.
+pub fn desktop_sound(sink: &str) -> Device {
+    let id = Some(format!("{ID_PREFIX}{sink}.monitor"));
     Device { side: Side::Input, id, name: "the desktop's sound".into() }
 }
 
-/// The sink on which any instance plays the desktop's filtered sound.
-pub fn filtered_output(connection: &mut Connection) -> Result<Option<Device>> {
+/// The desktop's filters, whichever instance runs them.
+pub fn filters(connection: &mut Connection) -> Result<Vec<DesktopFilter>> {
     let clients = connection.ask::<ClientInfoList>(&Command::GetClientInfoList)?;
-    let name = clients.iter().find_map(|client| text_of(&client.props, &c_string(OUTPUT_KEY)));
-    let is_its = |sink: &Node| Some(&*sink.name) == name;
-    Ok(nodes(connection, Side::Output)?.into_iter().find(is_its).map(|it| it.device(Side::Output)))
+    let sinks = nodes(connection, Side::Output)?;
+    let device = |name| Some(sinks.iter().find(|sink| sink.name == name)?.device(Side::Output));
+    let ends = clients
+        .iter()
+        .filter_map(|it| text_of(&it.props, &c_string(FILTER_KEY))?.split_once(".monitor "));
+    Ok(ends
+        .filter_map(|(sink, output)| {
+            Some(DesktopFilter { sink: device(sink)?, output: device(output)? })
+        })
+        .collect())
 }
 
 pub fn find_sink(connection: &mut Connection, name: &str) -> Result<Option<Node>> {
@@ -113,12 +116,13 @@ fn create_null_sink(
 
 pub fn create_sink(
     connection: &mut Connection,
+    name: &str,
     monitor: &DeviceConfig,
     properties: &str,
     previous: &str,
 ) -> Result<()> {
     let previous: String = previous.bytes().map(|byte| format!("{byte:02x}")).collect();
-    create_null_sink(connection, SINK, monitor, &format!("{properties} {PREVIOUS_KEY}x{previous}"))
+    create_null_sink(connection, name, monitor, &format!("{properties} {PREVIOUS_KEY}x{previous}"))
 }
 
 pub fn create_microphone(connection: &mut Connection, feed: &DeviceConfig) -> Result<()> {
@@ -165,41 +169,51 @@ pub fn abandoned_sink(connection: &mut Connection) -> Result<Option<Option<Strin
     Ok(modules.first().map(|(_, arguments)| recorded_default(arguments)))
 }
 
-/// Removes our sink. `displaced` is the user's choice of default, if ours took its place. It is put
-/// back, unless the user has chosen another since.
-pub fn remove_sink(connection: &mut Connection, displaced: Option<&str>) -> Result<()> {
-    let ours = find_sink(connection, SINK)?;
+/// Removes those of our sinks that `is_meant` picks by their names. `displaced` is the user's choice
+/// of default, if ours took its place. It is put back, unless the user has chosen another since.
+pub fn remove_sinks(
+    connection: &mut Connection,
+    displaced: Option<&str>,
+    is_meant: impl Fn(&str) -> bool,
+) -> Result<()> {
     // After a restart our sink is gone, and the server has picked a default by itself.
-    let is_ours_to_set = ours.is_none() || default_sink(connection)?.as_deref() == Some(SINK);
+    let is_ours_to_set = find_sink(connection, OWN_SINK)?.is_none()
+        || default_sink(connection)?.as_deref() == Some(OWN_SINK);
     if let Some(displaced) = displaced.filter(|_| is_ours_to_set) {
         restore_choice(connection, displaced)?;
     }
-    let modules = modules_with(connection, PREVIOUS_KEY)?;
-    let Some(ours) = ours.filter(|_| !modules.is_empty()) else { return Ok(()) };
+    let sinks = nodes(connection, Side::Output)?;
+    let mut ours = sinks.iter().filter(|sink| is_own_sink(&sink.name) && is_meant(&sink.name));
+    ours.try_for_each(|sink| remove_sink(connection, sink))
+}
+
+fn remove_sink(connection: &mut Connection, ours: &Node) -> Result<()> {
+    let mut modules = modules_with(connection, PREVIOUS_KEY)?;
+    modules.retain(|(_, arguments)| arguments.contains(&format!("sink_name={} ", ours.name)));
+    let Some((module, _)) = modules.pop() else { return Ok(()) };
     let default = default_sink(connection)?;
+    let programs = |connection: &mut _| -> Result<Vec<_>> {
+        let on_ours =
+            program_streams(connection)?.into_iter().filter(|it| it.sink_index == ours.index);
+        Ok(on_ours.map(|stream| stream.index).collect())
+    };
     if ours.props.get_bytes(c"filter.smart").is_some() {
         // From 0.5.11, WirePlumber pauses every player that is linked to a sink which goes.
-        if text_of(&ours.props, c"object.id").is_some_and(disable_filter) {
-            settle(|| {
-                Ok(program_streams(connection)?.iter().all(|it| it.sink_index != ours.index))
-            })?;
+        if !programs(connection)?.is_empty()
+            && text_of(&ours.props, c"object.id").is_some_and(disable_filter)
+        {
+            settle(|| Ok(programs(connection)?.is_empty()))?;
         }
-    } else if let Some(default) = default.as_ref().filter(|default| *default != SINK) {
+    } else if let Some(default) = default.as_ref().filter(|default| **default != ours.name) {
         // A move to the default makes the server forget that a program was ever moved.
-        for stream in program_streams(connection)? {
-            if stream.sink_index == ours.index {
-                move_stream(connection, stream.index, default);
-            }
-        }
+        programs(connection)?.into_iter().for_each(|index| move_stream(connection, index, default));
     }
-    set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
-    for (index, _) in modules {
-        connection.tell(&Command::UnloadModule(index))?;
-    }
-    settle(|| Ok(find_sink(connection, SINK)?.is_none()))?;
+    set_monitor_volume(connection, ours, Volume::NORM.as_u32())?;
+    connection.tell(&Command::UnloadModule(module))?;
+    settle(|| Ok(find_sink(connection, &ours.name)?.is_none()))?;
     // Until its session manager has chosen another default, PipeWire reports a guess.
-    if default.as_deref() == Some(SINK) && is_pipewire(&connection.info()?) {
-        settle(|| Ok(sink_in_use().as_deref() != Some(SINK)))?;
+    if default.as_ref() == Some(&ours.name) && is_pipewire(&connection.info()?) {
+        settle(|| Ok(sink_in_use().as_ref() != Some(&ours.name)))?;
         connection.refresh()?;
     }
     Ok(())

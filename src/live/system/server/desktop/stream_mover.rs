@@ -1,6 +1,6 @@
-//! Moving the programs that follow the default output to our sink, and no others.
+//! Moving the programs that play on the default output to our sink, and back if they had chosen it.
 
-use crate::live::system::interface::StreamRole;
+use crate::live::system::interface::{OWN_SINK, StreamRole};
 use crate::live::system::server::connection::{Connection, c_string, text_of};
 use crate::live::system::server::node::Node;
 use anyhow::Result;
@@ -19,38 +19,62 @@ pub struct StreamMover(HashMap<u32, KnownStream>);
 
 struct KnownStream {
     sink_index: u32,
-    /// 0 for a stream that was on this sink before it became the default, and so chose it itself.
+    /// The output that it has chosen itself. `None` if it follows the default.
+    home: Option<String>,
     moves_left: u32,
     next_move: Instant,
 }
 
 impl StreamMover {
-    /// Moves the streams that follow `default` to `ours`. Returns whether any move is unconfirmed.
-    pub fn move_followers(
+    /// Moves the programs on the `filtered` output to our sink, and those there that have chosen
+    /// another output back to that. Returns whether any move is unconfirmed.
+    ///
+    /// PulseAudio shows no program's choice, so call this also while nothing is filtered.
+    pub fn move_programs(
         &mut self,
         connection: &mut Connection,
-        default: &Node,
-        ours: &Node,
+        sinks: &[Node],
+        filtered: Option<&str>,
     ) -> Result<bool> {
-        let (mut before, now) = (std::mem::take(&mut self.0), Instant::now());
+        let (mut before, now, mut is_moving) = (std::mem::take(&mut self.0), Instant::now(), false);
         for stream in program_streams(connection)? {
-            let has_own_target = [c"target.object", c"node.target"]
+            let Some(sink) = sinks.iter().find(|sink| sink.index == stream.sink_index) else {
+                // It is on its way.
+                self.0.extend(before.remove_entry(&stream.index));
+                continue;
+            };
+            let names_output = [c"target.object", c"node.target"]
                 .iter()
                 .any(|key| stream.props.get_bytes(key).is_some());
-            let follows_default = stream.sink_index == default.index && !has_own_target;
-            let moves_left = if follows_default { MAX_MOVES } else { 0 };
-            let fresh = KnownStream { sink_index: stream.sink_index, moves_left, next_move: now };
-            let known =
-                before.remove(&stream.index).filter(|it| it.sink_index == stream.sink_index);
-            let seen = self.0.entry(stream.index).or_insert(known.unwrap_or(fresh));
-            if !follows_default {
-                seen.moves_left = 0;
-            } else if seen.moves_left > 0 && now >= seen.next_move {
-                move_stream(connection, stream.index, &ours.name);
+            let (known, is_on_ours) = (before.remove(&stream.index), sink.name == OWN_SINK);
+            let fresh = |home| KnownStream {
+                sink_index: sink.index,
+                home,
+                moves_left: MAX_MOVES,
+                next_move: now,
+            };
+            let seen = self.0.entry(stream.index).or_insert(match known {
+                Some(known) if known.sink_index == sink.index => known,
+                // One that came to our sink without a move of ours has followed the default.
+                known if is_on_ours => {
+                    fresh(known.filter(|it| it.moves_left < MAX_MOVES).and_then(|it| it.home))
+                }
+                _ => fresh((names_output || !sink.is_default).then(|| sink.name.clone())),
+            });
+            let is_filtered = |name: &String| filtered == Some(name);
+            let is_there = |name: &&str| sinks.iter().any(|it| it.name == *name);
+            let target = match &seen.home {
+                Some(home) if is_on_ours && !is_filtered(home) => Some(&**home).filter(is_there),
+                _ => is_filtered(&sink.name).then_some(OWN_SINK),
+            };
+            let Some(target) = target.filter(|_| seen.moves_left > 0) else { continue };
+            is_moving = true;
+            if now >= seen.next_move {
+                move_stream(connection, stream.index, target);
                 (seen.moves_left, seen.next_move) = (seen.moves_left - 1, now + RETRY_INTERVAL);
             }
         }
-        Ok(self.0.values().any(|seen| seen.moves_left > 0))
+        Ok(is_moving)
     }
 }
 
@@ -58,10 +82,9 @@ pub fn all_streams(connection: &mut Connection) -> Result<SinkInputInfoList> {
     connection.ask(&Command::GetSinkInputInfoList)
 }
 
-/// The stream that plays the desktop's filtered sound.
-pub fn desktop_stream(streams: &[SinkInputInfo]) -> Option<&SinkInputInfo> {
-    let application = Some(StreamRole::Desktop.application());
-    streams.iter().find(|stream| text_of(&stream.props, c"application.name") == application)
+/// Whether a stream plays the desktop's filtered sound.
+pub fn is_desktop_stream(stream: &SinkInputInfo) -> bool {
+    text_of(&stream.props, c"application.name") == Some(StreamRole::Desktop.application())
 }
 
 pub fn program_streams(connection: &mut Connection) -> Result<Vec<SinkInputInfo>> {

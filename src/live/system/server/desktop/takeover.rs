@@ -3,22 +3,24 @@
 use super::choice::chosen_sink;
 use super::guardian::{Cleanup, Guardian};
 use super::handover::Handover;
-use super::interception::Interception;
-use super::own_devices::{self, SINK, default_sink, find_sink, set_default_sink};
+use super::interception::{Interception, link_group, takes_smart_filter};
+use super::own_devices::{
+    self, MICROPHONE_FEED, default_sink, find_sink, set_default_sink, settle,
+};
+use super::own_sink::OwnSink;
 use super::ranking::Ranking;
 use super::stream_mover::{StreamMover, all_streams, is_program};
 use super::subscription::Subscription;
-use super::volume::{SinkLevel, VolumeMirror, reset_own_stream, set_monitor_volume};
-use crate::audio::speakers::Position;
+use super::volume::reset_own_streams;
 use crate::live::system::interface::{
-    DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OutputChoice, Side, SinkUsage,
-    Unworkable,
+    DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OWN_SINK, OutputChoice, Side,
+    SinkUsage,
 };
-use crate::live::system::server::connection::{Connection, is_pipewire, text_of};
+use crate::live::system::server::connection::{Connection, is_pipewire};
 use crate::live::system::server::devices::{ID_PREFIX, default_from_environment, nodes};
+use crate::live::system::server::identity::{is_own_sink, pinned_sink};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use pulseaudio::protocol::{SinkInputInfo, Volume};
 use std::time::{Duration, Instant};
 
 /// What a server offers while it has no sink. It goes as soon as any other comes, ours too.
@@ -27,12 +29,6 @@ const DUMMY_SINK: &str = "auto_null";
 const SINK_PATIENCE: Duration = Duration::from_secs(2);
 /// Attempts to become the default sink, as PipeWire's session manager ignores them while it starts.
 const DEFAULT_TRIES: usize = 4;
-/// The time that PipeWire takes to join a virtual output to a new sink.
-const LINKING: Duration = Duration::from_millis(300);
-/// The time in which WirePlumber 0.4 restores a stream's volume, though it is asked not to.
-const RESTORING: Duration = Duration::from_secs(1);
-/// Added to the reported delay, which is an estimate.
-const DELAY_MARGIN: Duration = Duration::from_millis(30);
 /// The time in which the audio thread lowers the sound, with a margin for the delay.
 const HOLDING: Duration = Duration::from_millis(100);
 const INAUDIBLE_DB: f64 = 0.5;
@@ -47,20 +43,10 @@ pub struct Desktop {
     /// The user's choice of default, while ours has taken its place.
     displaced: Option<String>,
     ranking: Ranking,
-    sink: Option<OwnSink>,
-    handover: Handover,
-}
-
-struct OwnSink {
-    interception: Interception,
-    rate_hz: u32,
-    channels: Vec<Position>,
-    /// The name of the sink that plays the filtered sound.
-    plays_on: Option<String>,
+    /// Any number of smart filters, and at most one sink of another kind.
+    sinks: Vec<OwnSink>,
     stream_mover: StreamMover,
-    mirror: Option<VolumeMirror>,
-    /// When the streams were last started.
-    started_at: Instant,
+    handover: Handover,
 }
 
 impl Desktop {
@@ -72,7 +58,7 @@ impl Desktop {
         let (guardian, left_undone) = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
         if let Some(previous) = own_devices::abandoned_sink(&mut connection)? {
             Handover::of(left_undone.cuts).turn_down(&mut connection)?;
-            own_devices::remove_sink(&mut connection, previous.as_deref())?;
+            own_devices::remove_sinks(&mut connection, previous.as_deref(), |_| true)?;
         }
         Ok(Self {
             guardian,
@@ -82,7 +68,8 @@ impl Desktop {
             real_default: None,
             displaced: None,
             ranking: Ranking::default(),
-            sink: None,
+            sinks: Vec::new(),
+            stream_mover: StreamMover::default(),
             handover: Handover::default(),
         })
     }
@@ -97,9 +84,9 @@ impl Desktop {
         Ok(Some(format!("{ID_PREFIX}{name}")))
     }
 
-    /// The monitor of our sink, which carries the programs' sound after `take_over`.
+    /// Stands for the monitor of our sink, until `take_over` has made that.
     pub fn input(&self) -> Device {
-        own_devices::desktop_sound()
+        own_devices::desktop_sound(OWN_SINK)
     }
 
     /// The output that the desktop would play on without irfilter, or `None` if it has none. Fails
@@ -108,13 +95,18 @@ impl Desktop {
         if self.server.is_none() {
             self.server = Some((Connection::open()?, Subscription::new(self.notify.clone())?));
             (self.connected_at, self.ranking) = (Instant::now(), Ranking::default());
+            self.stream_mover = StreamMover::default();
+            // A server that hung may still have our smart filters, which would keep outputs silent.
+            own_devices::remove_sinks(connection(&mut self.server)?, None, |name| {
+                name != OWN_SINK
+            })?;
         }
-        if self.sink.is_none() && self.displaced.is_some() {
+        if self.sinks.is_empty() && self.displaced.is_some() {
             self.recover_choice()?;
         }
         self.turn_down()?;
         let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
-        let is_default_ours = sinks.iter().any(|sink| sink.is_default && sink.name == SINK);
+        let is_default_ours = sinks.iter().any(|sink| sink.is_default && is_own_sink(&sink.name));
         sinks.retain(is_real);
         if sinks.is_empty() {
             return Ok(None);
@@ -123,7 +115,7 @@ impl Desktop {
         self.ranking.note_sinks(sinks.iter().map(|sink| sink.index), now);
         if !is_default_ours {
             self.ranking.note_pick(now);
-        } else if self.sink.is_some()
+        } else if !self.sinks.is_empty()
             && self.displaced != self.real_default
             && let Some(pick_at) = self.ranking.next_pick_at(now)
         {
@@ -149,6 +141,25 @@ impl Desktop {
         Ok(sinks.iter().filter(|sink| is_real(sink)).map(Node::as_desktop_output).collect())
     }
 
+    /// The outputs that can have a smart filter standing by, besides that whose monitor is `heard`.
+    /// While the default is a virtual output, none can, as its sound would be filtered again on its way to them.
+    pub fn standby_outputs(&mut self, heard: Option<&Device>) -> Result<Vec<DesktopOutput>> {
+        let connection = connection(&mut self.server)?;
+        let mut sinks = nodes(connection, Side::Output)?;
+        let is_virtual = |sink: &Node| {
+            Some(&sink.name) == self.real_default.as_ref() && link_group(sink).is_some()
+        };
+        if sinks.iter().any(is_virtual) || !Interception::can_be_smart(connection)? {
+            return Ok(Vec::new());
+        }
+        sinks.retain(|sink| {
+            is_real(sink) && takes_smart_filter(sink) && sink.name != MICROPHONE_FEED
+        });
+        let monitor_id = |sink: &Node| own_devices::desktop_sound(&pinned_sink(&sink.name)).id;
+        sinks.retain(|sink| heard.is_none_or(|heard| heard.id != monitor_id(sink)));
+        Ok(sinks.iter().map(Node::as_desktop_output).collect())
+    }
+
     /// Makes the next call of `output` see a change of default that the server did not announce.
     pub fn refresh(&mut self) -> Result<()> {
         self.server.iter_mut().try_for_each(|(connection, _)| connection.refresh())
@@ -159,187 +170,161 @@ impl Desktop {
         let (connection, displaced) = (connection(&mut self.server)?, self.displaced.as_deref());
         let is_back = find_sink(connection, displaced.unwrap_or_default())?.is_some();
         ensure!(is_back || self.connected_at.elapsed() > SINK_PATIENCE, "the output has gone");
-        own_devices::remove_sink(connection, displaced)?;
+        own_devices::remove_sinks(connection, displaced, |_| true)?;
         self.displaced = None;
         self.guardian.tell(Cleanup::Nothing);
         Ok(())
     }
 
-    /// Makes our sink, with the format of `monitor`. One that fits is kept, so that no sound passes
-    /// unfiltered. For a smart filter it clears the id of `output`, to follow the default.
+    /// Makes a sink with the format of `monitor`, which becomes its monitor. One that fits is kept,
+    /// so that no sound passes unfiltered.
     pub fn take_over(
         &mut self,
-        monitor: &DeviceConfig,
-        output: Option<&mut DeviceConfig>,
+        monitor: &mut DeviceConfig,
+        output: Option<&DeviceConfig>,
         choice: OutputChoice,
     ) -> Result<()> {
-        let plays_on =
-            output.as_ref().and_then(|config| config.device.id.as_ref()?.strip_prefix(ID_PREFIX));
-        let plays_on = plays_on.map(String::from);
+        let server = connection(&mut self.server)?;
+        let real = find_sink(server, output.map_or("", |config| sink_name(&config.device)))?;
         // Games read their speakers from the default sink.
-        let is_wider =
-            output.as_ref().is_some_and(|it| monitor.channels.len() > it.channels.len().max(2));
-        let real =
-            find_sink(connection(&mut self.server)?, plays_on.as_deref().unwrap_or_default())?;
-        let is_virtual = real.as_ref().and_then(link_group).is_some();
-        let interception = match plays_on {
+        let is_wider = output.is_some_and(|it| monitor.channels.len() > it.channels.len().max(2));
+        let interception = match &real {
             None => Interception::PlainDefault,
+            Some(_) if choice == OutputChoice::Standby => Interception::SmartFilter,
             Some(_) if is_wider || choice == OutputChoice::Named => Interception::MirroredDefault,
-            // WirePlumber would send a virtual output's own stream through a smart filter too.
-            Some(_) if is_virtual => Interception::MovedStreams,
-            Some(_) => Interception::beside_default(connection(&mut self.server)?)?,
+            Some(real) if takes_smart_filter(real) && Interception::can_be_smart(server)? => {
+                Interception::SmartFilter
+            }
+            Some(_) => Interception::MovedStreams,
         };
-        if let Some(output) = output.filter(|_| interception == Interception::SmartFilter) {
-            output.device.id = None;
+        let plays_on = real.as_ref().map(|real| real.name.clone());
+        let name = plays_on
+            .as_deref()
+            .filter(|_| interception == Interception::SmartFilter)
+            .map_or(OWN_SINK.into(), pinned_sink);
+        monitor.device = own_devices::desktop_sound(&name);
+        self.remove_sinks(|own| own.name == name && !own.fits(interception, monitor))?;
+        let server = connection(&mut self.server)?;
+        let index = self.sinks.iter().position(|own| own.name == name).unwrap_or(self.sinks.len());
+        if index == self.sinks.len() {
+            self.guardian.tell(Cleanup::Sink { displaced: self.displaced.clone() });
+            self.sinks.push(OwnSink::new(&name, interception, monitor, plays_on));
+            self.sinks[index].create(server, self.real_default.as_deref().unwrap_or_default())?;
         }
-        let wanted = (interception, monitor.rate_hz, &monitor.channels);
-        if self
-            .sink
-            .as_ref()
-            .is_none_or(|own| (own.interception, own.rate_hz, &own.channels) != wanted)
-        {
-            self.create_sink(monitor, interception)?;
-        }
-        let (connection, own) = (
-            connection(&mut self.server)?,
-            self.sink.as_mut().context("irfilter's sink has not been made")?,
-        );
-        let ours = find_sink(connection, SINK)?.context("irfilter's sink has gone")?;
-        (own.plays_on, own.started_at) = (plays_on, Instant::now());
-        if let Some(real) = real.as_ref().filter(|_| is_virtual) {
-            std::thread::sleep(LINKING);
-            check_for_loop(&all_streams(connection)?, &ours, real)?;
-        }
-        own.mirror = None;
-        match real.filter(|_| interception == Interception::MirroredDefault) {
-            Some(real) => SinkLevel::of(&real).set_with_compensation(connection, &ours)?,
-            // The server restores the last run's sink and monitor volumes, so reset them.
-            None => {
-                set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
-                if interception != Interception::PlainDefault {
-                    SinkLevel::FULL.set_on(connection, &ours)?;
-                }
-            }
+        self.sinks[index].lead_to(server, real.as_ref())?;
+        if choice != OutputChoice::Standby && name != OWN_SINK {
+            self.leave_default()?;
         }
         Ok(())
     }
 
-    fn create_sink(&mut self, monitor: &DeviceConfig, interception: Interception) -> Result<()> {
-        self.remove_sink()?;
-        let connection = connection(&mut self.server)?;
-        // A server that hung may still have the last one.
-        own_devices::remove_sink(connection, None)?;
-        self.guardian.tell(Cleanup::Sink { displaced: None });
-        self.sink = Some(OwnSink {
-            interception,
-            rate_hz: monitor.rate_hz,
-            channels: monitor.channels.clone(),
-            plays_on: None,
-            stream_mover: StreamMover::default(),
-            mirror: None,
-            started_at: Instant::now(),
-        });
-        let previous = self.real_default.as_deref().unwrap_or_default();
-        own_devices::create_sink(connection, monitor, &interception.sink_properties(), previous)?;
-        if interception == Interception::PlainDefault
-            && let Some(ours) = find_sink(connection, SINK)?
-        {
-            SinkLevel::FULL.set_on(connection, &ours)?;
-        }
-        if interception.takes_default() {
-            // Give the server time to make our sink the default by its priority.
-            std::thread::sleep(LINKING / 3);
-        }
-        Ok(())
+    /// Leaves the default output to itself, or to its smart filter.
+    pub fn leave_default(&mut self) -> Result<()> {
+        self.remove_sinks(|own| own.name == OWN_SINK)
     }
 
-    /// Routes the programs to our sink, and keeps the volumes right. Call it once the streams run,
-    /// and after each change on the server. `delay` is the latency from our sink to the output.
-    pub fn tend(&mut self, delay: Duration) -> Result<SinkUsage> {
-        let (connection, own) = (
-            connection(&mut self.server)?,
-            self.sink.as_mut().context("irfilter's sink has not been made")?,
-        );
-        let sinks = nodes(connection, Side::Output)?;
-        let named = |name: Option<&str>| sinks.iter().find(|sink| Some(&*sink.name) == name);
-        let ours = named(Some(SINK)).context("irfilter's sink has gone")?;
-        let (real, default) = (named(own.plays_on.as_deref()), named(self.real_default.as_deref()));
-        let streams = all_streams(connection)?;
-        real.map_or(Ok(()), |real| check_for_loop(&streams, ours, real))?;
-        if own.started_at.elapsed() < RESTORING {
-            reset_own_stream(connection, &streams)?;
-        }
-        match (&mut own.mirror, real) {
-            (Some(mirror), Some(real)) => {
-                mirror.follow(connection, [ours, real], delay + DELAY_MARGIN)?
-            }
-            _ if own.interception.takes_default() => {}
-            _ => SinkLevel::FULL.set_on(connection, ours)?,
-        }
-        let mut is_settled = true;
-        match default {
-            Some(default) if own.interception.takes_default() && default.is_default => {
-                let chosen = chosen_sink(connection).filter(|name| name != SINK);
-                // That took a moment, in which the server or the user may have changed the default.
-                is_settled = default_sink(connection)?.as_ref() == Some(&default.name);
-                if is_settled {
-                    self.displaced = Some(chosen.unwrap_or(default.name.clone()));
-                    self.guardian.tell(Cleanup::Sink { displaced: self.displaced.clone() });
-                    become_default(connection, &default.name)?;
-                }
-            }
-            // The user has picked our sink in the settings, or PipeWire remembers it from a run in
-            // which it was the default. The volume keys would do nothing.
-            Some(default) if !own.interception.takes_default() && ours.is_default => {
-                let unplugged = chosen_sink(connection).filter(|name| named(Some(name)).is_none());
-                set_default_sink(connection, &default.name)?;
-                unplugged
-                    .iter()
-                    .try_for_each(|name| own_devices::restore_choice(connection, name))?;
-            }
-            Some(default)
-                if own.interception == Interception::MovedStreams && default.is_default =>
-            {
-                is_settled = !own.stream_mover.move_followers(connection, default, ours)?;
-            }
-            _ => {}
-        }
-        // A session manager may put back an old volume until it has made our sink the default.
-        // Only a later change is a key press, to be passed on to the real output.
-        if let (Interception::MirroredDefault, None, Some(real)) =
-            (own.interception, &own.mirror, real)
-            && let Some(ours) = find_sink(connection, SINK)?.filter(|ours| ours.is_default)
-        {
-            own.mirror = Some(VolumeMirror::new(connection, &ours, real)?);
-        }
-        let is_on_real = |it: &SinkInputInfo| real.is_some_and(|real| it.sink_index == real.index);
-        let has_programs = streams.iter().any(|it| is_on_real(it) && is_program(it) && !it.corked);
-        self.handover.filter(real, has_programs || !is_settled);
-        self.turn_down()?;
-        let is_in_use = streams.iter().any(|it| it.sink_index == ours.index && !it.corked);
-        Ok(match (is_settled, is_in_use) {
-            (false, _) => SinkUsage::Changing,
-            (true, true) => SinkUsage::InUse,
-            (true, false) => SinkUsage::Unused,
+    /// Removes each smart filter whose monitor is not among those `heard`. That of an unplugged
+    /// output stays, so that it is in place before the first sound when that is back.
+    pub fn remove_unheard(&mut self, heard: &[&Device]) -> Result<()> {
+        let outputs = nodes(connection(&mut self.server)?, Side::Output)?;
+        self.remove_sinks(|own| {
+            let is_there = outputs.iter().any(|it| Some(&it.name) == own.plays_on.as_ref());
+            let id = own_devices::desktop_sound(&own.name).id;
+            own.name != OWN_SINK && is_there && heard.iter().all(|monitor| monitor.id != id)
         })
     }
 
-    /// Takes the level of the filtered sound, many times a second. If turning an output back up
-    /// would make it louder, `hold` is first to lower the sound by that, which is heard after `delay`.
+    /// Routes the programs to our sinks, and keeps the volumes right. Call it once the streams run,
+    /// and after each change on the server. `delay` is the latency from a sink to its output.
+    pub fn route(&mut self, delay: Duration) -> Result<SinkUsage> {
+        let connection = connection(&mut self.server)?;
+        let (sinks, streams) = (nodes(connection, Side::Output)?, all_streams(connection)?);
+        let named = |name: Option<&String>| sinks.iter().find(|sink| Some(&sink.name) == name);
+        reset_own_streams(connection, &streams, &sinks);
+        let mut usage = SinkUsage::default();
+        if let Some(default) = named(self.real_default.as_ref()) {
+            usage.is_changing = !self.keep_default(default, &sinks)?;
+        }
+        let connection = self::connection(&mut self.server)?;
+        let mut moving =
+            self.sinks.iter().filter(|own| own.interception == Interception::MovedStreams);
+        let filtered = moving.next().and_then(|own| own.plays_on.as_deref());
+        usage.is_changing |= self.stream_mover.move_programs(connection, &sinks, filtered)?;
+        for own in &mut self.sinks {
+            let ours = named(Some(&own.name)).context("irfilter's sink has gone")?;
+            let real = named(own.plays_on.as_ref());
+            own.follow(connection, &streams, ours, real, delay)?;
+            let plays_into = |sink: &Node| {
+                streams
+                    .iter()
+                    .filter(|it| it.sink_index == sink.index && !it.corked)
+                    .collect::<Vec<_>>()
+            };
+            let is_in_use = !plays_into(ours).is_empty();
+            usage.in_use.extend(own_devices::desktop_sound(&own.name).id.filter(|_| is_in_use));
+            // An output that has never played has nothing to be kept from getting louder.
+            let is_heard = |real: &&Node| {
+                is_in_use || real.is_default || own.name == OWN_SINK || self.handover.knows(real)
+            };
+            if let Some(real) = real.filter(is_heard) {
+                let has_programs = plays_into(real).into_iter().any(is_program);
+                self.handover.filter(real, has_programs || usage.is_changing);
+            }
+        }
+        let is_filtered = |name: &str| {
+            sinks.iter().any(|it| it.name == name) && self.sinks.iter().any(|own| own.filters(name))
+        };
+        self.handover.retain(is_filtered);
+        self.turn_down().map(|()| usage)
+    }
+
+    /// Makes our sink the default if it is to be, and else the `real` one. Returns whether it is.
+    fn keep_default(&mut self, real: &Node, sinks: &[Node]) -> Result<bool> {
+        let connection = connection(&mut self.server)?;
+        let takes_default = self.sinks.iter().any(|own| own.interception.takes_default());
+        if takes_default && real.is_default {
+            let chosen = chosen_sink(connection).filter(|name| !is_own_sink(name));
+            // That took a moment, in which the server or the user may have changed the default.
+            if default_sink(connection)?.as_ref() != Some(&real.name) {
+                return Ok(false);
+            }
+            self.displaced = Some(chosen.unwrap_or(real.name.clone()));
+            self.guardian.tell(Cleanup::Sink { displaced: self.displaced.clone() });
+            become_default(connection, &real.name)?;
+        } else if !takes_default && sinks.iter().any(|it| it.is_default && is_own_sink(&it.name)) {
+            // The user has picked our sink in the settings, or PipeWire remembers it from a run in
+            // which it was the default. The volume keys would do nothing.
+            let unplugged =
+                chosen_sink(connection).filter(|name| sinks.iter().all(|it| it.name != *name));
+            set_default_sink(connection, &real.name)?;
+            unplugged.iter().try_for_each(|name| own_devices::restore_choice(connection, name))?;
+        }
+        Ok(true)
+    }
+
+    /// Takes the level of an output's filtered sound, many times a second. If turning the output back
+    /// up would make it louder, `hold` is first to lower the sound by that, which is heard after `delay`.
     pub fn keep_level(
         &mut self,
+        output: &Device,
         level: HeardLevel,
         delay: Duration,
         hold: impl FnOnce(f64),
     ) -> Result<()> {
-        if let Some(filter) = self.handover.hear(level) {
-            self.handover.turn_up(connection(&mut self.server)?, filter, |louder_db, cuts| {
-                if louder_db > INAUDIBLE_DB {
-                    hold(louder_db);
-                    std::thread::sleep(delay + HOLDING);
-                }
-                self.guardian.tell_cuts(cuts);
-            })?;
+        let name = sink_name(output);
+        if let Some(filter) = self.handover.hear(name, level) {
+            self.handover.turn_up(
+                connection(&mut self.server)?,
+                name,
+                filter,
+                |louder_db, cuts| {
+                    if louder_db > INAUDIBLE_DB {
+                        hold(louder_db);
+                        std::thread::sleep(delay + HOLDING);
+                    }
+                    self.guardian.tell_cuts(cuts);
+                },
+            )?;
         }
         self.guardian.tell_cuts(&self.handover.cuts);
         Ok(())
@@ -356,23 +341,42 @@ impl Desktop {
         turned_down
     }
 
-    fn remove_sink(&mut self) -> Result<()> {
-        self.handover.filter(None, false);
-        if self.sink.is_some() {
-            self.turn_down()?;
-            own_devices::remove_sink(connection(&mut self.server)?, self.displaced.as_deref())?;
-            (self.sink, self.displaced) = (None, None);
-            self.guardian.tell(Cleanup::Nothing);
+    /// Removes the sinks that are meant. An output that is left with none is turned down first.
+    fn remove_sinks(&mut self, is_meant: impl Fn(&OwnSink) -> bool) -> Result<()> {
+        let names: Vec<_> =
+            self.sinks.iter().filter(|own| is_meant(own)).map(|own| own.name.clone()).collect();
+        if names.is_empty() {
+            return Ok(());
         }
+        self.handover
+            .retain(|name| self.sinks.iter().any(|own| !is_meant(own) && own.filters(name)));
+        self.turn_down()?;
+        let connection = connection(&mut self.server)?;
+        let sinks = nodes(connection, Side::Output)?;
+        let may_be_default = names.iter().any(|name| name == OWN_SINK);
+        settle(|| {
+            Ok(!may_be_default || !self.stream_mover.move_programs(connection, &sinks, None)?)
+        })?;
+        let displaced = self.displaced.as_deref().filter(|_| may_be_default);
+        own_devices::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
+        self.sinks.retain(|own| !is_meant(own));
+        self.displaced.take_if(|_| may_be_default);
+        let displaced = self.displaced.clone();
+        self.guardian.tell(if self.sinks.is_empty() {
+            Cleanup::Nothing
+        } else {
+            Cleanup::Sink { displaced }
+        });
         Ok(())
     }
 
-    /// Takes our sink away. If the server cannot be reached, that is left to the next attempt, or
+    /// Takes our sinks away. If the server cannot be reached, that is left to the next attempt, or
     /// to the guardian.
     pub fn give_back(&mut self) {
-        let is_done = self.remove_sink().and_then(|()| connection(&mut self.server)?.info());
+        let is_done =
+            self.remove_sinks(|_| true).and_then(|()| connection(&mut self.server)?.info());
         if is_done.is_err() {
-            (self.server, self.sink) = (None, None);
+            (self.server, self.sinks) = (None, Vec::new());
         }
     }
 }
@@ -389,30 +393,18 @@ fn connection(server: &mut Option<(Connection, Subscription)>) -> Result<&mut Co
 }
 
 fn is_real(sink: &Node) -> bool {
-    sink.name != SINK && sink.name != DUMMY_SINK
+    !is_own_sink(&sink.name) && sink.name != DUMMY_SINK
 }
 
-/// A sink's PipeWire link group. Only a virtual sink has one, which its outgoing streams share.
-fn link_group(sink: &Node) -> Option<&str> {
-    text_of(&sink.props, c"node.link-group")
-}
-
-/// Fails if `real` plays into our sink and so would feed back, as PipeWire's combined sink does.
-fn check_for_loop(streams: &[SinkInputInfo], ours: &Node, real: &Node) -> Result<()> {
-    let Some(group) = link_group(real) else { return Ok(()) };
-    let mut into_ours = streams.iter().filter(|stream| stream.sink_index == ours.index);
-    if into_ours.any(|stream| text_of(&stream.props, c"node.link-group") == Some(group)) {
-        bail!(Unworkable(format!(
-            "the output \"{}\" plays into irfilter's own sink, so filtering it would feed back; choose a real output, or name the sinks that it is to play on",
-            real.description
-        )));
-    }
-    Ok(())
+/// The server's name for a device. It is empty for a device of another system.
+fn sink_name(device: &Device) -> &str {
+    device.id.as_ref().and_then(|id| id.strip_prefix(ID_PREFIX)).unwrap_or_default()
 }
 
 fn become_default(connection: &mut Connection, real: &str) -> Result<()> {
     for _ in 0..DEFAULT_TRIES {
-        if default_sink(connection)?.as_deref() == Some(SINK) || set_default_sink(connection, SINK)?
+        if default_sink(connection)?.as_deref() == Some(OWN_SINK)
+            || set_default_sink(connection, OWN_SINK)?
         {
             return Ok(());
         }

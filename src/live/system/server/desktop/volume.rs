@@ -2,7 +2,7 @@
 //!
 //! The volume that the user sets is always the real output's, so no end of irfilter takes it away.
 
-use super::stream_mover::desktop_stream;
+use super::stream_mover::is_desktop_stream;
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
 use crate::live::system::server::node::Node;
 use anyhow::Result;
@@ -98,16 +98,21 @@ impl VolumeMirror {
     }
 }
 
-/// Gives the stream that plays the desktop's sound full volume.
-pub fn reset_own_stream(connection: &mut Connection, streams: &[SinkInputInfo]) -> Result<()> {
-    let Some(own) = desktop_stream(streams) else { return Ok(()) };
-    let (index, volume) = (own.index, ChannelVolume::norm(own.channel_map.num_channels()));
-    // With PulseAudio's flat volumes, a stream's volume is also the output's.
-    if (own.cvolume != volume || own.muted) && is_pipewire(&connection.info()?) {
-        connection.tell(&Command::SetSinkInputVolume(SetStreamVolumeParams { index, volume }))?;
-        connection.tell(&Command::SetSinkInputMute(SetStreamMuteParams { index, mute: false }))?;
+/// Keeps the streams that play the desktop's sound at full volume. Any other would be lost, with a
+/// jump, when they next sleep or when irfilter ends.
+pub fn reset_own_streams(connection: &mut Connection, streams: &[SinkInputInfo], sinks: &[Node]) {
+    for own in streams.iter().filter(|stream| is_desktop_stream(stream)) {
+        let (index, volume) = (own.index, ChannelVolume::norm(own.channel_map.num_channels()));
+        let is_flat = sinks.iter().any(|sink| sink.index == own.sink_index && sink.has_flat_volume);
+        let is_full = own.cvolume.channels() == volume.channels() && !own.muted;
+        if !is_full && !is_flat {
+            // The stream may have gone to sleep meanwhile.
+            let _ = connection
+                .tell(&Command::SetSinkInputVolume(SetStreamVolumeParams { index, volume }));
+            let _ = connection
+                .tell(&Command::SetSinkInputMute(SetStreamMuteParams { index, mute: false }));
+        }
     }
-    Ok(())
 }
 
 /// Sets the volume of a sink's monitor, to cancel the sink volume that PulseAudio applies to it.

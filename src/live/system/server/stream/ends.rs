@@ -39,16 +39,19 @@ impl ServerStream {
         // The session watches for a server that hangs, and then closes the socket.
         socket.set_read_timeout(None)?;
         let inbox = Inbox::new(socket.try_clone()?, version);
-        let mut outbox = Outbox::new(socket, version);
-        // A stream that was made corked starts with the first packets that are sent.
-        let params = CorkStreamParams { channel, cork: false };
-        let uncork = match config.device.side {
+        let outbox = Outbox::new(socket, version);
+        let period_seconds = seconds(config, period_bytes.into());
+        Ok(Self { config: config.clone(), channel, inbox, outbox, period_seconds })
+    }
+
+    /// Pauses the stream if `cork` is true, and otherwise starts it, with the next packets sent.
+    pub fn cork(&mut self, cork: bool) -> io::Result<()> {
+        let params = CorkStreamParams { channel: self.channel, cork };
+        let command = match self.config.device.side {
             Side::Input => Command::CorkRecordStream(params),
             Side::Output => Command::CorkPlaybackStream(params),
         };
-        outbox.command(Tag::Ignored, &uncork)?;
-        let period_seconds = seconds(config, period_bytes.into());
-        Ok(Self { config: config.clone(), channel, inbox, outbox, period_seconds })
+        self.outbox.command(Tag::Ignored, &command)
     }
 
     fn about(&self) -> LatencyParams {
@@ -134,6 +137,11 @@ pub struct PlaybackStream {
     pub stream: ServerStream,
     wanted_bytes: usize,
     played_bytes: i64,
+    written_bytes: i64,
+    /// What had been written when it was last paused.
+    earlier_bytes: i64,
+    /// The server's index of this stream.
+    pub index: u32,
     /// When the last report was asked for, in seconds.
     pub asked_at: f64,
 }
@@ -145,8 +153,22 @@ pub enum PlaybackNews {
 }
 
 impl PlaybackStream {
-    pub fn new(stream: ServerStream, wanted_bytes: u32) -> Self {
-        Self { stream, wanted_bytes: wanted_bytes as usize, played_bytes: 0, asked_at: 0.0 }
+    pub fn new(stream: ServerStream, index: u32, wanted_bytes: u32) -> Self {
+        Self {
+            stream,
+            wanted_bytes: wanted_bytes as usize,
+            played_bytes: 0,
+            written_bytes: 0,
+            earlier_bytes: 0,
+            index,
+            asked_at: 0.0,
+        }
+    }
+
+    /// After this, it starts anew.
+    pub fn pause(&mut self) -> io::Result<()> {
+        self.earlier_bytes = self.written_bytes;
+        self.stream.cork(true).and_then(|()| self.stream.outbox.send())
     }
 
     /// Reads the server's packets, and returns any news. An underrun wins over a latency report.
@@ -159,8 +181,10 @@ impl PlaybackStream {
                 ServerEvent::Request { bytes } => {
                     self.wanted_bytes = self.wanted_bytes.saturating_add(bytes)
                 }
-                ServerEvent::Underflow { played_bytes } => {
-                    news = Some(PlaybackNews::Underrun { played: frames(config, played_bytes) })
+                ServerEvent::Underflow { played_bytes } if played_bytes >= self.earlier_bytes => {
+                    news = Some(PlaybackNews::Underrun {
+                        played: frames(config, played_bytes - self.earlier_bytes),
+                    })
                 }
                 ServerEvent::NewPeriod { bytes } => {
                     *period_seconds = period_seconds.max(seconds(config, bytes.into()))
@@ -172,7 +196,7 @@ impl PlaybackStream {
                     if std::mem::replace(&mut self.played_bytes, played) != played {
                         meters.output.beat(Duration::from_secs_f64(delay_seconds));
                     }
-                    let played = frames(config, played);
+                    let played = frames(config, played - self.earlier_bytes);
                     news = news.or(Some(PlaybackNews::Report { played, delay_seconds }));
                 }
                 ServerEvent::Killed => return Err(ErrorKind::NotFound.into()),
@@ -191,6 +215,7 @@ impl PlaybackStream {
     }
 
     pub fn write(&mut self, samples: &[f32]) -> io::Result<()> {
+        self.written_bytes += size_of_val(samples) as i64;
         if samples.is_empty() {
             Ok(())
         } else {

@@ -1,18 +1,19 @@
 //! Opening the streams.
 
 use super::ends::{PlaybackStream, RecordStream, ServerStream, frame_bytes};
-use super::wire::period_bytes;
-use crate::live::system::interface::{DeviceConfig, Side, StreamContext, StreamRole};
-use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
-use crate::live::system::server::desktop::LINK_GROUP;
-use crate::live::system::server::devices::{default_from_environment, node_of, stream_positions};
-use crate::live::system::server::identity::OUTPUT_KEY;
+use super::wire::{Tag, period_bytes};
+use crate::live::system::interface::{DeviceConfig, Side, StreamContext, StreamRole, Streams};
+use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
+use crate::live::system::server::devices::{
+    ID_PREFIX, default_from_environment, node_of, stream_positions,
+};
+use crate::live::system::server::identity::FILTER_KEY;
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::{BufferAttr, StreamFlags};
 use pulseaudio::protocol::{
     ChannelVolume, Command, CreatePlaybackStreamReply, CreateRecordStreamReply,
-    PlaybackStreamParams, RecordStreamParams, SampleFormat, SampleSpec,
+    PlaybackStreamParams, RecordStreamParams, SampleFormat, SampleSpec, SuspendParams,
 };
 use std::ffi::CString;
 
@@ -24,43 +25,66 @@ pub struct Opener {
     config: DeviceConfig,
     context: StreamContext,
     node: Node,
+    /// The names of the session's input and output, as far as they are the server's.
+    ends: [String; 2],
     is_duplex: bool,
     pub is_pipewire: bool,
 }
 
 impl Opener {
-    pub fn new(config: &DeviceConfig, context: &StreamContext, is_duplex: bool) -> Result<Self> {
+    pub fn new(config: &DeviceConfig, streams: &Streams, context: &StreamContext) -> Result<Self> {
         let (DeviceConfig { device, rate_hz, channels }, mut asking) =
             (config, Connection::open()?);
         let (channels, frames) = (channels.len(), context.buffer.frames);
         log::debug!("{device}: {rate_hz} Hz, {channels} channels of f32, buffers of {frames}");
+        let name = |side| {
+            let device = streams.configs().iter().map(|it| &it.device).find(|it| it.side == side);
+            device.and_then(|it| it.id.as_ref()?.strip_prefix(ID_PREFIX)).unwrap_or_default().into()
+        };
         Ok(Self {
             config: config.clone(),
             context: context.clone(),
             node: node_of(&mut asking, device)?,
-            is_duplex,
+            ends: [Side::Input, Side::Output].map(name),
+            is_duplex: matches!(streams, Streams::Both(..)),
             is_pipewire: is_pipewire(&asking.info()?),
         })
     }
 
-    /// A connection for the stream. It tells other programs where the desktop's filter plays.
+    pub fn side(&self) -> Side {
+        self.config.device.side
+    }
+
+    /// Whether a paused playback stream blocks nothing. Only a digital output has passthrough.
+    pub fn may_stay_paused(&self) -> bool {
+        let path = text_of(&self.node.props, c"api.alsa.path").unwrap_or_default();
+        self.is_pipewire && !path.starts_with("hdmi") && !path.starts_with("iec958")
+    }
+
+    /// On PulseAudio, the command that stops or starts the desktop's sink whose monitor this is. A
+    /// sink that starts with no recorder runs 50 ms ahead, which a program that moves to it loses.
+    pub fn suspension(&self, suspend: bool) -> Option<Command> {
+        let is_meant = !self.is_pipewire && self.context.role == StreamRole::Desktop;
+        let device_name = self.node.counterpart.as_deref().map(c_string);
+        is_meant.then_some(Command::SuspendSink(SuspendParams {
+            device_index: None,
+            device_name,
+            suspend,
+        }))
+    }
+
     pub fn connect(&self) -> Result<Connection> {
-        let is_filter =
-            self.context.role == StreamRole::Desktop && self.config.device.side == Side::Output;
-        Connection::open_for_stream(is_filter.then_some((OUTPUT_KEY, &self.node.name)))
+        let (ends, is_desktop) = (self.ends.join(" "), self.context.role == StreamRole::Desktop);
+        Connection::open_for_stream(is_desktop.then_some((FILTER_KEY, &ends)))
     }
 
     pub fn playback(&self, mut connection: Connection) -> Result<PlaybackStream> {
-        let mut props = self.context.role.stream_props("Filtered sound", "irfilter.playback");
-        if self.context.role == StreamRole::Desktop {
-            props.set_bytes(c"node.link-group", c_string(LINK_GROUP).as_bytes_with_nul());
-        }
         let params = PlaybackStreamParams {
             sample_spec: self.sample_spec(),
             channel_map: stream_positions(&self.config, &self.node),
             sink_name: self.pinned_name(),
             buffer_attr: self.buffer_attr(),
-            props,
+            props: self.context.role.stream_props(Side::Output, &self.ends[1]),
             cvolume: self.start_volume(),
             flags: StreamFlags { early_requests: true, ..self.flags() },
             ..PlaybackStreamParams::default()
@@ -70,7 +94,7 @@ impl Opener {
             .with_context(|| self.config.device.to_string())?;
         let period_bytes = period_bytes(reply.buffer_attr);
         let stream = ServerStream::new(connection, &self.config, reply.channel, period_bytes)?;
-        Ok(PlaybackStream::new(stream, reply.requested_bytes))
+        Ok(PlaybackStream::new(stream, reply.stream_index, reply.requested_bytes))
     }
 
     pub fn record(&self, mut connection: Connection) -> Result<RecordStream> {
@@ -79,7 +103,7 @@ impl Opener {
             channel_map: stream_positions(&self.config, &self.node),
             source_name: self.pinned_name(),
             buffer_attr: self.buffer_attr(),
-            props: self.context.role.stream_props("Sound to filter", "irfilter.capture"),
+            props: self.context.role.stream_props(Side::Input, &self.ends[1]),
             cvolume: self.start_volume(),
             flags: StreamFlags { adjust_latency: true, ..self.flags() },
             ..RecordStreamParams::default()
@@ -88,12 +112,11 @@ impl Opener {
             .ask(&Command::CreateRecordStream(params))
             .with_context(|| self.config.device.to_string())?;
         let period_bytes = reply.buffer_attr.fragment_size;
-        Ok(RecordStream::new(ServerStream::new(
-            connection,
-            &self.config,
-            reply.channel,
-            period_bytes,
-        )?))
+        let mut stream = ServerStream::new(connection, &self.config, reply.channel, period_bytes)?;
+        self.suspension(false)
+            .iter()
+            .try_for_each(|start| stream.outbox.command(Tag::Ignored, start))?;
+        Ok(RecordStream::new(stream))
     }
 
     fn flags(&self) -> StreamFlags {

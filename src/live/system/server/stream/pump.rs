@@ -50,8 +50,8 @@ pub fn play(
 }
 
 pub struct RelayPump {
-    input: RecordStream,
-    output: PlaybackStream,
+    pub input: RecordStream,
+    pub output: PlaybackStream,
     /// PipeWire runs both devices on one clock.
     has_one_clock: bool,
     has_begun: bool,
@@ -65,10 +65,10 @@ impl RelayPump {
     /// Waits for a block, and sends it on filtered. The error is the side that was lost.
     pub fn turn(&mut self, relay: &mut Relay, meters: &Meters) -> Result<(), Side> {
         let Self { input, output, .. } = self;
-        // Nothing is recorded before the first turn has sent the requests that start the streams.
-        if std::mem::replace(&mut self.has_begun, true)
-            && !input.listen(meters, |samples| relay.capture(samples)).or(Err(Side::Input))?
-        {
+        if !std::mem::replace(&mut self.has_begun, true) {
+            input.stream.cork(false).or(Err(Side::Input))?;
+            output.stream.cork(false).or(Err(Side::Output))?;
+        } else if !input.listen(meters, |samples| relay.capture(samples)).or(Err(Side::Input))? {
             return Ok(());
         }
         let news = output.listen(false, meters).or(Err(Side::Output))?;
@@ -130,7 +130,7 @@ mod tests {
         let mut relay =
             Relay::new((1, 44_100), vec![0], (speaker, 48_000), Buffer::asked_for(None));
         let mut pump =
-            RelayPump::new(RecordStream::new(recorded), PlaybackStream::new(played, 0), false);
+            RelayPump::new(RecordStream::new(recorded), PlaybackStream::new(played, 0, 0), false);
         let (time, mut offset) = (std::time::UNIX_EPOCH, 0);
         sink.set_nonblocking(true).unwrap();
         for turn in 0..400 {

@@ -1,10 +1,13 @@
-//! The thread that serves a session's streams, and that closes the desktop's while it is silent.
+//! The thread that serves a session's streams, and that lets the desktop's sleep while it is silent.
 //!
-//! A stream that is only paused still blocks AC-3 passthrough, and lights a microphone icon.
+//! A stream that is only paused still blocks AC-3 passthrough, or lights a microphone icon, so they
+//! are closed. On PipeWire that costs sound: a new recording stream misses a program's first 20 to
+//! 80 ms, and a new playback stream one buffer. So there, a stream is paused if it does neither harm.
 
 use super::ends::{PlaybackStream, RecordStream};
 use super::open::Opener;
 use super::pump;
+use super::wire::Inbox;
 use crate::live::path::relay::Relay;
 use crate::live::system::interface::{Side, Slot, StreamContext, Streams};
 use crate::live::system::priority;
@@ -12,7 +15,6 @@ use crate::live::system::server::connection::Connection;
 use crate::lock::lock;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, SubscriptionMask};
-use std::io::{ErrorKind, Read};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::Ordering::Relaxed;
@@ -25,23 +27,22 @@ const LISTENING: Duration = Duration::from_secs(1);
 /// How often a sleeper looks whether it is wanted, in case it has missed the event.
 const DOZE: Duration = Duration::from_millis(500);
 
-/// The sockets that the thread may wait on. `None` once it is to end.
+/// The sockets that the thread may wait on, one for each use. `None` once it is to end.
 #[derive(Clone)]
-struct Sockets(Arc<Mutex<Option<Vec<UnixStream>>>>);
+struct Sockets(Arc<Mutex<Option<[Option<UnixStream>; 3]>>>);
+
+/// The use of a socket that is no [`Side`]'s.
+const FOR_EVENTS: usize = 2;
 
 impl Sockets {
-    fn add(&self, connection: Connection) -> Result<Connection> {
+    fn add(&self, place: usize, connection: Connection) -> Result<Connection> {
         let socket = connection.socket.try_clone()?;
-        lock(&self.0).as_mut().context("the streams have been closed")?.push(socket);
+        lock(&self.0).as_mut().context("the streams have been closed")?[place] = Some(socket);
         Ok(connection)
     }
 
-    /// Shuts all down, which ends their streams.
-    fn replace(&self, next: Option<Vec<UnixStream>>) {
-        let mut sockets = lock(&self.0);
-        let Some(open) = sockets.take() else { return };
-        open.iter().for_each(|socket| _ = socket.shutdown(Shutdown::Both));
-        *sockets = next;
+    fn connect(&self, opener: &Opener) -> Result<Connection> {
+        self.add(opener.side() as usize, opener.connect()?)
     }
 }
 
@@ -53,30 +54,30 @@ pub struct Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        self.sockets.replace(None);
+        let sockets = lock(&self.sockets.0).take().into_iter().flatten().flatten();
+        sockets.for_each(|socket| _ = socket.shutdown(Shutdown::Both));
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }
 
 pub fn start(streams: &Streams, context: &StreamContext) -> Result<Running> {
     let (sockets, meters) =
-        (Sockets(Arc::new(Mutex::new(Some(Vec::new())))), context.meters.clone());
-    let connect = |opener: &Opener| sockets.add(opener.connect()?);
+        (Sockets(Arc::new(Mutex::new(Some(Default::default())))), context.meters.clone());
     let run: Box<dyn FnOnce() -> Side + Send> = match streams.clone() {
         Streams::Input(config, callback) => {
-            let (opener, meters) = (Opener::new(&config, context, false)?, meters.clone());
-            let input = opener.record(connect(&opener)?)?;
+            let (opener, meters) = (Opener::new(&config, streams, context)?, meters.clone());
+            let input = opener.record(sockets.connect(&opener)?)?;
             Box::new(move || pump::record(input, &callback, &meters))
         }
         Streams::Output(config, callback) => {
-            let (opener, context) = (Opener::new(&config, context, false)?, context.clone());
-            let output = opener.playback(connect(&opener)?)?;
+            let (opener, context) = (Opener::new(&config, streams, context)?, context.clone());
+            let output = opener.playback(sockets.connect(&opener)?)?;
             Box::new(move || pump::play(output, &callback, &context))
         }
         Streams::Both([input, output], relay) => {
             let duplex = Duplex {
-                input: Opener::new(&input, context, true)?,
-                output: Opener::new(&output, context, true)?,
+                input: Opener::new(&input, streams, context)?,
+                output: Opener::new(&output, streams, context)?,
                 relay,
                 context: context.clone(),
                 sockets: sockets.clone(),
@@ -107,24 +108,28 @@ type Ends = (RecordStream, PlaybackStream);
 impl Duplex {
     fn open(&self) -> Result<Ends> {
         self.relay.with(|relay| relay.restart(false));
-        let output = self.output.playback(self.sockets.add(self.output.connect()?)?)?;
-        Ok((self.input.record(self.sockets.add(self.input.connect()?)?)?, output))
+        let output = self.output.playback(self.sockets.connect(&self.output)?)?;
+        Ok((self.input.record(self.sockets.connect(&self.input)?)?, output))
     }
 
     /// Returns the side that was lost.
     fn run(&self, mut ends: Option<Ends>) -> Side {
+        // One that stands by is not to wake its card for a program that plays on another.
+        let keeps_output = ends.is_some() && self.output.may_stay_paused();
+        let (mut kept_input, mut kept_output) = (None, None);
         loop {
-            let Some((input, output)) = ends.take().or_else(|| self.sleep().ok()) else {
-                return Side::Output;
-            };
+            let woken = || self.sleep(kept_input.take(), kept_output.take(), keeps_output).ok();
+            let Some((input, output)) = ends.take().or_else(woken) else { return Side::Output };
             self.context.meters.is_asleep.store(false, Relaxed);
-            let mut pump = pump::RelayPump::new(input, output, self.input.is_pipewire);
-            while !self.should_sleep() {
+            let (mut pump, since) =
+                (pump::RelayPump::new(input, output, self.input.is_pipewire), Instant::now());
+            while !self.should_sleep() || since.elapsed() < LISTENING {
                 let turn = self.relay.with(|relay| pump.turn(relay, &self.context.meters));
                 if let Err(lost) = turn.unwrap_or(Err(Side::Output)) {
                     return lost;
                 }
             }
+            (kept_input, kept_output) = (Some(pump.input), Some(pump.output));
         }
     }
 
@@ -132,38 +137,58 @@ impl Duplex {
         self.context.controls.should_sleep.load(Relaxed)
     }
 
-    /// Holds no stream until a program plays on our sink.
-    fn sleep(&self) -> Result<Ends> {
-        let meters = &self.context.meters;
+    /// Returns when a program may be about to play on our sink. To ask first whether it is would
+    /// take longer than it takes to start.
+    fn sleep(
+        &self,
+        mut input: Option<RecordStream>,
+        mut output: Option<PlaybackStream>,
+        keeps_output: bool,
+    ) -> Result<Ends> {
+        let mut events = self.sockets.add(FOR_EVENTS, Connection::open()?)?;
+        events.tell(&Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
+        events.socket.set_read_timeout(Some(DOZE))?;
+        let (own_index, meters) =
+            (output.as_ref().map(|output| output.index), &self.context.meters);
+        let mut events = Inbox::new(events.socket, events.version);
+        output.take_if(|_| !keeps_output);
+        let mut for_output =
+            output.is_none().then(|| self.sockets.connect(&self.output)).transpose()?;
+        output.iter_mut().try_for_each(PlaybackStream::pause)?;
         meters.is_asleep.store(true, Relaxed);
         loop {
-            self.sockets.replace(Some(Vec::new()));
-            let mut events = self.sockets.add(Connection::open()?)?;
-            let for_input = self.sockets.add(self.input.connect()?)?;
-            let for_output = self.sockets.add(self.output.connect()?)?;
-            events.tell(&Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
-            events.socket.set_read_timeout(Some(DOZE))?;
-            let is_quiet = |read: std::io::Result<_>| {
-                read.is_err_and(|it| {
-                    matches!(it.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
-                })
+            let mut wait = || -> Result<()> {
+                while self.should_sleep() && !events.has_news_of_others(own_index)? {}
+                Ok(())
             };
-            while self.should_sleep() && is_quiet(events.socket.read(&mut [0])) {}
-            // The server would pile up events that nobody reads.
-            events.socket.shutdown(Shutdown::Both)?;
-
-            // Asking whose stream that is would take longer than the program takes to start.
-            let (mut input, since) = (self.input.record(for_input)?, Instant::now());
-            input.stream.outbox.send()?;
+            let mut recording = if self.input.is_pipewire {
+                let opened = || self.input.record(self.sockets.connect(&self.input)?);
+                let mut recording = input.take().map_or_else(opened, Ok)?;
+                recording.stream.cork(true).and_then(|()| recording.stream.outbox.send())?;
+                wait()?;
+                recording
+            } else {
+                drop(input.take());
+                let mut for_input = self.sockets.connect(&self.input)?;
+                self.input.suspension(true).iter().try_for_each(|stop| for_input.tell(stop))?;
+                wait().and_then(|()| self.input.record(for_input))?
+            };
             self.relay.with(|relay| relay.restart(true));
+            if let Some(output) = output {
+                return Ok((recording, output));
+            }
+            // The output stays asleep unless the service finds the program on our sink.
+            recording.stream.cork(false).and_then(|()| recording.stream.outbox.send())?;
+            let since = Instant::now();
             while self.should_sleep() && since.elapsed() < LISTENING {
                 self.relay
-                    .with(|relay| input.listen(meters, |it| relay.capture(it)))
+                    .with(|relay| recording.listen(meters, |it| relay.capture(it)))
                     .transpose()?;
             }
-            if !self.should_sleep() {
-                return Ok((input, self.output.playback(for_output)?));
+            if let Some(for_output) = for_output.take_if(|_| !self.should_sleep()) {
+                return Ok((recording, self.output.playback(for_output)?));
             }
+            input = Some(recording);
         }
     }
 }

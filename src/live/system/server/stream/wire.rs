@@ -38,6 +38,10 @@ pub enum ServerEvent<'a> {
     },
     RecordLatency(RecordLatency),
     PlaybackLatency(PlaybackLatency),
+    /// Some program's stream has started, ended or changed.
+    StreamChanged {
+        index: Option<u32>,
+    },
     /// The server has ended the stream, as its device has gone.
     Killed,
     Other,
@@ -68,6 +72,16 @@ impl Inbox {
             Err(error) => return Err(error.into()),
         }
         Ok(())
+    }
+
+    /// Waits for packets, and returns whether any tells of a stream other than our own.
+    pub fn has_news_of_others(&mut self, own_index: Option<u32>) -> io::Result<bool> {
+        self.receive(true)?;
+        let mut has_news = false;
+        while let Some(event) = self.next() {
+            has_news |= matches!(event, ServerEvent::StreamChanged { index } if index != own_index);
+        }
+        Ok(has_news)
     }
 
     /// Takes the next complete packet, as an event.
@@ -104,6 +118,9 @@ fn event(fields: &mut TagStructReader<'_>) -> Result<ServerEvent<'static>, Proto
         CommandTag::Reply if tag == Tag::PlaybackLatency as u32 => {
             ServerEvent::PlaybackLatency(fields.read()?)
         }
+        CommandTag::SubscribeEvent => ServerEvent::StreamChanged {
+            index: fields.read::<protocol::SubscriptionEvent>()?.index,
+        },
         CommandTag::RecordStreamKilled | CommandTag::PlaybackStreamKilled => ServerEvent::Killed,
         _ => ServerEvent::Other,
     })

@@ -1,0 +1,127 @@
+//! One sink of ours, and what keeps the right volume on it.
+
+use super::interception::{Interception, link_group};
+use super::own_devices::{self, find_sink};
+use super::stream_mover::all_streams;
+use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
+use crate::live::system::interface::{DeviceConfig, Unworkable};
+use crate::live::system::server::connection::{Connection, text_of};
+use crate::live::system::server::node::Node;
+use anyhow::{Context, Result, bail};
+use pulseaudio::protocol::{SinkInputInfo, Volume};
+use std::time::Duration;
+
+/// The time that PipeWire takes to join a virtual output to a new sink.
+const LINKING: Duration = Duration::from_millis(300);
+/// Added to the reported delay, which is an estimate.
+const DELAY_MARGIN: Duration = Duration::from_millis(30);
+
+pub struct OwnSink {
+    pub name: String,
+    pub interception: Interception,
+    /// The name of the sink that plays the filtered sound.
+    pub plays_on: Option<String>,
+    format: DeviceConfig,
+    mirror: Option<VolumeMirror>,
+}
+
+impl OwnSink {
+    pub fn new(
+        name: &str,
+        interception: Interception,
+        format: &DeviceConfig,
+        plays_on: Option<String>,
+    ) -> Self {
+        let (name, format) = (name.into(), format.clone());
+        Self { name, interception, plays_on, format, mirror: None }
+    }
+
+    pub fn fits(&self, interception: Interception, format: &DeviceConfig) -> bool {
+        (self.interception, self.format.rate_hz, &self.format.channels)
+            == (interception, format.rate_hz, &format.channels)
+    }
+
+    pub fn filters(&self, output: &str) -> bool {
+        self.plays_on.as_deref() == Some(output)
+    }
+
+    /// Makes the sink on the server. `previous` is the default output until now.
+    pub fn create(&self, connection: &mut Connection, previous: &str) -> Result<()> {
+        // A server that hung may still have the last one.
+        own_devices::remove_sinks(connection, None, |name| name == self.name)?;
+        let properties =
+            self.interception.sink_properties(self.plays_on.as_deref().unwrap_or_default());
+        own_devices::create_sink(connection, &self.name, &self.format, &properties, previous)?;
+        if self.interception == Interception::PlainDefault {
+            let ours = self.find(connection)?;
+            SinkLevel::FULL.set_on(connection, &ours)?;
+        }
+        if self.interception.takes_default() {
+            // Give the server time to make our sink the default by its priority.
+            std::thread::sleep(LINKING / 3);
+        }
+        Ok(())
+    }
+
+    /// Readies it for a session that plays on `real`.
+    pub fn lead_to(&mut self, connection: &mut Connection, real: Option<&Node>) -> Result<()> {
+        let ours = self.find(connection)?;
+        (self.plays_on, self.mirror) = (real.map(|real| real.name.clone()), None);
+        if let Some(real) = real.filter(|real| link_group(real).is_some()) {
+            std::thread::sleep(LINKING);
+            check_for_loop(&all_streams(connection)?, &ours, real)?;
+        }
+        if let (Some(real), Interception::MirroredDefault) = (real, self.interception) {
+            return SinkLevel::of(real).set_with_compensation(connection, &ours);
+        }
+        // The server restores the last run's sink and monitor volumes, so reset them.
+        set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
+        real.map_or(Ok(()), |_| SinkLevel::FULL.set_on(connection, &ours))
+    }
+
+    /// Follows a change of the server's sinks and streams. `delay` is that from `ours` to `real`.
+    pub fn follow(
+        &mut self,
+        connection: &mut Connection,
+        streams: &[SinkInputInfo],
+        ours: &Node,
+        real: Option<&Node>,
+        delay: Duration,
+    ) -> Result<()> {
+        real.map_or(Ok(()), |real| check_for_loop(streams, ours, real))?;
+        match (self.interception, &mut self.mirror, real) {
+            (_, Some(mirror), Some(real)) => {
+                mirror.follow(connection, [ours, real], delay + DELAY_MARGIN)?
+            }
+            // A session manager may put back an old volume until it has made our sink the default.
+            // Only a later change is a key press, to be passed on to the real output.
+            (Interception::MirroredDefault, None, Some(real)) => {
+                let ours = self.find(connection)?;
+                self.mirror = ours
+                    .is_default
+                    .then(|| VolumeMirror::new(connection, &ours, real))
+                    .transpose()?;
+            }
+            (Interception::MirroredDefault | Interception::PlainDefault, ..) => {}
+            _ => SinkLevel::FULL.set_on(connection, ours)?,
+        }
+        Ok(())
+    }
+
+    fn find(&self, connection: &mut Connection) -> Result<Node> {
+        find_sink(connection, &self.name)?.context("irfilter's sink has gone")
+    }
+}
+
+/// Fails if `real` plays into our sink and so would feed back, as PipeWire's combined sink does.
+fn check_for_loop(streams: &[SinkInputInfo], ours: &Node, real: &Node) -> Result<()> {
+    let Some(group) = link_group(real) else { return Ok(()) };
+    let mut into_ours = streams.iter().filter(|stream| stream.sink_index == ours.index);
+    if into_ours.any(|stream| text_of(&stream.props, c"node.link-group") == Some(group)) {
+        bail!(Unworkable(format!(
+            "the output \"{}\" plays into irfilter's own sink, so filtering it would feed back; choose a real output, or name the sinks that it is to play on",
+            real.description
+        )));
+    }
+    Ok(())
+}
