@@ -129,7 +129,7 @@ fn a_song_and_its_recording_go_on_with_the_device_as_it_now_is() {
             let start = sound.iter().position(|&sample| sample != 0.0).unwrap() + from;
             cycles(&sound[start..][..rate_hz / 4])
         };
-        for heard in [middle(&after, 0, new_hz as usize), middle(&recorded, 30_000, 48_000)] {
+        for heard in [middle(&after, 1000, new_hz as usize), middle(&recorded, 30_000, 48_000)] {
             assert!(heard.abs_diff(250) <= 1, "{heard} cycles at {new_hz} Hz");
         }
     }

@@ -19,6 +19,8 @@ const LASTING_WINDOWS: u32 = 5;
 /// A single level over this many tolerances, and this time, is the backlog of a stall.
 const BACKLOG_TOLERANCES: f64 = 4.0;
 const BACKLOG_SECONDS: f64 = 0.01;
+/// After a device takes a longer period, its level is this long in coming to rest.
+const NEW_PERIOD_SECONDS: f64 = 0.5;
 /// After a dropout, a smaller error is not worth a second click.
 const TRIM_BUFFERS: f64 = 0.1;
 /// The time constant of the mean excess.
@@ -64,6 +66,7 @@ pub struct DelayController {
     /// Until the level has first settled, nothing counts as a dropout.
     pub has_started: bool,
     periods: [f64; 2],
+    period_grew_at: f64,
     rounding: f64,
     observed_at: Option<f64>,
     windows_astray: u32,
@@ -79,6 +82,7 @@ impl DelayController {
             settling: Some(Settling::default()),
             has_started: false,
             periods: [0.0; 2],
+            period_grew_at: 0.0,
             rounding: 0.0,
             observed_at: None,
             windows_astray: 0,
@@ -110,9 +114,13 @@ impl DelayController {
         if self.settling.is_some() || self.reserve.queue == Queue::Server {
             self.periods = longer(periods, seen.periods);
         }
+        if self.periods != periods {
+            self.period_grew_at = seen.now;
+        }
+        let has_new_period = seen.now < self.period_grew_at + NEW_PERIOD_SECONDS;
         if seen.has_run_dry {
             // The target follows a longer period by itself.
-            self.drop_out(seen.now, (self.periods == periods).then_some(stall));
+            self.drop_out(seen.now, (!has_new_period).then_some(stall));
         }
         // A clock that pauses makes no sound in the meantime.
         let level = seen.queued + seen.since_input.min(self.periods[0]);
@@ -122,7 +130,7 @@ impl DelayController {
         }
         let most = match &self.settling {
             Some(settling) if settling.is_dropping => self.jump(),
-            _ if seen.has_run_dry => self.tolerance(),
+            Some(_) if seen.has_run_dry || !has_new_period => self.tolerance(),
             _ => BACKLOG_TOLERANCES * self.tolerance() + BACKLOG_SECONDS,
         };
         if excess > most {

@@ -65,6 +65,7 @@ impl Drift {
     pub fn restart(&mut self) {
         self.window.clear();
         self.trend = None;
+        self.control.iter_mut().for_each(|control| control.wanted = control.drift);
     }
 
     /// A change of `jump` or more is lost sound or a new buffer size, and is not to be undone.

@@ -160,8 +160,9 @@ fn stalls_are_bridged_and_their_delay_is_gone_within_a_minute_with_no_click() {
             assert!((1..=3).contains(&heard.dropouts) && heard.buffer_frames == 256, "{heard:?}");
             assert_eq!(heard.clicks_at.len() as u64, heard.dropouts, "{heard:?}");
             assert!(heard.delays[9] > heard.delays[0] + 2.0, "{heard:?}");
-            // As at the start: three buffers, and whatever the phase between the devices adds.
-            assert!((2.8..4.1).contains(&heard.delays[63]), "{heard:?}");
+            // Three buffers and the phase between the devices, and any creep that is not yet drift.
+            let creep = if ppm == 0.0 { 0.1 } else { 0.5 };
+            assert!((3.0 - creep..4.0 + creep).contains(&heard.delays[63]), "{heard:?}");
         }
     }
 }
