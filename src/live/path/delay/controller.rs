@@ -71,6 +71,8 @@ pub struct DelayController {
     observed_at: Option<f64>,
     windows_astray: u32,
     mean_excess: f64,
+    /// All that has been played off so far, which is no drift.
+    drained: f64,
 }
 
 impl DelayController {
@@ -87,6 +89,7 @@ impl DelayController {
             observed_at: None,
             windows_astray: 0,
             mean_excess: 0.0,
+            drained: 0.0,
         }
     }
 
@@ -156,14 +159,14 @@ impl DelayController {
 
     /// Takes the whole `delay` between two devices with clocks of their own. Our own queue shows it.
     pub fn observe_delay(&mut self, delay: f64, now: f64) {
-        self.drift.observe(delay, now, self.buffer(), self.jump());
+        self.drift.observe(delay + self.drained, now, self.buffer(), self.jump());
     }
 
     /// How much faster to take the next `seconds` of input, as a fraction. `None` for no change.
     pub fn speedup(&mut self, seconds: f64) -> Option<f64> {
         let drift = self.drift.speedup(seconds);
         let Some(drain) = self.reserve.drain(seconds) else { return drift };
-        self.drift.restart();
+        self.drained += drain * seconds;
         Some(drift.unwrap_or(0.0) + drain)
     }
 

@@ -30,7 +30,7 @@ pub struct Drift {
     control: Option<SpeedControl>,
 }
 
-/// What the delay has done since sound was last padded, dropped or played off.
+/// What the delay has done since sound was last padded or dropped.
 #[derive(Default)]
 struct Trend {
     latest: f64,
