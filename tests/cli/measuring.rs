@@ -359,3 +359,11 @@ fn inspect_gives_a_rooms_reverberation_time_and_draws_its_decay() {
     folder.run("design bass-boost bass.wav").succeeds();
     assert!(folder.run("inspect --json bass.wav").json()["rt60_seconds"].is_null());
 }
+
+#[test]
+fn a_recording_of_two_sweeps_is_refused() {
+    let (folder, sweep) = with_sweep("--length 2s");
+    let take = record(&sweep, &room(100, 1), -90.0);
+    deconvolve(&folder, &[take.repeat(2)]).fails("more than one sweep");
+    deconvolve(&folder, &[take]).succeeds();
+}

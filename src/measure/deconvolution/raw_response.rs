@@ -31,6 +31,8 @@ const HARMONICS_SECONDS: f64 = 0.12;
 const FADING_SHARE: f64 = 0.005;
 /// The share of the sweep that a late recording may miss, which is about an octave.
 const MAX_LATE_SHARE: f64 = 0.1;
+/// A second sweep starts at least this share of one after the first.
+const REPEAT_SHARE: f64 = 0.9;
 const MIN_QUIET_SECONDS: f64 = 0.25;
 const MAX_QUIET_SECONDS: f64 = 30.0;
 /// The shares of the highest tap that mark the direct sound's onset, and its peak.
@@ -90,6 +92,15 @@ impl RawResponse {
         ensure!(
             octaves.arrive_together(top_frame),
             "the sweep is not in it, though another may be; give --sweep the very file that was played"
+        );
+        // No room has so loud an echo a whole sweep later, and no harmonic comes that early.
+        let is_repeat = |(frame, tap): (usize, &f64)| {
+            frame.abs_diff(top_frame) as f64 > REPEAT_SHARE * sweep_frames
+                && tap.abs() > PEAK_SHARE * top
+        };
+        ensure!(
+            !taps.iter().enumerate().any(is_repeat),
+            "it holds more than one sweep; cut it down to one, with a few seconds after it"
         );
         let (onset_frame, peak_frame) =
             direct_sound(&taps, top_frame, rms(&taps[before.clone()]), sweep_frames, rate_hz);
