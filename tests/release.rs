@@ -120,7 +120,7 @@ fn products_and_transforms_take_one_call() {
 fn desk() -> (Folder, Channels) {
     let (folder, input) = (Folder::new(), noises(2, 3000, 0.25));
     folder.write_wav("in.wav", &input);
-    folder.write("ir.txt", "0.5\n0.25\n");
+    folder.write("ir.txt", "# rate 48000\n0.5\n0.25\n");
     (folder, input.iter().map(|channel| reference::convolve(channel, &[0.5, 0.25])).collect())
 }
 
@@ -202,6 +202,7 @@ fn assert_has(object: &Value, keys: &str, is_of_its_type: fn(&Value) -> bool) {
 #[test]
 fn inspect_keeps_its_json() {
     let (folder, _) = desk();
+    folder.write("ir.txt", "0.5\n0.25\n");
     let facts = folder.run("inspect ir.txt --ir-rate 8000 --json --plot ir.svg").succeeds().json();
     assert_has(&facts, "file", Value::is_string);
     assert_has(&facts, "channels frames rate peak_frame pre_delay_frames", Value::is_u64);
@@ -677,7 +678,7 @@ fn a_library_that_was_stamped_is_current_and_is_redone_with_no_backup() {
         assert_eq!(folder.run(&format!("{job} --dry-run")).succeeds().text(), "");
         folder.run(&job).succeeds().says("0 done, 0 lowered, 4 skipped");
         assert!(folder.bytes(output) == old);
-        folder.run(&format!("{job} --gain -20")).succeeds().says("4 done");
+        folder.run(&format!("{job} --gain -20 --ir-rate 48000")).succeeds().says("4 done");
         assert!(folder.bytes(output) != old && !folder.path(&format!("{output}.bak")).exists());
     }
 }
@@ -706,7 +707,7 @@ fn a_batch_keeps_its_companions_and_deletes_nothing() {
 #[test]
 fn the_clip_options_and_the_mix_keep_their_meaning() {
     let folder = Folder::new();
-    folder.write("four.txt", "4");
+    folder.write("four.txt", "taps: 4");
     folder.write_wav_as("in.wav", &[vec![0.125, 0.5]], RATE_HZ, Some(24));
     for (options, expected) in [
         ("", [0.25, 1.0]),
@@ -735,7 +736,7 @@ fn raw_taps_are_known_by_their_extension() {
 #[test]
 fn play_keeps_the_automatic_cut_and_records_floats() {
     let (folder, _) = desk();
-    folder.write("four.txt", "4");
+    folder.write("four.txt", "taps: 4");
     let play = "play --ir four.txt --output none --record take.wav";
     for options in ["", "--normalize energy", "--normalize peak"] {
         folder.pipe(&format!("{play} {options} -"), folder.bytes("in.wav")).succeeds();

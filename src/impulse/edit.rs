@@ -38,6 +38,27 @@ pub fn pick(parts: Vec<ImpulseResponse>, channels: &[usize]) -> Result<Vec<Impul
     picked.collect()
 }
 
+/// Delays the shorter of linear-phase `parts`, whose rates must be set, so that all are in step.
+pub fn centre_if_symmetric(parts: &mut [ImpulseResponse]) -> Result<()> {
+    /// The rounding of 16-bit taps, relative to their peak.
+    const TOLERANCE: f64 = 1e-4;
+    let is_symmetric = |part: &ImpulseResponse| {
+        let most = TOLERANCE * part.peak().1;
+        part.channels
+            .iter()
+            .all(|taps| taps.iter().zip(taps.iter().rev()).all(|(a, b)| (a - b).abs() <= most))
+    };
+    if parts.len() < 2 || !parts.iter().all(is_symmetric) {
+        return Ok(());
+    }
+    let rate_hz = |part: &ImpulseResponse| f64::from(part.rate_hz.unwrap_or(1));
+    let centre_seconds = |part: &ImpulseResponse| (part.frames() - 1) as f64 / 2.0 / rate_hz(part);
+    let latest = parts.iter().map(centre_seconds).fold(0.0, f64::max);
+    parts.iter_mut().try_for_each(|part| {
+        part.delay(((latest - centre_seconds(part)) * rate_hz(part)).round() as usize)
+    })
+}
+
 /// Drops the time before the earliest onset from all the `parts`, whose rates must be set. Each is
 /// cut at its own rate, as resampling would put ringing before the onset.
 pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
@@ -69,12 +90,36 @@ impl ImpulseResponse {
     pub(crate) fn shorten(&mut self, frames: usize) -> Result<()> {
         ensure!(frames > 0, "--ir-length leaves nothing of it; give at least one frame");
         let (end, fade_frames) = (self.lead_frames.saturating_add(frames), frames / 10);
+        ensure!(
+            self.peak().0 < end - fade_frames / 2 || self.frames() <= end,
+            "--ir-length would cut off its peak, at frame {}; drop what comes before that with --trim, or save it with `irfilter convert --phase minimum` first",
+            self.peak().0.saturating_sub(self.lead_frames)
+        );
         for taps in self.channels.iter_mut().filter(|taps| taps.len() > end) {
             taps.truncate(end);
             for (tap, step) in taps[end - fade_frames..].iter_mut().zip(1..) {
                 *tap *= 1.0 - ease(f64::from(step) / (fade_frames + 1) as f64);
             }
         }
+        Ok(())
+    }
+
+    /// Averages the files whose channels it has, `widths` of each. A mono one goes into every channel.
+    pub(crate) fn average(&mut self, widths: &[usize]) -> Result<()> {
+        let width = widths.iter().copied().max().unwrap_or(1);
+        ensure!(
+            widths.iter().all(|&own| own == 1 || own == width),
+            "files with different numbers of channels cannot be averaged; pick from them with --ir-channels"
+        );
+        let (mut sums, mut rest) = (vec![vec![0.0; self.frames()]; width], &self.channels[..]);
+        for &own in widths {
+            let (file, later) = rest.split_at(own);
+            for (sum, taps) in sums.iter_mut().zip(file.iter().cycle()) {
+                sum.iter_mut().zip(taps).for_each(|(sum, tap)| *sum += tap / widths.len() as f64);
+            }
+            rest = later;
+        }
+        self.channels = sums;
         Ok(())
     }
 

@@ -9,9 +9,6 @@ use crate::audio::speakers::Position;
 use anyhow::Result;
 use std::collections::BTreeSet;
 
-/// Peaks further apart get a warning. It is the time that sound takes to travel three metres.
-const MAX_PEAK_SPREAD_MS: f64 = 9.0;
-
 /// The sound that a filter is made for.
 #[derive(Clone, Debug)]
 pub struct TargetAudio {
@@ -27,8 +24,6 @@ pub struct FirstFilter<'a> {
     pub chains: &'a [Chain],
     pub edits: &'a Edits,
     pub routing: IrRouting,
-    /// Whether `--align` was given, which cannot bring files into step with each other.
-    pub is_aligned: bool,
 }
 
 impl<'a> FirstFilter<'a> {
@@ -46,13 +41,20 @@ impl<'a> FirstFilter<'a> {
 
     /// How many channels the stack has.
     pub fn stacked_channels(self) -> Result<usize> {
+        let widths = self.widths()?.into_iter();
+        Ok(if self.routing == IrRouting::Sum { widths.max().unwrap_or(1) } else { widths.sum() })
+    }
+
+    /// The channels of each file. A picked channel, or one of a lone file, counts as a file.
+    fn widths(self) -> Result<Vec<usize>> {
         let own = |chain: &Chain| match chain.taps() {
             Some(taps) => Ok(taps.channels.len()),
             None => Ok(chain.wiring(&chain.own_speakers())?.in_order().0.len()),
         };
-        match self.edits.channels.len() {
-            0 => self.chains.iter().map(own).sum(),
-            picked => Ok(picked),
+        match (self.edits.channels.len(), self.chains) {
+            (0, [only]) => Ok(vec![1; own(only)?]),
+            (0, chains) => chains.iter().map(own).collect(),
+            (picked, _) => Ok(vec![1; picked]),
         }
     }
 
@@ -97,30 +99,17 @@ impl<'a> FirstFilter<'a> {
         audio: &TargetAudio,
     ) -> Result<ImpulseResponse> {
         parts.iter_mut().for_each(|part| _ = part.rate_hz.get_or_insert(audio.unstated_hz));
+        edit::centre_if_symmetric(&mut parts)?;
         if self.edits.trim {
             edit::trim(&mut parts, &self.name());
         }
         bring_to_rate(&mut parts, audio, &self.name())?;
-        if self.is_aligned && self.chains.len() > 1 {
-            self.warn_if_out_of_step(&parts, audio.rate_hz);
-        }
         let mut response = ImpulseResponse::stack(parts)?;
+        if self.routing == IrRouting::Sum {
+            response.average(&self.widths()?)?;
+        }
         self.edits.length.map_or(Ok(()), |time| response.shorten(time.frames(audio.rate_hz)))?;
         Ok(response)
-    }
-
-    fn warn_if_out_of_step(self, parts: &[ImpulseResponse], rate_hz: u32) {
-        let peak_ms = |part: &ImpulseResponse| {
-            (part.peak().0 as f64 - part.lead_frames as f64) * 1e3 / f64::from(rate_hz)
-        };
-        let peaks = parts.iter().map(peak_ms);
-        let spread_ms = peaks.clone().fold(f64::MIN, f64::max) - peaks.fold(f64::MAX, f64::min);
-        if spread_ms > MAX_PEAK_SPREAD_MS {
-            log::warn!(
-                "the peaks of {} are {spread_ms:.0} ms apart, and --align keeps that; linear-phase filters need one length to stay in step",
-                self.name()
-            );
-        }
     }
 }
 

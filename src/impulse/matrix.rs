@@ -5,7 +5,7 @@ use super::wiring::Wiring;
 use crate::audio::energy;
 use crate::audio::speakers::{Position, dry_mix};
 use crate::convolve::convolve;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 #[derive(Clone, Debug)]
 pub struct Matrix {
@@ -15,8 +15,20 @@ pub struct Matrix {
 }
 
 impl Matrix {
+    /// The `factors` in series. A long series is halved, as each product is longer than the last.
+    pub(crate) fn product(mut factors: Vec<Self>) -> Result<Self> {
+        const LONGEST_RUN: usize = 8;
+        if factors.len() > LONGEST_RUN {
+            let later = factors.split_off(factors.len() / 2);
+            return Self::product(factors)?.then(&Self::product(later)?);
+        }
+        let mut factors = factors.into_iter();
+        let first = factors.next().context("a product has a factor")?;
+        factors.try_fold(first, |so_far, next| so_far.then(&next))
+    }
+
     /// This filter followed by `next`, which has the same rate and takes this one's outputs.
-    pub(crate) fn then(&self, next: &Self) -> Result<Self> {
+    fn then(&self, next: &Self) -> Result<Self> {
         let (wiring, sums) = self.wiring.then(&next.wiring);
         let (first, second) = (&self.response, &next.response);
         let frames = first.frames() + second.frames() - 1;

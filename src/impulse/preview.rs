@@ -4,7 +4,7 @@ use super::chain::Chain;
 use super::first::TargetAudio;
 use super::matrix::Matrix;
 use super::recipe::Recipe;
-use super::wiring::{IrRouting, Wiring};
+use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
 use crate::audio::speakers::Position;
 use anyhow::{Context, Result};
 
@@ -32,14 +32,18 @@ impl Recipe {
         let (first, own) = (self.first_filter(), |chain: &Chain| chain.own_speakers().len());
         let of_first = match (first.self_wired(), self.routing) {
             (Some(chain), _) => own(chain),
-            (None, IrRouting::Hesuvi) => 1,
+            (None, IrRouting::Hesuvi | IrRouting::Split) => 1,
             (None, IrRouting::Matrix) => 2 - first.stacked_channels()? % 2,
-            (None, IrRouting::Auto) => match first.stacked_channels()? {
+            (None, IrRouting::Auto | IrRouting::Sum) => match first.stacked_channels()? {
                 4 => 2,
                 channels => channels,
             },
         };
-        if self.is_binaural() && self.wiring(&Position::usual(binaural_inputs)).is_ok() {
+        // With no word on its routing, a HeSuVi set is shown and saved with all of its channels.
+        if self.is_binaural()
+            && of_first != HESUVI_CHANNELS
+            && self.wiring(&Position::usual(binaural_inputs)).is_ok()
+        {
             return Ok(binaural_inputs);
         }
         let mut needs = [of_first].into_iter().chain(self.then.iter().map(own));

@@ -1,13 +1,13 @@
 //! From what the user asked for to the taps for one stream.
 
-use super::chain::{Chain, FilterKind};
+use super::chain::{Chain, Effect, FilterKind};
 use super::edit::Edits;
 use super::first::{FirstFilter, TargetAudio, bring_to_rate};
 use super::level::{Gain, Level, Part};
 use super::matrix::Matrix;
 use super::response::check_memory;
 use super::sources::Sources;
-use super::wiring::{IrRouting, Wiring};
+use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
 use crate::audio::Place;
 use crate::audio::speakers::Position;
 use crate::convolve::Filters;
@@ -73,8 +73,7 @@ impl Recipe {
     }
 
     pub(super) fn first_filter(&self) -> FirstFilter<'_> {
-        let (edits, routing, is_aligned) = (&self.edits, self.routing, self.align);
-        FirstFilter { chains: &self.first, edits, routing, is_aligned }
+        FirstFilter { chains: &self.first, edits: &self.edits, routing: self.routing }
     }
 
     /// The rate of the first taps that state one.
@@ -82,10 +81,31 @@ impl Recipe {
         self.chains().find_map(Chain::own_rate_hz)
     }
 
+    /// The name of taps that state no rate, and so are another filter at each. One tap is not.
+    pub(crate) fn without_rate(&self) -> Option<&str> {
+        self.chains().flat_map(Chain::steps).find_map(|step| match &step.effect {
+            Effect::Taps(taps) | Effect::Convolution { response: taps, .. } => {
+                (taps.rate_hz.is_none() && taps.frames() > 1).then_some(&*step.origin)
+            }
+            _ => None,
+        })
+    }
+
+    pub(crate) fn note_assumed_rate(&self, rate_hz: u32) {
+        if let Some(name) = self.without_rate() {
+            log::info!(
+                "{name} states no rate, so it runs at {rate_hz} Hz; --ir-rate gives another"
+            );
+        }
+    }
+
     /// Whether it takes surround sound to two ears.
     pub fn is_binaural(&self) -> bool {
         let mut wired_by_itself = self.first_filter().self_wired().into_iter().chain(&self.then);
+        let is_whole_set =
+            self.first_filter().stacked_channels().is_ok_and(|it| it == HESUVI_CHANNELS);
         self.routing == IrRouting::Hesuvi
+            || self.routing == IrRouting::Auto && is_whole_set
             || wired_by_itself.any(|chain| chain.kind == FilterKind::Head)
     }
 
@@ -115,16 +135,20 @@ impl Recipe {
     pub(super) fn complete(&self, first: Matrix, audio: &TargetAudio) -> Result<WholeFilter> {
         let mut delay_frames = self.delay_frames(&first);
         let shaped = self.shape(first, delay_frames, audio);
-        let mut whole = shaped.with_context(|| self.first_filter().name())?;
+        let mut factors = vec![shaped.with_context(|| self.first_filter().name())?];
+        let mut speakers = factors[0].wiring.output_speakers(&audio.speakers);
         for chain in &self.then {
-            let speakers = whole.wiring.output_speakers(&audio.speakers);
-            let mut append = || {
-                let mut next = chain.matrix(&speakers, audio.rate_hz)?.in_order()?;
-                bring_to_rate(slice::from_mut(&mut next.response), audio, &chain.name)?;
-                delay_frames += self.delay_frames(&next);
-                whole.then(&next)?.in_order()
-            };
-            whole = append().with_context(|| chain.name.clone())?;
+            let next = chain.matrix(&speakers, audio.rate_hz).and_then(Matrix::in_order);
+            let mut next = next.with_context(|| chain.name.clone())?;
+            bring_to_rate(slice::from_mut(&mut next.response), audio, &chain.name)
+                .with_context(|| chain.name.clone())?;
+            delay_frames += self.delay_frames(&next);
+            speakers = next.wiring.output_speakers(&audio.speakers);
+            factors.push(next);
+        }
+        let mut whole = Matrix::product(factors).with_context(|| self.name())?;
+        if !self.then.is_empty() {
+            whole = whole.in_order().with_context(|| self.name())?;
         }
         let is_chain = !self.then.is_empty() || self.first_filter().self_wired().is_some();
         let cut_db = self.set_level(Part::Whole { is_chain }, &mut whole, audio);

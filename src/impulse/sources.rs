@@ -4,10 +4,10 @@ use super::chain::{Chain, Preset};
 use super::formats::{self, RawFormat, ReadOptions};
 use super::response::{ImpulseResponse, check_size};
 use crate::audio::Place;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail};
 use std::path::PathBuf;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum FilterSource {
     File(Place),
     Preset(Preset),
@@ -26,7 +26,7 @@ impl FilterSource {
     /// The file at `place`, or the preset of that name if there is no such file.
     pub fn file_or_preset(place: Place) -> Self {
         let preset = place.path().filter(|path| !path.is_file()).and_then(|path| path.to_str());
-        preset.and_then(Preset::named).map_or(Self::File(place), Self::Preset)
+        preset.and_then(|name| Preset::parse(name)?.ok()).map_or(Self::File(place), Self::Preset)
     }
 
     pub fn place(&self) -> Option<&Place> {
@@ -39,10 +39,11 @@ impl FilterSource {
             Self::File(place) => place,
         };
         let name = place.input_name();
-        ensure!(
-            Self::file_or_preset(place.clone()) == *self,
-            "{name}: there is no such file; for the built-in filter, use --preset {name}"
-        );
+        if let Some(preset) = place.path().filter(|path| !path.is_file()).and(Preset::parse(&name))
+        {
+            preset?;
+            bail!("{name}: there is no such file; for the built-in filter, use --preset {name}");
+        }
         let chain = formats::load_filter(place, options, named_files).context(name.clone())?;
         match chain.taps() {
             Some(taps) if taps.channels.iter().flatten().all(|&tap| tap == 0.0) => {
@@ -76,6 +77,7 @@ impl Sources {
         // `--ir-format` may be meant only for the first filter, so later text is read as text.
         let raw_format = match self.options.raw_format {
             RawFormat::Given(format) => RawFormat::UnlessText(format),
+            RawFormat::Text => RawFormat::TextUnlessOther,
             other => other,
         };
         let options = ReadOptions { raw_format, ..self.options };

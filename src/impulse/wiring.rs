@@ -5,6 +5,9 @@ use crate::convolve::{Routes, Routing};
 use anyhow::{Context, Result, anyhow, ensure};
 use std::collections::{BTreeMap, HashMap};
 
+/// The channels of a whole HeSuVi set.
+pub const HESUVI_CHANNELS: usize = 14;
+
 /// How to wire the channels of an impulse response, whose file does not say.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum IrRouting {
@@ -13,6 +16,10 @@ pub enum IrRouting {
     Matrix,
     /// Each speaker to both ears.
     Hesuvi,
+    /// As `Auto`, once the stacked files are averaged.
+    Sum,
+    /// Every input through every channel.
+    Split,
 }
 
 /// A sparse matrix of filters, each known by its number.
@@ -33,7 +40,8 @@ impl IrRouting {
     /// The wiring of an impulse response of this many `channels`, for audio with these `speakers`.
     pub(crate) fn wiring(self, channels: usize, speakers: &[Position]) -> Result<Wiring> {
         let routing = match self {
-            Self::Auto => Routing::Auto,
+            Self::Auto | Self::Sum => Routing::Auto,
+            Self::Split => return Wiring::split(speakers.len(), channels),
             Self::Matrix => Routing::Matrix,
             Self::Hesuvi => return Ok(Wiring::to_two_ears(&hesuvi(channels, speakers)?)),
         };
@@ -41,15 +49,20 @@ impl IrRouting {
     }
 }
 
-/// Wires by the channel counts. `for_hesuvi` is the error's remedy if 7 or 14 channels do not fit.
+/// Wires by the channel counts. `for_hesuvi` is the error's remedy if 7 channels do not fit.
 fn by_counts(
     channels: usize,
     speakers: &[Position],
     routing: Routing,
     for_hesuvi: &str,
 ) -> Result<Wiring> {
+    if (channels, routing) == (HESUVI_CHANNELS, Routing::Auto)
+        && [2, 6, 8].contains(&speakers.len())
+    {
+        return Ok(Wiring::to_two_ears(&hesuvi(channels, speakers)?));
+    }
     match Routes::new(speakers.len(), channels, routing) {
-        Err(error) if [7, 14].contains(&channels) => {
+        Err(error) if channels == HESUVI_CHANNELS / 2 => {
             Err(anyhow!("{error}; for a HeSuVi set, {for_hesuvi}"))
         }
         routes => Ok(routes?.into()),
@@ -77,6 +90,14 @@ impl Wiring {
     pub fn parallel(channels: usize, filter_of: impl Fn(usize) -> usize) -> Self {
         let filters = (0..channels).map(|channel| ((channel, channel), filter_of(channel)));
         Self { inputs: channels, outputs: channels, filters: filters.collect() }
+    }
+
+    /// All the inputs through the first of `channels` filters, then all through the second, and so on.
+    fn split(inputs: usize, channels: usize) -> Result<Self> {
+        let outputs = inputs * channels;
+        let filters = (0..outputs).map(|output| ((output % inputs, output), output / inputs));
+        let wiring = Self { inputs, outputs, filters: filters.collect() };
+        wiring.routes().map(|_| wiring)
     }
 
     /// `ears` has the left ear's filter and the right's, for each input in turn.

@@ -73,11 +73,9 @@ impl<T: Sample> Engines<T> {
 
 impl<T: Sample> Engine<T> {
     fn new(recipe: &Recipe, settings: &Settings, input: EngineKey) -> Result<Self> {
-        let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&TargetAudio {
-            speakers: input.spec.positions(),
-            rate_hz: input.spec.rate_hz,
-            unstated_hz: input.spec.rate_hz,
-        })?;
+        let rate_hz = input.spec.rate_hz;
+        let audio = TargetAudio { speakers: input.spec.positions(), rate_hz, unstated_hz: rate_hz };
+        let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&audio)?;
         let filters = recipe.filters::<T>(matrix)?;
         let (method, block_frames) = (settings.method, settings.block_frames);
         let pipe_frames =

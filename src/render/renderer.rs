@@ -15,7 +15,8 @@ use crate::audio::{Encoder, Length, SampleFormat, Spec, TaskQueue};
 use crate::convolve::Options;
 use crate::impulse::{Normalize, Recipe};
 use crate::simd::Sample;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use std::sync::OnceLock;
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Instant;
 
@@ -27,6 +28,7 @@ pub struct Renderer<'a> {
     pub(super) progress: &'a Progress,
     f32_engines: Engines<f32>,
     f64_engines: Engines<f64>,
+    assumed_hz: OnceLock<u32>,
     /// Held for writing by an album that needs much of the memory, so that it runs alone.
     memory_lock: RwLock<()>,
 }
@@ -61,6 +63,7 @@ impl<'a> Renderer<'a> {
             f32_engines,
             f64_engines,
             memory_lock,
+            assumed_hz: OnceLock::new(),
         }
     }
 
@@ -157,6 +160,20 @@ impl<'a> Renderer<'a> {
         stamp.settings == self.settings_digest && filter() == Some(stamp.filter)
     }
 
+    /// Taps that state no rate are another filter at each, so one run takes them at only one.
+    fn check_rate(&self, rate_hz: u32) -> Result<()> {
+        let Some(name) = self.recipe.without_rate() else { return Ok(()) };
+        let assumed_hz = *self.assumed_hz.get_or_init(|| {
+            self.recipe.note_assumed_rate(rate_hz);
+            rate_hz
+        });
+        ensure!(
+            assumed_hz == rate_hz,
+            "it is at {rate_hz} Hz, and {name}, which states no rate, has run at {assumed_hz} Hz; give the taps' own with --ir-rate"
+        );
+        Ok(())
+    }
+
     fn format_of(&self, track: &Track<'_>) -> SampleFormat {
         self.settings.format.unwrap_or(self.settings.file_type.nearest(track.info.natural_format))
     }
@@ -181,6 +198,7 @@ impl<'a> Renderer<'a> {
             is_pipe_to_pipe: first.is_pipe_to_pipe(),
             needs_digest: tracks.iter().any(|track| track.origin.is_some()),
         };
+        self.check_rate(key.spec.rate_hz).context(first.name.clone())?;
         let engine = engines.get(&self.recipe, settings, key).context(first.name.clone())?;
         let (input, routes) = (key.spec, engine.segments.routes());
         settings

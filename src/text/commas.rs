@@ -1,76 +1,50 @@
-//! Whether a file's commas separate cells or mark decimals.
+//! Whether commas separate cells or mark decimals, in rows that have no other separator but spaces.
 
 use super::line::{Line, excerpt};
 use anyhow::{Result, bail};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Commas {
-    Separate,
-    MarkDecimals,
-}
-
-/// Decides from `data` and any heading above it. Fails if the commas can be read both ways.
-pub fn decide<'a>(
-    data: impl Iterator<Item = Line<'a>>,
-    column_names: Option<Line<'_>>,
-) -> Result<Commas> {
-    let (mut separating, mut decimal, mut open) = (None, None, None);
+/// Whether they separate. Where `1,2` is all that there is, `has_columns` says that they do.
+pub fn separate<'a>(rows: impl Iterator<Item = Line<'a>>, has_columns: bool) -> Result<bool> {
+    let (mut separating, mut decimal, mut with_comma) = (None, None, None);
     let (mut some_row_has_none, mut all_below_one) = (false, true);
-    for line in data {
-        let Some(_) = line.chunks().find(|chunk| chunk.contains([',', '.'])) else {
-            some_row_has_none |= !line.is_blank();
-            continue;
-        };
-        for chunk in line.chunks() {
-            let Some((before, after)) = chunk.split_once(',') else {
-                separating = separating.or(chunk.contains('.').then_some(line));
-                continue;
-            };
-            // No integer is written -0, or with a zero in front.
-            let padded = |digits: &str| {
-                digits.starts_with('0') && digits[1..].starts_with(|c: char| c.is_ascii_digit())
-            };
-            let fraction_only =
-                !chunk.contains('.') && (before == "-0" || after.split(',').any(padded));
-            let quoted = line.content().contains(['"', '\'']) && !after.contains(',');
-            if fraction_only
-                || quoted
-                || line.has_firm_separator()
-                || line.chunks().nth(1).is_some() && !chunk.contains('.')
-            {
-                decimal = decimal.or(Some(line));
-            }
-            if chunk.contains('.')
-                || after.contains(',')
+    // No integer is written with a zero in front.
+    let is_padded = |digits: &str| {
+        digits.starts_with('0') && digits[1..].starts_with(|c: char| c.is_ascii_digit())
+    };
+    for row in rows {
+        let text = row.content().trim();
+        separating = separating.or(text.contains('.').then_some(row));
+        some_row_has_none |= !text.contains(',');
+        for (before, after) in text.split_whitespace().filter_map(|cell| cell.split_once(',')) {
+            let parts = after.contains(',')
                 || !after.starts_with(|c: char| c.is_ascii_digit())
-                || before.contains(['e', 'E'])
-            {
-                separating = separating.or(Some(line));
-            }
-            open = open.or(Some(line));
+                || !before.ends_with(|c: char| c.is_ascii_digit())
+                || before.contains(['e', 'E']);
+            let is_fraction = before == "-0" || after.split(',').any(is_padded);
+            let marks = !text.contains('.') && (is_fraction || !parts && text.contains(' '));
+            separating = separating.or(parts.then_some(row));
+            decimal = decimal.or(marks.then_some(row));
+            with_comma = with_comma.or(Some(row));
             all_below_one &= before == "0";
         }
     }
-    let names_two_columns = column_names.is_some_and(|line| {
-        line.text.split(',').filter(|name| !name.trim().is_empty()).count() == 2
-    });
-    match (separating, decimal, open) {
+    match (separating, decimal, with_comma) {
         (Some(one), Some(other), _) => {
-            let line = if one.number > other.number { one } else { other };
+            let row = if one.number > other.number { one } else { other };
             bail!(
                 "line {}: in \"{}\" it is unclear whether a comma marks decimals; use one decimal mark throughout, and no thousands separator",
-                line.number,
-                excerpt(line.text)
+                row.number,
+                excerpt(row.text)
             )
         }
-        (None, Some(_), _) => Ok(Commas::MarkDecimals),
-        (Some(_), None, _) | (None, None, None) => Ok(Commas::Separate),
-        (None, None, Some(_)) if some_row_has_none || all_below_one => Ok(Commas::MarkDecimals),
-        (None, None, Some(_)) if names_two_columns => Ok(Commas::Separate),
-        (None, None, Some(line)) => bail!(
+        (_, Some(_), _) | (_, _, None) => Ok(false),
+        (Some(_), ..) => Ok(true),
+        _ if has_columns => Ok(true),
+        _ if some_row_has_none || all_below_one => Ok(false),
+        (_, _, Some(row)) => bail!(
             "line {}: \"{}\" is ambiguous, as it could be one number or two; use decimal points, or separate the columns with semicolons",
-            line.number,
-            excerpt(line.text)
+            row.number,
+            excerpt(row.text)
         ),
     }
 }

@@ -17,15 +17,38 @@ pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
     all.zip(1..).map(|(text, number)| Line { number, text })
 }
 
-/// Whether `c` separates cells in any file. Whether a comma does depends on the file.
 fn is_gap(c: char) -> bool {
-    c.is_whitespace() || QUOTES.contains(&c) || ";|[]{}\u{feff}\u{200b}\u{1a}\0".contains(c)
+    c.is_whitespace() || QUOTES.contains(&c) || ",;|[]{}\u{feff}\u{200b}\u{1a}\0".contains(c)
 }
 
 impl<'a> Line<'a> {
     /// A line with other `text`, usually a part of this one, and the same number.
     pub fn with(self, text: &'a str) -> Self {
         Self { text, ..self }
+    }
+
+    /// The lines of one whose text goes on over several.
+    pub fn lines(self) -> impl Iterator<Item = Self> + Clone {
+        lines(self.text).map(move |line| Self { number: self.number + line.number - 1, ..line })
+    }
+
+    /// This line, or this part of one, with all that follows it in `whole`.
+    pub fn onwards(self, whole: &'a str) -> Self {
+        self.with(&whole[offset_in(whole, self.text)..])
+    }
+
+    /// An error that shows the line's text, and then the `fault` and its remedy.
+    pub fn refusal(self, fault: &str) -> anyhow::Error {
+        anyhow::anyhow!("line {}: \"{}\" {fault}", self.number, excerpt(self.text))
+    }
+
+    /// The text as a finite number.
+    pub fn finite_number(self) -> anyhow::Result<f64> {
+        match number(self.text) {
+            Some(value) if value.is_finite() => Ok(value),
+            Some(_) => Err(self.refusal("cannot be used, as no number may be NaN or infinite; correct it, or export the file again")),
+            None => Err(self.refusal("is not a number; correct it, or put # before a comment")),
+        }
     }
 
     /// The line without its comment.
@@ -59,34 +82,13 @@ impl<'a> Line<'a> {
         &text[..text.char_indices().find(starts_comment).map_or(text.len(), |(at, _)| at)]
     }
 
-    /// The pieces between separators other than commas. Each is one cell, or several with commas.
-    pub fn chunks(self) -> impl Iterator<Item = &'a str> {
-        self.content()
-            .split(is_gap)
-            .map(|chunk| chunk.trim_matches(','))
-            .filter(|chunk| !chunk.is_empty())
-    }
-
     /// The cells, taking every comma for a separator.
     pub fn words(self) -> impl Iterator<Item = &'a str> {
-        self.chunks().flat_map(|chunk| chunk.split(',')).filter(|cell| !cell.is_empty())
-    }
-
-    /// The places, from 0, of the empty cells before the last filled one.
-    pub fn empty_cells(self, separators: &'a [char]) -> impl Iterator<Item = usize> {
-        let filled = self.content().trim_end_matches(|c| is_gap(c) || separators.contains(&c));
-        let cells = filled.split(separators).enumerate();
-        cells.filter(|(_, cell)| cell.chars().all(is_gap)).map(|(place, _)| place)
+        self.content().split(is_gap).filter(|word| !word.is_empty())
     }
 
     pub fn is_blank(self) -> bool {
-        self.chunks().next().is_none()
-    }
-
-    /// Whether something other than a comma plainly marks off the cells.
-    pub fn has_firm_separator(self) -> bool {
-        let content = self.content().trim().trim_end_matches(';');
-        content.contains([';', '\t', '|']) || content.contains(QUOTES) && self.chunks().count() > 1
+        self.words().next().is_none()
     }
 
     /// Whether this is numbers, even mistyped ones, and so cannot be skipped as a title.

@@ -1,10 +1,9 @@
 //! Bytes to lines, cells and numbers, however they were saved. It knows nothing of filters.
 //!
-//! `charset` decodes the bytes, which are cut into `Line`s. A `Table` reads those as plain numbers,
-//! and `Columns` as cells that hold words or a `Quantity`. Ambiguous text is refused.
+//! `charset` decodes the bytes, which are cut into `Line`s. A `Table` parts those into cells, which
+//! hold words or a `Quantity`. Ambiguous text is refused.
 
 pub mod charset;
-pub mod columns;
 mod commas;
 pub mod line;
 pub mod table;

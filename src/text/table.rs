@@ -1,110 +1,170 @@
-//! Text to rows of finite numbers.
+//! The one parser of tables: lines to a heading and rows of cells, with any usual separator.
 
-use super::commas::{self, Commas};
-use super::line::{Line, excerpt, is_numeric, lines, number, offset_in};
-use anyhow::{Result, anyhow, bail};
+use super::commas;
+use super::line::{Line, QUOTES, lines, offset_in};
+use super::units::{Quantity, unit};
+use anyhow::Result;
+
+/// The cell separators, least ambiguous first. A space stands for any run of spaces and tabs.
+const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
+const NO_BREAK_SPACE: char = '\u{a0}';
+/// Titles and notes above a table end by this line.
+pub const MAX_TITLE_LINES: usize = 200;
+
+/// A column's name, as its words in lower case. A column with no name has none.
+pub type Name = Vec<String>;
 
 pub struct Table<'a> {
-    /// The stretches of text that hold the rows. Each may have many lines, which saves memory.
-    spans: Vec<Line<'a>>,
-    pub first_row: Line<'a>,
-    commas: Commas,
-    /// The separator before a last column of notes, which is left out. `None` if there is none.
-    before_notes: Option<char>,
+    /// The titles and notes before the heading, or else before the first row.
+    pub above: &'a str,
+    pub names: Vec<Name>,
+    pub separator: char,
+    /// The first row, with all the text after it.
+    body: Line<'a>,
 }
 
 impl<'a> Table<'a> {
-    /// Everything from the first row of numbers on. `None` if there is no such row.
-    pub fn find(text: &'a str) -> Result<Option<Self>> {
-        let Some(first) = lines(text).find(|line| line.is_data()) else { return Ok(None) };
-        let above = lines(text).take(first.number - 1);
-        let names = above.filter(|line| line.text.contains(char::is_alphabetic)).last();
-        Self::new(vec![first.with(&text[offset_in(text, first.text)..])], names).map(Some)
+    /// The table under the first line of names that `suits`. The names may stand in a comment.
+    pub fn with_heading(text: &'a str, suits: impl Fn(&[Name]) -> bool) -> Option<Self> {
+        let mut candidates = lines(text).take(MAX_TITLE_LINES);
+        while let Some(heading) = candidates.next() {
+            let mut readings =
+                SEPARATORS.into_iter().filter_map(|it| Some((it, names(heading, it)?)));
+            let Some((own_separator, names)) = readings.find(|(_, names)| suits(names)) else {
+                continue;
+            };
+            let row = candidates.clone().find(|line| !is_filler(*line))?;
+            let is_whole = |cell: &str| {
+                Quantity::parse(cell).is_some()
+                    || !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-')
+            };
+            let fits = |&separator: &char| {
+                let has_columns = split(row.content(), separator, is_unit).nth(1).is_some();
+                has_columns
+                    && cells(row, separator).all(is_whole)
+                    && cells(row, separator).any(|cell| Quantity::parse(cell).is_some())
+            };
+            if let Some(separator) = [own_separator].into_iter().chain(SEPARATORS).find(fits) {
+                let above = &text[..offset_in(text, heading.text)];
+                return Some(Self { above, names, separator, body: row.onwards(text) });
+            }
+        }
+        None
     }
 
-    /// A table of `spans`, of which there is at least one. `column_names` is the line above them.
-    pub fn new(spans: Vec<Line<'a>>, column_names: Option<Line<'_>>) -> Result<Self> {
-        let mut table = Self::parted_by_commas(spans);
-        let is_note = |cell: &str| !table.first_row.with(cell).words().any(is_numeric);
-        table.before_notes = [';', '\t', ','].into_iter().find(|&separator| {
-            let count = column_names.map_or(0, |names| names.text.matches(separator).count());
-            let has_note = |row: Line<'_>| {
-                row.text.splitn(count + 1, separator).nth(count).is_some_and(is_note)
-            };
-            count > 0
-                && table.rows().all(has_note)
-                && table.rows().all(|row| row.text.matches(separator).count() == count)
-        });
-        let first_row = table.rows().next();
-        table.first_row = first_row.unwrap_or(table.first_row);
-        table.commas = commas::decide(table.rows(), column_names)?;
+    /// The table of numbers in `body`, which is a part of `text`. It has names if the line above
+    /// has as many as there are columns. `has_columns` rules out that `1,2` is one number.
+    pub fn of_numbers(text: &'a str, body: Line<'a>, has_columns: bool) -> Result<Self> {
+        let above = &text[..offset_in(text, body.text)];
+        let heading = lines(above).filter(|line| line.text.contains(char::is_alphabetic)).last();
+        let mut table = Self { above, names: Vec::new(), separator: ' ', body };
+        let first = table.rows().next().map_or("", Line::content);
+        let firm = SEPARATORS[..3]
+            .iter()
+            .find(|&&it| first.trim_end_matches(';').contains(it) || first.ends_with(it));
+        let has_names =
+            |separator| heading.and_then(|it| names(it, separator)).filter(|it| it.len() == 2);
+        table.separator = match firm {
+            Some(&separator) => separator,
+            None if first.contains(QUOTES) => {
+                if split(first, ',', is_unit).nth(1).is_some() {
+                    ','
+                } else {
+                    ' '
+                }
+            }
+            None => {
+                let rows =
+                    table.rows().filter(|row| !row.content().starts_with(char::is_alphabetic));
+                if commas::separate(rows, has_columns || has_names(',').is_some())? {
+                    ','
+                } else {
+                    ' '
+                }
+            }
+        };
+        let width = table.rows().next().map_or(0, |row| table.cells(row).count());
+        let mut readings = [table.separator, ' '].into_iter().filter_map(|it| names(heading?, it));
+        let fits =
+            |names: &Vec<Name>| names.len() >= width && names[width..].iter().all(Vec::is_empty);
+        table.names = readings.find(fits).unwrap_or_default();
+        table.names.truncate(width);
         Ok(table)
     }
 
-    /// A table in which every comma separates cells, for text that cannot have decimal commas.
-    pub fn parted_by_commas(spans: Vec<Line<'a>>) -> Self {
-        let first_row = spans[0].with(lines(spans[0].text).next().map_or("", |line| line.text));
-        Self { spans, first_row, commas: Commas::Separate, before_notes: None }
+    /// The lines from the first row on, but for those that are blank, comments or rules.
+    pub fn rows(&self) -> impl Iterator<Item = Line<'a>> + Clone + use<'a> {
+        self.body.lines().filter(|line| !is_filler(*line))
     }
 
-    pub fn rows(&self) -> impl Iterator<Item = Line<'a>> {
-        let all = self.spans.iter().flat_map(|&span| {
-            lines(span.text).map(move |line| Line { number: span.number + line.number - 1, ..line })
-        });
-        all.filter(|line| !line.is_blank()).map(|line| {
-            self.before_notes
-                .and_then(|mark| line.text.rsplit_once(mark))
-                .map_or(line, |(row, _)| line.with(row))
-        })
-    }
-
-    pub fn cells(&self, line: Line<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
-        let separate = self.commas == Commas::Separate;
-        line.chunks()
-            .flat_map(move |chunk| chunk.split(move |c| separate && c == ','))
-            .filter(|cell| !cell.is_empty())
-    }
-
-    /// Refuses an empty cell that would move the numbers after it. A column that is empty
-    /// throughout moves none, unless the rows are `one_list`.
-    pub fn check_empty_cells(&self, one_list: bool) -> Result<()> {
-        let separators: &[char] =
-            if self.commas == Commas::Separate { &[',', ';'] } else { &[';'] };
-        if !self.spans.iter().any(|span| span.text.contains(separators)) {
-            return Ok(());
-        }
-        let empty_columns: Vec<_> = self.first_row.empty_cells(separators).collect();
-        let gappy = self.rows().find(|line| {
-            let empty = line.empty_cells(separators);
-            if one_list {
-                empty.enumerate().any(|(earlier, place)| place != earlier)
-            } else {
-                !empty.eq(empty_columns.iter().copied())
-            }
-        });
-        match gappy {
-            Some(line) => bail!(
-                "line {}: an empty cell leaves it unclear where the numbers belong; write 0 there, or remove it",
-                line.number
-            ),
-            None => Ok(()),
-        }
-    }
-
-    pub fn numbers(&self, line: Line<'a>) -> impl Iterator<Item = Result<f64>> + use<'a> {
-        self.cells(line).map(move |cell| finite_number(cell, line))
+    /// A row's cells, up to the last that is filled.
+    pub fn cells(&self, row: Line<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
+        cells(row, self.separator)
     }
 }
 
-pub fn finite_number(cell: &str, line: Line<'_>) -> Result<f64> {
-    let (at, shown) = (line.number, excerpt(cell));
-    match number(cell) {
-        Some(value) if value.is_finite() => Ok(value),
-        Some(_) => bail!(
-            "line {at}: \"{shown}\" cannot be used, as no number may be NaN or infinite; correct it, or export the file again"
-        ),
-        None => Err(anyhow!(
-            "line {at}: \"{shown}\" is not a number; correct it, or put # before a comment"
-        )),
-    }
+/// Whether a column's name holds any of `words`, which are separated by spaces.
+pub fn has_word(name: &[String], words: &str) -> bool {
+    words.split(' ').any(|word| name.iter().any(|own| own == word))
+}
+
+/// A line as names. `None` if it has values among them, as a command or a row has.
+fn names(line: Line<'_>, separator: char) -> Option<Vec<Name>> {
+    const MAX_BYTES: usize = 4096;
+    let text = Some(line.text).filter(|text| text.len() < MAX_BYTES)?;
+    let text = text.trim_start_matches(['#', '*', '%', '/']).trim_end();
+    let cells = || split(text, separator, |word| word.starts_with(['(', '[']));
+    let words = |name: &str| {
+        let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+        words.map(str::to_lowercase).collect()
+    };
+    cells().all(|cell| Quantity::parse(cell).is_none()).then(|| cells().map(words).collect())
+}
+
+fn is_filler(line: Line<'_>) -> bool {
+    line.words().all(|word| word.chars().all(|c| "-=:".contains(c)))
+}
+
+fn is_unit(word: &str) -> bool {
+    !word.starts_with(|c: char| c.is_ascii_digit() || c == '-') && unit(word).is_some()
+}
+
+fn cells(row: Line<'_>, separator: char) -> impl Iterator<Item = &str> {
+    // `content` trims a line, and with that a first cell that is empty before a tab.
+    let indent =
+        row.text.len() - row.text.trim_start_matches(|c| c == '\t' && c == separator).len();
+    let filled = row
+        .content()
+        .trim_end_matches(|c| c == separator || c == ';' || is_padding(c) && !QUOTES.contains(&c));
+    std::iter::repeat_n("", indent).chain(split(filled, separator, is_unit))
+}
+
+fn is_padding(c: char) -> bool {
+    c.is_whitespace() || QUOTES.contains(&c) || "\u{feff}\u{200b}\u{1a}\0".contains(c)
+}
+
+/// Splits `text` into cells, except in quotes. A space does not split before a word that `joins`,
+/// nor a no-break space between thousands.
+fn split(text: &str, separator: char, joins: fn(&str) -> bool) -> impl Iterator<Item = &str> {
+    let is_space = |c: char| [' ', '\t', NO_BREAK_SPACE].contains(&c);
+    let mut rest = Some(text);
+    let cells = std::iter::from_fn(move || {
+        let (text, mut is_quoted) = (rest?, false);
+        let end = text.char_indices().find(|&(at, c)| {
+            is_quoted ^= "\"“”".contains(c);
+            if is_quoted || separator != ' ' || !is_space(c) {
+                return !is_quoted && c == separator;
+            }
+            let after = &text[at + c.len_utf8()..];
+            let groups = c == NO_BREAK_SPACE
+                && text[..at].ends_with(|c: char| c.is_ascii_digit())
+                && after.bytes().take_while(u8::is_ascii_digit).count() == 3;
+            !groups
+                && !after.starts_with(is_space)
+                && !joins(after.split(is_space).next().unwrap_or(""))
+        });
+        rest = end.map(|(at, c)| &text[at + c.len_utf8()..]);
+        Some(text[..end.map_or(text.len(), |(at, _)| at)].trim_matches(is_padding))
+    });
+    cells.filter(move |cell| separator != ' ' || !cell.is_empty())
 }

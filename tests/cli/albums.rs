@@ -80,7 +80,8 @@ fn at_another_rate_the_tracks_still_join_to_the_whole_on_any_number_of_threads()
 #[test]
 fn tracks_of_other_depths_share_the_level_and_another_rate_starts_afresh() {
     let folder = Folder::new();
-    folder.write("echo.txt", "2\n2");
+    // The taps 2, 2 at any rate.
+    folder.write("echo.txt", "Copy: E=1\nChannel: E\nDelay: 1 samples\nCopy: 1=2.0*1+2.0*E\n");
     folder.write_wav_as("in/1.wav", &[vec![0.5; 10]], RATE_HZ, Some(24));
     folder.write_wav("in/2.wav", &[vec![0.125; 10]]);
     folder.write_wav_as("in/3.wav", &[vec![0.125; 10]], 44_100, Some(24));
@@ -97,7 +98,7 @@ fn tracks_of_other_depths_share_the_level_and_another_rate_starts_afresh() {
 #[test]
 fn discs_that_repeat_their_numbers_go_by_name_and_another_album_tag_is_another_album() {
     let folder = Folder::new();
-    folder.write("echo.txt", "2\n2");
+    folder.write("echo.txt", "taps: 2 2");
     let discs = [("1-01", "1"), ("1-02", "2"), ("2-01", "1"), ("2-02", "2")];
     for (seed, (name, number)) in (0..).zip(discs) {
         let album = if seed == 1 { "LIVE " } else { "Live" };

@@ -30,7 +30,7 @@ fn a_chain_equals_its_filters_applied_one_after_another() {
         ("in2.wav", "--ir ir4.wav --normalize energy", &["swap.txt", "ir2.wav", "ir4.wav"]),
         ("in2.wav", "--preset crossfeed", &["ir1.wav"]),
         ("in6.wav", "--ir ir14.wav --routing hesuvi", &["eq.txt", "crossfeed"]),
-        ("in6.wav", "--ir ir6.wav --ir-length 100", &["swap.txt"]),
+        ("in6.wav", "--ir ir6.wav --ir-length 190", &["swap.txt"]),
     ];
     for (input, first, others) in chains {
         folder.run(&format!("{first} --gain -3 {input} step0.wav")).succeeds();
@@ -106,7 +106,7 @@ fn a_file_comes_before_a_preset_of_its_name_and_raw_taps_can_follow_text() {
 fn a_normalised_chain_that_still_boosts_is_lowered_and_align_takes_every_delay_out() {
     let folder = Folder::new();
     folder.write_wav("in.wav", &[vec![1.0]]);
-    folder.write("loud.txt", "0\n4");
+    folder.write("loud.txt", "taps: 0 4");
     folder.write("soft.txt", "0\n0\n0.5");
     let filter = |then| {
         folder.filter(&format!(

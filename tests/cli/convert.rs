@@ -90,7 +90,7 @@ fn a_cabinet_gets_the_rate_format_and_exact_length_of_a_pedal() {
 #[test]
 fn integers_past_full_scale_are_refused_with_a_gain_that_fits() {
     let folder = Folder::new();
-    folder.write("loud.txt", "1.5\n-3");
+    folder.write("loud.txt", "taps: 1.5 -3");
     let run = folder
         .run("convert --format s16 --gain 2 loud.txt out.wav")
         .fails("past the full scale of s16");
@@ -219,10 +219,10 @@ fn what_would_not_read_back_is_refused_padded_or_told() {
 }
 
 #[test]
-fn a_hesuvi_set_after_then_is_told_to_come_first() {
+fn half_a_hesuvi_set_after_then_is_told_to_come_first() {
     let folder = Folder::new();
     folder.write("eq.txt", "Preamp: -3 dB");
-    folder.write_wav("set.wav", &noises(14, 50, 0.25));
+    folder.write_wav("set.wav", &noises(7, 50, 0.25));
     folder.write_wav("in.wav", &noises(2, 100, 0.25));
     folder.run("--ir eq.txt --then set.wav in.wav out.wav").fails("make the set the first filter");
     folder.run("--ir set.wav --routing hesuvi --then eq.txt in.wav out.wav").succeeds();

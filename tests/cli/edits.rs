@@ -54,7 +54,7 @@ fn a_pre_delay_leaves_the_dry_sound_in_place_and_outlasts_align() {
     let options = "--ir ir.txt --pre-delay 2 --mix 0.5";
     assert_eq!(folder.filter(&format!("{options} impulse.wav")), [[0.5, 0.0, 0.0, 0.25]]);
     assert_eq!(folder.filter(&format!("{options} --align impulse.wav")), [[0.5, 0.0, 0.25]]);
-    folder.run("--ir ir.txt --pre-delay 9000s impulse.wav out.wav").fails("limit");
+    folder.run("--ir ir.txt --ir-rate 48000 --pre-delay 9000s impulse.wav out.wav").fails("limit");
 }
 
 #[test]
@@ -93,6 +93,9 @@ fn a_hesuvi_set_is_the_sum_of_each_speaker_s_two_convolutions() {
             );
         }
     }
-    folder.run("--ir 14.wav in.wav out.wav").fails("--routing hesuvi");
+    assert_eq!(
+        folder.filter("--ir 14.wav in.wav"),
+        folder.filter("--ir 14.wav --routing hesuvi in.wav")
+    );
     folder.run("--ir in.wav --routing hesuvi in.wav out.wav").fails("14 or 7");
 }

@@ -98,7 +98,7 @@ fn however_an_eq_is_written_it_is_the_same() {
         clean.replace("1275 Hz", "1.275 kHz").replace("-", "−"),
         "Preamp: -3.5 dB\nFreq,Gain,Q\n1275,-6.5,4\n62.5,2,1.5".into(),
         "Preamp: -3,5 dB\nQ;Type;Gain (dB);Frequency (Hz)\n4;Peak;-6,5;1 275\n1,5;PK;2;62,5\n1;None;3;50".into(),
-        "Preamp: -3.5 dB\n62.5 Hz 2 dB 1.5\n1275 Hz -6.5 dB 4".into(),
+        "Preamp: -3.5 dB\nFc Gain Q\n62.5 Hz 2 dB 1.5\n1275 Hz -6.5 dB 4".into(),
     ];
     let expected = taps_of(clean);
     for text in others.iter().map(String::as_bytes).chain([&utf16[..], rew]) {
@@ -222,11 +222,7 @@ fn a_measurement_is_not_taken_for_a_correction() {
     for header in ["", "* Freq(Hz) SPL(dB) Phase(degrees)\n"] {
         folder.write("room.txt", format!("{header}20 71.5 -30\n200 84 12\n2000 79.2 -170"));
         folder.run("inspect room.txt").fails("dB SPL").says("design correction");
-        folder
-            .run("design curve --points room.txt out.wav")
-            .succeeds()
-            .says("warning")
-            .says("design correction");
+        folder.run("design curve --points room.txt out.wav").fails("design correction");
     }
 }
 

@@ -74,7 +74,7 @@ fn a_pipe_to_a_file_is_lowered_whole_as_a_file_is() {
 #[test]
 fn a_pipe_to_a_pipe_is_exact_until_it_would_clip_and_then_fades_and_stays_down() {
     let folder = Folder::new();
-    folder.write("four.txt", "4");
+    folder.write("four.txt", "taps: 4");
     // A level that is never zero shows the gain in every frame.
     let mut input = vec![0.125; 60_000];
     (input[9601], input[30_000], input[59_999]) = (0.5, -0.75, 0.875);

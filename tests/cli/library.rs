@@ -58,7 +58,7 @@ fn edit_unseen(path: &Path, old: &[u8], new: &[u8]) {
 /// What `--dry-run` lists, which a real run then writes, and no more.
 #[track_caller]
 fn update(folder: &Folder, options: &str) -> String {
-    let job = format!("--ir eq.txt {options} --update --out-dir Phone Music");
+    let job = format!("--ir eq.txt --ir-rate 48000 {options} --update --out-dir Phone Music");
     let before = tree(&folder.path(""));
     let listed = folder.run(&format!("{job} --dry-run")).succeeds().text().replace('\\', "/");
     assert!(tree(&folder.path("")) == before);
@@ -88,14 +88,16 @@ fn only_the_albums_that_have_changed_are_written_again() {
         assert!(!path("Phone/B/2.EXT.bak").exists());
         fs::remove_file(path("Music/A/3.wav")).unwrap();
         assert_eq!(update(&folder, options), "A/1 A/2");
-        let again = folder.run(&format!("--ir eq.txt {options} --update --out-dir Phone Music"));
+        let again = folder
+            .run(&format!("--ir eq.txt --ir-rate 48000 {options} --update --out-dir Phone Music"));
         again.succeeds().says("5 skipped").says("1 output kept whose source has gone");
         assert!(path("Phone/A/3.EXT").exists());
 
         // The taps count, and not their file. Nor does the library's place.
         folder.write("eq.txt", "# the same\n1.50\n0.5\n");
         fs::rename(path("Music"), path("Songs")).unwrap();
-        let moved = folder.run(&format!("--ir eq.txt {options} --update --out-dir Phone Songs"));
+        let moved = folder
+            .run(&format!("--ir eq.txt --ir-rate 48000 {options} --update --out-dir Phone Songs"));
         moved.succeeds().says("0 done");
         assert!(
             !String::from_utf8_lossy(&fs::read(path("Phone/A/1.EXT")).unwrap()).contains("Music")
@@ -177,7 +179,8 @@ fn after_any_changes_and_kills_an_update_gives_the_bytes_of_a_fresh_run() {
                     }
                 }
             }
-            let job = format!("--ir eq.txt {options} --update --out-dir Phone Music");
+            let job =
+                format!("--ir eq.txt --ir-rate 48000 {options} --update --out-dir Phone Music");
             if random.bool() {
                 let mut child = folder.command(&job).spawn().unwrap();
                 std::thread::sleep(std::time::Duration::from_micros(random.u64(..15_000)));
@@ -186,7 +189,9 @@ fn after_any_changes_and_kills_an_update_gives_the_bytes_of_a_fresh_run() {
             }
             folder.run(&job).succeeds();
             let _ = fs::remove_dir_all(folder.path("Fresh"));
-            folder.run(&format!("--ir eq.txt {options} --out-dir Fresh Music")).succeeds();
+            folder
+                .run(&format!("--ir eq.txt --ir-rate 48000 {options} --out-dir Fresh Music"))
+                .succeeds();
             let updated = tree(&folder.path("Phone"));
             for (name, bytes) in tree(&folder.path("Fresh")) {
                 assert!(updated.get(&name) == Some(&bytes), "seed {seed}, step {step}: {name}");

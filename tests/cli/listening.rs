@@ -6,7 +6,7 @@ use crate::support::*;
 fn gain_adds_to_the_automatic_cut_and_a_take_is_the_filtered_sound_alone() {
     let (folder, input) = (Folder::new(), noises(1, 2000, 0.1));
     folder.write_wav("in.wav", &input);
-    folder.write("ten.txt", "10");
+    folder.write("ten.txt", "taps: 10");
     for (options, expected_db) in [
         ("", 0.0),
         ("--gain -3", -3.0),

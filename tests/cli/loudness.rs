@@ -200,7 +200,7 @@ fn a_cue_sheet_in_a_tag_loses_its_replay_gain() {
 #[test]
 fn the_discs_of_an_album_share_one_level_and_other_artists_do_not() {
     let folder = Folder::new();
-    folder.write("four.txt", "4");
+    folder.write("four.txt", "taps: 4");
     let disc = |name: &str, level: f64, tags: &[&str]| {
         write_tagged(&folder, &format!("in/{name}/1.flac"), &[vec![level; 100]], tags);
     };

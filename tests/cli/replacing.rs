@@ -109,7 +109,8 @@ fn a_cover_is_kept_whether_it_is_named_by_mistake_or_lies_in_the_output_folder()
 fn a_file_is_on_the_disk_before_it_replaces_another_and_a_failure_there_loses_nothing() {
     let (folder, _) = desk();
     let traced = |options: &str| {
-        folder.shell(&format!("strace -f -o calls {options} irfilter --ir ir.txt in.wav out.wav"))
+        let job = "irfilter --ir ir.txt --ir-rate 48000 in.wav out.wav";
+        folder.shell(&format!("strace -f -o calls {options} {job}"))
     };
     let calls = || String::from_utf8(folder.bytes("calls")).unwrap();
     traced("-e trace=fsync").succeeds();

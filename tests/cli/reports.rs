@@ -56,7 +56,7 @@ fn a_plot_marks_zero_as_zero() {
 fn inspect_copes_with_silence_and_one_tap() {
     let folder = Folder::new();
     for (taps, gain_db) in [("0", -300.0), ("1", 0.0), ("1e300", 6000.0)] {
-        folder.write("ir.txt", taps);
+        folder.write("ir.txt", format!("taps: {taps}"));
         folder.run("inspect ir.txt --plot ir.svg").succeeds();
         assert!(
             (folder.run("inspect ir.txt --json").json()["peak_gain_db"].as_f64().unwrap()

@@ -5,7 +5,7 @@ use crate::support::*;
 pub fn with_older_output() -> Folder {
     let folder = Folder::new();
     folder.write_wav("in.wav", &noises(2, 100_000, 0.25));
-    folder.write("ir.txt", "0.5\n0.25\n");
+    folder.write("ir.txt", "# rate 48000\n0.5\n0.25\n");
     folder.write("out.wav", "older");
     folder
 }
@@ -34,7 +34,7 @@ fn each_failure_is_one_line_and_leaves_the_folder_as_it_was() {
         ("--ir header.wav in.wav out.wav", "header.wav: it holds no audio"),
         ("--ir ir.txt words.wav out.wav", "words.wav: it is not WAV"),
         ("--ir ir.txt broken.flac out.wav", "ffmpeg -v error -i broken.flac"),
-        ("--ir words.wav in.wav out.wav", "no taps"),
+        ("--ir words.wav in.wav out.wav", "no known filter"),
         ("--ir binary in.wav out.wav", "--ir-format"),
         ("--ir nan.wav in.wav out.wav", "NaN"),
         ("--ir ir.txt dir out.wav", "dir: it is a folder"),
@@ -64,6 +64,7 @@ fn each_failure_is_one_line_and_leaves_the_folder_as_it_was() {
 #[test]
 fn a_batch_prepares_once_per_rate_and_goes_on_past_a_bad_file() {
     let folder = with_older_output();
+    folder.write("ir.txt", "0.5\n0.25\n");
     folder.write_wav("b.take.2.wav", &noises(2, 999, 0.25));
     let run = folder
         .run("--ir ir.txt --ir-rate 44100 --out-dir a/b in.wav out.wav b.take.2.wav")

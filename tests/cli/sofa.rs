@@ -185,3 +185,30 @@ fn a_damaged_file_gets_an_error_and_a_huge_one_is_not_read() {
         .unwrap();
     folder.run("inspect huge.sofa").fails("limit of 256 MiB");
 }
+
+#[test]
+#[ignore = "needs netcdf-bin"]
+fn negative_delays_keep_their_differences() {
+    let folder = Folder::new();
+    // The first delay belongs to a direction that no speaker takes.
+    let taps = write_head(&folder, |text| text.replace("Data.Delay = 0e0", "Data.Delay = -3"));
+    assert_sums_of_convolutions(&folder, "head.sofa", RATE_HZ, |azimuth| {
+        let row = 2 * (36 + azimuth.rem_euclid(360) as usize / 10);
+        [row, row + 1].map(|row| [vec![0.0; 3 + row % 5], taps[row].clone()].concat())
+    });
+}
+
+#[test]
+#[ignore = "needs netcdf-bin"]
+fn another_convention_is_named_and_one_direction_for_two_speakers_is_refused() {
+    let folder = Folder::new();
+    folder.write_wav("in.wav", &noises(2, 1000, 0.125));
+    write_head(&folder, |text| text.replace("FieldHRIR", "FieldHRTF").replace("\"FIR\"", "\"TF\""));
+    folder.run("--ir head.sofa in.wav out.wav").fails("SimpleFreeFieldHRTF");
+    write_head(&folder, |text| {
+        let (before, rest) = text.split_once("SourcePosition = ").unwrap();
+        let ahead = ["1,0,0"; 72].join(",");
+        format!("{before}SourcePosition = {ahead};{}", rest.split_once(';').unwrap().1)
+    });
+    folder.run("-q --ir head.sofa in.wav out.wav").fails("too few directions");
+}

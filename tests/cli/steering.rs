@@ -40,7 +40,7 @@ fn set_changes_a_running_live_and_a_bad_filter_changes_nothing() {
     let folder = null_device();
     folder.run("status").fails("no `irfilter live` is running");
     let (mut live, _) = start(&folder);
-    folder.write("cabinets/loud.txt", "10");
+    folder.write("cabinets/loud.txt", "taps: 10");
     folder
         .shell(
             "cd cabinets; irfilter set --ir loud.txt --then ../unit.txt --gain -3 --bypass toggle",

@@ -141,7 +141,15 @@ fn huge_claims_cost_no_memory() {
     limited("truncate -s 3G claim.wav; irfilter --ir claim.wav in.wav out.wav").fails("limit");
     limited("truncate -s 3G big.pcm; irfilter --ir big.pcm in.wav out.wav").fails("limit");
     folder.write("long.txt", "0\n".repeat((1 << 24) + 1000));
-    limited("irfilter --ir long.txt in.wav out.wav").fails("limit");
+    let many = "0,".repeat((1 << 24) + 1000);
+    folder.write("row.txt", &many);
+    folder.write("long.json", format!("{{\"taps\": [{many}0]}}"));
+    folder.write("curve.txt", format!("GraphicEQ: {}", "1 0; ".repeat(1 << 22)));
+    for name in ["long.txt", "row.txt", "long.json", "curve.txt"] {
+        limited(&format!("irfilter --ir {name} in.wav out.wav")).fails("limit");
+    }
+    folder.write("fits.json", format!("{{\"taps\": [{}0]}}", "0.1,".repeat(1 << 21)));
+    limited("irfilter convert fits.json fits.wav").succeeds().says("2097153 taps");
 }
 
 #[cfg(target_os = "linux")]
@@ -155,12 +163,12 @@ fn a_job_that_needs_more_memory_than_it_may_have_says_how_much() {
         (1024, "--ir long.pcm wide.wav out.wav"),
         (1024, "--ir long.pcm --method direct wide.wav out.wav"),
         (1024, "--ir ir.txt --method fft --block 16000000 wide.wav out.wav"),
-        (1024, "-q --ir long.pcm --ir long.pcm --ir long.pcm --ir long.pcm in.wav out.wav"),
+        (1024, "--ir long.pcm --ir long.pcm --ir long.pcm --ir long.pcm in.wav out.wav"),
         (256, "--ir long.pcm in.wav out.wav"),
         (256, "inspect long.pcm"),
     ];
     for (limit_mib, job) in cases {
-        let run = folder.shell(&format!("ulimit -v {}; irfilter {job}", limit_mib << 10));
+        let run = folder.shell(&format!("ulimit -v {}; irfilter {job} -q", limit_mib << 10));
         run.fails("MB of memory, and only").says("shorten");
         assert_eq!((folder.names(), folder.bytes("out.wav")), (names.clone(), b"older".to_vec()));
     }

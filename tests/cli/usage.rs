@@ -43,22 +43,12 @@ fn misplaced_arguments_get_a_hint() {
 }
 
 #[test]
-fn linear_phase_pitfalls_get_a_warning() {
+fn an_even_linear_phase_high_pass_gets_a_warning() {
     let folder = Folder::new();
     folder
         .run("design highpass --freq 1000 --phase linear --taps 4096 left.wav")
         .succeeds()
         .says("odd");
-    folder.run("design highpass --freq 1000 --phase linear --taps 513 right.wav").succeeds();
-    folder.write_wav("in.wav", &noises(2, 100, 0.1));
-    folder
-        .run("--ir left.wav --ir right.wav --align in.wav out.wav")
-        .succeeds()
-        .says("37 ms apart");
-    assert_eq!(
-        folder.run("-q --ir left.wav --ir left.wav --align in.wav out.wav").succeeds().stderr,
-        ""
-    );
 }
 
 #[test]
@@ -121,7 +111,7 @@ fn no_device_is_one_line_without_alsa_s_own() {
 fn play_without_a_device_records_the_convolution_and_protects_the_ears() {
     let (folder, input) = (Folder::new(), noises(2, 20_000, 1.0));
     folder.write_wav("in.wav", &input);
-    folder.write("ir.txt", "3\n1\n");
+    folder.write("ir.txt", "taps: 3 1");
     let expected = |taps: &[f64]| [reference::convolve(&input[1], taps)];
     let play = "play --ir ir.txt --output none --input-channels 2 --record out.wav in.wav";
     folder.run(play).succeeds().says("boosts by 12.0 dB");

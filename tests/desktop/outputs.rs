@@ -266,3 +266,15 @@ fn a_program_that_names_the_default_output_is_filtered_and_stays_with_it() {
         irfilter.interrupt().succeeds();
     });
 }
+
+#[test]
+#[ignore = "needs pulseaudio and its tools"]
+fn the_filters_given_for_one_device_follow_one_another_there_alone() {
+    let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
+    desk.folder.write("half.txt", "-0.5");
+    let options = "--ir-for usb=half.txt --ir-for Desk=half.txt --ir-for USB=half.txt";
+    let (_music, _irfilter) = (hum(&desk), start(&desk, options));
+    assert_level(&desk, "speakers", -0.25);
+    desk.choose("headphones");
+    assert_level(&desk, "headphones", 0.125);
+}

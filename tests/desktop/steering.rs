@@ -8,7 +8,7 @@ use crate::system::{assert_given_back, assert_level, hum, start};
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn bypass_keeps_the_level_and_the_centre_and_a_warning_of_clipping_gives_a_remedy_that_works() {
     on_each_server(|desk| {
-        desk.folder.write("boost.txt", "-4");
+        desk.folder.write("boost.txt", "taps: -4");
         let (music, irfilter) = (hum(desk), start(desk, "--ir boost.txt"));
         assert_level(desk, "speakers", -0.5);
         desk.run("irfilter set --bypass on").succeeds();

@@ -62,7 +62,7 @@ fn it_never_passes_the_peak_that_is_played_and_ends_as_it_began() {
         (0..72_000).map(|frame| PEAK * (f64::from(frame) * std::f64::consts::TAU / 480.0).sin());
     desk.folder.write_wav("tone.wav", &vec![tone.collect(); 2]);
     desk.folder.write_wav("hall.wav", &noises(2, RATE_HZ as usize / 4, 0.1));
-    desk.folder.write("ten.txt", "10");
+    desk.folder.write("ten.txt", "taps: 10");
     desk.folder.write("half.txt", "-0.5");
     write_hesuvi_set(&desk);
     let irfilter = start(&desk, "-q --ir half.txt");

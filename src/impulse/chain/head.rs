@@ -3,12 +3,14 @@
 use crate::audio::speakers::Position;
 use crate::impulse::response::ImpulseResponse;
 use crate::impulse::wiring::Wiring;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 #[derive(Clone, Debug)]
 pub struct HeadResponses {
     /// The left and the right ear's taps, for each of [`HeadResponses::AZIMUTHS_DEGREES`] in turn.
     pub response: ImpulseResponse,
+    /// For each of those, the number of the measured direction that stands in for it.
+    pub directions: Vec<usize>,
 }
 
 impl HeadResponses {
@@ -16,7 +18,7 @@ impl HeadResponses {
     pub const AZIMUTHS_DEGREES: [i32; 12] =
         [0, 15, -15, 30, -30, 90, -90, 110, -110, 150, -150, 180];
 
-    pub fn wiring(speakers: &[Position]) -> Result<Wiring> {
+    pub fn wiring(&self, speakers: &[Position]) -> Result<Wiring> {
         let ears = speakers.iter().zip(1..).map(|(&speaker, number)| {
             let azimuth = azimuth_degrees(speaker, speakers);
             let place = Self::AZIMUTHS_DEGREES.iter().position(|&known| Some(known) == azimuth);
@@ -24,7 +26,16 @@ impl HeadResponses {
                 format!("channel {number} of the audio has no place around the head; mix it down to stereo, 5.1 or 7.1")
             })
         });
-        Ok(Wiring::to_two_ears(&ears.collect::<Result<Vec<_>>>()?))
+        let ears = ears.collect::<Result<Vec<_>>>()?;
+        let direction = |ears: &[usize; 2]| self.directions[ears[0] / 2];
+        let shares_one =
+            |one: &[usize; 2]| ears.iter().any(|it| it != one && direction(it) == direction(one));
+        ensure!(
+            !ears.iter().any(shares_one),
+            "it has too few directions for {} speakers, of which two would sound from one; take a file with more",
+            speakers.len()
+        );
+        Ok(Wiring::to_two_ears(&ears))
     }
 }
 

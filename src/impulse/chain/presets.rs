@@ -6,37 +6,94 @@ use super::steps::{Chain, Effect, FilterKind, Step};
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
 use crate::impulse::design::Curve;
+use crate::text::units::{Quantity, Unit};
+use anyhow::{Context, Result};
+use std::ops::RangeInclusive;
 
 const CROSSFEED_HZ: f64 = 700.0;
 /// The level of the opposite channel in each ear, in the bass, relative to the ear's own channel.
 const CROSSFEED_DB: f64 = -4.5;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A preset is written as its name, with any figures after colons: `bass-boost:4:90`.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Preset {
-    BassBoost,
+    BassBoost { gain_db: f64, freq_hz: f64 },
     Crossfeed,
+    HighPass { freq_hz: f64, order: u8 },
+    LowPass { freq_hz: f64, order: u8 },
 }
 
 impl Preset {
-    pub const ALL: [Self; 2] = [Self::BassBoost, Self::Crossfeed];
+    pub const BASS_BOOST: Self =
+        Self::BassBoost { gain_db: Curve::BASS_GAIN_DB, freq_hz: Curve::BASS_FREQ_HZ };
+    /// Each name, and how it is written with all its figures.
+    pub const FORMS: [(&str, &str); 4] = [
+        ("bass-boost", "bass-boost, bass-boost:DB or bass-boost:DB:HZ"),
+        ("crossfeed", "crossfeed, with no figures"),
+        ("highpass", "highpass:HZ or highpass:HZ:ORDER, with an order of 1 to 16"),
+        ("lowpass", "lowpass:HZ or lowpass:HZ:ORDER, with an order of 1 to 16"),
+    ];
 
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::BassBoost => "bass-boost",
-            Self::Crossfeed => "crossfeed",
-        }
+    /// `None` if `text` does not start with a preset's name.
+    pub fn parse(text: &str) -> Option<Result<Self>> {
+        let mut parts = text.split(':');
+        let name = parts.next()?;
+        let (_, form) = Self::FORMS.into_iter().find(|form| form.0 == name)?;
+        let preset = Self::with_figures(name, &parts.collect::<Vec<_>>());
+        Some(preset.with_context(|| format!("{text} is no preset; write {form}")))
     }
 
-    pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|preset| preset.name() == name)
+    fn with_figures(name: &str, figures: &[&str]) -> Option<Self> {
+        let figure = |at: usize, unit: Unit, usual: Option<f64>, range: RangeInclusive<f64>| {
+            let Some(typed) = figures.get(at) else { return usual };
+            let quantity =
+                Quantity::parse(typed).filter(|it| it.unit.is_none_or(|own| own.0 == unit))?;
+            Some(quantity.value()).filter(|value| range.contains(value))
+        };
+        let freq_hz = |at, usual| figure(at, Unit::Hertz, usual, 1.0..=1e6);
+        let order = || {
+            figures
+                .get(1)
+                .map_or(Some(Curve::USUAL_ORDER), |it| it.parse().ok())
+                .filter(|it| (1..=16).contains(it))
+        };
+        Some(match (name, figures.len()) {
+            ("bass-boost", ..=2) => Self::BassBoost {
+                gain_db: figure(
+                    0,
+                    Unit::Decibels,
+                    Some(Curve::BASS_GAIN_DB),
+                    -Chain::MAX_GAIN_DB..=Chain::MAX_GAIN_DB,
+                )?,
+                freq_hz: freq_hz(1, Some(Curve::BASS_FREQ_HZ))?,
+            },
+            ("crossfeed", 0) => Self::Crossfeed,
+            ("highpass", ..=2) => Self::HighPass { freq_hz: freq_hz(0, None)?, order: order()? },
+            ("lowpass", ..=2) => Self::LowPass { freq_hz: freq_hz(0, None)?, order: order()? },
+            _ => return None,
+        })
     }
 
     pub(crate) fn chain(self) -> Chain {
-        let name = format!("the {} preset", self.name());
-        let effects = match self {
-            Self::BassBoost => vec![(Effect::Curve(Curve::BASS_BOOST), ChannelSelection::All)],
-            Self::Crossfeed => crossfeed(),
+        let curve = |curve| vec![(Effect::Curve(curve), ChannelSelection::All)];
+        let (written, effects) = match self {
+            Self::BassBoost { gain_db, freq_hz } => {
+                let figures = if self == Self::BASS_BOOST {
+                    String::new()
+                } else {
+                    format!(":{gain_db}:{freq_hz}")
+                };
+                (format!("bass-boost{figures}"), curve(Curve::LowShelf { gain_db, freq_hz }))
+            }
+            Self::Crossfeed => ("crossfeed".into(), crossfeed()),
+            Self::HighPass { freq_hz, order } => {
+                (format!("highpass:{freq_hz}:{order}"), curve(Curve::HighPass { freq_hz, order }))
+            }
+            Self::LowPass { freq_hz, order } => {
+                (format!("lowpass:{freq_hz}:{order}"), curve(Curve::LowPass { freq_hz, order }))
+            }
         };
+        let name = format!("the {written} preset");
         let step = |(effect, channels)| Step { effect, channels, origin: name.clone() };
         let steps = effects.into_iter().map(step).collect();
         Chain { name, kind: FilterKind::Equaliser, steps }

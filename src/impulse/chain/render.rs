@@ -2,7 +2,6 @@
 //! for each run of steps between those.
 
 use super::channels::{Assignment, Bus, Channel};
-use super::head::HeadResponses;
 use super::series;
 use super::steps::{Chain, Effect, Step};
 use crate::audio::speakers::Position;
@@ -48,9 +47,9 @@ impl Chain {
                 "{origin}: the audio has no channel {channel}, so what is meant for that does not apply"
             );
         }
-        let mut matrices = factors.into_iter().map(|factor| factor.matrix(rate_hz));
-        let first = matrices.next().context("a product has a factor")??;
-        matrices.try_fold(first, |so_far, next| so_far.then(&next?))
+        Matrix::product(
+            factors.into_iter().map(|factor| factor.matrix(rate_hz)).collect::<Result<_>>()?,
+        )
     }
 
     fn product(&self, speakers: &[Position]) -> Result<Product<'_>> {
@@ -104,9 +103,7 @@ impl<'a> Factor<'a> {
     fn new(steps: &'a [Step], bus: &mut Bus) -> Result<Self> {
         let (wiring, response) = match &steps[0].effect {
             Effect::Mix(assignments) => return Ok(Self::of_mix(assignments, bus)),
-            Effect::Head(HeadResponses { response }) => {
-                (HeadResponses::wiring(&bus.speakers)?, response)
-            }
+            Effect::Head(head) => (head.wiring(&bus.speakers)?, &head.response),
             Effect::Taps(response) => {
                 (Wiring::of_later_taps(response.channels.len(), &bus.speakers)?, response)
             }

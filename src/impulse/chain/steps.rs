@@ -132,7 +132,9 @@ impl Chain {
     /// The rate that a file of taps or HRIRs states. Other filters have no rate of their own.
     pub fn own_rate_hz(&self) -> Option<u32> {
         match &self.steps.first()?.effect {
-            Effect::Taps(response) | Effect::Head(HeadResponses { response }) => response.rate_hz,
+            Effect::Taps(response) | Effect::Head(HeadResponses { response, .. }) => {
+                response.rate_hz
+            }
             _ => None,
         }
     }
@@ -140,7 +142,7 @@ impl Chain {
     /// Gives `rate_hz` to taps that state none, and returns their rate. `None` if not taps.
     pub(crate) fn assume_rate(&mut self, rate_hz: u32) -> Option<u32> {
         match &mut self.steps.first_mut()?.effect {
-            Effect::Taps(response) | Effect::Head(HeadResponses { response }) => {
+            Effect::Taps(response) | Effect::Head(HeadResponses { response, .. }) => {
                 Some(*response.rate_hz.get_or_insert(rate_hz))
             }
             _ => None,

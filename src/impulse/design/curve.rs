@@ -30,21 +30,18 @@ pub enum Curve {
 impl Curve {
     pub const BASS_GAIN_DB: f64 = 9.0;
     pub const BASS_FREQ_HZ: f64 = 120.0;
-    pub(crate) const BASS_BOOST: Self =
-        Self::LowShelf { gain_db: Self::BASS_GAIN_DB, freq_hz: Self::BASS_FREQ_HZ };
+    pub const USUAL_ORDER: u8 = 4;
 
     pub(crate) fn check(&self, rate_hz: f64) -> Result<()> {
         let nyquist_hz = rate_hz / 2.0;
-        let past = |hz| {
-            format!(
-                "{hz} Hz is not below the Nyquist frequency, {nyquist_hz} Hz; lower it, or raise --rate"
-            )
-        };
         match self {
             Self::LowShelf { freq_hz, .. }
             | Self::LowPass { freq_hz, .. }
             | Self::HighPass { freq_hz, .. } => {
-                ensure!(*freq_hz < nyquist_hz, "--freq {}", past(*freq_hz));
+                ensure!(
+                    *freq_hz < nyquist_hz,
+                    "{freq_hz} Hz is not below the Nyquist frequency, {nyquist_hz} Hz; lower it, or use a higher rate"
+                );
             }
             Self::Gaussian { .. } | Self::Points(_) => {}
         }

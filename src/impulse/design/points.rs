@@ -44,6 +44,13 @@ impl Points {
         Ok(Self(points))
     }
 
+    /// Refuses more points than any measurement has, before they are all in memory.
+    pub(crate) fn check_count(count: usize) -> Result<()> {
+        const MAX_POINTS: usize = 1 << 20;
+        ensure!(count <= MAX_POINTS, "it is past the limit of {MAX_POINTS} rows; export fewer");
+        Ok(())
+    }
+
     pub fn all(&self) -> &[Point] {
         &self.0
     }

@@ -1,6 +1,6 @@
 //! Taps as audio of any format, or as raw samples.
 
-use super::request::{File, OnTruncated, RawFormat};
+use super::request::{File, RawFormat};
 use crate::audio::{
     AudioReader, Container, Encoding, Flaw, Length, ReadPurpose, SampleFormat, Source, decode,
 };
@@ -13,17 +13,29 @@ use anyhow::{Context, Result, ensure};
 
 const CHUNK_FRAMES: usize = 8192;
 const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file";
+/// The part of a WAV file's subformat that marks it as B-format.
+const AMBISONIC_GUID: &[u8] = b"\x21\x07\xd3\x11\x86\x44\xc8\xc1";
+
+/// What to do with a file that is cut short.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OnTruncated {
+    /// Use what it has, with a warning.
+    Accept,
+    Refuse,
+}
 
 pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     let (request, container) = (file.request, Container::detect(&mut file.source)?);
     let (name, options) = (&request.name, request.options);
     let raw_format = match (options.raw_format, &request.place.extension()[..]) {
         (RawFormat::Given(format), _) => Some(format),
+        (RawFormat::Text, _) => None,
         (_, "pcm") => Some(SampleFormat::F32),
         (_, "dbl") => Some(SampleFormat::F64),
         (RawFormat::UnlessText(format), _) if container.is_none() => {
             (!charset::is_text(&mut file.source)?).then_some(format)
         }
+        (_, "bin") => Some(SampleFormat::F32),
         _ => None,
     };
     let response = match (container, raw_format) {
@@ -31,13 +43,19 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
         // Raw taps can start with MP3's sync word by chance.
         (None | Some(Container::Mp3), Some(format)) => load_raw(file.take_source(), format)?,
         (Some(_), _) => {
+            let header = file.source.peek(0, 256).context("it cannot be read")?;
+            ensure!(
+                request.place.extension() != "amb"
+                    && memchr::memmem::find(&header, AMBISONIC_GUID).is_none(),
+                "it is Ambisonics in B-format, whose channels are no speakers; decode it to stereo or to your speakers first"
+            );
             if matches!(options.raw_format, RawFormat::Given(_)) {
                 log::warn!("{name} states its own format, so --ir-format does not apply to it");
             }
             load_audio(
                 AudioReader::new(file.take_source(), name, ReadPurpose::Filter)?,
                 name,
-                options.on_truncated,
+                OnTruncated::Refuse,
             )?
         }
     };
@@ -58,7 +76,7 @@ pub fn load_audio(
     let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
     ensure!(
         is_whole || on_truncated == OnTruncated::Accept,
-        "it is not complete; let it be written to its end"
+        "it is not complete; copy it again, or let it be written to its end"
     );
     reader.report_flaws(name);
     Ok(ImpulseResponse::new(channels, Some(info.spec.rate_hz)))

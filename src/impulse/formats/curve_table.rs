@@ -1,115 +1,191 @@
 //! Tables of hertz and decibels. Columns go by their names and units before their order.
 
 use super::apo::check_above_table;
-use super::column_roles::{self, NOTE_WORDS, Role, WIDTH_WORDS, frequency_column, quantity, role};
+use super::headings::{self, Column, MEASURED_WORDS, Row, column};
 use super::preamp::{self, Preamp};
 use super::request::{Purpose, Text};
+use super::taps;
 use crate::impulse::chain::{Chain, Channel, ChannelSelection, Effect, FilterKind, Step};
 use crate::impulse::design::{Curve, Point, Points};
-use crate::text::columns::{Columns, Name, has_word, split_footer};
-use crate::text::line::{excerpt, lines};
-use crate::text::table::Table;
-use crate::text::units::{Quantity, Unit};
-use anyhow::{Result, bail, ensure};
+use crate::text::line::{Line, lines};
+use crate::text::table::{MAX_TITLE_LINES, Name, Table, has_word};
+use crate::text::units::{Quantity, Unit, unit};
+use anyhow::{Context, Result, bail};
 
-/// REW also labels a filter's gain as SPL. A column so named that goes higher is a measurement.
-const MAX_GAIN_NAMED_SPL_DB: f64 = 20.0;
+/// Up to this many rows of three bare columns may be bands, and more are a curve with its phase.
+const MAX_BAND_ROWS: usize = 64;
+/// A column that never comes up to this is not one of audio frequencies.
+const LOWEST_TOP_HZ: f64 = 20.0;
 
 /// Takes a table whose columns are named for a frequency and a level.
 pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    let suits = |names: &[Name]| {
-        let count = |is: fn(Role) -> bool| names.iter().filter(|name| is(role(name))).count();
-        count(|role| matches!(role, Role::Frequency { .. })) == 1
-            && (count(|role| matches!(role, Role::Level | Role::Side(_))) > 0
-                || names.iter().any(|name| column_roles::is_other_level(name))
-                || names.len() > 2 && count(|role| role == Role::Unknown) == 1)
-    };
-    // Finding the footer takes a look at every line, which a long list of taps is spared.
-    if Columns::named(text.text, suits).is_none() {
-        return Ok(None);
-    }
-    let Some(columns) = Columns::named(split_footer(text.text).0, suits) else { return Ok(None) };
-    let frequency = frequency_column(&columns.names).expect("the names suit");
-    let levels = level_columns(&columns.names, text.request.purpose)?;
-    let has_level =
-        columns.names.iter().any(|name| matches!(role(name), Role::Level | Role::Side(_)));
-    let mut candidates =
-        (0..columns.names.len()).filter(|column| levels.contains(column) || !has_level);
-    candidates.try_for_each(|column| column_roles::check_is_gain(&columns, column))?;
-    ensure!(!levels.is_empty(), "none of its columns is a level; name one Gain (dB)");
-    let curves = levels.iter().map(|&level| points(&columns, frequency, level));
-    let curves = curves.collect::<Result<Vec<_>>>()?;
-    if text.request.purpose.is_heard() && !is_measurement(&curves) {
-        check_other_columns(&columns, &levels)?;
-        check_labels(&columns)?;
-    }
-    let is_spl = levels.iter().any(|&level| has_word(&columns.names[level], "spl dbspl"));
-    let top_db = curves.iter().flat_map(Points::all).map(|point| point.db).fold(0.0, f64::max);
-    if text.request.purpose == Purpose::Filter && is_spl && top_db > MAX_GAIN_NAMED_SPL_DB {
-        bail!(measurement_error(top_db));
-    }
-    chain(text, Some(&columns), &curves).map(Some)
+    let table = Table::with_heading(text.text, headings::have_frequency_and_level);
+    table.map(|table| chain(text, &table)).transpose()
 }
 
-pub fn measurement_error(top_db: f64) -> String {
+/// Takes two or three columns with no names, if they have units or start with frequencies.
+pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
+    let purpose = text.request.purpose;
+    let is_quantity = |word: &str| Quantity::parse(word).is_some() || unit(word).is_some();
+    let has_units =
+        |line: &Line<'_>| line.words().nth(1).is_some() && line.words().all(is_quantity);
+    let first =
+        lines(text.text).take(MAX_TITLE_LINES).find(|line| has_units(line) || line.is_data());
+    let Some(first) = first else { return Ok(None) };
+    let mut table =
+        match Table::of_numbers(text.text, first.onwards(text.text), !purpose.takes_taps()) {
+            Err(_) if purpose.takes_taps() => return Ok(None),
+            table => table?,
+        };
+    let width = table.cells(first).take(4).count();
+    let typed = |wanted: Unit| {
+        let has_it =
+            |cell| Quantity::parse(cell).and_then(|it| it.unit).is_some_and(|it| it.0 == wanted);
+        table
+            .rows()
+            .take(MAX_BAND_ROWS)
+            .take_while(has_units)
+            .find_map(|row| table.cells(row).take(3).position(has_it))
+    };
+    let [hz, db, phase] = [Unit::Hertz, Unit::Decibels, Unit::Degrees].map(typed);
+    let has_columns = (2..=3).contains(&width)
+        && table.rows().take(2).all(|row| table.cells(row).nth(1).is_some());
+    if purpose.takes_taps()
+        && !(has_columns && (hz.or(db).is_some() || starts_with_frequencies(&table)))
+    {
+        return Ok(None);
+    }
+    if !(2..=3).contains(&width) {
+        return Err(first.refusal(
+            "is not a frequency and a gain; give rows of Hz and dB, or name the columns",
+        ));
+    }
+    let first_but = |taken| (0..width).find(|&at| Some(at) != taken && Some(at) != phase);
+    let hz = hz.or(first_but(db));
+    let db = db.filter(|_| db != hz).or(first_but(hz));
+    let name = |at| {
+        if Some(at) == hz {
+            "hz"
+        } else if Some(at) == db {
+            "db"
+        } else {
+            "phase"
+        }
+    };
+    table.names = (0..width).map(|at| vec![name(at).into()]).collect();
+    let chain = chain(text, &table)?;
+    let is_measured =
+        chain.curves().transpose()?.is_some_and(|it| it[0].sound_level_db().is_some());
+    let may_be_bands =
+        table.rows().nth(MAX_BAND_ROWS).is_none() && purpose.is_heard() && !is_measured;
+    if width == 3 && phase.is_none() && (may_be_bands || hz != Some(0)) {
+        return Err(first.refusal(
+            "has three columns with no heading; put a line such as Hz,dB,Q or Hz,dB,Phase above it",
+        ));
+    }
+    Ok(Some(chain))
+}
+
+/// Whether the first column rises or falls through audio frequencies, and is no time or index.
+fn starts_with_frequencies(table: &Table<'_>) -> bool {
+    let first_cell = |row| Quantity::parse(table.cells(row).next()?).map(Quantity::value);
+    let mut column: Vec<f64> = Vec::new();
+    for hz in table.rows().map_while(first_cell) {
+        if column.len() > 1 && (hz > column[column.len() - 1]) != (column[1] > column[0])
+            || hz < 0.0
+        {
+            return false;
+        }
+        column.push(hz);
+    }
+    column.iter().any(|&hz| hz >= LOWEST_TOP_HZ)
+        && !taps::is_time_axis(&column, table.names.first())
+}
+
+pub fn measurement_error(sign: &str) -> String {
     format!(
-        "it is a measurement in dB SPL and no correction: it would add up to {top_db:.0} dB and double the faults; make one with `irfilter design correction --measured FILE fix.wav`"
+        "{sign} that it is a measurement or a target, and no filter, which would double the faults; make one with `irfilter design correction --measured FILE fix.wav`"
     )
 }
 
-fn is_measurement(curves: &[Points]) -> bool {
-    curves.iter().any(|curve| curve.sound_level_db().is_some())
-}
-
-/// A chain of one curve for all channels, or one for each side, with any preamp in the text added.
-pub fn chain(text: &Text<'_>, table: Option<&Columns<'_>>, curves: &[Points]) -> Result<Chain> {
-    let (name, mut preamp_db) = (&text.request.name, 0.0);
-    if text.request.purpose.is_heard() && !is_measurement(curves) {
-        table.into_iter().flat_map(Columns::above).try_for_each(check_above_table)?;
-        for line in split_footer(text.text).1 {
-            ensure!(
-                Preamp::of(line)?.is_some() || !line.text.contains(char::is_numeric),
-                "line {}: \"{}\" follows the curve, and is not understood; remove it, or put # before it",
-                line.number,
-                excerpt(line.text)
-            );
+/// A chain of one curve for all channels, or one for each side, with any preamp added.
+fn chain(text: &Text<'_>, table: &Table<'_>) -> Result<Chain> {
+    let (name, purpose, names) = (&text.request.name, text.request.purpose, &table.names);
+    let frequency = names.iter().position(|name| column(name) == Column::Frequency).unwrap_or(0);
+    // A measurement may end in lines of text.
+    let is_row = |line: &Line<'_>| {
+        !line.content().starts_with(char::is_alphabetic)
+            || table.cells(*line).nth(frequency).and_then(Quantity::parse).is_some()
+    };
+    let (count, last) = table
+        .rows()
+        .zip(1..)
+        .filter(|(line, _)| is_row(line))
+        .last()
+        .map_or((0, 0), |(line, count)| (count, line.number));
+    Points::check_count(count)?;
+    let least_cells = table.rows().next().map_or(0, |first| table.cells(first).count());
+    let rows = table.rows().take(count).map(|line| Row::new(table, line, least_cells));
+    let rows = rows.collect::<Result<Vec<_>>>()?;
+    let levels = level_columns(names, purpose)?;
+    let curves = levels.iter().map(|&level| points(names, &rows, frequency, level));
+    let curves = curves.collect::<Result<Vec<_>>>()?;
+    let mut preamp_db = 0.0;
+    if purpose.is_heard() && curves.iter().all(|curve| curve.sound_level_db().is_none()) {
+        if let Some(&at) = levels.iter().find(|&&at| has_word(&names[at], MEASURED_WORDS)) {
+            return Err(rows[0].column_error(&names[at], &measurement_error("shows")));
         }
-        preamp_db = preamp::total_db(lines(text.text).filter(|line| !line.is_data()), name)?;
+        let is_other = |at: &usize| {
+            *at != frequency && !levels.contains(at) && column(&names[*at]) != Column::Level
+        };
+        (0..names.len())
+            .filter(is_other)
+            .try_for_each(|at| headings::check_is_idle(names, at, &rows))?;
+        lines(table.above).try_for_each(check_above_table)?;
+        let footer = table.rows().filter(|line| line.number > last);
+        for line in footer.clone().filter(|line| line.text.contains(char::is_numeric)) {
+            Preamp::of(line)?.ok_or_else(|| {
+                line.refusal(
+                    "follows the curve, and is not understood; remove it, or put # before it",
+                )
+            })?;
+        }
+        preamp_db = preamp::total_db(lines(table.above).chain(footer))?;
     }
     let mut chain = Chain::new(FilterKind::Curve, name);
     for (side, curve) in curves.iter().enumerate() {
         let effect = Effect::Curve(Curve::Points(Points::sum(&[curve], preamp_db)?));
-        let channels = if curves.len() > 1 {
-            ChannelSelection::Only(vec![Channel::Index(side)])
-        } else {
-            ChannelSelection::All
-        };
-        chain.push(Step { effect, channels, origin: name.clone() })?;
+        let only = (curves.len() > 1).then(|| ChannelSelection::Only(vec![Channel::Index(side)]));
+        chain.push(Step { effect, channels: only.unwrap_or_default(), origin: name.clone() })?;
     }
     Ok(chain)
 }
 
 fn level_columns(names: &[Name], purpose: Purpose) -> Result<Vec<usize>> {
-    let with = |wanted: Role| -> Vec<_> {
-        (0..names.len()).filter(|&column| role(&names[column]) == wanted).collect()
-    };
+    let with = |wanted| Vec::from_iter((0..names.len()).filter(|&at| column(&names[at]) == wanted));
     // AutoEq's table has a column for each of these purposes.
     let preferred: &[&str] = match purpose {
         Purpose::Room | Purpose::Calibration => &["raw", "spl"],
         Purpose::Target => &["target"],
         _ => &["equalization", "equalisation", "correction"],
     };
-    let is_preferred =
-        |name: &Vec<String>| name.first().is_some_and(|word| preferred.contains(&&word[..]));
-    let (left, right, levels) = (with(Role::Side(0)), with(Role::Side(1)), with(Role::Level));
-    let best: Vec<_> =
-        levels.iter().copied().filter(|&column| is_preferred(&names[column])).collect();
+    let (left, right, levels) = (with(Column::Side(0)), with(Column::Side(1)), with(Column::Level));
+    let best =
+        Vec::from_iter(levels.iter().copied().filter(|&at| preferred.contains(&&names[at][0][..])));
+    let is_measured = |&at: &usize| purpose.is_heard() && has_word(&names[at], MEASURED_WORDS);
     Ok(match (&left[..], &right[..], &best[..], &levels[..]) {
         (&[left], &[right], ..) => vec![left, right],
         (_, _, &[only], _) | ([], [], _, &[only]) | (&[only], [], _, []) | ([], &[only], _, []) => {
             vec![only]
         }
-        ([], [], _, []) => with(Role::Unknown),
+        ([], [], _, []) => {
+            vec![
+                *with(Column::OtherLevel)
+                    .first()
+                    .context("none of its columns is a level; name one Gain (dB)")?,
+            ]
+        }
+        ([], [], ..) if levels.iter().all(is_measured) => vec![levels[0]],
         _ => bail!(
             "more than one of its columns could be the level; keep one, or name that one \"{}\"",
             preferred[0]
@@ -117,137 +193,21 @@ fn level_columns(names: &[Name], purpose: Purpose) -> Result<Vec<usize>> {
     })
 }
 
-/// Refuses a column of widths, types, channels or switches, which a curve would ignore.
-fn check_other_columns(columns: &Columns<'_>, levels: &[usize]) -> Result<()> {
-    let is_autoeq = columns.names.iter().any(|name| has_word(name, "equalization"));
-    for row in columns.rows() {
-        let (line, cells) = row?;
-        let names = columns.names.iter().chain(&columns.unfilled_names);
-        for (column, name) in names.enumerate().filter(|(column, _)| !levels.contains(column)) {
-            let cell = cells.get(column).copied().unwrap_or_default();
-            ensure!(
-                !has_word(name, WIDTH_WORDS),
-                "line {}: the column \"{}\" makes it a table of bands; give each a frequency, a gain and a Q",
-                line.number,
-                name.join(" ")
-            );
-            let is_number = Quantity::parse(cell).is_some();
-            let is_known = match role(name) {
-                _ if cell.is_empty() || has_word(name, NOTE_WORDS) => true,
-                Role::Unknown => is_number && is_autoeq,
-                _ => is_number || cell.eq_ignore_ascii_case("nan") || has_word(name, "band"),
-            };
-            ensure!(is_known, column_roles::unknown_column(name, column, cell, line));
-        }
-    }
-    Ok(())
-}
-
-/// Refuses labels that are nothing but bands' types or settings, which a curve would pass over.
-fn check_labels(columns: &Columns<'_>) -> Result<()> {
-    let is_label = |name: &Name| has_word(name, NOTE_WORDS) || has_word(name, "band");
-    for (column, name) in columns.names.iter().enumerate().filter(|(_, name)| is_label(name)) {
-        let rows = || columns.rows().flatten().map(|(line, cells)| (line, cells[column]));
-        let labels: Vec<_> = rows().map(|(_, label)| label).collect();
-        let are_types = labels.iter().all(|label| column_roles::labelled_type(label).is_some());
-        if let Some((line, label)) = rows().next()
-            && (are_types || column_roles::are_settings(&labels))
-        {
-            return Err(column_roles::unknown_column(name, column, label, line));
-        }
-    }
-    Ok(())
-}
-
-fn points(
-    columns: &Columns<'_>,
-    (frequency, hz_per_unit): (usize, f64),
-    level: usize,
-) -> Result<Points> {
+fn points(names: &[Name], rows: &[Row<'_>], frequency: usize, level: usize) -> Result<Points> {
     let (mut plain, mut grouped) = (Vec::new(), Vec::new());
-    for row in columns.rows() {
-        let (line, cells) = row?;
-        if cells[level].is_empty() && !columns.names[level].is_empty() {
-            let name = columns.names[level].join(" ");
-            bail!(
-                "line {}: the column \"{name}\" is empty; fill in a level for each frequency",
-                line.number
+    for row in rows {
+        if row.cells[level].is_empty() {
+            return Err(
+                row.column_error(&names[level], "is empty; fill in a level for each frequency")
             );
         }
-        let (hz, db) = (
-            quantity(cells[frequency], Unit::Hertz, line)?,
-            quantity(cells[level], Unit::Decibels, line)?,
-        );
-        let scale = if hz.unit.is_some() { 1.0 } else { hz_per_unit };
-        plain.push(Point { hz: hz.value() * scale, db: db.value(), line: line.number });
-        grouped.push(Point { hz: hz.audio_hz(&[db]) * scale, db: db.value(), line: line.number });
+        let (hz, db) =
+            (row.quantity(frequency, Some(Unit::Hertz))?, row.gain(level, &names[level])?);
+        let scale = if hz.unit.is_none() && has_word(&names[frequency], "khz") { 1e3 } else { 1.0 };
+        let point = |hz: f64| Point { hz: hz * scale, db: db.value(), line: row.line.number };
+        plain.push(point(hz.value()));
+        grouped.push(point(hz.audio_hz(&[db])));
     }
     // Only the order of the rows tells whether `1,000` is a thousand.
     Points::new(plain).or_else(|error| Points::new(grouped).map_err(|_| error))
-}
-
-/// Reads a curve from unnamed columns by the Hz or dB in their cells. `None` if there is neither.
-pub fn with_units(text: &str) -> Option<Result<Points>> {
-    let columns = Columns::unnamed(text)?;
-    let rows: Vec<_> = columns.rows().map_while(Result::ok).collect();
-    let column_in = |unit: Unit| {
-        let typed = |cell: &&str| {
-            Quantity::parse(cell).and_then(|cell| cell.unit).is_some_and(|typed| typed.0 == unit)
-        };
-        rows.iter().find_map(|(_, cells)| cells.iter().position(typed))
-    };
-    let phase = column_in(Unit::Degrees);
-    let first_but = |taken: usize| {
-        (0..columns.names.len()).find(|&column| column != taken && Some(column) != phase)
-    };
-    let (frequency, level) = match (column_in(Unit::Hertz), column_in(Unit::Decibels)) {
-        (None, None) => return None,
-        (Some(frequency), Some(level)) => (frequency, level),
-        // With the frequencies in the second of three columns, the first is an index.
-        (Some(1), None) if columns.names.len() == 3 && phase.is_none() => (1, 2),
-        (None, Some(2)) if phase.is_none() => {
-            return Some(Err(anyhow::anyhow!(
-                "it is unclear which column is the frequency; name the columns"
-            )));
-        }
-        (Some(frequency), None) => (frequency, first_but(frequency)?),
-        (None, Some(level)) => (first_but(level)?, level),
-    };
-    Some(points(&columns, (frequency, 1.0), level))
-}
-
-/// Reads unnamed columns of a frequency, a level and perhaps a phase, as REW writes them.
-pub fn bare(text: &str) -> Result<Points> {
-    let table = match (Table::find(text), Columns::unnamed(text)) {
-        (Ok(Some(table)), _) if table.cells(table.first_row).count() > 1 => table,
-        // A curve has two columns, so `20,6` cannot be one number.
-        (_, Some(columns)) => return points(&columns, (0, 1.0), 1),
-        (Ok(Some(table)), None) => table,
-        (Ok(None), None) => return Points::new(Vec::new()),
-        (Err(error), None) => return Err(error),
-    };
-    table.check_empty_cells(false)?;
-    let width = table.cells(table.first_row).count();
-    let rows = table.rows().map(|line| {
-        let numbers = table.numbers(line).collect::<Result<Vec<_>>>()?;
-        ensure!(
-            numbers.len() == width && (2..=3).contains(&width),
-            "line {}: \"{}\" is not a frequency and a gain; give rows of Hz and dB, or name the columns",
-            line.number,
-            excerpt(line.text)
-        );
-        Ok(Point { hz: numbers[0], db: numbers[1], line: line.number })
-    });
-    let points = rows.collect::<Result<Vec<_>>>()?;
-    let counts_rows = width == 3
-        && points[0].hz <= 1.0
-        && points.windows(2).all(|pair| pair[1].hz == pair[0].hz + 1.0);
-    ensure!(
-        !counts_rows
-            || points.iter().any(|point| point.db < 0.0)
-            || !points.is_sorted_by(|a, b| a.db < b.db),
-        "line {}: its first column may be an index or hertz; name the columns",
-        points[0].line
-    );
-    Points::new(points)
 }

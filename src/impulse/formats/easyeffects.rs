@@ -38,6 +38,15 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         if plugin.is("bypass", true) || plugin.is("state", false) {
             continue;
         }
+        if name.starts_with("convolver") {
+            let ir =
+                ["kernel-name", "kernel-path"].iter().find_map(|key| plugin.values[key].as_str());
+            let cause = format!(
+                "has a convolver; give its IR, \"{}\", which is in the folder irs of EasyEffects",
+                excerpt(ir.unwrap_or_default())
+            );
+            return Err(side.refusal(name, &cause));
+        }
         if name.split('#').next() != Some("equalizer") || !plugin.values.is_object() {
             let cause = format!(
                 "has the plugin \"{}\", and only its equaliser is read; bypass or remove the plugin",
@@ -52,6 +61,9 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
 
 fn add_equaliser(plugin: &PresetObject<'_>, chain: &mut Chain) -> Result<()> {
     plugin.choice("mode", &["IIR"])?;
+    if !plugin.is("decramp", false) {
+        plugin.choice("decramp", &["Off"])?;
+    }
     for key in ["balance", "pitch-left", "pitch-right"] {
         if plugin.number(key)?.is_some_and(|value| value != 0.0) {
             return Err(
@@ -103,6 +115,8 @@ fn written(band: &PresetObject<'_>) -> Result<WrittenBand> {
     let type_name = band.choice("type", if is_cookbook { &TYPES } else { &TYPES[..6] })?;
     let gain_db = band.number("gain")?.unwrap_or(0.0);
     let cookbook_q = |q: f64| match type_name {
+        // That is what the plugin makes of it.
+        _ if is_cookbook && q == 0.0 => 0.1,
         _ if is_cookbook => q,
         "Bell" => (q + 0.5) / (from_db(gain_db) + from_db(-gain_db)).sqrt(),
         _ => (1.0 + q) / 2.0,

@@ -3,6 +3,7 @@
 use super::request::Text;
 use crate::impulse::chain::{Chain, Effect, FilterKind};
 use crate::impulse::design::{Curve, Point, Points};
+use crate::text::line::lines;
 use crate::text::table::Table;
 use anyhow::{Context, Result, ensure};
 
@@ -20,11 +21,13 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         return Ok(None);
     }
     let remedy = "save it again from foobar2000's equaliser";
-    let table = Table::find(text.text)?.with_context(|| format!("it holds no levels; {remedy}"))?;
+    let first = lines(text.text).find(|line| line.is_data());
+    let first = first.with_context(|| format!("it holds no levels; {remedy}"))?;
+    let table = Table::of_numbers(text.text, first.onwards(text.text), false)?;
     let mut levels = Vec::new();
     for line in table.rows().take(BANDS + 1) {
-        for db in table.numbers(line) {
-            let db = db?;
+        for cell in table.cells(line).take(BANDS + 1) {
+            let db = line.with(cell).finite_number()?;
             let line = line.number;
             ensure!(
                 db.abs() <= MAX_LEVEL_DB,

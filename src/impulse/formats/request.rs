@@ -28,7 +28,6 @@ pub enum Purpose {
 pub struct ReadOptions {
     pub raw_format: RawFormat,
     pub rate_hz: Option<u32>,
-    pub on_truncated: OnTruncated,
 }
 
 /// The format of taps that have no header.
@@ -39,15 +38,9 @@ pub enum RawFormat {
     ByName,
     Given(SampleFormat),
     UnlessText(SampleFormat),
-}
-
-/// What to do with a file that is cut short.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum OnTruncated {
-    /// Use what it has, with a warning.
-    #[default]
-    Accept,
-    Refuse,
+    /// Taps as text, whatever their size.
+    Text,
+    TextUnlessOther,
 }
 
 pub struct Request<'a> {
@@ -71,7 +64,7 @@ pub struct File<'a> {
 pub struct Text<'a> {
     pub request: &'a Request<'a>,
     pub text: &'a str,
-    /// The parsed text, if it is a JSON object or array with a key or a string in it.
+    /// The parsed text, if it is JSON of the size of a preset.
     pub json: Option<Value>,
 }
 
@@ -108,7 +101,9 @@ impl File<'_> {
 impl<'a> Text<'a> {
     pub fn new(request: &'a Request<'a>, text: &'a str) -> Self {
         let text = text.trim_start_matches('\u{feff}');
-        let may_be_json = text.trim_start().starts_with(['{', '[']) && text.contains('"');
+        const MAX_PRESET_BYTES: usize = 1 << 20;
+        let may_be_json =
+            text.len() < MAX_PRESET_BYTES && text.trim_start().starts_with(['{', '[']);
         let json = may_be_json.then(|| serde_json::from_str(text).ok()).flatten();
         Self { request, text, json }
     }

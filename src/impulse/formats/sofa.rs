@@ -4,7 +4,8 @@ use super::request::File;
 use crate::audio::check_rate;
 use crate::impulse::chain::{Chain, Effect, FilterKind, HeadResponses};
 use crate::impulse::response::{ImpulseResponse, check_size_and_memory};
-use anyhow::{Context, Result, bail, ensure};
+use crate::text::line::excerpt;
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use hdf5_reader::{Attribute, Dataset, Datatype, H5Type, Hdf5File, OpenOptions};
 use std::io::Read;
 
@@ -58,10 +59,16 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
         text(&about, "Conventions")?.is_some_and(|conventions| conventions == "SOFA"),
         "it is HDF5 or netCDF, but no SOFA file; give a head's responses as SOFA, or taps as WAV"
     );
-    let other_kind = "it holds no impulse responses for two ears; take a SOFA file of the convention SimpleFreeFieldHRIR";
-    ensure!(text(&about, "DataType")?.is_none_or(|kind| kind == "FIR"), other_kind);
+    let convention = text(&about, "SOFAConventions")?.unwrap_or("unnamed".into());
+    let other_kind = || {
+        anyhow!(
+            "it holds no impulse responses for two ears, as its convention is {}; take a SOFA file of the convention SimpleFreeFieldHRIR",
+            excerpt(&convention)
+        )
+    };
+    ensure!(text(&about, "DataType")?.is_none_or(|kind| kind == "FIR"), other_kind());
     let taps = Variable::read(hdf, "Data.IR")?;
-    let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind) };
+    let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind()) };
     let ahead = |view: &[f64; 3]| view[0] > 0.0 && view[1].hypot(view[2]) < 1e-3 * view[0];
     let has_listener = variables.iter().any(|name| name == "ListenerPosition");
     let listener = has_listener.then(|| Variable::read(hdf, "ListenerPosition")).transpose()?;
@@ -77,21 +84,21 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
     check_rate(rate_hz)?;
     // In frames, for each ear of all measurements or of each.
     let delays = Variable::read(hdf, "Data.Delay")?.values;
-    ensure!(
-        [2, 2 * measurements].contains(&delays.len()) && delays.iter().all(|&delay| delay >= 0.0),
-        DAMAGED
-    );
+    ensure!([2, 2 * measurements].contains(&delays.len()), DAMAGED);
+    // Nothing can be heard early, so the others wait for the earliest.
+    let earliest = delays.iter().copied().fold(0.0, f64::min);
 
-    let mut ears = Vec::new();
+    let (mut ears, mut directions) = (Vec::new(), Vec::new());
     for azimuth in HeadResponses::AZIMUTHS_DEGREES {
         let (measurement, miss_degrees) = nearest(&sources, f64::from(azimuth).to_radians());
         if miss_degrees > NEAR_DEGREES {
             log::info!("{name}: the nearest direction to {azimuth}° is {miss_degrees:.0}° from it");
         }
+        directions.push(measurement);
         for row in [2 * measurement, 2 * measurement + 1] {
             let own = taps.values[row * frames..][..frames].to_vec();
             let mut ear = ImpulseResponse::new(vec![own], Some(rate_hz));
-            let delay_frames = delays[row % delays.len()].round() as usize;
+            let delay_frames = (delays[row % delays.len()] - earliest).round() as usize;
             check_size_and_memory(
                 delay_frames.saturating_add(frames) as u64,
                 2 * HeadResponses::AZIMUTHS_DEGREES.len(),
@@ -100,7 +107,7 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
             ears.push(ear);
         }
     }
-    Ok(HeadResponses { response: ImpulseResponse::stack(ears)? })
+    Ok(HeadResponses { response: ImpulseResponse::stack(ears)?, directions })
 }
 
 /// The sources' places as seen from the listener's. A source with no distance still has its direction.

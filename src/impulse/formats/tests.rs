@@ -99,7 +99,7 @@ fn an_eqmac_preset_is_a_preamp_and_ten_bells() {
     for damaged in
         [whole.replace("]}", ",]}"), format!("// mine\n{whole}"), format!("```\n{whole}\n```")]
     {
-        assert_refused(&damaged, &["line 1", "not valid JSON"]);
+        assert_refused(&damaged, &["line ", "no known filter"]);
     }
     assert_refused(r#"[{"gains": {"global": 0, "bands": [1, 2]}}]"#, &["line 1", "10 bands"]);
 }
@@ -148,6 +148,13 @@ fn an_easyeffects_preset_is_its_equaliser() {
         assert_refused(&text, &["EasyEffects", value, &line]);
     }
     assert_refused(&easyeffects(|eq| eq["balance"] = 10.into()), &["balance"]);
+    assert_refused(&easyeffects(|eq| eq["decramp"] = "x2".into()), &["decramp"]);
+    assert_same(
+        &easyeffects(|eq| (eq["decramp"], eq["left"]["band0"]["q"]) = ("Off".into(), 0.into())),
+        &format!("{}\n{bell}", shelf.replace("0.7", "0.1")),
+    );
+    let with_ir = json!({"output": {"plugins_order": ["convolver#0"], "convolver#0": {"kernel-name": "hall"}}});
+    assert_refused(&with_ir.to_string(), &["convolver", "give its IR, \"hall\""]);
     assert_refused(&easyeffects(|eq| eq["num-bands"] = 4.into()), &["lacks"]);
     let with_limiter = easyeffects(|_| ()).replace("\"bypass\": true", "\"bypass\": false");
     assert_refused(&with_limiter, &["EasyEffects", "limiter"]);
@@ -230,7 +237,7 @@ fn a_config_is_taken_as_equalizer_apo_takes_it() {
         format!("Preamp: -3,0 dB\n{header}\nMy room\n{BELL}"),
         format!("{header}\nPreamp: -3 dB\nMy room\n{BELL}"),
         format!("Use a preamp of -3 dB\n{header}\n{BELL}"),
-        format!("Needs a preamp of -3 dB.\nPreamp: -3 dB\n{BELL}"),
+        format!("Apply a preamp of -3 dB.\nPreamp: -3 dB\n{BELL}"),
         format!("Filters for my room\nPreamp -3\n{BELL}"),
     ] {
         assert_same(&text, &format!("Preamp: -3 dB\n{BELL}"));
@@ -272,7 +279,7 @@ fn every_column_of_a_table_of_bands_is_applied() {
     for text in [
         "Preamp: -5.5\nFilter,Frequency,Gain,Q,Speaker,Bypass\nLow shelf,100,4,0.5,L,no\nPeak,1000,-3,2,R,no\nPeak,5000,6,2,L,yes",
         "Preamp: -5.5\nType Fc Gain Q Side\n**LSC** 100 4 0.5 L\nPK\u{a0}1\u{a0}000\u{a0}-3\u{a0}2\u{a0}R",
-        "Apply preamp of -5.5 dB.\n\nArt\tFc\tQ\tGain\tSeite\tStatus\nLSC\t100 Hz\t0.5\t4 dB\tleft\ton\nPK\t1 kHz\t2\t-3 dB\tright\ton\nPK\t50 Hz\t2\t9 dB\tleft\toff",
+        "Apply preamp of -5.5 dB.\n\nType\tFc\tQ\tGain\tSide\tStatus\nLSC\t100 Hz\t0.5\t4 dB\tleft\ton\nPK\t1 kHz\t2\t-3 dB\tright\ton\nPK\t50 Hz\t2\t9 dB\tleft\toff",
         "Band;Type;Frequency;Gain;Bandwidth (Hz);Ch;Note\n1;LSC;100;4;200;1;warm\n2;PK;1000;-3;500;2;\nGlobal gain: -5,5 dB",
     ] {
         assert_same(text, plain);
@@ -292,6 +299,7 @@ fn every_column_of_a_table_of_bands_is_applied() {
 fn a_column_that_is_not_understood_is_refused_with_its_line() {
     for text in [
         "Freq,Gain,Q,Typ\n100,4,1,Tiefpass",
+        "Art,Freq,Gain,Q\nLSC,100,4,1",
         "Freq,Gain,Q,Skip\n100,4,1,yes",
         "Freq,Gain,Q,Slope\n100,4,1,24",
         "Freq,Gain,Q,Gain right\n100,4,1,2",
@@ -313,7 +321,7 @@ fn a_column_that_is_not_understood_is_refused_with_its_line() {
     ] {
         assert_refused(text, &["line 2"]);
     }
-    assert_refused("Turn it down by 6 dB\nFreq,Gain,Q\n100,4,1", &["line 1", "level"]);
+    assert_refused("Do not apply a preamp of -20 dB\nFreq,Gain,Q\n100,4,1", &["line 1", "level"]);
     assert_refused("Frequency (Hz);Gain (dB)\n25;\n250;\n2500;", &["line 2", "gain db", "empty"]);
     assert_refused("Hz dB\n20 3\n100 0\nThen cut 200 Hz", &["line 4"]);
 }
@@ -324,7 +332,6 @@ fn frequencies_beside_levels_are_a_curve_however_few() {
         "25 5.0\n100 0.0",
         "100 0\n25 5",
         "25 Hz 5 dB\n100 0",
-        "[[25, 5], [100, 0]]",
         "Use a preamp of -1 dB\n25 6\n100 1",
     ] {
         let [taps, ..] = paths(text);
@@ -332,34 +339,35 @@ fn frequencies_beside_levels_are_a_curve_however_few() {
             assert!((level_db(&taps, hz) - db).abs() < 0.1, "{text} at {hz} Hz");
         }
     }
-    assert_same("100 -6 2", BELL);
+    for rows in ["100 -6 2", "80,1.5,4\n250,1,-3", "100 Hz -6 dB 2"] {
+        assert_refused(rows, &["line 1", "heading"]);
+    }
     assert!((level_db(&paths("20 3\n21 3\n22 3")[0], 100.0) - 3.0).abs() < 0.1);
-    assert_refused("5 25\n0 100", &["line 1", "frequencies"]);
-    // Whole taps are large too, but alike in both channels.
-    assert_eq!(paths("900 800\n300 200")[3], [800.0, 200.0]);
+    assert_refused("5 25\n0 100", &["line 1", "too large"]);
 }
 
 #[test]
-fn a_list_in_a_document_is_taps_only_by_its_name_or_if_it_is_all() {
+fn a_list_in_a_document_is_taps_only_by_its_name() {
     for text in [
         r#"{"title": "Loudness", "bands": [5, 3, 0, 0, 2]}"#,
         r#"{"gains": [5, 3, 0]}"#,
-        r#"{"title": "Rock", "values": [5, 3, 0]}"#,
+        r#"{"lowpass": [0.5, 0.25]}"#,
         r#"{"title": "x", "things": [0.5, 0.25]}"#,
         "name: Rock\nsettings: [0.5, 0.25]",
         "[eq]\nname = \"Rock\"\ncurve = [5, 3, 0]",
         "[Preset]\nName=Rock\nSliders=5,3,0",
         "[Preset]\nGain1=5\nGain2=3",
         "Gain (dB)\n5\n3\n0",
-        "[Equalizer]\nvalues=4,3,1,0,-1",
         "[preset]\nRock = [4,3,1,0,-1]",
     ] {
         assert_refused(text, &["no known filter", "line "]);
     }
+    for text in [r#"{"title": "Rock", "values": [5, 3, 0]}"#, "[Equalizer]\nvalues=4,3,1,0,-1"] {
+        assert_refused(text, &["too large", "line "]);
+    }
     for text in [
-        r#"{"lowpass": [0.5, 0.25]}"#,
         r#"{"description": "lp", "hrir": [0.5, 0.25]}"#,
-        r#"{"rate": 48000, "lowpass": [0.5, 0.25]}"#,
+        r#"{"rate": 48000, "values": [0.5, 0.25]}"#,
         r#"{"title": "x", "eq_taps": [0.5, 0.25]}"#,
         "delay: 3\nfilter: [0.5, 0.25]",
         "int id = 3;\nfloat lowpass[] = {0.5, 0.25};",
@@ -389,16 +397,19 @@ fn the_measurement_of_one_driver_is_no_filter_but_any_may_have_a_footer() {
 }
 
 #[test]
-fn other_programs_configs_and_archives_are_refused_by_name() {
+fn other_programs_files_are_refused() {
     for (text, name) in [
         (
             "filters:\n  a: {type: Gain}\npipeline:\n  - {type: Filter, channels: [0, 1]}",
             "CamillaDSP",
         ),
         (r#"{"filters": {}, "pipeline": [{"channels": [0, 1]}]}"#, "CamillaDSP"),
-        ("[General]\nPreAmp=-3\n[Frequencies]\nFrequency1=100\n[Gains]\nGain1=3", "Peace"),
-        ("context.modules = [\n { name = libpipewire-module-filter-chain }\n]", "PipeWire"),
-        ("PK\x03\x04\x14\0\0\0", "ZIP archive"),
+        (
+            "[General]\nPreAmp=-3\n[Frequencies]\nFrequency1=100\n[Gains]\nGain1=3",
+            "no known filter",
+        ),
+        ("context.modules = [\n { name = libpipewire-module-filter-chain }\n]", "no known filter"),
+        ("PK\x03\x04\x14\0\0\0", "no known filter"),
     ] {
         assert_refused(text, &[name]);
     }
@@ -438,8 +449,6 @@ fn a_title_may_describe_the_response() {
     for title in [
         "Bass boost +6 dB",
         "Treble -2 dB",
-        "Mic preamp correction (-3 dB at 20 Hz)",
-        "Tube preamp 12AX7",
         "Filter: my room",
         "Device: HD 600",
         "Service: radio",
@@ -455,7 +464,7 @@ fn a_title_may_describe_the_response() {
 #[test]
 fn a_level_above_the_filter_is_applied_or_refused() {
     for body in [TABLE, CURVE, BELL] {
-        for line in ["Apply preamp of **-6.4dB** first", "**Preamp:** `-6.4 dB`"] {
+        for line in ["Apply preamp of **-6.4dB** when using it", "**Preamp:** `-6.4 dB`"] {
             assert_same(&format!("{line}\n{body}"), &format!("Preamp: -6.4 dB\n{body}"));
         }
         for line in [
@@ -469,7 +478,8 @@ fn a_level_above_the_filter_is_applied_or_refused() {
             "Headroom,-6,",
             "Vorverstärkung: -6 dB",
             "Pre-gain to avoid clipping: 6",
-            "Note: lower the volume by 6 dB",
+            "Recorded with the mic preamp at -20 dB",
+            "Tube preamp 12AX7",
         ] {
             assert_refused(&format!("{line}\n{body}"), &["line 1", "level"]);
         }
@@ -507,9 +517,15 @@ fn a_level_that_is_no_gain_in_db_is_refused() {
     assert_same("Frequency,Attenuation\n20,0\n100,-3", "Hz,dB\n20,0\n100,-3");
     assert!(paths_of("a.zma", "20 7 0\n50 32 10").unwrap_err().to_string().contains("ohms"));
     let quiet = "* Freq(Hz) SPL(dB)\n20 20\n100 25\n1000 38\n10000 44";
-    assert_refused(quiet, &["dB SPL"]);
+    assert_refused(quiet, &["measurement"]);
     assert!(parse(quiet.as_bytes(), "test", Purpose::Room).is_ok());
-    assert_same("* Freq(Hz) SPL(dB)\n20 6\n100 3\n1000 0", CURVE);
+    for level in ["SPL", "raw", "target", "Left raw,Right raw"] {
+        let cells = ",1".repeat(level.split(',').count());
+        let text = format!("frequency,{level}\n20{cells}\n100{cells}");
+        assert_refused(&text, &["line 2", "measurement or a target"]);
+        assert!(parse(text.as_bytes(), "test", Purpose::Design).is_err());
+        assert!(parse(text.as_bytes(), "test", Purpose::Target).is_ok());
+    }
 }
 
 #[test]
@@ -523,15 +539,15 @@ fn frequencies_and_gains_are_no_taps_in_any_order_or_layout() {
     ] {
         assert_refused(text, &["line "]);
     }
-    assert_same("1000,-3,1\n100,3,1\n5000,0,2", TABLE);
     for taps in [
         &[-120.0, 0.0, 9000.0, 16_384.0, 9000.0, 0.0, -120.0, 0.0][..],
         &[32_767.0, 12_000.0, 900.0, 30.0, 12.0, 1.0],
         &[12.0, 300.0, 300.0, 12.0],
     ] {
         let text: String = taps.iter().map(|tap| format!("{tap}\n")).collect();
-        assert_eq!(paths(&text)[0], taps);
+        assert_refused(&text, &["too large"]);
+        assert_eq!(paths(&format!("Coefficients\n{text}"))[0], taps);
     }
     assert_eq!(paths("taps = 20 5 100 0")[0], [20.0, 5.0, 100.0, 0.0]);
-    assert_eq!(paths("[filter]\nvalues=1,2,1")[0], [1.0, 2.0, 1.0]);
+    assert_eq!(paths("[filter]\ntaps=1,2,1")[0], [1.0, 2.0, 1.0]);
 }

@@ -78,7 +78,7 @@ fn write_a_second_of_tone(path: &Path) {
 
 fn settings(song: &Path, take: &Path, reconnect: bool) -> LiveSettings {
     let level = Level { normalize: Some(Normalize::None), ..Level::default() };
-    let recipe = Recipe { level, ..Recipe::plain(vec![Preset::BassBoost.chain()]) };
+    let recipe = Recipe { level, ..Recipe::plain(vec![Preset::BASS_BOOST.chain()]) };
     LiveSettings {
         session: SessionSettings {
             source: SoundSource::Files(vec![Place::Path(song.into())]),

@@ -1,6 +1,6 @@
 //! Loading a filter again when its files change.
 
-use crate::impulse::{OnTruncated, Recipe, Sources};
+use crate::impulse::{Recipe, Sources};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
@@ -21,11 +21,10 @@ pub struct Watcher {
 impl Watcher {
     pub fn spawn(
         mut recipe: Recipe,
-        mut sources: Sources,
+        sources: Sources,
         on_reload: impl Fn(Recipe) + Send + 'static,
     ) -> Result<Self> {
         let (alive, dropped) = mpsc::channel();
-        sources.options.on_truncated = OnTruncated::Refuse;
         let mut loaded = versions(&paths_of(&recipe));
         thread::Builder::new().spawn(move || {
             let (mut previous, mut changed_at) = (loaded.clone(), Instant::now());

@@ -37,6 +37,7 @@ pub struct FilterLevel {
 impl FilterMaker {
     pub fn make(&self, recipe: &Recipe) -> Result<MadeFilter> {
         let WholeFilter { matrix, delay_frames, cut_db } = recipe.whole(&self.audio)?;
+        recipe.note_assumed_rate(self.audio.unstated_hz);
         let Level { normalize, gain_db, .. } = recipe.level;
         let gain = matrix.loudness_gain(&self.audio.speakers, self.audio.rate_hz);
         let level = FilterLevel {

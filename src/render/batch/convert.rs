@@ -4,15 +4,12 @@ use super::list::{make_folder_for, path_and_name};
 use super::summary::Summary;
 use super::walk::{FileKind, is_leftover, walk};
 use crate::audio::{Place, check_distinct};
-use crate::impulse::NoNumbers;
+use crate::impulse::{NoNumbers, is_filter_extension};
 use crate::render::job::Job;
 use anyhow::{Result, ensure};
 use std::collections::HashMap;
 use std::path::Path;
 
-/// The extensions, besides those of audio, that mark a file in a folder as a filter.
-const EXTENSIONS: [&str; 12] =
-    ["txt", "csv", "tsv", "json", "feq", "sofa", "npy", "pcm", "dbl", "irs", "fcf", "coe"];
 /// The name prefixes of documents, such as a README, that come with a pack of filters.
 const DOCUMENT_PREFIXES: [&str; 4] = ["readme", "read me", "licen", "copying"];
 
@@ -79,7 +76,7 @@ pub fn convert_all(
 
 fn is_filter(kind: FileKind, root: &Path, file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let is_named_so = EXTENSIONS.contains(&&Place::Path(file.into()).extension()[..]);
+    let is_named_so = is_filter_extension(&Place::Path(file.into()).extension());
     let is_document = DOCUMENT_PREFIXES.iter().any(|prefix| name.starts_with(prefix));
     kind == FileKind::Audio
         || is_named_so && file.is_file() && !is_document && !is_leftover(root, file)

@@ -3,7 +3,7 @@
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use irfilter::Method;
 use irfilter::internal::audio::{FileType, SampleFormat};
-use irfilter::internal::impulse::{IrRouting, Normalize, Phase, Preset};
+use irfilter::internal::impulse::{IrRouting, Normalize, Phase, RawFormat};
 use irfilter::internal::render::{Clip, Precision, Tail};
 
 type Choices<T> = &'static [(&'static str, T, &'static str)];
@@ -26,6 +26,15 @@ pub const SAMPLE_FORMATS: Choices<SampleFormat> = &[
     ("f64", SampleFormat::F64, ""),
 ];
 
+pub const IR_FORMATS: Choices<RawFormat> = &[
+    ("s16", RawFormat::Given(SampleFormat::S16), ""),
+    ("s24", RawFormat::Given(SampleFormat::S24), ""),
+    ("s32", RawFormat::Given(SampleFormat::S32), ""),
+    ("f32", RawFormat::Given(SampleFormat::F32), ""),
+    ("f64", RawFormat::Given(SampleFormat::F64), ""),
+    ("text", RawFormat::Text, ""),
+];
+
 pub const FILE_TYPES: Choices<FileType> =
     &[("wav", FileType::Wav, ""), ("flac", FileType::Flac, "")];
 
@@ -45,22 +54,15 @@ pub const ROUTINGS: Choices<IrRouting> = &[
     (
         "auto",
         IrRouting::Auto,
-        "1 or N IR channels for N inputs, any number for mono, 4 for true stereo",
+        "1 or N IR channels for N inputs, any number for mono, 4 for true stereo, 14 for HeSuVi",
     ),
+    ("sum", IrRouting::Sum, "The files are averaged into one filter: two microphones on a cabinet"),
+    ("split", IrRouting::Split, "Every input goes through every IR channel: a crossover"),
     ("matrix", IrRouting::Matrix, "Inputs x outputs IR channels, all of the first input's first"),
     (
         "hesuvi",
         IrRouting::Hesuvi,
         "Stereo, 5.1 or 7.1 to two ears, through a HeSuVi set of 14 or 7 channels",
-    ),
-];
-
-pub const PRESETS: Choices<Preset> = &[
-    (Preset::BassBoost.name(), Preset::BassBoost, "A low shelf of +9 dB at 120 Hz"),
-    (
-        Preset::Crossfeed.name(),
-        Preset::Crossfeed,
-        "For headphones: each ear gets some of the other side's bass",
     ),
 ];
 

@@ -4,7 +4,7 @@ use super::choices::{self, one_of};
 use super::devices::DeviceArgs;
 use super::existing::ExistingArgs;
 use super::values::{
-    between, channel_index, decibels, output_filter, place, rate_hz, time, volume_db,
+    between, channel_index, decibels, output_filter, place, preset, rate_hz, time, volume_db,
 };
 use anyhow::Result;
 use clap::{Args, ValueHint};
@@ -23,11 +23,11 @@ use std::path::PathBuf;
 #[derive(Args)]
 #[command(about = None, long_about = None, next_help_heading = "Taps with no header")]
 pub struct TapArgs {
-    /// Read the IR as headerless little-endian taps (.pcm implies f32, .dbl f64)
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(choices::SAMPLE_FORMATS))]
-    ir_format: Option<SampleFormat>,
+    /// Read the IR as headerless little-endian taps (.pcm and .bin imply f32, .dbl f64), or as text of any size
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(choices::IR_FORMATS))]
+    ir_format: Option<RawFormat>,
 
-    /// The rate of taps that state none [default: the audio's]
+    /// The rate of taps that state none [default: that in the file's name, or the audio's]
     #[arg(long, value_name = "HZ", value_parser = rate_hz)]
     ir_rate: Option<u32>,
 }
@@ -38,8 +38,7 @@ impl TapArgs {
     }
 
     pub fn options(&self) -> ReadOptions {
-        let raw_format = self.ir_format.map_or(RawFormat::ByName, RawFormat::Given);
-        ReadOptions { raw_format, rate_hz: self.ir_rate, ..ReadOptions::default() }
+        ReadOptions { raw_format: self.ir_format.unwrap_or_default(), rate_hz: self.ir_rate }
     }
 }
 
@@ -71,8 +70,8 @@ pub struct EditArgs {
 #[derive(Args)]
 #[command(about = None, long_about = None, next_help_heading = "Filter")]
 pub struct ChainArgs {
-    /// A built-in filter: bass-boost or crossfeed. It takes the place of a file
-    #[arg(long, value_name = "NAME", value_parser = one_of(choices::PRESETS))]
+    /// A built-in filter. One of bass-boost[:DB[:HZ]], highpass:HZ[:ORDER], lowpass:HZ[:ORDER] and crossfeed
+    #[arg(long, value_name = "NAME", value_parser = preset)]
     pub preset: Option<Preset>,
 
     /// Apply this file or preset afterwards. It may be given again
@@ -150,15 +149,16 @@ impl FilterArgs {
         self.chain.sources(self.ir.iter().cloned().map(FilterSource::File))
     }
 
-    /// Loads the filter for `live` or `play`. A `stand_in` takes the place of --ir and --preset.
+    /// Loads the filter for `live` or `play`. Any `stand_ins` take the place of --ir and --preset,
+    /// one after another.
     #[cfg(feature = "live")]
-    pub fn for_listening(
-        &self,
-        stand_in: Option<&Place>,
-    ) -> Result<irfilter::internal::live::Filter> {
+    pub fn for_listening(&self, stand_ins: &[&Place]) -> Result<irfilter::internal::live::Filter> {
         let mut sources = self.sources();
-        if let Some(place) = stand_in {
-            sources.first = vec![FilterSource::file_or_preset(place.clone())];
+        let mut stand_ins =
+            stand_ins.iter().map(|&place| FilterSource::file_or_preset(place.clone()));
+        if let Some(first) = stand_ins.next() {
+            sources.first = vec![first];
+            sources.then.splice(..0, stand_ins);
         }
         let mut recipe = self.load(&sources)?;
         recipe.level.is_live = true;
@@ -172,13 +172,7 @@ impl FilterArgs {
 
     fn load(&self, sources: &Sources) -> Result<Recipe> {
         let recipe = Recipe { level: self.level.level(), ..self.chain.recipe(sources)? };
-        if matches!(self.chain.preset, Some(Preset::BassBoost)) && recipe.level.gain_db > 0.0 {
-            log::info!(
-                "--gain raises all the sound; for that much bass, give --ir the file from `irfilter design bass-boost --gain {} bass.wav`",
-                recipe.level.gain_db
-            );
-        }
-        if let [first, second, ..] = &recipe.first[..] {
+        if let ([first, second, ..], IrRouting::Auto) = (&recipe.first[..], recipe.routing) {
             log::info!(
                 "{} and {} are stacked as channels; to apply one after the other, use --then",
                 first.name,

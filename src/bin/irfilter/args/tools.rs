@@ -154,7 +154,7 @@ pub struct PassArgs {
     #[arg(long, value_name = "HZ", value_parser = between(1.0, 1e6))]
     pub freq: f64,
     /// The steepness, in steps of 6 dB an octave
-    #[arg(long, value_name = "N", default_value = "4", value_parser = between(1_u8, 16))]
+    #[arg(long, value_name = "N", default_value_t = Curve::USUAL_ORDER, value_parser = between(1_u8, 16))]
     pub order: u8,
     #[command(flatten)]
     pub to: OutputArg,

@@ -3,6 +3,7 @@
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use irfilter::internal::audio::{Place, Time, VOLUMES_DB};
 use irfilter::internal::engine::RATES_HZ;
+use irfilter::internal::impulse::Preset;
 use std::fmt::Display;
 use std::ops::Range;
 use std::str::FromStr;
@@ -107,4 +108,11 @@ pub fn output_filter() -> impl TypedValueParser<Value = (String, Place)> {
         }
         _ => Err("name a part of the output's name and its filter, such as headphones=eq.txt"),
     })
+}
+
+pub fn preset(text: &str) -> Result<Preset, String> {
+    let names = Preset::FORMS.map(|(name, _)| name).join(", ");
+    Preset::parse(text)
+        .ok_or(format!("the presets are {names}"))?
+        .map_err(|error| error.to_string())
 }

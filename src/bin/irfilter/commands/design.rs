@@ -5,9 +5,7 @@ use crate::terminal::note_headroom;
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
 use irfilter::internal::audio::{OnExisting, Place, check_distinct, to_db};
-use irfilter::internal::impulse::{
-    Curve, Design, Designed, Phase, Points, Purpose, TapFile, load_curves,
-};
+use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Purpose, TapFile, load_curves};
 use irfilter::internal::measure::{
     ChannelCorrection, Correction, Measurement, MicPosition, PredictedResponse, check_band,
 };
@@ -37,14 +35,7 @@ pub fn run(args: &DesignArgs) -> Result<()> {
 }
 
 fn load_points(place: &Place) -> Result<Vec<Curve>> {
-    let curves = load_curves(place, Purpose::Design)?;
-    if let Some(db) = curves.iter().find_map(Points::sound_level_db) {
-        log::warn!(
-            "{} seems to be a measurement in dB SPL, so this filter adds up to {db:.0} dB and doubles its faults; `irfilter design correction` undoes them",
-            place.input_name()
-        );
-    }
-    Ok(curves.into_iter().map(Curve::Points).collect())
+    Ok(load_curves(place, Purpose::Design)?.into_iter().map(Curve::Points).collect())
 }
 
 fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {

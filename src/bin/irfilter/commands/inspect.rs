@@ -8,8 +8,7 @@ use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
 use irfilter::internal::impulse::{
-    Effect, FilterKind, FilterSource, ImpulseResponse, IrRouting, Recipe, Reverberation, Spectrum,
-    Step, Width,
+    Effect, FilterKind, FilterSource, ImpulseResponse, Recipe, Reverberation, Spectrum, Step, Width,
 };
 use serde_json::json;
 
@@ -190,9 +189,6 @@ impl Facts {
                 if index == 0 { "routing" } else { "" },
                 &format!("{inputs}-channel audio: {routing}"),
             );
-        }
-        if self.recipe.routing != IrRouting::Hesuvi && channels == 14 {
-            page.fact("", "as a HeSuVi set: --routing hesuvi");
         }
     }
 

@@ -25,12 +25,19 @@ pub struct LoadedFilters {
 }
 
 pub fn load_filters(args: &LiveArgs) -> Result<LoadedFilters> {
-    let load = |stand_in| args.filter.for_listening(stand_in);
-    let for_outputs =
-        args.ir_for.iter().map(|(part, place)| Ok((part.clone(), load(Some(place))?)));
+    let mut chains: Vec<(&String, Vec<&Place>)> = Vec::new();
+    for (device, place) in &args.ir_for {
+        match chains.iter_mut().find(|(known, _)| known.to_lowercase() == device.to_lowercase()) {
+            Some((_, places)) => places.push(place),
+            None => chains.push((device, vec![place])),
+        }
+    }
+    let for_outputs = chains
+        .into_iter()
+        .map(|(device, places)| Ok((device.clone(), args.filter.for_listening(&places)?)));
     Ok(LoadedFilters {
         for_outputs: for_outputs.collect::<Result<_>>()?,
-        for_others: args.filter.is_given().then(|| load(None)).transpose()?,
+        for_others: args.filter.is_given().then(|| args.filter.for_listening(&[])).transpose()?,
     })
 }
 
@@ -48,7 +55,7 @@ pub fn live(args: LiveArgs) -> Result<()> {
 pub fn play(args: PlayArgs) -> Result<()> {
     let filters = LoadedFilters {
         for_outputs: Vec::new(),
-        for_others: Some(args.filter.for_listening(None)?),
+        for_others: Some(args.filter.for_listening(&[])?),
     };
     run(settings(SoundSource::Files(args.inputs), filters, args.run)?)
 }

@@ -119,7 +119,7 @@ fn set(words: &[&OsStr], remote: &Remote) -> Result<()> {
     };
     let has_filter = args.filter.is_given() || !args.filter.chain.then.is_empty();
     remote.change(Change {
-        filter: has_filter.then(|| args.filter.for_listening(None)).transpose()?,
+        filter: has_filter.then(|| args.filter.for_listening(&[])).transpose()?,
         volume: args.volume.map(VolumeChange::ToDb),
         bypass: args.bypass.map(|bypass| match bypass {
             Bypass::On => Switch::On,

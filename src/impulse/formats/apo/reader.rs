@@ -89,10 +89,11 @@ impl Reader<'_> {
                 !matches!(command, ApoCommand::Preamp | ApoCommand::Channel | ApoCommand::Device);
             has_preamp |= command == ApoCommand::Preamp;
             let effect = if command == ApoCommand::GraphicEq {
-                let mut points = graphic::pairs(line.with(rest))?;
+                let mut points = Vec::new();
+                graphic::add_pairs(line.with(rest), &mut points)?;
                 // Mail and editors wrap the long line.
                 while let Some(next) = lines.next_if(|next| is_row(*next)) {
-                    points.extend(graphic::pairs(next.with(next.content()))?);
+                    graphic::add_pairs(next.with(next.content()), &mut points)?;
                 }
                 let points = (!points.is_empty()).then(|| Points::new(points)).transpose()?;
                 points.map(|points| Effect::Curve(Curve::Points(points)))
@@ -110,7 +111,7 @@ impl Reader<'_> {
         }
         let origin = scope.place.input_name();
         // If there is a `Preamp:` command, a preamp in a title only describes it.
-        match preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp), &origin)? {
+        match preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp))? {
             0.0 => Ok(()),
             db => self.chain.push(Step {
                 effect: Effect::Gain { db },

@@ -2,7 +2,7 @@
 
 use super::channels;
 use super::command::{ApoCommand, COMMANDS, command, delay};
-use crate::impulse::formats::preamp::{self, Preamp};
+use crate::impulse::formats::preamp::Preamp;
 use crate::impulse::formats::written_band::band_type;
 use crate::text::line::{Line, QUOTES, excerpt, lines, number};
 use anyhow::{Result, ensure};
@@ -32,7 +32,7 @@ pub fn check_above_table(line: Line<'_>) -> Result<()> {
         line.number,
         excerpt(line.text)
     );
-    preamp::check_title(line)
+    Ok(())
 }
 
 impl<'a> Titles<'a> {
@@ -57,11 +57,10 @@ impl<'a> Titles<'a> {
             }
             return Ok(true);
         }
-        preamp::check_title(line)?;
+        let is_preamp = Preamp::of(line)?.is_some();
         let lower = line.text.to_lowercase();
         self.is_rew |= lower.contains("filter settings");
-        let is_prose =
-            self.is_rew || lower.starts_with("note") || !matches!(Preamp::of(line), Ok(None));
+        let is_prose = self.is_rew || lower.starts_with("note") || is_preamp;
         let has_figures = lower.contains("db") || lower.contains("hz") || line.is_data();
         let is_title = !lower.contains(" fc")
             && (is_prose || !has_figures)

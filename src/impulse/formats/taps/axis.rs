@@ -1,95 +1,73 @@
-//! Telling a first column of times or frequencies from a first channel of taps.
+//! Telling a first column of times or indices from a first channel of taps.
 
-use std::ops::RangeInclusive;
+use crate::impulse::formats::headings::{Column, column};
+use crate::text::line::Line;
+use crate::text::table::Name;
+use anyhow::Result;
 
-const COMMON_RATES_HZ: [u32; 15] = [
+pub const COMMON_RATES_HZ: [u32; 15] = [
     8000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000,
     352_800, 384_000, 768_000,
 ];
 /// No real channel of taps rises for this long.
 const CONVINCING_ROWS: usize = 16;
 
-#[derive(Debug, PartialEq)]
-pub enum FirstColumn {
-    Taps,
-    Time { rate_hz: Option<u32> },
-    UnevenTime,
-    Frequency,
+/// How a column rises.
+struct Rise {
+    step: f64,
+    /// How far it strays from a straight line.
+    stray: f64,
+    largest_jump: f64,
 }
 
-/// Whether `column` rises or falls through audio frequencies, and `levels` could be their dB.
-pub fn are_frequencies(column: &[f64], levels: &[f64]) -> bool {
-    const LEVELS_DB: RangeInclusive<f64> = -130.0..=130.0;
-    let (first, last) = (column[0], column[column.len() - 1]);
-    let is_in_order = column.is_sorted_by(|a, b| a < b) || column.is_sorted_by(|a, b| a > b);
-    // Steps of one are an index if they start below 10, or stand beside taps within full scale.
-    let is_index = column.len() > 1
-        && column.is_sorted_by(|a, b| b - a == 1.0)
-        && (first < 10.0 || levels.iter().all(|level| level.abs() <= 1.0));
-    is_in_order
-        && !is_index
-        && first.min(last) >= 0.0
-        && first.max(last) >= 20.0
-        && levels.iter().all(|level| LEVELS_DB.contains(level))
-}
-
-/// Whether these could be the frequencies and gains of an equaliser's bands, in any order. Integer
-/// taps differ: they change sign or repeat, and are of like size in all channels.
-pub fn are_bands(hz: &[f64], gains: &[f64]) -> bool {
-    const MAX_BANDS: usize = 256;
-    const MAX_GAIN_DB: f64 = 40.0;
-    let top = |values: &[f64]| values.iter().fold(0.0, |top, value| value.abs().max(top));
-    (2..=MAX_BANDS).contains(&hz.len())
-        && hz
-            .iter()
-            .enumerate()
-            .all(|(at, one)| (10.0..=24e3).contains(one) && !hz[..at].contains(one))
-        && (0.1..=MAX_GAIN_DB).contains(&top(gains))
-        && top(hz) >= (10.0 * top(gains)).max(100.0)
-}
-
-/// Decides what a first `column` holds. `beside` is the second, and `names` the lower-case heading.
-pub fn classify(column: &[f64], beside: &[f64], names: &str) -> FirstColumn {
-    let (first, last, steps) = (column[0], column[column.len() - 1], (column.len() - 1) as f64);
-    let jumps = || column.windows(2).map(|pair| pair[1] - pair[0]);
-    if last <= first || jumps().any(|jump| jump < 0.0) {
-        // Integer taps may fall all the way too, but then the other channel is as large.
-        let dwarfs = beside.iter().all(|level| level.abs() < first / 3.0);
-        let is_curve = dwarfs && last > 0.0 && are_frequencies(column, beside);
-        return if is_curve { FirstColumn::Frequency } else { FirstColumn::Taps };
+impl Rise {
+    /// `None` if the column falls anywhere, or never rises.
+    fn of(column: &[f64]) -> Option<Self> {
+        let (first, last) = (*column.first()?, *column.last()?);
+        let step = (last - first) / (column.len() - 1) as f64;
+        let strays =
+            column.iter().zip(0..).map(|(time, row)| (time - first - step * f64::from(row)).abs());
+        let largest_jump = column.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
+        (last > first && column.is_sorted()).then(|| Self {
+            step,
+            stray: strays.fold(0.0, f64::max),
+            largest_jump,
+        })
     }
-    let first_name =
-        names.split(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty()).unwrap_or("");
-    let named_time =
-        ["time", "t", "seconds", "ms", "index", "n", "sample", "frame"].contains(&first_name);
-    let named_frequency = first_name.starts_with("freq") || ["hz", "f"].contains(&first_name);
+}
 
-    let (step, long) = ((last - first) / steps, column.len() >= CONVINCING_ROWS);
-    let (repeats, largest_jump) = (jumps().any(|jump| jump == 0.0), jumps().fold(0.0, f64::max));
+fn is_named_so(name: Option<&Name>) -> bool {
+    name.is_some_and(|name| [Column::Time, Column::Index].contains(&column(name)))
+}
+
+/// Whether a first column with this `name` is an axis, and no channel.
+pub fn is_axis(column: &[f64], name: Option<&Name>) -> bool {
+    Rise::of(column).is_some_and(|rise| {
+        let is_long = column.len() >= CONVINCING_ROWS
+            && 8.0 * rise.largest_jump <= rise.step * column.len() as f64;
+        is_named_so(name) || is_long || column.len() > 2 && rise.stray <= 0.02 * rise.step
+    })
+}
+
+/// Whether a column that could be frequencies is an index, or the times of some usual rate.
+pub fn is_time_axis(column: &[f64], name: Option<&Name>) -> bool {
+    Rise::of(column).is_some_and(|Rise { step, stray, .. }| {
+        let is_index = step == 1.0 && column[0] <= 1.0;
+        let has_rate =
+            column.len() >= CONVINCING_ROWS && column[0] <= 0.0 && rate_of(step, 0.0).is_some();
+        is_named_so(name) || stray < step && (is_index || has_rate)
+    })
+}
+
+/// The rate that an axis shows, if any. It starts on `line`.
+pub fn rate_hz(axis: &[f64], line: Line<'_>) -> Result<Option<u32>> {
+    let Some(Rise { step, stray, .. }) = Rise::of(axis) else { return Ok(None) };
     // Times are often printed with few digits, so they stray from the line and may even repeat.
-    let tolerance = match (repeats, long || named_time || step < 1e-3) {
-        (true, _) if long && largest_jump <= (last - first) / 8.0 => largest_jump,
-        (false, true) => 0.45 * step,
-        _ => 0.02 * step,
-    };
-    let stray = column
-        .iter()
-        .zip(0..)
-        .map(|(time, row)| (time - first - step * f64::from(row)).abs())
-        .fold(0.0, f64::max);
-    let even = stray <= tolerance && (column.len() > 2 || named_time);
-    let audible = first >= 0.0 && last >= 20.0 && !repeats && (column.len() > 2 || last >= 1000.0);
-
-    let is_curve = audible && !(even && step == 1.0) || are_frequencies(column, beside);
-    if named_frequency || is_curve && !named_time {
-        FirstColumn::Frequency
-    } else if even {
-        FirstColumn::Time { rate_hz: rate_of(step, stray / (last - first)) }
-    } else if named_time || long && !repeats {
-        FirstColumn::UnevenTime
-    } else {
-        FirstColumn::Taps
+    let jumps = axis.windows(2).map(|pair| pair[1] - pair[0]).filter(|&jump| jump > 0.0);
+    if stray > 0.51 * jumps.fold(f64::MAX, f64::min).max(step) {
+        return Err(line.refusal("starts times that are not evenly spaced; export every tap"));
     }
+    Ok(rate_of(step, stray / (step * (axis.len() - 1) as f64)))
 }
 
 /// The sample rate for a time `step` in s, ms or µs, whose relative uncertainty is `doubt`.

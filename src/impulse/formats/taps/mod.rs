@@ -1,142 +1,98 @@
 //! Taps as text.
 //!
-//! `scan` sorts a text into a `Document`. `list` makes taps of a `NumberList`, whose `Label` must
-//! suit taps, and `facts` applies the `Statement`s. No number is dropped, and no index, length or
-//! scale is taken for a tap: what cannot be accounted for is refused, with its line.
+//! They stand in `brackets`, in `rows`, as `numbered` values or in an export of `rew`. Each of those
+//! gives `List`s, whose names must suit taps. `facts` then applies what else the text states. Numbers
+//! that nothing names as taps have no sign, and so are judged by their size.
 
 mod axis;
-mod document;
+mod brackets;
 mod facts;
-mod json;
-mod labels;
 mod list;
 mod names;
 mod numbered;
-mod other_kinds;
-mod scan;
+mod printed;
+mod rew;
+mod rows;
 #[cfg(test)]
 mod tests;
 
-use super::request::Text;
-use crate::audio::check_rate;
-use crate::convolve::MAX_FILTER_FRAMES;
-use crate::impulse::ImpulseResponse;
-use crate::impulse::response::check_size;
-use crate::text::line::{excerpt, lines, number};
-use anyhow::{Error, Result, bail};
-use document::{Document, ListLayout, NumberList, Statement, second_list};
-use labels::Label;
+use super::request::{RawFormat, Text};
+use crate::audio::{check_rate, energy};
+use crate::impulse::chain::Chain;
+use crate::impulse::response::{ImpulseResponse, check_memory, check_size};
+use anyhow::{Result, ensure};
+pub use axis::{COMMON_RATES_HZ, is_time_axis};
+use list::List;
 pub use list::from_matrix;
-use names::{NameMeaning, meaning};
-use numbered::Numbered;
-pub use other_kinds::{NoNumbers, NotTaps};
-use other_kinds::{frequency_response_error, iir_error, other_kind_of_filter};
+use std::borrow::Cow;
 
-pub fn read(file: &Text<'_>) -> Result<ImpulseResponse> {
-    let (text, name) = (file.text, &file.request.name);
-    // Parsing a file that is past the limit would take seconds; counting its rows does not.
-    if text.len() > 2 * MAX_FILTER_FRAMES {
-        let rows =
-            text.lines().filter(|line| line.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
-        check_size(rows.count().saturating_sub(100) as u64, 1)?;
+/// Sliders, counts, rates and biquads are all too large for taps: some value is over this, or in a
+/// short list their squares add up to more than it, and to more than a peak of 1 could ring with.
+const LARGEST: f64 = 4.0;
+const SHORT_FRAMES: usize = 1000;
+const MAX_MEAN_SQUARE: f64 = 0.125;
+
+pub fn read(file: &Text<'_>) -> Result<Option<Chain>> {
+    let (name, code) = (&file.request.name, without_block_comments(file.text));
+    if !file.request.purpose.takes_taps() {
+        return Ok(None);
     }
-    if file.json.is_none() {
-        json::check_is_whole(text)?;
-    }
-    let laid_out = file.json.as_ref().map(|root| json::as_statements(root, text));
-    let response = find_taps(laid_out.as_deref().unwrap_or(text), name)
-        .map_err(|error| lines(text).find_map(other_kind_of_filter).unwrap_or(error))?
-        .ok_or_else(|| no_taps(text))?;
+    check_count(&code)?;
+    facts::check_kind(&code)?;
+    let mut found =
+        [rew::read, brackets::read, rows::read, numbered::read].into_iter().map(|read| read(&code));
+    let Some(lists) = found.find(|lists| !lists.as_ref().is_ok_and(Vec::is_empty)) else {
+        return Ok(None);
+    };
+    let List { mut response, line, is_named, .. } = List::join(lists?, &code)?;
+    check_size(response.frames() as u64, response.channels.len())?;
+    facts::check(&response, &code, line.number)?;
+    response.rate_hz = response.rate_hz.or_else(|| facts::rate_hz(file.text, name));
     response.rate_hz.map_or(Ok(()), check_rate)?;
-    if response.channels.len() > 1 {
-        log::info!(
-            "read {name} as {} channels of {} taps",
-            response.channels.len(),
-            response.frames()
-        );
+    ensure!(
+        is_named
+            || matches!(
+                file.request.options.raw_format,
+                RawFormat::Text | RawFormat::TextUnlessOther
+            )
+            || is_small(&response),
+        "line {}: its numbers are too large for taps, as those of sliders, biquads or a count are; if they are taps, give --ir-format text, and else export a WAV or Equalizer APO text",
+        line.number
+    );
+    if let count @ 2.. = response.channels.len() {
+        log::info!("read {name} as {count} channels of {} taps", response.frames());
     }
-    Ok(response)
+    Ok(Some(Chain::of_taps(name, response)))
 }
 
-fn find_taps(text: &str, name: &str) -> Result<Option<ImpulseResponse>> {
-    let Document { mut lists, mut statements, remarks } = scan::scan(text)?;
-    facts::check_kind(&statements, &remarks, lists.first().map_or(0, |list| list.spans[0].number))?;
-    if let Some(curve) =
-        lists.iter().find(|list| list.name.trim().eq_ignore_ascii_case("graphiceq"))
+fn is_small(response: &ImpulseResponse) -> bool {
+    let most_energy = LARGEST.max(MAX_MEAN_SQUARE * response.frames() as f64);
+    let is_weak = |taps: &Vec<f64>| taps.len() >= SHORT_FRAMES || energy(taps) <= most_energy;
+    response.peak().1 <= LARGEST && response.channels.iter().all(is_weak)
+}
+
+/// Counting is far quicker than parsing, and takes no memory.
+fn check_count(text: &str) -> Result<()> {
+    /// Titles and facts have no more numbers than this.
+    const SPARE: usize = 500;
+    let is_gap = |byte: u8| byte <= b' ' || b",;|[{".contains(&byte);
+    let starts = text.as_bytes().windows(2).filter(|pair| is_gap(pair[0]) && !is_gap(pair[1]));
+    let (count, rows) = (starts.count(), memchr::memchr_iter(b'\n', text.as_bytes()).count());
+    let is_one_list = rows < SPARE && text.matches('[').nth(1).is_none();
+    let frames = if is_one_list { count } else { rows.min(count) }.saturating_sub(SPARE);
+    check_size(frames as u64, 1)?;
+    check_size(1, count.saturating_sub(rows + SPARE))?;
+    check_memory(3 * (count * size_of::<f64>()) as u64)
+}
+
+/// Blanks `/* */` out, and leaves the lines as they are.
+fn without_block_comments(text: &str) -> Cow<'_, str> {
+    let (mut code, mut rest) = (String::new(), text);
+    while let Some((before, opened)) = rest.split_once("/*")
+        && let Some((comment, after)) = opened.split_once("*/")
     {
-        return Err(frequency_response_error(curve.spans[0]));
+        code.extend([before, " "].into_iter().chain(comment.matches(['\n', '\r'])));
+        rest = after;
     }
-    let numbered = numbered::take(&mut statements)?;
-    if lists.len() + usize::from(numbered.is_some()) > 1 {
-        set_lone_numbers_aside(&mut lists, &mut statements);
-    }
-    let line_of = |list: &NumberList<'_>| list.spans[0].number;
-    let label = match (&numbered, lists.first()) {
-        (Some(Numbered { stem, line, .. }), _) => Label::of_name(stem, *line),
-        (None, Some(list)) => Label::of_list(list),
-        (None, None) => return Ok(None),
-    };
-    let mut response = match (numbered, &lists[..]) {
-        (None, []) => return Ok(None),
-        (Some(Numbered { taps, .. }), []) => ImpulseResponse::new(vec![taps], None),
-        (Some(Numbered { line, .. }), [list, ..]) => {
-            bail!(second_list(line.max(line_of(list)), line.min(line_of(list))))
-        }
-        (None, [_]) => list::read(lists.remove(0), name)?,
-        (None, [first, second, more @ ..]) => {
-            match (meaning(first.name), meaning(second.name), more) {
-                (NameMeaning::Side(one), NameMeaning::Side(other), []) if one != other => {
-                    lists.rotate_left(one);
-                    ImpulseResponse::stack(
-                        lists
-                            .into_iter()
-                            .map(|list| list::read(list, name))
-                            .collect::<Result<_>>()?,
-                    )?
-                }
-                (NameMeaning::Feedback, ..) | (_, NameMeaning::Feedback, _) => {
-                    return Err(iir_error(line_of(second)));
-                }
-                _ => bail!(second_list(line_of(second), line_of(first))),
-            }
-        }
-    };
-    label.check(&response, &statements, text)?;
-    facts::apply(&mut response, &statements, &remarks, name)?;
-    Ok(Some(response))
-}
-
-/// Beside the real list, `taps = 8` is its length, and `a = 1` says that there is no feedback.
-fn set_lone_numbers_aside<'a>(
-    lists: &mut Vec<NumberList<'a>>,
-    statements: &mut Vec<Statement<'a>>,
-) {
-    lists.retain(|list| match (meaning(list.name), &list.spans[..]) {
-        (NameMeaning::Feedback, [only]) => {
-            only.words().any(|word| word.parse() != Ok(1.0)) || only.words().count() > 1
-        }
-        (NameMeaning::Taps, &[value])
-            if list.layout == ListLayout::Wrapped
-                && value.words().map(number).map(|value| value.is_some()).eq([true]) =>
-        {
-            statements.push(Statement { name: list.name, value, touches_rows: false });
-            false
-        }
-        _ => true,
-    });
-}
-
-fn no_taps(text: &str) -> Error {
-    match (lines(text).find_map(other_kind_of_filter), lines(text).find(|line| !line.is_blank())) {
-        (Some(error), _) => error,
-        (None, None) => {
-            NoNumbers("it is empty but for blank lines and comments; check how it was made".into()).into()
-        }
-        (None, Some(line)) => NoNumbers(format!(
-            "it is in no known filter format, and holds no taps: line {} is \"{}\", and no row of numbers follows; give audio, an equaliser, or one number a line",
-            line.number,
-            excerpt(line.text)
-        ))
-        .into(),
-    }
+    if code.is_empty() { text.into() } else { (code + rest).into() }
 }

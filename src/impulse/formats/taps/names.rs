@@ -1,8 +1,12 @@
 //! What the name before a number says that the number is.
 
+use crate::text::line::Line;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NameMeaning {
     Taps,
+    /// Numbers of any kind, which may be taps.
+    Numbers,
     /// The taps of one side: 0 for left, and 1 for right.
     Side(usize),
     Feedback,
@@ -22,7 +26,7 @@ const WORDS: [(NameMeaning, &str); 9] = [
     ),
     (NameMeaning::Length, "length len n count size ntaps numtaps num number points"),
     (NameMeaning::Radix, "radix"),
-    (NameMeaning::Scale, "scale scaling gain factor multiplier divisor shift"),
+    (NameMeaning::Scale, "scale scaling gain gains preamp factor multiplier divisor shift bands"),
     (
         NameMeaning::Remark,
         "width bits precision order version date dated time year channel channels cutoff corner freq \
@@ -34,13 +38,15 @@ const WORDS: [(NameMeaning, &str); 9] = [
     (NameMeaning::Feedback, "a den denominator sos"),
     (
         NameMeaning::Taps,
-        "taps tap h b c x y ir fir coef coefs coeff coeffs coefdata coefficient coefficients data values \
-         numerator filter kernel weights impulse response samples",
+        "taps tap h b ir hrir fir coef coefs coeff coeffs coefdata coefficient coefficients numerator kernel impulse",
     ),
 ];
 
+const NUMBERS_WORDS: [&str; 9] =
+    ["c", "x", "y", "data", "values", "filter", "weights", "response", "samples"];
+
 /// A name's words in lower case. `sampleRate`, `SAMPLE_RATE` and `sample rate` have the same.
-pub fn words(name: &str) -> Vec<String> {
+fn words(name: &str) -> Vec<String> {
     let (name, mut spaced) = (name.replace("dB", "Db"), String::new());
     for (c, previous) in name.chars().zip([' '].into_iter().chain(name.chars())) {
         if c.is_uppercase() && previous.is_lowercase() {
@@ -66,6 +72,9 @@ pub fn meaning(name: &str) -> NameMeaning {
         {
             NameMeaning::Remark
         }
+        NameMeaning::Unknown if matches!(words[..], [only] if NUMBERS_WORDS.contains(&only)) => {
+            NameMeaning::Numbers
+        }
         meaning => meaning,
     }
 }
@@ -77,4 +86,9 @@ pub fn indexed(name: &str) -> Option<(String, i64)> {
     let stem = stem.strip_suffix('-').filter(|stem| stem.ends_with(['[', '('])).unwrap_or(stem);
     let index = name[stem.len()..].parse().ok()?;
     Some((stem.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase(), index))
+}
+
+/// Whether a line is a section's heading in INI or TOML.
+pub fn is_section(line: Line<'_>) -> bool {
+    line.content().strip_prefix('[').is_some_and(|name| name.starts_with(char::is_alphabetic))
 }

@@ -1,49 +1,51 @@
-//! Taps that each have a name with an index, such as `h[3] = 0.1;`.
+//! Taps that each have a name with a number, as in `h[3] = 0.1;`, `b3 = 0.1` or `3: 0.1`.
 
-use super::document::{Statement, second_list};
-use super::names::{self, NameMeaning};
-use super::other_kinds::iir_error;
-use crate::text::table::finite_number;
-use anyhow::{Result, bail, ensure};
+use super::list::{List, iir_error};
+use super::names::{NameMeaning, indexed, meaning};
+use crate::impulse::formats::unknown;
+use crate::text::line::{Line, is_numeric, lines};
+use anyhow::Result;
+use std::collections::BTreeMap;
 
-pub struct Numbered {
-    pub taps: Vec<f64>,
-    /// The taps' name without its index.
-    pub stem: String,
-    /// The line of the first tap.
-    pub line: usize,
+/// A numbered name's stem and its number, and the value after it.
+fn numbered(statement: Line<'_>) -> Option<(String, i64, Line<'_>)> {
+    let text = statement.text.trim().trim_end_matches([',', '}']);
+    let (name, value) = text.split_once(['=', ':']).or_else(|| text.split_once("] "))?;
+    let (stem, index) = indexed(name)?;
+    is_numeric(value.trim()).then_some((stem, index, statement.with(value.trim())))
 }
 
-/// Removes the indexed taps from `statements`, and returns them in order. `None` if there are none.
-pub fn take(statements: &mut Vec<Statement<'_>>) -> Result<Option<Numbered>> {
-    let entry = |statement: &Statement<'_>| {
-        names::indexed(statement.name).filter(|(stem, _)| {
-            !matches!(names::meaning(stem), NameMeaning::Remark | NameMeaning::Rate)
-        })
-    };
-    let numeric = statements.iter().filter(|statement| statement.value.is_data());
-    let mut stems =
-        numeric.filter_map(|statement| Some((entry(statement)?.0, statement.value.number)));
-    let Some((stem, first_line)) = stems.next() else { return Ok(None) };
-    let other = stems.find(|(other, _)| *other != stem);
-    if let Some((other, line)) = other {
-        if [&stem, &other].iter().any(|stem| names::meaning(stem) == NameMeaning::Feedback) {
-            return Err(iir_error(line));
-        }
-        bail!(second_list(line, first_line));
-    }
-    let taps =
-        statements.extract_if(.., |statement| entry(statement).is_some_and(|(own, _)| own == stem));
-    let mut taps: Vec<_> =
-        taps.filter_map(|statement| Some((entry(&statement)?.1, statement.value))).collect();
-    taps.sort_by_key(|&(index, _)| index);
-    let values = taps.iter().zip(taps[0].0.min(1)..).map(|(&(index, value), due)| {
-        ensure!(
-            index == due,
-            "line {}: tap {index} comes where tap {due} is due; give every tap once, with 0 for those that are left out",
-            value.number
-        );
-        finite_number(value.text.trim().trim_end_matches([',', ';', ' ']), value)
+pub fn read(text: &str) -> Result<Vec<List<'_>>> {
+    let statements = lines(text).flat_map(|line| {
+        line.content()
+            .split(';')
+            .flat_map(|part| part.split(", "))
+            .map(move |part| (line, line.with(part)))
     });
-    Ok(Some(Numbered { taps: values.collect::<Result<_>>()?, stem, line: first_line }))
+    let (mut taps, mut first) = (BTreeMap::new(), None);
+    for (line, (stem, index, value)) in
+        statements.filter_map(|(line, part)| Some((line, numbered(part)?)))
+    {
+        let (_, first_stem) = first.get_or_insert((line, stem.clone()));
+        match meaning(&stem) {
+            NameMeaning::Feedback => return Err(iir_error(line.number)),
+            NameMeaning::Taps | NameMeaning::Numbers if stem == *first_stem => {}
+            _ if stem.is_empty() && first_stem.is_empty() => {}
+            _ => return Err(unknown::format_at(line)),
+        }
+        if taps.insert(index, (value.finite_number()?, line)).is_some() {
+            return Err(line.refusal("numbers a tap again; keep the taps of one filter"));
+        }
+    }
+    let (Some((line, stem)), Some(&lowest)) = (first, taps.keys().next()) else {
+        return Ok(Vec::new());
+    };
+    // A centred filter may count from below 0.
+    if let Some(((_, (_, line)), due)) =
+        taps.iter().zip(lowest.min(1)..).find(|((index, _), due)| **index != *due)
+    {
+        return Err(line.refusal(&format!("stands where tap {due} is due; give every tap")));
+    }
+    let list = List::new(line, "", vec![taps.into_values().map(|(tap, _)| tap).collect()]);
+    Ok(vec![List { is_named: meaning(&stem) == NameMeaning::Taps, ..list }])
 }

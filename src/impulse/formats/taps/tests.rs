@@ -1,7 +1,5 @@
 //! One filter, saved in many ways; and text that is no filter.
 
-use crate::audio::Place;
-use crate::impulse::formats::request::{Request, Text};
 use crate::impulse::formats::{Purpose, parse};
 use crate::impulse::response::ImpulseResponse;
 use crate::reference::seeded;
@@ -11,17 +9,10 @@ use proptest::sample::select;
 const TAPS: [f64; 5] = [0.75, -0.375, 0.0, 0.00002, 1.5];
 const CLEAN: &str = "0.75\n-0.375\n0\n0.00002\n1.5\n";
 
-/// With this module's reader alone, and no other format's.
 fn parse_taps(bytes: &[u8], name: &str) -> anyhow::Result<ImpulseResponse> {
-    let request = Request {
-        place: &Place::Standard,
-        name: name.into(),
-        purpose: Purpose::Filter,
-        options: Default::default(),
-        named_files: Default::default(),
-        load_taps: |_, _| unreachable!("taps name no file"),
-    };
-    super::read(&Text::new(&request, &crate::text::charset::decode(bytes)))
+    parse(bytes, name, Purpose::Filter)?
+        .into_taps()
+        .ok_or(anyhow::anyhow!("it is another kind of filter"))
 }
 
 #[track_caller]
@@ -38,20 +29,13 @@ fn any_encoding_and_line_end_gives_the_same_taps() {
     for line_end in ["\n", "\r\n", "\r", "\r\r\n", "\u{2028}"] {
         let text = format!("Größe\n{CLEAN}").replace('\n', line_end);
         let marked = format!("\u{feff}{text}");
-        for text in [&text, &marked] {
-            assert_eq!(channels(text), [TAPS]);
-            for unit in [u16::to_le_bytes, u16::to_be_bytes] {
-                assert_eq!(
-                    channels(text.encode_utf16().flat_map(unit).collect::<Vec<_>>()),
-                    [TAPS]
-                );
-            }
+        assert_eq!([channels(&text), channels(&marked)], [[TAPS]; 2]);
+        for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+            assert_eq!(channels(marked.encode_utf16().flat_map(unit).collect::<Vec<_>>()), [TAPS]);
         }
         for unit in [u32::to_le_bytes, u32::to_be_bytes] {
-            assert_eq!(
-                channels(marked.chars().flat_map(|c| unit(c.into())).collect::<Vec<_>>()),
-                [TAPS]
-            );
+            let utf32: Vec<_> = marked.chars().flat_map(|c| unit(c.into())).collect();
+            assert!(parse_taps(&utf32, "test").is_err());
         }
     }
     assert_eq!(channels([b"Gr\xf6\xdfe\n", CLEAN.as_bytes()].concat()), [TAPS]);
@@ -104,6 +88,7 @@ fn source_code_and_console_output_give_the_same_taps() {
         "h <- c(0.75, -0.375, 0,\n 2e-5, 1.5)",
         "b = [0.75 -0.375 0 2e-5 1.5]\na = [1]",
         "{\"name\": \"a [1, 2]\", \"id\": 7,\n \"taps\": [0.75, -0.375, 0, 2e-5, 1.5], \"length\": 5}",
+        "name: left\ntaps:\n  - 0.75\n  - -0.375\n  - 0\n  - 2e-5\n  - 1.5",
         "[filter]\ntaps = 5\ncoefficients = 0.75, -0.375, 0, 2e-5, 1.5\nname = left",
         "Taps: 5\n0.75\n-0.375\n0\n0.00002\n1.5",
         "5\n0.75 -0.375 0\n0.00002 1.5",
@@ -113,6 +98,43 @@ fn source_code_and_console_output_give_the_same_taps() {
     for text in layouts {
         assert_eq!(channels(text), [TAPS], "{text}");
     }
+}
+
+#[test]
+fn bare_numbers_are_judged_by_their_size_and_named_ones_are_not() {
+    let column = |taps: &[f64]| taps.iter().map(|tap| format!("{tap:?}\n")).collect::<String>();
+    // A cabinet whose largest tap is 1, and a hall that was not scaled down.
+    let ringing = |frames: u32, decay: f64| {
+        Vec::from_iter((0..frames).map(f64::from).map(|n| (n / 5.0).cos() * (-n / decay).exp()))
+    };
+    for taps in [vec![2.0], ringing(512, 100.0), ringing(1000, 1e4)] {
+        assert_eq!(channels(column(&taps)), [taps]);
+    }
+    let sliders = [1.5, 1.0, 0.5, 0.0, -0.5, -1.0, 0.0, 0.5, 1.0, 1.5];
+    let biquads = [0.998, -1.992, 0.993, -1.992, 0.992].repeat(30);
+    for numbers in [&sliders[..], &biquads, &[48_000.0, 0.5], &[[0.1; 2000], [4.5; 2000]].concat()]
+    {
+        let message = parse_taps(column(numbers).as_bytes(), "test").unwrap_err().to_string();
+        assert!(message.contains("too large") && message.contains("--ir-format text"), "{message}");
+        assert_eq!(channels(format!("taps =\n{}", column(numbers))), [numbers]);
+    }
+}
+
+#[test]
+fn a_rate_in_the_file_s_name_counts_if_it_is_the_only_usual_one() {
+    for (name, rate_hz) in [
+        ("L-96000.txt", Some(96_000)),
+        ("room_48k.txt", Some(48_000)),
+        ("eq 44.1kHz v2.txt", Some(44_100)),
+        ("lowpass-8000.txt", None),
+        ("65536-taps-64k.txt", None),
+        ("44100-to-48000.txt", None),
+        ("48000/ir.txt", None),
+    ] {
+        assert_eq!(parse_taps(CLEAN.as_bytes(), name).unwrap().rate_hz, rate_hz, "{name}");
+    }
+    let stated = parse_taps(format!("# rate 8000\n{CLEAN}").as_bytes(), "48k.txt");
+    assert_eq!(stated.unwrap().rate_hz, Some(8000));
 }
 
 #[test]
@@ -156,7 +178,7 @@ fn even_columns_are_channels() {
     for text in layouts {
         assert_eq!(channels(text), [[0.5, -0.5, 0.0], [-0.25, 0.125, 1.0]], "{text}");
     }
-    assert_eq!(channels("3,-4\n1,2\n"), [[3.0, 1.0], [-4.0, 2.0]]);
+    assert_eq!(channels("1,-1\n1,0\n"), [[1.0, 1.0], [-1.0, 0.0]]);
 }
 
 #[test]
@@ -168,7 +190,7 @@ fn an_evenly_rising_first_column_is_a_time_axis() {
         (1.0 / 96.0, 6, Some(96_000)),
     ];
     for (step, digits, rate_hz) in cases {
-        let taps = TAPS.repeat(100);
+        let taps = TAPS.repeat(200);
         let text: String = taps
             .iter()
             .zip(0..)
@@ -214,14 +236,10 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
         ("1,2\n3,4", "line 1", "ambiguous"),
         ("0.5;0.2;0.1;\n0.3;0.2;0.1;", "line 1", "ambiguous"),
         ("0.5\n-0,25\n", "line 2", "decimal"),
-        ("0.5;0.1\n1,234.5;0.2", "line 2", "thousands"),
         ("0.5 0.1\n0.2\n0.3 0.1", "line 2", "1 number where"),
         ("0.5;0.1;0.2\n0.2;0.1;0.2\n0.3;0.1", "line 3", "numbers where"),
         ("Numerator:\n1\nDenominator:\n1\n-0.5", "line 3", "IIR"),
-        ("Preamp: -3 dB\nFilter 1: ON PK Fc 100 Hz Gain 3 dB Q 1", "line 2", "IIR"),
-        ("* Freq(Hz) SPL(dB)\n1.0 70.1\n2.0 70.2\n3.0 70.0", "line 2", "frequency response"),
-        ("20 -1.5\n100 0.5\n1000 0.0", "line 1", "frequency response"),
-        ("GraphicEQ: 20 -1; 21 -2", "line 1", "frequency response"),
+        ("* Freq(Hz) SPL(dB)\n1.0 7.1\n2.0 7.2\n3.0 7.0", "line 2", "measurement"),
         ("% Coefficient Format: Hexadecimal\n4000\n2000", "line 1", "not decimal"),
         ("Radix = 16;\nCoefData =\n0012,\n0340;", "line 1", "not decimal"),
         ("b0=0.9,\nb1=-1.9,\na1=1.9", "line 3", "IIR"),
@@ -240,7 +258,7 @@ fn what_is_no_filter_is_refused_with_its_cause_and_line() {
         ("Columns 1 through 3\n0.5 0.25", "line 1", "do not fit"),
         ("h = [0.5, 0.25,\n0.125,", "line 1", "never closed"),
         ("h = [0.5 0.25]\ng = [0.1 0.2]", "line 2", "second list"),
-        ("Dear diary,\nno taps today", "line 1", "no taps"),
+        ("Dear diary,\nno taps today", "line 1", "no known filter"),
     ];
     for (text, line, cause) in cases {
         let message = parse_taps(text.as_bytes(), "test").expect_err(text).to_string();
@@ -259,7 +277,7 @@ fn points_come_as_rows_or_as_a_graphic_eq_line() {
     let layouts = [
         "20 -1.5\n1000 3",
         "Hz;dB\r\n20;-1,5\r\n1000;3\r\n",
-        "1000,3,0\n20,-1.5,90",
+        "Hz,dB,Phase\n1000,3,0\n20,-1.5,90",
         "gain,frequency,\n-1.5,20,0\n3,1000,1",
         "Preamp: -1 dB\nGraphicEQ: 20 -0.5; 1000 4",
     ];
@@ -268,7 +286,7 @@ fn points_come_as_rows_or_as_a_graphic_eq_line() {
         assert_eq!(points, [(20.0, -1.5), (1000.0, 3.0)], "{text}");
     }
     for (text, cause) in [
-        ("\n", "no points"),
+        ("\n", "it is empty"),
         ("20 1\n30", "line 2"),
         ("20 1\n50 1\n30 1", "line 3"),
         ("20,n/a\n30,1.5", "line 1"),

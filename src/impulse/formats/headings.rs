@@ -1,0 +1,184 @@
+//! The fixed list of a table's headings, and the cells under them.
+
+use super::apo::channels::selection;
+use super::written_band::band_type;
+use crate::impulse::chain::{BandType, ChannelSelection};
+use crate::text::line::{Line, excerpt};
+use crate::text::table::{Name, Table, has_word};
+use crate::text::units::{Quantity, Unit};
+use anyhow::{Error, Result, anyhow};
+
+/// What a column holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Column {
+    Frequency,
+    /// A gain in dB, or one for the left (0) or the right (1).
+    Level,
+    Side(usize),
+    /// A level that is no gain in dB.
+    OtherLevel,
+    Q,
+    Octaves,
+    BandwidthHz,
+    /// A width with no unit, which only a Q beside it explains.
+    VagueWidth,
+    Type,
+    Channel,
+    Enabled,
+    Bypassed,
+    Time,
+    Index,
+    /// A name or a note.
+    Label,
+    /// A figure that follows from the others, or that a minimum-phase filter has no use for.
+    Idle,
+    Unknown,
+}
+
+/// A heading is the first of these of which it has a word.
+const HEADINGS: [(Column, &str); 17] = [
+    (Column::Idle, "phase deg degrees rad delay t60 targett60 coherence thd parametric fixed"),
+    (Column::OtherLevel, "linear lin ratio x ohm ohms impedance"),
+    (Column::Q, "q quality"),
+    (Column::Octaves, "oct octave octaves"),
+    (Column::VagueWidth, "bw bandwidth width"),
+    (Column::Type, "type shape"),
+    (Column::Side(0), "left l"),
+    (Column::Side(1), "right r"),
+    (
+        Column::Level,
+        "db dbr dbfs gain level magnitude mag equalization equalisation correction attenuation cut",
+    ),
+    (Column::Level, MEASURED_WORDS),
+    (Column::Frequency, "hz khz hertz f fc freq frequency frequencies frequenz"),
+    (Column::Channel, "channel channels ch speaker side ear"),
+    (Column::Enabled, "enabled enable on active status state"),
+    (Column::Bypassed, "bypass bypassed mute muted disabled"),
+    (Column::Time, "time t seconds ms"),
+    (Column::Index, "index number no nr n id slot sample frame"),
+    (
+        Column::Label,
+        "note notes comment comments remark remarks name label description band filter control",
+    ),
+];
+/// The words that name a level as measured or wished for, and so as no filter.
+pub const MEASURED_WORDS: &str = "raw spl dbspl measured measurement smoothed error target";
+
+pub fn column(name: &[String]) -> Column {
+    match HEADINGS.iter().find(|(_, words)| has_word(name, words)) {
+        Some((Column::VagueWidth, _)) if has_word(name, "hz") => Column::BandwidthHz,
+        Some((Column::Octaves, _)) if has_word(name, "db") => Column::Unknown,
+        Some(&(column, _)) => column,
+        None if name.is_empty() => Column::Index,
+        None => Column::Unknown,
+    }
+}
+
+/// Whether these are the headings of a frequency and of some level.
+pub fn have_frequency_and_level(names: &[Name]) -> bool {
+    let count = |is: fn(Column) -> bool| names.iter().filter(|name| is(column(name))).count();
+    count(|it| it == Column::Frequency) == 1
+        && count(|it| matches!(it, Column::Level | Column::Side(_) | Column::OtherLevel)) > 0
+}
+
+/// A row, with a cell for each of its table's names.
+pub struct Row<'a> {
+    pub line: Line<'a>,
+    pub cells: Vec<&'a str>,
+}
+
+impl<'a> Row<'a> {
+    /// Between spaces nothing shows which cell is missing, so a row needs at least `least_cells`.
+    pub fn new(table: &Table<'a>, line: Line<'a>, least_cells: usize) -> Result<Self> {
+        let width = table.names.len();
+        let mut cells: Vec<_> = table.cells(line).take(width + 1).collect();
+        if cells.len() > width || cells.len() < least_cells && table.separator == ' ' {
+            let fault = format!(
+                "does not have the table's {width} columns; correct it, or put # before a comment"
+            );
+            return Err(line.refusal(&fault));
+        }
+        cells.resize(width, "");
+        Ok(Self { line, cells })
+    }
+
+    /// A cell's number, which has this `unit` or none.
+    pub fn quantity(&self, at: usize, unit: Option<Unit>) -> Result<Quantity<'a>> {
+        let what = match unit {
+            Some(Unit::Hertz) => "a frequency",
+            Some(Unit::Decibels) => "a level in dB",
+            _ => "a number",
+        };
+        let fits = |quantity: &Quantity<'_>| quantity.unit.is_none_or(|own| Some(own.0) == unit);
+        let fault = || format!("is not {what}; correct it, or put # before a comment");
+        Quantity::parse(self.cells[at])
+            .filter(fits)
+            .ok_or_else(|| self.line.with(self.cells[at]).refusal(&fault()))
+    }
+
+    /// A cell's gain. Under a heading that names a loss, only a negative one is sure to be a gain.
+    pub fn gain(&self, at: usize, name: &[String]) -> Result<Quantity<'a>> {
+        let gain = self.quantity(at, Some(Unit::Decibels))?;
+        let is_loss = has_word(name, "attenuation cut") && !has_word(name, "boost");
+        if column(name) == Column::OtherLevel || is_loss && gain.value() > 0.0 {
+            return Err(self.column_error(name, "holds no gains in dB; give those, with a minus sign for a cut, and name it Gain (dB)"));
+        }
+        Ok(gain)
+    }
+
+    pub fn column_error(&self, name: &[String], fault: &str) -> Error {
+        anyhow!("line {}: the column \"{}\" {fault}", self.line.number, excerpt(&name.join(" ")))
+    }
+}
+
+/// Refuses a filled column that a reader does not apply, unless it is known to change nothing.
+pub fn check_is_idle(names: &[Name], at: usize, rows: &[Row<'_>]) -> Result<()> {
+    let mut filled = rows.iter().filter(|row| !row.cells[at].is_empty());
+    let all = |is: fn(&str) -> bool| filled.clone().all(|row| is(row.cells[at]));
+    let has = |wanted| names.iter().any(|name| column(name) == wanted);
+    let is_idle = match column(&names[at]) {
+        Column::Idle => true,
+        Column::Index => all(|cell| cell.parse::<u32>().is_ok()),
+        // A label may stand in for a column of settings.
+        Column::Label => {
+            let is_peak = |cell: &str| {
+                band_type(stem(cell)).is_none_or(|it| it == BandType::Peak)
+                    || switch(stem(cell)).is_some()
+            };
+            (has(Column::Type) || all(is_peak))
+                && (has(Column::Channel) || !all(|cell| channels(stem(cell)).is_ok()))
+                && !all(|cell| {
+                    ["on", "off", "bypass", "active"].contains(&&cell.to_lowercase()[..])
+                })
+        }
+        _ => false,
+    };
+    match filled.next().filter(|_| !is_idle) {
+        Some(row) => Err(row.column_error(&names[at], "may change the sound, and is not understood; name it Type, Q, Channel, Enabled, Bypass or Note, or remove it")),
+        None => Ok(()),
+    }
+}
+
+/// A label without its number.
+fn stem(label: &str) -> &str {
+    label.trim_end_matches(|c: char| !c.is_alphabetic())
+}
+
+/// The channels that a cell names.
+pub fn channels(cell: &str) -> Result<ChannelSelection> {
+    match &cell.to_lowercase()[..] {
+        "left" => selection("L", &[]),
+        "right" => selection("R", &[]),
+        "both" | "stereo" | "l+r" | "l/r" | "lr" => selection("L R", &[]),
+        _ => selection(cell, &[]),
+    }
+}
+
+/// Parses a cell as on (`true`) or off (`false`). `None` if it is neither.
+pub fn switch(cell: &str) -> Option<bool> {
+    match &cell.to_lowercase()[..] {
+        "true" | "on" | "yes" | "1" | "enabled" => Some(true),
+        "false" | "off" | "no" | "0" | "disabled" => Some(false),
+        _ => None,
+    }
+}

@@ -1,0 +1,120 @@
+//! Lists in brackets, as source code, JSON and consoles have them.
+
+use super::list::{List, from_matrix, second_list};
+use crate::text::line::{Line, is_numeric, lines, number, offset_in};
+use anyhow::Result;
+
+const OPENING: [char; 3] = ['[', '{', '('];
+const CLOSING: [char; 3] = [']', '}', ')'];
+/// More lists than this are no taps, whatever their names.
+const MAX_LISTS: usize = 16;
+
+pub fn read(text: &str) -> Result<Vec<List<'_>>> {
+    let (mut lists, mut read_to, mut stray) = (Vec::new(), 0, None);
+    if !text.contains(OPENING) {
+        return Ok(lists);
+    }
+    for line in lines(text) {
+        let content = line.content();
+        if content.is_empty() {
+            continue;
+        }
+        let (start, mut is_quoted) = (offset_in(text, content), false);
+        for (at, mark) in content.match_indices(['[', '{', '(', '"']) {
+            is_quoted ^= mark == "\"";
+            let (before, from) = text.split_at(start + at);
+            if mark == "\"" || is_quoted || before.len() < read_to || lists.len() == MAX_LISTS {
+                continue;
+            }
+            if let Some(label) = label(before, line.with(from)) {
+                let list = enclosed(line.with(from))?;
+                read_to = before.len() + list.text.len();
+                let after = text[read_to..].trim_start_matches([' ', '\'', ')', '.']);
+                if before.trim_end().ends_with(['*', '-'])
+                    || after.starts_with(['*', '/']) && !after.starts_with("//")
+                {
+                    return Err(
+                        line.refusal("scales its list; work that out, and keep only the taps")
+                    );
+                }
+                lists.push(List::new(line, label, channels(list, !label.is_empty())?));
+            }
+        }
+        stray = stray.or((start >= read_to && line.is_data()).then_some(line));
+    }
+    stray.filter(|_| !lists.is_empty()).map_or(Ok(lists), |line| Err(second_list(line)))
+}
+
+/// The label of the list that starts at `from`. `None` for an index or a remark in brackets.
+fn label<'a>(before: &'a str, from: Line<'_>) -> Option<&'a str> {
+    const PEEK_CHARS: usize = 200;
+    let peeked = &from.text
+        [..from.text.char_indices().nth(PEEK_CHARS).map_or(from.text.len(), |(at, _)| at)];
+    let inside = from.with(peeked.split(CLOSING).next()?.trim_start_matches('('));
+    let mut words = inside.lines().flat_map(Line::words).take(2);
+    let first = words.next().and_then(number).filter(|_| !inside.text.contains(['"', ':']))?;
+    let is_call = from.text.starts_with('(')
+        && (before.ends_with(" c") || before.ends_with("=c") || before == "c");
+    if before.ends_with(|c: char| c.is_alphanumeric() || c == ']') && !is_call {
+        return None;
+    }
+    let uncalled = before
+        .trim_end_matches(['(', '&', '!'])
+        .trim_end_matches(|c: char| c.is_alphabetic() || c == '.');
+    let statement = uncalled.trim_end().rsplit(['\n', '\r', ',', '{']).next()?;
+    let is_assigned = statement.ends_with(['=', ':']) || statement.ends_with("<-");
+    let is_list = words.next().map_or(first.fract() != 0.0, is_numeric);
+    let is_alone =
+        is_list && !from.text.starts_with('(') && !statement.contains(char::is_alphabetic);
+    (is_assigned || is_alone || is_list && (is_call || statement.ends_with('*')))
+        .then_some(if is_assigned { statement } else { "" })
+}
+
+/// The text from an opening bracket to the one that closes it.
+fn enclosed(from: Line<'_>) -> Result<Line<'_>> {
+    let mut depth = 0;
+    let end = from.text.find(|c| {
+        depth += i32::from(OPENING.contains(&c)) - i32::from(CLOSING.contains(&c));
+        depth == 0
+    });
+    let unclosed = || {
+        from.lines()
+            .next()
+            .unwrap_or(from)
+            .refusal("opens a list that is never closed; export the file again")
+    };
+    end.map(|end| from.with(&from.text[..=end])).ok_or_else(unclosed)
+}
+
+/// Inner lists, or rows that end in a semicolon, are those of a matrix.
+fn channels(list: Line<'_>, has_label: bool) -> Result<Vec<Vec<f64>>> {
+    let (mut values, mut row_start, mut width) = (Vec::new(), 0, None);
+    for line in list.lines() {
+        // In MATLAB it continues a line, and NumPy prints it in place of most of an array.
+        let content = line.content().trim_end();
+        let content = content.strip_suffix("...").filter(|_| has_label).unwrap_or(content);
+        for part in content.split_inclusive([']', '}', ')', ';']) {
+            for word in line
+                .with(part)
+                .words()
+                .flat_map(|word| word.split(['(', ')']))
+                .filter(|it| !it.is_empty())
+            {
+                if word == "..." {
+                    return Err(line.refusal("has left out some taps; save them all to a file"));
+                }
+                values.push(line.with(word).finite_number()?);
+            }
+            if part.ends_with([']', '}', ')', ';']) && values.len() > row_start {
+                let length = values.len() - std::mem::replace(&mut row_start, values.len());
+                if *width.get_or_insert(length) != length {
+                    return Err(line.refusal("has a row of another length than the first; give every row as many numbers"));
+                }
+            }
+        }
+    }
+    let width = width.filter(|_| row_start == values.len());
+    let width =
+        width.ok_or_else(|| list.refusal("is not closed where its numbers end; correct it"))?;
+    from_matrix(values.len() / width, width, |row, column| values[row * width + column])
+}
