@@ -40,6 +40,9 @@ mod convolve;
 mod fft;
 #[cfg(feature = "cli")]
 #[allow(missing_docs)]
+mod formats;
+#[cfg(feature = "cli")]
+#[allow(missing_docs)]
 mod impulse;
 #[cfg(feature = "live")]
 #[allow(missing_docs)]
@@ -92,6 +95,9 @@ pub mod internal {
     }
     pub mod compare {
         pub use crate::compare::*;
+    }
+    pub mod formats {
+        pub use crate::formats::*;
     }
     pub mod impulse {
         pub use crate::impulse::*;

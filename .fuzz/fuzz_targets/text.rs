@@ -2,7 +2,8 @@
 
 #![no_main]
 
-use irfilter::internal::impulse::{Effect, Purpose, Recipe, parse};
+use irfilter::internal::formats::{Purpose, parse};
+use irfilter::internal::impulse::{Effect, Recipe};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // An include with an absolute path would read this machine's files.

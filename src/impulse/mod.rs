@@ -1,6 +1,6 @@
-//! Filters: reading, designing and combining them, and rendering them to taps.
+//! The model of a filter: designing and combining filters, and rendering them to taps.
 //!
-//! `formats` reads any file into a [`Chain`] of steps. For given speakers and a rate, a chain
+//! Any file is read as a [`Chain`] of steps. For given speakers and a rate, a chain
 //! becomes a [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to
 //! outputs. A [`Recipe`] is all that the user asked for, and multiplies its chains' matrices into
 //! one, whose gain its [`Level`] gives. `design` makes taps from a curve, and `analysis` gives facts
@@ -12,31 +12,27 @@ mod conversion;
 mod design;
 mod edit;
 mod first;
-mod formats;
 mod level;
 mod matrix;
 mod preview;
 mod recipe;
 mod response;
-mod sources;
 mod tap_file;
 mod wiring;
 
 pub use analysis::{Reverberation, Spectrum};
+pub(crate) use chain::{Assignment, Band, BandType, Channel, ChannelSelection, HeadResponses, Iir};
 pub use chain::{Chain, Effect, FilterKind, Preset, Step, Width};
 pub use conversion::{Conversion, Converted};
 pub use design::{Curve, Design, Designed, Miss, Phase, Points};
 pub(crate) use design::{Point, mirror};
 pub use edit::Edits;
 pub(crate) use first::TargetAudio;
-pub(crate) use formats::{Measured, OnTruncated, is_filter_extension, load_audio, load_measured};
-pub use formats::{NoNumbers, Purpose, RawFormat, ReadOptions, load_curves, parse};
 pub use level::{Level, Normalize};
 pub use matrix::Matrix;
 pub use recipe::Recipe;
 pub(crate) use recipe::WholeFilter;
 pub use response::ImpulseResponse;
-pub(crate) use response::check_size_and_memory;
-pub use sources::{FilterSource, Sources};
+pub(crate) use response::{check_memory, check_size, check_size_and_memory};
 pub use tap_file::{PastFullScale, TapFile};
 pub use wiring::IrRouting;

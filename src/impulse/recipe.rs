@@ -6,7 +6,6 @@ use super::first::{FirstFilter, TargetAudio, bring_to_rate};
 use super::level::{Gain, Level, Part};
 use super::matrix::Matrix;
 use super::response::check_memory;
-use super::sources::Sources;
 use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
 use crate::audio::Place;
 use crate::audio::speakers::Position;
@@ -45,21 +44,6 @@ impl Recipe {
     pub fn plain(first: Vec<Chain>) -> Self {
         let (then, files, edits, routing, level) = Default::default();
         Self { first, then, files, edits, routing, level, align: false }
-    }
-
-    pub fn load(sources: &Sources) -> Result<Self> {
-        let mut recipe = Self::plain(Vec::new());
-        recipe.reload(sources).map(|()| recipe)
-    }
-
-    /// Loads the files again. If that fails, the old chains stay, and `files` has those that the
-    /// new ones named so far.
-    pub(crate) fn reload(&mut self, sources: &Sources) -> Result<()> {
-        let mut named = Vec::new();
-        let chains = sources.load(&mut named);
-        self.files = sources.places().cloned().chain(named.into_iter().map(Place::Path)).collect();
-        (self.first, self.then) = chains?;
-        Ok(())
     }
 
     /// The whole filter's name in messages.

@@ -2,7 +2,8 @@
 
 use crate::audio::{AudioReader, Place, ReadPurpose, Source, check_picks, energy, peak, rms};
 use crate::convolve::MAX_FILTER_FRAMES;
-use crate::impulse::{ImpulseResponse, OnTruncated, load_audio};
+use crate::formats::{OnTruncated, load_audio};
+use crate::impulse::ImpulseResponse;
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 

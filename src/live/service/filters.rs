@@ -1,7 +1,8 @@
 //! The filters that a service has, and which of them an output gets.
 
 use super::watcher::Watcher;
-use crate::impulse::{Recipe, Sources};
+use crate::formats::Sources;
+use crate::impulse::Recipe;
 use anyhow::Result;
 use std::sync::Arc;
 

@@ -3,7 +3,8 @@
 use super::{Filter, LiveSettings, Service};
 use crate::audio::Place;
 use crate::audio::speakers::Position;
-use crate::impulse::{Level, Normalize, Preset, Recipe, Sources};
+use crate::formats::Sources;
+use crate::impulse::{Level, Normalize, Preset, Recipe};
 use crate::live::path::meters::Meters;
 use crate::live::session::{Output, SessionSettings, SoundSource};
 use crate::live::system::{

@@ -1,6 +1,7 @@
 //! Loading a filter again when its files change.
 
-use crate::impulse::{Recipe, Sources};
+use crate::formats::Sources;
+use crate::impulse::Recipe;
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
@@ -37,7 +38,7 @@ impl Watcher {
                 if current == loaded || !is_complete(&paths, changed_at.elapsed()) {
                     continue;
                 }
-                match recipe.reload(&sources) {
+                match sources.reload(&mut recipe) {
                     _ if versions(&paths) != current => continue,
                     Ok(()) => on_reload(recipe.clone()),
                     Err(error) => log::warn!("the old filter plays on: {error:#}"),

@@ -2,7 +2,7 @@
 
 use super::magnitude::MagnitudeResponse;
 use crate::audio::Place;
-use crate::impulse::{Measured, load_measured};
+use crate::formats::{Measured, load_measured};
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 

@@ -4,7 +4,7 @@ use super::list::{make_folder_for, path_and_name};
 use super::summary::Summary;
 use super::walk::{FileKind, is_leftover, walk};
 use crate::audio::{Place, check_distinct};
-use crate::impulse::{NoNumbers, is_filter_extension};
+use crate::formats::{NoNumbers, is_filter_extension};
 use crate::render::job::Job;
 use anyhow::{Result, ensure};
 use std::collections::HashMap;

@@ -3,7 +3,8 @@
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use irfilter::Method;
 use irfilter::internal::audio::{FileType, SampleFormat};
-use irfilter::internal::impulse::{IrRouting, Normalize, Phase, RawFormat};
+use irfilter::internal::formats::RawFormat;
+use irfilter::internal::impulse::{IrRouting, Normalize, Phase};
 use irfilter::internal::render::{Clip, Precision, Tail};
 
 type Choices<T> = &'static [(&'static str, T, &'static str)];

@@ -5,7 +5,7 @@ use super::filter::{FilterArgs, LiveArgs};
 use super::values::{is_typed, volume_db};
 use clap::{ArgMatches, Args, Subcommand};
 use irfilter::internal::audio::Place;
-use irfilter::internal::impulse::FilterSource;
+use irfilter::internal::formats::FilterSource;
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 

@@ -11,10 +11,8 @@ use clap::{Args, ValueHint};
 use irfilter::Method;
 use irfilter::internal::audio::{FileType, OnExisting, Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
-use irfilter::internal::impulse::{
-    Edits, FilterSource, IrRouting, Level, Normalize, Preset, RawFormat, ReadOptions, Recipe,
-    Sources,
-};
+use irfilter::internal::formats::{FilterSource, RawFormat, ReadOptions, Sources};
+use irfilter::internal::impulse::{Edits, IrRouting, Level, Normalize, Preset, Recipe};
 use irfilter::internal::render::{Clip, Grouping, Precision, Selection, Settings, Tail};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -100,7 +98,7 @@ impl ChainArgs {
         let EditArgs { ref ir_channels, trim, ir_length: length, pre_delay, routing } = self.edits;
         let channels = ir_channels.iter().map(|number| number - 1).collect();
         let edits = Edits { channels, trim, length, pre_delay };
-        Ok(Recipe { edits, routing, ..Recipe::load(sources)? })
+        Ok(Recipe { edits, routing, ..sources.load()? })
     }
 }
 

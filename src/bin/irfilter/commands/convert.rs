@@ -5,9 +5,8 @@ use crate::signals;
 use crate::terminal::{counted, note_headroom};
 use anyhow::{Context, Error, Result, anyhow};
 use irfilter::internal::audio::{Outputs, Place, check_distinct};
-use irfilter::internal::impulse::{
-    Conversion, Converted, FilterSource, PastFullScale, Recipe, TapFile,
-};
+use irfilter::internal::formats::FilterSource;
+use irfilter::internal::impulse::{Conversion, Converted, PastFullScale, Recipe, TapFile};
 use irfilter::internal::render::convert_all;
 
 pub fn run(args: &ConvertArgs) -> Result<()> {

@@ -5,7 +5,8 @@ use crate::terminal::note_headroom;
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
 use irfilter::internal::audio::{OnExisting, Place, check_distinct, to_db};
-use irfilter::internal::impulse::{Curve, Design, Designed, Phase, Purpose, TapFile, load_curves};
+use irfilter::internal::formats::{Purpose, load_curves};
+use irfilter::internal::impulse::{Curve, Design, Designed, Phase, TapFile};
 use irfilter::internal::measure::{
     ChannelCorrection, Correction, Measurement, MicPosition, PredictedResponse, check_band,
 };

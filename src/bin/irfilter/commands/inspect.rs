@@ -7,8 +7,9 @@ use crate::terminal::page::Page;
 use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
+use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{
-    Effect, FilterKind, FilterSource, ImpulseResponse, Recipe, Reverberation, Spectrum, Step, Width,
+    Effect, FilterKind, ImpulseResponse, Recipe, Reverberation, Spectrum, Step, Width,
 };
 use serde_json::json;
 

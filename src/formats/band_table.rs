@@ -5,7 +5,7 @@ use super::headings::{self, Column, Row, column};
 use super::preamp::{self, Preamp};
 use super::request::Text;
 use super::written_band::WrittenBand;
-use crate::impulse::chain::{Chain, FilterKind, Width};
+use crate::impulse::{Chain, FilterKind, Width};
 use crate::text::line::{Line, lines};
 use crate::text::table::{Name, Table, has_word};
 use crate::text::units::Unit;

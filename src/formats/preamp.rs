@@ -1,6 +1,6 @@
 //! A preamp among titles. It is applied only in a fixed form, and otherwise refused.
 
-use crate::impulse::chain::Chain;
+use crate::impulse::Chain;
 use crate::text::line::Line;
 use crate::text::units::{Quantity, Unit};
 use anyhow::Result;

@@ -1,6 +1,6 @@
 //! The pairs after `GraphicEQ:`.
 
-use crate::impulse::design::{Point, Points};
+use crate::impulse::{Point, Points};
 use crate::text::line::{Line, excerpt};
 use crate::text::units::Quantity;
 use anyhow::{Context, Result};

@@ -18,8 +18,7 @@ mod tests;
 
 use super::request::{RawFormat, Text};
 use crate::audio::{check_rate, energy};
-use crate::impulse::chain::Chain;
-use crate::impulse::response::{ImpulseResponse, check_memory, check_size};
+use crate::impulse::{Chain, ImpulseResponse, check_memory, check_size};
 use anyhow::{Result, ensure};
 pub use axis::{COMMON_RATES_HZ, is_time_axis};
 use list::List;

@@ -5,8 +5,9 @@ use super::headings::{self, Column, MEASURED_WORDS, Row, column};
 use super::preamp::{self, Preamp};
 use super::request::{Purpose, Text};
 use super::taps;
-use crate::impulse::chain::{Chain, Channel, ChannelSelection, Effect, FilterKind, Step};
-use crate::impulse::design::{Curve, Point, Points};
+use crate::impulse::{
+    Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Point, Points, Step,
+};
 use crate::text::line::{Line, lines};
 use crate::text::table::{MAX_TITLE_LINES, Name, Table, has_word};
 use crate::text::units::{Quantity, Unit, unit};

@@ -2,7 +2,7 @@
 
 use super::list::{List, iir_error};
 use super::names::{NameMeaning, indexed, meaning};
-use crate::impulse::formats::unknown;
+use crate::formats::unknown;
 use crate::text::line::{Line, is_numeric, lines};
 use anyhow::Result;
 use std::collections::BTreeMap;

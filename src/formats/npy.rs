@@ -5,9 +5,7 @@
 use super::request::File;
 use super::taps::from_matrix;
 use crate::audio::ByteOrder;
-use crate::impulse::ImpulseResponse;
-use crate::impulse::chain::Chain;
-use crate::impulse::response::check_size_and_memory;
+use crate::impulse::{Chain, ImpulseResponse, check_size_and_memory};
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{BufReader, Read};
 

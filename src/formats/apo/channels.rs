@@ -2,7 +2,7 @@
 
 use crate::audio::from_db;
 use crate::convolve::MAX_CHANNELS;
-use crate::impulse::chain::{Assignment, Channel, ChannelSelection};
+use crate::impulse::{Assignment, Channel, ChannelSelection};
 use crate::text::line::{excerpt, number};
 use anyhow::{Context, Result, bail, ensure};
 

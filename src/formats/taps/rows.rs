@@ -3,8 +3,8 @@
 use super::list::{List, broken_promise};
 use super::names::{NameMeaning, indexed, is_section, meaning};
 use super::{axis, printed};
-use crate::impulse::formats::headings::{Column, column};
-use crate::impulse::formats::unknown;
+use crate::formats::headings::{Column, column};
+use crate::formats::unknown;
 use crate::text::counted;
 use crate::text::line::{Line, lines, number, offset_in};
 use crate::text::table::Table;

@@ -1,9 +1,9 @@
 //! Where the filters of a recipe come from.
 
-use super::chain::{Chain, Preset};
-use super::formats::{self, RawFormat, ReadOptions};
-use super::response::{ImpulseResponse, check_size};
+use super::load::load_filter;
+use super::request::{RawFormat, ReadOptions};
 use crate::audio::Place;
+use crate::impulse::{Chain, ImpulseResponse, Preset, Recipe, check_size};
 use anyhow::{Context, Result, bail};
 use std::path::PathBuf;
 
@@ -44,7 +44,7 @@ impl FilterSource {
             preset?;
             bail!("{name}: there is no such file; for the built-in filter, use --preset {name}");
         }
-        let chain = formats::load_filter(place, options, named_files).context(name.clone())?;
+        let chain = load_filter(place, options, named_files).context(name.clone())?;
         match chain.taps() {
             Some(taps) if taps.channels.iter().flatten().all(|&tap| tap == 0.0) => {
                 log::warn!("every tap of {name} is zero, so it lets no sound through");
@@ -63,9 +63,24 @@ impl Sources {
         self.first.iter().chain(&self.then).filter_map(FilterSource::place)
     }
 
+    pub fn load(&self) -> Result<Recipe> {
+        let mut recipe = Recipe::plain(Vec::new());
+        self.reload(&mut recipe).map(|()| recipe)
+    }
+
+    /// Loads the files again. If that fails, the old chains stay, and the recipe's `files` has those
+    /// that the new ones named so far.
+    pub(crate) fn reload(&self, recipe: &mut Recipe) -> Result<()> {
+        let mut named = Vec::new();
+        let chains = self.chains(&mut named);
+        recipe.files = self.places().cloned().chain(named.into_iter().map(Place::Path)).collect();
+        (recipe.first, recipe.then) = chains?;
+        Ok(())
+    }
+
     /// The chains of `first` and of `then`. The files that a config names are added to
     /// `named_files`, even if the loading fails.
-    pub(super) fn load(&self, named_files: &mut Vec<PathBuf>) -> Result<(Vec<Chain>, Vec<Chain>)> {
+    fn chains(&self, named_files: &mut Vec<PathBuf>) -> Result<(Vec<Chain>, Vec<Chain>)> {
         let mut first: Vec<Chain> = Vec::new();
         for source in &self.first {
             first.push(source.load(self.options, named_files)?);

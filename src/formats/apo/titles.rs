@@ -2,8 +2,8 @@
 
 use super::channels;
 use super::command::{ApoCommand, COMMANDS, command, delay};
-use crate::impulse::formats::preamp::Preamp;
-use crate::impulse::formats::written_band::band_type;
+use crate::formats::preamp::Preamp;
+use crate::formats::written_band::band_type;
 use crate::text::line::{Line, QUOTES, excerpt, lines, number};
 use anyhow::{Result, ensure};
 use std::ops::Range;

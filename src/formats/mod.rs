@@ -1,4 +1,4 @@
-//! The kinds of file that hold a filter. Each is read into a [`Chain`](super::Chain).
+//! The kinds of file that hold a filter. Each is read into a [`Chain`](crate::impulse::Chain).
 //!
 //! `detect` has the table of formats. One that finds its sign in a file reads all of it or refuses
 //! it. The [`Purpose`] says what the file is wanted for, which `load` checks the result against.
@@ -17,14 +17,17 @@ mod npy;
 mod preamp;
 mod request;
 mod sofa;
+mod sources;
 mod taps;
 #[cfg(test)]
 mod tests;
 mod unknown;
 mod written_band;
 
-pub use audio::{OnTruncated, load_audio};
-pub use detect::is_filter_extension;
-pub use load::{Measured, load_curves, load_filter, load_measured, parse};
+pub(crate) use audio::{OnTruncated, load_audio};
+pub(crate) use detect::is_filter_extension;
+pub(crate) use load::{Measured, load_measured};
+pub use load::{load_curves, parse};
 pub use request::{Purpose, RawFormat, ReadOptions};
+pub use sources::{FilterSource, Sources};
 pub use unknown::NoNumbers;

@@ -5,8 +5,7 @@ use crate::audio::{
     AudioReader, Container, Encoding, Flaw, Length, ReadPurpose, SampleFormat, Source, decode,
 };
 use crate::convolve::MAX_FILTER_FRAMES;
-use crate::impulse::chain::Chain;
-use crate::impulse::response::{ImpulseResponse, check_memory, check_size, check_size_and_memory};
+use crate::impulse::{Chain, ImpulseResponse, check_memory, check_size, check_size_and_memory};
 use crate::simd::Planar;
 use crate::text::charset;
 use anyhow::{Context, Result, ensure};

@@ -2,8 +2,9 @@
 
 use super::request::File;
 use crate::audio::check_rate;
-use crate::impulse::chain::{Chain, Effect, FilterKind, HeadResponses};
-use crate::impulse::response::{ImpulseResponse, check_size_and_memory};
+use crate::impulse::{
+    Chain, Effect, FilterKind, HeadResponses, ImpulseResponse, check_size_and_memory,
+};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use hdf5_reader::{Attribute, Dataset, Datatype, H5Type, Hdf5File, OpenOptions};

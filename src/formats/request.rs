@@ -1,7 +1,7 @@
 //! A file to be read: what it is wanted for, and what the user says about it.
 
 use crate::audio::{Place, SampleFormat, Source};
-use crate::impulse::response::ImpulseResponse;
+use crate::impulse::ImpulseResponse;
 use anyhow::Result;
 use serde_json::Value;
 use std::cell::RefCell;

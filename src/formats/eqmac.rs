@@ -2,7 +2,7 @@
 
 use super::request::Text;
 use super::written_band::WrittenBand;
-use crate::impulse::chain::{Chain, ChannelSelection, FilterKind, Width};
+use crate::impulse::{Chain, ChannelSelection, FilterKind, Width};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, bail};
 use serde_json::Value;

@@ -6,7 +6,7 @@ use super::request::Text;
 use super::written_band::WrittenBand;
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
-use crate::impulse::chain::{Chain, Channel, ChannelSelection, FilterKind, Width};
+use crate::impulse::{Chain, Channel, ChannelSelection, FilterKind, Width};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::Value;

@@ -2,7 +2,7 @@
 
 use super::apo::channels::selection;
 use super::written_band::band_type;
-use crate::impulse::chain::{BandType, ChannelSelection};
+use crate::impulse::{BandType, ChannelSelection};
 use crate::text::line::{Line, excerpt};
 use crate::text::table::{Name, Table, has_word};
 use crate::text::units::{Quantity, Unit};

@@ -1,8 +1,8 @@
 //! What follows `Filter 1:`, as in `ON PK Fc 105 Hz Gain -3,5 dB Q 0,70`.
 
 use super::words::Words;
-use crate::impulse::chain::{Iir, Width};
-use crate::impulse::formats::written_band::{WrittenBand, band_type};
+use crate::formats::written_band::{WrittenBand, band_type};
+use crate::impulse::{Iir, Width};
 use crate::text::line::{excerpt, number};
 use crate::text::units::Unit;
 use anyhow::{Context, Result, bail, ensure};

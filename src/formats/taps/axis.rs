@@ -1,6 +1,6 @@
 //! Telling a first column of times or indices from a first channel of taps.
 
-use crate::impulse::formats::headings::{Column, column};
+use crate::formats::headings::{Column, column};
 use crate::text::line::Line;
 use crate::text::table::Name;
 use anyhow::Result;

@@ -1,8 +1,7 @@
 //! The presets of foobar2000's equaliser: one level for each of its 18 bands.
 
 use super::request::Text;
-use crate::impulse::chain::{Chain, Effect, FilterKind};
-use crate::impulse::design::{Curve, Point, Points};
+use crate::impulse::{Chain, Curve, Effect, FilterKind, Point, Points};
 use crate::text::line::lines;
 use crate::text::table::Table;
 use anyhow::{Context, Result, ensure};

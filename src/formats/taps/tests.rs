@@ -1,7 +1,7 @@
 //! One filter, saved in many ways; and text that is no filter.
 
-use crate::impulse::formats::{Purpose, parse};
-use crate::impulse::response::ImpulseResponse;
+use crate::formats::{Purpose, parse};
+use crate::impulse::ImpulseResponse;
 use crate::reference::seeded;
 use proptest::prelude::*;
 use proptest::sample::select;

@@ -1,8 +1,8 @@
 //! A list of numbers, and whether its name lets it be taps.
 
 use super::names::{NameMeaning, is_section, meaning};
-use crate::impulse::formats::unknown;
-use crate::impulse::response::{ImpulseResponse, check_size_and_memory};
+use crate::formats::unknown;
+use crate::impulse::{ImpulseResponse, check_size_and_memory};
 use crate::text::line::{Line, lines};
 use anyhow::{Error, Result, anyhow};
 

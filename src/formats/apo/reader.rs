@@ -5,11 +5,11 @@ use super::command::{ApoCommand, command, delay, gain_db, is_config};
 use super::titles::Titles;
 use super::{channels, graphic};
 use crate::audio::{Place, Source};
-use crate::impulse::chain::{Chain, Channel, ChannelSelection, Effect, FilterKind, Step};
-use crate::impulse::design::{Curve, Points};
-use crate::impulse::formats::preamp;
-use crate::impulse::formats::request::{Purpose, Request, Text};
-use crate::impulse::response::check_size;
+use crate::formats::preamp;
+use crate::formats::request::{Purpose, Request, Text};
+use crate::impulse::{
+    Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Points, Step, check_size,
+};
 use crate::text::charset;
 use crate::text::line::{Line, QUOTES, excerpt, lines};
 use anyhow::{Context, Result, bail, ensure};

@@ -5,7 +5,7 @@ use super::{
     apo, audio, band_table, curve_table, easyeffects, eqmac, foobar, npy, sofa, taps, unknown,
 };
 use crate::audio::Source;
-use crate::impulse::chain::Chain;
+use crate::impulse::Chain;
 use crate::text::charset;
 use anyhow::Result;
 

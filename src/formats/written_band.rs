@@ -1,6 +1,6 @@
 //! A band as a file gives it, checked and completed by the rules of Equalizer APO.
 
-use crate::impulse::chain::{Band, BandType, Chain, ChannelSelection, Effect, Step, Width};
+use crate::impulse::{Band, BandType, Chain, ChannelSelection, Effect, Step, Width};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, bail, ensure};
 use std::f64::consts::FRAC_1_SQRT_2;

@@ -2,7 +2,7 @@
 
 use super::words::Words;
 use crate::audio::Time;
-use crate::impulse::chain::Chain;
+use crate::impulse::Chain;
 use crate::text::line::{Line, QUOTES, excerpt, lines, number};
 use crate::text::units::Unit;
 use anyhow::{Context, Result};
