@@ -2,11 +2,11 @@
 
 use super::design::miss::{AUDIBLE_HZ, gains};
 use super::design::{Design, Miss, minimum_phase};
-use super::first::TargetAudio;
 use super::level::Normalize;
 use super::matrix::Matrix;
 use super::recipe::Recipe;
 use super::response::{ImpulseResponse, check_memory, check_size_and_memory};
+use super::target::TargetAudio;
 use crate::audio::{Time, to_db};
 use crate::fft::Dft;
 use anyhow::{Context, Result};

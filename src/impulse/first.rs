@@ -1,64 +1,48 @@
 //! The first filter of a recipe: its files stacked, edited and wired.
 
 use super::chain::Chain;
-use super::edit::{self, Edits};
+use super::edit;
 use super::matrix::Matrix;
+use super::recipe::Recipe;
 use super::response::{ImpulseResponse, check_memory};
+use super::target::{TargetAudio, bring_to_rate};
 use super::wiring::{IrRouting, Wiring};
 use crate::audio::speakers::Position;
 use anyhow::Result;
-use std::collections::BTreeSet;
 
-/// The sound that a filter is made for.
-#[derive(Clone, Debug)]
-pub struct TargetAudio {
-    pub speakers: Vec<Position>,
-    pub rate_hz: u32,
-    /// The sample rate to assume for taps whose file states none.
-    pub unstated_hz: u32,
-}
-
-#[derive(Clone, Copy)]
-pub struct FirstFilter<'a> {
-    /// The chains whose channels are stacked. There is at least one.
-    pub chains: &'a [Chain],
-    pub edits: &'a Edits,
-    pub routing: IrRouting,
-}
-
-impl<'a> FirstFilter<'a> {
+impl Recipe {
     /// The only chain, if it is not plain taps and no option overrides its own wiring. With `None`,
     /// the filter is a stack of channels, which `routing` wires.
-    pub fn self_wired(self) -> Option<&'a Chain> {
-        let [only] = self.chains else { return None };
+    pub(super) fn self_wired(&self) -> Option<&Chain> {
+        let [only] = &self.first[..] else { return None };
         let is_left_alone = self.edits.channels.is_empty() && self.routing == IrRouting::Auto;
         (is_left_alone && only.taps().is_none()).then_some(only)
     }
 
-    pub fn name(self) -> String {
-        self.chains.iter().map(|chain| &chain.name[..]).collect::<Vec<_>>().join(" + ")
+    pub(super) fn first_name(&self) -> String {
+        self.first.iter().map(|chain| &chain.name[..]).collect::<Vec<_>>().join(" + ")
     }
 
     /// How many channels the stack has.
-    pub fn stacked_channels(self) -> Result<usize> {
+    pub(super) fn stacked_channels(&self) -> Result<usize> {
         let widths = self.widths()?.into_iter();
         Ok(if self.routing == IrRouting::Sum { widths.max().unwrap_or(1) } else { widths.sum() })
     }
 
     /// The channels of each file. A picked channel, or one of a lone file, counts as a file.
-    fn widths(self) -> Result<Vec<usize>> {
+    fn widths(&self) -> Result<Vec<usize>> {
         let own = |chain: &Chain| match chain.taps() {
             Some(taps) => Ok(taps.channels.len()),
             None => Ok(chain.wiring(&chain.own_speakers())?.in_order().0.len()),
         };
-        match (self.edits.channels.len(), self.chains) {
+        match (self.edits.channels.len(), &self.first[..]) {
             (0, [only]) => Ok(vec![1; own(only)?]),
             (0, chains) => chains.iter().map(own).collect(),
             (picked, _) => Ok(vec![1; picked]),
         }
     }
 
-    pub fn wiring(self, speakers: &[Position]) -> Result<Wiring> {
+    pub(super) fn first_wiring(&self, speakers: &[Position]) -> Result<Wiring> {
         match self.self_wired() {
             Some(chain) => chain.wiring(speakers),
             None => self.routing.wiring(self.stacked_channels()?, speakers),
@@ -66,14 +50,14 @@ impl<'a> FirstFilter<'a> {
     }
 
     /// The filter at the audio's rate, with every edit but the pre-delay.
-    pub fn matrix(self, audio: &TargetAudio) -> Result<Matrix> {
+    pub(super) fn first_matrix(&self, audio: &TargetAudio) -> Result<Matrix> {
         let Some(chain) = self.self_wired() else {
             let response = self.stack(audio)?;
             let wiring = self.routing.wiring(response.channels.len(), &audio.speakers)?;
             if (wiring.inputs, wiring.outputs, self.routing) == (1, 4, IrRouting::Auto) {
                 log::info!(
                     "mono audio through the 4 channels of {} gives 4 outputs; for stereo from a true-stereo IR, add --ir-channels 1,2",
-                    self.name()
+                    self.first_name()
                 );
             }
             return Ok(Matrix { response, wiring });
@@ -84,26 +68,26 @@ impl<'a> FirstFilter<'a> {
     }
 
     /// The channels of all the chains, each made for its own speakers.
-    pub fn stack(self, audio: &TargetAudio) -> Result<ImpulseResponse> {
+    pub(super) fn stack(&self, audio: &TargetAudio) -> Result<ImpulseResponse> {
         let own = |chain: &Chain| match chain.taps() {
             Some(taps) => check_memory(taps.bytes()).map(|()| taps.clone()),
             None => Ok(chain.matrix(&chain.own_speakers(), audio.rate_hz)?.in_order()?.response),
         };
-        let parts = self.chains.iter().map(own).collect::<Result<_>>()?;
+        let parts = self.first.iter().map(own).collect::<Result<_>>()?;
         self.edited(edit::pick(parts, &self.edits.channels)?, audio)
     }
 
     fn edited(
-        self,
+        &self,
         mut parts: Vec<ImpulseResponse>,
         audio: &TargetAudio,
     ) -> Result<ImpulseResponse> {
         parts.iter_mut().for_each(|part| _ = part.rate_hz.get_or_insert(audio.unstated_hz));
         edit::centre_if_symmetric(&mut parts)?;
         if self.edits.trim {
-            edit::trim(&mut parts, &self.name());
+            edit::trim(&mut parts, &self.first_name());
         }
-        bring_to_rate(&mut parts, audio, &self.name())?;
+        bring_to_rate(&mut parts, audio, &self.first_name())?;
         let mut response = ImpulseResponse::stack(parts)?;
         if self.routing == IrRouting::Sum {
             response.average(&self.widths()?)?;
@@ -111,21 +95,4 @@ impl<'a> FirstFilter<'a> {
         self.edits.length.map_or(Ok(()), |time| response.shorten(time.frames(audio.rate_hz)))?;
         Ok(response)
     }
-}
-
-/// Resamples those of the `parts` of one filter that are at another rate than the audio.
-pub fn bring_to_rate(parts: &mut [ImpulseResponse], audio: &TargetAudio, name: &str) -> Result<()> {
-    let (mut rates, rate_hz) = (BTreeSet::new(), audio.rate_hz);
-    for part in parts {
-        let own_hz = *part.rate_hz.get_or_insert(audio.unstated_hz);
-        if own_hz != rate_hz {
-            *part = part.resampled(own_hz, rate_hz)?;
-        }
-        rates.insert(own_hz);
-    }
-    let which = if rates.len() > 1 { "part of " } else { "" };
-    for from_hz in rates.into_iter().filter(|&hz| hz != rate_hz) {
-        log::info!("resampled {which}{name} from {from_hz} to {rate_hz} Hz");
-    }
-    Ok(())
 }

@@ -1,7 +1,7 @@
 //! The gain that the level options give a filter.
 
-use super::first::TargetAudio;
 use super::matrix::Matrix;
+use super::target::TargetAudio;
 use crate::audio::{from_db, to_db};
 use anyhow::{Result, ensure};
 

@@ -1,9 +1,9 @@
 //! A recipe's filter when there is no audio to make it for, as when it is shown or saved.
 
 use super::chain::Chain;
-use super::first::TargetAudio;
 use super::matrix::Matrix;
 use super::recipe::Recipe;
+use super::target::TargetAudio;
 use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
 use crate::audio::speakers::Position;
 use anyhow::{Context, Result};
@@ -12,12 +12,12 @@ impl Recipe {
     /// The filter for the audio that it is most likely meant for. One that takes surround to two
     /// ears is made for `binaural_inputs` channels.
     pub fn preview(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Matrix> {
-        let (audio, first) = (self.likely_audio(rate_hz, binaural_inputs)?, self.first_filter());
-        if first.self_wired().is_some() || first.wiring(&audio.speakers).is_ok() {
+        let audio = self.likely_audio(rate_hz, binaural_inputs)?;
+        if self.self_wired().is_some() || self.first_wiring(&audio.speakers).is_ok() {
             return Ok(self.whole(&audio)?.matrix);
         }
         // The channels fit no routing, but can still be shown, each by itself.
-        let response = first.stack(&audio).with_context(|| first.name())?;
+        let response = self.stack(&audio).with_context(|| self.first_name())?;
         let wiring = Wiring::parallel(response.channels.len(), |channel| channel);
         Ok(self.complete(Matrix { response, wiring }, &audio)?.matrix)
     }
@@ -29,12 +29,12 @@ impl Recipe {
 
     /// The number of input channels that the recipe's first filter of more than one is made for.
     fn likely_inputs(&self, binaural_inputs: usize) -> Result<usize> {
-        let (first, own) = (self.first_filter(), |chain: &Chain| chain.own_speakers().len());
-        let of_first = match (first.self_wired(), self.routing) {
+        let own = |chain: &Chain| chain.own_speakers().len();
+        let of_first = match (self.self_wired(), self.routing) {
             (Some(chain), _) => own(chain),
             (None, IrRouting::Hesuvi | IrRouting::Split) => 1,
-            (None, IrRouting::Matrix) => 2 - first.stacked_channels()? % 2,
-            (None, IrRouting::Auto | IrRouting::Sum) => match first.stacked_channels()? {
+            (None, IrRouting::Matrix) => 2 - self.stacked_channels()? % 2,
+            (None, IrRouting::Auto | IrRouting::Sum) => match self.stacked_channels()? {
                 4 => 2,
                 channels => channels,
             },
@@ -52,10 +52,9 @@ impl Recipe {
 
     /// Each usual number of input channels that the filter takes, and its routing in words.
     pub fn routings(&self) -> Vec<(usize, String)> {
-        let first = self.first_filter();
-        let own_channels = match first.self_wired() {
+        let own_channels = match self.self_wired() {
             Some(chain) => chain.own_speakers().len(),
-            None => first.stacked_channels().unwrap_or(1),
+            None => self.stacked_channels().unwrap_or(1),
         };
         let usual = if self.is_binaural() { vec![2, 6, 8] } else { vec![1, 2, own_channels] };
         let described = usual.iter().enumerate().filter_map(|(place, &inputs)| {

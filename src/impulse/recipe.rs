@@ -2,10 +2,10 @@
 
 use super::chain::{Chain, Effect, FilterKind};
 use super::edit::Edits;
-use super::first::{FirstFilter, TargetAudio, bring_to_rate};
 use super::level::{Gain, Level, Part};
 use super::matrix::Matrix;
 use super::response::check_memory;
+use super::target::{TargetAudio, bring_to_rate};
 use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
 use crate::audio::Place;
 use crate::audio::speakers::Position;
@@ -49,15 +49,11 @@ impl Recipe {
     /// The whole filter's name in messages.
     pub fn name(&self) -> String {
         let then = self.then.iter().map(|chain| format!(" then {}", chain.name));
-        self.first_filter().name() + &then.collect::<String>()
+        self.first_name() + &then.collect::<String>()
     }
 
     pub fn chains(&self) -> impl Iterator<Item = &Chain> {
         self.first.iter().chain(&self.then)
-    }
-
-    pub(super) fn first_filter(&self) -> FirstFilter<'_> {
-        FirstFilter { chains: &self.first, edits: &self.edits, routing: self.routing }
     }
 
     /// The rate of the first taps that state one.
@@ -85,9 +81,8 @@ impl Recipe {
 
     /// Whether it takes surround sound to two ears.
     pub fn is_binaural(&self) -> bool {
-        let mut wired_by_itself = self.first_filter().self_wired().into_iter().chain(&self.then);
-        let is_whole_set =
-            self.first_filter().stacked_channels().is_ok_and(|it| it == HESUVI_CHANNELS);
+        let mut wired_by_itself = self.self_wired().into_iter().chain(&self.then);
+        let is_whole_set = self.stacked_channels().is_ok_and(|it| it == HESUVI_CHANNELS);
         self.routing == IrRouting::Hesuvi
             || self.routing == IrRouting::Auto && is_whole_set
             || wired_by_itself.any(|chain| chain.kind == FilterKind::Head)
@@ -95,7 +90,7 @@ impl Recipe {
 
     /// The whole filter's wiring for audio with these speakers, found without making any taps.
     pub(crate) fn wiring(&self, speakers: &[Position]) -> Result<Wiring> {
-        self.then.iter().try_fold(self.first_filter().wiring(speakers)?, |so_far, chain| {
+        self.then.iter().try_fold(self.first_wiring(speakers)?, |so_far, chain| {
             Ok(so_far.then(&chain.wiring(&so_far.output_speakers(speakers))?).0)
         })
     }
@@ -110,8 +105,7 @@ impl Recipe {
     }
 
     pub(crate) fn whole(&self, audio: &TargetAudio) -> Result<WholeFilter> {
-        let first =
-            self.first_filter().matrix(audio).with_context(|| self.first_filter().name())?;
+        let first = self.first_matrix(audio).with_context(|| self.first_name())?;
         self.complete(first, audio)
     }
 
@@ -119,7 +113,7 @@ impl Recipe {
     pub(super) fn complete(&self, first: Matrix, audio: &TargetAudio) -> Result<WholeFilter> {
         let mut delay_frames = self.delay_frames(&first);
         let shaped = self.shape(first, delay_frames, audio);
-        let mut factors = vec![shaped.with_context(|| self.first_filter().name())?];
+        let mut factors = vec![shaped.with_context(|| self.first_name())?];
         let mut speakers = factors[0].wiring.output_speakers(&audio.speakers);
         for chain in &self.then {
             let next = chain.matrix(&speakers, audio.rate_hz).and_then(Matrix::in_order);
@@ -134,7 +128,7 @@ impl Recipe {
         if !self.then.is_empty() {
             whole = whole.in_order().with_context(|| self.name())?;
         }
-        let is_chain = !self.then.is_empty() || self.first_filter().self_wired().is_some();
+        let is_chain = !self.then.is_empty() || self.self_wired().is_some();
         let cut_db = self.set_level(Part::Whole { is_chain }, &mut whole, audio);
         Ok(WholeFilter {
             matrix: whole,
