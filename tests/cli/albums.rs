@@ -81,7 +81,7 @@ fn at_another_rate_the_tracks_still_join_to_the_whole_on_any_number_of_threads()
 fn tracks_of_other_depths_share_the_level_and_another_rate_starts_afresh() {
     let folder = Folder::new();
     // The taps 2, 2 at any rate.
-    folder.write("echo.txt", "Copy: E=1\nChannel: E\nDelay: 1 samples\nCopy: 1=2.0*1+2.0*E\n");
+    folder.write("echo.txt", "Filter: ON IIR Order 1 Coefficients 2 2 1 0");
     folder.write_wav_as("in/1.wav", &[vec![0.5; 10]], RATE_HZ, Some(24));
     folder.write_wav("in/2.wav", &[vec![0.125; 10]]);
     folder.write_wav_as("in/3.wav", &[vec![0.125; 10]], 44_100, Some(24));
