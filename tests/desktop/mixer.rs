@@ -1,10 +1,22 @@
 //! What a user does to irfilter's streams in a mixer.
 
 use crate::server::{Desk, on_each_server, pause};
+use crate::support::wait_until;
 use crate::system::{assert_level, hum, start};
 
 fn own_stream(desk: &Desk) -> String {
     desk.ask("pactl list sink-inputs | awk '/^Sink Input/ { id = substr($3, 2) } /Filtered sound/ { print id }'")
+}
+
+/// PipeWire 1.x can confirm a move from pactl and never record it, so this asks until it shows.
+fn move_to_headphones(desk: &Desk, stream: &str) {
+    let sink = desk.ask("pactl list short sinks | awk '$2 == \"headphones\" { print $1 }'");
+    wait_until(|| {
+        desk.ask(&format!("pactl move-sink-input {stream} headphones"));
+        pause(0.1);
+        desk.ask(&format!("pactl list short sink-inputs | awk '$1 == {stream} {{ print $2 }}'"))
+            == sink
+    });
 }
 
 #[test]
@@ -16,7 +28,7 @@ fn what_is_done_to_one_command_s_stream_reaches_no_other_s() {
         let player = desk.irfilter("play --ir unit.txt hum.wav");
         let stream = own_stream(desk);
         desk.ask(&format!("pactl set-sink-input-volume {stream} 50%"));
-        desk.ask(&format!("pactl move-sink-input {stream} headphones"));
+        move_to_headphones(desk, &stream);
         assert_level(desk, "headphones", 0.5 / 8.0);
         drop(player);
         // Nor does the desktop's own stream come back as it was left.
