@@ -333,6 +333,25 @@ fn a_cover_is_kept_however_its_description_is_encoded() {
 }
 
 #[test]
+fn version_2_4_is_read_with_seven_bit_sizes_or_the_plain_ones_of_old_itunes() {
+    // A wrong size can lead to zeros in the image, which look like the tag's padding.
+    for (image_bytes, filler) in [(200, 0), (300, 0xff), (4083, 0), (70_000, b'A')] {
+        let image = [&b"\xff\xd8\xff"[..], &vec![filler; image_bytes], b"\xff\xd9"].concat();
+        let body = [&b"\0image/jpeg\0\x03\0"[..], &image].concat();
+        let plain = id3_frame(4, "APIC", 0, &body);
+        let proper = [b"APIC", &id3(4, &body)[6..10], &[0, 0], &body].concat();
+        let title = id3_frame(4, "TIT2", 0, b"\0Song");
+        for (cover, padding) in [(&plain, 0), (&plain, 9000), (&proper, 0), (&proper, 9000)] {
+            for frames in [[&cover[..], &title], [&title, cover]] {
+                let file = id3(4, &[frames.concat(), vec![0; padding]].concat());
+                assert!(read(file.clone()).pictures[0].data() == image, "{image_bytes}");
+                assert_eq!(fields(file), ["TITLE=Song"]);
+            }
+        }
+    }
+}
+
+#[test]
 fn fields_past_the_limit_are_left_out_as_damage() {
     let values = [&b"\0"[..], &b"x\0".repeat(MAX_FIELDS + 1)].concat();
     let tags = read(mp3(3, &[("TPE1", &values)]));

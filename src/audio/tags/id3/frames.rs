@@ -31,36 +31,73 @@ pub fn split(tag: &[u8]) -> (Vec<Frame>, bool) {
     if flags & UNSYNCHRONISED != 0 && version < 4 {
         resynchronise(&mut body);
     }
-    let size = |bytes: &[u8]| {
-        if version < 4 { Big.unsigned(bytes) as usize } else { seven_bit_size(bytes) }
-    };
     let skipped = match body.get(..4).filter(|_| flags & EXTENDED_HEADER != 0) {
-        Some(bytes) => size(bytes).saturating_add(if version < 4 { 4 } else { 0 }),
+        Some(size) if version < 4 => plain_size(size).saturating_add(4),
+        Some(size) => seven_bit_size(size),
         None => 0,
     };
-    let (id_bytes, header_bytes) = if version == 2 { (3, 6) } else { (4, 10) };
-    let (mut rest, mut frames) = (body.get(skipped..).unwrap_or_default(), Vec::new());
-    let (mut is_whole, mut room_bytes) = (skipped <= body.len(), MAX_TAG_BYTES);
-    while let Some(header) = rest.get(..header_bytes)
-        && let Some(id) = frame_id(&header[..id_bytes])
-        && let Some(frame) =
-            rest.split_off(..size(&header[id_bytes..2 * id_bytes]).saturating_add(header_bytes))
-    {
-        let bits = Big.unsigned(&header[header_bytes - 2..]) as u16;
+    let Some(body) = body.get(skipped..) else { return (Vec::new(), false) };
+    let Walk { stored, rest } = Walk::best(body, version);
+    let mut is_whole = rest.first().map_or(!is_cut, |&byte| byte == 0);
+    let (mut frames, mut room_bytes) = (Vec::new(), MAX_TAG_BYTES);
+    for StoredFrame { id, flags: bits, body } in stored {
         let (version, mut packing) = match version {
             2 => (Id3v2Version::V2, FrameFlags::default()),
             3 => (Id3v2Version::V3, FrameFlags::parse_id3v23(bits)),
             _ => (Id3v2Version::V4, FrameFlags::parse_id3v24(bits)),
         };
         packing.unsynchronisation |= version == Id3v2Version::V4 && flags & UNSYNCHRONISED != 0;
-        if packing.encryption.is_none() && frame.len() > header_bytes {
-            match unpacked(&frame[header_bytes..], packing, &mut room_bytes) {
+        if packing.encryption.is_none() && !body.is_empty() {
+            match unpacked(body, packing, &mut room_bytes) {
                 Some(body) => frames.push(Frame { id, version, body }),
                 None => is_whole = false,
             }
         }
     }
-    (frames, is_whole && rest.first().map_or(!is_cut, |&byte| byte == 0))
+    (frames, is_whole)
+}
+
+struct StoredFrame<'a> {
+    id: String,
+    flags: u16,
+    body: &'a [u8],
+}
+
+/// The frames that one reading of their sizes finds, and the bytes after them.
+struct Walk<'a> {
+    stored: Vec<StoredFrame<'a>>,
+    rest: &'a [u8],
+}
+
+impl<'a> Walk<'a> {
+    /// Version 2.4 has seven-bit sizes, but old iTunes wrote plain ones there too.
+    fn best(body: &'a [u8], version: u8) -> Self {
+        let plain = Self::new(body, version, plain_size);
+        if version < 4 {
+            return plain;
+        }
+        let proper = Self::new(body, version, seven_bit_size);
+        let fit = |walk: &Self| (walk.stored.len(), walk.rest.iter().all(|&byte| byte == 0));
+        if fit(&plain) > fit(&proper) { plain } else { proper }
+    }
+
+    fn new(mut rest: &'a [u8], version: u8, size: fn(&[u8]) -> usize) -> Self {
+        let (id_bytes, header_bytes) = if version == 2 { (3, 6) } else { (4, 10) };
+        let mut stored = Vec::new();
+        while let Some(header) = rest.get(..header_bytes)
+            && let Some(id) = frame_id(&header[..id_bytes])
+            && let Some(frame) =
+                rest.split_off(..size(&header[id_bytes..2 * id_bytes]).saturating_add(header_bytes))
+        {
+            let flags = Big.unsigned(&header[2 * id_bytes..]) as u16;
+            stored.push(StoredFrame { id, flags, body: &frame[header_bytes..] });
+        }
+        Self { stored, rest }
+    }
+}
+
+fn plain_size(bytes: &[u8]) -> usize {
+    Big.unsigned(bytes) as usize
 }
 
 fn frame_id(bytes: &[u8]) -> Option<String> {
