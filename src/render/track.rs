@@ -96,6 +96,7 @@ impl<'a> Track<'a> {
             Access::Open { file, .. } => file.as_ref().and_then(Source::duplicate),
             Access::Closed => Some(Source::open(&self.job.input).context(self.name.clone())?),
         };
-        file.map_or(Ok(Tags::default()), Tags::read).with_context(|| self.name.clone())
+        file.map_or(Ok(Tags::default()), |it| Tags::read(it)?.checked())
+            .with_context(|| self.name.clone())
     }
 }

@@ -1,17 +1,17 @@
 //! Reading the tags of WAV and AIFF: an ID3 chunk, and text chunks for the fields that it lacks.
 
-use super::fields::{MAX_TAG_BYTES, Tags};
+use super::fields::{MAX_TAG_BYTES, PastLimit, Tags};
 use super::id3;
 use super::names::TagMapping;
 use crate::audio::ByteOrder::Big;
 use crate::audio::{Source, guess_text, wav};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use std::ops::Range;
 
 pub fn from_wav(mut source: Source) -> Result<Tags> {
     let mut all = Vec::new();
     for body in wav::chunks_named(&mut source, b"id3 ")? {
-        all.push(id3::read(&bytes_in(&mut source, body)?));
+        all.push(id3::read(&bytes_in(&mut source, body)?)?);
     }
     let info = wav::read_info(&mut source)?;
     // Drop the software field, as the output gets irfilter's own.
@@ -42,7 +42,7 @@ pub fn from_aiff(mut source: Source) -> Result<Tags> {
                 continue;
             }
             b"ID3 " | b"id3 " => {
-                all.push(id3::read(&bytes_in(&mut source, body)?));
+                all.push(id3::read(&bytes_in(&mut source, body)?)?);
                 continue;
             }
             _ => continue,
@@ -78,6 +78,9 @@ fn plain(name: &str, text: &[u8]) -> Tags {
     tags
 }
 
+/// As much of `range` as the file has.
 pub fn bytes_in(source: &mut Source, range: Range<u64>) -> Result<Vec<u8>> {
-    Ok(source.peek(range.start, (range.end - range.start).min(MAX_TAG_BYTES as u64) as usize)?)
+    let bytes = range.end.min(source.total_bytes().unwrap_or(0)).saturating_sub(range.start);
+    ensure!(bytes <= MAX_TAG_BYTES as u64, PastLimit);
+    Ok(source.peek(range.start, bytes as usize)?)
 }

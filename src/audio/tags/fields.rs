@@ -5,10 +5,18 @@ use super::rating::Rating;
 use lofty::picture::Picture;
 use std::collections::HashSet;
 
-/// No more than this is read of one tag, or unpacked from it.
+/// The limit on the size of one tag, and of what is unpacked from it.
 pub const MAX_TAG_BYTES: usize = 64 << 20;
-/// The most fields kept, as a small compressed tag can hold very many. More count as damage.
-pub const MAX_FIELDS: usize = 1 << 18;
+/// The limit on fields, pictures and timed lyrics together. The time that lofty takes to write
+/// them grows with the square of their number.
+pub const MAX_FIELDS: usize = 10_000;
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "its tags are past the limit of {MAX_FIELDS} fields or {} MiB; remove some, or give --no-tags",
+    MAX_TAG_BYTES >> 20
+)]
+pub struct PastLimit;
 
 /// Words that mark a field as made untrue by filtering. Only a name's letters and digits count.
 const STALE_WORDS: [&str; 7] =
@@ -101,6 +109,7 @@ pub struct Tags {
     pub(super) timed_lyrics: Vec<Vec<u8>>,
     /// Whether any part of the tags could not be read.
     pub is_damaged: bool,
+    pub(super) is_past_limit: bool,
     /// Whether the file has ReplayGain. Its values are not among the fields.
     pub has_replay_gain: bool,
 }
@@ -110,12 +119,22 @@ impl Tags {
         Self { is_damaged: true, ..Self::default() }
     }
 
+    pub(super) fn past_limit() -> Self {
+        Self { is_past_limit: true, ..Self::default() }
+    }
+
+    /// Refuses tags that are too large to be carried whole.
+    pub fn checked(self) -> anyhow::Result<Self> {
+        let count = self.fields.len() + self.pictures.len() + self.timed_lyrics.len();
+        anyhow::ensure!(!self.is_past_limit && count <= MAX_FIELDS, PastLimit);
+        Ok(self)
+    }
+
     /// Adds a field, unless filtering makes it untrue.
     pub(super) fn add(&mut self, field: Field) {
         self.has_replay_gain |= field.name.to_ascii_uppercase().starts_with("REPLAYGAIN_");
-        if self.fields.len() >= MAX_FIELDS {
-            self.is_damaged = true;
-        } else if !field.name.is_empty() && !field.is_stale() {
+        self.is_past_limit |= self.fields.len() > MAX_FIELDS;
+        if !self.is_past_limit && !field.name.is_empty() && !field.is_stale() {
             self.fields.push(field);
         }
     }
@@ -158,16 +177,18 @@ impl Tags {
         let (mut tags, mut keys) = (Self::default(), HashSet::new());
         for mut part in parts {
             part.fields.retain(|field| !keys.contains(&key(field)));
-            keys.extend(part.fields.iter().take(MAX_FIELDS - tags.fields.len()).map(key));
+            keys.extend(part.fields.iter().map(key));
             tags.append(part);
+            if tags.is_past_limit {
+                break;
+            }
         }
         tags
     }
 
     fn append(&mut self, other: Self) {
         self.fields.extend(other.fields);
-        self.is_damaged |= self.fields.len() > MAX_FIELDS;
-        self.fields.truncate(MAX_FIELDS);
+        self.is_past_limit |= other.is_past_limit || self.fields.len() > MAX_FIELDS;
         self.pictures.extend(other.pictures);
         self.timed_lyrics.extend(other.timed_lyrics);
         self.is_damaged |= other.is_damaged;

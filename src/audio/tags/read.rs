@@ -1,6 +1,6 @@
 //! Finding a file's tags.
 
-use super::fields::{MAX_TAG_BYTES, Tags};
+use super::fields::{MAX_TAG_BYTES, PastLimit, Tags};
 use super::{chunks, id3, mp3_end, mp4, vorbis};
 use crate::audio::container::id3_tag_bytes;
 use crate::audio::{Container, Source};
@@ -14,9 +14,13 @@ impl Tags {
     pub fn read(file: Source) -> Result<Self> {
         apply_global_options(GlobalOptions::new().allocation_limit(MAX_TAG_BYTES));
         let disk = file.disk_errors();
-        let read = catch_unwind(AssertUnwindSafe(|| from_any(file).ok()));
+        let read = catch_unwind(AssertUnwindSafe(|| from_any(file)));
         disk.check()?;
-        Ok(read.ok().flatten().unwrap_or_else(Self::damaged))
+        Ok(match read {
+            Ok(Ok(tags)) => tags,
+            Ok(Err(error)) if error.is::<PastLimit>() => Self::past_limit(),
+            _ => Self::damaged(),
+        })
     }
 }
 
@@ -24,7 +28,7 @@ fn from_any(mut file: Source) -> Result<Tags> {
     let mut all = Vec::new();
     let Some(mut audio) = file.duplicate() else { return Ok(Tags::default()) };
     while let Some(bytes) = id3_tag_bytes(&file.peek(0, id3::HEADER_BYTES)?) {
-        all.push(id3::read(&file.peek(0, bytes.min(MAX_TAG_BYTES))?));
+        all.push(id3::read(&chunks::bytes_in(&mut file, 0..bytes as u64)?)?);
         file.discard(bytes as u64)?;
     }
     let container = Container::search(&mut audio)?;

@@ -1,5 +1,5 @@
 use super::Tags;
-use super::fields::MAX_FIELDS;
+use super::fields::{MAX_FIELDS, MAX_TAG_BYTES, PastLimit};
 use super::names::{TABLE, TagMapping};
 use crate::audio::flac::header::{BlockKind, SIGNATURE, comments_body};
 use crate::audio::{Source, wav};
@@ -81,7 +81,7 @@ fn read(file: Vec<u8>) -> Tags {
 
 /// What FLAC gets of a file whose tags are sound.
 fn fields(file: Vec<u8>) -> Vec<String> {
-    let tags = read(file);
+    let tags = read(file).checked().unwrap();
     assert!(!tags.is_damaged);
     let mut fields = tags.for_flac("").fields;
     fields.sort();
@@ -257,10 +257,9 @@ fn flac_gets_only_names_that_it_allows() {
 }
 
 #[test]
-fn a_great_many_fields_all_come_through() {
-    const COUNT: usize = 20_000;
-    for file in files(COUNT) {
-        assert_eq!(fields(as_wav(file)).len(), COUNT);
+fn as_many_fields_as_the_limit_all_come_through() {
+    for file in files(MAX_FIELDS) {
+        assert_eq!(fields(as_wav(file)).len(), MAX_FIELDS);
     }
 }
 
@@ -352,8 +351,33 @@ fn version_2_4_is_read_with_seven_bit_sizes_or_the_plain_ones_of_old_itunes() {
 }
 
 #[test]
-fn fields_past_the_limit_are_left_out_as_damage() {
+fn tags_past_a_limit_are_refused() {
     let values = [&b"\0"[..], &b"x\0".repeat(MAX_FIELDS + 1)].concat();
-    let tags = read(mp3(3, &[("TPE1", &values)]));
-    assert!(tags.is_damaged && (1..=MAX_FIELDS).contains(&tags.fields.len()));
+    let mut deflated = vec![0; 4];
+    let zeros = io::repeat(0).take(MAX_TAG_BYTES as u64 + 1);
+    ZlibEncoder::new(zeros, Compression::fast()).read_to_end(&mut deflated).unwrap();
+    let others = [
+        mp3(3, &[("TPE1", &values)]),
+        id3(3, &id3_frame(3, "TIT2", 0x80, &deflated)),
+        id3(3, &vec![0; MAX_TAG_BYTES]),
+    ];
+    for (index, file) in files(MAX_FIELDS + 1).into_iter().chain(others).enumerate() {
+        assert!(read(file).checked().is_err_and(|error| error.is::<PastLimit>()), "{index}");
+    }
+}
+
+#[test]
+fn fields_that_would_make_the_same_id3_frame_are_all_kept() {
+    let all = [
+        "ACOUSTID_ID=a",
+        "Acoustid Id=b",
+        "WEBSITE=http://a.b/",
+        "WEBSITE=http://c.d/",
+        "LYRICS=la",
+        "LYRICS=lo",
+    ];
+    assert_eq!(
+        fields(as_wav(flac(&all))),
+        ["ACOUSTID_ID=a", "ACOUSTID_ID=b", all[4], all[5], all[2], all[3]]
+    );
 }

@@ -1,14 +1,14 @@
 //! Reading the Vorbis comments of FLAC and Ogg. Field names are kept as they are.
 
-use super::fields::{Field, MAX_TAG_BYTES, Tags};
+use super::fields::{Field, MAX_TAG_BYTES, PastLimit, Tags};
 use super::synonyms::with_totals_apart;
 use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, read_blocks};
 use crate::audio::{Source, guess_text};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use data_encoding::BASE64_MIME_PERMISSIVE;
 use lofty::config::ParsingMode;
 use lofty::picture::Picture;
-use std::io::BufReader;
+use std::io::{BufReader, Seek};
 
 /// Where the first packet starts: after the header of a page with one segment.
 const OGG_FIRST_PACKET: u64 = 28;
@@ -32,7 +32,10 @@ pub fn from_ogg(mut source: Source) -> Result<Tags> {
     let mut tags = Tags::default();
     if source.peek(OGG_FIRST_PACKET, 7)? == b"\x01vorbis" {
         source.truncate(MAX_TAG_BYTES as u64);
-        let (packets, _) = ogg_pager::Packets::read_count(&mut BufReader::new(source), 2)?;
+        let mut pages = BufReader::new(source);
+        let read = ogg_pager::Packets::read_count(&mut pages, 2);
+        ensure!(pages.stream_position()? < MAX_TAG_BYTES as u64, PastLimit);
+        let (packets, _) = read?;
         let body = packets.get(1).and_then(|packet| packet.strip_prefix(b"\x03vorbis"));
         add_comments(&mut tags, body.unwrap_or_default());
     }

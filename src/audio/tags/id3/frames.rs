@@ -2,9 +2,10 @@
 
 use crate::audio::ByteOrder::Big;
 use crate::audio::container::{id3_tag_bytes, seven_bit_size};
-use crate::audio::tags::fields::MAX_TAG_BYTES;
+use crate::audio::tags::fields::{MAX_FIELDS, MAX_TAG_BYTES, PastLimit};
+use anyhow::{Result, ensure};
 use flate2::read::ZlibDecoder;
-use lofty::id3::v2::{FrameFlags, Id3v2Version, upgrade_v2};
+use lofty::id3::v2::{FrameFlags, upgrade_v2};
 use std::io::Read;
 
 pub const HEADER_BYTES: usize = 10;
@@ -14,16 +15,16 @@ const EXTENDED_HEADER: u8 = 0x40;
 pub struct Frame {
     /// The frame's id. Those of version 2.2 are upgraded to their four-letter form.
     pub id: String,
-    pub version: Id3v2Version,
+    /// The unpacked body, in the layout of version 2.4.
     pub body: Vec<u8>,
 }
 
 /// Splits a tag into the frames that can be read. The flag is false if any were lost to damage.
-pub fn split(tag: &[u8]) -> (Vec<Frame>, bool) {
+pub fn split(tag: &[u8]) -> Result<(Vec<Frame>, bool)> {
     let (Some(_), Some((&[.., version, _, flags, a, b, c, d], body))) =
         (id3_tag_bytes(tag), tag.split_first_chunk::<HEADER_BYTES>())
     else {
-        return (Vec::new(), false);
+        return Ok((Vec::new(), false));
     };
     let stated_bytes = seven_bit_size(&[a, b, c, d]);
     let is_cut = body.len() < stated_bytes;
@@ -36,25 +37,29 @@ pub fn split(tag: &[u8]) -> (Vec<Frame>, bool) {
         Some(size) => seven_bit_size(size),
         None => 0,
     };
-    let Some(body) = body.get(skipped..) else { return (Vec::new(), false) };
+    let Some(body) = body.get(skipped..) else { return Ok((Vec::new(), false)) };
     let Walk { stored, rest } = Walk::best(body, version);
+    ensure!(stored.len() <= MAX_FIELDS, PastLimit);
     let mut is_whole = rest.first().map_or(!is_cut, |&byte| byte == 0);
     let (mut frames, mut room_bytes) = (Vec::new(), MAX_TAG_BYTES);
     for StoredFrame { id, flags: bits, body } in stored {
-        let (version, mut packing) = match version {
-            2 => (Id3v2Version::V2, FrameFlags::default()),
-            3 => (Id3v2Version::V3, FrameFlags::parse_id3v23(bits)),
-            _ => (Id3v2Version::V4, FrameFlags::parse_id3v24(bits)),
+        let mut packing = match version {
+            4 => FrameFlags::parse_id3v24(bits),
+            _ => FrameFlags::parse_id3v23(bits),
         };
-        packing.unsynchronisation |= version == Id3v2Version::V4 && flags & UNSYNCHRONISED != 0;
+        packing.unsynchronisation |= version == 4 && flags & UNSYNCHRONISED != 0;
         if packing.encryption.is_none() && !body.is_empty() {
             match unpacked(body, packing, &mut room_bytes) {
-                Some(body) => frames.push(Frame { id, version, body }),
+                Some(body) if version == 2 && id == "APIC" => {
+                    frames.push(Frame { id, body: with_mime_type(body) })
+                }
+                Some(body) => frames.push(Frame { id, body }),
                 None => is_whole = false,
             }
         }
     }
-    (frames, is_whole)
+    ensure!(room_bytes > 0, PastLimit);
+    Ok((frames, is_whole))
 }
 
 struct StoredFrame<'a> {
@@ -84,7 +89,8 @@ impl<'a> Walk<'a> {
     fn new(mut rest: &'a [u8], version: u8, size: fn(&[u8]) -> usize) -> Self {
         let (id_bytes, header_bytes) = if version == 2 { (3, 6) } else { (4, 10) };
         let mut stored = Vec::new();
-        while let Some(header) = rest.get(..header_bytes)
+        while stored.len() <= MAX_FIELDS
+            && let Some(header) = rest.get(..header_bytes)
             && let Some(id) = frame_id(&header[..id_bytes])
             && let Some(frame) =
                 rest.split_off(..size(&header[id_bytes..2 * id_bytes]).saturating_add(header_bytes))
@@ -115,6 +121,15 @@ fn frame_id(bytes: &[u8]) -> Option<String> {
     (id.len() >= 3 && id.bytes().all(|byte| byte.is_ascii_alphanumeric())).then(|| later.into())
 }
 
+/// Replaces the three letters by which version 2.2 names a picture's format.
+fn with_mime_type(mut body: Vec<u8>) -> Vec<u8> {
+    if let Some(letters) = body.get(1..4).map(<[u8]>::to_ascii_lowercase) {
+        let format = if letters == b"jpg" { &b"jpeg"[..] } else { &letters };
+        body.splice(1..4, [b"image/", format, b"\0"].concat());
+    }
+    body
+}
+
 /// Undoes a frame's unsynchronisation and compression. Inflated bytes are charged to `room_bytes`,
 /// as a small tag could otherwise fill the memory.
 fn unpacked(stored: &[u8], packing: FrameFlags, room_bytes: &mut usize) -> Option<Vec<u8>> {
@@ -133,7 +148,7 @@ fn unpacked(stored: &[u8], packing: FrameFlags, room_bytes: &mut usize) -> Optio
     let mut inflated = Vec::new();
     let read = ZlibDecoder::new(&body[..]).take(*room_bytes as u64).read_to_end(&mut inflated);
     *room_bytes -= inflated.len();
-    (read.is_ok() && *room_bytes > 0).then_some(inflated)
+    read.ok().map(|_| inflated)
 }
 
 /// Takes out the zeros that keep bytes from looking like the start of an MP3 frame.

@@ -1,7 +1,11 @@
-//! Reading and writing ID3v2. `frames` cuts a tag of any version into `Frame`s, `read` turns those
-//! into `Field`s, and `write` makes a version 2.4 tag for a WAV file.
+//! Reading and writing ID3v2, whose frames lofty decodes and encodes.
+//!
+//! `frames` cuts a tag of any version into `Frame`s, as lofty would stop at the first damaged one
+//! and keep only the last of a repeated one. `read` turns those into `Field`s, and `write` makes a
+//! version 2.4 tag for a WAV file.
 
 mod frames;
+mod quirks;
 mod read;
 mod write;
 

@@ -1,15 +1,20 @@
 //! From ID3v2 frames to fields.
 
 use super::frames::{Frame, split};
+use super::quirks;
 use crate::audio::guess_text;
 use crate::audio::tags::fields::{Field, MAX_FIELDS, Tags};
 use crate::audio::tags::names::{Id3Place, TagMapping};
 use crate::audio::tags::rating::Rating;
 use crate::audio::tags::synonyms::standardised;
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use anyhow::Result;
+use lofty::TextEncoding;
 use lofty::id3::v1::GENRES;
-use lofty::id3::v2::Id3v2Version;
-use lofty::picture::{MimeType, Picture, PictureType};
+use lofty::id3::v2::Id3v2Version::V4;
+use lofty::id3::v2::{
+    AttachedPictureFrame, ExtendedUrlFrame, FrameFlags, FrameId, TextInformationFrame,
+};
+use lofty::picture::Picture;
 
 /// Before version 2.4, a date was spread over these frames.
 const DATE_PARTS: [&str; 4] = ["TYER", "TDAT", "TIME", "TORY"];
@@ -19,8 +24,8 @@ const IN_MILLISECONDS: u8 = 2;
 const MAX_DESCRIPTION_CHARS: usize = 1024;
 
 /// Reads an ID3v2 tag. A frame that cannot be read is left out, and marks the tags as damaged.
-pub fn read(tag: &[u8]) -> Tags {
-    let (mut frames, is_whole) = split(tag);
+pub fn read(tag: &[u8]) -> Result<Tags> {
+    let (mut frames, is_whole) = split(tag)?;
     let old_dates = take_old_dates(&mut frames);
     // iTunes keeps the grouping in `GRP1`, and then uses `TIT1` for the work.
     let is_of_itunes = frames.iter().any(|frame| frame.id == "GRP1");
@@ -33,7 +38,7 @@ pub fn read(tag: &[u8]) -> Tags {
     // A field's own frame wins over a synonym, so the dates are added before the renaming.
     let missing = |date: &Field| tags.values(&date.name).next().is_none();
     let old_dates: Vec<_> = old_dates.into_iter().filter(missing).collect();
-    Tags { fields: standardised([tags.fields, old_dates].concat()), ..tags }
+    Ok(Tags { fields: standardised([tags.fields, old_dates].concat()), ..tags })
 }
 
 fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
@@ -43,7 +48,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     );
     let name = name.map_or(id, |row| row.vorbis);
     match id {
-        "APIC" => tags.pictures.push(picture(body, frame.version)?),
+        "APIC" => tags.pictures.push(picture(frame.body)?),
         "COMM" | "USLT" => add_described(tags, id, body)?,
         "SYLT" if body.get(4) == Some(&IN_MILLISECONDS) => tags.timed_lyrics.push(frame.body),
         "POPM" => {
@@ -86,11 +91,13 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             }
         }
         "WXXX" => {
-            // Only the description is in the frame's encoding.
-            let (description, _) = described(texts(body)?);
-            let address = body[1..].rsplit(|&byte| byte == 0).find(|part| !part.is_empty());
+            let body = quirks::mended(id, frame.body.clone())?;
+            let link =
+                ExtendedUrlFrame::parse(&mut &body[..], FrameFlags::default(), V4).ok()??;
+            let (description, _) = described(quirks::texts(link.encoding, &link.description));
             let name = if description.is_empty() { "URL" } else { &description };
-            address.into_iter().for_each(|address| tags.push(name, &guess_text(address)));
+            let address = quirks::texts(TextEncoding::Latin1, &link.content).last();
+            address.iter().filter(|it| !it.is_empty()).for_each(|it| tags.push(name, it));
         }
         _ if id.starts_with('W') => match guess_text(body).trim_matches(char::is_control) {
             "" => {}
@@ -112,39 +119,19 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     Some(())
 }
 
-/// Reads a picture frame. lofty would drop the picture for a badly encoded description.
-fn picture(body: &[u8], version: Id3v2Version) -> Option<Picture> {
-    let (&encoding, rest) = body.split_first()?;
-    let (mime_type, rest) = match (version, rest) {
-        (Id3v2Version::V2, [b'J', b'P', b'G', rest @ ..]) => ("image/jpeg".into(), rest),
-        (Id3v2Version::V2, [a, b, c, rest @ ..]) => {
-            (format!("image/{}", guess_text(&[*a, *b, *c]).to_lowercase()), rest)
-        }
-        _ => split_text(rest)?,
-    };
-    let (&subject, rest) = rest.split_first()?;
-    let zero: &[u8] = if matches!(encoding, 1 | 2) { &[0, 0] } else { &[0] };
-    let units = rest.chunks(zero.len()).position(|unit| unit == zero);
-    let stated_start = units.map(|units| (units + 1) * zero.len());
-    // Some taggers end UTF-16 with a single zero, and the first pair then lies inside the image.
-    let starts_image = |&at: &usize| {
-        [&b"\0\xff\xd8\xff"[..], b"\0\x89PNG"].iter().any(|it| rest[at - 1..].starts_with(it))
-    };
-    let start = (1..stated_start.unwrap_or(rest.len())).find(starts_image).or(stated_start)?;
-    let (description, _) = described(decoded(encoding, &rest[..start])?);
-    let mut picture = Picture::unchecked(rest[start..].into());
-    if !mime_type.is_empty() {
-        picture = picture.mime_type(MimeType::from_str(&mime_type));
-    }
-    let mut picture = picture.pic_type(PictureType::from_u8(subject)).build();
-    picture.set_description(Some(description).filter(|text| !text.is_empty()));
+fn picture(body: Vec<u8>) -> Option<Picture> {
+    let body = quirks::mended("APIC", body)?;
+    let frame = AttachedPictureFrame::parse(&mut &body[..], FrameFlags::default(), V4).ok()?;
+    let mut picture = frame.picture.into_owned();
+    let description = picture.description().map(|it| quirks::texts(frame.encoding, it).collect());
+    picture.set_description(description);
     Some(picture)
 }
 
 /// Adds the fields of a comment frame or a lyrics frame.
 fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
     let (&[encoding, a, b, c], rest) = body.split_first_chunk()?;
-    let (description, values) = described(decoded(encoding, rest)?);
+    let (description, values) = described(texts(&[&[encoding], rest].concat())?);
     let name = if id == "COMM" { "COMMENT" } else { "LYRICS" };
     let language = Some([a, b, c]).filter(|code| code.iter().all(u8::is_ascii_alphabetic));
     for value in values {
@@ -163,7 +150,7 @@ fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
 }
 
 /// Splits a frame's texts into its description, which is the first, and its non-empty values.
-fn described(texts: Vec<String>) -> (String, impl Iterator<Item = String>) {
+fn described(texts: impl IntoIterator<Item = String>) -> (String, impl Iterator<Item = String>) {
     let mut texts = texts.into_iter();
     let description =
         texts.next().unwrap_or_default().chars().take(MAX_DESCRIPTION_CHARS).collect();
@@ -222,24 +209,9 @@ fn split_text(bytes: &[u8]) -> Option<(String, &[u8])> {
 
 /// The texts of a frame's body that starts with its encoding.
 fn texts(body: &[u8]) -> Option<Vec<String>> {
-    body.split_first().and_then(|(&encoding, bytes)| decoded(encoding, bytes))
-}
-
-/// Decodes zero-separated texts in an ID3 `encoding`. Tolerates a missing BOM and invalid UTF-8.
-fn decoded(encoding: u8, bytes: &[u8]) -> Option<Vec<String>> {
-    let mut order = match encoding {
-        0 | 3 => {
-            let texts = bytes.split(|&byte| byte == 0).take(2 * MAX_FIELDS);
-            return Some(texts.map(|text| guess_text(text).into()).collect());
-        }
-        1 => UTF_16LE,
-        2 => UTF_16BE,
-        _ => return None,
-    };
-    let texts = bytes.as_chunks().0.split(|&unit| unit == [0, 0]).map(|units| {
-        let bytes = units.as_flattened();
-        order = Encoding::for_bom(&bytes[..bytes.len().min(2)]).map_or(order, |(order, _)| order);
-        order.decode_with_bom_removal(bytes).0.into()
-    });
-    Some(texts.take(2 * MAX_FIELDS).collect())
+    let (id, flags) = (FrameId::new("TXXX").ok()?, FrameFlags::default());
+    let body = quirks::mended(id.as_str(), body.into())?;
+    let frame = TextInformationFrame::parse(&mut &body[..], id, flags, V4).ok()??;
+    // A role and a name make one field, so this many are enough to be past the limit.
+    Some(quirks::texts(frame.encoding, &frame.value).take(2 * (MAX_FIELDS + 1)).collect())
 }

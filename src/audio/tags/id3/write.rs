@@ -4,22 +4,28 @@ use crate::audio::tags::fields::Field;
 use crate::audio::tags::names::Id3Place::{self, *};
 use crate::audio::tags::names::TagMapping;
 use crate::audio::tags::rating::Rating;
-use anyhow::{Result, ensure};
-use lofty::TextEncoding;
+use anyhow::Result;
+use lofty::TextEncoding::UTF8;
 use lofty::config::WriteOptions;
-use lofty::id3::v2::AttachedPictureFrame;
+use lofty::id3::v2::{
+    AttachedPictureFrame, BinaryFrame, CommentFrame, ExtendedTextFrame, Frame, FrameId, Id3v2Tag,
+    TextInformationFrame, UniqueFileIdentifierFrame, UnsynchronizedTextFrame,
+};
 use lofty::picture::Picture;
+use lofty::tag::TagExt;
 use std::collections::{BTreeMap, HashSet};
 
-const UTF8: &[u8] = &[TextEncoding::UTF8 as u8];
 /// A comment's default language. Some players show no comment in any other.
 const COMMENT_LANGUAGE: [u8; 3] = *b"eng";
 const UNKNOWN_LANGUAGE: [u8; 3] = *b"XXX";
-const MAX_SIZE: usize = (1 << 28) - 1;
 
-/// The bytes of the frames written so far.
 #[derive(Default)]
-struct Frames(Vec<u8>);
+struct Frames {
+    tag: Id3v2Tag,
+    /// The texts for each description of `TXXX`, or with a language of `COMM`. They are gathered
+    /// first, as a second frame with the same description would replace the first.
+    described: BTreeMap<(Option<[u8; 3]>, String), Vec<String>>,
+}
 
 /// Builds an ID3v2.4 tag. `fields` must have their standard Vorbis names.
 pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> Result<Vec<u8>> {
@@ -55,15 +61,13 @@ pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> 
     if !people.is_empty() {
         frames.add_texts("TIPL", people);
     }
-    timed_lyrics.iter().for_each(|body| frames.add("SYLT", &[body]));
+    timed_lyrics.iter().for_each(|body| frames.add_bytes("SYLT", body.clone()));
     let mut descriptions = Descriptions::default();
     for mut picture in pictures.iter().cloned() {
         picture.set_description(Some(descriptions.unique(picture.description().unwrap_or(""))));
-        let frame = AttachedPictureFrame::new(TextEncoding::UTF8, picture);
-        frames.add("APIC", &[&frame.as_bytes(WriteOptions::new())?]);
+        frames.add(AttachedPictureFrame::new(UTF8, picture));
     }
-    ensure!(frames.0.len() <= MAX_SIZE, "the others are past ID3's limit of 256 MiB");
-    Ok([&b"ID3\x04\0\0"[..], &seven_bit_bytes(frames.0.len()), &frames.0].concat())
+    frames.encoded()
 }
 
 impl Frames {
@@ -76,7 +80,7 @@ impl Frames {
                 || Rating::from_vorbis(&field.name, &field.text).filter(|_| !has_frames);
             match field.rating.clone().or_else(converted) {
                 Some(Rating { rater, byte, play_count }) if raters.insert(rater.clone()) => {
-                    self.add("POPM", &[rater.as_bytes(), &[0, byte], &play_count])
+                    self.add_bytes("POPM", [rater.as_bytes(), &[0, byte], &play_count].concat())
                 }
                 _ => others.push(field),
             }
@@ -92,16 +96,14 @@ impl Frames {
         match (place, fields) {
             // Only these two may be repeated.
             (Link(id @ ("WOAR" | "WCOM")), _) | (Link(id), [_]) if texts().all(is_address) => {
-                texts().for_each(|address| self.add(id, &[address.as_bytes()]))
+                texts().for_each(|address| self.add_bytes(id, address.into()))
             }
             (Identifier(owner), [field]) if field.text.len() <= 64 && field.text.is_ascii() => {
-                self.add("UFID", &[owner.as_bytes(), &[0], field.text.as_bytes()])
+                self.add(UniqueFileIdentifierFrame::new(owner, field.text.clone().into_bytes()))
             }
-            (Prefixed(prefix), _) if texts().all(|text| text.starts_with(prefix)) => self
-                .add_texts(
-                    "TXXX",
-                    [prefix].into_iter().chain(texts().map(|text| &text[prefix.len()..])),
-                ),
+            (Prefixed(prefix), _) if texts().all(|text| text.starts_with(prefix)) => {
+                self.gather(None, prefix, texts().map(|text| &text[prefix.len()..]))
+            }
             (Musician, _) => {
                 let pairs = fields.iter().flat_map(|field| match &field.description[..] {
                     "" => ["performer", &field.text],
@@ -109,17 +111,10 @@ impl Frames {
                 });
                 self.add_texts("TMCL", pairs)
             }
-            (Hidden(description), _) => {
-                self.add_described("COMM", COMMENT_LANGUAGE, description, texts().collect())
-            }
+            (Hidden(description), _) => self.gather(Some(COMMENT_LANGUAGE), description, texts()),
             (Comment, _) => {
-                let mut comments = BTreeMap::<_, Vec<&str>>::new();
-                for field in fields {
-                    let key = (&field.description, field.language.unwrap_or(COMMENT_LANGUAGE));
-                    comments.entry(key).or_default().push(&field.text);
-                }
-                for ((description, language), texts) in comments {
-                    self.add_described("COMM", language, description, texts);
+                for Field { text, description, language, .. } in fields {
+                    self.gather(language.or(Some(COMMENT_LANGUAGE)), description, [&text[..]]);
                 }
             }
             (Lyrics, _) => {
@@ -128,35 +123,56 @@ impl Frames {
                     let language = field.language.unwrap_or(UNKNOWN_LANGUAGE);
                     let description =
                         languages.entry(language).or_default().unique(&field.description);
-                    self.add_described("USLT", language, &description, vec![&field.text]);
+                    let text = field.text.clone();
+                    self.add(UnsynchronizedTextFrame::new(UTF8, language, description, text));
                 }
             }
-            (User(description), _) => {
-                self.add_texts("TXXX", [description].into_iter().chain(texts()))
-            }
-            _ => self.add_texts("TXXX", [&fields[0].name[..]].into_iter().chain(texts())),
+            (User(description), _) => self.gather(None, description, texts()),
+            _ => self.gather(None, &fields[0].name, texts()),
         }
     }
 
-    fn add_described(&mut self, id: &str, language: [u8; 3], description: &str, texts: Vec<&str>) {
-        self.add(id, &[UTF8, &language, description.as_bytes(), &[0], texts.join("\0").as_bytes()]);
+    fn gather<'a>(
+        &mut self,
+        language: Option<[u8; 3]>,
+        description: &str,
+        texts: impl IntoIterator<Item = &'a str>,
+    ) {
+        let gathered = self.described.entry((language, description.into())).or_default();
+        gathered.extend(texts.into_iter().map(without_zeros));
     }
 
-    fn add_texts<'a>(&mut self, id: &str, texts: impl IntoIterator<Item = &'a str>) {
-        // A zero in a text would shift the roles and names that follow it.
-        let texts: Vec<_> =
-            texts.into_iter().map(|text| text.trim_end_matches('\0').replace('\0', " ")).collect();
-        self.add(id, &[UTF8, texts.join("\0").as_bytes()]);
+    fn add_texts<'a>(&mut self, id: &'static str, texts: impl IntoIterator<Item = &'a str>) {
+        let texts: Vec<_> = texts.into_iter().map(without_zeros).collect();
+        self.add(TextInformationFrame::new(FrameId::Valid(id.into()), UTF8, texts.join("\0")));
     }
 
-    fn add(&mut self, id: &str, parts: &[&[u8]]) {
-        let body = parts.concat();
-        self.0.extend([id.as_bytes(), &seven_bit_bytes(body.len()), &[0, 0], &body].concat());
+    /// For a frame that lofty's own type would change, or would not repeat.
+    fn add_bytes(&mut self, id: &'static str, body: Vec<u8>) {
+        self.add(BinaryFrame::new(FrameId::Valid(id.into()), body));
+    }
+
+    fn add(&mut self, frame: impl Into<Frame<'static>>) {
+        self.tag.insert(frame.into());
+    }
+
+    fn encoded(mut self) -> Result<Vec<u8>> {
+        for ((language, description), texts) in std::mem::take(&mut self.described) {
+            let texts = texts.join("\0");
+            match language {
+                Some(language) => self.add(CommentFrame::new(UTF8, language, description, texts)),
+                None => self.add(ExtendedTextFrame::new(UTF8, description, texts)),
+            }
+        }
+        let mut bytes = Vec::new();
+        self.tag.dump_to(&mut bytes, WriteOptions::new().preferred_padding(0))?;
+        Ok(bytes)
     }
 }
 
-fn seven_bit_bytes(size: usize) -> [u8; 4] {
-    [21, 14, 7, 0].map(|shift| (size >> shift) as u8 & 0x7f)
+/// A zero in a text would shift the roles and names that follow it.
+fn without_zeros(text: &str) -> String {
+    text.trim_end_matches('\0').replace('\0', " ")
 }
 
 /// The descriptions that pictures, or lyrics in one language, have taken. ID3 allows each only
