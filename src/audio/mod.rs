@@ -6,12 +6,14 @@
 //! measures them. `Tags` are read separately. Files are written through `output`. Codecs hand their
 //! heavy work to a `TaskQueue`.
 
+mod apple_chunks;
 mod compressed;
 mod container;
 mod flac;
 mod info;
 mod legacy_text;
 pub(crate) mod loudness;
+mod mp4_boxes;
 pub(crate) mod output;
 mod reader;
 mod runs;

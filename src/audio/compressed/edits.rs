@@ -1,14 +1,12 @@
 //! An MP4 track's edit list, which says which decoded frames are played. Symphonia ignores it.
 
 use crate::audio::Source;
+use crate::audio::mp4_boxes::{body, boxes};
 use crate::audio::samples::decode::ByteOrder::Big;
 use anyhow::{Context, Result, ensure};
 use std::collections::VecDeque;
 use std::ops::Range;
 
-/// No real file has this many boxes in a row.
-const MAX_BOXES: usize = 4096;
-const MAX_TABLE_BYTES: u64 = 64 << 20;
 const MAX_SILENCE_SECONDS: u64 = 3600;
 const NORMAL_SPEED: u64 = 0x1_0000;
 
@@ -153,36 +151,6 @@ fn rescale(ticks: u64, from_hz: u64, to_hz: u32) -> u64 {
 fn header_field(header: &[u8]) -> Option<u64> {
     let at = if header.first() == Some(&1) { 20 } else { 12 };
     header.get(at..at + 4).map(|field| Big.unsigned(field))
-}
-
-/// The content of the box at this path, which is empty if there is none.
-fn body(source: &mut Source, within: &Range<u64>, path: &[&[u8; 4]]) -> Result<Vec<u8>> {
-    let mut body = within.clone();
-    for name in path {
-        body = boxes(source, body, name)?.pop().unwrap_or_default();
-    }
-    Ok(source.peek(body.start, (body.end - body.start).min(MAX_TABLE_BYTES) as usize)?)
-}
-
-fn boxes(source: &mut Source, mut within: Range<u64>, name: &[u8; 4]) -> Result<Vec<Range<u64>>> {
-    let mut bodies = Vec::new();
-    for _ in 0..MAX_BOXES {
-        let header = source.peek(within.start, 16)?;
-        if within.is_empty() || header.len() < 8 {
-            break;
-        }
-        let (header_bytes, size) = match Big.unsigned(&header[..4]) {
-            0 => (8, within.end - within.start),
-            1 => (16, Big.unsigned(&header[8..])),
-            size => (8, size),
-        };
-        let end = within.start.saturating_add(size.max(header_bytes));
-        if &header[4..8] == name {
-            bodies.push(within.start + header_bytes..end);
-        }
-        within.start = end;
-    }
-    Ok(bodies)
 }
 
 #[cfg(test)]

@@ -1,22 +1,12 @@
 //! Workarounds for CAF and AAC files that symphonia would refuse or misread.
 
-use crate::audio::Source;
-use crate::audio::samples::decode::ByteOrder::Big;
+use crate::audio::{Source, apple_chunks};
 use std::io;
-
-/// No real file has this many chunks in a row.
-const MAX_PARTS: usize = 4096;
 
 /// Ends a CAF file with its last whole chunk. libsndfile puts a pad byte after that.
 pub fn drop_caf_padding(source: &mut Source) -> io::Result<()> {
-    let mut end = 8_u64;
-    for _ in 0..MAX_PARTS {
-        let header = source.peek(end, 12)?;
-        if header.len() < 12 {
-            source.truncate(end);
-            break;
-        }
-        end = end.saturating_add(12).saturating_add(Big.unsigned(&header[4..]));
+    if let Some((_, body)) = apple_chunks::in_caf(source)?.pop() {
+        source.truncate(body.end);
     }
     Ok(())
 }

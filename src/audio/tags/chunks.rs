@@ -4,7 +4,7 @@ use super::fields::{MAX_TAG_BYTES, PastLimit, Tags};
 use super::id3;
 use super::names::TagMapping;
 use crate::audio::ByteOrder::Big;
-use crate::audio::{Source, guess_text, wav};
+use crate::audio::{Source, apple_chunks, guess_text, wav};
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
@@ -24,14 +24,9 @@ pub fn from_wav(mut source: Source) -> Result<Tags> {
 }
 
 pub fn from_aiff(mut source: Source) -> Result<Tags> {
-    let (mut all, mut texts, mut offset) = (Vec::new(), Vec::new(), 12);
-    while let Some((id, size)) = source.peek(offset, 8)?.split_first_chunk::<4>()
-        && size.len() == 4
-        && id.iter().all(|byte| (b' '..=b'~').contains(byte))
-    {
-        let body = offset + 8..offset + 8 + Big.unsigned(size);
-        offset = body.end.next_multiple_of(2);
-        let name = match id {
+    let (mut all, mut texts) = (Vec::new(), Vec::new());
+    for (id, body) in apple_chunks::in_aiff(&mut source)? {
+        let name = match &id {
             b"NAME" => "TITLE",
             b"AUTH" => "ARTIST",
             b"(c) " => "COPYRIGHT",
