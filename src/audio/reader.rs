@@ -13,6 +13,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub struct AudioReader {
     pub(crate) info: Info,
+    /// Whether its header says that it is Ambisonics in B-format.
+    pub(crate) is_b_format: bool,
     stream: SampleStream,
     whole_source: Option<Source>,
     disk: DiskErrors,
@@ -113,6 +115,7 @@ impl AudioReader {
         let (whole_source, disk) = (source.duplicate(), source.disk_errors());
         let layout =
             if container == Container::Wav { wav::read_header(&mut source, advice)? } else { None };
+        let is_b_format = layout.as_ref().is_some_and(|layout| layout.is_b_format);
         let (info, stream) = match layout {
             Some(layout) => (layout.info, SampleStream::Wav(WavData::new(source, layout)?)),
             None => {
@@ -121,13 +124,20 @@ impl AudioReader {
             }
         };
         ensure!(info.length != Length::Exact { frames: 0 }, NO_AUDIO);
-        Ok(Self { info, stream, whole_source, disk, frames_read: 0 })
+        Ok(Self { info, is_b_format, stream, whole_source, disk, frames_read: 0 })
     }
 
     /// Makes a reader of headerless samples, which `info` describes.
     pub(crate) fn bare(source: Source, info: Info) -> Self {
         let disk = source.disk_errors();
-        Self { info, whole_source: None, disk, stream: SampleStream::Bare(source), frames_read: 0 }
+        Self {
+            info,
+            is_b_format: false,
+            whole_source: None,
+            disk,
+            stream: SampleStream::Bare(source),
+            frames_read: 0,
+        }
     }
 
     /// A second source of the same audio, from its start. A pipe has none.

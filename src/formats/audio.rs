@@ -12,8 +12,6 @@ use anyhow::{Context, Result, ensure};
 
 const CHUNK_FRAMES: usize = 8192;
 const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file";
-/// The part of a WAV file's subformat that marks it as B-format.
-const AMBISONIC_GUID: &[u8] = b"\x21\x07\xd3\x11\x86\x44\xc8\xc1";
 
 /// What to do with a file that is cut short.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,20 +40,15 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
         // Raw taps can start with MP3's sync word by chance.
         (None | Some(Container::Mp3), Some(format)) => load_raw(file.take_source(), format)?,
         (Some(_), _) => {
-            let header = file.source.peek(0, 256).context("it cannot be read")?;
+            let reader = AudioReader::new(file.take_source(), name, ReadPurpose::Filter)?;
             ensure!(
-                request.place.extension() != "amb"
-                    && memchr::memmem::find(&header, AMBISONIC_GUID).is_none(),
+                !reader.is_b_format && request.place.extension() != "amb",
                 "it is Ambisonics in B-format, whose channels are no speakers; decode it to stereo or to your speakers first"
             );
             if matches!(options.raw_format, RawFormat::Given(_)) {
                 log::warn!("{name} states its own format, so --ir-format does not apply to it");
             }
-            load_audio(
-                AudioReader::new(file.take_source(), name, ReadPurpose::Filter)?,
-                name,
-                OnTruncated::Refuse,
-            )?
+            load_audio(reader, name, OnTruncated::Refuse)?
         }
     };
     Ok(Some(Chain::of_taps(name, response)))

@@ -28,6 +28,7 @@ mod reports;
 mod safety;
 #[cfg(unix)]
 mod sofa;
+mod speakers;
 #[cfg(all(feature = "live", target_os = "linux"))]
 mod steering;
 #[path = "../support/mod.rs"]

@@ -171,12 +171,17 @@ fn strict_readers_take_what_we_write() {
     let script = "irfilter --ir unit.txt --format s16 extensible.wav out.wav
         python3 -c 'import wave; print(wave.open(\"out.wav\").getnframes())'";
     assert_eq!(folder.shell(script).succeeds().text(), "500\n");
-    for channels in 3..=8 {
+    for (channels, usual_mask) in (3..).zip([0x7_u32, 0x33, 0x37, 0x3f, 0x70f, 0x63f]) {
         folder.write_wav_as("wide.wav", &noises(channels, 500, 0.5), RATE_HZ, Some(16));
-        let mut unmasked = folder.bytes("wide.wav");
-        unmasked[40..44].fill(0);
-        folder.write("wide.wav", unmasked);
-        folder.shell("irfilter --ir unit.txt wide.wav out.wav; flac -sfw out.wav").succeeds();
+        // flac takes channels that are no speakers only when it is told to.
+        for (mask, options) in [(usual_mask, ""), (0, "--channel-map=none")] {
+            let mut wav = folder.bytes("wide.wav");
+            wav[40..44].copy_from_slice(&mask.to_le_bytes());
+            folder.write("wide.wav", wav);
+            let script =
+                format!("irfilter --ir unit.txt wide.wav out.wav; flac -sfw {options} out.wav");
+            folder.shell(&script).succeeds();
+        }
     }
 }
 

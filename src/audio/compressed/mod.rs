@@ -5,6 +5,7 @@
 
 mod codec;
 mod edits;
+mod layout;
 mod ogg;
 mod packets;
 mod quirks;

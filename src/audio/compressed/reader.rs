@@ -3,8 +3,8 @@
 use super::codec::TrackCodec;
 use super::edits::{Edit, EditList};
 use super::packets::{Ending, Packets, turns_stereo};
-use super::quirks;
 use super::track::{CodedTrack, demultiplex, tagged};
+use super::{layout, quirks};
 use crate::audio::flac::Checksum;
 use crate::audio::info::{Decoded, Decoder};
 use crate::audio::runs::Runs;
@@ -50,9 +50,13 @@ impl Compressed {
         if container == Container::Caf {
             quirks::drop_caf_padding(&mut source)?;
         }
+        let stated_mask = layout::speaker_mask(&mut source, container)?;
         let twin = source.duplicate();
         let mut packets = Packets::new(source, container)?;
         let (track, mut info, mut edits) = (&packets.track, packets.track.info, None);
+        let fits =
+            |mask: &u32| info.spec.channels > 2 && mask.count_ones() as usize == info.spec.channels;
+        info.spec.speaker_mask = info.spec.speaker_mask.or(stated_mask.filter(fits));
         if let (Container::Ogg, Some(file)) = (container, &twin) {
             info.length = ogg_length(file).unwrap_or(info.length);
         }

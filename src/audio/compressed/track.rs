@@ -74,10 +74,9 @@ impl CodedTrack {
         check_exact(decoder.codec_params(), container, count, rate_hz)?;
         let usual_mask = match channels {
             _ if params.codec == codec::CODEC_ID_FLAC => flac::usual_speaker_mask(count),
-            // For PCM in CAF, symphonia makes the speakers up.
+            // For other codecs, symphonia makes the speakers up.
             Channels::Positioned(positions)
-                if count > 2
-                    && (container != Container::Caf || params.codec == codec::CODEC_ID_ALAC) =>
+                if count > 2 && params.codec == codec::CODEC_ID_ALAC =>
             {
                 u32::try_from(positions.bits()).ok()
             }

@@ -204,10 +204,12 @@ pub fn is_ours(source: &mut Source) -> Result<bool> {
 }
 
 /// The Vorbis comment that states the speaker mask. `None` for the usual layout, which needs none.
+/// Surround sound with no comment has that layout, so unnamed speakers need a mask of 0.
 pub fn speaker_mask_field(spec: Spec) -> Option<String> {
     let usual =
         usual_speaker_mask(spec.channels).or(Spec { speaker_mask: None, ..spec }.speakers());
-    let mask = spec.speaker_mask.and(spec.speakers()).filter(|&mask| Some(mask) != usual)?;
+    let mask = if spec.channels > 2 { spec.speaker_mask.or(Some(0)) } else { spec.speakers() };
+    let mask = mask.filter(|&mask| Some(mask) != usual)?;
     Some(format!("{SPEAKER_MASK_KEY}=0x{mask:04X}"))
 }
 

@@ -13,7 +13,11 @@ const IMA_ADPCM_TAG: u16 = 0x11;
 /// The size of an extensible `fmt ` chunk. Nothing past it is read.
 pub const EXTENSIBLE_BYTES: usize = 40;
 
+/// What follows the format tag in the GUID of Ambisonics in B-format.
+const B_FORMAT_GUID_TAIL: &[u8] = b"\x21\x07\xd3\x11\x86\x44\xc8\xc1\xca\0\0\0";
+
 pub struct FormatChunk {
+    pub is_b_format: bool,
     pub spec: Spec,
     pub encoding: Encoding,
     pub natural_format: SampleFormat,
@@ -27,13 +31,14 @@ pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Form
     let mut spec = Spec { channels: field(2, 2), rate_hz: field(4, 4) as u32, speaker_mask: None }
         .checked()?;
     let extensible = tag == EXTENSIBLE_TAG;
+    let is_b_format = extensible && chunk.get(28..EXTENSIBLE_BYTES) == Some(B_FORMAT_GUID_TAIL);
     let mut valid_bits = bits;
     if extensible {
         ensure!(chunk.len() >= EXTENSIBLE_BYTES, "its format chunk is cut short; export it again");
         valid_bits = Some(field(18, 2)).filter(|valid| (1..bits).contains(valid)).unwrap_or(bits);
         // Many writers leave it at 0 for surround sound too.
         spec.speaker_mask = Some(field(20, 4) as u32)
-            .filter(|&mask| mask != 0 || !(3..=8).contains(&spec.channels));
+            .filter(|&mask| !is_b_format && (mask != 0 || !(3..=8).contains(&spec.channels)));
         // Big-endian writers differ on whether the tag is a field of two bytes or of four.
         if let (0, inner) | (inner, 0) = (field(24, 2), field(26, 2)) {
             tag = inner as u16;
@@ -64,7 +69,7 @@ pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Form
         (MU_LAW_TAG, 1) => (Encoding::MuLaw, SampleFormat::S16),
         _ => bail!("its encoding (format tag {tag:#06x}, {bits} bits) is not read here; {advice}"),
     };
-    Ok(Some(FormatChunk { spec, encoding, natural_format }))
+    Ok(Some(FormatChunk { is_b_format, spec, encoding, natural_format }))
 }
 
 /// Finds from `data` whether 24-bit samples lie low or high in 32 bits. A plain header cannot say.

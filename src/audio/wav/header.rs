@@ -13,6 +13,7 @@ const TAGS: [&[u8]; 7] = [b"ID3", b"id3 ", b"TAG", b"APETAGEX", b"LIST", b"JUNK"
 
 pub struct WavLayout {
     pub info: Info,
+    pub is_b_format: bool,
     pub data_offset: u64,
     /// The real size of the samples. `None` to read to the end of a pipe.
     pub data_bytes: Option<u64>,
@@ -67,7 +68,14 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<WavLayout
     if let Some(frames) = data_bytes.map(|bytes| bytes / info.frame_bytes() as u64) {
         info.length = if is_file { Length::Exact { frames } } else { Length::Claimed { frames } };
     }
-    Ok(Some(WavLayout { info, data_offset: data.offset, data_bytes, data_is_last, flaw }))
+    Ok(Some(WavLayout {
+        info,
+        is_b_format: format.is_b_format,
+        data_offset: data.offset,
+        data_bytes,
+        data_is_last,
+        flaw,
+    }))
 }
 
 /// Whether the bytes past a pipe's stated data size are more audio, rather than a tag or padding.

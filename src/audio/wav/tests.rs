@@ -276,8 +276,7 @@ proptest! {
         let mut samples: Vec<_> = (0..frames * channels).map(|_| (rng.f64() * 2.0 * full_scale).floor() / full_scale - 1.0).collect();
         samples[0] = if seekable { -1.0 } else { 1.0 - 1.0 / full_scale };
         let spec = Spec { channels, rate_hz: 44_100, speaker_mask };
-        let usual_mask = match channels { 3 => 0x7, 4 => 0x33, 5 => 0x37, 6 => 0x3f, 7 => 0x70f, 8 => 0x63f, _ => 0 };
-        let read_mask = if channels > 2 { speaker_mask.or(Some(usual_mask)) } else { speaker_mask.filter(|_| format != SampleFormat::S16) };
+        let read_mask = if channels > 2 { speaker_mask.or((channels > 8).then_some(0)) } else { speaker_mask.filter(|_| format != SampleFormat::S16) };
         let seeking = if seekable { Seeking::Possible } else { Seeking::Impossible };
         let file = written(format, spec, &samples, seeking, length_known.then_some(frames as u64));
         for source in sources(&file) {

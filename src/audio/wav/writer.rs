@@ -154,7 +154,7 @@ impl WavHeader {
         if extensible {
             body.extend(22_u16.to_le_bytes());
             body.extend(bits.to_le_bytes());
-            body.extend(self.spec.speakers().unwrap_or(0).to_le_bytes());
+            body.extend(speaker_mask.unwrap_or(0).to_le_bytes());
             body.extend(tag.to_le_bytes());
             body.extend(GUID_TAIL);
         } else if self.format.is_float() {
