@@ -51,7 +51,7 @@ pub(crate) use spec::Spec;
 pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub(crate) use stamp::read_stamp;
-pub(crate) use tags::{ReplayGain, Scope, Tags};
+pub(crate) use tags::{Conversion, ReplayGain, Scope, Tags};
 pub(crate) use tasks::TaskQueue;
 pub use time::Time;
 pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk};

@@ -18,6 +18,7 @@ mod library;
 #[cfg(feature = "live")]
 mod listening;
 mod loudness;
+mod markers;
 mod measuring;
 #[cfg(unix)]
 mod ogg;

@@ -91,6 +91,15 @@ fn a_damaged_tag_costs_one_warning_and_never_the_audio() {
 }
 
 #[test]
+fn tags_past_the_limit_fail_the_job_unless_they_are_not_wanted() {
+    let folder = Folder::new();
+    write_tagged(&folder, "in.flac", &noises(2, 1000, 1.0), &["A=b"; 10_001]);
+    folder.run("--ir unit.txt in.flac out.wav").fails("10000 fields").says("--no-tags");
+    assert!(!folder.path("out.wav").exists());
+    folder.run("--ir unit.txt --no-tags --out-dir out in.flac").succeeds();
+}
+
+#[test]
 fn an_album_goes_by_disc_and_number_before_names() {
     let folder = Folder::new();
     for (name, level, disc, track) in

@@ -10,7 +10,7 @@ pub const SIGNATURE: &[u8; 4] = b"fLaC";
 const STREAM_INFO_BYTES: usize = 34;
 const LAST_BLOCK: u8 = 0x80;
 pub const MAX_BLOCK_BYTES: usize = (1 << 24) - 1;
-const STAMP_ID: &[u8; 4] = b"irfl";
+pub const STAMP_ID: &[u8; 4] = b"irfl";
 const SPEAKER_MASK_KEY: &str = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
 
 /// The blocks that are read or written here.
@@ -21,6 +21,7 @@ pub enum BlockKind {
     Application = 2,
     SeekTable = 3,
     Comments = 4,
+    CueSheet = 5,
     Picture = 6,
 }
 

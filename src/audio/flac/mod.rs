@@ -4,6 +4,7 @@
 //! `FrameDecoder`. `FlacWriter` gives blocks to a `BlockEncoder`, and completes the header last.
 
 mod checksum;
+mod cue_sheet;
 mod decode;
 mod encode;
 mod framing;
@@ -14,6 +15,7 @@ mod tests;
 mod writer;
 
 pub use checksum::Checksum;
+pub use cue_sheet::CueSheet;
 pub use framing::{SEARCHED_BYTES, starts_mid_stream};
 pub use header::{speaker_mask_tag, usual_speaker_mask};
 pub use reader::FlacReader;

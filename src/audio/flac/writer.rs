@@ -1,5 +1,6 @@
 //! Writing FLAC of any length, to a file or a pipe.
 
+use super::cue_sheet::CueSheet;
 use super::encode::{BLOCK_FRAMES, BlockEncoder};
 use super::header::{self, BlockKind, FlacFormat, SIGNATURE, Totals};
 use crate::audio::tasks::{OrderedTasks, TaskQueue};
@@ -17,11 +18,12 @@ const SEEK_POINTS_IF_LENGTH_UNKNOWN: u64 = 128;
 /// Lets a tagger add to a file without writing all of it again.
 const PADDING_BYTES: usize = 4096;
 
-/// Vorbis comments as `KEY=value`, and the bodies of PICTURE blocks.
+/// Vorbis comments as `KEY=value`, the bodies of PICTURE blocks, and any cue sheet.
 #[derive(Default)]
 pub struct Metadata {
     pub fields: Vec<String>,
     pub pictures: Vec<Vec<u8>>,
+    pub cue_sheet: Option<CueSheet>,
 }
 
 pub struct FlacWriter<W> {
@@ -31,6 +33,8 @@ pub struct FlacWriter<W> {
     /// Tags and padding, held until the first frames so that a job which fails early sends nothing.
     later_blocks: Option<Vec<u8>>,
     stamp: Option<String>,
+    cue_sheet: Option<CueSheet>,
+    expected_frames: Option<u64>,
     start: u64,
     filling: Option<BlockBatch>,
     spare: Option<BlockBatch>,
@@ -60,7 +64,8 @@ struct Written {
 }
 
 impl<W: Write + Seek> FlacWriter<W> {
-    /// `format` must be an integer format. `expected_frames` only sizes the seek table.
+    /// `format` must be an integer format. `expected_frames` sizes the seek table, and ends
+    /// the cue sheet in a pipe.
     pub fn new(
         out: W,
         seeking: Seeking,
@@ -97,6 +102,8 @@ impl<W: Write + Seek> FlacWriter<W> {
             seeking,
             later_blocks: Some(later_blocks),
             stamp: None,
+            cue_sheet: metadata.cue_sheet,
+            expected_frames,
             start: 0,
             filling: None,
             spare: None,
@@ -185,7 +192,7 @@ impl<W: Write + Seek> FlacWriter<W> {
         Ok(true)
     }
 
-    /// The signature, STREAMINFO, seek table and stamp, which `finish` rewrites in place.
+    /// The signature, STREAMINFO, seek table, stamp and cue sheet, which `finish` rewrites in place.
     fn first_blocks(&self, totals: Totals) -> Vec<u8> {
         let Written { seek_offsets, seek_blocks, seek_points, .. } = &self.written;
         let mut table = Vec::new();
@@ -206,7 +213,12 @@ impl<W: Write + Seek> FlacWriter<W> {
         let table = if table.is_empty() { table } else { BlockKind::SeekTable.block(&table) };
         let info = self.format.stream_info([BLOCK_FRAMES as u16; 2], totals);
         let stamp = self.stamp.as_ref().map(|text| header::stamp_block(text, self.written.bytes));
-        [&SIGNATURE[..], &BlockKind::StreamInfo.block(&info), &table, &stamp.unwrap_or_default()]
+        let frames =
+            if totals.frames > 0 { totals.frames } else { self.expected_frames.unwrap_or(0) };
+        let sheet = self.cue_sheet.as_ref().map(|sheet| sheet.body(self.format, frames));
+        let sheet = sheet.map(|body| BlockKind::CueSheet.block(&body));
+        let info = BlockKind::StreamInfo.block(&info);
+        [SIGNATURE.into(), info, table, stamp.unwrap_or_default(), sheet.unwrap_or_default()]
             .concat()
     }
 

@@ -86,7 +86,8 @@ impl AudioWriter {
                 trailer.extend(
                     stamp.iter().flat_map(|text| wav::chunk(wav::STAMP_ID, text.as_bytes())),
                 );
-                Self::Wav(WavWriter::new(file, *seeking, spec, format, frames, trailer))
+                let writer = WavWriter::new(file, *seeking, spec, format, frames, trailer);
+                Self::Wav(writer.preceded_by(tags.before_wav_samples()))
             }
             FileType::Flac => Self::Flac(Box::new(
                 FlacWriter::new(

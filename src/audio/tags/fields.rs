@@ -2,8 +2,9 @@
 
 use super::names::{Id3Place, TagMapping};
 use super::rating::Rating;
+use crate::audio::flac::CueSheet;
 use lofty::picture::Picture;
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 /// The limit on the size of one tag, and of what is unpacked from it.
 pub const MAX_TAG_BYTES: usize = 64 << 20;
@@ -78,11 +79,18 @@ impl Field {
     /// Whether filtering makes the field untrue, as it does ReplayGain.
     fn is_stale(&self) -> bool {
         // iTunes keeps its own data in comments.
-        let key = if self.description.starts_with("iTun") { &self.description } else { &self.name };
-        let bare: String =
-            key.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_uppercase).collect();
-        STALE_KEYS.contains(&&bare[..]) || STALE_WORDS.iter().any(|word| bare.contains(word))
+        is_stale_name(if self.description.starts_with("iTun") {
+            &self.description
+        } else {
+            &self.name
+        })
     }
+}
+
+pub fn is_stale_name(name: &str) -> bool {
+    let bare: String =
+        name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_uppercase).collect();
+    STALE_KEYS.contains(&&bare[..]) || STALE_WORDS.iter().any(|word| bare.contains(word))
 }
 
 fn shows_description(name: &str) -> bool {
@@ -101,12 +109,36 @@ fn split_description(value: &str) -> Option<(&str, &str)> {
         .then_some((text, description))
 }
 
+/// A chunk that goes from WAV to WAV.
+pub struct WavChunk {
+    pub id: [u8; 4],
+    pub body: Vec<u8>,
+}
+
+impl WavChunk {
+    pub fn name(&self) -> String {
+        chunk_name(&self.id, &self.body)
+    }
+}
+
+/// What a note calls the chunk whose body has this `start`. A list goes by its type.
+pub fn chunk_name(id: &[u8; 4], start: &[u8]) -> String {
+    let id = start.first_chunk().filter(|_| id == b"LIST").unwrap_or(id);
+    format!("{} chunk", id.trim_ascii_end().escape_ascii())
+}
+
 #[derive(Default)]
 pub struct Tags {
     pub(super) fields: Vec<Field>,
     pub(super) pictures: Vec<Picture>,
     /// The bodies of ID3's `SYLT` frames, for which no other format has a place.
     pub(super) timed_lyrics: Vec<Vec<u8>>,
+    pub(super) wav_chunks: Vec<WavChunk>,
+    pub(super) cue_sheet: Option<CueSheet>,
+    /// What the source has that no output gets, as a note names it.
+    pub(super) left_out: BTreeSet<String>,
+    /// Whether the output has a tail that its loop's number of beats does not count.
+    pub(super) outlasts_its_beats: bool,
     /// Whether any part of the tags could not be read.
     pub is_damaged: bool,
     pub(super) is_past_limit: bool,
@@ -141,6 +173,15 @@ impl Tags {
 
     pub(super) fn push(&mut self, key: &str, value: &str) {
         self.add(Field::new(key, value));
+    }
+
+    pub(super) fn leave_out(&mut self, what: impl Into<String>) {
+        self.left_out.insert(what.into());
+    }
+
+    /// Whether there is anything that WAV keeps in an ID3 tag.
+    pub(super) fn need_id3(&self) -> bool {
+        !self.fields.is_empty() || !self.pictures.is_empty() || !self.timed_lyrics.is_empty()
     }
 
     pub(super) fn values<'a>(&'a self, key: &'a str) -> impl Iterator<Item = &'a str> {
@@ -191,6 +232,9 @@ impl Tags {
         self.is_past_limit |= other.is_past_limit || self.fields.len() > MAX_FIELDS;
         self.pictures.extend(other.pictures);
         self.timed_lyrics.extend(other.timed_lyrics);
+        self.wav_chunks.extend(other.wav_chunks);
+        self.cue_sheet = self.cue_sheet.take().or(other.cue_sheet);
+        self.left_out.extend(other.left_out);
         self.is_damaged |= other.is_damaged;
         self.has_replay_gain |= other.has_replay_gain;
     }

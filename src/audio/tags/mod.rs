@@ -3,13 +3,18 @@
 //! `Tags` is a list of `Field`s under their Vorbis names. `read` finds a file's tags and has
 //! `vorbis`, `id3`, `mp3_end`, `mp4` or `chunks` turn them into fields, and `write` stores those
 //! for FLAC or WAV. All of them go by the one table of `TagMapping`s in `names`.
+//!
+//! `Tags` also carry markers, loops and cue sheets. `convert` moves their positions to the output's
+//! rate, and `notes` says what the output lacks.
 
 mod chunks;
+mod convert;
 mod fields;
 mod id3;
 mod mp3_end;
 mod mp4;
 mod names;
+mod notes;
 mod rating;
 mod read;
 mod replay_gain;
@@ -19,5 +24,6 @@ mod tests;
 mod vorbis;
 mod write;
 
+pub use convert::Conversion;
 pub use fields::Tags;
 pub use replay_gain::{ReplayGain, Scope};

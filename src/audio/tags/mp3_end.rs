@@ -41,7 +41,10 @@ fn add_ape_item(tags: &mut Tags, items: &mut &[u8]) -> Option<()> {
     let name = guess_text(&name[..name.len() - 1]);
     let value = items.split_off(..Little.unsigned(size) as usize)?;
     if Little.unsigned(flags) & APE_KIND == APE_BINARY {
-        tags.pictures.extend(Picture::from_ape_bytes(&name, value).ok());
+        match Picture::from_ape_bytes(&name, value) {
+            Ok(picture) => tags.pictures.push(picture),
+            Err(_) => tags.leave_out("binary fields"),
+        }
     } else {
         for value in guess_text(value).split('\0').filter(|value| !value.is_empty()) {
             tags.add(Field::from_value(&name, value));

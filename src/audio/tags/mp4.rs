@@ -5,6 +5,8 @@ use super::names::TagMapping;
 use super::synonyms::standardised;
 use crate::audio::ByteOrder::Big;
 use crate::audio::Source;
+use crate::audio::mp4_boxes::{body, boxes};
+use anyhow::Result;
 use lofty::config::{ParseOptions, ParsingMode};
 use lofty::file::AudioFile;
 use lofty::mp4::{Atom, AtomData, AtomIdent, DataType, Mp4File};
@@ -12,7 +14,8 @@ use lofty::picture::{Picture, PictureType};
 use std::io::{BufReader, Seek};
 
 /// Reads an MP4 file's tags. If some atoms are damaged, it keeps the others.
-pub fn read(source: Source) -> Tags {
+pub fn read(mut source: Source) -> Result<Tags> {
+    let has_chapters = has_chapters(&mut source)?;
     let mut bytes = BufReader::new(source);
     let mut read = |mode| {
         bytes.rewind().ok()?;
@@ -28,7 +31,21 @@ pub fn read(source: Source) -> Tags {
     if let Some(cover) = tags.pictures.first_mut() {
         cover.set_pic_type(PictureType::CoverFront);
     }
-    Tags { fields: standardised(tags.fields), ..tags }
+    if has_chapters {
+        tags.leave_out("chapters");
+    }
+    Ok(Tags { fields: standardised(tags.fields), ..tags })
+}
+
+/// Nero keeps chapters in a list, and QuickTime in a track to which another refers.
+fn has_chapters(source: &mut Source) -> Result<bool> {
+    let whole = 0..source.total_bytes().unwrap_or(0);
+    let movie = boxes(source, whole, b"moov")?.pop().unwrap_or_default();
+    let mut is_found = !body(source, &movie, &[b"udta", b"chpl"])?.is_empty();
+    for track in boxes(source, movie, b"trak")? {
+        is_found |= !body(source, &track, &[b"tref", b"chap"])?.is_empty();
+    }
+    Ok(is_found)
 }
 
 fn from_atom(atom: Atom<'_>) -> Tags {
@@ -54,10 +71,10 @@ fn from_atom(atom: Atom<'_>) -> Tags {
                 tags.pictures.push(Picture::from_reader(&mut picture.data()).unwrap_or(picture))
             }
             AtomData::Picture(picture) => tags.pictures.push(picture),
-            AtomData::Unknown { code: DataType::Reserved, data } => {
-                row.into_iter().for_each(|row| add_untyped(&mut tags, row, &data))
-            }
-            AtomData::Unknown { .. } => {}
+            AtomData::Unknown { code, data } => match row.filter(|_| code == DataType::Reserved) {
+                Some(row) => add_untyped(&mut tags, row, &data),
+                None => tags.leave_out("binary fields"),
+            },
         }
     }
     tags
@@ -76,6 +93,9 @@ fn add_untyped(tags: &mut Tags, row: &TagMapping, data: &[u8]) {
         (_, [_] | [0..0x20, _] | [0, _, _, _]) => {
             tags.push(row.vorbis, &Big.unsigned(data).to_string())
         }
-        _ => str::from_utf8(data).into_iter().for_each(|text| tags.push(row.vorbis, text)),
+        _ => match str::from_utf8(data) {
+            Ok(text) => tags.push(row.vorbis, text),
+            Err(_) => tags.leave_out("binary fields"),
+        },
     }
 }

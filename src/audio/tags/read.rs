@@ -38,8 +38,9 @@ fn from_any(mut file: Source) -> Result<Tags> {
         Some(Container::Ogg) => vorbis::from_ogg(audio)?,
         Some(Container::Wav) => chunks::from_wav(audio)?,
         Some(Container::Aiff) => chunks::from_aiff(audio)?,
-        Some(Container::Mp4) => mp4::read(audio),
-        Some(Container::Caf) | None => Tags::default(),
+        Some(Container::Mp4) => mp4::read(audio)?,
+        Some(Container::Caf) => chunks::from_caf(audio)?,
+        None => Tags::default(),
     };
     // A leading ID3 tag wins only in MP3. In other formats, the format's own tag does.
     all.insert(if container == Some(Container::Mp3) { all.len() } else { 0 }, own);

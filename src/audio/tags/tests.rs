@@ -351,6 +351,23 @@ fn version_2_4_is_read_with_seven_bit_sizes_or_the_plain_ones_of_old_itunes() {
 }
 
 #[test]
+fn what_is_left_out_of_id3_is_named() {
+    let long = [&b"\0"[..], &[b'd'; 1025], b"\0x"].concat();
+    for (id, body, what) in [
+        ("PRIV", &b"a\0b"[..], "binary fields"),
+        ("UFID", b"a\0b", "binary fields"),
+        ("SYLT", b"\0eng\x01\x01\0", "timed lyrics"),
+        ("SYLT", b"\0eng\x02\x01\0", "timed lyrics"),
+        ("TXXX", &long, "long descriptions in full"),
+    ] {
+        let notes = read(mp3(3, &[(id, body)])).notes_for_flac();
+        assert_eq!(notes, [format!("it does not get its source's {what}")]);
+    }
+    assert!(read(mp3(3, &[("RVA2", b"a\0\x01\0\0\0")])).notes_for_flac().is_empty());
+    assert!(read(id3(3, &id3_frame(3, "TIT2", 0x40, b"\x80secret"))).is_damaged);
+}
+
+#[test]
 fn tags_past_a_limit_are_refused() {
     let values = [&b"\0"[..], &b"x\0".repeat(MAX_FIELDS + 1)].concat();
     let mut deflated = vec![0; 4];

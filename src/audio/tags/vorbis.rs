@@ -2,7 +2,8 @@
 
 use super::fields::{Field, MAX_TAG_BYTES, PastLimit, Tags};
 use super::synonyms::with_totals_apart;
-use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, read_blocks};
+use crate::audio::flac::CueSheet;
+use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, STAMP_ID, read_blocks};
 use crate::audio::{Source, guess_text};
 use anyhow::{Result, ensure};
 use data_encoding::BASE64_MIME_PERMISSIVE;
@@ -18,9 +19,15 @@ pub fn from_flac(mut source: Source) -> Result<Tags> {
     if source.peek(0, SIGNATURE.len())? == SIGNATURE {
         read_blocks(
             &mut source,
-            &[BlockKind::Comments, BlockKind::Picture],
+            &[BlockKind::Comments, BlockKind::Picture, BlockKind::CueSheet, BlockKind::Application],
             |kind, body| match kind {
                 BlockKind::Picture => add_picture(&mut tags, flac_picture(&body)),
+                BlockKind::CueSheet => {
+                    tags.cue_sheet = CueSheet::parse(&body);
+                    tags.is_damaged |= tags.cue_sheet.is_none();
+                }
+                BlockKind::Application if body.starts_with(STAMP_ID) => {}
+                BlockKind::Application => tags.leave_out("application blocks"),
                 _ => add_comments(&mut tags, &body),
             },
         )?;

@@ -1,6 +1,6 @@
 //! Encoding tags for FLAC and WAV. Each `name` argument is the output's name, for warnings.
 
-use super::fields::{Field, Tags};
+use super::fields::{Field, Tags, WavChunk};
 use super::id3;
 use super::names::TagMapping;
 use super::synonyms::standardised;
@@ -46,7 +46,17 @@ impl Tags {
                 "{name}: a picture or a field is past FLAC's limit of 16 MiB, and is left out"
             );
         }
-        Metadata { fields, pictures }
+        Metadata { fields, pictures, cue_sheet: self.cue_sheet.clone() }
+    }
+
+    /// Encodes the chunks that precede a WAV file's samples, where broadcast tools expect `bext`.
+    pub fn before_wav_samples(&self) -> Vec<u8> {
+        let encoded = |WavChunk { id, body }: &WavChunk| {
+            // Some readers skip no pad byte, and would miss the samples. So the size counts it.
+            let filler = if id == b"iXML" && !body.ends_with(&[0]) { b" " } else { b"\0" };
+            wav::chunk(id, &[body, &filler[..body.len() % 2]].concat())
+        };
+        self.wav_chunks.iter().flat_map(encoded).collect()
     }
 
     /// Encodes the tags as the INFO and ID3 chunks that follow a WAV file's samples.
@@ -63,7 +73,7 @@ impl Tags {
         let listed = listed.into_iter().map(|(id, values)| (id, values.join("; ")));
         let mut chunks =
             wav::info_chunk(listed.filter(|(_, text)| (1..MAX_LISTED_BYTES).contains(&text.len())));
-        if !fields.is_empty() || !self.pictures.is_empty() || !self.timed_lyrics.is_empty() {
+        if self.need_id3() {
             match id3::tag(&fields, &self.pictures, &self.timed_lyrics) {
                 Ok(tag) => chunks.extend(wav::chunk(b"id3 ", &tag)),
                 Err(error) => log::warn!("{name}: only its main tags can be written: {error:#}"),

@@ -29,17 +29,21 @@ pub struct Walker<'a> {
     count: usize,
 }
 
-/// The byte ranges of the bodies of all chunks with this `id`, in a seekable file.
-pub fn chunks_named(source: &mut Source, id: &[u8; 4]) -> Result<Vec<Range<u64>>> {
-    let (mut walker, mut bodies) = (Walker::new(source)?, Vec::new());
+/// The id and the byte range of the body of each chunk, in a seekable file.
+pub fn all_chunks(source: &mut Source) -> Result<Vec<([u8; 4], Range<u64>)>> {
+    let (mut walker, mut chunks) = (Walker::new(source)?, Vec::new());
     while let Some(walker) = &mut walker
         && let Some(chunk) = walker.next()?
     {
-        if chunk.id.eq_ignore_ascii_case(id) {
-            bodies.push(chunk.offset..chunk.offset.saturating_add(chunk.bytes));
-        }
+        chunks.push((chunk.id, chunk.offset..chunk.offset.saturating_add(chunk.bytes)));
     }
-    Ok(bodies)
+    Ok(chunks)
+}
+
+/// The byte ranges of the bodies of all chunks with this `id`, in a seekable file.
+pub fn chunks_named(source: &mut Source, id: &[u8; 4]) -> Result<Vec<Range<u64>>> {
+    let named = all_chunks(source)?.into_iter().filter(|(own, _)| own.eq_ignore_ascii_case(id));
+    Ok(named.map(|(_, body)| body).collect())
 }
 
 impl<'a> Walker<'a> {

@@ -15,7 +15,7 @@ mod riff;
 mod tests;
 mod writer;
 
-pub use chunks::{SIGNATURES, chunks_named};
+pub use chunks::{SIGNATURES, all_chunks, chunks_named, is_id};
 pub use data::WavData;
 pub use header::read_header;
 pub use info::{append_info_chunk, has_subject, info_chunk, is_ours, read_info};

@@ -32,6 +32,8 @@ struct WavHeader {
     format: SampleFormat,
     /// Whether a JUNK chunk holds the place of the ds64 chunk that RF64 needs.
     room_for_rf64: bool,
+    /// The chunks between the format and the samples.
+    leading: Vec<u8>,
     /// The chunks after the samples. A pipe gets none, as its reader might play them.
     trailer: Vec<u8>,
 }
@@ -47,16 +49,19 @@ impl<W: Write + Seek> WavWriter<W> {
         trailer: Vec<u8>,
     ) -> Self {
         let trailer = if seeking == Seeking::Possible { trailer } else { Vec::new() };
-        let bytes = frames.map(|frames| frames * (spec.channels * format.bytes()) as u64);
-        let promised_bytes =
-            bytes.filter(|&bytes| bytes + trailer.len() as u64 <= MAX_RIFF_DATA_BYTES);
-        let header = WavHeader {
-            spec,
-            format,
-            room_for_rf64: seeking == Seeking::Possible && promised_bytes.is_none(),
-            trailer,
-        };
+        let promised_bytes = frames.map(|frames| frames * (spec.channels * format.bytes()) as u64);
+        let header = WavHeader { spec, format, room_for_rf64: false, leading: Vec::new(), trailer };
         Self { out, seeking, header, start: None, promised_bytes, data_bytes: 0 }
+            .preceded_by(Vec::new())
+    }
+
+    /// Puts these `chunks` before the samples, where a pipe gets them too.
+    pub fn preceded_by(mut self, chunks: Vec<u8>) -> Self {
+        self.header.leading = chunks;
+        self.promised_bytes = self.promised_bytes.filter(|&bytes| self.header.fits_riff(bytes));
+        self.header.room_for_rf64 =
+            self.seeking == Seeking::Possible && self.promised_bytes.is_none();
+        self
     }
 
     pub fn write(&mut self, samples: &[u8]) -> io::Result<()> {
@@ -106,10 +111,13 @@ impl<W: Write + Seek> WavWriter<W> {
 }
 
 impl WavHeader {
+    fn fits_riff(&self, data_bytes: u64) -> bool {
+        data_bytes + (self.leading.len() + self.trailer.len()) as u64 <= MAX_RIFF_DATA_BYTES
+    }
+
     fn bytes(&self, data_bytes: Option<u64>) -> Vec<u8> {
         let frame_bytes = (self.spec.channels * self.format.bytes()) as u64;
-        let rf64_bytes =
-            data_bytes.filter(|&bytes| bytes + self.trailer.len() as u64 > MAX_RIFF_DATA_BYTES);
+        let rf64_bytes = data_bytes.filter(|&bytes| !self.fits_riff(bytes));
         let short_bytes = data_bytes.filter(|_| rf64_bytes.is_none());
         let short =
             |value: Option<u64>| value.map_or(UNKNOWN_SIZE, |value| value as u32).to_le_bytes();
@@ -118,6 +126,7 @@ impl WavHeader {
         if self.format.is_float() {
             chunks.extend(chunk(b"fact", &short(short_bytes.map(|bytes| bytes / frame_bytes))));
         }
+        chunks.extend(&self.leading);
         chunks.extend([*b"data", short(short_bytes)].as_flattened());
         let reserved = if self.room_for_rf64 { 8 + DS64_BYTES } else { 0 };
         let riff_bytes = |data: u64| {
@@ -171,8 +180,13 @@ mod tests {
     #[test]
     fn past_4_gib_the_header_turns_into_rf64_in_the_same_space() {
         let spec = Spec { channels: 2, rate_hz: 48_000, speaker_mask: None };
-        let header =
-            WavHeader { spec, format: SampleFormat::S16, room_for_rf64: true, trailer: Vec::new() };
+        let header = WavHeader {
+            spec,
+            format: SampleFormat::S16,
+            room_for_rf64: true,
+            leading: Vec::new(),
+            trailer: Vec::new(),
+        };
         let (small, large) = (header.bytes(Some(400)), header.bytes(Some(5 << 30)));
         assert_eq!((&small[..4], &small[12..16], small.len()), (&b"RIFF"[..], &b"JUNK"[..], 80));
         assert_eq!(
@@ -183,5 +197,22 @@ mod tests {
             large[20..44].as_chunks().0.iter().map(|&size| u64::from_le_bytes(size)).collect();
         assert_eq!(sizes, [(5 << 30) + 72, 5 << 30, 5 << 28]);
         assert_eq!(&large[72..], b"data\xff\xff\xff\xff");
+    }
+
+    #[test]
+    fn the_chunks_before_the_samples_count_towards_4_gib() {
+        let spec = Spec { channels: 1, rate_hz: 48_000, speaker_mask: None };
+        let frames = MAX_RIFF_DATA_BYTES / 2 - 100;
+        let header = |leading: Vec<u8>| {
+            let (out, format) = (io::Cursor::new(Vec::new()), SampleFormat::S16);
+            let writer =
+                WavWriter::new(out, Seeking::Possible, spec, format, Some(frames), Vec::new());
+            let header = writer.preceded_by(leading).header;
+            (header.bytes(None).len(), header.bytes(Some(2 * frames)))
+        };
+        assert!(header(Vec::new()).1.starts_with(b"RIFF"));
+        let (first_bytes, last) = header(chunk(b"bext", &[0; 2000]));
+        assert!(last.starts_with(b"RF64") && last.len() == first_bytes);
+        assert_eq!(last[20..28], (last.len() as u64 - 8 + 2 * frames).to_le_bytes());
     }
 }

@@ -2,7 +2,7 @@
 
 use super::sink::Sink;
 use crate::audio::output::{AudioWriter, Contents, Destination, Draft, Outputs, is_stream};
-use crate::audio::{FileType, ReplayGain, Tags, TaskQueue, regular_len};
+use crate::audio::{Conversion, FileType, ReplayGain, Tags, TaskQueue, regular_len};
 use crate::render::track::Track;
 use anyhow::{Result, bail};
 
@@ -128,6 +128,15 @@ impl<'a> Files<'a> {
         tags.renew_replay_gain(self.replay_gains.get(index).into_iter().flatten());
         if tags.is_damaged && index >= self.begun {
             log::warn!("{}: its tags are damaged; those that can be read are kept", track.name);
+        }
+        let Contents { file_type, spec, format, length, .. } = self.contents[index];
+        tags.convert(&Conversion { source: track.info, spec, format, length });
+        let notes = match file_type {
+            FileType::Wav => tags.notes_for_wav(destination.seeking),
+            FileType::Flac => tags.notes_for_flac(),
+        };
+        if index >= self.begun {
+            notes.iter().for_each(|note| log::info!("{}: {note}", destination.name));
         }
         self.begun = self.begun.max(index + 1);
         let writer =

@@ -19,7 +19,7 @@ pub struct Frame {
     pub body: Vec<u8>,
 }
 
-/// Splits a tag into the frames that can be read. The flag is false if any were lost to damage.
+/// Splits a tag into the frames that can be read. The flag is false if any were damaged or encrypted.
 pub fn split(tag: &[u8]) -> Result<(Vec<Frame>, bool)> {
     let (Some(_), Some((&[.., version, _, flags, a, b, c, d], body))) =
         (id3_tag_bytes(tag), tag.split_first_chunk::<HEADER_BYTES>())
@@ -48,7 +48,9 @@ pub fn split(tag: &[u8]) -> Result<(Vec<Frame>, bool)> {
             _ => FrameFlags::parse_id3v23(bits),
         };
         packing.unsynchronisation |= version == 4 && flags & UNSYNCHRONISED != 0;
-        if packing.encryption.is_none() && !body.is_empty() {
+        if packing.encryption.is_some() {
+            is_whole = false;
+        } else if !body.is_empty() {
             match unpacked(body, packing, &mut room_bytes) {
                 Some(body) if version == 2 && id == "APIC" => {
                     frames.push(Frame { id, body: with_mime_type(body) })

@@ -64,7 +64,10 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             let row = TagMapping::in_id3(
                 |place| matches!(place, Id3Place::Identifier(own) if own == owner),
             );
-            row.into_iter().for_each(|row| tags.push(row.vorbis, &guess_text(identifier)));
+            match row {
+                Some(row) => tags.push(row.vorbis, &guess_text(identifier)),
+                None => tags.leave_out("binary fields"),
+            }
         }
         "TIPL" | "TMCL" | "IPLS" => {
             for [role, who] in texts(body)?.as_chunks().0.iter().filter(|[_, who]| !who.is_empty())
@@ -79,7 +82,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             }
         }
         "TXXX" => {
-            let (description, values) = described(texts(body)?);
+            let (description, values) = described(tags, texts(body)?);
             let is_its = |place| matches!(place, Id3Place::Prefixed(own) if own == description);
             let prefixed = TagMapping::in_id3(is_its);
             for value in values {
@@ -94,7 +97,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             let body = quirks::mended(id, frame.body.clone())?;
             let link =
                 ExtendedUrlFrame::parse(&mut &body[..], FrameFlags::default(), V4).ok()??;
-            let (description, _) = described(quirks::texts(link.encoding, &link.description));
+            let (description, _) = described(tags, quirks::texts(link.encoding, &link.description));
             let name = if description.is_empty() { "URL" } else { &description };
             let address = quirks::texts(TextEncoding::Latin1, &link.content).last();
             address.iter().filter(|it| !it.is_empty()).for_each(|it| tags.push(name, it));
@@ -114,7 +117,11 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
                 }
             }
         }
-        _ => {}
+        "SYLT" => tags.leave_out("timed lyrics"),
+        "CHAP" | "CTOC" => tags.leave_out("chapters"),
+        // These describe the old file's level and layout.
+        "RVA2" | "RVAD" | "RGAD" | "XRVA" | "MLLT" | "ASPI" | "SEEK" => {}
+        _ => tags.leave_out("binary fields"),
     }
     Some(())
 }
@@ -131,7 +138,7 @@ fn picture(body: Vec<u8>) -> Option<Picture> {
 /// Adds the fields of a comment frame or a lyrics frame.
 fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
     let (&[encoding, a, b, c], rest) = body.split_first_chunk()?;
-    let (description, values) = described(texts(&[&[encoding], rest].concat())?);
+    let (description, values) = described(tags, texts(&[&[encoding], rest].concat())?);
     let name = if id == "COMM" { "COMMENT" } else { "LYRICS" };
     let language = Some([a, b, c]).filter(|code| code.iter().all(u8::is_ascii_alphabetic));
     for value in values {
@@ -150,11 +157,14 @@ fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
 }
 
 /// Splits a frame's texts into its description, which is the first, and its non-empty values.
-fn described(texts: impl IntoIterator<Item = String>) -> (String, impl Iterator<Item = String>) {
+fn described(tags: &mut Tags, texts: impl IntoIterator<Item = String>) -> (String, Vec<String>) {
     let mut texts = texts.into_iter();
-    let description =
-        texts.next().unwrap_or_default().chars().take(MAX_DESCRIPTION_CHARS).collect();
-    (description, texts.filter(|text| !text.is_empty()))
+    let mut description = texts.next().unwrap_or_default();
+    if let Some((end, _)) = description.char_indices().nth(MAX_DESCRIPTION_CHARS) {
+        description.truncate(end);
+        tags.leave_out("long descriptions in full");
+    }
+    (description, texts.filter(|text| !text.is_empty()).collect())
 }
 
 /// Removes the `DATE_PARTS` frames, and returns the date fields that they make.

@@ -1,0 +1,33 @@
+//! Telling the user what an output lacks of its source.
+
+use super::fields::{Tags, WavChunk};
+use crate::audio::Seeking;
+
+impl Tags {
+    pub fn notes_for_wav(&self, seeking: Seeking) -> Vec<String> {
+        let mut lacks = Vec::new();
+        lacks.extend(self.cue_sheet.is_some().then(|| "cue sheet".into()));
+        if seeking == Seeking::Impossible && self.need_id3() {
+            lacks.push("tags".into());
+        }
+        let too_long = "the tail makes its loop longer than its beats; give --tail cut to keep it";
+        self.note(lacks)
+            .into_iter()
+            .chain(self.outlasts_its_beats.then(|| too_long.into()))
+            .collect()
+    }
+
+    pub fn notes_for_flac(&self) -> Vec<String> {
+        let mut lacks: Vec<_> = self.wav_chunks.iter().map(WavChunk::name).collect();
+        lacks.extend((!self.timed_lyrics.is_empty()).then(|| "timed lyrics".into()));
+        self.note(lacks).into_iter().collect()
+    }
+
+    /// One note for what no output holds, and what this one `lacks` besides.
+    fn note(&self, lacks: Vec<String>) -> Option<String> {
+        let mut all = self.left_out.clone();
+        all.extend(lacks);
+        let list = Vec::from_iter(all).join(", ");
+        (!list.is_empty()).then(|| format!("it does not get its source's {list}"))
+    }
+}
