@@ -19,7 +19,7 @@ pub struct Frame {
     pub body: Vec<u8>,
 }
 
-/// Splits a tag into the frames that can be read. The flag is false if any were damaged or encrypted.
+/// Splits a tag into the frames that can be read. The flag is false if any could not.
 pub fn split(tag: &[u8]) -> Result<(Vec<Frame>, bool)> {
     let (Some(_), Some((&[.., version, _, flags, a, b, c, d], body))) =
         (id3_tag_bytes(tag), tag.split_first_chunk::<HEADER_BYTES>())

@@ -39,7 +39,8 @@ pub fn mended(id: &str, mut body: Vec<u8>) -> Option<Vec<u8>> {
     Some(body)
 }
 
-/// Splits what lofty has decoded at its zeros. Taggers put UTF-8 and Windows-1252 under either name.
+/// Splits what lofty has decoded at its zeros. 8-bit text may be UTF-8 or Windows-1252,
+/// whatever its frame says.
 pub fn texts(encoding: TextEncoding, joined: &str) -> impl Iterator<Item = String> {
     joined.split('\0').map(move |text| match encoding {
         TextEncoding::Latin1 => guess_text(&encode_latin1_lossy(text)).into(),
