@@ -78,6 +78,24 @@ fn a_chosen_output_that_is_off_and_a_program_s_own_routing_are_kept() {
 }
 
 #[test]
+#[ignore = "needs pipewire and its tools"]
+fn a_program_that_followed_the_default_to_our_sink_stays_there_when_the_default_goes_back() {
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    desk.folder.write("half.txt", "-0.5");
+    let irfilter = start(&desk, "--ir half.txt");
+    let speakers = desk.listen("speakers");
+    signal(irfilter.child(), "STOP");
+    desk.choose("irfilter");
+    let _music = hum(&desk);
+    pause(0.3);
+    signal(irfilter.child(), "CONT");
+    wait_until(|| desk.default_sink() == "speakers");
+    let unfiltered = largest(speakers.stop().remove(0));
+    assert!(unfiltered < 0.1, "{unfiltered}");
+    assert_level(&desk, "speakers", -0.25);
+}
+
+#[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn headphones_take_over_when_they_are_back_or_new_with_no_choice_made() {
     on_each_server(|desk| {

@@ -43,7 +43,13 @@ pub fn assert_level_after(desk: &Desk, sink: &str, before: f64, expected: f64) {
         pause(0.1);
         let sound = desk.listen(sink).stop().remove(0);
         let peak = largest(sound.iter().map(|sample| sample.abs()));
-        assert!(peak < 1.122 * before.abs(), "{sink}: {peak} after {heard:?}, for {expected}");
+        let loud = sound.iter().filter(|sample| sample.abs() >= 1.122 * before.abs()).count();
+        assert!(
+            loud == 0,
+            "{sink}: {loud} of {} frames up to {peak} after {heard:?}, for {expected}\n{}",
+            sound.len(),
+            desk.describe()
+        );
         heard.push(level_of(sound));
         if (heard[heard.len() - 1] - expected).abs() <= 1e-3 * expected.abs() {
             return;

@@ -1,9 +1,10 @@
-//! What PipeWire keeps as metadata: the user's choice of output, and whether a filter is in use.
+//! What PipeWire keeps as metadata: the choices of output, and whether a filter is in use.
 //!
 //! PulseAudio's protocol shows only the output in use, and cannot name one that is absent. So this
 //! goes through PipeWire's own `pw-metadata`, and does nothing where that is missing.
 
-use crate::live::system::server::connection::{Connection, is_pipewire};
+use crate::live::system::server::connection::{Connection, is_pipewire, text_of};
+use crate::live::system::server::node::Node;
 use serde_json::{Value, json};
 use std::io::Read;
 use std::process::{Command, Stdio};
@@ -50,6 +51,14 @@ pub fn choose_absent_sink(connection: &mut Connection, name: &str) {
 /// Makes WirePlumber link past the smart filter with this node's id. Returns whether it was asked.
 pub fn disable_filter(id: &str) -> bool {
     pw_metadata("filters", &[id, "filter.smart.disabled", "true", "Spa:String:JSON"]).is_some()
+}
+
+/// Keeps the stream with this node's id on a sink. PulseAudio's protocol cannot, if that is the default.
+pub fn pin_stream(id: &str, sink: &Node) {
+    for (key, property) in [("target.node", c"object.id"), ("target.object", c"object.serial")] {
+        text_of(&sink.props, property)
+            .and_then(|it| pw_metadata(DEFAULTS, &[id, key, it, "Spa:Id"]));
+    }
 }
 
 fn sink_under(key: &str, listing: &str) -> Option<String> {

@@ -1,6 +1,6 @@
 //! Taking over all that the computer plays, and giving it back.
 
-use super::choice::chosen_sink;
+use super::choice::{chosen_sink, pin_stream};
 use super::guardian::{Cleanup, Guardian};
 use super::handover::Handover;
 use super::interception::{Interception, link_group, takes_smart_filter};
@@ -9,14 +9,14 @@ use super::own_devices::{
 };
 use super::own_sink::OwnSink;
 use super::ranking::Ranking;
-use super::stream_mover::{StreamMover, all_streams, is_program};
+use super::stream_mover::{StreamMover, all_streams, is_program, program_streams};
 use super::subscription::Subscription;
 use super::volume::reset_own_streams;
 use crate::live::system::interface::{
     DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OWN_SINK, OutputChoice, Side,
     SinkUsage,
 };
-use crate::live::system::server::connection::{Connection, is_pipewire};
+use crate::live::system::server::connection::{Connection, is_pipewire, text_of};
 use crate::live::system::server::devices::{ID_PREFIX, default_from_environment, nodes};
 use crate::live::system::server::identity::{is_own_sink, pinned_sink};
 use crate::live::system::server::node::Node;
@@ -291,11 +291,19 @@ impl Desktop {
             self.displaced = Some(chosen.unwrap_or(real.name.clone()));
             self.guardian.tell(Cleanup::Sink { displaced: self.displaced.clone() });
             become_default(connection, &real.name)?;
-        } else if !takes_default && sinks.iter().any(|it| it.is_default && is_own_sink(&it.name)) {
+        } else if !takes_default
+            && let Some(ours) = sinks.iter().find(|it| it.is_default && is_own_sink(&it.name))
+        {
             // The user has picked our sink in the settings, or PipeWire remembers it from a run in
             // which it was the default. The volume keys would do nothing.
             let unplugged =
                 chosen_sink(connection).filter(|name| sinks.iter().all(|it| it.name != *name));
+            // The programs that have followed the default here would follow it out, past the filter.
+            for stream in program_streams(connection)? {
+                let is_moved = ours.name == OWN_SINK && stream.sink_index == ours.index;
+                let id = text_of(&stream.props, c"object.id").filter(|_| is_moved);
+                id.into_iter().for_each(|id| pin_stream(id, ours));
+            }
             set_default_sink(connection, &real.name)?;
             unplugged.iter().try_for_each(|name| own_devices::restore_choice(connection, name))?;
         }
