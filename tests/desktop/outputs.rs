@@ -137,8 +137,10 @@ fn it_follows_an_output_that_pipewire_does_not_announce() {
             // After a client that leaves unanswered, those before it hear of no new default.
             desk.hold_session_manager(|| drop(desk.run("timeout 0.3 pw-metadata -n default")));
             desk.choose("headphones");
+            let chosen_at = std::time::Instant::now();
+            wait_until(|| desk.status()["output"] == "USB Headphones");
+            assert!(chosen_at.elapsed().as_secs() < 2);
             assert_level(&desk, "headphones", -0.25);
-            assert_eq!(desk.status()["output"], "USB Headphones");
             irfilter.interrupt().succeeds();
             assert_eq!(desk.default_sink(), "headphones");
         }

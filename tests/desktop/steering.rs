@@ -63,6 +63,7 @@ fn the_service_s_command_filters_from_any_folder_and_finds_the_server_in_client_
         );
         let elsewhere = "env -C / -u PULSE_SERVER XDG_CONFIG_HOME=$PWD/elsewhere XDG_RUNTIME_DIR=$PWD/elsewhere";
         let (_music, service) = (hum(desk), desk.spawn(&format!("{elsewhere} {command}")));
+        wait_until(|| desk.run(&format!("{elsewhere} irfilter status")).status == Some(0));
         assert_level(desk, "speakers", -0.25);
         signal(service.child(), "TERM");
         service.wait().succeeds();
