@@ -4,6 +4,7 @@ use crate::audio::{FileType, Place, check_distinct, check_name};
 use anyhow::{Error, Result, anyhow, ensure};
 use std::ffi::OsString;
 use std::path::Path;
+use unicode_normalization::UnicodeNormalization;
 
 #[derive(Clone, Debug)]
 pub struct Job {
@@ -65,6 +66,7 @@ impl Job {
     }
 }
 
+/// A path as a Mac compares it: with no letter case, and with accents in one of their two forms.
 pub fn caseless(path: &Path) -> OsString {
-    path.to_str().map_or(path.into(), |path| path.to_lowercase().into())
+    path.to_str().map_or(path.into(), |path| path.to_lowercase().nfc().collect::<String>().into())
 }

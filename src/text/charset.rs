@@ -37,7 +37,11 @@ pub fn read(mut source: Source, if_binary: &str) -> Result<Vec<u8>> {
 
 /// Decodes by the BOM, or else by the likeliest code page. A wrong one harms only titles.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    likeliest(bytes).decode(bytes).0
+}
+
+pub fn likeliest(bytes: &[u8]) -> &'static encoding_rs::Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&bytes[..bytes.len().min(DETECTED_BYTES)], bytes.len() <= DETECTED_BYTES);
-    detector.guess(None, Utf8Detection::Allow).decode(bytes).0
+    detector.guess(None, Utf8Detection::Allow)
 }

@@ -90,3 +90,26 @@ fn a_cue_sheet_gets_the_output_s_type_and_a_full_path_leads_to_the_output() {
         assert_eq!(str::from_utf8(&new), Ok("../Café/Я.flac\n../Café/1. Été & co.flac\n"));
     }
 }
+
+#[test]
+fn an_entry_finds_its_track_whichever_way_its_accents_are_written() {
+    let new = copied("all.m3u", |_| "Cafe\u{301}/1. E\u{301}te\u{301} & co.aif\n".into());
+    assert_eq!(str::from_utf8(&new), Ok("Café/1. Été & co.flac\n"));
+}
+
+#[test]
+fn an_entry_that_leads_out_of_the_batch_still_finds_its_file_and_is_warned_of() {
+    let folder = Folder::new();
+    for track in ["Music/A/1.wav", "Music/B/2.wav"] {
+        folder.write_wav(track, &noises(1, 10, 0.1));
+    }
+    folder.write("Music/A/film.mkv", "a film");
+    folder.write("Music/A/more.m3u", "1.wav\n");
+    folder.write("Music/A/all.m3u", "1.wav\n../B/2.wav\nfilm.mkv\nmore.m3u\ngone.wav\n");
+    folder.write("Music/A/old.m3u", b"../B/\xdf.wav\n");
+    let run = folder.run("--preset bass-boost --to flac --out-dir Phone/A Music/A").succeeds();
+    let run = run.says("all.m3u names 2 files outside").says("old.m3u names 1 file outside");
+    assert!(!run.stderr.contains("more.m3u"));
+    let expected = "1.flac\n../../Music/B/2.wav\n../../Music/A/film.mkv\nmore.m3u\ngone.wav\n";
+    assert_eq!(str::from_utf8(&folder.bytes("Phone/A/all.m3u")), Ok(expected));
+}

@@ -6,6 +6,7 @@ use super::walk::{FileKind, ListFormat};
 use crate::audio::output::have_same_bytes;
 use crate::audio::{Outputs, Place, Source, is_stream};
 use crate::render::job::Job;
+use crate::text::counted;
 use anyhow::{Context, Result, ensure};
 use std::collections::HashSet;
 use std::io::Read;
@@ -75,10 +76,19 @@ impl Companion {
 
     fn contents(&self, names: &OutputNames) -> Result<Source> {
         let Some((bytes, list)) = self.list(names)? else { return Source::open(&self.job.input) };
-        Ok(Source::memory(edit_text(&bytes, |text| match self.is_cue_sheet() {
-            true => list.rewrite(&cue_gain::measured_again(text, &list)),
-            false => list.rewrite(text),
-        })))
+        let mut strays = 0;
+        let copy = edit_text(&bytes, |text| match self.is_cue_sheet() {
+            true => list.rewrite(&cue_gain::measured_again(text, &list), &mut strays),
+            false => list.rewrite(text, &mut strays),
+        });
+        if strays > 0 {
+            log::warn!(
+                "{} names {} outside the batch, which will play with no filter, or not at all; add that folder to the job",
+                self.job.output.output_name(),
+                counted(strays, "file")
+            );
+        }
+        Ok(Source::memory(copy))
     }
 
     /// The bytes of a cue sheet or a playlist, and its rewriter. `None` for any other file.
@@ -89,7 +99,7 @@ impl Companion {
             return Ok(None);
         };
         let bytes = read_list(Source::open(&self.job.input)?)?;
-        let list = ListRewriter::new(&bytes, format, [from, to], names);
+        let list = ListRewriter::new(&narrowed(&bytes), format, [from, to], names);
         Ok(Some((bytes, list)))
     }
 

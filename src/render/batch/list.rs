@@ -66,7 +66,11 @@ impl Batch {
             return Err(first.job.clash_with(rival));
         }
         let needs_names = others.iter().any(|(kind, ..)| *kind != FileKind::Picture);
-        let names = OutputNames::new(tracks.iter().map(|track| &track.job).filter(|_| needs_names));
+        let names = OutputNames::new(
+            tracks.iter().map(|track| &track.job).filter(|_| needs_names),
+            out_dir,
+            file_type,
+        );
         let (mut companions, mut taken) = (Vec::new(), HashSet::new());
         for (kind, input, output) in others {
             match Companion::new(kind, &input, &output, &names) {

@@ -2,8 +2,10 @@
 //!
 //! It works on bytes, so all else stays as it was saved, in whatever encoding.
 
-use super::walk::ListFormat;
+use super::walk::{FileKind, ListFormat, kind_by_extension};
+use crate::audio::FileType;
 use crate::render::job::{Job, caseless};
+use crate::text::charset;
 use encoding_rs::Encoding;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 use std::borrow::Cow;
@@ -13,27 +15,6 @@ use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 use std::sync::OnceLock;
 
-/// The encodings to try, as a list states none. The right one makes a name lead to a track.
-const ENCODINGS: [&Encoding; 15] = {
-    use encoding_rs::*;
-    [
-        UTF_8,
-        WINDOWS_1252,
-        WINDOWS_1250,
-        WINDOWS_1251,
-        WINDOWS_1253,
-        WINDOWS_1254,
-        WINDOWS_1255,
-        WINDOWS_1256,
-        WINDOWS_1257,
-        WINDOWS_874,
-        SHIFT_JIS,
-        GBK,
-        BIG5,
-        EUC_KR,
-        MACINTOSH,
-    ]
-};
 const ESCAPED_IN_URI: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 const XML_ENTITIES: [(&str, u8); 4] =
@@ -43,6 +24,8 @@ pub const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 /// The output of each track, by the track's path and by that path with no extension.
 #[derive(Default)]
 pub struct OutputNames {
+    out_dir: PathBuf,
+    file_type: FileType,
     by_path: HashMap<OsString, PathBuf>,
     by_stem: HashMap<OsString, PathBuf>,
     inputs: Vec<PathBuf>,
@@ -51,8 +34,12 @@ pub struct OutputNames {
 }
 
 impl OutputNames {
-    pub fn new<'a>(tracks: impl Iterator<Item = &'a Job>) -> Self {
-        let mut names = Self::default();
+    pub fn new<'a>(
+        tracks: impl Iterator<Item = &'a Job>,
+        out_dir: &Path,
+        file_type: FileType,
+    ) -> Self {
+        let mut names = Self { out_dir: resolved(out_dir), file_type, ..Self::default() };
         for (input, output) in tracks.filter_map(|job| job.input.path().zip(job.output.path())) {
             let input = resolved(input);
             names.by_stem.insert(caseless(&input.with_extension("")), output.into());
@@ -106,39 +93,29 @@ pub struct ListRewriter<'a> {
     from: PathBuf,
     to: PathBuf,
     names: &'a OutputNames,
-    /// The encoding for a new name when the old one is ASCII, and so does not show the list's.
-    likely_encoding: &'static Encoding,
-}
-
-/// A track that an entry has led to.
-struct NamedTrack {
-    /// The entry's text, and the encoding that it was read in.
-    name: PathBuf,
+    /// A list states no encoding, so this is a guess, which a short list can mislead.
     encoding: &'static Encoding,
-    has_backslashes: bool,
-    output: PathBuf,
 }
 
 impl<'a> ListRewriter<'a> {
-    /// For a list with these `bytes`, which is copied `from` one path `to` another.
+    /// For a list with this [`narrowed`] text, which is copied `from` one path `to` another.
     pub fn new(
-        bytes: &[u8],
+        text: &[u8],
         format: ListFormat,
         [from, to]: [&Path; 2],
         names: &'a OutputNames,
     ) -> Self {
         let (from, to) = (resolved(&from.join("..")), resolved(&to.join("..")));
-        let is_unicode = str::from_utf8(bytes).is_ok() || Encoding::for_bom(bytes).is_some();
-        Self { format, from, to, names, likely_encoding: ENCODINGS[usize::from(!is_unicode)] }
+        Self { format, from, to, names, encoding: charset::likeliest(text) }
     }
 
     /// The output of the track that a line of a cue sheet names.
     pub fn output_named_in(&self, line: &[u8]) -> Option<PathBuf> {
-        Some(self.find(&line[name_in(line, self.format)?])?.output)
+        self.readings(&line[name_in(line, self.format)?]).find_map(|name| self.output_of(&name))
     }
 
-    /// Renames the tracks in the list's text. What names no track stays as it is.
-    pub fn rewrite(&self, bytes: &[u8]) -> Vec<u8> {
+    /// Renames the tracks in the list's text, and counts the `strays`: files that are none of them.
+    pub fn rewrite(&self, bytes: &[u8], strays: &mut usize) -> Vec<u8> {
         let rest = bytes.strip_prefix(UTF_8_MARK).unwrap_or(bytes);
         let mut new = bytes[..bytes.len() - rest.len()].to_vec();
         let is_end = |byte: &u8| match self.format {
@@ -146,61 +123,89 @@ impl<'a> ListRewriter<'a> {
             _ => matches!(byte, b'\n' | b'\r'),
         };
         for line in rest.split_inclusive(is_end) {
-            let found = name_in(line, self.format);
-            match found.and_then(|at| Some((self.new_name(&line[at.clone()])?, at))) {
-                Some((name, at)) => {
-                    let after = with_file_type(&line[at.end..], self.format);
-                    new.extend([&line[..at.start], &name, &after].concat());
+            let at = name_in(line, self.format).unwrap_or_default();
+            let (before, old, after) = (&line[..at.start], &line[at.clone()], &line[at.end..]);
+            new.extend(match self.entry_for_output(old) {
+                Some(name) if self.format == ListFormat::Cue => {
+                    [before, &name, &with_file_type(after)].concat()
                 }
-                None => new.extend(line),
-            }
+                Some(name) => [before, &name, after].concat(),
+                None => [before, &self.entry_for_stray(old, strays).unwrap_or(old.into()), after]
+                    .concat(),
+            });
         }
         new
     }
 
-    fn new_name(&self, old: &[u8]) -> Option<Vec<u8>> {
-        let as_path = (self.format != ListFormat::Xspf).then(|| self.find(old)).flatten();
-        let NamedTrack { name, encoding, has_backslashes, output } =
-            as_path.or_else(|| self.find(&path_in_uri(old)))?;
-        let extension = output.extension()?;
-        if resolved(&self.to.join(&name)).with_extension(extension) == output {
-            let dot =
-                old.iter().rposition(|&byte| byte == b'.').filter(|_| name.extension().is_some());
-            return Some(
-                [&old[..dot.unwrap_or(old.len())], b".", extension.as_encoded_bytes()].concat(),
-            );
+    fn entry_for_output(&self, old: &[u8]) -> Option<Vec<u8>> {
+        let (first, extension) = (self.readings(old).next()?, self.names.file_type.extension());
+        let in_step = |name: &Path| resolved(&self.to.join(name)).with_extension(extension);
+        match self.readings(old).find_map(|name| Some((self.output_of(&name)?, name))) {
+            Some((output, name)) if in_step(&name) != output => {
+                return self.entry_for(&output, old);
+            }
+            Some(_) => {}
+            // A name in an unknown encoding still shows its folders and its extension.
+            None if str::from_utf8(old).is_err()
+                && in_step(&first).starts_with(&self.names.out_dir)
+                && kind_by_extension(Path::new(&*self.decoded(old))) == FileKind::Audio => {}
+            None => return None,
         }
-        let mut steps: Vec<_> =
-            way_between(&self.to, &output).map(OsStr::to_string_lossy).collect();
+        let dot = memchr::memrchr(b'.', old)
+            .filter(|&at| !old[at..].contains(&b'/') && !old[at..].contains(&b'\\'));
+        Some([&old[..dot.unwrap_or(old.len())], b".", extension.as_bytes()].concat())
+    }
+
+    /// Leads a relative entry back to its file, unless that is another list, which is copied too.
+    fn entry_for_stray(&self, old: &[u8], strays: &mut usize) -> Option<Vec<u8>> {
+        let is_copied = |name: &PathBuf| {
+            matches!(kind_by_extension(name), FileKind::List(_))
+                && resolved(&self.to.join(name)).starts_with(&self.names.out_dir)
+        };
+        let name = self.readings(old).find(|it| self.from.join(it).exists() && !is_copied(it));
+        *strays += usize::from(name.is_some() || str::from_utf8(old).is_err());
+        self.entry_for(&resolved(&self.from.join(name.filter(|it| it.is_relative())?)), old)
+    }
+
+    /// The relative path to a file, written as the `old` entry was.
+    fn entry_for(&self, file: &Path, old: &[u8]) -> Option<Vec<u8>> {
+        let mut steps: Vec<_> = way_between(&self.to, file).map(OsStr::to_string_lossy).collect();
         // A line that starts with `#` would be a comment.
         if steps.first()?.starts_with('#') {
             steps.insert(0, ".".into());
         }
-        let path = steps.join(if has_backslashes { "\\" } else { "/" });
+        let old = self.decoded(old);
+        let path = steps.join(if old.contains('\\') && !old.contains('/') { "\\" } else { "/" });
         if self.format == ListFormat::Xspf {
             return Some(percent_encode(path.as_bytes(), ESCAPED_IN_URI).to_string().into());
         }
-        let (bytes, _, has_failed) =
-            if old.is_ascii() { self.likely_encoding } else { encoding }.encode(&path);
+        let (bytes, _, has_failed) = self.encoding.encode(&path);
         Some(if has_failed { path.as_bytes() } else { &bytes }.into())
     }
 
-    fn find(&self, entry: &[u8]) -> Option<NamedTrack> {
-        let encodings = &ENCODINGS[..if entry.is_ascii() { 1 } else { ENCODINGS.len() }];
-        let decoded = encodings.iter().filter_map(|&encoding| {
-            let text = encoding.decode_without_bom_handling_and_without_replacement(entry)?;
-            let has_backslashes = text.contains('\\') && !text.contains('/');
-            Some((PathBuf::from(text.replace('\\', "/")), encoding, has_backslashes))
-        });
-        let mut readings = decoded.chain(as_stored(entry).map(|name| (name, ENCODINGS[0], false)));
-        readings.find_map(|(name, encoding, has_backslashes)| {
-            let (path, names) = (self.from.join(&name), self.names);
-            // A cue sheet often names the WAV that its rip was before it was encoded.
-            let by_stem = || names.track_with_stem_of(&path).filter(|_| !path.exists());
-            let track =
-                names.track(&path).or_else(by_stem).or_else(|| names.track_behind_links(&path));
-            Some(NamedTrack { output: resolved(track?), name, encoding, has_backslashes })
+    fn decoded<'b>(&self, name: &'b [u8]) -> Cow<'b, str> {
+        str::from_utf8(name).map_or_else(|_| self.encoding.decode(name).0, Cow::from)
+    }
+
+    /// The paths that an entry may stand for: as it is, and as a URI.
+    fn readings(&self, entry: &[u8]) -> impl Iterator<Item = PathBuf> {
+        let as_it_is = (self.format != ListFormat::Xspf).then(|| entry.into());
+        let names =
+            as_it_is.into_iter().chain([path_in_uri(entry)]).filter(|it: &Vec<u8>| !it.is_empty());
+        names.flat_map(|name| {
+            [self.decoded(&name).replace('\\', "/").into()].into_iter().chain(as_stored(&name))
         })
+    }
+
+    fn output_of(&self, name: &Path) -> Option<PathBuf> {
+        let (path, names) = (self.from.join(name), self.names);
+        // A cue sheet often names the WAV that its rip was before it was encoded.
+        let by_stem = || names.track_with_stem_of(&path).filter(|_| !path.exists());
+        names
+            .track(&path)
+            .or_else(by_stem)
+            .or_else(|| names.track_behind_links(&path))
+            .map(resolved)
     }
 }
 
@@ -241,10 +246,8 @@ fn name_in(line: &[u8], format: ListFormat) -> Option<Range<usize>> {
 }
 
 /// Sets the file type that follows a name in a cue sheet to `WAVE`, which serves for FLAC too.
-fn with_file_type(after: &[u8], format: ListFormat) -> Vec<u8> {
-    let start =
-        after.iter().position(u8::is_ascii_alphanumeric).filter(|_| format == ListFormat::Cue);
-    let Some(start) = start else { return after.into() };
+fn with_file_type(after: &[u8]) -> Vec<u8> {
+    let Some(start) = after.iter().position(u8::is_ascii_alphanumeric) else { return after.into() };
     let len = after[start..].iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
     [&after[..start], b"WAVE", &after[start + len..]].concat()
 }

@@ -106,9 +106,15 @@ pub fn is_leftover(root: &Path, path: &Path) -> bool {
 }
 
 pub fn kind(root: &Path, path: &Path) -> FileKind {
-    let extension = Place::Path(path.into()).extension();
-    match &extension[..] {
+    match kind_by_extension(path) {
         _ if is_leftover(root, path) => FileKind::Other,
+        FileKind::Other if is_plainly_audio(path) => FileKind::Audio,
+        kind => kind,
+    }
+}
+
+pub fn kind_by_extension(path: &Path) -> FileKind {
+    match &Place::Path(path.into()).extension()[..] {
         known if PICTURE_EXTENSIONS.contains(&known) => FileKind::Picture,
         known if AUDIO_EXTENSIONS.contains(&known) => FileKind::Audio,
         "cue" => FileKind::List(ListFormat::Cue),
@@ -117,7 +123,6 @@ pub fn kind(root: &Path, path: &Path) -> FileKind {
         "xspf" => FileKind::List(ListFormat::Xspf),
         "lrc" => FileKind::Lyrics,
         "txt" => FileKind::Text,
-        _ if is_plainly_audio(path) => FileKind::Audio,
         _ => FileKind::Other,
     }
 }
