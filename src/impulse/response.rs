@@ -6,6 +6,9 @@ use crate::resample::{resample_ir, resampled_frames};
 use anyhow::{Context, Result, ensure};
 use std::io::Cursor;
 
+/// Where the speaker mask lies in a WAV file that starts with an extensible format chunk.
+const SPEAKER_MASK_BYTES: std::ops::Range<usize> = 40..44;
+
 /// Channels of finite taps, all of one length, which is at least one.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ImpulseResponse {
@@ -72,6 +75,10 @@ impl ImpulseResponse {
             self.channels.iter().try_for_each(|taps| writer.write_sample(taps[frame] as f32))?;
         }
         writer.finalize()?;
+        // hound names speakers for the channels, which are an IR's paths.
+        if self.channels.len() > 2 {
+            bytes[SPEAKER_MASK_BYTES].fill(0);
+        }
         append_info_chunk(&mut bytes, subject);
         Ok(bytes)
     }

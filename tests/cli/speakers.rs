@@ -111,3 +111,12 @@ fn ffprobe_finds_the_layout_of_aiff_and_caf_in_the_output() {
         }
     }
 }
+
+#[test]
+fn a_saved_filter_names_no_speakers() {
+    let folder = Folder::new();
+    folder.run("convert crossfeed paths.wav").succeeds();
+    let file = folder.bytes("paths.wav");
+    assert_eq!((&file[20..24], &file[40..44]), (&[0xfe, 0xff, 4, 0][..], &[0; 4][..]));
+    assert_eq!(folder.read_wav("paths.wav").len(), 4);
+}
