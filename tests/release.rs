@@ -414,7 +414,7 @@ settings=3eb8231ac5b17133bf45e2c687fd0643
 }
 
 #[test]
-fn the_files_that_it_signed_stay_known_as_its_own() {
+fn a_file_with_its_name_but_no_stamp_and_no_seal_is_kept_once() {
     let (folder, _) = desk();
     let mut wav = folder.bytes("in.wav");
     wav.extend(b"LIST\x1c\0\0\0INFOISFT\x0f\0\0\0irfilter 0.1.0\0\0");
@@ -426,8 +426,12 @@ fn the_files_that_it_signed_stay_known_as_its_own() {
     let vendor = b"\x84\0\0\x16\x0e\0\0\0irfilter 0.1.0\0\0\0\0";
     folder.write("old.flac", [b"fLaC\0\0\0\x22", &stream_info[..], vendor].concat());
     for name in ["old.wav", "old.flac"] {
-        folder.run(&format!("--ir ir.txt in.wav {name}")).succeeds();
-        assert!(!folder.path(&format!("{name}.bak")).exists(), "{name}");
+        let old = folder.bytes(name);
+        for gain in [0, -1] {
+            folder.run(&format!("--ir ir.txt --gain {gain} in.wav {name}")).succeeds();
+        }
+        assert!(folder.bytes(&format!("{name}.bak")) == old);
+        assert!(!folder.path(&format!("{name}.bak2")).exists(), "{name}");
     }
 }
 
@@ -680,6 +684,28 @@ fn a_library_that_was_stamped_is_current_and_is_redone_with_no_backup() {
         assert!(folder.bytes(output) == old);
         folder.run(&format!("{job} --gain -20 --ir-rate 48000")).succeeds().says("4 done");
         assert!(folder.bytes(output) != old && !folder.path(&format!("{output}.bak")).exists());
+    }
+}
+
+#[test]
+fn a_stamped_output_that_a_tagger_has_added_to_is_kept_and_one_of_an_edited_source_is_not() {
+    let folder = Folder::new();
+    let library = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/stamped");
+    copy_stamped(&library, &folder.path(""));
+    // A new last block takes the end of FLAC's padding, and a new chunk follows the stamp.
+    let mut flac = folder.bytes("albums/CD2/1.flac");
+    let padding = flac.windows(4).position(|block| block == b"\x81\0\x10\0").unwrap();
+    flac[padding..][..4].copy_from_slice(b"\x01\0\x0f\xf8");
+    flac[padding + 4092..][..8].copy_from_slice(b"\x82\0\0\x04mine");
+    let wav = [&folder.bytes("tracks/CD2/1.wav")[..], b"note\x04\0\0\0mine"].concat();
+    folder.write("music/CD1/1.flac", folder.bytes("music/CD1/2.flac"));
+    for (to, out, edited) in [("flac", "albums", flac), ("wav", "tracks", wav)] {
+        folder.write(&format!("{out}/CD2/1.{to}"), &edited);
+        folder
+            .run(&format!("--ir ir.txt --ir-rate 48000 --to {to} --out-dir {out} music"))
+            .succeeds();
+        assert!(folder.bytes(&format!("{out}/CD2/1.{to}.bak")) == edited);
+        assert!(!folder.path(&format!("{out}/CD1/1.{to}.bak")).exists());
     }
 }
 

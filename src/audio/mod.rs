@@ -35,22 +35,23 @@ pub(crate) use container::Container;
 pub(crate) use info::{Flaw, Info, Length};
 pub(crate) use legacy_text::guess_text;
 pub use output::{
-    FileType, Interrupted, IsFolder, OnExisting, Outputs, check_distinct, check_name, is_stream,
+    FileType, Interrupted, IsFolder, Making, OnExisting, Outputs, check_distinct, check_name,
+    is_stream,
 };
 pub(crate) use reader::report_non_finite;
 pub use reader::{AudioReader, ReadPurpose};
 pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
 pub(crate) use samples::encode::{Encoder, Peaks, clipping_limit};
 pub(crate) use samples::shapes::{ease, energy, peak, rms};
-pub use signature::{MEASUREMENT_SUBJECT, PLOT_CREDIT};
-pub(crate) use signature::{is_measurement, is_ours};
+pub use signature::MEASUREMENT_SUBJECT;
+pub(crate) use signature::is_measurement;
 pub use software::SOFTWARE;
 pub(crate) use source::regular_len;
 pub use source::{Place, Source};
 pub(crate) use spec::Spec;
 pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
-pub(crate) use stamp::read_stamp;
+pub(crate) use stamp::{STAMP_FIRST_LINE, StampText, read_stamp};
 pub(crate) use tags::{Conversion, ReplayGain, Scope, Tags};
 pub(crate) use tasks::TaskQueue;
 pub use time::Time;

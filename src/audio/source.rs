@@ -46,6 +46,12 @@ impl Place {
         self.path().map_or("standard output".into(), |path| path.display().to_string())
     }
 
+    /// The metadata of a regular file, which for `-` is the standard input.
+    pub(crate) fn regular_file(&self) -> Option<std::fs::Metadata> {
+        let standard = || Self::standard_file(io::stdin())?.metadata();
+        self.path().map_or_else(standard, Path::metadata).ok().filter(|it| it.is_file())
+    }
+
     /// A standard stream as a file: unbuffered, and with metadata.
     #[cfg(unix)]
     pub(crate) fn standard_file(stream: impl std::os::fd::AsFd) -> io::Result<File> {

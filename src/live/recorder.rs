@@ -1,6 +1,6 @@
 //! Writing what is played to a file that is playable at every moment.
 
-use crate::audio::output::Outputs;
+use crate::audio::output::{Newer, Outputs};
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
 use crate::live::path::PIECE_FRAMES;
 use crate::live::path::ring::ring;
@@ -56,7 +56,7 @@ impl PlannedRecording {
             WavWriter::new(file, seeking, self.spec, SampleFormat::F32, None, info_chunk([]));
         // The file gets its final name at once, so that a killed process leaves the recording.
         writer.checkpoint().map_err(|error| destination.failure(error))?;
-        destination.commit()?;
+        destination.commit(Newer::Take)?;
         let (stop, stopped) = mpsc::channel();
         let thread = thread::Builder::new().spawn(move || {
             let (mut failed, mut last) = (false, false);

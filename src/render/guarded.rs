@@ -163,8 +163,10 @@ impl<'a> GuardedRender<'a> {
                 reports_flaws: false,
                 meters: Metering::Nothing,
             };
-            let spooled = readers.by_ref().take(programme.tracks.len()).collect();
-            programme.run(self.threads, options, spooled, &mut self.files, &share)
+            let spooled: Vec<_> = readers.by_ref().take(programme.tracks.len()).collect();
+            let read_twice = if spooled.is_empty() { programme.tracks } else { &[] };
+            let totals = programme.run(self.threads, options, spooled, &mut self.files, &share)?;
+            read_twice.iter().try_for_each(Track::check_unchanged).map(|()| totals)
         };
         self.programmes.iter().zip(shares(&self.programmes, &mut share)).map(write).collect()
     }

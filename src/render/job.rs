@@ -1,5 +1,6 @@
 //! One file to filter, and where it goes.
 
+use crate::audio::output::make_folders_above;
 use crate::audio::{FileType, Place, check_distinct, check_name};
 use anyhow::{Error, Result, anyhow, ensure};
 use std::ffi::OsString;
@@ -40,6 +41,11 @@ impl Job {
             );
         }
         Ok(Self { input, output })
+    }
+
+    pub(super) fn make_folders(&self) -> Result<()> {
+        let paths = self.output.path().zip(self.input.path());
+        paths.map_or(Ok(()), |(output, input)| make_folders_above(output, input))
     }
 
     /// The error for when another input has the same output.

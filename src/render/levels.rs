@@ -34,7 +34,7 @@ impl SharedLevel<'_> {
 
     pub fn lowered_tracks(&self) -> usize {
         let is_lowered = matches!(self.outcome, OutputLevel::Lowered | OutputLevel::Faded);
-        if is_lowered { self.written().count() } else { 0 }
+        if is_lowered { self.tracks.len() } else { 0 }
     }
 
     pub fn refusal(&self, is_peak_known: bool) -> String {
@@ -49,7 +49,6 @@ impl SharedLevel<'_> {
 
     /// `totals` are those of the pass that wrote the album. `floats` names the options for floats.
     pub fn warning(&self, totals: &[PassTotals], floats: &str) -> Option<String> {
-        self.written().next()?;
         let (name, advice, excess_db) = (self.name(), self.advice(), self.excess_db());
         Some(match self.outcome {
             OutputLevel::Fits | OutputLevel::Refused => return None,
@@ -70,16 +69,11 @@ impl SharedLevel<'_> {
         })
     }
 
-    fn written(&self) -> impl Iterator<Item = &Track<'_>> {
-        self.tracks.iter().filter(|track| !track.keeps_old_output)
-    }
-
     fn name(&self) -> String {
-        let first = self.written().next().unwrap_or(&self.tracks[0]).job.output.output_name();
-        match self.written().count() {
-            0 | 1 => first,
-            count if count == self.tracks.len() => format!("the {count} tracks from {first} on"),
-            count => format!("the {count} new tracks from {first} on"),
+        let first = self.tracks[0].job.output.output_name();
+        match self.tracks.len() {
+            1 => first,
+            count => format!("the {count} tracks from {first} on"),
         }
     }
 

@@ -8,9 +8,9 @@ use super::pass::{Files, Threads, total_frames};
 use super::programme::{AnyEngine, Programme};
 use super::progress::{Progress, ProgressShare};
 use super::settings::{Precision, Settings};
-use super::stamp::Stamp;
+use super::stamp::{self, Stamp};
 use super::track::Track;
-use crate::audio::output::{Contents, Outputs, commit};
+use crate::audio::output::{Contents, Newer, Outputs, commit};
 use crate::audio::{Encoder, Length, SampleFormat, Spec, TaskQueue};
 use crate::convolve::Options;
 use crate::impulse::{Normalize, Recipe};
@@ -77,13 +77,16 @@ impl<'a> Renderer<'a> {
             self.progress.expect(job.weight());
         }
         let rendered = self.render_together(Assignment {
-            tracks: &[track],
+            tracks: std::slice::from_ref(&track),
             is_album: false,
             threads: usize::MAX,
             max_open_drafts: 1,
             share: self.progress.share(job.weight()),
         })?;
-        commit(&rendered.drafts)?;
+        commit(
+            &rendered.drafts,
+            if track.is_cut_short() { Newer::CutShort } else { Newer::Whole },
+        )?;
         rendered.warnings.iter().for_each(|warning| log::warn!("{warning}"));
         Ok(())
     }
@@ -239,8 +242,11 @@ impl<'a> Renderer<'a> {
     fn contents<T>(&self, tracks: &[Track<'_>], spec: Spec, engine: &Engine<T>) -> Vec<Contents> {
         let (timing, input, settings) = (engine.timing, tracks[0].info.spec, self.settings_digest);
         let precision = Precision::of::<T>();
-        let stamp =
-            |(origin, filter)| Stamp { origin, input, precision, filter, settings }.to_string();
+        let stamp = |track: &Track<'_>| {
+            let (origin, filter) = track.origin.zip(engine.digest)?;
+            let place = stamp::place(&track.job.input);
+            Some(Stamp { origin, place, input, precision, filter, settings }.to_string())
+        };
         let (mut start, mut is_start_exact) = (0_u64, true);
         let contents = tracks.iter().zip(1..).map(|(track, number)| {
             let tail = if number == tracks.len() { timing.tail_frames } else { 0 };
@@ -262,7 +268,7 @@ impl<'a> Renderer<'a> {
                 spec,
                 format: self.format_of(track),
                 length,
-                stamp: track.origin.zip(engine.digest).map(stamp),
+                stamp: stamp(track),
             }
         });
         contents.collect()

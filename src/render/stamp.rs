@@ -2,19 +2,22 @@
 
 use super::digest::Digest;
 use super::settings::{Clip, Precision, Settings, Tail};
-use crate::audio::{Source, Spec, Tags};
+use crate::audio::output::FileStatus;
+use crate::audio::{Place, STAMP_FIRST_LINE, Source, Spec, StampText, Tags, read_stamp};
 use anyhow::{Context, Result};
 use std::fmt;
 use std::fs::Metadata;
-use std::time::UNIX_EPOCH;
+use std::io;
+use std::path::Path;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-/// The stamp's version. A key may be added within it, but none may change its meaning.
-const FIRST_LINE: &str = "irfilter stamp 1";
 const PROBE_BYTES: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp {
     pub origin: Origin,
+    /// The source's [`place`].
+    pub place: Option<Digest>,
     /// The source's format. With it and `precision`, the filter's taps can be made again without
     /// opening the source.
     pub input: Spec,
@@ -36,6 +39,7 @@ pub struct Origin {
 impl Origin {
     /// Whether an output that was stamped with this one has the files that `now` has.
     pub fn is_still(self, mut now: Self) -> bool {
+        now.source.status = self.source.status;
         // A stamp that has no artist cannot tell of discs either.
         if self.source.album_artist.is_none() {
             (now.source.album_artist, now.discs) = (None, self.discs);
@@ -49,6 +53,8 @@ impl Origin {
 pub struct SourceFacts {
     /// A digest of the file's size and modification time.
     pub file: Digest,
+    /// A digest of its inode and ctime. While that is the same, `content` is too. Only Unix has one.
+    pub status: Option<Digest>,
     /// A digest of its tags and of a few of its bytes, for a change that keeps the size and the
     /// time.
     pub content: Digest,
@@ -68,6 +74,7 @@ impl SourceFacts {
         let tags = Tags::read(source)?;
         Ok(Self {
             file: Self::file_digest(file),
+            status: Self::status_digest(file),
             content: Digest::of(probes.iter().map(Vec::as_slice).chain(tags.pieces())),
             album_name: tags.album().map(|name| Digest::of([name.to_lowercase()])),
             album_artist: Some(Digest::of(tags.album_artist().map(str::to_lowercase))),
@@ -76,11 +83,41 @@ impl SourceFacts {
     }
 
     pub fn file_digest(file: &Metadata) -> Digest {
-        let since_1970 = file.modified().map(|time| time.duration_since(UNIX_EPOCH));
-        let ns =
-            since_1970.map_or(0, |it| it.unwrap_or_else(|before| before.duration()).as_nanos());
-        Digest::of([file.len().to_string(), ns.to_string()])
+        Digest::of([file.len().to_string(), nanoseconds(file.modified())])
     }
+
+    pub fn status_digest(file: &Metadata) -> Option<Digest> {
+        FileStatus::of(file).inode.map(|numbers| Digest::of(numbers.map(|it| it.to_string())))
+    }
+}
+
+fn nanoseconds(time: io::Result<SystemTime>) -> String {
+    let since_1970 = time.map(|time| time.duration_since(UNIX_EPOCH));
+    since_1970.map_or(0, |it| it.unwrap_or_else(|before| before.duration()).as_nanos()).to_string()
+}
+
+/// Tells a source from others that would get its output's name. It is a digest of its name, and of
+/// its folder's inode and time of birth, which stay when the file is edited or the folder is moved.
+pub fn place(source: &Place) -> Option<Digest> {
+    let path = source.path()?;
+    let folder = path.parent().filter(|it| *it != Path::new("")).unwrap_or(Path::new("."));
+    let folder = folder.metadata().ok()?;
+    let inode = FileStatus::of(&folder).inode.map_or(0, |[number, ..]| number).to_string();
+    let born = nanoseconds(folder.created());
+    Some(Digest::of([path.file_name()?.as_encoded_bytes(), inode.as_bytes(), born.as_bytes()]))
+}
+
+/// The stamp of a converted filter, which only says what its source was.
+pub fn filter_stamp(source: &Place) -> Option<String> {
+    let file = source.regular_file()?;
+    let SourceFacts { content, .. } = SourceFacts::read(Source::open(source).ok()?, &file).ok()?;
+    Some(format!("{STAMP_FIRST_LINE}content={content}\nplace={}\n", place(source)?))
+}
+
+/// The stamp's text in a regular file, if that has one and is complete.
+pub fn stamp_text(file: &Place) -> Option<StampText> {
+    file.regular_file()?;
+    read_stamp(Source::open(file).ok()?).ok()?.filter(StampText::has_stamp)
 }
 
 impl Stamp {
@@ -120,13 +157,13 @@ impl Stamp {
     }
 
     /// Parses a stamp. Returns `None` if it is malformed or of another version.
-    pub fn parse(text: &str) -> Option<Self> {
-        let lines = text.strip_prefix(FIRST_LINE)?.strip_prefix('\n')?;
-        let value = |key| lines.lines().find_map(|it| it.strip_prefix(key)?.strip_prefix('='));
+    pub fn parse(text: &StampText) -> Option<Self> {
+        let value = |key| text.value(key);
         let digest = |key| value(key)?.parse::<Digest>().ok();
         let number = |key| value(key)?.parse::<u32>().ok();
         let source = SourceFacts {
             file: digest("source")?,
+            status: digest("status"),
             content: digest("content")?,
             album_name: digest("album_name"),
             album_artist: digest("album_artist"),
@@ -140,6 +177,7 @@ impl Stamp {
         let is_named = |it: &Precision| value("precision") == Some(&it.format().to_string());
         Some(Self {
             origin: Origin { source, album: digest("album"), discs: digest("discs") },
+            place: digest("place"),
             input: input.checked().ok()?,
             precision: [Precision::F32, Precision::F64].into_iter().find(is_named)?,
             filter: digest("filter")?,
@@ -150,9 +188,17 @@ impl Stamp {
 
 impl fmt::Display for Stamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { origin: Origin { source, album, discs }, input, precision, filter, settings } =
-            self;
-        writeln!(f, "{FIRST_LINE}\nsource={}\ncontent={}", source.file, source.content)?;
+        let Self {
+            origin: Origin { source, album, discs },
+            place,
+            input,
+            precision,
+            filter,
+            settings,
+        } = self;
+        writeln!(f, "{STAMP_FIRST_LINE}source={}\ncontent={}", source.file, source.content)?;
+        source.status.iter().try_for_each(|status| writeln!(f, "status={status}"))?;
+        place.iter().try_for_each(|place| writeln!(f, "place={place}"))?;
         source.album_name.iter().try_for_each(|name| writeln!(f, "album_name={name}"))?;
         source.album_artist.iter().try_for_each(|name| writeln!(f, "album_artist={name}"))?;
         source

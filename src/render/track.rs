@@ -2,22 +2,29 @@
 
 use super::job::Job;
 use super::stamp::Origin;
-use crate::audio::{AudioReader, Info, ReadPurpose, Source, Tags, is_stream};
+use crate::audio::output::FileStatus;
+use crate::audio::{AudioReader, Flaw, Info, ReadPurpose, Source, Tags, is_stream};
 use crate::lock::lock;
 use anyhow::{Context, Result, ensure};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+const CHANGED: &str = "it changed while it was read; run the job again";
 
 pub struct Track<'a> {
     pub job: &'a Job,
     pub name: String,
     pub info: Info,
     pub is_coded: bool,
-    /// Whether the existing output is kept. The track is then filtered only for its neighbours.
-    pub keeps_old_output: bool,
+    /// Whether it fails if it is cut short, as in a batch, where nobody may read a warning.
+    pub must_be_whole: bool,
     /// The source's facts for the output's stamp. `None` outside a batch, and for a pipe.
     pub origin: Option<Origin>,
     /// Which of its album's folders it is in, counted from 0.
     pub disc: usize,
+    /// The file as it was before it was opened. `None` for a pipe.
+    status: Option<FileStatus>,
+    is_cut_short: AtomicBool,
     access: Access,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
@@ -33,6 +40,7 @@ enum Access {
 impl<'a> Track<'a> {
     pub fn open(job: &'a Job) -> Result<Self> {
         let name = job.input.input_name();
+        let status = job.input.regular_file().as_ref().map(FileStatus::of);
         let source = Source::open(&job.input).with_context(|| name.clone())?;
         let file = source.duplicate();
         let reader =
@@ -44,9 +52,11 @@ impl<'a> Track<'a> {
             name,
             info,
             is_coded,
-            keeps_old_output: false,
+            must_be_whole: false,
             origin: None,
             disc: 0,
+            status,
+            is_cut_short: AtomicBool::new(false),
             access,
             first,
         })
@@ -83,11 +93,32 @@ impl<'a> Track<'a> {
             &self.name,
             ReadPurpose::Input,
         )?;
-        ensure!(
-            reader.info.spec == self.info.spec,
-            "it changed while it was read; run the job again"
-        );
+        ensure!(reader.info.spec == self.info.spec, CHANGED);
         Ok(reader)
+    }
+
+    /// Fails if a second reading may have given other sound than the first. A file that has lost its
+    /// name is still open, and so is the same.
+    pub fn check_unchanged(&self) -> Result<()> {
+        let now = self.job.input.regular_file().as_ref().map(FileStatus::of);
+        ensure!(now.is_none() || now == self.status, "{}: {CHANGED}", self.name);
+        Ok(())
+    }
+
+    /// Tells what is wrong with the file, once `reader` has come to its end.
+    pub fn report_flaws(&self, reader: &AudioReader) -> Result<()> {
+        let is_cut_short = matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
+        ensure!(
+            !(is_cut_short && self.must_be_whole),
+            "it is truncated, or lacks some of its sound; copy it again, or filter it by itself to get what it has"
+        );
+        self.is_cut_short.store(is_cut_short, Relaxed);
+        reader.report_flaws(&self.name);
+        Ok(())
+    }
+
+    pub fn is_cut_short(&self) -> bool {
+        self.is_cut_short.load(Relaxed)
     }
 
     /// Reads the input's tags. A pipe gives none.

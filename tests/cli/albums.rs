@@ -146,19 +146,20 @@ fn a_track_that_fails_leaves_the_album_as_it_was_and_other_albums_go_on() {
 }
 
 #[test]
-fn skipping_what_exists_finishes_an_album_with_the_same_bytes() {
+fn skipping_what_exists_takes_or_leaves_an_album_whole() {
     let folder = album();
     let job = "--ir ir.wav --album --to flac --skip-existing --out-dir out in";
-    folder.run(job).succeeds();
-    let last = folder.bytes("out/a 10.flac");
-    std::fs::remove_file(folder.path("out/a 10.flac")).unwrap();
-    folder.run(job).succeeds().says("3 tracks stayed as before, at the same level");
+    folder.run(job).succeeds().says("4 done");
+    assert!(
+        !folder.run(job).succeeds().says("0 done, 0 lowered, 4 skipped").stderr.contains("warning")
+    );
     std::fs::remove_file(folder.path("out/a 10.flac")).unwrap();
     folder.write("out/a 1.flac", "left alone");
-    let run = folder.run(job).succeeds().says("1 done, 1 lowered, 3 skipped");
-    run.says("a 10.flac: lowered by").says("at another level").says("--update");
-    assert!(folder.bytes("out/a 10.flac") == last && folder.bytes("out/a 1.flac") == b"left alone");
-    folder.run(job).succeeds().says("0 done, 0 lowered, 4 skipped");
+    let run = folder.run(job).succeeds().says("0 done, 0 lowered, 4 skipped");
+    run.says("a 10.flac is not written").says("--update");
+    assert!(
+        !folder.path("out/a 10.flac").exists() && folder.bytes("out/a 1.flac") == b"left alone"
+    );
 }
 
 #[cfg(unix)]
@@ -213,17 +214,4 @@ fn when_the_last_rename_fails_the_album_goes_back_or_the_message_says_what_did_n
     let is_new = tracks(&folder, "out").into_iter().zip(before).map(|(now, old)| now != old);
     assert!(is_new.eq([true, true, true, false]));
     assert!(folder.bytes("out/A 2.wav.bak") == folder.bytes("whole.wav"));
-}
-
-#[test]
-fn replacing_the_output_of_another_album_gets_a_warning() {
-    let folder = Folder::new();
-    folder.write("unit.txt", "1");
-    for album in ["A", "B"] {
-        write_track(&folder, &format!("{album}/01.wav"), 0, &[(b"IPRD", album)]);
-    }
-    for (album, warns) in [("A", false), ("A", false), ("B", true)] {
-        let run = folder.run(&format!("--ir unit.txt --album --out-dir out {album}")).succeeds();
-        assert_eq!(run.stderr.contains("output of another album"), warns, "{}", run.stderr);
-    }
 }

@@ -4,6 +4,7 @@ use crate::support::*;
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 /// A 16-bit track of its own sound, with plain tags.
 pub fn write_track(folder: &Folder, name: &str, seed: u64, tags: &[(&[u8; 4], &str)]) {
@@ -21,7 +22,7 @@ pub fn write_track(folder: &Folder, name: &str, seed: u64, tags: &[(&[u8; 4], &s
     folder.write(name, file);
 }
 
-fn library() -> Folder {
+pub fn library() -> Folder {
     let folder = Folder::new();
     for (seed, name) in (0..).zip(["A/1", "A/2", "A/3", "B/1", "B/2"]) {
         write_track(&folder, &format!("Music/{name}.wav"), seed, &[(b"INAM", "old title")]);
@@ -32,7 +33,7 @@ fn library() -> Folder {
 }
 
 /// Every file under a folder, by its path there.
-fn tree(root: &Path) -> BTreeMap<String, Vec<u8>> {
+pub fn tree(root: &Path) -> BTreeMap<String, Vec<u8>> {
     let entries = fs::read_dir(root).into_iter().flatten().map(|entry| entry.unwrap().path());
     let below = |path: std::path::PathBuf| -> Vec<_> {
         let name = path.file_name().unwrap().to_str().unwrap();
@@ -47,7 +48,7 @@ fn tree(root: &Path) -> BTreeMap<String, Vec<u8>> {
 }
 
 /// Changes a file as a careful tagger does, in the same space and at the same time.
-fn edit_unseen(path: &Path, old: &[u8], new: &[u8]) {
+pub fn edit_unseen(path: &Path, old: &[u8], new: &[u8]) {
     let (mut bytes, time) = (fs::read(path).unwrap(), path.metadata().unwrap().modified().unwrap());
     let Some(at) = bytes.windows(old.len()).position(|window| window == old) else { return };
     bytes[at..][..new.len()].copy_from_slice(new);
@@ -90,7 +91,7 @@ fn only_the_albums_that_have_changed_are_written_again() {
         assert_eq!(update(&folder, options), "A/1 A/2");
         let again = folder
             .run(&format!("--ir eq.txt --ir-rate 48000 {options} --update --out-dir Phone Music"));
-        again.succeeds().says("5 skipped").says("1 output kept whose source has gone");
+        again.succeeds().says("5 skipped").says("1 output left over");
         assert!(path("Phone/A/3.EXT").exists());
 
         // The taps count, and not their file. Nor does the library's place.
@@ -130,7 +131,8 @@ fn another_filter_or_setting_redoes_everything_and_so_does_an_output_with_no_sta
     folder.run("--ir eq.txt Music/A/1.wav Phone/A/1.wav").succeeds();
     edit_unseen(&folder.path("Phone/B/1.wav"), b"stamp 1", b"stamp 2");
     assert_eq!(update(&folder, ""), "A/1 B/1");
-    assert!(tree(&folder.path("Phone")).keys().all(|name| !name.contains("bak")));
+    let backups = tree(&folder.path("Phone")).into_keys().filter(|name| name.contains("bak"));
+    assert!(backups.eq(["B/1.wav.bak"]));
     assert_eq!(
         folder.run("--ir eq.txt --update Music/A/1.wav out.wav").says("--out-dir").status,
         Some(2)
@@ -138,66 +140,54 @@ fn another_filter_or_setting_redoes_everything_and_so_does_an_output_with_no_sta
 }
 
 #[test]
-fn after_any_changes_and_kills_an_update_gives_the_bytes_of_a_fresh_run() {
-    for seed in 0..4 {
-        let (folder, mut random) = (library(), fastrand::Rng::with_seed(seed));
-        let mut options =
-            ["--album --to flac --rate 48000", "--album", ""][seed as usize % 3].to_owned();
-        for step in 0..25 {
-            let tracks: Vec<_> =
-                tree(&folder.path("Music")).into_keys().filter(|it| it.ends_with("wav")).collect();
-            let [one, other] =
-                [(); 2].map(|()| format!("Music/{}", random.choice(&tracks).unwrap()));
-            let new = format!("Music/{}/{}.wav", random.char('A'..='C'), random.u32(1..6));
-            let (album, number) =
-                (random.char('x'..='y').to_string(), random.u32(1..9).to_string());
-            let tags = [(b"INAM", "old title"), (b"IPRD", &album[..]), (b"ITRK", &number[..])];
-            let rename = |from: &str, to: &str| fs::rename(folder.path(from), folder.path(to));
-            match random.u32(0..9) {
-                0 | 1 => write_track(&folder, &new, random.u64(..), &tags[..random.usize(1..=3)]),
-                2 if tracks.len() > 2 => fs::remove_file(folder.path(&one)).unwrap(),
-                3 => _ = rename(&one, &new),
-                4 => _ = (rename(&one, "spare"), rename(&other, &one), rename("spare", &other)),
-                5 => edit_unseen(&folder.path(&one), b"old title", b"mended"),
-                6 => folder.write("eq.txt", format!("1.5\n{}\n", random.f32())),
-                7 => {
-                    options = if options.contains("cut") {
-                        options.replace(" --tail cut", "")
-                    } else {
-                        options + " --tail cut"
-                    }
-                }
-                _ => {
-                    let outputs = tree(&folder.path("Phone"))
-                        .into_iter()
-                        .filter(|(name, _)| !name.ends_with("jpg"));
-                    if let Some((name, bytes)) = random.choice(outputs.collect::<Vec<_>>()) {
-                        folder.write(
-                            &format!("Phone/{name}"),
-                            &bytes[..random.usize(..bytes.len().max(1))],
-                        );
-                    }
-                }
-            }
-            let job =
-                format!("--ir eq.txt --ir-rate 48000 {options} --update --out-dir Phone Music");
-            if random.bool() {
-                let mut child = folder.command(&job).spawn().unwrap();
-                std::thread::sleep(std::time::Duration::from_micros(random.u64(..15_000)));
-                let _ = (child.kill(), child.wait());
-                continue;
-            }
-            folder.run(&job).succeeds();
-            let _ = fs::remove_dir_all(folder.path("Fresh"));
+fn an_unseen_edit_is_found_though_the_output_is_younger_than_it() {
+    let folder = library();
+    update(&folder, "");
+    edit_unseen(&folder.path("Music/A/2.wav"), b"old title", b"new");
+    let output = fs::File::options().write(true).open(folder.path("Phone/A/2.wav")).unwrap();
+    output.set_modified(SystemTime::now() + Duration::from_secs(60)).unwrap();
+    drop(output);
+    assert_eq!(update(&folder, ""), "A/2");
+}
+
+#[test]
+fn the_outputs_of_another_type_are_left_over() {
+    let folder = library();
+    update(&folder, "");
+    let job = "--ir eq.txt --ir-rate 48000 --to flac --update --out-dir Phone Music";
+    folder.run(job).succeeds().says("5 done").says("5 outputs left over");
+    assert!(folder.path("Phone/A/1.wav").exists());
+}
+
+#[test]
+fn two_output_folders_inside_the_library_do_not_feed_each_other() {
+    let folder = library();
+    folder.write("Music/all.m3u", "A/1.wav\n");
+    for _night in 0..3 {
+        for out in ["Music/Phone --to flac", "Music/A/Car"] {
             folder
-                .run(&format!("--ir eq.txt --ir-rate 48000 {options} --out-dir Fresh Music"))
+                .run(&format!("--ir eq.txt --ir-rate 48000 --update --out-dir {out} Music"))
                 .succeeds();
-            let updated = tree(&folder.path("Phone"));
-            for (name, bytes) in tree(&folder.path("Fresh")) {
-                assert!(updated.get(&name) == Some(&bytes), "seed {seed}, step {step}: {name}");
-            }
         }
     }
+    let names = Vec::from_iter(tree(&folder.path("Music")).into_keys());
+    for (ending, count) in [("/2.wav", 4), ("/2.flac", 2), ("cover.jpg", 3), ("all.m3u", 3)] {
+        assert_eq!(names.iter().filter(|it| it.ends_with(ending)).count(), count, "{names:?}");
+    }
+    // From anywhere else, an output is a source like any other.
+    folder.run("--ir eq.txt --ir-rate 48000 --out-dir Twice Music/Phone").succeeds().says("5 done");
+}
+
+#[test]
+fn a_source_that_is_cut_short_fails_and_its_whole_output_stays() {
+    let folder = library();
+    update(&folder, "--to flac");
+    let (whole, before) = (folder.bytes("Music/A/1.wav"), tree(&folder.path("Phone")));
+    folder.write("Music/B/3.flac", &before["B/1.flac"][..before["B/1.flac"].len() - 100]);
+    folder.write("Music/A/1.wav", &whole[..whole.len() / 2]);
+    let run = folder.run("--ir eq.txt --ir-rate 48000 --to flac --update --out-dir Phone Music");
+    assert_eq!(run.says("1.wav: it is truncated").says("2 failed").status, Some(1));
+    assert!(tree(&folder.path("Phone")) == before);
 }
 
 #[cfg(target_os = "linux")]
@@ -209,9 +199,12 @@ fn with_nothing_to_do_no_source_is_opened_and_a_failed_read_of_one_is_an_error()
     std::thread::sleep(std::time::Duration::from_millis(20));
     update(&folder, "--album");
     let job = "irfilter --ir eq.txt --album --update --out-dir Phone Music";
-    folder.shell(&format!("strace -f -o calls -e trace=/open {job}")).succeeds();
-    let calls = String::from_utf8(folder.bytes("calls")).unwrap();
-    assert!(calls.contains("Phone/A/1.wav") && !calls.contains("Music/A/1.wav"));
+    for job in [job, &job.replace("Phone", "Music/Phone")] {
+        folder.shell(&format!("{job}; strace -f -o calls -e trace=/open {job}")).succeeds();
+        let calls = String::from_utf8(folder.bytes("calls")).unwrap();
+        assert!(calls.contains("Phone/A/1.wav") && !calls.contains("Music/A/1.wav"));
+    }
+    fs::remove_dir_all(folder.path("Music/Phone")).unwrap();
 
     edit_unseen(&folder.path("Music/A/1.wav"), b"old title", b"new");
     let before = tree(&folder.path("Phone"));

@@ -20,6 +20,7 @@ mod listening;
 mod loudness;
 mod markers;
 mod measuring;
+mod nothing_lost;
 #[cfg(unix)]
 mod ogg;
 mod playlists;

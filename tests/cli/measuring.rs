@@ -51,7 +51,7 @@ fn with_sweep(options: &str) -> (Folder, Vec<f64>) {
 
 fn deconvolve(folder: &Folder, recording: &[Vec<f64>]) -> Run {
     folder.write_wav("take.wav", recording);
-    folder.run("deconvolve --sweep sweep.wav --json take.wav ir.wav")
+    folder.run("deconvolve --sweep sweep.wav --json --force take.wav ir.wav")
 }
 
 #[track_caller]
@@ -143,8 +143,10 @@ fn another_tools_sweep_is_found_at_another_rate_and_over_an_offset() {
         let take: Vec<_> =
             record(&played, &taps, -100.0).iter().map(|sample| sample + 0.01).collect();
         folder.write_wav_as("take.wav", &[take], rate_hz, None);
-        let report =
-            folder.run("deconvolve --sweep sweep.wav --json take.wav ir.wav").succeeds().json();
+        let report = folder
+            .run("deconvolve --sweep sweep.wav --json --force take.wav ir.wav")
+            .succeeds()
+            .json();
         assert_eq!([&report["delay_frames"], &report["rate"]], [DELAY_FRAMES, rate_hz as usize]);
         assert_same_response(&folder.read_wav("ir.wav")[0], &taps, rate_hz, 0.3);
     }

@@ -75,8 +75,9 @@ fn a_batch_prepares_once_per_rate_and_goes_on_past_a_bad_file() {
         folder.run(&format!("--ir ir.txt --ir-rate 44100 {name} alone.wav")).succeeds();
         let [alone, batch] =
             ["alone.wav".into(), format!("a/b/{name}")].map(|it| folder.bytes(&it));
-        // A batch adds its stamp at the end, which the size in the first 8 bytes counts.
-        assert!(batch[8..].starts_with(&alone[8..]) && batch[alone.len()..].starts_with(b"irfl"));
+        // A batch's last chunk has a stamp too, which the size in the first 8 bytes counts.
+        let last_chunk = alone.windows(4).rposition(|id| id == b"irfl").unwrap();
+        assert!(batch[8..].starts_with(&alone[8..last_chunk + 4]));
     }
     assert_eq!(std::fs::read_dir(folder.path("a/b")).unwrap().count(), 2);
 }

@@ -1,7 +1,6 @@
 //! The metadata blocks that come before a FLAC stream's frames.
 
 use crate::audio::samples::decode::ByteOrder::{Big, Little};
-use crate::audio::software::names_us;
 use crate::audio::{Source, Spec};
 use anyhow::{Context, Result};
 use flac_codec::stream::FrameHeader;
@@ -157,7 +156,6 @@ pub fn read_blocks(
 /// A block of Vorbis comments, up to any damage in it.
 #[derive(Default)]
 pub struct Comments<'a> {
-    pub vendor: &'a [u8],
     pub fields: Vec<&'a [u8]>,
     pub is_whole: bool,
 }
@@ -166,11 +164,11 @@ impl<'a> Comments<'a> {
     pub fn parse(mut body: &'a [u8]) -> Self {
         let number = |body: &mut &[u8]| Some(Little.unsigned(body.split_off(..4)?) as usize);
         let text = |body: &mut &'a [u8]| number(body).and_then(|bytes| body.split_off(..bytes));
-        let (Some(vendor), Some(count)) = (text(&mut body), number(&mut body)) else {
+        let (Some(_vendor), Some(count)) = (text(&mut body), number(&mut body)) else {
             return Self::default();
         };
         let fields: Vec<_> = (0..count).map_while(|_| text(&mut body)).collect();
-        Self { vendor, is_whole: fields.len() == count, fields }
+        Self { is_whole: fields.len() == count, fields }
     }
 }
 
@@ -191,17 +189,6 @@ pub fn stamp_block(text: &str, frames_bytes: u64) -> Vec<u8> {
 pub fn parse_stamp(body: &[u8]) -> Option<(Vec<u8>, u64)> {
     let (frames_bytes, text) = body.strip_prefix(STAMP_ID)?.split_first_chunk()?;
     Some((text.into(), u64::from_be_bytes(*frames_bytes))).filter(|(_, bytes)| *bytes > 0)
-}
-
-/// Whether `source` is FLAC whose vendor string names irfilter.
-pub fn is_ours(source: &mut Source) -> Result<bool> {
-    let mut is_ours = false;
-    if source.peek(0, SIGNATURE.len())? == SIGNATURE {
-        read_blocks(source, &[BlockKind::Comments], |_, body| {
-            is_ours = names_us(Comments::parse(&body).vendor)
-        })?;
-    }
-    Ok(is_ours)
 }
 
 /// The Vorbis comment that states the speaker mask. `None` for the usual layout, which needs none.

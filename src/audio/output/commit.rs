@@ -1,11 +1,16 @@
 //! Giving drafts their final names: all of them, or none.
 
 use super::draft::{Draft, under_hidden_name};
-use super::existing::{Irreplaceable, Verdict, move_aside};
+use super::existing::{Loss, Newer, OnExisting, Verdict, move_aside};
 use super::failure::{naming_error, write_error};
+use super::status::FileStatus;
 use anyhow::{Context, Error, Result};
+use std::fs;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::{fs, io};
+
+/// How often a draft gives way to other runs that want its name at the same moment.
+const MAX_RIVALS: usize = 100;
 
 /// Some drafts took their names before one failed, and that could not be undone.
 #[derive(Debug, thiserror::Error)]
@@ -24,20 +29,26 @@ enum Older {
     None,
     /// The old file is kept under this hidden name until all the drafts have their names.
     Spare(PathBuf),
-    Backup(PathBuf, Irreplaceable),
+    Backup(PathBuf, Loss),
 }
 
-pub fn commit(drafts: &[Draft]) -> Result<()> {
+/// A verdict, and the file that it is about.
+type Judged = (Verdict, Option<FileStatus>);
+
+pub fn commit(drafts: &[Draft], kind: Newer) -> Result<()> {
     let Some(first) = drafts.first() else { return Ok(()) };
-    let prepare = |draft: &Draft| draft.prepare().map_err(write_error).context(draft.name.clone());
-    let verdicts = drafts.iter().map(prepare).collect::<Result<Vec<_>>>()?;
+    let judge = |draft: &Draft| {
+        let status = status_at(&draft.target);
+        Ok((draft.prepare(kind).map_err(write_error).context(draft.name.clone())?, status))
+    };
+    let verdicts = drafts.iter().map(judge).collect::<Result<Vec<Judged>>>()?;
     let _not_abandoned = first.interrupt.named_drafts();
     // Ctrl-C also ends the program that feeds a pipe, which looks like the input's own end.
     first.interrupt.check()?;
     let mut placed = Vec::new();
-    for (draft, verdict) in drafts.iter().zip(verdicts).filter(|(_, it)| *it != Verdict::Leave) {
-        match place(draft, verdict, drafts.len() > 1) {
-            Ok(older) => placed.push((draft, older)),
+    for (draft, judged) in drafts.iter().zip(verdicts) {
+        match place_despite_rivals(draft, judged, drafts.len() > 1) {
+            Ok(older) => placed.extend(older.map(|older| (draft, older))),
             Err(error) => {
                 let cause = naming_error(error, &draft.target).context(draft.name.clone());
                 placed.retain(|(draft, older)| older.put_back(&draft.target).is_err());
@@ -50,6 +61,40 @@ pub fn commit(drafts: &[Draft]) -> Result<()> {
     }
     placed.iter().for_each(|(draft, older)| older.settle(&draft.name));
     Ok(())
+}
+
+fn status_at(path: &Path) -> Option<FileStatus> {
+    fs::metadata(path).ok().as_ref().map(FileStatus::of)
+}
+
+/// Another run may give the name to a file of its own at any moment, which no verdict is about.
+/// Returns `None` if the draft is not to take the name.
+fn place_despite_rivals(
+    draft: &Draft,
+    (mut verdict, status): Judged,
+    may_be_undone: bool,
+) -> io::Result<Option<Older>> {
+    let on_rival = match draft.on_existing {
+        OnExisting::Protect => Verdict::BackUp(Loss::Unknown),
+        OnExisting::Replace => Verdict::Replace,
+        OnExisting::Skip => Verdict::Leave,
+    };
+    if verdict == Verdict::Replace && status_at(&draft.target) != status {
+        verdict = on_rival;
+    }
+    for _ in 0..MAX_RIVALS {
+        if verdict == Verdict::Leave {
+            return Ok(None);
+        }
+        verdict = match place(draft, verdict, may_be_undone) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => on_rival,
+            Err(error) if error.kind() == ErrorKind::NotFound && verdict != Verdict::Create => {
+                Verdict::Create
+            }
+            placed => return placed.map(Some),
+        };
+    }
+    Err(ErrorKind::AlreadyExists.into())
 }
 
 fn place(draft: &Draft, verdict: Verdict, may_be_undone: bool) -> io::Result<Older> {
@@ -65,8 +110,13 @@ fn place(draft: &Draft, verdict: Verdict, may_be_undone: bool) -> io::Result<Old
         ),
         _ => Older::None,
     };
-    match (draft.take_name(), &older) {
+    let named = if verdict == Verdict::Replace { draft.replace() } else { draft.take_free_name() };
+    match (named, &older) {
         (Ok(()), _) => Ok(older),
+        (Err(error), _) if error.kind() == ErrorKind::AlreadyExists => {
+            older.settle(&draft.name);
+            Err(error)
+        }
         (Err(error), Older::None) => Err(error),
         (Err(error), Older::Spare(path) | Older::Backup(path, _)) => {
             match older.put_back(target) {
@@ -96,12 +146,8 @@ impl Older {
         match self {
             Self::None => {}
             Self::Spare(path) => _ = fs::remove_file(path),
-            Self::Backup(path, reason) => log::warn!(
-                "{name} {}, so it is kept as {}; --force keeps no copy",
-                match reason {
-                    Irreplaceable::Foreign => "was not known as irfilter's own",
-                    Irreplaceable::Measurement => "was a measurement",
-                },
+            Self::Backup(path, loss) => log::warn!(
+                "{name} {loss}, so it is kept as {}; --force keeps no copy",
                 path.display()
             ),
         }

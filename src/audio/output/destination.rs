@@ -2,11 +2,13 @@
 
 use super::commit::commit;
 use super::draft::Draft;
+use super::existing::Newer;
 use super::failure::write_error;
+use super::seal::seal;
 use super::{Interrupt, OnExisting};
 use crate::audio::{Place, Seeking, regular_len};
 use anyhow::{Context, Error, Result, bail, ensure};
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -16,6 +18,17 @@ use std::sync::Arc;
 pub struct Outputs {
     pub on_existing: OnExisting,
     pub interrupt: Arc<Interrupt>,
+    /// The files that the outputs are made from, which limit who may read them.
+    sources: Vec<Metadata>,
+}
+
+/// Whether a file can be made again. Only then is it sealed, and so later replaced with no backup.
+#[derive(Clone, Copy)]
+pub enum Making<'a> {
+    Repeatable,
+    /// Repeatable, by a batch, with the text of its stamp.
+    Stamped(&'a str),
+    Once,
 }
 
 /// An output's name is that of a folder.
@@ -31,6 +44,16 @@ pub struct Destination {
 }
 
 impl Outputs {
+    pub fn new(on_existing: OnExisting) -> Self {
+        Self { on_existing, ..Self::default() }
+    }
+
+    /// The same, for outputs that are made from these `sources`.
+    pub fn made_from<'a>(&self, sources: impl IntoIterator<Item = &'a Place>) -> Self {
+        let sources = sources.into_iter().filter_map(Place::regular_file).collect();
+        Self { sources, ..self.clone() }
+    }
+
     /// Whether the output exists and `--skip-existing` says to leave it.
     pub(crate) fn keeps(&self, place: &Place) -> bool {
         self.on_existing == OnExisting::Skip
@@ -54,13 +77,18 @@ impl Outputs {
     }
 
     /// Writes a small file whole or not at all.
-    pub fn save(&self, place: &Place, bytes: &[u8]) -> Result<()> {
+    pub fn save(&self, place: &Place, mut bytes: Vec<u8>, making: Making<'_>) -> Result<()> {
         if self.skips(place) {
             return Ok(());
         }
+        match making {
+            Making::Repeatable => seal(&mut bytes, ""),
+            Making::Stamped(stamp) => seal(&mut bytes, stamp),
+            Making::Once => {}
+        }
         let mut destination = self.open(place)?;
-        destination.file.write_all(bytes).map_err(|error| destination.failure(error))?;
-        destination.commit()
+        destination.file.write_all(&bytes).map_err(|error| destination.failure(error))?;
+        destination.commit(Newer::Whole)
     }
 
     pub(crate) fn open(&self, place: &Place) -> Result<Destination> {
@@ -68,7 +96,8 @@ impl Outputs {
         let opened = match place.path().filter(|_| !is_stream(place)) {
             Some(path) => follow_links(path)
                 .and_then(|target| {
-                    Draft::create(name.clone(), target, self.on_existing, self.interrupt.clone())
+                    let interrupt = self.interrupt.clone();
+                    Draft::create(name.clone(), target, &self.sources, self.on_existing, interrupt)
                 })
                 .map(|(draft, file)| (Some(draft), file)),
             None => open_in_place(place).map(|file| (None, file.into())),
@@ -86,8 +115,8 @@ impl Destination {
     }
 
     /// Gives a draft its final name. The file may still be written to afterwards.
-    pub fn commit(&mut self) -> Result<()> {
-        commit(self.finish()?.as_slice())
+    pub fn commit(&mut self, kind: Newer) -> Result<()> {
+        commit(self.finish()?.as_slice(), kind)
     }
 
     /// Checks for late write errors. Returns the draft to [`commit`], or `None` if there is none.

@@ -3,9 +3,10 @@
 //! On Linux it has no name until then, so even SIGKILL leaves nothing. Other systems, file systems
 //! such as FAT, and a draft that has to be closed early get a hidden name.
 
-use super::existing::{OnExisting, Verdict};
+use super::existing::{Newer, OnExisting, Verdict};
 use super::failure::{naming_error, write_error};
 use super::interrupt::Interrupt;
+use super::readers::limited_by;
 use crate::audio::Source;
 use anyhow::{Context, Result, ensure};
 use std::fs::{self, File, Metadata};
@@ -18,7 +19,7 @@ pub struct Draft {
     pub(super) name: String,
     pub(super) target: PathBuf,
     pub(super) interrupt: Arc<Interrupt>,
-    on_existing: OnExisting,
+    pub(super) on_existing: OnExisting,
     /// The open file, or `None` once it is parked. Then `hidden_name` is set.
     file: Option<Arc<File>>,
     hidden_name: Option<PathBuf>,
@@ -28,6 +29,7 @@ impl Draft {
     pub(super) fn create(
         name: String,
         target: PathBuf,
+        sources: &[Metadata],
         on_existing: OnExisting,
         interrupt: Arc<Interrupt>,
     ) -> Result<(Self, Arc<File>)> {
@@ -53,6 +55,8 @@ impl Draft {
         };
         drop(named_drafts);
         older.iter().for_each(|older| inherit(&file, older));
+        // FAT has no permissions to set.
+        let _ = limited_by(&file.metadata()?, sources).map(|it| file.set_permissions(it));
         let kept = Some(file.clone());
         Ok((Self { name, target, interrupt, on_existing, file: kept, hidden_name }, file))
     }
@@ -73,7 +77,7 @@ impl Draft {
 
     /// Decides what happens to an existing file at the target. If that is to be replaced, syncs the
     /// draft to disk first, or a power cut could lose both.
-    pub(super) fn prepare(&self) -> io::Result<Verdict> {
+    pub(super) fn prepare(&self, kind: Newer) -> io::Result<Verdict> {
         let file = match (&self.file, &self.hidden_name) {
             (Some(file), _) => file.try_clone()?,
             (None, name) => {
@@ -82,7 +86,7 @@ impl Draft {
         };
         let written = Source::file(file.try_clone()?, file.metadata()?.len());
         let position = io::Seek::stream_position(&mut &file)?;
-        let verdict = self.on_existing.judge(&self.target, written);
+        let verdict = self.on_existing.judge(&self.target, written, kind);
         // Restore the position, as a live recording goes on writing after its commit.
         io::Seek::seek(&mut &file, io::SeekFrom::Start(position))?;
         if matches!(verdict, Verdict::Replace | Verdict::BackUp(_)) {
@@ -97,18 +101,27 @@ impl Draft {
         Ok(verdict)
     }
 
-    pub(super) fn take_name(&self) -> io::Result<()> {
+    /// Gives the draft its name, and fails if a file has that.
+    pub(super) fn take_free_name(&self) -> io::Result<()> {
+        match (&self.file, &self.hidden_name) {
+            (Some(file), None) => unnamed::link(file, &self.target),
+            (_, name) => {
+                // An empty file holds the name, as FAT has no rename that refuses to replace.
+                File::create_new(&self.target)?;
+                let renamed = fs::rename(name.clone().unwrap_or_default(), &self.target);
+                renamed.inspect_err(|_| _ = fs::remove_file(&self.target))
+            }
+        }
+    }
+
+    /// Gives the draft its name, in place of the file that has it.
+    pub(super) fn replace(&self) -> io::Result<()> {
         let (Some(file), None) = (&self.file, &self.hidden_name) else {
             return fs::rename(self.hidden_name.clone().unwrap_or_default(), &self.target);
         };
-        match unnamed::link(file, &self.target) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-                // A link cannot replace a file, but a rename can.
-                let ((), name) = under_hidden_name(&self.target, |name| unnamed::link(file, name))?;
-                fs::rename(&name, &self.target).inspect_err(|_| _ = fs::remove_file(&name))
-            }
-            linked => linked,
-        }
+        // A link cannot replace a file, but a rename can.
+        let ((), name) = under_hidden_name(&self.target, |name| unnamed::link(file, name))?;
+        fs::rename(&name, &self.target).inspect_err(|_| _ = fs::remove_file(&name))
     }
 }
 

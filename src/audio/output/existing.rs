@@ -1,21 +1,37 @@
-//! What becomes of a file that already has the output's name. Every command goes by this one rule.
+//! What becomes of a file that already has the output's name. Every command goes by this one rule:
+//! it is replaced only if nothing is lost by that, and otherwise kept as a backup.
 
-use crate::audio::signature::{is_measurement, is_ours};
+use super::seal::{checksum, is_intact};
+use crate::audio::signature::is_measurement;
+use crate::audio::stamp::{StampText, has_unsealed_layout, read_stamp};
 use crate::audio::{Place, Source};
-use anyhow::Result;
+use anyhow::{Context, Result};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 const COMPARED_BYTES: usize = 1 << 16;
-const RIFF_HEADER_BYTES: u64 = 12;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum OnExisting {
-    /// Replace the file, but keep a backup if it is not irfilter's own, or is a measurement.
+    /// Replace the file, but keep a backup if anything would be lost.
     #[default]
     Protect,
     Replace,
     Skip,
+}
+
+/// What a new file is, as far as that decides what it may replace.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Newer {
+    #[default]
+    Whole,
+    /// A recording, whose sound is yet to come.
+    Take,
+    /// It is made from a source that lacks some of its sound.
+    CutShort,
+    /// A batch's copy of a file, with the checksum of its last copy of that same file.
+    Copy { earlier: Option<u32> },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,42 +39,70 @@ pub enum Verdict {
     /// No file has the name.
     Create,
     Replace,
-    BackUp(Irreplaceable),
+    BackUp(Loss),
     Leave,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Irreplaceable {
-    Foreign,
+/// Why a file is kept, as the middle of a sentence about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Loss {
+    #[error("was not known as a file that irfilter can make again")]
+    Unknown,
+    #[error("was a measurement")]
     Measurement,
+    #[error("had been changed since irfilter wrote it")]
+    Edited,
+    #[error("was made from another source")]
+    OtherSource,
+    #[error("may have been made while its source was whole")]
+    Whole,
 }
 
 impl OnExisting {
     /// Decides what happens to the file at `path`, given the `newer` file that would replace it.
-    pub(super) fn judge(self, path: &Path, newer: Source) -> Verdict {
+    pub(super) fn judge(self, path: &Path, newer: Source, kind: Newer) -> Verdict {
         let Ok(metadata) = fs::metadata(path) else { return Verdict::Create };
         match self {
             Self::Skip => Verdict::Leave,
-            Self::Protect if metadata.len() > 0 => loss(path, newer)
+            Self::Protect if metadata.len() > 0 => loss(path, newer, kind)
                 // An unreadable file may be valuable, so it gets a backup.
-                .unwrap_or(Some(Irreplaceable::Foreign))
+                .unwrap_or(Some(Loss::Unknown))
                 .map_or(Verdict::Replace, Verdict::BackUp),
             Self::Protect | Self::Replace => Verdict::Replace,
         }
     }
 }
 
-fn loss(path: &Path, mut newer: Source) -> Result<Option<Irreplaceable>> {
-    let mut older = Source::open(&Place::Path(path.into()))?;
-    Ok(if is_ours(&older)? {
-        (is_measurement(&older) && !is_measurement(&newer)).then_some(Irreplaceable::Measurement)
-    } else {
-        // A WAV file names its software last, so a truncated one of ours is known by its start.
-        let may_be_short = older.total_bytes() > Some(RIFF_HEADER_BYTES) && is_ours(&newer)?;
-        let is_held = (may_be_short || older.total_bytes() == newer.total_bytes())
-            && is_start_of(&mut older, &mut newer)?;
-        (!is_held).then_some(Irreplaceable::Foreign)
-    })
+fn loss(path: &Path, newer: Source, kind: Newer) -> Result<Option<Loss>> {
+    let older = Source::open(&Place::Path(path.into()))?;
+    let again = |file: &Source| file.duplicate().context("it is not a file");
+    let (old_stamp, new_stamp) = (read_stamp(again(&older)?)?, read_stamp(again(&newer)?)?);
+    let is_untouched = match (kind, &old_stamp) {
+        (Newer::Copy { earlier }, _) => earlier == Some(checksum(again(&older)?)?),
+        (_, Some(text)) if text.has_stamp() && !text.is_sealed() => {
+            has_unsealed_layout(again(&older)?)?
+        }
+        _ => is_intact(again(&older)?)?,
+    };
+    let loss = match old_stamp.as_ref().zip(new_stamp.as_ref()) {
+        _ if !is_untouched && is_measurement(&older) => Loss::Measurement,
+        _ if !is_untouched && old_stamp.is_some() => Loss::Edited,
+        _ if !is_untouched => Loss::Unknown,
+        Some((old, new)) if have_other_sources(old, new) => Loss::OtherSource,
+        _ if kind == Newer::CutShort => Loss::Whole,
+        _ => return Ok(None),
+    };
+    // Sound that was cut off on its way to the disk is all in the new file. Other files end as they mean to.
+    let is_held = kind != Newer::Take
+        && (new_stamp.is_some() || older.total_bytes() == newer.total_bytes())
+        && is_start_of(&mut again(&older)?, &mut again(&newer)?)?;
+    Ok((!is_held).then_some(loss))
+}
+
+/// A source is the same one if it was moved or if it was edited, but is taken for another after both.
+fn have_other_sources(old: &StampText, new: &StampText) -> bool {
+    let differs = |key| old.value(key).zip(new.value(key)).map(|(old, new)| old != new);
+    differs("content") == Some(true) && differs("place").or(differs("album_name")) == Some(true)
 }
 
 pub fn have_same_bytes(one: &mut Source, other: &mut Source) -> io::Result<bool> {
@@ -80,9 +124,13 @@ pub fn move_aside(path: &Path) -> io::Result<PathBuf> {
     for number in 1_u64.. {
         let mut name = path.as_os_str().to_owned();
         name.push(if number == 1 { ".bak".into() } else { format!(".bak{number}") });
-        if fs::symlink_metadata(&name).is_err() {
-            return fs::rename(path, &name).map(|()| name.into());
+        // An empty file holds the name, so that another run cannot choose it too.
+        match File::create_new(&name).map(drop) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => continue,
+            held => held?,
         }
+        let moved = fs::rename(path, &name).inspect_err(|_| _ = fs::remove_file(&name));
+        return moved.map(|()| name.into());
     }
-    Err(io::ErrorKind::AlreadyExists.into())
+    Err(ErrorKind::AlreadyExists.into())
 }

@@ -1,12 +1,11 @@
 //! One writer for both output formats, WAV and FLAC.
 
 use super::destination::Destination;
+use super::seal::{BLANK_SEAL, SealingFile};
 use crate::audio::flac::{self, FlacWriter};
-use crate::audio::{Length, Place, SampleFormat, Spec, Tags, TaskQueue, WavWriter, wav};
+use crate::audio::{Length, Place, SampleFormat, Seeking, Spec, Tags, TaskQueue, WavWriter, wav};
 use anyhow::{Result, ensure};
-use std::fs::File;
 use std::io::{self, Seek};
-use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum FileType {
@@ -57,8 +56,8 @@ pub struct Contents {
 }
 
 pub enum AudioWriter {
-    Wav(WavWriter<Arc<File>>),
-    Flac(Box<FlacWriter<Arc<File>>>),
+    Wav(WavWriter<SealingFile>),
+    Flac(Box<FlacWriter<SealingFile>>),
 }
 
 impl AudioWriter {
@@ -78,6 +77,9 @@ impl AudioWriter {
             }
         }
         let &Contents { spec, format, length, ref stamp, .. } = contents;
+        let file = SealingFile::new(file);
+        let stamp = (*seeking == Seeking::Possible)
+            .then(|| format!("{}{BLANK_SEAL}", stamp.as_deref().unwrap_or_default()));
         Ok(match contents.file_type {
             FileType::Wav => {
                 let frames =
@@ -99,7 +101,7 @@ impl AudioWriter {
                     tags.for_flac(name),
                     tasks,
                 )
-                .stamped(stamp.clone()),
+                .stamped(stamp),
             )),
         })
     }

@@ -3,7 +3,7 @@
 use super::chunks::{chunks_named, is_id};
 use super::riff::chunk;
 use crate::audio::Source;
-use crate::audio::software::{SOFTWARE, names_us};
+use crate::audio::software::SOFTWARE;
 use anyhow::Result;
 
 /// More than any real INFO list takes.
@@ -47,11 +47,6 @@ pub fn read_info(source: &mut Source) -> Result<InfoList> {
         }
     }
     Ok(info)
-}
-
-pub fn is_ours(source: &mut Source) -> Result<bool> {
-    let fields = read_info(source)?.fields;
-    Ok(fields.iter().find(|(id, _)| id == b"ISFT").is_some_and(|(_, name)| names_us(name)))
 }
 
 pub fn has_subject(source: &mut Source, subject: &str) -> bool {

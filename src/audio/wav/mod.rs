@@ -18,6 +18,6 @@ mod writer;
 pub use chunks::{SIGNATURES, all_chunks, chunks_named, is_id};
 pub use data::WavData;
 pub use header::read_header;
-pub use info::{append_info_chunk, has_subject, info_chunk, is_ours, read_info};
+pub use info::{append_info_chunk, has_subject, info_chunk, read_info};
 pub use riff::{STAMP_ID, chunk};
 pub use writer::{Seeking, WavWriter};

@@ -1,7 +1,7 @@
 //! Signals, as a flag that the main thread looks at.
 
 use anyhow::Result;
-use irfilter::internal::audio::{Outputs, Place, is_stream};
+use irfilter::internal::audio::{Making, Outputs, Place, is_stream};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag::register;
 use std::sync::Arc;
@@ -42,12 +42,12 @@ pub fn hang_up_is_ignored() -> bool {
 }
 
 /// Saves a small file, which a signal leaves whole or as it was.
-pub fn save(outputs: &Outputs, place: &Place, bytes: &[u8]) -> Result<()> {
+pub fn save(outputs: &Outputs, place: &Place, bytes: Vec<u8>, making: Making<'_>) -> Result<()> {
     // A FIFO leaves nothing to clean up, and a signal must be able to end the wait for its reader.
     if !is_stream(place) {
         catch(&outputs.interrupt.flag)?;
     }
-    outputs.save(place, bytes)
+    outputs.save(place, bytes, making)
 }
 
 /// Catches SIGTSTP, so that the terminal can be restored before the process is suspended.

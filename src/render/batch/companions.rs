@@ -3,7 +3,7 @@
 use super::cue_gain;
 use super::playlist::{ListRewriter, OutputNames, edit_text, narrowed};
 use super::walk::{FileKind, ListFormat};
-use crate::audio::output::have_same_bytes;
+use crate::audio::output::{Newer, have_same_bytes};
 use crate::audio::{Outputs, Place, Source, is_stream};
 use crate::render::job::Job;
 use crate::text::counted;
@@ -49,7 +49,7 @@ impl Companion {
             let Some((bytes, list)) = self.list(names)? else {
                 return Ok(have_same_bytes(&mut copy, &mut Source::open(&self.job.input)?)?);
             };
-            let wanted = edit_text(&bytes, |text| list.rewrite(text));
+            let wanted = edit_text(&bytes, |text| list.rewrite(text, &mut 0));
             let copy = read_list(copy)?;
             let sheet = narrowed(&bytes);
             if !self.is_cue_sheet() || cue_gain::split(&sheet).0.is_empty() {
@@ -66,12 +66,19 @@ impl Companion {
         !is_stream(&self.job.output) && compare().unwrap_or(false)
     }
 
-    pub fn write(&self, outputs: &Outputs, names: &OutputNames) -> Result<()> {
+    /// `earlier` is the checksum of the last copy of this file.
+    pub fn write(
+        &self,
+        outputs: &Outputs,
+        names: &OutputNames,
+        earlier: Option<u32>,
+    ) -> Result<()> {
+        self.job.make_folders()?;
         let mut contents = self.contents(names).with_context(|| self.job.input.input_name())?;
-        let mut destination = outputs.open(&self.job.output)?;
+        let mut destination = outputs.made_from([&self.job.input]).open(&self.job.output)?;
         std::io::copy(&mut contents, &mut destination.file)
             .map_err(|error| destination.failure(error))?;
-        destination.commit()
+        destination.commit(Newer::Copy { earlier })
     }
 
     fn contents(&self, names: &OutputNames) -> Result<Source> {

@@ -1,11 +1,13 @@
 //! Which filter files a conversion takes, and where each goes.
 
-use super::list::{make_folder_for, path_and_name};
+use super::list::path_and_name;
+use super::own_outputs::lies_inside;
 use super::summary::Summary;
 use super::walk::{FileKind, is_leftover, walk};
 use crate::audio::{Place, check_distinct};
 use crate::formats::{NoNumbers, is_filter_extension};
 use crate::render::job::Job;
+use crate::render::stamp::{filter_stamp, stamp_text};
 use anyhow::{Result, ensure};
 use std::collections::HashMap;
 use std::path::Path;
@@ -14,11 +16,11 @@ use std::path::Path;
 const DOCUMENT_PREFIXES: [&str; 4] = ["readme", "read me", "licen", "copying"];
 
 /// Runs `convert` on each file in `inputs`, and on the filters in each folder at any depth.
-/// `convert` returns false if it skipped its output.
+/// `convert` gets the text of the stamp, and returns false if it skipped its output.
 pub fn convert_all(
     inputs: &[Place],
     out_dir: &Path,
-    mut convert: impl FnMut(&Job) -> Result<bool>,
+    mut convert: impl FnMut(&Job, &str) -> Result<bool>,
 ) -> Result<Summary> {
     let (mut summary, mut jobs) = (Summary::default(), Vec::new());
     for input in inputs {
@@ -34,9 +36,12 @@ pub fn convert_all(
             jobs.push((job(path, path.parent().unwrap_or(path)), true));
             continue;
         }
+        let holds_outputs = lies_inside(out_dir, path);
+        let is_output =
+            |file: &Path| holds_outputs && stamp_text(&Place::Path(file.into())).is_some();
         for entry in walk(path, out_dir.canonicalize().ok().as_deref()) {
             match entry {
-                Ok((kind, file)) if is_filter(kind, path, &file) => {
+                Ok((kind, file)) if is_filter(kind, path, &file) && !is_output(&file) => {
                     jobs.push((job(&file, path), false))
                 }
                 Ok(_) => summary.other_files += 1,
@@ -59,7 +64,9 @@ pub fn convert_all(
         let key = job.output_key();
         let outcome = match written.get(&key) {
             Some(earlier) => Err(earlier.clash_with(&job.input)),
-            None => make_folder_for(job).and_then(|()| convert(job)),
+            None => job
+                .make_folders()
+                .and_then(|()| convert(job, &filter_stamp(&job.input).unwrap_or_default())),
         };
         match outcome {
             Ok(is_written) => {

@@ -2,10 +2,10 @@
 
 use super::album::grouped;
 use super::companions::Companion;
+use super::own_outputs::{self, Found};
 use super::playlist::OutputNames;
 use super::summary::Summary;
 use super::walk::{FileKind, kind, walk};
-use crate::audio::output::naming_error;
 use crate::audio::{FileType, Place, check_distinct};
 use crate::render::job::Job;
 use anyhow::{Context, Result, ensure};
@@ -15,6 +15,8 @@ use std::path::{Path, PathBuf};
 
 pub struct Batch {
     pub(super) out_dir: PathBuf,
+    /// The inputs that are folders.
+    pub(super) folders: Vec<PathBuf>,
     pub(super) tracks: Vec<ListedTrack>,
     pub(super) companions: Vec<Companion>,
     pub(super) names: OutputNames,
@@ -43,18 +45,27 @@ impl Batch {
             "{}: it is a file; give --out-dir a folder, and then the inputs",
             out_dir.display()
         );
-        let (mut summary, mut found) = (Summary::default(), Vec::new());
+        let (mut summary, mut found, mut folders) = (Summary::default(), Vec::new(), Vec::new());
         for input in inputs {
-            match input.path().filter(|path| path.is_dir()) {
-                Some(folder) => found.extend(in_folder(folder, out_dir, filters, &mut summary)?),
-                None => found.push(named_file(input, out_dir)?),
+            let folder = input.path().filter(|path| path.is_dir());
+            let mut files = match folder {
+                Some(folder) => in_folder(folder, out_dir, filters, &mut summary)?,
+                None => vec![named_file(input, out_dir)?],
+            };
+            for (.., output) in files.iter_mut().filter(|(kind, ..)| *kind == FileKind::Audio) {
+                output.set_extension(file_type.extension());
             }
+            if folder.is_some_and(|folder| own_outputs::lies_inside(out_dir, folder)) {
+                own_outputs::leave_out(&mut files);
+            }
+            found.extend(files);
+            folders.extend(folder.map(Path::to_owned));
         }
         let (tracks, others): (Vec<_>, _) =
             found.into_iter().partition(|(kind, ..)| *kind == FileKind::Audio);
         let job = |(_, input, output): (_, _, PathBuf)| Job {
             input: Place::Path(input),
-            output: Place::Path(output.with_extension(file_type.extension())),
+            output: Place::Path(output),
         };
         let tracks = with_rivals(tracks.into_iter().map(job).collect());
         let first = tracks.first().with_context(|| {
@@ -96,7 +107,7 @@ impl Batch {
         let real_out_dir = out_dir.canonicalize().unwrap_or_default();
         let sources = inputs.iter().chain(filters).filter_map(|it| it.path()?.canonicalize().ok());
         let sources = sources.filter(|source| source.starts_with(&real_out_dir)).collect();
-        Ok(Self { out_dir: out_dir.into(), tracks, companions, names, summary, sources })
+        Ok(Self { out_dir: out_dir.into(), folders, tracks, companions, names, summary, sources })
     }
 
     /// Whether this file in the output folder is an input or a filter.
@@ -104,9 +115,6 @@ impl Batch {
         path.canonicalize().is_ok_and(|path| self.sources.iter().any(|it| path.starts_with(it)))
     }
 }
-
-/// A file's kind, its path, and that path in the output folder.
-type Found = (FileKind, PathBuf, PathBuf);
 
 /// The path of an input that the user has named, and the name that it has in the output folder.
 pub fn path_and_name(input: &Place) -> Result<(&Path, &OsStr)> {
@@ -166,13 +174,4 @@ fn with_rivals(jobs: Vec<Job>) -> Vec<ListedTrack> {
         tracks.extend(listed);
     }
     tracks
-}
-
-pub fn make_folder(folder: &Path) -> Result<()> {
-    let made = std::fs::create_dir_all(folder).map_err(|error| naming_error(error, folder));
-    made.with_context(|| format!("the folder {}", folder.display()))
-}
-
-pub fn make_folder_for(job: &Job) -> Result<()> {
-    job.output.path().and_then(Path::parent).map_or(Ok(()), make_folder)
 }

@@ -7,9 +7,11 @@
 mod album;
 mod companions;
 mod convert;
+mod copies;
 mod cue_gain;
 mod list;
 mod orphans;
+mod own_outputs;
 mod playlist;
 mod run;
 mod summary;

@@ -1,28 +1,28 @@
 //! Running a batch. Each thread takes an album at a time, and an album gets threads in proportion
 //! to its share of the remaining work.
 
-use super::list::{make_folder, make_folder_for};
+use super::copies::Copies;
 use super::summary::Summary;
 use super::walk::FileKind;
 use super::workers::map_on_threads;
 use super::worklist::{Album, AlbumEntry, Grouping, Worklist};
 use crate::audio::Interrupted;
-use crate::audio::output::{commit, max_open_drafts};
+use crate::audio::output::{Newer, commit, make_folder, max_open_drafts};
 use crate::lock::lock;
 use crate::render::guarded::Rendered;
 use crate::render::progress::ProgressShare;
 use crate::render::renderer::{Assignment, Renderer};
 use crate::render::track::Track;
-use crate::text::counted;
 use anyhow::Result;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 impl Worklist<'_> {
     /// Writes the albums and their companions. One that fails is reported, and the rest go on.
     pub fn run(self, renderer: &Renderer<'_>) -> Result<Summary> {
-        make_folder(&self.batch.out_dir)?;
+        let folders: Vec<_> = self.batch.folders.iter().map(PathBuf::as_path).collect();
+        make_folder(&self.batch.out_dir, &folders)?;
         let (cores, interrupt) = (renderer.settings.cores(), &renderer.outputs.interrupt);
         let weigh = |album: &Album<'_>| album.entries.iter().map(|it| it.job.weight()).sum::<u64>();
         let albums: Vec<_> = self.albums.iter().map(|album| (album, weigh(album))).collect();
@@ -50,9 +50,12 @@ impl Worklist<'_> {
             Ok::<_, Interrupted>(())
         })?;
         let mut summary = *lock(&summary);
+        let mut copies = Copies::load(&self.batch.out_dir);
+        self.current_companions.iter().for_each(|companion| copies.learn(&companion.job));
         for companion in self.companions {
-            let written = make_folder_for(&companion.job)
-                .and_then(|()| companion.write(&renderer.outputs, &self.batch.names));
+            let (job, names) = (&companion.job, &self.batch.names);
+            let written = companion.write(&renderer.outputs, names, copies.checksum(job));
+            let written = written.map(|()| copies.note(job));
             interrupt.check()?;
             match written {
                 Ok(()) if companion.kind == FileKind::Picture => summary.pictures += 1,
@@ -60,6 +63,7 @@ impl Worklist<'_> {
                 Err(error) => summary.fail(&error, 1),
             }
         }
+        copies.save(&renderer.outputs).unwrap_or_else(|error| summary.fail(&error, 1));
         interrupt.check()?;
         Ok(summary)
     }
@@ -74,41 +78,19 @@ fn write(
     max_open_drafts: usize,
     share: ProgressShare<'_>,
 ) -> Result<Summary> {
-    let open = |&AlbumEntry { job, origin, disc, keeps_old_output }| {
+    let open = |&AlbumEntry { job, origin, disc }| {
         let mut track = Track::open(job)?;
-        (track.origin, track.disc, track.keeps_old_output) = (origin, disc, keeps_old_output);
+        (track.origin, track.disc, track.must_be_whole) = (origin, disc, true);
         Ok(if album.entries.len() > 1 { track.closed() } else { track })
     };
     let tracks = album.entries.iter().map(open).collect::<Result<Vec<_>>>()?;
-    tracks.iter().try_for_each(|track| make_folder_for(track.job))?;
+    tracks.iter().try_for_each(|track| track.job.make_folders())?;
     let is_album = grouping == Grouping::Albums;
     let assignment = Assignment { tracks: &tracks, is_album, threads, max_open_drafts, share };
     let Rendered { drafts, lowered, warnings, .. } = renderer.render_together(assignment)?;
-    commit(&drafts)?;
+    commit(&drafts, Newer::Whole)?;
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    if album.replaces_another_album {
-        log::warn!(
-            "{}: it has replaced the output of another album, unless its album tag was changed; to keep both, give the folder above them as the input",
-            label(album)
-        );
-    }
-    let skipped = tracks.iter().filter(|track| track.keeps_old_output).count();
-    let done = tracks.len() - skipped;
-    let kept = || format!("{}: {} stayed as before", label(album), counted(skipped, "track"));
-    match (skipped, album.are_kept_outputs_current) {
-        (0, _) => {}
-        (_, true) => {
-            log::info!(
-                "{}, at the same level as their new neighbours; --update also redoes what has changed",
-                kept()
-            )
-        }
-        (_, false) => log::warn!(
-            "{}, perhaps at another level than the new, and with a click at a join; --update redoes the album whole",
-            kept()
-        ),
-    }
-    Ok(Summary { done, lowered, skipped, ..Summary::default() })
+    Ok(Summary { done: tracks.len(), lowered, ..Summary::default() })
 }
 
 fn label(album: &Album<'_>) -> String {

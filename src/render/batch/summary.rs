@@ -18,7 +18,7 @@ pub struct Summary {
     /// The cue sheets, playlists and lyrics that were copied.
     pub texts: usize,
     pub other_files: usize,
-    /// Outputs whose source has gone.
+    /// Outputs that are left over: their source has gone, or is now written as another type.
     pub orphans: usize,
 }
 
@@ -40,7 +40,6 @@ impl Summary {
     pub(super) fn add(&mut self, album: Self) {
         self.done += album.done;
         self.lowered += album.lowered;
-        self.skipped += album.skipped;
     }
 
     /// Reports an album's error, and what is now on the disk.
@@ -68,7 +67,11 @@ impl fmt::Display for Summary {
             (pictures, "picture", "copied"),
             (texts, "text file", "copied"),
             (other_files, "other file", "left out"),
-            (orphans, "output", "kept whose source has gone, which -v names"),
+            (
+                orphans,
+                "output",
+                "left over, of another type or whose source has gone, which -v names",
+            ),
         ];
         let mut rest = rest.into_iter().filter(|(count, ..)| *count > 0);
         rest.try_for_each(|(count, what, fate)| write!(f, "; {} {fate}", counted(count, what)))

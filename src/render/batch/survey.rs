@@ -1,11 +1,11 @@
 //! What is known of a track and of its output, without decoding either.
 
 use super::list::ListedTrack;
-use crate::audio::{Place, Source, read_stamp};
+use crate::audio::{Place, Source};
 use crate::render::job::Job;
-use crate::render::stamp::{SourceFacts, Stamp};
+use crate::render::stamp::{SourceFacts, Stamp, stamp_text};
 use anyhow::{Context, Result};
-use std::fs::{self, Metadata};
+use std::fs::Metadata;
 
 pub struct SurveyedTrack<'a> {
     pub job: &'a Job,
@@ -20,8 +20,8 @@ pub struct SurveyedTrack<'a> {
 
 impl<'a> SurveyedTrack<'a> {
     pub fn new(ListedTrack { job, rival }: &'a ListedTrack) -> Self {
-        let output = regular_file(&job.output).filter(|_| rival.is_none());
-        let read = |_| Stamp::parse(&read_stamp(Source::open(&job.output).ok()?).ok()??);
+        let output = job.output.regular_file().filter(|_| rival.is_none());
+        let read = |_| Stamp::parse(&stamp_text(&job.output)?);
         let stamp = output.as_ref().and_then(read);
         let source = source_facts(job, stamp.zip(output.as_ref()));
         Self { job, source, rival: rival.as_ref(), has_output: output.is_some(), stamp }
@@ -41,22 +41,22 @@ impl<'a> SurveyedTrack<'a> {
 
 /// Takes the facts from the output's stamp if the source is untouched, and otherwise reads them.
 fn source_facts(job: &Job, stamped: Option<(Stamp, &Metadata)>) -> Result<Option<SourceFacts>> {
-    let Some(source) = regular_file(&job.input) else { return Ok(None) };
+    let Some(source) = job.input.regular_file() else { return Ok(None) };
+    let status = SourceFacts::status_digest(&source);
     if let Some((Stamp { origin, .. }, output)) = stamped
         && origin.source.file == SourceFacts::file_digest(&source)
-        && is_untouched_since(&source, output)
+        && origin
+            .source
+            .status
+            .map_or_else(|| is_untouched_since(&source, output), |it| Some(it) == status)
     {
-        return Ok(Some(origin.source));
+        return Ok(Some(SourceFacts { status, ..origin.source }));
     }
     let facts = Source::open(&job.input).and_then(|file| SourceFacts::read(file, &source));
     facts.map(Some).with_context(|| job.input.input_name())
 }
 
-fn regular_file(place: &Place) -> Option<Metadata> {
-    fs::metadata(place.path()?).ok().filter(Metadata::is_file)
-}
-
-/// Whether the source's ctime is before the output's mtime. A tagger can restore only the mtime.
+/// Whether the source's ctime is before the output's mtime, for a stamp that has no `status`.
 #[cfg(unix)]
 fn is_untouched_since(source: &Metadata, output: &Metadata) -> bool {
     use std::os::unix::fs::MetadataExt;

@@ -37,6 +37,8 @@ pub struct Worklist<'a> {
     pub(super) grouping: Grouping,
     pub(super) albums: Vec<Album<'a>>,
     pub(super) companions: Vec<&'a Companion>,
+    /// Those whose copies are what would be written.
+    pub(super) current_companions: Vec<&'a Companion>,
     /// The files that were skipped, left out or failed before any writing.
     pub summary: Summary,
 }
@@ -45,10 +47,6 @@ pub struct Worklist<'a> {
 /// an album of one.
 pub struct Album<'a> {
     pub entries: Vec<AlbumEntry<'a>>,
-    /// Whether the outputs that are kept were made from the same tracks, filter and settings.
-    pub are_kept_outputs_current: bool,
-    /// Whether an output that will be replaced was made from a track with another album tag.
-    pub replaces_another_album: bool,
 }
 
 pub struct AlbumEntry<'a> {
@@ -56,7 +54,6 @@ pub struct AlbumEntry<'a> {
     pub origin: Option<Origin>,
     /// Which of the album's folders it is in, counted from 0.
     pub disc: usize,
-    pub keeps_old_output: bool,
 }
 
 enum Decision<'a> {
@@ -91,6 +88,7 @@ impl<'a> Worklist<'a> {
             grouping,
             albums: Vec::new(),
             companions: Vec::new(),
+            current_companions: Vec::new(),
             summary: batch.summary,
         };
         for album in albums {
@@ -108,10 +106,16 @@ impl<'a> Worklist<'a> {
                 Selection::Missing => !renderer.outputs.keeps(&companion.job.output),
                 Selection::Outdated => !companion.is_current(&batch.names, &redone),
             };
-            Ok::<_, Interrupted>(is_wanted.then_some(companion))
+            Ok::<_, Interrupted>((companion, is_wanted))
         };
         let wanted = map_on_threads(threads, batch.companions.iter().collect(), is_wanted)?;
-        list.companions.extend(wanted.into_iter().flatten());
+        for (companion, is_wanted) in wanted {
+            if is_wanted {
+                list.companions.push(companion);
+            } else if selection == Selection::Outdated {
+                list.current_companions.push(companion);
+            }
+        }
         if selection == Selection::Outdated {
             list.summary.orphans = orphans::count(batch);
         }
@@ -119,8 +123,7 @@ impl<'a> Worklist<'a> {
     }
 
     pub fn outputs(&self) -> impl Iterator<Item = &Place> {
-        let entries = self.albums.iter().flat_map(|album| &album.entries);
-        let tracks = entries.filter(|entry| !entry.keeps_old_output).map(|entry| entry.job);
+        let tracks = self.albums.iter().flat_map(|album| &album.entries).map(|entry| entry.job);
         tracks.chain(self.companions.iter().map(|it| &it.job)).map(|job| &job.output)
     }
 }
@@ -139,34 +142,26 @@ fn decide<'a>(discs: Vec<Disc<'a>>, renderer: &Renderer<'_>, selection: Selectio
         let both = track.stamp.zip(origin(track, disc));
         both.is_some_and(|(stamp, now)| stamp.origin.is_still(now) && renderer.agrees_with(&stamp))
     };
-    let keeps_old_output =
-        |track: &SurveyedTrack<'_>| selection == Selection::Missing && track.has_output;
-    if album.iter().all(keeps_old_output)
-        || selection == Selection::Outdated && album.iter().zip(&numbers).all(is_current)
-    {
+    let is_skipped = match selection {
+        Selection::All => false,
+        Selection::Missing => album.iter().any(|track| track.has_output),
+        Selection::Outdated => album.iter().zip(&numbers).all(is_current),
+    };
+    if is_skipped {
+        if let Some(missing) = album.iter().find(|track| !track.has_output) {
+            log::warn!(
+                "{} is not written, as a part of its album is there already; --update redoes the album whole",
+                missing.job.output.output_name()
+            );
+        }
         return Decision::Skip { tracks };
     }
-    let are_kept_outputs_current =
-        album.iter().zip(&numbers).filter(|(track, _)| keeps_old_output(track)).all(is_current);
-    let is_of_another_album = |track: &SurveyedTrack<'_>| {
-        let names = [track.stamp.map(|it| it.origin.source), track.facts()];
-        matches!(names.map(|facts| facts?.album_name), [Some(old), Some(new)] if old != new)
-    };
-    let replaces_another_album =
-        selection != Selection::Missing && album.iter().any(is_of_another_album);
     let entries = album.into_iter().zip(numbers).map(|(track, disc)| {
-        let entry = AlbumEntry {
-            job: track.job,
-            origin: origin(&track, disc),
-            disc,
-            keeps_old_output: keeps_old_output(&track),
-        };
+        let entry = AlbumEntry { job: track.job, origin: origin(&track, disc), disc };
         track.rival.map_or(track.source.map(|_| entry), |rival| Err(track.job.clash_with(rival)))
     });
     match entries.collect() {
-        Ok(entries) => {
-            Decision::Write(Album { entries, are_kept_outputs_current, replaces_another_album })
-        }
+        Ok(entries) => Decision::Write(Album { entries }),
         Err(error) => Decision::Fail { tracks, error },
     }
 }

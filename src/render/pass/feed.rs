@@ -128,7 +128,7 @@ impl<'a> Feed<'a> {
         }
         if frames < wanted.len() {
             if self.reports_flaws {
-                reader.report_flaws(&track.name);
+                track.report_flaws(reader)?;
             }
             let end = self.timing.output_frames(self.input_frames);
             ensure!(

@@ -42,12 +42,7 @@ impl<'a> Files<'a> {
         tasks: TaskQueue,
         max_open_drafts: usize,
     ) -> Result<Self> {
-        let first = tracks.iter().position(|track| !track.keeps_old_output);
-        let open = |track: usize| {
-            let destination = outputs.open(&tracks[track].job.output);
-            destination.map(|destination| OpenOutput { track, destination, writer: None })
-        };
-        let (current, drafts, begun) = (first.map(open).transpose()?, Vec::new(), 0);
+        let destination = open(outputs, &tracks[0])?;
         Ok(Self {
             outputs,
             tracks,
@@ -56,9 +51,9 @@ impl<'a> Files<'a> {
             replay_gains: Vec::new(),
             tasks,
             max_open_drafts,
-            drafts,
-            current,
-            begun,
+            drafts: Vec::new(),
+            current: Some(OpenOutput { track: 0, destination, writer: None }),
+            begun: 0,
         })
     }
 
@@ -72,7 +67,7 @@ impl<'a> Files<'a> {
 
     /// Whether every output is a temporary file, so that a pass can be discarded.
     pub fn are_drafts(&self) -> bool {
-        self.tracks.iter().all(|track| track.keeps_old_output || !is_stream(&track.job.output))
+        self.tracks.iter().all(|track| !is_stream(&track.job.output))
     }
 
     /// Whether there is one output, and it is no regular file.
@@ -122,7 +117,7 @@ impl<'a> Files<'a> {
         let track = &self.tracks[index];
         let destination = match self.current.take_if(|current| current.track == index) {
             Some(current) => current.destination,
-            None => self.finish_current().and_then(|()| self.outputs.open(&track.job.output))?,
+            None => self.finish_current().and_then(|()| open(self.outputs, track))?,
         };
         let mut tags = if self.carries_tags { track.tags()? } else { Tags::default() };
         tags.renew_replay_gain(self.replay_gains.get(index).into_iter().flatten());
@@ -147,10 +142,13 @@ impl<'a> Files<'a> {
     }
 }
 
+fn open(outputs: &Outputs, Track { job, .. }: &Track<'_>) -> Result<Destination> {
+    outputs.made_from([&job.input]).open(&job.output)
+}
+
 impl Sink for Files<'_> {
     fn write(&mut self, track: usize, samples: &[u8]) -> Result<()> {
         match &mut self.current {
-            _ if self.tracks[track].keeps_old_output => Ok(()),
             Some(OpenOutput { track: current, destination, writer: Some(writer) })
                 if *current == track =>
             {

@@ -6,7 +6,7 @@ use irfilter::internal::audio::{OnExisting, Outputs};
 #[derive(Args)]
 #[command(about = None, long_about = None)]
 pub struct ExistingArgs {
-    /// Replace an output that exists with no backup; otherwise a file from elsewhere is kept as NAME.bak
+    /// Replace an output that exists with no backup; otherwise one that would be lost is kept as NAME.bak
     #[arg(long, help_heading = "An output that exists")]
     force: bool,
 
@@ -22,6 +22,6 @@ impl ExistingArgs {
             (_, true) => OnExisting::Skip,
             _ => OnExisting::Protect,
         };
-        Outputs { on_existing, ..Outputs::default() }
+        Outputs::new(on_existing)
     }
 }

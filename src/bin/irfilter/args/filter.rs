@@ -210,7 +210,7 @@ pub struct FileArgs {
     #[arg(long, help_heading = "Many files")]
     pub dry_run: bool,
 
-    /// Leave out the input's tags and pictures
+    /// Leave out the input's tags, pictures and markers
     #[arg(long, help_heading = "Output")]
     no_tags: bool,
 
@@ -309,7 +309,7 @@ pub struct RunArgs {
     pub input_channels: Vec<usize>,
 
     /// Also write the filtered sound as WAV; with `--output none`, only that
-    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, help_heading = "Run")]
+    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, conflicts_with = "skip_existing", help_heading = "Run")]
     pub record: Option<Place>,
 
     /// Stop after this much audio

@@ -7,6 +7,7 @@ use crate::terminal::{output, output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
+use irfilter::internal::audio::Making;
 use irfilter::internal::compare::{
     Comparison, ComparisonReport, ComparisonStep, Coverage, MethodTiming,
 };
@@ -42,7 +43,7 @@ pub fn run(args: CompareArgs) -> Result<()> {
             [report] => plot::comparison::draw(report),
             reports => plot::trade_off::draw(reports),
         };
-        signals::save(&args.report.existing.outputs(), &place, svg?.as_bytes())
+        signals::save(&args.report.existing.outputs(), &place, svg?.into(), Making::Repeatable)
     });
     let printed =
         if args.report.json { output_json(&json(&reports)) } else { output(table(&reports)) };

@@ -4,7 +4,7 @@ use crate::args::{ConvertArgs, ConvertFiles};
 use crate::signals;
 use crate::terminal::{counted, note_headroom};
 use anyhow::{Context, Error, Result, anyhow};
-use irfilter::internal::audio::{Outputs, Place, check_distinct};
+use irfilter::internal::audio::{Making, Outputs, Place, check_distinct};
 use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{Conversion, Converted, PastFullScale, Recipe, TapFile};
 use irfilter::internal::render::convert_all;
@@ -12,11 +12,13 @@ use irfilter::internal::render::convert_all;
 pub fn run(args: &ConvertArgs) -> Result<()> {
     let outputs = args.existing.outputs();
     match args.named_files().map_err(Error::msg)? {
-        ConvertFiles::One { filter, output } => convert(args, filter, output, &outputs).map(drop),
+        ConvertFiles::One { filter, output } => {
+            convert(args, filter, output, &outputs, Making::Repeatable).map(drop)
+        }
         ConvertFiles::Many { filters, out_dir } => {
-            let summary = convert_all(filters, out_dir, |job| {
+            let summary = convert_all(filters, out_dir, |job, stamp| {
                 outputs.interrupt.check()?;
-                convert(args, Some(&job.input), &job.output, &outputs)
+                convert(args, Some(&job.input), &job.output, &outputs, Making::Stamped(stamp))
             })?;
             log::info!("{summary}");
             summary.check(out_dir)
@@ -30,6 +32,7 @@ fn convert(
     filter: Option<&Place>,
     output: &Place,
     outputs: &Outputs,
+    making: Making<'_>,
 ) -> Result<bool> {
     let (file, name) = (
         TapFile::named_by(output, args.format, "irfilter convert FILTER -")?,
@@ -42,6 +45,7 @@ fn convert(
     let sources = args.chain.sources(filter.cloned().map(FilterSource::file_or_preset));
     let recipe = Recipe { level: args.level.level(), ..args.chain.recipe(&sources)? };
     check_distinct([output], &recipe.files)?;
+    let outputs = outputs.made_from(&recipe.files);
     let (filter_name, gain_db) = (recipe.name(), recipe.level.gain_db);
     let conversion = Conversion { rate_hz: args.rate, is_minimum_phase: args.phase.is_some() };
     let Converted { response, rate_hz, headroom_db, routing } = conversion.run(recipe)?;
@@ -54,7 +58,7 @@ fn convert(
         }
         None => error,
     });
-    signals::save(outputs, output, &bytes.context(filter_name)?)?;
+    signals::save(&outputs, output, bytes.context(filter_name)?, making)?;
 
     let channels = counted(response.channels.len() as u64, "channel");
     let routing = routing.map_or(String::new(), |routing| format!(", as {routing}"));

@@ -4,7 +4,7 @@ use crate::args::{CorrectionArgs, DesignArgs, FilterShape};
 use crate::terminal::note_headroom;
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
-use irfilter::internal::audio::{OnExisting, Place, check_distinct, to_db};
+use irfilter::internal::audio::{Making, OnExisting, Place, check_distinct, to_db};
 use irfilter::internal::formats::{Purpose, load_curves};
 use irfilter::internal::impulse::{Curve, Design, Designed, Phase, TapFile};
 use irfilter::internal::measure::{
@@ -96,7 +96,8 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         signals::save(
             &args.existing.outputs(),
             place,
-            plot::correction::draw(&predictions)?.as_bytes(),
+            plot::correction::draw(&predictions)?.into(),
+            Making::Repeatable,
         )
     })
 }
@@ -122,7 +123,7 @@ fn save(args: &DesignArgs, output: &Place, designed: &Designed) -> Result<()> {
     let &Designed { ref response, phase, miss, miss_to_nyquist } = designed;
     let (name, taps) = (output.output_name(), response.frames());
     let bytes = tap_file(output)?.bytes(response, args.rate, &name)?;
-    signals::save(&args.existing.outputs(), output, &bytes)?;
+    signals::save(&args.existing.outputs(), output, bytes, Making::Repeatable)?;
     if miss.db > Design::TOLERANCE_DB {
         let remedy = match args.taps {
             Some(_) => "leave out --taps, or raise it",

@@ -67,7 +67,10 @@ fn list(worklist: &Worklist<'_>) -> Result<()> {
     console::above_bar(|| output(lines.concat()))?;
     let Summary { skipped, failed, orphans, .. } = worklist.summary;
     let gone = if orphans > 0 {
-        format!("; {} whose source has gone", counted(orphans, "output"))
+        format!(
+            "; {} left over, of another type or whose source has gone",
+            counted(orphans, "output")
+        )
     } else {
         String::new()
     };

@@ -6,6 +6,7 @@ use crate::signals;
 use crate::terminal::page::Page;
 use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
+use irfilter::internal::audio::Making;
 use irfilter::internal::audio::to_db;
 use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{
@@ -62,7 +63,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
     };
     if let Some(place) = &args.report.plot {
         let svg = plot::response::draw(&facts.recipe.name(), &facts.response, rate_hz, &curves)?;
-        signals::save(&args.report.existing.outputs(), place, svg.as_bytes())?;
+        signals::save(&args.report.existing.outputs(), place, svg.into(), Making::Repeatable)?;
     }
     if args.report.json { output_json(&facts.json()) } else { output(facts.text(page)) }
 }

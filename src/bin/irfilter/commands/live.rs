@@ -115,18 +115,17 @@ fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Resul
         Some(name) if name == "none" => Output::Nowhere,
         name => Output::Device(name),
     };
+    let inputs = if let SoundSource::Files(inputs) = &source { &inputs[..] } else { &[] };
     if let Some(record) = &args.record {
         let each = filters.for_outputs.iter().map(|(_, filter)| filter).chain(&filters.for_others);
         let mut read: Vec<_> = each.flat_map(|filter| filter.recipe.files.clone()).collect();
-        if let SoundSource::Files(inputs) = &source {
-            read.extend_from_slice(inputs);
-        }
+        read.extend_from_slice(inputs);
         check_name(record, &[FileType::Wav], "irfilter ... --record -")?;
         check_distinct([record], &read)?;
     } else if matches!(output, Output::Nowhere) {
         log::warn!("with --output none and no --record, the sound goes nowhere");
     }
-    let outputs = args.existing.outputs();
+    let outputs = args.existing.outputs().made_from(inputs);
     Ok(LiveSettings {
         session: SessionSettings {
             source,
@@ -140,7 +139,7 @@ fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Resul
         filter: filters.for_others,
         watch: args.watch,
         volume_db: args.volume.unwrap_or(0.0),
-        record: args.record.filter(|place| !outputs.skips(place)),
+        record: args.record,
         outputs,
         duration: args.duration.map(Duration::from_secs_f64),
     })

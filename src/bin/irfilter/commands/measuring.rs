@@ -5,7 +5,7 @@ use crate::signals;
 use crate::terminal::output_json;
 use anyhow::Result;
 use irfilter::internal::audio::{
-    FileType, MEASUREMENT_SUBJECT, Outputs, Place, check_distinct, check_name,
+    FileType, MEASUREMENT_SUBJECT, Making, Outputs, Place, check_distinct, check_name,
 };
 use irfilter::internal::measure::{self, Measurement, Stimulus, Waveform};
 use serde_json::json;
@@ -13,7 +13,7 @@ use serde_json::json;
 pub fn sweep(args: &SweepArgs) -> Result<()> {
     check_name(&args.output, &[FileType::Wav], "irfilter sweep -")?;
     let sweep = args.shape.sweep().sound(args.rate)?;
-    signals::save(&args.existing.outputs(), &args.output, &sweep.to_wav()?)
+    signals::save(&args.existing.outputs(), &args.output, sweep.to_wav()?, Making::Repeatable)
 }
 
 pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
@@ -22,6 +22,7 @@ pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
     let (stimulus, recording) = (Stimulus::load(&args.sweep)?, Waveform::load(&args.recording)?);
     let takes = recording.takes(&args.input_channels, &args.recording.input_name())?;
     let measurement = measure::deconvolve(&stimulus, &takes, recording.rate_hz, args.length)?;
+    let outputs = outputs.made_from([&args.recording]);
     finish(&args.result, &outputs, &measurement, recording.rate_hz, "delay")
 }
 
@@ -86,7 +87,8 @@ fn finish(
     delay_name: &str,
 ) -> Result<()> {
     let Measurement { response, delay_frames, peak_to_noise_db } = measurement;
-    signals::save(outputs, &args.ir, &response.to_wav(rate_hz, Some(MEASUREMENT_SUBJECT))?)?;
+    let bytes = response.to_wav(rate_hz, Some(MEASUREMENT_SUBJECT))?;
+    signals::save(outputs, &args.ir, bytes, Making::Once)?;
     let (frames, channels) = (response.frames(), response.channels.len());
     let delay_ms = *delay_frames as f64 * 1e3 / f64::from(rate_hz);
     if args.json {

@@ -90,8 +90,8 @@ fn page(
         draw(&root.margin(12, 4, 4, 4).titled(title, (FONT, 24))?)?;
         root.present()?;
     }
-    use internal::audio::{PLOT_CREDIT, SOFTWARE};
-    Ok(svg.replacen('>', &format!(">\n{PLOT_CREDIT}{SOFTWARE}</desc>"), 1))
+    use internal::audio::SOFTWARE;
+    Ok(svg.replacen('>', &format!(">\n<desc>Drawn by {SOFTWARE}</desc>"), 1))
 }
 
 fn panel<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'static, SVGBackend<'b>> {

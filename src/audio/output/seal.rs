@@ -1,0 +1,130 @@
+//! The seal: a line in a file that irfilter can make again, which holds the checksum of that file.
+//! Any edit breaks it. See docs/formats.md.
+
+use crate::audio::{Source, wav};
+use crc32fast::Hasher;
+use memchr::memmem;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::Arc;
+
+/// A seal before it has its checksum. The checksum is that of the file with this line in it.
+pub const BLANK_SEAL: &str = "irfilter seal 1 00000000\n";
+const DIGITS: usize = 8;
+const LABEL_BYTES: usize = BLANK_SEAL.len() - DIGITS - 1;
+/// A seal lies this near to its file's end, or else this near to its start.
+const END_BYTES: usize = 64;
+const START_BYTES: usize = 1 << 18;
+const READ_BYTES: usize = 1 << 16;
+
+/// The offset of the seal's digits in a file of `total` bytes, which has this `start` and this `end`.
+fn digits_at(start: &[u8], end: &[u8], total: u64) -> Option<u64> {
+    let label = &BLANK_SEAL.as_bytes()[..LABEL_BYTES];
+    let end = &end[end.len().saturating_sub(END_BYTES)..];
+    let in_end = memmem::find(end, label).map(|at| total - (end.len() - at) as u64);
+    let in_start = || Some(memmem::find(&start[..start.len().min(START_BYTES)], label)? as u64);
+    Some(in_end.or_else(in_start)? + LABEL_BYTES as u64)
+}
+
+fn digits(checksum: u32) -> Vec<u8> {
+    format!("{checksum:08x}").into()
+}
+
+/// The CRC-32 of all that is left to read.
+pub fn checksum(mut bytes: impl Read) -> io::Result<u32> {
+    let (mut sum, mut piece) = (Hasher::new(), vec![0; READ_BYTES]);
+    while let count @ 1.. = bytes.read(&mut piece)? {
+        sum.update(&piece[..count]);
+    }
+    Ok(sum.finalize())
+}
+
+/// Whether a file has a seal, and is still as it was sealed.
+pub fn is_intact(mut file: Source) -> io::Result<bool> {
+    let total = file.total_bytes().unwrap_or(0);
+    let end = file.peek(total.saturating_sub(END_BYTES as u64), END_BYTES)?;
+    let Some(at) = digits_at(&file.peek(0, START_BYTES)?, &end, total) else { return Ok(false) };
+    let stated = file.peek(at, DIGITS)?;
+    let Some(mut after) = file.duplicate() else { return Ok(false) };
+    after.discard(at + DIGITS as u64)?;
+    Ok(stated == digits(checksum(file.take(at).chain(&[b'0'; DIGITS][..]).chain(after))?))
+}
+
+/// Adds the `stamp` and a seal to a whole WAV or SVG file. Other kinds have no place for them.
+pub fn seal(file: &mut Vec<u8>, stamp: &str) {
+    if file.starts_with(b"RIFF") && file.get(8..12) == Some(b"WAVE") {
+        file.extend(wav::chunk(wav::STAMP_ID, format!("{stamp}{BLANK_SEAL}").as_bytes()));
+        let riff_bytes = file.len() as u32 - 8;
+        file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
+    } else if file.starts_with(b"<svg ") {
+        file.extend(format!("<!-- {BLANK_SEAL}-->\n").bytes());
+    }
+    if let Some(at) = digits_at(&[], file, file.len() as u64) {
+        let sum = crc32fast::hash(file);
+        file[at as usize..][..DIGITS].copy_from_slice(&digits(sum));
+    }
+}
+
+/// A file that sums what is written, so that sealing it needs no second reading. Of all that it has
+/// been given, only the first write may be written over. A flush fills the seal in, and so comes last.
+pub struct SealingFile {
+    file: Arc<File>,
+    /// The offset of the next write, and that of the first, which on standard output need not be zero.
+    position: u64,
+    start: u64,
+    header: Vec<u8>,
+    after_header: Hasher,
+    /// The end of the last write after the header.
+    end: Vec<u8>,
+    total_bytes: u64,
+}
+
+impl SealingFile {
+    pub fn new(file: Arc<File>) -> Self {
+        Self {
+            file,
+            position: 0,
+            start: 0,
+            header: Vec::new(),
+            after_header: Hasher::new(),
+            end: Vec::new(),
+            total_bytes: 0,
+        }
+    }
+}
+
+impl Write for SealingFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write_all(bytes)?;
+        if self.header.is_empty() {
+            (self.start, self.header) = (self.position, bytes.into());
+        } else if let Some(old) = self.header.get_mut((self.position - self.start) as usize..)
+            && !old.is_empty()
+        {
+            old[..bytes.len()].copy_from_slice(bytes);
+        } else {
+            self.after_header.update(bytes);
+            self.end.splice(.., bytes[bytes.len().saturating_sub(END_BYTES)..].iter().copied());
+        }
+        self.position += bytes.len() as u64;
+        self.total_bytes = self.total_bytes.max(self.position - self.start);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let Some(at) = digits_at(&self.header, &self.end, self.total_bytes) else { return Ok(()) };
+        let mut sum = Hasher::new();
+        sum.update(&self.header);
+        sum.combine(&self.after_header);
+        self.file.seek(SeekFrom::Start(self.start + at))?;
+        self.file.write_all(&digits(sum.finalize()))?;
+        self.file.seek(SeekFrom::Start(self.position)).map(drop)
+    }
+}
+
+impl Seek for SealingFile {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position = self.file.seek(to)?;
+        Ok(self.position)
+    }
+}
