@@ -17,7 +17,6 @@ mod run;
 mod summary;
 mod survey;
 mod walk;
-mod workers;
 mod worklist;
 
 pub use convert::convert_all;

@@ -4,7 +4,6 @@
 use super::copies::Copies;
 use super::summary::Summary;
 use super::walk::FileKind;
-use super::workers::map_on_threads;
 use super::worklist::{Album, AlbumEntry, Grouping, Worklist};
 use crate::audio::Interrupted;
 use crate::audio::output::{Newer, commit, make_folder, max_open_drafts};
@@ -13,6 +12,7 @@ use crate::render::guarded::Rendered;
 use crate::render::progress::ProgressShare;
 use crate::render::renderer::{Assignment, Renderer};
 use crate::render::track::Track;
+use crate::render::workers::map_on_threads;
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
