@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use irfilter::internal::audio::{AudioReader, ReadPurpose, Source};
+use irfilter::internal::audio::{AudioReader, Source};
 use std::io::Cursor;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         return;
     }
     for source in [Source::memory(bytes.to_vec()), Source::pipe(Cursor::new(bytes.to_vec()))] {
-        let Ok(mut reader) = AudioReader::new(source, "fuzz", ReadPurpose::Input) else { continue };
+        let Ok(mut reader) = AudioReader::without_ffmpeg(source) else { continue };
         let (mut frames, mut total_bytes) = (vec![0; 64 * reader.frame_bytes()], 0);
         while let Ok(count @ 1..) = reader.read(&mut frames) {
             total_bytes += count * reader.frame_bytes();

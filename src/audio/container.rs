@@ -8,7 +8,24 @@ use std::ops::Range;
 
 /// Other data does not hold this many MP3 frames in a row by chance.
 const CONVINCING_MP3_FRAMES: usize = 4;
-const MAX_MP3_FRAME_BYTES: usize = 1441;
+pub const MAX_MP3_FRAME_BYTES: usize = 1441;
+/// The first bytes of the formats that only FFmpeg reads.
+const FOREIGN_SIGNATURES: [(&[u8], &str); 14] = [
+    (b"\x1a\x45\xdf\xa3", "Matroska"),
+    (b"\x30\x26\xb2\x75", "WMA"),
+    (b"wvpk", "WavPack"),
+    (b"MAC \x96\x0f", "Monkey's Audio"),
+    (b"TTA1", "TTA"),
+    (b"tBaK", "TAK"),
+    (b"MPCK", "Musepack"),
+    (b"MP+\x07", "Musepack"),
+    (b"DSD \x1c", "DSD"),
+    (b"FRM8", "DSD"),
+    (b".snd", "AU"),
+    (b"#!AMR", "AMR"),
+    (b"\x0b\x77", "AC-3"),
+    (b"\x7f\xfe\x80\x01", "DTS"),
+];
 /// The length of an APE tag's header, and also of its footer.
 pub const APE_HEADER_BYTES: u64 = 32;
 
@@ -23,6 +40,8 @@ pub enum Container {
     Ogg,
     /// MP3 has only a sync word, which raw taps can start with by chance.
     Mp3,
+    /// One that only FFmpeg reads, with its name. Some have only a sync word too.
+    Foreign(&'static str),
 }
 
 impl Container {
@@ -64,8 +83,13 @@ impl Container {
                 [_, _, _, _, b'f', b't', b'y', b'p', ..] => Some(Self::Mp4),
                 [b'O', b'g', b'g', b'S', ..] => Some(Self::Ogg),
                 [0xff, second, ..] if second & 0xe6 == 0xe2 => Some(Self::Mp3),
-                // Some taggers leave padding between the tag and the first frame.
-                _ => tagged.then_some(Self::Mp3),
+                [0xff, second, ..] if second & 0xf6 == 0xf0 => Some(Self::Foreign("raw AAC")),
+                [0xff, second, ..] if second & 0xf6 == 0xf4 => Some(Self::Foreign("MP2")),
+                _ => match FOREIGN_SIGNATURES.iter().find(|(bytes, _)| start.starts_with(bytes)) {
+                    Some((_, name)) => Some(Self::Foreign(name)),
+                    // Some taggers leave padding between the tag and the first frame.
+                    None => tagged.then_some(Self::Mp3),
+                },
             });
         }
     }
@@ -84,7 +108,7 @@ pub fn seven_bit_size(bytes: &[u8]) -> usize {
 }
 
 /// The length of the Layer III frame whose header is at this place, if one is.
-fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
+pub fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
     const MPEG1_KBPS: [usize; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];
     const MPEG2_KBPS: [usize; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
     let &[0xff, kind, rates] = bytes.get(at..at + 3)? else { return None };

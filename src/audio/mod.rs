@@ -2,22 +2,27 @@
 //!
 //! A [`Place`] names a file or a standard stream, and a [`Source`] gives its bytes. An
 //! [`AudioReader`] turns those into interleaved PCM bytes, which its `Info` describes, through
-//! `wav`, `flac` or `compressed`. `samples` converts between PCM bytes and floats, and `loudness`
+//! `wav`, `flac`, `compressed` or `ffmpeg`. `samples` converts between PCM bytes and floats, and `loudness`
 //! measures them. `Tags` are read separately. Files are written through `output`. Codecs hand their
 //! heavy work to a `TaskQueue`.
 
 mod apple_chunks;
+mod coded;
 mod compressed;
 mod container;
+mod ffmpeg;
+mod file_type;
 mod flac;
 mod info;
 mod legacy_text;
 pub(crate) mod loudness;
 mod mp4_boxes;
+mod ogg_pages;
 pub(crate) mod output;
 mod reader;
 mod runs;
 mod samples;
+mod scratch;
 mod signature;
 mod software;
 mod source;
@@ -32,17 +37,19 @@ mod time;
 mod wav;
 
 pub(crate) use container::Container;
+pub use ffmpeg::end_all as end_ffmpeg;
+pub use file_type::FileType;
 pub(crate) use info::{Flaw, Info, Length};
 pub(crate) use legacy_text::guess_text;
 pub use output::{
-    FileType, Interrupted, IsFolder, Making, OnExisting, Outputs, check_distinct, check_name,
-    is_stream,
+    Interrupted, IsFolder, Making, OnExisting, Outputs, check_distinct, check_name, is_stream,
 };
+pub use reader::AudioReader;
 pub(crate) use reader::report_non_finite;
-pub use reader::{AudioReader, ReadPurpose};
 pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
 pub(crate) use samples::encode::{Encoder, Peaks, clipping_limit};
 pub(crate) use samples::shapes::{ease, energy, peak, rms};
+pub(crate) use scratch::unnamed_file;
 pub use signature::MEASUREMENT_SUBJECT;
 pub(crate) use signature::is_measurement;
 pub use software::SOFTWARE;

@@ -18,6 +18,20 @@ pub fn body(source: &mut Source, within: &Range<u64>, path: &[&[u8; 4]]) -> Resu
     Ok(source.peek(body.start, (body.end - body.start).min(MAX_TABLE_BYTES) as usize)?)
 }
 
+/// The ids of the tracks that are marked to be played.
+pub fn enabled_tracks(file: &mut Source) -> Result<Vec<u32>> {
+    let whole = 0..file.total_bytes().unwrap_or(0);
+    let (movie, mut ids) = (boxes(file, whole, b"moov")?.pop().unwrap_or_default(), Vec::new());
+    for track in boxes(file, movie, b"trak")? {
+        if let [version, _, _, flags, rest @ ..] = &body(file, &track, &[b"tkhd"])?[..] {
+            // Two times come first, of 32 bits or of 64.
+            let id = rest.get(8 << version.min(&1)..).and_then(<[u8]>::first_chunk);
+            ids.extend(id.filter(|_| flags & 1 == 1).map(|&id| u32::from_be_bytes(id)));
+        }
+    }
+    Ok(ids)
+}
+
 pub fn boxes(
     source: &mut Source,
     mut within: Range<u64>,

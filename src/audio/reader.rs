@@ -1,15 +1,14 @@
 //! Reading audio of any supported format, detected by content, as interleaved PCM bytes.
 
-use super::compressed::Compressed;
-use super::container::{self, Container};
-use super::flac::FlacReader;
-use super::info::{Decoded, Decoder};
+use super::coded::Coded;
+use super::container::Container;
+use super::ffmpeg::FfmpegDecoder;
+use super::info::Unsupported;
 use super::source::DiskErrors;
 use super::tasks::TaskQueue;
 use super::wav::{self, WavData};
-use super::{Flaw, Info, Length, Source};
-use anyhow::{Context, Result, anyhow, ensure};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use super::{Flaw, Info, Length, Source, ogg_pages};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 pub struct AudioReader {
     pub(crate) info: Info,
@@ -21,105 +20,82 @@ pub struct AudioReader {
     frames_read: u64,
 }
 
-/// What the audio is read for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ReadPurpose {
-    Input,
-    Playing,
-    Filter,
-}
-
 enum SampleStream {
     Wav(WavData),
     Coded(Coded),
     Bare(Source),
 }
 
-/// Hands out a decoder's packets in pieces of any length.
-struct Coded {
-    decoder: Box<dyn Decoder>,
-    advice: String,
-    decoded: Vec<u8>,
-    used: usize,
-    /// The last decode's result. An error is kept, as each of a job's threads may read once more.
-    step: Result<Decoded>,
-}
-
-impl Coded {
-    fn open(mut source: Source, container: Container, advice: &str) -> Result<(Self, Info)> {
-        let (decoder, info) = catch_decoder_failure(advice, || {
-            container::drop_trailing_tags(&mut source)?;
-            Ok(if container == Container::Flac {
-                FlacReader::new(source)
-                    .map(|(reader, info)| (Box::new(reader) as Box<dyn Decoder>, info))?
-            } else {
-                Compressed::new(source, container)
-                    .map(|(reader, info)| (Box::new(reader) as _, info))?
-            })
-        })?;
-        let coded = Self {
-            decoder,
-            advice: advice.into(),
-            decoded: Vec::new(),
-            used: 0,
-            step: Ok(Decoded::More),
-        };
-        Ok((coded, Info { spec: info.spec.checked()?, ..info }))
-    }
-
-    fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
-        let mut filled = 0;
-        while filled < bytes.len() && matches!(self.step, Ok(Decoded::More)) {
-            let count = (self.decoded.len() - self.used).min(bytes.len() - filled);
-            bytes[filled..][..count].copy_from_slice(&self.decoded[self.used..][..count]);
-            (filled, self.used) = (filled + count, self.used + count);
-            if self.used == self.decoded.len() {
-                self.decoded.clear();
-                self.used = 0;
-                self.step = catch_decoder_failure(&self.advice, || {
-                    self.decoder.decode_next(&mut self.decoded)
-                });
-            }
-        }
-        self.step.as_ref().map(|_| filled).map_err(|cause| anyhow!("{cause}"))
-    }
-}
-
-/// Runs a decoder's `work`, and adds the `advice` if it fails or panics.
-fn catch_decoder_failure<R>(advice: &str, work: impl FnOnce() -> Result<R>) -> Result<R> {
-    let outcome =
-        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged")));
-    outcome.map_err(|cause| anyhow!("{cause:#}; {advice}"))
-}
-
 impl AudioReader {
-    /// Reads the header. `name` and `purpose` go into the command that an error suggests.
-    pub fn new(source: Source, name: &str, purpose: ReadPurpose) -> Result<Self> {
+    /// Reads the header. What irfilter does not decode goes to FFmpeg, but what is damaged does not.
+    pub fn new(source: Source) -> Result<Self> {
+        Self::open(source, Self::through_ffmpeg)
+    }
+
+    pub fn without_ffmpeg(source: Source) -> Result<Self> {
+        Self::open(source, |_, _, why| Err(why.into()))
+    }
+
+    fn open(
+        mut source: Source,
+        otherwise: fn(Source, Option<Container>, Unsupported) -> Result<Self>,
+    ) -> Result<Self> {
         let disk = source.disk_errors();
-        let reader = Self::read_header(source, &advice(name, purpose));
+        let reader =
+            Container::search(&mut source).and_then(|container| {
+                match Self::read_header(&mut source, container).map_err(anyhow::Error::downcast) {
+                    Ok(reader) => Ok(reader),
+                    Err(Ok(why)) => disk.check().and_then(|()| otherwise(source, container, why)),
+                    Err(Err(error)) => Err(error),
+                }
+            });
         disk.check().and(reader)
     }
 
-    fn read_header(mut source: Source, advice: &str) -> Result<Self> {
-        let container = Container::search(&mut source)?.with_context(|| {
-            format!(
-                "it is not WAV, FLAC, MP3, AAC, Vorbis, AIFF, CAF or ALAC; if it is audio, {advice}"
-            )
-        })?;
+    fn through_ffmpeg(
+        source: Source,
+        container: Option<Container>,
+        why: Unsupported,
+    ) -> Result<Self> {
+        // What is of no known format may be endless, and what a decoder has taken from a pipe is gone.
+        let can_be_copied = source.total_bytes().map_or(container.is_some(), |bytes| bytes > 0);
+        ensure!(can_be_copied, "{why}; {GIVE_A_FILE}");
+        let (whole_source, disk) = (source.duplicate(), source.disk_errors());
+        let (decoder, info) = FfmpegDecoder::new(source, container).context(why)?;
+        let stream = SampleStream::Coded(Coded::new(Box::new(decoder)));
+        Ok(Self { info, is_b_format: false, stream, whole_source, disk, frames_read: 0 })
+    }
+
+    /// Leaves `source` as it is, unless that is a pipe which a decoder has taken.
+    fn read_header(source: &mut Source, container: Option<Container>) -> Result<Self> {
+        let unknown = "it is not WAV, FLAC, MP3, AAC, Vorbis, AIFF, CAF or ALAC";
+        let container = container.ok_or_else(|| Unsupported(unknown.into()))?;
+        let foreign = match container {
+            Container::Foreign(name) => Some(name),
+            Container::Ogg => ogg_pages::foreign_codec(source)?,
+            _ => None,
+        };
+        if let Some(name) = foreign {
+            bail!(Unsupported(format!("it is {name}, which only FFmpeg decodes")));
+        }
+        let take = |source: &mut Source| {
+            source
+                .duplicate()
+                .unwrap_or_else(|| std::mem::replace(source, Source::memory(Vec::new())))
+        };
         // These may keep their index after the audio.
         if matches!(container, Container::Caf | Container::Mp4) {
-            source = source
+            *source = take(source)
                 .into_file()
                 .context("it cannot be held in the temporary folder; give it as a file")?;
         }
         let (whole_source, disk) = (source.duplicate(), source.disk_errors());
-        let layout =
-            if container == Container::Wav { wav::read_header(&mut source, advice)? } else { None };
+        let layout = if container == Container::Wav { wav::read_header(source)? } else { None };
         let is_b_format = layout.as_ref().is_some_and(|layout| layout.is_b_format);
         let (info, stream) = match layout {
-            Some(layout) => (layout.info, SampleStream::Wav(WavData::new(source, layout)?)),
+            Some(layout) => (layout.info, SampleStream::Wav(WavData::new(take(source), layout)?)),
             None => {
-                let (coded, info) = Coded::open(source, container, advice)?;
+                let (coded, info) = Coded::open(take(source), container)?;
                 (info, SampleStream::Coded(coded))
             }
         };
@@ -165,7 +141,15 @@ impl AudioReader {
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let count = match &mut self.stream {
             SampleStream::Wav(data) => data.read(bytes).context("it cannot be read"),
-            SampleStream::Coded(coded) => coded.read(bytes),
+            SampleStream::Coded(coded) => {
+                match coded.read(bytes).map_err(anyhow::Error::downcast) {
+                    Ok(count) => Ok(count),
+                    Err(Ok(why)) => {
+                        return self.change_to_ffmpeg(why).and_then(|()| self.read(bytes));
+                    }
+                    Err(Err(error)) => Err(error),
+                }
+            }
             SampleStream::Bare(source) => source.fill(bytes).context("it cannot be read"),
         };
         let frames = self.disk.check().and(count)? / self.frame_bytes();
@@ -174,17 +158,32 @@ impl AudioReader {
         Ok(frames)
     }
 
+    /// An MP3 file is looked through only when its sound is first wanted, so that opening stays quick.
+    fn change_to_ffmpeg(&mut self, why: Unsupported) -> Result<()> {
+        let source = self.whole_source().filter(|_| self.frames_read == 0);
+        let source = source.ok_or_else(|| anyhow!("{why}; {GIVE_A_FILE}"))?;
+        let other = Self::through_ffmpeg(source, Some(Container::Mp3), why)?;
+        ensure!(other.info.spec == self.info.spec, "its channels change; export it again");
+        self.stream = other.stream;
+        Ok(())
+    }
+
     /// What is wrong with the file, once it has been read to its end.
     pub(crate) fn flaw(&self) -> Option<Flaw> {
         match &self.stream {
             SampleStream::Wav(data) => data.flaw,
-            SampleStream::Coded(Coded { step: Ok(Decoded::End(flaw)), .. }) => *flaw,
-            SampleStream::Coded(_) | SampleStream::Bare(_) => None,
+            SampleStream::Coded(coded) => coded.flaw(),
+            SampleStream::Bare(_) => None,
         }
     }
 
     /// Warns of what is wrong with the file, once it has been read to its end.
     pub(crate) fn report_flaws(&self, name: &str) {
+        if let SampleStream::Coded(coded) = &self.stream
+            && let streams @ 2.. = coded.decoder.streams()
+        {
+            log::info!("{name} has {streams} audio streams, and its default one was taken");
+        }
         let frames = self.frames_read;
         match self.flaw() {
             Some(Flaw::Truncated) => {
@@ -221,20 +220,4 @@ pub fn report_non_finite(name: &str, samples: u64) {
 }
 
 const NO_AUDIO: &str = "it holds no audio, only a header; check how it was made";
-
-/// The FFmpeg command with which audio that is not decoded here can still be used.
-fn advice(name: &str, purpose: ReadPurpose) -> String {
-    let quoted = if name == super::Place::Standard.input_name() {
-        "FILE".into()
-    } else {
-        shlex::try_quote(name).unwrap_or(name.into())
-    };
-    let decoder = format!("ffmpeg -v error -i {quoted} -c:a pcm_f32le");
-    let arguments = match purpose {
-        ReadPurpose::Input => "--ir IR - out.wav",
-        ReadPurpose::Playing => "play --ir IR -",
-        // Not every command can read a filter from a pipe.
-        ReadPurpose::Filter => return format!("convert it first: {decoder} converted.wav"),
-    };
-    format!("decode it on the way in: {decoder} -f wav - | irfilter {arguments}")
-}
+const GIVE_A_FILE: &str = "if it is audio, give it as a file, for FFmpeg to decode";

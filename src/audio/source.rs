@@ -104,6 +104,7 @@ enum SourceKind {
 #[derive(Clone)]
 struct FileRange {
     file: Arc<Mutex<dyn Seekable>>,
+    path: Option<Arc<Path>>,
     errors: DiskErrors,
     start: u64,
     position: u64,
@@ -127,10 +128,19 @@ impl Source {
             }
             Err(error) => bail!("it cannot be opened: {error}; check the path and its permissions"),
         };
-        Ok(match (regular_len(&file), file.stream_position()) {
+        let mut source = match (regular_len(&file), file.stream_position()) {
             (Some(len), Ok(start)) => Self::seekable(file, start, len),
             _ => Self::pipe(file),
-        })
+        };
+        if let SourceKind::File(window) = &mut source.0 {
+            window.path = place.path().map(Arc::from);
+        }
+        Ok(source)
+    }
+
+    /// The path of the whole file that these bytes are in, if it was opened by one.
+    pub(super) fn path(&self) -> Option<&Path> {
+        if let SourceKind::File(window) = &self.0 { window.path.as_deref() } else { None }
     }
 
     /// The first `len` bytes of an open file.
@@ -150,6 +160,7 @@ impl Source {
     pub(super) fn seekable(file: impl Read + Seek + Send + 'static, start: u64, end: u64) -> Self {
         Self(SourceKind::File(FileRange {
             file: Arc::new(Mutex::new(file)),
+            path: None,
             errors: DiskErrors::default(),
             start,
             position: start,

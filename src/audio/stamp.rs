@@ -1,12 +1,20 @@
-//! Finding the text in which irfilter records how it made a WAV or FLAC file: a batch's stamp, and
+//! Finding the text in which irfilter records how it made a sound file: a batch's stamp, and
 //! then the seal. `render` gives the stamp its keys.
 
 use super::flac::header::{self, BlockKind};
-use super::{Container, Source, wav};
+use super::{Container, Source, apple_chunks, mp4_boxes, ogg_pages, wav};
 use anyhow::Result;
+use memchr::memmem;
+use std::ops::Range;
 
 /// The stamp's version. A key may be added within it, but none may change its meaning.
 pub const STAMP_FIRST_LINE: &str = "irfilter stamp 1\n";
+/// The id of its chunk or box, and the name of its field in Ogg.
+pub const STAMP_ID: &[u8; 4] = wav::STAMP_ID;
+pub const STAMP_FIELD: &str = "IRFILTER";
+const SOUND_BYTES_KEY: &str = "sound_bytes";
+/// Among tags it comes first, but a tagger may put this much before it.
+const SEARCHED_BYTES: usize = 1 << 16;
 const MAX_BYTES: u64 = 4096;
 /// The padding of every FLAC file that has a stamp and no seal.
 const UNSEALED_PADDING_BYTES: usize = 4096;
@@ -32,14 +40,26 @@ impl StampText {
 
 /// Returns `None` if the file has no such text, or has been truncated.
 pub fn read_stamp(mut file: Source) -> Result<Option<StampText>> {
+    let (mut whole, total) = (file.duplicate(), file.total_bytes().unwrap_or(0));
     let text = match Container::detect(&mut file)? {
         Some(Container::Wav) => {
-            let (body, total) =
-                (wav::chunks_named(&mut file, wav::STAMP_ID)?.pop(), file.total_bytes());
-            let is_whole = |end| total.is_some_and(|total| end <= total);
-            let body = body.filter(|it| is_whole(it.end) && it.end - it.start <= MAX_BYTES);
-            body.map(|it| file.peek(it.start, (it.end - it.start) as usize)).transpose()?
+            let body = wav::chunks_named(&mut file, STAMP_ID)?.pop();
+            whole_body(&mut file, body)?
         }
+        Some(Container::Aiff) => {
+            let chunk =
+                apple_chunks::in_aiff(&mut file)?.into_iter().rfind(|(id, _)| id == STAMP_ID);
+            whole_body(&mut file, chunk.map(|(_, body)| body))?
+        }
+        Some(Container::Mp4) => {
+            let body = mp4_boxes::boxes(&mut file, 0..total, b"free")?.pop();
+            whole_body(&mut file, body)?.and_then(|it| Some(it.strip_prefix(STAMP_ID)?.into()))
+        }
+        Some(Container::Ogg) => match among_tags(&mut file)? {
+            Some(text) if ogg_pages::has_last_page(&mut file)? => Some(text),
+            _ => None,
+        },
+        Some(Container::Mp3) => whole.as_mut().map(among_tags).transpose()?.flatten(),
         Some(Container::Flac) => {
             let mut stamp = None;
             header::read_blocks(&mut file, &[BlockKind::Application], |_, body| {
@@ -50,7 +70,28 @@ pub fn read_stamp(mut file: Source) -> Result<Option<StampText>> {
         }
         _ => None,
     };
-    Ok(text.and_then(|text| String::from_utf8(text).ok()).map(StampText))
+    let text = text.and_then(|text| String::from_utf8(text).ok()).map(StampText);
+    let sound_bytes = |text: &StampText| text.value(SOUND_BYTES_KEY)?.parse().ok();
+    Ok(text.filter(|text| sound_bytes(text) <= file.total_bytes()))
+}
+
+/// Adds the size of what follows an MP3's tag to a stamp, as nothing else shows that it is whole.
+pub fn with_sound_bytes(text: &str, bytes: u64) -> String {
+    text.replacen(STAMP_FIRST_LINE, &format!("{STAMP_FIRST_LINE}{SOUND_BYTES_KEY}={bytes}\n"), 1)
+}
+
+fn whole_body(file: &mut Source, body: Option<Range<u64>>) -> Result<Option<Vec<u8>>> {
+    let body =
+        body.filter(|it| Some(it.end) <= file.total_bytes() && it.end - it.start <= MAX_BYTES);
+    Ok(body.map(|it| file.peek(it.start, (it.end - it.start) as usize)).transpose()?)
+}
+
+/// The text from the stamp's first line, if there is one, to the seal.
+fn among_tags(file: &mut Source) -> Result<Option<Vec<u8>>> {
+    let start = file.peek(0, SEARCHED_BYTES)?;
+    let Some(seal) = memmem::find(&start, b"irfilter seal ") else { return Ok(None) };
+    let stamp = memmem::rfind(&start[..seal], b"irfilter stamp ").unwrap_or(seal);
+    Ok(memchr::memchr(b'\n', &start[seal..]).map(|line| start[stamp..=seal + line].into()))
 }
 
 /// Whether a file that version 0.1.0 stamped, with no seal, is laid out as it was written. A tagger

@@ -13,7 +13,7 @@ pub struct Whole {
 }
 
 pub fn read_all(source: Source) -> Result<Whole> {
-    let mut reader = AudioReader::new(source, "test", super::ReadPurpose::Input)?;
+    let mut reader = AudioReader::without_ffmpeg(source)?;
     let (info, frame_bytes) = (reader.info, reader.frame_bytes());
     let (mut bytes, mut planar, mut samples) =
         (vec![0; 100 * frame_bytes], Planar::zeroed(info.spec.channels, 100), Vec::new());

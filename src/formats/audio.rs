@@ -1,9 +1,7 @@
 //! Taps as audio of any format, or as raw samples.
 
 use super::request::{File, RawFormat};
-use crate::audio::{
-    AudioReader, Container, Encoding, Flaw, Length, ReadPurpose, SampleFormat, Source, decode,
-};
+use crate::audio::{AudioReader, Container, Encoding, Flaw, Length, SampleFormat, Source, decode};
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::impulse::{Chain, ImpulseResponse, check_memory, check_size, check_size_and_memory};
 use crate::simd::Planar;
@@ -37,10 +35,12 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     };
     let response = match (container, raw_format) {
         (None, None) => return Ok(None),
-        // Raw taps can start with MP3's sync word by chance.
-        (None | Some(Container::Mp3), Some(format)) => load_raw(file.take_source(), format)?,
+        // Raw taps can start with a sync word by chance.
+        (None | Some(Container::Mp3 | Container::Foreign(_)), Some(format)) => {
+            load_raw(file.take_source(), format)?
+        }
         (Some(_), _) => {
-            let reader = AudioReader::new(file.take_source(), name, ReadPurpose::Filter)?;
+            let reader = AudioReader::new(file.take_source())?;
             ensure!(
                 !reader.is_b_format && request.place.extension() != "amb",
                 "it is Ambisonics in B-format, whose channels are no speakers; decode it to stereo or to your speakers first"

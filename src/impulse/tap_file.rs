@@ -37,7 +37,7 @@ pub struct PastFullScale {
 
 impl TapFile {
     /// The file type that an output's name asks for. `command` shows how to pipe WAV, in errors.
-    pub fn named_by(place: &Place, format: Option<SampleFormat>, command: &str) -> Result<Self> {
+    pub fn named_by(place: &Place, format: Option<SampleFormat>) -> Result<Self> {
         let name = place.output_name();
         let form = match &place.extension()[..] {
             "txt" => Form::Text { separator: '\t' },
@@ -50,7 +50,7 @@ impl TapFile {
                 return Ok(Self { form: Form::Raw, format: SampleFormat::F64 });
             }
             "dbl" => bail!("{name}: .dbl holds f64; leave out --format, or end the name in .bin"),
-            _ => check_name(place, &[FileType::Wav], command).map(|()| Form::Wav)?,
+            _ => check_name(place, &[FileType::Wav]).map(|()| Form::Wav)?,
         };
         let format = format.unwrap_or(SampleFormat::F32);
         ensure!(

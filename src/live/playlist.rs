@@ -1,7 +1,7 @@
 //! The files that `play` takes, checked before any is heard, and given one layout.
 
 use crate::audio::speakers::channel_map;
-use crate::audio::{AudioReader, Place, ReadPurpose, Source, Spec, check_picks};
+use crate::audio::{AudioReader, Place, Source, Spec, check_picks};
 use anyhow::{Context, Result, bail, ensure};
 
 pub struct Playlist {
@@ -68,7 +68,7 @@ impl PlaylistEntry {
 }
 
 fn open(place: &Place) -> Result<AudioReader> {
-    AudioReader::new(Source::open(place)?, &place.input_name(), ReadPurpose::Playing)
+    AudioReader::new(Source::open(place)?)
 }
 
 /// The file's channel for each channel of `all`, by speaker. Mono feeds both front speakers.

@@ -1,6 +1,6 @@
 //! Sweeps and their recordings, whole and in memory.
 
-use crate::audio::{AudioReader, Place, ReadPurpose, Source, check_picks, energy, peak, rms};
+use crate::audio::{AudioReader, Place, Source, check_picks, energy, peak, rms};
 use crate::convolve::MAX_FILTER_FRAMES;
 use crate::formats::{OnTruncated, load_audio};
 use crate::impulse::ImpulseResponse;
@@ -30,7 +30,7 @@ impl Waveform {
     pub fn load(place: &Place) -> Result<Self> {
         let name = place.input_name();
         let load = || {
-            let reader = AudioReader::new(Source::open(place)?, &name, ReadPurpose::Filter)?;
+            let reader = AudioReader::new(Source::open(place)?)?;
             let (frames, rate_hz) =
                 (reader.info.length.expected_frames(), reader.info.spec.rate_hz);
             ensure!(

@@ -25,6 +25,8 @@ pub enum Target {
     IntegerInPlace,
     /// One integer output that another program reads as it comes.
     IntegerPipe,
+    /// Outputs that are slow to encode, and that need room under full scale.
+    Lossy,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +61,7 @@ impl FirstPass {
     /// With `needs_loudness`, nothing is written until all of the sound has been measured.
     pub fn choose(clip: Clip, inputs: Rereading, target: Target, needs_loudness: bool) -> Self {
         match (clip, inputs, target) {
+            (.., Target::Lossy) => Self::Spool,
             (_, Rereading::Cheap, _) if needs_loudness => Self::Measure,
             _ if needs_loudness => Self::Spool,
             (.., Target::Floats) | (Clip::Clamp, ..) => Self::Write,

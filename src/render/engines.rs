@@ -89,7 +89,7 @@ impl<T: Sample> Engine<T> {
             (SEGMENT_BYTES / frame_bytes).max(4096).min(pipe_frames.unwrap_or(usize::MAX));
         let (ns_per_frame, tail_frames) = (plan.ns_per_frame(&filters), filters.frames() - 1);
         let spare_frames = if plan.uses_fft() { 0 } else { tail_frames };
-        let new_hz = settings.rate_hz.filter(|&hz| hz != input.spec.rate_hz);
+        let new_hz = Some(settings.output_hz(rate_hz)).filter(|&hz| hz != rate_hz);
         let rate_change = new_hz.map(|hz| RateChange::new(input.spec.rate_hz, hz));
         let segment_frames = wanted_frames.max(plan.latency_frames());
         let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames as u64));

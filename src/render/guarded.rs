@@ -9,11 +9,15 @@ use super::programme::Programme;
 use super::progress::ProgressShare;
 use super::settings::{Clip, Precision};
 use super::track::Track;
+use super::workers::map_on_threads;
 use crate::audio::output::Draft;
-use crate::audio::{Encoder, Peaks, report_non_finite};
+use crate::audio::{AudioReader, Encoder, Peaks, TaskQueue, from_db, report_non_finite};
 use crate::impulse::{Level, Normalize};
 use crate::simd::Sample;
 use anyhow::{Result, bail};
+
+/// A lossy decoder gives peaks above those that were encoded.
+const LOSSY_CEILING_DB: f64 = -1.0;
 
 pub struct GuardedRender<'a> {
     pub tracks: &'a [Track<'a>],
@@ -43,7 +47,9 @@ impl<'a> GuardedRender<'a> {
         let (meters, inputs) = (self.meters()?, self.rereading());
         let first =
             FirstPass::choose(self.clip, inputs, self.target(), meters != Metering::Nothing);
-        let second_share = (!first.writes()).then(|| share.split_off(share.weight() / 3));
+        let second_tenths = if self.files.is_lossy() { 8 } else { 3 };
+        let second_share =
+            (!first.writes()).then(|| share.split_off(share.weight() / 10 * second_tenths));
         let mut spool =
             (first == FirstPass::Spool).then(|| Spool::new(inputs == Rereading::Impossible));
         let weight = share.weight();
@@ -65,8 +71,15 @@ impl<'a> GuardedRender<'a> {
             self.files.replay_gains = levels::replay_gains(&totals, &self.encoders, self.is_album);
         }
         if !first.writes() || levels.iter().any(|it| it.outcome == OutputLevel::Lowered) {
-            totals =
-                self.second_pass(spool, second_share.unwrap_or_else(|| share.extra(weight)))?;
+            let share = second_share.unwrap_or_else(|| share.extra(weight));
+            let layouts = (self.programmes.iter())
+                .flat_map(|it| it.tracks.iter().map(|_| (it.spec, it.precision().format())));
+            match spool.and_then(|spool| spool.replay(layouts)) {
+                Some(readers) if self.files.is_lossy() && self.tracks.len() > 1 && !is_clamped => {
+                    self.encode_side_by_side(readers, share)?
+                }
+                readers => totals = self.second_pass(readers.unwrap_or_default(), share)?,
+            }
         }
 
         let seconds = |(it, totals): (&Programme<'_>, &PassTotals)| {
@@ -103,6 +116,7 @@ impl<'a> GuardedRender<'a> {
 
     fn target(&self) -> Target {
         match &self.files {
+            files if files.is_lossy() => Target::Lossy,
             _ if are_floats(&self.encoders) => Target::Floats,
             files if files.are_drafts() => Target::IntegerDrafts,
             files if files.is_one_pipe() => Target::IntegerPipe,
@@ -149,20 +163,13 @@ impl<'a> GuardedRender<'a> {
 
     fn second_pass(
         &mut self,
-        spool: Option<Spool>,
+        spooled: Vec<AudioReader>,
         mut share: ProgressShare<'_>,
     ) -> Result<Vec<PassTotals>> {
         self.files.restart();
-        let layouts = (self.programmes.iter())
-            .flat_map(|it| it.tracks.iter().map(|_| (it.spec, it.precision().format())));
-        let mut readers = spool.and_then(|it| it.replay(layouts)).into_iter().flatten();
+        let mut readers = spooled.into_iter();
         let write = |(programme, share): (&Programme<'_>, ProgressShare<'_>)| {
-            let options = PassOptions {
-                encoders: self.encoders[programme.indices()].to_vec(),
-                on_clip: OnClip::KeepWriting,
-                reports_flaws: false,
-                meters: Metering::Nothing,
-            };
+            let options = writing(&self.encoders[programme.indices()]);
             let spooled: Vec<_> = readers.by_ref().take(programme.tracks.len()).collect();
             let read_twice = if spooled.is_empty() { programme.tracks } else { &[] };
             let totals = programme.run(self.threads, options, spooled, &mut self.files, &share)?;
@@ -171,9 +178,40 @@ impl<'a> GuardedRender<'a> {
         self.programmes.iter().zip(shares(&self.programmes, &mut share)).map(write).collect()
     }
 
+    /// A lossy encoder uses one core, so each core takes a track from the spool.
+    fn encode_side_by_side(
+        &mut self,
+        spooled: Vec<AudioReader>,
+        mut share: ProgressShare<'_>,
+    ) -> Result<()> {
+        let tracks: Vec<_> = self.programmes.iter().flat_map(Programme::each_track).collect();
+        let work = tracks.iter().zip(spooled).zip(shares(&tracks, &mut share));
+        let work = work.enumerate().map(|(index, it)| (it, self.files.of_track(index))).collect();
+        let (encoders, interrupt) = (&self.encoders, self.threads.interrupt);
+        let drafts = map_on_threads(
+            self.threads.count,
+            work,
+            |index, (((track, reader), share), mut files)| {
+                let alone = Threads { count: 1, tasks: TaskQueue::default(), interrupt };
+                track.run(
+                    &alone,
+                    writing(&encoders[index..=index]),
+                    vec![reader],
+                    &mut files,
+                    &share,
+                )?;
+                files.finish()
+            },
+        )?;
+        self.files.adopt(drafts.into_iter().flatten().collect());
+        Ok(())
+    }
+
     /// The level of each programme. The discs of an album all share one.
     fn levels(&self, first: FirstPass, totals: &[PassTotals]) -> Vec<SharedLevel<'a>> {
         let wanted_gain = levels::gain_to_keep_loudness(totals, self.level.gain_db);
+        let has_room = self.files.is_lossy() && self.clip == Clip::Guard;
+        let ceiling = if has_room { from_db(LOSSY_CEILING_DB) } else { 1.0 };
         let has_discs = self.tracks.iter().any(|track| track.disc > 0);
         let size = if has_discs { self.programmes.len() } else { 1 };
         let level = |start: usize| {
@@ -182,8 +220,10 @@ impl<'a> GuardedRender<'a> {
                 ..self.programmes[programmes.end - 1].indices().end;
             let encoders = &self.encoders[indices.clone()];
             let Peaks { peak, past_full_scale } = levels::peaks(&totals[programmes.clone()]);
-            let clips =
-                if wanted_gain == 1.0 { past_full_scale > 0 } else { peak * wanted_gain > 1.0 };
+            let clips = match wanted_gain / ceiling {
+                1.0 => past_full_scale > 0,
+                gain => peak * gain > 1.0,
+            };
             let outcome = first.outcome(self.clip, are_floats(encoders));
             SharedLevel {
                 tracks: &self.tracks[indices.clone()],
@@ -194,13 +234,18 @@ impl<'a> GuardedRender<'a> {
                 wanted_gain,
                 fitting_gain: encoders
                     .iter()
-                    .map(|it| it.gain_to_fit(peak))
+                    .map(|it| it.gain_to_fit(peak / ceiling))
                     .fold(f64::MAX, f64::min),
                 option_db: self.level.gain_db,
             }
         };
         (0..self.programmes.len()).step_by(size).map(level).collect()
     }
+}
+
+fn writing(encoders: &[Encoder]) -> PassOptions {
+    let (encoders, on_clip) = (encoders.to_vec(), OnClip::KeepWriting);
+    PassOptions { encoders, on_clip, reports_flaws: false, meters: Metering::Nothing }
 }
 
 fn are_floats(encoders: &[Encoder]) -> bool {

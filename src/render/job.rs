@@ -16,12 +16,7 @@ pub struct Job {
 impl Job {
     /// Checks the names of a one-file job. `filters` are the IR's files, which are protected.
     pub fn single(input: Place, output: Place, filters: &[Place]) -> Result<Self> {
-        // The suggested command pipes FLAC, as a piped WAV carries no tags.
-        check_name(
-            &output,
-            &[FileType::Wav, FileType::Flac],
-            "irfilter --ir IR --to flac INPUT -",
-        )?;
+        check_name(&output, &FileType::ALL)?;
         check_distinct([&output], filters.iter().chain([&input]))?;
         ensure!(
             !output.output_name().ends_with(std::path::is_separator),

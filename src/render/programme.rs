@@ -23,6 +23,7 @@ pub struct Programme<'a> {
     pub has_room_for_many: bool,
 }
 
+#[derive(Clone)]
 pub enum AnyEngine {
     F32(Arc<Engine<f32>>),
     F64(Arc<Engine<f64>>),
@@ -36,6 +37,16 @@ impl<'a> Programme<'a> {
             (track.disc, spec.rate_hz, spec.channels, spec.speakers().filter(|_| spec.channels > 2))
         };
         tracks.chunk_by(move |a, b| layout(a) == layout(b))
+    }
+
+    /// Each of its tracks by itself. That is the same only for sound from a spool.
+    pub fn each_track(&self) -> impl Iterator<Item = Self> {
+        self.tracks.chunks(1).zip(self.first_track..).map(|(tracks, first_track)| Self {
+            tracks,
+            first_track,
+            engine: self.engine.clone(),
+            ..*self
+        })
     }
 
     /// The indices of its tracks in the album.

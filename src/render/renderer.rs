@@ -204,10 +204,6 @@ impl<'a> Renderer<'a> {
         self.check_rate(key.spec.rate_hz).context(first.name.clone())?;
         let engine = engines.get(&self.recipe, settings, key).context(first.name.clone())?;
         let (input, routes) = (key.spec, engine.segments.routes());
-        settings
-            .file_type
-            .check_channels(routes.outputs)
-            .with_context(|| first.job.output.output_name())?;
         log::debug!(
             "{}: {} Hz, {} in, {} out as {}: {routes}",
             first.name,
@@ -224,8 +220,10 @@ impl<'a> Renderer<'a> {
         let spec = Spec {
             channels: routes.outputs,
             speaker_mask: input.speaker_mask.filter(|_| routes.outputs == routes.inputs),
-            rate_hz: settings.rate_hz.unwrap_or(input.rate_hz),
+            rate_hz: settings.output_hz(input.rate_hz),
         };
+        let spec =
+            settings.file_type.fitted(spec).with_context(|| first.job.output.output_name())?;
         let first_track = contents.len();
         contents.extend(self.contents(tracks, spec, &engine));
         Ok(Programme {
@@ -268,6 +266,7 @@ impl<'a> Renderer<'a> {
                 spec,
                 format: self.format_of(track),
                 length,
+                bitrate_kbps: self.settings.bitrate_kbps,
                 stamp: stamp(track),
             }
         });

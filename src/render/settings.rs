@@ -10,6 +10,8 @@ pub struct Settings {
     pub file_type: FileType,
     /// The output's sample rate, or `None` to keep the input's.
     pub rate_hz: Option<u32>,
+    /// The bitrate of a lossy output, or `None` for the usual one.
+    pub bitrate_kbps: Option<u32>,
     pub tags: bool,
     pub tail: Tail,
     pub clip: Clip,
@@ -21,6 +23,10 @@ pub struct Settings {
 }
 
 impl Settings {
+    pub(super) fn output_hz(&self, input_hz: u32) -> u32 {
+        self.rate_hz.unwrap_or(self.file_type.nearest_rate_hz(input_hz))
+    }
+
     /// The most threads that may work at once.
     pub(super) fn cores(&self) -> usize {
         self.threads.or(std::thread::available_parallelism().ok()).map_or(1, usize::from)

@@ -127,6 +127,7 @@ impl Stamp {
             format,
             file_type,
             rate_hz,
+            bitrate_kbps,
             tags,
             tail,
             clip,
@@ -151,6 +152,7 @@ impl Stamp {
             (tail == Tail::Cut).then(|| "tail=cut".into()),
             (!tags).then(|| "no-tags".into()),
             (!dither).then(|| "no-dither".into()),
+            bitrate_kbps.map(|kbps| format!("bitrate={kbps}")),
             keeps_loudness.then(|| "normalize=loudness".into()),
         ];
         Digest::of(words.into_iter().flatten())

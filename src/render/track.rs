@@ -3,7 +3,7 @@
 use super::job::Job;
 use super::stamp::Origin;
 use crate::audio::output::FileStatus;
-use crate::audio::{AudioReader, Flaw, Info, ReadPurpose, Source, Tags, is_stream};
+use crate::audio::{AudioReader, Flaw, Info, Source, Tags, is_stream};
 use crate::lock::lock;
 use anyhow::{Context, Result, ensure};
 use std::sync::Mutex;
@@ -25,6 +25,7 @@ pub struct Track<'a> {
     /// The file as it was before it was opened. `None` for a pipe.
     status: Option<FileStatus>,
     is_cut_short: AtomicBool,
+    has_failed: AtomicBool,
     access: Access,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
@@ -43,8 +44,7 @@ impl<'a> Track<'a> {
         let status = job.input.regular_file().as_ref().map(FileStatus::of);
         let source = Source::open(&job.input).with_context(|| name.clone())?;
         let file = source.duplicate();
-        let reader =
-            AudioReader::new(source, &name, ReadPurpose::Input).with_context(|| name.clone())?;
+        let reader = AudioReader::new(source).with_context(|| name.clone())?;
         let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
         let (access, first) = (Access::Open { file, audio }, Mutex::new(Some(reader)));
         Ok(Self {
@@ -57,6 +57,7 @@ impl<'a> Track<'a> {
             disc: 0,
             status,
             is_cut_short: AtomicBool::new(false),
+            has_failed: AtomicBool::new(false),
             access,
             first,
         })
@@ -88,11 +89,7 @@ impl<'a> Track<'a> {
             Access::Open { audio, .. } => audio.as_ref().and_then(Source::duplicate),
             Access::Closed => Some(Source::open(&self.job.input)?),
         };
-        let reader = AudioReader::new(
-            source.context("a pipe cannot be read twice")?,
-            &self.name,
-            ReadPurpose::Input,
-        )?;
+        let reader = AudioReader::new(source.context("a pipe cannot be read twice")?)?;
         ensure!(reader.info.spec == self.info.spec, CHANGED);
         Ok(reader)
     }
@@ -115,6 +112,16 @@ impl<'a> Track<'a> {
         self.is_cut_short.store(is_cut_short, Relaxed);
         reader.report_flaws(&self.name);
         Ok(())
+    }
+
+    /// Notes that reading it has failed, and names it in the error.
+    pub fn failure(&self, error: anyhow::Error) -> anyhow::Error {
+        self.has_failed.store(true, Relaxed);
+        error.context(self.name.clone())
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.has_failed.load(Relaxed)
     }
 
     pub fn is_cut_short(&self) -> bool {

@@ -156,7 +156,7 @@ fn every_type_of_output_goes_by_its_name_and_reads_back() {
     folder.run("convert --format f64 two.wav wide.wav").succeeds();
     assert_eq!(folder.filter("--ir wide.wav --format f32 click.wav"), folder.read_wav("two.wav"));
     folder.run("convert --format s16 two.wav two.txt").fails("fractions");
-    folder.run("convert two.wav two.flac").fails("ffmpeg");
+    folder.run("convert two.wav two.flac").fails("end its name in .wav");
     folder.run("convert two.wav two.wav").fails("would be lost");
 }
 

@@ -10,6 +10,10 @@ mod design;
 mod edits;
 mod equalisers;
 mod exactness;
+#[cfg(unix)]
+mod ffmpeg_in;
+#[cfg(unix)]
+mod ffmpeg_out;
 mod filters;
 mod flac;
 mod folders;

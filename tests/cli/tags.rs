@@ -185,18 +185,3 @@ fn every_field_of_picard_has_its_name_from_each_format_to_each() {
     let run = folder.shell("/usr/bin/python3 tags.py").succeeds();
     assert_eq!(run.text().lines().count(), 8, "{}", run.text());
 }
-
-#[cfg(unix)]
-#[test]
-#[ignore = "needs ffmpeg"]
-fn the_hint_for_a_format_that_is_not_written_keeps_the_tags() {
-    let folder = Folder::new();
-    write_tagged(&folder, "in.flac", &noises(2, 20_000, 0.25), &["TITLE=Blue", STALE[0]]);
-    for (name, has_cover) in [("out.mp3", true), ("out.m4a", true), ("out.ogg", false)] {
-        let run = folder.run(&format!("--ir unit.txt in.flac {name}")).fails("ffmpeg");
-        let hint = &run.stderr[run.stderr.find("irfilter").unwrap()..];
-        folder.shell(&hint.replace("IR", "unit.txt").replace("INPUT", "in.flac")).succeeds();
-        let shown = folder.shell(&format!("ffprobe {name}")).succeeds().says(": Blue").stderr;
-        assert_eq!((shown.contains("attached pic"), shown.contains("-3 dB")), (has_cover, false));
-    }
-}

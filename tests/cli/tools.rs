@@ -46,42 +46,6 @@ fn compressed_input_is_known_by_content_and_decodes_as_in_ffmpeg() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn refusals_give_a_pipe_command_that_works() {
-    let folder = setup();
-    let cases = [
-        ("a b.aac", "-i in.wav", 2),
-        ("six.m4a", "-i in.wav -ac 6", 6),
-        ("a.opus", "-i in.wav", 2),
-        ("six.ogg", "-i in.wav -ac 6", 6),
-        ("seven.m4a", "-i in.wav -ac 7 -c:a alac", 7),
-    ];
-    for (name, options, channels) in cases {
-        let run = folder
-            .shell(&format!(
-                "ffmpeg -v error {options} '{name}'; irfilter --ir unit.txt '{name}' out.wav"
-            ))
-            .fails("ffmpeg");
-        folder
-            .shell(&run.stderr[run.stderr.find("ffmpeg").unwrap()..].replace("IR", "unit.txt"))
-            .succeeds();
-        assert_eq!(folder.spec("out.wav").channels, channels);
-    }
-    let run = folder.run("convert a.opus out.wav").fails("convert it first");
-    folder.shell(&run.stderr[run.stderr.find("ffmpeg").unwrap()..]).succeeds();
-    folder.run("--ir converted.wav in.wav out.wav").succeeds();
-    let run = folder.run("--ir unit.txt in.wav out.aiff").fails("ffmpeg");
-    folder
-        .shell(
-            &run.stderr[run.stderr.find("irfilter").unwrap()..]
-                .replace("IR", "unit.txt --no-dither")
-                .replace("INPUT", "in.wav"),
-        )
-        .succeeds();
-    assert_eq!(folder.filter("--ir unit.txt --no-dither out.aiff"), folder.read_wav("in.wav"));
-}
-
-#[test]
-#[ignore = "needs ffmpeg"]
 fn a_damaged_flac_is_an_error_and_a_short_file_a_warning() {
     let folder = setup();
     folder.shell("ffmpeg -v error -i in.wav in.flac").succeeds();

@@ -2,8 +2,9 @@
 
 use super::track::make_decoder;
 use crate::audio::Info;
+use crate::audio::info::{BURST, has_burst};
 use crate::audio::runs::{Codec, PacketDecoder, Undecodable};
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use symphonia::core::audio::GenericAudioBufferRef;
 use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_MP3, CODEC_ID_VORBIS};
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
@@ -80,7 +81,15 @@ impl PacketDecoder for TrackDecoder {
             }
             *decoder = fresh;
         }
-        append(&decoder.last_decoded(), self.info, bytes)
+        let start = bytes.len();
+        append(&decoder.last_decoded(), self.info, bytes)?;
+        let is_lossy =
+            [CODEC_ID_AAC, CODEC_ID_MP3, CODEC_ID_VORBIS].contains(&decoder.codec_params().codec);
+        if is_lossy && self.info.encoding.bytes() == size_of::<f32>() && has_burst(&bytes[start..])
+        {
+            return Err(anyhow!(BURST).into());
+        }
+        Ok(())
     }
 }
 

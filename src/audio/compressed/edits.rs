@@ -1,6 +1,7 @@
 //! An MP4 track's edit list, which says which decoded frames are played. Symphonia ignores it.
 
 use crate::audio::Source;
+use crate::audio::info::Unsupported;
 use crate::audio::mp4_boxes::{body, boxes};
 use crate::audio::samples::decode::ByteOrder::Big;
 use anyhow::{Context, Result, ensure};
@@ -70,7 +71,7 @@ impl EditList {
             ensure!(
                 start.saturating_add(tick_frames) >= played_to
                     && Big.unsigned(&entry[2 * width..]) == NORMAL_SPEED,
-                "its edit list repeats, reorders or speeds up the sound, which cannot be followed here"
+                Unsupported("its edit list repeats, reorders or speeds up the sound, which cannot be followed here".into())
             );
             let end = match start.saturating_add(frames) {
                 // In a fragmented file, both the edit and the media may state a length of zero.

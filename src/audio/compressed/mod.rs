@@ -6,6 +6,7 @@
 mod codec;
 mod edits;
 mod layout;
+mod mp3;
 mod ogg;
 mod packets;
 mod quirks;

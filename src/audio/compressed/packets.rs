@@ -3,6 +3,8 @@
 use super::codec::mp3_channels;
 use super::ogg::{self, Timeline};
 use super::track::{CodedTrack, demultiplex};
+use crate::audio::info::Unsupported;
+use crate::audio::mp4_boxes::enabled_tracks;
 use crate::audio::runs::Undecodable;
 use crate::audio::{Container, Source};
 use anyhow::Result;
@@ -36,7 +38,9 @@ pub enum Ending {
 }
 
 impl Packets {
-    pub fn new(source: Source, container: Container) -> Result<Self> {
+    pub fn new(mut source: Source, container: Container) -> Result<Self> {
+        let enabled =
+            if container == Container::Mp4 { enabled_tracks(&mut source)? } else { Vec::new() };
         let is_pipe = source.total_bytes().is_none();
         let (source, timeline) = if container == Container::Ogg {
             let (pages, timeline) = ogg::checked(source);
@@ -44,8 +48,13 @@ impl Packets {
         } else {
             (source, None)
         };
-        let mut format = demultiplex(source)?;
-        let track = CodedTrack::new(&mut *format, container, is_pipe)?;
+        // These hold so many codecs, in so many ways, that a refusal is no sign of damage.
+        let is_varied = !matches!(container, Container::Mp3 | Container::Ogg);
+        let refusal = |cause: anyhow::Error| {
+            if is_varied { Unsupported(cause.to_string()).into() } else { cause }
+        };
+        let mut format = demultiplex(source).map_err(refusal)?;
+        let track = CodedTrack::new(&mut *format, container, is_pipe, &enabled).map_err(refusal)?;
         Ok(Self {
             channels: [track.info.spec.channels; 2],
             format,
@@ -61,7 +70,7 @@ impl Packets {
 
     /// Goes on to the next stream of a chain.
     pub fn follow_chain(&mut self) -> Result<()> {
-        self.track = CodedTrack::new(&mut *self.format, self.container, self.is_pipe)?;
+        self.track = CodedTrack::new(&mut *self.format, self.container, self.is_pipe, &[])?;
         self.timeline.iter_mut().for_each(Timeline::restart);
         (self.next_timestamp, self.starts_late, self.ending) = (None, false, None);
         Ok(())

@@ -2,14 +2,15 @@
 
 use super::codec::TrackCodec;
 use super::edits::{Edit, EditList};
+use super::mp3::Mp3Check;
 use super::packets::{Ending, Packets, turns_stereo};
 use super::track::{CodedTrack, demultiplex, tagged};
 use super::{layout, quirks};
 use crate::audio::flac::Checksum;
-use crate::audio::info::{Decoded, Decoder};
+use crate::audio::info::{Decoded, Decoder, Unsupported};
 use crate::audio::runs::Runs;
 use crate::audio::{Container, Flaw, Info, Length, Source, TaskQueue};
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 /// The frames in an ALAC packet. FFmpeg's CAF counts a short last packet as a whole one.
 const CAF_PACKET_FRAMES: u64 = 4096;
@@ -21,6 +22,7 @@ pub struct Compressed {
     tasks: TaskQueue,
     stream: ChainedStream,
     edits: Option<EditList>,
+    mp3: Option<Mp3Check>,
     /// The most recently decoded frames, from which the edits are cut.
     at_hand: Vec<u8>,
     frames_given: u64,
@@ -52,6 +54,13 @@ impl Compressed {
         }
         let stated_mask = layout::speaker_mask(&mut source, container)?;
         let twin = source.duplicate();
+        let (source, mp3) = match container {
+            Container::Mp3 => {
+                let (source, check) = Mp3Check::new(source);
+                (source, Some(check))
+            }
+            _ => (source, None),
+        };
         let mut packets = Packets::new(source, container)?;
         let (track, mut info, mut edits) = (&packets.track, packets.track.info, None);
         let fits =
@@ -83,6 +92,7 @@ impl Compressed {
             info,
             tasks: TaskQueue::default(),
             edits,
+            mp3,
             at_hand: Vec::new(),
             frames_given: 0,
             flaw: None,
@@ -93,7 +103,13 @@ impl Compressed {
     fn next_frames(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let seconds = self.frames_given as f64 / f64::from(self.info.spec.rate_hz);
         let ChainedStream { runs, checksum, frames } = &mut self.stream;
-        if runs.next(|| self.packets.next(), bytes).map_err(|failure| failure.at(seconds))? {
+        let has_more = runs.next(|| self.packets.next(), bytes);
+        if let Some(check) = &mut self.mp3
+            && check.needs_ffmpeg()?
+        {
+            bail!(Unsupported("it is MP3 with blocks that only FFmpeg decodes".into()));
+        }
+        if has_more.map_err(|failure| failure.at(seconds))? {
             checksum.iter_mut().for_each(|sum| sum.add_encoded(self.info.encoding, bytes));
             *frames += (bytes.len() / self.info.frame_bytes()) as u64;
             return Ok(Decoded::More);
@@ -123,8 +139,9 @@ impl Compressed {
             _ => length.expected_frames().is_some_and(|expected| frames + slack < expected),
         };
         self.stream.checksum.as_ref().filter(|_| !short).map_or(Ok(()), Checksum::check)?;
-        // MP3 has no frame numbers, so a gap in it shows only as a shortfall.
+        // MP3 has no frame numbers, so a shortfall may be a gap in it.
         let has_gap = self.packets.starts_late || self.container == Container::Mp3;
+        let short = short || self.mp3.as_ref().is_some_and(Mp3Check::has_gap);
         let flaw = short.then_some(if has_gap { Flaw::Incomplete } else { Flaw::Truncated });
         let is_mixed = self.packets.channels != [self.info.spec.channels; 2];
         self.flaw = flaw.or(self.flaw).or(is_mixed.then_some(Flaw::MixedChannels));
@@ -165,6 +182,10 @@ impl Decoder for Compressed {
         self.tasks = tasks;
     }
 
+    fn streams(&self) -> usize {
+        self.packets.track.count
+    }
+
     fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let step =
             if self.edits.is_some() { self.next_edit(bytes) } else { self.next_frames(bytes) };
@@ -176,5 +197,5 @@ impl Decoder for Compressed {
 /// Reads an Ogg file's length from its last page, which the pipe of checked pages cannot seek to.
 fn ogg_length(file: &Source) -> Option<Length> {
     let mut format = demultiplex(file.duplicate()?).ok()?;
-    Some(CodedTrack::new(&mut *format, Container::Ogg, false).ok()?.info.length)
+    Some(CodedTrack::new(&mut *format, Container::Ogg, false, &[]).ok()?.info.length)
 }

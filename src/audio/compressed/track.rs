@@ -1,6 +1,7 @@
 //! A file's audio track: its codec, format and length. Tracks that decode inexactly are refused.
 
 use super::quirks;
+use crate::audio::info::Unsupported;
 use crate::audio::{Container, Info, Length, SampleFormat, Source, Spec, flac};
 use anyhow::{Context, Result, anyhow, ensure};
 use symphonia::core::audio::{Channels, GenericAudioBufferRef};
@@ -47,6 +48,8 @@ pub fn tagged<R>(
 
 pub struct CodedTrack {
     pub id: u32,
+    /// How many audio tracks the file has.
+    pub count: usize,
     pub params: AudioCodecParameters,
     pub info: Info,
     pub padding_frames: u64,
@@ -55,14 +58,22 @@ pub struct CodedTrack {
 }
 
 impl CodedTrack {
-    pub fn new(format: &mut dyn FormatReader, container: Container, is_pipe: bool) -> Result<Self> {
+    /// `enabled` has the ids of the tracks that an MP4 file plays by default.
+    pub fn new(
+        format: &mut dyn FormatReader,
+        container: Container,
+        is_pipe: bool,
+        enabled: &[u32],
+    ) -> Result<Self> {
         let tagged_mask = tagged(format, flac::speaker_mask_tag);
-        let track = format
-            .default_track(TrackType::Audio)
+        let all = format.tracks().iter().filter(|it| it.track_type() == Some(TrackType::Audio));
+        let track = (all.clone().find(|track| enabled.contains(&track.id)))
+            .or_else(|| format.default_track(TrackType::Audio))
             .context("it has no audio track that can be read here")?;
         let params = track.codec_params.as_ref().and_then(|params| params.audio());
         let params = params.context("its codec is unknown")?;
-        let decoder = make_decoder(params)?;
+        let unsupported = |cause: anyhow::Error| Unsupported(cause.to_string());
+        let decoder = make_decoder(params).map_err(unsupported)?;
 
         // MP4 headers may hold placeholders, so ask the decoder first. MP3's has no spec yet.
         let silence = decoder.last_decoded();
@@ -71,7 +82,7 @@ impl CodedTrack {
             _ => params.channels.as_ref().zip(params.sample_rate).context(UNREADABLE)?,
         };
         let count = channels.count();
-        check_exact(decoder.codec_params(), container, count, rate_hz)?;
+        check_exact(decoder.codec_params(), container, count, rate_hz).map_err(unsupported)?;
         let usual_mask = match channels {
             _ if params.codec == codec::CODEC_ID_FLAC => flac::usual_speaker_mask(count),
             // For other codecs, symphonia makes the speakers up.
@@ -108,6 +119,7 @@ impl CodedTrack {
         };
         Ok(Self {
             id: track.id,
+            count: all.count(),
             padding_frames: track.padding.unwrap_or(0).into(),
             params: decoder.codec_params().clone(),
             packet_frames: silence.capacity() as u64,

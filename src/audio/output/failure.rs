@@ -10,7 +10,8 @@ const UNPORTABLE: &str = "\"*:<>?\\|";
 pub fn write_error(error: impl Into<Error>) -> Error {
     let error = error.into();
     let remedy = match error.downcast_ref::<io::Error>().map(io::Error::kind) {
-        None | Some(ErrorKind::BrokenPipe) => return error,
+        // The system gives no error of the last kind, and ours have their remedy.
+        None | Some(ErrorKind::BrokenPipe | ErrorKind::Other) => return error,
         Some(ErrorKind::StorageFull | ErrorKind::QuotaExceeded) => {
             "free some space, or write to another disk"
         }

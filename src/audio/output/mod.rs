@@ -8,6 +8,7 @@
 mod commit;
 mod destination;
 mod draft;
+mod encoded;
 mod existing;
 mod failure;
 mod folders;
@@ -32,5 +33,4 @@ pub use names::{check_distinct, check_name};
 pub(crate) use open_limit::max_open_drafts;
 pub(crate) use seal::checksum;
 pub(crate) use status::FileStatus;
-pub use writer::FileType;
 pub(crate) use writer::{AudioWriter, Contents};

@@ -1,7 +1,6 @@
 //! Checks of an output's name, made before any work.
 
-use super::writer::FileType;
-use crate::audio::Place;
+use crate::audio::{FileType, Place};
 use anyhow::{Result, ensure};
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -9,36 +8,24 @@ use std::io;
 
 /// The extensions of audio in any format, whether we read it or not.
 pub const AUDIO_EXTENSIONS: &[&str] = &[
-    "aac", "ac3", "aif", "aifc", "aiff", "alac", "ape", "au", "caf", "dff", "dsf", "flac", "m4a",
-    "m4b", "mka", "mp2", "mp3", "mp4", "mpc", "oga", "ogg", "opus", "tta", "w64", "wav", "wma",
-    "wv",
+    "aac", "ac3", "aif", "aifc", "aiff", "alac", "amr", "ape", "au", "caf", "dff", "dsf", "dts",
+    "eac3", "flac", "m4a", "m4b", "mka", "mp2", "mp3", "mp4", "mpc", "oga", "ogg", "opus", "spx",
+    "tak", "tta", "w64", "wav", "webm", "wma", "wv",
 ];
-const VIDEO_EXTENSIONS: &[&str] = &["mkv", "webm"];
+const VIDEO_EXTENSIONS: &[&str] = &["avi", "mkv", "mov"];
 const NOT_CONTAINERS: &[&str] = &["csv", "dbl", "pcm", "raw", "txt"];
 
-/// Refuses an extension that promises a format outside `types`. The error suggests piping
-/// `command`, which writes the same output to standard output, into FFmpeg.
-pub fn check_name(output: &Place, types: &[FileType], command: &str) -> Result<()> {
-    if FileType::named_by(output).is_some_and(|named| types.contains(&named)) {
-        return Ok(());
-    }
-    let extension = output.extension();
-    let (name, what) =
-        (output.output_name(), if types.len() > 1 { "WAV or FLAC" } else { "always WAV" });
-    let quoted = shlex::try_quote(&name).unwrap_or(name.as_str().into());
-    let picture = match &extension[..] {
-        // FFmpeg would otherwise encode the cover picture again, or as a video.
-        "mp3" | "m4a" | "m4b" if types.contains(&FileType::Flac) => "-c:v copy ",
-        "ogg" | "mp4" | "mkv" | "webm" | "wma" if types.contains(&FileType::Flac) => "-vn ",
-        _ => "",
-    };
+/// Refuses an extension that promises a format outside `types`.
+pub fn check_name(output: &Place, types: &[FileType]) -> Result<()> {
+    let (extension, name) = (output.extension(), output.output_name());
+    let written: Vec<_> = types.iter().map(|it| it.extension()).collect();
     ensure!(
-        ![AUDIO_EXTENSIONS, VIDEO_EXTENSIONS].concat().contains(&extension.as_str()),
-        "{name}: the output is {what}; for .{extension}, encode it on the way out: {command} | ffmpeg -v error -i - {picture}{quoted}"
-    );
-    ensure!(
-        !NOT_CONTAINERS.contains(&extension.as_str()),
-        "{name}: the output is {what}; end its name in .wav"
+        written.contains(&&*extension)
+            || ![AUDIO_EXTENSIONS, VIDEO_EXTENSIONS, NOT_CONTAINERS]
+                .concat()
+                .contains(&&*extension),
+        "{name}: .{extension} is not written here; end its name in .{}",
+        written.join(" or .")
     );
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! The seal: a line in a file that irfilter can make again, which holds the checksum of that file.
 //! Any edit breaks it. See docs/formats.md.
 
-use crate::audio::{Source, wav};
+use crate::audio::{Source, ogg_pages, wav};
 use crc32fast::Hasher;
 use memchr::memmem;
 use std::fs::File;
@@ -14,7 +14,7 @@ const DIGITS: usize = 8;
 const LABEL_BYTES: usize = BLANK_SEAL.len() - DIGITS - 1;
 /// A seal lies this near to its file's end, or else this near to its start.
 const END_BYTES: usize = 64;
-const START_BYTES: usize = 1 << 18;
+pub const START_BYTES: usize = 1 << 18;
 const READ_BYTES: usize = 1 << 16;
 
 /// The offset of the seal's digits in a file of `total` bytes, which has this `start` and this `end`.
@@ -43,11 +43,16 @@ pub fn checksum(mut bytes: impl Read) -> io::Result<u32> {
 pub fn is_intact(mut file: Source) -> io::Result<bool> {
     let total = file.total_bytes().unwrap_or(0);
     let end = file.peek(total.saturating_sub(END_BYTES as u64), END_BYTES)?;
-    let Some(at) = digits_at(&file.peek(0, START_BYTES)?, &end, total) else { return Ok(false) };
+    let mut start = file.peek(0, START_BYTES)?;
+    let Some(at) = digits_at(&start, &end, total) else { return Ok(false) };
     let stated = file.peek(at, DIGITS)?;
+    start.truncate(at as usize);
     let Some(mut after) = file.duplicate() else { return Ok(false) };
     after.discard(at + DIGITS as u64)?;
-    Ok(stated == digits(checksum(file.take(at).chain(&[b'0'; DIGITS][..]).chain(after))?))
+    file.discard(start.len() as u64)?;
+    let middle = file.take(at - start.len() as u64);
+    ogg_pages::clear_comments_checksum(&mut start);
+    Ok(stated == digits(checksum(start.chain(middle).chain(&[b'0'; DIGITS][..]).chain(after))?))
 }
 
 /// Adds the `stamp` and a seal to a whole WAV or SVG file. Other kinds have no place for them.
@@ -113,11 +118,17 @@ impl Write for SealingFile {
 
     fn flush(&mut self) -> io::Result<()> {
         let Some(at) = digits_at(&self.header, &self.end, self.total_bytes) else { return Ok(()) };
+        let page = ogg_pages::clear_comments_checksum(&mut self.header);
         let mut sum = Hasher::new();
         sum.update(&self.header);
         sum.combine(&self.after_header);
-        self.file.seek(SeekFrom::Start(self.start + at))?;
-        self.file.write_all(&digits(sum.finalize()))?;
+        let mut patch = (at, digits(sum.finalize()));
+        if let Some(start) = page {
+            self.header[at as usize..][..DIGITS].copy_from_slice(&patch.1);
+            patch = (start as u64, ogg_pages::with_checksum(&self.header[start..]));
+        }
+        self.file.seek(SeekFrom::Start(self.start + patch.0))?;
+        self.file.write_all(&patch.1)?;
         self.file.seek(SeekFrom::Start(self.position)).map(drop)
     }
 }

@@ -1,56 +1,23 @@
-//! One writer for both output formats, WAV and FLAC.
+//! One writer for all output formats.
 
 use super::destination::Destination;
+use super::encoded::EncodedWriter;
 use super::seal::{BLANK_SEAL, SealingFile};
-use crate::audio::flac::{self, FlacWriter};
-use crate::audio::{Length, Place, SampleFormat, Seeking, Spec, Tags, TaskQueue, WavWriter, wav};
-use anyhow::{Result, ensure};
+use crate::audio::ffmpeg::Encoding;
+use crate::audio::flac::FlacWriter;
+use crate::audio::{
+    FileType, Length, SampleFormat, Seeking, Spec, Tags, TaskQueue, WavWriter, wav,
+};
 use std::io::{self, Seek};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum FileType {
-    #[default]
-    Wav,
-    Flac,
-}
-
-impl FileType {
-    pub fn extension(self) -> &'static str {
-        match self {
-            Self::Wav => "wav",
-            Self::Flac => "flac",
-        }
-    }
-
-    /// The file type that the extension of `place` names, if any.
-    pub fn named_by(place: &Place) -> Option<Self> {
-        let extension = place.path()?.extension()?;
-        [Self::Wav, Self::Flac]
-            .into_iter()
-            .find(|known| extension.eq_ignore_ascii_case(known.extension()))
-    }
-
-    /// The sample format nearest to `format` that this file type can store.
-    pub(crate) fn nearest(self, format: SampleFormat) -> SampleFormat {
-        if self == Self::Flac && format.is_float() { SampleFormat::S24 } else { format }
-    }
-
-    pub(crate) fn check_channels(self, channels: usize) -> Result<()> {
-        ensure!(
-            self == Self::Wav || channels <= flac::MAX_CHANNELS,
-            "it would have {channels} channels, and FLAC holds at most {}; write WAV",
-            flac::MAX_CHANNELS
-        );
-        Ok(())
-    }
-}
-
 /// What a file is to hold.
+#[derive(Clone)]
 pub struct Contents {
     pub file_type: FileType,
     pub spec: Spec,
     pub format: SampleFormat,
     pub length: Length,
+    pub bitrate_kbps: Option<u32>,
     /// The text of the stamp, which records how a batch made the file.
     pub stamp: Option<String>,
 }
@@ -58,6 +25,7 @@ pub struct Contents {
 pub enum AudioWriter {
     Wav(WavWriter<SealingFile>),
     Flac(Box<FlacWriter<SealingFile>>),
+    Encoded(Box<EncodedWriter>),
 }
 
 impl AudioWriter {
@@ -65,14 +33,14 @@ impl AudioWriter {
     pub fn new(
         destination: &Destination,
         contents: &Contents,
-        tags: &Tags,
+        tags: Tags,
         tasks: TaskQueue,
     ) -> io::Result<Self> {
         let (mut file, Destination { seeking, name, .. }) = (destination.file.clone(), destination);
         if destination.is_draft() {
             file.rewind()?;
             // A WAV file is overwritten to its end, which is quicker than truncating it.
-            if contents.file_type == FileType::Flac {
+            if contents.file_type != FileType::Wav {
                 file.set_len(0)?;
             }
         }
@@ -103,6 +71,18 @@ impl AudioWriter {
                 )
                 .stamped(stamp),
             )),
+            file_type => {
+                let encoding = Encoding::start(file_type, spec, format, contents.bitrate_kbps)?;
+                let name = name.clone();
+                Self::Encoded(Box::new(EncodedWriter {
+                    encoding,
+                    file_type,
+                    tags,
+                    stamp,
+                    name,
+                    out: file,
+                }))
+            }
         })
     }
 
@@ -111,6 +91,7 @@ impl AudioWriter {
         match self {
             Self::Wav(writer) => writer.write(samples),
             Self::Flac(writer) => writer.write(samples),
+            Self::Encoded(writer) => writer.encoding.write(samples),
         }
     }
 
@@ -118,6 +99,7 @@ impl AudioWriter {
         match self {
             Self::Wav(writer) => writer.finish(),
             Self::Flac(writer) => writer.finish(),
+            Self::Encoded(writer) => writer.finish(),
         }
     }
 }

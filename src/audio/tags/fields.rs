@@ -22,7 +22,7 @@ pub struct PastLimit;
 /// Words that mark a field as made untrue by filtering. Only a name's letters and digits count.
 const STALE_WORDS: [&str; 7] =
     ["REPLAYGAIN", "R128", "MP3GAIN", "LOUDNESS", "LUFS", "DYNAMICRANGE", "TRUEPEAK"];
-const STALE_KEYS: [&str; 17] = [
+const STALE_KEYS: [&str; 18] = [
     "ITUNNORM",
     "SOUNDCHECK",
     "PEAK",
@@ -37,7 +37,8 @@ const STALE_KEYS: [&str; 17] = [
     "RGAUDIOPHILE",
     "RVA",
     "RVAD",
-    // These describe the old file's length and layout.
+    // These describe the old file's making, length and layout.
+    "IRFILTER",
     "ITUNSMPB",
     "TLEN",
     "WAVEFORMATEXTENSIBLECHANNELMASK",

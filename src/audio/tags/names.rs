@@ -33,7 +33,7 @@ pub enum Id3Place {
 pub struct TagMapping {
     pub vorbis: &'static str,
     pub id3: Id3Place,
-    mp4: &'static [&'static str],
+    pub mp4: &'static [&'static str],
     pub riff_info: &'static [&'static str],
     /// The field's other names where any name is allowed: in APE, Vorbis, `TXXX` and MP4's `----`.
     synonyms: &'static [&'static str],

@@ -1,7 +1,7 @@
 //! Telling the user what an output lacks of its source.
 
 use super::fields::{Tags, WavChunk};
-use crate::audio::Seeking;
+use crate::audio::{FileType, Seeking};
 
 impl Tags {
     pub fn notes_for_wav(&self, seeking: Seeking) -> Vec<String> {
@@ -17,9 +17,13 @@ impl Tags {
             .collect()
     }
 
-    pub fn notes_for_flac(&self) -> Vec<String> {
+    pub fn notes_for(&self, file_type: FileType) -> Vec<String> {
         let mut lacks: Vec<_> = self.wav_chunks.iter().map(WavChunk::name).collect();
-        lacks.extend((!self.timed_lyrics.is_empty()).then(|| "timed lyrics".into()));
+        let has_id3 = matches!(file_type, FileType::Mp3 | FileType::Aiff);
+        lacks.extend((!self.timed_lyrics.is_empty() && !has_id3).then(|| "timed lyrics".into()));
+        lacks.extend(
+            (self.cue_sheet.is_some() && file_type != FileType::Flac).then(|| "cue sheet".into()),
+        );
         self.note(lacks).into_iter().collect()
     }
 

@@ -1,7 +1,7 @@
 //! Finding a file's tags.
 
 use super::fields::{MAX_TAG_BYTES, PastLimit, Tags};
-use super::{chunks, id3, mp3_end, mp4, vorbis};
+use super::{chunks, ffmpeg, id3, mp3_end, mp4, vorbis};
 use crate::audio::container::id3_tag_bytes;
 use crate::audio::{Container, Source};
 use anyhow::Result;
@@ -33,7 +33,8 @@ fn from_any(mut file: Source) -> Result<Tags> {
     }
     let container = Container::search(&mut audio)?;
     let own = match container {
-        Some(Container::Mp3) => mp3_end::read(audio)?,
+        Some(Container::Foreign("Matroska" | "WMA" | "DSD" | "AU")) => ffmpeg::read(audio)?,
+        Some(Container::Mp3 | Container::Foreign(_)) => mp3_end::read(audio)?,
         Some(Container::Flac) => vorbis::from_flac(audio)?,
         Some(Container::Ogg) => vorbis::from_ogg(audio)?,
         Some(Container::Wav) => chunks::from_wav(audio)?,

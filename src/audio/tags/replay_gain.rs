@@ -37,6 +37,15 @@ impl ReplayGain {
     }
 }
 
+/// A field as Opus has it. Its gains are to -23 LUFS, in steps of 1/256 dB, and it has no peaks.
+pub fn as_in_opus(name: &str, text: &str) -> Option<(String, String)> {
+    let Some(kind) = name.strip_prefix("REPLAYGAIN_") else {
+        return Some((name.into(), text.into()));
+    };
+    let db = text.strip_suffix(" dB")?.parse::<f64>().ok()? - 23.0 - REFERENCE_LUFS;
+    Some((format!("R128_{kind}"), ((db * 256.0).round() as i16).to_string()))
+}
+
 impl Tags {
     /// Adds new values, if the file that the tags were read from had any. Those in a cue sheet that
     /// it carries as a field are left out.

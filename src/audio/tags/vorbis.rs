@@ -4,15 +4,13 @@ use super::fields::{Field, MAX_TAG_BYTES, PastLimit, Tags};
 use super::synonyms::with_totals_apart;
 use crate::audio::flac::CueSheet;
 use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, STAMP_ID, read_blocks};
+use crate::audio::ogg_pages::FIRST_PACKET;
 use crate::audio::{Source, guess_text};
 use anyhow::{Result, ensure};
 use data_encoding::BASE64_MIME_PERMISSIVE;
 use lofty::config::ParsingMode;
 use lofty::picture::Picture;
 use std::io::{BufReader, Seek};
-
-/// Where the first packet starts: after the header of a page with one segment.
-const OGG_FIRST_PACKET: u64 = 28;
 
 pub fn from_flac(mut source: Source) -> Result<Tags> {
     let mut tags = Tags::default();
@@ -37,14 +35,23 @@ pub fn from_flac(mut source: Source) -> Result<Tags> {
 
 pub fn from_ogg(mut source: Source) -> Result<Tags> {
     let mut tags = Tags::default();
-    if source.peek(OGG_FIRST_PACKET, 7)? == b"\x01vorbis" {
+    let label: Option<&[u8]> = match &source.peek(FIRST_PACKET, 7)?[..] {
+        b"\x01vorbis" => Some(b"\x03vorbis"),
+        b"OpusHea" => Some(b"OpusTags"),
+        _ => None,
+    };
+    if let Some(label) = label {
         source.truncate(MAX_TAG_BYTES as u64);
         let mut pages = BufReader::new(source);
         let read = ogg_pager::Packets::read_count(&mut pages, 2);
         ensure!(pages.stream_position()? < MAX_TAG_BYTES as u64, PastLimit);
         let (packets, _) = read?;
-        let body = packets.get(1).and_then(|packet| packet.strip_prefix(b"\x03vorbis"));
-        add_comments(&mut tags, body.unwrap_or_default());
+        let body = packets.get(1).and_then(|packet| packet.strip_prefix(label));
+        let body = body.unwrap_or_default();
+        add_comments(&mut tags, body);
+        // Opus has its ReplayGain under these names.
+        tags.has_replay_gain |=
+            Comments::parse(body).fields.iter().any(|it| it.starts_with(b"R128_"));
     }
     Ok(Tags { fields: with_totals_apart(tags.fields), ..tags })
 }

@@ -1,18 +1,22 @@
-//! Encoding tags for FLAC and WAV. Each `name` argument is the output's name, for warnings.
+//! Encoding tags as Vorbis comments, ID3 and RIFF chunks. Each `name` argument is the output's name, for warnings.
 
 use super::fields::{Field, Tags, WavChunk};
 use super::id3;
 use super::names::TagMapping;
+use super::replay_gain::as_in_opus;
 use super::synonyms::standardised;
 use crate::audio::flac::Metadata;
 use crate::audio::flac::header::MAX_BLOCK_BYTES;
 use crate::audio::wav;
+use data_encoding::BASE64;
+use lofty::ogg::tag::VorbisComments;
 use lofty::picture::{Picture, PictureInformation};
 use std::collections::BTreeMap;
 use std::mem;
 
 /// Room for the vendor string and the channel mask, which share the comment block with the fields.
 const RESERVED_BYTES: usize = 256;
+const STAMP_OWNER: &str = "irfilter";
 const MAX_LISTED_BYTES: usize = 1 << 15;
 
 impl Tags {
@@ -47,6 +51,45 @@ impl Tags {
             );
         }
         Metadata { fields, pictures, cue_sheet: self.cue_sheet.clone() }
+    }
+
+    /// The comments of Ogg, which start with the field `first`.
+    pub fn for_ogg(
+        &self,
+        first: Option<(String, String)>,
+        is_opus: bool,
+        name: &str,
+    ) -> VorbisComments {
+        let Metadata { fields, pictures, .. } = self.for_flac(name);
+        let fields = fields.iter().filter_map(|field| field.split_once('='));
+        let fields = fields.filter_map(|(name, text)| {
+            if is_opus { as_in_opus(name, text) } else { Some((name.into(), text.into())) }
+        });
+        let pictures =
+            pictures.iter().map(|block| ("METADATA_BLOCK_PICTURE".into(), BASE64.encode(block)));
+        let mut comments = VorbisComments::new();
+        first
+            .into_iter()
+            .chain(fields)
+            .chain(pictures)
+            .for_each(|(name, text)| comments.push(name, text));
+        comments
+    }
+
+    /// An ID3 tag by itself, with any `stamp` as its first frame. It is empty if it would hold nothing.
+    pub fn id3_tag(&self, stamp: Option<&str>) -> anyhow::Result<Vec<u8>> {
+        let tag = id3::tag(&standardised(self.fields.clone()), &self.pictures, &self.timed_lyrics)?;
+        let sized = |bytes: usize| [21, 14, 7, 0].map(|bits| (bytes >> bits & 0x7f) as u8);
+        let body = stamp.map(|text| format!("{STAMP_OWNER}\0{text}"));
+        let frame =
+            body.map(|body| [b"PRIV", &sized(body.len())[..], &[0, 0], body.as_bytes()].concat());
+        let frames =
+            [&frame.unwrap_or_default(), tag.get(id3::HEADER_BYTES..).unwrap_or_default()].concat();
+        Ok(if frames.is_empty() {
+            frames
+        } else {
+            [b"ID3\x04\0\0", &sized(frames.len())[..], &frames].concat()
+        })
     }
 
     /// Encodes the chunks that precede a WAV file's samples, where broadcast tools expect `bext`.

@@ -1,6 +1,7 @@
 //! The `fmt ` chunk: how the samples are stored.
 
 use super::riff::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG};
+use crate::audio::info::Unsupported;
 use crate::audio::samples::decode::ByteOrder;
 use crate::audio::{Encoding, SampleFormat, Spec};
 use anyhow::{Result, bail, ensure};
@@ -24,7 +25,7 @@ pub struct FormatChunk {
 }
 
 /// Parses the body of a `fmt ` chunk. Returns `None` for ADPCM, which symphonia decodes.
-pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<FormatChunk>> {
+pub fn parse(chunk: &[u8], order: ByteOrder) -> Result<Option<FormatChunk>> {
     ensure!(chunk.len() >= 16, "its format chunk is cut short; export it again");
     let field = |at: usize, len: usize| order.unsigned(&chunk[at..at + len]) as usize;
     let (mut tag, block_bytes, bits) = (field(0, 2) as u16, field(12, 2), field(14, 2));
@@ -67,13 +68,15 @@ pub fn parse(chunk: &[u8], order: ByteOrder, advice: &str) -> Result<Option<Form
         (FLOAT_TAG, 8) if bits == 64 => (Encoding::Float { bytes, order }, SampleFormat::F64),
         (A_LAW_TAG, 1) => (Encoding::ALaw, SampleFormat::S16),
         (MU_LAW_TAG, 1) => (Encoding::MuLaw, SampleFormat::S16),
-        _ => bail!("its encoding (format tag {tag:#06x}, {bits} bits) is not read here; {advice}"),
+        _ => bail!(Unsupported(format!(
+            "its encoding (format tag {tag:#06x}, {bits} bits) is not read here"
+        ))),
     };
     Ok(Some(FormatChunk { is_b_format, spec, encoding, natural_format }))
 }
 
 /// Finds from `data` whether 24-bit samples lie low or high in 32 bits. A plain header cannot say.
-pub fn place_24_bits(data: &[u8], advice: &str) -> Result<Encoding> {
+pub fn place_24_bits(data: &[u8]) -> Result<Encoding> {
     let words = data.as_chunks::<4>().0;
     let sign_extended =
         words.iter().all(|&[.., high, top]| top == if high < 0x80 { 0 } else { 0xff });
@@ -82,6 +85,6 @@ pub fn place_24_bits(data: &[u8], advice: &str) -> Result<Encoding> {
     } else if words.iter().all(|word| word[0] == 0) {
         Ok(SampleFormat::S32.into())
     } else {
-        bail!("its header says 24 bits, but its samples use all of 32; {advice}")
+        bail!("its header says 24 bits, but its samples use all of 32; export it again")
     }
 }

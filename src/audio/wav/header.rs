@@ -3,6 +3,7 @@
 use super::chunks::{Chunk, Walker, is_id};
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
 use super::leftover::{self, COMPARED_FRAMES, MAX_PADDING_BYTES};
+use crate::audio::info::Unsupported;
 use crate::audio::{Encoding, Source};
 use crate::audio::{Flaw, Info, Length};
 use anyhow::{Context, Result, ensure};
@@ -23,10 +24,10 @@ pub struct WavLayout {
 }
 
 /// Reads the header without consuming it. Returns `None` for ADPCM, which symphonia decodes.
-pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<WavLayout>> {
+pub fn read_header(source: &mut Source) -> Result<Option<WavLayout>> {
     let start = source.peek(0, 16)?;
-    let mut walker = Walker::new(source)?
-        .with_context(|| format!("it is a RIFF file but not WAV; if it has audio, {advice}"))?;
+    let mut walker =
+        Walker::new(source)?.ok_or_else(|| Unsupported("it is a RIFF file but not WAV".into()))?;
     let (mut format, mut data) = (None, None);
     while (format.is_none() || data.is_none())
         && let Some(chunk) = walker.next()?
@@ -44,7 +45,7 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<WavLayout
     let (format, data) = format.zip(data).context(
         "its WAV header is cut short or damaged, and leads to no audio; export it again",
     )?;
-    let Some(format) = format_chunk::parse(&format, order, advice)? else { return Ok(None) };
+    let Some(format) = format_chunk::parse(&format, order)? else { return Ok(None) };
 
     ensure!(
         !wide || walker.source.peek(data.offset, 16)? != start,
@@ -63,7 +64,7 @@ pub fn read_header(source: &mut Source, advice: &str) -> Result<Option<WavLayout
         let window = if is_file { 4 << 20 } else { 16 << 10 };
         let first_samples =
             walker.source.peek(data.offset, data_bytes.unwrap_or(window).min(window) as usize)?;
-        info.encoding = format_chunk::place_24_bits(&first_samples, advice)?;
+        info.encoding = format_chunk::place_24_bits(&first_samples)?;
     }
     if let Some(frames) = data_bytes.map(|bytes| bytes / info.frame_bytes() as u64) {
         info.length = if is_file { Length::Exact { frames } } else { Length::Claimed { frames } };

@@ -201,12 +201,7 @@ fn a_pipe_is_read_past_4_gib() {
     }
     for size in [0xffff_ffff, 0x7fff_f000, 0x8000_0000] {
         let header = Cursor::new(riff(&[format(1, 2, 16), sized_chunk(b"data", size, &[])]));
-        let mut reader = AudioReader::new(
-            Source::pipe(header.chain(Blank(5 << 30))),
-            "test.wav",
-            crate::audio::ReadPurpose::Input,
-        )
-        .unwrap();
+        let mut reader = AudioReader::new(Source::pipe(header.chain(Blank(5 << 30)))).unwrap();
         let mut bytes = vec![0; 1 << 20];
         let frames = std::iter::repeat_with(|| reader.read(&mut bytes).unwrap() as u64)
             .take_while(|&frames| frames > 0);
@@ -228,7 +223,7 @@ fn broken_headers_are_refused_with_their_cause() {
         (plain()[..30].to_vec(), "cut short"),
         (riff(&[format(1, 2, 16), chunk(b"data", &[]), chunk(b"LIST", b"INFO")]), "no audio"),
         (riff(&[format(1, 2, 24), data.clone()]), "contradicts"),
-        (riff(&[format(0x31, 2, 0), data.clone()]), "ffmpeg"),
+        (riff(&[format(0x31, 2, 0), data.clone()]), "format tag 0x0031"),
         (riff(&[chunk(b"fmt ", &two_tags), data]), "format tag 0xfffe"),
         (with_field(22, &[65, 0]), "1 to 64"),
         (with_field(24, &[0, 0, 0, 1]), "768000"),

@@ -12,7 +12,7 @@ mod signals;
 mod terminal;
 
 use args::{Cli, Command};
-use irfilter::internal::audio::Interrupted;
+use irfilter::internal::audio::{Interrupted, end_ffmpeg};
 use std::io;
 use std::process::ExitCode;
 use terminal::console;
@@ -47,6 +47,7 @@ fn main() -> ExitCode {
         Some(Command::Completions { shell }) => commands::manual::completions(shell),
         Some(Command::Man) => commands::manual::man(),
     };
+    end_ffmpeg();
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     if error
         .downcast_ref::<io::Error>()

@@ -46,7 +46,7 @@ impl Companion {
     pub fn is_current(&self, names: &OutputNames, redone: &HashSet<PathBuf>) -> bool {
         let compare = || -> Result<bool> {
             let mut copy = Source::open(&self.job.output)?;
-            let Some((bytes, list)) = self.list(names)? else {
+            let Some((bytes, list)) = self.list(names, redone)? else {
                 return Ok(have_same_bytes(&mut copy, &mut Source::open(&self.job.input)?)?);
             };
             let wanted = edit_text(&bytes, |text| list.rewrite(text, &mut 0));
@@ -82,7 +82,10 @@ impl Companion {
     }
 
     fn contents(&self, names: &OutputNames) -> Result<Source> {
-        let Some((bytes, list)) = self.list(names)? else { return Source::open(&self.job.input) };
+        let coming = HashSet::new();
+        let Some((bytes, list)) = self.list(names, &coming)? else {
+            return Source::open(&self.job.input);
+        };
         let mut strays = 0;
         let copy = edit_text(&bytes, |text| match self.is_cue_sheet() {
             true => list.rewrite(&cue_gain::measured_again(text, &list), &mut strays),
@@ -90,7 +93,7 @@ impl Companion {
         });
         if strays > 0 {
             log::warn!(
-                "{} names {} outside the batch, which will play with no filter, or not at all; add that folder to the job",
+                "{} names {} outside the batch or failed in it, which will play with no filter, or not at all; filter those too",
                 self.job.output.output_name(),
                 counted(strays, "file")
             );
@@ -99,14 +102,18 @@ impl Companion {
     }
 
     /// The bytes of a cue sheet or a playlist, and its rewriter. `None` for any other file.
-    fn list<'a>(&self, names: &'a OutputNames) -> Result<Option<(Vec<u8>, ListRewriter<'a>)>> {
+    fn list<'a>(
+        &self,
+        names: &'a OutputNames,
+        coming: &'a HashSet<PathBuf>,
+    ) -> Result<Option<(Vec<u8>, ListRewriter<'a>)>> {
         let (FileKind::List(format), Some(from), Some(to)) =
             (self.kind, self.job.input.path(), self.job.output.path())
         else {
             return Ok(None);
         };
         let bytes = read_list(Source::open(&self.job.input)?)?;
-        let list = ListRewriter::new(&narrowed(&bytes), format, [from, to], names);
+        let list = ListRewriter::new(&narrowed(&bytes), format, [from, to], names, coming);
         Ok(Some((bytes, list)))
     }
 

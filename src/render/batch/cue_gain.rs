@@ -2,7 +2,7 @@
 
 use super::playlist::{ListRewriter, UTF_8_MARK};
 use crate::audio::loudness::{Loudness, LoudnessMeter};
-use crate::audio::{AudioReader, Place, ReadPurpose, ReplayGain, Scope, Source};
+use crate::audio::{AudioReader, Place, ReplayGain, Scope, Source};
 use anyhow::{Context, Result};
 use std::path::PathBuf;
 
@@ -110,8 +110,7 @@ fn measure(files: &[SheetFile]) -> Result<Vec<Loudness>> {
     let (mut tracks, mut track) = (vec![Loudness::default()], 0);
     for SheetFile { output, starts } in files {
         let place = Place::Path(output.clone().context("it names a file that was not filtered")?);
-        let mut reader =
-            AudioReader::new(Source::open(&place)?, &place.output_name(), ReadPurpose::Input)?;
+        let mut reader = AudioReader::new(Source::open(&place)?)?;
         let (rate_hz, mut position) = (u64::from(reader.info.spec.rate_hz), 0);
         for &(next, sector) in starts {
             let frames = (sector * rate_hz / SECTORS_PER_SECOND).saturating_sub(position);

@@ -9,7 +9,7 @@ use crate::text::charset;
 use encoding_rs::Encoding;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
@@ -93,6 +93,8 @@ pub struct ListRewriter<'a> {
     from: PathBuf,
     to: PathBuf,
     names: &'a OutputNames,
+    /// The outputs that are yet to be written. Any other that is missing has failed.
+    coming: &'a HashSet<PathBuf>,
     /// A list states no encoding, so this is a guess, which a short list can mislead.
     encoding: &'static Encoding,
 }
@@ -104,9 +106,10 @@ impl<'a> ListRewriter<'a> {
         format: ListFormat,
         [from, to]: [&Path; 2],
         names: &'a OutputNames,
+        coming: &'a HashSet<PathBuf>,
     ) -> Self {
         let (from, to) = (resolved(&from.join("..")), resolved(&to.join("..")));
-        Self { format, from, to, names, encoding: charset::likeliest(text) }
+        Self { format, from, to, names, coming, encoding: charset::likeliest(text) }
     }
 
     /// The output of the track that a line of a cue sheet names.
@@ -127,7 +130,7 @@ impl<'a> ListRewriter<'a> {
             let (before, old, after) = (&line[..at.start], &line[at.clone()], &line[at.end..]);
             new.extend(match self.entry_for_output(old) {
                 Some(name) if self.format == ListFormat::Cue => {
-                    [before, &name, &with_file_type(after)].concat()
+                    [before, &name, &with_file_type(after, self.names.file_type)].concat()
                 }
                 Some(name) => [before, &name, after].concat(),
                 None => [before, &self.entry_for_stray(old, strays).unwrap_or(old.into()), after]
@@ -206,6 +209,7 @@ impl<'a> ListRewriter<'a> {
             .or_else(by_stem)
             .or_else(|| names.track_behind_links(&path))
             .map(resolved)
+            .filter(|output| self.coming.contains(output) || output.exists())
     }
 }
 
@@ -245,11 +249,12 @@ fn name_in(line: &[u8], format: ListFormat) -> Option<Range<usize>> {
     Some(start..start + name.len())
 }
 
-/// Sets the file type that follows a name in a cue sheet to `WAVE`, which serves for FLAC too.
-fn with_file_type(after: &[u8]) -> Vec<u8> {
+/// Sets the file type that follows a name in a cue sheet to `MP3`, or to `WAVE`, which serves for all others.
+fn with_file_type(after: &[u8], file_type: FileType) -> Vec<u8> {
     let Some(start) = after.iter().position(u8::is_ascii_alphanumeric) else { return after.into() };
     let len = after[start..].iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
-    [&after[..start], b"WAVE", &after[start + len..]].concat()
+    let word: &[u8] = if file_type == FileType::Mp3 { b"MP3" } else { b"WAVE" };
+    [&after[..start], word, &after[start + len..]].concat()
 }
 
 /// A name's raw bytes as a path. On Unix the file's name may be in the list's own encoding.

@@ -38,13 +38,27 @@ impl Worklist<'_> {
                 label(album)
             ));
             let threads = (cores as u64 * weight).div_ceil(weight_left.load(Relaxed)) as usize;
-            let share = renderer.progress.share(weight);
-            match write(album, self.grouping, renderer, threads, max_open_drafts, share) {
-                Ok(written) => lock(&summary).add(written),
-                Err(error) => {
-                    interrupt.check()?;
-                    lock(&summary).fail_album(error, album.entries.len());
+            let mut entries: Vec<_> = album.entries.iter().collect();
+            while !entries.is_empty() {
+                // A second try is work that was not expected.
+                let share = renderer.progress.share(if entries.len() == album.entries.len() {
+                    weight
+                } else {
+                    0
+                });
+                let room = Room { threads, max_open_drafts, share };
+                let (outcome, unreadable) = write(&entries, self.grouping, renderer, room);
+                match (outcome, unreadable.filter(|_| album.is_untagged())) {
+                    (Ok(written), _) => lock(&summary).add(written),
+                    (Err(_), _) if interrupt.check().is_err() => return Err(Interrupted),
+                    (Err(error), Some(index)) => {
+                        lock(&summary).fail(&error, 1);
+                        entries.remove(index);
+                        continue;
+                    }
+                    (Err(error), None) => lock(&summary).fail_album(error, entries.len()),
                 }
+                break;
             }
             weight_left.fetch_sub(weight, Relaxed);
             Ok::<_, Interrupted>(())
@@ -69,24 +83,42 @@ impl Worklist<'_> {
     }
 }
 
-/// Writes an album. Its files take their names only once all of them are complete.
-fn write(
-    album: &Album<'_>,
-    grouping: Grouping,
-    renderer: &Renderer<'_>,
+/// An album's share of the machine.
+struct Room<'a> {
     threads: usize,
     max_open_drafts: usize,
-    share: ProgressShare<'_>,
-) -> Result<Summary> {
-    let open = |&AlbumEntry { job, origin, disc }| {
-        let mut track = Track::open(job)?;
+    share: ProgressShare<'a>,
+}
+
+/// Writes an album. Also returns which of its entries could not be read, if that is why it failed.
+fn write(
+    entries: &[&AlbumEntry<'_>],
+    grouping: Grouping,
+    renderer: &Renderer<'_>,
+    room: Room<'_>,
+) -> (Result<Summary>, Option<usize>) {
+    let mut tracks = Vec::new();
+    for &&AlbumEntry { job, origin, disc } in entries {
+        let mut track = match Track::open(job) {
+            Ok(track) => track,
+            Err(error) => return (Err(error), Some(tracks.len())),
+        };
         (track.origin, track.disc, track.must_be_whole) = (origin, disc, true);
-        Ok(if album.entries.len() > 1 { track.closed() } else { track })
-    };
-    let tracks = album.entries.iter().map(open).collect::<Result<Vec<_>>>()?;
+        tracks.push(if entries.len() > 1 { track.closed() } else { track });
+    }
+    (write_tracks(&tracks, grouping, renderer, room), tracks.iter().position(Track::has_failed))
+}
+
+/// The files take their names only once all of them are complete.
+fn write_tracks(
+    tracks: &[Track<'_>],
+    grouping: Grouping,
+    renderer: &Renderer<'_>,
+    Room { threads, max_open_drafts, share }: Room<'_>,
+) -> Result<Summary> {
     tracks.iter().try_for_each(|track| track.job.make_folders())?;
     let is_album = grouping == Grouping::Albums;
-    let assignment = Assignment { tracks: &tracks, is_album, threads, max_open_drafts, share };
+    let assignment = Assignment { tracks, is_album, threads, max_open_drafts, share };
     let Rendered { drafts, lowered, warnings, .. } = renderer.render_together(assignment)?;
     commit(&drafts, Newer::Whole)?;
     warnings.iter().for_each(|warning| log::warn!("{warning}"));

@@ -49,6 +49,15 @@ pub struct Album<'a> {
     pub entries: Vec<AlbumEntry<'a>>,
 }
 
+impl Album<'_> {
+    /// Whether only their folder says that its tracks belong together. Then one may be missing.
+    pub fn is_untagged(&self) -> bool {
+        self.entries
+            .iter()
+            .all(|entry| entry.origin.is_none_or(|it| it.source.album_name.is_none()))
+    }
+}
+
 pub struct AlbumEntry<'a> {
     pub job: &'a Job,
     pub origin: Option<Origin>,

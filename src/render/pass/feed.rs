@@ -4,7 +4,7 @@ use super::meters::TrackMeters;
 use super::timing::OutputTiming;
 use crate::audio::{AudioReader, Encoding, Length, TaskQueue};
 use crate::render::track::Track;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use std::ops::Range;
 
 pub struct Feed<'a> {
@@ -84,7 +84,7 @@ impl<'a> Feed<'a> {
             && let Some(track) = self.tracks.get(self.ends.len())
         {
             let part = self.read(track, filled..segment_frames, bytes, filled_bytes);
-            let part = part.with_context(|| track.name.clone())?;
+            let part = part.map_err(|error| track.failure(error))?;
             (filled, filled_bytes) = (part.frames.end, part.bytes.end);
             segment.inputs.push(part);
         }

@@ -61,7 +61,7 @@ impl<'a> Files<'a> {
     pub fn float_advice(&self) -> &'static str {
         match self.contents[0].file_type {
             FileType::Wav => "--format f32",
-            FileType::Flac => "WAV with --format f32",
+            _ => "WAV with --format f32",
         }
     }
 
@@ -85,6 +85,28 @@ impl<'a> Files<'a> {
             }
         }
         Ok(false)
+    }
+
+    pub fn is_lossy(&self) -> bool {
+        self.contents[0].file_type.is_lossy()
+    }
+
+    /// The output of one track alone, to be written beside the others.
+    pub fn of_track(&self, index: usize) -> Self {
+        Self {
+            contents: self.contents.clone(),
+            replay_gains: self.replay_gains.clone(),
+            tasks: self.tasks.clone(),
+            max_open_drafts: self.max_open_drafts.saturating_sub(index),
+            drafts: Vec::new(),
+            current: None,
+            ..*self
+        }
+    }
+
+    /// Takes the drafts that `of_track` has led to, in place of its own.
+    pub fn adopt(&mut self, drafts: Vec<Draft>) {
+        (self.current, self.drafts) = (None, drafts);
     }
 
     /// Discards what the first pass wrote, before a second.
@@ -128,14 +150,14 @@ impl<'a> Files<'a> {
         tags.convert(&Conversion { source: track.info, spec, format, length });
         let notes = match file_type {
             FileType::Wav => tags.notes_for_wav(destination.seeking),
-            FileType::Flac => tags.notes_for_flac(),
+            _ => tags.notes_for(file_type),
         };
         if index >= self.begun {
             notes.iter().for_each(|note| log::info!("{}: {note}", destination.name));
         }
         self.begun = self.begun.max(index + 1);
         let writer =
-            AudioWriter::new(&destination, &self.contents[index], &tags, self.tasks.clone());
+            AudioWriter::new(&destination, &self.contents[index], tags, self.tasks.clone());
         let writer = writer.map_err(|error| destination.failure(error))?;
         self.current = Some(OpenOutput { track: index, destination, writer: Some(writer) });
         Ok(())

@@ -3,7 +3,7 @@
 //! For inputs that can be read again it only saves time, and gives up where there is no room.
 
 use super::sink::Sink;
-use crate::audio::{AudioReader, Info, Length, SampleFormat, Source, Spec};
+use crate::audio::{AudioReader, Info, Length, SampleFormat, Source, Spec, unnamed_file};
 use anyhow::{Result, ensure};
 use std::fs::File;
 use std::io::Write;
@@ -18,10 +18,7 @@ pub struct Spool {
 
 impl Spool {
     pub fn new(is_needed: bool) -> Self {
-        // The output's disk may be a slow card, and /tmp may be memory.
-        let on_disk = (cfg!(unix) && std::env::var_os("TMPDIR").is_none())
-            .then(|| tempfile::tempfile_in("/var/tmp").ok());
-        let file = on_disk.flatten().or_else(|| tempfile::tempfile().ok());
+        let file = unnamed_file().ok();
         // Use at most a quarter of the free space, as the outputs may need the rest.
         let free = file.as_ref().filter(|_| !is_needed).and_then(free_bytes);
         let room_bytes = free.map_or(u64::MAX, |free| free / 4);

@@ -6,7 +6,7 @@ const TEMPLATE: &str = "{about}\n\n{usage-heading} {usage}\n\n";
 const FOOTER: &str = "\n\n--help has every command and option, with its default.";
 const RARE_COMMANDS: [&str; 8] =
     ["status", "set", "stop", "service", "sweep", "deconvolve", "completions", "man"];
-const RARE_OPTIONS: [&str; 27] = [
+const RARE_OPTIONS: [&str; 28] = [
     "pid",
     "input_channels",
     "virtual_mic",
@@ -14,6 +14,7 @@ const RARE_OPTIONS: [&str; 27] = [
     "version",
     "quiet",
     "verbose",
+    "bitrate",
     "force",
     "skip_existing",
     "ir_format",

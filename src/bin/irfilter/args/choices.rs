@@ -36,8 +36,13 @@ pub const IR_FORMATS: Choices<RawFormat> = &[
     ("text", RawFormat::Text, ""),
 ];
 
-pub const FILE_TYPES: Choices<FileType> =
-    &[("wav", FileType::Wav, ""), ("flac", FileType::Flac, "")];
+pub const FILE_TYPES: Choices<FileType> = &[
+    ("wav", FileType::Wav, ""),
+    ("flac", FileType::Flac, ""),
+    ("opus", FileType::Opus, ""),
+    ("mp3", FileType::Mp3, ""),
+    ("m4a", FileType::M4a, ""),
+];
 
 pub const PRECISIONS: Choices<Precision> =
     &[("f32", Precision::F32, ""), ("f64", Precision::F64, "")];

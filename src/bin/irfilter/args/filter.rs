@@ -194,7 +194,7 @@ pub struct FileArgs {
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Many files")]
     pub out_dir: Option<PathBuf>,
 
-    /// Write wav or flac; for the files under --out-dir, or standard output [default: wav]
+    /// The type of the files under --out-dir, or of standard output [default: wav]
     #[arg(long, value_name = "TYPE", help_heading = "Many files", value_parser = one_of(choices::FILE_TYPES))]
     pub to: Option<FileType>,
 
@@ -221,6 +221,10 @@ pub struct FileArgs {
     /// Resample the output to this rate [default: the input's]
     #[arg(long, value_name = "HZ", value_parser = rate_hz, help_heading = "Output")]
     rate: Option<u32>,
+
+    /// The bitrate of lossy output [default: 64 for each channel in Opus, and 128 in the others]
+    #[arg(long, value_name = "KBPS", value_parser = between(6_u32, 2048), help_heading = "Output")]
+    bitrate: Option<u32>,
 
     /// What to do with the sound that rings on after the input
     #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output", value_parser = one_of(choices::TAILS))]
@@ -282,6 +286,7 @@ impl FileArgs {
             tags: !self.no_tags,
             format: self.format,
             rate_hz: self.rate,
+            bitrate_kbps: self.bitrate,
             tail: self.tail,
             clip: self.clip,
             dither: !self.no_dither,

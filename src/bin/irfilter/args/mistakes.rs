@@ -7,8 +7,9 @@ use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs, ServiceCom
 use crate::terminal::printable;
 use clap::error::{ContextKind, ErrorKind};
 use clap::{ArgMatches, Error};
-use irfilter::internal::audio::{FileType, Place};
+use irfilter::internal::audio::Place;
 use irfilter::internal::engine::SimdLevel;
+use irfilter::internal::render::Settings;
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -139,9 +140,23 @@ fn output_type(args: &FileArgs) -> Option<String> {
             named.extension()
         ));
     }
-    let format = args.format.filter(|format| format.is_float())?;
-    (args.settings().file_type == FileType::Flac)
-        .then(|| format!("FLAC holds integers, and not {format}; use --format s24, or write WAV"))
+    let Settings { file_type, format, rate_hz, bitrate_kbps, .. } = args.settings();
+    let name = file_type.extension().to_uppercase();
+    match (format, rate_hz, bitrate_kbps) {
+        (Some(_), ..) if file_type.is_lossy() => {
+            Some(format!("{name} has no sample format; use --bitrate"))
+        }
+        (Some(format), ..) if file_type.nearest(format) != format => {
+            Some(format!("{name} holds integers, and not {format}; use --format s24, or write WAV"))
+        }
+        (_, Some(hz), _) if file_type.nearest_rate_hz(hz) != hz => {
+            Some(format!("{name} cannot be at {hz} Hz; leave out --rate"))
+        }
+        (.., Some(_)) if !file_type.is_lossy() => {
+            Some(format!("{name} is lossless; leave out --bitrate, or write Opus"))
+        }
+        _ => None,
+    }
 }
 
 fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {

@@ -34,10 +34,7 @@ fn convert(
     outputs: &Outputs,
     making: Making<'_>,
 ) -> Result<bool> {
-    let (file, name) = (
-        TapFile::named_by(output, args.format, "irfilter convert FILTER -")?,
-        output.output_name(),
-    );
+    let (file, name) = (TapFile::named_by(output, args.format)?, output.output_name());
     file.check_extension(output)?;
     if outputs.skips(output) {
         return Ok(false);

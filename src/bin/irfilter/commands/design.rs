@@ -107,7 +107,7 @@ fn is_wanted(args: &DesignArgs, output: &Place) -> Result<bool> {
 }
 
 fn tap_file(output: &Place) -> Result<TapFile> {
-    TapFile::named_by(output, None, "irfilter design ... -")
+    TapFile::named_by(output, None)
 }
 
 /// Designs a filter with one channel for each curve.

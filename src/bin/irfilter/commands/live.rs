@@ -120,7 +120,7 @@ fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Resul
         let each = filters.for_outputs.iter().map(|(_, filter)| filter).chain(&filters.for_others);
         let mut read: Vec<_> = each.flat_map(|filter| filter.recipe.files.clone()).collect();
         read.extend_from_slice(inputs);
-        check_name(record, &[FileType::Wav], "irfilter ... --record -")?;
+        check_name(record, &[FileType::Wav])?;
         check_distinct([record], &read)?;
     } else if matches!(output, Output::Nowhere) {
         log::warn!("with --output none and no --record, the sound goes nowhere");

@@ -11,14 +11,14 @@ use irfilter::internal::measure::{self, Measurement, Stimulus, Waveform};
 use serde_json::json;
 
 pub fn sweep(args: &SweepArgs) -> Result<()> {
-    check_name(&args.output, &[FileType::Wav], "irfilter sweep -")?;
+    check_name(&args.output, &[FileType::Wav])?;
     let sweep = args.shape.sweep().sound(args.rate)?;
     signals::save(&args.existing.outputs(), &args.output, sweep.to_wav()?, Making::Repeatable)
 }
 
 pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
     let inputs = [&args.sweep, &args.recording];
-    let Some(outputs) = prepare(&args.result, "deconvolve", &inputs)? else { return Ok(()) };
+    let Some(outputs) = prepare(&args.result, &inputs)? else { return Ok(()) };
     let (stimulus, recording) = (Stimulus::load(&args.sweep)?, Waveform::load(&args.recording)?);
     let takes = recording.takes(&args.input_channels, &args.recording.input_name())?;
     let measurement = measure::deconvolve(&stimulus, &takes, recording.rate_hz, args.length)?;
@@ -32,7 +32,7 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
     use irfilter::internal::live::{MeasuringDevices, MeasuringSettings};
 
     let inputs = Vec::from_iter(&args.sweep);
-    let Some(outputs) = prepare(&args.result, "measure", &inputs)? else { return Ok(()) };
+    let Some(outputs) = prepare(&args.result, &inputs)? else { return Ok(()) };
     let (given, devices) = (args.sweep.as_ref().map(Stimulus::load).transpose()?, &args.device);
     let (given_hz, length) = match &given {
         Some(given) => (Some(given.rate_hz), args.ir_length.or(args.shape.length)),
@@ -69,8 +69,8 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
 }
 
 /// Checks that the output can be written. Returns `None` if it exists and is to be skipped.
-fn prepare(args: &ResultArgs, command: &str, inputs: &[&Place]) -> Result<Option<Outputs>> {
-    check_name(&args.ir, &[FileType::Wav], &format!("irfilter {command} ... -"))?;
+fn prepare(args: &ResultArgs, inputs: &[&Place]) -> Result<Option<Outputs>> {
+    check_name(&args.ir, &[FileType::Wav])?;
     check_distinct([&args.ir], inputs.iter().copied())?;
     let outputs = args.existing.outputs();
     if outputs.skips(&args.ir) {

@@ -1,0 +1,57 @@
+//! FFmpeg as one more `Decoder`.
+
+use super::input::{Input, Stream};
+use crate::audio::info::{BURST, Decoded, Decoder, has_burst};
+use crate::audio::{Container, Flaw, Info, Length, Source, Spec, TaskQueue, ogg_pages, wav};
+use anyhow::{Context, Result, ensure};
+
+/// The size of a pipe's buffer.
+const READ_BYTES: usize = 1 << 16;
+
+pub struct FfmpegDecoder {
+    samples: Source,
+    frame_bytes: usize,
+    stream: Stream,
+    flaw: Option<Flaw>,
+}
+
+impl FfmpegDecoder {
+    pub fn new(source: Source, container: Option<Container>) -> Result<(Self, Info)> {
+        let input = Input::new(source, container.is_some())?;
+        // FFmpeg takes the end of an Ogg file for the end of its stream.
+        let is_cut =
+            container == Some(Container::Ogg) && !ogg_pages::has_last_page(&mut input.source()?)?;
+        let (mut samples, stream) = input.decode()?;
+        let layout =
+            wav::read_header(&mut samples)?.context("FFmpeg gives no PCM; check FFmpeg")?;
+        samples.discard(layout.data_offset)?;
+        let spec = layout.info.spec;
+        let frames = stream.seconds.map(|seconds| (seconds * f64::from(spec.rate_hz)) as u64);
+        let info = Info {
+            spec: Spec { speaker_mask: spec.speaker_mask.filter(|_| spec.channels > 2), ..spec },
+            natural_format: stream.natural_format,
+            length: frames
+                .filter(|&it| it > 0)
+                .map_or(Length::Unknown, |frames| Length::Claimed { frames }),
+            ..layout.info
+        };
+        let flaw = is_cut.then_some(Flaw::Truncated);
+        Ok((Self { samples, frame_bytes: info.frame_bytes(), stream, flaw }, info))
+    }
+}
+
+impl Decoder for FfmpegDecoder {
+    fn share_work(&mut self, _: TaskQueue) {}
+
+    fn streams(&self) -> usize {
+        self.stream.count
+    }
+
+    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
+        bytes.resize(READ_BYTES.next_multiple_of(self.frame_bytes), 0);
+        let count = self.samples.fill(bytes)?;
+        bytes.truncate(count);
+        ensure!(!(self.stream.is_lossy && has_burst(bytes)), BURST);
+        Ok(if count == 0 { Decoded::End(self.flaw) } else { Decoded::More })
+    }
+}

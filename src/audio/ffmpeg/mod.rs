@@ -1,0 +1,14 @@
+//! The `ffmpeg` program, as the codec of the formats that irfilter has none for.
+//!
+//! A `Process` is one run of it. It turns an `Input` into a stream of WAV, which a `FfmpegDecoder`
+//! reads, and an `Encoding` feeds it one.
+
+mod decoder;
+mod encoding;
+mod input;
+mod process;
+
+pub use decoder::FfmpegDecoder;
+pub use encoding::Encoding;
+pub use input::Input;
+pub use process::end_all;
