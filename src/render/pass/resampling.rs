@@ -28,8 +28,7 @@ impl<'a, T: Sample> Resampling<'a, T> {
 
     pub fn buffers(&self, segment_frames: usize) -> ResamplingBuffers<T> {
         let change = self.resampler.change;
-        let old_frames =
-            2 * change.reach_frames() + segment_frames + Resampler::<T>::OVERRUN_FRAMES;
+        let old_frames = 2 * (change.reach_frames() + change.margin_frames()) + segment_frames;
         ResamplingBuffers {
             old: Planar::zeroed(self.channels, old_frames),
             new: Planar::zeroed(self.channels, change.new_frames(segment_frames as u64) as usize),
@@ -44,16 +43,17 @@ impl<'a, T: Sample> Resampling<'a, T> {
         ResamplingBuffers { old, new }: &'b mut ResamplingBuffers<T>,
     ) -> Result<&'b Planar<T>, Stopped> {
         let (kept, frames) = (2 * self.resampler.change.reach_frames(), segment.frames);
+        let margin = self.resampler.change.margin_frames();
         for (old, filtered) in old.rows_mut().zip(filtered.rows()) {
-            old[kept..][..frames].copy_from_slice(&filtered[..frames]);
+            old[margin + kept..][..frames].copy_from_slice(&filtered[..frames]);
         }
         self.history.take(segment.index, |history| {
             for (old, history) in old.rows_mut().zip(history.rows_mut()) {
-                old[..kept].copy_from_slice(history);
-                history.copy_from_slice(&old[frames..][..kept]);
+                old[margin..][..kept].copy_from_slice(history);
+                history.copy_from_slice(&old[margin + frames..][..kept]);
             }
         })?;
-        let old_start = segment.start as i64 - kept as i64 - self.first_frame as i64;
+        let old_start = segment.start as i64 - (margin + kept) as i64 - self.first_frame as i64;
         let count = (segment.output.end - segment.output.start) as usize;
         for (new, old) in new.rows_mut().zip(old.rows()) {
             self.resampler.fill(old, old_start, &mut new[..count], segment.output.start);
