@@ -64,3 +64,35 @@ fn the_guard_sees_a_peak_that_only_the_new_rate_has() {
     let unclipped = folder.run("--ir unit.txt --rate 48000 in.wav out.wav").succeeds();
     assert_eq!(unclipped.stderr, "");
 }
+
+#[test]
+fn a_job_that_clips_gives_the_lowered_sound_wherever_its_first_peak_is() {
+    let folder = Folder::new();
+    folder.write("double.txt", "2");
+    for loud_from in [0, 190_000] {
+        let mut sound = noises(2, 200_000, 0.125);
+        sound[1][loud_from..].iter_mut().for_each(|sample| *sample *= 7.0);
+        folder.write_wav_as("in.wav", &sound, RATE_HZ, Some(24));
+        let whole = folder.filter("--ir double.txt --rate 44100 --format f32 in.wav");
+        let peak = largest(whole.concat().into_iter().map(f64::abs));
+        let lowered: Channels = whole.iter().map(|channel| scaled(channel, 1.0 / peak)).collect();
+        assert_within(&folder.filter("--ir double.txt --rate 44100 in.wav"), &lowered, -100.0);
+    }
+}
+
+#[cfg(feature = "live")]
+#[test]
+fn play_resamples_files_in_a_row_to_the_very_samples_of_a_file_job() {
+    let folder = Folder::new();
+    folder.write("unit.txt", "1");
+    let sound = noises(2, 9001, 0.25);
+    let part =
+        |frames: std::ops::Range<usize>| [0, 1].map(|side| sound[side][frames.clone()].to_vec());
+    for (name, frames) in [("whole.wav", 0..9001), ("1.wav", 0..30), ("2.wav", 30..9001)] {
+        folder.write_wav_as(name, &part(frames), 44_100, None);
+    }
+    folder
+        .run("play --ir unit.txt --ir-rate 48000 --rate 48000 --output none --record take.wav 1.wav 2.wav")
+        .succeeds();
+    assert!(folder.read_wav("take.wav") == folder.filter("--ir unit.txt --rate 48000 whole.wav"));
+}

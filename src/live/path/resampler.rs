@@ -48,11 +48,6 @@ impl StreamResampler {
         self.sinc_frames / 2
     }
 
-    /// The resampler's delay, in output frames.
-    pub fn delay_frames(&self) -> usize {
-        self.inner.output_delay()
-    }
-
     /// Takes input faster by this share of the nominal rate.
     pub fn set_speedup(&mut self, share: f64) {
         let accepted = self.inner.set_resample_ratio_relative((1.0 + share).recip(), false);
