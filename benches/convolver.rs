@@ -3,7 +3,7 @@
 mod support;
 
 use fft_convolver::{FFTConvolver, TwoStageFFTConvolver};
-use irfilter::{Convolver, Options};
+use irfilter::{Convolver, Method, Options};
 use std::time::Instant;
 use support::{noise, quantile};
 
@@ -23,6 +23,7 @@ fn main() {
     let signal = noise(SIGNAL_FRAMES, 1);
     offline(&signal);
     live(&signal);
+    short_calls(&signal);
     quiet(&signal);
 }
 
@@ -62,6 +63,26 @@ fn live(signal: &[f32]) {
         let call = [ours.slow_call_us, peer.slow_call_us, peer.slow_call_us / ours.slow_call_us];
         print!("{:>8} {:>12.1} {:>7.1} {:>6.1}x", taps.len(), cpu[0], cpu[1], cpu[2]);
         println!(" {:>18.1} {:>7.1} {:>6.1}x", call[0], call[1], call[2]);
+    }
+}
+
+fn short_calls(signal: &[f32]) {
+    println!("\nThe direct sum over 4,096 taps: a sample's cost over that in calls of 128 frames");
+    let direct = |call_frames: usize| -> Filter {
+        let options = Options::default().method(Method::Direct);
+        let mut convolver = Convolver::with_options(&[noise(4096, 2)], 1, options).unwrap();
+        Box::new(move |input, output| {
+            for (input, output) in input.chunks(call_frames).zip(output.chunks_mut(call_frames)) {
+                convolver.process(&[input], &mut [output]).unwrap();
+            }
+        })
+    };
+    // Each length divides this.
+    let (lengths, frames) = ([128, 16, 32, 48, 100], 9600);
+    let timings = measure(&mut lengths.map(direct), &[&signal[..20 * frames]], frames);
+    for (call_frames, timing) in lengths.iter().zip(&timings) {
+        let ns = timing.ns_per_sample;
+        println!("{call_frames:>8} {ns:>7.1} ns {:>6.2}x", ns / timings[0].ns_per_sample);
     }
 }
 

@@ -23,39 +23,83 @@ pub fn sum_window<T: Sample>(
     sums: &mut [T],
     adds: bool,
 ) {
-    vectorized!(level, simd => for (run, taps) in reversed.chunks(RUN_TAPS).enumerate() {
-        sum_run(simd, &window[run * RUN_TAPS..], taps, sums, adds || run > 0);
-    });
+    vectorized!(level, simd => sum_tiles(simd, window, reversed, sums, adds));
 }
 
+/// Eight vectors of sums keep the multipliers busy. A tile with fewer frames than that makes up for
+/// them with more runs of taps at once, which leaves the order of each sum as it is.
 #[inline(always)]
-fn sum_run<T: Sample, S: Simd>(simd: S, window: &[T], taps: &[T], sums: &mut [T], adds: bool) {
+fn sum_tiles<T: Sample, S: Simd>(
+    simd: S,
+    window: &[T],
+    reversed: &[T],
+    sums: &mut [T],
+    adds: bool,
+) {
     let lanes = lanes::<T, S>();
-    let mut done = 0;
+    let mut done = sums.len() / (8 * lanes) * (8 * lanes);
+    for (run, taps) in reversed.chunks(RUN_TAPS).enumerate() {
+        for start in (0..done).step_by(8 * lanes) {
+            let totals = totals::<T, S, 8>(simd, &window[run * RUN_TAPS + start..], taps);
+            put(simd, totals, &mut sums[start..], adds || run > 0);
+        }
+    }
     while done < sums.len() {
         let (window, sums) = (&window[done..], &mut sums[done..]);
         done += match sums.len() / lanes {
-            8.. => put(simd, totals::<T, S, 8>(simd, window, taps), sums, adds),
-            4.. => put(simd, totals::<T, S, 4>(simd, window, taps), sums, adds),
+            4.. => sum_narrow::<T, S, 4, 2>(simd, window, reversed, sums, adds),
+            2.. => sum_narrow::<T, S, 2, 4>(simd, window, reversed, sums, adds),
             _ => {
-                let [total] = totals::<T, S, 1>(simd, window, taps);
-                for (sum, &total) in sums.iter_mut().zip(total.as_slice()) {
-                    *sum = if adds { *sum + total } else { total };
-                }
-                lanes
+                let (mut padded, frames) = ([T::ZERO; SLACK], sums.len().min(lanes));
+                padded.iter_mut().zip(&sums[..frames]).for_each(|(place, sum)| *place = *sum);
+                sum_narrow::<T, S, 1, 4>(simd, window, reversed, &mut padded, adds);
+                sums.iter_mut().zip(&padded[..frames]).for_each(|(sum, total)| *sum = *total);
+                frames
             }
         };
     }
 }
 
-/// Stores `totals` in `sums`, or adds them if `adds`. Returns the number of frames written.
+/// Makes `N` vectors of sums, from `RUNS` runs of taps at a time. Returns the number of frames.
+#[inline(always)]
+fn sum_narrow<T: Sample, S: Simd, const N: usize, const RUNS: usize>(
+    simd: S,
+    mut window: &[T],
+    mut reversed: &[T],
+    sums: &mut [T],
+    mut adds: bool,
+) -> usize {
+    let lanes = lanes::<T, S>();
+    while let Some(taps) = reversed.split_off(..RUNS * RUN_TAPS) {
+        let mut all = [[Vector::<T, S>::splat(simd, T::ZERO); N]; RUNS];
+        for start in (0..RUN_TAPS).step_by(4 * lanes) {
+            let taps = &taps[start..][..(RUNS - 1) * RUN_TAPS + 4 * lanes];
+            let samples = &window[start..][..(RUNS - 1) * RUN_TAPS + (N + 4) * lanes - 1];
+            for shift in 0..lanes {
+                for (run, totals) in all.iter_mut().enumerate() {
+                    add_shifted::<T, S, N, 4>(simd, samples, taps, run * RUN_TAPS + shift, totals);
+                }
+            }
+        }
+        for totals in all {
+            put(simd, totals, sums, std::mem::replace(&mut adds, true));
+        }
+        window = &window[RUNS * RUN_TAPS..];
+    }
+    for (run, taps) in reversed.chunks(RUN_TAPS).enumerate() {
+        put(simd, totals::<T, S, N>(simd, &window[run * RUN_TAPS..], taps), sums, adds || run > 0);
+    }
+    N * lanes
+}
+
+/// Stores `totals` in `sums`, or adds them if `adds`.
 #[inline(always)]
 fn put<T: Sample, S: Simd, const N: usize>(
     simd: S,
     totals: [Vector<T, S>; N],
     sums: &mut [T],
     adds: bool,
-) -> usize {
+) {
     let lanes = lanes::<T, S>();
     for (mut total, sum) in totals.into_iter().zip(sums[..N * lanes].chunks_exact_mut(lanes)) {
         if adds {
@@ -63,7 +107,6 @@ fn put<T: Sample, S: Simd, const N: usize>(
         }
         total.store_slice(sum);
     }
-    N * lanes
 }
 
 #[inline(always)]
@@ -98,18 +141,31 @@ fn add_groups<T: Sample, S: Simd, const N: usize, const SHARED: usize>(
     while let Some(group) = taps.split_off(..SHARED * lanes) {
         let samples = &window[..(N + SHARED) * lanes - 1];
         for shift in 0..lanes {
-            let mut shared = [totals[0]; SHARED];
-            for (k, tap) in shared.iter_mut().enumerate() {
-                *tap = SimdBase::splat(simd, group[shift + k * lanes]);
-            }
-            for (j, total) in totals.iter_mut().enumerate() {
-                for (k, tap) in shared.iter().enumerate() {
-                    let samples = &samples[shift + (j + k) * lanes..][..lanes];
-                    *total = Vector::<T, S>::from_slice(simd, samples).mul_add(*tap, *total);
-                }
-            }
+            add_shifted::<T, S, N, SHARED>(simd, samples, group, shift, totals);
         }
         *window = &window[SHARED * lanes..];
+    }
+}
+
+/// Accumulates the tap at `first`, and those a vector apart after it, `SHARED` in all.
+#[inline(always)]
+fn add_shifted<T: Sample, S: Simd, const N: usize, const SHARED: usize>(
+    simd: S,
+    samples: &[T],
+    taps: &[T],
+    first: usize,
+    totals: &mut [Vector<T, S>; N],
+) {
+    let lanes = lanes::<T, S>();
+    let mut shared = [totals[0]; SHARED];
+    for (k, tap) in shared.iter_mut().enumerate() {
+        *tap = SimdBase::splat(simd, taps[first + k * lanes]);
+    }
+    for (j, total) in totals.iter_mut().enumerate() {
+        for (k, tap) in shared.iter().enumerate() {
+            let samples = &samples[first + (j + k) * lanes..][..lanes];
+            *total = Vector::<T, S>::from_slice(simd, samples).mul_add(*tap, *total);
+        }
     }
 }
 
