@@ -78,7 +78,11 @@ impl Conversion {
                 );
             }
             for taps in &mut matrix.response.channels {
-                *taps = minimum_phase::of_taps(taps, rate_hz)?;
+                *taps = minimum_phase::of_taps(
+                    taps,
+                    rate_hz,
+                    frames.filter(|_| is_cut).unwrap_or(usize::MAX),
+                )?;
             }
         }
         if let Some(frames) = frames {
