@@ -1,5 +1,6 @@
 //! One method on one filter: its times and its error, within a budget of time.
 
+use super::clock::Clock;
 use super::times::CallTimes;
 use crate::convolve::{Convolver, Filters, Method, Options, Plan, Routing};
 use crate::simd::SimdLevel;
@@ -11,7 +12,7 @@ const BUDGET: Duration = Duration::from_millis(1500);
 /// The fewest passes over the signal that tell a call's own time from an interruption.
 const MIN_PASSES: u32 = 3;
 const MIN_SIGNAL_FRAMES: usize = 1 << 14;
-const MAX_TIMED_CALLS: usize = 1 << 21;
+const MAX_TIMED_CALLS: usize = 1 << 20;
 /// Limits on the frames and multiplications of the error check, whose reference sum is slow.
 const MAX_CHECKED_FRAMES: usize = 1000;
 const CHECKED_PRODUCTS: usize = 1 << 26;
@@ -111,18 +112,19 @@ impl<'a> Benchmark<'a> {
         let wanted_cycles = wanted_frames.div_ceil(cycle_frames).max(2);
         // The signal, the output and the times.
         let bytes =
-            calls_in(wanted_cycles) * (8 * self.block_frames + 16 * (MIN_PASSES as usize + 2));
+            calls_in(wanted_cycles) * (8 * self.block_frames + 48 * (MIN_PASSES as usize + 2));
         check_memory(self.plan.memory_bytes(&self.filters) + bytes as u64)?;
         let signal = noise(calls_in(wanted_cycles) * self.block_frames, 2);
         let mut convolver =
             Convolver::from_plan(self.plan.clone(), &self.filters, SimdLevel::best());
         // Write the output buffer in advance, so that no timed call takes a page fault.
         let (mut output, mut times) = (signal.clone(), Vec::new());
+        let mut clock = Clock::start();
         let mut call = |convolver: &mut Convolver<f32>, number: usize| {
             let frames = number * self.block_frames..(number + 1) * self.block_frames;
-            let (input, output, start) =
-                (&signal[frames.clone()], &mut output[frames], Instant::now());
-            convolver.process(&[input], &mut [output]).map(|()| start.elapsed())
+            let (input, output) = (&signal[frames.clone()], &mut output[frames]);
+            let (result, time) = clock.time(|| convolver.process(&[input], &mut [output]));
+            result.map(|()| time)
         };
 
         // The first pass ends at a whole cycle once its share of the budget is spent.

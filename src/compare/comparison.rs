@@ -157,6 +157,7 @@ impl ComparisonReport {
 mod tests {
     use super::*;
     use crate::compare::benchmark::Coverage;
+    use crate::compare::clock::CallTime;
     use crate::compare::times::CallTimes;
 
     /// On a machine where direct takes a nanosecond for each tap, and the FFT always 300.
@@ -166,7 +167,10 @@ mod tests {
             taps,
             uses_fft: method == Method::Fft,
             latency_frames: 0,
-            times: CallTimes::new(vec![Duration::from_nanos(ns)], 1),
+            times: CallTimes::new(
+                vec![CallTime { elapsed: Duration::ZERO, own: Duration::from_nanos(ns) }],
+                1,
+            ),
             error_db: 0.0,
             coverage: Coverage::Whole,
         })

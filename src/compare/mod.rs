@@ -6,6 +6,7 @@
 //! `ComparisonReport` holds these as its rows.
 
 mod benchmark;
+mod clock;
 mod comparison;
 mod times;
 

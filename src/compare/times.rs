@@ -1,9 +1,10 @@
 //! Statistics of the times of a stream's calls.
 
+use super::clock::CallTime;
 use std::time::Duration;
 
-/// Statistics of the time that a call takes. For `mean` and `heaviest`, each call counts with its
-/// median over the passes, in which it did the same work, so the system's interruptions drop out.
+/// Statistics of the time that a call takes. For `mean` and `heaviest`, each call counts with the
+/// median of its own time over the passes, in which it did the same work.
 /// The others are over all calls as they came.
 #[derive(Clone, Copy, Debug)]
 pub struct CallTimes {
@@ -17,15 +18,16 @@ pub struct CallTimes {
 
 impl CallTimes {
     /// Computes the statistics of `times`, which holds whole passes of `calls` calls each.
-    pub fn new(mut times: Vec<Duration>, calls: usize) -> Self {
+    pub fn new(times: Vec<CallTime>, calls: usize) -> Self {
         let mut repeats = Vec::new();
         let usual = |call: usize| {
             repeats.clear();
-            repeats.extend(times[call..].iter().step_by(calls));
+            repeats.extend(times[call..].iter().step_by(calls).map(|time| time.own));
             let middle = (repeats.len() - 1) / 2;
             *repeats.select_nth_unstable(middle).1
         };
         let own: Vec<Duration> = (0..calls).map(usual).collect();
+        let mut times: Vec<_> = times.into_iter().map(|time| time.elapsed).collect();
         times.sort_unstable();
         Self {
             mean: own.iter().sum::<Duration>() / calls as u32,
@@ -58,8 +60,8 @@ mod tests {
     #[test]
     fn an_interruption_is_the_worst_call_and_not_the_heaviest() {
         let passes = [[1, 1, 10], [900, 1, 10], [1, 1, 11]];
-        let times =
-            CallTimes::new(passes.concat().into_iter().map(Duration::from_micros).collect(), 3);
+        let times = passes.concat().into_iter().map(Duration::from_micros);
+        let times = CallTimes::new(times.map(|own| CallTime { elapsed: own, own }).collect(), 3);
         assert_eq!(
             [times.mean, times.heaviest, times.worst].map(|time| time.as_micros()),
             [4, 10, 900]

@@ -118,10 +118,9 @@ const MARKS: [(Coverage, &str, &str); 2] = [
 
 const LATE_MARK: &str = "!";
 
-/// The table of `reports`, one for each block size. All the rows of one filter stand together.
+/// The text of `reports`, one for each block size.
 fn table(reports: &[ComparisonReport]) -> String {
     let ComparisonReport { block_frames, rate_hz, simd, .. } = &reports[0];
-    let deadline = |report: &ComparisonReport| short_time(report.deadline().as_secs_f64());
     let mut page = Page::new();
     page.text(&match reports {
         [report] => format!(
@@ -133,23 +132,13 @@ fn table(reports: &[ComparisonReport]) -> String {
             format!("Calls of {} frames at {rate_hz} Hz; mono f32 on {simd}.", sizes.join(", "))
         }
     });
-    page.rows("\nmethod      latency    mean heaviest   load error");
-    let mut groups: Vec<_> = reports
-        .iter()
-        .flat_map(|report| report.rows_by_length().map(move |rows| (report, rows)))
-        .collect();
-    groups.sort_by_key(|(_, rows)| rows[0].taps);
-    for (report, rows) in groups {
-        let mut heading = format!("{} taps", rows[0].taps);
-        if reports.len() > 1 {
-            heading += &format!(", calls of {}, due in {}", report.block_frames, deadline(report));
-        }
+    if log::log_enabled!(log::Level::Debug) {
+        details(&mut page, reports);
+    } else {
+        reports.iter().for_each(|report| loads(&mut page, report, reports.len()));
         page.rows("");
-        page.text(&heading);
-        rows.iter().for_each(|row| page.rows(&table_row(report, row)));
     }
-    page.rows("");
-    explain(&mut page, reports);
+    explain_marks(&mut page, reports);
     for report in reports {
         let calls = in_calls(report.block_frames, reports.len());
         if reports.len() > 1 {
@@ -166,27 +155,89 @@ fn table(reports: &[ComparisonReport]) -> String {
     page.into()
 }
 
-fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
-    let [mean, heaviest] =
-        [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
-    let (latency, load) =
-        (latency(report, row).unwrap_or("none".into()), percent(report.load(row)));
-    let late = if report.is_late(row) { LATE_MARK } else { "" };
-    let mark = MARKS.iter().find(|mark| mark.0 == row.coverage).map_or("", |mark| mark.1);
-    format!(
-        "{:11}{latency:>8}{mean:>8}{heaviest:>8}{late:1}{load:>7}{:>6.0}{mark}",
-        row.method, row.error_db
-    )
+fn deadline(report: &ComparisonReport) -> String {
+    short_time(report.deadline().as_secs_f64())
 }
 
-/// Says what the table's columns mean, and each mark that it has.
-fn explain(page: &mut Page, reports: &[ComparisonReport]) {
+/// A line for each filter, with the load of each method and the latency of the FFT.
+fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
+    const CELL_COLUMNS: usize = 6;
+    let Some(first) = report.rows_by_length().next() else { return };
+    let mut names: Vec<_> = first.iter().map(|row| row.method.to_string()).collect();
+    let width = |name: &String| name.len().max(CELL_COLUMNS);
+    let taps_columns = report.rows[report.rows.len() - 1].taps.to_string().len().max(4);
+    if taps_columns + names.iter().map(|name| width(name) + 1).sum::<usize>() + 9 > page.columns {
+        let long = names.iter_mut().filter(|name| name.len() > CELL_COLUMNS);
+        long.for_each(|name| name.replace_range(CELL_COLUMNS - 1.., "."));
+    }
+    let has_fft = first.iter().any(|row| row.method == Method::Fft);
+    let latency_note = if has_fft { ", and the fft's latency" } else { "" };
+    page.rows("");
+    page.text(&format!(
+        "Load on a core{}{latency_note}:",
+        in_calls(report.block_frames, block_count)
+    ));
+    let heading: String = names.iter().map(|name| format!("{name:>0$} ", width(name))).collect();
+    page.rows(
+        format!("{:>taps_columns$} {heading}{}", "taps", if has_fft { " latency" } else { "" })
+            .trim_end(),
+    );
+    for rows in report.rows_by_length() {
+        let mut line = format!("{:taps_columns$} ", rows[0].taps);
+        for (row, name) in rows.iter().zip(&names) {
+            let mark = if report.is_late(row) { LATE_MARK } else { coverage_mark(row) };
+            line += &format!("{:>1$}{mark:1}", percent(report.load(row)), width(name));
+        }
+        let fft = rows.iter().find(|row| row.method == Method::Fft);
+        line.extend(fft.map(|row| format!("{:>8}", latency(report, row).unwrap_or("none".into()))));
+        page.rows(line.trim_end());
+    }
+}
+
+/// A row for each method, in which all those of one filter stand together.
+fn details(page: &mut Page, reports: &[ComparisonReport]) {
+    page.rows("\nmethod      latency    mean heaviest   load error");
+    let mut groups: Vec<_> = reports
+        .iter()
+        .flat_map(|report| report.rows_by_length().map(move |rows| (report, rows)))
+        .collect();
+    groups.sort_by_key(|(_, rows)| rows[0].taps);
+    for (report, rows) in groups {
+        let mut heading = format!("{} taps", rows[0].taps);
+        if reports.len() > 1 {
+            heading += &format!(", calls of {}, due in {}", report.block_frames, deadline(report));
+        }
+        page.rows("");
+        page.text(&heading);
+        rows.iter().for_each(|row| page.rows(&table_row(report, row)));
+    }
+    page.rows("");
     page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
     if reports.len() > 1 {
         page.text(
             "Latency is what the method adds to the length of one call; --plot shows the sum.",
         );
     }
+}
+
+fn coverage_mark(row: &MethodTiming) -> &'static str {
+    MARKS.iter().find(|mark| mark.0 == row.coverage).map_or("", |mark| mark.1)
+}
+
+fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
+    let [mean, heaviest] =
+        [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
+    let (latency, load) =
+        (latency(report, row).unwrap_or("none".into()), percent(report.load(row)));
+    let late = if report.is_late(row) { LATE_MARK } else { "" };
+    let mark = coverage_mark(row);
+    format!(
+        "{:11}{latency:>8}{mean:>8}{heaviest:>8}{late:1}{load:>7}{:>6.0}{mark}",
+        row.method, row.error_db
+    )
+}
+
+fn explain_marks(page: &mut Page, reports: &[ComparisonReport]) {
     if reports.iter().any(|report| report.rows.iter().any(|row| report.is_late(row))) {
         page.text(&format!("{LATE_MARK} the heaviest call misses its deadline."));
     }

@@ -1,8 +1,7 @@
 //! Time per call and latency against the filter's length, on logarithmic axes.
 
 use super::{
-    Area, FONT, above_legend, axes, dot_radius, method_colour, method_legend, methods, page, panel,
-    time_label,
+    Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
 };
 use crate::terminal::short_time;
 use anyhow::Result;
@@ -13,6 +12,9 @@ use std::ops::Range;
 const SIZE: (u32, u32) = (1200, 500);
 /// Where a latency of zero is drawn, as a logarithmic axis has no place for it.
 const ZERO_LATENCY_SECONDS: f64 = 1e-5;
+
+/// The distance between two such lines, as a share of the panel's height.
+const APART: f64 = 0.011;
 
 struct Panel<'a> {
     title: &'a str,
@@ -35,12 +37,15 @@ pub fn draw(report: &ComparisonReport) -> Result<String> {
         ..report.rows.iter().map(heaviest).fold(deadline, f64::max) * 3.0;
     let latencies =
         ZERO_LATENCY_SECONDS / 2.0..report.rows.iter().map(latency).fold(1e-2, f64::max) * 2.0;
+    let crossover_taps = visible_crossover_taps(report);
+    let crossover =
+        crossover_taps.map_or(String::new(), |taps| format!(" (crossover, {taps} taps)"));
     let panels = [
         Panel {
-            title: "Mean time per call",
+            title: &format!("Mean time per call{crossover}"),
             seconds: &mean,
             range: times.clone(),
-            crossover_taps: visible_crossover_taps(report),
+            crossover_taps,
             deadline: Some(deadline),
         },
         Panel {
@@ -51,7 +56,7 @@ pub fn draw(report: &ComparisonReport) -> Result<String> {
             deadline: Some(deadline),
         },
         Panel {
-            title: "Added latency",
+            title: "Added latency (equal lines set apart)",
             seconds: &latency,
             range: latencies,
             deadline: None,
@@ -105,18 +110,27 @@ impl Panel<'_> {
         if let Some(at) = self.crossover_taps.map(|taps| taps as f64) {
             let ends = [(at, self.range.start), (at, self.deadline.unwrap_or(self.range.end))];
             chart.draw_series(DashedLineSeries::new(ends, 3, 4, BLACK.stroke_width(1)))?;
-            let label = Text::new(format!("crossover, {at} taps"), (8, -20), (FONT, 15));
-            chart.draw_series([EmptyElement::at(ends[0]) + label])?;
         }
         let methods = methods(report);
         for (index, &method) in methods.iter().enumerate() {
             let colour = method_colour(method);
             let rows = report.rows.iter().filter(|row| row.method == method);
             let point = |row: &MethodTiming| (row.taps as f64, (self.seconds)(row));
-            let radius = if self.deadline.is_some() { 3 } else { dot_radius(index, methods.len()) };
+            // Methods with the same latency are drawn a little apart, so that each shows.
+            let apart = if self.deadline.is_some() {
+                0.0
+            } else {
+                index as f64 - (methods.len() - 1) as f64 / 2.0
+            };
+            let moved = |(taps, seconds): (f64, f64)| {
+                (taps, seconds * (self.range.end / self.range.start).powf(APART * apart))
+            };
             chart.draw_series(
-                LineSeries::new(rows.clone().map(point), colour.filled().stroke_width(2))
-                    .point_size(radius),
+                LineSeries::new(
+                    rows.clone().map(point).map(moved),
+                    colour.filled().stroke_width(2),
+                )
+                .point_size(3),
             )?;
             let estimates =
                 rows.filter(|row| row.coverage == Coverage::Estimated && self.deadline.is_some());
