@@ -43,6 +43,23 @@ impl Position {
         Spec { channels, rate_hz: 0, speaker_mask: None }.positions()
     }
 
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::FrontLeft => "Front left",
+            Self::FrontRight => "Front right",
+            Self::Centre => "Centre",
+            Self::Subwoofer => "Subwoofer",
+            Self::BackLeft => "Back left",
+            Self::BackRight => "Back right",
+            Self::LeftOfCentre => "Left of centre",
+            Self::RightOfCentre => "Right of centre",
+            Self::BackCentre => "Back centre",
+            Self::SideLeft => "Side left",
+            Self::SideRight => "Side right",
+            Self::Other => "Other",
+        }
+    }
+
     pub fn find_in(self, speakers: &[Self]) -> Option<usize> {
         let find = |wanted| speakers.iter().position(|&speaker| speaker == wanted);
         find(self).or_else(|| find(self.stand_in()?))

@@ -22,6 +22,24 @@ impl Recipe {
         Ok(self.complete(Matrix { response, wiring }, &audio)?.matrix)
     }
 
+    /// A name for each channel of a `preview`: its speaker and its ear if it has them, or its number.
+    pub fn channel_names(&self, preview: &Matrix) -> Vec<String> {
+        let channels = preview.response.channels.len();
+        let to_ears = match preview.wiring.outputs {
+            _ if !self.is_binaural() => None,
+            2 => Some(preview.wiring.clone()),
+            _ => IrRouting::Hesuvi.wiring(channels, &Position::usual(8)).ok(),
+        };
+        let speaker_and_ear = |channel| {
+            let wiring = to_ears.as_ref()?;
+            let (&(input, ear), _) = wiring.filters.iter().find(|&(_, &it)| it == channel)?;
+            let speaker = Position::usual(wiring.inputs)[input].name();
+            Some(format!("{speaker} to {} ear", ["left", "right"][ear]))
+        };
+        let name = |channel| speaker_and_ear(channel).unwrap_or(format!("Channel {}", channel + 1));
+        (0..channels).map(name).collect()
+    }
+
     pub(super) fn likely_audio(&self, rate_hz: u32, binaural_inputs: usize) -> Result<TargetAudio> {
         let speakers = Position::usual(self.likely_inputs(binaural_inputs)?);
         Ok(TargetAudio { speakers, rate_hz, unstated_hz: rate_hz })

@@ -119,7 +119,7 @@ fn a_filter_s_own_delay_is_not_latency_and_one_method_has_no_crossover() {
 
 #[test]
 fn what_would_take_minutes_is_cut_short_and_marked_in_fifty_columns() {
-    let run = Folder::new().run("compare --taps 2000000 --method direct,karatsuba").succeeds();
+    let run = Folder::new().run("compare -v --taps 2000000 --method direct,karatsuba").succeeds();
     let row = |method| run.text().lines().find(|line| line.starts_with(method)).unwrap();
     assert!(row("direct").contains("none") && row("direct").ends_with('*'), "{}", run.text());
     assert!(
@@ -133,7 +133,8 @@ fn what_would_take_minutes_is_cut_short_and_marked_in_fifty_columns() {
 #[test]
 fn several_block_sizes_share_one_table_which_marks_the_calls_that_are_late() {
     // No machine transforms 2^19 points in the 21 µs of one frame, or needs a second for 16 taps.
-    let run = Folder::new().run("compare --taps 16,200000 --block 1,48000 --method fft").succeeds();
+    let run =
+        Folder::new().run("compare -v --taps 16,200000 --block 1,48000 --method fft").succeeds();
     let text = run.text();
     let row_under = |heading| text.lines().skip_while(|line| *line != heading).nth(1).unwrap();
     assert!(row_under("200000 taps, calls of 1, due in 20.8 µs").contains("s!"), "{text}");
@@ -171,4 +172,26 @@ fn inspect_fits_fifty_columns() {
         let run = folder.run(&format!("inspect {name}")).succeeds();
         assert!(run.text().lines().all(|line| line.chars().count() <= 50), "{}", run.text());
     }
+}
+
+#[test]
+fn compare_fits_a_screen_with_a_line_for_each_length() {
+    let run = Folder::new().run("compare").succeeds();
+    let lines: Vec<_> = run.text().lines().collect();
+    assert!(lines.len() <= 26 && lines.iter().all(|line| line.chars().count() <= 50), "{lines:#?}");
+    let row = lines.iter().find(|line| line.starts_with("65536 ")).unwrap();
+    assert!(row.matches('%').count() == 5 && row.ends_with(" 1.37 s"), "{row}");
+    assert!(run.text().contains("Crossover") && run.text().contains("Verdict"));
+}
+
+#[test]
+fn a_plot_names_a_hesuvi_channel_by_its_speaker_and_ear_and_its_file_without_folders() {
+    let folder = Folder::new();
+    folder.write_wav("private/set.wav", &noises(14, 8, 0.25));
+    folder.run("inspect private/set.wav --plot set.svg").succeeds();
+    let svg = String::from_utf8(folder.bytes("set.svg")).unwrap();
+    let titles: Vec<_> = svg.lines().filter_map(|line| line.strip_suffix(": impulse")).collect();
+    assert_eq!(titles[..2], ["Front left to left ear", "Front left to right ear"]);
+    assert_eq!((titles[7], titles[13]), ("Front right to right ear", "Centre to right ear"));
+    assert!(svg.contains("set.wav") && !svg.contains("private"));
 }

@@ -50,6 +50,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
         charts.push(bands(&spectrum, rate_hz, chart::points_for(page.columns)));
         curves.push(bands(&spectrum, rate_hz, plot::response::BANDS));
     }
+    let channel_names = recipe.channel_names(&matrix);
     let facts = Facts {
         headroom_db: decibels(if matrix.sums_paths() { matrix.tone_gain()? } else { peak.1 })
             .max(0.0),
@@ -62,10 +63,25 @@ pub fn run(args: InspectArgs) -> Result<()> {
         charts,
     };
     if let Some(place) = &args.report.plot {
-        let svg = plot::response::draw(&facts.recipe.name(), &facts.response, rate_hz, &curves)?;
+        let svg = plot::response::draw(
+            &name_without_folders(&facts.recipe),
+            &channel_names,
+            &facts.response,
+            rate_hz,
+            &curves,
+        )?;
         signals::save(&args.report.existing.outputs(), place, svg.into(), Making::Repeatable)?;
     }
     if args.report.json { output_json(&facts.json()) } else { output(facts.text(page)) }
+}
+
+/// A plot is often shown to others, who need not see where the files lie.
+fn name_without_folders(recipe: &Recipe) -> String {
+    let paths = recipe.files.iter().filter_map(|file| file.path());
+    paths.fold(recipe.name(), |name, path| {
+        let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+        name.replace(&path.display().to_string(), &file_name)
+    })
 }
 
 fn decibels(gain: f64) -> f64 {

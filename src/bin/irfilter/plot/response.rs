@@ -17,6 +17,7 @@ const DECAY_DEPTH_DB: f64 = 120.0;
 
 pub fn draw(
     name: &str,
+    channel_names: &[String],
     response: &ImpulseResponse,
     rate_hz: f64,
     curves: &[Bands],
@@ -41,7 +42,7 @@ pub fn draw(
         let areas = root.split_evenly((curves.len(), 3));
         for (index, (taps, curve)) in response.channels.iter().zip(curves).enumerate() {
             let (areas, colour) = (&areas[3 * index..], COLOURS[index % COLOURS.len()]);
-            let title = |what: &str| format!("Channel {}: {what}", index + 1);
+            let title = |what: &str| format!("{}: {what}", channel_names[index]);
             impulse(&areas[0], &title("impulse"), taps, rate_hz, reach, colour)?;
             decay(&areas[1], &title("decay"), taps, rate_hz, response.peak().1, colour)?;
             magnitude(&areas[2], &title("magnitude"), curve, decibels.clone(), colour)?;
