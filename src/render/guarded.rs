@@ -9,7 +9,7 @@ use super::programme::Programme;
 use super::progress::ProgressShare;
 use super::settings::{Clip, Precision};
 use super::track::Track;
-use super::workers::map_on_threads;
+use super::workers::{Cores, map_on_threads};
 use crate::audio::output::Draft;
 use crate::audio::{AudioReader, Encoder, Peaks, TaskQueue, from_db, report_non_finite};
 use crate::impulse::{Level, Normalize};
@@ -26,6 +26,8 @@ pub struct GuardedRender<'a> {
     pub encoders: Vec<Encoder>,
     pub files: Files<'a>,
     pub threads: &'a Threads<'a>,
+    /// All albums share these for lossy encoding, so that none is idle while the last is encoded.
+    pub cores: &'a Cores,
     pub clip: Clip,
     pub level: Level,
     /// Whether the tracks are an album, and so have an album's ReplayGain.
@@ -45,20 +47,31 @@ pub struct Rendered {
 impl<'a> GuardedRender<'a> {
     pub fn run(mut self, mut share: ProgressShare<'_>) -> Result<Rendered> {
         let (meters, inputs) = (self.meters()?, self.rereading());
-        let first =
+        let mut first =
             FirstPass::choose(self.clip, inputs, self.target(), meters != Metering::Nothing);
+        let weight = share.weight();
+        let mut written = None;
+        // Resampling costs more than a spool. Sound that clips mostly does so early, so start again.
+        if first == FirstPass::Attempt && self.clip == Clip::Guard && self.resamples() {
+            let totals = self.first_pass(FirstPass::WriteUntilClip, meters, None, &mut share)?;
+            if levels::peaks(&totals).past_full_scale == 0 {
+                written = Some(totals);
+            } else {
+                (first, share) = (FirstPass::Spool, share.extra(weight));
+            }
+        }
         let second_tenths = if self.files.is_lossy() { 8 } else { 3 };
         let second_share =
             (!first.writes()).then(|| share.split_off(share.weight() / 10 * second_tenths));
         let mut spool =
             (first == FirstPass::Spool).then(|| Spool::new(inputs == Rereading::Impossible));
-        let weight = share.weight();
-        let mut totals = self.first_pass(first, meters, spool.as_mut(), &mut share)?;
+        let mut totals = written
+            .map_or_else(|| self.first_pass(first, meters, spool.as_mut(), &mut share), Ok)?;
 
         let levels = self.levels(first, &totals);
         if let Some(refused) = levels.iter().find(|it| it.outcome == OutputLevel::Refused) {
             let is_peak_known = first != FirstPass::WriteUntilClip;
-            bail!(refused.refusal(is_peak_known));
+            bail!(refused.refusal(is_peak_known, self.files.float_advice()));
         }
         for level in &levels {
             self.encoders[level.indices.clone()].iter_mut().for_each(|it| it.gain = level.gain());
@@ -112,6 +125,10 @@ impl<'a> GuardedRender<'a> {
             tracks if tracks.iter().any(|track| track.is_coded) => Rereading::NeedsDecoding,
             _ => Rereading::Cheap,
         }
+    }
+
+    fn resamples(&self) -> bool {
+        self.programmes.iter().any(|it| it.spec.rate_hz != it.tracks[0].info.spec.rate_hz)
     }
 
     fn target(&self) -> Target {
@@ -187,22 +204,21 @@ impl<'a> GuardedRender<'a> {
         let tracks: Vec<_> = self.programmes.iter().flat_map(Programme::each_track).collect();
         let work = tracks.iter().zip(spooled).zip(shares(&tracks, &mut share));
         let work = work.enumerate().map(|(index, it)| (it, self.files.of_track(index))).collect();
-        let (encoders, interrupt) = (&self.encoders, self.threads.interrupt);
-        let drafts = map_on_threads(
-            self.threads.count,
-            work,
-            |index, (((track, reader), share), mut files)| {
+        let (encoders, interrupt, cores) = (&self.encoders, self.threads.interrupt, self.cores);
+        let drafts =
+            map_on_threads(cores.count, work, |index, (((track, reader), share), mut files)| {
                 let alone = Threads { count: 1, tasks: TaskQueue::default(), interrupt };
-                track.run(
-                    &alone,
-                    writing(&encoders[index..=index]),
-                    vec![reader],
-                    &mut files,
-                    &share,
-                )?;
-                files.finish()
-            },
-        )?;
+                cores.on_one(|| {
+                    track.run(
+                        &alone,
+                        writing(&encoders[index..=index]),
+                        vec![reader],
+                        &mut files,
+                        &share,
+                    )?;
+                    files.finish()
+                })
+            })?;
         self.files.adopt(drafts.into_iter().flatten().collect());
         Ok(())
     }

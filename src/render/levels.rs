@@ -37,9 +37,9 @@ impl SharedLevel<'_> {
         if is_lowered { self.tracks.len() } else { 0 }
     }
 
-    pub fn refusal(&self, is_peak_known: bool) -> String {
+    pub fn refusal(&self, is_peak_known: bool, floats: &str) -> String {
         format!(
-            "{}: it would clip, with a peak of {:+.2} dBFS; use {}{}, --format f32 or --clip guard",
+            "{}: it would clip, with a peak of {:+.2} dBFS; use {}{}, {floats} or --clip guard",
             self.name(),
             self.peak_db(),
             self.advice(),

@@ -10,6 +10,7 @@ use super::progress::{Progress, ProgressShare};
 use super::settings::{Precision, Settings};
 use super::stamp::{self, Stamp};
 use super::track::Track;
+use super::workers::Cores;
 use crate::audio::output::{Contents, Newer, Outputs, commit};
 use crate::audio::{Encoder, Length, SampleFormat, Spec, TaskQueue};
 use crate::convolve::Options;
@@ -29,6 +30,7 @@ pub struct Renderer<'a> {
     f32_engines: Engines<f32>,
     f64_engines: Engines<f64>,
     assumed_hz: OnceLock<u32>,
+    cores: Cores,
     /// Held for writing by an album that needs much of the memory, so that it runs alone.
     memory_lock: RwLock<()>,
 }
@@ -64,6 +66,7 @@ impl<'a> Renderer<'a> {
             f64_engines,
             memory_lock,
             assumed_hz: OnceLock::new(),
+            cores: Cores::new(settings.cores()),
         }
     }
 
@@ -134,6 +137,7 @@ impl<'a> Renderer<'a> {
                 max_open_drafts,
             )?,
             threads: &Threads { count, tasks, interrupt: &self.outputs.interrupt },
+            cores: &self.cores,
             clip: settings.clip,
             level: self.recipe.level,
             is_album,

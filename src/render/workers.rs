@@ -1,7 +1,7 @@
 //! Going through a list on several threads.
 
 use crate::lock::lock;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread;
 
 /// Maps `work` over `items` on several threads, until one fails. Results keep the items' order.
@@ -31,4 +31,27 @@ pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
     let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
     results.sort_by_key(|(index, _)| *index);
     results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// The cores, for work that several lists share them for.
+pub struct Cores {
+    pub count: usize,
+    busy: Mutex<usize>,
+    freed: Condvar,
+}
+
+impl Cores {
+    pub fn new(count: usize) -> Self {
+        Self { count, busy: Mutex::new(0), freed: Condvar::new() }
+    }
+
+    /// Waits for a free core, and keeps it while `work` runs.
+    pub fn on_one<R>(&self, work: impl FnOnce() -> R) -> R {
+        let busy = self.freed.wait_while(lock(&self.busy), |busy| *busy == self.count);
+        *busy.unwrap_or_else(PoisonError::into_inner) += 1;
+        let result = work();
+        *lock(&self.busy) -= 1;
+        self.freed.notify_one();
+        result
+    }
 }

@@ -37,7 +37,7 @@ impl Encoding {
         };
         let output = Scratch::new()?;
         let arguments = format!(
-            "-guess_layout_max 2 -f wav -ignore_length 1 -i pipe:0 -fflags +bitexact -c:a {codec} -y"
+            "-guess_layout_max 2 -f wav -ignore_length 1 -max_size 65536 -i pipe:0 -fflags +bitexact -c:a {codec} -y"
         );
         let process =
             Process::start(arguments.split(' ').map(Into::into).chain([url(&output.path)]))?;

@@ -93,6 +93,9 @@ impl Process {
             _ => io::Error::other(format!("ffmpeg cannot be run: {error}; install FFmpeg again")),
         })?;
         let (stdin, stdout) = (child.stdin.take(), child.stdout.take());
+        // A larger pipe saves most of the switches between the two programs.
+        #[cfg(target_os = "linux")]
+        let _ = stdin.as_ref().map(|pipe| rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20));
         let watched =
             Arc::new(Watched { child: Mutex::new(Some(child)), waited_seconds: 0.into() });
         running.push(Arc::downgrade(&watched));
