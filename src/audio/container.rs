@@ -47,8 +47,10 @@ pub enum Container {
 impl Container {
     /// Like `detect`, but also recognises MP3 or FLAC that starts in the middle of a stream.
     pub fn search(source: &mut Source) -> Result<Option<Self>> {
-        if let Some(container) = Self::detect(source)? {
-            return Ok(Some(container));
+        // Those streams can start with the sync word of another.
+        let detected = Self::detect(source)?;
+        if !matches!(detected, None | Some(Self::Foreign("raw AAC" | "MP2" | "AC-3"))) {
+            return Ok(detected);
         }
         let start = source.peek(0, flac::SEARCHED_BYTES).context("it cannot be read")?;
         let is_run = |&at: &usize| {
@@ -61,7 +63,7 @@ impl Container {
             source.discard(at as u64)?;
             return Ok(Some(Self::Mp3));
         }
-        Ok(flac::starts_mid_stream(&start).then_some(Self::Flac))
+        Ok(flac::starts_mid_stream(&start).then_some(Self::Flac).or(detected))
     }
 
     /// Discards any leading ID3 tags, and identifies the container by the signature that follows.

@@ -33,7 +33,7 @@ impl AudioReader {
     }
 
     pub fn without_ffmpeg(source: Source) -> Result<Self> {
-        Self::open(source, |_, _, why| Err(why.into()))
+        Self::open(source, |_, _, why| Err(anyhow!("{why}; it needs FFmpeg")))
     }
 
     fn open(

@@ -69,5 +69,9 @@ impl Job {
 
 /// A path as a Mac compares it: with no letter case, and with accents in one of their two forms.
 pub fn caseless(path: &Path) -> OsString {
-    path.to_str().map_or(path.into(), |path| path.to_lowercase().nfc().collect::<String>().into())
+    match path.to_str().map(str::to_lowercase) {
+        Some(lower) if lower.is_ascii() => lower.into(),
+        Some(lower) => lower.nfc().collect::<String>().into(),
+        None => path.into(),
+    }
 }

@@ -71,10 +71,12 @@ fn a_filter_and_what_is_played_may_be_in_such_a_format() {
     let expected = folder.filter("--ir ir.wav --format f32 in.wav");
     assert!(folder.filter("--ir ir.wv --format f32 in.wv") == expected);
     if cfg!(feature = "live") {
-        folder
-            .run("play --ir ir.wv --normalize none --output none --record take.wav in.wv")
-            .succeeds();
-        assert_within(&folder.read_wav("take.wav"), &expected, -130.0);
+        let [plain, coded] = ["wav", "wv"].map(|kind| {
+            let play = format!("play --ir ir.{kind} --output none --record {kind}.wav in.{kind}");
+            folder.run(&play).succeeds();
+            folder.read_wav(&format!("{kind}.wav"))
+        });
+        assert!(coded == plain && plain[0].len() == expected[0].len());
     }
 }
 
@@ -142,6 +144,12 @@ fn damage_and_a_change_of_rate_are_refused_and_a_short_file_is_told() {
     assert!(!folder.path("out.wav").exists());
     folder.write("short.opus", &folder.bytes("a.opus")[..folder.bytes("a.opus").len() - 9]);
     folder.run("--ir unit.txt short.opus out.wav").succeeds().says("is truncated");
+    let blocks = folder.bytes("a.wv");
+    folder.write(
+        "short.wv",
+        &blocks[..blocks[..blocks.len() / 2].windows(4).rposition(|id| id == b"wvpk").unwrap()],
+    );
+    folder.run("--ir unit.txt short.wv out.wav").succeeds().says("is truncated");
 }
 
 #[test]
@@ -235,6 +243,10 @@ fn a_gap_in_an_mp3_with_no_length_is_told_and_a_burst_is_no_music() {
     );
     folder.shell(&script).succeeds();
     let mut mp3 = folder.bytes("a.mp3");
+    for short in [mp3[..9999].to_vec(), [&mp3[..9999], &[0; 20_000]].concat()] {
+        folder.write("short.mp3", short);
+        folder.run("--ir unit.txt short.mp3 out.wav").succeeds().says("truncated or damaged");
+    }
     mp3[9000..17_000].fill(0);
     folder.write("gap.mp3", &mp3);
     folder.run("--ir unit.txt gap.mp3 out.wav").succeeds().says("truncated or damaged");

@@ -168,6 +168,12 @@ fn tags_and_covers_go_into_each_type_and_out_of_it() {
             < 0.05
     );
 
+    folder.write("cover.webp", b"RIFF\x04\0\0\0WEBP");
+    let script = "cp in.flac two.flac; metaflac --import-picture-from='4|image/webp||8x8x24|cover.webp' two.flac";
+    folder.shell(script).succeeds();
+    folder.run("--ir unit.txt two.flac b.m4a").succeeds().says("pictures of other types");
+    assert_eq!(fields("b.m4a"), expected);
+
     let attach = "-vn -attach cover.png -metadata:s:t mimetype=image/png";
     folder
         .shell(&format!("{FFMPEG} -i in.flac {attach} a.mka; {FFMPEG} -i in.flac -vn a.wv"))

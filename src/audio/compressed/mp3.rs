@@ -12,10 +12,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// A frame, and the header of the next.
 const LOOKAHEAD_BYTES: usize = MAX_MP3_FRAME_BYTES + 4;
 const ID3V1_BYTES: usize = 128;
+/// More zeros at the end are no padding, but the room for a download that was not finished.
+const MAX_PADDING_BYTES: usize = 1 << 14;
 
 #[derive(Default)]
 struct Findings {
     has_gap: AtomicBool,
+    is_cut_short: AtomicBool,
     has_odd_blocks: AtomicBool,
 }
 
@@ -34,7 +37,15 @@ impl Mp3Check {
 
     fn walk(&self, source: Source) -> Walk {
         let findings = self.findings.clone();
-        Walk { source, findings, ahead: Vec::new(), at: 0, is_lost: true, has_begun: false }
+        Walk {
+            source,
+            findings,
+            ahead: Vec::new(),
+            at: 0,
+            is_lost: true,
+            zeros: 0,
+            has_begun: false,
+        }
     }
 
     /// In a damaged stream, odd blocks are taken for a part of the damage.
@@ -42,11 +53,11 @@ impl Mp3Check {
         if let Some(file) = self.file.take() {
             io::copy(&mut BufReader::with_capacity(1 << 16, self.walk(file)), &mut io::sink())?;
         }
-        Ok(self.findings.has_odd_blocks.load(Relaxed) && !self.has_gap())
+        Ok(self.findings.has_odd_blocks.load(Relaxed) && !self.findings.has_gap.load(Relaxed))
     }
 
-    pub fn has_gap(&self) -> bool {
-        self.findings.has_gap.load(Relaxed)
+    pub fn lacks_frames(&self) -> bool {
+        self.findings.has_gap.load(Relaxed) || self.findings.is_cut_short.load(Relaxed)
     }
 }
 
@@ -57,6 +68,8 @@ struct Walk {
     /// Where the next frame is due in `ahead`, which may be past its end.
     at: usize,
     is_lost: bool,
+    /// The zeros that have just been passed over.
+    zeros: usize,
     has_begun: bool,
 }
 
@@ -68,6 +81,8 @@ impl Read for Walk {
         while self.at + kept < self.ahead.len() {
             self.at += self.step();
         }
+        let is_cut_short = self.at > self.ahead.len() || self.zeros > MAX_PADDING_BYTES;
+        self.findings.is_cut_short.fetch_or(count == 0 && is_cut_short, Relaxed);
         let passed = self.at.min(self.ahead.len());
         self.ahead.drain(..passed);
         self.at -= passed;
@@ -84,7 +99,7 @@ impl Walk {
         if let Some(bytes) = mp3_frame_bytes(rest, 0).filter(is_sure) {
             self.findings.has_gap.fetch_or(self.is_lost && self.has_begun, Relaxed);
             self.findings.has_odd_blocks.fetch_or(has_odd_blocks(rest) == Some(true), Relaxed);
-            (self.is_lost, self.has_begun) = (false, true);
+            (self.is_lost, self.has_begun, self.zeros) = (false, true, 0);
             return bytes;
         }
         // Files that were joined have their tags between them.
@@ -93,6 +108,7 @@ impl Walk {
             .or(ape.map(|bytes| (bytes + APE_HEADER_BYTES) as usize))
             .or(rest.starts_with(b"TAG").then_some(ID3V1_BYTES))
             .filter(|_| !self.is_lost);
+        self.zeros = if rest[0] == 0 { self.zeros + 1 } else { 0 };
         self.is_lost = tag_bytes.is_none();
         tag_bytes.unwrap_or(1)
     }

@@ -141,7 +141,7 @@ impl Compressed {
         self.stream.checksum.as_ref().filter(|_| !short).map_or(Ok(()), Checksum::check)?;
         // MP3 has no frame numbers, so a shortfall may be a gap in it.
         let has_gap = self.packets.starts_late || self.container == Container::Mp3;
-        let short = short || self.mp3.as_ref().is_some_and(Mp3Check::has_gap);
+        let short = short || self.mp3.as_ref().is_some_and(Mp3Check::lacks_frames);
         let flaw = short.then_some(if has_gap { Flaw::Incomplete } else { Flaw::Truncated });
         let is_mixed = self.packets.channels != [self.info.spec.channels; 2];
         self.flaw = flaw.or(self.flaw).or(is_mixed.then_some(Flaw::MixedChannels));

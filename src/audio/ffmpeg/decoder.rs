@@ -12,7 +12,9 @@ pub struct FfmpegDecoder {
     samples: Source,
     frame_bytes: usize,
     stream: Stream,
-    flaw: Option<Flaw>,
+    is_cut: bool,
+    /// How many more frames the header promises.
+    missing_frames: u64,
 }
 
 impl FfmpegDecoder {
@@ -35,8 +37,12 @@ impl FfmpegDecoder {
                 .map_or(Length::Unknown, |frames| Length::Claimed { frames }),
             ..layout.info
         };
-        let flaw = is_cut.then_some(Flaw::Truncated);
-        Ok((Self { samples, frame_bytes: info.frame_bytes(), stream, flaw }, info))
+        let stated = frames.filter(|_| stream.is_duration_sure).unwrap_or(0);
+        let missing_frames = stated.saturating_sub(u64::from(spec.rate_hz) / 100);
+        Ok((
+            Self { samples, frame_bytes: info.frame_bytes(), stream, is_cut, missing_frames },
+            info,
+        ))
     }
 }
 
@@ -52,6 +58,8 @@ impl Decoder for FfmpegDecoder {
         let count = self.samples.fill(bytes)?;
         bytes.truncate(count);
         ensure!(!(self.stream.is_lossy && has_burst(bytes)), BURST);
-        Ok(if count == 0 { Decoded::End(self.flaw) } else { Decoded::More })
+        self.missing_frames = self.missing_frames.saturating_sub((count / self.frame_bytes) as u64);
+        let flaw = (self.is_cut || self.missing_frames > 0).then_some(Flaw::Truncated);
+        Ok(if count == 0 { Decoded::End(flaw) } else { Decoded::More })
     }
 }

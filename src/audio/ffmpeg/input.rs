@@ -22,8 +22,10 @@ pub struct Input {
 pub struct Stream {
     pub natural_format: SampleFormat,
     pub is_lossy: bool,
-    /// The file's duration, which may be a guess.
+    /// The file's duration, to a hundredth.
     pub seconds: Option<f64>,
+    /// Whether that is the stream's own, as its header states it.
+    pub is_duration_sure: bool,
     /// How many audio streams the file has.
     pub count: usize,
 }
@@ -133,8 +135,11 @@ impl Stream {
         };
         let time = lines().find_map(|line| line.strip_prefix("Duration: ")?.split(',').next());
         let add = |seconds, part: &str| Some(60.0 * seconds + part.parse::<f64>().ok()?);
+        let container = input.split_once("Input #0, ")?.1.split(',').next()?;
         Some(Self {
             natural_format,
+            is_duration_sure: ["ape", "au", "tak", "tta", "wv"].contains(&container)
+                && !input.contains("Estimating duration"),
             is_lossy: is_float && natural_format == SampleFormat::S16,
             seconds: time.and_then(|time| time.split(':').try_fold(0.0, add)),
             count: streams.count(),

@@ -23,7 +23,7 @@ pub struct Contents {
 }
 
 pub enum AudioWriter {
-    Wav(WavWriter<SealingFile>),
+    Wav(Box<WavWriter<SealingFile>>),
     Flac(Box<FlacWriter<SealingFile>>),
     Encoded(Box<EncodedWriter>),
 }
@@ -57,7 +57,7 @@ impl AudioWriter {
                     stamp.iter().flat_map(|text| wav::chunk(wav::STAMP_ID, text.as_bytes())),
                 );
                 let writer = WavWriter::new(file, *seeking, spec, format, frames, trailer);
-                Self::Wav(writer.preceded_by(tags.before_wav_samples()))
+                Self::Wav(Box::new(writer.preceded_by(tags.before_wav_samples())))
             }
             FileType::Flac => Self::Flac(Box::new(
                 FlacWriter::new(

@@ -4,6 +4,7 @@ use super::fields::Tags;
 use super::names::{Id3Place, TagMapping};
 use super::synonyms::standardised;
 use lofty::mp4::{Atom, AtomData, AtomIdent, DataType, Ilst};
+use lofty::picture::{MimeType, Picture};
 
 /// The atoms that hold a number, with its width in bytes.
 const NUMBERS: [(&str, usize); 8] = [
@@ -52,9 +53,20 @@ impl Tags {
                 Atom::new(ident, AtomData::UTF8(text))
             }));
         }
-        self.pictures.iter().for_each(|picture| list.insert_picture(picture.clone()));
+        self.pictures.iter().filter_map(as_in_mp4).for_each(|picture| list.insert_picture(picture));
         list
     }
+}
+
+/// A picture with the type that its bytes show, if MP4 holds that type.
+pub fn as_in_mp4(picture: &Picture) -> Option<Picture> {
+    let is_held = |it: &Picture| {
+        matches!(
+            it.mime_type(),
+            Some(MimeType::Jpeg | MimeType::Png | MimeType::Gif | MimeType::Bmp)
+        )
+    };
+    Picture::from_reader(&mut picture.data()).ok().filter(is_held)
 }
 
 /// `None` if the atom with this code cannot hold the text.

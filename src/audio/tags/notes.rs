@@ -1,6 +1,7 @@
 //! Telling the user what an output lacks of its source.
 
 use super::fields::{Tags, WavChunk};
+use super::mp4_write::as_in_mp4;
 use crate::audio::{FileType, Seeking};
 
 impl Tags {
@@ -24,6 +25,8 @@ impl Tags {
         lacks.extend(
             (self.cue_sheet.is_some() && file_type != FileType::Flac).then(|| "cue sheet".into()),
         );
+        let is_unheld = |picture| file_type == FileType::M4a && as_in_mp4(picture).is_none();
+        lacks.extend(self.pictures.iter().any(is_unheld).then(|| "pictures of other types".into()));
         self.note(lacks).into_iter().collect()
     }
 

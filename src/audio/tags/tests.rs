@@ -360,10 +360,14 @@ fn what_is_left_out_of_id3_is_named() {
         ("SYLT", b"\0eng\x02\x01\0", "timed lyrics"),
         ("TXXX", &long, "long descriptions in full"),
     ] {
-        let notes = read(mp3(3, &[(id, body)])).notes_for_flac();
+        let notes = read(mp3(3, &[(id, body)])).notes_for(crate::audio::FileType::Flac);
         assert_eq!(notes, [format!("it does not get its source's {what}")]);
     }
-    assert!(read(mp3(3, &[("RVA2", b"a\0\x01\0\0\0")])).notes_for_flac().is_empty());
+    assert!(
+        read(mp3(3, &[("RVA2", b"a\0\x01\0\0\0")]))
+            .notes_for(crate::audio::FileType::Flac)
+            .is_empty()
+    );
     assert!(read(id3(3, &id3_frame(3, "TIT2", 0x40, b"\x80secret"))).is_damaged);
 }
 

@@ -221,7 +221,6 @@ impl Streams {
 
 /// What all the streams of a session have in common.
 #[derive(Clone)]
-#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
 pub struct StreamContext {
     pub role: StreamRole,
     pub buffer: Buffer,

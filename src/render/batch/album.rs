@@ -18,7 +18,8 @@ pub fn split(mut tracks: Vec<SurveyedTrack<'_>>) -> Vec<Disc<'_>> {
     // A track whose tags are unknown might belong to any of them.
     let is_one = names.len() < 2 || tracks.iter().any(|track| track.source.is_err());
     let alone = |track: &SurveyedTrack<'_>| {
-        (names.is_empty() && track.source.is_err()).then(|| path_of(track).to_owned())
+        (names.is_empty() && track.source.is_err() && !track.has_output)
+            .then(|| path_of(track).to_owned())
     };
     let mut albums = grouped(tracks, |track| (name_of(track).filter(|_| !is_one), alone(track)));
     albums.iter_mut().for_each(|album| sort_by_number(album));

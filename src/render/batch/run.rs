@@ -48,7 +48,7 @@ impl Worklist<'_> {
                 });
                 let room = Room { threads, max_open_drafts, share };
                 let (outcome, unreadable) = write(&entries, self.grouping, renderer, room);
-                match (outcome, unreadable.filter(|_| album.is_untagged())) {
+                match (outcome, unreadable.filter(|&it| album.can_do_without(entries[it]))) {
                     (Ok(written), _) => lock(&summary).add(written),
                     (Err(_), _) if interrupt.check().is_err() => return Err(Interrupted),
                     (Err(error), Some(index)) => {

@@ -50,11 +50,11 @@ pub struct Album<'a> {
 }
 
 impl Album<'_> {
-    /// Whether only their folder says that its tracks belong together. Then one may be missing.
-    pub fn is_untagged(&self) -> bool {
-        self.entries
-            .iter()
-            .all(|entry| entry.origin.is_none_or(|it| it.source.album_name.is_none()))
+    /// Whether nothing says that a track is a part of it: no album tag, and no older output.
+    pub fn can_do_without(&self, track: &AlbumEntry<'_>) -> bool {
+        let has_no_name =
+            |entry: &AlbumEntry<'_>| entry.origin.is_none_or(|it| it.source.album_name.is_none());
+        self.entries.iter().all(has_no_name) && track.job.output.regular_file().is_none()
     }
 }
 

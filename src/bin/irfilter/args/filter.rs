@@ -194,7 +194,7 @@ pub struct FileArgs {
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Many files")]
     pub out_dir: Option<PathBuf>,
 
-    /// The type of the files under --out-dir, or of standard output [default: wav]
+    /// The type of file to write; for those under --out-dir, or standard output [default: wav]
     #[arg(long, value_name = "TYPE", help_heading = "Many files", value_parser = one_of(choices::FILE_TYPES))]
     pub to: Option<FileType>,
 
