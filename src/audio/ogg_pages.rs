@@ -1,12 +1,14 @@
 //! What the first and the last pages of an Ogg file show.
 
 use super::Source;
+use super::samples::decode::ByteOrder::Little;
 use memchr::memmem;
 use ogg_pager::{CONTAINS_LAST_PAGE_OF_BITSTREAM, MAX_CONTENT_SIZE, PAGE_HEADER_SIZE};
 use std::io;
 use std::ops::Range;
 
 const SIGNATURE: &[u8] = b"OggS";
+const TIMESTAMP: Range<usize> = 6..14;
 const CHECKSUM: Range<usize> = 22..26;
 /// Where the first packet starts: after the header of a page with one segment.
 pub const FIRST_PACKET: u64 = 28;
@@ -34,8 +36,8 @@ pub fn with_checksum(bytes: &[u8]) -> Vec<u8> {
     page
 }
 
-/// Whether a file has a stream's last page, whole, near its end.
-pub fn has_last_page(file: &mut Source) -> io::Result<bool> {
+/// The timestamp of a stream's last page, if a file has that whole near its end.
+pub fn last_timestamp(file: &mut Source) -> io::Result<Option<u64>> {
     const MAX_PAGE_BYTES: usize = PAGE_HEADER_SIZE + 255 + MAX_CONTENT_SIZE;
     let total = file.total_bytes().unwrap_or(0);
     let end = file.peek(total.saturating_sub(MAX_PAGE_BYTES as u64), MAX_PAGE_BYTES)?;
@@ -44,7 +46,8 @@ pub fn has_last_page(file: &mut Source) -> io::Result<bool> {
             && page[4] == 0
             && page[5] & CONTAINS_LAST_PAGE_OF_BITSTREAM != 0
     };
-    Ok(memmem::rfind_iter(&end, SIGNATURE).any(|at| is_last(&end[at..])))
+    let last = memmem::rfind_iter(&end, SIGNATURE).find(|&at| is_last(&end[at..]));
+    Ok(last.map(|at| Little.unsigned(&end[at..][TIMESTAMP])))
 }
 
 /// The codec, if it is one that is not decoded here.

@@ -56,7 +56,7 @@ pub fn read_stamp(mut file: Source) -> Result<Option<StampText>> {
             whole_body(&mut file, body)?.and_then(|it| Some(it.strip_prefix(STAMP_ID)?.into()))
         }
         Some(Container::Ogg) => match among_tags(&mut file)? {
-            Some(text) if ogg_pages::has_last_page(&mut file)? => Some(text),
+            Some(text) if ogg_pages::last_timestamp(&mut file)?.is_some() => Some(text),
             _ => None,
         },
         Some(Container::Mp3) => whole.as_mut().map(among_tags).transpose()?.flatten(),

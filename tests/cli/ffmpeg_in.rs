@@ -57,6 +57,10 @@ fn each_format_equals_ffmpeg_s_own_decoding_from_a_file_and_from_a_pipe() {
         folder.pipe("--ir unit.txt --format f32 - out.wav", folder.bytes("coded")).succeeds();
         assert!(folder.read_wav("out.wav") == ours, "{options}");
     }
+    // FFmpeg pads this one to 11,136 frames.
+    let noise = "-f lavfi -i anoisesrc=r=44100:a=0.2:seed=1";
+    folder.shell(&format!("{FFMPEG} {noise} -t 0.25 -ac 6 short.ogg")).succeeds();
+    assert_eq!(folder.filter("--ir unit.txt short.ogg")[0].len(), 11_025);
     folder.write_wav_as("deep.wav", &[vec![0.5 + 2_f64.powi(-31); 999]], RATE_HZ, Some(32));
     folder.shell(&format!("{FFMPEG} -i deep.wav -c:a pcm_s32le deep.mka")).succeeds();
     assert!(folder.filter("--ir unit.txt deep.mka") == folder.read_wav("deep.wav"));

@@ -7,6 +7,8 @@ use anyhow::{Context, Result, ensure};
 
 /// The size of a pipe's buffer.
 const READ_BYTES: usize = 1 << 16;
+/// The longest packet of Vorbis.
+const MAX_PADDING_FRAMES: usize = 4096;
 
 pub struct FfmpegDecoder {
     samples: Source,
@@ -15,14 +17,18 @@ pub struct FfmpegDecoder {
     is_cut: bool,
     /// How many more frames the header promises.
     missing_frames: u64,
+    /// FFmpeg leaves the padding in a short Vorbis stream.
+    frames_to_padding: Option<u64>,
 }
 
 impl FfmpegDecoder {
     pub fn new(source: Source, container: Option<Container>) -> Result<(Self, Info)> {
         let input = Input::new(source, container.is_some())?;
+        let is_ogg = container == Some(Container::Ogg);
+        let last_timestamp =
+            if is_ogg { ogg_pages::last_timestamp(&mut input.source()?)? } else { None };
         // FFmpeg takes the end of an Ogg file for the end of its stream.
-        let is_cut =
-            container == Some(Container::Ogg) && !ogg_pages::has_last_page(&mut input.source()?)?;
+        let is_cut = is_ogg && last_timestamp.is_none();
         let (mut samples, stream) = input.decode()?;
         let layout =
             wav::read_header(&mut samples)?.context("FFmpeg gives no PCM; check FFmpeg")?;
@@ -39,10 +45,9 @@ impl FfmpegDecoder {
         };
         let stated = frames.filter(|_| stream.is_duration_sure).unwrap_or(0);
         let missing_frames = stated.saturating_sub(u64::from(spec.rate_hz) / 100);
-        Ok((
-            Self { samples, frame_bytes: info.frame_bytes(), stream, is_cut, missing_frames },
-            info,
-        ))
+        let frames_to_padding = last_timestamp.filter(|_| stream.is_vorbis);
+        let frame_bytes = info.frame_bytes();
+        Ok((Self { samples, frame_bytes, stream, is_cut, missing_frames, frames_to_padding }, info))
     }
 }
 
@@ -54,8 +59,18 @@ impl Decoder for FfmpegDecoder {
     }
 
     fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
-        bytes.resize(READ_BYTES.next_multiple_of(self.frame_bytes), 0);
-        let count = self.samples.fill(bytes)?;
+        let mut frames = READ_BYTES.div_ceil(self.frame_bytes);
+        let last_frames = self.frames_to_padding.take_if(|left| *left <= frames as u64);
+        self.frames_to_padding.iter_mut().for_each(|left| *left -= frames as u64);
+        frames += last_frames.map_or(0, |_| MAX_PADDING_FRAMES);
+        bytes.resize(frames * self.frame_bytes, 0);
+        let mut count = self.samples.fill(bytes)?;
+        // More than a packet's worth is no padding, but another stream of a chain.
+        if let Some(last) = last_frames
+            .filter(|&last| count / self.frame_bytes < last as usize + MAX_PADDING_FRAMES)
+        {
+            count = count.min(last as usize * self.frame_bytes);
+        }
         bytes.truncate(count);
         ensure!(!(self.stream.is_lossy && has_burst(bytes)), BURST);
         self.missing_frames = self.missing_frames.saturating_sub((count / self.frame_bytes) as u64);

@@ -22,6 +22,7 @@ pub struct Input {
 pub struct Stream {
     pub natural_format: SampleFormat,
     pub is_lossy: bool,
+    pub is_vorbis: bool,
     /// The file's duration, to a hundredth.
     pub seconds: Option<f64>,
     /// Whether that is the stream's own, as its header states it.
@@ -140,6 +141,7 @@ impl Stream {
             natural_format,
             is_duration_sure: ["ape", "au", "tak", "tta", "wv"].contains(&container)
                 && !input.contains("Estimating duration"),
+            is_vorbis: about.starts_with("vorbis"),
             is_lossy: is_float && natural_format == SampleFormat::S16,
             seconds: time.and_then(|time| time.split(':').try_fold(0.0, add)),
             count: streams.count(),
