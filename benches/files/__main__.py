@@ -2,8 +2,8 @@
 
     python3 benches/files [SECTION...] [--minutes 10] [--rounds 5] [--folder /dev/shm]
 
-The sections are peers, startup, signals, planner, coded, library and phone. The default is the first three.
-The last three need FFmpeg and flac.
+The sections are peers, startup, signals, planner, coded, library, phone and conversions. The default is the first three.
+The last four need FFmpeg and flac.
 """
 import argparse
 import json
@@ -16,6 +16,7 @@ import numpy as np
 
 import contestants
 from coded import coded
+from conversions import conversions
 from phone import phone
 from race import Entry, Job, fastest, is_right, race
 from sound import CD_RATE_HZ, RATE_HZ, Wav, loud_music, noise, room, write_wav
@@ -122,7 +123,7 @@ def build():
 
 
 def main():
-    sections = {section.__name__: section for section in (peers, startup, signals, planner, coded, library, phone)}
+    sections = {section.__name__: section for section in (peers, startup, signals, planner, coded, library, phone, conversions)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", default=["peers", "startup", "signals"])
     parser.add_argument("--minutes", type=float, default=10)
