@@ -48,12 +48,15 @@ mod impulse;
 #[allow(missing_docs)]
 mod live;
 #[cfg(feature = "cli")]
-mod lock;
-#[cfg(feature = "cli")]
 #[allow(missing_docs)]
 mod measure;
 #[cfg(feature = "cli")]
 mod memory;
+#[cfg(feature = "cli")]
+#[allow(missing_docs)]
+mod output;
+#[cfg(feature = "cli")]
+mod parallel;
 #[cfg(test)]
 #[path = "../tests/support/reference.rs"]
 mod reference;
@@ -62,6 +65,9 @@ mod reference;
 mod render;
 mod resample;
 mod simd;
+#[cfg(feature = "cli")]
+#[allow(missing_docs)]
+mod tags;
 #[cfg(feature = "cli")]
 mod text;
 
@@ -79,7 +85,7 @@ pub use simd::Sample;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::lock::lock;
+    pub use crate::parallel::lock;
     pub use crate::text::{NEWS, counted};
 
     pub mod engine {
@@ -108,6 +114,9 @@ pub mod internal {
     }
     pub mod measure {
         pub use crate::measure::*;
+    }
+    pub mod output {
+        pub use crate::output::*;
     }
     pub mod render {
         pub use crate::render::*;

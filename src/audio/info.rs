@@ -1,7 +1,7 @@
 //! What a reader knows of its audio, before and after reading it.
 
-use super::tasks::TaskQueue;
 use super::{Encoding, SampleFormat, Spec};
+use crate::parallel::TaskQueue;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Info {

@@ -3,47 +3,40 @@
 //! A [`Place`] names a file or a standard stream, and a [`Source`] gives its bytes. An
 //! [`AudioReader`] turns those into interleaved PCM bytes, which its `Info` describes, through
 //! `wav`, `flac`, `compressed` or `ffmpeg`. `samples` converts between PCM bytes and floats, and `loudness`
-//! measures them. `Tags` are read separately. Files are written through `output`. Codecs hand their
-//! heavy work to a `TaskQueue`.
+//! measures them. Codecs hand their heavy work to a `TaskQueue`.
 
-mod apple_chunks;
+pub(crate) mod apple_chunks;
 mod coded;
 mod compressed;
-mod container;
-mod ffmpeg;
+pub(crate) mod container;
+pub(crate) mod ffmpeg;
 mod file_type;
-mod flac;
+pub(crate) mod flac;
 mod info;
 mod legacy_text;
 pub(crate) mod loudness;
-mod mp4_boxes;
-mod ogg_pages;
-pub(crate) mod output;
+pub(crate) mod mp4_boxes;
+pub(crate) mod ogg_pages;
 mod reader;
 mod runs;
 mod samples;
 mod scratch;
-mod signature;
+pub(crate) mod signature;
 mod software;
 mod source;
 pub(crate) mod speakers;
 mod spec;
-mod stamp;
-mod tags;
-mod tasks;
+pub(crate) mod stamp;
 #[cfg(test)]
 mod tests;
 mod time;
-mod wav;
+pub(crate) mod wav;
 
 pub(crate) use container::Container;
 pub use ffmpeg::end_all as end_ffmpeg;
 pub use file_type::FileType;
 pub(crate) use info::{Flaw, Info, Length};
 pub(crate) use legacy_text::guess_text;
-pub use output::{
-    Interrupted, IsFolder, Making, OnExisting, Outputs, check_distinct, check_name, is_stream,
-};
 pub use reader::AudioReader;
 pub(crate) use reader::report_non_finite;
 pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
@@ -59,7 +52,5 @@ pub(crate) use spec::Spec;
 pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub(crate) use stamp::{STAMP_FIRST_LINE, StampText, read_stamp};
-pub(crate) use tags::{Conversion, ReplayGain, Scope, Tags};
-pub(crate) use tasks::TaskQueue;
 pub use time::Time;
 pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk};

@@ -5,9 +5,9 @@ use super::container::Container;
 use super::ffmpeg::FfmpegDecoder;
 use super::info::Unsupported;
 use super::source::DiskErrors;
-use super::tasks::TaskQueue;
 use super::wav::{self, WavData};
 use super::{Flaw, Info, Length, Source, ogg_pages};
+use crate::parallel::TaskQueue;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 pub struct AudioReader {

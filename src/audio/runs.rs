@@ -4,7 +4,7 @@
 //! the few packets before it, whose sound is dropped. The cuts between runs depend only on the
 //! stream, and a single thread makes them too, so the samples never depend on the thread count.
 
-use super::tasks::{OrderedTasks, TaskQueue};
+use crate::parallel::{OrderedTasks, TaskQueue};
 use anyhow::{Error, anyhow};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};

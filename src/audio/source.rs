@@ -1,6 +1,6 @@
 //! Bytes from a file or a pipe, with a look ahead that works on both.
 
-use crate::lock::lock;
+use crate::parallel::lock;
 use anyhow::{Result, bail};
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
@@ -78,7 +78,7 @@ impl<T: Read + Seek + Send> Seekable for T {}
 /// The first I/O error in reading a file. Parsers report one as damage, as the file's end, or not
 /// at all, so their callers check here.
 #[derive(Clone, Default)]
-pub(super) struct DiskErrors(Arc<OnceLock<String>>);
+pub(crate) struct DiskErrors(Arc<OnceLock<String>>);
 
 impl DiskErrors {
     pub fn check(&self) -> Result<()> {
@@ -157,7 +157,7 @@ impl Source {
         Self(SourceKind::Pipe { ahead: Cursor::default(), rest: Box::new(bytes) })
     }
 
-    pub(super) fn seekable(file: impl Read + Seek + Send + 'static, start: u64, end: u64) -> Self {
+    pub(crate) fn seekable(file: impl Read + Seek + Send + 'static, start: u64, end: u64) -> Self {
         Self(SourceKind::File(FileRange {
             file: Arc::new(Mutex::new(file)),
             path: None,
@@ -169,7 +169,7 @@ impl Source {
     }
 
     /// A handle to the first read error of this file or its duplicates. A pipe's stays empty.
-    pub(super) fn disk_errors(&self) -> DiskErrors {
+    pub(crate) fn disk_errors(&self) -> DiskErrors {
         match &self.0 {
             SourceKind::File(window) => window.errors.clone(),
             SourceKind::Pipe { .. } => DiskErrors::default(),

@@ -2,8 +2,9 @@
 
 use super::response::ImpulseResponse;
 use crate::audio::{
-    Encoder, FileType, Place, SampleFormat, Seeking, Spec, WavWriter, check_name, info_chunk, to_db,
+    Encoder, FileType, Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk, to_db,
 };
+use crate::output::check_name;
 use crate::simd::Planar;
 use anyhow::{Result, bail, ensure};
 use std::fmt::Write;

@@ -1,9 +1,9 @@
 //! Writing what is played to a file that is playable at every moment.
 
-use crate::audio::output::{Newer, Outputs};
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
 use crate::live::path::PIECE_FRAMES;
 use crate::live::path::ring::ring;
+use crate::output::{Newer, Outputs};
 use anyhow::{Result, ensure};
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};

@@ -9,10 +9,10 @@ use super::programme::Programme;
 use super::progress::ProgressShare;
 use super::settings::{Clip, Precision};
 use super::track::Track;
-use super::workers::{Cores, map_on_threads};
-use crate::audio::output::Draft;
-use crate::audio::{AudioReader, Encoder, Peaks, TaskQueue, from_db, report_non_finite};
+use crate::audio::{AudioReader, Encoder, Peaks, from_db, report_non_finite};
 use crate::impulse::{Level, Normalize};
+use crate::output::Draft;
+use crate::parallel::{Cores, TaskQueue, map_on_threads};
 use crate::simd::Sample;
 use anyhow::{Result, bail};
 

@@ -1,7 +1,7 @@
 //! One file to filter, and where it goes.
 
-use crate::audio::output::make_folders_above;
-use crate::audio::{FileType, Place, check_distinct, check_name};
+use crate::audio::{FileType, Place};
+use crate::output::{check_distinct, check_name, make_folders_above};
 use anyhow::{Error, Result, anyhow, ensure};
 use std::ffi::OsString;
 use std::path::Path;

@@ -4,7 +4,8 @@ use super::clip_guard::OutputLevel;
 use super::pass::PassTotals;
 use super::track::Track;
 use crate::audio::loudness::Loudness;
-use crate::audio::{Encoder, Peaks, ReplayGain, Scope, from_db, to_db};
+use crate::audio::{Encoder, Peaks, from_db, to_db};
+use crate::tags::{ReplayGain, Scope};
 use std::ops::Range;
 
 /// A gain moves blocks across the absolute gate, so the loudness is asked for again with it.

@@ -19,7 +19,6 @@ mod renderer;
 mod settings;
 mod stamp;
 mod track;
-mod workers;
 
 pub use batch::{Batch, Grouping, Selection, Summary, Worklist, convert_all};
 pub use job::Job;

@@ -1,6 +1,6 @@
 //! A job's progress, shared with the thread that shows it.
 
-use crate::lock::lock;
+use crate::parallel::lock;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 

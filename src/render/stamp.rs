@@ -2,8 +2,9 @@
 
 use super::digest::Digest;
 use super::settings::{Clip, Precision, Settings, Tail};
-use crate::audio::output::FileStatus;
-use crate::audio::{Place, STAMP_FIRST_LINE, Source, Spec, StampText, Tags, read_stamp};
+use crate::audio::{Place, STAMP_FIRST_LINE, Source, Spec, StampText, read_stamp};
+use crate::output::FileStatus;
+use crate::tags::Tags;
 use anyhow::{Context, Result};
 use std::fmt;
 use std::fs::Metadata;

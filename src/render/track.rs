@@ -2,9 +2,10 @@
 
 use super::job::Job;
 use super::stamp::Origin;
-use crate::audio::output::FileStatus;
-use crate::audio::{AudioReader, Flaw, Info, Source, Tags, is_stream};
-use crate::lock::lock;
+use crate::audio::{AudioReader, Flaw, Info, Source};
+use crate::output::{FileStatus, is_stream};
+use crate::parallel::lock;
+use crate::tags::Tags;
 use anyhow::{Context, Result, ensure};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

@@ -9,7 +9,8 @@ use super::{layout, quirks};
 use crate::audio::flac::Checksum;
 use crate::audio::info::{Decoded, Decoder, Unsupported};
 use crate::audio::runs::Runs;
-use crate::audio::{Container, Flaw, Info, Length, Source, TaskQueue};
+use crate::audio::{Container, Flaw, Info, Length, Source};
+use crate::parallel::TaskQueue;
 use anyhow::{Result, bail};
 
 /// The frames in an ALAC packet. FFmpeg's CAF counts a short last packet as a whole one.

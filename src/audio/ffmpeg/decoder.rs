@@ -2,7 +2,8 @@
 
 use super::input::{Input, Stream};
 use crate::audio::info::{BURST, Decoded, Decoder, has_burst};
-use crate::audio::{Container, Flaw, Info, Length, Source, Spec, TaskQueue, ogg_pages, wav};
+use crate::audio::{Container, Flaw, Info, Length, Source, Spec, ogg_pages, wav};
+use crate::parallel::TaskQueue;
 use anyhow::{Context, Result, ensure};
 
 /// The size of a pipe's buffer.

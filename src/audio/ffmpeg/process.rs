@@ -1,7 +1,7 @@
 //! One run of FFmpeg, as a pipe that fails if FFmpeg does, or hangs.
 
 use crate::audio::scratch::Scratch;
-use crate::lock::lock;
+use crate::parallel::lock;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};

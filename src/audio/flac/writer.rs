@@ -3,8 +3,8 @@
 use super::cue_sheet::CueSheet;
 use super::encode::{BLOCK_FRAMES, BlockEncoder};
 use super::header::{self, BlockKind, FlacFormat, SIGNATURE, Totals};
-use crate::audio::tasks::{OrderedTasks, TaskQueue};
 use crate::audio::{SOFTWARE, SampleFormat, Seeking, Spec};
+use crate::parallel::{OrderedTasks, TaskQueue};
 use std::io::{self, Seek, SeekFrom, Write};
 use symphonia::core::checksum::Md5;
 use symphonia::core::io::Monitor;

@@ -2,8 +2,7 @@
 
 use super::header::{WavLayout, audio_follows};
 use super::leftover::COMPARED_FRAMES;
-use crate::audio::Source;
-use crate::audio::{Flaw, Info};
+use crate::audio::{Flaw, Info, Source};
 use std::io::{self, Read};
 
 /// Enough for any tags that follow the samples.

@@ -4,8 +4,7 @@ use super::chunks::{Chunk, Walker, is_id};
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
 use super::leftover::{self, COMPARED_FRAMES, MAX_PADDING_BYTES};
 use crate::audio::info::Unsupported;
-use crate::audio::{Encoding, Source};
-use crate::audio::{Flaw, Info, Length};
+use crate::audio::{Encoding, Flaw, Info, Length, Source};
 use anyhow::{Context, Result, ensure};
 use std::io;
 

@@ -12,7 +12,8 @@ mod signals;
 mod terminal;
 
 use args::{Cli, Command};
-use irfilter::internal::audio::{Interrupted, end_ffmpeg};
+use irfilter::internal::audio::end_ffmpeg;
+use irfilter::internal::output::Interrupted;
 use std::io;
 use std::process::ExitCode;
 use terminal::console;

@@ -5,7 +5,7 @@
 
 use crate::args::Command;
 use anyhow::Error;
-use irfilter::internal::audio::IsFolder;
+use irfilter::internal::output::IsFolder;
 
 /// Which options a command has that could remedy an error.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,7 +1,8 @@
 //! Signals, as a flag that the main thread looks at.
 
 use anyhow::Result;
-use irfilter::internal::audio::{Making, Outputs, Place, is_stream};
+use irfilter::internal::audio::Place;
+use irfilter::internal::output::{Making, Outputs, is_stream};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag::register;
 use std::sync::Arc;

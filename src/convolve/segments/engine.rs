@@ -5,7 +5,6 @@
 //! the same for any number of threads.
 
 use super::shared_history::{SharedDelayLine, SharedSpectra};
-use super::turn_lock::{Stopped, TurnLock};
 use crate::convolve::filter::{Filters, Routes};
 use crate::convolve::method::direct::DirectProduct;
 use crate::convolve::method::sliced::{SlicedProduct, Slicing};
@@ -13,6 +12,7 @@ use crate::convolve::method::{Blocks, Stage};
 use crate::convolve::plan::Plan;
 use crate::convolve::run::{Convolver, DelayLine};
 use crate::fft::Fft;
+use crate::parallel::{Stopped, TurnLock};
 use crate::simd::{Planar, Sample, SimdLevel, add_onto};
 
 /// A prepared filter. It holds no signal, so it can serve one file after another.

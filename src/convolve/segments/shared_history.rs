@@ -1,7 +1,7 @@
 //! The spectra of a stage's latest blocks, made by many threads. Each segment is one batch.
 
-use super::turn_lock::{Stopped, TurnLock};
 use crate::convolve::method::{Blocks, History, Stage, StageStep};
+use crate::parallel::{Stopped, TurnLock};
 use crate::simd::{Planar, Sample};
 use std::collections::VecDeque;
 use std::sync::Arc;

@@ -1,11 +1,11 @@
 //! `--record`: one file, over all the sessions of a run.
 
-use crate::audio::output::Outputs;
 use crate::audio::{Place, Spec};
 use crate::live::path::varispeed::Varispeed;
 use crate::live::path::{PIECE_FRAMES, ring::ring};
 use crate::live::recorder::{OnFailure, PlannedRecording, RING_SECONDS, Recorder};
 use crate::live::system::Slot;
+use crate::output::Outputs;
 use anyhow::Result;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};

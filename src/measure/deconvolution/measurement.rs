@@ -2,9 +2,10 @@
 
 use super::inverse_filter::InverseFilter;
 use super::raw_response::{PRE_ROLL_SECONDS, RawResponse};
-use crate::audio::{Place, Source, Time, ease, is_measurement, is_stream};
+use crate::audio::{Place, Source, Time, ease, is_measurement};
 use crate::impulse::{ImpulseResponse, check_size_and_memory};
 use crate::measure::signals::{Stimulus, Take};
+use crate::output::is_stream;
 use anyhow::{Context, Result, ensure};
 use std::f64::consts::PI;
 

@@ -3,8 +3,8 @@
 use super::cue_gain;
 use super::playlist::{ListRewriter, OutputNames, edit_text, narrowed};
 use super::walk::{FileKind, ListFormat};
-use crate::audio::output::{Newer, have_same_bytes};
-use crate::audio::{Outputs, Place, Source, is_stream};
+use crate::audio::{Place, Source};
+use crate::output::{Newer, Outputs, have_same_bytes, is_stream};
 use crate::render::job::Job;
 use crate::text::counted;
 use anyhow::{Context, Result, ensure};

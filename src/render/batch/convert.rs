@@ -4,8 +4,9 @@ use super::list::path_and_name;
 use super::own_outputs::lies_inside;
 use super::summary::Summary;
 use super::walk::{FileKind, is_leftover, walk};
-use crate::audio::{Place, check_distinct};
+use crate::audio::Place;
 use crate::formats::{NoNumbers, is_filter_extension};
+use crate::output::check_distinct;
 use crate::render::job::Job;
 use crate::render::stamp::{filter_stamp, stamp_text};
 use anyhow::{Result, ensure};
@@ -74,7 +75,7 @@ pub fn convert_all(
                 written.insert(key, job);
             }
             Err(error) if error.is::<NoNumbers>() && !is_named => summary.other_files += 1,
-            Err(error) if error.is::<crate::audio::Interrupted>() => return Err(error),
+            Err(error) if error.is::<crate::output::Interrupted>() => return Err(error),
             Err(error) => summary.fail(&error, 1),
         }
     }

@@ -1,8 +1,8 @@
 //! The record of the covers, playlists and lyrics that batches have copied into an output folder.
 //! They have no place for a seal, so their checksums are kept beside them. See docs/formats.md.
 
-use crate::audio::output::checksum;
-use crate::audio::{Making, OnExisting, Outputs, Place};
+use crate::audio::Place;
+use crate::output::{Making, OnExisting, Outputs, checksum};
 use crate::render::job::Job;
 use crate::render::stamp;
 use anyhow::Result;

@@ -2,7 +2,8 @@
 
 use super::playlist::{ListRewriter, UTF_8_MARK};
 use crate::audio::loudness::{Loudness, LoudnessMeter};
-use crate::audio::{AudioReader, Place, ReplayGain, Scope, Source};
+use crate::audio::{AudioReader, Place, Source};
+use crate::tags::{ReplayGain, Scope};
 use anyhow::{Context, Result};
 use std::path::PathBuf;
 

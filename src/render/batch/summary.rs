@@ -1,6 +1,6 @@
 //! What became of a batch.
 
-use crate::audio::output::PartlyWritten;
+use crate::output::PartlyWritten;
 use crate::text::counted;
 use anyhow::{Error, Result, anyhow, ensure};
 use std::fmt;

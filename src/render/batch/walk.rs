@@ -1,7 +1,7 @@
 //! What a folder holds, at any depth.
 
-use crate::audio::output::AUDIO_EXTENSIONS;
 use crate::audio::{Container, Place, Source};
+use crate::output::AUDIO_EXTENSIONS;
 use anyhow::{Result, anyhow};
 use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};

@@ -7,11 +7,12 @@ use super::orphans;
 use super::playlist::resolved;
 use super::summary::Summary;
 use super::survey::SurveyedTrack;
-use crate::audio::{Interrupted, Place};
+use crate::audio::Place;
+use crate::output::Interrupted;
+use crate::parallel::map_on_threads;
 use crate::render::job::Job;
 use crate::render::renderer::Renderer;
 use crate::render::stamp::Origin;
-use crate::render::workers::map_on_threads;
 use anyhow::{Error, Result};
 use std::collections::HashSet;
 

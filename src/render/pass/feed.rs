@@ -2,7 +2,8 @@
 
 use super::meters::TrackMeters;
 use super::timing::OutputTiming;
-use crate::audio::{AudioReader, Encoding, Length, TaskQueue};
+use crate::audio::{AudioReader, Encoding, Length};
+use crate::parallel::TaskQueue;
 use crate::render::track::Track;
 use anyhow::{Result, ensure};
 use std::ops::Range;

@@ -1,9 +1,11 @@
 //! An album's output files, written one after another as drafts.
 
 use super::sink::Sink;
-use crate::audio::output::{AudioWriter, Contents, Destination, Draft, Outputs, is_stream};
-use crate::audio::{Conversion, FileType, ReplayGain, Tags, TaskQueue, regular_len};
+use crate::audio::{FileType, regular_len};
+use crate::output::{AudioWriter, Contents, Destination, Draft, Outputs, is_stream};
+use crate::parallel::TaskQueue;
 use crate::render::track::Track;
+use crate::tags::{Conversion, ReplayGain, Tags};
 use anyhow::{Result, bail};
 
 pub struct Files<'a> {

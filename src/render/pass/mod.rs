@@ -9,7 +9,6 @@ mod feed;
 mod files;
 mod meters;
 mod pipeline;
-mod reorder;
 mod resampling;
 mod sink;
 mod spool;

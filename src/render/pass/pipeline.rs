@@ -3,14 +3,14 @@
 
 use super::feed::{Feed, Segment};
 use super::meters::{Metering, TrackMeters};
-use super::reorder::ReorderQueue;
 use super::resampling::Resampling;
 use super::sink::Sink;
 use super::timing::OutputTiming;
 use crate::audio::loudness::Loudness;
-use crate::audio::output::Interrupt;
-use crate::audio::{AudioReader, Encoder, Peaks, Spec, TaskQueue, decode_at};
-use crate::convolve::segments::{CarriedState, SegmentEngine, Stopped};
+use crate::audio::{AudioReader, Encoder, Peaks, Spec, decode_at};
+use crate::convolve::segments::{CarriedState, SegmentEngine};
+use crate::output::Interrupt;
+use crate::parallel::{ReorderQueue, Stopped, TaskQueue};
 use crate::render::progress::ProgressShare;
 use crate::render::track::Track;
 use crate::resample::Resampler;

@@ -1,7 +1,7 @@
 //! Bringing each filtered segment to the output's rate.
 
 use super::feed::Segment;
-use crate::convolve::segments::{Stopped, TurnLock};
+use crate::parallel::{Stopped, TurnLock};
 use crate::resample::Resampler;
 use crate::simd::{Planar, Sample};
 

@@ -1,7 +1,7 @@
 //! The options of every command that writes a file.
 
 use clap::Args;
-use irfilter::internal::audio::{OnExisting, Outputs};
+use irfilter::internal::output::{OnExisting, Outputs};
 
 #[derive(Args)]
 #[command(about = None, long_about = None)]

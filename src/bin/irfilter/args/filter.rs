@@ -9,10 +9,11 @@ use super::values::{
 use anyhow::Result;
 use clap::{Args, ValueHint};
 use irfilter::Method;
-use irfilter::internal::audio::{FileType, OnExisting, Place, SampleFormat, Time};
+use irfilter::internal::audio::{FileType, Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
 use irfilter::internal::formats::{FilterSource, RawFormat, ReadOptions, Sources};
 use irfilter::internal::impulse::{Edits, IrRouting, Level, Normalize, Preset, Recipe};
+use irfilter::internal::output::OnExisting;
 use irfilter::internal::render::{Clip, Grouping, Precision, Selection, Settings, Tail};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;

@@ -7,11 +7,11 @@ use crate::terminal::{output, output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::audio::Making;
 use irfilter::internal::compare::{
     Comparison, ComparisonReport, ComparisonStep, Coverage, MethodTiming,
 };
 use irfilter::internal::formats::{FilterSource, Sources};
+use irfilter::internal::output::Making;
 use serde_json::json;
 
 pub fn run(args: CompareArgs) -> Result<()> {

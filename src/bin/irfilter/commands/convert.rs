@@ -4,9 +4,10 @@ use crate::args::{ConvertArgs, ConvertFiles};
 use crate::signals;
 use crate::terminal::{counted, note_headroom};
 use anyhow::{Context, Error, Result, anyhow};
-use irfilter::internal::audio::{Making, Outputs, Place, check_distinct};
+use irfilter::internal::audio::Place;
 use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{Conversion, Converted, PastFullScale, Recipe, TapFile};
+use irfilter::internal::output::{Making, Outputs, check_distinct};
 use irfilter::internal::render::convert_all;
 
 pub fn run(args: &ConvertArgs) -> Result<()> {

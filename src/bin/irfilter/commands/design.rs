@@ -4,12 +4,13 @@ use crate::args::{CorrectionArgs, DesignArgs, FilterShape};
 use crate::terminal::note_headroom;
 use crate::{plot, signals};
 use anyhow::{Result, ensure};
-use irfilter::internal::audio::{Making, OnExisting, Place, check_distinct, to_db};
+use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::formats::{Purpose, load_curves};
 use irfilter::internal::impulse::{Curve, Design, Designed, Phase, TapFile};
 use irfilter::internal::measure::{
     ChannelCorrection, Correction, Measurement, MicPosition, PredictedResponse, check_band,
 };
+use irfilter::internal::output::{Making, OnExisting, check_distinct};
 
 pub fn run(args: &DesignArgs) -> Result<()> {
     let (curves, to) = match &args.shape {

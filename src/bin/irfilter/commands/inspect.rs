@@ -6,12 +6,12 @@ use crate::signals;
 use crate::terminal::page::Page;
 use crate::terminal::{chart, output, output_json, printable};
 use anyhow::Result;
-use irfilter::internal::audio::Making;
 use irfilter::internal::audio::to_db;
 use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{
     Effect, FilterKind, ImpulseResponse, Recipe, Reverberation, Spectrum, Step, Width,
 };
+use irfilter::internal::output::Making;
 use serde_json::json;
 
 /// The rate for the axes of taps that state none.

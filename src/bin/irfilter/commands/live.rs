@@ -7,11 +7,12 @@ use crate::terminal::counted;
 use crate::terminal::keys::{Key, Keyboard};
 use crate::terminal::status_line::status_line;
 use anyhow::Result;
-use irfilter::internal::audio::{FileType, Place, check_distinct, check_name, to_db};
+use irfilter::internal::audio::{FileType, Place, to_db};
 use irfilter::internal::live::{
     Change, Filter, LiveSettings, Output, Remote, Service, ServiceReport, SessionSettings,
     SoundSource, Status, Switch, Systems, VolumeChange,
 };
+use irfilter::internal::output::{check_distinct, check_name};
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

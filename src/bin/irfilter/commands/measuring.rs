@@ -4,10 +4,9 @@ use crate::args::{DeconvolveArgs, ResultArgs, SweepArgs};
 use crate::signals;
 use crate::terminal::output_json;
 use anyhow::Result;
-use irfilter::internal::audio::{
-    FileType, MEASUREMENT_SUBJECT, Making, Outputs, Place, check_distinct, check_name,
-};
+use irfilter::internal::audio::{FileType, MEASUREMENT_SUBJECT, Place};
 use irfilter::internal::measure::{self, Measurement, Stimulus, Waveform};
+use irfilter::internal::output::{Making, Outputs, check_distinct, check_name};
 use serde_json::json;
 
 pub fn sweep(args: &SweepArgs) -> Result<()> {

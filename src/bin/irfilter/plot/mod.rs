@@ -75,7 +75,7 @@ pub fn check(plot: Option<&Place>, inputs: &[Place]) -> Result<()> {
         "{}: a plot is SVG; end its name in .svg",
         plot.output_name()
     );
-    internal::audio::check_distinct([plot], inputs)
+    internal::output::check_distinct([plot], inputs)
 }
 
 fn page(

@@ -12,7 +12,7 @@ use crate::live::path::relay::Relay;
 use crate::live::system::interface::{Side, Slot, StreamContext, Streams};
 use crate::live::system::priority;
 use crate::live::system::server::connection::Connection;
-use crate::lock::lock;
+use crate::parallel::lock;
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, SubscriptionMask};
 use std::net::Shutdown;

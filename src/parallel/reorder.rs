@@ -3,8 +3,9 @@
 //! A thread does not wait for its turn. It leaves its item to whichever thread is delivering, or
 //! will deliver the one before, and goes on with a spare.
 
-use crate::convolve::segments::{Notifier, Stopped};
-use crate::lock::lock;
+use super::lock::lock;
+use super::notifier::Notifier;
+use super::turn_lock::Stopped;
 use anyhow::Result;
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard};

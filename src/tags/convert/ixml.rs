@@ -2,7 +2,7 @@
 //! other byte stays as it is.
 
 use super::conversion::{Conversion, Rates};
-use crate::audio::tags::fields::is_stale_name;
+use crate::tags::fields::is_stale_name;
 use quick_xml::Reader;
 use quick_xml::events::Event;
 use std::ops::Range;

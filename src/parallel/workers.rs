@@ -1,6 +1,6 @@
 //! Going through a list on several threads.
 
-use crate::lock::lock;
+use super::lock::lock;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread;
 

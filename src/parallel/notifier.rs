@@ -1,6 +1,6 @@
 //! How a job's threads wait for each other.
 
-use crate::lock::lock;
+use super::lock::lock;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 

@@ -3,10 +3,10 @@
 use super::frames::{Frame, split};
 use super::quirks;
 use crate::audio::guess_text;
-use crate::audio::tags::fields::{Field, MAX_FIELDS, Tags};
-use crate::audio::tags::names::{Id3Place, TagMapping};
-use crate::audio::tags::rating::Rating;
-use crate::audio::tags::synonyms::standardised;
+use crate::tags::fields::{Field, MAX_FIELDS, Tags};
+use crate::tags::names::{Id3Place, TagMapping};
+use crate::tags::rating::Rating;
+use crate::tags::synonyms::standardised;
 use anyhow::Result;
 use lofty::TextEncoding;
 use lofty::id3::v1::GENRES;

@@ -5,9 +5,9 @@ use super::encoded::EncodedWriter;
 use super::seal::{BLANK_SEAL, SealingFile};
 use crate::audio::ffmpeg::Encoding;
 use crate::audio::flac::FlacWriter;
-use crate::audio::{
-    FileType, Length, SampleFormat, Seeking, Spec, Tags, TaskQueue, WavWriter, wav,
-};
+use crate::audio::{FileType, Length, SampleFormat, Seeking, Spec, WavWriter, wav};
+use crate::parallel::TaskQueue;
+use crate::tags::Tags;
 use std::io::{self, Seek};
 
 /// What a file is to hold.

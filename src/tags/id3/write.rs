@@ -1,9 +1,9 @@
 //! Writing ID3v2.4, which is the tag that players read in a WAV file.
 
-use crate::audio::tags::fields::Field;
-use crate::audio::tags::names::Id3Place::{self, *};
-use crate::audio::tags::names::TagMapping;
-use crate::audio::tags::rating::Rating;
+use crate::tags::fields::Field;
+use crate::tags::names::Id3Place::{self, *};
+use crate::tags::names::TagMapping;
+use crate::tags::rating::Rating;
 use anyhow::Result;
 use lofty::TextEncoding::UTF8;
 use lofty::config::WriteOptions;

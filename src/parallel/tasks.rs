@@ -3,8 +3,8 @@
 //! A reader or a writer is used by one thread at a time, so it only hands out its heavy work. A
 //! pool of its own would fight those threads for the cores.
 
-use crate::convolve::segments::Notifier;
-use crate::lock::lock;
+use super::lock::lock;
+use super::notifier::Notifier;
 use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};

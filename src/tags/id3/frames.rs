@@ -2,7 +2,7 @@
 
 use crate::audio::ByteOrder::Big;
 use crate::audio::container::{id3_tag_bytes, seven_bit_size};
-use crate::audio::tags::fields::{MAX_FIELDS, MAX_TAG_BYTES, PastLimit};
+use crate::tags::fields::{MAX_FIELDS, MAX_TAG_BYTES, PastLimit};
 use anyhow::{Result, ensure};
 use flate2::read::ZlibDecoder;
 use lofty::id3::v2::{FrameFlags, upgrade_v2};

@@ -1,7 +1,7 @@
 //! State that threads take in turns, in a fixed order.
 
+use super::lock::lock;
 use super::notifier::Notifier;
-use crate::lock::lock;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 

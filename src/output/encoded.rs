@@ -1,9 +1,10 @@
 //! Giving a file that FFmpeg has encoded its tags, its stamp and its seal.
 
 use super::seal::{START_BYTES, SealingFile};
+use crate::audio::FileType;
 use crate::audio::ffmpeg::Encoding;
 use crate::audio::stamp::{self, STAMP_FIELD, STAMP_ID};
-use crate::audio::{FileType, Tags};
+use crate::tags::Tags;
 use lofty::config::WriteOptions;
 use lofty::tag::TagExt;
 use std::io::{self, Read, Seek, SeekFrom, Write};

@@ -1,6 +1,6 @@
 //! Stopping a job from another thread, without leaving files behind.
 
-use crate::lock::lock;
+use crate::parallel::lock;
 use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
