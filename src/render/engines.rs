@@ -5,7 +5,7 @@ use super::pass::OutputTiming;
 use super::settings::{Settings, Tail};
 use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
-use crate::convolve::{Filters, Method, Options, Plan};
+use crate::convolve::{Filters, Method, Options, Plan, convolve};
 use crate::impulse::{Recipe, TargetAudio, WholeFilter};
 use crate::memory;
 use crate::parallel::lock;
@@ -24,6 +24,8 @@ const THREAD_MEMORY_BYTES: u64 = 32 << 20;
 const THREAD_RESERVE_BYTES: u64 = 66 << 20;
 /// From a pipe to a pipe, no sample waits for longer than a segment of this length.
 const PIPE_SEGMENTS_PER_SECOND: usize = 10;
+/// A longer filter takes so much time and memory that the resampler's share no longer matters.
+const MAX_FOLDED_FRAMES: usize = 1 << 19;
 const SLOW_JOB_SECONDS: f64 = 10.0;
 
 pub struct Engines<T>(Mutex<HashMap<EngineKey, Arc<Engine<T>>>>);
@@ -76,7 +78,11 @@ impl<T: Sample> Engine<T> {
         let rate_hz = input.spec.rate_hz;
         let audio = TargetAudio { speakers: input.spec.positions(), rate_hz, unstated_hz: rate_hz };
         let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&audio)?;
-        let filters = recipe.filters::<T>(matrix)?;
+        let mut filters = recipe.filters::<T>(matrix)?;
+        let digest = input.needs_digest.then(|| digest_of(&filters, delay_frames));
+        let tail_frames = filters.frames() - 1 - delay_frames;
+        let (rate_change, lowpass_delay_frames) =
+            plan_rate_change(&mut filters, rate_hz, settings)?;
         let (method, block_frames) = (settings.method, settings.block_frames);
         let pipe_frames =
             input.is_pipe_to_pipe.then_some(input.spec.rate_hz as usize / PIPE_SEGMENTS_PER_SECOND);
@@ -87,10 +93,8 @@ impl<T: Sample> Engine<T> {
         let frame_bytes = filters.routes.inputs.max(filters.routes.outputs) * size_of::<T>();
         let wanted_frames =
             (SEGMENT_BYTES / frame_bytes).max(4096).min(pipe_frames.unwrap_or(usize::MAX));
-        let (ns_per_frame, tail_frames) = (plan.ns_per_frame(&filters), filters.frames() - 1);
-        let spare_frames = if plan.uses_fft() { 0 } else { tail_frames };
-        let new_hz = Some(settings.output_hz(rate_hz)).filter(|&hz| hz != rate_hz);
-        let rate_change = new_hz.map(|hz| RateChange::new(input.spec.rate_hz, hz));
+        let ns_per_frame = plan.ns_per_frame(&filters);
+        let spare_frames = if plan.uses_fft() { 0 } else { filters.frames() - 1 };
         let segment_frames = wanted_frames.max(plan.latency_frames());
         let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames as u64));
         // A thread holds a segment's PCM bytes, its samples in and out, and their spectra.
@@ -104,12 +108,11 @@ impl<T: Sample> Engine<T> {
         let has_room_for_many = memory::fits(
             settings.cores() as u64 * (shared_bytes + thread_bytes + THREAD_RESERVE_BYTES),
         );
-        let digest = input.needs_digest.then(|| digest_of(&filters, delay_frames));
         let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
         let timing = OutputTiming {
-            first_frame: (segments.latency_frames() + delay_frames) as u64,
+            first_frame: (segments.latency_frames() + delay_frames + lowpass_delay_frames) as u64,
             tail_frames: match settings.tail {
-                Tail::Keep => (tail_frames - delay_frames) as u64,
+                Tail::Keep => tail_frames as u64,
                 Tail::Cut => 0,
             },
             rate_change,
@@ -150,6 +153,25 @@ impl<T: Sample> Engine<T> {
             );
         }
     }
+}
+
+/// The change from `from_hz` to the output's rate, if any. Going down, its steep low-pass is folded
+/// into the filters, where the FFT applies it almost for free. Also returns the delay that this adds.
+fn plan_rate_change<T: Sample>(
+    filters: &mut Filters<T>,
+    from_hz: u32,
+    settings: &Settings,
+) -> Result<(Option<RateChange>, usize)> {
+    let to_hz = settings.output_hz(from_hz);
+    let pays = settings.method == Method::Auto && filters.frames() <= MAX_FOLDED_FRAMES;
+    if to_hz >= from_hz || !pays {
+        return Ok(((to_hz != from_hz).then(|| RateChange::new(from_hz, to_hz)), 0));
+    }
+    let (lowpass, change) = RateChange::in_two_steps(from_hz, to_hz);
+    let widened = |taps: &[T]| taps.iter().map(|tap| tap.widened()).collect::<Vec<_>>();
+    let rows: Vec<_> = filters.taps.rows().map(|taps| convolve(&widened(taps), &lowpass)).collect();
+    *filters = Filters::with_routes(&rows, rows[0].len(), filters.routes)?;
+    Ok((Some(change), lowpass.len() / 2))
 }
 
 fn digest_of<T: Sample>(filters: &Filters<T>, delay_frames: usize) -> Digest {

@@ -7,8 +7,11 @@ use std::ops::RangeInclusive;
 pub const RATES_HZ: RangeInclusive<u32> = 1000..=768_000;
 /// The window's shape parameter, like Kaiser's β. This puts the stopband over 100 dB down.
 const WINDOW_STEEPNESS: f64 = 12.0;
+/// The share of the lower Nyquist frequency up to which every low-pass is flat.
+#[cfg(feature = "cli")]
+const FLAT_SHARE: f64 = 0.9;
 
-/// A low-pass that is flat to 90% of the lower Nyquist frequency.
+/// A windowed sinc.
 #[derive(Clone, Copy)]
 pub struct Lowpass {
     /// Half the kernel's length, in frames of the lower rate.
@@ -23,6 +26,19 @@ impl Lowpass {
     /// For audio: the stopband starts at the lower Nyquist frequency, so nothing aliases.
     #[cfg(feature = "cli")]
     pub const FOR_SOUND: Self = Self { reach_frames: 80, cutoff: 0.95 };
+
+    /// For audio that [`Self::FOR_SOUND`] has already limited to `to_hz`. All that is left to stop
+    /// is the images around `from_hz`, so the transition band is wide and the kernel short.
+    #[cfg(feature = "cli")]
+    pub fn for_limited_sound(from_hz: u32, to_hz: u32) -> Self {
+        let Self { reach_frames, cutoff } = Self::FOR_SOUND;
+        let wider_cutoff = cutoff + f64::from(from_hz - to_hz) / f64::from(to_hz);
+        let widening = (wider_cutoff - FLAT_SHARE) / (cutoff - FLAT_SHARE);
+        Self {
+            reach_frames: (reach_frames as f64 / widening).ceil() as i64 + 1,
+            cutoff: wider_cutoff,
+        }
+    }
 
     /// The kernel, whose "exponential of a semicircle" window is close to Kaiser's, and cheaper.
     fn windowed_sinc(self, frames: f64) -> f64 {

@@ -23,6 +23,14 @@ impl RateChange {
         Self(Ratio::new(from_hz, to_hz, Lowpass::FOR_SOUND))
     }
 
+    /// A lowering of the rate in two steps, which is cheaper where an FFT can take the first: the
+    /// taps of a symmetric low-pass at the old rate, and a short change for sound that has had it.
+    pub fn in_two_steps(from_hz: u32, to_hz: u32) -> (Vec<f64>, Self) {
+        let lowpass = Self::new(from_hz, to_hz).0.weights(0).1.collect();
+        let short = Lowpass::for_limited_sound(from_hz, to_hz);
+        (lowpass, Self(Ratio::new(from_hz, to_hz, short)))
+    }
+
     /// How many new frames start within this many old ones.
     pub fn new_frames(self, old_frames: u64) -> u64 {
         let ticks = u128::from(old_frames) * self.0.old_ticks as u128;
@@ -156,10 +164,16 @@ impl<T: Sample> Resampler<T> {
             }
         }
         for ([low, high], period) in sums.into_iter().zip(first..) {
+            let at = period * self.period_frames as i64 + frames.start - *new_start;
+            let is_whole = at >= 0 && frames.end - frames.start == 2 * lanes as i64;
+            if is_whole && let Some(places) = new.get_mut(at as usize..at as usize + 2 * lanes) {
+                low.store_slice(&mut places[..lanes]);
+                high.store_slice(&mut places[lanes..]);
+                continue;
+            }
             let mut made = [T::ZERO; MAX_GROUP_FRAMES];
             low.store_slice(&mut made[..lanes]);
             high.store_slice(&mut made[lanes..][..lanes]);
-            let at = period * self.period_frames as i64 + frames.start - *new_start;
             let (from, to) = (at.max(0), (at + frames.end - frames.start).min(new.len() as i64));
             new[from as usize..to as usize]
                 .copy_from_slice(&made[(from - at) as usize..(to - at) as usize]);

@@ -3,10 +3,12 @@
 use crate::support::*;
 use std::f64::consts::TAU;
 
-const RATES_HZ: [(u32, u32); 6] = [
+const RATES_HZ: [(u32, u32); 8] = [
     (44_100, 48_000),
     (48_000, 44_100),
     (96_000, 44_100),
+    (96_000, 48_000),
+    (384_000, 11_025),
     (44_100, 192_000),
     (48_000, 8000),
     (8001, 8000),
@@ -30,7 +32,9 @@ fn middle(channels: Channels) -> Channels {
 fn tones_keep_their_level_and_time_and_nothing_past_the_nyquist_frequency_comes_through() {
     let folder = Folder::new();
     folder.write("late.txt", "0\n0\n0\n1\n");
-    for (from_hz, to_hz) in RATES_HZ {
+    // With a method named, the low-pass is not folded into the filter.
+    let jobs = ["auto", "fft"].into_iter().flat_map(|it| RATES_HZ.map(|rates| (it, rates)));
+    for (method, (from_hz, to_hz)) in jobs {
         let (nyquist_hz, frames) = (f64::from(from_hz.min(to_hz)) / 2.0, from_hz as usize / 2);
         let run = |shares: &[f64]| {
             folder.write_wav_as(
@@ -39,7 +43,7 @@ fn tones_keep_their_level_and_time_and_nothing_past_the_nyquist_frequency_comes_
                 from_hz,
                 None,
             );
-            folder.filter(&format!("--ir late.txt --align --rate {to_hz} in.wav"))
+            folder.filter(&format!("--ir late.txt --align --method {method} --rate {to_hz} in.wav"))
         };
         let flat = [0.002, 0.3, 0.7, 0.85, 0.88, 0.89, 0.9];
         let expected = tones(&flat, nyquist_hz, to_hz, to_hz as usize / 2);

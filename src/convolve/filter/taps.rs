@@ -26,7 +26,14 @@ impl<T: Sample> Filters<T> {
         if frames > MAX_FILTER_FRAMES || frames.saturating_mul(filters.len()) > MAX_TOTAL_TAPS {
             return Err(SetupError::FilterTooLong);
         }
-        let routes = Routes::new(inputs, filters.len(), routing)?;
+        Self::with_routes(filters, frames, Routes::new(inputs, filters.len(), routing)?)
+    }
+
+    pub fn with_routes<Tap: Sample>(
+        filters: &[impl AsRef<[Tap]>],
+        frames: usize,
+        routes: Routes,
+    ) -> Result<Self, SetupError> {
         let mut taps = Planar::zeroed(filters.len(), frames);
         for (row, filter) in taps.rows_mut().zip(filters) {
             let filter = filter.as_ref();
