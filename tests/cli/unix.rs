@@ -11,6 +11,7 @@ use std::process::Stdio;
 
 #[test]
 fn a_signal_leaves_no_file_behind_even_while_the_input_hangs() {
+    let_children_hear_hang_ups();
     // Only Linux has files with no name, and tells whether a hang-up is to be ignored.
     let signals = [("INT", Some(130)), ("TERM", Some(130)), ("HUP", Some(130)), ("KILL", None)];
     for (name, status) in signals.into_iter().take(if cfg!(target_os = "linux") { 4 } else { 2 }) {

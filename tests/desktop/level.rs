@@ -1,6 +1,6 @@
 //! Nothing gets louder by surprise: not by an end, a change, a bypass or a howl.
 
-use crate::server::{Desk, Process, on_each_server, pause};
+use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Process, on, pause};
 use crate::support::reference::lufs;
 use crate::support::*;
 use crate::system::{assert_given_back, start, volume_gain};
@@ -49,7 +49,7 @@ fn wait_for_filter(desk: &Desk, gain: f64) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools, and python3"]
 fn no_end_is_louder_and_each_run_gets_the_user_s_volume_back() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.ask("pactl set-sink-volume speakers 80%");
         let _music = music(desk, PEAK);
         wait_until(|| volume_gain(desk, "speakers") < 1.0);
@@ -103,7 +103,7 @@ fn no_end_is_louder_and_each_run_gets_the_user_s_volume_back() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_volume_is_raised_only_as_it_was_left_and_for_a_filter_that_takes_off_as_much() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         let _music = music(desk, PEAK);
         let volume_db_in_run = |options: &str| {
             let irfilter = start(desk, &format!("--ir unit.txt {options}"));
@@ -141,7 +141,7 @@ fn a_volume_is_raised_only_as_it_was_left_and_for_a_filter_that_takes_off_as_muc
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn no_output_that_was_filtered_is_louder_when_irfilter_leaves_it_or_steps_aside() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         // This takes the place of the default, and so steps aside when outputs come and go.
         let mut set = vec![vec![0.0]; 14];
         (set[0], set[7]) = (vec![0.25], vec![0.25]);
@@ -176,7 +176,7 @@ fn no_output_that_was_filtered_is_louder_when_irfilter_leaves_it_or_steps_aside(
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_milder_filter_or_a_higher_volume_comes_gradually() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         desk.ask("irfilter design highpass --freq 2000 thin.wav");
         let _music = music(desk, 0.1);
         // The high-pass takes 24 dB off the tone, and only 3 dB off pink noise.
@@ -210,7 +210,7 @@ fn a_milder_filter_or_a_higher_volume_comes_gradually() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn bypass_is_as_loud_as_the_filter_and_stays_out_of_the_take() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         // It has far more bass than the pink noise that the taps are judged by.
         let (bass, noise) = (tone(60.0, 30.0, 0.3), pink_noise(30 * SECOND, 0.02));
         let mixed = |side: usize| bass[side].iter().zip(&noise[side]).map(|(a, b)| a + b).collect();
@@ -239,7 +239,7 @@ fn bypass_is_as_loud_as_the_filter_and_stays_out_of_the_take() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_howl_is_turned_down_within_half_a_second_and_loud_sound_is_not() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         desk.folder.write_wav("cough.wav", &noises(2, SECOND / 5, 0.05));
         // The microphone hears `air`, so the loop has the gain of these options.
         for options in ["--ir unit.txt --volume 3", "--preset bass-boost --normalize none"] {

@@ -1,6 +1,6 @@
 //! `measure`, with the microphone hearing what is played to `air`.
 
-use crate::server::{Desk, Kind, on_each_server, pause};
+use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Kind, on, pause};
 use crate::support::*;
 use crate::system::{start, volume_gain};
 
@@ -9,7 +9,7 @@ const LOOPBACK: &str = "measure --output air --length 1s --json";
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         let run = desk.run(&format!("irfilter {LOOPBACK} --input-channels 1,2 ir.wav"));
         let (report, channels) =
             (run.succeeds().says("a loud sweep").json(), desk.folder.read_wav("ir.wav"));
@@ -70,7 +70,7 @@ fn a_take_with_a_dropout_is_repeated_and_ctrl_c_ends_one_at_once() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_goes_past_the_desktop_s_filter_unless_that_is_named() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("half.txt", "-0.5");
         desk.choose("air");
         let first_tap = |options: &str| {

@@ -1,7 +1,7 @@
 //! `devices`, and `live` from a microphone.
 
 use crate::ramp::{Heard, judge, ramp};
-use crate::server::{Desk, Kind, Process, on_each_server, pause, timed_on, timed_on_each_server};
+use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Kind, Process, on, pause, timed_on};
 use crate::stalls::{assert_clean, assert_dropouts, times};
 use crate::support::*;
 use std::time::{Duration, Instant};
@@ -38,7 +38,7 @@ fn stall(process: &Process, seconds: f64) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn devices_have_the_names_that_the_desktop_shows() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         if desk.kind == Kind::PulseAudio {
             desk.ask("pactl load-module module-device-restore; pactl set-sink-formats 2 'pcm; truehd-iec61937'");
         }
@@ -66,7 +66,7 @@ fn devices_have_the_names_that_the_desktop_shows() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_microphone_passes_bit_for_bit_for_little_work() {
-    timed_on_each_server(|desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         let (start, irfilter) = (Instant::now(), desk.irfilter("live --ir unit.txt -v"));
         let ([ours, control], began) = speak(desk, 6.0, || ());
         let load = irfilter.cpu_seconds() / start.elapsed().as_secs_f64();
@@ -88,7 +88,7 @@ fn a_microphone_passes_bit_for_bit_for_little_work() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
-    timed_on_each_server(|desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         for option in ["", "--buffer 256"] {
             let irfilter = desk.irfilter(&format!("live --ir unit.txt {option}"));
             let ([ours, control], began) = speak(desk, 6.5, || {
@@ -114,7 +114,7 @@ fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn nothing_is_lost_at_any_quantum() {
-    timed_on(Kind::PipeWire, |desk| {
+    timed_on(&[Kind::PipeWire], |desk| {
         let force = |quantum: u32| {
             drop(desk.ask(&format!("pw-metadata -n settings 0 clock.force-quantum {quantum}")))
         };
@@ -138,7 +138,7 @@ fn nothing_is_lost_at_any_quantum() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_round_trip_is_short_and_returns_after_a_long_stall() {
-    timed_on_each_server(|desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         desk.folder.write_wav(
             "click.wav",
             &vec![[vec![0.0; 9000], vec![0.9], vec![0.0; 9000]].concat(); 2],
@@ -187,7 +187,7 @@ fn the_rate_is_the_sink_s_own() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_restart_ends_the_run_or_with_reconnect_only_interrupts_it() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         let plain = desk.irfilter("live --ir unit.txt -q --output headphones");
         let patient =
             desk.irfilter("live --ir unit.txt --output speakers --reconnect --record take.wav");
@@ -229,7 +229,7 @@ fn a_muted_microphone_gets_a_warning() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_microphone_is_heard_at_every_start() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         desk.folder.write_wav("voice.wav", &vec![vec![0.25; RATE_HZ as usize / 5]; 2]);
         // With no cookie, PulseAudio must know its user by the greeting alone.
         let live = "env HOME=/none XDG_CONFIG_HOME=/none irfilter live --ir unit.txt";
@@ -247,7 +247,7 @@ fn the_microphone_is_heard_at_every_start() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_never_moves_to_other_devices_or_listens_to_its_own_output() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         desk.choose("headphones");
         let (plain, patient) = (
             desk.irfilter("live -q --ir unit.txt"),
@@ -272,7 +272,7 @@ fn it_never_moves_to_other_devices_or_listens_to_its_own_output() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
     const SOURCE: &str = "irfilter_microphone";
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write_wav("voice.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
         desk.folder.write("half.txt", "-0.5");
         // The second time, the server remembers it as the default source.
@@ -302,7 +302,7 @@ fn a_call_gets_the_virtual_microphone_which_goes_however_irfilter_ends() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_call_never_hears_another_microphone_and_gets_the_filtered_sound_back() {
     const SOURCE: &str = "irfilter_microphone";
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write_wav("voice.wav", &vec![vec![0.5; 90 * RATE_HZ as usize]; 2]);
         desk.folder.write("half.txt", "-0.5");
         let _voice = desk.spawn("paplay -d air --latency-msec=100 voice.wav");
@@ -343,7 +343,7 @@ fn a_call_never_hears_another_microphone_and_gets_the_filtered_sound_back() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
-    timed_on_each_server(|desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         let (irfilter, first_ms) = start_with_no_dropout(desk, "");
         for _ in 0..3 {
             pause(0.5);
@@ -367,7 +367,7 @@ fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn buffers_that_long_stalls_have_doubled_go_back_in_a_pause() {
-    timed_on_each_server(|desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         let (irfilter, first_ms) = start_with_no_dropout(desk, "-v");
         for _ in 0..7 {
             pause(0.6);

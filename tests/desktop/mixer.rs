@@ -1,6 +1,6 @@
 //! What a user does to irfilter's streams in a mixer.
 
-use crate::server::{Desk, on_each_server, pause};
+use crate::server::{Desk, EVERY_SERVER, on, pause};
 use crate::support::wait_until;
 use crate::system::{assert_level, hum, start};
 
@@ -22,7 +22,7 @@ fn move_to_headphones(desk: &Desk, stream: &str) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn what_is_done_to_one_command_s_stream_reaches_no_other_s() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("inverted.txt", "-1");
         let _music = hum(desk);
         let player = desk.irfilter("play --ir unit.txt hum.wav");

@@ -1,13 +1,13 @@
 //! `live --system`, while the desktop's outputs change.
 
-use crate::server::{Desk, Kind, on_each_server, pause};
+use crate::server::{Desk, EVERY_SERVER, Kind, on, pause};
 use crate::support::*;
 use crate::system::{assert_level, assert_level_after, hum, start, write_hesuvi_set};
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_follows_the_output_with_that_output_s_filter() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("half.txt", "-0.5");
         desk.folder.write("tenth.txt", "0.1");
         let (_music, irfilter) = (
@@ -55,7 +55,7 @@ fn it_follows_the_output_with_that_output_s_filter() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_chosen_output_that_is_off_and_a_program_s_own_routing_are_kept() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("half.txt", "-0.5");
         write_hesuvi_set(desk);
         let _music = hum(desk);
@@ -98,7 +98,7 @@ fn a_program_that_followed_the_default_to_our_sink_stays_there_when_the_default_
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn headphones_take_over_when_they_are_back_or_new_with_no_choice_made() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("half.txt", "-0.5");
         write_hesuvi_set(desk);
         desk.choose("control");
@@ -150,7 +150,7 @@ fn it_follows_an_output_that_pipewire_does_not_announce() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_virtual_output_is_filtered_once_or_refused_while_the_sound_plays_on() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("half.txt", "-0.5");
         // On PipeWire, one with no master plays on the best of the other sinks.
         let master = if desk.kind == Kind::PulseAudio { "master=headphones" } else { "" };
@@ -187,7 +187,7 @@ fn a_virtual_output_is_filtered_once_or_refused_while_the_sound_plays_on() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn with_only_the_dummy_output_it_waits_and_makes_no_sink() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("half.txt", "-0.5");
         desk.unplug("source_name=microphone");
         for sink in ["headphones", "cinema", "dac", "control", "air"] {
@@ -269,7 +269,7 @@ fn not_one_frame_reaches_an_output_without_its_own_smart_filter() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_program_that_names_the_default_output_is_filtered_and_stays_with_it() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("inverted.txt", "-1");
         desk.folder.write_wav("call.wav", &vec![vec![0.5; 30 * RATE_HZ as usize]; 2]);
         let irfilter = start(desk, "--ir-for usb=inverted.txt --ir-for dac=unit.txt");

@@ -1,7 +1,7 @@
 //! `play`.
 
 use crate::ramp::{judge, ramp};
-use crate::server::{on_each_server, pause, timed_on_each_server};
+use crate::server::{BOTH_SERVERS, on, pause, timed_on};
 use crate::stalls::{assert_dropouts, times};
 use crate::support::*;
 use std::time::Instant;
@@ -9,7 +9,7 @@ use std::time::Instant;
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn each_channel_reaches_its_speaker_through_the_server_and_through_alsa() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         let levels = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0].map(|number| number / 16.0);
         desk.folder.write_wav("film.wav", &levels.map(|level| vec![level; 20_000]));
         let mut side = desk.folder.bytes("film.wav");
@@ -41,7 +41,7 @@ fn each_channel_reaches_its_speaker_through_the_server_and_through_alsa() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn files_play_without_a_gap_and_dropouts_are_counted() {
-    timed_on_each_server(|desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         let whole = ramp(4.0);
         for (name, frames) in
             [("a.wav", 0..50_001), ("b.wav", 50_001..50_100), ("c.wav", 50_100..192_000)]

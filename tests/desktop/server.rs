@@ -7,10 +7,16 @@ use crate::support::{
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{PoisonError, RwLock, RwLockReadGuard};
+use std::thread;
 
-/// The servers run in real time, so two at once would make each other glitch.
-static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+/// A test that is judged by timing has the machine to itself. The others share it.
+static MACHINE: RwLock<()> = RwLock::new(());
+
+/// `live --system` takes the desktop over in another way on each of these.
+pub const EVERY_SERVER: &[Kind] = &[Kind::PulseAudio, Kind::PipeWire, Kind::PipeWire1];
+/// For all else, the two versions of PipeWire are one route.
+pub const BOTH_SERVERS: &[Kind] = &[Kind::PulseAudio, Kind::PipeWire1];
 
 /// Name, description and channels. `control` carries the passthrough that glitches are judged by,
 /// and `dac` is a digital output at 44.1 kHz.
@@ -87,37 +93,43 @@ pub struct Desk {
     /// Of a server that is not installed.
     unpacked_root: Option<PathBuf>,
     rate_hz: u32,
-    _turn: MutexGuard<'static, ()>,
+    _turn: Option<RwLockReadGuard<'static, ()>>,
 }
 
-/// All the servers, or only the one that `ONLY_SERVER` names.
-fn kinds() -> impl Iterator<Item = Kind> {
+/// Those of `kinds` that `ONLY_SERVER` allows.
+fn allowed(kinds: &[Kind]) -> Vec<Kind> {
     let only = std::env::var("ONLY_SERVER").ok();
-    let kinds = [Kind::PulseAudio, Kind::PipeWire, Kind::PipeWire1].into_iter();
-    kinds.filter(move |kind| only.as_ref().is_none_or(|name| *name == format!("{kind:?}")))
+    let is_allowed = |kind: &Kind| only.as_ref().is_none_or(|name| *name == format!("{kind:?}"));
+    kinds.iter().copied().filter(is_allowed).collect()
 }
 
 /// Runs a test on each server. The microphone hears what is played to `air`.
-pub fn on_each_server(test: impl Fn(&mut Desk)) {
-    for kind in kinds() {
+pub fn on(kinds: &[Kind], test: impl Fn(&mut Desk)) {
+    for kind in allowed(kinds) {
         println!("on {kind:?}");
         test(&mut Desk::new(kind, RATE_HZ));
     }
 }
 
 /// Runs a test on each server, and again if it fails by dropouts that stalls of the machine explain.
-pub fn timed_on_each_server(test: impl Fn(&mut Desk)) {
-    kinds().for_each(|kind| timed_on(kind, &test));
-}
-
-pub fn timed_on(kind: Kind, test: impl Fn(&mut Desk)) {
-    println!("on {kind:?}");
-    repeat_if_stalled(|| Desk::new(kind, RATE_HZ), test);
+/// Such a test mostly waits, so its servers run side by side.
+pub fn timed_on(kinds: &[Kind], test: impl Fn(&mut Desk) + Sync) {
+    let _alone = MACHINE.write().unwrap_or_else(PoisonError::into_inner);
+    thread::scope(|scope| {
+        for kind in allowed(kinds) {
+            let test = &test;
+            let trials = move || repeat_if_stalled(|| Desk::started(kind, RATE_HZ, None), test);
+            thread::Builder::new().name(format!("{kind:?}")).spawn_scoped(scope, trials).unwrap();
+        }
+    });
 }
 
 impl Desk {
     pub fn new(kind: Kind, rate_hz: u32) -> Self {
-        let turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
+        Self::started(kind, rate_hz, Some(MACHINE.read().unwrap_or_else(PoisonError::into_inner)))
+    }
+
+    fn started(kind: Kind, rate_hz: u32, turn: Option<RwLockReadGuard<'static, ()>>) -> Self {
         let folder = Folder::new();
         // PipeWire gives a virtual machine larger buffers than a desktop has.
         folder.write(

@@ -1,13 +1,13 @@
 //! What a listener does to a running `live --system`, and the ways to start and end one.
 
-use crate::server::{Desk, Kind, on_each_server, pause};
+use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Kind, on, pause};
 use crate::support::*;
 use crate::system::{assert_given_back, assert_level, hum, start};
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn bypass_keeps_the_level_and_the_centre_and_a_warning_of_clipping_gives_a_remedy_that_works() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write("boost.txt", "taps: -4");
         let (music, irfilter) = (hum(desk), start(desk, "--ir boost.txt"));
         assert_level(desk, "speakers", -0.5);
@@ -42,7 +42,7 @@ fn bypass_keeps_the_level_and_the_centre_and_a_warning_of_clipping_gives_a_remed
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools, and python3"]
 fn closing_its_terminal_gives_the_desktop_back() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         desk.folder.write("close.sh", close_terminal("irfilter live --system --ir unit.txt"));
         desk.ask("timeout 20 sh close.sh");
         assert_given_back(desk);
@@ -52,7 +52,7 @@ fn closing_its_terminal_gives_the_desktop_back() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_service_s_command_filters_from_any_folder_and_finds_the_server_in_client_conf() {
-    on_each_server(|desk| {
+    on(BOTH_SERVERS, |desk| {
         desk.folder.write("my eq.txt", "-0.5");
         let unit = desk.ask("irfilter service install --dry-run --ir 'my eq.txt'");
         let command = unit.lines().find_map(|line| line.strip_prefix("ExecStart=")).unwrap();

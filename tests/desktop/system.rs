@@ -1,7 +1,7 @@
 //! `live --system`.
 
 use crate::ramp::{judge, ramp};
-use crate::server::{Desk, Kind, Process, on_each_server, pause, timed_on_each_server};
+use crate::server::{Desk, EVERY_SERVER, Kind, Process, on, pause, timed_on};
 use crate::stalls::{assert_clean, assert_dropouts, times};
 use crate::support::*;
 use std::os::unix::process::CommandExt;
@@ -85,7 +85,7 @@ pub fn assert_given_back(desk: &Desk) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_level_follows_the_volume_keys_and_does_not_rise_when_irfilter_ends() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         let _music = hum(desk);
         desk.folder.write("inverted.txt", "-0.5");
         write_hesuvi_set(desk);
@@ -123,7 +123,7 @@ fn the_level_follows_the_volume_keys_and_does_not_rise_when_irfilter_ends() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn an_output_named_by_pulse_sink_gets_the_volume_keys_and_leaves_the_default() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         let _music = hum(desk);
         desk.folder.write("inverted.txt", "-0.5");
         let irfilter = desk.spawn("env PULSE_SINK=air irfilter live --system --ir inverted.txt");
@@ -140,7 +140,7 @@ fn an_output_named_by_pulse_sink_gets_the_volume_keys_and_leaves_the_default() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.choose("cinema");
         desk.folder.write("six.txt", "0.1 0.2 0.3 0.4 0.5 0.6\n0 0 0 0 0 0");
         desk.folder.write("film.raw", 1_f32.to_le_bytes().repeat(6 * 480_000));
@@ -158,7 +158,7 @@ fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_card_sleeps_in_silence_and_the_next_sound_is_whole() {
-    timed_on_each_server(|desk| {
+    timed_on(EVERY_SERVER, |desk| {
         for (sink, is_digital) in [("speakers", false), ("dac", true)] {
             desk.choose(sink);
             sleep_and_wake(desk, sink, is_digital);
@@ -201,7 +201,7 @@ fn sleep_and_wake(desk: &Desk, sink: &str, is_digital: bool) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_program_that_ends_leaves_nothing_playing() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         desk.folder.write_wav("short.wav", &vec![vec![0.25; RATE_HZ as usize / 2]; 2]);
         // The fault needs sound at the start, and a recording that runs from then on hides it.
         let music = hum(desk);
@@ -222,7 +222,8 @@ fn a_program_that_ends_leaves_nothing_playing() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn however_it_ends_the_desktop_gets_its_sound_back() {
-    on_each_server(|desk| {
+    let_children_hear_hang_ups();
+    on(EVERY_SERVER, |desk| {
         let _music = hum(desk);
         for name in ["KILL", "TERM", "HUP"] {
             let irfilter = start(desk, "--ir unit.txt --gain -20 --output headphones");
@@ -245,7 +246,7 @@ fn however_it_ends_the_desktop_gets_its_sound_back() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_hesuvi_set_gives_programs_7_1_and_an_included_eq_is_watched() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         let set: Vec<_> = (0..14).map(|channel| vec![f64::from(channel) / 16.0]).collect();
         desk.folder.write_wav("set.wav", &set);
         let irfilter = start(desk, "--ir set.wav --routing hesuvi");
@@ -279,7 +280,7 @@ fn a_hesuvi_set_gives_programs_7_1_and_an_included_eq_is_watched() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_takes_the_desktop_over_again_after_a_restart() {
-    on_each_server(|desk| {
+    on(EVERY_SERVER, |desk| {
         let irfilter = start(desk, "--ir unit.txt --gain -6.0206");
         desk.restart();
         desk.choose("speakers");
@@ -295,7 +296,7 @@ fn it_takes_the_desktop_over_again_after_a_restart() {
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
     let seconds = std::env::var("SOAK_SECONDS").map_or(8.0, |seconds| seconds.parse().unwrap());
-    timed_on_each_server(|desk| {
+    timed_on(EVERY_SERVER, |desk| {
         // The tail is all there, but too faint to hide the ramp's steps.
         let mut hall = noises(2, 3 * RATE_HZ as usize, 1e-10);
         hall.iter_mut().for_each(|taps| taps[0] = 1.0);

@@ -9,12 +9,36 @@ use std::fs;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 pub const RATE_HZ: u32 = 48_000;
 pub type Channels = Vec<Vec<f64>>;
 
-pub struct Folder(tempfile::TempDir);
+/// No test needs nearly this long, unless `SOAK_SECONDS` adds to it.
+const DEADLINE: Duration = Duration::from_secs(600);
+
+pub struct Folder(tempfile::TempDir, Deadline);
+
+/// Ends the test program unless it is dropped in time, whatever the test is waiting for.
+struct Deadline(mpsc::Sender<()>);
+
+impl Deadline {
+    fn start() -> Self {
+        let soak_seconds = std::env::var("SOAK_SECONDS").map_or(0.0, |it| it.parse().unwrap());
+        let limit = DEADLINE + Duration::from_secs_f64(soak_seconds);
+        let test = std::thread::current().name().unwrap_or("a test").to_owned();
+        let (sender, dropped) = mpsc::channel();
+        std::thread::spawn(move || {
+            if dropped.recv_timeout(limit) == Err(mpsc::RecvTimeoutError::Timeout) {
+                // `eprintln!` would be captured, and never shown.
+                let _ = writeln!(std::io::stderr(), "{test} has not ended in {limit:?}");
+                std::process::exit(101);
+            }
+        });
+        Self(sender)
+    }
+}
 
 #[derive(Debug)]
 pub struct Run {
@@ -64,7 +88,7 @@ impl Run {
 
 impl Folder {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(tempfile::tempdir().unwrap(), Deadline::start())
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -272,8 +296,14 @@ pub fn wait_until(mut done: impl FnMut() -> bool) {
     let start = Instant::now();
     while !done() {
         assert!(start.elapsed() < Duration::from_secs(60), "it never happened");
-        std::thread::sleep(Duration::from_millis(10));
+        std::thread::sleep(Duration::from_millis(25));
     }
+}
+
+/// Under nohup, children inherit that SIGHUP is ignored. They do not inherit a handler.
+#[cfg(unix)]
+pub fn let_children_hear_hang_ups() {
+    signal_hook::flag::register(signal_hook::consts::SIGHUP, std::sync::Arc::default()).unwrap();
 }
 
 #[cfg(unix)]
