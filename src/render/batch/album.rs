@@ -1,10 +1,10 @@
 //! Grouping a folder's tracks into albums, and sibling folders into the discs of one.
 
+use super::grouped::grouped;
 use super::survey::SurveyedTrack;
 use super::walk::natural_order;
 use crate::render::digest::Digest;
-use std::collections::{HashMap, HashSet};
-use std::hash::Hash;
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 /// The tracks of one album in one folder, in playing order.
@@ -37,17 +37,6 @@ fn sort_by_number(album: &mut [SurveyedTrack<'_>]) {
     if album.iter().filter_map(position).collect::<HashSet<_>>().len() == album.len() {
         album.sort_by_key(position);
     }
-}
-
-/// Groups `items` by `key`. The groups come in the order of their first items.
-pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec<Vec<T>> {
-    let (mut groups, mut indices) = (Vec::new(), HashMap::new());
-    for item in items {
-        let index = *indices.entry(key(&item)).or_insert(groups.len());
-        groups.resize_with(groups.len().max(index + 1), Vec::new);
-        groups[index].push(item);
-    }
-    groups
 }
 
 /// Joins the albums of sibling folders that have one name and one artist, as the discs of one.

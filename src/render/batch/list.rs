@@ -1,7 +1,7 @@
 //! Listing a batch's inputs and their outputs, and checking for clashes before any work.
 
-use super::album::grouped;
 use super::companions::Companion;
+use super::grouped::grouped;
 use super::own_outputs::{self, Found};
 use super::playlist::OutputNames;
 use super::summary::Summary;

@@ -9,6 +9,7 @@ mod companions;
 mod convert;
 mod copies;
 mod cue_gain;
+mod grouped;
 mod list;
 mod orphans;
 mod own_outputs;

@@ -2,6 +2,7 @@
 
 use super::album::{self, Disc};
 use super::companions::Companion;
+use super::grouped::grouped;
 use super::list::{Batch, ListedTrack};
 use super::orphans;
 use super::playlist::resolved;
@@ -89,7 +90,7 @@ impl<'a> Worklist<'a> {
         let albums: Vec<_> = match grouping {
             Grouping::Tracks => tracks.into_iter().map(|track| vec![vec![track]]).collect(),
             Grouping::Albums => {
-                let folders = album::grouped(tracks, album::folder_of);
+                let folders = grouped(tracks, album::folder_of);
                 album::join_discs(folders.into_iter().flat_map(album::split).collect())
             }
         };
