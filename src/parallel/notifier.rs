@@ -5,7 +5,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 /// How long a thread spins before it sleeps, as waking it can take longer than most waits last.
-const PATIENCE: Duration = Duration::from_micros(300);
+const SPIN_TIME: Duration = Duration::from_micros(300);
 
 /// A condition variable that spins first. Call `notify` after any change that a thread may await.
 #[derive(Default)]
@@ -18,7 +18,7 @@ impl Notifier {
     /// Blocks until `is_ready` first returns true. `is_ready` must not call `notify`.
     pub fn wait_until(&self, mut is_ready: impl FnMut() -> bool) {
         let arrival = Instant::now();
-        while arrival.elapsed() < PATIENCE {
+        while arrival.elapsed() < SPIN_TIME {
             if is_ready() {
                 return;
             }
@@ -61,7 +61,7 @@ mod tests {
                 std::thread::yield_now();
             }
             looks.store(0, SeqCst);
-            std::thread::sleep(100 * PATIENCE);
+            std::thread::sleep(100 * SPIN_TIME);
             is_ready.store(true, SeqCst);
             let looks_asleep = looks.load(SeqCst);
             notifier.notify();

@@ -1,4 +1,4 @@
-//! Uniformly partitioned overlap-add. Every FFT convolution goes through [`Stage::run`].
+//! Uniformly partitioned overlap-add. Every FFT convolution in blocks goes through [`Stage::run`].
 
 use super::rows::{Blocks, Rows};
 use super::shape::Shape;

@@ -1,6 +1,6 @@
 //! The streaming convolver.
 
-use super::calls::{Calls, Process};
+use super::adapter::{BufferAdapter, Process};
 use super::parts::PlanParts;
 use crate::convolve::filter::{BufferError, Filters, SetupError};
 use crate::convolve::plan::{Options, Plan};
@@ -38,7 +38,7 @@ pub struct Convolver<T> {
     tail_frames: usize,
     /// For each input, the filter's own delay, by which a crossfade aligns two filters.
     pub(super) onset_frames: Vec<usize>,
-    pub(super) calls: Calls<T>,
+    pub(super) adapter: BufferAdapter<T>,
     pub(super) parts: PlanParts<T>,
 }
 
@@ -68,7 +68,7 @@ impl<T: Sample> Convolver<T> {
             plan,
             tail_frames: filters.frames() - 1,
             onset_frames: filters.onset_frames(),
-            calls: Calls::new(filters.routes, piece_frames),
+            adapter: BufferAdapter::new(filters.routes, piece_frames),
         };
         // Writing every buffer now keeps its page faults off the audio thread.
         convolver.reset();
@@ -77,12 +77,12 @@ impl<T: Sample> Convolver<T> {
 
     /// The number of channels that go in.
     pub fn input_channels(&self) -> usize {
-        self.calls.routes.inputs
+        self.adapter.routes.inputs
     }
 
     /// The number of channels that come out.
     pub fn output_channels(&self) -> usize {
-        self.calls.routes.outputs
+        self.adapter.routes.outputs
     }
 
     /// The delay that the method adds to whatever the filter has itself.
@@ -107,7 +107,7 @@ impl<T: Sample> Convolver<T> {
         input: &[impl AsRef<[T]>],
         output: &mut [impl AsMut<[T]>],
     ) -> Result<(), BufferError> {
-        self.calls.planar(&mut self.parts, input, output)
+        self.adapter.planar(&mut self.parts, input, output)
     }
 
     /// Replaces the next frames, given as one slice per channel, with the filtered ones. The
@@ -116,7 +116,7 @@ impl<T: Sample> Convolver<T> {
         &mut self,
         channels: &mut [impl AsMut<[T]>],
     ) -> Result<(), BufferError> {
-        self.calls.in_place(&mut self.parts, channels)
+        self.adapter.in_place(&mut self.parts, channels)
     }
 
     /// Filters the next frames, given with their channels interleaved.
@@ -125,7 +125,7 @@ impl<T: Sample> Convolver<T> {
         input: &[T],
         output: &mut [T],
     ) -> Result<(), BufferError> {
-        self.calls.interleaved(&mut self.parts, input, output)
+        self.adapter.interleaved(&mut self.parts, input, output)
     }
 
     pub(crate) fn process_planar(

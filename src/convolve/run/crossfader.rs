@@ -3,7 +3,7 @@
 //! The inputs are faded, not the outputs: a new convolver has heard nothing, so its output would
 //! start with a jolt, however late that is. The old one then rings out.
 
-use super::calls::{Calls, Process};
+use super::adapter::{BufferAdapter, Process};
 use super::convolver::Convolver;
 use crate::convolve::filter::BufferError;
 use crate::convolve::method::{OffsetRows, Rows, RowsMut};
@@ -33,7 +33,7 @@ use std::fmt;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Crossfader<T> {
-    calls: Calls<T>,
+    adapter: BufferAdapter<T>,
     pair: Pair<T>,
 }
 
@@ -85,13 +85,14 @@ pub enum ChangeRefusal {
 impl<T: Sample> Crossfader<T> {
     /// Goes on from the state that `convolver` is in.
     pub fn new(convolver: Convolver<T>) -> Self {
-        let calls = convolver.calls.clone();
+        let adapter = convolver.adapter.clone();
         // Cloning writes every page, which keeps the page faults off the audio thread.
-        let piece = |channels| Planar::zeroed(channels, calls.piece_frames()).clone();
-        let (faded_input, old_output) = (piece(calls.routes.inputs), piece(calls.routes.outputs));
+        let piece = |channels| Planar::zeroed(channels, adapter.piece_frames()).clone();
+        let (faded_input, old_output) =
+            (piece(adapter.routes.inputs), piece(adapter.routes.outputs));
         let simd = SimdLevel::best();
         Self {
-            calls,
+            adapter,
             pair: Pair { current: convolver, change: None, faded_input, old_output, simd },
         }
     }
@@ -161,7 +162,7 @@ impl<T: Sample> Crossfader<T> {
         input: &[impl AsRef<[T]>],
         output: &mut [impl AsMut<[T]>],
     ) -> Result<(), BufferError> {
-        self.calls.planar(&mut self.pair, input, output)
+        self.adapter.planar(&mut self.pair, input, output)
     }
 
     /// Filters each channel where it lies, as [`Convolver::process_in_place`] does.
@@ -169,7 +170,7 @@ impl<T: Sample> Crossfader<T> {
         &mut self,
         channels: &mut [impl AsMut<[T]>],
     ) -> Result<(), BufferError> {
-        self.calls.in_place(&mut self.pair, channels)
+        self.adapter.in_place(&mut self.pair, channels)
     }
 
     /// Filters interleaved frames, as [`Convolver::process_interleaved`] does.
@@ -178,7 +179,7 @@ impl<T: Sample> Crossfader<T> {
         input: &[T],
         output: &mut [T],
     ) -> Result<(), BufferError> {
-        self.calls.interleaved(&mut self.pair, input, output)
+        self.adapter.interleaved(&mut self.pair, input, output)
     }
 }
 

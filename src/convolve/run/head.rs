@@ -1,6 +1,6 @@
 //! The first taps of a streaming filter, summed directly with no delay.
 
-use super::calls::Process;
+use super::adapter::Process;
 use crate::convolve::filter::{Filters, Routes};
 use crate::convolve::method::direct::{SLACK, sum_window};
 use crate::convolve::method::{Rows, RowsMut};

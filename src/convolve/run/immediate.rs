@@ -4,7 +4,7 @@
 //! is padded with zeros, which is exact, as output does not depend on later input. So a block is
 //! transformed once for each call that touches it.
 
-use super::calls::Process;
+use super::adapter::Process;
 use super::delay_line::DelayLine;
 use crate::convolve::method::{Blocks, Rows, RowsMut, Stage};
 use crate::simd::{Planar, Sample};

@@ -1,12 +1,12 @@
 //! What feeds a plan on one thread: a stream, or one product.
 //!
-//! A `Convolver` has `Calls` check and adapt the caller's buffers, and `PlanParts` sum the parts of
-//! its plan: a `DirectHead` or an `Immediate` stage for the first taps, and `Blocked` stages for
-//! the rest. Each stage keeps its past spectra in a `DelayLine`. A `Crossfader` holds two
+//! A `Convolver` has a `BufferAdapter` check the caller's buffers, and `PlanParts` sum the parts of
+//! its plan: a `DirectHead` or an `Immediate` stage for the first taps, and a `BlockConvolver` for
+//! each later stage. A stage keeps its past spectra in a `DelayLine`. A `Crossfader` holds two
 //! convolvers.
 
-mod blocked;
-mod calls;
+mod adapter;
+mod block_convolver;
 mod convolver;
 mod crossfader;
 mod delay_line;

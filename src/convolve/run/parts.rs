@@ -1,7 +1,7 @@
 //! A plan's parts, each of which applies a range of the taps to a stream.
 
-use super::blocked::{BlockKernel, Blocked, Mix};
-use super::calls::Process;
+use super::adapter::Process;
+use super::block_convolver::{BlockConvolver, BlockKernel, Mix};
 use super::delay_line::DelayLine;
 use super::head::DirectHead;
 use super::immediate::Immediate;
@@ -22,7 +22,7 @@ pub struct PlanParts<T> {
     /// At most one of `head` and `immediate` takes the first taps, with no delay.
     head: Option<DirectHead<T>>,
     immediate: Option<Immediate<T>>,
-    blocked: Vec<Blocked<T>>,
+    in_blocks: Vec<BlockConvolver<T>>,
     /// Whether it has had a call since it was last reset.
     pub is_used: bool,
 }
@@ -30,13 +30,13 @@ pub struct PlanParts<T> {
 impl<T: Sample> PlanParts<T> {
     pub fn new(plan: &Plan, filters: &Filters<T>, simd: SimdLevel) -> Self {
         let all_taps = filters.frames();
-        let mut parts = Self { head: None, immediate: None, blocked: Vec::new(), is_used: false };
+        let mut parts = Self { head: None, immediate: None, in_blocks: Vec::new(), is_used: false };
         match *plan {
             Plan::Direct => parts.head = Some(DirectHead::new(filters, all_taps, simd)),
             Plan::Sliced { slicing, block_frames } => {
                 let product = SlicedProduct::new(slicing, all_taps.min(block_frames), simd);
                 let work = BlockKernel::Sliced(filters.clone(), Box::new(product));
-                parts.blocked.push(Blocked::new(work, block_frames, Pace::AtOnce, simd));
+                parts.in_blocks.push(BlockConvolver::new(work, block_frames, Pace::AtOnce, simd));
             }
             Plan::Uniform(shape) => {
                 parts.add(Layer { taps: 0..all_taps, shape, pace: Pace::AtOnce }, filters, simd);
@@ -61,14 +61,14 @@ impl<T: Sample> PlanParts<T> {
         } else {
             let line = DelayLine::new(&stage);
             let work = BlockKernel::Stage(Arc::new(stage), line);
-            self.blocked.push(Blocked::new(work, shape.batch_frames(), pace, simd));
+            self.in_blocks.push(BlockConvolver::new(work, shape.batch_frames(), pace, simd));
         }
     }
 
     pub fn reset(&mut self) {
         self.head.iter_mut().for_each(DirectHead::reset);
         self.immediate.iter_mut().for_each(Immediate::reset);
-        self.blocked.iter_mut().for_each(Blocked::reset);
+        self.in_blocks.iter_mut().for_each(BlockConvolver::reset);
         self.is_used = false;
     }
 }
@@ -83,7 +83,7 @@ impl<T: Sample> Process<T> for PlanParts<T> {
             (_, Some(immediate)) => immediate.process(input, output, frames),
             (None, None) => mix = Mix::Replace,
         }
-        for part in &mut self.blocked {
+        for part in &mut self.in_blocks {
             part.process(input, output, frames, mix);
             mix = Mix::Add;
         }

@@ -23,7 +23,7 @@ pub enum Mix {
 }
 
 #[derive(Clone)]
-pub struct Blocked<T> {
+pub struct BlockConvolver<T> {
     work: BlockKernel<T>,
     routes: Routes,
     simd: SimdLevel,
@@ -53,7 +53,7 @@ impl<T: Sample> BlockBuffers<T> {
     }
 }
 
-impl<T: Sample> Blocked<T> {
+impl<T: Sample> BlockConvolver<T> {
     /// With a stage as the kernel, `block_frames` is the length of a whole batch.
     pub fn new(work: BlockKernel<T>, block_frames: usize, pace: Pace, simd: SimdLevel) -> Self {
         let (routes, overlap_frames, spare_frames) = match &work {

@@ -11,23 +11,23 @@ pub trait Process<T> {
 
 /// Hands calls to a [`Process`]. In-place and interleaved buffers are copied, a piece at a time.
 #[derive(Clone)]
-pub struct Calls<T> {
+pub struct BufferAdapter<T> {
     pub routes: Routes,
     input_piece: Planar<T>,
     output_piece: Planar<T>,
 }
 
-impl<T: Sample> Calls<T> {
+impl<T: Sample> BufferAdapter<T> {
     pub fn new(routes: Routes, piece_frames: usize) -> Self {
-        let mut calls = Self {
+        let mut adapter = Self {
             routes,
             input_piece: Planar::zeroed(routes.inputs, piece_frames),
             output_piece: Planar::zeroed(routes.outputs, piece_frames),
         };
         // Writing them now keeps their page faults off the audio thread.
-        calls.input_piece.clear();
-        calls.output_piece.clear();
-        calls
+        adapter.input_piece.clear();
+        adapter.output_piece.clear();
+        adapter
     }
 
     pub fn piece_frames(&self) -> usize {
