@@ -1,11 +1,11 @@
 //! An `Engine` is the filter, planned for one kind of input. `Engines` caches those of a run.
 
 use super::digest::Digest;
-use super::pass::OutputTiming;
-use super::settings::{Settings, Tail};
+use super::pass::{Kernels, OutputTiming};
+use super::settings::{Precision, Settings, Tail};
 use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
-use crate::convolve::{Filters, Method, Options, Plan, convolve};
+use crate::convolve::{Filters, Method, Options, Plan, Routes, convolve};
 use crate::impulse::{Recipe, TargetAudio, WholeFilter};
 use crate::memory;
 use crate::parallel::lock;
@@ -13,7 +13,6 @@ use crate::resample::{RateChange, Resampler};
 use crate::simd::Sample;
 use anyhow::Result;
 use std::collections::HashMap;
-use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex};
 
 /// The target size of a segment's samples, so that its buffers fit the L2 cache.
@@ -28,20 +27,23 @@ const PIPE_SEGMENTS_PER_SECOND: usize = 10;
 const MAX_FOLDED_FRAMES: usize = 1 << 19;
 const SLOW_JOB_SECONDS: f64 = 10.0;
 
-pub struct Engines<T>(Mutex<HashMap<EngineKey, Arc<Engine<T>>>>);
+#[derive(Default)]
+pub struct Engines(Mutex<HashMap<EngineKey, Arc<Engine>>>);
 
 /// All that an engine depends on. The length is no part of it, so that the same audio gives the
 /// same bytes from any container.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct EngineKey {
     pub spec: Spec,
+    pub precision: Precision,
     pub is_pipe_to_pipe: bool,
     pub needs_digest: bool,
 }
 
-pub struct Engine<T> {
-    pub segments: SegmentEngine<T>,
-    pub resampler: Option<Resampler<T>>,
+pub struct Engine {
+    pub kernels: AnyKernels,
+    pub precision: Precision,
+    pub routes: Routes,
     pub timing: OutputTiming,
     /// A digest of the taps, if it was needed.
     pub digest: Option<Digest>,
@@ -53,75 +55,68 @@ pub struct Engine<T> {
     ns_per_frame: f64,
 }
 
-impl<T: Sample> Engines<T> {
-    pub fn new() -> Self {
-        Self(Mutex::default())
-    }
+pub enum AnyKernels {
+    F32(Kernels<f32>),
+    F64(Kernels<f64>),
+}
 
-    pub fn get(
-        &self,
-        recipe: &Recipe,
-        settings: &Settings,
-        input: EngineKey,
-    ) -> Result<Arc<Engine<T>>> {
-        Ok(match lock(&self.0).entry(input) {
-            Entry::Occupied(entry) => entry.get().clone(),
-            Entry::Vacant(entry) => {
-                entry.insert(Engine::new(recipe, settings, input)?.into()).clone()
-            }
-        })
+impl Engines {
+    pub fn get(&self, recipe: &Recipe, settings: &Settings, key: EngineKey) -> Result<Arc<Engine>> {
+        let mut engines = lock(&self.0);
+        if let Some(engine) = engines.get(&key) {
+            return Ok(engine.clone());
+        }
+        let engine = Arc::new(match key.precision {
+            Precision::F32 => Engine::new(recipe, settings, key, AnyKernels::F32)?,
+            Precision::F64 => Engine::new(recipe, settings, key, AnyKernels::F64)?,
+        });
+        engines.insert(key, engine.clone());
+        Ok(engine)
     }
 }
 
-impl<T: Sample> Engine<T> {
-    fn new(recipe: &Recipe, settings: &Settings, input: EngineKey) -> Result<Self> {
-        let rate_hz = input.spec.rate_hz;
-        let audio = TargetAudio { speakers: input.spec.positions(), rate_hz, unstated_hz: rate_hz };
+impl Engine {
+    fn new<T: Sample>(
+        recipe: &Recipe,
+        settings: &Settings,
+        key: EngineKey,
+        as_any: fn(Kernels<T>) -> AnyKernels,
+    ) -> Result<Self> {
+        let rate_hz = key.spec.rate_hz;
+        let audio = TargetAudio { speakers: key.spec.positions(), rate_hz, unstated_hz: rate_hz };
         let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&audio)?;
         let mut filters = recipe.filters::<T>(matrix)?;
-        let digest = input.needs_digest.then(|| digest_of(&filters, delay_frames));
-        let tail_frames = filters.frames() - 1 - delay_frames;
-        let (rate_change, lowpass_delay_frames) =
-            plan_rate_change(&mut filters, rate_hz, settings)?;
-        let (method, block_frames) = (settings.method, settings.block_frames);
-        let pipe_frames =
-            input.is_pipe_to_pipe.then_some(input.spec.rate_hz as usize / PIPE_SEGMENTS_PER_SECOND);
-        let max_latency_frames =
-            pipe_frames.filter(|_| block_frames.is_none()).unwrap_or(usize::MAX);
+        let digest = key.needs_digest.then(|| digest_of(&filters, delay_frames));
+        let tail_frames = match settings.tail {
+            Tail::Keep => (filters.frames() - 1 - delay_frames) as u64,
+            Tail::Cut => 0,
+        };
+        let (rate_change, lowpass_frames) = plan_rate_change(&mut filters, rate_hz, settings)?;
+
+        let Settings { method, block_frames, .. } = *settings;
+        let max_frames = if key.is_pipe_to_pipe {
+            rate_hz as usize / PIPE_SEGMENTS_PER_SECOND
+        } else {
+            usize::MAX
+        };
+        let max_latency_frames = block_frames.map_or(max_frames, |_| usize::MAX);
         let options = Options { method, block_frames, max_latency_frames, ..Options::default() };
         let plan = Plan::new(&filters, options)?;
-        let frame_bytes = filters.routes.inputs.max(filters.routes.outputs) * size_of::<T>();
-        let wanted_frames =
-            (SEGMENT_BYTES / frame_bytes).max(4096).min(pipe_frames.unwrap_or(usize::MAX));
+        let routes = filters.routes;
+        let frame_bytes = routes.inputs.max(routes.outputs) * size_of::<T>();
+        let wanted_frames = (SEGMENT_BYTES / frame_bytes).max(4096).min(max_frames);
+        let memory = MemoryUse::of(&filters, &plan, wanted_frames, rate_change);
+        let threads = memory.threads(settings)?;
+        let has_room_for_many = memory.fits_on_each_of(settings.cores());
         let ns_per_frame = plan.ns_per_frame(&filters);
-        let spare_frames = if plan.uses_fft() { 0 } else { filters.frames() - 1 };
-        let segment_frames = wanted_frames.max(plan.latency_frames());
-        let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames as u64));
-        // A thread holds a segment's PCM bytes, its samples in and out, and their spectra.
-        let thread_frames = 4 * segment_frames + spare_frames + 2 * resampled_frames as usize;
-        let thread_bytes = ((filters.routes.inputs + filters.routes.outputs) * size_of::<T>())
-            as u64
-            * thread_frames as u64;
-        let shared_bytes = plan.memory_bytes(&filters)
-            + rate_change.map_or(0, RateChange::total_weights) * size_of::<T>() as u64;
-        let threads = threads(settings, shared_bytes, thread_bytes)?;
-        let has_room_for_many = memory::fits(
-            settings.cores() as u64 * (shared_bytes + thread_bytes + THREAD_RESERVE_BYTES),
-        );
+
         let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
-        let timing = OutputTiming {
-            first_frame: (segments.latency_frames() + delay_frames + lowpass_delay_frames) as u64,
-            tail_frames: match settings.tail {
-                Tail::Keep => tail_frames as u64,
-                Tail::Cut => 0,
-            },
-            rate_change,
-        };
-        let resampler = rate_change.map(Resampler::new);
+        let first_frame = (segments.latency_frames() + delay_frames + lowpass_frames) as u64;
         Ok(Self {
-            segments,
-            resampler,
-            timing,
+            kernels: as_any(Kernels { segments, resampler: rate_change.map(Resampler::new) }),
+            precision: key.precision,
+            routes,
+            timing: OutputTiming { first_frame, tail_frames, rate_change },
             digest,
             threads,
             has_room_for_many,
@@ -184,14 +179,43 @@ fn digest_of<T: Sample>(filters: &Filters<T>, delay_frames: usize) -> Digest {
     Digest::of([shape].into_iter().chain(filters.taps.rows().map(bytes)))
 }
 
-/// The number of threads that are wanted and fit in memory.
-fn threads(settings: &Settings, shared_bytes: u64, thread_bytes: u64) -> Result<usize> {
-    let usual = settings.cores().min((THREAD_MEMORY_BYTES / thread_bytes).max(2) as usize);
-    let wanted = settings.threads.map_or(usual, usize::from);
-    let remedy = "shorten the IR, or filter fewer channels at a time";
-    memory::check(shared_bytes + thread_bytes, "filtering it", remedy)?;
-    let fits = |&threads: &usize| {
-        memory::fits(shared_bytes + threads as u64 * (thread_bytes + THREAD_RESERVE_BYTES))
-    };
-    Ok((2..=wanted).rev().find(fits).unwrap_or(1))
+/// The memory that filtering one programme takes.
+struct MemoryUse {
+    shared_bytes: u64,
+    thread_bytes: u64,
+}
+
+impl MemoryUse {
+    fn of<T: Sample>(
+        filters: &Filters<T>,
+        plan: &Plan,
+        wanted_frames: usize,
+        rate_change: Option<RateChange>,
+    ) -> Self {
+        let segment_frames = wanted_frames.max(plan.latency_frames()) as u64;
+        let spare_frames = if plan.uses_fft() { 0 } else { filters.frames() as u64 };
+        let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames));
+        // A thread holds a segment's PCM bytes, its samples in and out, and their spectra.
+        let thread_frames = 4 * segment_frames + spare_frames + 2 * resampled_frames;
+        let frame_bytes = (filters.routes.inputs + filters.routes.outputs) * size_of::<T>();
+        let weight_bytes = rate_change.map_or(0, RateChange::total_weights) * size_of::<T>() as u64;
+        Self {
+            shared_bytes: plan.memory_bytes(filters) + weight_bytes,
+            thread_bytes: frame_bytes as u64 * thread_frames,
+        }
+    }
+
+    /// The number of threads that are wanted and fit.
+    fn threads(&self, settings: &Settings) -> Result<usize> {
+        let remedy = "shorten the IR, or filter fewer channels at a time";
+        memory::check(self.shared_bytes + self.thread_bytes, "filtering it", remedy)?;
+        let usual = settings.cores().min((THREAD_MEMORY_BYTES / self.thread_bytes).max(2) as usize);
+        let each_bytes = self.thread_bytes + THREAD_RESERVE_BYTES;
+        let fits = |&threads: &usize| memory::fits(self.shared_bytes + threads as u64 * each_bytes);
+        Ok((2..=settings.threads.map_or(usual, usize::from)).rev().find(fits).unwrap_or(1))
+    }
+
+    fn fits_on_each_of(&self, cores: usize) -> bool {
+        memory::fits(cores as u64 * (self.shared_bytes + self.thread_bytes + THREAD_RESERVE_BYTES))
+    }
 }

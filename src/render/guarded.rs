@@ -86,7 +86,7 @@ impl<'a> GuardedRender<'a> {
         if !first.writes() || levels.iter().any(|it| it.outcome == OutputLevel::Lowered) {
             let share = second_share.unwrap_or_else(|| share.extra(weight));
             let layouts = (self.programmes.iter())
-                .flat_map(|it| it.tracks.iter().map(|_| (it.spec, it.precision().format())));
+                .flat_map(|it| it.tracks.iter().map(|_| (it.spec, it.engine.precision.format())));
             match spool.and_then(|spool| spool.replay(layouts)) {
                 Some(readers) if self.files.is_lossy() && self.tracks.len() > 1 && !is_clamped => {
                     self.encode_side_by_side(readers, share)?
@@ -154,14 +154,14 @@ impl<'a> GuardedRender<'a> {
             let mut encoders = self.encoders[programme.indices()].to_vec();
             let (encoder, on_clip) = (encoders[0], first.on_clip(are_floats(&encoders)));
             if !first.writes() || first == FirstPass::Fade {
-                let format = programme.precision().format();
+                let format = programme.engine.precision.format();
                 encoders.fill(Encoder { format, dither: false, gain: 1.0 });
             }
             let options = PassOptions { encoders, on_clip, reports_flaws: true, meters };
             let run = |sink: &mut dyn Sink| {
                 programme.run(self.threads, options, Vec::new(), sink, &share)
             };
-            let totals = match (&mut spool, programme.precision()) {
+            let totals = match (&mut spool, programme.engine.precision) {
                 (Some(spool), _) => run(*spool),
                 _ if !is_writing => run(&mut Nowhere),
                 _ if first != FirstPass::Fade => run(&mut self.files),

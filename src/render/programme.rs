@@ -1,9 +1,8 @@
 //! A programme: tracks that are filtered as one stream, with the engine that filters them.
 
-use super::engines::Engine;
-use super::pass::{Pass, PassOptions, PassTotals, Sink, Threads};
+use super::engines::{AnyKernels, Engine};
+use super::pass::{Kernels, Pass, PassOptions, PassTotals, Sink, Threads};
 use super::progress::ProgressShare;
-use super::settings::Precision;
 use super::track::Track;
 use crate::audio::{AudioReader, Spec};
 use anyhow::Result;
@@ -16,17 +15,7 @@ pub struct Programme<'a> {
     pub first_track: usize,
     /// The output's rate, channels and speakers.
     pub spec: Spec,
-    pub engine: AnyEngine,
-    /// The most threads that it may use.
-    pub max_threads: usize,
-    /// Whether there is enough memory to filter one like it on each core at once.
-    pub has_room_for_many: bool,
-}
-
-#[derive(Clone)]
-pub enum AnyEngine {
-    F32(Arc<Engine<f32>>),
-    F64(Arc<Engine<f64>>),
+    pub engine: Arc<Engine>,
 }
 
 impl<'a> Programme<'a> {
@@ -54,13 +43,6 @@ impl<'a> Programme<'a> {
         self.first_track..self.first_track + self.tracks.len()
     }
 
-    pub fn precision(&self) -> Precision {
-        match self.engine {
-            AnyEngine::F32(_) => Precision::F32,
-            AnyEngine::F64(_) => Precision::F64,
-        }
-    }
-
     /// Its relative cost, for progress.
     pub fn weight(&self) -> u64 {
         self.tracks.iter().map(|track| track.job.weight()).sum()
@@ -76,33 +58,25 @@ impl<'a> Programme<'a> {
         sink: &mut dyn Sink,
         share: &ProgressShare<'_>,
     ) -> Result<PassTotals> {
-        match &self.engine {
-            AnyEngine::F32(engine) => {
-                let engine = spooled.is_empty().then_some(&**engine);
-                self.pass(engine, threads, options).run(spooled, sink, share)
-            }
-            AnyEngine::F64(engine) => {
-                let engine = spooled.is_empty().then_some(&**engine);
-                self.pass(engine, threads, options).run(spooled, sink, share)
-            }
+        let is_filtering = spooled.is_empty();
+        match &self.engine.kernels {
+            AnyKernels::F32(kernels) => self
+                .pass(is_filtering.then_some(kernels), threads, options)
+                .run(spooled, sink, share),
+            AnyKernels::F64(kernels) => self
+                .pass(is_filtering.then_some(kernels), threads, options)
+                .run(spooled, sink, share),
         }
     }
 
     fn pass<'b, T>(
         &'b self,
-        engine: Option<&'b Engine<T>>,
+        kernels: Option<&'b Kernels<T>>,
         threads: &'b Threads<'b>,
         options: PassOptions,
     ) -> Pass<'b, T> {
-        Pass {
-            engine: engine.map(|engine| &engine.segments),
-            resampler: engine.and_then(|engine| engine.resampler.as_ref()),
-            timing: engine.map(|engine| engine.timing).unwrap_or_default(),
-            tracks: self.tracks,
-            first_track: self.first_track,
-            spec: self.spec,
-            options,
-            threads,
-        }
+        let Self { tracks, first_track, spec, .. } = *self;
+        let timing = kernels.map(|_| self.engine.timing).unwrap_or_default();
+        Pass { kernels, timing, tracks, first_track, spec, options, threads }
     }
 }

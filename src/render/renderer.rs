@@ -5,7 +5,7 @@ use super::engines::{Engine, EngineKey, Engines};
 use super::guarded::{GuardedRender, Rendered};
 use super::job::Job;
 use super::pass::{Files, Threads, total_frames};
-use super::programme::{AnyEngine, Programme};
+use super::programme::Programme;
 use super::progress::{Progress, ProgressShare};
 use super::settings::{Precision, Settings};
 use super::stamp::{self, Stamp};
@@ -15,10 +15,8 @@ use crate::convolve::Options;
 use crate::impulse::{Normalize, Recipe};
 use crate::output::{Contents, Newer, Outputs, commit};
 use crate::parallel::{Cores, TaskQueue};
-use crate::simd::Sample;
 use anyhow::{Context, Result, ensure};
-use std::sync::OnceLock;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{OnceLock, PoisonError, RwLock};
 use std::time::Instant;
 
 pub struct Renderer<'a> {
@@ -27,19 +25,15 @@ pub struct Renderer<'a> {
     settings_digest: Digest,
     pub(super) outputs: Outputs,
     pub(super) progress: &'a Progress,
-    f32_engines: Engines<f32>,
-    f64_engines: Engines<f64>,
+    engines: Engines,
     assumed_hz: OnceLock<u32>,
     cores: Cores,
     /// Held for writing by an album that needs much of the memory, so that it runs alone.
     memory_lock: RwLock<()>,
 }
 
-/// Tracks that are written together, and their share of resources.
-pub struct Assignment<'a> {
-    pub tracks: &'a [Track<'a>],
-    /// Whether they are an album, though there may be only one.
-    pub is_album: bool,
+/// An album's share of the machine.
+pub struct Allowance<'a> {
     pub threads: usize,
     pub max_open_drafts: usize,
     pub share: ProgressShare<'a>,
@@ -52,19 +46,15 @@ impl<'a> Renderer<'a> {
         outputs: Outputs,
         progress: &'a Progress,
     ) -> Self {
-        let (f32_engines, f64_engines, memory_lock) =
-            (Engines::new(), Engines::new(), RwLock::default());
         let keeps_loudness = recipe.level.normalize == Some(Normalize::Loudness);
-        let settings_digest = Stamp::settings_digest(&settings, keeps_loudness);
         Self {
             recipe,
             settings,
-            settings_digest,
+            settings_digest: Stamp::settings_digest(&settings, keeps_loudness),
             outputs,
             progress,
-            f32_engines,
-            f64_engines,
-            memory_lock,
+            engines: Engines::default(),
+            memory_lock: RwLock::default(),
             assumed_hz: OnceLock::new(),
             cores: Cores::new(settings.cores()),
         }
@@ -79,38 +69,43 @@ impl<'a> Renderer<'a> {
         if track.info.length != Length::Unknown {
             self.progress.expect(job.weight());
         }
-        let rendered = self.render_together(Assignment {
-            tracks: std::slice::from_ref(&track),
-            is_album: false,
-            threads: usize::MAX,
-            max_open_drafts: 1,
-            share: self.progress.share(job.weight()),
-        })?;
-        commit(
-            &rendered.drafts,
-            if track.is_cut_short() { Newer::CutShort } else { Newer::Whole },
-        )?;
-        rendered.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-        Ok(())
+        let share = self.progress.share(job.weight());
+        let allowance = Allowance { threads: usize::MAX, max_open_drafts: 1, share };
+        self.render_together(&[track], false, allowance).map(drop)
     }
 
-    pub(super) fn render_together(&self, assignment: Assignment<'_>) -> Result<Rendered> {
-        let Assignment { tracks, is_album, threads, max_open_drafts, share } = assignment;
-        let (start, settings) = (Instant::now(), &self.settings);
-        let (mut programmes, mut contents) = (Vec::new(), Vec::new());
+    /// Writes tracks that take their names together, and returns how many the guard has lowered.
+    /// Even one track may be an album.
+    pub(super) fn render_together(
+        &self,
+        tracks: &[Track<'_>],
+        is_album: bool,
+        allowance: Allowance<'_>,
+    ) -> Result<usize> {
+        let Rendered { drafts, lowered, warnings, .. } = self.draft(tracks, is_album, allowance)?;
+        let is_cut_short = tracks.iter().any(Track::is_cut_short);
+        commit(&drafts, if is_cut_short { Newer::CutShort } else { Newer::Whole })?;
+        warnings.iter().for_each(|warning| log::warn!("{warning}"));
+        Ok(lowered)
+    }
+
+    fn draft(
+        &self,
+        tracks: &[Track<'_>],
+        is_album: bool,
+        Allowance { threads, max_open_drafts, share }: Allowance<'_>,
+    ) -> Result<Rendered> {
+        let start = Instant::now();
+        let mut programmes = Vec::new();
+        let mut contents = Vec::new();
         for tracks in Programme::split(tracks) {
-            programmes.push(match self.precision_of(tracks) {
-                Precision::F32 => {
-                    self.plan(tracks, &self.f32_engines, AnyEngine::F32, &mut contents)
-                }
-                Precision::F64 => {
-                    self.plan(tracks, &self.f64_engines, AnyEngine::F64, &mut contents)
-                }
-            }?);
+            let programme = self.plan(tracks, contents.len())?;
+            contents.extend(self.contents(&programme));
+            programmes.push(programme);
         }
-        let most_threads = programmes.iter().map(|it| it.max_threads).min().unwrap_or(1);
+        let most_threads = programmes.iter().map(|it| it.engine.threads).min().unwrap_or(1);
         let (_beside_others, _alone);
-        let count = if programmes.iter().all(|programme| programme.has_room_for_many) {
+        let count = if programmes.iter().all(|it| it.engine.has_room_for_many) {
             _beside_others = self.memory_lock.read().unwrap_or_else(PoisonError::into_inner);
             threads.min(most_threads)
         } else {
@@ -121,7 +116,7 @@ impl<'a> Renderer<'a> {
         let tasks = TaskQueue::shared_by(if tracks[0].is_pipe_to_pipe() { 1 } else { count });
         let encoder = |&Contents { format, .. }| Encoder {
             format,
-            dither: settings.dither && format == SampleFormat::S16,
+            dither: self.settings.dither && format == SampleFormat::S16,
             gain: 1.0,
         };
         let guarded = GuardedRender {
@@ -132,19 +127,20 @@ impl<'a> Renderer<'a> {
                 &self.outputs,
                 tracks,
                 contents,
-                settings.tags,
+                self.settings.tags,
                 tasks.clone(),
                 max_open_drafts,
             )?,
             threads: &Threads { count, tasks, interrupt: &self.outputs.interrupt },
             cores: &self.cores,
-            clip: settings.clip,
+            clip: self.settings.clip,
             level: self.recipe.level,
             is_album,
         };
         let rendered = guarded.run(share)?;
 
-        let (audio_seconds, seconds) = (rendered.seconds, start.elapsed().as_secs_f64());
+        let seconds = start.elapsed().as_secs_f64();
+        let audio_seconds = rendered.seconds;
         log::debug!(
             "{}: {audio_seconds:.1} s of audio in {seconds:.3} s, {:.0}x real time on {count} threads",
             tracks[0].job.output.output_name(),
@@ -155,15 +151,9 @@ impl<'a> Renderer<'a> {
 
     /// Whether the filter and the settings of a stamp are those of this run.
     pub(super) fn agrees_with(&self, stamp: &Stamp) -> bool {
-        let input = EngineKey { spec: stamp.input, is_pipe_to_pipe: false, needs_digest: true };
-        let filter = || match stamp.precision {
-            Precision::F32 => {
-                self.f32_engines.get(&self.recipe, &self.settings, input).ok()?.digest
-            }
-            Precision::F64 => {
-                self.f64_engines.get(&self.recipe, &self.settings, input).ok()?.digest
-            }
-        };
+        let Stamp { input: spec, precision, .. } = *stamp;
+        let key = EngineKey { spec, precision, is_pipe_to_pipe: false, needs_digest: true };
+        let filter = || self.engines.get(&self.recipe, &self.settings, key).ok()?.digest;
         stamp.settings == self.settings_digest && filter() == Some(stamp.filter)
     }
 
@@ -186,28 +176,27 @@ impl<'a> Renderer<'a> {
     }
 
     fn precision_of(&self, tracks: &[Track<'_>]) -> Precision {
-        let is_wide = |track| Precision::for_format(self.format_of(track)) == Precision::F64;
+        // The rounding errors of f32 would show in these.
+        let is_wide =
+            |track| matches!(self.format_of(track), SampleFormat::S32 | SampleFormat::F64);
         let needed = if tracks.iter().any(is_wide) { Precision::F64 } else { Precision::F32 };
         self.settings.precision.unwrap_or(needed)
     }
 
-    /// Finds the engine of a programme, and adds its outputs to the album's `contents`.
-    fn plan<'b, T: Sample>(
-        &self,
-        tracks: &'b [Track<'b>],
-        engines: &Engines<T>,
-        as_any: fn(Arc<Engine<T>>) -> AnyEngine,
-        contents: &mut Vec<Contents>,
-    ) -> Result<Programme<'b>> {
-        let (first, settings) = (&tracks[0], &self.settings);
+    /// Finds the engine of a programme that starts at `first_track` of its album.
+    fn plan<'b>(&self, tracks: &'b [Track<'b>], first_track: usize) -> Result<Programme<'b>> {
+        let settings = &self.settings;
+        let first = &tracks[0];
+        let input = first.info.spec;
         let key = EngineKey {
-            spec: first.info.spec,
+            spec: input,
+            precision: self.precision_of(tracks),
             is_pipe_to_pipe: first.is_pipe_to_pipe(),
             needs_digest: tracks.iter().any(|track| track.origin.is_some()),
         };
-        self.check_rate(key.spec.rate_hz).context(first.name.clone())?;
-        let engine = engines.get(&self.recipe, settings, key).context(first.name.clone())?;
-        let (input, routes) = (key.spec, engine.segments.routes());
+        self.check_rate(input.rate_hz).context(first.name.clone())?;
+        let engine = self.engines.get(&self.recipe, settings, key).context(first.name.clone())?;
+        let routes = engine.routes;
         log::debug!(
             "{}: {} Hz, {} in, {} out as {}: {routes}",
             first.name,
@@ -217,7 +206,7 @@ impl<'a> Renderer<'a> {
             self.format_of(first)
         );
         let simd = Options::default().simd.name();
-        log::debug!("plan: {}; {} on {simd}", engine.plan, std::any::type_name::<T>());
+        log::debug!("plan: {}; {} on {simd}", engine.plan, key.precision.format());
         let frames = total_frames(tracks.iter().map(|track| track.info.length));
         engine.warn_if_slow(settings, input.rate_hz, frames);
 
@@ -228,28 +217,24 @@ impl<'a> Renderer<'a> {
         };
         let spec =
             settings.file_type.fitted(spec).with_context(|| first.job.output.output_name())?;
-        let first_track = contents.len();
-        contents.extend(self.contents(tracks, spec, &engine));
-        Ok(Programme {
-            tracks,
-            first_track,
-            spec,
-            max_threads: engine.threads,
-            has_room_for_many: engine.has_room_for_many,
-            engine: as_any(engine),
-        })
+        Ok(Programme { tracks, first_track, spec, engine })
     }
 
     /// Describes each output file. Each track keeps its length, and the last also gets the tail.
-    fn contents<T>(&self, tracks: &[Track<'_>], spec: Spec, engine: &Engine<T>) -> Vec<Contents> {
-        let (timing, input, settings) = (engine.timing, tracks[0].info.spec, self.settings_digest);
-        let precision = Precision::of::<T>();
+    fn contents(
+        &self,
+        &Programme { tracks, spec, ref engine, .. }: &Programme<'_>,
+    ) -> Vec<Contents> {
+        let Engine { timing, precision, .. } = **engine;
+        let input = tracks[0].info.spec;
+        let settings = self.settings_digest;
         let stamp = |track: &Track<'_>| {
             let (origin, filter) = track.origin.zip(engine.digest)?;
             let place = stamp::place(&track.job.input);
             Some(Stamp { origin, place, input, precision, filter, settings }.to_string())
         };
-        let (mut start, mut is_start_exact) = (0_u64, true);
+        let mut start = 0_u64;
+        let mut is_start_exact = true;
         let contents = tracks.iter().zip(1..).map(|(track, number)| {
             let tail = if number == tracks.len() { timing.tail_frames } else { 0 };
             let own = track.info.length.expected_frames().unwrap_or(0);

@@ -51,7 +51,7 @@ pub enum Clip {
     Error,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Precision {
     F32,
     F64,
@@ -69,10 +69,5 @@ impl Precision {
             Self::F32 => SampleFormat::F32,
             Self::F64 => SampleFormat::F64,
         }
-    }
-
-    /// The lowest precision whose rounding errors do not show in `format`.
-    pub(crate) fn for_format(format: SampleFormat) -> Self {
-        if matches!(format, SampleFormat::S32 | SampleFormat::F64) { Self::F64 } else { Self::F32 }
     }
 }

@@ -191,27 +191,28 @@ impl Stamp {
 
 impl fmt::Display for Stamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            origin: Origin { source, album, discs },
-            place,
-            input,
-            precision,
-            filter,
-            settings,
-        } = self;
-        writeln!(f, "{STAMP_FIRST_LINE}source={}\ncontent={}", source.file, source.content)?;
-        source.status.iter().try_for_each(|status| writeln!(f, "status={status}"))?;
-        place.iter().try_for_each(|place| writeln!(f, "place={place}"))?;
-        source.album_name.iter().try_for_each(|name| writeln!(f, "album_name={name}"))?;
-        source.album_artist.iter().try_for_each(|name| writeln!(f, "album_artist={name}"))?;
-        source
-            .position
-            .iter()
-            .try_for_each(|(disc, track)| writeln!(f, "disc={disc}\ntrack={track}"))?;
-        album.iter().try_for_each(|album| writeln!(f, "album={album}"))?;
-        discs.iter().try_for_each(|discs| writeln!(f, "discs={discs}"))?;
-        writeln!(f, "input_rate={}\ninput_channels={}", input.rate_hz, input.channels)?;
-        input.speaker_mask.iter().try_for_each(|mask| writeln!(f, "input_speakers={mask}"))?;
-        writeln!(f, "precision={}\nfilter={filter}\nsettings={settings}", precision.format())
+        fn line(key: &str, value: Option<impl fmt::Display>) -> String {
+            value.map_or(String::new(), |value| format!("{key}={value}\n"))
+        }
+        let Origin { source, album, discs } = self.origin;
+        let lines = [
+            line("source", Some(source.file)),
+            line("content", Some(source.content)),
+            line("status", source.status),
+            line("place", self.place),
+            line("album_name", source.album_name),
+            line("album_artist", source.album_artist),
+            line("disc", source.position.map(|(disc, _)| disc)),
+            line("track", source.position.map(|(_, track)| track)),
+            line("album", album),
+            line("discs", discs),
+            line("input_rate", Some(self.input.rate_hz)),
+            line("input_channels", Some(self.input.channels)),
+            line("input_speakers", self.input.speaker_mask),
+            line("precision", Some(self.precision.format())),
+            line("filter", Some(self.filter)),
+            line("settings", Some(self.settings)),
+        ];
+        write!(f, "{STAMP_FIRST_LINE}{}", lines.concat())
     }
 }

@@ -88,8 +88,8 @@ impl<T: Sample> SegmentEngine<T> {
         }
     }
 
-    pub fn routes(&self) -> Routes {
-        self.routes
+    pub fn input_channels(&self) -> usize {
+        self.routes.inputs
     }
 
     /// The state at the start of a signal.

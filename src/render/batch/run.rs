@@ -5,11 +5,9 @@ use super::copies::Copies;
 use super::summary::Summary;
 use super::walk::FileKind;
 use super::worklist::{Album, AlbumEntry, Grouping, Worklist};
-use crate::output::{Interrupted, Newer, commit, make_folder, max_open_drafts};
+use crate::output::{Interrupted, make_folder, max_open_drafts};
 use crate::parallel::{lock, map_on_threads};
-use crate::render::guarded::Rendered;
-use crate::render::progress::ProgressShare;
-use crate::render::renderer::{Assignment, Renderer};
+use crate::render::renderer::{Allowance, Renderer};
 use crate::render::track::Track;
 use anyhow::Result;
 use std::path::{Path, PathBuf};
@@ -29,25 +27,18 @@ impl Worklist<'_> {
         let (summary, max_open_drafts) = (Mutex::new(self.summary), max_open_drafts(cores));
         map_on_threads(cores, albums, |index, (album, weight)| {
             interrupt.check()?;
-            renderer.progress.announce(format!(
-                "{}/{} {}",
-                index + 1,
-                self.albums.len(),
-                label(album)
-            ));
+            let count = self.albums.len();
+            renderer.progress.announce(format!("{}/{count} {}", index + 1, label(album)));
             let threads = (cores as u64 * weight).div_ceil(weight_left.load(Relaxed)) as usize;
             let mut entries: Vec<_> = album.entries.iter().collect();
+            // A second try is work that was not expected, and so has no weight.
+            let mut expected_weight = weight;
             while !entries.is_empty() {
-                // A second try is work that was not expected.
-                let share = renderer.progress.share(if entries.len() == album.entries.len() {
-                    weight
-                } else {
-                    0
-                });
-                let room = Room { threads, max_open_drafts, share };
-                let (outcome, unreadable) = write(&entries, self.grouping, renderer, room);
+                let share = renderer.progress.share(std::mem::take(&mut expected_weight));
+                let allowance = Allowance { threads, max_open_drafts, share };
+                let (outcome, unreadable) = write(&entries, self.grouping, renderer, allowance);
                 match (outcome, unreadable.filter(|&it| album.can_do_without(entries[it]))) {
-                    (Ok(written), _) => lock(&summary).add(written),
+                    (Ok(lowered), _) => lock(&summary).add(entries.len(), lowered),
                     (Err(_), _) if interrupt.check().is_err() => return Err(Interrupted),
                     (Err(error), Some(index)) => {
                         lock(&summary).fail(&error, 1);
@@ -81,46 +72,28 @@ impl Worklist<'_> {
     }
 }
 
-/// An album's share of the machine.
-struct Room<'a> {
-    threads: usize,
-    max_open_drafts: usize,
-    share: ProgressShare<'a>,
-}
-
 /// Writes an album. Also returns which of its entries could not be read, if that is why it failed.
 fn write(
     entries: &[&AlbumEntry<'_>],
     grouping: Grouping,
     renderer: &Renderer<'_>,
-    room: Room<'_>,
-) -> (Result<Summary>, Option<usize>) {
+    allowance: Allowance<'_>,
+) -> (Result<usize>, Option<usize>) {
     let mut tracks = Vec::new();
     for &&AlbumEntry { job, origin, disc } in entries {
         let mut track = match Track::open(job) {
             Ok(track) => track,
             Err(error) => return (Err(error), Some(tracks.len())),
         };
-        (track.origin, track.disc, track.must_be_whole) = (origin, disc, true);
+        track.origin = origin;
+        track.disc = disc;
+        track.must_be_whole = true;
         tracks.push(if entries.len() > 1 { track.closed() } else { track });
     }
-    (write_tracks(&tracks, grouping, renderer, room), tracks.iter().position(Track::has_failed))
-}
-
-/// The files take their names only once all of them are complete.
-fn write_tracks(
-    tracks: &[Track<'_>],
-    grouping: Grouping,
-    renderer: &Renderer<'_>,
-    Room { threads, max_open_drafts, share }: Room<'_>,
-) -> Result<Summary> {
-    tracks.iter().try_for_each(|track| track.job.make_folders())?;
+    let folders = tracks.iter().try_for_each(|track| track.job.make_folders());
     let is_album = grouping == Grouping::Albums;
-    let assignment = Assignment { tracks, is_album, threads, max_open_drafts, share };
-    let Rendered { drafts, lowered, warnings, .. } = renderer.render_together(assignment)?;
-    commit(&drafts, Newer::Whole)?;
-    warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    Ok(Summary { done: tracks.len(), lowered, ..Summary::default() })
+    let lowered = folders.and_then(|()| renderer.render_together(&tracks, is_album, allowance));
+    (lowered, tracks.iter().position(Track::has_failed))
 }
 
 fn label(album: &Album<'_>) -> String {

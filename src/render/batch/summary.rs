@@ -37,9 +37,9 @@ impl Summary {
     }
 
     /// Counts the tracks of an album that has been written.
-    pub(super) fn add(&mut self, album: Self) {
-        self.done += album.done;
-        self.lowered += album.lowered;
+    pub(super) fn add(&mut self, tracks: usize, lowered: usize) {
+        self.done += tracks;
+        self.lowered += lowered;
     }
 
     /// Reports an album's error, and what is now on the disk.

@@ -21,10 +21,15 @@ use std::thread;
 
 const UNFILTERED_SEGMENT_SAMPLES: usize = 1 << 16;
 
+/// What turns a segment of input into one of output.
+pub struct Kernels<T> {
+    pub segments: SegmentEngine<T>,
+    pub resampler: Option<Resampler<T>>,
+}
+
 pub struct Pass<'a, T> {
-    /// The convolver, or `None` when replaying sound that is already filtered.
-    pub engine: Option<&'a SegmentEngine<T>>,
-    pub resampler: Option<&'a Resampler<T>>,
+    /// `None` when replaying sound that is already filtered.
+    pub kernels: Option<&'a Kernels<T>>,
     pub timing: OutputTiming,
     pub tracks: &'a [Track<'a>],
     /// The index by which the sink knows the first track.
@@ -125,9 +130,10 @@ impl<'a, T: Sample> Pass<'a, T> {
             PassTotals { non_finite_inputs: vec![0; self.tracks.len()], ..PassTotals::default() };
         let shared = Shared {
             feed: Mutex::new(feed),
-            carried: self.engine.map(SegmentEngine::start),
+            carried: self.engine().map(SegmentEngine::start),
             resampling: self
-                .resampler
+                .kernels
+                .and_then(|it| it.resampler.as_ref())
                 .map(|it| Resampling::new(it, self.timing.first_frame, self.spec.channels)),
             reorder: ReorderQueue::new(
                 (0..self.threads.count).map(|_| EncodedSegment::default()).collect(),
@@ -160,8 +166,12 @@ impl<'a, T: Sample> Pass<'a, T> {
         Ok(PassTotals { inputs, outputs, ..totals })
     }
 
+    fn engine(&self) -> Option<&'a SegmentEngine<T>> {
+        self.kernels.map(|kernels| &kernels.segments)
+    }
+
     fn segment_frames(&self) -> usize {
-        self.engine
+        self.engine()
             .map_or(UNFILTERED_SEGMENT_SAMPLES / self.spec.channels, SegmentEngine::segment_frames)
     }
 
@@ -171,11 +181,11 @@ impl<'a, T: Sample> Pass<'a, T> {
 
     fn work(&self, shared: &Shared<'_, '_, T>, finished: impl Fn(u64)) -> Result<()> {
         let segment_frames = self.segment_frames();
-        let channels = self.engine.map_or(self.spec.channels, |engine| engine.routes().inputs);
+        let channels = self.engine().map_or(self.spec.channels, SegmentEngine::input_channels);
         let mut input = Planar::zeroed(channels, segment_frames);
         let mut encoded = EncodedSegment::default();
         let mut worker = self
-            .engine
+            .engine()
             .zip(shared.carried.as_ref())
             .map(|(engine, carried)| engine.worker(carried));
         let mut resampling = shared.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
