@@ -1,6 +1,6 @@
 //! `live --system`, while the desktop's outputs change.
 
-use crate::server::{Desk, EVERY_SERVER, Kind, on, pause};
+use crate::server::{Desk, EVERY_SERVER, Kind, on, pause, timed_on};
 use crate::support::*;
 use crate::system::{assert_level, assert_level_after, hum, start, write_hesuvi_set};
 
@@ -127,23 +127,22 @@ fn headphones_take_over_when_they_are_back_or_new_with_no_choice_made() {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn it_follows_an_output_that_pipewire_does_not_announce() {
-    for kind in [Kind::PipeWire, Kind::PipeWire1] {
-        for filter in ["half.txt", "set.wav --routing hesuvi"] {
-            let desk = Desk::new(kind, RATE_HZ);
+    for filter in ["half.txt", "set.wav --routing hesuvi"] {
+        timed_on(&[Kind::PipeWire, Kind::PipeWire1], |desk| {
             desk.folder.write("half.txt", "-0.5");
-            write_hesuvi_set(&desk);
-            let (_music, irfilter) = (hum(&desk), start(&desk, &format!("--ir {filter}")));
-            assert_level(&desk, "speakers", -0.25);
+            write_hesuvi_set(desk);
+            let (_music, irfilter) = (hum(desk), start(desk, &format!("--ir {filter}")));
+            assert_level(desk, "speakers", -0.25);
             // After a client that leaves unanswered, those before it hear of no new default.
             desk.hold_session_manager(|| drop(desk.run("timeout 0.3 pw-metadata -n default")));
             desk.choose("headphones");
             let chosen_at = std::time::Instant::now();
             wait_until(|| desk.status()["output"] == "USB Headphones");
             assert!(chosen_at.elapsed().as_secs() < 2);
-            assert_level(&desk, "headphones", -0.25);
+            assert_level(desk, "headphones", -0.25);
             irfilter.interrupt().succeeds();
             assert_eq!(desk.default_sink(), "headphones");
-        }
+        });
     }
 }
 
