@@ -23,7 +23,7 @@ Examples:
 #[command(
     override_usage = USAGE,
     after_long_help = OUTPUTS,
-    mut_arg("ir_length", |arg| arg.help("The length of the result, cut or padded to that. TIME is frames, or has a unit: 2048, 20ms")),
+    mut_arg("ir_length", |arg| arg.hide_short_help(false).help("The length of the result, cut or padded to that. TIME is frames, or has a unit: 2048, 20ms")),
 )]
 pub struct ConvertArgs {
     /// FILTER and OUTPUT. With --out-dir, filters and folders of them. A filter is a file of any kind, or a preset's name

@@ -19,6 +19,6 @@ pub struct DeviceArgs {
     pub buffer: Option<u32>,
 
     /// Wait for a lost device or sound server to come back, and go on
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     pub reconnect: bool,
 }

@@ -23,11 +23,11 @@ use std::path::PathBuf;
 #[command(about = None, long_about = None, next_help_heading = "Taps with no header")]
 pub struct TapArgs {
     /// Read the IR as headerless little-endian taps (.pcm and .bin imply f32, .dbl f64), or as text of any size
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(choices::IR_FORMATS))]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(choices::IR_FORMATS), hide_short_help = true)]
     ir_format: Option<RawFormat>,
 
     /// The rate of taps that state none [default: that in the file's name, or the audio's]
-    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz, hide_short_help = true)]
     ir_rate: Option<u32>,
 }
 
@@ -45,23 +45,23 @@ impl TapArgs {
 #[command(about = None, long_about = None, next_help_heading = "Editing the filter")]
 pub struct EditArgs {
     /// Take these channels of the IR, counted from 1, in this order
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1_usize, 4096))]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1_usize, 4096), hide_short_help = true)]
     ir_channels: Vec<usize>,
 
     /// Drop the silence before the IR's onset
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     trim: bool,
 
     /// Shorten the IR, with a fade. TIME is frames, or has a unit: 2048, 20ms, 1.5s
-    #[arg(long, value_name = "TIME", value_parser = time)]
+    #[arg(long, value_name = "TIME", value_parser = time, hide_short_help = true)]
     ir_length: Option<Time>,
 
     /// Delay the filtered sound, and not the dry
-    #[arg(long, value_name = "TIME", value_parser = time)]
+    #[arg(long, value_name = "TIME", value_parser = time, hide_short_help = true)]
     pre_delay: Option<Time>,
 
     /// How the IR's channels join inputs to outputs
-    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(choices::ROUTINGS))]
+    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(choices::ROUTINGS), hide_short_help = true)]
     routing: IrRouting,
 }
 
@@ -107,15 +107,15 @@ impl ChainArgs {
 #[command(about = None, long_about = None, next_help_heading = "Filter")]
 pub struct LevelArgs {
     /// Gain of the whole output, such as -6
-    #[arg(long, value_name = "DB", default_value = "0", hide_default_value = true, allow_hyphen_values = true, value_parser = decibels)]
+    #[arg(long, value_name = "DB", default_value = "0", hide_default_value = true, allow_hyphen_values = true, value_parser = decibels, hide_short_help = true)]
     gain: f64,
 
     /// Scale the IR, all channels alike
-    #[arg(long, value_name = "HOW", value_parser = one_of(choices::NORMALIZATIONS))]
+    #[arg(long, value_name = "HOW", value_parser = one_of(choices::NORMALIZATIONS), hide_short_help = true)]
     normalize: Option<Normalize>,
 
     /// The share of filtered sound; the rest is the dry input
-    #[arg(long, value_name = "0..1", default_value = "1", allow_negative_numbers = true, value_parser = between(0.0, 1.0))]
+    #[arg(long, value_name = "0..1", default_value = "1", allow_negative_numbers = true, value_parser = between(0.0, 1.0), hide_short_help = true)]
     mix: f64,
 }
 
@@ -204,62 +204,67 @@ pub struct FileArgs {
     pub album: bool,
 
     /// Write only what is missing or out of date. An output whose source has gone is kept
-    #[arg(long, conflicts_with = "skip_existing", help_heading = "Many files")]
+    #[arg(
+        long,
+        conflicts_with = "skip_existing",
+        help_heading = "Many files",
+        hide_short_help = true
+    )]
     pub update: bool,
 
     /// Print the outputs that would be written, and write nothing
-    #[arg(long, help_heading = "Many files")]
+    #[arg(long, help_heading = "Many files", hide_short_help = true)]
     pub dry_run: bool,
 
     /// Leave out the input's tags, pictures and markers
-    #[arg(long, help_heading = "Output")]
+    #[arg(long, help_heading = "Output", hide_short_help = true)]
     no_tags: bool,
 
     /// The sample format [default: the input's; s16 for 8-bit, companded and lossy input]
-    #[arg(long, help_heading = "Output", value_parser = one_of(choices::SAMPLE_FORMATS))]
+    #[arg(long, help_heading = "Output", value_parser = one_of(choices::SAMPLE_FORMATS), hide_short_help = true)]
     pub format: Option<SampleFormat>,
 
     /// Resample the output to this rate [default: the input's]
-    #[arg(long, value_name = "HZ", value_parser = rate_hz, help_heading = "Output")]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz, help_heading = "Output", hide_short_help = true)]
     rate: Option<u32>,
 
     /// The bitrate of lossy output [default: 64 for each channel in Opus, and 128 in the others]
-    #[arg(long, value_name = "KBPS", value_parser = between(6_u32, 2048), help_heading = "Output")]
+    #[arg(long, value_name = "KBPS", value_parser = between(6_u32, 2048), help_heading = "Output", hide_short_help = true)]
     bitrate: Option<u32>,
 
     /// What to do with the sound that rings on after the input
-    #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output", value_parser = one_of(choices::TAILS))]
+    #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output", value_parser = one_of(choices::TAILS), hide_short_help = true)]
     tail: Tail,
 
     /// Move the output earlier by the position of the IR's peak
-    #[arg(long, help_heading = "Output")]
+    #[arg(long, help_heading = "Output", hide_short_help = true)]
     pub align: bool,
 
     /// What to do when integer output would pass full scale
-    #[arg(long, value_name = "WHAT", default_value = "guard", help_heading = "Output", value_parser = one_of(choices::CLIPS))]
+    #[arg(long, value_name = "WHAT", default_value = "guard", help_heading = "Output", value_parser = one_of(choices::CLIPS), hide_short_help = true)]
     clip: Clip,
 
     /// Leave out the TPDF dither of s16 output
-    #[arg(long, help_heading = "Output")]
+    #[arg(long, help_heading = "Output", hide_short_help = true)]
     no_dither: bool,
 
     #[command(flatten)]
     pub existing: ExistingArgs,
 
     /// The arithmetic [default: f32; f64 for s32 and f64 output]
-    #[arg(long, value_name = "TYPE", help_heading = "Engine", value_parser = one_of(choices::PRECISIONS))]
+    #[arg(long, value_name = "TYPE", help_heading = "Engine", value_parser = one_of(choices::PRECISIONS), hide_short_help = true)]
     precision: Option<Precision>,
 
     /// How to convolve; auto is the fastest
-    #[arg(long, default_value = "auto", help_heading = "Engine", value_parser = one_of(choices::METHODS))]
+    #[arg(long, default_value = "auto", help_heading = "Engine", value_parser = one_of(choices::METHODS), hide_short_help = true)]
     method: Method,
 
     /// The block size [default: automatic]
-    #[arg(long, value_name = "FRAMES", value_parser = between(1, MAX_FILTER_FRAMES), help_heading = "Engine")]
+    #[arg(long, value_name = "FRAMES", value_parser = between(1, MAX_FILTER_FRAMES), help_heading = "Engine", hide_short_help = true)]
     block: Option<usize>,
 
     /// The number of threads, which never changes the output [default: automatic]
-    #[arg(long, value_name = "N", value_parser = between(1_usize, 1024), help_heading = "Engine")]
+    #[arg(long, value_name = "N", value_parser = between(1_usize, 1024), help_heading = "Engine", hide_short_help = true)]
     threads: Option<usize>,
 }
 
@@ -311,7 +316,7 @@ pub struct RunArgs {
     pub volume: Option<f64>,
 
     /// The input's channels to use; counted from 1, such as 2 or 3,4
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index, help_heading = "Devices")]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index, help_heading = "Devices", hide_short_help = true)]
     pub input_channels: Vec<usize>,
 
     /// Also write the filtered sound as WAV; with `--output none`, only that
@@ -319,7 +324,7 @@ pub struct RunArgs {
     pub record: Option<Place>,
 
     /// Stop after this much audio
-    #[arg(long, value_name = "SECONDS", value_parser = between(0.001, 1e9), help_heading = "Run")]
+    #[arg(long, value_name = "SECONDS", value_parser = between(0.001, 1e9), help_heading = "Run", hide_short_help = true)]
     pub duration: Option<f64>,
 
     /// When the IR file changes, crossfade to it
@@ -352,7 +357,7 @@ pub struct LiveArgs {
     pub ir_for: Vec<(String, Place)>,
 
     /// Offer the sound as a microphone. Other programs find it as irfilter_microphone (PulseAudio and PipeWire)
-    #[arg(long, conflicts_with_all = ["system", "output"], help_heading = "Devices")]
+    #[arg(long, conflicts_with_all = ["system", "output"], help_heading = "Devices", hide_short_help = true)]
     pub virtual_mic: bool,
 
     #[command(flatten)]

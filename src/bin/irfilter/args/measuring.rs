@@ -79,7 +79,7 @@ pub struct DeconvolveArgs {
     pub length: Option<Time>,
 
     /// The recording's channels to use, counted from 1 [default: all]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index)]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = channel_index, hide_short_help = true)]
     pub input_channels: Vec<usize>,
 
     #[command(flatten)]
@@ -92,7 +92,7 @@ pub struct MeasureArgs {
     pub result: ResultArgs,
 
     /// The impulse response's length [default: until its decay meets the noise; give it if that is over 1.5 s]
-    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Output")]
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Output", hide_short_help = true)]
     pub ir_length: Option<Time>,
 
     #[command(flatten, next_help_heading = "Sweep")]
@@ -110,7 +110,7 @@ pub struct MeasureArgs {
     pub device: DeviceArgs,
 
     /// The input's channels to record; counted from 1
-    #[arg(long, value_name = "LIST", default_value = "1", value_delimiter = ',', value_parser = channel_index)]
+    #[arg(long, value_name = "LIST", default_value = "1", value_delimiter = ',', value_parser = channel_index, hide_short_help = true)]
     pub input_channels: Vec<usize>,
 
     /// The output's channels to sweep in turn [default: 1,2]

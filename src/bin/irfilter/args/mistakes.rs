@@ -74,7 +74,6 @@ pub fn explain(error: Error, command: &mut clap::Command) -> Error {
         "--ir" if first == "convert" => {
             Some("name the filter with no option: irfilter convert FILTER OUTPUT".into())
         }
-        "--freq" => Some("to choose the bass, make a filter for --ir: irfilter design bass-boost --gain 6 --freq 80 bass.wav".into()).filter(|_| is_file_job || first == "live" || first == "play"),
         name if !name.starts_with('-') && std::env::args_os().any(|word| word == "--measured") => {
             Some("give each position its own --measured, and then name one output".into())
         }

@@ -28,7 +28,6 @@ pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs};
 pub use measuring::{CorrectionArgs, DeconvolveArgs, MeasureArgs, ResultArgs, SweepArgs};
 pub use tools::{CompareArgs, DesignArgs, DevicesArgs, FilterShape, InspectArgs};
 
-use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use log::LevelFilter;
 use std::ffi::OsString;
@@ -56,11 +55,18 @@ pub struct Cli {
     pub file: FileArgs,
 
     /// Print only warnings and errors
-    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Messages")]
+    #[arg(
+        short,
+        long,
+        global = true,
+        conflicts_with = "verbose",
+        help_heading = "Messages",
+        hide_short_help = true
+    )]
     quiet: bool,
 
     /// Also print the plan, the SIMD level and the speed
-    #[arg(short, long, global = true, help_heading = "Messages")]
+    #[arg(short, long, global = true, help_heading = "Messages", hide_short_help = true)]
     verbose: bool,
 }
 
@@ -103,16 +109,10 @@ pub enum Command {
 
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
-        if brief::is_asked_for()
-            && let Err(help) = brief::shorten(Self::command()).try_get_matches()
-            && matches!(
-                help.kind(),
-                ErrorKind::DisplayHelp | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand
-            )
-        {
-            return Err(help);
-        }
         let mut command = Self::command();
+        if brief::is_asked_for() {
+            command = brief::shorten(command);
+        }
         let matches = command
             .try_get_matches_from_mut(patterns::arguments())
             .map_err(|error| mistakes::explain(error, &mut command))?;
