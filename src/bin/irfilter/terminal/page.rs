@@ -1,6 +1,6 @@
 //! A report on standard output, wrapped to the terminal.
 
-use console::{Term, measure_text_width};
+use console::Term;
 use std::ops::RangeInclusive;
 
 /// The width of output to a pipe or a file. It is narrow, as it may be shown anywhere.
@@ -37,32 +37,13 @@ impl Page {
     }
 
     fn wrap(&mut self, start: &str, text: &str) {
-        let (indent, mut line) = (start.len(), String::from(start));
-        for piece in self.pieces(text, self.columns.saturating_sub(indent)) {
-            if measure_text_width(&line) + measure_text_width(piece.trim_end()) > self.columns
-                && line.len() > indent
-            {
-                self.rows(line.trim_end());
-                line = " ".repeat(indent);
-            }
-            line += piece;
-        }
-        self.rows(line.trim_end());
-    }
-
-    /// Splits `text` for wrapping: into phrases that fit in `room` columns, else words or letters.
-    fn pieces<'a>(&self, text: &'a str, room: usize) -> Vec<&'a str> {
-        let fits = |piece: &str| measure_text_width(piece.trim_end()) <= room;
-        let (mut pieces, mut rest) = (Vec::new(), text);
-        while !rest.is_empty() {
-            let ends = [", ", "; ", ": "].into_iter().filter_map(|mark| rest.find(mark));
-            let phrase = &rest[..ends.min().map_or(rest.len(), |end| end + 2)];
-            rest = &rest[phrase.len()..];
-            for piece in phrase.split_inclusive(|c| c == ' ' && !fits(phrase)) {
-                pieces.extend(piece.split_inclusive(|_| self.is_terminal && !fits(piece)));
-            }
-        }
-        pieces
+        let indent = " ".repeat(start.len());
+        let options = textwrap::Options::new(self.columns)
+            .initial_indent(start)
+            .subsequent_indent(&indent)
+            .word_splitter(textwrap::WordSplitter::NoHyphenation)
+            .break_words(self.is_terminal);
+        self.rows(&textwrap::fill(text, options));
     }
 }
 
@@ -77,11 +58,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn lines_break_between_phrases_then_words_then_letters() {
+    fn lines_break_between_words_and_then_between_letters() {
         let mut page = Page { text: String::new(), columns: 30, is_terminal: true };
         page.fact("gain", "highest, at 20 Hz and up; one two three four five six");
         page.fact("file", "音楽音楽音楽音楽音楽音楽.wav");
-        let lines = ["gain       highest,", "at 20 Hz and up;", "one two three four", "five six"];
+        let lines = ["gain       highest, at 20 Hz", "and up; one two", "three four five six"];
         let names = "file       音楽音楽音楽音楽音\n           楽音楽.wav";
         assert_eq!(page.text, format!("{}\n{names}\n", lines.join("\n           ")));
     }
