@@ -63,7 +63,6 @@ pub struct Benchmark<'a> {
 
 impl<'a> Benchmark<'a> {
     pub fn new(taps: &'a [f64], method: Method, block_frames: usize) -> Result<Self> {
-        check_memory(size_of_val(taps) as u64)?;
         let filters = Filters::new(&[taps], 1, Routing::Auto)?;
         let options = Options::default().method(method).usual_call_frames(block_frames);
         let plan = Plan::new(&filters, options)?;

@@ -38,7 +38,7 @@ pub struct ComparisonReport {
 impl Comparison {
     /// A made-up impulse response: noise that decays by 60 dB, as a room does.
     pub fn synthetic_ir(taps: usize) -> Result<Vec<f64>> {
-        check_memory(12 * taps as u64)?;
+        check_memory(16 * taps as u64)?;
         let decayed =
             |(n, value): (usize, f32)| f64::from(value) * 1e-3_f64.powf(n as f64 / taps as f64);
         Ok(noise(taps, 1).into_iter().enumerate().map(decayed).collect())

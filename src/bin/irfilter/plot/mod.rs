@@ -46,11 +46,6 @@ fn method_colour(method: Method) -> RGBColor {
     }]
 }
 
-/// The radius of a method's dots, in pixels. Earlier methods get larger ones, so none is hidden.
-fn dot_radius(index: usize, method_count: usize) -> u32 {
-    (1 + method_count - index) as u32
-}
-
 /// The methods of a report, in the order of its rows.
 fn methods(report: &ComparisonReport) -> Vec<Method> {
     report.rows_by_length().take(1).flatten().map(|row| row.method).collect()

@@ -1,8 +1,7 @@
 //! Load against latency for each method over several block sizes, with a panel for each filter.
 
 use super::{
-    Area, FONT, above_legend, axes, dot_radius, method_colour, method_legend, methods, page, panel,
-    time_label,
+    Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
 };
 use anyhow::Result;
 use irfilter::internal::compare::{ComparisonReport, Coverage, MethodTiming};
@@ -89,7 +88,9 @@ fn filter_panel(
     };
     let methods = methods(rows[0].0);
     for (index, &method) in methods.iter().enumerate() {
-        let (colour, radius) = (method_colour(method), 2 + dot_radius(index, methods.len()));
+        let colour = method_colour(method);
+        // Earlier methods get larger dots, so that none is hidden.
+        let radius = (3 + methods.len() - index) as u32;
         let own = rows.iter().filter(|(_, row)| row.method == method);
         chart.draw_series(LineSeries::new(own.clone().map(point), colour.stroke_width(2)))?;
         for entry @ (report, row) in own {
