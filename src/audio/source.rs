@@ -1,68 +1,15 @@
 //! Bytes from a file or a pipe, with a look ahead that works on both.
 
+use super::Place;
 use crate::parallel::lock;
 use anyhow::{Result, bail};
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
 /// The furthest that `peek` may look into a pipe, as the bytes are held in memory.
 const MAX_PIPE_PEEK_BYTES: u64 = 64 << 20;
-
-/// Where audio comes from or goes to.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Place {
-    /// Standard input or output, which the user writes as `-`.
-    Standard,
-    Path(PathBuf),
-}
-
-impl From<PathBuf> for Place {
-    fn from(path: PathBuf) -> Self {
-        if path.as_os_str() == "-" { Self::Standard } else { Self::Path(path) }
-    }
-}
-
-impl Place {
-    pub fn path(&self) -> Option<&Path> {
-        match self {
-            Self::Standard => None,
-            Self::Path(path) => Some(path),
-        }
-    }
-
-    /// The name's extension in lower case, or empty.
-    pub fn extension(&self) -> String {
-        let extension = self.path().and_then(Path::extension).unwrap_or_default();
-        extension.to_string_lossy().to_ascii_lowercase()
-    }
-
-    pub fn input_name(&self) -> String {
-        self.path().map_or("standard input".into(), |path| path.display().to_string())
-    }
-
-    pub fn output_name(&self) -> String {
-        self.path().map_or("standard output".into(), |path| path.display().to_string())
-    }
-
-    /// The metadata of a regular file, which for `-` is the standard input.
-    pub(crate) fn regular_file(&self) -> Option<std::fs::Metadata> {
-        let standard = || Self::standard_file(io::stdin())?.metadata();
-        self.path().map_or_else(standard, Path::metadata).ok().filter(|it| it.is_file())
-    }
-
-    /// A standard stream as a file: unbuffered, and with metadata.
-    #[cfg(unix)]
-    pub(crate) fn standard_file(stream: impl std::os::fd::AsFd) -> io::Result<File> {
-        stream.as_fd().try_clone_to_owned().map(File::from)
-    }
-
-    #[cfg(windows)]
-    pub(crate) fn standard_file(stream: impl std::os::windows::io::AsHandle) -> io::Result<File> {
-        stream.as_handle().try_clone_to_owned().map(File::from)
-    }
-}
 
 /// The length of a regular file. A pipe or a device has none.
 pub fn regular_len(file: &File) -> Option<u64> {

@@ -6,7 +6,7 @@
 use super::existing::{Newer, OnExisting, Verdict};
 use super::failure::{naming_error, write_error};
 use super::interrupt::Interrupt;
-use super::readers::limited_by;
+use super::permissions::limited_by;
 use crate::audio::Source;
 use anyhow::{Context, Result, ensure};
 use std::fs::{self, File, Metadata};

@@ -1,9 +1,9 @@
 //! Giving a file that FFmpeg has encoded its tags, its stamp and its seal.
 
+use super::encoding::Encoding;
 use super::seal::{START_BYTES, SealingFile};
+use super::stamp::{self, STAMP_FIELD, STAMP_ID};
 use crate::audio::FileType;
-use crate::audio::ffmpeg::Encoding;
-use crate::audio::stamp::{self, STAMP_FIELD, STAMP_ID};
 use crate::tags::Tags;
 use lofty::config::WriteOptions;
 use lofty::tag::TagExt;

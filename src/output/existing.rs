@@ -2,8 +2,8 @@
 //! it is replaced only if nothing is lost by that, and otherwise kept as a backup.
 
 use super::seal::{checksum, is_intact};
+use super::stamp::{StampText, has_unsealed_layout, read_stamp};
 use crate::audio::signature::is_measurement;
-use crate::audio::stamp::{StampText, has_unsealed_layout, read_stamp};
 use crate::audio::{Place, Source};
 use anyhow::{Context, Result};
 use std::fs::{self, File};

@@ -1,7 +1,7 @@
 //! Making the folders that outputs go into.
 
 use super::failure::naming_error;
-use super::readers::limited_by;
+use super::permissions::limited_by;
 use anyhow::{Context, Result};
 use std::fs;
 use std::path::Path;

@@ -2,8 +2,8 @@
 
 use super::destination::Destination;
 use super::encoded::EncodedWriter;
+use super::encoding::Encoding;
 use super::seal::{BLANK_SEAL, SealingFile};
-use crate::audio::ffmpeg::Encoding;
 use crate::audio::flac::FlacWriter;
 use crate::audio::{FileType, Length, SampleFormat, Seeking, Spec, WavWriter, wav};
 use crate::parallel::TaskQueue;

@@ -2,8 +2,8 @@
 
 use super::digest::Digest;
 use super::settings::{Clip, Precision, Settings, Tail};
-use crate::audio::{Place, STAMP_FIRST_LINE, Source, Spec, StampText, read_stamp};
-use crate::output::FileStatus;
+use crate::audio::{Place, Source, Spec};
+use crate::output::{FileStatus, STAMP_FIRST_LINE, StampText, read_stamp};
 use crate::tags::Tags;
 use anyhow::{Context, Result};
 use std::fmt;

@@ -4,11 +4,9 @@
 //! reads, and an `Encoding` feeds it one.
 
 mod decoder;
-mod encoding;
 mod input;
 mod process;
 
 pub use decoder::FfmpegDecoder;
-pub use encoding::Encoding;
 pub use input::Input;
-pub use process::end_all;
+pub use process::{Process, end_all, url};

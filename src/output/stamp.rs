@@ -1,8 +1,8 @@
 //! Finding the text in which irfilter records how it made a sound file: a batch's stamp, and
 //! then the seal. `render` gives the stamp its keys.
 
-use super::flac::header::{self, BlockKind};
-use super::{Container, Source, apple_chunks, mp4_boxes, ogg_pages, wav};
+use crate::audio::flac::header::{self, BlockKind};
+use crate::audio::{Container, Source, apple_chunks, mp4_boxes, ogg_pages, wav};
 use anyhow::Result;
 use memchr::memmem;
 use std::ops::Range;

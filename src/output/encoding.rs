@@ -1,7 +1,7 @@
 //! Having FFmpeg encode sound into a temporary file. It has to seek there, to state the exact length.
 
-use super::process::{Process, url};
-use crate::audio::scratch::Scratch;
+use crate::audio::Scratch;
+use crate::audio::ffmpeg::{Process, url};
 use crate::audio::{FileType, SampleFormat, Seeking, Spec, WavWriter};
 use std::io;
 
