@@ -2,51 +2,70 @@
 
 use super::compressed::Compressed;
 use super::container::{self, Container};
+use super::decoder::{Decoded, Decoder, Fault, Unsupported};
+use super::edits::EditList;
 use super::flac::FlacReader;
-use super::info::{Decoded, Decoder, Unsupported};
 use super::{Flaw, Info, Source};
-use anyhow::{Result, anyhow};
+use anyhow::{Error, Result, anyhow};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub struct Coded {
     pub decoder: Box<dyn Decoder>,
+    pub info: Info,
+    edits: EditList,
     decoded: Vec<u8>,
-    used: usize,
+    used_bytes: usize,
+    frames_given: u64,
     /// The last decode's result. An error is kept, as each of a job's threads may read once more.
     step: Result<Decoded>,
 }
 
 impl Coded {
-    pub fn new(decoder: Box<dyn Decoder>) -> Self {
-        Self { decoder, decoded: Vec::new(), used: 0, step: Ok(Decoded::More) }
+    pub fn new((decoder, info): (impl Decoder + 'static, Info)) -> Self {
+        Self {
+            decoder: Box::new(decoder),
+            info,
+            edits: EditList::default(),
+            decoded: Vec::new(),
+            used_bytes: 0,
+            frames_given: 0,
+            step: Ok(Decoded::More),
+        }
     }
 
     /// Opens one of irfilter's own decoders.
-    pub fn open(mut source: Source, container: Container) -> Result<(Self, Info)> {
-        let (coded, info) = catch_decoder_failure(|| {
+    pub fn open(mut source: Source, container: Container) -> Result<Self> {
+        let coded = catch_decoder_failure(|| {
             container::drop_trailing_tags(&mut source)?;
             if container == Container::Flac {
-                FlacReader::new(source).map(|(reader, info)| (Self::new(Box::new(reader)), info))
-            } else {
-                Compressed::new(source, container)
-                    .map(|(reader, info)| (Self::new(Box::new(reader)), info))
+                return FlacReader::new(source).map(Self::new);
             }
+            let (decoder, info, edits) = Compressed::new(source, container)?;
+            Ok(Self { edits, ..Self::new((decoder, info)) })
         })?;
-        Ok((coded, Info { spec: info.spec.checked()?, ..info }))
+        coded.info.spec.checked().map(|_| coded)
     }
 
+    /// Fills `bytes`, which has room for whole frames, unless the audio ends first.
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
+        let frame_bytes = self.info.frame_bytes();
         let mut filled = 0;
-        while filled < bytes.len() && matches!(self.step, Ok(Decoded::More)) {
-            let count = (self.decoded.len() - self.used).min(bytes.len() - filled);
-            bytes[filled..][..count].copy_from_slice(&self.decoded[self.used..][..count]);
-            (filled, self.used) = (filled + count, self.used + count);
-            if self.used == self.decoded.len() {
-                self.decoded.clear();
-                self.used = 0;
-                self.step = catch_decoder_failure(|| self.decoder.decode_next(&mut self.decoded));
+        while matches!(self.step, Ok(Decoded::More)) {
+            let mut at_hand = &self.decoded[self.used_bytes..];
+            let count = self.edits.apply(&mut at_hand, &mut bytes[filled..], frame_bytes);
+            self.used_bytes = self.decoded.len() - at_hand.len();
+            self.frames_given += (count / frame_bytes) as u64;
+            filled += count;
+            if bytes.len() - filled < frame_bytes || self.edits.is_done() {
+                break;
             }
+            self.decoded.clear();
+            self.used_bytes = 0;
+            let seconds = self.frames_given as f64 / f64::from(self.info.spec.rate_hz);
+            self.step = catch_decoder_failure(|| {
+                self.decoder.decode_next(&mut self.decoded).map_err(|error| timed(error, seconds))
+            });
         }
         self.step.as_ref().map(|_| filled).map_err(|cause| match cause.downcast_ref() {
             Some(Unsupported(why)) => Unsupported(why.clone()).into(),
@@ -56,8 +75,16 @@ impl Coded {
 
     /// What is wrong with the file, once it has been read to its end.
     pub fn flaw(&self) -> Option<Flaw> {
-        if let Ok(Decoded::End(flaw)) = self.step { flaw } else { None }
+        let Ok(Decoded::End(flaw)) = self.step else { return None };
+        // The decoder has ended before the edits did.
+        self.edits.frames().map(|_| Flaw::Truncated).or(flaw)
     }
+}
+
+/// Adds its time to a `Fault`.
+fn timed(error: Error, seconds: f64) -> Error {
+    let causes: String = error.chain().skip(1).map(|cause| format!(": {cause}")).collect();
+    if error.is::<Fault>() { anyhow!("{error} at {seconds:.2} s{causes}") } else { error }
 }
 
 /// Runs a decoder's `work`, and adds a remedy if it panics or finds damage.

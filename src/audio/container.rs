@@ -1,6 +1,6 @@
 //! Detecting a file's container from its content, and locating the tags around the audio.
 
-use super::samples::decode::ByteOrder::Little;
+use super::ByteOrder::Little;
 use super::{Source, flac, wav};
 use anyhow::{Context, Result, bail};
 use std::io;
@@ -26,6 +26,7 @@ const FOREIGN_SIGNATURES: [(&[u8], &str); 14] = [
     (b"\x0b\x77", "AC-3"),
     (b"\x7f\xfe\x80\x01", "DTS"),
 ];
+pub const ID3V1_BYTES: usize = 128;
 /// The length of an APE tag's header, and also of its footer.
 pub const APE_HEADER_BYTES: u64 = 32;
 
@@ -129,7 +130,7 @@ pub fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
 pub struct TrailingTags {
     /// The byte offset of the first trailing tag, or the file's length if there is none.
     start: u64,
-    pub id3v1: Option<[u8; 128]>,
+    pub id3v1: Option<[u8; ID3V1_BYTES]>,
     /// Where the items of an APE tag lie.
     pub ape_items: Option<Range<u64>>,
 }
@@ -138,8 +139,11 @@ impl TrailingTags {
     /// Locates the ID3v1 and APE tags at the end of a file. Returns `None` for a pipe.
     pub fn find(source: &mut Source) -> io::Result<Option<Self>> {
         let Some(mut start) = source.total_bytes() else { return Ok(None) };
-        let last = source.peek(start.saturating_sub(128), 128)?;
-        let id3v1 = last.first_chunk().copied().filter(|_| start > 128 && last.starts_with(b"TAG"));
+        let last = source.peek_end(ID3V1_BYTES)?;
+        let id3v1 = last
+            .first_chunk()
+            .copied()
+            .filter(|_| start > ID3V1_BYTES as u64 && last.starts_with(b"TAG"));
         start -= id3v1.map_or(0, |tag| tag.len() as u64);
         let footer_start = start.saturating_sub(APE_HEADER_BYTES);
         let footer = source.peek(footer_start, APE_HEADER_BYTES as usize)?;

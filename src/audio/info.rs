@@ -1,7 +1,6 @@
 //! What a reader knows of its audio, before and after reading it.
 
 use super::{Encoding, SampleFormat, Spec};
-use crate::parallel::TaskQueue;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Info {
@@ -32,6 +31,11 @@ pub enum Length {
 }
 
 impl Length {
+    /// A header's length, where 0 means that it states none.
+    pub fn claimed(frames: u64) -> Self {
+        if frames == 0 { Self::Unknown } else { Self::Claimed { frames } }
+    }
+
     pub fn expected_frames(self) -> Option<u64> {
         match self {
             Self::Exact { frames } | Self::Claimed { frames } => Some(frames),
@@ -50,37 +54,4 @@ pub enum Flaw {
     Repeating,
     Unfinalised,
     MixedChannels,
-}
-
-/// Audio that may well be valid, but that irfilter's own decoders do not take. It says why.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Unsupported(pub String);
-
-/// Whether lossy sound in f32 has a sample over +12 dBFS. Music overshoots by a few dB at most, so
-/// that is damage, which the clip guard would lower a whole album for.
-pub fn has_burst(bytes: &[u8]) -> bool {
-    let samples = bytes.as_chunks().0.iter().map(|&sample| f32::from_le_bytes(sample));
-    samples.fold(false, |found, sample| found | (sample.abs() > 4.0))
-}
-
-pub const BURST: &str = "it decodes to a burst far past full scale";
-
-/// A decoder of a whole stream in any format but PCM WAV.
-pub trait Decoder: Send {
-    /// Lets the decoder hand its work to other threads. Call it before `decode_next`.
-    fn share_work(&mut self, tasks: TaskQueue);
-
-    /// How many audio streams the file has, of which this decodes the default one.
-    fn streams(&self) -> usize {
-        1
-    }
-
-    /// Fills `bytes`, which is empty, with the next frames. There may be none.
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> anyhow::Result<Decoded>;
-}
-
-pub enum Decoded {
-    More,
-    End(Option<Flaw>),
 }

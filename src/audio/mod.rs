@@ -5,25 +5,24 @@
 //! `wav`, `flac`, `compressed` or `ffmpeg`. `samples` converts between PCM bytes and floats, and `loudness`
 //! measures them. Codecs hand their heavy work to a `TaskQueue`.
 
-pub(crate) mod apple_chunks;
+pub(crate) mod chunks;
 mod coded;
 mod compressed;
 pub(crate) mod container;
+mod decoder;
+mod edits;
 pub(crate) mod ffmpeg;
 mod file_type;
 pub(crate) mod flac;
 mod info;
 mod legacy_text;
 pub(crate) mod loudness;
-pub(crate) mod mp4_boxes;
 pub(crate) mod ogg_pages;
 mod place;
 mod reader;
 mod runs;
 mod samples;
 mod scratch;
-pub(crate) mod signature;
-mod software;
 mod source;
 pub(crate) mod speakers;
 mod spec;
@@ -44,13 +43,14 @@ pub(crate) use samples::decode::{ByteOrder, Encoding, decode, decode_at};
 pub(crate) use samples::encode::{Encoder, Peaks, clipping_limit};
 pub(crate) use samples::shapes::{ease, energy, peak, rms};
 pub(crate) use scratch::{Scratch, unnamed_file};
-pub use signature::MEASUREMENT_SUBJECT;
-pub(crate) use signature::is_measurement;
-pub use software::SOFTWARE;
 pub use source::Source;
 pub(crate) use source::regular_len;
 pub(crate) use spec::Spec;
 pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub use time::Time;
-pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk};
+pub use wav::MEASUREMENT_SUBJECT;
+pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk, is_measurement};
+
+/// The software name and version in the WAV, FLAC and SVG files that irfilter writes.
+pub const SOFTWARE: &str = concat!("irfilter ", env!("CARGO_PKG_VERSION"));

@@ -2,9 +2,8 @@
 
 use super::coded::Coded;
 use super::container::Container;
+use super::decoder::Unsupported;
 use super::ffmpeg::FfmpegDecoder;
-use super::info::Unsupported;
-use super::source::DiskErrors;
 use super::wav::{self, WavData};
 use super::{Flaw, Info, Length, Source, ogg_pages};
 use crate::parallel::TaskQueue;
@@ -16,7 +15,6 @@ pub struct AudioReader {
     pub(crate) is_b_format: bool,
     stream: SampleStream,
     whole_source: Option<Source>,
-    disk: DiskErrors,
     frames_read: u64,
 }
 
@@ -40,16 +38,20 @@ impl AudioReader {
         mut source: Source,
         otherwise: fn(Source, Option<Container>, Unsupported) -> Result<Self>,
     ) -> Result<Self> {
-        let disk = source.disk_errors();
-        let reader =
-            Container::search(&mut source).and_then(|container| {
-                match Self::read_header(&mut source, container).map_err(anyhow::Error::downcast) {
-                    Ok(reader) => Ok(reader),
-                    Err(Ok(why)) => disk.check().and_then(|()| otherwise(source, container, why)),
-                    Err(Err(error)) => Err(error),
-                }
-            });
-        disk.check().and(reader)
+        let file = source.duplicate();
+        let check_disk = || file.iter().try_for_each(Source::check_disk);
+        let reader = Container::search(&mut source).and_then(|container| {
+            Self::read_header(&mut source, container).or_else(|error| {
+                check_disk()?;
+                otherwise(source, container, error.downcast()?)
+            })
+        });
+        check_disk().and(reader)
+    }
+
+    fn of(stream: SampleStream, info: Info, whole_source: Option<Source>) -> Self {
+        let is_b_format = matches!(&stream, SampleStream::Wav(data) if data.layout.is_b_format);
+        Self { info, is_b_format, stream, whole_source, frames_read: 0 }
     }
 
     fn through_ffmpeg(
@@ -60,10 +62,9 @@ impl AudioReader {
         // What is of no known format may be endless, and what a decoder has taken from a pipe is gone.
         let can_be_copied = source.total_bytes().map_or(container.is_some(), |bytes| bytes > 0);
         ensure!(can_be_copied, "{why}; {GIVE_A_FILE}");
-        let (whole_source, disk) = (source.duplicate(), source.disk_errors());
+        let whole_source = source.duplicate();
         let (decoder, info) = FfmpegDecoder::new(source, container).context(why)?;
-        let stream = SampleStream::Coded(Coded::new(Box::new(decoder)));
-        Ok(Self { info, is_b_format: false, stream, whole_source, disk, frames_read: 0 })
+        Ok(Self::of(SampleStream::Coded(Coded::new((decoder, info))), info, whole_source))
     }
 
     /// Leaves `source` as it is, unless that is a pipe which a decoder has taken.
@@ -78,42 +79,29 @@ impl AudioReader {
         if let Some(name) = foreign {
             bail!(Unsupported(format!("it is {name}, which only FFmpeg decodes")));
         }
-        let take = |source: &mut Source| {
-            source
-                .duplicate()
-                .unwrap_or_else(|| std::mem::replace(source, Source::memory(Vec::new())))
-        };
         // These may keep their index after the audio.
         if matches!(container, Container::Caf | Container::Mp4) {
-            *source = take(source)
-                .into_file()
-                .context("it cannot be held in the temporary folder; give it as a file")?;
+            let file = source.hand_over().into_file();
+            *source =
+                file.context("it cannot be held in the temporary folder; give it as a file")?;
         }
-        let (whole_source, disk) = (source.duplicate(), source.disk_errors());
-        let layout = if container == Container::Wav { wav::read_header(source)? } else { None };
-        let is_b_format = layout.as_ref().is_some_and(|layout| layout.is_b_format);
-        let (info, stream) = match layout {
-            Some(layout) => (layout.info, SampleStream::Wav(WavData::new(take(source), layout)?)),
-            None => {
-                let (coded, info) = Coded::open(take(source), container)?;
-                (info, SampleStream::Coded(coded))
-            }
+        let whole_source = source.duplicate();
+        let (info, stream) = if container == Container::Wav
+            && let Some(layout) = wav::read_header(source)?
+        {
+            (layout.info, SampleStream::Wav(WavData::new(source.hand_over(), layout)?))
+        } else {
+            let coded = Coded::open(source.hand_over(), container)?;
+            (coded.info, SampleStream::Coded(coded))
         };
         ensure!(info.length != Length::Exact { frames: 0 }, NO_AUDIO);
-        Ok(Self { info, is_b_format, stream, whole_source, disk, frames_read: 0 })
+        Ok(Self::of(stream, info, whole_source))
     }
 
     /// Makes a reader of headerless samples, which `info` describes.
     pub(crate) fn bare(source: Source, info: Info) -> Self {
-        let disk = source.disk_errors();
-        Self {
-            info,
-            is_b_format: false,
-            whole_source: None,
-            disk,
-            stream: SampleStream::Bare(source),
-            frames_read: 0,
-        }
+        let whole_source = source.duplicate();
+        Self::of(SampleStream::Bare(source), info, whole_source)
     }
 
     /// A second source of the same audio, from its start. A pipe has none.
@@ -141,18 +129,16 @@ impl AudioReader {
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let count = match &mut self.stream {
             SampleStream::Wav(data) => data.read(bytes).context("it cannot be read"),
-            SampleStream::Coded(coded) => {
-                match coded.read(bytes).map_err(anyhow::Error::downcast) {
-                    Ok(count) => Ok(count),
-                    Err(Ok(why)) => {
-                        return self.change_to_ffmpeg(why).and_then(|()| self.read(bytes));
-                    }
-                    Err(Err(error)) => Err(error),
-                }
-            }
+            SampleStream::Coded(coded) => coded.read(bytes),
             SampleStream::Bare(source) => source.fill(bytes).context("it cannot be read"),
         };
-        let frames = self.disk.check().and(count)? / self.frame_bytes();
+        self.whole_source.iter().try_for_each(Source::check_disk)?;
+        let frames = match count {
+            Ok(count) => count / self.frame_bytes(),
+            Err(error) => {
+                return self.change_to_ffmpeg(error.downcast()?).and_then(|()| self.read(bytes));
+            }
+        };
         self.frames_read += frames as u64;
         ensure!(self.frames_read > 0, NO_AUDIO);
         Ok(frames)
@@ -171,7 +157,7 @@ impl AudioReader {
     /// What is wrong with the file, once it has been read to its end.
     pub(crate) fn flaw(&self) -> Option<Flaw> {
         match &self.stream {
-            SampleStream::Wav(data) => data.flaw,
+            SampleStream::Wav(data) => data.layout.flaw,
             SampleStream::Coded(coded) => coded.flaw(),
             SampleStream::Bare(_) => None,
         }
@@ -185,31 +171,26 @@ impl AudioReader {
             log::info!("{name} has {streams} audio streams, and its default one was taken");
         }
         let frames = self.frames_read;
-        match self.flaw() {
-            Some(Flaw::Truncated) => {
-                log::warn!("{name} is truncated; read the {frames} frames that it has")
-            }
+        let (flaw, outcome) = match self.flaw() {
+            None => return,
+            Some(Flaw::Truncated) => ("is truncated", format!("the {frames} frames that it has")),
             Some(Flaw::Incomplete) => {
-                log::warn!(
-                    "{name} is truncated or damaged; read the {frames} frames that could be decoded"
-                )
+                ("is truncated or damaged", format!("the {frames} frames that could be decoded"))
             }
-            Some(Flaw::Repeating) => log::warn!(
-                "{name} is spliced or repeats some of its sound; read all {frames} frames"
+            Some(Flaw::Repeating) => {
+                ("is spliced or repeats some of its sound", format!("all {frames} frames"))
+            }
+            Some(Flaw::Unfinalised) => (
+                "was never finalised, so its header has the wrong length",
+                format!("all {frames} frames"),
             ),
-            Some(Flaw::Unfinalised) => log::warn!(
-                "{name} was never finalised, so its header has the wrong length; read all {frames} frames"
-            ),
-            Some(Flaw::MixedChannels) => log::warn!(
-                "{name} changes between mono and stereo; read all of it as {}",
-                if self.info.spec.channels == 1 {
-                    "mono, as a pipe cannot be looked through first"
-                } else {
-                    "stereo"
-                }
-            ),
-            None => {}
-        }
+            Some(Flaw::MixedChannels) => {
+                let mono = "mono, as a pipe cannot be looked through first";
+                let channels = if self.info.spec.channels == 1 { mono } else { "stereo" };
+                ("changes between mono and stereo", format!("all of it as {channels}"))
+            }
+        };
+        log::warn!("{name} {flaw}; read {outcome}");
     }
 }
 

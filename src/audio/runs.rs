@@ -4,8 +4,9 @@
 //! the few packets before it, whose sound is dropped. The cuts between runs depend only on the
 //! stream, and a single thread makes them too, so the samples never depend on the thread count.
 
+use super::decoder::DAMAGED;
 use crate::parallel::{OrderedTasks, TaskQueue};
-use anyhow::{Error, anyhow};
+use anyhow::{Error, Result};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use symphonia::core::packet::Packet;
@@ -21,7 +22,7 @@ const LONG_RUN_SAMPLES: u64 = 1 << 17;
 
 /// How a stream's packets are decoded, and what they need of each other.
 pub trait Codec: Send {
-    fn new_decoder(&self) -> anyhow::Result<Box<dyn PacketDecoder>>;
+    fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>>;
 
     /// Whether decoding these packets after a reset restores the state that the next one needs.
     fn is_lead_in(&self, _packets: &[Packet]) -> bool {
@@ -38,31 +39,7 @@ pub trait PacketDecoder: Send {
     fn reset(&mut self) {}
 
     /// Appends the packet's frames.
-    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<(), Undecodable>;
-}
-
-/// Why a stream cannot be decoded further. The reader adds the time, with `at`.
-pub enum Undecodable {
-    Damage(Option<Error>),
-    RateChange,
-    ChannelChange,
-}
-
-impl<Cause: Into<Error>> From<Cause> for Undecodable {
-    fn from(cause: Cause) -> Self {
-        Self::Damage(Some(cause.into()))
-    }
-}
-
-impl Undecodable {
-    pub fn at(self, seconds: f64) -> Error {
-        match self {
-            Self::Damage(Some(cause)) => anyhow!("it is damaged at {seconds:.2} s: {cause:#}"),
-            Self::Damage(None) => anyhow!("it is damaged at {seconds:.2} s"),
-            Self::RateChange => anyhow!("its rate changes at {seconds:.2} s"),
-            Self::ChannelChange => anyhow!("its channels change at {seconds:.2} s"),
-        }
-    }
+    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()>;
 }
 
 pub struct Runs {
@@ -76,15 +53,17 @@ pub struct Runs {
     /// The most recent packets: enough to be the lead-in of a run that starts next.
     lead_in: Vec<Packet>,
     frames_to_cut: u64,
-    has_all_packets: bool,
-    failure: Option<Undecodable>,
+    /// How the packets have ended, once they have. An error waits for the frames before it.
+    ending: Option<Result<()>>,
+    /// The error that ended the run which was given last.
+    failure: Option<Error>,
 }
 
 struct Run {
     decoder: Box<dyn PacketDecoder>,
     bytes: Vec<u8>,
     /// The error that ended the run after `bytes`, if any.
-    failure: Option<Undecodable>,
+    failure: Option<Error>,
 }
 
 impl Runs {
@@ -99,7 +78,7 @@ impl Runs {
             spare_bytes: Vec::new(),
             lead_in: Vec::new(),
             frames_to_cut: 0,
-            has_all_packets: false,
+            ending: None,
             failure: None,
         }
     }
@@ -114,15 +93,17 @@ impl Runs {
     /// was found.
     pub fn next(
         &mut self,
-        mut packets: impl FnMut() -> Option<Packet>,
+        mut packets: impl FnMut() -> Result<Option<Packet>>,
         bytes: &mut Vec<u8>,
-    ) -> Result<bool, Undecodable> {
+    ) -> Result<bool> {
         self.failure.take().map_or(Ok(()), Err)?;
         let most_runs = (RUNS_PER_HELPER * self.ordered_tasks.helpers() + 1).min(MAX_RUNS);
-        while !self.has_all_packets && self.ordered_tasks.count() < most_runs {
+        while self.ending.is_none() && self.ordered_tasks.count() < most_runs {
             self.hand_out(&mut packets)?;
         }
-        let Some(run) = self.ordered_tasks.take() else { return Ok(false) };
+        let Some(run) = self.ordered_tasks.take() else {
+            return self.ending.replace(Ok(())).transpose().map(|_| false);
+        };
         self.spare_bytes.push(std::mem::replace(bytes, run.bytes));
         self.idle.push_back(run.decoder);
         self.failure = run.failure;
@@ -130,16 +111,19 @@ impl Runs {
     }
 
     /// Queues the next run. With no helpers it queues one packet, so that no sound is held back.
-    fn hand_out(&mut self, mut source: impl FnMut() -> Option<Packet>) -> anyhow::Result<()> {
+    fn hand_out(&mut self, mut source: impl FnMut() -> Result<Option<Packet>>) -> Result<()> {
         let lead_in = (self.frames_to_cut == 0).then(|| self.lead_in.clone());
         if lead_in.is_some() {
             self.frames_to_cut = self.run_frames;
         }
         let mut packets = Vec::new();
         while self.frames_to_cut > 0 && (packets.is_empty() || !self.ordered_tasks.is_alone()) {
-            let Some(packet) = source() else {
-                self.has_all_packets = true;
-                break;
+            let packet = match source() {
+                Ok(Some(packet)) => packet,
+                ending => {
+                    self.ending = Some(ending.map(drop));
+                    break;
+                }
             };
             self.frames_to_cut = self.frames_to_cut.saturating_sub(packet.block_dur().get().max(1));
             self.remember(&packet);
@@ -164,7 +148,7 @@ impl Runs {
 
     /// Picks a decoder to reuse, as making one for each run is slow. Those with a noise generator
     /// rotate in a ring of fixed size, so each gets the same runs on any number of threads.
-    fn decoder(&mut self, is_at_cut: bool) -> anyhow::Result<Box<dyn PacketDecoder>> {
+    fn decoder(&mut self, is_at_cut: bool) -> Result<Box<dyn PacketDecoder>> {
         let idle = match is_at_cut && self.codec.has_noise_generator() {
             true if self.decoders_made < MAX_RUNS => None,
             true => self.idle.pop_front(),
@@ -197,7 +181,7 @@ impl Run {
             })
         }));
         bytes.truncate(sound_bytes);
-        Self { decoder, bytes, failure: outcome.unwrap_or(Err(Undecodable::Damage(None))).err() }
+        Self { decoder, bytes, failure: outcome.unwrap_or_else(|_| Err(DAMAGED.into())).err() }
     }
 }
 
@@ -212,7 +196,7 @@ mod tests {
     struct Echo(u8);
 
     impl Codec for Echo {
-        fn new_decoder(&self) -> anyhow::Result<Box<dyn PacketDecoder>> {
+        fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>> {
             Ok(Box::new(Self(0)))
         }
 
@@ -226,7 +210,7 @@ mod tests {
             self.0 = 0;
         }
 
-        fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<(), Undecodable> {
+        fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()> {
             bytes.extend([std::mem::replace(&mut self.0, packet.data[0]), packet.data[0]]);
             assert_ne!(self.0, 200);
             Ok(())
@@ -240,7 +224,7 @@ mod tests {
             let frames = Duration::new(LONG_RUN_SAMPLES / RUN_PACKETS as u64);
             let mut packets = (1..=255).map(|byte| Packet::new(0, Timestamp::ZERO, frames, [byte]));
             let (mut given, mut bytes) = (Vec::new(), Vec::new());
-            while let Ok(has_more) = runs.next(|| packets.next(), &mut bytes) {
+            while let Ok(has_more) = runs.next(|| Ok(packets.next()), &mut bytes) {
                 given.append(&mut bytes);
                 let ahead = 255 - packets.len() - given.len() / 2;
                 assert!(has_more && (ahead <= most_ahead || given.len() == 2 * 199), "{ahead}");

@@ -2,9 +2,10 @@
 
 use super::Place;
 use crate::parallel::lock;
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail, ensure};
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -22,24 +23,6 @@ pub fn regular_len(file: &File) -> Option<u64> {
 trait Seekable: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Seekable for T {}
 
-/// The first I/O error in reading a file. Parsers report one as damage, as the file's end, or not
-/// at all, so their callers check here.
-#[derive(Clone, Default)]
-pub(crate) struct DiskErrors(Arc<OnceLock<String>>);
-
-impl DiskErrors {
-    pub fn check(&self) -> Result<()> {
-        let Some(error) = self.0.get() else { return Ok(()) };
-        bail!("it cannot be read: {error}; check its disk, and run the job again")
-    }
-
-    fn note(&self, error: &io::Error) {
-        if error.kind() != ErrorKind::Interrupted {
-            self.0.get_or_init(|| error.to_string());
-        }
-    }
-}
-
 pub struct Source(SourceKind);
 
 enum SourceKind {
@@ -52,7 +35,8 @@ enum SourceKind {
 struct FileRange {
     file: Arc<Mutex<dyn Seekable>>,
     path: Option<Arc<Path>>,
-    errors: DiskErrors,
+    /// The first error in reading the file, through this range or any other.
+    error: Arc<OnceLock<String>>,
     start: u64,
     position: u64,
     end: u64,
@@ -65,78 +49,75 @@ impl Source {
             Place::Path(path) if path.is_dir() => bail!("it is a folder; name a file in it"),
             Place::Path(path) => File::open(path),
         };
-        let mut file = match opened {
-            Ok(file) if file.is_terminal() => {
-                bail!("it is a terminal; pipe audio in, or name a file")
-            }
-            Ok(file) => file,
-            Err(error) if error.kind() == ErrorKind::NotFound => {
-                bail!("there is no such file; check the path")
-            }
-            Err(error) => bail!("it cannot be opened: {error}; check the path and its permissions"),
-        };
-        let mut source = match (regular_len(&file), file.stream_position()) {
-            (Some(len), Ok(start)) => Self::seekable(file, start, len),
+        let mut file = opened.map_err(|error| match error.kind() {
+            ErrorKind::NotFound => anyhow!("there is no such file; check the path"),
+            _ => anyhow!("it cannot be opened: {error}; check the path and its permissions"),
+        })?;
+        ensure!(!file.is_terminal(), "it is a terminal; pipe audio in, or name a file");
+        Ok(match (regular_len(&file), file.stream_position()) {
+            (Some(len), Ok(start)) => Self::seekable(file, start..len, place.path()),
             _ => Self::pipe(file),
-        };
-        if let SourceKind::File(window) = &mut source.0 {
-            window.path = place.path().map(Arc::from);
-        }
-        Ok(source)
+        })
+    }
+
+    fn window(&self) -> Option<&FileRange> {
+        if let SourceKind::File(window) = &self.0 { Some(window) } else { None }
     }
 
     /// The path of the whole file that these bytes are in, if it was opened by one.
     pub(super) fn path(&self) -> Option<&Path> {
-        if let SourceKind::File(window) = &self.0 { window.path.as_deref() } else { None }
+        self.window()?.path.as_deref()
     }
 
     /// The first `len` bytes of an open file.
     pub(crate) fn file(file: File, len: u64) -> Self {
-        Self::seekable(file, 0, len)
+        Self::seekable(file, 0..len, None)
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {
         let len = bytes.len() as u64;
-        Self::seekable(Cursor::new(bytes), 0, len)
+        Self::seekable(Cursor::new(bytes), 0..len, None)
     }
 
     pub fn pipe(bytes: impl Read + Send + Sync + 'static) -> Self {
         Self(SourceKind::Pipe { ahead: Cursor::default(), rest: Box::new(bytes) })
     }
 
-    pub(crate) fn seekable(file: impl Read + Seek + Send + 'static, start: u64, end: u64) -> Self {
+    pub(crate) fn seekable(
+        file: impl Read + Seek + Send + 'static,
+        Range { start, end }: Range<u64>,
+        path: Option<&Path>,
+    ) -> Self {
         Self(SourceKind::File(FileRange {
             file: Arc::new(Mutex::new(file)),
-            path: None,
-            errors: DiskErrors::default(),
+            path: path.map(Arc::from),
+            error: Arc::default(),
             start,
             position: start,
             end,
         }))
     }
 
-    /// A handle to the first read error of this file or its duplicates. A pipe's stays empty.
-    pub(crate) fn disk_errors(&self) -> DiskErrors {
-        match &self.0 {
-            SourceKind::File(window) => window.errors.clone(),
-            SourceKind::Pipe { .. } => DiskErrors::default(),
-        }
+    /// Fails if any read of this file or its duplicates has. Parsers report that as damage, as the
+    /// file's end, or not at all, so their callers check here.
+    pub(crate) fn check_disk(&self) -> Result<()> {
+        let Some(error) = self.window().and_then(|it| it.error.get()) else { return Ok(()) };
+        bail!("it cannot be read: {error}; check its disk, and run the job again")
     }
 
     /// The length of a file. A pipe has none.
     pub(crate) fn total_bytes(&self) -> Option<u64> {
-        match &self.0 {
-            SourceKind::File(window) => Some(window.end.saturating_sub(window.start)),
-            SourceKind::Pipe { .. } => None,
-        }
+        self.window().map(|window| window.end.saturating_sub(window.start))
     }
 
     /// Another reader of the same bytes, if they can be read twice.
     pub(crate) fn duplicate(&self) -> Option<Self> {
-        match &self.0 {
-            SourceKind::File(window) => Some(Self(SourceKind::File(window.clone()))),
-            SourceKind::Pipe { .. } => None,
-        }
+        self.window().cloned().map(SourceKind::File).map(Self)
+    }
+
+    /// A duplicate of a file. A pipe is given away, and leaves an empty source.
+    pub(super) fn hand_over(&mut self) -> Self {
+        self.duplicate().unwrap_or_else(|| std::mem::replace(self, Self::memory(Vec::new())))
     }
 
     /// Makes the source seekable. A pipe is copied to an unnamed temporary file.
@@ -146,7 +127,7 @@ impl Source {
         }
         let mut file = tempfile::tempfile()?;
         let len = io::copy(&mut self, &mut file)?;
-        Ok(Self::seekable(file, 0, len))
+        Ok(Self::file(file, len))
     }
 
     /// Up to `len` bytes from `offset` ahead, without consuming any.
@@ -174,6 +155,11 @@ impl Source {
         Ok(bytes)
     }
 
+    /// The last `len` bytes of a file, or all that it has.
+    pub(crate) fn peek_end(&mut self, len: usize) -> io::Result<Vec<u8>> {
+        self.peek(self.total_bytes().unwrap_or(0).saturating_sub(len as u64), len)
+    }
+
     /// Makes the source start `count` bytes on.
     pub(crate) fn discard(&mut self, count: u64) -> io::Result<()> {
         if let SourceKind::File(window) = &mut self.0 {
@@ -194,32 +180,45 @@ impl Source {
     /// Fills `bytes` unless the source ends first, and returns how many were read.
     pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         let mut filled = 0;
-        while filled < bytes.len() {
-            match self.read(&mut bytes[filled..]) {
-                Ok(0) => break,
-                Ok(count) => filled += count,
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
+        while filled < bytes.len()
+            && let count @ 1.. = self.read(&mut bytes[filled..])?
+        {
+            filled += count;
         }
         Ok(filled)
     }
 }
 
 impl Read for Source {
+    /// A read that a signal interrupts is made again.
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        match &mut self.0 {
-            SourceKind::File(window) if window.position >= window.end => Ok(0),
-            SourceKind::File(window) => {
-                let mut file = lock(&window.file);
-                file.seek(SeekFrom::Start(window.position))?;
-                let read = (&mut *file).take(window.end - window.position).read(bytes);
-                let count = read.inspect_err(|error| window.errors.note(error))?;
-                window.position += count as u64;
-                Ok(count)
+        loop {
+            let read = match &mut self.0 {
+                SourceKind::File(window) => window.read(bytes),
+                SourceKind::Pipe { ahead, rest } => ahead.chain(rest).read(bytes),
+            };
+            match (read, self.window()) {
+                (Err(error), _) if error.kind() == ErrorKind::Interrupted => {}
+                (Err(error), Some(window)) => {
+                    window.error.get_or_init(|| error.to_string());
+                    return Err(error);
+                }
+                (read, _) => return read,
             }
-            SourceKind::Pipe { ahead, rest } => ahead.chain(rest).read(bytes),
         }
+    }
+}
+
+impl FileRange {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        if self.position >= self.end {
+            return Ok(0);
+        }
+        let mut file = lock(&self.file);
+        file.seek(SeekFrom::Start(self.position))?;
+        let count = (&mut *file).take(self.end - self.position).read(bytes)?;
+        self.position += count as u64;
+        Ok(count)
     }
 }
 

@@ -3,8 +3,7 @@
 
 use super::seal::{checksum, is_intact};
 use super::stamp::{StampText, has_unsealed_layout, read_stamp};
-use crate::audio::signature::is_measurement;
-use crate::audio::{Place, Source};
+use crate::audio::{Place, Source, is_measurement};
 use anyhow::{Context, Result};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};

@@ -1,7 +1,8 @@
 //! The seal: a line in a file that irfilter can make again, which holds the checksum of that file.
 //! Any edit breaks it. See docs/formats.md.
 
-use crate::audio::{Source, ogg_pages, wav};
+use crate::audio::ogg_pages::{self, CHECKSUM, page_bytes};
+use crate::audio::{Source, wav};
 use crc32fast::Hasher;
 use memchr::memmem;
 use std::fs::File;
@@ -30,9 +31,18 @@ fn digits(checksum: u32) -> Vec<u8> {
     format!("{checksum:08x}").into()
 }
 
+/// If this is the `start` of an Ogg file, zeroes the checksum of the second page, where the comments
+/// begin, and returns that page's offset.
+fn clear_ogg_checksum(start: &mut [u8]) -> Option<usize> {
+    let offset = start.starts_with(ogg_pages::SIGNATURE).then(|| page_bytes(start))?;
+    start.get_mut(offset..)?.get_mut(CHECKSUM)?.fill(0);
+    Some(offset)
+}
+
 /// The CRC-32 of all that is left to read.
 pub fn checksum(mut bytes: impl Read) -> io::Result<u32> {
-    let (mut sum, mut piece) = (Hasher::new(), vec![0; READ_BYTES]);
+    let mut sum = Hasher::new();
+    let mut piece = vec![0; READ_BYTES];
     while let count @ 1.. = bytes.read(&mut piece)? {
         sum.update(&piece[..count]);
     }
@@ -42,7 +52,7 @@ pub fn checksum(mut bytes: impl Read) -> io::Result<u32> {
 /// Whether a file has a seal, and is still as it was sealed.
 pub fn is_intact(mut file: Source) -> io::Result<bool> {
     let total = file.total_bytes().unwrap_or(0);
-    let end = file.peek(total.saturating_sub(END_BYTES as u64), END_BYTES)?;
+    let end = file.peek_end(END_BYTES)?;
     let mut start = file.peek(0, START_BYTES)?;
     let Some(at) = digits_at(&start, &end, total) else { return Ok(false) };
     let stated = file.peek(at, DIGITS)?;
@@ -51,16 +61,14 @@ pub fn is_intact(mut file: Source) -> io::Result<bool> {
     after.discard(at + DIGITS as u64)?;
     file.discard(start.len() as u64)?;
     let middle = file.take(at - start.len() as u64);
-    ogg_pages::clear_comments_checksum(&mut start);
+    clear_ogg_checksum(&mut start);
     Ok(stated == digits(checksum(start.chain(middle).chain(&[b'0'; DIGITS][..]).chain(after))?))
 }
 
 /// Adds the `stamp` and a seal to a whole WAV or SVG file. Other kinds have no place for them.
 pub fn seal(file: &mut Vec<u8>, stamp: &str) {
     if file.starts_with(b"RIFF") && file.get(8..12) == Some(b"WAVE") {
-        file.extend(wav::chunk(wav::STAMP_ID, format!("{stamp}{BLANK_SEAL}").as_bytes()));
-        let riff_bytes = file.len() as u32 - 8;
-        file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
+        wav::append(file, &wav::chunk(wav::STAMP_ID, format!("{stamp}{BLANK_SEAL}").as_bytes()));
     } else if file.starts_with(b"<svg ") {
         file.extend(format!("<!-- {BLANK_SEAL}-->\n").bytes());
     }
@@ -118,14 +126,18 @@ impl Write for SealingFile {
 
     fn flush(&mut self) -> io::Result<()> {
         let Some(at) = digits_at(&self.header, &self.end, self.total_bytes) else { return Ok(()) };
-        let page = ogg_pages::clear_comments_checksum(&mut self.header);
+        let page = clear_ogg_checksum(&mut self.header);
         let mut sum = Hasher::new();
         sum.update(&self.header);
         sum.combine(&self.after_header);
         let mut patch = (at, digits(sum.finalize()));
         if let Some(start) = page {
             self.header[at as usize..][..DIGITS].copy_from_slice(&patch.1);
-            patch = (start as u64, ogg_pages::with_checksum(&self.header[start..]));
+            let mut page = self.header.split_off(start);
+            page.truncate(page_bytes(&page));
+            let checksum = ogg_pages::checksum(&page);
+            page[CHECKSUM].copy_from_slice(&checksum);
+            patch = (start as u64, page);
         }
         self.file.seek(SeekFrom::Start(self.start + patch.0))?;
         self.file.write_all(&patch.1)?;

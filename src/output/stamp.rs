@@ -1,11 +1,11 @@
 //! Finding the text in which irfilter records how it made a sound file: a batch's stamp, and
 //! then the seal. `render` gives the stamp its keys.
 
+use crate::audio::chunks::{self, Chunk, WHOLE_FILE};
 use crate::audio::flac::header::{self, BlockKind};
-use crate::audio::{Container, Source, apple_chunks, mp4_boxes, ogg_pages, wav};
+use crate::audio::{Container, Source, ogg_pages, wav};
 use anyhow::Result;
 use memchr::memmem;
-use std::ops::Range;
 
 /// The stamp's version. A key may be added within it, but none may change its meaning.
 pub const STAMP_FIRST_LINE: &str = "irfilter stamp 1\n";
@@ -40,26 +40,19 @@ impl StampText {
 
 /// Returns `None` if the file has no such text, or has been truncated.
 pub fn read_stamp(mut file: Source) -> Result<Option<StampText>> {
-    let (mut whole, total) = (file.duplicate(), file.total_bytes().unwrap_or(0));
+    let mut with_id3 = file.duplicate();
     let text = match Container::detect(&mut file)? {
-        Some(Container::Wav) => {
-            let body = wav::chunks_named(&mut file, STAMP_ID)?.pop();
-            whole_body(&mut file, body)?
-        }
-        Some(Container::Aiff) => {
-            let chunk =
-                apple_chunks::in_aiff(&mut file)?.into_iter().rfind(|(id, _)| id == STAMP_ID);
-            whole_body(&mut file, chunk.map(|(_, body)| body))?
-        }
+        Some(Container::Wav) => last_body(wav::all_chunks(&mut file)?, STAMP_ID, &mut file)?,
+        Some(Container::Aiff) => last_body(chunks::in_aiff(&mut file)?, STAMP_ID, &mut file)?,
         Some(Container::Mp4) => {
-            let body = mp4_boxes::boxes(&mut file, 0..total, b"free")?.pop();
-            whole_body(&mut file, body)?.and_then(|it| Some(it.strip_prefix(STAMP_ID)?.into()))
+            last_body(chunks::in_mp4(&mut file, &WHOLE_FILE, "free")?, b"free", &mut file)?
+                .and_then(|body| Some(body.strip_prefix(STAMP_ID)?.into()))
         }
         Some(Container::Ogg) => match among_tags(&mut file)? {
             Some(text) if ogg_pages::last_timestamp(&mut file)?.is_some() => Some(text),
             _ => None,
         },
-        Some(Container::Mp3) => whole.as_mut().map(among_tags).transpose()?.flatten(),
+        Some(Container::Mp3) => with_id3.as_mut().map(among_tags).transpose()?.flatten(),
         Some(Container::Flac) => {
             let mut stamp = None;
             header::read_blocks(&mut file, &[BlockKind::Application], |_, body| {
@@ -80,10 +73,11 @@ pub fn with_sound_bytes(text: &str, bytes: u64) -> String {
     text.replacen(STAMP_FIRST_LINE, &format!("{STAMP_FIRST_LINE}{SOUND_BYTES_KEY}={bytes}\n"), 1)
 }
 
-fn whole_body(file: &mut Source, body: Option<Range<u64>>) -> Result<Option<Vec<u8>>> {
-    let body =
-        body.filter(|it| Some(it.end) <= file.total_bytes() && it.end - it.start <= MAX_BYTES);
-    Ok(body.map(|it| file.peek(it.start, (it.end - it.start) as usize)).transpose()?)
+/// The body of the last of these `chunks` with this `id`, if that is whole.
+fn last_body(chunks: Vec<Chunk>, id: &[u8; 4], file: &mut Source) -> Result<Option<Vec<u8>>> {
+    let last = chunks.into_iter().rfind(|chunk| &chunk.id == id);
+    let last = last.filter(|chunk| chunk.is_whole_in(file) && chunk.bytes() <= MAX_BYTES);
+    Ok(last.map(|chunk| chunk.peek(file, MAX_BYTES)).transpose()?)
 }
 
 /// The text from the stamp's first line, if there is one, to the seal.
@@ -106,9 +100,9 @@ pub fn has_unsealed_layout(mut file: Source) -> Result<bool> {
         })?;
         return Ok(paddings == [UNSEALED_PADDING_BYTES] && file.total_bytes() == frames_bytes);
     }
-    let stamp_end = wav::chunks_named(&mut file, wav::STAMP_ID)?.pop().map(|body| body.end);
+    let stamp_end = wav::chunks_named(&mut file, wav::STAMP_ID)?.pop().map(|chunk| chunk.body.end);
     let tag = wav::chunks_named(&mut file, b"id3 ")?.pop();
-    let tag_end = tag.map(|body| file.peek(body.end.saturating_sub(8), 8)).transpose()?;
+    let tag_end = tag.map(|tag| file.peek(tag.body.end.saturating_sub(8), 8)).transpose()?;
     Ok(stamp_end.map(|end| end.next_multiple_of(2)) == file.total_bytes()
         && tag_end.is_none_or(|bytes| bytes != [0; 8]))
 }

@@ -5,14 +5,14 @@ use super::fields::{MAX_TAG_BYTES, PastLimit, Tags, WavChunk, chunk_name};
 use super::id3;
 use super::names::TagMapping;
 use crate::audio::ByteOrder::Big;
-use crate::audio::{Source, apple_chunks, guess_text, wav};
+use crate::audio::{Source, chunks, guess_text, wav};
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
 /// The chunks that go from WAV to WAV, besides the `adtl` list of the markers' labels.
 const CARRIED: [&[u8; 4]; 7] = [b"bext", b"iXML", b"cue ", b"plst", b"smpl", b"inst", b"acid"];
-/// Chunks that need no note: the sound and its tags, padding, and the old sound's peaks and sums.
-const UNREMARKED: [&[u8; 4]; 18] = [
+/// Chunks that need no note, as the output has its own.
+const RENEWED: [&[u8; 4]; 10] = [
     b"fmt ",
     b"fact",
     b"ds64",
@@ -20,23 +20,21 @@ const UNREMARKED: [&[u8; 4]; 18] = [
     b"FVER",
     b"COMM",
     b"CHAN",
+    b"SSND",
     b"id3 ",
     wav::STAMP_ID,
-    b"JUNK",
-    b"JUNQ",
-    b"PAD ",
-    b"FLLR",
-    b"filr",
-    b"PEAK",
-    b"levl",
-    b"MD5 ",
-    b"SSND",
 ];
+/// Chunks that need no note, as they hold only padding, or the old sound's peaks and sums.
+const WORTHLESS: [&[u8; 4]; 8] =
+    [b"JUNK", b"JUNQ", b"PAD ", b"FLLR", b"filr", b"PEAK", b"levl", b"MD5 "];
+
+const AIFF_TEXTS: [(&[u8; 4], &str); 4] =
+    [(b"NAME", "TITLE"), (b"AUTH", "ARTIST"), (b"(c) ", "COPYRIGHT"), (b"ANNO", "COMMENT")];
 
 pub fn from_wav(mut source: Source) -> Result<Tags> {
     let mut all = vec![other_wav_chunks(&mut source)?];
-    for body in wav::chunks_named(&mut source, b"id3 ")? {
-        all.push(id3::read(&bytes_in(&mut source, body)?)?);
+    for chunk in wav::chunks_named(&mut source, b"id3 ")? {
+        all.push(id3::read(&bytes_in(&mut source, chunk.body)?)?);
     }
     let info = wav::read_info(&mut source)?;
     // Drop the software field, as the output gets irfilter's own.
@@ -49,20 +47,22 @@ pub fn from_wav(mut source: Source) -> Result<Tags> {
 }
 
 fn other_wav_chunks(source: &mut Source) -> Result<Tags> {
-    let (mut tags, mut carried_bytes) = (Tags::default(), 0);
+    let mut tags = Tags::default();
+    let mut carried_bytes = 0;
     // The numbers in RIFX's chunks are big-endian, and would be misread in the output.
     let is_little_endian = source.peek(0, 4)? != b"RIFX";
-    for (id, body) in wav::all_chunks(source)? {
-        let start = source.peek(body.start, 4)?;
+    for chunk in wav::all_chunks(source)? {
+        let id = chunk.id;
+        let start = chunk.peek(source, 4)?;
         let is_list_of = |kind: &[u8]| id.eq_ignore_ascii_case(b"LIST") && start == kind;
         let is_carried = CARRIED.contains(&&id) || &id == b"LIST" && is_list_of(b"adtl");
-        let is_whole = source.total_bytes().is_some_and(|bytes| body.end <= bytes);
+        let is_whole = chunk.is_whole_in(source);
         if is_carried && !is_whole {
             tags.is_damaged = true;
         } else if is_carried && is_little_endian {
-            carried_bytes += body.end - body.start;
+            carried_bytes += chunk.bytes();
             ensure!(carried_bytes <= MAX_TAG_BYTES as u64, PastLimit);
-            tags.wav_chunks.push(WavChunk { id, body: bytes_in(source, body)? });
+            tags.wav_chunks.push(WavChunk { id, body: bytes_in(source, chunk.body)? });
         } else if is_whole && wav::is_id(&id) && !is_list_of(b"INFO") {
             leave_out(&mut tags, &id, &start);
         }
@@ -71,7 +71,7 @@ fn other_wav_chunks(source: &mut Source) -> Result<Tags> {
 }
 
 fn leave_out(tags: &mut Tags, id: &[u8; 4], start: &[u8]) {
-    if !UNREMARKED.iter().any(|it| it.eq_ignore_ascii_case(id)) {
+    if !RENEWED.iter().chain(&WORTHLESS).any(|it| it.eq_ignore_ascii_case(id)) {
         tags.leave_out(chunk_name(id, start));
     }
 }
@@ -79,44 +79,29 @@ fn leave_out(tags: &mut Tags, id: &[u8; 4], start: &[u8]) {
 /// CAF's tags are not read, but its markers and regions get a note.
 pub fn from_caf(mut source: Source) -> Result<Tags> {
     let mut tags = Tags::default();
-    for (id, _) in apple_chunks::in_caf(&mut source)? {
-        if matches!(&id, b"mark" | b"regn" | b"inst") {
-            leave_out(&mut tags, &id, &[]);
+    for chunk in chunks::in_caf(&mut source)? {
+        if matches!(&chunk.id, b"mark" | b"regn" | b"inst") {
+            leave_out(&mut tags, &chunk.id, &[]);
         }
     }
     Ok(tags)
 }
 
 pub fn from_aiff(mut source: Source) -> Result<Tags> {
-    let (mut all, mut texts, mut others) = (Vec::new(), Vec::new(), Tags::default());
-    for (id, body) in apple_chunks::in_aiff(&mut source)? {
-        let name = match &id {
-            b"NAME" => "TITLE",
-            b"AUTH" => "ARTIST",
-            b"(c) " => "COPYRIGHT",
-            b"ANNO" => "COMMENT",
-            b"COMT" => {
-                let comments = aiff_comments(&bytes_in(&mut source, body)?);
-                texts.extend(comments.unwrap_or_else(|| vec![Tags::damaged()]));
-                continue;
-            }
-            b"ID3 " | b"id3 " => {
-                all.push(id3::read(&bytes_in(&mut source, body)?)?);
-                continue;
-            }
-            _ => {
-                leave_out(&mut others, &id, &[]);
-                continue;
-            }
-        };
-        let is_cut = source.total_bytes().is_some_and(|bytes| bytes < body.end);
-        texts.push(if is_cut {
-            Tags::damaged()
-        } else {
-            plain(name, &bytes_in(&mut source, body)?)
-        });
+    let (mut id3_tags, mut texts) = (Vec::new(), Vec::new());
+    let mut others = Tags::default();
+    for chunk in chunks::in_aiff(&mut source)? {
+        let is_whole = chunk.is_whole_in(&source);
+        let body = || bytes_in(&mut source, chunk.body);
+        match (&chunk.id, AIFF_TEXTS.iter().find(|(id, _)| **id == chunk.id)) {
+            (_, Some((_, name))) if is_whole => texts.push(plain(name, &body()?)),
+            (_, Some(_)) => texts.push(Tags::damaged()),
+            (b"COMT", _) => texts.extend(aiff_comments(&body()?).unwrap_or(vec![Tags::damaged()])),
+            (b"ID3 " | b"id3 ", _) => id3_tags.push(id3::read(&body()?)?),
+            (id, _) => leave_out(&mut others, id, &[]),
+        }
     }
-    Ok(Tags::merged(all.into_iter().chain([Tags::joined(texts), others])))
+    Ok(Tags::merged(id3_tags.into_iter().chain([Tags::joined(texts), others])))
 }
 
 /// Parses AIFF's `COMT` chunk, in which each comment follows a time, a marker id and a length.

@@ -5,7 +5,7 @@ use super::names::TagMapping;
 use super::synonyms::standardised;
 use crate::audio::ByteOrder::Big;
 use crate::audio::Source;
-use crate::audio::mp4_boxes::{body, boxes};
+use crate::audio::chunks::{WHOLE_FILE, in_mp4, mp4_body};
 use anyhow::Result;
 use lofty::config::{ParseOptions, ParsingMode};
 use lofty::file::AudioFile;
@@ -39,11 +39,9 @@ pub fn read(mut source: Source) -> Result<Tags> {
 
 /// Nero keeps chapters in a list, and QuickTime in a track to which another refers.
 fn has_chapters(source: &mut Source) -> Result<bool> {
-    let whole = 0..source.total_bytes().unwrap_or(0);
-    let movie = boxes(source, whole, b"moov")?.pop().unwrap_or_default();
-    let mut is_found = !body(source, &movie, &[b"udta", b"chpl"])?.is_empty();
-    for track in boxes(source, movie, b"trak")? {
-        is_found |= !body(source, &track, &[b"tref", b"chap"])?.is_empty();
+    let mut is_found = !mp4_body(source, &WHOLE_FILE, "moov/udta/chpl")?.is_empty();
+    for track in in_mp4(source, &WHOLE_FILE, "moov/trak")? {
+        is_found |= !mp4_body(source, &track.body, "tref/chap")?.is_empty();
     }
     Ok(is_found)
 }

@@ -13,9 +13,8 @@ impl Tags {
     /// damaged tag must not cost the audio.
     pub fn read(file: Source) -> Result<Self> {
         apply_global_options(GlobalOptions::new().allocation_limit(MAX_TAG_BYTES));
-        let disk = file.disk_errors();
-        let read = catch_unwind(AssertUnwindSafe(|| from_any(file)));
-        disk.check()?;
+        let read = catch_unwind(AssertUnwindSafe(|| from_any(&file)));
+        file.check_disk()?;
         Ok(match read {
             Ok(Ok(tags)) => tags,
             Ok(Err(error)) if error.is::<PastLimit>() => Self::past_limit(),
@@ -24,9 +23,11 @@ impl Tags {
     }
 }
 
-fn from_any(mut file: Source) -> Result<Tags> {
+fn from_any(source: &Source) -> Result<Tags> {
+    let (Some(mut file), Some(mut audio)) = (source.duplicate(), source.duplicate()) else {
+        return Ok(Tags::default());
+    };
     let mut all = Vec::new();
-    let Some(mut audio) = file.duplicate() else { return Ok(Tags::default()) };
     while let Some(bytes) = id3_tag_bytes(&file.peek(0, id3::HEADER_BYTES)?) {
         all.push(id3::read(&chunks::bytes_in(&mut file, 0..bytes as u64)?)?);
         file.discard(bytes as u64)?;

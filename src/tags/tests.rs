@@ -293,7 +293,7 @@ fn any_failed_read_is_an_error_and_no_damage_is() {
                 bytes: Cursor::new(file.clone()),
                 reads_before_failure: left.clone(),
             };
-            let read = Tags::read(Source::seekable(disk, 0, file.len() as u64));
+            let read = Tags::read(Source::seekable(disk, 0..file.len() as u64, None));
             if left.load(Relaxed) >= 0 {
                 assert!(reads > 2 && read.is_ok_and(|tags| tags.fields.len() == 3));
                 break;

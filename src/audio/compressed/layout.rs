@@ -1,7 +1,7 @@
 //! The speakers of AIFF and CAF, from Core Audio's channel layout. Symphonia makes them up.
 
-use crate::audio::samples::decode::ByteOrder::Big;
-use crate::audio::{Container, Source, apple_chunks};
+use crate::audio::ByteOrder::Big;
+use crate::audio::{Container, Source, chunks};
 use crate::convolve::MAX_CHANNELS;
 use std::io;
 
@@ -14,15 +14,14 @@ const LAST_WAV_LABEL: u32 = 18;
 /// express, as its channels are in another order or are no speakers.
 pub fn speaker_mask(source: &mut Source, container: Container) -> io::Result<Option<u32>> {
     let chunks = match container {
-        Container::Aiff => apple_chunks::in_aiff(source)?,
-        Container::Caf => apple_chunks::in_caf(source)?,
+        Container::Aiff => chunks::in_aiff(source)?,
+        Container::Caf => chunks::in_caf(source)?,
         _ => return Ok(None),
     };
-    let Some((_, body)) = chunks.iter().find(|(id, _)| id.eq_ignore_ascii_case(b"chan")) else {
+    let Some(layout) = chunks.iter().find(|it| it.id.eq_ignore_ascii_case(b"chan")) else {
         return Ok(None);
     };
-    let most_bytes = HEADER_BYTES + MAX_CHANNELS * DESCRIPTION_BYTES;
-    Ok(parse(&source.peek(body.start, (body.end - body.start).min(most_bytes as u64) as usize)?))
+    Ok(parse(&layout.peek(source, (HEADER_BYTES + MAX_CHANNELS * DESCRIPTION_BYTES) as u64)?))
 }
 
 fn parse(layout: &[u8]) -> Option<u32> {

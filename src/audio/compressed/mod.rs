@@ -1,15 +1,13 @@
 //! The formats that symphonia reads. What it would decode inexactly is refused.
 //!
 //! `Packets` takes the packets of a `CodedTrack` out of its container, and a `TrackCodec` decodes
-//! runs of them on any thread. [`Compressed`] joins chained Ogg streams, and applies an `EditList`.
+//! runs of them on any thread. [`Compressed`] joins chained Ogg streams, and checks their ends.
 
 mod codec;
-mod edits;
 mod layout;
 mod mp3;
 mod ogg;
 mod packets;
-mod quirks;
 mod reader;
 mod track;
 

@@ -1,38 +1,37 @@
 //! Workarounds for symphonia's Ogg reader. It skips a damaged page silently, and it trims every
 //! page to its timestamp, which FFmpeg writes up to a packet early or late.
 
+use crate::audio::ByteOrder::Little;
 use crate::audio::Source;
-use crate::audio::samples::decode::ByteOrder::Little;
+use crate::audio::ogg_pages::{
+    CHECKSUM, FLAGS, NUMBER, SERIAL, SIGNATURE, TIMESTAMP, checksum, page_bytes,
+};
+use ogg_pager::{
+    CONTAINS_FIRST_PAGE_OF_BITSTREAM, CONTAINS_LAST_PAGE_OF_BITSTREAM, PAGE_HEADER_SIZE,
+};
 use std::collections::HashMap;
 use std::io::{self, BufReader, ErrorKind, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
-use symphonia::core::checksum::Crc32;
-use symphonia::core::io::Monitor;
 use symphonia::core::packet::Packet;
 use symphonia::core::units::Duration;
 
-const SIGNATURE: &[u8] = b"OggS";
-/// The length of a page's fixed header, whose last byte counts the segment lengths that follow.
-const HEADER_BYTES: usize = 27;
-const FIRST_PAGE: u8 = 2;
-const LAST_PAGE: u8 = 4;
 /// How far a timestamp may be off without counting as a gap: the length of the longest packet.
 const MAX_TIMESTAMP_ERROR_FRAMES: i64 = 4096;
 const NO_END: i64 = i64::MAX;
 
-/// Wraps `source` in a pipe that fails at a damaged or missing page. Also returns its timeline.
-pub fn checked(source: Source) -> (Source, Timeline) {
+/// Makes `source` a pipe that fails at a damaged or missing page, and returns its timeline.
+pub fn check_pages(source: &mut Source) -> Timeline {
     let end = Arc::new(AtomicI64::new(NO_END));
-    let pages = Pages {
-        source: BufReader::with_capacity(1 << 16, source),
+    *source = Source::pipe(Pages {
+        source: BufReader::with_capacity(1 << 16, source.hand_over()),
         ahead: Vec::new(),
         checked_bytes: 0,
         unfinished: HashMap::new(),
         has_audio: false,
         end: end.clone(),
-    };
-    (Source::pipe(pages), Timeline { end, position: None })
+    });
+    Timeline { end, position: None }
 }
 
 /// Counts a stream's frames by its packets, so that only its last page can trim them.
@@ -50,7 +49,8 @@ impl Timeline {
 
     /// Sets the packet's trim. Returns false if sound is missing before it.
     pub fn place(&mut self, packet: &mut Packet) -> bool {
-        let (stated, lead) = (packet.pts.get(), packet.trim_start.get() as i64);
+        let stated = packet.pts.get();
+        let lead = packet.trim_start.get() as i64;
         let frames = packet.dur.get() + packet.trim_end.get();
         let start = match self.position {
             Some(due) if stated > due.saturating_add(MAX_TIMESTAMP_ERROR_FRAMES) => return false,
@@ -86,26 +86,22 @@ impl Pages {
     }
 
     /// The length of the page ahead, unless the source ends within it.
-    fn page_bytes(&mut self) -> io::Result<Option<usize>> {
-        let body_start = HEADER_BYTES + usize::from(self.ahead[HEADER_BYTES - 1]);
-        self.look_ahead(body_start)?;
-        let lengths = self.ahead.iter().take(body_start).skip(HEADER_BYTES);
-        let bytes = body_start + lengths.map(|&length| usize::from(length)).sum::<usize>();
+    fn whole_page(&mut self) -> io::Result<Option<usize>> {
+        // The first look brings in the table of segments, and the second the segments.
+        self.look_ahead(page_bytes(&self.ahead))?;
+        let bytes = page_bytes(&self.ahead);
         Ok(self.look_ahead(bytes)?.then_some(bytes))
-    }
-
-    fn serial(&self) -> u64 {
-        Little.unsigned(&self.ahead[14..18])
     }
 
     /// The length of the next intact page, or 0 at the end. Skips tags and a truncated last page.
     fn next_page(&mut self) -> io::Result<usize> {
         let (mut has_skipped, mut has_wrong_sum) = (false, false);
-        while self.look_ahead(HEADER_BYTES)? {
+        while self.look_ahead(PAGE_HEADER_SIZE)? {
             let is_page = self.ahead.starts_with(SIGNATURE)
-                || !has_skipped && self.unfinished.contains_key(&self.serial());
-            if is_page && let Some(bytes) = self.page_bytes()? {
-                if is_intact(&self.ahead[..bytes]) {
+                || !has_skipped
+                    && self.unfinished.contains_key(&Little.unsigned(&self.ahead[SERIAL]));
+            if is_page && let Some(bytes) = self.whole_page()? {
+                if self.ahead[CHECKSUM] == checksum(&self.ahead[..bytes]) {
                     return if self.follows_on(has_skipped) { Ok(bytes) } else { Err(damaged()) };
                 }
                 has_wrong_sum = true;
@@ -119,26 +115,27 @@ impl Pages {
 
     /// Records the next page's number and flags. Returns false if a page was lost before it.
     fn follows_on(&mut self, has_skipped: bool) -> bool {
-        let (flags, serial) = (self.ahead[5], self.serial());
-        let timestamp = Little.unsigned(&self.ahead[6..14]) as i64;
-        let number = Little.unsigned(&self.ahead[18..22]);
+        let is_first = self.ahead[FLAGS] & CONTAINS_FIRST_PAGE_OF_BITSTREAM != 0;
+        let is_last = self.ahead[FLAGS] & CONTAINS_LAST_PAGE_OF_BITSTREAM != 0;
+        let timestamp = Little.unsigned(&self.ahead[TIMESTAMP]) as i64;
+        let [serial, number] = [SERIAL, NUMBER].map(|field| Little.unsigned(&self.ahead[field]));
         let follows_on = match self.unfinished.get(&serial) {
-            _ if flags & FIRST_PAGE != 0 => !has_skipped || self.unfinished.is_empty(),
+            _ if is_first => !has_skipped || self.unfinished.is_empty(),
             Some(&due) if has_skipped => number == due,
             // In a recorded broadcast, page numbers jump between the headers and the audio.
             Some(&due) => number <= due || !self.has_audio,
             None => !has_skipped,
         };
-        if flags & FIRST_PAGE != 0 && std::mem::take(&mut self.has_audio) {
+        if is_first && std::mem::take(&mut self.has_audio) {
             self.unfinished.clear();
         }
         self.has_audio |= timestamp > 0;
-        if flags & LAST_PAGE != 0 {
+        if is_last {
             self.unfinished.remove(&serial);
-        } else if flags & FIRST_PAGE != 0 || self.unfinished.contains_key(&serial) {
+        } else if is_first || self.unfinished.contains_key(&serial) {
             self.unfinished.insert(serial, number + 1);
         }
-        self.end.store(if flags & LAST_PAGE != 0 { timestamp } else { NO_END }, Relaxed);
+        self.end.store(if is_last { timestamp } else { NO_END }, Relaxed);
         follows_on
     }
 }
@@ -153,12 +150,6 @@ impl Read for Pages {
         self.checked_bytes -= count;
         Ok(count)
     }
-}
-
-fn is_intact(page: &[u8]) -> bool {
-    let mut checksum = Crc32::new(0);
-    [&page[..22], &[0; 4], &page[26..]].iter().for_each(|part| checksum.process_buf_bytes(part));
-    u64::from(checksum.crc()) == Little.unsigned(&page[22..26])
 }
 
 fn damaged() -> io::Error {

@@ -1,13 +1,12 @@
 //! Reading a track's packets in order, correcting their trims and detecting gaps between them.
 
-use super::codec::mp3_channels;
+use super::mp3::{self, Mp3Check};
 use super::ogg::{self, Timeline};
 use super::track::{CodedTrack, demultiplex};
-use crate::audio::info::Unsupported;
-use crate::audio::mp4_boxes::enabled_tracks;
-use crate::audio::runs::Undecodable;
+use crate::audio::decoder::{DAMAGED, Unsupported};
+use crate::audio::edits::enabled_tracks;
 use crate::audio::{Container, Source};
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
 use std::io::ErrorKind;
 use symphonia::core::errors::Error;
 use symphonia::core::formats::FormatReader;
@@ -17,41 +16,41 @@ use symphonia::core::units::Duration;
 pub struct Packets {
     pub format: Box<dyn FormatReader>,
     pub track: CodedTrack,
-    container: Container,
-    is_pipe: bool,
+    pub container: Container,
     timeline: Option<Timeline>,
+    pub mp3: Option<Mp3Check>,
     /// The latest timestamp that the next packet may have. Symphonia skips damaged ones silently.
     next_timestamp: Option<i64>,
     pub starts_late: bool,
     /// The fewest channels that a packet has had, and the most.
     pub channels: [usize; 2],
-    /// Why the packets have ended, once `next` has returned `None`.
-    pub ending: Option<Ending>,
+    /// Why `next` has last returned `None`.
+    pub ending: Ending,
 }
 
+#[derive(PartialEq, Eq)]
 pub enum Ending {
     Proper,
     Abrupt,
     /// Another stream follows, as only in Ogg.
     Chained,
-    Failed(Undecodable),
 }
 
 impl Packets {
     pub fn new(mut source: Source, container: Container) -> Result<Self> {
-        let enabled =
-            if container == Container::Mp4 { enabled_tracks(&mut source)? } else { Vec::new() };
         let is_pipe = source.total_bytes().is_none();
-        let (source, timeline) = if container == Container::Ogg {
-            let (pages, timeline) = ogg::checked(source);
-            (pages, Some(timeline))
-        } else {
-            (source, None)
-        };
-        // These hold so many codecs, in so many ways, that a refusal is no sign of damage.
-        let is_varied = !matches!(container, Container::Mp3 | Container::Ogg);
-        let refusal = |cause: anyhow::Error| {
-            if is_varied { Unsupported(cause.to_string()).into() } else { cause }
+        let mut enabled = Vec::new();
+        let (mut timeline, mut mp3) = (None, None);
+        match container {
+            Container::Mp4 => enabled = enabled_tracks(&mut source)?,
+            Container::Ogg => timeline = Some(ogg::check_pages(&mut source)),
+            Container::Mp3 => mp3 = Some(Mp3Check::new(&mut source)),
+            _ => {}
+        }
+        let refusal = |cause: anyhow::Error| match container {
+            Container::Mp3 | Container::Ogg => cause,
+            // The others hold so many codecs, in so many ways, that a refusal is no sign of damage.
+            _ => Unsupported(cause.to_string()).into(),
         };
         let mut format = demultiplex(source).map_err(refusal)?;
         let track = CodedTrack::new(&mut *format, container, is_pipe, &enabled).map_err(refusal)?;
@@ -60,44 +59,46 @@ impl Packets {
             format,
             track,
             container,
-            is_pipe,
             timeline,
+            mp3,
             next_timestamp: None,
             starts_late: false,
-            ending: None,
+            ending: Ending::Proper,
         })
     }
 
     /// Goes on to the next stream of a chain.
     pub fn follow_chain(&mut self) -> Result<()> {
-        self.track = CodedTrack::new(&mut *self.format, self.container, self.is_pipe, &[])?;
+        self.track = CodedTrack::new(&mut *self.format, self.container, false, &[])?;
         self.timeline.iter_mut().for_each(Timeline::restart);
-        (self.next_timestamp, self.starts_late, self.ending) = (None, false, None);
+        self.next_timestamp = None;
+        self.starts_late = false;
         Ok(())
     }
 
-    pub fn next(&mut self) -> Option<Packet> {
-        self.ending = Some(loop {
+    pub fn next(&mut self) -> Result<Option<Packet>> {
+        self.ending = loop {
             break match self.format.next_packet() {
                 Ok(Some(packet)) if packet.track_id != self.track.id => continue,
-                Ok(Some(mut packet)) => match self.place(&mut packet) {
-                    true => return Some(packet),
-                    false => Ending::Failed(Undecodable::Damage(None)),
-                },
+                Ok(Some(mut packet)) => {
+                    ensure!(self.place(&mut packet), DAMAGED);
+                    return Ok(Some(packet));
+                }
                 Ok(None) => Ending::Proper,
                 Err(Error::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => {
                     Ending::Abrupt
                 }
                 Err(Error::ResetRequired) => Ending::Chained,
-                Err(error) => Ending::Failed(error.into()),
+                Err(error) => return Err(error).context(DAMAGED),
             };
-        });
-        None
+        };
+        Ok(None)
     }
 
     /// Corrects the packet's trim and duration. Returns false if sound is missing before it.
     fn place(&mut self, packet: &mut Packet) -> bool {
-        let (track, start) = (&self.track, packet.pts.get());
+        let track = &self.track;
+        let start = packet.pts.get();
         let follows_on = match &mut self.timeline {
             Some(timeline) => timeline.place(packet),
             None => self.next_timestamp.is_none_or(|expected| start <= expected),
@@ -106,7 +107,7 @@ impl Packets {
         self.next_timestamp = Some(start.saturating_add(packet.block_dur().get() as i64));
         let mut channels = track.info.spec.channels;
         if self.container == Container::Mp3 {
-            channels = mp3_channels(packet);
+            channels = mp3::channels(&packet.data);
             // Symphonia drops all that lies past an MP3's stated or guessed length. But more may be
             // there, as when files are joined.
             let frames = track.info.length.expected_frames();
@@ -127,9 +128,9 @@ pub fn turns_stereo(file: Source, container: Container) -> Result<bool> {
     let mut packets = Packets::new(file, container)?;
     while packets.channels[1] == 1 {
         match packets.next() {
-            Some(_) => {}
-            None if matches!(packets.ending, Some(Ending::Chained)) => packets.follow_chain()?,
-            None => break,
+            Ok(Some(_)) => {}
+            Ok(None) if packets.ending == Ending::Chained => packets.follow_chain()?,
+            _ => break,
         }
     }
     Ok(packets.channels[1] == 2)

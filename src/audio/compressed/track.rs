@@ -1,16 +1,17 @@
 //! A file's audio track: its codec, format and length. Tracks that decode inexactly are refused.
 
-use super::quirks;
-use crate::audio::info::Unsupported;
+use crate::audio::decoder::Unsupported;
 use crate::audio::{Container, Info, Length, SampleFormat, Source, Spec, flac};
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail};
 use symphonia::core::audio::{Channels, GenericAudioBufferRef};
 use symphonia::core::codecs::audio::{
-    AudioCodecParameters, AudioDecoder, AudioDecoderOptions, VerificationCheck, well_known as codec,
+    AudioCodecId, AudioCodecParameters, AudioDecoder, VerificationCheck, well_known as codec,
 };
 use symphonia::core::formats::{FormatReader, TrackType, probe::Hint};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 
+pub const LOSSY_CODECS: [AudioCodecId; 3] =
+    [codec::CODEC_ID_AAC, codec::CODEC_ID_MP3, codec::CODEC_ID_VORBIS];
 const UNREADABLE: &str = "its header is damaged or of a kind not read here";
 /// A piped length of this many samples or more is a placeholder: tools claim about 2 GiB.
 const PLACEHOLDER_SAMPLES: u64 = 1 << 27;
@@ -38,12 +39,8 @@ pub fn tagged<R>(
     read: impl Fn(&str, &str) -> Option<R>,
 ) -> Option<R> {
     let metadata = format.metadata();
-    metadata
-        .current()?
-        .media
-        .tags
-        .iter()
-        .find_map(|tag| read(&tag.raw.key, &tag.raw.value.to_string()))
+    let tags = &metadata.current()?.media.tags;
+    tags.iter().find_map(|tag| read(&tag.raw.key, &tag.raw.value.to_string()))
 }
 
 pub struct CodedTrack {
@@ -63,17 +60,16 @@ impl CodedTrack {
         format: &mut dyn FormatReader,
         container: Container,
         is_pipe: bool,
-        enabled: &[u32],
+        enabled: &[u64],
     ) -> Result<Self> {
         let tagged_mask = tagged(format, flac::speaker_mask_tag);
         let all = format.tracks().iter().filter(|it| it.track_type() == Some(TrackType::Audio));
-        let track = (all.clone().find(|track| enabled.contains(&track.id)))
+        let track = (all.clone().find(|track| enabled.contains(&track.id.into())))
             .or_else(|| format.default_track(TrackType::Audio))
             .context("it has no audio track that can be read here")?;
         let params = track.codec_params.as_ref().and_then(|params| params.audio());
         let params = params.context("its codec is unknown")?;
-        let unsupported = |cause: anyhow::Error| Unsupported(cause.to_string());
-        let decoder = make_decoder(params).map_err(unsupported)?;
+        let decoder = make_decoder(params)?;
 
         // MP4 headers may hold placeholders, so ask the decoder first. MP3's has no spec yet.
         let silence = decoder.last_decoded();
@@ -82,40 +78,36 @@ impl CodedTrack {
             _ => params.channels.as_ref().zip(params.sample_rate).context(UNREADABLE)?,
         };
         let count = channels.count();
-        check_exact(decoder.codec_params(), container, count, rate_hz).map_err(unsupported)?;
-        let usual_mask = match channels {
-            _ if params.codec == codec::CODEC_ID_FLAC => flac::usual_speaker_mask(count),
-            // For other codecs, symphonia makes the speakers up.
-            Channels::Positioned(positions)
-                if count > 2 && params.codec == codec::CODEC_ID_ALAC =>
-            {
+        if let Some(why) = inexactness(decoder.codec_params(), container, count, rate_hz) {
+            bail!(Unsupported(why.into()));
+        }
+        let speaker_mask = match (params.codec, channels) {
+            (codec::CODEC_ID_FLAC, _) => flac::speaker_mask(tagged_mask, count),
+            _ if tagged_mask.is_some_and(|mask| mask.count_ones() as usize <= count) => tagged_mask,
+            (codec::CODEC_ID_ALAC, Channels::Positioned(positions)) if count > 2 => {
                 u32::try_from(positions.bits()).ok()
             }
+            // For other codecs, symphonia makes the speakers up.
             _ => None,
         };
-        let speaker_mask =
-            tagged_mask.filter(|mask| mask.count_ones() as usize <= count).or(usual_mask);
+        let end = track.num_frames.unwrap_or(0);
         let length_is_a_guess = match container {
             // Only a Xing header gives the length, and with it the delay.
             Container::Mp3 => track.delay.is_none(),
             Container::Wav | Container::Aiff => {
-                is_pipe
-                    && track.num_frames.unwrap_or(0) >= PLACEHOLDER_SAMPLES / count.max(1) as u64
+                is_pipe && end >= PLACEHOLDER_SAMPLES / count.max(1) as u64
             }
             _ => false,
         };
         // A recorded Ogg broadcast starts at a timestamp above zero.
-        let frames =
-            track.num_frames.map(|end| end.saturating_sub(track.start_ts.get().max(0) as u64));
+        let frames = end.saturating_sub(track.start_ts.get().max(0) as u64);
         let natural_format = natural_format(params, &silence);
         let is_wide = matches!(natural_format, SampleFormat::S32 | SampleFormat::F64);
         let info = Info {
             spec: Spec { channels: count, rate_hz, speaker_mask },
             encoding: if is_wide { SampleFormat::F64 } else { SampleFormat::F32 }.into(),
             natural_format,
-            length: frames
-                .filter(|&frames| frames > 0 && !length_is_a_guess)
-                .map_or(Length::Unknown, |frames| Length::Claimed { frames }),
+            length: if length_is_a_guess { Length::Unknown } else { Length::claimed(frames) },
         };
         Ok(Self {
             id: track.id,
@@ -143,68 +135,83 @@ impl CodedTrack {
 }
 
 pub fn make_decoder(params: &AudioCodecParameters) -> Result<Box<dyn AudioDecoder>> {
-    let options = AudioDecoderOptions::default();
-    symphonia::default::get_codecs().make_audio_decoder(params, &options).map_err(|_| match params
-        .codec
-    {
-        codec::CODEC_ID_AAC => anyhow!("only AAC-LC in mono or stereo can be decoded here"),
-        codec::CODEC_ID_OPUS => anyhow!("Opus cannot be decoded here"),
-        _ => anyhow!("its codec cannot be decoded here"),
-    })
+    let decoder = symphonia::default::get_codecs().make_audio_decoder(params, &Default::default());
+    let why = match params.codec {
+        codec::CODEC_ID_AAC => "only AAC-LC in mono or stereo can be decoded here",
+        codec::CODEC_ID_OPUS => "Opus cannot be decoded here",
+        _ => "its codec cannot be decoded here",
+    };
+    decoder.map_err(|_| Unsupported(why.into()).into())
 }
 
-fn check_exact(
+/// What symphonia would get wrong in a track that it takes.
+fn inexactness(
     params: &AudioCodecParameters,
     container: Container,
     channels: usize,
     rate_hz: u32,
-) -> Result<()> {
-    match params.codec {
-        codec::CODEC_ID_VORBIS => {
-            ensure!(
-                channels <= 2,
-                "Vorbis with more than two channels cannot be decoded exactly here"
-            )
+) -> Option<&'static str> {
+    let config = params.extra_data.as_deref().unwrap_or_default();
+    Some(match params.codec {
+        codec::CODEC_ID_VORBIS if channels > 2 => {
+            "Vorbis with more than two channels cannot be decoded exactly here"
         }
-        codec::CODEC_ID_ALAC => ensure!(
-            channels <= 6,
+        codec::CODEC_ID_ALAC if channels > 6 => {
             "ALAC with more than six channels cannot be decoded in the right order here"
-        ),
-        codec::CODEC_ID_FLAC => ensure!(
-            channels != 2 || params.bits_per_sample != Some(32),
-            "32-bit stereo FLAC can be decoded here only from a plain FLAC file"
-        ),
-        codec::CODEC_ID_AAC => {
-            ensure!(
-                container == Container::Mp4,
-                "AAC can be decoded to the exact frame here only in MP4"
-            );
-            ensure!(
-                !quirks::may_be_he_aac(params.extra_data.as_deref().unwrap_or_default(), rate_hz),
-                "it may be HE-AAC, whose upper octave cannot be decoded here"
-            );
         }
-        _ => {}
+        codec::CODEC_ID_FLAC if channels == 2 && params.bits_per_sample == Some(32) => {
+            "32-bit stereo FLAC can be decoded here only from a plain FLAC file"
+        }
+        codec::CODEC_ID_AAC if container != Container::Mp4 => {
+            "AAC can be decoded to the exact frame here only in MP4"
+        }
+        codec::CODEC_ID_AAC if may_be_he_aac(config, rate_hz) => {
+            "it may be HE-AAC, whose upper octave cannot be decoded here"
+        }
+        _ => return None,
+    })
+}
+
+/// Whether a track may be HE-AAC, of which symphonia decodes only the AAC-LC core, at half the
+/// rate. An extension in `config` may say so. Without one, only the low rate gives it away.
+fn may_be_he_aac(config: &[u8], rate_hz: u32) -> bool {
+    match config {
+        [_, _, 0x56, 0xe5, flags, ..] => flags & 0x80 != 0,
+        _ => rate_hz <= 24_000,
     }
-    Ok(())
 }
 
 fn natural_format(
     params: &AudioCodecParameters,
     decoded: &GenericAudioBufferRef<'_>,
 ) -> SampleFormat {
-    /// ALAC states its depth only in its 24-byte configuration, which ends the extra data.
-    fn alac_bits(params: &AudioCodecParameters) -> Option<u32> {
-        let extra = params.extra_data.as_deref()?;
-        let start = if extra.get(4..8) == Some(b"frma") { 24 } else { 0 };
-        extra.get(start + 5).map(|&bits| bits.into())
-    }
+    let extra = params.extra_data.as_deref().unwrap_or_default();
     let bits = match (params.codec, decoded) {
-        (codec::CODEC_ID_VORBIS | codec::CODEC_ID_MP3 | codec::CODEC_ID_AAC, _) => Some(16),
-        (codec::CODEC_ID_ALAC, _) => alac_bits(params),
+        (codec, _) if LOSSY_CODECS.contains(&codec) => None,
+        // ALAC states its depth only in its 24-byte configuration, which ends the extra data.
+        (codec::CODEC_ID_ALAC, _) => {
+            let start = if extra.get(4..8) == Some(b"frma") { 24 } else { 0 };
+            extra.get(start + 5).map(|&bits| bits.into())
+        }
         (_, GenericAudioBufferRef::F32(_)) => return SampleFormat::F32,
         (_, GenericAudioBufferRef::F64(_)) => return SampleFormat::F64,
         _ => params.bits_per_sample,
     };
     SampleFormat::for_integer_bits(bits.unwrap_or(16) as usize)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn he_aac_is_known_by_its_flag_or_else_suspected_by_its_rate() {
+        let cases: [(&[u8], u32, bool); 4] = [
+            (&[0x13, 0x90, 0x56, 0xe5, 0xa0], 22_050, true),
+            (&[0x13, 0x90, 0x56, 0xe5, 0x00], 22_050, false),
+            (&[0x13, 0x90], 22_050, true),
+            (&[0x12, 0x10], 44_100, false),
+        ];
+        for (config, rate_hz, expected) in cases {
+            assert_eq!(super::may_be_he_aac(config, rate_hz), expected, "{config:02x?}");
+        }
+    }
 }

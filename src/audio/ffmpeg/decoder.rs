@@ -1,10 +1,9 @@
 //! FFmpeg as one more `Decoder`.
 
 use super::input::{Input, Stream};
-use crate::audio::info::{BURST, Decoded, Decoder, has_burst};
+use crate::audio::decoder::{Decoded, Decoder, check_for_burst};
 use crate::audio::{Container, Flaw, Info, Length, Source, Spec, ogg_pages, wav};
-use crate::parallel::TaskQueue;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 /// The size of a pipe's buffer.
 const READ_BYTES: usize = 1 << 16;
@@ -35,16 +34,14 @@ impl FfmpegDecoder {
             wav::read_header(&mut samples)?.context("FFmpeg gives no PCM; check FFmpeg")?;
         samples.discard(layout.data_offset)?;
         let spec = layout.info.spec;
-        let frames = stream.seconds.map(|seconds| (seconds * f64::from(spec.rate_hz)) as u64);
+        let frames = (stream.seconds.unwrap_or(0.0) * f64::from(spec.rate_hz)) as u64;
         let info = Info {
             spec: Spec { speaker_mask: spec.speaker_mask.filter(|_| spec.channels > 2), ..spec },
             natural_format: stream.natural_format,
-            length: frames
-                .filter(|&it| it > 0)
-                .map_or(Length::Unknown, |frames| Length::Claimed { frames }),
+            length: Length::claimed(frames),
             ..layout.info
         };
-        let stated = frames.filter(|_| stream.is_duration_sure).unwrap_or(0);
+        let stated = if stream.is_duration_sure { frames } else { 0 };
         let missing_frames = stated.saturating_sub(u64::from(spec.rate_hz) / 100);
         let frames_to_padding = last_timestamp.filter(|_| stream.is_vorbis);
         let frame_bytes = info.frame_bytes();
@@ -53,8 +50,6 @@ impl FfmpegDecoder {
 }
 
 impl Decoder for FfmpegDecoder {
-    fn share_work(&mut self, _: TaskQueue) {}
-
     fn streams(&self) -> usize {
         self.stream.count
     }
@@ -73,7 +68,9 @@ impl Decoder for FfmpegDecoder {
             count = count.min(last as usize * self.frame_bytes);
         }
         bytes.truncate(count);
-        ensure!(!(self.stream.is_lossy && has_burst(bytes)), BURST);
+        if self.stream.is_lossy {
+            check_for_burst(bytes)?;
+        }
         self.missing_frames = self.missing_frames.saturating_sub((count / self.frame_bytes) as u64);
         let flaw = (self.is_cut || self.missing_frames > 0).then_some(Flaw::Truncated);
         Ok(if count == 0 { Decoded::End(flaw) } else { Decoded::More })

@@ -5,6 +5,7 @@
 
 use super::decode::FrameDecoder;
 use super::header::{FlacFormat, SIGNATURE};
+use crate::audio::decoder::{DAMAGED, Fault};
 use crate::audio::{Flaw, Source};
 use anyhow::{Result, bail, ensure};
 use flac_codec::stream::FrameHeader;
@@ -12,6 +13,8 @@ use memchr::memmem;
 use std::io::{self, Read};
 use symphonia::core::checksum::Crc16Ansi;
 use symphonia::core::io::Monitor;
+use symphonia::core::packet::Packet;
+use symphonia::core::units::{Duration, Timestamp};
 
 /// The limit of STREAMINFO's 24-bit frame size.
 const MAX_FRAME_BYTES: usize = 1 << 24;
@@ -62,22 +65,20 @@ fn frame_bytes(format: FlacFormat, bytes: &[u8]) -> Option<usize> {
 
 impl Framer {
     pub fn new(source: Source, format: FlacFormat) -> Result<Self> {
-        let decoder = FrameDecoder::new(format)?;
-        let (buffer, previous) = (Vec::new(), None);
         Ok(Self {
             source,
             format,
-            decoder,
-            buffer,
+            decoder: FrameDecoder::new(format)?,
+            buffer: Vec::new(),
             used: 0,
-            previous,
+            previous: None,
             position: 0,
             flaw: None,
             has_stepped_back: false,
         })
     }
 
-    pub fn next(&mut self) -> Result<Option<&[u8]>> {
+    pub fn next(&mut self) -> Result<Option<Packet>> {
         if self.used >= READ_BYTES {
             self.buffer.drain(..std::mem::take(&mut self.used));
         }
@@ -89,15 +90,17 @@ impl Framer {
             self.flaw = Some(Flaw::Incomplete);
         }
         self.has_stepped_back |= self.gap_before(&header) < 0;
-        let (frames, earlier) = (u16::from(header.block_size), self.previous.replace(header));
+        let frames = u64::from(u16::from(header.block_size));
+        let earlier = self.previous.replace(header);
         let Some(bytes) = self.length()? else {
             self.previous = earlier;
             self.flaw = self.flaw.or(Some(Flaw::Truncated));
             return self.past_damage();
         };
-        self.position += u64::from(frames);
+        let frame = &self.buffer[self.used..][..bytes];
+        self.position += frames;
         self.used += bytes;
-        Ok(Some(&self.buffer[self.used - bytes..self.used]))
+        Ok(Some(Packet::new(0, Timestamp::ZERO, Duration::new(frames), frame)))
     }
 
     /// Reads until `bytes` unused bytes are buffered. Returns `false` if the stream ends first.
@@ -107,10 +110,8 @@ impl Framer {
             self.buffer.resize(len + READ_BYTES, 0);
             let read = self.source.read(&mut self.buffer[len..]);
             self.buffer.truncate(len + *read.as_ref().unwrap_or(&0));
-            match read {
-                Ok(0) => return Ok(false),
-                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
-                _ => {}
+            if read? == 0 {
+                return Ok(false);
             }
         }
         Ok(true)
@@ -134,7 +135,8 @@ impl Framer {
     /// The length in bytes of the frame ahead, if it is whole.
     fn length(&mut self) -> io::Result<Option<usize>> {
         let sync = [0xff, self.buffer[self.used + 1]];
-        let (mut checksum, mut summed, mut searched) = (Crc16Ansi::new(0), 0, 2);
+        let mut checksum = Crc16Ansi::new(0);
+        let (mut summed, mut searched) = (0, 2);
         while searched < MAX_FRAME_BYTES && self.look_ahead(searched + sync.len())? {
             let ahead = &self.buffer[self.used..];
             let Some(end) = memmem::find(&ahead[searched..], &sync).map(|at| searched + at) else {
@@ -156,27 +158,22 @@ impl Framer {
 
     /// Handles bytes that are not the expected frame. Skips them before the first frame, ends the
     /// stream at a tag or a truncated frame, and fails otherwise.
-    fn past_damage(&mut self) -> Result<Option<&[u8]>> {
+    fn past_damage(&mut self) -> Result<Option<Packet>> {
         self.look_ahead(MAX_FRAME_BYTES)?;
         let ahead = &self.buffer[self.used..];
-        let seconds = self.position as f64 / f64::from(self.format.rate_hz);
         let Some((start, format)) = find_frame(ahead, Some(self.format)) else {
-            ensure!(!self.decoder.is_damaged(ahead), "it is damaged at {seconds:.2} s");
+            ensure!(!self.decoder.is_damaged(ahead), DAMAGED);
             return Ok(None);
         };
-        if format != self.format {
-            let what = match format {
-                _ if format.rate_hz != self.format.rate_hz => "rate",
-                _ if format.channels != self.format.channels => "number of channels",
-                _ => "depth",
-            };
-            bail!("its {what} changes at {seconds:.2} s");
-        } else if self.previous.is_none() && start > 0 {
-            (self.used, self.flaw) = (self.used + start, None);
+        ensure!(format.rate_hz == self.format.rate_hz, Fault("its rate changes"));
+        ensure!(format.channels == self.format.channels, Fault("its number of channels changes"));
+        ensure!(format.bits == self.format.bits, Fault("its depth changes"));
+        if self.previous.is_none() && start > 0 {
+            self.used += start;
+            self.flaw = None;
             return self.next();
-        } else if memmem::find(&ahead[..start], SIGNATURE).is_some() {
-            bail!("a second stream follows the first at {seconds:.2} s");
         }
-        bail!("it is damaged at {seconds:.2} s")
+        let has_signature = memmem::find(&ahead[..start], SIGNATURE).is_some();
+        bail!(if has_signature { Fault("a second stream follows the first") } else { DAMAGED })
     }
 }

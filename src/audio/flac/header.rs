@@ -1,8 +1,8 @@
 //! The metadata blocks that come before a FLAC stream's frames.
 
-use crate::audio::samples::decode::ByteOrder::{Big, Little};
+use crate::audio::ByteOrder::{Big, Little};
 use crate::audio::{Source, Spec};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use flac_codec::stream::FrameHeader;
 
 pub const SIGNATURE: &[u8; 4] = b"fLaC";
@@ -61,11 +61,8 @@ impl FlacFormat {
 
     /// A stream header with no limits on block size, which lets a decoder take any such frame.
     pub fn permissive_header(self) -> Vec<u8> {
-        [
-            &SIGNATURE[..],
-            &BlockKind::StreamInfo.last_block(&self.stream_info([16, 0xffff], Totals::default())),
-        ]
-        .concat()
+        let info = self.stream_info([16, 0xffff], Totals::default());
+        [&SIGNATURE[..], &BlockKind::StreamInfo.last_block(&info)].concat()
     }
 
     /// The body of a STREAMINFO block. `block_frames` are the minimum and maximum block sizes.
@@ -93,41 +90,31 @@ impl From<&FrameHeader> for FlacFormat {
 
 pub struct FlacHeader {
     pub format: FlacFormat,
-    pub frames: Option<u64>,
-    pub md5: Option<[u8; 16]>,
-    pub speaker_mask: Option<u32>,
+    pub totals: Totals,
+    pub tagged_mask: Option<u32>,
 }
 
 impl FlacHeader {
     /// Consumes the metadata blocks. Those that do not affect the sound may be damaged.
     pub fn read(source: &mut Source) -> Result<Self> {
-        let (mut header, mut speaker_mask) = (None, None);
-        read_blocks(
-            source,
-            &[BlockKind::StreamInfo, BlockKind::Comments],
-            |kind, body| match kind {
-                BlockKind::StreamInfo => {
-                    header = header.take().or(body.first_chunk().map(Self::parse))
-                }
-                _ => speaker_mask = tagged_mask(&body),
-            },
-        )?;
-        let header = header.filter(|header| header.format.bits >= 4);
-        Ok(Self { speaker_mask, ..header.context("its header is damaged")? })
-    }
-
-    fn parse(block: &[u8; STREAM_INFO_BYTES]) -> Self {
-        let facts = Big.unsigned(&block[10..18]);
-        Self {
-            format: FlacFormat {
-                rate_hz: (facts >> 44) as u32,
-                channels: (facts >> 41 & 7) as usize + 1,
-                bits: (facts >> 36 & 31) as u32 + 1,
-            },
-            frames: Some(facts & ((1 << 36) - 1)).filter(|&frames| frames > 0),
-            md5: block.last_chunk().copied().filter(|sum| *sum != [0; 16]),
-            speaker_mask: None,
-        }
+        let mut info: Option<[u8; STREAM_INFO_BYTES]> = None;
+        let mut tagged_mask = None;
+        let wanted = [BlockKind::StreamInfo, BlockKind::Comments];
+        read_blocks(source, &wanted, |kind, body| match kind {
+            BlockKind::StreamInfo => info = info.or(body.first_chunk().copied()),
+            _ => tagged_mask = mask_in_comments(&body),
+        })?;
+        let info = info.context("its header is damaged")?;
+        let facts = Big.unsigned(&info[10..18]);
+        let format = FlacFormat {
+            rate_hz: (facts >> 44) as u32,
+            channels: (facts >> 41 & 7) as usize + 1,
+            bits: (facts >> 36 & 31) as u32 + 1,
+        };
+        ensure!(format.bits >= 4, "its header is damaged");
+        let md5 = info[18..].try_into()?;
+        let totals = Totals { frames: facts & ((1 << 36) - 1), md5, ..Totals::default() };
+        Ok(Self { format, totals, tagged_mask })
     }
 }
 
@@ -195,13 +182,13 @@ pub fn parse_stamp(body: &[u8]) -> Option<(Vec<u8>, u64)> {
 /// Surround sound with no comment has that layout, so unnamed speakers need a mask of 0.
 pub fn speaker_mask_field(spec: Spec) -> Option<String> {
     let usual =
-        usual_speaker_mask(spec.channels).or(Spec { speaker_mask: None, ..spec }.speakers());
+        speaker_mask(None, spec.channels).or(Spec { speaker_mask: None, ..spec }.speakers());
     let mask = if spec.channels > 2 { spec.speaker_mask.or(Some(0)) } else { spec.speakers() };
     let mask = mask.filter(|&mask| Some(mask) != usual)?;
     Some(format!("{SPEAKER_MASK_KEY}=0x{mask:04X}"))
 }
 
-fn tagged_mask(body: &[u8]) -> Option<u32> {
+fn mask_in_comments(body: &[u8]) -> Option<u32> {
     Comments::parse(body).fields.into_iter().find_map(|field| {
         let (key, value) = str::from_utf8(field).ok()?.split_once('=')?;
         speaker_mask_tag(key, value)
@@ -213,7 +200,9 @@ pub fn speaker_mask_tag(key: &str, value: &str) -> Option<u32> {
     u32::from_str_radix(digits.to_ascii_lowercase().trim_start_matches("0x"), 16).ok()
 }
 
-/// The speaker mask of untagged FLAC of 3 to 8 channels. Unclear surrounds are side, as in FFmpeg.
-pub fn usual_speaker_mask(channels: usize) -> Option<u32> {
-    [0x7, 0x33, 0x607, 0x60f, 0x70f, 0x63f].get(channels.checked_sub(3)?).copied()
+/// The mask that a tag states, if it fits, or else FLAC's own for 3 to 8 channels. Surrounds that
+/// could be at the back or the side are at the side, as in FFmpeg.
+pub fn speaker_mask(tagged: Option<u32>, channels: usize) -> Option<u32> {
+    let usual = || [0x7, 0x33, 0x607, 0x60f, 0x70f, 0x63f].get(channels.checked_sub(3)?).copied();
+    tagged.filter(|mask| mask.count_ones() as usize <= channels).or_else(usual)
 }

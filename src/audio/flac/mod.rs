@@ -17,6 +17,6 @@ mod writer;
 pub use checksum::Checksum;
 pub use cue_sheet::CueSheet;
 pub use framing::{SEARCHED_BYTES, starts_mid_stream};
-pub use header::{speaker_mask_tag, usual_speaker_mask};
+pub use header::{speaker_mask, speaker_mask_tag};
 pub use reader::FlacReader;
 pub use writer::{FlacWriter, MAX_CHANNELS, Metadata};

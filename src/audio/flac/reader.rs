@@ -3,24 +3,20 @@
 use super::checksum::Checksum;
 use super::decode::FrameDecoder;
 use super::framing::{Framer, SEARCHED_BYTES, find_frame};
-use super::header::{FlacFormat, FlacHeader, SIGNATURE, usual_speaker_mask};
-use crate::audio::info::{Decoded, Decoder};
-use crate::audio::runs::{Codec, PacketDecoder, Runs, Undecodable};
-use crate::audio::samples::decode::ByteOrder::Little;
+use super::header::{FlacFormat, FlacHeader, SIGNATURE, Totals, speaker_mask};
+use crate::audio::ByteOrder::Little;
+use crate::audio::decoder::{DAMAGED, Decoded, Decoder};
+use crate::audio::runs::{Codec, PacketDecoder, Runs};
 use crate::audio::{Encoding, Flaw, Info, Length, SampleFormat, Source, Spec};
 use crate::parallel::TaskQueue;
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Result};
 use symphonia::core::packet::Packet;
-use symphonia::core::units::{Duration, Timestamp};
 
 pub struct FlacReader {
     header: FlacHeader,
     has_header: bool,
     framer: Framer,
-    /// The framer's error, held back until the frames before it have been returned.
-    failure: Option<Error>,
     runs: Runs,
-    frames_given: u64,
     checksum: Option<Checksum>,
 }
 
@@ -31,9 +27,8 @@ impl Codec for FlacFormat {
 }
 
 impl PacketDecoder for FrameDecoder {
-    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<(), Undecodable> {
-        FrameDecoder::decode(self, &packet.data, bytes)?;
-        Ok(())
+    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()> {
+        FrameDecoder::decode(self, &packet.data, bytes).map(drop).context(DAMAGED)
     }
 }
 
@@ -44,50 +39,34 @@ impl FlacReader {
             FlacHeader::read(&mut source)?
         } else {
             // A broadcast that was joined part way.
-            let found = find_frame(&source.peek(0, SEARCHED_BYTES)?, None);
-            let (_, format) = found.context("it is damaged")?;
-            FlacHeader { format, frames: None, md5: None, speaker_mask: None }
+            let (_, format) =
+                find_frame(&source.peek(0, SEARCHED_BYTES)?, None).context(DAMAGED)?;
+            FlacHeader { format, totals: Totals::default(), tagged_mask: None }
         };
-        let format = header.format;
-        let tagged =
-            header.speaker_mask.filter(|mask| mask.count_ones() as usize <= format.channels);
-        let speaker_mask = tagged.or(usual_speaker_mask(format.channels));
+        let FlacHeader { format, totals, tagged_mask } = header;
+        let speaker_mask = speaker_mask(tagged_mask, format.channels);
         let info = Info {
             spec: Spec { channels: format.channels, rate_hz: format.rate_hz, speaker_mask },
             encoding: Encoding::Signed { bytes: format.sample_bytes(), order: Little },
             natural_format: SampleFormat::for_integer_bits(format.bits as usize),
-            length: header.frames.map_or(Length::Unknown, |frames| Length::Claimed { frames }),
+            length: Length::claimed(totals.frames),
         };
-        let reader = Self {
-            has_header,
-            framer: Framer::new(source, format)?,
-            failure: None,
-            runs: Runs::new(format, format.channels, TaskQueue::default()),
-            frames_given: 0,
-            checksum: header.md5.map(|sum| Checksum::new(sum, format.bits)),
-            header,
-        };
-        Ok((reader, info))
+        let framer = Framer::new(source, format)?;
+        let runs = Runs::new(format, format.channels, TaskQueue::default());
+        let checksum = (totals.md5 != [0; 16]).then(|| Checksum::new(totals.md5, format.bits));
+        Ok((Self { header, has_header, framer, runs, checksum }, info))
     }
 
     fn end(&mut self) -> Result<Option<Flaw>> {
-        self.failure.take().map_or(Ok(()), Err)?;
-        let flaw = match (self.header.frames, self.framer.flaw) {
-            (Some(frames), flaw) if self.framer.position < frames => flaw.or(Some(Flaw::Truncated)),
-            (None, Some(Flaw::Incomplete)) if !self.has_header => None,
-            (None, flaw) => flaw,
-            (Some(_), _) => None,
+        let flaw = match (self.header.totals.frames, self.framer.flaw) {
+            (frames, flaw) if self.framer.position < frames => flaw.or(Some(Flaw::Truncated)),
+            (0, Some(Flaw::Incomplete)) if !self.has_header => None,
+            (0, flaw) => flaw,
+            _ => None,
         };
-        self.checksum.as_ref().filter(|_| flaw.is_none()).map_or(Ok(()), Checksum::check)?;
+        self.checksum.iter().filter(|_| flaw.is_none()).try_for_each(Checksum::check)?;
         Ok(flaw.or(self.framer.has_stepped_back.then_some(Flaw::Repeating)))
     }
-}
-
-fn next_packet(framer: &mut Framer) -> Result<Option<Packet>> {
-    let start = framer.position;
-    let frame = framer.next()?.map(Box::<[u8]>::from);
-    let frames = Duration::new(framer.position - start);
-    Ok(frame.map(|frame| Packet::new(0, Timestamp::new(start as i64), frames, frame)))
 }
 
 impl Decoder for FlacReader {
@@ -96,15 +75,11 @@ impl Decoder for FlacReader {
     }
 
     fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
-        let format = self.header.format;
-        let seconds = self.frames_given as f64 / f64::from(format.rate_hz);
-        let packets =
-            || next_packet(&mut self.framer).map_err(|error| self.failure = Some(error)).ok()?;
-        if !self.runs.next(packets, bytes).map_err(|failure| failure.at(seconds))? {
+        if !self.runs.next(|| self.framer.next(), bytes)? {
             return self.end().map(Decoded::End);
         }
-        self.frames_given += (bytes.len() / (format.channels * format.sample_bytes())) as u64;
         self.checksum.iter_mut().for_each(|sum| sum.add(bytes));
+        let format = self.header.format;
         let spare_bits = 8 * format.sample_bytes() as u32 - format.bits;
         if spare_bits > 0 {
             for sample in bytes.chunks_exact_mut(format.sample_bytes()) {

@@ -1,114 +1,94 @@
 //! Walking the chunks of a file in any of the RIFF family's forms.
 
 use super::riff::UNKNOWN_SIZE;
-use crate::audio::Source;
-use crate::audio::samples::decode::ByteOrder;
-use anyhow::Result;
-use std::ops::Range;
+use crate::audio::chunks::{Chunk, MAX_CHUNKS};
+use crate::audio::{ByteOrder, Source};
+use std::io::Result;
 
 pub const SIGNATURES: [&[u8; 4]; 5] = [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff"];
-/// No real file has this many chunks, but a run of zeros reads as endless empty ones.
-const MAX_CHUNKS: usize = 4096;
 
+/// How a file lays its chunks out.
 #[derive(Clone, Copy)]
-pub struct Chunk {
-    pub id: [u8; 4],
-    pub offset: u64,
-    pub bytes: u64,
-}
-
-pub struct Walker<'a> {
-    pub source: &'a mut Source,
+pub struct Form {
     pub order: ByteOrder,
-    /// Set for W64: 16-byte ids, 8-byte sizes that count the header, and 8-byte alignment.
-    pub wide: bool,
-    pub riff_end: u64,
-    /// The size of the `data` chunk as RF64's `ds64` chunk gives it.
-    long_data_bytes: Option<u64>,
-    previous: Option<Chunk>,
-    count: usize,
+    /// W64 has 16-byte ids, 8-byte sizes that count the header, and 8-byte alignment.
+    pub is_w64: bool,
+    /// Where the header says that the last chunk ends.
+    pub end: u64,
 }
 
-/// The id and the byte range of the body of each chunk, in a seekable file.
-pub fn all_chunks(source: &mut Source) -> Result<Vec<([u8; 4], Range<u64>)>> {
-    let (mut walker, mut chunks) = (Walker::new(source)?, Vec::new());
-    while let Some(walker) = &mut walker
-        && let Some(chunk) = walker.next()?
-    {
-        chunks.push((chunk.id, chunk.offset..chunk.offset.saturating_add(chunk.bytes)));
-    }
-    Ok(chunks)
+/// The chunks of a WAV file that is no pipe.
+pub fn all_chunks(file: &mut Source) -> Result<Vec<Chunk>> {
+    Form::of(file)?.map_or(Ok(Vec::new()), |mut form| form.chunks(file, |_| false))
 }
 
-/// The byte ranges of the bodies of all chunks with this `id`, in a seekable file.
-pub fn chunks_named(source: &mut Source, id: &[u8; 4]) -> Result<Vec<Range<u64>>> {
-    let named = all_chunks(source)?.into_iter().filter(|(own, _)| own.eq_ignore_ascii_case(id));
-    Ok(named.map(|(_, body)| body).collect())
+pub fn chunks_named(file: &mut Source, id: &[u8; 4]) -> Result<Vec<Chunk>> {
+    Ok(all_chunks(file)?.into_iter().filter(|chunk| chunk.id.eq_ignore_ascii_case(id)).collect())
 }
 
-impl<'a> Walker<'a> {
-    /// Starts at the first chunk. Returns `None` for a RIFF file that is not WAV.
-    pub fn new(source: &'a mut Source) -> Result<Option<Self>> {
+impl Form {
+    /// Returns `None` for a RIFF file that is not WAV.
+    pub fn of(source: &mut Source) -> Result<Option<Self>> {
         let start = source.peek(0, 40)?;
-        let wide = start.starts_with(b"riff");
+        let is_w64 = start.starts_with(b"riff");
         let order = if start.starts_with(b"RIFX") { ByteOrder::Big } else { ByteOrder::Little };
-        let form = start.get(if wide { 24..28 } else { 8..12 });
-        Ok(form.is_some_and(|form| form.eq_ignore_ascii_case(b"WAVE")).then(|| {
-            let riff_end = if wide {
-                order.unsigned(&start[16..24])
-            } else {
-                order.unsigned(&start[4..8]) + 8
+        let (size, kind) = if is_w64 { (16..24, 24..28) } else { (4..8, 8..12) };
+        let is_wav = start.get(kind).is_some_and(|kind| kind.eq_ignore_ascii_case(b"WAVE"));
+        let end = || order.unsigned(&start[size]) + if is_w64 { 0 } else { 8 };
+        Ok(is_wav.then(|| Self { order, is_w64, end: end() }))
+    }
+
+    /// Lists the chunks until there `are_enough`, as a pipe cannot be looked through to its end.
+    pub fn chunks(
+        &mut self,
+        source: &mut Source,
+        are_enough: impl Fn(&[Chunk]) -> bool,
+    ) -> Result<Vec<Chunk>> {
+        let mut chunks = Vec::new();
+        let mut rf64_data_bytes = None;
+        while chunks.len() < MAX_CHUNKS && !are_enough(&chunks) {
+            let offset = match chunks.last() {
+                Some(previous) => self.offset_after(source, previous)?,
+                None if self.is_w64 => 40,
+                None => 12,
             };
-            Self { source, order, wide, riff_end, long_data_bytes: None, previous: None, count: 0 }
+            let Some(mut chunk) = self.chunk_at(source, offset)? else { break };
+            if &chunk.id == b"ds64"
+                && let ([riff, data], _) = source.peek(chunk.body.start, 16)?.as_chunks()
+            {
+                self.end = u64::from_le_bytes(*riff).saturating_add(8);
+                rf64_data_bytes = Some(u64::from_le_bytes(*data));
+            } else if let Some(bytes) = rf64_data_bytes
+                && &chunk.id == b"data"
+                && [0, UNKNOWN_SIZE.into()].contains(&chunk.bytes())
+            {
+                chunk = Chunk::new(chunk.id, chunk.body.start, bytes);
+            }
+            chunks.push(chunk);
+        }
+        Ok(chunks)
+    }
+
+    pub fn chunk_at(self, source: &mut Source, offset: u64) -> Result<Option<Chunk>> {
+        let (size_at, header_bytes) = if self.is_w64 { (16, 24) } else { (4, 8) };
+        let header = source.peek(offset, header_bytes)?;
+        Ok(header.first_chunk().filter(|_| header.len() == header_bytes).map(|&id| {
+            let size = self.order.unsigned(&header[size_at..]);
+            let bytes = if self.is_w64 { size.saturating_sub(24) } else { size };
+            Chunk::new(id, offset + header_bytes as u64, bytes)
         }))
     }
 
-    pub fn next(&mut self) -> Result<Option<Chunk>> {
-        let offset = match self.previous {
-            Some(chunk) => self.offset_after(chunk)?,
-            None if self.wide => 40,
-            None => 12,
-        };
-        self.count += 1;
-        let Some(mut chunk) = self.chunk_at(offset)?.filter(|_| self.count <= MAX_CHUNKS) else {
-            return Ok(None);
-        };
-        if &chunk.id == b"ds64"
-            && let ([riff, data], _) = self.source.peek(chunk.offset, 16)?.as_chunks()
-        {
-            self.riff_end = u64::from_le_bytes(*riff).saturating_add(8);
-            self.long_data_bytes = Some(u64::from_le_bytes(*data));
-        } else if &chunk.id == b"data"
-            && (chunk.bytes == u64::from(UNKNOWN_SIZE) || chunk.bytes == 0)
-        {
-            chunk.bytes = self.long_data_bytes.unwrap_or(chunk.bytes);
-        }
-        self.previous = Some(chunk);
-        Ok(self.previous)
-    }
-
-    pub fn chunk_at(&mut self, offset: u64) -> Result<Option<Chunk>> {
-        let (size_at, header_bytes) = if self.wide { (16, 24) } else { (4, 8) };
-        let header = self.source.peek(offset, header_bytes)?;
-        let Some(&id) = header.first_chunk().filter(|_| header.len() == header_bytes) else {
-            return Ok(None);
-        };
-        let size = self.order.unsigned(&header[size_at..]);
-        let bytes = if self.wide { size.saturating_sub(24) } else { size };
-        Ok(Some(Chunk { id, offset: offset + header_bytes as u64, bytes }))
-    }
-
-    pub fn offset_after(&mut self, chunk: Chunk) -> Result<u64> {
-        let end = chunk.offset.saturating_add(chunk.bytes);
-        if self.wide {
-            return Ok(end.saturating_add(7) & !7);
+    pub fn offset_after(self, source: &mut Source, chunk: &Chunk) -> Result<u64> {
+        if self.is_w64 {
+            return Ok(chunk.body.end.saturating_add(7) & !7);
         }
         // Some writers leave out the pad byte after a chunk of odd length.
-        let padded = chunk.bytes % 2 == 1 && {
-            let next = self.source.peek(end, 5)?;
+        let is_padded = chunk.bytes() % 2 == 1 && {
+            let next = source.peek(chunk.body.end, 5)?;
             !is_id(&next) || matches!(next.get(1..), Some(b"fmt " | b"data"))
         };
-        Ok(end.saturating_add(padded.into()))
+        Ok(chunk.body.end.saturating_add(is_padded.into()))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::header::{WavLayout, audio_follows};
 use super::leftover::COMPARED_FRAMES;
-use crate::audio::{Flaw, Info, Source};
+use crate::audio::{Flaw, Source};
 use std::io::{self, Read};
 
 /// Enough for any tags that follow the samples.
@@ -10,33 +10,31 @@ const MAX_DRAINED_BYTES: u64 = 16 << 20;
 
 pub struct WavData {
     source: Source,
-    bytes_left: Option<u64>,
-    info: Info,
+    /// Its `data_bytes` count down as the samples are read.
+    pub layout: WavLayout,
     /// The last bytes within the stated data size, to compare with any that follow.
     ending: Vec<u8>,
-    data_is_last: bool,
-    pub flaw: Option<Flaw>,
 }
 
 impl WavData {
     pub fn new(mut source: Source, layout: WavLayout) -> io::Result<Self> {
         source.discard(layout.data_offset)?;
-        let WavLayout { info, data_bytes, data_is_last, flaw, .. } = layout;
-        Ok(Self { source, bytes_left: data_bytes, info, ending: Vec::new(), data_is_last, flaw })
+        Ok(Self { source, layout, ending: Vec::new() })
     }
 
     pub fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let Some(left) = &mut self.bytes_left else { return self.source.fill(bytes) };
+        let WavLayout { info, data_bytes, data_is_last, flaw, .. } = &mut self.layout;
+        let Some(left) = data_bytes else { return self.source.fill(bytes) };
         let wanted = (*left).min(bytes.len() as u64) as usize;
         let count = self.source.fill(&mut bytes[..wanted])?;
         *left -= count as u64;
-        let compared = ((COMPARED_FRAMES * self.info.frame_bytes()) as u64).saturating_sub(*left);
+        let compared = ((COMPARED_FRAMES * info.frame_bytes()) as u64).saturating_sub(*left);
         self.ending.extend(&bytes[count.saturating_sub(compared as usize)..count]);
         if count < wanted {
-            self.flaw = Some(Flaw::Truncated);
+            *flaw = Some(Flaw::Truncated);
         } else if count > 0 && *left == 0 && self.source.total_bytes().is_none() {
-            if self.data_is_last && audio_follows(&mut self.source, &self.ending, self.info)? {
-                (self.bytes_left, self.flaw) = (None, Some(Flaw::Unfinalised));
+            if *data_is_last && audio_follows(&mut self.source, &self.ending, *info)? {
+                (*data_bytes, *flaw) = (None, Some(Flaw::Unfinalised));
                 return Ok(count + self.source.fill(&mut bytes[count..])?);
             }
             // Drain the pipe, or the program that feeds it would fail on writing its last bytes.

@@ -1,9 +1,8 @@
 //! The `fmt ` chunk: how the samples are stored.
 
 use super::riff::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG};
-use crate::audio::info::Unsupported;
-use crate::audio::samples::decode::ByteOrder;
-use crate::audio::{Encoding, SampleFormat, Spec};
+use crate::audio::decoder::Unsupported;
+use crate::audio::{ByteOrder, Encoding, Info, Length, SampleFormat, Spec};
 use anyhow::{Result, bail, ensure};
 
 const MS_ADPCM_TAG: u16 = 2;
@@ -14,32 +13,30 @@ const IMA_ADPCM_TAG: u16 = 0x11;
 /// The size of an extensible `fmt ` chunk. Nothing past it is read.
 pub const EXTENSIBLE_BYTES: usize = 40;
 
-/// What follows the format tag in the GUID of Ambisonics in B-format.
-const B_FORMAT_GUID_TAIL: &[u8] = b"\x21\x07\xd3\x11\x86\x44\xc8\xc1\xca\0\0\0";
-
-pub struct FormatChunk {
-    pub is_b_format: bool,
-    pub spec: Spec,
-    pub encoding: Encoding,
-    pub natural_format: SampleFormat,
+/// Whether the chunk has the GUID of Ambisonics in B-format.
+pub fn is_b_format(chunk: &[u8]) -> bool {
+    chunk.starts_with(&EXTENSIBLE_TAG.to_le_bytes())
+        && chunk.get(28..EXTENSIBLE_BYTES) == Some(b"\x21\x07\xd3\x11\x86\x44\xc8\xc1\xca\0\0\0")
 }
 
 /// Parses the body of a `fmt ` chunk. Returns `None` for ADPCM, which symphonia decodes.
-pub fn parse(chunk: &[u8], order: ByteOrder) -> Result<Option<FormatChunk>> {
+pub fn parse(chunk: &[u8], order: ByteOrder) -> Result<Option<Info>> {
     ensure!(chunk.len() >= 16, "its format chunk is cut short; export it again");
     let field = |at: usize, len: usize| order.unsigned(&chunk[at..at + len]) as usize;
-    let (mut tag, block_bytes, bits) = (field(0, 2) as u16, field(12, 2), field(14, 2));
+    let mut tag = field(0, 2) as u16;
+    let block_bytes = field(12, 2);
+    let bits = field(14, 2);
     let mut spec = Spec { channels: field(2, 2), rate_hz: field(4, 4) as u32, speaker_mask: None }
         .checked()?;
     let extensible = tag == EXTENSIBLE_TAG;
-    let is_b_format = extensible && chunk.get(28..EXTENSIBLE_BYTES) == Some(B_FORMAT_GUID_TAIL);
     let mut valid_bits = bits;
     if extensible {
         ensure!(chunk.len() >= EXTENSIBLE_BYTES, "its format chunk is cut short; export it again");
         valid_bits = Some(field(18, 2)).filter(|valid| (1..bits).contains(valid)).unwrap_or(bits);
         // Many writers leave it at 0 for surround sound too.
-        spec.speaker_mask = Some(field(20, 4) as u32)
-            .filter(|&mask| !is_b_format && (mask != 0 || !(3..=8).contains(&spec.channels)));
+        spec.speaker_mask = Some(field(20, 4) as u32).filter(|&mask| {
+            !is_b_format(chunk) && (mask != 0 || !(3..=8).contains(&spec.channels))
+        });
         // Big-endian writers differ on whether the tag is a field of two bytes or of four.
         if let (0, inner) | (inner, 0) = (field(24, 2), field(26, 2)) {
             tag = inner as u16;
@@ -72,7 +69,7 @@ pub fn parse(chunk: &[u8], order: ByteOrder) -> Result<Option<FormatChunk>> {
             "its encoding (format tag {tag:#06x}, {bits} bits) is not read here"
         ))),
     };
-    Ok(Some(FormatChunk { is_b_format, spec, encoding, natural_format }))
+    Ok(Some(Info { spec, encoding, natural_format, length: Length::Unknown }))
 }
 
 /// Finds from `data` whether 24-bit samples lie low or high in 32 bits. A plain header cannot say.

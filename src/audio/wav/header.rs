@@ -1,9 +1,10 @@
 //! Finding the samples, and deciding how many of them there really are.
 
-use super::chunks::{Chunk, Walker, is_id};
+use super::chunks::{Form, is_id};
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
 use super::leftover::{self, COMPARED_FRAMES, MAX_PADDING_BYTES};
-use crate::audio::info::Unsupported;
+use crate::audio::chunks::Chunk;
+use crate::audio::decoder::Unsupported;
 use crate::audio::{Encoding, Flaw, Info, Length, Source};
 use anyhow::{Context, Result, ensure};
 use std::io;
@@ -24,58 +25,38 @@ pub struct WavLayout {
 
 /// Reads the header without consuming it. Returns `None` for ADPCM, which symphonia decodes.
 pub fn read_header(source: &mut Source) -> Result<Option<WavLayout>> {
-    let start = source.peek(0, 16)?;
-    let mut walker =
-        Walker::new(source)?.ok_or_else(|| Unsupported("it is a RIFF file but not WAV".into()))?;
-    let (mut format, mut data) = (None, None);
-    while (format.is_none() || data.is_none())
-        && let Some(chunk) = walker.next()?
-    {
-        match &chunk.id {
-            b"fmt " => {
-                let bytes = chunk.bytes.min(EXTENSIBLE_BYTES as u64) as usize;
-                format = Some(walker.source.peek(chunk.offset, bytes)?);
-            }
-            b"data" => data = Some(chunk),
-            _ => {}
-        }
-    }
-    let Walker { order, wide, riff_end, .. } = walker;
-    let (format, data) = format.zip(data).context(
+    let mut form =
+        Form::of(source)?.ok_or_else(|| Unsupported("it is a RIFF file but not WAV".into()))?;
+    let format_and_data = |chunks: &[Chunk]| {
+        let last = |id| chunks.iter().rfind(|chunk| &chunk.id == id).cloned();
+        last(b"fmt ").zip(last(b"data"))
+    };
+    let chunks = form.chunks(source, |chunks| format_and_data(chunks).is_some())?;
+    let (format, data) = format_and_data(&chunks).context(
         "its WAV header is cut short or damaged, and leads to no audio; export it again",
     )?;
-    let Some(format) = format_chunk::parse(&format, order)? else { return Ok(None) };
+    let format = format.peek(source, EXTENSIBLE_BYTES as u64)?;
+    let Some(mut info) = format_chunk::parse(&format, form.order)? else { return Ok(None) };
 
+    let data_offset = data.body.start;
     ensure!(
-        !wide || walker.source.peek(data.offset, 16)? != start,
+        !form.is_w64 || source.peek(data_offset, 16)? != source.peek(0, 16)?,
         "it is W64 that was written to a pipe, with its header repeated among the samples; have it written as WAV"
     );
-    let mut info = Info {
-        spec: format.spec,
-        encoding: format.encoding,
-        natural_format: format.natural_format,
-        length: Length::Unknown,
-    };
-    let data_is_last = riff_end <= data.offset.saturating_add(data.bytes).saturating_add(1);
-    let (data_bytes, flaw) = walker.real_size(data, data_is_last, info)?;
-    let is_file = walker.source.total_bytes().is_some();
+    let data_is_last = form.end <= data.body.end.saturating_add(1);
+    let (data_bytes, flaw) = real_size(source, form, &data, data_is_last, info)?;
+    let is_file = source.total_bytes().is_some();
     if info.encoding == Encoding::Low24In32 {
         let window = if is_file { 4 << 20 } else { 16 << 10 };
-        let first_samples =
-            walker.source.peek(data.offset, data_bytes.unwrap_or(window).min(window) as usize)?;
-        info.encoding = format_chunk::place_24_bits(&first_samples)?;
+        let samples =
+            source.peek(data_offset, data_bytes.unwrap_or(window).min(window) as usize)?;
+        info.encoding = format_chunk::place_24_bits(&samples)?;
     }
     if let Some(frames) = data_bytes.map(|bytes| bytes / info.frame_bytes() as u64) {
         info.length = if is_file { Length::Exact { frames } } else { Length::Claimed { frames } };
     }
-    Ok(Some(WavLayout {
-        info,
-        is_b_format: format.is_b_format,
-        data_offset: data.offset,
-        data_bytes,
-        data_is_last,
-        flaw,
-    }))
+    let is_b_format = format_chunk::is_b_format(&format);
+    Ok(Some(WavLayout { info, is_b_format, data_offset, data_bytes, data_is_last, flaw }))
 }
 
 /// Whether the bytes past a pipe's stated data size are more audio, rather than a tag or padding.
@@ -89,51 +70,45 @@ pub fn audio_follows(pipe: &mut Source, before: &[u8], info: Info) -> io::Result
     Ok(!tagged && leftover::is_audio(before, &rest, info))
 }
 
-impl Walker<'_> {
-    /// Whether a tag or a whole chunk follows `data`, which shows that its size is true.
-    fn metadata_follows(&mut self, data: Chunk) -> Result<bool> {
-        let offset = self.offset_after(data)?;
-        let next = self.source.peek(offset, 8)?;
-        let total = self.source.total_bytes().unwrap_or(0);
-        let fits =
-            |chunk: Chunk| is_id(&chunk.id) && chunk.offset.saturating_add(chunk.bytes) <= total;
-        Ok(TAGS.iter().any(|tag| next.starts_with(tag)) || self.chunk_at(offset)?.is_some_and(fits))
-    }
+/// Whether a tag or a whole chunk follows `data`, which shows that its size is true.
+fn metadata_follows(source: &mut Source, form: Form, data: &Chunk) -> io::Result<bool> {
+    let offset = form.offset_after(source, data)?;
+    let next = source.peek(offset, 8)?;
+    Ok(TAGS.iter().any(|tag| next.starts_with(tag))
+        || form.chunk_at(source, offset)?.is_some_and(|it| is_id(&it.id) && it.is_whole_in(source)))
+}
 
-    fn real_size(
-        &mut self,
-        data: Chunk,
-        data_is_last: bool,
-        info: Info,
-    ) -> Result<(Option<u64>, Option<Flaw>)> {
-        let frame_bytes = info.frame_bytes() as u64;
-        let placeholder = is_placeholder(data.bytes, frame_bytes);
-        let Some(total) = self.source.total_bytes() else {
-            let endless = placeholder && !(data.bytes == 0 && self.metadata_follows(data)?);
-            return Ok(((!endless).then_some(data.bytes), None));
-        };
-        let present = total.saturating_sub(data.offset);
-        let Some(extra) = present.checked_sub(data.bytes) else {
-            return Ok((
-                Some(present),
-                Some(if placeholder { Flaw::Unfinalised } else { Flaw::Truncated }),
-            ));
-        };
-        if extra < frame_bytes.max(if self.wide { 8 } else { 2 }) || self.metadata_follows(data)? {
-            return Ok((Some(data.bytes), None));
-        }
-        let (end, compared) =
-            (data.offset + data.bytes, data.bytes.min(COMPARED_FRAMES as u64 * frame_bytes));
-        let before = self.source.peek(end - compared, compared as usize)?;
-        let rest = self.source.peek(end, MAX_PADDING_BYTES + 1)?;
-        let stale = data_is_last && leftover::is_audio(&before, &rest, info);
-        // A 32-bit size wraps at 4 GiB.
-        Ok(if placeholder || stale || extra >= 1 << 32 {
-            (Some(present), Some(Flaw::Unfinalised))
-        } else {
-            (Some(data.bytes), None)
-        })
+/// The size of the samples, which a pipe may not show, and why the header states another.
+fn real_size(
+    source: &mut Source,
+    form: Form,
+    data: &Chunk,
+    data_is_last: bool,
+    info: Info,
+) -> io::Result<(Option<u64>, Option<Flaw>)> {
+    let stated = data.bytes();
+    let frame_bytes = info.frame_bytes() as u64;
+    let placeholder = is_placeholder(stated, frame_bytes);
+    let Some(total) = source.total_bytes() else {
+        let endless = placeholder && !(stated == 0 && metadata_follows(source, form, data)?);
+        return Ok(((!endless).then_some(stated), None));
+    };
+    let present = total.saturating_sub(data.body.start);
+    let Some(extra) = present.checked_sub(stated) else {
+        let flaw = if placeholder { Flaw::Unfinalised } else { Flaw::Truncated };
+        return Ok((Some(present), Some(flaw)));
+    };
+    let is_padding = extra < frame_bytes.max(if form.is_w64 { 8 } else { 2 });
+    if is_padding || metadata_follows(source, form, data)? {
+        return Ok((Some(stated), None));
     }
+    let compared = stated.min(COMPARED_FRAMES as u64 * frame_bytes);
+    let before = source.peek(data.body.end - compared, compared as usize)?;
+    let rest = source.peek(data.body.end, MAX_PADDING_BYTES + 1)?;
+    // A 32-bit size wraps at 4 GiB.
+    let is_stale =
+        placeholder || extra >= 1 << 32 || data_is_last && leftover::is_audio(&before, &rest, info);
+    Ok((Some(if is_stale { present } else { stated }), is_stale.then_some(Flaw::Unfinalised)))
 }
 
 /// Whether `bytes` is a data size that tools write when they cannot know the real one. SoX rounds

@@ -1,14 +1,16 @@
 //! The LIST INFO chunk: a WAV file's text tags, among them the one that names irfilter.
 
 use super::chunks::{chunks_named, is_id};
-use super::riff::chunk;
-use crate::audio::Source;
-use crate::audio::software::SOFTWARE;
+use super::riff::{append, chunk};
+use crate::audio::ByteOrder::Little;
+use crate::audio::{SOFTWARE, Source};
 use anyhow::Result;
 
 /// More than any real INFO list takes.
 const MAX_LIST_BYTES: u64 = 64 << 20;
 const SUBJECT: [u8; 4] = *b"ISBJ";
+/// The subject that marks a WAV file as a measured impulse response.
+pub const MEASUREMENT_SUBJECT: &str = "Measured impulse response";
 
 pub struct InfoList {
     pub fields: Vec<([u8; 4], Vec<u8>)>,
@@ -24,18 +26,16 @@ pub fn info_chunk(fields: impl IntoIterator<Item = ([u8; 4], String)>) -> Vec<u8
 
 /// Appends an INFO list with irfilter's name and any `subject` to a whole WAV file of even length.
 pub fn append_info_chunk(file: &mut Vec<u8>, subject: Option<&str>) {
-    file.extend(info_chunk(subject.map(|subject| (SUBJECT, subject.into()))));
-    let riff_bytes = file.len() as u32 - 8;
-    file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
+    append(file, &info_chunk(subject.map(|subject| (SUBJECT, subject.into()))));
 }
 
 pub fn read_info(source: &mut Source) -> Result<InfoList> {
     let mut info = InfoList { fields: Vec::new(), is_whole: true };
-    for body in chunks_named(source, b"LIST")? {
-        let list = source.peek(body.start, (body.end - body.start).min(MAX_LIST_BYTES) as usize)?;
+    for list in chunks_named(source, b"LIST")? {
+        let list = list.peek(source, MAX_LIST_BYTES)?;
         let mut rest = list.strip_prefix(b"INFO").unwrap_or_default();
-        while let Some(&[a, b, c, d, e, f, g, h]) = rest.split_off(..8) {
-            let (id, bytes) = ([a, b, c, d], u32::from_le_bytes([e, f, g, h]) as usize);
+        while let Some((&id, size)) = rest.split_off(..8).and_then(<[u8]>::split_first_chunk) {
+            let bytes = Little.unsigned(size) as usize;
             let Some(value) = rest.split_off(..bytes).filter(|_| is_id(&id)) else {
                 info.is_whole = false;
                 break;
@@ -49,6 +49,7 @@ pub fn read_info(source: &mut Source) -> Result<InfoList> {
     Ok(info)
 }
 
-pub fn has_subject(source: &mut Source, subject: &str) -> bool {
-    read_info(source).is_ok_and(|info| info.fields.contains(&(SUBJECT, subject.into())))
+pub fn is_measurement(file: &Source) -> bool {
+    let info = file.duplicate().and_then(|mut file| read_info(&mut file).ok());
+    info.is_some_and(|info| info.fields.contains(&(SUBJECT, MEASUREMENT_SUBJECT.into())))
 }

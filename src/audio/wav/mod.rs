@@ -1,6 +1,6 @@
 //! WAV as a stream: RIFF, RIFX, RF64, BW64 and W64 in, RIFF and RF64 out.
 //!
-//! A `Walker` goes through the chunks, `read_header` makes a `WavLayout` of them, and `WavData`
+//! A `Form` lists the chunks, `read_header` makes a `WavLayout` of them, and `WavData`
 //! then gives the samples. A `WavWriter` writes the header first, and again once the length is
 //! known.
 
@@ -18,6 +18,6 @@ mod writer;
 pub use chunks::{SIGNATURES, all_chunks, chunks_named, is_id};
 pub use data::WavData;
 pub use header::read_header;
-pub use info::{append_info_chunk, has_subject, info_chunk, read_info};
-pub use riff::{STAMP_ID, chunk};
+pub use info::{MEASUREMENT_SUBJECT, append_info_chunk, info_chunk, is_measurement, read_info};
+pub use riff::{STAMP_ID, append, chunk};
 pub use writer::{Seeking, WavWriter};

@@ -11,3 +11,10 @@ pub const STAMP_ID: &[u8; 4] = b"irfl";
 pub fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [id, &(body.len() as u32).to_le_bytes()[..], body, &[0][..body.len() % 2]].concat()
 }
+
+/// Adds a `chunk` to a whole WAV file of even length.
+pub fn append(file: &mut Vec<u8>, chunk: &[u8]) {
+    file.extend(chunk);
+    let riff_bytes = file.len() as u32 - 8;
+    file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
+}
