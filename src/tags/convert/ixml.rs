@@ -5,6 +5,7 @@ use super::conversion::{Conversion, Rates};
 use crate::tags::fields::is_stale_name;
 use quick_xml::Reader;
 use quick_xml::events::Event;
+use std::collections::HashMap;
 use std::ops::Range;
 
 /// Levels whose names do not say that they are loudness.
@@ -13,28 +14,27 @@ const LEVELS: [&str; 2] = ["MAXPEAK", "RMSPOWER"];
 const MAX_DEPTH: usize = 64;
 const MAX_ELEMENTS: usize = 1 << 16;
 
+/// An element that has begun, with what has been found in it so far.
 #[derive(Default)]
 struct Element {
     /// In upper case.
     name: String,
-    /// Its bytes in the document, with its tags and without.
-    whole: Range<usize>,
-    content: Range<usize>,
-    number: Option<u64>,
-    children: Vec<Element>,
+    start_tag: Range<usize>,
+    /// The children that hold a number, by name, and where those numbers are.
+    numbers: HashMap<String, (u64, Range<usize>)>,
+    /// Stretches of the document, each with the text that takes its place.
+    edits: Vec<(Range<usize>, String)>,
 }
-
-/// Stretches of the document, each with the text that takes its place.
-#[derive(Default)]
-struct Edits(Vec<(Range<usize>, String)>);
 
 /// Returns `None` if the XML is not well formed, as what it says can then not be checked.
 pub fn converted(xml: &[u8], conversion: &Conversion) -> Option<Vec<u8>> {
-    let mut edits = Edits::default();
-    edits.convert(&parse(xml)?, conversion)?;
-    edits.0.sort_by_key(|(range, _)| range.start);
-    let (mut edited, mut done) = (Vec::new(), 0);
-    for (range, text) in edits.0 {
+    // Names and numbers are ASCII, so the encoding of the other text need not be known.
+    let ascii: String = xml.iter().map(|&it| if it.is_ascii() { it.into() } else { '?' }).collect();
+    let mut edits = edited_root(&ascii, conversion)?.edits;
+    edits.sort_by_key(|(range, _)| range.start);
+    let mut edited = Vec::new();
+    let mut done = 0;
+    for (range, text) in edits {
         edited.extend([xml.get(done..range.start)?, text.as_bytes()].concat());
         done = range.end;
     }
@@ -42,14 +42,14 @@ pub fn converted(xml: &[u8], conversion: &Conversion) -> Option<Vec<u8>> {
     Some(edited)
 }
 
-/// Parses the document into an element with no name.
-fn parse(xml: &[u8]) -> Option<Element> {
-    // Names and numbers are ASCII, so the encoding of the other text need not be known.
-    let ascii: String = xml.iter().map(|&it| if it.is_ascii() { it.into() } else { '?' }).collect();
-    let mut reader = Reader::from_str(&ascii);
+/// The whole document as an element with no name. Each element is converted as it ends.
+fn edited_root(xml: &str, conversion: &Conversion) -> Option<Element> {
+    let keeps_channels = conversion.spec.channels == conversion.source.spec.channels;
+    let mut reader = Reader::from_str(xml);
     // Recorders write a `&` in a note as it is.
     reader.config_mut().allow_dangling_amp = true;
-    let (mut open, mut count) = (vec![Element::default()], 0);
+    let mut open = vec![Element::default()];
+    let mut count = 0;
     while open.len() <= MAX_DEPTH && count <= MAX_ELEMENTS {
         let start = reader.buffer_position() as usize;
         let event = reader.read_event().ok()?;
@@ -57,15 +57,22 @@ fn parse(xml: &[u8]) -> Option<Element> {
         match event {
             Event::Start(tag) => {
                 let name = tag.name().0.to_ascii_uppercase();
-                open.push(Element { name, whole: start..end, ..Element::default() });
+                open.push(Element { name, start_tag: start..end, ..Element::default() });
                 count += 1;
             }
             Event::End(_) => {
                 let mut element = open.pop()?;
-                element.content = element.whole.end..start;
-                element.whole.end = end;
-                element.number = ascii[element.content.clone()].trim().parse().ok();
-                open.last_mut()?.children.push(element);
+                element.convert(conversion)?;
+                let Element { name, start_tag, mut edits, .. } = element;
+                let is_level = is_stale_name(&name) || LEVELS.contains(&&name[..]);
+                if is_level || name == "TRACK_LIST" && !keeps_channels {
+                    edits = vec![(start_tag.start..end, String::new())];
+                }
+                let parent = open.last_mut()?;
+                parent.edits.extend(edits);
+                if let Ok(number) = xml[start_tag.end..start].trim().parse() {
+                    parent.numbers.entry(name).or_insert((number, start_tag.end..start));
+                }
             }
             Event::Eof => return open.pop().filter(|_| open.is_empty()),
             _ => {}
@@ -75,78 +82,53 @@ fn parse(xml: &[u8]) -> Option<Element> {
 }
 
 impl Element {
-    /// The child of this name, and its number.
-    fn number_in(&self, name: &str) -> Option<(&Self, u64)> {
-        let child = self.children.iter().find(|child| child.name == name)?;
-        Some((child, child.number?))
-    }
-
-    /// A 64-bit number that is split over two children.
-    fn wide_number_in(&self, names: [&str; 2]) -> Option<u64> {
-        let [high, low] = names.map(|name| self.number_in(name).map_or(0, |(_, number)| number));
-        high.checked_mul(1 << 32)?.checked_add(low)
-    }
-}
-
-impl Edits {
-    fn convert(&mut self, element: &Element, conversion: &Conversion) -> Option<()> {
-        let (name, rates) = (&element.name[..], conversion.rates());
-        let keeps_channels = conversion.spec.channels == conversion.source.spec.channels;
-        if is_stale_name(name) || LEVELS.contains(&name) || name == "TRACK_LIST" && !keeps_channels
-        {
-            self.0.push((element.whole.clone(), String::new()));
-            return Some(());
-        }
-        match name {
-            "SPEED" => self.speed(element, conversion)?,
+    fn convert(&mut self, conversion: &Conversion) -> Option<()> {
+        let rates = conversion.rates();
+        match &self.name[..] {
+            "SPEED" => {
+                const STAMP_RATE: &str = "TIMESTAMP_SAMPLE_RATE";
+                const STAMP: [&str; 2] =
+                    ["TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI", "TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO"];
+                self.set("FILE_SAMPLE_RATE", rates.to_hz);
+                self.set("AUDIO_BIT_DEPTH", 8 * conversion.format.bytes() as u64);
+                // The time stamp has a rate of its own, such as 48,048 Hz in a file of 48,000.
+                let from_hz = self.number(STAMP_RATE).filter(|&hz| hz > 0).unwrap_or(rates.from_hz);
+                let to_hz = rates.position(from_hz)?;
+                self.set(STAMP_RATE, to_hz);
+                self.shift(STAMP, Rates { from_hz, to_hz })?;
+            }
             "BEXT" => {
-                self.shift(element, ["BWF_TIME_REFERENCE_HIGH", "BWF_TIME_REFERENCE_LOW"], rates)?
+                _ = self.shift(["BWF_TIME_REFERENCE_HIGH", "BWF_TIME_REFERENCE_LOW"], rates)?
             }
             "SYNC_POINT" => {
-                const POSITION: [&str; 2] = ["SYNC_POINT_HIGH", "SYNC_POINT_LOW"];
                 const DURATION: &str = "SYNC_POINT_EVENT_DURATION";
-                self.shift(element, POSITION, rates)?;
-                if let Some((_, frames)) = element.number_in(DURATION) {
-                    let frames = rates.length(element.wide_number_in(POSITION)?, frames)?;
-                    self.set(element, DURATION, frames);
-                }
+                let start = self.shift(["SYNC_POINT_HIGH", "SYNC_POINT_LOW"], rates)?;
+                self.set(DURATION, rates.length(start, self.number(DURATION).unwrap_or(0))?);
             }
             _ => {}
-        }
-        element.children.iter().try_for_each(|child| self.convert(child, conversion))
-    }
-
-    fn speed(&mut self, speed: &Element, conversion: &Conversion) -> Option<()> {
-        const STAMP_RATE: &str = "TIMESTAMP_SAMPLE_RATE";
-        const STAMP: [&str; 2] =
-            ["TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI", "TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO"];
-        let rates = conversion.rates();
-        self.set(speed, "FILE_SAMPLE_RATE", rates.to_hz);
-        self.set(speed, "AUDIO_BIT_DEPTH", 8 * conversion.format.bytes() as u64);
-        // The time stamp has a rate of its own, such as 48,048 Hz in a file of 48,000.
-        let stated_hz = speed.number_in(STAMP_RATE).map(|(_, hz)| hz).filter(|&hz| hz > 0);
-        let from_hz = stated_hz.unwrap_or(rates.from_hz);
-        let to_hz = rates.position(from_hz)?;
-        self.set(speed, STAMP_RATE, to_hz);
-        self.shift(speed, STAMP, Rates { from_hz, to_hz })
-    }
-
-    /// Takes a position, whose high and low 32 bits are in these children, to the new rate.
-    fn shift(&mut self, parent: &Element, names: [&str; 2], rates: Rates) -> Option<()> {
-        let frame = rates.position(parent.wide_number_in(names)?)?;
-        let [high, low] = names;
-        if parent.number_in(high).is_some() {
-            self.set(parent, high, frame >> 32);
-            self.set(parent, low, frame & u64::from(u32::MAX));
-        } else {
-            self.set(parent, low, frame);
         }
         Some(())
     }
 
-    fn set(&mut self, parent: &Element, name: &str, number: u64) {
-        if let Some((child, _)) = parent.number_in(name).filter(|&(_, old)| old != number) {
-            self.0.push((child.content.clone(), number.to_string()));
+    /// Takes a position, whose high and low 32 bits are in these children, to the new rate, and
+    /// returns the old one.
+    fn shift(&mut self, [high, low]: [&str; 2], rates: Rates) -> Option<u64> {
+        let [old_high, old_low] = [high, low].map(|name| self.number(name));
+        let old = old_high.unwrap_or(0).checked_mul(1 << 32)?.checked_add(old_low.unwrap_or(0))?;
+        let frame = rates.position(old)?;
+        self.set(high, frame >> 32);
+        self.set(low, if old_high.is_some() { frame & u64::from(u32::MAX) } else { frame });
+        Some(old)
+    }
+
+    fn number(&self, child: &str) -> Option<u64> {
+        self.numbers.get(child).map(|&(number, _)| number)
+    }
+
+    /// Changes the number of a child, if it has one.
+    fn set(&mut self, child: &str, number: u64) {
+        if let Some((_, place)) = self.numbers.get(child).filter(|(old, _)| *old != number) {
+            self.edits.push((place.clone(), number.to_string()));
         }
     }
 }
