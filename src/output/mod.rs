@@ -6,10 +6,10 @@
 //! the job and removes its drafts.
 
 mod commit;
+mod contents;
 mod destination;
 mod draft;
 mod encoded;
-mod encoding;
 mod existing;
 mod failure;
 mod folders;
@@ -23,6 +23,7 @@ mod status;
 mod writer;
 
 pub(crate) use commit::{PartlyWritten, commit};
+pub(crate) use contents::Contents;
 pub(crate) use destination::Destination;
 pub use destination::{IsFolder, Making, Outputs, is_stream};
 pub(crate) use draft::Draft;
@@ -36,4 +37,4 @@ pub(crate) use open_limit::max_open_drafts;
 pub(crate) use seal::checksum;
 pub(crate) use stamp::{STAMP_FIRST_LINE, StampText, read_stamp};
 pub(crate) use status::FileStatus;
-pub(crate) use writer::{AudioWriter, Contents};
+pub(crate) use writer::AudioWriter;

@@ -1,26 +1,14 @@
 //! One writer for all output formats.
 
+use super::contents::Contents;
 use super::destination::Destination;
 use super::encoded::EncodedWriter;
-use super::encoding::Encoding;
 use super::seal::{BLANK_SEAL, SealingFile};
-use crate::audio::flac::FlacWriter;
-use crate::audio::{FileType, Length, SampleFormat, Seeking, Spec, WavWriter, wav};
+use crate::audio::flac::{FlacWriter, Metadata};
+use crate::audio::{FileType, Length, Seeking, WavWriter, wav};
 use crate::parallel::TaskQueue;
 use crate::tags::Tags;
-use std::io::{self, Seek};
-
-/// What a file is to hold.
-#[derive(Clone)]
-pub struct Contents {
-    pub file_type: FileType,
-    pub spec: Spec,
-    pub format: SampleFormat,
-    pub length: Length,
-    pub bitrate_kbps: Option<u32>,
-    /// The text of the stamp, which records how a batch made the file.
-    pub stamp: Option<String>,
-}
+use std::io::{self, Seek, Write};
 
 pub enum AudioWriter {
     Wav(Box<WavWriter<SealingFile>>),
@@ -36,7 +24,8 @@ impl AudioWriter {
         tags: Tags,
         tasks: TaskQueue,
     ) -> io::Result<Self> {
-        let (mut file, Destination { seeking, name, .. }) = (destination.file.clone(), destination);
+        let &Destination { seeking, ref name, .. } = destination;
+        let mut file = destination.file.clone();
         if destination.is_draft() {
             file.rewind()?;
             // A WAV file is overwritten to its end, which is quicker than truncating it.
@@ -46,42 +35,26 @@ impl AudioWriter {
         }
         let &Contents { spec, format, length, ref stamp, .. } = contents;
         let file = SealingFile::new(file);
-        let stamp = (*seeking == Seeking::Possible)
+        // A pipe gets neither the stamp nor the seal.
+        let stamp = (seeking == Seeking::Possible)
             .then(|| format!("{}{BLANK_SEAL}", stamp.as_deref().unwrap_or_default()));
         Ok(match contents.file_type {
             FileType::Wav => {
                 let frames =
                     if let Length::Exact { frames } = length { Some(frames) } else { None };
                 let mut trailer = tags.for_wav(name);
-                trailer.extend(
-                    stamp.iter().flat_map(|text| wav::chunk(wav::STAMP_ID, text.as_bytes())),
-                );
-                let writer = WavWriter::new(file, *seeking, spec, format, frames, trailer);
+                stamp.inspect(|text| trailer.extend(wav::chunk(wav::STAMP_ID, text.as_bytes())));
+                let writer = WavWriter::new(file, seeking, spec, format, frames, trailer);
                 Self::Wav(Box::new(writer.preceded_by(tags.before_wav_samples())))
             }
-            FileType::Flac => Self::Flac(Box::new(
-                FlacWriter::new(
-                    file,
-                    *seeking,
-                    spec,
-                    format,
-                    length.expected_frames(),
-                    tags.for_flac(name),
-                    tasks,
-                )
-                .stamped(stamp),
-            )),
-            file_type => {
-                let encoding = Encoding::start(file_type, spec, format, contents.bitrate_kbps)?;
-                let name = name.clone();
-                Self::Encoded(Box::new(EncodedWriter {
-                    encoding,
-                    file_type,
-                    tags,
-                    stamp,
-                    name,
-                    out: file,
-                }))
+            FileType::Flac => {
+                let metadata = Metadata { stamp, ..tags.for_flac(name) };
+                let writer = FlacWriter::new(file, seeking, spec, format, length, metadata, tasks);
+                Self::Flac(Box::new(writer))
+            }
+            _ => {
+                let contents = Contents { stamp, ..*contents };
+                Self::Encoded(Box::new(EncodedWriter::new(file, name.clone(), contents, tags)?))
             }
         })
     }
@@ -91,7 +64,7 @@ impl AudioWriter {
         match self {
             Self::Wav(writer) => writer.write(samples),
             Self::Flac(writer) => writer.write(samples),
-            Self::Encoded(writer) => writer.encoding.write(samples),
+            Self::Encoded(writer) => writer.ffmpeg.write_all(samples),
         }
     }
 

@@ -6,10 +6,18 @@ use crate::audio::Source;
 use crate::audio::ffmpeg::Input;
 use anyhow::{Result, ensure};
 use lofty::picture::{Picture, PictureType};
+use std::io::Read;
 
 pub fn read(source: Source) -> Result<Tags> {
-    let (text, cover) = Input::new(source, true)?.tags(MAX_TAG_BYTES)?;
-    ensure!(cover.iter().chain([&text]).all(|bytes| bytes.len() < MAX_TAG_BYTES), PastLimit);
+    let input = Input::new(source, true)?;
+    let run = |output| -> Result<_> {
+        let mut process = input.start(output)?;
+        let mut bytes = Vec::new();
+        (&mut process).take(MAX_TAG_BYTES as u64).read_to_end(&mut bytes)?;
+        ensure!(bytes.len() < MAX_TAG_BYTES, PastLimit);
+        Ok((bytes, process.log()))
+    };
+    let (text, log) = run("-f ffmetadata")?;
     let mut tags = Tags::default();
     for line in lines(&String::from_utf8_lossy(&text)) {
         match &line[..] {
@@ -27,7 +35,10 @@ pub fn read(source: Source) -> Result<Tags> {
             _ => {}
         }
     }
-    if let Some(mut picture) = cover.and_then(|bytes| Picture::from_reader(&mut &bytes[..]).ok()) {
+    if log.contains("(attached pic)")
+        && let (cover, _) = run("-map 0:v -map -0:V -c copy -frames:v 1 -f image2pipe")?
+        && let Ok(mut picture) = Picture::from_reader(&mut &cover[..])
+    {
         picture.set_pic_type(PictureType::CoverFront);
         tags.pictures.push(picture);
     }

@@ -5,6 +5,7 @@ use super::rating::Rating;
 use crate::audio::flac::CueSheet;
 use lofty::picture::Picture;
 use std::collections::{BTreeSet, HashSet};
+use std::hash::Hash;
 
 /// The limit on the size of one tag, and of what is unpacked from it.
 pub const MAX_TAG_BYTES: usize = 64 << 20;
@@ -80,11 +81,8 @@ impl Field {
     /// Whether filtering makes the field untrue, as it does ReplayGain.
     fn is_stale(&self) -> bool {
         // iTunes keeps its own data in comments.
-        is_stale_name(if self.description.starts_with("iTun") {
-            &self.description
-        } else {
-            &self.name
-        })
+        let is_of_itunes = self.description.starts_with("iTun");
+        is_stale_name(if is_of_itunes { &self.description } else { &self.name })
     }
 }
 
@@ -100,7 +98,8 @@ fn shows_description(name: &str) -> bool {
 }
 
 fn split_description(value: &str) -> Option<(&str, &str)> {
-    let (inside, mut depth) = (value.strip_suffix(')')?, 1);
+    let inside = value.strip_suffix(')')?;
+    let mut depth = 1;
     let opening = inside.bytes().rposition(|byte| {
         depth += i32::from(byte == b')') - i32::from(byte == b'(');
         depth == 0
@@ -152,10 +151,6 @@ impl Tags {
         Self { is_damaged: true, ..Self::default() }
     }
 
-    pub(super) fn past_limit() -> Self {
-        Self { is_past_limit: true, ..Self::default() }
-    }
-
     /// Refuses tags that are too large to be carried whole.
     pub fn checked(self) -> anyhow::Result<Self> {
         let count = self.fields.len() + self.pictures.len() + self.timed_lyrics.len();
@@ -180,16 +175,9 @@ impl Tags {
         self.left_out.insert(what.into());
     }
 
-    /// Whether there is anything that WAV keeps in an ID3 tag.
-    pub(super) fn need_id3(&self) -> bool {
-        !self.fields.is_empty() || !self.pictures.is_empty() || !self.timed_lyrics.is_empty()
-    }
-
     pub(super) fn values<'a>(&'a self, key: &'a str) -> impl Iterator<Item = &'a str> {
-        self.fields
-            .iter()
-            .filter(move |field| field.name.eq_ignore_ascii_case(key))
-            .map(|field| &field.text[..])
+        let named = self.fields.iter().filter(|field| field.name.eq_ignore_ascii_case(key));
+        named.map(|field| &field.text[..])
     }
 
     /// Merges a file's tags. Each field, and the pictures, come from the first tag that has any.
@@ -198,46 +186,47 @@ impl Tags {
             Some(row) => row.vorbis.to_owned(),
             None => field.name.to_ascii_uppercase(),
         };
-        let (mut tags, mut keys) = (Self::default(), HashSet::new());
-        for mut other in all {
-            other.fields.retain(|field| !keys.contains(&key(field)));
-            keys.extend(other.fields.iter().map(key));
-            if !tags.pictures.is_empty() {
-                other.pictures.clear();
-            }
-            tags.append(other);
-        }
-        tags
+        let mut has_pictures = false;
+        let all = all.into_iter().map(|mut tags| {
+            tags.pictures.retain(|_| !has_pictures);
+            has_pictures |= !tags.pictures.is_empty();
+            tags
+        });
+        Self::combined(all, key)
     }
 
     /// Joins the frames or atoms of one tag, dropping values that are repeated for old players.
     pub(super) fn joined(parts: impl IntoIterator<Item = Self>) -> Self {
-        let key = |field: &Field| {
+        Self::combined(parts, |field| {
             let rater = field.rating.as_ref().map(|rating| rating.rater.clone());
             (field.name.to_ascii_uppercase(), field.value(), rater)
-        };
-        let (mut tags, mut keys) = (Self::default(), HashSet::new());
+        })
+    }
+
+    /// Everything in the `parts`, but for each field whose `key` an earlier part has.
+    fn combined<Key: Hash + Eq>(
+        parts: impl IntoIterator<Item = Self>,
+        key: impl Fn(&Field) -> Key,
+    ) -> Self {
+        let mut all = Self::default();
+        let mut keys = HashSet::new();
         for mut part in parts {
             part.fields.retain(|field| !keys.contains(&key(field)));
-            keys.extend(part.fields.iter().map(key));
-            tags.append(part);
-            if tags.is_past_limit {
+            keys.extend(part.fields.iter().map(&key));
+            all.fields.extend(part.fields);
+            all.pictures.extend(part.pictures);
+            all.timed_lyrics.extend(part.timed_lyrics);
+            all.wav_chunks.extend(part.wav_chunks);
+            all.cue_sheet = all.cue_sheet.or(part.cue_sheet);
+            all.left_out.extend(part.left_out);
+            all.is_damaged |= part.is_damaged;
+            all.has_replay_gain |= part.has_replay_gain;
+            all.is_past_limit |= part.is_past_limit || all.fields.len() > MAX_FIELDS;
+            if all.is_past_limit {
                 break;
             }
         }
-        tags
-    }
-
-    fn append(&mut self, other: Self) {
-        self.fields.extend(other.fields);
-        self.is_past_limit |= other.is_past_limit || self.fields.len() > MAX_FIELDS;
-        self.pictures.extend(other.pictures);
-        self.timed_lyrics.extend(other.timed_lyrics);
-        self.wav_chunks.extend(other.wav_chunks);
-        self.cue_sheet = self.cue_sheet.take().or(other.cue_sheet);
-        self.left_out.extend(other.left_out);
-        self.is_damaged |= other.is_damaged;
-        self.has_replay_gain |= other.has_replay_gain;
+        all
     }
 
     pub fn album(&self) -> Option<&str> {

@@ -23,35 +23,32 @@ const PAIRS: [([u8; 4], [&str; 2], usize); 2] =
 
 impl Tags {
     pub fn for_mp4(&self) -> Ilst {
-        let (mut list, mut fields) = (Ilst::new(), standardised(self.fields.clone()));
+        let mut list = Ilst::new();
+        let mut fields = standardised(self.fields.clone());
         for (code, names, bytes) in PAIRS {
             let [number, total] = names.map(|name| {
                 let at =
                     fields.iter().position(|it| it.name == name && it.text.parse::<u16>().is_ok());
                 at.and_then(|at| fields.remove(at).text.parse::<u16>().ok()).unwrap_or(0)
             });
-            let data = [0, number, total, 0].map(u16::to_be_bytes).as_flattened()[..bytes].to_vec();
             if [number, total] != [0, 0] {
-                list.insert(Atom::new(
-                    AtomIdent::Fourcc(code),
-                    AtomData::Unknown { code: DataType::Reserved, data },
-                ));
+                let data =
+                    [0, number, total, 0].map(u16::to_be_bytes).as_flattened()[..bytes].into();
+                let data = AtomData::Unknown { code: DataType::Reserved, data };
+                list.insert(Atom::new(AtomIdent::Fourcc(code), data));
             }
         }
         for field in fields {
-            let (row, text) = (TagMapping::by_vorbis_name(&field.name), field.value());
-            let own = row.and_then(|row| own_atom(row.mp4.first()?, &text));
-            list.insert(own.unwrap_or_else(|| {
-                // Picard gives MP4's free names the spelling of ID3's.
-                let name = match row.map(|row| row.id3) {
-                    Some(Id3Place::User(name)) => name.into(),
-                    Some(Id3Place::Identifier(_)) => "MusicBrainz Track Id".into(),
-                    _ => field.name,
-                };
-                let ident =
-                    AtomIdent::Freeform { mean: "com.apple.iTunes".into(), name: name.into() };
-                Atom::new(ident, AtomData::UTF8(text))
-            }));
+            let row = TagMapping::by_vorbis_name(&field.name);
+            // Picard gives MP4's free names the spelling of ID3's.
+            let name = match row.map(|row| row.id3) {
+                Some(Id3Place::User(name)) => name.into(),
+                Some(Id3Place::Identifier(_)) => "MusicBrainz Track Id".into(),
+                _ => field.name.clone().into(),
+            };
+            let free = AtomIdent::Freeform { mean: "com.apple.iTunes".into(), name };
+            let own = row.and_then(|row| own_atom(row.mp4.first()?, &field.value()));
+            list.insert(own.unwrap_or_else(|| Atom::new(free, AtomData::UTF8(field.value()))));
         }
         self.pictures.iter().filter_map(as_in_mp4).for_each(|picture| list.insert_picture(picture));
         list
@@ -60,13 +57,9 @@ impl Tags {
 
 /// A picture with the type that its bytes show, if MP4 holds that type.
 pub fn as_in_mp4(picture: &Picture) -> Option<Picture> {
-    let is_held = |it: &Picture| {
-        matches!(
-            it.mime_type(),
-            Some(MimeType::Jpeg | MimeType::Png | MimeType::Gif | MimeType::Bmp)
-        )
-    };
-    Picture::from_reader(&mut picture.data()).ok().filter(is_held)
+    let held = [MimeType::Jpeg, MimeType::Png, MimeType::Gif, MimeType::Bmp];
+    let picture = Picture::from_reader(&mut picture.data()).ok()?;
+    held.contains(picture.mime_type()?).then_some(picture)
 }
 
 /// `None` if the atom with this code cannot hold the text.
@@ -77,10 +70,8 @@ fn own_atom(code: &str, text: &str) -> Option<Atom<'static>> {
         Some(&(_, bytes)) => {
             let number =
                 text.parse::<u16>().ok().filter(|number| number >> (8 * bytes - 1) == 0)?;
-            AtomData::Unknown {
-                code: DataType::BeSignedInteger,
-                data: number.to_be_bytes()[2 - bytes..].into(),
-            }
+            let data = number.to_be_bytes()[2 - bytes..].into();
+            AtomData::Unknown { code: DataType::BeSignedInteger, data }
         }
         None => AtomData::UTF8(text.into()),
     };

@@ -17,7 +17,9 @@ impl Tags {
         file.check_disk()?;
         Ok(match read {
             Ok(Ok(tags)) => tags,
-            Ok(Err(error)) if error.is::<PastLimit>() => Self::past_limit(),
+            Ok(Err(error)) if error.is::<PastLimit>() => {
+                Self { is_past_limit: true, ..Self::default() }
+            }
             _ => Self::damaged(),
         })
     }

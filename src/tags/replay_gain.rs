@@ -37,13 +37,10 @@ impl ReplayGain {
     }
 }
 
-/// A field as Opus has it. Its gains are to -23 LUFS, in steps of 1/256 dB, and it has no peaks.
-pub fn as_in_opus(name: &str, text: &str) -> Option<(String, String)> {
-    let Some(kind) = name.strip_prefix("REPLAYGAIN_") else {
-        return Some((name.into(), text.into()));
-    };
+/// A gain as Opus has it: to -23 LUFS, in steps of 1/256 dB. `None` for a peak, which Opus lacks.
+pub fn opus_gain(text: &str) -> Option<i16> {
     let db = text.strip_suffix(" dB")?.parse::<f64>().ok()? - 23.0 - REFERENCE_LUFS;
-    Some((format!("R128_{kind}"), ((db * 256.0).round() as i16).to_string()))
+    Some((db * 256.0).round() as i16)
 }
 
 impl Tags {

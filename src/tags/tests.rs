@@ -2,7 +2,7 @@ use super::Tags;
 use super::fields::{MAX_FIELDS, MAX_TAG_BYTES, PastLimit};
 use super::names::{TABLE, TagMapping};
 use crate::audio::flac::header::{BlockKind, SIGNATURE, comments_body};
-use crate::audio::{Source, wav};
+use crate::audio::{FileType, Seeking, Source, wav};
 use flate2::{Compression, read::ZlibEncoder};
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::sync::Arc;
@@ -360,12 +360,12 @@ fn what_is_left_out_of_id3_is_named() {
         ("SYLT", b"\0eng\x02\x01\0", "timed lyrics"),
         ("TXXX", &long, "long descriptions in full"),
     ] {
-        let notes = read(mp3(3, &[(id, body)])).notes_for(crate::audio::FileType::Flac);
+        let notes = read(mp3(3, &[(id, body)])).notes_for(FileType::Flac, Seeking::Possible);
         assert_eq!(notes, [format!("it does not get its source's {what}")]);
     }
     assert!(
         read(mp3(3, &[("RVA2", b"a\0\x01\0\0\0")]))
-            .notes_for(crate::audio::FileType::Flac)
+            .notes_for(FileType::Flac, Seeking::Possible)
             .is_empty()
     );
     assert!(read(id3(3, &id3_frame(3, "TIT2", 0x40, b"\x80secret"))).is_damaged);

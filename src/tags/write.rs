@@ -1,9 +1,9 @@
-//! Encoding tags as Vorbis comments, ID3 and RIFF chunks. Each `name` argument is the output's name, for warnings.
+//! Encoding tags for FLAC, Ogg and WAV. Each `name` argument is the output's name, for warnings.
 
 use super::fields::{Field, Tags, WavChunk};
 use super::id3;
 use super::names::TagMapping;
-use super::replay_gain::as_in_opus;
+use super::replay_gain::opus_gain;
 use super::synonyms::standardised;
 use crate::audio::flac::Metadata;
 use crate::audio::flac::header::MAX_BLOCK_BYTES;
@@ -11,6 +11,7 @@ use crate::audio::wav;
 use data_encoding::BASE64;
 use lofty::ogg::tag::VorbisComments;
 use lofty::picture::{Picture, PictureInformation};
+use percent_encoding::{CONTROLS, utf8_percent_encode};
 use std::collections::BTreeMap;
 use std::mem;
 
@@ -21,59 +22,45 @@ const MAX_LISTED_BYTES: usize = 1 << 15;
 
 impl Tags {
     pub fn for_flac(&self, name: &str) -> Metadata {
-        let mut room = MAX_BLOCK_BYTES - RESERVED_BYTES;
         // ID3 has a rating for each program, and FLAC one for them all.
         let mut is_rated =
             self.fields.iter().any(|field| is_rating(field) && field.rating.is_none());
-        let wanted: Vec<_> = (self.fields.iter())
-            .filter(|field| {
-                field.rating.is_none() || !is_rating(field) || !mem::replace(&mut is_rated, true)
-            })
-            .collect();
-        let fields: Vec<_> = wanted
-            .iter()
-            .map(|field| format!("{}={}", legal_name(&field.name), field.value()))
-            .filter(|field| room.checked_sub(4 + field.len()).map(|left| room = left).is_some())
-            .collect();
-        let stored = |picture: &Picture| {
-            picture
-                .as_flac_bytes(PictureInformation::from_picture(picture).unwrap_or_default(), false)
+        let wanted = self.fields.iter().filter(|field| {
+            field.rating.is_none() || !is_rating(field) || !mem::replace(&mut is_rated, true)
+        });
+        let mut fields: Vec<_> =
+            wanted.map(|it| format!("{}={}", legal_name(&it.name), it.value())).collect();
+        let block = |it: &Picture| {
+            it.as_flac_bytes(PictureInformation::from_picture(it).unwrap_or_default(), false)
         };
-        let pictures: Vec<_> = self
-            .pictures
-            .iter()
-            .map(stored)
-            .filter(|bytes| bytes.len() <= MAX_BLOCK_BYTES)
-            .collect();
-        if fields.len() < wanted.len() || pictures.len() < self.pictures.len() {
+        let mut pictures: Vec<_> = self.pictures.iter().map(block).collect();
+
+        let count = fields.len() + pictures.len();
+        let mut room = MAX_BLOCK_BYTES - RESERVED_BYTES;
+        fields.retain(|field| room.checked_sub(4 + field.len()).map(|left| room = left).is_some());
+        pictures.retain(|block| block.len() <= MAX_BLOCK_BYTES);
+        if fields.len() + pictures.len() < count {
             log::warn!(
                 "{name}: a picture or a field is past FLAC's limit of 16 MiB, and is left out"
             );
         }
-        Metadata { fields, pictures, cue_sheet: self.cue_sheet.clone() }
+        Metadata { fields, pictures, cue_sheet: self.cue_sheet.clone(), stamp: None }
     }
 
-    /// The comments of Ogg, which start with the field `first`.
-    pub fn for_ogg(
-        &self,
-        first: Option<(String, String)>,
-        is_opus: bool,
-        name: &str,
-    ) -> VorbisComments {
+    /// Adds the fields and pictures to the `comments` of Vorbis or Opus.
+    pub fn add_to_ogg(&self, comments: &mut VorbisComments, is_opus: bool, name: &str) {
         let Metadata { fields, pictures, .. } = self.for_flac(name);
-        let fields = fields.iter().filter_map(|field| field.split_once('='));
-        let fields = fields.filter_map(|(name, text)| {
-            if is_opus { as_in_opus(name, text) } else { Some((name.into(), text.into())) }
-        });
-        let pictures =
-            pictures.iter().map(|block| ("METADATA_BLOCK_PICTURE".into(), BASE64.encode(block)));
-        let mut comments = VorbisComments::new();
-        first
-            .into_iter()
-            .chain(fields)
-            .chain(pictures)
-            .for_each(|(name, text)| comments.push(name, text));
-        comments
+        for (name, text) in fields.iter().filter_map(|field| field.split_once('=')) {
+            match name.strip_prefix("REPLAYGAIN_").filter(|_| is_opus) {
+                None => comments.push(name.into(), text.into()),
+                Some(kind) => opus_gain(text)
+                    .iter()
+                    .for_each(|gain| comments.push(format!("R128_{kind}"), gain.to_string())),
+            }
+        }
+        for block in pictures {
+            comments.push("METADATA_BLOCK_PICTURE".into(), BASE64.encode(&block));
+        }
     }
 
     /// An ID3 tag by itself, with any `stamp` as its first frame. It is empty if it would hold nothing.
@@ -116,7 +103,7 @@ impl Tags {
         let listed = listed.into_iter().map(|(id, values)| (id, values.join("; ")));
         let mut chunks =
             wav::info_chunk(listed.filter(|(_, text)| (1..MAX_LISTED_BYTES).contains(&text.len())));
-        if self.need_id3() {
+        if !(fields.is_empty() && self.pictures.is_empty() && self.timed_lyrics.is_empty()) {
             match id3::tag(&fields, &self.pictures, &self.timed_lyrics) {
                 Ok(tag) => chunks.extend(wav::chunk(b"id3 ", &tag)),
                 Err(error) => log::warn!("{name}: only its main tags can be written: {error:#}"),
@@ -133,13 +120,6 @@ fn is_rating(field: &Field) -> bool {
 /// Makes a legal Vorbis field name, which is ASCII from the space to `}`, without `=`. Other
 /// letters are percent-encoded, so that names in another script stay distinct.
 fn legal_name(name: &str) -> String {
-    let mut legal = String::new();
-    for byte in name.bytes() {
-        match byte {
-            b' '..=b'}' if byte != b'=' => legal.push(byte.into()),
-            0x80.. => legal += &format!("%{byte:02X}"),
-            _ => legal.push('_'),
-        }
-    }
-    legal
+    let replaced = name.replace(|it: char| it.is_ascii_control() || matches!(it, '=' | '~'), "_");
+    utf8_percent_encode(&replaced, CONTROLS).to_string()
 }

@@ -2,7 +2,7 @@
 
 use super::input::{Input, Stream};
 use crate::audio::decoder::{Decoded, Decoder, check_for_burst};
-use crate::audio::{Container, Flaw, Info, Length, Source, Spec, ogg_pages, wav};
+use crate::audio::{Container, Flaw, Info, Length, Place, Source, Spec, ogg_pages, wav};
 use anyhow::{Context, Result};
 
 /// The size of a pipe's buffer.
@@ -12,6 +12,8 @@ const MAX_PADDING_FRAMES: usize = 4096;
 
 pub struct FfmpegDecoder {
     samples: Source,
+    /// It keeps any copy of the input for as long as FFmpeg reads that.
+    _input: Input,
     frame_bytes: usize,
     stream: Stream,
     is_cut: bool,
@@ -25,10 +27,8 @@ impl FfmpegDecoder {
     pub fn new(source: Source, container: Option<Container>) -> Result<(Self, Info)> {
         let input = Input::new(source, container.is_some())?;
         let is_ogg = container == Some(Container::Ogg);
-        let last_timestamp =
-            if is_ogg { ogg_pages::last_timestamp(&mut input.source()?)? } else { None };
-        // FFmpeg takes the end of an Ogg file for the end of its stream.
-        let is_cut = is_ogg && last_timestamp.is_none();
+        let file = || Source::open(&Place::Path(input.path.clone()));
+        let last_timestamp = if is_ogg { ogg_pages::last_timestamp(&mut file()?)? } else { None };
         let (mut samples, stream) = input.decode()?;
         let layout =
             wav::read_header(&mut samples)?.context("FFmpeg gives no PCM; check FFmpeg")?;
@@ -42,10 +42,17 @@ impl FfmpegDecoder {
             ..layout.info
         };
         let stated = if stream.is_duration_sure { frames } else { 0 };
-        let missing_frames = stated.saturating_sub(u64::from(spec.rate_hz) / 100);
-        let frames_to_padding = last_timestamp.filter(|_| stream.is_vorbis);
-        let frame_bytes = info.frame_bytes();
-        Ok((Self { samples, frame_bytes, stream, is_cut, missing_frames, frames_to_padding }, info))
+        let decoder = Self {
+            samples,
+            _input: input,
+            frame_bytes: info.frame_bytes(),
+            // FFmpeg takes the end of an Ogg file for the end of its stream.
+            is_cut: is_ogg && last_timestamp.is_none(),
+            missing_frames: stated.saturating_sub(u64::from(spec.rate_hz) / 100),
+            frames_to_padding: last_timestamp.filter(|_| stream.is_vorbis),
+            stream,
+        };
+        Ok((decoder, info))
     }
 }
 

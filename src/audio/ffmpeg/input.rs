@@ -1,10 +1,9 @@
-//! Having FFmpeg read a file: its default audio stream, its tags and its cover.
+//! Having FFmpeg read a file, and what it says of the default audio stream there.
 
-use super::process::{Process, url};
-use crate::audio::scratch::Scratch;
-use crate::audio::{Place, SampleFormat, Source};
+use super::process::Process;
+use crate::audio::{SampleFormat, Scratch, Source};
 use anyhow::{Context, Result};
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufRead, BufReader};
 use std::path::PathBuf;
 
 /// The containers that FFmpeg may take a file for. None of them can name another file.
@@ -13,9 +12,9 @@ const CONTAINERS: &str = "aac,ac3,amr,ape,asf,au,avi,dsf,dts,eac3,flv,iff,loas,m
 const OWN_CONTAINERS: &str = "aiff,caf,mp3,ogg,w64,wav";
 
 pub struct Input {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     containers: String,
-    copy: Option<Scratch>,
+    _copy: Option<Scratch>,
 }
 
 /// What FFmpeg says of the stream that it decodes.
@@ -31,82 +30,44 @@ pub struct Stream {
     pub count: usize,
 }
 
-/// The WAV stream, which keeps any copy of the input until it ends.
-struct Decoding {
-    process: Process,
-    _copy: Option<Scratch>,
-}
-
-impl Read for Decoding {
-    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        self.process.read(bytes)
-    }
-}
-
 impl Input {
     /// A source with no path is copied. `is_known` says that it starts as some container does.
     pub fn new(mut source: Source, is_known: bool) -> Result<Self> {
         let containers =
             if is_known { format!("{CONTAINERS},{OWN_CONTAINERS}") } else { CONTAINERS.into() };
         if let Some(path) = source.path().and_then(|path| path.canonicalize().ok()) {
-            return Ok(Self { path, containers, copy: None });
+            return Ok(Self { path, containers, _copy: None });
         }
         let copy =
             Scratch::new().and_then(|mut it| io::copy(&mut source, &mut it.file).map(|_| it));
         let copy = copy.context("it cannot be held in the temporary folder; give it as a file")?;
-        Ok(Self { path: copy.path.clone(), containers, copy: Some(copy) })
+        Ok(Self { path: copy.path.clone(), containers, _copy: Some(copy) })
     }
 
-    pub fn source(&self) -> Result<Source> {
-        Source::open(&Place::Path(self.path.clone()))
-    }
-
-    fn start(&self, output: &str) -> io::Result<Process> {
+    /// Runs FFmpeg with these `output` options. The input must outlast the process.
+    pub fn start(&self, output: &str) -> io::Result<Process> {
         // With a new filter, FFmpeg would resample in silence where the rate changes.
         let input = format!(
             "-xerror -protocol_whitelist file -format_whitelist {} -err_detect crccheck -guess_layout_max 0 -reinit_filter 0 -i",
             self.containers
         );
-        let words = |text: &str| text.split(' ').map(Into::into).collect::<Vec<_>>();
-        Process::start(
-            [words(&input), vec![url(&self.path)], words(output), words("pipe:1")].concat(),
-        )
+        Process::start(&input, &self.path, &format!("{output} pipe:1"))
     }
 
     /// The default audio stream as WAV, in floats that hold all of its bits.
-    pub fn decode(self) -> Result<(Source, Stream)> {
+    pub fn decode(&self) -> Result<(Source, Stream)> {
         let start = |codec| -> Result<_> {
             let output =
                 format!("-vn -sn -dn -map_metadata -1 -af asetpts=N/SR/TB -c:a {codec} -f wav");
-            let (mut process, mut first) = (self.start(&output)?, Vec::new());
+            let mut wav = BufReader::new(self.start(&output)?);
             // FFmpeg describes its input before it writes anything.
-            (&mut process).take(1).read_to_end(&mut first)?;
-            let stream = Stream::described_in(&process.log());
-            Ok((first, process, stream.context("FFmpeg finds no audio in it; check the file")?))
+            wav.fill_buf()?;
+            let stream = Stream::described_in(&wav.get_ref().log());
+            Ok((Source::pipe(wav), stream.context("FFmpeg finds no audio in it; check the file")?))
         };
-        let (first, process, stream) = match start("pcm_f32le")? {
-            (.., Stream { natural_format: SampleFormat::S32 | SampleFormat::F64, .. }) => {
-                start("pcm_f64le")?
-            }
-            narrow => narrow,
-        };
-        Ok((Source::pipe(Cursor::new(first).chain(Decoding { process, _copy: self.copy })), stream))
-    }
-
-    /// The tags as FFmpeg's own text, and the bytes of the first picture. Each is at most `max_bytes`.
-    pub fn tags(&self, max_bytes: usize) -> io::Result<(Vec<u8>, Option<Vec<u8>>)> {
-        let read = |output| {
-            let (mut process, mut bytes) = (self.start(output)?, Vec::new());
-            (&mut process)
-                .take(max_bytes as u64)
-                .read_to_end(&mut bytes)
-                .map(|_| (bytes, process.log()))
-        };
-        let (text, log) = read("-f ffmetadata")?;
-        let cover = log
-            .contains("(attached pic)")
-            .then(|| read("-map 0:v -map -0:V -c copy -frames:v 1 -f image2pipe"));
-        Ok((text, cover.transpose()?.map(|(bytes, _)| bytes)))
+        let narrow = start("pcm_f32le")?;
+        let is_wide = matches!(narrow.1.natural_format, SampleFormat::S32 | SampleFormat::F64);
+        if is_wide { start("pcm_f64le") } else { Ok(narrow) }
     }
 }
 

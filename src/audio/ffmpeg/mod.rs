@@ -1,7 +1,7 @@
 //! The `ffmpeg` program, as the codec of the formats that irfilter has none for.
 //!
 //! A `Process` is one run of it. It turns an `Input` into a stream of WAV, which a `FfmpegDecoder`
-//! reads, and an `Encoding` feeds it one.
+//! reads. `output` feeds one with WAV, to encode that.
 
 mod decoder;
 mod input;
@@ -9,4 +9,4 @@ mod process;
 
 pub use decoder::FfmpegDecoder;
 pub use input::Input;
-pub use process::{Process, end_all, url};
+pub use process::{Process, end_all};

@@ -1,10 +1,9 @@
 //! One run of FFmpeg, as a pipe that fails if FFmpeg does, or hangs.
 
-use crate::audio::scratch::Scratch;
+use crate::audio::Scratch;
 use crate::parallel::lock;
-use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -13,7 +12,7 @@ use std::thread;
 use std::time::Duration;
 
 /// FFmpeg has hung if it takes or gives nothing for this long.
-const HANG_SECONDS: u32 = 30;
+const TIMEOUT_SECONDS: u32 = 30;
 
 static RUNNING: Mutex<Vec<Weak<Watched>>> = Mutex::new(Vec::new());
 
@@ -27,13 +26,8 @@ struct Watched {
 pub struct Process {
     watched: Arc<Watched>,
     stdin: Option<ChildStdin>,
-    stdout: Option<ChildStdout>,
+    stdout: ChildStdout,
     log: Scratch,
-}
-
-/// A path as FFmpeg takes it, whatever colons or dashes it has.
-pub fn url(path: &Path) -> OsString {
-    ["file:".as_ref(), path.as_os_str()].join("".as_ref())
 }
 
 /// Kills every run that is left. Call it before the program ends.
@@ -48,7 +42,7 @@ fn kill_those_that_hang() {
         running.retain(|watched| watched.strong_count() > 0);
         for watched in running.iter().filter_map(Weak::upgrade) {
             let later = |seconds| (seconds > 0).then_some(seconds + 1);
-            if watched.waited_seconds.fetch_update(Relaxed, Relaxed, later) == Ok(HANG_SECONDS) {
+            if watched.waited_seconds.fetch_update(Relaxed, Relaxed, later) == Ok(TIMEOUT_SECONDS) {
                 watched.kill();
             }
         }
@@ -71,18 +65,22 @@ impl Watched {
         self.waited_seconds.store(1, Relaxed);
         let result = call();
         match self.waited_seconds.swap(0, Relaxed) {
-            ..=HANG_SECONDS => Ok(result),
-            _ => Err(io::Error::other(format!("FFmpeg hung for {HANG_SECONDS} s"))),
+            ..=TIMEOUT_SECONDS => Ok(result),
+            _ => Err(io::Error::other(format!("FFmpeg hung for {TIMEOUT_SECONDS} s"))),
         }
     }
 }
 
 impl Process {
-    pub fn start(arguments: impl IntoIterator<Item = OsString>) -> io::Result<Self> {
+    /// Runs FFmpeg with the words `before`, the `file`, and the words `after`.
+    pub fn start(before: &str, file: &Path, after: &str) -> io::Result<Self> {
         let log = Scratch::new()?;
         let mut command = Command::new("ffmpeg");
         command.args(["-nostdin", "-hide_banner", "-nostats", "-v", "level+info"]);
-        command.args(arguments).env_remove("FFREPORT").env("AV_LOG_FORCE_NOCOLOR", "1");
+        // With its protocol, a path may have any colons or dashes.
+        let url = ["file:".as_ref(), file.as_os_str()].join("".as_ref());
+        command.args(before.split_whitespace()).arg(url).args(after.split_whitespace());
+        command.env_remove("FFREPORT").env("AV_LOG_FORCE_NOCOLOR", "1");
         command.stdin(Stdio::piped()).stdout(Stdio::piped());
         command.stderr(File::options().append(true).open(&log.path)?);
         #[cfg(unix)]
@@ -92,7 +90,8 @@ impl Process {
             ErrorKind::NotFound => io::Error::other("there is no ffmpeg on PATH; install FFmpeg"),
             _ => io::Error::other(format!("ffmpeg cannot be run: {error}; install FFmpeg again")),
         })?;
-        let (stdin, stdout) = (child.stdin.take(), child.stdout.take());
+        let stdin = child.stdin.take();
+        let stdout = child.stdout.take().ok_or(ErrorKind::NotConnected)?;
         // A larger pipe saves most of the switches between the two programs.
         #[cfg(target_os = "linux")]
         let _ = stdin.as_ref().map(|pipe| rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20));
@@ -167,8 +166,7 @@ fn errors(log: &str) -> Vec<&str> {
 
 impl Read for Process {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let Some(stdout) = &mut self.stdout else { return Ok(0) };
-        let read = self.watched.wait_for(|| stdout.read(bytes));
+        let read = self.watched.wait_for(|| self.stdout.read(bytes));
         match self.checked(read)?? {
             0 if !bytes.is_empty() => self.finish().map(|()| 0),
             count => Ok(count),
@@ -184,15 +182,8 @@ impl Write for Process {
             .or_else(|_| self.finish().and(Err(self.failure("FFmpeg ended early"))))
     }
 
-    /// This ends the stream.
     fn flush(&mut self) -> io::Result<()> {
-        self.finish()
-    }
-}
-
-impl Seek for Process {
-    fn seek(&mut self, _: SeekFrom) -> io::Result<u64> {
-        Err(ErrorKind::NotSeekable.into())
+        Ok(())
     }
 }
 

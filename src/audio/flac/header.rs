@@ -59,6 +59,11 @@ impl FlacFormat {
         self.bits.div_ceil(8) as usize
     }
 
+    /// The bytes of one sample in each channel.
+    pub fn frame_bytes(self) -> usize {
+        self.channels * self.sample_bytes()
+    }
+
     /// A stream header with no limits on block size, which lets a decoder take any such frame.
     pub fn permissive_header(self) -> Vec<u8> {
         let info = self.stream_info([16, 0xffff], Totals::default());

@@ -10,6 +10,7 @@ mod encode;
 mod framing;
 pub mod header;
 mod reader;
+mod seek_table;
 #[cfg(test)]
 mod tests;
 mod writer;

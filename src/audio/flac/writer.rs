@@ -3,7 +3,8 @@
 use super::cue_sheet::CueSheet;
 use super::encode::{BLOCK_FRAMES, BlockEncoder};
 use super::header::{self, BlockKind, FlacFormat, SIGNATURE, Totals};
-use crate::audio::{SOFTWARE, SampleFormat, Seeking, Spec};
+use super::seek_table::SeekTable;
+use crate::audio::{Length, SOFTWARE, SampleFormat, Seeking, Spec};
 use crate::parallel::{OrderedTasks, TaskQueue};
 use std::io::{self, Seek, SeekFrom, Write};
 use symphonia::core::checksum::Md5;
@@ -12,164 +13,109 @@ use symphonia::core::io::Monitor;
 pub const MAX_CHANNELS: usize = 8;
 /// The number of blocks in one encoding task.
 const BATCH_BLOCKS: usize = 4;
-const SEEK_SECONDS: u64 = 10;
-const MAX_SEEK_POINTS: u64 = 8192;
-const SEEK_POINTS_IF_LENGTH_UNKNOWN: u64 = 128;
 /// Lets a tagger add to a file without writing all of it again.
 const PADDING_BYTES: usize = 4096;
 
-/// Vorbis comments as `KEY=value`, the bodies of PICTURE blocks, and any cue sheet.
-#[derive(Default)]
 pub struct Metadata {
+    /// Vorbis comments, as `KEY=value`.
     pub fields: Vec<String>,
+    /// The bodies of PICTURE blocks.
     pub pictures: Vec<Vec<u8>>,
     pub cue_sheet: Option<CueSheet>,
+    pub stamp: Option<String>,
 }
 
 pub struct FlacWriter<W> {
     out: W,
     format: FlacFormat,
-    seeking: Seeking,
-    /// Tags and padding, held until the first frames so that a job which fails early sends nothing.
-    later_blocks: Option<Vec<u8>>,
-    stamp: Option<String>,
-    cue_sheet: Option<CueSheet>,
+    metadata: Metadata,
     expected_frames: Option<u64>,
-    start: u64,
-    filling: Option<BlockBatch>,
+    /// `None` for a pipe.
+    seek_table: Option<SeekTable>,
+    /// The samples of the next batch.
+    waiting: Vec<u8>,
+    blocks_given: u64,
     spare: Option<BlockBatch>,
     ordered_tasks: OrderedTasks<BlockBatch>,
     md5: Md5,
-    frames_given: u64,
-    written: Written,
+    /// The header's offset, which on standard output need not be zero.
+    start: u64,
+    /// What has been written after the header.
+    totals: Totals,
+    coded_bytes: u64,
 }
 
 struct BlockBatch {
     encoder: BlockEncoder,
     samples: Vec<u8>,
     coded: Vec<u8>,
-    frame_bytes: Vec<usize>,
-}
-
-/// Counts of the frames written so far, for STREAMINFO and the seek table.
-struct Written {
-    blocks: u64,
-    bytes: u64,
-    least_bytes: usize,
-    most_bytes: usize,
-    /// The byte offset of every `seek_blocks`th frame, from the first frame.
-    seek_offsets: Vec<u64>,
-    seek_blocks: u64,
-    seek_points: usize,
+    /// Each block's frames, and its bytes once it is coded.
+    sizes: Vec<(u64, usize)>,
 }
 
 impl<W: Write + Seek> FlacWriter<W> {
-    /// `format` must be an integer format. `expected_frames` sizes the seek table, and ends
-    /// the cue sheet in a pipe.
+    /// `format` must be an integer format. `length` sizes the seek table, and ends the cue sheet
+    /// in a pipe.
     pub fn new(
         out: W,
         seeking: Seeking,
         spec: Spec,
         format: SampleFormat,
-        expected_frames: Option<u64>,
+        length: Length,
         mut metadata: Metadata,
         tasks: TaskQueue,
     ) -> Self {
         metadata.fields.extend(header::speaker_mask_field(spec));
-        let format = FlacFormat {
-            rate_hz: spec.rate_hz,
-            channels: spec.channels,
-            bits: 8 * format.bytes() as u32,
-        };
-        let seek_blocks = (SEEK_SECONDS * u64::from(spec.rate_hz)).div_ceil(BLOCK_FRAMES as u64);
-        let seek_points = match expected_frames {
-            _ if seeking == Seeking::Impossible => 0,
-            Some(frames) => {
-                frames.div_ceil(seek_blocks * BLOCK_FRAMES as u64).clamp(1, MAX_SEEK_POINTS)
-            }
-            None => SEEK_POINTS_IF_LENGTH_UNKNOWN,
-        } as usize;
-        let mut later_blocks =
-            BlockKind::Comments.block(&header::comments_body(SOFTWARE, &metadata.fields));
-        metadata
-            .pictures
-            .iter()
-            .for_each(|picture| later_blocks.extend(BlockKind::Picture.block(picture)));
-        later_blocks.extend(BlockKind::Padding.last_block(&[0; PADDING_BYTES]));
+        let Spec { rate_hz, channels, .. } = spec;
+        let expected_frames = length.expected_frames();
         Self {
             out,
-            format,
-            seeking,
-            later_blocks: Some(later_blocks),
-            stamp: None,
-            cue_sheet: metadata.cue_sheet,
+            format: FlacFormat { rate_hz, channels, bits: 8 * format.bytes() as u32 },
+            metadata,
             expected_frames,
-            start: 0,
-            filling: None,
+            seek_table: (seeking == Seeking::Possible)
+                .then(|| SeekTable::new(rate_hz, expected_frames)),
+            waiting: Vec::new(),
+            blocks_given: 0,
             spare: None,
             ordered_tasks: OrderedTasks::new(tasks),
             md5: Md5::default(),
-            frames_given: 0,
-            written: Written {
-                blocks: 0,
-                bytes: 0,
-                least_bytes: usize::MAX,
-                most_bytes: 0,
-                seek_offsets: Vec::new(),
-                seek_blocks,
-                seek_points,
-            },
+            start: 0,
+            totals: Totals::default(),
+            coded_bytes: 0,
         }
-    }
-
-    pub fn stamped(self, stamp: Option<String>) -> Self {
-        Self { stamp, ..self }
-    }
-
-    fn block_bytes(&self) -> usize {
-        BLOCK_FRAMES * self.format.channels * self.format.sample_bytes()
     }
 
     /// Takes whole frames of audio, interleaved and little-endian.
     pub fn write(&mut self, mut samples: &[u8]) -> io::Result<()> {
         self.md5.process_buf_bytes(samples);
-        let batch_bytes =
-            self.block_bytes() * if self.ordered_tasks.is_alone() { 1 } else { BATCH_BLOCKS };
-        while !samples.is_empty() {
-            let batch = self.filling.get_or_insert_with(|| {
-                self.spare.take().unwrap_or_else(|| {
-                    let (samples, coded, frame_bytes) = Default::default();
-                    BlockBatch {
-                        encoder: BlockEncoder::new(self.format),
-                        samples,
-                        coded,
-                        frame_bytes,
-                    }
-                })
-            });
-            let (taken, rest) =
-                samples.split_at(samples.len().min(batch_bytes - batch.samples.len()));
-            batch.samples.extend_from_slice(taken);
-            samples = rest;
-            if batch.samples.len() == batch_bytes {
-                self.hand_over();
-            }
+        let blocks = if self.ordered_tasks.is_alone() { 1 } else { BATCH_BLOCKS };
+        let batch_bytes = blocks * BLOCK_FRAMES * self.format.frame_bytes();
+        while let Some(rest) = samples.split_off(..batch_bytes - self.waiting.len()) {
+            self.waiting.extend_from_slice(rest);
+            self.hand_over();
             if self.ordered_tasks.is_full() {
                 self.write_oldest()?;
             }
         }
+        self.waiting.extend_from_slice(samples);
         Ok(())
     }
 
     fn hand_over(&mut self) {
-        let Some(mut batch) = self.filling.take() else { return };
-        let (first, block_bytes) = (self.frames_given / BLOCK_FRAMES as u64, self.block_bytes());
-        self.frames_given += (batch.samples.len() / (block_bytes / BLOCK_FRAMES)) as u64;
+        let mut batch = self.spare.take().unwrap_or_else(|| {
+            let encoder = BlockEncoder::new(self.format);
+            BlockBatch { encoder, samples: Vec::new(), coded: Vec::new(), sizes: Vec::new() }
+        });
+        std::mem::swap(&mut batch.samples, &mut self.waiting);
+        let frame_bytes = self.format.frame_bytes();
+        let first = self.blocks_given;
+        self.blocks_given += (batch.samples.len() / frame_bytes / BLOCK_FRAMES) as u64;
         self.ordered_tasks.give(move || {
-            for (block, number) in batch.samples.chunks(block_bytes).zip(first..) {
-                let frame = batch.encoder.encode(number, block);
-                batch.coded.extend_from_slice(frame);
-                batch.frame_bytes.push(frame.len());
+            for (block, number) in batch.samples.chunks(BLOCK_FRAMES * frame_bytes).zip(first..) {
+                let coded = batch.encoder.encode(number, block);
+                batch.coded.extend_from_slice(coded);
+                batch.sizes.push(((block.len() / frame_bytes) as u64, coded.len()));
             }
             batch
         });
@@ -178,14 +124,22 @@ impl<W: Write + Seek> FlacWriter<W> {
     /// Writes the oldest batch once it is encoded. Returns `false` if none is pending.
     fn write_oldest(&mut self) -> io::Result<bool> {
         let Some(mut batch) = self.ordered_tasks.take() else { return Ok(false) };
-        if let Some(later_blocks) = self.later_blocks.take() {
-            if self.seeking == Seeking::Possible {
-                self.start = self.out.stream_position()?;
-            }
-            self.out.write_all(&[self.first_blocks(Totals::default()), later_blocks].concat())?;
+        // The header waits for the first frames, so that a job which fails early sends nothing.
+        if self.coded_bytes == 0 {
+            self.start = if self.seek_table.is_some() { self.out.stream_position()? } else { 0 };
+            self.out.write_all(&[self.first_blocks(), self.later_blocks()].concat())?;
         }
         self.out.write_all(&batch.coded)?;
-        batch.frame_bytes.drain(..).for_each(|bytes| self.written.add(bytes));
+        for (frames, bytes) in batch.sizes.drain(..) {
+            if let Some(table) = &mut self.seek_table {
+                table.add(self.totals.frames, self.coded_bytes, frames);
+            }
+            let [least, most] = self.totals.frame_bytes;
+            self.totals.frame_bytes =
+                [if least == 0 { bytes } else { least.min(bytes) }, most.max(bytes)];
+            self.totals.frames += frames;
+            self.coded_bytes += bytes as u64;
+        }
         batch.samples.clear();
         batch.coded.clear();
         self.spare = Some(batch);
@@ -193,63 +147,35 @@ impl<W: Write + Seek> FlacWriter<W> {
     }
 
     /// The signature, STREAMINFO, seek table, stamp and cue sheet, which `finish` rewrites in place.
-    fn first_blocks(&self, totals: Totals) -> Vec<u8> {
-        let Written { seek_offsets, seek_blocks, seek_points, .. } = &self.written;
-        let mut table = Vec::new();
-        for point in 0..*seek_points {
-            let frame = point as u64 * seek_blocks * BLOCK_FRAMES as u64;
-            let (frame, offset, frames) = match seek_offsets.get(point) {
-                Some(&offset) => {
-                    (frame, offset, (self.frames_given - frame).min(BLOCK_FRAMES as u64))
-                }
-                // The format's mark of an unused point.
-                None => (u64::MAX, 0, 0),
-            };
-            table.extend(
-                [&frame.to_be_bytes()[..], &offset.to_be_bytes(), &(frames as u16).to_be_bytes()]
-                    .concat(),
-            );
-        }
-        let table = if table.is_empty() { table } else { BlockKind::SeekTable.block(&table) };
-        let info = self.format.stream_info([BLOCK_FRAMES as u16; 2], totals);
-        let stamp = self.stamp.as_ref().map(|text| header::stamp_block(text, self.written.bytes));
-        let frames =
-            if totals.frames > 0 { totals.frames } else { self.expected_frames.unwrap_or(0) };
-        let sheet = self.cue_sheet.as_ref().map(|sheet| sheet.body(self.format, frames));
-        let sheet = sheet.map(|body| BlockKind::CueSheet.block(&body));
-        let info = BlockKind::StreamInfo.block(&info);
-        [SIGNATURE.into(), info, table, stamp.unwrap_or_default(), sheet.unwrap_or_default()]
-            .concat()
+    fn first_blocks(&self) -> Vec<u8> {
+        let Metadata { stamp, cue_sheet, .. } = &self.metadata;
+        let frames = Some(self.totals.frames).filter(|&it| it > 0).or(self.expected_frames);
+        let info = self.format.stream_info([BLOCK_FRAMES as u16; 2], self.totals);
+        let mut blocks = [&SIGNATURE[..], &BlockKind::StreamInfo.block(&info)].concat();
+        blocks.extend(self.seek_table.iter().flat_map(SeekTable::block));
+        blocks.extend(stamp.iter().flat_map(|text| header::stamp_block(text, self.coded_bytes)));
+        blocks.extend(cue_sheet.iter().flat_map(|sheet| sheet.block(self.format, frames)));
+        blocks
+    }
+
+    fn later_blocks(&self) -> Vec<u8> {
+        let Metadata { fields, pictures, .. } = &self.metadata;
+        let mut blocks = BlockKind::Comments.block(&header::comments_body(SOFTWARE, fields));
+        pictures.iter().for_each(|picture| blocks.extend(BlockKind::Picture.block(picture)));
+        blocks.extend(BlockKind::Padding.last_block(&[0; PADDING_BYTES]));
+        blocks
     }
 
     pub fn finish(mut self) -> io::Result<()> {
         self.hand_over();
         while self.write_oldest()? {}
-        if self.seeking == Seeking::Possible {
-            let frame_bytes = [self.written.least_bytes, self.written.most_bytes];
-            let totals = Totals { frame_bytes, frames: self.frames_given, md5: self.md5.md5() };
+        if self.seek_table.is_some() {
+            self.totals.md5 = self.md5.md5();
             let end = self.out.stream_position()?;
             self.out.seek(SeekFrom::Start(self.start))?;
-            self.out.write_all(&self.first_blocks(totals))?;
+            self.out.write_all(&self.first_blocks())?;
             self.out.seek(SeekFrom::Start(end))?;
         }
         self.out.flush()
-    }
-}
-
-impl Written {
-    fn add(&mut self, frame_bytes: usize) {
-        if self.seek_points > 0 && self.blocks.is_multiple_of(self.seek_blocks) {
-            self.seek_offsets.push(self.bytes);
-            // The stream is longer than was expected, so the points move apart.
-            if self.seek_offsets.len() > self.seek_points {
-                self.seek_offsets = self.seek_offsets.iter().copied().step_by(2).collect();
-                self.seek_blocks *= 2;
-            }
-        }
-        self.blocks += 1;
-        self.bytes += frame_bytes as u64;
-        self.least_bytes = self.least_bytes.min(frame_bytes);
-        self.most_bytes = self.most_bytes.max(frame_bytes);
     }
 }

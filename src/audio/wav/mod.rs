@@ -20,4 +20,4 @@ pub use data::WavData;
 pub use header::read_header;
 pub use info::{MEASUREMENT_SUBJECT, append_info_chunk, info_chunk, is_measurement, read_info};
 pub use riff::{STAMP_ID, append, chunk};
-pub use writer::{Seeking, WavWriter};
+pub use writer::{Seeking, WavWriter, endless_header};

@@ -38,6 +38,12 @@ struct WavHeader {
     trailer: Vec<u8>,
 }
 
+/// The header for a pipe that gets an unknown number of frames.
+pub fn endless_header(spec: Spec, format: SampleFormat) -> Vec<u8> {
+    WavHeader { spec, format, room_for_rf64: false, leading: Vec::new(), trailer: Vec::new() }
+        .bytes(None)
+}
+
 impl<W: Write + Seek> WavWriter<W> {
     /// `frames` is the exact length, if that is known. The chunks of `trailer` follow the samples.
     pub fn new(
@@ -87,7 +93,8 @@ impl<W: Write + Seek> WavWriter<W> {
         if self.seeking == Seeking::Impossible {
             return Ok(0);
         }
-        let (start, header) = (self.begin()?, self.header.bytes(Some(self.data_bytes)));
+        let start = self.begin()?;
+        let header = self.header.bytes(Some(self.data_bytes));
         let samples_end = start + header.len() as u64 + self.data_bytes;
         let ending = [&[0][..(self.data_bytes % 2) as usize], &self.header.trailer].concat();
         for (offset, bytes) in [(start, &header), (samples_end, &ending)] {
@@ -151,8 +158,8 @@ impl WavHeader {
         let Spec { channels, rate_hz, speaker_mask } = self.spec;
         let tag = if self.format.is_float() { FLOAT_TAG } else { PCM_TAG };
         let extensible = channels > 2 || speaker_mask.is_some() && self.format != SampleFormat::S16;
-        let (frame_bytes, bits) =
-            ((channels * self.format.bytes()) as u16, 8 * self.format.bytes() as u16);
+        let frame_bytes = (channels * self.format.bytes()) as u16;
+        let bits = 8 * self.format.bytes() as u16;
         let mut body = Vec::new();
         body.extend(if extensible { EXTENSIBLE_TAG } else { tag }.to_le_bytes());
         body.extend((channels as u16).to_le_bytes());

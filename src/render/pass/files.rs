@@ -150,10 +150,7 @@ impl<'a> Files<'a> {
         }
         let Contents { file_type, spec, format, length, .. } = self.contents[index];
         tags.convert(&Conversion { source: track.info, spec, format, length });
-        let notes = match file_type {
-            FileType::Wav => tags.notes_for_wav(destination.seeking),
-            _ => tags.notes_for(file_type),
-        };
+        let notes = tags.notes_for(file_type, destination.seeking);
         if index >= self.begun {
             notes.iter().for_each(|note| log::info!("{}: {note}", destination.name));
         }

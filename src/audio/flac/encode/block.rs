@@ -5,15 +5,16 @@ use super::predictor::TukeyWindow;
 use super::subframe::Subframe;
 use crate::audio::flac::header::FlacFormat;
 use crate::simd::{SimdLevel, vectorized};
-use symphonia::core::checksum::{Crc8Ccitt, Crc16Ansi};
+use anyhow::{Context, Result};
+use flac_codec::stream::ChannelAssignment::{self, LeftSide, MidSide, SideRight};
+use flac_codec::stream::{BitsPerSample::*, FrameHeader, FrameNumber};
+use symphonia::core::checksum::Crc16Ansi;
 use symphonia::core::io::Monitor;
 
 pub const BLOCK_FRAMES: usize = 4096;
-/// The sample rates that a frame header has codes for, in order from code 1.
-const RATES_HZ: [u32; 11] =
-    [88_200, 176_400, 192_000, 8000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 96_000];
-/// Each stereo mode's header code, and its two channels as indices into left, right, mid and side.
-const PAIRINGS: [(i64, [usize; 2]); 4] = [(1, [0, 1]), (8, [0, 3]), (9, [3, 1]), (10, [2, 3])];
+/// The ways to code stereo other than as it is, with indices into left, right, mid and side.
+const PAIRINGS: [(ChannelAssignment, [usize; 2]); 3] =
+    [(LeftSide, [0, 3]), (SideRight, [3, 1]), (MidSide, [2, 3])];
 /// An upper bound on the header of a frame, and on those of a subframe and its Rice partitions.
 const HEADER_BITS: usize = 512;
 
@@ -37,7 +38,7 @@ impl BlockEncoder {
     /// Encodes interleaved little-endian `samples` as the frame of this `number`.
     pub fn encode(&mut self, number: u64, samples: &[u8]) -> &[u8] {
         let FlacFormat { channels, bits: sample_bits, .. } = self.format;
-        let frames = samples.len() / (channels * self.format.sample_bytes());
+        let frames = samples.len() / self.format.frame_bytes();
         self.window.resize(frames);
         self.bits.restart((channels + 1) * (HEADER_BITS + frames * (sample_bits as usize + 2)));
         vectorized!(SimdLevel::best(), _ => {
@@ -45,8 +46,8 @@ impl BlockEncoder {
             for (index, subframe) in self.subframes.iter_mut().enumerate() {
                 subframe.analyse(sample_bits + u32::from(channels == 2 && index == 3), &mut self.window);
             }
-            let (code, stored) = self.arrangement();
-            self.write_header(number, frames, code);
+            let (pairing, stored) = self.arrangement();
+            self.write_header(number, frames, pairing).expect("FLAC holds every format that is written");
             for index in stored {
                 self.subframes[index].write(&mut self.residuals, &mut self.bits);
             }
@@ -77,54 +78,38 @@ impl BlockEncoder {
         }
     }
 
-    /// Picks the cheapest channel assignment. Returns its header code and its subframes' indices.
-    fn arrangement(&self) -> (i64, Vec<usize>) {
-        let channels = self.format.channels;
+    /// Picks the cheapest pairing, if any is cheaper than none, and the subframes to write.
+    fn arrangement(&self) -> (Option<ChannelAssignment>, Vec<usize>) {
         let size = |pair: [usize; 2]| {
-            pair.iter().map(|&index| self.subframes[index].estimated_bits()).sum::<f64>()
+            pair.map(|it| self.subframes[it].estimated_bits()).iter().sum::<f64>()
         };
-        match PAIRINGS
-            .into_iter()
-            .filter(|_| channels == 2)
-            .min_by(|a, b| size(a.1).total_cmp(&size(b.1)))
-        {
-            Some((code, pair)) => (code, pair.into()),
-            None => (channels as i64 - 1, (0..channels).collect()),
+        let pairings = PAIRINGS.into_iter().filter(|_| self.format.channels == 2);
+        match pairings.min_by(|a, b| size(a.1).total_cmp(&size(b.1))) {
+            Some((pairing, pair)) if size(pair) < size([0, 1]) => (Some(pairing), pair.into()),
+            _ => (None, (0..self.format.channels).collect()),
         }
     }
 
-    fn write_header(&mut self, number: u64, frames: usize, channel_code: i64) {
-        let (size_code, size_bits) = if frames == BLOCK_FRAMES { (12, 0) } else { (7, 16) };
-        let (rate_code, rate, rate_bits) = match self.format.rate_hz {
-            hz if RATES_HZ.contains(&hz) => {
-                (1 + RATES_HZ.iter().take_while(|&&known| known != hz).count() as i64, 0, 0)
-            }
-            hz @ ..=0xffff => (13, hz, 16),
-            hz if hz % 10 == 0 && hz / 10 <= 0xffff => (14, hz / 10, 16),
-            // Only the stream's header can hold it.
-            _ => (0, 0, 0),
+    fn write_header(
+        &mut self,
+        number: u64,
+        frames: usize,
+        pairing: Option<ChannelAssignment>,
+    ) -> Result<()> {
+        let unpaired = self.format.channels.try_into().ok().map(ChannelAssignment::Independent);
+        let header = FrameHeader {
+            blocking_strategy: false,
+            block_size: (frames as u16).try_into()?,
+            sample_rate: self.format.rate_hz.try_into()?,
+            channel_assignment: pairing.or(unpaired).context("too many channels")?,
+            bits_per_sample: [Bps16, Bps24, Bps32][self.format.sample_bytes() - 2],
+            frame_number: FrameNumber(number),
         };
-        let depth_code = [4, 6, 7][self.format.sample_bytes() - 2];
-        let bits = &mut self.bits;
-        bits.put(0xfff8, 16);
-        bits.put(size_code << 12 | rate_code << 8 | channel_code << 4 | depth_code << 1, 16);
-        put_number(bits, number as i64);
-        bits.put(frames as i64 - 1, size_bits);
-        bits.put(rate.into(), rate_bits);
-        let mut checksum = Crc8Ccitt::new(0);
-        checksum.process_buf_bytes(bits.padded());
-        bits.put(checksum.crc().into(), 8);
+        let mut bytes = Vec::new();
+        header.write_subset(&mut bytes)?;
+        bytes.into_iter().for_each(|byte| self.bits.put(byte.into(), 8));
+        Ok(())
     }
-}
-
-/// Writes a number as UTF-8 would, but of any size.
-fn put_number(bits: &mut BitWriter, number: i64) {
-    if number < 0x80 {
-        return bits.put(number, 8);
-    }
-    let following = (1..6).find(|count| number >> (5 * count + 6) == 0).unwrap_or(6);
-    bits.put(0xff80 >> following | number >> (6 * following), 8);
-    (0..following).rev().for_each(|place| bits.put(0x80 | number >> (6 * place) & 0x3f, 8));
 }
 
 #[inline(always)]
