@@ -3,9 +3,10 @@
 
 use super::fields::{MAX_TAG_BYTES, PastLimit, Tags, WavChunk, chunk_name};
 use super::id3;
+use super::legacy_text::guess_text;
 use super::names::TagMapping;
 use crate::audio::ByteOrder::Big;
-use crate::audio::{Source, chunks, guess_text, wav};
+use crate::audio::{Source, chunks, wav};
 use anyhow::{Result, ensure};
 use std::ops::Range;
 

@@ -2,10 +2,11 @@
 
 use super::chunks::bytes_in;
 use super::fields::{Field, Tags};
+use super::legacy_text::guess_text;
 use super::synonyms::standardised;
 use crate::audio::ByteOrder::Little;
+use crate::audio::Source;
 use crate::audio::container::{APE_HEADER_BYTES, TrailingTags, ape_tag_bytes};
-use crate::audio::{Source, guess_text};
 use anyhow::Result;
 use lofty::id3::v1::GENRES;
 use lofty::picture::Picture;

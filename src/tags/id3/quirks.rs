@@ -1,6 +1,6 @@
 //! Workarounds for ID3 text that players show, and that lofty would refuse or misread.
 
-use crate::audio::guess_text;
+use crate::tags::legacy_text::guess_text;
 use encoding_rs::mem::encode_latin1_lossy;
 use lofty::TextEncoding;
 

@@ -2,8 +2,8 @@
 
 use super::frames::{Frame, split};
 use super::quirks;
-use crate::audio::guess_text;
 use crate::tags::fields::{Field, MAX_FIELDS, Tags};
+use crate::tags::legacy_text::guess_text;
 use crate::tags::names::{Id3Place, TagMapping};
 use crate::tags::rating::Rating;
 use crate::tags::synonyms::standardised;
