@@ -1,10 +1,10 @@
 //! Giving drafts their final names: all of them, or none.
 
-use super::draft::{Draft, under_hidden_name};
-use super::existing::{Loss, Newer, OnExisting, Verdict, move_aside};
+use super::draft::{Draft, rename_to_free_name, under_hidden_name};
+use super::existing::{Loss, Newer, OnExisting, Verdict};
 use super::failure::{naming_error, write_error};
 use super::status::FileStatus;
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Result};
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -14,15 +14,8 @@ const MAX_RIVALS: usize = 100;
 
 /// Some drafts took their names before one failed, and that could not be undone.
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "{cause:#}; {count} of the {total} files, from {first} on, could not be taken back and are new, and the rest are as they were"
-)]
-pub struct PartlyWritten {
-    cause: Error,
-    count: usize,
-    total: usize,
-    first: String,
-}
+#[error("{0}")]
+pub struct PartlyWritten(String);
 
 /// What was done with the existing file that a draft replaces.
 enum Older {
@@ -54,8 +47,13 @@ pub fn commit(drafts: &[Draft], kind: Newer) -> Result<()> {
                 placed.retain(|(draft, older)| older.put_back(&draft.target).is_err());
                 placed.iter().for_each(|(draft, older)| older.settle(&draft.name));
                 let Some((first, _)) = placed.first() else { return Err(cause) };
-                let (count, total, first) = (placed.len(), drafts.len(), first.name.clone());
-                return Err(PartlyWritten { cause, count, total, first }.into());
+                let message = format!(
+                    "{cause:#}; {} of the {} files, from {} on, could not be taken back and are new, and the rest are as they were",
+                    placed.len(),
+                    drafts.len(),
+                    first.name
+                );
+                return Err(PartlyWritten(message).into());
             }
         }
     }
@@ -102,33 +100,42 @@ fn place(draft: &Draft, verdict: Verdict, may_be_undone: bool) -> io::Result<Old
     let older = match verdict {
         Verdict::BackUp(reason) => Older::Backup(move_aside(target)?, reason),
         // A hard link keeps the target's name in use throughout. FAT has none, so rename there.
-        Verdict::Replace if may_be_undone => Older::Spare(
-            under_hidden_name(target, |name| {
-                fs::hard_link(target, name).or_else(|_| fs::rename(target, name))
-            })?
-            .1,
-        ),
+        Verdict::Replace if may_be_undone => {
+            let keep =
+                |name: &Path| fs::hard_link(target, name).or_else(|_| fs::rename(target, name));
+            Older::Spare(under_hidden_name(target, keep)?.1)
+        }
         _ => Older::None,
     };
     let named = if verdict == Verdict::Replace { draft.replace() } else { draft.take_free_name() };
-    match (named, &older) {
-        (Ok(()), _) => Ok(older),
-        (Err(error), _) if error.kind() == ErrorKind::AlreadyExists => {
+    let Err(error) = named else { return Ok(older) };
+    if let Older::Spare(path) | Older::Backup(path, _) = &older {
+        // If another run has taken the name, the old file cannot go back there.
+        let is_taken = error.kind() == ErrorKind::AlreadyExists;
+        let is_back = !is_taken && older.put_back(target).is_ok();
+        if is_taken || !is_back && target.exists() {
             older.settle(&draft.name);
-            Err(error)
-        }
-        (Err(error), Older::None) => Err(error),
-        (Err(error), Older::Spare(path) | Older::Backup(path, _)) => {
-            match older.put_back(target) {
-                Ok(()) => {}
-                Err(_) if target.exists() => older.settle(&draft.name),
-                Err(_) => {
-                    log::warn!("the older {} is now {}; rename it", draft.name, path.display())
-                }
-            }
-            Err(error)
+        } else if !is_back {
+            log::warn!("the older {} is now {}; rename it", draft.name, path.display());
         }
     }
+    Err(error)
+}
+
+/// Renames a file to the first free one of `NAME.bak`, `NAME.bak2` and so on.
+fn move_aside(path: &Path) -> io::Result<PathBuf> {
+    for number in 1_u64.. {
+        let mut name = path.as_os_str().to_owned();
+        name.push(if number == 1 { ".bak".into() } else { format!(".bak{number}") });
+        match rename_to_free_name(path, name.as_ref()) {
+            // A file system may also give this error for the rename, and then the name is free.
+            Err(error)
+                if error.kind() == ErrorKind::AlreadyExists
+                    && fs::symlink_metadata(&name).is_ok() => {}
+            moved => return moved.map(|()| name.into()),
+        }
+    }
+    Err(ErrorKind::AlreadyExists.into())
 }
 
 impl Older {

@@ -6,11 +6,11 @@
 use super::existing::{Newer, OnExisting, Verdict};
 use super::failure::{naming_error, write_error};
 use super::interrupt::Interrupt;
-use super::permissions::limited_by;
+use super::permissions::{inherit, limited_by};
 use crate::audio::Source;
 use anyhow::{Context, Result, ensure};
 use std::fs::{self, File, Metadata};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -20,9 +20,13 @@ pub struct Draft {
     pub(super) target: PathBuf,
     pub(super) interrupt: Arc<Interrupt>,
     pub(super) on_existing: OnExisting,
-    /// The open file, or `None` once it is parked. Then `hidden_name` is set.
-    file: Option<Arc<File>>,
-    hidden_name: Option<PathBuf>,
+    storage: Storage,
+}
+
+enum Storage {
+    Unnamed(Arc<File>),
+    /// Under a hidden name, and open unless it has been parked.
+    Hidden(PathBuf, Option<Arc<File>>),
 }
 
 impl Draft {
@@ -45,108 +49,99 @@ impl Draft {
         );
         let mut named_drafts = interrupt.named_drafts();
         interrupt.check()?;
-        let (file, hidden_name) = match unnamed::create(folder_of(&target)) {
-            Ok(file) => (Arc::new(file), None),
+        let (file, storage) = match unnamed::create(folder_of(&target)).map(Arc::new) {
+            Ok(file) => (file.clone(), Storage::Unnamed(file)),
             Err(_) => {
-                let (file, name) = under_hidden_name(&target, |name| File::create_new(name))?;
+                let (file, name) =
+                    under_hidden_name(&target, |it| File::create_new(it).map(Arc::new))?;
                 named_drafts.insert(name.clone());
-                (Arc::new(file), Some(name))
+                (file.clone(), Storage::Hidden(name, Some(file)))
             }
         };
         drop(named_drafts);
         older.iter().for_each(|older| inherit(&file, older));
         // FAT has no permissions to set.
         let _ = limited_by(&file.metadata()?, sources).map(|it| file.set_permissions(it));
-        let kept = Some(file.clone());
-        Ok((Self { name, target, interrupt, on_existing, file: kept, hidden_name }, file))
+        Ok((Self { name, target, interrupt, on_existing, storage }, file))
     }
 
     /// Closes the draft to save a file descriptor, after giving it a hidden name if it has none.
     pub fn park(&mut self) -> Result<()> {
-        if let (Some(file), None) = (&self.file, &self.hidden_name) {
-            let mut named_drafts = self.interrupt.named_drafts();
-            self.interrupt.check()?;
-            let linked = under_hidden_name(&self.target, |name| unnamed::link(file, name));
-            let ((), name) = linked.map_err(write_error).context(self.name.clone())?;
-            named_drafts.insert(name.clone());
-            self.hidden_name = Some(name);
+        match &mut self.storage {
+            Storage::Hidden(_, file) => *file = None,
+            Storage::Unnamed(file) => {
+                let mut named_drafts = self.interrupt.named_drafts();
+                self.interrupt.check()?;
+                let linked = under_hidden_name(&self.target, |name| unnamed::link(file, name));
+                let ((), name) = linked.map_err(write_error).context(self.name.clone())?;
+                named_drafts.insert(name.clone());
+                self.storage = Storage::Hidden(name, None);
+            }
         }
-        self.file = None;
         Ok(())
     }
 
     /// Decides what happens to an existing file at the target. If that is to be replaced, syncs the
     /// draft to disk first, or a power cut could lose both.
     pub(super) fn prepare(&self, kind: Newer) -> io::Result<Verdict> {
-        let file = match (&self.file, &self.hidden_name) {
-            (Some(file), _) => file.try_clone()?,
-            (None, name) => {
-                File::options().read(true).write(true).open(name.clone().unwrap_or_default())?
-            }
+        let mut file = match &self.storage {
+            Storage::Unnamed(file) | Storage::Hidden(_, Some(file)) => file.try_clone()?,
+            Storage::Hidden(name, None) => File::options().read(true).write(true).open(name)?,
         };
         let written = Source::file(file.try_clone()?, file.metadata()?.len());
-        let position = io::Seek::stream_position(&mut &file)?;
+        let position = file.stream_position()?;
         let verdict = self.on_existing.judge(&self.target, written, kind);
         // Restore the position, as a live recording goes on writing after its commit.
-        io::Seek::seek(&mut &file, io::SeekFrom::Start(position))?;
-        if matches!(verdict, Verdict::Replace | Verdict::BackUp(_)) {
-            match file.sync_all() {
-                // Some file systems do not support syncing.
-                Err(error)
-                    if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
-                }
-                synced => synced?,
-            }
+        file.seek(SeekFrom::Start(position))?;
+        if matches!(verdict, Verdict::Replace | Verdict::BackUp(_))
+            && let Err(error) = file.sync_all()
+            // Some file systems do not support syncing.
+            && !matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported)
+        {
+            return Err(error);
         }
         Ok(verdict)
     }
 
     /// Gives the draft its name, and fails if a file has that.
     pub(super) fn take_free_name(&self) -> io::Result<()> {
-        match (&self.file, &self.hidden_name) {
-            (Some(file), None) => unnamed::link(file, &self.target),
-            (_, name) => {
-                // An empty file holds the name, as FAT has no rename that refuses to replace.
-                File::create_new(&self.target)?;
-                let renamed = fs::rename(name.clone().unwrap_or_default(), &self.target);
-                renamed.inspect_err(|_| _ = fs::remove_file(&self.target))
-            }
+        match &self.storage {
+            Storage::Unnamed(file) => unnamed::link(file, &self.target),
+            Storage::Hidden(name, _) => rename_to_free_name(name, &self.target),
         }
     }
 
     /// Gives the draft its name, in place of the file that has it.
     pub(super) fn replace(&self) -> io::Result<()> {
-        let (Some(file), None) = (&self.file, &self.hidden_name) else {
-            return fs::rename(self.hidden_name.clone().unwrap_or_default(), &self.target);
-        };
-        // A link cannot replace a file, but a rename can.
-        let ((), name) = under_hidden_name(&self.target, |name| unnamed::link(file, name))?;
-        fs::rename(&name, &self.target).inspect_err(|_| _ = fs::remove_file(&name))
+        match &self.storage {
+            Storage::Hidden(name, _) => fs::rename(name, &self.target),
+            // A link cannot replace a file, but a rename can.
+            Storage::Unnamed(file) => {
+                let ((), name) = under_hidden_name(&self.target, |it| unnamed::link(file, it))?;
+                fs::rename(&name, &self.target).inspect_err(|_| _ = fs::remove_file(&name))
+            }
+        }
     }
-}
-
-/// Gives a file the owner and the mode of an `older` one, as far as the system allows.
-fn inherit(file: &File, older: &Metadata) {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        let group = Some(older.gid());
-        let _ = fchown(file, Some(older.uid()), group).or_else(|_| fchown(file, None, group));
-    }
-    let _ = file.set_permissions(older.permissions());
 }
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        if let Some(name) = self.hidden_name.take() {
-            self.interrupt.named_drafts().remove(&name);
+        if let Storage::Hidden(name, _) = &self.storage {
+            self.interrupt.named_drafts().remove(name);
             // After a commit the hidden name is already gone.
             let _ = fs::remove_file(name);
         }
     }
 }
 
-pub fn folder_of(path: &Path) -> &Path {
+/// Renames a file, unless another has the new name.
+pub fn rename_to_free_name(from: &Path, to: &Path) -> io::Result<()> {
+    // An empty file holds the name, as FAT has no rename that refuses to replace.
+    File::create_new(to)?;
+    fs::rename(from, to).inspect_err(|_| _ = fs::remove_file(to))
+}
+
+fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

@@ -5,9 +5,8 @@ use super::seal::{checksum, is_intact};
 use super::stamp::{StampText, has_unsealed_layout, read_stamp};
 use crate::audio::{Place, Source, is_measurement};
 use anyhow::{Context, Result};
-use std::fs::{self, File};
-use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::{fs, io};
 
 const COMPARED_BYTES: usize = 1 << 16;
 
@@ -75,7 +74,8 @@ impl OnExisting {
 fn loss(path: &Path, newer: Source, kind: Newer) -> Result<Option<Loss>> {
     let older = Source::open(&Place::Path(path.into()))?;
     let again = |file: &Source| file.duplicate().context("it is not a file");
-    let (old_stamp, new_stamp) = (read_stamp(again(&older)?)?, read_stamp(again(&newer)?)?);
+    let old_stamp = read_stamp(again(&older)?)?;
+    let new_stamp = read_stamp(again(&newer)?)?;
     let is_untouched = match (kind, &old_stamp) {
         (Newer::Copy { earlier }, _) => earlier == Some(checksum(again(&older)?)?),
         (_, Some(text)) if text.has_stamp() && !text.is_sealed() => {
@@ -91,7 +91,8 @@ fn loss(path: &Path, newer: Source, kind: Newer) -> Result<Option<Loss>> {
         _ if kind == Newer::CutShort => Loss::Whole,
         _ => return Ok(None),
     };
-    // Sound that was cut off on its way to the disk is all in the new file. Other files end as they mean to.
+    // Nothing is lost if the new file holds all the old one's bytes. Only sound may have more after
+    // them, as the old one was then cut off on its way to the disk.
     let is_held = kind != Newer::Take
         && (new_stamp.is_some() || older.total_bytes() == newer.total_bytes())
         && is_start_of(&mut again(&older)?, &mut again(&newer)?)?;
@@ -116,20 +117,4 @@ fn is_start_of(part: &mut Source, whole: &mut Source) -> io::Result<bool> {
         }
     }
     Ok(true)
-}
-
-/// Renames a file to the first free one of `NAME.bak`, `NAME.bak2` and so on.
-pub fn move_aside(path: &Path) -> io::Result<PathBuf> {
-    for number in 1_u64.. {
-        let mut name = path.as_os_str().to_owned();
-        name.push(if number == 1 { ".bak".into() } else { format!(".bak{number}") });
-        // An empty file holds the name, so that another run cannot choose it too.
-        match File::create_new(&name).map(drop) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => continue,
-            held => held?,
-        }
-        let moved = fs::rename(path, &name).inspect_err(|_| _ = fs::remove_file(&name));
-        return moved.map(|()| name.into());
-    }
-    Err(ErrorKind::AlreadyExists.into())
 }

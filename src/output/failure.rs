@@ -34,7 +34,10 @@ pub fn naming_error(error: io::Error, path: &Path) -> Error {
         ErrorKind::InvalidInput | ErrorKind::InvalidFilename => true,
         // This is how exFAT's driver for FUSE refuses a name.
         ErrorKind::NotFound => unportable.is_some(),
-        _ => is_misencoded(&error),
+        // The name is not in the encoding that the file system asks for.
+        #[cfg(unix)]
+        _ if rustix::io::Errno::from_io_error(&error) == Some(rustix::io::Errno::ILSEQ) => true,
+        _ => false,
     };
     match unportable {
         _ if !is_refused => write_error(error),
@@ -46,14 +49,4 @@ pub fn naming_error(error: io::Error, path: &Path) -> Error {
             "its file system refuses the name: {error}; make it shorter or plainer, or write to another disk"
         ),
     }
-}
-
-#[cfg(unix)]
-fn is_misencoded(error: &io::Error) -> bool {
-    rustix::io::Errno::from_io_error(error) == Some(rustix::io::Errno::ILSEQ)
-}
-
-#[cfg(not(unix))]
-fn is_misencoded(_: &io::Error) -> bool {
-    false
 }

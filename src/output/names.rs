@@ -17,14 +17,14 @@ const NOT_CONTAINERS: &[&str] = &["csv", "dbl", "pcm", "raw", "txt"];
 
 /// Refuses an extension that promises a format outside `types`.
 pub fn check_name(output: &Place, types: &[FileType]) -> Result<()> {
-    let (extension, name) = (output.extension(), output.output_name());
+    let extension = &output.extension()[..];
     let written: Vec<_> = types.iter().map(|it| it.extension()).collect();
+    let is_known =
+        [AUDIO_EXTENSIONS, VIDEO_EXTENSIONS, NOT_CONTAINERS].concat().contains(&extension);
     ensure!(
-        written.contains(&&*extension)
-            || ![AUDIO_EXTENSIONS, VIDEO_EXTENSIONS, NOT_CONTAINERS]
-                .concat()
-                .contains(&&*extension),
-        "{name}: .{extension} is not written here; end its name in .{}",
+        written.contains(&extension) || !is_known,
+        "{}: .{extension} is not written here; end its name in .{}",
+        output.output_name(),
         written.join(" or .")
     );
     Ok(())

@@ -1,6 +1,7 @@
-//! Who may read a new file or folder: nobody who may not read what it is made from.
+//! Who may read a new file or folder: as for the one it replaces, but nobody who may not read what
+//! it is made from.
 
-use std::fs::{Metadata, Permissions};
+use std::fs::{File, Metadata, Permissions};
 
 /// The permissions of `new`, less those of its group and of all others if they cannot read a source.
 #[cfg(unix)]
@@ -19,4 +20,15 @@ pub fn limited_by(new: &Metadata, sources: &[Metadata]) -> Option<Permissions> {
 #[cfg(not(unix))]
 pub fn limited_by(_: &Metadata, _: &[Metadata]) -> Option<Permissions> {
     None
+}
+
+/// Gives a file the owner and the mode of an `older` one, as far as the system allows.
+pub fn inherit(file: &File, older: &Metadata) {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        let group = Some(older.gid());
+        let _ = fchown(file, Some(older.uid()), group).or_else(|_| fchown(file, None, group));
+    }
+    let _ = file.set_permissions(older.permissions());
 }
