@@ -22,7 +22,7 @@ pub struct Coded {
 }
 
 impl Coded {
-    pub fn new((decoder, info): (impl Decoder + 'static, Info)) -> Self {
+    pub fn new(decoder: impl Decoder + 'static, info: Info) -> Self {
         Self {
             decoder: Box::new(decoder),
             info,
@@ -39,10 +39,10 @@ impl Coded {
         let coded = catch_decoder_failure(|| {
             container::drop_trailing_tags(&mut source)?;
             if container == Container::Flac {
-                return FlacReader::new(source).map(Self::new);
+                return FlacReader::new(source).map(|(decoder, info)| Self::new(decoder, info));
             }
             let (decoder, info, edits) = Compressed::new(source, container)?;
-            Ok(Self { edits, ..Self::new((decoder, info)) })
+            Ok(Self { edits, ..Self::new(decoder, info) })
         })?;
         coded.info.spec.checked().map(|_| coded)
     }
@@ -52,9 +52,9 @@ impl Coded {
         let frame_bytes = self.info.frame_bytes();
         let mut filled = 0;
         while matches!(self.step, Ok(Decoded::More)) {
-            let mut at_hand = &self.decoded[self.used_bytes..];
-            let count = self.edits.apply(&mut at_hand, &mut bytes[filled..], frame_bytes);
-            self.used_bytes = self.decoded.len() - at_hand.len();
+            let mut unread = &self.decoded[self.used_bytes..];
+            let count = self.edits.apply(&mut unread, &mut bytes[filled..], frame_bytes);
+            self.used_bytes = self.decoded.len() - unread.len();
             self.frames_given += (count / frame_bytes) as u64;
             filled += count;
             if bytes.len() - filled < frame_bytes || self.edits.is_done() {

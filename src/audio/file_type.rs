@@ -1,13 +1,12 @@
 //! The types of file that are written, and what each can hold.
 
+use super::spec::usual_mask;
 use super::{Place, SampleFormat, Spec, flac};
 use anyhow::{Result, bail, ensure};
 
 /// The rates of MP3, and after them the others of AAC.
 const MPEG_RATES_HZ: [u32; 12] =
     [8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 64_000, 88_200, 96_000];
-/// The layouts of Opus and Vorbis for three to eight channels.
-const LOSSY_LAYOUTS: [u32; 6] = [0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum FileType {
@@ -49,11 +48,8 @@ impl FileType {
 
     /// The sample format nearest to `format` that this file type can store, or its encoder takes.
     pub fn nearest(self, format: SampleFormat) -> SampleFormat {
-        if self.is_lossy() || self != Self::Wav && format.is_float() {
-            SampleFormat::S24
-        } else {
-            format
-        }
+        let is_stored = self == Self::Wav || !self.is_lossy() && !format.is_float();
+        if is_stored { format } else { SampleFormat::S24 }
     }
 
     /// `rate_hz` if this file type has it, and otherwise the usual rate to resample that to.
@@ -79,7 +75,8 @@ impl FileType {
             Self::Mp3 => 2,
             _ => flac::MAX_CHANNELS,
         };
-        let (channels, name) = (spec.channels, self.extension().to_uppercase());
+        let channels = spec.channels;
+        let name = self.extension().to_uppercase();
         ensure!(
             channels <= most,
             "it would have {channels} channels, and {name} holds at most {most}; write WAV"
@@ -91,7 +88,7 @@ impl FileType {
             (..=2, _) => None,
             // A layout's only pair of surrounds is the same at the side as at the back.
             (_, Some(mask @ (0x603 | 0x607 | 0x60f))) => Some(mask ^ 0x630),
-            (_, Some(mask)) if mask == LOSSY_LAYOUTS[channels - 3] => Some(mask),
+            (_, Some(mask)) if Some(mask) == usual_mask(channels) => Some(mask),
             _ if self == Self::Opus => None,
             _ => bail!(
                 "{name} would take its {channels} channels for speakers that its source does not name; write FLAC or Opus"

@@ -1,9 +1,10 @@
 //! Bytes to frames and back: WAV, compressed input, sample conversion and dither.
 //!
 //! A [`Place`] names a file or a standard stream, and a [`Source`] gives its bytes. An
-//! [`AudioReader`] turns those into interleaved PCM bytes, which its `Info` describes, through
-//! `wav`, `flac`, `compressed` or `ffmpeg`. `samples` converts between PCM bytes and floats, and `loudness`
-//! measures them. Codecs hand their heavy work to a `TaskQueue`.
+//! [`AudioReader`] turns those into interleaved PCM bytes, which its `Info` describes. It takes PCM
+//! straight from `wav`, and all else from a `Coded`, which runs the `Decoder` of `flac`,
+//! `compressed` or `ffmpeg`. The first two decode on every core, in `runs`. `samples` converts
+//! between PCM bytes and floats, and `loudness` measures them.
 
 pub(crate) mod chunks;
 mod coded;
@@ -52,3 +53,5 @@ pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk, is_measu
 
 /// The software name and version in the WAV, FLAC and SVG files that irfilter writes.
 pub const SOFTWARE: &str = concat!("irfilter ", env!("CARGO_PKG_VERSION"));
+/// The id of the chunk, block or box in which irfilter records how it made a file.
+pub(crate) const STAMP_ID: &[u8; 4] = b"irfl";

@@ -64,7 +64,7 @@ impl AudioReader {
         ensure!(can_be_copied, "{why}; {GIVE_A_FILE}");
         let whole_source = source.duplicate();
         let (decoder, info) = FfmpegDecoder::new(source, container).context(why)?;
-        Ok(Self::of(SampleStream::Coded(Coded::new((decoder, info))), info, whole_source))
+        Ok(Self::of(SampleStream::Coded(Coded::new(decoder, info)), info, whole_source))
     }
 
     /// Leaves `source` as it is, unless that is a pipe which a decoder has taken.

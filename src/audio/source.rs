@@ -102,7 +102,7 @@ impl Source {
     /// file's end, or not at all, so their callers check here.
     pub(crate) fn check_disk(&self) -> Result<()> {
         let Some(error) = self.window().and_then(|it| it.error.get()) else { return Ok(()) };
-        bail!("it cannot be read: {error}; check its disk, and run the job again")
+        bail!("it cannot be read: {error}; check its disk, and try again")
     }
 
     /// The length of a file. A pipe has none.

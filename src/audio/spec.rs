@@ -32,11 +32,14 @@ impl Spec {
     /// The channel mask that the file states, or else the usual one for its number of channels.
     /// Mono and stereo always have one.
     pub fn speakers(self) -> Option<u32> {
-        /// The masks that FLAC and WAV's own tools assume, for one to eight channels.
-        const USUAL: [u32; 8] = [0x4, 0x3, 0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f];
         let named = self.speaker_mask.filter(|&mask| mask != 0 || self.channels > 2);
-        named.or(USUAL.get(self.channels - 1).copied())
+        named.or(usual_mask(self.channels))
     }
+}
+
+/// The speakers that Opus, Vorbis and WAV's own tools assume for one to eight channels.
+pub fn usual_mask(channels: usize) -> Option<u32> {
+    [0x4, 0x3, 0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f].get(channels - 1).copied()
 }
 
 /// Refuses `chosen` channels, counted from 0, that audio with this many `channels` lacks.

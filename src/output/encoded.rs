@@ -3,9 +3,9 @@
 
 use super::contents::Contents;
 use super::seal::{START_BYTES, SealingFile};
-use super::stamp::{self, STAMP_FIELD, STAMP_ID};
+use super::stamp::{self, STAMP_FIELD};
 use crate::audio::ffmpeg::Process;
-use crate::audio::{FileType, Scratch, Spec, wav};
+use crate::audio::{FileType, STAMP_ID, Scratch, Spec, wav};
 use crate::tags::Tags;
 use anyhow::{Context, Result};
 use lofty::config::WriteOptions;

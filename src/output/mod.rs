@@ -2,8 +2,8 @@
 //!
 //! [`Outputs`] opens a `Destination`, which an `AudioWriter` or anything else writes to. A regular
 //! file is a temporary `Draft` until `commit` gives it its name, and [`OnExisting`] says what then
-//! becomes of an older one, which its `seal` may show to be ours and untouched. An `Interrupt` stops
-//! the job and removes its drafts.
+//! becomes of an older one, which its `seal` may show to be ours and untouched. A batch's `stamp`
+//! says what it was made from. An `Interrupt` stops the job and removes its drafts.
 
 mod commit;
 mod contents;

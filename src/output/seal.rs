@@ -2,7 +2,7 @@
 //! Any edit breaks it. See docs/formats.md.
 
 use crate::audio::ogg_pages::{self, CHECKSUM, page_bytes};
-use crate::audio::{Source, wav};
+use crate::audio::{STAMP_ID, Source, wav};
 use crc32fast::Hasher;
 use memchr::memmem;
 use std::fs::File;
@@ -68,7 +68,7 @@ pub fn is_intact(mut file: Source) -> io::Result<bool> {
 /// Adds the `stamp` and a seal to a whole WAV or SVG file. Other kinds have no place for them.
 pub fn seal(file: &mut Vec<u8>, stamp: &str) {
     if file.starts_with(b"RIFF") && file.get(8..12) == Some(b"WAVE") {
-        wav::append(file, &wav::chunk(wav::STAMP_ID, format!("{stamp}{BLANK_SEAL}").as_bytes()));
+        wav::append(file, &wav::chunk(STAMP_ID, format!("{stamp}{BLANK_SEAL}").as_bytes()));
     } else if file.starts_with(b"<svg ") {
         file.extend(format!("<!-- {BLANK_SEAL}-->\n").bytes());
     }

@@ -3,14 +3,13 @@
 
 use crate::audio::chunks::{self, Chunk, WHOLE_FILE};
 use crate::audio::flac::header::{self, BlockKind};
-use crate::audio::{Container, Source, ogg_pages, wav};
+use crate::audio::{Container, STAMP_ID, Source, ogg_pages, wav};
 use anyhow::Result;
 use memchr::memmem;
 
 /// The stamp's version. A key may be added within it, but none may change its meaning.
 pub const STAMP_FIRST_LINE: &str = "irfilter stamp 1\n";
-/// The id of its chunk or box, and the name of its field in Ogg.
-pub const STAMP_ID: &[u8; 4] = wav::STAMP_ID;
+/// The name of its field in Ogg.
 pub const STAMP_FIELD: &str = "IRFILTER";
 const SOUND_BYTES_KEY: &str = "sound_bytes";
 /// Among tags it comes first, but a tagger may put this much before it.
@@ -92,7 +91,8 @@ fn among_tags(file: &mut Source) -> Result<Option<Vec<u8>>> {
 /// changes FLAC's padding, pads a WAV file's ID3 tag, or adds a tag at either end.
 pub fn has_unsealed_layout(mut file: Source) -> Result<bool> {
     if file.peek(0, 4)? == header::SIGNATURE {
-        let (mut paddings, mut frames_bytes) = (Vec::new(), None);
+        let mut paddings = Vec::new();
+        let mut frames_bytes = None;
         let wanted = [BlockKind::Padding, BlockKind::Application];
         header::read_blocks(&mut file, &wanted, |kind, body| match kind {
             BlockKind::Padding => paddings.push(body.len()),
@@ -100,7 +100,7 @@ pub fn has_unsealed_layout(mut file: Source) -> Result<bool> {
         })?;
         return Ok(paddings == [UNSEALED_PADDING_BYTES] && file.total_bytes() == frames_bytes);
     }
-    let stamp_end = wav::chunks_named(&mut file, wav::STAMP_ID)?.pop().map(|chunk| chunk.body.end);
+    let stamp_end = wav::chunks_named(&mut file, STAMP_ID)?.pop().map(|chunk| chunk.body.end);
     let tag = wav::chunks_named(&mut file, b"id3 ")?.pop();
     let tag_end = tag.map(|tag| file.peek(tag.body.end.saturating_sub(8), 8)).transpose()?;
     Ok(stamp_end.map(|end| end.next_multiple_of(2)) == file.total_bytes()

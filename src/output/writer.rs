@@ -5,7 +5,7 @@ use super::destination::Destination;
 use super::encoded::EncodedWriter;
 use super::seal::{BLANK_SEAL, SealingFile};
 use crate::audio::flac::{FlacWriter, Metadata};
-use crate::audio::{FileType, Length, Seeking, WavWriter, wav};
+use crate::audio::{FileType, Length, STAMP_ID, Seeking, WavWriter, wav};
 use crate::parallel::TaskQueue;
 use crate::tags::Tags;
 use std::io::{self, Seek, Write};
@@ -43,7 +43,8 @@ impl AudioWriter {
                 let frames =
                     if let Length::Exact { frames } = length { Some(frames) } else { None };
                 let mut trailer = tags.for_wav(name);
-                stamp.inspect(|text| trailer.extend(wav::chunk(wav::STAMP_ID, text.as_bytes())));
+                // The stamp comes last, so a file that is cut short loses it.
+                stamp.inspect(|text| trailer.extend(wav::chunk(STAMP_ID, text.as_bytes())));
                 let writer = WavWriter::new(file, seeking, spec, format, frames, trailer);
                 Self::Wav(Box::new(writer.preceded_by(tags.before_wav_samples())))
             }

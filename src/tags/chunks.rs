@@ -6,25 +6,15 @@ use super::id3;
 use super::legacy_text::guess_text;
 use super::names::TagMapping;
 use crate::audio::ByteOrder::Big;
-use crate::audio::{Source, chunks, wav};
+use crate::audio::{STAMP_ID, Source, chunks, wav};
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
 /// The chunks that go from WAV to WAV, besides the `adtl` list of the markers' labels.
 const CARRIED: [&[u8; 4]; 7] = [b"bext", b"iXML", b"cue ", b"plst", b"smpl", b"inst", b"acid"];
 /// Chunks that need no note, as the output has its own.
-const RENEWED: [&[u8; 4]; 10] = [
-    b"fmt ",
-    b"fact",
-    b"ds64",
-    b"data",
-    b"FVER",
-    b"COMM",
-    b"CHAN",
-    b"SSND",
-    b"id3 ",
-    wav::STAMP_ID,
-];
+const RENEWED: [&[u8; 4]; 10] =
+    [b"fmt ", b"fact", b"ds64", b"data", b"FVER", b"COMM", b"CHAN", b"SSND", b"id3 ", STAMP_ID];
 /// Chunks that need no note, as they hold only padding, or the old sound's peaks and sums.
 const WORTHLESS: [&[u8; 4]; 8] =
     [b"JUNK", b"JUNQ", b"PAD ", b"FLLR", b"filr", b"PEAK", b"levl", b"MD5 "];

@@ -47,7 +47,9 @@ pub fn read(source: Source) -> Result<Tags> {
 
 /// The parts of each line, between its `=`. A backslash makes the next character a plain one.
 fn lines(text: &str) -> Vec<Vec<String>> {
-    let (mut lines, mut line, mut part) = (Vec::new(), Vec::new(), String::new());
+    let mut lines = Vec::new();
+    let mut line = Vec::new();
+    let mut part = String::new();
     let mut chars = text.chars();
     while let Some(next) = chars.next() {
         match next {

@@ -3,10 +3,10 @@
 use super::fields::{Field, MAX_TAG_BYTES, PastLimit, Tags};
 use super::legacy_text::guess_text;
 use super::synonyms::with_totals_apart;
-use crate::audio::Source;
 use crate::audio::flac::CueSheet;
-use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, STAMP_ID, read_blocks};
+use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, read_blocks};
 use crate::audio::ogg_pages::FIRST_PACKET;
+use crate::audio::{STAMP_ID, Source};
 use anyhow::{Result, ensure};
 use data_encoding::BASE64_MIME_PERMISSIVE;
 use lofty::config::ParsingMode;

@@ -40,7 +40,8 @@ impl Packets {
     pub fn new(mut source: Source, container: Container) -> Result<Self> {
         let is_pipe = source.total_bytes().is_none();
         let mut enabled = Vec::new();
-        let (mut timeline, mut mp3) = (None, None);
+        let mut timeline = None;
+        let mut mp3 = None;
         match container {
             Container::Mp4 => enabled = enabled_tracks(&mut source)?,
             Container::Ogg => timeline = Some(ogg::check_pages(&mut source)),

@@ -23,8 +23,8 @@ impl Checksum {
 
     /// Adds samples stored in another `encoding`, which must hold them exactly.
     pub fn add_encoded(&mut self, encoding: Encoding, samples: &[u8]) {
-        let (full_scale, width) =
-            (2_f64.powi(self.bits as i32 - 1), self.bits.div_ceil(8) as usize);
+        let full_scale = 2_f64.powi(self.bits as i32 - 1);
+        let width = self.bits.div_ceil(8) as usize;
         let integers = samples.chunks_exact(encoding.bytes()).flat_map(|sample| {
             ((encoding.value(sample) * full_scale) as i32).to_le_bytes().into_iter().take(width)
         });

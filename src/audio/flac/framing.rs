@@ -11,6 +11,7 @@ use anyhow::{Result, bail, ensure};
 use flac_codec::stream::FrameHeader;
 use memchr::memmem;
 use std::io::{self, Read};
+use std::ops::Range;
 use symphonia::core::checksum::Crc16Ansi;
 use symphonia::core::io::Monitor;
 use symphonia::core::packet::Packet;
@@ -36,31 +37,23 @@ pub struct Framer {
     pub has_stepped_back: bool,
 }
 
-/// The offset and format of the first whole frame in `bytes`. Unless the format is `known`, only a
+/// The place and format of the first whole frame in `bytes`. Unless the format is `known`, only a
 /// frame whose header states it is found.
-pub fn find_frame(bytes: &[u8], known: Option<FlacFormat>) -> Option<(usize, FlacFormat)> {
+pub fn find_frame(bytes: &[u8], known: Option<FlacFormat>) -> Option<(Range<usize>, FlacFormat)> {
     memchr::memchr_iter(0xff, bytes).find_map(|start| {
         bytes.get(start + 1).filter(|&second| second >> 1 == 0x7c)?;
         let stated = FrameHeader::read_subset(&mut &bytes[start..]).ok();
         let format = stated.as_ref().map(FlacFormat::from).or(known)?;
-        frame_bytes(format, &bytes[start..]).map(|_| (start, format))
+        let length = FrameDecoder::new(format).ok()?.valid_frame_bytes(&bytes[start..])?;
+        Some((start..start + length, format))
     })
 }
 
-/// Whether `bytes` are headerless FLAC: frames back to back, and not inside Matroska.
+/// Whether `bytes` are headerless FLAC: frames back to back, with no container between them.
 pub fn starts_mid_stream(bytes: &[u8]) -> bool {
-    find_frame(bytes, None).is_some_and(|(start, format)| {
-        let is_matroska = bytes.starts_with(b"\x1a\x45\xdf\xa3");
-        let rest = frame_bytes(format, &bytes[start..]).map(|length| &bytes[start + length..]);
-        !is_matroska
-            && rest.is_some_and(|mut rest| {
-                rest.is_empty() || FrameHeader::read_subset(&mut rest).is_ok()
-            })
+    find_frame(bytes, None).is_some_and(|(Range { end, .. }, _)| {
+        end == bytes.len() || FrameHeader::read_subset(&mut &bytes[end..]).is_ok()
     })
-}
-
-fn frame_bytes(format: FlacFormat, bytes: &[u8]) -> Option<usize> {
-    FrameDecoder::new(format).ok()?.valid_frame_bytes(bytes)
 }
 
 impl Framer {
@@ -161,7 +154,7 @@ impl Framer {
     fn past_damage(&mut self) -> Result<Option<Packet>> {
         self.look_ahead(MAX_FRAME_BYTES)?;
         let ahead = &self.buffer[self.used..];
-        let Some((start, format)) = find_frame(ahead, Some(self.format)) else {
+        let Some((Range { start, .. }, format)) = find_frame(ahead, Some(self.format)) else {
             ensure!(!self.decoder.is_damaged(ahead), DAMAGED);
             return Ok(None);
         };

@@ -1,7 +1,8 @@
 //! The metadata blocks that come before a FLAC stream's frames.
 
 use crate::audio::ByteOrder::{Big, Little};
-use crate::audio::{Source, Spec};
+use crate::audio::spec::usual_mask;
+use crate::audio::{STAMP_ID, Source, Spec};
 use anyhow::{Context, Result, ensure};
 use flac_codec::stream::FrameHeader;
 
@@ -9,7 +10,6 @@ pub const SIGNATURE: &[u8; 4] = b"fLaC";
 const STREAM_INFO_BYTES: usize = 34;
 const LAST_BLOCK: u8 = 0x80;
 pub const MAX_BLOCK_BYTES: usize = (1 << 24) - 1;
-pub const STAMP_ID: &[u8; 4] = b"irfl";
 const SPEAKER_MASK_KEY: &str = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
 
 /// The blocks that are read or written here.
@@ -72,13 +72,13 @@ impl FlacFormat {
 
     /// The body of a STREAMINFO block. `block_frames` are the minimum and maximum block sizes.
     pub fn stream_info(self, block_frames: [u16; 2], totals: Totals) -> Vec<u8> {
-        let facts = u64::from(self.rate_hz) << 44
+        let packed = u64::from(self.rate_hz) << 44
             | (self.channels as u64 - 1) << 41
             | u64::from(self.bits - 1) << 36
             | if totals.frames >> 36 == 0 { totals.frames } else { 0 };
         let [least, most] = totals.frame_bytes.map(|bytes| (bytes as u32).to_be_bytes());
         let block_frames = block_frames.map(u16::to_be_bytes);
-        [block_frames.as_flattened(), &least[1..], &most[1..], &facts.to_be_bytes(), &totals.md5]
+        [block_frames.as_flattened(), &least[1..], &most[1..], &packed.to_be_bytes(), &totals.md5]
             .concat()
     }
 }
@@ -110,15 +110,15 @@ impl FlacHeader {
             _ => tagged_mask = mask_in_comments(&body),
         })?;
         let info = info.context("its header is damaged")?;
-        let facts = Big.unsigned(&info[10..18]);
+        let packed = Big.unsigned(&info[10..18]);
         let format = FlacFormat {
-            rate_hz: (facts >> 44) as u32,
-            channels: (facts >> 41 & 7) as usize + 1,
-            bits: (facts >> 36 & 31) as u32 + 1,
+            rate_hz: (packed >> 44) as u32,
+            channels: (packed >> 41 & 7) as usize + 1,
+            bits: (packed >> 36 & 31) as u32 + 1,
         };
         ensure!(format.bits >= 4, "its header is damaged");
         let md5 = info[18..].try_into()?;
-        let totals = Totals { frames: facts & ((1 << 36) - 1), md5, ..Totals::default() };
+        let totals = Totals { frames: packed & ((1 << 36) - 1), md5, ..Totals::default() };
         Ok(Self { format, totals, tagged_mask })
     }
 }
@@ -186,8 +186,7 @@ pub fn parse_stamp(body: &[u8]) -> Option<(Vec<u8>, u64)> {
 /// The Vorbis comment that states the speaker mask. `None` for the usual layout, which needs none.
 /// Surround sound with no comment has that layout, so unnamed speakers need a mask of 0.
 pub fn speaker_mask_field(spec: Spec) -> Option<String> {
-    let usual =
-        speaker_mask(None, spec.channels).or(Spec { speaker_mask: None, ..spec }.speakers());
+    let usual = speaker_mask(None, spec.channels).or(usual_mask(spec.channels));
     let mask = if spec.channels > 2 { spec.speaker_mask.or(Some(0)) } else { spec.speakers() };
     let mask = mask.filter(|&mask| Some(mask) != usual)?;
     Some(format!("{SPEAKER_MASK_KEY}=0x{mask:04X}"))

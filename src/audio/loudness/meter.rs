@@ -72,7 +72,8 @@ pub struct LoudnessMeter {
     /// Room for the samples of one step.
     samples: Planar<f64>,
     /// The frames of the step that has begun, and their summed power.
-    step: (usize, f64),
+    step_frames: usize,
+    step_power: f64,
     loudness: Loudness,
 }
 
@@ -84,17 +85,18 @@ impl LoudnessMeter {
             rate_hz,
             ceiling,
             samples: Planar::zeroed(spec.channels, (rate_hz / STEPS_PER_SECOND).round() as usize),
-            step: (0, 0.0),
+            step_frames: 0,
+            step_power: 0.0,
             loudness: Loudness::default(),
         }
     }
 
     /// Takes whole frames of interleaved samples.
     pub fn add(&mut self, encoding: Encoding, mut bytes: &[u8]) {
-        let Self { power, rate_hz, ceiling, samples, step, loudness } = self;
+        let Self { power, rate_hz, ceiling, samples, step_frames, step_power, loudness } = self;
         let frame_bytes = samples.rows().len() * encoding.bytes();
         while !bytes.is_empty() {
-            let frames = (bytes.len() / frame_bytes).min(samples.row_len() - step.0);
+            let frames = (bytes.len() / frame_bytes).min(samples.row_len() - *step_frames);
             let taken;
             (taken, bytes) = bytes.split_at(frames * frame_bytes);
             decode(encoding, taken, samples);
@@ -105,10 +107,11 @@ impl LoudnessMeter {
             });
             loudness.energy += sum / *rate_hz;
             loudness.seconds += frames as f64 / *rate_hz;
-            *step = (step.0 + frames, step.1 + sum);
-            if step.0 == samples.row_len() {
-                loudness.steps.push(step.1 / step.0 as f64);
-                *step = (0, 0.0);
+            *step_frames += frames;
+            *step_power += sum;
+            if *step_frames == samples.row_len() {
+                loudness.steps.push(*step_power / *step_frames as f64);
+                (*step_frames, *step_power) = (0, 0.0);
             }
         }
     }

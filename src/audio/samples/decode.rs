@@ -44,7 +44,8 @@ pub enum Encoding {
 
 impl From<SampleFormat> for Encoding {
     fn from(format: SampleFormat) -> Self {
-        let (bytes, order) = (format.bytes(), ByteOrder::Little);
+        let bytes = format.bytes();
+        let order = ByteOrder::Little;
         if format.is_float() { Self::Float { bytes, order } } else { Self::Signed { bytes, order } }
     }
 }

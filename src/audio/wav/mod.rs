@@ -19,5 +19,5 @@ pub use chunks::{SIGNATURES, all_chunks, chunks_named, is_id};
 pub use data::WavData;
 pub use header::read_header;
 pub use info::{MEASUREMENT_SUBJECT, append_info_chunk, info_chunk, is_measurement, read_info};
-pub use riff::{STAMP_ID, append, chunk};
+pub use riff::{append, chunk};
 pub use writer::{Seeking, WavWriter, endless_header};

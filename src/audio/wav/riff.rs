@@ -5,8 +5,6 @@ pub const FLOAT_TAG: u16 = 3;
 pub const EXTENSIBLE_TAG: u16 = 0xfffe;
 /// What stands for a 32-bit size that is unknown, or kept in the ds64 chunk.
 pub const UNKNOWN_SIZE: u32 = u32::MAX;
-/// The chunk that holds a stamp. It comes last, so a file that is cut short loses it.
-pub const STAMP_ID: &[u8; 4] = b"irfl";
 
 pub fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [id, &(body.len() as u32).to_le_bytes()[..], body, &[0][..body.len() % 2]].concat()

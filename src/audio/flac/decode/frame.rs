@@ -50,7 +50,8 @@ impl FrameDecoder {
     /// A flipped bit can make a frame seem truncated. But the CRC's remainder tells which bit it
     /// would be, and the repaired frame then ends exactly where `bytes` do.
     fn has_one_wrong_bit(&mut self, bytes: &[u8]) -> bool {
-        let (remainder, mut mended) = (checksum(bytes), bytes.to_vec());
+        let remainder = checksum(bytes);
+        let mut mended = bytes.to_vec();
         let polynomial = checksum(&[1]);
         let doubled = |&sum: &u16| Some(sum << 1 ^ ((sum >> 15) * polynomial));
         let remainders = std::iter::successors(Some(polynomial), doubled);
@@ -78,13 +79,15 @@ impl FrameDecoder {
         let mut body = frame;
         let FrameHeader { block_size, channel_assignment: pairing, .. } =
             FrameHeader::read(&mut body, &self.stream_info)?;
-        let (frames, format, start) =
-            (usize::from(u16::from(block_size)), self.format, bytes.len());
+        let frames = usize::from(u16::from(block_size));
+        let format = self.format;
+        let start = bytes.len();
         ensure!(frames > 0, "a frame is empty");
         self.planes.resize(frames * format.channels, 0);
         bytes.resize(start + self.planes.len() * format.sample_bytes(), 0);
-        let (mut bits, planes, bytes) =
-            (BitReader::new(body), &mut self.planes[..], &mut bytes[start..]);
+        let mut bits = BitReader::new(body);
+        let planes = &mut self.planes[..];
+        let bytes = &mut bytes[start..];
         let decoded = vectorized!(SimdLevel::best(), _ => decode_body(&mut bits, format, pairing, planes, bytes));
         let length = frame.len() - body.len() + bits.bytes_read() + CHECKSUM_BYTES;
         Ok((length, decoded.is_some()))
@@ -126,7 +129,8 @@ fn interleave<const WIDTH: usize>(
     pairing: ChannelAssignment,
     bytes: &mut [u8],
 ) {
-    let (samples, channels) = (bytes.as_chunks_mut::<WIDTH>().0, planes.len() / frames);
+    let samples = bytes.as_chunks_mut::<WIDTH>().0;
+    let channels = planes.len() / frames;
     match pairing {
         LeftSide => unpair(planes, samples, |left, side| [left, left.wrapping_sub(side)]),
         SideRight => unpair(planes, samples, |side, right| [right.wrapping_add(side), right]),

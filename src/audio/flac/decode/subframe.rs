@@ -92,12 +92,12 @@ impl StoredPredictor {
     }
 
     #[inline(always)]
-    fn next<const TAPS: usize>(&self, past: &mut [i64; TAPS], miss: i64) -> i64 {
+    fn next<const TAPS: usize>(&self, past: &mut [i64; TAPS], residual: i64) -> i64 {
         let mut sum = 0_i64;
         for lag in (0..TAPS).rev() {
             sum = sum.wrapping_add(past[lag].wrapping_mul(self.weights[lag]));
         }
-        let sample = miss.wrapping_add(sum >> self.shift);
+        let sample = residual.wrapping_add(sum >> self.shift);
         *past = std::array::from_fn(|lag| if lag == 0 { sample } else { past[lag - 1] });
         sample
     }

@@ -47,7 +47,9 @@ impl BitWriter {
     #[inline(always)]
     pub fn put_rice(&mut self, values: &[u32], low_bits: u32) {
         // A local copy of the position stays in registers.
-        let (mut place, bytes, stop) = (self.place, &mut self.bytes[..], 1 << low_bits);
+        let mut place = self.place;
+        let bytes = &mut self.bytes[..];
+        let stop = 1 << low_bits;
         for &value in values {
             let mut zeros = value >> low_bits;
             while zeros >= MAX_PUT_BITS - low_bits {

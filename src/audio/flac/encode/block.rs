@@ -118,7 +118,8 @@ fn deinterleave<const WIDTH: usize>(
     channels: &mut [Subframe],
     value: impl Fn([u8; WIDTH]) -> i32,
 ) {
-    let (stored, count) = (bytes.as_chunks::<WIDTH>().0, channels.len());
+    let stored = bytes.as_chunks::<WIDTH>().0;
+    let count = channels.len();
     channels.iter_mut().for_each(|channel| channel.samples.resize(stored.len() / count, 0.0));
     if let [left, right] = channels {
         for ((left, right), &[a, b]) in

@@ -76,7 +76,8 @@ impl TukeyWindow {
             let per_sample = (0.5 * (error / self.energy).log2() + 2.0).max(1.0);
             per_sample * samples.len() as f64 + (order as u32 * (sample_bits + weight_bits)) as f64
         };
-        let (mut weights, mut error) = ([0.0; MAX_ORDER], lags[0]);
+        let mut weights = [0.0; MAX_ORDER];
+        let mut error = lags[0];
         let mut best = Fit { order: 0, weights, weight_bits, bits: cost(0, error) };
         for order in 1..=MAX_ORDER.min(samples.len() - 1) {
             let known: f64 = (1..order).map(|lag| weights[lag - 1] * lags[order - lag]).sum();
@@ -102,7 +103,8 @@ impl Fit {
         let largest = self.weights.iter().fold(1e-9, |largest, weight| weight.abs().max(largest));
         let shift =
             (self.weight_bits as i32 - 2 - largest.log2().floor() as i32).clamp(0, MAX_SHIFT);
-        let (limit, mut carried) = (f64::from(1 << (self.weight_bits - 1)), 0.0);
+        let limit = f64::from(1 << (self.weight_bits - 1));
+        let mut carried = 0.0;
         let mut weights = [0.0; MAX_ORDER];
         for (rounded, weight) in weights.iter_mut().zip(&self.weights[..self.order]) {
             carried += weight * f64::from(1 << shift);
@@ -124,20 +126,17 @@ impl Predictor {
                 let [e, d, c, b, a] = [0, 1, 2, 3, 4].map(|step| span[lane + step]);
                 let (ab, bc, cd) = (a - b, b - c, c - d);
                 let third = ab - bc - (bc - cd);
-                let misses = [a, ab, ab - bc, third, third - (bc - cd - (cd - (d - e)))];
-                for (sums, miss) in sums.iter_mut().zip(misses) {
-                    sums[lane] += miss.abs();
+                let residuals = [a, ab, ab - bc, third, third - (bc - cd - (cd - (d - e)))];
+                for (sums, residual) in sums.iter_mut().zip(residuals) {
+                    sums[lane] += residual.abs();
                 }
             }
         }
         let sums = std::hint::black_box(sums).map(|lanes| lanes.iter().sum::<f64>());
         let order =
             (0..FIXED_WEIGHTS.len()).min_by(|&a, &b| sums[a].total_cmp(&sums[b])).unwrap_or(0);
-        let mut weights = [0.0; MAX_ORDER];
-        weights
-            .iter_mut()
-            .zip(FIXED_WEIGHTS[order])
-            .for_each(|(weight, &fixed)| *weight = fixed as f64);
+        let weights =
+            std::array::from_fn(|lag| *FIXED_WEIGHTS[order].get(lag).unwrap_or(&0) as f64);
         (Self { order, weights, ..Self::default() }, sums[order])
     }
 
@@ -150,9 +149,9 @@ impl Predictor {
         let weights = self.weights.map(|weight| weight / f64::from(1 << self.shift));
         let mut overflow = 0;
         let mut fold = |sample: f64, prediction: f64| {
-            let miss = ((sample - prediction.floor() + SHIFT).to_bits() as i64)
+            let residual = ((sample - prediction.floor() + SHIFT).to_bits() as i64)
                 .wrapping_sub(SHIFT.to_bits() as i64);
-            let folded = (miss << 1 ^ -i64::from(miss < 0)) as u64;
+            let folded = (residual << 1 ^ -i64::from(residual < 0)) as u64;
             overflow |= folded.wrapping_add(1) >> 32;
             folded as u32
         };

@@ -51,9 +51,9 @@ impl Subframe {
         let Some(fit) = self.fit else { return self.begin(CONSTANT, 1, bits) };
         let [chosen, other] = residuals;
         let mut best = self.code(fit.rounded(), chosen);
-        let (fixed, misses) = Predictor::best_fixed(&self.samples);
+        let (fixed, residual_sum) = Predictor::best_fixed(&self.samples);
         // Folding doubles the residuals. The 5% allows for a fixed predictor storing no weights.
-        if best.is_none_or(|(_, rice, _)| 2.0 * misses < 1.05 * rice.total as f64)
+        if best.is_none_or(|(_, rice, _)| 2.0 * residual_sum < 1.05 * rice.total as f64)
             && let Some(coded) = self.code(fixed, other)
             && best.is_none_or(|(.., size)| coded.2 < size)
         {
@@ -64,11 +64,8 @@ impl Subframe {
             return self.begin(VERBATIM, self.samples.len(), bits);
         };
         let order = predictor.order;
-        self.begin(
-            order as i64 + if predictor.weight_bits.is_some() { LINEAR } else { FIXED },
-            order,
-            bits,
-        );
+        let kind = if predictor.weight_bits.is_some() { LINEAR } else { FIXED };
+        self.begin(kind + order as i64, order, bits);
         if let Some(weight_bits) = predictor.weight_bits {
             bits.put((weight_bits - 1).into(), 4);
             bits.put(predictor.shift.into(), 5);
