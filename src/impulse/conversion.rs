@@ -1,14 +1,13 @@
 //! A recipe's filter as plain taps, at the rate, phase and length that another player wants.
 
-use super::design::miss::{AUDIBLE_HZ, gains};
-use super::design::{Design, Miss, minimum_phase};
+use super::design::{AUDIBLE_HZ, Deviation, minimum_phase};
 use super::level::Normalize;
 use super::matrix::Matrix;
+use super::real_dft::RealDft;
 use super::recipe::Recipe;
-use super::response::{ImpulseResponse, check_memory, check_size_and_memory};
+use super::response::{ImpulseResponse, check_size_and_memory};
 use super::target::TargetAudio;
 use crate::audio::{Time, to_db};
-use crate::fft::Dft;
 use anyhow::{Context, Result};
 
 const USUAL_RATE_HZ: u32 = 48_000;
@@ -78,11 +77,8 @@ impl Conversion {
                 );
             }
             for taps in &mut matrix.response.channels {
-                *taps = minimum_phase::of_taps(
-                    taps,
-                    rate_hz,
-                    frames.filter(|_| is_cut).unwrap_or(usize::MAX),
-                )?;
+                *taps =
+                    minimum_phase(taps, rate_hz, frames.filter(|_| is_cut).unwrap_or(usize::MAX))?;
             }
         }
         if let Some(frames) = frames {
@@ -91,15 +87,15 @@ impl Conversion {
             matrix.response.channels.iter_mut().for_each(|taps| taps.resize(frames, 0.0));
         }
         let Some(whole) = whole else { return Ok(()) };
-        let Miss { db, hz } = miss(&matrix.response, &whole.response, rate_hz)?;
-        if db > Design::TOLERANCE_DB {
+        let deviation = deviation(&matrix.response, &whole.response, rate_hz)?;
+        if deviation.db > Deviation::TOLERANCE_DB {
             let remedy = match (is_cut, self.is_minimum_phase) {
                 (true, true) => "raise --ir-length to come nearer",
                 (true, false) => "raise --ir-length, or try --phase minimum",
                 (false, _) => "leave out --phase to keep its deepest nulls",
             };
             log::warn!(
-                "{} taps miss the response of {name} by {db:.2} dB at {hz:.0} Hz; {remedy}",
+                "{} taps miss the response of {name} by {deviation}; {remedy}",
                 matrix.response.frames()
             );
         }
@@ -112,13 +108,15 @@ impl Conversion {
 }
 
 /// The largest gain error of any channel of `actual` against `wanted`, in the audible band.
-fn miss(actual: &ImpulseResponse, wanted: &ImpulseResponse, rate_hz: u32) -> Result<Miss> {
+fn deviation(
+    actual: &ImpulseResponse,
+    wanted: &ImpulseResponse,
+    rate_hz: u32,
+) -> Result<Deviation> {
     let len = (4 * actual.frames().max(wanted.frames())).max(rate_hz as usize).next_power_of_two();
-    check_memory(48 * len as u64)?;
-    let mut dft = Dft::new(len);
-    let misses = actual.channels.iter().zip(&wanted.channels).map(|(actual, wanted)| {
-        let [actual, wanted] = [actual, wanted].map(|taps| gains(taps, &mut dft, len));
-        Miss::between(&actual, &wanted, rate_hz, AUDIBLE_HZ)
+    let mut dft = RealDft::new(len)?;
+    let each = actual.channels.iter().zip(&wanted.channels).map(|(actual, wanted)| {
+        Deviation::new(&dft.gains(actual), &dft.gains(wanted), rate_hz, AUDIBLE_HZ)
     });
-    Ok(misses.fold(Miss::default(), Miss::max))
+    Ok(each.fold(Deviation::default(), Deviation::max))
 }

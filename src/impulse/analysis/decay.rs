@@ -43,21 +43,13 @@ impl ImpulseResponse {
         let mut last = energies[energies.len() * 3 / 4..].to_vec();
         last.sort_by(f64::total_cmp);
         let noise = last[last.len() / 2];
+        let loudest = (0..energies.len()).max_by(|&a, &b| energies[a].total_cmp(&energies[b]))?;
         let last_above = |least: f64| {
-            let is_above =
-                |window: &[f64]| window.iter().sum::<f64>() > least * WINDOW_BLOCKS as f64;
-            let loudest =
-                (0..energies.len()).max_by(|&a, &b| energies[a].total_cmp(&energies[b]))?;
-            Some(
-                loudest
-                    + energies[loudest..]
-                        .windows(WINDOW_BLOCKS)
-                        .take_while(|window| is_above(window))
-                        .count(),
-            )
+            let sums = energies[loudest..].windows(WINDOW_BLOCKS).map(|it| it.iter().sum::<f64>());
+            loudest + sums.take_while(|&sum| sum > least * WINDOW_BLOCKS as f64).count()
         };
-        let trusted_blocks = last_above(noise * 10_f64.powf(MARGIN_DB / 10.0))?;
-        let remaining_db = remaining_db(&energies[..last_above(2.0 * noise)?], noise);
+        let trusted_blocks = last_above(noise * 10_f64.powf(MARGIN_DB / 10.0));
+        let remaining_db = remaining_db(&energies[..last_above(2.0 * noise)], noise);
 
         let start_db = START_DB.min(*remaining_db.get(2)?);
         let first =
@@ -66,10 +58,8 @@ impl ImpulseResponse {
             let end = remaining_db.iter().position(|&db| db < start_db - span_db)?;
             let is_usable = end <= trusted_blocks && end >= first + MIN_FITTED_BLOCKS;
             let db_per_block = slope(is_usable.then(|| &remaining_db[first..end])?)?;
-            Some(Reverberation {
-                seconds: -60.0 / db_per_block * block_frames as f64 / rate_hz,
-                span_db,
-            })
+            let seconds = -60.0 / db_per_block * block_frames as f64 / rate_hz;
+            Some(Reverberation { seconds, span_db })
         })
     }
 }

@@ -4,7 +4,8 @@ use crate::audio::energy;
 use crate::audio::loudness::KWeighting;
 use crate::fft::Dft;
 use crate::impulse::ImpulseResponse;
-use crate::impulse::design::miss::{AUDIBLE_HZ, gains};
+use crate::impulse::design::AUDIBLE_HZ;
+use crate::impulse::real_dft::RealDft;
 use crate::impulse::response::check_memory;
 use anyhow::Result;
 use num_complex::{Complex, Complex64};
@@ -67,7 +68,7 @@ impl ImpulseResponse {
     /// Each channel's gain in power for pink noise of the audible band, weighted as loudness is.
     pub(crate) fn pink_powers(&self, rate_hz: u32) -> Result<Vec<f64>> {
         let len = self.frames().max(rate_hz as usize).next_power_of_two();
-        check_memory(48 * len as u64)?;
+        let mut dft = RealDft::new(len)?;
         let weighting = KWeighting::new(rate_hz);
         let weight = |bin: usize| {
             let cycles = bin as f64 / len as f64;
@@ -76,9 +77,8 @@ impl ImpulseResponse {
         };
         let weights: Vec<_> = (0..=len / 2).map(weight).collect();
         let total: f64 = weights.iter().sum();
-        let mut dft = Dft::new(len);
         let power = |taps: &Vec<f64>| {
-            let bins = gains(taps, &mut dft, len).into_iter().zip(&weights);
+            let bins = dft.gains(taps).into_iter().zip(&weights);
             bins.map(|(gain, weight)| gain * gain * weight).sum::<f64>() / total
         };
         Ok(self.channels.iter().map(power).collect())
@@ -118,12 +118,12 @@ impl Spectrum {
         let mut gains = vec![0.0; len * shifts / 2 + 1];
         let mut values = vec![Complex::default(); len];
         for shift in 0..=shifts / 2 {
-            let (step, mut turn) =
-                (Complex64::cis(-TAU * shift as f64 / (len * shifts) as f64), Complex64::ONE);
+            let step = Complex64::cis(-TAU * shift as f64 / (len * shifts) as f64);
+            let mut turn = Complex64::ONE;
             values.fill(Complex::default());
             for (value, tap) in values.iter_mut().zip(taps) {
-                *value =
-                    Complex::new((turn.re * tap / scale) as f32, (turn.im * tap / scale) as f32);
+                let shifted = turn * tap / scale;
+                *value = Complex::new(shifted.re as f32, shifted.im as f32);
                 turn *= step;
             }
             dft.forward(&mut values);
@@ -150,12 +150,11 @@ impl Spectrum {
 
     /// The RMS gain over a band, given in cycles per frame.
     pub fn band_gain(&self, cycles: Range<f64>) -> f64 {
-        let index = |cycles: f64| {
-            ((cycles * self.points_per_cycle()).round() as usize).min(self.gains.len() - 1)
-        };
+        let last = self.gains.len() - 1;
+        let index = |cycles: f64| ((cycles * self.points_per_cycle()).round() as usize).min(last);
         let band = &self.gains[index(cycles.start)..=index(cycles.end)];
-        (band.iter().map(|&gain| f64::from(gain).powi(2)).sum::<f64>() / band.len() as f64).sqrt()
-            * self.scale
+        let power: f64 = band.iter().map(|&gain| f64::from(gain).powi(2)).sum();
+        (power / band.len() as f64).sqrt() * self.scale
     }
 }
 

@@ -6,9 +6,10 @@ use super::channels::Bus;
 use super::steps::{Effect, Step};
 use crate::audio::from_db;
 use crate::convolve::convolve;
-use crate::impulse::design::Design;
+use crate::impulse::design::{Design, Deviation};
 use crate::impulse::response::{ImpulseResponse, check_size_and_memory};
 use anyhow::{Context, Result, bail, ensure};
+use std::slice;
 
 /// Renders `steps` to an impulse response with one channel for each channel of `bus`.
 pub fn response(steps: &[Step], bus: &Bus, rate_hz: u32) -> Result<ImpulseResponse> {
@@ -61,16 +62,15 @@ impl Step {
                 unreachable!("a series ends before a step that joins channels")
             }
             Effect::Curve(curve) => {
-                let designed = Design::new(curve.clone(), rate_hz).run()?;
-                if designed.miss.db > Design::TOLERANCE_DB {
+                let design = Design { rate_hz, phase: None, taps: None };
+                let (response, deviation) = design.run(slice::from_ref(curve))?;
+                if deviation.db > Deviation::TOLERANCE_DB {
                     log::warn!(
-                        "{}: the filter misses the curve by {:.2} dB at {:.0} Hz; make the curve less steep there",
-                        self.origin,
-                        designed.miss.db,
-                        designed.miss.hz
+                        "{}: the filter misses the curve by {deviation}; make the curve less steep there",
+                        self.origin
                     );
                 }
-                designed.response
+                response
             }
             Effect::Convolution { name, response } => {
                 let (own_hz, channels) =

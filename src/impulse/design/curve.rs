@@ -2,28 +2,17 @@
 
 use crate::audio::from_db;
 use crate::impulse::design::Points;
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use std::f64::consts::PI;
 
+/// The shelf is of the second order, with half of its decibels at `freq_hz`. The passes are
+/// Butterworth, and 3 dB down there.
 #[derive(Clone, Debug)]
 pub enum Curve {
-    /// A second-order low shelf, with half of its decibels at `freq_hz`.
-    LowShelf {
-        gain_db: f64,
-        freq_hz: f64,
-    },
-    /// Butterworth, 3 dB down at `freq_hz`.
-    LowPass {
-        freq_hz: f64,
-        order: u8,
-    },
-    HighPass {
-        freq_hz: f64,
-        order: u8,
-    },
-    Gaussian {
-        sigma_frames: f64,
-    },
+    LowShelf { gain_db: f64, freq_hz: f64 },
+    LowPass { freq_hz: f64, order: u8 },
+    HighPass { freq_hz: f64, order: u8 },
+    Gaussian { sigma_frames: f64 },
     Points(Points),
 }
 
@@ -34,16 +23,14 @@ impl Curve {
 
     pub(crate) fn check(&self, rate_hz: f64) -> Result<()> {
         let nyquist_hz = rate_hz / 2.0;
-        match self {
-            Self::LowShelf { freq_hz, .. }
-            | Self::LowPass { freq_hz, .. }
-            | Self::HighPass { freq_hz, .. } => {
-                ensure!(
-                    *freq_hz < nyquist_hz,
-                    "{freq_hz} Hz is not below the Nyquist frequency, {nyquist_hz} Hz; lower it, or use a higher rate"
-                );
-            }
-            Self::Gaussian { .. } | Self::Points(_) => {}
+        if let Self::LowShelf { freq_hz, .. }
+        | Self::LowPass { freq_hz, .. }
+        | Self::HighPass { freq_hz, .. } = *self
+            && freq_hz >= nyquist_hz
+        {
+            bail!(
+                "{freq_hz} Hz is not below the Nyquist frequency, {nyquist_hz} Hz; lower it, or use a higher rate"
+            );
         }
         Ok(())
     }

@@ -1,16 +1,16 @@
 //! Filters that follow a magnitude curve.
 //!
-//! A [`Curve`] is a formula or a list of [`Points`]. A [`Design`] gives it a phase and a length.
-//! The result, [`Designed`], holds the taps and their [`Miss`]: the largest error from the curve.
+//! A [`Curve`] is a formula or a list of [`Points`]. A [`Design`] gives it a phase and a length,
+//! and returns the taps with their largest [`Deviation`] from the curve.
 
 mod curve;
-pub(super) mod minimum_phase;
-pub(super) mod miss;
+mod deviation;
+mod minimum_phase;
 mod points;
 mod synthesis;
 
 pub use curve::Curve;
-pub use minimum_phase::mirror;
-pub use miss::Miss;
+pub use deviation::{AUDIBLE_HZ, Deviation};
+pub use minimum_phase::minimum_phase;
 pub use points::{Point, Points};
-pub use synthesis::{Design, Designed, Phase};
+pub use synthesis::{Design, Phase};

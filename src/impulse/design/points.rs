@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 
 const MAX_GAIN_DB: f64 = 200.0;
+const IF_SWAPPED: &str = "give the frequency first, or name the columns Hz and dB";
 /// A curve whose median is above this is a measurement in dB SPL: no correction boosts so much.
 const LOWEST_MEDIAN_SPL_DB: f64 = 30.0;
 /// A curve that peaks above this is a measurement too, as of one driver, whose median is low.
@@ -28,13 +29,10 @@ impl Points {
             points.reverse();
         }
         for (index, &Point { hz, db, line }) in points.iter().enumerate() {
-            ensure!(
-                hz >= 0.0,
-                "line {line}: {hz} Hz is negative; give the frequency first, or name the columns Hz and dB"
-            );
+            ensure!(hz >= 0.0, "line {line}: {hz} Hz is negative; {IF_SWAPPED}");
             ensure!(
                 db.abs() <= MAX_GAIN_DB,
-                "line {line}: {db} dB is past the limit of ±{MAX_GAIN_DB} dB; give the frequency first, or name the columns Hz and dB"
+                "line {line}: {db} dB is past the limit of ±{MAX_GAIN_DB} dB; {IF_SWAPPED}"
             );
             ensure!(
                 index == 0 || hz > points[index - 1].hz,
@@ -58,9 +56,8 @@ impl Points {
     /// The sum in dB of `curves` and `gain_db`. With no curves, it is flat.
     pub(crate) fn sum(curves: &[&Self], gain_db: f64) -> Result<Self> {
         if let [only] = curves {
-            return Self::new(
-                only.0.iter().map(|&at| Point { db: at.db + gain_db, ..at }).collect(),
-            );
+            let raised = only.0.iter().map(|&point| Point { db: point.db + gain_db, ..point });
+            return Self::new(raised.collect());
         }
         let mut points: Vec<_> = curves.iter().flat_map(|curve| curve.0.clone()).collect();
         points.push(Point { hz: 1000.0, db: 0.0, line: 1 });

@@ -1,10 +1,9 @@
 //! From a magnitude curve to taps: sample the curve, give it a phase, transform, and shorten.
 
 use super::curve::Curve;
-use super::minimum_phase::{self, mirror};
-use super::miss::{AUDIBLE_HZ, Miss, gains};
+use super::deviation::{AUDIBLE_HZ, Deviation};
 use crate::audio::ease;
-use crate::fft::Dft;
+use crate::impulse::real_dft::RealDft;
 use crate::impulse::response::ImpulseResponse;
 use anyhow::Result;
 use num_complex::Complex64;
@@ -13,6 +12,8 @@ use std::f64::consts::PI;
 /// The share of the taps that fade out. A hard cut would ripple across the whole band.
 const FADE_SHARE: f64 = 0.25;
 const MAX_DEFAULT_TAPS: usize = 1 << 19;
+/// The error that the default length aims for. The margin covers errors between DFT bins.
+const AIM_DB: f64 = 0.7 * Deviation::TOLERANCE_DB;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -22,137 +23,101 @@ pub enum Phase {
     Linear,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Design {
-    pub curve: Curve,
     pub rate_hz: u32,
-    pub phase: Phase,
+    /// `None` for minimum phase, but linear for a Gaussian.
+    pub phase: Option<Phase>,
     /// The filter's length. `None` for as many taps as the curve needs.
     pub taps: Option<usize>,
 }
 
-pub struct Designed {
-    pub response: ImpulseResponse,
-    pub phase: Phase,
-    /// The largest error from the curve, between 20 Hz and 20 kHz.
-    pub miss: Miss,
-    /// The largest error from 20 Hz to the Nyquist frequency, which decides the default length.
-    pub miss_to_nyquist: Miss,
+/// One channel's taps, and their largest errors from its curve.
+struct Fit {
+    taps: Vec<f64>,
+    audible: Deviation,
+    /// The error from 20 Hz to the Nyquist frequency, which decides the default length.
+    to_nyquist: Deviation,
 }
 
 impl Design {
-    pub const TOLERANCE_DB: f64 = 0.1;
-    /// The error that the default length aims for. The margin covers errors between DFT bins.
-    const AIM_DB: f64 = 0.7 * Self::TOLERANCE_DB;
     pub const MAX_TAPS: usize = 1 << 20;
 
-    pub fn new(curve: Curve, rate_hz: u32) -> Self {
-        let phase =
-            if matches!(curve, Curve::Gaussian { .. }) { Phase::Linear } else { Phase::Minimum };
-        Self { curve, rate_hz, phase, taps: None }
+    /// A channel for each curve, all of one length so that linear phase keeps them in step, and
+    /// their largest deviation between 20 Hz and 20 kHz.
+    pub fn run(self, curves: &[Curve]) -> Result<(ImpulseResponse, Deviation)> {
+        let mut fits = curves.iter().map(|curve| self.fit(curve)).collect::<Result<Vec<_>>>()?;
+        let taps = fits.iter().map(|fit| fit.taps.len()).max().unwrap_or(1);
+        for (curve, fit) in curves.iter().zip(&mut fits).filter(|(_, fit)| fit.taps.len() < taps) {
+            *fit = Self { taps: Some(taps), ..self }.fit(curve)?;
+        }
+        let lacks_the_top = |&Fit { to_nyquist: Deviation { db, hz }, .. }: &Fit| {
+            db > Deviation::TOLERANCE_DB && hz > 0.499 * f64::from(self.rate_hz)
+        };
+        if self.is_linear(&curves[0]) && taps % 2 == 0 && fits.iter().any(lacks_the_top) {
+            log::warn!(
+                "an even number of linear-phase taps passes nothing at the Nyquist frequency; give --taps an odd one"
+            );
+        }
+        let deviation =
+            fits.iter().map(|fit| fit.audible).fold(Deviation::default(), Deviation::max);
+        let channels = fits.into_iter().map(|fit| fit.taps).collect();
+        Ok((ImpulseResponse::new(channels, Some(self.rate_hz)), deviation))
     }
 
-    /// One channel for each design, all of one length so that linear phase keeps them in step.
-    pub fn run_all(designs: &[Self]) -> Result<Designed> {
-        let mut channels = designs.iter().map(Self::run).collect::<Result<Vec<_>>>()?;
-        let taps = channels.iter().map(|designed| designed.response.frames()).max();
-        for (design, designed) in designs.iter().zip(&mut channels) {
-            if Some(designed.response.frames()) != taps {
-                *designed = Self { taps, ..design.clone() }.run()?;
-            }
-        }
-        let worst =
-            |of: fn(&Designed) -> Miss| channels.iter().map(of).fold(Miss::default(), Miss::max);
-        let (miss, miss_to_nyquist) = (worst(|one| one.miss), worst(|one| one.miss_to_nyquist));
-        let response = ImpulseResponse::stack(
-            channels.into_iter().map(|designed| designed.response).collect(),
-        )?;
-        Ok(Designed { response, phase: designs[0].phase, miss, miss_to_nyquist })
+    fn is_linear(self, curve: &Curve) -> bool {
+        self.phase.map_or(matches!(curve, Curve::Gaussian { .. }), |phase| phase == Phase::Linear)
     }
 
-    pub(crate) fn run(&self) -> Result<Designed> {
-        self.curve.check(self.rate_hz.into())?;
-        if let Some(taps) = self.taps {
-            return Ok(Grid::new(self, taps).shorten(taps));
-        }
+    /// With no length given, this doubles it until the curve is met.
+    fn fit(self, curve: &Curve) -> Result<Fit> {
+        let rate_hz = f64::from(self.rate_hz);
+        curve.check(rate_hz)?;
+        let is_linear = self.is_linear(curve);
         // Linear phase gets an odd length, which centres it on a frame.
-        let odd = usize::from(self.phase == Phase::Linear);
-        let (mut taps, mut grid) = (16, Grid::new(self, 16 - odd));
+        let odd = usize::from(is_linear);
+        let mut count = self.taps.unwrap_or(16 - odd);
+        let spacing_hz = if matches!(curve, Curve::Points(_)) { 0.25 } else { 4.0 };
         loop {
-            if grid.len() < Grid::len_for(self, taps - odd) {
-                grid = Grid::new(self, taps - odd);
+            let len = (8 * count).max((rate_hz / spacing_hz) as usize).next_power_of_two();
+            let mut dft = RealDft::new(len)?;
+            let gain = |bin| curve.gain(rate_hz * bin as f64 / len as f64, rate_hz);
+            let wanted: Vec<_> = (0..=len / 2).map(gain).collect();
+            // This long response meets the curve exactly at each bin.
+            let ideal = match is_linear {
+                true => dft.inverse(linear_phase(&wanted, count)),
+                false => dft.minimum_phase(&wanted),
+            };
+            while 8 * count <= len {
+                let taps = shortened(&ideal, count, is_linear);
+                let actual = dft.gains(&taps);
+                let within = |band_hz| Deviation::new(&actual, &wanted, self.rate_hz, band_hz);
+                let to_nyquist = within(*AUDIBLE_HZ.start()..=f64::INFINITY);
+                let is_last = self.taps.is_some() || count + odd >= MAX_DEFAULT_TAPS;
+                if is_last || to_nyquist.db <= AIM_DB {
+                    return Ok(Fit { taps, audible: within(AUDIBLE_HZ), to_nyquist });
+                }
+                count = 2 * count + odd;
             }
-            let designed = grid.shorten(taps - odd);
-            if designed.miss_to_nyquist.db <= Self::AIM_DB || taps >= MAX_DEFAULT_TAPS {
-                return Ok(designed);
-            }
-            taps *= 2;
         }
     }
 }
 
-/// The curve at evenly spaced frequencies, and the long response that meets it exactly there.
-struct Grid<'a> {
-    design: &'a Design,
-    dft: Dft<f64>,
-    gains: Vec<f64>,
-    ideal_taps: Vec<f64>,
+/// The spectrum with these `gains` that is symmetric about frame 0, or for an even `count` of taps,
+/// about half a frame later.
+fn linear_phase(gains: &[f64], count: usize) -> Vec<Complex64> {
+    let turn = if count.is_multiple_of(2) { -PI / (2 * (gains.len() - 1)) as f64 } else { 0.0 };
+    let bins = gains.iter().enumerate();
+    bins.map(|(bin, &gain)| Complex64::from_polar(gain, turn * bin as f64)).collect()
 }
 
-impl<'a> Grid<'a> {
-    fn len_for(design: &Design, taps: usize) -> usize {
-        let spacing_hz = match design.curve {
-            Curve::Points(_) => 0.25,
-            _ => 4.0,
-        };
-        (8 * taps).max((f64::from(design.rate_hz) / spacing_hz) as usize).next_power_of_two()
-    }
-
-    fn new(design: &'a Design, taps: usize) -> Self {
-        let (len, rate_hz) = (Self::len_for(design, taps), f64::from(design.rate_hz));
-        let gains: Vec<_> = (0..=len / 2)
-            .map(|bin| design.curve.gain(rate_hz * bin as f64 / len as f64, rate_hz))
-            .collect();
-        let mut dft = Dft::new(len);
-        let mut half = match design.phase {
-            Phase::Minimum => minimum_phase::spectrum(&gains, &mut dft),
-            Phase::Linear => {
-                // An even number of taps has its centre half a frame on.
-                let turn = if taps.is_multiple_of(2) { -PI / len as f64 } else { 0.0 };
-                gains
-                    .iter()
-                    .enumerate()
-                    .map(|(bin, &gain)| Complex64::from_polar(gain, turn * bin as f64))
-                    .collect()
-            }
-        };
-        mirror(&mut half);
-        dft.inverse(&mut half);
-        Self { design, dft, gains, ideal_taps: half.iter().map(|value| value.re).collect() }
-    }
-
-    fn len(&self) -> usize {
-        self.ideal_taps.len()
-    }
-
-    fn shorten(&mut self, count: usize) -> Designed {
-        let (centre, reach) = match self.design.phase {
-            Phase::Minimum => (0.0, count as f64),
-            Phase::Linear => ((count - 1) as f64 / 2.0, (count + 1) as f64 / 2.0),
-        };
-        let faded = |n: usize| {
-            let fade = ((n as f64 - centre).abs() / reach - 1.0) / FADE_SHARE + 1.0;
-            self.ideal_taps[(self.len() + n - centre as usize) % self.len()] * (1.0 - ease(fade))
-        };
-        let taps: Vec<_> = (0..count).map(faded).collect();
-        let (len, rate_hz) = (self.len(), self.design.rate_hz);
-        let actual = gains(&taps, &mut self.dft, len);
-        let miss = |band_hz| Miss::between(&actual, &self.gains, rate_hz, band_hz);
-        Designed {
-            response: ImpulseResponse::new(vec![taps], Some(rate_hz)),
-            phase: self.design.phase,
-            miss: miss(AUDIBLE_HZ),
-            miss_to_nyquist: miss(*AUDIBLE_HZ.start()..=f64::INFINITY),
-        }
-    }
+/// Cuts `count` taps out of the periodic `ideal`, and fades them out at each end that is cut.
+fn shortened(ideal: &[f64], count: usize, is_linear: bool) -> Vec<f64> {
+    let centre = if is_linear { (count - 1) as f64 / 2.0 } else { 0.0 };
+    let reach = count as f64 - centre;
+    let faded = |n: usize| {
+        let fade = ((n as f64 - centre).abs() / reach - 1.0) / FADE_SHARE + 1.0;
+        ideal[(ideal.len() + n - centre as usize) % ideal.len()] * (1.0 - ease(fade))
+    };
+    (0..count).map(faded).collect()
 }

@@ -1,7 +1,6 @@
 //! Dividing a recording's spectrum by the sweep's.
 
-use crate::fft::Dft;
-use crate::impulse::mirror;
+use crate::impulse::RealDft;
 use crate::measure::signals::Stimulus;
 use crate::resample::gcd;
 use anyhow::Result;
@@ -17,7 +16,7 @@ const OCTAVE_FLOOR_SHARE: f64 = 1e-2;
 
 /// The regularised inverse of a sweep, which turns a recording of it into an impulse response.
 pub struct InverseFilter {
-    dft: Dft<f64>,
+    pub dft: RealDft,
     /// The sweep's spectrum, up to the recording's Nyquist frequency.
     sweep: Vec<Complex64>,
     floor: f64,
@@ -42,13 +41,10 @@ impl InverseFilter {
         let (len, sweep_len) = (units * unit, units * sweep_unit);
         // A length that is no power of two takes a transform of up to four times its own.
         let bytes_per_point = if unit == sweep_unit { 96 } else { 320 } + 8 * count as u64;
-        crate::memory::check(
-            len.max(sweep_len) as u64 * bytes_per_point,
-            "the recording",
-            "cut it down to the sweep and a few seconds after",
-        )?;
+        let remedy = "cut it down to the sweep and a few seconds after";
+        crate::memory::check(len.max(sweep_len) as u64 * bytes_per_point, "the recording", remedy)?;
 
-        let mut sweep = spectrum(&mut Dft::new(sweep_len), sweep_len, &stimulus.samples, 0);
+        let mut sweep = RealDft::new(sweep_len)?.forward(&stimulus.samples, 0);
         sweep.resize(len / 2 + 1, Complex64::ZERO);
         sweep.iter_mut().for_each(|value| *value *= ratio);
         let most = |weight: fn(usize) -> f64| {
@@ -59,15 +55,11 @@ impl InverseFilter {
         Ok(Self {
             floor: FLOOR_SHARE * most(|_| 1.0),
             floor_at_first_bin: OCTAVE_FLOOR_SHARE * most(|bin| bin as f64),
-            dft: Dft::new(len),
+            dft: RealDft::new(len)?,
             sweep,
             origin,
             rate_hz: rate_hz.into(),
         })
-    }
-
-    fn len(&self) -> usize {
-        2 * (self.sweep.len() - 1)
     }
 
     fn floor_at(&self, bin: usize) -> f64 {
@@ -78,41 +70,24 @@ impl InverseFilter {
     pub fn band_hz(&self) -> Range<f64> {
         let is_strong = |&bin: &usize| self.sweep[bin].norm_sqr() >= 10.0 * self.floor_at(bin);
         let mut bins = (1..self.sweep.len()).filter(is_strong);
-        let hz = |bin: Option<usize>| bin.unwrap_or(1) as f64 / self.len() as f64 * self.rate_hz;
+        let hz = |bin: Option<usize>| bin.unwrap_or(1) as f64 / self.dft.len as f64 * self.rate_hz;
         hz(bins.next())..hz(bins.next_back())
     }
 
     /// Divides the recording's spectrum by the sweep's. Returns the bins up to Nyquist.
     pub fn divide(&mut self, recording: &[f64]) -> Vec<Complex64> {
-        let len = self.len();
-        let mut values = spectrum(&mut self.dft, len, recording, self.origin);
+        let mut values = self.dft.forward(recording, self.origin);
         for (bin, (value, sweep)) in values.iter_mut().zip(&self.sweep).enumerate() {
             *value *= sweep.conj() / sweep.norm_sqr().max(self.floor_at(bin));
         }
         values
     }
 
-    /// The real signal whose spectrum, up to Nyquist, is `spectrum`.
-    pub fn time_domain(&mut self, mut spectrum: Vec<Complex64>) -> Vec<f64> {
-        mirror(&mut spectrum);
-        self.dft.inverse(&mut spectrum);
-        spectrum.iter().map(|value| value.re).collect()
-    }
-
     /// Predicts the recording that `taps` alone would give, if they began at frame `start` of a
     /// deconvolved take.
     pub fn predict(&mut self, taps: &[f64], start: usize) -> Vec<f64> {
-        let len = self.len();
-        let mut values = spectrum(&mut self.dft, len, taps, start);
+        let mut values = self.dft.forward(taps, start);
         values.iter_mut().zip(&self.sweep).for_each(|(value, sweep)| *value *= sweep);
-        self.time_domain(values).split_off(self.origin)
+        self.dft.inverse(values).split_off(self.origin)
     }
-}
-
-fn spectrum(dft: &mut Dft<f64>, len: usize, samples: &[f64], start: usize) -> Vec<Complex64> {
-    let mut values = vec![Complex64::ZERO; len];
-    values[start..].iter_mut().zip(samples).for_each(|(value, &sample)| value.re = sample);
-    dft.forward(&mut values);
-    values.truncate(len / 2 + 1);
-    values
 }

@@ -81,7 +81,7 @@ impl RawResponse {
 
         let spectrum = inverse_filter.divide(recording);
         let octaves = OctaveEnvelopes::new(&spectrum, rate_hz);
-        let taps = inverse_filter.time_domain(spectrum);
+        let taps = inverse_filter.dft.inverse(spectrum);
         let top = peak(&taps);
         let top_frame = taps.iter().position(|tap| tap.abs() == top).unwrap_or(0);
         let before = quietest_before(&taps, top_frame, sweep_frames);

@@ -6,7 +6,7 @@ use crate::{plot, signals};
 use anyhow::{Result, ensure};
 use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::formats::{Purpose, load_curves};
-use irfilter::internal::impulse::{Curve, Design, Designed, Phase, TapFile};
+use irfilter::internal::impulse::{Curve, Design, Deviation, ImpulseResponse, TapFile};
 use irfilter::internal::measure::{
     ChannelCorrection, Correction, Measurement, MicPosition, PredictedResponse, check_band,
 };
@@ -31,7 +31,8 @@ pub fn run(args: &DesignArgs) -> Result<()> {
         }
     };
     if is_wanted(args, &to.output)? {
-        save(args, &to.output, &design(args, curves)?)?;
+        let (response, deviation) = design(args).run(&curves)?;
+        save(args, &to.output, &response, deviation)?;
     }
     Ok(())
 }
@@ -75,12 +76,12 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         max_boost_db: room.max_boost,
     };
     let channels = correction.plan()?;
-    let mut designed =
-        design(args, channels.iter().map(ChannelCorrection::curve).collect::<Result<_>>()?)?;
-    correction.limit(&mut designed.response)?;
-    save(args, &room.output, &designed)?;
+    let curves = channels.iter().map(ChannelCorrection::curve).collect::<Result<Vec<_>>>()?;
+    let (mut response, deviation) = design(args).run(&curves)?;
+    correction.limit(&mut response)?;
+    save(args, &room.output, &response, deviation)?;
 
-    let predictions = ChannelCorrection::predictions(&channels, &designed.response, args.rate)?;
+    let predictions = ChannelCorrection::predictions(&channels, &response, args.rate)?;
     for (PredictedResponse { evaluated_hz, before_db, after_db, .. }, number) in
         predictions.iter().zip(1..)
     {
@@ -91,7 +92,7 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         );
     }
     let name = room.output.output_name();
-    let boost_db = to_db(designed.response.peak_gain()?);
+    let boost_db = to_db(response.peak_gain()?);
     note_headroom(&name, boost_db, "in another player, lower the preamp by as much");
     room.plot.as_ref().map_or(Ok(()), |place| {
         signals::save(
@@ -111,40 +112,29 @@ fn tap_file(output: &Place) -> Result<TapFile> {
     TapFile::named_by(output, None)
 }
 
-/// Designs a filter with one channel for each curve.
-fn design(args: &DesignArgs, curves: Vec<Curve>) -> Result<Designed> {
-    let design = |curve| {
-        let usual = Design::new(curve, args.rate);
-        Design { taps: args.taps, phase: args.phase.unwrap_or(usual.phase), ..usual }
-    };
-    Design::run_all(&curves.into_iter().map(design).collect::<Vec<_>>())
+fn design(args: &DesignArgs) -> Design {
+    Design { rate_hz: args.rate, phase: args.phase, taps: args.taps }
 }
 
-fn save(args: &DesignArgs, output: &Place, designed: &Designed) -> Result<()> {
-    let &Designed { ref response, phase, miss, miss_to_nyquist } = designed;
-    let (name, taps) = (output.output_name(), response.frames());
-    let bytes = tap_file(output)?.bytes(response, args.rate, &name)?;
+fn save(
+    args: &DesignArgs,
+    output: &Place,
+    filter: &ImpulseResponse,
+    error: Deviation,
+) -> Result<()> {
+    let name = output.output_name();
+    let bytes = tap_file(output)?.bytes(filter, args.rate, &name)?;
     signals::save(&args.existing.outputs(), output, bytes, Making::Repeatable)?;
-    if miss.db > Design::TOLERANCE_DB {
+    let taps = filter.frames();
+    if error.db > Deviation::TOLERANCE_DB {
         let remedy = match args.taps {
             Some(_) => "leave out --taps, or raise it",
             None => "make the curve less steep there",
         };
-        log::warn!(
-            "{taps} taps miss the curve by {:.2} dB at {:.0} Hz; {remedy}",
-            miss.db,
-            miss.hz
-        );
+        log::warn!("{taps} taps miss the curve by {error}; {remedy}");
     } else {
-        let miss_db = miss.db.max(0.01);
-        log::info!("{name}: {taps} taps at {} Hz, within {miss_db:.2} dB of the curve", args.rate);
-    }
-    let lacks_the_top = miss_to_nyquist.db > Design::TOLERANCE_DB
-        && miss_to_nyquist.hz > 0.499 * f64::from(args.rate);
-    if phase == Phase::Linear && taps % 2 == 0 && lacks_the_top {
-        log::warn!(
-            "an even number of linear-phase taps passes nothing at the Nyquist frequency; give --taps an odd one"
-        );
+        let error_db = error.db.max(0.01);
+        log::info!("{name}: {taps} taps at {} Hz, within {error_db:.2} dB of the curve", args.rate);
     }
     Ok(())
 }
