@@ -51,7 +51,7 @@ pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
             load_audio(reader, name, OnTruncated::Refuse)?
         }
     };
-    Ok(Some(Chain::of_taps(name, response)))
+    Ok(Some(request.chain_of_taps(response)))
 }
 
 pub fn load_audio(

@@ -5,7 +5,7 @@ use super::headings::{self, Column, Row, column};
 use super::preamp::{self, Preamp};
 use super::request::Text;
 use super::written_band::WrittenBand;
-use crate::impulse::{Chain, FilterKind, Width};
+use crate::impulse::{Chain, ChannelSelection, FilterKind, Width};
 use crate::text::line::{Line, lines};
 use crate::text::table::{Name, Table, has_word};
 use crate::text::units::Unit;
@@ -39,13 +39,9 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         !is_preamp(line) && !starts_with(line, REW_COMPOUND) && !starts_with(line, REW_NAMES[0])
     };
     let least_cells = if is_rew { REW_NAMES.len() } else { names.len() };
-    let rows = table.rows().filter(is_row).take(2 * Chain::MAX_STEPS + 1);
+    let rows = table.rows().filter(is_row).take(2 * 1000 + 1);
     let rows = rows.map(|line| Row::new(&table, line, least_cells)).collect::<Result<Vec<_>>>()?;
-    ensure!(
-        rows.len() <= 2 * Chain::MAX_STEPS,
-        "it is past the limit of {} bands; remove some",
-        Chain::MAX_STEPS
-    );
+    ensure!(rows.len() <= 2 * 1000, "it is past the limit of {} bands; remove some", 1000);
     let bands = BandTable::new(names, &rows)?;
     if !bands.columns.iter().any(|column| SIGNS.contains(column)) {
         return Ok(None);
@@ -54,7 +50,10 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let titles = lines(table.above).filter(|line| !is_rew || !line.text.starts_with("Notes:"));
     titles.clone().try_for_each(check_above_table)?;
     let mut chain = Chain::new(FilterKind::Equaliser, &text.request.name);
-    chain.push_gain(preamp::total_db(titles.chain(table.rows().filter(is_preamp)))?)?;
+    chain.push_gain(
+        preamp::total_db(titles.chain(table.rows().filter(is_preamp)))?,
+        &ChannelSelection::All,
+    )?;
     let compound = table.rows().find(|line| starts_with(line, REW_COMPOUND));
     for row in &rows {
         if !bands.is_on(row)? {

@@ -5,9 +5,7 @@ use super::headings::{self, Column, MEASURED_WORDS, Row, column};
 use super::preamp::{self, Preamp};
 use super::request::{Purpose, Text};
 use super::taps;
-use crate::impulse::{
-    Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Point, Points, Step,
-};
+use crate::impulse::{Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Point, Points};
 use crate::text::line::{Line, lines};
 use crate::text::table::{MAX_TITLE_LINES, Name, Table, has_word};
 use crate::text::units::{Quantity, Unit, unit};
@@ -157,7 +155,7 @@ fn chain(text: &Text<'_>, table: &Table<'_>) -> Result<Chain> {
     for (side, curve) in curves.iter().enumerate() {
         let effect = Effect::Curve(Curve::Points(Points::sum(&[curve], preamp_db)?));
         let only = (curves.len() > 1).then(|| ChannelSelection::Only(vec![Channel::Index(side)]));
-        chain.push(Step { effect, channels: only.unwrap_or_default(), origin: name.clone() })?;
+        chain.push(effect, &only.unwrap_or_default(), name)?;
     }
     Ok(chain)
 }

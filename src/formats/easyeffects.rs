@@ -72,7 +72,9 @@ fn add_equaliser(plugin: &PresetObject<'_>, chain: &mut Chain) -> Result<()> {
         }
     }
     for key in ["input-gain", "output-gain"] {
-        chain.push_gain(plugin.number(key)?.unwrap_or(0.0)).with_context(|| plugin.line(key))?;
+        chain
+            .push_gain(plugin.number(key)?.unwrap_or(0.0), &ChannelSelection::All)
+            .with_context(|| plugin.line(key))?;
     }
     let only = |position| ChannelSelection::Only(vec![Channel::Speaker(position)]);
     let sides = match plugin.is("split-channels", true) {

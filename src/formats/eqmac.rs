@@ -44,7 +44,7 @@ fn chain(gains: &Value, text: &Text<'_>, line: usize) -> Result<Chain> {
         bail!("a preset of eqMac has a global gain and 10 bands, all numbers; export it again")
     };
     let mut chain = Chain::new(FilterKind::Equaliser, &text.request.name);
-    chain.push_gain(preamp_db)?;
+    chain.push_gain(preamp_db, &ChannelSelection::All)?;
     for (hz, db) in CENTRES_HZ.into_iter().zip(levels) {
         let band = WrittenBand {
             type_name: "PK".into(),

@@ -3,12 +3,9 @@
 use super::curve_table::measurement_error;
 use super::detect;
 use super::request::{Purpose, RawFormat, ReadOptions, Request};
-use super::taps::COMMON_RATES_HZ;
 use crate::audio::{Place, Source};
 use crate::impulse::{Chain, Curve, Effect, ImpulseResponse, Points};
-use crate::text::line::offset_in;
 use anyhow::{Context, Result, bail};
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 /// A measurement of a room or a speaker.
@@ -24,20 +21,15 @@ fn request(place: &Place, purpose: Purpose, options: ReadOptions) -> Request<'_>
 }
 
 fn read(request: &Request<'_>, source: Source) -> Result<Chain> {
-    let mut chain = detect::read(request, source)?;
+    let chain = detect::read(request, source)?;
     if let Some(given) = request.options.rate_hz
-        && let Some(stated) = chain.assume_rate(given).filter(|&stated| stated != given)
+        && let Some(stated) = chain.stored_response().and_then(|it| it.rate_hz)
+        && stated != given
     {
         let name = &request.name;
         log::warn!(
             "{name} states its own rate, {stated} Hz, so --ir-rate {given} does not apply to it"
         );
-    }
-    if chain.taps().is_some_and(|taps| taps.rate_hz.is_none())
-        && let Some(hz) = request.place.path().and_then(rate_in_name)
-    {
-        log::info!("{} states no rate, so that in its name counts: {hz} Hz", request.name);
-        chain.assume_rate(hz);
     }
     let sound_level_db = chain.steps().iter().find_map(|step| match &step.effect {
         Effect::Curve(Curve::Points(points)) => points.sound_level_db(),
@@ -47,28 +39,6 @@ fn read(request: &Request<'_>, source: Source) -> Result<Chain> {
         Some(db) => bail!(measurement_error(&format!("its levels of up to {db:.0} dB SPL show"))),
         None => Ok(chain),
     }
-}
-
-/// The one usual rate that a file's name has, as in `96000`, `48k` or `44.1kHz`. A lower one may be
-/// a filter's frequency.
-fn rate_in_name(path: &Path) -> Option<u32> {
-    let name = path.file_stem()?.to_string_lossy().to_lowercase();
-    let numbers = name
-        .split(|c: char| !c.is_ascii_digit() && c != '.')
-        .map(|digits| digits.trim_matches('.'));
-    let rates: BTreeSet<_> = numbers
-        .filter_map(|digits| {
-            let unit = name[offset_in(&name, digits) + digits.len()..]
-                .split(|c: char| !c.is_alphabetic())
-                .next()?;
-            let hz =
-                digits.parse::<f64>().ok()? * if ["k", "khz"].contains(&unit) { 1e3 } else { 1.0 };
-            COMMON_RATES_HZ
-                .into_iter()
-                .find(|&rate| rate >= 44_100 && f64::from(rate) == hz.round())
-        })
-        .collect();
-    rates.first().copied().filter(|_| rates.len() == 1)
 }
 
 fn open(place: &Place, purpose: Purpose, options: ReadOptions) -> Result<Chain> {

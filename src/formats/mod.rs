@@ -15,6 +15,7 @@ mod headings;
 mod load;
 mod npy;
 mod preamp;
+mod rates;
 mod request;
 mod sofa;
 mod sources;

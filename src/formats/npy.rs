@@ -24,7 +24,7 @@ struct NpyHeader {
 
 pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
     let taps = file.has(0, SIGNATURE).then(|| read_array(file.take_source())).transpose()?;
-    Ok(taps.map(|taps| Chain::of_taps(&file.request.name, taps)))
+    Ok(taps.map(|taps| file.request.chain_of_taps(taps)))
 }
 
 fn read_array(source: impl Read) -> Result<ImpulseResponse> {

@@ -1,6 +1,6 @@
 //! A preamp among titles. It is applied only in a fixed form, and otherwise refused.
 
-use crate::impulse::Chain;
+use crate::impulse::MAX_GAIN_DB;
 use crate::text::line::Line;
 use crate::text::units::{Quantity, Unit};
 use anyhow::Result;
@@ -35,7 +35,7 @@ impl Preamp {
                 rest.trim_start_matches(GAPS).trim_start_matches("(db)").trim_matches(GAPS),
             )?;
             let is_level = level.unit.is_none_or(|(unit, _)| unit == Unit::Decibels);
-            Some(level.value()).filter(|db| is_level && db.abs() <= Chain::MAX_GAIN_DB)
+            Some(level.value()).filter(|db| is_level && db.abs() <= MAX_GAIN_DB)
         };
         let setting = after(&NAMES).or(after(&GAIN_LABELS)).map(|db| Self::Setting { db });
         let preamp = setting.or(after(&SENTENCES).map(|db| Self::Sentence { db }));

@@ -1,7 +1,8 @@
 //! A file to be read: what it is wanted for, and what the user says about it.
 
+use super::rates::rate_in_name;
 use crate::audio::{Place, SampleFormat, Source};
-use crate::impulse::ImpulseResponse;
+use crate::impulse::{Chain, Effect, FilterKind, ImpulseResponse};
 use anyhow::Result;
 use serde_json::Value;
 use std::cell::RefCell;
@@ -80,6 +81,18 @@ impl Purpose {
 }
 
 impl Request<'_> {
+    /// The chain for this file's taps. Those that state no rate get that of `--ir-rate`, or else
+    /// one from the file's name.
+    pub fn chain_of_taps(&self, mut taps: ImpulseResponse) -> Chain {
+        let name = &self.name;
+        taps.rate_hz = taps.rate_hz.or(self.options.rate_hz).or_else(|| {
+            let hz = rate_in_name(self.place.path()?)?;
+            log::info!("{name} states no rate, so that in its name counts: {hz} Hz");
+            Some(hz)
+        });
+        Chain::of(FilterKind::ImpulseResponse, name, Effect::Taps(taps))
+    }
+
     /// A line of this file, for messages.
     pub fn origin(&self, line: usize) -> String {
         format!("line {line} of {}", self.name)

@@ -1,6 +1,6 @@
 //! A band as a file gives it, checked and completed by the rules of Equalizer APO.
 
-use crate::impulse::{Band, BandType, Chain, ChannelSelection, Effect, Step, Width};
+use crate::impulse::{Band, BandType, Chain, ChannelSelection, Effect, Width};
 use crate::text::line::excerpt;
 use anyhow::{Context, Result, bail, ensure};
 use std::f64::consts::FRAC_1_SQRT_2;
@@ -82,7 +82,7 @@ impl WrittenBand {
         if self.check_type()?.has_gain() && self.gain_db == Some(0.0) && has_a_zero {
             return Ok(());
         }
-        chain.push(Step { effect: Effect::Band(self.band(&origin)?), channels, origin })
+        chain.push(Effect::Band(self.band(&origin)?), &channels, &origin)
     }
 
     fn band(&self, origin: &str) -> Result<Band> {

@@ -62,8 +62,7 @@ impl Recipe {
             }
             return Ok(Matrix { response, wiring });
         };
-        let Matrix { response, wiring } =
-            chain.matrix(&audio.speakers, audio.rate_hz)?.in_order()?;
+        let Matrix { response, wiring } = chain.matrix(&audio.speakers, audio.rate_hz)?;
         Ok(Matrix { response: self.edited(vec![response], audio)?, wiring })
     }
 
@@ -71,7 +70,7 @@ impl Recipe {
     pub(super) fn stack(&self, audio: &TargetAudio) -> Result<ImpulseResponse> {
         let own = |chain: &Chain| match chain.taps() {
             Some(taps) => check_memory(taps.bytes()).map(|()| taps.clone()),
-            None => Ok(chain.matrix(&chain.own_speakers(), audio.rate_hz)?.in_order()?.response),
+            None => Ok(chain.matrix(&chain.own_speakers(), audio.rate_hz)?.response),
         };
         let parts = self.first.iter().map(own).collect::<Result<_>>()?;
         self.edited(edit::pick(parts, &self.edits.channels)?, audio)

@@ -58,13 +58,13 @@ impl Recipe {
 
     /// The rate of the first taps that state one.
     pub fn own_rate_hz(&self) -> Option<u32> {
-        self.chains().find_map(Chain::own_rate_hz)
+        self.chains().find_map(|chain| chain.stored_response()?.rate_hz)
     }
 
     /// The name of taps that state no rate, and so are another filter at each. One tap is not.
     pub(crate) fn without_rate(&self) -> Option<&str> {
         self.chains().flat_map(Chain::steps).find_map(|step| match &step.effect {
-            Effect::Taps(taps) | Effect::Convolution { response: taps, .. } => {
+            Effect::Taps(taps) | Effect::Convolution(_, taps) => {
                 (taps.rate_hz.is_none() && taps.frames() > 1).then_some(&*step.origin)
             }
             _ => None,
@@ -116,7 +116,7 @@ impl Recipe {
         let mut factors = vec![shaped.with_context(|| self.first_name())?];
         let mut speakers = factors[0].wiring.output_speakers(&audio.speakers);
         for chain in &self.then {
-            let next = chain.matrix(&speakers, audio.rate_hz).and_then(Matrix::in_order);
+            let next = chain.matrix(&speakers, audio.rate_hz);
             let mut next = next.with_context(|| chain.name.clone())?;
             bring_to_rate(slice::from_mut(&mut next.response), audio, &chain.name)
                 .with_context(|| chain.name.clone())?;

@@ -23,6 +23,10 @@ impl ImpulseResponse {
         Self { channels, rate_hz, lead_frames: 0 }
     }
 
+    pub fn mono(taps: Vec<f64>, rate_hz: u32) -> Self {
+        Self::new(vec![taps], Some(rate_hz))
+    }
+
     pub(crate) fn bytes(&self) -> u64 {
         (self.frames() * self.channels.len() * size_of::<f64>()) as u64
     }

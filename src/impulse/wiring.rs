@@ -2,7 +2,7 @@
 
 use crate::audio::speakers::Position;
 use crate::convolve::{Routes, Routing};
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use std::collections::{BTreeMap, HashMap};
 
 /// The channels of a whole HeSuVi set.
@@ -39,33 +39,21 @@ pub type SumOfProducts = Vec<(usize, usize)>;
 impl IrRouting {
     /// The wiring of an impulse response of this many `channels`, for audio with these `speakers`.
     pub(crate) fn wiring(self, channels: usize, speakers: &[Position]) -> Result<Wiring> {
+        let inputs = speakers.len();
+        let is_whole_set = channels == HESUVI_CHANNELS && [2, 6, 8].contains(&inputs);
         let routing = match self {
+            Self::Hesuvi => return hesuvi(channels, speakers),
+            Self::Auto | Self::Sum if is_whole_set => return hesuvi(channels, speakers),
             Self::Auto | Self::Sum => Routing::Auto,
-            Self::Split => return Wiring::split(speakers.len(), channels),
             Self::Matrix => Routing::Matrix,
-            Self::Hesuvi => return Ok(Wiring::to_two_ears(&hesuvi(channels, speakers)?)),
+            Self::Split => return split(inputs, channels),
         };
-        by_counts(channels, speakers, routing, "use --routing hesuvi")
-    }
-}
-
-/// Wires by the channel counts. `for_hesuvi` is the error's remedy if 7 channels do not fit.
-fn by_counts(
-    channels: usize,
-    speakers: &[Position],
-    routing: Routing,
-    for_hesuvi: &str,
-) -> Result<Wiring> {
-    if (channels, routing) == (HESUVI_CHANNELS, Routing::Auto)
-        && [2, 6, 8].contains(&speakers.len())
-    {
-        return Ok(Wiring::to_two_ears(&hesuvi(channels, speakers)?));
-    }
-    match Routes::new(speakers.len(), channels, routing) {
-        Err(error) if channels == HESUVI_CHANNELS / 2 => {
-            Err(anyhow!("{error}; for a HeSuVi set, {for_hesuvi}"))
+        match Routes::new(inputs, channels, routing) {
+            Err(error) if channels == HESUVI_CHANNELS / 2 => {
+                bail!("{error}; a HeSuVi set needs --routing hesuvi, and must be the first filter")
+            }
+            routes => Ok(routes?.into()),
         }
-        routes => Ok(routes?.into()),
     }
 }
 
@@ -79,34 +67,25 @@ impl From<Routes> for Wiring {
 }
 
 impl Wiring {
-    /// The wiring of taps that follow another filter, to which `--routing` does not apply.
-    pub fn of_later_taps(channels: usize, speakers: &[Position]) -> Result<Self> {
-        let remedy =
-            "make the set the first filter, with --routing hesuvi, and give the EQ to --then";
-        by_counts(channels, speakers, Routing::Auto, remedy)
-    }
-
     /// Each channel by itself, through the filter that `filter_of` gives it.
     pub fn parallel(channels: usize, filter_of: impl Fn(usize) -> usize) -> Self {
         let filters = (0..channels).map(|channel| ((channel, channel), filter_of(channel)));
         Self { inputs: channels, outputs: channels, filters: filters.collect() }
     }
 
-    /// All the inputs through the first of `channels` filters, then all through the second, and so on.
-    fn split(inputs: usize, channels: usize) -> Result<Self> {
-        let outputs = inputs * channels;
-        let filters = (0..outputs).map(|output| ((output % inputs, output), output / inputs));
-        let wiring = Self { inputs, outputs, filters: filters.collect() };
-        wiring.routes().map(|_| wiring)
-    }
-
-    /// `ears` has the left ear's filter and the right's, for each input in turn.
-    pub fn to_two_ears(ears: &[[usize; 2]]) -> Self {
-        let pairs = ears
-            .iter()
-            .enumerate()
-            .flat_map(|(input, &[left, right])| [((input, 0), left), ((input, 1), right)]);
-        Self { inputs: ears.len(), outputs: 2, filters: pairs.collect() }
+    /// `ears` gives a speaker's filter for the left ear and for the right, if there are any.
+    pub fn to_two_ears(
+        speakers: &[Position],
+        ears: impl Fn(Position) -> Option<[usize; 2]>,
+    ) -> Result<Self> {
+        let mut filters = BTreeMap::new();
+        for (input, &speaker) in speakers.iter().enumerate() {
+            let [left, right] = ears(speaker).with_context(|| {
+                format!("it has no speaker for channel {} of the audio; mix that down to stereo, 5.1 or 7.1", input + 1)
+            })?;
+            filters.extend([((input, 0), left), ((input, 1), right)]);
+        }
+        Ok(Self { inputs: speakers.len(), outputs: 2, filters })
     }
 
     /// The product of the two matrices, and what each of its filters is made of.
@@ -135,11 +114,8 @@ impl Wiring {
 
     /// The speakers of the outputs, if the inputs are for these `speakers`.
     pub fn output_speakers(&self, speakers: &[Position]) -> Vec<Position> {
-        if self.outputs == speakers.len() {
-            speakers.to_vec()
-        } else {
-            Position::usual(self.outputs)
-        }
+        let keeps_layout = self.outputs == speakers.len();
+        if keeps_layout { speakers.to_vec() } else { Position::usual(self.outputs) }
     }
 
     pub fn is_parallel(&self) -> bool {
@@ -169,8 +145,15 @@ impl Wiring {
     }
 }
 
-/// The channels of a HeSuVi set for the left ear and the right, for each speaker in turn.
-fn hesuvi(channels: usize, speakers: &[Position]) -> Result<Vec<[usize; 2]>> {
+/// All the inputs through the first of `channels` filters, then all through the second, and so on.
+fn split(inputs: usize, channels: usize) -> Result<Wiring> {
+    let outputs = inputs * channels;
+    let filters = (0..outputs).map(|output| ((output % inputs, output), output / inputs));
+    let wiring = Wiring { inputs, outputs, filters: filters.collect() };
+    wiring.routes().map(|_| wiring)
+}
+
+fn hesuvi(channels: usize, speakers: &[Position]) -> Result<Wiring> {
     ensure!(
         [7, 14].contains(&channels),
         "a HeSuVi set has 14 or 7 channels, and this has {channels}; check the file, or leave out --routing hesuvi"
@@ -186,10 +169,5 @@ fn hesuvi(channels: usize, speakers: &[Position]) -> Result<Vec<[usize; 2]>> {
         Position::BackRight => Some([12, 11]),
         _ => None,
     };
-    let pairs = speakers.iter().zip(1..).map(|(&speaker, number)| {
-        ears(speaker).with_context(|| {
-            format!("a HeSuVi set has no speaker for channel {number} of the audio; mix it down to stereo, 5.1 or 7.1")
-        })
-    });
-    pairs.map(|ears| Ok(ears?.map(|channel| channel % channels))).collect()
+    Wiring::to_two_ears(speakers, |speaker| Some(ears(speaker)?.map(|channel| channel % channels)))
 }

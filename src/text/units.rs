@@ -82,6 +82,15 @@ impl<'a> Quantity<'a> {
         Some(Self { digits, unit: if rest.is_empty() { None } else { Some(unit(rest)?) } })
     }
 
+    /// Whether it has this unit or none.
+    pub fn fits(self, unit: Unit) -> bool {
+        self.unit.is_none() || self.is_in(unit)
+    }
+
+    pub fn is_in(self, unit: Unit) -> bool {
+        self.unit.is_some_and(|(own, _)| own == unit)
+    }
+
     fn scale(self) -> f64 {
         self.unit.map_or(1.0, |(_, scale)| scale)
     }

@@ -224,6 +224,6 @@ fn half_a_hesuvi_set_after_then_is_told_to_come_first() {
     folder.write("eq.txt", "Preamp: -3 dB");
     folder.write_wav("set.wav", &noises(7, 50, 0.25));
     folder.write_wav("in.wav", &noises(2, 100, 0.25));
-    folder.run("--ir eq.txt --then set.wav in.wav out.wav").fails("make the set the first filter");
+    folder.run("--ir eq.txt --then set.wav in.wav out.wav").fails("must be the first filter");
     folder.run("--ir set.wav --routing hesuvi --then eq.txt in.wav out.wav").succeeds();
 }

@@ -7,6 +7,9 @@ use crate::text::line::{excerpt, number};
 use crate::text::units::Unit;
 use anyhow::{Context, Result, bail, ensure};
 
+/// Past this order, the rounding of the coefficients decides what the filter does.
+const MAX_IIR_ORDER: usize = 64;
+
 pub enum FilterLine {
     /// A filter that is switched off, or of the type None.
     Unused,
@@ -47,9 +50,9 @@ fn iir(mut rest: Words<'_>) -> Result<Iir> {
     let order = rest.quantity(None).context(unclear)?.value();
     ensure!(rest.word().eq_ignore_ascii_case("coefficients"), unclear);
     ensure!(
-        (1.0..=Iir::MAX_ORDER as f64).contains(&order),
+        (1.0..=MAX_IIR_ORDER as f64).contains(&order),
         "an IIR filter has an order of 1 to {}; split it into biquads",
-        Iir::MAX_ORDER
+        MAX_IIR_ORDER
     );
     let values =
         rest.0.split_whitespace().map(|word| number(word).filter(|value| value.is_finite()));

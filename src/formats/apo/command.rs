@@ -2,7 +2,7 @@
 
 use super::words::Words;
 use crate::audio::Time;
-use crate::impulse::Chain;
+use crate::impulse::MAX_GAIN_DB;
 use crate::text::line::{Line, QUOTES, excerpt, lines, number};
 use crate::text::units::Unit;
 use anyhow::{Context, Result};
@@ -85,11 +85,11 @@ pub fn is_config(text: &str) -> bool {
 pub fn gain_db(text: &str) -> Result<f64> {
     let mut words = Words(text);
     let db = words.quantity(Some(Unit::Decibels)).map(|gain| gain.value());
-    db.filter(|db| words.is_empty() && db.abs() <= Chain::MAX_GAIN_DB).with_context(|| {
+    db.filter(|db| words.is_empty() && db.abs() <= MAX_GAIN_DB).with_context(|| {
         format!(
             "\"{}\" is not a gain within ±{} dB; write it as in Preamp: -6 dB",
             excerpt(text),
-            Chain::MAX_GAIN_DB
+            MAX_GAIN_DB
         )
     })
 }

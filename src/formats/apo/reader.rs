@@ -8,7 +8,7 @@ use crate::audio::{Place, Source};
 use crate::formats::preamp;
 use crate::formats::request::{Purpose, Request, Text};
 use crate::impulse::{
-    Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Points, Step, check_size,
+    Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Points, check_size,
 };
 use crate::text::charset;
 use crate::text::line::{Line, QUOTES, excerpt, lines};
@@ -104,21 +104,14 @@ impl Reader<'_> {
                 let is_for_all = matches!(effect, Effect::Mix(_));
                 let channels =
                     if is_for_all { ChannelSelection::All } else { scope.channels.clone() };
-                self.chain
-                    .push(Step { effect, channels, origin: scope.origin(line) })
-                    .context(at)?;
+                self.chain.push(effect, &channels, &scope.origin(line)).context(at)?;
             }
         }
-        let origin = scope.place.input_name();
         // If there is a `Preamp:` command, a preamp in a title only describes it.
-        match preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp))? {
-            0.0 => Ok(()),
-            db => self.chain.push(Step {
-                effect: Effect::Gain { db },
-                channels: outer_channels,
-                origin,
-            }),
-        }
+        self.chain.push_gain(
+            preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp))?,
+            &outer_channels,
+        )
     }
 
     fn obey(
@@ -129,7 +122,7 @@ impl Reader<'_> {
         scope: &mut Scope<'_>,
     ) -> Result<Option<Effect>> {
         match command {
-            ApoCommand::Preamp => return Ok(Some(Effect::Gain { db: gain_db(rest.text)? })),
+            ApoCommand::Preamp => return Ok(Some(Effect::Gain(gain_db(rest.text)?))),
             ApoCommand::Delay => return Ok(Some(Effect::Delay(delay(rest.text)?))),
             ApoCommand::Copy => {
                 return Ok(Some(Effect::Mix(channels::assignments(rest.text, &mut self.added)?)));
@@ -148,7 +141,7 @@ impl Reader<'_> {
                     (self.request.load_taps)(&path, self.request.options).context(name.clone())?;
                 self.convolution_taps += response.frames() * response.channels.len();
                 check_size(1, self.convolution_taps)?;
-                return Ok(Some(Effect::Convolution { name, response }));
+                return Ok(Some(Effect::Convolution(path, response)));
             }
             ApoCommand::Channel => scope.channels = channels::selection(rest.text, &self.added)?,
             ApoCommand::Include => {

@@ -1,14 +1,11 @@
 //! Telling a first column of times or indices from a first channel of taps.
 
 use crate::formats::headings::{Column, column};
+use crate::formats::rates::COMMON_RATES_HZ;
 use crate::text::line::Line;
 use crate::text::table::Name;
 use anyhow::Result;
 
-pub const COMMON_RATES_HZ: [u32; 15] = [
-    8000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000,
-    352_800, 384_000, 768_000,
-];
 /// No real channel of taps rises for this long.
 const CONVINCING_ROWS: usize = 16;
 

@@ -20,7 +20,7 @@ use super::request::{RawFormat, Text};
 use crate::audio::{check_rate, energy};
 use crate::impulse::{Chain, ImpulseResponse, check_memory, check_size};
 use anyhow::{Result, ensure};
-pub use axis::{COMMON_RATES_HZ, is_time_axis};
+pub use axis::is_time_axis;
 use list::List;
 pub use list::from_matrix;
 use std::borrow::Cow;
@@ -61,7 +61,7 @@ pub fn read(file: &Text<'_>) -> Result<Option<Chain>> {
     if let count @ 2.. = response.channels.len() {
         log::info!("read {name} as {count} channels of {} taps", response.frames());
     }
-    Ok(Some(Chain::of_taps(name, response)))
+    Ok(Some(file.request.chain_of_taps(response)))
 }
 
 fn is_small(response: &ImpulseResponse) -> bool {

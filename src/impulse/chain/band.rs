@@ -50,10 +50,9 @@ impl Band {
 
     /// A shelf's 1/Q².
     pub fn shelf_damping(self) -> f64 {
+        let a = self.root_gain();
         match self.width {
-            Width::Slope(slope) => {
-                (self.root_gain() + self.root_gain().recip()) * (slope.recip() - 1.0) + 2.0
-            }
+            Width::Slope(slope) => (a + a.recip()) * (slope.recip() - 1.0) + 2.0,
             Width::Q(q) | Width::Octaves(q) => q.powi(-2),
             Width::FirstOrder => 4.0,
         }
@@ -61,8 +60,8 @@ impl Band {
 
     /// The centre in Hz of this shelf if its corner is at `corner_hz`, by Equalizer APO's rule.
     pub fn centre_for_corner(self, corner_hz: f64) -> f64 {
-        let inverse_slope =
-            (self.shelf_damping() - 2.0) / (self.root_gain() + self.root_gain().recip()) + 1.0;
+        let a = self.root_gain();
+        let inverse_slope = (self.shelf_damping() - 2.0) / (a + a.recip()) + 1.0;
         let factor = 10_f64.powf(self.gain_db.abs() / 80.0 * inverse_slope);
         if self.kind == BandType::LowShelf { corner_hz * factor } else { corner_hz / factor }
     }

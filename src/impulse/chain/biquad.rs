@@ -2,6 +2,7 @@
 
 use super::band::{Band, BandType, Width};
 use crate::convolve::MAX_FILTER_FRAMES;
+use anyhow::{Result, ensure};
 use std::f64::consts::{LN_2, TAU};
 
 /// The share of the taps' summed magnitudes that may be cut off as ringing: −120 dB.
@@ -20,7 +21,8 @@ impl Biquad {
     /// `band` must lie below the Nyquist frequency.
     pub fn new(band: Band, rate_hz: f64) -> Self {
         let angle = TAU * band.centre_hz / rate_hz;
-        let ((sin, cos), a) = (angle.sin_cos(), band.root_gain());
+        let (sin, cos) = angle.sin_cos();
+        let a = band.root_gain();
         let alpha = match band.width {
             Width::FirstOrder => return Self::first_order(band.kind, angle),
             Width::Q(q) => sin / (2.0 * q),
@@ -69,15 +71,20 @@ impl Biquad {
         if radius < 1.0 { -radius.ln().recip() } else { f64::INFINITY }
     }
 
-    pub fn rings_out_in_time(self) -> bool {
-        self.time_constant_frames() * -LOST_SHARE.ln() < MAX_FILTER_FRAMES as f64
+    pub fn check_ringing(self) -> Result<()> {
+        ensure!(
+            self.time_constant_frames() * -LOST_SHARE.ln() < MAX_FILTER_FRAMES as f64,
+            "the band rings for longer than an impulse response may be; lower its Q, or raise its frequency"
+        );
+        Ok(())
     }
 }
 
 /// Filters `taps` by all the sections, and lengthens them by as much as those ring.
 pub fn ring_out(sections: &[Biquad], taps: &mut Vec<f64>) {
     let slowest = sections.iter().map(|section| section.time_constant_frames()).fold(0.0, f64::max);
-    let (given, stretch) = (taps.len(), (2.0 * slowest) as usize + 2 * sections.len());
+    let given = taps.len();
+    let stretch = (2.0 * slowest) as usize + 2 * sections.len();
     let mut states = vec![[0.0; 2]; sections.len()];
     let mut run = |taps: &mut [f64]| -> f64 {
         for tap in &mut *taps {

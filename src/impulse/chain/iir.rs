@@ -15,15 +15,9 @@ pub struct Iir {
 }
 
 impl Iir {
-    /// Past this order, the rounding of the coefficients decides what the filter does.
-    pub const MAX_ORDER: usize = 64;
-
     /// Takes the coefficients b₀, b₁, … and a₀, a₁, …, in two non-empty lists of one length.
     pub fn new(forward: &[f64], feedback: &[f64]) -> Result<Self> {
-        ensure!(
-            feedback[0] != 0.0,
-            "its coefficient a0 is zero; give the b's first, and then the a's"
-        );
+        ensure!(feedback[0] != 0.0, "its coefficient a0 is zero; give the b's first, then the a's");
         let scaled = |values: &[f64]| values.iter().map(|value| value / feedback[0]).collect();
         Ok(Self { forward: scaled(forward), feedback: scaled(&feedback[1..]) })
     }

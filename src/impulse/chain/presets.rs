@@ -5,10 +5,9 @@ use super::channels::{Assignment, Channel, ChannelSelection};
 use super::steps::{Chain, Effect, FilterKind, Step};
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
-use crate::impulse::design::Curve;
+use crate::impulse::design::{Curve, MAX_GAIN_DB};
 use crate::text::units::{Quantity, Unit};
 use anyhow::{Context, Result};
-use std::ops::RangeInclusive;
 
 const CROSSFEED_HZ: f64 = 700.0;
 /// The level of the opposite channel in each ear, in the bass, relative to the ear's own channel.
@@ -44,65 +43,48 @@ impl Preset {
     }
 
     fn with_figures(name: &str, figures: &[&str]) -> Option<Self> {
-        let figure = |at: usize, unit: Unit, usual: Option<f64>, range: RangeInclusive<f64>| {
-            let Some(typed) = figures.get(at) else { return usual };
-            let quantity =
-                Quantity::parse(typed).filter(|it| it.unit.is_none_or(|own| own.0 == unit))?;
-            Some(quantity.value()).filter(|value| range.contains(value))
+        let figure = |at: usize, unit: Unit, usual: Option<f64>| match figures.get(at) {
+            Some(typed) => Quantity::parse(typed).filter(|it| it.fits(unit)).map(Quantity::value),
+            None => usual,
         };
-        let freq_hz = |at, usual| figure(at, Unit::Hertz, usual, 1.0..=1e6);
-        let order = || {
-            figures
-                .get(1)
-                .map_or(Some(Curve::USUAL_ORDER), |it| it.parse().ok())
-                .filter(|it| (1..=16).contains(it))
-        };
+        let hz = |at, usual| figure(at, Unit::Hertz, usual).filter(|hz| (1.0..=1e6).contains(hz));
+        let gain_db = figure(0, Unit::Decibels, Some(Curve::BASS_GAIN_DB));
+        let order = figures.get(1).map_or(Some(Curve::USUAL_ORDER), |typed| typed.parse().ok());
+        let order = order.filter(|order| (1..=16).contains(order));
         Some(match (name, figures.len()) {
             ("bass-boost", ..=2) => Self::BassBoost {
-                gain_db: figure(
-                    0,
-                    Unit::Decibels,
-                    Some(Curve::BASS_GAIN_DB),
-                    -Chain::MAX_GAIN_DB..=Chain::MAX_GAIN_DB,
-                )?,
-                freq_hz: freq_hz(1, Some(Curve::BASS_FREQ_HZ))?,
+                gain_db: gain_db.filter(|db| db.abs() <= MAX_GAIN_DB)?,
+                freq_hz: hz(1, Some(Curve::BASS_FREQ_HZ))?,
             },
             ("crossfeed", 0) => Self::Crossfeed,
-            ("highpass", ..=2) => Self::HighPass { freq_hz: freq_hz(0, None)?, order: order()? },
-            ("lowpass", ..=2) => Self::LowPass { freq_hz: freq_hz(0, None)?, order: order()? },
+            ("highpass", ..=2) => Self::HighPass { freq_hz: hz(0, None)?, order: order? },
+            ("lowpass", ..=2) => Self::LowPass { freq_hz: hz(0, None)?, order: order? },
             _ => return None,
         })
     }
 
     pub(crate) fn chain(self) -> Chain {
-        let curve = |curve| vec![(Effect::Curve(curve), ChannelSelection::All)];
-        let (written, effects) = match self {
+        let (written, curve) = match self {
+            Self::Crossfeed => return crossfeed(),
             Self::BassBoost { gain_db, freq_hz } => {
-                let figures = if self == Self::BASS_BOOST {
-                    String::new()
-                } else {
-                    format!(":{gain_db}:{freq_hz}")
-                };
-                (format!("bass-boost{figures}"), curve(Curve::LowShelf { gain_db, freq_hz }))
+                let figures = (self != Self::BASS_BOOST).then(|| format!(":{gain_db}:{freq_hz}"));
+                let written = format!("bass-boost{}", figures.unwrap_or_default());
+                (written, Curve::LowShelf { gain_db, freq_hz })
             }
-            Self::Crossfeed => ("crossfeed".into(), crossfeed()),
             Self::HighPass { freq_hz, order } => {
-                (format!("highpass:{freq_hz}:{order}"), curve(Curve::HighPass { freq_hz, order }))
+                (format!("highpass:{freq_hz}:{order}"), Curve::HighPass { freq_hz, order })
             }
             Self::LowPass { freq_hz, order } => {
-                (format!("lowpass:{freq_hz}:{order}"), curve(Curve::LowPass { freq_hz, order }))
+                (format!("lowpass:{freq_hz}:{order}"), Curve::LowPass { freq_hz, order })
             }
         };
-        let name = format!("the {written} preset");
-        let step = |(effect, channels)| Step { effect, channels, origin: name.clone() };
-        let steps = effects.into_iter().map(step).collect();
-        Chain { name, kind: FilterKind::Equaliser, steps }
+        Chain::of(FilterKind::Equaliser, &format!("the {written} preset"), Effect::Curve(curve))
     }
 }
 
 /// Each ear moves towards the other by a share of their low-passed difference. Sound in the centre
 /// has no difference, and so passes unchanged.
-fn crossfeed() -> Vec<(Effect, ChannelSelection)> {
+fn crossfeed() -> Chain {
     let [left, right] = [Position::FrontLeft, Position::FrontRight].map(Channel::Speaker);
     let difference = Channel::Virtual("DIFF".into());
     let sum = |target: &Channel, sources: [(f64, &Channel); 2]| Assignment {
@@ -110,18 +92,19 @@ fn crossfeed() -> Vec<(Effect, ChannelSelection)> {
         sources: sources.map(|(factor, source)| (factor, source.clone())).into(),
     };
     let share = from_db(CROSSFEED_DB) / (1.0 + from_db(CROSSFEED_DB));
-    let (kind, width) = (BandType::LowPass, Width::FirstOrder);
-    let low_pass = Band { kind, centre_hz: CROSSFEED_HZ, gain_db: 0.0, width };
-    let ears = vec![
+    let width = Width::FirstOrder;
+    let low_pass = Band { kind: BandType::LowPass, centre_hz: CROSSFEED_HZ, gain_db: 0.0, width };
+    let subtract = vec![sum(&difference, [(1.0, &right), (-1.0, &left)])];
+    let add = vec![
         sum(&left, [(1.0, &left), (share, &difference)]),
         sum(&right, [(1.0, &right), (-share, &difference)]),
     ];
-    vec![
-        (
-            Effect::Mix(vec![sum(&difference, [(1.0, &right), (-1.0, &left)])]),
-            ChannelSelection::All,
-        ),
-        (Effect::Band(low_pass), ChannelSelection::Only(vec![difference])),
-        (Effect::Mix(ears), ChannelSelection::All),
-    ]
+    let name = "the crossfeed preset";
+    let step = |effect, channels| Step { effect, channels, origin: name.into() };
+    let steps = vec![
+        step(Effect::Mix(subtract), ChannelSelection::All),
+        step(Effect::Band(low_pass), ChannelSelection::Only(vec![difference])),
+        step(Effect::Mix(add), ChannelSelection::All),
+    ];
+    Chain { name: name.into(), kind: FilterKind::Equaliser, steps }
 }

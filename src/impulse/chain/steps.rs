@@ -6,11 +6,13 @@ use super::head::HeadResponses;
 use super::iir::Iir;
 use crate::audio::Time;
 use crate::audio::speakers::Position;
-use crate::impulse::design::{Curve, Points};
+use crate::impulse::design::{Curve, MAX_GAIN_DB, Points};
 use crate::impulse::response::ImpulseResponse;
 use anyhow::{Result, ensure};
 use std::fmt;
+use std::path::PathBuf;
 
+const MAX_STEPS: usize = 1000;
 /// The limit on curves and convolutions, which each take 0.1 s or more to design, or load a file.
 const MAX_LONG_STEPS: usize = 64;
 
@@ -19,7 +21,7 @@ pub struct Chain {
     /// The filter's name in messages.
     pub name: String,
     pub kind: FilterKind,
-    pub(super) steps: Vec<Step>,
+    pub(crate) steps: Vec<Step>,
 }
 
 /// What a user would call the file that a chain came from.
@@ -41,30 +43,23 @@ pub struct Step {
 
 #[derive(Clone, Debug)]
 pub enum Effect {
-    Gain {
-        db: f64,
-    },
+    /// In dB.
+    Gain(f64),
     Band(Band),
     Iir(Iir),
     Curve(Curve),
     Delay(Time),
-    /// Convolves each selected channel with the next channel of `response`, cycling through them.
-    Convolution {
-        name: String,
-        response: ImpulseResponse,
-    },
+    /// Convolves each selected channel with the next channel of this file, cycling through them.
+    Convolution(PathBuf, ImpulseResponse),
     /// Makes all the assignments at once, whatever is selected. Other channels stay as they are.
     Mix(Vec<Assignment>),
-    /// An impulse response for all inputs, routed by its number of channels and the audio's.
+    /// An impulse response, routed by its channel count and the audio's. It is a chain's only step.
     Taps(ImpulseResponse),
-    /// Takes all the inputs to two ears.
+    /// Takes all the inputs to two ears. It is a chain's only step.
     Head(HeadResponses),
 }
 
 impl Chain {
-    pub(crate) const MAX_STEPS: usize = 1000;
-    pub(crate) const MAX_GAIN_DB: f64 = 200.0;
-
     pub fn new(kind: FilterKind, name: &str) -> Self {
         Self { name: name.into(), kind, steps: Vec::new() }
     }
@@ -75,22 +70,23 @@ impl Chain {
         Self { name: name.into(), kind, steps: vec![step] }
     }
 
-    pub fn of_taps(name: &str, response: ImpulseResponse) -> Self {
-        Self::of(FilterKind::ImpulseResponse, name, Effect::Taps(response))
-    }
-
     pub fn steps(&self) -> &[Step] {
         &self.steps
     }
 
-    pub(crate) fn push(&mut self, step: Step) -> Result<()> {
-        self.steps.push(step);
+    /// `origin` names the file and the line that the step comes from.
+    pub(crate) fn push(
+        &mut self,
+        effect: Effect,
+        channels: &ChannelSelection,
+        origin: &str,
+    ) -> Result<()> {
+        self.steps.push(Step { effect, channels: channels.clone(), origin: origin.into() });
         let is_long =
-            |step: &&Step| matches!(step.effect, Effect::Curve(_) | Effect::Convolution { .. });
+            |step: &&Step| matches!(step.effect, Effect::Curve(_) | Effect::Convolution(..));
         ensure!(
-            self.steps.len() <= Self::MAX_STEPS,
-            "it is past the limit of {} bands and other steps; remove some",
-            Self::MAX_STEPS
+            self.steps.len() <= MAX_STEPS,
+            "it is past the limit of {MAX_STEPS} bands and other steps; remove some"
         );
         ensure!(
             self.steps.iter().filter(is_long).count() <= MAX_LONG_STEPS,
@@ -99,52 +95,28 @@ impl Chain {
         Ok(())
     }
 
-    /// Adds a gain for all channels, unless it is 0 dB.
-    pub(crate) fn push_gain(&mut self, db: f64) -> Result<()> {
+    /// Adds a gain, unless it is 0 dB.
+    pub(crate) fn push_gain(&mut self, db: f64, channels: &ChannelSelection) -> Result<()> {
         ensure!(
-            db.abs() <= Self::MAX_GAIN_DB,
-            "{db} dB is past the limit of ±{} dB for a gain; check the number",
-            Self::MAX_GAIN_DB
+            db.abs() <= MAX_GAIN_DB,
+            "{db} dB is past the limit of ±{MAX_GAIN_DB} dB for a gain; check the number"
         );
-        let (effect, origin) = (Effect::Gain { db }, self.name.clone());
-        if db == 0.0 {
-            Ok(())
-        } else {
-            self.push(Step { effect, channels: ChannelSelection::All, origin })
-        }
+        if db == 0.0 { Ok(()) } else { self.push(Effect::Gain(db), channels, &self.name.clone()) }
     }
 
-    /// The chain's impulse response, if its only step is `Effect::Taps`.
+    /// The chain's impulse response, if it is a file of taps.
     pub fn taps(&self) -> Option<&ImpulseResponse> {
-        match &self.steps[..] {
-            [Step { effect: Effect::Taps(response), .. }] => Some(response),
-            _ => None,
-        }
+        self.stored_response().filter(|_| self.kind == FilterKind::ImpulseResponse)
     }
 
     pub(crate) fn into_taps(mut self) -> Option<ImpulseResponse> {
-        match (self.steps.pop()?.effect, self.steps.is_empty()) {
-            (Effect::Taps(response), true) => Some(response),
-            _ => None,
-        }
+        if let Effect::Taps(response) = self.steps.pop()?.effect { Some(response) } else { None }
     }
 
-    /// The rate that a file of taps or HRIRs states. Other filters have no rate of their own.
-    pub fn own_rate_hz(&self) -> Option<u32> {
+    /// The response of a file of taps or HRIRs. Any other filter is computed at the audio's rate.
+    pub fn stored_response(&self) -> Option<&ImpulseResponse> {
         match &self.steps.first()?.effect {
-            Effect::Taps(response) | Effect::Head(HeadResponses { response, .. }) => {
-                response.rate_hz
-            }
-            _ => None,
-        }
-    }
-
-    /// Gives `rate_hz` to taps that state none, and returns their rate. `None` if not taps.
-    pub(crate) fn assume_rate(&mut self, rate_hz: u32) -> Option<u32> {
-        match &mut self.steps.first_mut()?.effect {
-            Effect::Taps(response) | Effect::Head(HeadResponses { response, .. }) => {
-                Some(*response.rate_hz.get_or_insert(rate_hz))
-            }
+            Effect::Taps(response) | Effect::Head(HeadResponses { response, .. }) => Some(response),
             _ => None,
         }
     }
@@ -156,7 +128,7 @@ impl Chain {
         for step in &self.steps {
             for channel in bus.selected(&step.channels) {
                 match &step.effect {
-                    Effect::Gain { db } => channels[channel].0 += db,
+                    Effect::Gain(db) => channels[channel].0 += db,
                     Effect::Curve(Curve::Points(points)) => channels[channel].1.push(points),
                     _ => return None,
                 }
@@ -166,39 +138,27 @@ impl Chain {
         has_a_curve.then(|| channels.iter().map(|(db, curves)| Points::sum(curves, *db)).collect())
     }
 
-    pub(super) fn mixes(&self) -> bool {
-        self.steps.iter().any(|step| matches!(step.effect, Effect::Mix(_)))
-    }
-
     /// The smallest usual speaker layout that has every channel that the chain treats separately.
     /// Four channels of taps are taken for true stereo.
     pub(crate) fn own_speakers(&self) -> Vec<Position> {
-        let named = || {
-            let all = self.steps.iter().flat_map(Step::named_channels);
-            all.filter(|channel| !matches!(channel, Channel::Virtual(_)))
-        };
+        let named: Vec<_> = self.steps.iter().flat_map(Step::named_channels).collect();
         let least = self.steps.iter().map(|step| match (&step.effect, &step.channels) {
-            (Effect::Taps(response), _) if response.channels.len() == 4 => 2,
-            (
-                Effect::Taps(response) | Effect::Convolution { response, .. },
-                ChannelSelection::All,
-            ) => response.channels.len(),
+            (Effect::Taps(taps), _) if taps.channels.len() == 4 => 2,
             (Effect::Mix(_) | Effect::Head(_), _) | (_, ChannelSelection::Only(_)) => 2,
+            (Effect::Taps(taps) | Effect::Convolution(_, taps), ChannelSelection::All) => {
+                taps.channels.len()
+            }
             _ => 1,
         });
-        let numbered =
-            named().map(|channel| if let Channel::Index(index) = channel { index + 1 } else { 0 });
-        let least = least.chain(numbered).max().unwrap_or(1);
-        let has_both = |a, b| {
-            [a, b]
-                .iter()
-                .all(|&position| named().any(|channel| *channel == Channel::Speaker(position)))
-        };
+        let number = |channel: &&Channel| if let Channel::Index(at) = channel { at + 1 } else { 0 };
+        let least = least.chain(named.iter().map(number)).max().unwrap_or(1);
+        let has = |position| named.contains(&&Channel::Speaker(position));
+        // In a smaller layout, a back speaker and a side one stand in for each other.
+        let needs_7_1 = has(Position::BackLeft) && has(Position::SideLeft)
+            || has(Position::BackRight) && has(Position::SideRight);
         let fits = |speakers: &Vec<Position>| {
-            named().all(|channel| Bus::new(speakers).find(channel).is_some())
-                && (speakers.len() >= 8
-                    || !has_both(Position::BackLeft, Position::SideLeft)
-                        && !has_both(Position::BackRight, Position::SideRight))
+            named.iter().all(|channel| Bus::new(speakers).find(channel).is_some())
+                && (speakers.len() >= 8 || !needs_7_1)
         };
         let mut layouts =
             [least, 6, 7, 8].into_iter().filter(|&count| count >= least).map(Position::usual);
@@ -207,14 +167,15 @@ impl Chain {
 }
 
 impl Step {
-    /// The channels that the step selects, and those that it mixes.
+    /// The channels of the audio that the step selects by name, or mixes.
     pub(super) fn named_channels(&self) -> Vec<&Channel> {
-        let Effect::Mix(assignments) = &self.effect else {
-            return self.channels.named().iter().collect();
-        };
-        let sources = assignments.iter().flat_map(|assignment| &assignment.sources);
-        let targets = assignments.iter().map(|assignment| &assignment.target);
-        sources.map(|(_, source)| source).chain(targets).collect()
+        let mut named: Vec<_> = self.channels.named().iter().collect();
+        if let Effect::Mix(assignments) = &self.effect {
+            named.extend(assignments.iter().flat_map(|it| &it.sources).map(|(_, source)| source));
+            named.extend(assignments.iter().map(|assignment| &assignment.target));
+        }
+        named.retain(|channel| !matches!(channel, Channel::Virtual(_)));
+        named
     }
 }
 
@@ -232,15 +193,15 @@ impl fmt::Display for FilterKind {
 impl fmt::Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.effect {
-            Effect::Gain { db } => write!(f, "preamp {db:+} dB"),
+            Effect::Gain(db) => write!(f, "preamp {db:+} dB"),
             Effect::Band(band) => band.fmt(f),
             Effect::Iir(iir) => write!(f, "IIR filter of order {}", iir.order()),
-            Effect::Curve(Curve::Points(points)) => {
-                write!(f, "curve of {} points", points.all().len())
+            Effect::Curve(Curve::Points(curve)) => {
+                write!(f, "curve of {} points", curve.all().len())
             }
             Effect::Curve(_) => f.write_str(&self.origin),
             Effect::Delay(time) => write!(f, "delay {time}"),
-            Effect::Convolution { name, .. } => write!(f, "convolution with {name}"),
+            Effect::Convolution(path, _) => write!(f, "convolution with {}", path.display()),
             Effect::Mix(assignments) => {
                 write!(f, "copy")?;
                 assignments.iter().try_for_each(|assignment| write!(f, " {assignment}"))

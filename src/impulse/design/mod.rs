@@ -12,5 +12,5 @@ mod synthesis;
 pub use curve::Curve;
 pub use deviation::{AUDIBLE_HZ, Deviation};
 pub use minimum_phase::minimum_phase;
-pub use points::{Point, Points};
+pub use points::{MAX_GAIN_DB, Point, Points};
 pub use synthesis::{Design, Phase};

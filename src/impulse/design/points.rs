@@ -2,7 +2,8 @@
 
 use anyhow::{Result, ensure};
 
-const MAX_GAIN_DB: f64 = 200.0;
+/// The limit on a point's level, and on any gain that a file sets.
+pub const MAX_GAIN_DB: f64 = 200.0;
 const IF_SWAPPED: &str = "give the frequency first, or name the columns Hz and dB";
 /// A curve whose median is above this is a measurement in dB SPL: no correction boosts so much.
 const LOWEST_MEDIAN_SPL_DB: f64 = 30.0;

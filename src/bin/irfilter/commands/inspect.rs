@@ -188,10 +188,7 @@ impl Facts {
         for step in self.steps() {
             page.fact(&printable(&format!("  {}", step.channels)), &printable(&step.to_string()));
         }
-        let is_designed = !self
-            .recipe
-            .chains()
-            .any(|chain| chain.taps().is_some() || chain.own_rate_hz().is_some());
+        let is_designed = !self.recipe.chains().any(|chain| chain.stored_response().is_some());
         let rate = match (self.response.rate_hz, is_designed) {
             (Some(hz), false) => format!("{hz} Hz"),
             (Some(hz), _) => format!("the audio's; shown at {hz} Hz"),
