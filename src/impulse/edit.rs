@@ -1,7 +1,7 @@
-//! Picking, trimming, shortening and delaying an impulse response.
+//! The edits that options make to the files of the first filter.
 
 use super::response::{ImpulseResponse, check_size_and_memory};
-use crate::audio::{Time, ease, energy};
+use crate::audio::{Time, energy};
 use anyhow::{Context, Result, ensure};
 
 /// Trimming more than this share of the energy is audible, and gets a warning.
@@ -24,13 +24,11 @@ pub fn pick(parts: Vec<ImpulseResponse>, channels: &[usize]) -> Result<Vec<Impul
     }
     let all: Vec<_> =
         parts.iter().flat_map(|part| part.channels.iter().map(move |taps| (part, taps))).collect();
+    let count = all.len();
     let picked = channels.iter().map(|&channel| {
+        let number = channel + 1;
         let (part, taps) = all.get(channel).with_context(|| {
-            format!(
-                "it has no channel {}; give --ir-channels numbers from 1 to {}",
-                channel + 1,
-                all.len()
-            )
+            format!("it has no channel {number}; give --ir-channels numbers from 1 to {count}")
         })?;
         check_size_and_memory(taps.len() as u64, channels.len())?;
         Ok(ImpulseResponse { channels: vec![taps.to_vec()], ..**part })
@@ -44,9 +42,8 @@ pub fn centre_if_symmetric(parts: &mut [ImpulseResponse]) -> Result<()> {
     const TOLERANCE: f64 = 1e-4;
     let is_symmetric = |part: &ImpulseResponse| {
         let most = TOLERANCE * part.peak().1;
-        part.channels
-            .iter()
-            .all(|taps| taps.iter().zip(taps.iter().rev()).all(|(a, b)| (a - b).abs() <= most))
+        let mut mirrored = part.channels.iter().flat_map(|taps| taps.iter().zip(taps.iter().rev()));
+        mirrored.all(|(early, late)| (early - late).abs() <= most)
     };
     if parts.len() < 2 || !parts.iter().all(is_symmetric) {
         return Ok(());
@@ -85,52 +82,34 @@ pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
     }
 }
 
-impl ImpulseResponse {
-    /// Keeps `frames` from time zero on, and fades the last tenth of them out.
-    pub(crate) fn shorten(&mut self, frames: usize) -> Result<()> {
-        ensure!(frames > 0, "--ir-length leaves nothing of it; give at least one frame");
-        let (end, fade_frames) = (self.lead_frames.saturating_add(frames), frames / 10);
-        ensure!(
-            self.peak().0 < end - fade_frames / 2 || self.frames() <= end,
-            "--ir-length would cut off its peak, at frame {}; drop what comes before that with --trim, or save it with `irfilter convert --phase minimum` first",
-            self.peak().0.saturating_sub(self.lead_frames)
-        );
-        for taps in self.channels.iter_mut().filter(|taps| taps.len() > end) {
-            taps.truncate(end);
-            for (tap, step) in taps[end - fade_frames..].iter_mut().zip(1..) {
-                *tap *= 1.0 - ease(f64::from(step) / (fade_frames + 1) as f64);
-            }
-        }
-        Ok(())
-    }
+/// Keeps `frames` from time zero on, unless the peak would be lost.
+pub fn shorten(response: &mut ImpulseResponse, frames: usize) -> Result<()> {
+    ensure!(frames > 0, "--ir-length leaves nothing of it; give at least one frame");
+    let peak_frame = response.peak().0.saturating_sub(response.lead_frames);
+    // The peak may lie in the first half of the fade.
+    ensure!(
+        peak_frame < frames - frames / 20 || response.frames() - response.lead_frames <= frames,
+        "--ir-length would cut off its peak, at frame {peak_frame}; drop what comes before that with --trim, or save it with `irfilter convert --phase minimum` first"
+    );
+    response.fade_out_at(frames);
+    Ok(())
+}
 
-    /// Averages the files whose channels it has, `widths` of each. A mono one goes into every channel.
-    pub(crate) fn average(&mut self, widths: &[usize]) -> Result<()> {
-        let width = widths.iter().copied().max().unwrap_or(1);
-        ensure!(
-            widths.iter().all(|&own| own == 1 || own == width),
-            "files with different numbers of channels cannot be averaged; pick from them with --ir-channels"
-        );
-        let (mut sums, mut rest) = (vec![vec![0.0; self.frames()]; width], &self.channels[..]);
-        for &own in widths {
-            let (file, later) = rest.split_at(own);
-            for (sum, taps) in sums.iter_mut().zip(file.iter().cycle()) {
-                sum.iter_mut().zip(taps).for_each(|(sum, tap)| *sum += tap / widths.len() as f64);
-            }
-            rest = later;
+/// Averages the files of a `stack`, which has `widths` channels of each. A mono file goes into
+/// every channel.
+pub fn average(stack: &mut ImpulseResponse, widths: &[usize]) -> Result<()> {
+    let width = widths.iter().copied().max().unwrap_or(1);
+    ensure!(
+        widths.iter().all(|&own| own == 1 || own == width),
+        "files with different numbers of channels cannot be averaged; pick from them with --ir-channels"
+    );
+    let mut sums = vec![vec![0.0; stack.frames()]; width];
+    for &own in widths {
+        let file: Vec<_> = stack.channels.drain(..own).collect();
+        for (sum, taps) in sums.iter_mut().zip(file.iter().cycle()) {
+            sum.iter_mut().zip(taps).for_each(|(sum, tap)| *sum += tap / widths.len() as f64);
         }
-        self.channels = sums;
-        Ok(())
     }
-
-    pub(crate) fn delay(&mut self, frames: usize) -> Result<()> {
-        check_size_and_memory(
-            (self.frames() as u64).saturating_add(frames as u64),
-            self.channels.len(),
-        )?;
-        self.channels
-            .iter_mut()
-            .for_each(|taps| drop(taps.splice(..0, std::iter::repeat_n(0.0, frames))));
-        Ok(())
-    }
+    stack.channels = sums;
+    Ok(())
 }

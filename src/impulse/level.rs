@@ -44,14 +44,6 @@ pub enum Part {
     Whole { is_chain: bool },
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Gain {
-    /// What the taps are multiplied by.
-    pub factor: f64,
-    /// The boost that `factor` takes away, or 0.
-    pub cut_db: f64,
-}
-
 impl Default for Level {
     fn default() -> Self {
         Self { normalize: None, mix: 1.0, gain_db: 0.0, is_live: false }
@@ -59,8 +51,14 @@ impl Default for Level {
 }
 
 impl Level {
-    /// The gain for one `part` of a filter, whose taps are `filter`.
-    pub fn gain(self, part: Part, filter: &Matrix, audio: &TargetAudio) -> Result<Gain> {
+    /// Scales one `part` of the filter of this `name`. Returns the boost in dB that this takes away.
+    pub fn apply(
+        self,
+        part: Part,
+        filter: &mut Matrix,
+        audio: &TargetAudio,
+        name: &str,
+    ) -> Result<f64> {
         let is_cut = match (self.normalize, part) {
             // A loud reverb is cut before the mix, or the dry sound would be lowered with it.
             (None, Part::First) => self.is_live && self.mix < 1.0,
@@ -76,11 +74,18 @@ impl Level {
             (Some(normalize), _) => normalize.excess(filter, audio)?,
         };
         ensure!(excess > 0.0, "it is silent, so it cannot be normalised; check how it was made");
-        let factor = match part {
+        filter.response.amplify(match part {
             Part::First => self.mix / excess,
             Part::Whole { .. } => excess.recip() * from_db(self.gain_db),
-        };
-        Ok(Gain { factor, cut_db: if is_cut { to_db(excess) } else { 0.0 } })
+        });
+        let cut_db = if is_cut { to_db(excess) } else { 0.0 };
+        if cut_db > 0.0 {
+            let remedy = self.normalize.map_or("; --normalize none keeps its level", |_| "");
+            log::info!(
+                "{name} boosts by {cut_db:.1} dB, so all the sound is lowered by that to avoid clipping{remedy}"
+            );
+        }
+        Ok(cut_db)
     }
 }
 
@@ -118,7 +123,9 @@ mod tests {
             TargetAudio { speakers: Position::usual(2), rate_hz: 48_000, unstated_hz: 48_000 };
         let response = ImpulseResponse::new(channels.iter().map(|&it| it.into()).collect(), None);
         let wiring = IrRouting::Auto.wiring(channels.len(), &audio.speakers)?;
-        Ok(to_db(level.gain(part, &Matrix { response, wiring }, &audio)?.factor))
+        let mut filter = Matrix { response, wiring };
+        level.apply(part, &mut filter, &audio, "test")?;
+        Ok(to_db(filter.response.channels[0][0] / channels[0][0]))
     }
 
     #[test]

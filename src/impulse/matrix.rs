@@ -61,10 +61,6 @@ impl Matrix {
         Ok(Self { wiring: self.wiring.routes()?.into(), ..self })
     }
 
-    pub(crate) fn amplify(&mut self, gain: f64) {
-        self.response.channels.iter_mut().flatten().for_each(|tap| *tap *= gain);
-    }
-
     /// Adds `gain` at tap `frame` from each input to its own output, or from a mono input to all.
     pub(crate) fn with_dry_path(self, gain: f64, frame: usize) -> Result<Self> {
         let Self { mut response, wiring } = self.in_order()?;
@@ -120,6 +116,11 @@ impl Matrix {
             outputs.map(|output| self.wiring.feeding(output).collect()).collect();
         sums.dedup();
         self.response.highest_summed_gain(&sums)
+    }
+
+    /// How its channels join inputs to outputs, in words. `None` if no channels are mixed.
+    pub fn routing(&self) -> Option<String> {
+        self.wiring.routes().ok().filter(|it| !it.is_parallel()).map(|routes| routes.to_string())
     }
 
     /// Whether some output sums more than one input.

@@ -1,17 +1,16 @@
 //! The model of a filter: designing and combining filters, and rendering them to taps.
 //!
-//! Any file is read as a [`Chain`] of steps. For given speakers and a rate, a chain
-//! becomes a [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to
-//! outputs. A [`Recipe`] is all that the user asked for, and multiplies its chains' matrices into
-//! one, whose gain its [`Level`] gives. `design` makes taps from a curve, and `analysis` gives facts
-//! about them. A [`Conversion`] prepares a recipe's taps for a [`TapFile`].
+//! Any file is read as a [`Chain`] of steps. For given speakers and a rate, a chain becomes a
+//! [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to outputs. A
+//! [`Recipe`] is all that the user asked for. `whole` multiplies its chains' matrices into one, whose
+//! gain its [`Level`] gives, and `preview` and [`convert`] do that with no audio at hand. `design`
+//! makes taps from a curve, `analysis` gives facts about them, and a [`TapFile`] saves them.
 
 mod analysis;
 mod chain;
 mod conversion;
 mod design;
 mod edit;
-mod first;
 mod level;
 mod matrix;
 mod preview;
@@ -20,12 +19,13 @@ mod recipe;
 mod response;
 mod tap_file;
 mod target;
+mod whole;
 mod wiring;
 
 pub use analysis::{Reverberation, Spectrum};
 pub(crate) use chain::{Assignment, Band, BandType, Channel, ChannelSelection, HeadResponses, Iir};
 pub use chain::{Chain, Effect, FilterKind, Preset, Step, Width};
-pub use conversion::{Conversion, Converted};
+pub use conversion::convert;
 pub use design::{Curve, Design, Deviation, Phase, Points};
 pub(crate) use design::{MAX_GAIN_DB, Point};
 pub use edit::Edits;
@@ -33,9 +33,9 @@ pub use level::{Level, Normalize};
 pub use matrix::Matrix;
 pub(crate) use real_dft::RealDft;
 pub use recipe::Recipe;
-pub(crate) use recipe::WholeFilter;
 pub use response::ImpulseResponse;
 pub(crate) use response::{check_memory, check_size, check_size_and_memory};
 pub use tap_file::{PastFullScale, TapFile};
 pub(crate) use target::TargetAudio;
+pub(crate) use whole::WholeFilter;
 pub use wiring::IrRouting;

@@ -6,20 +6,19 @@ use super::recipe::Recipe;
 use super::target::TargetAudio;
 use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
 use crate::audio::speakers::Position;
-use anyhow::{Context, Result};
+use anyhow::Result;
+use std::collections::BTreeSet;
 
 impl Recipe {
     /// The filter for the audio that it is most likely meant for. One that takes surround to two
     /// ears is made for `binaural_inputs` channels.
     pub fn preview(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Matrix> {
         let audio = self.likely_audio(rate_hz, binaural_inputs)?;
-        if self.self_wired().is_some() || self.first_wiring(&audio.speakers).is_ok() {
-            return Ok(self.whole(&audio)?.matrix);
-        }
-        // The channels fit no routing, but can still be shown, each by itself.
-        let response = self.stack(&audio).with_context(|| self.first_name())?;
-        let wiring = Wiring::parallel(response.channels.len(), |channel| channel);
-        Ok(self.complete(Matrix { response, wiring }, &audio)?.matrix)
+        // Channels that fit no routing can still be shown, each by itself.
+        let each_by_itself = |_| Ok(Wiring::parallel(self.stacked_channels()?, |own| own));
+        Ok(self
+            .whole_with(self.first_wiring(&audio.speakers).or_else(each_by_itself), &audio)?
+            .matrix)
     }
 
     /// A name for each channel of a `preview`: its speaker and its ear if it has them, or its number.
@@ -48,7 +47,7 @@ impl Recipe {
     /// The number of input channels that the recipe's first filter of more than one is made for.
     fn likely_inputs(&self, binaural_inputs: usize) -> Result<usize> {
         let own = |chain: &Chain| chain.own_speakers().len();
-        let of_first = match (self.self_wired(), self.routing) {
+        let of_first = match (self.routed_chain(), self.routing) {
             (Some(chain), _) => own(chain),
             (None, IrRouting::Hesuvi | IrRouting::Split) => 1,
             (None, IrRouting::Matrix) => 2 - self.stacked_channels()? % 2,
@@ -70,26 +69,22 @@ impl Recipe {
 
     /// Each usual number of input channels that the filter takes, and its routing in words.
     pub fn routings(&self) -> Vec<(usize, String)> {
-        let own_channels = match self.self_wired() {
+        let own_channels = match self.routed_chain() {
             Some(chain) => chain.own_speakers().len(),
             None => self.stacked_channels().unwrap_or(1),
         };
-        let usual = if self.is_binaural() { vec![2, 6, 8] } else { vec![1, 2, own_channels] };
-        let described = usual.iter().enumerate().filter_map(|(place, &inputs)| {
-            let is_new = !usual[..place].contains(&inputs);
-            let wiring = self.wiring(&Position::usual(inputs)).ok().filter(|_| is_new)?;
+        let usual = if self.is_binaural() { [2, 6, 8] } else { [1, 2, own_channels] };
+        let describe = |inputs| {
+            let wiring = self.wiring(&Position::usual(inputs)).ok()?;
             let routes = wiring.routes().ok()?;
-            Some((
-                inputs,
-                match routes.outputs {
-                    2 if self.is_binaural() => "each speaker to both ears".into(),
-                    used if wiring.is_parallel() && used < own_channels => {
-                        format!("{routes}; only {used} of its {own_channels} are used")
-                    }
-                    _ => routes.to_string(),
-                },
-            ))
-        });
-        described.collect()
+            Some(match routes.outputs {
+                2 if self.is_binaural() => "each speaker to both ears".into(),
+                used if wiring.is_parallel() && used < own_channels => {
+                    format!("{routes}; only {used} of its {own_channels} are used")
+                }
+                _ => routes.to_string(),
+            })
+        };
+        BTreeSet::from(usual).into_iter().filter_map(|it| Some((it, describe(it)?))).collect()
     }
 }

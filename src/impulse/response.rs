@@ -1,13 +1,10 @@
 //! An impulse response in memory.
 
-use crate::audio::append_info_chunk;
+use crate::audio::ease;
 use crate::convolve::{MAX_FILTER_FRAMES, MAX_TOTAL_TAPS};
 use crate::resample::{resample_ir, resampled_frames};
 use anyhow::{Context, Result, ensure};
-use std::io::Cursor;
-
-/// Where the speaker mask lies in a WAV file that starts with an extensible format chunk.
-const SPEAKER_MASK_BYTES: std::ops::Range<usize> = 40..44;
+use std::iter::repeat_n;
 
 /// Channels of finite taps, all of one length, which is at least one.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,51 +52,38 @@ impl ImpulseResponse {
         Ok(())
     }
 
-    /// Multiplies the taps by a `factor` from a text file. `line` is where it stands, for errors.
-    pub(crate) fn scale(&mut self, factor: f64, line: usize) -> Result<()> {
-        self.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);
-        ensure!(
-            factor != 0.0 && self.channels.iter().flatten().all(|tap| tap.is_finite()),
-            "line {line}: the taps cannot be scaled by {factor}; export the file again"
-        );
+    pub(crate) fn amplify(&mut self, gain: f64) {
+        self.channels.iter_mut().flatten().for_each(|tap| *tap *= gain);
+    }
+
+    pub(crate) fn delay(&mut self, frames: usize) -> Result<()> {
+        check_size_and_memory(self.frames().saturating_add(frames) as u64, self.channels.len())?;
+        self.channels.iter_mut().for_each(|taps| drop(taps.splice(..0, repeat_n(0.0, frames))));
         Ok(())
     }
 
-    /// Encodes the taps as a WAV file of 32-bit floats, with any `subject` in its INFO list.
-    pub fn to_wav(&self, rate_hz: u32, subject: Option<&str>) -> Result<Vec<u8>> {
-        let spec = hound::WavSpec {
-            channels: self.channels.len() as u16,
-            sample_rate: rate_hz,
-            bits_per_sample: 32,
-            sample_format: hound::SampleFormat::Float,
-        };
-        let mut bytes = Vec::new();
-        let mut writer = hound::WavWriter::new(Cursor::new(&mut bytes), spec)?;
-        for frame in 0..self.frames() {
-            self.channels.iter().try_for_each(|taps| writer.write_sample(taps[frame] as f32))?;
+    /// If it has more than `frames` from time zero on, keeps those, and fades their last tenth out.
+    pub(crate) fn fade_out_at(&mut self, frames: usize) {
+        let end = self.lead_frames.saturating_add(frames);
+        let fade_frames = frames / 10;
+        for taps in self.channels.iter_mut().filter(|taps| taps.len() > end) {
+            taps.truncate(end);
+            for (tap, step) in taps[end - fade_frames..].iter_mut().zip(1..) {
+                *tap *= 1.0 - ease(f64::from(step) / (fade_frames + 1) as f64);
+            }
         }
-        writer.finalize()?;
-        // hound names speakers for the channels, which are an IR's paths.
-        if self.channels.len() > 2 {
-            bytes[SPEAKER_MASK_BYTES].fill(0);
-        }
-        append_info_chunk(&mut bytes, subject);
-        Ok(bytes)
     }
 
     /// The channels of all the `parts`, which have one rate, with their time zeros lined up.
     pub(crate) fn stack(parts: Vec<Self>) -> Result<Self> {
         let lead_frames = parts.iter().map(|part| part.lead_frames).max().unwrap_or(0);
-        let frames = parts
-            .iter()
-            .map(|part| lead_frames + part.frames() - part.lead_frames)
-            .max()
-            .unwrap_or(0);
+        let after_zero = parts.iter().map(|part| part.frames() - part.lead_frames).max();
+        let frames = lead_frames + after_zero.unwrap_or(0);
         check_size_and_memory(frames as u64, parts.iter().map(|part| part.channels.len()).sum())?;
         let mut stacked = Self { channels: Vec::new(), rate_hz: parts[0].rate_hz, lead_frames };
         for part in parts {
             for mut taps in part.channels {
-                taps.splice(..0, std::iter::repeat_n(0.0, lead_frames - part.lead_frames));
+                taps.splice(..0, repeat_n(0.0, lead_frames - part.lead_frames));
                 taps.resize(frames, 0.0);
                 stacked.channels.push(taps);
             }
@@ -120,10 +104,11 @@ pub fn check_size(frames: u64, channels: usize) -> Result<()> {
     Ok(())
 }
 
-/// Refuses taps that are past the limits, or that there is no memory for.
+/// Whatever makes taps longer or more asks this first. It leaves room for a copy of them, so the
+/// steps that only copy need not ask.
 pub fn check_size_and_memory(frames: u64, channels: usize) -> Result<()> {
     check_size(frames, channels)?;
-    check_memory(frames * (channels * size_of::<f64>()) as u64)
+    check_memory(2 * frames * (channels * size_of::<f64>()) as u64)
 }
 
 pub fn check_memory(bytes: u64) -> Result<()> {

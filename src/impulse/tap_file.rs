@@ -2,7 +2,7 @@
 
 use super::response::ImpulseResponse;
 use crate::audio::{
-    Encoder, FileType, Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk, to_db,
+    Encoder, FileType, Place, SampleFormat, Seeking, Spec, WavWriter, append_info_chunk, to_db,
 };
 use crate::output::check_name;
 use crate::simd::Planar;
@@ -19,10 +19,8 @@ pub struct TapFile {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Form {
     Wav,
-    /// One frame a line, and no header.
-    Text {
-        separator: char,
-    },
+    /// One frame a line, with this separator between channels, and no header.
+    Text(char),
     /// Little-endian, with the channels interleaved.
     Raw,
 }
@@ -37,27 +35,26 @@ pub struct PastFullScale {
 }
 
 impl TapFile {
-    /// The file type that an output's name asks for. `command` shows how to pipe WAV, in errors.
-    pub fn named_by(place: &Place, format: Option<SampleFormat>) -> Result<Self> {
+    pub const FLOAT_WAV: Self = Self { form: Form::Wav, format: SampleFormat::F32 };
+
+    /// The file type that an output's name asks for, in the `given` format or its usual one.
+    pub fn named_by(place: &Place, given: Option<SampleFormat>) -> Result<Self> {
         let name = place.output_name();
-        let form = match &place.extension()[..] {
-            "txt" => Form::Text { separator: '\t' },
-            "csv" => Form::Text { separator: ',' },
-            "pcm" if format.is_some_and(|format| format != SampleFormat::F32) => {
-                bail!("{name}: .pcm holds f32; leave out --format, or end the name in .bin")
-            }
-            "bin" | "pcm" | "raw" => Form::Raw,
-            "dbl" if format.is_none_or(|format| format == SampleFormat::F64) => {
-                return Ok(Self { form: Form::Raw, format: SampleFormat::F64 });
-            }
-            "dbl" => bail!("{name}: .dbl holds f64; leave out --format, or end the name in .bin"),
+        let extension = place.extension();
+        let usual = if extension == "dbl" { SampleFormat::F64 } else { SampleFormat::F32 };
+        let format = given.unwrap_or(usual);
+        let form = match &extension[..] {
+            "txt" | "csv" if !format.is_float() => bail!(
+                "{name}: text holds fractions, and not {format}; leave out --format, or write .wav or .bin"
+            ),
+            "pcm" | "dbl" if format != usual => bail!(
+                "{name}: .{extension} holds {usual}; leave out --format, or end the name in .bin"
+            ),
+            "txt" => Form::Text('\t'),
+            "csv" => Form::Text(','),
+            "bin" | "pcm" | "dbl" | "raw" => Form::Raw,
             _ => check_name(place, &[FileType::Wav]).map(|()| Form::Wav)?,
         };
-        let format = format.unwrap_or(SampleFormat::F32);
-        ensure!(
-            format.is_float() || !matches!(form, Form::Text { .. }),
-            "{name}: text holds fractions, and not {format}; leave out --format, or write .wav or .bin"
-        );
         Ok(Self { form, format })
     }
 
@@ -79,43 +76,43 @@ impl TapFile {
 
     /// Encodes `response` as a whole file. `name` is the file's, for a warning.
     pub fn bytes(self, response: &ImpulseResponse, rate_hz: u32, name: &str) -> Result<Vec<u8>> {
-        let (channels, frames) = (response.channels.len(), response.frames());
-        let is_text = matches!(self.form, Form::Text { .. });
-        let bytes_a_tap = 16 + if is_text { 32 } else { 2 * self.format.bytes() };
-        crate::memory::check((frames * channels * bytes_a_tap) as u64, "saving it", "shorten it")?;
-        let samples = self.samples(response)?;
-        Ok(match self.form {
-            Form::Text { separator } => self.text(response, separator).into(),
-            Form::Raw => {
-                if channels > 1 {
-                    log::warn!(
-                        "{name} has {channels} channels, interleaved, and most players take raw taps for one; write WAV, or save each channel by itself"
-                    );
-                }
-                samples
-            }
-            Form::Wav if self.format == SampleFormat::F32 => response.to_wav(rate_hz, None)?,
-            Form::Wav => {
-                let (spec, mut file) = (Spec { channels, rate_hz, speaker_mask: None }, Vec::new());
-                let (out, frames) = (Cursor::new(&mut file), Some(frames as u64));
-                let mut wav = WavWriter::new(
-                    out,
-                    Seeking::Possible,
-                    spec,
-                    self.format,
-                    frames,
-                    info_chunk([]),
-                );
-                wav.write(&samples)?;
-                wav.finish()?;
-                file
-            }
-        })
+        let channels = response.channels.len();
+        if self.form == Form::Raw && channels > 1 {
+            log::warn!(
+                "{name} has {channels} channels, interleaved, and most players take raw taps for one; write WAV, or save each channel by itself"
+            );
+        }
+        match self.form {
+            Form::Wav => self.wav(response, rate_hz, None),
+            Form::Text(separator) => self.samples(response).map(|_| self.text(response, separator)),
+            Form::Raw => self.samples(response),
+        }
+    }
+
+    /// Encodes `response` as WAV, with any `subject` in its INFO list.
+    pub fn wav(
+        self,
+        response: &ImpulseResponse,
+        rate_hz: u32,
+        subject: Option<&str>,
+    ) -> Result<Vec<u8>> {
+        let spec = Spec { channels: response.channels.len(), rate_hz, speaker_mask: None };
+        let frames = Some(response.frames() as u64);
+        let mut file = Vec::new();
+        let out = Cursor::new(&mut file);
+        let mut wav = WavWriter::new(out, Seeking::Possible, spec, self.format, frames, Vec::new());
+        wav.write(&self.samples(response)?)?;
+        wav.finish()?;
+        append_info_chunk(&mut file, subject);
+        Ok(file)
     }
 
     /// The taps as interleaved samples. Fails if they are too large for the format.
     fn samples(self, response: &ImpulseResponse) -> Result<Vec<u8>> {
-        let (channels, frames, format) = (response.channels.len(), response.frames(), self.format);
+        let (channels, frames) = (response.channels.len(), response.frames());
+        let format = self.format;
+        let bytes_a_tap = 16 + if let Form::Text(_) = self.form { 32 } else { 2 * format.bytes() };
+        crate::memory::check((frames * channels * bytes_a_tap) as u64, "saving it", "shorten it")?;
         let mut planar = Planar::zeroed(channels, frames);
         planar.rows_mut().zip(&response.channels).for_each(|(row, taps)| row.copy_from_slice(taps));
         let mut bytes = vec![0; frames * channels * format.bytes()];
@@ -123,15 +120,13 @@ impl TapFile {
             Encoder { format, dither: false, gain: 1.0 }.encode(&planar, 0..frames, 0, &mut bytes);
         ensure!(peaks.peak.is_finite(), "its taps are too large for {format}; lower its gain");
         let excess_db = (100.0 * to_db(peaks.peak)).ceil() / 100.0;
-        ensure!(
-            format.is_float() || peaks.past_full_scale == 0,
-            PastFullScale { excess_db, format }
-        );
+        let fits = format.is_float() || peaks.past_full_scale == 0;
+        ensure!(fits, PastFullScale { excess_db, format });
         Ok(bytes)
     }
 
     /// The taps as text. Each has a point or an exponent, so no comma reads as a decimal mark.
-    fn text(self, response: &ImpulseResponse, separator: char) -> String {
+    fn text(self, response: &ImpulseResponse, separator: char) -> Vec<u8> {
         let mut text = String::new();
         for frame in 0..response.frames() {
             for taps in &response.channels {
@@ -148,6 +143,6 @@ impl TapFile {
             text += &vec!["0.0"; response.channels.len()].join(&separator.to_string());
             text.push('\n');
         }
-        text
+        text.into()
     }
 }

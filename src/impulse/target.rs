@@ -15,7 +15,8 @@ pub struct TargetAudio {
 
 /// Resamples those of the `parts` of one filter that are at another rate than the audio.
 pub fn bring_to_rate(parts: &mut [ImpulseResponse], audio: &TargetAudio, name: &str) -> Result<()> {
-    let (mut rates, rate_hz) = (BTreeSet::new(), audio.rate_hz);
+    let rate_hz = audio.rate_hz;
+    let mut rates = BTreeSet::new();
     for part in parts {
         let own_hz = *part.rate_hz.get_or_insert(audio.unstated_hz);
         if own_hz != rate_hz {

@@ -59,7 +59,11 @@ impl Waveform {
     }
 
     pub fn to_wav(self) -> Result<Vec<u8>> {
-        ImpulseResponse::new(self.channels, None).to_wav(self.rate_hz, None)
+        crate::impulse::TapFile::FLOAT_WAV.wav(
+            &ImpulseResponse::new(self.channels, None),
+            self.rate_hz,
+            None,
+        )
     }
 }
 

@@ -3,7 +3,7 @@
 use super::list::{List, broken_promise};
 use crate::text::line::{lines, number};
 use crate::text::table::MAX_TITLE_LINES;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 pub fn read(text: &str) -> Result<Vec<List<'_>>> {
     let find = |label: &str| {
@@ -32,7 +32,11 @@ pub fn read(text: &str) -> Result<Vec<List<'_>>> {
     let mut list = List { is_named: true, ..List::new(start, "", vec![taps]) };
     list.response.rate_hz = Some(interval_seconds.recip().round() as u32);
     if let (Some((peak, line)), None) = (value("peak value before normali"), find("not normali")) {
-        list.response.scale(peak, line)?;
+        list.response.amplify(peak);
+        ensure!(
+            peak != 0.0 && list.response.check_finite().is_ok(),
+            "line {line}: the taps cannot be scaled by {peak}; export the file again"
+        );
     }
     Ok(vec![list])
 }

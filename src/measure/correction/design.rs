@@ -141,8 +141,7 @@ impl Correction {
     pub fn limit(&self, filter: &mut ImpulseResponse) -> Result<()> {
         // The 0.002 dB allows for a peak between the spectrum's points.
         let excess_db = to_db(filter.peak_gain()?) + 0.002 - self.max_boost_db;
-        let factor = from_db(-excess_db.max(0.0));
-        filter.channels.iter_mut().flatten().for_each(|tap| *tap *= factor);
+        filter.amplify(from_db(-excess_db.max(0.0)));
         Ok(())
     }
 }

@@ -62,7 +62,7 @@ pub fn deconvolve(
 
     let windowed = |raw: &RawResponse| windowed(&raw.taps, start, frames + 1, rate_hz.into());
     let mut response = ImpulseResponse::new(channels.iter().map(windowed).collect(), Some(rate_hz));
-    response.shorten(frames)?;
+    response.fade_out_at(frames);
 
     for (take, raw) in takes.iter().zip(&channels) {
         raw.faults.iter().for_each(|fault| log::warn!("{}: {fault}", take.name));

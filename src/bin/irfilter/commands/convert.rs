@@ -4,11 +4,14 @@ use crate::args::{ConvertArgs, ConvertFiles};
 use crate::signals;
 use crate::terminal::{counted, note_headroom};
 use anyhow::{Context, Error, Result, anyhow};
-use irfilter::internal::audio::Place;
+use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::formats::FilterSource;
-use irfilter::internal::impulse::{Conversion, Converted, PastFullScale, Recipe, TapFile};
+use irfilter::internal::impulse::{self, PastFullScale, Recipe, TapFile};
 use irfilter::internal::output::{Making, Outputs, check_distinct};
 use irfilter::internal::render::convert_all;
+
+/// The rate of a filter that has none of its own.
+const USUAL_RATE_HZ: u32 = 48_000;
 
 pub fn run(args: &ConvertArgs) -> Result<()> {
     let outputs = args.existing.outputs();
@@ -35,7 +38,7 @@ fn convert(
     outputs: &Outputs,
     making: Making<'_>,
 ) -> Result<bool> {
-    let (file, name) = (TapFile::named_by(output, args.format)?, output.output_name());
+    let file = TapFile::named_by(output, args.format)?;
     file.check_extension(output)?;
     if outputs.skips(output) {
         return Ok(false);
@@ -44,28 +47,24 @@ fn convert(
     let recipe = Recipe { level: args.level.level(), ..args.chain.recipe(&sources)? };
     check_distinct([output], &recipe.files)?;
     let outputs = outputs.made_from(&recipe.files);
-    let (filter_name, gain_db) = (recipe.name(), recipe.level.gain_db);
-    let conversion = Conversion { rate_hz: args.rate, is_minimum_phase: args.phase.is_some() };
-    let Converted { response, rate_hz, headroom_db, routing } = conversion.run(recipe)?;
-    let bytes = file.bytes(&response, rate_hz, &name).map_err(|error| match error.downcast_ref() {
-        Some(PastFullScale { excess_db, .. }) => {
-            anyhow!(
-                "{error}; --gain {:.2} makes it fit",
-                ((gain_db - excess_db) * 100.0 + 1e-6).floor() / 100.0
-            )
-        }
-        None => error,
+    let filter_name = recipe.name();
+    let gain_db = recipe.level.gain_db;
+    let rate_hz = args.rate.or(recipe.own_rate_hz()).unwrap_or(USUAL_RATE_HZ);
+    let matrix = impulse::convert(recipe, rate_hz, args.phase)?;
+    let headroom_db = to_db(matrix.tone_gain().context(filter_name.clone())?).max(0.0);
+    let name = output.output_name();
+    let bytes = file.bytes(&matrix.response, rate_hz, &name).map_err(|error| {
+        let Some(PastFullScale { excess_db, .. }) = error.downcast_ref() else { return error };
+        let fitting_db = ((gain_db - excess_db) * 100.0 + 1e-6).floor() / 100.0;
+        anyhow!("{error}; --gain {fitting_db:.2} makes it fit")
     });
     signals::save(&outputs, output, bytes.context(filter_name)?, making)?;
 
-    let channels = counted(response.channels.len() as u64, "channel");
-    let routing = routing.map_or(String::new(), |routing| format!(", as {routing}"));
+    let taps = format!("{} taps of {}", matrix.response.frames(), file.format);
+    let channels = counted(matrix.response.channels.len() as u64, "channel");
+    let routing = matrix.routing().map_or(String::new(), |routing| format!(", as {routing}"));
     let unstated = if file.is_headerless() { ", which it does not state" } else { "" };
-    log::info!(
-        "{name}: {} taps of {} in {channels}{routing}, at {rate_hz} Hz{unstated}",
-        response.frames(),
-        file.format
-    );
+    log::info!("{name}: {taps} in {channels}{routing}, at {rate_hz} Hz{unstated}");
     note_headroom(&name, headroom_db, "turn the player down by as much, or the filter with --gain");
     Ok(true)
 }

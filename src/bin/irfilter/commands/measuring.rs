@@ -5,6 +5,7 @@ use crate::signals;
 use crate::terminal::output_json;
 use anyhow::Result;
 use irfilter::internal::audio::{FileType, MEASUREMENT_SUBJECT, Place};
+use irfilter::internal::impulse::TapFile;
 use irfilter::internal::measure::{self, Measurement, Stimulus, Waveform};
 use irfilter::internal::output::{Making, Outputs, check_distinct, check_name};
 use serde_json::json;
@@ -86,7 +87,7 @@ fn finish(
     delay_name: &str,
 ) -> Result<()> {
     let Measurement { response, delay_frames, peak_to_noise_db } = measurement;
-    let bytes = response.to_wav(rate_hz, Some(MEASUREMENT_SUBJECT))?;
+    let bytes = TapFile::FLOAT_WAV.wav(response, rate_hz, Some(MEASUREMENT_SUBJECT))?;
     signals::save(outputs, &args.ir, bytes, Making::Once)?;
     let (frames, channels) = (response.frames(), response.channels.len());
     let delay_ms = *delay_frames as f64 * 1e3 / f64::from(rate_hz);

@@ -1,0 +1,142 @@
+//! Making a recipe's taps for one stream. The first filter is stacked, edited and scaled, and then
+//! multiplied by each one that follows.
+
+use super::chain::Chain;
+use super::edit;
+use super::level::Part;
+use super::matrix::Matrix;
+use super::recipe::Recipe;
+use super::response::{ImpulseResponse, check_memory};
+use super::target::{TargetAudio, bring_to_rate};
+use super::wiring::{IrRouting, Wiring};
+use crate::convolve::Filters;
+use crate::simd::Sample;
+use anyhow::{Context, Result};
+use std::slice;
+
+/// Taps with the gain and the dry signal folded in.
+pub struct WholeFilter {
+    pub matrix: Matrix,
+    /// The delay for a file job to take out: up to the peak with `align`, or else to time zero.
+    pub delay_frames: usize,
+    /// The boost that was taken off the whole filter, or 0.
+    #[cfg_attr(not(feature = "live"), expect(dead_code))]
+    pub cut_db: f64,
+}
+
+impl Recipe {
+    pub(crate) fn whole(&self, audio: &TargetAudio) -> Result<WholeFilter> {
+        self.whole_with(self.first_wiring(&audio.speakers), audio)
+    }
+
+    /// As `whole`, but a stack of channels gets this `wiring`. If that is an error, it is reported
+    /// only once the stack is made, as a fault in the stack may be its cause.
+    pub(super) fn whole_with(
+        &self,
+        wiring: Result<Wiring>,
+        audio: &TargetAudio,
+    ) -> Result<WholeFilter> {
+        // The recipe keeps its taps for other streams, so this works on a copy.
+        let stored_bytes = self.stored_taps().map(|(taps, _)| taps.bytes()).sum();
+        check_memory(stored_bytes).with_context(|| self.name())?;
+        let first = self.first_matrix(wiring, audio).with_context(|| self.first_name())?;
+        let mut delay_frames = self.delay_frames(&first);
+        let first = self.shape(first, delay_frames, audio).with_context(|| self.first_name())?;
+        let mut factors = vec![first];
+        for chain in &self.then {
+            let wiring = &factors[factors.len() - 1].wiring;
+            let next = later_matrix(chain, wiring, audio).with_context(|| chain.name.clone())?;
+            delay_frames += self.delay_frames(&next);
+            factors.push(next);
+        }
+        let (matrix, cut_db) = self.multiply(factors, audio).with_context(|| self.name())?;
+        Ok(WholeFilter { matrix, delay_frames, cut_db })
+    }
+
+    /// The taps of `whole`, which this recipe has made, as a convolver takes them.
+    pub(crate) fn filters<T: Sample>(&self, whole: Matrix) -> Result<Filters<T>> {
+        let filters = whole.in_order().and_then(|Matrix { response, wiring }| {
+            Ok(Filters::new(&response.channels, wiring.inputs, wiring.in_order().1)?)
+        });
+        filters.with_context(|| self.name())
+    }
+
+    /// The first filter at the audio's rate, with every edit but the pre-delay.
+    fn first_matrix(&self, wiring: Result<Wiring>, audio: &TargetAudio) -> Result<Matrix> {
+        if let Some(chain) = self.routed_chain() {
+            let Matrix { response, wiring } = chain.matrix(&audio.speakers, audio.rate_hz)?;
+            return Ok(Matrix { response: self.stack(vec![response], audio)?, wiring });
+        }
+        let for_own_speakers = |chain: &Chain| match chain.taps() {
+            Some(taps) => Ok(taps.clone()),
+            None => Ok(chain.matrix(&chain.own_speakers(), audio.rate_hz)?.response),
+        };
+        let parts = self.first.iter().map(for_own_speakers).collect::<Result<_>>()?;
+        let response = self.stack(edit::pick(parts, &self.edits.channels)?, audio)?;
+        let wiring = wiring?;
+        if (wiring.inputs, wiring.outputs, self.routing) == (1, 4, IrRouting::Auto) {
+            log::info!(
+                "mono audio through the 4 channels of {} gives 4 outputs; for stereo from a true-stereo IR, add --ir-channels 1,2",
+                self.first_name()
+            );
+        }
+        Ok(Matrix { response, wiring })
+    }
+
+    fn stack(
+        &self,
+        mut parts: Vec<ImpulseResponse>,
+        audio: &TargetAudio,
+    ) -> Result<ImpulseResponse> {
+        parts.iter_mut().for_each(|part| _ = part.rate_hz.get_or_insert(audio.unstated_hz));
+        edit::centre_if_symmetric(&mut parts)?;
+        if self.edits.trim {
+            edit::trim(&mut parts, &self.first_name());
+        }
+        bring_to_rate(&mut parts, audio, &self.first_name())?;
+        let mut response = ImpulseResponse::stack(parts)?;
+        if self.routing == IrRouting::Sum {
+            edit::average(&mut response, &self.channels_per_file()?)?;
+        }
+        if let Some(length) = self.edits.length {
+            edit::shorten(&mut response, length.frames(audio.rate_hz))?;
+        }
+        Ok(response)
+    }
+
+    fn delay_frames(&self, filter: &Matrix) -> usize {
+        if self.align { filter.response.peak().0 } else { filter.response.lead_frames }
+    }
+
+    /// Delays, scales and mixes the first filter, with the dry signal at `dry_frame`.
+    fn shape(&self, mut first: Matrix, dry_frame: usize, audio: &TargetAudio) -> Result<Matrix> {
+        if let Some(time) = self.edits.pre_delay {
+            first.response.delay(time.frames(audio.rate_hz))?;
+        }
+        // A HeSuVi set's channels for speakers that the audio lacks are not to set the level.
+        if self.level.normalize.is_some() {
+            first = first.in_order()?;
+        }
+        self.level.apply(Part::First, &mut first, audio, &self.name())?;
+        let dry = 1.0 - self.level.mix;
+        if dry > 0.0 { first.with_dry_path(dry, dry_frame) } else { Ok(first) }
+    }
+
+    /// The product at its final level, and the boost in dB that was taken off it.
+    fn multiply(&self, factors: Vec<Matrix>, audio: &TargetAudio) -> Result<(Matrix, f64)> {
+        let mut whole = Matrix::product(factors)?;
+        if !self.then.is_empty() {
+            whole = whole.in_order()?;
+        }
+        let is_chain = !self.then.is_empty() || self.routed_chain().is_some();
+        let cut_db = self.level.apply(Part::Whole { is_chain }, &mut whole, audio, &self.name())?;
+        Ok((whole, cut_db))
+    }
+}
+
+/// The matrix of a `chain` that takes the outputs of the filter `before` it.
+fn later_matrix(chain: &Chain, before: &Wiring, audio: &TargetAudio) -> Result<Matrix> {
+    let mut matrix = chain.matrix(&before.output_speakers(&audio.speakers), audio.rate_hz)?;
+    bring_to_rate(slice::from_mut(&mut matrix.response), audio, &chain.name)?;
+    Ok(matrix)
+}
