@@ -1,117 +1,111 @@
 //! Taps as audio of any format, or as raw samples.
 
-use super::request::{File, RawFormat};
+use super::request::{Purpose, RawFormat, Request};
 use crate::audio::{AudioReader, Container, Encoding, Flaw, Length, SampleFormat, Source, decode};
 use crate::convolve::MAX_FILTER_FRAMES;
-use crate::impulse::{Chain, ImpulseResponse, check_memory, check_size, check_size_and_memory};
+use crate::impulse::{ImpulseResponse, check_memory, check_size};
 use crate::simd::Planar;
-use crate::text::charset;
+use crate::text::charset::is_text;
 use anyhow::{Context, Result, ensure};
 
 const CHUNK_FRAMES: usize = 8192;
-const CHECK_FORMAT: &str = "give the right --ir-format, or none for a text file";
 
-/// What to do with a file that is cut short.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum OnTruncated {
-    /// Use what it has, with a warning.
-    Accept,
-    Refuse,
-}
-
-pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
-    let (request, container) = (file.request, Container::detect(&mut file.source)?);
-    let (name, options) = (&request.name, request.options);
-    let raw_format = match (options.raw_format, &request.place.extension()[..]) {
-        (RawFormat::Given(format), _) => Some(format),
-        (RawFormat::Text, _) => None,
+/// The format of the file's samples, if an option or its name says that they are raw.
+pub fn raw_format(
+    request: &Request<'_>,
+    source: &mut Source,
+    container: Option<Container>,
+) -> Result<Option<SampleFormat>> {
+    let is_first = request.purpose == Purpose::Filter;
+    Ok(match (request.options.raw_format, &request.place.extension()[..]) {
+        (RawFormat::Given(format), _) if is_first => Some(format),
+        (RawFormat::Text, _) if is_first => None,
         (_, "pcm") => Some(SampleFormat::F32),
         (_, "dbl") => Some(SampleFormat::F64),
-        (RawFormat::UnlessText(format), _) if container.is_none() => {
-            (!charset::is_text(&mut file.source)?).then_some(format)
-        }
+        (RawFormat::Given(raw), _) if container.is_none() => (!is_text(source)?).then_some(raw),
         (_, "bin") => Some(SampleFormat::F32),
         _ => None,
-    };
-    let response = match (container, raw_format) {
-        (None, None) => return Ok(None),
-        // Raw taps can start with a sync word by chance.
-        (None | Some(Container::Mp3 | Container::Foreign(_)), Some(format)) => {
-            load_raw(file.take_source(), format)?
-        }
-        (Some(_), _) => {
-            let reader = AudioReader::new(file.take_source())?;
-            ensure!(
-                !reader.is_b_format && request.place.extension() != "amb",
-                "it is Ambisonics in B-format, whose channels are no speakers; decode it to stereo or to your speakers first"
-            );
-            if matches!(options.raw_format, RawFormat::Given(_)) {
-                log::warn!("{name} states its own format, so --ir-format does not apply to it");
-            }
-            load_audio(reader, name, OnTruncated::Refuse)?
-        }
-    };
-    Ok(Some(request.chain_of_taps(response)))
+    })
 }
 
-pub fn load_audio(
-    mut reader: AudioReader,
-    name: &str,
-    on_truncated: OnTruncated,
-) -> Result<ImpulseResponse> {
+pub fn read(request: &Request<'_>, source: Source) -> Result<ImpulseResponse> {
+    let name = &request.name;
+    let mut reader = AudioReader::new(source)?;
+    ensure!(
+        !reader.is_b_format && request.place.extension() != "amb",
+        "it is Ambisonics in B-format, whose channels are no speakers; decode it to stereo or to your speakers first"
+    );
+    if let (RawFormat::Given(_), Purpose::Filter) = (request.options.raw_format, request.purpose) {
+        log::warn!("{name} states its own format, so --ir-format does not apply to it");
+    }
+    let channels = read_channels(&mut reader)?;
+    let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
+    ensure!(is_whole, "it is not complete; copy it again, or let it be written to its end");
+    reader.report_flaws(name);
+    Ok(ImpulseResponse::new(channels, Some(reader.info.spec.rate_hz)))
+}
+
+/// All the sound that `reader` has, within the limits of an impulse response.
+pub fn read_channels(reader: &mut AudioReader) -> Result<Vec<Vec<f64>>> {
     let info = reader.info;
     // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
-    if let Length::Exact { frames } | Length::Claimed { frames } = info.length {
-        check_size_and_memory(frames, info.spec.channels)?;
-    }
-    let channels = collect(info.encoding, info.spec.channels, |bytes| reader.read(bytes))?;
-    let is_whole = !matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
-    ensure!(
-        is_whole || on_truncated == OnTruncated::Accept,
-        "it is not complete; copy it again, or let it be written to its end"
-    );
-    reader.report_flaws(name);
-    Ok(ImpulseResponse::new(channels, Some(info.spec.rate_hz)))
+    let frames = match info.length {
+        Length::Exact { frames } | Length::Claimed { frames } => frames,
+        _ => 0,
+    };
+    collect(info.encoding, info.spec.channels, frames, "export it again", |it| reader.read(it))
 }
 
-fn load_raw(mut source: Source, format: SampleFormat) -> Result<ImpulseResponse> {
-    check_size_and_memory(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
-    let channels = collect(format.into(), 1, |bytes| {
+pub fn read_raw(
+    request: &Request<'_>,
+    mut source: Source,
+    format: SampleFormat,
+) -> Result<ImpulseResponse> {
+    let remedy = match request.purpose.has_ir_format() {
+        true => "give the right --ir-format, or none for a text file",
+        false => "export it as WAV",
+    };
+    let frames = source.total_bytes().unwrap_or(0) / format.bytes() as u64;
+    let channels = collect(format.into(), 1, frames, remedy, |bytes| {
         let count = source.fill(bytes).context("it cannot be read")?;
-        ensure!(
-            count.is_multiple_of(format.bytes()),
-            "its length is not a whole number of {format} taps; {CHECK_FORMAT}"
-        );
+        let is_whole = count.is_multiple_of(format.bytes());
+        ensure!(is_whole, "its length is not a whole number of {format} taps; {remedy}");
         Ok(count / format.bytes())
     })?;
     let plausible = channels[0].iter().all(|tap| tap.abs() < 1e12);
-    ensure!(plausible, "read as {format}, it has taps above 240 dB; {CHECK_FORMAT}");
+    ensure!(plausible, "read as {format}, it has taps above 240 dB; {remedy}");
     Ok(ImpulseResponse::new(channels, None))
 }
 
-/// Decodes all that `read` gives into channels. `read` fills a buffer and returns its frames.
+/// Decodes all that `read` gives into channels. `read` fills a buffer and returns its frames. The
+/// `remedy` is for samples that are not finite.
 fn collect(
     encoding: Encoding,
     channel_count: usize,
+    expected_frames: u64,
+    remedy: &str,
     mut read: impl FnMut(&mut [u8]) -> Result<usize>,
 ) -> Result<Vec<Vec<f64>>> {
+    check_size(expected_frames, channel_count)?;
     let frame_bytes = channel_count * encoding.bytes();
     let mut bytes = vec![0; CHUNK_FRAMES * frame_bytes];
     let mut chunk = Planar::<f64>::zeroed(channel_count, CHUNK_FRAMES);
     let mut channels = vec![Vec::new(); channel_count];
     loop {
-        let (start, frames) = (channels[0].len(), read(&mut bytes)?);
-        check_size((start + frames) as u64, channel_count)?;
+        let frames = read(&mut bytes)?;
+        let (start, end) = (channels[0].len(), channels[0].len() + frames);
+        check_size(end as u64, channel_count)?;
+        let is_finite = decode(encoding, &bytes[..frames * frame_bytes], &mut chunk) == 0;
         ensure!(
-            decode(encoding, &bytes[..frames * frame_bytes], &mut chunk) == 0,
-            "a tap between frames {start} and {} is NaN or infinite; export it again, or check --ir-format",
-            start + frames
+            is_finite,
+            "a sample between frames {start} and {end} is NaN or infinite; {remedy}"
         );
-        if channels[0].capacity() < start + frames {
+        if channels[0].capacity() < end {
             // Growing by doubling could claim twice the limit.
-            let more = (start / 4).min(MAX_FILTER_FRAMES - start).max(frames);
-            check_memory(((start + more * channel_count) * size_of::<f64>()) as u64)?;
-            channels.iter_mut().for_each(|taps| taps.reserve_exact(more));
+            let room =
+                (start + start / 4).clamp(end.max(expected_frames as usize), MAX_FILTER_FRAMES);
+            check_memory(((start + (room - start) * channel_count) * size_of::<f64>()) as u64)?;
+            channels.iter_mut().for_each(|taps| taps.reserve_exact(room - start));
         }
         channels.iter_mut().zip(chunk.rows()).for_each(|(taps, row)| taps.extend(&row[..frames]));
         if frames < CHUNK_FRAMES {

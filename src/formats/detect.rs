@@ -1,78 +1,81 @@
-//! The table of formats. A new format is one more row here.
+//! Finding a file's format. A new format of text is one more row in the table here.
 
-use super::request::{File, Purpose, RawFormat, Request, Text};
-use super::{
-    apo, audio, band_table, curve_table, easyeffects, eqmac, foobar, npy, sofa, taps, unknown,
-};
-use crate::audio::Source;
+use super::request::{Purpose, RawFormat, Request, Text};
+use super::unknown::{self, NO_FORMAT};
+use super::{apo, audio, band_table, curve_table, easyeffects, eqmac, foobar, npy, sofa, taps};
+use crate::audio::{Container, Source};
 use crate::impulse::Chain;
 use crate::text::charset;
 use anyhow::Result;
 
-struct Format {
-    /// Those that mark a file in a folder as a filter, besides the extensions of audio.
-    extensions: &'static [&'static str],
-    read: Reader,
-}
+/// It returns `None` for a text that lacks its format's sign.
+type Reader = fn(&Text<'_>) -> Result<Option<Chain>>;
 
-/// It returns `None` for a file that lacks the format's sign.
-enum Reader {
-    Bytes(fn(&mut File<'_>) -> Result<Option<Chain>>),
-    Text(fn(&Text<'_>) -> Result<Option<Chain>>),
-}
-
-/// The first that finds its sign reads the file. Bare numbers have none, and so come last.
-const FORMATS: [Format; 11] = [
-    // By its magic bytes.
-    Format { extensions: &["npy"], read: Reader::Bytes(npy::read) },
-    Format { extensions: &["sofa"], read: Reader::Bytes(sofa::read) },
-    // Audio by its header, and raw taps by an option or an extension.
-    Format { extensions: &["irs", "pcm", "bin", "dbl"], read: Reader::Bytes(audio::read) },
+/// Each format's extensions, and its reader. The first that finds its sign reads the file.
+const TEXT_FORMATS: [(&str, Reader); 8] = [
     // By its extension.
-    Format { extensions: &["feq"], read: Reader::Text(foobar::read) },
+    ("feq", foobar::read),
     // By their keys.
-    Format { extensions: &["json"], read: Reader::Text(eqmac::read) },
-    Format { extensions: &["json"], read: Reader::Text(easyeffects::read) },
+    ("json", eqmac::read),
+    ("json", easyeffects::read),
     // By their headings.
-    Format { extensions: &["csv", "tsv", "txt"], read: Reader::Text(band_table::read) },
-    Format { extensions: &["csv", "tsv", "txt"], read: Reader::Text(curve_table::read) },
+    ("csv tsv txt", band_table::read),
+    ("csv tsv txt", curve_table::read),
     // By its commands.
-    Format { extensions: &["txt"], read: Reader::Text(apo::read) },
+    ("txt", apo::read),
     // By its units, or a column of frequencies.
-    Format { extensions: &["csv", "tsv", "txt"], read: Reader::Text(curve_table::read_bare) },
-    Format { extensions: &["txt", "csv", "json", "fcf", "coe"], read: Reader::Text(taps::read) },
+    ("csv tsv txt", curve_table::read_bare),
+    // Bare numbers have no sign, and so come last.
+    ("txt csv json fcf coe", taps::read),
 ];
+const BINARY_EXTENSIONS: &str = "npy sofa irs pcm bin dbl";
 
+/// Whether it marks a file in a folder as a filter, as the extensions of audio do too.
 pub fn is_filter_extension(extension: &str) -> bool {
-    FORMATS.iter().any(|format| format.extensions.contains(&extension))
+    let lists = TEXT_FORMATS.iter().map(|format| format.0).chain([BINARY_EXTENSIONS]);
+    lists.flat_map(|list| list.split(' ')).any(|known| known == extension)
 }
 
-pub fn read(request: &Request<'_>, source: Source) -> Result<Chain> {
-    let mut file = File { request, source };
-    let is_taps = request.options.raw_format == RawFormat::Text;
-    for format in FORMATS.iter().filter(|_| request.purpose.takes_taps()) {
-        if let Reader::Bytes(read) = format.read
-            && let Some(chain) = read(&mut file)?
-        {
-            return Ok(chain);
-        }
+pub fn read(request: &Request<'_>, mut source: Source) -> Result<Chain> {
+    if !request.purpose.takes_taps() {
+        return read_text(request, source, "it is not text; give rows of Hz and dB");
     }
-    let if_binary = match request.purpose {
-        Purpose::Filter => format!("it is {}, and raw taps need --ir-format", unknown::NO_FORMAT),
-        Purpose::Convolution => format!("it is {}", unknown::NO_FORMAT),
-        Purpose::Room => "it is neither text nor audio that is read here; export the measurement as WAV or as text".into(),
-        _ => "it is not text; give rows of Hz and dB".into(),
+    let mut starts_with = |sign: &[u8]| source.peek(0, sign.len()).is_ok_and(|start| start == sign);
+    if starts_with(npy::SIGNATURE) {
+        return Ok(request.chain_of_taps(npy::read(source)?));
+    }
+    if starts_with(sofa::SIGNATURE) || request.place.extension() == "sofa" && !starts_with(b"RIFF")
+    {
+        return sofa::read(source, &request.name);
+    }
+    let container = Container::detect(&mut source)?;
+    let taps = match (container, audio::raw_format(request, &mut source, container)?) {
+        // Raw taps can start with a sync word by chance.
+        (None | Some(Container::Mp3 | Container::Foreign(_)), Some(format)) => {
+            audio::read_raw(request, source, format)?
+        }
+        (Some(_), _) => audio::read(request, source)?,
+        (None, None) => return read_text(request, source, &binary_error(request.purpose)),
     };
-    let bytes = charset::read(file.source, &if_binary)?;
+    Ok(request.chain_of_taps(taps))
+}
+
+fn binary_error(purpose: Purpose) -> String {
+    match purpose {
+        Purpose::Room => "it is neither text nor audio that is read here; export the measurement as WAV or as text".into(),
+        _ if purpose.has_ir_format() => format!("it is {NO_FORMAT}, and raw taps need --ir-format"),
+        _ => format!("it is {NO_FORMAT}"),
+    }
+}
+
+fn read_text(request: &Request<'_>, source: Source, if_binary: &str) -> Result<Chain> {
+    let bytes = charset::read(source, if_binary)?;
     let decoded = charset::decode(&bytes);
     let text = Text::new(request, &decoded);
     unknown::check_is_no_other_kind(&text)?;
-    for format in FORMATS.iter().skip(if is_taps { FORMATS.len() - 1 } else { 0 }) {
-        if let Reader::Text(read) = format.read
-            && let Some(chain) = read(&text)?
-        {
-            return Ok(chain);
-        }
-    }
-    Err(unknown::no_numbers(text.text))
+    let chain = match (request.options.raw_format, request.purpose) {
+        (RawFormat::Text, Purpose::Filter) => taps::read(&text).transpose(),
+        _ => TEXT_FORMATS.iter().find_map(|(_, read)| read(&text).transpose()),
+    };
+    chain.unwrap_or_else(|| Err(unknown::no_numbers(text.text).into()))
 }

@@ -8,11 +8,10 @@ use crate::audio::from_db;
 use crate::audio::speakers::Position;
 use crate::impulse::{Chain, Channel, ChannelSelection, FilterKind, Width};
 use crate::text::line::excerpt;
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail, ensure};
 use serde_json::Value;
 
 /// An object of the preset, and the keys that lead to it.
-#[derive(Clone)]
 struct PresetObject<'a> {
     text: &'a Text<'a>,
     keys: Vec<&'a str>,
@@ -28,7 +27,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let side = match sides[..] {
         [] => return Ok(None),
         [side] => side,
-        _ => return Err(root.refusal("input", "has effects for both input and output; keep one")),
+        _ => bail!("{} has effects for both input and output; keep one", root.at("input")),
     };
     let mut chain = Chain::new(FilterKind::Equaliser, &text.request.name);
     for name in side.values["plugins_order"].as_array().into_iter().flatten() {
@@ -41,19 +40,18 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         if name.starts_with("convolver") {
             let ir =
                 ["kernel-name", "kernel-path"].iter().find_map(|key| plugin.values[key].as_str());
-            let cause = format!(
-                "has a convolver; give its IR, \"{}\", which is in the folder irs of EasyEffects",
-                excerpt(ir.unwrap_or_default())
+            let ir = excerpt(ir.unwrap_or_default());
+            bail!(
+                "{} has a convolver; give its IR, \"{ir}\", which is in the folder irs of EasyEffects",
+                side.at(name)
             );
-            return Err(side.refusal(name, &cause));
         }
-        if name.split('#').next() != Some("equalizer") || !plugin.values.is_object() {
-            let cause = format!(
-                "has the plugin \"{}\", and only its equaliser is read; bypass or remove the plugin",
-                excerpt(name)
-            );
-            return Err(side.refusal(name, &cause));
-        }
+        ensure!(
+            name.split('#').next() == Some("equalizer") && plugin.values.is_object(),
+            "{} has the plugin \"{}\", and only its equaliser is read; bypass or remove the plugin",
+            side.at(name),
+            excerpt(name)
+        );
         add_equaliser(&plugin, &mut chain)?;
     }
     Ok(Some(chain))
@@ -65,16 +63,12 @@ fn add_equaliser(plugin: &PresetObject<'_>, chain: &mut Chain) -> Result<()> {
         plugin.choice("decramp", &["Off"])?;
     }
     for key in ["balance", "pitch-left", "pitch-right"] {
-        if plugin.number(key)?.is_some_and(|value| value != 0.0) {
-            return Err(
-                plugin.refusal(key, &format!("has a {key}, which is not read; set it to 0"))
-            );
-        }
+        let is_zero = plugin.number(key)?.is_none_or(|value| value == 0.0);
+        ensure!(is_zero, "{} has a {key}, which is not read; set it to 0", plugin.at(key));
     }
     for key in ["input-gain", "output-gain"] {
-        chain
-            .push_gain(plugin.number(key)?.unwrap_or(0.0), &ChannelSelection::All)
-            .with_context(|| plugin.line(key))?;
+        let db = plugin.number(key)?.unwrap_or(0.0);
+        chain.push_gain(db, &ChannelSelection::All).with_context(|| plugin.at(key))?;
     }
     let only = |position| ChannelSelection::Only(vec![Channel::Speaker(position)]);
     let sides = match plugin.is("split-channels", true) {
@@ -88,21 +82,14 @@ fn add_equaliser(plugin: &PresetObject<'_>, chain: &mut Chain) -> Result<()> {
         let count =
             plugin.number("num-bands")?.map_or(stored.clone().count(), |count| count as usize);
         let band = |number| stored.clone().find(|&key| *key == format!("band{number}"));
-        let Some(keys) = (0..count).map(band).collect::<Option<Vec<_>>>() else {
-            return Err(plugin.refusal("num-bands", "lacks some of its bands; save it again"));
-        };
-        let bands: Vec<_> = keys.into_iter().map(|key| side.inner(key)).collect();
+        let bands: Option<Vec<_>> = (0..count).map(|at| Some(side.inner(band(at)?))).collect();
+        let lacks = || format!("{} lacks some of its bands; save it again", plugin.at("num-bands"));
+        let bands = bands.with_context(lacks)?;
         let has_solo = bands.iter().any(|band| band.is("solo", true));
-        let is_heard = |band: &&PresetObject<'_>| {
-            !band.is("mute", true)
-                && (!has_solo || band.is("solo", true))
-                && band.values["type"] != "Off"
-        };
-        for band in bands.iter().filter(is_heard) {
-            let line = band.text.line_of(&band.keys);
-            written(band)?
-                .add_to(chain, channels.clone(), band.text.request.origin(line))
-                .with_context(|| format!("line {line}"))?;
+        for band in bands.iter().filter(|band| !has_solo || band.is("solo", true)) {
+            if !band.is("mute", true) && band.values["type"] != "Off" {
+                written(band)?.add_to(chain, &channels, band.text.line_of(&band.keys))?;
+            }
         }
     }
     Ok(())
@@ -123,12 +110,11 @@ fn written(band: &PresetObject<'_>) -> Result<WrittenBand> {
         "Bell" => (q + 0.5) / (from_db(gain_db) + from_db(-gain_db)).sqrt(),
         _ => (1.0 + q) / 2.0,
     };
-    Ok(WrittenBand {
-        type_name: type_name.into(),
-        hz: band.number("frequency")?,
-        gain_db: Some(gain_db),
-        width: band.number("q")?.map(|q| Width::Q(cookbook_q(q))),
-    })
+    let mut written = WrittenBand::new(type_name)?;
+    written.hz = band.number("frequency")?;
+    written.gain_db = Some(gain_db);
+    written.width = band.number("q")?.map(|q| Width::Q(cookbook_q(q)));
+    Ok(written)
 }
 
 /// Older versions of EasyEffects wrote every value as a string, so these accept strings too.
@@ -137,12 +123,10 @@ impl<'a> PresetObject<'a> {
         Self { text: self.text, keys: [&self.keys[..], &[key]].concat(), values: &self.values[key] }
     }
 
-    fn line(&self, key: &str) -> String {
-        format!("line {}", self.text.line_of(&[&self.keys[..], &[key]].concat()))
-    }
-
-    fn refusal(&self, key: &str, cause: &str) -> anyhow::Error {
-        anyhow!("{}: this preset of EasyEffects {cause}", self.line(key))
+    /// The start of a message about the value of `key`.
+    fn at(&self, key: &str) -> String {
+        let line = self.text.line_of(&[&self.keys[..], &[key]].concat());
+        format!("line {line}: this preset of EasyEffects")
     }
 
     fn is(&self, key: &str, state: bool) -> bool {
@@ -152,21 +136,19 @@ impl<'a> PresetObject<'a> {
 
     fn number(&self, key: &str) -> Result<Option<f64>> {
         let Some(value) = self.values.get(key) else { return Ok(None) };
-        match value.as_f64().or_else(|| value.as_str()?.parse().ok()).filter(|x| x.is_finite()) {
-            Some(number) => Ok(Some(number)),
-            None => bail!(self.refusal(key, &format!("has a {key} that is no number; correct it"))),
-        }
+        let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+        let is_finite = number.is_some_and(f64::is_finite);
+        ensure!(is_finite, "{} has a {key} that is no number; correct it", self.at(key));
+        Ok(number)
     }
 
     /// The value of `key`, which must be one of `known`. The first of those is the default.
     fn choice(&self, key: &str, known: &[&'static str]) -> Result<&'static str> {
         let Some(value) = self.values.get(key) else { return Ok(known[0]) };
-        known.iter().copied().find(|&name| value == name).ok_or_else(|| {
-            let (value, known) = (excerpt(value.as_str().unwrap_or("?")), known.join(" or "));
-            self.refusal(
-                key,
-                &format!("has the {key} \"{value}\", which is not read; choose {known}"),
-            )
+        known.iter().copied().find(|&name| value == name).with_context(|| {
+            let value = excerpt(value.as_str().unwrap_or("?"));
+            let known = known.join(" or ");
+            format!("{} has the {key} \"{value}\", which is not read; choose {known}", self.at(key))
         })
     }
 }

@@ -3,8 +3,7 @@
 use super::request::Text;
 use crate::impulse::{Chain, Curve, Effect, FilterKind, Point, Points};
 use crate::text::line::lines;
-use crate::text::table::Table;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 const BANDS: usize = 18;
 /// The equaliser's sliders reach this far, up and down.
@@ -20,33 +19,25 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         return Ok(None);
     }
     let remedy = "save it again from foobar2000's equaliser";
-    let first = lines(text.text).find(|line| line.is_data());
-    let first = first.with_context(|| format!("it holds no levels; {remedy}"))?;
-    let table = Table::of_numbers(text.text, first.onwards(text.text), false)?;
+    let rows = lines(text.text).skip_while(|line| !line.is_data());
     let mut levels = Vec::new();
-    for line in table.rows().take(BANDS + 1) {
-        for cell in table.cells(line).take(BANDS + 1) {
-            let db = line.with(cell).finite_number()?;
-            let line = line.number;
-            ensure!(
-                db.abs() <= MAX_LEVEL_DB,
-                "line {line}: {db} dB is past its sliders' ±{MAX_LEVEL_DB}; {remedy}"
-            );
-            levels.push((db, line));
-        }
+    for cell in rows.flat_map(|row| row.words().map(move |it| row.with(it))).take(BANDS + 1) {
+        let db = cell.finite_number()?;
+        let is_in_reach = db.abs() <= MAX_LEVEL_DB;
+        ensure!(is_in_reach, "{cell}: {db} dB is past its sliders' ±{MAX_LEVEL_DB}; {remedy}");
+        levels.push((db, cell.number));
     }
-    let last_line = table.rows().take(BANDS + 1).last().map_or(1, |line| line.number);
     ensure!(
         levels.len() == BANDS,
-        "line {last_line}: a preset of foobar2000 has {BANDS} levels, and this has {}; {remedy}",
+        "line {}: a preset of foobar2000 has {BANDS} levels, and this has {}; {remedy}",
+        levels.last().map_or(1, |&(_, line)| line),
         if levels.len() < BANDS { levels.len().to_string() } else { "more".into() }
     );
-    let steps =
-        levels.windows(2).zip(0..).flat_map(|(sides, edge)| {
-            let hz = |octaves: f64| FIRST_EDGE_HZ * (f64::from(edge) / 2.0 + octaves).exp2();
-            [(-RAMP_OCTAVES, sides[0]), (RAMP_OCTAVES, sides[1])]
-                .map(|(octaves, (db, line))| Point { hz: hz(octaves), db, line })
-        });
+    let steps = levels.windows(2).zip(0..).flat_map(|(sides, edge)| {
+        let hz = |octaves: f64| FIRST_EDGE_HZ * (f64::from(edge) / 2.0 + octaves).exp2();
+        let point = |octaves, (db, line)| Point { hz: hz(octaves), db, line };
+        [point(-RAMP_OCTAVES, sides[0]), point(RAMP_OCTAVES, sides[1])]
+    });
     let effect = Effect::Curve(Curve::Points(Points::new(steps.collect())?));
     Ok(Some(Chain::of(FilterKind::Equaliser, &text.request.name, effect)))
 }

@@ -2,11 +2,11 @@
 
 use super::apo::channels::selection;
 use super::written_band::band_type;
-use crate::impulse::{BandType, ChannelSelection};
-use crate::text::line::{Line, excerpt};
+use crate::impulse::{BandType, ChannelSelection, Points};
+use crate::text::line::{Line, refusal};
 use crate::text::table::{Name, Table, has_word};
 use crate::text::units::{Quantity, Unit};
-use anyhow::{Error, Result, anyhow};
+use anyhow::{Error, Result, anyhow, ensure};
 
 /// What a column holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,7 +36,7 @@ pub enum Column {
 }
 
 /// A heading is the first of these of which it has a word.
-const HEADINGS: [(Column, &str); 17] = [
+const HEADINGS: [(Column, &str); 19] = [
     (Column::Idle, "phase deg degrees rad delay t60 targett60 coherence thd parametric fixed"),
     (Column::OtherLevel, "linear lin ratio x ohm ohms impedance"),
     (Column::Q, "q quality"),
@@ -45,10 +45,8 @@ const HEADINGS: [(Column, &str); 17] = [
     (Column::Type, "type shape"),
     (Column::Side(0), "left l"),
     (Column::Side(1), "right r"),
-    (
-        Column::Level,
-        "db dbr dbfs gain level magnitude mag equalization equalisation correction attenuation cut",
-    ),
+    (Column::Level, "db dbr dbfs gain level magnitude mag"),
+    (Column::Level, "equalization equalisation correction attenuation cut"),
     (Column::Level, MEASURED_WORDS),
     (Column::Frequency, "hz khz hertz f fc freq frequency frequencies frequenz"),
     (Column::Channel, "channel channels ch speaker side ear"),
@@ -56,11 +54,10 @@ const HEADINGS: [(Column, &str); 17] = [
     (Column::Bypassed, "bypass bypassed mute muted disabled"),
     (Column::Time, "time t seconds ms"),
     (Column::Index, "index number no nr n id slot sample frame"),
-    (
-        Column::Label,
-        "note notes comment comments remark remarks name label description band filter control",
-    ),
+    (Column::Label, "note notes comment comments remark remarks"),
+    (Column::Label, "name label description band filter control"),
 ];
+const CORRECT_IT: &str = "correct it, or put # before a comment";
 /// The words that name a level as measured or wished for, and so as no filter.
 pub const MEASURED_WORDS: &str = "raw spl dbspl measured measurement smoothed error target";
 
@@ -85,49 +82,59 @@ pub fn have_frequency_and_level(names: &[Name]) -> bool {
 pub struct Row<'a> {
     pub line: Line<'a>,
     pub cells: Vec<&'a str>,
+    names: &'a [Name],
 }
 
 impl<'a> Row<'a> {
-    /// Between spaces nothing shows which cell is missing, so a row needs at least `least_cells`.
-    pub fn new(table: &Table<'a>, line: Line<'a>, least_cells: usize) -> Result<Self> {
+    /// The rows on these `lines` of a table. Between spaces nothing shows which cell is missing, so
+    /// there a row needs at least `least_cells`.
+    pub fn all(
+        table: &'a Table<'a>,
+        lines: impl Iterator<Item = Line<'a>> + Clone,
+        least_cells: usize,
+    ) -> Result<Vec<Self>> {
+        Points::check_count(lines.clone().count())?;
         let width = table.names.len();
-        let mut cells: Vec<_> = table.cells(line).take(width + 1).collect();
-        if cells.len() > width || cells.len() < least_cells && table.separator == ' ' {
-            let fault = format!(
-                "does not have the table's {width} columns; correct it, or put # before a comment"
-            );
-            return Err(line.refusal(&fault));
-        }
-        cells.resize(width, "");
-        Ok(Self { line, cells })
+        let least_cells = if table.separator == ' ' { least_cells } else { 0 };
+        let fault = format!("does not have the table's {width} columns; {CORRECT_IT}");
+        let row = |line: Line<'a>| {
+            let mut cells: Vec<_> = table.cells(line).take(width + 1).collect();
+            ensure!((least_cells..=width).contains(&cells.len()), line.refusal(&fault));
+            cells.resize(width, "");
+            Ok(Self { line, cells, names: &table.names })
+        };
+        lines.map(row).collect()
     }
 
-    /// A cell's number, which has this `unit` or none.
+    /// A cell's number, which has this `unit` or none. A frequency may have its heading's kHz.
     pub fn quantity(&self, at: usize, unit: Option<Unit>) -> Result<Quantity<'a>> {
         let what = match unit {
             Some(Unit::Hertz) => "a frequency",
             Some(Unit::Decibels) => "a level in dB",
             _ => "a number",
         };
+        let cell = self.line.with(self.cells[at]);
         let fits = |quantity: &Quantity<'_>| quantity.unit.is_none_or(|own| Some(own.0) == unit);
-        let fault = || format!("is not {what}; correct it, or put # before a comment");
-        Quantity::parse(self.cells[at])
-            .filter(fits)
-            .ok_or_else(|| self.line.with(self.cells[at]).refusal(&fault()))
+        let quantity = Quantity::parse(cell.text).filter(fits);
+        let quantity =
+            quantity.ok_or_else(|| cell.refusal(&format!("is not {what}; {CORRECT_IT}")))?;
+        let is_in_khz = unit == Some(Unit::Hertz) && has_word(&self.names[at], "khz");
+        Ok(Quantity { unit: quantity.unit.or(is_in_khz.then_some((Unit::Hertz, 1e3))), ..quantity })
     }
 
     /// A cell's gain. Under a heading that names a loss, only a negative one is sure to be a gain.
-    pub fn gain(&self, at: usize, name: &[String]) -> Result<Quantity<'a>> {
+    pub fn gain(&self, at: usize) -> Result<Quantity<'a>> {
         let gain = self.quantity(at, Some(Unit::Decibels))?;
+        let name = &self.names[at];
         let is_loss = has_word(name, "attenuation cut") && !has_word(name, "boost");
         if column(name) == Column::OtherLevel || is_loss && gain.value() > 0.0 {
-            return Err(self.column_error(name, "holds no gains in dB; give those, with a minus sign for a cut, and name it Gain (dB)"));
+            return Err(self.column_error(at, "holds no gains in dB; give those, with a minus sign for a cut, and name it Gain (dB)"));
         }
         Ok(gain)
     }
 
-    pub fn column_error(&self, name: &[String], fault: &str) -> Error {
-        anyhow!("line {}: the column \"{}\" {fault}", self.line.number, excerpt(&name.join(" ")))
+    pub fn column_error(&self, at: usize, fault: &str) -> Error {
+        anyhow!("{}: the column {}", self.line, refusal(&self.names[at].join(" "), fault))
     }
 }
 
@@ -141,22 +148,21 @@ pub fn check_is_idle(names: &[Name], at: usize, rows: &[Row<'_>]) -> Result<()> 
         Column::Index => all(|cell| cell.parse::<u32>().is_ok()),
         // A label may stand in for a column of settings.
         Column::Label => {
-            let is_peak = |cell: &str| {
-                band_type(stem(cell)).is_none_or(|it| it == BandType::Peak)
-                    || switch(stem(cell)).is_some()
-            };
-            (has(Column::Type) || all(is_peak))
+            (has(Column::Type) || all(is_plain_label))
                 && (has(Column::Channel) || !all(|cell| channels(stem(cell)).is_ok()))
-                && !all(|cell| {
-                    ["on", "off", "bypass", "active"].contains(&&cell.to_lowercase()[..])
-                })
+                && !all(|cell| has_word(&[cell.to_lowercase()], "on off bypass active"))
         }
         _ => false,
     };
     match filled.next().filter(|_| !is_idle) {
-        Some(row) => Err(row.column_error(&names[at], "may change the sound, and is not understood; name it Type, Q, Channel, Enabled, Bypass or Note, or remove it")),
+        Some(row) => Err(row.column_error(at, "may change the sound, and is not understood; name it Type, Q, Channel, Enabled, Bypass or Note, or remove it")),
         None => Ok(()),
     }
+}
+
+/// Whether a label names no type of band but a peak. `No` is a word too, as well as a notch.
+fn is_plain_label(label: &str) -> bool {
+    band_type(stem(label)).is_none_or(|it| it == BandType::Peak) || switch(stem(label)).is_some()
 }
 
 /// A label without its number.

@@ -1,88 +1,67 @@
 //! Reading a file for a purpose, and checking that what it holds suits that.
 
-use super::curve_table::measurement_error;
+use super::curve_table::IS_MEASURED;
 use super::detect;
 use super::request::{Purpose, RawFormat, ReadOptions, Request};
 use crate::audio::{Place, Source};
-use crate::impulse::{Chain, Curve, Effect, ImpulseResponse, Points};
+use crate::impulse::{Chain, Curve, Effect, Points, check_size};
 use anyhow::{Context, Result, bail};
-use std::path::{Path, PathBuf};
 
-/// A measurement of a room or a speaker.
-pub enum Measured {
-    Impulse(ImpulseResponse),
-    /// A magnitude response for each channel.
-    Curves(Vec<Points>),
-}
-
-fn request(place: &Place, purpose: Purpose, options: ReadOptions) -> Request<'_> {
-    let (name, named_files) = (place.input_name(), Default::default());
-    Request { place, name, purpose, options, named_files, load_taps }
-}
+pub const NO_CURVE: &str = "it is an equaliser and no plain curve; apply it as it is, with `irfilter --ir FILE INPUT OUTPUT`";
 
 fn read(request: &Request<'_>, source: Source) -> Result<Chain> {
     let chain = detect::read(request, source)?;
-    if let Some(given) = request.options.rate_hz
-        && let Some(stated) = chain.stored_response().and_then(|it| it.rate_hz)
-        && stated != given
+    let stated_hz = chain.stored_response().and_then(|response| response.rate_hz);
+    if let Some((stated, given)) = stated_hz.zip(request.options.rate_hz).filter(|it| it.0 != it.1)
     {
         let name = &request.name;
         log::warn!(
             "{name} states its own rate, {stated} Hz, so --ir-rate {given} does not apply to it"
         );
     }
-    let sound_level_db = chain.steps().iter().find_map(|step| match &step.effect {
-        Effect::Curve(Curve::Points(points)) => points.sound_level_db(),
-        _ => None,
-    });
-    match sound_level_db.filter(|_| request.purpose.is_heard()) {
-        Some(db) => bail!(measurement_error(&format!("its levels of up to {db:.0} dB SPL show"))),
-        None => Ok(chain),
+    for step in chain.steps().iter().filter(|_| request.purpose.is_heard()) {
+        if let Effect::Curve(Curve::Points(points)) = &step.effect
+            && let Some(db) = points.sound_level_db()
+        {
+            bail!("its levels of up to {db:.0} dB SPL show that {IS_MEASURED}");
+        }
     }
+    Ok(chain)
 }
 
-fn open(place: &Place, purpose: Purpose, options: ReadOptions) -> Result<Chain> {
-    read(&request(place, purpose, options), Source::open(place)?)
+/// Loads a file that is only measured or designed from, and so has no options.
+pub fn load(place: &Place, purpose: Purpose) -> Result<Chain> {
+    read(&Request::new(place, purpose, ReadOptions::default()), Source::open(place)?)
 }
 
-/// Loads a filter. The files that a config names are added to `named_files`, even on failure.
-pub fn load_filter(
-    place: &Place,
-    options: ReadOptions,
-    named_files: &mut Vec<PathBuf>,
-) -> Result<Chain> {
-    let request = request(place, Purpose::Filter, options);
-    let chain = Source::open(place).and_then(|source| read(&request, source));
-    named_files.extend(request.named_files.into_inner());
-    chain
-}
-
-fn load_taps(path: &Path, options: ReadOptions) -> Result<ImpulseResponse> {
-    let options = ReadOptions { raw_format: RawFormat::ByName, ..options };
-    let taps = open(&Place::Path(path.into()), Purpose::Convolution, options)?.into_taps();
-    taps.context("it is no impulse response; give its taps, which `irfilter convert` makes")
-}
-
-pub fn load_measured(place: &Place) -> Result<Measured> {
-    let chain = open(place, Purpose::Room, ReadOptions::default())?;
-    match chain.curves() {
-        Some(curves) => curves.map(Measured::Curves),
-        None => chain.into_taps().map(Measured::Impulse).context(NO_CURVE),
+/// Loads a filter, and the taps of each `Convolution:` in it.
+pub fn load_filter(request: &Request<'_>) -> Result<Chain> {
+    let mut chain = read(request, Source::open(request.place)?)?;
+    let options = ReadOptions { raw_format: RawFormat::ByName, ..request.options };
+    let load_taps = |place: &Place| {
+        let chain = read(&Request::new(place, Purpose::Convolution, options), Source::open(place)?);
+        chain?.into_taps().context("it is no impulse response; write Include: for a config, or give the taps that `irfilter convert` makes of it")
+    };
+    let mut total_taps = 0;
+    for step in &mut chain.steps {
+        if let Effect::Convolution(path, taps) = &mut step.effect {
+            let which = || format!("{}: {}", step.origin, path.display());
+            *taps = load_taps(&Place::Path(path.clone())).with_context(which)?;
+            total_taps += taps.frames() * taps.channels.len();
+            check_size(1, total_taps).with_context(which)?;
+        }
     }
+    Ok(chain)
 }
 
 /// Loads a file that must hold one curve, or one for each channel.
 pub fn load_curves(place: &Place, purpose: Purpose) -> Result<Vec<Points>> {
-    let chain = open(place, purpose, ReadOptions::default());
-    chain.and_then(|chain| chain.curves().context(NO_CURVE)?).with_context(|| place.input_name())
+    let curves = load(place, purpose).and_then(|chain| chain.curves().context(NO_CURVE)?);
+    curves.with_context(|| place.input_name())
 }
 
-const NO_CURVE: &str = "it is an equaliser and no plain curve; give it straight to --ir";
-
-/// Parses `bytes` as a file of this name. A `Convolution:` in it fails rather than loading taps.
+/// Parses `bytes` as a file of this name. The taps of a `Convolution:` in it are not loaded.
 pub fn parse(bytes: &[u8], name: &str, purpose: Purpose) -> Result<Chain> {
     let place = Place::Path(name.into());
-    let load_taps = |_: &Path, _| bail!("no other file is read here");
-    let request = Request { load_taps, ..request(&place, purpose, ReadOptions::default()) };
-    read(&request, Source::memory(bytes.into()))
+    read(&Request::new(&place, purpose, ReadOptions::default()), Source::memory(bytes.into()))
 }

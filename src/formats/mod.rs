@@ -1,7 +1,7 @@
 //! The kinds of file that hold a filter. Each is read into a [`Chain`](crate::impulse::Chain).
 //!
-//! `detect` has the table of formats. One that finds its sign in a file reads all of it or refuses
-//! it. The [`Purpose`] says what the file is wanted for, which `load` checks the result against.
+//! `detect` finds a file's format by its sign, and that format then reads all of it or refuses it.
+//! The [`Purpose`] says what the file is wanted for, which `load` checks the result against.
 
 mod apo;
 mod audio;
@@ -25,9 +25,9 @@ mod tests;
 mod unknown;
 mod written_band;
 
-pub(crate) use audio::{OnTruncated, load_audio};
+pub(crate) use audio::read_channels;
 pub(crate) use detect::is_filter_extension;
-pub(crate) use load::{Measured, load_measured};
+pub(crate) use load::{NO_CURVE, load};
 pub use load::{load_curves, parse};
 pub use request::{Purpose, RawFormat, ReadOptions};
 pub use sources::{FilterSource, Sources};

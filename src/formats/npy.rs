@@ -2,35 +2,28 @@
 //!
 //! The crates for it parse that line with a library that needs a C compiler for the target.
 
-use super::request::File;
 use super::taps::from_matrix;
 use crate::audio::ByteOrder;
-use crate::impulse::{Chain, ImpulseResponse, check_size_and_memory};
+use crate::impulse::{ImpulseResponse, check_size_and_memory};
 use anyhow::{Context, Result, bail, ensure};
-use std::io::{BufReader, Read};
+use std::io::{self, BufReader, Read};
 
-const SIGNATURE: &[u8] = b"\x93NUMPY";
+pub const SIGNATURE: &[u8] = b"\x93NUMPY";
 const SAVE_AGAIN: &str =
     "save the taps again with numpy.save, as real numbers in one or two dimensions";
 /// The header of a plain array has about a hundred bytes.
 const MAX_HEADER_BYTES: u64 = 1 << 16;
 
-struct NpyHeader {
-    /// NumPy's `descr`, the type of the values, such as `<f8`.
-    kind: String,
-    columns_first: bool,
-    shape: Vec<u64>,
-}
-
-pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
-    let taps = file.has(0, SIGNATURE).then(|| read_array(file.take_source())).transpose()?;
-    Ok(taps.map(|taps| file.request.chain_of_taps(taps)))
-}
-
-fn read_array(source: impl Read) -> Result<ImpulseResponse> {
-    let (mut source, damaged) = (BufReader::new(source), || format!("it is damaged; {SAVE_AGAIN}"));
-    let NpyHeader { kind, columns_first, shape } =
-        NpyHeader::read(&mut source).with_context(damaged)?;
+pub fn read(source: impl Read) -> Result<ImpulseResponse> {
+    let mut source = BufReader::new(source);
+    let damaged = || format!("it is damaged; {SAVE_AGAIN}");
+    let header = header(&mut source).with_context(damaged)?;
+    let after = |key: &str| Some(header.split_once(&format!("'{key}':"))?.1);
+    // The type of the values, such as `<f8`.
+    let kind = after("descr").and_then(|rest| rest.split([',', '}']).next());
+    let kind = kind.with_context(damaged)?.trim_matches('\'');
+    let columns_first = after("fortran_order").with_context(damaged)?.starts_with("True");
+    let shape = after("shape").and_then(tuple).with_context(damaged)?;
     let (rows, columns) = match shape[..] {
         [frames @ (1..)] => (frames, 1),
         [rows @ (1..), columns @ (1..)] => (rows, columns),
@@ -39,8 +32,8 @@ fn read_array(source: impl Read) -> Result<ImpulseResponse> {
     check_size_and_memory(rows.max(columns), rows.min(columns) as usize)?;
     let (rows, columns) = (rows as usize, columns as usize);
     let order = if kind.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little };
-    let (bytes, value_of): (usize, fn(u64) -> f64) = match kind.trim_start_matches(['<', '>', '='])
-    {
+    let kind = kind.trim_start_matches(['<', '>', '=']);
+    let (bytes, value_of): (usize, fn(u64) -> f64) = match kind {
         "f8" => (8, f64::from_bits),
         "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
         "i2" => (2, |bits| (bits as i16).into()),
@@ -54,7 +47,7 @@ fn read_array(source: impl Read) -> Result<ImpulseResponse> {
     let at = |row, column| {
         values[if columns_first { column * rows + row } else { row * columns + column }]
     };
-    Ok(ImpulseResponse::new(from_matrix(rows, columns, at)?, None))
+    Ok(ImpulseResponse::new(from_matrix(rows, columns, at), None))
 }
 
 fn number(source: &mut impl Read, bytes: usize, order: ByteOrder) -> Option<u64> {
@@ -62,27 +55,18 @@ fn number(source: &mut impl Read, bytes: usize, order: ByteOrder) -> Option<u64>
     source.read_exact(raw).ok().map(|()| order.unsigned(raw))
 }
 
-impl NpyHeader {
-    fn read(source: &mut impl Read) -> Option<Self> {
-        let version = number(source, 8, ByteOrder::Big)? >> 8 & 0xff;
-        let bytes = number(source, if version == 1 { 2 } else { 4 }, ByteOrder::Little)?;
-        let mut text = String::new();
-        source
-            .take(Some(bytes).filter(|&bytes| bytes <= MAX_HEADER_BYTES)?)
-            .read_to_string(&mut text)
-            .ok()?;
-        let text = text.replace(char::is_whitespace, "").replace('"', "'");
-        let after = |key: &str| Some(text.split_once(&format!("'{key}':"))?.1);
-        let lengths = after("shape")?.strip_prefix('(')?.split_once(')')?.0.split_terminator(',');
-        Some(Self {
-            kind: after("descr")?.split([',', '}']).next()?.trim_matches('\'').into(),
-            columns_first: after("fortran_order")?.starts_with("True"),
-            // Python 2 marked long integers.
-            shape: lengths
-                .map(|length| length.trim_end_matches('L').parse().ok())
-                .collect::<Option<_>>()?,
-        })
-    }
+/// The line of Python, with no spaces and one kind of quotes.
+fn header(source: &mut impl Read) -> Option<String> {
+    let version = number(source, 8, ByteOrder::Big)? >> 8 & 0xff;
+    let bytes = number(source, if version == 1 { 2 } else { 4 }, ByteOrder::Little)?;
+    let text = (bytes <= MAX_HEADER_BYTES).then(|| io::read_to_string(source.take(bytes)))?.ok()?;
+    Some(text.replace(char::is_whitespace, "").replace('"', "'"))
+}
+
+/// The whole numbers in the tuple that `text` starts with. Python 2 ended long ones in `L`.
+fn tuple(text: &str) -> Option<Vec<u64>> {
+    let items = text.strip_prefix('(')?.split_once(')')?.0.split_terminator(',');
+    items.map(|item| item.trim_end_matches('L').parse().ok()).collect()
 }
 
 #[cfg(test)]
@@ -95,7 +79,7 @@ mod tests {
                 format!("{{'descr': '{kind}', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
             let file = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), data]
                 .concat();
-            super::read_array(&file[..]).map(|response| response.channels)
+            super::read(&file[..]).map(|response| response.channels)
         };
         let values = [1.0_f32, 2.0, 3.0, 4.0, 5.0, 6.0].map(f32::to_be_bytes);
         let (in_turn, in_a_row) =

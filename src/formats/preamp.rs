@@ -3,7 +3,7 @@
 use crate::impulse::MAX_GAIN_DB;
 use crate::text::line::Line;
 use crate::text::units::{Quantity, Unit};
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 
 const NAMES: [&str; 5] = ["preamp", "pre-amp", "pre amp", "pregain", "pre-gain"];
 /// Other labels that make a line a preamp.
@@ -31,25 +31,19 @@ impl Preamp {
         let text = text.split(" when using ").next().unwrap_or(text);
         let after = |starts: &[&str]| {
             let rest = starts.iter().find_map(|start| text.strip_prefix(start))?;
-            let level = Quantity::parse(
-                rest.trim_start_matches(GAPS).trim_start_matches("(db)").trim_matches(GAPS),
-            )?;
-            let is_level = level.unit.is_none_or(|(unit, _)| unit == Unit::Decibels);
-            Some(level.value()).filter(|db| is_level && db.abs() <= MAX_GAIN_DB)
+            let figure =
+                rest.trim_start_matches(GAPS).trim_start_matches("(db)").trim_matches(GAPS);
+            let level = Quantity::parse(figure).filter(|level| level.fits(Unit::Decibels))?;
+            Some(level.value()).filter(|db| db.abs() <= MAX_GAIN_DB)
         };
         let setting = after(&NAMES).or(after(&GAIN_LABELS)).map(|db| Self::Setting { db });
         let preamp = setting.or(after(&SENTENCES).map(|db| Self::Sentence { db }));
         let value = text.split_once([':', '=']).and_then(|(_, value)| Quantity::parse(value));
         let sets_level = NAMES.iter().chain(&GAIN_LABELS).any(|name| text.contains(name))
             || after(&LEVEL_LABELS).is_some_and(|db| db != 0.0)
-            || value.is_some_and(|it| {
-                it.value() != 0.0 && it.unit.is_some_and(|it| it.0 == Unit::Decibels)
-            });
-        if preamp.is_none() && sets_level {
-            return Err(
-                line.refusal("may set the level; write it as in Preamp: -6 dB, or put # before it")
-            );
-        }
+            || value.is_some_and(|it| it.value() != 0.0 && it.is_in(Unit::Decibels));
+        let fault = "may set the level; write it as in Preamp: -6 dB, or put # before it";
+        ensure!(preamp.is_some() || !sets_level, line.refusal(fault));
         Ok(preamp)
     }
 }
@@ -62,9 +56,7 @@ pub fn total_db<'a>(lines: impl Iterator<Item = Line<'a>>) -> Result<f64> {
         match Preamp::of(line)? {
             Some(Preamp::Setting { db }) => *setting_db.get_or_insert(0.0) += db,
             Some(Preamp::Sentence { db }) if *sentence_db.get_or_insert(db) != db => {
-                return Err(
-                    line.refusal("gives a second level; keep one, and put # before the other")
-                );
+                bail!(line.refusal("gives a second level; keep one, and put # before the other"))
             }
             _ => {}
         }

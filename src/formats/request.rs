@@ -1,17 +1,17 @@
 //! A file to be read: what it is wanted for, and what the user says about it.
 
 use super::rates::rate_in_name;
-use crate::audio::{Place, SampleFormat, Source};
+use crate::audio::{Place, SampleFormat};
 use crate::impulse::{Chain, Effect, FilterKind, ImpulseResponse};
-use anyhow::Result;
 use serde_json::Value;
 use std::cell::RefCell;
-use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     /// Any filter, to be applied.
     Filter,
+    /// A filter after the first, which `--ir-format` may not be meant for.
+    LaterFilter,
     /// The taps that a config names.
     Convolution,
     /// A measurement of a room, as taps or as a curve.
@@ -38,10 +38,8 @@ pub enum RawFormat {
     #[default]
     ByName,
     Given(SampleFormat),
-    UnlessText(SampleFormat),
     /// Taps as text, whatever their size.
     Text,
-    TextUnlessOther,
 }
 
 pub struct Request<'a> {
@@ -50,15 +48,7 @@ pub struct Request<'a> {
     pub purpose: Purpose,
     pub options: ReadOptions,
     /// Collects the files that a config names, even those that are missing or invalid.
-    pub named_files: RefCell<Vec<PathBuf>>,
-    /// Reads a file of taps that this one names.
-    pub load_taps: fn(&Path, ReadOptions) -> Result<ImpulseResponse>,
-}
-
-/// A file of any kind, of which nothing has been read yet.
-pub struct File<'a> {
-    pub request: &'a Request<'a>,
-    pub source: Source,
+    pub named_files: RefCell<Vec<Place>>,
 }
 
 /// A file that has turned out to be text.
@@ -70,17 +60,26 @@ pub struct Text<'a> {
 }
 
 impl Purpose {
+    /// Whether `--ir-format` applies to the file, and so may be advised.
+    pub fn has_ir_format(self) -> bool {
+        matches!(self, Self::Filter | Self::LaterFilter)
+    }
+
     pub fn takes_taps(self) -> bool {
-        matches!(self, Self::Filter | Self::Convolution | Self::Room)
+        !matches!(self, Self::Design | Self::Target | Self::Calibration)
     }
 
     /// Whether the file itself will be heard, so that nothing in it may be passed over.
     pub fn is_heard(self) -> bool {
-        matches!(self, Self::Filter | Self::Convolution | Self::Design)
+        !matches!(self, Self::Room | Self::Target | Self::Calibration)
     }
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
+    pub fn new(place: &'a Place, purpose: Purpose, options: ReadOptions) -> Self {
+        Self { place, name: place.input_name(), purpose, options, named_files: RefCell::default() }
+    }
+
     /// The chain for this file's taps. Those that state no rate get that of `--ir-rate`, or else
     /// one from the file's name.
     pub fn chain_of_taps(&self, mut taps: ImpulseResponse) -> Chain {
@@ -92,33 +91,14 @@ impl Request<'_> {
         });
         Chain::of(FilterKind::ImpulseResponse, name, Effect::Taps(taps))
     }
-
-    /// A line of this file, for messages.
-    pub fn origin(&self, line: usize) -> String {
-        format!("line {line} of {}", self.name)
-    }
-}
-
-impl File<'_> {
-    /// Whether the file has the bytes `sign` at `offset`.
-    pub fn has(&mut self, offset: u64, sign: &[u8]) -> bool {
-        self.source.peek(offset, sign.len()).is_ok_and(|bytes| bytes == sign)
-    }
-
-    /// Hands the bytes over to the format that has found the file to be its own.
-    pub fn take_source(&mut self) -> Source {
-        std::mem::replace(&mut self.source, Source::memory(Vec::new()))
-    }
 }
 
 impl<'a> Text<'a> {
     pub fn new(request: &'a Request<'a>, text: &'a str) -> Self {
-        let text = text.trim_start_matches('\u{feff}');
         const MAX_PRESET_BYTES: usize = 1 << 20;
-        let may_be_json =
-            text.len() < MAX_PRESET_BYTES && text.trim_start().starts_with(['{', '[']);
-        let json = may_be_json.then(|| serde_json::from_str(text).ok()).flatten();
-        Self { request, text, json }
+        let text = text.trim_start_matches('\u{feff}');
+        let json = (text.len() < MAX_PRESET_BYTES).then(|| serde_json::from_str(text).ok());
+        Self { request, text, json: json.flatten() }
     }
 
     /// The line of the last of these JSON keys, each looked for after the one before.

@@ -1,21 +1,19 @@
 //! A head's impulse responses in the SOFA format (AES69), which is netCDF in HDF5.
 
-use super::request::File;
-use crate::audio::check_rate;
-use crate::impulse::{
-    Chain, Effect, FilterKind, HeadResponses, ImpulseResponse, check_size_and_memory,
-};
+use crate::audio::{Source, check_rate};
+use crate::impulse::{Chain, Effect, FilterKind, HeadResponses, ImpulseResponse, check_size};
 use crate::text::line::excerpt;
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use hdf5_reader::{Attribute, Dataset, Datatype, H5Type, Hdf5File, OpenOptions};
 use std::io::Read;
 
-const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
+pub const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 /// The limit for the file, and for each of its arrays once unpacked.
 const MAX_BYTES: u64 = 256 << 20;
 const TOO_LARGE: &str =
     "it is past the limit of 256 MiB for a SOFA file; take one with fewer directions";
 const DAMAGED: &str = "it is damaged, or a kind of SOFA file that is not read; fetch it again, or save it as SimpleFreeFieldHRIR";
+const TAKE_ANOTHER: &str = "take a SOFA file of the convention SimpleFreeFieldHRIR";
 /// A measured direction further than this from a speaker's is worth a note.
 const NEAR_DEGREES: f64 = 20.0;
 /// No real tap, place, rate or delay is larger, but netCDF's filler for unwritten values is.
@@ -28,20 +26,14 @@ struct Variable {
     is_spherical: bool,
 }
 
-pub fn read(file: &mut File<'_>) -> Result<Option<Chain>> {
-    if !file.has(0, SIGNATURE) {
-        ensure!(file.request.place.extension() != "sofa" || file.has(0, b"RIFF"), DAMAGED);
-        return Ok(None);
-    }
-    let (source, mut bytes) = (file.take_source(), Vec::new());
+pub fn read(source: Source, name: &str) -> Result<Chain> {
     check_memory(source.total_bytes().unwrap_or(0))?;
+    let mut bytes = Vec::new();
     source.take(MAX_BYTES + 1).read_to_end(&mut bytes).context("it cannot be read")?;
     ensure!(bytes.len() as u64 <= MAX_BYTES, TOO_LARGE);
-
     // A parser that panics on a damaged file is one more failure.
-    let name = &file.request.name;
     let head = std::panic::catch_unwind(|| head(bytes, name)).ok().context(DAMAGED)??;
-    Ok(Some(Chain::of(FilterKind::Head, name, Effect::Head(head))))
+    Ok(Chain::of(FilterKind::Head, name, Effect::Head(head)))
 }
 
 /// Reading holds up to three copies of `bytes`: packed, unpacked, and as numbers.
@@ -61,24 +53,20 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
         "it is HDF5 or netCDF, but no SOFA file; give a head's responses as SOFA, or taps as WAV"
     );
     let convention = text(&about, "SOFAConventions")?.unwrap_or("unnamed".into());
-    let other_kind = || {
-        anyhow!(
-            "it holds no impulse responses for two ears, as its convention is {}; take a SOFA file of the convention SimpleFreeFieldHRIR",
-            excerpt(&convention)
-        )
-    };
-    ensure!(text(&about, "DataType")?.is_none_or(|kind| kind == "FIR"), other_kind());
+    let other_kind = format!(
+        "it holds no impulse responses for two ears, as its convention is {}; {TAKE_ANOTHER}",
+        excerpt(&convention)
+    );
+    ensure!(text(&about, "DataType")?.is_none_or(|kind| kind == "FIR"), other_kind);
     let taps = Variable::read(hdf, "Data.IR")?;
-    let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind()) };
+    let [measurements, 2, frames] = taps.shape[..] else { bail!(other_kind) };
     let ahead = |view: &[f64; 3]| view[0] > 0.0 && view[1].hypot(view[2]) < 1e-3 * view[0];
     let has_listener = variables.iter().any(|name| name == "ListenerPosition");
     let listener = has_listener.then(|| Variable::read(hdf, "ListenerPosition")).transpose()?;
     let sources = seen_from(listener.as_ref(), &Variable::read(hdf, "SourcePosition")?);
-    ensure!(
-        sources.len() == measurements
-            && Variable::read(hdf, "ListenerView")?.points(0.0).iter().all(ahead),
-        "its head turns, in place of the source; take a SOFA file of the convention SimpleFreeFieldHRIR"
-    );
+    let faces_ahead = Variable::read(hdf, "ListenerView")?.points(0.0).iter().all(ahead);
+    let source_moves = sources.len() == measurements;
+    ensure!(faces_ahead && source_moves, "its head turns, in place of the source; {TAKE_ANOTHER}");
     let rates = Variable::read(hdf, "Data.SamplingRate")?.values;
     let rate_hz = rates[0].round() as u32;
     ensure!(rates.iter().all(|&rate| rate == rates[0]), DAMAGED);
@@ -91,19 +79,16 @@ fn head(bytes: Vec<u8>, name: &str) -> Result<HeadResponses> {
 
     let (mut ears, mut directions) = (Vec::new(), Vec::new());
     for azimuth in HeadResponses::AZIMUTHS_DEGREES {
-        let (measurement, miss_degrees) = nearest(&sources, f64::from(azimuth).to_radians());
-        if miss_degrees > NEAR_DEGREES {
-            log::info!("{name}: the nearest direction to {azimuth}° is {miss_degrees:.0}° from it");
+        let (measurement, off_degrees) = nearest(&sources, f64::from(azimuth).to_radians());
+        if off_degrees > NEAR_DEGREES {
+            log::info!("{name}: the nearest direction to {azimuth}° is {off_degrees:.0}° from it");
         }
         directions.push(measurement);
         for row in [2 * measurement, 2 * measurement + 1] {
-            let own = taps.values[row * frames..][..frames].to_vec();
-            let mut ear = ImpulseResponse::new(vec![own], Some(rate_hz));
             let delay_frames = (delays[row % delays.len()] - earliest).round() as usize;
-            check_size_and_memory(
-                delay_frames.saturating_add(frames) as u64,
-                2 * HeadResponses::AZIMUTHS_DEGREES.len(),
-            )?;
+            check_size((delay_frames + frames) as u64, 2 * HeadResponses::AZIMUTHS_DEGREES.len())?;
+            let mut ear =
+                ImpulseResponse::mono(taps.values[row * frames..][..frames].into(), rate_hz);
             ear.delay(delay_frames)?;
             ears.push(ear);
         }
@@ -126,11 +111,11 @@ fn nearest(sources: &[[f64; 3]], azimuth: f64) -> (usize, f64) {
         let distance = x.hypot(y).hypot(z).max(f64::MIN_POSITIVE);
         let cosine = (x * azimuth.cos() + y * azimuth.sin()) / distance;
         // Rounding must not decide between two distances in one direction.
-        let miss_degrees = (cosine.clamp(-1.0, 1.0).acos().to_degrees() * 100.0).round() / 100.0;
-        (index, miss_degrees, (distance * 1e3).round())
+        let off_degrees = (cosine.clamp(-1.0, 1.0).acos().to_degrees() * 100.0).round() / 100.0;
+        (index, off_degrees, (distance * 1e3).round())
     });
     let best = ranked.min_by(|a, b| a.1.total_cmp(&b.1).then(b.2.total_cmp(&a.2)));
-    best.map_or((0, 0.0), |(index, miss_degrees, _)| (index, miss_degrees))
+    best.map_or((0, 0.0), |(index, off_degrees, _)| (index, off_degrees))
 }
 
 /// The text of the attribute with this name, if there is one.
@@ -176,9 +161,7 @@ impl Variable {
             "cartesian" => false,
             // The sources' degrees must not be read as metres.
             "" if name != "SourcePosition" => false,
-            _ => {
-                bail!("its {name} is neither cartesian nor spherical; set its Type to one of them")
-            }
+            _ => bail!("its {name} is neither cartesian nor spherical; set its Type to either"),
         };
         Ok(Self {
             shape: dataset.shape().iter().map(|&len| len as usize).collect(),

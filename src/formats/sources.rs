@@ -1,11 +1,10 @@
 //! Where the filters of a recipe come from.
 
 use super::load::load_filter;
-use super::request::{RawFormat, ReadOptions};
+use super::request::{Purpose, ReadOptions, Request};
 use crate::audio::Place;
-use crate::impulse::{Chain, ImpulseResponse, Preset, Recipe, check_size};
+use crate::impulse::{Chain, Preset, Recipe};
 use anyhow::{Context, Result, bail};
-use std::path::PathBuf;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum FilterSource {
@@ -29,22 +28,27 @@ impl FilterSource {
         preset.and_then(|name| Preset::parse(name)?.ok()).map_or(Self::File(place), Self::Preset)
     }
 
-    pub fn place(&self) -> Option<&Place> {
-        if let Self::File(place) = self { Some(place) } else { None }
-    }
-
-    fn load(&self, options: ReadOptions, named_files: &mut Vec<PathBuf>) -> Result<Chain> {
+    /// Adds the files that a config names to `files`, even if the loading fails.
+    fn load(
+        &self,
+        purpose: Purpose,
+        options: ReadOptions,
+        files: &mut Vec<Place>,
+    ) -> Result<Chain> {
         let place = match self {
             Self::Preset(preset) => return Ok(preset.chain()),
             Self::File(place) => place,
         };
         let name = place.input_name();
-        if let Some(preset) = place.path().filter(|path| !path.is_file()).and(Preset::parse(&name))
-        {
+        let is_missing = place.path().is_some_and(|path| !path.is_file());
+        if let Some(preset) = Preset::parse(&name).filter(|_| is_missing) {
             preset?;
             bail!("{name}: there is no such file; for the built-in filter, use --preset {name}");
         }
-        let chain = load_filter(place, options, named_files).context(name.clone())?;
+        let request = Request::new(place, purpose, options);
+        let chain = load_filter(&request);
+        files.extend(request.named_files.into_inner());
+        let chain = chain.context(name.clone())?;
         match chain.taps() {
             Some(taps) if taps.channels.iter().flatten().all(|&tap| tap == 0.0) => {
                 log::warn!("every tap of {name} is zero, so it lets no sound through");
@@ -60,43 +64,25 @@ impl FilterSource {
 
 impl Sources {
     pub fn places(&self) -> impl Iterator<Item = &Place> {
-        self.first.iter().chain(&self.then).filter_map(FilterSource::place)
+        let all = self.first.iter().chain(&self.then);
+        all.filter_map(|it| if let FilterSource::File(place) = it { Some(place) } else { None })
     }
 
     pub fn load(&self) -> Result<Recipe> {
-        let mut recipe = Recipe::plain(Vec::new());
+        let mut recipe = Recipe::default();
         self.reload(&mut recipe).map(|()| recipe)
     }
 
     /// Loads the files again. If that fails, the old chains stay, and the recipe's `files` has those
     /// that the new ones named so far.
     pub(crate) fn reload(&self, recipe: &mut Recipe) -> Result<()> {
-        let mut named = Vec::new();
-        let chains = self.chains(&mut named);
-        recipe.files = self.places().cloned().chain(named.into_iter().map(Place::Path)).collect();
-        (recipe.first, recipe.then) = chains?;
-        Ok(())
-    }
-
-    /// The chains of `first` and of `then`. The files that a config names are added to
-    /// `named_files`, even if the loading fails.
-    fn chains(&self, named_files: &mut Vec<PathBuf>) -> Result<(Vec<Chain>, Vec<Chain>)> {
-        let mut first: Vec<Chain> = Vec::new();
-        for source in &self.first {
-            first.push(source.load(self.options, named_files)?);
-            let taps = || first.iter().filter_map(Chain::taps);
-            let frames = taps().map(ImpulseResponse::frames).max().unwrap_or(0);
-            check_size(frames as u64, taps().map(|taps| taps.channels.len()).sum())
-                .with_context(|| first[first.len() - 1].name.clone())?;
-        }
-        // `--ir-format` may be meant only for the first filter, so later text is read as text.
-        let raw_format = match self.options.raw_format {
-            RawFormat::Given(format) => RawFormat::UnlessText(format),
-            RawFormat::Text => RawFormat::TextUnlessOther,
-            other => other,
+        recipe.files = self.places().cloned().collect();
+        let mut load = |sources: &[FilterSource], purpose| -> Result<_> {
+            sources.iter().map(|it| it.load(purpose, self.options, &mut recipe.files)).collect()
         };
-        let options = ReadOptions { raw_format, ..self.options };
-        let then = self.then.iter().map(|source| source.load(options, named_files));
-        Ok((first, then.collect::<Result<_>>()?))
+        let first = load(&self.first, Purpose::Filter)?;
+        recipe.then = load(&self.then, Purpose::LaterFilter)?;
+        recipe.first = first;
+        Ok(())
     }
 }

@@ -16,14 +16,11 @@ pub fn format_at(line: Line<'_>) -> Error {
     line.refusal(&format!("is part of {NO_FORMAT}"))
 }
 
-pub fn no_numbers(text: &str) -> Error {
-    match lines(text).find(|line| !line.is_blank()) {
-        Some(line) => NoNumbers(format_at(line).to_string()).into(),
-        None => {
-            NoNumbers("it is empty but for blank lines and comments; check how it was made".into())
-                .into()
-        }
-    }
+pub fn no_numbers(text: &str) -> NoNumbers {
+    NoNumbers(match lines(text).find(|line| !line.is_blank()) {
+        Some(line) => format_at(line).to_string(),
+        None => "it is empty but for blank lines and comments; check how it was made".into(),
+    })
 }
 
 /// Refuses two kinds of file that would pass for a filter.
@@ -35,12 +32,11 @@ pub fn check_is_no_other_kind(text: &Text<'_>) -> Result<()> {
     let has_key = |line: &Line<'_>| {
         line.content().starts_with("pipeline:") || line.content().contains("\"pipeline\"")
     };
-    if text.text.contains("pipeline")
-        && let Some(line) = lines(text.text).find(has_key)
+    // Searching the whole text is far quicker than going through its lines.
+    if let Some(Some(line)) = text.text.contains("pipeline").then(|| lines(text.text).find(has_key))
     {
         bail!(
-            "line {}: it is a config of CamillaDSP, which is not read; give the WAV or text that its Conv filters name, and write its biquads as Equalizer APO text",
-            line.number
+            "{line}: it is a config of CamillaDSP, which is not read; give the WAV or text that its Conv filters name, and write its biquads as Equalizer APO text"
         );
     }
     Ok(())

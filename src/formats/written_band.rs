@@ -1,7 +1,8 @@
 //! A band as a file gives it, checked and completed by the rules of Equalizer APO.
 
 use crate::impulse::{Band, BandType, Chain, ChannelSelection, Effect, Width};
-use crate::text::line::excerpt;
+use crate::text::line::refusal;
+use crate::text::table::has_word;
 use anyhow::{Context, Result, bail, ensure};
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -20,20 +21,18 @@ const TYPE_NAMES: [(BandType, &str); 8] = [
     (BandType::AllPass, "ap apq allpass"),
 ];
 
-#[derive(Default)]
 pub struct WrittenBand {
-    pub type_name: String,
+    /// The name of its type in lower case, with only its letters and digits.
+    type_name: String,
+    pub kind: BandType,
     pub hz: Option<f64>,
     pub gain_db: Option<f64>,
     pub width: Option<Width>,
 }
 
 pub fn band_type(name: &str) -> Option<BandType> {
-    let name = plain(name);
-    TYPE_NAMES
-        .iter()
-        .find(|(_, names)| names.split(' ').any(|known| known == name))
-        .map(|found| found.0)
+    let name = [plain(name)];
+    TYPE_NAMES.iter().find(|(_, names)| has_word(&name, names)).map(|found| found.0)
 }
 
 fn plain(name: &str) -> String {
@@ -48,48 +47,41 @@ fn size(width: Width) -> f64 {
 }
 
 impl WrittenBand {
-    /// A name may end in a shelf's slope, as `LS 6dB` does.
-    pub fn of_type(name: &str) -> Self {
-        let plain = plain(name);
-        let stem = plain.trim_end_matches("db").trim_end_matches(|c: char| c.is_ascii_digit());
-        match plain[stem.len()..].strip_suffix("db").and_then(|digits| digits.parse::<f64>().ok()) {
-            Some(slope_db) => {
-                let width = Some(Width::Slope(slope_db / 12.0));
-                Self { type_name: stem.to_uppercase(), width, ..Self::default() }
-            }
-            None => Self { type_name: name.into(), ..Self::default() },
-        }
+    /// A band of the type with this `name`, which may end in a shelf's slope, as `LS 6dB` does.
+    pub fn new(name: &str) -> Result<Self> {
+        let whole = plain(name);
+        let stem = whole.trim_end_matches("db").trim_end_matches(|c: char| c.is_ascii_digit());
+        let slope_db = whole[stem.len()..].strip_suffix("db").and_then(|it| it.parse::<f64>().ok());
+        let type_name = if slope_db.is_some() { stem.into() } else { whole };
+        let kind = band_type(&type_name).ok_or_else(|| {
+            refusal(name, "is a filter type that is not known; use PK, LSC, HSC, LS, HS, LP, HP, LP1, HP1, BP, NO or AP, or export an impulse response")
+        })?;
+        let width = slope_db.map(|db| Width::Slope(db / 12.0));
+        Ok(Self { type_name, kind, hz: None, gain_db: None, width })
     }
 
-    pub fn check_type(&self) -> Result<BandType> {
-        band_type(&self.type_name).with_context(|| {
-            format!(
-                "the filter type \"{}\" is not known; use PK, LSC, HSC, LS, HS, LP, HP, LP1, HP1, BP, NO or AP, or export an impulse response",
-                excerpt(&self.type_name)
-            )
-        })
-    }
-
-    /// Checks the band and adds it to `chain`, unless it is unused. `origin` is for messages.
+    /// Checks the band, which is on this `line` of the chain's file, and adds it unless it is unused.
     pub fn add_to(
         &self,
         chain: &mut Chain,
-        channels: ChannelSelection,
-        origin: String,
+        channels: &ChannelSelection,
+        line: usize,
     ) -> Result<()> {
-        let has_a_zero = self.hz == Some(0.0) || self.width.map(size) == Some(0.0);
-        // That is how front ends write a slot that is not in use.
-        if self.check_type()?.has_gain() && self.gain_db == Some(0.0) && has_a_zero {
-            return Ok(());
-        }
-        chain.push(Effect::Band(self.band(&origin)?), &channels, &origin)
+        let origin = format!("line {line} of {}", chain.name);
+        let mut add =
+            || self.effect(&origin)?.map_or(Ok(()), |it| chain.push(it, channels, &origin));
+        add().with_context(|| format!("line {line}"))
     }
 
-    fn band(&self, origin: &str) -> Result<Band> {
-        let (kind, is_first_order) = (self.check_type()?, self.type_name.ends_with('1'));
-        let Some(hz) = self.hz else {
-            bail!("the band has no frequency; add one, as in Fc 100 Hz")
-        };
+    /// Checks and completes the band. `None` if it is unused. `origin` is for notes.
+    pub fn effect(&self, origin: &str) -> Result<Option<Effect>> {
+        let kind = self.kind;
+        let has_a_zero = self.hz == Some(0.0) || self.width.map(size) == Some(0.0);
+        // That is how front ends write a slot that is not in use.
+        if kind.has_gain() && self.gain_db == Some(0.0) && has_a_zero {
+            return Ok(None);
+        }
+        let hz = self.hz.context("the band has no frequency; add one, as in Fc 100 Hz")?;
         ensure!(hz > 0.0, "{hz} Hz is no frequency for a band; give one above 0");
         let gain_db = match self.gain_db {
             None if kind.has_gain() => bail!("the band has no gain; add one, as in Gain -3 dB"),
@@ -107,31 +99,26 @@ impl WrittenBand {
         let stated_width = self.width.filter(|&width| size(width) != 0.0);
         let least = stated_width.map_or(1.0, size);
         ensure!(least > 0.0, "a band's Q, bandwidth or slope cannot be {least}; give one above 0");
-        let width = match (stated_width, kind) {
-            _ if is_first_order => {
-                ensure!(stated_width.is_none(), "a first-order filter has no Q; leave it out");
-                Width::FirstOrder
-            }
-            (Some(Width::Octaves(_)), _) if kind.is_shelf() => {
-                bail!("a shelf has no bandwidth; give its Q")
-            }
-            (Some(Width::Slope(_)), _) if !kind.is_shelf() => {
-                bail!("only a shelf has a slope in dB; give the band's Q")
-            }
-            (Some(width), _) => width,
-            (None, BandType::Peak | BandType::AllPass) => {
+        let is_first_order = self.type_name.ends_with('1');
+        let width = match stated_width {
+            Some(_) if is_first_order => bail!("a first-order filter has no Q; leave it out"),
+            Some(Width::Octaves(_)) if kind.is_shelf() => bail!("a shelf has no bandwidth; give Q"),
+            Some(Width::Slope(_)) if !kind.is_shelf() => bail!("only a shelf has a slope; give Q"),
+            Some(width) => width,
+            None if is_first_order => Width::FirstOrder,
+            None if kind.is_shelf() => Width::Slope(0.9),
+            None if kind == BandType::Notch => Width::Q(30.0),
+            None if kind.has_gain() || kind == BandType::AllPass => {
                 bail!("the band has no Q above 0; add one, as in Q 1.41")
             }
-            (None, BandType::LowShelf | BandType::HighShelf) => Width::Slope(0.9),
-            (None, BandType::Notch) => Width::Q(30.0),
-            (None, _) => Width::Q(FRAC_1_SQRT_2),
+            None => Width::Q(FRAC_1_SQRT_2),
         };
         let mut band = Band { kind, centre_hz: hz, gain_db, width };
         ensure!(
             !kind.is_shelf() || band.shelf_damping() > 0.0,
             "the slope is too steep for that gain; give 12 dB or less"
         );
-        if stated_width.is_some() && ["ls", "hs"].contains(&&self.type_name.to_lowercase()[..]) {
+        if stated_width.is_some() && ["ls", "hs"].contains(&&self.type_name[..]) {
             band.centre_hz = band.centre_for_corner(hz);
             log::info!(
                 "{origin}: {hz} Hz is the shelf's corner, as in Equalizer APO, so its centre is at {:.0} Hz; write {}C if the centre is meant",
@@ -139,6 +126,6 @@ impl WrittenBand {
                 self.type_name.to_uppercase()
             );
         }
-        Ok(band)
+        Ok(Some(Effect::Band(band)))
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::audio::{AudioReader, Place, Source, check_picks, energy, peak, rms};
 use crate::convolve::MAX_FILTER_FRAMES;
-use crate::formats::{OnTruncated, load_audio};
+use crate::formats::read_channels;
 use crate::impulse::ImpulseResponse;
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
@@ -30,14 +30,16 @@ impl Waveform {
     pub fn load(place: &Place) -> Result<Self> {
         let name = place.input_name();
         let load = || {
-            let reader = AudioReader::new(Source::open(place)?)?;
+            let mut reader = AudioReader::new(Source::open(place)?)?;
             let (frames, rate_hz) =
                 (reader.info.length.expected_frames(), reader.info.spec.rate_hz);
             ensure!(
                 frames.is_none_or(|frames| frames <= MAX_FILTER_FRAMES as u64),
                 "it is past the limit of {MAX_FILTER_FRAMES} (2^24) frames; cut it down to the sweep and a few seconds after"
             );
-            Ok(Self { channels: load_audio(reader, &name, OnTruncated::Accept)?.channels, rate_hz })
+            let channels = read_channels(&mut reader)?;
+            reader.report_flaws(&name);
+            Ok(Self { channels, rate_hz })
         };
         load().with_context(|| name.clone())
     }

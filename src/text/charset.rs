@@ -29,9 +29,8 @@ pub fn read(mut source: Source, if_binary: &str) -> Result<Vec<u8>> {
     ensure!(known_bytes <= MAX_BYTES, too_long);
     crate::memory::check(known_bytes, "reading it", "save it as WAV")?;
     let mut bytes = Vec::with_capacity(known_bytes as usize);
-    let count =
-        (&mut source).take(MAX_BYTES).read_to_end(&mut bytes).context("it cannot be read")?;
-    ensure!((count as u64) < MAX_BYTES, too_long);
+    source.take(MAX_BYTES).read_to_end(&mut bytes).context("it cannot be read")?;
+    ensure!((bytes.len() as u64) < MAX_BYTES, too_long);
     Ok(bytes)
 }
 

@@ -1,12 +1,14 @@
 //! Whether commas separate cells or mark decimals, in rows that have no other separator but spaces.
 
-use super::line::{Line, excerpt};
-use anyhow::{Result, bail};
+use super::line::Line;
+use anyhow::Result;
 
 /// Whether they separate. Where `1,2` is all that there is, `has_columns` says that they do.
 pub fn separate<'a>(rows: impl Iterator<Item = Line<'a>>, has_columns: bool) -> Result<bool> {
+    // The first row that shows commas to separate, that shows them to be decimal, and that has one.
     let (mut separating, mut decimal, mut with_comma) = (None, None, None);
-    let (mut some_row_has_none, mut all_below_one) = (false, true);
+    let mut some_row_has_none = false;
+    let mut all_below_one = true;
     // No integer is written with a zero in front.
     let is_padded = |digits: &str| {
         digits.starts_with('0') && digits[1..].starts_with(|c: char| c.is_ascii_digit())
@@ -31,20 +33,12 @@ pub fn separate<'a>(rows: impl Iterator<Item = Line<'a>>, has_columns: bool) -> 
     match (separating, decimal, with_comma) {
         (Some(one), Some(other), _) => {
             let row = if one.number > other.number { one } else { other };
-            bail!(
-                "line {}: in \"{}\" it is unclear whether a comma marks decimals; use one decimal mark throughout, and no thousands separator",
-                row.number,
-                excerpt(row.text)
-            )
+            Err(row.refusal("may or may not have a decimal comma; use one decimal mark throughout, and no thousands separator"))
         }
         (_, Some(_), _) | (_, _, None) => Ok(false),
         (Some(_), ..) => Ok(true),
         _ if has_columns => Ok(true),
         _ if some_row_has_none || all_below_one => Ok(false),
-        (_, _, Some(row)) => bail!(
-            "line {}: \"{}\" is ambiguous, as it could be one number or two; use decimal points, or separate the columns with semicolons",
-            row.number,
-            excerpt(row.text)
-        ),
+        (_, _, Some(row)) => Err(row.refusal("is ambiguous, as it could be one number or two; use decimal points, or separate the columns with semicolons")),
     }
 }

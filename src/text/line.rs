@@ -1,9 +1,12 @@
 //! One line of text: what is comment, what is title, and what is a number.
 
+use anyhow::{Error, Result, anyhow};
 use std::borrow::Cow;
+use std::fmt;
 
 pub const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
 
+/// A line, or a part of one. In a message it shows as `line 3`.
 #[derive(Clone, Copy)]
 pub struct Line<'a> {
     /// Counted from 1.
@@ -38,12 +41,12 @@ impl<'a> Line<'a> {
     }
 
     /// An error that shows the line's text, and then the `fault` and its remedy.
-    pub fn refusal(self, fault: &str) -> anyhow::Error {
-        anyhow::anyhow!("line {}: \"{}\" {fault}", self.number, excerpt(self.text))
+    pub fn refusal(self, fault: &str) -> Error {
+        anyhow!("{self}: {}", refusal(self.text, fault))
     }
 
     /// The text as a finite number.
-    pub fn finite_number(self) -> anyhow::Result<f64> {
+    pub fn finite_number(self) -> Result<f64> {
         match number(self.text) {
             Some(value) if value.is_finite() => Ok(value),
             Some(_) => Err(self.refusal("cannot be used, as no number may be NaN or infinite; correct it, or export the file again")),
@@ -61,19 +64,12 @@ impl<'a> Line<'a> {
         let is_bold = text.strip_prefix("**").is_some_and(|rest| {
             rest.starts_with(char::is_alphanumeric) && rest.trim_end_matches('*').contains("**")
         });
-        if text.starts_with(['%', '*', '!', '`']) && !is_bold
-            || text.strip_prefix(';').is_some_and(worded)
-        {
+        let is_comment = text.starts_with(['%', '*', '!', '`']) && !is_bold;
+        if is_comment || text.strip_prefix(';').is_some_and(worded) {
             return "";
         }
         let starts_comment = |&(at, c): &(usize, char)| match c {
-            // A spreadsheet's error value stands where a number should.
-            '#' => {
-                !["#N/A", "#DIV/0", "#NUM", "#VALUE", "#REF", "#NAME"]
-                    .iter()
-                    .any(|error| text[at..].starts_with(error))
-                    && !text[..at].ends_with('.')
-            }
+            '#' => !is_error_value(&text[at..]) && !text[..at].ends_with('.'),
             '/' => text[at + 1..].starts_with(['/', '*']),
             // After a digit, or with nothing after it, it is a percent sign.
             '%' => text[..at].ends_with(char::is_whitespace) && worded(&text[at + 1..]),
@@ -107,6 +103,17 @@ impl<'a> Line<'a> {
     }
 }
 
+impl fmt::Display for Line<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {}", self.number)
+    }
+}
+
+/// Whether `text` starts with what a spreadsheet puts in place of a number that it cannot compute.
+fn is_error_value(text: &str) -> bool {
+    ["#N/A", "#DIV/0", "#NUM", "#VALUE", "#REF", "#NAME"].iter().any(|it| text.starts_with(it))
+}
+
 /// Parses a number. Also takes typographic minus signs, full-width digits, a decimal comma,
 /// Fortran's `D` exponent and C's `f` suffix.
 pub fn number(cell: &str) -> Option<f64> {
@@ -133,16 +140,19 @@ pub fn is_numeric(cell: &str) -> bool {
 fn is_mistyped(cell: &str) -> bool {
     let strays = cell.chars().filter(|c| !c.is_ascii_digit() && !"+-.".contains(*c));
     let is_date = cell.split('.').filter(|part| !part.is_empty()).count() > 2;
-    cell.contains('.')
-        && cell.contains(|c: char| c.is_ascii_digit())
-        && !is_date
-        && strays.count() <= 2
+    let has_digits = cell.contains(|c: char| c.is_ascii_digit());
+    cell.contains('.') && has_digits && !is_date && strays.count() <= 2
 }
 
 /// Whether `cell` is what people and spreadsheets put where they have no number.
 fn is_missing(cell: &str) -> bool {
     cell.starts_with('#')
         || ["n/a", "na", "null", "none", "?"].iter().any(|mark| cell.eq_ignore_ascii_case(mark))
+}
+
+/// An error that shows `text`, and then the `fault` and its remedy.
+pub fn refusal(text: &str, fault: &str) -> Error {
+    anyhow!("\"{}\" {fault}", excerpt(text))
 }
 
 /// The user's text, short enough for a message.

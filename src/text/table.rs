@@ -34,15 +34,12 @@ impl<'a> Table<'a> {
                 continue;
             };
             let row = candidates.clone().find(|line| !is_filler(*line))?;
-            let is_whole = |cell: &str| {
-                Quantity::parse(cell).is_some()
-                    || !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-')
-            };
+            let is_number = |cell: &str| Quantity::parse(cell).is_some();
+            let is_word = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-');
             let fits = |&separator: &char| {
-                let has_columns = split(row.content(), separator, is_unit).nth(1).is_some();
-                has_columns
-                    && cells(row, separator).all(is_whole)
-                    && cells(row, separator).any(|cell| Quantity::parse(cell).is_some())
+                split(row.content(), separator, is_unit).nth(1).is_some()
+                    && cells(row, separator).all(|cell| is_number(cell) || is_word(cell))
+                    && cells(row, separator).any(is_number)
             };
             if let Some(separator) = [own_separator].into_iter().chain(SEPARATORS).find(fits) {
                 let above = &text[..offset_in(text, heading.text)];
@@ -59,30 +56,20 @@ impl<'a> Table<'a> {
         let heading = lines(above).filter(|line| line.text.contains(char::is_alphabetic)).last();
         let mut table = Self { above, names: Vec::new(), separator: ' ', body };
         let first = table.rows().next().map_or("", Line::content);
-        let firm = SEPARATORS[..3]
-            .iter()
-            .find(|&&it| first.trim_end_matches(';').contains(it) || first.ends_with(it));
-        let has_names =
-            |separator| heading.and_then(|it| names(it, separator)).filter(|it| it.len() == 2);
-        table.separator = match firm {
-            Some(&separator) => separator,
-            None if first.contains(QUOTES) => {
-                if split(first, ',', is_unit).nth(1).is_some() {
-                    ','
-                } else {
-                    ' '
-                }
+        let is_in_first =
+            |it: &char| first.trim_end_matches(';').contains(*it) || first.ends_with(*it);
+        if let Some(sure) = SEPARATORS[..3].iter().copied().find(is_in_first) {
+            table.separator = sure;
+        } else if first.contains(QUOTES) {
+            table.separator = if split(first, ',', is_unit).nth(1).is_some() { ',' } else { ' ' };
+        } else {
+            let has_two_names =
+                heading.and_then(|it| names(it, ',')).is_some_and(|it| it.len() == 2);
+            let rows = table.rows().filter(|row| !row.content().starts_with(char::is_alphabetic));
+            if commas::separate(rows, has_columns || has_two_names)? {
+                table.separator = ',';
             }
-            None => {
-                let rows =
-                    table.rows().filter(|row| !row.content().starts_with(char::is_alphabetic));
-                if commas::separate(rows, has_columns || has_names(',').is_some())? {
-                    ','
-                } else {
-                    ' '
-                }
-            }
-        };
+        }
         let width = table.rows().next().map_or(0, |row| table.cells(row).count());
         let mut readings = [table.separator, ' '].into_iter().filter_map(|it| names(heading?, it));
         let fits =
@@ -126,16 +113,15 @@ fn is_filler(line: Line<'_>) -> bool {
 }
 
 fn is_unit(word: &str) -> bool {
-    !word.starts_with(|c: char| c.is_ascii_digit() || c == '-') && unit(word).is_some()
+    unit(word).is_some()
 }
 
 fn cells(row: Line<'_>, separator: char) -> impl Iterator<Item = &str> {
     // `content` trims a line, and with that a first cell that is empty before a tab.
     let indent =
         row.text.len() - row.text.trim_start_matches(|c| c == '\t' && c == separator).len();
-    let filled = row
-        .content()
-        .trim_end_matches(|c| c == separator || c == ';' || is_padding(c) && !QUOTES.contains(&c));
+    let is_trailing = |c| c == separator || c == ';' || is_padding(c) && !QUOTES.contains(&c);
+    let filled = row.content().trim_end_matches(is_trailing);
     std::iter::repeat_n("", indent).chain(split(filled, separator, is_unit))
 }
 
@@ -149,7 +135,8 @@ fn split(text: &str, separator: char, joins: fn(&str) -> bool) -> impl Iterator<
     let is_space = |c: char| [' ', '\t', NO_BREAK_SPACE].contains(&c);
     let mut rest = Some(text);
     let cells = std::iter::from_fn(move || {
-        let (text, mut is_quoted) = (rest?, false);
+        let text = rest?;
+        let mut is_quoted = false;
         let end = text.char_indices().find(|&(at, c)| {
             is_quoted ^= "\"“”".contains(c);
             if is_quoted || separator != ' ' || !is_space(c) {
@@ -159,9 +146,8 @@ fn split(text: &str, separator: char, joins: fn(&str) -> bool) -> impl Iterator<
             let groups = c == NO_BREAK_SPACE
                 && text[..at].ends_with(|c: char| c.is_ascii_digit())
                 && after.bytes().take_while(u8::is_ascii_digit).count() == 3;
-            !groups
-                && !after.starts_with(is_space)
-                && !joins(after.split(is_space).next().unwrap_or(""))
+            let next_word = after.split(is_space).next().unwrap_or("");
+            !groups && !after.starts_with(is_space) && !joins(next_word)
         });
         rest = end.map(|(at, c)| &text[at + c.len_utf8()..]);
         Some(text[..end.map_or(text.len(), |(at, _)| at)].trim_matches(is_padding))

@@ -26,14 +26,13 @@ pub fn unit(name: &str) -> Option<(Unit, f64)> {
 /// Splits `text` into the number that it starts with, as typed, and the rest.
 pub fn split_number(text: &str) -> (&str, &str) {
     let ends = |&(at, c): &(usize, char)| {
-        let digit_follows = |skipped: &[char]| {
-            text[at + c.len_utf8()..]
-                .trim_start_matches(skipped)
-                .starts_with(|c: char| c.is_ascii_digit())
-        };
+        let after = &text[at + c.len_utf8()..];
+        let is_digit = |c: char| c.is_ascii_digit();
         match c {
-            'e' | 'E' => !digit_follows(&['+', '-']),
-            ',' | '\'' | '’' | ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' => !digit_follows(&[]),
+            'e' | 'E' => !after.trim_start_matches(['+', '-']).starts_with(is_digit),
+            ',' | '\'' | '’' | ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' => {
+                !after.starts_with(is_digit)
+            }
             _ => !c.is_numeric() && !".+-−–".contains(c),
         }
     };
@@ -105,20 +104,13 @@ impl<'a> Quantity<'a> {
     /// and the `others` do not all have three decimals too.
     pub fn audio_hz(self, others: &[Self]) -> f64 {
         const HIGHEST_AUDIBLE_HZ: f64 = 24_000.0;
-        let (Some(thousands), Some(mark), 1.0) =
-            (grouped(self.digits), self.digits.chars().find(|c| ".,".contains(*c)), self.scale())
-        else {
-            return self.value();
-        };
-        let fractions = || others.iter().filter_map(|other| Some(other.digits.split_once(mark)?.1));
-        let other_mark =
-            others.iter().any(|other| other.digits.contains(if mark == '.' { ',' } else { '.' }));
-        let all_alike = !others.is_empty()
-            && fractions().filter(|digits| digits.len() == 3).count() == others.len();
-        if other_mark || thousands <= HIGHEST_AUDIBLE_HZ && !all_alike {
-            thousands
-        } else {
-            self.value()
-        }
+        let mark = self.digits.chars().find(|c| ".,".contains(*c)).filter(|_| self.scale() == 1.0);
+        let Some((thousands, mark)) = grouped(self.digits).zip(mark) else { return self.value() };
+        let has_other_mark = |it: &Self| it.digits.contains(if mark == '.' { ',' } else { '.' });
+        let has_three = |it: &Self| it.digits.split_once(mark).is_some_and(|it| it.1.len() == 3);
+        let all_alike = !others.is_empty() && others.iter().all(has_three);
+        let is_grouped =
+            others.iter().any(has_other_mark) || thousands <= HIGHEST_AUDIBLE_HZ && !all_alike;
+        if is_grouped { thousands } else { self.value() }
     }
 }

@@ -2,29 +2,21 @@
 
 use super::words::Words;
 use crate::formats::written_band::{WrittenBand, band_type};
-use crate::impulse::{Iir, Width};
-use crate::text::line::{excerpt, number};
+use crate::impulse::{Effect, Iir, Width};
+use crate::text::line::{number, refusal};
 use crate::text::units::Unit;
 use anyhow::{Context, Result, bail, ensure};
 
 /// Past this order, the rounding of the coefficients decides what the filter does.
-const MAX_IIR_ORDER: usize = 64;
+const MAX_IIR_ORDER: f64 = 64.0;
 
-pub enum FilterLine {
-    /// A filter that is switched off, or of the type None.
-    Unused,
-    Band(WrittenBand),
-    Iir(Iir),
-}
-
-pub fn parse(text: &str) -> Result<FilterLine> {
+/// `None` for a filter that is switched off or unused. `origin` is for notes.
+pub fn parse(text: &str, origin: &str) -> Result<Option<Effect>> {
     let mut rest = Words(text);
     match &rest.word().to_lowercase()[..] {
-        "off" | "none" => return Ok(FilterLine::Unused),
+        "off" | "none" => return Ok(None),
         "on" => {}
-        _ => {
-            bail!("\"{}\" is neither ON nor OFF; write ON before the filter's type", excerpt(text))
-        }
+        _ => bail!(refusal(text, "is neither ON nor OFF; write ON before the filter's type")),
     }
     rest.skip_gaps();
     let mut type_name = rest.take(|c| c.is_alphanumeric() || "-_".contains(c)).to_owned();
@@ -36,9 +28,9 @@ pub fn parse(text: &str) -> Result<FilterLine> {
         (type_name, rest) = (longer, further);
     }
     match &type_name.to_lowercase()[..] {
-        "none" => Ok(FilterLine::Unused),
-        "iir" => iir(rest).map(FilterLine::Iir),
-        _ => band(WrittenBand::of_type(&type_name), rest).map(FilterLine::Band),
+        "none" => Ok(None),
+        "iir" => Ok(Some(Effect::Iir(iir(rest)?))),
+        _ => band(WrittenBand::new(&type_name)?, rest)?.effect(origin),
     }
 }
 
@@ -50,72 +42,56 @@ fn iir(mut rest: Words<'_>) -> Result<Iir> {
     let order = rest.quantity(None).context(unclear)?.value();
     ensure!(rest.word().eq_ignore_ascii_case("coefficients"), unclear);
     ensure!(
-        (1.0..=MAX_IIR_ORDER as f64).contains(&order),
-        "an IIR filter has an order of 1 to {}; split it into biquads",
-        MAX_IIR_ORDER
+        (1.0..=MAX_IIR_ORDER).contains(&order) && order.fract() == 0.0,
+        "an IIR filter has an order of 1 to {MAX_IIR_ORDER}; split it into biquads"
     );
-    let values =
-        rest.0.split_whitespace().map(|word| number(word).filter(|value| value.is_finite()));
-    let values = values.collect::<Option<Vec<_>>>().context(unclear)?;
+    let finite = |word| number(word).filter(|value| value.is_finite()).context(unclear);
+    let values = rest.0.split_whitespace().map(finite).collect::<Result<Vec<_>>>()?;
+    let (needed, given) = (2 * (order as usize + 1), values.len());
     ensure!(
-        values.len() as f64 == 2.0 * (order + 1.0) && values.len().is_multiple_of(2),
-        "an IIR filter of order {order} has {} coefficients, and this has {}; check the order",
-        2.0 * (order + 1.0),
-        values.len()
+        given == needed,
+        "an IIR filter of order {order} has {needed} coefficients, and this has {given}; check the order"
     );
     let (forward, feedback) = values.split_at(values.len() / 2);
     Iir::new(forward, feedback)
 }
 
 fn band(mut written: WrittenBand, mut rest: Words<'_>) -> Result<WrittenBand> {
-    written.check_type()?;
-    let (mut frequency, mut others) = (None, Vec::new());
+    let mut frequency = None;
+    let mut others = Vec::new();
     while !rest.is_empty() {
-        let (before, name) = (rest.0, rest.word().to_lowercase());
-        let unclear = || {
-            format!(
-                "\"{}\" is not understood; write it as in ON PK Fc 100 Hz Gain -3 dB Q 1.41",
-                excerpt(before)
-            )
-        };
-        let (is_repeat, quantity) = match &name[..] {
-            "fc" | "freq" | "frequency" => {
-                ensure!(frequency.is_none(), unclear());
-                frequency = Some(rest.quantity(Some(Unit::Hertz)).with_context(unclear)?);
-                continue;
-            }
-            "gain" => {
-                let gain = rest.quantity(Some(Unit::Decibels)).with_context(unclear)?;
-                (written.gain_db.replace(gain.value()).is_some(), gain)
-            }
-            "q" => {
-                let q = rest.quantity(None).with_context(unclear)?;
-                (written.width.replace(Width::Q(q.value())).is_some(), q)
-            }
-            "bw" if rest.word().eq_ignore_ascii_case("oct") => {
-                let octaves = rest.quantity(None).with_context(unclear)?;
-                (written.width.replace(Width::Octaves(octaves.value())).is_some(), octaves)
-            }
-            "" => {
-                let slope = rest
-                    .quantity(Some(Unit::Decibels))
-                    .filter(|slope| slope.unit.is_some())
-                    .with_context(unclear)?;
-                (written.width.replace(Width::Slope(slope.value() / 12.0)).is_some(), slope)
-            }
+        let text = rest.0;
+        let unclear =
+            || refusal(text, "is not understood; write it as in ON PK Fc 100 Hz Gain -3 dB Q 1.41");
+        let name = rest.word().to_lowercase();
+        let unit = match &name[..] {
+            "fc" | "freq" | "frequency" => Some(Unit::Hertz),
+            // A slope has no name.
+            "gain" | "" => Some(Unit::Decibels),
+            "q" => None,
+            "bw" if rest.word().eq_ignore_ascii_case("oct") => None,
             // The decay that REW aimed a modal filter at. The band's Q already says it.
-            "t" if before.trim_start().get(1..3) == Some("60") => {
-                rest.take(|c| c.is_ascii_digit());
+            "t" if rest.take(|c| c.is_ascii_digit()).starts_with("60") => {
                 if rest.clone().word().eq_ignore_ascii_case("target") {
                     rest.word();
                 }
                 rest.quantity(Some(Unit::Seconds));
                 continue;
             }
-            _ => bail!(unclear()),
+            _ => return Err(unclear()),
         };
-        ensure!(!is_repeat, unclear());
-        others.push(quantity);
+        let quantity = rest.quantity(unit).ok_or_else(unclear)?;
+        let value = quantity.value();
+        let is_new = match &name[..] {
+            "gain" => written.gain_db.replace(value).is_none(),
+            "q" => written.width.replace(Width::Q(value)).is_none(),
+            "bw" => written.width.replace(Width::Octaves(value)).is_none(),
+            "" if quantity.unit.is_none() => false,
+            "" => written.width.replace(Width::Slope(value / 12.0)).is_none(),
+            _ => frequency.replace(quantity).is_none(),
+        };
+        ensure!(is_new, unclear());
+        others.extend((unit != Some(Unit::Hertz)).then_some(quantity));
     }
     written.hz = frequency.map(|frequency| frequency.audio_hz(&others));
     Ok(written)

@@ -1,12 +1,12 @@
 //! Equalizer APO's configs. AutoEq and REW write a subset of their syntax.
 //!
-//! A `Reader` builds a chain from each line's `ApoCommand`, and `Titles` takes the heading lines
-//! that have none. `band`, `channels` and `graphic` parse arguments, `band` through `Words`.
+//! A `Reader` builds a chain from each line's `command`, and `Titles` takes the heading lines that
+//! have none. `band`, `channels` and `arguments` parse what follows a command, through `Words`.
 
+mod arguments;
 mod band;
 pub mod channels;
 mod command;
-mod graphic;
 mod reader;
 mod titles;
 mod words;

@@ -1,18 +1,16 @@
 //! Obeying a config's commands, and those of the files that it includes.
 
-use super::band::{self, FilterLine};
-use super::command::{ApoCommand, command, delay, gain_db, is_config};
+use super::command::{command, is_config};
 use super::titles::Titles;
-use super::{channels, graphic};
+use super::{arguments, band, channels};
 use crate::audio::{Place, Source};
 use crate::formats::preamp;
-use crate::formats::request::{Purpose, Request, Text};
-use crate::impulse::{
-    Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Points, check_size,
-};
+use crate::formats::request::{Request, Text};
+use crate::impulse::{Chain, Channel, ChannelSelection, Effect, FilterKind, ImpulseResponse};
 use crate::text::charset;
-use crate::text::line::{Line, QUOTES, excerpt, lines};
+use crate::text::line::{Line, QUOTES, lines, refusal};
 use anyhow::{Context, Result, bail, ensure};
+use std::iter;
 use std::path::{Path, PathBuf};
 
 const MAX_INCLUDE_DEPTH: usize = 16;
@@ -21,141 +19,108 @@ const MAX_INCLUDES: usize = 256;
 struct Reader<'a> {
     request: &'a Request<'a>,
     chain: Chain,
+    /// The channels that the latest `Channel` has selected.
+    selected: ChannelSelection,
     /// The channels that `Copy` has added.
     added: Vec<Channel>,
     /// What the latest `Device` has named, and the number of steps before it.
     device: Option<(String, usize)>,
     open_files: Vec<PathBuf>,
     includes: usize,
-    convolution_taps: usize,
 }
 
-/// The state of one file.
-struct Scope<'a> {
-    place: &'a Place,
-    channels: ChannelSelection,
-}
-
+/// Each `Convolution` in the result has a unit impulse, in place of its file's taps.
 pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     if text.json.is_some() || !is_config(text.text) {
         return Ok(None);
     }
-    let Request { place, name, purpose, .. } = text.request;
-    ensure!(
-        *purpose != Purpose::Convolution,
-        "it is a config and no impulse response; write Include: in place of Convolution:"
-    );
+    let Request { place, name, .. } = text.request;
+    let identity = place.path().and_then(|path| path.canonicalize().ok());
     let mut reader = Reader {
         request: text.request,
         chain: Chain::new(FilterKind::Equaliser, name),
+        selected: ChannelSelection::All,
         added: Vec::new(),
         device: None,
-        open_files: vec![
-            place.path().and_then(|path| path.canonicalize().ok()).unwrap_or_default(),
-        ],
+        open_files: vec![identity.unwrap_or_default()],
         includes: 0,
-        convolution_taps: 0,
     };
-    reader.read_file(text.text, Scope { place, channels: ChannelSelection::All })?;
+    reader.read_file(text.text, place)?;
     if reader.chain.steps().is_empty() {
         log::warn!("no filter in {name} is switched on, so it leaves the sound as it is");
     }
     Ok(Some(reader.chain))
 }
 
-impl Scope<'_> {
-    fn origin(&self, line: Line<'_>) -> String {
-        format!("line {} of {}", line.number, self.place.input_name())
-    }
-}
-
 impl Reader<'_> {
-    fn read_file(&mut self, text: &str, mut scope: Scope<'_>) -> Result<()> {
+    /// A `Channel:` in the file applies only to its end.
+    fn read_file(&mut self, text: &str, place: &Place) -> Result<()> {
+        let selected_before = self.selected.clone();
         let mut lines = lines(text).filter(|line| !line.is_blank()).peekable();
-        let (mut titles, mut has_begun, mut has_preamp) = (Titles::new(text), false, false);
-        let outer_channels = scope.channels.clone();
+        let mut titles = Titles::new(text);
+        let mut has_begun = false;
+        let mut has_preamp = false;
         while let Some(line) = lines.next() {
-            let at = format!("line {}", line.number);
-            let Some((command, rest)) = command(line) else {
-                ensure!(
-                    !has_begun && titles.take(line)?,
-                    "{at}: \"{}\" is not understood; correct it, or put # before a comment",
-                    excerpt(line.text)
-                );
+            let Some((name, argument)) = command(line) else {
+                let fault = "is not understood; correct it, or put # before a comment";
+                ensure!(!has_begun && titles.take(line)?, line.refusal(fault));
                 continue;
             };
             // Titles may follow these commands, which people paste above a heading or into it.
-            has_begun |=
-                !matches!(command, ApoCommand::Preamp | ApoCommand::Channel | ApoCommand::Device);
-            has_preamp |= command == ApoCommand::Preamp;
-            let effect = if command == ApoCommand::GraphicEq {
-                let mut points = Vec::new();
-                graphic::add_pairs(line.with(rest), &mut points)?;
+            has_begun |= !["preamp", "channel", "device"].contains(&name);
+            has_preamp |= name == "preamp";
+            let origin = format!("{line} of {}", place.input_name());
+            let effect = if name == "graphiceq" {
                 // Mail and editors wrap the long line.
-                while let Some(next) = lines.next_if(|next| is_row(*next)) {
-                    graphic::add_pairs(next.with(next.content()), &mut points)?;
-                }
-                let points = (!points.is_empty()).then(|| Points::new(points)).transpose()?;
-                points.map(|points| Effect::Curve(Curve::Points(points)))
+                let is_wrapped = |next: &Line<'_>| next.is_data() && command(*next).is_none();
+                let rest =
+                    iter::from_fn(|| lines.next_if(is_wrapped)).map(|it| it.with(it.content()));
+                arguments::curve(iter::once(line.with(argument)).chain(rest))?.map(Effect::Curve)
             } else {
-                self.obey(command, line.with(rest), line, &mut scope).context(at.clone())?
+                self.obey((name, argument), line, place, &origin).context(line.to_string())?
             };
             if let Some(effect) = effect {
-                let is_for_all = matches!(effect, Effect::Mix(_));
-                let channels =
-                    if is_for_all { ChannelSelection::All } else { scope.channels.clone() };
-                self.chain.push(effect, &channels, &scope.origin(line)).context(at)?;
+                let channels = if name == "copy" { &ChannelSelection::All } else { &self.selected };
+                self.chain.push(effect, channels, &origin).context(line.to_string())?;
             }
         }
+        self.selected = selected_before;
         // If there is a `Preamp:` command, a preamp in a title only describes it.
-        self.chain.push_gain(
-            preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp))?,
-            &outer_channels,
-        )
+        let db = preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp))?;
+        self.chain.push_gain(db, &self.selected)
     }
 
+    /// Returns the effect of a command, if it has one of its own.
     fn obey(
         &mut self,
-        command: ApoCommand,
-        rest: Line<'_>,
-        whole: Line<'_>,
-        scope: &mut Scope<'_>,
+        (name, argument): (&str, &str),
+        line: Line<'_>,
+        place: &Place,
+        origin: &str,
     ) -> Result<Option<Effect>> {
-        match command {
-            ApoCommand::Preamp => return Ok(Some(Effect::Gain(gain_db(rest.text)?))),
-            ApoCommand::Delay => return Ok(Some(Effect::Delay(delay(rest.text)?))),
-            ApoCommand::Copy => {
-                return Ok(Some(Effect::Mix(channels::assignments(rest.text, &mut self.added)?)));
+        match name {
+            "preamp" => return Ok(Some(Effect::Gain(arguments::gain_db(argument)?))),
+            "delay" => return Ok(Some(Effect::Delay(arguments::delay(argument)?))),
+            "copy" => {
+                return Ok(Some(Effect::Mix(channels::assignments(argument, &mut self.added)?)));
             }
-            ApoCommand::Filter => match band::parse(rest.text)? {
-                FilterLine::Unused => {}
-                FilterLine::Iir(iir) => return Ok(Some(Effect::Iir(iir))),
-                FilterLine::Band(band) => {
-                    band.add_to(&mut self.chain, scope.channels.clone(), scope.origin(whole))?;
-                }
-            },
-            ApoCommand::Convolution => {
-                let path = self.find(scope.place, rest, whole)?;
-                let name = path.display().to_string();
-                let response =
-                    (self.request.load_taps)(&path, self.request.options).context(name.clone())?;
-                self.convolution_taps += response.frames() * response.channels.len();
-                check_size(1, self.convolution_taps)?;
-                return Ok(Some(Effect::Convolution(path, response)));
+            "filter" => return band::parse(argument, origin),
+            "convolution" => {
+                let unit = ImpulseResponse::new(vec![vec![1.0]], None);
+                return Ok(Some(Effect::Convolution(self.find(place, argument, line)?, unit)));
             }
-            ApoCommand::Channel => scope.channels = channels::selection(rest.text, &self.added)?,
-            ApoCommand::Include => {
-                let path = self.find(scope.place, rest, whole)?;
-                self.include(&path, scope.channels.clone())
-                    .with_context(|| path.display().to_string())?;
+            "channel" => self.selected = channels::selection(argument, &self.added)?,
+            "include" => {
+                let path = self.find(place, argument, line)?;
+                self.include(&path).with_context(|| path.display().to_string())?;
             }
-            ApoCommand::Device if rest.text.eq_ignore_ascii_case("all") => {}
-            ApoCommand::Device => self.choose_device(rest.text, &scope.origin(whole))?,
-            ApoCommand::Stage if rest.text.eq_ignore_ascii_case("post-mix") => {}
-            ApoCommand::Stage | ApoCommand::Foreign | ApoCommand::GraphicEq => bail!(
-                "\"{}\" would change the sound, and is not supported; remove it, or put # before it",
-                excerpt(whole.text)
-            ),
+            "device" if argument.eq_ignore_ascii_case("all") => {}
+            "device" => self.choose_device(argument, origin)?,
+            "stage" if argument.eq_ignore_ascii_case("post-mix") => {}
+            _ => bail!(refusal(
+                line.text,
+                "would change the sound, and is not supported; remove it, or put # before it"
+            )),
         }
         Ok(None)
     }
@@ -174,21 +139,18 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// The path that a line names, relative to the config's folder. The name may hold a `#`.
-    fn find(&mut self, config: &Place, rest: Line<'_>, whole: Line<'_>) -> Result<PathBuf> {
+    /// The path that a `line` names, relative to the config's folder. The name may hold a `#`, at
+    /// which its `argument` has been cut.
+    fn find(&self, config: &Place, argument: &str, line: Line<'_>) -> Result<PathBuf> {
         let folder = config.path().and_then(Path::parent).unwrap_or(Path::new(""));
-        let uncut = whole.text.split_once(':').map_or("", |(_, name)| name);
+        let uncut = line.text.split_once(':').map_or("", |(_, name)| name);
         let names =
-            [rest.text, uncut].map(|name| name.trim().trim_matches(QUOTES).replace('\\', "/"));
-        ensure!(!names[1].is_empty(), "it names no file; add the file's name");
-        let paths = names.map(|name| folder.join(name));
-        let path = paths
-            .iter()
-            .rfind(|path| path.exists())
-            .cloned()
-            .or_else(|| in_any_case(&paths[0]))
-            .unwrap_or(paths[0].clone());
-        self.request.named_files.borrow_mut().push(path.clone());
+            [uncut, argument].map(|name| name.trim().trim_matches(QUOTES).replace('\\', "/"));
+        ensure!(!names[0].is_empty(), "it names no file; add the file's name");
+        let [uncut, cut] = names.map(|name| folder.join(name));
+        let found = [&uncut, &cut].into_iter().find(|path| path.exists()).cloned();
+        let path = found.or_else(|| in_any_case(&cut)).unwrap_or(cut);
+        self.request.named_files.borrow_mut().push(Place::Path(path.clone()));
         ensure!(
             path.is_file(),
             "{}: there is no such file; check the path, which starts from the config's folder",
@@ -197,14 +159,11 @@ impl Reader<'_> {
         Ok(path)
     }
 
-    /// Reads an included config. A `Channel:` in it applies only to the end of that file.
-    fn include(&mut self, path: &Path, channels: ChannelSelection) -> Result<()> {
+    fn include(&mut self, path: &Path) -> Result<()> {
         let identity = path.canonicalize().unwrap_or(path.into());
+        let is_loop = self.open_files.contains(&identity);
+        ensure!(!is_loop, "it includes itself, in a loop; remove one Include");
         self.includes += 1;
-        ensure!(
-            !self.open_files.contains(&identity),
-            "it includes itself, in a loop; remove one Include"
-        );
         ensure!(
             self.open_files.len() <= MAX_INCLUDE_DEPTH && self.includes <= MAX_INCLUDES,
             "it is past the limit of {MAX_INCLUDES} includes, {MAX_INCLUDE_DEPTH} deep; merge some files"
@@ -212,30 +171,21 @@ impl Reader<'_> {
         let place = Place::Path(path.into());
         let source = Source::open(&place)?;
         // Front ends leave an empty file for an equaliser that is switched off.
-        if source.total_bytes() == Some(0) {
-            return Ok(());
+        if source.total_bytes() != Some(0) {
+            let if_binary = "it is not text; for an impulse response, write Convolution: instead";
+            self.open_files.push(identity);
+            self.read_file(&charset::decode(&charset::read(source, if_binary)?), &place)?;
+            self.open_files.pop();
         }
-        let bytes = charset::read(
-            source,
-            "it is not text; for an impulse response, write Convolution: in place of Include:",
-        )?;
-        self.open_files.push(identity);
-        self.read_file(&charset::decode(&bytes), Scope { place: &place, channels })?;
-        self.open_files.pop();
         Ok(())
     }
 }
 
-fn is_row(line: Line<'_>) -> bool {
-    line.is_data() && command(line).is_none()
-}
-
 /// Finds the one file that has this name in any letter case, as configs come from Windows.
 fn in_any_case(path: &Path) -> Option<PathBuf> {
-    let (folder, name) = (path.parent()?, path.file_name()?.to_str()?.to_lowercase());
+    let folder = path.parent()?;
+    let name = path.file_name()?.to_str()?.to_lowercase();
     let entries = folder.join(".").read_dir().ok()?.flatten().map(|entry| entry.file_name());
-    let alike: Vec<_> = entries
-        .filter(|entry| entry.to_str().is_some_and(|entry| entry.to_lowercase() == name))
-        .collect();
+    let alike: Vec<_> = entries.filter(|it| it.to_string_lossy().to_lowercase() == name).collect();
     (alike.len() == 1).then(|| folder.join(&alike[0]))
 }

@@ -1,10 +1,12 @@
 //! Titles: the lines before a config's first filter, or above a table, that may be ignored.
 
+use super::arguments::delay;
 use super::channels;
-use super::command::{ApoCommand, COMMANDS, command, delay};
+use super::command::{self, command};
+use super::words::Words;
 use crate::formats::preamp::Preamp;
 use crate::formats::written_band::band_type;
-use crate::text::line::{Line, QUOTES, excerpt, lines, number};
+use crate::text::line::{Line, QUOTES, lines, number};
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
@@ -18,20 +20,14 @@ pub struct Titles<'a> {
 
 /// Refuses a line above a table that is meant to change the sound, unless it is a preamp.
 pub fn check_above_table(line: Line<'_>) -> Result<()> {
-    const IDLE: [ApoCommand; 2] = [ApoCommand::Device, ApoCommand::Stage];
     let is_command = match command(line) {
-        None => Titles::default().is_mistyped_command(line, &IDLE),
-        Some((command, _)) if command == ApoCommand::Preamp || IDLE.contains(&command) => false,
-        Some((ApoCommand::Filter, rest)) => is_band(rest),
-        Some((ApoCommand::Channel, rest)) => !rest.eq_ignore_ascii_case("all"),
+        None => Titles::default().is_mistyped_command(line, &["device", "stage"]),
+        Some(("preamp" | "device" | "stage", _)) => false,
+        Some(("filter", rest)) => is_band(rest),
+        Some(("channel", rest)) => !rest.eq_ignore_ascii_case("all"),
         Some(_) => true,
     };
-    ensure!(
-        !is_command,
-        "line {}: \"{}\" is a command, which cannot stand above a table; write the table as Filter or GraphicEQ lines, or put # before this one",
-        line.number,
-        excerpt(line.text)
-    );
+    ensure!(!is_command, line.refusal("is a command, which cannot stand above a table; write the table as Filter or GraphicEQ lines, or put # before this one"));
     Ok(())
 }
 
@@ -53,7 +49,7 @@ impl<'a> Titles<'a> {
         }
         if self.free_text.contains(&line.number) {
             if let Ok(Some(_)) = Preamp::of(line) {
-                log::info!("line {} is a note of REW, so no preamp is taken from it", line.number);
+                log::info!("{line} is a note of REW, so no preamp is taken from it");
             }
             return Ok(true);
         }
@@ -70,34 +66,26 @@ impl<'a> Titles<'a> {
     }
 
     /// Whether `line` would be a command but for a letter or two, or a missing colon.
-    fn is_mistyped_command(&self, line: Line<'_>, except: &[ApoCommand]) -> bool {
-        let text = line.content().trim_matches(QUOTES);
-        let (word, rest) =
-            text.split_at(text.find(|c: char| !c.is_alphabetic()).unwrap_or(text.len()));
-        let (word, has_colon) = (word.to_lowercase(), rest.trim_start().starts_with(':'));
-        let argument = rest.trim_start_matches([':', ';', '=', '.', ' ', '\t']);
-        let selects = || channels::selection(argument, &[]).is_ok();
-        let is_meant = |&(name, command): &(&str, ApoCommand)| {
-            let is_near = strsim::damerau_levenshtein(&word, name) <= (name.len() / 3).min(2);
-            is_near
-                && !except.contains(&command)
-                && match command {
-                    ApoCommand::Channel => {
-                        selects() || has_colon && !argument.starts_with(char::is_numeric)
-                    }
-                    ApoCommand::Delay => delay(argument).is_ok() || number(argument).is_some(),
-                    ApoCommand::Copy => argument.contains('='),
-                    ApoCommand::Include | ApoCommand::Convolution => {
-                        has_colon || has_extension(argument)
-                    }
-                    ApoCommand::Filter => is_band(argument),
-                    _ => has_colon && !argument.is_empty(),
-                }
+    fn is_mistyped_command(&self, line: Line<'_>, except: &[&str]) -> bool {
+        let mut rest = Words(line.content().trim_matches(QUOTES));
+        let word = rest.take(char::is_alphabetic).to_lowercase();
+        let has_colon = rest.0.trim_start().starts_with(':');
+        let argument = rest.0.trim_start_matches([':', ';', '=', '.', ' ', '\t']);
+        let selects = channels::selection(argument, &[]).is_ok();
+        let is_near =
+            |name: &&str| strsim::damerau_levenshtein(&word, name) <= (name.len() / 3).min(2);
+        let suits_argument = |name| match name {
+            "channel" => selects || has_colon && !argument.starts_with(char::is_numeric),
+            "delay" => delay(argument).is_ok() || number(argument).is_some(),
+            "copy" => argument.contains('='),
+            "include" | "convolution" => has_colon || has_extension(argument),
+            "filter" => is_band(argument),
+            _ => has_colon && !argument.is_empty() && !except.contains(&name),
         };
         // Under any other name, a list of speakers may still be meant to select them.
         let names_speakers =
-            has_colon && !self.is_rew && selects() && argument.starts_with(char::is_alphabetic);
-        command(line).is_none() && (names_speakers || COMMANDS.iter().any(is_meant))
+            has_colon && !self.is_rew && selects && argument.starts_with(char::is_alphabetic);
+        names_speakers || command::names().filter(is_near).any(suits_argument)
     }
 }
 

@@ -25,11 +25,8 @@ impl Rise {
         let strays =
             column.iter().zip(0..).map(|(time, row)| (time - first - step * f64::from(row)).abs());
         let largest_jump = column.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
-        (last > first && column.is_sorted()).then(|| Self {
-            step,
-            stray: strays.fold(0.0, f64::max),
-            largest_jump,
-        })
+        let stray = strays.fold(0.0, f64::max);
+        (last > first && column.is_sorted()).then_some(Self { step, stray, largest_jump })
     }
 }
 
@@ -67,18 +64,16 @@ pub fn rate_hz(axis: &[f64], line: Line<'_>) -> Result<Option<u32>> {
     Ok(rate_of(step, stray / (step * (axis.len() - 1) as f64)))
 }
 
-/// The sample rate for a time `step` in s, ms or µs, whose relative uncertainty is `doubt`.
-fn rate_of(step: f64, doubt: f64) -> Option<u32> {
-    let off_by =
-        |units_per_second: f64, hz: u32| (units_per_second / step / f64::from(hz) - 1.0).abs();
-    let candidates = [1.0, 1e3, 1e6]
-        .into_iter()
-        .flat_map(|units| COMMON_RATES_HZ.map(|hz| (off_by(units, hz), hz)));
+/// The sample rate for a time `step` in s, ms or µs, which may be off by this share.
+fn rate_of(step: f64, tolerance: f64) -> Option<u32> {
+    let error = |per_second: f64, hz: u32| (per_second / step / f64::from(hz) - 1.0).abs();
+    let each_rate = |per_second| COMMON_RATES_HZ.map(|hz| (error(per_second, hz), hz));
+    let candidates = [1.0, 1e3, 1e6].into_iter().flat_map(each_rate);
     let (error, common_hz) = candidates.min_by(|a, b| a.0.total_cmp(&b.0))?;
-    if error <= (4.0 * doubt).clamp(1e-4, 0.03) {
+    if error <= (4.0 * tolerance).clamp(1e-4, 0.03) {
         return Some(common_hz);
     }
     // An uncommon rate is accepted only from precise times in seconds.
     let hz = step.recip();
-    (doubt < 1e-6 && step < 1e-3 && (hz - hz.round()).abs() < 0.05).then_some(hz.round() as u32)
+    (tolerance < 1e-6 && step < 1e-3 && (hz - hz.round()).abs() < 0.05).then_some(hz.round() as u32)
 }

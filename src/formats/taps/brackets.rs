@@ -2,7 +2,7 @@
 
 use super::list::{List, from_matrix, second_list};
 use crate::text::line::{Line, is_numeric, lines, number, offset_in};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 const OPENING: [char; 3] = ['[', '{', '('];
 const CLOSING: [char; 3] = [']', '}', ')'];
@@ -10,16 +10,16 @@ const CLOSING: [char; 3] = [']', '}', ')'];
 const MAX_LISTS: usize = 16;
 
 pub fn read(text: &str) -> Result<Vec<List<'_>>> {
-    let (mut lists, mut read_to, mut stray) = (Vec::new(), 0, None);
+    let mut lists = Vec::new();
+    let mut read_to = 0;
+    let mut stray = None;
     if !text.contains(OPENING) {
         return Ok(lists);
     }
-    for line in lines(text) {
+    for line in lines(text).filter(|line| !line.content().is_empty()) {
         let content = line.content();
-        if content.is_empty() {
-            continue;
-        }
-        let (start, mut is_quoted) = (offset_in(text, content), false);
+        let start = offset_in(text, content);
+        let mut is_quoted = false;
         for (at, mark) in content.match_indices(['[', '{', '(', '"']) {
             is_quoted ^= mark == "\"";
             let (before, from) = text.split_at(start + at);
@@ -30,13 +30,12 @@ pub fn read(text: &str) -> Result<Vec<List<'_>>> {
                 let list = enclosed(line.with(from))?;
                 read_to = before.len() + list.text.len();
                 let after = text[read_to..].trim_start_matches([' ', '\'', ')', '.']);
-                if before.trim_end().ends_with(['*', '-'])
-                    || after.starts_with(['*', '/']) && !after.starts_with("//")
-                {
-                    return Err(
-                        line.refusal("scales its list; work that out, and keep only the taps")
-                    );
-                }
+                let is_scaled = before.trim_end().ends_with(['*', '-'])
+                    || after.starts_with(['*', '/']) && !after.starts_with("//");
+                ensure!(
+                    !is_scaled,
+                    line.refusal("scales its list; work that out, and keep the taps")
+                );
                 lists.push(List::new(line, label, channels(list, !label.is_empty())?));
             }
         }
@@ -77,44 +76,39 @@ fn enclosed(from: Line<'_>) -> Result<Line<'_>> {
         depth += i32::from(OPENING.contains(&c)) - i32::from(CLOSING.contains(&c));
         depth == 0
     });
-    let unclosed = || {
-        from.lines()
-            .next()
-            .unwrap_or(from)
-            .refusal("opens a list that is never closed; export the file again")
-    };
-    end.map(|end| from.with(&from.text[..=end])).ok_or_else(unclosed)
+    let first_line = from.lines().next().unwrap_or(from);
+    let unclosed =
+        || first_line.refusal("opens a list that is never closed; export the file again");
+    Ok(from.with(&from.text[..=end.ok_or_else(unclosed)?]))
 }
 
 /// Inner lists, or rows that end in a semicolon, are those of a matrix.
 fn channels(list: Line<'_>, has_label: bool) -> Result<Vec<Vec<f64>>> {
-    let (mut values, mut row_start, mut width) = (Vec::new(), 0, None);
+    let mut values = Vec::new();
+    let mut row_start = 0;
+    let mut width = None;
     for line in list.lines() {
         // In MATLAB it continues a line, and NumPy prints it in place of most of an array.
         let content = line.content().trim_end();
         let content = content.strip_suffix("...").filter(|_| has_label).unwrap_or(content);
         for part in content.split_inclusive([']', '}', ')', ';']) {
-            for word in line
-                .with(part)
-                .words()
-                .flat_map(|word| word.split(['(', ')']))
-                .filter(|it| !it.is_empty())
-            {
-                if word == "..." {
-                    return Err(line.refusal("has left out some taps; save them all to a file"));
-                }
+            let words = line.with(part).words().flat_map(|word| word.split(['(', ')']));
+            for word in words.filter(|word| !word.is_empty()) {
+                ensure!(
+                    word != "...",
+                    line.refusal("has left out some taps; save them all to a file")
+                );
                 values.push(line.with(word).finite_number()?);
             }
             if part.ends_with([']', '}', ')', ';']) && values.len() > row_start {
                 let length = values.len() - std::mem::replace(&mut row_start, values.len());
-                if *width.get_or_insert(length) != length {
-                    return Err(line.refusal("has a row of another length than the first; give every row as many numbers"));
-                }
+                let fault = "has a row of another length than the first; give each as many numbers";
+                ensure!(*width.get_or_insert(length) == length, line.refusal(fault));
             }
         }
     }
     let width = width.filter(|_| row_start == values.len());
     let width =
         width.ok_or_else(|| list.refusal("is not closed where its numbers end; correct it"))?;
-    from_matrix(values.len() / width, width, |row, column| values[row * width + column])
+    Ok(from_matrix(values.len() / width, width, |row, column| values[row * width + column]))
 }

@@ -1,29 +1,18 @@
 //! What a text says about its taps: their kind, their number, their scale and their rate.
 
-use super::list::{broken_promise, iir_error};
-use super::names::{NameMeaning, indexed, meaning};
+use super::list::{iir_error, wrong_count};
+use super::names::{Meaning, indexed, meaning, statements};
 use crate::impulse::ImpulseResponse;
 use crate::resample::RATES_HZ;
-use crate::text::line::{Line, QUOTES, lines};
+use crate::text::line::{Line, lines};
 use crate::text::table::MAX_TITLE_LINES;
 use crate::text::units::{Quantity, sample_rate_hz};
 use anyhow::{Result, bail};
 
-/// Each `name = value` whose name has no number, as its meaning and its value, on its line.
-fn statements(code: &str) -> impl Iterator<Item = (NameMeaning, &str, Line<'_>)> {
-    lines(code).filter(|line| line.text.contains(['=', ':'])).flat_map(|line| {
-        let pairs = line
-            .content()
-            .split([';', '{', '}'])
-            .flat_map(|it| it.split(", "))
-            .flat_map(|it| it.split(",\""));
-        let pairs = pairs
-            .filter_map(|part| part.split_once(['=', ':']))
-            .filter(|(name, _)| indexed(name).is_none());
-        pairs.map(move |(name, value)| {
-            (meaning(name), value.trim().trim_end_matches(',').trim_matches(QUOTES), line)
-        })
-    })
+/// The statements whose names have no number, each with what its name means.
+fn facts(code: &str) -> impl Iterator<Item = (Line<'_>, Meaning, &str)> {
+    let unnumbered = statements(code).filter(|(_, name, _)| indexed(name).is_none());
+    unnumbered.map(|(line, name, value)| (line, meaning(name), value))
 }
 
 /// Refuses a text that declares its numbers not decimal, or the coefficients of an IIR filter.
@@ -32,35 +21,34 @@ pub fn check_kind(code: &str) -> Result<()> {
         line.text.contains("Format") && ["Hex", "Binary"].iter().any(|it| line.text.contains(it))
     };
     let mut not_decimal = lines(code).take(MAX_TITLE_LINES).find(names_base);
-    for (meaning, value, line) in statements(code) {
+    for (line, meaning, value) in facts(code) {
         match meaning {
-            NameMeaning::Radix if value != "10" => not_decimal = Some(line),
-            NameMeaning::Feedback if value.is_empty() => return Err(iir_error(line.number)),
+            Meaning::Radix if value != "10" => not_decimal = Some(line),
+            Meaning::Feedback if value.is_empty() => return Err(iir_error(line)),
             _ => {}
         }
     }
     match not_decimal {
-        Some(line) => {
-            bail!("line {}: the taps are not decimal; export them as decimal numbers", line.number)
-        }
+        Some(line) => bail!("{line}: the taps are not decimal; export them as decimal numbers"),
         None => Ok(()),
     }
 }
 
 /// Checks the taps that start on `first_line` against a stated length or scale.
 pub fn check(response: &ImpulseResponse, code: &str, first_line: usize) -> Result<()> {
-    let (frames, channels) = (response.frames(), response.channels.len());
-    for (meaning, value, line) in statements(code) {
+    let frames = response.frames();
+    let counts = [frames as f64, (frames * response.channels.len()) as f64];
+    for (line, meaning, value) in facts(code) {
         let Some(value) = Quantity::parse(value) else { continue };
-        let is_length = meaning == NameMeaning::Length
-            || meaning == NameMeaning::Taps && line.number != first_line;
-        let (number, is_plain) = (value.value(), value.unit.is_none());
-        if is_length && is_plain && number != frames as f64 && number != (frames * channels) as f64
-        {
-            return Err(broken_promise(line.number, number, frames));
+        let is_length =
+            meaning == Meaning::Length || meaning == Meaning::Taps && line.number != first_line;
+        let number = value.value();
+        let is_plain = value.unit.is_none();
+        if is_length && is_plain && !counts.contains(&number) {
+            return Err(wrong_count(line, number, frames));
         }
-        if meaning == NameMeaning::Scale && number != 0.0 && !(number == 1.0 && is_plain) {
-            return Err(line.refusal("sets a level that may be already in the taps; put # before it, and give the level with --gain"));
+        if meaning == Meaning::Scale && number != 0.0 && !(number == 1.0 && is_plain) {
+            return Err(line.refusal("sets a level that may be already in the taps; put # before it, and scale the taps if it is not"));
         }
     }
     Ok(())
@@ -91,7 +79,7 @@ fn rates_in(text: &str) -> impl Iterator<Item = f64> {
             |word: &&str| ["hz", "khz", "is", "of", "at"].contains(&&word.to_lowercase()[..]);
         let mut words: Vec<_> = words.skip_while(is_filler).take(2).collect();
         words.reverse();
-        let is_rate = !words.is_empty() && meaning(&words.join(" ")) == NameMeaning::Rate
+        let is_rate = !words.is_empty() && meaning(&words.join(" ")) == Meaning::Rate
             || words.last() == Some(&"sampled");
         let hz = sample_rate_hz(text.get(at..).filter(|_| is_rate)?)?;
         Some(if hz < 1e3 && before.to_lowercase().contains("khz") { hz * 1e3 } else { hz })

@@ -1,8 +1,8 @@
 //! A list of numbers, and whether its name lets it be taps.
 
-use super::names::{NameMeaning, is_section, meaning};
+use super::names::{Meaning, is_section, meaning};
 use crate::formats::unknown;
-use crate::impulse::{ImpulseResponse, check_size_and_memory};
+use crate::impulse::ImpulseResponse;
 use crate::text::line::{Line, lines};
 use anyhow::{Error, Result, anyhow};
 
@@ -18,7 +18,7 @@ pub struct List<'a> {
 
 impl<'a> List<'a> {
     pub fn new(line: Line<'a>, label: &'a str, channels: Vec<Vec<f64>>) -> Self {
-        let is_named = meaning(label) == NameMeaning::Taps;
+        let is_named = meaning(label) == Meaning::Taps;
         Self { line, label, response: ImpulseResponse::new(channels, None), is_named }
     }
 
@@ -30,22 +30,22 @@ impl<'a> List<'a> {
         };
         let first_line = lists[0].line;
         lists.retain(|list| match meaning(list.label) {
-            NameMeaning::Feedback => list.response.channels != [[1.0]],
-            NameMeaning::Remark | NameMeaning::Length | NameMeaning::Rate => !is_key(list),
+            Meaning::Feedback => list.response.channels != [[1.0]],
+            Meaning::Remark | Meaning::Length | Meaning::Rate => !is_key(list),
             _ => true,
         });
         for list in &lists {
             match meaning(list.label) {
-                NameMeaning::Feedback => return Err(iir_error(list.line.number)),
-                NameMeaning::Scale => return Err(unknown::format_at(list.line)),
-                NameMeaning::Unknown if is_key(list) => return Err(unknown::format_at(list.line)),
+                Meaning::Feedback => return Err(iir_error(list.line)),
+                Meaning::Scale => return Err(unknown::format_at(list.line)),
+                Meaning::Unknown if is_key(list) => return Err(unknown::format_at(list.line)),
                 _ => {}
             }
         }
         match &lists.iter().map(|list| meaning(list.label)).collect::<Vec<_>>()[..] {
             [] => Err(unknown::format_at(first_line)),
             [_] => Ok(lists.remove(0)),
-            &[NameMeaning::Side(one), NameMeaning::Side(other)] if one != other => {
+            &[Meaning::Side(one), Meaning::Side(other)] if one != other => {
                 lists.rotate_left(one);
                 let response =
                     ImpulseResponse::stack(lists.into_iter().map(|list| list.response).collect())?;
@@ -57,32 +57,24 @@ impl<'a> List<'a> {
 }
 
 pub fn second_list(line: Line<'_>) -> Error {
-    line.refusal(
-        "is a second list of numbers; keep only the taps, or name the two lists left and right",
-    )
+    line.refusal("is a second list of numbers; keep only the taps, or name two left and right")
 }
 
-pub fn iir_error(line: usize) -> Error {
+pub fn iir_error(line: Line<'_>) -> Error {
     anyhow!(
-        "line {line}: it is an IIR filter, and no list of taps; export its impulse response, or write it as Equalizer APO text"
+        "{line}: it is an IIR filter, and no list of taps; export its impulse response, or write it as Equalizer APO text"
     )
 }
 
-pub fn broken_promise(line: usize, promised: f64, frames: usize) -> Error {
-    anyhow!("line {line} promises {promised} taps, but there are {frames}; export the file again")
+pub fn wrong_count(line: Line<'_>, promised: f64, frames: usize) -> Error {
+    anyhow!("{line} promises {promised} taps, but there are {frames}; export the file again")
 }
 
 /// Splits a matrix into channels. Programs use rows or columns, so the longer side is time.
-pub fn from_matrix(
-    rows: usize,
-    columns: usize,
-    at: impl Fn(usize, usize) -> f64,
-) -> Result<Vec<Vec<f64>>> {
-    let (frames, channels) = (rows.max(columns), rows.min(columns));
-    check_size_and_memory(frames as u64, channels)?;
-    let tap =
-        |channel, frame| if rows >= columns { at(frame, channel) } else { at(channel, frame) };
-    Ok((0..channels)
-        .map(|channel| (0..frames).map(|frame| tap(channel, frame)).collect())
-        .collect())
+pub fn from_matrix(rows: usize, columns: usize, at: impl Fn(usize, usize) -> f64) -> Vec<Vec<f64>> {
+    if rows >= columns {
+        (0..columns).map(|column| (0..rows).map(|row| at(row, column)).collect()).collect()
+    } else {
+        (0..rows).map(|row| (0..columns).map(|column| at(row, column)).collect()).collect()
+    }
 }

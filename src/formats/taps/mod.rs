@@ -16,7 +16,7 @@ mod rows;
 #[cfg(test)]
 mod tests;
 
-use super::request::{RawFormat, Text};
+use super::request::{RawFormat, Request, Text};
 use crate::audio::{check_rate, energy};
 use crate::impulse::{Chain, ImpulseResponse, check_memory, check_size};
 use anyhow::{Result, ensure};
@@ -32,10 +32,11 @@ const SHORT_FRAMES: usize = 1000;
 const MAX_MEAN_SQUARE: f64 = 0.125;
 
 pub fn read(file: &Text<'_>) -> Result<Option<Chain>> {
-    let (name, code) = (&file.request.name, without_block_comments(file.text));
-    if !file.request.purpose.takes_taps() {
+    let Request { name, purpose, options, .. } = file.request;
+    if !purpose.takes_taps() {
         return Ok(None);
     }
+    let code = without_block_comments(file.text);
     check_count(&code)?;
     facts::check_kind(&code)?;
     let mut found =
@@ -48,15 +49,11 @@ pub fn read(file: &Text<'_>) -> Result<Option<Chain>> {
     facts::check(&response, &code, line.number)?;
     response.rate_hz = response.rate_hz.or_else(|| facts::rate_hz(file.text, name));
     response.rate_hz.map_or(Ok(()), check_rate)?;
+    let remedy =
+        if purpose.has_ir_format() { "give --ir-format text" } else { "write taps: before them" };
     ensure!(
-        is_named
-            || matches!(
-                file.request.options.raw_format,
-                RawFormat::Text | RawFormat::TextUnlessOther
-            )
-            || is_small(&response),
-        "line {}: its numbers are too large for taps, as those of sliders, biquads or a count are; if they are taps, give --ir-format text, and else export a WAV or Equalizer APO text",
-        line.number
+        is_named || options.raw_format == RawFormat::Text || is_small(&response),
+        "{line}: its numbers are too large for taps, as those of sliders, biquads or a count are; if they are taps, {remedy}, and else export a WAV or Equalizer APO text"
     );
     if let count @ 2.. = response.channels.len() {
         log::info!("read {name} as {count} channels of {} taps", response.frames());
@@ -76,7 +73,8 @@ fn check_count(text: &str) -> Result<()> {
     const SPARE: usize = 500;
     let is_gap = |byte: u8| byte <= b' ' || b",;|[{".contains(&byte);
     let starts = text.as_bytes().windows(2).filter(|pair| is_gap(pair[0]) && !is_gap(pair[1]));
-    let (count, rows) = (starts.count(), memchr::memchr_iter(b'\n', text.as_bytes()).count());
+    let count = starts.count();
+    let rows = memchr::memchr_iter(b'\n', text.as_bytes()).count();
     let is_one_list = rows < SPARE && text.matches('[').nth(1).is_none();
     let frames = if is_one_list { count } else { rows.min(count) }.saturating_sub(SPARE);
     check_size(frames as u64, 1)?;
@@ -86,7 +84,8 @@ fn check_count(text: &str) -> Result<()> {
 
 /// Blanks `/* */` out, and leaves the lines as they are.
 fn without_block_comments(text: &str) -> Cow<'_, str> {
-    let (mut code, mut rest) = (String::new(), text);
+    let mut code = String::new();
+    let mut rest = text;
     while let Some((before, opened)) = rest.split_once("/*")
         && let Some((comment, after)) = opened.split_once("*/")
     {

@@ -1,7 +1,7 @@
 //! A vector as the consoles of MATLAB and R print it, or as a YAML list has it.
 
 use crate::text::line::{Line, number};
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 /// What a line has besides taps.
 enum Mark<'a> {
@@ -33,10 +33,11 @@ pub fn is_marked(line: Line<'_>) -> bool {
 
 /// `has_key` tells a YAML list from numbers with a space after their minus sign.
 pub fn read(body: Line<'_>, has_key: bool) -> Result<Vec<f64>> {
-    let (mut taps, mut factor, mut promise) = (Vec::new(), 1.0, None);
-    let misfit = |line: Line<'_>| {
-        line.refusal("gives places that do not fit the numbers; copy all of them again")
-    };
+    let mut taps = Vec::new();
+    let mut factor = 1.0;
+    let mut last_place = None;
+    let misfit =
+        |line: Line<'_>| line.refusal("has places that do not fit the numbers; copy them all");
     for line in body.lines() {
         let numbers = match mark(line) {
             Some(Mark::Factor(common)) if taps.is_empty() => {
@@ -45,7 +46,7 @@ pub fn read(body: Line<'_>, has_key: bool) -> Result<Vec<f64>> {
             }
             Some(Mark::Places(first, ..)) if first != taps.len() + 1 => return Err(misfit(line)),
             Some(Mark::Places(_, last, rest)) => {
-                promise = last.zip(Some(line));
+                last_place = last.zip(Some(line));
                 rest
             }
             Some(Mark::Item(item)) if has_key => item,
@@ -53,14 +54,11 @@ pub fn read(body: Line<'_>, has_key: bool) -> Result<Vec<f64>> {
         };
         for word in line.with(numbers).words() {
             let tap = factor * line.with(word).finite_number()?;
-            taps.push(
-                Some(tap).filter(|tap| tap.is_finite()).ok_or_else(|| {
-                    line.refusal("is too large once scaled; export the file again")
-                })?,
-            );
+            ensure!(tap.is_finite(), line.refusal("is too large once scaled; export it again"));
+            taps.push(tap);
         }
     }
-    match promise {
+    match last_place {
         Some((last, line)) if last != taps.len() => Err(misfit(line)),
         _ if taps.is_empty() => Err(misfit(body)),
         _ => Ok(taps),

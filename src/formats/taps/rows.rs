@@ -1,14 +1,14 @@
 //! Numbers in rows, bare or after a name: one filter, or a column for each channel.
 
-use super::list::{List, broken_promise};
-use super::names::{NameMeaning, indexed, is_section, meaning};
+use super::list::{List, wrong_count};
+use super::names::{Meaning, indexed, is_section, meaning};
 use super::{axis, printed};
 use crate::formats::headings::{Column, column};
 use crate::formats::unknown;
 use crate::text::counted;
 use crate::text::line::{Line, lines, number, offset_in};
 use crate::text::table::Table;
-use anyhow::Result;
+use anyhow::{Context, Result, bail, ensure};
 
 /// A line such as `name = value`, as its label and its value.
 fn statement(line: Line<'_>) -> Option<(&str, Line<'_>)> {
@@ -22,56 +22,46 @@ fn is_row(line: Line<'_>) -> bool {
 }
 
 pub fn read(text: &str) -> Result<Vec<List<'_>>> {
-    let (mut lists, mut lone_tap, mut above) = (Vec::new(), None, None::<Line<'_>>);
+    let mut lists = Vec::new();
+    let mut lone_tap = None;
+    let mut above = None;
     let mut rest = lines(text).filter(|line| !line.is_blank()).peekable();
     while let Some(line) = rest.next().filter(|_| lists.len() < 3) {
         let title = above.replace(line).filter(|_| is_row(line));
         let touches_rows =
             rest.peek().is_some_and(|next| is_row(*next) && next.number == line.number + 1);
-        let (label, first, is_one_list) = match statement(line) {
+        let (label, first) = match statement(line) {
+            None if is_row(line) => (label_above(title, line)?, line),
             Some((label, value))
                 if value.is_data() && indexed(&label[..label.len() - 1]).is_none() =>
             {
                 let is_lone =
                     value.words().nth(1).is_none() || number(value.text).is_some() && !touches_rows;
                 match (meaning(label), is_lone, touches_rows) {
-                    (NameMeaning::Unknown, true, true) => {
-                        return Err(line.refusal("may name a tap or something else; leave only the number, or put # before the line"));
-                    }
-                    (NameMeaning::Taps, true, false) => {
-                        lone_tap = Some((line, label, value));
+                    (Meaning::Unknown, true, true) => bail!(line.refusal("may name a tap or something else; leave only the number, or put # before the line")),
+                    (Meaning::Taps, true, false) => {
+                        lone_tap = Some((label, value.with(value.text.trim_end_matches(';'))));
                         continue;
                     }
-                    (NameMeaning::Taps | NameMeaning::Numbers | NameMeaning::Side(_), _, true) => {
-                        (label, value, true)
-                    }
-                    (NameMeaning::Rate | NameMeaning::Remark | NameMeaning::Length, ..)
-                    | (_, true, _) => continue,
-                    _ => (label, value, true),
+                    (Meaning::Taps | Meaning::Numbers | Meaning::Side(_), _, true) => (label, value),
+                    (Meaning::Rate | Meaning::Remark | Meaning::Length, ..) | (_, true, _) => continue,
+                    _ => (label, value),
                 }
             }
-            None if is_row(line) => (label_above(title, line)?, line, false),
             _ => continue,
         };
-        let mut last = line;
-        while let Some(next) = rest.next_if(|next| statement(*next).is_none() && !is_section(*next))
-        {
-            last = next;
-        }
-        let body = first
-            .with(&text[offset_in(text, first.text)..offset_in(text, last.text) + last.text.len()]);
+        let goes_on = |next: &Line<'_>| statement(*next).is_none() && !is_section(*next);
+        let last = std::iter::from_fn(|| rest.next_if(goes_on)).last().unwrap_or(line);
+        let body = first.onwards(&text[..offset_in(text, last.text) + last.text.len()]);
         lists.push(if printed::is_marked(first) {
             List::new(line, label, vec![printed::read(body, label.ends_with(':'))?])
         } else {
-            of_table(&Table::of_numbers(text, body, false)?, line, label, is_one_list)?
+            // Numbers that start on the line of their name are one list, however they wrap.
+            of_table(&Table::of_numbers(text, body, false)?, line, label, !is_row(line))?
         });
     }
-    if let Some((line, label, value)) = lone_tap.filter(|_| lists.is_empty()) {
-        lists.push(List::new(
-            line,
-            label,
-            vec![vec![value.with(value.text.trim_end_matches(';')).finite_number()?]],
-        ));
+    if let Some((label, value)) = lone_tap.filter(|_| lists.is_empty()) {
+        lists.push(List::new(value, label, vec![vec![value.finite_number()?]]));
     }
     Ok(lists)
 }
@@ -80,16 +70,13 @@ pub fn read(text: &str) -> Result<Vec<List<'_>>> {
 fn label_above<'a>(title: Option<Line<'a>>, row: Line<'_>) -> Result<&'a str> {
     let Some(title) = title else { return Ok("") };
     let has_fraction = title.words().any(|word| word.contains('.') && number(word).is_some());
-    match statement(title) {
-        Some((label, value)) if value.is_blank() && meaning(label) != NameMeaning::Unknown => {
-            Ok(label)
-        }
-        None if has_fraction && title.words().count() == 2 && title.number + 1 == row.number => {
-            Err(title
-                .refusal("may hold the first tap; leave only the number, or put # before the line"))
-        }
-        _ => Ok(""),
+    if let Some((label, value)) = statement(title) {
+        return Ok(if value.is_blank() && meaning(label) != Meaning::Unknown { label } else { "" });
     }
+    let may_be_tap = has_fraction && title.words().count() == 2 && title.number + 1 == row.number;
+    let fault = "may hold the first tap; leave only the number, or put # before the line";
+    ensure!(!may_be_tap, title.refusal(fault));
+    Ok("")
 }
 
 fn of_table<'a>(
@@ -101,35 +88,27 @@ fn of_table<'a>(
     let has_digits = table.names.iter().flatten().any(|word| word.starts_with(char::is_numeric));
     let names = if has_digits || !label.is_empty() { &[][..] } else { &table.names[..] };
     let columns: Vec<_> = names.iter().map(|name| column(name)).collect();
-    if columns.iter().any(|it| [Column::Level, Column::Frequency].contains(it))
-        && names.iter().all(|it| it.len() < 3)
-    {
-        return Err(unknown::format_at(line));
-    }
+    let is_curve = columns.iter().any(|it| [Column::Level, Column::Frequency].contains(it));
+    ensure!(!is_curve || names.iter().any(|name| name.len() > 2), unknown::format_at(line));
     let notes_at =
         columns.iter().rposition(|&it| it != Column::Label).map_or(usize::MAX, |last| last + 1);
     let pandas = pandas_heading(table);
-    let mut rows = table.rows().skip(pandas.is_some().into()).peekable();
     let count = count_on_first_line(table).filter(|_| pandas.is_none());
-    let promised =
-        count.filter(|&(count, rest)| count == rest as f64 || meaning(label) == NameMeaning::Taps);
-    if let Some((count, rest)) = promised {
-        rows.next_if(|_| count == rest as f64)
-            .ok_or_else(|| broken_promise(line.number, count, rest))?;
+    let count = count.filter(|&(count, rest)| count == rest || meaning(label) == Meaning::Taps);
+    if let Some((count, rest)) = count {
+        ensure!(count == rest, wrong_count(line, count as f64, rest));
     }
-    let (values, width) = numbers(table, rows, notes_at, is_one_list || promised.is_some())?;
+    let rows = table.rows().skip(usize::from(pandas.is_some() || count.is_some()));
+    let (values, width) = numbers(table, rows, notes_at, is_one_list || count.is_some())?;
     let take = |at| values.iter().skip(at).step_by(width).copied().collect();
     let mut list = List::new(line, label, (0..width).map(take).collect());
-    list.is_named |= names.iter().any(|name| meaning(&name.join(" ")) == NameMeaning::Taps);
+    list.is_named |= names.iter().any(|name| meaning(&name.join(" ")) == Meaning::Taps);
     let channels = &mut list.response.channels;
     if width > 1 && (pandas == Some(true) || axis::is_axis(&channels[0], names.first())) {
         list.response.rate_hz = axis::rate_hz(&channels.remove(0), line)?;
     }
-    if columns
-        .iter()
-        .filter(|it| matches!(it, Column::Side(_)))
-        .eq(&[Column::Side(1), Column::Side(0)])
-    {
+    let sides = columns.iter().filter(|it| matches!(it, Column::Side(_)));
+    if sides.eq(&[Column::Side(1), Column::Side(0)]) {
         channels.reverse();
     }
     Ok(list)
@@ -152,64 +131,57 @@ fn pandas_heading(table: &Table<'_>) -> Option<bool> {
 }
 
 /// A whole number alone on the first line, above fractions, and how many numbers follow it.
-fn count_on_first_line(table: &Table<'_>) -> Option<(f64, usize)> {
+fn count_on_first_line(table: &Table<'_>) -> Option<(usize, usize)> {
     let mut rows = table.rows();
-    let count = rows.next()?.content().trim().parse::<u32>().ok().filter(|&count| count > 1)?;
+    let count = rows.next()?.content().trim().parse().ok().filter(|&count| count > 1)?;
     let cells = || rows.clone().flat_map(|row| table.cells(row));
-    cells()
-        .any(|cell| number(cell).is_some_and(|it| it.fract() != 0.0))
-        .then(|| (count.into(), cells().count()))
+    let has_fractions = cells().filter_map(number).any(|value| value.fract() != 0.0);
+    has_fractions.then(|| (count, cells().count()))
 }
 
 /// The numbers of the `rows` in their order, and how many channels they are.
 fn numbers<'a>(
     table: &Table<'a>,
-    rows: impl Iterator<Item = Line<'a>>,
+    rows: impl Iterator<Item = Line<'a>> + Clone,
     most_cells: usize,
-    mut is_one_list: bool,
+    is_one_list: bool,
 ) -> Result<(Vec<f64>, usize)> {
-    let (mut values, mut first, mut odd, mut count) = (Vec::new(), None, None, 0);
+    let empty_cell =
+        "has an empty cell, so it is unclear where the numbers belong; write 0 there, or remove it";
+    let cells = |row| table.cells(row).take(most_cells);
+    let first = rows.clone().next().filter(|&row| cells(row).any(|cell| !cell.is_empty()));
+    let first = first.context("it holds no taps; export it again")?;
+    // A column that is empty throughout moves no number.
+    let gaps = Vec::from_iter(cells(first).enumerate().filter(|it| it.1.is_empty()).map(|it| it.0));
+    let width = cells(first).count() - gaps.len();
+    let mut values = Vec::new();
+    let mut count = 0;
+    // The first row of another width, with its own, and how many rows there are up to it.
+    let mut odd = None;
     for row in rows {
-        let (start, mut gaps) = (values.len(), Vec::new());
-        for (at, cell) in table.cells(row).take(most_cells).enumerate() {
-            if cell.is_empty() {
-                gaps.push(at)
-            } else {
-                values.push(row.with(cell).finite_number()?)
+        let start = values.len();
+        let mut own_gaps = Vec::new();
+        for (at, cell) in cells(row).enumerate() {
+            match cell {
+                "" => own_gaps.push(at),
+                _ => values.push(row.with(cell).finite_number()?),
             }
         }
-        // A column that is empty throughout moves no number.
-        let is_inner = gaps.last().is_some_and(|&last| last >= gaps.len());
-        let (first_row, width, first_gaps, _) =
-            first.get_or_insert_with(|| (row, values.len() - start, gaps.clone(), is_inner));
-        if gaps != *first_gaps {
-            return Err(empty_cell(row));
-        }
-        let text = row.content().trim_end();
-        is_one_list |= row.number == first_row.number && text.ends_with(',') && text.contains(", ");
-        odd =
-            odd.or((values.len() - start != *width).then_some((row, values.len() - start, count)));
+        ensure!(own_gaps == gaps, row.refusal(empty_cell));
         count += 1;
+        odd = odd.or(Some((row, values.len() - start, count)).filter(|it| it.1 != width));
     }
-    let Some((first, width @ 1.., _, has_inner_gap)) = first else {
-        anyhow::bail!("it holds no taps; export it again")
-    };
-    let may_wrap = [' ', ','].contains(&table.separator);
-    let is_wrapped =
-        odd.is_some_and(|(_, cells, index)| may_wrap && cells < width && index == count - 1);
+    let text = first.content().trim_end();
+    let is_source_code = text.ends_with(',') && text.contains(", ");
+    let ends_short = odd.is_some_and(|(_, cells, number)| cells < width && number == count);
+    let is_wrapped = ends_short && [' ', ','].contains(&table.separator);
+    if is_one_list || is_source_code || is_wrapped || count == 1 {
+        ensure!(gaps.iter().copied().eq(0..gaps.len()), first.refusal(empty_cell));
+        return Ok((values, 1));
+    }
     match odd {
-        _ if has_inner_gap && (is_one_list || is_wrapped || count == 1) => Err(empty_cell(first)),
-        _ if is_one_list || is_wrapped || count == 1 => Ok((values, 1)),
-        Some((row, cells, _)) => Err(row.refusal(&format!(
-            "has {} where line {} has {width}; give every row as many, or one tap a line", counted(cells, "number"), first.number
-        ))),
-        None if count < width && first.content().trim_end().ends_with(';') => Err(first.refusal("is ambiguous, as its rows may be channels or one list; give one tap a line, and a column for each channel")),
+        Some((row, cells, _)) => Err(row.refusal(&format!("has {} where {first} has {width}; give every row as many, or one tap a line", counted(cells, "number")))),
+        None if count < width && text.ends_with(';') => Err(first.refusal("is ambiguous, as its rows may be channels or one list; give one tap a line, and a column for each channel")),
         None => Ok((values, width)),
     }
-}
-
-fn empty_cell(row: Line<'_>) -> anyhow::Error {
-    row.refusal(
-        "has an empty cell, so it is unclear where the numbers belong; write 0 there, or remove it",
-    )
 }

@@ -157,13 +157,8 @@ impl ChannelCorrection {
         filter: &ImpulseResponse,
         rate_hz: u32,
     ) -> Result<Vec<PredictedResponse>> {
-        let filters =
-            filter.spectra()?.map(|spectrum| MagnitudeResponse::of_spectrum(&spectrum, rate_hz));
-        Ok(channels
-            .iter()
-            .zip(filters)
-            .map(|(channel, filter)| channel.prediction(filter))
-            .collect())
+        let each = channels.iter().zip(MagnitudeResponse::of_taps(filter, rate_hz)?);
+        Ok(each.map(|(channel, filter)| channel.prediction(filter)).collect())
     }
 
     fn prediction(&self, filter: MagnitudeResponse) -> PredictedResponse {

@@ -1,7 +1,7 @@
 //! Magnitude responses on one logarithmic grid of frequencies, whatever form they were measured in.
 
 use crate::audio::to_db;
-use crate::impulse::{Point, Points, Spectrum};
+use crate::impulse::{ImpulseResponse, Point, Points};
 use crate::measure::median::median;
 use anyhow::Result;
 use std::f64::consts::FRAC_PI_2;
@@ -45,8 +45,12 @@ impl MagnitudeResponse {
         Self((0..STEPS).map(|step| db_at(hz_of(step as f64))).collect())
     }
 
-    pub(super) fn of_spectrum(spectrum: &Spectrum, rate_hz: u32) -> Self {
-        Self::new(|hz| to_db(spectrum.band_gain(cell(hz / f64::from(rate_hz)))).max(FLOOR_DB))
+    /// The response of each channel.
+    pub(super) fn of_taps(taps: &ImpulseResponse, rate_hz: u32) -> Result<Vec<Self>> {
+        let levels = taps.spectra()?.map(|spectrum| {
+            Self::new(|hz| to_db(spectrum.band_gain(cell(hz / f64::from(rate_hz)))).max(FLOOR_DB))
+        });
+        Ok(levels.collect())
     }
 
     /// Brings a table of levels onto the grid. Where its points lie closer than the grid's, their
