@@ -1,7 +1,5 @@
 //! The exponential sweep, which spends the same time in every octave.
 
-use super::band::check_band;
-use super::signals::Waveform;
 use crate::audio::{Time, ease, from_db};
 use anyhow::{Result, ensure};
 use std::f64::consts::TAU;
@@ -14,6 +12,8 @@ const MAX_FRAMES: usize = 1 << 23;
 const FADE_IN_SHARE: f64 = 0.01;
 const FADE_OUT_SHARE: f64 = 0.004;
 const MIN_FADE_SECONDS: f64 = 0.002;
+/// Where a sweep starts by default. The band's edge rings, so it lies well below what can be heard.
+const LOWEST_HZ: f64 = 10.0;
 
 /// The settings of an exponential sine sweep.
 #[derive(Clone, Debug)]
@@ -26,13 +26,10 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// Where a sweep starts by default. The band's lower edge rings, so it lies well below what can
-    /// be heard.
-    const LOWEST_HZ: f64 = 10.0;
-
-    pub fn sound(&self, rate_hz: u32) -> Result<Waveform> {
-        let (frames, rate) = (self.length.frames(rate_hz), f64::from(rate_hz));
-        let (seconds, nyquist_hz) = (frames as f64 / rate, rate / 2.0);
+    pub fn samples(&self, rate_hz: u32) -> Result<Vec<f64>> {
+        let rate = f64::from(rate_hz);
+        let frames = self.length.frames(rate_hz);
+        let seconds = frames as f64 / rate;
         let longest = SECONDS.end().min((MAX_FRAMES as f64 / rate).floor());
         ensure!(
             (*SECONDS.start()..=longest).contains(&seconds),
@@ -40,7 +37,7 @@ impl Sweep {
             self.length,
             SECONDS.start()
         );
-        let band = self.band_hz.clone().unwrap_or(Self::LOWEST_HZ..nyquist_hz);
+        let band = self.band_hz.clone().unwrap_or(LOWEST_HZ..rate / 2.0);
         check_band(&band, rate_hz)?;
 
         let growth_seconds = seconds / (band.end / band.start).ln();
@@ -56,6 +53,16 @@ impl Sweep {
             // Round to f32, as files and devices do, so that deconvolution divides by what played.
             f64::from((amplitude * envelope * (TAU * cycles).sin()) as f32)
         };
-        Ok(Waveform { channels: vec![(0..frames).map(sample).collect()], rate_hz })
+        Ok((0..frames).map(sample).collect())
     }
+}
+
+/// Refuses a `--band`, of a sweep or a correction, that audio at `rate_hz` cannot hold.
+pub fn check_band(band_hz: &Range<f64>, rate_hz: u32) -> Result<()> {
+    let nyquist_hz = f64::from(rate_hz) / 2.0;
+    ensure!(
+        band_hz.end <= nyquist_hz,
+        "--band ends above the Nyquist frequency, {nyquist_hz} Hz; lower it, or raise --rate"
+    );
+    Ok(())
 }

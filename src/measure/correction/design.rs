@@ -3,7 +3,7 @@
 use super::magnitude::{MagnitudeResponse, power_mean};
 use super::position::MicPosition;
 use crate::audio::{ease, from_db, rms, to_db};
-use crate::impulse::{Curve, ImpulseResponse, Points};
+use crate::impulse::{Design, Deviation, ImpulseResponse, Points};
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
@@ -33,24 +33,24 @@ pub struct Correction {
     pub max_boost_db: f64,
 }
 
-/// One channel's measured response, with its midrange at 0 dB, its target, and the gain that
-/// corrects it.
-pub struct ChannelCorrection {
+/// One channel's measured response and its target, and the gain that is to correct it.
+struct ChannelPlan {
     measured: MagnitudeResponse,
     target: MagnitudeResponse,
     gain: MagnitudeResponse,
     measured_hz: Range<f64>,
-    /// The part of the corrected band that the speaker reproduces, over which the error is judged.
     evaluated_hz: Range<f64>,
 }
 
-/// One channel before and after its filter. The room's curves are smoothed by a sixth of an octave.
+/// One channel before and after its filter, with its midrange at 0 dB. The room's curves are smoothed
+/// by a sixth of an octave.
 pub struct PredictedResponse {
     pub measured: MagnitudeResponse,
     pub target: MagnitudeResponse,
     pub filter: MagnitudeResponse,
     pub predicted: MagnitudeResponse,
     pub measured_hz: Range<f64>,
+    /// The part of the corrected band that the speaker reproduces, over which the error is judged.
     pub evaluated_hz: Range<f64>,
     /// The RMS error against the target over `evaluated_hz`, without the filter.
     pub before_db: f64,
@@ -59,24 +59,38 @@ pub struct PredictedResponse {
 }
 
 impl Correction {
-    pub fn plan(&self) -> Result<Vec<ChannelCorrection>> {
+    /// The filter, its deviation from the planned curves, and what it does to each channel.
+    pub fn run(
+        &self,
+        design: Design,
+    ) -> Result<(ImpulseResponse, Deviation, Vec<PredictedResponse>)> {
+        let plans = self.plan()?;
+        let curves = plans.iter().map(|plan| plan.gain.to_curve());
+        let (mut filter, deviation) = design.run(&curves.collect::<Result<Vec<_>>>()?)?;
+        // Ripple may carry it over the limit. The 0.002 dB allows for a peak between two points.
+        let excess_db = to_db(filter.peak_gain()?) + 0.002 - self.max_boost_db;
+        filter.amplify(from_db(-excess_db.max(0.0)));
+        let actual = MagnitudeResponse::of_taps(&filter, design.rate_hz)?;
+        let predictions = plans.into_iter().zip(actual).map(|(plan, actual)| plan.predict(actual));
+        Ok((filter, deviation, predictions.collect()))
+    }
+
+    fn plan(&self) -> Result<Vec<ChannelPlan>> {
         let first = &self.positions[0];
-        let (count, mut measured_hz) = (first.channels.len(), first.measured_hz.clone());
-        for position in &self.positions {
+        let count = first.channels.len();
+        let Range { start: low_hz, end: high_hz } = self.band_hz;
+        let mut measured_hz = first.measured_hz.clone();
+        for MicPosition { name, channels, measured_hz: own_hz } in &self.positions {
             ensure!(
-                position.channels.len() == count,
-                "{} has {}-channel data and {} {count}-channel; each --measured is one position, with all of its speakers",
-                position.name,
-                position.channels.len(),
+                channels.len() == count,
+                "{name} has {}-channel data and {} {count}-channel; each --measured is one position, with all of its speakers",
+                channels.len(),
                 first.name
             );
-            measured_hz = overlap(&measured_hz, &position.measured_hz);
+            measured_hz = overlap(&measured_hz, own_hz);
             ensure!(
                 !overlap(&measured_hz, &self.band_hz).is_empty(),
-                "{} has nothing between {} and {} Hz; give a --band that it covers",
-                position.name,
-                self.band_hz.start,
-                self.band_hz.end
+                "{name} has nothing between {low_hz} and {high_hz} Hz; give a --band that it covers"
             );
         }
         ensure!(
@@ -87,7 +101,7 @@ impl Correction {
         Ok((0..count).map(|channel| self.plan_channel(channel, &measured_hz)).collect())
     }
 
-    fn plan_channel(&self, channel: usize, measured_hz: &Range<f64>) -> ChannelCorrection {
+    fn plan_channel(&self, channel: usize, measured_hz: &Range<f64>) -> ChannelPlan {
         let db_of = |curve: Option<&Points>, hz| curve.map_or(0.0, |curve| curve.gain_db(hz));
         let calibrated = |position: &MicPosition| {
             MagnitudeResponse::new(|hz| {
@@ -122,46 +136,22 @@ impl Correction {
             let outside_octaves = (band_hz.start / hz).max(hz / band_hz.end).log2();
             (target.db(hz) - fine.db(hz)).min(most_db) * ease(1.0 - outside_octaves)
         });
-        let evaluated_hz =
-            Some(overlap(&band_hz, &range_hz)).filter(|evaluated| !evaluated.is_empty());
-        ChannelCorrection {
+        let playable_hz = overlap(&band_hz, &range_hz);
+        let shown_hz = AUDIBLE_HZ.start.min(band_hz.start)..AUDIBLE_HZ.end.max(band_hz.end);
+        ChannelPlan {
             measured,
             target,
             // Corners in the curve would ring.
             gain: gain.smoothed(|_| 1.0 / 32.0),
-            measured_hz: overlap(
-                measured_hz,
-                &(AUDIBLE_HZ.start.min(band_hz.start)..AUDIBLE_HZ.end.max(band_hz.end)),
-            ),
-            evaluated_hz: evaluated_hz.unwrap_or(band_hz),
+            measured_hz: overlap(measured_hz, &shown_hz),
+            evaluated_hz: if playable_hz.is_empty() { band_hz } else { playable_hz },
         }
-    }
-
-    /// Lowers a filter whose ripple has carried it over `max_boost_db`.
-    pub fn limit(&self, filter: &mut ImpulseResponse) -> Result<()> {
-        // The 0.002 dB allows for a peak between the spectrum's points.
-        let excess_db = to_db(filter.peak_gain()?) + 0.002 - self.max_boost_db;
-        filter.amplify(from_db(-excess_db.max(0.0)));
-        Ok(())
     }
 }
 
-impl ChannelCorrection {
-    pub fn curve(&self) -> Result<Curve> {
-        self.gain.to_points().map(Curve::Points)
-    }
-
-    /// Predicts each channel's response through the `filter` that was designed for `channels`.
-    pub fn predictions(
-        channels: &[Self],
-        filter: &ImpulseResponse,
-        rate_hz: u32,
-    ) -> Result<Vec<PredictedResponse>> {
-        let each = channels.iter().zip(MagnitudeResponse::of_taps(filter, rate_hz)?);
-        Ok(each.map(|(channel, filter)| channel.prediction(filter)).collect())
-    }
-
-    fn prediction(&self, filter: MagnitudeResponse) -> PredictedResponse {
+impl ChannelPlan {
+    /// `filter` is the response of the taps that were designed for it.
+    fn predict(self, filter: MagnitudeResponse) -> PredictedResponse {
         let predicted = MagnitudeResponse::new(|hz| self.measured.db(hz) + filter.db(hz));
         let [measured, predicted] = [&self.measured, &predicted]
             .map(|levels| levels.smoothed(|_| DISPLAY_SMOOTHING_OCTAVES));
@@ -174,11 +164,11 @@ impl ChannelCorrection {
             before_db: rms_error_db(&measured),
             after_db: rms_error_db(&predicted),
             measured,
-            target: self.target.clone(),
+            target: self.target,
             filter,
             predicted,
-            measured_hz: self.measured_hz.clone(),
-            evaluated_hz: self.evaluated_hz.clone(),
+            measured_hz: self.measured_hz,
+            evaluated_hz: self.evaluated_hz,
         }
     }
 }
@@ -205,7 +195,8 @@ fn midrange(
     measured_hz: &Range<f64>,
     band_hz: &Range<f64>,
 ) -> Range<f64> {
-    let (usual, broad) = (overlap(&MIDRANGE_HZ, measured_hz), measured.smoothed(|_| 1.0));
+    let usual = overlap(&MIDRANGE_HZ, measured_hz);
+    let broad = measured.smoothed(|_| 1.0);
     let top_db = broad.over(band_hz).map(|(_, db)| db).fold(f64::MIN, f64::max);
     if usual.end > 2.0 * usual.start && broad.median_db(&usual) > top_db - NO_MIDRANGE_DB {
         return usual;

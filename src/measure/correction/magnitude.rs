@@ -1,7 +1,7 @@
 //! Magnitude responses on one logarithmic grid of frequencies, whatever form they were measured in.
 
 use crate::audio::to_db;
-use crate::impulse::{ImpulseResponse, Point, Points};
+use crate::impulse::{Curve, ImpulseResponse, Point, Points};
 use crate::measure::median::median;
 use anyhow::Result;
 use std::f64::consts::FRAC_PI_2;
@@ -63,8 +63,9 @@ impl MagnitudeResponse {
         })
     }
 
-    pub(super) fn to_points(&self) -> Result<Points> {
-        Points::new(self.over(&(0.0..f64::MAX)).map(|(hz, db)| Point { hz, db, line: 0 }).collect())
+    pub(super) fn to_curve(&self) -> Result<Curve> {
+        let points = self.over(&(0.0..f64::MAX)).map(|(hz, db)| Point { hz, db, line: 0 });
+        Points::new(points.collect()).map(Curve::Points)
     }
 
     pub fn db(&self, hz: f64) -> f64 {
@@ -84,7 +85,8 @@ impl MagnitudeResponse {
     /// Smooths the power with a Hann window that is `octaves(hz)` wide at half its height.
     pub(super) fn smoothed(&self, octaves: impl Fn(f64) -> f64) -> Self {
         Self::new(|hz| {
-            let (centre, reach) = (step_of(hz), octaves(hz) * STEPS_PER_OCTAVE);
+            let centre = step_of(hz);
+            let reach = octaves(hz) * STEPS_PER_OCTAVE;
             let steps =
                 centre.saturating_sub(reach as usize)..STEPS.min(centre + reach as usize + 1);
             power_mean(steps.map(|step| {

@@ -17,25 +17,23 @@ pub struct Dropout {
     pub seconds: f64,
 }
 
-/// The frame of the first discontinuity in the recording within `frames`.
+/// The first discontinuity in the recording within the frames of the `sweep`, but for its fades.
 ///
 /// No filter turns a sweep into a click, so one stays in the residual when the `predicted`
 /// recording is taken away. Noise and harmonics stay there too, but they do not come all at once.
-pub fn first_discontinuity(
+pub fn find(
     recording: &[f64],
     predicted: &[f64],
-    frames: Range<usize>,
+    sweep: &Range<f64>,
     rate_hz: f64,
-) -> Option<usize> {
+) -> Option<Dropout> {
+    let margin = 0.02 * (sweep.end - sweep.start);
+    let frames = (sweep.start.max(0.0) + margin) as usize..(sweep.end - margin) as usize;
     let block_frames = (BLOCK_SECONDS * rate_hz) as usize;
     let residual: Vec<_> =
         recording.iter().zip(predicted).map(|(sample, predicted)| sample - predicted).collect();
-    let peak_curvature = |block: &[f64]| {
-        block
-            .windows(3)
-            .map(|three| (three[0] - 2.0 * three[1] + three[2]).abs())
-            .fold(0.0, f64::max)
-    };
+    let curvature = |three: &[f64]| (three[0] - 2.0 * three[1] + three[2]).abs();
+    let peak_curvature = |block: &[f64]| block.windows(3).map(curvature).fold(0.0, f64::max);
     let starts = (0..residual.len().saturating_sub(block_frames + 1)).step_by(block_frames);
     let curvatures: Vec<_> =
         starts.map(|start| peak_curvature(&residual[start..start + block_frames + 2])).collect();
@@ -52,7 +50,7 @@ pub fn first_discontinuity(
             && peak(&residual[around(1)]) > (0.2 * rms(&recording[around(10)])).max(0.05 * level)
     };
     let first = (frames.start / block_frames).max(2 * EARLIER_BLOCKS.start);
-    (first..curvatures.len().min(frames.end / block_frames))
-        .find(is_discontinuity)
-        .map(|block| block * block_frames)
+    let end = curvatures.len().min(frames.end / block_frames);
+    let frame = (first..end).find(is_discontinuity)? * block_frames;
+    Some(Dropout { seconds: (frame as f64 - sweep.start) / rate_hz })
 }

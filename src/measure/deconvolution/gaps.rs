@@ -5,11 +5,11 @@
 //! band in. A speaker loses bands too, so a gap must be deeper or steeper than a speaker's or a
 //! room's.
 
-use super::fault::TakeFault;
 use crate::audio::{ease, from_db, peak, rms, to_db};
-use crate::fft::Dft;
+use crate::impulse::RealDft;
 use crate::measure::median::median;
-use num_complex::Complex64;
+use crate::measure::signals::Stimulus;
+use anyhow::Result;
 use std::ops::Range;
 
 /// How far the window reaches before and after the response's highest tap.
@@ -49,9 +49,23 @@ const MIN_PAUSE_BLOCKS: usize = 5;
 const PAUSE_EDGE_BLOCKS: usize = 3;
 const PAUSE_DB: f64 = -15.0;
 
+/// The warning for a pause in the `swept` part of a recording, unless the stimulus has one of its
+/// own, as it may after a timing mark.
+pub fn pause_warning(swept: &[f64], rate_hz: f64, stimulus: &Stimulus) -> Option<String> {
+    let Range { start, end } = first_pause(swept, rate_hz)?;
+    let is_played = first_pause(&stimulus.samples, stimulus.rate_hz.into()).is_some();
+    (!is_played).then(|| gate_warning(format!("{start:.1} and {end:.1} s into the sweep")))
+}
+
+fn gate_warning(bounds: String) -> String {
+    format!(
+        "the sweep is missing from it between about {bounds}, as under a noise gate or in a long dropout; turn off the microphone's gate and noise suppression, and record it again"
+    )
+}
+
 /// The first pause in `sound` that begins and ends abruptly, in seconds. This finds a gate in the
 /// deep bass, where the spectrum is too coarse to show it.
-pub fn first_pause(sound: &[f64], rate_hz: f64) -> Option<Range<f64>> {
+fn first_pause(sound: &[f64], rate_hz: f64) -> Option<Range<f64>> {
     let blocks = sound.chunks_exact((PAUSE_BLOCK_SECONDS * rate_hz) as usize);
     let levels: Vec<_> = blocks.map(rms).collect();
     let pause_from = |start: usize| {
@@ -76,17 +90,16 @@ pub struct EarlySpectrum {
 impl EarlySpectrum {
     /// Windows the `taps` around the highest, at `top_frame`, and takes their levels over the
     /// sweep's `band_hz`.
-    pub fn new(taps: &[f64], top_frame: usize, band_hz: &Range<f64>, rate_hz: f64) -> Self {
+    pub fn new(taps: &[f64], top_frame: usize, band_hz: &Range<f64>, rate_hz: f64) -> Result<Self> {
         let (before, after) = (BEFORE_SECONDS * rate_hz, AFTER_SECONDS * rate_hz);
-        let frames = top_frame.saturating_sub(before as usize)..taps.len();
-        let mut values = vec![Complex64::ZERO; (rate_hz as usize / 2).next_power_of_two()];
-        for (value, frame) in values.iter_mut().zip(frames) {
+        let mut dft = RealDft::new((rate_hz as usize / 2).next_power_of_two())?;
+        let frames = (top_frame.saturating_sub(before as usize)..taps.len()).take(dft.len);
+        let windowed = frames.map(|frame| {
             let late = frame as f64 - top_frame as f64;
-            value.re = taps[frame] * ease(1.0 + late / before) * ease(1.0 - late / after);
-        }
-        Dft::new(values.len()).forward(&mut values);
-        let gains: Vec<_> = values.iter().map(|value| value.norm()).collect();
-        let bin = |hz: f64| (hz / rate_hz * gains.len() as f64) as usize;
+            taps[frame] * ease(1.0 + late / before) * ease(1.0 - late / after)
+        });
+        let gains = dft.gains(&Vec::from_iter(windowed));
+        let bin = |hz: f64| (hz / rate_hz * dft.len as f64) as usize;
         let level_db = |hz: f64| {
             let reach_hz = (0.06 * hz).max(MIN_WIDTH_HZ / 2.0);
             to_db(rms(&gains[bin(hz - reach_hz)..=bin(hz + reach_hz)]))
@@ -94,10 +107,11 @@ impl EarlySpectrum {
         let lowest_hz = LOWEST_HZ.max(1.1 * band_hz.start);
         let centres = (0..).map(|step| step_hz(lowest_hz, step));
         let levels_db = centres.take_while(|&hz| hz < 0.9 * band_hz.end).map(level_db).collect();
-        Self { lowest_hz, levels_db }
+        Ok(Self { lowest_hz, levels_db })
     }
 
-    pub fn gap(&self) -> Option<TakeFault> {
+    /// The warning for a gate or a fade.
+    pub fn warning(&self) -> Option<String> {
         self.hole().or_else(|| self.fade())
     }
 
@@ -120,8 +134,9 @@ impl EarlySpectrum {
     }
 
     /// Finds a band that is far under the sound on both sides of it.
-    fn hole(&self) -> Option<TakeFault> {
-        let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
+    fn hole(&self) -> Option<String> {
+        let levels = &self.levels_db;
+        let top_db = highest(levels);
         let is_in_hole = |&step: &usize| {
             let below = &levels[step.saturating_sub(3 * OCTAVE)..step];
             let above = &levels[step..levels.len().min(step + 3 * OCTAVE)];
@@ -131,12 +146,14 @@ impl EarlySpectrum {
         let mut steps = (0..levels.len()).filter(is_in_hole);
         let first = steps.next()?;
         let last = steps.next_back().unwrap_or(first);
-        Some(TakeFault::Gated { from_hz: self.about_hz(first - 1), to_hz: self.about_hz(last + 1) })
+        let [from_hz, to_hz] = [first - 1, last + 1].map(|step| self.about_hz(step));
+        Some(gate_warning(format!("{from_hz:.0} and {to_hz:.0} Hz")))
     }
 
     /// Finds a steep fall from which the level never comes back.
-    fn fade(&self) -> Option<TakeFault> {
-        let (levels, top_db) = (&self.levels_db, highest(&self.levels_db));
+    fn fade(&self) -> Option<String> {
+        let levels = &self.levels_db;
+        let top_db = highest(levels);
         let fades_at = |&step: &usize| {
             let hz = step_hz(self.lowest_hz, step);
             let level_db = median(&levels[step - OCTAVE / 2..=step]);
@@ -152,8 +169,10 @@ impl EarlySpectrum {
                 });
             is_steep && levels[step] > top_db - 30.0 || is_shelf && levels[step] > top_db - 15.0
         };
-        let step = (OCTAVE / 2..levels.len()).rfind(fades_at)?;
-        Some(TakeFault::Faded { hz: self.about_hz(step) })
+        let hz = self.about_hz((OCTAVE / 2..levels.len()).rfind(fades_at)?);
+        Some(format!(
+            "the sweep fades out of it above about {hz:.0} Hz, faster than a speaker rolls off, as under noise suppression; turn off the microphone's noise suppression and echo cancelling, or if the speaker does end there, sweep only its own band"
+        ))
     }
 
     /// A step's frequency, to two digits.

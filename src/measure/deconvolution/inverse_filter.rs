@@ -25,6 +25,8 @@ pub struct InverseFilter {
     /// before it.
     pub origin: usize,
     pub rate_hz: f64,
+    /// The length of the sweep in a recording, without the silence around it.
+    pub sweep_frames: f64,
 }
 
 impl InverseFilter {
@@ -48,8 +50,7 @@ impl InverseFilter {
         sweep.resize(len / 2 + 1, Complex64::ZERO);
         sweep.iter_mut().for_each(|value| *value *= ratio);
         let most = |weight: fn(usize) -> f64| {
-            let powers =
-                sweep.iter().enumerate().map(|(bin, value)| weight(bin) * value.norm_sqr());
+            let powers = sweep.iter().enumerate().map(|(bin, it)| weight(bin) * it.norm_sqr());
             powers.fold(f64::MIN_POSITIVE, f64::max)
         };
         Ok(Self {
@@ -59,6 +60,7 @@ impl InverseFilter {
             sweep,
             origin,
             rate_hz: rate_hz.into(),
+            sweep_frames: stimulus.seconds() * f64::from(rate_hz),
         })
     }
 

@@ -3,7 +3,7 @@
 use super::inverse_filter::InverseFilter;
 use super::raw_response::{PRE_ROLL_SECONDS, RawResponse};
 use crate::audio::{Place, Source, Time, ease, is_measurement};
-use crate::impulse::{ImpulseResponse, check_size_and_memory};
+use crate::impulse::{ImpulseResponse, check_size, check_size_and_memory};
 use crate::measure::signals::{Stimulus, Take};
 use crate::output::is_stream;
 use anyhow::{Context, Result, ensure};
@@ -35,42 +35,38 @@ pub fn deconvolve(
     rate_hz: u32,
     length: Option<Time>,
 ) -> Result<Measurement> {
-    if let Some(length) = length {
-        check_size_and_memory(length.frames(rate_hz) as u64, takes.len())?;
-    }
+    let given_frames = length.map(|length| length.frames(rate_hz));
+    check_size_and_memory(given_frames.unwrap_or(0) as u64, takes.len())?;
     let longest = takes.iter().map(|take| take.samples.len()).max().unwrap_or(0);
-    let mut inverse_filter = InverseFilter::new(stimulus, rate_hz, longest, takes.len())?;
+    let mut inverse = InverseFilter::new(stimulus, rate_hz, longest, takes.len())?;
     let find = |take: &Take| {
-        RawResponse::find(&take.samples, stimulus, &mut inverse_filter)
-            .with_context(|| take.name.clone())
+        RawResponse::find(&take.samples, stimulus, &mut inverse).with_context(|| take.name.clone())
     };
     let channels = takes.iter().map(find).collect::<Result<Vec<_>>>()?;
 
     let frames_of = |pick: fn(&RawResponse) -> usize| channels.iter().map(pick);
     let start = frames_of(|raw| raw.start_frame).min().unwrap_or(0);
     let last_peak = frames_of(|raw| raw.peak_frame).max().unwrap_or(0) - start;
-    let frames = match length {
-        Some(length) => length.frames(rate_hz),
-        // Add room for the fade-out, which takes the last tenth.
-        None => (frames_of(|raw| raw.end_frame).max().unwrap_or(0) - start) * 10 / 9,
-    };
+    let end = frames_of(|raw| raw.end_frame).max().unwrap_or(0);
+    // The fade-out takes the last tenth, so it needs room after the decay.
+    let frames = given_frames.unwrap_or((end - start) * 10 / 9);
+    check_size(frames as u64, takes.len())?;
     ensure!(
         frames - frames / 10 > last_peak,
         "an impulse response of {frames} frames ends before its peak, at frame {last_peak}; give a longer time, such as 500ms"
     );
-    check_size_and_memory(frames as u64, takes.len())?;
 
     let windowed = |raw: &RawResponse| windowed(&raw.taps, start, frames + 1, rate_hz.into());
     let mut response = ImpulseResponse::new(channels.iter().map(windowed).collect(), Some(rate_hz));
     response.fade_out_at(frames);
 
     for (take, raw) in takes.iter().zip(&channels) {
-        raw.faults.iter().for_each(|fault| log::warn!("{}: {fault}", take.name));
+        raw.warnings.iter().for_each(|warning| log::warn!("{}: {warning}", take.name));
     }
     let first_peak = frames_of(|raw| raw.peak_frame).min().unwrap_or(0);
     Ok(Measurement {
         response,
-        delay_frames: first_peak as i64 - inverse_filter.origin as i64,
+        delay_frames: first_peak as i64 - inverse.origin as i64,
         peak_to_noise_db: channels.iter().map(|raw| raw.peak_to_noise_db).fold(f64::MAX, f64::min),
     })
 }
@@ -83,17 +79,11 @@ fn windowed(taps: &[f64], start: usize, frames: usize, rate_hz: f64) -> Vec<f64>
     let bell = |frame: usize| 1.0 - (2.0 * PI * frame as f64 / before.len() as f64).cos();
     let drift: f64 =
         before.iter().enumerate().map(|(frame, tap)| tap * bell(frame) / before.len() as f64).sum();
-    let kept = |(frame, tap): (usize, f64)| {
+    let kept = |frame: usize| {
         let seconds = frame as f64 / rate_hz;
+        let tap = taps.get(start + frame).unwrap_or(&0.0);
         let fade_in = ease(2.0 * seconds / PRE_ROLL_SECONDS);
         (tap - drift * (-seconds / DRIFT_DECAY_SECONDS).exp()) * fade_in
     };
-    taps[start..]
-        .iter()
-        .copied()
-        .chain(std::iter::repeat(0.0))
-        .take(frames)
-        .enumerate()
-        .map(kept)
-        .collect()
+    (0..frames).map(kept).collect()
 }

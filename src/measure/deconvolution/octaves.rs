@@ -3,7 +3,6 @@
 //! After deconvolution the noise is mostly treble, so a bass mode rings on long after the broadband
 //! level has sunk into the noise.
 
-use super::fault::TakeFault;
 use crate::fft::Dft;
 use crate::measure::median::median;
 use num_complex::Complex64;
@@ -35,7 +34,8 @@ pub struct OctaveEnvelopes {
 impl OctaveEnvelopes {
     /// Splits a deconvolved take's `spectrum`, which goes up to Nyquist, into octaves.
     pub fn new(spectrum: &[Complex64], rate_hz: f64) -> Self {
-        let (len, block_frames) = (2 * (spectrum.len() - 1), (BLOCK_SECONDS * rate_hz) as usize);
+        let len = 2 * (spectrum.len() - 1);
+        let block_frames = (BLOCK_SECONDS * rate_hz) as usize;
         let blocks = len.div_ceil(block_frames);
         let octave = |centre_hz: f64| {
             let centre = centre_hz / rate_hz * len as f64;
@@ -49,17 +49,16 @@ impl OctaveEnvelopes {
                 total_weight += weight * weight;
             }
             Dft::new(values.len()).inverse(&mut values);
-            let (mut energies, steps) = (vec![0.0; blocks], values.len() as f64);
+            let mut energies = vec![0.0; blocks];
+            let steps = values.len() as f64;
             for (step, value) in values.iter().enumerate() {
                 let frame = (step as f64 / steps * len as f64) as usize;
                 energies[frame / block_frames] += value.norm_sqr() * steps / total_weight;
             }
             energies
         };
-        Self {
-            energies: centres_hz().take_while(|&hz| hz < 0.4 * rate_hz).map(octave).collect(),
-            block_frames,
-        }
+        let energies = centres_hz().take_while(|&hz| hz < 0.4 * rate_hz).map(octave).collect();
+        Self { energies, block_frames }
     }
 
     /// The octaves that have at least `share` of the strongest one's energy, each with the energy
@@ -98,28 +97,22 @@ impl OctaveEnvelopes {
             let last_loud =
                 levels.iter().rposition(|&level| level > (100.0 * noise).max(1e-3 * top))?;
             let is_over = |&level: &f64| level <= (3.0 * noise).max(DEPTH_SHARE * top);
-            Some(
-                last_loud
-                    + levels[last_loud..]
-                        .iter()
-                        .position(is_over)
-                        .unwrap_or(levels.len() - last_loud),
-            )
+            Some((last_loud..levels.len()).find(|&at| is_over(&levels[at])).unwrap_or(levels.len()))
         };
         (first + self.within(1e-4).filter_map(end_block).max().unwrap_or(0) + 2) * self.block_frames
     }
 
-    /// A fault for the octave in `band_hz` that is furthest under its least signal-to-noise ratio,
+    /// The warning for the octave in `band_hz` that is furthest under its least signal-to-noise ratio,
     /// if any. `frames_recorded(hz)` is how long the recording lasts after the sweep passes `hz`.
     ///
     /// An octave that is weaker than the median octave is judged by the median's signal, or a small
     /// speaker's missing bass would count as rumble.
-    pub fn excess_noise(
+    pub fn noise_warning(
         &self,
         peak_frame: usize,
         band_hz: &Range<f64>,
         frames_recorded: impl Fn(f64) -> usize,
-    ) -> Option<TakeFault> {
+    ) -> Option<String> {
         let first = (peak_frame / self.block_frames).saturating_sub(1);
         let signal_and_noise = |(hz, energies): (f64, &Vec<f64>)| {
             let blocks = frames_recorded(2.0 * hz) / self.block_frames;
@@ -130,23 +123,28 @@ impl OctaveEnvelopes {
         let swept = centres_hz().zip(&self.energies).filter(|(hz, _)| band_hz.contains(hz));
         let octaves: Vec<_> = swept.map(signal_and_noise).collect();
         // Noise that outweighs an octave leaves its signal unknown.
-        let signals = octaves
-            .iter()
-            .filter(|(_, signal, noise)| signal > noise)
-            .map(|&(_, signal, _)| signal);
+        let signals =
+            octaves.iter().filter_map(|&(_, signal, noise)| (signal > noise).then_some(signal));
         let strongest = signals.clone().reduce(f64::max)?;
         let usual = median(&Vec::from_iter(signals.filter(|&signal| signal > strongest / 100.0)));
 
         let shortfall = |&(hz, signal, noise): &(f64, f64, f64)| {
             let ratio_db = 10.0 * (signal.max(usual) / noise).log10();
-            if hz <= HIGHEST_BASS_HZ {
-                (MIN_BASS_RATIO_DB - ratio_db, TakeFault::Rumble { hz, ratio_db })
-            } else {
-                (MIN_RATIO_DB - ratio_db, TakeFault::NoisyOctave { hz, ratio_db })
-            }
+            let least_db = if hz <= HIGHEST_BASS_HZ { MIN_BASS_RATIO_DB } else { MIN_RATIO_DB };
+            (least_db - ratio_db, hz, ratio_db)
         };
-        let (short_db, fault) = octaves.iter().map(shortfall).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        (short_db > 0.0).then_some(fault)
+        let worst = octaves.iter().map(shortfall).max_by(|a, b| a.0.total_cmp(&b.0));
+        let (_, hz, ratio_db) = worst.filter(|&(short_db, ..)| short_db > 0.0)?;
+        let ratio =
+            format!("a signal-to-noise ratio of {ratio_db:.0} dB in the octave at {hz:.0} Hz");
+        Some(match hz <= HIGHEST_BASS_HZ {
+            true => format!(
+                "it has loud rumble, with {ratio}, so its bass is unreliable; stop fans and other machines, keep the microphone off the floor and out of draughts, or use a louder or longer sweep"
+            ),
+            false => format!(
+                "it has loud noise, with {ratio}; stop what hums or hisses there, or use a louder or longer sweep"
+            ),
+        })
     }
 }
 

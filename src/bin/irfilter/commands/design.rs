@@ -7,10 +7,9 @@ use anyhow::{Result, ensure};
 use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::formats::{Purpose, load_curves};
 use irfilter::internal::impulse::{Curve, Design, Deviation, ImpulseResponse, TapFile};
-use irfilter::internal::measure::{
-    ChannelCorrection, Correction, Measurement, MicPosition, PredictedResponse, check_band,
-};
+use irfilter::internal::measure::{Correction, Measurement, MicPosition, check_band};
 use irfilter::internal::output::{Making, OnExisting, check_distinct};
+use std::ops::Range;
 
 pub fn run(args: &DesignArgs) -> Result<()> {
     let (curves, to) = match &args.shape {
@@ -27,7 +26,7 @@ pub fn run(args: &DesignArgs) -> Result<()> {
         FilterShape::Gaussian { sigma, to } => (vec![Curve::Gaussian { sigma_frames: *sigma }], to),
         FilterShape::Curve { points, to } => {
             check_distinct([&to.output], [points])?;
-            (load_points(points)?, to)
+            (load_curves(points, Purpose::Design)?.into_iter().map(Curve::Points).collect(), to)
         }
     };
     if is_wanted(args, &to.output)? {
@@ -35,10 +34,6 @@ pub fn run(args: &DesignArgs) -> Result<()> {
         save(args, &to.output, &response, deviation)?;
     }
     Ok(())
-}
-
-fn load_points(place: &Place) -> Result<Vec<Curve>> {
-    Ok(load_curves(place, Purpose::Design)?.into_iter().map(Curve::Points).collect())
 }
 
 fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
@@ -64,52 +59,34 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
         calibrations.len() <= 1,
         "the calibration has a left and a right; keep the microphone's column alone"
     );
+    let positions = room.measured.iter().map(|place| MicPosition::load(place, args.rate));
     let correction = Correction {
-        positions: room
-            .measured
-            .iter()
-            .map(|place| MicPosition::load(place, args.rate))
-            .collect::<Result<_>>()?,
+        positions: positions.collect::<Result<_>>()?,
         targets: curves(&room.target, Purpose::Target)?,
         calibration: calibrations.pop(),
         band_hz: room.band.clone(),
         max_boost_db: room.max_boost,
     };
-    let channels = correction.plan()?;
-    let curves = channels.iter().map(ChannelCorrection::curve).collect::<Result<Vec<_>>>()?;
-    let (mut response, deviation) = design(args).run(&curves)?;
-    correction.limit(&mut response)?;
-    save(args, &room.output, &response, deviation)?;
+    let (filter, deviation, predictions) = correction.run(design(args))?;
+    save(args, &room.output, &filter, deviation)?;
 
-    let predictions = ChannelCorrection::predictions(&channels, &response, args.rate)?;
-    for (PredictedResponse { evaluated_hz, before_db, after_db, .. }, number) in
-        predictions.iter().zip(1..)
-    {
+    for (channel, number) in predictions.iter().zip(1..) {
+        let Range { start, end } = channel.evaluated_hz;
+        let (before_db, after_db) = (channel.before_db, channel.after_db);
         log::info!(
-            "channel {number}, {:.0} to {:.0} Hz: {before_db:.1} dB RMS from the target before, {after_db:.1} dB after",
-            evaluated_hz.start,
-            evaluated_hz.end
+            "channel {number}, {start:.0} to {end:.0} Hz: {before_db:.1} dB RMS from the target before, {after_db:.1} dB after"
         );
     }
-    let name = room.output.output_name();
-    let boost_db = to_db(response.peak_gain()?);
-    note_headroom(&name, boost_db, "in another player, lower the preamp by as much");
-    room.plot.as_ref().map_or(Ok(()), |place| {
-        signals::save(
-            &args.existing.outputs(),
-            place,
-            plot::correction::draw(&predictions)?.into(),
-            Making::Repeatable,
-        )
-    })
+    let remedy = "in another player, lower the preamp by as much";
+    note_headroom(&room.output.output_name(), to_db(filter.peak_gain()?), remedy);
+    let Some(place) = &room.plot else { return Ok(()) };
+    let svg = plot::correction::draw(&predictions)?;
+    signals::save(&args.existing.outputs(), place, svg.into(), Making::Repeatable)
 }
 
+/// Checks the output's name. Returns false if it exists and is to be skipped.
 fn is_wanted(args: &DesignArgs, output: &Place) -> Result<bool> {
-    tap_file(output).map(|_| !args.existing.outputs().skips(output))
-}
-
-fn tap_file(output: &Place) -> Result<TapFile> {
-    TapFile::named_by(output, None)
+    TapFile::named_by(output, None).map(|_| !args.existing.outputs().skips(output))
 }
 
 fn design(args: &DesignArgs) -> Design {
@@ -123,7 +100,7 @@ fn save(
     error: Deviation,
 ) -> Result<()> {
     let name = output.output_name();
-    let bytes = tap_file(output)?.bytes(filter, args.rate, &name)?;
+    let bytes = TapFile::named_by(output, None)?.bytes(filter, args.rate, &name)?;
     signals::save(&args.existing.outputs(), output, bytes, Making::Repeatable)?;
     let taps = filter.frames();
     if error.db > Deviation::TOLERANCE_DB {

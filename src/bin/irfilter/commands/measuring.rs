@@ -5,25 +5,25 @@ use crate::signals;
 use crate::terminal::output_json;
 use anyhow::Result;
 use irfilter::internal::audio::{FileType, MEASUREMENT_SUBJECT, Place};
-use irfilter::internal::impulse::TapFile;
-use irfilter::internal::measure::{self, Measurement, Stimulus, Waveform};
+use irfilter::internal::impulse::{ImpulseResponse, TapFile};
+use irfilter::internal::measure::{self, Measurement, Stimulus, Take};
 use irfilter::internal::output::{Making, Outputs, check_distinct, check_name};
 use serde_json::json;
 
 pub fn sweep(args: &SweepArgs) -> Result<()> {
     check_name(&args.output, &[FileType::Wav])?;
-    let sweep = args.shape.sweep().sound(args.rate)?;
-    signals::save(&args.existing.outputs(), &args.output, sweep.to_wav()?, Making::Repeatable)
+    let sweep = ImpulseResponse::mono(args.shape.sweep().samples(args.rate)?, args.rate);
+    let bytes = TapFile::FLOAT_WAV.wav(&sweep, args.rate, None)?;
+    signals::save(&args.existing.outputs(), &args.output, bytes, Making::Repeatable)
 }
 
 pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
     let inputs = [&args.sweep, &args.recording];
     let Some(outputs) = prepare(&args.result, &inputs)? else { return Ok(()) };
-    let (stimulus, recording) = (Stimulus::load(&args.sweep)?, Waveform::load(&args.recording)?);
-    let takes = recording.takes(&args.input_channels, &args.recording.input_name())?;
-    let measurement = measure::deconvolve(&stimulus, &takes, recording.rate_hz, args.length)?;
-    let outputs = outputs.made_from([&args.recording]);
-    finish(&args.result, &outputs, &measurement, recording.rate_hz, "delay")
+    let stimulus = Stimulus::load(&args.sweep)?;
+    let (takes, rate_hz) = Take::load_all(&args.recording, &args.input_channels)?;
+    let measurement = measure::deconvolve(&stimulus, &takes, rate_hz, args.length)?;
+    finish(&args.result, &outputs.made_from([&args.recording]), &measurement, rate_hz, "delay")
 }
 
 #[cfg(feature = "live")]
@@ -33,11 +33,10 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
 
     let inputs = Vec::from_iter(&args.sweep);
     let Some(outputs) = prepare(&args.result, &inputs)? else { return Ok(()) };
-    let (given, devices) = (args.sweep.as_ref().map(Stimulus::load).transpose()?, &args.device);
-    let (given_hz, length) = match &given {
-        Some(given) => (Some(given.rate_hz), args.ir_length.or(args.shape.length)),
-        None => (None, args.ir_length),
-    };
+    let devices = &args.device;
+    let given = args.sweep.as_ref().map(Stimulus::load).transpose()?;
+    let given_hz = given.as_ref().map(|given| given.rate_hz);
+    let length = args.ir_length.or(args.shape.length.filter(|_| given.is_some()));
     if let (Some(given_hz), Some(asked_hz)) = (given_hz, devices.rate) {
         anyhow::ensure!(
             given_hz == asked_hz,
@@ -54,8 +53,9 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
         buffer_frames: devices.buffer,
         reconnect: devices.reconnect,
     })?;
-    let stimulus =
-        given.map_or_else(|| Stimulus::new(args.shape.sweep().sound(opened.rate_hz())?), Ok)?;
+    let rate_hz = opened.rate_hz();
+    let own = || Stimulus::new(args.shape.sweep().samples(rate_hz)?, rate_hz);
+    let stimulus = given.map_or_else(own, Ok)?;
 
     signals::catch(&outputs.interrupt.flag)?;
     let bar = Bar::new();
@@ -65,7 +65,7 @@ pub fn measure(args: &crate::args::MeasureArgs) -> Result<()> {
         Ok(outputs.interrupt.check()?)
     })?;
     drop(bar);
-    finish(&args.result, &outputs, &measurement, opened.rate_hz(), "round trip")
+    finish(&args.result, &outputs, &measurement, rate_hz, "round trip")
 }
 
 /// Checks that the output can be written. Returns `None` if it exists and is to be skipped.
