@@ -28,7 +28,7 @@ fn main() -> ExitCode {
         Err(usage) => usage.exit(),
     };
     console::install(cli.log_level());
-    let offers = remedies::Offers::of(cli.command.as_ref());
+    let further_remedy = remedies::of(cli.command.as_ref());
     let outcome = match cli.command {
         None => commands::file::run(cli.file),
         Some(Command::Live(args)) => commands::live(args),
@@ -59,6 +59,6 @@ fn main() -> ExitCode {
     if error.is::<Interrupted>() {
         return ExitCode::from(130);
     }
-    log::error!("{error:#}{}", offers.further_remedy(&error));
+    log::error!("{error:#}{}", further_remedy(&error));
     ExitCode::FAILURE
 }

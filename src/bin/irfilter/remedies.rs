@@ -7,33 +7,23 @@ use crate::args::Command;
 use anyhow::Error;
 use irfilter::internal::output::IsFolder;
 
-/// Which options a command has that could remedy an error.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Offers {
-    OutDir,
-    Devices,
-    Neither,
+/// For a `command`, which is `None` for a file job: the function that gives the text to append to
+/// an error's message. That text is empty if none of the command's options helps.
+pub fn of(command: Option<&Command>) -> fn(&Error) -> &'static str {
+    match command {
+        None | Some(Command::Convert(_)) => with_out_dir,
+        #[cfg(feature = "live")]
+        Some(Command::Live(_) | Command::Play(_)) => with_devices,
+        _ => |_| "",
+    }
 }
 
-impl Offers {
-    /// The options of `command`, which is `None` for a file job.
-    pub fn of(command: Option<&Command>) -> Self {
-        match command {
-            None | Some(Command::Convert(_)) => Self::OutDir,
-            Some(Command::Live(_) | Command::Play(_)) => Self::Devices,
-            _ => Self::Neither,
-        }
-    }
+fn with_out_dir(error: &Error) -> &'static str {
+    if error.is::<IsFolder>() { ", or use --out-dir" } else { "" }
+}
 
-    /// The text to append to the error's message. It is empty if no option helps.
-    pub fn further_remedy(self, error: &Error) -> &'static str {
-        match self {
-            Self::OutDir if error.is::<IsFolder>() => ", or use --out-dir",
-            #[cfg(feature = "live")]
-            Self::Devices if error.is::<irfilter::internal::live::TooManyChannels>() => {
-                ", choose other inputs with --input-channels (true stereo takes two), or another device with --output"
-            }
-            _ => "",
-        }
-    }
+#[cfg(feature = "live")]
+fn with_devices(error: &Error) -> &'static str {
+    let remedy = ", choose other inputs with --input-channels (true stereo takes two), or another device with --output";
+    if error.is::<irfilter::internal::live::TooManyChannels>() { remedy } else { "" }
 }

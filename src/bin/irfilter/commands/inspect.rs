@@ -22,57 +22,52 @@ const SURROUND_CHANNELS: usize = 8;
 const LOWEST_HZ: f64 = 20.0;
 const FLOOR_DB: f64 = -300.0;
 
-struct Facts {
-    recipe: Recipe,
-    response: ImpulseResponse,
+struct Facts<'a> {
+    recipe: &'a Recipe,
+    response: &'a ImpulseResponse,
     rate_hz: f64,
     peak_gain_db: f64,
     peak_gain_hz: f64,
     headroom_db: f64,
     worst_case_gain_db: f64,
-    charts: Vec<Bands>,
 }
 
 pub fn run(args: InspectArgs) -> Result<()> {
     let sources = args.chain.sources(args.ir.clone().map(FilterSource::file_or_preset));
-    let recipe = args.chain.recipe(&sources)?;
+    let recipe = &args.chain.recipe(&sources)?;
     plot::check(args.report.plot.as_ref(), &recipe.files)?;
     let stated_hz = args.rate.or(recipe.own_rate_hz());
     let mut matrix = recipe.preview(stated_hz.unwrap_or(ASSUMED_RATE_HZ), SURROUND_CHANNELS)?;
     if recipe.chains().all(|chain| chain.taps().is_some()) {
         matrix.response.rate_hz = stated_hz;
     }
+    let response = &matrix.response;
     let rate_hz = f64::from(stated_hz.unwrap_or(ASSUMED_RATE_HZ));
     let page = Page::new();
-    let (mut peak, mut charts, mut curves) = ((0.0, 0.0), Vec::new(), Vec::new());
-    for spectrum in matrix.response.spectra()? {
+    let (mut charts, mut curves) = (Vec::new(), Vec::new());
+    let mut peak = (0.0, 0.0);
+    for spectrum in response.spectra()? {
         peak = Some(spectrum.peak()).filter(|new| new.1 > peak.1).unwrap_or(peak);
         charts.push(bands(&spectrum, rate_hz, chart::points_for(page.columns)));
         curves.push(bands(&spectrum, rate_hz, plot::response::BANDS));
     }
-    let channel_names = recipe.channel_names(&matrix);
-    let facts = Facts {
-        headroom_db: decibels(if matrix.sums_paths() { matrix.tone_gain()? } else { peak.1 })
-            .max(0.0),
-        worst_case_gain_db: decibels(matrix.worst_case_gain()),
-        recipe,
-        response: matrix.response,
-        rate_hz,
-        peak_gain_db: decibels(peak.1),
-        peak_gain_hz: peak.0 * rate_hz,
-        charts,
-    };
     if let Some(place) = &args.report.plot {
-        let svg = plot::response::draw(
-            &name_without_folders(&facts.recipe),
-            &channel_names,
-            &facts.response,
-            rate_hz,
-            &curves,
-        )?;
+        let (title, names) = (name_without_folders(recipe), recipe.channel_names(&matrix));
+        let svg = plot::response::draw(&title, &names, response, rate_hz, &curves)?;
         signals::save(&args.report.existing.outputs(), place, svg.into(), Making::Repeatable)?;
     }
-    if args.report.json { output_json(&facts.json()) } else { output(facts.text(page)) }
+    let (peak_cycles, peak_gain) = peak;
+    let tone_gain = if matrix.sums_paths() { matrix.tone_gain()? } else { peak_gain };
+    let facts = Facts {
+        recipe,
+        response,
+        rate_hz,
+        peak_gain_db: decibels(peak_gain),
+        peak_gain_hz: peak_cycles * rate_hz,
+        headroom_db: decibels(tone_gain).max(0.0),
+        worst_case_gain_db: decibels(matrix.worst_case_gain()),
+    };
+    if args.report.json { output_json(&facts.json()) } else { output(facts.text(page, &charts)) }
 }
 
 /// A plot is often shown to others, who need not see where the files lie.
@@ -93,13 +88,8 @@ fn bands(spectrum: &Spectrum, rate_hz: f64, count: usize) -> Bands {
     let cycles = |position: f64| {
         LOWEST_HZ / rate_hz * (rate_hz / 2.0 / LOWEST_HZ).powf(position / (count - 1) as f64)
     };
-    let band = |position: f64| {
-        (
-            cycles(position) * rate_hz,
-            decibels(spectrum.band_gain(cycles(position - 0.5)..cycles(position + 0.5))),
-        )
-    };
-    (0..count).map(|index| band(index as f64)).collect()
+    let db = |at: f64| decibels(spectrum.band_gain(cycles(at - 0.5)..cycles(at + 0.5)));
+    (0..count).map(|index| (cycles(index as f64) * rate_hz, db(index as f64))).collect()
 }
 
 fn step_json(step: &Step) -> serde_json::Value {
@@ -116,14 +106,13 @@ fn step_json(step: &Step) -> serde_json::Value {
     facts
 }
 
-impl Facts {
-    /// The kind of the filter, or `None` for a chain made with `--then`.
-    fn kind(&self) -> Option<FilterKind> {
-        self.recipe.then.is_empty().then(|| self.recipe.first[0].kind)
-    }
-
-    fn kind_name(&self) -> String {
-        self.kind().map_or("chain".into(), |kind| kind.to_string())
+impl Facts<'_> {
+    fn kind(&self) -> String {
+        if self.recipe.then.is_empty() {
+            self.recipe.first[0].kind.to_string()
+        } else {
+            "chain".into()
+        }
     }
 
     /// The reverberation time, if the filter includes taps. An equaliser's ringing does not count.
@@ -133,20 +122,18 @@ impl Facts {
     }
 
     fn steps(&self) -> impl Iterator<Item = &Step> {
-        let has_steps = matches!(self.kind(), None | Some(FilterKind::Equaliser));
+        let Recipe { first, then, .. } = self.recipe;
+        let has_steps = !then.is_empty() || first[0].kind == FilterKind::Equaliser;
         self.recipe.chains().filter(move |_| has_steps).flat_map(|chain| chain.steps())
     }
 
     fn json(&self) -> serde_json::Value {
-        let (response, (peak_frame, peak_tap)) = (&self.response, self.response.peak());
-        let routings = self
-            .recipe
-            .routings()
-            .into_iter()
-            .map(|(inputs, routing)| json!({"input_channels": inputs, "description": routing}));
+        let response = self.response;
+        let (peak_frame, peak_tap) = response.peak();
+        let routing = |(inputs, words)| json!({"input_channels": inputs, "description": words});
         json!({
             "file": self.recipe.name(),
-            "kind": self.kind_name(),
+            "kind": self.kind(),
             "steps": self.steps().map(step_json).collect::<Vec<_>>(),
             "channels": response.channels.len(),
             "frames": response.frames(),
@@ -159,20 +146,20 @@ impl Facts {
             "peak_gain_hz": response.rate_hz.map(|_| self.peak_gain_hz),
             "headroom_db": self.headroom_db,
             "worst_case_gain_db": self.worst_case_gain_db,
-            "routing": routings.collect::<Vec<_>>(),
+            "routing": self.recipe.routings().into_iter().map(routing).collect::<Vec<_>>(),
         })
     }
 
-    fn text(&self, mut page: Page) -> String {
+    fn text(&self, mut page: Page, charts: &[Bands]) -> String {
         self.describe(&mut page);
         self.levels(&mut page);
-        for (bands, number) in self.charts.iter().take(CHARTED_CHANNELS).zip(1..) {
+        for (bands, number) in charts.iter().take(CHARTED_CHANNELS).zip(1..) {
             let title =
-                if self.charts.len() > 1 { format!("channel {number}\n") } else { String::new() };
+                if charts.len() > 1 { format!("channel {number}\n") } else { String::new() };
             page.rows(&format!("\n{title}{}", chart::draw(bands)));
         }
-        if self.charts.len() > CHARTED_CHANNELS {
-            page.rows(&format!("\n--plot draws all {} channels.", self.charts.len()));
+        if charts.len() > CHARTED_CHANNELS {
+            page.rows(&format!("\n--plot draws all {} channels.", charts.len()));
         }
         page.into()
     }
@@ -182,55 +169,41 @@ impl Facts {
     }
 
     fn describe(&self, page: &mut Page) {
-        let (channels, frames) = (self.response.channels.len(), self.response.frames());
         page.fact("file", &printable(&self.recipe.name()));
-        page.fact("kind", &self.kind_name());
+        page.fact("kind", &self.kind());
         for step in self.steps() {
             page.fact(&printable(&format!("  {}", step.channels)), &printable(&step.to_string()));
         }
-        let is_designed = !self.recipe.chains().any(|chain| chain.stored_response().is_some());
-        let rate = match (self.response.rate_hz, is_designed) {
-            (Some(hz), false) => format!("{hz} Hz"),
-            (Some(hz), _) => format!("the audio's; shown at {hz} Hz"),
-            (None, _) => {
-                format!("not stated, so it takes the audio's; shown here at {ASSUMED_RATE_HZ} Hz")
-            }
+        let is_stored = self.recipe.chains().any(|chain| chain.stored_response().is_some());
+        let rate = match self.response.rate_hz {
+            Some(hz) if is_stored => format!("{hz} Hz"),
+            Some(hz) => format!("the audio's; shown at {hz} Hz"),
+            None => format!("not stated, so it takes the audio's; shown at {ASSUMED_RATE_HZ} Hz"),
         };
         page.fact("rate", &rate);
-        page.fact("channels", &channels.to_string());
+        page.fact("channels", &self.response.channels.len().to_string());
+        let frames = self.response.frames();
         page.fact("length", &format!("{frames} frames ({:.1} ms)", self.ms(frames)));
         for (index, (inputs, routing)) in self.recipe.routings().iter().enumerate() {
-            page.fact(
-                if index == 0 { "routing" } else { "" },
-                &format!("{inputs}-channel audio: {routing}"),
-            );
+            let label = if index == 0 { "routing" } else { "" };
+            page.fact(label, &format!("{inputs}-channel audio: {routing}"));
         }
     }
 
     fn levels(&self, page: &mut Page) {
-        let ((peak_frame, peak_tap), pre_delay) =
-            (self.response.peak(), self.response.pre_delay_frames());
+        let Self { response, peak_gain_db, peak_gain_hz, headroom_db, .. } = self;
+        let (frame, tap) = response.peak();
         // Round first, and add zero, so that 16-bit full scale does not print as -0.0.
-        let peak_db = (decibels(peak_tap) * 10.0).round() / 10.0 + 0.0;
-        page.fact(
-            "peak",
-            &format!("frame {peak_frame} ({:.2} ms), {peak_db:+.1} dB", self.ms(peak_frame)),
-        );
+        let tap_db = (decibels(tap) * 10.0).round() / 10.0 + 0.0;
+        page.fact("peak", &format!("frame {frame} ({:.2} ms), {tap_db:+.1} dB", self.ms(frame)));
+        let pre_delay = response.pre_delay_frames();
         page.fact("pre-delay", &format!("{pre_delay} frames ({:.2} ms)", self.ms(pre_delay)));
         if let Some(Reverberation { seconds, span_db }) = self.reverberation() {
             page.fact("reverb", &format!("RT60 {seconds:.2} s, from {span_db} dB of decay"));
         }
-        page.fact(
-            "gain",
-            &format!("highest {:+.2} dB, at {:.0} Hz", self.peak_gain_db, self.peak_gain_hz),
-        );
-        let worst_db = self.worst_case_gain_db.max(0.0);
-        page.fact(
-            "headroom",
-            &format!(
-                "{:.1} dB for a steady tone, {worst_db:.1} dB for any signal",
-                self.headroom_db
-            ),
-        );
+        page.fact("gain", &format!("highest {peak_gain_db:+.2} dB, at {peak_gain_hz:.0} Hz"));
+        let any_db = self.worst_case_gain_db.max(0.0);
+        let both = format!("{headroom_db:.1} dB for a steady tone, {any_db:.1} dB for any signal");
+        page.fact("headroom", &both);
     }
 }
