@@ -32,7 +32,7 @@ pub fn convert(mut recipe: Recipe, rate_hz: u32, phase: Option<Phase>) -> Result
     let lead_frames = std::mem::take(&mut matrix.response.lead_frames);
     if lead_frames > 0 && !is_minimum_phase {
         log::info!(
-            "resampling puts {lead_frames} frames ({:.1} ms) before the filter's start; they are kept as a delay, so that it sounds the same, and --phase minimum has none",
+            "resampling makes {name} delay the sound by {:.1} ms more ({lead_frames} frames); --phase minimum removes all of its delay",
             lead_frames as f64 * 1e3 / f64::from(rate_hz)
         );
     }

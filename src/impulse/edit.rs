@@ -76,7 +76,7 @@ pub fn trim(parts: &mut [ImpulseResponse], name: &str) {
     }
     if dropped > AUDIBLE_SHARE * kept {
         log::warn!(
-            "what --trim drops from {name} is only {:.0} dB under the rest; leave it out for a linear-phase filter, whose delay a file job takes out with --align",
+            "--trim changes the sound of {name}, as the start that it cuts off is not silent, but only {:.0} dB quieter than the rest; leave out --trim if this is a linear-phase filter, which needs its start",
             10.0 * (kept / dropped).log10()
         );
     }

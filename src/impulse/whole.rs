@@ -9,6 +9,7 @@ use super::recipe::Recipe;
 use super::response::{ImpulseResponse, check_memory};
 use super::target::{TargetAudio, bring_to_rate};
 use super::wiring::{IrRouting, Wiring};
+use crate::audio::Time;
 use crate::convolve::Filters;
 use crate::simd::Sample;
 use anyhow::{Context, Result};
@@ -112,6 +113,12 @@ impl Recipe {
     fn shape(&self, mut first: Matrix, dry_frame: usize, audio: &TargetAudio) -> Result<Matrix> {
         if let Some(time) = self.edits.pre_delay {
             first.response.delay(time.frames(audio.rate_hz))?;
+            if let Time::Frames(count @ 1..) = time {
+                let ms = count as f64 * 1e3 / f64::from(audio.rate_hz);
+                log::info!(
+                    "--pre-delay {count} counts frames, and so is {ms:.2} ms; for milliseconds, write {count}ms"
+                );
+            }
         }
         // A HeSuVi set's channels for speakers that the audio lacks are not to set the level.
         if self.level.normalize.is_some() {

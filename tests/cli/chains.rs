@@ -118,9 +118,13 @@ fn a_normalised_chain_that_still_boosts_is_lowered_and_align_takes_every_delay_o
 }
 
 #[test]
-fn stacking_and_mono_through_true_stereo_get_a_note() {
+fn stacking_two_kinds_and_mono_through_true_stereo_get_a_note() {
     let folder = desk();
-    folder.run("--ir ir1.wav --ir ir1.wav in2.wav out.wav").succeeds().says("--then");
+    folder.write("bass.txt", "Filter: ON LSC Fc 100 Hz Gain 3 dB Q 0.7");
+    folder.run("--ir ir1.wav --ir bass.txt in2.wav out.wav").succeeds().says("--then");
+    for left_and_right in ["--ir ir1.wav --ir ir1.wav", "--ir bass.txt --ir bass.txt"] {
+        assert_eq!(folder.run(&format!("{left_and_right} in2.wav out.wav")).succeeds().stderr, "");
+    }
     folder.run("--ir ir4.wav in1.wav out.wav").succeeds().says("--ir-channels 1,2");
     assert_eq!(folder.filter("--ir ir4.wav --ir-channels 1,2 in1.wav").len(), 2);
 }

@@ -40,7 +40,7 @@ fn a_new_rate_keeps_the_magnitude_and_the_lead() {
         folder
             .run(&format!("convert --rate {rate_hz} cab.wav out.wav"))
             .succeeds()
-            .says("kept as a delay");
+            .says("delay the sound by");
         assert_eq!(folder.spec("out.wav").sample_rate, rate_hz);
         assert!(miss_db(&folder.read_wav("out.wav")[0], rate_hz, top_hz) < 0.02, "{rate_hz} Hz");
     }

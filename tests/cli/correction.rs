@@ -183,3 +183,17 @@ fn what_is_no_measurement_is_refused() {
     }
     folder.run("design correction --measured silent.wav silent.wav").fails("silent.wav");
 }
+
+#[test]
+fn an_unreadable_measurement_gets_no_advice_of_an_option_that_design_lacks() {
+    let folder = Folder::new();
+    folder.write("large.txt", "4096\n0.5\n");
+    folder.write("scaled.txt", "gain = 2\n0.5\n0.25\n");
+    folder.write("odd.pcm", [1_u8; 7]);
+    folder.write("nan.pcm", f32::NAN.to_le_bytes());
+    folder.write("binary", [1_u8; 8]);
+    for name in folder.names() {
+        let run = folder.run(&format!("design correction --measured {name} fix.wav")).fails(&name);
+        assert!(!run.stderr.contains("--"), "{}", run.stderr);
+    }
+}

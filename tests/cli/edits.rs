@@ -58,6 +58,22 @@ fn a_pre_delay_leaves_the_dry_sound_in_place_and_outlasts_align() {
 }
 
 #[test]
+fn a_pre_delay_with_no_unit_says_what_it_came_to() {
+    let folder = with_impulse();
+    let run =
+        |time| folder.run(&format!("--ir impulse.wav --pre-delay {time} impulse.wav out.wav"));
+    run("20").succeeds().says("is 0.42 ms").says("write 20ms");
+    assert_eq!(run("20ms").succeeds().stderr, "");
+}
+
+#[test]
+fn trimming_a_linear_phase_filter_gets_a_warning() {
+    let folder = with_impulse();
+    folder.write_wav("ir.wav", &[[vec![0.005; 500], vec![1.0], vec![0.005; 500]].concat()]);
+    folder.run("--ir ir.wav --trim impulse.wav out.wav").succeeds().says("changes the sound");
+}
+
+#[test]
 fn a_hesuvi_set_is_the_sum_of_each_speaker_s_two_convolutions() {
     let folder = Folder::new();
     let set = noises(14, 400, 0.125);

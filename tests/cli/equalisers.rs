@@ -254,3 +254,13 @@ fn bands_equal_those_of_sox() {
         );
     }
 }
+
+#[test]
+fn a_convolution_that_names_no_taps_is_refused_with_its_line() {
+    let folder = Folder::new();
+    folder.write("curve.txt", "20 0.1\n100 0.2\n1000 0.3");
+    for name in ["curve.txt", "eq.txt"] {
+        folder.write("eq.txt", format!("Preamp: -3 dB\nConvolution: {name}"));
+        folder.run("inspect eq.txt").fails("no impulse response").says("line 2").says(name);
+    }
+}

@@ -171,9 +171,12 @@ impl FilterArgs {
 
     fn load(&self, sources: &Sources) -> Result<Recipe> {
         let recipe = Recipe { level: self.level.level(), ..self.chain.recipe(sources)? };
-        if let ([first, second, ..], IrRouting::Auto) = (&recipe.first[..], recipe.routing) {
+        // A left and a right file are of one kind. Two kinds are more likely meant as a chain.
+        if let ([first, second, ..], IrRouting::Auto) = (&recipe.first[..], recipe.routing)
+            && first.kind != second.kind
+        {
             log::info!(
-                "{} and {} are stacked as channels; to apply one after the other, use --then",
+                "{} and {} filter different channels, as each --ir adds channels; to send the sound through both, give the second with --then",
                 first.name,
                 second.name
             );

@@ -62,7 +62,8 @@ fn in_calls(block_frames: usize, block_count: usize) -> String {
 
 fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     if let Some(place) = &args.ir {
-        let (first, options) = (vec![FilterSource::File(place.clone())], args.ir_taps.options());
+        let (first, options) =
+            (vec![FilterSource::file_or_preset(place.clone())], args.ir_taps.options());
         let recipe = Sources { first, then: Vec::new(), options }.load()?;
         let response = recipe.preview(recipe.own_rate_hz().unwrap_or(args.rate), 2)?.response;
         return response.channels.into_iter().take(1).map(Comparison::rotated_to_peak).collect();
