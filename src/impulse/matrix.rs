@@ -50,7 +50,8 @@ impl Matrix {
     /// Puts the channels in the order in which a convolver or a file takes them.
     pub(crate) fn in_order(mut self) -> Result<Self> {
         let (order, _) = self.wiring.in_order();
-        let (channels, frames) = (&self.response.channels, self.response.frames());
+        let channels = &self.response.channels;
+        let frames = self.response.frames();
         if !order.iter().copied().eq((0..channels.len()).map(Some)) {
             check_size_and_memory(frames as u64, order.len())?;
             let taps = |filter: Option<usize>| {

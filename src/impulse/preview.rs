@@ -16,9 +16,8 @@ impl Recipe {
         let audio = self.likely_audio(rate_hz, binaural_inputs)?;
         // Channels that fit no routing can still be shown, each by itself.
         let each_by_itself = |_| Ok(Wiring::parallel(self.stacked_channels()?, |own| own));
-        Ok(self
-            .whole_with(self.first_wiring(&audio.speakers).or_else(each_by_itself), &audio)?
-            .matrix)
+        let wiring = self.first_wiring(&audio.speakers).or_else(each_by_itself);
+        Ok(self.whole_with(wiring, &audio)?.matrix)
     }
 
     /// A name for each channel of a `preview`: its speaker and its ear if it has them, or its number.

@@ -96,10 +96,11 @@ impl Wiring {
                 sums.entry((input, output)).or_default().push((first, second));
             }
         }
-        let (mut distinct, mut numbers) = (Vec::new(), HashMap::new());
+        let mut distinct = Vec::new();
+        let mut numbers = HashMap::new();
         let mut number_of = |sum: SumOfProducts| {
-            *numbers.entry(sum.clone()).or_insert_with(|| {
-                distinct.push(sum);
+            *numbers.entry(sum).or_insert_with_key(|sum| {
+                distinct.push(sum.clone());
                 distinct.len() - 1
             })
         };

@@ -3,7 +3,7 @@
 use super::words::Words;
 use crate::text::line::{Line, QUOTES, lines, number};
 
-/// Equalizer APO's commands in lower case. No impulse response can do what the second row does.
+/// Equalizer APO's commands in lower case. Those from `vstplugin` on are only ever refused.
 pub fn names() -> impl Iterator<Item = &'static str> {
     "preamp filter graphiceq convolution channel copy delay include device stage \
      vstplugin loudnesscorrection if elseif else endif eval"

@@ -69,10 +69,10 @@ pub fn read(text: &str) -> Result<Vec<List<'_>>> {
 /// The label that the `title` above a `row` gives it, as `Numerator:` does. Any other is skipped.
 fn label_above<'a>(title: Option<Line<'a>>, row: Line<'_>) -> Result<&'a str> {
     let Some(title) = title else { return Ok("") };
-    let has_fraction = title.words().any(|word| word.contains('.') && number(word).is_some());
     if let Some((label, value)) = statement(title) {
         return Ok(if value.is_blank() && meaning(label) != Meaning::Unknown { label } else { "" });
     }
+    let has_fraction = title.words().any(|word| word.contains('.') && number(word).is_some());
     let may_be_tap = has_fraction && title.words().count() == 2 && title.number + 1 == row.number;
     let fault = "may hold the first tap; leave only the number, or put # before the line";
     ensure!(!may_be_tap, title.refusal(fault));
@@ -156,7 +156,7 @@ fn numbers<'a>(
     let width = cells(first).count() - gaps.len();
     let mut values = Vec::new();
     let mut count = 0;
-    // The first row of another width, with its own, and how many rows there are up to it.
+    // The first row of another width: its line, its width, and its place among the rows, from 1.
     let mut odd = None;
     for row in rows {
         let start = values.len();

@@ -33,7 +33,8 @@ impl Biquad {
         // A high shelf is a low one with the spectrum turned round, and each one's poles are its
         // zeros at the inverse gain.
         let shelf = |a: f64, side: f64| {
-            let (level, tilt) = (a + 1.0 - side * (a - 1.0) * cos, 2.0 * a.sqrt() * alpha);
+            let level = a + 1.0 - side * (a - 1.0) * cos;
+            let tilt = 2.0 * a.sqrt() * alpha;
             [level + tilt, 2.0 * (side * (a - 1.0) - (a + 1.0) * cos), level - tilt]
         };
         let (forward, feedback) = match band.kind {

@@ -30,7 +30,8 @@ impl Iir {
     pub fn taps(&self) -> Result<Vec<f64>> {
         const UNSTABLE: &str =
             "the filter is unstable, or rings for too long; check its coefficients and their signs";
-        let (mut taps, mut total) = (Vec::new(), 0.0);
+        let mut taps = Vec::new();
+        let mut total = 0.0;
         loop {
             let (start, end) = (taps.len(), (2 * taps.len()).max(FIRST_FRAMES));
             check_size_and_memory(end as u64, 1).ok().context(UNSTABLE)?;

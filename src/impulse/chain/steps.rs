@@ -74,7 +74,6 @@ impl Chain {
         &self.steps
     }
 
-    /// `origin` names the file and the line that the step comes from.
     pub(crate) fn push(
         &mut self,
         effect: Effect,

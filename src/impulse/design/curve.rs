@@ -42,7 +42,8 @@ impl Curve {
             |ratio: f64, order: u8| (1.0 + ratio.powi(2 * i32::from(order))).sqrt().recip();
         match *self {
             Self::LowShelf { gain_db, freq_hz } => {
-                let (gain, above) = (from_db(gain_db), warped(freq_hz).powi(4));
+                let gain = from_db(gain_db);
+                let above = warped(freq_hz).powi(4);
                 (gain * (gain + above) / (1.0 + gain * above)).sqrt()
             }
             Self::LowPass { freq_hz, order } => butterworth(warped(freq_hz), order),

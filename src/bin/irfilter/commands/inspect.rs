@@ -52,7 +52,8 @@ pub fn run(args: InspectArgs) -> Result<()> {
         curves.push(bands(&spectrum, rate_hz, plot::response::BANDS));
     }
     if let Some(place) = &args.report.plot {
-        let (title, names) = (name_without_folders(recipe), recipe.channel_names(&matrix));
+        let title = name_without_folders(recipe);
+        let names = recipe.channel_names(&matrix);
         let svg = plot::response::draw(&title, &names, response, rate_hz, &curves)?;
         signals::save(&args.report.existing.outputs(), place, svg.into(), Making::Repeatable)?;
     }
