@@ -49,7 +49,9 @@ pub use spec::{SampleFormat, VOLUMES_DB, to_db};
 pub(crate) use spec::{check_picks, check_rate, from_db};
 pub use time::Time;
 pub use wav::MEASUREMENT_SUBJECT;
-pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, info_chunk, is_measurement};
+#[cfg(feature = "live")]
+pub(crate) use wav::info_chunk;
+pub(crate) use wav::{Seeking, WavWriter, append_info_chunk, is_measurement};
 
 /// The software name and version in the WAV, FLAC and SVG files that irfilter writes.
 pub const SOFTWARE: &str = concat!("irfilter ", env!("CARGO_PKG_VERSION"));
