@@ -8,7 +8,7 @@ use anyhow::{Result, bail, ensure};
 const MPEG_RATES_HZ: [u32; 12] =
     [8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 64_000, 88_200, 96_000];
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum FileType {
     #[default]
     Wav,
@@ -16,7 +16,9 @@ pub enum FileType {
     Opus,
     Mp3,
     M4a,
+    #[value(skip)]
     Ogg,
+    #[value(skip)]
     Aiff,
 }
 

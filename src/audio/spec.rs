@@ -62,7 +62,7 @@ pub fn check_rate(rate_hz: u32) -> Result<()> {
 }
 
 /// A sample format that irfilter can write.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum SampleFormat {
     S16,
     S24,

@@ -10,18 +10,18 @@ const SMALLEST_BOOST_DB: f64 = 0.05;
 /// Just under full scale, so that the largest tap fits any integer format.
 const LARGEST_TAP_DB: f64 = -0.1;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Normalize {
-    /// The filter keeps its own level.
-    None,
-    /// The highest frequency gain becomes 0 dB.
+    /// The highest frequency gain becomes 0 dB
     Peak,
-    /// White noise keeps its level.
+    /// White noise keeps its level
     Energy,
-    /// Pink noise keeps its loudness.
+    /// A file keeps its loudness; live, or in convert, pink noise does
     Loudness,
-    /// The largest tap comes just under full scale.
+    /// The largest tap becomes -0.1 dBFS, as pedals have it
     Sample,
+    /// The filter keeps its own level, also live
+    None,
 }
 
 /// The options that set a filter's level.

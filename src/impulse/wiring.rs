@@ -9,17 +9,19 @@ use std::collections::{BTreeMap, HashMap};
 pub const HESUVI_CHANNELS: usize = 14;
 
 /// How to wire the channels of an impulse response, whose file does not say.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum IrRouting {
+    /// 1 or N IR channels for N inputs, any number for mono, 4 for true stereo, 14 for HeSuVi
     #[default]
     Auto,
-    Matrix,
-    /// Each speaker to both ears.
-    Hesuvi,
-    /// As `Auto`, once the stacked files are averaged.
+    /// The files are averaged into one filter: two microphones on a cabinet
     Sum,
-    /// Every input through every channel.
+    /// Every input goes through every IR channel: a crossover
     Split,
+    /// Inputs x outputs IR channels, all of the first input's first
+    Matrix,
+    /// Stereo, 5.1 or 7.1 to two ears, through a HeSuVi set of 14 or 7 channels
+    Hesuvi,
 }
 
 /// A sparse matrix of filters, each known by its number.

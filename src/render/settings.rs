@@ -33,7 +33,7 @@ impl Settings {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Tail {
     /// Write input + IR - 1 frames
     Keep,
@@ -41,7 +41,7 @@ pub enum Tail {
     Cut,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Clip {
     /// Lower the whole file by just enough, and warn
     Guard,
@@ -51,7 +51,7 @@ pub enum Clip {
     Error,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
 pub enum Precision {
     F32,
     F64,

@@ -15,7 +15,7 @@ const MAX_DEFAULT_TAPS: usize = 1 << 19;
 /// The error that the default length aims for. The margin covers errors between DFT bins.
 const AIM_DB: f64 = 0.7 * Deviation::TOLERANCE_DB;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Phase {
     /// No delay and no ringing before the peak
     Minimum,

@@ -1,9 +1,8 @@
 //! The options of the commands that steer a running `live`, or install one.
 
-use super::choices::one_of;
 use super::filter::{FilterArgs, LiveArgs};
 use super::values::{is_typed, volume_db};
-use clap::{ArgMatches, Args, Subcommand};
+use clap::{ArgMatches, Args, Subcommand, ValueEnum};
 use irfilter::internal::audio::Place;
 use irfilter::internal::formats::FilterSource;
 use std::ffi::{OsStr, OsString};
@@ -27,15 +26,12 @@ pub struct StatusArgs {
     pub target: TargetArgs,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, ValueEnum)]
 pub enum Bypass {
     On,
     Off,
     Toggle,
 }
-
-const BYPASSES: &[(&str, Bypass, &str)] =
-    &[("on", Bypass::On, ""), ("off", Bypass::Off, ""), ("toggle", Bypass::Toggle, "")];
 
 #[derive(Args)]
 pub struct SetArgs {
@@ -44,7 +40,7 @@ pub struct SetArgs {
     pub volume: Option<f64>,
 
     /// Play the sound unfiltered: on, off or toggle
-    #[arg(long, value_name = "HOW", value_parser = one_of(BYPASSES))]
+    #[arg(long, value_name = "HOW")]
     pub bypass: Option<Bypass>,
 
     #[command(flatten)]

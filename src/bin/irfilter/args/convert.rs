@@ -1,9 +1,9 @@
 //! The options of `convert`.
 
-use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
 use super::filter::{ChainArgs, LevelArgs};
 use super::values::{place, rate_hz};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
 use irfilter::internal::audio::{Place, SampleFormat};
 use irfilter::internal::impulse::Phase;
@@ -39,11 +39,11 @@ pub struct ConvertArgs {
     pub rate: Option<u32>,
 
     /// The sample format [default: f32]
-    #[arg(long, value_parser = one_of(choices::SAMPLE_FORMATS))]
+    #[arg(long)]
     pub format: Option<SampleFormat>,
 
     /// `minimum` brings the sound as early as it can come. The gains stay, and --ir-length follows
-    #[arg(long, conflicts_with = "pre_delay", value_parser = one_of(&choices::PHASES[..1]))]
+    #[arg(long, conflicts_with = "pre_delay", value_parser = PossibleValuesParser::new(["minimum"]).map(|_| Phase::Minimum))]
     pub phase: Option<Phase>,
 
     #[command(flatten)]

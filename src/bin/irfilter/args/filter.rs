@@ -1,10 +1,10 @@
 //! The options of the commands that filter sound.
 
-use super::choices::{self, one_of};
 use super::devices::DeviceArgs;
 use super::existing::ExistingArgs;
 use super::values::{
-    between, channel_index, decibels, output_filter, place, preset, rate_hz, time, volume_db,
+    between, channel_index, decibels, ir_format, method, output_filter, place, preset, rate_hz,
+    time, volume_db,
 };
 use anyhow::Result;
 use clap::{Args, ValueHint};
@@ -23,7 +23,7 @@ use std::path::PathBuf;
 #[command(about = None, long_about = None, next_help_heading = "Taps with no header")]
 pub struct TapArgs {
     /// Read the IR as headerless little-endian taps (.pcm and .bin imply f32, .dbl f64), or as text of any size
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(choices::IR_FORMATS), hide_short_help = true)]
+    #[arg(long, value_name = "FORMAT", value_parser = ir_format(), hide_short_help = true)]
     ir_format: Option<RawFormat>,
 
     /// The rate of taps that state none [default: that in the file's name, or the audio's]
@@ -61,7 +61,7 @@ pub struct EditArgs {
     pre_delay: Option<Time>,
 
     /// How the IR's channels join inputs to outputs
-    #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(choices::ROUTINGS), hide_short_help = true)]
+    #[arg(long, value_name = "HOW", default_value = "auto", hide_short_help = true)]
     routing: IrRouting,
 }
 
@@ -111,7 +111,7 @@ pub struct LevelArgs {
     gain: f64,
 
     /// Scale the IR, all channels alike
-    #[arg(long, value_name = "HOW", value_parser = one_of(choices::NORMALIZATIONS), hide_short_help = true)]
+    #[arg(long, value_name = "HOW", hide_short_help = true)]
     normalize: Option<Normalize>,
 
     /// The share of filtered sound; the rest is the dry input
@@ -199,7 +199,7 @@ pub struct FileArgs {
     pub out_dir: Option<PathBuf>,
 
     /// The type of file to write; for those under --out-dir, or standard output [default: wav]
-    #[arg(long, value_name = "TYPE", help_heading = "Many files", value_parser = one_of(choices::FILE_TYPES))]
+    #[arg(long, value_name = "TYPE", help_heading = "Many files")]
     pub to: Option<FileType>,
 
     /// Filter each folder's tracks as one; they get no gaps, and one level
@@ -224,7 +224,7 @@ pub struct FileArgs {
     no_tags: bool,
 
     /// The sample format [default: the input's; s16 for 8-bit, companded and lossy input]
-    #[arg(long, help_heading = "Output", value_parser = one_of(choices::SAMPLE_FORMATS), hide_short_help = true)]
+    #[arg(long, help_heading = "Output", hide_short_help = true)]
     pub format: Option<SampleFormat>,
 
     /// Resample the output to this rate [default: the input's]
@@ -236,7 +236,13 @@ pub struct FileArgs {
     bitrate: Option<u32>,
 
     /// What to do with the sound that rings on after the input
-    #[arg(long, value_name = "WHAT", default_value = "keep", help_heading = "Output", value_parser = one_of(choices::TAILS), hide_short_help = true)]
+    #[arg(
+        long,
+        value_name = "WHAT",
+        default_value = "keep",
+        help_heading = "Output",
+        hide_short_help = true
+    )]
     tail: Tail,
 
     /// Move the output earlier by the position of the IR's peak
@@ -244,7 +250,13 @@ pub struct FileArgs {
     pub align: bool,
 
     /// What to do when integer output would pass full scale
-    #[arg(long, value_name = "WHAT", default_value = "guard", help_heading = "Output", value_parser = one_of(choices::CLIPS), hide_short_help = true)]
+    #[arg(
+        long,
+        value_name = "WHAT",
+        default_value = "guard",
+        help_heading = "Output",
+        hide_short_help = true
+    )]
     clip: Clip,
 
     /// Leave out the TPDF dither of s16 output
@@ -255,11 +267,11 @@ pub struct FileArgs {
     pub existing: ExistingArgs,
 
     /// The arithmetic [default: f32; f64 for s32 and f64 output]
-    #[arg(long, value_name = "TYPE", help_heading = "Engine", value_parser = one_of(choices::PRECISIONS), hide_short_help = true)]
+    #[arg(long, value_name = "TYPE", help_heading = "Engine", hide_short_help = true)]
     precision: Option<Precision>,
 
     /// How to convolve; auto is the fastest
-    #[arg(long, default_value = "auto", help_heading = "Engine", value_parser = one_of(choices::METHODS), hide_short_help = true)]
+    #[arg(long, default_value = "auto", help_heading = "Engine", value_parser = method(), hide_short_help = true)]
     method: Method,
 
     /// The block size [default: automatic]

@@ -1,10 +1,9 @@
 //! The command line.
 //!
-//! clap fills [`Cli`], whose `Command` has a struct of options for each subcommand. `values` and
-//! `choices` parse single values, `mistakes` refuses bad combinations, and `brief` shortens `-h`.
+//! clap fills [`Cli`], whose `Command` has a struct of options for each subcommand. `values`
+//! parses single values, `mistakes` refuses bad combinations, and `brief` shortens `-h`.
 
 mod brief;
-mod choices;
 mod control;
 mod convert;
 mod devices;

@@ -1,10 +1,9 @@
 //! The options of the commands that measure, make and show things.
 
-use super::choices::{self, one_of};
 use super::existing::ExistingArgs;
 use super::filter::{ChainArgs, TapArgs};
 use super::measuring::CorrectionArgs;
-use super::values::{between, decibels, place, rate_hz};
+use super::values::{between, decibels, method, place, rate_hz};
 use clap::{Args, Subcommand, ValueHint};
 use irfilter::Method;
 use irfilter::internal::audio::Place;
@@ -41,7 +40,7 @@ pub struct CompareArgs {
         long,
         value_name = "LIST",
         value_delimiter = ',',
-        default_value = "direct,karatsuba,toom3,fft,partitioned", value_parser = one_of(choices::METHODS))]
+        default_value = "direct,karatsuba,toom3,fft,partitioned", value_parser = method())]
     pub method: Vec<Method>,
 
     #[command(flatten)]
@@ -104,7 +103,7 @@ pub struct DesignArgs {
     pub taps: Option<usize>,
 
     /// The phase [default: minimum; linear for gaussian]
-    #[arg(long, global = true, value_parser = one_of(choices::PHASES))]
+    #[arg(long, global = true)]
     pub phase: Option<Phase>,
 
     #[command(flatten)]

@@ -1,8 +1,11 @@
 //! Parsers for single values, whose errors state the range.
 
-use clap::builder::{PathBufValueParser, TypedValueParser};
-use irfilter::internal::audio::{Place, Time, VOLUMES_DB};
+use clap::ValueEnum;
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
+use irfilter::Method;
+use irfilter::internal::audio::{Place, SampleFormat, Time, VOLUMES_DB};
 use irfilter::internal::engine::RATES_HZ;
+use irfilter::internal::formats::RawFormat;
 use irfilter::internal::impulse::Preset;
 use std::fmt::Display;
 use std::ops::Range;
@@ -17,6 +20,25 @@ pub fn is_typed(matches: &clap::ArgMatches, arg: &clap::Arg) -> bool {
 
 pub fn place() -> impl TypedValueParser<Value = Place> {
     PathBufValueParser::new().map(Place::from)
+}
+
+/// The library's `Method` cannot derive `ValueEnum`, as the library does not depend on clap.
+pub fn method() -> impl TypedValueParser<Value = Method> {
+    let names = ["auto", "direct", "karatsuba", "toom3", "fft", "partitioned"];
+    PossibleValuesParser::new(names).map(|name| match &name[..] {
+        "direct" => Method::Direct,
+        "karatsuba" => Method::Karatsuba,
+        "toom3" => Method::Toom(3),
+        "fft" => Method::Fft,
+        "partitioned" => Method::Partitioned,
+        _ => Method::Auto,
+    })
+}
+
+pub fn ir_format() -> impl TypedValueParser<Value = RawFormat> {
+    let formats = SampleFormat::value_variants().iter().filter_map(ValueEnum::to_possible_value);
+    PossibleValuesParser::new(formats.chain(["text".into()]))
+        .map(|name| SampleFormat::from_str(&name, false).map_or(RawFormat::Text, RawFormat::Given))
 }
 
 pub fn between<T>(
