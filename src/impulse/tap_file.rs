@@ -96,13 +96,30 @@ impl TapFile {
         rate_hz: u32,
         subject: Option<&str>,
     ) -> Result<Vec<u8>> {
-        let spec = Spec { channels: response.channels.len(), rate_hz, speaker_mask: None };
-        let frames = Some(response.frames() as u64);
+        let channels = response.channels.len();
+        let samples = self.samples(response)?;
         let mut file = Vec::new();
         let out = Cursor::new(&mut file);
-        let mut wav = WavWriter::new(out, Seeking::Possible, spec, self.format, frames, Vec::new());
-        wav.write(&self.samples(response)?)?;
-        wav.finish()?;
+        // With more channels, hound would name speakers for what are an IR's paths.
+        if self.format == SampleFormat::F32 && channels <= 2 {
+            let spec = hound::WavSpec {
+                channels: channels as u16,
+                sample_rate: rate_hz,
+                bits_per_sample: 32,
+                sample_format: hound::SampleFormat::Float,
+            };
+            let mut wav = hound::WavWriter::new(out, spec)?;
+            let mut taps = samples.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes));
+            taps.try_for_each(|tap| wav.write_sample(tap))?;
+            wav.finalize()?;
+        } else {
+            let spec = Spec { channels, rate_hz, speaker_mask: None };
+            let frames = Some(response.frames() as u64);
+            let mut wav =
+                WavWriter::new(out, Seeking::Possible, spec, self.format, frames, Vec::new());
+            wav.write(&samples)?;
+            wav.finish()?;
+        }
         append_info_chunk(&mut file, subject);
         Ok(file)
     }
