@@ -62,7 +62,7 @@ pub fn read_raw(
     format: SampleFormat,
 ) -> Result<ImpulseResponse> {
     let remedy = match request.purpose.has_ir_format() {
-        true => "give the right --ir-format, or none for a text file",
+        true => "give the right --ir-format, such as text",
         false => "export it as WAV",
     };
     let frames = source.total_bytes().unwrap_or(0) / format.bytes() as u64;
