@@ -215,10 +215,13 @@ fn a_minute_of_drift_is_clean() {
     drift_is_followed(60.0);
 }
 
+/// Its four simulated hours take about two minutes, so it runs only as part of the soak.
 #[test]
-#[ignore = "simulates four hours of sound, which takes about two minutes"]
+#[ignore = "runs only with SOAK_SECONDS set"]
 fn an_hour_of_drift_is_clean() {
-    drift_is_followed(3600.0);
+    if std::env::var_os("SOAK_SECONDS").is_some() {
+        drift_is_followed(3600.0);
+    }
 }
 
 #[test]
