@@ -3,11 +3,12 @@
 use super::PIECE_FRAMES;
 use super::breaks::Breaks;
 use super::controls::Controls;
-use super::filter::SwappableFilter;
+use super::filter::{FilterSender, SwappableFilter};
 use super::level::{ChangeMeter, Leveller, Piece};
 use super::meters::{Meters, peak};
 use super::slot::Slot;
 use crate::audio::speakers::Position;
+use crate::convolve::Convolver;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
@@ -27,14 +28,15 @@ pub trait PieceProcessor: Send {
 }
 
 pub struct Processor {
+    /// Takes the filtered sound, before the volume and the bypass.
+    pub recording: Option<Slot<HeapProd<f32>>>,
+    /// Takes each frame of input, followed by the frame that is played for it, while it has room.
+    pub recent: Option<HeapProd<f32>>,
+    /// The sound ends after this many frames.
+    pub frames_left: u64,
     filter: SwappableFilter,
     controls: Arc<Controls>,
     meters: Arc<Meters>,
-    recording: Option<Slot<HeapProd<f32>>>,
-    /// Takes each frame of input, followed by the frame that is played for it.
-    recent: Option<HeapProd<f32>>,
-    frames_left: u64,
-    rate_hz: u32,
     change: ChangeMeter,
     leveller: Leveller,
     breaks: Breaks,
@@ -42,46 +44,30 @@ pub struct Processor {
 }
 
 impl Processor {
+    /// The input's `speakers` decide the downmix in bypass.
     pub fn new(
-        filter: SwappableFilter,
+        convolver: Convolver<f32>,
+        speakers: &[Position],
         rate_hz: u32,
-        controls: Arc<Controls>,
-        meters: Arc<Meters>,
-        recording: Option<Slot<HeapProd<f32>>>,
-        max_frames: Option<u64>,
+        controls: &Arc<Controls>,
+        meters: &Arc<Meters>,
     ) -> Self {
-        let (inputs, outputs) = filter.channels();
-        let expected_db = meters.change_db.load();
         Self {
-            output: vec![0.0; PIECE_FRAMES * outputs],
-            change: ChangeMeter::new(
-                filter.current(),
-                expected_db,
-                &Position::usual(inputs),
-                rate_hz,
-            ),
-            leveller: Leveller::new(outputs, rate_hz, &controls, &meters),
-            breaks: Breaks::new(),
-            filter,
-            controls,
-            meters,
-            recording,
+            recording: None,
             recent: None,
-            frames_left: max_frames.unwrap_or(u64::MAX),
-            rate_hz,
+            frames_left: u64::MAX,
+            output: vec![0.0; PIECE_FRAMES * convolver.output_channels()],
+            change: ChangeMeter::new(&convolver, meters.change_db.load(), speakers, rate_hz),
+            leveller: Leveller::new(convolver.output_channels(), rate_hz, controls, meters),
+            breaks: Breaks::new(),
+            filter: SwappableFilter::new(convolver, rate_hz),
+            controls: controls.clone(),
+            meters: meters.clone(),
         }
     }
 
-    /// Sets the input's speaker layout, which decides the downmix in bypass.
-    pub fn with_speakers(self, speakers: &[Position]) -> Self {
-        let change =
-            ChangeMeter::new(self.filter.current(), self.change.db(), speakers, self.rate_hz);
-        Self { change, ..self }
-    }
-
-    /// Copies the input and the output to a ring, as far as that has room.
-    pub fn copying_to(self, recent: HeapProd<f32>) -> Self {
-        Self { recent: Some(recent), ..self }
+    pub fn filter_sender(&self) -> FilterSender {
+        self.filter.sender()
     }
 
     /// Whether the recording has room for a whole piece.
@@ -93,7 +79,8 @@ impl Processor {
 
 impl PieceProcessor for Processor {
     fn channels(&self) -> (usize, usize) {
-        self.filter.channels()
+        let convolver = self.filter.fader.current();
+        (convolver.input_channels(), convolver.output_channels())
     }
 
     fn process(&mut self, input: &[f32]) -> &[f32] {
@@ -106,10 +93,9 @@ impl PieceProcessor for Processor {
             return output;
         }
         let (meters, input_peak) = (&*self.meters, peak(input));
-        self.filter
-            .take_next()
-            .into_iter()
-            .for_each(|db| self.change.expect(self.filter.current(), db));
+        if let Some(change_db) = self.filter.take_next() {
+            self.change.expect(self.filter.fader.current(), change_db);
+        }
         self.filter.process(input, output);
         let record = |ring: &mut HeapProd<f32>| {
             (ring.vacant_len() >= output.len()).then(|| ring.push_slice(output))

@@ -8,7 +8,7 @@ use crate::audio::VOLUMES_DB;
 use crate::audio::speakers::Position;
 use crate::impulse::Recipe;
 use crate::live::path::controls::Controls;
-use crate::live::path::filter::{FilterSender, NextFilter};
+use crate::live::path::filter::FilterSender;
 use crate::live::path::level::{heard_change_db, rehearse};
 use crate::live::path::meters::Meters;
 use crate::live::system::{Desktop, Device, HeardLevel, Side, SinkUsage};
@@ -45,8 +45,6 @@ pub struct Session {
     pub(super) maker: FilterMaker,
     pub(super) swapper: FilterSender,
     pub(super) output_channels: usize,
-    /// A filter that waits to be sent until the audio thread has taken the previous one.
-    pub(super) next_filter: Option<NextFilter>,
     pub(super) last_poll: Instant,
     pub(super) finished_at: Option<Instant>,
 }
@@ -91,8 +89,7 @@ impl Session {
         let rehearsed_db = rehearse(&mut filter.convolver, speakers, self.rate_hz(), recent);
         (self.level, self.tail) = (filter.level, filter.tail());
         let change_db = rehearsed_db.unwrap_or(self.level.estimate_db);
-        self.next_filter = Some(filter.adopt(change_db, &self.controls, &self.meters));
-        self.send_filter();
+        self.swapper.send(filter.adopt(change_db, &self.controls, &self.meters));
         Ok(FilterChange::Crossfading)
     }
 
@@ -126,14 +123,6 @@ impl Session {
         }
     }
 
-    fn send_filter(&mut self) {
-        if self.swapper.is_ready()
-            && let Some(next) = self.next_filter.take()
-        {
-            self.swapper.send(next);
-        }
-    }
-
     /// Turns the volume down if the `frames` that have just played show feedback.
     fn watch_for_howl(&mut self, frames: usize) {
         let Some(watch) = self.howl_watch.as_mut().filter(|_| frames > 0) else { return };
@@ -161,7 +150,7 @@ impl Session {
         let waited =
             std::mem::replace(&mut self.last_poll, Instant::now()).elapsed().min(MAX_POLL_GAP);
         self.streams.check(waited)?;
-        self.send_filter();
+        self.swapper.free_retired();
         let frames = self.recent.update();
         self.watch_for_howl(frames);
         let is_silent = self.meters.silent_frames.get() > MUTED_SECONDS * u64::from(self.rate_hz());

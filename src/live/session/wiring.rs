@@ -13,7 +13,6 @@ use crate::impulse::{Recipe, TargetAudio};
 use crate::live::feeder::{Feed, NAP};
 use crate::live::path::callbacks::OutputSource;
 use crate::live::path::controls::Controls;
-use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::playback::Playback;
 use crate::live::path::processor::{PieceProcessor, Processor};
@@ -186,18 +185,13 @@ impl PreparedSession {
         controls.is_muted.store(false, Relaxed);
         let (recent, ring) = RecentSound::new(input.channels, channels, rate_hz);
         let tail_frames = convolver.tail_frames();
-        let (filter, swapper) = SwappableFilter::new(convolver, rate_hz);
-        let max_frames = duration.map(|it| (it.as_secs_f64() * f64::from(rate_hz)).round() as u64);
-        let processor = Processor::new(
-            filter,
-            rate_hz,
-            controls.clone(),
-            meters.clone(),
-            recording,
-            max_frames,
-        )
-        .with_speakers(&maker.audio.speakers)
-        .copying_to(ring);
+        let mut processor =
+            Processor::new(convolver, &maker.audio.speakers, rate_hz, controls, meters);
+        (processor.recording, processor.recent) = (recording, Some(ring));
+        if let Some(duration) = duration {
+            processor.frames_left = (duration.as_secs_f64() * f64::from(rate_hz)).round() as u64;
+        }
+        let swapper = processor.filter_sender();
         let context = StreamContext {
             role: settings.role(),
 
@@ -238,7 +232,6 @@ impl PreparedSession {
             maker,
             swapper,
             output_channels: channels,
-            next_filter: None,
             last_poll: Instant::now(),
             finished_at: None,
         })

@@ -2,9 +2,9 @@
 //! slow sawtooth of the time, from which the speaker reads each frame's delay.
 
 use super::{RATE_HZ, cards, speaker};
+use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use crate::live::path::controls::Controls;
-use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::Processor;
 use crate::live::path::ring::ring;
@@ -100,8 +100,8 @@ fn simulate(input: SimulatedDevice, output: SimulatedDevice, judged: Range<f64>)
     let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
     // The sawtooth that tells the time rings past full scale, which is not to turn the tone down.
     controls.clips_above_db.store(f32::MIN);
-    let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 2).unwrap(), RATE_HZ);
-    let processor = Processor::new(filter, RATE_HZ, controls, meters.clone(), None, None);
+    let convolver = Convolver::new(&[[1.0]], 2).unwrap();
+    let processor = Processor::new(convolver, &Position::usual(2), RATE_HZ, &controls, &meters);
     let (mut microphone, mut speaker) =
         cards(input.nominal_hz, 2, &[0, 1], speaker(processor, 2, &meters));
     let clock = |device, seed| Clock {

@@ -53,7 +53,7 @@ fn started(gain: f32, volume_db: f32) -> (Processor, FilterSender, Arc<Controls>
 
 #[test]
 fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
-    type Change = fn(&mut FilterSender, &Controls);
+    type Change = fn(&FilterSender, &Controls);
     let changes: [(f32, bool, Change, f64); 6] = [
         (1.0, false, |_, controls| controls.volume_db.store(30.0), 30.0),
         (0.1, false, |sender, _| sender.send(flat(1.0)), 0.0),
@@ -71,10 +71,10 @@ fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
         ),
     ];
     for (case, (gain, is_bypassed, change, wanted_db)) in changes.into_iter().enumerate() {
-        let (mut processor, mut sender, controls, _) = started(gain, 0.0);
+        let (mut processor, sender, controls, _) = started(gain, 0.0);
         controls.bypass.store(is_bypassed, Relaxed);
         let before_db = *gains_db(&mut processor, 2.0).last().unwrap();
-        change(&mut sender, &controls);
+        change(&sender, &controls);
         let gains = gains_db(&mut processor, 8.0);
         for (window, db) in gains.iter().enumerate() {
             let allowed_db = before_db + 3.0 + 6.0 * (window + 1) as f64 / 100.0;
@@ -131,7 +131,7 @@ fn a_rehearsal_gives_the_figure_for_the_sound_that_plays() {
     assert_eq!(rehearse(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND]), None);
     let change_db = rehearse(&mut comb, &mono, RATE_HZ, tone(2.0)).unwrap();
     assert!((change_db + 20.0).abs() < 0.3, "{change_db}");
-    let (mut processor, mut sender, _, meters) = started(1.0, 0.0);
+    let (mut processor, sender, _, meters) = started(1.0, 0.0);
     gains_db(&mut processor, 2.0);
     sender.send(next(comb, change_db));
     gains_db(&mut processor, 0.5);

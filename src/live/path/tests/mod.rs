@@ -9,10 +9,11 @@ use super::bridge::bridge;
 use super::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use super::controls::Controls;
 use super::delay::Buffer;
-use super::filter::{FilterSender, NextFilter, SwappableFilter};
+use super::filter::{FilterSender, NextFilter};
 use super::meters::Meters;
 use super::processor::{PieceProcessor, Processor};
 use super::speaker::Speaker;
+use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use ringbuf::HeapProd;
 use std::sync::Arc;
@@ -35,18 +36,11 @@ fn processor(
     meters: &Arc<Meters>,
     recording: Option<HeapProd<f32>>,
 ) -> (Processor, FilterSender) {
-    let (filter, swapper) = SwappableFilter::new(Convolver::new(&[taps], 1).unwrap(), RATE_HZ);
-    (
-        Processor::new(
-            filter,
-            RATE_HZ,
-            controls.clone(),
-            meters.clone(),
-            recording.map(super::slot::Slot::new),
-            None,
-        ),
-        swapper,
-    )
+    let convolver = Convolver::new(&[taps], 1).unwrap();
+    let mut processor = Processor::new(convolver, &Position::usual(1), RATE_HZ, controls, meters);
+    processor.recording = recording.map(super::slot::Slot::new);
+    let sender = processor.filter_sender();
+    (processor, sender)
 }
 
 fn speaker(processor: Processor, device_channels: usize, meters: &Arc<Meters>) -> Speaker {

@@ -1,9 +1,9 @@
 //! Swaps, ramps and limits.
 
 use super::{RATE_HZ, cards, flat, next, processor, speaker};
+use crate::audio::speakers::Position;
 use crate::convolve::{Convolver, Options, Routing};
 use crate::live::path::controls::Controls;
-use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::{PieceProcessor, Processor};
 use crate::live::path::ring::ring;
@@ -55,7 +55,7 @@ fn assert_glides_to(output: &[f32], gain: f64, delay_frames: usize) {
 fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
     let controls = Arc::<Controls>::default();
     let (recording, _recorder) = ring(1000);
-    let (mut processor, mut swapper) = processor(
+    let (mut processor, swapper) = processor(
         &[vec![1.0], vec![0.0; 50_000]].concat(),
         &controls,
         &Arc::default(),
@@ -63,13 +63,12 @@ fn a_swap_neither_clicks_nor_allocates_even_to_a_filter_that_starts_late() {
     );
     let late = Convolver::new(&[[vec![0.0; 9000], vec![-0.5]].concat()], 1).unwrap();
     assert_glides_to(&run(&mut processor, || swapper.send(next(late, -6.0))), -0.5, 9000);
-    assert!(swapper.is_ready());
 }
 
 #[test]
 fn an_echo_that_rings_out_adds_nothing_to_the_peak_of_the_next_filter() {
     let echo = [vec![0.0; 9600], vec![1.0]].concat();
-    let (mut processor, mut swapper) = processor(&echo, &Arc::default(), &Arc::default(), None);
+    let (mut processor, swapper) = processor(&echo, &Arc::default(), &Arc::default(), None);
     let unit = Convolver::new(&[[1.0]], 1).unwrap();
     let output = run(&mut processor, || swapper.send(next(unit, 0.0)));
     assert!(output.iter().all(|sample| sample.abs() < 0.5001));
@@ -79,11 +78,11 @@ fn an_echo_that_rings_out_adds_nothing_to_the_peak_of_the_next_filter() {
 #[test]
 fn a_quick_series_of_swaps_ends_on_the_last_and_skips_those_between() {
     let controls = Arc::<Controls>::default();
-    let (mut processor, mut swapper) =
+    let (mut processor, swapper) =
         processor(&[vec![1.0], vec![0.0; 20_000]].concat(), &controls, &Arc::default(), None);
     let mut levels = Vec::with_capacity(100_000);
     for gain in [0.5, 9.0, -9.0, 0.25].map(Some).into_iter().chain([None; 100]) {
-        assert!(swapper.is_ready());
+        swapper.free_retired();
         gain.into_iter().for_each(|gain| swapper.send(flat(gain)));
         let allocations =
             allocation_counter::measure(|| levels.extend(processor.process(&[1.0; 500])));
@@ -144,8 +143,8 @@ fn bypass_mixes_surround_down_to_the_two_ears() {
     controls.bypass.store(true, Relaxed);
     let options = Options::default().routing(Routing::Matrix);
     let convolver = Convolver::with_options(&[[4.0; 1]; 16], 8, options).unwrap();
-    let (filter, _) = SwappableFilter::new(convolver, RATE_HZ);
-    let mut processor = Processor::new(filter, RATE_HZ, controls, Arc::default(), None, None);
+    let mut processor =
+        Processor::new(convolver, &Position::usual(8), RATE_HZ, &controls, &Arc::default());
     let half_power = std::f32::consts::FRAC_1_SQRT_2;
     for (speaker, ears) in [(1, [0.0, 1.0]), (2, [half_power; 2]), (6, [half_power, 0.0])] {
         let mut frame = [0.0; 8];

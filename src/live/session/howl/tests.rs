@@ -1,10 +1,10 @@
 //! The watch on a simulated loop, with the real processor in it.
 
 use super::*;
+use crate::audio::speakers::Position;
 use crate::audio::{from_db, peak};
 use crate::convolve::Convolver;
 use crate::live::path::controls::Controls;
-use crate::live::path::filter::SwappableFilter;
 use crate::live::path::meters::Meters;
 use crate::live::path::processor::{PieceProcessor, Processor};
 use crate::reference::noise;
@@ -54,11 +54,10 @@ fn play(stage: Stage, source: &[f64]) -> Outcome {
     let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
     controls.volume_db.store(stage.volume_db);
     meters.heard_db.store(f32::INFINITY);
-    let (filter, _) = SwappableFilter::new(Convolver::new(&[[1.0]], 1).unwrap(), RATE_HZ);
+    let convolver = Convolver::new(&[[1.0]], 1).unwrap();
+    let mut processor = Processor::new(convolver, &Position::usual(1), RATE_HZ, &controls, &meters);
     let (mut recent, ring) = RecentSound::new(1, 1, RATE_HZ);
-    let mut processor =
-        Processor::new(filter, RATE_HZ, controls.clone(), meters.clone(), None, None)
-            .copying_to(ring);
+    processor.recent = Some(ring);
     let mut air = Convolver::new(&[air(stage.is_reverberant)], 1).unwrap();
     let (mut watch, mut actions) = (HowlWatch::default(), Vec::new());
     let mut played = vec![0.0; stage.trip_frames];

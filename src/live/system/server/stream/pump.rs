@@ -95,9 +95,10 @@ impl RelayPump {
 mod tests {
     use super::super::ends::ServerStream;
     use super::*;
+    use crate::audio::speakers::Position;
     use crate::convolve::Convolver;
+    use crate::live::path::processor::Processor;
     use crate::live::path::speaker::Speaker;
-    use crate::live::path::{filter::SwappableFilter, processor::Processor};
     use crate::live::system::server::connection::Connection;
     use crate::live::system::{Buffer, Device, DeviceConfig};
     use pulseaudio::protocol::{self, Command, MAX_VERSION, PlaybackLatency, Underflow};
@@ -108,7 +109,7 @@ mod tests {
 
     fn stream(side: Side, rate_hz: u32) -> (ServerStream, UnixStream) {
         let (socket, server) = UnixStream::pair().unwrap();
-        let channels = vec![crate::audio::speakers::Position::Centre];
+        let channels = vec![Position::Centre];
         let config = DeviceConfig { device: Device::default_for(side), rate_hz, channels };
         let connection = Connection { socket, version: MAX_VERSION, next_tag: 0 };
         (ServerStream::new(connection, &config, 0, 1024).unwrap(), server)
@@ -119,8 +120,9 @@ mod tests {
         let meters = Arc::<Meters>::default();
         let ((recorded, mut source), (played, mut sink)) =
             (stream(Side::Input, 44_100), stream(Side::Output, 48_000));
-        let (filter, _) = SwappableFilter::new(Convolver::new(&[[0.5; 2000]], 1).unwrap(), 48_000);
-        let processor = Processor::new(filter, 48_000, Arc::default(), meters.clone(), None, None);
+        let convolver = Convolver::new(&[[0.5; 2000]], 1).unwrap();
+        let processor =
+            Processor::new(convolver, &[Position::Centre], 48_000, &Arc::default(), &meters);
         let speaker = Speaker {
             processor: Box::new(processor),
             device_channels: 1,
