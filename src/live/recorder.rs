@@ -1,116 +1,135 @@
-//! Writing what is played to a file that is playable at every moment.
+//! `--record`: one file over all the sessions of a run, which is playable at every moment.
 
+use super::path::ring::ring;
+use super::path::varispeed::Varispeed;
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
-use crate::live::path::PIECE_FRAMES;
-use crate::live::path::ring::ring;
 use crate::output::{Newer, Outputs};
 use anyhow::{Result, ensure};
-use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
 use std::fs::File;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 /// How long the disk may stall before sound is missing from the recording.
-pub const RING_SECONDS: usize = 8;
+const RING_SECONDS: usize = 8;
 const WRITE_INTERVAL: Duration = Duration::from_millis(50);
 /// After a signal to stop, a pipe's reader gets this long to take the rest of the recording.
-const PIPE_PATIENCE: Duration = Duration::from_secs(3);
-
-/// What happens when a write to the recording fails.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum OnFailure {
-    /// End the recording with a warning, and keep playing for the listener.
-    Warn,
-    Fail,
-}
-
-/// A recording whose file is not open yet, so that a failed start leaves an older one alone.
-pub struct PlannedRecording {
-    place: Place,
-    spec: Spec,
-    ring: HeapCons<f32>,
-}
+const PIPE_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub struct Recorder {
-    stop: Sender<()>,
-    thread: JoinHandle<Result<()>>,
-    seeking: Seeking,
+    place: Place,
+    outputs: Outputs,
+    /// If so, a failed write ends the run. Otherwise it is a warning, and the sound goes on.
+    is_only_output: bool,
+    writer: Option<WriterThread>,
 }
 
-impl PlannedRecording {
-    pub fn new(place: Place, spec: Spec) -> (Self, HeapProd<f32>) {
-        let (producer, consumer) = ring(RING_SECONDS * spec.rate_hz as usize * spec.channels);
-        (Self { place, spec, ring: consumer }, producer)
-    }
-
-    pub fn start(mut self, outputs: &Outputs, on_failure: OnFailure) -> Result<Recorder> {
-        let mut destination = outputs.open(&self.place)?;
-        let seeking = destination.seeking;
-        let file = destination.file.clone();
-        let mut writer =
-            WavWriter::new(file, seeking, self.spec, SampleFormat::F32, None, info_chunk([]));
-        // The file gets its final name at once, so that a killed process leaves the recording.
-        writer.checkpoint().map_err(|error| destination.failure(error))?;
-        destination.commit(Newer::Take)?;
-        let (stop, stopped) = mpsc::channel();
-        let thread = thread::Builder::new().spawn(move || {
-            let (mut failed, mut last) = (false, false);
-            loop {
-                if failed {
-                    self.ring.clear();
-                } else if let Err(error) = self.write_waiting(&mut writer) {
-                    failed = true;
-                    // Rewriting the header needs no new disk space. The partial piece is cut off.
-                    let _ = writer.checkpoint().and_then(|end| destination.file.set_len(end));
-                    let error = destination.failure(error);
-                    if on_failure == OnFailure::Fail {
-                        return Err(error);
-                    }
-                    log::warn!("the recording has ended, but the sound goes on: {error:#}");
-                }
-                if last {
-                    return Ok(());
-                }
-                last = stopped.recv_timeout(WRITE_INTERVAL) != Err(RecvTimeoutError::Timeout);
-            }
-        })?;
-        Ok(Recorder { stop, thread, seeking })
-    }
-
-    fn write_waiting(&mut self, writer: &mut WavWriter<Arc<File>>) -> io::Result<()> {
-        let mut samples =
-            vec![0.0; self.ring.occupied_len() / self.spec.channels * self.spec.channels];
-        self.ring.pop_slice(&mut samples);
-        // Small writes lose less, as a write that fails is cut off whole.
-        for piece in samples.chunks(PIECE_FRAMES * self.spec.channels) {
-            writer
-                .write(&piece.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<_>>())?;
-        }
-        writer.checkpoint().map(drop)
-    }
+struct WriterThread {
+    /// The file's format, which is that of the first session.
+    spec: Spec,
+    seeking: Seeking,
+    /// Takes the sound of each later session. Dropping it ends the recording.
+    queues: Sender<Varispeed>,
+    thread: JoinHandle<Result<()>>,
 }
 
 impl Recorder {
+    pub fn new(place: Place, outputs: Outputs, is_only_output: bool) -> Self {
+        Self { place, outputs, is_only_output, writer: None }
+    }
+
+    /// A ring for a session to record to. `None` if its channel count is not the file's.
+    pub fn ring_for(&self, spec: Spec) -> Option<(HeapProd<f32>, HeapCons<f32>)> {
+        let has = spec.channels;
+        let had = self.writer.as_ref().map_or(has, |writer| writer.spec.channels);
+        if had != has {
+            log::warn!(
+                "the recording pauses, as it has {had} channels and the sound now has {has}"
+            );
+            return None;
+        }
+        Some(ring(RING_SECONDS * spec.rate_hz as usize * has))
+    }
+
+    /// Goes on with the sound in `ring`. The first call opens the file, and is to come once the
+    /// streams run, so that a failed start leaves an older file alone.
+    pub fn write_from(&mut self, ring: HeapCons<f32>, spec: Spec) -> Result<()> {
+        let queue = |file_hz| Varispeed::new(ring, spec.channels, spec.rate_hz, file_hz);
+        match &self.writer {
+            Some(writer) => _ = writer.queues.send(queue(writer.spec.rate_hz)),
+            None => self.writer = Some(self.open(queue(spec.rate_hz), spec)?),
+        }
+        Ok(())
+    }
+
+    fn open(&self, first: Varispeed, spec: Spec) -> Result<WriterThread> {
+        let mut destination = self.outputs.open(&self.place)?;
+        let (file, seeking) = (destination.file.clone(), destination.seeking);
+        let mut wav = WavWriter::new(file, seeking, spec, SampleFormat::F32, None, info_chunk([]));
+        // The file gets its final name at once, so that a killed process leaves the recording.
+        wav.checkpoint().map_err(|error| destination.failure(error))?;
+        destination.commit(Newer::Take)?;
+        let (queues, later) = mpsc::channel();
+        let is_only_output = self.is_only_output;
+        let thread = thread::Builder::new().spawn(move || {
+            let Err(error) = write_queues(&mut wav, first, later) else { return Ok(()) };
+            // Rewriting the header needs no new disk space. The partial piece is cut off.
+            let _ = wav.checkpoint().and_then(|end| destination.file.set_len(end));
+            let error = destination.failure(error);
+            ensure!(!is_only_output, error);
+            log::warn!("the recording has ended, but the sound goes on: {error:#}");
+            Ok(())
+        })?;
+        Ok(WriterThread { spec, seeking, queues, thread })
+    }
+
+    /// Whether the run has to end. [`Self::finish`] then gives the error.
     pub fn has_failed(&self) -> bool {
-        self.thread.is_finished()
+        self.is_only_output && self.writer.as_ref().is_some_and(|it| it.thread.is_finished())
     }
 
     /// Writes the rest of the recording. With `hurry` set, it gives up on a stalled pipe.
     pub fn finish(self, hurry: &AtomicBool) -> Result<()> {
-        drop(self.stop);
+        let Some(WriterThread { seeking, queues, thread, .. }) = self.writer else { return Ok(()) };
+        drop(queues);
         let start = Instant::now();
-        while self.seeking == Seeking::Impossible && !self.thread.is_finished() {
+        while seeking == Seeking::Impossible && !thread.is_finished() {
             ensure!(
-                !hurry.load(Relaxed) || start.elapsed() < PIPE_PATIENCE,
+                !hurry.load(Relaxed) || start.elapsed() < PIPE_TIMEOUT,
                 "the end of the recording is lost, as its pipe has stalled; check the program that reads it"
             );
             thread::sleep(WRITE_INTERVAL);
         }
-        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}
+
+/// Writes the sound of `queue` as it comes, and then that of each `later` one.
+fn write_queues(
+    wav: &mut WavWriter<Arc<File>>,
+    mut queue: Varispeed,
+    later: Receiver<Varispeed>,
+) -> io::Result<()> {
+    loop {
+        let next = later.recv_timeout(WRITE_INTERVAL);
+        // What comes meanwhile waits, so that the header is rewritten however fast that is.
+        let mut frames_left = (queue.queued_seconds() * queue.output_hz).ceil() as usize;
+        // Small writes lose less, as a write that fails is cut off whole.
+        while let frames @ 1.. = queue.ready_frames().min(frames_left) {
+            let mut piece = vec![0.0; frames * queue.channels()];
+            queue.read(&mut piece);
+            wav.write(&Vec::from_iter(piece.into_iter().flat_map(f32::to_le_bytes)))?;
+            frames_left -= frames;
+        }
+        wav.checkpoint()?;
+        match next {
+            Ok(next) => queue = next,
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return Ok(()),
+        }
     }
 }

@@ -6,7 +6,6 @@ use super::controls::Controls;
 use super::filter::{FilterSender, SwappableFilter};
 use super::level::{ChangeMeter, Leveller, Piece};
 use super::meters::{Meters, peak};
-use super::slot::Slot;
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use ringbuf::HeapProd;
@@ -29,7 +28,7 @@ pub trait PieceProcessor: Send {
 
 pub struct Processor {
     /// Takes the filtered sound, before the volume and the bypass.
-    pub recording: Option<Slot<HeapProd<f32>>>,
+    pub recording: Option<HeapProd<f32>>,
     /// Takes each frame of input, followed by the frame that is played for it, while it has room.
     pub recent: Option<HeapProd<f32>>,
     /// The sound ends after this many frames.
@@ -72,8 +71,7 @@ impl Processor {
 
     /// Whether the recording has room for a whole piece.
     pub fn can_record(&self) -> bool {
-        let has_room = |ring: &mut HeapProd<f32>| ring.vacant_len() >= self.output.len();
-        self.recording.as_ref().is_none_or(|ring| ring.with(has_room) == Some(true))
+        self.recording.as_ref().is_none_or(|ring| ring.vacant_len() >= self.output.len())
     }
 }
 
@@ -97,11 +95,11 @@ impl PieceProcessor for Processor {
             self.change.expect(self.filter.fader.current(), change_db);
         }
         self.filter.process(input, output);
-        let record = |ring: &mut HeapProd<f32>| {
-            (ring.vacant_len() >= output.len()).then(|| ring.push_slice(output))
-        };
-        if self.recording.as_ref().is_some_and(|ring| ring.with(record).flatten().is_none()) {
-            meters.unrecorded_frames.add(frames as u64);
+        // A ring has no reader once its recording has failed.
+        match self.recording.as_mut().filter(|ring| ring.read_is_held()) {
+            Some(ring) if ring.vacant_len() >= output.len() => _ = ring.push_slice(output),
+            Some(_) => meters.unrecorded_frames.add(frames as u64),
+            None => {}
         }
 
         let (is_changing, before_db) = (self.filter.is_changing, self.change.db());

@@ -2,12 +2,11 @@
 //!
 //! The [`Service`] has one state and one channel of events. Keys, the control socket, the watcher
 //! and the sound server all reach it through a [`Remote`]. It keeps the `OutputFilters` and the
-//! `Recording`, and opens a new session when the output or the filter's channels change.
+//! `Recorder`, and opens a new session when the output or the filter's channels change.
 
 mod changes;
 mod events;
 mod filters;
-mod recording;
 mod sessions;
 mod standby;
 mod supervisor;

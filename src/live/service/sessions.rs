@@ -1,7 +1,6 @@
 //! How the service opens and closes sessions, as devices come and go.
 
 use super::filters::Filter;
-use super::recording::Recording;
 use super::standby::Means;
 use super::supervisor::{Service, State};
 use crate::live::session::{
@@ -47,7 +46,8 @@ impl Service {
     pub(super) fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
         self.close(State::Unfiltered);
         self.standby.close(|device| prepared.output().is_some_and(|it| it.id == device.id));
-        let ring = self.recording.as_mut().and_then(|recording| recording.ring_for(prepared.spec));
+        let spec = prepared.spec;
+        let (ring, recorded) = self.recording.as_ref().and_then(|it| it.ring_for(spec)).unzip();
         let left = self.duration.map(|duration| duration.saturating_sub(self.played));
         let session = prepared.start(
             &self.settings,
@@ -57,7 +57,9 @@ impl Service {
             ring,
             left,
         )?;
-        self.recording.iter_mut().try_for_each(Recording::begin)?;
+        if let (Some(recorder), Some(recorded)) = (&mut self.recording, recorded) {
+            recorder.write_from(recorded, spec)?;
+        }
         // A later session must not fall back to other devices, where it might feed back.
         match (&mut self.settings.source, session.output()) {
             (SoundSource::Microphone(wanted), output) => {

@@ -2,12 +2,11 @@
 
 use super::events::{Activity, Event, Remote, ServiceReport};
 use super::filters::{Filter, OnReload, OutputFilters};
-use super::recording::Recording;
 use super::standby::Standby;
 use crate::audio::Place;
 use crate::live::path::controls::Controls;
 use crate::live::path::meters::{Meters, Status};
-use crate::live::recorder::OnFailure;
+use crate::live::recorder::Recorder;
 use crate::live::session::{DeviceLost, Fixture, Output, Session, SessionSettings, SoundSource};
 use crate::live::system::{Desktop, SinkUsage, Systems, VirtualMicrophone};
 use crate::output::Outputs;
@@ -57,7 +56,7 @@ pub struct Service {
     pub(super) systems: Systems,
     pub(super) settings: SessionSettings,
     pub(super) filters: OutputFilters,
-    pub(super) recording: Option<Recording>,
+    pub(super) recording: Option<Recorder>,
     pub(super) duration: Option<Duration>,
     pub(super) controls: Arc<Controls>,
     pub(super) meters: Arc<Meters>,
@@ -94,11 +93,7 @@ impl Service {
         };
         let on_reload: OnReload = Arc::new(move |it| to_reload.send(Event::Reloaded(Box::new(it))));
         let on_reload = settings.watch.then_some(on_reload);
-        let on_failure = if matches!(session.output, Output::Nowhere) {
-            OnFailure::Fail
-        } else {
-            OnFailure::Warn
-        };
+        let is_only_output = matches!(session.output, Output::Nowhere);
         let mut service = Self {
             state: State::Unfiltered,
             standby: Standby::default(),
@@ -106,7 +101,9 @@ impl Service {
             systems,
             settings: session,
             filters: OutputFilters::new(settings.output_filters, settings.filter, on_reload)?,
-            recording: settings.record.map(|it| Recording::new(it, settings.outputs, on_failure)),
+            recording: settings
+                .record
+                .map(|it| Recorder::new(it, settings.outputs, is_only_output)),
             duration: settings.duration,
             controls: Arc::default(),
             meters: Arc::default(),
@@ -180,8 +177,7 @@ impl Service {
         if let Fixture::Playlist(feed) = &mut self.own {
             feed.check()?;
         }
-        self.recording.iter_mut().for_each(Recording::convert);
-        Ok(!self.recording.as_ref().is_some_and(Recording::has_failed))
+        Ok(!self.recording.as_ref().is_some_and(Recorder::has_failed))
     }
 
     /// Gives the desktop back before job control stops the process, so that it is not silent

@@ -163,7 +163,7 @@ impl PreparedSession {
         own: &mut Fixture,
         controls: &Arc<Controls>,
         meters: &Arc<Meters>,
-        recording: Option<Slot<HeapProd<f32>>>,
+        recording: Option<HeapProd<f32>>,
         duration: Option<Duration>,
     ) -> Result<Session> {
         let Self { spec: Spec { rate_hz, channels, .. }, mut input, output, buffer, maker, filter } =

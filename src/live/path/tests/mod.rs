@@ -38,7 +38,7 @@ fn processor(
 ) -> (Processor, FilterSender) {
     let convolver = Convolver::new(&[taps], 1).unwrap();
     let mut processor = Processor::new(convolver, &Position::usual(1), RATE_HZ, controls, meters);
-    processor.recording = recording.map(super::slot::Slot::new);
+    processor.recording = recording;
     let sender = processor.filter_sender();
     (processor, sender)
 }
