@@ -1,9 +1,10 @@
 //! How the service changes the filter, the volume and the bypass while it plays.
 
 use super::events::{Change, Event, Switch, VolumeChange};
-use super::filters::{Filter, Reloaded};
+use super::filters::{Filter, FilterId};
 use super::supervisor::{Service, State};
 use crate::audio::VOLUMES_DB;
+use crate::impulse::Recipe;
 use crate::live::session::{FilterChange, wire};
 use crate::text::NEWS;
 use anyhow::{Result, bail};
@@ -59,11 +60,11 @@ impl Service {
         Ok(())
     }
 
-    pub(super) fn reload(&mut self, reloaded: Reloaded) {
-        let is_heard = Some(reloaded.id) == self.filters.choose(&self.output_names());
-        let name = reloaded.recipe.name();
+    pub(super) fn reload(&mut self, id: FilterId, recipe: Recipe) {
+        let is_heard = Some(id) == self.filters.choose(&self.output_names());
+        let name = recipe.name();
         let mut crossfade = || match &mut self.state {
-            State::Playing(session) if is_heard => match session.change_filter(&reloaded.recipe)? {
+            State::Playing(session) if is_heard => match session.change_filter(&recipe)? {
                 FilterChange::Crossfading => Ok(()),
                 FilterChange::OtherChannels { old, new } => {
                     bail!("{name}: it now gives {new} channels, not {old}; start again to use it")
@@ -74,8 +75,8 @@ impl Service {
         match crossfade() {
             Ok(()) => {
                 log::info!(target: NEWS, "reloaded {name}");
-                self.standby.expire(Some(reloaded.id));
-                self.filters.update(reloaded);
+                self.standby.expire(Some(id));
+                self.filters.update(id, recipe);
                 self.remote().send(Event::ServerChanged);
             }
             Err(error) => log::warn!("the old filter plays on: {error:#}"),

@@ -1,6 +1,6 @@
 //! What can be asked of the service, from any thread.
 
-use super::filters::{Filter, Reloaded};
+use super::filters::Filter;
 use crate::live::path::meters::Status;
 use anyhow::{Context, Result};
 use std::sync::mpsc::{self, Sender};
@@ -10,7 +10,6 @@ pub(super) enum Event {
     Report(Sender<ServiceReport>),
     Stop,
     ServerChanged,
-    Reloaded(Box<Reloaded>),
 }
 
 /// New settings. A field that is `None` stays as it is. If the filter fails, nothing changes.

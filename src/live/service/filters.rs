@@ -4,7 +4,6 @@ use super::watcher::Watcher;
 use crate::formats::Sources;
 use crate::impulse::Recipe;
 use anyhow::Result;
-use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Filter {
@@ -17,47 +16,34 @@ pub struct Filter {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct FilterId(usize);
 
-pub(super) struct Reloaded {
-    pub id: FilterId,
-    pub recipe: Recipe,
-    /// The generation of the filter that was reloaded, which shows if it has been replaced since.
-    generation: u64,
-}
-
-pub(super) type OnReload = Arc<dyn Fn(Reloaded) + Send + Sync>;
-
 pub(super) struct OutputFilters {
     entries: Vec<Entry>,
-    /// `None` if files are not watched.
-    on_reload: Option<OnReload>,
+    is_watched: bool,
 }
 
 struct Entry {
     outputs: Outputs,
     filter: Filter,
-    _watcher: Option<Watcher>,
-    /// How many times the filter has been replaced.
-    generation: u64,
+    watcher: Option<Watcher>,
 }
 
 /// The outputs that a filter is for.
-#[derive(Clone)]
 enum Outputs {
     /// Those with this in one of their names, in any case.
-    Holding(String),
+    Containing(String),
     /// The one with just these names.
     Named(Vec<String>),
-    Others,
+    Any,
 }
 
 impl Outputs {
     fn include(&self, names: &[String]) -> bool {
         match self {
-            Self::Holding(part) => {
+            Self::Containing(part) => {
                 names.iter().any(|name| name.to_lowercase().contains(&part.to_lowercase()))
             }
             Self::Named(own) => own == names,
-            Self::Others => true,
+            Self::Any => true,
         }
     }
 }
@@ -72,18 +58,20 @@ impl Filter {
     }
 }
 
+impl Entry {
+    fn new(outputs: Outputs, filter: Filter, is_watched: bool) -> Result<Self> {
+        let watch = || Watcher::spawn(filter.recipe.clone(), filter.sources.clone());
+        Ok(Self { outputs, watcher: is_watched.then(watch).transpose()?, filter })
+    }
+}
+
 impl OutputFilters {
-    pub fn new(
-        for_outputs: Vec<(String, Filter)>,
-        for_others: Option<Filter>,
-        on_reload: Option<OnReload>,
-    ) -> Result<Self> {
-        let mut filters = Self { entries: Vec::new(), on_reload };
-        let each = for_outputs.into_iter().map(|(part, filter)| (Outputs::Holding(part), filter));
-        for (outputs, filter) in each.chain(for_others.map(|filter| (Outputs::Others, filter))) {
-            filters.entries.push(filters.entry(filters.entries.len(), outputs, filter, 0)?);
-        }
-        Ok(filters)
+    /// Each filter comes with a part of its outputs' names, or with `None` for any output.
+    pub fn new(filters: Vec<(Option<String>, Filter)>, is_watched: bool) -> Result<Self> {
+        let entry = |(part, filter): (Option<_>, _)| {
+            Entry::new(part.map_or(Outputs::Any, Outputs::Containing), filter, is_watched)
+        };
+        Ok(Self { entries: filters.into_iter().map(entry).collect::<Result<_>>()?, is_watched })
     }
 
     /// The first filter that is for the output with these `names`.
@@ -97,13 +85,13 @@ impl OutputFilters {
 
     /// Whether the output with these `names` has a filter of its own, and not that for all others.
     pub fn singles_out(&self, names: &[String]) -> bool {
-        self.choose(names).is_some_and(|id| !matches!(self.entries[id.0].outputs, Outputs::Others))
+        self.choose(names).is_some_and(|id| !matches!(self.entries[id.0].outputs, Outputs::Any))
     }
 
     /// The parts of names that none of the `outputs` has.
     pub fn unmatched(&self, outputs: &[Vec<String>]) -> impl Iterator<Item = &str> {
         self.entries.iter().filter_map(|Entry { outputs: wanted, .. }| match wanted {
-            Outputs::Holding(part) if !outputs.iter().any(|it| wanted.include(it)) => {
+            Outputs::Containing(part) if !outputs.iter().any(|it| wanted.include(it)) => {
                 Some(&part[..])
             }
             _ => None,
@@ -112,41 +100,21 @@ impl OutputFilters {
 
     /// Replaces the filter of the output with these `names`. One that had none gets its own.
     pub fn replace(&mut self, names: &[String], filter: Filter) -> Result<()> {
-        match self.choose(names) {
-            Some(FilterId(index)) => {
-                let Entry { outputs, generation, .. } = &self.entries[index];
-                self.entries[index] = self.entry(index, outputs.clone(), filter, generation + 1)?;
-            }
-            None => {
-                let outputs = Outputs::Named(names.into());
-                self.entries.push(self.entry(self.entries.len(), outputs, filter, 0)?);
-            }
+        let entry = Entry::new(Outputs::Named(names.into()), filter, self.is_watched)?;
+        match self.choose(names).map(|id| &mut self.entries[id.0]) {
+            Some(old) => (old.filter, old.watcher) = (entry.filter, entry.watcher),
+            None => self.entries.push(entry),
         }
         Ok(())
     }
 
-    fn entry(
-        &self,
-        index: usize,
-        outputs: Outputs,
-        filter: Filter,
-        generation: u64,
-    ) -> Result<Entry> {
-        let watch = |on_reload: OnReload| {
-            Watcher::spawn(filter.recipe.clone(), filter.sources.clone(), move |recipe| {
-                on_reload(Reloaded { id: FilterId(index), recipe, generation })
-            })
-        };
-        let watcher = self.on_reload.clone().map(watch).transpose()?;
-        Ok(Entry { outputs, filter, _watcher: watcher, generation })
+    /// A filter that has been loaded again, as its files have changed.
+    pub fn take_reloaded(&self) -> Option<(FilterId, Recipe)> {
+        let mut entries = self.entries.iter().enumerate();
+        entries.find_map(|(index, it)| Some((FilterId(index), it.watcher.as_ref()?.take_latest()?)))
     }
 
-    /// Whether the reloaded filter is still current, and was not replaced while it was loading.
-    pub fn is_wanted(&self, reloaded: &Reloaded) -> bool {
-        reloaded.generation == self.entries[reloaded.id.0].generation
-    }
-
-    pub fn update(&mut self, Reloaded { id, recipe, .. }: Reloaded) {
+    pub fn update(&mut self, id: FilterId, recipe: Recipe) {
         self.entries[id.0].filter.recipe = recipe;
     }
 }
@@ -154,24 +122,34 @@ impl OutputFilters {
 #[cfg(all(test, target_os = "linux"))]
 mod tests {
     use super::*;
+    use crate::audio::Place;
+    use crate::formats::FilterSource;
     use crate::impulse::Preset;
 
     #[test]
     fn a_reload_that_a_new_filter_has_overtaken_is_not_wanted() {
-        let recipe = Recipe::plain(vec![Preset::Crossfeed.chain()]);
-        let filter = Filter { recipe: recipe.clone(), sources: Sources::default() };
-        let mut filters = OutputFilters::new(Vec::new(), Some(filter.clone()), None).unwrap();
-        let reloaded = Reloaded { id: FilterId(0), recipe, generation: 0 };
-        assert!(filters.is_wanted(&reloaded));
-        filters.replace(&[], filter).unwrap();
-        assert!(!filters.is_wanted(&reloaded));
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("ir.txt");
+        std::fs::write(&path, "1").unwrap();
+        let mut recipe = Recipe::plain(vec![Preset::Crossfeed.chain()]);
+        recipe.files = vec![Place::Path(path.clone())];
+        let first = vec![FilterSource::File(Place::Path(path.clone()))];
+        let filter = Filter { recipe, sources: Sources { first, ..Sources::default() } };
+        let [mut overtaken, kept] =
+            [(); 2].map(|()| OutputFilters::new(vec![(None, filter.clone())], true).unwrap());
+        std::fs::write(&path, "0.5").unwrap();
+        let pause = || std::thread::sleep(std::time::Duration::from_millis(200));
+        assert!((0..100).inspect(|_| pause()).any(|_| kept.take_reloaded().is_some()));
+        pause();
+        overtaken.replace(&[], filter).unwrap();
+        assert!(overtaken.take_reloaded().is_none());
     }
 
     #[test]
     fn a_jack_chooses_its_filter_on_a_card_whose_name_stays_the_same() {
         let recipe = Recipe::plain(vec![Preset::Crossfeed.chain()]);
         let filter = Filter { recipe, sources: Sources::default() };
-        let filters = OutputFilters::new(vec![("HEADPHONES".into(), filter)], None, None).unwrap();
+        let filters = OutputFilters::new(vec![(Some("HEADPHONES".into()), filter)], false).unwrap();
         let has_filter = |jack| {
             let names = crate::live::system::made_up_card(jack).names;
             filters.filter(&names).is_some()

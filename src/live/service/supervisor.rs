@@ -1,7 +1,7 @@
 //! The service's state, its loop of events, and its report.
 
 use super::events::{Activity, Event, Remote, ServiceReport};
-use super::filters::{Filter, OnReload, OutputFilters};
+use super::filters::{Filter, OutputFilters};
 use super::standby::Standby;
 use crate::audio::Place;
 use crate::live::path::controls::Controls;
@@ -23,10 +23,9 @@ const RECHECK_AFTER: Duration = Duration::from_millis(250);
 
 pub struct LiveSettings {
     pub session: SessionSettings,
-    /// Filters for the desktop's outputs, each with a substring of the output names that get it.
-    pub output_filters: Vec<(String, Filter)>,
-    /// The filter for all other outputs. With `None`, they play unfiltered.
-    pub filter: Option<Filter>,
+    /// Each filter, with a part of the names of the desktop's outputs that get it, or with `None`
+    /// for any output. The first that fits counts. An output that none fits plays unfiltered.
+    pub filters: Vec<(Option<String>, Filter)>,
     pub watch: bool,
     pub volume_db: f64,
     pub record: Option<Place>,
@@ -72,7 +71,7 @@ impl Service {
     pub fn start(settings: LiveSettings, systems: Systems) -> Result<Self> {
         let (sender, events) = mpsc::channel();
         let (remote, mut session) = (Remote(sender), settings.session);
-        let (to_reload, to_notify) = (remote.clone(), remote.clone());
+        let to_notify = remote.clone();
         let own = match (&session.source, &session.output) {
             (SoundSource::Desktop, _) => {
                 let notify = Arc::new(move || to_notify.send(Event::ServerChanged));
@@ -91,8 +90,6 @@ impl Service {
             }
             _ => Fixture::None,
         };
-        let on_reload: OnReload = Arc::new(move |it| to_reload.send(Event::Reloaded(Box::new(it))));
-        let on_reload = settings.watch.then_some(on_reload);
         let is_only_output = matches!(session.output, Output::Nowhere);
         let mut service = Self {
             state: State::Unfiltered,
@@ -100,7 +97,7 @@ impl Service {
             own,
             systems,
             settings: session,
-            filters: OutputFilters::new(settings.output_filters, settings.filter, on_reload)?,
+            filters: OutputFilters::new(settings.filters, settings.watch)?,
             recording: settings
                 .record
                 .map(|it| Recorder::new(it, settings.outputs, is_only_output)),
@@ -140,9 +137,10 @@ impl Service {
                     has_server_changed = true;
                     self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
                 }
-                Event::Reloaded(it) if self.filters.is_wanted(&it) => self.reload(*it),
-                Event::Reloaded(_) => {}
             }
+        }
+        while let Some((id, recipe)) = self.filters.take_reloaded() {
+            self.reload(id, recipe);
         }
         if self.recheck_at.take_if(|due| Instant::now() >= *due).is_some()
             && let Fixture::Desktop(desktop, _) = &mut self.own

@@ -20,12 +20,10 @@ use std::time::{Duration, Instant};
 
 const STATUS_INTERVAL: Duration = Duration::from_millis(200);
 
-pub struct LoadedFilters {
-    for_outputs: Vec<(String, Filter)>,
-    for_others: Option<Filter>,
-}
+/// Each filter with its DEVICE of `--ir-for`, and last the one for any output.
+type Filters = Vec<(Option<String>, Filter)>;
 
-pub fn load_filters(args: &LiveArgs) -> Result<LoadedFilters> {
+pub fn load_filters(args: &LiveArgs) -> Result<Filters> {
     let mut chains: Vec<(&String, Vec<&Place>)> = Vec::new();
     for (device, place) in &args.ir_for {
         match chains.iter_mut().find(|(known, _)| known.to_lowercase() == device.to_lowercase()) {
@@ -33,13 +31,9 @@ pub fn load_filters(args: &LiveArgs) -> Result<LoadedFilters> {
             None => chains.push((device, vec![place])),
         }
     }
-    let for_outputs = chains
-        .into_iter()
-        .map(|(device, places)| Ok((device.clone(), args.filter.for_listening(&places)?)));
-    Ok(LoadedFilters {
-        for_outputs: for_outputs.collect::<Result<_>>()?,
-        for_others: args.filter.is_given().then(|| args.filter.for_listening(&[])).transpose()?,
-    })
+    let named = chains.into_iter().map(|(device, places)| (Some(device.clone()), places));
+    let all = named.chain(args.filter.is_given().then_some((None, Vec::new())));
+    all.map(|(device, places)| Ok((device, args.filter.for_listening(&places)?))).collect()
 }
 
 pub fn live(args: LiveArgs) -> Result<()> {
@@ -54,10 +48,7 @@ pub fn live(args: LiveArgs) -> Result<()> {
 }
 
 pub fn play(args: PlayArgs) -> Result<()> {
-    let filters = LoadedFilters {
-        for_outputs: Vec::new(),
-        for_others: Some(args.filter.for_listening(&[])?),
-    };
+    let filters = vec![(None, args.filter.for_listening(&[])?)];
     run(settings(SoundSource::Files(args.inputs), filters, args.run)?)
 }
 
@@ -111,15 +102,14 @@ fn summarise(ServiceReport { status, .. }: &ServiceReport) {
     }
 }
 
-fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Result<LiveSettings> {
+fn settings(source: SoundSource, filters: Filters, args: RunArgs) -> Result<LiveSettings> {
     let output = match args.device.output {
         Some(name) if name == "none" => Output::Nowhere,
         name => Output::Device(name),
     };
     let inputs = if let SoundSource::Files(inputs) = &source { &inputs[..] } else { &[] };
     if let Some(record) = &args.record {
-        let each = filters.for_outputs.iter().map(|(_, filter)| filter).chain(&filters.for_others);
-        let mut read: Vec<_> = each.flat_map(|filter| filter.recipe.files.clone()).collect();
+        let mut read: Vec<_> = filters.iter().flat_map(|(_, it)| it.recipe.files.clone()).collect();
         read.extend_from_slice(inputs);
         check_name(record, &[FileType::Wav])?;
         check_distinct([record], &read)?;
@@ -136,8 +126,7 @@ fn settings(source: SoundSource, filters: LoadedFilters, args: RunArgs) -> Resul
             buffer_frames: args.device.buffer,
             reconnect: args.device.reconnect,
         },
-        output_filters: filters.for_outputs,
-        filter: filters.for_others,
+        filters,
         watch: args.watch,
         volume_db: args.volume.unwrap_or(0.0),
         record: args.record,
