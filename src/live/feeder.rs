@@ -10,10 +10,10 @@ use crate::audio::{Spec, decode};
 use crate::resample::{RateChange, ResampledStream};
 use crate::simd::Planar;
 use anyhow::{Context, Result};
+use crossbeam_utils::atomic::AtomicCell;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Release};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -42,7 +42,7 @@ impl Feed {
         let Playlist { entries, spec, has_layout } = playlist;
         let (channels, rate_hz) = (spec.channels, rate_hz.unwrap_or(spec.rate_hz));
         let (ring, decoded) = ring((rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
-        let has_ended = Arc::<AtomicBool>::default();
+        let has_ended = Arc::<AtomicCell<bool>>::default();
         let queue = Varispeed::new(decoded, channels, rate_hz, rate_hz);
         let playback = Slot::new(Playback::new(queue, has_ended.clone()));
         let thread = thread::Builder::new().spawn(move || {
@@ -52,7 +52,7 @@ impl Feed {
                 feeder.feed(&mut entry).with_context(|| entry.name())?;
             }
             feeder.change_rate(rate_hz);
-            has_ended.store(true, Release);
+            has_ended.store(true);
             Ok(())
         })?;
         Ok(Self { spec, has_layout, playback, thread: Some(thread) })

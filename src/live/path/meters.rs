@@ -2,7 +2,7 @@
 
 use super::delay::Reserve;
 use crossbeam_utils::atomic::AtomicCell;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// After this long of quiet, a gap goes unheard.
@@ -49,12 +49,11 @@ impl Peak {
 pub struct Heartbeat {
     pub callbacks: Counter,
     pub latency_ns: Counter,
-    pub lost: AtomicBool,
+    pub lost: AtomicCell<bool>,
     /// The stream has ended, but only as the device has another rate, or the default is another.
-    pub has_changed: AtomicBool,
-    /// The system's answer to the stream's thread, which has asked for real-time priority.
-    pub has_priority: AtomicBool,
-    pub lacks_priority: AtomicBool,
+    pub has_changed: AtomicCell<bool>,
+    /// Whether the stream's thread has got real-time priority, once it has asked.
+    pub has_priority: AtomicCell<Option<bool>>,
     pub thread_id: Counter,
 }
 
@@ -77,7 +76,7 @@ impl Default for Epoch {
 pub struct Meters {
     epoch: Epoch,
     /// Whether the streams are closed, or only listen for a program.
-    pub is_asleep: AtomicBool,
+    pub is_asleep: AtomicCell<bool>,
     pub input: Heartbeat,
     pub output: Heartbeat,
     pub input_peak: Peak,
@@ -88,7 +87,7 @@ pub struct Meters {
     pub unlimited_peak: Peak,
     /// How much the filter changes the loudness.
     pub change_db: AtomicCell<f32>,
-    pub is_change_measured: AtomicBool,
+    pub is_change_measured: AtomicCell<bool>,
     /// How much louder than the input the output is, with the volume and all that is held back.
     pub heard_db: AtomicCell<f32>,
     pub frames: Counter,
@@ -107,7 +106,7 @@ pub struct Meters {
     pub buffer_frames: Counter,
     /// The deepest reserve that a sound server has been given.
     pub reserve_frames: Counter,
-    pub finished: AtomicBool,
+    pub finished: AtomicCell<bool>,
 }
 
 /// A reading of the meters. The counts are since the start.

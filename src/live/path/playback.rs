@@ -2,9 +2,8 @@
 
 use super::meters::Meters;
 use super::varispeed::Varispeed;
+use crossbeam_utils::atomic::AtomicCell;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 /// After a start or an underrun, playback waits until this much is decoded.
 const HEAD_START_SECONDS: f64 = 0.1;
@@ -13,13 +12,13 @@ pub struct Playback {
     queue: Varispeed,
     is_flowing: bool,
     /// Set once all of the sound is in the queue.
-    has_ended: Arc<AtomicBool>,
+    has_ended: Arc<AtomicCell<bool>>,
     /// The silence that is yet to follow the sound, in which the resampler and the filter ring out.
     tail_frames: usize,
 }
 
 impl Playback {
-    pub fn new(queue: Varispeed, has_ended: Arc<AtomicBool>) -> Self {
+    pub fn new(queue: Varispeed, has_ended: Arc<AtomicCell<bool>>) -> Self {
         Self { queue, is_flowing: false, has_ended, tail_frames: 0 }
     }
 
@@ -32,7 +31,7 @@ impl Playback {
 
     /// Fills as much of `piece` as there is sound for. Returns the number of samples.
     pub fn read(&mut self, piece: &mut [f32]) -> usize {
-        let (has_ended, channels) = (self.has_ended.load(Acquire), self.queue.channels());
+        let (has_ended, channels) = (self.has_ended.load(), self.queue.channels());
         let ready = self.queue.ready_frames().min(piece.len() / channels);
         let tail = if has_ended { self.tail_frames.min(piece.len() / channels - ready) } else { 0 };
         self.tail_frames -= tail;
@@ -45,7 +44,7 @@ impl Playback {
 
     /// Reads a piece in real time. An underrun counts as a dropout, and gives no samples.
     pub fn read_in_time(&mut self, piece: &mut [f32], meters: &Meters) -> usize {
-        let (has_ended, queue) = (self.has_ended.load(Acquire), &mut self.queue);
+        let (has_ended, queue) = (self.has_ended.load(), &mut self.queue);
         let has_head_start = queue.queued_seconds() >= HEAD_START_SECONDS;
         let has_piece = queue.ready_frames() * queue.channels() >= piece.len();
         let is_flowing = has_ended || has_piece && (self.is_flowing || has_head_start);
@@ -55,7 +54,7 @@ impl Playback {
     }
 
     pub fn note_if_finished(&mut self, meters: &Meters) {
-        let is_empty = self.has_ended.load(Acquire) && self.queue.ready_frames() == 0;
-        meters.finished.fetch_or(is_empty && self.tail_frames == 0, Relaxed);
+        let is_empty = self.has_ended.load() && self.queue.ready_frames() == 0;
+        meters.finished.fetch_or(is_empty && self.tail_frames == 0);
     }
 }

@@ -6,7 +6,6 @@ use super::processor::PieceProcessor;
 use ringbuf::HeapProd;
 use ringbuf::traits::Producer;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
 
 /// A take's timeline: silence, then a turn for each output, of the sweep and silence to decay in.
 #[derive(Clone)]
@@ -77,7 +76,7 @@ impl PieceProcessor for Probe {
         }
         self.frame += frames;
         self.meters.frames.add(frames as u64);
-        self.meters.finished.store(self.frame == self.schedule.frames(), Release);
+        self.meters.finished.store(self.frame == self.schedule.frames());
         output
     }
 }

@@ -11,7 +11,6 @@ use crate::convolve::Convolver;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 /// Output under this peak, -60 dBFS, is too quiet for a gap in it to be heard.
@@ -87,7 +86,7 @@ impl PieceProcessor for Processor {
         let frames = self.frames_left.min((input.len() / inputs) as u64) as usize;
         let (input, output) = (&input[..frames * inputs], &mut self.output[..frames * outputs]);
         if frames == 0 {
-            self.meters.finished.fetch_or(self.frames_left == 0, Relaxed);
+            self.meters.finished.fetch_or(self.frames_left == 0);
             return output;
         }
         let (meters, input_peak) = (&*self.meters, peak(input));
@@ -109,7 +108,7 @@ impl PieceProcessor for Processor {
         let piece = Piece { dry: self.change.dry(), input_peak, change_db, drift_db, is_changing };
         self.leveller.apply(output, &piece, &self.controls, meters);
         meters.change_db.store(change_db);
-        meters.is_change_measured.store(self.change.is_measured(), Relaxed);
+        meters.is_change_measured.store(self.change.is_measured());
         if let Some(ring) = &mut self.recent
             && ring.vacant_len() >= input.len() + output.len()
         {
@@ -131,7 +130,7 @@ impl PieceProcessor for Processor {
         meters.busy_ns.add(busy.as_nanos() as u64);
         self.breaks.take_if_due(busy);
         self.frames_left -= frames as u64;
-        meters.finished.fetch_or(self.frames_left == 0, Relaxed);
+        meters.finished.fetch_or(self.frames_left == 0);
         output
     }
 }

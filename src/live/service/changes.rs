@@ -8,7 +8,6 @@ use crate::impulse::Recipe;
 use crate::live::session::{FilterChange, wire};
 use crate::text::NEWS;
 use anyhow::{Result, bail};
-use std::sync::atomic::Ordering::Relaxed;
 
 impl Service {
     pub(super) fn change(&mut self, Change { filter, volume, bypass }: Change) -> Result<()> {
@@ -25,8 +24,8 @@ impl Service {
         };
         controls.volume_db.store(new_db.clamp(*VOLUMES_DB.start(), *VOLUMES_DB.end()) as f32);
         match bypass {
-            Some(Switch::Toggle) => _ = controls.bypass.fetch_not(Relaxed),
-            Some(switch) => controls.bypass.store(switch == Switch::On, Relaxed),
+            Some(Switch::Toggle) => _ = controls.bypass.fetch_xor(true),
+            Some(switch) => controls.bypass.store(switch == Switch::On),
             None => {}
         }
         self.standby.poll(&self.controls, &self.usage);

@@ -9,7 +9,6 @@ use crate::live::session::{
 use crate::live::system::{DesktopOutput, SinkUsage, Unworkable};
 use crate::text::NEWS;
 use anyhow::Result;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 /// The pause between attempts doubles from the first of these to the second.
@@ -91,7 +90,7 @@ impl Service {
             self.played += meters.read(rate_hz).played;
             meters.frames.set(0);
         }
-        self.controls.should_sleep.store(false, Relaxed);
+        self.controls.should_sleep.store(false);
     }
 
     /// Closes the session, and then gives the desktop back. In the other order, the sound still

@@ -10,7 +10,6 @@ use crate::live::session::{Fixture, Output, Session, SessionSettings, SoundSourc
 use crate::live::system::{DesktopOutput, Device, SinkUsage, Systems};
 use anyhow::Result;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 #[derive(Default)]
 pub(super) struct Standby(Vec<StandbyOutput>);
@@ -91,7 +90,7 @@ impl StandbyOutput {
 
     fn follow(&self, controls: &Controls) {
         self.controls.volume_db.store(controls.volume_db.load());
-        self.controls.bypass.store(controls.bypass.load(Relaxed), Relaxed);
+        self.controls.bypass.store(controls.bypass.load());
     }
 
     fn open(&self, names: &[String], means: &mut Means<'_>) -> Result<Option<Session>> {

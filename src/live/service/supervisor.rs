@@ -11,7 +11,7 @@ use crate::live::session::{DeviceLost, Fixture, Output, Session, SessionSettings
 use crate::live::system::{Desktop, SinkUsage, Systems, VirtualMicrophone};
 use crate::output::Outputs;
 use anyhow::Result;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
@@ -191,7 +191,7 @@ impl Service {
 
     /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
     pub fn stop(mut self, hurry: &AtomicBool) -> Result<ServiceReport> {
-        self.meters.finished.store(true, Relaxed);
+        self.meters.finished.store(true);
         // Read before closing: one stream closes before the other, which would count as a dropout.
         let Status { dropouts, xruns, .. } = self.status();
         self.close_and_release_desktop(State::Unfiltered);
@@ -218,7 +218,7 @@ impl Service {
             input: session.and_then(Session::input).map(|device| device.name.clone()),
             output: session.and_then(Session::output).or(desktop_output).map(|it| it.name.clone()),
             filter: self.filters.filter(&self.output_names()).map(|filter| filter.recipe.name()),
-            is_bypassed: controls.bypass.load(Relaxed),
+            is_bypassed: controls.bypass.load(),
             is_recording: self.recording.is_some(),
             // Rounded, as an f32 such as 0.1 shows stray digits in an f64.
             volume_db: (f64::from(controls.volume_db.load()) * 1e3).round() / 1e3,
@@ -242,7 +242,7 @@ impl Service {
 
     fn activity(&self) -> Activity {
         match &self.state {
-            State::Playing(_) if self.meters.is_asleep.load(Relaxed) => Activity::Asleep,
+            State::Playing(_) if self.meters.is_asleep.load() => Activity::Asleep,
             State::Playing(_) => Activity::Playing,
             State::Waiting { .. } | State::Unfiltered => Activity::Waiting,
             State::Suspended => Activity::Suspended,

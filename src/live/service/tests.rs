@@ -17,7 +17,7 @@ use std::f64::consts::TAU;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 const TONE_HZ: f64 = 1000.0;
@@ -59,7 +59,7 @@ impl Card {
 
     fn change(&self, rate_hz: u32) {
         self.rate_hz.set(rate_hz);
-        self.running.take().unwrap().1.output.has_changed.store(true, Relaxed);
+        self.running.take().unwrap().1.output.has_changed.store(true);
     }
 }
 

@@ -8,7 +8,6 @@ use crate::live::path::filter::NextFilter;
 use crate::live::path::level::change_of_db;
 use crate::live::path::meters::Meters;
 use anyhow::{Context, Result};
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 pub struct FilterMaker {
@@ -71,7 +70,7 @@ impl MadeFilter {
             .filter_delay_ns
             .set(self.delay_frames as u64 * 1_000_000_000 / u64::from(self.rate_hz));
         meters.change_db.store(change_db);
-        meters.is_change_measured.store(false, Relaxed);
+        meters.is_change_measured.store(false);
         controls.clips_above_db.store(self.clips_above_db as f32);
         NextFilter { convolver: self.convolver, change_db }
     }

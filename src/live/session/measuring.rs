@@ -13,7 +13,6 @@ use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Result, bail, ensure};
 use ringbuf::traits::Consumer;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Acquire;
 use std::thread;
 use std::time::Duration;
 
@@ -252,7 +251,7 @@ fn wait_for_take(
     loop {
         thread::sleep(TICK);
         streams.check(TICK)?;
-        let (is_over, dropouts) = (meters.finished.load(Acquire), meters.dropouts.get());
+        let (is_over, dropouts) = (meters.finished.load(), meters.dropouts.get());
         let frames = meters.frames.get();
         let output = schedule.turn_at(frames as usize).map(|(output, _)| output);
         watch(TakeProgress { output, frames, total_frames: schedule.frames() as u64 })?;

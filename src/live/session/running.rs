@@ -14,7 +14,6 @@ use crate::live::path::meters::Meters;
 use crate::live::system::{Desktop, Device, HeardLevel, Side, SinkUsage};
 use anyhow::Result;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 /// A longer wait between two polls means that the whole process was paused.
@@ -97,9 +96,9 @@ impl Session {
     pub fn follow_usage(&mut self, usage: &SinkUsage) {
         if self.input().and_then(|it| it.id.as_ref()).is_some_and(|id| usage.in_use.contains(id)) {
             self.used_at = Instant::now();
-            self.controls.should_sleep.store(false, Relaxed);
+            self.controls.should_sleep.store(false);
         } else if self.real_speakers.is_some() && self.used_at.elapsed() > self.tail + SLEEP_AFTER {
-            self.controls.should_sleep.store(true, Relaxed);
+            self.controls.should_sleep.store(true);
         }
     }
 
@@ -113,7 +112,7 @@ impl Session {
             now_db: settled_db.min(meters.heard_db.load()).into(),
             settled_db: settled_db.into(),
             nominal_db: (volume_db + self.level.estimate_db).into(),
-            is_measured: meters.is_change_measured.load(Relaxed),
+            is_measured: meters.is_change_measured.load(),
         };
         let (delay, hold) =
             (meters.read(self.rate_hz()).latency, |db| controls.hold_db.store(db as f32));
@@ -142,7 +141,7 @@ impl Session {
                 "the microphone hears the speakers and howls, so the volume is now {volume_db:+.0} dB; wear headphones, or move it away from them"
             );
         }
-        self.controls.is_muted.store(action == HowlAction::Mute, Relaxed);
+        self.controls.is_muted.store(action == HowlAction::Mute);
     }
 
     /// Call this many times a second. Returns whether there is more to play.
@@ -162,7 +161,7 @@ impl Session {
                 "{microphone} has given only zeros for {MUTED_SECONDS} s; check that it is not muted, and that this program is permitted to use it"
             );
         }
-        if !self.meters.finished.load(Relaxed) {
+        if !self.meters.finished.load() {
             return Ok(true);
         }
         let drain = Duration::from_nanos(2 * self.meters.output.latency_ns.get()) + DRAIN_MARGIN;

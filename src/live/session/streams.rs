@@ -3,7 +3,6 @@
 use crate::live::system::{DeviceConfig, Side, SoundSystem, StreamContext, Streams, priority};
 use anyhow::{Result, ensure};
 use std::rc::Rc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
@@ -65,8 +64,8 @@ impl RunningStreams {
     fn open(&mut self) -> Result<()> {
         self.stalls = Default::default();
         for heartbeat in [&self.context.meters.input, &self.context.meters.output] {
-            heartbeat.lost.store(false, Relaxed);
-            heartbeat.has_changed.store(false, Relaxed);
+            heartbeat.lost.store(false);
+            heartbeat.has_changed.store(false);
         }
         for (system, streams) in &self.streams {
             self.running.push(system.start(streams, &self.context)?);
@@ -80,7 +79,7 @@ impl RunningStreams {
         if thread::Builder::new().spawn(move || drop((running, closing))).is_ok() {
             let _ = closed.recv_timeout(MAX_CLOSING);
         }
-        self.context.meters.is_asleep.store(false, Relaxed);
+        self.context.meters.is_asleep.store(false);
     }
 
     fn check_side(&mut self, side: Side, waited: Duration) -> Result<()> {
@@ -91,14 +90,13 @@ impl RunningStreams {
         let (heartbeat, (seen, stall)) = (side.heartbeat(meters), &mut self.stalls[side as usize]);
         priority::follow_up(heartbeat);
         let callbacks = heartbeat.callbacks.get();
-        let is_alive =
-            std::mem::replace(seen, callbacks) != callbacks || meters.is_asleep.load(Relaxed);
+        let is_alive = std::mem::replace(seen, callbacks) != callbacks || meters.is_asleep.load();
         *stall = if is_alive { Duration::ZERO } else { *stall + waited };
         let longest = MAX_STALL.max(Duration::from_secs(3 * u64::from(buffer.frames)) / rate_hz);
-        let has_changed = heartbeat.has_changed.load(Relaxed);
+        let has_changed = heartbeat.has_changed.load();
         let lost = |how: &str| DeviceLost { cause: format!("{device} {how}"), has_changed };
         ensure!(!has_changed, lost("has changed"));
-        ensure!(!heartbeat.lost.load(Relaxed), lost("has gone"));
+        ensure!(!heartbeat.lost.load(), lost("has gone"));
         ensure!(*stall < longest, lost("has stopped responding"));
         Ok(())
     }

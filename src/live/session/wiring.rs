@@ -25,7 +25,6 @@ use crate::live::system::{
 use anyhow::{Result, bail};
 use ringbuf::HeapProd;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -182,7 +181,7 @@ impl PreparedSession {
         }
         let (level, tail) = (filter.level, filter.tail());
         let convolver = filter.adopt(level.estimate_db, controls, meters).convolver;
-        controls.is_muted.store(false, Relaxed);
+        controls.is_muted.store(false);
         let (recent, ring) = RecentSound::new(input.channels, channels, rate_hz);
         let tail_frames = convolver.tail_frames();
         let mut processor =
@@ -308,7 +307,7 @@ fn run_unclocked(
 ) -> Result<()> {
     let mut piece = vec![0.0; PIECE_FRAMES * processor.channels().0];
     thread::Builder::new().spawn(move || {
-        while !meters.finished.load(Relaxed) {
+        while !meters.finished.load() {
             let samples = processor.can_record().then(|| playback.with(|it| it.read(&mut piece)));
             if processor.process(&piece[..samples.flatten().unwrap_or(0)]).is_empty() {
                 thread::sleep(NAP);

@@ -1,7 +1,6 @@
 //! Real-time priority for an audio thread. Off Linux, cpal asks for it.
 
 use crate::live::path::meters::Heartbeat;
-use std::sync::atomic::Ordering::Acquire;
 
 /// The priority to ask for. PulseAudio's own threads have 5, and must come first.
 #[cfg(target_os = "linux")]
@@ -11,7 +10,6 @@ const WANTED: u64 = 4;
 #[cfg(target_os = "linux")]
 pub fn claim(heartbeat: &Heartbeat) {
     use rustix::process::{Resource, getrlimit};
-    use std::sync::atomic::Ordering::Release;
     use thread_priority::{
         RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy,
         set_thread_priority_and_policy, thread_native_id,
@@ -29,7 +27,7 @@ pub fn claim(heartbeat: &Heartbeat) {
         .is_ok()
     });
     heartbeat.thread_id.set(rustix::thread::gettid().as_raw_pid() as u64);
-    if granted { &heartbeat.has_priority } else { &heartbeat.lacks_priority }.store(true, Release);
+    heartbeat.has_priority.store(Some(granted));
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -40,12 +38,12 @@ pub fn follow_up(heartbeat: &Heartbeat) {
     let tell = |is_granted| {
         log::debug!("running {} real-time priority", if is_granted { "with" } else { "without" })
     };
-    if heartbeat.has_priority.swap(false, Acquire) {
-        tell(true);
-    } else if heartbeat.lacks_priority.swap(false, Acquire) {
-        let thread_id = heartbeat.thread_id.get();
-        let _ = std::thread::Builder::new().spawn(move || tell(ask_rtkit(thread_id)));
+    let Some(is_granted) = heartbeat.has_priority.take() else { return };
+    if is_granted {
+        return tell(true);
     }
+    let thread_id = heartbeat.thread_id.get();
+    let _ = std::thread::Builder::new().spawn(move || tell(ask_rtkit(thread_id)));
 }
 
 /// A stock desktop gives its user real-time priority only through the RealtimeKit service.

@@ -8,7 +8,6 @@ use crate::audio::{from_db, to_db};
 use crate::live::path::controls::Controls;
 use crate::live::path::filter::CROSSFADE_SECONDS;
 use crate::live::path::meters::{Meters, peak};
-use std::sync::atomic::Ordering::Relaxed;
 
 /// The time constant of a change of gain. It is over before a crossfade is, yet makes no click.
 const GLIDE_SECONDS: f32 = 0.01;
@@ -52,7 +51,7 @@ pub struct Leveller {
 /// How much louder than the input the sound is, before the volume. In bypass the dry sound has the
 /// loudness of the filtered, and never more than its own.
 pub fn heard_change_db(change_db: f32, controls: &Controls) -> f32 {
-    if controls.bypass.load(Relaxed) { change_db.min(0.0) } else { change_db }
+    if controls.bypass.load() { change_db.min(0.0) } else { change_db }
 }
 
 impl Leveller {
@@ -71,7 +70,7 @@ impl Leveller {
             // The gains start at their targets, as gliding down to them would be a burst of sound.
             gain_db: volume_db - limit.held_db,
             dry_db: own_change_db.min(0.0),
-            bypassed: controls.bypass.load(Relaxed).into(),
+            bypassed: controls.bypass.load().into(),
             limit,
             recent_peak: 0.0,
         }
@@ -88,7 +87,7 @@ impl Leveller {
         let seconds = (sound.len() / self.channels) as f32 / self.rate_hz;
         self.follow(piece, controls);
         self.limit.advance(seconds);
-        self.mix_in_dry(sound, piece, controls.bypass.load(Relaxed), seconds);
+        self.mix_in_dry(sound, piece, controls.bypass.load(), seconds);
 
         let (highest, ceiling) = (peak(sound), self.ceiling(piece, controls));
         let fitting = (ceiling / highest).min(f32::MAX);
@@ -96,7 +95,7 @@ impl Leveller {
         if excess_db > self.limit.held_db {
             self.limit.hold(excess_db.min(MAX_PEAK_HOLD_DB));
         }
-        let muted_db = if controls.is_muted.load(Relaxed) { MUTED_DB } else { 0.0 };
+        let muted_db = if controls.is_muted.load() { MUTED_DB } else { 0.0 };
         let target_db = self.volume_db - self.limit.held_db + muted_db;
         let [from, to] = glide(&mut self.gain_db, target_db, seconds);
         self.gain_db = self.gain_db.min(decibels(fitting));

@@ -13,7 +13,6 @@ use crate::reference::{lufs, noise};
 use ringbuf::traits::Consumer;
 use std::f64::consts::TAU;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 const SECOND: usize = RATE_HZ as usize;
 /// Ten cycles of the tone.
@@ -59,7 +58,7 @@ fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
         (0.1, false, |sender, _| sender.send(flat(1.0)), 0.0),
         (0.1, true, |sender, _| sender.send(flat(2.0)), 0.0),
         (1.0, false, |sender, _| sender.send(flat(10.0)), 20.0),
-        (10.0, true, |_, controls| controls.bypass.store(false, Relaxed), 20.0),
+        (10.0, true, |_, controls| controls.bypass.store(false), 20.0),
         (
             10.0,
             false,
@@ -72,7 +71,7 @@ fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
     ];
     for (case, (gain, is_bypassed, change, wanted_db)) in changes.into_iter().enumerate() {
         let (mut processor, sender, controls, _) = started(gain, 0.0);
-        controls.bypass.store(is_bypassed, Relaxed);
+        controls.bypass.store(is_bypassed);
         let before_db = *gains_db(&mut processor, 2.0).last().unwrap();
         change(&sender, &controls);
         let gains = gains_db(&mut processor, 8.0);
@@ -115,7 +114,7 @@ fn bypass_has_the_loudness_of_the_filtered_sound_whatever_was_expected_but_no_mo
         meters.heard_db.store(f32::INFINITY);
         let mut processor = processor(&taps, &controls, &meters, None).0;
         let filtered = lufs(&[play(&mut processor, &music[..3 * SECOND])]);
-        controls.bypass.store(true, Relaxed);
+        controls.bypass.store(true);
         let dry = lufs(&[play(&mut processor, &music[3 * SECOND..]).split_off(SECOND / 10)]);
         assert!((dry - filtered.min(own)).abs() < 0.5, "{dry} against {filtered} and {own}");
     }
@@ -153,7 +152,7 @@ fn a_peak_that_would_clip_turns_the_sound_down_with_no_flat_top() {
 fn the_recording_has_neither_the_volume_nor_the_bypass() {
     let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
     controls.volume_db.store(-30.0);
-    controls.bypass.store(true, Relaxed);
+    controls.bypass.store(true);
     let (recording, mut take) = ring(SECOND);
     play(&mut processor(&[-0.5], &controls, &meters, Some(recording)).0, &tone(0.5));
     assert!(take.pop_iter().eq(tone(0.5).iter().map(|sample| -0.5 * sample)));

@@ -11,7 +11,6 @@ use crate::reference::error_db;
 use dasp_sample::{FromSample, I24, Sample};
 use std::f64::consts::TAU;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 const TONE_CYCLES: f64 = 100.0 / RATE_HZ as f64;
@@ -97,7 +96,7 @@ fn bypass_and_gain_are_ramped() {
     let controls = Arc::<Controls>::default();
     assert_glides_to(
         &run(&mut processor(&[-1.0], &controls, &Arc::default(), None).0, || {
-            controls.bypass.store(true, Relaxed)
+            controls.bypass.store(true)
         }),
         1.0,
         0,
@@ -140,7 +139,7 @@ fn the_device_gets_finite_samples_within_full_scale_in_any_format() {
 #[test]
 fn bypass_mixes_surround_down_to_the_two_ears() {
     let controls = Arc::<Controls>::default();
-    controls.bypass.store(true, Relaxed);
+    controls.bypass.store(true);
     let options = Options::default().routing(Routing::Matrix);
     let convolver = Convolver::with_options(&[[4.0; 1]; 16], 8, options).unwrap();
     let mut processor =

@@ -10,7 +10,6 @@ use crate::live::path::processor::{PieceProcessor, Processor};
 use crate::reference::noise;
 use std::f64::consts::TAU;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 const RATE_HZ: u32 = 48_000;
 const SECOND: usize = RATE_HZ as usize;
@@ -79,7 +78,7 @@ fn play(stage: Stage, source: &[f64]) -> Outcome {
         if let HowlAction::TurnDown { db } = action {
             controls.volume_db.store(controls.volume_db.load() - db as f32);
         }
-        controls.is_muted.store(action == HowlAction::Mute, Relaxed);
+        controls.is_muted.store(action == HowlAction::Mute);
         actions.push(action);
     }
     Outcome { played: played.into_iter().map(f64::from).collect(), actions }

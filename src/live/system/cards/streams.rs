@@ -10,7 +10,6 @@ use cpal::{
     BufferSize, ErrorKind, InputCallbackInfo, OutputCallbackInfo, SampleFormat, StreamConfig,
 };
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 /// A device is taken to have no clock once its callbacks lead real time by this much, plus 5% of
@@ -152,9 +151,9 @@ fn is_bare_card(id: Option<&str>) -> bool {
 fn on_error(meters: Arc<Meters>, side: Side) -> impl FnMut(cpal::Error) + Send + 'static {
     move |error| match error.kind() {
         ErrorKind::Xrun => meters.xruns.add(1),
-        ErrorKind::RealtimeDenied => side.heartbeat(&meters).lacks_priority.store(true, Relaxed),
-        ErrorKind::DeviceNotAvailable => side.heartbeat(&meters).lost.store(true, Relaxed),
-        ErrorKind::StreamInvalidated => side.heartbeat(&meters).has_changed.store(true, Relaxed),
+        ErrorKind::RealtimeDenied => side.heartbeat(&meters).has_priority.store(Some(false)),
+        ErrorKind::DeviceNotAvailable => side.heartbeat(&meters).lost.store(true),
+        ErrorKind::StreamInvalidated => side.heartbeat(&meters).has_changed.store(true),
         // A server's other errors often pass. If not, the callbacks stop.
         _ => {}
     }

@@ -17,7 +17,6 @@ use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, SubscriptionMask};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -82,7 +81,7 @@ pub fn start(streams: &Streams, context: &StreamContext) -> Result<Running> {
                 context: context.clone(),
                 sockets: sockets.clone(),
             };
-            let is_awake = !context.controls.should_sleep.load(Relaxed);
+            let is_awake = !context.controls.should_sleep.load();
             let ends = is_awake.then(|| duplex.open()).transpose()?;
             Box::new(move || duplex.run(ends))
         }
@@ -90,7 +89,7 @@ pub fn start(streams: &Streams, context: &StreamContext) -> Result<Running> {
     let side = streams.configs()[0].device.side;
     let thread = thread::Builder::new().name("sound".into()).spawn(move || {
         priority::claim(side.heartbeat(&meters));
-        run().heartbeat(&meters).lost.store(true, Relaxed);
+        run().heartbeat(&meters).lost.store(true);
     })?;
     Ok(Running { sockets, thread: Some(thread) })
 }
@@ -120,7 +119,7 @@ impl Duplex {
         loop {
             let woken = || self.sleep(kept_input.take(), kept_output.take(), keeps_output).ok();
             let Some((input, output)) = ends.take().or_else(woken) else { return Side::Output };
-            self.context.meters.is_asleep.store(false, Relaxed);
+            self.context.meters.is_asleep.store(false);
             let (mut pump, since) =
                 (pump::RelayPump::new(input, output, self.input.is_pipewire), Instant::now());
             while !self.should_sleep() || since.elapsed() < LISTENING {
@@ -134,7 +133,7 @@ impl Duplex {
     }
 
     fn should_sleep(&self) -> bool {
-        self.context.controls.should_sleep.load(Relaxed)
+        self.context.controls.should_sleep.load()
     }
 
     /// Returns when a program may be about to play on our sink. To ask first whether it is would
@@ -155,7 +154,7 @@ impl Duplex {
         let mut for_output =
             output.is_none().then(|| self.sockets.connect(&self.output)).transpose()?;
         output.iter_mut().try_for_each(PlaybackStream::pause)?;
-        meters.is_asleep.store(true, Relaxed);
+        meters.is_asleep.store(true);
         loop {
             let mut wait = || -> Result<()> {
                 while self.should_sleep() && !events.has_news_of_others(own_index)? {}
