@@ -1,10 +1,6 @@
 //! The thread that decodes a playlist ahead of playback, gaplessly and at the device's rate.
 
-use super::path::PIECE_FRAMES;
-use super::path::playback::Playback;
-use super::path::ring::ring;
-use super::path::slot::Slot;
-use super::path::varispeed::Varispeed;
+use super::path::{PIECE_FRAMES, Playback, Slot, Varispeed, ring};
 use super::playlist::{Playlist, PlaylistEntry};
 use crate::audio::{Spec, decode};
 use crate::resample::{RateChange, ResampledStream};

@@ -11,7 +11,7 @@ mod service;
 mod session;
 mod system;
 
-pub use path::meters::Status;
+pub use path::Status;
 pub use service::{
     Activity, Change, Filter, LiveSettings, Remote, Service, ServiceReport, Switch, VolumeChange,
 };

@@ -1,7 +1,6 @@
 //! `--record`: one file over all the sessions of a run, which is playable at every moment.
 
-use super::path::ring::ring;
-use super::path::varispeed::Varispeed;
+use super::path::{Varispeed, ring};
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
 use crate::output::{Newer, Outputs};
 use anyhow::{Result, ensure};

@@ -2,10 +2,10 @@
 
 use super::PIECE_FRAMES;
 use super::bridge::{Inlet, Outlet};
+use super::output_stage::OutputStage;
 use super::playback::Playback;
 use super::processor::PieceProcessor;
 use super::slot::Slot;
-use super::speaker::Speaker;
 use dasp_sample::{FromSample, Sample, ToSample};
 use std::time::Duration;
 
@@ -17,44 +17,44 @@ pub enum OutputSource {
 
 /// Filters sound from an `OutputSource` into a device's buffer.
 pub struct OutputCallback {
-    supply: OutputSource,
-    speaker: Speaker,
+    source: OutputSource,
+    stage: OutputStage,
     piece: Vec<f32>,
 }
 
 impl OutputCallback {
-    pub fn new(supply: OutputSource, speaker: Speaker) -> Self {
-        Self { piece: vec![0.0; PIECE_FRAMES * speaker.input_channels()], supply, speaker }
+    pub fn new(source: OutputSource, stage: OutputStage) -> Self {
+        Self { piece: vec![0.0; PIECE_FRAMES * stage.input_channels()], source, stage }
     }
 
     /// Readies it for a new stream.
     pub fn restart(&mut self) {
-        if let OutputSource::Microphone(outlet) = &mut self.supply {
+        if let OutputSource::Microphone(outlet) = &mut self.source {
             outlet.delay.restart();
         }
     }
 
     pub fn play<S: Sample + FromSample<f32>>(&mut self, device: &mut [S], now: Duration) {
-        let (inputs, channels) = (self.speaker.input_channels(), self.speaker.device_channels);
-        if let OutputSource::Microphone(outlet) = &mut self.supply {
-            outlet.begin(device.len() / channels, now, &self.speaker.meters);
+        let (inputs, channels) = (self.stage.input_channels(), self.stage.device_channels);
+        if let OutputSource::Microphone(outlet) = &mut self.source {
+            outlet.begin(device.len() / channels, now, &self.stage.meters);
         }
         for device in device.chunks_mut(PIECE_FRAMES * channels) {
             let piece = &mut self.piece[..device.len() / channels * inputs];
-            let samples = match &mut self.supply {
+            let samples = match &mut self.source {
                 OutputSource::Microphone(outlet) => {
                     outlet.read(piece);
                     // The first trim would be a click at the start of a recording.
                     if outlet.delay.has_started { piece.len() } else { 0 }
                 }
                 OutputSource::File(playback) => {
-                    playback.with(|it| it.read_in_time(piece, &self.speaker.meters)).unwrap_or(0)
+                    playback.with(|it| it.read_in_time(piece, &self.stage.meters)).unwrap_or(0)
                 }
             };
-            self.speaker.play(&piece[..samples], device);
+            self.stage.play(&piece[..samples], device);
         }
-        if let OutputSource::File(playback) = &self.supply {
-            playback.with(|it| it.note_if_finished(&self.speaker.meters));
+        if let OutputSource::File(playback) = &self.source {
+            playback.with(|it| it.note_if_finished(&self.stage.meters));
         }
     }
 }
@@ -68,7 +68,7 @@ pub enum InputSink {
 
 /// Passes the chosen channels of a device's buffer to an `InputSink`.
 pub struct InputCallback {
-    listener: InputSink,
+    sink: InputSink,
     device_channels: usize,
     /// The device channels in use, counted from 0.
     picks: Vec<usize>,
@@ -76,8 +76,8 @@ pub struct InputCallback {
 }
 
 impl InputCallback {
-    pub fn new(listener: InputSink, device_channels: usize, picks: Vec<usize>) -> Self {
-        Self { piece: vec![0.0; PIECE_FRAMES * picks.len()], listener, device_channels, picks }
+    pub fn new(sink: InputSink, device_channels: usize, picks: Vec<usize>) -> Self {
+        Self { piece: vec![0.0; PIECE_FRAMES * picks.len()], sink, device_channels, picks }
     }
 
     pub fn capture<S: Sample + ToSample<f32>>(&mut self, device: &[S], now: Duration) {
@@ -85,7 +85,7 @@ impl InputCallback {
         let count = frames.len();
         let mut samples =
             frames.flat_map(|frame| picks.iter().map(|&channel| frame[channel].to_sample()));
-        match &mut self.listener {
+        match &mut self.sink {
             InputSink::Bridge(inlet) => inlet.push(samples, count, now),
             InputSink::Processor(processor) => {
                 for start in (0..count).step_by(PIECE_FRAMES) {

@@ -2,30 +2,48 @@
 //!
 //! Between two cards, an `InputCallback` pushes into a bridge, from which an `OutputCallback` takes,
 //! as it does from a file's `Playback`. On a sound server, one `Relay` does both. The `delay` of
-//! either is steered by one controller. A `Speaker` has a `Processor` filter, record, level and meter
+//! either is steered by one controller. An `OutputStage` has a `Processor` filter, record, level and meter
 //! each piece. Other threads reach all this only through `Controls`, `Meters`, rings and a
 //! `FilterSender`.
 
 mod breaks;
-pub mod bridge;
-pub mod callbacks;
-pub mod controls;
-pub mod delay;
-pub mod filter;
-pub mod level;
-pub mod meters;
-pub mod playback;
-pub mod probe;
-pub mod processor;
+mod bridge;
+mod callbacks;
+mod controls;
+mod delay;
+mod filter;
+mod level;
+mod meters;
+mod output_stage;
+mod playback;
+mod probe;
+mod processor;
 #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
-pub mod relay;
-pub mod resampler;
-pub mod ring;
-pub mod slot;
-pub mod speaker;
+mod relay;
+mod resampler;
+mod ring;
+mod slot;
 #[cfg(test)]
 mod tests;
-pub mod varispeed;
+mod varispeed;
+
+pub use bridge::bridge;
+pub use callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
+pub use controls::Controls;
+pub use delay::Buffer;
+#[cfg(target_os = "linux")]
+pub use delay::{Queue, Reserve};
+pub use filter::{FilterSender, NextFilter};
+pub use level::{change_of_db, heard_change_db, rehearse};
+pub use meters::{Heartbeat, Meters, Status};
+pub use output_stage::OutputStage;
+pub use playback::Playback;
+pub use probe::{Probe, Schedule};
+pub use processor::{PieceProcessor, Processor};
+pub use relay::Relay;
+pub use ring::ring;
+pub use slot::Slot;
+pub use varispeed::Varispeed;
 
 /// Callbacks of any length are worked through in pieces of at most this many frames.
 pub const PIECE_FRAMES: usize = 512;

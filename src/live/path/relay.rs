@@ -5,8 +5,8 @@
 
 use super::PIECE_FRAMES;
 use super::delay::{Buffer, DelayController, Observation, Order, Queue, Reserve};
+use super::output_stage::OutputStage;
 use super::ring::ring;
-use super::speaker::Speaker;
 use super::varispeed::Varispeed;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
@@ -21,7 +21,7 @@ pub struct Relay {
     picks: Vec<usize>,
     recorded: HeapProd<f32>,
     queue: Varispeed,
-    speaker: Speaker,
+    stage: OutputStage,
     delay: DelayController,
     piece: Vec<f32>,
     output: Vec<f32>,
@@ -45,7 +45,7 @@ impl Relay {
     pub fn new(
         (input_channels, input_hz): (usize, u32),
         picks: Vec<usize>,
-        (speaker, output_hz): (Speaker, u32),
+        (stage, output_hz): (OutputStage, u32),
         buffer: Buffer,
     ) -> Self {
         let (recorded, waiting) = ring(RING_SECONDS * input_hz.max(48_000) as usize * picks.len());
@@ -55,9 +55,9 @@ impl Relay {
             queue: Varispeed::new(waiting, picks.len(), input_hz, output_hz),
             delay: DelayController::new(Reserve::new(Queue::Server, buffer, output_hz)),
             piece: vec![0.0; PIECE_FRAMES * picks.len()],
-            output: vec![0.0; PIECE_FRAMES * speaker.device_channels],
+            output: vec![0.0; PIECE_FRAMES * stage.device_channels],
             picks,
-            speaker,
+            stage,
             server: ServerQueue::default(),
         }
     }
@@ -119,22 +119,22 @@ impl Relay {
             since_input: 0.0,
             periods,
             has_run_dry: std::mem::take(&mut server.has_run_dry),
-            is_pause: self.speaker.meters.is_pause(rate_hz),
+            is_pause: self.stage.meters.is_pause(rate_hz),
         });
         match order {
             Order::Play => {}
             Order::Pad { seconds } => self.pad((seconds * rate_hz).round() as usize, &mut send)?,
             Order::Drop { seconds } => server.frames_to_drop += (seconds * rate_hz) as usize,
         }
-        self.speaker.meters.show(&mut self.delay.reserve);
+        self.stage.meters.show(&mut self.delay.reserve);
         self.queue.set_speedup(self.delay.speedup(ready));
         while let frames @ 1.. = self.queue.ready_frames() {
             let (channels, dropped) =
-                (self.speaker.device_channels, self.server.frames_to_drop.min(frames));
+                (self.stage.device_channels, self.server.frames_to_drop.min(frames));
             let piece = &mut self.piece[..frames * self.picks.len()];
             let output = &mut self.output[..frames * channels];
             self.queue.read(piece);
-            self.speaker.play(piece, output);
+            self.stage.play(piece, output);
             self.server.frames_to_drop -= dropped;
             self.server.written += (frames - dropped) as f64;
             send(&output[dropped * channels..])?;
@@ -150,7 +150,7 @@ impl Relay {
         self.server.written += frames as f64;
         self.output.fill(0.0);
         (0..frames).step_by(PIECE_FRAMES).try_for_each(|start| {
-            send(&self.output[..PIECE_FRAMES.min(frames - start) * self.speaker.device_channels])
+            send(&self.output[..PIECE_FRAMES.min(frames - start) * self.stage.device_channels])
         })
     }
 }

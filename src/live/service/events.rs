@@ -1,7 +1,7 @@
 //! What can be asked of the service, from any thread.
 
 use super::filters::Filter;
-use crate::live::path::meters::Status;
+use crate::live::path::Status;
 use anyhow::{Context, Result};
 use std::sync::mpsc::{self, Sender};
 

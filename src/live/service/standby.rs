@@ -4,8 +4,7 @@
 //! sleep until a program plays on their output.
 
 use super::filters::{FilterId, OutputFilters};
-use crate::live::path::controls::Controls;
-use crate::live::path::meters::Meters;
+use crate::live::path::{Controls, Meters};
 use crate::live::session::{Fixture, Output, Session, SessionSettings, SoundSource, wire};
 use crate::live::system::{DesktopOutput, Device, SinkUsage, Systems};
 use anyhow::Result;

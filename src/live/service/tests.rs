@@ -5,7 +5,7 @@ use crate::audio::Place;
 use crate::audio::speakers::Position;
 use crate::formats::Sources;
 use crate::impulse::{Level, Normalize, Preset, Recipe};
-use crate::live::path::meters::Meters;
+use crate::live::path::Meters;
 use crate::live::session::{Output, SessionSettings, SoundSource};
 use crate::live::system::{
     ConfigRequest, Device, DeviceConfig, DeviceInfo, Rate, SoundSystem, StreamContext, Streams,

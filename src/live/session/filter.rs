@@ -3,10 +3,7 @@
 use crate::audio::speakers::Position;
 use crate::convolve::{Convolver, Options, Plan};
 use crate::impulse::{Level, Normalize, Recipe, TargetAudio, WholeFilter};
-use crate::live::path::controls::Controls;
-use crate::live::path::filter::NextFilter;
-use crate::live::path::level::change_of_db;
-use crate::live::path::meters::Meters;
+use crate::live::path::{Controls, Meters, NextFilter, change_of_db};
 use anyhow::{Context, Result};
 use std::time::Duration;
 

@@ -5,10 +5,8 @@
 use super::plan::{MappedOutput, PickedInput};
 use super::streams::{DeviceLost, RunningStreams};
 use crate::audio::{Time, to_db};
-use crate::live::path::meters::Meters;
-use crate::live::path::probe::{Probe, Schedule};
-use crate::live::path::ring::ring;
-use crate::live::system::{Buffer, ConfigRequest, Rate, Side, StreamContext, StreamRole, Systems};
+use crate::live::path::{Buffer, Meters, Probe, Schedule, ring};
+use crate::live::system::{ConfigRequest, Rate, Side, StreamContext, StreamRole, Systems};
 use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Result, bail, ensure};
 use ringbuf::traits::Consumer;

@@ -2,13 +2,12 @@
 
 use super::streams::SystemStreams;
 use crate::audio::speakers::{Position, channel_map};
-use crate::live::path::bridge::bridge;
-use crate::live::path::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
-use crate::live::path::processor::PieceProcessor;
-use crate::live::path::relay::Relay;
-use crate::live::path::speaker::Speaker;
+use crate::live::path::{
+    InputCallback, InputSink, OutputCallback, OutputSource, OutputStage, PieceProcessor, Relay,
+    Slot, bridge,
+};
 use crate::live::system::{
-    ConfigRequest, DeviceConfig, Rate, Slot, StreamContext, Streams, SystemDevice,
+    ConfigRequest, DeviceConfig, Rate, StreamContext, Streams, SystemDevice,
 };
 use anyhow::{Result, ensure};
 use std::rc::Rc;
@@ -64,8 +63,8 @@ impl MappedOutput {
         (self.endpoint.system, Streams::Output(self.config, Slot::new(callback)))
     }
 
-    fn speaker(&self, processor: Box<dyn PieceProcessor>, context: &StreamContext) -> Speaker {
-        Speaker {
+    fn speaker(&self, processor: Box<dyn PieceProcessor>, context: &StreamContext) -> OutputStage {
+        OutputStage {
             processor,
             device_channels: self.config.channels.len(),
             channel_map: self.channel_map.clone(),

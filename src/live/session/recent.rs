@@ -1,6 +1,6 @@
 //! The last seconds of a session's input and output, kept off the audio thread.
 
-use crate::live::path::ring::ring;
+use crate::live::path::ring;
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
 use std::collections::VecDeque;

@@ -11,16 +11,14 @@ use crate::audio::Spec;
 use crate::audio::speakers::Position;
 use crate::impulse::{Recipe, TargetAudio};
 use crate::live::feeder::{Feed, NAP};
-use crate::live::path::callbacks::OutputSource;
-use crate::live::path::controls::Controls;
-use crate::live::path::meters::Meters;
-use crate::live::path::playback::Playback;
-use crate::live::path::processor::{PieceProcessor, Processor};
-use crate::live::path::{PIECE_FRAMES, usual_piece_frames};
+use crate::live::path::{
+    Buffer, Controls, Meters, OutputSource, PIECE_FRAMES, PieceProcessor, Playback, Processor,
+    Slot, usual_piece_frames,
+};
 use crate::live::playlist::Playlist;
 use crate::live::system::{
-    Buffer, ConfigRequest, Desktop, DesktopOutput, Device, DeviceConfig, OutputChoice, Rate, Side,
-    Slot, StreamContext, SystemDevice, Systems, VirtualMicrophone,
+    ConfigRequest, Desktop, DesktopOutput, Device, DeviceConfig, OutputChoice, Rate, Side,
+    StreamContext, SystemDevice, Systems, VirtualMicrophone,
 };
 use anyhow::{Result, bail};
 use ringbuf::HeapProd;

@@ -1,12 +1,9 @@
 //! The `SoundSystem` trait and its types: all that the rest of `live` knows of a sound system.
 
 use crate::audio::speakers::Position;
-use crate::live::path::callbacks::{InputCallback, OutputCallback};
-use crate::live::path::controls::Controls;
-pub use crate::live::path::delay::Buffer;
-use crate::live::path::meters::{Heartbeat, Meters};
-use crate::live::path::relay::Relay;
-pub use crate::live::path::slot::Slot;
+use crate::live::path::{
+    Buffer, Controls, Heartbeat, InputCallback, Meters, OutputCallback, Relay, Slot,
+};
 use anyhow::Result;
 use std::fmt;
 use std::sync::Arc;

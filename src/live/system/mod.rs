@@ -15,9 +15,8 @@ mod server;
 mod server;
 
 pub use interface::{
-    Buffer, ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, HeardLevel,
-    OutputChoice, Rate, Side, SinkUsage, Slot, SoundSystem, StreamContext, StreamRole, Streams,
-    Unworkable,
+    ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, HeardLevel, OutputChoice, Rate,
+    Side, SinkUsage, SoundSystem, StreamContext, StreamRole, Streams, Unworkable,
 };
 #[cfg(all(test, target_os = "linux"))]
 pub use server::made_up_card;

@@ -1,6 +1,6 @@
 //! Real-time priority for an audio thread. Off Linux, cpal asks for it.
 
-use crate::live::path::meters::Heartbeat;
+use crate::live::path::Heartbeat;
 
 /// The priority to ask for. PulseAudio's own threads have 5, and must come first.
 #[cfg(target_os = "linux")]

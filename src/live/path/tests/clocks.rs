@@ -4,11 +4,7 @@
 use super::{RATE_HZ, cards, speaker};
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
-use crate::live::path::controls::Controls;
-use crate::live::path::meters::Meters;
-use crate::live::path::processor::Processor;
-use crate::live::path::ring::ring;
-use crate::live::path::varispeed::Varispeed;
+use crate::live::path::{Controls, Meters, Processor, Varispeed, ring};
 use crate::reference::gain_db;
 use num_complex::Complex64;
 use ringbuf::traits::Producer;

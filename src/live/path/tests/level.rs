@@ -3,12 +3,9 @@
 use super::{RATE_HZ, flat, next, processor};
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
-use crate::live::path::controls::Controls;
-use crate::live::path::filter::FilterSender;
-use crate::live::path::level::rehearse;
-use crate::live::path::meters::Meters;
-use crate::live::path::processor::{PieceProcessor, Processor};
-use crate::live::path::ring::ring;
+use crate::live::path::{
+    Controls, FilterSender, Meters, PieceProcessor, Processor, rehearse, ring,
+};
 use crate::reference::{lufs, noise};
 use ringbuf::traits::Consumer;
 use std::f64::consts::TAU;

@@ -11,8 +11,8 @@ use super::controls::Controls;
 use super::delay::Buffer;
 use super::filter::{FilterSender, NextFilter};
 use super::meters::Meters;
+use super::output_stage::OutputStage;
 use super::processor::{PieceProcessor, Processor};
-use super::speaker::Speaker;
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use ringbuf::HeapProd;
@@ -43,9 +43,9 @@ fn processor(
     (processor, sender)
 }
 
-fn speaker(processor: Processor, device_channels: usize, meters: &Arc<Meters>) -> Speaker {
+fn speaker(processor: Processor, device_channels: usize, meters: &Arc<Meters>) -> OutputStage {
     let processor: Box<dyn PieceProcessor> = Box::new(processor);
-    Speaker { processor, device_channels, channel_map: None, meters: meters.clone() }
+    OutputStage { processor, device_channels, channel_map: None, meters: meters.clone() }
 }
 
 /// The callbacks of two cards. The input has `channels`, of which `picks` are used.
@@ -53,7 +53,7 @@ fn cards(
     input_hz: u32,
     channels: usize,
     picks: &[usize],
-    speaker: Speaker,
+    speaker: OutputStage,
 ) -> (InputCallback, OutputCallback) {
     let (inlet, outlet) = bridge(picks.len(), input_hz, RATE_HZ, Buffer::asked_for(None));
     (

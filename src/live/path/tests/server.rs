@@ -2,10 +2,7 @@
 //! so the sink can tell its delay, and any click.
 
 use super::{RATE_HZ, speaker};
-use crate::live::path::controls::Controls;
-use crate::live::path::delay::Buffer;
-use crate::live::path::meters::Meters;
-use crate::live::path::relay::Relay;
+use crate::live::path::{Buffer, Controls, Meters, Relay};
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;

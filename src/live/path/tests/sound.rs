@@ -3,10 +3,7 @@
 use super::{RATE_HZ, cards, flat, next, processor, speaker};
 use crate::audio::speakers::Position;
 use crate::convolve::{Convolver, Options, Routing};
-use crate::live::path::controls::Controls;
-use crate::live::path::meters::Meters;
-use crate::live::path::processor::{PieceProcessor, Processor};
-use crate::live::path::ring::ring;
+use crate::live::path::{Controls, Meters, PieceProcessor, Processor, ring};
 use crate::reference::error_db;
 use dasp_sample::{FromSample, I24, Sample};
 use std::f64::consts::TAU;

@@ -1,7 +1,7 @@
 //! Putting the callbacks on cpal streams.
 
 use super::card::Card;
-use crate::live::path::meters::Meters;
+use crate::live::path::Meters;
 use crate::live::system::interface::{DeviceConfig, Side, StreamContext, Streams};
 use crate::live::system::priority;
 use anyhow::{Result, bail};

@@ -4,8 +4,7 @@
 //! it has any other message.
 
 use super::wire::{Inbox, Outbox, ServerEvent, Tag};
-use crate::live::path::PIECE_FRAMES;
-use crate::live::path::meters::Meters;
+use crate::live::path::{Meters, PIECE_FRAMES};
 use crate::live::system::interface::{DeviceConfig, Side};
 use crate::live::system::server::connection::Connection;
 use pulseaudio::protocol::{Command, CorkStreamParams, LatencyParams};

@@ -1,12 +1,10 @@
 //! The audio thread's loops. They wait on the server's socket, and on nothing else.
 
 use super::ends::{PlaybackNews, PlaybackStream, RecordStream};
-use crate::live::path::PIECE_FRAMES;
-use crate::live::path::callbacks::{InputCallback, OutputCallback};
-use crate::live::path::delay::{Queue, Reserve};
-use crate::live::path::meters::Meters;
-use crate::live::path::relay::Relay;
-use crate::live::system::interface::{Side, Slot, StreamContext};
+use crate::live::path::{
+    InputCallback, Meters, OutputCallback, PIECE_FRAMES, Queue, Relay, Reserve, Slot,
+};
+use crate::live::system::interface::{Side, StreamContext};
 use std::convert::Infallible;
 use std::io;
 
@@ -97,10 +95,9 @@ mod tests {
     use super::*;
     use crate::audio::speakers::Position;
     use crate::convolve::Convolver;
-    use crate::live::path::processor::Processor;
-    use crate::live::path::speaker::Speaker;
+    use crate::live::path::{Buffer, OutputStage, Processor};
     use crate::live::system::server::connection::Connection;
-    use crate::live::system::{Buffer, Device, DeviceConfig};
+    use crate::live::system::{Device, DeviceConfig};
     use pulseaudio::protocol::{self, Command, MAX_VERSION, PlaybackLatency, Underflow};
     use std::io::Read;
     use std::os::unix::net::UnixStream;
@@ -123,7 +120,7 @@ mod tests {
         let convolver = Convolver::new(&[[0.5; 2000]], 1).unwrap();
         let processor =
             Processor::new(convolver, &[Position::Centre], 48_000, &Arc::default(), &meters);
-        let speaker = Speaker {
+        let speaker = OutputStage {
             processor: Box::new(processor),
             device_channels: 1,
             channel_map: None,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 /// The largest sample that no integer format wraps on.
 const CEILING: f32 = 1.0 - f32::EPSILON;
 
-pub struct Speaker {
+pub struct OutputStage {
     pub processor: Box<dyn PieceProcessor>,
     pub device_channels: usize,
     /// The device channel for each filtered channel. `None` maps them in order.
@@ -16,7 +16,7 @@ pub struct Speaker {
     pub meters: Arc<Meters>,
 }
 
-impl Speaker {
+impl OutputStage {
     pub fn input_channels(&self) -> usize {
         self.processor.channels().0
     }
