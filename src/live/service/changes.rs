@@ -1,8 +1,8 @@
 //! How the service changes the filter, the volume and the bypass while it plays.
 
+use super::event_loop::{Service, State};
 use super::events::{Change, Event, Switch, VolumeChange};
 use super::filters::{Filter, FilterId};
-use super::supervisor::{Service, State};
 use crate::audio::VOLUMES_DB;
 use crate::impulse::Recipe;
 use crate::live::session::{FilterChange, wire};

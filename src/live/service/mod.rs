@@ -5,15 +5,15 @@
 //! `Recorder`, and opens a new session when the output or the filter's channels change.
 
 mod changes;
+mod event_loop;
 mod events;
 mod filters;
-mod sessions;
 mod standby;
 mod supervisor;
 #[cfg(test)]
 mod tests;
 mod watcher;
 
+pub use event_loop::{LiveSettings, Service};
 pub use events::{Activity, Change, Remote, ServiceReport, Switch, VolumeChange};
 pub use filters::Filter;
-pub use supervisor::{LiveSettings, Service};

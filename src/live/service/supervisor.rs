@@ -1,282 +1,204 @@
-//! The service's state, its loop of events, and its report.
+//! How the service opens and closes sessions, as devices come and go.
 
-use super::events::{Activity, Event, Remote, ServiceReport};
-use super::filters::{Filter, OutputFilters};
-use super::standby::Standby;
-use crate::audio::Place;
-use crate::live::path::{Controls, Meters, Status};
-use crate::live::recorder::Recorder;
-use crate::live::session::{DeviceLost, Fixture, Output, Session, SessionSettings, SoundSource};
-use crate::live::system::{Desktop, SinkUsage, Systems, VirtualMicrophone};
-use crate::output::Outputs;
+use super::event_loop::{Service, State};
+use super::filters::Filter;
+use super::standby::Means;
+use crate::live::session::{
+    DeviceLost, Fixture, Output, PreparedSession, Session, SoundSource, wire,
+};
+use crate::live::system::{DesktopOutput, SinkUsage, Unworkable};
+use crate::text::NEWS;
 use anyhow::Result;
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-/// The longest wait for an event while sound runs, and while none does.
-const TICK: Duration = Duration::from_millis(25);
-const IDLE_TICK: Duration = Duration::from_millis(250);
-/// The server may not announce a new default output, so it is asked this long after other events.
-const RECHECK_AFTER: Duration = Duration::from_millis(250);
-
-pub struct LiveSettings {
-    pub session: SessionSettings,
-    /// Each filter, with a part of the names of the desktop's outputs that get it, or with `None`
-    /// for any output. The first that fits counts. An output that none fits plays unfiltered.
-    pub filters: Vec<(Option<String>, Filter)>,
-    pub watch: bool,
-    pub volume_db: f64,
-    pub record: Option<Place>,
-    pub outputs: Outputs,
-    pub duration: Option<Duration>,
-}
-
-pub(super) enum State {
-    /// A session is open, though its streams may be asleep.
-    Playing(Box<Session>),
-    /// A device or the server has gone.
-    Waiting {
-        since: Instant,
-        retry_at: Instant,
-    },
-    /// The desktop's output is not to be filtered, or cannot be.
-    Unfiltered,
-    Suspended,
-}
-
-/// The fields are dropped in this order: the streams close before our device goes.
-pub struct Service {
-    pub(super) state: State,
-    pub(super) standby: Standby,
-    pub(super) own: Fixture,
-    /// Those of the start. A server that is down for a moment must not give way to a bare card.
-    pub(super) systems: Systems,
-    pub(super) settings: SessionSettings,
-    pub(super) filters: OutputFilters,
-    pub(super) recording: Option<Recorder>,
-    pub(super) duration: Option<Duration>,
-    pub(super) controls: Arc<Controls>,
-    pub(super) meters: Arc<Meters>,
-    /// The total playing time of the sessions that have ended.
-    pub(super) played: Duration,
-    pub(super) usage: SinkUsage,
-    recheck_at: Option<Instant>,
-    events: mpsc::Receiver<Event>,
-    remote: Remote,
-}
+/// The pause between attempts doubles from the first of these to the second.
+const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
 
 impl Service {
-    pub fn start(settings: LiveSettings, systems: Systems) -> Result<Self> {
-        let (sender, events) = mpsc::channel();
-        let (remote, mut session) = (Remote(sender), settings.session);
-        let to_notify = remote.clone();
-        let own = match (&session.source, &session.output) {
-            (SoundSource::Desktop, _) => {
-                let notify = Arc::new(move || to_notify.send(Event::ServerChanged));
-                let desktop = Desktop::claim(notify)?;
-                if let Output::Device(wanted @ None) = &mut session.output {
-                    *wanted = desktop.output_from_environment()?;
-                }
-                Fixture::Desktop(Box::new(desktop), None)
+    /// Starts a session on the devices that are there now, in place of any that runs.
+    pub(super) fn open(&mut self) -> Result<()> {
+        // On a new output, the old one's filter must not be heard while the next is made.
+        self.close(State::Unfiltered);
+        if let Fixture::Desktop(desktop, output) = &mut self.own {
+            *output = desktop.output()?;
+            if output.is_none() && matches!(self.settings.output, Output::Device(None)) {
+                log::info!("there is no output; waiting for one");
+                self.close_and_release_desktop(State::Unfiltered);
+                return Ok(());
             }
-            (_, Output::VirtualMicrophone) => {
-                let microphone = VirtualMicrophone::claim()?;
-                if let SoundSource::Microphone(wanted @ None) = &mut session.source {
-                    *wanted = microphone.input_for_default()?;
-                }
-                Fixture::Microphone(microphone)
+            // Until now, that output has played the sound as it is.
+            self.meters.heard_db.store(0.0);
+        }
+        let Some(Filter { recipe, .. }) = self.filters.filter(&self.output_names()) else {
+            if let Fixture::Desktop(desktop, _) = &mut self.own {
+                desktop.leave_default()?;
             }
-            _ => Fixture::None,
+            let output = self.report().output.unwrap_or_default();
+            log::info!("the output \"{output}\" has no filter, so it is left as it is");
+            return self.tend_desktop();
         };
-        let is_only_output = matches!(session.output, Output::Nowhere);
-        let mut service = Self {
-            state: State::Unfiltered,
-            standby: Standby::default(),
-            own,
-            systems,
-            settings: session,
-            filters: OutputFilters::new(settings.filters, settings.watch)?,
-            recording: settings
-                .record
-                .map(|it| Recorder::new(it, settings.outputs, is_only_output)),
-            duration: settings.duration,
-            controls: Arc::default(),
-            meters: Arc::default(),
-            played: Duration::ZERO,
-            usage: SinkUsage::default(),
-            recheck_at: None,
-            events,
-            remote,
-        };
-        service.controls.volume_db.store(settings.volume_db as f32);
-        // Nothing was heard before, so nothing limits the level that it starts at.
-        service.meters.heard_db.store(f32::INFINITY);
-        service.open()?;
-        service.note_unmatched_filters()?;
-        Ok(service)
+        let (name, prepared) =
+            (recipe.name(), wire(&self.settings, &self.systems, recipe, &mut self.own)?);
+        self.play(prepared, &name)
     }
 
-    pub fn remote(&self) -> Remote {
-        self.remote.clone()
-    }
-
-    /// Waits a moment for events, and acts on them. Returns whether there is more to play.
-    pub fn turn(&mut self) -> Result<bool> {
-        let is_busy =
-            self.activity() == Activity::Playing || matches!(self.state, State::Waiting { .. });
-        let first = self.events.recv_timeout(if is_busy { TICK } else { IDLE_TICK }).ok();
-        let mut has_server_changed = self.usage.is_changing;
-        for event in first.into_iter().chain(self.events.try_iter()).collect::<Vec<_>>() {
-            match event {
-                Event::Change(change, reply) => _ = reply.send(self.change(*change)),
-                Event::Report(reply) => _ = reply.send(self.report()),
-                Event::Stop => return Ok(false),
-                Event::ServerChanged => {
-                    has_server_changed = true;
-                    self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
+    pub(super) fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
+        self.close(State::Unfiltered);
+        self.standby.close(|device| prepared.output().is_some_and(|it| it.id == device.id));
+        let spec = prepared.spec;
+        let (ring, recorded) = self.recording.as_ref().and_then(|it| it.ring_for(spec)).unzip();
+        let left = self.duration.map(|duration| duration.saturating_sub(self.played));
+        let session = prepared.start(
+            &self.settings,
+            &mut self.own,
+            &self.controls,
+            &self.meters,
+            ring,
+            left,
+        )?;
+        if let (Some(recorder), Some(recorded)) = (&mut self.recording, recorded) {
+            recorder.write_from(recorded, spec)?;
+        }
+        // A later session must not fall back to other devices, where it might feed back.
+        match (&mut self.settings.source, session.output()) {
+            (SoundSource::Microphone(wanted), output) => {
+                if let Some((input, output)) = session.input().zip(output) {
+                    log::info!("{input} now goes through {filter_name} to {output}");
                 }
+                *wanted = session.input().and_then(|input| input.id.clone());
             }
+            (SoundSource::Desktop, Some(output)) => {
+                log::info!(
+                    "all that the computer plays now goes through {filter_name} to {output}"
+                );
+            }
+            _ => {}
         }
-        while let Some((id, recipe)) = self.filters.take_reloaded() {
-            self.reload(id, recipe);
-        }
-        if self.recheck_at.take_if(|due| Instant::now() >= *due).is_some()
-            && let Fixture::Desktop(desktop, _) = &mut self.own
+        if let (Output::Device(wanted), Fixture::None | Fixture::Playlist(_)) =
+            (&mut self.settings.output, &self.own)
         {
-            // If the server has gone, following it fails too, and reports that.
-            let _ = desktop.refresh();
-            has_server_changed = true;
+            *wanted = session.output().and_then(|output| output.id.clone());
         }
-        if has_server_changed && let Err(error) = self.follow_desktop() {
-            self.wait(&error);
-        }
-        // A recording and a duration include silence, so their streams must not sleep.
-        if let (State::Playing(session), None, None) =
-            (&mut self.state, &self.recording, self.duration)
-        {
-            session.follow_usage(&self.usage);
-        }
-        match &mut self.state {
-            State::Playing(session) => match session.poll() {
-                Err(error) => self.outlast(error)?,
-                Ok(true) => {}
-                ended => return ended,
-            },
-            State::Waiting { retry_at, .. } if Instant::now() >= *retry_at => self.retry(),
-            State::Suspended => self.retry(),
-            State::Waiting { .. } | State::Unfiltered => {}
-        }
-        if !self.standby.poll(&self.controls, &self.usage) {
-            self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
-        }
-        self.keep_desktop_level();
-        if let Fixture::Playlist(feed) = &mut self.own {
-            feed.check()?;
-        }
-        Ok(!self.recording.as_ref().is_some_and(Recorder::has_failed))
+        self.state = State::Playing(Box::new(session));
+        self.tend_desktop().map(|()| self.keep_desktop_level())
     }
 
-    /// Gives the desktop back before job control stops the process, so that it is not silent
-    /// meanwhile. The next call of `turn` takes it over again.
-    pub fn suspend(&mut self) {
-        if matches!(self.own, Fixture::Desktop(..)) {
-            self.close_and_release_desktop(State::Suspended);
+    fn close(&mut self, next: State) {
+        if let State::Playing(session) = std::mem::replace(&mut self.state, next) {
+            let (rate_hz, meters) = (session.rate_hz(), &self.meters);
+            drop(session);
+            self.played += meters.read(rate_hz).played;
+            meters.frames.set(0);
         }
+        self.controls.should_sleep.store(false);
+    }
+
+    /// Closes the session, and then gives the desktop back. In the other order, the sound still
+    /// buffered would add to that of the programs, once those are back on the real output.
+    pub(super) fn close_and_release_desktop(&mut self, next: State) {
+        self.close(next);
+        self.standby.close(|_| true);
+        self.usage = SinkUsage::default();
         if let Fixture::Desktop(desktop, _) = &mut self.own {
-            desktop.note_volumes();
+            desktop.give_back();
         }
     }
 
-    /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
-    pub fn stop(mut self, hurry: &AtomicBool) -> Result<ServiceReport> {
-        self.meters.finished.store(true);
-        // Read before closing: one stream closes before the other, which would count as a dropout.
-        let Status { dropouts, xruns, .. } = self.status();
-        self.close_and_release_desktop(State::Unfiltered);
-        self.recording.take().map_or(Ok(()), |recording| recording.finish(hurry))?;
-        let missing = self.meters.unrecorded_frames.get();
-        if missing > 0 {
-            log::warn!(
-                "the disk fell behind, so {missing} frames are missing from the recording; record to a faster one"
-            );
+    /// Opens a new session after the streams were lost, or else waits. Often the desktop has only
+    /// switched to another output.
+    pub(super) fn recover(&mut self, cause: &anyhow::Error) {
+        match self.open() {
+            Ok(()) => log::debug!("started again: {cause:#}"),
+            Err(error) if error.is::<Unworkable>() => self.wait(&error),
+            Err(_) => self.wait(cause),
         }
-        Ok(ServiceReport { status: Status { dropouts, xruns, ..self.status() }, ..self.report() })
     }
 
-    pub fn report(&self) -> ServiceReport {
-        let (session, controls) = (self.session(), &self.controls);
-        let desktop_output = match &self.own {
-            Fixture::Desktop(_, Some(output)) if matches!(self.state, State::Unfiltered) => {
-                Some(&output.device)
+    pub(super) fn wait(&mut self, cause: &anyhow::Error) {
+        if cause.is::<Unworkable>() {
+            log::warn!("the sound is left as it is: {cause:#}");
+            return self.close_and_release_desktop(State::Unfiltered);
+        }
+        let cause = cause
+            .downcast_ref()
+            .map_or_else(|| format!("{cause:#}"), |it: &DeviceLost| it.cause.clone());
+        log::warn!("{cause}; waiting for it to come back");
+        let now = Instant::now();
+        self.close_and_release_desktop(State::Waiting {
+            since: now,
+            retry_at: now + RETRY_PAUSES[0],
+        });
+    }
+
+    pub(super) fn retry(&mut self) {
+        let since =
+            if let State::Waiting { since, .. } = self.state { since } else { Instant::now() };
+        match self.open() {
+            Ok(()) => log::info!(target: NEWS, "the sound is back"),
+            Err(error) if error.is::<Unworkable>() => self.wait(&error),
+            Err(error) => {
+                log::debug!("not yet: {error:#}");
+                let pause = since.elapsed().clamp(RETRY_PAUSES[0], RETRY_PAUSES[1]);
+                self.close_and_release_desktop(State::Waiting {
+                    since,
+                    retry_at: Instant::now() + pause,
+                });
             }
-            _ => None,
+        }
+    }
+
+    /// Follows a change of the desktop's output. Fails if there is no usable output.
+    pub(super) fn follow_desktop(&mut self) -> Result<()> {
+        let Fixture::Desktop(desktop, known) = &mut self.own else { return Ok(()) };
+        if !matches!(self.state, State::Playing(_) | State::Unfiltered) {
+            return Ok(());
+        }
+        let follows_rate = self.settings.rate_hz.is_none();
+        let needs = |output: &Option<DesktopOutput>| {
+            let DesktopOutput { device, names, switched_hz, .. } = output.as_ref()?;
+            Some((
+                device.id.clone(),
+                self.filters.choose(names),
+                switched_hz.filter(|_| follows_rate),
+            ))
         };
-        ServiceReport {
-            activity: self.activity(),
-            input: session.and_then(Session::input).map(|device| device.name.clone()),
-            output: session.and_then(Session::output).or(desktop_output).map(|it| it.name.clone()),
-            filter: self.filters.filter(&self.output_names()).map(|filter| filter.recipe.name()),
-            is_bypassed: controls.bypass.load(),
-            is_recording: self.recording.is_some(),
-            // Rounded, as an f32 such as 0.1 shows stray digits in an f64.
-            volume_db: (f64::from(controls.volume_db.load()) * 1e3).round() / 1e3,
-            status: self.status(),
+        match desktop.output() {
+            Ok(None) if known.is_none() => Ok(()),
+            Ok(now) if needs(&now) == needs(known) => self.tend_desktop(),
+            Ok(_) => self.open(),
+            Err(_) => {
+                self.close_and_release_desktop(State::Unfiltered);
+                self.open()
+            }
         }
     }
 
-    /// The peaks of the input and the output since the last call.
-    pub fn take_peaks(&self) -> [f32; 2] {
-        self.meters.take_peaks()
+    pub(super) fn keep_desktop_level(&mut self) {
+        let Fixture::Desktop(desktop, _) = &mut self.own else { return };
+        let main = if let State::Playing(session) = &self.state { Some(&**session) } else { None };
+        let output_id = |session: &Session| session.output().and_then(|it| it.id.clone());
+        let others = self.standby.sessions().filter(|it| output_id(it) != main.and_then(output_id));
+        main.into_iter().chain(others).for_each(|session| session.keep_level(desktop));
     }
 
-    pub(super) fn session(&self) -> Option<&Session> {
-        if let State::Playing(session) = &self.state { Some(session) } else { None }
-    }
-
-    pub(super) fn status(&self) -> Status {
-        let status = self.meters.read(self.session().map_or(1, Session::rate_hz));
-        Status { played: self.played + status.played, ..status }
-    }
-
-    fn activity(&self) -> Activity {
-        match &self.state {
-            State::Playing(_) if self.meters.is_asleep.load() => Activity::Asleep,
-            State::Playing(_) => Activity::Playing,
-            State::Waiting { .. } | State::Unfiltered => Activity::Waiting,
-            State::Suspended => Activity::Suspended,
-        }
-    }
-
-    /// Goes on after a session's `error`, if that is a lost device and the run is to outlast it.
-    fn outlast(&mut self, error: anyhow::Error) -> Result<()> {
-        let is_patient = self.settings.reconnect
-            || matches!(self.own, Fixture::Desktop(..) | Fixture::Microphone(_));
-        match error.downcast_ref() {
-            Some(DeviceLost { .. }) if is_patient => self.recover(&error),
-            Some(DeviceLost { has_changed: true, .. }) => self.open().or(Err(error))?,
-            _ => return Err(error),
-        }
-        Ok(())
-    }
-
-    /// The names by which the output in use gets its filter. Only the desktop's has any.
-    pub(super) fn output_names(&self) -> Vec<String> {
-        match (&self.own, &self.settings.output) {
-            (Fixture::Desktop(_, Some(output)), Output::Device(None)) => output.names.clone(),
-            _ => Vec::new(),
-        }
-    }
-
-    /// Tells of each `--ir-for` that fits no output, as it may be mistyped.
-    fn note_unmatched_filters(&mut self) -> Result<()> {
+    /// Routes the programs, and has a filter stand by for each other output that can have one.
+    fn tend_desktop(&mut self) -> Result<()> {
+        let (delay, main) =
+            (self.status().latency, self.session().and_then(Session::input).cloned());
+        let (Fixture::Desktop(desktop, _), State::Playing(_) | State::Unfiltered) =
+            (&mut self.own, &self.state)
+        else {
+            return Ok(());
+        };
+        self.usage = desktop.route(delay)?;
+        let is_following = matches!(self.settings.output, Output::Device(None));
+        let outputs =
+            if is_following { desktop.standby_outputs(main.as_ref())? } else { Vec::new() };
+        let Self { settings, systems, filters, controls, own, .. } = self;
+        self.standby.serve(outputs, Means { settings, systems, filters, controls, own });
+        let heard: Vec<_> =
+            self.standby.sessions().filter_map(Session::input).chain(&main).collect();
         let Fixture::Desktop(desktop, _) = &mut self.own else { return Ok(()) };
-        let outputs = desktop.outputs()?;
-        let names: Vec<_> = outputs.iter().map(|output| output.names.clone()).collect();
-        let shown: Vec<_> = outputs.iter().map(|it| format!("\"{}\"", it.device.name)).collect();
-        for part in self.filters.unmatched(&names).filter(|_| !shown.is_empty()) {
-            log::info!("--ir-for {part} fits no output yet; there are {}", shown.join(", "));
-        }
-        Ok(())
+        desktop.remove_unheard(&heard)
     }
 }

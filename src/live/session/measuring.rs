@@ -2,7 +2,7 @@
 //!
 //! A take runs on the path that `live` uses, so its delay is the round trip that `live` has.
 
-use super::plan::{MappedOutput, PickedInput};
+use super::endpoints::{MappedOutput, PickedInput};
 use super::streams::{DeviceLost, RunningStreams};
 use crate::audio::{Time, to_db};
 use crate::live::path::{Buffer, Meters, Probe, Schedule, ring};

@@ -4,19 +4,19 @@
 //! `Session`. That can crossfade to a filter with the same channels; for anything else the service
 //! opens a new one. Sessions and measurements both run their callbacks in `RunningStreams`.
 
+mod endpoints;
 mod filter;
 mod howl;
 mod measuring;
-mod plan;
+mod opener;
 mod recent;
 mod running;
 mod settings;
 mod streams;
-mod wiring;
 
+pub use endpoints::TooManyChannels;
 pub use measuring::{MeasuringDevices, MeasuringSettings, TakeProgress};
-pub use plan::TooManyChannels;
+pub use opener::{Fixture, PreparedSession, wire};
 pub use running::{FilterChange, Session};
 pub use settings::{Output, SessionSettings, SoundSource};
 pub use streams::DeviceLost;
-pub use wiring::{Fixture, PreparedSession, wire};

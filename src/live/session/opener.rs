@@ -1,8 +1,8 @@
 //! Joining a source, the filter and an output into a running session.
 
+use super::endpoints::{MappedOutput, PickedInput};
 use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
 use super::howl::HowlWatch;
-use super::plan::{MappedOutput, PickedInput};
 use super::recent::RecentSound;
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
