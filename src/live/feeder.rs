@@ -2,6 +2,7 @@
 
 use super::path::{PIECE_FRAMES, Playback, Slot, Varispeed, ring};
 use super::playlist::{Playlist, PlaylistEntry};
+use crate::audio::speakers::Position;
 use crate::audio::{Spec, decode};
 use crate::resample::{RateChange, ResampledStream};
 use crate::simd::Planar;
@@ -13,7 +14,8 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-pub const NAP: Duration = Duration::from_millis(5);
+/// The wait of a thread that finds its ring full, or empty.
+pub const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 struct Feeder {
     ring: HeapProd<f32>,
@@ -26,8 +28,7 @@ struct Feeder {
 /// A playlist that is being decoded. It outlasts a session, so the next goes on where that ended.
 pub struct Feed {
     pub spec: Spec,
-    /// Whether `spec` is a file's surround layout.
-    pub has_layout: bool,
+    pub layout: Option<Vec<Position>>,
     pub playback: Slot<Playback>,
     thread: Option<JoinHandle<Result<()>>>,
 }
@@ -35,7 +36,7 @@ pub struct Feed {
 impl Feed {
     /// Starts to decode, at the rate of the device, if there is one.
     pub fn start(playlist: Playlist, rate_hz: Option<u32>) -> Result<Self> {
-        let Playlist { entries, spec, has_layout } = playlist;
+        let Playlist { entries, spec, layout } = playlist;
         let (channels, rate_hz) = (spec.channels, rate_hz.unwrap_or(spec.rate_hz));
         let (ring, decoded) = ring((rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
         let has_ended = Arc::<AtomicCell<bool>>::default();
@@ -51,7 +52,7 @@ impl Feed {
             has_ended.store(true);
             Ok(())
         })?;
-        Ok(Self { spec, has_layout, playback, thread: Some(thread) })
+        Ok(Self { spec, layout, playback, thread: Some(thread) })
     }
 
     /// Fails if a file could not be decoded.
@@ -107,7 +108,7 @@ impl Feeder {
 fn send(ring: &mut HeapProd<f32>, samples: &[f32], channels: usize) {
     for piece in samples.chunks(PIECE_FRAMES * channels) {
         while ring.vacant_len() < piece.len() && ring.read_is_held() {
-            thread::sleep(NAP);
+            thread::sleep(POLL_INTERVAL);
         }
         ring.push_slice(piece);
     }

@@ -1,6 +1,6 @@
 //! The files that `play` takes, checked before any is heard, and given one layout.
 
-use crate::audio::speakers::channel_map;
+use crate::audio::speakers::{Position, channel_map};
 use crate::audio::{AudioReader, Place, Source, Spec, check_picks};
 use anyhow::{Context, Result, bail, ensure};
 
@@ -8,8 +8,8 @@ pub struct Playlist {
     pub entries: Vec<PlaylistEntry>,
     /// The channels of the widest file, at the rate of the first.
     pub spec: Spec,
-    /// Whether `spec` is a file's surround layout, rather than mono, stereo or chosen channels.
-    pub has_layout: bool,
+    /// The speaker of each channel. `None` for mono, stereo or chosen channels.
+    pub layout: Option<Vec<Position>>,
 }
 
 pub struct PlaylistEntry {
@@ -27,8 +27,8 @@ impl Playlist {
         let mut entries = Vec::new();
         for place in places {
             let reader = open(place).with_context(|| place.input_name())?;
-            let (spec, kept) =
-                (reader.info.spec, Some(reader).filter(|reader| reader.whole_source().is_none()));
+            let spec = reader.info.spec;
+            let kept = Some(reader).filter(|reader| reader.whole_source().is_none());
             entries.push(PlaylistEntry { place: place.clone(), kept, spec, picks: Vec::new() });
         }
         let widest = entries.iter().rev().map(|entry| entry.spec).max_by_key(|spec| spec.channels);
@@ -47,7 +47,8 @@ impl Playlist {
         } else {
             Spec { channels: chosen.len(), speaker_mask: None, ..widest }
         };
-        Ok(Self { entries, spec, has_layout: chosen.is_empty() && spec.channels > 2 })
+        let layout = (chosen.is_empty() && spec.channels > 2).then(|| spec.positions());
+        Ok(Self { entries, spec, layout })
     }
 }
 

@@ -116,7 +116,6 @@ pub struct Status {
     pub played: Duration,
     /// The time that filtering took.
     pub busy: Duration,
-    /// The latency from input to output, estimated from what the devices report.
     pub latency: Duration,
     pub dropouts: u64,
     /// The underruns and overruns that the devices report themselves, which is unreliable.
@@ -141,23 +140,18 @@ impl Meters {
         self.reserve_frames.set(reserve.step_frames as u64);
     }
 
-    /// The peaks of the input and the output since the last call.
-    pub fn take_peaks(&self) -> [f32; 2] {
-        [self.input_peak.take(), self.output_peak.take()]
+    /// The latency from input to output, estimated from what the devices report.
+    pub fn latency(&self) -> Duration {
+        let devices_ns = self.input.latency_ns.get() + self.output.latency_ns.get();
+        Duration::from_nanos(devices_ns + self.queue_ns.get() + self.filter_delay_ns.get())
     }
 
     pub fn read(&self, rate_hz: u32) -> Status {
-        let delays = [
-            &self.input.latency_ns,
-            &self.queue_ns,
-            &self.filter_delay_ns,
-            &self.output.latency_ns,
-        ];
         Status {
             highest_peak: self.highest_peak.get(),
             played: Duration::from_secs(self.frames.get()) / rate_hz,
             busy: Duration::from_nanos(self.busy_ns.get()),
-            latency: delays.iter().map(|delay| Duration::from_nanos(delay.get())).sum(),
+            latency: self.latency(),
             dropouts: self.dropouts.get(),
             xruns: self.xruns.get(),
             clipped_samples: self.clipped_samples.get(),

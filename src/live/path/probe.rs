@@ -45,16 +45,10 @@ impl Probe {
         schedule: Schedule,
         channels: (usize, usize),
         recording: HeapProd<f32>,
-        meters: Arc<Meters>,
+        meters: &Arc<Meters>,
     ) -> Self {
-        Self {
-            schedule,
-            channels,
-            recording,
-            meters,
-            frame: 0,
-            output: vec![0.0; PIECE_FRAMES * channels.1],
-        }
+        let output = vec![0.0; PIECE_FRAMES * channels.1];
+        Self { schedule, channels, recording, meters: meters.clone(), frame: 0, output }
     }
 }
 

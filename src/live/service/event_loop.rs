@@ -1,15 +1,18 @@
-//! The service's state, its loop of events, and its report.
+//! The loop of events: what is asked of a run, and what it reports.
 
-use super::events::{Activity, Event, Remote, ServiceReport};
-use super::filters::{Filter, OutputFilters};
-use super::standby::Standby;
+use super::events::{Activity, Change, Event, Remote, ServiceReport};
+use super::filters::{Filter, FilterId, OutputFilters};
+use super::main_session::{MainSession, State};
+use super::supervisor::Supervisor;
 use crate::audio::Place;
-use crate::live::path::{Controls, Meters, Status};
+use crate::impulse::Recipe;
+use crate::live::path::Status;
 use crate::live::recorder::Recorder;
-use crate::live::session::{DeviceLost, Fixture, Output, Session, SessionSettings, SoundSource};
-use crate::live::system::{Desktop, SinkUsage, Systems, VirtualMicrophone};
+use crate::live::session::{OtherChannels, Output, Session, SessionOpener, SessionSettings};
+use crate::live::system::Systems;
 use crate::output::Outputs;
-use anyhow::Result;
+use crate::text::NEWS;
+use anyhow::{Result, bail};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
@@ -32,101 +35,40 @@ pub struct LiveSettings {
     pub duration: Option<Duration>,
 }
 
-pub(super) enum State {
-    /// A session is open, though its streams may be asleep.
-    Playing(Box<Session>),
-    /// A device or the server has gone.
-    Waiting {
-        since: Instant,
-        retry_at: Instant,
-    },
-    /// The desktop's output is not to be filtered, or cannot be.
-    Unfiltered,
-    Suspended,
-}
-
-/// The fields are dropped in this order: the streams close before our device goes.
 pub struct Service {
-    pub(super) state: State,
-    pub(super) standby: Standby,
-    pub(super) own: Fixture,
-    /// Those of the start. A server that is down for a moment must not give way to a bare card.
-    pub(super) systems: Systems,
-    pub(super) settings: SessionSettings,
-    pub(super) filters: OutputFilters,
-    pub(super) recording: Option<Recorder>,
-    pub(super) duration: Option<Duration>,
-    pub(super) controls: Arc<Controls>,
-    pub(super) meters: Arc<Meters>,
-    /// The total playing time of the sessions that have ended.
-    pub(super) played: Duration,
-    pub(super) usage: SinkUsage,
+    supervisor: Supervisor,
     recheck_at: Option<Instant>,
     events: mpsc::Receiver<Event>,
-    remote: Remote,
+    pub remote: Remote,
 }
 
 impl Service {
     pub fn start(settings: LiveSettings, systems: Systems) -> Result<Self> {
         let (sender, events) = mpsc::channel();
-        let (remote, mut session) = (Remote(sender), settings.session);
-        let to_notify = remote.clone();
-        let own = match (&session.source, &session.output) {
-            (SoundSource::Desktop, _) => {
-                let notify = Arc::new(move || to_notify.send(Event::ServerChanged));
-                let desktop = Desktop::claim(notify)?;
-                if let Output::Device(wanted @ None) = &mut session.output {
-                    *wanted = desktop.output_from_environment()?;
-                }
-                Fixture::Desktop(Box::new(desktop), None)
-            }
-            (_, Output::VirtualMicrophone) => {
-                let microphone = VirtualMicrophone::claim()?;
-                if let SoundSource::Microphone(wanted @ None) = &mut session.source {
-                    *wanted = microphone.input_for_default()?;
-                }
-                Fixture::Microphone(microphone)
-            }
-            _ => Fixture::None,
-        };
-        let is_only_output = matches!(session.output, Output::Nowhere);
-        let mut service = Self {
-            state: State::Unfiltered,
-            standby: Standby::default(),
-            own,
-            systems,
-            settings: session,
-            filters: OutputFilters::new(settings.filters, settings.watch)?,
-            recording: settings
-                .record
-                .map(|it| Recorder::new(it, settings.outputs, is_only_output)),
-            duration: settings.duration,
-            controls: Arc::default(),
-            meters: Arc::default(),
-            played: Duration::ZERO,
-            usage: SinkUsage::default(),
-            recheck_at: None,
-            events,
-            remote,
-        };
-        service.controls.volume_db.store(settings.volume_db as f32);
-        // Nothing was heard before, so nothing limits the level that it starts at.
-        service.meters.heard_db.store(f32::INFINITY);
-        service.open()?;
-        service.note_unmatched_filters()?;
-        Ok(service)
-    }
-
-    pub fn remote(&self) -> Remote {
-        self.remote.clone()
+        let remote = Remote(sender.clone());
+        let notify = Arc::new(move || _ = sender.send(Event::ServerChanged));
+        let is_only_output = matches!(settings.session.output, Output::Nowhere);
+        let recorder =
+            settings.record.map(|it| Recorder::new(it, settings.outputs, is_only_output));
+        let mut supervisor = Supervisor::new(
+            MainSession::new(settings.volume_db, recorder, settings.duration),
+            SessionOpener::new(settings.session, systems, notify)?,
+            OutputFilters::new(settings.filters, settings.watch)?,
+        );
+        supervisor.open()?;
+        if let Some(desktop) = &mut supervisor.opener.desktop {
+            supervisor.filters.note_unmatched(&desktop.outputs()?);
+        }
+        Ok(Self { supervisor, recheck_at: None, events, remote })
     }
 
     /// Waits a moment for events, and acts on them. Returns whether there is more to play.
     pub fn turn(&mut self) -> Result<bool> {
+        let main = &self.supervisor.main;
         let is_busy =
-            self.activity() == Activity::Playing || matches!(self.state, State::Waiting { .. });
+            main.activity() == Activity::Playing || matches!(main.state, State::Waiting { .. });
         let first = self.events.recv_timeout(if is_busy { TICK } else { IDLE_TICK }).ok();
-        let mut has_server_changed = self.usage.is_changing;
+        let mut has_server_changed = self.supervisor.usage.is_changing;
         for event in first.into_iter().chain(self.events.try_iter()).collect::<Vec<_>>() {
             match event {
                 Event::Change(change, reply) => _ = reply.send(self.change(*change)),
@@ -138,145 +80,134 @@ impl Service {
                 }
             }
         }
-        while let Some((id, recipe)) = self.filters.take_reloaded() {
+        while let Some((id, recipe)) = self.supervisor.filters.take_reloaded() {
             self.reload(id, recipe);
         }
+        let supervisor = &mut self.supervisor;
         if self.recheck_at.take_if(|due| Instant::now() >= *due).is_some()
-            && let Fixture::Desktop(desktop, _) = &mut self.own
+            && let Some(desktop) = &mut supervisor.opener.desktop
         {
             // If the server has gone, following it fails too, and reports that.
             let _ = desktop.refresh();
             has_server_changed = true;
         }
-        if has_server_changed && let Err(error) = self.follow_desktop() {
-            self.wait(&error);
+        if has_server_changed && let Err(error) = supervisor.follow_desktop() {
+            supervisor.give_up(&error);
         }
-        // A recording and a duration include silence, so their streams must not sleep.
-        if let (State::Playing(session), None, None) =
-            (&mut self.state, &self.recording, self.duration)
-        {
-            session.follow_usage(&self.usage);
+        if !supervisor.poll_main()? {
+            return Ok(false);
         }
-        match &mut self.state {
-            State::Playing(session) => match session.poll() {
-                Err(error) => self.outlast(error)?,
-                Ok(true) => {}
-                ended => return ended,
-            },
-            State::Waiting { retry_at, .. } if Instant::now() >= *retry_at => self.retry(),
-            State::Suspended => self.retry(),
-            State::Waiting { .. } | State::Unfiltered => {}
-        }
-        if !self.standby.poll(&self.controls, &self.usage) {
+        if !supervisor.poll_standbys() {
             self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
         }
-        self.keep_desktop_level();
-        if let Fixture::Playlist(feed) = &mut self.own {
-            feed.check()?;
+        supervisor.keep_desktop_level();
+        supervisor.opener.feed.iter_mut().try_for_each(|feed| feed.check())?;
+        Ok(!supervisor.main.recorder.as_ref().is_some_and(Recorder::has_failed))
+    }
+
+    fn change(&mut self, Change { filter, volume, bypass }: Change) -> Result<()> {
+        filter.map_or(Ok(()), |filter| self.change_filter(filter))?;
+        volume.into_iter().for_each(|volume| self.supervisor.main.change_volume(volume));
+        bypass.into_iter().for_each(|switch| self.supervisor.main.switch_bypass(switch));
+        self.supervisor.poll_standbys();
+        self.supervisor.keep_desktop_level();
+        Ok(())
+    }
+
+    /// Crossfades to a filter with the same channels, and opens a new session for any other.
+    fn change_filter(&mut self, filter: Filter) -> Result<()> {
+        let supervisor = &mut self.supervisor;
+        let names = supervisor.opener.output_names();
+        let filter = match supervisor.filters.filter(&names) {
+            _ if !filter.recipe.first.is_empty() => filter,
+            Some(old) => old.followed_by(filter),
+            None => bail!("this output has no filter for --then to follow; name one with --ir"),
+        };
+        let recipe = &filter.recipe;
+        let needs_session = match &mut supervisor.main.state {
+            State::Playing(session) if session.maker.keeps_input_layout(recipe) => {
+                match session.change_filter(recipe) {
+                    Err(error) if !error.is::<OtherChannels>() => return Err(error),
+                    changed => changed.is_err(),
+                }
+            }
+            State::Playing(_) | State::Unfiltered => true,
+            State::Waiting { .. } | State::Suspended => false,
+        };
+        if needs_session {
+            let prepared = supervisor.opener.prepare(recipe, None)?;
+            supervisor.play(prepared, &recipe.name()).inspect_err(|it| supervisor.recover(it))?;
         }
-        Ok(!self.recording.as_ref().is_some_and(Recorder::has_failed))
+        supervisor.filters.replace(&names, filter)?;
+        supervisor.expire_standbys(supervisor.filters.choose(&names));
+        self.remote.send(Event::ServerChanged);
+        Ok(())
+    }
+
+    /// Only crossfades, as saving a file should not interrupt the sound.
+    fn reload(&mut self, id: FilterId, recipe: Recipe) {
+        let Supervisor { main, opener, filters, .. } = &mut self.supervisor;
+        if filters.choose(&opener.output_names()) == Some(id)
+            && let State::Playing(session) = &mut main.state
+            && let Err(error) = session.change_filter(&recipe)
+        {
+            return log::warn!("the old filter plays on: {error:#}");
+        }
+        log::info!(target: NEWS, "reloaded {}", recipe.name());
+        filters.update(id, recipe);
+        self.supervisor.expire_standbys(Some(id));
+        self.remote.send(Event::ServerChanged);
     }
 
     /// Gives the desktop back before job control stops the process, so that it is not silent
     /// meanwhile. The next call of `turn` takes it over again.
     pub fn suspend(&mut self) {
-        if matches!(self.own, Fixture::Desktop(..)) {
-            self.close_and_release_desktop(State::Suspended);
+        if self.supervisor.opener.desktop.is_some() {
+            self.supervisor.close_all(State::Suspended);
         }
-        if let Fixture::Desktop(desktop, _) = &mut self.own {
-            desktop.note_volumes();
-        }
+        self.supervisor.opener.desktop.iter_mut().for_each(|desktop| desktop.note_volumes());
     }
 
     /// Closes the devices and completes the recording. `hurry` is set once the user asks to stop.
-    pub fn stop(mut self, hurry: &AtomicBool) -> Result<ServiceReport> {
-        self.meters.finished.store(true);
+    pub fn stop(mut self, hurry: &AtomicBool) -> Result<Status> {
+        self.supervisor.main.meters.finished.store(true);
         // Read before closing: one stream closes before the other, which would count as a dropout.
-        let Status { dropouts, xruns, .. } = self.status();
-        self.close_and_release_desktop(State::Unfiltered);
-        self.recording.take().map_or(Ok(()), |recording| recording.finish(hurry))?;
-        let missing = self.meters.unrecorded_frames.get();
+        let Status { dropouts, xruns, .. } = self.supervisor.main.status();
+        self.supervisor.close_all(State::Unfiltered);
+        let main = &mut self.supervisor.main;
+        main.recorder.take().map_or(Ok(()), |recorder| recorder.finish(hurry))?;
+        let missing = main.meters.unrecorded_frames.get();
         if missing > 0 {
             log::warn!(
                 "the disk fell behind, so {missing} frames are missing from the recording; record to a faster one"
             );
         }
-        Ok(ServiceReport { status: Status { dropouts, xruns, ..self.status() }, ..self.report() })
+        Ok(Status { dropouts, xruns, ..main.status() })
     }
 
     pub fn report(&self) -> ServiceReport {
-        let (session, controls) = (self.session(), &self.controls);
-        let desktop_output = match &self.own {
-            Fixture::Desktop(_, Some(output)) if matches!(self.state, State::Unfiltered) => {
-                Some(&output.device)
-            }
-            _ => None,
+        let Supervisor { main, opener, filters, .. } = &self.supervisor;
+        let output = match &main.state {
+            State::Playing(session) => session.output(),
+            State::Unfiltered => opener.desktop_output.as_ref().map(|output| &output.device),
+            State::Waiting { .. } | State::Suspended => None,
         };
         ServiceReport {
-            activity: self.activity(),
-            input: session.and_then(Session::input).map(|device| device.name.clone()),
-            output: session.and_then(Session::output).or(desktop_output).map(|it| it.name.clone()),
-            filter: self.filters.filter(&self.output_names()).map(|filter| filter.recipe.name()),
-            is_bypassed: controls.bypass.load(),
-            is_recording: self.recording.is_some(),
+            activity: main.activity(),
+            input: main.session().and_then(Session::input).map(|device| device.name.clone()),
+            output: output.map(|device| device.name.clone()),
+            filter: filters.filter(&opener.output_names()).map(|filter| filter.recipe.name()),
+            is_bypassed: main.controls.bypass.load(),
+            is_recording: main.recorder.is_some(),
             // Rounded, as an f32 such as 0.1 shows stray digits in an f64.
-            volume_db: (f64::from(controls.volume_db.load()) * 1e3).round() / 1e3,
-            status: self.status(),
+            volume_db: (f64::from(main.controls.volume_db.load()) * 1e3).round() / 1e3,
+            status: main.status(),
         }
     }
 
     /// The peaks of the input and the output since the last call.
     pub fn take_peaks(&self) -> [f32; 2] {
-        self.meters.take_peaks()
-    }
-
-    pub(super) fn session(&self) -> Option<&Session> {
-        if let State::Playing(session) = &self.state { Some(session) } else { None }
-    }
-
-    pub(super) fn status(&self) -> Status {
-        let status = self.meters.read(self.session().map_or(1, Session::rate_hz));
-        Status { played: self.played + status.played, ..status }
-    }
-
-    fn activity(&self) -> Activity {
-        match &self.state {
-            State::Playing(_) if self.meters.is_asleep.load() => Activity::Asleep,
-            State::Playing(_) => Activity::Playing,
-            State::Waiting { .. } | State::Unfiltered => Activity::Waiting,
-            State::Suspended => Activity::Suspended,
-        }
-    }
-
-    /// Goes on after a session's `error`, if that is a lost device and the run is to outlast it.
-    fn outlast(&mut self, error: anyhow::Error) -> Result<()> {
-        let is_patient = self.settings.reconnect
-            || matches!(self.own, Fixture::Desktop(..) | Fixture::Microphone(_));
-        match error.downcast_ref() {
-            Some(DeviceLost { .. }) if is_patient => self.recover(&error),
-            Some(DeviceLost { has_changed: true, .. }) => self.open().or(Err(error))?,
-            _ => return Err(error),
-        }
-        Ok(())
-    }
-
-    /// The names by which the output in use gets its filter. Only the desktop's has any.
-    pub(super) fn output_names(&self) -> Vec<String> {
-        match (&self.own, &self.settings.output) {
-            (Fixture::Desktop(_, Some(output)), Output::Device(None)) => output.names.clone(),
-            _ => Vec::new(),
-        }
-    }
-
-    /// Tells of each `--ir-for` that fits no output, as it may be mistyped.
-    fn note_unmatched_filters(&mut self) -> Result<()> {
-        let Fixture::Desktop(desktop, _) = &mut self.own else { return Ok(()) };
-        let outputs = desktop.outputs()?;
-        let names: Vec<_> = outputs.iter().map(|output| output.names.clone()).collect();
-        let shown: Vec<_> = outputs.iter().map(|it| format!("\"{}\"", it.device.name)).collect();
-        for part in self.filters.unmatched(&names).filter(|_| !shown.is_empty()) {
-            log::info!("--ir-for {part} fits no output yet; there are {}", shown.join(", "));
-        }
-        Ok(())
+        let meters = &self.supervisor.main.meters;
+        [meters.input_peak.take(), meters.output_peak.take()]
     }
 }

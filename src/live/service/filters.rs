@@ -3,6 +3,7 @@
 use super::watcher::Watcher;
 use crate::formats::Sources;
 use crate::impulse::Recipe;
+use crate::live::system::DesktopOutput;
 use anyhow::Result;
 
 #[derive(Clone)]
@@ -14,9 +15,9 @@ pub struct Filter {
 
 /// An index into `OutputFilters`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct FilterId(usize);
+pub struct FilterId(usize);
 
-pub(super) struct OutputFilters {
+pub struct OutputFilters {
     entries: Vec<Entry>,
     is_watched: bool,
 }
@@ -79,23 +80,29 @@ impl OutputFilters {
         self.entries.iter().position(|entry| entry.outputs.include(names)).map(FilterId)
     }
 
+    pub fn get(&self, id: FilterId) -> &Filter {
+        &self.entries[id.0].filter
+    }
+
     pub fn filter(&self, names: &[String]) -> Option<&Filter> {
-        self.choose(names).map(|id| &self.entries[id.0].filter)
+        self.choose(names).map(|id| self.get(id))
     }
 
-    /// Whether the output with these `names` has a filter of its own, and not that for all others.
-    pub fn singles_out(&self, names: &[String]) -> bool {
-        self.choose(names).is_some_and(|id| !matches!(self.entries[id.0].outputs, Outputs::Any))
+    /// Whether a filter is for certain outputs, rather than for any.
+    pub fn is_specific(&self, id: FilterId) -> bool {
+        !matches!(self.entries[id.0].outputs, Outputs::Any)
     }
 
-    /// The parts of names that none of the `outputs` has.
-    pub fn unmatched(&self, outputs: &[Vec<String>]) -> impl Iterator<Item = &str> {
-        self.entries.iter().filter_map(|Entry { outputs: wanted, .. }| match wanted {
-            Outputs::Containing(part) if !outputs.iter().any(|it| wanted.include(it)) => {
-                Some(&part[..])
+    /// Tells of each `--ir-for` that fits none of the `outputs`, as it may be mistyped.
+    pub fn note_unmatched(&self, outputs: &[DesktopOutput]) {
+        let shown: Vec<_> = outputs.iter().map(|it| format!("\"{}\"", it.device.name)).collect();
+        for entry in self.entries.iter().filter(|_| !outputs.is_empty()) {
+            if let Outputs::Containing(part) = &entry.outputs
+                && !outputs.iter().any(|output| entry.outputs.include(&output.names))
+            {
+                log::info!("--ir-for {part} fits no output yet; there are {}", shown.join(", "));
             }
-            _ => None,
-        })
+        }
     }
 
     /// Replaces the filter of the output with these `names`. One that had none gets its own.

@@ -1,13 +1,14 @@
 //! What lasts while `live` or `play` runs.
 //!
-//! The [`Service`] has one state and one channel of events. Keys, the control socket, the watcher
-//! and the sound server all reach it through a [`Remote`]. It keeps the `OutputFilters` and the
-//! `Recorder`, and opens a new session when the output or the filter's channels change.
+//! The [`Service`] takes events from one channel, which keys, the control socket and the sound
+//! server reach through a [`Remote`]. Its `Supervisor` opens a new session when the output or the
+//! filter's channels change: the `MainSession` on the output in use, and a `Standby` for each other
+//! output of a desktop. The `OutputFilters` say which filter each gets.
 
-mod changes;
 mod event_loop;
 mod events;
 mod filters;
+mod main_session;
 mod standby;
 mod supervisor;
 #[cfg(test)]

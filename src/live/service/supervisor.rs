@@ -1,204 +1,205 @@
-//! How the service opens and closes sessions, as devices come and go.
+//! Opening and closing sessions, as devices come and go.
 
-use super::event_loop::{Service, State};
-use super::filters::Filter;
-use super::standby::Means;
-use crate::live::session::{
-    DeviceLost, Fixture, Output, PreparedSession, Session, SoundSource, wire,
-};
+use super::filters::{Filter, FilterId, OutputFilters};
+use super::main_session::{MainSession, State};
+use super::standby::Standby;
+use crate::live::session::{DeviceLost, PreparedSession, Session, SessionOpener};
 use crate::live::system::{DesktopOutput, SinkUsage, Unworkable};
 use crate::text::NEWS;
-use anyhow::Result;
+use anyhow::{Error, Result};
 use std::time::{Duration, Instant};
 
 /// The pause between attempts doubles from the first of these to the second.
 const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
 
-impl Service {
+/// The fields are dropped in this order: the streams close before our devices go.
+pub struct Supervisor {
+    pub main: MainSession,
+    standbys: Vec<Standby>,
+    pub opener: SessionOpener,
+    pub filters: OutputFilters,
+    pub usage: SinkUsage,
+}
+
+impl Supervisor {
+    pub fn new(main: MainSession, opener: SessionOpener, filters: OutputFilters) -> Self {
+        Self { main, standbys: Vec::new(), opener, filters, usage: SinkUsage::default() }
+    }
+
     /// Starts a session on the devices that are there now, in place of any that runs.
-    pub(super) fn open(&mut self) -> Result<()> {
+    pub fn open(&mut self) -> Result<()> {
         // On a new output, the old one's filter must not be heard while the next is made.
-        self.close(State::Unfiltered);
-        if let Fixture::Desktop(desktop, output) = &mut self.own {
-            *output = desktop.output()?;
-            if output.is_none() && matches!(self.settings.output, Output::Device(None)) {
+        self.main.close(State::Unfiltered);
+        if let Some(desktop) = &mut self.opener.desktop {
+            self.opener.desktop_output = desktop.output()?;
+            if self.opener.desktop_output.is_none() && self.opener.follows_default_output() {
                 log::info!("there is no output; waiting for one");
-                self.close_and_release_desktop(State::Unfiltered);
+                self.close_all(State::Unfiltered);
                 return Ok(());
             }
             // Until now, that output has played the sound as it is.
-            self.meters.heard_db.store(0.0);
+            self.main.meters.heard_db.store(0.0);
         }
-        let Some(Filter { recipe, .. }) = self.filters.filter(&self.output_names()) else {
-            if let Fixture::Desktop(desktop, _) = &mut self.own {
-                desktop.leave_default()?;
-            }
-            let output = self.report().output.unwrap_or_default();
-            log::info!("the output \"{output}\" has no filter, so it is left as it is");
-            return self.tend_desktop();
-        };
-        let (name, prepared) =
-            (recipe.name(), wire(&self.settings, &self.systems, recipe, &mut self.own)?);
-        self.play(prepared, &name)
+        if let Some(Filter { recipe, .. }) = self.filters.filter(&self.opener.output_names()) {
+            let prepared = self.opener.prepare(recipe, None)?;
+            return self.play(prepared, &recipe.name());
+        }
+        self.opener.desktop.iter_mut().try_for_each(|desktop| desktop.leave_default())?;
+        let output = self.opener.desktop_output.as_ref().map_or("", |output| &output.device.name);
+        log::info!("the output \"{output}\" has no filter, so it is left as it is");
+        self.route_desktop()
     }
 
-    pub(super) fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
-        self.close(State::Unfiltered);
-        self.standby.close(|device| prepared.output().is_some_and(|it| it.id == device.id));
-        let spec = prepared.spec;
-        let (ring, recorded) = self.recording.as_ref().and_then(|it| it.ring_for(spec)).unzip();
-        let left = self.duration.map(|duration| duration.saturating_sub(self.played));
-        let session = prepared.start(
-            &self.settings,
-            &mut self.own,
-            &self.controls,
-            &self.meters,
-            ring,
-            left,
-        )?;
-        if let (Some(recorder), Some(recorded)) = (&mut self.recording, recorded) {
-            recorder.write_from(recorded, spec)?;
-        }
-        // A later session must not fall back to other devices, where it might feed back.
-        match (&mut self.settings.source, session.output()) {
-            (SoundSource::Microphone(wanted), output) => {
-                if let Some((input, output)) = session.input().zip(output) {
-                    log::info!("{input} now goes through {filter_name} to {output}");
-                }
-                *wanted = session.input().and_then(|input| input.id.clone());
-            }
-            (SoundSource::Desktop, Some(output)) => {
-                log::info!(
-                    "all that the computer plays now goes through {filter_name} to {output}"
-                );
-            }
-            _ => {}
-        }
-        if let (Output::Device(wanted), Fixture::None | Fixture::Playlist(_)) =
-            (&mut self.settings.output, &self.own)
+    pub fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
+        self.main.close(State::Unfiltered);
+        self.standbys.retain(|it| prepared.output().is_none_or(|output| output.id != it.device.id));
+        self.main.start(prepared, &mut self.opener)?;
+        if let Some((input, output)) =
+            self.main.session().and_then(|it| it.input().zip(it.output()))
         {
-            *wanted = session.output().and_then(|output| output.id.clone());
+            let is_desktop = self.opener.desktop.is_some();
+            let input =
+                if is_desktop { "all that the computer plays".into() } else { input.to_string() };
+            log::info!("{input} now goes through {filter_name} to {output}");
         }
-        self.state = State::Playing(Box::new(session));
-        self.tend_desktop().map(|()| self.keep_desktop_level())
+        self.route_desktop().map(|()| self.keep_desktop_level())
     }
 
-    fn close(&mut self, next: State) {
-        if let State::Playing(session) = std::mem::replace(&mut self.state, next) {
-            let (rate_hz, meters) = (session.rate_hz(), &self.meters);
-            drop(session);
-            self.played += meters.read(rate_hz).played;
-            meters.frames.set(0);
-        }
-        self.controls.should_sleep.store(false);
-    }
-
-    /// Closes the session, and then gives the desktop back. In the other order, the sound still
+    /// Closes the sessions, and then gives the desktop back. In the other order, the sound still
     /// buffered would add to that of the programs, once those are back on the real output.
-    pub(super) fn close_and_release_desktop(&mut self, next: State) {
-        self.close(next);
-        self.standby.close(|_| true);
+    pub fn close_all(&mut self, next: State) {
+        self.main.close(next);
+        self.standbys.clear();
         self.usage = SinkUsage::default();
-        if let Fixture::Desktop(desktop, _) = &mut self.own {
-            desktop.give_back();
+        self.opener.desktop.iter_mut().for_each(|desktop| desktop.give_back());
+    }
+
+    /// Checks the main session, or tries to open it again. Returns whether there is more to play.
+    pub fn poll_main(&mut self) -> Result<bool> {
+        match &mut self.main.state {
+            State::Playing(session) => {
+                // A recording and a duration include silence, so their streams must not sleep.
+                if self.main.recorder.is_none() && self.main.duration.is_none() {
+                    session.follow_usage(&self.usage);
+                }
+                return session.poll().or_else(|error| self.survive(error).map(|()| true));
+            }
+            &mut State::Waiting { since, retry_at } if Instant::now() >= retry_at => {
+                self.retry(since)
+            }
+            State::Suspended => self.retry(Instant::now()),
+            State::Waiting { .. } | State::Unfiltered => {}
         }
+        Ok(true)
+    }
+
+    /// Goes on after a session's `error`, if that is a lost device and the run is to outlast it.
+    fn survive(&mut self, error: Error) -> Result<()> {
+        match error.downcast_ref() {
+            Some(DeviceLost { .. }) if self.opener.settings.reconnect => self.recover(&error),
+            Some(DeviceLost { has_changed: true, .. }) => self.open().or(Err(error))?,
+            _ => return Err(error),
+        }
+        Ok(())
     }
 
     /// Opens a new session after the streams were lost, or else waits. Often the desktop has only
     /// switched to another output.
-    pub(super) fn recover(&mut self, cause: &anyhow::Error) {
+    pub fn recover(&mut self, cause: &Error) {
         match self.open() {
             Ok(()) => log::debug!("started again: {cause:#}"),
-            Err(error) if error.is::<Unworkable>() => self.wait(&error),
-            Err(_) => self.wait(cause),
+            Err(error) => self.give_up(if error.is::<Unworkable>() { &error } else { cause }),
         }
     }
 
-    pub(super) fn wait(&mut self, cause: &anyhow::Error) {
+    /// Closes all, and tries again later if that may help.
+    pub fn give_up(&mut self, cause: &Error) {
         if cause.is::<Unworkable>() {
             log::warn!("the sound is left as it is: {cause:#}");
-            return self.close_and_release_desktop(State::Unfiltered);
+            return self.close_all(State::Unfiltered);
         }
-        let cause = cause
-            .downcast_ref()
-            .map_or_else(|| format!("{cause:#}"), |it: &DeviceLost| it.cause.clone());
-        log::warn!("{cause}; waiting for it to come back");
-        let now = Instant::now();
-        self.close_and_release_desktop(State::Waiting {
-            since: now,
-            retry_at: now + RETRY_PAUSES[0],
-        });
+        let lost = cause.downcast_ref().map(|lost: &DeviceLost| lost.cause.clone());
+        log::warn!("{}; waiting for it to come back", lost.unwrap_or(format!("{cause:#}")));
+        self.wait(Instant::now());
     }
 
-    pub(super) fn retry(&mut self) {
-        let since =
-            if let State::Waiting { since, .. } = self.state { since } else { Instant::now() };
+    /// The devices have been gone `since` that time.
+    fn wait(&mut self, since: Instant) {
+        let pause = since.elapsed().clamp(RETRY_PAUSES[0], RETRY_PAUSES[1]);
+        self.close_all(State::Waiting { since, retry_at: Instant::now() + pause });
+    }
+
+    fn retry(&mut self, since: Instant) {
         match self.open() {
             Ok(()) => log::info!(target: NEWS, "the sound is back"),
-            Err(error) if error.is::<Unworkable>() => self.wait(&error),
+            Err(error) if error.is::<Unworkable>() => self.give_up(&error),
             Err(error) => {
                 log::debug!("not yet: {error:#}");
-                let pause = since.elapsed().clamp(RETRY_PAUSES[0], RETRY_PAUSES[1]);
-                self.close_and_release_desktop(State::Waiting {
-                    since,
-                    retry_at: Instant::now() + pause,
-                });
+                self.wait(since);
             }
         }
     }
 
     /// Follows a change of the desktop's output. Fails if there is no usable output.
-    pub(super) fn follow_desktop(&mut self) -> Result<()> {
-        let Fixture::Desktop(desktop, known) = &mut self.own else { return Ok(()) };
-        if !matches!(self.state, State::Playing(_) | State::Unfiltered) {
+    pub fn follow_desktop(&mut self) -> Result<()> {
+        let (Some(desktop), State::Playing(_) | State::Unfiltered) =
+            (&mut self.opener.desktop, &self.main.state)
+        else {
             return Ok(());
-        }
-        let follows_rate = self.settings.rate_hz.is_none();
+        };
+        let follows_rate = self.opener.settings.rate_hz.is_none();
         let needs = |output: &Option<DesktopOutput>| {
             let DesktopOutput { device, names, switched_hz, .. } = output.as_ref()?;
-            Some((
-                device.id.clone(),
-                self.filters.choose(names),
-                switched_hz.filter(|_| follows_rate),
-            ))
+            let rate_hz = switched_hz.filter(|_| follows_rate);
+            Some((device.id.clone(), self.filters.choose(names), rate_hz))
         };
         match desktop.output() {
-            Ok(None) if known.is_none() => Ok(()),
-            Ok(now) if needs(&now) == needs(known) => self.tend_desktop(),
+            Ok(None) if self.opener.desktop_output.is_none() => Ok(()),
+            Ok(now) if needs(&now) == needs(&self.opener.desktop_output) => self.route_desktop(),
             Ok(_) => self.open(),
             Err(_) => {
-                self.close_and_release_desktop(State::Unfiltered);
+                self.close_all(State::Unfiltered);
                 self.open()
             }
         }
     }
 
-    pub(super) fn keep_desktop_level(&mut self) {
-        let Fixture::Desktop(desktop, _) = &mut self.own else { return };
-        let main = if let State::Playing(session) = &self.state { Some(&**session) } else { None };
-        let output_id = |session: &Session| session.output().and_then(|it| it.id.clone());
-        let others = self.standby.sessions().filter(|it| output_id(it) != main.and_then(output_id));
-        main.into_iter().chain(others).for_each(|session| session.keep_level(desktop));
+    /// Routes the programs, and has a filter stand by for each other output that can have one.
+    fn route_desktop(&mut self) -> Result<()> {
+        let has_standbys = self.opener.follows_default_output();
+        let Some(desktop) = &mut self.opener.desktop else { return Ok(()) };
+        self.usage = desktop.route(self.main.meters.latency())?;
+        let main = self.main.session().and_then(Session::input);
+        let outputs = if has_standbys { desktop.standby_outputs(main)? } else { Vec::new() };
+        let old = std::mem::take(&mut self.standbys);
+        self.standbys = Standby::for_each_of(
+            outputs,
+            old,
+            &self.filters,
+            &mut self.opener,
+            &self.main.controls,
+        );
+        let others = self.standbys.iter().filter_map(|standby| standby.session.as_ref()?.input());
+        let heard: Vec<_> = others.chain(main).collect();
+        self.opener.desktop.iter_mut().try_for_each(|desktop| desktop.remove_unheard(&heard))
     }
 
-    /// Routes the programs, and has a filter stand by for each other output that can have one.
-    fn tend_desktop(&mut self) -> Result<()> {
-        let (delay, main) =
-            (self.status().latency, self.session().and_then(Session::input).cloned());
-        let (Fixture::Desktop(desktop, _), State::Playing(_) | State::Unfiltered) =
-            (&mut self.own, &self.state)
-        else {
-            return Ok(());
-        };
-        self.usage = desktop.route(delay)?;
-        let is_following = matches!(self.settings.output, Output::Device(None));
-        let outputs =
-            if is_following { desktop.standby_outputs(main.as_ref())? } else { Vec::new() };
-        let Self { settings, systems, filters, controls, own, .. } = self;
-        self.standby.serve(outputs, Means { settings, systems, filters, controls, own });
-        let heard: Vec<_> =
-            self.standby.sessions().filter_map(Session::input).chain(&main).collect();
-        let Fixture::Desktop(desktop, _) = &mut self.own else { return Ok(()) };
-        desktop.remove_unheard(&heard)
+    /// Has the standbys of a filter that has changed opened anew, at the next change on the server.
+    pub fn expire_standbys(&mut self, filter: Option<FilterId>) {
+        self.standbys.iter_mut().filter(|it| it.filter == filter).for_each(|it| it.filter = None);
+    }
+
+    /// Passes the volume and the bypass on. Returns false if a standby has lost its device.
+    pub fn poll_standbys(&mut self) -> bool {
+        self.standbys.extract_if(.., |it| !it.poll(&self.main.controls, &self.usage)).count() == 0
+    }
+
+    pub fn keep_desktop_level(&mut self) {
+        let Some(desktop) = &mut self.opener.desktop else { return };
+        let main = self.main.session();
+        let main_id = main.and_then(|session| session.output()?.id.as_ref());
+        let others = self.standbys.iter().filter(|standby| standby.device.id.as_ref() != main_id);
+        let sessions = main.into_iter().chain(others.filter_map(|it| it.session.as_ref()));
+        sessions.for_each(|session| session.keep_level(desktop));
     }
 }

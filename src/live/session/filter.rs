@@ -3,7 +3,7 @@
 use crate::audio::speakers::Position;
 use crate::convolve::{Convolver, Options, Plan};
 use crate::impulse::{Level, Normalize, Recipe, TargetAudio, WholeFilter};
-use crate::live::path::{Controls, Meters, NextFilter, change_of_db};
+use crate::live::path::{Controls, Meters, change_of_db};
 use anyhow::{Context, Result};
 use std::time::Duration;
 
@@ -11,36 +11,31 @@ pub struct FilterMaker {
     pub audio: TargetAudio,
     /// The usual length of the audio thread's calls.
     pub call_frames: usize,
+    /// The real output's speakers, if the input is the desktop's sound.
+    pub real_speakers: Option<Vec<Position>>,
 }
 
-pub struct MadeFilter {
-    pub convolver: Convolver<f32>,
-    rate_hz: u32,
-    delay_frames: usize,
-    pub level: FilterLevel,
+#[derive(Clone, Copy)]
+pub struct FilterFacts {
+    pub output_channels: usize,
+    delay: Duration,
+    /// How long it rings.
+    pub tail: Duration,
+    /// How much it changes the loudness of pink noise.
+    pub estimate_db: f32,
+    /// The volume at which the automatic cut is used up.
+    pub spare_db: f64,
     /// The volume above which the user has asked for peaks that do not fit.
     clips_above_db: f64,
 }
 
-#[derive(Clone, Copy)]
-pub struct FilterLevel {
-    /// How much the filter changes the loudness of pink noise.
-    pub estimate_db: f32,
-    /// The volume at which the automatic cut is used up.
-    pub spare_db: f64,
-}
-
 impl FilterMaker {
-    pub fn make(&self, recipe: &Recipe) -> Result<MadeFilter> {
+    pub fn make(&self, recipe: &Recipe) -> Result<(Convolver<f32>, FilterFacts)> {
         let WholeFilter { matrix, delay_frames, cut_db } = recipe.whole(&self.audio)?;
         recipe.note_assumed_rate(self.audio.unstated_hz);
         let Level { normalize, gain_db, .. } = recipe.level;
         let gain = matrix.loudness_gain(&self.audio.speakers, self.audio.rate_hz);
-        let level = FilterLevel {
-            estimate_db: change_of_db(gain.with_context(|| recipe.name())?.powi(2)),
-            spare_db: (cut_db - gain_db.max(0.0)).max(0.0),
-        };
-        let clips_above_db = if normalize == Some(Normalize::None) { f64::MIN } else { -gain_db };
+        let gain = gain.with_context(|| recipe.name())?;
         let filters = recipe.filters(matrix)?;
         let options = Options::default().usual_call_frames(self.call_frames);
         let (plan, rate_hz) = (Plan::new(&filters, options)?, self.audio.rate_hz);
@@ -51,25 +46,32 @@ impl FilterMaker {
             log::warn!("{} may be too much for one core in real time; {remedy}", recipe.name());
         }
         let convolver = Convolver::from_plan(plan, &filters, options.simd);
-        Ok(MadeFilter { convolver, rate_hz, delay_frames, level, clips_above_db })
+        let duration = |frames| Duration::from_secs(frames as u64) / rate_hz;
+        let facts = FilterFacts {
+            output_channels: convolver.output_channels(),
+            delay: duration(delay_frames),
+            tail: duration(convolver.tail_frames()),
+            estimate_db: change_of_db(gain.powi(2)),
+            spare_db: (cut_db - gain_db.max(0.0)).max(0.0),
+            clips_above_db: if normalize == Some(Normalize::None) { f64::MIN } else { -gain_db },
+        };
+        Ok((convolver, facts))
+    }
+
+    /// Whether `recipe` keeps the input's layout, which on a desktop the filter decides.
+    pub fn keeps_input_layout(&self, recipe: &Recipe) -> bool {
+        let real = self.real_speakers.as_ref();
+        real.is_none_or(|real| desktop_speakers(recipe, real) == self.audio.speakers)
     }
 }
 
-impl MadeFilter {
-    /// How long it rings.
-    pub fn tail(&self) -> Duration {
-        Duration::from_secs(self.convolver.tail_frames() as u64) / self.rate_hz
-    }
-
-    /// Publishes the filter's facts. It is expected to change the loudness by `change_db`.
-    pub fn adopt(self, change_db: f32, controls: &Controls, meters: &Meters) -> NextFilter {
-        meters
-            .filter_delay_ns
-            .set(self.delay_frames as u64 * 1_000_000_000 / u64::from(self.rate_hz));
+impl FilterFacts {
+    /// Tells the other threads of this filter, which is expected to change the loudness by `change_db`.
+    pub fn publish(&self, change_db: f32, controls: &Controls, meters: &Meters) {
+        meters.filter_delay_ns.set(self.delay.as_nanos() as u64);
         meters.change_db.store(change_db);
         meters.is_change_measured.store(false);
         controls.clips_above_db.store(self.clips_above_db as f32);
-        NextFilter { convolver: self.convolver, change_db }
     }
 }
 

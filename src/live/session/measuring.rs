@@ -5,10 +5,11 @@
 use super::endpoints::{MappedOutput, PickedInput};
 use super::streams::{DeviceLost, RunningStreams};
 use crate::audio::{Time, to_db};
-use crate::live::path::{Buffer, Meters, Probe, Schedule, ring};
+use crate::live::path::{Buffer, Probe, Schedule, ring};
 use crate::live::system::{ConfigRequest, Rate, Side, StreamContext, StreamRole, Systems};
 use crate::measure::{Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Result, bail, ensure};
+use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 use std::sync::Arc;
 use std::thread;
@@ -40,6 +41,7 @@ pub struct MeasuringDevices {
     microphone: PickedInput,
     output: MappedOutput,
     settings: MeasuringSettings,
+    systems: Systems,
 }
 
 /// How far a take has come.
@@ -50,20 +52,26 @@ pub struct TakeProgress {
     pub total_frames: u64,
 }
 
+impl TakeProgress {
+    fn at(frames: u64, schedule: &Schedule) -> Self {
+        let output = schedule.turn_at(frames as usize).map(|(output, _)| output);
+        Self { output, frames, total_frames: schedule.frames() as u64 }
+    }
+}
+
 impl MeasuringDevices {
     pub fn open(mut settings: MeasuringSettings) -> Result<Self> {
         let systems = Systems::find_running();
         let enough_for = |picks: &[usize]| picks.iter().max().map(|last| last + 1);
-        let (endpoint, is_filtered) = systems.find_unfiltered(settings.output.as_deref())?;
+        let (device, is_filtered) = systems.find_unfiltered(settings.output.as_deref())?;
         if is_filtered {
             log::info!(
-                "this measures {} itself, past the filter of `live --system`; to check that filter, give --output irfilter",
-                endpoint.device
+                "this measures {device} itself, past the filter of `live --system`; to check that filter, give --output irfilter"
             );
         }
         let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
         let channels = enough_for(&settings.output_channels).max(Some(2));
-        let config = endpoint.config(&ConfigRequest { rate, channels, layout: None })?;
+        let config = systems.config(&device, &ConfigRequest { rate, channels, layout: None })?;
         let has = config.channels.len();
         if settings.output_channels.is_empty() {
             settings.output_channels = (0..has.min(2)).collect();
@@ -80,16 +88,13 @@ impl MeasuringDevices {
             "{inputs} inputs do not pair with {outputs} outputs; give --input-channels one channel, or one for each output"
         );
         let input = systems.find(Side::Input, settings.input.as_deref())?;
-        let input_config =
-            input.config_for(Rate::Preferably(config.rate_hz), &settings.input_channels)?;
+        let rate = Rate::Preferably(config.rate_hz);
+        let microphone = PickedInput::new(&systems, &input, rate, &settings.input_channels)?;
         Ok(Self {
-            microphone: PickedInput {
-                endpoint: input,
-                config: input_config,
-                picks: settings.input_channels.clone(),
-            },
-            output: MappedOutput { endpoint, config, channel_map: None },
+            microphone,
+            output: MappedOutput { config, channel_map: None },
             settings,
+            systems,
         })
     }
 
@@ -118,8 +123,13 @@ impl MeasuringDevices {
         );
         let mut buffer = Buffer::asked_for(self.settings.buffer_frames);
         for number in 1..=MAX_TAKES {
-            if let Some(takes) = self.take_patiently(&schedule, buffer, &mut watch)? {
-                match deconvolve(stimulus, &takes, self.rate_hz(), length) {
+            if let Some(recorded) = self.record(&schedule, buffer, &mut watch)? {
+                match deconvolve(
+                    stimulus,
+                    &self.split(&recorded, &schedule),
+                    self.rate_hz(),
+                    length,
+                ) {
                     Err(error) if error.is::<Dropout>() => log::debug!("{error:#}"),
                     measurement => return measurement,
                 }
@@ -140,8 +150,7 @@ impl MeasuringDevices {
     fn schedule(&self, stimulus: &Stimulus, length: Option<Time>) -> Result<Schedule> {
         let frames = |seconds| Time::Seconds(seconds).frames(self.rate_hz());
         let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
-        let MeasuringSettings { input_channels: inputs, output_channels: outputs, .. } =
-            &self.settings;
+        let (inputs, outputs) = (&self.settings.input_channels, &self.settings.output_channels);
         crate::impulse::check_size_and_memory(
             asked_frames as u64,
             inputs.len().max(outputs.len()),
@@ -159,61 +168,55 @@ impl MeasuringDevices {
         Ok(schedule)
     }
 
-    /// As `take`, but with `reconnect` a take that loses a device starts again once that is back.
-    fn take_patiently(
+    /// Records the schedule once. `None` if the sound dropped out. With `reconnect`, a take that
+    /// loses a device starts again once that is back.
+    fn record(
         &self,
         schedule: &Schedule,
         buffer: Buffer,
         watch: &mut impl FnMut(TakeProgress) -> Result<()>,
-    ) -> Result<Option<Vec<Take>>> {
-        let mut taken = self.take(schedule, buffer, watch)?;
-        while self.settings.reconnect
-            && let Some(lost) = taken.as_ref().err().and_then(|it| it.downcast_ref::<DeviceLost>())
-        {
-            log::warn!("{}; waiting for it to come back", lost.cause);
-            taken = loop {
+    ) -> Result<Option<Vec<f32>>> {
+        let (mut streams, mut recorded) = self.start_take(schedule, buffer)?;
+        loop {
+            match wait_for_take(streams, schedule, watch) {
+                Ok(is_whole) => return Ok(is_whole.then(|| recorded.pop_iter().collect())),
+                Err(error) if !self.settings.reconnect => return Err(error),
+                Err(error) => {
+                    let DeviceLost { cause, .. } = error.downcast()?;
+                    log::warn!("{cause}; waiting for it to come back");
+                }
+            }
+            (streams, recorded) = loop {
                 thread::sleep(RETRY_PAUSE);
-                watch(TakeProgress {
-                    output: None,
-                    frames: 0,
-                    total_frames: schedule.frames() as u64,
-                })?;
-                if let Ok(taken) = self.take(schedule, buffer, watch) {
-                    break taken;
+                watch(TakeProgress::at(0, schedule))?;
+                if let Ok(take) = self.start_take(schedule, buffer) {
+                    break take;
                 }
             };
         }
-        taken
     }
 
-    /// Records the schedule once, as a `Take` for each response. `None` if the sound dropped out.
-    /// The outer error is that of a take which did not start.
-    fn take(
+    /// Returns the streams, and the ring that they record to.
+    fn start_take(
         &self,
         schedule: &Schedule,
         buffer: Buffer,
-        watch: &mut impl FnMut(TakeProgress) -> Result<()>,
-    ) -> Result<Result<Option<Vec<Take>>>> {
-        let (meters, picks) = (Arc::<Meters>::default(), &self.settings.input_channels);
-        let (recording, mut recorded) = ring(schedule.frames() * picks.len());
-        let channels = (picks.len(), self.output.config.channels.len());
-        let probe = Box::new(Probe::new(schedule.clone(), channels, recording, meters.clone()));
+    ) -> Result<(RunningStreams, HeapCons<f32>)> {
         let context = StreamContext {
             role: StreamRole::Measuring,
-
             // A buffer that grew during the take would change its delay.
             buffer: Buffer { may_widen: false, ..buffer },
             controls: Arc::default(),
-            meters: meters.clone(),
+            meters: Arc::default(),
         };
-        let streams = self.microphone.clone().join(Some(self.output.clone()), probe, &context);
-        let mut streams = RunningStreams::start(streams, context)?;
-        let is_whole = wait_for_take(&mut streams, &meters, schedule, watch);
-        drop(streams);
-        let takes = || self.split(&recorded.pop_iter().collect::<Vec<_>>(), schedule);
-        Ok(is_whole.map(|is_whole| is_whole.then(takes)))
+        let channels = (self.microphone.picks.len(), self.output.config.channels.len());
+        let (recording, recorded) = ring(schedule.frames() * channels.0);
+        let probe = Box::new(Probe::new(schedule.clone(), channels, recording, &context.meters));
+        let streams = self.microphone.join(Some(&self.output), probe, &self.systems, &context);
+        Ok((RunningStreams::start(&self.systems, streams, context)?, recorded))
     }
 
+    /// Cuts the recording into a `Take` for each response.
     fn split(&self, recorded: &[f32], schedule: &Schedule) -> Vec<Take> {
         let picks = &self.settings.input_channels;
         let turns: Vec<_> = recorded[schedule.lead_frames * picks.len()..]
@@ -222,16 +225,11 @@ impl MeasuringDevices {
         let take = |channel: usize| {
             let (turn, place) = (channel % turns.len(), channel % picks.len());
             let (output, input) = (schedule.outputs[turn] + 1, picks[place] + 1);
+            let device = &self.microphone.config.device;
+            let samples = turns[turn][place..].iter().step_by(picks.len());
             Take {
-                name: format!(
-                    "output {output}, as heard by channel {input} of {}",
-                    self.microphone.config.device
-                ),
-                samples: turns[turn][place..]
-                    .iter()
-                    .step_by(picks.len())
-                    .map(|&sample| sample.into())
-                    .collect(),
+                name: format!("output {output}, as heard by channel {input} of {device}"),
+                samples: samples.map(|&sample| sample.into()).collect(),
             }
         };
         (0..turns.len().max(picks.len())).map(take).collect()
@@ -240,19 +238,19 @@ impl MeasuringDevices {
 
 /// Watches the streams until the schedule ends. Returns false on a dropout after the lead-in.
 fn wait_for_take(
-    streams: &mut RunningStreams,
-    meters: &Meters,
+    mut streams: RunningStreams,
     schedule: &Schedule,
     watch: &mut impl FnMut(TakeProgress) -> Result<()>,
 ) -> Result<bool> {
     let mut harmless_dropouts = 0;
     loop {
         thread::sleep(TICK);
-        streams.check(TICK)?;
-        let (is_over, dropouts) = (meters.finished.load(), meters.dropouts.get());
+        streams.check()?;
+        let meters = &streams.context.meters;
+        let is_over = meters.finished.load();
+        let dropouts = meters.dropouts.get();
         let frames = meters.frames.get();
-        let output = schedule.turn_at(frames as usize).map(|(output, _)| output);
-        watch(TakeProgress { output, frames, total_frames: schedule.frames() as u64 })?;
+        watch(TakeProgress::at(frames, schedule))?;
         if frames < schedule.lead_frames as u64 {
             harmless_dropouts = dropouts;
         } else if dropouts > harmless_dropouts {

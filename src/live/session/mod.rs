@@ -1,14 +1,16 @@
 //! Running streams: a `Session` of `live` or `play`, or a measurement on `MeasuringDevices`.
 //!
-//! `wire` makes a `PreparedSession` of one input, one filter and one output, which starts as a
-//! `Session`. That can crossfade to a filter with the same channels; for anything else the service
-//! opens a new one. Sessions and measurements both run their callbacks in `RunningStreams`.
+//! The `SessionOpener` finds one input and one output, and makes a filter for them. That
+//! `PreparedSession` starts as a `Session`, which can crossfade to a filter with the same channels;
+//! for anything else the service opens a new one. Sessions and measurements both run the callbacks
+//! of their `endpoints` in `RunningStreams`.
 
 mod endpoints;
 mod filter;
 mod howl;
 mod measuring;
 mod opener;
+mod prepared;
 mod recent;
 mod running;
 mod settings;
@@ -16,7 +18,8 @@ mod streams;
 
 pub use endpoints::TooManyChannels;
 pub use measuring::{MeasuringDevices, MeasuringSettings, TakeProgress};
-pub use opener::{Fixture, PreparedSession, wire};
-pub use running::{FilterChange, Session};
+pub use opener::SessionOpener;
+pub use prepared::PreparedSession;
+pub use running::{OtherChannels, Session};
 pub use settings::{Output, SessionSettings, SoundSource};
 pub use streams::DeviceLost;

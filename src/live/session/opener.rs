@@ -1,317 +1,181 @@
-//! Joining a source, the filter and an output into a running session.
+//! Finding the devices for each session of a run.
 
 use super::endpoints::{MappedOutput, PickedInput};
-use super::filter::{FilterMaker, MadeFilter, desktop_speakers};
-use super::howl::HowlWatch;
-use super::recent::RecentSound;
+use super::filter::{FilterMaker, desktop_speakers};
+use super::prepared::{PreparedSession, SessionInput};
 use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
-use super::streams::RunningStreams;
 use crate::audio::Spec;
 use crate::audio::speakers::Position;
 use crate::impulse::{Recipe, TargetAudio};
-use crate::live::feeder::{Feed, NAP};
-use crate::live::path::{
-    Buffer, Controls, Meters, OutputSource, PIECE_FRAMES, PieceProcessor, Playback, Processor,
-    Slot, usual_piece_frames,
-};
+use crate::live::feeder::Feed;
+use crate::live::path::{Buffer, Controls, Meters, usual_piece_frames};
 use crate::live::playlist::Playlist;
 use crate::live::system::{
-    ConfigRequest, Desktop, DesktopOutput, Device, DeviceConfig, OutputChoice, Rate, Side,
-    StreamContext, SystemDevice, Systems, VirtualMicrophone,
+    ConfigRequest, Desktop, DesktopOutput, Device, DeviceConfig, Notify, OWN_SINK, OutputChoice,
+    Rate, Side, StreamContext, Systems, VirtualMicrophone,
 };
-use anyhow::{Result, bail};
-use ringbuf::HeapProd;
+use anyhow::Result;
 use std::sync::Arc;
-use std::thread;
-use std::time::{Duration, Instant};
 
-/// An opened input device or playlist, with its format.
-struct OpenSource {
-    kind: OpenSourceKind,
-    channels: usize,
-    rate_hz: u32,
-    /// The speaker of each channel, for a surround source.
-    layout: Option<Vec<Position>>,
-    /// The real output's speakers, if this is the desktop's sound.
-    real_speakers: Option<Vec<Position>>,
+/// It owns what outlives each session: the playlist, or the devices that irfilter adds to a server.
+pub struct SessionOpener {
+    pub settings: SessionSettings,
+    /// Those of the start. A server that is down for a moment must not give way to a bare card.
+    systems: Systems,
+    pub feed: Option<Feed>,
+    microphone: Option<VirtualMicrophone>,
+    pub desktop: Option<Desktop>,
+    /// The output that the desktop was last seen to play on.
+    pub desktop_output: Option<DesktopOutput>,
 }
 
-enum OpenSourceKind {
-    Device(PickedInput),
-    Files(Slot<Playback>),
-}
-
-/// What outlives each session: a device that irfilter adds to the sound server, or its playlist.
-pub enum Fixture {
-    None,
-    /// Our sink, with the output that the desktop was last seen to play on, if it had one.
-    Desktop(Box<Desktop>, Option<DesktopOutput>),
-    Microphone(VirtualMicrophone),
-    Playlist(Feed),
-}
-
-/// A session whose devices are found and whose filter is made. Nothing runs yet, so the previous
-/// session can play on if preparing this one fails.
-pub struct PreparedSession {
-    /// The format of the filtered sound.
-    pub spec: Spec,
-    input: OpenSource,
-    output: Option<MappedOutput>,
-    buffer: Buffer,
-    maker: FilterMaker,
-    filter: MadeFilter,
-}
-
-pub fn wire(
-    settings: &SessionSettings,
-    systems: &Systems,
-    recipe: &Recipe,
-    own: &mut Fixture,
-) -> Result<PreparedSession> {
-    let output = find_output(systems, settings, own)?;
-    let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
-    let usual = output
-        .as_ref()
-        .map(|endpoint| endpoint.config(&ConfigRequest { rate, ..ConfigRequest::default() }))
-        .transpose()?;
-    let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(settings.rate_hz);
-    let input = match (&settings.source, &*own) {
-        (_, Fixture::Playlist(feed)) => open_files(feed),
-        (SoundSource::Files(places), _) => {
-            let feed = Feed::start(Playlist::open(places, &settings.input_channels)?, wanted_hz)?;
-            let input = open_files(&feed);
-            *own = Fixture::Playlist(feed);
-            input
+impl SessionOpener {
+    pub fn new(mut settings: SessionSettings, systems: Systems, notify: Notify) -> Result<Self> {
+        let is_desktop = matches!(settings.source, SoundSource::Desktop);
+        let desktop = is_desktop.then(|| Desktop::claim(notify)).transpose()?;
+        if let (Some(desktop), Output::Device(wanted @ None)) = (&desktop, &mut settings.output) {
+            *wanted = desktop.output_from_environment()?;
         }
-        (SoundSource::Microphone(wanted), _) => {
-            let endpoint = match &settings.output {
-                Output::Nowhere => systems.find(Side::Input, wanted.as_deref())?,
-                _ => systems.find_microphone(wanted.as_deref(), output.as_ref())?,
-            };
-            open_microphone(endpoint, wanted_hz, settings)?
-        }
-        (SoundSource::Desktop, Fixture::Desktop(desktop, _)) => {
-            open_desktop(desktop, systems, usual, rate, recipe)?
-        }
-        (SoundSource::Desktop, _) => bail!("the desktop has not been claimed"),
-    };
-    let rate_hz = wanted_hz.unwrap_or(input.rate_hz);
-    if input.rate_hz != rate_hz {
-        log::info!("resampling the input from {} to {rate_hz} Hz", input.rate_hz);
-    }
-
-    let unstated_hz =
-        if matches!(input.kind, OpenSourceKind::Files(_)) { input.rate_hz } else { rate_hz };
-    let speakers = input.layout.clone().unwrap_or(Position::usual(input.channels));
-    let buffer = Buffer::asked_for(settings.buffer_frames);
-    let maker = FilterMaker {
-        audio: TargetAudio { speakers, rate_hz, unstated_hz },
-        call_frames: usual_piece_frames(buffer.frames),
-    };
-    let filter = maker.make(recipe)?;
-    let channels = filter.convolver.output_channels();
-    let layout = input.layout.clone().filter(|layout| layout.len() == channels);
-    let spec = Spec { channels, rate_hz, speaker_mask: layout.as_deref().and_then(Position::mask) };
-    let output = match (own, &input.kind) {
-        (Fixture::Microphone(microphone), OpenSourceKind::Device(PickedInput { config, .. })) => {
-            let device = microphone.offer(&config.device, rate_hz, channels)?;
-            Some(SystemDevice { device, ..systems.find(Side::Output, None)? })
-        }
-        _ => output,
-    };
-    let output = output
-        .map(|endpoint| MappedOutput::new(endpoint, rate_hz, channels, layout))
-        .transpose()?;
-    Ok(PreparedSession { spec, input, output, buffer, maker, filter })
-}
-
-fn find_output(
-    systems: &Systems,
-    settings: &SessionSettings,
-    own: &Fixture,
-) -> Result<Option<SystemDevice>> {
-    let wanted = match &settings.output {
-        Output::Device(wanted) => wanted,
-        Output::Standby(device) => &device.id,
-        Output::VirtualMicrophone | Output::Nowhere => return Ok(None),
-    };
-    let endpoint = match settings.source {
-        SoundSource::Microphone(_) => systems.find_and_hold(Side::Output, wanted.as_deref())?,
-        _ => systems.find(Side::Output, wanted.as_deref())?,
-    };
-    Ok(Some(match own {
-        Fixture::Desktop(_, Some(real)) if endpoint.device.id.is_none() => {
-            SystemDevice { device: real.device.clone(), ..endpoint }
-        }
-        _ => endpoint,
-    }))
-}
-
-impl PreparedSession {
-    pub fn output(&self) -> Option<&Device> {
-        self.output.as_ref().map(|output| &output.config.device)
-    }
-
-    /// Starts the streams. The output also goes to `recording`, and ends after `duration`.
-    pub fn start(
-        self,
-        settings: &SessionSettings,
-        own: &mut Fixture,
-        controls: &Arc<Controls>,
-        meters: &Arc<Meters>,
-        recording: Option<HeapProd<f32>>,
-        duration: Option<Duration>,
-    ) -> Result<Session> {
-        let Self { spec: Spec { rate_hz, channels, .. }, mut input, output, buffer, maker, filter } =
-            self;
-        if let (
-            Fixture::Desktop(desktop, _),
-            OpenSourceKind::Device(PickedInput { config: monitor, .. }),
-        ) = (&mut *own, &mut input.kind)
+        let is_virtual = matches!(settings.output, Output::VirtualMicrophone);
+        let microphone = is_virtual.then(VirtualMicrophone::claim).transpose()?;
+        if let (Some(it), SoundSource::Microphone(wanted @ None)) =
+            (&microphone, &mut settings.source)
         {
-            let choice = match &settings.output {
-                Output::Device(Some(name)) if name != "default" => OutputChoice::Named,
-                Output::Standby(_) => OutputChoice::Standby,
-                _ => OutputChoice::Desktop,
-            };
-            desktop.take_over(monitor, output.as_ref().map(|output| &output.config), choice)?;
+            *wanted = it.input_for_default()?;
         }
-        let (level, tail) = (filter.level, filter.tail());
-        let convolver = filter.adopt(level.estimate_db, controls, meters).convolver;
-        controls.is_muted.store(false);
-        let (recent, ring) = RecentSound::new(input.channels, channels, rate_hz);
-        let tail_frames = convolver.tail_frames();
-        let mut processor =
-            Processor::new(convolver, &maker.audio.speakers, rate_hz, controls, meters);
-        (processor.recording, processor.recent) = (recording, Some(ring));
-        if let Some(duration) = duration {
-            processor.frames_left = (duration.as_secs_f64() * f64::from(rate_hz)).round() as u64;
-        }
-        let swapper = processor.filter_sender();
-        let context = StreamContext {
-            role: settings.role(),
+        settings.reconnect |= is_desktop || is_virtual;
+        Ok(Self { settings, systems, feed: None, microphone, desktop, desktop_output: None })
+    }
 
-            buffer,
-            controls: controls.clone(),
-            meters: meters.clone(),
-        };
-        let streams = match input.kind {
-            OpenSourceKind::Device(input) => input.join(output, Box::new(processor), &context),
-            OpenSourceKind::Files(playback) => {
-                playback.with(|playback| playback.prepare(rate_hz, tail_frames));
-                match output {
-                    Some(output) => vec![output.play(
-                        OutputSource::File(playback),
-                        Box::new(processor),
-                        &context,
-                    )],
-                    None => {
-                        run_unclocked(playback, processor, meters.clone()).map(|()| Vec::new())?
-                    }
-                }
+    pub fn follows_default_output(&self) -> bool {
+        matches!(self.settings.output, Output::Device(None))
+    }
+
+    /// The names by which the output in use gets its filter. Only the desktop's has any.
+    pub fn output_names(&self) -> Vec<String> {
+        let output = self.desktop_output.as_ref().filter(|_| self.follows_default_output());
+        output.map(|output| output.names.clone()).unwrap_or_default()
+    }
+
+    /// Prepares a session on the output in use, or on another of the desktop's, as a `standby`.
+    pub fn prepare(
+        &mut self,
+        recipe: &Recipe,
+        standby: Option<&Device>,
+    ) -> Result<PreparedSession> {
+        let (mut output, choice) = self.find_output(standby)?;
+        let Self { settings, systems, .. } = self;
+        let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
+        let usual_config = |it| systems.config(it, &ConfigRequest { rate, ..Default::default() });
+        let usual = output.as_ref().map(usual_config).transpose()?;
+        let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(settings.rate_hz);
+        let mut real_speakers = None;
+        let (input, layout) = match &settings.source {
+            SoundSource::Files(places) => {
+                let start =
+                    || Feed::start(Playlist::open(places, &settings.input_channels)?, wanted_hz);
+                let feed = self.feed.take().map_or_else(start, Ok)?;
+                let feed = self.feed.insert(feed);
+                (SessionInput::Files(feed.spec, feed.playback.clone()), feed.layout.clone())
+            }
+            SoundSource::Microphone(wanted) => {
+                let device = match settings.output {
+                    Output::Nowhere => systems.find(Side::Input, wanted.as_deref())?,
+                    _ => systems.find_microphone(wanted.as_deref(), output.as_ref())?,
+                };
+                // An output has set the rate, and the input can be resampled to that.
+                let rate = usual.map_or(rate, |config| Rate::Preferably(config.rate_hz));
+                let input = PickedInput::new(systems, &device, rate, &settings.input_channels)?;
+                (SessionInput::Device(input), None)
+            }
+            SoundSource::Desktop => {
+                let default = Device::default_for(Side::Output);
+                let real = usual.map_or_else(|| usual_config(&default), Ok)?;
+                let channels = desktop_speakers(recipe, real_speakers.insert(real.channels));
+                let layout = (channels.len() > 2).then(|| channels.clone());
+                let picks = (0..channels.len()).collect();
+                // The sink is made, and perhaps under another name, only when the session starts.
+                let device = Device::desktop_sound(OWN_SINK);
+                let config = DeviceConfig { device, rate_hz: real.rate_hz, channels };
+                (SessionInput::Device(PickedInput { config, picks }), layout)
             }
         };
-        let streams = RunningStreams::start(streams, context)?;
-        let is_microphone = matches!(settings.source, SoundSource::Microphone(_));
-        let may_howl = is_microphone && matches!(settings.output, Output::Device(_));
-        Ok(Session {
-            controls: controls.clone(),
-            meters: meters.clone(),
-            may_warn_of_silence: is_microphone,
-            howl_watch: may_howl.then(HowlWatch::default),
-            recent,
-            level,
-            tail,
-            used_at: Instant::now(),
-            streams,
-            real_speakers: input.real_speakers,
+        let (inputs, input_hz) = input.channels_and_rate();
+        let rate_hz = wanted_hz.unwrap_or(input_hz);
+        if input_hz != rate_hz {
+            log::info!("resampling the input from {input_hz} to {rate_hz} Hz");
+        }
+
+        let unstated_hz = if self.feed.is_some() { input_hz } else { rate_hz };
+        let speakers = layout.clone().unwrap_or(Position::usual(inputs));
+        let maker = FilterMaker {
+            audio: TargetAudio { speakers, rate_hz, unstated_hz },
+            call_frames: usual_piece_frames(Buffer::asked_for(settings.buffer_frames).frames),
+            real_speakers,
+        };
+        let (convolver, facts) = maker.make(recipe)?;
+        let channels = convolver.output_channels();
+        let layout = layout.filter(|layout| layout.len() == channels);
+        let spec =
+            Spec { channels, rate_hz, speaker_mask: layout.as_deref().and_then(Position::mask) };
+        if let (Some(microphone), SessionInput::Device(input)) = (&mut self.microphone, &input) {
+            output = Some(microphone.offer(&input.config.device, rate_hz, channels)?);
+        }
+        let output = output.map(|it| MappedOutput::new(systems, it, rate_hz, channels, layout));
+        let (output, recording, duration) = (output.transpose()?, None, None);
+        Ok(PreparedSession {
+            spec,
+            recording,
+            duration,
+            input,
+            output,
+            choice,
             maker,
-            swapper,
-            output_channels: channels,
-            last_poll: Instant::now(),
-            finished_at: None,
+            convolver,
+            facts,
         })
     }
-}
 
-fn open_files(Feed { spec, has_layout, playback, .. }: &Feed) -> OpenSource {
-    OpenSource {
-        kind: OpenSourceKind::Files(playback.clone()),
-        channels: spec.channels,
-        rate_hz: spec.rate_hz,
-        layout: has_layout.then(|| spec.positions()),
-        real_speakers: None,
-    }
-}
-
-fn open_microphone(
-    endpoint: SystemDevice,
-    wanted_hz: Option<u32>,
-    settings: &SessionSettings,
-) -> Result<OpenSource> {
-    let rate = match (wanted_hz, &settings.output) {
-        (None, _) => Rate::Own,
-        (Some(hz), Output::Device(_)) => Rate::Preferably(hz),
-        (Some(hz), _) => Rate::Exactly(hz),
-    };
-    let chosen = &settings.input_channels;
-    let config = endpoint.config_for(rate, chosen)?;
-    let (device, channels) = (&config.device, config.channels.len());
-    if channels > 2 && chosen.is_empty() {
-        log::info!(
-            "{device} has {channels} channels, and the first two are used; --input-channels chooses others"
-        );
-    }
-    let picks = if chosen.is_empty() { (0..channels.min(2)).collect() } else { chosen.clone() };
-    Ok(OpenSource {
-        channels: picks.len(),
-        rate_hz: config.rate_hz,
-        layout: None,
-        real_speakers: None,
-        kind: OpenSourceKind::Device(PickedInput { endpoint, config, picks }),
-    })
-}
-
-fn open_desktop(
-    desktop: &Desktop,
-    systems: &Systems,
-    output: Option<DeviceConfig>,
-    rate: Rate,
-    recipe: &Recipe,
-) -> Result<OpenSource> {
-    let default = systems.find(Side::Output, None)?;
-    let DeviceConfig { rate_hz, channels, .. } = output
-        .map_or_else(|| default.config(&ConfigRequest { rate, ..ConfigRequest::default() }), Ok)?;
-    let (real, channels) = (channels.clone(), desktop_speakers(recipe, &channels));
-    let (endpoint, picks) =
-        (SystemDevice { device: desktop.input(), ..default }, (0..channels.len()).collect());
-    let config =
-        DeviceConfig { device: endpoint.device.clone(), rate_hz, channels: channels.clone() };
-    Ok(OpenSource {
-        kind: OpenSourceKind::Device(PickedInput { endpoint, config, picks }),
-        channels: channels.len(),
-        rate_hz,
-        layout: (channels.len() > 2).then_some(channels),
-        real_speakers: Some(real),
-    })
-}
-
-/// Filters files with no output device, on a thread that runs as fast as it can read and record.
-fn run_unclocked(
-    playback: Slot<Playback>,
-    mut processor: Processor,
-    meters: Arc<Meters>,
-) -> Result<()> {
-    let mut piece = vec![0.0; PIECE_FRAMES * processor.channels().0];
-    thread::Builder::new().spawn(move || {
-        while !meters.finished.load() {
-            let samples = processor.can_record().then(|| playback.with(|it| it.read(&mut piece)));
-            if processor.process(&piece[..samples.flatten().unwrap_or(0)]).is_empty() {
-                thread::sleep(NAP);
+    fn find_output(&self, standby: Option<&Device>) -> Result<(Option<Device>, OutputChoice)> {
+        let (wanted, choice) = match (standby, &self.settings.output) {
+            (Some(device), _) => (device.id.as_deref(), OutputChoice::Standby),
+            (_, Output::Device(Some(name))) if name != "default" => {
+                (Some(&**name), OutputChoice::Named)
             }
-            playback.with(|it| it.note_if_finished(&meters));
+            (_, Output::Device(_)) => (None, OutputChoice::Desktop),
+            _ => return Ok((None, OutputChoice::Desktop)),
+        };
+        let device = match (&self.settings.source, &self.desktop_output) {
+            (SoundSource::Microphone(_), _) => self.systems.find_and_hold(Side::Output, wanted)?,
+            (_, Some(real)) if wanted.is_none() => real.device.clone(),
+            _ => self.systems.find(Side::Output, wanted)?,
+        };
+        Ok((Some(device), choice))
+    }
+
+    pub fn start(
+        &mut self,
+        mut prepared: PreparedSession,
+        controls: Arc<Controls>,
+        meters: Arc<Meters>,
+    ) -> Result<Session> {
+        if let (Some(desktop), SessionInput::Device(input)) =
+            (&mut self.desktop, &mut prepared.input)
+        {
+            let output = prepared.output.as_ref().map(|output| &output.config);
+            desktop.take_over(&mut input.config, output, prepared.choice)?;
         }
-    })?;
-    Ok(())
+        let buffer = Buffer::asked_for(self.settings.buffer_frames);
+        let context = StreamContext { role: self.settings.role(), buffer, controls, meters };
+        let session = Session::start(prepared, &self.systems, context)?;
+        // A later session must not fall back to other devices, where it might feed back.
+        if let SoundSource::Microphone(wanted) = &mut self.settings.source {
+            *wanted = session.input().and_then(|input| input.id.clone());
+        }
+        if let (Output::Device(wanted), None) = (&mut self.settings.output, &self.desktop) {
+            *wanted = session.output().and_then(|output| output.id.clone());
+        }
+        Ok(session)
+    }
 }

@@ -1,7 +1,7 @@
 //! What a session is asked to do.
 
 use crate::audio::Place;
-use crate::live::system::{Device, StreamRole};
+use crate::live::system::StreamRole;
 
 pub enum SoundSource {
     /// An input device by name or id, or `None` for the default.
@@ -14,8 +14,6 @@ pub enum SoundSource {
 pub enum Output {
     /// An output device by name or id, or `None` for the default.
     Device(Option<String>),
-    /// An output of the desktop, whose filter stands by for programs that come to it.
-    Standby(Device),
     /// A source that other programs record from.
     VirtualMicrophone,
     Nowhere,
@@ -37,10 +35,8 @@ impl SessionSettings {
         match (&self.source, &self.output) {
             (SoundSource::Desktop, _) => StreamRole::Desktop,
             (SoundSource::Files(_), _) => StreamRole::Files,
-            (SoundSource::Microphone(_), Output::VirtualMicrophone) => {
-                StreamRole::VirtualMicrophone
-            }
-            (SoundSource::Microphone(_), _) => StreamRole::Microphone,
+            (_, Output::VirtualMicrophone) => StreamRole::VirtualMicrophone,
+            _ => StreamRole::Microphone,
         }
     }
 }

@@ -1,19 +1,17 @@
 //! Supervising streams: noticing a lost device, and restarting them with another buffer size.
 
-use crate::live::system::{DeviceConfig, Side, SoundSystem, StreamContext, Streams, priority};
+use crate::live::system::{DeviceConfig, Side, StreamContext, Streams, Systems, priority};
 use anyhow::{Result, ensure};
-use std::rc::Rc;
 use std::sync::mpsc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A stream with no callback for this long is lost, as a dead sound server may report no error.
 const MAX_STALL: Duration = Duration::from_secs(3);
 /// Closing a stream whose server has died can block for good.
-const MAX_CLOSING: Duration = Duration::from_millis(500);
-
-/// Streams, and the sound system that runs them.
-pub type SystemStreams = (Rc<dyn SoundSystem>, Streams);
+const CLOSE_TIMEOUT: Duration = Duration::from_millis(500);
+/// A longer wait between two checks means that the whole process was paused.
+const MAX_CHECK_GAP: Duration = Duration::from_millis(500);
 
 /// A device has gone, has stopped responding, or has changed.
 #[derive(Debug, thiserror::Error)]
@@ -25,9 +23,11 @@ pub struct DeviceLost {
 }
 
 pub struct RunningStreams {
-    streams: Vec<SystemStreams>,
-    context: StreamContext,
+    systems: Systems,
+    streams: Vec<Streams>,
+    pub context: StreamContext,
     running: Vec<Box<dyn Send>>,
+    checked_at: Instant,
     /// For the input and the output: the last callback count, and the time since it changed.
     stalls: [(u64, Duration); 2],
     /// The largest buffer or reserve that the user knows of.
@@ -35,14 +35,16 @@ pub struct RunningStreams {
 }
 
 impl RunningStreams {
-    pub fn start(streams: Vec<SystemStreams>, context: StreamContext) -> Result<Self> {
+    pub fn start(systems: &Systems, streams: Vec<Streams>, context: StreamContext) -> Result<Self> {
         let known_frames = context.buffer.frames.into();
         context.meters.buffer_frames.set(known_frames);
         context.meters.reserve_frames.set(0);
         let mut new = Self {
+            systems: systems.clone(),
             streams,
             context,
             running: Vec::new(),
+            checked_at: Instant::now(),
             stalls: Default::default(),
             known_frames,
         };
@@ -50,12 +52,13 @@ impl RunningStreams {
     }
 
     pub fn config(&self, side: Side) -> Option<&DeviceConfig> {
-        let mut configs = self.streams.iter().flat_map(|(_, streams)| streams.configs());
-        configs.find(|config| config.device.side == side)
+        self.streams.iter().flat_map(Streams::configs).find(|config| config.device.side == side)
     }
 
-    /// Fails if a device is lost. `waited` is the time since the last call.
-    pub fn check(&mut self, waited: Duration) -> Result<()> {
+    /// Fails if a device is lost. Call it many times a second.
+    pub fn check(&mut self) -> Result<()> {
+        let waited = self.checked_at.elapsed().min(MAX_CHECK_GAP);
+        self.checked_at = Instant::now();
         self.check_side(Side::Input, waited)?;
         self.check_side(Side::Output, waited)?;
         self.resize()
@@ -67,7 +70,8 @@ impl RunningStreams {
             heartbeat.lost.store(false);
             heartbeat.has_changed.store(false);
         }
-        for (system, streams) in &self.streams {
+        for streams in &self.streams {
+            let system = self.systems.of(&streams.configs()[0].device);
             self.running.push(system.start(streams, &self.context)?);
         }
         Ok(())
@@ -77,7 +81,7 @@ impl RunningStreams {
         let running = std::mem::take(&mut self.running);
         let (closing, closed) = mpsc::channel::<()>();
         if thread::Builder::new().spawn(move || drop((running, closing))).is_ok() {
-            let _ = closed.recv_timeout(MAX_CLOSING);
+            let _ = closed.recv_timeout(CLOSE_TIMEOUT);
         }
         self.context.meters.is_asleep.store(false);
     }
@@ -87,7 +91,8 @@ impl RunningStreams {
             return Ok(());
         };
         let StreamContext { meters, buffer, .. } = &self.context;
-        let (heartbeat, (seen, stall)) = (side.heartbeat(meters), &mut self.stalls[side as usize]);
+        let heartbeat = side.heartbeat(meters);
+        let (seen, stall) = &mut self.stalls[side as usize];
         priority::follow_up(heartbeat);
         let callbacks = heartbeat.callbacks.get();
         let is_alive = std::mem::replace(seen, callbacks) != callbacks || meters.is_asleep.load();
@@ -112,12 +117,11 @@ impl RunningStreams {
                 "the sound dropped out, so the buffer is now {held_frames} frames; --buffer keeps one size"
             );
         }
-        match (frames as u32).cmp(&std::mem::replace(&mut buffer.frames, frames as u32)) {
-            std::cmp::Ordering::Equal => return Ok(()),
-            std::cmp::Ordering::Less => {
-                log::debug!("the sound has been clean, so the buffer is back at its first size")
-            }
-            std::cmp::Ordering::Greater => {}
+        let old_frames = u64::from(std::mem::replace(&mut buffer.frames, frames as u32));
+        if frames == old_frames {
+            return Ok(());
+        } else if frames < old_frames {
+            log::debug!("the sound has been clean, so the buffer is back at its first size");
         }
         self.close();
         let cause = format!("the sound did not start again with buffers of {frames} frames");

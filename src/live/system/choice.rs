@@ -4,44 +4,34 @@ use super::interface::{DeviceInfo, Side, choices};
 use anyhow::{Result, bail};
 
 /// Finds the device for `wanted`: an id, or a part of a name or id. `systems` has each sound
-/// system's devices, and an earlier system wins. Returns the system's index and the device.
+/// system's devices, and an earlier system wins.
 pub fn find<'a>(
     side: Side,
     wanted: &str,
     systems: &'a [Vec<DeviceInfo>],
-) -> Result<(usize, &'a DeviceInfo)> {
+) -> Result<&'a DeviceInfo> {
     let (part, spelt_out) = (wanted.to_lowercase(), spell_out(wanted));
     let is_id = |id: &str| id == wanted || Some(id) == spelt_out.as_deref();
+    let has_part =
+        |it: &DeviceInfo| [&it.name, &it.id].iter().any(|it| it.to_lowercase().contains(&part));
     let tests: [&dyn Fn(&DeviceInfo) -> bool; 4] = [
         &|info| is_id(&info.id) || info.id.split_once(':').is_some_and(|(_, id)| is_id(id)),
         &|info| info.name.to_lowercase() == part,
         // Monitors come last, as a sink's monitor has much the same name as the card's inputs.
-        &|info| {
-            info.monitor_of.is_none()
-                && (info.name.to_lowercase().contains(&part)
-                    || info.id.to_lowercase().contains(&part))
-        },
-        &|info| info.name.to_lowercase().contains(&part) || info.id.to_lowercase().contains(&part),
+        &|info| info.monitor_of.is_none() && has_part(info),
+        &has_part,
     ];
     for test in tests {
-        for (system, devices) in systems.iter().enumerate() {
-            let fitting: Vec<_> =
-                devices.iter().filter(|info| info.serves(side) && test(info)).collect();
-            match fitting[..] {
-                [] => {}
-                [only] => return Ok((system, only)),
-                _ => match plughw_entry(&fitting) {
-                    Some(card) => return Ok((system, card)),
-                    None => bail!(
-                        "\"{wanted}\" fits several {side} devices; {}",
-                        choices(side, fitting.into_iter())
-                    ),
-                },
+        for devices in systems {
+            let fitting: Vec<_> = devices.iter().filter(|it| it.serves(side) && test(it)).collect();
+            match (&fitting[..], plughw_entry(&fitting)) {
+                ([], _) => {}
+                (&[only], _) | (_, Some(only)) => return Ok(only),
+                _ => bail!("\"{wanted}\" fits several {side} devices; {}", choices(side, fitting)),
             }
         }
     }
-    let all = systems.iter().flatten().filter(|info| info.serves(side));
-    bail!("no {side} device is called \"{wanted}\"; {}", choices(side, all))
+    bail!("no {side} device is called \"{wanted}\"; {}", choices(side, systems.iter().flatten()))
 }
 
 /// Expands a short ALSA name, such as `hw:1,0` or `hw:USB`, to the listed form: `hw:CARD=1,DEV=0`.
@@ -96,8 +86,7 @@ mod tests {
             ("alsa:hw:CARD=2,DEV=0", "Headset, USB Audio"),
             ("alsa:plughw:CARD=2,DEV=0", "Headset, USB Audio"),
         ];
-        find(Side::Input, wanted, &[listed(&server), listed(&cards)])
-            .map(|(_, info)| info.id.clone())
+        find(Side::Input, wanted, &[listed(&server), listed(&cards)]).map(|info| info.id.clone())
     }
 
     #[test]

@@ -11,6 +11,9 @@ use std::sync::Arc;
 /// The name of the sink that `live --system` makes, or the start of each such name.
 pub const OWN_SINK: &str = "irfilter";
 
+/// The ids of a sound server's devices start with this, which the server's name for them follows.
+pub const SERVER_PREFIX: &str = "pulse:";
+
 pub trait SoundSystem {
     fn devices(&self) -> Result<Vec<DeviceInfo>>;
 
@@ -24,11 +27,6 @@ pub trait SoundSystem {
 
     /// Runs the callbacks until the result is dropped.
     fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>>;
-
-    /// Whether it is a sound server, which has monitors, and takes a `Relay`.
-    fn is_server(&self) -> bool {
-        false
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,9 +69,10 @@ impl DeviceInfo {
     }
 }
 
-/// The remedy for an error message: the devices to choose from, or that there are none.
-pub fn choices<'a>(side: Side, devices: impl Iterator<Item = &'a DeviceInfo>) -> String {
-    let listed: Vec<_> = devices.map(|info| format!("{} ({})", info.id, info.name)).collect();
+/// The remedy for an error message: those `devices` that serve this side, or that there are none.
+pub fn choices<'a>(side: Side, devices: impl IntoIterator<Item = &'a DeviceInfo>) -> String {
+    let serving = devices.into_iter().filter(|info| info.serves(side));
+    let listed: Vec<_> = serving.map(|info| format!("{} ({})", info.id, info.name)).collect();
     if listed.is_empty() {
         format!("there is no {side} device: connect one, or start the sound server")
     } else {
@@ -96,6 +95,21 @@ impl Device {
 
     pub fn listed(side: Side, info: &DeviceInfo) -> Self {
         Self { side, id: Some(info.id.clone()), name: info.name.clone() }
+    }
+
+    /// The device that a sound server knows as `server_name`.
+    pub fn on_server(side: Side, server_name: &str, shown_name: &str) -> Self {
+        Self { side, id: Some(format!("{SERVER_PREFIX}{server_name}")), name: shown_name.into() }
+    }
+
+    /// The monitor of one of our sinks.
+    pub fn desktop_sound(sink: &str) -> Self {
+        Self::on_server(Side::Input, &format!("{sink}.monitor"), "the desktop's sound")
+    }
+
+    /// `None` for the default device, and for one that is not a server's.
+    pub fn server_name(&self) -> Option<&str> {
+        self.id.as_ref()?.strip_prefix(SERVER_PREFIX)
     }
 }
 

@@ -30,10 +30,6 @@ impl Desktop {
         match *self {}
     }
 
-    pub fn input(&self) -> Device {
-        match *self {}
-    }
-
     pub fn output(&mut self) -> Result<Option<DesktopOutput>> {
         match *self {}
     }

@@ -9,8 +9,8 @@ use crate::terminal::status_line::status_line;
 use anyhow::Result;
 use irfilter::internal::audio::{FileType, Place, to_db};
 use irfilter::internal::live::{
-    Change, Filter, LiveSettings, Output, Remote, Service, ServiceReport, SessionSettings,
-    SoundSource, Status, Switch, Systems, VolumeChange,
+    Change, Filter, LiveSettings, Output, Remote, Service, SessionSettings, SoundSource, Status,
+    Switch, Systems, VolumeChange,
 };
 use irfilter::internal::output::{check_distinct, check_name};
 use std::io::{self, IsTerminal};
@@ -66,24 +66,24 @@ fn run(settings: LiveSettings) -> Result<()> {
     let stop = Arc::<AtomicBool>::default();
     #[cfg(unix)]
     let _listener = is_steerable.then(|| {
-        crate::control::Listener::start(service.remote()).inspect_err(|error| {
+        crate::control::Listener::start(service.remote.clone()).inspect_err(|error| {
             log::warn!("status, set and stop will not reach this run: {error:#}")
         })
     });
     let outcome =
         signals::catch(&stop).and_then(|()| run_until_stopped(&mut service, &stop, has_keys));
-    let report = service.stop(&stop)?;
-    summarise(&report);
+    let status = service.stop(&stop)?;
+    summarise(status);
     // A device that is unplugged drops out first, and no buffer would help that.
-    if report.status.dropouts > 0 && outcome.is_ok() {
-        let times = counted(report.status.dropouts, "time");
+    if status.dropouts > 0 && outcome.is_ok() {
+        let times = counted(status.dropouts, "time");
         log::warn!("the sound dropped out {times}; a larger --buffer may help");
     }
     outcome
 }
 
-fn summarise(ServiceReport { status, .. }: &ServiceReport) {
-    let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = *status;
+fn summarise(status: Status) {
+    let Status { played, busy, dropouts, xruns, clipped_samples, highest_peak, .. } = status;
     let xruns =
         if xruns > 0 { format!(" ({xruns} reported by the devices)") } else { String::new() };
     let seconds = played.as_secs_f64();
@@ -138,7 +138,7 @@ fn settings(source: SoundSource, filters: Filters, args: RunArgs) -> Result<Live
 /// Runs the service's loop until it ends, handling the keys and the status line.
 fn run_until_stopped(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bool) -> Result<()> {
     let suspension = signals::Suspension::catch()?;
-    let (remote, stop_by_key) = (service.remote(), stop.clone());
+    let (remote, stop_by_key) = (service.remote.clone(), stop.clone());
     let on_key = move |key| press(key, &remote, &stop_by_key);
     let mut keyboard = has_keys.then(|| Keyboard::new(on_key)).transpose()?;
     let show = console::is_interactive();

@@ -197,6 +197,6 @@ mod tests {
         });
         let remedy = way_to_convert(&Device::listed(Side::Output, &listed[0]));
         let (typed, systems) = (remedy.split("--output ").nth(1).unwrap(), [listed.to_vec()]);
-        assert_eq!(choice::find(Side::Output, typed, &systems).unwrap().1.id, listed[1].id);
+        assert_eq!(choice::find(Side::Output, typed, &systems).unwrap().id, listed[1].id);
     }
 }

@@ -4,13 +4,13 @@ use super::connection::{Connection, c_string, is_pipewire, text_of};
 use super::node::{Node, NodeList};
 use crate::audio::speakers::{Position, channel_map};
 use crate::live::system::interface::{
-    ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, Rate, Side, choices,
+    ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, Rate, SERVER_PREFIX, Side,
+    choices,
 };
 use crate::resample::RATES_HZ;
 use anyhow::{Result, bail};
 use pulseaudio::protocol::{ChannelMap, ChannelPosition, Command};
 
-pub const ID_PREFIX: &str = "pulse:";
 const MAX_CHANNELS: usize = 32;
 /// The server's speakers in the order of [`Position::KNOWN`], with the names that a module's
 /// arguments take.
@@ -42,11 +42,7 @@ impl Node {
     }
 
     pub fn device(&self, side: Side) -> Device {
-        Device {
-            side,
-            id: Some(format!("{ID_PREFIX}{}", self.name)),
-            name: self.description.clone(),
-        }
+        Device::on_server(side, &self.name, &self.description)
     }
 }
 
@@ -89,30 +85,25 @@ pub fn list(connection: &mut Connection) -> Result<Vec<DeviceInfo>> {
     for side in [Side::Output, Side::Input] {
         let (input, output) = (side == Side::Input, side == Side::Output);
         listed.extend(own_nodes(connection, side)?.into_iter().map(|node| DeviceInfo {
-            id: format!("{ID_PREFIX}{}", node.name),
+            id: format!("{SERVER_PREFIX}{}", node.name),
             name: node.description,
             input,
             output,
             default_input: input && node.is_default,
             default_output: output && node.is_default,
-            monitor_of: node.counterpart.filter(|_| input).map(|sink| format!("{ID_PREFIX}{sink}")),
+            monitor_of:
+                node.counterpart.filter(|_| input).map(|sink| format!("{SERVER_PREFIX}{sink}")),
         }));
     }
     Ok(listed)
 }
 
 pub fn node_of(connection: &mut Connection, device: &Device) -> Result<Node> {
-    let name = device.id.as_deref().and_then(|id| id.strip_prefix(ID_PREFIX));
+    let name = device.server_name();
     let is_it = |node: &Node| name.map_or(node.is_default, |name| name == node.name);
     match own_nodes(connection, device.side)?.into_iter().find(is_it) {
         Some(node) => Ok(node),
-        None => {
-            let others = list(connection)?;
-            bail!(
-                "{device} is not there; {}",
-                choices(device.side, others.iter().filter(|info| info.serves(device.side)))
-            )
-        }
+        None => bail!("{device} is not there; {}", choices(device.side, &list(connection)?)),
     }
 }
 

@@ -45,10 +45,6 @@ impl SoundSystem for Server {
     fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {
         Ok(Box::new(stream::start(streams, context)?))
     }
-
-    fn is_server(&self) -> bool {
-        true
-    }
 }
 
 #[cfg(test)]

@@ -3,9 +3,9 @@
 use super::choice::{choose_absent_sink, disable_filter, sink_in_use};
 use super::stream_mover::{move_stream, program_streams};
 use super::volume::set_monitor_volume;
-use crate::live::system::interface::{DesktopFilter, Device, DeviceConfig, OWN_SINK, Side};
+use crate::live::system::interface::{DesktopFilter, DeviceConfig, OWN_SINK, Side};
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
-use crate::live::system::server::devices::{ID_PREFIX, nodes, position_names};
+use crate::live::system::server::devices::{nodes, position_names};
 use crate::live::system::server::identity::{FILTER_KEY, is_own_sink};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
@@ -23,12 +23,6 @@ pub const MICROPHONE_FEED: &str = "irfilter_microphone_feed";
 const PREVIOUS_KEY: &str = "irfilter.previous=";
 /// The longest wait for a command to take effect, as PipeWire replies before it acts.
 const SETTLING: Duration = Duration::from_secs(1);
-
-/// The monitor of one of our sinks.
-pub fn desktop_sound(sink: &str) -> Device {
-    let id = Some(format!("{ID_PREFIX}{sink}.monitor"));
-    Device { side: Side::Input, id, name: "the desktop's sound".into() }
-}
 
 /// The desktop's filters, whichever instance runs them.
 pub fn filters(connection: &mut Connection) -> Result<Vec<DesktopFilter>> {

@@ -17,7 +17,7 @@ use crate::live::system::interface::{
     SinkUsage,
 };
 use crate::live::system::server::connection::{Connection, is_pipewire, text_of};
-use crate::live::system::server::devices::{ID_PREFIX, default_from_environment, nodes};
+use crate::live::system::server::devices::{default_from_environment, nodes};
 use crate::live::system::server::identity::{is_own_sink, pinned_sink};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -81,12 +81,7 @@ impl Desktop {
             find_sink(&mut Connection::open()?, &name)?.is_some(),
             "PULSE_SINK names the output \"{name}\", which is not there; connect it, or unset the variable"
         );
-        Ok(Some(format!("{ID_PREFIX}{name}")))
-    }
-
-    /// Stands for the monitor of our sink, until `take_over` has made that.
-    pub fn input(&self) -> Device {
-        own_devices::desktop_sound(OWN_SINK)
+        Ok(Device::on_server(Side::Output, &name, &name).id)
     }
 
     /// The output that the desktop would play on without irfilter, or `None` if it has none. Fails
@@ -155,7 +150,7 @@ impl Desktop {
         sinks.retain(|sink| {
             is_real(sink) && takes_smart_filter(sink) && sink.name != MICROPHONE_FEED
         });
-        let monitor_id = |sink: &Node| own_devices::desktop_sound(&pinned_sink(&sink.name)).id;
+        let monitor_id = |sink: &Node| Device::desktop_sound(&pinned_sink(&sink.name)).id;
         sinks.retain(|sink| heard.is_none_or(|heard| heard.id != monitor_id(sink)));
         Ok(sinks.iter().map(Node::as_desktop_output).collect())
     }
@@ -185,7 +180,8 @@ impl Desktop {
         choice: OutputChoice,
     ) -> Result<()> {
         let server = connection(&mut self.server)?;
-        let real = find_sink(server, output.map_or("", |config| sink_name(&config.device)))?;
+        let real =
+            find_sink(server, output.and_then(|it| it.device.server_name()).unwrap_or_default())?;
         // Games read their speakers from the default sink.
         let is_wider = output.is_some_and(|it| monitor.channels.len() > it.channels.len().max(2));
         let interception = match &real {
@@ -202,7 +198,7 @@ impl Desktop {
             .as_deref()
             .filter(|_| interception == Interception::SmartFilter)
             .map_or(OWN_SINK.into(), pinned_sink);
-        monitor.device = own_devices::desktop_sound(&name);
+        monitor.device = Device::desktop_sound(&name);
         self.remove_sinks(|own| own.name == name && !own.fits(interception, monitor))?;
         let server = connection(&mut self.server)?;
         let index = self.sinks.iter().position(|own| own.name == name).unwrap_or(self.sinks.len());
@@ -229,7 +225,7 @@ impl Desktop {
         let outputs = nodes(connection(&mut self.server)?, Side::Output)?;
         self.remove_sinks(|own| {
             let is_there = outputs.iter().any(|it| Some(&it.name) == own.plays_on.as_ref());
-            let id = own_devices::desktop_sound(&own.name).id;
+            let id = Device::desktop_sound(&own.name).id;
             own.name != OWN_SINK && is_there && heard.iter().all(|monitor| monitor.id != id)
         })
     }
@@ -261,7 +257,7 @@ impl Desktop {
                     .collect::<Vec<_>>()
             };
             let is_in_use = !plays_into(ours).is_empty();
-            usage.in_use.extend(own_devices::desktop_sound(&own.name).id.filter(|_| is_in_use));
+            usage.in_use.extend(Device::desktop_sound(&own.name).id.filter(|_| is_in_use));
             // An output that has never played has nothing to be kept from getting louder.
             let is_heard = |real: &&Node| {
                 is_in_use || real.is_default || own.name == OWN_SINK || self.handover.knows(real)
@@ -319,7 +315,7 @@ impl Desktop {
         delay: Duration,
         hold: impl FnOnce(f64),
     ) -> Result<()> {
-        let name = sink_name(output);
+        let name = output.server_name().unwrap_or_default();
         if let Some(filter) = self.handover.hear(name, level) {
             self.handover.turn_up(
                 connection(&mut self.server)?,
@@ -402,11 +398,6 @@ fn connection(server: &mut Option<(Connection, Subscription)>) -> Result<&mut Co
 
 fn is_real(sink: &Node) -> bool {
     !is_own_sink(&sink.name) && sink.name != DUMMY_SINK
-}
-
-/// The server's name for a device. It is empty for a device of another system.
-fn sink_name(device: &Device) -> &str {
-    device.id.as_ref().and_then(|id| id.strip_prefix(ID_PREFIX)).unwrap_or_default()
 }
 
 fn become_default(connection: &mut Connection, real: &str) -> Result<()> {

@@ -6,7 +6,7 @@ use super::volume::SinkLevel;
 use crate::audio::speakers::Position;
 use crate::live::system::interface::{Device, DeviceConfig, Side};
 use crate::live::system::server::connection::Connection;
-use crate::live::system::server::devices::{ID_PREFIX, nodes};
+use crate::live::system::server::devices::nodes;
 use anyhow::{Context, Result, anyhow};
 
 pub struct VirtualMicrophone {
@@ -46,8 +46,7 @@ impl VirtualMicrophone {
     /// a program records from is kept.
     pub fn offer(&mut self, input: &Device, rate_hz: u32, channels: usize) -> Result<Device> {
         self.guardian.tell(Cleanup::Microphone { input: input.id.clone() });
-        let id = Some(format!("{ID_PREFIX}{MICROPHONE_FEED}"));
-        let device = Device { side: Side::Output, id, name: MICROPHONE.into() };
+        let device = Device::on_server(Side::Output, MICROPHONE_FEED, MICROPHONE);
         // Mono plays on both sides.
         let channels = Position::usual(channels.max(2));
         let mut connection = Connection::open()?;

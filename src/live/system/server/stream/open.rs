@@ -4,9 +4,7 @@ use super::ends::{PlaybackStream, RecordStream, ServerStream, frame_bytes};
 use super::wire::{Tag, period_bytes};
 use crate::live::system::interface::{DeviceConfig, Side, StreamContext, StreamRole, Streams};
 use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
-use crate::live::system::server::devices::{
-    ID_PREFIX, default_from_environment, node_of, stream_positions,
-};
+use crate::live::system::server::devices::{default_from_environment, node_of, stream_positions};
 use crate::live::system::server::identity::FILTER_KEY;
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result};
@@ -39,7 +37,7 @@ impl Opener {
         log::debug!("{device}: {rate_hz} Hz, {channels} channels of f32, buffers of {frames}");
         let name = |side| {
             let device = streams.configs().iter().map(|it| &it.device).find(|it| it.side == side);
-            device.and_then(|it| it.id.as_ref()?.strip_prefix(ID_PREFIX)).unwrap_or_default().into()
+            device.and_then(|it| it.server_name()).unwrap_or_default().into()
         };
         Ok(Self {
             config: config.clone(),
