@@ -14,8 +14,8 @@ use std::mem::MaybeUninit;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-/// The socket's timeout. A server that takes longer to answer has hung.
-const PATIENCE: Duration = Duration::from_secs(3);
+/// A server that takes longer to answer has hung.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_REPLY_BYTES: u32 = 16 << 20;
 /// The last protocol version whose device lists have no passthrough formats. A format that the
 /// `pulseaudio` crate does not know, such as TrueHD, would spoil the whole list.
@@ -49,28 +49,24 @@ pub fn c_string(text: &str) -> CString {
 impl Connection {
     /// Connects for queries and commands, rather than for a stream.
     pub fn open() -> Result<Self> {
-        Self::speaking(VERSION_WITHOUT_FORMATS, None)
+        Self::with_version(VERSION_WITHOUT_FORMATS, None)
     }
 
     /// `property` is one more that the server shows of this client.
     pub fn open_for_stream(property: Option<(&str, &str)>) -> Result<Self> {
-        Self::speaking(protocol::MAX_VERSION, property)
+        Self::with_version(protocol::MAX_VERSION, property)
     }
 
-    fn speaking(version: u16, property: Option<(&str, &str)>) -> Result<Self> {
+    fn with_version(version: u16, property: Option<(&str, &str)>) -> Result<Self> {
         let socket = address::socket_paths().iter().find_map(|path| UnixStream::connect(path).ok());
         let socket = socket.context("no PulseAudio or PipeWire server is running; start it")?;
-        socket.set_read_timeout(Some(PATIENCE))?;
-        socket.set_write_timeout(Some(PATIENCE))?;
+        socket.set_read_timeout(Some(REPLY_TIMEOUT))?;
+        socket.set_write_timeout(Some(REPLY_TIMEOUT))?;
         let mut connection = Self { socket, version, next_tag: 0 };
-        let greeting = AuthParams {
-            version: connection.version,
-            supports_shm: false,
-            supports_memfd: false,
-            cookie: address::cookie(),
-        };
-        connection.version =
-            connection.version.min(connection.ask::<AuthReply>(&Command::Auth(greeting))?.version);
+        let cookie = address::cookie();
+        let greeting = AuthParams { version, supports_shm: false, supports_memfd: false, cookie };
+        let reply: AuthReply = connection.ask(&Command::Auth(greeting))?;
+        connection.version = version.min(reply.version);
         let id = std::process::id().to_string();
         // Without the last three, PipeWire gives its clients no buffer under 256 frames.
         let own = [
@@ -95,14 +91,16 @@ impl Connection {
     }
 
     pub fn tell(&mut self, command: &Command) -> Result<()> {
-        self.exchange(command)
-            .and_then(|packet| protocol::read_ack_message(&mut &packet[..]))
-            .map(drop)
-            .map_err(failure)
+        let packet = self.exchange(command).map_err(failure)?;
+        protocol::read_ack_message(&mut &packet[..]).map(drop).map_err(failure)
     }
 
     pub fn info(&mut self) -> Result<ServerInfo> {
         self.ask(&Command::GetServerInfo)
+    }
+
+    pub fn is_pipewire(&mut self) -> Result<bool> {
+        Ok(is_pipewire(&self.info()?))
     }
 
     /// Connects anew if the server is PipeWire, to learn which devices are the default.
@@ -110,8 +108,8 @@ impl Connection {
     /// PipeWire tells its older clients of no change of default while a new one is connecting, and
     /// never again if that one leaves before the session manager has answered it.
     pub fn refresh(&mut self) -> Result<()> {
-        if is_pipewire(&self.info()?) {
-            *self = Self::speaking(self.version, None)?;
+        if self.is_pipewire()? {
+            *self = Self::with_version(self.version, None)?;
         }
         Ok(())
     }

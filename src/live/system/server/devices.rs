@@ -1,15 +1,15 @@
 //! The server's sinks and sources.
 
-use super::connection::{Connection, c_string, is_pipewire, text_of};
-use super::node::{Node, NodeList};
+use super::connection::{Connection, c_string, text_of};
+use super::identity::FILTER_KEY;
+use super::node::Node;
 use crate::audio::speakers::{Position, channel_map};
 use crate::live::system::interface::{
-    ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, Rate, SERVER_PREFIX, Side,
+    ConfigRequest, DesktopFilter, Device, DeviceConfig, DeviceInfo, Rate, SERVER_PREFIX, Side,
     choices,
 };
-use crate::resample::RATES_HZ;
 use anyhow::{Result, bail};
-use pulseaudio::protocol::{ChannelMap, ChannelPosition, Command};
+use pulseaudio::protocol::{ChannelMap, ChannelPosition};
 
 const MAX_CHANNELS: usize = 32;
 /// The server's speakers in the order of [`Position::KNOWN`], with the names that a module's
@@ -28,43 +28,6 @@ const POSITIONS: [(ChannelPosition, &str); 11] = [
     (ChannelPosition::SideRight, "side-right"),
 ];
 
-impl Node {
-    pub fn as_desktop_output(&self) -> DesktopOutput {
-        let own = [self.name.clone(), self.description.clone()];
-        let names = own.into_iter().chain(self.active_port.clone().into_iter().flatten());
-        DesktopOutput {
-            device: self.device(Side::Output),
-            names: names.collect(),
-            switched_hz: None,
-            is_device: self.props.get_bytes(c"pulse.module.id").is_none()
-                || text_of(&self.props, c"device.class") == Some("sound"),
-        }
-    }
-
-    pub fn device(&self, side: Side) -> Device {
-        Device::on_server(side, &self.name, &self.description)
-    }
-}
-
-/// The sinks or the sources, with the server's own default marked.
-pub fn nodes(connection: &mut Connection, side: Side) -> Result<Vec<Node>> {
-    let server = connection.info()?;
-    let default =
-        if side == Side::Input { &server.default_source_name } else { &server.default_sink_name };
-    let question =
-        if side == Side::Input { Command::GetSourceInfoList } else { Command::GetSinkInfoList };
-    let NodeList(mut nodes) = connection.ask(&question)?;
-    for node in &mut nodes {
-        node.is_default = Some(c_string(&node.name)) == *default;
-        // PipeWire runs every node at one rate, which an idle one does not show.
-        if is_pipewire(&server) && !node.is_running {
-            node.rate_hz = server.sample_spec.sample_rate;
-        }
-        node.rate_hz = node.rate_hz.clamp(*RATES_HZ.start(), *RATES_HZ.end());
-    }
-    Ok(nodes)
-}
-
 /// The device that this process is to take for its default, as libpulse's variables name it.
 pub fn default_from_environment(side: Side) -> Option<String> {
     let variable = if side == Side::Input { "PULSE_SOURCE" } else { "PULSE_SINK" };
@@ -73,7 +36,7 @@ pub fn default_from_environment(side: Side) -> Option<String> {
 
 /// The sinks or the sources, with this process's default marked.
 fn own_nodes(connection: &mut Connection, side: Side) -> Result<Vec<Node>> {
-    let mut nodes = nodes(connection, side)?;
+    let mut nodes = connection.nodes(side)?;
     if let Some(name) = default_from_environment(side) {
         nodes.iter_mut().for_each(|node| node.is_default = node.name == name);
     }
@@ -114,24 +77,28 @@ pub fn config(
 ) -> Result<DeviceConfig> {
     let node = node_of(connection, device)?;
     let own = positions(&node.map);
-    let channels = match &request.layout {
-        // The server mixes down what the sink has no speakers for.
-        Some(layout)
-            if channel_map(layout, &own).is_none()
-                && layout.len() > own.len()
-                && layout.len() <= MAX_CHANNELS =>
-        {
-            layout.clone()
-        }
-        _ => own,
+    // The server mixes down what the sink has no speakers for.
+    let is_mixed_down = |layout: &Vec<_>| {
+        channel_map(layout, &own).is_none()
+            && (own.len() + 1..=MAX_CHANNELS).contains(&layout.len())
     };
+    let channels = request.layout.clone().filter(is_mixed_down).unwrap_or(own);
     // The server's own resampler is not flat to 20 kHz, so a source keeps its rate if it may.
     let rate_hz = if let Rate::Exactly(hz) = request.rate { hz } else { node.rate_hz };
-    Ok(DeviceConfig {
-        device: Device { name: node.description, ..device.clone() },
-        rate_hz,
-        channels,
-    })
+    let device = Device { name: node.description, ..device.clone() };
+    Ok(DeviceConfig { device, rate_hz, channels })
+}
+
+/// The desktop's filters, whichever instance runs them.
+pub fn desktop_filters(connection: &mut Connection) -> Result<Vec<DesktopFilter>> {
+    let (clients, sinks) = (connection.clients()?, connection.sinks()?);
+    let device = |name| Some(sinks.iter().find(|sink| sink.name == name)?.device(Side::Output));
+    let filters = clients.iter().filter_map(|client| {
+        let (sink, output) =
+            text_of(&client.props, &c_string(FILTER_KEY))?.split_once(".monitor ")?;
+        Some(DesktopFilter { sink: device(sink)?, output: device(output)? })
+    });
+    Ok(filters.collect())
 }
 
 fn positions(map: &ChannelMap) -> Vec<Position> {
@@ -146,13 +113,8 @@ pub fn stream_positions(config: &DeviceConfig, node: &Node) -> ChannelMap {
     if positions(&node.map) == config.channels {
         return node.map;
     }
-    let known = |&position: &Position| POSITIONS.get(position as usize);
-    ChannelMap::new(
-        config
-            .channels
-            .iter()
-            .map(|position| known(position).map_or(ChannelPosition::Mono, |&(own, _)| own)),
-    )
+    let known = config.channels.iter().map(|&position| POSITIONS.get(position as usize));
+    ChannelMap::new(known.map(|known| known.map_or(ChannelPosition::Mono, |&(own, _)| own)))
 }
 
 pub fn position_names(channels: &[Position]) -> String {

@@ -1,7 +1,7 @@
 //! PulseAudio and PipeWire, which both speak PulseAudio's protocol on a socket.
 //!
-//! `Server` is the sound system. It asks a `Connection` for the `Node`s, which are sinks and
-//! sources. `stream` carries the sound, and `desktop` adds devices of our own.
+//! `Server` is the sound system. It makes `requests` on a `Connection`, such as for the `Node`s,
+//! which are sinks and sources. `stream` carries the sound, and `desktop` adds devices of our own.
 
 mod address;
 mod connection;
@@ -9,6 +9,7 @@ mod desktop;
 mod devices;
 mod identity;
 mod node;
+mod requests;
 mod stream;
 
 pub use desktop::{Desktop, VirtualMicrophone, guard_if_asked};
@@ -39,7 +40,7 @@ impl SoundSystem for Server {
     }
 
     fn desktop_filters(&self) -> Result<Vec<DesktopFilter>> {
-        desktop::filters(&mut Connection::open()?)
+        devices::desktop_filters(&mut Connection::open()?)
     }
 
     fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {

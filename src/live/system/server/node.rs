@@ -3,6 +3,8 @@
 //! The `pulseaudio` crate refuses a whole list for one of PipeWire's extra states, such as that of
 //! a card in error. So the list is read here, as version 20 of the protocol has it.
 
+use super::connection::text_of;
+use crate::live::system::interface::{DesktopOutput, Device, Side};
 use pulseaudio::protocol::{
     ChannelMap, ChannelVolume, Props, ProtocolError, SampleSpec, TagStructRead, TagStructReader,
 };
@@ -28,6 +30,28 @@ pub struct Node {
     /// The name and description of the active port (jack), on a card that has ports.
     pub active_port: Option<[String; 2]>,
     pub is_default: bool,
+}
+
+impl Node {
+    pub fn device(&self, side: Side) -> Device {
+        Device::on_server(side, &self.name, &self.description)
+    }
+
+    pub fn as_desktop_output(&self) -> DesktopOutput {
+        let own = [self.name.clone(), self.description.clone()];
+        DesktopOutput {
+            device: self.device(Side::Output),
+            names: [Some(own), self.active_port.clone()].into_iter().flatten().flatten().collect(),
+            switched_hz: None,
+            is_device: self.props.get_bytes(c"pulse.module.id").is_none()
+                || text_of(&self.props, c"device.class") == Some("sound"),
+        }
+    }
+
+    /// Its PipeWire link group. Only a virtual sink has one, which its outgoing streams share.
+    pub fn link_group(&self) -> Option<&str> {
+        text_of(&self.props, c"node.link-group")
+    }
 }
 
 pub struct NodeList(pub Vec<Node>);

@@ -4,11 +4,9 @@
 //! that output is turned down by as much. Once a filter is in again, it is turned back up.
 
 use super::ledger::{Cut, Ledger};
-use super::own_devices::{find_sink, settle};
 use super::volume::SinkLevel;
-use crate::live::system::interface::{HeardLevel, Side};
+use crate::live::system::interface::HeardLevel;
 use crate::live::system::server::connection::Connection;
-use crate::live::system::server::devices::nodes;
 use crate::live::system::server::node::Node;
 use crate::text::NEWS;
 use anyhow::Result;
@@ -103,7 +101,7 @@ impl Handover {
         if self.cuts.keys().all(is_filtered) {
             return Ok(());
         }
-        for sink in nodes(connection, Side::Output)? {
+        for sink in connection.sinks()? {
             let key = key(&sink);
             let Some(&cut) = self.cuts.get(&key).filter(|_| !is_filtered(&key)) else {
                 continue;
@@ -170,7 +168,7 @@ impl Handover {
         let Some(Filtered { key, given_back_db, .. }) = self.filtered.get_mut(sink_name) else {
             return Ok(());
         };
-        let Some(sink) = find_sink(connection, sink_name)? else { return Ok(()) };
+        let Some(sink) = connection.find_sink(sink_name)? else { return Ok(()) };
         let (mut ledger, old) = (Ledger::load(), SinkLevel::of(&sink).volume);
         let db: f64 = filter.covers(ledger.cuts(key, old)).0.iter().map(|cut| cut.db).sum();
         if db == 0.0 {
@@ -185,7 +183,7 @@ impl Handover {
         self.notes.remove(key);
         log::debug!("\"{}\" is turned back up by {db:.1} dB", sink.description);
         // The user may have pressed a key meanwhile.
-        let sink = find_sink(connection, sink_name)?.filter(|it| SinkLevel::of(it).volume == old);
+        let sink = connection.find_sink(sink_name)?.filter(|it| SinkLevel::of(it).volume == old);
         sink.map_or(Ok(()), |sink| set_volume(connection, &sink, volume))
     }
 
@@ -212,5 +210,5 @@ fn set_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<(
     }
     SinkLevel { volume, ..old }.set_on(connection, sink)?;
     let has_changed = |now: Node| SinkLevel::of(&now).volume != old.volume;
-    settle(|| Ok(find_sink(connection, &sink.name)?.is_none_or(has_changed))).map(drop)
+    connection.wait_until(|it| Ok(it.find_sink(&sink.name)?.is_none_or(has_changed))).map(drop)
 }

@@ -4,7 +4,6 @@ use crate::live::system::server::connection::{Connection, text_of};
 use crate::live::system::server::identity::pinned_sink;
 use crate::live::system::server::node::Node;
 use anyhow::Result;
-use pulseaudio::protocol::{ClientInfoList, Command};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Interception {
@@ -22,7 +21,7 @@ pub enum Interception {
 impl Interception {
     /// Whether the session manager knows smart filters.
     pub fn can_be_smart(connection: &mut Connection) -> Result<bool> {
-        let clients = connection.ask::<ClientInfoList>(&Command::GetClientInfoList)?;
+        let clients = connection.clients()?;
         let manager = clients.iter().find(|it| it.props.get_bytes(c"wireplumber.daemon").is_some());
         let version = manager.and_then(|client| text_of(&client.props, c"application.version"));
         let numbers =
@@ -56,14 +55,9 @@ impl Interception {
     }
 }
 
-/// A sink's PipeWire link group. Only a virtual sink has one, which its outgoing streams share.
-pub fn link_group(sink: &Node) -> Option<&str> {
-    text_of(&sink.props, c"node.link-group")
-}
-
 /// Whether a smart filter can be pinned to this output. WirePlumber would send a virtual output's
 /// own stream through one too, and the name has to stand in a module's arguments.
 pub fn takes_smart_filter(output: &Node) -> bool {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-:+@".contains(&byte);
-    link_group(output).is_none() && output.name.bytes().all(is_plain)
+    output.link_group().is_none() && output.name.bytes().all(is_plain)
 }

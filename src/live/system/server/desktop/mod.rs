@@ -5,11 +5,12 @@
 //! either after irfilter has ended, so each has a `Guardian` process that clears up. A `Handover`
 //! keeps the real output from getting louder when the filter goes.
 
-mod choice;
+mod default_sink;
 mod guardian;
 mod handover;
 mod interception;
 mod ledger;
+mod metadata;
 mod own_devices;
 mod own_sink;
 mod ranking;
@@ -20,6 +21,5 @@ mod virtual_microphone;
 mod volume;
 
 pub use guardian::guard_if_asked;
-pub use own_devices::filters;
 pub use takeover::Desktop;
 pub use virtual_microphone::VirtualMicrophone;

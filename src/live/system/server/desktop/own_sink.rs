@@ -1,8 +1,7 @@
 //! One sink of ours, and what keeps the right volume on it.
 
-use super::interception::{Interception, link_group};
-use super::own_devices::{self, find_sink};
-use super::stream_mover::all_streams;
+use super::interception::Interception;
+use super::own_devices::{self};
 use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
 use crate::live::system::interface::{DeviceConfig, Unworkable};
 use crate::live::system::server::connection::{Connection, text_of};
@@ -67,9 +66,9 @@ impl OwnSink {
     pub fn lead_to(&mut self, connection: &mut Connection, real: Option<&Node>) -> Result<()> {
         let ours = self.find(connection)?;
         (self.plays_on, self.mirror) = (real.map(|real| real.name.clone()), None);
-        if let Some(real) = real.filter(|real| link_group(real).is_some()) {
+        if let Some(real) = real.filter(|real| real.link_group().is_some()) {
             std::thread::sleep(LINKING);
-            check_for_loop(&all_streams(connection)?, &ours, real)?;
+            check_for_loop(&connection.playback_streams()?, &ours, real)?;
         }
         if let (Some(real), Interception::MirroredDefault) = (real, self.interception) {
             return SinkLevel::of(real).set_with_compensation(connection, &ours);
@@ -109,13 +108,13 @@ impl OwnSink {
     }
 
     fn find(&self, connection: &mut Connection) -> Result<Node> {
-        find_sink(connection, &self.name)?.context("irfilter's sink has gone")
+        connection.find_sink(&self.name)?.context("irfilter's sink has gone")
     }
 }
 
 /// Fails if `real` plays into our sink and so would feed back, as PipeWire's combined sink does.
 fn check_for_loop(streams: &[SinkInputInfo], ours: &Node, real: &Node) -> Result<()> {
-    let Some(group) = link_group(real) else { return Ok(()) };
+    let Some(group) = real.link_group() else { return Ok(()) };
     let mut into_ours = streams.iter().filter(|stream| stream.sink_index == ours.index);
     if into_ours.any(|stream| text_of(&stream.props, c"node.link-group") == Some(group)) {
         bail!(Unworkable(format!(

@@ -1,10 +1,10 @@
 //! Moving the programs that play on the default output to our sink, and back if they had chosen it.
 
-use crate::live::system::interface::{OWN_SINK, StreamRole};
+use crate::live::system::interface::OWN_SINK;
 use crate::live::system::server::connection::{Connection, c_string, text_of};
 use crate::live::system::server::node::Node;
 use anyhow::Result;
-use pulseaudio::protocol::{Command, MoveStreamParams, SinkInputInfo, SinkInputInfoList};
+use pulseaudio::protocol::{Command, MoveStreamParams, SinkInputInfo};
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
@@ -36,24 +36,25 @@ impl StreamMover {
         sinks: &[Node],
         filtered: Option<&str>,
     ) -> Result<bool> {
-        let (mut before, now, mut is_moving) = (std::mem::take(&mut self.0), Instant::now(), false);
-        for stream in program_streams(connection)? {
+        let mut before = std::mem::take(&mut self.0);
+        let now = Instant::now();
+        let mut is_moving = false;
+        for stream in connection.playback_streams()?.into_iter().filter(is_program) {
             let Some(sink) = sinks.iter().find(|sink| sink.index == stream.sink_index) else {
-                // It is on its way.
+                // The server is moving it just now.
                 self.0.extend(before.remove_entry(&stream.index));
                 continue;
             };
-            let names_output = [c"target.object", c"node.target"]
-                .iter()
-                .any(|key| stream.props.get_bytes(key).is_some());
-            let (known, is_on_ours) = (before.remove(&stream.index), sink.name == OWN_SINK);
+            let names_output = stream.props.get_bytes(c"target.object").is_some()
+                || stream.props.get_bytes(c"node.target").is_some();
+            let is_on_ours = sink.name == OWN_SINK;
             let fresh = |home| KnownStream {
                 sink_index: sink.index,
                 home,
                 moves_left: MAX_MOVES,
                 next_move: now,
             };
-            let seen = self.0.entry(stream.index).or_insert(match known {
+            let seen = self.0.entry(stream.index).or_insert(match before.remove(&stream.index) {
                 Some(known) if known.sink_index == sink.index => known,
                 // One that came to our sink without a move of ours has followed the default.
                 known if is_on_ours => {
@@ -78,17 +79,9 @@ impl StreamMover {
     }
 }
 
-pub fn all_streams(connection: &mut Connection) -> Result<SinkInputInfoList> {
-    connection.ask(&Command::GetSinkInputInfoList)
-}
-
-/// Whether a stream plays the desktop's filtered sound.
-pub fn is_desktop_stream(stream: &SinkInputInfo) -> bool {
-    text_of(&stream.props, c"application.name") == Some(StreamRole::Desktop.application())
-}
-
-pub fn program_streams(connection: &mut Connection) -> Result<Vec<SinkInputInfo>> {
-    Ok(all_streams(connection)?.into_iter().filter(is_program).collect())
+pub fn programs_on(connection: &mut Connection, sink: &Node) -> Result<Vec<SinkInputInfo>> {
+    let streams = connection.playback_streams()?.into_iter();
+    Ok(streams.filter(|stream| is_program(stream) && stream.sink_index == sink.index).collect())
 }
 
 /// Whether a stream is a program's: not our own, nor one that joins two of the server's devices.
@@ -101,10 +94,7 @@ pub fn is_program(stream: &SinkInputInfo) -> bool {
 
 /// Asks the server to move a stream to `sink`. A refusal is ignored, as the stream may have ended.
 pub fn move_stream(connection: &mut Connection, index: u32, sink: &str) {
-    let target = MoveStreamParams {
-        index: Some(index),
-        device_index: None,
-        device_name: Some(c_string(sink)),
-    };
+    let device_name = Some(c_string(sink));
+    let target = MoveStreamParams { index: Some(index), device_index: None, device_name };
     let _ = connection.tell(&Command::MoveSinkInput(target));
 }

@@ -1,23 +1,22 @@
 //! Taking over all that the computer plays, and giving it back.
 
-use super::choice::{chosen_sink, pin_stream};
+use super::default_sink::{become_default, restore_choice, set_default_sink};
 use super::guardian::{Cleanup, Guardian};
 use super::handover::Handover;
-use super::interception::{Interception, link_group, takes_smart_filter};
-use super::own_devices::{
-    self, MICROPHONE_FEED, default_sink, find_sink, set_default_sink, settle,
-};
+use super::interception::{Interception, takes_smart_filter};
+use super::metadata::{chosen_sink, pin_stream};
+use super::own_devices::{self, MICROPHONE_FEED};
 use super::own_sink::OwnSink;
 use super::ranking::Ranking;
-use super::stream_mover::{StreamMover, all_streams, is_program, program_streams};
+use super::stream_mover::{StreamMover, is_program, programs_on};
 use super::subscription::Subscription;
 use super::volume::reset_own_streams;
 use crate::live::system::interface::{
     DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OWN_SINK, OutputChoice, Side,
     SinkUsage,
 };
-use crate::live::system::server::connection::{Connection, is_pipewire, text_of};
-use crate::live::system::server::devices::{default_from_environment, nodes};
+use crate::live::system::server::connection::{Connection, text_of};
+use crate::live::system::server::devices::default_from_environment;
 use crate::live::system::server::identity::{is_own_sink, pinned_sink};
 use crate::live::system::server::node::Node;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -27,8 +26,6 @@ use std::time::{Duration, Instant};
 const DUMMY_SINK: &str = "auto_null";
 /// After the server restarts, the user's chosen sink gets this long to come back.
 const SINK_PATIENCE: Duration = Duration::from_secs(2);
-/// Attempts to become the default sink, as PipeWire's session manager ignores them while it starts.
-const DEFAULT_TRIES: usize = 4;
 /// The time in which the audio thread lowers the sound, with a margin for the delay.
 const HOLDING: Duration = Duration::from_millis(100);
 const INAUDIBLE_DB: f64 = 0.5;
@@ -78,7 +75,7 @@ impl Desktop {
     pub fn output_from_environment(&self) -> Result<Option<String>> {
         let Some(name) = default_from_environment(Side::Output) else { return Ok(None) };
         ensure!(
-            find_sink(&mut Connection::open()?, &name)?.is_some(),
+            Connection::open()?.find_sink(&name)?.is_some(),
             "PULSE_SINK names the output \"{name}\", which is not there; connect it, or unset the variable"
         );
         Ok(Device::on_server(Side::Output, &name, &name).id)
@@ -100,7 +97,7 @@ impl Desktop {
             self.recover_choice()?;
         }
         self.turn_down()?;
-        let mut sinks = nodes(connection(&mut self.server)?, Side::Output)?;
+        let mut sinks = connection(&mut self.server)?.sinks()?;
         let is_default_ours = sinks.iter().any(|sink| sink.is_default && is_own_sink(&sink.name));
         sinks.retain(is_real);
         if sinks.is_empty() {
@@ -125,14 +122,14 @@ impl Desktop {
         };
         let real = sinks.iter().find(is_in_use).context("the server has no default output yet")?;
         self.real_default = Some(real.name.clone());
-        let switches_rate = !is_pipewire(&connection(&mut self.server)?.info()?);
+        let switches_rate = !connection(&mut self.server)?.is_pipewire()?;
         let switched_hz = switches_rate.then_some(real.rate_hz);
         Ok(Some(DesktopOutput { switched_hz, ..real.as_desktop_output() }))
     }
 
     /// All the outputs that there are.
     pub fn outputs(&mut self) -> Result<Vec<DesktopOutput>> {
-        let sinks = nodes(connection(&mut self.server)?, Side::Output)?;
+        let sinks = connection(&mut self.server)?.sinks()?;
         Ok(sinks.iter().filter(|sink| is_real(sink)).map(Node::as_desktop_output).collect())
     }
 
@@ -140,9 +137,9 @@ impl Desktop {
     /// While the default is a virtual output, none can, as its sound would be filtered again on its way to them.
     pub fn standby_outputs(&mut self, heard: Option<&Device>) -> Result<Vec<DesktopOutput>> {
         let connection = connection(&mut self.server)?;
-        let mut sinks = nodes(connection, Side::Output)?;
+        let mut sinks = connection.sinks()?;
         let is_virtual = |sink: &Node| {
-            Some(&sink.name) == self.real_default.as_ref() && link_group(sink).is_some()
+            Some(&sink.name) == self.real_default.as_ref() && sink.link_group().is_some()
         };
         if sinks.iter().any(is_virtual) || !Interception::can_be_smart(connection)? {
             return Ok(Vec::new());
@@ -163,7 +160,7 @@ impl Desktop {
     /// Puts the user's choice back on a server that has started again.
     fn recover_choice(&mut self) -> Result<()> {
         let (connection, displaced) = (connection(&mut self.server)?, self.displaced.as_deref());
-        let is_back = find_sink(connection, displaced.unwrap_or_default())?.is_some();
+        let is_back = connection.find_sink(displaced.unwrap_or_default())?.is_some();
         ensure!(is_back || self.connected_at.elapsed() > SINK_PATIENCE, "the output has gone");
         own_devices::remove_sinks(connection, displaced, |_| true)?;
         self.displaced = None;
@@ -181,7 +178,7 @@ impl Desktop {
     ) -> Result<()> {
         let server = connection(&mut self.server)?;
         let real =
-            find_sink(server, output.and_then(|it| it.device.server_name()).unwrap_or_default())?;
+            server.find_sink(output.and_then(|it| it.device.server_name()).unwrap_or_default())?;
         // Games read their speakers from the default sink.
         let is_wider = output.is_some_and(|it| monitor.channels.len() > it.channels.len().max(2));
         let interception = match &real {
@@ -222,7 +219,7 @@ impl Desktop {
     /// Removes each smart filter whose monitor is not among those `heard`. That of an unplugged
     /// output stays, so that it is in place before the first sound when that is back.
     pub fn remove_unheard(&mut self, heard: &[&Device]) -> Result<()> {
-        let outputs = nodes(connection(&mut self.server)?, Side::Output)?;
+        let outputs = connection(&mut self.server)?.sinks()?;
         self.remove_sinks(|own| {
             let is_there = outputs.iter().any(|it| Some(&it.name) == own.plays_on.as_ref());
             let id = Device::desktop_sound(&own.name).id;
@@ -234,7 +231,7 @@ impl Desktop {
     /// and after each change on the server. `delay` is the latency from a sink to its output.
     pub fn route(&mut self, delay: Duration) -> Result<SinkUsage> {
         let connection = connection(&mut self.server)?;
-        let (sinks, streams) = (nodes(connection, Side::Output)?, all_streams(connection)?);
+        let (sinks, streams) = (connection.sinks()?, connection.playback_streams()?);
         let named = |name: Option<&String>| sinks.iter().find(|sink| Some(&sink.name) == name);
         reset_own_streams(connection, &streams, &sinks);
         let mut usage = SinkUsage::default();
@@ -281,7 +278,7 @@ impl Desktop {
         if takes_default && real.is_default {
             let chosen = chosen_sink(connection).filter(|name| !is_own_sink(name));
             // That took a moment, in which the server or the user may have changed the default.
-            if default_sink(connection)?.as_ref() != Some(&real.name) {
+            if connection.default_sink()? != real.name {
                 return Ok(false);
             }
             self.displaced = Some(chosen.unwrap_or(real.name.clone()));
@@ -295,13 +292,12 @@ impl Desktop {
             let unplugged =
                 chosen_sink(connection).filter(|name| sinks.iter().all(|it| it.name != *name));
             // The programs that have followed the default here would follow it out, past the filter.
-            for stream in program_streams(connection)? {
-                let is_moved = ours.name == OWN_SINK && stream.sink_index == ours.index;
-                let id = text_of(&stream.props, c"object.id").filter(|_| is_moved);
+            for stream in programs_on(connection, ours)? {
+                let id = text_of(&stream.props, c"object.id").filter(|_| ours.name == OWN_SINK);
                 id.into_iter().for_each(|id| pin_stream(id, ours));
             }
             set_default_sink(connection, &real.name)?;
-            unplugged.iter().try_for_each(|name| own_devices::restore_choice(connection, name))?;
+            unplugged.iter().try_for_each(|name| restore_choice(connection, name))?;
         }
         Ok(true)
     }
@@ -356,11 +352,12 @@ impl Desktop {
             .retain(|name| self.sinks.iter().any(|own| !is_meant(own) && own.filters(name)));
         self.turn_down()?;
         let connection = connection(&mut self.server)?;
-        let sinks = nodes(connection, Side::Output)?;
+        let sinks = connection.sinks()?;
         let may_be_default = names.iter().any(|name| name == OWN_SINK);
-        settle(|| {
-            Ok(!may_be_default || !self.stream_mover.move_programs(connection, &sinks, None)?)
-        })?;
+        if may_be_default {
+            connection
+                .wait_until(|it| Ok(!self.stream_mover.move_programs(it, &sinks, None)?))?;
+        }
         let displaced = self.displaced.as_deref().filter(|_| may_be_default);
         own_devices::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
         self.sinks.retain(|own| !is_meant(own));
@@ -398,17 +395,4 @@ fn connection(server: &mut Option<(Connection, Subscription)>) -> Result<&mut Co
 
 fn is_real(sink: &Node) -> bool {
     !is_own_sink(&sink.name) && sink.name != DUMMY_SINK
-}
-
-fn become_default(connection: &mut Connection, real: &str) -> Result<()> {
-    for _ in 0..DEFAULT_TRIES {
-        if default_sink(connection)?.as_deref() == Some(OWN_SINK)
-            || set_default_sink(connection, OWN_SINK)?
-        {
-            return Ok(());
-        }
-        // WirePlumber looks again only when the choice changes.
-        set_default_sink(connection, real)?;
-    }
-    bail!("the sound server keeps its own default output; check that its session manager runs")
 }

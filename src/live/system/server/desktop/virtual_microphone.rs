@@ -1,12 +1,11 @@
 //! `--virtual-mic`: a source that other programs record the filtered microphone from.
 
 use super::guardian::{Cleanup, Guardian};
-use super::own_devices::{self, MICROPHONE, MICROPHONE_FEED, find_sink};
+use super::own_devices::{self, MICROPHONE, MICROPHONE_FEED};
 use super::volume::SinkLevel;
 use crate::audio::speakers::Position;
 use crate::live::system::interface::{Device, DeviceConfig, Side};
 use crate::live::system::server::connection::Connection;
-use crate::live::system::server::devices::nodes;
 use anyhow::{Context, Result, anyhow};
 
 pub struct VirtualMicrophone {
@@ -32,7 +31,7 @@ impl VirtualMicrophone {
     /// If the virtual microphone is itself the default input, the id of one to listen to: the one
     /// that it last carried, or else the first.
     pub fn input_for_default(&self) -> Result<Option<String>> {
-        let sources = nodes(&mut Connection::open()?, Side::Input)?;
+        let sources = Connection::open()?.nodes(Side::Input)?;
         if !sources.iter().any(|source| source.name == MICROPHONE && source.is_default) {
             return Ok(None);
         }
@@ -50,13 +49,13 @@ impl VirtualMicrophone {
         // Mono plays on both sides.
         let channels = Position::usual(channels.max(2));
         let mut connection = Connection::open()?;
-        let is_there = nodes(&mut connection, Side::Input)?.iter().any(|source| {
-            source.name == MICROPHONE && usize::from(source.map.num_channels()) == channels.len()
-        });
+        let source = connection.find_source(MICROPHONE)?;
+        let is_there =
+            source.is_some_and(|it| usize::from(it.map.num_channels()) == channels.len());
         if !is_there && own_devices::remove_unused_microphone(&mut connection)? {
             let feed = DeviceConfig { device: device.clone(), rate_hz, channels };
             own_devices::create_microphone(&mut connection, &feed)?;
-            let sink = find_sink(&mut connection, MICROPHONE_FEED)?.context("its sink has gone")?;
+            let sink = connection.find_sink(MICROPHONE_FEED)?.context("its sink has gone")?;
             SinkLevel::FULL.set_on(&mut connection, &sink)?;
         }
         Ok(device)

@@ -2,8 +2,8 @@
 //!
 //! The volume that the user sets is always the real output's, so no end of irfilter takes it away.
 
-use super::stream_mover::is_desktop_stream;
-use crate::live::system::server::connection::{Connection, c_string, is_pipewire};
+use crate::live::system::interface::StreamRole;
+use crate::live::system::server::connection::{Connection, c_string, text_of};
 use crate::live::system::server::node::Node;
 use anyhow::Result;
 use pulseaudio::protocol::{
@@ -33,7 +33,7 @@ impl SinkLevel {
 
     /// Sets this volume and mute on `sink`, and keeps the balance of its channels.
     pub fn set_on(self, connection: &mut Connection, sink: &Node) -> Result<()> {
-        let (old, name) = (Self::of(sink), Some(c_string(&sink.name)));
+        let old = Self::of(sink);
         if old.volume != self.volume {
             let scaled = sink.volume.channels().iter().map(|channel| {
                 let product = u64::from(channel.as_u32()) * u64::from(self.volume);
@@ -42,8 +42,8 @@ impl SinkLevel {
             connection.tell(&Command::SetSinkVolume(volumes(&sink.name, scaled)))?;
         }
         if old.is_muted != self.is_muted {
-            let mute =
-                SetDeviceMuteParams { device_index: None, device_name: name, mute: self.is_muted };
+            let device_name = Some(c_string(&sink.name));
+            let mute = SetDeviceMuteParams { device_index: None, device_name, mute: self.is_muted };
             connection.tell(&Command::SetSinkMute(mute))?;
         }
         Ok(())
@@ -101,16 +101,17 @@ impl VolumeMirror {
 /// Keeps the streams that play the desktop's sound at full volume. Any other would be lost, with a
 /// jump, when they next sleep or when irfilter ends.
 pub fn reset_own_streams(connection: &mut Connection, streams: &[SinkInputInfo], sinks: &[Node]) {
-    for own in streams.iter().filter(|stream| is_desktop_stream(stream)) {
-        let (index, volume) = (own.index, ChannelVolume::norm(own.channel_map.num_channels()));
+    let name = Some(StreamRole::Desktop.application());
+    for own in streams.iter().filter(|it| text_of(&it.props, c"application.name") == name) {
+        let index = own.index;
+        let volume = ChannelVolume::norm(own.channel_map.num_channels());
         let is_flat = sinks.iter().any(|sink| sink.index == own.sink_index && sink.has_flat_volume);
         let is_full = own.cvolume.channels() == volume.channels() && !own.muted;
         if !is_full && !is_flat {
+            let full = Command::SetSinkInputVolume(SetStreamVolumeParams { index, volume });
+            let unmute = Command::SetSinkInputMute(SetStreamMuteParams { index, mute: false });
             // The stream may have gone to sleep meanwhile.
-            let _ = connection
-                .tell(&Command::SetSinkInputVolume(SetStreamVolumeParams { index, volume }));
-            let _ = connection
-                .tell(&Command::SetSinkInputMute(SetStreamMuteParams { index, mute: false }));
+            let _ = (connection.tell(&full), connection.tell(&unmute));
         }
     }
 }
@@ -118,7 +119,7 @@ pub fn reset_own_streams(connection: &mut Connection, streams: &[SinkInputInfo],
 /// Sets the volume of a sink's monitor, to cancel the sink volume that PulseAudio applies to it.
 /// Returns false and does nothing on PipeWire, which is told not to apply that volume.
 pub fn set_monitor_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<bool> {
-    if is_pipewire(&connection.info()?) {
+    if connection.is_pipewire()? {
         return Ok(false);
     }
     let each = sink.volume.channels().iter().map(|_| volume);

@@ -3,7 +3,7 @@
 use super::ends::{PlaybackStream, RecordStream, ServerStream, frame_bytes};
 use super::wire::{Tag, period_bytes};
 use crate::live::system::interface::{DeviceConfig, Side, StreamContext, StreamRole, Streams};
-use crate::live::system::server::connection::{Connection, c_string, is_pipewire, text_of};
+use crate::live::system::server::connection::{Connection, c_string, text_of};
 use crate::live::system::server::devices::{default_from_environment, node_of, stream_positions};
 use crate::live::system::server::identity::FILTER_KEY;
 use crate::live::system::server::node::Node;
@@ -45,7 +45,7 @@ impl Opener {
             node: node_of(&mut asking, device)?,
             ends: [Side::Input, Side::Output].map(name),
             is_duplex: matches!(streams, Streams::Both(..)),
-            is_pipewire: is_pipewire(&asking.info()?),
+            is_pipewire: asking.is_pipewire()?,
         })
     }
 

@@ -3,10 +3,10 @@
 //! PulseAudio's protocol shows only the output in use, and cannot name one that is absent. So this
 //! goes through PipeWire's own `pw-metadata`, and does nothing where that is missing.
 
-use crate::live::system::server::connection::{Connection, is_pipewire, text_of};
+use crate::live::system::server::connection::{Connection, text_of};
 use crate::live::system::server::node::Node;
 use serde_json::{Value, json};
-use std::io::Read;
+use std::io::read_to_string;
 use std::process::{Command, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
@@ -14,16 +14,16 @@ use std::time::Duration;
 const DEFAULTS: &str = "default";
 const CHOSEN: &str = "default.configured.audio.sink";
 const IN_USE: &str = "default.audio.sink";
-/// The timeout for `pw-metadata`, which waits forever on a server that hangs.
-const PATIENCE: Duration = Duration::from_secs(1);
+/// `pw-metadata` would wait forever on a server that hangs.
+const TOOL_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// The sink that the user has chosen, whether or not it is there.
 pub fn chosen_sink(connection: &mut Connection) -> Option<String> {
-    connection.info().ok().filter(is_pipewire)?;
+    connection.is_pipewire().ok().filter(|&is_pipewire| is_pipewire)?;
     let listing = pw_metadata(DEFAULTS, &[])?;
     // The tool may have reached another server than ours, which the default shows if it is current.
     connection.refresh().ok()?;
-    let in_use = connection.info().ok()?.default_sink_name?.into_string().ok()?;
+    let in_use = connection.default_sink().ok()?;
     (sink_under(IN_USE, &listing)? == in_use).then(|| sink_under(CHOSEN, &listing))?
 }
 
@@ -34,17 +34,14 @@ pub fn sink_in_use() -> Option<String> {
 
 /// Makes an unplugged sink the choice, so that it takes over when it is back.
 pub fn choose_absent_sink(connection: &mut Connection, name: &str) {
-    if chosen_sink(connection).is_some_and(|chosen| chosen != name) {
-        pw_metadata(
-            DEFAULTS,
-            &["0", CHOSEN, &json!({ "name": name }).to_string(), "Spa:String:JSON"],
-        );
-        // The tool reports no refusal.
-        if chosen_sink(connection).is_some_and(|chosen| chosen != name) {
-            log::warn!(
-                "PipeWire has not taken {name} back as your output; choose it when it is back"
-            );
-        }
+    let mut is_another_chosen = || chosen_sink(connection).is_some_and(|chosen| chosen != name);
+    if !is_another_chosen() {
+        return;
+    }
+    pw_metadata(DEFAULTS, &["0", CHOSEN, &json!({ "name": name }).to_string(), "Spa:String:JSON"]);
+    // The tool reports no refusal.
+    if is_another_chosen() {
+        log::warn!("PipeWire has not taken {name} back as your output; choose it when it is back");
     }
 }
 
@@ -72,12 +69,10 @@ fn pw_metadata(name: &str, arguments: &[&str]) -> Option<String> {
     tool.args(["-n", name]).args(arguments);
     let mut tool =
         tool.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().ok()?;
-    let (mut pipe, (send, printed)) = (tool.stdout.take()?, mpsc::channel());
-    let reader = std::thread::Builder::new().spawn(move || {
-        let mut text = String::new();
-        let _ = pipe.read_to_string(&mut text).map(|_| send.send(text));
-    });
-    let text = printed.recv_timeout(PATIENCE).ok();
+    let pipe = tool.stdout.take()?;
+    let (send, printed) = mpsc::channel();
+    let reader = std::thread::Builder::new().spawn(move || send.send(read_to_string(pipe).ok()));
+    let text = printed.recv_timeout(TOOL_TIMEOUT).ok().flatten();
     let _ = (tool.kill(), tool.wait(), reader.map(|reader| reader.join()));
     text
 }
