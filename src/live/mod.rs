@@ -19,4 +19,4 @@ pub use session::{
     MeasuringDevices, MeasuringSettings, Output, SessionSettings, SoundSource, TakeProgress,
     TooManyChannels,
 };
-pub use system::{DeviceInfo, Systems, guard_if_asked};
+pub use system::{Systems, guard_if_asked};

@@ -34,7 +34,9 @@ pub enum Switch {
     Toggle,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The `state` of `status --json`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Activity {
     Playing,
     /// No program plays, so the streams have paused and the card may sleep.

@@ -47,7 +47,8 @@ impl fmt::Display for Side {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+/// An entry of `devices --json`.
+#[derive(Clone, Debug, Default, serde::Serialize)]
 pub struct DeviceInfo {
     pub id: String,
     pub name: String,
@@ -56,6 +57,7 @@ pub struct DeviceInfo {
     pub default_input: bool,
     pub default_output: bool,
     /// The id of the output whose sound this input carries.
+    #[serde(skip)]
     pub monitor_of: Option<String>,
 }
 

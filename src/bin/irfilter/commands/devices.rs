@@ -4,40 +4,31 @@ use crate::args::DevicesArgs;
 use crate::terminal::console::MutedLibraries;
 use crate::terminal::{output, output_json, printable};
 use anyhow::Result;
-use irfilter::internal::live::{DeviceInfo, Systems};
+use irfilter::internal::live::Systems;
 use serde_json::json;
 
 pub fn run(args: &DevicesArgs) -> Result<()> {
     let _muted = MutedLibraries::unless_verbose();
     let devices = Systems::find_running().devices()?;
     if args.json {
-        let entry = |DeviceInfo {
-                         id, name, input, output, default_input, default_output, ..
-                     }: &DeviceInfo| json!({"id": id, "name": name, "input": input, "output": output, "default_input": default_input, "default_output": default_output});
-        return output_json(&json!({"devices": devices.iter().map(entry).collect::<Vec<_>>()}));
+        return output_json(&json!({ "devices": devices }));
     }
     if !devices.iter().any(|device| device.default_input || device.default_output) {
         log::warn!("there is no default sound device; connect one, or start the sound server");
     }
     let width = devices.iter().map(|device| device.id.len()).fold(2, usize::max);
-    let mark = |works: bool, is_default: bool| {
-        if is_default {
-            "default"
-        } else if works {
-            "yes"
-        } else {
-            "-"
-        }
+    let row = |id: &str, input: &str, output: &str, name: &str| {
+        format!("{:width$}  {input:7}  {output:7}  {}\n", printable(id), printable(name))
     };
-    let mut table = format!("{:width$}  {:7}  {:7}  name\n", "id", "input", "output");
+    let mark = |works, is_default| match (works, is_default) {
+        (_, true) => "default",
+        (true, _) => "yes",
+        _ => "-",
+    };
+    let mut table = row("id", "input", "output", "name");
     for device in &devices {
-        let (input, output) =
-            (mark(device.input, device.default_input), mark(device.output, device.default_output));
-        table += &format!(
-            "{:width$}  {input:7}  {output:7}  {}\n",
-            printable(&device.id),
-            printable(&device.name)
-        );
+        let input = mark(device.input, device.default_input);
+        table += &row(&device.id, input, mark(device.output, device.default_output), &device.name);
     }
     output(table)
 }

@@ -5,7 +5,7 @@ use crate::args::{Bypass, SetArgs};
 use crate::terminal::console;
 use anyhow::{Context, Result, bail};
 use clap::{Args, FromArgMatches};
-use irfilter::internal::live::{Activity, Change, Remote, ServiceReport, Switch, VolumeChange};
+use irfilter::internal::live::{Change, Remote, ServiceReport, Switch, VolumeChange};
 use log::Level;
 use serde_json::{Value, json};
 use std::ffi::OsStr;
@@ -91,16 +91,10 @@ fn serve(mut client: UnixStream, remote: &Remote) -> std::io::Result<()> {
 }
 
 fn status(report: ServiceReport) -> Value {
-    let state = match report.activity {
-        Activity::Playing => "playing",
-        Activity::Asleep => "asleep",
-        Activity::Waiting => "waiting",
-        Activity::Suspended => "suspended",
-    };
     let has_filter = report.filter.is_some();
     let delay_ms = (report.status.latency.as_secs_f64() * 1e4).round() / 10.0;
     json!({
-        "state": state,
+        "state": report.activity,
         "input": report.input,
         "output": report.output,
         "filter": report.filter,

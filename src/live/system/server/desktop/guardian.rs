@@ -3,12 +3,12 @@
 //! A module outlives the client that loaded it, and a sink that nobody reads silences the desktop.
 
 use super::handover::{Cuts, Handover};
-use super::ledger::Cut;
-use super::own_devices;
+use super::own_devices::{self, remove_unused_microphone};
 use crate::live::system::server::address::socket_paths;
 use crate::live::system::server::connection::Connection;
 use anyhow::{Context, Result, ensure};
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::fs::File;
 use std::io::{BufReader, Read, Seek, Write};
 use std::os::fd::AsFd;
@@ -16,84 +16,63 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-/// The version of the orders in the lock file.
-const VERSION: u64 = 1;
 /// Set in the guardian's environment, which is how the program knows to be one.
 const MARK: &str = "IRFILTER_GUARDIAN";
 /// How many times the guardian tries its cleanup, as the server may be restarting.
 const ATTEMPTS: usize = 25;
-const PAUSE: Duration = Duration::from_millis(100);
+const RETRY_PAUSE: Duration = Duration::from_millis(100);
 /// How often a guardian that has stayed looks whether the microphone is still in use.
-const STAYING_PAUSE: Duration = Duration::from_millis(500);
+const MICROPHONE_POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// The guardian of an instance that was just killed lets go of its lock within this time.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// What the guardian must remove from the sound server if irfilter ends now.
-#[derive(Clone, Default, PartialEq)]
-pub enum Cleanup {
-    #[default]
-    Nothing,
-    /// `displaced` is the user's choice of default, if ours took its place.
-    Sink { displaced: Option<String> },
-    /// `input` is the id of the microphone that ours carries.
-    Microphone { input: Option<String> },
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum OwnDevice {
+    Sink,
+    Microphone,
 }
 
-/// All that the guardian must do. It stands in the lock file, so that the next instance finds it if
-/// the guardian is killed too.
-#[derive(Clone, Default, PartialEq)]
+/// All that the guardian must do if irfilter ends now. It stands in the lock file, so that the next
+/// instance finds it if the guardian is killed too.
+#[derive(Default, Serialize, Deserialize)]
 pub struct Orders {
-    pub cleanup: Cleanup,
-    pub cuts: Cuts,
+    remove: Option<OwnDevice>,
+    /// With a sink, the user's choice of default if ours took its place. With the microphone, the
+    /// id of the input that it carries.
+    pub device: Option<String>,
+    cuts: Cuts,
 }
 
 impl Orders {
-    fn read(mut file: &File) -> Option<Self> {
-        file.rewind().ok()?;
+    fn read(mut file: &File) -> Self {
         // Older orders may have been longer, so whatever follows the first value is ignored.
-        let mut values = serde_json::Deserializer::from_reader(BufReader::new(file)).into_iter();
-        let orders: Value = values.next()?.ok().filter(|it: &Value| it["version"] == VERSION)?;
-        let device = orders["device"].as_str().map(String::from);
-        let cleanup = match orders["remove"].as_str() {
-            Some("sink") => Cleanup::Sink { displaced: device },
-            Some("microphone") => Cleanup::Microphone { input: device },
-            _ => Cleanup::Nothing,
-        };
-        let cut = |(output, cut): (&String, _)| Some((output.clone(), Cut::from_json(cut)?));
-        Some(Self { cleanup, cuts: orders["cuts"].as_object()?.iter().filter_map(cut).collect() })
+        let mut json = serde_json::Deserializer::from_reader(BufReader::new(file));
+        file.rewind().ok().and_then(|()| Self::deserialize(&mut json).ok()).unwrap_or_default()
     }
 
     /// One write does it, so that no signal can leave half of them.
     fn write(&self, file: &File) {
-        let (remove, device) = match &self.cleanup {
-            Cleanup::Nothing => (None, None),
-            Cleanup::Sink { displaced } => (Some("sink"), displaced.as_ref()),
-            Cleanup::Microphone { input } => (Some("microphone"), input.as_ref()),
-        };
-        let cuts = Value::from_iter(self.cuts.iter().map(|(output, cut)| (output, cut.to_json())));
-        let orders =
-            json!({ "version": VERSION, "remove": remove, "device": device, "cuts": cuts });
-        let _ = file.write_all_at(orders.to_string().as_bytes(), 0);
+        let _ = serde_json::to_vec(self).map(|json| file.write_all_at(&json, 0));
     }
 
-    /// The outputs are turned down first, while our sink still keeps the programs silent.
+    /// The outputs are turned down first, while our sinks still keep the programs silent.
+    pub fn remove_sinks(&mut self, connection: &mut Connection) -> Result<()> {
+        let mut handover = Handover::of(std::mem::take(&mut self.cuts));
+        let turned_down = handover.turn_down(connection);
+        self.cuts = handover.cuts;
+        turned_down?;
+        own_devices::remove_sinks(connection, self.device.as_deref(), |_| true)
+    }
+
     /// Returns false if the microphone has to stay.
     fn run(&mut self) -> Result<bool> {
-        if self.cleanup == Cleanup::Nothing {
-            return Ok(true);
+        match self.remove {
+            None => Ok(true),
+            Some(OwnDevice::Sink) => self.remove_sinks(&mut Connection::open()?).map(|()| true),
+            Some(OwnDevice::Microphone) => remove_unused_microphone(&mut Connection::open()?),
         }
-        let mut connection = Connection::open()?;
-        let mut handover = Handover::of(std::mem::take(&mut self.cuts));
-        let turned_down = handover.turn_down(&mut connection);
-        self.cuts = handover.cuts;
-        turned_down.and_then(|()| match &self.cleanup {
-            Cleanup::Sink { displaced } => {
-                own_devices::remove_sinks(&mut connection, displaced.as_deref(), |_| true)
-                    .map(|()| true)
-            }
-            _ => own_devices::remove_unused_microphone(&mut connection),
-        })
     }
 }
 
@@ -109,7 +88,7 @@ impl Guardian {
     /// Also returns the orders that an earlier guardian has not carried out.
     pub fn spawn(name: &str, job: &str) -> Result<(Self, Orders)> {
         let lock = lock(name, job)?;
-        let left_undone = Orders::read(&lock).unwrap_or_default();
+        let left_undone = Orders::read(&lock);
         Orders::default().write(&lock);
         let mut child = Command::new("/proc/self/exe")
             .env(MARK, "1")
@@ -123,8 +102,9 @@ impl Guardian {
         Ok((Self { process: child, lock, orders: Orders::default() }, left_undone))
     }
 
-    pub fn tell(&mut self, cleanup: Cleanup) {
-        self.orders.cleanup = cleanup;
+    /// Sets those two fields of the [`Orders`].
+    pub fn tell(&mut self, remove: Option<OwnDevice>, device: Option<String>) {
+        (self.orders.remove, self.orders.device) = (remove, device);
         self.orders.write(&self.lock);
     }
 
@@ -154,54 +134,55 @@ pub fn guard_if_asked() -> bool {
     let _ = rustix::process::setsid();
     // So that `killall irfilter` leaves it to its work.
     let _ = std::fs::write("/proc/self/comm", "sound-guardian");
-    for signal in
-        [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM, signal_hook::consts::SIGHUP]
-    {
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
         let _ = signal_hook::flag::register(signal, std::sync::Arc::default());
     }
     let _ = writeln!(std::io::stdout());
     // Nothing is written to this pipe, so the read ends when irfilter does.
     let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
-    let Ok(lock) = std::io::stderr().as_fd().try_clone_to_owned().map(File::from) else {
-        return true;
-    };
-    let mut orders = Orders::read(&lock).unwrap_or_default();
-    let attempt =
-        |orders: &mut Orders| orders.run().inspect_err(|_| std::thread::sleep(PAUSE)).ok();
-    while (0..ATTEMPTS).find_map(|_| attempt(&mut orders)) == Some(false) {
+    if let Ok(lock) = std::io::stderr().as_fd().try_clone_to_owned() {
+        clean_up(&lock.into());
+    }
+    true
+}
+
+/// Carries out the orders in the `lock` file. If that fails, they stay there for the next instance.
+fn clean_up(lock: &File) {
+    let mut orders = Orders::read(lock);
+    let mut attempt = |_| orders.run().inspect_err(|_| std::thread::sleep(RETRY_PAUSE)).ok();
+    loop {
+        match (0..ATTEMPTS).find_map(&mut attempt) {
+            None => return orders.write(lock),
+            Some(true) => return Orders::default().write(lock),
+            Some(false) => {}
+        }
         // A new instance that gets the lock meanwhile takes the microphone over.
         let _ = (lock.unlock(), writeln!(std::io::stdout()));
-        std::thread::sleep(STAYING_PAUSE);
+        std::thread::sleep(MICROPHONE_POLL_INTERVAL);
         if lock.try_lock().is_err() {
-            return true;
+            return;
         }
     }
-    Orders::default().write(&lock);
-    true
 }
 
 fn lock(name: &str, job: &str) -> Result<File> {
     let beside_socket =
         socket_paths().first().and_then(|socket| Some(socket.parent()?.parent()?.to_owned()));
     let name = format!("{name}-{}.lock", rustix::process::getuid().as_raw());
-    let open = |folder: std::path::PathBuf| {
-        // In a shared folder, a link might lead to a file that must not be written.
-        let mut options = File::options();
-        options.read(true).write(true).create(true).mode(0o600);
-        options
-            .custom_flags(rustix::fs::OFlags::NOFOLLOW.bits() as i32)
-            .open(folder.join(&name))
-            .ok()
-    };
-    let file = beside_socket.into_iter().chain([std::env::temp_dir()]).find_map(open);
-    let (file, start) =
-        (file.context("no lock file can be made; check XDG_RUNTIME_DIR")?, Instant::now());
+    let mut options = File::options();
+    options.read(true).write(true).create(true).mode(0o600);
+    // In a shared folder, a link might lead to a file that must not be written.
+    options.custom_flags(rustix::fs::OFlags::NOFOLLOW.bits() as i32);
+    let mut folders = beside_socket.into_iter().chain([std::env::temp_dir()]);
+    let file = folders.find_map(|folder| options.open(folder.join(&name)).ok());
+    let file = file.context("no lock file can be made; check XDG_RUNTIME_DIR")?;
+    let start = Instant::now();
     while file.try_lock().is_err() {
         ensure!(
-            start.elapsed() < LOCK_PATIENCE,
+            start.elapsed() < LOCK_TIMEOUT,
             "another irfilter is already {job}; change it with `irfilter set`, or end it with `irfilter stop`"
         );
-        std::thread::sleep(LOCK_PATIENCE / 20);
+        std::thread::sleep(LOCK_TIMEOUT / 20);
     }
     Ok(file)
 }

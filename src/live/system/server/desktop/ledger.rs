@@ -4,7 +4,7 @@
 //! or one that a power cut has taken back, is never raised by the wrong amount.
 
 use anyhow::{Context, Result};
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::PathBuf;
@@ -18,7 +18,7 @@ const TOLERANCE_DB: f64 = 0.5;
 const SAME_RUN_DB: f64 = 0.01;
 
 /// What irfilter takes off an output's sound, or has taken off its volume instead.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cut {
     pub db: f64,
     /// The level that the run gives pink noise. `db` depends on the music, and this does not.
@@ -28,24 +28,27 @@ pub struct Cut {
 }
 
 /// A volume on the server's scale, and the cuts that an output at that volume has had.
-type Entry = (u32, Vec<Cut>);
+#[derive(Serialize, Deserialize)]
+struct Entry {
+    volume: u32,
+    cuts: Vec<Cut>,
+}
 
-#[derive(Default)]
-pub struct Ledger(BTreeMap<String, Vec<Entry>>);
+#[derive(Serialize, Deserialize)]
+pub struct Ledger {
+    version: u64,
+    outputs: BTreeMap<String, Vec<Entry>>,
+}
+
+impl Default for Ledger {
+    fn default() -> Self {
+        Self { version: VERSION, outputs: BTreeMap::new() }
+    }
+}
 
 impl Cut {
     pub fn is_of_the_same_run(self, other: Self) -> bool {
         (self.nominal_db - other.nominal_db).abs() < SAME_RUN_DB
-    }
-
-    pub fn to_json(self) -> Value {
-        json!({ "db": self.db, "nominal_db": self.nominal_db, "start_db": self.start_db })
-    }
-
-    pub fn from_json(cut: &Value) -> Option<Self> {
-        let [db, nominal_db, start_db] =
-            ["db", "nominal_db", "start_db"].map(|key| cut[key].as_f64());
-        Some(Self { db: db?, nominal_db: nominal_db?, start_db: start_db? })
     }
 
     /// The cut of a run in which nothing was set.
@@ -83,9 +86,9 @@ impl Cut {
 impl Ledger {
     /// The cuts that `output` has had, if its `volume` is as irfilter left it.
     pub fn cuts(&self, output: &str, volume: u32) -> Vec<Cut> {
-        let mut entries = self.0.get(output).into_iter().flatten();
-        let entry = entries.find(|(left, _)| left.abs_diff(volume) < SAME_VOLUME);
-        entry.map(|(_, cuts)| cuts.clone()).unwrap_or_default()
+        let mut entries = self.outputs.get(output).into_iter().flatten();
+        let entry = entries.find(|entry| entry.volume.abs_diff(volume) < SAME_VOLUME);
+        entry.map(|entry| entry.cuts.clone()).unwrap_or_default()
     }
 
     /// Notes that `output` gets this `cut`. Returns its new volume.
@@ -95,19 +98,19 @@ impl Ledger {
         // The exact ratio, so that turning up arrives at the very volume again.
         let db = 60.0 * (f64::from(volume) / f64::from(lower)).log10();
         cuts.extend((db > 0.0).then_some(Cut { db, ..cut }));
-        self.change(output, volume, (lower, cuts))
+        self.change(output, volume, lower, cuts)
     }
 
     /// Notes that `output` gets back the cuts that the `filter`'s covers. Returns its new volume.
     pub fn turn_up(&mut self, output: &str, volume: u32, filter: Cut) -> u32 {
         let (covered, others) = filter.covers(self.cuts(output, volume));
-        self.change(output, volume, (louder(volume, covered.iter().map(|it| it.db).sum()), others))
+        self.change(output, volume, louder(volume, covered.iter().map(|it| it.db).sum()), others)
     }
 
     /// The entry of the `old` volume stays, as the server may not get to store the new one.
-    fn change(&mut self, output: &str, old: u32, new: Entry) -> u32 {
-        let (volume, before) = (new.0, (old, self.cuts(output, old)));
-        self.0.insert(output.into(), vec![new, before]);
+    fn change(&mut self, output: &str, old: u32, volume: u32, cuts: Vec<Cut>) -> u32 {
+        let before = Entry { volume: old, cuts: self.cuts(output, old) };
+        self.outputs.insert(output.into(), vec![Entry { volume, cuts }, before]);
         volume
     }
 
@@ -118,23 +121,7 @@ impl Ledger {
     }
 
     fn parse(bytes: &[u8]) -> Option<Self> {
-        let record = serde_json::from_slice::<Value>(bytes).ok()?;
-        let entry = |entry: &Value| {
-            let cuts = entry["cuts"].as_array()?.iter().map(Cut::from_json);
-            Some((entry["volume"].as_u64()?.try_into().ok()?, cuts.collect::<Option<_>>()?))
-        };
-        let outputs = record["outputs"].as_object().filter(|_| record["version"] == VERSION)?;
-        let output = |(name, entries): (&String, &Value)| {
-            Some((name.clone(), entries.as_array()?.iter().map(entry).collect::<Option<_>>()?))
-        };
-        outputs.iter().map(output).collect::<Option<_>>().map(Self)
-    }
-
-    fn to_json(&self) -> Value {
-        let entry = |(volume, cuts): &Entry| json!({ "volume": volume, "cuts": Value::from_iter(cuts.iter().map(|it| it.to_json())) });
-        let outputs =
-            self.0.iter().map(|(name, all)| (name, Value::from_iter(all.iter().map(entry))));
-        json!({ "version": VERSION, "outputs": Value::from_iter(outputs) })
+        serde_json::from_slice(bytes).ok().filter(|ledger: &Self| ledger.version == VERSION)
     }
 
     pub fn save(&self) -> Result<()> {
@@ -142,7 +129,7 @@ impl Ledger {
         let folder = path.parent().unwrap_or(&path);
         std::fs::create_dir_all(folder)?;
         let mut file = tempfile::NamedTempFile::new_in(folder)?;
-        writeln!(file, "{}", self.to_json())?;
+        writeln!(file, "{}", serde_json::to_string(self)?)?;
         file.as_file().sync_all()?;
         Ok(file.persist(&path).map(drop)?)
     }
@@ -171,7 +158,7 @@ mod tests {
     fn run(ledger: &mut Ledger, volume: u32, filter: Cut) -> [u32; 2] {
         let during = ledger.turn_up("card", volume, filter);
         let after = ledger.turn_down("card", during, filter);
-        *ledger = Ledger::parse(ledger.to_json().to_string().as_bytes()).unwrap();
+        *ledger = Ledger::parse(&serde_json::to_vec(ledger).unwrap()).unwrap();
         [during, after]
     }
 
@@ -234,6 +221,7 @@ mod tests {
     fn a_record_of_version_1_is_read_and_no_other() {
         let record = r#"{"version":1,"outputs":{"card":[{"volume":46396,"cuts":[{"db":9.0,"nominal_db":-7.6,"start_db":-7.6}]}]}}"#;
         assert_eq!(Ledger::parse(record.as_bytes()).unwrap().cuts("card", 46_396), [STRONG]);
+        assert_eq!(serde_json::to_string(&Ledger::parse(record.as_bytes())).unwrap(), record);
         assert!(Ledger::parse(record.replace(":1,", ":2,").as_bytes()).is_none());
     }
 }

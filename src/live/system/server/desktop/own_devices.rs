@@ -15,20 +15,19 @@ use pulseaudio::protocol::{Command, ModuleInfoList, SourceOutputInfoList, Volume
 pub const MICROPHONE: &str = "irfilter_microphone";
 /// The sink whose monitor the virtual microphone carries.
 pub const MICROPHONE_FEED: &str = "irfilter_microphone_feed";
-/// The module argument that records the previous default sink, for a later run that finds ours left
-/// behind. The name is in hexadecimal, so that it cannot break the arguments' quoting.
-const PREVIOUS_KEY: &str = "irfilter.previous=";
+/// WirePlumber must not restore the last run's volume, which would look like a key press. This also
+/// tells our modules from a user's that have a like name.
+const NO_RESTORING: &str = "state.restore-props=false";
 
-fn create_null_sink(
+pub fn create_sink(
     connection: &mut Connection,
     name: &str,
     format: &DeviceConfig,
     properties: &str,
 ) -> Result<()> {
-    // WirePlumber must not restore the last run's volume, which would look like a key press.
     let arguments = format!(
         "sink_name={name} format=float32le rate={} channels={} channel_map={} \
-         sink_properties='device.description={name} state.restore-props=false {properties}'",
+         sink_properties='device.description={name} {NO_RESTORING} {properties}'",
         format.rate_hz,
         format.channels.len(),
         position_names(&format.channels)
@@ -41,19 +40,8 @@ fn create_null_sink(
     connection.wait_until(|it| Ok(it.find_sink(name)?.is_some())).map(drop)
 }
 
-pub fn create_sink(
-    connection: &mut Connection,
-    name: &str,
-    monitor: &DeviceConfig,
-    properties: &str,
-    previous: &str,
-) -> Result<()> {
-    let previous: String = previous.bytes().map(|byte| format!("{byte:02x}")).collect();
-    create_null_sink(connection, name, monitor, &format!("{properties} {PREVIOUS_KEY}x{previous}"))
-}
-
 pub fn create_microphone(connection: &mut Connection, feed: &DeviceConfig) -> Result<()> {
-    create_null_sink(connection, MICROPHONE_FEED, feed, "priority.session=0")?;
+    create_sink(connection, MICROPHONE_FEED, feed, "priority.session=0")?;
     let (count, map) = (feed.channels.len(), position_names(&feed.channels));
     let arguments = format!(
         "source_name={MICROPHONE} master={MICROPHONE_FEED}.monitor channels={count} \
@@ -66,11 +54,12 @@ pub fn create_microphone(connection: &mut Connection, feed: &DeviceConfig) -> Re
     connection.wait_until(|it| Ok(it.find_source(MICROPHONE)?.is_some())).map(drop)
 }
 
-/// The index and the arguments of each module whose arguments hold `mark`.
-fn modules_with(connection: &mut Connection, mark: &str) -> Result<Vec<(u32, String)>> {
+/// The index of each module whose arguments hold all of these `parts`.
+fn modules_with(connection: &mut Connection, parts: &[&str]) -> Result<Vec<u32>> {
     let modules = connection.ask::<ModuleInfoList>(&Command::GetModuleInfoList)?.into_iter();
     let modules = modules.filter_map(|it| Some((it.index, it.argument?.into_string().ok()?)));
-    Ok(modules.filter(|(_, arguments)| arguments.contains(mark)).collect())
+    let fitting = modules.filter(|(_, arguments)| parts.iter().all(|&it| arguments.contains(it)));
+    Ok(fitting.map(|(index, _)| index).collect())
 }
 
 /// Takes the virtual microphone away, whoever made it. Returns false and leaves it while a program
@@ -83,18 +72,11 @@ pub fn remove_unused_microphone(connection: &mut Connection) -> Result<bool> {
     }
     // The source goes first, or the server would move it to another input.
     for mark in [format!("source_name={MICROPHONE} "), format!("sink_name={MICROPHONE_FEED} ")] {
-        for (index, _) in modules_with(connection, &mark)? {
+        for index in modules_with(connection, &[&mark])? {
             connection.tell(&Command::UnloadModule(index))?;
         }
     }
     connection.wait_until(|it| Ok(it.find_sink(MICROPHONE_FEED)?.is_none())).map(|_| true)
-}
-
-/// Whether an earlier instance and its guardian both died, and left their sink behind. If so, gives
-/// the default sink that it recorded.
-pub fn abandoned_sink(connection: &mut Connection) -> Result<Option<Option<String>>> {
-    let modules = modules_with(connection, PREVIOUS_KEY)?;
-    Ok(modules.first().map(|(_, arguments)| recorded_default(arguments)))
 }
 
 /// Removes those of our sinks that `is_meant` picks by their names. `displaced` is the user's choice
@@ -116,9 +98,9 @@ pub fn remove_sinks(
 }
 
 fn remove_sink(connection: &mut Connection, ours: &Node) -> Result<()> {
-    let mut modules = modules_with(connection, PREVIOUS_KEY)?;
-    modules.retain(|(_, arguments)| arguments.contains(&format!("sink_name={} ", ours.name)));
-    let Some((module, _)) = modules.pop() else { return Ok(()) };
+    let mut modules =
+        modules_with(connection, &[&format!("sink_name={} ", ours.name), NO_RESTORING])?;
+    let Some(module) = modules.pop() else { return Ok(()) };
     let default = connection.default_sink()?;
     if ours.props.get_bytes(c"filter.smart").is_some() {
         // From 0.5.11, WirePlumber pauses every player that is linked to a sink which goes.
@@ -142,11 +124,4 @@ fn remove_sink(connection: &mut Connection, ours: &Node) -> Result<()> {
         connection.refresh()?;
     }
     Ok(())
-}
-
-fn recorded_default(arguments: &str) -> Option<String> {
-    let digits =
-        arguments.split_once(PREVIOUS_KEY)?.1.strip_prefix('x')?.as_bytes().chunks_exact(2);
-    let bytes = digits.map_while(|pair| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok());
-    String::from_utf8(bytes.collect()).ok()
 }

@@ -44,13 +44,13 @@ impl OwnSink {
         self.plays_on.as_deref() == Some(output)
     }
 
-    /// Makes the sink on the server. `previous` is the default output until now.
-    pub fn create(&self, connection: &mut Connection, previous: &str) -> Result<()> {
+    /// Makes the sink on the server.
+    pub fn create(&self, connection: &mut Connection) -> Result<()> {
         // A server that hung may still have the last one.
         own_devices::remove_sinks(connection, None, |name| name == self.name)?;
         let properties =
             self.interception.sink_properties(self.plays_on.as_deref().unwrap_or_default());
-        own_devices::create_sink(connection, &self.name, &self.format, &properties, previous)?;
+        own_devices::create_sink(connection, &self.name, &self.format, &properties)?;
         if self.interception == Interception::PlainDefault {
             let ours = self.find(connection)?;
             SinkLevel::FULL.set_on(connection, &ours)?;

@@ -1,7 +1,7 @@
 //! Taking over all that the computer plays, and giving it back.
 
 use super::default_sink::{become_default, restore_choice, set_default_sink};
-use super::guardian::{Cleanup, Guardian};
+use super::guardian::{Guardian, OwnDevice};
 use super::handover::Handover;
 use super::interception::{Interception, takes_smart_filter};
 use super::metadata::{chosen_sink, pin_stream};
@@ -52,10 +52,10 @@ impl Desktop {
         let mut connection = Connection::open().map_err(|_| {
             anyhow!("--system needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, play into that card, and name it with --input")
         })?;
-        let (guardian, left_undone) = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
-        if let Some(previous) = own_devices::abandoned_sink(&mut connection)? {
-            Handover::of(left_undone.cuts).turn_down(&mut connection)?;
-            own_devices::remove_sinks(&mut connection, previous.as_deref(), |_| true)?;
+        let (guardian, mut left_undone) =
+            Guardian::spawn("irfilter", "filtering the desktop's sound")?;
+        if connection.sinks()?.iter().any(|sink| is_own_sink(&sink.name)) {
+            left_undone.remove_sinks(&mut connection)?;
         }
         Ok(Self {
             guardian,
@@ -164,7 +164,7 @@ impl Desktop {
         ensure!(is_back || self.connected_at.elapsed() > SINK_PATIENCE, "the output has gone");
         own_devices::remove_sinks(connection, displaced, |_| true)?;
         self.displaced = None;
-        self.guardian.tell(Cleanup::Nothing);
+        self.guardian.tell(None, None);
         Ok(())
     }
 
@@ -200,9 +200,9 @@ impl Desktop {
         let server = connection(&mut self.server)?;
         let index = self.sinks.iter().position(|own| own.name == name).unwrap_or(self.sinks.len());
         if index == self.sinks.len() {
-            self.guardian.tell(Cleanup::Sink { displaced: self.displaced.clone() });
+            self.guardian.tell(Some(OwnDevice::Sink), self.displaced.clone());
             self.sinks.push(OwnSink::new(&name, interception, monitor, plays_on));
-            self.sinks[index].create(server, self.real_default.as_deref().unwrap_or_default())?;
+            self.sinks[index].create(server)?;
         }
         self.sinks[index].lead_to(server, real.as_ref())?;
         if choice != OutputChoice::Standby && name != OWN_SINK {
@@ -282,7 +282,7 @@ impl Desktop {
                 return Ok(false);
             }
             self.displaced = Some(chosen.unwrap_or(real.name.clone()));
-            self.guardian.tell(Cleanup::Sink { displaced: self.displaced.clone() });
+            self.guardian.tell(Some(OwnDevice::Sink), self.displaced.clone());
             become_default(connection, &real.name)?;
         } else if !takes_default
             && let Some(ours) = sinks.iter().find(|it| it.is_default && is_own_sink(&it.name))
@@ -362,12 +362,8 @@ impl Desktop {
         own_devices::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
         self.sinks.retain(|own| !is_meant(own));
         self.displaced.take_if(|_| may_be_default);
-        let displaced = self.displaced.clone();
-        self.guardian.tell(if self.sinks.is_empty() {
-            Cleanup::Nothing
-        } else {
-            Cleanup::Sink { displaced }
-        });
+        let remove = (!self.sinks.is_empty()).then_some(OwnDevice::Sink);
+        self.guardian.tell(remove, remove.and(self.displaced.clone()));
         Ok(())
     }
 

@@ -1,6 +1,6 @@
 //! `--virtual-mic`: a source that other programs record the filtered microphone from.
 
-use super::guardian::{Cleanup, Guardian};
+use super::guardian::{Guardian, OwnDevice};
 use super::own_devices::{self, MICROPHONE, MICROPHONE_FEED};
 use super::volume::SinkLevel;
 use crate::audio::speakers::Position;
@@ -22,10 +22,9 @@ impl VirtualMicrophone {
             anyhow!("--virtual-mic needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, name that card with --output, and record from it")
         })?;
         let (mut guardian, left) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
-        let input = if let Cleanup::Microphone { input } = left.cleanup { input } else { None };
-        guardian.tell(Cleanup::Microphone { input: input.clone() });
+        guardian.tell(Some(OwnDevice::Microphone), left.device.clone());
         own_devices::remove_unused_microphone(&mut connection)?;
-        Ok(Self { guardian, earlier_input: input })
+        Ok(Self { guardian, earlier_input: left.device })
     }
 
     /// If the virtual microphone is itself the default input, the id of one to listen to: the one
@@ -44,7 +43,7 @@ impl VirtualMicrophone {
     /// Makes the virtual microphone for this `input`, and returns the sink that feeds it. One that
     /// a program records from is kept.
     pub fn offer(&mut self, input: &Device, rate_hz: u32, channels: usize) -> Result<Device> {
-        self.guardian.tell(Cleanup::Microphone { input: input.id.clone() });
+        self.guardian.tell(Some(OwnDevice::Microphone), input.id.clone());
         let device = Device::on_server(Side::Output, MICROPHONE_FEED, MICROPHONE);
         // Mono plays on both sides.
         let channels = Position::usual(channels.max(2));
