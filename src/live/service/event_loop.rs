@@ -57,7 +57,7 @@ impl Service {
         );
         supervisor.open()?;
         if let Some(desktop) = &mut supervisor.opener.desktop {
-            supervisor.filters.note_unmatched(&desktop.outputs()?);
+            supervisor.filters.note_unmatched(&desktop.all_outputs()?);
         }
         Ok(Self { supervisor, recheck_at: None, events, remote })
     }

@@ -200,6 +200,6 @@ impl Supervisor {
         let main_id = main.and_then(|session| session.output()?.id.as_ref());
         let others = self.standbys.iter().filter(|standby| standby.device.id.as_ref() != main_id);
         let sessions = main.into_iter().chain(others.filter_map(|it| it.session.as_ref()));
-        sessions.for_each(|session| session.keep_level(desktop));
+        sessions.for_each(|session| session.keep_level(&mut **desktop));
     }
 }

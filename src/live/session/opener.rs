@@ -13,7 +13,7 @@ use crate::live::path::{Buffer, Controls, Meters, usual_piece_frames};
 use crate::live::playlist::Playlist;
 use crate::live::system::{
     ConfigRequest, Desktop, DesktopOutput, Device, DeviceConfig, Notify, OWN_SINK, OutputChoice,
-    Rate, Side, StreamContext, Systems, VirtualMicrophone,
+    Rate, Side, StreamContext, Systems, VirtualMicrophone, claim_desktop, claim_microphone,
 };
 use anyhow::Result;
 use std::sync::Arc;
@@ -24,8 +24,8 @@ pub struct SessionOpener {
     /// Those of the start. A server that is down for a moment must not give way to a bare card.
     systems: Systems,
     pub feed: Option<Feed>,
-    microphone: Option<VirtualMicrophone>,
-    pub desktop: Option<Desktop>,
+    microphone: Option<Box<dyn VirtualMicrophone>>,
+    pub desktop: Option<Box<dyn Desktop>>,
     /// The output that the desktop was last seen to play on.
     pub desktop_output: Option<DesktopOutput>,
 }
@@ -33,12 +33,12 @@ pub struct SessionOpener {
 impl SessionOpener {
     pub fn new(mut settings: SessionSettings, systems: Systems, notify: Notify) -> Result<Self> {
         let is_desktop = matches!(settings.source, SoundSource::Desktop);
-        let desktop = is_desktop.then(|| Desktop::claim(notify)).transpose()?;
+        let desktop = is_desktop.then(|| claim_desktop(notify)).transpose()?;
         if let (Some(desktop), Output::Device(wanted @ None)) = (&desktop, &mut settings.output) {
             *wanted = desktop.output_from_environment()?;
         }
         let is_virtual = matches!(settings.output, Output::VirtualMicrophone);
-        let microphone = is_virtual.then(VirtualMicrophone::claim).transpose()?;
+        let microphone = is_virtual.then(claim_microphone).transpose()?;
         if let (Some(it), SoundSource::Microphone(wanted @ None)) =
             (&microphone, &mut settings.source)
         {

@@ -126,7 +126,7 @@ impl Session {
     }
 
     /// Tells the desktop how loud the filtered sound is, so that it is no louder without the filter.
-    pub fn keep_level(&self, desktop: &mut Desktop) {
+    pub fn keep_level(&self, desktop: &mut dyn Desktop) {
         let Some(output) = self.output() else { return };
         let StreamContext { controls, meters, .. } = &self.streams.context;
         let volume_db = controls.volume_db.load();
@@ -137,11 +137,11 @@ impl Session {
             settled_db: settled_db.into(),
             nominal_db: (volume_db + self.facts.estimate_db).into(),
             is_measured: meters.is_change_measured.load(),
+            delay: meters.latency(),
         };
-        let delay = meters.latency();
-        let hold = |db| controls.hold_db.store(db as f32);
+        let lower = |db| controls.hold_db.store(db as f32);
         // If the server has gone, its next event shows that.
-        if let Err(error) = desktop.keep_level(output, level, delay, hold) {
+        if let Err(error) = desktop.keep_level(output, level, &lower) {
             log::debug!("the output's volume stays: {error:#}");
         }
     }

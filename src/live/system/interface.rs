@@ -127,57 +127,6 @@ pub struct DesktopFilter {
     pub output: Device,
 }
 
-/// An output of the desktop.
-#[derive(Clone, Debug)]
-pub struct DesktopOutput {
-    pub device: Device,
-    /// The sink's name and description, and those of its active port.
-    pub names: Vec<String>,
-    /// Its rate, on a server that switches that for the first program that plays.
-    pub switched_hz: Option<u32>,
-    /// False for a sink that only passes sound between programs.
-    pub is_device: bool,
-}
-
-/// Why the filtered sound goes to an output.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum OutputChoice {
-    Desktop,
-    Named,
-    /// It is not the default, but programs may choose it, and it may become the default.
-    Standby,
-}
-
-/// Which of our sinks the desktop's programs play into.
-#[derive(Default)]
-pub struct SinkUsage {
-    /// The ids of their monitors.
-    pub in_use: Vec<String>,
-    /// Streams are still being moved, so ask again soon.
-    pub is_changing: bool,
-}
-
-/// How much louder the desktop's sound is with irfilter than without.
-#[derive(Clone, Copy, Debug)]
-#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
-pub struct HeardLevel {
-    pub now_db: f64,
-    /// What that comes to once nothing is held back.
-    pub settled_db: f64,
-    /// What it would be for pink noise, which is the same in each run with these options.
-    pub nominal_db: f64,
-    /// Until enough sound has played, all of these rest on an estimate.
-    pub is_measured: bool,
-}
-
-/// An error that trying again will not mend, until the user changes something.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Unworkable(pub String);
-
-/// A callback, called from any thread, for when the sound server's state has changed.
-pub type Notify = Arc<dyn Fn() + Send + Sync>;
-
 /// The stream config that a caller wants. The device chooses whatever is left at its default.
 #[derive(Clone, Debug, Default)]
 pub struct ConfigRequest {

@@ -1,11 +1,13 @@
 //! Sound systems behind one interface: a PulseAudio or PipeWire server, and cards through cpal.
 //!
 //! [`Systems`] finds a `Device` by its name. A `ConfigRequest` for it gives the `DeviceConfig` that
-//! it will run with, and its `SoundSystem` starts `Streams` on that.
+//! it will run with, and its `SoundSystem` starts `Streams` on that. A server can also be given
+//! devices of our own: the sinks of a [`Desktop`], or a [`VirtualMicrophone`].
 
 mod cards;
 mod choice;
 mod interface;
+mod own_devices;
 pub mod priority;
 #[cfg(target_os = "linux")]
 mod server;
@@ -15,13 +17,16 @@ mod server;
 mod server;
 
 pub use interface::{
-    ConfigRequest, DesktopOutput, Device, DeviceConfig, DeviceInfo, HeardLevel, Notify, OWN_SINK,
-    OutputChoice, Rate, Side, SinkUsage, SoundSystem, StreamContext, StreamRole, Streams,
-    Unworkable,
+    ConfigRequest, Device, DeviceConfig, DeviceInfo, OWN_SINK, Rate, Side, SoundSystem,
+    StreamContext, StreamRole, Streams,
+};
+pub use own_devices::{
+    Desktop, DesktopOutput, HeardLevel, Notify, OutputChoice, SinkUsage, Unworkable,
+    VirtualMicrophone,
 };
 #[cfg(all(test, target_os = "linux"))]
 pub use server::made_up_card;
-pub use server::{Desktop, VirtualMicrophone, guard_if_asked};
+pub use server::{claim_desktop, claim_microphone, guard_if_asked};
 
 use anyhow::{Result, bail, ensure};
 use std::rc::Rc;

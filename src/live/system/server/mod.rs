@@ -12,14 +12,18 @@ mod node;
 mod requests;
 mod stream;
 
-pub use desktop::{Desktop, VirtualMicrophone, guard_if_asked};
+pub use desktop::{claim_desktop, claim_microphone, guard_if_asked};
 
 use super::interface::{
     ConfigRequest, DesktopFilter, Device, DeviceConfig, DeviceInfo, SoundSystem, StreamContext,
     Streams,
 };
+use address::socket_paths;
 use anyhow::Result;
-use connection::Connection;
+use connection::{COMMAND_CHANNEL, Connection, c_string, text_of};
+use devices::{default_from_environment, node_of, position_names, stream_positions};
+use identity::{FILTER_KEY, is_own_sink, pinned_sink};
+use node::Node;
 use std::rc::Rc;
 
 struct Server;

@@ -4,7 +4,7 @@
 //! a card in error. So the list is read here, as version 20 of the protocol has it.
 
 use super::connection::text_of;
-use crate::live::system::interface::{DesktopOutput, Device, Side};
+use crate::live::system::{DesktopOutput, Device, Side};
 use pulseaudio::protocol::{
     ChannelMap, ChannelVolume, Props, ProtocolError, SampleSpec, TagStructRead, TagStructReader,
 };

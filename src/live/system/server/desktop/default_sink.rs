@@ -1,8 +1,8 @@
 //! Changing which sink is the default.
 
 use super::metadata::choose_absent_sink;
-use crate::live::system::interface::OWN_SINK;
-use crate::live::system::server::connection::{Connection, c_string};
+use crate::live::system::OWN_SINK;
+use crate::live::system::server::{Connection, c_string};
 use anyhow::{Result, bail};
 use pulseaudio::protocol::Command;
 

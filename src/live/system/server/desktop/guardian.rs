@@ -4,8 +4,7 @@
 
 use super::handover::{Cuts, Handover};
 use super::own_devices::{self, remove_unused_microphone};
-use crate::live::system::server::address::socket_paths;
-use crate::live::system::server::connection::Connection;
+use crate::live::system::server::{Connection, socket_paths};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};

@@ -5,10 +5,8 @@
 
 use super::ledger::{Cut, Ledger};
 use super::volume::SinkLevel;
-use crate::live::system::interface::HeardLevel;
-use crate::live::system::server::connection::Connection;
-use crate::live::system::server::node::Node;
-use crate::text::NEWS;
+use crate::live::system::HeardLevel;
+use crate::live::system::server::{Connection, Node};
 use anyhow::Result;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -36,7 +34,7 @@ pub struct Handover {
     /// The nominal level that each output first had in this run.
     starts_db: BTreeMap<String, f64>,
     /// What the user has yet to be told of each output.
-    notes: BTreeMap<String, String>,
+    pub notes: BTreeMap<String, String>,
 }
 
 struct Filtered {
@@ -185,13 +183,6 @@ impl Handover {
         // The user may have pressed a key meanwhile.
         let sink = connection.find_sink(sink_name)?.filter(|it| SinkLevel::of(it).volume == old);
         sink.map_or(Ok(()), |sink| set_volume(connection, &sink, volume))
-    }
-
-    /// Tells the user which outputs are turned down.
-    pub fn note(&mut self) {
-        std::mem::take(&mut self.notes)
-            .values()
-            .for_each(|note| log::info!(target: NEWS, "{note}"));
     }
 }
 

@@ -1,8 +1,6 @@
 //! The ways to bring the desktop's programs to our sink.
 
-use crate::live::system::server::connection::{Connection, text_of};
-use crate::live::system::server::identity::pinned_sink;
-use crate::live::system::server::node::Node;
+use crate::live::system::server::{Connection, Node, pinned_sink, text_of};
 use anyhow::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

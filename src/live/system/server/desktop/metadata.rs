@@ -3,8 +3,7 @@
 //! PulseAudio's protocol shows only the output in use, and cannot name one that is absent. So this
 //! goes through PipeWire's own `pw-metadata`, and does nothing where that is missing.
 
-use crate::live::system::server::connection::{Connection, text_of};
-use crate::live::system::server::node::Node;
+use crate::live::system::server::{Connection, Node, text_of};
 use serde_json::{Value, json};
 use std::io::read_to_string;
 use std::process::{Command, Stdio};

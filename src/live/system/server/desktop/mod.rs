@@ -1,7 +1,7 @@
 //! Devices of our own on the sound server.
 //!
-//! [`Desktop`] puts a sink between the desktop's programs and its real output, by the
-//! `Interception` that suits the server. [`VirtualMicrophone`] offers a source. The server keeps
+//! A `Takeover` puts a sink between the desktop's programs and its real output, by the
+//! `Interception` that suits the server. `virtual_microphone` offers a source. The server keeps
 //! either after irfilter has ended, so each has a `Guardian` process that clears up. A `Handover`
 //! keeps the real output from getting louder when the filter goes.
 
@@ -21,5 +21,5 @@ mod virtual_microphone;
 mod volume;
 
 pub use guardian::guard_if_asked;
-pub use takeover::Desktop;
-pub use virtual_microphone::VirtualMicrophone;
+pub use takeover::claim_desktop;
+pub use virtual_microphone::claim_microphone;

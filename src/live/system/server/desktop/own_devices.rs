@@ -4,11 +4,8 @@ use super::default_sink::restore_choice;
 use super::metadata::{disable_filter, sink_in_use};
 use super::stream_mover::{move_stream, programs_on};
 use super::volume::set_monitor_volume;
-use crate::live::system::interface::{DeviceConfig, OWN_SINK};
-use crate::live::system::server::connection::{Connection, text_of};
-use crate::live::system::server::devices::position_names;
-use crate::live::system::server::identity::is_own_sink;
-use crate::live::system::server::node::Node;
+use crate::live::system::server::{Connection, Node, is_own_sink, position_names, text_of};
+use crate::live::system::{DeviceConfig, OWN_SINK};
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, ModuleInfoList, SourceOutputInfoList, Volume};
 

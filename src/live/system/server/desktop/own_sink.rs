@@ -3,9 +3,8 @@
 use super::interception::Interception;
 use super::own_devices::{self};
 use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
-use crate::live::system::interface::{DeviceConfig, Unworkable};
-use crate::live::system::server::connection::{Connection, text_of};
-use crate::live::system::server::node::Node;
+use crate::live::system::server::{Connection, Node, text_of};
+use crate::live::system::{DeviceConfig, Unworkable};
 use anyhow::{Context, Result, bail};
 use pulseaudio::protocol::{SinkInputInfo, Volume};
 use std::time::Duration;
@@ -26,13 +25,13 @@ pub struct OwnSink {
 
 impl OwnSink {
     pub fn new(
-        name: &str,
+        name: String,
         interception: Interception,
         format: &DeviceConfig,
-        plays_on: Option<String>,
+        real: Option<&Node>,
     ) -> Self {
-        let (name, format) = (name.into(), format.clone());
-        Self { name, interception, plays_on, format, mirror: None }
+        let plays_on = real.map(|real| real.name.clone());
+        Self { name, interception, plays_on, format: format.clone(), mirror: None }
     }
 
     pub fn fits(&self, interception: Interception, format: &DeviceConfig) -> bool {
@@ -63,9 +62,10 @@ impl OwnSink {
     }
 
     /// Readies it for a session that plays on `real`.
-    pub fn lead_to(&mut self, connection: &mut Connection, real: Option<&Node>) -> Result<()> {
+    pub fn play_on(&mut self, connection: &mut Connection, real: Option<&Node>) -> Result<()> {
         let ours = self.find(connection)?;
-        (self.plays_on, self.mirror) = (real.map(|real| real.name.clone()), None);
+        self.plays_on = real.map(|real| real.name.clone());
+        self.mirror = None;
         if let Some(real) = real.filter(|real| real.link_group().is_some()) {
             std::thread::sleep(LINKING);
             check_for_loop(&connection.playback_streams()?, &ours, real)?;
@@ -96,10 +96,8 @@ impl OwnSink {
             // Only a later change is a key press, to be passed on to the real output.
             (Interception::MirroredDefault, None, Some(real)) => {
                 let ours = self.find(connection)?;
-                self.mirror = ours
-                    .is_default
-                    .then(|| VolumeMirror::new(connection, &ours, real))
-                    .transpose()?;
+                let mirror = ours.is_default.then(|| VolumeMirror::new(connection, &ours, real));
+                self.mirror = mirror.transpose()?;
             }
             (Interception::MirroredDefault | Interception::PlainDefault, ..) => {}
             _ => SinkLevel::FULL.set_on(connection, ours)?,

@@ -1,8 +1,7 @@
 //! Moving the programs that play on the default output to our sink, and back if they had chosen it.
 
-use crate::live::system::interface::OWN_SINK;
-use crate::live::system::server::connection::{Connection, c_string, text_of};
-use crate::live::system::server::node::Node;
+use crate::live::system::OWN_SINK;
+use crate::live::system::server::{Connection, Node, c_string, text_of};
 use anyhow::Result;
 use pulseaudio::protocol::{Command, MoveStreamParams, SinkInputInfo};
 use std::collections::HashMap;

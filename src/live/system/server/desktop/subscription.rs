@@ -1,7 +1,7 @@
 //! Hearing from the server that something has changed.
 
-use crate::live::system::interface::Notify;
-use crate::live::system::server::connection::Connection;
+use crate::live::system::Notify;
+use crate::live::system::server::Connection;
 use anyhow::Result;
 use pulseaudio::protocol::{Command, SubscriptionMask};
 use std::io::{ErrorKind, Read};

@@ -11,29 +11,32 @@ use super::ranking::Ranking;
 use super::stream_mover::{StreamMover, is_program, programs_on};
 use super::subscription::Subscription;
 use super::volume::reset_own_streams;
-use crate::live::system::interface::{
-    DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OWN_SINK, OutputChoice, Side,
+use crate::live::system::server::{
+    Connection, Node, default_from_environment, is_own_sink, pinned_sink, text_of,
+};
+use crate::live::system::{
+    Desktop, DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OWN_SINK, OutputChoice, Side,
     SinkUsage,
 };
-use crate::live::system::server::connection::{Connection, text_of};
-use crate::live::system::server::devices::default_from_environment;
-use crate::live::system::server::identity::{is_own_sink, pinned_sink};
-use crate::live::system::server::node::Node;
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use crate::text::NEWS;
+use anyhow::{Context, Result, bail, ensure};
+use std::net::Shutdown;
 use std::time::{Duration, Instant};
 
 /// What a server offers while it has no sink. It goes as soon as any other comes, ours too.
 const DUMMY_SINK: &str = "auto_null";
 /// After the server restarts, the user's chosen sink gets this long to come back.
-const SINK_PATIENCE: Duration = Duration::from_secs(2);
+const SINK_RETURN_TIMEOUT: Duration = Duration::from_secs(2);
 /// The time in which the audio thread lowers the sound, with a margin for the delay.
-const HOLDING: Duration = Duration::from_millis(100);
+const LOWERING_TIME: Duration = Duration::from_millis(100);
 const INAUDIBLE_DB: f64 = 0.5;
 
-pub struct Desktop {
+struct Takeover {
     guardian: Guardian,
     notify: Notify,
-    server: Option<(Connection, Subscription)>,
+    connection: Connection,
+    /// `None` at first and once the server has gone, until `output` connects anew.
+    subscription: Option<Subscription>,
     connected_at: Instant,
     /// The last default that was not our sink.
     real_default: Option<String>,
@@ -46,33 +49,32 @@ pub struct Desktop {
     handover: Handover,
 }
 
-impl Desktop {
-    /// Locks out other instances from the desktop, and removes any sink that an earlier one left.
-    pub fn claim(notify: Notify) -> Result<Self> {
-        let mut connection = Connection::open().map_err(|_| {
-            anyhow!("--system needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, play into that card, and name it with --input")
-        })?;
-        let (guardian, mut left_undone) =
-            Guardian::spawn("irfilter", "filtering the desktop's sound")?;
-        if connection.sinks()?.iter().any(|sink| is_own_sink(&sink.name)) {
-            left_undone.remove_sinks(&mut connection)?;
-        }
-        Ok(Self {
-            guardian,
-            notify,
-            server: None,
-            connected_at: Instant::now(),
-            real_default: None,
-            displaced: None,
-            ranking: Ranking::default(),
-            sinks: Vec::new(),
-            stream_mover: StreamMover::default(),
-            handover: Handover::default(),
-        })
+/// Locks out other instances from the desktop, and removes any sink that an earlier one left.
+pub fn claim_desktop(notify: Notify) -> Result<Box<dyn Desktop>> {
+    let mut connection = Connection::open().ok().context(
+        "--system needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, play into that card, and name it with --input",
+    )?;
+    let (guardian, mut left_undone) = Guardian::spawn("irfilter", "filtering the desktop's sound")?;
+    if connection.sinks()?.iter().any(|sink| is_own_sink(&sink.name)) {
+        left_undone.remove_sinks(&mut connection)?;
     }
+    Ok(Box::new(Takeover {
+        guardian,
+        notify,
+        connection,
+        subscription: None,
+        connected_at: Instant::now(),
+        real_default: None,
+        displaced: None,
+        ranking: Ranking::default(),
+        sinks: Vec::new(),
+        stream_mover: StreamMover::default(),
+        handover: Handover::default(),
+    }))
+}
 
-    /// The id of the output that `PULSE_SINK` names. It counts as named, like one from `--output`.
-    pub fn output_from_environment(&self) -> Result<Option<String>> {
+impl Desktop for Takeover {
+    fn output_from_environment(&self) -> Result<Option<String>> {
         let Some(name) = default_from_environment(Side::Output) else { return Ok(None) };
         ensure!(
             Connection::open()?.find_sink(&name)?.is_some(),
@@ -81,23 +83,15 @@ impl Desktop {
         Ok(Device::on_server(Side::Output, &name, &name).id)
     }
 
-    /// The output that the desktop would play on without irfilter, or `None` if it has none. Fails
-    /// if that has gone, and the server will not pick another until our sink is removed.
-    pub fn output(&mut self) -> Result<Option<DesktopOutput>> {
-        if self.server.is_none() {
-            self.server = Some((Connection::open()?, Subscription::new(self.notify.clone())?));
-            (self.connected_at, self.ranking) = (Instant::now(), Ranking::default());
-            self.stream_mover = StreamMover::default();
-            // A server that hung may still have our smart filters, which would keep outputs silent.
-            own_devices::remove_sinks(connection(&mut self.server)?, None, |name| {
-                name != OWN_SINK
-            })?;
+    fn output(&mut self) -> Result<Option<DesktopOutput>> {
+        if self.subscription.is_none() {
+            self.connect()?;
         }
         if self.sinks.is_empty() && self.displaced.is_some() {
             self.recover_choice()?;
         }
         self.turn_down()?;
-        let mut sinks = connection(&mut self.server)?.sinks()?;
+        let mut sinks = self.connection.sinks()?;
         let is_default_ours = sinks.iter().any(|sink| sink.is_default && is_own_sink(&sink.name));
         sinks.retain(is_real);
         if sinks.is_empty() {
@@ -122,63 +116,43 @@ impl Desktop {
         };
         let real = sinks.iter().find(is_in_use).context("the server has no default output yet")?;
         self.real_default = Some(real.name.clone());
-        let switches_rate = !connection(&mut self.server)?.is_pipewire()?;
-        let switched_hz = switches_rate.then_some(real.rate_hz);
+        let switched_hz = (!self.connection.is_pipewire()?).then_some(real.rate_hz);
         Ok(Some(DesktopOutput { switched_hz, ..real.as_desktop_output() }))
     }
 
-    /// All the outputs that there are.
-    pub fn outputs(&mut self) -> Result<Vec<DesktopOutput>> {
-        let sinks = connection(&mut self.server)?.sinks()?;
+    fn all_outputs(&mut self) -> Result<Vec<DesktopOutput>> {
+        let sinks = self.connection.sinks()?;
         Ok(sinks.iter().filter(|sink| is_real(sink)).map(Node::as_desktop_output).collect())
     }
 
-    /// The outputs that can have a smart filter standing by, besides that whose monitor is `heard`.
-    /// While the default is a virtual output, none can, as its sound would be filtered again on its way to them.
-    pub fn standby_outputs(&mut self, heard: Option<&Device>) -> Result<Vec<DesktopOutput>> {
-        let connection = connection(&mut self.server)?;
-        let mut sinks = connection.sinks()?;
-        let is_virtual = |sink: &Node| {
-            Some(&sink.name) == self.real_default.as_ref() && sink.link_group().is_some()
-        };
-        if sinks.iter().any(is_virtual) || !Interception::can_be_smart(connection)? {
+    fn standby_outputs(&mut self, heard: Option<&Device>) -> Result<Vec<DesktopOutput>> {
+        let mut sinks = self.connection.sinks()?;
+        let default = sinks.iter().find(|sink| Some(&sink.name) == self.real_default.as_ref());
+        // A virtual default's sound would be filtered again on its way to the other outputs.
+        if default.and_then(Node::link_group).is_some()
+            || !Interception::can_be_smart(&mut self.connection)?
+        {
             return Ok(Vec::new());
         }
-        sinks.retain(|sink| {
-            is_real(sink) && takes_smart_filter(sink) && sink.name != MICROPHONE_FEED
-        });
+        sinks.retain(|it| is_real(it) && takes_smart_filter(it) && it.name != MICROPHONE_FEED);
         let monitor_id = |sink: &Node| Device::desktop_sound(&pinned_sink(&sink.name)).id;
         sinks.retain(|sink| heard.is_none_or(|heard| heard.id != monitor_id(sink)));
         Ok(sinks.iter().map(Node::as_desktop_output).collect())
     }
 
-    /// Makes the next call of `output` see a change of default that the server did not announce.
-    pub fn refresh(&mut self) -> Result<()> {
-        self.server.iter_mut().try_for_each(|(connection, _)| connection.refresh())
+    fn refresh(&mut self) -> Result<()> {
+        self.connection.refresh()
     }
 
-    /// Puts the user's choice back on a server that has started again.
-    fn recover_choice(&mut self) -> Result<()> {
-        let (connection, displaced) = (connection(&mut self.server)?, self.displaced.as_deref());
-        let is_back = connection.find_sink(displaced.unwrap_or_default())?.is_some();
-        ensure!(is_back || self.connected_at.elapsed() > SINK_PATIENCE, "the output has gone");
-        own_devices::remove_sinks(connection, displaced, |_| true)?;
-        self.displaced = None;
-        self.guardian.tell(None, None);
-        Ok(())
-    }
-
-    /// Makes a sink with the format of `monitor`, which becomes its monitor. One that fits is kept,
-    /// so that no sound passes unfiltered.
-    pub fn take_over(
+    fn take_over(
         &mut self,
         monitor: &mut DeviceConfig,
         output: Option<&DeviceConfig>,
         choice: OutputChoice,
     ) -> Result<()> {
-        let server = connection(&mut self.server)?;
-        let real =
-            server.find_sink(output.and_then(|it| it.device.server_name()).unwrap_or_default())?;
+        let server = &mut self.connection;
+        let real_name = output.and_then(|it| it.device.server_name()).unwrap_or_default();
+        let real = server.find_sink(real_name)?;
         // Games read their speakers from the default sink.
         let is_wider = output.is_some_and(|it| monitor.channels.len() > it.channels.len().max(2));
         let interception = match &real {
@@ -190,77 +164,62 @@ impl Desktop {
             }
             Some(_) => Interception::MovedStreams,
         };
-        let plays_on = real.as_ref().map(|real| real.name.clone());
-        let name = plays_on
-            .as_deref()
-            .filter(|_| interception == Interception::SmartFilter)
-            .map_or(OWN_SINK.into(), pinned_sink);
+        let is_smart = interception == Interception::SmartFilter;
+        let name = if is_smart { pinned_sink(real_name) } else { OWN_SINK.into() };
         monitor.device = Device::desktop_sound(&name);
         self.remove_sinks(|own| own.name == name && !own.fits(interception, monitor))?;
-        let server = connection(&mut self.server)?;
         let index = self.sinks.iter().position(|own| own.name == name).unwrap_or(self.sinks.len());
         if index == self.sinks.len() {
             self.guardian.tell(Some(OwnDevice::Sink), self.displaced.clone());
-            self.sinks.push(OwnSink::new(&name, interception, monitor, plays_on));
-            self.sinks[index].create(server)?;
+            self.sinks.push(OwnSink::new(name, interception, monitor, real.as_ref()));
+            self.sinks[index].create(&mut self.connection)?;
         }
-        self.sinks[index].lead_to(server, real.as_ref())?;
-        if choice != OutputChoice::Standby && name != OWN_SINK {
+        self.sinks[index].play_on(&mut self.connection, real.as_ref())?;
+        if is_smart && choice != OutputChoice::Standby {
             self.leave_default()?;
         }
         Ok(())
     }
 
-    /// Leaves the default output to itself, or to its smart filter.
-    pub fn leave_default(&mut self) -> Result<()> {
+    fn leave_default(&mut self) -> Result<()> {
         self.remove_sinks(|own| own.name == OWN_SINK)
     }
 
-    /// Removes each smart filter whose monitor is not among those `heard`. That of an unplugged
-    /// output stays, so that it is in place before the first sound when that is back.
-    pub fn remove_unheard(&mut self, heard: &[&Device]) -> Result<()> {
-        let outputs = connection(&mut self.server)?.sinks()?;
+    fn remove_unheard(&mut self, heard: &[&Device]) -> Result<()> {
+        let outputs = self.connection.sinks()?;
         self.remove_sinks(|own| {
-            let is_there = outputs.iter().any(|it| Some(&it.name) == own.plays_on.as_ref());
+            let is_there = outputs.iter().any(|output| own.filters(&output.name));
             let id = Device::desktop_sound(&own.name).id;
             own.name != OWN_SINK && is_there && heard.iter().all(|monitor| monitor.id != id)
         })
     }
 
-    /// Routes the programs to our sinks, and keeps the volumes right. Call it once the streams run,
-    /// and after each change on the server. `delay` is the latency from a sink to its output.
-    pub fn route(&mut self, delay: Duration) -> Result<SinkUsage> {
-        let connection = connection(&mut self.server)?;
-        let (sinks, streams) = (connection.sinks()?, connection.playback_streams()?);
+    fn route(&mut self, delay: Duration) -> Result<SinkUsage> {
+        let (sinks, streams) = (self.connection.sinks()?, self.connection.playback_streams()?);
         let named = |name: Option<&String>| sinks.iter().find(|sink| Some(&sink.name) == name);
-        reset_own_streams(connection, &streams, &sinks);
+        reset_own_streams(&mut self.connection, &streams, &sinks);
         let mut usage = SinkUsage::default();
         if let Some(default) = named(self.real_default.as_ref()) {
             usage.is_changing = !self.keep_default(default, &sinks)?;
         }
-        let connection = self::connection(&mut self.server)?;
-        let mut moving =
-            self.sinks.iter().filter(|own| own.interception == Interception::MovedStreams);
-        let filtered = moving.next().and_then(|own| own.plays_on.as_deref());
-        usage.is_changing |= self.stream_mover.move_programs(connection, &sinks, filtered)?;
+        let moving = self.sinks.iter().find(|own| own.interception == Interception::MovedStreams);
+        let filtered = moving.and_then(|own| own.plays_on.as_deref());
+        usage.is_changing |=
+            self.stream_mover.move_programs(&mut self.connection, &sinks, filtered)?;
+        let playing_on =
+            |index| streams.iter().filter(move |it| it.sink_index == index && !it.corked);
         for own in &mut self.sinks {
             let ours = named(Some(&own.name)).context("irfilter's sink has gone")?;
             let real = named(own.plays_on.as_ref());
-            own.follow(connection, &streams, ours, real, delay)?;
-            let plays_into = |sink: &Node| {
-                streams
-                    .iter()
-                    .filter(|it| it.sink_index == sink.index && !it.corked)
-                    .collect::<Vec<_>>()
-            };
-            let is_in_use = !plays_into(ours).is_empty();
+            own.follow(&mut self.connection, &streams, ours, real, delay)?;
+            let is_in_use = playing_on(ours.index).next().is_some();
             usage.in_use.extend(Device::desktop_sound(&own.name).id.filter(|_| is_in_use));
             // An output that has never played has nothing to be kept from getting louder.
             let is_heard = |real: &&Node| {
                 is_in_use || real.is_default || own.name == OWN_SINK || self.handover.knows(real)
             };
             if let Some(real) = real.filter(is_heard) {
-                let has_programs = plays_into(real).into_iter().any(is_program);
+                let has_programs = playing_on(real.index).any(is_program);
                 self.handover.filter(real, has_programs || usage.is_changing);
             }
         }
@@ -271,9 +230,71 @@ impl Desktop {
         self.turn_down().map(|()| usage)
     }
 
+    fn keep_level(
+        &mut self,
+        output: &Device,
+        level: HeardLevel,
+        lower: &dyn Fn(f64),
+    ) -> Result<()> {
+        let name = output.server_name().unwrap_or_default();
+        let prepare = |louder_db, cuts: &_| {
+            if louder_db > INAUDIBLE_DB {
+                lower(louder_db);
+                std::thread::sleep(level.delay + LOWERING_TIME);
+            }
+            self.guardian.tell_cuts(cuts);
+        };
+        if let Some(filter) = self.handover.hear(name, level) {
+            self.handover.turn_up(&mut self.connection, name, filter, prepare)?;
+        }
+        self.guardian.tell_cuts(&self.handover.cuts);
+        Ok(())
+    }
+
+    fn note_volumes(&mut self) {
+        std::mem::take(&mut self.handover.notes)
+            .values()
+            .for_each(|it| log::info!(target: NEWS, "{it}"));
+    }
+
+    fn give_back(&mut self) {
+        if self.remove_sinks(|_| true).and_then(|()| self.connection.info()).is_err() {
+            // Later requests then fail at once, rather than wait for a server that hangs.
+            let _ = self.connection.socket.shutdown(Shutdown::Both);
+            self.subscription = None;
+            self.sinks.clear();
+        }
+    }
+}
+
+impl Takeover {
+    fn connect(&mut self) -> Result<()> {
+        self.connection = Connection::open()?;
+        self.subscription = Some(Subscription::new(self.notify.clone())?);
+        self.connected_at = Instant::now();
+        self.ranking = Ranking::default();
+        self.stream_mover = StreamMover::default();
+        // A server that hung may still have our smart filters, which would keep outputs silent.
+        own_devices::remove_sinks(&mut self.connection, None, |name| name != OWN_SINK)
+    }
+
+    /// Puts the user's choice back on a server that has started again.
+    fn recover_choice(&mut self) -> Result<()> {
+        let displaced = self.displaced.as_deref();
+        let is_back = self.connection.find_sink(displaced.unwrap_or_default())?.is_some();
+        ensure!(
+            is_back || self.connected_at.elapsed() > SINK_RETURN_TIMEOUT,
+            "the output has gone"
+        );
+        own_devices::remove_sinks(&mut self.connection, displaced, |_| true)?;
+        self.displaced = None;
+        self.guardian.tell(None, None);
+        Ok(())
+    }
+
     /// Makes our sink the default if it is to be, and else the `real` one. Returns whether it is.
     fn keep_default(&mut self, real: &Node, sinks: &[Node]) -> Result<bool> {
-        let connection = connection(&mut self.server)?;
+        let connection = &mut self.connection;
         let takes_default = self.sinks.iter().any(|own| own.interception.takes_default());
         if takes_default && real.is_default {
             let chosen = chosen_sink(connection).filter(|name| !is_own_sink(name));
@@ -302,56 +323,23 @@ impl Desktop {
         Ok(true)
     }
 
-    /// Takes the level of an output's filtered sound, many times a second. If turning the output back
-    /// up would make it louder, `hold` is first to lower the sound by that, which is heard after `delay`.
-    pub fn keep_level(
-        &mut self,
-        output: &Device,
-        level: HeardLevel,
-        delay: Duration,
-        hold: impl FnOnce(f64),
-    ) -> Result<()> {
-        let name = output.server_name().unwrap_or_default();
-        if let Some(filter) = self.handover.hear(name, level) {
-            self.handover.turn_up(
-                connection(&mut self.server)?,
-                name,
-                filter,
-                |louder_db, cuts| {
-                    if louder_db > INAUDIBLE_DB {
-                        hold(louder_db);
-                        std::thread::sleep(delay + HOLDING);
-                    }
-                    self.guardian.tell_cuts(cuts);
-                },
-            )?;
-        }
-        self.guardian.tell_cuts(&self.handover.cuts);
-        Ok(())
-    }
-
-    /// Tells the user which outputs have been turned down.
-    pub fn note_volumes(&mut self) {
-        self.handover.note();
-    }
-
     fn turn_down(&mut self) -> Result<()> {
-        let turned_down = self.handover.turn_down(connection(&mut self.server)?);
+        let turned_down = self.handover.turn_down(&mut self.connection);
         self.guardian.tell_cuts(&self.handover.cuts);
         turned_down
     }
 
-    /// Removes the sinks that are meant. An output that is left with none is turned down first.
-    fn remove_sinks(&mut self, is_meant: impl Fn(&OwnSink) -> bool) -> Result<()> {
+    /// Removes the sinks that `is_selected` picks. An output that is left with none is turned down first.
+    fn remove_sinks(&mut self, is_selected: impl Fn(&OwnSink) -> bool) -> Result<()> {
         let names: Vec<_> =
-            self.sinks.iter().filter(|own| is_meant(own)).map(|own| own.name.clone()).collect();
+            self.sinks.iter().filter(|own| is_selected(own)).map(|own| own.name.clone()).collect();
         if names.is_empty() {
             return Ok(());
         }
         self.handover
-            .retain(|name| self.sinks.iter().any(|own| !is_meant(own) && own.filters(name)));
+            .retain(|name| self.sinks.iter().any(|own| !is_selected(own) && own.filters(name)));
         self.turn_down()?;
-        let connection = connection(&mut self.server)?;
+        let connection = &mut self.connection;
         let sinks = connection.sinks()?;
         let may_be_default = names.iter().any(|name| name == OWN_SINK);
         if may_be_default {
@@ -360,33 +348,19 @@ impl Desktop {
         }
         let displaced = self.displaced.as_deref().filter(|_| may_be_default);
         own_devices::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
-        self.sinks.retain(|own| !is_meant(own));
+        self.sinks.retain(|own| !is_selected(own));
         self.displaced.take_if(|_| may_be_default);
         let remove = (!self.sinks.is_empty()).then_some(OwnDevice::Sink);
         self.guardian.tell(remove, remove.and(self.displaced.clone()));
         Ok(())
     }
-
-    /// Takes our sinks away. If the server cannot be reached, that is left to the next attempt, or
-    /// to the guardian.
-    pub fn give_back(&mut self) {
-        let is_done =
-            self.remove_sinks(|_| true).and_then(|()| connection(&mut self.server)?.info());
-        if is_done.is_err() {
-            (self.server, self.sinks) = (None, Vec::new());
-        }
-    }
 }
 
-impl Drop for Desktop {
+impl Drop for Takeover {
     fn drop(&mut self) {
         self.give_back();
         self.note_volumes();
     }
-}
-
-fn connection(server: &mut Option<(Connection, Subscription)>) -> Result<&mut Connection> {
-    Ok(&mut server.as_mut().context("the sound server has gone; start it")?.0)
 }
 
 fn is_real(sink: &Node) -> bool {

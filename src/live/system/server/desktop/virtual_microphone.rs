@@ -4,32 +4,30 @@ use super::guardian::{Guardian, OwnDevice};
 use super::own_devices::{self, MICROPHONE, MICROPHONE_FEED};
 use super::volume::SinkLevel;
 use crate::audio::speakers::Position;
-use crate::live::system::interface::{Device, DeviceConfig, Side};
-use crate::live::system::server::connection::Connection;
-use anyhow::{Context, Result, anyhow};
+use crate::live::system::server::Connection;
+use crate::live::system::{Device, DeviceConfig, Side, VirtualMicrophone};
+use anyhow::{Context, Result};
 
-pub struct VirtualMicrophone {
+struct OwnSource {
     /// It removes the microphone however irfilter ends, once nothing records from it.
     guardian: Guardian,
     /// The id of the input that the microphone carried, if it was there already.
     earlier_input: Option<String>,
 }
 
-impl VirtualMicrophone {
-    /// Locks out other instances from the virtual microphone, and takes over one in use.
-    pub fn claim() -> Result<Self> {
-        let mut connection = Connection::open().map_err(|_| {
-            anyhow!("--virtual-mic needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, name that card with --output, and record from it")
-        })?;
-        let (mut guardian, left) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
-        guardian.tell(Some(OwnDevice::Microphone), left.device.clone());
-        own_devices::remove_unused_microphone(&mut connection)?;
-        Ok(Self { guardian, earlier_input: left.device })
-    }
+/// Locks out other instances from the virtual microphone, and takes over one in use.
+pub fn claim_microphone() -> Result<Box<dyn VirtualMicrophone>> {
+    let mut connection = Connection::open().ok().context(
+        "--virtual-mic needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, name that card with --output, and record from it",
+    )?;
+    let (mut guardian, left) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
+    guardian.tell(Some(OwnDevice::Microphone), left.device.clone());
+    own_devices::remove_unused_microphone(&mut connection)?;
+    Ok(Box::new(OwnSource { guardian, earlier_input: left.device }))
+}
 
-    /// If the virtual microphone is itself the default input, the id of one to listen to: the one
-    /// that it last carried, or else the first.
-    pub fn input_for_default(&self) -> Result<Option<String>> {
+impl VirtualMicrophone for OwnSource {
+    fn input_for_default(&self) -> Result<Option<String>> {
         let sources = Connection::open()?.nodes(Side::Input)?;
         if !sources.iter().any(|source| source.name == MICROPHONE && source.is_default) {
             return Ok(None);
@@ -40,9 +38,7 @@ impl VirtualMicrophone {
         Ok(Some(id.context("there is no microphone; connect one")?.clone()))
     }
 
-    /// Makes the virtual microphone for this `input`, and returns the sink that feeds it. One that
-    /// a program records from is kept.
-    pub fn offer(&mut self, input: &Device, rate_hz: u32, channels: usize) -> Result<Device> {
+    fn offer(&mut self, input: &Device, rate_hz: u32, channels: usize) -> Result<Device> {
         self.guardian.tell(Some(OwnDevice::Microphone), input.id.clone());
         let device = Device::on_server(Side::Output, MICROPHONE_FEED, MICROPHONE);
         // Mono plays on both sides.

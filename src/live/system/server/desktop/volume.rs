@@ -2,9 +2,8 @@
 //!
 //! The volume that the user sets is always the real output's, so no end of irfilter takes it away.
 
-use crate::live::system::interface::StreamRole;
-use crate::live::system::server::connection::{Connection, c_string, text_of};
-use crate::live::system::server::node::Node;
+use crate::live::system::StreamRole;
+use crate::live::system::server::{Connection, Node, c_string, text_of};
 use anyhow::Result;
 use pulseaudio::protocol::{
     ChannelVolume, Command, SetDeviceMuteParams, SetDeviceVolumeParams, SetStreamMuteParams,

@@ -5,8 +5,8 @@
 
 use super::wire::{Inbox, Outbox, ServerEvent, Tag};
 use crate::live::path::{Meters, PIECE_FRAMES};
-use crate::live::system::interface::{DeviceConfig, Side};
-use crate::live::system::server::connection::Connection;
+use crate::live::system::server::Connection;
+use crate::live::system::{DeviceConfig, Side};
 use pulseaudio::protocol::{Command, CorkStreamParams, LatencyParams};
 use std::io::{self, ErrorKind};
 use std::time::{Duration, UNIX_EPOCH};

@@ -2,11 +2,11 @@
 
 use super::ends::{PlaybackStream, RecordStream, ServerStream, frame_bytes};
 use super::wire::{Tag, period_bytes};
-use crate::live::system::interface::{DeviceConfig, Side, StreamContext, StreamRole, Streams};
-use crate::live::system::server::connection::{Connection, c_string, text_of};
-use crate::live::system::server::devices::{default_from_environment, node_of, stream_positions};
-use crate::live::system::server::identity::FILTER_KEY;
-use crate::live::system::server::node::Node;
+use crate::live::system::server::{
+    Connection, FILTER_KEY, Node, c_string, default_from_environment, node_of, stream_positions,
+    text_of,
+};
+use crate::live::system::{DeviceConfig, Side, StreamContext, StreamRole, Streams};
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::{BufferAttr, StreamFlags};
 use pulseaudio::protocol::{

@@ -4,7 +4,7 @@ use super::ends::{PlaybackNews, PlaybackStream, RecordStream};
 use crate::live::path::{
     InputCallback, Meters, OutputCallback, PIECE_FRAMES, Queue, Relay, Reserve, Slot,
 };
-use crate::live::system::interface::{Side, StreamContext};
+use crate::live::system::{Side, StreamContext};
 use std::convert::Infallible;
 use std::io;
 

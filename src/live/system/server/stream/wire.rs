@@ -1,6 +1,6 @@
 //! The packets of running streams, read and written without allocating.
 
-use crate::live::system::server::connection::COMMAND_CHANNEL;
+use crate::live::system::server::COMMAND_CHANNEL;
 use pulseaudio::protocol::{
     self, Command, CommandTag, DESCRIPTOR_SIZE, Descriptor, DescriptorFlags,
     PlaybackBufferAttrChanged, PlaybackLatency, ProtocolError, RecordLatency, Request,
