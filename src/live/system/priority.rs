@@ -18,13 +18,8 @@ pub fn claim(heartbeat: &Heartbeat) {
     let limit = getrlimit(Resource::Rtprio).current.filter(|&limit| limit > 0);
     let level = (limit.unwrap_or(WANTED).min(WANTED) as u8).try_into();
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
-    let granted = level.is_ok_and(|level| {
-        set_thread_priority_and_policy(
-            thread_native_id(),
-            ThreadPriority::Crossplatform(level),
-            policy,
-        )
-        .is_ok()
+    let granted = level.map(ThreadPriority::Crossplatform).is_ok_and(|level| {
+        set_thread_priority_and_policy(thread_native_id(), level, policy).is_ok()
     });
     heartbeat.thread_id.set(rustix::thread::gettid().as_raw_pid() as u64);
     heartbeat.has_priority.store(Some(granted));

@@ -6,10 +6,8 @@ use crate::live::system::interface::{ConfigRequest, Device, DeviceConfig, Rate, 
 use crate::resample::RATES_HZ;
 use anyhow::{Error, Result, anyhow, bail};
 use cpal::traits::DeviceTrait;
-use cpal::{
-    BufferSize, ErrorKind, SampleFormat, StreamConfig, SupportedBufferSize,
-    SupportedStreamConfigRange,
-};
+use cpal::{ErrorKind, SampleFormat, SupportedBufferSize, SupportedStreamConfigRange};
+use std::collections::BTreeSet;
 
 /// The formats that the callbacks take, best first.
 const FORMATS: [SampleFormat; 10] = {
@@ -59,11 +57,8 @@ impl Card {
             Rate::Preferably(hz) if has_rate(hz) && !cfg!(target_os = "macos") => hz,
             _ => usual.sample_rate().clamp(*RATES_HZ.start(), *RATES_HZ.end()),
         };
-        let fitting = request.layout.as_ref().and_then(|layout| {
-            [4, 6, 8]
-                .into_iter()
-                .find(|&channels| channel_map(layout, &positions(channels)).is_some())
-        });
+        let fits = |&channels: &usize| channel_map(request.layout.as_ref()?, &positions(channels));
+        let fitting = [4, 6, 8].into_iter().find(|channels| fits(channels).is_some());
         let channels = fitting.or(request.channels).unwrap_or(usual.channels().into());
         let channels = positions(self.nearest(rate_hz, channels)?.channels().into());
         Ok(DeviceConfig { device: self.device.clone(), rate_hz, channels })
@@ -73,41 +68,29 @@ impl Card {
     fn nearest(&self, rate_hz: u32, channels: usize) -> Result<&SupportedStreamConfigRange> {
         let rank = |range: &&SupportedStreamConfigRange| {
             let has = usize::from(range.channels());
-            (
-                has < channels,
-                has.abs_diff(channels),
-                FORMATS.iter().position(|&format| format == range.sample_format()),
-            )
+            let format = FORMATS.iter().position(|&format| format == range.sample_format());
+            (has < channels, has.abs_diff(channels), format)
         };
-        self.configs
-            .iter()
-            .filter(|range| range.contains_rate(rate_hz))
-            .min_by_key(rank)
-            .ok_or_else(|| {
-                let ranges = self
-                    .configs
-                    .iter()
-                    .map(|range| (range.min_sample_rate(), range.max_sample_rate()));
-                let ranges: std::collections::BTreeSet<_> = ranges.collect();
-                let spelt = |(min, max)| {
-                    if min == max { format!("{min}") } else { format!("{min} to {max}") }
-                };
-                let rates: Vec<_> = ranges.into_iter().map(spelt).collect();
-                anyhow!(
-                    "{} does not run at {rate_hz} Hz; choose with --rate: {}",
-                    self.device,
-                    rates.join(", ")
-                )
-            })
+        if let Some(best) =
+            self.configs.iter().filter(|it| it.contains_rate(rate_hz)).min_by_key(rank)
+        {
+            return Ok(best);
+        }
+        let ranges = self.configs.iter().map(|it| (it.min_sample_rate(), it.max_sample_rate()));
+        let spelt =
+            |(min, max)| if min == max { format!("{min}") } else { format!("{min} to {max}") };
+        let rates = Vec::from_iter(BTreeSet::from_iter(ranges).into_iter().map(spelt)).join(", ");
+        bail!("{} does not run at {rate_hz} Hz; choose with --rate: {rates}", self.device)
     }
 
-    pub fn configure(
+    /// The best sample format for `config`, and the nearest size of buffer that the card lists.
+    pub fn format_and_buffer(
         &self,
         config: &DeviceConfig,
         buffer_frames: u32,
-    ) -> Result<(StreamConfig, SampleFormat)> {
-        let (device, sample_rate) = (&self.device, config.rate_hz);
-        let best = self.nearest(sample_rate, config.channels.len())?;
+    ) -> Result<(SampleFormat, u32)> {
+        let DeviceConfig { device, rate_hz, .. } = config;
+        let best = self.nearest(*rate_hz, config.channels.len())?;
         let (channels, format) = (best.channels(), best.sample_format());
         if usize::from(channels) != config.channels.len() {
             bail!("{device} now has {channels} channels; start again to use it");
@@ -121,17 +104,13 @@ impl Card {
         if frames != buffer_frames {
             self.note_other_buffer(buffer_frames, frames);
         }
-        log::debug!(
-            "{device}: {sample_rate} Hz, {channels} channels of {format}, buffers of {frames}"
-        );
-        Ok((StreamConfig { channels, sample_rate, buffer_size: BufferSize::Fixed(frames) }, format))
+        log::debug!("{device}: {rate_hz} Hz, {channels} channels of {format}, buffers of {frames}");
+        Ok((format, frames))
     }
 
     pub fn note_other_buffer(&self, wanted_frames: u32, frames: u32) {
-        log::info!(
-            "{} takes no buffer of {wanted_frames} frames, so it gets {frames}",
-            self.device
-        );
+        let device = &self.device;
+        log::info!("{device} takes no buffer of {wanted_frames} frames, so it gets {frames}");
     }
 }
 
@@ -159,28 +138,19 @@ fn failure(device: &Device, error: &cpal::Error) -> Error {
     let mut others = list::devices().unwrap_or_default();
     let own_id = device.id.as_deref().unwrap_or("alsa:default");
     others.retain(|other| other.serves(device.side) && other.id != own_id);
-    let (choices, cause) = (choices(device.side, others.iter()), error.to_string());
+    let cause = error.to_string();
     let cause = cause.trim_end_matches('.');
-    match error.kind() {
-        ErrorKind::DeviceBusy => {
-            anyhow!("{device} is busy; close the program that is using it, or {choices}")
-        }
-        ErrorKind::PermissionDenied => {
-            anyhow!("{device} may not be used; grant access to it, or {choices}")
-        }
+    let problem = match error.kind() {
+        ErrorKind::DeviceBusy => "is busy; close the program that is using it, or",
+        ErrorKind::PermissionDenied => "may not be used; grant access to it, or",
         ErrorKind::UnsupportedConfig => {
-            anyhow!(
-                "{device} cannot be set up: {cause}; try another --buffer or --rate, or {choices}"
-            )
+            &format!("cannot be set up: {cause}; try another --buffer or --rate, or")
         }
-        ErrorKind::DeviceNotAvailable if others.is_empty() => {
-            anyhow!("{device} is not there; {choices}")
-        }
-        ErrorKind::DeviceNotAvailable => {
-            anyhow!("{device} is not there; connect it, start the sound server, or {choices}")
-        }
-        _ => anyhow!("{device} cannot be opened: {cause}; {choices}"),
-    }
+        ErrorKind::DeviceNotAvailable if others.is_empty() => "is not there;",
+        ErrorKind::DeviceNotAvailable => "is not there; connect it, start the sound server, or",
+        _ => &format!("cannot be opened: {cause};"),
+    };
+    anyhow!("{device} {problem} {}", choices(device.side, &others))
 }
 
 #[cfg(test)]

@@ -20,11 +20,6 @@ pub fn configs(
     })
 }
 
-/// Compares devices by id, as on Windows the default device never equals its entry in the list.
-fn is_same(a: &cpal::Device, b: &cpal::Device) -> bool {
-    a.id().is_ok_and(|id| b.id().is_ok_and(|other| id == other))
-}
-
 pub fn devices() -> Result<Vec<DeviceInfo>> {
     // ALSA names a default device even where there is none, and cannot say which way it works.
     let usable = |device: &cpal::Device, side| {
@@ -38,19 +33,17 @@ pub fn devices() -> Result<Vec<DeviceInfo>> {
     let mut known: Vec<DeviceInfo> = Vec::new();
     for device in listed.chain(defaults.clone().into_iter().flatten()) {
         let (Ok(id), Ok(description)) = (device.id(), device.description()) else { continue };
-        let [default_input, default_output] = defaults
-            .each_ref()
-            .map(|default| default.as_ref().is_some_and(|default| is_same(default, &device)));
-        let (input, output) =
-            (default_input || device.supports_input(), default_output || device.supports_output());
+        // By id, as on Windows the default device never equals its entry in the list.
+        let is_it = |default: &cpal::Device| default.id().is_ok_and(|default| default == id);
+        let [default_input, default_output] = defaults.each_ref().map(|it| it.iter().any(is_it));
         let info = DeviceInfo {
-            monitor_of: None,
             id: id.to_string(),
             name: description.name().into(),
-            input,
-            output,
+            input: default_input || device.supports_input(),
+            output: default_output || device.supports_output(),
             default_input,
             default_output,
+            monitor_of: None,
         };
         if known.iter().all(|other| other.id != info.id) {
             known.push(info);

@@ -2,13 +2,14 @@
 
 use super::card::Card;
 use crate::live::path::Meters;
-use crate::live::system::interface::{DeviceConfig, Side, StreamContext, Streams};
-use crate::live::system::priority;
-use anyhow::{Result, bail};
+use crate::live::system::{DeviceConfig, Side, StreamContext, Streams, priority};
+use anyhow::Result;
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
-    BufferSize, ErrorKind, InputCallbackInfo, OutputCallbackInfo, SampleFormat, StreamConfig,
+    BufferSize, ErrorKind, FromSample, InputCallbackInfo, OutputCallbackInfo, SampleFormat,
+    SizedSample, StreamConfig,
 };
+use dasp_sample::ToSample;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -16,73 +17,69 @@ use std::time::{Duration, Instant};
 /// the time elapsed and the buffers that it fills at its start.
 const MAX_LEAD: Duration = Duration::from_millis(500);
 
-macro_rules! with_sample_type {
-    ($format:expr, $S:ident => $body:expr) => {
-        with_sample_type!($format, $S => $body; F32 f32, F64 f64, I32 i32, I24 cpal::I24, I16 i16, I8 i8,
-            U32 u32, U24 cpal::U24, U16 u16, U8 u8)
-    };
-    ($format:expr, $S:ident => $body:expr; $($variant:ident $type:ty),+) => {
-        match $format {
-            $(SampleFormat::$variant => {
-                type $S = $type;
-                $body
-            })+
-            _ => Err(ErrorKind::UnsupportedConfig.into()),
-        }
-    };
-}
-
 pub fn start(streams: &Streams, context: &StreamContext) -> Result<cpal::Stream> {
-    let (meters, frames) = (&context.meters, context.buffer.frames);
-    match streams {
-        Streams::Output(config, slot) => build(config, frames, |handle, cpal_config, format| {
-            let (slot, mut pace) = (slot.clone(), CallbackClock::new(config, meters));
-            slot.with(|callback| callback.restart());
-            with_sample_type!(format, S => {
-                let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
-                    pace.begin(samples.len());
-                    slot.with(|speaker| speaker.play(samples, pace.meters.clock()));
-                    let times = info.timestamp();
-                    pace.meters.output.beat(times.playback.saturating_duration_since(times.callback));
-                };
-                handle.build_output_stream(cpal_config, callback, on_error(meters.clone(), Side::Output), None)
-            })
-        }),
-        Streams::Input(config, slot) => build(config, frames, |handle, cpal_config, format| {
-            let (slot, mut pace) = (slot.clone(), CallbackClock::new(config, meters));
-            with_sample_type!(format, S => {
-                let callback = move |samples: &[S], info: &InputCallbackInfo| {
-                    let buffer = pace.begin(samples.len());
-                    slot.with(|microphone| microphone.capture(samples, pace.meters.clock()));
-                    let age = info.timestamp().callback.saturating_duration_since(info.timestamp().capture);
-                    // The queue's own delay already counts this buffer.
-                    pace.meters.input.beat(age.saturating_sub(buffer));
-                };
-                handle.build_input_stream(cpal_config, callback, on_error(meters.clone(), Side::Input), None)
-            })
-        }),
-        Streams::Both(..) => bail!("a card's input and output call separately"),
-    }
-}
-
-fn build(
-    config: &DeviceConfig,
-    buffer_frames: u32,
-    attempt: impl Fn(&cpal::Device, StreamConfig, SampleFormat) -> Result<cpal::Stream, cpal::Error>,
-) -> Result<cpal::Stream> {
+    let config = &streams.configs()[0];
     let card = Card::open(&config.device)?;
-    let (cpal_config, format) = card.configure(config, buffer_frames)?;
-    let built = attempt(&card.handle, cpal_config, format).or_else(|error| {
-        let BufferSize::Fixed(wanted) = cpal_config.buffer_size else { return Err(error) };
-        let frames = nearest_buffer(&error, wanted).ok_or(error)?;
-        card.note_other_buffer(wanted, frames);
-        attempt(
-            &card.handle,
-            StreamConfig { buffer_size: BufferSize::Fixed(frames), ..cpal_config },
-            format,
-        )
+    let (format, frames) = card.format_and_buffer(config, context.buffer.frames)?;
+    let build = match format {
+        SampleFormat::F64 => build::<f64>,
+        SampleFormat::I32 => build::<i32>,
+        SampleFormat::I24 => build::<cpal::I24>,
+        SampleFormat::I16 => build::<i16>,
+        SampleFormat::I8 => build::<i8>,
+        SampleFormat::U32 => build::<u32>,
+        SampleFormat::U24 => build::<cpal::U24>,
+        SampleFormat::U16 => build::<u16>,
+        SampleFormat::U8 => build::<u8>,
+        _ => build::<f32>,
+    };
+    let built = build(&card.handle, streams, frames, &context.meters).or_else(|error| {
+        let nearest = nearest_buffer(&error, frames).ok_or(error)?;
+        card.note_other_buffer(frames, nearest);
+        build(&card.handle, streams, nearest, &context.meters)
     });
     built.and_then(|stream| stream.play().map(|()| stream)).map_err(|error| card.failure(&error))
+}
+
+fn build<S: SizedSample + FromSample<f32> + ToSample<f32>>(
+    handle: &cpal::Device,
+    streams: &Streams,
+    buffer_frames: u32,
+    meters: &Arc<Meters>,
+) -> Result<cpal::Stream, cpal::Error> {
+    let config = &streams.configs()[0];
+    let mut clock = CallbackClock::new(config, meters);
+    let on_error = on_error(meters.clone(), config.device.side);
+    let config = StreamConfig {
+        channels: config.channels.len() as u16,
+        sample_rate: config.rate_hz,
+        buffer_size: BufferSize::Fixed(buffer_frames),
+    };
+    match streams.clone() {
+        Streams::Output(_, slot) => {
+            slot.with(|callback| callback.restart());
+            let callback = move |samples: &mut [S], info: &OutputCallbackInfo| {
+                clock.begin(samples.len());
+                slot.with(|callback| callback.play(samples, clock.meters.clock()));
+                let times = info.timestamp();
+                clock.meters.output.beat(times.playback.saturating_duration_since(times.callback));
+            };
+            handle.build_output_stream(config, callback, on_error, None)
+        }
+        Streams::Input(_, slot) => {
+            let callback = move |samples: &[S], info: &InputCallbackInfo| {
+                let buffer = clock.begin(samples.len());
+                slot.with(|callback| callback.capture(samples, clock.meters.clock()));
+                let age =
+                    info.timestamp().callback.saturating_duration_since(info.timestamp().capture);
+                // The queue's own delay already counts this buffer.
+                clock.meters.input.beat(age.saturating_sub(buffer));
+            };
+            handle.build_input_stream(config, callback, on_error, None)
+        }
+        // A card's input and output call separately.
+        Streams::Both(..) => Err(ErrorKind::UnsupportedConfig.into()),
+    }
 }
 
 /// The supported buffer size nearest to `wanted_frames`, parsed from cpal's error message. An ALSA
@@ -97,47 +94,42 @@ fn nearest_buffer(error: &cpal::Error, wanted_frames: u32) -> Option<u32> {
 /// as fast as it can. It also asks for real-time priority in a card's first callback.
 struct CallbackClock {
     meters: Arc<Meters>,
-    samples_per_second: u64,
-    samples: u64,
+    samples_per_second: f64,
+    /// How much sound has passed since `start`.
+    position: Duration,
     start: Option<Instant>,
     has_no_clock: bool,
-    may_claim_priority: bool,
-    side: Side,
+    claims_priority_for: Option<Side>,
 }
 
 impl CallbackClock {
     fn new(config: &DeviceConfig, meters: &Arc<Meters>) -> Self {
-        let samples_per_second = u64::from(config.rate_hz) * config.channels.len() as u64;
-        let has_no_clock = config.device.id.as_deref() == Some("alsa:null");
+        let id = config.device.id.as_deref();
         Self {
             meters: meters.clone(),
-            samples_per_second,
-            samples: 0,
+            samples_per_second: f64::from(config.rate_hz) * config.channels.len() as f64,
+            position: Duration::ZERO,
             start: None,
-            has_no_clock,
-            side: config.device.side,
-            may_claim_priority: is_bare_card(config.device.id.as_deref()),
+            has_no_clock: id == Some("alsa:null"),
+            claims_priority_for: is_bare_card(id).then_some(config.device.side),
         }
     }
 
     /// Starts a callback of `samples`, sleeping if the device has no clock. Returns their duration.
     fn begin(&mut self, samples: usize) -> Duration {
-        let duration =
-            |samples: u64| Duration::from_secs_f64(samples as f64 / self.samples_per_second as f64);
-        let start = *self.start.get_or_insert_with(|| {
-            if self.may_claim_priority {
-                priority::claim(self.side.heartbeat(&self.meters));
-            }
-            Instant::now()
-        });
-        let (position, elapsed) = (duration(self.samples), start.elapsed());
-        if self.has_no_clock {
-            std::thread::sleep(position.saturating_sub(elapsed));
-        } else if position > elapsed + elapsed / 20 + MAX_LEAD + 4 * duration(samples as u64) {
-            (self.has_no_clock, self.start, self.samples) = (true, Some(Instant::now()), 0);
+        if let Some(side) = self.claims_priority_for.take() {
+            priority::claim(side.heartbeat(&self.meters));
         }
-        self.samples += samples as u64;
-        duration(samples as u64)
+        let duration = Duration::from_secs_f64(samples as f64 / self.samples_per_second);
+        let elapsed = self.start.get_or_insert_with(Instant::now).elapsed();
+        if self.has_no_clock {
+            std::thread::sleep(self.position.saturating_sub(elapsed));
+        } else if self.position > elapsed + elapsed / 20 + MAX_LEAD + 4 * duration {
+            self.has_no_clock = true;
+            (self.start, self.position) = (Some(Instant::now()), Duration::ZERO);
+        }
+        self.position += duration;
+        duration
     }
 }
 
