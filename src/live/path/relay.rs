@@ -137,7 +137,9 @@ impl Relay {
             self.stage.play(piece, output);
             self.server.frames_to_drop -= dropped;
             self.server.written += (frames - dropped) as f64;
-            send(&output[dropped * channels..])?;
+            if dropped < frames {
+                send(&output[dropped * channels..])?;
+            }
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 //! Each has a connection of its own, as PipeWire holds recorded sound back from a client for which
 //! it has any other message.
 
-use super::wire::{Inbox, Outbox, ServerEvent, Tag};
+use super::wire::{Inbox, Outbox, ServerEvent, Tag, period_bytes};
 use crate::live::path::{Meters, PIECE_FRAMES};
 use crate::live::system::server::Connection;
 use crate::live::system::{DeviceConfig, Side};
@@ -53,7 +53,12 @@ impl ServerStream {
         self.outbox.command(Tag::Ignored, &command)
     }
 
-    fn about(&self) -> LatencyParams {
+    /// As `cork`, but without waiting for other packets.
+    pub fn cork_now(&mut self, cork: bool) -> io::Result<()> {
+        self.cork(cork).and_then(|()| self.outbox.send())
+    }
+
+    fn latency_params(&self) -> LatencyParams {
         LatencyParams { channel: self.channel, now: UNIX_EPOCH }
     }
 }
@@ -79,12 +84,10 @@ pub struct RecordStream {
 
 impl RecordStream {
     pub fn new(stream: ServerStream) -> Self {
-        let samples = Vec::with_capacity(PIECE_FRAMES * stream.config.channels.len());
-        let unfinished = Vec::with_capacity(PIECE_FRAMES * frame_bytes(&stream.config));
         Self {
+            unfinished: Vec::with_capacity(PIECE_FRAMES * frame_bytes(&stream.config)),
+            samples: Vec::with_capacity(PIECE_FRAMES * stream.config.channels.len()),
             stream,
-            unfinished,
-            samples,
             received_bytes: 0,
             received_when_asked: 0,
             lead_seconds: 0.0,
@@ -94,7 +97,8 @@ impl RecordStream {
     /// Waits for packets, and passes their samples to `capture`. Returns whether any came.
     pub fn listen(&mut self, meters: &Meters, mut capture: impl FnMut(&[f32])) -> io::Result<bool> {
         let ServerStream { config, inbox, period_seconds, .. } = &mut self.stream;
-        let (received_before, frame_bytes) = (self.received_bytes, frame_bytes(config));
+        let received_before = self.received_bytes;
+        let frame_bytes = frame_bytes(config);
         inbox.receive(true)?;
         while let Some(event) = inbox.next() {
             match event {
@@ -126,9 +130,8 @@ impl RecordStream {
 
     pub fn ask_for_report(&mut self) -> io::Result<()> {
         self.received_when_asked = self.received_bytes;
-        self.stream
-            .outbox
-            .command(Tag::RecordLatency, &Command::GetRecordLatency(self.stream.about()))
+        let question = Command::GetRecordLatency(self.stream.latency_params());
+        self.stream.outbox.command(Tag::RecordLatency, &question)
     }
 }
 
@@ -146,7 +149,7 @@ pub struct PlaybackStream {
 }
 
 /// An underrun or a latency report for the playback stream. `played` is the frames since its start.
-pub enum PlaybackNews {
+pub enum PlaybackEvent {
     Underrun { played: f64 },
     Report { played: f64, delay_seconds: f64 },
 }
@@ -164,29 +167,29 @@ impl PlaybackStream {
         }
     }
 
-    /// After this, it starts anew.
+    /// Pauses the stream. Its frames are then counted from 0 again.
     pub fn pause(&mut self) -> io::Result<()> {
         self.earlier_bytes = self.written_bytes;
-        self.stream.cork(true).and_then(|()| self.stream.outbox.send())
+        self.stream.cork_now(true)
     }
 
-    /// Reads the server's packets, and returns any news. An underrun wins over a latency report.
-    pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<PlaybackNews>> {
+    /// Reads the server's packets, and returns the latest event. An underrun wins over a latency report.
+    pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<PlaybackEvent>> {
         let ServerStream { config, inbox, period_seconds, .. } = &mut self.stream;
         inbox.receive(may_wait)?;
-        let mut news = None;
+        let mut latest = None;
         while let Some(event) = inbox.next() {
             match event {
-                ServerEvent::Request { bytes } => {
-                    self.wanted_bytes = self.wanted_bytes.saturating_add(bytes)
+                ServerEvent::Request(request) => {
+                    self.wanted_bytes = self.wanted_bytes.saturating_add(request.length as usize)
                 }
-                ServerEvent::Underflow { played_bytes } if played_bytes >= self.earlier_bytes => {
-                    news = Some(PlaybackNews::Underrun {
-                        played: frames(config, played_bytes - self.earlier_bytes),
-                    })
+                ServerEvent::Underflow(underflow) if underflow.offset >= self.earlier_bytes => {
+                    let played = frames(config, underflow.offset - self.earlier_bytes);
+                    latest = Some(PlaybackEvent::Underrun { played });
                 }
-                ServerEvent::NewPeriod { bytes } => {
-                    *period_seconds = period_seconds.max(seconds(config, bytes.into()))
+                ServerEvent::BufferChanged(new) => {
+                    let bytes = period_bytes(new.buffer_attr);
+                    *period_seconds = period_seconds.max(seconds(config, bytes.into()));
                 }
                 ServerEvent::PlaybackLatency(latency) => {
                     let (written, played) = (latency.write_offset, latency.read_offset);
@@ -196,13 +199,13 @@ impl PlaybackStream {
                         meters.output.beat(Duration::from_secs_f64(delay_seconds));
                     }
                     let played = frames(config, played - self.earlier_bytes);
-                    news = news.or(Some(PlaybackNews::Report { played, delay_seconds }));
+                    latest = latest.or(Some(PlaybackEvent::Report { played, delay_seconds }));
                 }
                 ServerEvent::Killed => return Err(ErrorKind::NotFound.into()),
                 _ => {}
             }
         }
-        Ok(news)
+        Ok(latest)
     }
 
     /// Takes up to `most` of the frames that the server has asked for.
@@ -215,11 +218,7 @@ impl PlaybackStream {
 
     pub fn write(&mut self, samples: &[f32]) -> io::Result<()> {
         self.written_bytes += size_of_val(samples) as i64;
-        if samples.is_empty() {
-            Ok(())
-        } else {
-            self.stream.outbox.sound(self.stream.channel, samples)
-        }
+        self.stream.outbox.sound(self.stream.channel, samples)
     }
 
     /// Sends what has been written. Returns whether it was time to ask for a report too.
@@ -227,7 +226,7 @@ impl PlaybackStream {
         let asks = now >= self.asked_at + REPORT_SECONDS;
         if asks {
             self.asked_at = now;
-            let question = Command::GetPlaybackLatency(self.stream.about());
+            let question = Command::GetPlaybackLatency(self.stream.latency_params());
             self.stream.outbox.command(Tag::PlaybackLatency, &question)?;
         }
         self.stream.outbox.send().map(|()| asks)

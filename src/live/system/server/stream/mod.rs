@@ -1,7 +1,7 @@
 //! The recording and playback streams that carry samples to and from the server.
 //!
-//! An `Opener` makes a `RecordStream` and a `PlaybackStream`, and one thread runs a loop of `pump`
-//! on them. While the desktop is silent, that thread closes them, and waits for a program.
+//! A `StreamOpener` makes a `RecordStream` or a `PlaybackStream`, and one thread runs a loop of
+//! `pump` on them. While the desktop is silent, that thread closes them, and waits for a program.
 
 mod ends;
 mod open;

@@ -19,7 +19,7 @@ use std::ffi::CString;
 const FILE_LEAD_BUFFERS: u32 = 20;
 
 /// All that it takes to open a stream on one device in a single request.
-pub struct Opener {
+pub struct StreamOpener {
     config: DeviceConfig,
     context: StreamContext,
     node: Node,
@@ -29,11 +29,11 @@ pub struct Opener {
     pub is_pipewire: bool,
 }
 
-impl Opener {
+impl StreamOpener {
     pub fn new(config: &DeviceConfig, streams: &Streams, context: &StreamContext) -> Result<Self> {
-        let (DeviceConfig { device, rate_hz, channels }, mut asking) =
-            (config, Connection::open()?);
+        let DeviceConfig { device, rate_hz, channels } = config;
         let (channels, frames) = (channels.len(), context.buffer.frames);
+        let mut connection = Connection::open()?;
         log::debug!("{device}: {rate_hz} Hz, {channels} channels of f32, buffers of {frames}");
         let name = |side| {
             let device = streams.configs().iter().map(|it| &it.device).find(|it| it.side == side);
@@ -42,10 +42,10 @@ impl Opener {
         Ok(Self {
             config: config.clone(),
             context: context.clone(),
-            node: node_of(&mut asking, device)?,
+            node: node_of(&mut connection, device)?,
             ends: [Side::Input, Side::Output].map(name),
             is_duplex: matches!(streams, Streams::Both(..)),
-            is_pipewire: asking.is_pipewire()?,
+            is_pipewire: connection.is_pipewire()?,
         })
     }
 
@@ -62,18 +62,15 @@ impl Opener {
     /// On PulseAudio, the command that stops or starts the desktop's sink whose monitor this is. A
     /// sink that starts with no recorder runs 50 ms ahead, which a program that moves to it loses.
     pub fn suspension(&self, suspend: bool) -> Option<Command> {
-        let is_meant = !self.is_pipewire && self.context.role == StreamRole::Desktop;
+        let is_needed = !self.is_pipewire && self.context.role == StreamRole::Desktop;
         let device_name = self.node.counterpart.as_deref().map(c_string);
-        is_meant.then_some(Command::SuspendSink(SuspendParams {
-            device_index: None,
-            device_name,
-            suspend,
-        }))
+        let params = SuspendParams { device_index: None, device_name, suspend };
+        is_needed.then_some(Command::SuspendSink(params))
     }
 
     pub fn connect(&self) -> Result<Connection> {
-        let (ends, is_desktop) = (self.ends.join(" "), self.context.role == StreamRole::Desktop);
-        Connection::open_for_stream(is_desktop.then_some((FILTER_KEY, &ends)))
+        let is_desktop = self.context.role == StreamRole::Desktop;
+        Connection::open_for_stream(is_desktop.then_some((FILTER_KEY, &self.ends.join(" "))))
     }
 
     pub fn playback(&self, mut connection: Connection) -> Result<PlaybackStream> {
@@ -111,9 +108,9 @@ impl Opener {
             .with_context(|| self.config.device.to_string())?;
         let period_bytes = reply.buffer_attr.fragment_size;
         let mut stream = ServerStream::new(connection, &self.config, reply.channel, period_bytes)?;
-        self.suspension(false)
-            .iter()
-            .try_for_each(|start| stream.outbox.command(Tag::Ignored, start))?;
+        if let Some(resume) = self.suspension(false) {
+            stream.outbox.command(Tag::Ignored, &resume)?;
+        }
         Ok(RecordStream::new(stream))
     }
 
@@ -132,7 +129,8 @@ impl Opener {
     }
 
     fn buffer_attr(&self) -> BufferAttr {
-        let (buffer, frame_bytes) = (self.context.buffer, frame_bytes(&self.config) as u32);
+        let buffer = self.context.buffer;
+        let frame_bytes = frame_bytes(&self.config) as u32;
         let has_lead = !self.is_duplex && buffer.may_widen;
         let lead_frames = (FILE_LEAD_BUFFERS * buffer.frames).min(self.config.rate_hz / 2);
         BufferAttr {

@@ -1,6 +1,6 @@
 //! The audio thread's loops. They wait on the server's socket, and on nothing else.
 
-use super::ends::{PlaybackNews, PlaybackStream, RecordStream};
+use super::ends::{PlaybackEvent, PlaybackStream, RecordStream};
 use crate::live::path::{
     InputCallback, Meters, OutputCallback, PIECE_FRAMES, Queue, Relay, Reserve, Slot,
 };
@@ -21,7 +21,8 @@ pub fn play(
     callback: &Slot<OutputCallback>,
     context: &StreamContext,
 ) -> Side {
-    let (meters, config) = (&context.meters, output.stream.config.clone());
+    let meters = &context.meters;
+    let config = output.stream.config.clone();
     let mut piece = vec![0.0; PIECE_FRAMES * config.channels.len()];
     // No reserve can be sent before the server asks for it, so only larger buffers help.
     let mut reserve = Reserve::new(Queue::Own, context.buffer, config.rate_hz);
@@ -36,7 +37,7 @@ pub fn play(
                 output.write(piece)?;
             }
             output.send(now.as_secs_f64())?;
-            if let Some(PlaybackNews::Underrun { .. }) = output.listen(true, meters)? {
+            if let Some(PlaybackEvent::Underrun { .. }) = output.listen(true, meters)? {
                 let stall = meters.clock() - now;
                 reserve.drop_out((now + stall).as_secs_f64(), Some(stall.as_secs_f64()));
                 meters.show(&mut reserve);
@@ -69,11 +70,11 @@ impl RelayPump {
         } else if !input.listen(meters, |samples| relay.capture(samples)).or(Err(Side::Input))? {
             return Ok(());
         }
-        let news = output.listen(false, meters).or(Err(Side::Output))?;
+        let latest = output.listen(false, meters).or(Err(Side::Output))?;
         let now = meters.clock().as_secs_f64();
-        match news {
-            Some(PlaybackNews::Underrun { played }) => relay.run_dry(played, now),
-            Some(PlaybackNews::Report { played, delay_seconds }) => {
+        match latest {
+            Some(PlaybackEvent::Underrun { played }) => relay.run_dry(played, now),
+            Some(PlaybackEvent::Report { played, delay_seconds }) => {
                 let delay = (!self.has_one_clock).then_some(delay_seconds + input.lead_seconds);
                 relay.report(played, output.asked_at, delay);
             }

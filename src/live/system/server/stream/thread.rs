@@ -5,7 +5,7 @@
 //! 80 ms, and a new playback stream one buffer. So there, a stream is paused if it does neither harm.
 
 use super::ends::{PlaybackStream, RecordStream};
-use super::open::Opener;
+use super::open::StreamOpener;
 use super::pump;
 use super::wire::Inbox;
 use crate::live::path::{Relay, Slot};
@@ -20,16 +20,16 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-/// After an event, the service has this long to find that a program plays on our sink.
-const LISTENING: Duration = Duration::from_secs(1);
-/// How often a sleeper looks whether it is wanted, in case it has missed the event.
-const DOZE: Duration = Duration::from_millis(500);
+/// Once the server has told of a stream, the service has this long to find it on our sink.
+const WAKE_TIMEOUT: Duration = Duration::from_secs(1);
+/// How often a sleeping thread checks whether it is to wake, in case it has missed an event.
+const SLEEP_POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// The sockets that the thread may wait on, one for each use. `None` once it is to end.
+/// The sockets that the thread may wait on: one for each [`Side`], and one for events. Shutting
+/// them down ends the thread, and leaves `None`.
 #[derive(Clone)]
 struct Sockets(Arc<Mutex<Option<[Option<UnixStream>; 3]>>>);
 
-/// The use of a socket that is no [`Side`]'s.
 const FOR_EVENTS: usize = 2;
 
 impl Sockets {
@@ -39,7 +39,7 @@ impl Sockets {
         Ok(connection)
     }
 
-    fn connect(&self, opener: &Opener) -> Result<Connection> {
+    fn connect(&self, opener: &StreamOpener) -> Result<Connection> {
         self.add(opener.side() as usize, opener.connect()?)
     }
 }
@@ -59,43 +59,44 @@ impl Drop for Running {
 }
 
 pub fn start(streams: &Streams, context: &StreamContext) -> Result<Running> {
-    let (sockets, meters) =
-        (Sockets(Arc::new(Mutex::new(Some(Default::default())))), context.meters.clone());
-    let run: Box<dyn FnOnce() -> Side + Send> = match streams.clone() {
+    let sockets = Sockets(Arc::new(Mutex::new(Some(Default::default()))));
+    let opener = |config| StreamOpener::new(&config, streams, context);
+    let run: Box<dyn FnOnce(&StreamContext) -> Side + Send> = match streams.clone() {
         Streams::Input(config, callback) => {
-            let (opener, meters) = (Opener::new(&config, streams, context)?, meters.clone());
+            let opener = opener(config)?;
             let input = opener.record(sockets.connect(&opener)?)?;
-            Box::new(move || pump::record(input, &callback, &meters))
+            Box::new(move |context| pump::record(input, &callback, &context.meters))
         }
         Streams::Output(config, callback) => {
-            let (opener, context) = (Opener::new(&config, streams, context)?, context.clone());
+            let opener = opener(config)?;
             let output = opener.playback(sockets.connect(&opener)?)?;
-            Box::new(move || pump::play(output, &callback, &context))
+            Box::new(move |context| pump::play(output, &callback, context))
         }
         Streams::Both([input, output], relay) => {
             let duplex = Duplex {
-                input: Opener::new(&input, streams, context)?,
-                output: Opener::new(&output, streams, context)?,
+                input: opener(input)?,
+                output: opener(output)?,
                 relay,
                 context: context.clone(),
                 sockets: sockets.clone(),
             };
             let is_awake = !context.controls.should_sleep.load();
             let ends = is_awake.then(|| duplex.open()).transpose()?;
-            Box::new(move || duplex.run(ends))
+            Box::new(move |_| duplex.run(ends))
         }
     };
     let side = streams.configs()[0].device.side;
+    let context = context.clone();
     let thread = thread::Builder::new().name("sound".into()).spawn(move || {
-        priority::claim(side.heartbeat(&meters));
-        run().heartbeat(&meters).lost.store(true);
+        priority::claim(side.heartbeat(&context.meters));
+        run(&context).heartbeat(&context.meters).lost.store(true);
     })?;
     Ok(Running { sockets, thread: Some(thread) })
 }
 
 struct Duplex {
-    input: Opener,
-    output: Opener,
+    input: StreamOpener,
+    output: StreamOpener,
     relay: Slot<Relay>,
     context: StreamContext,
     sockets: Sockets,
@@ -112,16 +113,16 @@ impl Duplex {
 
     /// Returns the side that was lost.
     fn run(&self, mut ends: Option<Ends>) -> Side {
-        // One that stands by is not to wake its card for a program that plays on another.
+        // A standby starts asleep, and must not wake its card for a program that plays on another.
         let keeps_output = ends.is_some() && self.output.may_stay_paused();
         let (mut kept_input, mut kept_output) = (None, None);
         loop {
             let woken = || self.sleep(kept_input.take(), kept_output.take(), keeps_output).ok();
             let Some((input, output)) = ends.take().or_else(woken) else { return Side::Output };
             self.context.meters.is_asleep.store(false);
-            let (mut pump, since) =
-                (pump::RelayPump::new(input, output, self.input.is_pipewire), Instant::now());
-            while !self.should_sleep() || since.elapsed() < LISTENING {
+            let mut pump = pump::RelayPump::new(input, output, self.input.is_pipewire);
+            let since = Instant::now();
+            while !self.should_sleep() || since.elapsed() < WAKE_TIMEOUT {
                 let turn = self.relay.with(|relay| pump.turn(relay, &self.context.meters));
                 if let Err(lost) = turn.unwrap_or(Err(Side::Output)) {
                     return lost;
@@ -135,8 +136,8 @@ impl Duplex {
         self.context.controls.should_sleep.load()
     }
 
-    /// Returns when a program may be about to play on our sink. To ask first whether it is would
-    /// take longer than it takes to start.
+    /// Closes or pauses the streams, and returns them when a program may be about to play on our
+    /// sink. Making sure of that first would lose the start of its sound.
     fn sleep(
         &self,
         mut input: Option<RecordStream>,
@@ -145,9 +146,9 @@ impl Duplex {
     ) -> Result<Ends> {
         let mut events = self.sockets.add(FOR_EVENTS, Connection::open()?)?;
         events.tell(&Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
-        events.socket.set_read_timeout(Some(DOZE))?;
-        let (own_index, meters) =
-            (output.as_ref().map(|output| output.index), &self.context.meters);
+        events.socket.set_read_timeout(Some(SLEEP_POLL_INTERVAL))?;
+        let own_index = output.as_ref().map(|output| output.index);
+        let meters = &self.context.meters;
         let mut events = Inbox::new(events.socket, events.version);
         output.take_if(|_| !keeps_output);
         let mut for_output =
@@ -156,13 +157,13 @@ impl Duplex {
         meters.is_asleep.store(true);
         loop {
             let mut wait = || -> Result<()> {
-                while self.should_sleep() && !events.has_news_of_others(own_index)? {}
+                while self.should_sleep() && !events.wait_for_other_stream(own_index)? {}
                 Ok(())
             };
             let mut recording = if self.input.is_pipewire {
                 let opened = || self.input.record(self.sockets.connect(&self.input)?);
                 let mut recording = input.take().map_or_else(opened, Ok)?;
-                recording.stream.cork(true).and_then(|()| recording.stream.outbox.send())?;
+                recording.stream.cork_now(true)?;
                 wait()?;
                 recording
             } else {
@@ -176,12 +177,11 @@ impl Duplex {
                 return Ok((recording, output));
             }
             // The output stays asleep unless the service finds the program on our sink.
-            recording.stream.cork(false).and_then(|()| recording.stream.outbox.send())?;
+            recording.stream.cork_now(false)?;
             let since = Instant::now();
-            while self.should_sleep() && since.elapsed() < LISTENING {
-                self.relay
-                    .with(|relay| recording.listen(meters, |it| relay.capture(it)))
-                    .transpose()?;
+            while self.should_sleep() && since.elapsed() < WAKE_TIMEOUT {
+                let listen = |relay: &mut Relay| recording.listen(meters, |it| relay.capture(it));
+                self.relay.with(listen).transpose()?;
             }
             if let Some(for_output) = for_output.take_if(|_| !self.should_sleep()) {
                 return Ok((recording, self.output.playback(for_output)?));

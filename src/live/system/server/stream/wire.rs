@@ -4,7 +4,7 @@ use crate::live::system::server::COMMAND_CHANNEL;
 use pulseaudio::protocol::{
     self, Command, CommandTag, DESCRIPTOR_SIZE, Descriptor, DescriptorFlags,
     PlaybackBufferAttrChanged, PlaybackLatency, ProtocolError, RecordLatency, Request,
-    TagStructReader, Underflow,
+    SubscriptionEvent, TagStructReader, Underflow,
 };
 use rustix::io::Errno;
 use rustix::net::{RecvFlags, recv};
@@ -25,23 +25,16 @@ pub enum Tag {
 
 pub enum ServerEvent<'a> {
     Recorded(&'a [u8]),
-    Request {
-        bytes: usize,
-    },
-    /// The server has played this many bytes, and has run out.
-    Underflow {
-        played_bytes: i64,
-    },
-    /// The sink takes this many bytes at a time from now on.
-    NewPeriod {
-        bytes: u32,
-    },
+    /// The server asks for more sound.
+    Request(Request),
+    /// The server has played all that it had.
+    Underflow(Underflow),
+    /// The sink takes another amount at a time from now on.
+    BufferChanged(PlaybackBufferAttrChanged),
     RecordLatency(RecordLatency),
     PlaybackLatency(PlaybackLatency),
     /// Some program's stream has started, ended or changed.
-    StreamChanged {
-        index: Option<u32>,
-    },
+    StreamChanged(SubscriptionEvent),
     /// The server has ended the stream, as its device has gone.
     Killed,
     Other,
@@ -75,13 +68,13 @@ impl Inbox {
     }
 
     /// Waits for packets, and returns whether any tells of a stream other than our own.
-    pub fn has_news_of_others(&mut self, own_index: Option<u32>) -> io::Result<bool> {
+    pub fn wait_for_other_stream(&mut self, own_index: Option<u32>) -> io::Result<bool> {
         self.receive(true)?;
-        let mut has_news = false;
+        let mut is_told = false;
         while let Some(event) = self.next() {
-            has_news |= matches!(event, ServerEvent::StreamChanged { index } if index != own_index);
+            is_told |= matches!(event, ServerEvent::StreamChanged(it) if it.index != own_index);
         }
-        Ok(has_news)
+        Ok(is_told)
     }
 
     /// Takes the next complete packet, as an event.
@@ -93,35 +86,23 @@ impl Inbox {
         if descriptor.channel != COMMAND_CHANNEL {
             return Some(ServerEvent::Recorded(body));
         }
-        Some(
-            event(&mut TagStructReader::new(&mut body, self.version)).unwrap_or(ServerEvent::Other),
-        )
+        let mut fields = TagStructReader::new(&mut body, self.version);
+        Some(event(&mut fields).unwrap_or(ServerEvent::Other))
     }
 }
 
 /// Parses a command packet. Those with strings would allocate, so they become `Other`.
 fn event(fields: &mut TagStructReader<'_>) -> Result<ServerEvent<'static>, ProtocolError> {
     let (kind, tag) = (fields.read_enum()?, fields.read_u32()?);
+    let answers = |question: Tag| kind == CommandTag::Reply && tag == question as u32;
     Ok(match kind {
-        CommandTag::Request => {
-            ServerEvent::Request { bytes: fields.read::<Request>()?.length as usize }
-        }
-        CommandTag::Underflow => {
-            ServerEvent::Underflow { played_bytes: fields.read::<Underflow>()?.offset }
-        }
-        CommandTag::PlaybackBufferAttrChanged => ServerEvent::NewPeriod {
-            bytes: period_bytes(fields.read::<PlaybackBufferAttrChanged>()?.buffer_attr),
-        },
-        CommandTag::Reply if tag == Tag::RecordLatency as u32 => {
-            ServerEvent::RecordLatency(fields.read()?)
-        }
-        CommandTag::Reply if tag == Tag::PlaybackLatency as u32 => {
-            ServerEvent::PlaybackLatency(fields.read()?)
-        }
-        CommandTag::SubscribeEvent => ServerEvent::StreamChanged {
-            index: fields.read::<protocol::SubscriptionEvent>()?.index,
-        },
+        CommandTag::Request => ServerEvent::Request(fields.read()?),
+        CommandTag::Underflow => ServerEvent::Underflow(fields.read()?),
+        CommandTag::PlaybackBufferAttrChanged => ServerEvent::BufferChanged(fields.read()?),
+        CommandTag::SubscribeEvent => ServerEvent::StreamChanged(fields.read()?),
         CommandTag::RecordStreamKilled | CommandTag::PlaybackStreamKilled => ServerEvent::Killed,
+        _ if answers(Tag::RecordLatency) => ServerEvent::RecordLatency(fields.read()?),
+        _ if answers(Tag::PlaybackLatency) => ServerEvent::PlaybackLatency(fields.read()?),
         _ => ServerEvent::Other,
     })
 }
@@ -146,20 +127,13 @@ impl Outbox {
     }
 
     pub fn sound(&mut self, channel: u32, samples: &[f32]) -> io::Result<()> {
-        let length = size_of_val(samples);
-        self.make_room(DESCRIPTOR_SIZE + length)?;
+        let length = size_of_val(samples) as u32;
+        self.make_room(DESCRIPTOR_SIZE + length as usize)?;
+        let descriptor = Descriptor { length, channel, offset: 0, flags: DescriptorFlags::empty() };
         let mut head = [0; DESCRIPTOR_SIZE];
-        protocol::encode_descriptor(
-            &mut head,
-            &Descriptor {
-                length: length as u32,
-                channel,
-                offset: 0,
-                flags: DescriptorFlags::empty(),
-            },
-        );
-        self.bytes
-            .extend(head.into_iter().chain(samples.iter().flat_map(|sample| sample.to_le_bytes())));
+        protocol::encode_descriptor(&mut head, &descriptor);
+        self.bytes.extend(head);
+        self.bytes.extend(samples.iter().flat_map(|sample| sample.to_le_bytes()));
         Ok(())
     }
 
