@@ -37,7 +37,8 @@ impl Feed {
     /// Starts to decode, at the rate of the device, if there is one.
     pub fn start(playlist: Playlist, rate_hz: Option<u32>) -> Result<Self> {
         let Playlist { entries, spec, layout } = playlist;
-        let (channels, rate_hz) = (spec.channels, rate_hz.unwrap_or(spec.rate_hz));
+        let channels = spec.channels;
+        let rate_hz = rate_hz.unwrap_or(spec.rate_hz);
         let (ring, decoded) = ring((rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
         let has_ended = Arc::<AtomicCell<bool>>::default();
         let queue = Varispeed::new(decoded, channels, rate_hz, rate_hz);
@@ -77,7 +78,8 @@ impl Feeder {
 
     fn feed(&mut self, entry: &mut PlaylistEntry) -> Result<()> {
         let mut reader = entry.reader()?;
-        let (info, frame_bytes) = (reader.info, reader.frame_bytes());
+        let info = reader.info;
+        let frame_bytes = reader.frame_bytes();
         let mut bytes = vec![0; PIECE_FRAMES * frame_bytes];
         let mut planar = Planar::<f32>::zeroed(info.spec.channels, PIECE_FRAMES);
         let mut non_finite = 0;

@@ -74,16 +74,14 @@ fn open(place: &Place) -> Result<AudioReader> {
 
 /// The file's channel for each channel of `all`, by speaker. Mono feeds both front speakers.
 fn spread(own: Spec, all: Spec) -> Result<Vec<Option<usize>>> {
-    let (own_positions, room) = (own.positions(), all.positions());
-    let channel_map = match channel_map(&own_positions, &room) {
-        _ if own.channels == 1 => {
-            return Ok((0..all.channels).map(|channel| (channel < 2).then_some(0)).collect());
-        }
+    if own.channels == 1 {
+        return Ok((0..all.channels).map(|channel| (channel < 2).then_some(0)).collect());
+    }
+    let channel_map = match channel_map(&own.positions(), &all.positions()) {
         Some(channel_map) => channel_map,
         None if own.channels == all.channels => (0..own.channels).collect(),
         None => bail!("its speakers are not among those of the other files; play it by itself"),
     };
-    Ok((0..all.channels)
-        .map(|channel| channel_map.iter().position(|&target| target == channel))
-        .collect())
+    let source = |channel| channel_map.iter().position(|&target| target == channel);
+    Ok((0..all.channels).map(source).collect())
 }

@@ -67,7 +67,8 @@ impl Recorder {
 
     fn open(&self, first: Varispeed, spec: Spec) -> Result<WriterThread> {
         let mut destination = self.outputs.open(&self.place)?;
-        let (file, seeking) = (destination.file.clone(), destination.seeking);
+        let file = destination.file.clone();
+        let seeking = destination.seeking;
         let mut wav = WavWriter::new(file, seeking, spec, SampleFormat::F32, None, info_chunk([]));
         // The file gets its final name at once, so that a killed process leaves the recording.
         wav.checkpoint().map_err(|error| destination.failure(error))?;

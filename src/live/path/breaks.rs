@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-const STRETCH: Duration = Duration::from_millis(50);
+const CHECK_INTERVAL: Duration = Duration::from_millis(50);
 const BREAK: Duration = Duration::from_micros(100);
 
 pub struct Breaks {
@@ -16,11 +16,11 @@ impl Breaks {
         Self { since: Instant::now(), busy: Duration::ZERO }
     }
 
-    /// Takes a break after a stretch that was mostly work, of which the last piece took `busy`.
+    /// Adds the time that a piece took, and sleeps briefly if the last interval was mostly work.
     pub fn take_if_due(&mut self, busy: Duration) {
         self.busy += busy;
         let stretch = self.since.elapsed();
-        if stretch >= STRETCH {
+        if stretch >= CHECK_INTERVAL {
             if self.busy > stretch / 2 {
                 std::thread::sleep(BREAK);
             }

@@ -1,6 +1,6 @@
 //! Carrying sound from one device's callback to another's, at a steady delay.
 
-use super::delay::{Buffer, DelayController, Observation, Order, Queue, Reserve};
+use super::delay::{Action, Buffer, DelayController, Observation, Queue, Reserve};
 use super::meters::{Counter, Meters};
 use super::ring::ring;
 use super::varispeed::Varispeed;
@@ -61,13 +61,14 @@ impl Inlet {
 impl Outlet {
     /// Adjusts the queue for an output callback of `frames`.
     pub fn begin(&mut self, frames: usize, now: Duration, meters: &Meters) {
-        let (queue, pushed_ns) = (&mut self.queue, self.last_push.time_ns.get());
+        let queue = &mut self.queue;
+        let pushed_ns = self.last_push.time_ns.get();
         if self.dry_since_ns == Some(pushed_ns) {
             self.padding_frames = frames;
             return;
         }
         let seconds = frames as f64 / queue.output_hz;
-        let order = self.delay.observe(Observation {
+        let action = self.delay.observe(Observation {
             now: now.as_secs_f64(),
             queued: queue.queued_seconds() + self.padding_frames as f64 / queue.output_hz,
             since_input: now.saturating_sub(Duration::from_nanos(pushed_ns)).as_secs_f64(),
@@ -75,12 +76,12 @@ impl Outlet {
             has_run_dry: self.dry_since_ns.take().is_some(),
             is_pause: meters.is_pause(queue.output_hz),
         });
-        match order {
-            Order::Play => {}
-            Order::Pad { seconds } => {
+        match action {
+            Action::Play => {}
+            Action::Pad { seconds } => {
                 self.padding_frames += (seconds * queue.output_hz).round() as usize
             }
-            Order::Drop { seconds } => {
+            Action::Drop { seconds } => {
                 let frames = (seconds * queue.output_hz).round() as usize;
                 let unpadded = frames.min(self.padding_frames);
                 self.padding_frames -= unpadded;
@@ -89,7 +90,7 @@ impl Outlet {
         }
         queue.set_speedup(self.delay.speedup(seconds));
         meters.queue_ns.set(((self.delay.target() + queue.held_seconds()) * 1e9) as u64);
-        meters.show(&mut self.delay.reserve);
+        meters.publish(&mut self.delay.reserve);
     }
 
     /// Fills the callback's next piece from the queue, or with silence if that has run dry.

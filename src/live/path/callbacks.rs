@@ -44,7 +44,7 @@ impl OutputCallback {
             let samples = match &mut self.source {
                 OutputSource::Microphone(outlet) => {
                     outlet.read(piece);
-                    // The first trim would be a click at the start of a recording.
+                    // Silence until the delay is first set, which would click in a recording.
                     if outlet.delay.has_started { piece.len() } else { 0 }
                 }
                 OutputSource::File(playback) => {
@@ -81,7 +81,8 @@ impl InputCallback {
     }
 
     pub fn capture<S: Sample + ToSample<f32>>(&mut self, device: &[S], now: Duration) {
-        let (frames, picks) = (device.chunks_exact(self.device_channels), &self.picks);
+        let frames = device.chunks_exact(self.device_channels);
+        let picks = &self.picks;
         let count = frames.len();
         let mut samples =
             frames.flat_map(|frame| picks.iter().map(|&channel| frame[channel].to_sample()));

@@ -133,8 +133,8 @@ impl Meters {
         self.quiet_frames.get() as f64 > PAUSE_SECONDS * rate_hz
     }
 
-    /// Shows what dropouts have led to.
-    pub fn show(&self, reserve: &mut Reserve) {
+    /// Takes the dropouts that the `reserve` has counted, and the sizes that they have led to.
+    pub fn publish(&self, reserve: &mut Reserve) {
         self.dropouts.add(std::mem::take(&mut reserve.dropouts));
         self.buffer_frames.set(reserve.buffer.frames.into());
         self.reserve_frames.set(reserve.step_frames as u64);

@@ -2,8 +2,8 @@
 //!
 //! Between two cards, an `InputCallback` pushes into a bridge, from which an `OutputCallback` takes,
 //! as it does from a file's `Playback`. On a sound server, one `Relay` does both. The `delay` of
-//! either is steered by one controller. An `OutputStage` has a `Processor` filter, record, level and meter
-//! each piece. Other threads reach all this only through `Controls`, `Meters`, rings and a
+//! either is steered by one controller. An `OutputStage` has a `Processor` filter, record, level and
+//! meter each piece. Other threads reach all this only through `Controls`, `Meters`, rings and a
 //! `FilterSender`.
 
 mod breaks;
@@ -34,7 +34,7 @@ pub use delay::Buffer;
 #[cfg(target_os = "linux")]
 pub use delay::{Queue, Reserve};
 pub use filter::{FilterSender, NextFilter};
-pub use level::{change_of_db, heard_change_db, rehearse};
+pub use level::{change_of_db, heard_change_db, predict_change_db};
 pub use meters::{Heartbeat, Meters, Status};
 pub use output_stage::OutputStage;
 pub use playback::Playback;

@@ -31,7 +31,8 @@ impl Playback {
 
     /// Fills as much of `piece` as there is sound for. Returns the number of samples.
     pub fn read(&mut self, piece: &mut [f32]) -> usize {
-        let (has_ended, channels) = (self.has_ended.load(), self.queue.channels());
+        let has_ended = self.has_ended.load();
+        let channels = self.queue.channels();
         let ready = self.queue.ready_frames().min(piece.len() / channels);
         let tail = if has_ended { self.tail_frames.min(piece.len() / channels - ready) } else { 0 };
         self.tail_frames -= tail;
@@ -44,7 +45,8 @@ impl Playback {
 
     /// Reads a piece in real time. An underrun counts as a dropout, and gives no samples.
     pub fn read_in_time(&mut self, piece: &mut [f32], meters: &Meters) -> usize {
-        let (has_ended, queue) = (self.has_ended.load(), &mut self.queue);
+        let has_ended = self.has_ended.load();
+        let queue = &mut self.queue;
         let has_head_start = queue.queued_seconds() >= HEAD_START_SECONDS;
         let has_piece = queue.ready_frames() * queue.channels() >= piece.len();
         let is_flowing = has_ended || has_piece && (self.is_flowing || has_head_start);

@@ -89,7 +89,8 @@ impl PieceProcessor for Processor {
             self.meters.finished.fetch_or(self.frames_left == 0);
             return output;
         }
-        let (meters, input_peak) = (&*self.meters, peak(input));
+        let meters = &*self.meters;
+        let input_peak = peak(input);
         if let Some(change_db) = self.filter.take_next() {
             self.change.expect(self.filter.fader.current(), change_db);
         }
@@ -101,8 +102,9 @@ impl PieceProcessor for Processor {
             None => {}
         }
 
-        let (is_changing, before_db) = (self.filter.is_changing, self.change.db());
-        self.change.hear(input, output, !is_changing);
+        let is_changing = self.filter.is_changing;
+        let before_db = self.change.db();
+        self.change.update(input, output, !is_changing);
         let change_db = self.change.db();
         let drift_db = change_db - before_db;
         let piece = Piece { dry: self.change.dry(), input_peak, change_db, drift_db, is_changing };

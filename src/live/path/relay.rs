@@ -4,7 +4,7 @@
 //! are in frames since the start of the output's stream.
 
 use super::PIECE_FRAMES;
-use super::delay::{Buffer, DelayController, Observation, Order, Queue, Reserve};
+use super::delay::{Action, Buffer, DelayController, Observation, Queue, Reserve};
 use super::output_stage::OutputStage;
 use super::ring::ring;
 use super::varispeed::Varispeed;
@@ -35,10 +35,10 @@ struct ServerQueue {
     played: Option<f64>,
     played_at: f64,
     has_run_dry: bool,
-    /// These are still filtered, so that a recording has them.
+    /// Frames that are not to be sent. They are still filtered, so that a recording has them.
     frames_to_drop: usize,
     /// Whether the input is a program's sound from its start, of which none may be lost.
-    is_awaited: bool,
+    keeps_first_sound: bool,
 }
 
 impl Relay {
@@ -62,16 +62,17 @@ impl Relay {
         }
     }
 
-    /// Readies it for new streams. With `is_awaited`, sound is kept until the sink runs.
-    pub fn restart(&mut self, is_awaited: bool) {
-        self.server = ServerQueue { is_awaited, ..ServerQueue::default() };
+    /// Readies it for new streams. With `keeps_first_sound`, sound is kept until the sink runs.
+    pub fn restart(&mut self, keeps_first_sound: bool) {
+        self.server = ServerQueue { keeps_first_sound, ..ServerQueue::default() };
         self.queue.skip(f64::INFINITY);
         self.delay.restart();
     }
 
     pub fn capture(&mut self, samples: &[f32]) {
         let is_silent = || self.recorded.is_empty() && samples.iter().all(|&sample| sample == 0.0);
-        let is_wanted = self.server.played.is_some() || self.server.is_awaited && !is_silent();
+        let is_wanted =
+            self.server.played.is_some() || self.server.keeps_first_sound && !is_silent();
         let frames = samples.chunks_exact(self.input_channels);
         if is_wanted && self.recorded.vacant_len() >= frames.len() * self.picks.len() {
             self.recorded
@@ -103,17 +104,18 @@ impl Relay {
     ) -> io::Result<()> {
         let rate_hz = self.queue.output_hz;
         let Some(played) = self.server.played else {
-            // An idle sink may be slow to start. It runs once it has run out of this silence.
+            // An idle sink may be slow to start. The underrun after this silence shows that it runs.
             return self.pad((periods[1] * rate_hz - self.server.written).round() as usize, send);
         };
-        let (server, ready) = (&mut self.server, self.queue.queued_seconds());
+        let server = &mut self.server;
+        let ready = self.queue.queued_seconds();
         let unplayed = (server.written - played) / rate_hz - (now - server.played_at);
         let queued = unplayed.max(0.0) + ready - server.frames_to_drop as f64 / rate_hz;
-        if std::mem::take(&mut server.is_awaited) {
+        if std::mem::take(&mut server.keeps_first_sound) {
             let reserve = &mut self.delay.reserve;
-            reserve.keep(queued - periods[0] - periods[1] - reserve.usual());
+            reserve.keep(queued - periods[0] - periods[1] - reserve.buffer_seconds());
         }
-        let order = self.delay.observe(Observation {
+        let action = self.delay.observe(Observation {
             now,
             queued,
             since_input: 0.0,
@@ -121,16 +123,16 @@ impl Relay {
             has_run_dry: std::mem::take(&mut server.has_run_dry),
             is_pause: self.stage.meters.is_pause(rate_hz),
         });
-        match order {
-            Order::Play => {}
-            Order::Pad { seconds } => self.pad((seconds * rate_hz).round() as usize, &mut send)?,
-            Order::Drop { seconds } => server.frames_to_drop += (seconds * rate_hz) as usize,
+        match action {
+            Action::Play => {}
+            Action::Pad { seconds } => self.pad((seconds * rate_hz).round() as usize, &mut send)?,
+            Action::Drop { seconds } => server.frames_to_drop += (seconds * rate_hz) as usize,
         }
-        self.stage.meters.show(&mut self.delay.reserve);
+        self.stage.meters.publish(&mut self.delay.reserve);
         self.queue.set_speedup(self.delay.speedup(ready));
         while let frames @ 1.. = self.queue.ready_frames() {
-            let (channels, dropped) =
-                (self.stage.device_channels, self.server.frames_to_drop.min(frames));
+            let channels = self.stage.device_channels;
+            let dropped = self.server.frames_to_drop.min(frames);
             let piece = &mut self.piece[..frames * self.picks.len()];
             let output = &mut self.output[..frames * channels];
             self.queue.read(piece);

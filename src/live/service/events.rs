@@ -13,7 +13,6 @@ pub(super) enum Event {
 }
 
 /// New settings. A field that is `None` stays as it is. If the filter fails, nothing changes.
-#[derive(Default)]
 pub struct Change {
     /// One with no first part replaces only what follows the first part in use.
     pub filter: Option<Filter>,

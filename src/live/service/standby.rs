@@ -31,7 +31,7 @@ impl Standby {
         main: &Controls,
     ) -> Vec<Self> {
         let standby = |DesktopOutput { device, names, is_device, .. }| {
-            // A filter for all outputs is meant for the ear, and not for a sink that a recorder has made.
+            // A filter for any output is for listening, and not for a sink that a recorder has made.
             let id = filters.choose(&names).filter(|&id| is_device || filters.is_specific(id))?;
             let known = old.extract_if(.., |it| it.device.id == device.id).next();
             let mut standby = known.unwrap_or_else(|| Self::new(device));

@@ -4,7 +4,7 @@ use super::filters::{Filter, FilterId, OutputFilters};
 use super::main_session::{MainSession, State};
 use super::standby::Standby;
 use crate::live::session::{DeviceLost, PreparedSession, Session, SessionOpener};
-use crate::live::system::{DesktopOutput, SinkUsage, Unworkable};
+use crate::live::system::{DesktopOutput, PermanentError, SinkUsage};
 use crate::text::NEWS;
 use anyhow::{Error, Result};
 use std::time::{Duration, Instant};
@@ -108,13 +108,13 @@ impl Supervisor {
     pub fn recover(&mut self, cause: &Error) {
         match self.open() {
             Ok(()) => log::debug!("started again: {cause:#}"),
-            Err(error) => self.give_up(if error.is::<Unworkable>() { &error } else { cause }),
+            Err(error) => self.give_up(if error.is::<PermanentError>() { &error } else { cause }),
         }
     }
 
     /// Closes all, and tries again later if that may help.
     pub fn give_up(&mut self, cause: &Error) {
-        if cause.is::<Unworkable>() {
+        if cause.is::<PermanentError>() {
             log::warn!("the sound is left as it is: {cause:#}");
             return self.close_all(State::Unfiltered);
         }
@@ -132,7 +132,7 @@ impl Supervisor {
     fn retry(&mut self, since: Instant) {
         match self.open() {
             Ok(()) => log::info!(target: NEWS, "the sound is back"),
-            Err(error) if error.is::<Unworkable>() => self.give_up(&error),
+            Err(error) if error.is::<PermanentError>() => self.give_up(&error),
             Err(error) => {
                 log::debug!("not yet: {error:#}");
                 self.wait(since);

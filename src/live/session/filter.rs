@@ -38,7 +38,8 @@ impl FilterMaker {
         let gain = gain.with_context(|| recipe.name())?;
         let filters = recipe.filters(matrix)?;
         let options = Options::default().usual_call_frames(self.call_frames);
-        let (plan, rate_hz) = (Plan::new(&filters, options)?, self.audio.rate_hz);
+        let plan = Plan::new(&filters, options)?;
+        let rate_hz = self.audio.rate_hz;
         let remedy = "shorten it, or use fewer channels";
         crate::memory::check(plan.memory_bytes(&filters), &recipe.name(), remedy)?;
         log::debug!("{}; plan: {plan}; f32 on {}", filters.routes, options.simd.name());

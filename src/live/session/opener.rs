@@ -30,6 +30,13 @@ pub struct SessionOpener {
     pub desktop_output: Option<DesktopOutput>,
 }
 
+struct OpenInput {
+    input: SessionInput,
+    /// The speaker of each channel, for surround.
+    layout: Option<Vec<Position>>,
+    real_speakers: Option<Vec<Position>>,
+}
+
 impl SessionOpener {
     pub fn new(mut settings: SessionSettings, systems: Systems, notify: Notify) -> Result<Self> {
         let is_desktop = matches!(settings.source, SoundSource::Desktop);
@@ -65,42 +72,10 @@ impl SessionOpener {
         standby: Option<&Device>,
     ) -> Result<PreparedSession> {
         let (mut output, choice) = self.find_output(standby)?;
-        let Self { settings, systems, .. } = self;
-        let rate = settings.rate_hz.map_or(Rate::Own, Rate::Exactly);
-        let usual_config = |it| systems.config(it, &ConfigRequest { rate, ..Default::default() });
-        let usual = output.as_ref().map(usual_config).transpose()?;
-        let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(settings.rate_hz);
-        let mut real_speakers = None;
-        let (input, layout) = match &settings.source {
-            SoundSource::Files(places) => {
-                let start =
-                    || Feed::start(Playlist::open(places, &settings.input_channels)?, wanted_hz);
-                let feed = self.feed.take().map_or_else(start, Ok)?;
-                let feed = self.feed.insert(feed);
-                (SessionInput::Files(feed.spec, feed.playback.clone()), feed.layout.clone())
-            }
-            SoundSource::Microphone(wanted) => {
-                let device = match settings.output {
-                    Output::Nowhere => systems.find(Side::Input, wanted.as_deref())?,
-                    _ => systems.find_microphone(wanted.as_deref(), output.as_ref())?,
-                };
-                // An output has set the rate, and the input can be resampled to that.
-                let rate = usual.map_or(rate, |config| Rate::Preferably(config.rate_hz));
-                let input = PickedInput::new(systems, &device, rate, &settings.input_channels)?;
-                (SessionInput::Device(input), None)
-            }
-            SoundSource::Desktop => {
-                let default = Device::default_for(Side::Output);
-                let real = usual.map_or_else(|| usual_config(&default), Ok)?;
-                let channels = desktop_speakers(recipe, real_speakers.insert(real.channels));
-                let layout = (channels.len() > 2).then(|| channels.clone());
-                let picks = (0..channels.len()).collect();
-                // The sink is made, and perhaps under another name, only when the session starts.
-                let device = Device::desktop_sound(OWN_SINK);
-                let config = DeviceConfig { device, rate_hz: real.rate_hz, channels };
-                (SessionInput::Device(PickedInput { config, picks }), layout)
-            }
-        };
+        let usual = output.as_ref().map(|device| self.usual_config(device)).transpose()?;
+        let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(self.settings.rate_hz);
+        let OpenInput { input, layout, real_speakers } =
+            self.open_input(recipe, usual, wanted_hz)?;
         let (inputs, input_hz) = input.channels_and_rate();
         let rate_hz = wanted_hz.unwrap_or(input_hz);
         if input_hz != rate_hz {
@@ -111,7 +86,7 @@ impl SessionOpener {
         let speakers = layout.clone().unwrap_or(Position::usual(inputs));
         let maker = FilterMaker {
             audio: TargetAudio { speakers, rate_hz, unstated_hz },
-            call_frames: usual_piece_frames(Buffer::asked_for(settings.buffer_frames).frames),
+            call_frames: usual_piece_frames(Buffer::asked_for(self.settings.buffer_frames).frames),
             real_speakers,
         };
         let (convolver, facts) = maker.make(recipe)?;
@@ -122,19 +97,70 @@ impl SessionOpener {
         if let (Some(microphone), SessionInput::Device(input)) = (&mut self.microphone, &input) {
             output = Some(microphone.offer(&input.config.device, rate_hz, channels)?);
         }
-        let output = output.map(|it| MappedOutput::new(systems, it, rate_hz, channels, layout));
-        let (output, recording, duration) = (output.transpose()?, None, None);
+        let output =
+            output.map(|it| MappedOutput::new(&self.systems, it, rate_hz, channels, layout));
         Ok(PreparedSession {
             spec,
-            recording,
-            duration,
+            recording: None,
+            duration: None,
             input,
-            output,
+            output: output.transpose()?,
             choice,
             maker,
             convolver,
             facts,
         })
+    }
+
+    fn rate(&self) -> Rate {
+        self.settings.rate_hz.map_or(Rate::Own, Rate::Exactly)
+    }
+
+    fn usual_config(&self, output: &Device) -> Result<DeviceConfig> {
+        self.systems
+            .config(output, &ConfigRequest { rate: self.rate(), channels: None, layout: None })
+    }
+
+    fn open_input(
+        &mut self,
+        recipe: &Recipe,
+        output: Option<DeviceConfig>,
+        rate_hz: Option<u32>,
+    ) -> Result<OpenInput> {
+        let chosen = &self.settings.input_channels;
+        match &self.settings.source {
+            SoundSource::Files(places) => {
+                let start = || Feed::start(Playlist::open(places, chosen)?, rate_hz);
+                let feed = self.feed.take().map_or_else(start, Ok)?;
+                let Feed { spec, layout, playback, .. } = self.feed.insert(feed);
+                let input = SessionInput::Files(*spec, playback.clone());
+                Ok(OpenInput { input, layout: layout.clone(), real_speakers: None })
+            }
+            SoundSource::Microphone(wanted) => {
+                let heard_on = output.as_ref().map(|config| &config.device);
+                let device = match self.settings.output {
+                    Output::Nowhere => self.systems.find(Side::Input, wanted.as_deref())?,
+                    _ => self.systems.find_microphone(wanted.as_deref(), heard_on)?,
+                };
+                // Where an output has set the rate, the input can be resampled to that.
+                let rate = output.map_or(self.rate(), |config| Rate::Preferably(config.rate_hz));
+                let input =
+                    SessionInput::Device(PickedInput::new(&self.systems, &device, rate, chosen)?);
+                Ok(OpenInput { input, layout: None, real_speakers: None })
+            }
+            SoundSource::Desktop => {
+                let default = Device::default_for(Side::Output);
+                let real = output.map_or_else(|| self.usual_config(&default), Ok)?;
+                let channels = desktop_speakers(recipe, &real.channels);
+                let layout = (channels.len() > 2).then(|| channels.clone());
+                let picks = (0..channels.len()).collect();
+                // The sink is made, and perhaps under another name, only when the session starts.
+                let device = Device::desktop_sound(OWN_SINK);
+                let config = DeviceConfig { device, rate_hz: real.rate_hz, channels };
+                let input = SessionInput::Device(PickedInput { config, picks });
+                Ok(OpenInput { input, layout, real_speakers: Some(real.channels) })
+            }
+        }
     }
 
     fn find_output(&self, standby: Option<&Device>) -> Result<(Option<Device>, OutputChoice)> {

@@ -7,7 +7,7 @@ use super::recent::RecentSound;
 use super::streams::RunningStreams;
 use crate::audio::{Spec, VOLUMES_DB};
 use crate::impulse::Recipe;
-use crate::live::path::{FilterSender, NextFilter, Processor, heard_change_db, rehearse};
+use crate::live::path::{FilterSender, NextFilter, Processor, heard_change_db, predict_change_db};
 use crate::live::system::{
     Desktop, Device, HeardLevel, Side, SinkUsage, StreamContext, StreamRole, Systems,
 };
@@ -106,7 +106,8 @@ impl Session {
         // The music that plays tells better than pink noise how loud the new filter will be.
         self.recent.update();
         let speakers = &self.maker.audio.speakers;
-        let change_db = rehearse(&mut convolver, speakers, self.rate_hz(), self.recent.input());
+        let change_db =
+            predict_change_db(&mut convolver, speakers, self.rate_hz(), self.recent.input());
         let change_db = change_db.unwrap_or(facts.estimate_db);
         facts.publish(change_db, &self.streams.context.controls, &self.streams.context.meters);
         self.facts = facts;

@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 /// A stream with no callback for this long is lost, as a dead sound server may report no error.
-const MAX_STALL: Duration = Duration::from_secs(3);
+const STALL_TIMEOUT: Duration = Duration::from_secs(3);
 /// Closing a stream whose server has died can block for good.
 const CLOSE_TIMEOUT: Duration = Duration::from_millis(500);
 /// A longer wait between two checks means that the whole process was paused.
@@ -97,7 +97,8 @@ impl RunningStreams {
         let callbacks = heartbeat.callbacks.get();
         let is_alive = std::mem::replace(seen, callbacks) != callbacks || meters.is_asleep.load();
         *stall = if is_alive { Duration::ZERO } else { *stall + waited };
-        let longest = MAX_STALL.max(Duration::from_secs(3 * u64::from(buffer.frames)) / rate_hz);
+        let longest =
+            STALL_TIMEOUT.max(Duration::from_secs(3 * u64::from(buffer.frames)) / rate_hz);
         let has_changed = heartbeat.has_changed.load();
         let lost = |how: &str| DeviceLost { cause: format!("{device} {how}"), has_changed };
         ensure!(!has_changed, lost("has changed"));

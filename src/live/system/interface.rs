@@ -127,8 +127,7 @@ pub struct DesktopFilter {
     pub output: Device,
 }
 
-/// The stream config that a caller wants. The device chooses whatever is left at its default.
-#[derive(Clone, Debug, Default)]
+/// The stream config that a caller wants. The device chooses whatever is left open.
 pub struct ConfigRequest {
     pub rate: Rate,
     /// At least this many channels, if the device has them.
@@ -137,9 +136,8 @@ pub struct ConfigRequest {
     pub layout: Option<Vec<Position>>,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy)]
 pub enum Rate {
-    #[default]
     Own,
     /// This rate if it suits the device. Otherwise the device's own, and the caller resamples.
     Preferably(u32),

@@ -21,7 +21,7 @@ pub use interface::{
     StreamContext, StreamRole, Streams,
 };
 pub use own_devices::{
-    Desktop, DesktopOutput, HeardLevel, Notify, OutputChoice, SinkUsage, Unworkable,
+    Desktop, DesktopOutput, HeardLevel, Notify, OutputChoice, PermanentError, SinkUsage,
     VirtualMicrophone,
 };
 #[cfg(all(test, target_os = "linux"))]

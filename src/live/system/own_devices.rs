@@ -114,7 +114,7 @@ pub struct HeardLevel {
 /// An error that trying again will not mend, until the user changes something.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct Unworkable(pub String);
+pub struct PermanentError(pub String);
 
 /// A callback, called from any thread, for when the sound server's state has changed.
 pub type Notify = Arc<dyn Fn() + Send + Sync>;

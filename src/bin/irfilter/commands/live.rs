@@ -138,7 +138,8 @@ fn settings(source: SoundSource, filters: Filters, args: RunArgs) -> Result<Live
 /// Runs the service's loop until it ends, handling the keys and the status line.
 fn run_until_stopped(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bool) -> Result<()> {
     let suspension = signals::Suspension::catch()?;
-    let (remote, stop_by_key) = (service.remote.clone(), stop.clone());
+    let remote = service.remote.clone();
+    let stop_by_key = stop.clone();
     let on_key = move |key| press(key, &remote, &stop_by_key);
     let mut keyboard = has_keys.then(|| Keyboard::new(on_key)).transpose()?;
     let show = console::is_interactive();
@@ -169,14 +170,12 @@ fn run_until_stopped(service: &mut Service, stop: &Arc<AtomicBool>, has_keys: bo
 }
 
 fn press(key: Key, remote: &Remote, stop: &AtomicBool) {
-    let turn = |step_db| Change { volume: Some(VolumeChange::ByDb(step_db)), ..Change::default() };
     // A change of level fails only once the service is ending.
+    let change = |volume, bypass| _ = remote.change(Change { filter: None, volume, bypass });
     match key {
-        Key::Bypass => {
-            _ = remote.change(Change { bypass: Some(Switch::Toggle), ..Change::default() })
-        }
-        Key::Louder => _ = remote.change(turn(1.0)),
-        Key::Quieter => _ = remote.change(turn(-1.0)),
+        Key::Bypass => change(None, Some(Switch::Toggle)),
+        Key::Louder => change(Some(VolumeChange::ByDb(1.0)), None),
+        Key::Quieter => change(Some(VolumeChange::ByDb(-1.0)), None),
         Key::Suspend => signals::Suspension::ask(),
         Key::HangUp if signals::hang_up_is_ignored() => {}
         Key::Quit | Key::HangUp => stop.store(true, Relaxed),

@@ -16,7 +16,7 @@ const UNIT: &str = "irfilter.service";
 /// A unit that starts with this line is ours to replace.
 const MARK: &str = "# Written by `irfilter service install`, which replaces it.";
 /// The time that the service gets to answer.
-const STARTING: Duration = Duration::from_secs(10);
+const START_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub fn run(command: &ServiceCommand) -> Result<()> {
     match command {
@@ -38,7 +38,8 @@ fn install(args: &InstallArgs) -> Result<()> {
         "there is no systemd for this user, so add `irfilter live --system` to your desktop's autostart instead",
     )?;
     write(&path, &text).with_context(|| format!("{} cannot be written", path.display()))?;
-    let (others, started_at) = (running_pids()?, SystemTime::now());
+    let others = running_pids()?;
+    let started_at = SystemTime::now();
     for arguments in [&["daemon-reload"][..], &["enable", UNIT], &["restart", UNIT]] {
         systemctl(arguments)?;
     }
@@ -50,11 +51,11 @@ fn install(args: &InstallArgs) -> Result<()> {
             "the service is installed, but it fails: {}; mend that and install it again, or use `irfilter service uninstall`",
             last_error(started_at).unwrap_or(format!("see `journalctl --user -u {UNIT}`"))
         );
-        if start.elapsed() > STARTING {
+        if start.elapsed() > START_TIMEOUT {
             log::warn!("the service is installed, but does not answer yet; try `irfilter status`");
             return Ok(());
         }
-        std::thread::sleep(STARTING / 100);
+        std::thread::sleep(START_TIMEOUT / 100);
     }
     log::info!("{} is installed and started; `irfilter status` shows what it does", path.display());
     Ok(())

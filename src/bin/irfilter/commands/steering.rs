@@ -20,7 +20,7 @@ const LINES: [[&str; 3]; 10] = [
     ["clipped", "Clipped", " samples"],
     ["pid", "Pid", ""],
 ];
-const ENDING_PATIENCE: Duration = Duration::from_secs(5);
+const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub fn status(args: &StatusArgs) -> Result<()> {
     let pids = if args.target.pid.is_none() { running_pids()? } else { Vec::new() };
@@ -58,10 +58,11 @@ pub fn set(args: &SetArgs) -> Result<()> {
 
 /// Stops a running `live`, and waits until it has freed the devices for a script's next command.
 pub fn stop(args: &TargetArgs) -> Result<()> {
-    let ((pid, _), start) = (ask(args.pid, "stop", &[])?, Instant::now());
+    let (pid, _) = ask(args.pid, "stop", &[])?;
+    let start = Instant::now();
     while crate::control::is_listening(pid) {
         anyhow::ensure!(
-            start.elapsed() < ENDING_PATIENCE,
+            start.elapsed() < STOP_TIMEOUT,
             "irfilter ({pid}) has not ended yet; wait, or end it with `kill -9 {pid}`"
         );
         std::thread::sleep(Duration::from_millis(10));

@@ -11,7 +11,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
 /// How long to wait for an answer. A long filter takes some seconds to prepare.
-const PATIENCE: Duration = Duration::from_secs(60);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Sends `command` to a running `live`, and logs its messages. Returns its pid and the result.
 pub fn ask(wanted_pid: Option<u32>, command: &str, options: &[OsString]) -> Result<(u32, Value)> {
@@ -37,11 +37,10 @@ pub fn ask(wanted_pid: Option<u32>, command: &str, options: &[OsString]) -> Resu
         };
     }
     let words = [command.as_bytes()].into_iter().chain(options.iter().map(|word| word.as_bytes()));
+    let request: Vec<_> = words.flat_map(|word| [word, b"\0"].concat()).collect();
     let mut exchange = || -> Result<Value> {
-        socket.set_read_timeout(Some(PATIENCE))?;
-        socket.write_all(
-            &words.clone().flat_map(|word| [word, b"\0"].concat()).collect::<Vec<_>>(),
-        )?;
+        socket.set_read_timeout(Some(REPLY_TIMEOUT))?;
+        socket.write_all(&request)?;
         socket.shutdown(Shutdown::Write)?;
         Ok(serde_json::from_reader(std::io::BufReader::new(&mut *socket))?)
     };

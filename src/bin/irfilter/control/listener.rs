@@ -3,7 +3,7 @@
 use super::sockets::own_path;
 use crate::args::{Bypass, SetArgs};
 use crate::terminal::console;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow};
 use clap::{Args, FromArgMatches};
 use irfilter::internal::live::{Change, Remote, ServiceReport, Switch, VolumeChange};
 use log::Level;
@@ -19,10 +19,12 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-const CLIENT_PATIENCE: Duration = Duration::from_secs(2);
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_REQUEST_BYTES: u64 = 1 << 16;
 /// The most clients served at once. Further ones wait their turn.
 const MAX_CLIENTS: usize = 32;
+/// A client may be of a newer version.
+const UNKNOWN_REQUEST: &str = "the running irfilter does not know this request; start it again";
 
 /// The control socket of this process. Dropping it removes the socket file.
 pub struct Listener(PathBuf);
@@ -37,14 +39,14 @@ impl Listener {
         thread::Builder::new().name("control".into()).spawn(move || {
             for client in socket.incoming() {
                 while Arc::strong_count(&remote) > MAX_CLIENTS {
-                    thread::sleep(CLIENT_PATIENCE / 20);
+                    thread::sleep(CLIENT_TIMEOUT / 20);
                 }
                 let remote = remote.clone();
                 let serving = client.and_then(|client| {
                     thread::Builder::new().spawn(move || serve(client, &remote))
                 });
                 if serving.is_err() {
-                    thread::sleep(CLIENT_PATIENCE);
+                    thread::sleep(CLIENT_TIMEOUT);
                 }
             }
         })?;
@@ -59,8 +61,8 @@ impl Drop for Listener {
 }
 
 fn serve(mut client: UnixStream, remote: &Remote) -> std::io::Result<()> {
-    client.set_read_timeout(Some(CLIENT_PATIENCE))?;
-    client.set_write_timeout(Some(CLIENT_PATIENCE))?;
+    client.set_read_timeout(Some(CLIENT_TIMEOUT))?;
+    client.set_write_timeout(Some(CLIENT_TIMEOUT))?;
     let mut request = Vec::new();
     (&client).take(MAX_REQUEST_BYTES).read_to_end(&mut request)?;
     let words = request.strip_suffix(b"\0").unwrap_or_default().split(|&byte| byte == 0);
@@ -69,10 +71,7 @@ fn serve(mut client: UnixStream, remote: &Remote) -> std::io::Result<()> {
         Some("status") => (remote.report().map(status), Vec::new()),
         Some("set") => console::copy_messages(|| set(&words, remote).map(|()| Value::Null)),
         Some("stop") => (Ok(Value::Null), Vec::new()),
-        _ => (
-            Err(anyhow::anyhow!("the running irfilter does not know this request; start it again")),
-            Vec::new(),
-        ),
+        _ => (Err(anyhow!(UNKNOWN_REQUEST)), Vec::new()),
     };
     let said = |level| {
         messages.iter().filter(|(it, _)| *it == level).map(|(_, text)| text).collect::<Vec<_>>()
@@ -108,9 +107,8 @@ fn status(report: ServiceReport) -> Value {
 
 fn set(words: &[&OsStr], remote: &Remote) -> Result<()> {
     let matches = SetArgs::augment_args(clap::Command::new("set")).try_get_matches_from(words);
-    let Ok(args) = matches.and_then(|matches| SetArgs::from_arg_matches(&matches)) else {
-        bail!("the running irfilter does not know these options; start it again")
-    };
+    let args =
+        matches.and_then(|it| SetArgs::from_arg_matches(&it)).ok().context(UNKNOWN_REQUEST)?;
     let has_filter = args.filter.is_given() || !args.filter.chain.then.is_empty();
     remote.change(Change {
         filter: has_filter.then(|| args.filter.for_listening(&[])).transpose()?,

@@ -14,7 +14,7 @@ const ROUNDING_BUFFERS: RangeInclusive<f64> = -0.0625..=0.25;
 /// A level that jumps by this much shows that sound was lost.
 const JUMP_BUFFERS: f64 = 0.6;
 const MIN_JUMP_SECONDS: f64 = 0.002;
-/// A level that is out of tolerance for this many windows is put right.
+/// A level that is out of tolerance for this many windows is corrected by padding or dropping.
 const LASTING_WINDOWS: u32 = 5;
 /// A single level over this many tolerances, and this time, is the backlog of a stall.
 const BACKLOG_TOLERANCES: f64 = 4.0;
@@ -43,7 +43,7 @@ pub struct Observation {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Order {
+pub enum Action {
     Play,
     Pad { seconds: f64 },
     Drop { seconds: f64 },
@@ -69,9 +69,9 @@ pub struct DelayController {
     period_grew_at: f64,
     rounding: f64,
     observed_at: Option<f64>,
-    windows_astray: u32,
+    windows_off_target: u32,
     mean_excess: f64,
-    /// All that has been played off so far, which is no drift.
+    /// The reserve that has been played off so far, which must not be mistaken for drift.
     drained: f64,
 }
 
@@ -87,7 +87,7 @@ impl DelayController {
             period_grew_at: 0.0,
             rounding: 0.0,
             observed_at: None,
-            windows_astray: 0,
+            windows_off_target: 0,
             mean_excess: 0.0,
             drained: 0.0,
         }
@@ -96,18 +96,18 @@ impl DelayController {
     /// Readies it for new streams on the same devices.
     pub fn restart(&mut self) {
         (self.has_started, self.observed_at, self.periods) = (false, None, [0.0; 2]);
-        self.unsettle();
+        self.start_settling();
     }
 
     pub fn target(&self) -> f64 {
         let margin = match self.reserve.queue {
             Queue::Own => MARGIN_BUFFERS * self.buffer() + self.rounding,
-            Queue::Server => self.reserve.usual(),
+            Queue::Server => self.reserve.buffer_seconds(),
         };
         self.periods[0] + self.periods[1] + margin + self.reserve.extra
     }
 
-    pub fn observe(&mut self, seen: Observation) -> Order {
+    pub fn observe(&mut self, seen: Observation) -> Action {
         if self.observed_at.is_none() {
             self.reserve.start(seen.now);
         }
@@ -122,10 +122,10 @@ impl DelayController {
         }
         let has_new_period = seen.now < self.period_grew_at + NEW_PERIOD_SECONDS;
         if seen.has_run_dry {
-            // The target follows a longer period by itself.
+            // No stall is to blame if a period has just grown, which raises the target anyway.
             self.drop_out(seen.now, (!has_new_period).then_some(stall));
         }
-        // A clock that pauses makes no sound in the meantime.
+        // A stalled input has recorded at most one period since it last delivered.
         let level = seen.queued + seen.since_input.min(self.periods[0]);
         let excess = level - self.target();
         if seen.has_run_dry && excess < 0.0 {
@@ -137,7 +137,7 @@ impl DelayController {
             _ => BACKLOG_TOLERANCES * self.tolerance() + BACKLOG_SECONDS,
         };
         if excess > most {
-            return self.put_right(excess, seen.now);
+            return self.correct(excess, seen.now);
         }
         match &mut self.settling {
             Some(settling) => {
@@ -147,9 +147,9 @@ impl DelayController {
             None if self.reserve.queue == Queue::Own => self.observe_delay(level, seen.now),
             None => {}
         }
-        // The reserve may drain within a window, so that is left out.
+        // The reserve is left out of the readings, as it may be draining while they are taken.
         let Some(window) = self.window.push(level - self.reserve.extra, seen.now) else {
-            return Order::Play;
+            return Action::Play;
         };
         match self.settling.take() {
             Some(settling) => self.trim(settling, window.median, seen.queued),
@@ -157,7 +157,8 @@ impl DelayController {
         }
     }
 
-    /// Takes the whole `delay` between two devices with clocks of their own. Our own queue shows it.
+    /// Takes the whole `delay` between two devices whose clocks may drift. Only a server's has to
+    /// be given, as that of our own queue is its level.
     pub fn observe_delay(&mut self, delay: f64, now: f64) {
         self.drift.observe(delay + self.drained, now, self.buffer(), self.jump());
     }
@@ -184,41 +185,44 @@ impl DelayController {
     }
 
     /// Ends the settling, now that the `level` is known well.
-    fn trim(&mut self, settling: Settling, level: f64, queued: f64) -> Order {
+    fn trim(&mut self, settling: Settling, level: f64, queued: f64) -> Action {
         let had_started = std::mem::replace(&mut self.has_started, true);
         if self.reserve.queue == Queue::Server {
-            return Order::Play;
+            return Action::Play;
         }
         self.periods = settling.periods;
-        let (excess, buffer) = (level - self.target(), self.buffer());
+        let excess = level - self.target();
+        let buffer = self.buffer();
         let rounding = ((queued - excess) / buffer).round() * buffer - (queued - excess);
         let is_rounded = !self.drift.is_followed()
             && !settling.is_uneven
             && ROUNDING_BUFFERS.contains(&(rounding / buffer));
         self.rounding = if is_rounded { rounding } else { 0.0 };
         let is_needed = !had_started || is_rounded || excess.abs() > TRIM_BUFFERS * buffer;
-        if is_needed { shift(excess - self.rounding) } else { Order::Play }
+        if is_needed { shift(excess - self.rounding) } else { Action::Play }
     }
 
-    fn steer(&mut self, levels: Summary, seen: Observation) -> Order {
-        let (target, tolerance) = (self.target() - self.reserve.extra, self.tolerance());
-        let is_astray = levels.lowest > target + tolerance || levels.highest < target - tolerance;
-        self.windows_astray = if is_astray { self.windows_astray + 1 } else { 0 };
+    fn steer(&mut self, levels: Summary, seen: Observation) -> Action {
+        let target = self.target() - self.reserve.extra;
+        let tolerance = self.tolerance();
+        let is_off_target =
+            levels.lowest > target + tolerance || levels.highest < target - tolerance;
+        self.windows_off_target = if is_off_target { self.windows_off_target + 1 } else { 0 };
         let excess = levels.median - target;
-        if self.windows_astray >= LASTING_WINDOWS {
-            return self.put_right(excess, seen.now);
+        if self.windows_off_target >= LASTING_WINDOWS {
+            return self.correct(excess, seen.now);
         }
         self.mean_excess += (excess - self.mean_excess) * (levels.seconds / MEAN_SECONDS).min(1.0);
-        self.reserve.relax(seen.now, &mut self.mean_excess, seen.is_pause);
-        Order::Play
+        self.reserve.start_draining(seen.now, &mut self.mean_excess, seen.is_pause);
+        Action::Play
     }
 
-    fn put_right(&mut self, excess: f64, now: f64) -> Order {
+    fn correct(&mut self, excess: f64, now: f64) -> Action {
         if self.settling.is_none() {
             // Our own queue fills up only when the output stalls, which larger buffers would bridge.
             self.drop_out(now, (self.reserve.queue == Queue::Own).then_some(0.0));
         }
-        self.unsettle();
+        self.start_settling();
         self.settling = Some(Settling { is_dropping: true, ..Settling::default() });
         shift(excess)
     }
@@ -227,19 +231,19 @@ impl DelayController {
         if self.has_started {
             self.reserve.drop_out(now, stall);
         }
-        self.unsettle();
+        self.start_settling();
     }
 
-    fn unsettle(&mut self) {
-        (self.rounding, self.windows_astray, self.mean_excess) = (0.0, 0, 0.0);
+    fn start_settling(&mut self) {
+        (self.rounding, self.windows_off_target, self.mean_excess) = (0.0, 0, 0.0);
         self.settling = Some(Settling::default());
         self.window.clear();
         self.drift.restart();
     }
 }
 
-fn shift(excess: f64) -> Order {
-    if excess < 0.0 { Order::Pad { seconds: -excess } } else { Order::Drop { seconds: excess } }
+fn shift(excess: f64) -> Action {
+    if excess < 0.0 { Action::Pad { seconds: -excess } } else { Action::Drop { seconds: excess } }
 }
 
 fn longer(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {

@@ -14,12 +14,12 @@ const LOOP_RATE: f64 = 0.05;
 /// The time constant that smooths jitter out of the speedup.
 const SMOOTHING_SECONDS: f64 = 1.5;
 /// The most that the speedup changes per second. Artefacts stay 83 dB under a 1 kHz tone.
-const MAX_GLIDE: f64 = 3e-5;
-/// The speedup may change faster than `MAX_GLIDE`, so as to reach a large drift in this time.
+const MAX_GLIDE_PER_SECOND: f64 = 3e-5;
+/// The speedup may change faster than that, so as to reach a large drift in this time.
 const CATCH_UP_SECONDS: f64 = 12.0;
-/// A larger drift would underrun or overfill the queue, so it is followed in `MOMENT_SECONDS`.
+/// A larger drift would soon underrun or overfill the queue, so it is followed with less smoothing.
 const FAR_OFF_DRIFT: f64 = 3.5e-4;
-const MOMENT_SECONDS: f64 = 0.5;
+const FAR_OFF_SMOOTHING_SECONDS: f64 = 0.5;
 const MAX_SPEEDUP: f64 = 0.005;
 
 /// Watches the delay, which only drift changes slowly.
@@ -40,7 +40,7 @@ struct Trend {
     /// How far it has moved in small steps, over `creeping_seconds`.
     crept: f64,
     creeping_seconds: f64,
-    is_learnt: bool,
+    has_set_drift: bool,
 }
 
 #[derive(Default)]
@@ -84,8 +84,8 @@ impl Drift {
         }
         // On a busy machine the delay creeps one way and steps back, and gets nowhere.
         let drifted = trend.crept.abs().min(trend.moved * trend.crept.signum());
-        if !trend.is_learnt && drifted >= CREEP_BUFFERS * buffer {
-            trend.is_learnt = true;
+        if !trend.has_set_drift && drifted >= CREEP_BUFFERS * buffer {
+            trend.has_set_drift = true;
             self.control.get_or_insert_default().learn(trend.crept / trend.creeping_seconds);
         }
         self.control.iter_mut().for_each(|control| control.correct(trend.moved, seconds));
@@ -114,9 +114,9 @@ impl SpeedControl {
     fn glide(&mut self, seconds: f64) -> f64 {
         let (limit, smoothing) =
             if self.is_far_off && (self.wanted - self.speedup).abs() > FAR_OFF_DRIFT / 4.0 {
-                (MAX_SPEEDUP, MOMENT_SECONDS)
+                (MAX_SPEEDUP, FAR_OFF_SMOOTHING_SECONDS)
             } else {
-                (MAX_GLIDE.max(self.drift.abs() / CATCH_UP_SECONDS), SMOOTHING_SECONDS)
+                (MAX_GLIDE_PER_SECOND.max(self.drift.abs() / CATCH_UP_SECONDS), SMOOTHING_SECONDS)
             };
         let glide = (self.wanted - self.speedup) / smoothing.max(seconds);
         self.speedup += glide.clamp(-limit, limit) * seconds;

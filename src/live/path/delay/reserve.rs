@@ -3,10 +3,10 @@
 //! The reserve is played off slightly fast, which unlike dropping it makes no click. Buffers change
 //! only by a restart of the streams, so they grow last, and shrink only in a pause.
 
-/// The first step of the reserve and its deepest, in buffers.
-const SHALLOWEST: f64 = 4.0;
-const DEEPEST: f64 = 16.0;
-/// Where no reserve helps, this many dropouts double the buffers. Over 1, as a restart is one too.
+/// The first step of the reserve and its deepest.
+const MIN_RESERVE_BUFFERS: f64 = 4.0;
+const MAX_RESERVE_BUFFERS: f64 = 16.0;
+/// Where no reserve helps, this many dropouts double the buffers. Not 1, as doubling is a gap too.
 const WIDENING_DROPOUTS: u32 = 3;
 /// One stall shows as several events, which within this time are one dropout.
 const ONE_DROPOUT_SECONDS: f64 = 0.15;
@@ -16,12 +16,12 @@ const STARTING_SECONDS: f64 = 0.5;
 const LONGEST_STALL_SECONDS: f64 = 0.3;
 /// The time with no dropout after which the delay is taken back.
 const CLEAN_SECONDS: f64 = 20.0;
-/// A smaller excess, in buffers, is within what a server's reports can tell.
-const LEAST_EXCESS: f64 = 0.75;
+/// A smaller excess is within the error of a server's reports.
+const MIN_EXCESS_BUFFERS: f64 = 0.75;
 /// The largest speedup while draining, as a fraction of the rate: seven cents of pitch.
 const MAX_SPEEDUP: f64 = 0.004;
 /// The most that the speed changes in a second.
-const GLIDE: f64 = 0.002;
+const GLIDE_PER_SECOND: f64 = 0.002;
 
 /// Where the sound waits to be played.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,7 +64,7 @@ pub struct Reserve {
     pub step_frames: f64,
     /// The dropouts that have not been reported yet.
     pub dropouts: u64,
-    unanswered_dropouts: u32,
+    dropouts_at_this_size: u32,
     started_at: f64,
     dropped_out_at: f64,
     /// `None` unless draining.
@@ -81,7 +81,7 @@ impl Reserve {
             extra: 0.0,
             step_frames: 0.0,
             dropouts: 0,
-            unanswered_dropouts: 0,
+            dropouts_at_this_size: 0,
             started_at: 0.0,
             dropped_out_at: f64::MIN,
             speedup: None,
@@ -89,7 +89,7 @@ impl Reserve {
     }
 
     /// The length of a buffer of the first size.
-    pub fn usual(&self) -> f64 {
+    pub fn buffer_seconds(&self) -> f64 {
         f64::from(self.first_buffer.frames) / self.rate_hz
     }
 
@@ -97,7 +97,7 @@ impl Reserve {
         self.started_at = now;
     }
 
-    /// Starts anew with an `excess` that is no fault, as far as a stall would be bridged.
+    /// Takes an `excess` of queued sound as the reserve, so that it is played off and not dropped.
     pub fn keep(&mut self, excess: f64) {
         (self.extra, self.speedup) = (excess.clamp(0.0, LONGEST_STALL_SECONDS), None);
     }
@@ -112,39 +112,41 @@ impl Reserve {
         let has_started = now > self.started_at + STARTING_SECONDS;
         let stall = stall.filter(|&stall| has_started && stall < LONGEST_STALL_SECONDS);
         let (Some(stall), Some(wider)) = (stall, self.buffer.wider()) else { return };
-        self.unanswered_dropouts += 1;
+        self.dropouts_at_this_size += 1;
         let needs_wider = match self.queue {
-            Queue::Own => self.unanswered_dropouts >= WIDENING_DROPOUTS,
+            Queue::Own => self.dropouts_at_this_size >= WIDENING_DROPOUTS,
             Queue::Server => !self.deepen(stall),
         };
         if needs_wider {
-            (self.buffer, self.unanswered_dropouts) = (wider, 0);
+            (self.buffer, self.dropouts_at_this_size) = (wider, 0);
         }
     }
 
     /// Returns false if the reserve is at its deepest already.
     fn deepen(&mut self, stall: f64) -> bool {
-        let (usual, held) = (self.usual(), self.usual() + self.extra);
-        let step = (2.0 * held).max(self.step_frames / self.rate_hz).max(SHALLOWEST * usual);
+        let buffer = self.buffer_seconds();
+        let held = buffer + self.extra;
+        let step =
+            (2.0 * held).max(self.step_frames / self.rate_hz).max(MIN_RESERVE_BUFFERS * buffer);
         // A much longer stall may well be the only one, and is not worth its delay yet.
         let bridged = if stall < 2.0 * step { stall } else { 0.0 };
-        let deeper = step.max(bridged).min(DEEPEST * usual);
+        let deeper = step.max(bridged).min(MAX_RESERVE_BUFFERS * buffer);
         self.step_frames = (deeper * self.rate_hz).round();
-        self.extra = deeper - usual;
-        deeper > held + usual / 2.0
+        self.extra = deeper - buffer;
+        deeper > held + buffer / 2.0
     }
 
     /// Starts to take the delay back, if the sound has been clean. `excess` is what the queue has
     /// lately held beyond its target, which becomes part of the reserve, and so 0.
-    pub fn relax(&mut self, now: f64, excess: &mut f64, is_pause: bool) {
+    pub fn start_draining(&mut self, now: f64, excess: &mut f64, is_pause: bool) {
         if now < self.dropped_out_at.max(self.started_at) + CLEAN_SECONDS {
             return;
         }
-        self.unanswered_dropouts = 0;
+        self.dropouts_at_this_size = 0;
         if is_pause {
             self.buffer = self.first_buffer;
         }
-        let is_held = self.extra > 0.0 || *excess > LEAST_EXCESS * self.usual();
+        let is_held = self.extra > 0.0 || *excess > MIN_EXCESS_BUFFERS * self.buffer_seconds();
         if self.queue == Queue::Server && self.speedup.is_none() && is_held {
             self.extra = (self.extra + std::mem::take(excess)).max(0.0);
             self.speedup = Some(0.0);
@@ -154,8 +156,8 @@ impl Reserve {
     /// The speedup for the next `seconds` of input, as a fraction. `None` unless draining.
     pub fn drain(&mut self, seconds: f64) -> Option<f64> {
         // The square root is the speedup from which gliding to zero drains just what is left.
-        let landing = (2.0 * GLIDE * self.extra).sqrt();
-        let speedup = (self.speedup? + GLIDE * seconds).min(MAX_SPEEDUP).min(landing);
+        let landing = (2.0 * GLIDE_PER_SECOND * self.extra).sqrt();
+        let speedup = (self.speedup? + GLIDE_PER_SECOND * seconds).min(MAX_SPEEDUP).min(landing);
         self.extra = (self.extra - speedup * seconds).max(0.0);
         self.speedup = (self.extra > 0.0).then_some(speedup);
         Some(speedup)

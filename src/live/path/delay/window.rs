@@ -32,7 +32,8 @@ impl Window {
             self.opened_at = now;
         }
         self.readings.push(reading);
-        let (count, seconds) = (self.readings.len(), now - self.opened_at);
+        let count = self.readings.len();
+        let seconds = now - self.opened_at;
         if count < MAX_READINGS && (count < MIN_READINGS || seconds < MIN_SECONDS) {
             return None;
         }

@@ -10,11 +10,11 @@ const MEMORY_SECONDS: f64 = 1.5;
 /// The least and the most sound after which the measurement has taken the place of what was
 /// expected. A long filter needs more, as its sound takes time to build up.
 const LEARNING_SECONDS: [f64; 2] = [0.2, 3.0];
-/// The figure stays finite for a filter that lets nothing through.
+/// The limit of the change, which a filter that lets nothing through would make infinite.
 const MAX_CHANGE_DB: f64 = 120.0;
 
-/// Weighs pieces of dry and of filtered sound. Only `new` allocates.
-struct Scales {
+/// Measures the K-weighted power of dry and of filtered sound. Only `new` allocates.
+struct PowerMeter {
     inputs: usize,
     outputs: usize,
     /// The paths of the dry mix: each one's input, output and gain.
@@ -23,7 +23,7 @@ struct Scales {
     powers: [WeightedPower; 2],
 }
 
-impl Scales {
+impl PowerMeter {
     fn new(speakers: &[Position], outputs: usize, rate_hz: u32) -> Self {
         let inputs = speakers.len();
         let shares = dry_mix(speakers, outputs).into_iter().enumerate();
@@ -39,14 +39,15 @@ impl Scales {
     }
 
     /// Mixes `input` into `dry`. Returns the summed power of that, and of the `filtered` piece.
-    fn weigh(&mut self, input: &[f32], filtered: &[f32]) -> [f64; 2] {
+    fn measure(&mut self, input: &[f32], filtered: &[f32]) -> [f64; 2] {
         let dry = &mut self.dry[..filtered.len()];
         dry.fill(0.0);
         for (dry, input) in dry.chunks_mut(self.outputs).zip(input.chunks(self.inputs)) {
             self.paths.iter().for_each(|&(from, to, share)| dry[to] += share * input[from]);
         }
         dry.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
-        let (frames, sounds) = (filtered.len() / self.outputs, [&*dry, filtered]);
+        let frames = filtered.len() / self.outputs;
+        let sounds = [&*dry, filtered];
         [0, 1].map(|index| {
             let sample = |channel, frame| sounds[index][frame * self.outputs + channel];
             self.powers[index].sum(frames, |channel, frame| sample(channel, frame).into())
@@ -55,7 +56,7 @@ impl Scales {
 }
 
 pub struct ChangeMeter {
-    scales: Scales,
+    power_meter: PowerMeter,
     rate_hz: f64,
     expected_db: f32,
     /// The recent power of the dry and of the filtered sound.
@@ -68,7 +69,7 @@ impl ChangeMeter {
     /// For a `filter` that is expected to change the loudness by `db`.
     pub fn new(filter: &Convolver<f32>, db: f32, speakers: &[Position], rate_hz: u32) -> Self {
         let mut meter = Self {
-            scales: Scales::new(speakers, filter.output_channels(), rate_hz),
+            power_meter: PowerMeter::new(speakers, filter.output_channels(), rate_hz),
             rate_hz: rate_hz.into(),
             expected_db: db,
             powers: [0.0; 2],
@@ -88,9 +89,9 @@ impl ChangeMeter {
 
     /// Takes a piece of `input`, and the finite sound that it was `filtered` to. That counts only
     /// if it `is_of_one_filter`, with no older one ringing out in it.
-    pub fn hear(&mut self, input: &[f32], filtered: &[f32], is_of_one_filter: bool) {
-        let frames = (filtered.len() / self.scales.outputs) as f64;
-        let sums = self.scales.weigh(input, filtered);
+    pub fn update(&mut self, input: &[f32], filtered: &[f32], is_of_one_filter: bool) {
+        let frames = (filtered.len() / self.power_meter.outputs) as f64;
+        let sums = self.power_meter.measure(input, filtered);
         let [has_dry, has_filtered] = sums.map(|sum| sum > SILENT_POWER * frames);
         if is_of_one_filter && (has_dry || has_filtered) {
             let seconds = frames / self.rate_hz;
@@ -102,7 +103,7 @@ impl ChangeMeter {
 
     /// The last piece with no filter, in the filter's output channels.
     pub fn dry(&self) -> &[f32] {
-        &self.scales.dry
+        &self.power_meter.dry
     }
 
     /// Whether the measurement has taken the place of what was expected.
@@ -121,15 +122,15 @@ impl ChangeMeter {
     }
 }
 
-/// The figure for a ratio of powers.
+/// The change of loudness for a ratio of powers. It is always finite.
 pub fn change_of_db(power_ratio: f64) -> f32 {
     let db = 10.0 * power_ratio.log10();
     if db.is_nan() { 0.0 } else { db.clamp(-MAX_CHANGE_DB, MAX_CHANGE_DB) as f32 }
 }
 
-/// The figure that `convolver` would have by now, had it filtered the `recent` interleaved input.
-/// `None` if that is silent. It allocates, and leaves the convolver reset.
-pub fn rehearse(
+/// What a [`ChangeMeter`] would read by now, had `convolver` filtered the `recent` interleaved
+/// input. `None` if that is silent. It allocates, and leaves the convolver reset.
+pub fn predict_change_db(
     convolver: &mut Convolver<f32>,
     speakers: &[Position],
     rate_hz: u32,
@@ -139,20 +140,21 @@ pub fn rehearse(
     let kept = (-0.5 / (MEMORY_SECONDS * f64::from(rate_hz))).exp();
     let mut weight = 1.0;
     for frame in recent.rchunks_mut(inputs) {
-        frame
-            .iter_mut()
-            .for_each(|it| *it = if it.is_finite() { *it * weight as f32 } else { 0.0 });
+        for sample in frame {
+            *sample = if sample.is_finite() { *sample * weight as f32 } else { 0.0 };
+        }
         weight *= kept;
     }
     let silence = vec![0.0; PIECE_FRAMES * inputs];
     let tail = std::iter::repeat_n(&silence[..], convolver.tail_frames().div_ceil(PIECE_FRAMES));
-    let mut scales = Scales::new(speakers, outputs, rate_hz);
-    let (mut buffer, mut powers) = (vec![0.0; PIECE_FRAMES * outputs], [0.0; 2]);
+    let mut power_meter = PowerMeter::new(speakers, outputs, rate_hz);
+    let mut buffer = vec![0.0; PIECE_FRAMES * outputs];
+    let mut powers = [0.0; 2];
     for piece in recent.chunks(silence.len()).chain(tail) {
         let filtered = &mut buffer[..piece.len() / inputs * outputs];
         let fitted = convolver.process_interleaved(piece, filtered);
         debug_assert!(fitted.is_ok());
-        let sums = scales.weigh(piece, filtered);
+        let sums = power_meter.measure(piece, filtered);
         powers = [powers[0] + sums[0], powers[1] + sums[1]];
     }
     convolver.reset();

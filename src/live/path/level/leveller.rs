@@ -26,7 +26,7 @@ pub struct Piece<'a> {
     pub input_peak: f32,
     /// How much the filter changes the loudness.
     pub change_db: f32,
-    /// The part of that figure's last move that came with the music, and not with a new filter.
+    /// How far `change_db` has moved since the last piece, by the music and not by a new filter.
     pub drift_db: f32,
     /// Whether an old filter still rings, and so adds to the new one.
     pub is_changing: bool,
@@ -89,7 +89,8 @@ impl Leveller {
         self.limit.advance(seconds);
         self.mix_in_dry(sound, piece, controls.bypass.load(), seconds);
 
-        let (highest, ceiling) = (peak(sound), self.ceiling(piece, controls));
+        let highest = peak(sound);
+        let ceiling = self.ceiling(piece, controls);
         let fitting = (ceiling / highest).min(f32::MAX);
         let excess_db = self.volume_db - decibels(fitting);
         if excess_db > self.limit.held_db {
@@ -115,7 +116,7 @@ impl Leveller {
         let change_db = heard_change_db(piece.change_db, controls);
         let drift_db = if self.bypassed == 0.0 { piece.drift_db } else { 0.0 };
         let volume_db = controls.volume_db.load();
-        // A quieter filter lets nothing go, as the louder one is still fading out.
+        // A quieter filter does not undo what is held back, as the louder one is still fading out.
         self.limit.ask((change_db - self.change_db - drift_db).max(0.0));
         self.limit.ask(volume_db - self.volume_db);
         (self.change_db, self.volume_db) = (change_db, volume_db);
@@ -162,9 +163,7 @@ impl Leveller {
             frames.position(|frame| from * peak(frame) > ceiling).map_or(count, |at| at + 1);
         for (index, frame) in sound.chunks_mut(self.channels).enumerate() {
             let gain = to + (from - to) * (steps.saturating_sub(index + 1) as f32 / steps as f32);
-            frame
-                .iter_mut()
-                .for_each(|sample| *sample = (*sample * gain).clamp(f32::MIN, f32::MAX));
+            frame.iter_mut().for_each(|it| *it = (*it * gain).clamp(f32::MIN, f32::MAX));
         }
     }
 }

@@ -7,5 +7,5 @@ mod change;
 mod leveller;
 mod rise;
 
-pub use change::{ChangeMeter, change_of_db, rehearse};
+pub use change::{ChangeMeter, change_of_db, predict_change_db};
 pub use leveller::{Leveller, Piece, heard_change_db};

@@ -4,7 +4,7 @@ use super::{RATE_HZ, flat, next, processor};
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use crate::live::path::{
-    Controls, FilterSender, Meters, PieceProcessor, Processor, rehearse, ring,
+    Controls, FilterSender, Meters, PieceProcessor, Processor, predict_change_db, ring,
 };
 use crate::reference::{lufs, noise};
 use ringbuf::traits::Consumer;
@@ -124,8 +124,8 @@ fn a_rehearsal_gives_the_figure_for_the_sound_that_plays() {
     (taps[0], taps[24]) = (1.0, 0.9);
     let mut comb = Convolver::new(&[taps], 1).unwrap();
     let mono = Position::usual(1);
-    assert_eq!(rehearse(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND]), None);
-    let change_db = rehearse(&mut comb, &mono, RATE_HZ, tone(2.0)).unwrap();
+    assert_eq!(predict_change_db(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND]), None);
+    let change_db = predict_change_db(&mut comb, &mono, RATE_HZ, tone(2.0)).unwrap();
     assert!((change_db + 20.0).abs() < 0.3, "{change_db}");
     let (mut processor, sender, _, meters) = started(1.0, 0.0);
     gains_db(&mut processor, 2.0);

@@ -24,7 +24,7 @@ struct Trial {
     /// The times in which the sink takes nothing, and says nothing of it.
     sink_pauses: Vec<Range<f64>>,
     fixed_frames: Option<u32>,
-    is_awaited: bool,
+    keeps_first_sound: bool,
 }
 
 #[derive(Debug, Default)]
@@ -49,7 +49,7 @@ fn simulate(trial: &Trial) -> Outcome {
     let output = (speaker(processor, 1, &meters), RATE_HZ);
     let mut relay =
         Relay::new((1, RATE_HZ), vec![0], output, Buffer::asked_for(trial.fixed_frames));
-    relay.restart(trial.is_awaited);
+    relay.restart(trial.keeps_first_sound);
     let (scale, mut rng) = (0.5 / TURN_FRAMES as f32, fastrand::Rng::with_seed(1));
     let recorded_at = |blocks: usize| blocks as f64 * PERIOD / (1.0 + trial.ppm * 1e-6);
     let (mut held, mut played, mut last) = (VecDeque::<f32>::new(), 0, 0.0);
@@ -199,7 +199,8 @@ fn a_long_stall_or_a_fixed_buffer_leaves_no_delay() {
 #[test]
 fn a_slow_sink_costs_a_program_no_sound_and_a_microphone_no_delay() {
     let trial = Trial { seconds: 60.0, sink_starts_at: 0.1, ..Trial::default() };
-    let (microphone, program) = (simulate(&trial), simulate(&Trial { is_awaited: true, ..trial }));
+    let (microphone, program) =
+        (simulate(&trial), simulate(&Trial { keeps_first_sound: true, ..trial }));
     assert!(microphone.delays[0] < 4.1, "{microphone:?}");
     assert!(program.first_frame == Some(1.0) && program.clicks_at.is_empty(), "{program:?}");
     assert!(program.delays[58] < 4.1 && program.dropouts == 0, "{program:?}");

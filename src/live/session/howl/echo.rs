@@ -19,9 +19,10 @@ impl Echo {
         let window = &input[delays.end..];
         let reversed: Vec<_> = window.iter().rev().copied().collect();
         let products = &convolve(earlier, &reversed)[window.len() - 1..];
-        // Silence is like nothing, whatever the rounding in its product.
+        // The floor keeps the FFT's rounding errors from making silence look like an echo.
         let floor = 1e-9 * energy(earlier) + f64::MIN_POSITIVE;
-        let (mut earlier_energy, mut best) = (energy(&earlier[..window.len()]), (0.0, 0));
+        let mut earlier_energy = energy(&earlier[..window.len()]);
+        let mut best = (0.0, 0);
         for start in 0..delays.len() {
             let likeness = products[start].powi(2) / earlier_energy.max(floor);
             if likeness >= best.0 {

@@ -78,8 +78,8 @@ impl Observation {
 impl Signs {
     /// Takes what `sound` has gained. Returns whether it now seems to howl.
     pub fn note(&mut self, sound: &RecentSound, seen: Observation) -> bool {
-        let (window_frames, delays) =
-            (seen.window_frames(sound.rate_hz), seen.delays_frames(sound.rate_hz));
+        let window_frames = seen.window_frames(sound.rate_hz);
+        let delays = seen.delays_frames(sound.rate_hz);
         let (input, heard) = loudest(sound, sound.inputs.clone(), window_frames);
         let (output, played) = loudest(sound, sound.outputs.clone(), window_frames);
         let history = |channel| sound.channel(channel, delays.end + window_frames);
@@ -105,7 +105,8 @@ impl Signs {
         let is_exact =
             similarity > EXACT_SIMILARITY || like(&history(input)).similarity > EXACT_SIMILARITY;
         self.exact_seconds = if is_exact { self.exact_seconds + seen.seconds } else { 0.0 };
-        let (level, (seconds, highest)) = (energy(&heard), self.steady);
+        let level = energy(&heard);
+        let (seconds, highest) = self.steady;
         let is_steady = similarity > ECHO_SIMILARITY && to_db(highest / level) / 2.0 < STEADY_DB;
         self.steady =
             if is_steady { (seconds + seen.seconds, highest.max(level)) } else { (0.0, 0.0) };

@@ -12,13 +12,13 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 /// A smaller cut cannot be heard.
-const LEAST_CUT_DB: f64 = 0.1;
+const MIN_CUT_DB: f64 = 0.1;
 /// The time that unfiltered sound takes to leave an output, once no program plays on it.
-const DRAINING: Duration = Duration::from_millis(200);
+const DRAIN_TIME: Duration = Duration::from_millis(200);
 /// A program that is still on the output after this long has chosen it, and will not move.
-const MOVING: Duration = Duration::from_secs(2);
-/// The time in which a filter may show that it takes enough off for the output to be turned up.
-const PROVING: Duration = Duration::from_secs(3);
+const MOVE_TIMEOUT: Duration = Duration::from_secs(2);
+/// An output is turned back up only if its filter is found to take enough off within this time.
+const TURN_UP_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What each output is to be turned down by when the filter leaves it, by its [`key`].
 pub type Cuts = BTreeMap<String, Cut>;
@@ -41,7 +41,7 @@ struct Filtered {
     key: String,
     since: Instant,
     /// From when no program has played on it past the filter. `None` while one does.
-    alone_since: Option<Instant>,
+    only_filtered_since: Option<Instant>,
     /// Its latest volume. PipeWire shows that of an output only once something has played on it.
     volume: u32,
     /// The cuts that it may get back. It is emptied once that chance is over.
@@ -49,8 +49,9 @@ struct Filtered {
     /// The cut that the filter came in with.
     first: Option<Cut>,
     /// The cut that the volume is to be turned up for, once the filter is in.
-    claim: Option<Cut>,
-    /// What it has been turned up by. That was measured, and so counts until the new figure is too.
+    to_give_back: Option<Cut>,
+    /// What it has been turned up by. An earlier run measured that, so it is the least cut until
+    /// this run has measured its own.
     given_back_db: f64,
 }
 
@@ -76,21 +77,21 @@ impl Handover {
     }
 
     /// Notes that an output is filtered, and whether a program plays on it unfiltered.
-    pub fn filter(&mut self, output: &Node, has_programs: bool) {
+    pub fn mark_filtered(&mut self, output: &Node, has_programs: bool) {
         self.filtered.retain(|name, filtered| *name != output.name || filtered.key == key(output));
         let filtered = self.filtered.entry(output.name.clone()).or_insert_with(|| Filtered {
             key: key(output),
             since: Instant::now(),
-            alone_since: None,
+            only_filtered_since: None,
             volume: 0,
             ledger: Ledger::load(),
             first: None,
-            claim: None,
+            to_give_back: None,
             given_back_db: 0.0,
         });
         filtered.volume = SinkLevel::of(output).volume;
-        let alone_since = filtered.alone_since.unwrap_or_else(Instant::now);
-        filtered.alone_since = (!has_programs).then_some(alone_since);
+        let only_filtered_since = filtered.only_filtered_since.unwrap_or_else(Instant::now);
+        filtered.only_filtered_since = (!has_programs).then_some(only_filtered_since);
     }
 
     /// Turns down each output that is there, and that the filter has left.
@@ -120,13 +121,13 @@ impl Handover {
     }
 
     /// Takes a filtered output's level. Returns the cut that it is now to be turned up for.
-    pub fn hear(&mut self, output: &str, level: HeardLevel) -> Option<Cut> {
+    pub fn update_level(&mut self, output: &str, level: HeardLevel) -> Option<Cut> {
         let filtered = self.filtered.get_mut(output)?;
         let filter = Cut::steady(-level.settled_db, level.nominal_db);
         let start_db = *self.starts_db.entry(filtered.key.clone()).or_insert(level.nominal_db);
-        // A filter or a volume that the user sets later is to be heard as it is.
+        // The output is never turned up for a filter or a volume that the user sets later.
         let is_first_filter = filtered.first.get_or_insert(filter).is_of_the_same_run(filter);
-        if !is_first_filter || filtered.since.elapsed() > PROVING {
+        if !is_first_filter || filtered.since.elapsed() > TURN_UP_TIMEOUT {
             filtered.ledger = Ledger::default();
         }
         if !is_first_filter || level.is_measured {
@@ -136,17 +137,20 @@ impl Handover {
         let nominal_db = self.made.get(&filtered.key).unwrap_or(&filter).nominal_db;
         let claim = Cut::steady(filter.db, nominal_db);
         if !claim.covers(filtered.ledger.cuts(&filtered.key, filtered.volume)).0.is_empty() {
-            (filtered.claim, filtered.ledger) = (Some(claim), Ledger::default());
+            (filtered.to_give_back, filtered.ledger) = (Some(claim), Ledger::default());
         }
-        if filtered.claim.is_some() {
+        if filtered.to_give_back.is_some() {
             // The volume has the cut already, so a run that ends now adds none.
             self.cuts.remove(&filtered.key);
-            let is_drained = filtered.alone_since.is_some_and(|it| it.elapsed() > DRAINING);
-            return filtered.claim.take_if(|_| is_drained || filtered.since.elapsed() > MOVING);
+            let is_drained =
+                filtered.only_filtered_since.is_some_and(|it| it.elapsed() > DRAIN_TIME);
+            return filtered
+                .to_give_back
+                .take_if(|_| is_drained || filtered.since.elapsed() > MOVE_TIMEOUT);
         }
         let db = ((-level.now_db * 10.0).round() / 10.0).max(filtered.given_back_db);
         let cut = Cut { db, start_db, ..filter };
-        if cut.db >= LEAST_CUT_DB {
+        if cut.db >= MIN_CUT_DB {
             self.cuts.insert(filtered.key.clone(), cut);
         } else {
             self.cuts.remove(&filtered.key);
@@ -167,7 +171,8 @@ impl Handover {
             return Ok(());
         };
         let Some(sink) = connection.find_sink(sink_name)? else { return Ok(()) };
-        let (mut ledger, old) = (Ledger::load(), SinkLevel::of(&sink).volume);
+        let mut ledger = Ledger::load();
+        let old = SinkLevel::of(&sink).volume;
         let db: f64 = filter.covers(ledger.cuts(key, old)).0.iter().map(|cut| cut.db).sum();
         if db == 0.0 {
             return Ok(());
@@ -186,7 +191,7 @@ impl Handover {
     }
 }
 
-/// The volume is changed even if its record cannot be, as ears come first.
+/// The volume is changed even if its record cannot be, as a jump in level would be worse.
 fn store(ledger: &Ledger) {
     if let Err(error) = ledger.save() {
         log::warn!("the next run cannot turn the output back up: {error:#}; check XDG_STATE_HOME");

@@ -67,7 +67,7 @@ impl Cut {
         parts.into_iter().filter(|part| part.db > 0.0).collect()
     }
 
-    /// Parts earlier `cuts` into those that a filter with this one makes up for, and the others.
+    /// Divides earlier `cuts` into those that a filter with this one makes up for, and the others.
     /// It makes up for its own earlier cut, whatever the music was.
     pub fn covers(self, cuts: Vec<Self>) -> (Vec<Self>, Vec<Self>) {
         let mut cuts: Vec<_> = cuts.into_iter().flat_map(|cut| cut.split_for(self)).collect();

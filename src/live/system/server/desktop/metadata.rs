@@ -49,7 +49,8 @@ pub fn disable_filter(id: &str) -> bool {
     pw_metadata("filters", &[id, "filter.smart.disabled", "true", "Spa:String:JSON"]).is_some()
 }
 
-/// Keeps the stream with this node's id on a sink. PulseAudio's protocol cannot, if that is the default.
+/// Keeps the stream with this node's id on a sink, which PulseAudio's protocol cannot do for the
+/// default sink.
 pub fn pin_stream(id: &str, sink: &Node) {
     for (key, property) in [("target.node", c"object.id"), ("target.object", c"object.serial")] {
         text_of(&sink.props, property)

@@ -76,12 +76,12 @@ pub fn remove_unused_microphone(connection: &mut Connection) -> Result<bool> {
     connection.wait_until(|it| Ok(it.find_sink(MICROPHONE_FEED)?.is_none())).map(|_| true)
 }
 
-/// Removes those of our sinks that `is_meant` picks by their names. `displaced` is the user's choice
+/// Removes those of our sinks that `is_selected` picks by their names. `displaced` is the user's choice
 /// of default, if ours took its place. It is put back, unless the user has chosen another since.
 pub fn remove_sinks(
     connection: &mut Connection,
     displaced: Option<&str>,
-    is_meant: impl Fn(&str) -> bool,
+    is_selected: impl Fn(&str) -> bool,
 ) -> Result<()> {
     // After a restart our sink is gone, and the server has picked a default by itself.
     let is_ours_to_set =
@@ -90,7 +90,7 @@ pub fn remove_sinks(
         restore_choice(connection, displaced)?;
     }
     let sinks = connection.sinks()?;
-    let mut ours = sinks.iter().filter(|sink| is_own_sink(&sink.name) && is_meant(&sink.name));
+    let mut ours = sinks.iter().filter(|sink| is_own_sink(&sink.name) && is_selected(&sink.name));
     ours.try_for_each(|sink| remove_sink(connection, sink))
 }
 

@@ -4,13 +4,13 @@ use super::interception::Interception;
 use super::own_devices::{self};
 use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
 use crate::live::system::server::{Connection, Node, text_of};
-use crate::live::system::{DeviceConfig, Unworkable};
+use crate::live::system::{DeviceConfig, PermanentError};
 use anyhow::{Context, Result, bail};
 use pulseaudio::protocol::{SinkInputInfo, Volume};
 use std::time::Duration;
 
 /// The time that PipeWire takes to join a virtual output to a new sink.
-const LINKING: Duration = Duration::from_millis(300);
+const LINK_TIME: Duration = Duration::from_millis(300);
 /// Added to the reported delay, which is an estimate.
 const DELAY_MARGIN: Duration = Duration::from_millis(30);
 
@@ -56,7 +56,7 @@ impl OwnSink {
         }
         if self.interception.takes_default() {
             // Give the server time to make our sink the default by its priority.
-            std::thread::sleep(LINKING / 3);
+            std::thread::sleep(LINK_TIME / 3);
         }
         Ok(())
     }
@@ -67,7 +67,7 @@ impl OwnSink {
         self.plays_on = real.map(|real| real.name.clone());
         self.mirror = None;
         if let Some(real) = real.filter(|real| real.link_group().is_some()) {
-            std::thread::sleep(LINKING);
+            std::thread::sleep(LINK_TIME);
             check_for_loop(&connection.playback_streams()?, &ours, real)?;
         }
         if let (Some(real), Interception::MirroredDefault) = (real, self.interception) {
@@ -115,7 +115,7 @@ fn check_for_loop(streams: &[SinkInputInfo], ours: &Node, real: &Node) -> Result
     let Some(group) = real.link_group() else { return Ok(()) };
     let mut into_ours = streams.iter().filter(|stream| stream.sink_index == ours.index);
     if into_ours.any(|stream| text_of(&stream.props, c"node.link-group") == Some(group)) {
-        bail!(Unworkable(format!(
+        bail!(PermanentError(format!(
             "the output \"{}\" plays into irfilter's own sink, so filtering it would feed back; choose a real output, or name the sinks that it is to play on",
             real.description
         )));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 /// PipeWire lists a new sink before its session manager will make it the default.
-const SETTING_UP: Duration = Duration::from_millis(300);
+const SETUP_TIME: Duration = Duration::from_millis(300);
 
 /// The server's sinks other than ours, by their indices.
 #[derive(Default)]
@@ -19,7 +19,7 @@ impl Ranking {
     /// Notes the sinks that are there `now`. Those of the first list count as ready.
     pub fn note_sinks(&mut self, indices: impl Iterator<Item = u32>, now: Instant) {
         let ready_at = |index| match &self.ready_at {
-            Some(known) => known.get(&index).copied().unwrap_or(now + SETTING_UP),
+            Some(known) => known.get(&index).copied().unwrap_or(now + SETUP_TIME),
             None => now,
         };
         self.ready_at = Some(indices.map(|index| (index, ready_at(index))).collect());
@@ -53,7 +53,7 @@ mod tests {
             ranking.next_pick_at(at)
         };
         assert_eq!(next_pick_after(&[7, 3], start, true), None);
-        let (too_soon, ready) = (start + SETTING_UP / 2, start + SETTING_UP);
+        let (too_soon, ready) = (start + SETUP_TIME / 2, start + SETUP_TIME);
         assert_eq!(next_pick_after(&[7, 3, 9], start, false), Some(ready));
         assert_eq!(next_pick_after(&[7, 3, 9], too_soon, true), Some(ready));
         assert_eq!(next_pick_after(&[7, 3, 9], ready, true), None);

@@ -220,7 +220,7 @@ impl Desktop for Takeover {
             };
             if let Some(real) = real.filter(is_heard) {
                 let has_programs = playing_on(real.index).any(is_program);
-                self.handover.filter(real, has_programs || usage.is_changing);
+                self.handover.mark_filtered(real, has_programs || usage.is_changing);
             }
         }
         let is_filtered = |name: &str| {
@@ -244,7 +244,7 @@ impl Desktop for Takeover {
             }
             self.guardian.tell_cuts(cuts);
         };
-        if let Some(filter) = self.handover.hear(name, level) {
+        if let Some(filter) = self.handover.update_level(name, level) {
             self.handover.turn_up(&mut self.connection, name, filter, prepare)?;
         }
         self.guardian.tell_cuts(&self.handover.cuts);
@@ -329,7 +329,7 @@ impl Takeover {
         turned_down
     }
 
-    /// Removes the sinks that `is_selected` picks. An output that is left with none is turned down first.
+    /// Removes the selected sinks. An output that is left with none is turned down first.
     fn remove_sinks(&mut self, is_selected: impl Fn(&OwnSink) -> bool) -> Result<()> {
         let names: Vec<_> =
             self.sinks.iter().filter(|own| is_selected(own)).map(|own| own.name.clone()).collect();

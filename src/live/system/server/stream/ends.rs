@@ -173,7 +173,7 @@ impl PlaybackStream {
         self.stream.cork_now(true)
     }
 
-    /// Reads the server's packets, and returns the latest event. An underrun wins over a latency report.
+    /// Reads the server's packets. Of the events in them, an underrun wins over a latency report.
     pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<PlaybackEvent>> {
         let ServerStream { config, inbox, period_seconds, .. } = &mut self.stream;
         inbox.receive(may_wait)?;

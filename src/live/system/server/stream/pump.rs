@@ -40,7 +40,7 @@ pub fn play(
             if let Some(PlaybackEvent::Underrun { .. }) = output.listen(true, meters)? {
                 let stall = meters.clock() - now;
                 reserve.drop_out((now + stall).as_secs_f64(), Some(stall.as_secs_f64()));
-                meters.show(&mut reserve);
+                meters.publish(&mut reserve);
             }
         }
     };
