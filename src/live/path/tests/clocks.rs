@@ -195,7 +195,10 @@ fn assert_clean(outcome: &Outcome, dropouts: RangeInclusive<u64>) {
     );
 }
 
-fn drift_is_followed(seconds: f64) {
+/// A minute, or in the soak an hour, which takes two minutes to simulate.
+#[test]
+fn drift_is_followed_cleanly() {
+    let seconds = if std::env::var_os("SOAK_SECONDS").is_some() { 3600.0 } else { 60.0 };
     for device in [UNEVEN, EVEN] {
         for ppm in [200.0, -200.0] {
             let outcome =
@@ -203,20 +206,6 @@ fn drift_is_followed(seconds: f64) {
             assert_clean(&outcome, 0..=0);
             assert!(!outcome.untouched);
         }
-    }
-}
-
-#[test]
-fn a_minute_of_drift_is_clean() {
-    drift_is_followed(60.0);
-}
-
-/// Its four simulated hours take about two minutes, so it runs only as part of the soak.
-#[test]
-#[ignore = "runs only with SOAK_SECONDS set"]
-fn an_hour_of_drift_is_clean() {
-    if std::env::var_os("SOAK_SECONDS").is_some() {
-        drift_is_followed(3600.0);
     }
 }
 
