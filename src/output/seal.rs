@@ -1,5 +1,5 @@
 //! The seal: a line in a file that irfilter can make again, which holds the checksum of that file.
-//! Any edit breaks it. See docs/formats.md.
+//! Any edit breaks it. See docs/reference.md.
 
 use crate::audio::ogg_pages::{self, CHECKSUM, page_bytes};
 use crate::audio::{STAMP_ID, Source, wav};

@@ -1,4 +1,4 @@
-//! The stamp: a batch's record in each output of how it was made. See docs/formats.md.
+//! The stamp: a batch's record in each output of how it was made. See docs/reference.md.
 
 use super::digest::Digest;
 use super::settings::{Clip, Precision, Settings, Tail};

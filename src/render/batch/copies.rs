@@ -1,5 +1,5 @@
 //! The record of the covers, playlists and lyrics that batches have copied into an output folder.
-//! They have no place for a seal, so their checksums are kept beside them. See docs/formats.md.
+//! They have no place for a seal, so their checksums are kept beside them. See docs/reference.md.
 
 use crate::audio::Place;
 use crate::output::{Making, OnExisting, Outputs, checksum};

@@ -1,4 +1,4 @@
-//! The record of how far irfilter has turned each output down. See docs/live.md.
+//! The record of how far irfilter has turned each output down. See docs/reference.md.
 //!
 //! An entry holds only for the volume that it names. So a volume that the user has changed since,
 //! or one that a power cut has taken back, is never raised by the wrong amount.
