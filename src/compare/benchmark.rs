@@ -105,7 +105,8 @@ impl<'a> Benchmark<'a> {
     }
 
     fn measure(&self, time: Duration) -> Result<MethodTiming> {
-        let (cycle_frames, latency_frames) = (self.cycle_frames(), self.plan.latency_frames());
+        let cycle_frames = self.cycle_frames();
+        let latency_frames = self.plan.latency_frames();
         let calls_in = |cycles: usize| (cycles * cycle_frames).div_ceil(self.block_frames);
         let wanted_frames = latency_frames + (2 * self.taps.len()).max(MIN_SIGNAL_FRAMES);
         let wanted_cycles = wanted_frames.div_ceil(cycle_frames).max(2);
@@ -117,7 +118,8 @@ impl<'a> Benchmark<'a> {
         let mut convolver =
             Convolver::from_plan(self.plan.clone(), &self.filters, SimdLevel::best());
         // Write the output buffer in advance, so that no timed call takes a page fault.
-        let (mut output, mut times) = (signal.clone(), Vec::new());
+        let mut output = signal.clone();
+        let mut times = Vec::new();
         let mut clock = Clock::start();
         let mut call = |convolver: &mut Convolver<f32>, number: usize| {
             let frames = number * self.block_frames..(number + 1) * self.block_frames;
@@ -136,7 +138,8 @@ impl<'a> Benchmark<'a> {
                 break;
             }
         }
-        let (calls, pass_time) = (times.len(), start.elapsed());
+        let calls = times.len();
+        let pass_time = start.elapsed();
         for passes in 1.. {
             let is_enough =
                 passes >= MIN_PASSES && (start.elapsed() > time || times.len() > MAX_TIMED_CALLS);

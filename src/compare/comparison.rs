@@ -84,9 +84,8 @@ impl Comparison {
     }
 
     fn probe(&self, taps: usize, block_frames: usize) -> Result<Option<Method>> {
-        let (synthetic_ir, may_count) = (Self::synthetic_ir(taps)?, |method: &&Method| {
-            !matches!(method, Method::Karatsuba | Method::Toom(_))
-        });
+        let synthetic_ir = Self::synthetic_ir(taps)?;
+        let may_count = |method: &&Method| !matches!(method, Method::Karatsuba | Method::Toom(_));
         let run = |&method: &Method| {
             Benchmark::new(&synthetic_ir, method, block_frames)?.run(TIME_PER_PROBE)
         };
@@ -108,7 +107,8 @@ fn find_crossover(
     rows: &[MethodTiming],
     mut probe: impl FnMut(usize) -> Result<Option<Method>>,
 ) -> Result<Option<(usize, Method)>> {
-    let (mut direct_taps, mut crossover) = (1, None);
+    let mut direct_taps = 1;
+    let mut crossover = None;
     for rows in rows.chunk_by(|a, b| a.taps == b.taps) {
         match beats_direct(rows) {
             Some(method) => crossover = crossover.or(Some((rows[0].taps, method))),

@@ -82,8 +82,8 @@ fn run_together<T: Sample, S: Simd, const FORWARD: bool, const N: usize>(
     lane_twiddles: &[T],
 ) {
     let [first, second] = const { rounds(lanes::<T, S>()) };
-    let (table, late) =
-        (const { twiddle_values(lanes::<T, S>()) }, round_values(first, lanes::<T, S>()));
+    let table = const { twiddle_values(lanes::<T, S>()) };
+    let late = round_values(first, lanes::<T, S>());
     let groups = values.chunks_exact_mut(N * VECTORS * ComplexVector::<T, S>::VALUES);
     let tables =
         node_twiddles.chunks_exact(N * NODE_VALUES).zip(lane_twiddles.chunks_exact(N * table));

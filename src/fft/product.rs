@@ -35,8 +35,8 @@ impl<T: Sample> Fft<T> {
         let mut signals: [&[T]; TERMS + BLOCKS_AT_ONCE - 1] = Default::default();
         for first in (0..terms).step_by(TERMS) {
             let count = TERMS.min(terms - first);
-            let (filters, signals) =
-                (&mut filters[..count], &mut signals[..count + sums.len() - 1]);
+            let filters = &mut filters[..count];
+            let signals = &mut signals[..count + sums.len() - 1];
             (first..).zip(&mut *filters).for_each(|(term, place)| *place = filter(term));
             let oldest = terms - first - count;
             (oldest..).zip(&mut *signals).for_each(|(block, place)| *place = signal(block));

@@ -69,11 +69,14 @@ pub fn pick<T: Sample, S: Simd>(
 
 /// [`source`] for each distance, direction, register and byte.
 const fn byte_indices<T>(lanes: usize) -> [[[[u8; 64]; 2]; 2]; 4] {
-    let (mut table, size) = ([[[[0; 64]; 2]; 2]; 4], size_of::<T>());
+    let mut table = [[[[0; 64]; 2]; 2]; 4];
+    let size = size_of::<T>();
     let mut entry = 0;
     while entry < 4 * 2 * 2 * 64 {
-        let (level, forward, register, byte) =
-            (entry / 256, entry / 128 % 2, entry / 64 % 2, entry % 64);
+        let level = entry / 256;
+        let forward = entry / 128 % 2;
+        let register = entry / 64 % 2;
+        let byte = entry % 64;
         let (from_register, from_lane) =
             source::<T>(lanes, 1 << level, forward == 1, register, byte / size);
         table[level][forward][register][byte] =

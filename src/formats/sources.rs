@@ -43,7 +43,9 @@ impl FilterSource {
         let is_missing = place.path().is_some_and(|path| !path.is_file());
         if let Some(preset) = Preset::parse(&name).filter(|_| is_missing) {
             preset?;
-            bail!("{name}: there is no such file; for the built-in filter, use --preset {name}, or save it with `irfilter convert`");
+            bail!(
+                "{name}: there is no such file; for the built-in filter, use --preset {name}, or save it with `irfilter convert`"
+            );
         }
         let request = Request::new(place, purpose, options);
         let chain = load_filter(&request);

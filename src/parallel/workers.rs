@@ -11,7 +11,8 @@ pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
     work: impl Fn(usize, Item) -> Result<Done, Failure> + Sync,
 ) -> Result<Vec<Done>, Failure> {
     let threads = threads.min(items.len());
-    let (queue, results) = (Mutex::new(items.into_iter().enumerate()), Mutex::new(Vec::new()));
+    let queue = Mutex::new(items.into_iter().enumerate());
+    let results = Mutex::new(Vec::new());
     let worker = || {
         for (index, item) in std::iter::from_fn(|| lock(&queue).next()) {
             let result = work(index, item);

@@ -46,7 +46,8 @@ pub struct Rendered {
 
 impl<'a> GuardedRender<'a> {
     pub fn run(mut self, mut share: ProgressShare<'_>) -> Result<Rendered> {
-        let (meters, inputs) = (self.meters()?, self.rereading());
+        let meters = self.meters()?;
+        let inputs = self.rereading();
         let mut first =
             FirstPass::choose(self.clip, inputs, self.target(), meters != Metering::Nothing);
         let weight = share.weight();
@@ -149,10 +150,12 @@ impl<'a> GuardedRender<'a> {
         mut spool: Option<&mut Spool>,
         share: &mut ProgressShare<'_>,
     ) -> Result<Vec<PassTotals>> {
-        let (mut all, mut is_writing) = (Vec::new(), first.writes());
+        let mut all = Vec::new();
+        let mut is_writing = first.writes();
         for (programme, share) in self.programmes.iter().zip(shares(&self.programmes, share)) {
             let mut encoders = self.encoders[programme.indices()].to_vec();
-            let (encoder, on_clip) = (encoders[0], first.on_clip(are_floats(&encoders)));
+            let encoder = encoders[0];
+            let on_clip = first.on_clip(are_floats(&encoders));
             if !first.writes() || first == FirstPass::Fade {
                 let format = programme.engine.precision.format();
                 encoders.fill(Encoder { format, dither: false, gain: 1.0 });
@@ -204,7 +207,9 @@ impl<'a> GuardedRender<'a> {
         let tracks: Vec<_> = self.programmes.iter().flat_map(Programme::each_track).collect();
         let work = tracks.iter().zip(spooled).zip(shares(&tracks, &mut share));
         let work = work.enumerate().map(|(index, it)| (it, self.files.of_track(index))).collect();
-        let (encoders, interrupt, cores) = (&self.encoders, self.threads.interrupt, self.cores);
+        let encoders = &self.encoders;
+        let interrupt = self.threads.interrupt;
+        let cores = self.cores;
         let drafts =
             map_on_threads(cores.count, work, |index, (((track, reader), share), mut files)| {
                 let alone = Threads { count: 1, tasks: TaskQueue::default(), interrupt };
@@ -260,7 +265,8 @@ impl<'a> GuardedRender<'a> {
 }
 
 fn writing(encoders: &[Encoder]) -> PassOptions {
-    let (encoders, on_clip) = (encoders.to_vec(), OnClip::KeepWriting);
+    let encoders = encoders.to_vec();
+    let on_clip = OnClip::KeepWriting;
     PassOptions { encoders, on_clip, reports_flaws: false, meters: Metering::Nothing }
 }
 

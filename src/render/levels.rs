@@ -50,7 +50,9 @@ impl SharedLevel<'_> {
 
     /// `totals` are those of the pass that wrote the album. `floats` names the options for floats.
     pub fn warning(&self, totals: &[PassTotals], floats: &str) -> Option<String> {
-        let (name, advice, excess_db) = (self.name(), self.advice(), self.excess_db());
+        let name = self.name();
+        let advice = self.advice();
+        let excess_db = self.excess_db();
         Some(match self.outcome {
             OutputLevel::Fits | OutputLevel::Refused => return None,
             OutputLevel::Lowered => format!(

@@ -46,8 +46,11 @@ impl<'a> Track<'a> {
         let source = Source::open(&job.input).with_context(|| name.clone())?;
         let file = source.duplicate();
         let reader = AudioReader::new(source).with_context(|| name.clone())?;
-        let (info, is_coded, audio) = (reader.info, reader.is_coded(), reader.whole_source());
-        let (access, first) = (Access::Open { file, audio }, Mutex::new(Some(reader)));
+        let info = reader.info;
+        let is_coded = reader.is_coded();
+        let audio = reader.whole_source();
+        let access = Access::Open { file, audio };
+        let first = Mutex::new(Some(reader));
         Ok(Self {
             job,
             name,

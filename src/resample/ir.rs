@@ -89,7 +89,8 @@ fn lead_frames(ratio: Ratio) -> i64 {
 }
 
 fn interpolate<T: Sample>(old: &[T], ratio: Ratio, frames: usize) -> Resampled<T> {
-    let (Ratio { old_ticks, new_ticks, .. }, lead) = (ratio, lead_frames(ratio));
+    let Ratio { old_ticks, new_ticks, .. } = ratio;
+    let lead = lead_frames(ratio);
     // More taps a second must each be smaller, or the level would rise with the rate.
     let scale = new_ticks as f64 / old_ticks as f64;
     let mut taps = vec![T::ZERO; frames];

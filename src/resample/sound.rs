@@ -83,7 +83,8 @@ impl<T: Sample> Resampler<T> {
     }
 
     fn on(change: RateChange, simd: SimdLevel) -> Self {
-        let (RateChange(ratio), group_frames) = (change, 2 * simd.lanes::<T>());
+        let RateChange(ratio) = change;
+        let group_frames = 2 * simd.lanes::<T>();
         let period_frames = change.repeats() * ratio.old_ticks as usize;
         let spread =
             ((group_frames - 1) * ratio.new_ticks as usize).div_ceil(ratio.old_ticks as usize);
@@ -105,8 +106,8 @@ impl<T: Sample> Resampler<T> {
                 }
                 first_of_group
             });
-        let (first_frames, old_step) =
-            (first_frames.collect(), change.repeats() as i64 * ratio.new_ticks);
+        let first_frames = first_frames.collect();
+        let old_step = change.repeats() as i64 * ratio.new_ticks;
         Self { change, simd, period_frames, old_step, weights, first_frames }
     }
 
@@ -147,7 +148,8 @@ impl<T: Sample> Resampler<T> {
         first: i64,
         Stretch { old, old_start, new, new_start }: &mut Stretch<'_, T>,
     ) -> i64 {
-        let (lanes, weights) = (lanes::<T, S>(), self.weights.row(group));
+        let lanes = lanes::<T, S>();
+        let weights = self.weights.row(group);
         let window_frames = weights.len() / (2 * lanes);
         let mut windows = [*old; N];
         for (window, period) in windows.iter_mut().zip(first..) {

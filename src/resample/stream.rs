@@ -14,19 +14,21 @@ pub struct ResampledStream {
 impl ResampledStream {
     pub fn new(change: RateChange, channels: usize) -> Self {
         let side = change.reach_frames() + change.margin_frames();
-        let (old, old_start) = (vec![vec![0.0; side]; channels], -(side as i64));
+        let old = vec![vec![0.0; side]; channels];
+        let old_start = -(side as i64);
         Self { resampler: Resampler::new(change), old, old_start, frames_in: 0, frames_out: 0 }
     }
 
     /// Takes interleaved frames, and returns the new ones that they complete.
     pub fn push(&mut self, samples: &[f32]) -> Vec<f32> {
-        let (channels, change) = (self.old.len(), self.resampler.change);
+        let channels = self.old.len();
+        let change = self.resampler.change;
         let side = change.reach_frames() + change.margin_frames();
         self.frames_in += (samples.len() / channels) as u64;
         let frames =
             change.new_frames(self.frames_in.saturating_sub(side as u64)) - self.frames_out;
-        let (mut new, mut row) =
-            (vec![0.0; frames as usize * channels], vec![0.0; frames as usize]);
+        let mut new = vec![0.0; frames as usize * channels];
+        let mut row = vec![0.0; frames as usize];
         let spent = (self.old[0].len() + samples.len() / channels).saturating_sub(2 * side);
         for (channel, old) in self.old.iter_mut().enumerate() {
             old.extend(samples.iter().skip(channel).step_by(channels));

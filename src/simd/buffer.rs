@@ -94,8 +94,9 @@ impl<T: Sample> Planar<T> {
     /// The rows from `first` on. Unlike `rows_mut().skip(first)`, this takes no division.
     #[inline(always)]
     pub fn rows_mut_from(&mut self, first: usize) -> impl Iterator<Item = &mut [T]> {
-        let (row_len, stride, mut rest) =
-            (self.row_len, self.stride, &mut self.values[first * self.stride..]);
+        let row_len = self.row_len;
+        let stride = self.stride;
+        let mut rest = &mut self.values[first * self.stride..];
         std::iter::from_fn(move || Some(&mut rest.split_off_mut(..stride)?[..row_len]))
     }
 

@@ -6,7 +6,9 @@ use anyhow::Result;
 /// Whether they separate. Where `1,2` is all that there is, `has_columns` says that they do.
 pub fn separate<'a>(rows: impl Iterator<Item = Line<'a>>, has_columns: bool) -> Result<bool> {
     // The first row that shows commas to separate, that shows them to be decimal, and that has one.
-    let (mut separating, mut decimal, mut with_comma) = (None, None, None);
+    let mut separating = None;
+    let mut decimal = None;
+    let mut with_comma = None;
     let mut some_row_has_none = false;
     let mut all_below_one = true;
     // No integer is written with a zero in front.

@@ -50,7 +50,8 @@ fn sum_tiles<T: Sample, S: Simd>(
             4.. => sum_narrow::<T, S, 4, 2>(simd, window, reversed, sums, adds),
             2.. => sum_narrow::<T, S, 2, 4>(simd, window, reversed, sums, adds),
             _ => {
-                let (mut padded, frames) = ([T::ZERO; SLACK], sums.len().min(lanes));
+                let mut padded = [T::ZERO; SLACK];
+                let frames = sums.len().min(lanes);
                 padded.iter_mut().zip(&sums[..frames]).for_each(|(place, sum)| *place = *sum);
                 sum_narrow::<T, S, 1, 4>(simd, window, reversed, &mut padded, adds);
                 sums.iter_mut().zip(&padded[..frames]).for_each(|(sum, total)| *sum = *total);

@@ -70,7 +70,8 @@ fn sliced_ns(len: usize, slices: usize, sweeps: usize, depth: u32) -> f64 {
 /// The polynomial that is 1 at `point` and 0 at the other `points`: one column of the inverse of
 /// their Vandermonde matrix. All but the last division is exact.
 fn lagrange_basis(point: f64, points: &[f64]) -> Vec<f64> {
-    let (mut coefficients, mut value_at_point) = (vec![1.0], 1.0);
+    let mut coefficients = vec![1.0];
+    let mut value_at_point = 1.0;
     for other in points.iter().filter(|&&other| other != point) {
         coefficients.insert(0, 0.0);
         for power in 0..coefficients.len() - 1 {

@@ -81,7 +81,9 @@ impl<T: Sample> Stage<T> {
         history: &mut impl History<T>,
         products: &mut Planar<T>,
     ) {
-        let (fft, block_frames, frames) = (&self.fft, self.shape.block_frames, batch.frames.len());
+        let fft = &self.fft;
+        let block_frames = self.shape.block_frames;
+        let frames = batch.frames.len();
         for &step in steps {
             match step {
                 StageStep::Begin { block, .. }

@@ -97,9 +97,10 @@ impl Plan {
     /// A convolver's rough size: the spectra of the taps and of as much input, and block buffers.
     pub fn memory_bytes<T: Sample>(&self, filters: &Filters<T>) -> u64 {
         let routes = filters.routes;
-        let (taps, block) = (filters.frames() as u64, self.latency_frames() as u64);
-        let (rows, ends) =
-            ((routes.filters() + routes.inputs) as u64, (routes.inputs + routes.outputs) as u64);
+        let taps = filters.frames() as u64;
+        let block = self.latency_frames() as u64;
+        let rows = (routes.filters() + routes.inputs) as u64;
+        let ends = (routes.inputs + routes.outputs) as u64;
         let values = match self {
             Self::Direct => rows * taps,
             Self::Sliced { .. } => rows * taps + 2 * ends * block + 16 * taps.min(block),

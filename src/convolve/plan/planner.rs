@@ -23,7 +23,8 @@ impl Plan {
             return Err(SetupError::BlockSize);
         }
         let planner = Planner::new(filters);
-        let (taps, block) = (planner.taps, options.block_frames);
+        let taps = planner.taps;
+        let block = options.block_frames;
         let sliced = |slicing| Self::Sliced { slicing, block_frames: block.unwrap_or(taps) };
         Ok(match options.method {
             Method::Direct => Self::Direct,
@@ -102,7 +103,8 @@ impl Planner {
     }
 
     fn fastest(&self, options: Options) -> Plan {
-        let (taps, allowed) = (self.taps, options.max_latency_frames);
+        let taps = self.taps;
+        let allowed = options.max_latency_frames;
         let mut plans = vec![Plan::Direct, self.zero_latency(options.block_frames)];
         let blocks = match options.block_frames {
             Some(block) => {
@@ -136,7 +138,8 @@ impl Planner {
 
     /// The candidate shapes for a single stage that takes the whole filter.
     fn uniform_shapes(&self) -> impl Iterator<Item = Shape> + use<> {
-        let (taps, largest) = (self.taps, self.largest_fft_len());
+        let taps = self.taps;
+        let largest = self.largest_fft_len();
         let whole = self.filled_transforms().take_while(move |shape| shape.fft_len() <= largest);
         let blocks = doublings(SMALLEST_BLOCK_FRAMES, (largest / 2).min(taps - 1));
         let partitioned = blocks.flat_map(move |block| {

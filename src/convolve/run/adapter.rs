@@ -80,7 +80,8 @@ impl<T: Sample> BufferAdapter<T> {
         input: &[T],
         output: &mut [T],
     ) -> Result<(), BufferError> {
-        let (Routes { inputs, outputs, .. }, piece_frames) = (self.routes, self.piece_frames());
+        let Routes { inputs, outputs, .. } = self.routes;
+        let piece_frames = self.piece_frames();
         let frames = input.len() / inputs;
         if input.len() != frames * inputs || output.len() != frames * outputs {
             return Err(BufferError::FrameCount);

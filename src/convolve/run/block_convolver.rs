@@ -99,8 +99,8 @@ impl<T: Sample> BlockConvolver<T> {
             if self.filled_frames == 0 && mix == Mix::Replace && self.back.is_none() {
                 done += self.pass_through(input, output, done, frames);
             }
-            let (at, count) =
-                (self.filled_frames, (self.block_frames - self.filled_frames).min(frames - done));
+            let at = self.filled_frames;
+            let count = (self.block_frames - self.filled_frames).min(frames - done);
             for channel in 0..self.routes.inputs {
                 let places = &mut self.front.input.row_mut(channel)[at..];
                 copy_cleaned(self.simd, &input.channel(channel)[done..][..count], places);

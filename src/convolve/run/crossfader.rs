@@ -88,8 +88,8 @@ impl<T: Sample> Crossfader<T> {
         let adapter = convolver.adapter.clone();
         // Cloning writes every page, which keeps the page faults off the audio thread.
         let piece = |channels| Planar::zeroed(channels, adapter.piece_frames()).clone();
-        let (faded_input, old_output) =
-            (piece(adapter.routes.inputs), piece(adapter.routes.outputs));
+        let faded_input = piece(adapter.routes.inputs);
+        let old_output = piece(adapter.routes.outputs);
         let simd = SimdLevel::best();
         Self {
             adapter,

@@ -20,7 +20,8 @@ struct Ring<T> {
 
 impl<T: Sample> DelayLine<T> {
     pub fn new(stage: &Stage<T>) -> Self {
-        let (shape, slots) = (stage.shape, stage.shape.history_blocks());
+        let shape = stage.shape;
+        let slots = stage.shape.history_blocks();
         let spectra = Planar::zeroed(stage.routes.inputs * slots, shape.fft_len());
         let ring = Ring { spectra, slots, past_blocks: shape.partitions - 1, oldest: 0 };
         Self { ring, products: stage.new_products() }

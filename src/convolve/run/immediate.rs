@@ -24,7 +24,8 @@ pub struct Immediate<T> {
 
 impl<T: Sample> Immediate<T> {
     pub fn new(stage: Stage<T>) -> Self {
-        let (routes, shape) = (stage.routes, stage.shape);
+        let routes = stage.routes;
+        let shape = stage.shape;
         Self {
             line: DelayLine::new(&stage),
             stage: stage.into(),
@@ -46,7 +47,8 @@ impl<T: Sample> Immediate<T> {
 
 impl<T: Sample> Process<T> for Immediate<T> {
     fn process(&mut self, input: &dyn Rows<T>, output: &mut dyn RowsMut<T>, frames: usize) {
-        let (stage, routes) = (&*self.stage, self.stage.routes);
+        let stage = &*self.stage;
+        let routes = self.stage.routes;
         let (block_frames, overlap_frames) = (stage.shape.block_frames, self.overlap.row_len());
         let mut done = 0;
         while done < frames {

@@ -74,7 +74,8 @@ fn in_blocks<T: Sample>(signal: &[T], taps: &[T], shape: Shape, simd: SimdLevel)
     let frames =
         (signal.len().div_ceil(shape.block_frames) + shape.partitions - 1) * shape.block_frames;
     let mut sums = vec![T::ZERO; frames + shape.spare_frames()];
-    let (input, mut output) = ([signal], [&mut sums]);
+    let input = [signal];
+    let mut output = [&mut sums];
     let blocks = Blocks {
         input: &input.as_slice(),
         frames: 0..frames,

@@ -55,7 +55,8 @@ impl<T: Sample> SegmentEngine<T> {
     pub fn new(filters: Filters<T>, plan: &Plan, wanted_frames: usize, simd: SimdLevel) -> Self {
         let unit_frames = plan.latency_frames().max(1);
         let segment_frames = (wanted_frames / unit_frames).max(1) * unit_frames;
-        let (routes, taps) = (filters.routes, filters.frames());
+        let routes = filters.routes;
+        let taps = filters.frames();
         let (kernel, overlap_frames, spare_frames) = match *plan {
             Plan::Direct => (Kernel::Direct(filters), taps - 1, taps),
             Plan::Sliced { slicing, block_frames } => (
@@ -167,7 +168,8 @@ impl<T: Sample> SegmentWorker<'_, T> {
         input: &Planar<T>,
         frames: usize,
     ) -> Result<&Planar<T>, Stopped> {
-        let (sums, SegmentEngine { simd, overlap_frames, .. }) = (&mut self.sums, self.engine);
+        let sums = &mut self.sums;
+        let SegmentEngine { simd, overlap_frames, .. } = self.engine;
         sums.rows_mut().for_each(|sums| sums[..*overlap_frames].fill(T::ZERO));
         let blocks = |sums| Blocks::<T> { input, frames: 0..frames, sums, first_sum: 0 };
         match &mut self.work {

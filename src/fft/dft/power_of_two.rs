@@ -34,7 +34,8 @@ impl<T: Sample> PowerOfTwo<T> {
     pub fn new(points: usize, simd: SimdLevel) -> Self {
         let simd = simd.at_most_256_bits();
         let lanes = simd.lanes::<T>();
-        let (mut tree, levels) = (Tree::cyclic(points), (points / lanes).ilog2());
+        let mut tree = Tree::cyclic(points);
+        let levels = (points / lanes).ilog2();
         let root_radix = tree.descend::<T>(if levels % 2 == 1 { 2 } else { 4 }).radix;
         let inner = (0..(levels - root_radix.ilog2()) / 2).map(|_| tree.descend(4)).collect();
 
@@ -83,7 +84,8 @@ impl<T: Sample> PowerOfTwo<T> {
             for start in (0..nodes.len()).step_by(tile_values) {
                 let tile = start..start + tile_values;
                 descend_to_tile(simd, higher, nodes, &tile);
-                let (node_values, twiddles) = (4 * 2 * LANES, lowest.twiddles_from(start));
+                let node_values = 4 * 2 * LANES;
+                let twiddles = lowest.twiddles_from(start);
                 pass::inner::<T, S, 4, true>(simd, &mut nodes[tile], node_values, twiddles);
             }
         }

@@ -80,7 +80,8 @@ fn remaining_db(energies: &[f64], noise: f64) -> Vec<f64> {
 /// The least-squares slope of `values`, per index. `None` if R² is under `MIN_STRAIGHTNESS`.
 fn slope(values: &[f64]) -> Option<f64> {
     let count = values.len() as f64;
-    let (middle, mean) = ((count - 1.0) / 2.0, values.iter().sum::<f64>() / count);
+    let middle = (count - 1.0) / 2.0;
+    let mean = values.iter().sum::<f64>() / count;
     let (mut xx, mut xy, mut yy) = (0.0, 0.0, 0.0);
     for (index, value) in values.iter().enumerate() {
         let (x, y) = (index as f64 - middle, value - mean);

@@ -74,7 +74,8 @@ impl PickedInput {
     pub fn new(systems: &Systems, device: &Device, rate: Rate, chosen: &[usize]) -> Result<Self> {
         let channels = chosen.iter().max().map(|last| last + 1);
         let config = systems.config(device, &ConfigRequest { rate, channels, layout: None })?;
-        let (device, has) = (&config.device, config.channels.len());
+        let device = &config.device;
+        let has = config.channels.len();
         check_picks(chosen, has).with_context(|| device.to_string())?;
         if has > 2 && chosen.is_empty() {
             log::info!(

@@ -58,7 +58,8 @@ impl Companion {
             // Measuring is slow, so values of our own stand while they are younger than the tracks.
             let [copy, wanted] = [copy, wanted].map(|bytes| cue_gain::split(&narrowed(&bytes)));
             let stands = |track: &PathBuf| !redone.contains(track) && self.is_younger_than(track);
-            let (has_own_values, is_rest_same) = (copy.0 != wanted.0, copy.1 == wanted.1);
+            let has_own_values = copy.0 != wanted.0;
+            let is_rest_same = copy.1 == wanted.1;
             Ok(has_own_values
                 && is_rest_same
                 && cue_gain::outputs(&sheet, &list).iter().all(stands))

@@ -23,7 +23,8 @@ pub fn convert_all(
     out_dir: &Path,
     mut convert: impl FnMut(&Job, &str) -> Result<bool>,
 ) -> Result<Summary> {
-    let (mut summary, mut jobs) = (Summary::default(), Vec::new());
+    let mut summary = Summary::default();
+    let mut jobs = Vec::new();
     for input in inputs {
         let folder = input.path().filter(|path| path.is_dir());
         let path = folder.map_or_else(|| path_and_name(input).map(|(path, _)| path), Ok)?;

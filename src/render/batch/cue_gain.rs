@@ -40,7 +40,9 @@ pub fn measured_again(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<u8> {
         Vec::new()
     });
     let album = ReplayGain::of(Scope::Album, &Loudness::joined(&tracks));
-    let (mut new, mut tracks, mut track) = (Vec::new(), tracks.iter(), None);
+    let mut new = Vec::new();
+    let mut tracks = tracks.iter();
+    let mut track = None;
     for line in lines(sheet) {
         if words(line).first().is_some_and(|command| command == "TRACK") {
             track = tracks.next().and_then(|it| ReplayGain::of(Scope::Track, it));
@@ -80,7 +82,8 @@ fn field_name(line: &[u8]) -> Option<String> {
 }
 
 fn files(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<SheetFile> {
-    let (mut files, mut track) = (Vec::new(), 0);
+    let mut files = Vec::new();
+    let mut track = 0;
     for line in lines(sheet) {
         match words(line).iter().map(String::as_str).collect::<Vec<_>>()[..] {
             ["FILE", ..] => {
@@ -108,11 +111,13 @@ fn sector(time: &str) -> Option<u64> {
 /// The loudness of each track, which lasts until the next one starts, also in a later file.
 fn measure(files: &[SheetFile]) -> Result<Vec<Loudness>> {
     // Track 0 is what comes before the first.
-    let (mut tracks, mut track) = (vec![Loudness::default()], 0);
+    let mut tracks = vec![Loudness::default()];
+    let mut track = 0;
     for SheetFile { output, starts } in files {
         let place = Place::Path(output.clone().context("it names a file that was not filtered")?);
         let mut reader = AudioReader::new(Source::open(&place)?)?;
-        let (rate_hz, mut position) = (u64::from(reader.info.spec.rate_hz), 0);
+        let rate_hz = u64::from(reader.info.spec.rate_hz);
+        let mut position = 0;
         for &(next, sector) in starts {
             let frames = (sector * rate_hz / SECTORS_PER_SECOND).saturating_sub(position);
             tracks[track] = Loudness::joined([&tracks[track], &read(&mut reader, frames)?]);

@@ -5,7 +5,8 @@ use std::hash::Hash;
 
 /// Groups `items` by `key`. The groups come in the order of their first items.
 pub fn grouped<T, Key: Eq + Hash>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec<Vec<T>> {
-    let (mut groups, mut indices) = (Vec::new(), HashMap::new());
+    let mut groups = Vec::new();
+    let mut indices = HashMap::new();
     for item in items {
         let index = *indices.entry(key(&item)).or_insert(groups.len());
         groups.resize_with(groups.len().max(index + 1), Vec::new);

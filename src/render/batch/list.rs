@@ -46,7 +46,9 @@ impl Batch {
             "{}: it is a file; give --out-dir a folder, and then the inputs",
             out_dir.display()
         );
-        let (mut summary, mut found, mut folders) = (Summary::default(), Vec::new(), Vec::new());
+        let mut summary = Summary::default();
+        let mut found = Vec::new();
+        let mut folders = Vec::new();
         for input in inputs {
             let folder = input.path().filter(|path| path.is_dir());
             let mut files = match folder {
@@ -83,7 +85,8 @@ impl Batch {
             out_dir,
             file_type,
         );
-        let (mut companions, mut taken) = (Vec::new(), HashSet::new());
+        let mut companions = Vec::new();
+        let mut taken = HashSet::new();
         for (kind, input, output) in others {
             match Companion::new(kind, &input, &output, &names) {
                 Some(companion) if taken.insert(companion.job.output_key()) => {

@@ -141,7 +141,8 @@ impl<'a> ListRewriter<'a> {
     }
 
     fn entry_for_output(&self, old: &[u8]) -> Option<Vec<u8>> {
-        let (first, extension) = (self.readings(old).next()?, self.names.file_type.extension());
+        let first = self.readings(old).next()?;
+        let extension = self.names.file_type.extension();
         let in_step = |name: &Path| resolved(&self.to.join(name)).with_extension(extension);
         match self.readings(old).find_map(|name| Some((self.output_of(&name)?, name))) {
             Some((output, name)) if in_step(&name) != output => {
@@ -201,7 +202,8 @@ impl<'a> ListRewriter<'a> {
     }
 
     fn output_of(&self, name: &Path) -> Option<PathBuf> {
-        let (path, names) = (self.from.join(name), self.names);
+        let path = self.from.join(name);
+        let names = self.names;
         // A cue sheet often names the WAV that its rip was before it was encoded.
         let by_stem = || names.track_with_stem_of(&path).filter(|_| !path.exists());
         names

@@ -19,12 +19,14 @@ impl Worklist<'_> {
     pub fn run(self, renderer: &Renderer<'_>) -> Result<Summary> {
         let folders: Vec<_> = self.batch.folders.iter().map(PathBuf::as_path).collect();
         make_folder(&self.batch.out_dir, &folders)?;
-        let (cores, interrupt) = (renderer.settings.cores(), &renderer.outputs.interrupt);
+        let cores = renderer.settings.cores();
+        let interrupt = &renderer.outputs.interrupt;
         let weigh = |album: &Album<'_>| album.entries.iter().map(|it| it.job.weight()).sum::<u64>();
         let albums: Vec<_> = self.albums.iter().map(|album| (album, weigh(album))).collect();
         let weight_left = AtomicU64::new(albums.iter().map(|(_, weight)| weight).sum());
         renderer.progress.expect(weight_left.load(Relaxed));
-        let (summary, max_open_drafts) = (Mutex::new(self.summary), max_open_drafts(cores));
+        let summary = Mutex::new(self.summary);
+        let max_open_drafts = max_open_drafts(cores);
         map_on_threads(cores, albums, |index, (album, weight)| {
             interrupt.check()?;
             let count = self.albums.len();
@@ -56,7 +58,8 @@ impl Worklist<'_> {
         let mut copies = Copies::load(&self.batch.out_dir);
         self.current_companions.iter().for_each(|companion| copies.learn(&companion.job));
         for companion in self.companions {
-            let (job, names) = (&companion.job, &self.batch.names);
+            let job = &companion.job;
+            let names = &self.batch.names;
             let written = companion.write(&renderer.outputs, names, copies.checksum(job));
             let written = written.map(|()| copies.note(job));
             interrupt.check()?;
@@ -97,7 +100,8 @@ fn write(
 }
 
 fn label(album: &Album<'_>) -> String {
-    let (first, tracks) = (&album.entries[0].job.input, album.entries.len());
+    let first = &album.entries[0].job.input;
+    let tracks = album.entries.len();
     match first.path().and_then(Path::parent) {
         Some(folder) if tracks > 1 => format!("album of {tracks} tracks {}", folder.display()),
         _ => first.input_name(),

@@ -80,7 +80,8 @@ pub fn walk(
 /// Compares names as people count: 2 comes before 10, and letter case matters last.
 pub fn natural_order(a: &Path, b: &Path) -> std::cmp::Ordering {
     let key = |path: &Path| {
-        let (mut key, mut in_number) = (String::new(), false);
+        let mut key = String::new();
+        let mut in_number = false;
         let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         // With a leading zero, natord would take a number for a fraction.
         let mut chars = name.chars().peekable();

@@ -81,7 +81,8 @@ impl<'a> Worklist<'a> {
         grouping: Grouping,
         selection: Selection,
     ) -> Result<Self> {
-        let (threads, interrupt) = (renderer.settings.cores(), &renderer.outputs.interrupt);
+        let threads = renderer.settings.cores();
+        let interrupt = &renderer.outputs.interrupt;
         let survey = |index, track: &'a ListedTrack| {
             renderer.progress.announce(format!("looking at {}/{}", index + 1, batch.tracks.len()));
             interrupt.check().map(|()| SurveyedTrack::new(track))

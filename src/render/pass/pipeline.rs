@@ -230,13 +230,15 @@ impl<'a, T: Sample> Pass<'a, T> {
         mut first: usize,
         bytes: &mut Vec<u8>,
     ) -> Peaks {
-        let (mut peaks, mut filled) = (Peaks::default(), 0);
+        let mut peaks = Peaks::default();
+        let mut filled = 0;
         for (track, frames) in &segment.tracks {
             let count = (frames.end - frames.start) as usize;
             let end = filled + count * self.frame_bytes(*track);
             bytes.resize(bytes.len().max(end), 0);
             // The dither runs on across the joins.
-            let (encoder, rows) = (self.options.encoders[*track], first..first + count);
+            let encoder = self.options.encoders[*track];
+            let rows = first..first + count;
             peaks.merge(encoder.encode(output, rows, frames.start, &mut bytes[filled..end]));
             (filled, first) = (end, first + count);
         }
@@ -244,7 +246,8 @@ impl<'a, T: Sample> Pass<'a, T> {
     }
 
     fn deliver(&self, delivery: &mut Delivery<'_>, encoded: &EncodedSegment) -> Result<()> {
-        let (segment, mut bytes) = (&encoded.segment, &encoded.bytes[..]);
+        let segment = &encoded.segment;
+        let mut bytes = &encoded.bytes[..];
         delivery.totals.peaks.merge(encoded.peaks);
         for (part, count) in segment.inputs.iter().zip(&encoded.non_finite) {
             delivery.totals.non_finite_inputs[part.track] += count;

@@ -42,7 +42,8 @@ impl<'a, T: Sample> Resampling<'a, T> {
         filtered: &Planar<T>,
         ResamplingBuffers { old, new }: &'b mut ResamplingBuffers<T>,
     ) -> Result<&'b Planar<T>, Stopped> {
-        let (kept, frames) = (2 * self.resampler.change.reach_frames(), segment.frames);
+        let kept = 2 * self.resampler.change.reach_frames();
+        let frames = segment.frames;
         let margin = self.resampler.change.margin_frames();
         for (old, filtered) in old.rows_mut().zip(filtered.rows()) {
             old[margin + kept..][..frames].copy_from_slice(&filtered[..frames]);

@@ -41,7 +41,8 @@ pub fn split(tag: &[u8]) -> Result<(Vec<Frame>, bool)> {
     let Walk { stored, rest } = Walk::best(body, version);
     ensure!(stored.len() <= MAX_FIELDS, PastLimit);
     let mut is_whole = rest.first().map_or(!is_cut, |&byte| byte == 0);
-    let (mut frames, mut room_bytes) = (Vec::new(), MAX_TAG_BYTES);
+    let mut frames = Vec::new();
+    let mut room_bytes = MAX_TAG_BYTES;
     for StoredFrame { id, flags: bits, body } in stored {
         let mut packing = match version {
             4 => FrameFlags::parse_id3v24(bits),

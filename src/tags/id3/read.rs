@@ -219,7 +219,8 @@ fn split_text(bytes: &[u8]) -> Option<(String, &[u8])> {
 
 /// The texts of a frame's body that starts with its encoding.
 fn texts(body: &[u8]) -> Option<Vec<String>> {
-    let (id, flags) = (FrameId::new("TXXX").ok()?, FrameFlags::default());
+    let id = FrameId::new("TXXX").ok()?;
+    let flags = FrameFlags::default();
     let body = quirks::mended(id.as_str(), body.into())?;
     let frame = TextInformationFrame::parse(&mut &body[..], id, flags, V4).ok()??;
     // A role and a name make one field, so this many are enough to be past the limit.

@@ -74,7 +74,8 @@ impl Frames {
     /// Writes at most one `POPM` frame for each rater, and returns the fields that are left.
     fn add_ratings<'a>(&mut self, fields: &'a [Field]) -> Vec<&'a Field> {
         let has_frames = fields.iter().any(|field| field.rating.is_some());
-        let (mut others, mut raters) = (Vec::new(), HashSet::new());
+        let mut others = Vec::new();
+        let mut raters = HashSet::new();
         for field in fields {
             let converted =
                 || Rating::from_vorbis(&field.name, &field.text).filter(|_| !has_frames);

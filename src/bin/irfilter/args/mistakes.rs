@@ -43,7 +43,8 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
         }),
     });
     let Some(mistake) = mistake else { return Ok(()) };
-    let (kind, message) = (ErrorKind::ValueValidation, printable(&mistake));
+    let kind = ErrorKind::ValueValidation;
+    let message = printable(&mistake);
     Err(match matches.subcommand_name().and_then(|name| command.find_subcommand_mut(name)) {
         Some(subcommand) => subcommand.error(kind, message),
         None => command.error(kind, message),
@@ -101,7 +102,8 @@ fn simd_cap() -> Option<String> {
 }
 
 fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
-    let (files, has_folder) = (&cli.file.files[..], cli.file.out_dir.is_some());
+    let files = &cli.file.files[..];
+    let has_folder = cli.file.out_dir.is_some();
     let inputs = if has_folder { files } else { &files[..files.len().min(1)] };
     let mistake = filter(&cli.file.filter, inputs).or(match (files.len(), has_folder) {
         (_, false) if cli.file.album => {

@@ -23,7 +23,8 @@ pub fn run(args: CompareArgs) -> Result<()> {
         rate_hz: args.rate,
     };
     let total = (blocks.len() * (comparison.filters.len() * comparison.methods.len() + 1)) as u64;
-    let (progress, mut done) = (Bar::new(), 0..);
+    let progress = Bar::new();
+    let mut done = 0..;
     let run = |&block_frames: &usize| {
         let calls = in_calls(block_frames, blocks.len());
         comparison.run(block_frames, |step| {
@@ -62,8 +63,8 @@ fn in_calls(block_frames: usize, block_count: usize) -> String {
 
 fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
     if let Some(place) = &args.ir {
-        let (first, options) =
-            (vec![FilterSource::file_or_preset(place.clone())], args.ir_taps.options());
+        let first = vec![FilterSource::file_or_preset(place.clone())];
+        let options = args.ir_taps.options();
         let recipe = Sources { first, then: Vec::new(), options }.load()?;
         let response = recipe.preview(recipe.own_rate_hz().unwrap_or(args.rate), 2)?.response;
         return response.channels.into_iter().take(1).map(Comparison::rotated_to_peak).collect();
@@ -228,8 +229,8 @@ fn coverage_mark(row: &MethodTiming) -> &'static str {
 fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
     let [mean, heaviest] =
         [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
-    let (latency, load) =
-        (latency(report, row).unwrap_or("none".into()), percent(report.load(row)));
+    let latency = latency(report, row).unwrap_or("none".into());
+    let load = percent(report.load(row));
     let late = if report.is_late(row) { LATE_MARK } else { "" };
     let mark = coverage_mark(row);
     format!(

@@ -17,7 +17,8 @@ use std::time::Duration;
 const TICK: Duration = Duration::from_millis(50);
 
 pub fn run(args: FileArgs) -> Result<()> {
-    let (outputs, progress) = (args.existing.outputs(), Arc::<Progress>::default());
+    let outputs = args.existing.outputs();
+    let progress = Arc::<Progress>::default();
     let interrupt = outputs.interrupt.clone();
     signals::catch(&interrupt.flag)?;
     let (working, ended) = mpsc::channel::<()>();
@@ -43,7 +44,8 @@ pub fn run(args: FileArgs) -> Result<()> {
 
 fn work(args: &FileArgs, outputs: Outputs, progress: &Progress) -> Result<()> {
     let recipe = Recipe { align: args.align, ..args.filter.recipe()? };
-    let (filters, settings) = (recipe.files.clone(), args.settings());
+    let filters = recipe.files.clone();
+    let settings = args.settings();
     let renderer = Renderer::new(recipe, settings, outputs, progress);
     let Some(folder) = &args.out_dir else {
         return renderer.render(&Job::single(

@@ -16,7 +16,8 @@ pub fn completions(shell: clap_complete::Shell) -> Result<()> {
 pub fn man() -> Result<()> {
     let mut command = Cli::command().disable_help_subcommand(true);
     command.build();
-    let (top, mut page) = (Man::new(command.clone()), Vec::new());
+    let top = Man::new(command.clone());
+    let mut page = Vec::new();
     top.render_title(&mut page)?;
     top.render_name_section(&mut page)?;
     top.render_synopsis_section(&mut page)?;
@@ -34,10 +35,11 @@ pub fn man() -> Result<()> {
 
 fn add_commands(parent: &clap::Command, page: &mut Vec<u8>) -> Result<()> {
     for command in parent.get_subcommands() {
-        let (name, about) =
-            (command.get_bin_name().unwrap_or_default(), command.get_about().unwrap_or_default());
+        let name = command.get_bin_name().unwrap_or_default();
+        let about = command.get_about().unwrap_or_default();
         page.extend(format!(".SH \"{}\"\n{about}.\n", name.to_uppercase()).bytes());
-        let (man, mut sections) = (Man::new(command.clone()), Vec::new());
+        let man = Man::new(command.clone());
+        let mut sections = Vec::new();
         man.render_synopsis_section(&mut sections)?;
         man.render_options_section(&mut sections)?;
         page.extend(String::from_utf8(sections)?.replace(".SH ", ".SS ").bytes());

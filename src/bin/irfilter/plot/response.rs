@@ -41,7 +41,8 @@ pub fn draw(
     page(&title, (WIDTH_PIXELS, 50 + ROW_PIXELS * curves.len() as u32), |root| {
         let areas = root.split_evenly((curves.len(), 3));
         for (index, (taps, curve)) in response.channels.iter().zip(curves).enumerate() {
-            let (areas, colour) = (&areas[3 * index..], COLOURS[index % COLOURS.len()]);
+            let areas = &areas[3 * index..];
+            let colour = COLOURS[index % COLOURS.len()];
             let title = |what: &str| format!("{}: {what}", channel_names[index]);
             impulse(&areas[0], &title("impulse"), taps, rate_hz, reach, colour)?;
             decay(&areas[1], &title("decay"), taps, rate_hz, response.peak().1, colour)?;
@@ -85,8 +86,8 @@ fn decay(
     peak: f64,
     colour: RGBColor,
 ) -> Result<()> {
-    let (stride, end_ms) =
-        (taps.len().div_ceil(WIDTH_PIXELS as usize / 5), taps.len() as f64 * 1e3 / rate_hz);
+    let stride = taps.len().div_ceil(WIDTH_PIXELS as usize / 5);
+    let end_ms = taps.len() as f64 * 1e3 / rate_hz;
     let level = |(index, taps): (usize, &[f64])| {
         let power = taps.iter().map(|tap| (tap / peak).powi(2)).sum::<f64>() / taps.len() as f64;
         ((index * stride) as f64 * 1e3 / rate_hz, to_db(power.sqrt()).max(-DECAY_DEPTH_DB))

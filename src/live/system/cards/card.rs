@@ -125,7 +125,8 @@ fn positions(channels: usize) -> Vec<Position> {
 }
 
 fn way_to_convert(device: &Device) -> String {
-    let (side, id) = (device.side, device.id.as_deref().unwrap_or_default());
+    let side = device.side;
+    let id = device.id.as_deref().unwrap_or_default();
     match id.split_once(":CARD=") {
         Some((_, card)) => format!("let ALSA convert them: --{side} plughw:CARD={card}"),
         None => format!(

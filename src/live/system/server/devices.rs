@@ -91,7 +91,8 @@ pub fn config(
 
 /// The desktop's filters, whichever instance runs them.
 pub fn desktop_filters(connection: &mut Connection) -> Result<Vec<DesktopFilter>> {
-    let (clients, sinks) = (connection.clients()?, connection.sinks()?);
+    let clients = connection.clients()?;
+    let sinks = connection.sinks()?;
     let device = |name| Some(sinks.iter().find(|sink| sink.name == name)?.device(Side::Output));
     let filters = clients.iter().filter_map(|client| {
         let (sink, output) =

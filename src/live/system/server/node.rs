@@ -71,15 +71,20 @@ fn read_text(fields: &mut TagStructReader<'_>) -> Result<Option<String>, Protoco
 }
 
 fn read_node(fields: &mut TagStructReader<'_>) -> Result<Node, ProtocolError> {
-    let (index, name) = (fields.read_u32()?, read_text(fields)?.unwrap_or_default());
+    let index = fields.read_u32()?;
+    let name = read_text(fields)?.unwrap_or_default();
     let description = read_text(fields)?.unwrap_or(name.clone());
-    let (spec, map): (SampleSpec, _) = (fields.read()?, fields.read()?);
+    let spec: SampleSpec = fields.read()?;
+    let map = fields.read()?;
     let _module = fields.read_u32()?;
-    let (volume, is_muted) = (fields.read()?, fields.read_bool()?);
-    let (_counterpart_index, counterpart) = (fields.read_u32()?, read_text(fields)?);
+    let volume = fields.read()?;
+    let is_muted = fields.read_bool()?;
+    let _counterpart_index = fields.read_u32()?;
+    let counterpart = read_text(fields)?;
     let _latency_driver = (fields.read_usec()?, fields.read_string()?);
     let has_flat_volume = fields.read_u32()? & FLAG_FLAT_VOLUME != 0;
-    let (props, _wanted_latency) = (fields.read()?, fields.read_usec()?);
+    let props = fields.read()?;
+    let _wanted_latency = fields.read_usec()?;
     let _base_volume: pulseaudio::protocol::Volume = fields.read()?;
     let is_running = fields.read_u32()? == STATE_RUNNING;
     let _volume_steps_card = (fields.read_u32()?, fields.read_u32()?);

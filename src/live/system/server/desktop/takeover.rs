@@ -195,7 +195,8 @@ impl Desktop for Takeover {
     }
 
     fn route(&mut self, delay: Duration) -> Result<SinkUsage> {
-        let (sinks, streams) = (self.connection.sinks()?, self.connection.playback_streams()?);
+        let sinks = self.connection.sinks()?;
+        let streams = self.connection.playback_streams()?;
         let named = |name: Option<&String>| sinks.iter().find(|sink| Some(&sink.name) == name);
         reset_own_streams(&mut self.connection, &streams, &sinks);
         let mut usage = SinkUsage::default();

@@ -32,7 +32,8 @@ pub struct StreamOpener {
 impl StreamOpener {
     pub fn new(config: &DeviceConfig, streams: &Streams, context: &StreamContext) -> Result<Self> {
         let DeviceConfig { device, rate_hz, channels } = config;
-        let (channels, frames) = (channels.len(), context.buffer.frames);
+        let channels = channels.len();
+        let frames = context.buffer.frames;
         let mut connection = Connection::open()?;
         log::debug!("{device}: {rate_hz} Hz, {channels} channels of f32, buffers of {frames}");
         let name = |side| {
