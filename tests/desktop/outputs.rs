@@ -136,9 +136,12 @@ fn it_follows_an_output_that_pipewire_does_not_announce() {
             // After a client that leaves unanswered, those before it hear of no new default.
             desk.hold_session_manager(|| drop(desk.run("timeout 0.3 pw-metadata -n default")));
             desk.choose("headphones");
-            let chosen_at = std::time::Instant::now();
+            // So irfilter learns of it at the server's next event, such as this recorder's start.
+            let ear = desk.listen("headphones");
+            let event_at = std::time::Instant::now();
             wait_until(|| desk.status()["output"] == "USB Headphones");
-            assert!(chosen_at.elapsed().as_secs() < 2);
+            assert!(event_at.elapsed().as_secs() < 2);
+            drop(ear);
             assert_level(desk, "headphones", -0.25);
             irfilter.interrupt().succeeds();
             assert_eq!(desk.default_sink(), "headphones");
