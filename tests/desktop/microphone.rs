@@ -151,7 +151,10 @@ fn the_round_trip_is_short_and_returns_after_a_long_stall() {
                 let air = desk.listen("air");
                 desk.run("paplay -d air click.wav").succeeds();
                 let sound = air.stop().remove(0);
-                let echoes: Vec<_> = (0..sound.len()).filter(|&frame| sound[frame] > 0.1).collect();
+                // While a backlog drains, a click falls between two frames, and both hold a part.
+                let echoes: Vec<_> = (1..sound.len())
+                    .filter(|&frame| sound[frame] > 0.1 && sound[frame - 1] <= 0.1)
+                    .collect();
                 echoes
                     .windows(2)
                     .map(|pair| (pair[1] - pair[0]) as f64 / 48.0)
