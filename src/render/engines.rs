@@ -25,6 +25,8 @@ const THREAD_RESERVE_BYTES: u64 = 66 << 20;
 const PIPE_SEGMENTS_PER_SECOND: usize = 10;
 /// A longer filter takes so much time and memory that the resampler's share no longer matters.
 const MAX_FOLDED_FRAMES: usize = 1 << 19;
+/// Going up, folding doubles the filter's products, which for a longer one costs more than it saves.
+const MAX_DOUBLED_FRAMES: usize = 1 << 15;
 const SLOW_JOB_SECONDS: f64 = 10.0;
 
 #[derive(Default)]
@@ -86,6 +88,7 @@ impl Engine {
         let audio = TargetAudio { speakers: key.spec.positions(), rate_hz, unstated_hz: rate_hz };
         let WholeFilter { matrix, delay_frames, .. } = recipe.whole(&audio)?;
         let mut filters = recipe.filters::<T>(matrix)?;
+        let routes = filters.routes;
         let digest = key.needs_digest.then(|| digest_of(&filters, delay_frames));
         let tail_frames = match settings.tail {
             Tail::Keep => (filters.frames() - 1 - delay_frames) as u64,
@@ -102,8 +105,7 @@ impl Engine {
         let max_latency_frames = block_frames.map_or(max_frames, |_| usize::MAX);
         let options = Options { method, block_frames, max_latency_frames, ..Options::default() };
         let plan = Plan::new(&filters, options)?;
-        let routes = filters.routes;
-        let frame_bytes = routes.inputs.max(routes.outputs) * size_of::<T>();
+        let frame_bytes = routes.inputs.max(filters.routes.outputs) * size_of::<T>();
         let wanted_frames = (SEGMENT_BYTES / frame_bytes).max(4096).min(max_frames);
         let memory = MemoryUse::of(&filters, &plan, wanted_frames, rate_change);
         let threads = memory.threads(settings)?;
@@ -150,23 +152,27 @@ impl Engine {
     }
 }
 
-/// The change from `from_hz` to the output's rate, if any. Going down, its steep low-pass is folded
-/// into the filters, where the FFT applies it almost for free. Also returns the delay that this adds.
+/// The change from `from_hz` to the output's rate, if any. Its steep low-pass is folded into the
+/// filters, where the FFT applies it almost for free. Also returns the delay that this adds.
 fn plan_rate_change<T: Sample>(
     filters: &mut Filters<T>,
     from_hz: u32,
     settings: &Settings,
 ) -> Result<(Option<RateChange>, usize)> {
     let to_hz = settings.output_hz(from_hz);
-    let pays = settings.method == Method::Auto && filters.frames() <= MAX_FOLDED_FRAMES;
-    if to_hz >= from_hz || !pays {
+    let longest = if to_hz < from_hz { MAX_FOLDED_FRAMES } else { MAX_DOUBLED_FRAMES };
+    if to_hz == from_hz || settings.method != Method::Auto || filters.frames() > longest {
         return Ok(((to_hz != from_hz).then(|| RateChange::new(from_hz, to_hz)), 0));
     }
-    let (lowpass, change) = RateChange::in_two_steps(from_hz, to_hz);
-    let widened = |taps: &[T]| taps.iter().map(|tap| tap.widened()).collect::<Vec<_>>();
-    let rows: Vec<_> = filters.taps.rows().map(|taps| convolve(&widened(taps), &lowpass)).collect();
-    *filters = Filters::with_routes(&rows, rows[0].len(), filters.routes)?;
-    Ok((Some(change), lowpass.len() / 2))
+    let (lowpasses, change) = RateChange::in_two_steps(from_hz, to_hz);
+    let folded = |taps: &[T]| {
+        let taps: Vec<_> = taps.iter().map(|tap| tap.widened()).collect();
+        lowpasses.iter().map(move |lowpass| convolve(&taps, lowpass))
+    };
+    let rows: Vec<_> = filters.taps.rows().flat_map(folded).collect();
+    let routes = filters.routes.in_phases(change.oversampling);
+    *filters = Filters::with_routes(&rows, rows[0].len(), routes)?;
+    Ok((Some(change), lowpasses[0].len() / 2))
 }
 
 fn digest_of<T: Sample>(filters: &Filters<T>, delay_frames: usize) -> Digest {

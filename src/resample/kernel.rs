@@ -27,17 +27,16 @@ impl Lowpass {
     #[cfg(feature = "cli")]
     pub const FOR_SOUND: Self = Self { reach_frames: 80, cutoff: 0.95 };
 
-    /// For audio that [`Self::FOR_SOUND`] has already limited to `to_hz`. All that is left to stop
-    /// is the images around `from_hz`, so the transition band is wide and the kernel short.
+    /// For audio that [`Self::FOR_SOUND`] has already limited to the rate `limit_hz`. All that is left
+    /// to stop is the images around `from_hz`, so the transition band is wide and the kernel short.
     #[cfg(feature = "cli")]
-    pub fn for_limited_sound(from_hz: u32, to_hz: u32) -> Self {
-        let Self { reach_frames, cutoff } = Self::FOR_SOUND;
-        let wider_cutoff = cutoff + f64::from(from_hz - to_hz) / f64::from(to_hz);
-        let widening = (wider_cutoff - FLAT_SHARE) / (cutoff - FLAT_SHARE);
-        Self {
-            reach_frames: (reach_frames as f64 / widening).ceil() as i64 + 1,
-            cutoff: wider_cutoff,
-        }
+    pub fn for_limited_sound(limit_hz: u32, from_hz: u32, to_hz: u32) -> Self {
+        let nyquist_hz = f64::from(from_hz.min(to_hz)) / 2.0;
+        let flat = FLAT_SHARE * f64::from(limit_hz) / 2.0 / nyquist_hz;
+        let stopped = (f64::from(from_hz) - f64::from(limit_hz) / 2.0) / nyquist_hz;
+        let widening = (stopped - flat) / (1.0 - FLAT_SHARE);
+        let reach_frames = (Self::FOR_SOUND.reach_frames as f64 / widening).ceil() as i64 + 1;
+        Self { reach_frames, cutoff: flat.midpoint(stopped) }
     }
 
     /// The kernel, whose "exponential of a semicircle" window is close to Kaiser's, and cheaper.

@@ -16,40 +16,63 @@ const MAX_GROUP_FRAMES: usize = 32;
 
 /// Converts frame counts between an old and a new sample rate.
 #[derive(Clone, Copy)]
-pub struct RateChange(Ratio);
+pub struct RateChange {
+    ratio: Ratio,
+    /// How many old frames an earlier step makes of each frame of the input.
+    pub oversampling: usize,
+}
 
 impl RateChange {
     pub fn new(from_hz: u32, to_hz: u32) -> Self {
-        Self(Ratio::new(from_hz, to_hz, Lowpass::FOR_SOUND))
+        Self { ratio: Ratio::new(from_hz, to_hz, Lowpass::FOR_SOUND), oversampling: 1 }
     }
 
-    /// A lowering of the rate in two steps, which is cheaper where an FFT can take the first: the
-    /// taps of a symmetric low-pass at the old rate, and a short change for sound that has had it.
-    pub fn in_two_steps(from_hz: u32, to_hz: u32) -> (Vec<f64>, Self) {
-        let lowpass = Self::new(from_hz, to_hz).0.weights(0).1.collect();
-        let short = Lowpass::for_limited_sound(from_hz, to_hz);
-        (lowpass, Self(Ratio::new(from_hz, to_hz, short)))
+    /// The change in two steps, which is cheaper where an FFT can take the first: the steep
+    /// low-pass at the input's rate, and a short change for sound that has had it.
+    ///
+    /// Going up, the images lie next to the sound. So a second row of taps gives the frames halfway
+    /// between, which moves them far off. The rows are late by half their length.
+    pub fn in_two_steps(from_hz: u32, to_hz: u32) -> (Vec<Vec<f64>>, Self) {
+        let (oversampling, first_hz) = if to_hz > from_hz { (2, 2 * from_hz) } else { (1, to_hz) };
+        let first = Ratio::new(from_hz, first_hz, Lowpass::FOR_SOUND);
+        let weights = |phase| first.weights(phase as i64).1.collect::<Vec<_>>();
+        let mut rows: Vec<_> = (0..oversampling).map(weights).collect();
+        let len = rows[oversampling - 1].len();
+        for row in &mut rows {
+            row.resize(len, 0.0);
+            row.reverse();
+        }
+        let old_hz = from_hz * oversampling as u32;
+        let short = Lowpass::for_limited_sound(from_hz.min(to_hz), old_hz, to_hz);
+        (rows, Self { ratio: Ratio::new(old_hz, to_hz, short), oversampling })
     }
 
-    /// How many new frames start within this many old ones.
-    pub fn new_frames(self, old_frames: u64) -> u64 {
-        let ticks = u128::from(old_frames) * self.0.old_ticks as u128;
-        ticks.div_ceil(self.0.new_ticks as u128).try_into().unwrap_or(u64::MAX)
+    /// How many new frames start within this many of the input.
+    pub fn new_frames(self, input_frames: u64) -> u64 {
+        let frame_ticks = self.oversampling as u128 * self.ratio.old_ticks as u128;
+        let ticks = u128::from(input_frames) * frame_ticks;
+        ticks.div_ceil(self.ratio.new_ticks as u128).try_into().unwrap_or(u64::MAX)
+    }
+
+    /// How far the input must be ahead of a new frame.
+    pub fn lookahead_frames(self) -> usize {
+        self.reach_frames().div_ceil(self.oversampling)
     }
 
     /// The number of old frames on each side that contribute to a new one.
     pub fn reach_frames(self) -> usize {
-        (self.0.reach_ticks() as u64).div_ceil(self.0.old_ticks as u64) as usize
+        (self.ratio.reach_ticks() as u64).div_ceil(self.ratio.old_ticks as u64) as usize
     }
 
     /// The old frames past the reach on each side that `fill` may read, with weights of zero.
     pub fn margin_frames(self) -> usize {
-        (MAX_GROUP_FRAMES * self.0.new_ticks as usize).div_ceil(self.0.old_ticks as usize) + 2
+        (MAX_GROUP_FRAMES * self.ratio.new_ticks as usize).div_ceil(self.ratio.old_ticks as usize)
+            + 2
     }
 
     /// A short period is taken so many times that whole groups fill it.
     fn repeats(self) -> usize {
-        let frames = self.0.old_ticks as u32;
+        let frames = self.ratio.old_ticks as u32;
         if frames < 64 {
             MAX_GROUP_FRAMES / gcd(frames, MAX_GROUP_FRAMES as u32) as usize
         } else {
@@ -60,7 +83,7 @@ impl RateChange {
     /// The most weights in a [`Resampler`]. It is large if the rates have no common factor.
     pub fn total_weights(self) -> u64 {
         let frames =
-            (self.repeats() * self.0.old_ticks as usize).next_multiple_of(MAX_GROUP_FRAMES);
+            (self.repeats() * self.ratio.old_ticks as usize).next_multiple_of(MAX_GROUP_FRAMES);
         frames as u64 * (2 * self.reach_frames() + self.margin_frames()) as u64
     }
 }
@@ -83,7 +106,7 @@ impl<T: Sample> Resampler<T> {
     }
 
     fn on(change: RateChange, simd: SimdLevel) -> Self {
-        let RateChange(ratio) = change;
+        let ratio = change.ratio;
         let group_frames = 2 * simd.lanes::<T>();
         let period_frames = change.repeats() * ratio.old_ticks as usize;
         let spread =
@@ -214,7 +237,7 @@ mod tests {
             let mut whole = vec![0.0; change.new_frames(4000) as usize];
             resampler.fill(&old, -(side as i64), &mut whole, 0);
             for (frame, sample) in whole.iter().enumerate().step_by(7) {
-                let (first, weights) = change.0.weights(frame as i64 * change.0.new_ticks);
+                let (first, weights) = change.ratio.weights(frame as i64 * change.ratio.new_ticks);
                 let products = weights.zip(&old[(first + side as i64) as usize..]);
                 let exact: f64 = products.map(|(weight, &old)| weight * f64::from(old)).sum();
                 assert!(

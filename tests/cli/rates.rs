@@ -59,6 +59,23 @@ fn tones_keep_their_level_and_time_and_nothing_past_the_nyquist_frequency_comes_
 }
 
 #[test]
+fn at_a_higher_rate_each_path_of_a_filter_keeps_its_own_gain() {
+    let folder = Folder::new();
+    let sound = |rate_hz: u32| tones(&[0.1, 0.85], 22_050.0, rate_hz, rate_hz as usize / 2);
+    folder.write_wav_as("in.wav", &sound(44_100), 44_100, None);
+    let [left, right] = &sound(48_000)[..] else { unreachable!() };
+    let per_channel = (&[0.5, -0.25][..], [[0.5, 0.0], [0.0, -0.25]]);
+    let true_stereo = (&[0.5, 0.1, 0.3, -0.25][..], [[0.5, 0.3], [0.1, -0.25]]);
+    for (gains, mixes) in [per_channel, true_stereo] {
+        let taps: Channels = gains.iter().map(|&gain| vec![gain]).collect();
+        folder.write_wav_as("ir.wav", &taps, 44_100, None);
+        let mixed = |[a, b]: [f64; 2]| left.iter().zip(right).map(|(l, r)| a * l + b * r).collect();
+        let actual = folder.filter("--ir ir.wav --rate 48000 in.wav");
+        assert_within(&middle(actual), &middle(mixes.map(mixed).into()), -100.0);
+    }
+}
+
+#[test]
 fn the_guard_sees_a_peak_that_only_the_new_rate_has() {
     let folder = Folder::new();
     folder.write("unit.txt", "1");
@@ -98,5 +115,5 @@ fn play_resamples_files_in_a_row_to_the_very_samples_of_a_file_job() {
     folder
         .run("play --ir unit.txt --ir-rate 48000 --rate 48000 --output none --record take.wav 1.wav 2.wav")
         .succeeds();
-    assert!(folder.read_wav("take.wav") == folder.filter("--ir unit.txt --rate 48000 whole.wav"));
+    assert!(folder.read_wav("take.wav") == folder.filter("--ir unit.txt --method direct --rate 48000 whole.wav"));
 }

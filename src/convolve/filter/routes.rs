@@ -10,6 +10,8 @@ pub struct Routes {
     pub inputs: usize,
     pub outputs: usize,
     layout: RouteLayout,
+    /// Each channel comes out 2 to this power times in a row, with a filter for each.
+    phase_bits: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +29,8 @@ pub struct Route {
 }
 
 impl Routes {
-    pub const MONO: Self = Self { inputs: 1, outputs: 1, layout: RouteLayout::SharedFilter };
+    pub const MONO: Self =
+        Self { inputs: 1, outputs: 1, layout: RouteLayout::SharedFilter, phase_bits: 0 };
 
     pub fn new(inputs: usize, filters: usize, routing: Routing) -> Result<Self, SetupError> {
         let (layout, outputs) = match (routing, inputs, filters) {
@@ -46,17 +49,22 @@ impl Routes {
         if inputs.max(outputs) > MAX_CHANNELS {
             return Err(SetupError::ChannelCount);
         }
-        Ok(Self { inputs, outputs, layout })
+        Ok(Self { inputs, outputs, layout, phase_bits: 0 })
     }
 
-    /// Whether each output depends only on the input with the same index.
+    /// The routes for `phases` versions of each filter in a row, which is a power of two.
+    pub fn in_phases(self, phases: usize) -> Self {
+        Self { outputs: self.outputs * phases, phase_bits: phases.ilog2(), ..self }
+    }
+
+    /// Whether each output depends only on the input of its own channel.
     pub fn is_parallel(self) -> bool {
         self.layout != RouteLayout::Matrix
     }
 
     pub fn filters(self) -> usize {
         match self.layout {
-            RouteLayout::SharedFilter => 1,
+            RouteLayout::SharedFilter => 1 << self.phase_bits,
             RouteLayout::FilterPerChannel | RouteLayout::Matrix => self.count(),
         }
     }
@@ -66,11 +74,12 @@ impl Routes {
     }
 
     pub fn feeding(self, output: usize) -> impl Iterator<Item = Route> {
-        let inputs = if self.is_parallel() { output..output + 1 } else { 0..self.inputs };
+        let channel = output >> self.phase_bits;
+        let inputs = if self.is_parallel() { channel..channel + 1 } else { 0..self.inputs };
         inputs.map(move |input| {
             let filter = match self.layout {
-                RouteLayout::SharedFilter => 0,
-                RouteLayout::FilterPerChannel => input,
+                RouteLayout::SharedFilter => output - (channel << self.phase_bits),
+                RouteLayout::FilterPerChannel => output,
                 RouteLayout::Matrix => input * self.outputs + output,
             };
             Route { input, filter }

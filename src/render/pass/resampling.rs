@@ -2,7 +2,7 @@
 
 use super::feed::Segment;
 use crate::parallel::{Stopped, TurnLock};
-use crate::resample::Resampler;
+use crate::resample::{RateChange, Resampler};
 use crate::simd::{Planar, Sample};
 
 /// The resampling state of a pass. `history` holds the last frames of a segment, for the next.
@@ -22,13 +22,14 @@ pub struct ResamplingBuffers<T> {
 
 impl<'a, T: Sample> Resampling<'a, T> {
     pub fn new(resampler: &'a Resampler<T>, first_frame: u64, channels: usize) -> Self {
-        let history = TurnLock::new(Planar::zeroed(channels, 2 * resampler.change.reach_frames()));
+        let history = TurnLock::new(Planar::zeroed(channels, kept_frames(resampler.change)));
         Self { resampler, history, first_frame, channels }
     }
 
     pub fn buffers(&self, segment_frames: usize) -> ResamplingBuffers<T> {
         let change = self.resampler.change;
-        let old_frames = 2 * (change.reach_frames() + change.margin_frames()) + segment_frames;
+        let old_frames =
+            kept_frames(change) + 2 * change.margin_frames() + change.oversampling * segment_frames;
         ResamplingBuffers {
             old: Planar::zeroed(self.channels, old_frames),
             new: Planar::zeroed(self.channels, change.new_frames(segment_frames as u64) as usize),
@@ -42,11 +43,19 @@ impl<'a, T: Sample> Resampling<'a, T> {
         filtered: &Planar<T>,
         ResamplingBuffers { old, new }: &'b mut ResamplingBuffers<T>,
     ) -> Result<&'b Planar<T>, Stopped> {
-        let kept = 2 * self.resampler.change.reach_frames();
-        let frames = segment.frames;
-        let margin = self.resampler.change.margin_frames();
-        for (old, filtered) in old.rows_mut().zip(filtered.rows()) {
-            old[margin + kept..][..frames].copy_from_slice(&filtered[..frames]);
+        let change = self.resampler.change;
+        let kept = kept_frames(change);
+        let frames = change.oversampling * segment.frames;
+        let margin = change.margin_frames();
+        for (channel, old) in old.rows_mut().enumerate() {
+            let places = &mut old[margin + kept..][..frames];
+            if change.oversampling == 1 {
+                places.copy_from_slice(&filtered.row(channel)[..frames]);
+            } else {
+                let pairs = filtered.row(2 * channel).iter().zip(filtered.row(2 * channel + 1));
+                let places = places.as_chunks_mut().0.iter_mut();
+                places.zip(pairs).for_each(|(place, (&on, &between))| *place = [on, between]);
+            }
         }
         self.history.take(segment.index, |history| {
             for (old, history) in old.rows_mut().zip(history.rows_mut()) {
@@ -54,11 +63,17 @@ impl<'a, T: Sample> Resampling<'a, T> {
                 history.copy_from_slice(&old[margin + frames..][..kept]);
             }
         })?;
-        let old_start = segment.start as i64 - (margin + kept) as i64 - self.first_frame as i64;
+        let start = segment.start as i64 - self.first_frame as i64;
+        let old_start = change.oversampling as i64 * start - (margin + kept) as i64;
         let count = (segment.output.end - segment.output.start) as usize;
         for (new, old) in new.rows_mut().zip(old.rows()) {
             self.resampler.fill(old, old_start, &mut new[..count], segment.output.start);
         }
         Ok(new)
     }
+}
+
+/// The old frames that each segment leaves to the next.
+fn kept_frames(change: RateChange) -> usize {
+    2 * change.lookahead_frames() * change.oversampling
 }

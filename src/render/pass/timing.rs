@@ -28,6 +28,6 @@ impl OutputTiming {
     }
 
     fn lag_frames(self) -> u64 {
-        self.first_frame + self.rate_change.map_or(0, |change| change.reach_frames() as u64)
+        self.first_frame + self.rate_change.map_or(0, |change| change.lookahead_frames() as u64)
     }
 }
