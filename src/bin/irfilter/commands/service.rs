@@ -4,9 +4,10 @@ use crate::args::{InstallArgs, ServiceCommand};
 use crate::control::running_pids;
 use crate::terminal::output;
 use anyhow::{Context, Result, bail, ensure};
+use irfilter::internal::output::{Making, OnExisting, Outputs, make_folder};
 use std::ffi::OsStr;
 use std::fs;
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -37,7 +38,8 @@ fn install(args: &InstallArgs) -> Result<()> {
     systemctl(&["daemon-reload"]).context(
         "there is no systemd for this user, so add `irfilter live --system` to your desktop's autostart instead",
     )?;
-    write(&path, &text).with_context(|| format!("{} cannot be written", path.display()))?;
+    path.parent().map_or(Ok(()), |folder| make_folder(folder, &[]))?;
+    Outputs::new(OnExisting::Replace).save(&path.clone().into(), text.into(), Making::Once)?;
     let others = running_pids()?;
     let started_at = SystemTime::now();
     for arguments in [&["daemon-reload"][..], &["enable", UNIT], &["restart", UNIT]] {
@@ -98,17 +100,6 @@ fn is_installed(path: &Path) -> Result<bool> {
             path.display()
         ),
     }
-}
-
-fn write(path: &Path, text: &str) -> Result<()> {
-    let folder = path.parent().context("it has no folder")?;
-    fs::create_dir_all(folder)?;
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    file.write_all(text.as_bytes())?;
-    file.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
 }
 
 fn systemctl(arguments: &[&str]) -> Result<()> {
