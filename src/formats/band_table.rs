@@ -40,6 +40,8 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         return Ok(None);
     }
 
+    let frequency = columns.iter().position(|&it| it == Column::Frequency);
+    frequency.map_or(Ok(()), |at| headings::check_frequencies(at, &rows))?;
     let titles = lines(table.above).filter(|line| !is_rew || !line.text.starts_with("Notes:"));
     titles.clone().try_for_each(check_above_table)?;
     let preamp_db = preamp::total_db(titles.chain(table.rows().filter(is_preamp)))?;

@@ -116,6 +116,7 @@ fn chain(text: &Text<'_>, table: &Table<'_>) -> Result<Chain> {
         }
         preamp_db = preamp::total_db(lines(table.above).chain(footer))?;
     }
+    headings::check_frequencies(frequency, &rows)?;
     let mut chain = Chain::new(FilterKind::Curve, name);
     for (side, curve) in curves.iter().enumerate() {
         let effect = Effect::Curve(Curve::Points(Points::sum(&[curve], preamp_db)?));

@@ -2,7 +2,7 @@
 
 use super::apo::channels::selection;
 use super::written_band::band_type;
-use crate::impulse::{BandType, ChannelSelection, Points};
+use crate::impulse::{AUDIBLE_HZ, BandType, ChannelSelection, Points};
 use crate::text::line::{Line, refusal};
 use crate::text::table::{Name, Table, has_word};
 use crate::text::units::{Quantity, Unit};
@@ -38,7 +38,7 @@ pub enum Column {
 /// A heading is the first of these of which it has a word.
 const HEADINGS: [(Column, &str); 19] = [
     (Column::Idle, "phase deg degrees rad delay t60 targett60 coherence thd parametric fixed"),
-    (Column::OtherLevel, "linear lin ratio x ohm ohms impedance"),
+    (Column::OtherLevel, "linear lin ratio x percent ohm ohms impedance"),
     (Column::Q, "q quality"),
     (Column::Octaves, "oct octave octaves"),
     (Column::VagueWidth, "bw bandwidth width"),
@@ -48,7 +48,7 @@ const HEADINGS: [(Column, &str); 19] = [
     (Column::Level, "db dbr dbfs gain level magnitude mag"),
     (Column::Level, "equalization equalisation correction attenuation cut"),
     (Column::Level, MEASURED_WORDS),
-    (Column::Frequency, "hz khz hertz f fc freq frequency frequencies frequenz"),
+    (Column::Frequency, "hz khz hertz kilohertz f fc freq frequency frequencies frequenz"),
     (Column::Channel, "channel channels ch speaker side ear"),
     (Column::Enabled, "enabled enable on active status state"),
     (Column::Bypassed, "bypass bypassed mute muted disabled"),
@@ -118,7 +118,10 @@ impl<'a> Row<'a> {
         let quantity = Quantity::parse(cell.text).filter(fits);
         let quantity =
             quantity.ok_or_else(|| cell.refusal(&format!("is not {what}; {CORRECT_IT}")))?;
-        let is_in_khz = unit == Some(Unit::Hertz) && has_word(&self.names[at], "khz");
+        let has = |words| has_word(&self.names[at], words);
+        // A heading with both units gives a range.
+        let names_khz = has("k kilo kilohertz") || has("khz") && !has("hz");
+        let is_in_khz = unit == Some(Unit::Hertz) && names_khz;
         Ok(Quantity { unit: quantity.unit.or(is_in_khz.then_some((Unit::Hertz, 1e3))), ..quantity })
     }
 
@@ -136,6 +139,17 @@ impl<'a> Row<'a> {
     pub fn column_error(&self, at: usize, fault: &str) -> Error {
         anyhow!("{}: the column {}", self.line, refusal(&self.names[at].join(" "), fault))
     }
+}
+
+/// Refuses a column of bare frequencies that make sense in kHz, and next to none in Hz.
+pub fn check_frequencies(at: usize, rows: &[Row<'_>]) -> Result<()> {
+    const HIGHEST_KHZ: f64 = 24.0;
+    let mut all = rows.iter().filter_map(|row| row.quantity(at, Some(Unit::Hertz)).ok());
+    let is_subsonic = |it: Quantity<'_>| it.value() > 0.0 && it.value() < *AUDIBLE_HZ.start();
+    let is_sure = |it: Quantity<'_>| it.unit.is_some() || it.audio_hz(&[]) > HIGHEST_KHZ;
+    let fault = "is too low to be heard; name it Frequency (kHz), or write Hz after each number";
+    ensure!(!all.clone().any(is_subsonic) || all.any(is_sure), rows[0].column_error(at, fault));
+    Ok(())
 }
 
 /// Refuses a filled column that a reader does not apply, unless it is known to change nothing.

@@ -514,6 +514,16 @@ fn a_level_that_is_no_gain_in_db_is_refused() {
     ] {
         assert_refused(text, &["line 2", "no gains in dB"]);
     }
+    for unit in ["kHz", "K Hz", "k", "kilohertz", "kilo-hertz"] {
+        assert_same(&format!("Frequency ({unit}),Gain\n0.02,6\n0.1,3\n1,0"), CURVE);
+    }
+    assert_same("Frequency (20 Hz - 20 kHz),Gain\n20,6\n100,3\n1000,0", CURVE);
+    for heading in ["Frequency", "Frequency (Hz x1000)", "# in kHz\nFrequency"] {
+        assert_refused(&format!("{heading},Gain\n0.02,6\n20,0"), &["Frequency (kHz)"]);
+        assert_refused(&format!("{heading},Gain,Q\n0.1,6,2\n5,-4,2"), &["Frequency (kHz)"]);
+    }
+    assert_same("Frequency,Gain,Q\n18 Hz,-6,2", "Filter: ON PK Fc 18 Hz Gain -6 dB Q 2");
+    assert_refused("Frequency,Gain (%)\n20,40\n1000,0", &["no gains in dB"]);
     assert_same("Frequency,Attenuation\n20,0\n100,-3", "Hz,dB\n20,0\n100,-3");
     assert!(paths_of("a.zma", "20 7 0\n50 32 10").unwrap_err().to_string().contains("ohms"));
     let quiet = "* Freq(Hz) SPL(dB)\n20 20\n100 25\n1000 38\n10000 44";

@@ -102,6 +102,7 @@ fn names(line: Line<'_>, separator: char) -> Option<Vec<Name>> {
     let text = text.trim_start_matches(['#', '*', '%', '/']).trim_end();
     let cells = || split(text, separator, |word| word.starts_with(['(', '[']));
     let words = |name: &str| {
+        let name = name.replace('%', " percent ");
         let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
         words.map(str::to_lowercase).collect()
     };

@@ -14,7 +14,7 @@ pub enum Unit {
 pub fn unit(name: &str) -> Option<(Unit, f64)> {
     Some(match &name.to_lowercase()[..] {
         "hz" | "hertz" => (Unit::Hertz, 1.0),
-        "khz" | "k" => (Unit::Hertz, 1e3),
+        "khz" | "kilohertz" | "k" => (Unit::Hertz, 1e3),
         "db" | "dbfs" | "dbr" | "dbspl" => (Unit::Decibels, 1.0),
         "s" | "sec" | "seconds" => (Unit::Seconds, 1.0),
         "ms" => (Unit::Seconds, 1e-3),
