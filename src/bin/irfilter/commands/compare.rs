@@ -164,14 +164,19 @@ fn deadline(report: &ComparisonReport) -> String {
 /// A line for each filter, with the load of each method and the latency of the FFT.
 fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
     const CELL_COLUMNS: usize = 6;
+    const LATENCY_COLUMNS: usize = 9;
     let Some(first) = report.rows_by_length().next() else { return };
     let mut names: Vec<_> = first.iter().map(|row| row.method.to_string()).collect();
-    let width = |name: &String| name.len().max(CELL_COLUMNS);
     let taps_columns = report.rows[report.rows.len() - 1].taps.to_string().len().max(4);
-    if taps_columns + names.iter().map(|name| width(name) + 1).sum::<usize>() + 9 > page.columns {
+    let room = page.columns.saturating_sub(taps_columns + LATENCY_COLUMNS);
+    let fits = |least: usize| names.iter().map(|it| it.len().max(least) + 1).sum::<usize>() <= room;
+    // One more column keeps a mark apart from the next figure.
+    let least_columns = CELL_COLUMNS + usize::from(fits(CELL_COLUMNS + 1));
+    if !fits(CELL_COLUMNS) {
         let long = names.iter_mut().filter(|name| name.len() > CELL_COLUMNS);
         long.for_each(|name| name.replace_range(CELL_COLUMNS - 1.., "."));
     }
+    let width = |name: &String| name.len().max(least_columns);
     let has_fft = first.iter().any(|row| row.method == Method::Fft);
     let latency_note = if has_fft { ", and the fft's latency" } else { "" };
     page.rows("");

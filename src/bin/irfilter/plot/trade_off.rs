@@ -93,6 +93,9 @@ fn filter_panel(
         let radius = (3 + methods.len() - index) as u32;
         let own = rows.iter().filter(|(_, row)| row.method == method);
         chart.draw_series(LineSeries::new(own.clone().map(point), colour.stroke_width(2)))?;
+        // Hollow dots come last, so that a method never looks safer than it is.
+        let mut own = Vec::from_iter(own);
+        own.sort_by_key(|(report, row)| report.is_late(row));
         for entry @ (report, row) in own {
             let fill = if report.is_late(row) { WHITE } else { colour };
             let dot = [fill.filled(), colour.stroke_width(2)];
