@@ -44,7 +44,7 @@ pub enum Verdict {
 /// Why a file is kept, as the middle of a sentence about it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Loss {
-    #[error("was not known as a file that irfilter can make again")]
+    #[error("was a file that irfilter cannot make again")]
     Unknown,
     #[error("was a measurement")]
     Measurement,

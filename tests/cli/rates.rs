@@ -115,5 +115,8 @@ fn play_resamples_files_in_a_row_to_the_very_samples_of_a_file_job() {
     folder
         .run("play --ir unit.txt --ir-rate 48000 --rate 48000 --output none --record take.wav 1.wav 2.wav")
         .succeeds();
-    assert!(folder.read_wav("take.wav") == folder.filter("--ir unit.txt --method direct --rate 48000 whole.wav"));
+    assert!(
+        folder.read_wav("take.wav")
+            == folder.filter("--ir unit.txt --method direct --rate 48000 whole.wav")
+    );
 }

@@ -93,8 +93,8 @@ pub fn portable_words(command: &clap::Command, matches: &ArgMatches) -> Vec<OsSt
         for value in matches.get_raw(id).into_iter().flatten() {
             let mut word = OsString::from(format!("--{long}="));
             let value = match (id, value.to_str().and_then(|text| text.split_once('='))) {
-                ("ir" | "record", _) => absolute(value),
-                ("then", _) => absolute_unless_preset(value),
+                ("record", _) => absolute(value),
+                ("ir" | "then", _) => absolute_unless_preset(value),
                 ("ir_for", Some((device, filter))) => {
                     word.push(format!("{device}="));
                     absolute_unless_preset(filter.as_ref())

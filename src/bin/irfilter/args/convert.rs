@@ -81,7 +81,7 @@ impl ConvertArgs {
             (None, None, [filter, output]) => {
                 Ok(ConvertFiles::One { filter: Some(filter), output })
             }
-            (None, None, [_]) => Err("name the output after the filter"),
+            (None, None, [_]) => Err("the output is missing; give FILTER OUTPUT"),
             (None, None, _) => {
                 Err("give one filter and one output; many need --out-dir, and a chain needs --then")
             }

@@ -115,7 +115,7 @@ fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
         (0, true) => Some("name at least one input".into()),
         (0, false) => Some("name the input and the output".into()),
         (1, false) => {
-            Some("name the output after the input, or use `irfilter play` to listen".into())
+            Some("the output is missing; give INPUT OUTPUT, or listen with `irfilter play`".into())
         }
         (3.., false) => Some(
             "give one input and one output; many inputs need --out-dir, and each IR its own --ir"
