@@ -2,7 +2,7 @@
 
 use super::path::{Varispeed, ring};
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
-use crate::output::{Newer, Outputs};
+use crate::output::{Outputs, Replacement};
 use anyhow::{Result, ensure};
 use ringbuf::{HeapCons, HeapProd};
 use std::fs::File;
@@ -72,7 +72,7 @@ impl Recorder {
         let mut wav = WavWriter::new(file, seeking, spec, SampleFormat::F32, None, info_chunk([]));
         // The file gets its final name at once, so that a killed process leaves the recording.
         wav.checkpoint().map_err(|error| destination.failure(error))?;
-        destination.commit(Newer::Take)?;
+        destination.commit(Replacement::Take)?;
         let (queues, later) = mpsc::channel();
         let is_only_output = self.is_only_output;
         let thread = thread::Builder::new().spawn(move || {

@@ -1,7 +1,7 @@
 //! Giving drafts their final names: all of them, or none.
 
 use super::draft::{Draft, rename_to_free_name, under_hidden_name};
-use super::existing::{Loss, Newer, OnExisting, Verdict};
+use super::existing::{Loss, OnExisting, Replacement, Verdict};
 use super::failure::{naming_error, write_error};
 use super::status::FileStatus;
 use anyhow::{Context, Result};
@@ -28,7 +28,7 @@ enum Older {
 /// A verdict, and the file that it is about.
 type Judged = (Verdict, Option<FileStatus>);
 
-pub fn commit(drafts: &[Draft], kind: Newer) -> Result<()> {
+pub fn commit(drafts: &[Draft], kind: Replacement) -> Result<()> {
     let Some(first) = drafts.first() else { return Ok(()) };
     let judge = |draft: &Draft| {
         let status = status_at(&draft.target);

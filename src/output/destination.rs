@@ -2,7 +2,7 @@
 
 use super::commit::commit;
 use super::draft::Draft;
-use super::existing::Newer;
+use super::existing::Replacement;
 use super::failure::write_error;
 use super::seal::seal;
 use super::{Interrupt, OnExisting};
@@ -24,7 +24,7 @@ pub struct Outputs {
 
 /// Whether a file can be made again. Only then is it sealed, and so later replaced with no backup.
 #[derive(Clone, Copy)]
-pub enum Making<'a> {
+pub enum Provenance<'a> {
     Repeatable,
     /// Repeatable, by a batch, with the text of its stamp.
     Stamped(&'a str),
@@ -77,18 +77,23 @@ impl Outputs {
     }
 
     /// Writes a small file whole or not at all.
-    pub fn save(&self, place: &Place, mut bytes: Vec<u8>, making: Making<'_>) -> Result<()> {
+    pub fn save(
+        &self,
+        place: &Place,
+        mut bytes: Vec<u8>,
+        provenance: Provenance<'_>,
+    ) -> Result<()> {
         if self.skips(place) {
             return Ok(());
         }
-        match making {
-            Making::Repeatable => seal(&mut bytes, ""),
-            Making::Stamped(stamp) => seal(&mut bytes, stamp),
-            Making::Once => {}
+        match provenance {
+            Provenance::Repeatable => seal(&mut bytes, ""),
+            Provenance::Stamped(stamp) => seal(&mut bytes, stamp),
+            Provenance::Once => {}
         }
         let mut destination = self.open(place)?;
         destination.file.write_all(&bytes).map_err(|error| destination.failure(error))?;
-        destination.commit(Newer::Whole)
+        destination.commit(Replacement::Whole)
     }
 
     pub(crate) fn open(&self, place: &Place) -> Result<Destination> {
@@ -115,7 +120,7 @@ impl Destination {
     }
 
     /// Gives a draft its final name. The file may still be written to afterwards.
-    pub fn commit(&mut self, kind: Newer) -> Result<()> {
+    pub fn commit(&mut self, kind: Replacement) -> Result<()> {
         commit(self.finish()?.as_slice(), kind)
     }
 

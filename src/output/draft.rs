@@ -3,7 +3,7 @@
 //! On Linux it has no name until then, so even SIGKILL leaves nothing. Other systems, file systems
 //! such as FAT, and a draft that has to be closed early get a hidden name.
 
-use super::existing::{Newer, OnExisting, Verdict};
+use super::existing::{OnExisting, Replacement, Verdict};
 use super::failure::{naming_error, write_error};
 use super::interrupt::Interrupt;
 use super::permissions::{inherit, limited_by};
@@ -83,7 +83,7 @@ impl Draft {
 
     /// Decides what happens to an existing file at the target. If that is to be replaced, syncs the
     /// draft to disk first, or a power cut could lose both.
-    pub(super) fn prepare(&self, kind: Newer) -> io::Result<Verdict> {
+    pub(super) fn prepare(&self, kind: Replacement) -> io::Result<Verdict> {
         let mut file = match &self.storage {
             Storage::Unnamed(file) | Storage::Hidden(_, Some(file)) => file.try_clone()?,
             Storage::Hidden(name, None) => File::options().read(true).write(true).open(name)?,

@@ -21,7 +21,7 @@ pub enum OnExisting {
 
 /// What a new file is, as far as that decides what it may replace.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Newer {
+pub enum Replacement {
     #[default]
     Whole,
     /// A recording, whose sound is yet to come.
@@ -58,7 +58,7 @@ pub enum Loss {
 
 impl OnExisting {
     /// Decides what happens to the file at `path`, given the `newer` file that would replace it.
-    pub(super) fn judge(self, path: &Path, newer: Source, kind: Newer) -> Verdict {
+    pub(super) fn judge(self, path: &Path, newer: Source, kind: Replacement) -> Verdict {
         let Ok(metadata) = fs::metadata(path) else { return Verdict::Create };
         match self {
             Self::Skip => Verdict::Leave,
@@ -71,13 +71,13 @@ impl OnExisting {
     }
 }
 
-fn loss(path: &Path, newer: Source, kind: Newer) -> Result<Option<Loss>> {
+fn loss(path: &Path, newer: Source, kind: Replacement) -> Result<Option<Loss>> {
     let older = Source::open(&Place::Path(path.into()))?;
     let again = |file: &Source| file.duplicate().context("it is not a file");
     let old_stamp = read_stamp(again(&older)?)?;
     let new_stamp = read_stamp(again(&newer)?)?;
     let is_untouched = match (kind, &old_stamp) {
-        (Newer::Copy { earlier }, _) => earlier == Some(checksum(again(&older)?)?),
+        (Replacement::Copy { earlier }, _) => earlier == Some(checksum(again(&older)?)?),
         (_, Some(text)) if text.has_stamp() && !text.is_sealed() => {
             has_unsealed_layout(again(&older)?)?
         }
@@ -88,12 +88,12 @@ fn loss(path: &Path, newer: Source, kind: Newer) -> Result<Option<Loss>> {
         _ if !is_untouched && old_stamp.is_some() => Loss::Edited,
         _ if !is_untouched => Loss::Unknown,
         Some((old, new)) if have_other_sources(old, new) => Loss::OtherSource,
-        _ if kind == Newer::CutShort => Loss::Whole,
+        _ if kind == Replacement::CutShort => Loss::Whole,
         _ => return Ok(None),
     };
     // Nothing is lost if the new file holds all the old one's bytes. Only sound may have more after
     // them, as the old one was then cut off on its way to the disk.
-    let is_held = kind != Newer::Take
+    let is_held = kind != Replacement::Take
         && (new_stamp.is_some() || older.total_bytes() == newer.total_bytes())
         && is_start_of(&mut again(&older)?, &mut again(&newer)?)?;
     Ok((!is_held).then_some(loss))

@@ -13,7 +13,7 @@ use super::track::Track;
 use crate::audio::{Encoder, Length, SampleFormat, Spec};
 use crate::convolve::Options;
 use crate::impulse::{Normalize, Recipe};
-use crate::output::{Contents, Newer, Outputs, commit};
+use crate::output::{Contents, Outputs, Replacement, commit};
 use crate::parallel::{Cores, TaskQueue};
 use anyhow::{Context, Result, ensure};
 use std::sync::{OnceLock, PoisonError, RwLock};
@@ -84,7 +84,7 @@ impl<'a> Renderer<'a> {
     ) -> Result<usize> {
         let Rendered { drafts, lowered, warnings, .. } = self.draft(tracks, is_album, allowance)?;
         let is_cut_short = tracks.iter().any(Track::is_cut_short);
-        commit(&drafts, if is_cut_short { Newer::CutShort } else { Newer::Whole })?;
+        commit(&drafts, if is_cut_short { Replacement::CutShort } else { Replacement::Whole })?;
         warnings.iter().for_each(|warning| log::warn!("{warning}"));
         Ok(lowered)
     }

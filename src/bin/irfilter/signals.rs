@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use irfilter::internal::audio::Place;
-use irfilter::internal::output::{Making, Outputs, is_stream};
+use irfilter::internal::output::{Outputs, Provenance, is_stream};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag::register;
 use std::sync::Arc;
@@ -43,12 +43,17 @@ pub fn hang_up_is_ignored() -> bool {
 }
 
 /// Saves a small file, which a signal leaves whole or as it was.
-pub fn save(outputs: &Outputs, place: &Place, bytes: Vec<u8>, making: Making<'_>) -> Result<()> {
+pub fn save(
+    outputs: &Outputs,
+    place: &Place,
+    bytes: Vec<u8>,
+    provenance: Provenance<'_>,
+) -> Result<()> {
     // A FIFO leaves nothing to clean up, and a signal must be able to end the wait for its reader.
     if !is_stream(place) {
         catch(&outputs.interrupt.flag)?;
     }
-    outputs.save(place, bytes, making)
+    outputs.save(place, bytes, provenance)
 }
 
 /// Catches SIGTSTP, so that the terminal can be restored before the process is suspended.

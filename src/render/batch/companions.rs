@@ -4,7 +4,7 @@ use super::cue_gain;
 use super::playlist::{ListRewriter, OutputNames, edit_text, narrowed};
 use super::walk::{FileKind, ListFormat};
 use crate::audio::{Place, Source};
-use crate::output::{Newer, Outputs, have_same_bytes, is_stream};
+use crate::output::{Outputs, Replacement, have_same_bytes, is_stream};
 use crate::render::job::Job;
 use crate::text::counted;
 use anyhow::{Context, Result, ensure};
@@ -79,7 +79,7 @@ impl Companion {
         let mut destination = outputs.made_from([&self.job.input]).open(&self.job.output)?;
         std::io::copy(&mut contents, &mut destination.file)
             .map_err(|error| destination.failure(error))?;
-        destination.commit(Newer::Copy { earlier })
+        destination.commit(Replacement::Copy { earlier })
     }
 
     fn contents(&self, names: &OutputNames) -> Result<Source> {

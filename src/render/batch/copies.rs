@@ -2,7 +2,7 @@
 //! They have no place for a seal, so their checksums are kept beside them. See docs/reference.md.
 
 use crate::audio::Place;
-use crate::output::{Making, OnExisting, Outputs, checksum};
+use crate::output::{OnExisting, Outputs, Provenance, checksum};
 use crate::render::job::Job;
 use crate::render::stamp;
 use anyhow::Result;
@@ -62,6 +62,6 @@ impl Copies {
         let text = FIRST_LINE.to_owned() + &lines.collect::<String>();
         let mut outputs = outputs.clone();
         outputs.on_existing = OnExisting::Replace;
-        outputs.save(&Place::Path(self.path), text.into(), Making::Once)
+        outputs.save(&Place::Path(self.path), text.into(), Provenance::Once)
     }
 }

@@ -11,7 +11,7 @@ use irfilter::internal::compare::{
     Comparison, ComparisonReport, ComparisonStep, Coverage, MethodTiming,
 };
 use irfilter::internal::formats::{FilterSource, Sources};
-use irfilter::internal::output::Making;
+use irfilter::internal::output::Provenance;
 use serde_json::json;
 
 pub fn run(args: CompareArgs) -> Result<()> {
@@ -44,7 +44,7 @@ pub fn run(args: CompareArgs) -> Result<()> {
             [report] => plot::comparison::draw(report),
             reports => plot::trade_off::draw(reports),
         };
-        signals::save(&args.report.existing.outputs(), &place, svg?.into(), Making::Repeatable)
+        signals::save(&args.report.existing.outputs(), &place, svg?.into(), Provenance::Repeatable)
     });
     let printed =
         if args.report.json { output_json(&json(&reports)) } else { output(table(&reports)) };

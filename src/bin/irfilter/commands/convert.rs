@@ -7,7 +7,7 @@ use anyhow::{Context, Error, Result, anyhow};
 use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{self, PastFullScale, Recipe, TapFile};
-use irfilter::internal::output::{Making, Outputs, check_distinct};
+use irfilter::internal::output::{Outputs, Provenance, check_distinct};
 use irfilter::internal::render::convert_all;
 
 /// The rate of a filter that has none of its own.
@@ -17,12 +17,12 @@ pub fn run(args: &ConvertArgs) -> Result<()> {
     let outputs = args.existing.outputs();
     match args.named_files().map_err(Error::msg)? {
         ConvertFiles::One { filter, output } => {
-            convert(args, filter, output, &outputs, Making::Repeatable).map(drop)
+            convert(args, filter, output, &outputs, Provenance::Repeatable).map(drop)
         }
         ConvertFiles::Many { filters, out_dir } => {
             let summary = convert_all(filters, out_dir, |job, stamp| {
                 outputs.interrupt.check()?;
-                convert(args, Some(&job.input), &job.output, &outputs, Making::Stamped(stamp))
+                convert(args, Some(&job.input), &job.output, &outputs, Provenance::Stamped(stamp))
             })?;
             log::info!("{summary}");
             summary.check(out_dir)
@@ -36,7 +36,7 @@ fn convert(
     filter: Option<&Place>,
     output: &Place,
     outputs: &Outputs,
-    making: Making<'_>,
+    provenance: Provenance<'_>,
 ) -> Result<bool> {
     let file = TapFile::named_by(output, args.format)?;
     file.check_extension(output)?;
@@ -58,7 +58,7 @@ fn convert(
         let fitting_db = ((gain_db - excess_db) * 100.0 + 1e-6).floor() / 100.0;
         anyhow!("{error}; --gain {fitting_db:.2} makes it fit")
     });
-    signals::save(&outputs, output, bytes.context(filter_name)?, making)?;
+    signals::save(&outputs, output, bytes.context(filter_name)?, provenance)?;
 
     let taps = format!("{} taps of {}", matrix.response.frames(), file.format);
     let channels = counted(matrix.response.channels.len() as u64, "channel");

@@ -8,7 +8,7 @@ use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::formats::{Purpose, load_curves};
 use irfilter::internal::impulse::{Curve, Design, Deviation, ImpulseResponse, TapFile};
 use irfilter::internal::measure::{Correction, Measurement, MicPosition, check_band};
-use irfilter::internal::output::{Making, OnExisting, check_distinct};
+use irfilter::internal::output::{OnExisting, Provenance, check_distinct};
 use std::ops::Range;
 
 pub fn run(args: &DesignArgs) -> Result<()> {
@@ -81,7 +81,7 @@ fn correct(args: &DesignArgs, room: &CorrectionArgs) -> Result<()> {
     note_headroom(&room.output.output_name(), to_db(filter.peak_gain()?), remedy);
     let Some(place) = &room.plot else { return Ok(()) };
     let svg = plot::correction::draw(&predictions)?;
-    signals::save(&args.existing.outputs(), place, svg.into(), Making::Repeatable)
+    signals::save(&args.existing.outputs(), place, svg.into(), Provenance::Repeatable)
 }
 
 /// Checks the output's name. Returns false if it exists and is to be skipped.
@@ -101,7 +101,7 @@ fn save(
 ) -> Result<()> {
     let name = output.output_name();
     let bytes = TapFile::named_by(output, None)?.bytes(filter, args.rate, &name)?;
-    signals::save(&args.existing.outputs(), output, bytes, Making::Repeatable)?;
+    signals::save(&args.existing.outputs(), output, bytes, Provenance::Repeatable)?;
     let taps = filter.frames();
     if error.db > Deviation::TOLERANCE_DB {
         let remedy = match args.taps {

@@ -11,7 +11,7 @@ use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{
     Effect, FilterKind, ImpulseResponse, Recipe, Reverberation, Spectrum, Step, Width,
 };
-use irfilter::internal::output::Making;
+use irfilter::internal::output::Provenance;
 use serde_json::json;
 
 /// The rate for the axes of taps that state none.
@@ -55,7 +55,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
         let title = name_without_folders(recipe);
         let names = recipe.channel_names(&matrix);
         let svg = plot::response::draw(&title, &names, response, rate_hz, &curves)?;
-        signals::save(&args.report.existing.outputs(), place, svg.into(), Making::Repeatable)?;
+        signals::save(&args.report.existing.outputs(), place, svg.into(), Provenance::Repeatable)?;
     }
     let (peak_cycles, peak_gain) = peak;
     let tone_gain = if matrix.sums_paths() { matrix.tone_gain()? } else { peak_gain };

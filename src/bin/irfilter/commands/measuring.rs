@@ -7,14 +7,14 @@ use anyhow::Result;
 use irfilter::internal::audio::{FileType, MEASUREMENT_SUBJECT, Place};
 use irfilter::internal::impulse::{ImpulseResponse, TapFile};
 use irfilter::internal::measure::{self, Measurement, Stimulus, Take};
-use irfilter::internal::output::{Making, Outputs, check_distinct, check_name};
+use irfilter::internal::output::{Outputs, Provenance, check_distinct, check_name};
 use serde_json::json;
 
 pub fn sweep(args: &SweepArgs) -> Result<()> {
     check_name(&args.output, &[FileType::Wav])?;
     let sweep = ImpulseResponse::mono(args.shape.sweep().samples(args.rate)?, args.rate);
     let bytes = TapFile::FLOAT_WAV.wav(&sweep, args.rate, None)?;
-    signals::save(&args.existing.outputs(), &args.output, bytes, Making::Repeatable)
+    signals::save(&args.existing.outputs(), &args.output, bytes, Provenance::Repeatable)
 }
 
 pub fn deconvolve(args: &DeconvolveArgs) -> Result<()> {
@@ -88,7 +88,7 @@ fn finish(
 ) -> Result<()> {
     let Measurement { response, delay_frames, peak_to_noise_db } = measurement;
     let bytes = TapFile::FLOAT_WAV.wav(response, rate_hz, Some(MEASUREMENT_SUBJECT))?;
-    signals::save(outputs, &args.ir, bytes, Making::Once)?;
+    signals::save(outputs, &args.ir, bytes, Provenance::Once)?;
     let (frames, channels) = (response.frames(), response.channels.len());
     let delay_ms = *delay_frames as f64 * 1e3 / f64::from(rate_hz);
     if args.json {

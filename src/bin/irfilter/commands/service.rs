@@ -4,7 +4,7 @@ use crate::args::{InstallArgs, ServiceCommand};
 use crate::control::running_pids;
 use crate::terminal::output;
 use anyhow::{Context, Result, bail, ensure};
-use irfilter::internal::output::{Making, OnExisting, Outputs, make_folder};
+use irfilter::internal::output::{OnExisting, Outputs, Provenance, make_folder};
 use std::ffi::OsStr;
 use std::fs;
 use std::io::ErrorKind;
@@ -39,7 +39,7 @@ fn install(args: &InstallArgs) -> Result<()> {
         "there is no systemd for this user, so add `irfilter live --system` to your desktop's autostart instead",
     )?;
     path.parent().map_or(Ok(()), |folder| make_folder(folder, &[]))?;
-    Outputs::new(OnExisting::Replace).save(&path.clone().into(), text.into(), Making::Once)?;
+    Outputs::new(OnExisting::Replace).save(&path.clone().into(), text.into(), Provenance::Once)?;
     let others = running_pids()?;
     let started_at = SystemTime::now();
     for arguments in [&["daemon-reload"][..], &["enable", UNIT], &["restart", UNIT]] {
