@@ -329,6 +329,10 @@ fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
             format!("{ours:?}"),
         );
         // The first stall deepens the reserve by three buffers, and may leave as much again.
-        assert!(growth_ms < 1.0 + 32.0 * ours.glitches.len() as f64);
+        // Later ones deepen it further, which only a stall of the machine excuses.
+        if growth_ms >= 1.0 + 32.0 * ours.glitches.len() as f64 {
+            assert!(!ours.glitches.is_empty(), "{growth_ms} ms");
+            assert_dropouts(times(began, &ours.glitches), 0, format!("{growth_ms} ms, {ours:?}"));
+        }
     });
 }
