@@ -517,6 +517,7 @@ fn a_level_that_is_no_gain_in_db_is_refused() {
     for unit in ["kHz", "K Hz", "k", "kilohertz", "kilo-hertz"] {
         assert_same(&format!("Frequency ({unit}),Gain\n0.02,6\n0.1,3\n1,0"), CURVE);
     }
+    assert_same("Frequency (kHz),Gain\n０．０２,６\n０．１,３\n１,０", CURVE);
     assert_same("Frequency (20 Hz - 20 kHz),Gain\n20,6\n100,3\n1000,0", CURVE);
     for heading in ["Frequency", "Frequency (Hz x1000)", "# in kHz\nFrequency"] {
         assert_refused(&format!("{heading},Gain\n0.02,6\n20,0"), &["Frequency (kHz)"]);
