@@ -107,7 +107,17 @@ impl Draft {
     pub(super) fn take_free_name(&self) -> io::Result<()> {
         match &self.storage {
             Storage::Unnamed(file) => unnamed::link(file, &self.target),
-            Storage::Hidden(name, _) => rename_to_free_name(name, &self.target),
+            Storage::Hidden(name, _) => {
+                let mut hidden = tempfile::TempPath::try_from_path(name)?;
+                hidden.disable_cleanup(true);
+                // This takes the name in one step, which not every file system can do.
+                hidden.persist_noclobber(&self.target).or_else(|refusal| {
+                    match refusal.error.kind() {
+                        ErrorKind::AlreadyExists => Err(refusal.error),
+                        _ => rename_to_free_name(name, &self.target),
+                    }
+                })
+            }
         }
     }
 
