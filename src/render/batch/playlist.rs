@@ -149,10 +149,12 @@ impl<'a> ListRewriter<'a> {
                 return self.entry_for(&output, old);
             }
             Some(_) => {}
-            // A name in an unknown encoding still shows its folders and its extension.
+            // A name in an unknown encoding still shows its folders and its extension. A backslash
+            // may be half of a letter.
             None if str::from_utf8(old).is_err()
                 && in_step(&first).starts_with(&self.names.out_dir)
-                && kind_by_extension(Path::new(&*self.decoded(old))) == FileKind::Audio => {}
+                && kind_by_extension(self.decoded(old).replace('\\', "_").as_ref())
+                    == FileKind::Audio => {}
             None => return None,
         }
         let dot = memchr::memrchr(b'.', old)
