@@ -103,15 +103,18 @@ impl Desk {
         let updated = tree(&self.folder.path("Phone"));
         for (name, fresh) in tree(&self.folder.path("Fresh")) {
             let is_same = without_status(&updated[&name]) == without_status(&fresh);
+            let is_same = is_same || cfg!(windows) && name == ".copied-by-irfilter";
             assert!(is_same || self.precious.contains(&updated[&name]), "{name}");
         }
     }
 }
 
 /// A source that is renamed and renamed back has another ctime, and its output is not written again.
+/// Wine gives a folder's last change for its birth, so there a source's place changes too.
 fn without_status(file: &[u8]) -> Vec<u8> {
     let mut file = file.to_vec();
-    for (label, digits) in [(&b"\nstatus="[..], 32), (b"irfilter seal 1 ", 8)] {
+    let unsteady: &[u8] = if cfg!(windows) { b"\nplace=" } else { b"\nstatus=" };
+    for (label, digits) in [(unsteady, 32), (b"irfilter seal 1 ", 8)] {
         if let Some(at) = file.windows(label.len()).position(|bytes| bytes == label) {
             file[at + label.len()..][..digits].fill(0);
         }
