@@ -9,7 +9,7 @@ fn wrong_usage_has_status_2_and_names_the_remedy() {
         ("", "Usage"),
         ("in.wav out.wav", "--ir FILE"),
         ("live", "--ir FILE"),
-        ("--ir a.wav in.wav", "name the output"),
+        ("--ir a.wav in.wav", "give INPUT OUTPUT"),
         ("--ir a.wav one.wav two.wav out.wav", "--out-dir"),
         ("inspct a.wav", "irfilter inspect"),
         ("plya --ir a.wav in.wav", "irfilter play"),

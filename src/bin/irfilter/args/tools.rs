@@ -19,7 +19,7 @@ pub struct DevicesArgs {
 
 #[derive(Args)]
 pub struct CompareArgs {
-    /// Measure on the first channel of this filter: a file of any kind, or a preset's name
+    /// Measure on this filter's first channel. It may be a preset's name
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, conflicts_with = "taps")]
     pub ir: Option<Place>,
 
