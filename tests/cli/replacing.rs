@@ -225,6 +225,12 @@ fn a_copy_is_replaced_with_no_backup_unless_somebody_has_touched_it() {
         folder.write("in/cover.jpg", cover);
         folder.run("--ir ir.txt --update --out-dir out in").succeeds();
     }
+    // So is one from a run that was killed before it saved the record.
+    folder.write("out/cover.jpg", "fifth");
+    for cover in ["fifth", "sixth"] {
+        folder.write("in/cover.jpg", cover);
+        folder.run("--ir ir.txt --update --out-dir out in").succeeds();
+    }
     assert!(!folder.path("out/cover.jpg.bak2").exists());
 }
 

@@ -118,7 +118,7 @@ impl Companion {
         Ok(Some((bytes, list)))
     }
 
-    fn is_cue_sheet(&self) -> bool {
+    pub fn is_cue_sheet(&self) -> bool {
         self.kind == FileKind::List(ListFormat::Cue)
     }
 

@@ -1,6 +1,7 @@
 //! The record of the covers, playlists and lyrics that batches have copied into an output folder.
 //! They have no place for a seal, so their checksums are kept beside them. See docs/reference.md.
 
+use super::companions::Companion;
 use crate::audio::Place;
 use crate::output::{OnExisting, Outputs, Provenance, checksum};
 use crate::render::job::Job;
@@ -47,10 +48,11 @@ impl Copies {
         }
     }
 
-    /// The same, for a copy that may be known already.
-    pub fn learn(&mut self, job: &Job) {
-        if self.checksum(job).is_none() {
-            self.note(job);
+    /// The same for a copy that is current, as the run that wrote it may have been cut off before it
+    /// saved the record. A known cue sheet is left, as it stays current when its ReplayGain is edited.
+    pub fn learn(&mut self, companion: &Companion) {
+        if !companion.is_cue_sheet() || self.checksum(&companion.job).is_none() {
+            self.note(&companion.job);
         }
     }
 

@@ -56,7 +56,7 @@ impl Worklist<'_> {
         })?;
         let mut summary = *lock(&summary);
         let mut copies = Copies::load(&self.batch.out_dir);
-        self.current_companions.iter().for_each(|companion| copies.learn(&companion.job));
+        self.current_companions.iter().for_each(|companion| copies.learn(companion));
         for companion in self.companions {
             let job = &companion.job;
             let names = &self.batch.names;
