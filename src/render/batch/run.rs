@@ -91,7 +91,8 @@ fn write(
         track.origin = origin;
         track.disc = disc;
         track.must_be_whole = true;
-        tracks.push(if entries.len() > 1 { track.closed() } else { track });
+        // The first is read at once, and to open one again can take a run of FFmpeg.
+        tracks.push(if tracks.is_empty() { track } else { track.closed() });
     }
     let folders = tracks.iter().try_for_each(|track| track.job.make_folders());
     let is_album = grouping == Grouping::Albums;
