@@ -217,3 +217,24 @@ fn with_nothing_to_do_no_source_is_opened_and_a_failed_read_of_one_is_an_error()
             && tree(&folder.path("Phone")) == before
     );
 }
+
+#[test]
+fn damage_to_a_stamp_does_not_pass_into_the_new_output() {
+    let folder = library();
+    for (seed, number) in [(0, "1"), (1, "2"), (2, "3")] {
+        let tags = [(b"IPRD", "an album"), (b"ITRK", number)];
+        write_track(&folder, &format!("Music/A/{number}.wav"), seed, &tags);
+    }
+    update(&folder, "--album");
+    let whole = tree(&folder.path("Phone/A"));
+    for key in ["\ncontent=", "\nalbum_name=", "\nalbum_artist=", "\ntrack="] {
+        let mut bytes = whole["2.wav"].clone();
+        let at = bytes.windows(key.len()).position(|it| it == key.as_bytes()).unwrap() + key.len();
+        bytes[at] = if bytes[at] == b'7' { b'8' } else { b'7' };
+        folder.write("Phone/A/2.wav", bytes);
+        fs::remove_file(folder.path("Phone/A/1.wav")).unwrap();
+        assert_eq!(update(&folder, "--album"), "A/1 A/2 A/3", "{key}");
+        let redone = tree(&folder.path("Phone/A"));
+        assert!(whole.iter().all(|(name, bytes)| redone[name] == *bytes), "{key}");
+    }
+}

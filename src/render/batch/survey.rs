@@ -34,8 +34,13 @@ impl<'a> SurveyedTrack<'a> {
     /// Reads the source's tags if its facts came from a stamp that has no artist.
     pub fn learn_artist(&mut self) {
         if self.facts().is_some_and(|facts| facts.album_artist.is_none()) {
-            self.source = source_facts(self.job, None);
+            self.read_source();
         }
+    }
+
+    /// Takes the facts from the source itself, whatever the stamp says.
+    pub fn read_source(&mut self) {
+        self.source = source_facts(self.job, None);
     }
 }
 

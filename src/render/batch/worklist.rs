@@ -88,13 +88,20 @@ impl<'a> Worklist<'a> {
             interrupt.check().map(|()| SurveyedTrack::new(track))
         };
         let tracks = map_on_threads(threads, batch.tracks.iter().collect(), survey)?;
-        let albums: Vec<_> = match grouping {
-            Grouping::Tracks => tracks.into_iter().map(|track| vec![vec![track]]).collect(),
-            Grouping::Albums => {
-                let folders = grouped(tracks, album::folder_of);
-                album::join_discs(folders.into_iter().flat_map(album::split).collect())
+        // Facts from a stamp are good enough to skip an album. One that is written gets its sources'
+        // own, or damage to an old stamp would pass into the new.
+        let mut marked = Vec::new();
+        for album in group(tracks, grouping) {
+            let is_written = !is_skipped(&album, renderer, selection);
+            marked.extend(album.into_iter().flatten().map(|track| (track, is_written)));
+        }
+        let confirm = |_, (mut track, is_written): (SurveyedTrack<'a>, bool)| {
+            if is_written && track.stamp.is_some() {
+                track.read_source();
             }
+            interrupt.check().map(|()| track)
         };
+        let albums = group(map_on_threads(threads, marked, confirm)?, grouping);
         let mut list = Self {
             batch,
             grouping,
@@ -140,27 +147,49 @@ impl<'a> Worklist<'a> {
     }
 }
 
-fn decide<'a>(discs: Vec<Disc<'a>>, renderer: &Renderer<'_>, selection: Selection) -> Decision<'a> {
+/// The discs of each album.
+fn group(tracks: Vec<SurveyedTrack<'_>>, grouping: Grouping) -> Vec<Vec<Disc<'_>>> {
+    match grouping {
+        Grouping::Tracks => tracks.into_iter().map(|track| vec![vec![track]]).collect(),
+        Grouping::Albums => {
+            let folders = grouped(tracks, album::folder_of);
+            album::join_discs(folders.into_iter().flat_map(album::split).collect())
+        }
+    }
+}
+
+/// The entry of each of an album's tracks, in order.
+fn entries<'a>(discs: &[Disc<'a>]) -> Vec<AlbumEntry<'a>> {
     let of_all = (discs.len() > 1).then(|| album::digest(discs.iter().flatten()));
-    let of_each: Vec<_> =
-        discs.iter().map(|disc| (disc.len() > 1).then(|| album::digest(disc.iter()))).collect();
-    let numbers: Vec<_> = (0..discs.len()).flat_map(|disc| vec![disc; discs[disc].len()]).collect();
-    let album: Vec<_> = discs.into_iter().flatten().collect();
-    let tracks = album.len();
-    let origin = |track: &SurveyedTrack<'_>, disc: usize| {
-        track.facts().map(|source| Origin { source, album: of_each[disc], discs: of_all })
-    };
-    let is_current = |(track, &disc): (&SurveyedTrack<'_>, &usize)| {
-        let both = track.stamp.zip(origin(track, disc));
+    let mut entries = Vec::new();
+    for (disc, tracks) in discs.iter().enumerate() {
+        let album = (tracks.len() > 1).then(|| album::digest(tracks.iter()));
+        entries.extend(tracks.iter().map(|track| {
+            let origin = track.facts().map(|source| Origin { source, album, discs: of_all });
+            AlbumEntry { job: track.job, origin, disc }
+        }));
+    }
+    entries
+}
+
+fn is_skipped(discs: &[Disc<'_>], renderer: &Renderer<'_>, selection: Selection) -> bool {
+    let mut tracks = discs.iter().flatten();
+    let is_current = |(track, entry): (&SurveyedTrack<'_>, AlbumEntry<'_>)| {
+        let both = track.stamp.zip(entry.origin);
         both.is_some_and(|(stamp, now)| stamp.origin.is_still(now) && renderer.agrees_with(&stamp))
     };
-    let is_skipped = match selection {
+    match selection {
         Selection::All => false,
-        Selection::Missing => album.iter().any(|track| track.has_output),
-        Selection::Outdated => album.iter().zip(&numbers).all(is_current),
-    };
-    if is_skipped {
-        if let Some(missing) = album.iter().find(|track| !track.has_output) {
+        Selection::Missing => tracks.any(|track| track.has_output),
+        Selection::Outdated => tracks.zip(entries(discs)).all(is_current),
+    }
+}
+
+fn decide<'a>(discs: Vec<Disc<'a>>, renderer: &Renderer<'_>, selection: Selection) -> Decision<'a> {
+    let entries = entries(&discs);
+    let tracks = entries.len();
+    if is_skipped(&discs, renderer, selection) {
+        if let Some(missing) = discs.iter().flatten().find(|track| !track.has_output) {
             log::warn!(
                 "{} is not written, as a part of its album is there already; --update redoes the album whole",
                 missing.job.output.output_name()
@@ -168,12 +197,11 @@ fn decide<'a>(discs: Vec<Disc<'a>>, renderer: &Renderer<'_>, selection: Selectio
         }
         return Decision::Skip { tracks };
     }
-    let entries = album.into_iter().zip(numbers).map(|(track, disc)| {
-        let entry = AlbumEntry { job: track.job, origin: origin(&track, disc), disc };
-        track.rival.map_or(track.source.map(|_| entry), |rival| Err(track.job.clash_with(rival)))
-    });
-    match entries.collect() {
-        Ok(entries) => Decision::Write(Album { entries }),
+    let check = |track: SurveyedTrack<'_>| {
+        track.rival.map_or(track.source.map(drop), |rival| Err(track.job.clash_with(rival)))
+    };
+    match discs.into_iter().flatten().try_for_each(check) {
+        Ok(()) => Decision::Write(Album { entries }),
         Err(error) => Decision::Fail { tracks, error },
     }
 }
