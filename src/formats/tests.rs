@@ -503,6 +503,15 @@ fn plain_labels_change_nothing() {
 }
 
 #[test]
+fn a_row_of_units_is_a_part_of_the_heading() {
+    assert_same("Freq,Gain,Q\nHz,dB,\n100,3,1\n1000,-3,1", TABLE);
+    assert_same("Type\tFreq\tGain\tQ\n\t[kHz]\t[dB]\t-\nPK\t0.1\t3\t1\nPK\t1\t-3\t1", TABLE);
+    assert_same("Frequency Gain\n(kHz) (dB)\n\n0.02 6\n0.1 3\n1 0", CURVE);
+    assert_refused("frequency,raw\nHz,dB\n20,3\n100,1", &["measurement or a target"]);
+    assert_refused("Frequency;Gain\nHz;dB SPL\n20;3\n100;1", &["measurement or a target"]);
+}
+
+#[test]
 fn a_level_that_is_no_gain_in_db_is_refused() {
     for text in [
         "Freq(Hz) Z(Ohms) Phase(degrees)\n20 7 0\n50 32 10",

@@ -24,16 +24,21 @@ pub struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// The table under the first line of names that `suits`. The names may stand in a comment.
+    /// The table under the first line of names that `suits`. The names may stand in a comment, and
+    /// their units on a line of their own.
     pub fn with_heading(text: &'a str, suits: impl Fn(&[Name]) -> bool) -> Option<Self> {
         let mut candidates = lines(text).take(MAX_TITLE_LINES);
         while let Some(heading) = candidates.next() {
             let mut readings =
                 SEPARATORS.into_iter().filter_map(|it| Some((it, names(heading, it)?)));
-            let Some((own_separator, names)) = readings.find(|(_, names)| suits(names)) else {
+            let Some((own_separator, mut names)) = readings.find(|(_, names)| suits(names)) else {
                 continue;
             };
-            let row = candidates.clone().find(|line| !is_filler(*line))?;
+            let mut below = candidates.clone().filter(|line| !is_filler(*line));
+            let mut row = below.next()?;
+            if let Some(longer) = with_units(&names, row, own_separator).filter(|it| suits(it)) {
+                (names, row) = (longer, below.next()?);
+            }
             let is_number = |cell: &str| Quantity::parse(cell).is_some();
             let is_word = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-');
             let fits = |&separator: &char| {
@@ -100,13 +105,27 @@ fn names(line: Line<'_>, separator: char) -> Option<Vec<Name>> {
     const MAX_BYTES: usize = 4096;
     let text = Some(line.text).filter(|text| text.len() < MAX_BYTES)?;
     let text = text.trim_start_matches(['#', '*', '%', '/']).trim_end();
-    let cells = || split(text, separator, |word| word.starts_with(['(', '[']));
+    // A word in brackets belongs to the name before it, unless the line has only units.
+    let is_bracketed: fn(&str) -> bool = |word| word.starts_with(['(', '[']);
+    let joins = if is_bracketed(text.trim_start()) { |_: &str| false } else { is_bracketed };
+    let cells = || split(text, separator, joins);
     let words = |name: &str| {
         let name = name.replace('%', " percent ");
         let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
         words.map(str::to_lowercase).collect()
     };
     cells().all(|cell| Quantity::parse(cell).is_none()).then(|| cells().map(words).collect())
+}
+
+/// The `heading` with the units on `line` added to its names. `None` if that holds anything else.
+fn with_units(heading: &[Name], line: Line<'_>, separator: char) -> Option<Vec<Name>> {
+    let mut units = names(line, separator)?;
+    // Between spaces, nothing shows which column has no unit.
+    let has_places = separator != ' ' || units.len() == heading.len();
+    let are_units = units.iter().flatten().all(|word| is_unit(word));
+    units.resize(heading.len(), Name::new());
+    let joined = heading.iter().zip(units).map(|(name, unit)| [name.clone(), unit].concat());
+    (has_places && are_units).then(|| joined.collect())
 }
 
 fn is_filler(line: Line<'_>) -> bool {
