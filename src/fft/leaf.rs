@@ -6,7 +6,7 @@
 use super::butterfly::{broadcast, join, split};
 use super::points::ComplexVector;
 use super::shuffle::shuffle;
-use crate::simd::{Sample, lanes};
+use crate::simd::{Sample, lanes, prefetch};
 use fearless_simd::prelude::*;
 
 pub const VECTORS: usize = 4;
@@ -57,20 +57,23 @@ pub const fn twiddle_values(lanes: usize) -> usize {
 }
 
 /// Transforms each leaf in `values`. Both twiddle tables start at the first of those leaves.
+///
+/// A leaf has much arithmetic for few loads, so each also prefetches its own length of `upcoming`.
 #[inline(always)]
 pub fn run<T: Sample, S: Simd, const FORWARD: bool>(
     simd: S,
     values: &mut [T],
     node_twiddles: &[T],
     lane_twiddles: &[T],
+    upcoming: &[T],
 ) {
     // A leaf is one long chain of dependent steps. AVX-512 has the registers to overlap two.
     if size_of::<ComplexVector<T, S>>() == 128
         && values.len() > VECTORS * ComplexVector::<T, S>::VALUES
     {
-        run_together::<T, S, FORWARD, 2>(simd, values, node_twiddles, lane_twiddles);
+        run_together::<T, S, FORWARD, 2>(simd, values, node_twiddles, lane_twiddles, upcoming);
     } else {
-        run_together::<T, S, FORWARD, 1>(simd, values, node_twiddles, lane_twiddles);
+        run_together::<T, S, FORWARD, 1>(simd, values, node_twiddles, lane_twiddles, upcoming);
     }
 }
 
@@ -80,14 +83,20 @@ fn run_together<T: Sample, S: Simd, const FORWARD: bool, const N: usize>(
     values: &mut [T],
     node_twiddles: &[T],
     lane_twiddles: &[T],
+    upcoming: &[T],
 ) {
     let [first, second] = const { rounds(lanes::<T, S>()) };
     let table = const { twiddle_values(lanes::<T, S>()) };
     let late = round_values(first, lanes::<T, S>());
-    let groups = values.chunks_exact_mut(N * VECTORS * ComplexVector::<T, S>::VALUES);
+    let group_values = N * VECTORS * ComplexVector::<T, S>::VALUES;
+    let groups = values.chunks_exact_mut(group_values);
+    let mut upcoming = upcoming.chunks_exact(group_values);
     let tables =
         node_twiddles.chunks_exact(N * NODE_VALUES).zip(lane_twiddles.chunks_exact(N * table));
     for (leaves, (nodes, per_lane)) in groups.zip(tables) {
+        if let Some(values) = upcoming.next() {
+            prefetch(values);
+        }
         let mut x = [[ComplexVector::zero(simd); VECTORS]; N];
         for (j, x) in x.as_flattened_mut().iter_mut().enumerate() {
             *x = ComplexVector::load(simd, leaves, j);

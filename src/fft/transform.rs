@@ -10,6 +10,8 @@ use std::sync::Arc;
 
 /// Half of the smallest first-level cache in use.
 pub(super) const TILE_BYTES: usize = 16 * 1024;
+/// A longer transform would push what it has prefetched out of the cache again.
+const MAX_PREFETCHED_BYTES: usize = 64 * 1024;
 
 /// The transform behind every FFT convolution.
 ///
@@ -19,6 +21,9 @@ pub(super) const TILE_BYTES: usize = 16 * 1024;
 ///
 /// Forward is `begin`, then `forward_tile` on each tile in order. Back is `inverse_tile` on each,
 /// then `finish`, which leaves the signal multiplied by n.
+///
+/// A short transform reads and writes in runs that are too short for the CPU to foresee. So the
+/// tiles take the samples that are `upcoming`, and prefetch those as they work.
 pub struct Fft<T> {
     pub(super) simd: SimdLevel,
     tables: Arc<Tables<T>>,
@@ -70,18 +75,18 @@ impl<T: Sample> Fft<T> {
     /// The spectrum of `samples`, padded with zeros.
     pub fn forward(&self, samples: &[T], spectrum: &mut [T]) {
         self.begin::<false>(samples, spectrum);
-        (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
+        (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile, &[]));
     }
 
     /// The spectrum of `samples`, where those that are negligible or not finite count as zero.
     pub(crate) fn forward_cleaned(&self, samples: &[T], spectrum: &mut [T]) {
         self.begin::<true>(samples, spectrum);
-        (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile));
+        (0..self.tile_count()).for_each(|tile| self.forward_tile(spectrum, tile, &[]));
     }
 
     /// The signal of `spectrum`, times half the length. The spectrum is used up.
     pub fn inverse(&self, spectrum: &mut [T], samples: &mut [T]) {
-        (0..self.tile_count()).for_each(|tile| self.inverse_tile(spectrum, tile));
+        (0..self.tile_count()).for_each(|tile| self.inverse_tile(spectrum, tile, &[]));
         self.finish(spectrum, samples, 0);
     }
 
@@ -95,19 +100,19 @@ impl<T: Sample> Fft<T> {
     }
 
     /// Completes the forward transform of one tile. `begin` and the earlier tiles must be done.
-    pub(crate) fn forward_tile(&self, spectrum: &mut [T], tile: usize) {
+    pub(crate) fn forward_tile(&self, spectrum: &mut [T], tile: usize, upcoming: &[T]) {
         let tile = self.tile(tile);
         vectorized!(self.simd, simd => {
             descend_to_tile(simd, &self.tables.inner, spectrum, &tile);
-            self.leaves::<_, true>(simd, spectrum, tile);
+            self.leaves::<_, true>(simd, spectrum, tile, upcoming);
         });
     }
 
     /// Runs one tile of the inverse transform. The earlier tiles must be done, but no later one.
-    pub(crate) fn inverse_tile(&self, spectrum: &mut [T], tile: usize) {
+    pub(crate) fn inverse_tile(&self, spectrum: &mut [T], tile: usize, upcoming: &[T]) {
         let tile = self.tile(tile);
         vectorized!(self.simd, simd => {
-            self.leaves::<_, false>(simd, spectrum, tile.clone());
+            self.leaves::<_, false>(simd, spectrum, tile.clone(), upcoming);
             for pass in self.tables.inner.iter().rev() {
                 if tile.end & (pass.node_values - 1) == 0 {
                     let nodes = tile.start.min(tile.end - pass.node_values)..tile.end;
@@ -131,12 +136,15 @@ impl<T: Sample> Fft<T> {
         simd: S,
         spectrum: &mut [T],
         tile: Range<usize>,
+        upcoming: &[T],
     ) {
         let lanes = crate::simd::lanes::<T, S>();
         let first_leaf = tile.start / (2 * lanes * leaf::VECTORS);
         let per_lane = &self.tables.per_lane[first_leaf * leaf::twiddle_values(lanes)..];
         let per_node = self.tables.leaves.twiddles_from(tile.start);
-        leaf::run::<T, S, FORWARD>(simd, &mut spectrum[tile], per_node, per_lane);
+        let is_short = size_of_val(spectrum) <= MAX_PREFETCHED_BYTES;
+        let upcoming = upcoming.get(tile.start..).filter(|_| is_short).unwrap_or_default();
+        leaf::run::<T, S, FORWARD>(simd, &mut spectrum[tile], per_node, per_lane, upcoming);
     }
 }
 

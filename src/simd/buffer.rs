@@ -5,6 +5,16 @@ use std::ops::{Deref, DerefMut, Range};
 
 const CACHE_LINE_BYTES: usize = 64;
 
+/// Asks for `values` to be brought into the cache. Unlike a read, it does not wait for them. Stable
+/// Rust has that only on x86.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T]) {
+    for _line in values.chunks(CACHE_LINE_BYTES / size_of::<T>()) {
+        #[cfg(target_arch = "x86_64")]
+        safe_arch::prefetch_t0(&_line[0]);
+    }
+}
+
 /// A zeroed slice of fixed length.
 pub(crate) struct Aligned<T> {
     storage: Vec<T>,

@@ -10,8 +10,8 @@ mod level;
 mod sample;
 mod sweeps;
 
-pub(crate) use buffer::Aligned;
 pub use buffer::Planar;
+pub(crate) use buffer::{Aligned, prefetch};
 pub use level::SimdLevel;
 pub(crate) use level::vectorized;
 pub use sample::Sample;

@@ -75,6 +75,11 @@ impl<T> Blocks<'_, T> {
         samples.get(self.frames.start..self.frames.end.min(samples.len())).unwrap_or_default()
     }
 
+    /// The input that follows these blocks, as far as it is at hand.
+    pub fn later_samples(&self, input: usize) -> &[T] {
+        self.input.channel(input).get(self.frames.end..).unwrap_or_default()
+    }
+
     pub fn sums(&mut self, output: usize) -> &mut [T] {
         &mut self.sums.channel_mut(output)[self.first_sum..]
     }

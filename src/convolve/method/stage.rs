@@ -98,12 +98,16 @@ impl<T: Sample> Stage<T> {
                     );
                 }
                 StageStep::Forward { input, block, tile } => {
-                    fft.forward_tile(history.new_spectrum(input, block), tile);
+                    let sums = batch.sums(input.min(self.routes.outputs - 1));
+                    fft.forward_tile(history.new_spectrum(input, block), tile, sums);
                 }
                 StageStep::Multiply { output, tile } => {
                     let blocks = frames.div_ceil(block_frames);
                     self.multiply(output, fft.tile(tile), blocks, history, products);
-                    (0..blocks).for_each(|block| fft.inverse_tile(products.row_mut(block), tile));
+                    let next = batch.later_samples(output.min(self.routes.inputs - 1));
+                    for block in 0..blocks {
+                        fft.inverse_tile(products.row_mut(block), tile, next);
+                    }
                 }
                 StageStep::Finish { output, block } => {
                     let sums = &mut batch.sums(output)[block * block_frames..];

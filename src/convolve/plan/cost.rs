@@ -61,8 +61,9 @@ impl Costs {
 
     /// The time for one forward or inverse transform, of one block of one channel.
     fn transform_ns(self, shape: Shape) -> f64 {
-        // A short transform reads memory in runs that are too short for the CPU to prefetch.
-        let waiting = (0.2 * (shape.fft_len() * self.sample_bytes) as f64).min(300.0);
+        // Short spectra are runs too short for the CPU to prefetch. One partition stays in the cache.
+        let longest_wait = if shape.partitions == 1 { 40.0 } else { 300.0 };
+        let waiting = (0.2 * (shape.fft_len() * self.sample_bytes) as f64).min(longest_wait);
         waiting + self.butterflies_ns(shape.fft_len())
     }
 
