@@ -88,20 +88,25 @@ impl<'a> Worklist<'a> {
             interrupt.check().map(|()| SurveyedTrack::new(track))
         };
         let tracks = map_on_threads(threads, batch.tracks.iter().collect(), survey)?;
+        let judged = |tracks| -> Vec<_> {
+            let albums = group(tracks, grouping).into_iter();
+            albums.map(|discs| (is_skipped(&discs, renderer, selection), discs)).collect()
+        };
+        let mut albums = judged(tracks);
         // Facts from a stamp are good enough to skip an album. One that is written gets its sources'
         // own, or damage to an old stamp would pass into the new.
-        let mut marked = Vec::new();
-        for album in group(tracks, grouping) {
-            let is_written = !is_skipped(&album, renderer, selection);
-            marked.extend(album.into_iter().flatten().map(|track| (track, is_written)));
+        if albums.iter().any(|(is_skipped, _)| !is_skipped) {
+            let tracks = albums.into_iter().flat_map(|(is_skipped, discs)| {
+                discs.into_iter().flatten().map(move |track| (is_skipped, track))
+            });
+            let confirm = |_, (is_skipped, mut track): (bool, SurveyedTrack<'a>)| {
+                if !is_skipped && track.stamp.is_some() {
+                    track.read_source();
+                }
+                interrupt.check().map(|()| track)
+            };
+            albums = judged(map_on_threads(threads, tracks.collect(), confirm)?);
         }
-        let confirm = |_, (mut track, is_written): (SurveyedTrack<'a>, bool)| {
-            if is_written && track.stamp.is_some() {
-                track.read_source();
-            }
-            interrupt.check().map(|()| track)
-        };
-        let albums = group(map_on_threads(threads, marked, confirm)?, grouping);
         let mut list = Self {
             batch,
             grouping,
@@ -110,8 +115,8 @@ impl<'a> Worklist<'a> {
             current_companions: Vec::new(),
             summary: batch.summary,
         };
-        for album in albums {
-            match decide(album, renderer, selection) {
+        for (is_skipped, discs) in albums {
+            match decide(discs, is_skipped) {
                 Decision::Skip { tracks } => list.summary.skipped += tracks,
                 Decision::Fail { tracks, error } => list.summary.fail_album(error, tracks),
                 Decision::Write(album) => list.albums.push(album),
@@ -185,10 +190,9 @@ fn is_skipped(discs: &[Disc<'_>], renderer: &Renderer<'_>, selection: Selection)
     }
 }
 
-fn decide<'a>(discs: Vec<Disc<'a>>, renderer: &Renderer<'_>, selection: Selection) -> Decision<'a> {
-    let entries = entries(&discs);
-    let tracks = entries.len();
-    if is_skipped(&discs, renderer, selection) {
+fn decide(discs: Vec<Disc<'_>>, is_skipped: bool) -> Decision<'_> {
+    let tracks = discs.iter().flatten().count();
+    if is_skipped {
         if let Some(missing) = discs.iter().flatten().find(|track| !track.has_output) {
             log::warn!(
                 "{} is not written, as a part of its album is there already; --update redoes the album whole",
@@ -197,6 +201,7 @@ fn decide<'a>(discs: Vec<Disc<'a>>, renderer: &Renderer<'_>, selection: Selectio
         }
         return Decision::Skip { tracks };
     }
+    let entries = entries(&discs);
     let check = |track: SurveyedTrack<'_>| {
         track.rival.map_or(track.source.map(drop), |rival| Err(track.job.clash_with(rival)))
     };
