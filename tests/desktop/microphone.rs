@@ -345,6 +345,16 @@ fn a_call_never_hears_another_microphone_and_gets_the_filtered_sound_back() {
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
+fn only_pipewire_1_moves_the_virtual_microphone_to_the_clock_of_the_real_one() {
+    on(&[Kind::PipeWire, Kind::PipeWire1], |desk| {
+        let _irfilter = desk.irfilter("live --virtual-mic --ir unit.txt");
+        let is_grouped = desk.ask("pactl list sink-inputs").contains("node.group = \"irfilter-");
+        assert_eq!(is_grouped, desk.ask("pactl info").contains("PipeWire 1."));
+    });
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
 fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
     timed_on(BOTH_SERVERS, |desk| {
         let (irfilter, first_ms) = start_with_no_dropout(desk, "");

@@ -103,6 +103,12 @@ impl Connection {
         Ok(is_pipewire(&self.info()?))
     }
 
+    /// Whether it is a PipeWire from before version 1.
+    pub fn is_pipewire_0(&mut self) -> Result<bool> {
+        let name = self.info()?.server_name.unwrap_or_default();
+        Ok(name.to_string_lossy().contains("PipeWire 0."))
+    }
+
     /// Connects anew if the server is PipeWire, to learn which devices are the default.
     ///
     /// PipeWire tells its older clients of no change of default while a new one is connecting, and

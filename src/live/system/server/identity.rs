@@ -36,7 +36,7 @@ impl StreamRole {
     }
 
     /// `output` is the sink that the session plays on, if it does.
-    pub fn stream_props(self, side: Side, output: &str) -> Props {
+    pub fn stream_props(self, side: Side, output: &str, has_one_clock: bool) -> Props {
         // By default the stream's node would be `irfilter`, like our sink. PipeWire 1.x then confuses
         // the two, and the last block of each program that ends plays on in a loop.
         let (title, node_name) = match side {
@@ -50,8 +50,8 @@ impl StreamRole {
             ("application.name", self.application()),
             ("media.name", title),
             ("node.name", node_name),
-            ("node.group", &group),
         ];
+        entries.extend(has_one_clock.then_some(("node.group", &*group)));
         if self.is_fixed() {
             entries.extend([
                 ("state.restore-props", "false"),

@@ -27,6 +27,8 @@ pub struct StreamOpener {
     ends: [String; 2],
     is_duplex: bool,
     pub is_pipewire: bool,
+    /// Whether the server runs the input and the output on one clock, so that they cannot drift.
+    pub has_one_clock: bool,
 }
 
 impl StreamOpener {
@@ -40,13 +42,18 @@ impl StreamOpener {
             let device = streams.configs().iter().map(|it| &it.device).find(|it| it.side == side);
             device.and_then(|it| it.server_name()).unwrap_or_default().into()
         };
+        let is_pipewire = connection.is_pipewire()?;
+        // PipeWire 0.3 can stop a virtual source for good, when it moves that to another clock.
+        let keeps_own_clock =
+            context.role == StreamRole::VirtualMicrophone && connection.is_pipewire_0()?;
         Ok(Self {
             config: config.clone(),
             context: context.clone(),
             node: node_of(&mut connection, device)?,
             ends: [Side::Input, Side::Output].map(name),
             is_duplex: matches!(streams, Streams::Both(..)),
-            is_pipewire: connection.is_pipewire()?,
+            is_pipewire,
+            has_one_clock: is_pipewire && !keeps_own_clock,
         })
     }
 
@@ -80,7 +87,7 @@ impl StreamOpener {
             channel_map: stream_positions(&self.config, &self.node),
             sink_name: self.pinned_name(),
             buffer_attr: self.buffer_attr(),
-            props: self.context.role.stream_props(Side::Output, &self.ends[1]),
+            props: self.context.role.stream_props(Side::Output, &self.ends[1], self.has_one_clock),
             cvolume: self.start_volume(),
             flags: StreamFlags { early_requests: true, ..self.flags() },
             ..PlaybackStreamParams::default()
@@ -99,7 +106,7 @@ impl StreamOpener {
             channel_map: stream_positions(&self.config, &self.node),
             source_name: self.pinned_name(),
             buffer_attr: self.buffer_attr(),
-            props: self.context.role.stream_props(Side::Input, &self.ends[1]),
+            props: self.context.role.stream_props(Side::Input, &self.ends[1], self.has_one_clock),
             cvolume: self.start_volume(),
             flags: StreamFlags { adjust_latency: true, ..self.flags() },
             ..RecordStreamParams::default()

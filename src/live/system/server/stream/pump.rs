@@ -51,7 +51,6 @@ pub fn play(
 pub struct RelayPump {
     pub input: RecordStream,
     pub output: PlaybackStream,
-    /// PipeWire runs both devices on one clock.
     has_one_clock: bool,
     has_begun: bool,
 }

@@ -120,7 +120,7 @@ impl Duplex {
             let woken = || self.sleep(kept_input.take(), kept_output.take(), keeps_output).ok();
             let Some((input, output)) = ends.take().or_else(woken) else { return Side::Output };
             self.context.meters.is_asleep.store(false);
-            let mut pump = pump::RelayPump::new(input, output, self.input.is_pipewire);
+            let mut pump = pump::RelayPump::new(input, output, self.input.has_one_clock);
             let since = Instant::now();
             while !self.should_sleep() || since.elapsed() < WAKE_TIMEOUT {
                 let turn = self.relay.with(|relay| pump.turn(relay, &self.context.meters));
