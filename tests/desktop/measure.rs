@@ -1,6 +1,6 @@
 //! `measure`, with the microphone hearing what is played to `air`.
 
-use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Kind, on, pause};
+use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Kind, on, pause, timed_on};
 use crate::support::*;
 use crate::system::{start, volume_gain};
 
@@ -9,7 +9,7 @@ const LOOPBACK: &str = "measure --output air --length 1s --json";
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
-    on(BOTH_SERVERS, |desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         let run = desk.run(&format!("irfilter {LOOPBACK} --input-channels 1,2 ir.wav"));
         let (report, channels) =
             (run.succeeds().says("a loud sweep").json(), desk.folder.read_wav("ir.wav"));

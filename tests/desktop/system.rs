@@ -143,7 +143,7 @@ fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
     on(EVERY_SERVER, |desk| {
         desk.choose("cinema");
         desk.folder.write("six.txt", "0.1 0.2 0.3 0.4 0.5 0.6\n0 0 0 0 0 0");
-        desk.folder.write("film.raw", 1_f32.to_le_bytes().repeat(6 * 480_000));
+        desk.folder.write("film.raw", 1_f32.to_le_bytes().repeat(6 * 40 * RATE_HZ as usize));
         let irfilter = start(desk, "--ir six.txt");
         let map = "front-left,front-right,front-center,lfe,rear-left,rear-right";
         let _film = desk.spawn(&format!("pacat --latency-msec=100 --format=float32le --rate=48000 --channels=6 --channel-map={map} film.raw"));
