@@ -43,15 +43,19 @@ fn it_asks_rtkit_for_its_audio_thread_within_that_service_s_limit() {
 
 #[test]
 #[ignore = "needs pulseaudio"]
-fn a_filter_that_is_too_much_does_not_get_it_killed_under_that_limit() {
+fn a_long_backlog_does_not_get_it_killed_under_that_limit() {
     let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
     desk.folder.write_wav("hall.wav", &noises(2, 10 * RATE_HZ as usize, 1e-3));
-    let irfilter = desk.spawn("prlimit --rttime=200000 irfilter live --ir hall.wav --rate 384000");
-    wait_until(|| desk.status()["delay_ms"].as_f64() > Some(1.0));
-    // The backlog of this stall is filtered in one go.
-    signal(irfilter.child(), "STOP");
-    pause(2.5);
-    signal(irfilter.child(), "CONT");
-    pause(2.0);
-    irfilter.interrupt().succeeds();
+    // Most of the work is the filter's with the first, and the resampler's with the second.
+    for ir in ["hall.wav", "unit.txt"] {
+        let live = format!("prlimit --rttime=200000 irfilter live --ir {ir} --rate 384000");
+        let irfilter = desk.spawn(&live);
+        wait_until(|| desk.status()["delay_ms"].as_f64() > Some(1.0));
+        // The backlog of this stall is filtered in one go.
+        signal(irfilter.child(), "STOP");
+        pause(2.5);
+        signal(irfilter.child(), "CONT");
+        pause(2.0);
+        irfilter.interrupt().succeeds();
+    }
 }

@@ -128,9 +128,8 @@ impl PieceProcessor for Processor {
         meters.input_peak.raise(input_peak);
         meters.output_peak.raise(output_peak);
         meters.frames.add(frames as u64);
-        let busy = start.elapsed();
-        meters.busy_ns.add(busy.as_nanos() as u64);
-        self.breaks.take_if_due(busy);
+        meters.busy_ns.add(start.elapsed().as_nanos() as u64);
+        self.breaks.take_if_due();
         self.frames_left -= frames as u64;
         meters.finished.fetch_or(self.frames_left == 0);
         output
