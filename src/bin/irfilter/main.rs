@@ -1,6 +1,8 @@
 //! The `irfilter` command.
 
 #![forbid(unsafe_code)]
+// Only the build that has every command can tell what is unused.
+#![cfg_attr(not(all(feature = "live", target_os = "linux")), allow(dead_code, unused_imports))]
 
 mod args;
 mod commands;

@@ -37,7 +37,7 @@ pub fn hang_up_is_ignored() -> bool {
     }
 }
 
-#[cfg(all(feature = "live", not(unix)))]
+#[cfg(not(unix))]
 pub fn hang_up_is_ignored() -> bool {
     false
 }
@@ -57,11 +57,9 @@ pub fn save(
 }
 
 /// Catches SIGTSTP, so that the terminal can be restored before the process is suspended.
-#[cfg(feature = "live")]
 #[derive(Default)]
 pub struct Suspension(Arc<AtomicBool>);
 
-#[cfg(feature = "live")]
 impl Suspension {
     pub fn catch() -> Result<Self> {
         let suspension = Self::default();

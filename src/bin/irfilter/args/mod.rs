@@ -15,15 +15,9 @@ mod patterns;
 mod tools;
 mod values;
 
-#[cfg(all(feature = "live", unix))]
-pub use control::Bypass;
-#[cfg(all(feature = "live", target_os = "linux"))]
-pub use control::InstallArgs;
-pub use control::{ServiceCommand, SetArgs, StatusArgs, TargetArgs};
+pub use control::{Bypass, InstallArgs, ServiceCommand, SetArgs, StatusArgs, TargetArgs};
 pub use convert::{ConvertArgs, ConvertFiles};
-#[cfg(feature = "live")]
-pub use filter::RunArgs;
-pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs};
+pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs, RunArgs};
 pub use measuring::{CorrectionArgs, DeconvolveArgs, MeasureArgs, ResultArgs, SweepArgs};
 pub use tools::{CompareArgs, DesignArgs, DevicesArgs, FilterShape, InspectArgs};
 

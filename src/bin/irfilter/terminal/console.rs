@@ -58,7 +58,6 @@ pub fn install(level: LevelFilter) {
             .iter()
             .any(|decoder| file.contains(decoder))
         {
-            #[cfg(all(feature = "live", unix))]
             if let Ok(mut console) = CONSOLE.try_lock() {
                 console.unmute();
             }
@@ -73,14 +72,12 @@ pub fn is_terminal() -> bool {
 }
 
 /// The width of the terminal that standard error is, even while it is muted.
-#[cfg(feature = "live")]
 pub fn columns() -> usize {
     console().columns()
 }
 
 /// From now on, shows each note only once, unless it is [`NEWS`]. A long run opens its devices and
 /// makes its filter many times.
-#[cfg(feature = "live")]
 pub fn say_notes_once() {
     console().said = Some(BTreeSet::new());
 }
@@ -97,8 +94,8 @@ pub fn is_interactive() -> bool {
 }
 
 impl Console {
-    #[cfg(all(feature = "live", unix))]
     fn unmute(&mut self) {
+        #[cfg(unix)]
         if let Some(real) = self.diverted.take() {
             let _ = rustix::stdio::dup2_stderr(real);
         }
@@ -218,7 +215,6 @@ impl Drop for Bar {
 }
 
 /// Runs `work`, and also returns what any thread logs meanwhile. Callers take turns.
-#[cfg(all(feature = "live", unix))]
 pub fn copy_messages<R>(work: impl FnOnce() -> R) -> (R, Vec<(Level, String)>) {
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = lock(&TURN);
@@ -228,7 +224,6 @@ pub fn copy_messages<R>(work: impl FnOnce() -> R) -> (R, Vec<(Level, String)>) {
 }
 
 /// Replaces the status line. An empty one takes it away.
-#[cfg(feature = "live")]
 pub fn set_status(status: String) {
     let mut console = console();
     if status != console.status {
@@ -240,10 +235,8 @@ pub fn set_status(status: String) {
 
 /// While it lives, what C libraries print goes nowhere. ALSA and JACK print many lines that no
 /// user can act on, from any thread.
-#[cfg(feature = "live")]
 pub struct MutedLibraries(());
 
-#[cfg(feature = "live")]
 impl MutedLibraries {
     pub fn unless_verbose() -> Self {
         #[cfg(unix)]
@@ -258,7 +251,6 @@ impl MutedLibraries {
     }
 }
 
-#[cfg(all(feature = "live", unix))]
 impl Drop for MutedLibraries {
     fn drop(&mut self) {
         console().unmute();
