@@ -6,11 +6,11 @@ use crate::terminal::console::{self, MutedLibraries};
 use crate::terminal::counted;
 use crate::terminal::keys::{Key, Keyboard};
 use crate::terminal::status_line::status_line;
-use anyhow::Result;
+use anyhow::{Error, Result, anyhow};
 use irfilter::internal::audio::{FileType, Place, to_db};
 use irfilter::internal::live::{
     Change, Filter, LiveSettings, Output, Remote, Service, SessionSettings, SoundSource, Status,
-    Switch, Systems, VolumeChange,
+    Switch, Systems, TooManyChannels, VolumeChange,
 };
 use irfilter::internal::output::{check_distinct, check_name};
 use std::io::{self, IsTerminal};
@@ -50,6 +50,12 @@ pub fn live(args: LiveArgs) -> Result<()> {
 pub fn play(args: PlayArgs) -> Result<()> {
     let filters = vec![(None, args.filter.for_listening(&[])?)];
     run(settings(SoundSource::Files(args.inputs), filters, args.run)?)
+}
+
+/// Adds the options of `live` and `play` to the library's remedy.
+pub fn offer_other_channels(error: Error) -> Error {
+    let remedy = "choose other inputs with --input-channels (true stereo takes two), or another device with --output";
+    if error.is::<TooManyChannels>() { anyhow!("{error:#}, {remedy}") } else { error }
 }
 
 fn run(settings: LiveSettings) -> Result<()> {

@@ -1,62 +1,74 @@
 //! One file for each family of commands.
 //!
-//! Each command takes its struct from `args`, calls the library, and prints the result. For a build
-//! or a system that lacks what a command needs, a function here fails with the reason.
+//! Each command takes its struct from `args`, calls the library, and prints the result. In a build
+//! or on a system that lacks what a command needs, [`run`] fails with the reason.
 
-pub mod compare;
-pub mod convert;
-pub mod design;
+mod compare;
+mod convert;
+mod design;
 #[cfg(feature = "live")]
 mod devices;
-pub mod file;
-pub mod inspect;
+mod file;
+mod inspect;
 #[cfg(feature = "live")]
 mod live;
-pub mod manual;
-pub mod measuring;
+mod manual;
+mod measuring;
 #[cfg(all(feature = "live", target_os = "linux"))]
 mod service;
 #[cfg(all(feature = "live", unix))]
 mod steering;
 
-#[cfg(feature = "live")]
-pub use {
-    devices::run as devices,
-    live::{live, play},
-    measuring::measure,
-};
-#[cfg(not(feature = "live"))]
-pub use {
-    without_devices as devices, without_devices as live, without_devices as measure,
-    without_devices as play, without_devices as service, without_devices as set,
-    without_devices as status, without_devices as stop,
-};
+use crate::args::{Cli, Command};
+use anyhow::{Error, Result, anyhow};
+use irfilter::internal::output::IsFolder;
 
-#[cfg(all(feature = "live", target_os = "linux"))]
-pub use service::run as service;
-#[cfg(all(feature = "live", unix))]
-pub use steering::{set, status, stop};
-#[cfg(all(feature = "live", not(unix)))]
-pub use {without_sockets as set, without_sockets as status, without_sockets as stop};
+pub fn run(cli: Cli) -> Result<()> {
+    let Some(command) = cli.command else { return file::run(cli.file).map_err(offer_out_dir) };
+    match command {
+        Command::Sweep(args) => measuring::sweep(&args),
+        Command::Deconvolve(args) => measuring::deconvolve(&args),
+        Command::Compare(args) => compare::run(args),
+        Command::Design(args) => design::run(&args),
+        Command::Convert(args) => convert::run(&args).map_err(offer_out_dir),
+        Command::Inspect(args) => inspect::run(args),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man => manual::man(),
 
-#[cfg(all(feature = "live", not(unix)))]
-pub fn without_sockets<Args>(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!(
-        "this system has no Unix sockets; use the keys of `live`, or --watch and edit the filter"
-    )
+        #[cfg(feature = "live")]
+        Command::Live(args) => live::live(args).map_err(live::offer_other_channels),
+        #[cfg(feature = "live")]
+        Command::Play(args) => live::play(args).map_err(live::offer_other_channels),
+        #[cfg(feature = "live")]
+        Command::Devices(args) => devices::run(&args),
+        #[cfg(feature = "live")]
+        Command::Measure(args) => measuring::measure(&args),
+        #[cfg(all(feature = "live", unix))]
+        Command::Status(args) => steering::status(&args),
+        #[cfg(all(feature = "live", unix))]
+        Command::Set(args) => steering::set(&args),
+        #[cfg(all(feature = "live", unix))]
+        Command::Stop(args) => steering::stop(&args),
+        #[cfg(all(feature = "live", target_os = "linux"))]
+        Command::Service(command) => service::run(&command),
+
+        #[cfg(all(feature = "live", not(unix)))]
+        Command::Status(_) | Command::Set(_) | Command::Stop(_) => Err(anyhow!(
+            "this system has no Unix sockets; use the keys of `live`, or --watch and edit the filter"
+        )),
+        #[cfg(all(feature = "live", not(target_os = "linux")))]
+        Command::Service(_) => Err(anyhow!(
+            "service needs systemd on Linux; here, add `irfilter live` to the programs that start at login"
+        )),
+        #[cfg(not(feature = "live"))]
+        _ => Err(anyhow!(
+            "this build has no sound devices; install irfilter again without --no-default-features \
+             (on Linux that needs libasound2-dev and pkg-config)"
+        )),
+    }
 }
 
-#[cfg(all(feature = "live", not(target_os = "linux")))]
-pub fn service<Args>(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!(
-        "service needs systemd on Linux; here, add `irfilter live` to the programs that start at login"
-    )
-}
-
-#[cfg(not(feature = "live"))]
-pub fn without_devices<Args>(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!(
-        "this build has no sound devices; install irfilter again without --no-default-features \
-         (on Linux that needs libasound2-dev and pkg-config)"
-    )
+/// The library's remedy holds for every command, and only some have this option.
+fn offer_out_dir(error: Error) -> Error {
+    if error.is::<IsFolder>() { anyhow!("{error:#}, or use --out-dir") } else { error }
 }
