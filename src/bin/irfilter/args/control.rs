@@ -2,7 +2,7 @@
 
 use super::filter::{FilterArgs, LiveArgs};
 use super::values::{is_typed, volume_db};
-use clap::{ArgMatches, Args, Subcommand, ValueEnum};
+use clap::{ArgMatches, Args, Parser, Subcommand, ValueEnum};
 use irfilter::internal::audio::Place;
 use irfilter::internal::formats::FilterSource;
 use std::ffi::{OsStr, OsString};
@@ -33,7 +33,7 @@ pub enum Bypass {
     Toggle,
 }
 
-#[derive(Args)]
+#[derive(Parser)]
 pub struct SetArgs {
     /// The listening level, such as -10
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = volume_db)]
@@ -48,10 +48,6 @@ pub struct SetArgs {
 
     #[command(flatten)]
     pub filter: FilterArgs,
-
-    /// See [`portable_words`].
-    #[arg(skip)]
-    pub words: Vec<OsString>,
 }
 
 #[derive(Subcommand)]
@@ -71,15 +67,16 @@ pub struct InstallArgs {
 
     #[command(flatten)]
     pub live: LiveArgs,
-
-    /// See [`portable_words`].
-    #[arg(skip)]
-    pub words: Vec<OsString>,
 }
 
-/// The typed options as one `--name=value` word each, with absolute paths, for a process in another
-/// folder. Options that concern only this process are left out.
+/// The innermost command's typed options as one `--name=value` word each, with absolute paths, for a
+/// process in another folder. Options that concern only this process are left out.
 pub fn portable_words(command: &clap::Command, matches: &ArgMatches) -> Vec<OsString> {
+    if let Some((name, matches)) = matches.subcommand()
+        && let Some(command) = command.find_subcommand(name)
+    {
+        return portable_words(command, matches);
+    }
     let mut words = Vec::new();
     for arg in command.get_arguments().filter(|arg| !arg.is_global_set()) {
         let (id, long) = (arg.get_id().as_str(), arg.get_long().unwrap_or_default());

@@ -23,7 +23,7 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Re
                 Some("--ir-for chooses by the desktop's output; add --system".into())
             }
             Command::Live(args) => live(args),
-            Command::Set(args) => set(args),
+            Command::Set(args) => set(args, cli.words.len()),
             Command::Service(ServiceCommand::Install(args)) => install(&args.live),
             Command::Play(args) => {
                 filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
@@ -174,9 +174,9 @@ fn live(args: &LiveArgs) -> Option<String> {
     filter(&args.filter, &[]).or(watch(&args.filter, &args.run).filter(|_| args.ir_for.is_empty()))
 }
 
-fn set(args: &SetArgs) -> Option<String> {
+fn set(args: &SetArgs, options: usize) -> Option<String> {
     let level_options = usize::from(args.volume.is_some()) + usize::from(args.bypass.is_some());
-    match args.words.len() {
+    match options {
         0 => Some("say what to change: --ir FILE, --volume DB or --bypass toggle".into()),
         count if count == level_options => None,
         count if count == level_options + args.filter.chain.then.len() => standard_input(&args.filter),

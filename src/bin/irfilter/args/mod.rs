@@ -61,6 +61,10 @@ pub struct Cli {
     /// Also print the plan, the SIMD level and the speed
     #[arg(short, long, global = true, help_heading = "Messages", hide_short_help = true)]
     verbose: bool,
+
+    /// What `set` and `service install` pass on to another process.
+    #[arg(skip)]
+    pub words: Vec<OsString>,
 }
 
 #[derive(Subcommand)]
@@ -110,12 +114,8 @@ impl Cli {
             .try_get_matches_from_mut(patterns::arguments())
             .map_err(|error| mistakes::explain(error, &mut command))?;
         let mut cli = Self::from_arg_matches(&matches)?;
-        match &mut cli.command {
-            Some(Command::Set(args)) => args.words = innermost_words(&command, &matches),
-            Some(Command::Service(ServiceCommand::Install(args))) => {
-                args.words = innermost_words(&command, &matches);
-            }
-            _ => {}
+        if let Some(Command::Set(_) | Command::Service(_)) = cli.command {
+            cli.words = control::portable_words(&command, &matches);
         }
         mistakes::check(&cli, &matches, &mut command)?;
         Ok(cli)
@@ -127,15 +127,5 @@ impl Cli {
             (_, true) => LevelFilter::Debug,
             _ => LevelFilter::Info,
         }
-    }
-}
-
-fn innermost_words(command: &clap::Command, matches: &clap::ArgMatches) -> Vec<OsString> {
-    match matches
-        .subcommand()
-        .and_then(|(name, inner)| Some((command.find_subcommand(name)?, inner)))
-    {
-        Some((command, matches)) => innermost_words(command, matches),
-        None => control::portable_words(command, matches),
     }
 }

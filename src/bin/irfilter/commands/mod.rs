@@ -46,11 +46,11 @@ pub fn run(cli: Cli) -> Result<()> {
         #[cfg(all(feature = "live", unix))]
         Command::Status(args) => steering::status(&args),
         #[cfg(all(feature = "live", unix))]
-        Command::Set(args) => steering::set(&args),
+        Command::Set(args) => steering::set(&args.target, &cli.words),
         #[cfg(all(feature = "live", unix))]
         Command::Stop(args) => steering::stop(&args),
         #[cfg(all(feature = "live", target_os = "linux"))]
-        Command::Service(command) => service::run(&command),
+        Command::Service(command) => service::run(&command, &cli.words),
 
         #[cfg(all(feature = "live", not(unix)))]
         Command::Status(_) | Command::Set(_) | Command::Stop(_) => Err(anyhow!(

@@ -5,7 +5,7 @@ use crate::control::running_pids;
 use crate::terminal::output;
 use anyhow::{Context, Result, bail, ensure};
 use irfilter::internal::output::{OnExisting, Outputs, Provenance, make_folder};
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
@@ -19,17 +19,17 @@ const MARK: &str = "# Written by `irfilter service install`, which replaces it."
 /// The time that the service gets to answer.
 const START_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub fn run(command: &ServiceCommand) -> Result<()> {
+pub fn run(command: &ServiceCommand, options: &[OsString]) -> Result<()> {
     match command {
-        ServiceCommand::Install(args) => install(args),
+        ServiceCommand::Install(args) => install(args, options),
         ServiceCommand::Uninstall => uninstall(),
     }
 }
 
-fn install(args: &InstallArgs) -> Result<()> {
+fn install(args: &InstallArgs, options: &[OsString]) -> Result<()> {
     // A filter that does not load would otherwise fail unseen, at each login.
     super::live::load_filters(&args.live)?;
-    let text = unit(&std::env::current_exe()?, &args.words)?;
+    let text = unit(&std::env::current_exe()?, options)?;
     if args.dry_run {
         return output(text);
     }
@@ -115,7 +115,7 @@ fn systemctl(arguments: &[&str]) -> Result<()> {
     Ok(())
 }
 
-fn unit(program: &Path, options: &[std::ffi::OsString]) -> Result<String> {
+fn unit(program: &Path, options: &[OsString]) -> Result<String> {
     let is_refused = |byte: &u8| byte.is_ascii_control() || b"\"'\\".contains(byte);
     ensure!(
         !program.as_os_str().as_bytes().iter().any(is_refused),

@@ -1,10 +1,11 @@
 //! `status`, `set` and `stop`.
 
-use crate::args::{SetArgs, StatusArgs, TargetArgs};
+use crate::args::{StatusArgs, TargetArgs};
 use crate::control::{ask, running_pids};
 use crate::terminal::{output, output_json, printable};
 use anyhow::Result;
 use serde_json::Value;
+use std::ffi::OsString;
 use std::time::{Duration, Instant};
 
 /// The JSON key, the label and the unit of each line that `status` prints.
@@ -52,8 +53,8 @@ fn lines(status: &Value) -> String {
     LINES.map(line).concat()
 }
 
-pub fn set(args: &SetArgs) -> Result<()> {
-    ask(args.target.pid, "set", &args.words).map(drop)
+pub fn set(args: &TargetArgs, options: &[OsString]) -> Result<()> {
+    ask(args.pid, "set", options).map(drop)
 }
 
 /// Stops a running `live`, and waits until it has freed the devices for a script's next command.

@@ -4,7 +4,7 @@ use super::sockets::own_path;
 use crate::args::{Bypass, SetArgs};
 use crate::terminal::console;
 use anyhow::{Context, Result, anyhow};
-use clap::{Args, FromArgMatches};
+use clap::Parser;
 use irfilter::internal::live::{Change, Remote, ServiceReport, Switch, VolumeChange};
 use log::Level;
 use serde_json::{Value, json};
@@ -106,9 +106,7 @@ fn status(report: ServiceReport) -> Value {
 }
 
 fn set(words: &[&OsStr], remote: &Remote) -> Result<()> {
-    let matches = SetArgs::augment_args(clap::Command::new("set")).try_get_matches_from(words);
-    let args =
-        matches.and_then(|it| SetArgs::from_arg_matches(&it)).ok().context(UNKNOWN_REQUEST)?;
+    let args = SetArgs::try_parse_from(words).ok().context(UNKNOWN_REQUEST)?;
     let has_filter = args.filter.is_given() || !args.filter.chain.then.is_empty();
     remote.change(Change {
         filter: has_filter.then(|| args.filter.for_listening(&[])).transpose()?,
