@@ -55,36 +55,3 @@ pub struct ConvertArgs {
     #[command(flatten)]
     pub existing: ExistingArgs,
 }
-
-/// The file arguments of `convert`, sorted into filters and output.
-pub enum ConvertFiles<'a> {
-    /// One output. `filter` is `None` with `--preset`.
-    One {
-        filter: Option<&'a Place>,
-        output: &'a Place,
-    },
-    Many {
-        filters: &'a [Place],
-        out_dir: &'a PathBuf,
-    },
-}
-
-impl ConvertArgs {
-    /// Sorts the file arguments by role. Returns a usage message if their number is wrong.
-    pub fn named_files(&self) -> Result<ConvertFiles<'_>, &'static str> {
-        match (&self.out_dir, self.chain.preset, &self.files[..]) {
-            (Some(out_dir), _, filters) => Ok(ConvertFiles::Many { filters, out_dir }),
-            (None, Some(_), [output]) => Ok(ConvertFiles::One { filter: None, output }),
-            (None, Some(_), _) => {
-                Err("with --preset, name only the output; --then adds a preset to a file")
-            }
-            (None, None, [filter, output]) => {
-                Ok(ConvertFiles::One { filter: Some(filter), output })
-            }
-            (None, None, [_]) => Err("the output is missing; give FILTER OUTPUT"),
-            (None, None, _) => {
-                Err("give one filter and one output; many need --out-dir, and a chain needs --then")
-            }
-        }
-    }
-}

@@ -1,255 +1,245 @@
-//! Wrong usage that clap cannot see, or cannot explain.
+//! Wrong usage that clap cannot see, or cannot explain. Each check fails with the message for it.
 
-use super::filter::{ChainArgs, RunArgs};
+use super::filter::ChainArgs;
 use super::patterns;
 use super::values::is_typed;
-use super::{Cli, Command, FileArgs, FilterArgs, LiveArgs, ResultArgs, ServiceCommand, SetArgs};
+use super::{
+    Cli, Command, ConvertArgs, FileArgs, FilterArgs, LiveArgs, ResultArgs, ServiceCommand, SetArgs,
+};
 use crate::terminal::printable;
+use anyhow::{Result, bail, ensure};
+use clap::ArgMatches;
 use clap::error::{ContextKind, ErrorKind};
-use clap::{ArgMatches, Error};
 use irfilter::internal::audio::Place;
 use irfilter::internal::engine::SimdLevel;
 use irfilter::internal::render::Settings;
 use std::ffi::OsString;
 use std::path::Path;
 
-pub fn check(cli: &Cli, matches: &ArgMatches, command: &mut clap::Command) -> Result<(), Error> {
-    let mistake = simd_cap().or_else(|| match &cli.command {
-        None => {
-            mistyped_command(Path::new(&first_word()), command).or_else(|| file_job(cli, command))
-        }
-        Some(subcommand) => early_option(matches, command).or_else(|| match subcommand {
-            Command::Live(args) if !args.ir_for.is_empty() && !args.system => {
-                Some("--ir-for chooses by the desktop's output; add --system".into())
-            }
-            Command::Live(args) => live(args),
-            Command::Set(args) => set(args, cli.words.len()),
-            Command::Service(ServiceCommand::Install(args)) => install(&args.live),
-            Command::Play(args) => {
-                filter(&args.filter, &args.inputs).or(watch(&args.filter, &args.run))
-            }
-            Command::Convert(args) => {
-                args.named_files().err().map(String::from).or(chain(&args.chain, &args.files[..1]))
-            }
-            Command::Inspect(args) => chain(&args.chain, args.ir.as_slice()),
-            Command::Measure(args)
-                if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
-            {
-                Some("with --sweep, --length is the same as --ir-length; give one of them".into())
-            }
-            Command::Measure(args) => measurement(&args.result),
-            Command::Deconvolve(args) => measurement(&args.result),
-            _ => None,
-        }),
-    });
-    let Some(mistake) = mistake else { return Ok(()) };
-    let kind = ErrorKind::ValueValidation;
-    let message = printable(&mistake);
-    Err(match matches.subcommand_name().and_then(|name| command.find_subcommand_mut(name)) {
-        Some(subcommand) => subcommand.error(kind, message),
-        None => command.error(kind, message),
-    })
+pub fn usage_error(command: &mut clap::Command, mistake: anyhow::Error) -> clap::Error {
+    command.error(ErrorKind::ValueValidation, printable(&mistake.to_string()))
 }
 
-/// Replaces clap's words for an unknown option, where its cause can be guessed.
-pub fn explain(error: Error, command: &mut clap::Command) -> Error {
+/// Checks a command line that clap has accepted.
+pub fn check(cli: &Cli, matches: &ArgMatches, command: &clap::Command) -> Result<()> {
+    simd_cap()?;
+    early_option(matches, command)?;
+    mistyped_command(Path::new(&first_word()), command)?;
+    match &cli.command {
+        None => file_job(&cli.file).or_else(|mistake| {
+            let first_file = cli.file.files.first().and_then(Place::path);
+            first_file.map_or(Ok(()), |word| mistyped_command(word, command))?;
+            Err(mistake)
+        }),
+        Some(Command::Live(args)) if !args.ir_for.is_empty() && !args.system => {
+            bail!("--ir-for chooses by the desktop's output; add --system")
+        }
+        Some(Command::Live(args)) => live(args),
+        Some(Command::Set(args)) => set(args, cli.words.len()),
+        Some(Command::Service(ServiceCommand::Install(args))) => install(&args.live),
+        Some(Command::Play(args)) => filter(&args.filter, &args.inputs, args.run.watch),
+        Some(Command::Convert(args)) => convert(args),
+        Some(Command::Inspect(args)) => chain(&args.chain, args.ir.as_slice()),
+        Some(Command::Measure(args))
+            if args.sweep.is_some() && args.shape.length.and(args.ir_length).is_some() =>
+        {
+            bail!("with --sweep, --length is the same as --ir-length; give one of them")
+        }
+        Some(Command::Measure(args)) => measurement(&args.result),
+        Some(Command::Deconvolve(args)) => measurement(&args.result),
+        _ => Ok(()),
+    }
+}
+
+/// Fails with the cause of clap's `error`, where that can be guessed.
+pub fn explain(error: &clap::Error, command: &clap::Command) -> Result<()> {
     // A file with a command's name is taken for that command, whose own checks then fail.
     let so_far = command.clone().ignore_errors(true).try_get_matches_from(patterns::arguments());
-    if error.use_stderr()
-        && let Some(mistake) = so_far.ok().and_then(|matches| early_option(&matches, command))
-    {
-        return command.error(ErrorKind::ValueValidation, printable(&mistake));
-    }
+    so_far.map_or(Ok(()), |matches| early_option(&matches, command))?;
+    // A mistyped command is taken for a file, and then its options look wrong.
+    let first = first_word();
+    mistyped_command(Path::new(&first), command)?;
     let (ErrorKind::UnknownArgument, Some(option)) =
         (error.kind(), error.get(ContextKind::InvalidArg))
     else {
-        return error;
+        return Ok(());
     };
-    let first = first_word();
-    let is_file_job = command.find_subcommand(&first).is_none();
-    // A mistyped command is taken for a file, and then its options look unknown.
-    let message = mistyped_command(Path::new(&first), command).or(match &option.to_string()[..] {
-        "--ir" if first == "inspect" => {
-            Some("name the IR with no option: irfilter inspect FILE".into())
-        }
+    match &option.to_string()[..] {
+        "--ir" if first == "inspect" => bail!("name the IR with no option: irfilter inspect FILE"),
         "--ir" if first == "convert" => {
-            Some("name the filter with no option: irfilter convert FILTER OUTPUT".into())
+            bail!("name the filter with no option: irfilter convert FILTER OUTPUT")
         }
         name if !name.starts_with('-') && std::env::args_os().any(|word| word == "--measured") => {
-            Some("give each position its own --measured, and then name one output".into())
+            bail!("give each position its own --measured, and then name one output")
         }
-        "-i" | "-o" | "--input" | "--output" if is_file_job => Some(
-            "name the IR with --ir FILE, and then the input and the output with no option".into(),
-        ),
-        _ => None,
-    });
-    message.map_or(error, |message| command.error(ErrorKind::UnknownArgument, printable(&message)))
+        "-i" | "-o" | "--input" | "--output" if command.find_subcommand(&first).is_none() => {
+            bail!("name the IR with --ir FILE, and then the input and the output with no option")
+        }
+        _ => Ok(()),
+    }
 }
 
 fn first_word() -> OsString {
     std::env::args_os().nth(1).unwrap_or_default()
 }
 
-fn simd_cap() -> Option<String> {
-    let cap = std::env::var(SimdLevel::CAP_VARIABLE)
-        .ok()
-        .filter(|cap| !cap.is_empty() && !SimdLevel::NAMES.contains(&cap.as_str()))?;
-    Some(format!(
-        "{} is \"{cap}\"; set it to one of {}",
-        SimdLevel::CAP_VARIABLE,
-        SimdLevel::NAMES.join(", ")
-    ))
+fn simd_cap() -> Result<()> {
+    let variable = SimdLevel::CAP_VARIABLE;
+    let cap = std::env::var(variable).unwrap_or_default();
+    let is_known = cap.is_empty() || SimdLevel::NAMES.contains(&cap.as_str());
+    ensure!(is_known, "{variable} is \"{cap}\"; set it to one of {}", SimdLevel::NAMES.join(", "));
+    Ok(())
 }
 
-fn file_job(cli: &Cli, command: &clap::Command) -> Option<String> {
-    let files = &cli.file.files[..];
-    let has_folder = cli.file.out_dir.is_some();
-    let inputs = if has_folder { files } else { &files[..files.len().min(1)] };
-    let mistake = filter(&cli.file.filter, inputs).or(match (files.len(), has_folder) {
-        (_, false) if cli.file.album => {
-            Some("--album writes a folder; name it with --out-dir DIR, and then the inputs".into())
+fn file_job(args: &FileArgs) -> Result<()> {
+    let files = &args.files[..];
+    let has_folder = args.out_dir.is_some();
+    filter(&args.filter, if has_folder { files } else { &files[..files.len().min(1)] }, false)?;
+    match (files.len(), has_folder) {
+        (_, false) if args.album => {
+            bail!("--album writes a folder; name it with --out-dir DIR, and then the inputs")
         }
-        (_, false) if cli.file.update || cli.file.dry_run => {
-            Some("--update and --dry-run are for a folder of outputs; name it with --out-dir DIR, and then the inputs".into())
-        }
-        (0, true) => Some("name at least one input".into()),
-        (0, false) => Some("name the input and the output".into()),
+        (_, false) if args.update || args.dry_run => bail!(
+            "--update and --dry-run are for a folder of outputs; name it with --out-dir DIR, and then the inputs"
+        ),
+        (0, true) => bail!("name at least one input"),
+        (0, false) => bail!("name the input and the output"),
         (1, false) => {
-            Some("the output is missing; give INPUT OUTPUT, or listen with `irfilter play`".into())
+            bail!("the output is missing; give INPUT OUTPUT, or listen with `irfilter play`")
         }
-        (3.., false) => Some(
+        (3.., false) => bail!(
             "give one input and one output; many inputs need --out-dir, and each IR its own --ir"
-                .into(),
         ),
-        _ => output_type(&cli.file),
-    })?;
-    Some(
-        files
-            .first()
-            .and_then(Place::path)
-            .and_then(|word| mistyped_command(word, command))
-            .unwrap_or(mistake),
-    )
+        _ => output_type(args),
+    }
 }
 
-fn output_type(args: &FileArgs) -> Option<String> {
-    if let (Some(asked), Some(named)) = (args.to, args.named_type())
-        && asked != named
-    {
-        return Some(format!(
-            "the output's name asks for {}; leave out --to, or change the name",
-            named.extension()
-        ));
-    }
+fn output_type(args: &FileArgs) -> Result<()> {
     let Settings { file_type, format, rate_hz, bitrate_kbps, .. } = args.settings();
-    let name = file_type.extension().to_uppercase();
-    match (format, rate_hz, bitrate_kbps) {
-        (Some(_), ..) if file_type.is_lossy() => {
-            Some(format!("{name} has no sample format; use --bitrate"))
+    let extension = file_type.extension();
+    if args.to.is_some_and(|asked| asked != file_type) {
+        bail!("the output's name asks for {extension}; leave out --to, or change the name");
+    }
+    let name = extension.to_uppercase();
+    if let Some(format) = format {
+        ensure!(!file_type.is_lossy(), "{name} has no sample format; use --bitrate");
+        let fits = file_type.nearest(format) == format;
+        ensure!(fits, "{name} holds integers, and not {format}; use --format s24, or write WAV");
+    }
+    if let Some(hz) = rate_hz.filter(|&hz| file_type.nearest_rate_hz(hz) != hz) {
+        bail!("{name} cannot be at {hz} Hz; leave out --rate");
+    }
+    if bitrate_kbps.is_some() && !file_type.is_lossy() {
+        bail!("{name} is lossless; leave out --bitrate, or write Opus");
+    }
+    Ok(())
+}
+
+fn convert(args: &ConvertArgs) -> Result<()> {
+    match (&args.out_dir, args.chain.preset, args.files.len()) {
+        (None, Some(_), 2..) => {
+            bail!("with --preset, name only the output; --then adds a preset to a file")
         }
-        (Some(format), ..) if file_type.nearest(format) != format => {
-            Some(format!("{name} holds integers, and not {format}; use --format s24, or write WAV"))
+        (None, None, 1) => bail!("the output is missing; give FILTER OUTPUT"),
+        (None, None, 3..) => {
+            bail!("give one filter and one output; many need --out-dir, and a chain needs --then")
         }
-        (_, Some(hz), _) if file_type.nearest_rate_hz(hz) != hz => {
-            Some(format!("{name} cannot be at {hz} Hz; leave out --rate"))
-        }
-        (.., Some(_)) if !file_type.is_lossy() => {
-            Some(format!("{name} is lossless; leave out --bitrate, or write Opus"))
-        }
-        _ => None,
+        _ => chain(&args.chain, &args.files[..1]),
     }
 }
 
-fn filter(args: &FilterArgs, inputs: &[Place]) -> Option<String> {
-    if !args.is_given() {
-        return Some("no filter is given; name an impulse response with --ir FILE, or try --preset bass-boost".into());
-    }
-    chain(&args.chain, &[&args.ir, inputs].concat())
-}
-
-fn live(args: &LiveArgs) -> Option<String> {
+fn live(args: &LiveArgs) -> Result<()> {
     if !args.ir_for.is_empty() && !args.filter.is_given() {
-        return None;
+        return Ok(());
     }
-    filter(&args.filter, &[]).or(watch(&args.filter, &args.run).filter(|_| args.ir_for.is_empty()))
+    filter(&args.filter, &[], args.run.watch && args.ir_for.is_empty())
 }
 
-fn set(args: &SetArgs, options: usize) -> Option<String> {
+fn set(args: &SetArgs, options: usize) -> Result<()> {
+    ensure!(options > 0, "say what to change: --ir FILE, --volume DB or --bypass toggle");
     let level_options = usize::from(args.volume.is_some()) + usize::from(args.bypass.is_some());
-    match options {
-        0 => Some("say what to change: --ir FILE, --volume DB or --bypass toggle".into()),
-        count if count == level_options => None,
-        count if count == level_options + args.filter.chain.then.len() => standard_input(&args.filter),
-        _ if !args.filter.is_given() => Some(
-            "set replaces the whole filter, so name it with --ir FILE too; for the level alone, use --volume".into(),
-        ),
-        _ => standard_input(&args.filter).or(filter(&args.filter, &[])),
-    }
+    ensure!(
+        args.filter.is_given() || options == level_options + args.filter.chain.then.len(),
+        "set replaces the whole filter, so name it with --ir FILE too; for the level alone, use --volume"
+    );
+    standard_input(&args.filter)?;
+    chain(&args.filter.chain, &[])
 }
 
-fn install(args: &LiveArgs) -> Option<String> {
-    let run = &args.run;
+fn install(args: &LiveArgs) -> Result<()> {
     let unfit = [
         ("--input", args.input.is_some()),
-        ("--input-channels", !run.input_channels.is_empty()),
+        ("--input-channels", !args.run.input_channels.is_empty()),
         ("--virtual-mic", args.virtual_mic),
-        ("--record", run.record.is_some()),
+        ("--record", args.run.record.is_some()),
     ];
-    let unfit = unfit.into_iter().find(|(_, is_given)| *is_given);
-    let unfit = unfit.map(|(option, _)| {
-        format!("the service runs `live --system` at each login; leave out {option}")
-    });
-    unfit.or(standard_input(&args.filter)).or(live(args))
+    for (option, is_given) in unfit {
+        ensure!(!is_given, "the service runs `live --system` at each login; leave out {option}");
+    }
+    standard_input(&args.filter)?;
+    live(args)
 }
 
-fn standard_input(filter: &FilterArgs) -> Option<String> {
-    (filter.sources().places().any(|place| *place == Place::Standard))
-        .then(|| "another process loads the filter, and cannot read this one's standard input; name a file".into())
+fn standard_input(filter: &FilterArgs) -> Result<()> {
+    ensure!(
+        filter.sources().places().all(|place| *place != Place::Standard),
+        "another process loads the filter, and cannot read this one's standard input; name a file"
+    );
+    Ok(())
+}
+
+fn filter(args: &FilterArgs, inputs: &[Place], is_watched: bool) -> Result<()> {
+    ensure!(
+        args.is_given(),
+        "no filter is given; name an impulse response with --ir FILE, or try --preset bass-boost"
+    );
+    chain(&args.chain, &[&args.ir, inputs].concat())?;
+    if is_watched && args.sources().places().next().is_none() {
+        bail!("--watch needs a file to watch, and --preset has none; use --ir FILE");
+    }
+    Ok(())
 }
 
 /// Checks the filter options. `others` are the command's other inputs, as only one may be `-`.
-fn chain(args: &ChainArgs, others: &[Place]) -> Option<String> {
+fn chain(args: &ChainArgs, others: &[Place]) -> Result<()> {
     if args.preset.is_some() && args.then.is_empty() && args.taps.are_given() {
-        return Some(
-            "--ir-format and --ir-rate describe a file, and --preset has none; leave them out"
-                .into(),
-        );
+        bail!("--ir-format and --ir-rate describe a file, and --preset has none; leave them out");
     }
     let readers = args.then.iter().chain(others).filter(|place| **place == Place::Standard);
-    (readers.count() > 1)
-        .then(|| "standard input can be read only once; name a file for the IR".into())
+    ensure!(readers.count() <= 1, "standard input can be read only once; name a file for the IR");
+    Ok(())
 }
 
-fn watch(filter: &FilterArgs, run: &RunArgs) -> Option<String> {
-    (run.watch && filter.sources().places().next().is_none())
-        .then(|| "--watch needs a file to watch, and --preset has none; use --ir FILE".into())
+fn measurement(args: &ResultArgs) -> Result<()> {
+    if args.json && args.ir == Place::Standard {
+        bail!("with --json, standard output carries the report; name a file for the IR");
+    }
+    Ok(())
 }
 
-fn measurement(args: &ResultArgs) -> Option<String> {
-    (args.json && args.ir == Place::Standard)
-        .then(|| "with --json, standard output carries the report; name a file for the IR".into())
-}
-
-fn early_option(matches: &ArgMatches, command: &clap::Command) -> Option<String> {
-    let given = |arg: &&clap::Arg| is_typed(matches, arg);
-    let name = matches.subcommand_name()?;
+fn early_option(matches: &ArgMatches, command: &clap::Command) -> Result<()> {
+    let subcommand = matches.subcommand_name().and_then(|name| command.find_subcommand(name));
+    let Some(subcommand) = subcommand else { return Ok(()) };
     // A command's global option shows up here too, if a file job has one of its name.
-    let globals = command.find_subcommand(name)?.get_arguments().filter(|arg| arg.is_global_set());
-    let globals: Vec<_> = globals.map(clap::Arg::get_id).collect();
-    let own = |arg: &&clap::Arg| !arg.is_global_set() && !globals.contains(&arg.get_id());
-    let arg = command.get_arguments().filter(own).find(given)?;
+    let all = command.get_arguments().chain(subcommand.get_arguments());
+    let globals: Vec<_> = all.filter(|arg| arg.is_global_set()).map(clap::Arg::get_id).collect();
+    let is_early = |arg: &&clap::Arg| is_typed(matches, arg) && !globals.contains(&arg.get_id());
+    let Some(arg) = command.get_arguments().find(is_early) else { return Ok(()) };
     let what = arg.get_long().map_or("a file".into(), |long| format!("--{long}"));
-    Some(format!(
+    let name = subcommand.get_name();
+    bail!(
         "{what} comes before `{name}`; put the command first, or write ./{name} for a file of that name"
-    ))
+    )
 }
 
-fn mistyped_command(word: &Path, command: &clap::Command) -> Option<String> {
-    let typed = word.to_str().filter(|text| !text.contains(['.', '/', '-']) && !word.exists())?;
+fn mistyped_command(word: &Path, command: &clap::Command) -> Result<()> {
+    let typed = word.to_str().filter(|text| !text.contains(['.', '/', '-']) && !word.exists());
+    let Some(typed) = typed else { return Ok(()) };
     let names = command.get_subcommands().map(clap::Command::get_name);
-    let (distance, name) =
-        names.map(|name| (strsim::damerau_levenshtein(typed, name), name)).min()?;
-    (1..=2).contains(&distance).then(|| {
-        format!("there is no command or file \"{typed}\"; did you mean `irfilter {name}`?")
-    })
+    match names.map(|name| (strsim::damerau_levenshtein(typed, name), name)).min() {
+        Some((1..=2, name)) => {
+            bail!("there is no command or file \"{typed}\"; did you mean `irfilter {name}`?")
+        }
+        _ => Ok(()),
+    }
 }

@@ -16,13 +16,14 @@ mod tools;
 mod values;
 
 pub use control::{Bypass, InstallArgs, ServiceCommand, SetArgs, StatusArgs, TargetArgs};
-pub use convert::{ConvertArgs, ConvertFiles};
+pub use convert::ConvertArgs;
 pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs, RunArgs};
 pub use measuring::{CorrectionArgs, DeconvolveArgs, MeasureArgs, ResultArgs, SweepArgs};
 pub use tools::{CompareArgs, DesignArgs, DevicesArgs, FilterShape, InspectArgs};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use log::LevelFilter;
+use mistakes::usage_error;
 use std::ffi::OsString;
 
 const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
@@ -110,15 +111,22 @@ impl Cli {
         if brief::is_asked_for() {
             command = brief::shorten(command);
         }
-        let matches = command
-            .try_get_matches_from_mut(patterns::arguments())
-            .map_err(|error| mistakes::explain(error, &mut command))?;
+        let matches = match command.try_get_matches_from_mut(patterns::arguments()) {
+            Err(error) if error.use_stderr() => {
+                let cause = mistakes::explain(&error, &command).err();
+                return Err(cause.map_or(error, |cause| usage_error(&mut command, cause)));
+            }
+            matches => matches?,
+        };
         let mut cli = Self::from_arg_matches(&matches)?;
         if let Some(Command::Set(_) | Command::Service(_)) = cli.command {
             cli.words = control::portable_words(&command, &matches);
         }
-        mistakes::check(&cli, &matches, &mut command)?;
-        Ok(cli)
+        let Err(mistake) = mistakes::check(&cli, &matches, &command) else { return Ok(cli) };
+        Err(match matches.subcommand_name().and_then(|name| command.find_subcommand_mut(name)) {
+            Some(subcommand) => usage_error(subcommand, mistake),
+            None => usage_error(&mut command, mistake),
+        })
     }
 
     pub fn log_level(&self) -> LevelFilter {

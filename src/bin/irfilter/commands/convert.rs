@@ -1,9 +1,9 @@
 //! `convert`: saving one filter, or folders of them, as taps.
 
-use crate::args::{ConvertArgs, ConvertFiles};
+use crate::args::ConvertArgs;
 use crate::signals;
 use crate::terminal::{counted, note_headroom};
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use irfilter::internal::audio::{Place, to_db};
 use irfilter::internal::formats::FilterSource;
 use irfilter::internal::impulse::{self, PastFullScale, Recipe, TapFile};
@@ -15,19 +15,17 @@ const USUAL_RATE_HZ: u32 = 48_000;
 
 pub fn run(args: &ConvertArgs) -> Result<()> {
     let outputs = args.existing.outputs();
-    match args.named_files().map_err(Error::msg)? {
-        ConvertFiles::One { filter, output } => {
-            convert(args, filter, output, &outputs, Provenance::Repeatable).map(drop)
-        }
-        ConvertFiles::Many { filters, out_dir } => {
-            let summary = convert_all(filters, out_dir, |job, stamp| {
-                outputs.interrupt.check()?;
-                convert(args, Some(&job.input), &job.output, &outputs, Provenance::Stamped(stamp))
-            })?;
-            log::info!("{summary}");
-            summary.check(out_dir)
-        }
-    }
+    let Some(out_dir) = &args.out_dir else {
+        // With --preset, the output is the only file.
+        let (output, filter) = args.files.split_last().expect("clap requires a file");
+        return convert(args, filter.first(), output, &outputs, Provenance::Repeatable).map(drop);
+    };
+    let summary = convert_all(&args.files, out_dir, |job, stamp| {
+        outputs.interrupt.check()?;
+        convert(args, Some(&job.input), &job.output, &outputs, Provenance::Stamped(stamp))
+    })?;
+    log::info!("{summary}");
+    summary.check(out_dir)
 }
 
 /// Converts one filter. Returns false if an existing output was skipped.
