@@ -203,20 +203,21 @@ pub struct FileArgs {
     pub to: Option<FileType>,
 
     /// Filter each folder's tracks as one; they get no gaps, and one level
-    #[arg(long, help_heading = "Many files")]
-    pub album: bool,
+    #[arg(long, requires = "out_dir", help_heading = "Many files")]
+    album: bool,
 
     /// Write only what is missing or out of date. An output whose source has gone is kept
     #[arg(
         long,
+        requires = "out_dir",
         conflicts_with = "skip_existing",
         help_heading = "Many files",
         hide_short_help = true
     )]
-    pub update: bool,
+    update: bool,
 
     /// Print the outputs that would be written, and write nothing
-    #[arg(long, help_heading = "Many files", hide_short_help = true)]
+    #[arg(long, requires = "out_dir", help_heading = "Many files", hide_short_help = true)]
     pub dry_run: bool,
 
     /// Leave out the input's tags, pictures and markers

@@ -96,12 +96,6 @@ fn file_job(args: &FileArgs) -> Result<()> {
     let has_folder = args.out_dir.is_some();
     filter(&args.filter, if has_folder { files } else { &files[..files.len().min(1)] }, false)?;
     match (files.len(), has_folder) {
-        (_, false) if args.album => {
-            bail!("--album writes a folder; name it with --out-dir DIR, and then the inputs")
-        }
-        (_, false) if args.update || args.dry_run => bail!(
-            "--update and --dry-run are for a folder of outputs; name it with --out-dir DIR, and then the inputs"
-        ),
         (0, true) => bail!("name at least one input"),
         (0, false) => bail!("name the input and the output"),
         (1, false) => {
