@@ -9,7 +9,6 @@ use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 #[derive(Args)]
-#[command(about = None, long_about = None)]
 pub struct TargetArgs {
     /// Which `live` to talk to, if several run
     #[arg(long, value_name = "PID")]
@@ -59,7 +58,7 @@ pub enum ServiceCommand {
 }
 
 #[derive(Args)]
-#[command(about = None, long_about = None, override_usage = "irfilter service install [--dry-run] --ir <IR> [OPTIONS]")]
+#[command(override_usage = "irfilter service install [--dry-run] --ir <IR> [OPTIONS]")]
 pub struct InstallArgs {
     /// Print the systemd unit, and change nothing
     #[arg(long)]

@@ -4,7 +4,7 @@ use super::values::{between, rate_hz};
 use clap::Args;
 
 #[derive(Args)]
-#[command(about = None, long_about = None, next_help_heading = "Devices")]
+#[command(next_help_heading = "Devices")]
 pub struct DeviceArgs {
     /// The output; an id from `irfilter devices`, or a unique part of a name
     #[arg(long, value_name = "DEVICE")]

@@ -4,19 +4,14 @@ use clap::Args;
 use irfilter::internal::output::{OnExisting, Outputs};
 
 #[derive(Args)]
-#[command(about = None, long_about = None)]
+#[command(next_help_heading = "An output that exists")]
 pub struct ExistingArgs {
     /// Replace an output that exists with no backup; otherwise one that would be lost is kept as NAME.bak
-    #[arg(long, help_heading = "An output that exists", hide_short_help = true)]
+    #[arg(long, hide_short_help = true)]
     force: bool,
 
     /// Leave an output that exists as it is, and go on
-    #[arg(
-        long,
-        conflicts_with = "force",
-        help_heading = "An output that exists",
-        hide_short_help = true
-    )]
+    #[arg(long, conflicts_with = "force", hide_short_help = true)]
     skip_existing: bool,
 }
 

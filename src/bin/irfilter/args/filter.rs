@@ -20,7 +20,7 @@ use std::path::PathBuf;
 
 /// What an IR file may leave unsaid.
 #[derive(Args)]
-#[command(about = None, long_about = None, next_help_heading = "Taps with no header")]
+#[command(next_help_heading = "Taps with no header")]
 pub struct TapArgs {
     /// Read the IR as headerless little-endian taps (.pcm and .bin imply f32, .dbl f64), or as text of any size
     #[arg(long, value_name = "FORMAT", value_parser = ir_format(), hide_short_help = true)]
@@ -42,7 +42,7 @@ impl TapArgs {
 }
 
 #[derive(Args)]
-#[command(about = None, long_about = None, next_help_heading = "Editing the filter")]
+#[command(next_help_heading = "Editing the filter")]
 pub struct EditArgs {
     /// Take these channels of the IR, counted from 1, in this order
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1_usize, 4096), hide_short_help = true)]
@@ -67,7 +67,7 @@ pub struct EditArgs {
 
 /// All that makes a filter but the files that it starts with, and its level.
 #[derive(Args)]
-#[command(about = None, long_about = None, next_help_heading = "Filter")]
+#[command(next_help_heading = "Filter")]
 pub struct ChainArgs {
     /// A built-in filter. One of bass-boost[:DB[:HZ]], highpass:HZ[:ORDER], lowpass:HZ[:ORDER] and crossfeed
     #[arg(long, value_name = "NAME", value_parser = preset)]
@@ -104,7 +104,7 @@ impl ChainArgs {
 }
 
 #[derive(Args)]
-#[command(about = None, long_about = None, next_help_heading = "Filter")]
+#[command(next_help_heading = "Filter")]
 pub struct LevelArgs {
     /// Gain of the whole output, such as -6
     #[arg(long, value_name = "DB", default_value = "0", hide_default_value = true, allow_hyphen_values = true, value_parser = decibels, hide_short_help = true)]
@@ -322,7 +322,6 @@ impl FileArgs {
 
 /// What `live` and `play` share.
 #[derive(Args)]
-#[command(about = None, long_about = None)]
 pub struct RunArgs {
     #[command(flatten)]
     pub device: DeviceArgs,

@@ -9,7 +9,6 @@ use irfilter::internal::measure::Sweep;
 use std::ops::Range;
 
 #[derive(Args)]
-#[command(about = None, long_about = None)]
 pub struct ShapeArgs {
     /// The sweep's length; twice as long gives 3 dB less noise [default: 6s]
     #[arg(long, value_name = "TIME", value_parser = time)]
@@ -50,7 +49,6 @@ pub struct SweepArgs {
 
 /// Where a measurement goes.
 #[derive(Args)]
-#[command(about = None, long_about = None)]
 pub struct ResultArgs {
     /// The impulse response to write, as 32-bit float WAV
     #[arg(value_name = "OUTPUT", value_parser = place(), value_hint = ValueHint::FilePath)]
