@@ -4,7 +4,7 @@ use crate::args::{LiveArgs, PlayArgs, RunArgs};
 use crate::signals;
 use crate::terminal::console::{self, MutedLibraries};
 use crate::terminal::counted;
-use crate::terminal::keys::{Key, Keyboard};
+use crate::terminal::keys::{CTRL_C, CTRL_Z, Key, Keyboard};
 use crate::terminal::status_line::status_line;
 use anyhow::{Error, Result, anyhow};
 use irfilter::internal::audio::{FileType, Place, to_db};
@@ -179,11 +179,12 @@ fn press(key: Key, remote: &Remote, stop: &AtomicBool) {
     // A change of level fails only once the service is ending.
     let change = |volume, bypass| _ = remote.change(Change { filter: None, volume, bypass });
     match key {
-        Key::Bypass => change(None, Some(Switch::Toggle)),
-        Key::Louder => change(Some(VolumeChange::ByDb(1.0)), None),
-        Key::Quieter => change(Some(VolumeChange::ByDb(-1.0)), None),
-        Key::Suspend => signals::Suspension::ask(),
-        Key::HangUp if signals::hang_up_is_ignored() => {}
-        Key::Quit | Key::HangUp => stop.store(true, Relaxed),
+        Key::Typed(b' ') => change(None, Some(Switch::Toggle)),
+        Key::Typed(b'+' | b'=') => change(Some(VolumeChange::ByDb(1.0)), None),
+        Key::Typed(b'-' | b'_') => change(Some(VolumeChange::ByDb(-1.0)), None),
+        Key::Typed(CTRL_Z) => signals::Suspension::ask(),
+        Key::Typed(CTRL_C | b'q' | b'Q') => stop.store(true, Relaxed),
+        Key::HangUp if !signals::hang_up_is_ignored() => stop.store(true, Relaxed),
+        _ => {}
     }
 }

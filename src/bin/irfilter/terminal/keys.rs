@@ -9,30 +9,14 @@ use std::time::Duration;
 /// How soon the thread notices that the terminal is no longer ours.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
+// A raw terminal sends no signal for these.
+pub const CTRL_C: u8 = 3;
+pub const CTRL_Z: u8 = 26;
+
 pub enum Key {
-    Bypass,
-    Louder,
-    Quieter,
-    Suspend,
-    Quit,
+    Typed(u8),
     /// The terminal has been closed.
     HangUp,
-}
-
-impl Key {
-    fn of(byte: u8) -> Option<Self> {
-        // A raw terminal sends no signal for these.
-        const CTRL_C: u8 = 3;
-        const CTRL_Z: u8 = 26;
-        match byte {
-            CTRL_C | b'q' | b'Q' => Some(Self::Quit),
-            CTRL_Z => Some(Self::Suspend),
-            b' ' => Some(Self::Bypass),
-            b'+' | b'=' => Some(Self::Louder),
-            b'-' | b'_' => Some(Self::Quieter),
-            _ => None,
-        }
-    }
 }
 
 /// Keeps the terminal raw, and puts it back when dropped.
@@ -50,7 +34,7 @@ impl Keyboard {
                 if !is_ours.load(Relaxed) {
                     std::thread::sleep(POLL_INTERVAL / 4);
                 } else if let Ok(typed) = read(&is_ours) {
-                    typed.into_iter().filter_map(Key::of).for_each(&on_key);
+                    typed.into_iter().map(Key::Typed).for_each(&on_key);
                 } else {
                     return on_key(Key::HangUp);
                 }
