@@ -17,11 +17,26 @@ const MAX_TIMED_CALLS: usize = 1 << 20;
 const MAX_CHECKED_FRAMES: usize = 1000;
 const CHECKED_PRODUCTS: usize = 1 << 26;
 
+/// The calls that a method is timed on.
+#[derive(Clone, Copy, Debug)]
+pub struct Stream {
+    pub block_frames: usize,
+    pub rate_hz: u32,
+}
+
+impl Stream {
+    /// The time within which a call must return: the duration of its block of sound.
+    pub fn deadline(self) -> Duration {
+        Duration::from_secs(self.block_frames as u64) / self.rate_hz
+    }
+}
+
 /// The result of one method on one filter: a row of the report.
 #[derive(Clone, Debug)]
 pub struct MethodTiming {
     pub method: Method,
     pub taps: usize,
+    pub stream: Stream,
     /// Whether the plan has an FFT. On a short filter the partitioned method has none.
     pub(super) uses_fft: bool,
     pub latency_frames: usize,
@@ -30,6 +45,22 @@ pub struct MethodTiming {
     /// error confirms the latency too.
     pub error_db: f64,
     pub coverage: Coverage,
+}
+
+impl MethodTiming {
+    pub fn latency_seconds(&self) -> f64 {
+        self.latency_frames as f64 / f64::from(self.stream.rate_hz)
+    }
+
+    /// Whether the method's own heaviest call misses the deadline, which a listener would hear.
+    pub fn is_late(&self) -> bool {
+        self.times.heaviest > self.stream.deadline()
+    }
+
+    /// The share of real time that the method takes.
+    pub fn load(&self) -> f64 {
+        self.times.mean.div_duration_f64(self.stream.deadline())
+    }
 }
 
 /// How much of a benchmark the time budget allowed.
@@ -58,15 +89,15 @@ pub struct Benchmark<'a> {
     method: Method,
     filters: Filters<f32>,
     plan: Plan,
-    block_frames: usize,
+    stream: Stream,
 }
 
 impl<'a> Benchmark<'a> {
-    pub fn new(taps: &'a [f64], method: Method, block_frames: usize) -> Result<Self> {
+    pub fn new(taps: &'a [f64], method: Method, stream: Stream) -> Result<Self> {
         let filters = Filters::new(&[taps], 1, Routing::Auto)?;
-        let options = Options::default().method(method).usual_call_frames(block_frames);
+        let options = Options::default().method(method).usual_call_frames(stream.block_frames);
         let plan = Plan::new(&filters, options)?;
-        Ok(Self { taps, method, filters, plan, block_frames })
+        Ok(Self { taps, method, filters, plan, stream })
     }
 
     /// Times the method, and repeats its calls for about `time`.
@@ -74,10 +105,10 @@ impl<'a> Benchmark<'a> {
         if self.fits_budget() {
             return self.measure(time);
         }
-        let mut short =
-            Self::new(&self.taps[..self.taps.len().div_ceil(2)], self.method, self.block_frames)?;
+        let shortened = |taps: usize| Self::new(&self.taps[..taps], self.method, self.stream);
+        let mut short = shortened(self.taps.len().div_ceil(2))?;
         while !short.fits_budget() {
-            short = Self::new(&self.taps[..short.taps.len() / 2], self.method, self.block_frames)?;
+            short = shortened(short.taps.len() / 2)?;
         }
         let row = short.measure(time)?;
         let burst_spacing = self.cycle_frames() as f64 / short.cycle_frames() as f64;
@@ -96,7 +127,7 @@ impl<'a> Benchmark<'a> {
 
     /// The period, in frames, with which the calls' pattern of work repeats.
     fn cycle_frames(&self) -> usize {
-        self.plan.largest_block_frames().max(self.block_frames)
+        self.plan.largest_block_frames().max(self.stream.block_frames)
     }
 
     fn fits_budget(&self) -> bool {
@@ -105,16 +136,16 @@ impl<'a> Benchmark<'a> {
     }
 
     fn measure(&self, time: Duration) -> Result<MethodTiming> {
+        let block_frames = self.stream.block_frames;
         let cycle_frames = self.cycle_frames();
         let latency_frames = self.plan.latency_frames();
-        let calls_in = |cycles: usize| (cycles * cycle_frames).div_ceil(self.block_frames);
+        let calls_in = |cycles: usize| (cycles * cycle_frames).div_ceil(block_frames);
         let wanted_frames = latency_frames + (2 * self.taps.len()).max(MIN_SIGNAL_FRAMES);
         let wanted_cycles = wanted_frames.div_ceil(cycle_frames).max(2);
         // The signal, the output and the times.
-        let bytes =
-            calls_in(wanted_cycles) * (8 * self.block_frames + 48 * (MIN_PASSES as usize + 2));
+        let bytes = calls_in(wanted_cycles) * (8 * block_frames + 48 * (MIN_PASSES as usize + 2));
         check_memory(self.plan.memory_bytes(&self.filters) + bytes as u64)?;
-        let signal = noise(calls_in(wanted_cycles) * self.block_frames, 2);
+        let signal = noise(calls_in(wanted_cycles) * block_frames, 2);
         let mut convolver =
             Convolver::from_plan(self.plan.clone(), &self.filters, SimdLevel::best());
         // Write the output buffer in advance, so that no timed call takes a page fault.
@@ -122,7 +153,7 @@ impl<'a> Benchmark<'a> {
         let mut times = Vec::new();
         let mut clock = Clock::start();
         let mut call = |convolver: &mut Convolver<f32>, number: usize| {
-            let frames = number * self.block_frames..(number + 1) * self.block_frames;
+            let frames = number * block_frames..(number + 1) * block_frames;
             let (input, output) = (&signal[frames.clone()], &mut output[frames]);
             let (result, time) = clock.time(|| convolver.process(&[input], &mut [output]));
             result.map(|()| time)
@@ -154,10 +185,11 @@ impl<'a> Benchmark<'a> {
         Ok(MethodTiming {
             method: self.method,
             taps: self.taps.len(),
+            stream: self.stream,
             uses_fft: self.plan.uses_fft(),
             latency_frames,
             times: CallTimes::new(times, calls),
-            error_db: self.error_db(&signal, &output[latency_frames..calls * self.block_frames]),
+            error_db: self.error_db(&signal, &output[latency_frames..calls * block_frames]),
             coverage: if calls < calls_in(wanted_cycles) {
                 Coverage::CutShort
             } else {

@@ -1,6 +1,6 @@
 //! Every method on every filter, and the search for the length at which the FFT starts to pay.
 
-use super::benchmark::{Benchmark, MethodTiming, check_memory, noise};
+use super::benchmark::{Benchmark, MethodTiming, Stream, check_memory, noise};
 use crate::convolve::Method;
 use crate::simd::SimdLevel;
 use anyhow::{Context, Result};
@@ -16,19 +16,11 @@ pub struct Comparison {
     /// The taps of each filter, from the shortest on.
     pub filters: Vec<Vec<f64>>,
     pub methods: Vec<Method>,
-    pub rate_hz: u32,
-}
-
-/// What is about to be measured.
-pub enum ComparisonStep {
-    Method { method: Method, taps: usize },
-    Crossover,
 }
 
 /// The results for one block size, with a row for each filter and method.
 pub struct ComparisonReport {
-    pub rate_hz: u32,
-    pub block_frames: usize,
+    pub stream: Stream,
     pub simd: &'static str,
     pub rows: Vec<MethodTiming>,
     /// The length from which an FFT method takes less time than the direct one, and that method.
@@ -58,40 +50,26 @@ impl Comparison {
         Ok(taps)
     }
 
-    /// Times every method in calls of `block_frames`, and calls `starting` before each step.
-    pub fn run(
-        &self,
-        block_frames: usize,
-        mut starting: impl FnMut(ComparisonStep),
-    ) -> Result<ComparisonReport> {
+    /// Times every method on every filter. `starting` gets the name of each step before it runs.
+    pub fn run(&self, stream: Stream, mut starting: impl FnMut(&str)) -> Result<ComparisonReport> {
         let mut rows = Vec::new();
         for taps in &self.filters {
             for &method in &self.methods {
-                starting(ComparisonStep::Method { method, taps: taps.len() });
-                rows.push(Benchmark::new(taps, method, block_frames)?.run(TIME_PER_ROW)?);
+                starting(&format!("{method}, {} taps", taps.len()));
+                rows.push(Benchmark::new(taps, method, stream)?.run(TIME_PER_ROW)?);
             }
         }
-        starting(ComparisonStep::Crossover);
-        let crossover = find_crossover(&rows, |taps| self.probe(taps, block_frames))?;
-        let rate_hz = self.rate_hz;
-        Ok(ComparisonReport {
-            rate_hz,
-            block_frames,
-            simd: SimdLevel::best().name(),
-            rows,
-            crossover,
-        })
+        starting("the crossover");
+        let crossover = find_crossover(&rows, |taps| self.probe(taps, stream))?;
+        Ok(ComparisonReport { stream, simd: SimdLevel::best().name(), rows, crossover })
     }
 
-    fn probe(&self, taps: usize, block_frames: usize) -> Result<Option<Method>> {
-        let synthetic_ir = Self::synthetic_ir(taps)?;
+    fn probe(&self, taps: usize, stream: Stream) -> Result<Option<Method>> {
+        let ir = Self::synthetic_ir(taps)?;
         let may_count = |method: &&Method| !matches!(method, Method::Karatsuba | Method::Toom(_));
-        let run = |&method: &Method| {
-            Benchmark::new(&synthetic_ir, method, block_frames)?.run(TIME_PER_PROBE)
-        };
-        Ok(beats_direct(
-            &self.methods.iter().filter(may_count).map(run).collect::<Result<Vec<_>>>()?,
-        ))
+        let run = |&method: &Method| Benchmark::new(&ir, method, stream)?.run(TIME_PER_PROBE);
+        let rows = self.methods.iter().filter(may_count).map(run).collect::<Result<Vec<_>>>()?;
+        Ok(beats_direct(&rows))
     }
 }
 
@@ -128,28 +106,9 @@ fn find_crossover(
 }
 
 impl ComparisonReport {
-    /// The time within which a call must return: the duration of its block of sound.
-    pub fn deadline(&self) -> Duration {
-        Duration::from_secs(self.block_frames as u64) / self.rate_hz
-    }
-
-    pub fn latency_seconds(&self, row: &MethodTiming) -> f64 {
-        row.latency_frames as f64 / f64::from(self.rate_hz)
-    }
-
-    /// Whether the method's own heaviest call misses the deadline, which a listener would hear.
-    pub fn is_late(&self, row: &MethodTiming) -> bool {
-        row.times.heaviest > self.deadline()
-    }
-
     /// The rows of each filter, from the shortest filter on.
     pub fn rows_by_length(&self) -> impl DoubleEndedIterator<Item = &[MethodTiming]> {
         self.rows.chunk_by(|a, b| a.taps == b.taps)
-    }
-
-    /// The share of real time that the method takes.
-    pub fn load(&self, row: &MethodTiming) -> f64 {
-        row.times.mean.div_duration_f64(self.deadline())
     }
 }
 
@@ -165,6 +124,7 @@ mod tests {
         [(Method::Direct, taps as u64), (Method::Fft, 300)].map(|(method, ns)| MethodTiming {
             method,
             taps,
+            stream: Stream { block_frames: 128, rate_hz: 48_000 },
             uses_fft: method == Method::Fft,
             latency_frames: 0,
             times: CallTimes::new(

@@ -7,9 +7,7 @@ use crate::terminal::{output, output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::compare::{
-    Comparison, ComparisonReport, ComparisonStep, Coverage, MethodTiming,
-};
+use irfilter::internal::compare::{Comparison, ComparisonReport, Coverage, MethodTiming, Stream};
 use irfilter::internal::formats::{FilterSource, Sources};
 use irfilter::internal::output::Provenance;
 use serde_json::json;
@@ -17,22 +15,15 @@ use serde_json::json;
 pub fn run(args: CompareArgs) -> Result<()> {
     plot::check(args.report.plot.as_ref(), args.ir.as_slice())?;
     let blocks = without_repeats(&args.block);
-    let comparison = Comparison {
-        filters: filters(&args)?,
-        methods: without_repeats(&args.method),
-        rate_hz: args.rate,
-    };
+    let comparison =
+        Comparison { filters: filters(&args)?, methods: without_repeats(&args.method) };
     let total = (blocks.len() * (comparison.filters.len() * comparison.methods.len() + 1)) as u64;
     let progress = Bar::new();
     let mut done = 0..;
     let run = |&block_frames: &usize| {
         let calls = in_calls(block_frames, blocks.len());
-        comparison.run(block_frames, |step| {
-            let label = match step {
-                ComparisonStep::Method { method, taps } => format!("{method}, {taps} taps{calls}"),
-                ComparisonStep::Crossover => format!("the crossover{calls}"),
-            };
-            progress.show(&label, done.next().unwrap_or(0), Some(total));
+        comparison.run(Stream { block_frames, rate_hz: args.rate }, |step| {
+            progress.show(&format!("{step}{calls}"), done.next().unwrap_or(0), Some(total));
         })
     };
     let reports = blocks.iter().map(run).collect::<Result<Vec<_>>>()?;
@@ -81,35 +72,33 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
 
 /// The JSON report. Its keys outside `rows` are those of the first block size.
 fn json(reports: &[ComparisonReport]) -> serde_json::Value {
-    let row = |report: &ComparisonReport, row: &MethodTiming| {
+    let row = |row: &MethodTiming| {
         let times = row.times;
         json!({
             "method": row.method.to_string(),
             "taps": row.taps,
-            "block": report.block_frames,
+            "block": row.stream.block_frames,
             "latency_frames": row.latency_frames,
-            "latency_ms": 1e3 * report.latency_seconds(row),
+            "latency_ms": 1e3 * row.latency_seconds(),
             "mean_ns": times.mean.as_nanos() as u64,
             "heaviest_ns": times.heaviest.as_nanos() as u64,
             "median_ns": times.median.as_nanos() as u64,
             "p99_ns": times.p99.as_nanos() as u64,
             "worst_ns": times.worst.as_nanos() as u64,
-            "load": report.load(row),
-            "met_deadline": times.worst <= report.deadline(),
+            "load": row.load(),
+            "met_deadline": times.worst <= row.stream.deadline(),
             "error_db": row.error_db,
             "cut_short": row.coverage != Coverage::Whole,
             "estimated": row.coverage == Coverage::Estimated,
         })
     };
-    let rows =
-        reports.iter().flat_map(|report| report.rows.iter().map(move |one| row(report, one)));
     let first = &reports[0];
     json!({
-        "rate": first.rate_hz,
-        "block": first.block_frames,
+        "rate": first.stream.rate_hz,
+        "block": first.stream.block_frames,
         "simd": first.simd,
         "crossover_taps": first.crossover.map(|(taps, _)| taps),
-        "rows": rows.collect::<Vec<_>>(),
+        "rows": reports.iter().flat_map(|report| &report.rows).map(row).collect::<Vec<_>>(),
     })
 }
 
@@ -122,18 +111,19 @@ const LATE_MARK: &str = "!";
 
 /// The text of `reports`, one for each block size.
 fn table(reports: &[ComparisonReport]) -> String {
-    let ComparisonReport { block_frames, rate_hz, simd, .. } = &reports[0];
+    let ComparisonReport { stream, simd, .. } = reports[0];
+    let sizes: Vec<_> = reports.iter().map(|it| it.stream.block_frames.to_string()).collect();
+    let due = if reports.len() == 1 {
+        format!(", each due in {}", deadline(stream))
+    } else {
+        String::new()
+    };
     let mut page = Page::new();
-    page.text(&match reports {
-        [report] => format!(
-            "Calls of {block_frames} frames at {rate_hz} Hz, each due in {}; mono f32 on {simd}.",
-            deadline(report)
-        ),
-        _ => {
-            let sizes: Vec<_> = reports.iter().map(|it| it.block_frames.to_string()).collect();
-            format!("Calls of {} frames at {rate_hz} Hz; mono f32 on {simd}.", sizes.join(", "))
-        }
-    });
+    page.text(&format!(
+        "Calls of {} frames at {} Hz{due}; mono f32 on {simd}.",
+        sizes.join(", "),
+        stream.rate_hz
+    ));
     if log::log_enabled!(log::Level::Debug) {
         details(&mut page, reports);
     } else {
@@ -142,7 +132,7 @@ fn table(reports: &[ComparisonReport]) -> String {
     }
     explain_marks(&mut page, reports);
     for report in reports {
-        let calls = in_calls(report.block_frames, reports.len());
+        let calls = in_calls(report.stream.block_frames, reports.len());
         if reports.len() > 1 {
             page.rows("");
         }
@@ -157,8 +147,8 @@ fn table(reports: &[ComparisonReport]) -> String {
     page.into()
 }
 
-fn deadline(report: &ComparisonReport) -> String {
-    short_time(report.deadline().as_secs_f64())
+fn deadline(stream: Stream) -> String {
+    short_time(stream.deadline().as_secs_f64())
 }
 
 /// A line for each filter, with the load of each method and the latency of the FFT.
@@ -182,7 +172,7 @@ fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
     page.rows("");
     page.text(&format!(
         "Load on a core{}{latency_note}:",
-        in_calls(report.block_frames, block_count)
+        in_calls(report.stream.block_frames, block_count)
     ));
     let heading: String = names.iter().map(|name| format!("{name:>0$} ", width(name))).collect();
     page.rows(
@@ -192,11 +182,11 @@ fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
     for rows in report.rows_by_length() {
         let mut line = format!("{:taps_columns$} ", rows[0].taps);
         for (row, name) in rows.iter().zip(&names) {
-            let mark = if report.is_late(row) { LATE_MARK } else { coverage_mark(row) };
-            line += &format!("{:>1$}{mark:1}", percent(report.load(row)), width(name));
+            let mark = if row.is_late() { LATE_MARK } else { coverage_mark(row) };
+            line += &format!("{:>1$}{mark:1}", percent(row.load()), width(name));
         }
         let fft = rows.iter().find(|row| row.method == Method::Fft);
-        line.extend(fft.map(|row| format!("{:>8}", latency(report, row).unwrap_or("none".into()))));
+        line.extend(fft.map(|row| format!("{:>8}", latency(row).unwrap_or("none".into()))));
         page.rows(line.trim_end());
     }
 }
@@ -204,19 +194,17 @@ fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
 /// A row for each method, in which all those of one filter stand together.
 fn details(page: &mut Page, reports: &[ComparisonReport]) {
     page.rows("\nmethod      latency    mean heaviest   load error");
-    let mut groups: Vec<_> = reports
-        .iter()
-        .flat_map(|report| report.rows_by_length().map(move |rows| (report, rows)))
-        .collect();
-    groups.sort_by_key(|(_, rows)| rows[0].taps);
-    for (report, rows) in groups {
-        let mut heading = format!("{} taps", rows[0].taps);
+    let mut groups: Vec<_> = reports.iter().flat_map(ComparisonReport::rows_by_length).collect();
+    groups.sort_by_key(|rows| rows[0].taps);
+    for rows in groups {
+        let MethodTiming { taps, stream, .. } = rows[0];
+        let mut heading = format!("{taps} taps");
         if reports.len() > 1 {
-            heading += &format!(", calls of {}, due in {}", report.block_frames, deadline(report));
+            heading += &format!(", calls of {}, due in {}", stream.block_frames, deadline(stream));
         }
         page.rows("");
         page.text(&heading);
-        rows.iter().for_each(|row| page.rows(&table_row(report, row)));
+        rows.iter().for_each(|row| page.rows(&table_row(row)));
     }
     page.rows("");
     page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
@@ -231,12 +219,12 @@ fn coverage_mark(row: &MethodTiming) -> &'static str {
     MARKS.iter().find(|mark| mark.0 == row.coverage).map_or("", |mark| mark.1)
 }
 
-fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
+fn table_row(row: &MethodTiming) -> String {
     let [mean, heaviest] =
         [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
-    let latency = latency(report, row).unwrap_or("none".into());
-    let load = percent(report.load(row));
-    let late = if report.is_late(row) { LATE_MARK } else { "" };
+    let latency = latency(row).unwrap_or("none".into());
+    let load = percent(row.load());
+    let late = if row.is_late() { LATE_MARK } else { "" };
     let mark = coverage_mark(row);
     format!(
         "{:11}{latency:>8}{mean:>8}{heaviest:>8}{late:1}{load:>7}{:>6.0}{mark}",
@@ -245,18 +233,19 @@ fn table_row(report: &ComparisonReport, row: &MethodTiming) -> String {
 }
 
 fn explain_marks(page: &mut Page, reports: &[ComparisonReport]) {
-    if reports.iter().any(|report| report.rows.iter().any(|row| report.is_late(row))) {
+    let rows = || reports.iter().flat_map(|report| &report.rows);
+    if rows().any(MethodTiming::is_late) {
         page.text(&format!("{LATE_MARK} the heaviest call misses its deadline."));
     }
     for (coverage, mark, meaning) in MARKS {
-        if reports.iter().flat_map(|report| &report.rows).any(|row| row.coverage == coverage) {
+        if rows().any(|row| row.coverage == coverage) {
             page.text(&format!("{mark} {meaning}"));
         }
     }
 }
 
-fn latency(report: &ComparisonReport, row: &MethodTiming) -> Option<String> {
-    (row.latency_frames > 0).then(|| short_time(report.latency_seconds(row)))
+fn latency(row: &MethodTiming) -> Option<String> {
+    (row.latency_frames > 0).then(|| short_time(row.latency_seconds()))
 }
 
 /// A share of real time, in at most six characters.
@@ -273,21 +262,21 @@ fn percent(share: f64) -> String {
 /// with the least latency.
 fn verdict(report: &ComparisonReport, calls: &str) -> Option<String> {
     let longest = report.rows_by_length().next_back()?;
-    let best = longest.iter().min_by_key(|row| {
-        (report.load(row) >= 1.0, report.is_late(row), row.latency_frames, row.times.mean)
-    })?;
-    let latency = latency(report, best).map_or("no".into(), |time| format!("{time} of"));
+    let best = longest
+        .iter()
+        .min_by_key(|row| (row.load() >= 1.0, row.is_late(), row.latency_frames, row.times.mean))?;
+    let latency = latency(best).map_or("no".into(), |time| format!("{time} of"));
     let mut verdict = format!(
         "Verdict: at {} taps{calls}, use {}: {latency} latency, {} load",
         best.taps,
         best.method,
-        percent(report.load(best))
+        percent(best.load())
     );
     if let Some(direct) =
         longest.iter().find(|row| row.method == Method::Direct && best.method != Method::Direct)
     {
-        let lead = report.load(direct) / report.load(best);
+        let lead = direct.load() / best.load();
         verdict += &format!(", {lead:.*}x as fast as direct", usize::from(lead < 10.0));
     }
-    Some(verdict + if report.is_late(best) { ", but its heaviest call is late." } else { "." })
+    Some(verdict + if best.is_late() { ", but its heaviest call is late." } else { "." })
 }

@@ -27,12 +27,12 @@ struct Panel<'a> {
 pub fn draw(report: &ComparisonReport) -> Result<String> {
     let title = format!(
         "Convolution methods: calls of {} frames at {} Hz, on {}",
-        report.block_frames, report.rate_hz, report.simd
+        report.stream.block_frames, report.stream.rate_hz, report.simd
     );
-    let deadline = report.deadline().as_secs_f64();
+    let deadline = report.stream.deadline().as_secs_f64();
     let mean = |row: &MethodTiming| row.times.mean.as_secs_f64().max(1e-9);
     let heaviest = |row: &MethodTiming| row.times.heaviest.as_secs_f64().max(1e-9);
-    let latency = |row: &MethodTiming| report.latency_seconds(row).max(ZERO_LATENCY_SECONDS);
+    let latency = |row: &MethodTiming| row.latency_seconds().max(ZERO_LATENCY_SECONDS);
     let times = report.rows.iter().map(mean).fold(deadline, f64::min) / 2.0
         ..report.rows.iter().map(heaviest).fold(deadline, f64::max) * 3.0;
     let latencies =

@@ -4,6 +4,7 @@ use super::{
     Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
 };
 use anyhow::Result;
+use irfilter::Method;
 use irfilter::internal::compare::{ComparisonReport, Coverage, MethodTiming};
 use plotters::prelude::*;
 use std::ops::Range;
@@ -19,42 +20,39 @@ const LABEL_LEFT: i32 = 4;
 const LABEL_TOPS: [i32; 2] = [-22, 10];
 
 /// The latency that a listener gets: the wait for a call's sound, and then what the method adds.
-fn latency_seconds(report: &ComparisonReport, row: &MethodTiming) -> f64 {
-    report.deadline().as_secs_f64() + report.latency_seconds(row)
+fn latency_seconds(row: &MethodTiming) -> f64 {
+    row.stream.deadline().as_secs_f64() + row.latency_seconds()
 }
 
-fn load_percent(report: &ComparisonReport, row: &MethodTiming) -> f64 {
-    (100.0 * report.load(row)).max(1e-6)
+fn load_percent(row: &MethodTiming) -> f64 {
+    (100.0 * row.load()).max(1e-6)
 }
 
 /// Draws `reports`, one for each block size, which all have the same methods and filters.
 pub fn draw(reports: &[ComparisonReport]) -> Result<String> {
     let first = &reports[0];
-    let mut rows: Vec<_> = reports
-        .iter()
-        .flat_map(|report| report.rows.iter().map(move |row| (report, row)))
-        .collect();
-    rows.sort_by_key(|(report, row)| (row.taps, report.block_frames));
+    let mut rows: Vec<_> = reports.iter().flat_map(|report| &report.rows).collect();
+    rows.sort_by_key(|row| (row.taps, row.stream.block_frames));
     // All panels share their axes, which end on powers of ten so that each has two labels or more.
-    let axis = |value: fn(&ComparisonReport, &MethodTiming) -> f64| {
-        let powers = rows.iter().map(|(report, row)| value(report, row).log10());
+    let axis = |value: fn(&MethodTiming) -> f64| {
+        let powers = rows.iter().map(|row| value(row).log10());
         let (low, high) =
             (powers.clone().fold(f64::MAX, f64::min), powers.fold(f64::MIN, f64::max));
         10_f64.powf((low - 0.05).floor()) * 0.999..10_f64.powf((high + 0.2).ceil()) * 1.001
     };
     let (latencies, loads) = (axis(latency_seconds), axis(load_percent));
-    let filters: Vec<_> = rows.chunk_by(|a, b| a.1.taps == b.1.taps).collect();
+    let filters: Vec<_> = rows.chunk_by(|a, b| a.taps == b.taps).collect();
     let grid = (filters.len().div_ceil(MAX_COLUMNS), filters.len().min(MAX_COLUMNS));
     let title = format!(
         "Convolution methods: load against latency at {} Hz, on {}",
-        first.rate_hz, first.simd
+        first.stream.rate_hz, first.simd
     );
     page(&title, (WIDTH_PIXELS, 110 + ROW_PIXELS * grid.0 as u32), |root| {
         let rest = above_legend(root, &method_legend(first))?;
         let (panels, key) = rest.split_vertically(rest.dim_in_pixel().1 - 26);
         key.titled(KEY, (FONT, 16))?;
         for (area, rows) in panels.split_evenly(grid).iter().zip(filters) {
-            filter_panel(area, rows, latencies.clone(), loads.clone())?;
+            filter_panel(area, rows, &methods(first), latencies.clone(), loads.clone())?;
         }
         Ok(())
     })
@@ -63,7 +61,8 @@ pub fn draw(reports: &[ComparisonReport]) -> Result<String> {
 /// Draws the `rows` of one filter, which are in order of block size.
 fn filter_panel(
     area: &Area<'_>,
-    rows: &[(&ComparisonReport, &MethodTiming)],
+    rows: &[&MethodTiming],
+    methods: &[Method],
     latencies: Range<f64>,
     loads: Range<f64>,
 ) -> Result<()> {
@@ -71,7 +70,7 @@ fn filter_panel(
         let marks = (-9..9).map(|power| 10_f64.powi(power)).filter(|mark| range.contains(mark));
         range.clone().log_scale().with_key_points(marks.collect())
     };
-    let mut chart = panel(area, &format!("{} taps", rows[0].1.taps))
+    let mut chart = panel(area, &format!("{} taps", rows[0].taps))
         .build_cartesian_2d(decades(latencies), decades(loads))?;
     let percent = |load: &f64| format!("{load:.*}", (-load.log10()).round() as usize);
     let time = |seconds: &f64| time_label(*seconds);
@@ -83,30 +82,27 @@ fn filter_panel(
         percent
     )?;
 
-    let point = |(report, row): &(&ComparisonReport, &MethodTiming)| {
-        (latency_seconds(report, row), load_percent(report, row))
-    };
-    let methods = methods(rows[0].0);
+    let point = |row: &&MethodTiming| (latency_seconds(row), load_percent(row));
     for (index, &method) in methods.iter().enumerate() {
         let colour = method_colour(method);
         // Earlier methods get larger dots, so that none is hidden.
         let radius = (3 + methods.len() - index) as u32;
-        let own = rows.iter().filter(|(_, row)| row.method == method);
+        let own = rows.iter().filter(|row| row.method == method);
         chart.draw_series(LineSeries::new(own.clone().map(point), colour.stroke_width(2)))?;
         // Hollow dots come last, so that a method never looks safer than it is.
         let mut own = Vec::from_iter(own);
-        own.sort_by_key(|(report, row)| report.is_late(row));
-        for entry @ (report, row) in own {
-            let fill = if report.is_late(row) { WHITE } else { colour };
+        own.sort_by_key(|row| row.is_late());
+        for row in own {
+            let fill = if row.is_late() { WHITE } else { colour };
             let dot = [fill.filled(), colour.stroke_width(2)];
-            chart.draw_series(dot.map(|style| Circle::new(point(entry), radius, style)))?;
+            chart.draw_series(dot.map(|style| Circle::new(point(row), radius, style)))?;
         }
     }
 
     // A number goes above its dot, or else below, wherever no other dot or number is in its way.
-    let dots: Vec<_> = rows.iter().map(|entry| chart.backend_coord(&point(entry))).collect();
+    let dots: Vec<_> = rows.iter().map(|row| chart.backend_coord(&point(row))).collect();
     let mut taken = dots.clone();
-    for (entry @ (report, row), (x, y)) in rows.iter().zip(dots) {
+    for (row, (x, y)) in rows.iter().zip(dots) {
         let centre = |top: i32| (x + LABEL_LEFT + LABEL_PIXELS.0 / 2, y + top + LABEL_PIXELS.1 / 2);
         let is_free = |&top: &i32| {
             let (x, y) = centre(top);
@@ -119,8 +115,9 @@ fn filter_panel(
         taken.push(centre(top));
         let mark = if row.coverage == Coverage::Estimated { "~" } else { "" };
         let font = (FONT, 14).into_font().color(&method_colour(row.method));
-        let label = Text::new(format!("{}{mark}", report.block_frames), (LABEL_LEFT, top), font);
-        chart.draw_series([EmptyElement::at(point(entry)) + label])?;
+        let label =
+            Text::new(format!("{}{mark}", row.stream.block_frames), (LABEL_LEFT, top), font);
+        chart.draw_series([EmptyElement::at(point(row)) + label])?;
     }
     Ok(())
 }
