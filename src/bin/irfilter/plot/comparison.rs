@@ -91,11 +91,11 @@ impl Panel<'_> {
         let x_axis = taps.clone().log_scale().with_key_points(lengths);
         let mut chart =
             panel(area, self.title).build_cartesian_2d(x_axis, self.range.clone().log_scale())?;
-        let time = |&seconds: &f64| match self.deadline {
+        let time = |seconds: f64| match self.deadline {
             None if seconds < 1.01 * ZERO_LATENCY_SECONDS => "none".into(),
             _ => time_label(seconds),
         };
-        axes!(chart, "IR length (taps)", |taps: &f64| format!("{taps:.0}"), "", time)?;
+        axes(&mut chart, ("IR length (taps)", &|taps| format!("{taps:.0}")), ("", &time))?;
         if let Some(deadline) = self.deadline {
             chart.draw_series(DashedLineSeries::new(
                 [(taps.start, deadline), (taps.end, deadline)],

@@ -34,10 +34,8 @@ pub fn draw(predictions: &[PredictedResponse]) -> Result<String> {
         levels().fold(-6.0, f64::min).max(LOWEST_DB) - 1.0..levels().fold(6.0, f64::max) + 1.0;
     page("Room correction", (WIDTH_PIXELS, 90 + ROW_PIXELS * predictions.len() as u32), |root| {
         let rows = above_legend(root, &LINES.map(|(name, colour)| (name.into(), colour)))?;
-        for ((area, prediction), number) in
-            rows.split_evenly((predictions.len(), 1)).iter().zip(predictions).zip(1..)
-        {
-            channel(area, number, prediction, decibels.clone())?;
+        for (index, area) in rows.split_evenly((predictions.len(), 1)).iter().enumerate() {
+            channel(area, index + 1, &predictions[index], decibels.clone())?;
         }
         Ok(())
     })
@@ -57,9 +55,7 @@ fn channel(
     let mut chart = panel(area, &title).build_cartesian_2d(x_axis, decibels.clone())?;
     let corners = [(evaluated_hz.start, decibels.start), (evaluated_hz.end, decibels.end)];
     chart.draw_series([Rectangle::new(corners, RGBColor(243, 246, 250).filled())])?;
-    axes!(chart, "Frequency (Hz)", |hz: &f64| short_hz(*hz), "Level (dB)", |db: &f64| format!(
-        "{db:.0}"
-    ))?;
+    axes(&mut chart, ("Frequency (Hz)", &short_hz), ("Level (dB)", &|db| format!("{db:.0}")))?;
     for (line, (_, colour)) in lines(prediction).into_iter().zip(LINES) {
         let points = line.over(hz).step_by(2).map(|(hz, db)| (hz, db.max(decibels.start)));
         chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;

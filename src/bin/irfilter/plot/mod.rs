@@ -11,16 +11,20 @@ pub mod trade_off;
 use crate::terminal::short_time;
 use anyhow::{Result, ensure};
 use irfilter::Method;
-use irfilter::internal;
-use irfilter::internal::audio::Place;
+use irfilter::internal::audio::{Place, SOFTWARE};
 use irfilter::internal::compare::ComparisonReport;
+use irfilter::internal::output::check_distinct;
 use plotters::coord::Shift;
+use plotters::coord::ranged1d::ValueFormatter;
 use plotters::prelude::*;
 use std::ops::Range;
 
 /// Pairs of hertz and decibels.
 pub type Bands = Vec<(f64, f64)>;
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+type Chart<'a, 'b, X, Y> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<X, Y>>;
+/// The name of an axis, and the label for a value on it.
+type Axis<'a> = (&'a str, &'a dyn Fn(f64) -> String);
 
 const FONT: &str = "sans-serif";
 const GRID: RGBColor = RGBColor(225, 225, 225);
@@ -70,7 +74,7 @@ pub fn check(plot: Option<&Place>, inputs: &[Place]) -> Result<()> {
         "{}: a plot is SVG; end its name in .svg",
         plot.output_name()
     );
-    internal::output::check_distinct([plot], inputs)
+    check_distinct([plot], inputs)
 }
 
 fn page(
@@ -85,7 +89,6 @@ fn page(
         draw(&root.margin(12, 4, 4, 4).titled(title, (FONT, 24))?)?;
         root.present()?;
     }
-    use internal::audio::SOFTWARE;
     Ok(svg.replacen('>', &format!(">\n<desc>Drawn by {SOFTWARE}</desc>"), 1))
 }
 
@@ -119,19 +122,20 @@ fn marks_hz(hz: &Range<f64>) -> Vec<f64> {
     marks.filter(|mark| (hz.start - 0.1..=hz.end + 0.1).contains(mark)).collect()
 }
 
-/// Draws a chart's grid and axes. It is a macro because the axes' types differ between charts.
-macro_rules! axes {
-    ($chart:expr, $x_name:expr, $x_label:expr, $y_name:expr, $y_label:expr) => {
-        $chart
-            .configure_mesh()
-            .light_line_style(TRANSPARENT)
-            .bold_line_style(super::GRID)
-            .label_style((super::FONT, 15))
-            .x_desc($x_name)
-            .x_label_formatter(&$x_label)
-            .y_desc($y_name)
-            .y_label_formatter(&$y_label)
-            .draw()
-    };
+/// Draws a chart's grid and axes.
+fn axes<X, Y>(chart: &mut Chart<'_, '_, X, Y>, x: Axis<'_>, y: Axis<'_>) -> Result<()>
+where
+    X: Ranged<ValueType = f64> + ValueFormatter<f64>,
+    Y: Ranged<ValueType = f64> + ValueFormatter<f64>,
+{
+    Ok(chart
+        .configure_mesh()
+        .light_line_style(TRANSPARENT)
+        .bold_line_style(GRID)
+        .label_style((FONT, 15))
+        .x_desc(x.0)
+        .x_label_formatter(&|&value| x.1(value))
+        .y_desc(y.0)
+        .y_label_formatter(&|&value| y.1(value))
+        .draw()?)
 }
-use axes;

@@ -64,7 +64,7 @@ fn impulse(
     // The margin keeps a peak on the first tap clear of the axis.
     let mut chart = panel(area, title)
         .build_cartesian_2d(-0.02 * ms(taps.len())..ms(taps.len()), -reach..reach)?;
-    axes!(chart, "Time (ms)", tidy(ms(taps.len())), "Amplitude", tidy(reach))?;
+    axes(&mut chart, ("Time (ms)", &tidy(ms(taps.len()))), ("Amplitude", &tidy(reach)))?;
     // Each pixel's lowest and highest tap: a long response keeps its outline in few points.
     let stride = taps.len().div_ceil(WIDTH_PIXELS as usize / 3);
     let outline = taps.chunks(stride).enumerate().flat_map(|(index, taps)| {
@@ -94,7 +94,7 @@ fn decay(
     };
     let mut chart =
         panel(area, title).build_cartesian_2d(-0.02 * end_ms..end_ms, -DECAY_DEPTH_DB..2.0)?;
-    axes!(chart, "Time (ms)", tidy(end_ms), "RMS level (dB, peak = 0)", tidy(1.0))?;
+    axes(&mut chart, ("Time (ms)", &tidy(end_ms)), ("RMS level (dB, peak = 0)", &tidy(1.0)))?;
     let line = LineSeries::new(
         taps.chunks(stride).enumerate().map(level),
         colour.filled().stroke_width(2),
@@ -115,7 +115,7 @@ fn magnitude(
     let floor = decibels.start;
     let mut chart =
         panel(area, title).build_cartesian_2d(hz.log_scale().with_key_points(marks), decibels)?;
-    axes!(chart, "Frequency (Hz)", |hz: &f64| short_hz(*hz), "Gain (dB)", tidy(1.0))?;
+    axes(&mut chart, ("Frequency (Hz)", &short_hz), ("Gain (dB)", &tidy(1.0)))?;
     chart.draw_series(LineSeries::new(
         curve.iter().map(|&(hz, db)| (hz, db.max(floor))),
         colour.stroke_width(2),
@@ -124,8 +124,8 @@ fn magnitude(
 }
 
 /// A formatter for the ticks of an axis of about this `size`, which hides rounding errors.
-fn tidy(size: f64) -> impl Fn(&f64) -> String {
-    move |&value| {
+fn tidy(size: f64) -> impl Fn(f64) -> String {
+    move |value| {
         let rounded = if value.abs() < 1e-9 * size {
             0.0
         } else {

@@ -72,15 +72,9 @@ fn filter_panel(
     };
     let mut chart = panel(area, &format!("{} taps", rows[0].taps))
         .build_cartesian_2d(decades(latencies), decades(loads))?;
-    let percent = |load: &f64| format!("{load:.*}", (-load.log10()).round() as usize);
-    let time = |seconds: &f64| time_label(*seconds);
-    axes!(
-        chart,
-        "Latency: one call and what the method adds",
-        time,
-        "Load (% of real time)",
-        percent
-    )?;
+    let percent = |load: f64| format!("{load:.*}", (-load.log10()).round() as usize);
+    let latency_name = "Latency: one call and what the method adds";
+    axes(&mut chart, (latency_name, &time_label), ("Load (% of real time)", &percent))?;
 
     let point = |row: &&MethodTiming| (latency_seconds(row), load_percent(row));
     for (index, &method) in methods.iter().enumerate() {
