@@ -3,7 +3,7 @@
 use crate::args::CompareArgs;
 use crate::terminal::console::Bar;
 use crate::terminal::page::Page;
-use crate::terminal::{output, output_json, short_time};
+use crate::terminal::{output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
@@ -38,7 +38,7 @@ pub fn run(args: CompareArgs) -> Result<()> {
         signals::save(&args.report.existing.outputs(), &place, svg?.into(), Provenance::Repeatable)
     });
     let printed =
-        if args.report.json { output_json(&json(&reports)) } else { output(table(&reports)) };
+        if args.report.json { output_json(&json(&reports)) } else { table(&reports).print() };
     plotted.and(printed)
 }
 
@@ -110,7 +110,7 @@ const MARKS: [(Coverage, &str, &str); 2] = [
 const LATE_MARK: &str = "!";
 
 /// The text of `reports`, one for each block size.
-fn table(reports: &[ComparisonReport]) -> String {
+fn table(reports: &[ComparisonReport]) -> Page {
     let ComparisonReport { stream, simd, .. } = reports[0];
     let sizes: Vec<_> = reports.iter().map(|it| it.stream.block_frames.to_string()).collect();
     let due = if reports.len() == 1 {
@@ -144,7 +144,7 @@ fn table(reports: &[ComparisonReport]) -> String {
         });
         verdict(report, &calls).iter().for_each(|verdict| page.text(verdict));
     }
-    page.into()
+    page
 }
 
 fn deadline(stream: Stream) -> String {

@@ -4,7 +4,7 @@ use crate::args::InspectArgs;
 use crate::plot::{self, Bands};
 use crate::signals;
 use crate::terminal::page::Page;
-use crate::terminal::{chart, output, output_json, printable};
+use crate::terminal::{chart, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
 use irfilter::internal::formats::FilterSource;
@@ -68,7 +68,7 @@ pub fn run(args: InspectArgs) -> Result<()> {
         headroom_db: decibels(tone_gain).max(0.0),
         worst_case_gain_db: decibels(matrix.worst_case_gain()),
     };
-    if args.report.json { output_json(&facts.json()) } else { output(facts.text(page, &charts)) }
+    if args.report.json { output_json(&facts.json()) } else { facts.print(page, &charts) }
 }
 
 /// A plot is often shown to others, who need not see where the files lie.
@@ -151,7 +151,7 @@ impl Facts<'_> {
         })
     }
 
-    fn text(&self, mut page: Page, charts: &[Bands]) -> String {
+    fn print(&self, mut page: Page, charts: &[Bands]) -> Result<()> {
         self.describe(&mut page);
         self.levels(&mut page);
         for (bands, number) in charts.iter().take(CHARTED_CHANNELS).zip(1..) {
@@ -162,7 +162,7 @@ impl Facts<'_> {
         if charts.len() > CHARTED_CHANNELS {
             page.rows(&format!("\n--plot draws all {} channels.", charts.len()));
         }
-        page.into()
+        page.print()
     }
 
     fn ms(&self, frames: usize) -> f64 {

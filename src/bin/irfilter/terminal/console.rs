@@ -54,10 +54,8 @@ pub fn install(level: LevelFilter) {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let file = panic.location().map_or("", |location| location.file());
-        if !["symphonia", "flac-codec", "lofty", "hdf5-"]
-            .iter()
-            .any(|decoder| file.contains(decoder))
-        {
+        let decoders = ["symphonia", "flac-codec", "lofty", "hdf5-"];
+        if !decoders.iter().any(|decoder| file.contains(decoder)) {
             if let Ok(mut console) = CONSOLE.try_lock() {
                 console.unmute();
             }
@@ -115,18 +113,13 @@ impl Console {
         format!("\r{:1$}\r", "", console::measure_text_width(&self.status))
     }
 
-    fn write(&mut self, text: &str) {
-        // With standard error gone there is nobody left to tell.
-        let mut write = || {
-            _ = self.diverted.as_mut().map_or_else(
-                || io::stderr().write_all(text.as_bytes()),
-                |file| file.write_all(text.as_bytes()),
-            )
+    fn write(&self, text: &str) {
+        let write = || match self.diverted.as_ref() {
+            Some(mut real) => real.write_all(text.as_bytes()),
+            None => io::stderr().write_all(text.as_bytes()),
         };
-        match &self.progress {
-            Some(bar) => bar.suspend(write),
-            None => write(),
-        }
+        // With standard error gone there is nobody left to tell.
+        let _ = self.progress.as_ref().map_or_else(write, |bar| bar.suspend(write));
     }
 }
 

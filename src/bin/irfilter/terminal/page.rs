@@ -36,6 +36,10 @@ impl Page {
         self.wrap(&format!("{label:0$} ", LABEL_COLUMNS - 1), text);
     }
 
+    pub fn print(self) -> anyhow::Result<()> {
+        super::output(self.text)
+    }
+
     fn wrap(&mut self, start: &str, text: &str) {
         let indent = " ".repeat(start.len());
         let options = textwrap::Options::new(self.columns)
@@ -44,12 +48,6 @@ impl Page {
             .word_splitter(textwrap::WordSplitter::NoHyphenation)
             .break_words(self.is_terminal);
         self.rows(&textwrap::fill(text, options));
-    }
-}
-
-impl From<Page> for String {
-    fn from(page: Page) -> Self {
-        page.text
     }
 }
 
