@@ -25,7 +25,7 @@ pub use own_devices::{
     VirtualMicrophone,
 };
 #[cfg(all(test, target_os = "linux"))]
-pub use server::made_up_card;
+pub use server::tests::made_up_card;
 pub use server::{claim_desktop, claim_microphone, guard_if_asked};
 
 use anyhow::{Result, bail, ensure};

@@ -11,6 +11,8 @@ mod identity;
 mod node;
 mod requests;
 mod stream;
+#[cfg(test)]
+pub mod tests;
 
 pub use desktop::{claim_desktop, claim_microphone, guard_if_asked};
 
@@ -50,9 +52,4 @@ impl SoundSystem for Server {
     fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {
         Ok(Box::new(stream::start(streams, context)?))
     }
-}
-
-#[cfg(test)]
-pub fn made_up_card(jack: &std::ffi::CStr) -> super::DesktopOutput {
-    node::tests::cards(&[0], jack).unwrap()[0].as_desktop_output()
 }
