@@ -3,7 +3,7 @@
 //! A module outlives the client that loaded it, and a sink that nobody reads silences the desktop.
 
 use super::handover::{Cuts, Handover};
-use super::own_devices::{self, remove_unused_microphone};
+use super::modules::{self, remove_unused_microphone};
 use crate::live::system::server::{Connection, socket_paths};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -62,7 +62,7 @@ impl Orders {
         let turned_down = handover.turn_down(connection);
         self.cuts = handover.cuts;
         turned_down?;
-        own_devices::remove_sinks(connection, self.device.as_deref(), |_| true)
+        modules::remove_sinks(connection, self.device.as_deref(), |_| true)
     }
 
     /// Returns false if the microphone has to stay.

@@ -11,7 +11,7 @@ mod handover;
 mod interception;
 mod ledger;
 mod metadata;
-mod own_devices;
+mod modules;
 mod own_sink;
 mod ranking;
 mod stream_mover;

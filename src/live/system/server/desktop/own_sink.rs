@@ -1,7 +1,7 @@
 //! One sink of ours, and what keeps the right volume on it.
 
 use super::interception::Interception;
-use super::own_devices::{self};
+use super::modules;
 use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
 use crate::live::system::server::{Connection, Node, text_of};
 use crate::live::system::{DeviceConfig, PermanentError};
@@ -46,10 +46,10 @@ impl OwnSink {
     /// Makes the sink on the server.
     pub fn create(&self, connection: &mut Connection) -> Result<()> {
         // A server that hung may still have the last one.
-        own_devices::remove_sinks(connection, None, |name| name == self.name)?;
+        modules::remove_sinks(connection, None, |name| name == self.name)?;
         let properties =
             self.interception.sink_properties(self.plays_on.as_deref().unwrap_or_default());
-        own_devices::create_sink(connection, &self.name, &self.format, &properties)?;
+        modules::create_sink(connection, &self.name, &self.format, &properties)?;
         if self.interception == Interception::PlainDefault {
             let ours = self.find(connection)?;
             SinkLevel::FULL.set_on(connection, &ours)?;

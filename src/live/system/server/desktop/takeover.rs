@@ -5,7 +5,7 @@ use super::guardian::{Guardian, OwnDevice};
 use super::handover::Handover;
 use super::interception::{Interception, takes_smart_filter};
 use super::metadata::{chosen_sink, pin_stream};
-use super::own_devices::{self, MICROPHONE_FEED};
+use super::modules::{self, MICROPHONE_FEED};
 use super::own_sink::OwnSink;
 use super::ranking::Ranking;
 use super::stream_mover::{StreamMover, is_program, programs_on};
@@ -276,7 +276,7 @@ impl Takeover {
         self.ranking = Ranking::default();
         self.stream_mover = StreamMover::default();
         // A server that hung may still have our smart filters, which would keep outputs silent.
-        own_devices::remove_sinks(&mut self.connection, None, |name| name != OWN_SINK)
+        modules::remove_sinks(&mut self.connection, None, |name| name != OWN_SINK)
     }
 
     /// Puts the user's choice back on a server that has started again.
@@ -287,7 +287,7 @@ impl Takeover {
             is_back || self.connected_at.elapsed() > SINK_RETURN_TIMEOUT,
             "the output has gone"
         );
-        own_devices::remove_sinks(&mut self.connection, displaced, |_| true)?;
+        modules::remove_sinks(&mut self.connection, displaced, |_| true)?;
         self.displaced = None;
         self.guardian.tell(None, None);
         Ok(())
@@ -348,7 +348,7 @@ impl Takeover {
                 .wait_until(|it| Ok(!self.stream_mover.move_programs(it, &sinks, None)?))?;
         }
         let displaced = self.displaced.as_deref().filter(|_| may_be_default);
-        own_devices::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
+        modules::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
         self.sinks.retain(|own| !is_selected(own));
         self.displaced.take_if(|_| may_be_default);
         let remove = (!self.sinks.is_empty()).then_some(OwnDevice::Sink);

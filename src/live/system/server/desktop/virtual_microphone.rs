@@ -1,7 +1,7 @@
 //! `--virtual-mic`: a source that other programs record the filtered microphone from.
 
 use super::guardian::{Guardian, OwnDevice};
-use super::own_devices::{self, MICROPHONE, MICROPHONE_FEED};
+use super::modules::{self, MICROPHONE, MICROPHONE_FEED};
 use super::volume::SinkLevel;
 use crate::audio::speakers::Position;
 use crate::live::system::server::Connection;
@@ -22,7 +22,7 @@ pub fn claim_microphone() -> Result<Box<dyn VirtualMicrophone>> {
     )?;
     let (mut guardian, left) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
     guardian.tell(Some(OwnDevice::Microphone), left.device.clone());
-    own_devices::remove_unused_microphone(&mut connection)?;
+    modules::remove_unused_microphone(&mut connection)?;
     Ok(Box::new(OwnSource { guardian, earlier_input: left.device }))
 }
 
@@ -47,9 +47,9 @@ impl VirtualMicrophone for OwnSource {
         let source = connection.find_source(MICROPHONE)?;
         let is_there =
             source.is_some_and(|it| usize::from(it.map.num_channels()) == channels.len());
-        if !is_there && own_devices::remove_unused_microphone(&mut connection)? {
+        if !is_there && modules::remove_unused_microphone(&mut connection)? {
             let feed = DeviceConfig { device: device.clone(), rate_hz, channels };
-            own_devices::create_microphone(&mut connection, &feed)?;
+            modules::create_microphone(&mut connection, &feed)?;
             let sink = connection.find_sink(MICROPHONE_FEED)?.context("its sink has gone")?;
             SinkLevel::FULL.set_on(&mut connection, &sink)?;
         }
