@@ -20,7 +20,7 @@ pub trait SoundSystem {
     /// The stream config nearest to `request` that the device supports.
     fn config(&self, device: &Device, request: &ConfigRequest) -> Result<DeviceConfig>;
 
-    /// The filters of a running `live --system`.
+    /// The filters of a running `live --system`, whichever instance that is.
     fn desktop_filters(&self) -> Result<Vec<DesktopFilter>> {
         Ok(Vec::new())
     }

@@ -1,5 +1,6 @@
-//! Where the server's socket and cookie are, by the rules that libpulse follows.
+//! The server's socket, its cookie and this process's default devices, by libpulse's rules.
 
+use crate::live::system::Side;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -33,6 +34,11 @@ pub fn cookie() -> Vec<u8> {
     let mut cookies =
         paths.filter_map(|path| Some(fs::read(path).ok()?.get(..COOKIE_BYTES)?.into()));
     cookies.next().unwrap_or(vec![0; COOKIE_BYTES])
+}
+
+/// The device that this process is to take for its default.
+pub fn default_from_environment(side: Side) -> Option<String> {
+    variable(if side == Side::Input { "PULSE_SOURCE" } else { "PULSE_SINK" })
 }
 
 fn variable(name: &str) -> Option<String> {

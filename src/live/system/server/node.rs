@@ -4,13 +4,30 @@
 //! a card in error. So the list is read here, as version 20 of the protocol has it.
 
 use super::connection::text_of;
+use crate::audio::speakers::Position;
 use crate::live::system::{DesktopOutput, Device, Side};
 use pulseaudio::protocol::{
-    ChannelMap, ChannelVolume, Props, ProtocolError, SampleSpec, TagStructRead, TagStructReader,
+    ChannelMap, ChannelPosition, ChannelVolume, Props, ProtocolError, SampleSpec, TagStructRead,
+    TagStructReader,
 };
 
 const STATE_RUNNING: u32 = 0;
 const FLAG_FLAT_VOLUME: u32 = 0x40;
+/// The server's speakers in the order of [`Position::KNOWN`], with the names that a module's
+/// arguments take.
+const POSITIONS: [(ChannelPosition, &str); 11] = [
+    (ChannelPosition::FrontLeft, "front-left"),
+    (ChannelPosition::FrontRight, "front-right"),
+    (ChannelPosition::FrontCenter, "front-center"),
+    (ChannelPosition::Lfe, "lfe"),
+    (ChannelPosition::RearLeft, "rear-left"),
+    (ChannelPosition::RearRight, "rear-right"),
+    (ChannelPosition::FrontLeftOfCenter, "front-left-of-center"),
+    (ChannelPosition::FrontRightOfCenter, "front-right-of-center"),
+    (ChannelPosition::RearCenter, "rear-center"),
+    (ChannelPosition::SideLeft, "side-left"),
+    (ChannelPosition::SideRight, "side-right"),
+];
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -52,6 +69,28 @@ impl Node {
     pub fn link_group(&self) -> Option<&str> {
         text_of(&self.props, c"node.link-group")
     }
+
+    pub fn speakers(&self) -> Vec<Position> {
+        let known = |position| POSITIONS.iter().position(|&(own, _)| own == position);
+        let speaker = |it| known(it).map_or(Position::Other, |index| Position::KNOWN[index]);
+        self.map.into_iter().map(speaker).collect()
+    }
+
+    /// A stream's channel map: the node's own if it has these speakers, so that nothing is remixed.
+    pub fn stream_map(&self, speakers: &[Position]) -> ChannelMap {
+        if self.speakers() == speakers {
+            return self.map;
+        }
+        let known = speakers.iter().map(|&position| POSITIONS.get(position as usize));
+        ChannelMap::new(known.map(|known| known.map_or(ChannelPosition::Mono, |&(own, _)| own)))
+    }
+}
+
+pub fn position_names(channels: &[Position]) -> String {
+    let name = |(&position, index): (&Position, usize)| {
+        POSITIONS.get(position as usize).map_or(format!("aux{index}"), |&(_, name)| name.into())
+    };
+    channels.iter().zip(0..).map(name).collect::<Vec<_>>().join(",")
 }
 
 pub struct NodeList(pub Vec<Node>);

@@ -1,10 +1,11 @@
 //! The questions and commands that several parts put to the server.
 
+use super::address::default_from_environment;
 use super::connection::{Connection, c_string, is_pipewire};
 use super::node::{Node, NodeList};
-use crate::live::system::interface::Side;
+use crate::live::system::interface::{Device, DeviceInfo, SERVER_PREFIX, Side, choices};
 use crate::resample::RATES_HZ;
-use anyhow::Result;
+use anyhow::{Result, bail};
 use pulseaudio::protocol::{
     ClientInfoList, Command, LoadModuleParams, LookupReply, SinkInputInfoList,
 };
@@ -31,6 +32,42 @@ impl Connection {
             node.rate_hz = node.rate_hz.clamp(*RATES_HZ.start(), *RATES_HZ.end());
         }
         Ok(nodes)
+    }
+
+    /// The sinks or the sources, with this process's default marked.
+    fn own_nodes(&mut self, side: Side) -> Result<Vec<Node>> {
+        let mut nodes = self.nodes(side)?;
+        if let Some(name) = default_from_environment(side) {
+            nodes.iter_mut().for_each(|node| node.is_default = node.name == name);
+        }
+        Ok(nodes)
+    }
+
+    pub fn devices(&mut self) -> Result<Vec<DeviceInfo>> {
+        let id = |name| format!("{SERVER_PREFIX}{name}");
+        let mut listed = Vec::new();
+        for side in [Side::Output, Side::Input] {
+            let (input, output) = (side == Side::Input, side == Side::Output);
+            listed.extend(self.own_nodes(side)?.into_iter().map(|node| DeviceInfo {
+                id: id(node.name),
+                name: node.description,
+                input,
+                output,
+                default_input: input && node.is_default,
+                default_output: output && node.is_default,
+                monitor_of: node.counterpart.filter(|_| input).map(id),
+            }));
+        }
+        Ok(listed)
+    }
+
+    pub fn node_of(&mut self, device: &Device) -> Result<Node> {
+        let name = device.server_name();
+        let is_it = |node: &Node| name.map_or(node.is_default, |name| name == node.name);
+        match self.own_nodes(device.side)?.into_iter().find(is_it) {
+            Some(node) => Ok(node),
+            None => bail!("{device} is not there; {}", choices(device.side, &self.devices()?)),
+        }
     }
 
     pub fn sinks(&mut self) -> Result<Vec<Node>> {

@@ -3,8 +3,7 @@
 use super::ends::{PlaybackStream, RecordStream, ServerStream, frame_bytes};
 use super::wire::{Tag, period_bytes};
 use crate::live::system::server::{
-    Connection, FILTER_KEY, Node, c_string, default_from_environment, node_of, stream_positions,
-    text_of,
+    Connection, FILTER_KEY, Node, c_string, default_from_environment, text_of,
 };
 use crate::live::system::{DeviceConfig, Side, StreamContext, StreamRole, Streams};
 use anyhow::{Context, Result};
@@ -49,7 +48,7 @@ impl StreamOpener {
         Ok(Self {
             config: config.clone(),
             context: context.clone(),
-            node: node_of(&mut connection, device)?,
+            node: connection.node_of(device)?,
             ends: [Side::Input, Side::Output].map(name),
             is_duplex: matches!(streams, Streams::Both(..)),
             is_pipewire,
@@ -84,7 +83,7 @@ impl StreamOpener {
     pub fn playback(&self, mut connection: Connection) -> Result<PlaybackStream> {
         let params = PlaybackStreamParams {
             sample_spec: self.sample_spec(),
-            channel_map: stream_positions(&self.config, &self.node),
+            channel_map: self.node.stream_map(&self.config.channels),
             sink_name: self.pinned_name(),
             buffer_attr: self.buffer_attr(),
             props: self.context.role.stream_props(Side::Output, &self.ends[1], self.has_one_clock),
@@ -103,7 +102,7 @@ impl StreamOpener {
     pub fn record(&self, mut connection: Connection) -> Result<RecordStream> {
         let params = RecordStreamParams {
             sample_spec: self.sample_spec(),
-            channel_map: stream_positions(&self.config, &self.node),
+            channel_map: self.node.stream_map(&self.config.channels),
             source_name: self.pinned_name(),
             buffer_attr: self.buffer_attr(),
             props: self.context.role.stream_props(Side::Input, &self.ends[1], self.has_one_clock),
