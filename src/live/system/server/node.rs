@@ -29,7 +29,7 @@ const POSITIONS: [(ChannelPosition, &str); 11] = [
     (ChannelPosition::SideRight, "side-right"),
 ];
 
-#[derive(Clone, Debug)]
+#[derive(Debug, Default)]
 pub struct Node {
     pub index: u32,
     pub name: String,
@@ -110,22 +110,22 @@ fn read_text(fields: &mut TagStructReader<'_>) -> Result<Option<String>, Protoco
 }
 
 fn read_node(fields: &mut TagStructReader<'_>) -> Result<Node, ProtocolError> {
-    let index = fields.read_u32()?;
-    let name = read_text(fields)?.unwrap_or_default();
-    let description = read_text(fields)?.unwrap_or(name.clone());
-    let spec: SampleSpec = fields.read()?;
-    let map = fields.read()?;
+    let mut node = Node { index: fields.read_u32()?, ..Node::default() };
+    node.name = read_text(fields)?.unwrap_or_default();
+    node.description = read_text(fields)?.unwrap_or(node.name.clone());
+    node.rate_hz = fields.read::<SampleSpec>()?.sample_rate;
+    node.map = fields.read()?;
     let _module = fields.read_u32()?;
-    let volume = fields.read()?;
-    let is_muted = fields.read_bool()?;
+    node.volume = fields.read()?;
+    node.is_muted = fields.read_bool()?;
     let _counterpart_index = fields.read_u32()?;
-    let counterpart = read_text(fields)?;
+    node.counterpart = read_text(fields)?;
     let _latency_driver = (fields.read_usec()?, fields.read_string()?);
-    let has_flat_volume = fields.read_u32()? & FLAG_FLAT_VOLUME != 0;
-    let props = fields.read()?;
+    node.has_flat_volume = fields.read_u32()? & FLAG_FLAT_VOLUME != 0;
+    node.props = fields.read()?;
     let _wanted_latency = fields.read_usec()?;
     let _base_volume: pulseaudio::protocol::Volume = fields.read()?;
-    let is_running = fields.read_u32()? == STATE_RUNNING;
+    node.is_running = fields.read_u32()? == STATE_RUNNING;
     let _volume_steps_card = (fields.read_u32()?, fields.read_u32()?);
     let mut ports = Vec::new();
     for _ in 0..fields.read_u32()? {
@@ -133,20 +133,6 @@ fn read_node(fields: &mut TagStructReader<'_>) -> Result<Node, ProtocolError> {
         let _priority = fields.read_u32()?;
     }
     let active = read_text(fields)?;
-    let active_port = ports.into_iter().find(|[name, _]| Some(name) == active.as_ref());
-    Ok(Node {
-        index,
-        name,
-        description,
-        rate_hz: spec.sample_rate,
-        map,
-        volume,
-        is_muted,
-        has_flat_volume,
-        counterpart,
-        props,
-        is_running,
-        active_port,
-        is_default: false,
-    })
+    node.active_port = ports.into_iter().find(|[name, _]| Some(name) == active.as_ref());
+    Ok(node)
 }
