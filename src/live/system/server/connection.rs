@@ -53,11 +53,7 @@ impl Connection {
     }
 
     /// `property` is one more that the server shows of this client.
-    pub fn open_for_stream(property: Option<(&str, &str)>) -> Result<Self> {
-        Self::with_version(protocol::MAX_VERSION, property)
-    }
-
-    fn with_version(version: u16, property: Option<(&str, &str)>) -> Result<Self> {
+    pub fn with_version(version: u16, property: Option<(&str, &str)>) -> Result<Self> {
         let socket = address::socket_paths().iter().find_map(|path| UnixStream::connect(path).ok());
         let socket = socket.context("no PulseAudio or PipeWire server is running; start it")?;
         socket.set_read_timeout(Some(REPLY_TIMEOUT))?;
@@ -82,17 +78,12 @@ impl Connection {
     }
 
     pub fn ask<R: TagStructRead>(&mut self, command: &Command) -> Result<R> {
-        let reply = self.exchange(command).and_then(|packet| {
-            let mut rest = &packet[..];
-            protocol::read_ack_message(&mut rest)?;
-            TagStructReader::new(&mut rest, self.version).read()
-        });
-        reply.map_err(failure)
+        let reply = self.exchange(command).map_err(failure)?;
+        TagStructReader::new(&mut &reply[..], self.version).read().map_err(failure)
     }
 
     pub fn tell(&mut self, command: &Command) -> Result<()> {
-        let packet = self.exchange(command).map_err(failure)?;
-        protocol::read_ack_message(&mut &packet[..]).map(drop).map_err(failure)
+        self.exchange(command).map(drop).map_err(failure)
     }
 
     pub fn info(&mut self) -> Result<ServerInfo> {
@@ -120,7 +111,7 @@ impl Connection {
         Ok(())
     }
 
-    /// Sends `command` and returns the reply packet. Unsolicited packets are skipped.
+    /// Sends `command` and returns its reply's fields. Unsolicited packets are skipped.
     fn exchange(&mut self, command: &Command) -> Result<Vec<u8>, ProtocolError> {
         self.next_tag += 1;
         let mut packet = Vec::new();
@@ -139,7 +130,8 @@ impl Connection {
             if descriptor.channel == COMMAND_CHANNEL
                 && matches!(kind, Ok(CommandTag::Reply | CommandTag::Error))
             {
-                return Ok(packet);
+                let mut rest = &packet[..];
+                return protocol::read_ack_message(&mut rest).map(|_| rest.to_vec());
             }
         }
     }

@@ -9,7 +9,7 @@ use crate::live::system::{DeviceConfig, Side, StreamContext, StreamRole, Streams
 use anyhow::{Context, Result};
 use pulseaudio::protocol::stream::{BufferAttr, StreamFlags};
 use pulseaudio::protocol::{
-    ChannelVolume, Command, CreatePlaybackStreamReply, CreateRecordStreamReply,
+    ChannelVolume, Command, CreatePlaybackStreamReply, CreateRecordStreamReply, MAX_VERSION,
     PlaybackStreamParams, RecordStreamParams, SampleFormat, SampleSpec, SuspendParams,
 };
 use std::ffi::CString;
@@ -76,8 +76,9 @@ impl StreamOpener {
     }
 
     pub fn connect(&self) -> Result<Connection> {
-        let is_desktop = self.context.role == StreamRole::Desktop;
-        Connection::open_for_stream(is_desktop.then_some((FILTER_KEY, &self.ends.join(" "))))
+        let ends = self.ends.join(" ");
+        let filter = (self.context.role == StreamRole::Desktop).then_some((FILTER_KEY, &*ends));
+        Connection::with_version(MAX_VERSION, filter)
     }
 
     pub fn playback(&self, mut connection: Connection) -> Result<PlaybackStream> {
