@@ -3,11 +3,11 @@
 use super::default_sink::restore_choice;
 use super::metadata::{disable_filter, sink_in_use};
 use super::stream_mover::{move_stream, programs_on};
-use super::volume::set_monitor_volume;
+use super::volume::SinkLevel;
 use crate::live::system::server::{Connection, Node, is_own_sink, position_names, text_of};
 use crate::live::system::{DeviceConfig, OWN_SINK};
 use anyhow::{Context, Result};
-use pulseaudio::protocol::{Command, ModuleInfoList, SourceOutputInfoList, Volume};
+use pulseaudio::protocol::{Command, ModuleInfoList, SourceOutputInfoList};
 
 pub const MICROPHONE: &str = "irfilter_microphone";
 /// The sink whose monitor the virtual microphone carries.
@@ -112,7 +112,7 @@ fn remove_sink(connection: &mut Connection, ours: &Node) -> Result<()> {
             move_stream(connection, program.index, &default);
         }
     }
-    set_monitor_volume(connection, ours, Volume::NORM.as_u32())?;
+    SinkLevel::FULL.cancel_on_monitor(connection, ours)?;
     connection.tell(&Command::UnloadModule(module))?;
     connection.wait_until(|it| Ok(it.find_sink(&ours.name)?.is_none()))?;
     // Until its session manager has chosen another default, PipeWire reports a guess.

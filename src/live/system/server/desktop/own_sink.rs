@@ -2,11 +2,11 @@
 
 use super::interception::Interception;
 use super::modules;
-use super::volume::{SinkLevel, VolumeMirror, set_monitor_volume};
+use super::volume::SinkLevel;
 use crate::live::system::server::{Connection, Node, text_of};
 use crate::live::system::{DeviceConfig, PermanentError};
 use anyhow::{Context, Result, bail};
-use pulseaudio::protocol::{SinkInputInfo, Volume};
+use pulseaudio::protocol::SinkInputInfo;
 use std::time::Duration;
 
 /// The time that PipeWire takes to join a virtual output to a new sink.
@@ -20,7 +20,8 @@ pub struct OwnSink {
     /// The name of the sink that plays the filtered sound.
     pub plays_on: Option<String>,
     format: DeviceConfig,
-    mirror: Option<VolumeMirror>,
+    /// The level that the real output shares, as the volume keys set ours while it is the default.
+    shared: Option<SinkLevel>,
 }
 
 impl OwnSink {
@@ -31,7 +32,7 @@ impl OwnSink {
         real: Option<&Node>,
     ) -> Self {
         let plays_on = real.map(|real| real.name.clone());
-        Self { name, interception, plays_on, format: format.clone(), mirror: None }
+        Self { name, interception, plays_on, format: format.clone(), shared: None }
     }
 
     pub fn fits(&self, interception: Interception, format: &DeviceConfig) -> bool {
@@ -65,7 +66,7 @@ impl OwnSink {
     pub fn play_on(&mut self, connection: &mut Connection, real: Option<&Node>) -> Result<()> {
         let ours = self.find(connection)?;
         self.plays_on = real.map(|real| real.name.clone());
-        self.mirror = None;
+        self.shared = None;
         if let Some(real) = real.filter(|real| real.link_group().is_some()) {
             std::thread::sleep(LINK_TIME);
             check_for_loop(&connection.playback_streams()?, &ours, real)?;
@@ -74,7 +75,7 @@ impl OwnSink {
             return SinkLevel::of(real).set_with_compensation(connection, &ours);
         }
         // The server restores the last run's sink and monitor volumes, so reset them.
-        set_monitor_volume(connection, &ours, Volume::NORM.as_u32())?;
+        SinkLevel::FULL.cancel_on_monitor(connection, &ours)?;
         real.map_or(Ok(()), |_| SinkLevel::FULL.set_on(connection, &ours))
     }
 
@@ -88,16 +89,18 @@ impl OwnSink {
         delay: Duration,
     ) -> Result<()> {
         real.map_or(Ok(()), |real| check_for_loop(streams, ours, real))?;
-        match (self.interception, &mut self.mirror, real) {
-            (_, Some(mirror), Some(real)) => {
-                mirror.follow(connection, [ours, real], delay + DELAY_MARGIN)?
+        match (self.interception, &mut self.shared, real) {
+            (_, Some(shared), Some(real)) => {
+                shared.mirror(connection, [ours, real], delay + DELAY_MARGIN)?
             }
             // A session manager may put back an old volume until it has made our sink the default.
             // Only a later change is a key press, to be passed on to the real output.
             (Interception::MirroredDefault, None, Some(real)) => {
                 let ours = self.find(connection)?;
-                let mirror = ours.is_default.then(|| VolumeMirror::new(connection, &ours, real));
-                self.mirror = mirror.transpose()?;
+                if ours.is_default {
+                    SinkLevel::of(real).set_with_compensation(connection, &ours)?;
+                    self.shared = Some(SinkLevel::of(real));
+                }
             }
             (Interception::MirroredDefault | Interception::PlainDefault, ..) => {}
             _ => SinkLevel::FULL.set_on(connection, ours)?,

@@ -51,48 +51,42 @@ impl SinkLevel {
     /// Sets this level on our sink, and offsets it so that the sink's monitor stays at full level.
     pub fn set_with_compensation(self, connection: &mut Connection, ours: &Node) -> Result<()> {
         self.set_on(connection, ours)?;
-        set_monitor_volume(connection, ours, self.inverse()).map(drop)
+        self.cancel_on_monitor(connection, ours).map(drop)
     }
 
-    /// The monitor volume that cancels this sink volume, for sink volumes down to 1%.
-    fn inverse(self) -> u32 {
-        (FULL * FULL / u64::from(self.volume).max(FULL / 100)) as u32
-    }
-}
-
-/// Keeps the real output at our sink's level, which the volume keys set while ours is the default.
-pub struct VolumeMirror {
-    shared: SinkLevel,
-}
-
-impl VolumeMirror {
-    /// Starts by setting our sink to the real sink's level.
-    pub fn new(connection: &mut Connection, ours: &Node, real: &Node) -> Result<Self> {
-        let shared = SinkLevel::of(real);
-        shared.set_with_compensation(connection, ours).map(|()| Self { shared })
+    /// Sets the volume of our sink's monitor to cancel this one, which PulseAudio applies to it, down
+    /// to 1%. Returns false and does nothing on PipeWire, which is told not to apply that volume.
+    pub fn cancel_on_monitor(self, connection: &mut Connection, ours: &Node) -> Result<bool> {
+        if connection.is_pipewire()? {
+            return Ok(false);
+        }
+        let inverse = (FULL * FULL / u64::from(self.volume).max(FULL / 100)) as u32;
+        let each = ours.volume.channels().iter().map(|_| inverse);
+        let monitor = format!("{}.monitor", ours.name);
+        connection.tell(&Command::SetSourceVolume(volumes(&monitor, each))).map(|()| true)
     }
 
-    /// Passes a change of either sink to the other. Sound takes `delay` from ours to the real one.
-    pub fn follow(
+    /// If either sink has left this level, passes the new one to the other, and keeps it. Sound takes
+    /// `delay` from ours to the real one.
+    pub fn mirror(
         &mut self,
         connection: &mut Connection,
         [ours, real]: [&Node; 2],
         delay: Duration,
     ) -> Result<()> {
-        let changes = [(SinkLevel::of(ours), real), (SinkLevel::of(real), ours)];
-        let Some((new, other)) = changes.into_iter().find(|(level, _)| *level != self.shared)
-        else {
+        let changes = [(Self::of(ours), real), (Self::of(real), ours)];
+        let Some((new, other)) = changes.into_iter().find(|(level, _)| level != self) else {
             return Ok(());
         };
         // Lower one volume before raising the other, so the sound never exceeds both levels.
-        if new.volume > std::mem::replace(&mut self.shared, new).volume {
-            if set_monitor_volume(connection, ours, new.inverse())? {
+        if new.volume > std::mem::replace(self, new).volume {
+            if new.cancel_on_monitor(connection, ours)? {
                 std::thread::sleep(delay);
             }
             new.set_on(connection, other)
         } else {
             new.set_on(connection, other)?;
-            set_monitor_volume(connection, ours, new.inverse()).map(drop)
+            new.cancel_on_monitor(connection, ours).map(drop)
         }
     }
 }
@@ -113,17 +107,6 @@ pub fn reset_own_streams(connection: &mut Connection, streams: &[SinkInputInfo],
             let _ = (connection.tell(&full), connection.tell(&unmute));
         }
     }
-}
-
-/// Sets the volume of a sink's monitor, to cancel the sink volume that PulseAudio applies to it.
-/// Returns false and does nothing on PipeWire, which is told not to apply that volume.
-pub fn set_monitor_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<bool> {
-    if connection.is_pipewire()? {
-        return Ok(false);
-    }
-    let each = sink.volume.channels().iter().map(|_| volume);
-    connection.tell(&Command::SetSourceVolume(volumes(&format!("{}.monitor", sink.name), each)))?;
-    Ok(true)
 }
 
 fn volumes(device: &str, each: impl Iterator<Item = u32>) -> SetDeviceVolumeParams {
