@@ -170,8 +170,8 @@ impl Desktop for Takeover {
         self.remove_sinks(|own| own.name == name && !own.fits(interception, monitor))?;
         let index = self.sinks.iter().position(|own| own.name == name).unwrap_or(self.sinks.len());
         if index == self.sinks.len() {
-            self.guardian.tell(Some(OwnDevice::Sink), self.displaced.clone());
             self.sinks.push(OwnSink::new(name, interception, monitor, real.as_ref()));
+            self.tell_guardian();
             self.sinks[index].create(&mut self.connection)?;
         }
         self.sinks[index].play_on(&mut self.connection, real.as_ref())?;
@@ -289,7 +289,7 @@ impl Takeover {
         );
         modules::remove_sinks(&mut self.connection, displaced, |_| true)?;
         self.displaced = None;
-        self.guardian.tell(None, None);
+        self.tell_guardian();
         Ok(())
     }
 
@@ -304,8 +304,8 @@ impl Takeover {
                 return Ok(false);
             }
             self.displaced = Some(chosen.unwrap_or(real.name.clone()));
-            self.guardian.tell(Some(OwnDevice::Sink), self.displaced.clone());
-            become_default(connection, &real.name)?;
+            self.tell_guardian();
+            become_default(&mut self.connection, &real.name)?;
         } else if !takes_default
             && let Some(ours) = sinks.iter().find(|it| it.is_default && is_own_sink(&it.name))
         {
@@ -351,9 +351,13 @@ impl Takeover {
         modules::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
         self.sinks.retain(|own| !is_selected(own));
         self.displaced.take_if(|_| may_be_default);
+        self.tell_guardian();
+        Ok(())
+    }
+
+    fn tell_guardian(&mut self) {
         let remove = (!self.sinks.is_empty()).then_some(OwnDevice::Sink);
         self.guardian.tell(remove, remove.and(self.displaced.clone()));
-        Ok(())
     }
 }
 
