@@ -5,7 +5,6 @@ use crate::live::path::{
     InputCallback, Meters, OutputCallback, PIECE_FRAMES, Queue, Relay, Reserve, Slot,
 };
 use crate::live::system::{Side, StreamContext};
-use std::convert::Infallible;
 use std::io;
 
 /// Passes on all that is recorded, until the stream is lost.
@@ -28,23 +27,22 @@ pub fn play(
     let mut reserve = Reserve::new(Queue::Own, context.buffer, config.rate_hz);
     reserve.start(meters.clock().as_secs_f64());
     callback.with(OutputCallback::restart);
-    let mut run = || -> io::Result<Infallible> {
-        loop {
-            let now = meters.clock();
-            while let frames @ 1.. = output.take_wanted_frames(PIECE_FRAMES) {
-                let piece = &mut piece[..frames * config.channels.len()];
-                callback.with(|callback| callback.play(piece, now));
-                output.write(piece)?;
-            }
-            output.send(now.as_secs_f64())?;
-            if let Some(PlaybackEvent::Underrun { .. }) = output.listen(true, meters)? {
-                let stall = meters.clock() - now;
-                reserve.drop_out((now + stall).as_secs_f64(), Some(stall.as_secs_f64()));
-                meters.publish(&mut reserve);
-            }
+    let mut turn = || -> io::Result<()> {
+        let now = meters.clock();
+        while let frames @ 1.. = output.take_wanted_frames(PIECE_FRAMES) {
+            let piece = &mut piece[..frames * config.channels.len()];
+            callback.with(|callback| callback.play(piece, now));
+            output.write(piece)?;
         }
+        output.send(now.as_secs_f64())?;
+        if let Some(PlaybackEvent::Underrun { .. }) = output.listen(true, meters)? {
+            let stall = meters.clock() - now;
+            reserve.drop_out((now + stall).as_secs_f64(), Some(stall.as_secs_f64()));
+            meters.publish(&mut reserve);
+        }
+        Ok(())
     };
-    let Err(_) = run();
+    while turn().is_ok() {}
     Side::Output
 }
 

@@ -112,13 +112,11 @@ impl Duplex {
     }
 
     /// Returns the side that was lost.
-    fn run(&self, mut ends: Option<Ends>) -> Side {
+    fn run(&self, ends: Option<Ends>) -> Side {
         // A standby starts asleep, and must not wake its card for a program that plays on another.
         let keeps_output = ends.is_some() && self.output.may_stay_paused();
-        let (mut kept_input, mut kept_output) = (None, None);
-        loop {
-            let woken = || self.sleep(kept_input.take(), kept_output.take(), keeps_output).ok();
-            let Some((input, output)) = ends.take().or_else(woken) else { return Side::Output };
+        let mut awake = ends.map_or_else(|| self.sleep(None, keeps_output), Ok);
+        while let Ok((input, output)) = awake {
             self.context.meters.is_asleep.store(false);
             let mut pump = pump::RelayPump::new(input, output, self.input.has_one_clock);
             let since = Instant::now();
@@ -128,8 +126,9 @@ impl Duplex {
                     return lost;
                 }
             }
-            (kept_input, kept_output) = (Some(pump.input), Some(pump.output));
+            awake = self.sleep(Some((pump.input, pump.output)), keeps_output);
         }
+        Side::Output
     }
 
     fn should_sleep(&self) -> bool {
@@ -138,12 +137,8 @@ impl Duplex {
 
     /// Closes or pauses the streams, and returns them when a program may be about to play on our
     /// sink. Making sure of that first would lose the start of its sound.
-    fn sleep(
-        &self,
-        mut input: Option<RecordStream>,
-        mut output: Option<PlaybackStream>,
-        keeps_output: bool,
-    ) -> Result<Ends> {
+    fn sleep(&self, ends: Option<Ends>, keeps_output: bool) -> Result<Ends> {
+        let (mut input, mut output) = ends.unzip();
         let mut events = self.sockets.add(FOR_EVENTS, Connection::open()?)?;
         events.tell(&Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
         events.socket.set_read_timeout(Some(SLEEP_POLL_INTERVAL))?;
