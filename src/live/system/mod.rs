@@ -64,11 +64,9 @@ impl Systems {
     pub fn devices(&self) -> Result<Vec<DeviceInfo>> {
         let Some(server) = &self.server else { return self.cards.devices() };
         let card = |info| DeviceInfo { default_input: false, default_output: false, ..info };
-        Ok(server
-            .devices()?
-            .into_iter()
-            .chain(self.cards.devices()?.into_iter().map(card))
-            .collect())
+        let mut devices = server.devices()?;
+        devices.extend(self.cards.devices()?.into_iter().map(card));
+        Ok(devices)
     }
 
     /// Finds a device by its id or a part of its name. `None` or "default" is the default device.

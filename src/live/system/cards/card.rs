@@ -39,17 +39,13 @@ impl Card {
         Ok(Self { handle, device: device.clone(), configs })
     }
 
-    pub fn failure(&self, error: &cpal::Error) -> Error {
-        failure(&self.device, error)
-    }
-
     pub fn config(&self, request: &ConfigRequest) -> Result<DeviceConfig> {
         let usual = match self.device.side {
             Side::Input => self.handle.default_input_config(),
             Side::Output => self.handle.default_output_config(),
         };
         // For a device that takes any config, cpal's default is 48 kHz stereo.
-        let usual = usual.map_err(|error| self.failure(&error))?;
+        let usual = usual.map_err(|error| failure(&self.device, &error))?;
         let has_rate = |hz| self.configs.iter().any(|range| range.contains_rate(hz));
         let rate_hz = match request.rate {
             Rate::Exactly(hz) => hz,
@@ -135,7 +131,7 @@ fn way_to_convert(device: &Device) -> String {
     }
 }
 
-fn failure(device: &Device, error: &cpal::Error) -> Error {
+pub fn failure(device: &Device, error: &cpal::Error) -> Error {
     let mut others = list::devices().unwrap_or_default();
     let own_id = device.id.as_deref().unwrap_or("alsa:default");
     others.retain(|other| other.serves(device.side) && other.id != own_id);

@@ -1,6 +1,6 @@
 //! Putting the callbacks on cpal streams.
 
-use super::card::Card;
+use super::card::{Card, failure};
 use crate::live::path::Meters;
 use crate::live::system::{DeviceConfig, Side, StreamContext, Streams, priority};
 use anyhow::Result;
@@ -38,7 +38,8 @@ pub fn start(streams: &Streams, context: &StreamContext) -> Result<cpal::Stream>
         card.note_other_buffer(frames, nearest);
         build(&card.handle, streams, nearest, &context.meters)
     });
-    built.and_then(|stream| stream.play().map(|()| stream)).map_err(|error| card.failure(&error))
+    let playing = built.and_then(|stream| stream.play().map(|()| stream));
+    playing.map_err(|error| failure(&config.device, &error))
 }
 
 fn build<S: SizedSample + FromSample<f32> + ToSample<f32>>(
