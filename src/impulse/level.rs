@@ -1,7 +1,6 @@
 //! The gain that the level options give a filter.
 
-use super::matrix::Matrix;
-use super::target::TargetAudio;
+use super::matrix::{Matrix, TargetAudio};
 use crate::audio::{from_db, to_db};
 use anyhow::{Result, ensure};
 

@@ -14,6 +14,15 @@ pub struct Matrix {
     pub(crate) wiring: Wiring,
 }
 
+/// The sound that a filter is made for.
+#[derive(Clone, Debug)]
+pub struct TargetAudio {
+    pub speakers: Vec<Position>,
+    pub rate_hz: u32,
+    /// The sample rate to assume for taps whose file states none.
+    pub unstated_hz: u32,
+}
+
 impl Matrix {
     /// The `factors` in series. A long series is halved, as each product is longer than the last.
     pub(crate) fn product(mut factors: Vec<Self>) -> Result<Self> {

@@ -1,9 +1,8 @@
 //! A recipe's filter when there is no audio to make it for, as when it is shown or saved.
 
 use super::chain::Chain;
-use super::matrix::Matrix;
+use super::matrix::{Matrix, TargetAudio};
 use super::recipe::Recipe;
-use super::target::TargetAudio;
 use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
 use crate::audio::speakers::Position;
 use anyhow::Result;

@@ -4,15 +4,15 @@
 use super::chain::Chain;
 use super::edit;
 use super::level::Part;
-use super::matrix::Matrix;
+use super::matrix::{Matrix, TargetAudio};
 use super::recipe::Recipe;
 use super::response::{ImpulseResponse, check_memory};
-use super::target::{TargetAudio, bring_to_rate};
 use super::wiring::{IrRouting, Wiring};
 use crate::audio::Time;
 use crate::convolve::Filters;
 use crate::simd::Sample;
 use anyhow::{Context, Result};
+use std::collections::BTreeSet;
 use std::slice;
 
 /// Taps with the gain and the dry signal folded in.
@@ -146,4 +146,22 @@ fn later_matrix(chain: &Chain, before: &Wiring, audio: &TargetAudio) -> Result<M
     let mut matrix = chain.matrix(&before.output_speakers(&audio.speakers), audio.rate_hz)?;
     bring_to_rate(slice::from_mut(&mut matrix.response), audio, &chain.name)?;
     Ok(matrix)
+}
+
+/// Resamples those of the `parts` of one filter that are at another rate than the audio.
+fn bring_to_rate(parts: &mut [ImpulseResponse], audio: &TargetAudio, name: &str) -> Result<()> {
+    let rate_hz = audio.rate_hz;
+    let mut rates = BTreeSet::new();
+    for part in parts {
+        let own_hz = *part.rate_hz.get_or_insert(audio.unstated_hz);
+        if own_hz != rate_hz {
+            *part = part.resampled(own_hz, rate_hz)?;
+        }
+        rates.insert(own_hz);
+    }
+    let which = if rates.len() > 1 { "part of " } else { "" };
+    for from_hz in rates.into_iter().filter(|&hz| hz != rate_hz) {
+        log::info!("resampled {which}{name} from {from_hz} to {rate_hz} Hz");
+    }
+    Ok(())
 }
