@@ -65,12 +65,15 @@ impl Recipe {
     /// The first filter at the audio's rate, with every edit but the pre-delay.
     fn first_matrix(&self, wiring: Result<Wiring>, audio: &TargetAudio) -> Result<Matrix> {
         if let Some(chain) = self.routed_chain() {
-            let Matrix { response, wiring } = chain.matrix(&audio.speakers, audio.rate_hz)?;
+            let Matrix { response, wiring } = chain.matrix(audio)?;
             return Ok(Matrix { response: self.stack(vec![response], audio)?, wiring });
         }
         let for_own_speakers = |chain: &Chain| match chain.taps() {
             Some(taps) => Ok(taps.clone()),
-            None => Ok(chain.matrix(&chain.own_speakers(), audio.rate_hz)?.response),
+            None => {
+                let audio = TargetAudio { speakers: chain.own_speakers(), ..*audio };
+                Ok(chain.matrix(&audio)?.response)
+            }
         };
         let parts = self.first.iter().map(for_own_speakers).collect::<Result<_>>()?;
         let response = self.stack(edit::pick(parts, &self.edits.channels)?, audio)?;
@@ -143,7 +146,8 @@ impl Recipe {
 
 /// The matrix of a `chain` that takes the outputs of the filter `before` it.
 fn later_matrix(chain: &Chain, before: &Wiring, audio: &TargetAudio) -> Result<Matrix> {
-    let mut matrix = chain.matrix(&before.output_speakers(&audio.speakers), audio.rate_hz)?;
+    let speakers = before.output_speakers(&audio.speakers);
+    let mut matrix = chain.matrix(&TargetAudio { speakers, ..*audio })?;
     bring_to_rate(slice::from_mut(&mut matrix.response), audio, &chain.name)?;
     Ok(matrix)
 }
@@ -164,4 +168,28 @@ fn bring_to_rate(parts: &mut [ImpulseResponse], audio: &TargetAudio, name: &str)
         log::info!("resampled {which}{name} from {from_hz} to {rate_hz} Hz");
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::audio::speakers::Position;
+    use crate::impulse::{Effect, FilterKind};
+    use crate::reference::error_db;
+
+    #[test]
+    fn taps_with_no_rate_take_the_same_one_in_a_config_as_by_themselves() {
+        let audio =
+            TargetAudio { speakers: Position::usual(1), rate_hz: 48_000, unstated_hz: 44_100 };
+        let made = |kind, effect| {
+            let recipe = Recipe::plain(vec![Chain::of(kind, "test", effect)]);
+            recipe.whole(&audio).unwrap().matrix.response
+        };
+        let taps = ImpulseResponse::new(vec![vec![0.5, 0.25, -0.125]], None);
+        let alone = made(FilterKind::ImpulseResponse, Effect::Taps(taps.clone()));
+        let in_config = made(FilterKind::Equaliser, Effect::Convolution("taps.txt".into(), taps));
+        assert_eq!(in_config.lead_frames, alone.lead_frames);
+        assert_eq!(in_config.frames(), alone.frames());
+        assert!(error_db(&in_config.channels[0], &alone.channels[0]) < -110.0);
+    }
 }

@@ -5,14 +5,14 @@ use super::channels::{Assignment, Bus};
 use super::series;
 use super::steps::{Chain, Effect, Step};
 use crate::audio::speakers::Position;
-use crate::impulse::matrix::Matrix;
+use crate::impulse::matrix::{Matrix, TargetAudio};
 use crate::impulse::response::ImpulseResponse;
 use crate::impulse::wiring::{IrRouting, Wiring};
 use anyhow::{Context, Result};
 use std::collections::BTreeMap;
 
-/// One matrix of the product: its wiring, and what makes its taps once they are needed at a rate.
-type Factor<'a> = (Wiring, Box<dyn FnOnce(u32) -> Result<ImpulseResponse> + 'a>);
+/// One matrix of the product: its wiring, and what makes its taps once they are needed.
+type Factor<'a> = (Wiring, Box<dyn FnOnce(&TargetAudio) -> Result<ImpulseResponse> + 'a>);
 
 impl Chain {
     /// The chain's wiring for audio with these speakers, found without making any taps.
@@ -21,11 +21,11 @@ impl Chain {
         wirings.reduce(|so_far, next| so_far.then(&next).0).context("a product has a factor")
     }
 
-    /// Renders the chain at `rate_hz`, except that taps and HRIRs keep their own rate, if any.
-    pub(crate) fn matrix(&self, speakers: &[Position], rate_hz: u32) -> Result<Matrix> {
-        self.note_absent_channels(&self.bus(speakers));
-        let matrix = |(wiring, taps): Factor<'_>| Ok(Matrix { response: taps(rate_hz)?, wiring });
-        let matrices = self.factors(speakers)?.into_iter().map(matrix);
+    /// Renders the chain for the `audio`, except that taps and HRIRs keep their own rate, if any.
+    pub(crate) fn matrix(&self, audio: &TargetAudio) -> Result<Matrix> {
+        self.note_absent_channels(&self.bus(&audio.speakers));
+        let matrix = |(wiring, taps): Factor<'_>| Ok(Matrix { response: taps(audio)?, wiring });
+        let matrices = self.factors(&audio.speakers)?.into_iter().map(matrix);
         Matrix::product(matrices.collect::<Result<_>>()?)?.in_order()
     }
 
@@ -92,7 +92,7 @@ fn is_mix(step: &Step) -> bool {
 }
 
 fn of_series(steps: &[Step], bus: Bus, wiring: Wiring) -> Factor<'_> {
-    (wiring, Box::new(move |rate_hz| series::response(steps, &bus, rate_hz)))
+    (wiring, Box::new(move |audio| series::response(steps, &bus, audio)))
 }
 
 /// Adds the channels that the mix makes to `bus`.
@@ -124,5 +124,5 @@ fn of_gains<'a>(
     let wiring = Wiring { inputs, outputs, filters: gains.keys().copied().zip(0..).collect() };
     // A spare zero gain ensures that the response has at least one channel.
     let channels = gains.into_values().chain([0.0]).map(|gain| vec![gain]).collect();
-    (wiring, Box::new(|rate_hz| Ok(ImpulseResponse::new(channels, Some(rate_hz)))))
+    (wiring, Box::new(|audio| Ok(ImpulseResponse::new(channels, Some(audio.rate_hz)))))
 }

@@ -7,12 +7,14 @@ use super::steps::{Effect, Step};
 use crate::audio::from_db;
 use crate::convolve::convolve;
 use crate::impulse::design::{Design, Deviation};
+use crate::impulse::matrix::TargetAudio;
 use crate::impulse::response::{ImpulseResponse, check_size_and_memory};
 use anyhow::{Context, Result, bail};
 use std::slice;
 
 /// Renders `steps` to an impulse response with one channel for each channel of `bus`.
-pub fn response(steps: &[Step], bus: &Bus, rate_hz: u32) -> Result<ImpulseResponse> {
+pub fn response(steps: &[Step], bus: &Bus, audio: &TargetAudio) -> Result<ImpulseResponse> {
+    let rate_hz = audio.rate_hz;
     let mut paths = vec![ImpulseResponse::mono(vec![1.0], rate_hz); bus.count()];
     // Each channel's biquads run last, so that their ringing is found together.
     let mut biquads = vec![Vec::new(); bus.count()];
@@ -28,7 +30,7 @@ pub fn response(steps: &[Step], bus: &Bus, rate_hz: u32) -> Result<ImpulseRespon
             Effect::Delay(time) => {
                 selected.iter().try_for_each(|&channel| paths[channel].delay(time.frames(rate_hz)))
             }
-            _ => convolve_with(step, &mut paths, &selected, rate_hz),
+            _ => convolve_with(step, &mut paths, &selected, audio),
         };
         applied.with_context(|| step.origin.clone())?;
     }
@@ -44,9 +46,9 @@ fn convolve_with(
     step: &Step,
     paths: &mut [ImpulseResponse],
     selected: &[usize],
-    rate_hz: u32,
+    audio: &TargetAudio,
 ) -> Result<()> {
-    let factor = taps_of(step, selected.len(), rate_hz)?;
+    let factor = taps_of(step, selected.len(), audio)?;
     for (&channel, taps) in selected.iter().zip(factor.channels.iter().cycle()) {
         check_size_and_memory((paths[channel].frames() + taps.len() - 1) as u64, paths.len())?;
         let path = &mut paths[channel];
@@ -57,7 +59,8 @@ fn convolve_with(
 }
 
 /// The taps of a step that is neither a biquad nor a delay, for `wanted` channels.
-fn taps_of(step: &Step, wanted: usize, rate_hz: u32) -> Result<ImpulseResponse> {
+fn taps_of(step: &Step, wanted: usize, audio: &TargetAudio) -> Result<ImpulseResponse> {
+    let rate_hz = audio.rate_hz;
     let mono = |taps| Ok(ImpulseResponse::mono(taps, rate_hz));
     let origin = &step.origin;
     match &step.effect {
@@ -93,7 +96,7 @@ fn taps_of(step: &Step, wanted: usize, rate_hz: u32) -> Result<ImpulseResponse> 
                     "{origin}: only the first {wanted} of the {channels} channels of {name} are used, as in Equalizer APO; for true stereo, make that file the filter itself"
                 );
             }
-            let own_hz = response.rate_hz.unwrap_or(rate_hz);
+            let own_hz = response.rate_hz.unwrap_or(audio.unstated_hz);
             if own_hz != rate_hz {
                 log::info!("resampled {name} from {own_hz} to {rate_hz} Hz");
             }
