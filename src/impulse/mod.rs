@@ -4,13 +4,14 @@
 //! [`Matrix`]: an [`ImpulseResponse`], and a `Wiring` of its channels from inputs to outputs. A
 //! [`Recipe`] is all that the user asked for. `whole` multiplies its chains' matrices into one, whose
 //! gain its [`Level`] gives, and `preview` and [`convert`] do that with no audio at hand. `design`
-//! makes taps from a curve, `analysis` gives facts about them, and a [`TapFile`] saves them.
+//! makes taps from a curve, `gains` and `decay` measure them, and a [`TapFile`] saves them.
 
-mod analysis;
 mod chain;
 mod conversion;
+mod decay;
 mod design;
 mod edit;
+mod gains;
 mod level;
 mod matrix;
 mod preview;
@@ -21,13 +22,14 @@ mod tap_file;
 mod whole;
 mod wiring;
 
-pub use analysis::{Reverberation, Spectrum};
 pub(crate) use chain::{Assignment, Band, BandType, Channel, ChannelSelection, HeadResponses, Iir};
 pub use chain::{Chain, Effect, FilterKind, Preset, Step, Width};
 pub use conversion::convert;
+pub use decay::Reverberation;
 pub(crate) use design::{AUDIBLE_HZ, MAX_GAIN_DB, Point};
 pub use design::{Curve, Design, Deviation, Phase, Points};
 pub use edit::Edits;
+pub use gains::Spectrum;
 pub use level::{Level, Normalize};
 pub use matrix::Matrix;
 pub(crate) use matrix::TargetAudio;

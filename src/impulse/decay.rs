@@ -1,6 +1,6 @@
 //! How an impulse response dies away, and the reverberation time that this gives.
 
-use crate::impulse::response::ImpulseResponse;
+use super::response::ImpulseResponse;
 
 const BLOCK_SECONDS: f64 = 0.005;
 /// The number of blocks that are averaged to compare the level with the noise.

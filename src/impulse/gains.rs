@@ -1,12 +1,11 @@
 //! An impulse response's peak and its gains, in time and in frequency.
 
+use super::design::AUDIBLE_HZ;
+use super::real_dft::RealDft;
+use super::response::{ImpulseResponse, check_memory};
 use crate::audio::energy;
 use crate::audio::loudness::KWeighting;
 use crate::fft::Dft;
-use crate::impulse::ImpulseResponse;
-use crate::impulse::design::AUDIBLE_HZ;
-use crate::impulse::real_dft::RealDft;
-use crate::impulse::response::check_memory;
 use anyhow::Result;
 use num_complex::{Complex, Complex64};
 use std::f64::consts::TAU;
