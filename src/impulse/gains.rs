@@ -1,10 +1,12 @@
-//! An impulse response's peak and its gains, in time and in frequency.
+//! A filter's peak and its gains, in time and in frequency.
 
 use super::design::AUDIBLE_HZ;
+use super::matrix::Matrix;
 use super::real_dft::RealDft;
 use super::response::{ImpulseResponse, check_memory};
 use crate::audio::energy;
 use crate::audio::loudness::KWeighting;
+use crate::audio::speakers::{Position, dry_mix};
 use crate::fft::Dft;
 use anyhow::Result;
 use num_complex::{Complex, Complex64};
@@ -65,7 +67,7 @@ impl ImpulseResponse {
     }
 
     /// Each channel's gain in power for pink noise of the audible band, weighted as loudness is.
-    pub(crate) fn pink_powers(&self, rate_hz: u32) -> Result<Vec<f64>> {
+    fn pink_powers(&self, rate_hz: u32) -> Result<Vec<f64>> {
         let len = self.frames().max(rate_hz as usize).next_power_of_two();
         let mut dft = RealDft::new(len)?;
         let weighting = KWeighting::new(rate_hz);
@@ -98,6 +100,50 @@ impl ImpulseResponse {
             sums.into_iter().fold(0.0, f64::max)
         });
         Ok(highest.fold(0.0, f64::max))
+    }
+}
+
+impl Matrix {
+    /// For each output, the sum of what `measure` gives for the taps that feed it.
+    fn sums(&self, measure: fn(&[f64]) -> f64) -> impl Iterator<Item = f64> {
+        let each: Vec<_> = self.response.channels.iter().map(|taps| measure(taps)).collect();
+        (0..self.wiring.outputs)
+            .map(move |output| self.wiring.feeding(output).map(|filter| each[filter]).sum())
+    }
+
+    /// The gain for white noise, averaged over the outputs.
+    pub(crate) fn noise_gain(&self) -> f64 {
+        (self.sums(energy).sum::<f64>() / self.wiring.outputs as f64).sqrt()
+    }
+
+    /// The gain in loudness for pink noise that differs in each of the input's `speakers`. It is
+    /// measured against that noise as it reaches the outputs with no filter.
+    pub(crate) fn loudness_gain(&self, speakers: &[Position], rate_hz: u32) -> Result<f64> {
+        let powers = self.response.pink_powers(rate_hz)?;
+        let dry_mix = dry_mix(speakers, self.wiring.outputs);
+        let outputs = self.wiring.output_speakers(speakers);
+        let (mut filtered, mut dry) = (0.0, 0.0);
+        for (output, shares) in dry_mix.chunks(speakers.len()).enumerate() {
+            let weight = outputs[output].loudness_weight();
+            filtered += weight * self.wiring.feeding(output).map(|it| powers[it]).sum::<f64>();
+            dry += weight * f64::from(shares.iter().map(|share| share * share).sum::<f32>());
+        }
+        Ok((filtered / dry).sqrt())
+    }
+
+    /// The most that any signal's peak can grow in one output.
+    pub fn worst_case_gain(&self) -> f64 {
+        self.sums(|taps| taps.iter().map(|tap| tap.abs()).sum()).fold(0.0, f64::max)
+    }
+
+    /// The most that a steady tone can grow in one output, whatever its phase in each input. It is
+    /// the headroom that the filter needs.
+    pub fn tone_gain(&self) -> Result<f64> {
+        let outputs = 0..self.wiring.outputs;
+        let mut sums: Vec<Vec<_>> =
+            outputs.map(|output| self.wiring.feeding(output).collect()).collect();
+        sums.dedup();
+        self.response.highest_summed_gain(&sums)
     }
 }
 

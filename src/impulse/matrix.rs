@@ -2,8 +2,7 @@
 
 use super::response::{ImpulseResponse, check_size_and_memory};
 use super::wiring::Wiring;
-use crate::audio::energy;
-use crate::audio::speakers::{Position, dry_mix};
+use crate::audio::speakers::Position;
 use crate::convolve::convolve;
 use anyhow::{Context, Result, ensure};
 
@@ -84,48 +83,6 @@ impl Matrix {
         filters.dedup();
         filters.into_iter().for_each(|filter| response.channels[filter][frame] += gain);
         Ok(Self { response, wiring })
-    }
-
-    /// For each output, the sum of what `measure` gives for the taps that feed it.
-    fn sums(&self, measure: fn(&[f64]) -> f64) -> impl Iterator<Item = f64> {
-        let each: Vec<_> = self.response.channels.iter().map(|taps| measure(taps)).collect();
-        (0..self.wiring.outputs)
-            .map(move |output| self.wiring.feeding(output).map(|filter| each[filter]).sum())
-    }
-
-    /// The gain for white noise, averaged over the outputs.
-    pub(crate) fn noise_gain(&self) -> f64 {
-        (self.sums(energy).sum::<f64>() / self.wiring.outputs as f64).sqrt()
-    }
-
-    /// The gain in loudness for pink noise that differs in each of the input's `speakers`. It is
-    /// measured against that noise as it reaches the outputs with no filter.
-    pub(crate) fn loudness_gain(&self, speakers: &[Position], rate_hz: u32) -> Result<f64> {
-        let powers = self.response.pink_powers(rate_hz)?;
-        let dry_mix = dry_mix(speakers, self.wiring.outputs);
-        let outputs = self.wiring.output_speakers(speakers);
-        let (mut filtered, mut dry) = (0.0, 0.0);
-        for (output, shares) in dry_mix.chunks(speakers.len()).enumerate() {
-            let weight = outputs[output].loudness_weight();
-            filtered += weight * self.wiring.feeding(output).map(|it| powers[it]).sum::<f64>();
-            dry += weight * f64::from(shares.iter().map(|share| share * share).sum::<f32>());
-        }
-        Ok((filtered / dry).sqrt())
-    }
-
-    /// The most that any signal's peak can grow in one output.
-    pub fn worst_case_gain(&self) -> f64 {
-        self.sums(|taps| taps.iter().map(|tap| tap.abs()).sum()).fold(0.0, f64::max)
-    }
-
-    /// The most that a steady tone can grow in one output, whatever its phase in each input. It is
-    /// the headroom that the filter needs.
-    pub fn tone_gain(&self) -> Result<f64> {
-        let outputs = 0..self.wiring.outputs;
-        let mut sums: Vec<Vec<_>> =
-            outputs.map(|output| self.wiring.feeding(output).collect()).collect();
-        sums.dedup();
-        self.response.highest_summed_gain(&sums)
     }
 
     /// How its channels join inputs to outputs, in words. `None` if no channels are mixed.
