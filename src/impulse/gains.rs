@@ -84,23 +84,6 @@ impl ImpulseResponse {
         };
         Ok(self.channels.iter().map(power).collect())
     }
-
-    /// The highest sum of one group's channel gains, over all `groups` and frequencies.
-    pub(crate) fn highest_summed_gain(&self, groups: &[Vec<usize>]) -> Result<f64> {
-        let mut spectrum_of = self.analyser()?;
-        let highest = groups.iter().map(|group| {
-            if let &[only] = &group[..] {
-                return spectrum_of(only).peak().1;
-            }
-            let mut sums = Vec::new();
-            for Spectrum { gains, scale } in group.iter().map(|&channel| spectrum_of(channel)) {
-                sums.resize(gains.len(), 0.0);
-                sums.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += f64::from(gain) * scale);
-            }
-            sums.into_iter().fold(0.0, f64::max)
-        });
-        Ok(highest.fold(0.0, f64::max))
-    }
 }
 
 impl Matrix {
@@ -139,11 +122,22 @@ impl Matrix {
     /// The most that a steady tone can grow in one output, whatever its phase in each input. It is
     /// the headroom that the filter needs.
     pub fn tone_gain(&self) -> Result<f64> {
-        let outputs = 0..self.wiring.outputs;
-        let mut sums: Vec<Vec<_>> =
-            outputs.map(|output| self.wiring.feeding(output).collect()).collect();
-        sums.dedup();
-        self.response.highest_summed_gain(&sums)
+        let feeding = |output| Vec::from_iter(self.wiring.feeding(output));
+        let mut groups: Vec<_> = (0..self.wiring.outputs).map(feeding).collect();
+        groups.dedup();
+        let mut spectrum_of = self.response.analyser()?;
+        let highest = groups.iter().map(|group| {
+            if let &[only] = &group[..] {
+                return spectrum_of(only).peak().1;
+            }
+            let mut sums = Vec::new();
+            for Spectrum { gains, scale } in group.iter().map(|&channel| spectrum_of(channel)) {
+                sums.resize(gains.len(), 0.0);
+                sums.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += f64::from(gain) * scale);
+            }
+            sums.into_iter().fold(0.0, f64::max)
+        });
+        Ok(highest.fold(0.0, f64::max))
     }
 }
 
