@@ -5,7 +5,6 @@
 //! speakers and rate are known, `render` turns a chain into a matrix of taps.
 
 mod band;
-mod biquad;
 mod channels;
 mod head;
 mod iir;

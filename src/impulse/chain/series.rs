@@ -1,8 +1,8 @@
 //! The taps of a run of steps that each treat every channel by itself.
 
 use super::band::BandType;
-use super::biquad::{Biquad, ring_out};
 use super::channels::Bus;
+use super::iir::{Biquad, ring_out};
 use super::steps::{Effect, Step};
 use crate::audio::from_db;
 use crate::convolve::convolve;
