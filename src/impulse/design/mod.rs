@@ -5,12 +5,10 @@
 
 mod curve;
 mod deviation;
-mod minimum_phase;
 mod points;
 mod synthesis;
 
 pub use curve::Curve;
 pub use deviation::{AUDIBLE_HZ, Deviation};
-pub use minimum_phase::minimum_phase;
 pub use points::{MAX_GAIN_DB, Point, Points};
 pub use synthesis::{Design, Phase};
