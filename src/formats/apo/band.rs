@@ -1,6 +1,6 @@
 //! What follows `Filter 1:`, as in `ON PK Fc 105 Hz Gain -3,5 dB Q 0,70`.
 
-use super::words::Words;
+use super::arguments::Words;
 use crate::formats::written_band::{WrittenBand, band_type};
 use crate::impulse::{Effect, Iir, Width};
 use crate::text::line::{number, refusal};

@@ -1,6 +1,6 @@
 //! Recognising the command on a line, and whether a text is a config at all.
 
-use super::words::Words;
+use super::arguments::Words;
 use crate::text::line::{Line, QUOTES, lines, number};
 
 /// Equalizer APO's commands in lower case. Those from `vstplugin` on are only ever refused.

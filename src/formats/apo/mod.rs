@@ -1,7 +1,7 @@
 //! Equalizer APO's configs. AutoEq and REW write a subset of their syntax.
 //!
 //! A `Reader` builds a chain from each line's `command`, and `Titles` takes the heading lines that
-//! have none. `band`, `channels` and `arguments` parse what follows a command, through `Words`.
+//! have none. `band`, `channels` and `arguments` parse what follows a command.
 
 mod arguments;
 mod band;
@@ -9,7 +9,6 @@ pub mod channels;
 mod command;
 mod reader;
 mod titles;
-mod words;
 
 pub use reader::read;
 pub use titles::check_above_table;

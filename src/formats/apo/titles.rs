@@ -1,9 +1,8 @@
 //! Titles: the lines before a config's first filter, or above a table, that may be ignored.
 
-use super::arguments::delay;
+use super::arguments::{Words, delay};
 use super::channels;
 use super::command::{self, command};
-use super::words::Words;
 use crate::formats::preamp::Preamp;
 use crate::formats::written_band::band_type;
 use crate::text::line::{Line, QUOTES, lines, number};
