@@ -38,7 +38,7 @@ pub fn is_filter_extension(extension: &str) -> bool {
 
 pub fn read(request: &Request<'_>, mut source: Source) -> Result<Chain> {
     if !request.purpose.takes_taps() {
-        return read_text(request, source, "it is not text; give rows of Hz and dB");
+        return read_text(request, source);
     }
     let mut starts_with = |sign: &[u8]| source.peek(0, sign.len()).is_ok_and(|start| start == sign);
     if starts_with(npy::SIGNATURE) {
@@ -55,20 +55,22 @@ pub fn read(request: &Request<'_>, mut source: Source) -> Result<Chain> {
             audio::read_raw(request, source, format)?
         }
         (Some(_), _) => audio::read(request, source)?,
-        (None, None) => return read_text(request, source, &binary_error(request.purpose)),
+        (None, None) => return read_text(request, source),
     };
     Ok(request.chain_of_taps(taps))
 }
 
-fn binary_error(purpose: Purpose) -> String {
-    match purpose {
-        Purpose::Room => "it is neither text nor audio that is read here; export the measurement as WAV or as text".into(),
-        _ if purpose.has_ir_format() => format!("it is {NO_FORMAT}, and raw taps need --ir-format"),
-        _ => format!("it is {NO_FORMAT}"),
-    }
-}
-
-fn read_text(request: &Request<'_>, source: Source, if_binary: &str) -> Result<Chain> {
+fn read_text(request: &Request<'_>, source: Source) -> Result<Chain> {
+    let if_binary = match request.purpose {
+        Purpose::Filter | Purpose::LaterFilter => {
+            &format!("it is {NO_FORMAT}, and raw taps need --ir-format")
+        }
+        Purpose::Convolution => &format!("it is {NO_FORMAT}"),
+        Purpose::Room => {
+            "it is neither text nor audio that is read here; export the measurement as WAV or as text"
+        }
+        _ => "it is not text; give rows of Hz and dB",
+    };
     let bytes = charset::read(source, if_binary)?;
     let decoded = charset::decode(&bytes);
     let text = Text::new(request, &decoded);
