@@ -15,7 +15,6 @@ mod headings;
 mod load;
 mod npy;
 mod preamp;
-mod rates;
 mod request;
 mod sofa;
 mod sources;

@@ -1,7 +1,7 @@
 //! Telling a first column of times or indices from a first channel of taps.
 
 use crate::formats::headings::{Column, column};
-use crate::formats::rates::COMMON_RATES_HZ;
+use crate::formats::request::COMMON_RATES_HZ;
 use crate::text::line::Line;
 use crate::text::table::Name;
 use anyhow::Result;
