@@ -20,8 +20,9 @@ pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
     all.zip(1..).map(|(text, number)| Line { number, text })
 }
 
-fn is_gap(c: char) -> bool {
-    c.is_whitespace() || QUOTES.contains(&c) || ",;|[]{}\u{feff}\u{200b}\u{1a}\0".contains(c)
+/// Whether `c` may stand round a cell and mean nothing.
+pub fn is_padding(c: char) -> bool {
+    c.is_whitespace() || QUOTES.contains(&c) || "\u{feff}\u{200b}\u{1a}\0".contains(c)
 }
 
 impl<'a> Line<'a> {
@@ -80,6 +81,7 @@ impl<'a> Line<'a> {
 
     /// The cells, taking every comma for a separator.
     pub fn words(self) -> impl Iterator<Item = &'a str> {
+        let is_gap = |c| is_padding(c) || ",;|[]{}".contains(c);
         self.content().split(is_gap).filter(|word| !word.is_empty())
     }
 

@@ -1,7 +1,7 @@
 //! The one parser of tables: lines to a heading and rows of cells, with any usual separator.
 
 use super::commas;
-use super::line::{Line, QUOTES, lines, offset_in};
+use super::line::{Line, QUOTES, is_padding, lines, offset_in};
 use super::units::{Quantity, unit};
 use anyhow::Result;
 
@@ -143,10 +143,6 @@ fn cells(row: Line<'_>, separator: char) -> impl Iterator<Item = &str> {
     let is_trailing = |c| c == separator || c == ';' || is_padding(c) && !QUOTES.contains(&c);
     let filled = row.content().trim_end_matches(is_trailing);
     std::iter::repeat_n("", indent).chain(split(filled, separator, is_unit))
-}
-
-fn is_padding(c: char) -> bool {
-    c.is_whitespace() || QUOTES.contains(&c) || "\u{feff}\u{200b}\u{1a}\0".contains(c)
 }
 
 /// Splits `text` into cells, except in quotes. A space does not split before a word that `joins`,
