@@ -21,7 +21,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(chain) = parse(bytes, "no such folder/fuzz.txt", Purpose::Filter) else { return };
     // Designing a curve, or a long delay, would leave time for few runs.
     let is_slow = |effect: &Effect| matches!(effect, Effect::Curve(_) | Effect::Delay(_));
-    let is_quick = !chain.steps().iter().any(|step| is_slow(&step.effect));
+    let is_quick = !chain.steps.iter().any(|step| is_slow(&step.effect));
     let recipe = Recipe::plain(vec![chain]);
     recipe.routings();
     if is_quick && let Ok(matrix) = recipe.preview(recipe.own_rate_hz().unwrap_or(8000), 2) {

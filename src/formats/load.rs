@@ -19,7 +19,7 @@ fn read(request: &Request<'_>, source: Source) -> Result<Chain> {
             "{name} states its own rate, {stated} Hz, so --ir-rate {given} does not apply to it"
         );
     }
-    for step in chain.steps().iter().filter(|_| request.purpose.is_heard()) {
+    for step in chain.steps.iter().filter(|_| request.purpose.is_heard()) {
         if let Effect::Curve(Curve::Points(points)) = &step.effect
             && let Some(db) = points.sound_level_db()
         {

@@ -51,7 +51,7 @@ impl Recipe {
 
     /// The taps that were read from files, each with the origin of its step.
     pub(super) fn stored_taps(&self) -> impl Iterator<Item = (&ImpulseResponse, &str)> {
-        self.chains().flat_map(Chain::steps).filter_map(|step| match &step.effect {
+        self.chains().flat_map(|chain| &chain.steps).filter_map(|step| match &step.effect {
             Effect::Taps(taps) | Effect::Convolution(_, taps) => Some((taps, &*step.origin)),
             _ => None,
         })

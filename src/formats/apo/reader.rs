@@ -46,7 +46,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         includes: 0,
     };
     reader.read_file(text.text, place)?;
-    if reader.chain.steps().is_empty() {
+    if reader.chain.steps.is_empty() {
         log::warn!("no filter in {name} is switched on, so it leaves the sound as it is");
     }
     Ok(Some(reader.chain))
@@ -127,7 +127,7 @@ impl Reader<'_> {
 
     /// Notes a `Device` command. Filters for one device are applied; those for several are refused.
     fn choose_device(&mut self, name: &str, origin: &str) -> Result<()> {
-        let steps = self.chain.steps().len();
+        let steps = self.chain.steps.len();
         match &self.device {
             Some((earlier, _)) if earlier == name => return Ok(()),
             Some((_, steps_before)) if steps > *steps_before => {

@@ -21,7 +21,7 @@ pub struct Chain {
     /// The filter's name in messages.
     pub name: String,
     pub kind: FilterKind,
-    pub(crate) steps: Vec<Step>,
+    pub steps: Vec<Step>,
 }
 
 /// What a user would call the file that a chain came from.
@@ -68,10 +68,6 @@ impl Chain {
     pub fn of(kind: FilterKind, name: &str, effect: Effect) -> Self {
         let step = Step { effect, channels: ChannelSelection::All, origin: name.into() };
         Self { name: name.into(), kind, steps: vec![step] }
-    }
-
-    pub fn steps(&self) -> &[Step] {
-        &self.steps
     }
 
     pub(crate) fn push(

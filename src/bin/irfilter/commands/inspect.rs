@@ -125,7 +125,7 @@ impl Facts<'_> {
     fn steps(&self) -> impl Iterator<Item = &Step> {
         let Recipe { first, then, .. } = self.recipe;
         let has_steps = !then.is_empty() || first[0].kind == FilterKind::Equaliser;
-        self.recipe.chains().filter(move |_| has_steps).flat_map(|chain| chain.steps())
+        self.recipe.chains().filter(move |_| has_steps).flat_map(|chain| &chain.steps)
     }
 
     fn json(&self) -> serde_json::Value {
