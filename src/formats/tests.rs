@@ -487,6 +487,17 @@ fn a_level_above_the_filter_is_applied_or_refused() {
 }
 
 #[test]
+fn any_minus_sign_is_a_plain_one() {
+    for minus in ["\u{2212}", "\u{2013}", "\u{2010}", "\u{2011}", "\u{ff0d}"] {
+        for body in [TABLE, BELL] {
+            let plain = format!("Preamp: -6 dB\n{body}");
+            assert_same(&plain.replace('-', minus), &plain);
+            assert_refused(&format!("Gain: {minus}6 dB\n{body}"), &["line 1", "level"]);
+        }
+    }
+}
+
+#[test]
 fn a_command_above_a_table_is_refused() {
     for line in [BELL, "Channel: L", "Chanel: L", "Delay: 5 ms", "Include: a.txt", "Copy: L=R"] {
         for body in [TABLE, CURVE] {

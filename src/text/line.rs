@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use std::fmt;
 
 pub const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
+/// What word processors and web pages put in place of a plain minus sign.
+pub const MINUS_SIGNS: [char; 5] = ['−', '–', '‐', '‑', '－'];
 
 /// A line, or a part of one. In a message it shows as `line 3`.
 #[derive(Clone, Copy)]
@@ -123,7 +125,7 @@ pub fn number(cell: &str) -> Option<f64> {
         let cell =
             cell.strip_suffix(['f', 'F']).filter(|digits| digits.contains('.')).unwrap_or(cell);
         let plain = |c| match c {
-            '−' | '–' | '‐' | '‑' | '－' => '-',
+            _ if MINUS_SIGNS.contains(&c) => '-',
             '０'..='９' => char::from(b'0' + (u32::from(c) - u32::from('０')) as u8),
             ',' | '．' => '.',
             'd' | 'D' if cell.contains(['.', ',']) => 'e',

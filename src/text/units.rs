@@ -1,6 +1,6 @@
 //! Numbers with units.
 
-use super::line::number;
+use super::line::{MINUS_SIGNS, number};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unit {
@@ -33,7 +33,7 @@ pub fn split_number(text: &str) -> (&str, &str) {
             ',' | '\'' | '’' | ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' => {
                 !after.starts_with(is_digit)
             }
-            _ => !c.is_numeric() && !".．+-−–－".contains(c),
+            _ => !c.is_numeric() && !".．+-".contains(c) && !MINUS_SIGNS.contains(&c),
         }
     };
     let end = text.char_indices().find(ends).map_or(text.len(), |(at, _)| at);
