@@ -1,6 +1,6 @@
 //! The thread that decodes a playlist ahead of playback, gaplessly and at the device's rate.
 
-use super::path::{PIECE_FRAMES, Playback, Slot, Varispeed, ring};
+use super::path::{PIECE_FRAMES, Playback, Slot, Varispeed};
 use super::playlist::{Playlist, PlaylistEntry};
 use crate::audio::speakers::Position;
 use crate::audio::{Spec, decode};
@@ -39,9 +39,9 @@ impl Feed {
         let Playlist { entries, spec, layout } = playlist;
         let channels = spec.channels;
         let rate_hz = rate_hz.unwrap_or(spec.rate_hz);
-        let (ring, decoded) = ring((rate_hz as usize).max(4 * PIECE_FRAMES) * channels);
+        let frames = (rate_hz as usize).max(4 * PIECE_FRAMES);
+        let (ring, queue) = Varispeed::queue(frames, channels, rate_hz, rate_hz);
         let has_ended = Arc::<AtomicCell<bool>>::default();
-        let queue = Varispeed::new(decoded, channels, rate_hz, rate_hz);
         let playback = Slot::new(Playback::new(queue, has_ended.clone()));
         let thread = thread::Builder::new().spawn(move || {
             let mut feeder = Feeder { ring, channels, rate_hz, conversion: None };

@@ -1,10 +1,10 @@
 //! `--record`: one file over all the sessions of a run, which is playable at every moment.
 
-use super::path::{Varispeed, ring};
+use super::path::Varispeed;
 use crate::audio::{Place, SampleFormat, Seeking, Spec, WavWriter, info_chunk};
 use crate::output::{Outputs, Replacement};
 use anyhow::{Result, ensure};
-use ringbuf::{HeapCons, HeapProd};
+use ringbuf::HeapProd;
 use std::fs::File;
 use std::io;
 use std::sync::Arc;
@@ -41,31 +41,27 @@ impl Recorder {
         Self { place, outputs, is_only_output, writer: None }
     }
 
-    /// A ring for a session to record to. `None` if its channel count is not the file's.
-    pub fn ring_for(&self, spec: Spec) -> Option<(HeapProd<f32>, HeapCons<f32>)> {
-        let has = spec.channels;
-        let had = self.writer.as_ref().map_or(has, |writer| writer.spec.channels);
+    /// A queue for a session to record to. `None` if its channel count is not the file's.
+    pub fn queue_for(&self, spec: Spec) -> Option<(HeapProd<f32>, Varispeed)> {
+        let file = self.writer.as_ref().map_or(spec, |writer| writer.spec);
+        let (had, has) = (file.channels, spec.channels);
         if had != has {
             log::warn!(
                 "the recording pauses, as it has {had} channels and the sound now has {has}"
             );
             return None;
         }
-        Some(ring(RING_SECONDS * spec.rate_hz as usize * has))
+        let frames = RING_SECONDS * spec.rate_hz as usize;
+        Some(Varispeed::queue(frames, has, spec.rate_hz, file.rate_hz))
     }
 
-    /// Goes on with the sound in `ring`. The first call opens the file, and is to come once the
+    /// Goes on with the sound in `queue`. The first call opens the file, and is to come once the
     /// streams run, so that a failed start leaves an older file alone.
-    pub fn write_from(&mut self, ring: HeapCons<f32>, spec: Spec) -> Result<()> {
-        let queue = |file_hz| Varispeed::new(ring, spec.channels, spec.rate_hz, file_hz);
-        match &self.writer {
-            Some(writer) => _ = writer.queues.send(queue(writer.spec.rate_hz)),
-            None => self.writer = Some(self.open(queue(spec.rate_hz), spec)?),
+    pub fn write_from(&mut self, queue: Varispeed, spec: Spec) -> Result<()> {
+        if let Some(writer) = &self.writer {
+            let _ = writer.queues.send(queue);
+            return Ok(());
         }
-        Ok(())
-    }
-
-    fn open(&self, first: Varispeed, spec: Spec) -> Result<WriterThread> {
         let mut destination = self.outputs.open(&self.place)?;
         let file = destination.file.clone();
         let seeking = destination.seeking;
@@ -76,7 +72,7 @@ impl Recorder {
         let (queues, later) = mpsc::channel();
         let is_only_output = self.is_only_output;
         let thread = thread::Builder::new().spawn(move || {
-            let Err(error) = write_queues(&mut wav, first, later) else { return Ok(()) };
+            let Err(error) = write_queues(&mut wav, queue, later) else { return Ok(()) };
             // Rewriting the header needs no new disk space. The partial piece is cut off.
             let _ = wav.checkpoint().and_then(|end| destination.file.set_len(end));
             let error = destination.failure(error);
@@ -84,7 +80,8 @@ impl Recorder {
             log::warn!("the recording has ended, but the sound goes on: {error:#}");
             Ok(())
         })?;
-        Ok(WriterThread { spec, seeking, queues, thread })
+        self.writer = Some(WriterThread { spec, seeking, queues, thread });
+        Ok(())
     }
 
     /// Whether the run has to end. [`Self::finish`] then gives the error.

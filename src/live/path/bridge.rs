@@ -2,7 +2,6 @@
 
 use super::delay::{Action, Buffer, DelayController, Observation, Queue, Reserve};
 use super::meters::{Counter, Meters};
-use super::ring::ring;
 use super::varispeed::Varispeed;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
@@ -35,10 +34,11 @@ pub struct Outlet {
 }
 
 pub fn bridge(channels: usize, input_hz: u32, output_hz: u32, buffer: Buffer) -> (Inlet, Outlet) {
-    let (ring, waiting) = ring(RING_SECONDS * input_hz.max(48_000) as usize * channels);
+    let frames = RING_SECONDS * input_hz.max(48_000) as usize;
+    let (ring, queue) = Varispeed::queue(frames, channels, input_hz, output_hz);
     let last_push = Arc::<LastPush>::default();
     let outlet = Outlet {
-        queue: Varispeed::new(waiting, channels, input_hz, output_hz),
+        queue,
         last_push: last_push.clone(),
         delay: DelayController::new(Reserve::new(Queue::Own, buffer, output_hz)),
         padding_frames: 0,

@@ -6,7 +6,6 @@
 use super::PIECE_FRAMES;
 use super::delay::{Action, Buffer, DelayController, Observation, Queue, Reserve};
 use super::output_stage::OutputStage;
-use super::ring::ring;
 use super::varispeed::Varispeed;
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
@@ -48,11 +47,12 @@ impl Relay {
         (stage, output_hz): (OutputStage, u32),
         buffer: Buffer,
     ) -> Self {
-        let (recorded, waiting) = ring(RING_SECONDS * input_hz.max(48_000) as usize * picks.len());
+        let frames = RING_SECONDS * input_hz.max(48_000) as usize;
+        let (recorded, queue) = Varispeed::queue(frames, picks.len(), input_hz, output_hz);
         Self {
             input_channels,
             recorded,
-            queue: Varispeed::new(waiting, picks.len(), input_hz, output_hz),
+            queue,
             delay: DelayController::new(Reserve::new(Queue::Server, buffer, output_hz)),
             piece: vec![0.0; PIECE_FRAMES * picks.len()],
             output: vec![0.0; PIECE_FRAMES * stage.device_channels],

@@ -2,8 +2,9 @@
 
 use super::PIECE_FRAMES;
 use super::resampler::{LONG_SINC_FRAMES, SHORT_SINC_FRAMES, StreamResampler};
-use ringbuf::HeapCons;
+use super::ring::ring;
 use ringbuf::traits::{Consumer, Observer};
+use ringbuf::{HeapCons, HeapProd};
 
 pub struct Varispeed {
     ring: HeapCons<f32>,
@@ -18,8 +19,15 @@ pub struct Varispeed {
 }
 
 impl Varispeed {
-    pub fn new(ring: HeapCons<f32>, channels: usize, input_hz: u32, output_hz: u32) -> Self {
-        Self {
+    /// Makes a queue with room for `frames`, and returns both of its ends.
+    pub fn queue(
+        frames: usize,
+        channels: usize,
+        input_hz: u32,
+        output_hz: u32,
+    ) -> (HeapProd<f32>, Self) {
+        let (producer, ring) = ring(frames * channels);
+        let queue = Self {
             ring,
             channels,
             input_hz: input_hz.into(),
@@ -28,7 +36,8 @@ impl Varispeed {
             resampling: input_hz != output_hz,
             played: vec![0.0; SHORT_SINC_FRAMES * channels],
             scratch: vec![0.0; PIECE_FRAMES * channels],
-        }
+        };
+        (producer, queue)
     }
 
     /// Goes on at another rate. This allocates.

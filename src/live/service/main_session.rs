@@ -55,7 +55,8 @@ impl MainSession {
         opener: &mut SessionOpener,
     ) -> Result<()> {
         let spec = prepared.spec;
-        let (recording, recorded) = self.recorder.as_ref().and_then(|it| it.ring_for(spec)).unzip();
+        let (recording, recorded) =
+            self.recorder.as_ref().and_then(|it| it.queue_for(spec)).unzip();
         prepared.recording = recording;
         prepared.duration = self.duration.map(|duration| duration.saturating_sub(self.played));
         let session = opener.start(prepared, self.controls.clone(), self.meters.clone())?;

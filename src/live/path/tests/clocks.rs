@@ -4,7 +4,7 @@
 use super::{RATE_HZ, cards, speaker};
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
-use crate::live::path::{Controls, Meters, Processor, Varispeed, ring};
+use crate::live::path::{Controls, Meters, Processor, Varispeed};
 use crate::reference::gain_db;
 use num_complex::Complex64;
 use ringbuf::traits::Producer;
@@ -270,8 +270,7 @@ fn a_clock_500_ppm_off_costs_no_dropout() {
 #[test]
 fn another_input_rate_is_flat_to_20_khz() {
     for (input_hz, output_hz) in [(44_100, 48_000), (48_000, 44_100), (96_000, 48_000)] {
-        let (mut ring, waiting) = ring(4000);
-        let mut queue = Varispeed::new(waiting, 1, input_hz, output_hz);
+        let (mut ring, mut queue) = Varispeed::queue(4000, 1, input_hz, output_hz);
         ring.push_iter((0..4000).map(|frame| f32::from(frame == 1000)));
         let mut response = Vec::new();
         while let frames @ 1.. = queue.ready_frames() {
