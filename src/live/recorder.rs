@@ -117,7 +117,7 @@ fn write_queues(
         let mut frames_left = (queue.queued_seconds() * queue.output_hz).ceil() as usize;
         // Small writes lose less, as a write that fails is cut off whole.
         while let frames @ 1.. = queue.ready_frames().min(frames_left) {
-            let mut piece = vec![0.0; frames * queue.channels()];
+            let mut piece = vec![0.0; frames * queue.channels];
             queue.read(&mut piece);
             wav.write(&Vec::from_iter(piece.into_iter().flat_map(f32::to_le_bytes)))?;
             frames_left -= frames;

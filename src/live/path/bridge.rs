@@ -96,10 +96,15 @@ impl Outlet {
     /// Fills the callback's next piece from the queue, or with silence if that has run dry.
     pub fn read(&mut self, piece: &mut [f32]) {
         piece.fill(0.0);
-        let padded = self.padding_frames.min(piece.len() / self.queue.channels());
+        let padded = self.padding_frames.min(piece.len() / self.queue.channels);
         self.padding_frames -= padded;
-        let piece = &mut piece[padded * self.queue.channels()..];
-        if !piece.is_empty() && !self.queue.read(piece) {
+        let piece = &mut piece[padded * self.queue.channels..];
+        if piece.is_empty() {
+            return;
+        }
+        if self.queue.has(piece.len() / self.queue.channels) {
+            self.queue.read(piece);
+        } else {
             self.dry_since_ns = Some(self.last_push.time_ns.get());
         }
     }

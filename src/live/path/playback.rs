@@ -32,13 +32,13 @@ impl Playback {
     /// Fills as much of `piece` as there is sound for. Returns the number of samples.
     pub fn read(&mut self, piece: &mut [f32]) -> usize {
         let has_ended = self.has_ended.load();
-        let channels = self.queue.channels();
+        let channels = self.queue.channels;
         let ready = self.queue.ready_frames().min(piece.len() / channels);
         let tail = if has_ended { self.tail_frames.min(piece.len() / channels - ready) } else { 0 };
         self.tail_frames -= tail;
         let samples = (ready + tail) * channels;
         if samples > 0 {
-            self.queue.read_past_end(&mut piece[..samples]);
+            self.queue.read(&mut piece[..samples]);
         }
         samples
     }
@@ -48,7 +48,7 @@ impl Playback {
         let has_ended = self.has_ended.load();
         let queue = &mut self.queue;
         let has_head_start = queue.queued_seconds() >= HEAD_START_SECONDS;
-        let has_piece = queue.ready_frames() * queue.channels() >= piece.len();
+        let has_piece = queue.ready_frames() * queue.channels >= piece.len();
         let is_flowing = has_ended || has_piece && (self.is_flowing || has_head_start);
         meters.dropouts.add((self.is_flowing && !is_flowing).into());
         self.is_flowing = is_flowing;

@@ -54,20 +54,20 @@ impl StreamResampler {
         debug_assert!(accepted.is_ok());
     }
 
-    /// The input samples needed for the next `frames` of output, which is 1 to `PIECE_FRAMES`.
-    pub fn samples_needed(&mut self, frames: usize) -> usize {
+    /// The input frames needed for the next `frames` of output, which is 1 to `PIECE_FRAMES`.
+    pub fn frames_needed(&mut self, frames: usize) -> usize {
         let accepted = self.inner.set_chunk_size(frames);
         debug_assert!(accepted.is_ok());
-        self.inner.input_frames_next() * self.channels
+        self.inner.input_frames_next()
     }
 
     /// Fills `output`, and calls `read` to fill a slice with the input that this takes.
     pub fn process(&mut self, output: &mut [f32], read: impl FnOnce(&mut [f32])) {
         let (channels, frames) = (self.channels, output.len() / self.channels);
-        let needed = self.samples_needed(frames);
-        read(&mut self.input[..needed]);
-        let input = InterleavedSlice::new(&self.input, channels, needed / channels)
-            .expect("it is sized for the most");
+        let needed = self.frames_needed(frames);
+        read(&mut self.input[..needed * channels]);
+        let input =
+            InterleavedSlice::new(&self.input, channels, needed).expect("it is sized for the most");
         let mut output = InterleavedSlice::new_mut(output, channels, frames)
             .expect("its own length gave the frames");
         let processed = self.inner.process_into_buffer(&input, &mut output, None);

@@ -8,7 +8,7 @@ use ringbuf::{HeapCons, HeapProd};
 
 pub struct Varispeed {
     ring: HeapCons<f32>,
-    channels: usize,
+    pub channels: usize,
     pub input_hz: f64,
     pub output_hz: f64,
     resampler: StreamResampler,
@@ -49,10 +49,6 @@ impl Varispeed {
         }
     }
 
-    pub fn channels(&self) -> usize {
-        self.channels
-    }
-
     fn queued_frames(&self) -> usize {
         self.ring.occupied_len() / self.channels
     }
@@ -86,29 +82,18 @@ impl Varispeed {
 
     /// How many frames can be read now, up to a piece.
     pub fn ready_frames(&mut self) -> usize {
-        let queued = self.ring.occupied_len();
         let most = (self.queued_frames() as f64 * self.output_hz / self.input_hz) as usize;
-        (1..=most.min(PIECE_FRAMES))
-            .rev()
-            .find(|&frames| self.samples_needed(frames) <= queued)
-            .unwrap_or(0)
+        (1..=most.min(PIECE_FRAMES)).rev().find(|&frames| self.has(frames)).unwrap_or(0)
     }
 
-    fn samples_needed(&mut self, frames: usize) -> usize {
-        if self.resampling { self.resampler.samples_needed(frames) } else { frames * self.channels }
-    }
-
-    /// Fills `piece`, or returns false and takes nothing if there is too little.
-    pub fn read(&mut self, piece: &mut [f32]) -> bool {
-        if self.ring.occupied_len() < self.samples_needed(piece.len() / self.channels) {
-            return false;
-        }
-        self.read_past_end(piece);
-        true
+    /// Whether enough is queued to read `frames`, which is 1 to `PIECE_FRAMES`.
+    pub fn has(&mut self, frames: usize) -> bool {
+        let needed = if self.resampling { self.resampler.frames_needed(frames) } else { frames };
+        needed <= self.queued_frames()
     }
 
     /// Fills `piece`, as if silence followed what is queued.
-    pub fn read_past_end(&mut self, piece: &mut [f32]) {
+    pub fn read(&mut self, piece: &mut [f32]) {
         let mut take = |samples: &mut [f32]| {
             let count = self.ring.pop_slice(samples);
             samples[count..].fill(0.0);

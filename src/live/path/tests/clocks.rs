@@ -275,7 +275,8 @@ fn another_input_rate_is_flat_to_20_khz() {
         let mut response = Vec::new();
         while let frames @ 1.. = queue.ready_frames() {
             let mut piece = vec![0.0; frames];
-            assert!(queue.read(&mut piece));
+            assert!(queue.has(frames));
+            queue.read(&mut piece);
             response.extend(
                 piece.iter().map(|&sample| f64::from(sample * input_hz as f32 / output_hz as f32)),
             );
