@@ -7,20 +7,22 @@ use rubato::{SincInterpolationParameters, SincInterpolationType, WindowFunction}
 
 /// A sinc length that is flat to 87% of Nyquist between equal rates. Its lookahead is half of it.
 pub const SHORT_SINC_FRAMES: usize = 64;
-pub const LONG_SINC_FRAMES: usize = 256;
+const LONG_SINC_FRAMES: usize = 256;
 const PHASES: usize = 128;
 const MAX_SPEED_CHANGE: f64 = 1.01;
 
 pub struct StreamResampler {
     inner: Async<f32>,
     channels: usize,
-    sinc_frames: usize,
+    /// The input frames that it reads ahead of the one that it is playing.
+    pub lookahead_frames: usize,
     input: Vec<f32>,
 }
 
 impl StreamResampler {
-    /// `sinc_frames` is the length of the sinc, in frames of the lower rate.
-    pub fn new(channels: usize, from_hz: u32, to_hz: u32, sinc_frames: usize) -> Self {
+    pub fn new(channels: usize, from_hz: u32, to_hz: u32) -> Self {
+        // These lengths are in frames of the lower rate.
+        let sinc_frames = if from_hz == to_hz { SHORT_SINC_FRAMES } else { LONG_SINC_FRAMES };
         let sinc_frames = sinc_frames * from_hz.div_ceil(to_hz) as usize;
         let mut parameters =
             SincInterpolationParameters::new(sinc_frames, WindowFunction::BlackmanHarris)
@@ -40,12 +42,8 @@ impl StreamResampler {
             FixedAsync::Output,
         )
         .expect("the rates are positive and a piece is not empty");
-        Self { input: vec![0.0; inner.input_frames_max() * channels], inner, channels, sinc_frames }
-    }
-
-    /// The input frames that the resampler reads ahead of the one that it is playing.
-    pub fn lookahead_frames(&self) -> usize {
-        self.sinc_frames / 2
+        let input = vec![0.0; inner.input_frames_max() * channels];
+        Self { inner, channels, lookahead_frames: sinc_frames / 2, input }
     }
 
     /// Takes input faster by this share of the nominal rate.
@@ -77,7 +75,7 @@ impl StreamResampler {
     /// Primes the resampler in mid-stream, between equal rates, so that its next output follows the
     /// last [`SHORT_SINC_FRAMES`] `played` without a seam. `read` supplies the lookahead.
     pub fn join(&mut self, played: &[f32], scratch: &mut [f32], read: impl FnOnce(&mut [f32])) {
-        let frames = SHORT_SINC_FRAMES + self.lookahead_frames() - 1;
+        let frames = SHORT_SINC_FRAMES + self.lookahead_frames - 1;
         // rubato starts one phase late. Running these frames a little slow makes up for it.
         self.set_speedup(-1.0 / (frames * PHASES) as f64);
         let samples = frames * self.channels;

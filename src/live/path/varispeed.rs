@@ -1,7 +1,7 @@
 //! The reading end of a queue of sound. At equal rates it resamples only once a speedup is set.
 
 use super::PIECE_FRAMES;
-use super::resampler::{LONG_SINC_FRAMES, SHORT_SINC_FRAMES, StreamResampler};
+use super::resampler::{SHORT_SINC_FRAMES, StreamResampler};
 use super::ring::ring;
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
@@ -32,7 +32,7 @@ impl Varispeed {
             channels,
             input_hz: input_hz.into(),
             output_hz: output_hz.into(),
-            resampler: resampler(channels, input_hz, output_hz),
+            resampler: StreamResampler::new(channels, input_hz, output_hz),
             resampling: input_hz != output_hz,
             played: vec![0.0; SHORT_SINC_FRAMES * channels],
             scratch: vec![0.0; PIECE_FRAMES * channels],
@@ -44,7 +44,7 @@ impl Varispeed {
     pub fn set_output_rate(&mut self, output_hz: u32) {
         if self.output_hz != f64::from(output_hz) {
             self.output_hz = output_hz.into();
-            self.resampler = resampler(self.channels, self.input_hz as u32, output_hz);
+            self.resampler = StreamResampler::new(self.channels, self.input_hz as u32, output_hz);
             self.resampling = self.input_hz != self.output_hz;
         }
     }
@@ -59,7 +59,7 @@ impl Varispeed {
 
     /// The latency that the resampler's lookahead adds, or 0 while it is not in use.
     pub fn held_seconds(&self) -> f64 {
-        if self.resampling { self.resampler.lookahead_frames() as f64 / self.input_hz } else { 0.0 }
+        if self.resampling { self.resampler.lookahead_frames as f64 / self.input_hz } else { 0.0 }
     }
 
     pub fn skip(&mut self, seconds: f64) {
@@ -69,7 +69,7 @@ impl Varispeed {
 
     /// Reads input faster by this fraction. Resampling starts once its lookahead is queued.
     pub fn set_speedup(&mut self, share: Option<f64>) {
-        let may_join = self.queued_frames() >= self.resampler.lookahead_frames();
+        let may_join = self.queued_frames() >= self.resampler.lookahead_frames;
         if !self.resampling && share.is_some() && may_join {
             self.resampler
                 .join(&self.played, &mut self.scratch, |ahead| _ = self.ring.pop_slice(ahead));
@@ -108,9 +108,4 @@ impl Varispeed {
             self.played[kept..].copy_from_slice(&piece[piece.len() - fresh..]);
         }
     }
-}
-
-fn resampler(channels: usize, input_hz: u32, output_hz: u32) -> StreamResampler {
-    let sinc_frames = if input_hz == output_hz { SHORT_SINC_FRAMES } else { LONG_SINC_FRAMES };
-    StreamResampler::new(channels, input_hz, output_hz, sinc_frames)
 }
