@@ -5,7 +5,7 @@ use super::bridge::{Inlet, Outlet};
 use super::output_stage::OutputStage;
 use super::playback::Playback;
 use super::processor::PieceProcessor;
-use super::slot::Slot;
+use super::shared::Slot;
 use dasp_sample::{FromSample, Sample, ToSample};
 use std::time::Duration;
 

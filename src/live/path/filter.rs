@@ -1,6 +1,6 @@
 //! The filter on the audio thread, and the way by which another thread changes it.
 
-use super::slot::Slot;
+use super::shared::Slot;
 use crate::convolve::{Convolver, Crossfader};
 
 pub const CROSSFADE_SECONDS: f32 = 0.05;

@@ -9,7 +9,6 @@
 mod breaks;
 mod bridge;
 mod callbacks;
-mod controls;
 mod delay;
 mod filter;
 mod level;
@@ -21,15 +20,13 @@ mod processor;
 #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 mod relay;
 mod resampler;
-mod ring;
-mod slot;
+mod shared;
 #[cfg(test)]
 mod tests;
 mod varispeed;
 
 pub use bridge::bridge;
 pub use callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
-pub use controls::Controls;
 pub use delay::Buffer;
 #[cfg(target_os = "linux")]
 pub use delay::{Queue, Reserve};
@@ -41,8 +38,7 @@ pub use playback::Playback;
 pub use probe::{Probe, Schedule};
 pub use processor::{PieceProcessor, Processor};
 pub use relay::Relay;
-pub use ring::ring;
-pub use slot::Slot;
+pub use shared::{Controls, Slot, ring};
 pub use varispeed::Varispeed;
 
 /// Callbacks of any length are worked through in pieces of at most this many frames.

@@ -2,10 +2,10 @@
 
 use super::PIECE_FRAMES;
 use super::breaks::Breaks;
-use super::controls::Controls;
 use super::filter::{FilterSender, SwappableFilter};
 use super::level::{ChangeMeter, Leveller, Piece};
 use super::meters::{Meters, peak};
+use super::shared::Controls;
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use ringbuf::HeapProd;

@@ -2,7 +2,7 @@
 
 use super::PIECE_FRAMES;
 use super::resampler::{SHORT_SINC_FRAMES, StreamResampler};
-use super::ring::ring;
+use super::shared::ring;
 use ringbuf::traits::{Consumer, Observer};
 use ringbuf::{HeapCons, HeapProd};
 

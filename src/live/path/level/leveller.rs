@@ -5,9 +5,9 @@
 
 use super::rise::RiseLimit;
 use crate::audio::{from_db, to_db};
-use crate::live::path::controls::Controls;
 use crate::live::path::filter::CROSSFADE_SECONDS;
 use crate::live::path::meters::{Meters, peak};
+use crate::live::path::shared::Controls;
 
 /// The time constant of a change of gain. It is over before a crossfade is, yet makes no click.
 const GLIDE_SECONDS: f32 = 0.01;

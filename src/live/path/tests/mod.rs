@@ -7,12 +7,12 @@ mod sound;
 
 use super::bridge::bridge;
 use super::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
-use super::controls::Controls;
 use super::delay::Buffer;
 use super::filter::{FilterSender, NextFilter};
 use super::meters::Meters;
 use super::output_stage::OutputStage;
 use super::processor::{PieceProcessor, Processor};
+use super::shared::Controls;
 use crate::audio::speakers::Position;
 use crate::convolve::Convolver;
 use ringbuf::HeapProd;
