@@ -11,9 +11,9 @@ mod service;
 mod session;
 mod system;
 
-pub use path::Status;
 pub use service::{
-    Activity, Change, Filter, LiveSettings, Remote, Service, ServiceReport, Switch, VolumeChange,
+    Activity, Change, Filter, LiveSettings, Remote, Service, ServiceReport, Status, Switch,
+    VolumeChange,
 };
 pub use session::{
     MeasuringDevices, MeasuringSettings, Output, SessionSettings, SoundSource, TakeProgress,

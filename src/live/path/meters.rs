@@ -35,7 +35,7 @@ impl Peak {
         self.0.fetch_max(magnitude.to_bits(), Relaxed);
     }
 
-    fn get(&self) -> f32 {
+    pub fn get(&self) -> f32 {
         f32::from_bits(self.0.load(Relaxed))
     }
 
@@ -109,20 +109,6 @@ pub struct Meters {
     pub finished: AtomicCell<bool>,
 }
 
-/// A reading of the meters. The counts are since the start.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Status {
-    pub highest_peak: f32,
-    pub played: Duration,
-    /// The time that filtering took.
-    pub busy: Duration,
-    pub latency: Duration,
-    pub dropouts: u64,
-    /// The underruns and overruns that the devices report themselves, which is unreliable.
-    pub xruns: u64,
-    pub clipped_samples: u64,
-}
-
 impl Meters {
     /// The time on one clock shared by all callbacks, as devices' timestamps cannot be compared.
     pub fn clock(&self) -> Duration {
@@ -144,18 +130,6 @@ impl Meters {
     pub fn latency(&self) -> Duration {
         let devices_ns = self.input.latency_ns.get() + self.output.latency_ns.get();
         Duration::from_nanos(devices_ns + self.queue_ns.get() + self.filter_delay_ns.get())
-    }
-
-    pub fn read(&self, rate_hz: u32) -> Status {
-        Status {
-            highest_peak: self.highest_peak.get(),
-            played: Duration::from_secs(self.frames.get()) / rate_hz,
-            busy: Duration::from_nanos(self.busy_ns.get()),
-            latency: self.latency(),
-            dropouts: self.dropouts.get(),
-            xruns: self.xruns.get(),
-            clipped_samples: self.clipped_samples.get(),
-        }
     }
 }
 

@@ -32,7 +32,7 @@ pub use delay::Buffer;
 pub use delay::{Queue, Reserve};
 pub use filter::{FilterSender, NextFilter};
 pub use level::{change_of_db, heard_change_db, predict_change_db};
-pub use meters::{Heartbeat, Meters, Status};
+pub use meters::{Heartbeat, Meters};
 pub use output_stage::OutputStage;
 pub use playback::Playback;
 pub use probe::{Probe, Schedule};

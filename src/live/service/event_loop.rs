@@ -1,12 +1,11 @@
 //! The loop of events: what is asked of a run, and what it reports.
 
-use super::events::{Activity, Change, Event, Remote, ServiceReport};
+use super::events::{Activity, Change, Event, Remote, ServiceReport, Status};
 use super::filters::{Filter, FilterId, OutputFilters};
 use super::main_session::{MainSession, State};
 use super::supervisor::Supervisor;
 use crate::audio::Place;
 use crate::impulse::Recipe;
-use crate::live::path::Status;
 use crate::live::recorder::Recorder;
 use crate::live::session::{OtherChannels, Output, Session, SessionOpener, SessionSettings};
 use crate::live::system::Systems;

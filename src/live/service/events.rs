@@ -1,9 +1,9 @@
 //! What can be asked of the service, from any thread.
 
 use super::filters::Filter;
-use crate::live::path::Status;
 use anyhow::{Context, Result};
 use std::sync::mpsc::{self, Sender};
+use std::time::Duration;
 
 pub(super) enum Event {
     Change(Box<Change>, Sender<Result<()>>),
@@ -56,6 +56,20 @@ pub struct ServiceReport {
     pub is_recording: bool,
     pub volume_db: f64,
     pub status: Status,
+}
+
+/// A reading of the meters. The counts are since the start.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Status {
+    pub highest_peak: f32,
+    pub played: Duration,
+    /// The time that filtering took.
+    pub busy: Duration,
+    pub latency: Duration,
+    pub dropouts: u64,
+    /// The underruns and overruns that the devices report themselves, which is unreliable.
+    pub xruns: u64,
+    pub clipped_samples: u64,
 }
 
 #[derive(Clone)]

@@ -1,8 +1,8 @@
 //! The session on the output in use, and what passes from each such session to the next.
 
-use super::events::{Activity, Switch, VolumeChange};
+use super::events::{Activity, Status, Switch, VolumeChange};
 use crate::audio::VOLUMES_DB;
-use crate::live::path::{Controls, Meters, Status};
+use crate::live::path::{Controls, Meters};
 use crate::live::recorder::Recorder;
 use crate::live::session::{PreparedSession, Session, SessionOpener};
 use anyhow::Result;
@@ -71,7 +71,7 @@ impl MainSession {
         if let State::Playing(session) = std::mem::replace(&mut self.state, next) {
             let rate_hz = session.rate_hz();
             drop(session);
-            self.played += self.meters.read(rate_hz).played;
+            self.played += Duration::from_secs(self.meters.frames.get()) / rate_hz;
             self.meters.frames.set(0);
         }
         self.controls.should_sleep.store(false);
@@ -95,8 +95,17 @@ impl MainSession {
     }
 
     pub fn status(&self) -> Status {
-        let status = self.meters.read(self.session().map_or(1, Session::rate_hz));
-        Status { played: self.played + status.played, ..status }
+        let meters = &self.meters;
+        let rate_hz = self.session().map_or(1, Session::rate_hz);
+        Status {
+            highest_peak: meters.highest_peak.get(),
+            played: self.played + Duration::from_secs(meters.frames.get()) / rate_hz,
+            busy: Duration::from_nanos(meters.busy_ns.get()),
+            latency: meters.latency(),
+            dropouts: meters.dropouts.get(),
+            xruns: meters.xruns.get(),
+            clipped_samples: meters.clipped_samples.get(),
+        }
     }
 
     pub fn activity(&self) -> Activity {

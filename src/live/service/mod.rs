@@ -16,5 +16,5 @@ mod tests;
 mod watcher;
 
 pub use event_loop::{LiveSettings, Service};
-pub use events::{Activity, Change, Remote, ServiceReport, Switch, VolumeChange};
+pub use events::{Activity, Change, Remote, ServiceReport, Status, Switch, VolumeChange};
 pub use filters::Filter;
