@@ -1,9 +1,8 @@
 //! The thread that decodes a playlist ahead of playback, gaplessly and at the device's rate.
 
 use super::path::{PIECE_FRAMES, Playback, Slot, Varispeed};
-use super::playlist::{Playlist, PlaylistEntry};
-use crate::audio::speakers::Position;
-use crate::audio::{Spec, decode};
+use super::playlist::{PlaylistEntry, open_playlist};
+use crate::audio::{Place, Spec, decode};
 use crate::resample::{RateChange, ResampledStream};
 use crate::simd::Planar;
 use anyhow::{Context, Result};
@@ -28,15 +27,14 @@ struct Feeder {
 /// A playlist that is being decoded. It outlasts a session, so the next goes on where that ended.
 pub struct Feed {
     pub spec: Spec,
-    pub layout: Option<Vec<Position>>,
     pub playback: Slot<Playback>,
     thread: Option<JoinHandle<Result<()>>>,
 }
 
 impl Feed {
-    /// Starts to decode, at the rate of the device, if there is one.
-    pub fn start(playlist: Playlist, rate_hz: Option<u32>) -> Result<Self> {
-        let Playlist { entries, spec, layout } = playlist;
+    /// Starts to decode the `chosen` channels, at the rate of the device, if there is one.
+    pub fn start(places: &[Place], chosen: &[usize], rate_hz: Option<u32>) -> Result<Self> {
+        let (entries, spec) = open_playlist(places, chosen)?;
         let channels = spec.channels;
         let rate_hz = rate_hz.unwrap_or(spec.rate_hz);
         let frames = (rate_hz as usize).max(4 * PIECE_FRAMES);
@@ -46,14 +44,14 @@ impl Feed {
         let thread = thread::Builder::new().spawn(move || {
             let mut feeder = Feeder { ring, channels, rate_hz, conversion: None };
             for mut entry in entries {
-                feeder.change_rate(entry.rate_hz());
-                feeder.feed(&mut entry).with_context(|| entry.name())?;
+                feeder.change_rate(entry.spec.rate_hz);
+                feeder.feed(&mut entry).with_context(|| entry.place.input_name())?;
             }
             feeder.change_rate(rate_hz);
             has_ended.store(true);
             Ok(())
         })?;
-        Ok(Self { spec, layout, playback, thread: Some(thread) })
+        Ok(Self { spec, playback, thread: Some(thread) })
     }
 
     /// Fails if a file could not be decoded.
@@ -97,8 +95,9 @@ impl Feeder {
             }
             send(&mut self.ring, &samples, self.channels);
             if frames < PIECE_FRAMES {
-                reader.report_flaws(&entry.name());
-                crate::audio::report_non_finite(&entry.name(), non_finite);
+                let name = entry.place.input_name();
+                reader.report_flaws(&name);
+                crate::audio::report_non_finite(&name, non_finite);
                 break;
             }
         }

@@ -1,66 +1,46 @@
 //! The files that `play` takes, checked before any is heard, and given one layout.
 
-use crate::audio::speakers::{Position, channel_map};
+use crate::audio::speakers::channel_map;
 use crate::audio::{AudioReader, Place, Source, Spec, check_picks};
 use anyhow::{Context, Result, bail, ensure};
 
-pub struct Playlist {
-    pub entries: Vec<PlaylistEntry>,
-    /// The channels of the widest file, at the rate of the first.
-    pub spec: Spec,
-    /// The speaker of each channel. `None` for mono, stereo or chosen channels.
-    pub layout: Option<Vec<Position>>,
-}
-
 pub struct PlaylistEntry {
-    place: Place,
+    pub place: Place,
     /// The open reader of a pipe. Files are reopened instead, so a long list holds none open.
     kept: Option<AudioReader>,
-    spec: Spec,
+    pub spec: Spec,
     /// The channel map: the file's channel for each playlist channel, or `None` for silence.
     pub picks: Vec<Option<usize>>,
 }
 
-impl Playlist {
-    /// `chosen` are the channels to use, counted from 0. Empty for all.
-    pub fn open(places: &[Place], chosen: &[usize]) -> Result<Self> {
-        let mut entries = Vec::new();
-        for place in places {
-            let reader = open(place).with_context(|| place.input_name())?;
-            let spec = reader.info.spec;
-            let kept = Some(reader).filter(|reader| reader.whole_source().is_none());
-            entries.push(PlaylistEntry { place: place.clone(), kept, spec, picks: Vec::new() });
-        }
-        let widest = entries.iter().rev().map(|entry| entry.spec).max_by_key(|spec| spec.channels);
-        let widest = widest.context("there is nothing to play")?;
-        let widest = Spec { rate_hz: entries[0].spec.rate_hz, ..widest };
-        for entry in &mut entries {
-            entry.picks = match chosen {
-                [] => spread(entry.spec, widest),
-                _ => check_picks(chosen, entry.spec.channels)
-                    .map(|()| chosen.iter().copied().map(Some).collect()),
-            }
-            .with_context(|| entry.place.input_name())?;
-        }
-        let spec = if chosen.is_empty() {
-            widest
-        } else {
-            Spec { channels: chosen.len(), speaker_mask: None, ..widest }
-        };
-        let layout = (chosen.is_empty() && spec.channels > 2).then(|| spec.positions());
-        Ok(Self { entries, spec, layout })
+/// Opens the files. Also returns their common format: the channels of the widest, at the rate of the
+/// first. `chosen` are the channels to use, counted from 0. Empty for all.
+pub fn open_playlist(places: &[Place], chosen: &[usize]) -> Result<(Vec<PlaylistEntry>, Spec)> {
+    let mut entries = Vec::new();
+    for place in places {
+        let reader = open(place).with_context(|| place.input_name())?;
+        let spec = reader.info.spec;
+        let kept = Some(reader).filter(|reader| reader.whole_source().is_none());
+        entries.push(PlaylistEntry { place: place.clone(), kept, spec, picks: Vec::new() });
     }
+    let widest = entries.iter().rev().map(|entry| entry.spec).max_by_key(|spec| spec.channels);
+    let widest = widest.context("there is nothing to play")?;
+    let mut all = Spec { rate_hz: entries[0].spec.rate_hz, ..widest };
+    if !chosen.is_empty() {
+        all = Spec { channels: chosen.len(), speaker_mask: None, ..all };
+    }
+    for entry in &mut entries {
+        entry.picks = match chosen {
+            [] => spread(entry.spec, all),
+            _ => check_picks(chosen, entry.spec.channels)
+                .map(|()| chosen.iter().copied().map(Some).collect()),
+        }
+        .with_context(|| entry.place.input_name())?;
+    }
+    Ok((entries, all))
 }
 
 impl PlaylistEntry {
-    pub fn name(&self) -> String {
-        self.place.input_name()
-    }
-
-    pub fn rate_hz(&self) -> u32 {
-        self.spec.rate_hz
-    }
-
     pub fn reader(&mut self) -> Result<AudioReader> {
         let reader = self.kept.take().map_or_else(|| open(&self.place), Ok)?;
         ensure!(reader.info.spec == self.spec, "it has changed since the start; play it again");

@@ -10,7 +10,6 @@ use crate::audio::speakers::Position;
 use crate::impulse::{Recipe, TargetAudio};
 use crate::live::feeder::Feed;
 use crate::live::path::{Buffer, Controls, Meters, usual_piece_frames};
-use crate::live::playlist::Playlist;
 use crate::live::system::{
     ConfigRequest, Desktop, DesktopOutput, Device, DeviceConfig, Notify, OWN_SINK, OutputChoice,
     Rate, Side, StreamContext, Systems, VirtualMicrophone, claim_desktop, claim_microphone,
@@ -130,11 +129,12 @@ impl SessionOpener {
         let chosen = &self.settings.input_channels;
         match &self.settings.source {
             SoundSource::Files(places) => {
-                let start = || Feed::start(Playlist::open(places, chosen)?, rate_hz);
+                let start = || Feed::start(places, chosen, rate_hz);
                 let feed = self.feed.take().map_or_else(start, Ok)?;
-                let Feed { spec, layout, playback, .. } = self.feed.insert(feed);
+                let Feed { spec, playback, .. } = self.feed.insert(feed);
+                let layout = (chosen.is_empty() && spec.channels > 2).then(|| spec.positions());
                 let input = SessionInput::Files(*spec, playback.clone());
-                Ok(OpenInput { input, layout: layout.clone(), real_speakers: None })
+                Ok(OpenInput { input, layout, real_speakers: None })
             }
             SoundSource::Microphone(wanted) => {
                 let heard_on = output.as_ref().map(|config| &config.device);
