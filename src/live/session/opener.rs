@@ -2,8 +2,7 @@
 
 use super::endpoints::{MappedOutput, PickedInput};
 use super::filter::{FilterMaker, desktop_speakers};
-use super::prepared::{PreparedSession, SessionInput};
-use super::running::Session;
+use super::running::{PreparedSession, Session, SessionInput};
 use super::settings::{Output, SessionSettings, SoundSource};
 use crate::audio::Spec;
 use crate::audio::speakers::Position;
@@ -75,7 +74,10 @@ impl SessionOpener {
         let wanted_hz = usual.as_ref().map(|config| config.rate_hz).or(self.settings.rate_hz);
         let OpenInput { input, layout, real_speakers } =
             self.open_input(recipe, usual, wanted_hz)?;
-        let (inputs, input_hz) = input.channels_and_rate();
+        let (inputs, input_hz) = match &input {
+            SessionInput::Device(input) => (input.picks.len(), input.config.rate_hz),
+            SessionInput::Files(spec, _) => (spec.channels, spec.rate_hz),
+        };
         let rate_hz = wanted_hz.unwrap_or(input_hz);
         if input_hz != rate_hz {
             log::info!("resampling the input from {input_hz} to {rate_hz} Hz");
