@@ -80,17 +80,16 @@ impl OutputFilters {
         self.entries.iter().position(|entry| entry.outputs.include(names)).map(FilterId)
     }
 
-    pub fn get(&self, id: FilterId) -> &Filter {
-        &self.entries[id.0].filter
-    }
-
     pub fn filter(&self, names: &[String]) -> Option<&Filter> {
-        self.choose(names).map(|id| self.get(id))
+        self.choose(names).map(|id| &self.entries[id.0].filter)
     }
 
-    /// Whether a filter is for certain outputs, rather than for any.
-    pub fn is_specific(&self, id: FilterId) -> bool {
-        !matches!(self.entries[id.0].outputs, Outputs::Any)
+    /// The filter that is to stand by on an `output` that is not in use.
+    pub fn for_standby(&self, output: &DesktopOutput) -> Option<(FilterId, &Recipe)> {
+        let id = self.choose(&output.names)?;
+        let Entry { outputs, filter, .. } = &self.entries[id.0];
+        // A filter for any output is for listening, and not for a sink that a recorder has made.
+        (output.is_device || !matches!(outputs, Outputs::Any)).then_some((id, &filter.recipe))
     }
 
     /// Tells of each `--ir-for` that fits none of the `outputs`, as it may be mistyped.

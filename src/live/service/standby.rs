@@ -3,11 +3,11 @@
 //! A filter that came only after a switch of output would be too late for its first sound. These
 //! sleep until a program plays on their output.
 
-use super::filters::{FilterId, OutputFilters};
+use super::filters::FilterId;
 use crate::impulse::Recipe;
 use crate::live::path::{Controls, Meters};
 use crate::live::session::{Session, SessionOpener};
-use crate::live::system::{DesktopOutput, Device, SinkUsage};
+use crate::live::system::{Device, SinkUsage};
 use anyhow::Result;
 use std::sync::Arc;
 
@@ -22,35 +22,18 @@ pub struct Standby {
 }
 
 impl Standby {
-    /// Gives each of the `outputs` that has a filter its standby, and closes the others of `old`.
-    pub fn for_each_of(
-        outputs: Vec<DesktopOutput>,
-        mut old: Vec<Self>,
-        filters: &OutputFilters,
-        opener: &mut SessionOpener,
-        main: &Controls,
-    ) -> Vec<Self> {
-        let standby = |DesktopOutput { device, names, is_device, .. }| {
-            // A filter for any output is for listening, and not for a sink that a recorder has made.
-            let id = filters.choose(&names).filter(|&id| is_device || filters.is_specific(id))?;
-            let known = old.extract_if(.., |it| it.device.id == device.id).next();
-            let mut standby = known.unwrap_or_else(|| Self::new(device));
-            if standby.filter.replace(id) != Some(id)
-                && let Err(error) = standby.open(&filters.get(id).recipe, opener, main)
-            {
-                log::debug!("no filter stands by: {error:#}");
-            }
-            Some(standby)
-        };
-        outputs.into_iter().filter_map(standby).collect()
-    }
-
-    fn new(device: Device) -> Self {
+    pub fn new(device: Device) -> Self {
         let controls = Arc::new(Controls { should_sleep: true.into(), ..Controls::default() });
         Self { device, filter: None, session: None, controls, meters: Arc::default() }
     }
 
-    fn open(&mut self, recipe: &Recipe, opener: &mut SessionOpener, main: &Controls) -> Result<()> {
+    /// Starts a session with this filter, in place of any that it has.
+    pub fn open(
+        &mut self,
+        recipe: &Recipe,
+        opener: &mut SessionOpener,
+        main: &Controls,
+    ) -> Result<()> {
         self.session = None;
         self.follow(main);
         let prepared = opener.prepare(recipe, Some(&self.device))?;

@@ -171,14 +171,20 @@ impl Supervisor {
         self.usage = desktop.route(self.main.meters.latency())?;
         let main = self.main.session().and_then(Session::input);
         let outputs = if has_standbys { desktop.standby_outputs(main)? } else { Vec::new() };
-        let old = std::mem::take(&mut self.standbys);
-        self.standbys = Standby::for_each_of(
-            outputs,
-            old,
-            &self.filters,
-            &mut self.opener,
-            &self.main.controls,
-        );
+        let mut old = std::mem::take(&mut self.standbys);
+        for output in outputs {
+            let Some((id, recipe)) = self.filters.for_standby(&output) else { continue };
+            let known = old.extract_if(.., |it| it.device.id == output.device.id).next();
+            let mut standby = known.unwrap_or_else(|| Standby::new(output.device));
+            if standby.filter.replace(id) != Some(id)
+                && let Err(error) = standby.open(recipe, &mut self.opener, &self.main.controls)
+            {
+                log::debug!("no filter stands by: {error:#}");
+            }
+            self.standbys.push(standby);
+        }
+        // The streams close before their sinks go.
+        drop(old);
         let others = self.standbys.iter().filter_map(|standby| standby.session.as_ref()?.input());
         let heard: Vec<_> = others.chain(main).collect();
         self.opener.desktop.iter_mut().try_for_each(|desktop| desktop.remove_unheard(&heard))
