@@ -1,17 +1,15 @@
 //! The loop of events: what is asked of a run, and what it reports.
 
 use super::events::{Activity, Change, Event, Remote, ServiceReport, Status};
-use super::filters::{Filter, FilterId, OutputFilters};
+use super::filters::{Filter, OutputFilters};
 use super::main_session::{MainSession, State};
 use super::supervisor::Supervisor;
 use crate::audio::Place;
-use crate::impulse::Recipe;
 use crate::live::recorder::Recorder;
-use crate::live::session::{OtherChannels, Output, Session, SessionOpener, SessionSettings};
+use crate::live::session::{Output, Session, SessionOpener, SessionSettings};
 use crate::live::system::Systems;
 use crate::output::Outputs;
-use crate::text::NEWS;
-use anyhow::{Result, bail};
+use anyhow::Result;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
@@ -80,7 +78,10 @@ impl Service {
             }
         }
         while let Some((id, recipe)) = self.supervisor.filters.take_reloaded() {
-            self.reload(id, recipe);
+            match self.supervisor.reload(id, recipe) {
+                Ok(()) => self.remote.send(Event::ServerChanged),
+                Err(error) => log::warn!("the old filter plays on: {error:#}"),
+            }
         }
         let supervisor = &mut self.supervisor;
         if self.recheck_at.take_if(|due| Instant::now() >= *due).is_some()
@@ -105,57 +106,15 @@ impl Service {
     }
 
     fn change(&mut self, Change { filter, volume, bypass }: Change) -> Result<()> {
-        filter.map_or(Ok(()), |filter| self.change_filter(filter))?;
+        if let Some(filter) = filter {
+            self.supervisor.change_filter(filter)?;
+            self.remote.send(Event::ServerChanged);
+        }
         volume.into_iter().for_each(|volume| self.supervisor.main.change_volume(volume));
         bypass.into_iter().for_each(|switch| self.supervisor.main.switch_bypass(switch));
         self.supervisor.poll_standbys();
         self.supervisor.keep_desktop_level();
         Ok(())
-    }
-
-    /// Crossfades to a filter with the same channels, and opens a new session for any other.
-    fn change_filter(&mut self, filter: Filter) -> Result<()> {
-        let supervisor = &mut self.supervisor;
-        let names = supervisor.opener.output_names();
-        let filter = match supervisor.filters.filter(&names) {
-            _ if !filter.recipe.first.is_empty() => filter,
-            Some(old) => old.followed_by(filter),
-            None => bail!("this output has no filter for --then to follow; name one with --ir"),
-        };
-        let recipe = &filter.recipe;
-        let needs_session = match &mut supervisor.main.state {
-            State::Playing(session) if session.maker.keeps_input_layout(recipe) => {
-                match session.change_filter(recipe) {
-                    Err(error) if !error.is::<OtherChannels>() => return Err(error),
-                    changed => changed.is_err(),
-                }
-            }
-            State::Playing(_) | State::Unfiltered => true,
-            State::Waiting { .. } | State::Suspended => false,
-        };
-        if needs_session {
-            let prepared = supervisor.opener.prepare(recipe, None)?;
-            supervisor.play(prepared, &recipe.name()).inspect_err(|it| supervisor.recover(it))?;
-        }
-        supervisor.filters.replace(&names, filter)?;
-        supervisor.expire_standbys(supervisor.filters.choose(&names));
-        self.remote.send(Event::ServerChanged);
-        Ok(())
-    }
-
-    /// Only crossfades, as saving a file should not interrupt the sound.
-    fn reload(&mut self, id: FilterId, recipe: Recipe) {
-        let Supervisor { main, opener, filters, .. } = &mut self.supervisor;
-        if filters.choose(&opener.output_names()) == Some(id)
-            && let State::Playing(session) = &mut main.state
-            && let Err(error) = session.change_filter(&recipe)
-        {
-            return log::warn!("the old filter plays on: {error:#}");
-        }
-        log::info!(target: NEWS, "reloaded {}", recipe.name());
-        filters.update(id, recipe);
-        self.supervisor.expire_standbys(Some(id));
-        self.remote.send(Event::ServerChanged);
     }
 
     /// Gives the desktop back before job control stops the process, so that it is not silent

@@ -1,12 +1,13 @@
-//! Opening and closing sessions, as devices come and go.
+//! Opening and closing sessions, as devices come and go and filters change.
 
 use super::filters::{Filter, FilterId, OutputFilters};
 use super::main_session::{MainSession, State};
 use super::standby::Standby;
-use crate::live::session::{DeviceLost, PreparedSession, Session, SessionOpener};
+use crate::impulse::Recipe;
+use crate::live::session::{DeviceLost, OtherChannels, PreparedSession, Session, SessionOpener};
 use crate::live::system::{DesktopOutput, PermanentError, SinkUsage};
 use crate::text::NEWS;
-use anyhow::{Error, Result};
+use anyhow::{Error, Result, bail};
 use std::time::{Duration, Instant};
 
 /// The pause between attempts doubles from the first of these to the second.
@@ -50,7 +51,7 @@ impl Supervisor {
         self.route_desktop()
     }
 
-    pub fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
+    fn play(&mut self, prepared: PreparedSession, filter_name: &str) -> Result<()> {
         self.main.close(State::Unfiltered);
         self.standbys.retain(|it| prepared.output().is_none_or(|output| output.id != it.device.id));
         self.main.start(prepared, &mut self.opener)?;
@@ -105,7 +106,7 @@ impl Supervisor {
 
     /// Opens a new session after the streams were lost, or else waits. Often the desktop has only
     /// switched to another output.
-    pub fn recover(&mut self, cause: &Error) {
+    fn recover(&mut self, cause: &Error) {
         match self.open() {
             Ok(()) => log::debug!("started again: {cause:#}"),
             Err(error) => self.give_up(if error.is::<PermanentError>() { &error } else { cause }),
@@ -190,8 +191,49 @@ impl Supervisor {
         self.opener.desktop.iter_mut().try_for_each(|desktop| desktop.remove_unheard(&heard))
     }
 
+    /// Crossfades to a filter with the same channels, and opens a new session for any other.
+    pub fn change_filter(&mut self, filter: Filter) -> Result<()> {
+        let names = self.opener.output_names();
+        let filter = match self.filters.filter(&names) {
+            _ if !filter.recipe.first.is_empty() => filter,
+            Some(old) => old.followed_by(filter),
+            None => bail!("this output has no filter for --then to follow; name one with --ir"),
+        };
+        let recipe = &filter.recipe;
+        let needs_session = match &mut self.main.state {
+            State::Playing(session) if session.maker.keeps_input_layout(recipe) => {
+                match session.change_filter(recipe) {
+                    Err(error) if !error.is::<OtherChannels>() => return Err(error),
+                    changed => changed.is_err(),
+                }
+            }
+            State::Playing(_) | State::Unfiltered => true,
+            State::Waiting { .. } | State::Suspended => false,
+        };
+        if needs_session {
+            let prepared = self.opener.prepare(recipe, None)?;
+            self.play(prepared, &recipe.name()).inspect_err(|it| self.recover(it))?;
+        }
+        self.filters.replace(&names, filter)?;
+        self.expire_standbys(self.filters.choose(&names));
+        Ok(())
+    }
+
+    /// Only crossfades, as saving a file should not interrupt the sound.
+    pub fn reload(&mut self, id: FilterId, recipe: Recipe) -> Result<()> {
+        if self.filters.choose(&self.opener.output_names()) == Some(id)
+            && let State::Playing(session) = &mut self.main.state
+        {
+            session.change_filter(&recipe)?;
+        }
+        log::info!(target: NEWS, "reloaded {}", recipe.name());
+        self.filters.update(id, recipe);
+        self.expire_standbys(Some(id));
+        Ok(())
+    }
+
     /// Has the standbys of a filter that has changed opened anew, at the next change on the server.
-    pub fn expire_standbys(&mut self, filter: Option<FilterId>) {
+    fn expire_standbys(&mut self, filter: Option<FilterId>) {
         self.standbys.iter_mut().filter(|it| it.filter == filter).for_each(|it| it.filter = None);
     }
 
