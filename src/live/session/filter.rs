@@ -17,7 +17,6 @@ pub struct FilterMaker {
 
 #[derive(Clone, Copy)]
 pub struct FilterFacts {
-    pub output_channels: usize,
     delay: Duration,
     /// How long it rings.
     pub tail: Duration,
@@ -49,7 +48,6 @@ impl FilterMaker {
         let convolver = Convolver::from_plan(plan, &filters, options.simd);
         let duration = |frames| Duration::from_secs(frames as u64) / rate_hz;
         let facts = FilterFacts {
-            output_channels: convolver.output_channels(),
             delay: duration(delay_frames),
             tail: duration(convolver.tail_frames()),
             estimate_db: change_of_db(gain.powi(2)),

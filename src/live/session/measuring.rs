@@ -90,12 +90,8 @@ impl MeasuringDevices {
         let input = systems.find(Side::Input, settings.input.as_deref())?;
         let rate = Rate::Preferably(config.rate_hz);
         let microphone = PickedInput::new(&systems, &input, rate, &settings.input_channels)?;
-        Ok(Self {
-            microphone,
-            output: MappedOutput { config, channel_map: None },
-            settings,
-            systems,
-        })
+        let output = MappedOutput { config, channel_map: None };
+        Ok(Self { microphone, output, settings, systems })
     }
 
     pub fn rate_hz(&self) -> u32 {
@@ -124,12 +120,8 @@ impl MeasuringDevices {
         let mut buffer = Buffer::asked_for(self.settings.buffer_frames);
         for number in 1..=MAX_TAKES {
             if let Some(recorded) = self.record(&schedule, buffer, &mut watch)? {
-                match deconvolve(
-                    stimulus,
-                    &self.split(&recorded, &schedule),
-                    self.rate_hz(),
-                    length,
-                ) {
+                let takes = self.split(&recorded, &schedule);
+                match deconvolve(stimulus, &takes, self.rate_hz(), length) {
                     Err(error) if error.is::<Dropout>() => log::debug!("{error:#}"),
                     measurement => return measurement,
                 }
@@ -151,10 +143,8 @@ impl MeasuringDevices {
         let frames = |seconds| Time::Seconds(seconds).frames(self.rate_hz());
         let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
         let (inputs, outputs) = (&self.settings.input_channels, &self.settings.output_channels);
-        crate::impulse::check_size_and_memory(
-            asked_frames as u64,
-            inputs.len().max(outputs.len()),
-        )?;
+        let responses = inputs.len().max(outputs.len());
+        crate::impulse::check_size_and_memory(asked_frames as u64, responses)?;
         let ring_out_frames =
             frames(RING_OUT_SECONDS).max(asked_frames + frames(MAX_ROUND_TRIP_SECONDS));
         let schedule = Schedule {

@@ -118,13 +118,11 @@ impl Session {
                 Vec::new()
             }
         };
+        let may_howl = *role == StreamRole::Microphone && output.is_some();
+        let is_microphone = matches!(role, StreamRole::Microphone | StreamRole::VirtualMicrophone);
         Ok(Self {
-            howl_watch: (*role == StreamRole::Microphone && output.is_some())
-                .then(HowlWatch::default),
-            may_warn_of_silence: matches!(
-                role,
-                StreamRole::Microphone | StreamRole::VirtualMicrophone
-            ),
+            howl_watch: may_howl.then(HowlWatch::default),
+            may_warn_of_silence: is_microphone,
             streams: RunningStreams::start(systems, streams, context)?,
             maker,
             facts,
@@ -150,7 +148,7 @@ impl Session {
     /// Crossfades to a filter. Fails with [`OtherChannels`] if that takes a new session.
     pub fn change_filter(&mut self, recipe: &Recipe) -> Result<()> {
         let (mut convolver, facts) = self.maker.make(recipe)?;
-        let (old, new) = (self.facts.output_channels, facts.output_channels);
+        let (old, new) = (self.recent.outputs.len(), convolver.output_channels());
         ensure!(old == new, OtherChannels { name: recipe.name(), old, new });
         // The music that plays tells better than pink noise how loud the new filter will be.
         self.recent.update();
