@@ -249,6 +249,17 @@ fn a_comment_keeps_its_description() {
 }
 
 #[test]
+fn a_stamp_is_the_first_frame_of_an_id3_tag() {
+    let stamp = id3_frame(4, "PRIV", 0, b"irfilter\0stamp");
+    let rating = id3_frame(4, "POPM", 0, b"MusicBee\0\xff");
+    let rated = read(flac(&["RATING=100"]));
+    assert_eq!(rated.id3_tag(Some("stamp")).unwrap(), id3(4, &[&stamp[..], &rating].concat()));
+    assert_eq!(Tags::default().id3_tag(Some("stamp")).unwrap(), id3(4, &stamp));
+    assert!(Tags::default().id3_tag(None).unwrap().is_empty());
+    assert!(!holds(&Tags::default().for_wav(""), b"id3 "));
+}
+
+#[test]
 fn flac_gets_only_names_that_it_allows() {
     let file =
         mp3(4, &[("TXXX", "\x03a=b~c\td\0x".as_bytes()), ("TXXX", "\x03Größe\0y".as_bytes())]);

@@ -1,4 +1,4 @@
-//! Encoding tags for FLAC, Ogg and WAV. Each `name` argument is the output's name, for warnings.
+//! Encoding tags for all types but MP4. Each `name` argument is the output's name, for warnings.
 
 use super::fields::{Field, Tags, WavChunk};
 use super::id3;
@@ -17,7 +17,6 @@ use std::mem;
 
 /// Room for the vendor string and the channel mask, which share the comment block with the fields.
 const RESERVED_BYTES: usize = 256;
-const STAMP_OWNER: &str = "irfilter";
 const MAX_LISTED_BYTES: usize = 1 << 15;
 
 impl Tags {
@@ -65,18 +64,7 @@ impl Tags {
 
     /// An ID3 tag by itself, with any `stamp` as its first frame. It is empty if it would hold nothing.
     pub fn id3_tag(&self, stamp: Option<&str>) -> anyhow::Result<Vec<u8>> {
-        let tag = id3::tag(&standardised(self.fields.clone()), &self.pictures, &self.timed_lyrics)?;
-        let sized = |bytes: usize| [21, 14, 7, 0].map(|bits| (bytes >> bits & 0x7f) as u8);
-        let body = stamp.map(|text| format!("{STAMP_OWNER}\0{text}"));
-        let frame =
-            body.map(|body| [b"PRIV", &sized(body.len())[..], &[0, 0], body.as_bytes()].concat());
-        let frames =
-            [&frame.unwrap_or_default(), tag.get(id3::HEADER_BYTES..).unwrap_or_default()].concat();
-        Ok(if frames.is_empty() {
-            frames
-        } else {
-            [b"ID3\x04\0\0", &sized(frames.len())[..], &frames].concat()
-        })
+        id3::tag(self, &standardised(self.fields.clone()), stamp)
     }
 
     /// Encodes the chunks that precede a WAV file's samples, where broadcast tools expect `bext`.
@@ -103,11 +91,10 @@ impl Tags {
         let listed = listed.into_iter().map(|(id, values)| (id, values.join("; ")));
         let mut chunks =
             wav::info_chunk(listed.filter(|(_, text)| (1..MAX_LISTED_BYTES).contains(&text.len())));
-        if !(fields.is_empty() && self.pictures.is_empty() && self.timed_lyrics.is_empty()) {
-            match id3::tag(&fields, &self.pictures, &self.timed_lyrics) {
-                Ok(tag) => chunks.extend(wav::chunk(b"id3 ", &tag)),
-                Err(error) => log::warn!("{name}: only its main tags can be written: {error:#}"),
-            }
+        match id3::tag(self, &fields, None) {
+            Ok(tag) if tag.is_empty() => {}
+            Ok(tag) => chunks.extend(wav::chunk(b"id3 ", &tag)),
+            Err(error) => log::warn!("{name}: only its main tags can be written: {error:#}"),
         }
         chunks
     }

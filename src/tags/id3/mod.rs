@@ -2,7 +2,7 @@
 //!
 //! `frames` cuts a tag of any version into `Frame`s, as lofty would stop at the first damaged one
 //! and keep only the last of a repeated one. `read` turns those into `Field`s, and `write` makes a
-//! version 2.4 tag for a WAV file.
+//! version 2.4 tag.
 
 mod frames;
 mod quirks;

@@ -1,6 +1,6 @@
-//! Writing ID3v2.4, which is the tag that players read in a WAV file.
+//! Writing ID3v2.4, which is the tag that players read in MP3, AIFF and WAV.
 
-use crate::tags::fields::Field;
+use crate::tags::fields::{Field, Tags};
 use crate::tags::names::Id3Place::{self, *};
 use crate::tags::names::TagMapping;
 use crate::tags::rating::Rating;
@@ -11,13 +11,13 @@ use lofty::id3::v2::{
     AttachedPictureFrame, BinaryFrame, CommentFrame, ExtendedTextFrame, Frame, FrameId, Id3v2Tag,
     TextInformationFrame, UniqueFileIdentifierFrame, UnsynchronizedTextFrame,
 };
-use lofty::picture::Picture;
 use lofty::tag::TagExt;
 use std::collections::{BTreeMap, HashSet};
 
 /// A comment's default language. Some players show no comment in any other.
 const COMMENT_LANGUAGE: [u8; 3] = *b"eng";
 const UNKNOWN_LANGUAGE: [u8; 3] = *b"XXX";
+const STAMP_OWNER: &str = "irfilter";
 
 #[derive(Default)]
 struct Frames {
@@ -27,9 +27,11 @@ struct Frames {
     described: BTreeMap<(Option<[u8; 3]>, String), Vec<String>>,
 }
 
-/// Builds an ID3v2.4 tag. `fields` must have their standard Vorbis names.
-pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> Result<Vec<u8>> {
+/// Builds an ID3v2.4 tag. `fields` are those of `tags`, under their standard Vorbis names.
+pub fn tag(tags: &Tags, fields: &[Field], stamp: Option<&str>) -> Result<Vec<u8>> {
     let mut frames = Frames::default();
+    // Frames are written in the order of their adding, and the stamp is looked for at the start.
+    stamp.inspect(|text| frames.add_bytes("PRIV", format!("{STAMP_OWNER}\0{text}").into()));
     // Vorbis names ignore case.
     let mut places = BTreeMap::<_, Vec<&Field>>::new();
     for field in frames.add_ratings(fields) {
@@ -61,9 +63,9 @@ pub fn tag(fields: &[Field], pictures: &[Picture], timed_lyrics: &[Vec<u8>]) -> 
     if !people.is_empty() {
         frames.add_texts("TIPL", people);
     }
-    timed_lyrics.iter().for_each(|body| frames.add_bytes("SYLT", body.clone()));
+    tags.timed_lyrics.iter().for_each(|body| frames.add_bytes("SYLT", body.clone()));
     let mut descriptions = Descriptions::default();
-    for mut picture in pictures.iter().cloned() {
+    for mut picture in tags.pictures.iter().cloned() {
         picture.set_description(Some(descriptions.unique(picture.description().unwrap_or(""))));
         frames.add(AttachedPictureFrame::new(UTF8, picture));
     }
