@@ -42,31 +42,26 @@ pub fn tag(tags: &Tags, fields: &[Field], stamp: Option<&str>) -> Result<Vec<u8>
     let mut people = Vec::new();
     // Numbers sort before their totals.
     while let Some(((place, _), fields)) = places.pop_first() {
-        let texts = || fields.iter().map(|field| &field.text[..]);
-        match place {
-            Text(id) => {
-                let total = (Total(id), String::new());
-                if let ([number], Some([count])) =
-                    (&fields[..], places.get(&total).map(Vec::as_slice))
-                    && [number, count].iter().all(|field| field.text.parse::<u32>().is_ok())
-                {
-                    frames.add_texts(id, [&format!("{}/{}", number.text, count.text)[..]]);
-                    places.remove(&total);
-                } else {
-                    frames.add_texts(id, texts());
-                }
-            }
-            Role(role) => people.extend(texts().flat_map(|who| [role, who])),
-            _ => frames.add_place(place, &fields),
+        if let (Text(id), [number]) = (place, &fields[..])
+            && let total = (Total(id), String::new())
+            && let Some([count]) = places.get(&total).map(Vec::as_slice)
+            && [number, count].iter().all(|field| field.text.parse::<u32>().is_ok())
+        {
+            frames.add_texts(id, [&format!("{}/{}", number.text, count.text)[..]]);
+            places.remove(&total);
+        } else if let Role(role) = place {
+            people.extend(fields.iter().flat_map(|field| [role, &field.text]));
+        } else {
+            frames.add_place(place, &fields);
         }
     }
     if !people.is_empty() {
         frames.add_texts("TIPL", people);
     }
     tags.timed_lyrics.iter().for_each(|body| frames.add_bytes("SYLT", body.clone()));
-    let mut descriptions = Descriptions::default();
+    let mut taken = HashSet::new();
     for mut picture in tags.pictures.iter().cloned() {
-        picture.set_description(Some(descriptions.unique(picture.description().unwrap_or(""))));
+        picture.set_description(Some(unique(picture.description().unwrap_or(""), &mut taken)));
         frames.add(AttachedPictureFrame::new(UTF8, picture));
     }
     frames.encoded()
@@ -97,6 +92,7 @@ impl Frames {
         let is_address =
             |text: &str| text.contains("://") && text.bytes().all(|byte| byte.is_ascii_graphic());
         match (place, fields) {
+            (Text(id), _) => self.add_texts(id, texts()),
             // Only these two may be repeated.
             (Link(id @ ("WOAR" | "WCOM")), _) | (Link(id), [_]) if texts().all(is_address) => {
                 texts().for_each(|address| self.add_bytes(id, address.into()))
@@ -121,11 +117,11 @@ impl Frames {
                 }
             }
             (Lyrics, _) => {
-                let mut languages = BTreeMap::<_, Descriptions>::new();
+                let mut taken = BTreeMap::new();
                 for field in fields {
                     let language = field.language.unwrap_or(UNKNOWN_LANGUAGE);
                     let description =
-                        languages.entry(language).or_default().unique(&field.description);
+                        unique(&field.description, taken.entry(language).or_default());
                     let text = field.text.clone();
                     self.add(UnsynchronizedTextFrame::new(UTF8, language, description, text));
                 }
@@ -178,17 +174,12 @@ fn without_zeros(text: &str) -> String {
     text.trim_end_matches('\0').replace('\0', " ")
 }
 
-/// The descriptions that pictures, or lyrics in one language, have taken. ID3 allows each only
-/// once.
-#[derive(Default)]
-struct Descriptions(HashSet<String>);
-
-impl Descriptions {
-    fn unique(&mut self, wanted: &str) -> String {
-        let mut description = wanted.to_owned();
-        while !self.0.insert(description.clone()) {
-            description = format!("{description} {}", self.0.len() + 1).trim_start().into();
-        }
-        description
+/// Takes a description that is still free. ID3 allows each only once among the pictures, or the
+/// lyrics in one language.
+fn unique(wanted: &str, taken: &mut HashSet<String>) -> String {
+    let mut description = wanted.to_owned();
+    while !taken.insert(description.clone()) {
+        description = format!("{description} {}", taken.len() + 1).trim_start().into();
     }
+    description
 }
