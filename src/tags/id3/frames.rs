@@ -38,7 +38,7 @@ pub fn split(tag: &[u8]) -> Result<(Vec<Frame>, bool)> {
         None => 0,
     };
     let Some(body) = body.get(skipped..) else { return Ok((Vec::new(), false)) };
-    let Walk { stored, rest } = Walk::best(body, version);
+    let (stored, rest) = best_walk(body, version);
     ensure!(stored.len() <= MAX_FIELDS, PastLimit);
     let mut is_whole = rest.first().map_or(!is_cut, |&byte| byte == 0);
     let mut frames = Vec::new();
@@ -71,38 +71,31 @@ struct StoredFrame<'a> {
     body: &'a [u8],
 }
 
-/// The frames that one reading of their sizes finds, and the bytes after them.
-struct Walk<'a> {
-    stored: Vec<StoredFrame<'a>>,
-    rest: &'a [u8],
+/// Version 2.4 has seven-bit sizes, but old iTunes wrote plain ones there too.
+fn best_walk(body: &[u8], version: u8) -> (Vec<StoredFrame<'_>>, &[u8]) {
+    let plain = walk(body, version, plain_size);
+    if version < 4 {
+        return plain;
+    }
+    let proper = walk(body, version, seven_bit_size);
+    let fit = |(stored, rest): &(Vec<_>, &[u8])| (stored.len(), rest.iter().all(|&byte| byte == 0));
+    if fit(&plain) > fit(&proper) { plain } else { proper }
 }
 
-impl<'a> Walk<'a> {
-    /// Version 2.4 has seven-bit sizes, but old iTunes wrote plain ones there too.
-    fn best(body: &'a [u8], version: u8) -> Self {
-        let plain = Self::new(body, version, plain_size);
-        if version < 4 {
-            return plain;
-        }
-        let proper = Self::new(body, version, seven_bit_size);
-        let fit = |walk: &Self| (walk.stored.len(), walk.rest.iter().all(|&byte| byte == 0));
-        if fit(&plain) > fit(&proper) { plain } else { proper }
+/// The frames that one reading of their sizes finds, and the bytes after them.
+fn walk(mut rest: &[u8], version: u8, size: fn(&[u8]) -> usize) -> (Vec<StoredFrame<'_>>, &[u8]) {
+    let (id_bytes, header_bytes) = if version == 2 { (3, 6) } else { (4, 10) };
+    let mut stored = Vec::new();
+    while stored.len() <= MAX_FIELDS
+        && let Some(header) = rest.get(..header_bytes)
+        && let Some(id) = frame_id(&header[..id_bytes])
+        && let Some(frame) =
+            rest.split_off(..size(&header[id_bytes..2 * id_bytes]).saturating_add(header_bytes))
+    {
+        let flags = Big.unsigned(&header[2 * id_bytes..]) as u16;
+        stored.push(StoredFrame { id, flags, body: &frame[header_bytes..] });
     }
-
-    fn new(mut rest: &'a [u8], version: u8, size: fn(&[u8]) -> usize) -> Self {
-        let (id_bytes, header_bytes) = if version == 2 { (3, 6) } else { (4, 10) };
-        let mut stored = Vec::new();
-        while stored.len() <= MAX_FIELDS
-            && let Some(header) = rest.get(..header_bytes)
-            && let Some(id) = frame_id(&header[..id_bytes])
-            && let Some(frame) =
-                rest.split_off(..size(&header[id_bytes..2 * id_bytes]).saturating_add(header_bytes))
-        {
-            let flags = Big.unsigned(&header[2 * id_bytes..]) as u16;
-            stored.push(StoredFrame { id, flags, body: &frame[header_bytes..] });
-        }
-        Self { stored, rest }
-    }
+    (stored, rest)
 }
 
 fn plain_size(bytes: &[u8]) -> usize {
