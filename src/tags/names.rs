@@ -6,25 +6,25 @@ use std::sync::LazyLock;
 
 /// Where ID3 keeps a field.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Id3Place {
-    Text(&'static str),
+pub enum Id3Place<'a> {
+    Text(&'a str),
     /// The second half of a number such as `3/12`, in this text frame.
-    Total(&'static str),
-    Link(&'static str),
+    Total(&'a str),
+    Link(&'a str),
     /// A `TXXX` frame with this description.
-    User(&'static str),
+    User(&'a str),
     /// A `TXXX` frame with the Vorbis name as its description.
     SameName,
     /// A `TXXX` frame with this description, which Vorbis and MP4 put before the value instead.
-    Prefixed(&'static str),
+    Prefixed(&'a str),
     /// A role in `TIPL`.
-    Role(&'static str),
+    Role(&'a str),
     /// `TMCL`, with the instrument as the role.
     Musician,
     /// A `UFID` frame with this owner.
-    Identifier(&'static str),
+    Identifier(&'a str),
     /// A `COMM` frame with this description, which holds a program's data.
-    Hidden(&'static str),
+    Hidden(&'a str),
     Comment,
     Lyrics,
 }
@@ -32,7 +32,7 @@ pub enum Id3Place {
 /// One field's names in each format. Where a format has several, the first is the one written.
 pub struct TagMapping {
     pub vorbis: &'static str,
-    pub id3: Id3Place,
+    pub id3: Id3Place<'static>,
     pub mp4: &'static [&'static str],
     pub riff_info: &'static [&'static str],
     /// The field's other names where any name is allowed: in APE, Vorbis, `TXXX` and MP4's `----`.
@@ -41,7 +41,7 @@ pub struct TagMapping {
 
 const fn row(
     vorbis: &'static str,
-    id3: Id3Place,
+    id3: Id3Place<'static>,
     mp4: &'static [&'static str],
     riff_info: &'static [&'static str],
     synonyms: &'static [&'static str],
@@ -185,8 +185,12 @@ impl TagMapping {
         Self::by_any_name(name).filter(|row| row.vorbis.eq_ignore_ascii_case(name))
     }
 
-    pub fn in_id3(is_its: impl Fn(Id3Place) -> bool) -> Option<&'static Self> {
-        TABLE.iter().find(|row| is_its(row.id3))
+    /// A role is found in any letter case.
+    pub fn in_id3(place: Id3Place<'_>) -> Option<&'static Self> {
+        TABLE.iter().find(|row| match (row.id3, place) {
+            (Role(own), Role(role)) => own.eq_ignore_ascii_case(role),
+            (own, _) => own == place,
+        })
     }
 
     pub fn in_mp4(code: &str) -> Option<&'static Self> {
@@ -200,7 +204,7 @@ impl TagMapping {
     /// The field for this number's total, such as `TRACKTOTAL` for `TRACKNUMBER`.
     pub fn total(&self) -> Option<&'static Self> {
         let Text(id) = self.id3 else { return None };
-        Self::in_id3(|place| place == Total(id))
+        Self::in_id3(Total(id))
     }
 
     pub fn free_names(&self) -> impl Iterator<Item = &'static str> {

@@ -43,10 +43,8 @@ pub fn read(tag: &[u8]) -> Result<Tags> {
 
 fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     let (id, body) = (&frame.id[..], &frame.body[..]);
-    let name = TagMapping::in_id3(
-        |place| matches!(place, Id3Place::Text(own) | Id3Place::Link(own) if own == id),
-    );
-    let name = name.map_or(id, |row| row.vorbis);
+    let place = if id.starts_with('W') { Id3Place::Link(id) } else { Id3Place::Text(id) };
+    let name = TagMapping::in_id3(place).map_or(id, |row| row.vorbis);
     match id {
         "APIC" => tags.pictures.push(picture(frame.body)?),
         "COMM" | "USLT" => add_described(tags, id, body)?,
@@ -61,10 +59,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
         }
         "UFID" => {
             let (owner, identifier) = split_text(body)?;
-            let row = TagMapping::in_id3(
-                |place| matches!(place, Id3Place::Identifier(own) if own == owner),
-            );
-            match row {
+            match TagMapping::in_id3(Id3Place::Identifier(&owner)) {
                 Some(row) => tags.push(row.vorbis, &guess_text(identifier)),
                 None => tags.leave_out("binary fields"),
             }
@@ -72,10 +67,8 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
         "TIPL" | "TMCL" | "IPLS" => {
             for [role, who] in texts(body)?.as_chunks().0.iter().filter(|[_, who]| !who.is_empty())
             {
-                let is_its =
-                    |place| matches!(place, Id3Place::Role(own) if own.eq_ignore_ascii_case(role));
                 let description = if role == "performer" { String::new() } else { role.clone() };
-                tags.add(match TagMapping::in_id3(is_its).filter(|_| id != "TMCL") {
+                tags.add(match TagMapping::in_id3(Id3Place::Role(role)).filter(|_| id != "TMCL") {
                     Some(row) => Field::new(row.vorbis, who),
                     None => Field { description, ..Field::new("PERFORMER", who) },
                 });
@@ -83,8 +76,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
         }
         "TXXX" => {
             let (description, values) = described(tags, texts(body)?);
-            let is_its = |place| matches!(place, Id3Place::Prefixed(own) if own == description);
-            let prefixed = TagMapping::in_id3(is_its);
+            let prefixed = TagMapping::in_id3(Id3Place::Prefixed(&description));
             for value in values {
                 tags.add(match prefixed {
                     Some(row) => Field::new(row.vorbis, &format!("{description}{value}")),

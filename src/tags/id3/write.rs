@@ -87,7 +87,7 @@ impl Frames {
     }
 
     /// Writes `fields` in the frame for `place`, or in `TXXX` under their name if they do not fit.
-    fn add_place(&mut self, place: Id3Place, fields: &[&Field]) {
+    fn add_place(&mut self, place: Id3Place<'static>, fields: &[&Field]) {
         let texts = || fields.iter().map(|field| &field.text[..]);
         let is_address =
             |text: &str| text.contains("://") && text.bytes().all(|byte| byte.is_ascii_graphic());
