@@ -115,12 +115,6 @@ pub struct WavChunk {
     pub body: Vec<u8>,
 }
 
-impl WavChunk {
-    pub fn name(&self) -> String {
-        chunk_name(&self.id, &self.body)
-    }
-}
-
 /// What a note calls the chunk whose body has this `start`. A list goes by its type.
 pub fn chunk_name(id: &[u8; 4], start: &[u8]) -> String {
     let id = start.first_chunk().filter(|_| id == b"LIST").unwrap_or(id);

@@ -1,6 +1,6 @@
 //! Telling the user what an output lacks of its source.
 
-use super::fields::{Tags, WavChunk};
+use super::fields::{Tags, chunk_name};
 use super::mp4_write::as_in_mp4;
 use crate::audio::{FileType, Seeking};
 
@@ -18,7 +18,8 @@ impl Tags {
         ];
         let mut all = self.left_out.clone();
         all.extend(lacks.into_iter().filter(|lack| lack.1).map(|(what, _)| what.into()));
-        all.extend(self.wav_chunks.iter().filter(|_| !is_wav).map(WavChunk::name));
+        let lost_chunks = self.wav_chunks.iter().filter(|_| !is_wav);
+        all.extend(lost_chunks.map(|chunk| chunk_name(&chunk.id, &chunk.body)));
         let list = Vec::from_iter(all).join(", ");
         let lacking = (!list.is_empty()).then(|| format!("it does not get its source's {list}"));
         let too_long = "the tail makes its loop longer than its beats; give --tail cut to keep it";

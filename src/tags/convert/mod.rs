@@ -6,7 +6,7 @@ mod riff;
 
 pub use conversion::Conversion;
 
-use super::fields::{Tags, WavChunk};
+use super::fields::{Tags, WavChunk, chunk_name};
 
 /// Fields whose number counts frames: the loops of game engines, and FFmpeg's copy of `bext`.
 const FIELDS_IN_FRAMES: [&str; 6] =
@@ -33,8 +33,7 @@ impl Tags {
         // Regions need their markers, so the list of labels goes last.
         self.wav_chunks.sort_by_key(|chunk| &chunk.id == b"LIST");
         let mut markers = riff::Markers::new();
-        self.wav_chunks.retain_mut(|chunk| {
-            let WavChunk { id, body } = chunk;
+        self.wav_chunks.retain_mut(|WavChunk { id, body }| {
             let done = match &*id {
                 b"bext" => riff::bext(body, rates),
                 b"iXML" => ixml::converted(body, conversion).map(|xml| *body = xml),
@@ -43,7 +42,7 @@ impl Tags {
                 b"smpl" => riff::smpl(body, rates),
                 _ => Some(()),
             };
-            self.left_out.extend(done.is_none().then(|| chunk.name()));
+            self.left_out.extend(done.is_none().then(|| chunk_name(id, body)));
             done.is_some()
         });
         let is_loop = |chunk: &WavChunk| &chunk.id == b"acid" && riff::is_acid_loop(&chunk.body);
