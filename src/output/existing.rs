@@ -20,16 +20,17 @@ pub enum OnExisting {
 }
 
 /// What a new file is, as far as that decides what it may replace.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Replacement {
-    #[default]
     Whole,
     /// A recording, whose sound is yet to come.
     Take,
     /// It is made from a source that lacks some of its sound.
     CutShort,
     /// A batch's copy of a file, with the checksum of its last copy of that same file.
-    Copy { earlier: Option<u32> },
+    Copy {
+        earlier: Option<u32>,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
