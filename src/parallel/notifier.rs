@@ -1,7 +1,7 @@
 //! How a job's threads wait for each other.
 
 use super::lock::lock;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// How long a thread spins before it sleeps, as waking it can take longer than most waits last.
@@ -24,20 +24,16 @@ impl Notifier {
             }
             std::thread::yield_now();
         }
-        let mut sleepers = self.sleepers();
+        let mut sleepers = lock(&self.sleepers);
         *sleepers += 1;
         let woken = self.changed.wait_while(sleepers, |_| !is_ready());
         *woken.unwrap_or_else(PoisonError::into_inner) -= 1;
     }
 
     pub fn notify(&self) {
-        if *self.sleepers() > 0 {
+        if *lock(&self.sleepers) > 0 {
             self.changed.notify_all();
         }
-    }
-
-    fn sleepers(&self) -> MutexGuard<'_, usize> {
-        lock(&self.sleepers)
     }
 }
 
@@ -57,7 +53,7 @@ mod tests {
                     is_ready.load(SeqCst)
                 })
             });
-            while *notifier.sleepers() == 0 {
+            while *lock(&notifier.sleepers) == 0 {
                 std::thread::yield_now();
             }
             looks.store(0, SeqCst);

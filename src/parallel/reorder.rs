@@ -8,7 +8,7 @@ use super::notifier::Notifier;
 use super::turn_lock::Stopped;
 use anyhow::Result;
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 
 pub struct ReorderQueue<Item> {
     queue: Mutex<ReorderState<Item>>,
@@ -49,7 +49,7 @@ impl<Item> ReorderQueue<Item> {
         }
         let mut spare = None;
         self.emptied.wait_until(|| {
-            let mut queue = self.queue();
+            let mut queue = lock(&self.queue);
             spare = queue.spare.pop();
             spare.is_some() || queue.is_stopped
         });
@@ -58,18 +58,14 @@ impl<Item> ReorderQueue<Item> {
 
     /// Releases the threads that wait for a spare.
     pub fn stop(&self) {
-        self.queue().is_stopped = true;
+        lock(&self.queue).is_stopped = true;
         self.emptied.notify();
     }
 
     /// Applies `change` under the lock, and takes the item whose turn is next, if it has come.
     fn change(&self, change: impl FnOnce(&mut ReorderState<Item>)) -> Option<Item> {
-        let queue = &mut *self.queue();
+        let queue = &mut *lock(&self.queue);
         change(queue);
         queue.waiting.remove(&queue.next_turn).filter(|_| !queue.is_stopped)
-    }
-
-    fn queue(&self) -> MutexGuard<'_, ReorderState<Item>> {
-        lock(&self.queue)
     }
 }

@@ -5,10 +5,10 @@
 
 use super::lock::lock;
 use super::notifier::Notifier;
+use super::turn_lock::Stopped;
 use std::collections::VecDeque;
-use std::ops::{Deref, DerefMut};
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
-use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+use std::sync::{Arc, Mutex, TryLockError};
 
 type Task = Box<dyn FnOnce() + Send>;
 
@@ -17,16 +17,11 @@ type Task = Box<dyn FnOnce() + Send>;
 pub struct TaskQueue {
     helpers: usize,
     waiting: Arc<Mutex<VecDeque<Task>>>,
-    /// Notified when a task is queued or done, and when a `NotifyingGuard` is dropped.
+    /// Notified when a task is queued or done, and when `with_lock` unlocks.
     notifier: Arc<Notifier>,
 }
 
-/// A mutex guard that wakes the waiting threads when it is dropped.
-pub struct NotifyingGuard<'a, T> {
-    guard: MutexGuard<'a, T>,
-    _dropped_after_the_guard: NotifyOnDrop<'a>,
-}
-
+/// Wakes the waiting threads, also after a panic.
 struct NotifyOnDrop<'a>(&'a Notifier);
 
 /// One reader's or writer's tasks, whose results come back in order.
@@ -42,18 +37,22 @@ impl TaskQueue {
 
     /// Runs queued tasks until only one is left for each thread, to run when it has to wait.
     pub fn catch_up(&self) {
-        while self.queue().len() > self.helpers + 1 && self.do_one() {}
+        while lock(&self.waiting).len() > self.helpers + 1 && self.do_one() {}
     }
 
-    /// Locks `mutex`, running tasks while it waits. Returns `None` if the mutex is poisoned. Every
-    /// thread must lock it this way, or the waiting ones are not woken.
-    pub fn lock<'a, T>(&'a self, mutex: &'a Mutex<T>) -> Option<NotifyingGuard<'a, T>> {
-        let notify = NotifyOnDrop(&self.notifier);
-        let guard = self.work_until(|| match mutex.try_lock() {
+    /// Runs `work` with `mutex` locked, and runs tasks while it waits. Fails if the mutex is
+    /// poisoned. Every thread must lock it this way, or the waiting ones are not woken.
+    pub fn with_lock<T, R>(
+        &self,
+        mutex: &Mutex<T>,
+        work: impl FnOnce(&mut T) -> R,
+    ) -> Result<R, Stopped> {
+        let _dropped_after_the_guard = NotifyOnDrop(&self.notifier);
+        let mut guard = self.work_until(|| match mutex.try_lock() {
             Err(TryLockError::WouldBlock) => None,
-            locked => Some(locked.ok()),
+            locked => Some(locked.map_err(|_| Stopped)),
         })?;
-        Some(NotifyingGuard { guard, _dropped_after_the_guard: notify })
+        Ok(work(&mut guard))
     }
 
     fn work_until<R>(&self, mut attempt: impl FnMut() -> Option<R>) -> R {
@@ -61,7 +60,7 @@ impl TaskQueue {
             let mut outcome = None;
             self.notifier.wait_until(|| {
                 outcome = attempt();
-                outcome.is_some() || !self.queue().is_empty()
+                outcome.is_some() || !lock(&self.waiting).is_empty()
             });
             match outcome {
                 Some(outcome) => return outcome,
@@ -70,29 +69,11 @@ impl TaskQueue {
         }
     }
 
-    fn queue(&self) -> MutexGuard<'_, VecDeque<Task>> {
-        lock(&self.waiting)
-    }
-
     fn do_one(&self) -> bool {
-        let Some(task) = self.queue().pop_front() else { return false };
+        let Some(task) = lock(&self.waiting).pop_front() else { return false };
         let _notify = NotifyOnDrop(&self.notifier);
         task();
         true
-    }
-}
-
-impl<T> Deref for NotifyingGuard<'_, T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        &self.guard
-    }
-}
-
-impl<T> DerefMut for NotifyingGuard<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        &mut self.guard
     }
 }
 
@@ -128,7 +109,7 @@ impl<Done: Send + 'static> OrderedTasks<Done> {
     pub fn give(&mut self, work: impl FnOnce() -> Done + Send + 'static) {
         let (sender, receiver) = sync_channel(1);
         let task = Box::new(move || _ = sender.send(work()));
-        self.tasks.queue().push_back(task);
+        lock(&self.tasks.waiting).push_back(task);
         self.tasks.notifier.notify();
         self.pending.push_back(receiver);
     }
@@ -153,13 +134,18 @@ mod tests {
         let (tasks, mutex) = (TaskQueue::shared_by(2), Mutex::new(0));
         let (sender, receiver) = sync_channel(1);
         std::thread::scope(|scope| {
-            let held = tasks.lock(&mutex).unwrap();
-            let helper = scope.spawn(|| *tasks.lock(&mutex).unwrap() += 1);
-            std::thread::sleep(Duration::from_millis(20));
-            OrderedTasks::new(tasks.clone()).give(move || sender.send(std::thread::current().id()));
-            assert_eq!(receiver.recv_timeout(Duration::from_secs(60)), Ok(helper.thread().id()));
-            std::thread::sleep(Duration::from_millis(20));
-            drop(held);
+            let while_held = |_: &mut i32| {
+                let helper = scope.spawn(|| tasks.with_lock(&mutex, |count| *count += 1).unwrap());
+                std::thread::sleep(Duration::from_millis(20));
+                OrderedTasks::new(tasks.clone())
+                    .give(move || sender.send(std::thread::current().id()));
+                assert_eq!(
+                    receiver.recv_timeout(Duration::from_secs(60)),
+                    Ok(helper.thread().id())
+                );
+                std::thread::sleep(Duration::from_millis(20));
+            };
+            tasks.with_lock(&mutex, while_held).unwrap();
         });
         assert_eq!(mutex.into_inner().unwrap(), 1);
     }

@@ -192,11 +192,8 @@ impl<'a, T: Sample> Pass<'a, T> {
         loop {
             self.threads.interrupt.check()?;
             let EncodedSegment { segment, bytes, peaks, non_finite } = &mut encoded;
-            if !self.threads.tasks.lock(&shared.feed).ok_or(Stopped)?.next(
-                segment_frames,
-                segment,
-                bytes,
-            )? {
+            let read = |feed: &mut Feed<'_>| feed.next(segment_frames, segment, bytes);
+            if !self.threads.tasks.with_lock(&shared.feed, read)?? {
                 return Ok(());
             }
             non_finite.clear();
