@@ -14,4 +14,4 @@ pub use lock::lock;
 pub use reorder::ReorderQueue;
 pub use tasks::{OrderedTasks, TaskQueue};
 pub use turn_lock::{Stopped, TurnLock};
-pub use workers::{Cores, map_on_threads};
+pub use workers::{Cores, map_on_threads, on_threads};

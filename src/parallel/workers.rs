@@ -1,8 +1,21 @@
-//! Going through a list on several threads.
+//! Running work on several threads.
 
 use super::lock::lock;
+use std::panic::resume_unwind;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread;
+
+/// Runs `work` on up to this many threads, of which the caller's is the first.
+pub fn on_threads<Done: Send>(threads: usize, work: impl Fn() -> Done + Sync) -> Vec<Done> {
+    thread::scope(|scope| {
+        // If the system has no more threads to give, fewer do the same work.
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, &work).ok();
+        let helpers: Vec<_> = (1..threads).map_while(spawn).collect();
+        let results =
+            helpers.into_iter().map(|it| it.join().unwrap_or_else(|it| resume_unwind(it)));
+        [work()].into_iter().chain(results).collect()
+    })
+}
 
 /// Maps `work` over `items` on several threads, until one fails. Results keep the items' order.
 pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
@@ -13,7 +26,7 @@ pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
     let threads = threads.min(items.len());
     let queue = Mutex::new(items.into_iter().enumerate());
     let results = Mutex::new(Vec::new());
-    let worker = || {
+    on_threads(threads, || {
         for (index, item) in std::iter::from_fn(|| lock(&queue).next()) {
             let result = work(index, item);
             if result.is_err() {
@@ -21,13 +34,6 @@ pub fn map_on_threads<Item: Send, Done: Send, Failure: Send>(
             }
             lock(&results).push((index, result));
         }
-    };
-    thread::scope(|scope| {
-        for _ in 1..threads {
-            // If the system has no more threads to give, fewer do the same work.
-            let _ = thread::Builder::new().spawn_scoped(scope, worker);
-        }
-        worker();
     });
     let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
     results.sort_by_key(|(index, _)| *index);

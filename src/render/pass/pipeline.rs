@@ -10,14 +10,13 @@ use crate::audio::loudness::Loudness;
 use crate::audio::{AudioReader, Encoder, Peaks, Spec, decode_at};
 use crate::convolve::segments::{CarriedState, SegmentEngine};
 use crate::output::Interrupt;
-use crate::parallel::{ReorderQueue, Stopped, TaskQueue};
+use crate::parallel::{ReorderQueue, Stopped, TaskQueue, on_threads};
 use crate::render::progress::ProgressShare;
 use crate::render::track::Track;
 use crate::resample::Resampler;
 use crate::simd::{Planar, Sample};
 use anyhow::{Result, ensure};
 use std::sync::Mutex;
-use std::thread;
 
 const UNFILTERED_SEGMENT_SAMPLES: usize = 1 << 16;
 
@@ -149,16 +148,8 @@ impl<'a, T: Sample> Pass<'a, T> {
             }
             Ok(())
         };
-        thread::scope(|scope| {
-            // If the system has no more threads to give, fewer do the same work.
-            let spawned = (1..segments.min(self.threads.count as u64))
-                .map_while(|_| thread::Builder::new().spawn_scoped(scope, work).ok());
-            let helpers: Vec<_> = spawned.collect();
-            let results = helpers.into_iter().map(|helper| {
-                helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            });
-            [work()].into_iter().chain(results).collect::<Result<()>>()
-        })?;
+        let threads = segments.min(self.threads.count as u64) as usize;
+        on_threads(threads, work).into_iter().collect::<Result<()>>()?;
         let feed = shared.feed.into_inner().map_err(|_| Stopped)?;
         let Delivery { meters, totals, .. } = shared.delivery.into_inner().map_err(|_| Stopped)?;
         let [inputs, outputs] =
