@@ -1,8 +1,8 @@
 //! An `Engine` is the filter, planned for one kind of input. `Engines` caches those of a run.
 
 use super::digest::Digest;
-use super::pass::{Kernels, OutputTiming};
 use super::settings::{Precision, Settings, Tail};
+use super::timing::OutputTiming;
 use crate::audio::Spec;
 use crate::convolve::segments::SegmentEngine;
 use crate::convolve::{Filters, Method, Options, Plan, Routes, convolve};
@@ -60,6 +60,12 @@ pub struct Engine {
 pub enum AnyKernels {
     F32(Kernels<f32>),
     F64(Kernels<f64>),
+}
+
+/// What turns a segment of input into one of output.
+pub struct Kernels<T> {
+    pub segments: SegmentEngine<T>,
+    pub resampler: Option<Resampler<T>>,
 }
 
 impl Engines {

@@ -18,6 +18,7 @@ mod progress;
 mod renderer;
 mod settings;
 mod stamp;
+mod timing;
 mod track;
 
 pub use batch::{Batch, Grouping, Selection, Summary, Worklist, convert_all};

@@ -1,7 +1,7 @@
 //! A programme: tracks that are filtered as one stream, with the engine that filters them.
 
-use super::engines::{AnyKernels, Engine};
-use super::pass::{Kernels, Pass, PassOptions, PassTotals, Sink, Threads};
+use super::engines::{AnyKernels, Engine, Kernels};
+use super::pass::{Pass, PassOptions, PassTotals, Sink, Threads};
 use super::progress::ProgressShare;
 use super::track::Track;
 use crate::audio::{AudioReader, Spec};

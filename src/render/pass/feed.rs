@@ -1,9 +1,9 @@
 //! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
 
 use super::meters::TrackMeters;
-use super::timing::OutputTiming;
 use crate::audio::{AudioReader, Encoding, Length};
 use crate::parallel::TaskQueue;
+use crate::render::timing::OutputTiming;
 use crate::render::track::Track;
 use anyhow::{Result, ensure};
 use std::ops::Range;

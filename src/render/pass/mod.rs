@@ -1,6 +1,6 @@
 //! One pass over a programme: a feed, the threads that filter it, and a sink.
 //!
-//! A [`Pass`] takes `Segment`s from a `Feed`, filters them, resamples them if the [`OutputTiming`]
+//! A [`Pass`] takes `Segment`s from a `Feed`, filters them, resamples them if the `OutputTiming`
 //! says so, and gives them in order to a [`Sink`]: the output [`Files`], a [`Fader`] in front of
 //! those, a [`Spool`] or [`Nowhere`].
 
@@ -12,13 +12,11 @@ mod pipeline;
 mod resampling;
 mod sink;
 mod spool;
-mod timing;
 
 pub use fader::Fader;
 pub use feed::total_frames;
 pub use files::Files;
 pub use meters::Metering;
-pub use pipeline::{Kernels, OnClip, Pass, PassOptions, PassTotals, Threads};
+pub use pipeline::{OnClip, Pass, PassOptions, PassTotals, Threads};
 pub use sink::{Nowhere, Sink};
 pub use spool::Spool;
-pub use timing::OutputTiming;

@@ -5,26 +5,20 @@ use super::feed::{Feed, Segment};
 use super::meters::{Metering, TrackMeters};
 use super::resampling::Resampling;
 use super::sink::Sink;
-use super::timing::OutputTiming;
 use crate::audio::loudness::Loudness;
 use crate::audio::{AudioReader, Encoder, Peaks, Spec, decode_at};
 use crate::convolve::segments::{CarriedState, SegmentEngine};
 use crate::output::Interrupt;
 use crate::parallel::{ReorderQueue, Stopped, TaskQueue, on_threads};
+use crate::render::engines::Kernels;
 use crate::render::progress::ProgressShare;
+use crate::render::timing::OutputTiming;
 use crate::render::track::Track;
-use crate::resample::Resampler;
 use crate::simd::{Planar, Sample};
 use anyhow::{Result, ensure};
 use std::sync::Mutex;
 
 const UNFILTERED_SEGMENT_SAMPLES: usize = 1 << 16;
-
-/// What turns a segment of input into one of output.
-pub struct Kernels<T> {
-    pub segments: SegmentEngine<T>,
-    pub resampler: Option<Resampler<T>>,
-}
 
 pub struct Pass<'a, T> {
     /// `None` when replaying sound that is already filtered.
