@@ -3,7 +3,7 @@
 use super::clip_guard::{FirstPass, OutputLevel, Rereading, Target};
 use super::levels::{self, SharedLevel};
 use super::pass::{
-    Fader, Files, Metering, Nowhere, OnClip, PassOptions, PassTotals, Sink, Spool, Threads,
+    Fader, Files, Metering, Nowhere, OnClip, Pass, PassTotals, Sink, Spool, Threads,
 };
 use super::programme::Programme;
 use super::progress::ProgressShare;
@@ -160,10 +160,16 @@ impl<'a> GuardedRender<'a> {
                 let format = programme.engine.precision.format();
                 encoders.fill(Encoder { format, dither: false, gain: 1.0 });
             }
-            let options = PassOptions { encoders, on_clip, reports_flaws: true, meters };
-            let run = |sink: &mut dyn Sink| {
-                programme.run(self.threads, options, Vec::new(), sink, &share)
+            let threads = self.threads;
+            let pass = Pass {
+                programme,
+                threads,
+                encoders: &encoders,
+                on_clip,
+                reports_flaws: true,
+                meters,
             };
+            let run = |sink: &mut dyn Sink| pass.run(Vec::new(), sink, &share);
             let totals = match (&mut spool, programme.engine.precision) {
                 (Some(spool), _) => run(*spool),
                 _ if !is_writing => run(&mut Nowhere),
@@ -189,10 +195,10 @@ impl<'a> GuardedRender<'a> {
         self.files.restart();
         let mut readers = spooled.into_iter();
         let write = |(programme, share): (&Programme<'_>, ProgressShare<'_>)| {
-            let options = writing(&self.encoders[programme.indices()]);
+            let pass = Pass::second(programme, self.threads, &self.encoders[programme.indices()]);
             let spooled: Vec<_> = readers.by_ref().take(programme.tracks.len()).collect();
             let read_twice = if spooled.is_empty() { programme.tracks } else { &[] };
-            let totals = programme.run(self.threads, options, spooled, &mut self.files, &share)?;
+            let totals = pass.run(spooled, &mut self.files, &share)?;
             read_twice.iter().try_for_each(Track::check_unchanged).map(|()| totals)
         };
         self.programmes.iter().zip(shares(&self.programmes, &mut share)).map(write).collect()
@@ -214,13 +220,8 @@ impl<'a> GuardedRender<'a> {
             map_on_threads(cores.count, work, |index, (((track, reader), share), mut files)| {
                 let alone = Threads { count: 1, tasks: TaskQueue::default(), interrupt };
                 cores.on_one(|| {
-                    track.run(
-                        &alone,
-                        writing(&encoders[index..=index]),
-                        vec![reader],
-                        &mut files,
-                        &share,
-                    )?;
+                    let pass = Pass::second(track, &alone, &encoders[index..=index]);
+                    pass.run(vec![reader], &mut files, &share)?;
                     files.finish()
                 })
             })?;
@@ -262,12 +263,6 @@ impl<'a> GuardedRender<'a> {
         };
         (0..self.programmes.len()).step_by(size).map(level).collect()
     }
-}
-
-fn writing(encoders: &[Encoder]) -> PassOptions {
-    let encoders = encoders.to_vec();
-    let on_clip = OnClip::KeepWriting;
-    PassOptions { encoders, on_clip, reports_flaws: false, meters: Metering::Nothing }
 }
 
 fn are_floats(encoders: &[Encoder]) -> bool {

@@ -1,11 +1,8 @@
 //! A programme: tracks that are filtered as one stream, with the engine that filters them.
 
-use super::engines::{AnyKernels, Engine, Kernels};
-use super::pass::{Pass, PassOptions, PassTotals, Sink, Threads};
-use super::progress::ProgressShare;
+use super::engines::Engine;
 use super::track::Track;
-use crate::audio::{AudioReader, Spec};
-use anyhow::Result;
+use crate::audio::Spec;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -46,37 +43,5 @@ impl<'a> Programme<'a> {
     /// Its relative cost, for progress.
     pub fn weight(&self) -> u64 {
         self.tracks.iter().map(|track| track.job.weight()).sum()
-    }
-
-    /// Takes the tracks through one pass. If there are `spooled` readers, one for each track, their
-    /// sound takes the place of the filtered tracks.
-    pub fn run(
-        &self,
-        threads: &Threads<'_>,
-        options: PassOptions,
-        spooled: Vec<AudioReader>,
-        sink: &mut dyn Sink,
-        share: &ProgressShare<'_>,
-    ) -> Result<PassTotals> {
-        let is_filtering = spooled.is_empty();
-        match &self.engine.kernels {
-            AnyKernels::F32(kernels) => self
-                .pass(is_filtering.then_some(kernels), threads, options)
-                .run(spooled, sink, share),
-            AnyKernels::F64(kernels) => self
-                .pass(is_filtering.then_some(kernels), threads, options)
-                .run(spooled, sink, share),
-        }
-    }
-
-    fn pass<'b, T>(
-        &'b self,
-        kernels: Option<&'b Kernels<T>>,
-        threads: &'b Threads<'b>,
-        options: PassOptions,
-    ) -> Pass<'b, T> {
-        let Self { tracks, first_track, spec, .. } = *self;
-        let timing = kernels.map(|_| self.engine.timing).unwrap_or_default();
-        Pass { kernels, timing, tracks, first_track, spec, options, threads }
     }
 }

@@ -43,6 +43,8 @@ pub struct TrackPart {
     pub encoding: Encoding,
     pub frames: Range<usize>,
     pub bytes: Range<usize>,
+    /// How many of its samples were NaN or infinite, once they are decoded.
+    pub non_finite: u64,
 }
 
 impl<'a> Feed<'a> {
@@ -123,6 +125,7 @@ impl<'a> Feed<'a> {
             encoding: reader.info.encoding,
             frames: wanted.start..wanted.start + frames,
             bytes: first_byte..first_byte + frames * reader.frame_bytes(),
+            non_finite: 0,
         };
         if let Some(meters) = &mut self.meters {
             meters.add(part.track, part.encoding, &bytes[part.bytes.clone()]);

@@ -17,6 +17,6 @@ pub use fader::Fader;
 pub use feed::total_frames;
 pub use files::Files;
 pub use meters::Metering;
-pub use pipeline::{OnClip, Pass, PassOptions, PassTotals, Threads};
+pub use pipeline::{OnClip, Pass, PassTotals, Threads};
 pub use sink::{Nowhere, Sink};
 pub use spool::Spool;
