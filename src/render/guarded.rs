@@ -160,15 +160,8 @@ impl<'a> GuardedRender<'a> {
                 let format = programme.engine.precision.format();
                 encoders.fill(Encoder { format, dither: false, gain: 1.0 });
             }
-            let threads = self.threads;
-            let pass = Pass {
-                programme,
-                threads,
-                encoders: &encoders,
-                on_clip,
-                reports_flaws: true,
-                meters,
-            };
+            let pass =
+                Pass { programme, threads: self.threads, encoders: &encoders, on_clip, meters };
             let run = |sink: &mut dyn Sink| pass.run(Vec::new(), sink, &share);
             let totals = match (&mut spool, programme.engine.precision) {
                 (Some(spool), _) => run(*spool),

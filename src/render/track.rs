@@ -7,8 +7,8 @@ use crate::output::{FileStatus, is_stream};
 use crate::parallel::lock;
 use crate::tags::Tags;
 use anyhow::{Context, Result, ensure};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
 
 const CHANGED: &str = "it changed while it was read; run the job again";
 
@@ -25,7 +25,8 @@ pub struct Track<'a> {
     pub disc: usize,
     /// The file as it was before it was opened. `None` for a pipe.
     status: Option<FileStatus>,
-    is_cut_short: AtomicBool,
+    /// Set when the first pass comes to its end.
+    is_cut_short: OnceLock<bool>,
     has_failed: AtomicBool,
     access: Access,
     /// The reader that found `info`, until it is used.
@@ -60,7 +61,7 @@ impl<'a> Track<'a> {
             origin: None,
             disc: 0,
             status,
-            is_cut_short: AtomicBool::new(false),
+            is_cut_short: OnceLock::new(),
             has_failed: AtomicBool::new(false),
             access,
             first,
@@ -106,15 +107,16 @@ impl<'a> Track<'a> {
         Ok(())
     }
 
-    /// Tells what is wrong with the file, once `reader` has come to its end.
+    /// Tells what is wrong with the file, the first time that a `reader` has come to its end.
     pub fn report_flaws(&self, reader: &AudioReader) -> Result<()> {
         let is_cut_short = matches!(reader.flaw(), Some(Flaw::Truncated | Flaw::Incomplete));
         ensure!(
             !(is_cut_short && self.must_be_whole),
             "it is truncated, or lacks some of its sound; copy it again, or filter it by itself to get what it has"
         );
-        self.is_cut_short.store(is_cut_short, Relaxed);
-        reader.report_flaws(&self.name);
+        if self.is_cut_short.set(is_cut_short).is_ok() {
+            reader.report_flaws(&self.name);
+        }
         Ok(())
     }
 
@@ -129,7 +131,7 @@ impl<'a> Track<'a> {
     }
 
     pub fn is_cut_short(&self) -> bool {
-        self.is_cut_short.load(Relaxed)
+        self.is_cut_short.get() == Some(&true)
     }
 
     /// Reads the input's tags. A pipe gives none.

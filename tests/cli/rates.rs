@@ -87,6 +87,19 @@ fn the_guard_sees_a_peak_that_only_the_new_rate_has() {
 }
 
 #[test]
+fn a_job_that_clips_and_starts_again_warns_once_of_a_flaw() {
+    let folder = Folder::new();
+    folder.write("unit.txt", "1");
+    folder.write_wav_as("in.wav", &noises(1, 2000, 0.25), RATE_HZ, Some(16));
+    folder.write("short.wav", &folder.bytes("in.wav")[..3000]);
+    let run = folder
+        .run("--ir unit.txt --gain 26 --rate 44100 short.wav out.wav")
+        .succeeds()
+        .says("lowered");
+    assert_eq!(run.stderr.matches("is truncated").count(), 1);
+}
+
+#[test]
 fn a_job_that_clips_gives_the_lowered_sound_wherever_its_first_peak_is() {
     let folder = Folder::new();
     folder.write("double.txt", "2");

@@ -14,7 +14,6 @@ pub struct Feed<'a> {
     stand_ins: std::vec::IntoIter<AudioReader>,
     reader: Option<AudioReader>,
     tasks: TaskQueue,
-    pub reports_flaws: bool,
     pub meters: Option<TrackMeters>,
     timing: OutputTiming,
     pub expected_frames: Option<u64>,
@@ -53,6 +52,7 @@ impl<'a> Feed<'a> {
         stand_ins: Vec<AudioReader>,
         timing: OutputTiming,
         tasks: TaskQueue,
+        meters: Option<TrackMeters>,
     ) -> Self {
         let input_frames = match &stand_ins[..] {
             [] => total_frames(tracks.iter().map(|track| track.info.length)),
@@ -63,8 +63,7 @@ impl<'a> Feed<'a> {
             stand_ins: stand_ins.into_iter(),
             reader: None,
             tasks,
-            reports_flaws: false,
-            meters: None,
+            meters,
             timing,
             expected_frames: input_frames
                 .map(|frames| frames.saturating_add(timing.frames_past_input())),
@@ -131,9 +130,7 @@ impl<'a> Feed<'a> {
             meters.add(part.track, part.encoding, &bytes[part.bytes.clone()]);
         }
         if frames < wanted.len() {
-            if self.reports_flaws {
-                track.report_flaws(reader)?;
-            }
+            track.report_flaws(reader)?;
             let end = self.timing.output_frames(self.input_frames);
             ensure!(
                 self.ends.last() != Some(&end),

@@ -26,8 +26,6 @@ pub struct Pass<'a> {
     /// The encoder of each of the programme's tracks.
     pub encoders: &'a [Encoder],
     pub on_clip: OnClip,
-    /// Whether to warn of what is wrong with the inputs, which only the first pass does.
-    pub reports_flaws: bool,
     pub meters: Metering,
 }
 
@@ -103,13 +101,11 @@ impl<'a> Pass<'a> {
         threads: &'a Threads<'a>,
         encoders: &'a [Encoder],
     ) -> Self {
-        let on_clip = OnClip::KeepWriting;
         Self {
             programme,
             threads,
             encoders,
-            on_clip,
-            reports_flaws: false,
+            on_clip: OnClip::KeepWriting,
             meters: Metering::Nothing,
         }
     }
@@ -140,9 +136,8 @@ impl<'a> Pass<'a> {
             Some(kernels) => (engine.timing, kernels.segments.segment_frames()),
             None => (OutputTiming::default(), UNFILTERED_SEGMENT_SAMPLES / spec.channels),
         };
-        let mut feed = Feed::new(tracks, spooled, timing, self.threads.tasks.clone());
-        feed.reports_flaws = self.reports_flaws;
-        feed.meters = self.meters.of_inputs(tracks[0].info.spec);
+        let meters = self.meters.of_inputs(tracks[0].info.spec);
+        let feed = Feed::new(tracks, spooled, timing, self.threads.tasks.clone(), meters);
         let resampler = kernels.and_then(|it| it.resampler.as_ref());
         let spare = (0..self.threads.count).map(|_| EncodedSegment::default());
         let totals = PassTotals { non_finite_inputs: vec![0; tracks.len()], ..Default::default() };
