@@ -2,15 +2,19 @@
 
 use super::job::Job;
 use super::stamp::Origin;
-use crate::audio::{AudioReader, Flaw, Info, Source};
+use crate::audio::{AudioReader, Flaw, Info, Place, Source};
 use crate::output::{FileStatus, is_stream};
 use crate::parallel::lock;
 use crate::tags::Tags;
 use anyhow::{Context, Result, ensure};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
 
 const CHANGED: &str = "it changed while it was read; run the job again";
+
+/// Names an input in an error of opening it or of reading its sound, so that a batch can tell which.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .0.input_name())]
+pub struct Unreadable(pub Place);
 
 pub struct Track<'a> {
     pub job: &'a Job,
@@ -27,7 +31,6 @@ pub struct Track<'a> {
     status: Option<FileStatus>,
     /// Set when the first pass comes to its end.
     is_cut_short: OnceLock<bool>,
-    has_failed: AtomicBool,
     access: Access,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
@@ -42,29 +45,23 @@ enum Access {
 
 impl<'a> Track<'a> {
     pub fn open(job: &'a Job) -> Result<Self> {
-        let name = job.input.input_name();
+        let unreadable = || Unreadable(job.input.clone());
         let status = job.input.regular_file().as_ref().map(FileStatus::of);
-        let source = Source::open(&job.input).with_context(|| name.clone())?;
+        let source = Source::open(&job.input).with_context(unreadable)?;
         let file = source.duplicate();
-        let reader = AudioReader::new(source).with_context(|| name.clone())?;
-        let info = reader.info;
-        let is_coded = reader.is_coded();
-        let audio = reader.whole_source();
-        let access = Access::Open { file, audio };
-        let first = Mutex::new(Some(reader));
+        let reader = AudioReader::new(source).with_context(unreadable)?;
         Ok(Self {
             job,
-            name,
-            info,
-            is_coded,
+            name: job.input.input_name(),
+            info: reader.info,
+            is_coded: reader.is_coded(),
             must_be_whole: false,
             origin: None,
             disc: 0,
             status,
             is_cut_short: OnceLock::new(),
-            has_failed: AtomicBool::new(false),
-            access,
-            first,
+            access: Access::Open { file, audio: reader.whole_source() },
+            first: Mutex::new(Some(reader)),
         })
     }
 
@@ -118,16 +115,6 @@ impl<'a> Track<'a> {
             reader.report_flaws(&self.name);
         }
         Ok(())
-    }
-
-    /// Notes that reading it has failed, and names it in the error.
-    pub fn failure(&self, error: anyhow::Error) -> anyhow::Error {
-        self.has_failed.store(true, Relaxed);
-        error.context(self.name.clone())
-    }
-
-    pub fn has_failed(&self) -> bool {
-        self.has_failed.load(Relaxed)
     }
 
     pub fn is_cut_short(&self) -> bool {

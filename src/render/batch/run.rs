@@ -4,12 +4,12 @@
 use super::copies::Copies;
 use super::summary::Summary;
 use super::walk::FileKind;
-use super::worklist::{Album, AlbumEntry, Grouping, Worklist};
+use super::worklist::{AlbumEntry, Grouping, Worklist};
 use crate::output::{Interrupted, make_folder, max_open_drafts};
 use crate::parallel::{lock, map_on_threads};
 use crate::render::renderer::{Allowance, Renderer};
-use crate::render::track::Track;
-use anyhow::Result;
+use crate::render::track::{Track, Unreadable};
+use anyhow::{Error, Result};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -21,7 +21,7 @@ impl Worklist<'_> {
         make_folder(&self.batch.out_dir, &folders)?;
         let cores = renderer.settings.cores();
         let interrupt = &renderer.outputs.interrupt;
-        let weigh = |album: &Album<'_>| album.entries.iter().map(|it| it.job.weight()).sum::<u64>();
+        let weigh = |album: &[AlbumEntry<'_>]| album.iter().map(|it| it.job.weight()).sum::<u64>();
         let albums: Vec<_> = self.albums.iter().map(|album| (album, weigh(album))).collect();
         let weight_left = AtomicU64::new(albums.iter().map(|(_, weight)| weight).sum());
         renderer.progress.expect(weight_left.load(Relaxed));
@@ -32,22 +32,23 @@ impl Worklist<'_> {
             let count = self.albums.len();
             renderer.progress.announce(format!("{}/{count} {}", index + 1, label(album)));
             let threads = (cores as u64 * weight).div_ceil(weight_left.load(Relaxed)) as usize;
-            let mut entries: Vec<_> = album.entries.iter().collect();
+            let mut entries: Vec<_> = album.iter().collect();
             // A second try is work that was not expected, and so has no weight.
             let mut expected_weight = weight;
             while !entries.is_empty() {
                 let share = renderer.progress.share(std::mem::take(&mut expected_weight));
                 let allowance = Allowance { threads, max_open_drafts, share };
-                let (outcome, unreadable) = write(&entries, self.grouping, renderer, allowance);
-                match (outcome, unreadable.filter(|&it| album.can_do_without(entries[it]))) {
-                    (Ok(lowered), _) => lock(&summary).add(entries.len(), lowered),
-                    (Err(_), _) if interrupt.check().is_err() => return Err(Interrupted),
-                    (Err(error), Some(index)) => {
-                        lock(&summary).fail(&error, 1);
-                        entries.remove(index);
-                        continue;
+                match write(&entries, self.grouping, renderer, allowance) {
+                    Ok(lowered) => lock(&summary).add(entries.len(), lowered),
+                    Err(error) => {
+                        interrupt.check()?;
+                        if let Some(index) = dispensable(&entries, &error) {
+                            lock(&summary).fail(&error, 1);
+                            entries.remove(index);
+                            continue;
+                        }
+                        lock(&summary).fail_album(error, entries.len());
                     }
-                    (Err(error), None) => lock(&summary).fail_album(error, entries.len()),
                 }
                 break;
             }
@@ -75,34 +76,39 @@ impl Worklist<'_> {
     }
 }
 
-/// Writes an album. Also returns which of its entries could not be read, if that is why it failed.
+/// Writes an album, and returns how many of its tracks the guard has lowered.
 fn write(
     entries: &[&AlbumEntry<'_>],
     grouping: Grouping,
     renderer: &Renderer<'_>,
     allowance: Allowance<'_>,
-) -> (Result<usize>, Option<usize>) {
+) -> Result<usize> {
     let mut tracks = Vec::new();
     for &&AlbumEntry { job, origin, disc } in entries {
-        let mut track = match Track::open(job) {
-            Ok(track) => track,
-            Err(error) => return (Err(error), Some(tracks.len())),
-        };
+        let mut track = Track::open(job)?;
         track.origin = origin;
         track.disc = disc;
         track.must_be_whole = true;
         // The first is read at once, and to open one again can take a run of FFmpeg.
         tracks.push(if tracks.is_empty() { track } else { track.closed() });
     }
-    let folders = tracks.iter().try_for_each(|track| track.job.make_folders());
-    let is_album = grouping == Grouping::Albums;
-    let lowered = folders.and_then(|()| renderer.render_together(&tracks, is_album, allowance));
-    (lowered, tracks.iter().position(Track::has_failed))
+    tracks.iter().try_for_each(|track| track.job.make_folders())?;
+    renderer.render_together(&tracks, grouping == Grouping::Albums, allowance)
 }
 
-fn label(album: &Album<'_>) -> String {
-    let first = &album.entries[0].job.input;
-    let tracks = album.entries.len();
+/// The track that could not be read, if nothing says that it is a part of the album: no album tag,
+/// and no older output.
+fn dispensable(album: &[&AlbumEntry<'_>], error: &Error) -> Option<usize> {
+    let Unreadable(input) = error.downcast_ref()?;
+    let index = album.iter().position(|entry| entry.job.input == *input)?;
+    let has_name =
+        album.iter().any(|it| it.origin.is_some_and(|it| it.source.album_name.is_some()));
+    (!has_name && album[index].job.output.regular_file().is_none()).then_some(index)
+}
+
+fn label(album: &[AlbumEntry<'_>]) -> String {
+    let first = &album[0].job.input;
+    let tracks = album.len();
     match first.path().and_then(Path::parent) {
         Some(folder) if tracks > 1 => format!("album of {tracks} tracks {}", folder.display()),
         _ => first.input_name(),

@@ -14,7 +14,7 @@ use crate::parallel::map_on_threads;
 use crate::render::job::Job;
 use crate::render::renderer::Renderer;
 use crate::render::stamp::Origin;
-use anyhow::{Error, Result};
+use anyhow::Result;
 use std::collections::HashSet;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +37,9 @@ pub enum Selection {
 pub struct Worklist<'a> {
     pub(super) batch: &'a Batch,
     pub(super) grouping: Grouping,
-    pub(super) albums: Vec<Album<'a>>,
+    /// Tracks that are written together, in the order that they play in. A track by itself is an
+    /// album of one.
+    pub(super) albums: Vec<Vec<AlbumEntry<'a>>>,
     pub(super) companions: Vec<&'a Companion>,
     /// Those whose copies are what would be written.
     pub(super) current_companions: Vec<&'a Companion>,
@@ -45,32 +47,11 @@ pub struct Worklist<'a> {
     pub summary: Summary,
 }
 
-/// Tracks that are written together, in the order that they play in. A track by itself is
-/// an album of one.
-pub struct Album<'a> {
-    pub entries: Vec<AlbumEntry<'a>>,
-}
-
-impl Album<'_> {
-    /// Whether nothing says that a track is a part of it: no album tag, and no older output.
-    pub fn can_do_without(&self, track: &AlbumEntry<'_>) -> bool {
-        let has_no_name =
-            |entry: &AlbumEntry<'_>| entry.origin.is_none_or(|it| it.source.album_name.is_none());
-        self.entries.iter().all(has_no_name) && track.job.output.regular_file().is_none()
-    }
-}
-
 pub struct AlbumEntry<'a> {
     pub job: &'a Job,
     pub origin: Option<Origin>,
     /// Which of the album's folders it is in, counted from 0.
     pub disc: usize,
-}
-
-enum Decision<'a> {
-    Skip { tracks: usize },
-    Fail { tracks: usize, error: Error },
-    Write(Album<'a>),
 }
 
 impl<'a> Worklist<'a> {
@@ -116,11 +97,7 @@ impl<'a> Worklist<'a> {
             summary: batch.summary,
         };
         for (is_skipped, discs) in albums {
-            match decide(discs, is_skipped) {
-                Decision::Skip { tracks } => list.summary.skipped += tracks,
-                Decision::Fail { tracks, error } => list.summary.fail_album(error, tracks),
-                Decision::Write(album) => list.albums.push(album),
-            }
+            list.add(discs, is_skipped);
         }
         let redone: HashSet<_> = list.outputs().filter_map(Place::path).map(resolved).collect();
         let is_wanted = |_, companion: &'a Companion| {
@@ -146,8 +123,31 @@ impl<'a> Worklist<'a> {
         Ok(list)
     }
 
+    /// Counts an album as skipped or failed, or else lists it to be written.
+    fn add(&mut self, discs: Vec<Disc<'a>>, is_skipped: bool) {
+        let tracks = discs.iter().flatten().count();
+        if is_skipped {
+            if let Some(missing) = discs.iter().flatten().find(|track| !track.has_output) {
+                log::warn!(
+                    "{} is not written, as a part of its album is there already; --update redoes the album whole",
+                    missing.job.output.output_name()
+                );
+            }
+            self.summary.skipped += tracks;
+            return;
+        }
+        let entries = entries(&discs);
+        let check = |track: SurveyedTrack<'_>| {
+            track.rival.map_or(track.source.map(drop), |rival| Err(track.job.clash_with(rival)))
+        };
+        match discs.into_iter().flatten().try_for_each(check) {
+            Ok(()) => self.albums.push(entries),
+            Err(error) => self.summary.fail_album(error, tracks),
+        }
+    }
+
     pub fn outputs(&self) -> impl Iterator<Item = &Place> {
-        let tracks = self.albums.iter().flat_map(|album| &album.entries).map(|entry| entry.job);
+        let tracks = self.albums.iter().flatten().map(|entry| entry.job);
         tracks.chain(self.companions.iter().map(|it| &it.job)).map(|job| &job.output)
     }
 }
@@ -187,26 +187,5 @@ fn is_skipped(discs: &[Disc<'_>], renderer: &Renderer<'_>, selection: Selection)
         Selection::All => false,
         Selection::Missing => tracks.any(|track| track.has_output),
         Selection::Outdated => tracks.zip(entries(discs)).all(is_current),
-    }
-}
-
-fn decide(discs: Vec<Disc<'_>>, is_skipped: bool) -> Decision<'_> {
-    let tracks = discs.iter().flatten().count();
-    if is_skipped {
-        if let Some(missing) = discs.iter().flatten().find(|track| !track.has_output) {
-            log::warn!(
-                "{} is not written, as a part of its album is there already; --update redoes the album whole",
-                missing.job.output.output_name()
-            );
-        }
-        return Decision::Skip { tracks };
-    }
-    let entries = entries(&discs);
-    let check = |track: SurveyedTrack<'_>| {
-        track.rival.map_or(track.source.map(drop), |rival| Err(track.job.clash_with(rival)))
-    };
-    match discs.into_iter().flatten().try_for_each(check) {
-        Ok(()) => Decision::Write(Album { entries }),
-        Err(error) => Decision::Fail { tracks, error },
     }
 }

@@ -4,8 +4,8 @@ use super::meters::TrackMeters;
 use crate::audio::{AudioReader, Encoding, Length};
 use crate::parallel::TaskQueue;
 use crate::render::timing::OutputTiming;
-use crate::render::track::Track;
-use anyhow::{Result, ensure};
+use crate::render::track::{Track, Unreadable};
+use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 
 pub struct Feed<'a> {
@@ -86,7 +86,7 @@ impl<'a> Feed<'a> {
             && let Some(track) = self.tracks.get(self.ends.len())
         {
             let part = self.read(track, filled..segment_frames, bytes, filled_bytes);
-            let part = part.map_err(|error| track.failure(error))?;
+            let part = part.with_context(|| Unreadable(track.job.input.clone()))?;
             (filled, filled_bytes) = (part.frames.end, part.bytes.end);
             segment.inputs.push(part);
         }
