@@ -13,7 +13,6 @@ use crate::audio::{AudioReader, Encoder, Peaks, from_db, report_non_finite};
 use crate::impulse::{Level, Normalize};
 use crate::output::Draft;
 use crate::parallel::{Cores, TaskQueue, map_on_threads};
-use crate::simd::Sample;
 use anyhow::{Result, bail};
 
 /// A lossy decoder gives peaks above those that were encoded.
@@ -84,13 +83,14 @@ impl<'a> GuardedRender<'a> {
         if !is_clamped || meters == Metering::ClampedOutputs {
             self.files.replay_gains = levels::replay_gains(&totals, &self.encoders, self.is_album);
         }
+        let mut side_by_side = None;
         if !first.writes() || levels.iter().any(|it| it.outcome == OutputLevel::Lowered) {
             let share = second_share.unwrap_or_else(|| share.extra(weight));
             let layouts = (self.programmes.iter())
                 .flat_map(|it| it.tracks.iter().map(|_| (it.spec, it.engine.precision.format())));
             match spool.and_then(|spool| spool.replay(layouts)) {
                 Some(readers) if self.files.is_lossy() && self.tracks.len() > 1 && !is_clamped => {
-                    self.encode_side_by_side(readers, share)?
+                    side_by_side = Some(self.encode_side_by_side(readers, share)?)
                 }
                 readers => totals = self.second_pass(readers.unwrap_or_default(), share)?,
             }
@@ -104,7 +104,7 @@ impl<'a> GuardedRender<'a> {
             seconds: self.programmes.iter().zip(&totals).map(seconds).sum(),
             lowered: levels.iter().map(SharedLevel::lowered_tracks).sum(),
             warnings: levels.iter().filter_map(warning).collect(),
-            drafts: self.files.finish()?,
+            drafts: side_by_side.map_or_else(|| self.files.finish(), Ok)?,
         })
     }
 
@@ -155,6 +155,7 @@ impl<'a> GuardedRender<'a> {
         for (programme, share) in self.programmes.iter().zip(shares(&self.programmes, share)) {
             let mut encoders = self.encoders[programme.indices()].to_vec();
             let encoder = encoders[0];
+            let spec = programme.spec;
             let on_clip = first.on_clip(are_floats(&encoders));
             if !first.writes() || first == FirstPass::Fade {
                 let format = programme.engine.precision.format();
@@ -167,12 +168,8 @@ impl<'a> GuardedRender<'a> {
                 (Some(spool), _) => run(*spool),
                 _ if !is_writing => run(&mut Nowhere),
                 _ if first != FirstPass::Fade => run(&mut self.files),
-                (_, Precision::F32) => {
-                    faded(Fader::<f32>::new(&mut self.files, encoder, programme.spec), run)
-                }
-                (_, Precision::F64) => {
-                    faded(Fader::<f64>::new(&mut self.files, encoder, programme.spec), run)
-                }
+                (_, Precision::F32) => run(&mut Fader::<f32>::new(&mut self.files, encoder, spec)),
+                (_, Precision::F64) => run(&mut Fader::<f64>::new(&mut self.files, encoder, spec)),
             }?;
             is_writing &= on_clip == OnClip::KeepWriting || totals.peaks.past_full_scale == 0;
             all.push(totals);
@@ -199,27 +196,21 @@ impl<'a> GuardedRender<'a> {
 
     /// A lossy encoder uses one core, so each core takes a track from the spool.
     fn encode_side_by_side(
-        &mut self,
+        &self,
         spooled: Vec<AudioReader>,
         mut share: ProgressShare<'_>,
-    ) -> Result<()> {
+    ) -> Result<Vec<Draft>> {
         let tracks: Vec<_> = self.programmes.iter().flat_map(Programme::each_track).collect();
-        let work = tracks.iter().zip(spooled).zip(shares(&tracks, &mut share));
+        let work = spooled.into_iter().zip(shares(&tracks, &mut share));
         let work = work.enumerate().map(|(index, it)| (it, self.files.of_track(index))).collect();
-        let encoders = &self.encoders;
-        let interrupt = self.threads.interrupt;
-        let cores = self.cores;
-        let drafts =
-            map_on_threads(cores.count, work, |index, (((track, reader), share), mut files)| {
-                let alone = Threads { count: 1, tasks: TaskQueue::default(), interrupt };
-                cores.on_one(|| {
-                    let pass = Pass::second(track, &alone, &encoders[index..=index]);
-                    pass.run(vec![reader], &mut files, &share)?;
-                    files.finish()
-                })
-            })?;
-        self.files.adopt(drafts.into_iter().flatten().collect());
-        Ok(())
+        let Threads { interrupt, .. } = *self.threads;
+        let Self { ref encoders, cores, .. } = *self;
+        let drafts = map_on_threads(cores.count, work, |index, ((reader, share), mut files)| {
+            let alone = Threads { count: 1, tasks: TaskQueue::default(), interrupt };
+            let pass = Pass::second(&tracks[index], &alone, &encoders[index..=index]);
+            cores.on_one(|| pass.run(vec![reader], &mut files, &share).and_then(|_| files.finish()))
+        })?;
+        Ok(drafts.into_iter().flatten().collect())
     }
 
     /// The level of each programme. The discs of an album all share one.
@@ -267,12 +258,4 @@ fn shares<'a>(programmes: &[Programme<'_>], all: &mut ProgressShare<'a>) -> Vec<
     let weights: Vec<_> = programmes.iter().map(Programme::weight).collect();
     let scale = all.weight() as f64 / weights.iter().sum::<u64>() as f64;
     weights.into_iter().map(|weight| all.split_off((weight as f64 * scale) as u64)).collect()
-}
-
-fn faded<T: Sample>(
-    mut fader: Fader<'_, T>,
-    run: impl FnOnce(&mut dyn Sink) -> Result<PassTotals>,
-) -> Result<PassTotals> {
-    let totals = run(&mut fader)?;
-    fader.finish().map(|()| totals)
 }

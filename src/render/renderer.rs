@@ -126,7 +126,7 @@ impl<'a> Renderer<'a> {
             files: Files::open(
                 &self.outputs,
                 tracks,
-                contents,
+                &contents,
                 self.settings.tags,
                 tasks.clone(),
                 max_open_drafts,

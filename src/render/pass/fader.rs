@@ -40,13 +40,6 @@ impl<'a, T: Sample> Fader<'a, T> {
         }
     }
 
-    /// Writes the frames that are held back.
-    pub fn finish(mut self) -> Result<()> {
-        let frames = self.ceilings.len();
-        self.ceilings.resize(frames + self.fade_frames, self.last_ceiling());
-        self.send(frames)
-    }
-
     fn last_ceiling(&self) -> f64 {
         self.ceilings.last().copied().unwrap_or(1.0)
     }
@@ -107,5 +100,11 @@ impl<T: Sample> Sink for Fader<'_, T> {
             self.send(self.ceilings.len().saturating_sub(self.fade_frames))?;
         }
         Ok(())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let frames = self.ceilings.len();
+        self.ceilings.resize(frames + self.fade_frames, self.last_ceiling());
+        self.send(frames)
     }
 }

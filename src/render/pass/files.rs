@@ -11,7 +11,7 @@ use anyhow::{Result, bail};
 pub struct Files<'a> {
     outputs: &'a Outputs,
     tracks: &'a [Track<'a>],
-    contents: Vec<Contents>,
+    contents: &'a [Contents],
     carries_tags: bool,
     /// The values that each track gets if its input has ReplayGain. Empty if none has.
     pub replay_gains: Vec<Vec<ReplayGain>>,
@@ -39,7 +39,7 @@ impl<'a> Files<'a> {
     pub fn open(
         outputs: &'a Outputs,
         tracks: &'a [Track<'a>],
-        contents: Vec<Contents>,
+        contents: &'a [Contents],
         carries_tags: bool,
         tasks: TaskQueue,
         max_open_drafts: usize,
@@ -96,7 +96,6 @@ impl<'a> Files<'a> {
     /// The output of one track alone, to be written beside the others.
     pub fn of_track(&self, index: usize) -> Self {
         Self {
-            contents: self.contents.clone(),
             replay_gains: self.replay_gains.clone(),
             tasks: self.tasks.clone(),
             max_open_drafts: self.max_open_drafts.saturating_sub(index),
@@ -104,11 +103,6 @@ impl<'a> Files<'a> {
             current: None,
             ..*self
         }
-    }
-
-    /// Takes the drafts that `of_track` has led to, in place of its own.
-    pub fn adopt(&mut self, drafts: Vec<Draft>) {
-        (self.current, self.drafts) = (None, drafts);
     }
 
     /// Discards what the first pass wrote, before a second.

@@ -227,7 +227,8 @@ impl<T: Sample> Pipeline<'_, T> {
         let threads = segments.min(self.pass.threads.count as u64) as usize;
         on_threads(threads, work).into_iter().collect::<Result<()>>()?;
         let feed = self.feed.into_inner().map_err(|_| Stopped)?;
-        let Delivery { meters, totals, .. } = self.delivery.into_inner().map_err(|_| Stopped)?;
+        let Delivery { sink, meters, totals } = self.delivery.into_inner().map_err(|_| Stopped)?;
+        sink.flush()?;
         let [inputs, outputs] =
             [feed.meters, meters].map(|meters| meters.map(TrackMeters::finish).unwrap_or_default());
         Ok(PassTotals { inputs, outputs, ..totals })
