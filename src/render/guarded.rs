@@ -36,7 +36,7 @@ pub struct GuardedRender<'a> {
 /// An album that has been written, but whose drafts are not yet committed.
 pub struct Rendered {
     pub drafts: Vec<Draft>,
-    pub seconds: f64,
+    pub audio_seconds: f64,
     /// How many of the written tracks the guard has lowered.
     pub lowered: usize,
     /// The warnings about the level, to be logged once the drafts are committed.
@@ -101,7 +101,7 @@ impl<'a> GuardedRender<'a> {
         };
         let warning = |level: &SharedLevel<'_>| level.warning(&totals, self.files.float_advice());
         Ok(Rendered {
-            seconds: self.programmes.iter().zip(&totals).map(seconds).sum(),
+            audio_seconds: self.programmes.iter().zip(&totals).map(seconds).sum(),
             lowered: levels.iter().map(SharedLevel::lowered_tracks).sum(),
             warnings: levels.iter().filter_map(warning).collect(),
             drafts: side_by_side.map_or_else(|| self.files.finish(), Ok)?,

@@ -16,7 +16,7 @@ use crate::impulse::{Normalize, Recipe};
 use crate::output::{Contents, Outputs, Replacement, commit};
 use crate::parallel::{Cores, TaskQueue};
 use anyhow::{Context, Result, ensure};
-use std::sync::{OnceLock, PoisonError, RwLock};
+use std::sync::{OnceLock, RwLock};
 use std::time::Instant;
 
 pub struct Renderer<'a> {
@@ -80,21 +80,8 @@ impl<'a> Renderer<'a> {
         &self,
         tracks: &[Track<'_>],
         is_album: bool,
-        allowance: Allowance<'_>,
-    ) -> Result<usize> {
-        let Rendered { drafts, lowered, warnings, .. } = self.draft(tracks, is_album, allowance)?;
-        let is_cut_short = tracks.iter().any(Track::is_cut_short);
-        commit(&drafts, if is_cut_short { Replacement::CutShort } else { Replacement::Whole })?;
-        warnings.iter().for_each(|warning| log::warn!("{warning}"));
-        Ok(lowered)
-    }
-
-    fn draft(
-        &self,
-        tracks: &[Track<'_>],
-        is_album: bool,
         Allowance { threads, max_open_drafts, share }: Allowance<'_>,
-    ) -> Result<Rendered> {
+    ) -> Result<usize> {
         let start = Instant::now();
         let mut programmes = Vec::new();
         let mut contents = Vec::new();
@@ -104,14 +91,10 @@ impl<'a> Renderer<'a> {
             programmes.push(programme);
         }
         let most_threads = programmes.iter().map(|it| it.engine.threads).min().unwrap_or(1);
-        let (_beside_others, _alone);
-        let count = if programmes.iter().all(|it| it.engine.has_room_for_many) {
-            _beside_others = self.memory_lock.read().unwrap_or_else(PoisonError::into_inner);
-            threads.min(most_threads)
-        } else {
-            _alone = self.memory_lock.write().unwrap_or_else(PoisonError::into_inner);
-            most_threads
-        };
+        let is_alone = programmes.iter().any(|it| !it.engine.has_room_for_many);
+        let _alone = is_alone.then(|| self.memory_lock.write());
+        let _beside_others = (!is_alone).then(|| self.memory_lock.read());
+        let count = if is_alone { most_threads } else { threads.min(most_threads) };
         // From pipe to pipe, use no helpers, so that no frame waits for a whole run to decode.
         let tasks = TaskQueue::shared_by(if tracks[0].is_pipe_to_pipe() { 1 } else { count });
         let encoder = |&Contents { format, .. }| Encoder {
@@ -119,34 +102,32 @@ impl<'a> Renderer<'a> {
             dither: self.settings.dither && format == SampleFormat::S16,
             gain: 1.0,
         };
+        let Settings { tags, clip, .. } = self.settings;
+        let files =
+            Files::open(&self.outputs, tracks, &contents, tags, tasks.clone(), max_open_drafts)?;
         let guarded = GuardedRender {
             tracks,
             programmes,
             encoders: contents.iter().map(encoder).collect(),
-            files: Files::open(
-                &self.outputs,
-                tracks,
-                &contents,
-                self.settings.tags,
-                tasks.clone(),
-                max_open_drafts,
-            )?,
+            files,
             threads: &Threads { count, tasks, interrupt: &self.outputs.interrupt },
             cores: &self.cores,
-            clip: self.settings.clip,
+            clip,
             level: self.recipe.level,
             is_album,
         };
-        let rendered = guarded.run(share)?;
+        let Rendered { drafts, audio_seconds, lowered, warnings } = guarded.run(share)?;
 
         let seconds = start.elapsed().as_secs_f64();
-        let audio_seconds = rendered.seconds;
         log::debug!(
             "{}: {audio_seconds:.1} s of audio in {seconds:.3} s, {:.0}x real time on {count} threads",
             tracks[0].job.output.output_name(),
             audio_seconds / seconds
         );
-        Ok(rendered)
+        let is_cut_short = tracks.iter().any(Track::is_cut_short);
+        commit(&drafts, if is_cut_short { Replacement::CutShort } else { Replacement::Whole })?;
+        warnings.iter().for_each(|warning| log::warn!("{warning}"));
+        Ok(lowered)
     }
 
     /// Whether the filter and the settings of a stamp are those of this run.
@@ -221,10 +202,8 @@ impl<'a> Renderer<'a> {
     }
 
     /// Describes each output file. Each track keeps its length, and the last also gets the tail.
-    fn contents(
-        &self,
-        &Programme { tracks, spec, ref engine, .. }: &Programme<'_>,
-    ) -> Vec<Contents> {
+    fn contents(&self, programme: &Programme<'_>) -> Vec<Contents> {
+        let Programme { tracks, spec, ref engine, .. } = *programme;
         let Engine { timing, precision, .. } = **engine;
         let input = tracks[0].info.spec;
         let settings = self.settings_digest;
