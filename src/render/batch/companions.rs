@@ -2,8 +2,8 @@
 
 use super::cue_gain;
 use super::playlist::{ListRewriter, OutputNames, edit_text, narrowed};
-use super::walk::{FileKind, ListFormat};
-use crate::audio::{Place, Source};
+use super::walk::{FileKind, Found, ListFormat};
+use crate::audio::Source;
 use crate::output::{Outputs, Replacement, have_same_bytes, is_stream};
 use crate::render::job::Job;
 use crate::text::counted;
@@ -22,8 +22,9 @@ pub struct Companion {
 
 impl Companion {
     /// Plans the copy of a file. Returns `None` for a file that is not copied.
-    pub fn new(kind: FileKind, input: &Path, output: &Path, names: &OutputNames) -> Option<Self> {
-        let mut output = output.to_owned();
+    pub fn new(file: &Found, names: &OutputNames) -> Option<Self> {
+        let Found { kind, ref input, .. } = *file;
+        let mut output = file.output.clone();
         match kind {
             FileKind::Audio | FileKind::Other => return None,
             FileKind::Text if names.track_with_stem_of(input).is_none() => return None,
@@ -36,10 +37,7 @@ impl Companion {
                 }
             }
         }
-        Some(Self {
-            job: Job { input: Place::Path(input.into()), output: Place::Path(output) },
-            kind,
-        })
+        Some(Self { job: Found { kind, input: input.clone(), output }.into_job(), kind })
     }
 
     /// Whether the copy is what `write` would make, once the `redone` outputs are written too.

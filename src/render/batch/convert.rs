@@ -1,9 +1,7 @@
 //! Which filter files a conversion takes, and where each goes.
 
-use super::list::path_and_name;
-use super::own_outputs::lies_inside;
 use super::summary::Summary;
-use super::walk::{FileKind, is_leftover, walk};
+use super::walk::{FileKind, Found, is_leftover, lies_inside, walk};
 use crate::audio::Place;
 use crate::formats::{NoNumbers, is_filter_extension};
 use crate::output::check_distinct;
@@ -25,29 +23,20 @@ pub fn convert_all(
 ) -> Result<Summary> {
     let mut summary = Summary::default();
     let mut jobs = Vec::new();
+    let job = |file: Found| Found { output: file.output.with_extension("wav"), ..file }.into_job();
     for input in inputs {
-        let folder = input.path().filter(|path| path.is_dir());
-        let path = folder.map_or_else(|| path_and_name(input).map(|(path, _)| path), Ok)?;
-        let job = |file: &Path, root: &Path| Job {
-            input: Place::Path(file.into()),
-            output: Place::Path(
-                out_dir.join(file.strip_prefix(root).unwrap_or(file)).with_extension("wav"),
-            ),
-        };
-        if !path.is_dir() {
-            jobs.push((job(path, path.parent().unwrap_or(path)), true));
+        let Some(folder) = input.path().filter(|path| path.is_dir()) else {
+            jobs.push((job(Found::named(input, out_dir)?), true));
             continue;
-        }
-        let holds_outputs = lies_inside(out_dir, path);
+        };
+        let holds_outputs = lies_inside(out_dir, folder);
         let is_output =
             |file: &Path| holds_outputs && stamp_text(&Place::Path(file.into())).is_some();
-        for entry in walk(path, out_dir.canonicalize().ok().as_deref()) {
-            match entry {
-                Ok((kind, file)) if is_filter(kind, path, &file) && !is_output(&file) => {
-                    jobs.push((job(&file, path), false))
-                }
-                Ok(_) => summary.other_files += 1,
-                Err(error) => summary.fail(&error, 1),
+        for file in walk(folder, out_dir, &mut summary) {
+            if is_filter(file.kind, folder, &file.input) && !is_output(&file.input) {
+                jobs.push((job(file), false));
+            } else {
+                summary.other_files += 1;
             }
         }
     }

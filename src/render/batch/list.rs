@@ -2,16 +2,15 @@
 
 use super::companions::Companion;
 use super::grouped::grouped;
-use super::own_outputs::{self, Found};
+use super::own_outputs;
 use super::playlist::OutputNames;
 use super::summary::Summary;
-use super::walk::{FileKind, kind, walk};
+use super::walk::{FileKind, Found, kind, lies_inside, walk};
 use crate::audio::{FileType, Place};
 use crate::output::check_distinct;
 use crate::render::job::Job;
 use anyhow::{Context, Result, ensure};
 use std::collections::HashSet;
-use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 pub struct Batch {
@@ -55,22 +54,18 @@ impl Batch {
                 Some(folder) => in_folder(folder, out_dir, filters, &mut summary)?,
                 None => vec![named_file(input, out_dir)?],
             };
-            for (.., output) in files.iter_mut().filter(|(kind, ..)| *kind == FileKind::Audio) {
-                output.set_extension(file_type.extension());
+            for file in files.iter_mut().filter(|it| it.kind == FileKind::Audio) {
+                file.output.set_extension(file_type.extension());
             }
-            if folder.is_some_and(|folder| own_outputs::lies_inside(out_dir, folder)) {
+            if folder.is_some_and(|folder| lies_inside(out_dir, folder)) {
                 own_outputs::leave_out(&mut files);
             }
             found.extend(files);
             folders.extend(folder.map(Path::to_owned));
         }
         let (tracks, others): (Vec<_>, _) =
-            found.into_iter().partition(|(kind, ..)| *kind == FileKind::Audio);
-        let job = |(_, input, output): (_, _, PathBuf)| Job {
-            input: Place::Path(input),
-            output: Place::Path(output),
-        };
-        let tracks = with_rivals(tracks.into_iter().map(job).collect());
+            found.into_iter().partition(|it| it.kind == FileKind::Audio);
+        let tracks = with_rivals(tracks.into_iter().map(Found::into_job).collect());
         let first = tracks.first().with_context(|| {
             format!("no audio was found in {}; check the path", inputs[0].input_name())
         })?;
@@ -79,29 +74,25 @@ impl Batch {
         {
             return Err(first.job.clash_with(rival));
         }
-        let needs_names = others.iter().any(|(kind, ..)| *kind != FileKind::Picture);
-        let names = OutputNames::new(
-            tracks.iter().map(|track| &track.job).filter(|_| needs_names),
-            out_dir,
-            file_type,
-        );
+        let needs_names = others.iter().any(|it| it.kind != FileKind::Picture);
+        let named = tracks.iter().map(|track| &track.job).filter(|_| needs_names);
+        let names = OutputNames::new(named, out_dir, file_type);
         let mut companions = Vec::new();
         let mut taken = HashSet::new();
-        for (kind, input, output) in others {
-            match Companion::new(kind, &input, &output, &names) {
+        for file in others {
+            let input = file.input.display();
+            match Companion::new(&file, &names) {
                 Some(companion) if taken.insert(companion.job.output_key()) => {
-                    companions.push(companion)
+                    companions.push(companion);
+                    continue;
                 }
-                Some(Companion { job, .. }) => {
-                    let (input, output) = (input.display(), job.output.output_name());
-                    log::warn!("{input} is left out, as another file becomes {output}");
-                    summary.other_files += 1;
-                }
-                None => {
-                    log::debug!("{}: skipped", input.display());
-                    summary.other_files += 1;
-                }
+                Some(Companion { job, .. }) => log::warn!(
+                    "{input} is left out, as another file becomes {}",
+                    job.output.output_name()
+                ),
+                None => log::debug!("{input}: skipped"),
             }
+            summary.other_files += 1;
         }
         let jobs = || tracks.iter().map(|it| &it.job).chain(companions.iter().map(|it| &it.job));
         check_distinct(
@@ -120,22 +111,14 @@ impl Batch {
     }
 }
 
-/// The path of an input that the user has named, and the name that it has in the output folder.
-pub fn path_and_name(input: &Place) -> Result<(&Path, &OsStr)> {
-    input.path().and_then(|path| Some((path, path.file_name()?))).with_context(|| {
-        format!("{}: it has no file name to use in --out-dir; name files", input.input_name())
-    })
-}
-
 fn named_file(input: &Place, out_dir: &Path) -> Result<Found> {
-    let (path, name) = path_and_name(input)?;
+    let file = Found::named(input, out_dir)?;
     // A named file of unknown kind is tried as audio, and so is a pipe, which cannot be probed.
-    let kind = match path.is_file().then(|| kind(path, path)) {
-        None | Some(FileKind::Other) => FileKind::Audio,
-        Some(FileKind::Text) => FileKind::Lyrics,
-        Some(kind) => kind,
-    };
-    Ok((kind, path.into(), out_dir.join(name)))
+    Ok(match file.input.is_file().then(|| kind(&file.input, &file.input)) {
+        None | Some(FileKind::Other) => file,
+        Some(FileKind::Text) => Found { kind: FileKind::Lyrics, ..file },
+        Some(kind) => Found { kind, ..file },
+    })
 }
 
 fn in_folder(
@@ -158,13 +141,9 @@ fn in_folder(
                 && path.canonicalize().is_ok_and(|path| path == *filter)
         })
     };
-    let entries = walk(folder, real_out_dir.as_deref());
-    let files = entries.filter_map(|entry| entry.inspect_err(|error| summary.fail(error, 1)).ok());
-    let found = files.map(|(kind, input)| {
-        let output = out_dir.join(input.strip_prefix(folder)?);
-        Ok((if is_filter(&input) { FileKind::Other } else { kind }, input, output))
-    });
-    found.collect()
+    let mut found = walk(folder, out_dir, summary);
+    found.iter_mut().filter(|it| is_filter(&it.input)).for_each(|it| it.kind = FileKind::Other);
+    Ok(found)
 }
 
 fn with_rivals(jobs: Vec<Job>) -> Vec<ListedTrack> {

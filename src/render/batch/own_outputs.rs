@@ -1,27 +1,24 @@
 //! Keeping irfilter's own outputs from being sources, where the output folder lies inside the input.
 //! Two such folders would otherwise feed each other, with one more filter each night.
 
-use super::walk::FileKind;
+use super::walk::{FileKind, Found};
 use crate::audio::{FileType, Place};
 use crate::render::stamp::{SourceFacts, stamp_text};
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
-
-/// A file's kind, its path, and the path of its output.
-pub type Found = (FileKind, PathBuf, PathBuf);
+use std::path::Path;
 
 /// Marks as [`FileKind::Other`] each stamped track, and the files that came along with such tracks:
 /// those whose nearest folder with any audio in or below it has no other audio.
 pub fn leave_out(found: &mut [Found]) {
     let mut has_source = HashMap::new();
-    for (kind, input, output) in found.iter_mut().filter(|(kind, ..)| *kind == FileKind::Audio) {
+    for Found { kind, input, output } in found.iter_mut().filter(|it| it.kind == FileKind::Audio) {
         let is_source = !is_stamped(input, output);
         for folder in input.ancestors().skip(1) {
             *has_source.entry(folder.to_owned()).or_insert(false) |= is_source;
         }
         *kind = if is_source { FileKind::Audio } else { FileKind::Other };
     }
-    for (kind, input, _) in found {
+    for Found { kind, input, .. } in found {
         if input.ancestors().find_map(|folder| has_source.get(folder)) == Some(&false) {
             *kind = FileKind::Other;
         }
@@ -38,11 +35,4 @@ fn is_stamped(input: &Path, output: &Path) -> bool {
     FileType::named_by(&source).is_some()
         && is_known_source() != Some(true)
         && stamp_text(&source).is_some()
-}
-
-/// Whether `out_dir`, which may not be there yet, lies inside `folder`.
-pub fn lies_inside(out_dir: &Path, folder: &Path) -> bool {
-    let out_dir = std::path::absolute(out_dir).unwrap_or_default();
-    let nearest = out_dir.ancestors().find_map(|above| above.canonicalize().ok());
-    nearest.zip(folder.canonicalize().ok()).is_some_and(|(inner, outer)| inner.starts_with(outer))
 }

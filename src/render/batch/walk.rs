@@ -1,8 +1,10 @@
 //! What a folder holds, at any depth.
 
+use super::summary::Summary;
 use crate::audio::{Container, Place, Source};
 use crate::output::AUDIO_EXTENSIONS;
-use anyhow::{Result, anyhow};
+use crate::render::job::Job;
+use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};
 
@@ -31,50 +33,85 @@ pub enum ListFormat {
     Xspf,
 }
 
-/// The files under `root` in natural order, with links followed. Nothing comes from `out_dir`,
-/// whose path is canonical.
-pub fn walk(
-    root: &Path,
-    out_dir: Option<&Path>,
-) -> impl Iterator<Item = Result<(FileKind, PathBuf)>> {
+/// An input of a batch, and its path in the output folder.
+pub struct Found {
+    pub kind: FileKind,
+    pub input: PathBuf,
+    pub output: PathBuf,
+}
+
+impl Found {
+    /// A file that the user has named. It goes straight into `out_dir`, and is taken for audio.
+    pub fn named(input: &Place, out_dir: &Path) -> Result<Self> {
+        let named = input.path().and_then(|path| Some((path, path.file_name()?)));
+        let (path, name) = named.with_context(|| {
+            format!("{}: it has no file name to use in --out-dir; name files", input.input_name())
+        })?;
+        Ok(Self { kind: FileKind::Audio, input: path.into(), output: out_dir.join(name) })
+    }
+
+    pub fn into_job(self) -> Job {
+        Job { input: Place::Path(self.input), output: Place::Path(self.output) }
+    }
+}
+
+/// The files under `root` in natural order, with links followed. Nothing comes from `out_dir`. A
+/// folder that cannot be read fails in the `summary`.
+pub fn walk(root: &Path, out_dir: &Path, summary: &mut Summary) -> Vec<Found> {
+    let real_out_dir = out_dir.canonicalize().ok();
     // The input may itself lie in the output folder.
-    let holds_root = out_dir
-        .is_some_and(|out_dir| root.canonicalize().is_ok_and(|root| root.starts_with(out_dir)));
-    let is_output = move |entry: &DirEntry| {
+    let holds_root = lies_inside(root, out_dir);
+    let is_output = |entry: &DirEntry| {
         let may_lead_there = entry.file_type().is_dir() || entry.path_is_symlink();
         let real = may_lead_there.then(|| entry.path().canonicalize().ok()).flatten();
-        real.zip(out_dir).is_some_and(|(real, out_dir)| {
-            real == out_dir || !holds_root && real.starts_with(out_dir)
+        real.zip(real_out_dir.as_ref()).is_some_and(|(real, out_dir)| {
+            real == *out_dir || !holds_root && real.starts_with(out_dir)
         })
     };
     let entries =
         WalkDir::new(root).follow_links(true).sort_by(|a, b| natural_order(a.path(), b.path()));
-    entries.into_iter().filter_entry(move |entry| !is_output(entry)).filter_map(move |entry| {
-        match entry {
-            Ok(entry) if entry.file_type().is_dir() => None,
-            Ok(entry) if !entry.file_type().is_file() => Some(Ok((FileKind::Other, entry.into_path()))),
-            Ok(entry) => Some(Ok((kind(root, entry.path()), entry.into_path()))),
-            Err(error) => {
-                let path = error.path().unwrap_or(root).to_owned();
-                match error.io_error() {
-                    Some(cause) if error.path().is_none() => Some(Err(anyhow!(
-                        "{}: a link in it leads to a folder that cannot be read: {cause}; check its permissions",
-                        root.display()
-                    ))),
-                    // A link that loops, or leads nowhere.
-                    None => Some(Ok((FileKind::Other, path))),
-                    Some(_) if !path.is_dir() => Some(Ok((
-                        if kind(root, &path) == FileKind::Audio { FileKind::Audio } else { FileKind::Other },
-                        path,
-                    ))),
-                    Some(cause) => Some(Err(anyhow!(
-                        "{}: the folder cannot be read: {cause}; check its permissions",
-                        path.display()
-                    ))),
-                }
+    let mut found = Vec::new();
+    for entry in entries.into_iter().filter_entry(|entry| !is_output(entry)) {
+        let file = match entry {
+            Ok(entry) if entry.file_type().is_dir() => continue,
+            Ok(entry) if !entry.file_type().is_file() => Ok((FileKind::Other, entry.into_path())),
+            Ok(entry) => Ok((kind(root, entry.path()), entry.into_path())),
+            Err(error) => unreadable_file(root, &error),
+        };
+        match file {
+            Ok((kind, input)) => {
+                let output = out_dir.join(input.strip_prefix(root).unwrap_or(&input));
+                found.push(Found { kind, input, output });
             }
+            Err(error) => summary.fail(&error, 1),
         }
-    })
+    }
+    found
+}
+
+/// The file at which a walk has failed, so that audio fails by its name later. A folder is an error.
+fn unreadable_file(root: &Path, error: &walkdir::Error) -> Result<(FileKind, PathBuf)> {
+    let path = error.path().unwrap_or(root);
+    let kind = match error.io_error() {
+        Some(cause) if error.path().is_none() => bail!(
+            "{}: a link in it leads to a folder that cannot be read: {cause}; check its permissions",
+            root.display()
+        ),
+        Some(cause) if path.is_dir() => {
+            bail!("{}: the folder cannot be read: {cause}; check its permissions", path.display())
+        }
+        Some(_) if kind(root, path) == FileKind::Audio => FileKind::Audio,
+        // A link that loops, or leads nowhere.
+        _ => FileKind::Other,
+    };
+    Ok((kind, path.into()))
+}
+
+/// Whether `inner`, which may not be there yet, lies inside `folder`.
+pub fn lies_inside(inner: &Path, folder: &Path) -> bool {
+    let inner = std::path::absolute(inner).unwrap_or_default();
+    let nearest = inner.ancestors().find_map(|above| above.canonicalize().ok());
+    nearest.zip(folder.canonicalize().ok()).is_some_and(|(inner, outer)| inner.starts_with(outer))
 }
 
 /// Compares names as people count: 2 comes before 10, and letter case matters last.
