@@ -5,13 +5,15 @@ use super::grouped::grouped;
 use super::own_outputs;
 use super::playlist::OutputNames;
 use super::summary::Summary;
-use super::walk::{FileKind, Found, kind, lies_inside, walk};
+use super::walk::{FileKind, Found, is_leftover, kind, lies_inside, walk};
 use crate::audio::{FileType, Place};
 use crate::output::check_distinct;
-use crate::render::job::Job;
+use crate::render::job::{Job, caseless};
+use crate::render::stamp::stamp_text;
 use anyhow::{Context, Result, ensure};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use walkdir::WalkDir;
 
 pub struct Batch {
     pub(super) out_dir: PathBuf,
@@ -105,8 +107,25 @@ impl Batch {
         Ok(Self { out_dir: out_dir.into(), folders, tracks, companions, names, summary, sources })
     }
 
+    /// Counts the outputs that are left over: their source has gone, or is now written as another
+    /// type. They are never deleted.
+    pub(super) fn orphans(&self) -> usize {
+        let expected: HashSet<_> = self.tracks.iter().map(|track| track.job.output_key()).collect();
+        let is_orphan = |path: &Path| {
+            let place = Place::Path(path.into());
+            FileType::named_by(&place).is_some()
+                && !expected.contains(&caseless(path))
+                && !is_leftover(&self.out_dir, path)
+                && !self.reads(path)
+                && stamp_text(&place).is_some()
+        };
+        let files = WalkDir::new(&self.out_dir).into_iter().flatten();
+        let orphans = files.filter(|entry| entry.file_type().is_file() && is_orphan(entry.path()));
+        orphans.inspect(|entry| log::debug!("{}: it is left over", entry.path().display())).count()
+    }
+
     /// Whether this file in the output folder is an input or a filter.
-    pub(super) fn reads(&self, path: &Path) -> bool {
+    fn reads(&self, path: &Path) -> bool {
         path.canonicalize().is_ok_and(|path| self.sources.iter().any(|it| path.starts_with(it)))
     }
 }

@@ -11,7 +11,6 @@ mod copies;
 mod cue_gain;
 mod grouped;
 mod list;
-mod orphans;
 mod own_outputs;
 mod playlist;
 mod run;

@@ -4,7 +4,6 @@ use super::album::{self, Disc};
 use super::companions::Companion;
 use super::grouped::grouped;
 use super::list::{Batch, ListedTrack};
-use super::orphans;
 use super::playlist::resolved;
 use super::summary::Summary;
 use super::survey::SurveyedTrack;
@@ -118,7 +117,7 @@ impl<'a> Worklist<'a> {
             }
         }
         if selection == Selection::Outdated {
-            list.summary.orphans = orphans::count(batch);
+            list.summary.orphans = batch.orphans();
         }
         Ok(list)
     }
