@@ -1,8 +1,6 @@
 //! A hash of data, for noticing that it has changed.
 
 use std::fmt;
-use std::num::ParseIntError;
-use std::str::FromStr;
 use symphonia::core::checksum::Md5;
 use symphonia::core::io::Monitor;
 
@@ -20,18 +18,14 @@ impl Digest {
         }
         Self(u128::from_be_bytes(sum.md5()))
     }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        u128::from_str_radix(text, 16).ok().map(Self)
+    }
 }
 
 impl fmt::Display for Digest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:032x}", self.0)
-    }
-}
-
-impl FromStr for Digest {
-    type Err = ParseIntError;
-
-    fn from_str(text: &str) -> Result<Self, ParseIntError> {
-        u128::from_str_radix(text, 16).map(Self)
     }
 }

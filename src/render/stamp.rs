@@ -162,7 +162,7 @@ impl Stamp {
     /// Parses a stamp. Returns `None` if it is malformed or of another version.
     pub fn parse(text: &StampText) -> Option<Self> {
         let value = |key| text.value(key);
-        let digest = |key| value(key)?.parse::<Digest>().ok();
+        let digest = |key| Digest::parse(value(key)?);
         let number = |key| value(key)?.parse::<u32>().ok();
         let source = SourceFacts {
             file: digest("source")?,

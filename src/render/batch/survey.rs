@@ -50,10 +50,7 @@ fn source_facts(job: &Job, stamped: Option<(Stamp, &Metadata)>) -> Result<Option
     let status = SourceFacts::status_digest(&source);
     if let Some((Stamp { origin, .. }, output)) = stamped
         && origin.source.file == SourceFacts::file_digest(&source)
-        && origin
-            .source
-            .status
-            .map_or_else(|| is_untouched_since(&source, output), |it| Some(it) == status)
+        && origin.source.status.map_or(is_untouched_since(&source, output), |it| Some(it) == status)
     {
         return Ok(Some(SourceFacts { status, ..origin.source }));
     }
