@@ -113,9 +113,8 @@ impl Engine {
         let plan = Plan::new(&filters, options)?;
         let frame_bytes = routes.inputs.max(filters.routes.outputs) * size_of::<T>();
         let wanted_frames = (SEGMENT_BYTES / frame_bytes).max(4096).min(max_frames);
-        let memory = MemoryUse::of(&filters, &plan, wanted_frames, rate_change);
-        let threads = memory.threads(settings)?;
-        let has_room_for_many = memory.fits_on_each_of(settings.cores());
+        let (threads, has_room_for_many) =
+            fit_in_memory(&filters, &plan, wanted_frames, rate_change, settings)?;
         let ns_per_frame = plan.ns_per_frame(&filters);
 
         let segments = SegmentEngine::new(filters, &plan, wanted_frames, options.simd);
@@ -191,43 +190,31 @@ fn digest_of<T: Sample>(filters: &Filters<T>, delay_frames: usize) -> Digest {
     Digest::of([shape].into_iter().chain(filters.taps.rows().map(bytes)))
 }
 
-/// The memory that filtering one programme takes.
-struct MemoryUse {
-    shared_bytes: u64,
-    thread_bytes: u64,
-}
+/// How many threads are wanted for one programme and fit in memory, and whether a programme fits on
+/// each core at once. Fails if not even one thread fits.
+fn fit_in_memory<T: Sample>(
+    filters: &Filters<T>,
+    plan: &Plan,
+    wanted_frames: usize,
+    rate_change: Option<RateChange>,
+    settings: &Settings,
+) -> Result<(usize, bool)> {
+    let segment_frames = wanted_frames.max(plan.latency_frames()) as u64;
+    let spare_frames = if plan.uses_fft() { 0 } else { filters.frames() as u64 };
+    let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames));
+    // A thread holds a segment's PCM bytes, its samples in and out, and their spectra.
+    let thread_frames = 4 * segment_frames + spare_frames + 2 * resampled_frames;
+    let frame_bytes = (filters.routes.inputs + filters.routes.outputs) * size_of::<T>();
+    let thread_bytes = frame_bytes as u64 * thread_frames;
+    let weight_bytes = rate_change.map_or(0, RateChange::total_weights) * size_of::<T>() as u64;
+    let shared_bytes = plan.memory_bytes(filters) + weight_bytes;
+    let remedy = "shorten the IR, or filter fewer channels at a time";
+    memory::check(shared_bytes + thread_bytes, "filtering it", remedy)?;
 
-impl MemoryUse {
-    fn of<T: Sample>(
-        filters: &Filters<T>,
-        plan: &Plan,
-        wanted_frames: usize,
-        rate_change: Option<RateChange>,
-    ) -> Self {
-        let segment_frames = wanted_frames.max(plan.latency_frames()) as u64;
-        let spare_frames = if plan.uses_fft() { 0 } else { filters.frames() as u64 };
-        let resampled_frames = rate_change.map_or(0, |it| it.new_frames(segment_frames));
-        // A thread holds a segment's PCM bytes, its samples in and out, and their spectra.
-        let thread_frames = 4 * segment_frames + spare_frames + 2 * resampled_frames;
-        let frame_bytes = (filters.routes.inputs + filters.routes.outputs) * size_of::<T>();
-        let weight_bytes = rate_change.map_or(0, RateChange::total_weights) * size_of::<T>() as u64;
-        Self {
-            shared_bytes: plan.memory_bytes(filters) + weight_bytes,
-            thread_bytes: frame_bytes as u64 * thread_frames,
-        }
-    }
-
-    /// The number of threads that are wanted and fit.
-    fn threads(&self, settings: &Settings) -> Result<usize> {
-        let remedy = "shorten the IR, or filter fewer channels at a time";
-        memory::check(self.shared_bytes + self.thread_bytes, "filtering it", remedy)?;
-        let usual = settings.cores().min((THREAD_MEMORY_BYTES / self.thread_bytes).max(2) as usize);
-        let each_bytes = self.thread_bytes + THREAD_RESERVE_BYTES;
-        let fits = |&threads: &usize| memory::fits(self.shared_bytes + threads as u64 * each_bytes);
-        Ok((2..=settings.threads.map_or(usual, usize::from)).rev().find(fits).unwrap_or(1))
-    }
-
-    fn fits_on_each_of(&self, cores: usize) -> bool {
-        memory::fits(cores as u64 * (self.shared_bytes + self.thread_bytes + THREAD_RESERVE_BYTES))
-    }
+    let cores = settings.cores();
+    let usual = cores.min((THREAD_MEMORY_BYTES / thread_bytes).max(2) as usize);
+    let bytes_on = |threads| shared_bytes + threads as u64 * (thread_bytes + THREAD_RESERVE_BYTES);
+    let wanted = settings.threads.map_or(usual, usize::from);
+    let threads = (2..=wanted).rev().find(|&threads| memory::fits(bytes_on(threads)));
+    Ok((threads.unwrap_or(1), memory::fits(cores as u64 * bytes_on(1))))
 }
