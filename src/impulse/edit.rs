@@ -25,12 +25,13 @@ pub fn pick(parts: Vec<ImpulseResponse>, channels: &[usize]) -> Result<Vec<Impul
     let all: Vec<_> =
         parts.iter().flat_map(|part| part.channels.iter().map(move |taps| (part, taps))).collect();
     let count = all.len();
+    let longest = channels.iter().filter_map(|&it| all.get(it)).map(|(_, taps)| taps.len()).max();
+    check_size_and_memory(longest.unwrap_or(0) as u64, channels.len())?;
     let picked = channels.iter().map(|&channel| {
         let number = channel + 1;
         let (part, taps) = all.get(channel).with_context(|| {
             format!("it has no channel {number}; give --ir-channels numbers from 1 to {count}")
         })?;
-        check_size_and_memory(taps.len() as u64, channels.len())?;
         Ok(ImpulseResponse { channels: vec![taps.to_vec()], ..**part })
     });
     picked.collect()

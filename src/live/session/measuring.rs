@@ -143,8 +143,7 @@ impl MeasuringDevices {
         let frames = |seconds| Time::Seconds(seconds).frames(self.rate_hz());
         let asked_frames = length.map_or(0, |length| length.frames(self.rate_hz()));
         let (inputs, outputs) = (&self.settings.input_channels, &self.settings.output_channels);
-        let responses = inputs.len().max(outputs.len());
-        crate::impulse::check_size_and_memory(asked_frames as u64, responses)?;
+        crate::impulse::check_size(asked_frames as u64, inputs.len().max(outputs.len()))?;
         let ring_out_frames =
             frames(RING_OUT_SECONDS).max(asked_frames + frames(MAX_ROUND_TRIP_SECONDS));
         let schedule = Schedule {
