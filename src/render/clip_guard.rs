@@ -3,31 +3,9 @@
 //! The guard has to know the peak before it writes. [`FirstPass::choose`] says how it finds that
 //! out, and [`FirstPass::outcome`] what then becomes of sound that passes full scale.
 
-use super::pass::OnClip;
+use super::pass::{Files, OnClip};
 use super::settings::Clip;
-
-/// What it costs to read the inputs a second time.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Rereading {
-    Cheap,
-    NeedsDecoding,
-    /// At least one input is a pipe.
-    Impossible,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Target {
-    /// Float outputs, which hold any level.
-    Floats,
-    /// Integer outputs in temporary files, which can be written again.
-    IntegerDrafts,
-    /// Integer outputs that are written in place, and so only once.
-    IntegerInPlace,
-    /// One integer output that another program reads as it comes.
-    IntegerPipe,
-    /// Outputs that are slow to encode, and that need room under full scale.
-    Lossy,
-}
+use super::track::Track;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FirstPass {
@@ -59,17 +37,27 @@ pub enum OutputLevel {
 
 impl FirstPass {
     /// With `needs_loudness`, nothing is written until all of the sound has been measured.
-    pub fn choose(clip: Clip, inputs: Rereading, target: Target, needs_loudness: bool) -> Self {
-        match (clip, inputs, target) {
-            (.., Target::Lossy) => Self::Spool,
-            (_, Rereading::Cheap, _) if needs_loudness => Self::Measure,
+    pub fn choose(
+        clip: Clip,
+        tracks: &[Track<'_>],
+        files: &Files<'_>,
+        needs_loudness: bool,
+    ) -> Self {
+        let has_pipe = !tracks.iter().all(Track::can_reread);
+        let is_cheap_to_reread = !has_pipe && !tracks.iter().any(|track| track.is_coded);
+        match clip {
+            // These are slow to encode, and need room under full scale.
+            _ if files.is_lossy() => Self::Spool,
+            _ if needs_loudness && is_cheap_to_reread => Self::Measure,
             _ if needs_loudness => Self::Spool,
-            (.., Target::Floats) | (Clip::Clamp, ..) => Self::Write,
-            (Clip::Guard, Rereading::Impossible, Target::IntegerPipe) => Self::Fade,
-            (Clip::Guard, Rereading::Impossible | Rereading::NeedsDecoding, _) => Self::Spool,
-            (Clip::Error, Rereading::Impossible, _) => Self::WriteUntilClip,
-            (.., Target::IntegerDrafts) => Self::Attempt,
-            (.., Target::IntegerInPlace | Target::IntegerPipe) => Self::Measure,
+            _ if files.are_floats() => Self::Write,
+            Clip::Clamp => Self::Write,
+            Clip::Guard if has_pipe && files.is_one_pipe() => Self::Fade,
+            Clip::Guard if !is_cheap_to_reread => Self::Spool,
+            Clip::Error if has_pipe => Self::WriteUntilClip,
+            _ if files.are_drafts() => Self::Attempt,
+            // What is written in place can be written only once.
+            _ => Self::Measure,
         }
     }
 

@@ -1,6 +1,6 @@
 //! Running the passes that the clip guard asks for, and giving an album its level.
 
-use super::clip_guard::{FirstPass, OutputLevel, Rereading, Target};
+use super::clip_guard::{FirstPass, OutputLevel};
 use super::levels::{self, SharedLevel};
 use super::pass::{
     Fader, Files, Metering, Nowhere, OnClip, Pass, PassTotals, Sink, Spool, Threads,
@@ -46,9 +46,8 @@ pub struct Rendered {
 impl<'a> GuardedRender<'a> {
     pub fn run(mut self, mut share: ProgressShare<'_>) -> Result<Rendered> {
         let meters = self.meters()?;
-        let inputs = self.rereading();
         let mut first =
-            FirstPass::choose(self.clip, inputs, self.target(), meters != Metering::Nothing);
+            FirstPass::choose(self.clip, self.tracks, &self.files, meters != Metering::Nothing);
         let weight = share.weight();
         let mut written = None;
         // Resampling costs more than a spool. Sound that clips mostly does so early, so start again.
@@ -63,8 +62,7 @@ impl<'a> GuardedRender<'a> {
         let second_tenths = if self.files.is_lossy() { 8 } else { 3 };
         let second_share =
             (!first.writes()).then(|| share.split_off(share.weight() / 10 * second_tenths));
-        let mut spool =
-            (first == FirstPass::Spool).then(|| Spool::new(inputs == Rereading::Impossible));
+        let mut spool = (first == FirstPass::Spool).then(|| Spool::new(self.tracks));
         let mut totals = written
             .map_or_else(|| self.first_pass(first, meters, spool.as_mut(), &mut share), Ok)?;
 
@@ -86,9 +84,7 @@ impl<'a> GuardedRender<'a> {
         let mut side_by_side = None;
         if !first.writes() || levels.iter().any(|it| it.outcome == OutputLevel::Lowered) {
             let share = second_share.unwrap_or_else(|| share.extra(weight));
-            let layouts = (self.programmes.iter())
-                .flat_map(|it| it.tracks.iter().map(|_| (it.spec, it.engine.precision.format())));
-            match spool.and_then(|spool| spool.replay(layouts)) {
+            match spool.and_then(|spool| spool.replay(&self.programmes)) {
                 Some(readers) if self.files.is_lossy() && self.tracks.len() > 1 && !is_clamped => {
                     side_by_side = Some(self.encode_side_by_side(readers, share)?)
                 }
@@ -113,33 +109,13 @@ impl<'a> GuardedRender<'a> {
         Ok(match self.level.normalize {
             Some(Normalize::Loudness) => Metering::InputsAndOutputs,
             _ if !needs_replay_gain => Metering::Nothing,
-            _ if self.clip == Clip::Clamp && !are_floats(&self.encoders) => {
-                Metering::ClampedOutputs
-            }
+            _ if self.clip == Clip::Clamp && !self.files.are_floats() => Metering::ClampedOutputs,
             _ => Metering::Outputs,
         })
     }
 
-    fn rereading(&self) -> Rereading {
-        match self.tracks {
-            tracks if !tracks.iter().all(Track::can_reread) => Rereading::Impossible,
-            tracks if tracks.iter().any(|track| track.is_coded) => Rereading::NeedsDecoding,
-            _ => Rereading::Cheap,
-        }
-    }
-
     fn resamples(&self) -> bool {
         self.programmes.iter().any(|it| it.spec.rate_hz != it.tracks[0].info.spec.rate_hz)
-    }
-
-    fn target(&self) -> Target {
-        match &self.files {
-            files if files.is_lossy() => Target::Lossy,
-            _ if are_floats(&self.encoders) => Target::Floats,
-            files if files.are_drafts() => Target::IntegerDrafts,
-            files if files.is_one_pipe() => Target::IntegerPipe,
-            _ => Target::IntegerInPlace,
-        }
     }
 
     /// Returns the totals of each programme.

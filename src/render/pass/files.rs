@@ -89,6 +89,10 @@ impl<'a> Files<'a> {
         Ok(false)
     }
 
+    pub fn are_floats(&self) -> bool {
+        self.contents.iter().all(|contents| contents.format.is_float())
+    }
+
     pub fn is_lossy(&self) -> bool {
         self.contents[0].file_type.is_lossy()
     }

@@ -3,7 +3,9 @@
 //! For inputs that can be read again it only saves time, and gives up where there is no room.
 
 use super::sink::Sink;
-use crate::audio::{AudioReader, Info, Length, SampleFormat, Source, Spec, unnamed_file};
+use crate::audio::{AudioReader, Info, Length, Source, unnamed_file};
+use crate::render::programme::Programme;
+use crate::render::track::Track;
 use anyhow::{Result, ensure};
 use std::fs::File;
 use std::io::Write;
@@ -17,7 +19,8 @@ pub struct Spool {
 }
 
 impl Spool {
-    pub fn new(is_needed: bool) -> Self {
+    pub fn new(tracks: &[Track<'_>]) -> Self {
+        let is_needed = !tracks.iter().all(Track::can_reread);
         let file = unnamed_file().ok();
         // Use at most a quarter of the free space, as the outputs may need the rest.
         let free = file.as_ref().filter(|_| !is_needed).and_then(free_bytes);
@@ -26,22 +29,20 @@ impl Spool {
     }
 
     /// A reader of each track's spooled sound, or `None` if the spool could not hold it all.
-    /// `layouts` has the format in which each was written.
-    pub fn replay(
-        self,
-        layouts: impl Iterator<Item = (Spec, SampleFormat)>,
-    ) -> Option<Vec<AudioReader>> {
+    pub fn replay(self, programmes: &[Programme<'_>]) -> Option<Vec<AudioReader>> {
         let mut rest = Source::file(self.file?, self.track_bytes.iter().sum());
-        let readers = self.track_bytes.iter().zip(layouts).map(|(&bytes, (spec, format))| {
-            let mut track = rest.duplicate()?;
-            track.truncate(bytes);
-            rest.discard(bytes).ok()?;
-            let length = Length::Exact { frames: bytes / (spec.channels * format.bytes()) as u64 };
-            Some(AudioReader::bare(
-                track,
-                Info { spec, encoding: format.into(), natural_format: format, length },
-            ))
-        });
+        let tracks = programmes.iter().flat_map(Programme::each_track);
+        let readers =
+            tracks.zip(self.track_bytes).map(|(Programme { spec, engine, .. }, bytes)| {
+                let mut track = rest.duplicate()?;
+                track.truncate(bytes);
+                rest.discard(bytes).ok()?;
+                let format = engine.precision.format();
+                let length =
+                    Length::Exact { frames: bytes / (spec.channels * format.bytes()) as u64 };
+                let info = Info { spec, encoding: format.into(), natural_format: format, length };
+                Some(AudioReader::bare(track, info))
+            });
         readers.collect()
     }
 }
