@@ -13,7 +13,7 @@ pub enum FirstPass {
     Write,
     /// Writes everything, and turns the level down just before it would clip.
     Fade,
-    /// Writes, and ends at the first sample that would clip.
+    /// Writes, and ends at the first sample that would clip. The guard then starts again, to spool.
     WriteUntilClip,
     /// Writes until a sample would clip, and then goes on only to find the peak.
     Attempt,
@@ -55,6 +55,8 @@ impl FirstPass {
             Clip::Guard if has_pipe && files.is_one_pipe() => Self::Fade,
             Clip::Guard if !is_cheap_to_reread => Self::Spool,
             Clip::Error if has_pipe => Self::WriteUntilClip,
+            // Resampling costs more than a spool. Sound that clips mostly does so early, so start again.
+            Clip::Guard if files.are_drafts() && files.are_resampled() => Self::WriteUntilClip,
             _ if files.are_drafts() => Self::Attempt,
             // What is written in place can be written only once.
             _ => Self::Measure,

@@ -44,31 +44,32 @@ pub struct Rendered {
 }
 
 impl<'a> GuardedRender<'a> {
-    pub fn run(mut self, mut share: ProgressShare<'_>) -> Result<Rendered> {
+    pub fn run(self, share: ProgressShare<'_>) -> Result<Rendered> {
         let meters = self.meters()?;
-        let mut first =
+        let first =
             FirstPass::choose(self.clip, self.tracks, &self.files, meters != Metering::Nothing);
+        self.run_from(first, meters, share)
+    }
+
+    fn run_from(
+        mut self,
+        first: FirstPass,
+        meters: Metering,
+        mut share: ProgressShare<'_>,
+    ) -> Result<Rendered> {
         let weight = share.weight();
-        let mut written = None;
-        // Resampling costs more than a spool. Sound that clips mostly does so early, so start again.
-        if first == FirstPass::Attempt && self.clip == Clip::Guard && self.resamples() {
-            let totals = self.first_pass(FirstPass::WriteUntilClip, meters, None, &mut share)?;
-            if levels::peaks(&totals).past_full_scale == 0 {
-                written = Some(totals);
-            } else {
-                (first, share) = (FirstPass::Spool, share.extra(weight));
-            }
-        }
         let second_tenths = if self.files.is_lossy() { 8 } else { 3 };
-        let second_share =
-            (!first.writes()).then(|| share.split_off(share.weight() / 10 * second_tenths));
+        let second_share = (!first.writes()).then(|| share.split_off(weight / 10 * second_tenths));
         let mut spool = (first == FirstPass::Spool).then(|| Spool::new(self.tracks));
-        let mut totals = written
-            .map_or_else(|| self.first_pass(first, meters, spool.as_mut(), &mut share), Ok)?;
+        let mut totals = self.first_pass(first, meters, spool.as_mut(), &mut share)?;
+        let is_peak_known = first != FirstPass::WriteUntilClip;
+        if !is_peak_known && self.clip == Clip::Guard && levels::peaks(&totals).past_full_scale > 0
+        {
+            return self.run_from(FirstPass::Spool, meters, share.extra(weight));
+        }
 
         let levels = self.levels(first, &totals);
         if let Some(refused) = levels.iter().find(|it| it.outcome == OutputLevel::Refused) {
-            let is_peak_known = first != FirstPass::WriteUntilClip;
             bail!(refused.refusal(is_peak_known, self.files.float_advice()));
         }
         for level in &levels {
@@ -112,10 +113,6 @@ impl<'a> GuardedRender<'a> {
             _ if self.clip == Clip::Clamp && !self.files.are_floats() => Metering::ClampedOutputs,
             _ => Metering::Outputs,
         })
-    }
-
-    fn resamples(&self) -> bool {
-        self.programmes.iter().any(|it| it.spec.rate_hz != it.tracks[0].info.spec.rate_hz)
     }
 
     /// Returns the totals of each programme.

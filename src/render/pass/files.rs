@@ -93,6 +93,13 @@ impl<'a> Files<'a> {
         self.contents.iter().all(|contents| contents.format.is_float())
     }
 
+    pub fn are_resampled(&self) -> bool {
+        self.tracks
+            .iter()
+            .zip(self.contents)
+            .any(|(from, to)| from.info.spec.rate_hz != to.spec.rate_hz)
+    }
+
     pub fn is_lossy(&self) -> bool {
         self.contents[0].file_type.is_lossy()
     }
