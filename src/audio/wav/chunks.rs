@@ -1,11 +1,12 @@
-//! Walking the chunks of a file in any of the RIFF family's forms.
+//! Chunks: walking them in any of the RIFF family's forms, and making them.
 
-use super::riff::UNKNOWN_SIZE;
 use crate::audio::chunks::{Chunk, MAX_CHUNKS};
 use crate::audio::{ByteOrder, Source};
 use std::io::Result;
 
 pub const SIGNATURES: [&[u8; 4]; 5] = [b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff"];
+/// What stands for a 32-bit size that is unknown, or kept in the ds64 chunk.
+pub const UNKNOWN_SIZE: u32 = u32::MAX;
 
 /// How a file lays its chunks out.
 #[derive(Clone, Copy)]
@@ -95,4 +96,15 @@ impl Form {
 pub fn is_id(bytes: &[u8]) -> bool {
     bytes.len() >= 4
         && bytes[..4].iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte))
+}
+
+pub fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
+    [id, &(body.len() as u32).to_le_bytes()[..], body, &[0][..body.len() % 2]].concat()
+}
+
+/// Adds a `chunk` to a whole WAV file of even length.
+pub fn append(file: &mut Vec<u8>, chunk: &[u8]) {
+    file.extend(chunk);
+    let riff_bytes = file.len() as u32 - 8;
+    file[4..8].copy_from_slice(&riff_bytes.to_le_bytes());
 }

@@ -1,14 +1,18 @@
 //! The `fmt ` chunk: how the samples are stored.
 
-use super::riff::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG};
 use crate::audio::decoder::Unsupported;
 use crate::audio::{ByteOrder, Encoding, Info, Length, SampleFormat, Spec};
 use anyhow::{Result, bail, ensure};
 
+const PCM_TAG: u16 = 1;
 const MS_ADPCM_TAG: u16 = 2;
+const FLOAT_TAG: u16 = 3;
 const A_LAW_TAG: u16 = 6;
 const MU_LAW_TAG: u16 = 7;
 const IMA_ADPCM_TAG: u16 = 0x11;
+const EXTENSIBLE_TAG: u16 = 0xfffe;
+/// What follows the format tag in an extensible header's GUID.
+const GUID_TAIL: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71];
 
 /// The size of an extensible `fmt ` chunk. Nothing past it is read.
 pub const EXTENSIBLE_BYTES: usize = 40;
@@ -84,4 +88,30 @@ pub fn place_24_bits(data: &[u8]) -> Result<Encoding> {
     } else {
         bail!("its header says 24 bits, but its samples use all of 32; export it again")
     }
+}
+
+/// The body to write: plain where that is enough, as Python cannot read extensible.
+pub fn body(spec: Spec, format: SampleFormat) -> Vec<u8> {
+    let Spec { channels, rate_hz, speaker_mask } = spec;
+    let tag = if format.is_float() { FLOAT_TAG } else { PCM_TAG };
+    let extensible = channels > 2 || speaker_mask.is_some() && format != SampleFormat::S16;
+    let frame_bytes = (channels * format.bytes()) as u16;
+    let bits = 8 * format.bytes() as u16;
+    let mut body = Vec::new();
+    body.extend(if extensible { EXTENSIBLE_TAG } else { tag }.to_le_bytes());
+    body.extend((channels as u16).to_le_bytes());
+    body.extend(rate_hz.to_le_bytes());
+    body.extend((rate_hz * u32::from(frame_bytes)).to_le_bytes());
+    body.extend(frame_bytes.to_le_bytes());
+    body.extend(bits.to_le_bytes());
+    if extensible {
+        body.extend(22_u16.to_le_bytes());
+        body.extend(bits.to_le_bytes());
+        body.extend(speaker_mask.unwrap_or(0).to_le_bytes());
+        body.extend(tag.to_le_bytes());
+        body.extend(GUID_TAIL);
+    } else if format.is_float() {
+        body.extend(0_u16.to_le_bytes());
+    }
+    body
 }

@@ -1,7 +1,6 @@
 //! The LIST INFO chunk: a WAV file's text tags, among them the one that names irfilter.
 
-use super::chunks::{chunks_named, is_id};
-use super::riff::{append, chunk};
+use super::chunks::{append, chunk, chunks_named, is_id};
 use crate::audio::ByteOrder::Little;
 use crate::audio::{SOFTWARE, Source};
 use anyhow::Result;

@@ -1,11 +1,10 @@
 //! Writing WAV of any length, to a file or a pipe.
 
-use super::riff::{EXTENSIBLE_TAG, FLOAT_TAG, PCM_TAG, UNKNOWN_SIZE, chunk};
+use super::chunks::{UNKNOWN_SIZE, chunk};
+use super::format_chunk;
 use crate::audio::{SampleFormat, Spec};
 use std::io::{self, Seek, SeekFrom, Write};
 
-/// What follows the format tag in an extensible header's GUID.
-const GUID_TAIL: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71];
 const DS64_BYTES: usize = 28;
 /// Leaves room for the header within a 32-bit RIFF size.
 const MAX_RIFF_DATA_BYTES: u64 = u32::MAX as u64 - 1024;
@@ -129,7 +128,7 @@ impl WavHeader {
         let short =
             |value: Option<u64>| value.map_or(UNKNOWN_SIZE, |value| value as u32).to_le_bytes();
 
-        let mut chunks = chunk(b"fmt ", &self.format_chunk());
+        let mut chunks = chunk(b"fmt ", &format_chunk::body(self.spec, self.format));
         if self.format.is_float() {
             chunks.extend(chunk(b"fact", &short(short_bytes.map(|bytes| bytes / frame_bytes))));
         }
@@ -151,32 +150,6 @@ impl WavHeader {
         };
         [signature, &short(short_bytes.map(riff_bytes))[..], b"WAVE", &first_chunk, &chunks]
             .concat()
-    }
-
-    /// The `fmt ` chunk's body: plain where that is enough, as Python cannot read extensible.
-    fn format_chunk(&self) -> Vec<u8> {
-        let Spec { channels, rate_hz, speaker_mask } = self.spec;
-        let tag = if self.format.is_float() { FLOAT_TAG } else { PCM_TAG };
-        let extensible = channels > 2 || speaker_mask.is_some() && self.format != SampleFormat::S16;
-        let frame_bytes = (channels * self.format.bytes()) as u16;
-        let bits = 8 * self.format.bytes() as u16;
-        let mut body = Vec::new();
-        body.extend(if extensible { EXTENSIBLE_TAG } else { tag }.to_le_bytes());
-        body.extend((channels as u16).to_le_bytes());
-        body.extend(rate_hz.to_le_bytes());
-        body.extend((rate_hz * u32::from(frame_bytes)).to_le_bytes());
-        body.extend(frame_bytes.to_le_bytes());
-        body.extend(bits.to_le_bytes());
-        if extensible {
-            body.extend(22_u16.to_le_bytes());
-            body.extend(bits.to_le_bytes());
-            body.extend(speaker_mask.unwrap_or(0).to_le_bytes());
-            body.extend(tag.to_le_bytes());
-            body.extend(GUID_TAIL);
-        } else if self.format.is_float() {
-            body.extend(0_u16.to_le_bytes());
-        }
-        body
     }
 }
 
