@@ -19,54 +19,51 @@ pub enum Seeking {
 pub struct WavWriter<W> {
     out: W,
     seeking: Seeking,
-    header: WavHeader,
-    /// The header's offset. `None` until the first samples, so an early failure sends nothing.
-    start: Option<u64>,
-    promised_bytes: Option<u64>,
-    data_bytes: u64,
-}
-
-struct WavHeader {
     spec: Spec,
     format: SampleFormat,
-    /// Whether a JUNK chunk holds the place of the ds64 chunk that RF64 needs.
-    room_for_rf64: bool,
+    exact_frames: Option<u64>,
     /// The chunks between the format and the samples.
     leading: Vec<u8>,
     /// The chunks after the samples. A pipe gets none, as its reader might play them.
     trailer: Vec<u8>,
+    /// The header's offset. `None` until the first samples, so an early failure sends nothing.
+    start: Option<u64>,
+    data_bytes: u64,
 }
 
 /// The header for a pipe that gets an unknown number of frames.
 pub fn endless_header(spec: Spec, format: SampleFormat) -> Vec<u8> {
-    WavHeader { spec, format, room_for_rf64: false, leading: Vec::new(), trailer: Vec::new() }
-        .bytes(None)
+    WavWriter::new(io::empty(), Seeking::Impossible, spec, format, None, Vec::new()).header(None)
 }
 
 impl<W: Write + Seek> WavWriter<W> {
-    /// `frames` is the exact length, if that is known. The chunks of `trailer` follow the samples.
+    /// `exact_frames` is the length, if that is known. The chunks of `trailer` follow the samples.
     pub fn new(
         out: W,
         seeking: Seeking,
         spec: Spec,
         format: SampleFormat,
-        frames: Option<u64>,
+        exact_frames: Option<u64>,
         trailer: Vec<u8>,
     ) -> Self {
         let trailer = if seeking == Seeking::Possible { trailer } else { Vec::new() };
-        let promised_bytes = frames.map(|frames| frames * (spec.channels * format.bytes()) as u64);
-        let header = WavHeader { spec, format, room_for_rf64: false, leading: Vec::new(), trailer };
-        Self { out, seeking, header, start: None, promised_bytes, data_bytes: 0 }
-            .preceded_by(Vec::new())
+        let leading = Vec::new();
+        Self {
+            out,
+            seeking,
+            spec,
+            format,
+            exact_frames,
+            leading,
+            trailer,
+            start: None,
+            data_bytes: 0,
+        }
     }
 
     /// Puts these `chunks` before the samples, where a pipe gets them too.
-    pub fn preceded_by(mut self, chunks: Vec<u8>) -> Self {
-        self.header.leading = chunks;
-        self.promised_bytes = self.promised_bytes.filter(|&bytes| self.header.fits_riff(bytes));
-        self.header.room_for_rf64 =
-            self.seeking == Seeking::Possible && self.promised_bytes.is_none();
-        self
+    pub fn preceded_by(self, chunks: Vec<u8>) -> Self {
+        Self { leading: chunks, ..self }
     }
 
     pub fn write(&mut self, samples: &[u8]) -> io::Result<()> {
@@ -81,7 +78,7 @@ impl<W: Write + Seek> WavWriter<W> {
         if self.start.is_none() {
             let seekable = self.seeking == Seeking::Possible;
             self.start = Some(if seekable { self.out.stream_position()? } else { 0 });
-            self.out.write_all(&self.header.bytes(self.promised_bytes))?;
+            self.out.write_all(&self.header(self.promised_bytes()))?;
         }
         Ok(self.start.unwrap_or(0))
     }
@@ -93,9 +90,9 @@ impl<W: Write + Seek> WavWriter<W> {
             return Ok(0);
         }
         let start = self.begin()?;
-        let header = self.header.bytes(Some(self.data_bytes));
+        let header = self.header(Some(self.data_bytes));
         let samples_end = start + header.len() as u64 + self.data_bytes;
-        let ending = [&[0][..(self.data_bytes % 2) as usize], &self.header.trailer].concat();
+        let ending = [&[0][..(self.data_bytes % 2) as usize], &self.trailer].concat();
         for (offset, bytes) in [(start, &header), (samples_end, &ending)] {
             self.out.seek(SeekFrom::Start(offset))?;
             self.out.write_all(bytes)?;
@@ -108,21 +105,28 @@ impl<W: Write + Seek> WavWriter<W> {
         if self.seeking == Seeking::Possible {
             let end = self.checkpoint()?;
             self.out.seek(SeekFrom::Start(end))?;
-        } else if self.data_bytes % 2 == 1 && self.promised_bytes.is_some() {
+        } else if self.data_bytes % 2 == 1 && self.promised_bytes().is_some() {
             // After a placeholder size, a reader would take the pad byte for audio.
             self.out.write_all(&[0])?;
         }
         self.out.flush()
     }
-}
 
-impl WavHeader {
+    fn frame_bytes(&self) -> u64 {
+        (self.spec.channels * self.format.bytes()) as u64
+    }
+
+    /// The size of the samples, if the first header can state it.
+    fn promised_bytes(&self) -> Option<u64> {
+        Some(self.exact_frames? * self.frame_bytes()).filter(|&bytes| self.fits_riff(bytes))
+    }
+
     fn fits_riff(&self, data_bytes: u64) -> bool {
         data_bytes + (self.leading.len() + self.trailer.len()) as u64 <= MAX_RIFF_DATA_BYTES
     }
 
-    fn bytes(&self, data_bytes: Option<u64>) -> Vec<u8> {
-        let frame_bytes = (self.spec.channels * self.format.bytes()) as u64;
+    fn header(&self, data_bytes: Option<u64>) -> Vec<u8> {
+        let frame_bytes = self.frame_bytes();
         let rf64_bytes = data_bytes.filter(|&bytes| !self.fits_riff(bytes));
         let short_bytes = data_bytes.filter(|_| rf64_bytes.is_none());
         let short =
@@ -134,7 +138,9 @@ impl WavHeader {
         }
         chunks.extend(&self.leading);
         chunks.extend([*b"data", short(short_bytes)].as_flattened());
-        let reserved = if self.room_for_rf64 { 8 + DS64_BYTES } else { 0 };
+        // A JUNK chunk holds the place of the ds64 chunk that RF64 needs.
+        let room_for_rf64 = self.seeking == Seeking::Possible && self.promised_bytes().is_none();
+        let reserved = if room_for_rf64 { 8 + DS64_BYTES } else { 0 };
         let riff_bytes = |data: u64| {
             (4 + reserved + chunks.len() + self.trailer.len()) as u64 + data.next_multiple_of(2)
         };
@@ -145,7 +151,7 @@ impl WavHeader {
                     [riff_bytes(bytes), bytes, bytes / frame_bytes, 0].map(u64::to_le_bytes);
                 (b"RF64", chunk(b"ds64", &sizes.as_flattened()[..DS64_BYTES]))
             }
-            None if self.room_for_rf64 => (b"RIFF", chunk(b"JUNK", &[0; DS64_BYTES])),
+            None if room_for_rf64 => (b"RIFF", chunk(b"JUNK", &[0; DS64_BYTES])),
             None => (b"RIFF", Vec::new()),
         };
         [signature, &short(short_bytes.map(riff_bytes))[..], b"WAVE", &first_chunk, &chunks]
@@ -160,14 +166,9 @@ mod tests {
     #[test]
     fn past_4_gib_the_header_turns_into_rf64_in_the_same_space() {
         let spec = Spec { channels: 2, rate_hz: 48_000, speaker_mask: None };
-        let header = WavHeader {
-            spec,
-            format: SampleFormat::S16,
-            room_for_rf64: true,
-            leading: Vec::new(),
-            trailer: Vec::new(),
-        };
-        let (small, large) = (header.bytes(Some(400)), header.bytes(Some(5 << 30)));
+        let (out, format) = (io::empty(), SampleFormat::S16);
+        let writer = WavWriter::new(out, Seeking::Possible, spec, format, None, Vec::new());
+        let (small, large) = (writer.header(Some(400)), writer.header(Some(5 << 30)));
         assert_eq!((&small[..4], &small[12..16], small.len()), (&b"RIFF"[..], &b"JUNK"[..], 80));
         assert_eq!(
             (&large[..20], large.len()),
@@ -187,8 +188,8 @@ mod tests {
             let (out, format) = (io::Cursor::new(Vec::new()), SampleFormat::S16);
             let writer =
                 WavWriter::new(out, Seeking::Possible, spec, format, Some(frames), Vec::new());
-            let header = writer.preceded_by(leading).header;
-            (header.bytes(None).len(), header.bytes(Some(2 * frames)))
+            let writer = writer.preceded_by(leading);
+            (writer.header(None).len(), writer.header(Some(2 * frames)))
         };
         assert!(header(Vec::new()).1.starts_with(b"RIFF"));
         let (first_bytes, last) = header(chunk(b"bext", &[0; 2000]));
