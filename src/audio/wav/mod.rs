@@ -5,17 +5,15 @@
 //! known.
 
 mod chunks;
-mod data;
 mod format_chunk;
-mod header;
 mod info;
-mod leftover;
+mod length;
+mod reader;
 #[cfg(test)]
 mod tests;
 mod writer;
 
 pub use chunks::{SIGNATURES, all_chunks, append, chunk, chunks_named, is_id};
-pub use data::WavData;
-pub use header::read_header;
 pub use info::{MEASUREMENT_SUBJECT, append_info_chunk, info_chunk, is_measurement, read_info};
+pub use reader::{WavData, read_header};
 pub use writer::{Seeking, WavWriter, endless_header};
