@@ -4,7 +4,7 @@ use super::coded::Coded;
 use super::container::Container;
 use super::decoder::Unsupported;
 use super::ffmpeg::FfmpegDecoder;
-use super::wav::{self, WavData};
+use super::wav::WavReader;
 use super::{Flaw, Info, Length, Source, ogg_pages};
 use crate::parallel::TaskQueue;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -19,9 +19,8 @@ pub struct AudioReader {
 }
 
 enum SampleStream {
-    Wav(WavData),
+    Wav(WavReader),
     Coded(Coded),
-    Bare(Source),
 }
 
 impl AudioReader {
@@ -49,8 +48,11 @@ impl AudioReader {
         check_disk().and(reader)
     }
 
-    fn of(stream: SampleStream, info: Info, whole_source: Option<Source>) -> Self {
-        let is_b_format = matches!(&stream, SampleStream::Wav(data) if data.layout.is_b_format);
+    fn of(stream: SampleStream, whole_source: Option<Source>) -> Self {
+        let (info, is_b_format) = match &stream {
+            SampleStream::Wav(wav) => (wav.info, wav.is_b_format),
+            SampleStream::Coded(coded) => (coded.info, false),
+        };
         Self { info, is_b_format, stream, whole_source, frames_read: 0 }
     }
 
@@ -64,7 +66,7 @@ impl AudioReader {
         ensure!(can_be_copied, "{why}; {GIVE_A_FILE}");
         let whole_source = source.duplicate();
         let (decoder, info) = FfmpegDecoder::new(source, container).context(why)?;
-        Ok(Self::of(SampleStream::Coded(Coded::new(decoder, info)), info, whole_source))
+        Ok(Self::of(SampleStream::Coded(Coded::new(decoder, info)), whole_source))
     }
 
     /// Leaves `source` as it is, unless that is a pipe which a decoder has taken.
@@ -86,22 +88,20 @@ impl AudioReader {
                 file.context("it cannot be held in the temporary folder; give it as a file")?;
         }
         let whole_source = source.duplicate();
-        let (info, stream) = if container == Container::Wav
-            && let Some(layout) = wav::read_header(source)?
-        {
-            (layout.info, SampleStream::Wav(WavData::new(source.hand_over(), layout)?))
-        } else {
-            let coded = Coded::open(source.hand_over(), container)?;
-            (coded.info, SampleStream::Coded(coded))
+        let wav = if container == Container::Wav { WavReader::open(source)? } else { None };
+        let stream = match wav {
+            Some(wav) => SampleStream::Wav(wav),
+            None => SampleStream::Coded(Coded::open(source.hand_over(), container)?),
         };
-        ensure!(info.length != Length::Exact { frames: 0 }, NO_AUDIO);
-        Ok(Self::of(stream, info, whole_source))
+        let reader = Self::of(stream, whole_source);
+        ensure!(reader.info.length != Length::Exact { frames: 0 }, NO_AUDIO);
+        Ok(reader)
     }
 
     /// Makes a reader of headerless samples, which `info` describes.
     pub(crate) fn bare(source: Source, info: Info) -> Self {
         let whole_source = source.duplicate();
-        Self::of(SampleStream::Bare(source), info, whole_source)
+        Self::of(SampleStream::Wav(WavReader::bare(source, info)), whole_source)
     }
 
     /// A second source of the same audio, from its start. A pipe has none.
@@ -128,9 +128,8 @@ impl AudioReader {
     /// Fills `bytes` with whole frames, unless the audio ends first. Returns the number of frames.
     pub fn read(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let count = match &mut self.stream {
-            SampleStream::Wav(data) => data.read(bytes).context("it cannot be read"),
+            SampleStream::Wav(wav) => wav.read(bytes).context("it cannot be read"),
             SampleStream::Coded(coded) => coded.read(bytes),
-            SampleStream::Bare(source) => source.fill(bytes).context("it cannot be read"),
         };
         self.whole_source.iter().try_for_each(Source::check_disk)?;
         let frames = match count {
@@ -157,9 +156,8 @@ impl AudioReader {
     /// What is wrong with the file, once it has been read to its end.
     pub(crate) fn flaw(&self) -> Option<Flaw> {
         match &self.stream {
-            SampleStream::Wav(data) => data.layout.flaw,
+            SampleStream::Wav(wav) => wav.flaw,
             SampleStream::Coded(coded) => coded.flaw(),
-            SampleStream::Bare(_) => None,
         }
     }
 

@@ -2,7 +2,8 @@
 
 use super::input::{Input, Stream};
 use crate::audio::decoder::{Decoded, Decoder, check_for_burst};
-use crate::audio::{Container, Flaw, Info, Length, Place, Source, Spec, ogg_pages, wav};
+use crate::audio::wav::WavReader;
+use crate::audio::{Container, Flaw, Info, Length, Place, Source, Spec, ogg_pages};
 use anyhow::{Context, Result};
 
 /// The size of a pipe's buffer.
@@ -29,21 +30,19 @@ impl FfmpegDecoder {
         let is_ogg = container == Some(Container::Ogg);
         let file = || Source::open(&Place::Path(input.path.clone()));
         let last_timestamp = if is_ogg { ogg_pages::last_timestamp(&mut file()?)? } else { None };
-        let (mut samples, stream) = input.decode()?;
-        let layout =
-            wav::read_header(&mut samples)?.context("FFmpeg gives no PCM; check FFmpeg")?;
-        samples.discard(layout.data_offset)?;
-        let spec = layout.info.spec;
+        let (mut output, stream) = input.decode()?;
+        let wav = WavReader::open(&mut output)?.context("FFmpeg gives no PCM; check FFmpeg")?;
+        let spec = wav.info.spec;
         let frames = (stream.seconds.unwrap_or(0.0) * f64::from(spec.rate_hz)) as u64;
         let info = Info {
             spec: Spec { speaker_mask: spec.speaker_mask.filter(|_| spec.channels > 2), ..spec },
             natural_format: stream.natural_format,
             length: Length::claimed(frames),
-            ..layout.info
+            ..wav.info
         };
         let stated = if stream.is_duration_sure { frames } else { 0 };
         let decoder = Self {
-            samples,
+            samples: wav.source,
             _input: input,
             frame_bytes: info.frame_bytes(),
             // FFmpeg takes the end of an Ogg file for the end of its stream.
