@@ -6,6 +6,7 @@ use super::decoder::{Decoded, Decoder, Fault, Unsupported};
 use super::edits::EditList;
 use super::flac::FlacReader;
 use super::{Flaw, Info, Source};
+use crate::parallel::TaskQueue;
 use anyhow::{Error, Result, anyhow};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -13,6 +14,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 pub struct Coded {
     pub decoder: Box<dyn Decoder>,
     pub info: Info,
+    pub tasks: TaskQueue,
     edits: EditList,
     decoded: Vec<u8>,
     used_bytes: usize,
@@ -26,6 +28,7 @@ impl Coded {
         Self {
             decoder: Box::new(decoder),
             info,
+            tasks: TaskQueue::default(),
             edits: EditList::default(),
             decoded: Vec::new(),
             used_bytes: 0,
@@ -64,7 +67,8 @@ impl Coded {
             self.used_bytes = 0;
             let seconds = self.frames_given as f64 / f64::from(self.info.spec.rate_hz);
             self.step = catch_decoder_failure(|| {
-                self.decoder.decode_next(&mut self.decoded).map_err(|error| timed(error, seconds))
+                let step = self.decoder.decode_next(&self.tasks, &mut self.decoded);
+                step.map_err(|error| timed(error, seconds))
             });
         }
         self.step.as_ref().map(|_| filled).map_err(|cause| match cause.downcast_ref() {

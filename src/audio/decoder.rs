@@ -6,16 +6,14 @@ use anyhow::{Result, ensure};
 
 /// A decoder of a whole stream in any format but PCM WAV.
 pub trait Decoder: Send {
-    /// Lets the decoder hand its work to other threads. Call it before `decode_next`.
-    fn share_work(&mut self, _tasks: TaskQueue) {}
-
     /// How many audio streams the file has, of which this decodes the default one.
     fn streams(&self) -> usize {
         1
     }
 
-    /// Fills `bytes`, which is empty, with the next frames. There may be none.
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded>;
+    /// Fills `bytes`, which is empty, with the next frames. There may be none. Work may be handed
+    /// to other threads through `tasks`, which is the same in every call.
+    fn decode_next(&mut self, tasks: &TaskQueue, bytes: &mut Vec<u8>) -> Result<Decoded>;
 }
 
 pub enum Decoded {

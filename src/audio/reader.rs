@@ -117,7 +117,7 @@ impl AudioReader {
     /// Lets a decoder hand its work to other threads. Call it before the first read.
     pub(crate) fn share_work(&mut self, tasks: TaskQueue) {
         if let SampleStream::Coded(coded) = &mut self.stream {
-            coded.decoder.share_work(tasks);
+            coded.tasks = tasks;
         }
     }
 

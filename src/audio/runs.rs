@@ -83,11 +83,6 @@ impl Runs {
         }
     }
 
-    /// Lets other threads decode runs. Call it before the first packet.
-    pub fn share_work(&mut self, tasks: TaskQueue) {
-        self.ordered_tasks = OrderedTasks::new(tasks);
-    }
-
     /// Fills `bytes`, which is empty, with the next frames. Returns false once all that `packets`
     /// gave has been returned. A failure comes after the frames before it, however far ahead it
     /// was found.

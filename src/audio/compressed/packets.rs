@@ -5,7 +5,7 @@ use super::ogg::{self, Timeline};
 use super::track::{CodedTrack, demultiplex};
 use crate::audio::decoder::{DAMAGED, Unsupported};
 use crate::audio::edits::enabled_tracks;
-use crate::audio::{Container, Source};
+use crate::audio::{Container, Flaw, Source};
 use anyhow::{Context, Result, ensure};
 use std::io::ErrorKind;
 use symphonia::core::errors::Error;
@@ -13,15 +13,18 @@ use symphonia::core::formats::FormatReader;
 use symphonia::core::packet::Packet;
 use symphonia::core::units::Duration;
 
+/// The frames in an ALAC packet. FFmpeg's CAF counts a short last packet as a whole one.
+const CAF_PACKET_FRAMES: u64 = 4096;
+
 pub struct Packets {
     pub format: Box<dyn FormatReader>,
     pub track: CodedTrack,
-    pub container: Container,
+    container: Container,
     timeline: Option<Timeline>,
     pub mp3: Option<Mp3Check>,
     /// The latest timestamp that the next packet may have. Symphonia skips damaged ones silently.
     next_timestamp: Option<i64>,
-    pub starts_late: bool,
+    starts_late: bool,
     /// The fewest channels that a packet has had, and the most.
     pub channels: [usize; 2],
     /// Why `next` has last returned `None`.
@@ -94,6 +97,19 @@ impl Packets {
             };
         };
         Ok(None)
+    }
+
+    /// What is missing from the stream that has just ended, after giving this many `frames`.
+    pub fn shortfall(&self, frames: u64) -> Option<Flaw> {
+        let lacks = |slack| self.track.info.length.expected_frames() > Some(frames + slack);
+        let is_short = match self.container {
+            Container::Ogg => self.ending == Ending::Abrupt,
+            Container::Caf => lacks(CAF_PACKET_FRAMES - 1),
+            _ => lacks(0) || self.mp3.as_ref().is_some_and(Mp3Check::lacks_frames),
+        };
+        // MP3 has no frame numbers, so a shortfall may be a gap in it.
+        let is_at_end = !self.starts_late && self.mp3.is_none();
+        is_short.then_some(if is_at_end { Flaw::Truncated } else { Flaw::Incomplete })
     }
 
     /// Corrects the packet's trim and duration. Returns false if sound is missing before it.

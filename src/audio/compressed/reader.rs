@@ -2,7 +2,6 @@
 
 use super::codec::TrackCodec;
 use super::layout;
-use super::mp3::Mp3Check;
 use super::packets::{Ending, Packets, turns_stereo};
 use super::track::{CodedTrack, demultiplex, tagged};
 use crate::audio::decoder::{Decoded, Decoder, Unsupported};
@@ -13,14 +12,11 @@ use crate::audio::{Container, Flaw, Info, Length, Source, chunks};
 use crate::parallel::TaskQueue;
 use anyhow::{Result, bail};
 
-/// The frames in an ALAC packet. FFmpeg's CAF counts a short last packet as a whole one.
-const CAF_PACKET_FRAMES: u64 = 4096;
-
 pub struct Compressed {
     packets: Packets,
     info: Info,
-    tasks: TaskQueue,
-    stream: ChainedStream,
+    /// `None` until the stream's first frames are wanted.
+    stream: Option<ChainedStream>,
     flaw: Option<Flaw>,
 }
 
@@ -79,44 +75,18 @@ impl Compressed {
             info.length = Length::claimed(edits.frames().unwrap_or(0));
             packets.track.info.length = Length::Unknown;
         }
-        let tasks = TaskQueue::default();
-        let stream = ChainedStream::new(&packets.track, info, tasks.clone());
-        Ok((Self { packets, info, tasks, stream, flaw: None }, info, edits))
-    }
-
-    /// Checks the length and checksum of the stream that has just ended, and records any flaw.
-    fn end_stream(&mut self) -> Result<()> {
-        let Packets { container, track, ending, mp3, starts_late, channels, .. } = &self.packets;
-        let lacks =
-            |frames| track.info.length.expected_frames() > Some(self.stream.frames + frames);
-        let is_short = match container {
-            Container::Ogg => *ending == Ending::Abrupt,
-            Container::Caf => lacks(CAF_PACKET_FRAMES - 1),
-            _ => lacks(0) || mp3.as_ref().is_some_and(Mp3Check::lacks_frames),
-        };
-        if !is_short && *ending != Ending::Abrupt {
-            self.stream.checksum.iter().try_for_each(Checksum::check)?;
-        }
-        // MP3 has no frame numbers, so a shortfall may be a gap in it.
-        let flaw = if *starts_late || mp3.is_some() { Flaw::Incomplete } else { Flaw::Truncated };
-        let mixed = (*channels != [self.info.spec.channels; 2]).then_some(Flaw::MixedChannels);
-        self.flaw = is_short.then_some(flaw).or(self.flaw).or(mixed);
-        Ok(())
+        Ok((Self { packets, info, stream: None, flaw: None }, info, edits))
     }
 }
 
 impl Decoder for Compressed {
-    fn share_work(&mut self, tasks: TaskQueue) {
-        self.stream.runs.share_work(tasks.clone());
-        self.tasks = tasks;
-    }
-
     fn streams(&self) -> usize {
         self.packets.track.count
     }
 
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
-        let ChainedStream { runs, checksum, frames } = &mut self.stream;
+    fn decode_next(&mut self, tasks: &TaskQueue, bytes: &mut Vec<u8>) -> Result<Decoded> {
+        let start = || ChainedStream::new(&self.packets.track, self.info, tasks.clone());
+        let ChainedStream { runs, checksum, frames } = self.stream.get_or_insert_with(start);
         let has_more = runs.next(|| self.packets.next(), bytes);
         if let Some(check) = &mut self.packets.mp3
             && check.needs_ffmpeg()?
@@ -128,12 +98,17 @@ impl Decoder for Compressed {
             *frames += (bytes.len() / self.info.frame_bytes()) as u64;
             return Ok(Decoded::More);
         }
-        self.end_stream()?;
+        let shortfall = self.packets.shortfall(*frames);
+        if shortfall.is_none() && self.packets.ending != Ending::Abrupt {
+            checksum.iter().try_for_each(Checksum::check)?;
+        }
+        let is_mixed = self.packets.channels != [self.info.spec.channels; 2];
+        self.flaw = shortfall.or(self.flaw).or(is_mixed.then_some(Flaw::MixedChannels));
         if self.packets.ending != Ending::Chained {
             return Ok(Decoded::End(self.flaw));
         }
         self.packets.follow_chain()?;
-        self.stream = ChainedStream::new(&self.packets.track, self.info, self.tasks.clone());
+        self.stream = None;
         Ok(Decoded::More)
     }
 }

@@ -4,6 +4,7 @@ use super::input::{Input, Stream};
 use crate::audio::decoder::{Decoded, Decoder, check_for_burst};
 use crate::audio::wav::WavReader;
 use crate::audio::{Container, Flaw, Info, Length, Place, Source, Spec, ogg_pages};
+use crate::parallel::TaskQueue;
 use anyhow::{Context, Result};
 
 /// The size of a pipe's buffer.
@@ -60,7 +61,7 @@ impl Decoder for FfmpegDecoder {
         self.stream.count
     }
 
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
+    fn decode_next(&mut self, _: &TaskQueue, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let mut frames = READ_BYTES.div_ceil(self.frame_bytes);
         let last_frames = self.frames_to_padding.take_if(|left| *left <= frames as u64);
         self.frames_to_padding.iter_mut().for_each(|left| *left -= frames as u64);

@@ -16,7 +16,8 @@ pub struct FlacReader {
     header: FlacHeader,
     has_header: bool,
     framer: Framer,
-    runs: Runs,
+    /// `None` until the first frames are wanted.
+    runs: Option<Runs>,
     checksum: Option<Checksum>,
 }
 
@@ -52,9 +53,8 @@ impl FlacReader {
             length: Length::claimed(totals.frames),
         };
         let framer = Framer::new(source, format)?;
-        let runs = Runs::new(format, format.channels, TaskQueue::default());
         let checksum = (totals.md5 != [0; 16]).then(|| Checksum::new(totals.md5, format.bits));
-        Ok((Self { header, has_header, framer, runs, checksum }, info))
+        Ok((Self { header, has_header, framer, runs: None, checksum }, info))
     }
 
     fn end(&mut self) -> Result<Option<Flaw>> {
@@ -70,16 +70,14 @@ impl FlacReader {
 }
 
 impl Decoder for FlacReader {
-    fn share_work(&mut self, tasks: TaskQueue) {
-        self.runs.share_work(tasks);
-    }
-
-    fn decode_next(&mut self, bytes: &mut Vec<u8>) -> Result<Decoded> {
-        if !self.runs.next(|| self.framer.next(), bytes)? {
+    fn decode_next(&mut self, tasks: &TaskQueue, bytes: &mut Vec<u8>) -> Result<Decoded> {
+        let format = self.header.format;
+        let runs =
+            self.runs.get_or_insert_with(|| Runs::new(format, format.channels, tasks.clone()));
+        if !runs.next(|| self.framer.next(), bytes)? {
             return self.end().map(Decoded::End);
         }
         self.checksum.iter_mut().for_each(|sum| sum.add(bytes));
-        let format = self.header.format;
         let spare_bits = 8 * format.sample_bytes() as u32 - format.bits;
         if spare_bits > 0 {
             for sample in bytes.chunks_exact_mut(format.sample_bytes()) {
