@@ -31,29 +31,24 @@ pub fn check_pages(source: &mut Source) -> Timeline {
         has_audio: false,
         end: end.clone(),
     });
-    Timeline { end, position: None }
+    Timeline { end }
 }
 
 /// Counts a stream's frames by its packets, so that only its last page can trim them.
 pub struct Timeline {
     /// The timestamp of the page being read if that is its stream's last, or else `NO_END`.
     end: Arc<AtomicI64>,
-    position: Option<i64>,
 }
 
 impl Timeline {
-    /// Starts afresh, for the next stream of a chain.
-    pub fn restart(&mut self) {
-        self.position = None;
-    }
-
-    /// Sets the packet's trim. Returns false if sound is missing before it.
-    pub fn place(&mut self, packet: &mut Packet) -> bool {
+    /// Sets the trim of the packet that is `due` at this frame, and returns the frame at which it
+    /// ends. `None` if sound is missing before it.
+    pub fn place(&self, packet: &mut Packet, due: Option<i64>) -> Option<i64> {
         let stated = packet.pts.get();
         let lead = packet.trim_start.get() as i64;
         let frames = packet.dur.get() + packet.trim_end.get();
-        let start = match self.position {
-            Some(due) if stated > due.saturating_add(MAX_TIMESTAMP_ERROR_FRAMES) => return false,
+        let start = match due {
+            Some(due) if stated > due.saturating_add(MAX_TIMESTAMP_ERROR_FRAMES) => return None,
             Some(due) if stated >= due.saturating_sub(MAX_TIMESTAMP_ERROR_FRAMES) => due,
             None if (-lead..MAX_TIMESTAMP_ERROR_FRAMES).contains(&stated) => -lead,
             _ => stated,
@@ -61,8 +56,7 @@ impl Timeline {
         let end = start.saturating_add(lead + frames as i64);
         let excess = end.saturating_sub(self.end.load(Relaxed)).clamp(0, frames as i64) as u64;
         (packet.dur, packet.trim_end) = (Duration::new(frames - excess), Duration::new(excess));
-        self.position = Some(end);
-        true
+        Some(end)
     }
 }
 

@@ -6,7 +6,7 @@ use super::track::{CodedTrack, demultiplex};
 use crate::audio::decoder::{DAMAGED, Unsupported};
 use crate::audio::edits::enabled_tracks;
 use crate::audio::{Container, Flaw, Source};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use std::io::ErrorKind;
 use symphonia::core::errors::Error;
 use symphonia::core::formats::FormatReader;
@@ -22,7 +22,7 @@ pub struct Packets {
     container: Container,
     timeline: Option<Timeline>,
     pub mp3: Option<Mp3Check>,
-    /// The latest timestamp that the next packet may have. Symphonia skips damaged ones silently.
+    /// Where the last packet ended. Symphonia skips damaged ones silently.
     next_timestamp: Option<i64>,
     starts_late: bool,
     /// The fewest channels that a packet has had, and the most.
@@ -42,15 +42,10 @@ pub enum Ending {
 impl Packets {
     pub fn new(mut source: Source, container: Container) -> Result<Self> {
         let is_pipe = source.total_bytes().is_none();
-        let mut enabled = Vec::new();
-        let mut timeline = None;
-        let mut mp3 = None;
-        match container {
-            Container::Mp4 => enabled = enabled_tracks(&mut source)?,
-            Container::Ogg => timeline = Some(ogg::check_pages(&mut source)),
-            Container::Mp3 => mp3 = Some(Mp3Check::new(&mut source)),
-            _ => {}
-        }
+        let enabled =
+            if container == Container::Mp4 { enabled_tracks(&mut source)? } else { Vec::new() };
+        let timeline = (container == Container::Ogg).then(|| ogg::check_pages(&mut source));
+        let mp3 = (container == Container::Mp3).then(|| Mp3Check::new(&mut source));
         let refusal = |cause: anyhow::Error| match container {
             Container::Mp3 | Container::Ogg => cause,
             // The others hold so many codecs, in so many ways, that a refusal is no sign of damage.
@@ -74,7 +69,6 @@ impl Packets {
     /// Goes on to the next stream of a chain.
     pub fn follow_chain(&mut self) -> Result<()> {
         self.track = CodedTrack::new(&mut *self.format, self.container, false, &[])?;
-        self.timeline.iter_mut().for_each(Timeline::restart);
         self.next_timestamp = None;
         self.starts_late = false;
         Ok(())
@@ -84,10 +78,7 @@ impl Packets {
         self.ending = loop {
             break match self.format.next_packet() {
                 Ok(Some(packet)) if packet.track_id != self.track.id => continue,
-                Ok(Some(mut packet)) => {
-                    ensure!(self.place(&mut packet), DAMAGED);
-                    return Ok(Some(packet));
-                }
+                Ok(Some(packet)) => return self.placed(packet).map(Some),
                 Ok(None) => Ending::Proper,
                 Err(Error::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => {
                     Ending::Abrupt
@@ -112,16 +103,17 @@ impl Packets {
         is_short.then_some(if is_at_end { Flaw::Truncated } else { Flaw::Incomplete })
     }
 
-    /// Corrects the packet's trim and duration. Returns false if sound is missing before it.
-    fn place(&mut self, packet: &mut Packet) -> bool {
+    /// Corrects the packet's trim and duration. Fails if sound is missing before it.
+    fn placed(&mut self, mut packet: Packet) -> Result<Packet> {
         let track = &self.track;
         let start = packet.pts.get();
-        let follows_on = match &mut self.timeline {
-            Some(timeline) => timeline.place(packet),
-            None => self.next_timestamp.is_none_or(|expected| start <= expected),
+        let end = match &self.timeline {
+            Some(timeline) => timeline.place(&mut packet, self.next_timestamp),
+            None if self.next_timestamp.is_some_and(|due| start > due) => None,
+            None => Some(start.saturating_add(packet.block_dur().get() as i64)),
         };
         self.starts_late |= self.next_timestamp.is_none() && start > 0;
-        self.next_timestamp = Some(start.saturating_add(packet.block_dur().get() as i64));
+        self.next_timestamp = Some(end.ok_or(DAMAGED)?);
         let mut channels = track.info.spec.channels;
         if self.container == Container::Mp3 {
             channels = mp3::channels(&packet.data);
@@ -136,7 +128,7 @@ impl Packets {
             packet.dur = Duration::new(track.packet_frames);
         }
         self.channels = [self.channels[0].min(channels), self.channels[1].max(channels)];
-        follows_on
+        Ok(packet)
     }
 }
 
