@@ -5,7 +5,7 @@ use crate::parallel::lock;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::Path;
-use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Once, Weak};
 use std::thread;
@@ -61,12 +61,15 @@ impl Watched {
         let _ = child.kill();
     }
 
-    fn wait_for<R>(&self, call: impl FnOnce() -> R) -> io::Result<R> {
-        self.waited_seconds.store(1, Relaxed);
-        let result = call();
-        match self.waited_seconds.swap(0, Relaxed) {
-            ..=TIMEOUT_SECONDS => Ok(result),
-            _ => Err(io::Error::other(format!("FFmpeg hung for {TIMEOUT_SECONDS} s"))),
+    /// Waits for its end. The lock is free meanwhile, so that it can still be killed.
+    fn wait(&self) -> Option<ExitStatus> {
+        loop {
+            let mut child = lock(&self.child);
+            match child.as_mut()?.try_wait() {
+                Ok(None) => drop(child),
+                ended => return child.take().and(ended.ok()?),
+            }
+            thread::sleep(Duration::from_millis(1));
         }
     }
 }
@@ -111,17 +114,7 @@ impl Process {
     /// Ends its input, and waits for it. It goes on past much damage, so any error counts.
     pub fn finish(&mut self) -> io::Result<()> {
         self.stdin = None;
-        let status = self.watched.wait_for(|| {
-            loop {
-                let mut child = lock(&self.watched.child);
-                match child.as_mut().map(Child::try_wait) {
-                    Some(Ok(None)) => drop(child),
-                    ended => return ended.and_then(|status| child.take().and(status.ok()?)),
-                }
-                thread::sleep(Duration::from_millis(1));
-            }
-        });
-        match self.checked(status)? {
+        match self.timed(|process| process.watched.wait())? {
             Some(status) if !status.success() => {
                 Err(self.failure(&format!("FFmpeg failed ({status})")))
             }
@@ -130,8 +123,14 @@ impl Process {
         }
     }
 
-    fn checked<R>(&self, result: io::Result<R>) -> io::Result<R> {
-        result.map_err(|cause| self.failure(&cause.to_string()))
+    /// Makes a `call` that waits for FFmpeg, which is killed if that takes too long.
+    fn timed<R>(&mut self, call: impl FnOnce(&mut Self) -> R) -> io::Result<R> {
+        self.watched.waited_seconds.store(1, Relaxed);
+        let result = call(self);
+        match self.watched.waited_seconds.swap(0, Relaxed) {
+            ..=TIMEOUT_SECONDS => Ok(result),
+            _ => Err(self.failure(&format!("FFmpeg hung for {TIMEOUT_SECONDS} s"))),
+        }
     }
 
     fn failure(&self, what: &str) -> io::Error {
@@ -166,8 +165,7 @@ fn errors(log: &str) -> Vec<&str> {
 
 impl Read for Process {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let read = self.watched.wait_for(|| self.stdout.read(bytes));
-        match self.checked(read)?? {
+        match self.timed(|process| process.stdout.read(bytes))?? {
             0 if !bytes.is_empty() => self.finish().map(|()| 0),
             count => Ok(count),
         }
@@ -176,10 +174,9 @@ impl Read for Process {
 
 impl Write for Process {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let stdin = self.stdin.as_mut().ok_or(ErrorKind::NotConnected)?;
-        let written = self.watched.wait_for(|| stdin.write(bytes));
-        self.checked(written)?
-            .or_else(|_| self.finish().and(Err(self.failure("FFmpeg ended early"))))
+        let written = self.timed(|process| process.stdin.as_mut().map(|pipe| pipe.write(bytes)))?;
+        let written = written.ok_or(ErrorKind::NotConnected)?;
+        written.or_else(|_| self.finish().and(Err(self.failure("FFmpeg ended early"))))
     }
 
     fn flush(&mut self) -> io::Result<()> {
