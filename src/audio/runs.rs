@@ -20,9 +20,10 @@ const SHORT_RUN_SAMPLES: u64 = 1 << 15;
 /// The samples of a run that needs a lead-in, enough for that to cost only a few percent.
 const LONG_RUN_SAMPLES: u64 = 1 << 17;
 
-/// How a stream's packets are decoded, and what they need of each other.
-pub trait Codec: Send {
-    fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>>;
+/// A decoder of one stream's packets, and what those need of each other.
+pub trait PacketDecoder: Send + 'static {
+    /// Another decoder for the same stream, which has decoded nothing.
+    fn fresh(&self) -> Self;
 
     /// Whether decoding these packets after a reset restores the state that the next one needs.
     fn is_lead_in(&self, _packets: &[Packet]) -> bool {
@@ -33,22 +34,20 @@ pub trait Codec: Send {
     fn has_noise_generator(&self) -> bool {
         false
     }
-}
 
-pub trait PacketDecoder: Send {
     fn reset(&mut self) {}
 
     /// Appends the packet's frames.
     fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()>;
 }
 
-pub struct Runs {
-    codec: Box<dyn Codec>,
+pub struct Runs<D> {
+    /// What the decoders are made from. It decodes nothing itself.
+    model: D,
     run_frames: u64,
-    ordered_tasks: OrderedTasks<Run>,
+    ordered_tasks: OrderedTasks<Run<D>>,
     /// The decoders that have finished a run, the latest last.
-    idle: VecDeque<Box<dyn PacketDecoder>>,
-    decoders_made: usize,
+    idle: VecDeque<D>,
     spare_bytes: Vec<Vec<u8>>,
     /// The most recent packets: enough to be the lead-in of a run that starts next.
     lead_in: Vec<Packet>,
@@ -59,22 +58,21 @@ pub struct Runs {
     failure: Option<Error>,
 }
 
-struct Run {
-    decoder: Box<dyn PacketDecoder>,
+struct Run<D> {
+    decoder: D,
     bytes: Vec<u8>,
     /// The error that ended the run after `bytes`, if any.
     failure: Option<Error>,
 }
 
-impl Runs {
-    pub fn new(codec: impl Codec + 'static, channels: usize, tasks: TaskQueue) -> Self {
-        let samples = if codec.is_lead_in(&[]) { SHORT_RUN_SAMPLES } else { LONG_RUN_SAMPLES };
+impl<D: PacketDecoder> Runs<D> {
+    pub fn new(model: D, channels: usize, tasks: TaskQueue) -> Self {
+        let samples = if model.is_lead_in(&[]) { SHORT_RUN_SAMPLES } else { LONG_RUN_SAMPLES };
         Self {
-            codec: Box::new(codec),
+            model,
             run_frames: samples / channels.max(1) as u64,
             ordered_tasks: OrderedTasks::new(tasks),
             idle: VecDeque::new(),
-            decoders_made: 0,
             spare_bytes: Vec::new(),
             lead_in: Vec::new(),
             frames_to_cut: 0,
@@ -94,7 +92,7 @@ impl Runs {
         self.failure.take().map_or(Ok(()), Err)?;
         let most_runs = (RUNS_PER_HELPER * self.ordered_tasks.helpers() + 1).min(MAX_RUNS);
         while self.ending.is_none() && self.ordered_tasks.count() < most_runs {
-            self.hand_out(&mut packets)?;
+            self.hand_out(&mut packets);
         }
         let Some(run) = self.ordered_tasks.take() else {
             return self.ending.replace(Ok(())).transpose().map(|_| false);
@@ -106,7 +104,7 @@ impl Runs {
     }
 
     /// Queues the next run. With no helpers it queues one packet, so that no sound is held back.
-    fn hand_out(&mut self, mut source: impl FnMut() -> Result<Option<Packet>>) -> Result<()> {
+    fn hand_out(&mut self, mut source: impl FnMut() -> Result<Option<Packet>>) {
         let lead_in = (self.frames_to_cut == 0).then(|| self.lead_in.clone());
         if lead_in.is_some() {
             self.frames_to_cut = self.run_frames;
@@ -125,17 +123,16 @@ impl Runs {
             packets.push(packet);
         }
         if !packets.is_empty() {
-            let decoder = self.decoder(lead_in.is_some())?;
+            let decoder = self.decoder(lead_in.is_some());
             let bytes = self.spare_bytes.pop().unwrap_or_default();
             self.ordered_tasks.give(|| Run::decode(decoder, lead_in, packets, bytes));
         }
-        Ok(())
     }
 
     fn remember(&mut self, packet: &Packet) {
-        if !self.codec.is_lead_in(&[]) {
+        if !self.model.is_lead_in(&[]) {
             self.lead_in.push(packet.clone());
-            while self.codec.is_lead_in(&self.lead_in[1..]) {
+            while self.model.is_lead_in(&self.lead_in[1..]) {
                 self.lead_in.remove(0);
             }
         }
@@ -143,21 +140,20 @@ impl Runs {
 
     /// Picks a decoder to reuse, as making one for each run is slow. Those with a noise generator
     /// rotate in a ring of fixed size, so each gets the same runs on any number of threads.
-    fn decoder(&mut self, is_at_cut: bool) -> Result<Box<dyn PacketDecoder>> {
-        let idle = match is_at_cut && self.codec.has_noise_generator() {
-            true if self.decoders_made < MAX_RUNS => None,
+    fn decoder(&mut self, is_at_cut: bool) -> D {
+        let idle = match is_at_cut && self.model.has_noise_generator() {
+            true if self.idle.len() + self.ordered_tasks.count() < MAX_RUNS => None,
             true => self.idle.pop_front(),
             false => self.idle.pop_back(),
         };
-        self.decoders_made += usize::from(idle.is_none());
-        idle.map_or_else(|| self.codec.new_decoder(), Ok)
+        idle.unwrap_or_else(|| self.model.fresh())
     }
 }
 
-impl Run {
+impl<D: PacketDecoder> Run<D> {
     /// Decodes `packets`. A `lead_in` first resets and primes the decoder; with `None` it goes on.
     fn decode(
-        mut decoder: Box<dyn PacketDecoder>,
+        mut decoder: D,
         lead_in: Option<Vec<Packet>>,
         packets: Vec<Packet>,
         mut bytes: Vec<u8>,
@@ -190,17 +186,15 @@ mod tests {
     /// A packet is one byte, and gives that and the one before. It panics at 200.
     struct Echo(u8);
 
-    impl Codec for Echo {
-        fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>> {
-            Ok(Box::new(Self(0)))
+    impl PacketDecoder for Echo {
+        fn fresh(&self) -> Self {
+            Self(0)
         }
 
         fn is_lead_in(&self, packets: &[Packet]) -> bool {
             !packets.is_empty()
         }
-    }
 
-    impl PacketDecoder for Echo {
         fn reset(&mut self) {
             self.0 = 0;
         }

@@ -1,30 +1,27 @@
-//! Symphonia's decoders, adapted to the `Codec` and `PacketDecoder` traits of `runs`.
+//! Symphonia's decoders, adapted to the `PacketDecoder` trait of `runs`.
 
 use super::mp3;
 use super::track::{LOSSY_CODECS, make_decoder};
 use crate::audio::Info;
 use crate::audio::decoder::{DAMAGED, Fault, check_for_burst};
-use crate::audio::runs::{Codec, PacketDecoder};
+use crate::audio::runs::PacketDecoder;
 use anyhow::{Context, Result, bail, ensure};
 use symphonia::core::audio::GenericAudioBufferRef;
 use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_MP3, CODEC_ID_VORBIS};
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
 use symphonia::core::packet::Packet;
 
-pub struct TrackCodec {
+pub struct TrackDecoder {
     pub params: AudioCodecParameters,
     /// The rate, channels and encoding that the decoded frames must have.
     pub info: Info,
+    /// `None` until the first packet.
+    pub decoder: Option<Box<dyn AudioDecoder>>,
 }
 
-struct TrackDecoder {
-    decoder: Box<dyn AudioDecoder>,
-    info: Info,
-}
-
-impl Codec for TrackCodec {
-    fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>> {
-        Ok(Box::new(TrackDecoder { decoder: make_decoder(&self.params)?, info: self.info }))
+impl PacketDecoder for TrackDecoder {
+    fn fresh(&self) -> Self {
+        Self { params: self.params.clone(), info: self.info, decoder: None }
     }
 
     fn is_lead_in(&self, packets: &[Packet]) -> bool {
@@ -38,20 +35,21 @@ impl Codec for TrackCodec {
     fn has_noise_generator(&self) -> bool {
         self.params.codec == CODEC_ID_AAC
     }
-}
 
-impl PacketDecoder for TrackDecoder {
     fn reset(&mut self) {
-        self.decoder.reset();
+        self.decoder.iter_mut().for_each(|decoder| decoder.reset());
     }
 
     fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()> {
-        let decoder = &mut self.decoder;
+        let decoder = match &mut self.decoder {
+            Some(decoder) => decoder,
+            None => self.decoder.insert(make_decoder(&self.params)?),
+        };
         if let Err(error) = decoder.decode(packet) {
             // An MP3 decoder keeps to the rate and channels of its first frame.
-            let mut fresh = make_decoder(decoder.codec_params())?;
+            let mut fresh = make_decoder(&self.params)?;
             let before = decoder.last_decoded().spec().clone();
-            let changed = decoder.codec_params().codec == CODEC_ID_MP3
+            let changed = self.params.codec == CODEC_ID_MP3
                 && fresh.decode(packet).is_ok_and(|audio| *audio.spec() != before);
             if !changed {
                 return Err(error).context(DAMAGED);
@@ -60,8 +58,9 @@ impl PacketDecoder for TrackDecoder {
         }
         let start = bytes.len();
         append(&decoder.last_decoded(), self.info, bytes)?;
-        let is_lossy = LOSSY_CODECS.contains(&decoder.codec_params().codec);
-        if is_lossy && self.info.encoding.bytes() == size_of::<f32>() {
+        if LOSSY_CODECS.contains(&self.params.codec)
+            && self.info.encoding.bytes() == size_of::<f32>()
+        {
             check_for_burst(&bytes[start..]).context(DAMAGED)?;
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The formats that symphonia reads. What it would decode inexactly is refused.
 //!
-//! `Packets` takes the packets of a `CodedTrack` out of its container, and a `TrackCodec` decodes
+//! `Packets` takes the packets of a `CodedTrack` out of its container, and a `TrackDecoder` decodes
 //! runs of them on any thread. [`Compressed`] joins chained Ogg streams, and checks their ends.
 
 mod codec;

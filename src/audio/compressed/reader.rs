@@ -1,6 +1,6 @@
 //! Decoding a compressed track to frames of one rate, channel count and encoding.
 
-use super::codec::TrackCodec;
+use super::codec::TrackDecoder;
 use super::layout;
 use super::packets::{Ending, Packets, turns_stereo};
 use super::track::{CodedTrack, demultiplex, tagged};
@@ -22,19 +22,19 @@ pub struct Compressed {
 
 /// One stream of a chain. Only Ogg has several.
 struct ChainedStream {
-    runs: Runs,
+    runs: Runs<TrackDecoder>,
     checksum: Option<Checksum>,
     frames: u64,
 }
 
 impl ChainedStream {
     fn new(track: &CodedTrack, info: Info, tasks: TaskQueue) -> Self {
-        let codec = TrackCodec { params: track.params.clone(), info };
+        let decoder = TrackDecoder { params: track.params.clone(), info, decoder: None };
         // Samples converted to an earlier stream's format no longer match their MD5 sum.
         let is_as_coded = track.info.spec.channels == info.spec.channels
             && track.info.encoding.bytes() <= info.encoding.bytes();
         let checksum = track.flac_checksum().filter(|_| is_as_coded);
-        Self { runs: Runs::new(codec, info.spec.channels, tasks), checksum, frames: 0 }
+        Self { runs: Runs::new(decoder, info.spec.channels, tasks), checksum, frames: 0 }
     }
 }
 

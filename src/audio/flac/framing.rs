@@ -26,8 +26,7 @@ const READ_BYTES: usize = 1 << 16;
 
 pub struct Framer {
     source: Source,
-    format: FlacFormat,
-    decoder: FrameDecoder,
+    pub decoder: FrameDecoder,
     buffer: Vec<u8>,
     used: usize,
     previous: Option<FrameHeader>,
@@ -60,7 +59,6 @@ impl Framer {
     pub fn new(source: Source, format: FlacFormat) -> Result<Self> {
         Ok(Self {
             source,
-            format,
             decoder: FrameDecoder::new(format)?,
             buffer: Vec::new(),
             used: 0,
@@ -154,13 +152,14 @@ impl Framer {
     fn past_damage(&mut self) -> Result<Option<Packet>> {
         self.look_ahead(MAX_FRAME_BYTES)?;
         let ahead = &self.buffer[self.used..];
-        let Some((Range { start, .. }, format)) = find_frame(ahead, Some(self.format)) else {
+        let known = self.decoder.format;
+        let Some((Range { start, .. }, format)) = find_frame(ahead, Some(known)) else {
             ensure!(!self.decoder.is_damaged(ahead), DAMAGED);
             return Ok(None);
         };
-        ensure!(format.rate_hz == self.format.rate_hz, Fault("its rate changes"));
-        ensure!(format.channels == self.format.channels, Fault("its number of channels changes"));
-        ensure!(format.bits == self.format.bits, Fault("its depth changes"));
+        ensure!(format.rate_hz == known.rate_hz, Fault("its rate changes"));
+        ensure!(format.channels == known.channels, Fault("its number of channels changes"));
+        ensure!(format.bits == known.bits, Fault("its depth changes"));
         if self.previous.is_none() && start > 0 {
             self.used += start;
             self.flaw = None;

@@ -3,34 +3,21 @@
 use super::checksum::Checksum;
 use super::decode::FrameDecoder;
 use super::framing::{Framer, SEARCHED_BYTES, find_frame};
-use super::header::{FlacFormat, FlacHeader, SIGNATURE, Totals, speaker_mask};
+use super::header::{FlacHeader, SIGNATURE, Totals, speaker_mask};
 use crate::audio::ByteOrder::Little;
 use crate::audio::decoder::{DAMAGED, Decoded, Decoder};
-use crate::audio::runs::{Codec, PacketDecoder, Runs};
+use crate::audio::runs::{PacketDecoder, Runs};
 use crate::audio::{Encoding, Flaw, Info, Length, SampleFormat, Source, Spec};
 use crate::parallel::TaskQueue;
 use anyhow::{Context, Result};
-use symphonia::core::packet::Packet;
 
 pub struct FlacReader {
     header: FlacHeader,
     has_header: bool,
     framer: Framer,
     /// `None` until the first frames are wanted.
-    runs: Option<Runs>,
+    runs: Option<Runs<FrameDecoder>>,
     checksum: Option<Checksum>,
-}
-
-impl Codec for FlacFormat {
-    fn new_decoder(&self) -> Result<Box<dyn PacketDecoder>> {
-        Ok(Box::new(FrameDecoder::new(*self)?))
-    }
-}
-
-impl PacketDecoder for FrameDecoder {
-    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()> {
-        FrameDecoder::decode(self, &packet.data, bytes).map(drop).context(DAMAGED)
-    }
 }
 
 impl FlacReader {
@@ -72,9 +59,8 @@ impl FlacReader {
 impl Decoder for FlacReader {
     fn decode_next(&mut self, tasks: &TaskQueue, bytes: &mut Vec<u8>) -> Result<Decoded> {
         let format = self.header.format;
-        let runs =
-            self.runs.get_or_insert_with(|| Runs::new(format, format.channels, tasks.clone()));
-        if !runs.next(|| self.framer.next(), bytes)? {
+        let start = || Runs::new(self.framer.decoder.fresh(), format.channels, tasks.clone());
+        if !self.runs.get_or_insert_with(start).next(|| self.framer.next(), bytes)? {
             return self.end().map(Decoded::End);
         }
         self.checksum.iter_mut().for_each(|sum| sum.add(bytes));

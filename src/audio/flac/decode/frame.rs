@@ -2,19 +2,22 @@
 
 use super::bits::BitReader;
 use super::subframe;
+use crate::audio::decoder::DAMAGED;
 use crate::audio::flac::header::FlacFormat;
+use crate::audio::runs::PacketDecoder;
 use crate::simd::{SimdLevel, vectorized};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use flac_codec::metadata::{Streaminfo, read_info};
 use flac_codec::stream::ChannelAssignment::{self, LeftSide, MidSide, SideRight};
 use flac_codec::stream::FrameHeader;
 use symphonia::core::checksum::Crc16Ansi;
 use symphonia::core::io::Monitor;
+use symphonia::core::packet::Packet;
 
 const CHECKSUM_BYTES: usize = 2;
 
 pub struct FrameDecoder {
-    format: FlacFormat,
+    pub format: FlacFormat,
     stream_info: Streaminfo,
     /// The decoded samples, one channel after another. A side channel may need 33 bits.
     planes: Vec<i64>,
@@ -22,11 +25,8 @@ pub struct FrameDecoder {
 
 impl FrameDecoder {
     pub fn new(format: FlacFormat) -> Result<Self> {
-        Ok(Self {
-            format,
-            stream_info: read_info(&format.permissive_header()[..])?,
-            planes: Vec::new(),
-        })
+        let stream_info = read_info(&format.permissive_header()[..])?;
+        Ok(Self { format, stream_info, planes: Vec::new() })
     }
 
     /// Parses the frame header at the start of `bytes`. `None` if there is none of this format.
@@ -36,8 +36,8 @@ impl FrameDecoder {
 
     /// The length in bytes of the frame that starts `bytes`, if it is whole and its CRC is right.
     pub fn valid_frame_bytes(&mut self, bytes: &[u8]) -> Option<usize> {
-        let frame = bytes.get(..self.decode(bytes, &mut Vec::new()).ok()?)?;
-        (checksum(frame) == 0).then_some(frame.len())
+        let (length, is_valid) = self.walk(bytes, &mut Vec::new()).ok()?;
+        (is_valid && checksum(bytes.get(..length)?) == 0).then_some(length)
     }
 
     /// Whether `bytes`, which end a stream and are not a valid frame, are a damaged frame rather
@@ -65,14 +65,6 @@ impl FrameDecoder {
         )
     }
 
-    /// Appends the frame's samples as the MD5 sum takes them: interleaved, little-endian, and
-    /// right-justified in as few bytes as hold them. Returns the frame's length in bytes.
-    pub fn decode(&mut self, frame: &[u8], bytes: &mut Vec<u8>) -> Result<usize> {
-        let (length, is_valid) = self.walk(frame, bytes)?;
-        ensure!(is_valid && length <= frame.len(), "a frame is invalid");
-        Ok(length)
-    }
-
     /// Decodes until the frame ends or breaks the format's rules. Returns the bytes read plus those
     /// of a CRC, and whether the rules were kept.
     fn walk(&mut self, frame: &[u8], bytes: &mut Vec<u8>) -> Result<(usize, bool)> {
@@ -91,6 +83,20 @@ impl FrameDecoder {
         let decoded = vectorized!(SimdLevel::best(), _ => decode_body(&mut bits, format, pairing, planes, bytes));
         let length = frame.len() - body.len() + bits.bytes_read() + CHECKSUM_BYTES;
         Ok((length, decoded.is_some()))
+    }
+}
+
+impl PacketDecoder for FrameDecoder {
+    fn fresh(&self) -> Self {
+        Self { format: self.format, stream_info: self.stream_info.clone(), planes: Vec::new() }
+    }
+
+    /// Appends the frame's samples as the MD5 sum takes them: interleaved, little-endian, and
+    /// right-justified in as few bytes as hold them.
+    fn decode(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()> {
+        let (length, is_valid) = self.walk(&packet.data, bytes).context(DAMAGED)?;
+        let is_whole = is_valid && length <= packet.data.len();
+        is_whole.then_some(()).context("a frame is invalid").context(DAMAGED)
     }
 }
 
