@@ -1,9 +1,15 @@
-//! The MD5 sum of a stream's samples, which one thread has to take in order.
+//! A frame's CRC, and the MD5 sum of a stream's samples, which one thread has to take in order.
 
 use crate::audio::Encoding;
 use anyhow::{Result, ensure};
-use symphonia::core::checksum::Md5;
+use symphonia::core::checksum::{Crc16Ansi, Md5};
 use symphonia::core::io::Monitor;
+
+pub fn crc16(bytes: &[u8]) -> u16 {
+    let mut checksum = Crc16Ansi::new(0);
+    checksum.process_buf_bytes(bytes);
+    checksum.crc()
+}
 
 pub struct Checksum {
     expected: [u8; 16],

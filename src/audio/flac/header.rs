@@ -93,34 +93,27 @@ impl From<&FrameHeader> for FlacFormat {
     }
 }
 
-pub struct FlacHeader {
-    pub format: FlacFormat,
-    pub totals: Totals,
-    pub tagged_mask: Option<u32>,
-}
-
-impl FlacHeader {
-    /// Consumes the metadata blocks. Those that do not affect the sound may be damaged.
-    pub fn read(source: &mut Source) -> Result<Self> {
-        let mut info: Option<[u8; STREAM_INFO_BYTES]> = None;
-        let mut tagged_mask = None;
-        let wanted = [BlockKind::StreamInfo, BlockKind::Comments];
-        read_blocks(source, &wanted, |kind, body| match kind {
-            BlockKind::StreamInfo => info = info.or(body.first_chunk().copied()),
-            _ => tagged_mask = mask_in_comments(&body),
-        })?;
-        let info = info.context("its header is damaged")?;
-        let packed = Big.unsigned(&info[10..18]);
-        let format = FlacFormat {
-            rate_hz: (packed >> 44) as u32,
-            channels: (packed >> 41 & 7) as usize + 1,
-            bits: (packed >> 36 & 31) as u32 + 1,
-        };
-        ensure!(format.bits >= 4, "its header is damaged");
-        let md5 = info[18..].try_into()?;
-        let totals = Totals { frames: packed & ((1 << 36) - 1), md5, ..Totals::default() };
-        Ok(Self { format, totals, tagged_mask })
-    }
+/// Consumes the metadata blocks, and returns STREAMINFO's fields and the speaker mask of a tag.
+/// Blocks that do not affect the sound may be damaged.
+pub fn read_header(source: &mut Source) -> Result<(FlacFormat, Totals, Option<u32>)> {
+    let mut info: Option<[u8; STREAM_INFO_BYTES]> = None;
+    let mut tagged_mask = None;
+    let wanted = [BlockKind::StreamInfo, BlockKind::Comments];
+    read_blocks(source, &wanted, |kind, body| match kind {
+        BlockKind::StreamInfo => info = info.or(body.first_chunk().copied()),
+        _ => tagged_mask = mask_in_comments(&body),
+    })?;
+    let info = info.context("its header is damaged")?;
+    let packed = Big.unsigned(&info[10..18]);
+    let format = FlacFormat {
+        rate_hz: (packed >> 44) as u32,
+        channels: (packed >> 41 & 7) as usize + 1,
+        bits: (packed >> 36 & 31) as u32 + 1,
+    };
+    ensure!(format.bits >= 4, "its header is damaged");
+    let md5 = info[18..].try_into()?;
+    let totals = Totals { frames: packed & ((1 << 36) - 1), md5, ..Totals::default() };
+    Ok((format, totals, tagged_mask))
 }
 
 /// Consumes the signature and all metadata blocks, and passes each `wanted` one's body to `show`.

@@ -1,6 +1,6 @@
 //! FLAC as a stream: its header, its frames, and their samples.
 //!
-//! `FlacReader` reads the `FlacHeader`, and has a `Framer` cut the rest into frames for a
+//! `FlacReader` reads the header, and has a `Framer` cut the rest into frames for a
 //! `FrameDecoder`. `FlacWriter` gives blocks to a `BlockEncoder`, and completes the header last.
 
 mod checksum;

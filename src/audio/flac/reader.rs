@@ -3,7 +3,7 @@
 use super::checksum::Checksum;
 use super::decode::FrameDecoder;
 use super::framing::{Framer, SEARCHED_BYTES, find_frame};
-use super::header::{FlacHeader, SIGNATURE, Totals, speaker_mask};
+use super::header::{SIGNATURE, Totals, read_header, speaker_mask};
 use crate::audio::ByteOrder::Little;
 use crate::audio::decoder::{DAMAGED, Decoded, Decoder};
 use crate::audio::runs::{PacketDecoder, Runs};
@@ -12,7 +12,8 @@ use crate::parallel::TaskQueue;
 use anyhow::{Context, Result};
 
 pub struct FlacReader {
-    header: FlacHeader,
+    /// 0 if no header states them.
+    stated_frames: u64,
     has_header: bool,
     framer: Framer,
     /// `None` until the first frames are wanted.
@@ -23,15 +24,14 @@ pub struct FlacReader {
 impl FlacReader {
     pub fn new(mut source: Source) -> Result<(Self, Info)> {
         let has_header = source.peek(0, SIGNATURE.len())? == SIGNATURE;
-        let header = if has_header {
-            FlacHeader::read(&mut source)?
+        let (format, totals, tagged_mask) = if has_header {
+            read_header(&mut source)?
         } else {
             // A broadcast that was joined part way.
             let (_, format) =
                 find_frame(&source.peek(0, SEARCHED_BYTES)?, None).context(DAMAGED)?;
-            FlacHeader { format, totals: Totals::default(), tagged_mask: None }
+            (format, Totals::default(), None)
         };
-        let FlacHeader { format, totals, tagged_mask } = header;
         let speaker_mask = speaker_mask(tagged_mask, format.channels);
         let info = Info {
             spec: Spec { channels: format.channels, rate_hz: format.rate_hz, speaker_mask },
@@ -41,11 +41,11 @@ impl FlacReader {
         };
         let framer = Framer::new(source, format)?;
         let checksum = (totals.md5 != [0; 16]).then(|| Checksum::new(totals.md5, format.bits));
-        Ok((Self { header, has_header, framer, runs: None, checksum }, info))
+        Ok((Self { stated_frames: totals.frames, has_header, framer, runs: None, checksum }, info))
     }
 
     fn end(&mut self) -> Result<Option<Flaw>> {
-        let flaw = match (self.header.totals.frames, self.framer.flaw) {
+        let flaw = match (self.stated_frames, self.framer.flaw) {
             (frames, flaw) if self.framer.position < frames => flaw.or(Some(Flaw::Truncated)),
             (0, Some(Flaw::Incomplete)) if !self.has_header => None,
             (0, flaw) => flaw,
@@ -58,7 +58,7 @@ impl FlacReader {
 
 impl Decoder for FlacReader {
     fn decode_next(&mut self, tasks: &TaskQueue, bytes: &mut Vec<u8>) -> Result<Decoded> {
-        let format = self.header.format;
+        let format = self.framer.decoder.format;
         let start = || Runs::new(self.framer.decoder.fresh(), format.channels, tasks.clone());
         if !self.runs.get_or_insert_with(start).next(|| self.framer.next(), bytes)? {
             return self.end().map(Decoded::End);

@@ -3,6 +3,7 @@
 use super::bits::BitReader;
 use super::subframe;
 use crate::audio::decoder::DAMAGED;
+use crate::audio::flac::checksum::crc16;
 use crate::audio::flac::header::FlacFormat;
 use crate::audio::runs::PacketDecoder;
 use crate::simd::{SimdLevel, vectorized};
@@ -10,8 +11,6 @@ use anyhow::{Context, Result, ensure};
 use flac_codec::metadata::{Streaminfo, read_info};
 use flac_codec::stream::ChannelAssignment::{self, LeftSide, MidSide, SideRight};
 use flac_codec::stream::FrameHeader;
-use symphonia::core::checksum::Crc16Ansi;
-use symphonia::core::io::Monitor;
 use symphonia::core::packet::Packet;
 
 const CHECKSUM_BYTES: usize = 2;
@@ -37,7 +36,7 @@ impl FrameDecoder {
     /// The length in bytes of the frame that starts `bytes`, if it is whole and its CRC is right.
     pub fn valid_frame_bytes(&mut self, bytes: &[u8]) -> Option<usize> {
         let (length, is_valid) = self.walk(bytes, &mut Vec::new()).ok()?;
-        (is_valid && checksum(bytes.get(..length)?) == 0).then_some(length)
+        (is_valid && crc16(bytes.get(..length)?) == 0).then_some(length)
     }
 
     /// Whether `bytes`, which end a stream and are not a valid frame, are a damaged frame rather
@@ -50,9 +49,9 @@ impl FrameDecoder {
     /// A flipped bit can make a frame seem truncated. But the CRC's remainder tells which bit it
     /// would be, and the repaired frame then ends exactly where `bytes` do.
     fn has_one_wrong_bit(&mut self, bytes: &[u8]) -> bool {
-        let remainder = checksum(bytes);
+        let remainder = crc16(bytes);
         let mut mended = bytes.to_vec();
-        let polynomial = checksum(&[1]);
+        let polynomial = crc16(&[1]);
         let doubled = |&sum: &u16| Some(sum << 1 ^ ((sum >> 15) * polynomial));
         let remainders = std::iter::successors(Some(polynomial), doubled);
         (0..8 * bytes.len()).rev().zip(remainders).filter(|&(_, sum)| sum == remainder).any(
@@ -98,12 +97,6 @@ impl PacketDecoder for FrameDecoder {
         let is_whole = is_valid && length <= packet.data.len();
         is_whole.then_some(()).context("a frame is invalid").context(DAMAGED)
     }
-}
-
-fn checksum(bytes: &[u8]) -> u16 {
-    let mut checksum = Crc16Ansi::new(0);
-    checksum.process_buf_bytes(bytes);
-    checksum.crc()
 }
 
 #[inline(always)]

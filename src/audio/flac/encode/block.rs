@@ -3,13 +3,12 @@
 use super::bits::BitWriter;
 use super::predictor::TukeyWindow;
 use super::subframe::Subframe;
+use crate::audio::flac::checksum::crc16;
 use crate::audio::flac::header::FlacFormat;
 use crate::simd::{SimdLevel, vectorized};
 use anyhow::{Context, Result};
 use flac_codec::stream::ChannelAssignment::{self, LeftSide, MidSide, SideRight};
 use flac_codec::stream::{BitsPerSample::*, FrameHeader, FrameNumber};
-use symphonia::core::checksum::Crc16Ansi;
-use symphonia::core::io::Monitor;
 
 pub const BLOCK_FRAMES: usize = 4096;
 /// The ways to code stereo other than as it is, with indices into left, right, mid and side.
@@ -52,9 +51,8 @@ impl BlockEncoder {
                 self.subframes[index].write(&mut self.residuals, &mut self.bits);
             }
         });
-        let mut checksum = Crc16Ansi::new(0);
-        checksum.process_buf_bytes(self.bits.padded());
-        self.bits.put(checksum.crc().into(), 16);
+        let checksum = crc16(self.bits.padded());
+        self.bits.put(checksum.into(), 16);
         self.bits.padded()
     }
 
