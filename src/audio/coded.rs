@@ -1,7 +1,7 @@
 //! Reading through a decoder, in pieces of any length.
 
 use super::compressed::Compressed;
-use super::container::{self, Container};
+use super::container::{Container, TrailingTags};
 use super::decoder::{Decoded, Decoder, Fault, Unsupported};
 use super::edits::EditList;
 use super::flac::FlacReader;
@@ -40,7 +40,10 @@ impl Coded {
     /// Opens one of irfilter's own decoders.
     pub fn open(mut source: Source, container: Container) -> Result<Self> {
         let coded = catch_decoder_failure(|| {
-            container::drop_trailing_tags(&mut source)?;
+            // An ID3v1 or APE tag would be taken for damaged audio.
+            if let Some(tags) = TrailingTags::find(&mut source)? {
+                source.truncate(tags.start);
+            }
             if container == Container::Flac {
                 return FlacReader::new(source).map(|(decoder, info)| Self::new(decoder, info));
             }

@@ -129,7 +129,7 @@ pub fn mp3_frame_bytes(bytes: &[u8], at: usize) -> Option<usize> {
 /// The tags at the end of a file.
 pub struct TrailingTags {
     /// The byte offset of the first trailing tag, or the file's length if there is none.
-    start: u64,
+    pub start: u64,
     pub id3v1: Option<[u8; ID3V1_BYTES]>,
     /// Where the items of an APE tag lie.
     pub ape_items: Option<Range<u64>>,
@@ -161,12 +161,4 @@ impl TrailingTags {
 pub fn ape_tag_bytes(header: &[u8]) -> Option<u64> {
     (header.len() as u64 == APE_HEADER_BYTES && header.starts_with(b"APETAGEX"))
         .then(|| Little.unsigned(&header[12..16]))
-}
-
-/// Ends a file before an ID3v1 or APE tag, which would be taken for damaged audio.
-pub fn drop_trailing_tags(source: &mut Source) -> io::Result<()> {
-    if let Some(tags) = TrailingTags::find(source)? {
-        source.truncate(tags.start);
-    }
-    Ok(())
 }

@@ -44,9 +44,8 @@ pub(crate) use samples::shapes::{ease, energy, peak, rms};
 pub(crate) use scratch::{Scratch, unnamed_file};
 pub use source::Source;
 pub(crate) use source::regular_len;
-pub(crate) use spec::Spec;
 pub use spec::{SampleFormat, VOLUMES_DB, to_db};
-pub(crate) use spec::{check_picks, check_rate, from_db};
+pub(crate) use spec::{Spec, check_picks, check_rate, from_db};
 pub use time::Time;
 pub use wav::MEASUREMENT_SUBJECT;
 #[cfg(feature = "live")]

@@ -21,22 +21,19 @@ pub enum Position {
 }
 
 impl Position {
-    pub const KNOWN: [Self; 11] = {
-        use Position::*;
-        [
-            FrontLeft,
-            FrontRight,
-            Centre,
-            Subwoofer,
-            BackLeft,
-            BackRight,
-            LeftOfCentre,
-            RightOfCentre,
-            BackCentre,
-            SideLeft,
-            SideRight,
-        ]
-    };
+    pub const KNOWN: [Self; 11] = [
+        Self::FrontLeft,
+        Self::FrontRight,
+        Self::Centre,
+        Self::Subwoofer,
+        Self::BackLeft,
+        Self::BackRight,
+        Self::LeftOfCentre,
+        Self::RightOfCentre,
+        Self::BackCentre,
+        Self::SideLeft,
+        Self::SideRight,
+    ];
 
     /// The speakers of a file that names none.
     pub fn usual(channels: usize) -> Vec<Self> {
