@@ -145,8 +145,11 @@ impl AudioReader {
 
     /// An MP3 file is looked through only when its sound is first wanted, so that opening stays quick.
     fn change_to_ffmpeg(&mut self, why: Unsupported) -> Result<()> {
-        let source = self.whole_source().filter(|_| self.frames_read == 0);
-        let source = source.ok_or_else(|| anyhow!("{why}; {GIVE_A_FILE}"))?;
+        let source = self.whole_source().ok_or_else(|| anyhow!("{why}; {GIVE_A_FILE}"))?;
+        ensure!(
+            self.frames_read == 0,
+            "its format changes, and {why}; split it, or export it again"
+        );
         let other = Self::through_ffmpeg(source, Some(Container::Mp3), why)?;
         ensure!(other.info.spec == self.info.spec, "its channels change; export it again");
         self.stream = other.stream;

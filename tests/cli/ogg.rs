@@ -92,3 +92,12 @@ fn a_broadcast_joined_late_a_tag_between_streams_and_a_torn_end_are_read() {
         assert!(whole[0].starts_with(&folder.read_wav("out.wav")[0]));
     }
 }
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn a_chain_that_goes_on_in_opus_is_refused_with_a_remedy_that_suits_a_file() {
+    let (folder, pages) = setup();
+    folder.shell("ffmpeg -v error -i in.wav b.opus").succeeds();
+    folder.write("b.ogg", [pages.concat(), folder.bytes("b.opus")].concat());
+    folder.run("--ir unit.txt b.ogg out.wav").fails("format changes").says("split it");
+}
