@@ -3,6 +3,8 @@
 use crate::server::{Desk, EVERY_SERVER, Kind, on, pause, timed_on};
 use crate::support::*;
 use crate::system::{assert_level, assert_level_after, hum, start, write_hesuvi_set};
+use std::io::Write;
+use std::os::unix::net::UnixStream;
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
@@ -299,4 +301,20 @@ fn the_filters_given_for_one_device_follow_one_another_there_alone() {
     assert_level(&desk, "speakers", -0.25);
     desk.choose("headphones");
     assert_level(&desk, "headphones", 0.125);
+}
+
+#[test]
+#[ignore = "needs pulseaudio and its tools"]
+fn an_output_whose_names_have_changed_keeps_the_filter_that_it_is_given() {
+    let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
+    desk.folder.write("half.txt", "-0.5");
+    let _irfilter = start(&desk, "--ir-for usb=unit.txt");
+    // A dummy card has no jacks, so its description changes in their place.
+    desk.ask("pactl load-module module-cli-protocol-unix socket=$PWD/console");
+    let mut console = UnixStream::connect(desk.folder.path("console")).unwrap();
+    writeln!(console, "update-sink-proplist speakers device.description=Jack").unwrap();
+    wait_until(|| desk.status()["output"] == "Jack");
+    desk.run("irfilter set --ir half.txt").succeeds();
+    let _music = hum(&desk);
+    assert_level(&desk, "speakers", -0.25);
 }

@@ -156,7 +156,11 @@ impl Supervisor {
         };
         match desktop.output() {
             Ok(None) if self.opener.desktop_output.is_none() => Ok(()),
-            Ok(now) if needs(&now) == needs(&self.opener.desktop_output) => self.route_desktop(),
+            Ok(now) if needs(&now) == needs(&self.opener.desktop_output) => {
+                // A card's names change with its jack, and `set` files a filter under them.
+                self.opener.desktop_output = now;
+                self.route_desktop()
+            }
             Ok(_) => self.open(),
             Err(_) => {
                 self.close_all(State::Unfiltered);
