@@ -7,8 +7,11 @@ use crate::system::{assert_given_back, start, volume_gain};
 
 const SECOND: usize = RATE_HZ as usize;
 const PEAK: f64 = 0.5;
-/// The tone's peak through the bass boost, whose automatic cut is 9 dB.
-const BOOSTED_PEAK: f64 = 0.1776;
+/// If the server skips a buffer, the bass boost rings on the step: by 1.2 dB over a tone of 1 kHz,
+/// and by 0.4 dB over this one.
+const HIGH_TONE_HZ: f64 = 4100.0;
+/// Its peak through the bass boost, whose automatic cut is 9 dB.
+const BOOSTED_PEAK: f64 = 0.1774;
 
 fn db(gain: f64) -> f64 {
     20.0 * gain.log10()
@@ -18,9 +21,13 @@ fn loudest(sound: &[f64]) -> f64 {
     largest(sound.iter().map(|sample| sample.abs()))
 }
 
-/// A tone that lasts as long as the test does.
 fn music(desk: &Desk, peak: f64) -> Process {
-    desk.folder.write_wav_as("tone.wav", &tone(1000.0, 120.0, peak), RATE_HZ, Some(16));
+    play_tone(desk, 1000.0, peak)
+}
+
+/// A tone that lasts as long as the test does.
+fn play_tone(desk: &Desk, hz: f64, peak: f64) -> Process {
+    desk.folder.write_wav_as("tone.wav", &tone(hz, 120.0, peak), RATE_HZ, Some(16));
     desk.spawn("paplay --latency-msec=100 tone.wav")
 }
 
@@ -51,7 +58,7 @@ fn wait_for_filter(desk: &Desk, gain: f64) {
 fn no_end_is_louder_and_each_run_gets_the_user_s_volume_back() {
     on(EVERY_SERVER, |desk| {
         desk.ask("pactl set-sink-volume speakers 80%");
-        let _music = music(desk, PEAK);
+        let _music = play_tone(desk, HIGH_TONE_HZ, PEAK);
         wait_until(|| volume_gain(desk, "speakers") < 1.0);
         let gain = volume_gain(desk, "speakers");
         let mut irfilter = start(desk, "--preset bass-boost");
