@@ -16,6 +16,7 @@ use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, SubscriptionMask};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -24,6 +25,10 @@ use std::time::{Duration, Instant};
 const WAKE_TIMEOUT: Duration = Duration::from_secs(1);
 /// How often a sleeping thread checks whether it is to wake, in case it has missed an event.
 const SLEEP_POLL_INTERVAL: Duration = Duration::from_millis(500);
+
+/// The server's index of our playback stream that last went to sleep. The event of that is no
+/// program's, so it wakes neither its own session nor those of other outputs.
+static LAST_TO_SLEEP: AtomicU32 = AtomicU32::new(u32::MAX);
 
 /// The sockets that the thread may wait on: one for each [`Side`], and one for events. Shutting
 /// them down ends the thread, and leaves `None`.
@@ -106,6 +111,8 @@ type Ends = (RecordStream, PlaybackStream);
 
 impl Duplex {
     fn open(&self) -> Result<Ends> {
+        // A server that has started again may give that index to a program.
+        LAST_TO_SLEEP.store(u32::MAX, Relaxed);
         self.relay.with(|relay| relay.restart(false));
         let output = self.output.playback(self.sockets.connect(&self.output)?)?;
         Ok((self.input.record(self.sockets.connect(&self.input)?)?, output))
@@ -142,7 +149,7 @@ impl Duplex {
         let mut events = self.sockets.add(FOR_EVENTS, Connection::open()?)?;
         events.tell(&Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
         events.socket.set_read_timeout(Some(SLEEP_POLL_INTERVAL))?;
-        let own_index = output.as_ref().map(|output| output.index);
+        output.iter().for_each(|output| LAST_TO_SLEEP.store(output.index, Relaxed));
         let meters = &self.context.meters;
         let mut events = Inbox::new(events.socket, events.version);
         output.take_if(|_| !keeps_output);
@@ -152,7 +159,7 @@ impl Duplex {
         meters.is_asleep.store(true);
         loop {
             let mut wait = || -> Result<()> {
-                while self.should_sleep() && !events.wait_for_other_stream(own_index)? {}
+                while self.should_sleep() && !events.wait_for_other_stream(&LAST_TO_SLEEP)? {}
                 Ok(())
             };
             let mut recording = if self.input.is_pipewire {

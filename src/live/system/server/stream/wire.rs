@@ -10,6 +10,7 @@ use rustix::io::Errno;
 use rustix::net::{RecvFlags, recv};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// The size of an inbox or outbox: far more than any packet of samples, or the socket's buffer.
 const BUFFER_BYTES: usize = 1 << 19;
@@ -68,8 +69,9 @@ impl Inbox {
     }
 
     /// Waits for packets, and returns whether any tells of a stream other than our own.
-    pub fn wait_for_other_stream(&mut self, own_index: Option<u32>) -> io::Result<bool> {
+    pub fn wait_for_other_stream(&mut self, own_index: &AtomicU32) -> io::Result<bool> {
         self.receive(true)?;
+        let own_index = Some(own_index.load(Relaxed));
         let mut is_told = false;
         while let Some(event) = self.next() {
             is_told |= matches!(event, ServerEvent::StreamChanged(it) if it.index != own_index);
