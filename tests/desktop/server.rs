@@ -4,11 +4,14 @@ use crate::stalls::repeat_if_stalled;
 use crate::support::{
     Channels, Folder, RATE_HZ, Run, deinterleave, finish, largest, signal, wait_until,
 };
+use nix::time::clock_getcpuclockid;
+use nix::unistd::Pid;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 use std::thread;
+use std::time::Duration;
 
 /// A test that is judged by timing has the machine to itself. The others share it.
 static MACHINE: RwLock<()> = RwLock::new(());
@@ -63,9 +66,10 @@ impl Process {
         self.0.as_ref().unwrap()
     }
 
+    /// By the process's own clock, as the two counts in `/proc` are each rounded to 10 ms.
     pub fn cpu_seconds(&self) -> f64 {
-        let status = fs::read_to_string(format!("/proc/{}/stat", self.child().id())).unwrap();
-        status.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
+        let clock = clock_getcpuclockid(Pid::from_raw(self.child().id() as i32)).unwrap();
+        Duration::from(clock.now().unwrap()).as_secs_f64()
     }
 
     pub fn wait(mut self) -> Run {

@@ -173,7 +173,9 @@ fn sleep_and_wake(desk: &Desk, sink: &str, is_digital: bool) {
     wait_until(|| {
         desk.ask(&format!("pactl list short sinks | grep '\\s{sink}'")).contains("SUSPENDED")
     });
-    assert!(started.elapsed().as_secs() < 20 && irfilter.cpu_seconds() < cpu_seconds + 0.025);
+    let (waited, busy_seconds) = (started.elapsed(), irfilter.cpu_seconds() - cpu_seconds);
+    println!("suspended after {waited:.1?}, with {busy_seconds:.4} s of CPU time while asleep");
+    assert!(waited.as_secs() < 20 && busy_seconds < 0.025);
     let (players, recorders) =
         (desk.ask("pactl list sink-inputs"), desk.ask("pactl list source-outputs"));
     let own_recorders: Vec<_> =
