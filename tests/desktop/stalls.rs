@@ -106,6 +106,19 @@ pub fn repeat_if_stalled<T>(set_up: impl Fn() -> T, trial: impl Fn(&mut T)) {
         let message = format!("trial {number}, with {} stalls: {}", stalls.len(), dropouts.message);
         assert!(dropouts.are_excused_by(&stalls) && number < MAX_TRIALS, "{message}");
         println!("{message}");
+        wait_for_calm();
+    }
+}
+
+/// A busy host stalls in bursts of a minute or so, which would spoil each trial in turn.
+fn wait_for_calm() {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while Instant::now() < deadline {
+        let watch = StallWatch::start();
+        thread::sleep(Duration::from_secs(2));
+        if watch.stalls().is_empty() {
+            return;
+        }
     }
 }
 
