@@ -46,22 +46,16 @@ fn sum_tiles<T: Sample, S: Simd>(
     }
     while done < sums.len() {
         let (window, sums) = (&window[done..], &mut sums[done..]);
-        done += match sums.len() / lanes {
+        done += match sums.len().div_ceil(lanes) {
             4.. => sum_narrow::<T, S, 4, 2>(simd, window, reversed, sums, adds),
-            2.. => sum_narrow::<T, S, 2, 4>(simd, window, reversed, sums, adds),
-            _ => {
-                let mut padded = [T::ZERO; SLACK];
-                let frames = sums.len().min(lanes);
-                padded.iter_mut().zip(&sums[..frames]).for_each(|(place, sum)| *place = *sum);
-                sum_narrow::<T, S, 1, 4>(simd, window, reversed, &mut padded, adds);
-                sums.iter_mut().zip(&padded[..frames]).for_each(|(sum, total)| *sum = *total);
-                frames
-            }
+            3 => sum_narrow::<T, S, 3, 2>(simd, window, reversed, sums, adds),
+            2 => sum_narrow::<T, S, 2, 4>(simd, window, reversed, sums, adds),
+            _ => sum_narrow::<T, S, 1, 4>(simd, window, reversed, sums, adds),
         };
     }
 }
 
-/// Makes `N` vectors of sums, from `RUNS` runs of taps at a time. Returns the number of frames.
+/// Makes up to `N` vectors of sums, from `RUNS` runs of taps at a time. Returns the number of frames.
 #[inline(always)]
 fn sum_narrow<T: Sample, S: Simd, const N: usize, const RUNS: usize>(
     simd: S,
@@ -71,6 +65,10 @@ fn sum_narrow<T: Sample, S: Simd, const N: usize, const RUNS: usize>(
     mut adds: bool,
 ) -> usize {
     let lanes = lanes::<T, S>();
+    let frames = sums.len().min(N * lanes);
+    let mut whole_vectors = [[T::ZERO; SLACK]; N];
+    let padded = whole_vectors.as_flattened_mut();
+    padded.iter_mut().zip(&sums[..frames]).for_each(|(place, sum)| *place = *sum);
     while let Some(taps) = reversed.split_off(..RUNS * RUN_TAPS) {
         let mut all = [[Vector::<T, S>::splat(simd, T::ZERO); N]; RUNS];
         for start in (0..RUN_TAPS).step_by(4 * lanes) {
@@ -83,14 +81,16 @@ fn sum_narrow<T: Sample, S: Simd, const N: usize, const RUNS: usize>(
             }
         }
         for totals in all {
-            put(simd, totals, sums, std::mem::replace(&mut adds, true));
+            put(simd, totals, padded, std::mem::replace(&mut adds, true));
         }
         window = &window[RUNS * RUN_TAPS..];
     }
     for (run, taps) in reversed.chunks(RUN_TAPS).enumerate() {
-        put(simd, totals::<T, S, N>(simd, &window[run * RUN_TAPS..], taps), sums, adds || run > 0);
+        let totals = totals::<T, S, N>(simd, &window[run * RUN_TAPS..], taps);
+        put(simd, totals, padded, adds || run > 0);
     }
-    N * lanes
+    sums.iter_mut().zip(&padded[..frames]).for_each(|(sum, total)| *sum = *total);
+    frames
 }
 
 /// Stores `totals` in `sums`, or adds them if `adds`.
