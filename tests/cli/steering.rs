@@ -90,6 +90,17 @@ fn several_are_told_apart_and_bad_clients_disturb_none() {
     assert_eq!(status(&folder, "")["volume_db"], -1.0);
 }
 
+#[test]
+#[ignore = "needs strace"]
+fn asking_for_the_status_during_the_start_does_not_cut_a_run_off() {
+    let folder = null_device();
+    let slow_to_listen = "strace -D -o calls -e inject=listen:delay_enter=500000";
+    let mut command = folder.script(&format!("exec {slow_to_listen} irfilter live --ir unit.txt"));
+    let _live = Live(command.env("ALSA_CONFIG_PATH", folder.path("alsa.conf")).spawn().ok());
+    wait_until(|| status(&folder, "")["state"] == "playing");
+    folder.run("stop").succeeds();
+}
+
 fn signal_process(pid: u32, name: &str) {
     Folder::new().shell(&format!("kill -s {name} {pid}")).succeeds();
 }

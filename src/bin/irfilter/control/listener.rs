@@ -1,6 +1,6 @@
 //! Answering requests. Each client has a thread, so a silent one holds nothing up.
 
-use super::sockets::own_path;
+use super::sockets::{listen_at, own_path};
 use crate::args::{Bypass, SetArgs};
 use crate::terminal::console;
 use anyhow::{Context, Result, anyhow};
@@ -12,8 +12,7 @@ use std::ffi::OsStr;
 use std::fs;
 use std::io::{Read, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
-use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread;
@@ -32,9 +31,8 @@ pub struct Listener(PathBuf);
 impl Listener {
     pub fn start(remote: Remote) -> Result<Self> {
         let path = own_path()?;
-        let socket = UnixListener::bind(&path).with_context(|| path.display().to_string())?;
+        let socket = listen_at(&path).with_context(|| path.display().to_string())?;
         let listener = Self(path);
-        fs::set_permissions(&listener.0, fs::Permissions::from_mode(0o600))?;
         let remote = Arc::new(remote);
         thread::Builder::new().name("control".into()).spawn(move || {
             for client in socket.incoming() {

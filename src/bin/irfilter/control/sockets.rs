@@ -3,9 +3,9 @@
 use anyhow::{Context, Result, ensure};
 use std::fs::{self, DirBuilder};
 use std::io::ErrorKind;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt};
-use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
 
 fn folder() -> PathBuf {
     let runtime = std::env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from).filter(|it| it.is_dir());
@@ -15,7 +15,7 @@ fn folder() -> PathBuf {
 
 /// Refuses a folder that is not ours alone. In a shared place, another user could have made it
 /// first.
-fn check_is_private(folder: &std::path::Path) -> Result<()> {
+fn check_is_private(folder: &Path) -> Result<()> {
     let metadata = fs::symlink_metadata(folder).with_context(|| folder.display().to_string())?;
     let is_own = metadata.uid() == rustix::process::getuid().as_raw();
     ensure!(
@@ -26,14 +26,20 @@ fn check_is_private(folder: &std::path::Path) -> Result<()> {
     Ok(())
 }
 
-/// A free path for this process's socket.
 pub fn own_path() -> Result<PathBuf> {
     let folder = folder();
     let _ = DirBuilder::new().mode(0o700).create(&folder);
     check_is_private(&folder)?;
-    let path = folder.join(format!("{}.sock", std::process::id()));
-    let _ = fs::remove_file(&path);
-    Ok(path)
+    Ok(folder.join(format!("{}.sock", std::process::id())))
+}
+
+/// The socket gets its name only once it listens, as a client removes any that refuses it.
+pub fn listen_at(path: &Path) -> std::io::Result<UnixListener> {
+    let draft = path.with_extension("new");
+    let _ = fs::remove_file(&draft);
+    let socket = UnixListener::bind(&draft)?;
+    fs::set_permissions(&draft, fs::Permissions::from_mode(0o600))?;
+    fs::rename(draft, path).map(|()| socket)
 }
 
 pub fn is_listening(pid: u32) -> bool {
