@@ -1,7 +1,8 @@
 //! The limit on how fast the sound may get louder.
 
-/// A rise of this much is made at once.
-const STEP_DB: f32 = 3.0;
+/// A rise of this much is made at once. It is to stay under 3 dB, and the loudness of a filter is
+/// only a measurement, which one dropout can put out by over half a decibel.
+const STEP_DB: f32 = 2.0;
 const DB_PER_SECOND: f32 = 6.0;
 
 pub struct RiseLimit {

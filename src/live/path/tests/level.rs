@@ -20,6 +20,11 @@ fn tone(seconds: f64) -> Vec<f32> {
     frames.map(|frame| (0.01 * (TAU * frame / 48.0).sin()) as f32).collect()
 }
 
+/// It passes the tone 20 dB down, and is 6 dB up for most other sound.
+fn comb() -> Vec<f32> {
+    [&[1.0][..], &[0.0; 23], &[0.9]].concat()
+}
+
 fn play(processor: &mut Processor, input: &[f32]) -> Vec<f64> {
     let mut output = Vec::with_capacity(input.len());
     let allocations = allocation_counter::measure(|| {
@@ -48,7 +53,7 @@ fn started(gain: f32, volume_db: f32) -> (Processor, FilterSender, Arc<Controls>
 }
 
 #[test]
-fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
+fn whatever_asks_for_a_rise_gets_at_most_3_db_at_once_and_then_6_db_a_second() {
     type Change = fn(&FilterSender, &Controls);
     let changes: [(f32, bool, Change, f64); 6] = [
         (1.0, false, |_, controls| controls.volume_db.store(30.0), 30.0),
@@ -81,6 +86,21 @@ fn whatever_asks_for_a_rise_gets_3_db_at_once_and_then_6_db_a_second() {
 }
 
 #[test]
+fn a_dropout_before_a_change_of_filter_does_not_make_the_rise_larger() {
+    let (controls, meters) = (Arc::<Controls>::default(), Arc::<Meters>::default());
+    meters.heard_db.store(f32::INFINITY);
+    let (mut processor, sender) = processor(&comb(), &controls, &meters, None);
+    // Half a cycle is lost. The click passes the comb, and so counts as the sound's loudness.
+    gains_db(&mut processor, 2.0005);
+    let before_db = *gains_db(&mut processor, 0.1).last().unwrap();
+    sender.send(flat(1.0));
+    for (window, db) in gains_db(&mut processor, 1.0).iter().enumerate() {
+        let allowed_db = before_db + 3.0 + 6.0 * (window + 1) as f64 / 100.0;
+        assert!(*db < allowed_db, "{db} dB after {window}0 ms, from {before_db}");
+    }
+}
+
+#[test]
 fn many_small_steps_rise_no_faster_than_one_and_a_fall_is_at_once() {
     let (mut processor, _, controls, _) = started(1.0, -30.0);
     let steps = (1..=30).map(|step| {
@@ -88,7 +108,7 @@ fn many_small_steps_rise_no_faster_than_one_and_a_fall_is_at_once() {
         gains_db(&mut processor, 0.03)[2]
     });
     let after_db = steps.fold(f64::MIN, f64::max);
-    assert!((after_db - (-30.0 + 3.0 + 6.0 * 0.9)).abs() < 0.5, "{after_db}");
+    assert!((after_db - (-30.0 + 2.0 + 6.0 * 0.9)).abs() < 0.5, "{after_db}");
     controls.volume_db.store(-50.0);
     assert!((gains_db(&mut processor, 0.06)[5] + 50.0).abs() < 0.3);
 }
@@ -99,7 +119,7 @@ fn a_new_session_goes_on_from_the_level_of_the_last() {
     gains_db(&mut quiet, 1.0);
     meters.change_db.store(0.0);
     let gains = gains_db(&mut processor(&[1.0], &controls, &meters, None).0, 1.0);
-    assert!(gains[0] < -17.0 && (gains[99] + 11.0).abs() < 0.2, "{gains:?}");
+    assert!(gains[0] < -17.0 && (gains[99] + 12.0).abs() < 0.2, "{gains:?}");
 }
 
 #[test]
@@ -119,10 +139,7 @@ fn bypass_has_the_loudness_of_the_filtered_sound_whatever_was_expected_but_no_mo
 
 #[test]
 fn a_rehearsal_gives_the_figure_for_the_sound_that_plays() {
-    // This passes the tone 20 dB down, and is 6 dB up for most other sound.
-    let mut taps = vec![0.0; 25];
-    (taps[0], taps[24]) = (1.0, 0.9);
-    let mut comb = Convolver::new(&[taps], 1).unwrap();
+    let mut comb = Convolver::new(&[comb()], 1).unwrap();
     let mono = Position::usual(1);
     assert_eq!(predict_change_db(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND]), None);
     let change_db = predict_change_db(&mut comb, &mono, RATE_HZ, tone(2.0)).unwrap();
