@@ -2,7 +2,8 @@
 
 use super::endpoints::{MappedOutput, PickedInput};
 use super::filter::{FilterMaker, desktop_speakers};
-use super::running::{PreparedSession, Session, SessionInput};
+use super::prepared::{PreparedSession, SessionInput};
+use super::running::Session;
 use super::settings::{Output, SessionSettings, SoundSource};
 use crate::audio::Spec;
 use crate::audio::speakers::Position;

@@ -1,25 +1,17 @@
-//! A session, from being prepared to its end.
+//! A session that runs, and what is done to it meanwhile.
 
-use super::endpoints::{MappedOutput, PickedInput};
 use super::filter::{FilterFacts, FilterMaker};
 use super::howl::{HowlAction, HowlWatch, Observation};
+use super::prepared::{PreparedSession, SessionInput};
 use super::recent::RecentSound;
 use super::streams::RunningStreams;
 use crate::audio::{Spec, VOLUMES_DB};
-use crate::convolve::Convolver;
 use crate::impulse::Recipe;
-use crate::live::feeder::POLL_INTERVAL;
-use crate::live::path::{
-    FilterSender, Meters, NextFilter, OutputSource, PIECE_FRAMES, PieceProcessor, Playback,
-    Processor, Slot, heard_change_db, predict_change_db,
-};
+use crate::live::path::{FilterSender, NextFilter, Processor, heard_change_db, predict_change_db};
 use crate::live::system::{
-    Desktop, Device, HeardLevel, OutputChoice, Side, SinkUsage, StreamContext, StreamRole, Systems,
+    Desktop, Device, HeardLevel, Side, SinkUsage, StreamContext, StreamRole, Systems,
 };
 use anyhow::{Result, ensure};
-use ringbuf::HeapProd;
-use std::sync::Arc;
-use std::thread;
 use std::time::{Duration, Instant};
 
 /// Beyond its reported latency, a device gets this long to play what it was given.
@@ -28,33 +20,6 @@ const DRAIN_MARGIN: Duration = Duration::from_millis(100);
 const SLEEP_AFTER: Duration = Duration::from_secs(5);
 /// No working microphone gives nothing but zeros for this long.
 const MUTED_SECONDS: u64 = 3;
-
-/// Its devices are found and its filter is made. Nothing runs yet, so the previous session can play
-/// on if preparing this one fails.
-pub struct PreparedSession {
-    /// The format of the filtered sound.
-    pub spec: Spec,
-    /// A ring that the filtered sound is also to go to.
-    pub recording: Option<HeapProd<f32>>,
-    pub duration: Option<Duration>,
-    pub(super) input: SessionInput,
-    pub(super) output: Option<MappedOutput>,
-    pub(super) choice: OutputChoice,
-    pub(super) maker: FilterMaker,
-    pub(super) convolver: Convolver<f32>,
-    pub(super) facts: FilterFacts,
-}
-
-pub enum SessionInput {
-    Device(PickedInput),
-    Files(Spec, Slot<Playback>),
-}
-
-impl PreparedSession {
-    pub fn output(&self) -> Option<&Device> {
-        self.output.as_ref().map(|output| &output.config.device)
-    }
-}
 
 /// One input, filter and output that are running. The streams close when it is dropped.
 pub struct Session {
@@ -103,21 +68,7 @@ impl Session {
             processor.frames_left = (duration.as_secs_f64() * f64::from(rate_hz)).round() as u64;
         }
         let sender = processor.filter_sender();
-        let processor = Box::new(processor);
-        let streams = match (input, &output) {
-            (SessionInput::Device(input), _) => {
-                input.join(output.as_ref(), processor, systems, &context)
-            }
-            (SessionInput::Files(_, playback), Some(output)) => {
-                vec![output.play(OutputSource::File(playback), output.stage(processor, &context))]
-            }
-            (SessionInput::Files(_, playback), None) => {
-                let meters = meters.clone();
-                thread::Builder::new()
-                    .spawn(move || run_unclocked(playback, *processor, meters))?;
-                Vec::new()
-            }
-        };
+        let streams = input.connect(output.as_ref(), Box::new(processor), systems, &context)?;
         let may_howl = *role == StreamRole::Microphone && output.is_some();
         let is_microphone = matches!(role, StreamRole::Microphone | StreamRole::VirtualMicrophone);
         Ok(Self {
@@ -236,17 +187,5 @@ impl Session {
         }
         let drain = Duration::from_nanos(2 * meters.output.latency_ns.get()) + DRAIN_MARGIN;
         Ok(self.finished_at.get_or_insert_with(Instant::now).elapsed() < drain)
-    }
-}
-
-/// Filters files with no output device, as fast as they can be read and recorded.
-fn run_unclocked(playback: Slot<Playback>, mut processor: Processor, meters: Arc<Meters>) {
-    let mut piece = vec![0.0; PIECE_FRAMES * processor.channels().0];
-    while !meters.finished.load() {
-        let samples = processor.can_record().then(|| playback.with(|it| it.read(&mut piece)));
-        if processor.process(&piece[..samples.flatten().unwrap_or(0)]).is_empty() {
-            thread::sleep(POLL_INTERVAL);
-        }
-        playback.with(|it| it.note_if_finished(&meters));
     }
 }
