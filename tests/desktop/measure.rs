@@ -5,6 +5,14 @@ use crate::support::*;
 use crate::system::{start, volume_gain};
 
 const LOOPBACK: &str = "measure --output air --length 1s --json";
+/// Mutes the microphone in this many takes, for this many seconds. Each take is a new stream, whose
+/// sweep starts after 1.5 s.
+const GATE: &str = r#"stream() { pactl list short sink-inputs | cut -f1; }
+for _ in $(seq $1); do
+    while [[ $(stream) == "$last" || ! $(stream) ]]; do sleep 0.05; done
+    last=$(stream)
+    sleep 2.8; pactl set-source-mute microphone 1; sleep $2; pactl set-source-mute microphone 0
+done"#;
 
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
@@ -40,11 +48,22 @@ fn a_take_with_rumble_or_a_gate_gets_its_warning() {
     desk.run(measure).succeeds().says("loud rumble");
     drop(rumble);
 
-    // The sweep starts after 1.5 s of silence. A dropout would bring a take with no gate.
-    let irfilter = desk.irfilter("measure --output air --buffer 4096 --output-channels 1 ir.wav");
-    pause(4.0);
-    desk.ask("pactl set-source-mute microphone 1; sleep 0.5; pactl set-source-mute microphone 0");
-    irfilter.wait().says("noise gate");
+    desk.folder.write("gate.sh", GATE);
+    let _gate = desk.spawn("bash gate.sh 4 0.5");
+    desk.run(&format!("{measure} --buffer 4096")).says("noise gate");
+}
+
+#[test]
+#[ignore = "needs pulseaudio, pipewire and their tools"]
+fn a_gap_that_only_one_take_has_is_no_gate() {
+    let desk = Desk::new(Kind::PipeWire, RATE_HZ);
+    desk.folder.write("gate.sh", GATE);
+    // The gap takes the sweep's end with it.
+    let _gate = desk.spawn("bash gate.sh 1 2.5");
+    let measure = "irfilter measure --output air --length 3s --output-channels 1 ir.wav";
+    desk.run(&format!("{measure} --buffer 4096")).succeeds().says("starts again");
+    let gains = gains_db(&desk.folder.read_wav("ir.wav")[0], RATE_HZ, 20..20_000);
+    assert!(largest(gains.into_iter().map(f64::abs)) < 0.2);
 }
 
 #[test]

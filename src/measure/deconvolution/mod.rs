@@ -14,5 +14,5 @@ mod measurement;
 mod octaves;
 mod raw_response;
 
-pub use dropout::Dropout;
+pub use dropout::{Dropout, Gap};
 pub use measurement::{Measurement, deconvolve};

@@ -1,14 +1,14 @@
 //! Finding the response in one recording, and refusing a recording that has none.
 
 use super::clipping;
-use super::dropout;
+use super::dropout::{self, Gap};
 use super::gaps::{self, EarlySpectrum};
 use super::inverse_filter::InverseFilter;
 use super::octaves::OctaveEnvelopes;
 use crate::audio::{energy, from_db, peak, rms, to_db};
 use crate::measure::median::median;
 use crate::measure::signals::Stimulus;
-use anyhow::{Context, Error, Result, ensure};
+use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 
 const SILENCE_DB: f64 = -130.0;
@@ -68,9 +68,11 @@ impl RawResponse {
         );
         ensure!(
             recording.len() as f64 >= (1.0 - MAX_LATE_SHARE) * sweep_frames,
-            "it ends before the sweep does, as it has {:.2} s of sound and the sweep {:.2} s; {RECORD_LONGER}",
-            recording.len() as f64 / rate_hz,
-            stimulus.seconds()
+            Gap(format!(
+                "it ends before the sweep does, as it has {:.2} s of sound and the sweep {:.2} s; {RECORD_LONGER}",
+                recording.len() as f64 / rate_hz,
+                stimulus.seconds()
+            ))
         );
 
         let spectrum = inverse.divide(recording);
@@ -112,7 +114,7 @@ impl RawResponse {
         if clipping.is_none() {
             let predicted = inverse.predict(response, start_frame);
             if let Some(dropout) = dropout::find(recording, &predicted, &sweep, rate_hz) {
-                return Err(gap.map_or(dropout.into(), Error::msg));
+                return Err(gap.map_or(dropout.into(), |gap| Gap(gap).into()));
             }
         }
         let unrecorded_db = to_db(rms_share(response, peak_frame - start_frame + tail_frames));
@@ -195,8 +197,10 @@ fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Option<
     let length = sweep.end - sweep.start;
     let (late, early) = (-sweep.start, sweep.end - frames as f64);
     let [late_seconds, early_seconds] = [late / rate_hz, early / rate_hz];
-    let is_whole = early <= FADING_SHARE * length;
-    ensure!(is_whole, "it ends before the sweep does, by {early_seconds:.2} s; {RECORD_LONGER}");
+    ensure!(
+        early <= FADING_SHARE * length,
+        Gap(format!("it ends before the sweep does, by {early_seconds:.2} s; {RECORD_LONGER}"))
+    );
     let too_late = format!(
         "it starts {late_seconds:.2} s after the sweep did, and so lacks its lowest tones; start the recording first"
     );
