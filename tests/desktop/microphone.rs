@@ -38,7 +38,7 @@ fn stall(process: &Process, seconds: f64) {
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn devices_have_the_names_that_the_desktop_shows() {
-    on(BOTH_SERVERS, |desk| {
+    timed_on(BOTH_SERVERS, |desk| {
         if desk.kind == Kind::PulseAudio {
             desk.ask("pactl load-module module-device-restore; pactl set-sink-formats 2 'pcm; truehd-iec61937'");
         }
@@ -56,8 +56,10 @@ fn devices_have_the_names_that_the_desktop_shows() {
 
         desk.folder.write_wav("ramp.wav", &ramp(0.5));
         let headphones = desk.listen("headphones");
+        let began = Instant::now();
         desk.run("irfilter play --ir unit.txt --output headphones ramp.wav").succeeds();
-        assert_eq!(judge(&headphones.stop()[1]).frames, 24_000);
+        let heard = judge(&headphones.stop()[1]);
+        assert_clean(heard.frames == 24_000, began..Instant::now(), format!("{heard:?}"));
         desk.run("irfilter live --ir unit.txt --input theremin")
             .fails("pulse:microphone (Desk Microphone)");
     });
