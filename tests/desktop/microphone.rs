@@ -2,21 +2,23 @@
 
 use crate::ramp::{Heard, judge, ramp};
 use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Kind, Process, on, pause, timed_on};
-use crate::stalls::{assert_clean, assert_dropouts, times};
+use crate::stalls::{assert_clean, assert_dropouts, beginning, times};
 use crate::support::*;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 /// Speaks a ramp into the microphone while `meanwhile` runs. Returns what the speakers play, and
 /// what the control does, and when it began.
-fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> ([Heard; 2], Instant) {
+fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> ([Heard; 2], Range<Instant>) {
     desk.folder.write_wav("ramp.wav", &ramp(seconds));
     let (_control, recordings) =
         (desk.control(), ["speakers", "control"].map(|sink| desk.listen(sink)));
     let voice = desk.spawn("paplay -d air --latency-msec=500 ramp.wav");
-    let start = Instant::now();
+    let spawned = Instant::now();
     meanwhile();
     voice.wait().succeeds();
-    (recordings.map(|recording| judge(&recording.stop()[0])), start)
+    let began = beginning(spawned, seconds);
+    (recordings.map(|recording| judge(&recording.stop()[0])), began)
 }
 
 /// The median of several figures, as each is of one moment.
@@ -80,7 +82,7 @@ fn a_microphone_passes_bit_for_bit_for_little_work() {
         });
         assert!(ours.is_bit_exact && load < 0.05, "{ours:?}, {load}");
         assert_dropouts(
-            times(began, &ours.glitches),
+            times(&began, &ours.glitches),
             control.glitches.len() + 1,
             format!("{ours:?}, {control:?}"),
         );
@@ -104,7 +106,7 @@ fn stalls_widen_the_buffer_until_they_are_not_heard_unless_it_is_fixed() {
             assert!(has_widened == option.is_empty() && ours.is_bit_exact, "{ours:?}");
             if has_widened {
                 assert_dropouts(
-                    times(began, late),
+                    times(&began, late),
                     control.glitches.len(),
                     format!("{ours:?}, {control:?}"),
                 );
@@ -132,7 +134,11 @@ fn nothing_is_lost_at_any_quantum() {
             let least = control.frames.min(96_000 - first.saturating_sub(second) as usize);
             let message = format!("{first} to {second}: {ours:?}, {control:?}");
             assert!(ours.is_bit_exact, "{message}");
-            assert_clean(ours.frames >= least, began..began + Duration::from_secs(2), message);
+            assert_clean(
+                ours.frames >= least,
+                began.start..began.end + Duration::from_secs(2),
+                message,
+            );
         }
     });
 }
@@ -372,7 +378,7 @@ fn the_delay_is_back_within_a_minute_of_stalls_with_no_click() {
         // The resampler rings where the ramp ends, and the machine may stall by itself.
         let clicks = ours.glitches.iter().filter(|&&seconds| (0.1..17.8).contains(&seconds));
         let excused = control.glitches.len() + dropouts(desk) - before;
-        assert_dropouts(times(began, clicks), excused, format!("{ours:?}, {control:?}"));
+        assert_dropouts(times(&began, clicks), excused, format!("{ours:?}, {control:?}"));
         wait_for_delay(desk, first_ms, clean);
         println!("{first_ms} ms, then {longest_ms}, and back after {:.0?}", stalled_at.elapsed());
         irfilter.interrupt().succeeds();

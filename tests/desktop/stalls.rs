@@ -34,16 +34,18 @@ pub fn assert_clean(is_clean: bool, time: Range<Instant>, message: String) {
     assert_dropouts(Vec::from_iter((!is_clean).then_some(time)), 0, message);
 }
 
-/// The times of `glitches`, which are in seconds from `start`.
+/// When a sound of this many `seconds` began, if its player was `spawned` then and has just ended.
+pub fn beginning(spawned: Instant, seconds: f64) -> Range<Instant> {
+    spawned..spawned.max(Instant::now() - Duration::from_secs_f64(seconds))
+}
+
+/// The times of `glitches`, which are in seconds from when the sound `began`.
 pub fn times<'a>(
-    start: Instant,
+    began: &Range<Instant>,
     glitches: impl IntoIterator<Item = &'a f64>,
 ) -> Vec<Range<Instant>> {
-    glitches
-        .into_iter()
-        .map(|&seconds| start + Duration::from_secs_f64(seconds))
-        .map(|at| at..at)
-        .collect()
+    let offsets = glitches.into_iter().map(|&seconds| Duration::from_secs_f64(seconds));
+    offsets.map(|offset| began.start + offset..began.end + offset).collect()
 }
 
 /// A thread on each core that does nothing but note how late it wakes.
@@ -124,7 +126,8 @@ fn wait_for_calm() {
 
 #[test]
 fn only_a_dropout_next_to_a_stall_is_excused() {
-    let start = Instant::now();
+    let now = Instant::now();
+    let start = &(now..now);
     let is_excused = |glitches: &[f64], allowed| {
         let dropouts = Dropouts { times: times(start, glitches), allowed, message: String::new() };
         dropouts.are_excused_by(&times(start, &[2.0]))

@@ -2,7 +2,7 @@
 
 use crate::ramp::{judge, ramp};
 use crate::server::{Desk, EVERY_SERVER, Kind, Process, on, pause, timed_on};
-use crate::stalls::{assert_clean, assert_dropouts, times};
+use crate::stalls::{assert_clean, assert_dropouts, beginning, times};
 use crate::support::*;
 use std::os::unix::process::CommandExt;
 use std::time::{Duration, Instant};
@@ -311,12 +311,13 @@ fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
         let memory_kb = || desk.ask(&memory).parse::<u64>().unwrap();
         let music = ["", "-d air"]
             .map(|sink| desk.spawn(&format!("paplay {sink} --latency-msec=500 ramp.wav")));
-        let began = Instant::now();
+        let spawned = Instant::now();
         pause(2.0);
         let early_kb = memory_kb();
         pause(seconds - 3.0);
         let late_kb = memory_kb();
         music.into_iter().for_each(|player| drop(player.wait().succeeds()));
+        let began = beginning(spawned, seconds);
         let audible = |sample: &f64| if sample.abs() < 2e-7 { 0.0 } else { *sample };
         let [ours, control] = recordings
             .map(|recording| judge(&recording.stop()[0].iter().map(audible).collect::<Vec<_>>()));
@@ -326,7 +327,7 @@ fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
         println!("{early_kb} to {late_kb} kB, {growth_ms:.1} ms more delay\n{}", run.stderr);
         assert!(late_kb < early_kb + 500);
         assert_dropouts(
-            times(began, &ours.glitches),
+            times(&began, &ours.glitches),
             control.glitches.len() + 1,
             format!("{ours:?}"),
         );
@@ -334,7 +335,7 @@ fn a_hall_plays_on_with_no_more_glitches_memory_or_delay() {
         // Later ones deepen it further, which only a stall of the machine excuses.
         if growth_ms >= 1.0 + 32.0 * ours.glitches.len() as f64 {
             assert!(!ours.glitches.is_empty(), "{growth_ms} ms");
-            assert_dropouts(times(began, &ours.glitches), 0, format!("{growth_ms} ms, {ours:?}"));
+            assert_dropouts(times(&began, &ours.glitches), 0, format!("{growth_ms} ms, {ours:?}"));
         }
     });
 }
