@@ -11,6 +11,6 @@ mod signals;
 mod sweep;
 
 pub use correction::{Correction, MagnitudeResponse, MicPosition, PredictedResponse};
-pub use deconvolution::{Dropout, Gap, Measurement, deconvolve};
+pub use deconvolution::{BrokenSweep, Dropout, Measurement, deconvolve};
 pub use signals::{Stimulus, Take};
 pub use sweep::{Sweep, check_band};

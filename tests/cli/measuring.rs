@@ -204,6 +204,7 @@ fn a_bad_take_is_refused_with_its_cause_and_nothing_is_written() {
         (broken(40_000, 0, 256), "dropout"),
         (broken(70_000, 256, 256), "dropout"),
         (broken(100_000, 64, 0), "dropout"),
+        (broken(70_000, 9600, 0), "did not drop out"),
         (record(&stalled, &taps, -80.0), "dropout"),
     ] {
         deconvolve(&folder, &[take]).fails(cause);

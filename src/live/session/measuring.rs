@@ -7,7 +7,7 @@ use super::streams::{DeviceLost, RunningStreams};
 use crate::audio::{Time, to_db};
 use crate::live::path::{Buffer, Probe, Schedule, ring};
 use crate::live::system::{ConfigRequest, Rate, Side, StreamContext, StreamRole, Systems};
-use crate::measure::{Dropout, Gap, Measurement, Stimulus, Take, deconvolve};
+use crate::measure::{BrokenSweep, Dropout, Measurement, Stimulus, Take, deconvolve};
 use anyhow::{Result, bail, ensure};
 use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
@@ -118,14 +118,16 @@ impl MeasuringDevices {
             schedule.frames() as f64 / f64::from(self.rate_hz())
         );
         let mut buffer = Buffer::asked_for(self.settings.buffer_frames);
-        // A dropout in the server can leave a gap as a noise gate does, but the gate does it again.
-        let mut gaps = 0;
+        // A dropout in the server can break the sweep as a noise gate does, but the gate does it again.
+        let mut broken_takes = 0;
         for number in 1..=MAX_TAKES {
             if let Some(recorded) = self.record(&schedule, buffer, &mut watch)? {
                 let takes = self.split(&recorded, &schedule);
                 match deconvolve(stimulus, &takes, self.rate_hz(), length) {
                     Err(error) if error.is::<Dropout>() => log::debug!("{error:#}"),
-                    Err(error) if error.is::<Gap>() && gaps == 0 => gaps += 1,
+                    Err(error) if error.is::<BrokenSweep>() && broken_takes == 0 => {
+                        broken_takes += 1
+                    }
                     measurement => return measurement,
                 }
             }

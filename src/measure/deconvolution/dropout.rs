@@ -17,10 +17,11 @@ pub struct Dropout {
     pub seconds: f64,
 }
 
-/// The error for a take that lacks a part of the sweep, by a long dropout or by a noise gate.
+/// The error for a take that lacks a part of the sweep or has it in pieces. A long dropout does
+/// that, and so does a noise gate.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct Gap(pub String);
+pub struct BrokenSweep(pub String);
 
 /// The first discontinuity in the recording within the frames of the `sweep`, but for its fades.
 ///

@@ -14,5 +14,5 @@ mod measurement;
 mod octaves;
 mod raw_response;
 
-pub use dropout::{Dropout, Gap};
+pub use dropout::{BrokenSweep, Dropout};
 pub use measurement::{Measurement, deconvolve};

@@ -1,7 +1,7 @@
 //! Finding the response in one recording, and refusing a recording that has none.
 
 use super::clipping;
-use super::dropout::{self, Gap};
+use super::dropout::{self, BrokenSweep};
 use super::gaps::{self, EarlySpectrum};
 use super::inverse_filter::InverseFilter;
 use super::octaves::OctaveEnvelopes;
@@ -68,7 +68,7 @@ impl RawResponse {
         );
         ensure!(
             recording.len() as f64 >= (1.0 - MAX_LATE_SHARE) * sweep_frames,
-            Gap(format!(
+            BrokenSweep(format!(
                 "it ends before the sweep does, as it has {:.2} s of sound and the sweep {:.2} s; {RECORD_LONGER}",
                 recording.len() as f64 / rate_hz,
                 stimulus.seconds()
@@ -114,7 +114,7 @@ impl RawResponse {
         if clipping.is_none() {
             let predicted = inverse.predict(response, start_frame);
             if let Some(dropout) = dropout::find(recording, &predicted, &sweep, rate_hz) {
-                return Err(gap.map_or(dropout.into(), |gap| Gap(gap).into()));
+                return Err(gap.map_or(dropout.into(), |gap| BrokenSweep(gap).into()));
             }
         }
         let unrecorded_db = to_db(rms_share(response, peak_frame - start_frame + tail_frames));
@@ -162,7 +162,7 @@ fn find_top(
     let quiet = quiet.context("the sweep is not in it, or is lost in noise; check that the sweep is heard from the speaker, and that this is the right microphone")?;
     ensure!(
         octaves.arrive_together(top_frame),
-        "the sweep is not in it, though another may be; give --sweep the very file that was played"
+        BrokenSweep("the sweep is not in it in one piece, though another may be; check that this is the very sweep that was played, and that the sound did not drop out".into())
     );
     // No room has so loud an echo a whole sweep later, and no harmonic comes that early.
     let mut loud = (0..taps.len()).filter(|&frame| taps[frame].abs() > PEAK_SHARE * top);
@@ -199,7 +199,9 @@ fn check_ends(sweep: &Range<f64>, frames: usize, rate_hz: f64) -> Result<Option<
     let [late_seconds, early_seconds] = [late / rate_hz, early / rate_hz];
     ensure!(
         early <= FADING_SHARE * length,
-        Gap(format!("it ends before the sweep does, by {early_seconds:.2} s; {RECORD_LONGER}"))
+        BrokenSweep(format!(
+            "it ends before the sweep does, by {early_seconds:.2} s; {RECORD_LONGER}"
+        ))
     );
     let too_late = format!(
         "it starts {late_seconds:.2} s after the sweep did, and so lacks its lowest tones; start the recording first"
