@@ -1,6 +1,6 @@
 //! Nothing gets louder by surprise: not by an end, a change, a bypass or a howl.
 
-use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Process, on, pause};
+use crate::server::{BOTH_SERVERS, Desk, EVERY_SERVER, Kind, Process, on, pause};
 use crate::support::reference::lufs;
 use crate::support::*;
 use crate::system::{assert_given_back, start, volume_gain};
@@ -178,6 +178,24 @@ fn no_output_that_was_filtered_is_louder_when_irfilter_leaves_it_or_steps_aside(
             assert!(db(volume_gain(desk, sink)) < -11.0, "{sink}");
         }
     });
+}
+
+/// Only there does the output that was left keep a filter, in a new session.
+#[test]
+#[ignore = "needs pipewire and its tools"]
+fn an_output_that_was_left_is_turned_down_by_what_was_measured_on_it() {
+    let desk = Desk::new(Kind::PipeWire1, RATE_HZ);
+    let _music = music(&desk, PEAK);
+    // It takes 12.3 dB off the tone, and far less off pink noise.
+    let irfilter = start(&desk, "--preset highpass:2000:2");
+    for sink in ["speakers", "headphones"] {
+        desk.choose(sink);
+        desk.wait_for_peak(sink, 0.2425 * PEAK);
+        pause(1.0);
+    }
+    irfilter.interrupt().succeeds();
+    let volume_db = db(volume_gain(&desk, "speakers"));
+    assert!(volume_db < -11.3, "{volume_db} dB");
 }
 
 #[test]

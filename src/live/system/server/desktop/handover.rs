@@ -50,9 +50,9 @@ struct Filtered {
     first: Option<Cut>,
     /// The cut that the volume is to be turned up for, once the filter is in.
     to_give_back: Option<Cut>,
-    /// What it has been turned up by. An earlier run measured that, so it is the least cut until
-    /// this run has measured its own.
-    given_back_db: f64,
+    /// The cut that was last measured, by this run or by the one whose cut it got back. A new session
+    /// has only an estimate at first, so while the filter is the same, this is the least cut.
+    measured: Option<Cut>,
 }
 
 /// An output's name in the ledger. Each port of a card has a volume of its own.
@@ -87,7 +87,7 @@ impl Handover {
             ledger: Ledger::load(),
             first: None,
             to_give_back: None,
-            given_back_db: 0.0,
+            measured: None,
         });
         filtered.volume = SinkLevel::of(output).volume;
         let only_filtered_since = filtered.only_filtered_since.unwrap_or_else(Instant::now);
@@ -130,9 +130,7 @@ impl Handover {
         if !is_first_filter || filtered.since.elapsed() > TURN_UP_TIMEOUT {
             filtered.ledger = Ledger::default();
         }
-        if !is_first_filter || level.is_measured {
-            filtered.given_back_db = 0.0;
-        }
+        filtered.measured.take_if(|it| level.is_measured || !it.is_of_the_same_run(filter));
         // What this run took off while it was out of the way, it gives back whatever its filter is.
         let nominal_db = self.made.get(&filtered.key).unwrap_or(&filter).nominal_db;
         let claim = Cut::steady(filter.db, nominal_db);
@@ -148,8 +146,12 @@ impl Handover {
                 .to_give_back
                 .take_if(|_| is_drained || filtered.since.elapsed() > MOVE_TIMEOUT);
         }
-        let db = ((-level.now_db * 10.0).round() / 10.0).max(filtered.given_back_db);
+        let least_db = filtered.measured.map_or(0.0, |it| it.db);
+        let db = ((-level.now_db * 10.0).round() / 10.0).max(least_db);
         let cut = Cut { db, start_db, ..filter };
+        if level.is_measured {
+            filtered.measured = Some(cut);
+        }
         if cut.db >= MIN_CUT_DB {
             self.cuts.insert(filtered.key.clone(), cut);
         } else {
@@ -167,7 +169,7 @@ impl Handover {
         filter: Cut,
         prepare: impl FnOnce(f64, &Cuts),
     ) -> Result<()> {
-        let Some(Filtered { key, given_back_db, .. }) = self.filtered.get_mut(sink_name) else {
+        let Some(Filtered { key, first, measured, .. }) = self.filtered.get_mut(sink_name) else {
             return Ok(());
         };
         let Some(sink) = connection.find_sink(sink_name)? else { return Ok(()) };
@@ -178,7 +180,7 @@ impl Handover {
             return Ok(());
         }
         let volume = ledger.turn_up(key, old, filter);
-        *given_back_db = db;
+        *measured = first.map(|first| Cut { db, ..first });
         store(&ledger);
         self.cuts.insert(key.clone(), Cut { db: db.max(filter.db), ..filter });
         prepare(db - filter.db.max(0.0), &self.cuts);
