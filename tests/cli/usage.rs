@@ -24,7 +24,8 @@ fn wrong_usage_has_status_2_and_names_the_remedy() {
         ("--ir - - out.wav", "only once"),
         ("--ir a.wav --mix 30 in.wav out.wav", "from 0 to 1"),
         ("--ir a.wav --gain nan in.wav out.wav", "from -200 to 200"),
-        ("--ir a.wav --preset bass-boost in.wav out.wav", "cannot be used with"),
+        ("--ir a.wav --preset bass-boost in.wav out.wav", "second one with --then"),
+        ("--preset crossfeed --preset bass-boost in.wav out.wav", "second one with --then"),
         ("design lowpass out.wav", "--freq"),
     ];
     for (arguments, remedy) in cases {

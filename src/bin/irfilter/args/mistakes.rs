@@ -59,6 +59,14 @@ pub fn explain(error: &clap::Error, command: &clap::Command) -> Result<()> {
     // A mistyped command is taken for a file, and then its options look wrong.
     let first = first_word();
     mistyped_command(Path::new(&first), command)?;
+    let is_filter = |side| {
+        let option = error.get(side).map(ToString::to_string).unwrap_or_default();
+        option.starts_with("--ir ") || option.starts_with("--preset ")
+    };
+    ensure!(
+        !(is_filter(ContextKind::InvalidArg) && is_filter(ContextKind::PriorArg)),
+        "--preset cannot be used with another filter; give the second one with --then"
+    );
     let (ErrorKind::UnknownArgument, Some(option)) =
         (error.kind(), error.get(ContextKind::InvalidArg))
     else {
