@@ -56,7 +56,7 @@ impl FilterSource {
                 log::warn!("every tap of {name} is zero, so it lets no sound through");
             }
             Some(taps) if taps.seems_to_be_a_recording() => log::info!(
-                "{name} does not die away as an impulse response does; are the IR and the input swapped?"
+                "{name} does not die away as an impulse response does, so the files may be swapped; to filter a sound, write `irfilter --ir IR INPUT OUTPUT`"
             ),
             _ => {}
         }

@@ -90,7 +90,7 @@ pub fn shorten(response: &mut ImpulseResponse, frames: usize) -> Result<()> {
     // The peak may lie in the first half of the fade.
     ensure!(
         peak_frame < frames - frames / 20 || response.frames() - response.lead_frames <= frames,
-        "--ir-length would cut off its peak, at frame {peak_frame}; give a greater length, or bring the peak forward with --trim or `irfilter convert --phase minimum`"
+        "--ir-length would cut off its peak, at frame {peak_frame}; give a greater length, drop any silence before it with --trim, or bring it forward with `irfilter convert --phase minimum`"
     );
     response.fade_out_at(frames);
     Ok(())
