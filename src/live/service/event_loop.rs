@@ -34,6 +34,9 @@ pub struct LiveSettings {
 
 pub struct Service {
     supervisor: Supervisor,
+    /// PipeWire may tell one connection of a change before another can see it, so the turn after an
+    /// event looks again.
+    has_just_had_event: bool,
     recheck_at: Option<Instant>,
     events: mpsc::Receiver<Event>,
     pub remote: Remote,
@@ -56,16 +59,18 @@ impl Service {
         if let Some(desktop) = &mut supervisor.opener.desktop {
             supervisor.filters.note_unmatched(&desktop.all_outputs()?);
         }
-        Ok(Self { supervisor, recheck_at: None, events, remote })
+        Ok(Self { supervisor, has_just_had_event: false, recheck_at: None, events, remote })
     }
 
     /// Waits a moment for events, and acts on them. Returns whether there is more to play.
     pub fn turn(&mut self) -> Result<bool> {
         let main = &self.supervisor.main;
-        let is_busy =
-            main.activity() == Activity::Playing || matches!(main.state, State::Waiting { .. });
+        let looks_again = std::mem::take(&mut self.has_just_had_event);
+        let is_busy = looks_again
+            || main.activity() == Activity::Playing
+            || matches!(main.state, State::Waiting { .. });
         let first = self.events.recv_timeout(if is_busy { TICK } else { IDLE_TICK }).ok();
-        let mut has_server_changed = self.supervisor.usage.is_changing;
+        let mut has_server_changed = looks_again || self.supervisor.usage.is_changing;
         for event in first.into_iter().chain(self.events.try_iter()).collect::<Vec<_>>() {
             match event {
                 Event::Change(change, reply) => _ = reply.send(self.change(*change)),
@@ -73,6 +78,7 @@ impl Service {
                 Event::Stop => return Ok(false),
                 Event::ServerChanged => {
                     has_server_changed = true;
+                    self.has_just_had_event = true;
                     self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
                 }
             }
