@@ -180,6 +180,20 @@ fn no_output_that_was_filtered_is_louder_when_irfilter_leaves_it_or_steps_aside(
     });
 }
 
+/// Only there are filters made for the other outputs, while the first is in already.
+#[test]
+#[ignore = "needs pipewire and its tools, and strace"]
+fn a_slow_start_does_not_lower_the_volume_again() {
+    let desk = Desk::new(Kind::PipeWire1, RATE_HZ);
+    let _music = music(&desk, PEAK);
+    let live = "irfilter live --system --ir unit.txt --gain -6 --duration 0.5";
+    // Each output takes several connections.
+    for slowed in ["", "strace -o calls -e trace=connect -e inject=connect:delay_enter=200000"] {
+        desk.ask(&format!("{slowed} {live}"));
+        assert_eq!(db(volume_gain(&desk, "speakers")).round(), -6.0, "{slowed}");
+    }
+}
+
 /// Only there does the output that was left keep a filter, in a new session.
 #[test]
 #[ignore = "needs pipewire and its tools"]

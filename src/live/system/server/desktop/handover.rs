@@ -39,15 +39,15 @@ pub struct Handover {
 
 struct Filtered {
     key: String,
-    since: Instant,
     /// From when no program has played on it past the filter. `None` while one does.
     only_filtered_since: Option<Instant>,
     /// Its latest volume. PipeWire shows that of an output only once something has played on it.
     volume: u32,
     /// The cuts that it may get back. It is emptied once that chance is over.
     ledger: Ledger,
-    /// The cut that the filter came in with.
-    first: Option<Cut>,
+    /// The cut that the filter came in with, and when that was first known. The time limits count
+    /// from then, as the other outputs' filters may have taken seconds to make.
+    first: Option<(Cut, Instant)>,
     /// The cut that the volume is to be turned up for, once the filter is in.
     to_give_back: Option<Cut>,
     /// The cut that was last measured, by this run or by the one whose cut it got back. A new session
@@ -81,7 +81,6 @@ impl Handover {
         self.filtered.retain(|name, filtered| *name != output.name || filtered.key == key(output));
         let filtered = self.filtered.entry(output.name.clone()).or_insert_with(|| Filtered {
             key: key(output),
-            since: Instant::now(),
             only_filtered_since: None,
             volume: 0,
             ledger: Ledger::load(),
@@ -126,8 +125,8 @@ impl Handover {
         let filter = Cut::steady(-level.settled_db, level.nominal_db);
         let start_db = *self.starts_db.entry(filtered.key.clone()).or_insert(level.nominal_db);
         // The output is never turned up for a filter or a volume that the user sets later.
-        let is_first_filter = filtered.first.get_or_insert(filter).is_of_the_same_run(filter);
-        if !is_first_filter || filtered.since.elapsed() > TURN_UP_TIMEOUT {
+        let (first, since) = *filtered.first.get_or_insert((filter, Instant::now()));
+        if !first.is_of_the_same_run(filter) || since.elapsed() > TURN_UP_TIMEOUT {
             filtered.ledger = Ledger::default();
         }
         filtered.measured.take_if(|it| level.is_measured || !it.is_of_the_same_run(filter));
@@ -142,9 +141,7 @@ impl Handover {
             self.cuts.remove(&filtered.key);
             let is_drained =
                 filtered.only_filtered_since.is_some_and(|it| it.elapsed() > DRAIN_TIME);
-            return filtered
-                .to_give_back
-                .take_if(|_| is_drained || filtered.since.elapsed() > MOVE_TIMEOUT);
+            return filtered.to_give_back.take_if(|_| is_drained || since.elapsed() > MOVE_TIMEOUT);
         }
         let least_db = filtered.measured.map_or(0.0, |it| it.db);
         let db = ((-level.now_db * 10.0).round() / 10.0).max(least_db);
@@ -180,7 +177,7 @@ impl Handover {
             return Ok(());
         }
         let volume = ledger.turn_up(key, old, filter);
-        *measured = first.map(|first| Cut { db, ..first });
+        *measured = first.map(|(first, _)| Cut { db, ..first });
         store(&ledger);
         self.cuts.insert(key.clone(), Cut { db: db.max(filter.db), ..filter });
         prepare(db - filter.db.max(0.0), &self.cuts);
