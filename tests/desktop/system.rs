@@ -148,7 +148,10 @@ fn each_speaker_of_a_card_in_alsa_s_order_gets_its_own_filter() {
         let map = "front-left,front-right,front-center,lfe,rear-left,rear-right";
         let _film = desk.spawn(&format!("pacat --latency-msec=100 --format=float32le --rate=48000 --channels=6 --channel-map={map} film.raw"));
         assert_level(desk, "cinema", 0.1);
-        let levels = desk.listen("cinema").stop().into_iter().map(level_of).collect();
+        // The recorder's channels are linked one after another, so only its end has them all.
+        let end =
+            |sound: Vec<f64>| sound[sound.len().saturating_sub(RATE_HZ as usize / 4)..].into();
+        let levels = desk.listen("cinema").stop().into_iter().map(end).map(level_of).collect();
         assert_within(&[levels], &[vec![0.1, 0.2, 0.5, 0.6, 0.3, 0.4]], -100.0);
         desk.run("irfilter live --system --ir unit.txt").fails("already filtering");
         irfilter.interrupt().succeeds();
