@@ -18,7 +18,10 @@ fn speak(desk: &Desk, seconds: f64, meanwhile: impl FnOnce()) -> ([Heard; 2], Ra
     meanwhile();
     voice.wait().succeeds();
     let began = beginning(spawned, seconds);
-    (recordings.map(|recording| judge(&recording.stop()[0])), began)
+    let sounds = recordings.map(|recording| recording.stop().remove(0));
+    let has_sound = sounds.each_ref().map(|sound| sound.iter().any(|&sample| sample != 0.0));
+    assert_eq!(has_sound, [true; 2], "{}", desk.describe());
+    (sounds.map(|sound| judge(&sound)), began)
 }
 
 /// The median of several figures, as each is of one moment.

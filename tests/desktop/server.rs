@@ -348,7 +348,9 @@ impl Desk {
     /// Starts irfilter, and waits until it plays.
     pub fn irfilter(&self, arguments: &str) -> Process {
         let process = self.spawn(&format!("irfilter {arguments}"));
-        wait_until(|| self.succeeds("pactl list sink-inputs | grep 'Filtered sound'"));
+        // Another irfilter may play already.
+        let own = format!("application.process.id = \"{}\"", process.child().id());
+        wait_until(|| self.run("pactl list sink-inputs").text().contains(&own));
         pause(0.3);
         process
     }
