@@ -2,7 +2,7 @@
 
 use crate::ramp::{judge, ramp};
 use crate::server::{BOTH_SERVERS, on, pause, timed_on};
-use crate::stalls::assert_clean;
+use crate::stalls::{assert_dropouts, times};
 use crate::support::*;
 use std::time::Instant;
 
@@ -49,7 +49,7 @@ fn files_play_without_a_gap_and_dropouts_are_counted() {
             desk.folder.write_wav(name, &[whole[0][frames].to_vec()]);
         }
         let speakers = desk.listen("speakers");
-        let spawned = Instant::now();
+        let began = Instant::now();
         let irfilter = desk.irfilter("play --ir unit.txt --buffer 1024 a.wav b.wav c.wav");
         for _ in 0..3 {
             signal(irfilter.child(), "STOP");
@@ -57,14 +57,15 @@ fn files_play_without_a_gap_and_dropouts_are_counted() {
             signal(irfilter.child(), "CONT");
             pause(0.5);
         }
-        let run = irfilter.wait().succeeds();
-        let ended = Instant::now();
-        let heard = judge(&speakers.stop()[1]);
+        let (run, heard) = (irfilter.wait().succeeds(), judge(&speakers.stop()[1]));
         let gaps = heard.glitches.len();
-        assert!(gaps >= 3, "{heard:?}");
-        // The recording has gaps and losses of its own if the machine stalls.
         let is_whole = heard.frames == 192_000;
-        let is_counted = run.stderr.contains(&format!(" {gaps} dropouts"));
-        assert_clean(is_whole && is_counted, spawned..ended, format!("{heard:?}\n{}", run.stderr));
+        if !is_whole || !run.stderr.contains(&format!(" {gaps} dropouts")) {
+            // The recording has gaps and losses of its own if the machine stalls.
+            let glitches = times(&(began..began), &heard.glitches);
+            assert_dropouts(glitches, 3, format!("{heard:?}\n{}", run.stderr));
+        }
+        assert!(is_whole && gaps >= 3, "{heard:?}");
+        run.says(&format!(" {gaps} dropouts"));
     });
 }
