@@ -14,6 +14,10 @@ for _ in $(seq $1); do
     sleep 2.8; pactl set-source-mute microphone 1; sleep $2; pactl set-source-mute microphone 0
 done"#;
 
+fn off_flat_db(taps: &[f64]) -> f64 {
+    largest(gains_db(taps, RATE_HZ, 20..20_000).into_iter().map(f64::abs))
+}
+
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
@@ -24,7 +28,7 @@ fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
         assert!((3.0..400.0).contains(&report["delay_ms"].as_f64().unwrap()), "{report}");
         assert_eq!(channels.len(), 2);
         for taps in channels {
-            let miss_db = largest(gains_db(&taps, RATE_HZ, 20..20_000).into_iter().map(f64::abs));
+            let miss_db = off_flat_db(&taps);
             println!("within {miss_db:.4} dB, after {} ms", report["delay_ms"]);
             assert!(miss_db < 0.2 && (taps[240] - 1.0).abs() < 0.01, "{miss_db} dB");
         }
@@ -62,8 +66,7 @@ fn a_gap_that_only_one_take_has_is_no_gate() {
     let _gate = desk.spawn("bash gate.sh 1 2.5");
     let measure = "irfilter measure --output air --length 3s --output-channels 1 ir.wav";
     desk.run(&format!("{measure} --buffer 4096")).succeeds().says("starts again");
-    let gains = gains_db(&desk.folder.read_wav("ir.wav")[0], RATE_HZ, 20..20_000);
-    assert!(largest(gains.into_iter().map(f64::abs)) < 0.2);
+    assert!(off_flat_db(&desk.folder.read_wav("ir.wav")[0]) < 0.2);
 }
 
 #[test]
@@ -76,8 +79,7 @@ fn a_take_with_a_dropout_is_repeated_and_ctrl_c_ends_one_at_once() {
     pause(0.3);
     signal(irfilter.child(), "CONT");
     irfilter.wait().succeeds().says("starts again");
-    let gains = gains_db(&desk.folder.read_wav("ir.wav")[0], RATE_HZ, 20..20_000);
-    assert!(largest(gains.into_iter().map(f64::abs)) < 0.2);
+    assert!(off_flat_db(&desk.folder.read_wav("ir.wav")[0]) < 0.2);
 
     let irfilter = desk.irfilter("measure --output air --length 100s long.wav");
     assert_eq!(irfilter.interrupt().status, Some(130));
