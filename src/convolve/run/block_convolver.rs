@@ -2,8 +2,7 @@
 
 use super::delay_line::DelayLine;
 use crate::convolve::filter::{Filters, Routes};
-use crate::convolve::method::sliced::SlicedProduct;
-use crate::convolve::method::{Blocks, Rows, RowsMut, Stage};
+use crate::convolve::method::{Blocks, Rows, RowsMut, Stage, TimeDomain};
 use crate::convolve::plan::Pace;
 use crate::simd::{Planar, Sample, SimdLevel, add_onto, copy_cleaned};
 use std::mem::swap;
@@ -12,7 +11,7 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub enum BlockKernel<T> {
     Stage(Arc<Stage<T>>, DelayLine<T>),
-    Sliced(Filters<T>, Box<SlicedProduct>),
+    Sliced(Filters<T>, TimeDomain<T>),
 }
 
 /// What to do with the output that is there already.
@@ -164,18 +163,7 @@ impl<T: Sample> BlockConvolver<T> {
             BlockKernel::Stage(stage, line) => {
                 line.run(stage, 0..stage.steps.len(), &mut self.front.blocks())
             }
-            BlockKernel::Sliced(filters, product) => {
-                for (output, sums) in self.front.sums.rows_mut().enumerate() {
-                    sums[self.overlap_frames..].fill(T::ZERO);
-                    for route in filters.routes.feeding(output) {
-                        product.add(
-                            self.front.input.row(route.input),
-                            filters.taps.row(route.filter),
-                            sums,
-                        );
-                    }
-                }
-            }
+            BlockKernel::Sliced(filters, product) => product.run(filters, self.front.blocks()),
         }
     }
 

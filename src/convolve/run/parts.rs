@@ -7,7 +7,7 @@ use super::head::DirectHead;
 use super::immediate::Immediate;
 use crate::convolve::filter::Filters;
 use crate::convolve::method::sliced::SlicedProduct;
-use crate::convolve::method::{Rows, RowsMut, Stage};
+use crate::convolve::method::{Rows, RowsMut, Stage, TimeDomain};
 use crate::convolve::plan::{Layer, Pace, Plan};
 use crate::fft::Fft;
 use crate::simd::{Sample, SimdLevel};
@@ -35,7 +35,7 @@ impl<T: Sample> PlanParts<T> {
             Plan::Direct => parts.head = Some(DirectHead::new(filters, all_taps, simd)),
             Plan::Sliced { slicing, block_frames } => {
                 let product = SlicedProduct::new(slicing, all_taps.min(block_frames), simd);
-                let work = BlockKernel::Sliced(filters.clone(), Box::new(product));
+                let work = BlockKernel::Sliced(filters.clone(), TimeDomain::Sliced(product.into()));
                 parts.in_blocks.push(BlockConvolver::new(work, block_frames, Pace::AtOnce, simd));
             }
             Plan::Uniform(shape) => {

@@ -10,20 +10,11 @@ use std::sync::Arc;
 type BatchSpectra<T> = Arc<Planar<T>>;
 
 /// The input spectra that each segment of one signal passes to the next.
+#[derive(Default)]
 pub struct SharedSpectra<T> {
     oldest_first: VecDeque<BatchSpectra<T>>,
     /// Batches too old to be needed, which are reused once no thread reads them.
     retired: Vec<BatchSpectra<T>>,
-}
-
-impl<T: Sample> SharedSpectra<T> {
-    pub fn silent(stage: &Stage<T>) -> Self {
-        let batches = (stage.shape.partitions - 1).div_ceil(stage.shape.batch_blocks);
-        Self {
-            oldest_first: std::iter::repeat_n(new_batch(stage), batches).collect(),
-            retired: Vec::new(),
-        }
-    }
 }
 
 fn new_batch<T: Sample>(stage: &Stage<T>) -> BatchSpectra<T> {
@@ -60,6 +51,10 @@ impl<T: Sample> SharedDelayLine<T> {
         };
         stage.run(forward, &mut batch, &mut view, &mut self.products);
         published.take(turn, |SharedSpectra { oldest_first, retired }| {
+            if turn == 0 {
+                let batches = (stage.shape.partitions - 1).div_ceil(view.batch_blocks);
+                oldest_first.resize(batches, new_batch(stage));
+            }
             oldest_first.extend(view.batches.pop());
             view.batches.extend(oldest_first.iter().cloned());
             self.free = retired.extract_if(.., |batch| Arc::strong_count(batch) == 1).next();
