@@ -25,7 +25,7 @@ const MAX_DFT_LEN: usize = 1 << 23;
 pub fn convert(mut recipe: Recipe, rate_hz: u32, phase: Option<Phase>) -> Result<Matrix> {
     let name = recipe.name();
     let frames = recipe.edits.length.take().map(|time| time.frames(rate_hz));
-    let audio = recipe.likely_audio(rate_hz, BINAURAL_INPUTS)?;
+    let audio = recipe.likely_audio(rate_hz, BINAURAL_INPUTS);
     let mut matrix = recipe.whole(&audio)?.matrix.in_order().context(name.clone())?;
     if matrix.wiring.is_parallel() && matrix.response.channels.len() == 4 {
         log::warn!(

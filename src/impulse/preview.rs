@@ -1,9 +1,8 @@
 //! A recipe's filter when there is no audio to make it for, as when it is shown or saved.
 
-use super::chain::Chain;
 use super::matrix::{Matrix, TargetAudio};
 use super::recipe::Recipe;
-use super::wiring::{HESUVI_CHANNELS, IrRouting, Wiring};
+use super::wiring::{HESUVI_CHANNELS, IrRouting};
 use crate::audio::speakers::Position;
 use anyhow::Result;
 use std::collections::BTreeSet;
@@ -12,11 +11,7 @@ impl Recipe {
     /// The filter for the audio that it is most likely meant for. One that takes surround to two
     /// ears is made for `binaural_inputs` channels.
     pub fn preview(&self, rate_hz: u32, binaural_inputs: usize) -> Result<Matrix> {
-        let audio = self.likely_audio(rate_hz, binaural_inputs)?;
-        // Channels that fit no routing can still be shown, each by itself.
-        let each_by_itself = |_| Ok(Wiring::parallel(self.stacked_channels()?, |own| own));
-        let wiring = self.first_wiring(&audio.speakers).or_else(each_by_itself);
-        Ok(self.whole_with(wiring, &audio)?.matrix)
+        Ok(self.make(&self.likely_audio(rate_hz, binaural_inputs), true)?.matrix)
     }
 
     /// A name for each channel of a `preview`: its speaker and its ear if it has them, or its number.
@@ -37,40 +32,27 @@ impl Recipe {
         (0..channels).map(name).collect()
     }
 
-    pub(super) fn likely_audio(&self, rate_hz: u32, binaural_inputs: usize) -> Result<TargetAudio> {
-        let speakers = Position::usual(self.likely_inputs(binaural_inputs)?);
-        Ok(TargetAudio { speakers, rate_hz, unstated_hz: rate_hz })
-    }
-
-    /// The number of input channels that the recipe's first filter of more than one is made for.
-    fn likely_inputs(&self, binaural_inputs: usize) -> Result<usize> {
-        let own = |chain: &Chain| chain.own_speakers().len();
-        let of_first = match (self.routed_chain(), self.routing) {
-            (Some(chain), _) => own(chain),
-            (None, IrRouting::Hesuvi | IrRouting::Split) => 1,
-            (None, IrRouting::Matrix) => 2 - self.stacked_channels()? % 2,
-            (None, IrRouting::Auto | IrRouting::Sum) => match self.stacked_channels()? {
-                4 => 2,
-                channels => channels,
-            },
+    /// Audio with the channels that the recipe's first filter of more than one is made for.
+    pub(super) fn likely_audio(&self, rate_hz: u32, binaural_inputs: usize) -> TargetAudio {
+        let of_first = match (self.routing, self.own_channels()) {
+            (IrRouting::Hesuvi | IrRouting::Split, _) => 1,
+            (IrRouting::Matrix, channels) => 2 - channels % 2,
+            (_, 4) if self.routed_chain().is_none() => 2,
+            (_, channels) => channels,
         };
         // With no word on its routing, a HeSuVi set is shown and saved with all of its channels.
-        if self.is_binaural()
+        let is_for_ears = self.is_binaural()
             && of_first != HESUVI_CHANNELS
-            && self.wiring(&Position::usual(binaural_inputs)).is_ok()
-        {
-            return Ok(binaural_inputs);
-        }
-        let mut needs = [of_first].into_iter().chain(self.then.iter().map(own));
-        Ok(needs.find(|&inputs| inputs > 1).unwrap_or(1))
+            && self.wiring(&Position::usual(binaural_inputs)).is_ok();
+        let of_later = self.then.iter().map(|chain| chain.own_speakers().len());
+        let needed = [of_first].into_iter().chain(of_later).find(|&inputs| inputs > 1);
+        let inputs = if is_for_ears { binaural_inputs } else { needed.unwrap_or(1) };
+        TargetAudio { speakers: Position::usual(inputs), rate_hz, unstated_hz: rate_hz }
     }
 
     /// Each usual number of input channels that the filter takes, and its routing in words.
     pub fn routings(&self) -> Vec<(usize, String)> {
-        let own_channels = match self.routed_chain() {
-            Some(chain) => chain.own_speakers().len(),
-            None => self.stacked_channels().unwrap_or(1),
-        };
+        let own_channels = self.own_channels();
         let usual = if self.is_binaural() { [2, 6, 8] } else { [1, 2, own_channels] };
         let describe = |inputs| {
             let wiring = self.wiring(&Position::usual(inputs)).ok()?;

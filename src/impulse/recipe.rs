@@ -78,29 +78,33 @@ impl Recipe {
         (is_left_alone && only.taps().is_none()).then_some(only)
     }
 
-    /// How many channels the stack has.
-    pub(super) fn stacked_channels(&self) -> Result<usize> {
-        let counts = self.channels_per_file()?.into_iter();
-        Ok(if self.routing == IrRouting::Sum { counts.max().unwrap_or(1) } else { counts.sum() })
+    /// The first filter's channels: those of the stack, or the speakers of a routed chain.
+    pub(super) fn own_channels(&self) -> usize {
+        match (self.routed_chain(), self.routing) {
+            (Some(chain), _) => chain.own_speakers().len(),
+            (None, IrRouting::Sum) => self.channels_per_file().into_iter().max().unwrap_or(1),
+            (None, _) => self.channels_per_file().into_iter().sum(),
+        }
     }
 
     /// A picked channel, or one of a lone file, counts as a file.
-    pub(super) fn channels_per_file(&self) -> Result<Vec<usize>> {
+    pub(super) fn channels_per_file(&self) -> Vec<usize> {
         let count = |chain: &Chain| match chain.taps() {
-            Some(taps) => Ok(taps.channels.len()),
-            None => Ok(chain.wiring(&chain.own_speakers())?.in_order().0.len()),
+            Some(taps) => taps.channels.len(),
+            // A fault in its wiring is reported once its taps are made.
+            None => chain.wiring(&chain.own_speakers()).map_or(1, |it| it.in_order().0.len()),
         };
         match (self.edits.channels.len(), &self.first[..]) {
-            (0, [only]) => Ok(vec![1; count(only)?]),
+            (0, [only]) => vec![1; count(only)],
             (0, chains) => chains.iter().map(count).collect(),
-            (picked, _) => Ok(vec![1; picked]),
+            (picked, _) => vec![1; picked],
         }
     }
 
     /// Whether it takes surround sound to two ears.
     pub fn is_binaural(&self) -> bool {
         let mut routed = self.routed_chain().into_iter().chain(&self.then);
-        let is_whole_set = self.stacked_channels().is_ok_and(|it| it == HESUVI_CHANNELS);
+        let is_whole_set = self.routed_chain().is_none() && self.own_channels() == HESUVI_CHANNELS;
         self.routing == IrRouting::Hesuvi
             || self.routing == IrRouting::Auto && is_whole_set
             || routed.any(|chain| chain.kind == FilterKind::Head)
@@ -108,15 +112,12 @@ impl Recipe {
 
     /// The whole filter's wiring for audio with these speakers, found without making any taps.
     pub(crate) fn wiring(&self, speakers: &[Position]) -> Result<Wiring> {
-        self.then.iter().try_fold(self.first_wiring(speakers)?, |so_far, chain| {
+        let first = match self.routed_chain() {
+            Some(chain) => chain.wiring(speakers)?,
+            None => self.routing.wiring(self.own_channels(), speakers)?,
+        };
+        self.then.iter().try_fold(first, |so_far, chain| {
             Ok(so_far.then(&chain.wiring(&so_far.output_speakers(speakers))?).0)
         })
-    }
-
-    pub(super) fn first_wiring(&self, speakers: &[Position]) -> Result<Wiring> {
-        match self.routed_chain() {
-            Some(chain) => chain.wiring(speakers),
-            None => self.routing.wiring(self.stacked_channels()?, speakers),
-        }
     }
 }

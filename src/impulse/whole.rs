@@ -27,20 +27,15 @@ pub struct WholeFilter {
 
 impl Recipe {
     pub(crate) fn whole(&self, audio: &TargetAudio) -> Result<WholeFilter> {
-        self.whole_with(self.first_wiring(&audio.speakers), audio)
+        self.make(audio, false)
     }
 
-    /// As `whole`, but a stack of channels gets this `wiring`. If that is an error, it is reported
-    /// only once the stack is made, as a fault in the stack may be its cause.
-    pub(super) fn whole_with(
-        &self,
-        wiring: Result<Wiring>,
-        audio: &TargetAudio,
-    ) -> Result<WholeFilter> {
+    /// In a preview, channels that fit no routing can still be shown, each by itself.
+    pub(super) fn make(&self, audio: &TargetAudio, is_preview: bool) -> Result<WholeFilter> {
         // The recipe keeps its taps for other streams, so this works on a copy.
         let stored_bytes = self.stored_taps().map(|(taps, _)| taps.bytes()).sum();
         check_memory(stored_bytes).with_context(|| self.name())?;
-        let first = self.first_matrix(wiring, audio).with_context(|| self.first_name())?;
+        let first = self.first_matrix(audio, is_preview).with_context(|| self.first_name())?;
         let mut delay_frames = self.delay_frames(&first);
         let first = self.shape(first, delay_frames, audio).with_context(|| self.first_name())?;
         let mut factors = vec![first];
@@ -63,7 +58,7 @@ impl Recipe {
     }
 
     /// The first filter at the audio's rate, with every edit but the pre-delay.
-    fn first_matrix(&self, wiring: Result<Wiring>, audio: &TargetAudio) -> Result<Matrix> {
+    fn first_matrix(&self, audio: &TargetAudio, is_preview: bool) -> Result<Matrix> {
         if let Some(chain) = self.routed_chain() {
             let Matrix { response, wiring } = chain.matrix(audio)?;
             return Ok(Matrix { response: self.stack(vec![response], audio)?, wiring });
@@ -77,7 +72,10 @@ impl Recipe {
         };
         let parts = self.first.iter().map(for_own_speakers).collect::<Result<_>>()?;
         let response = self.stack(edit::pick(parts, &self.edits.channels)?, audio)?;
-        let wiring = wiring?;
+        let wiring = match self.routing.wiring(response.channels.len(), &audio.speakers) {
+            Err(_) if is_preview => Wiring::parallel(response.channels.len(), |own| own),
+            wiring => wiring?,
+        };
         if (wiring.inputs, wiring.outputs, self.routing) == (1, 4, IrRouting::Auto) {
             log::info!(
                 "mono audio through the 4 channels of {} gives 4 outputs; for stereo from a true-stereo IR, add --ir-channels 1,2",
@@ -100,7 +98,7 @@ impl Recipe {
         bring_to_rate(&mut parts, audio, &self.first_name())?;
         let mut response = ImpulseResponse::stack(parts)?;
         if self.routing == IrRouting::Sum {
-            edit::average(&mut response, &self.channels_per_file()?)?;
+            edit::average(&mut response, &self.channels_per_file())?;
         }
         if let Some(length) = self.edits.length {
             edit::shorten(&mut response, length.frames(audio.rate_hz))?;
