@@ -24,10 +24,6 @@ impl ImpulseResponse {
         Self::new(vec![taps], Some(rate_hz))
     }
 
-    pub(crate) fn bytes(&self) -> u64 {
-        (self.frames() * self.channels.len() * size_of::<f64>()) as u64
-    }
-
     pub fn frames(&self) -> usize {
         self.channels[0].len()
     }

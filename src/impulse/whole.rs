@@ -33,8 +33,9 @@ impl Recipe {
     /// In a preview, channels that fit no routing can still be shown, each by itself.
     pub(super) fn make(&self, audio: &TargetAudio, is_preview: bool) -> Result<WholeFilter> {
         // The recipe keeps its taps for other streams, so this works on a copy.
-        let stored_bytes = self.stored_taps().map(|(taps, _)| taps.bytes()).sum();
-        check_memory(stored_bytes).with_context(|| self.name())?;
+        let stored = self.stored_taps().flat_map(|(taps, _)| &taps.channels);
+        check_memory(stored.map(|taps| size_of_val(&taps[..]) as u64).sum())
+            .with_context(|| self.name())?;
         let first = self.first_matrix(audio, is_preview).with_context(|| self.first_name())?;
         let mut delay_frames = self.delay_frames(&first);
         let first = self.shape(first, delay_frames, audio).with_context(|| self.first_name())?;

@@ -79,11 +79,6 @@ impl Stimulus {
         Ok(Self { sounding_seconds: seconds(first)..seconds(end), samples, rate_hz })
     }
 
-    /// The sweep's length, without the silence around it.
-    pub(super) fn seconds(&self) -> f64 {
-        self.sounding_seconds.end - self.sounding_seconds.start
-    }
-
     pub fn peak(&self) -> f64 {
         peak(&self.samples)
     }

@@ -122,7 +122,7 @@ pub fn ring_out(sections: &[Biquad], taps: &mut Vec<f64>) {
 pub struct Iir {
     /// b₀, b₁, … divided by a₀. `feedback` is a₁, a₂, … divided likewise.
     forward: Vec<f64>,
-    feedback: Vec<f64>,
+    pub(super) feedback: Vec<f64>,
 }
 
 impl Iir {
@@ -131,10 +131,6 @@ impl Iir {
         ensure!(feedback[0] != 0.0, "its coefficient a0 is zero; give the b's first, then the a's");
         let scaled = |values: &[f64]| values.iter().map(|value| value / feedback[0]).collect();
         Ok(Self { forward: scaled(forward), feedback: scaled(&feedback[1..]) })
-    }
-
-    pub fn order(&self) -> usize {
-        self.feedback.len()
     }
 
     /// Its impulse response, until that has died away.

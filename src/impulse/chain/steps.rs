@@ -190,7 +190,7 @@ impl fmt::Display for Step {
         match &self.effect {
             Effect::Gain(db) => write!(f, "preamp {db:+} dB"),
             Effect::Band(band) => band.fmt(f),
-            Effect::Iir(iir) => write!(f, "IIR filter of order {}", iir.order()),
+            Effect::Iir(iir) => write!(f, "IIR filter of order {}", iir.feedback.len()),
             Effect::Curve(Curve::Points(curve)) => {
                 write!(f, "curve of {} points", curve.all().len())
             }

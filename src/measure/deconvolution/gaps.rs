@@ -110,11 +110,6 @@ impl EarlySpectrum {
         Ok(Self { lowest_hz, levels_db })
     }
 
-    /// The warning for a gate or a fade.
-    pub fn warning(&self) -> Option<String> {
-        self.hole().or_else(|| self.fade())
-    }
-
     /// Whether the treble was swept and is all but missing, as from a woofer or after a slow fade.
     pub fn lacks_treble(&self) -> bool {
         self.drop_db(TREBLE_HZ).is_some_and(|db| db > NO_TREBLE_DB)
@@ -133,8 +128,8 @@ impl EarlySpectrum {
         Some(highest(&self.levels_db) - highest(above))
     }
 
-    /// Finds a band that is far under the sound on both sides of it.
-    fn hole(&self) -> Option<String> {
+    /// The warning for a band that is far under the sound on both sides of it.
+    pub fn hole_warning(&self) -> Option<String> {
         let levels = &self.levels_db;
         let top_db = highest(levels);
         let is_in_hole = |&step: &usize| {
@@ -150,8 +145,8 @@ impl EarlySpectrum {
         Some(gate_warning(format!("{from_hz:.0} and {to_hz:.0} Hz")))
     }
 
-    /// Finds a steep fall from which the level never comes back.
-    fn fade(&self) -> Option<String> {
+    /// The warning for a steep fall from which the level never comes back.
+    pub fn fade_warning(&self) -> Option<String> {
         let levels = &self.levels_db;
         let top_db = highest(levels);
         let fades_at = |&step: &usize| {

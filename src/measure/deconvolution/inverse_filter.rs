@@ -53,6 +53,7 @@ impl InverseFilter {
             let powers = sweep.iter().enumerate().map(|(bin, it)| weight(bin) * it.norm_sqr());
             powers.fold(f64::MIN_POSITIVE, f64::max)
         };
+        let sounding = &stimulus.sounding_seconds;
         Ok(Self {
             floor: FLOOR_SHARE * most(|_| 1.0),
             floor_at_first_bin: OCTAVE_FLOOR_SHARE * most(|bin| bin as f64),
@@ -60,7 +61,7 @@ impl InverseFilter {
             sweep,
             origin,
             rate_hz: rate_hz.into(),
-            sweep_frames: stimulus.seconds() * f64::from(rate_hz),
+            sweep_frames: (sounding.end - sounding.start) * f64::from(rate_hz),
         })
     }
 

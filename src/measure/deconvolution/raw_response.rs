@@ -71,7 +71,7 @@ impl RawResponse {
             BrokenSweep(format!(
                 "it ends before the sweep does, as it has {:.2} s of sound and the sweep {:.2} s; {RECORD_LONGER}",
                 recording.len() as f64 / rate_hz,
-                stimulus.seconds()
+                sweep_frames / rate_hz
             ))
         );
 
@@ -107,7 +107,8 @@ impl RawResponse {
         let early = EarlySpectrum::new(&taps, top_frame, &band_hz, rate_hz)?;
         let swept = recording.get(sweep.start as usize..recording.len().min(sweep.end as usize));
         // Next to a band of loud noise, a normal band would look like a hole.
-        let gap = early.warning().filter(|_| loud_noise.is_none());
+        let gap =
+            early.hole_warning().or_else(|| early.fade_warning()).filter(|_| loud_noise.is_none());
         let gap = gap.or_else(|| gaps::pause_warning(swept?, rate_hz, stimulus));
         let clipping = clipping::warning(recording, &taps[..peak_frame], tail_frames, inverse);
         // Clipping sets in as suddenly as a click does.
