@@ -1,19 +1,27 @@
 //! Reading through a decoder, in pieces of any length.
 
-use super::compressed::Compressed;
-use super::container::{Container, TrailingTags};
-use super::decoder::{Decoded, Decoder, Fault, Unsupported};
 use super::edits::EditList;
-use super::flac::FlacReader;
-use super::{Flaw, Info, Source};
+use super::{DAMAGED, Fault, Flaw, Info, Unsupported};
 use crate::parallel::TaskQueue;
-use anyhow::{Error, Result, anyhow};
+use anyhow::{Error, Result, anyhow, ensure};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+/// Fills a buffer, which is empty, with the next frames of a stream in any format but PCM WAV.
+/// There may be none. Work may go to other threads through the queue, the same in every call.
+pub type Decoder = Box<dyn FnMut(&TaskQueue, &mut Vec<u8>) -> Result<Decoded> + Send>;
+
+pub enum Decoded {
+    More,
+    End(Option<Flaw>),
+}
+
 pub struct Coded {
-    pub decoder: Box<dyn Decoder>,
+    decoder: Decoder,
+    /// It describes the sound once the edits have been applied.
     pub info: Info,
+    /// How many audio streams the file has, of which this is the default one.
+    pub streams: usize,
     pub tasks: TaskQueue,
     edits: EditList,
     decoded: Vec<u8>,
@@ -24,33 +32,18 @@ pub struct Coded {
 }
 
 impl Coded {
-    pub fn new(decoder: impl Decoder + 'static, info: Info) -> Self {
+    pub fn new(decoder: Decoder, info: Info, streams: usize, edits: EditList) -> Self {
         Self {
-            decoder: Box::new(decoder),
+            decoder,
             info,
+            streams,
             tasks: TaskQueue::default(),
-            edits: EditList::default(),
+            edits,
             decoded: Vec::new(),
             used_bytes: 0,
             frames_given: 0,
             step: Ok(Decoded::More),
         }
-    }
-
-    /// Opens one of irfilter's own decoders.
-    pub fn open(mut source: Source, container: Container) -> Result<Self> {
-        let coded = catch_decoder_failure(|| {
-            // An ID3v1 or APE tag would be taken for damaged audio.
-            if let Some(tags) = TrailingTags::find(&mut source)? {
-                source.truncate(tags.start);
-            }
-            if container == Container::Flac {
-                return FlacReader::new(source).map(|(decoder, info)| Self::new(decoder, info));
-            }
-            let (decoder, info, edits) = Compressed::new(source, container)?;
-            Ok(Self { edits, ..Self::new(decoder, info) })
-        })?;
-        coded.info.spec.checked().map(|_| coded)
     }
 
     /// Fills `bytes`, which has room for whole frames, unless the audio ends first.
@@ -69,10 +62,8 @@ impl Coded {
             self.decoded.clear();
             self.used_bytes = 0;
             let seconds = self.frames_given as f64 / f64::from(self.info.spec.rate_hz);
-            self.step = catch_decoder_failure(|| {
-                let step = self.decoder.decode_next(&self.tasks, &mut self.decoded);
-                step.map_err(|error| timed(error, seconds))
-            });
+            self.step = catch_panic(|| (self.decoder)(&self.tasks, &mut self.decoded))
+                .map_err(|error| with_remedy(timed(error, seconds)));
         }
         self.step.as_ref().map(|_| filled).map_err(|cause| match cause.downcast_ref() {
             Some(Unsupported(why)) => Unsupported(why.clone()).into(),
@@ -94,15 +85,25 @@ fn timed(error: Error, seconds: f64) -> Error {
     if error.is::<Fault>() { anyhow!("{error} at {seconds:.2} s{causes}") } else { error }
 }
 
-/// Runs a decoder's `work`, and adds a remedy if it panics or finds damage.
-fn catch_decoder_failure<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
-    let outcome =
-        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!("it is damaged")));
+/// Runs a decoder's `work`, and takes a panic for damage.
+pub fn catch_panic<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(DAMAGED.into()))
+}
+
+/// Adds a remedy to a decoder's report of damage.
+pub fn with_remedy(cause: Error) -> Error {
     let has_remedy = |error: &io::Error| error.kind() == io::ErrorKind::Other;
-    outcome.map_err(|cause| {
-        match cause.is::<Unsupported>() || cause.downcast_ref().is_some_and(has_remedy) {
-            true => cause,
-            false => anyhow!("{cause:#}; copy it again, or export it again"),
-        }
-    })
+    match cause.is::<Unsupported>() || cause.downcast_ref().is_some_and(has_remedy) {
+        true => cause,
+        false => anyhow!("{cause:#}; copy it again, or export it again"),
+    }
+}
+
+/// Refuses lossy sound in f32 that has a sample over +12 dBFS. Music overshoots by a few dB at most,
+/// so that is damage, which the clip guard would lower a whole album for.
+pub fn check_for_burst(bytes: &[u8]) -> Result<()> {
+    let samples = bytes.as_chunks().0.iter().map(|&sample| f32::from_le_bytes(sample));
+    let has_burst = samples.fold(false, |found, sample| found | (sample.abs() > 4.0));
+    ensure!(!has_burst, "it decodes to a burst far past full scale");
+    Ok(())
 }

@@ -1,9 +1,8 @@
 //! An MP4 track's edit list, which says which decoded frames are played. Symphonia ignores it.
 
 use super::ByteOrder::Big;
-use super::Source;
 use super::chunks::{WHOLE_FILE, in_mp4, mp4_body};
-use super::decoder::Unsupported;
+use super::{Source, Unsupported};
 use anyhow::{Context, Result, ensure};
 use std::collections::VecDeque;
 

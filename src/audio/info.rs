@@ -1,4 +1,4 @@
-//! What a reader knows of its audio, before and after reading it.
+//! What a reader knows of its audio, before and after reading it, and why it may stop.
 
 use super::{Encoding, SampleFormat, Spec};
 
@@ -55,3 +55,15 @@ pub enum Flaw {
     Unfinalised,
     MixedChannels,
 }
+
+/// Audio that may well be valid, but that irfilter's own decoders do not take. It says why.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unsupported(pub String);
+
+/// Why a stream cannot be decoded past the frames given so far. `Coded` adds that time.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Fault(pub &'static str);
+
+pub const DAMAGED: Fault = Fault("it is damaged");

@@ -1,11 +1,9 @@
 //! Reading audio of any supported format, detected by content, as interleaved PCM bytes.
 
-use super::coded::Coded;
-use super::container::Container;
-use super::decoder::Unsupported;
-use super::ffmpeg::FfmpegDecoder;
+use super::coded::{Coded, catch_panic, with_remedy};
+use super::container::{Container, TrailingTags};
 use super::wav::WavReader;
-use super::{Flaw, Info, Length, Source, ogg_pages};
+use super::{Flaw, Info, Length, Source, Unsupported, compressed, ffmpeg, flac, ogg_pages};
 use crate::parallel::TaskQueue;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
@@ -26,23 +24,28 @@ enum SampleStream {
 impl AudioReader {
     /// Reads the header. What irfilter does not decode goes to FFmpeg, but what is damaged does not.
     pub fn new(source: Source) -> Result<Self> {
-        Self::open(source, Self::through_ffmpeg)
+        Self::open(source, true)
     }
 
     pub fn without_ffmpeg(source: Source) -> Result<Self> {
-        Self::open(source, |_, _, why| Err(anyhow!("{why}; it needs FFmpeg")))
+        Self::open(source, false)
     }
 
-    fn open(
-        mut source: Source,
-        otherwise: fn(Source, Option<Container>, Unsupported) -> Result<Self>,
-    ) -> Result<Self> {
+    fn open(mut source: Source, may_use_ffmpeg: bool) -> Result<Self> {
         let file = source.duplicate();
         let check_disk = || file.iter().try_for_each(Source::check_disk);
         let reader = Container::search(&mut source).and_then(|container| {
             Self::read_header(&mut source, container).or_else(|error| {
                 check_disk()?;
-                otherwise(source, container, error.downcast()?)
+                let why: Unsupported = error.downcast()?;
+                ensure!(may_use_ffmpeg, "{why}; it needs FFmpeg");
+                // What is of no known format may be endless, and what a decoder has taken from a
+                // pipe is gone.
+                let can_be_copied = source.total_bytes().map_or(container.is_some(), |len| len > 0);
+                ensure!(can_be_copied, "{why}; {GIVE_A_FILE}");
+                let whole_source = source.duplicate();
+                let coded = ffmpeg::open(source, container).context(why)?;
+                Ok(Self::of(SampleStream::Coded(coded), whole_source))
             })
         });
         check_disk().and(reader)
@@ -54,19 +57,6 @@ impl AudioReader {
             SampleStream::Coded(coded) => (coded.info, false),
         };
         Self { info, is_b_format, stream, whole_source, frames_read: 0 }
-    }
-
-    fn through_ffmpeg(
-        source: Source,
-        container: Option<Container>,
-        why: Unsupported,
-    ) -> Result<Self> {
-        // What is of no known format may be endless, and what a decoder has taken from a pipe is gone.
-        let can_be_copied = source.total_bytes().map_or(container.is_some(), |bytes| bytes > 0);
-        ensure!(can_be_copied, "{why}; {GIVE_A_FILE}");
-        let whole_source = source.duplicate();
-        let (decoder, info) = FfmpegDecoder::new(source, container).context(why)?;
-        Ok(Self::of(SampleStream::Coded(Coded::new(decoder, info)), whole_source))
     }
 
     /// Leaves `source` as it is, unless that is a pipe which a decoder has taken.
@@ -91,9 +81,12 @@ impl AudioReader {
         let wav = if container == Container::Wav { WavReader::open(source)? } else { None };
         let stream = match wav {
             Some(wav) => SampleStream::Wav(wav),
-            None => SampleStream::Coded(Coded::open(source.hand_over(), container)?),
+            None => SampleStream::Coded(
+                catch_panic(|| open_decoder(source.hand_over(), container)).map_err(with_remedy)?,
+            ),
         };
         let reader = Self::of(stream, whole_source);
+        reader.info.spec.checked()?;
         ensure!(reader.info.length != Length::Exact { frames: 0 }, NO_AUDIO);
         Ok(reader)
     }
@@ -150,9 +143,9 @@ impl AudioReader {
             self.frames_read == 0,
             "its format changes, and {why}; split it, or export it again"
         );
-        let other = Self::through_ffmpeg(source, Some(Container::Mp3), why)?;
+        let other = ffmpeg::open(source, Some(Container::Mp3)).context(why)?;
         ensure!(other.info.spec == self.info.spec, "its channels change; export it again");
-        self.stream = other.stream;
+        self.stream = SampleStream::Coded(other);
         Ok(())
     }
 
@@ -166,9 +159,7 @@ impl AudioReader {
 
     /// Warns of what is wrong with the file, once it has been read to its end.
     pub(crate) fn report_flaws(&self, name: &str) {
-        if let SampleStream::Coded(coded) = &self.stream
-            && let streams @ 2.. = coded.decoder.streams()
-        {
+        if let SampleStream::Coded(Coded { streams: streams @ 2.., .. }) = &self.stream {
             log::info!("{name} has {streams} audio streams, and its default one was taken");
         }
         let frames = self.frames_read;
@@ -192,6 +183,18 @@ impl AudioReader {
             }
         };
         log::warn!("{name} {flaw}; read {outcome}");
+    }
+}
+
+/// Opens one of irfilter's own decoders.
+fn open_decoder(mut source: Source, container: Container) -> Result<Coded> {
+    // An ID3v1 or APE tag would be taken for damaged audio.
+    if let Some(tags) = TrailingTags::find(&mut source)? {
+        source.truncate(tags.start);
+    }
+    match container {
+        Container::Flac => flac::open(source),
+        _ => compressed::open(source, container),
     }
 }
 

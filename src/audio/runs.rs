@@ -4,11 +4,10 @@
 //! the few packets before it, whose sound is dropped. The cuts between runs depend only on the
 //! stream, and a single thread makes them too, so the samples never depend on the thread count.
 
-use super::decoder::DAMAGED;
+use super::coded::catch_panic;
 use crate::parallel::{OrderedTasks, TaskQueue};
 use anyhow::{Error, Result};
 use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use symphonia::core::packet::Packet;
 
 /// The runs in flight for each helper thread. More are no faster, and each takes memory.
@@ -125,7 +124,8 @@ impl<D: PacketDecoder> Runs<D> {
         if !packets.is_empty() {
             let decoder = self.decoder(lead_in.is_some());
             let bytes = self.spare_bytes.pop().unwrap_or_default();
-            self.ordered_tasks.give(|| Run::decode(decoder, lead_in, packets, bytes));
+            let run = Run { decoder, bytes, failure: None };
+            self.ordered_tasks.give(|| run.decode(lead_in, packets));
         }
     }
 
@@ -152,27 +152,23 @@ impl<D: PacketDecoder> Runs<D> {
 
 impl<D: PacketDecoder> Run<D> {
     /// Decodes `packets`. A `lead_in` first resets and primes the decoder; with `None` it goes on.
-    fn decode(
-        mut decoder: D,
-        lead_in: Option<Vec<Packet>>,
-        packets: Vec<Packet>,
-        mut bytes: Vec<u8>,
-    ) -> Self {
+    fn decode(mut self, lead_in: Option<Vec<Packet>>, packets: Vec<Packet>) -> Self {
+        let Self { decoder, bytes, .. } = &mut self;
         let mut sound_bytes = 0;
         // This may be another thread than the reader's, outside its guard against panics.
-        let outcome = catch_unwind(AssertUnwindSafe(|| {
+        let outcome = catch_panic(|| {
             if let Some(lead_in) = lead_in {
                 decoder.reset();
                 // Damage among these is for the run before to report.
-                lead_in.iter().for_each(|packet| _ = decoder.decode(packet, &mut bytes));
+                lead_in.iter().for_each(|packet| _ = decoder.decode(packet, bytes));
                 bytes.clear();
             }
             packets.iter().try_for_each(|packet| {
-                decoder.decode(packet, &mut bytes).map(|()| sound_bytes = bytes.len())
+                decoder.decode(packet, bytes).map(|()| sound_bytes = bytes.len())
             })
-        }));
+        });
         bytes.truncate(sound_bytes);
-        Self { decoder, bytes, failure: outcome.unwrap_or_else(|_| Err(DAMAGED.into())).err() }
+        Self { failure: outcome.err(), ..self }
     }
 }
 

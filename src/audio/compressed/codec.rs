@@ -2,9 +2,9 @@
 
 use super::mp3;
 use super::track::{LOSSY_CODECS, make_decoder};
-use crate::audio::Info;
-use crate::audio::decoder::{DAMAGED, Fault, check_for_burst};
+use crate::audio::coded::check_for_burst;
 use crate::audio::runs::PacketDecoder;
+use crate::audio::{DAMAGED, Fault, Info};
 use anyhow::{Context, Result, bail, ensure};
 use symphonia::core::audio::GenericAudioBufferRef;
 use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_MP3, CODEC_ID_VORBIS};

@@ -3,9 +3,8 @@
 use super::mp3::{self, Mp3Check};
 use super::ogg::{self, Timeline};
 use super::track::{CodedTrack, demultiplex};
-use crate::audio::decoder::{DAMAGED, Unsupported};
 use crate::audio::edits::enabled_tracks;
-use crate::audio::{Container, Flaw, Source};
+use crate::audio::{Container, DAMAGED, Flaw, Source, Unsupported};
 use anyhow::{Context, Result};
 use std::io::ErrorKind;
 use symphonia::core::errors::Error;
@@ -41,7 +40,6 @@ pub enum Ending {
 
 impl Packets {
     pub fn new(mut source: Source, container: Container) -> Result<Self> {
-        let is_pipe = source.total_bytes().is_none();
         let enabled =
             if container == Container::Mp4 { enabled_tracks(&mut source)? } else { Vec::new() };
         let timeline = (container == Container::Ogg).then(|| ogg::check_pages(&mut source));
@@ -52,7 +50,7 @@ impl Packets {
             _ => Unsupported(cause.to_string()).into(),
         };
         let mut format = demultiplex(source).map_err(refusal)?;
-        let track = CodedTrack::new(&mut *format, container, is_pipe, &enabled).map_err(refusal)?;
+        let track = CodedTrack::new(&mut *format, container, &enabled).map_err(refusal)?;
         Ok(Self {
             channels: [track.info.spec.channels; 2],
             format,
@@ -68,7 +66,7 @@ impl Packets {
 
     /// Goes on to the next stream of a chain.
     pub fn follow_chain(&mut self) -> Result<()> {
-        self.track = CodedTrack::new(&mut *self.format, self.container, false, &[])?;
+        self.track = CodedTrack::new(&mut *self.format, self.container, &[])?;
         self.next_timestamp = None;
         self.starts_late = false;
         Ok(())

@@ -1,7 +1,6 @@
 //! A file's audio track: its codec, format and length. Tracks that decode inexactly are refused.
 
-use crate::audio::decoder::Unsupported;
-use crate::audio::{Container, Info, Length, SampleFormat, Source, Spec, flac};
+use crate::audio::{Container, Info, Length, SampleFormat, Source, Spec, Unsupported, flac};
 use anyhow::{Context, Result, bail};
 use symphonia::core::audio::{Channels, GenericAudioBufferRef};
 use symphonia::core::codecs::audio::{
@@ -13,8 +12,6 @@ use symphonia::core::io::{MediaSource, MediaSourceStream};
 pub const LOSSY_CODECS: [AudioCodecId; 3] =
     [codec::CODEC_ID_AAC, codec::CODEC_ID_MP3, codec::CODEC_ID_VORBIS];
 const UNREADABLE: &str = "its header is damaged or of a kind not read here";
-/// A piped length of this many samples or more is a placeholder: tools claim about 2 GiB.
-const PLACEHOLDER_SAMPLES: u64 = 1 << 27;
 
 impl MediaSource for Source {
     fn is_seekable(&self) -> bool {
@@ -59,7 +56,6 @@ impl CodedTrack {
     pub fn new(
         format: &mut dyn FormatReader,
         container: Container,
-        is_pipe: bool,
         enabled: &[u64],
     ) -> Result<Self> {
         let tagged_mask = tagged(format, flac::speaker_mask_tag);
@@ -90,24 +86,17 @@ impl CodedTrack {
             // For other codecs, symphonia makes the speakers up.
             _ => None,
         };
-        let end = track.num_frames.unwrap_or(0);
-        let length_is_a_guess = match container {
-            // Only a Xing header gives the length, and with it the delay.
-            Container::Mp3 => track.delay.is_none(),
-            Container::Wav | Container::Aiff => {
-                is_pipe && end >= PLACEHOLDER_SAMPLES / count.max(1) as u64
-            }
-            _ => false,
-        };
+        // Only a Xing header gives an MP3's length, and with it the delay.
+        let end = track.num_frames.filter(|_| container != Container::Mp3 || track.delay.is_some());
         // A recorded Ogg broadcast starts at a timestamp above zero.
-        let frames = end.saturating_sub(track.start_ts.get().max(0) as u64);
+        let frames = end.unwrap_or(0).saturating_sub(track.start_ts.get().max(0) as u64);
         let natural_format = natural_format(params, &silence);
         let is_wide = matches!(natural_format, SampleFormat::S32 | SampleFormat::F64);
         let info = Info {
             spec: Spec { channels: count, rate_hz, speaker_mask },
             encoding: if is_wide { SampleFormat::F64 } else { SampleFormat::F32 }.into(),
             natural_format,
-            length: if length_is_a_guess { Length::Unknown } else { Length::claimed(frames) },
+            length: Length::claimed(frames),
         };
         Ok(Self {
             id: track.id,
@@ -124,13 +113,13 @@ impl CodedTrack {
     }
 
     /// The MD5 check of a FLAC track. Symphonia's own needs a single decoder for all packets.
-    pub fn flac_checksum(&self) -> Option<flac::Checksum> {
-        match self.params.verification_check? {
-            VerificationCheck::Md5(sum) if self.params.codec == codec::CODEC_ID_FLAC => {
-                Some(flac::Checksum::new(sum, self.params.bits_per_sample?))
-            }
-            _ => None,
-        }
+    pub fn flac_checksum(&self, decoded: Info) -> Option<flac::Checksum> {
+        let VerificationCheck::Md5(sum) = self.params.verification_check? else { return None };
+        // Samples converted to an earlier stream's format no longer match their MD5 sum.
+        let is_as_coded = self.info.spec.channels == decoded.spec.channels
+            && self.info.encoding.bytes() <= decoded.encoding.bytes();
+        (is_as_coded && self.params.codec == codec::CODEC_ID_FLAC)
+            .then_some(flac::Checksum::new(sum, self.params.bits_per_sample?))
     }
 }
 

@@ -5,6 +5,7 @@ use crate::audio::{SampleFormat, Scratch, Source};
 use anyhow::{Context, Result};
 use std::io::{self, BufRead, BufReader};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 /// The containers that FFmpeg may take a file for. None of them can name another file.
 const CONTAINERS: &str = "aac,ac3,amr,ape,asf,au,avi,dsf,dts,eac3,flv,iff,loas,matroska,mlp,mov,mpc,mpc8,mpeg,mpegts,nistsphere,nut,rm,shn,tak,truehd,tta,voc,wv";
@@ -14,7 +15,7 @@ const OWN_CONTAINERS: &str = "aiff,caf,mp3,ogg,w64,wav";
 pub struct Input {
     pub(super) path: PathBuf,
     containers: String,
-    _copy: Option<Scratch>,
+    copy: Option<Arc<Scratch>>,
 }
 
 /// What FFmpeg says of the stream that it decodes.
@@ -36,22 +37,24 @@ impl Input {
         let containers =
             if is_known { format!("{CONTAINERS},{OWN_CONTAINERS}") } else { CONTAINERS.into() };
         if let Some(path) = source.path().and_then(|path| path.canonicalize().ok()) {
-            return Ok(Self { path, containers, _copy: None });
+            return Ok(Self { path, containers, copy: None });
         }
         let copy =
             Scratch::new().and_then(|mut it| io::copy(&mut source, &mut it.file).map(|_| it));
         let copy = copy.context("it cannot be held in the temporary folder; give it as a file")?;
-        Ok(Self { path: copy.path.clone(), containers, _copy: Some(copy) })
+        Ok(Self { path: copy.path.clone(), containers, copy: Some(copy.into()) })
     }
 
-    /// Runs FFmpeg with these `output` options. The input must outlast the process.
+    /// Runs FFmpeg with these `output` options.
     pub fn start(&self, output: &str) -> io::Result<Process> {
         // With a new filter, FFmpeg would resample in silence where the rate changes.
         let input = format!(
             "-xerror -protocol_whitelist file -format_whitelist {} -err_detect crccheck -guess_layout_max 0 -reinit_filter 0 -i",
             self.containers
         );
-        Process::start(&input, &self.path, &format!("{output} pipe:1"))
+        let mut process = Process::start(&input, &self.path, &format!("{output} pipe:1"))?;
+        process.input = self.copy.clone();
+        Ok(process)
     }
 
     /// The default audio stream as WAV, in floats that hold all of its bits.

@@ -28,6 +28,8 @@ pub struct Process {
     stdin: Option<ChildStdin>,
     stdout: ChildStdout,
     log: Scratch,
+    /// A temporary file that it reads, which must outlast it.
+    pub(super) input: Option<Arc<Scratch>>,
 }
 
 /// Kills every run that is left. Call it before the program ends.
@@ -103,7 +105,7 @@ impl Process {
         running.push(Arc::downgrade(&watched));
         static WATCH: Once = Once::new();
         WATCH.call_once(|| _ = thread::Builder::new().spawn(kill_those_that_hang));
-        Ok(Self { watched, stdin, stdout, log })
+        Ok(Self { watched, stdin, stdout, log, input: None })
     }
 
     /// What it has said so far. Each line has its level, such as `[error]`.

@@ -5,8 +5,7 @@
 
 use super::decode::FrameDecoder;
 use super::header::{FlacFormat, SIGNATURE};
-use crate::audio::decoder::{DAMAGED, Fault};
-use crate::audio::{Flaw, Source};
+use crate::audio::{DAMAGED, Fault, Flaw, Source};
 use anyhow::{Result, bail, ensure};
 use flac_codec::stream::FrameHeader;
 use memchr::memmem;

@@ -1,6 +1,6 @@
 //! FLAC as a stream: its header, its frames, and their samples.
 //!
-//! `FlacReader` reads the header, and has a `Framer` cut the rest into frames for a
+//! `open` reads the header, and has a `Framer` cut the rest into frames for a
 //! `FrameDecoder`. `FlacWriter` gives blocks to a `BlockEncoder`, and completes the header last.
 
 mod checksum;
@@ -19,5 +19,5 @@ pub use checksum::Checksum;
 pub use cue_sheet::CueSheet;
 pub use framing::{SEARCHED_BYTES, starts_mid_stream};
 pub use header::{speaker_mask, speaker_mask_tag};
-pub use reader::FlacReader;
+pub use reader::open;
 pub use writer::{FlacWriter, MAX_CHANNELS, Metadata};

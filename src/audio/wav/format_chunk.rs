@@ -1,7 +1,6 @@
 //! The `fmt ` chunk: how the samples are stored.
 
-use crate::audio::decoder::Unsupported;
-use crate::audio::{ByteOrder, Encoding, Info, Length, SampleFormat, Spec};
+use crate::audio::{ByteOrder, Encoding, Info, Length, SampleFormat, Spec, Unsupported};
 use anyhow::{Result, bail, ensure};
 
 const PCM_TAG: u16 = 1;

@@ -4,8 +4,7 @@ use super::chunks::Form;
 use super::format_chunk::{self, EXTENSIBLE_BYTES};
 use super::length::{COMPARED_FRAMES, audio_follows, real_size};
 use crate::audio::chunks::Chunk;
-use crate::audio::decoder::Unsupported;
-use crate::audio::{Encoding, Flaw, Info, Length, Source};
+use crate::audio::{Encoding, Flaw, Info, Length, Source, Unsupported};
 use anyhow::{Context, Result, ensure};
 use std::io::{self, Read};
 

@@ -2,7 +2,7 @@
 
 use super::bits::BitReader;
 use super::subframe;
-use crate::audio::decoder::DAMAGED;
+use crate::audio::DAMAGED;
 use crate::audio::flac::checksum::crc16;
 use crate::audio::flac::header::FlacFormat;
 use crate::audio::runs::PacketDecoder;
