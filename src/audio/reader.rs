@@ -73,9 +73,8 @@ impl AudioReader {
         }
         // These may keep their index after the audio.
         if matches!(container, Container::Caf | Container::Mp4) {
-            let file = source.hand_over().into_file();
-            *source =
-                file.context("it cannot be held in the temporary folder; give it as a file")?;
+            let no_room = "it cannot be held in the temporary folder; give it as a file";
+            source.make_seekable().context(no_room)?;
         }
         let whole_source = source.duplicate();
         let wav = if container == Container::Wav { WavReader::open(source)? } else { None };

@@ -3,6 +3,7 @@
 use super::Place;
 use crate::parallel::lock;
 use anyhow::{Result, anyhow, bail, ensure};
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Cursor, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -27,7 +28,7 @@ pub struct Source(SourceKind);
 
 enum SourceKind {
     File(FileRange),
-    Pipe { ahead: Cursor<Vec<u8>>, rest: Box<dyn Read + Send + Sync> },
+    Pipe { ahead: VecDeque<u8>, rest: Box<dyn Read + Send + Sync> },
 }
 
 /// The bytes of a shared file from `start` to `end`.
@@ -80,7 +81,7 @@ impl Source {
     }
 
     pub fn pipe(bytes: impl Read + Send + Sync + 'static) -> Self {
-        Self(SourceKind::Pipe { ahead: Cursor::default(), rest: Box::new(bytes) })
+        Self(SourceKind::Pipe { ahead: VecDeque::new(), rest: Box::new(bytes) })
     }
 
     pub(crate) fn seekable(
@@ -120,39 +121,35 @@ impl Source {
         self.duplicate().unwrap_or_else(|| std::mem::replace(self, Self::memory(Vec::new())))
     }
 
-    /// Makes the source seekable. A pipe is copied to an unnamed temporary file.
-    pub(crate) fn into_file(mut self) -> io::Result<Self> {
-        if self.total_bytes().is_some() {
-            return Ok(self);
+    /// Copies a pipe to an unnamed temporary file, and goes on with that.
+    pub(super) fn make_seekable(&mut self) -> io::Result<()> {
+        if self.total_bytes().is_none() {
+            let mut file = tempfile::tempfile()?;
+            *self = io::copy(self, &mut file).map(|len| Self::file(file, len))?;
         }
-        let mut file = tempfile::tempfile()?;
-        let len = io::copy(&mut self, &mut file)?;
-        Ok(Self::file(file, len))
+        Ok(())
     }
 
     /// Up to `len` bytes from `offset` ahead, without consuming any.
     pub(crate) fn peek(&mut self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
         match &mut self.0 {
             SourceKind::File(window) => {
                 let position = window.position.saturating_add(offset);
-                Self(SourceKind::File(FileRange { position, ..window.clone() }))
-                    .take(len as u64)
-                    .read_to_end(&mut bytes)?;
+                let there = Self(SourceKind::File(FileRange { position, ..window.clone() }));
+                let mut bytes = Vec::new();
+                there.take(len as u64).read_to_end(&mut bytes).map(|_| bytes)
+            }
+            SourceKind::Pipe { .. } if offset > MAX_PIPE_PEEK_BYTES => {
+                let cause = "its header is past the limit of 64 MiB for a pipe; give it as a file";
+                Err(io::Error::new(ErrorKind::InvalidData, cause))
             }
             SourceKind::Pipe { ahead, rest } => {
-                if offset > MAX_PIPE_PEEK_BYTES {
-                    let cause =
-                        "its header is past the limit of 64 MiB for a pipe; give it as a file";
-                    return Err(io::Error::new(ErrorKind::InvalidData, cause));
-                }
-                let start = (ahead.position() + offset) as usize;
-                let missing = (start + len).saturating_sub(ahead.get_ref().len());
-                rest.take(missing as u64).read_to_end(ahead.get_mut())?;
-                bytes.extend(ahead.get_ref().get(start..).unwrap_or_default().iter().take(len));
+                let missing = (offset + len as u64).saturating_sub(ahead.len() as u64);
+                io::copy(&mut rest.take(missing), ahead)?;
+                let there = ahead.make_contiguous().get(offset as usize..).unwrap_or_default();
+                Ok(there[..len.min(there.len())].into())
             }
         }
-        Ok(bytes)
     }
 
     /// The last `len` bytes of a file, or all that it has.

@@ -10,7 +10,7 @@ use ogg_pager::{
     CONTAINS_FIRST_PAGE_OF_BITSTREAM, CONTAINS_LAST_PAGE_OF_BITSTREAM, PAGE_HEADER_SIZE,
 };
 use std::collections::HashMap;
-use std::io::{self, BufReader, ErrorKind, Read};
+use std::io::{self, BufReader, ErrorKind, Read, Take};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use symphonia::core::packet::Packet;
@@ -23,14 +23,9 @@ const NO_END: i64 = i64::MAX;
 /// Makes `source` a pipe that fails at a damaged or missing page, and returns its timeline.
 pub fn check_pages(source: &mut Source) -> Timeline {
     let end = Arc::new(AtomicI64::new(NO_END));
-    *source = Source::pipe(Pages {
-        source: BufReader::with_capacity(1 << 16, source.hand_over()),
-        ahead: Vec::new(),
-        checked_bytes: 0,
-        unfinished: HashMap::new(),
-        has_audio: false,
-        end: end.clone(),
-    });
+    let checked = Source::pipe(BufReader::with_capacity(1 << 16, source.hand_over())).take(0);
+    let pages = Pages { checked, unfinished: HashMap::new(), has_audio: false, end: end.clone() };
+    *source = Source::pipe(pages);
     Timeline { end }
 }
 
@@ -62,10 +57,8 @@ impl Timeline {
 
 /// A reader that checks each page. A read gives at most one, so it is never ahead of symphonia.
 struct Pages {
-    source: BufReader<Source>,
-    ahead: Vec<u8>,
-    /// How many bytes at the start of `ahead` belong to a page that has passed its check.
-    checked_bytes: usize,
+    /// The source, up to the end of the last page that has passed its check.
+    checked: Take<Source>,
     /// The page number that is due, by the serial number of each stream that has not ended.
     unfinished: HashMap<u64, u64>,
     has_audio: bool,
@@ -73,46 +66,39 @@ struct Pages {
 }
 
 impl Pages {
-    /// Fills `ahead` to at least this many bytes. Returns false if the source ends first.
-    fn look_ahead(&mut self, bytes: usize) -> io::Result<bool> {
-        let missing = bytes.saturating_sub(self.ahead.len());
-        Ok((&mut self.source).take(missing as u64).read_to_end(&mut self.ahead)? == missing)
-    }
-
-    /// The length of the page ahead, unless the source ends within it.
-    fn whole_page(&mut self) -> io::Result<Option<usize>> {
-        // The first look brings in the table of segments, and the second the segments.
-        self.look_ahead(page_bytes(&self.ahead))?;
-        let bytes = page_bytes(&self.ahead);
-        Ok(self.look_ahead(bytes)?.then_some(bytes))
-    }
-
     /// The length of the next intact page, or 0 at the end. Skips tags and a truncated last page.
     fn next_page(&mut self) -> io::Result<usize> {
         let (mut has_skipped, mut has_wrong_sum) = (false, false);
-        while self.look_ahead(PAGE_HEADER_SIZE)? {
-            let is_page = self.ahead.starts_with(SIGNATURE)
-                || !has_skipped
-                    && self.unfinished.contains_key(&Little.unsigned(&self.ahead[SERIAL]));
-            if is_page && let Some(bytes) = self.whole_page()? {
-                if self.ahead[CHECKSUM] == checksum(&self.ahead[..bytes]) {
-                    return if self.follows_on(has_skipped) { Ok(bytes) } else { Err(damaged()) };
+        let source = self.checked.get_mut();
+        while let mut page = source.peek(0, PAGE_HEADER_SIZE)?
+            && page.len() == PAGE_HEADER_SIZE
+        {
+            if page.starts_with(SIGNATURE)
+                || !has_skipped && self.unfinished.contains_key(&Little.unsigned(&page[SERIAL]))
+            {
+                // The first look brings in the table of segments, and the second the segments.
+                page = source.peek(0, page_bytes(&page))?;
+                page = source.peek(0, page_bytes(&page))?;
+                let is_whole = page.len() == page_bytes(&page);
+                if is_whole && page[CHECKSUM] == checksum(&page) {
+                    let follows_on = self.follows_on(&page, has_skipped);
+                    return if follows_on { Ok(page.len()) } else { Err(damaged()) };
                 }
-                has_wrong_sum = true;
+                has_wrong_sum |= is_whole;
             }
             has_skipped = true;
-            let next = memchr::memchr(SIGNATURE[0], &self.ahead[1..]);
-            self.ahead.drain(..next.map_or(self.ahead.len(), |at| at + 1));
+            let next = memchr::memchr(SIGNATURE[0], &page[1..]);
+            source.discard(next.map_or(page.len(), |at| at + 1) as u64)?;
         }
         if has_wrong_sum && !self.unfinished.is_empty() { Err(damaged()) } else { Ok(0) }
     }
 
     /// Records the next page's number and flags. Returns false if a page was lost before it.
-    fn follows_on(&mut self, has_skipped: bool) -> bool {
-        let is_first = self.ahead[FLAGS] & CONTAINS_FIRST_PAGE_OF_BITSTREAM != 0;
-        let is_last = self.ahead[FLAGS] & CONTAINS_LAST_PAGE_OF_BITSTREAM != 0;
-        let timestamp = Little.unsigned(&self.ahead[TIMESTAMP]) as i64;
-        let [serial, number] = [SERIAL, NUMBER].map(|field| Little.unsigned(&self.ahead[field]));
+    fn follows_on(&mut self, page: &[u8], has_skipped: bool) -> bool {
+        let is_first = page[FLAGS] & CONTAINS_FIRST_PAGE_OF_BITSTREAM != 0;
+        let is_last = page[FLAGS] & CONTAINS_LAST_PAGE_OF_BITSTREAM != 0;
+        let timestamp = Little.unsigned(&page[TIMESTAMP]) as i64;
+        let [serial, number] = [SERIAL, NUMBER].map(|field| Little.unsigned(&page[field]));
         let follows_on = match self.unfinished.get(&serial) {
             _ if is_first => !has_skipped || self.unfinished.is_empty(),
             Some(&due) if has_skipped => number == due,
@@ -136,13 +122,10 @@ impl Pages {
 
 impl Read for Pages {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        if self.checked_bytes == 0 {
-            self.checked_bytes = self.next_page()?;
+        if self.checked.limit() == 0 {
+            self.next_page().map(|bytes| self.checked.set_limit(bytes as u64))?;
         }
-        let count = (&self.ahead[..self.checked_bytes]).read(bytes)?;
-        self.ahead.drain(..count);
-        self.checked_bytes -= count;
-        Ok(count)
+        self.checked.read(bytes)
     }
 }
 
