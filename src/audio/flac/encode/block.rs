@@ -46,7 +46,7 @@ impl BlockEncoder {
                 subframe.analyse(sample_bits + u32::from(channels == 2 && index == 3), &mut self.window);
             }
             let (pairing, stored) = self.arrangement();
-            self.write_header(number, frames, pairing).expect("FLAC holds every format that is written");
+            self.write_header(number, pairing).expect("FLAC holds every format that is written");
             for index in stored {
                 self.subframes[index].write(&mut self.residuals, &mut self.bits);
             }
@@ -88,16 +88,11 @@ impl BlockEncoder {
         }
     }
 
-    fn write_header(
-        &mut self,
-        number: u64,
-        frames: usize,
-        pairing: Option<ChannelAssignment>,
-    ) -> Result<()> {
+    fn write_header(&mut self, number: u64, pairing: Option<ChannelAssignment>) -> Result<()> {
         let unpaired = self.format.channels.try_into().ok().map(ChannelAssignment::Independent);
         let header = FrameHeader {
             blocking_strategy: false,
-            block_size: (frames as u16).try_into()?,
+            block_size: (self.subframes[0].samples.len() as u16).try_into()?,
             sample_rate: self.format.rate_hz.try_into()?,
             channel_assignment: pairing.or(unpaired).context("too many channels")?,
             bits_per_sample: [Bps16, Bps24, Bps32][self.format.sample_bytes() - 2],

@@ -20,15 +20,6 @@ pub struct Predictor {
     pub weight_bits: Option<u32>,
 }
 
-/// The best linear predictor before its weights are rounded, and the subframe's estimated size.
-#[derive(Clone, Copy, Default)]
-pub struct Fit {
-    order: usize,
-    weights: [f64; MAX_ORDER],
-    weight_bits: u32,
-    pub bits: f64,
-}
-
 /// A Tukey window, flat over half of its length.
 #[derive(Default)]
 pub struct TukeyWindow {
@@ -67,8 +58,9 @@ impl TukeyWindow {
     }
 
     /// Fits a predictor by Levinson-Durbin recursion, and picks the order that costs fewest bits.
+    /// Returns it with that estimate of the subframe's size.
     #[inline(always)]
-    pub fn fit(&mut self, samples: &[f64], sample_bits: u32) -> Fit {
+    pub fn fit(&mut self, samples: &[f64], sample_bits: u32) -> (Predictor, f64) {
         let lags = self.autocorrelation(samples);
         // With 12 bits, a player's 32-bit arithmetic is enough for CD audio.
         let weight_bits = if sample_bits <= 17 { 12 } else { 15 };
@@ -78,7 +70,8 @@ impl TukeyWindow {
         };
         let mut weights = [0.0; MAX_ORDER];
         let mut error = lags[0];
-        let mut best = Fit { order: 0, weights, weight_bits, bits: cost(0, error) };
+        let mut best = Predictor::default();
+        let mut least_bits = cost(0, error);
         for order in 1..=MAX_ORDER.min(samples.len() - 1) {
             let known: f64 = (1..order).map(|lag| weights[lag - 1] * lags[order - lag]).sum();
             let reflection = (lags[order] - known) / error;
@@ -89,34 +82,30 @@ impl TukeyWindow {
             (1..order).for_each(|lag| weights[lag - 1] -= reflection * lower[order - lag - 1]);
             weights[order - 1] = reflection;
             error *= 1.0 - reflection * reflection;
-            if cost(order, error) < best.bits {
-                best = Fit { order, weights, weight_bits, bits: cost(order, error) };
+            if cost(order, error) < least_bits {
+                best = Predictor { order, weights, shift: 0, weight_bits: Some(weight_bits) };
+                least_bits = cost(order, error);
             }
         }
-        best
-    }
-}
-
-impl Fit {
-    /// Quantises the weights, carrying each one's rounding error into the next.
-    pub fn rounded(&self) -> Predictor {
-        let largest = self.weights.iter().fold(1e-9, |largest, weight| weight.abs().max(largest));
-        let shift =
-            (self.weight_bits as i32 - 2 - largest.log2().floor() as i32).clamp(0, MAX_SHIFT);
-        let limit = f64::from(1 << (self.weight_bits - 1));
-        let mut carried = 0.0;
-        let mut weights = [0.0; MAX_ORDER];
-        for (rounded, weight) in weights.iter_mut().zip(&self.weights[..self.order]) {
-            carried += weight * f64::from(1 << shift);
-            *rounded = f64::round(carried).clamp(-limit, limit - 1.0);
-            carried -= *rounded;
-        }
-        let weight_bits = (self.order > 0).then_some(self.weight_bits);
-        Predictor { order: self.order, weights, shift, weight_bits }
+        (best.rounded(weight_bits), least_bits)
     }
 }
 
 impl Predictor {
+    /// Quantises the weights, carrying each one's rounding error into the next.
+    fn rounded(mut self, weight_bits: u32) -> Self {
+        let largest = self.weights.iter().fold(1e-9, |largest, weight| weight.abs().max(largest));
+        let shift = (weight_bits as i32 - 2 - largest.log2().floor() as i32).clamp(0, MAX_SHIFT);
+        let limit = f64::from(1 << (weight_bits - 1));
+        let mut carried = 0.0;
+        for weight in &mut self.weights[..self.order] {
+            carried += *weight * f64::from(1 << shift);
+            *weight = f64::round(carried).clamp(-limit, limit - 1.0);
+            carried -= *weight;
+        }
+        Self { shift, ..self }
+    }
+
     /// The fixed predictor with the smallest sum of absolute residuals, and that sum.
     #[inline(always)]
     pub fn best_fixed(samples: &[f64]) -> (Self, f64) {

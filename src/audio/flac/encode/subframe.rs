@@ -1,7 +1,7 @@
 //! Encoding a subframe: one channel of one block.
 
 use super::bits::BitWriter;
-use super::predictor::{Fit, Predictor, TukeyWindow};
+use super::predictor::{Predictor, TukeyWindow};
 use super::rice::Rice;
 
 const CONSTANT: i64 = 0;
@@ -16,8 +16,8 @@ pub struct Subframe {
     sample_bits: u32,
     /// Low bits that are zero throughout, and have been shifted out.
     wasted_bits: u32,
-    /// The best linear predictor. `None` if the samples are constant.
-    fit: Option<Fit>,
+    /// The best linear predictor, and the estimated bits with it. `None` if the samples are constant.
+    fit: Option<(Predictor, f64)>,
 }
 
 impl Subframe {
@@ -43,14 +43,14 @@ impl Subframe {
     }
 
     pub fn estimated_bits(&self) -> f64 {
-        self.fit.map_or(0.0, |fit| fit.bits)
+        self.fit.map_or(0.0, |(_, bits)| bits)
     }
 
     #[inline(always)]
     pub fn write(&self, residuals: &mut [Vec<u32>; 2], bits: &mut BitWriter) {
-        let Some(fit) = self.fit else { return self.begin(CONSTANT, 1, bits) };
+        let Some((linear, _)) = self.fit else { return self.begin(CONSTANT, 1, bits) };
         let [chosen, other] = residuals;
-        let mut best = self.code(fit.rounded(), chosen);
+        let mut best = self.code(linear, chosen);
         let (fixed, residual_sum) = Predictor::best_fixed(&self.samples);
         // Folding doubles the residuals. The 5% allows for a fixed predictor storing no weights.
         if best.is_none_or(|(_, rice, _)| 2.0 * residual_sum < 1.05 * rice.total as f64)
@@ -78,15 +78,11 @@ impl Subframe {
 
     /// Computes the residual, its Rice codes and the size in bits. `None` if verbatim must be used.
     #[inline(always)]
-    fn code(
-        &self,
-        predictor: Predictor,
-        residuals: &mut Vec<u32>,
-    ) -> Option<(Predictor, Rice, u64)> {
-        if !predictor.residuals(&self.samples, residuals) {
+    fn code(&self, predictor: Predictor, folded: &mut Vec<u32>) -> Option<(Predictor, Rice, u64)> {
+        if !predictor.residuals(&self.samples, folded) {
             return None;
         }
-        let rice = Rice::choose(residuals, predictor.order);
+        let rice = Rice::choose(folded, predictor.order);
         let bits_an_order = self.sample_bits + predictor.weight_bits.unwrap_or(0);
         let size = rice.bits + predictor.order as u64 * u64::from(bits_an_order);
         (size < self.samples.len() as u64 * u64::from(self.sample_bits))
