@@ -74,9 +74,6 @@ impl CodedTrack {
             _ => params.channels.as_ref().zip(params.sample_rate).context(UNREADABLE)?,
         };
         let count = channels.count();
-        if let Some(why) = inexactness(decoder.codec_params(), container, count, rate_hz) {
-            bail!(Unsupported(why.into()));
-        }
         let speaker_mask = match (params.codec, channels) {
             (codec::CODEC_ID_FLAC, _) => flac::speaker_mask(tagged_mask, count),
             _ if tagged_mask.is_some_and(|mask| mask.count_ones() as usize <= count) => tagged_mask,
@@ -91,9 +88,11 @@ impl CodedTrack {
         // A recorded Ogg broadcast starts at a timestamp above zero.
         let frames = end.unwrap_or(0).saturating_sub(track.start_ts.get().max(0) as u64);
         let natural_format = natural_format(params, &silence);
+        let spec = Spec { channels: count, rate_hz, speaker_mask };
+        check_exactness(decoder.codec_params(), container, spec)?;
         let is_wide = matches!(natural_format, SampleFormat::S32 | SampleFormat::F64);
         let info = Info {
-            spec: Spec { channels: count, rate_hz, speaker_mask },
+            spec,
             encoding: if is_wide { SampleFormat::F64 } else { SampleFormat::F32 }.into(),
             natural_format,
             length: Length::claimed(frames),
@@ -133,15 +132,11 @@ pub fn make_decoder(params: &AudioCodecParameters) -> Result<Box<dyn AudioDecode
     decoder.map_err(|_| Unsupported(why.into()).into())
 }
 
-/// What symphonia would get wrong in a track that it takes.
-fn inexactness(
-    params: &AudioCodecParameters,
-    container: Container,
-    channels: usize,
-    rate_hz: u32,
-) -> Option<&'static str> {
+/// Refuses a track that symphonia takes, but would get wrong.
+fn check_exactness(params: &AudioCodecParameters, container: Container, spec: Spec) -> Result<()> {
+    let Spec { channels, rate_hz, .. } = spec;
     let config = params.extra_data.as_deref().unwrap_or_default();
-    Some(match params.codec {
+    let why = match params.codec {
         codec::CODEC_ID_VORBIS if channels > 2 => {
             "Vorbis with more than two channels cannot be decoded exactly here"
         }
@@ -157,8 +152,9 @@ fn inexactness(
         codec::CODEC_ID_AAC if may_be_he_aac(config, rate_hz) => {
             "it may be HE-AAC, whose upper octave cannot be decoded here"
         }
-        _ => return None,
-    })
+        _ => return Ok(()),
+    };
+    bail!(Unsupported(why.into()))
 }
 
 /// Whether a track may be HE-AAC, of which symphonia decodes only the AAC-LC core, at half the
@@ -170,10 +166,7 @@ fn may_be_he_aac(config: &[u8], rate_hz: u32) -> bool {
     }
 }
 
-fn natural_format(
-    params: &AudioCodecParameters,
-    decoded: &GenericAudioBufferRef<'_>,
-) -> SampleFormat {
+fn natural_format(params: &AudioCodecParameters, decoded: &GenericAudioBufferRef) -> SampleFormat {
     let extra = params.extra_data.as_deref().unwrap_or_default();
     let bits = match (params.codec, decoded) {
         (codec, _) if LOSSY_CODECS.contains(&codec) => None,

@@ -10,11 +10,11 @@ use std::sync::Arc;
 /// The containers that FFmpeg may take a file for. None of them can name another file.
 const CONTAINERS: &str = "aac,ac3,amr,ape,asf,au,avi,dsf,dts,eac3,flv,iff,loas,matroska,mlp,mov,mpc,mpc8,mpeg,mpegts,nistsphere,nut,rm,shn,tak,truehd,tta,voc,wv";
 /// One of ours that has lost its signature is damaged, and gets no second try.
-const OWN_CONTAINERS: &str = "aiff,caf,mp3,ogg,w64,wav";
+const OWN_CONTAINERS: &str = ",aiff,caf,mp3,ogg,w64,wav";
 
 pub struct Input {
     pub(super) path: PathBuf,
-    containers: String,
+    is_known: bool,
     copy: Option<Arc<Scratch>>,
 }
 
@@ -34,23 +34,21 @@ pub struct Stream {
 impl Input {
     /// A source with no path is copied. `is_known` says that it starts as some container does.
     pub fn new(mut source: Source, is_known: bool) -> Result<Self> {
-        let containers =
-            if is_known { format!("{CONTAINERS},{OWN_CONTAINERS}") } else { CONTAINERS.into() };
         if let Some(path) = source.path().and_then(|path| path.canonicalize().ok()) {
-            return Ok(Self { path, containers, copy: None });
+            return Ok(Self { path, is_known, copy: None });
         }
         let copy =
             Scratch::new().and_then(|mut it| io::copy(&mut source, &mut it.file).map(|_| it));
         let copy = copy.context("it cannot be held in the temporary folder; give it as a file")?;
-        Ok(Self { path: copy.path.clone(), containers, copy: Some(copy.into()) })
+        Ok(Self { path: copy.path.clone(), is_known, copy: Some(copy.into()) })
     }
 
     /// Runs FFmpeg with these `output` options.
     pub fn start(&self, output: &str) -> io::Result<Process> {
+        let own = if self.is_known { OWN_CONTAINERS } else { "" };
         // With a new filter, FFmpeg would resample in silence where the rate changes.
         let input = format!(
-            "-xerror -protocol_whitelist file -format_whitelist {} -err_detect crccheck -guess_layout_max 0 -reinit_filter 0 -i",
-            self.containers
+            "-xerror -protocol_whitelist file -format_whitelist {CONTAINERS}{own} -err_detect crccheck -guess_layout_max 0 -reinit_filter 0 -i"
         );
         let mut process = Process::start(&input, &self.path, &format!("{output} pipe:1"))?;
         process.input = self.copy.clone();

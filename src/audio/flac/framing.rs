@@ -40,8 +40,12 @@ pub struct Framer {
 pub fn find_frame(bytes: &[u8], known: Option<FlacFormat>) -> Option<(Range<usize>, FlacFormat)> {
     memchr::memchr_iter(0xff, bytes).find_map(|start| {
         bytes.get(start + 1).filter(|&second| second >> 1 == 0x7c)?;
-        let stated = FrameHeader::read_subset(&mut &bytes[start..]).ok();
-        let format = stated.as_ref().map(FlacFormat::from).or(known)?;
+        let stated = FrameHeader::read_subset(&mut &bytes[start..]).ok().map(|header| FlacFormat {
+            rate_hz: header.sample_rate.into(),
+            channels: header.channel_assignment.count().into(),
+            bits: header.bits_per_sample.into(),
+        });
+        let format = stated.or(known)?;
         let length = FrameDecoder::new(format).ok()?.valid_frame_bytes(&bytes[start..])?;
         Some((start..start + length, format))
     })

@@ -4,7 +4,6 @@ use crate::audio::ByteOrder::{Big, Little};
 use crate::audio::spec::usual_mask;
 use crate::audio::{STAMP_ID, Source, Spec};
 use anyhow::{Context, Result, ensure};
-use flac_codec::stream::FrameHeader;
 
 pub const SIGNATURE: &[u8; 4] = b"fLaC";
 const STREAM_INFO_BYTES: usize = 34;
@@ -64,12 +63,6 @@ impl FlacFormat {
         self.channels * self.sample_bytes()
     }
 
-    /// A stream header with no limits on block size, which lets a decoder take any such frame.
-    pub fn permissive_header(self) -> Vec<u8> {
-        let info = self.stream_info([16, 0xffff], Totals::default());
-        [&SIGNATURE[..], &BlockKind::StreamInfo.last_block(&info)].concat()
-    }
-
     /// The body of a STREAMINFO block. `block_frames` are the minimum and maximum block sizes.
     pub fn stream_info(self, block_frames: [u16; 2], totals: Totals) -> Vec<u8> {
         let packed = u64::from(self.rate_hz) << 44
@@ -80,16 +73,6 @@ impl FlacFormat {
         let block_frames = block_frames.map(u16::to_be_bytes);
         [block_frames.as_flattened(), &least[1..], &most[1..], &packed.to_be_bytes(), &totals.md5]
             .concat()
-    }
-}
-
-impl From<&FrameHeader> for FlacFormat {
-    fn from(header: &FrameHeader) -> Self {
-        Self {
-            rate_hz: header.sample_rate.into(),
-            channels: header.channel_assignment.count().into(),
-            bits: header.bits_per_sample.into(),
-        }
     }
 }
 

@@ -4,7 +4,7 @@ use super::bits::BitReader;
 use super::subframe;
 use crate::audio::DAMAGED;
 use crate::audio::flac::checksum::crc16;
-use crate::audio::flac::header::FlacFormat;
+use crate::audio::flac::header::{BlockKind, FlacFormat, SIGNATURE, Totals};
 use crate::audio::runs::PacketDecoder;
 use crate::simd::{SimdLevel, vectorized};
 use anyhow::{Context, Result, ensure};
@@ -24,7 +24,10 @@ pub struct FrameDecoder {
 
 impl FrameDecoder {
     pub fn new(format: FlacFormat) -> Result<Self> {
-        let stream_info = read_info(&format.permissive_header()[..])?;
+        // With no limits on block size, any frame of this format is taken.
+        let body = format.stream_info([16, 0xffff], Totals::default());
+        let header = [&SIGNATURE[..], &BlockKind::StreamInfo.last_block(&body)].concat();
+        let stream_info = read_info(&header[..])?;
         Ok(Self { format, stream_info, planes: Vec::new() })
     }
 
