@@ -35,7 +35,13 @@ impl AudioReader {
         let file = source.duplicate();
         let check_disk = || file.iter().try_for_each(Source::check_disk);
         let reader = Container::search(&mut source).and_then(|container| {
-            Self::read_header(&mut source, container).or_else(|error| {
+            // These may keep their index after the audio.
+            if matches!(container, Some(Container::Caf | Container::Mp4)) {
+                let no_room = "it cannot be held in the temporary folder; give it as a file";
+                source.make_seekable().context(no_room)?;
+            }
+            let whole_source = source.duplicate();
+            let stream = own_stream(&mut source, container).or_else(|error| {
                 check_disk()?;
                 let why: Unsupported = error.downcast()?;
                 ensure!(may_use_ffmpeg, "{why}; it needs FFmpeg");
@@ -43,10 +49,9 @@ impl AudioReader {
                 // pipe is gone.
                 let can_be_copied = source.total_bytes().map_or(container.is_some(), |len| len > 0);
                 ensure!(can_be_copied, "{why}; {GIVE_A_FILE}");
-                let whole_source = source.duplicate();
-                let coded = ffmpeg::open(source, container).context(why)?;
-                Ok(Self::of(SampleStream::Coded(coded), whole_source))
-            })
+                ffmpeg::open(source, container).context(why).map(SampleStream::Coded)
+            })?;
+            Ok(Self::of(stream, whole_source))
         });
         check_disk().and(reader)
     }
@@ -57,37 +62,6 @@ impl AudioReader {
             SampleStream::Coded(coded) => (coded.info, false),
         };
         Self { info, is_b_format, stream, whole_source, frames_read: 0 }
-    }
-
-    /// Leaves `source` as it is, unless that is a pipe which a decoder has taken.
-    fn read_header(source: &mut Source, container: Option<Container>) -> Result<Self> {
-        let unknown = "it is not WAV, FLAC, MP3, AAC, Vorbis, AIFF, CAF or ALAC";
-        let container = container.ok_or_else(|| Unsupported(unknown.into()))?;
-        let foreign = match container {
-            Container::Foreign(name) => Some(name),
-            Container::Ogg => ogg_pages::foreign_codec(source)?,
-            _ => None,
-        };
-        if let Some(name) = foreign {
-            bail!(Unsupported(format!("it is {name}, which only FFmpeg decodes")));
-        }
-        // These may keep their index after the audio.
-        if matches!(container, Container::Caf | Container::Mp4) {
-            let no_room = "it cannot be held in the temporary folder; give it as a file";
-            source.make_seekable().context(no_room)?;
-        }
-        let whole_source = source.duplicate();
-        let wav = if container == Container::Wav { WavReader::open(source)? } else { None };
-        let stream = match wav {
-            Some(wav) => SampleStream::Wav(wav),
-            None => SampleStream::Coded(
-                catch_panic(|| open_decoder(source.hand_over(), container)).map_err(with_remedy)?,
-            ),
-        };
-        let reader = Self::of(stream, whole_source);
-        reader.info.spec.checked()?;
-        ensure!(reader.info.length != Length::Exact { frames: 0 }, NO_AUDIO);
-        Ok(reader)
     }
 
     /// Makes a reader of headerless samples, which `info` describes.
@@ -162,19 +136,17 @@ impl AudioReader {
             log::info!("{name} has {streams} audio streams, and its default one was taken");
         }
         let frames = self.frames_read;
+        let all = format!("all {frames} frames");
         let (flaw, outcome) = match self.flaw() {
             None => return,
             Some(Flaw::Truncated) => ("is truncated", format!("the {frames} frames that it has")),
             Some(Flaw::Incomplete) => {
                 ("is truncated or damaged", format!("the {frames} frames that could be decoded"))
             }
-            Some(Flaw::Repeating) => {
-                ("is spliced or repeats some of its sound", format!("all {frames} frames"))
+            Some(Flaw::Repeating) => ("is spliced or repeats some of its sound", all),
+            Some(Flaw::Unfinalised) => {
+                ("was never finalised, so its header has the wrong length", all)
             }
-            Some(Flaw::Unfinalised) => (
-                "was never finalised, so its header has the wrong length",
-                format!("all {frames} frames"),
-            ),
             Some(Flaw::MixedChannels) => {
                 let mono = "mono, as a pipe cannot be looked through first";
                 let channels = if self.info.spec.channels == 1 { mono } else { "stereo" };
@@ -185,16 +157,38 @@ impl AudioReader {
     }
 }
 
-/// Opens one of irfilter's own decoders.
-fn open_decoder(mut source: Source, container: Container) -> Result<Coded> {
-    // An ID3v1 or APE tag would be taken for damaged audio.
-    if let Some(tags) = TrailingTags::find(&mut source)? {
-        source.truncate(tags.start);
+/// Opens one of irfilter's own readers. Leaves `source` as it is, unless that is a pipe which a
+/// decoder has taken.
+fn own_stream(source: &mut Source, container: Option<Container>) -> Result<SampleStream> {
+    let unknown = "it is not WAV, FLAC, MP3, AAC, Vorbis, AIFF, CAF or ALAC";
+    let container = container.ok_or_else(|| Unsupported(unknown.into()))?;
+    let foreign = match container {
+        Container::Foreign(name) => Some(name),
+        Container::Ogg => ogg_pages::foreign_codec(source)?,
+        _ => None,
+    };
+    if let Some(name) = foreign {
+        bail!(Unsupported(format!("it is {name}, which only FFmpeg decodes")));
     }
-    match container {
-        Container::Flac => flac::open(source),
-        _ => compressed::open(source, container),
+    if container == Container::Wav
+        && let Some(wav) = WavReader::open(source)?
+    {
+        ensure!(wav.info.length != Length::Exact { frames: 0 }, NO_AUDIO);
+        return Ok(SampleStream::Wav(wav));
     }
+    let mut source = source.hand_over();
+    let coded = catch_panic(|| {
+        // An ID3v1 or APE tag would be taken for damaged audio.
+        if let Some(tags) = TrailingTags::find(&mut source)? {
+            source.truncate(tags.start);
+        }
+        match container {
+            Container::Flac => flac::open(source),
+            _ => compressed::open(source, container),
+        }
+    });
+    let coded = coded.map_err(with_remedy)?;
+    coded.info.spec.checked().map(|_| SampleStream::Coded(coded))
 }
 
 pub fn report_non_finite(name: &str, samples: u64) {

@@ -10,6 +10,7 @@ use crate::audio::flac::Checksum;
 use crate::audio::runs::Runs;
 use crate::audio::{Container, Flaw, Info, Length, Source, Unsupported, chunks};
 use anyhow::{Result, bail};
+use symphonia::core::codecs::audio::well_known::CODEC_ID_AAC;
 
 /// A piped length of this many samples or more is a placeholder: tools claim about 2 GiB.
 const PLACEHOLDER_SAMPLES: u64 = 1 << 27;
@@ -36,7 +37,7 @@ pub fn open(mut source: Source, container: Container) -> Result<Coded> {
     match (container, file) {
         (Container::Mp4, Some(mut file)) => {
             edits = EditList::read(&mut file, packets.track.id, info.spec.rate_hz)?;
-            if packets.track.is_aac() && edits.plays_the_start() {
+            if packets.track.params.codec == CODEC_ID_AAC && edits.plays_the_start() {
                 edits = tagged(&mut *packets.format, EditList::from_itunes_tag).unwrap_or(edits);
             }
         }

@@ -107,10 +107,6 @@ impl CodedTrack {
         })
     }
 
-    pub fn is_aac(&self) -> bool {
-        self.params.codec == codec::CODEC_ID_AAC
-    }
-
     /// The MD5 check of a FLAC track. Symphonia's own needs a single decoder for all packets.
     pub fn flac_checksum(&self, decoded: Info) -> Option<flac::Checksum> {
         let VerificationCheck::Md5(sum) = self.params.verification_check? else { return None };
