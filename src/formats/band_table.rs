@@ -3,7 +3,7 @@
 use super::apo::check_above_table;
 use super::headings::{self, Column, Row, column};
 use super::preamp::{self, Preamp};
-use super::request::Text;
+use super::request::Request;
 use super::written_band::WrittenBand;
 use crate::impulse::{Chain, ChannelSelection, FilterKind, Width};
 use crate::text::line::{Line, lines};
@@ -18,8 +18,8 @@ const REW_COMPOUND: &str = "compound_filters";
 const SIGNS: [Column; 5] =
     [Column::Q, Column::Octaves, Column::BandwidthHz, Column::VagueWidth, Column::Type];
 
-pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    let Some(table) = Table::with_heading(text.text, headings::have_frequency_and_level) else {
+pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    let Some(table) = Table::with_heading(text, headings::have_frequency_and_level) else {
         return Ok(None);
     };
     let names = &table.names;
@@ -45,7 +45,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let titles = lines(table.above).filter(|line| !is_rew || !line.text.starts_with("Notes:"));
     titles.clone().try_for_each(check_above_table)?;
     let preamp_db = preamp::total_db(titles.chain(table.rows().filter(is_preamp)))?;
-    let mut chain = Chain::new(FilterKind::Equaliser, &text.request.name);
+    let mut chain = Chain::new(FilterKind::Equaliser, &request.name);
     chain.push_gain(preamp_db, &ChannelSelection::All)?;
     let compound = table.rows().find(|line| starts_with(line, REW_COMPOUND));
     for row @ Row { line, cells, .. } in &rows {

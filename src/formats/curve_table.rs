@@ -3,7 +3,7 @@
 use super::apo::check_above_table;
 use super::headings::{self, Column, MEASURED_WORDS, Row, column};
 use super::preamp::{self, Preamp};
-use super::request::{Purpose, Request, Text};
+use super::request::{Purpose, Request};
 use super::taps;
 use crate::impulse::{Chain, Channel, ChannelSelection, Curve, Effect, FilterKind, Point, Points};
 use crate::text::line::{Line, lines};
@@ -19,22 +19,21 @@ const LOWEST_TOP_HZ: f64 = 20.0;
 pub const IS_MEASURED: &str = "it is a measurement or a target, and no filter, which would double the faults; make one with `irfilter design correction --measured FILE fix.wav`";
 
 /// Takes a table whose columns are named for a frequency and a level.
-pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    let table = Table::with_heading(text.text, headings::have_frequency_and_level);
-    table.map(|table| chain(text, &table)).transpose()
+pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    let table = Table::with_heading(text, headings::have_frequency_and_level);
+    table.map(|table| chain(request, &table)).transpose()
 }
 
 /// Takes two or three columns with no names, if they have units or start with frequencies.
-pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
-    let purpose = text.request.purpose;
+pub fn read_bare(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    let purpose = request.purpose;
     let is_quantity = |word: &str| Quantity::parse(word).is_some() || unit(word).is_some();
     let has_units =
         |line: &Line<'_>| line.words().nth(1).is_some() && line.words().all(is_quantity);
-    let first =
-        lines(text.text).take(MAX_TITLE_LINES).find(|line| has_units(line) || line.is_data());
+    let first = lines(text).take(MAX_TITLE_LINES).find(|line| has_units(line) || line.is_data());
     let Some(first) = first else { return Ok(None) };
     let may_be_taps = purpose.takes_taps();
-    let mut table = match Table::of_numbers(text.text, first.onwards(text.text), !may_be_taps) {
+    let mut table = match Table::of_numbers(text, first.onwards(text), !may_be_taps) {
         Err(_) if may_be_taps => return Ok(None),
         table => table?,
     };
@@ -56,7 +55,7 @@ pub fn read_bare(text: &Text<'_>) -> Result<Option<Chain>> {
     let db = db.filter(|_| db != hz).or(first_but(hz));
     let name = |at| [(hz, "hz"), (db, "db")].into_iter().find(|named| named.0 == Some(at));
     table.names = (0..width).map(|at| vec![name(at).map_or("phase", |it| it.1).into()]).collect();
-    let chain = chain(text, &table)?;
+    let chain = chain(request, &table)?;
     let is_measured =
         chain.curves().transpose()?.is_some_and(|it| it[0].sound_level_db().is_some());
     let may_be_bands =
@@ -83,8 +82,8 @@ fn starts_with_frequencies(table: &Table<'_>) -> bool {
 }
 
 /// A chain of one curve for all channels, or one for each side, with any preamp added.
-fn chain(text: &Text<'_>, table: &Table<'_>) -> Result<Chain> {
-    let Request { ref name, purpose, .. } = *text.request;
+fn chain(request: &Request<'_>, table: &Table<'_>) -> Result<Chain> {
+    let Request { ref name, purpose, .. } = *request;
     let names = &table.names;
     let frequency = names.iter().position(|name| column(name) == Column::Frequency).unwrap_or(0);
     // A measurement may end in lines of text.

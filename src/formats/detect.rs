@@ -1,6 +1,6 @@
 //! Finding a file's format. A new format of text is one more row in the table here.
 
-use super::request::{Purpose, RawFormat, Request, Text};
+use super::request::{Purpose, RawFormat, Request};
 use super::unknown::{self, NO_FORMAT};
 use super::{apo, audio, band_table, curve_table, easyeffects, eqmac, foobar, npy, sofa, taps};
 use crate::audio::{Container, Source};
@@ -9,7 +9,7 @@ use crate::text::charset;
 use anyhow::Result;
 
 /// It returns `None` for a text that lacks its format's sign.
-type Reader = fn(&Text<'_>) -> Result<Option<Chain>>;
+type Reader = fn(&Request<'_>, &str) -> Result<Option<Chain>>;
 
 /// Each format's extensions, and its reader. The first that finds its sign reads the file.
 const TEXT_FORMATS: [(&str, Reader); 8] = [
@@ -73,11 +73,11 @@ fn read_text(request: &Request<'_>, source: Source) -> Result<Chain> {
     };
     let bytes = charset::read(source, if_binary)?;
     let decoded = charset::decode(&bytes);
-    let text = Text::new(request, &decoded);
-    unknown::check_is_no_other_kind(&text)?;
+    let text = decoded.trim_start_matches('\u{feff}');
+    unknown::check_is_no_other_kind(request, text)?;
     let chain = match (request.options.raw_format, request.purpose) {
-        (RawFormat::Text, Purpose::Filter) => taps::read(&text).transpose(),
-        _ => TEXT_FORMATS.iter().find_map(|(_, read)| read(&text).transpose()),
+        (RawFormat::Text, Purpose::Filter) => taps::read(request, text).transpose(),
+        _ => TEXT_FORMATS.iter().find_map(|(_, read)| read(request, text).transpose()),
     };
-    chain.unwrap_or_else(|| Err(unknown::no_numbers(text.text).into()))
+    chain.unwrap_or_else(|| Err(unknown::no_numbers(text).into()))
 }

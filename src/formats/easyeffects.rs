@@ -2,7 +2,7 @@
 //!
 //! The widths of the RLC bands were measured on the plugin that it uses, LSP 1.2.5.
 
-use super::request::Text;
+use super::request::{Request, json, line_of};
 use super::written_band::WrittenBand;
 use crate::audio::from_db;
 use crate::audio::speakers::Position;
@@ -13,13 +13,13 @@ use serde_json::Value;
 
 /// An object of the preset, and the keys that lead to it.
 struct PresetObject<'a> {
-    text: &'a Text<'a>,
+    text: &'a str,
     keys: Vec<&'a str>,
     values: &'a Value,
 }
 
-pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    let Some(values) = &text.json else { return Ok(None) };
+pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    let Some(values) = &json(text) else { return Ok(None) };
     let root = PresetObject { text, keys: Vec::new(), values };
     let sides = ["output", "input"].map(|side| root.inner(side));
     let sides: Vec<_> =
@@ -29,7 +29,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         [side] => side,
         _ => bail!("{} has effects for both input and output; keep one", root.at("input")),
     };
-    let mut chain = Chain::new(FilterKind::Equaliser, &text.request.name);
+    let mut chain = Chain::new(FilterKind::Equaliser, &request.name);
     for name in side.values["plugins_order"].as_array().into_iter().flatten() {
         let name = name.as_str().unwrap_or_default();
         let plugin = side.inner(name);
@@ -88,7 +88,7 @@ fn add_equaliser(plugin: &PresetObject<'_>, chain: &mut Chain) -> Result<()> {
         let has_solo = bands.iter().any(|band| band.is("solo", true));
         for band in bands.iter().filter(|band| !has_solo || band.is("solo", true)) {
             if !band.is("mute", true) && band.values["type"] != "Off" {
-                written(band)?.add_to(chain, &channels, band.text.line_of(&band.keys))?;
+                written(band)?.add_to(chain, &channels, line_of(band.text, &band.keys))?;
             }
         }
     }
@@ -125,7 +125,7 @@ impl<'a> PresetObject<'a> {
 
     /// The start of a message about the value of `key`.
     fn at(&self, key: &str) -> String {
-        let line = self.text.line_of(&[&self.keys[..], &[key]].concat());
+        let line = line_of(self.text, &self.inner(key).keys);
         format!("line {line}: this preset of EasyEffects")
     }
 

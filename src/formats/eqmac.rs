@@ -1,6 +1,6 @@
 //! The presets that eqMac exports: a preamp and ten bells.
 
-use super::request::Text;
+use super::request::{Request, json, line_of};
 use super::written_band::WrittenBand;
 use crate::impulse::{Chain, ChannelSelection, FilterKind, Width};
 use crate::text::line::{excerpt, refusal};
@@ -11,8 +11,8 @@ use std::slice;
 const CENTRES_HZ: [f64; 10] = [32.0, 64.0, 125.0, 250.0, 500.0, 1e3, 2e3, 4e3, 8e3, 16e3];
 const BAND_WIDTH: Width = Width::Octaves(0.5);
 
-pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    let Some(json) = &text.json else { return Ok(None) };
+pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    let Some(json) = &json(text) else { return Ok(None) };
     let presets = json.as_array().map_or(slice::from_ref(json), Vec::as_slice);
     if !presets.iter().any(|preset| preset["gains"]["bands"].is_array()) {
         return Ok(None);
@@ -22,7 +22,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         let names = presets.iter().map(name).collect::<Vec<_>>().join(", ");
         bail!("it holds {} presets of eqMac: {names}; keep one in the list", presets.len())
     };
-    let line = text.line_of(&["gains"]);
+    let line = line_of(text, &["gains"]);
     let gains = &preset["gains"];
     let mut keys = gains.as_object().into_iter().flat_map(|gains| gains.keys());
     if let Some(key) = keys.find(|&key| key != "global" && key != "bands") {
@@ -33,7 +33,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
     let (levels, preamp_db) = levels.zip(preamp_db).with_context(|| {
         format!("line {line}: a preset of eqMac has a global gain and 10 bands, all numbers; export it again")
     })?;
-    let mut chain = Chain::new(FilterKind::Equaliser, &text.request.name);
+    let mut chain = Chain::new(FilterKind::Equaliser, &request.name);
     chain.push_gain(preamp_db, &ChannelSelection::All).with_context(|| format!("line {line}"))?;
     for (hz, db) in CENTRES_HZ.into_iter().zip(levels) {
         let mut band = WrittenBand::new("PK")?;

@@ -1,6 +1,6 @@
 //! The presets of foobar2000's equaliser: one level for each of its 18 bands.
 
-use super::request::Text;
+use super::request::Request;
 use crate::impulse::{Chain, Curve, Effect, FilterKind, Point, Points};
 use crate::text::line::lines;
 use anyhow::{Result, ensure};
@@ -14,12 +14,12 @@ const FIRST_EDGE_HZ: f64 = 65.406;
 const RAMP_OCTAVES: f64 = 1.0 / 16.0;
 
 /// Reads a `.feq` file. Only the extension tells it from a list of 18 taps.
-pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    if text.request.place.extension() != "feq" {
+pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    if request.place.extension() != "feq" {
         return Ok(None);
     }
     let remedy = "save it again from foobar2000's equaliser";
-    let rows = lines(text.text).skip_while(|line| !line.is_data());
+    let rows = lines(text).skip_while(|line| !line.is_data());
     let mut levels = Vec::new();
     for cell in rows.flat_map(|row| row.words().map(move |it| row.with(it))).take(BANDS + 1) {
         let db = cell.finite_number()?;
@@ -39,5 +39,5 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         [point(-RAMP_OCTAVES, sides[0]), point(RAMP_OCTAVES, sides[1])]
     });
     let effect = Effect::Curve(Curve::Points(Points::new(steps.collect())?));
-    Ok(Some(Chain::of(FilterKind::Equaliser, &text.request.name, effect)))
+    Ok(Some(Chain::of(FilterKind::Equaliser, &request.name, effect)))
 }

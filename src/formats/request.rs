@@ -58,14 +58,6 @@ pub struct Request<'a> {
     pub named_files: RefCell<Vec<Place>>,
 }
 
-/// A file that has turned out to be text.
-pub struct Text<'a> {
-    pub request: &'a Request<'a>,
-    pub text: &'a str,
-    /// The parsed text, if it is JSON of the size of a preset.
-    pub json: Option<Value>,
-}
-
 impl Purpose {
     /// Whether `--ir-format` applies to the file, and so may be advised.
     pub fn has_ir_format(self) -> bool {
@@ -100,21 +92,16 @@ impl<'a> Request<'a> {
     }
 }
 
-impl<'a> Text<'a> {
-    pub fn new(request: &'a Request<'a>, text: &'a str) -> Self {
-        const MAX_PRESET_BYTES: usize = 1 << 20;
-        let text = text.trim_start_matches('\u{feff}');
-        let json = (text.len() < MAX_PRESET_BYTES).then(|| serde_json::from_str(text).ok());
-        Self { request, text, json: json.flatten() }
-    }
+/// The parsed text, if it is JSON of the size of a preset.
+pub fn json(text: &str) -> Option<Value> {
+    const MAX_PRESET_BYTES: usize = 1 << 20;
+    (text.len() < MAX_PRESET_BYTES).then(|| serde_json::from_str(text).ok())?
+}
 
-    /// The line of the last of these JSON keys, each looked for after the one before.
-    pub fn line_of(&self, keys: &[&str]) -> usize {
-        let at = keys.iter().fold(0, |at, key| {
-            self.text[at..].find(&format!("\"{key}\"")).map_or(at, |further| at + further)
-        });
-        1 + self.text[..at].matches('\n').count()
-    }
+/// The line of the last of these JSON keys, each looked for after the one before.
+pub fn line_of(text: &str, keys: &[&str]) -> usize {
+    let find = |at: usize, key| at + text[at..].find(&format!("\"{key}\"")).unwrap_or(0);
+    1 + text[..keys.iter().fold(0, find)].matches('\n').count()
 }
 
 /// The one usual rate that a file's name has, as in `96000`, `48k` or `44.1kHz`. A lower one may be

@@ -1,6 +1,6 @@
 //! Refusing text in a format that is not read.
 
-use super::request::Text;
+use super::request::Request;
 use crate::text::line::{Line, lines};
 use anyhow::{Error, Result, bail, ensure};
 
@@ -24,17 +24,16 @@ pub fn no_numbers(text: &str) -> NoNumbers {
 }
 
 /// Refuses two kinds of file that would pass for a filter.
-pub fn check_is_no_other_kind(text: &Text<'_>) -> Result<()> {
+pub fn check_is_no_other_kind(request: &Request<'_>, text: &str) -> Result<()> {
     ensure!(
-        text.request.place.extension() != "zma",
+        request.place.extension() != "zma",
         "it is a speaker's impedance in ohms, and no filter; give rows of Hz and dB"
     );
     let has_key = |line: &Line<'_>| {
         line.content().starts_with("pipeline:") || line.content().contains("\"pipeline\"")
     };
     // Searching the whole text is far quicker than going through its lines.
-    if let Some(Some(line)) = text.text.contains("pipeline").then(|| lines(text.text).find(has_key))
-    {
+    if let Some(Some(line)) = text.contains("pipeline").then(|| lines(text).find(has_key)) {
         bail!(
             "{line}: it is a config of CamillaDSP, which is not read; give the WAV or text that its Conv filters name, and write its biquads as Equalizer APO text"
         );

@@ -5,7 +5,7 @@ use super::titles::Titles;
 use super::{arguments, band, channels};
 use crate::audio::{Place, Source};
 use crate::formats::preamp;
-use crate::formats::request::{Request, Text};
+use crate::formats::request::{Request, json};
 use crate::impulse::{Chain, Channel, ChannelSelection, Effect, FilterKind, ImpulseResponse};
 use crate::text::charset;
 use crate::text::line::{Line, QUOTES, lines, refusal};
@@ -30,14 +30,14 @@ struct Reader<'a> {
 }
 
 /// Each `Convolution` in the result has a unit impulse, in place of its file's taps.
-pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
-    if text.json.is_some() || !is_config(text.text) {
+pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    if !is_config(text) || json(text).is_some() {
         return Ok(None);
     }
-    let Request { place, name, .. } = text.request;
+    let Request { place, name, .. } = request;
     let identity = place.path().and_then(|path| path.canonicalize().ok());
     let mut reader = Reader {
-        request: text.request,
+        request,
         chain: Chain::new(FilterKind::Equaliser, name),
         selected: ChannelSelection::All,
         added: Vec::new(),
@@ -45,7 +45,7 @@ pub fn read(text: &Text<'_>) -> Result<Option<Chain>> {
         open_files: vec![identity.unwrap_or_default()],
         includes: 0,
     };
-    reader.read_file(text.text, place)?;
+    reader.read_file(text, place)?;
     if reader.chain.steps.is_empty() {
         log::warn!("no filter in {name} is switched on, so it leaves the sound as it is");
     }

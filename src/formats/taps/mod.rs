@@ -16,7 +16,7 @@ mod rows;
 #[cfg(test)]
 mod tests;
 
-use super::request::{RawFormat, Request, Text};
+use super::request::{RawFormat, Request};
 use crate::audio::{check_rate, energy};
 use crate::impulse::{Chain, ImpulseResponse, check_memory, check_size};
 use anyhow::{Result, ensure};
@@ -31,12 +31,12 @@ const LARGEST: f64 = 4.0;
 const SHORT_FRAMES: usize = 1000;
 const MAX_MEAN_SQUARE: f64 = 0.125;
 
-pub fn read(file: &Text<'_>) -> Result<Option<Chain>> {
-    let Request { name, purpose, options, .. } = file.request;
+pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
+    let Request { name, purpose, options, .. } = request;
     if !purpose.takes_taps() {
         return Ok(None);
     }
-    let code = without_block_comments(file.text);
+    let code = without_block_comments(text);
     check_count(&code)?;
     facts::check_kind(&code)?;
     let mut found =
@@ -47,7 +47,7 @@ pub fn read(file: &Text<'_>) -> Result<Option<Chain>> {
     let List { mut response, line, is_named, .. } = List::join(lists?, &code)?;
     check_size(response.frames() as u64, response.channels.len())?;
     facts::check(&response, &code, line.number)?;
-    response.rate_hz = response.rate_hz.or_else(|| facts::rate_hz(file.text, name));
+    response.rate_hz = response.rate_hz.or_else(|| facts::rate_hz(text, name));
     response.rate_hz.map_or(Ok(()), check_rate)?;
     let remedy =
         if purpose.has_ir_format() { "give --ir-format text" } else { "write taps: before them" };
@@ -58,7 +58,7 @@ pub fn read(file: &Text<'_>) -> Result<Option<Chain>> {
     if let count @ 2.. = response.channels.len() {
         log::info!("read {name} as {count} channels of {} taps", response.frames());
     }
-    Ok(Some(file.request.chain_of_taps(response)))
+    Ok(Some(request.chain_of_taps(response)))
 }
 
 fn is_small(response: &ImpulseResponse) -> bool {
