@@ -1,12 +1,13 @@
 //! Taps as audio of any format, or as raw samples.
 
 use super::request::{Purpose, RawFormat, Request};
-use crate::audio::{AudioReader, Container, Encoding, Flaw, Length, SampleFormat, Source, decode};
+use crate::audio::{AudioReader, Container, Flaw, Length, SampleFormat, Source, decode};
 use crate::convolve::MAX_FILTER_FRAMES;
-use crate::impulse::{ImpulseResponse, check_memory, check_size};
+use crate::impulse::{ImpulseResponse, check_memory, check_size, check_size_and_memory};
 use crate::simd::Planar;
 use crate::text::charset::is_text;
 use anyhow::{Context, Result, ensure};
+use std::io::Read;
 
 const CHUNK_FRAMES: usize = 8192;
 
@@ -47,58 +48,25 @@ pub fn read(request: &Request<'_>, source: Source) -> Result<ImpulseResponse> {
 
 /// All the sound that `reader` has, within the limits of an impulse response.
 pub fn read_channels(reader: &mut AudioReader) -> Result<Vec<Vec<f64>>> {
-    let info = reader.info;
+    let encoding = reader.info.encoding;
+    let channel_count = reader.info.spec.channels;
     // A pipe's claim cannot be checked, and reading up to the limit takes much memory.
-    let frames = match info.length {
+    let expected_frames = match reader.info.length {
         Length::Exact { frames } | Length::Claimed { frames } => frames,
         _ => 0,
     };
-    collect(info.encoding, info.spec.channels, frames, "export it again", |it| reader.read(it))
-}
-
-pub fn read_raw(
-    request: &Request<'_>,
-    mut source: Source,
-    format: SampleFormat,
-) -> Result<ImpulseResponse> {
-    let remedy = match request.purpose.has_ir_format() {
-        true => "give the right --ir-format, such as text",
-        false => "export it as WAV",
-    };
-    let frames = source.total_bytes().unwrap_or(0) / format.bytes() as u64;
-    let channels = collect(format.into(), 1, frames, remedy, |bytes| {
-        let count = source.fill(bytes).context("it cannot be read")?;
-        let is_whole = count.is_multiple_of(format.bytes());
-        ensure!(is_whole, "its length is not a whole number of {format} taps; {remedy}");
-        Ok(count / format.bytes())
-    })?;
-    let plausible = channels[0].iter().all(|tap| tap.abs() < 1e12);
-    ensure!(plausible, "read as {format}, it has taps above 240 dB; {remedy}");
-    Ok(ImpulseResponse::new(channels, None))
-}
-
-/// Decodes all that `read` gives into channels. `read` fills a buffer and returns its frames. The
-/// `remedy` is for samples that are not finite.
-fn collect(
-    encoding: Encoding,
-    channel_count: usize,
-    expected_frames: u64,
-    remedy: &str,
-    mut read: impl FnMut(&mut [u8]) -> Result<usize>,
-) -> Result<Vec<Vec<f64>>> {
     check_size(expected_frames, channel_count)?;
     let frame_bytes = channel_count * encoding.bytes();
     let mut bytes = vec![0; CHUNK_FRAMES * frame_bytes];
     let mut chunk = Planar::<f64>::zeroed(channel_count, CHUNK_FRAMES);
     let mut channels = vec![Vec::new(); channel_count];
     loop {
-        let frames = read(&mut bytes)?;
+        let frames = reader.read(&mut bytes)?;
         let (start, end) = (channels[0].len(), channels[0].len() + frames);
         check_size(end as u64, channel_count)?;
-        let is_finite = decode(encoding, &bytes[..frames * frame_bytes], &mut chunk) == 0;
         ensure!(
-            is_finite,
-            "a sample between frames {start} and {end} is NaN or infinite; {remedy}"
+            decode(encoding, &bytes[..frames * frame_bytes], &mut chunk) == 0,
+            "a sample between frames {start} and {end} is NaN or infinite; export it again"
         );
         if channels[0].capacity() < end {
             // Growing by doubling could claim twice the limit.
@@ -112,4 +80,27 @@ fn collect(
             return Ok(channels);
         }
     }
+}
+
+pub fn read_raw(source: Source, format: SampleFormat, purpose: Purpose) -> Result<ImpulseResponse> {
+    let remedy = match purpose.has_ir_format() {
+        true => "give the right --ir-format, such as text",
+        false => "export it as WAV",
+    };
+    check_size_and_memory(source.total_bytes().unwrap_or(0) / format.bytes() as u64, 1)?;
+    let mut bytes = Vec::new();
+    let too_many_bytes = (MAX_FILTER_FRAMES + 1) * format.bytes();
+    source.take(too_many_bytes as u64).read_to_end(&mut bytes).context("it cannot be read")?;
+    let is_whole = bytes.len().is_multiple_of(format.bytes());
+    ensure!(is_whole, "its length is not a whole number of {format} taps; {remedy}");
+    // A pipe's length shows only now.
+    let frames = bytes.len() / format.bytes();
+    check_size_and_memory(frames as u64, 1)?;
+    let mut decoded = Planar::<f64>::zeroed(1, frames);
+    let is_finite = decode(format.into(), &bytes, &mut decoded) == 0;
+    drop(bytes);
+    let taps = decoded.row(0).to_vec();
+    let is_plausible = is_finite && taps.iter().all(|tap| tap.abs() < 1e12);
+    ensure!(is_plausible, "read as {format}, it has taps that are NaN or above 240 dB; {remedy}");
+    Ok(ImpulseResponse::new(vec![taps], None))
 }

@@ -52,7 +52,7 @@ pub fn read(request: &Request<'_>, mut source: Source) -> Result<Chain> {
     let taps = match (container, audio::raw_format(request, &mut source, container)?) {
         // Raw taps can start with a sync word by chance.
         (None | Some(Container::Mp3 | Container::Foreign(_)), Some(format)) => {
-            audio::read_raw(request, source, format)?
+            audio::read_raw(source, format, request.purpose)?
         }
         (Some(_), _) => audio::read(request, source)?,
         (None, None) => return read_text(request, source),
