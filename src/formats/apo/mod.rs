@@ -1,6 +1,6 @@
 //! Equalizer APO's configs. AutoEq and REW write a subset of their syntax.
 //!
-//! A `Reader` builds a chain from each line's `command`, and `Titles` takes the heading lines that
+//! A `Reader` builds a chain from each line's `command`, and `titles` checks the heading lines that
 //! have none. `band`, `channels` and `arguments` parse what follows a command.
 
 mod arguments;

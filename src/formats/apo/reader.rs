@@ -1,10 +1,9 @@
 //! Obeying a config's commands, and those of the files that it includes.
 
 use super::command::{command, is_config};
-use super::titles::Titles;
+use super::titles::{self, NOT_UNDERSTOOD};
 use super::{arguments, band, channels};
 use crate::audio::{Place, Source};
-use crate::formats::preamp;
 use crate::formats::request::{Request, json};
 use crate::impulse::{Chain, Channel, ChannelSelection, Effect, FilterKind, ImpulseResponse};
 use crate::text::charset;
@@ -57,18 +56,13 @@ impl Reader<'_> {
     fn read_file(&mut self, text: &str, place: &Place) -> Result<()> {
         let selected_before = self.selected.clone();
         let mut lines = lines(text).filter(|line| !line.is_blank()).peekable();
-        let mut titles = Titles::new(text);
-        let mut has_begun = false;
-        let mut has_preamp = false;
+        let header_lines = titles::header(text).count();
+        let header_db = titles::header_db(text)?;
         while let Some(line) = lines.next() {
             let Some((name, argument)) = command(line) else {
-                let fault = "is not understood; correct it, or put # before a comment";
-                ensure!(!has_begun && titles.take(line)?, line.refusal(fault));
+                ensure!(line.number <= header_lines, line.refusal(NOT_UNDERSTOOD));
                 continue;
             };
-            // Titles may follow these commands, which people paste above a heading or into it.
-            has_begun |= !["preamp", "channel", "device"].contains(&name);
-            has_preamp |= name == "preamp";
             let origin = format!("{line} of {}", place.input_name());
             let effect = if name == "graphiceq" {
                 // Mail and editors wrap the long line.
@@ -85,9 +79,7 @@ impl Reader<'_> {
             }
         }
         self.selected = selected_before;
-        // If there is a `Preamp:` command, a preamp in a title only describes it.
-        let db = preamp::total_db(titles.lines.into_iter().filter(|_| !has_preamp))?;
-        self.chain.push_gain(db, &self.selected)
+        self.chain.push_gain(header_db, &self.selected)
     }
 
     /// Returns the effect of a command, if it has one of its own.
