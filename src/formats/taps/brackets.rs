@@ -1,6 +1,6 @@
 //! Lists in brackets, as source code, JSON and consoles have them.
 
-use super::list::{List, from_matrix, second_list};
+use super::list::{List, SECOND_LIST, from_matrix};
 use crate::text::line::{Line, is_numeric, lines, number, offset_in};
 use anyhow::{Result, ensure};
 
@@ -41,7 +41,7 @@ pub fn read(text: &str) -> Result<Vec<List<'_>>> {
         }
         stray = stray.or((start >= read_to && line.is_data()).then_some(line));
     }
-    stray.filter(|_| !lists.is_empty()).map_or(Ok(lists), |line| Err(second_list(line)))
+    stray.filter(|_| !lists.is_empty()).map_or(Ok(lists), |line| Err(line.refusal(SECOND_LIST)))
 }
 
 /// The label of the list that starts at `from`. `None` for an index or a remark in brackets.

@@ -1,13 +1,13 @@
 //! What a text says about its taps: their kind, their number, their scale and their rate.
 
-use super::list::{iir_error, wrong_count};
+use super::list::{IS_IIR, wrong_count};
 use super::names::{Meaning, indexed, meaning, statements};
 use crate::impulse::ImpulseResponse;
 use crate::resample::RATES_HZ;
 use crate::text::line::{Line, lines};
 use crate::text::table::MAX_TITLE_LINES;
 use crate::text::units::{Quantity, sample_rate_hz};
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 
 /// The statements whose names have no number, each with what its name means.
 fn facts(code: &str) -> impl Iterator<Item = (Line<'_>, Meaning, &str)> {
@@ -17,21 +17,16 @@ fn facts(code: &str) -> impl Iterator<Item = (Line<'_>, Meaning, &str)> {
 
 /// Refuses a text that declares its numbers not decimal, or the coefficients of an IIR filter.
 pub fn check_kind(code: &str) -> Result<()> {
-    let names_base = |line: &Line<'_>| {
-        line.text.contains("Format") && ["Hex", "Binary"].iter().any(|it| line.text.contains(it))
-    };
-    let mut not_decimal = lines(code).take(MAX_TITLE_LINES).find(names_base);
+    let not_decimal = "shows that the taps are not decimal; export them as decimal numbers";
+    for line in lines(code).take(MAX_TITLE_LINES).filter(|line| line.text.contains("Format")) {
+        let names_base = line.text.contains("Hex") || line.text.contains("Binary");
+        ensure!(!names_base, line.refusal(not_decimal));
+    }
     for (line, meaning, value) in facts(code) {
-        match meaning {
-            Meaning::Radix if value != "10" => not_decimal = Some(line),
-            Meaning::Feedback if value.is_empty() => return Err(iir_error(line)),
-            _ => {}
-        }
+        ensure!(meaning != Meaning::Radix || value == "10", line.refusal(not_decimal));
+        ensure!(meaning != Meaning::Feedback || !value.is_empty(), line.refusal(IS_IIR));
     }
-    match not_decimal {
-        Some(line) => bail!("{line}: the taps are not decimal; export them as decimal numbers"),
-        None => Ok(()),
-    }
+    Ok(())
 }
 
 /// Checks the taps that start on `first_line` against a stated length or scale.

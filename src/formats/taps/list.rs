@@ -4,7 +4,11 @@ use super::names::{Meaning, is_section, meaning};
 use crate::formats::unknown;
 use crate::impulse::ImpulseResponse;
 use crate::text::line::{Line, lines};
-use anyhow::{Error, Result, anyhow};
+use anyhow::{Error, Result, anyhow, bail};
+
+pub const SECOND_LIST: &str =
+    "is a second list of numbers; keep only the taps, or name two left and right";
+pub const IS_IIR: &str = "is part of an IIR filter, and no list of taps; export its impulse response, or write it as Equalizer APO text";
 
 pub struct List<'a> {
     /// Where it starts.
@@ -22,24 +26,22 @@ impl<'a> List<'a> {
         Self { line, label, response: ImpulseResponse::new(channels, None), is_named }
     }
 
-    /// The taps of all the `lists` of a text: its only one, or a left and a right.
-    pub fn join(mut lists: Vec<Self>, text: &str) -> Result<Self> {
+    /// The taps of `all` the lists of a text: its only one, or a left and a right.
+    pub fn join(all: Vec<Self>, text: &str) -> Result<Self> {
         // Any name will do for a variable in source code, but a key has a meaning.
-        let is_key = |list: &Self| {
-            list.label.ends_with(':') || list.label.ends_with('=') && lines(text).any(is_section)
+        let is_key = |label: &str| {
+            label.ends_with(':') || label.ends_with('=') && lines(text).any(is_section)
         };
-        let first_line = lists[0].line;
-        lists.retain(|list| match meaning(list.label) {
-            Meaning::Feedback => list.response.channels != [[1.0]],
-            Meaning::Remark | Meaning::Length | Meaning::Rate => !is_key(list),
-            _ => true,
-        });
-        for list in &lists {
+        let first_line = all[0].line;
+        let mut lists = Vec::new();
+        for list in all {
             match meaning(list.label) {
-                Meaning::Feedback => return Err(iir_error(list.line)),
-                Meaning::Scale => return Err(unknown::format_at(list.line)),
-                Meaning::Unknown if is_key(list) => return Err(unknown::format_at(list.line)),
-                _ => {}
+                Meaning::Feedback if list.response.channels == [[1.0]] => {}
+                Meaning::Feedback => bail!(list.line.refusal(IS_IIR)),
+                Meaning::Remark | Meaning::Length | Meaning::Rate if is_key(list.label) => {}
+                Meaning::Unknown if !is_key(list.label) => lists.push(list),
+                Meaning::Unknown | Meaning::Scale => return Err(unknown::format_at(list.line)),
+                _ => lists.push(list),
             }
         }
         match &lists.iter().map(|list| meaning(list.label)).collect::<Vec<_>>()[..] {
@@ -51,19 +53,9 @@ impl<'a> List<'a> {
                     ImpulseResponse::stack(lists.into_iter().map(|list| list.response).collect())?;
                 Ok(Self { line: first_line, label: "", response, is_named: false })
             }
-            _ => Err(second_list(lists[1].line)),
+            _ => Err(lists[1].line.refusal(SECOND_LIST)),
         }
     }
-}
-
-pub fn second_list(line: Line<'_>) -> Error {
-    line.refusal("is a second list of numbers; keep only the taps, or name two left and right")
-}
-
-pub fn iir_error(line: Line<'_>) -> Error {
-    anyhow!(
-        "{line}: it is an IIR filter, and no list of taps; export its impulse response, or write it as Equalizer APO text"
-    )
 }
 
 pub fn wrong_count(line: Line<'_>, promised: f64, frames: usize) -> Error {

@@ -1,6 +1,6 @@
 //! Taps that each have a name with a number, as in `h[3] = 0.1;`, `b3 = 0.1` or `3: 0.1`.
 
-use super::list::{List, iir_error};
+use super::list::{IS_IIR, List};
 use super::names::{Meaning, indexed, meaning, statements};
 use crate::formats::unknown;
 use crate::text::line::is_numeric;
@@ -14,7 +14,7 @@ pub fn read(text: &str) -> Result<Vec<List<'_>>> {
         let Some((stem, index)) = indexed(name) else { continue };
         let (_, first_stem) = first.get_or_insert((line, stem.clone()));
         match meaning(&stem) {
-            Meaning::Feedback => return Err(iir_error(line)),
+            Meaning::Feedback => return Err(line.refusal(IS_IIR)),
             Meaning::Taps | Meaning::Numbers if stem == *first_stem => {}
             _ if stem.is_empty() && first_stem.is_empty() => {}
             _ => return Err(unknown::format_at(line)),
