@@ -22,13 +22,10 @@ pub fn read(request: &Request<'_>, text: &str) -> Result<Option<Chain>> {
     let Some(values) = &json(text) else { return Ok(None) };
     let root = PresetObject { text, keys: Vec::new(), values };
     let sides = ["output", "input"].map(|side| root.inner(side));
-    let sides: Vec<_> =
-        sides.iter().filter(|side| side.values["plugins_order"].is_array()).collect();
-    let side = match sides[..] {
-        [] => return Ok(None),
-        [side] => side,
-        _ => bail!("{} has effects for both input and output; keep one", root.at("input")),
-    };
+    let mut sides = sides.iter().filter(|side| side.values["plugins_order"].is_array());
+    let Some(side) = sides.next() else { return Ok(None) };
+    let has_both = sides.next().is_some();
+    ensure!(!has_both, "{} has effects for both input and output; keep one", root.at("input"));
     let mut chain = Chain::new(FilterKind::Equaliser, &request.name);
     for name in side.values["plugins_order"].as_array().into_iter().flatten() {
         let name = name.as_str().unwrap_or_default();

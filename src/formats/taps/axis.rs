@@ -14,7 +14,6 @@ struct Rise {
     step: f64,
     /// How far it strays from a straight line.
     stray: f64,
-    largest_jump: f64,
 }
 
 impl Rise {
@@ -24,9 +23,8 @@ impl Rise {
         let step = (last - first) / (column.len() - 1) as f64;
         let strays =
             column.iter().zip(0..).map(|(time, row)| (time - first - step * f64::from(row)).abs());
-        let largest_jump = column.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
         let stray = strays.fold(0.0, f64::max);
-        (last > first && column.is_sorted()).then_some(Self { step, stray, largest_jump })
+        (last > first && column.is_sorted()).then_some(Self { step, stray })
     }
 }
 
@@ -36,16 +34,17 @@ fn is_named_so(name: Option<&Name>) -> bool {
 
 /// Whether a first column with this `name` is an axis, and no channel.
 pub fn is_axis(column: &[f64], name: Option<&Name>) -> bool {
-    Rise::of(column).is_some_and(|rise| {
-        let is_long = column.len() >= CONVINCING_ROWS
-            && 8.0 * rise.largest_jump <= rise.step * column.len() as f64;
-        is_named_so(name) || is_long || column.len() > 2 && rise.stray <= 0.02 * rise.step
+    Rise::of(column).is_some_and(|Rise { step, stray }| {
+        let is_gradual =
+            column.windows(2).all(|pair| 8.0 * (pair[1] - pair[0]) <= step * column.len() as f64);
+        let is_long = column.len() >= CONVINCING_ROWS && is_gradual;
+        is_named_so(name) || is_long || column.len() > 2 && stray <= 0.02 * step
     })
 }
 
 /// Whether a column that could be frequencies is an index, or the times of some usual rate.
 pub fn is_time_axis(column: &[f64], name: Option<&Name>) -> bool {
-    Rise::of(column).is_some_and(|Rise { step, stray, .. }| {
+    Rise::of(column).is_some_and(|Rise { step, stray }| {
         let is_index = step == 1.0 && column[0] <= 1.0;
         let has_rate =
             column.len() >= CONVINCING_ROWS && column[0] <= 0.0 && rate_of(step, 0.0).is_some();
@@ -55,7 +54,7 @@ pub fn is_time_axis(column: &[f64], name: Option<&Name>) -> bool {
 
 /// The rate that an axis shows, if any. It starts on `line`.
 pub fn rate_hz(axis: &[f64], line: Line<'_>) -> Result<Option<u32>> {
-    let Some(Rise { step, stray, .. }) = Rise::of(axis) else { return Ok(None) };
+    let Some(Rise { step, stray }) = Rise::of(axis) else { return Ok(None) };
     // Times are often printed with few digits, so they stray from the line and may even repeat.
     let jumps = axis.windows(2).map(|pair| pair[1] - pair[0]).filter(|&jump| jump > 0.0);
     if stray > 0.51 * jumps.fold(f64::MAX, f64::min).max(step) {

@@ -56,8 +56,7 @@ pub fn read(text: &str) -> Result<Vec<List<'_>>> {
         lists.push(if printed::is_marked(first) {
             List::new(line, label, vec![printed::read(body, label.ends_with(':'))?])
         } else {
-            // Numbers that start on the line of their name are one list, however they wrap.
-            of_table(&Table::of_numbers(text, body, false)?, line, label, !is_row(line))?
+            of_table(&Table::of_numbers(text, body, false)?, line, label)?
         });
     }
     if let Some((label, value)) = lone_tap.filter(|_| lists.is_empty()) {
@@ -79,12 +78,7 @@ fn label_above<'a>(title: Option<Line<'a>>, row: Line<'_>) -> Result<&'a str> {
     Ok("")
 }
 
-fn of_table<'a>(
-    table: &Table<'a>,
-    line: Line<'a>,
-    label: &'a str,
-    is_one_list: bool,
-) -> Result<List<'a>> {
+fn of_table<'a>(table: &Table<'a>, line: Line<'a>, label: &'a str) -> Result<List<'a>> {
     let has_digits = table.names.iter().flatten().any(|word| word.starts_with(char::is_numeric));
     let names = if has_digits || !label.is_empty() { &[][..] } else { &table.names[..] };
     let columns: Vec<_> = names.iter().map(|name| column(name)).collect();
@@ -99,12 +93,12 @@ fn of_table<'a>(
         ensure!(count == rest, wrong_count(line, count as f64, rest));
     }
     let rows = table.rows().skip(usize::from(pandas.is_some() || count.is_some()));
-    let (values, width) = numbers(table, rows, notes_at, is_one_list || count.is_some())?;
-    let take = |at| values.iter().skip(at).step_by(width).copied().collect();
-    let mut list = List::new(line, label, (0..width).map(take).collect());
+    // Numbers that start on the line of their name are one list, however they wrap.
+    let is_one_list = !is_row(line) || count.is_some();
+    let mut list = List::new(line, label, channels(table, rows, notes_at, is_one_list)?);
     list.is_named |= names.iter().any(|name| meaning(&name.join(" ")) == Meaning::Taps);
     let channels = &mut list.response.channels;
-    if width > 1 && (pandas == Some(true) || axis::is_axis(&channels[0], names.first())) {
+    if channels.len() > 1 && (pandas == Some(true) || axis::is_axis(&channels[0], names.first())) {
         list.response.rate_hz = axis::rate_hz(&channels.remove(0), line)?;
     }
     let sides = columns.iter().filter(|it| matches!(it, Column::Side(_)));
@@ -139,13 +133,13 @@ fn count_on_first_line(table: &Table<'_>) -> Option<(usize, usize)> {
     has_fractions.then(|| (count, cells().count()))
 }
 
-/// The numbers of the `rows` in their order, and how many channels they are.
-fn numbers<'a>(
+/// The numbers of the `rows`, as one channel or as one for each column.
+fn channels<'a>(
     table: &Table<'a>,
     rows: impl Iterator<Item = Line<'a>> + Clone,
     most_cells: usize,
     is_one_list: bool,
-) -> Result<(Vec<f64>, usize)> {
+) -> Result<Vec<Vec<f64>>> {
     let empty_cell =
         "has an empty cell, so it is unclear where the numbers belong; write 0 there, or remove it";
     let cells = |row| table.cells(row).take(most_cells);
@@ -177,11 +171,11 @@ fn numbers<'a>(
     let is_wrapped = ends_short && [' ', ','].contains(&table.separator);
     if is_one_list || is_source_code || is_wrapped || count == 1 {
         ensure!(gaps.iter().copied().eq(0..gaps.len()), first.refusal(empty_cell));
-        return Ok((values, 1));
+        return Ok(vec![values]);
     }
     match odd {
         Some((row, cells, _)) => Err(row.refusal(&format!("has {} where {first} has {width}; give every row as many, or one tap a line", counted(cells, "number")))),
         None if count < width && text.ends_with(';') => Err(first.refusal("is ambiguous, as its rows may be channels or one list; give one tap a line, and a column for each channel")),
-        None => Ok((values, width)),
+        None => Ok((0..width).map(|at| values.iter().skip(at).step_by(width).copied().collect()).collect()),
     }
 }
