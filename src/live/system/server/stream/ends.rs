@@ -3,12 +3,12 @@
 //! Each has a connection of its own, as PipeWire holds recorded sound back from a client for which
 //! it has any other message.
 
-use super::wire::{Inbox, Outbox, ServerEvent, Tag, period_bytes};
+use super::wire::{ServerEvent, Wire, period_bytes};
 use crate::live::path::{Meters, PIECE_FRAMES};
 use crate::live::system::server::Connection;
 use crate::live::system::{DeviceConfig, Side};
 use pulseaudio::protocol::{Command, CorkStreamParams, LatencyParams};
-use std::io::{self, ErrorKind};
+use std::io;
 use std::time::{Duration, UNIX_EPOCH};
 
 const REPORT_SECONDS: f64 = 0.05;
@@ -21,8 +21,7 @@ pub fn frame_bytes(config: &DeviceConfig) -> usize {
 pub struct ServerStream {
     pub config: DeviceConfig,
     channel: u32,
-    inbox: Inbox,
-    pub outbox: Outbox,
+    pub wire: Wire,
     /// What the stream's device delivers or consumes at a time.
     pub period_seconds: f64,
 }
@@ -34,13 +33,10 @@ impl ServerStream {
         channel: u32,
         period_bytes: u32,
     ) -> io::Result<Self> {
-        let Connection { socket, version, .. } = connection;
         // The session watches for a server that hangs, and then closes the socket.
-        socket.set_read_timeout(None)?;
-        let inbox = Inbox::new(socket.try_clone()?, version);
-        let outbox = Outbox::new(socket, version);
+        let wire = Wire::new(connection, None)?;
         let period_seconds = seconds(config, period_bytes.into());
-        Ok(Self { config: config.clone(), channel, inbox, outbox, period_seconds })
+        Ok(Self { config: config.clone(), channel, wire, period_seconds })
     }
 
     /// Pauses the stream if `cork` is true, and otherwise starts it, with the next packets sent.
@@ -50,12 +46,12 @@ impl ServerStream {
             Side::Input => Command::CorkRecordStream(params),
             Side::Output => Command::CorkPlaybackStream(params),
         };
-        self.outbox.command(Tag::Ignored, &command)
+        self.wire.command(&command)
     }
 
     /// As `cork`, but without waiting for other packets.
     pub fn cork_now(&mut self, cork: bool) -> io::Result<()> {
-        self.cork(cork).and_then(|()| self.outbox.send())
+        self.cork(cork).and_then(|()| self.wire.send())
     }
 
     fn latency_params(&self) -> LatencyParams {
@@ -96,42 +92,38 @@ impl RecordStream {
 
     /// Waits for packets, and passes their samples to `capture`. Returns whether any came.
     pub fn listen(&mut self, meters: &Meters, mut capture: impl FnMut(&[f32])) -> io::Result<bool> {
-        let ServerStream { config, inbox, period_seconds, .. } = &mut self.stream;
+        let ServerStream { config, wire, period_seconds, .. } = &mut self.stream;
         let received_before = self.received_bytes;
         let frame_bytes = frame_bytes(config);
-        inbox.receive(true)?;
-        while let Some(event) = inbox.next() {
-            match event {
-                ServerEvent::Recorded(bytes) => {
-                    self.received_bytes += bytes.len() as i64;
-                    for bytes in bytes.chunks((PIECE_FRAMES - 1) * frame_bytes) {
-                        self.unfinished.extend(bytes);
-                        let whole = self.unfinished.len() / frame_bytes * frame_bytes;
-                        self.samples.clear();
-                        let raw = self.unfinished[..whole].as_chunks().0;
-                        self.samples.extend(raw.iter().copied().map(f32::from_le_bytes));
-                        self.unfinished.drain(..whole);
-                        capture(&self.samples);
-                    }
-                    meters.input.beat(Duration::from_secs_f64(*period_seconds));
+        wire.receive(true, |event| match event {
+            ServerEvent::Recorded(bytes) => {
+                self.received_bytes += bytes.len() as i64;
+                for bytes in bytes.chunks((PIECE_FRAMES - 1) * frame_bytes) {
+                    self.unfinished.extend(bytes);
+                    let whole = self.unfinished.len() / frame_bytes * frame_bytes;
+                    self.samples.clear();
+                    let raw = self.unfinished[..whole].as_chunks().0;
+                    self.samples.extend(raw.iter().copied().map(f32::from_le_bytes));
+                    self.unfinished.drain(..whole);
+                    capture(&self.samples);
                 }
-                ServerEvent::RecordLatency(latency) => {
-                    // A monitor is ahead by what its sink has not played yet.
-                    self.lead_seconds =
-                        seconds(config, latency.write_offset - self.received_when_asked)
-                            + (latency.source_usec as f64 - latency.sink_usec as f64) * 1e-6;
-                }
-                ServerEvent::Killed => return Err(ErrorKind::NotFound.into()),
-                _ => {}
+                meters.input.beat(Duration::from_secs_f64(*period_seconds));
             }
-        }
+            ServerEvent::RecordLatency(latency) => {
+                // A monitor is ahead by what its sink has not played yet.
+                self.lead_seconds =
+                    seconds(config, latency.write_offset - self.received_when_asked)
+                        + (latency.source_usec as f64 - latency.sink_usec as f64) * 1e-6;
+            }
+            _ => {}
+        })?;
         Ok(self.received_bytes > received_before)
     }
 
     pub fn ask_for_report(&mut self) -> io::Result<()> {
         self.received_when_asked = self.received_bytes;
         let question = Command::GetRecordLatency(self.stream.latency_params());
-        self.stream.outbox.command(Tag::RecordLatency, &question)
+        self.stream.wire.command(&question)
     }
 }
 
@@ -175,36 +167,32 @@ impl PlaybackStream {
 
     /// Reads the server's packets. Of the events in them, an underrun wins over a latency report.
     pub fn listen(&mut self, may_wait: bool, meters: &Meters) -> io::Result<Option<PlaybackEvent>> {
-        let ServerStream { config, inbox, period_seconds, .. } = &mut self.stream;
-        inbox.receive(may_wait)?;
+        let ServerStream { config, wire, period_seconds, .. } = &mut self.stream;
         let mut latest = None;
-        while let Some(event) = inbox.next() {
-            match event {
-                ServerEvent::Request(request) => {
-                    self.wanted_bytes = self.wanted_bytes.saturating_add(request.length as usize)
-                }
-                ServerEvent::Underflow(underflow) if underflow.offset >= self.earlier_bytes => {
-                    let played = frames(config, underflow.offset - self.earlier_bytes);
-                    latest = Some(PlaybackEvent::Underrun { played });
-                }
-                ServerEvent::BufferChanged(new) => {
-                    let bytes = period_bytes(new.buffer_attr);
-                    *period_seconds = period_seconds.max(seconds(config, bytes.into()));
-                }
-                ServerEvent::PlaybackLatency(latency) => {
-                    let (written, played) = (latency.write_offset, latency.read_offset);
-                    let delay_seconds = seconds(config, written - played).max(0.0)
-                        + latency.sink_usec as f64 * 1e-6;
-                    if std::mem::replace(&mut self.played_bytes, played) != played {
-                        meters.output.beat(Duration::from_secs_f64(delay_seconds));
-                    }
-                    let played = frames(config, played - self.earlier_bytes);
-                    latest = latest.or(Some(PlaybackEvent::Report { played, delay_seconds }));
-                }
-                ServerEvent::Killed => return Err(ErrorKind::NotFound.into()),
-                _ => {}
+        wire.receive(may_wait, |event| match event {
+            ServerEvent::Request(request) => {
+                self.wanted_bytes = self.wanted_bytes.saturating_add(request.length as usize)
             }
-        }
+            ServerEvent::Underflow(underflow) if underflow.offset >= self.earlier_bytes => {
+                let played = frames(config, underflow.offset - self.earlier_bytes);
+                latest = Some(PlaybackEvent::Underrun { played });
+            }
+            ServerEvent::BufferChanged(new) => {
+                let bytes = period_bytes(new.buffer_attr);
+                *period_seconds = period_seconds.max(seconds(config, bytes.into()));
+            }
+            ServerEvent::PlaybackLatency(latency) => {
+                let (written, played) = (latency.write_offset, latency.read_offset);
+                let delay_seconds =
+                    seconds(config, written - played).max(0.0) + latency.sink_usec as f64 * 1e-6;
+                if std::mem::replace(&mut self.played_bytes, played) != played {
+                    meters.output.beat(Duration::from_secs_f64(delay_seconds));
+                }
+                let played = frames(config, played - self.earlier_bytes);
+                latest.get_or_insert(PlaybackEvent::Report { played, delay_seconds });
+            }
+            _ => {}
+        })?;
         Ok(latest)
     }
 
@@ -218,7 +206,7 @@ impl PlaybackStream {
 
     pub fn write(&mut self, samples: &[f32]) -> io::Result<()> {
         self.written_bytes += size_of_val(samples) as i64;
-        self.stream.outbox.sound(self.stream.channel, samples)
+        self.stream.wire.sound(self.stream.channel, samples)
     }
 
     /// Sends what has been written. Returns whether it was time to ask for a report too.
@@ -227,8 +215,8 @@ impl PlaybackStream {
         if asks {
             self.asked_at = now;
             let question = Command::GetPlaybackLatency(self.stream.latency_params());
-            self.stream.outbox.command(Tag::PlaybackLatency, &question)?;
+            self.stream.wire.command(&question)?;
         }
-        self.stream.outbox.send().map(|()| asks)
+        self.stream.wire.send().map(|()| asks)
     }
 }

@@ -1,7 +1,7 @@
 //! Opening the streams.
 
 use super::ends::{PlaybackStream, RecordStream, ServerStream, frame_bytes};
-use super::wire::{Tag, period_bytes};
+use super::wire::period_bytes;
 use crate::live::system::server::{
     Connection, FILTER_KEY, Node, c_string, default_from_environment, text_of,
 };
@@ -117,7 +117,7 @@ impl StreamOpener {
         let period_bytes = reply.buffer_attr.fragment_size;
         let mut stream = ServerStream::new(connection, &self.config, reply.channel, period_bytes)?;
         if let Some(resume) = self.suspension(false) {
-            stream.outbox.command(Tag::Ignored, &resume)?;
+            stream.wire.command(&resume)?;
         }
         Ok(RecordStream::new(stream))
     }

@@ -83,7 +83,7 @@ impl RelayPump {
         if has_asked && !self.has_one_clock {
             input.ask_for_report().or(Err(Side::Input))?;
         }
-        input.stream.outbox.send().or(Err(Side::Input))
+        input.stream.wire.send().or(Err(Side::Input))
     }
 }
 
@@ -149,7 +149,7 @@ mod tests {
                     underrun_for: 0,
                     playing_for: 0,
                 };
-                let tag = super::super::wire::Tag::PlaybackLatency as u32;
+                let tag = protocol::CommandTag::GetPlaybackLatency as u32;
                 protocol::write_reply_message(&mut sink, tag, &report, MAX_VERSION).unwrap();
             }
             let turn = || pump.turn(&mut relay, &meters).unwrap();

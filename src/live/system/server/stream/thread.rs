@@ -7,7 +7,7 @@
 use super::ends::{PlaybackStream, RecordStream};
 use super::open::StreamOpener;
 use super::pump;
-use super::wire::Inbox;
+use super::wire::{ServerEvent, Wire};
 use crate::live::path::{Relay, Slot};
 use crate::live::system::server::Connection;
 use crate::live::system::{Side, StreamContext, Streams, priority};
@@ -142,37 +142,45 @@ impl Duplex {
         self.context.controls.should_sleep.load()
     }
 
+    /// Returns once the server tells of a stream other than our own, or the service says to wake.
+    fn wait_for_program(&self, events: &mut Wire) -> Result<()> {
+        let mut is_told = false;
+        while self.should_sleep() && !is_told {
+            events.receive(true, |event| {
+                let own_index = Some(LAST_TO_SLEEP.load(Relaxed));
+                is_told |= matches!(event, ServerEvent::StreamChanged(it) if it.index != own_index);
+            })?;
+        }
+        Ok(())
+    }
+
     /// Closes or pauses the streams, and returns them when a program may be about to play on our
     /// sink. Making sure of that first would lose the start of its sound.
     fn sleep(&self, ends: Option<Ends>, keeps_output: bool) -> Result<Ends> {
         let (mut input, mut output) = ends.unzip();
         let mut events = self.sockets.add(FOR_EVENTS, Connection::open()?)?;
         events.tell(&Command::Subscribe(SubscriptionMask::SINK_INPUT))?;
-        events.socket.set_read_timeout(Some(SLEEP_POLL_INTERVAL))?;
         output.iter().for_each(|output| LAST_TO_SLEEP.store(output.index, Relaxed));
         let meters = &self.context.meters;
-        let mut events = Inbox::new(events.socket, events.version);
+        let mut events = Wire::new(events, Some(SLEEP_POLL_INTERVAL))?;
         output.take_if(|_| !keeps_output);
         let mut for_output =
             output.is_none().then(|| self.sockets.connect(&self.output)).transpose()?;
         output.iter_mut().try_for_each(PlaybackStream::pause)?;
         meters.is_asleep.store(true);
         loop {
-            let mut wait = || -> Result<()> {
-                while self.should_sleep() && !events.wait_for_other_stream(&LAST_TO_SLEEP)? {}
-                Ok(())
-            };
             let mut recording = if self.input.is_pipewire {
                 let opened = || self.input.record(self.sockets.connect(&self.input)?);
                 let mut recording = input.take().map_or_else(opened, Ok)?;
                 recording.stream.cork_now(true)?;
-                wait()?;
+                self.wait_for_program(&mut events)?;
                 recording
             } else {
                 drop(input.take());
                 let mut for_input = self.sockets.connect(&self.input)?;
                 self.input.suspension(true).iter().try_for_each(|stop| for_input.tell(stop))?;
-                wait().and_then(|()| self.input.record(for_input))?
+                self.wait_for_program(&mut events)?;
+                self.input.record(for_input)?
             };
             self.relay.with(|relay| relay.restart(true));
             if let Some(output) = output {
