@@ -13,6 +13,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 const REPORT_SECONDS: f64 = 0.05;
 
+pub type Ends = (RecordStream, PlaybackStream);
+
 pub fn frame_bytes(config: &DeviceConfig) -> usize {
     config.channels.len() * size_of::<f32>()
 }
@@ -74,19 +76,20 @@ pub struct RecordStream {
     samples: Vec<f32>,
     received_bytes: i64,
     received_when_asked: i64,
-    /// How far the source was ahead of the samples received, at the last latency request.
-    pub lead_seconds: f64,
+    /// How far the source was ahead of the samples received, at the last latency request. `None`
+    /// if it has one clock with the output, as there is then no drift to measure.
+    pub lead_seconds: Option<f64>,
 }
 
 impl RecordStream {
-    pub fn new(stream: ServerStream) -> Self {
+    pub fn new(stream: ServerStream, has_one_clock: bool) -> Self {
         Self {
             unfinished: Vec::with_capacity(PIECE_FRAMES * frame_bytes(&stream.config)),
             samples: Vec::with_capacity(PIECE_FRAMES * stream.config.channels.len()),
             stream,
             received_bytes: 0,
             received_when_asked: 0,
-            lead_seconds: 0.0,
+            lead_seconds: (!has_one_clock).then_some(0.0),
         }
     }
 
@@ -111,9 +114,9 @@ impl RecordStream {
             }
             ServerEvent::RecordLatency(latency) => {
                 // A monitor is ahead by what its sink has not played yet.
-                self.lead_seconds =
-                    seconds(config, latency.write_offset - self.received_when_asked)
-                        + (latency.source_usec as f64 - latency.sink_usec as f64) * 1e-6;
+                let unplayed = (latency.sink_usec as f64 - latency.source_usec as f64) * 1e-6;
+                let unreceived = seconds(config, latency.write_offset - self.received_when_asked);
+                self.lead_seconds = Some(unreceived - unplayed);
             }
             _ => {}
         })?;
@@ -138,6 +141,8 @@ pub struct PlaybackStream {
     pub index: u32,
     /// When the last report was asked for, in seconds.
     pub asked_at: f64,
+    /// Whether a relay has started it, since it was opened or paused.
+    pub has_begun: bool,
 }
 
 /// An underrun or a latency report for the playback stream. `played` is the frames since its start.
@@ -156,12 +161,14 @@ impl PlaybackStream {
             earlier_bytes: 0,
             index,
             asked_at: 0.0,
+            has_begun: false,
         }
     }
 
     /// Pauses the stream. Its frames are then counted from 0 again.
     pub fn pause(&mut self) -> io::Result<()> {
         self.earlier_bytes = self.written_bytes;
+        self.has_begun = false;
         self.stream.cork_now(true)
     }
 

@@ -119,7 +119,7 @@ impl StreamOpener {
         if let Some(resume) = self.suspension(false) {
             stream.wire.command(&resume)?;
         }
-        Ok(RecordStream::new(stream))
+        Ok(RecordStream::new(stream, self.has_one_clock))
     }
 
     fn flags(&self) -> StreamFlags {

@@ -1,6 +1,6 @@
 //! The audio thread's loops. They wait on the server's socket, and on nothing else.
 
-use super::ends::{PlaybackEvent, PlaybackStream, RecordStream};
+use super::ends::{Ends, PlaybackEvent, PlaybackStream, RecordStream};
 use crate::live::path::{
     InputCallback, Meters, OutputCallback, PIECE_FRAMES, Queue, Relay, Reserve, Slot,
 };
@@ -46,45 +46,31 @@ pub fn play(
     Side::Output
 }
 
-pub struct RelayPump {
-    pub input: RecordStream,
-    pub output: PlaybackStream,
-    has_one_clock: bool,
-    has_begun: bool,
-}
-
-impl RelayPump {
-    pub fn new(input: RecordStream, output: PlaybackStream, has_one_clock: bool) -> Self {
-        Self { input, output, has_one_clock, has_begun: false }
+/// Waits for a block, and sends it on filtered. The error is the side that was lost.
+pub fn relay((input, output): &mut Ends, relay: &mut Relay, meters: &Meters) -> Result<(), Side> {
+    if !std::mem::replace(&mut output.has_begun, true) {
+        input.stream.cork(false).or(Err(Side::Input))?;
+        output.stream.cork(false).or(Err(Side::Output))?;
+    } else if !input.listen(meters, |samples| relay.capture(samples)).or(Err(Side::Input))? {
+        return Ok(());
     }
-
-    /// Waits for a block, and sends it on filtered. The error is the side that was lost.
-    pub fn turn(&mut self, relay: &mut Relay, meters: &Meters) -> Result<(), Side> {
-        let Self { input, output, .. } = self;
-        if !std::mem::replace(&mut self.has_begun, true) {
-            input.stream.cork(false).or(Err(Side::Input))?;
-            output.stream.cork(false).or(Err(Side::Output))?;
-        } else if !input.listen(meters, |samples| relay.capture(samples)).or(Err(Side::Input))? {
-            return Ok(());
+    let latest = output.listen(false, meters).or(Err(Side::Output))?;
+    let now = meters.clock().as_secs_f64();
+    match latest {
+        Some(PlaybackEvent::Underrun { played }) => relay.run_dry(played, now),
+        Some(PlaybackEvent::Report { played, delay_seconds }) => {
+            let delay = input.lead_seconds.map(|lead_seconds| delay_seconds + lead_seconds);
+            relay.report(played, output.asked_at, delay);
         }
-        let latest = output.listen(false, meters).or(Err(Side::Output))?;
-        let now = meters.clock().as_secs_f64();
-        match latest {
-            Some(PlaybackEvent::Underrun { played }) => relay.run_dry(played, now),
-            Some(PlaybackEvent::Report { played, delay_seconds }) => {
-                let delay = (!self.has_one_clock).then_some(delay_seconds + input.lead_seconds);
-                relay.report(played, output.asked_at, delay);
-            }
-            None => {}
-        }
-        let periods = [input.stream.period_seconds, output.stream.period_seconds];
-        relay.pass(periods, now, |samples| output.write(samples)).or(Err(Side::Output))?;
-        let has_asked = output.send(now).or(Err(Side::Output))?;
-        if has_asked && !self.has_one_clock {
-            input.ask_for_report().or(Err(Side::Input))?;
-        }
-        input.stream.wire.send().or(Err(Side::Input))
+        None => {}
     }
+    let periods = [input.stream.period_seconds, output.stream.period_seconds];
+    relay.pass(periods, now, |samples| output.write(samples)).or(Err(Side::Output))?;
+    let has_asked = output.send(now).or(Err(Side::Output))?;
+    if has_asked && input.lead_seconds.is_some() {
+        input.ask_for_report().or(Err(Side::Input))?;
+    }
+    input.stream.wire.send().or(Err(Side::Input))
 }
 
 #[cfg(test)]
@@ -126,8 +112,7 @@ mod tests {
         };
         let mut relay =
             Relay::new((1, 44_100), vec![0], (speaker, 48_000), Buffer::asked_for(None));
-        let mut pump =
-            RelayPump::new(RecordStream::new(recorded), PlaybackStream::new(played, 0, 0), false);
+        let mut ends = (RecordStream::new(recorded, false), PlaybackStream::new(played, 0, 0));
         let (time, mut offset) = (std::time::UNIX_EPOCH, 0);
         sink.set_nonblocking(true).unwrap();
         for turn in 0..400 {
@@ -152,7 +137,7 @@ mod tests {
                 let tag = protocol::CommandTag::GetPlaybackLatency as u32;
                 protocol::write_reply_message(&mut sink, tag, &report, MAX_VERSION).unwrap();
             }
-            let turn = || pump.turn(&mut relay, &meters).unwrap();
+            let turn = || super::relay(&mut ends, &mut relay, &meters).unwrap();
             assert_eq!(allocation_counter::measure(turn).count_total, 0);
             offset += sink.read(&mut vec![0; 1 << 20]).unwrap_or(0) as i64;
             std::thread::sleep(Duration::from_millis(3));

@@ -4,7 +4,7 @@
 //! are closed. On PipeWire that costs sound: a new recording stream misses a program's first 20 to
 //! 80 ms, and a new playback stream one buffer. So there, a stream is paused if it does neither harm.
 
-use super::ends::{PlaybackStream, RecordStream};
+use super::ends::{Ends, PlaybackStream};
 use super::open::StreamOpener;
 use super::pump;
 use super::wire::{ServerEvent, Wire};
@@ -107,8 +107,6 @@ struct Duplex {
     sockets: Sockets,
 }
 
-type Ends = (RecordStream, PlaybackStream);
-
 impl Duplex {
     fn open(&self) -> Result<Ends> {
         // A server that has started again may give that index to a program.
@@ -120,20 +118,20 @@ impl Duplex {
 
     /// Returns the side that was lost.
     fn run(&self, ends: Option<Ends>) -> Side {
+        let meters = &self.context.meters;
         // A standby starts asleep, and must not wake its card for a program that plays on another.
         let keeps_output = ends.is_some() && self.output.may_stay_paused();
         let mut awake = ends.map_or_else(|| self.sleep(None, keeps_output), Ok);
-        while let Ok((input, output)) = awake {
-            self.context.meters.is_asleep.store(false);
-            let mut pump = pump::RelayPump::new(input, output, self.input.has_one_clock);
+        while let Ok(mut ends) = awake {
+            meters.is_asleep.store(false);
             let since = Instant::now();
             while !self.should_sleep() || since.elapsed() < WAKE_TIMEOUT {
-                let turn = self.relay.with(|relay| pump.turn(relay, &self.context.meters));
+                let turn = self.relay.with(|relay| pump::relay(&mut ends, relay, meters));
                 if let Err(lost) = turn.unwrap_or(Err(Side::Output)) {
                     return lost;
                 }
             }
-            awake = self.sleep(Some((pump.input, pump.output)), keeps_output);
+            awake = self.sleep(Some(ends), keeps_output);
         }
         Side::Output
     }
