@@ -1,24 +1,24 @@
-//! An open cpal device, and the choice of a stream config that it supports.
+//! An open cpal device, with the choice of a stream config that it supports, and its start.
 
 use super::list;
+use super::streams::FORMATS;
 use crate::audio::speakers::{Position, channel_map};
-use crate::live::system::interface::{ConfigRequest, Device, DeviceConfig, Rate, Side, choices};
+use crate::live::system::interface::{
+    ConfigRequest, Device, DeviceConfig, Rate, Side, StreamContext, Streams, choices,
+};
 use crate::resample::RATES_HZ;
 use anyhow::{Error, Result, anyhow, bail};
-use cpal::traits::DeviceTrait;
-use cpal::{ErrorKind, SampleFormat, SupportedBufferSize, SupportedStreamConfigRange};
+use cpal::traits::{DeviceTrait, StreamTrait};
+use cpal::{ErrorKind, SupportedBufferSize, SupportedStreamConfigRange};
 use std::collections::BTreeSet;
 
-/// The formats that the callbacks take, best first.
-const FORMATS: [SampleFormat; 10] = {
-    use SampleFormat::*;
-    [F32, I32, I24, F64, U32, U24, I16, U16, I8, U8]
-};
+/// The place of a sample format in [`FORMATS`], and a range of configs with that format.
+type RankedConfig = (usize, SupportedStreamConfigRange);
 
 pub struct Card {
-    pub handle: cpal::Device,
+    handle: cpal::Device,
     device: Device,
-    configs: Vec<SupportedStreamConfigRange>,
+    configs: Vec<RankedConfig>,
 }
 
 impl Card {
@@ -27,9 +27,11 @@ impl Card {
             device.id.as_deref().map_or_else(|| list::default_device(device.side), list::by_id);
         let handle =
             handle.ok_or_else(|| failure(device, &ErrorKind::DeviceNotAvailable.into()))?;
-        let mut configs =
+        let configs =
             list::configs(&handle, device.side).map_err(|error| failure(device, &error))?;
-        configs.retain(|range| FORMATS.contains(&range.sample_format()));
+        let rank = |format| FORMATS.iter().position(|&(known, _)| known == format);
+        let ranked = configs.into_iter().filter_map(|it| Some((rank(it.sample_format())?, it)));
+        let configs: Vec<_> = ranked.collect();
         if configs.is_empty() {
             bail!(
                 "{device} has no sample format that is used here, as with packed 24-bit samples; {}",
@@ -46,7 +48,7 @@ impl Card {
         };
         // For a device that takes any config, cpal's default is 48 kHz stereo.
         let usual = usual.map_err(|error| failure(&self.device, &error))?;
-        let has_rate = |hz| self.configs.iter().any(|range| range.contains_rate(hz));
+        let has_rate = |hz| self.configs.iter().any(|(_, range)| range.contains_rate(hz));
         let rate_hz = match request.rate {
             Rate::Exactly(hz) => hz,
             // On macOS, another rate than its own would change the device for every program.
@@ -56,58 +58,63 @@ impl Card {
         let fits = |&channels: &usize| channel_map(request.layout.as_ref()?, &positions(channels));
         let fitting = [4, 6, 8].into_iter().find(|channels| fits(channels).is_some());
         let channels = fitting.or(request.channels).unwrap_or(usual.channels().into());
-        let channels = positions(self.nearest(rate_hz, channels)?.channels().into());
+        let channels = positions(self.nearest(rate_hz, channels)?.1.channels().into());
         Ok(DeviceConfig { device: self.device.clone(), rate_hz, channels })
     }
 
     /// The configuration with the fewest channels from `channels` up, or else with the most.
-    fn nearest(&self, rate_hz: u32, channels: usize) -> Result<&SupportedStreamConfigRange> {
-        let rank = |range: &&SupportedStreamConfigRange| {
+    fn nearest(&self, rate_hz: u32, channels: usize) -> Result<RankedConfig> {
+        let at_rate = self.configs.iter().filter(|(_, range)| range.contains_rate(rate_hz));
+        let best = at_rate.min_by_key(|(rank, range)| {
             let has = usize::from(range.channels());
-            let format = FORMATS.iter().position(|&format| format == range.sample_format());
-            (has < channels, has.abs_diff(channels), format)
-        };
-        if let Some(best) =
-            self.configs.iter().filter(|it| it.contains_rate(rate_hz)).min_by_key(rank)
-        {
+            (has < channels, has.abs_diff(channels), *rank)
+        });
+        if let Some(&best) = best {
             return Ok(best);
         }
-        let ranges = self.configs.iter().map(|it| (it.min_sample_rate(), it.max_sample_rate()));
+        let ranges =
+            self.configs.iter().map(|(_, it)| (it.min_sample_rate(), it.max_sample_rate()));
         let spelt =
             |(min, max)| if min == max { format!("{min}") } else { format!("{min} to {max}") };
         let rates = Vec::from_iter(BTreeSet::from_iter(ranges).into_iter().map(spelt)).join(", ");
         bail!("{} does not run at {rate_hz} Hz; choose with --rate: {rates}", self.device)
     }
 
-    /// The best sample format for `config`, and the nearest size of buffer that the card lists.
-    pub fn format_and_buffer(
-        &self,
-        config: &DeviceConfig,
-        buffer_frames: u32,
-    ) -> Result<(SampleFormat, u32)> {
-        let DeviceConfig { device, rate_hz, .. } = config;
-        let best = self.nearest(*rate_hz, config.channels.len())?;
-        let (channels, format) = (best.channels(), best.sample_format());
+    /// Starts a stream in the best sample format, with the nearest size of buffer that it takes.
+    pub fn start(&self, streams: &Streams, context: &StreamContext) -> Result<cpal::Stream> {
+        let config @ DeviceConfig { device, rate_hz, .. } = &streams.configs()[0];
+        let (rank, best) = self.nearest(*rate_hz, config.channels.len())?;
+        let (format, build) = FORMATS[rank];
+        let channels = best.channels();
         if usize::from(channels) != config.channels.len() {
             bail!("{device} now has {channels} channels; start again to use it");
         }
+        let wanted = context.buffer.frames;
         let frames = match *best.buffer_size() {
             // WASAPI gives its period as both ends, and takes any larger buffer.
-            SupportedBufferSize::Range { min, .. } if cfg!(windows) => buffer_frames.max(min),
-            SupportedBufferSize::Range { min, max } => buffer_frames.max(min).min(max),
-            SupportedBufferSize::Unknown => buffer_frames,
+            SupportedBufferSize::Range { min, .. } if cfg!(windows) => wanted.max(min),
+            SupportedBufferSize::Range { min, max } => wanted.max(min).min(max),
+            SupportedBufferSize::Unknown => wanted,
         };
-        if frames != buffer_frames {
-            self.note_other_buffer(buffer_frames, frames);
-        }
         log::debug!("{device}: {rate_hz} Hz, {channels} channels of {format}, buffers of {frames}");
-        Ok((format, frames))
+        let build = |frames| {
+            if frames != wanted {
+                log::info!("{device} takes no buffer of {wanted} frames, so it gets {frames}");
+            }
+            build(&self.handle, streams, frames, context.meters.clone())
+        };
+        let built =
+            build(frames).or_else(|error| build(nearest_buffer(&error, frames).ok_or(error)?));
+        built.and_then(|stream| stream.play().map(|()| stream)).map_err(|it| failure(device, &it))
     }
+}
 
-    pub fn note_other_buffer(&self, wanted_frames: u32, frames: u32) {
-        let device = &self.device;
-        log::info!("{device} takes no buffer of {wanted_frames} frames, so it gets {frames}");
-    }
+/// The supported buffer size nearest to `wanted_frames`, parsed from cpal's error message. An ALSA
+/// device that converts rates shows its real range nowhere else.
+fn nearest_buffer(error: &cpal::Error, wanted_frames: u32) -> Option<u32> {
+    let message = error.to_string();
+    let (min, max) = message.split_once("supported range ")?.1.split_once("..=")?;
+    Some(wanted_frames.max(min.parse().ok()?).min(max.parse().ok()?))
 }
 
 /// The speaker of each channel. ALSA has the back pair before the centre; others have WAV's order.
@@ -131,7 +138,7 @@ fn way_to_convert(device: &Device) -> String {
     }
 }
 
-pub fn failure(device: &Device, error: &cpal::Error) -> Error {
+fn failure(device: &Device, error: &cpal::Error) -> Error {
     let mut others = list::devices().unwrap_or_default();
     let own_id = device.id.as_deref().unwrap_or("alsa:default");
     others.retain(|other| other.serves(device.side) && other.id != own_id);

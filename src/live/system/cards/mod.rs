@@ -25,6 +25,6 @@ impl SoundSystem for Cards {
     }
 
     fn start(&self, streams: &Streams, context: &StreamContext) -> Result<Box<dyn Send>> {
-        Ok(Box::new(streams::start(streams, context)?))
+        Ok(Box::new(Card::open(&streams.configs()[0].device)?.start(streams, context)?))
     }
 }
