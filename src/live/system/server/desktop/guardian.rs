@@ -58,7 +58,8 @@ impl Orders {
 
     /// The outputs are turned down first, while our sinks still keep the programs silent.
     pub fn remove_sinks(&mut self, connection: &mut Connection) -> Result<()> {
-        let mut handover = Handover::of(std::mem::take(&mut self.cuts));
+        let mut handover = Handover::default();
+        handover.cuts = std::mem::take(&mut self.cuts);
         let turned_down = handover.turn_down(connection);
         self.cuts = handover.cuts;
         turned_down?;
@@ -78,7 +79,7 @@ impl Orders {
 pub struct Guardian {
     process: Child,
     lock: File,
-    orders: Orders,
+    pub orders: Orders,
 }
 
 impl Guardian {

@@ -37,6 +37,7 @@ pub struct Handover {
     pub notes: BTreeMap<String, String>,
 }
 
+#[derive(Default)]
 struct Filtered {
     key: String,
     /// From when no program has played on it past the filter. `None` while one does.
@@ -62,11 +63,6 @@ fn key(sink: &Node) -> String {
 }
 
 impl Handover {
-    /// For the `cuts` that another process has left.
-    pub fn of(cuts: Cuts) -> Self {
-        Self { cuts, ..Self::default() }
-    }
-
     /// Notes that the filter has left each output for which `is_filtered` is false.
     pub fn retain(&mut self, is_filtered: impl Fn(&str) -> bool) {
         self.filtered.retain(|name, _| is_filtered(name));
@@ -81,12 +77,8 @@ impl Handover {
         self.filtered.retain(|name, filtered| *name != output.name || filtered.key == key(output));
         let filtered = self.filtered.entry(output.name.clone()).or_insert_with(|| Filtered {
             key: key(output),
-            only_filtered_since: None,
-            volume: 0,
             ledger: Ledger::load(),
-            first: None,
-            to_give_back: None,
-            measured: None,
+            ..Filtered::default()
         });
         filtered.volume = SinkLevel::of(output).volume;
         let only_filtered_since = filtered.only_filtered_since.unwrap_or_else(Instant::now);

@@ -19,24 +19,14 @@ pub struct OwnSink {
     pub interception: Interception,
     /// The name of the sink that plays the filtered sound.
     pub plays_on: Option<String>,
-    format: DeviceConfig,
+    pub monitor: DeviceConfig,
     /// The level that the real output shares, as the volume keys set ours while it is the default.
-    shared: Option<SinkLevel>,
+    pub shared: Option<SinkLevel>,
 }
 
 impl OwnSink {
-    pub fn new(
-        name: String,
-        interception: Interception,
-        format: &DeviceConfig,
-        real: Option<&Node>,
-    ) -> Self {
-        let plays_on = real.map(|real| real.name.clone());
-        Self { name, interception, plays_on, format: format.clone(), shared: None }
-    }
-
     pub fn fits(&self, interception: Interception, format: &DeviceConfig) -> bool {
-        (self.interception, self.format.rate_hz, &self.format.channels)
+        (self.interception, self.monitor.rate_hz, &self.monitor.channels)
             == (interception, format.rate_hz, &format.channels)
     }
 
@@ -50,7 +40,7 @@ impl OwnSink {
         modules::remove_sinks(connection, None, |name| name == self.name)?;
         let properties =
             self.interception.sink_properties(self.plays_on.as_deref().unwrap_or_default());
-        modules::create_sink(connection, &self.name, &self.format, &properties)?;
+        modules::create_sink(connection, &self.name, &self.monitor, &properties)?;
         if self.interception == Interception::PlainDefault {
             let ours = self.find(connection)?;
             SinkLevel::FULL.set_on(connection, &ours)?;

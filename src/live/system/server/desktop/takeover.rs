@@ -170,7 +170,9 @@ impl Desktop for Takeover {
         self.remove_sinks(|own| own.name == name && !own.fits(interception, monitor))?;
         let index = self.sinks.iter().position(|own| own.name == name).unwrap_or(self.sinks.len());
         if index == self.sinks.len() {
-            self.sinks.push(OwnSink::new(name, interception, monitor, real.as_ref()));
+            let plays_on = real.as_ref().map(|real| real.name.clone());
+            let monitor = monitor.clone();
+            self.sinks.push(OwnSink { name, interception, plays_on, monitor, shared: None });
             self.tell_guardian();
             self.sinks[index].create(&mut self.connection)?;
         }
@@ -189,8 +191,8 @@ impl Desktop for Takeover {
         let outputs = self.connection.sinks()?;
         self.remove_sinks(|own| {
             let is_there = outputs.iter().any(|output| own.filters(&output.name));
-            let id = Device::desktop_sound(&own.name).id;
-            own.name != OWN_SINK && is_there && heard.iter().all(|monitor| monitor.id != id)
+            let is_heard = heard.iter().any(|monitor| monitor.id == own.monitor.device.id);
+            own.name != OWN_SINK && is_there && !is_heard
         })
     }
 
@@ -214,7 +216,7 @@ impl Desktop for Takeover {
             let real = named(own.plays_on.as_ref());
             own.follow(&mut self.connection, &streams, ours, real, delay)?;
             let is_in_use = playing_on(ours.index).next().is_some();
-            usage.in_use.extend(Device::desktop_sound(&own.name).id.filter(|_| is_in_use));
+            usage.in_use.extend(own.monitor.device.id.clone().filter(|_| is_in_use));
             // An output that has never played has nothing to be kept from getting louder.
             let is_heard = |real: &&Node| {
                 is_in_use || real.is_default || own.name == OWN_SINK || self.handover.knows(real)

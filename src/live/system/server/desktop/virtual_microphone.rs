@@ -8,12 +8,8 @@ use crate::live::system::server::Connection;
 use crate::live::system::{Device, DeviceConfig, Side, VirtualMicrophone};
 use anyhow::{Context, Result};
 
-struct OwnSource {
-    /// It removes the microphone however irfilter ends, once nothing records from it.
-    guardian: Guardian,
-    /// The id of the input that the microphone carried, if it was there already.
-    earlier_input: Option<String>,
-}
+/// Its guardian removes the microphone however irfilter ends, once nothing records from it.
+struct OwnSource(Guardian);
 
 /// Locks out other instances from the virtual microphone, and takes over one in use.
 pub fn claim_microphone() -> Result<Box<dyn VirtualMicrophone>> {
@@ -21,9 +17,9 @@ pub fn claim_microphone() -> Result<Box<dyn VirtualMicrophone>> {
         "--virtual-mic needs a running PulseAudio or PipeWire; start one, or with ALSA alone load snd-aloop, name that card with --output, and record from it",
     )?;
     let (mut guardian, left) = Guardian::spawn(MICROPHONE, "offering a virtual microphone")?;
-    guardian.tell(Some(OwnDevice::Microphone), left.device.clone());
+    guardian.tell(Some(OwnDevice::Microphone), left.device);
     modules::remove_unused_microphone(&mut connection)?;
-    Ok(Box::new(OwnSource { guardian, earlier_input: left.device }))
+    Ok(Box::new(OwnSource(guardian)))
 }
 
 impl VirtualMicrophone for OwnSource {
@@ -34,12 +30,12 @@ impl VirtualMicrophone for OwnSource {
         }
         let real = sources.iter().filter(|it| it.name != MICROPHONE && it.counterpart.is_none());
         let ids: Vec<_> = real.filter_map(|source| source.device(Side::Input).id).collect();
-        let id = self.earlier_input.as_ref().filter(|id| ids.contains(id)).or(ids.first());
+        let id = self.0.orders.device.as_ref().filter(|id| ids.contains(id)).or(ids.first());
         Ok(Some(id.context("there is no microphone; connect one")?.clone()))
     }
 
     fn offer(&mut self, input: &Device, rate_hz: u32, channels: usize) -> Result<Device> {
-        self.guardian.tell(Some(OwnDevice::Microphone), input.id.clone());
+        self.0.tell(Some(OwnDevice::Microphone), input.id.clone());
         let device = Device::on_server(Side::Output, MICROPHONE_FEED, MICROPHONE);
         // Mono plays on both sides.
         let channels = Position::usual(channels.max(2));
