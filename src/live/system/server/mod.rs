@@ -25,6 +25,7 @@ use anyhow::Result;
 use connection::{COMMAND_CHANNEL, Connection, c_string, text_of};
 use identity::{FILTER_KEY, is_own_sink, pinned_sink};
 use node::{Node, position_names};
+use requests::wait_until;
 use std::rc::Rc;
 
 const MAX_CHANNELS: usize = 32;

@@ -101,19 +101,16 @@ impl Connection {
             LoadModuleParams { name: c_string(name), arguments: Some(c_string(arguments)) };
         Ok(self.ask::<LookupReply>(&Command::LoadModule(module))?.0)
     }
+}
 
-    /// Waits for a command to take effect, and returns whether `is_done` came true in time.
-    pub fn wait_until(
-        &mut self,
-        mut is_done: impl FnMut(&mut Self) -> Result<bool>,
-    ) -> Result<bool> {
-        let start = Instant::now();
-        while !is_done(self)? {
-            if start.elapsed() > EFFECT_TIMEOUT {
-                return Ok(false);
-            }
-            std::thread::sleep(Duration::from_millis(10));
+/// Returns whether `is_done` came true in time.
+pub fn wait_until(mut is_done: impl FnMut() -> Result<bool>) -> Result<bool> {
+    let start = Instant::now();
+    while !is_done()? {
+        if start.elapsed() > EFFECT_TIMEOUT {
+            return Ok(false);
         }
-        Ok(true)
+        std::thread::sleep(Duration::from_millis(10));
     }
+    Ok(true)
 }

@@ -2,7 +2,7 @@
 
 use super::metadata::choose_absent_sink;
 use crate::live::system::OWN_SINK;
-use crate::live::system::server::{Connection, c_string};
+use crate::live::system::server::{Connection, c_string, wait_until};
 use anyhow::{Result, bail};
 use pulseaudio::protocol::Command;
 
@@ -12,7 +12,7 @@ const DEFAULT_TRIES: usize = 4;
 /// Makes `name` the default sink. Returns whether the server did so in time.
 pub fn set_default_sink(connection: &mut Connection, name: &str) -> Result<bool> {
     connection.tell(&Command::SetDefaultSink(c_string(name)))?;
-    if connection.wait_until(|it| Ok(it.default_sink()? == name))? {
+    if wait_until(|| Ok(connection.default_sink()? == name))? {
         return Ok(true);
     }
     // Connecting while the default changes would hide the change from the desktop's own clients.

@@ -4,7 +4,7 @@
 
 use super::handover::{Cuts, Handover};
 use super::modules::{self, remove_unused_microphone};
-use crate::live::system::server::{Connection, socket_paths};
+use crate::live::system::server::{Connection, socket_paths, wait_until};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
@@ -13,7 +13,7 @@ use std::io::{BufReader, Read, Seek, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Set in the guardian's environment, which is how the program knows to be one.
 const MARK: &str = "IRFILTER_GUARDIAN";
@@ -22,9 +22,6 @@ const ATTEMPTS: usize = 25;
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 /// How often a guardian that has stayed looks whether the microphone is still in use.
 const MICROPHONE_POLL_INTERVAL: Duration = Duration::from_millis(500);
-
-/// The guardian of an instance that was just killed lets go of its lock within this time.
-const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -176,13 +173,10 @@ fn lock(name: &str, job: &str) -> Result<File> {
     let mut folders = beside_socket.into_iter().chain([std::env::temp_dir()]);
     let file = folders.find_map(|folder| options.open(folder.join(&name)).ok());
     let file = file.context("no lock file can be made; check XDG_RUNTIME_DIR")?;
-    let start = Instant::now();
-    while file.try_lock().is_err() {
-        ensure!(
-            start.elapsed() < LOCK_TIMEOUT,
-            "another irfilter is already {job}; change it with `irfilter set`, or end it with `irfilter stop`"
-        );
-        std::thread::sleep(LOCK_TIMEOUT / 20);
-    }
+    // The guardian of an instance that was just killed takes a moment to let go of its lock.
+    ensure!(
+        wait_until(|| Ok(file.try_lock().is_ok()))?,
+        "another irfilter is already {job}; change it with `irfilter set`, or end it with `irfilter stop`"
+    );
     Ok(file)
 }

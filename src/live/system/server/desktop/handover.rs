@@ -6,7 +6,7 @@
 use super::ledger::{Cut, Ledger};
 use super::volume::SinkLevel;
 use crate::live::system::HeardLevel;
-use crate::live::system::server::{Connection, Node};
+use crate::live::system::server::{Connection, Node, wait_until};
 use anyhow::Result;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -197,5 +197,5 @@ fn set_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<(
     }
     SinkLevel { volume, ..old }.set_on(connection, sink)?;
     let has_changed = |now: Node| SinkLevel::of(&now).volume != old.volume;
-    connection.wait_until(|it| Ok(it.find_sink(&sink.name)?.is_none_or(has_changed))).map(drop)
+    wait_until(|| Ok(connection.find_sink(&sink.name)?.is_none_or(has_changed))).map(drop)
 }

@@ -4,7 +4,9 @@ use super::default_sink::restore_choice;
 use super::metadata::{disable_filter, sink_in_use};
 use super::stream_mover::{move_stream, programs_on};
 use super::volume::SinkLevel;
-use crate::live::system::server::{Connection, Node, is_own_sink, position_names, text_of};
+use crate::live::system::server::{
+    Connection, Node, is_own_sink, position_names, text_of, wait_until,
+};
 use crate::live::system::{DeviceConfig, OWN_SINK};
 use anyhow::{Context, Result};
 use pulseaudio::protocol::{Command, ModuleInfoList, SourceOutputInfoList};
@@ -34,7 +36,7 @@ pub fn create_sink(
         .load_module("module-null-sink", &format!("{arguments} norewinds=1"))
         .or_else(|_| connection.load_module("module-null-sink", &arguments))
         .context("irfilter's sink cannot be made")?;
-    connection.wait_until(|it| Ok(it.find_sink(name)?.is_some())).map(drop)
+    wait_until(|| Ok(connection.find_sink(name)?.is_some())).map(drop)
 }
 
 pub fn create_microphone(connection: &mut Connection, feed: &DeviceConfig) -> Result<()> {
@@ -48,7 +50,7 @@ pub fn create_microphone(connection: &mut Connection, feed: &DeviceConfig) -> Re
     connection
         .load_module("module-remap-source", &arguments)
         .context("the virtual microphone cannot be made")?;
-    connection.wait_until(|it| Ok(it.find_source(MICROPHONE)?.is_some())).map(drop)
+    wait_until(|| Ok(connection.find_source(MICROPHONE)?.is_some())).map(drop)
 }
 
 /// The index of each module whose arguments hold all of these `parts`.
@@ -73,7 +75,7 @@ pub fn remove_unused_microphone(connection: &mut Connection) -> Result<bool> {
             connection.tell(&Command::UnloadModule(index))?;
         }
     }
-    connection.wait_until(|it| Ok(it.find_sink(MICROPHONE_FEED)?.is_none())).map(|_| true)
+    wait_until(|| Ok(connection.find_sink(MICROPHONE_FEED)?.is_none())).map(|_| true)
 }
 
 /// Removes those of our sinks that `is_selected` picks by their names. `displaced` is the user's choice
@@ -104,7 +106,7 @@ fn remove_sink(connection: &mut Connection, ours: &Node) -> Result<()> {
         if !programs_on(connection, ours)?.is_empty()
             && text_of(&ours.props, c"object.id").is_some_and(disable_filter)
         {
-            connection.wait_until(|it| Ok(programs_on(it, ours)?.is_empty()))?;
+            wait_until(|| Ok(programs_on(connection, ours)?.is_empty()))?;
         }
     } else if !default.is_empty() && default != ours.name {
         // A move to the default makes the server forget that a program was ever moved.
@@ -114,10 +116,10 @@ fn remove_sink(connection: &mut Connection, ours: &Node) -> Result<()> {
     }
     SinkLevel::FULL.cancel_on_monitor(connection, ours)?;
     connection.tell(&Command::UnloadModule(module))?;
-    connection.wait_until(|it| Ok(it.find_sink(&ours.name)?.is_none()))?;
+    wait_until(|| Ok(connection.find_sink(&ours.name)?.is_none()))?;
     // Until its session manager has chosen another default, PipeWire reports a guess.
     if default == ours.name && connection.is_pipewire()? {
-        connection.wait_until(|_| Ok(sink_in_use().as_ref() != Some(&ours.name)))?;
+        wait_until(|| Ok(sink_in_use().as_ref() != Some(&ours.name)))?;
         connection.refresh()?;
     }
     Ok(())

@@ -12,7 +12,7 @@ use super::stream_mover::{StreamMover, is_program, programs_on};
 use super::subscription::Subscription;
 use super::volume::reset_own_streams;
 use crate::live::system::server::{
-    Connection, Node, default_from_environment, is_own_sink, pinned_sink, text_of,
+    Connection, Node, default_from_environment, is_own_sink, pinned_sink, text_of, wait_until,
 };
 use crate::live::system::{
     Desktop, DesktopOutput, Device, DeviceConfig, HeardLevel, Notify, OWN_SINK, OutputChoice, Side,
@@ -346,8 +346,7 @@ impl Takeover {
         let sinks = connection.sinks()?;
         let may_be_default = names.iter().any(|name| name == OWN_SINK);
         if may_be_default {
-            connection
-                .wait_until(|it| Ok(!self.stream_mover.move_programs(it, &sinks, None)?))?;
+            wait_until(|| Ok(!self.stream_mover.move_programs(connection, &sinks, None)?))?;
         }
         let displaced = self.displaced.as_deref().filter(|_| may_be_default);
         modules::remove_sinks(connection, displaced, |name| names.iter().any(|it| it == name))?;
