@@ -68,12 +68,12 @@ impl Handover {
         self.filtered.retain(|name, _| is_filtered(name));
     }
 
-    pub fn knows(&self, output: &Node) -> bool {
-        self.filtered.contains_key(&output.name)
-    }
-
     /// Notes that an output is filtered, and whether a program plays on it unfiltered.
-    pub fn mark_filtered(&mut self, output: &Node, has_programs: bool) {
+    pub fn mark_filtered(&mut self, output: &Node, is_heard: bool, has_programs: bool) {
+        // An output that has never played has nothing to be kept from getting louder.
+        if !is_heard && !self.filtered.contains_key(&output.name) {
+            return;
+        }
         self.filtered.retain(|name, filtered| *name != output.name || filtered.key == key(output));
         let filtered = self.filtered.entry(output.name.clone()).or_insert_with(|| Filtered {
             key: key(output),

@@ -217,13 +217,10 @@ impl Desktop for Takeover {
             own.follow(&mut self.connection, &streams, ours, real, delay)?;
             let is_in_use = playing_on(ours.index).next().is_some();
             usage.in_use.extend(own.monitor.device.id.clone().filter(|_| is_in_use));
-            // An output that has never played has nothing to be kept from getting louder.
-            let is_heard = |real: &&Node| {
-                is_in_use || real.is_default || own.name == OWN_SINK || self.handover.knows(real)
-            };
-            if let Some(real) = real.filter(is_heard) {
+            if let Some(real) = real {
+                let is_heard = is_in_use || real.is_default || own.name == OWN_SINK;
                 let has_programs = playing_on(real.index).any(is_program);
-                self.handover.mark_filtered(real, has_programs || usage.is_changing);
+                self.handover.mark_filtered(real, is_heard, has_programs || usage.is_changing);
             }
         }
         let is_filtered = |name: &str| {
