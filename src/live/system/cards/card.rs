@@ -89,17 +89,19 @@ impl Card {
         if usize::from(channels) != config.channels.len() {
             bail!("{device} now has {channels} channels; start again to use it");
         }
-        let wanted = context.buffer.frames;
+        let wanted_frames = context.buffer.frames;
         let frames = match *best.buffer_size() {
             // WASAPI gives its period as both ends, and takes any larger buffer.
-            SupportedBufferSize::Range { min, .. } if cfg!(windows) => wanted.max(min),
-            SupportedBufferSize::Range { min, max } => wanted.max(min).min(max),
-            SupportedBufferSize::Unknown => wanted,
+            SupportedBufferSize::Range { min, .. } if cfg!(windows) => wanted_frames.max(min),
+            SupportedBufferSize::Range { min, max } => wanted_frames.max(min).min(max),
+            SupportedBufferSize::Unknown => wanted_frames,
         };
         log::debug!("{device}: {rate_hz} Hz, {channels} channels of {format}, buffers of {frames}");
         let build = |frames| {
-            if frames != wanted {
-                log::info!("{device} takes no buffer of {wanted} frames, so it gets {frames}");
+            if frames != wanted_frames {
+                log::info!(
+                    "{device} takes no buffer of {wanted_frames} frames, so it gets {frames}"
+                );
             }
             build(&self.handle, streams, frames, context.meters.clone())
         };

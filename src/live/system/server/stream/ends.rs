@@ -114,9 +114,9 @@ impl RecordStream {
             }
             ServerEvent::RecordLatency(latency) => {
                 // A monitor is ahead by what its sink has not played yet.
-                let unplayed = (latency.sink_usec as f64 - latency.source_usec as f64) * 1e-6;
-                let unreceived = seconds(config, latency.write_offset - self.received_when_asked);
-                self.lead_seconds = Some(unreceived - unplayed);
+                let unplayed_us = latency.sink_usec as f64 - latency.source_usec as f64;
+                let unreceived_bytes = latency.write_offset - self.received_when_asked;
+                self.lead_seconds = Some(seconds(config, unreceived_bytes) - unplayed_us * 1e-6);
             }
             _ => {}
         })?;
