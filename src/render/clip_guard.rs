@@ -1,14 +1,14 @@
 //! The clip guard: choosing the passes over the sound, so that it never clips unless asked to.
 //!
-//! The guard has to know the peak before it writes. [`FirstPass::choose`] says how it finds that
-//! out, and [`FirstPass::outcome`] what then becomes of sound that passes full scale.
+//! The guard has to know the peak before it writes. [`PassKind::first`] says how it finds that out.
 
-use super::pass::{Files, OnClip};
+use super::album::Album;
 use super::settings::Clip;
 use super::track::Track;
+use crate::output::is_stream;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FirstPass {
+pub enum PassKind {
     /// Writes everything as it is.
     Write,
     /// Writes everything, and turns the level down just before it would clip.
@@ -23,41 +23,28 @@ pub enum FirstPass {
     Spool,
 }
 
-/// Whether the output passed full scale, and what was done about it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum OutputLevel {
-    Fits,
-    Lowered,
-    /// Lowered only from the first peak on, as the start had already been sent.
-    Faded,
-    KeptInFloats,
-    Clamped,
-    Refused,
-}
-
-impl FirstPass {
+impl PassKind {
     /// With `needs_loudness`, nothing is written until all of the sound has been measured.
-    pub fn choose(
-        clip: Clip,
-        tracks: &[Track<'_>],
-        files: &Files<'_>,
-        needs_loudness: bool,
-    ) -> Self {
+    pub fn first(album: &Album<'_>, is_one_pipe: bool, needs_loudness: bool) -> Self {
+        let tracks = album.tracks;
         let has_pipe = !tracks.iter().all(Track::can_reread);
         let is_cheap_to_reread = !has_pipe && !tracks.iter().any(|track| track.is_coded);
-        match clip {
+        // A pass into temporary files can be discarded.
+        let are_drafts = tracks.iter().all(|track| !is_stream(&track.job.output));
+        let is_resampled = album.programmes.iter().any(|it| it.engine.timing.rate_change.is_some());
+        match album.renderer.settings.clip {
             // These are slow to encode, and need room under full scale.
-            _ if files.is_lossy() => Self::Spool,
+            _ if album.is_lossy() => Self::Spool,
             _ if needs_loudness && is_cheap_to_reread => Self::Measure,
             _ if needs_loudness => Self::Spool,
-            _ if files.are_floats() => Self::Write,
+            _ if album.is_float() => Self::Write,
             Clip::Clamp => Self::Write,
-            Clip::Guard if has_pipe && files.is_one_pipe() => Self::Fade,
+            Clip::Guard if has_pipe && is_one_pipe => Self::Fade,
             Clip::Guard if !is_cheap_to_reread => Self::Spool,
             Clip::Error if has_pipe => Self::WriteUntilClip,
             // Resampling costs more than a spool. Sound that clips mostly does so early, so start again.
-            Clip::Guard if files.are_drafts() && files.are_resampled() => Self::WriteUntilClip,
-            _ if files.are_drafts() => Self::Attempt,
+            Clip::Guard if are_drafts && is_resampled => Self::WriteUntilClip,
+            _ if are_drafts => Self::Attempt,
             // What is written in place can be written only once.
             _ => Self::Measure,
         }
@@ -65,24 +52,5 @@ impl FirstPass {
 
     pub fn writes(self) -> bool {
         !matches!(self, Self::Measure | Self::Spool)
-    }
-
-    pub fn on_clip(self, is_float: bool) -> OnClip {
-        match self {
-            Self::WriteUntilClip if !is_float => OnClip::Stop,
-            Self::Attempt if !is_float => OnClip::StopWriting,
-            _ => OnClip::KeepWriting,
-        }
-    }
-
-    /// What becomes of sound that passes full scale.
-    pub fn outcome(self, clip: Clip, is_float: bool) -> OutputLevel {
-        match clip {
-            _ if is_float => OutputLevel::KeptInFloats,
-            Clip::Guard if self == Self::Fade => OutputLevel::Faded,
-            Clip::Guard => OutputLevel::Lowered,
-            Clip::Clamp => OutputLevel::Clamped,
-            Clip::Error => OutputLevel::Refused,
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! An `Engine` is the filter, planned for one kind of input. `Engines` caches those of a run.
+//! An `Engine` is the filter, planned for one kind of input.
 
 use super::digest::Digest;
 use super::settings::{Precision, Settings, Tail};
@@ -8,12 +8,9 @@ use crate::convolve::segments::SegmentEngine;
 use crate::convolve::{Filters, Method, Options, Plan, Routes, convolve};
 use crate::impulse::{Recipe, TargetAudio, WholeFilter};
 use crate::memory;
-use crate::parallel::lock;
 use crate::resample::{RateChange, Resampler};
 use crate::simd::Sample;
 use anyhow::Result;
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
 
 /// The target size of a segment's samples, so that its buffers fit the L2 cache.
 const SEGMENT_BYTES: usize = 192 << 10;
@@ -28,9 +25,6 @@ const MAX_FOLDED_FRAMES: usize = 1 << 19;
 /// Going up, folding doubles the filter's products, which for a longer one costs more than it saves.
 const MAX_DOUBLED_FRAMES: usize = 1 << 15;
 const SLOW_JOB_SECONDS: f64 = 10.0;
-
-#[derive(Default)]
-pub struct Engines(Mutex<HashMap<EngineKey, Arc<Engine>>>);
 
 /// All that an engine depends on. The length is no part of it, so that the same audio gives the
 /// same bytes from any container.
@@ -68,23 +62,8 @@ pub struct Kernels<T> {
     pub resampler: Option<Resampler<T>>,
 }
 
-impl Engines {
-    pub fn get(&self, recipe: &Recipe, settings: &Settings, key: EngineKey) -> Result<Arc<Engine>> {
-        let mut engines = lock(&self.0);
-        if let Some(engine) = engines.get(&key) {
-            return Ok(engine.clone());
-        }
-        let engine = Arc::new(match key.precision {
-            Precision::F32 => Engine::new(recipe, settings, key, AnyKernels::F32)?,
-            Precision::F64 => Engine::new(recipe, settings, key, AnyKernels::F64)?,
-        });
-        engines.insert(key, engine.clone());
-        Ok(engine)
-    }
-}
-
 impl Engine {
-    fn new<T: Sample>(
+    pub fn new<T: Sample>(
         recipe: &Recipe,
         settings: &Settings,
         key: EngineKey,

@@ -1,36 +1,78 @@
 //! What the first pass's measurements mean: a gain, ReplayGain, and what to tell the user.
 
-use super::clip_guard::OutputLevel;
+use super::album::Album;
+use super::clip_guard::PassKind;
 use super::pass::PassTotals;
-use super::track::Track;
+use super::settings::Clip;
 use crate::audio::loudness::Loudness;
-use crate::audio::{Encoder, Peaks, from_db, to_db};
+use crate::audio::{Encoder, FileType, Peaks, from_db, to_db};
 use crate::tags::{ReplayGain, Scope};
 use std::ops::Range;
 
 /// A gain moves blocks across the absolute gate, so the loudness is asked for again with it.
 const GATING_ROUNDS: usize = 3;
+/// A lossy decoder gives peaks above those that were encoded.
+const LOSSY_CEILING_DB: f64 = -1.0;
 
-/// The level of tracks that all get one gain.
-pub struct SharedLevel<'a> {
-    pub tracks: &'a [Track<'a>],
-    /// The places of those tracks in the album, and of their programmes.
-    pub indices: Range<usize>,
-    pub programmes: Range<usize>,
-    pub outcome: OutputLevel,
-    /// The peak of the filtered sound, before either gain below.
-    pub peak: f64,
-    /// The gain that the options ask for, beyond the one in the taps.
-    pub wanted_gain: f64,
-    /// The gain that brings the peak just within the outputs' formats.
-    pub fitting_gain: f64,
-    /// The current `--gain`, from which the one to advise is computed.
-    pub option_db: f64,
+/// Whether the output passed full scale, and what was done about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OutputLevel {
+    Fits,
+    Lowered,
+    /// Lowered only from the first peak on, as the start had already been sent.
+    Faded,
+    KeptInFloats,
+    Clamped,
+    Refused,
 }
 
-impl SharedLevel<'_> {
-    pub fn gain(&self) -> f64 {
-        if self.outcome == OutputLevel::Lowered { self.fitting_gain } else { self.wanted_gain }
+/// The level of tracks that all get one gain.
+pub struct SharedLevel {
+    /// The places of those tracks in the album, and of their programmes.
+    pub tracks: Range<usize>,
+    programmes: Range<usize>,
+    pub outcome: OutputLevel,
+    pub gain: f64,
+    /// The peak at the level that the options ask for, and how far that is past the formats' limit.
+    peak_db: f64,
+    excess_db: f64,
+}
+
+impl SharedLevel {
+    /// The level of each programme, from the `first` pass's totals. Discs all share one.
+    pub fn all(album: &Album<'_>, first: PassKind, totals: &[PassTotals]) -> Vec<Self> {
+        let clip = album.renderer.settings.clip;
+        let wanted_gain = gain_to_keep_loudness(totals, album.renderer.recipe.level.gain_db);
+        let has_room = album.is_lossy() && clip == Clip::Guard;
+        let ceiling = if has_room { from_db(LOSSY_CEILING_DB) } else { 1.0 };
+        let has_discs = album.tracks.iter().any(|track| track.disc > 0);
+        let size = if has_discs { album.programmes.len() } else { 1 };
+        let level = |start: usize| {
+            let programmes = start..start + size;
+            let sharing = &album.programmes[programmes.clone()];
+            let tracks = sharing[0].first_track..sharing[size - 1].indices().end;
+            let Peaks { peak, past_full_scale } = peaks(&totals[programmes.clone()]);
+            let clips = match wanted_gain / ceiling {
+                1.0 => past_full_scale > 0,
+                gain => peak * gain > 1.0,
+            };
+            let outcome = match clip {
+                _ if !clips => OutputLevel::Fits,
+                _ if sharing.iter().all(|it| it.is_float) => OutputLevel::KeptInFloats,
+                Clip::Guard if first == PassKind::Fade => OutputLevel::Faded,
+                Clip::Guard => OutputLevel::Lowered,
+                Clip::Clamp => OutputLevel::Clamped,
+                Clip::Error => OutputLevel::Refused,
+            };
+            let encoders = album.encoders[tracks.clone()].iter();
+            let fitting_gain =
+                encoders.map(|it| it.gain_to_fit(peak / ceiling)).fold(f64::MAX, f64::min);
+            let gain = if outcome == OutputLevel::Lowered { fitting_gain } else { wanted_gain };
+            let peak_db = to_db(peak * wanted_gain);
+            let excess_db = to_db(wanted_gain / fitting_gain);
+            Self { tracks, programmes, outcome, gain, peak_db, excess_db }
+        };
+        (0..album.programmes.len()).step_by(size).map(level).collect()
     }
 
     pub fn lowered_tracks(&self) -> usize {
@@ -38,58 +80,43 @@ impl SharedLevel<'_> {
         if is_lowered { self.tracks.len() } else { 0 }
     }
 
-    pub fn refusal(&self, is_peak_known: bool, floats: &str) -> String {
-        format!(
-            "{}: it would clip, with a peak of {:+.2} dBFS; use {}{}, {floats} or --clip guard",
-            self.name(),
-            self.peak_db(),
-            self.advice(),
-            if is_peak_known { "" } else { " or less" }
-        )
-    }
-
-    /// `totals` are those of the pass that wrote the album. `floats` names the options for floats.
-    pub fn warning(&self, totals: &[PassTotals], floats: &str) -> Option<String> {
-        let name = self.name();
-        let advice = self.advice();
-        let excess_db = self.excess_db();
-        Some(match self.outcome {
-            OutputLevel::Fits | OutputLevel::Refused => return None,
+    /// The warning or the refusal, if the sound does not fit. `totals` are those of the last pass.
+    pub fn message(
+        &self,
+        album: &Album<'_>,
+        first: PassKind,
+        totals: &[PassTotals],
+    ) -> Option<String> {
+        let Self { peak_db, excess_db, .. } = *self;
+        let option_db = album.renderer.recipe.level.gain_db;
+        let advice = format!("--gain {:.1}", ((option_db - excess_db) * 10.0).floor() / 10.0);
+        let or_less = if first == PassKind::WriteUntilClip { " or less" } else { "" };
+        let is_wav = album.renderer.settings.file_type == FileType::Wav;
+        let floats = if is_wav { "--format f32" } else { "WAV with --format f32" };
+        let text = match self.outcome {
+            OutputLevel::Fits => return None,
+            OutputLevel::Refused => format!(
+                "it would clip, with a peak of {peak_db:+.2} dBFS; use {advice}{or_less}, {floats} or --clip guard"
+            ),
             OutputLevel::Lowered => format!(
-                "{name}: lowered by {excess_db:.2} dB so that it does not clip; {floats} keeps the level"
+                "lowered by {excess_db:.2} dB so that it does not clip; {floats} keeps the level"
             ),
             OutputLevel::Faded => format!(
-                "{name}: lowered on the way, by {excess_db:.1} dB in the end, so that it does not clip; from a pipe to a pipe, {advice} keeps one level"
+                "lowered on the way, by {excess_db:.1} dB in the end, so that it does not clip; from a pipe to a pipe, {advice} keeps one level"
             ),
             OutputLevel::KeptInFloats => format!(
-                "{name}: its peak is {:+.2} dBFS, which float keeps but playback will clip; {advice} avoids that",
-                self.peak_db()
+                "its peak is {peak_db:+.2} dBFS, which float keeps but playback will clip; {advice} avoids that"
             ),
             OutputLevel::Clamped => format!(
-                "{name}: clamped {} samples that would clip; {advice} avoids that",
+                "clamped {} samples that would clip; {advice} avoids that",
                 peaks(&totals[self.programmes.clone()]).past_full_scale
             ),
+        };
+        let name = album.tracks[self.tracks.start].job.output.output_name();
+        Some(match self.tracks.len() {
+            1 => format!("{name}: {text}"),
+            count => format!("the {count} tracks from {name} on: {text}"),
         })
-    }
-
-    fn name(&self) -> String {
-        let first = self.tracks[0].job.output.output_name();
-        match self.tracks.len() {
-            1 => first,
-            count => format!("the {count} tracks from {first} on"),
-        }
-    }
-
-    fn peak_db(&self) -> f64 {
-        to_db(self.peak * self.wanted_gain)
-    }
-
-    fn excess_db(&self) -> f64 {
-        to_db(self.wanted_gain / self.fitting_gain)
-    }
-
-    fn advice(&self) -> String {
-        format!("--gain {:.1}", ((self.option_db - self.excess_db()) * 10.0).floor() / 10.0)
     }
 }
 
@@ -101,7 +128,7 @@ pub fn peaks(totals: &[PassTotals]) -> Peaks {
 
 /// The gain that makes the outputs `gain_db` louder than the inputs. It is 1 if either is silent,
 /// or was not measured.
-pub fn gain_to_keep_loudness(totals: &[PassTotals], gain_db: f64) -> f64 {
+fn gain_to_keep_loudness(totals: &[PassTotals], gain_db: f64) -> f64 {
     let inputs = Loudness::joined(totals.iter().flat_map(|totals| &totals.inputs));
     let outputs = Loudness::joined(totals.iter().flat_map(|totals| &totals.outputs));
     let nearer =

@@ -1,10 +1,11 @@
 //! File jobs: one file, an album, or a library of them.
 //!
-//! A [`Renderer`] holds the filter and the [`Settings`]. It takes one `Track`, or an album's, through
-//! the passes that the clip guard asks for. The tracks that are filtered as one stream are a
+//! A [`Renderer`] holds the filter and the [`Settings`]. It takes an `Album` of one `Track` or more
+//! through the passes that the clip guard asks for. The tracks that are filtered as one stream are a
 //! `Programme`. A [`Job`] is one input and its output, and a [`Batch`] lists many, whose outputs
 //! each get a `Stamp`.
 
+mod album;
 mod batch;
 mod clip_guard;
 mod digest;
@@ -13,7 +14,6 @@ mod guarded;
 mod job;
 mod levels;
 mod pass;
-mod programme;
 mod progress;
 mod renderer;
 mod settings;

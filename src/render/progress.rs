@@ -46,22 +46,13 @@ impl Progress {
 }
 
 impl ProgressShare<'_> {
-    /// Moves `weight` out of this share into a new one.
+    /// Moves `weight` out of this share into a new one. What this one lacks is work that was not
+    /// expected, and is added to a known total.
     pub fn split_off(&mut self, weight: u64) -> Self {
-        let weight = weight.min(self.weight);
-        self.weight -= weight;
-        self.progress.share(weight)
-    }
-
-    pub fn weight(&self) -> u64 {
-        self.weight
-    }
-
-    /// A new share, for a second pass that was not expected.
-    pub fn extra(&self, weight: u64) -> Self {
         if self.progress.amounts().1.is_some() {
-            self.progress.expect(weight);
+            self.progress.expect(weight.saturating_sub(self.weight));
         }
+        self.weight = self.weight.saturating_sub(weight);
         self.progress.share(weight)
     }
 

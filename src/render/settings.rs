@@ -1,6 +1,6 @@
 //! The choices of a file job, beyond its filter.
 
-use crate::audio::{FileType, SampleFormat};
+use crate::audio::{FileType, Info, SampleFormat};
 use crate::convolve::Method;
 use std::num::NonZeroUsize;
 
@@ -25,6 +25,10 @@ pub struct Settings {
 impl Settings {
     pub(super) fn output_hz(&self, input_hz: u32) -> u32 {
         self.rate_hz.unwrap_or(self.file_type.nearest_rate_hz(input_hz))
+    }
+
+    pub(super) fn format_for(&self, input: Info) -> SampleFormat {
+        self.format.unwrap_or(self.file_type.nearest(input.natural_format))
     }
 
     /// The most threads that may work at once.
@@ -58,11 +62,6 @@ pub enum Precision {
 }
 
 impl Precision {
-    /// The precision of the sample type `T`.
-    pub(crate) fn of<T>() -> Self {
-        if size_of::<T>() == size_of::<f32>() { Self::F32 } else { Self::F64 }
-    }
-
     /// The format that stores results of this precision exactly.
     pub(crate) fn format(self) -> SampleFormat {
         match self {

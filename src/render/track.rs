@@ -132,3 +132,8 @@ impl<'a> Track<'a> {
             .with_context(|| self.name.clone())
     }
 }
+
+/// The sum of some inputs' lengths, if all of them are stated.
+pub fn total_frames(mut inputs: impl Iterator<Item = Info>) -> Option<u64> {
+    inputs.try_fold(0_u64, |sum, info| Some(sum.saturating_add(info.length.expected_frames()?)))
+}

@@ -5,9 +5,10 @@ use super::copies::Copies;
 use super::summary::Summary;
 use super::walk::FileKind;
 use super::worklist::{AlbumEntry, Grouping, Worklist};
-use crate::output::{Interrupted, make_folder, max_open_drafts};
+use crate::output::{Interrupted, make_folder};
 use crate::parallel::{lock, map_on_threads};
-use crate::render::renderer::{Allowance, Renderer};
+use crate::render::progress::ProgressShare;
+use crate::render::renderer::Renderer;
 use crate::render::track::{Track, Unreadable};
 use anyhow::{Error, Result};
 use std::path::{Path, PathBuf};
@@ -26,19 +27,15 @@ impl Worklist<'_> {
         let weight_left = AtomicU64::new(albums.iter().map(|(_, weight)| weight).sum());
         renderer.progress.expect(weight_left.load(Relaxed));
         let summary = Mutex::new(self.summary);
-        let max_open_drafts = max_open_drafts(cores);
         map_on_threads(cores, albums, |index, (album, weight)| {
             interrupt.check()?;
             let count = self.albums.len();
             renderer.progress.announce(format!("{}/{count} {}", index + 1, label(album)));
             let threads = (cores as u64 * weight).div_ceil(weight_left.load(Relaxed)) as usize;
             let mut entries: Vec<_> = album.iter().collect();
-            // A second try is work that was not expected, and so has no weight.
-            let mut expected_weight = weight;
+            let share = &mut renderer.progress.share(weight);
             while !entries.is_empty() {
-                let share = renderer.progress.share(std::mem::take(&mut expected_weight));
-                let allowance = Allowance { threads, max_open_drafts, share };
-                match write(&entries, self.grouping, renderer, allowance) {
+                match write(&entries, self.grouping, renderer, threads, share) {
                     Ok(lowered) => lock(&summary).add(entries.len(), lowered),
                     Err(error) => {
                         interrupt.check()?;
@@ -81,7 +78,8 @@ fn write(
     entries: &[&AlbumEntry<'_>],
     grouping: Grouping,
     renderer: &Renderer<'_>,
-    allowance: Allowance<'_>,
+    threads: usize,
+    share: &mut ProgressShare<'_>,
 ) -> Result<usize> {
     let mut tracks = Vec::new();
     for &&AlbumEntry { job, origin, disc } in entries {
@@ -93,7 +91,7 @@ fn write(
         tracks.push(if tracks.is_empty() { track } else { track.closed() });
     }
     tracks.iter().try_for_each(|track| track.job.make_folders())?;
-    renderer.render_together(&tracks, grouping == Grouping::Albums, allowance)
+    renderer.render_together(&tracks, grouping == Grouping::Albums, threads, share)
 }
 
 /// The track that could not be read, if nothing says that it is a part of the album: no album tag,

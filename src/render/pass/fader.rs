@@ -1,8 +1,8 @@
 //! Turning a stream down just before it would clip, when what has been sent cannot be taken back.
 
 use super::sink::Sink;
-use crate::audio::{Encoder, Spec, clipping_limit, decode_at};
-use crate::render::settings::Precision;
+use crate::audio::{Encoder, Encoding, clipping_limit, decode_at};
+use crate::render::album::Programme;
 use crate::simd::{Planar, Sample};
 use anyhow::Result;
 
@@ -16,6 +16,7 @@ const PIECE_FRAMES: usize = 4096;
 /// Takes the floats of one track, and writes them as `encoder` has it. The gain never rises.
 pub struct Fader<'a, T> {
     sink: &'a mut dyn Sink,
+    floats: Encoding,
     encoder: Encoder,
     fade_frames: usize,
     /// The frames that are held back, and then those of the current piece.
@@ -27,10 +28,12 @@ pub struct Fader<'a, T> {
 }
 
 impl<'a, T: Sample> Fader<'a, T> {
-    pub fn new(sink: &'a mut dyn Sink, encoder: Encoder, spec: Spec) -> Self {
+    pub fn new(sink: &'a mut dyn Sink, encoder: Encoder, programme: &Programme<'_>) -> Self {
+        let spec = programme.spec;
         let fade_frames = (FADE_SECONDS * f64::from(spec.rate_hz)) as usize;
         Self {
             sink,
+            floats: programme.engine.precision.format().into(),
             encoder,
             fade_frames,
             samples: Planar::zeroed(spec.channels, fade_frames + PIECE_FRAMES),
@@ -94,8 +97,7 @@ impl<T: Sample> Sink for Fader<'_, T> {
     fn write(&mut self, _: usize, floats: &[u8]) -> Result<()> {
         let frame_bytes = self.samples.rows().len() * size_of::<T>();
         for piece in floats.chunks(PIECE_FRAMES * frame_bytes) {
-            let encoding = Precision::of::<T>().format().into();
-            decode_at(encoding, piece, &mut self.samples, self.ceilings.len());
+            decode_at(self.floats, piece, &mut self.samples, self.ceilings.len());
             self.look_ahead(piece.len() / frame_bytes);
             self.send(self.ceilings.len().saturating_sub(self.fade_frames))?;
         }

@@ -1,10 +1,10 @@
 //! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
 
 use super::meters::TrackMeters;
-use crate::audio::{AudioReader, Encoding, Length};
+use crate::audio::{AudioReader, Encoding};
 use crate::parallel::TaskQueue;
 use crate::render::timing::OutputTiming;
-use crate::render::track::{Track, Unreadable};
+use crate::render::track::{Track, Unreadable, total_frames};
 use anyhow::{Context, Result, ensure};
 use std::ops::Range;
 
@@ -55,8 +55,8 @@ impl<'a> Feed<'a> {
         meters: Option<TrackMeters>,
     ) -> Self {
         let input_frames = match &stand_ins[..] {
-            [] => total_frames(tracks.iter().map(|track| track.info.length)),
-            readers => total_frames(readers.iter().map(|reader| reader.info.length)),
+            [] => total_frames(tracks.iter().map(|track| track.info)),
+            readers => total_frames(readers.iter().map(|reader| reader.info)),
         };
         Self {
             tracks,
@@ -156,9 +156,4 @@ impl<'a> Feed<'a> {
             from = to;
         }
     }
-}
-
-/// The sum of some lengths, if all of them are stated.
-pub fn total_frames(mut lengths: impl Iterator<Item = Length>) -> Option<u64> {
-    lengths.try_fold(0_u64, |sum, length| Some(sum.saturating_add(length.expected_frames()?)))
 }

@@ -1,23 +1,16 @@
 //! An album's output files, written one after another as drafts.
 
 use super::sink::Sink;
-use crate::audio::{FileType, regular_len};
-use crate::output::{AudioWriter, Contents, Destination, Draft, Outputs, is_stream};
-use crate::parallel::TaskQueue;
-use crate::render::track::Track;
+use crate::audio::regular_len;
+use crate::output::{AudioWriter, Contents, Destination, Draft};
+use crate::render::album::Album;
 use crate::tags::{Conversion, ReplayGain, Tags};
 use anyhow::{Result, bail};
 
 pub struct Files<'a> {
-    outputs: &'a Outputs,
-    tracks: &'a [Track<'a>],
-    contents: &'a [Contents],
-    carries_tags: bool,
+    album: &'a Album<'a>,
     /// The values that each track gets if its input has ReplayGain. Empty if none has.
     pub replay_gains: Vec<Vec<ReplayGain>>,
-    tasks: TaskQueue,
-    /// Drafts past this many are closed while they wait for the rest.
-    max_open_drafts: usize,
     /// The drafts of the tracks before the current one.
     drafts: Vec<Draft>,
     current: Option<OpenOutput>,
@@ -35,85 +28,20 @@ struct OpenOutput {
 }
 
 impl<'a> Files<'a> {
+    pub fn new(album: &'a Album<'a>, replay_gains: Vec<Vec<ReplayGain>>) -> Self {
+        Self { album, replay_gains, drafts: Vec::new(), current: None, begun: 0 }
+    }
+
     /// Opens the first output at once, so that a read-only folder fails before the work.
-    pub fn open(
-        outputs: &'a Outputs,
-        tracks: &'a [Track<'a>],
-        contents: &'a [Contents],
-        carries_tags: bool,
-        tasks: TaskQueue,
-        max_open_drafts: usize,
-    ) -> Result<Self> {
-        let destination = open(outputs, &tracks[0])?;
-        Ok(Self {
-            outputs,
-            tracks,
-            contents,
-            carries_tags,
-            replay_gains: Vec::new(),
-            tasks,
-            max_open_drafts,
-            drafts: Vec::new(),
-            current: Some(OpenOutput { track: 0, destination, writer: None }),
-            begun: 0,
-        })
-    }
-
-    /// The options to suggest for getting float output instead.
-    pub fn float_advice(&self) -> &'static str {
-        match self.contents[0].file_type {
-            FileType::Wav => "--format f32",
-            _ => "WAV with --format f32",
-        }
-    }
-
-    /// Whether every output is a temporary file, so that a pass can be discarded.
-    pub fn are_drafts(&self) -> bool {
-        self.tracks.iter().all(|track| !is_stream(&track.job.output))
+    pub fn open(album: &'a Album<'a>) -> Result<Self> {
+        let first = OpenOutput { track: 0, destination: open(album, 0)?, writer: None };
+        Ok(Self { current: Some(first), ..Self::new(album, Vec::new()) })
     }
 
     /// Whether there is one output, and it is no regular file.
     pub fn is_one_pipe(&self) -> bool {
         let is_pipe = |output: &OpenOutput| regular_len(&output.destination.file).is_none();
-        self.tracks.len() == 1 && self.current.as_ref().is_some_and(is_pipe)
-    }
-
-    /// Whether any input has ReplayGain, which its output is then to have too.
-    pub fn need_replay_gain(&self) -> Result<bool> {
-        let has_no_room = self.contents[0].file_type == FileType::Wav && self.is_one_pipe();
-        for track in self.tracks.iter().filter(|_| self.carries_tags && !has_no_room) {
-            if track.tags()?.has_replay_gain {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    pub fn are_floats(&self) -> bool {
-        self.contents.iter().all(|contents| contents.format.is_float())
-    }
-
-    pub fn are_resampled(&self) -> bool {
-        self.tracks
-            .iter()
-            .zip(self.contents)
-            .any(|(from, to)| from.info.spec.rate_hz != to.spec.rate_hz)
-    }
-
-    pub fn is_lossy(&self) -> bool {
-        self.contents[0].file_type.is_lossy()
-    }
-
-    /// The output of one track alone, to be written beside the others.
-    pub fn of_track(&self, index: usize) -> Self {
-        Self {
-            replay_gains: self.replay_gains.clone(),
-            tasks: self.tasks.clone(),
-            max_open_drafts: self.max_open_drafts.saturating_sub(index),
-            drafts: Vec::new(),
-            current: None,
-            ..*self
-        }
+        self.album.tracks.len() == 1 && self.current.as_ref().is_some_and(is_pipe)
     }
 
     /// Discards what the first pass wrote, before a second.
@@ -128,13 +56,13 @@ impl<'a> Files<'a> {
     }
 
     fn finish_current(&mut self) -> Result<()> {
-        let Some(OpenOutput { mut destination, writer, .. }) = self.current.take() else {
+        let Some(OpenOutput { track, mut destination, writer }) = self.current.take() else {
             return Ok(());
         };
         let Some(writer) = writer else { bail!("{}: it got no sound", destination.name) };
         writer.finish().map_err(|error| destination.failure(error))?;
         if let Some(mut draft) = destination.finish()? {
-            if self.drafts.len() >= self.max_open_drafts {
+            if track >= self.album.renderer.max_open_drafts {
                 draft.park()?;
             }
             self.drafts.push(draft);
@@ -143,17 +71,18 @@ impl<'a> Files<'a> {
     }
 
     fn begin(&mut self, index: usize) -> Result<()> {
-        let track = &self.tracks[index];
+        let album = self.album;
+        let track = &album.tracks[index];
         let destination = match self.current.take_if(|current| current.track == index) {
             Some(current) => current.destination,
-            None => self.finish_current().and_then(|()| open(self.outputs, track))?,
+            None => self.finish_current().and_then(|()| open(album, index))?,
         };
-        let mut tags = if self.carries_tags { track.tags()? } else { Tags::default() };
+        let mut tags = if album.renderer.settings.tags { track.tags()? } else { Tags::default() };
         tags.renew_replay_gain(self.replay_gains.get(index).into_iter().flatten());
         if tags.is_damaged && index >= self.begun {
             log::warn!("{}: its tags are damaged; those that can be read are kept", track.name);
         }
-        let Contents { file_type, spec, format, length, .. } = self.contents[index];
+        let Contents { file_type, spec, format, length, .. } = album.contents[index];
         tags.convert(&Conversion { source: track.info, spec, format, length });
         let notes = tags.notes_for(file_type, destination.seeking);
         if index >= self.begun {
@@ -161,15 +90,16 @@ impl<'a> Files<'a> {
         }
         self.begun = self.begun.max(index + 1);
         let writer =
-            AudioWriter::new(&destination, &self.contents[index], tags, self.tasks.clone());
+            AudioWriter::new(&destination, &album.contents[index], tags, album.tasks.clone());
         let writer = writer.map_err(|error| destination.failure(error))?;
         self.current = Some(OpenOutput { track: index, destination, writer: Some(writer) });
         Ok(())
     }
 }
 
-fn open(outputs: &Outputs, Track { job, .. }: &Track<'_>) -> Result<Destination> {
-    outputs.made_from([&job.input]).open(&job.output)
+fn open(album: &Album<'_>, index: usize) -> Result<Destination> {
+    let job = album.tracks[index].job;
+    album.renderer.outputs.made_from([&job.input]).open(&job.output)
 }
 
 impl Sink for Files<'_> {

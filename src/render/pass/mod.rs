@@ -1,8 +1,8 @@
-//! One pass over a programme: a feed, the threads that filter it, and a sink.
+//! One pass over an album: a feed, the threads that filter it, and a sink.
 //!
 //! A [`Pass`] takes `Segment`s from a `Feed`, filters them, resamples them if the `OutputTiming`
-//! says so, and gives them in order to a [`Sink`]: the output [`Files`], a [`Fader`] in front of
-//! those, a [`Spool`] or [`Nowhere`].
+//! says so, and gives them in order to a `Sink`: the output [`Files`], a `Fader` in front of
+//! those, or a [`Spool`].
 
 mod fader;
 mod feed;
@@ -13,10 +13,7 @@ mod resampling;
 mod sink;
 mod spool;
 
-pub use fader::Fader;
-pub use feed::total_frames;
 pub use files::Files;
 pub use meters::Metering;
-pub use pipeline::{OnClip, Pass, PassTotals, Threads};
-pub use sink::{Nowhere, Sink};
+pub use pipeline::{Pass, PassTotals};
 pub use spool::Spool;

@@ -1,6 +1,7 @@
 //! The threads of a pass. Each takes a segment all the way from reading to writing, so its samples
 //! stay in that core's cache while the other threads are at other steps.
 
+use super::fader::Fader;
 use super::feed::{Feed, Segment};
 use super::meters::{Metering, TrackMeters};
 use super::resampling::Resampling;
@@ -8,10 +9,10 @@ use super::sink::Sink;
 use crate::audio::loudness::Loudness;
 use crate::audio::{AudioReader, Encoder, Peaks, decode_at};
 use crate::convolve::segments::{CarriedState, SegmentEngine};
-use crate::output::Interrupt;
-use crate::parallel::{ReorderQueue, Stopped, TaskQueue, lock, on_threads};
+use crate::parallel::{ReorderQueue, Stopped, on_threads};
+use crate::render::album::{Album, Programme};
+use crate::render::clip_guard::PassKind;
 use crate::render::engines::{AnyKernels, Kernels};
-use crate::render::programme::Programme;
 use crate::render::progress::ProgressShare;
 use crate::render::timing::OutputTiming;
 use crate::simd::{Planar, Sample};
@@ -20,39 +21,33 @@ use std::sync::Mutex;
 
 const UNFILTERED_SEGMENT_SAMPLES: usize = 1 << 16;
 
+#[derive(Clone, Copy)]
 pub struct Pass<'a> {
-    pub programme: &'a Programme<'a>,
-    pub threads: &'a Threads<'a>,
-    /// The encoder of each of the programme's tracks.
-    pub encoders: &'a [Encoder],
-    pub on_clip: OnClip,
+    pub album: &'a Album<'a>,
+    pub kind: PassKind,
     pub meters: Metering,
+    /// The encoder of each of the album's tracks.
+    pub encoders: &'a [Encoder],
+    pub threads: usize,
+    /// How much progress it counts for, in tenths of the album's weight.
+    pub tenths: u64,
 }
 
-/// The threads that work on an album.
-pub struct Threads<'a> {
-    pub count: usize,
-    pub tasks: TaskQueue,
-    pub interrupt: &'a Interrupt,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum OnClip {
-    KeepWriting,
-    /// Go on only to find the peak.
-    StopWriting,
-    Stop,
-}
-
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct PassTotals {
     pub peaks: Peaks,
-    pub frames: u64,
+    pub seconds: f64,
     /// How many samples of each track were NaN or infinite.
     pub non_finite_inputs: Vec<u64>,
     /// The loudness of each input, and of each output. Empty if it was not measured.
     pub inputs: Vec<Loudness>,
     pub outputs: Vec<Loudness>,
+}
+
+impl PassTotals {
+    fn clips(&self, programme: &Programme<'_>) -> bool {
+        self.peaks.past_full_scale > 0 && !programme.is_float
+    }
 }
 
 struct Delivery<'a> {
@@ -72,7 +67,10 @@ struct EncodedSegment {
 
 /// What the threads of a pass share.
 struct Pipeline<'a, T> {
-    pass: &'a Pass<'a>,
+    pass: Pass<'a>,
+    programme: &'a Programme<'a>,
+    /// The encoder of each of the programme's tracks.
+    encoders: Vec<Encoder>,
     timing: OutputTiming,
     segment_frames: usize,
     feed: Mutex<Feed<'a>>,
@@ -95,61 +93,166 @@ impl<T> Drop for StopOthers<'_, '_, T> {
 }
 
 impl<'a> Pass<'a> {
-    /// A pass that writes everything, once an earlier one has measured it.
-    pub fn second(
-        programme: &'a Programme<'a>,
-        threads: &'a Threads<'a>,
-        encoders: &'a [Encoder],
-    ) -> Self {
-        Self {
-            programme,
-            threads,
-            encoders,
-            on_clip: OnClip::KeepWriting,
-            meters: Metering::Nothing,
-        }
+    pub fn first(album: &'a Album<'a>, kind: PassKind, meters: Metering) -> Self {
+        let measuring_tenths = if album.is_lossy() { 2 } else { 7 };
+        let tenths = if kind.writes() { 10 } else { measuring_tenths };
+        Self { album, kind, meters, encoders: &album.encoders, threads: album.threads, tenths }
     }
 
-    /// If there are `spooled` readers, one for each track, their sound takes the place of the
-    /// filtered tracks.
+    /// The pass that writes everything, once this one has measured it.
+    pub fn second(self, encoders: &'a [Encoder]) -> Self {
+        let tenths = if self.kind.writes() { 10 } else { 10 - self.tenths };
+        Self { kind: PassKind::Write, meters: Metering::Nothing, encoders, tenths, ..self }
+    }
+
+    /// Returns the totals of each programme. If there are `spooled` readers, one for each track,
+    /// their sound takes the place of the filtered tracks.
     pub fn run(
-        &self,
+        mut self,
+        mut spooled: Vec<AudioReader>,
+        sink: &mut dyn Sink,
+        share: &mut ProgressShare<'_>,
+    ) -> Result<Vec<PassTotals>> {
+        let programmes = &self.album.programmes;
+        let mut all = vec![PassTotals::default(); programmes.len()];
+        for (programme, totals) in programmes.iter().zip(&mut all) {
+            let readers = spooled.drain(..spooled.len().min(programme.tracks.len())).collect();
+            *totals = self.run_on(programme, readers, sink, &self.share_of(programme, share))?;
+            match self.kind {
+                PassKind::WriteUntilClip if totals.clips(programme) => break,
+                PassKind::Attempt if totals.clips(programme) => self.kind = PassKind::Measure,
+                _ => {}
+            }
+        }
+        Ok(all)
+    }
+
+    pub fn share_of<'b>(
+        self,
+        part: &Programme<'_>,
+        all: &mut ProgressShare<'b>,
+    ) -> ProgressShare<'b> {
+        all.split_off(part.tracks.iter().map(|track| track.job.weight() / 10 * self.tenths).sum())
+    }
+
+    pub fn run_on(
+        self,
+        programme: &Programme<'_>,
         spooled: Vec<AudioReader>,
         sink: &mut dyn Sink,
         share: &ProgressShare<'_>,
     ) -> Result<PassTotals> {
-        match &self.programme.engine.kernels {
-            AnyKernels::F32(kernels) => self.pipeline(kernels, spooled, sink).run(share),
-            AnyKernels::F64(kernels) => self.pipeline(kernels, spooled, sink).run(share),
+        match &programme.engine.kernels {
+            AnyKernels::F32(kernels) => {
+                Pipeline::run(self, programme, kernels, spooled, sink, share)
+            }
+            AnyKernels::F64(kernels) => {
+                Pipeline::run(self, programme, kernels, spooled, sink, share)
+            }
         }
     }
+}
 
-    fn pipeline<'b, T: Sample>(
-        &'b self,
-        kernels: &'b Kernels<T>,
+impl<T: Sample> Pipeline<'_, T> {
+    fn run(
+        pass: Pass<'_>,
+        programme: &Programme<'_>,
+        kernels: &Kernels<T>,
         spooled: Vec<AudioReader>,
-        sink: &'b mut dyn Sink,
-    ) -> Pipeline<'b, T> {
-        let Programme { tracks, spec, ref engine, .. } = *self.programme;
+        sink: &mut dyn Sink,
+        share: &ProgressShare<'_>,
+    ) -> Result<PassTotals> {
+        let Programme { tracks, spec, ref engine, .. } = *programme;
+        let mut encoders = pass.encoders[programme.indices()].to_vec();
+        let mut fader;
+        let sink = if pass.kind == PassKind::Fade {
+            fader = Fader::<T>::new(sink, encoders[0], programme);
+            &mut fader
+        } else {
+            sink
+        };
+        if !pass.kind.writes() || pass.kind == PassKind::Fade {
+            encoders.fill(Encoder { format: engine.precision.format(), dither: false, gain: 1.0 });
+        }
         let kernels = spooled.is_empty().then_some(kernels);
         let (timing, segment_frames) = match kernels {
             Some(kernels) => (engine.timing, kernels.segments.segment_frames()),
             None => (OutputTiming::default(), UNFILTERED_SEGMENT_SAMPLES / spec.channels),
         };
-        let meters = self.meters.of_inputs(tracks[0].info.spec);
-        let feed = Feed::new(tracks, spooled, timing, self.threads.tasks.clone(), meters);
+        let meters = pass.meters.of_inputs(tracks[0].info.spec);
+        let feed = Feed::new(tracks, spooled, timing, pass.album.tasks.clone(), meters);
+        let segments =
+            feed.expected_frames.map_or(u64::MAX, |it| it.div_ceil(segment_frames as u64));
         let resampler = kernels.and_then(|it| it.resampler.as_ref());
-        let spare = (0..self.threads.count).map(|_| EncodedSegment::default());
+        let spare = (0..pass.threads).map(|_| EncodedSegment::default());
         let totals = PassTotals { non_finite_inputs: vec![0; tracks.len()], ..Default::default() };
-        Pipeline {
-            pass: self,
+        let pipeline = Pipeline {
+            pass,
+            programme,
+            encoders,
             timing,
             segment_frames,
             feed: Mutex::new(feed),
             filter: kernels.map(|it| (&it.segments, it.segments.start())),
             resampling: resampler.map(|it| Resampling::new(it, timing.first_frame, spec.channels)),
             reorder: ReorderQueue::new(spare.collect()),
-            delivery: Mutex::new(Delivery { sink, meters: self.meters.of_outputs(spec), totals }),
+            delivery: Mutex::new(Delivery { sink, meters: pass.meters.of_outputs(spec), totals }),
+        };
+        let work = || {
+            let guard = StopOthers(&pipeline);
+            match pipeline.work(|index| share.reach((index + 1) as f64 / segments as f64)) {
+                Ok(()) => std::mem::forget(guard),
+                Err(error) if error.is::<Stopped>() => {}
+                Err(error) => return Err(error),
+            }
+            Ok(())
+        };
+        let threads = segments.min(pass.threads as u64) as usize;
+        on_threads(threads, work).into_iter().collect::<Result<()>>()?;
+        let feed = pipeline.feed.into_inner().map_err(|_| Stopped)?;
+        let Delivery { sink, meters, totals } =
+            pipeline.delivery.into_inner().map_err(|_| Stopped)?;
+        sink.flush()?;
+        let [inputs, outputs] =
+            [feed.meters, meters].map(|meters| meters.map(TrackMeters::finish).unwrap_or_default());
+        Ok(PassTotals { inputs, outputs, ..totals })
+    }
+
+    fn work(&self, finished: impl Fn(u64)) -> Result<()> {
+        let Self { pass, segment_frames, ref filter, .. } = *self;
+        let channels = filter.as_ref().map(|(engine, _)| engine.input_channels());
+        let mut input =
+            Planar::zeroed(channels.unwrap_or(self.programme.spec.channels), segment_frames);
+        let mut encoded = EncodedSegment::default();
+        let mut worker = filter.as_ref().map(|(engine, carried)| engine.worker(carried));
+        let mut resampling = self.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
+        loop {
+            pass.album.renderer.outputs.interrupt.check()?;
+            let EncodedSegment { segment, bytes, peaks } = &mut encoded;
+            let read = |feed: &mut Feed<'_>| feed.next(segment_frames, segment, bytes);
+            if !pass.album.tasks.with_lock(&self.feed, read)?? {
+                return Ok(());
+            }
+            for part in &mut segment.inputs {
+                let bytes = &bytes[part.bytes.clone()];
+                part.non_finite = decode_at(part.encoding, bytes, &mut input, part.frames.start);
+            }
+            let silent = segment.inputs.last().map_or(0, |part| part.frames.end)..segment.frames;
+            input.rows_mut().for_each(|row| row[silent.clone()].fill(T::ZERO));
+            let filtered = match &mut worker {
+                Some(worker) => worker.filter(segment.index, &input, segment.frames)?,
+                None => &input,
+            };
+            let (output, first) = match &mut resampling {
+                Some((resampling, buffers)) => (resampling.run(segment, filtered, buffers)?, 0),
+                None => (filtered, self.timing.first_frame.saturating_sub(segment.start) as usize),
+            };
+            *peaks = self.encode(segment, output, first, bytes);
+            encoded = self.reorder.post(segment.index, encoded, |encoded| {
+                finished(encoded.segment.index);
+                self.deliver(&mut *self.delivery.lock().map_err(|_| Stopped)?, encoded)
+            })?;
+            pass.album.tasks.catch_up();
         }
     }
 
@@ -158,7 +261,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Encodes the segment's output, which starts at frame `first` of `output`, into `bytes`.
-    fn encode<T: Sample>(
+    fn encode(
         &self,
         segment: &Segment,
         output: &Planar<T>,
@@ -187,88 +290,27 @@ impl<'a> Pass<'a> {
         for part in &segment.inputs {
             delivery.totals.non_finite_inputs[part.track] += part.non_finite;
         }
-        let Peaks { peak, past_full_scale } = delivery.totals.peaks;
+        let clips = delivery.totals.clips(self.programme);
         for (track, frames) in &segment.tracks {
             ensure!(
-                peak.is_finite(),
+                delivery.totals.peaks.peak.is_finite(),
                 "{}: the result is too large for floating point; lower --gain, check the IR, or use --format f64",
                 self.programme.tracks[*track].name
             );
             let count = frames.end - frames.start;
             let samples;
             (samples, bytes) = bytes.split_at(count as usize * self.frame_bytes(*track));
-            delivery.totals.frames += count;
+            delivery.totals.seconds += count as f64 / f64::from(self.programme.spec.rate_hz);
             if let Some(meters) = &mut delivery.meters {
                 meters.add(*track, self.encoders[*track].format.into(), samples);
             }
-            match self.on_clip {
-                OnClip::Stop if past_full_scale > 0 => return Err(Stopped.into()),
-                OnClip::StopWriting if past_full_scale > 0 => {}
+            match self.pass.kind {
+                PassKind::WriteUntilClip if clips => return Err(Stopped.into()),
+                PassKind::Attempt if clips => {}
+                PassKind::Measure => {}
                 _ => delivery.sink.write(self.programme.first_track + track, samples)?,
             }
         }
         Ok(())
-    }
-}
-
-impl<T: Sample> Pipeline<'_, T> {
-    fn run(self, share: &ProgressShare<'_>) -> Result<PassTotals> {
-        let expected = lock(&self.feed).expected_frames;
-        let segments = expected.map_or(u64::MAX, |it| it.div_ceil(self.segment_frames as u64));
-        let work = || {
-            let guard = StopOthers(&self);
-            match self.work(|index| share.reach((index + 1) as f64 / segments as f64)) {
-                Ok(()) => std::mem::forget(guard),
-                Err(error) if error.is::<Stopped>() => {}
-                Err(error) => return Err(error),
-            }
-            Ok(())
-        };
-        let threads = segments.min(self.pass.threads.count as u64) as usize;
-        on_threads(threads, work).into_iter().collect::<Result<()>>()?;
-        let feed = self.feed.into_inner().map_err(|_| Stopped)?;
-        let Delivery { sink, meters, totals } = self.delivery.into_inner().map_err(|_| Stopped)?;
-        sink.flush()?;
-        let [inputs, outputs] =
-            [feed.meters, meters].map(|meters| meters.map(TrackMeters::finish).unwrap_or_default());
-        Ok(PassTotals { inputs, outputs, ..totals })
-    }
-
-    fn work(&self, finished: impl Fn(u64)) -> Result<()> {
-        let Self { pass, segment_frames, ref filter, .. } = *self;
-        let channels = filter.as_ref().map(|(engine, _)| engine.input_channels());
-        let mut input =
-            Planar::zeroed(channels.unwrap_or(pass.programme.spec.channels), segment_frames);
-        let mut encoded = EncodedSegment::default();
-        let mut worker = filter.as_ref().map(|(engine, carried)| engine.worker(carried));
-        let mut resampling = self.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
-        loop {
-            pass.threads.interrupt.check()?;
-            let EncodedSegment { segment, bytes, peaks } = &mut encoded;
-            let read = |feed: &mut Feed<'_>| feed.next(segment_frames, segment, bytes);
-            if !pass.threads.tasks.with_lock(&self.feed, read)?? {
-                return Ok(());
-            }
-            for part in &mut segment.inputs {
-                let bytes = &bytes[part.bytes.clone()];
-                part.non_finite = decode_at(part.encoding, bytes, &mut input, part.frames.start);
-            }
-            let silent = segment.inputs.last().map_or(0, |part| part.frames.end)..segment.frames;
-            input.rows_mut().for_each(|row| row[silent.clone()].fill(T::ZERO));
-            let filtered = match &mut worker {
-                Some(worker) => worker.filter(segment.index, &input, segment.frames)?,
-                None => &input,
-            };
-            let (output, first) = match &mut resampling {
-                Some((resampling, buffers)) => (resampling.run(segment, filtered, buffers)?, 0),
-                None => (filtered, self.timing.first_frame.saturating_sub(segment.start) as usize),
-            };
-            *peaks = pass.encode(segment, output, first, bytes);
-            encoded = self.reorder.post(segment.index, encoded, |encoded| {
-                finished(encoded.segment.index);
-                pass.deliver(&mut *self.delivery.lock().map_err(|_| Stopped)?, encoded)
-            })?;
-            pass.threads.tasks.catch_up();
-        }
     }
 }

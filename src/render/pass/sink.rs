@@ -11,12 +11,3 @@ pub trait Sink: Send {
         Ok(())
     }
 }
-
-/// The sink of a pass that only measures.
-pub struct Nowhere;
-
-impl Sink for Nowhere {
-    fn write(&mut self, _: usize, _: &[u8]) -> Result<()> {
-        Ok(())
-    }
-}

@@ -4,7 +4,7 @@
 
 use super::sink::Sink;
 use crate::audio::{AudioReader, Info, Length, Source, unnamed_file};
-use crate::render::programme::Programme;
+use crate::render::album::{Album, Programme};
 use crate::render::track::Track;
 use anyhow::{Result, ensure};
 use std::fs::File;
@@ -29,20 +29,18 @@ impl Spool {
     }
 
     /// A reader of each track's spooled sound, or `None` if the spool could not hold it all.
-    pub fn replay(self, programmes: &[Programme<'_>]) -> Option<Vec<AudioReader>> {
+    pub fn replay(self, album: &Album<'_>) -> Option<Vec<AudioReader>> {
         let mut rest = Source::file(self.file?, self.track_bytes.iter().sum());
-        let tracks = programmes.iter().flat_map(Programme::each_track);
-        let readers =
-            tracks.zip(self.track_bytes).map(|(Programme { spec, engine, .. }, bytes)| {
-                let mut track = rest.duplicate()?;
-                track.truncate(bytes);
-                rest.discard(bytes).ok()?;
-                let format = engine.precision.format();
-                let length =
-                    Length::Exact { frames: bytes / (spec.channels * format.bytes()) as u64 };
-                let info = Info { spec, encoding: format.into(), natural_format: format, length };
-                Some(AudioReader::bare(track, info))
-            });
+        let tracks = album.each_track().zip(self.track_bytes);
+        let readers = tracks.map(|(Programme { spec, engine, .. }, bytes)| {
+            let mut track = rest.duplicate()?;
+            track.truncate(bytes);
+            rest.discard(bytes).ok()?;
+            let format = engine.precision.format();
+            let length = Length::Exact { frames: bytes / (spec.channels * format.bytes()) as u64 };
+            let info = Info { spec, encoding: format.into(), natural_format: format, length };
+            Some(AudioReader::bare(track, info))
+        });
         readers.collect()
     }
 }
