@@ -1,7 +1,7 @@
 //! Hands out the tracks as one stream of segments, and then the silence that brings out the tail.
 
 use super::meters::TrackMeters;
-use crate::audio::{AudioReader, Encoding};
+use crate::audio::{AudioReader, Encoding, Peaks};
 use crate::parallel::TaskQueue;
 use crate::render::timing::OutputTiming;
 use crate::render::track::{Track, Unreadable, total_frames};
@@ -23,6 +23,7 @@ pub struct Feed<'a> {
     ends: Vec<u64>,
 }
 
+/// A stretch of the stream, on its way through a thread.
 #[derive(Default)]
 pub struct Segment {
     pub index: u64,
@@ -34,6 +35,9 @@ pub struct Segment {
     pub output: Range<u64>,
     /// `output`, cut at the joins between tracks, with the index of each part's track.
     pub tracks: Vec<(usize, Range<u64>)>,
+    /// Holds the input's bytes, and then the encoded output.
+    pub bytes: Vec<u8>,
+    pub peaks: Peaks,
 }
 
 /// One track's part of a segment's input: its frames there, and its range in the byte buffer.
@@ -73,19 +77,14 @@ impl<'a> Feed<'a> {
         }
     }
 
-    /// Fills `segment` and `bytes`. Returns false if nothing is left.
-    pub fn next(
-        &mut self,
-        segment_frames: usize,
-        segment: &mut Segment,
-        bytes: &mut Vec<u8>,
-    ) -> Result<bool> {
+    /// Fills `segment`. Returns false if nothing is left.
+    pub fn next(&mut self, segment_frames: usize, segment: &mut Segment) -> Result<bool> {
         segment.inputs.clear();
         let (mut filled, mut filled_bytes) = (0, 0);
         while filled < segment_frames
             && let Some(track) = self.tracks.get(self.ends.len())
         {
-            let part = self.read(track, filled..segment_frames, bytes, filled_bytes);
+            let part = self.read(track, filled..segment_frames, &mut segment.bytes, filled_bytes);
             let part = part.with_context(|| Unreadable(track.job.input.clone()))?;
             (filled, filled_bytes) = (part.frames.end, part.bytes.end);
             segment.inputs.push(part);

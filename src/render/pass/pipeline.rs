@@ -56,15 +56,6 @@ struct Delivery<'a> {
     totals: PassTotals,
 }
 
-/// A segment on its way through a thread.
-#[derive(Default)]
-struct EncodedSegment {
-    segment: Segment,
-    /// Holds the input's bytes, and then the encoded output.
-    bytes: Vec<u8>,
-    peaks: Peaks,
-}
-
 /// What the threads of a pass share.
 struct Pipeline<'a, T> {
     pass: Pass<'a>,
@@ -77,7 +68,7 @@ struct Pipeline<'a, T> {
     /// `None` when replaying sound that is already filtered.
     filter: Option<(&'a SegmentEngine<T>, CarriedState<T>)>,
     resampling: Option<Resampling<'a, T>>,
-    reorder: ReorderQueue<EncodedSegment>,
+    reorder: ReorderQueue<Segment>,
     delivery: Mutex<Delivery<'a>>,
 }
 
@@ -184,7 +175,7 @@ impl<T: Sample> Pipeline<'_, T> {
         let segments =
             feed.expected_frames.map_or(u64::MAX, |it| it.div_ceil(segment_frames as u64));
         let resampler = kernels.and_then(|it| it.resampler.as_ref());
-        let spare = (0..pass.threads).map(|_| EncodedSegment::default());
+        let spare = (0..pass.threads).map(|_| Segment::default());
         let totals = PassTotals { non_finite_inputs: vec![0; tracks.len()], ..Default::default() };
         let pipeline = Pipeline {
             pass,
@@ -223,18 +214,17 @@ impl<T: Sample> Pipeline<'_, T> {
         let channels = filter.as_ref().map(|(engine, _)| engine.input_channels());
         let mut input =
             Planar::zeroed(channels.unwrap_or(self.programme.spec.channels), segment_frames);
-        let mut encoded = EncodedSegment::default();
+        let mut segment = Segment::default();
         let mut worker = filter.as_ref().map(|(engine, carried)| engine.worker(carried));
         let mut resampling = self.resampling.as_ref().map(|it| (it, it.buffers(segment_frames)));
         loop {
             pass.album.renderer.outputs.interrupt.check()?;
-            let EncodedSegment { segment, bytes, peaks } = &mut encoded;
-            let read = |feed: &mut Feed<'_>| feed.next(segment_frames, segment, bytes);
+            let read = |feed: &mut Feed<'_>| feed.next(segment_frames, &mut segment);
             if !pass.album.tasks.with_lock(&self.feed, read)?? {
                 return Ok(());
             }
             for part in &mut segment.inputs {
-                let bytes = &bytes[part.bytes.clone()];
+                let bytes = &segment.bytes[part.bytes.clone()];
                 part.non_finite = decode_at(part.encoding, bytes, &mut input, part.frames.start);
             }
             let silent = segment.inputs.last().map_or(0, |part| part.frames.end)..segment.frames;
@@ -244,13 +234,13 @@ impl<T: Sample> Pipeline<'_, T> {
                 None => &input,
             };
             let (output, first) = match &mut resampling {
-                Some((resampling, buffers)) => (resampling.run(segment, filtered, buffers)?, 0),
+                Some((resampling, buffers)) => (resampling.run(&segment, filtered, buffers)?, 0),
                 None => (filtered, self.timing.first_frame.saturating_sub(segment.start) as usize),
             };
-            *peaks = self.encode(segment, output, first, bytes);
-            encoded = self.reorder.post(segment.index, encoded, |encoded| {
-                finished(encoded.segment.index);
-                self.deliver(&mut *self.delivery.lock().map_err(|_| Stopped)?, encoded)
+            self.encode(&mut segment, output, first);
+            segment = self.reorder.post(segment.index, segment, |segment| {
+                finished(segment.index);
+                self.deliver(&mut *self.delivery.lock().map_err(|_| Stopped)?, segment)
             })?;
             pass.album.tasks.catch_up();
         }
@@ -260,17 +250,12 @@ impl<T: Sample> Pipeline<'_, T> {
         self.programme.spec.channels * self.encoders[track].format.bytes()
     }
 
-    /// Encodes the segment's output, which starts at frame `first` of `output`, into `bytes`.
-    fn encode(
-        &self,
-        segment: &Segment,
-        output: &Planar<T>,
-        mut first: usize,
-        bytes: &mut Vec<u8>,
-    ) -> Peaks {
-        let mut peaks = Peaks::default();
+    /// Encodes the segment's output, which starts at frame `first` of `output`, into its bytes.
+    fn encode(&self, segment: &mut Segment, output: &Planar<T>, mut first: usize) {
+        let Segment { tracks, bytes, peaks, .. } = segment;
+        *peaks = Peaks::default();
         let mut filled = 0;
-        for (track, frames) in &segment.tracks {
+        for (track, frames) in &*tracks {
             let count = (frames.end - frames.start) as usize;
             let end = filled + count * self.frame_bytes(*track);
             bytes.resize(bytes.len().max(end), 0);
@@ -280,13 +265,11 @@ impl<T: Sample> Pipeline<'_, T> {
             peaks.merge(encoder.encode(output, rows, frames.start, &mut bytes[filled..end]));
             (filled, first) = (end, first + count);
         }
-        peaks
     }
 
-    fn deliver(&self, delivery: &mut Delivery<'_>, encoded: &EncodedSegment) -> Result<()> {
-        let segment = &encoded.segment;
-        let mut bytes = &encoded.bytes[..];
-        delivery.totals.peaks.merge(encoded.peaks);
+    fn deliver(&self, delivery: &mut Delivery<'_>, segment: &Segment) -> Result<()> {
+        let mut bytes = &segment.bytes[..];
+        delivery.totals.peaks.merge(segment.peaks);
         for part in &segment.inputs {
             delivery.totals.non_finite_inputs[part.track] += part.non_finite;
         }

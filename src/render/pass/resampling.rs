@@ -14,26 +14,19 @@ pub struct Resampling<'a, T> {
     channels: usize,
 }
 
-/// One thread's buffers.
-pub struct ResamplingBuffers<T> {
-    old: Planar<T>,
-    new: Planar<T>,
-}
-
 impl<'a, T: Sample> Resampling<'a, T> {
     pub fn new(resampler: &'a Resampler<T>, first_frame: u64, channels: usize) -> Self {
         let history = TurnLock::new(Planar::zeroed(channels, kept_frames(resampler.change)));
         Self { resampler, history, first_frame, channels }
     }
 
-    pub fn buffers(&self, segment_frames: usize) -> ResamplingBuffers<T> {
+    /// One thread's buffers, for the sound at the old rate and at the new.
+    pub fn buffers(&self, segment_frames: usize) -> [Planar<T>; 2] {
         let change = self.resampler.change;
         let old_frames =
             kept_frames(change) + 2 * change.margin_frames() + change.oversampling * segment_frames;
-        ResamplingBuffers {
-            old: Planar::zeroed(self.channels, old_frames),
-            new: Planar::zeroed(self.channels, change.new_frames(segment_frames as u64) as usize),
-        }
+        let new_frames = change.new_frames(segment_frames as u64) as usize;
+        [old_frames, new_frames].map(|frames| Planar::zeroed(self.channels, frames))
     }
 
     /// Resamples a filtered segment. Its output frames start at index 0 of each returned row.
@@ -41,7 +34,7 @@ impl<'a, T: Sample> Resampling<'a, T> {
         &self,
         segment: &Segment,
         filtered: &Planar<T>,
-        ResamplingBuffers { old, new }: &'b mut ResamplingBuffers<T>,
+        [old, new]: &'b mut [Planar<T>; 2],
     ) -> Result<&'b Planar<T>, Stopped> {
         let change = self.resampler.change;
         let kept = kept_frames(change);
