@@ -44,11 +44,11 @@ impl Job {
     }
 
     /// The error for when another input has the same output.
-    pub(super) fn clash_with(&self, rival: &Place) -> Error {
+    pub(super) fn clash_with(&self, rival: &Self) -> Error {
         anyhow!(
             "{} and {} would both become {}; rename one, or leave it out",
             self.input.input_name(),
-            rival.input_name(),
+            rival.input.input_name(),
             self.output.output_name()
         )
     }

@@ -7,8 +7,7 @@ use crate::output::{FileStatus, is_stream};
 use crate::parallel::lock;
 use crate::tags::Tags;
 use anyhow::{Context, Result, ensure};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, Once};
+use std::sync::{Mutex, OnceLock};
 
 const CHANGED: &str = "it changed while it was read; run the job again";
 
@@ -30,8 +29,8 @@ pub struct Track<'a> {
     pub disc: usize,
     /// The file as it was before it was opened. `None` for a pipe.
     status: Option<FileStatus>,
-    is_cut_short: AtomicBool,
-    flaws_reported: Once,
+    /// Set once it has been read to its end.
+    is_cut_short: OnceLock<bool>,
     access: Access,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
@@ -60,8 +59,7 @@ impl<'a> Track<'a> {
             origin: None,
             disc: 0,
             status,
-            is_cut_short: AtomicBool::new(false),
-            flaws_reported: Once::new(),
+            is_cut_short: OnceLock::new(),
             access: Access::Open { file, audio: reader.whole_source() },
             first: Mutex::new(Some(reader)),
         })
@@ -113,13 +111,14 @@ impl<'a> Track<'a> {
             !(is_cut_short && self.must_be_whole),
             "it is truncated, or lacks some of its sound; copy it again, or filter it by itself to get what it has"
         );
-        self.is_cut_short.fetch_or(is_cut_short, Relaxed);
-        self.flaws_reported.call_once(|| reader.report_flaws(&self.name));
+        if self.is_cut_short.set(is_cut_short).is_ok() {
+            reader.report_flaws(&self.name);
+        }
         Ok(())
     }
 
     pub fn is_cut_short(&self) -> bool {
-        self.is_cut_short.load(Relaxed)
+        self.is_cut_short.get() == Some(&true)
     }
 
     /// Reads the input's tags. A pipe gives none.

@@ -54,7 +54,7 @@ pub fn convert_all(
     for (job, is_named) in &jobs {
         let key = job.output_key();
         let outcome = match written.get(&key) {
-            Some(earlier) => Err(earlier.clash_with(&job.input)),
+            Some(earlier) => Err(earlier.clash_with(job)),
             None => job
                 .make_folders()
                 .and_then(|()| convert(job, &filter_stamp(&job.input).unwrap_or_default())),

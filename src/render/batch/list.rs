@@ -10,7 +10,7 @@ use crate::audio::{FileType, Place};
 use crate::output::check_distinct;
 use crate::render::job::{Job, caseless};
 use crate::render::stamp::stamp_text;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
@@ -19,19 +19,14 @@ pub struct Batch {
     pub(super) out_dir: PathBuf,
     /// The inputs that are folders.
     pub(super) folders: Vec<PathBuf>,
-    pub(super) tracks: Vec<ListedTrack>,
+    /// The jobs that would write each output. Where there are several, none is run.
+    pub(super) tracks: Vec<Vec<Job>>,
     pub(super) companions: Vec<Companion>,
     pub(super) names: OutputNames,
     /// The files that were left out, or failed, while the inputs were listed.
     pub(super) summary: Summary,
     /// The canonical paths of the inputs and filters that lie inside `out_dir`.
     sources: Vec<PathBuf>,
-}
-
-pub struct ListedTrack {
-    pub job: Job,
-    /// Another input that would get the same output. Neither is written.
-    pub rival: Option<Place>,
 }
 
 impl Batch {
@@ -67,17 +62,17 @@ impl Batch {
         }
         let (tracks, others): (Vec<_>, _) =
             found.into_iter().partition(|it| it.kind == FileKind::Audio);
-        let tracks = with_rivals(tracks.into_iter().map(Found::into_job).collect());
-        let first = tracks.first().with_context(|| {
-            format!("no audio was found in {}; check the path", inputs[0].input_name())
-        })?;
-        if let Some(rival) =
-            first.rival.as_ref().filter(|_| tracks.iter().all(|it| it.rival.is_some()))
-        {
-            return Err(first.job.clash_with(rival));
+        let tracks = grouped(tracks.into_iter().map(Found::into_job).collect(), Job::output_key);
+        ensure!(
+            !tracks.is_empty(),
+            "no audio was found in {}; check the path",
+            inputs[0].input_name()
+        );
+        if tracks.iter().all(|rivals| rivals.len() > 1) {
+            return Err(tracks[0][0].clash_with(&tracks[0][1]));
         }
         let needs_names = others.iter().any(|it| it.kind != FileKind::Picture);
-        let named = tracks.iter().map(|track| &track.job).filter(|_| needs_names);
+        let named = tracks.iter().flatten().filter(|_| needs_names);
         let names = OutputNames::new(named, out_dir, file_type);
         let mut companions = Vec::new();
         let mut taken = HashSet::new();
@@ -96,7 +91,7 @@ impl Batch {
             }
             summary.other_files += 1;
         }
-        let jobs = || tracks.iter().map(|it| &it.job).chain(companions.iter().map(|it| &it.job));
+        let jobs = || tracks.iter().flatten().chain(companions.iter().map(|it| &it.job));
         check_distinct(
             jobs().map(|job| &job.output),
             filters.iter().chain(jobs().map(|job| &job.input)),
@@ -110,7 +105,7 @@ impl Batch {
     /// Counts the outputs that are left over: their source has gone, or is now written as another
     /// type. They are never deleted.
     pub(super) fn orphans(&self) -> usize {
-        let expected: HashSet<_> = self.tracks.iter().map(|track| track.job.output_key()).collect();
+        let expected: HashSet<_> = self.tracks.iter().flatten().map(Job::output_key).collect();
         let is_orphan = |path: &Path| {
             let place = Place::Path(path.into());
             FileType::named_by(&place).is_some()
@@ -163,17 +158,4 @@ fn in_folder(
     let mut found = walk(folder, out_dir, summary);
     found.iter_mut().filter(|it| is_filter(&it.input)).for_each(|it| it.kind = FileKind::Other);
     Ok(found)
-}
-
-fn with_rivals(jobs: Vec<Job>) -> Vec<ListedTrack> {
-    let mut tracks = Vec::new();
-    for rivals in grouped(jobs, Job::output_key) {
-        let rival = |index| rivals.get(usize::from(index == 0)).map(|job| job.input.clone());
-        let listed = rivals
-            .iter()
-            .zip(0..)
-            .map(|(job, index)| ListedTrack { job: job.clone(), rival: rival(index) });
-        tracks.extend(listed);
-    }
-    tracks
 }

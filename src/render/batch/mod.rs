@@ -19,7 +19,8 @@ mod survey;
 mod walk;
 mod worklist;
 
+pub use album::Grouping;
 pub use convert::convert_all;
 pub use list::Batch;
 pub use summary::Summary;
-pub use worklist::{Grouping, Selection, Worklist};
+pub use worklist::{Selection, Worklist};

@@ -1,10 +1,12 @@
 //! Running a batch. Each thread takes an album at a time, and an album gets threads in proportion
 //! to its share of the remaining work.
 
+use super::album::Grouping;
 use super::copies::Copies;
 use super::summary::Summary;
+use super::survey::SurveyedTrack;
 use super::walk::FileKind;
-use super::worklist::{AlbumEntry, Grouping, Worklist};
+use super::worklist::Worklist;
 use crate::output::{Interrupted, make_folder};
 use crate::parallel::{lock, map_on_threads};
 use crate::render::progress::ProgressShare;
@@ -22,29 +24,29 @@ impl Worklist<'_> {
         make_folder(&self.batch.out_dir, &folders)?;
         let cores = renderer.settings.cores();
         let interrupt = &renderer.outputs.interrupt;
-        let weigh = |album: &[AlbumEntry<'_>]| album.iter().map(|it| it.job.weight()).sum::<u64>();
-        let albums: Vec<_> = self.albums.iter().map(|album| (album, weigh(album))).collect();
-        let weight_left = AtomicU64::new(albums.iter().map(|(_, weight)| weight).sum());
+        let weigh =
+            |album: &[SurveyedTrack<'_>]| album.iter().map(|it| it.job.weight()).sum::<u64>();
+        let albums: Vec<_> = self.albums.into_iter().map(|album| (weigh(&album), album)).collect();
+        let count = albums.len();
+        let weight_left = AtomicU64::new(albums.iter().map(|(weight, _)| weight).sum());
         renderer.progress.expect(weight_left.load(Relaxed));
         let summary = Mutex::new(self.summary);
-        map_on_threads(cores, albums, |index, (album, weight)| {
+        map_on_threads(cores, albums, |index, (weight, mut album)| {
             interrupt.check()?;
-            let count = self.albums.len();
-            renderer.progress.announce(format!("{}/{count} {}", index + 1, label(album)));
+            renderer.progress.announce(format!("{}/{count} {}", index + 1, label(&album)));
             let threads = (cores as u64 * weight).div_ceil(weight_left.load(Relaxed)) as usize;
-            let mut entries: Vec<_> = album.iter().collect();
             let share = &mut renderer.progress.share(weight);
-            while !entries.is_empty() {
-                match write(&entries, self.grouping, renderer, threads, share) {
-                    Ok(lowered) => lock(&summary).add(entries.len(), lowered),
+            while !album.is_empty() {
+                match write(&album, self.grouping, renderer, threads, share) {
+                    Ok(lowered) => lock(&summary).add(album.len(), lowered),
                     Err(error) => {
                         interrupt.check()?;
-                        if let Some(index) = dispensable(&entries, &error) {
+                        if let Some(index) = dispensable(&album, &error) {
                             lock(&summary).fail(&error, 1);
-                            entries.remove(index);
+                            album.remove(index);
                             continue;
                         }
-                        lock(&summary).fail_album(error, entries.len());
+                        lock(&summary).fail_album(error, album.len());
                     }
                 }
                 break;
@@ -54,8 +56,11 @@ impl Worklist<'_> {
         })?;
         let mut summary = *lock(&summary);
         let mut copies = Copies::load(&self.batch.out_dir);
-        self.current_companions.iter().for_each(|companion| copies.learn(companion));
-        for companion in self.companions {
+        for (companion, is_current) in self.companions {
+            if is_current {
+                copies.learn(companion);
+                continue;
+            }
             let job = &companion.job;
             let names = &self.batch.names;
             let written = companion.write(&renderer.outputs, names, copies.checksum(job));
@@ -75,14 +80,14 @@ impl Worklist<'_> {
 
 /// Writes an album, and returns how many of its tracks the guard has lowered.
 fn write(
-    entries: &[&AlbumEntry<'_>],
+    album: &[SurveyedTrack<'_>],
     grouping: Grouping,
     renderer: &Renderer<'_>,
     threads: usize,
     share: &mut ProgressShare<'_>,
 ) -> Result<usize> {
     let mut tracks = Vec::new();
-    for &&AlbumEntry { job, origin, disc } in entries {
+    for &SurveyedTrack { job, origin, disc, .. } in album {
         let mut track = Track::open(job)?;
         track.origin = origin;
         track.disc = disc;
@@ -96,15 +101,15 @@ fn write(
 
 /// The track that could not be read, if nothing says that it is a part of the album: no album tag,
 /// and no older output.
-fn dispensable(album: &[&AlbumEntry<'_>], error: &Error) -> Option<usize> {
+fn dispensable(album: &[SurveyedTrack<'_>], error: &Error) -> Option<usize> {
     let Unreadable(input) = error.downcast_ref()?;
-    let index = album.iter().position(|entry| entry.job.input == *input)?;
+    let index = album.iter().position(|track| track.job.input == *input)?;
     let has_name =
         album.iter().any(|it| it.origin.is_some_and(|it| it.source.album_name.is_some()));
     (!has_name && album[index].job.output.regular_file().is_none()).then_some(index)
 }
 
-fn label(album: &[AlbumEntry<'_>]) -> String {
+fn label(album: &[SurveyedTrack<'_>]) -> String {
     let first = &album[0].job.input;
     let tracks = album.len();
     match first.path().and_then(Path::parent) {

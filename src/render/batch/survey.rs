@@ -1,9 +1,8 @@
 //! What is known of a track and of its output, without decoding either.
 
-use super::list::ListedTrack;
-use crate::audio::{Place, Source};
+use crate::audio::Source;
 use crate::render::job::Job;
-use crate::render::stamp::{SourceFacts, Stamp, stamp_text};
+use crate::render::stamp::{Origin, SourceFacts, Stamp, stamp_text};
 use anyhow::{Context, Result};
 use std::fs::Metadata;
 
@@ -11,20 +10,24 @@ pub struct SurveyedTrack<'a> {
     pub job: &'a Job,
     /// The input's facts. `None` for a pipe, which can be read only once; an error if unreadable.
     pub source: Result<Option<SourceFacts>>,
-    /// Another input that would get the same output.
-    pub rival: Option<&'a Place>,
+    /// Another job with the same output. Neither is written.
+    pub rival: Option<&'a Job>,
     pub has_output: bool,
     /// The stamp of the existing output, if that has one and is complete.
     pub stamp: Option<Stamp>,
+    /// What its next stamp would say, once it is in an album.
+    pub origin: Option<Origin>,
+    /// Which of the album's folders it is in, counted from 0.
+    pub disc: usize,
 }
 
 impl<'a> SurveyedTrack<'a> {
-    pub fn new(ListedTrack { job, rival }: &'a ListedTrack) -> Self {
+    pub fn new(job: &'a Job, rival: Option<&'a Job>) -> Self {
         let output = job.output.regular_file().filter(|_| rival.is_none());
         let read = |_| Stamp::parse(&stamp_text(&job.output)?);
         let stamp = output.as_ref().and_then(read);
         let source = source_facts(job, stamp.zip(output.as_ref()));
-        Self { job, source, rival: rival.as_ref(), has_output: output.is_some(), stamp }
+        Self { job, source, rival, has_output: output.is_some(), stamp, origin: None, disc: 0 }
     }
 
     pub fn facts(&self) -> Option<SourceFacts> {
