@@ -11,14 +11,6 @@ use std::path::PathBuf;
 const SECTORS_PER_SECOND: u64 = 75;
 const READ_FRAMES: u64 = 1 << 14;
 
-/// A file that the sheet names, and the tracks that start in it.
-struct SheetFile {
-    /// `None` if it is no track of the batch.
-    output: Option<PathBuf>,
-    /// Each track's place in the sheet, counted from 1, and its first sector.
-    starts: Vec<(usize, u64)>,
-}
-
 /// The lines that hold ReplayGain, and all the others.
 pub fn split(sheet: &[u8]) -> (Vec<u8>, Vec<u8>) {
     let (gains, others): (Vec<_>, Vec<_>) = lines(sheet).partition(|it| field_name(it).is_some());
@@ -27,7 +19,7 @@ pub fn split(sheet: &[u8]) -> (Vec<u8>, Vec<u8>) {
 
 /// The outputs that the sheet names.
 pub fn outputs(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<PathBuf> {
-    files(sheet, list).into_iter().filter_map(|file| file.output).collect()
+    lines(sheet).filter_map(|line| list.output_named_in(line)).collect()
 }
 
 /// The sheet with a new value in each line of ReplayGain. A line that can get none is left out.
@@ -35,7 +27,7 @@ pub fn measured_again(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<u8> {
     if split(sheet).0.is_empty() {
         return sheet.into();
     }
-    let tracks = measure(&files(sheet, list)).unwrap_or_else(|error| {
+    let tracks = measure(sheet, list).unwrap_or_else(|error| {
         log::debug!("a cue sheet's ReplayGain is left out: {error:#}");
         Vec::new()
     });
@@ -81,26 +73,6 @@ fn field_name(line: &[u8]) -> Option<String> {
     }
 }
 
-fn files(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<SheetFile> {
-    let mut files = Vec::new();
-    let mut track = 0;
-    for line in lines(sheet) {
-        match words(line).iter().map(String::as_str).collect::<Vec<_>>()[..] {
-            ["FILE", ..] => {
-                files.push(SheetFile { output: list.output_named_in(line), starts: Vec::new() })
-            }
-            ["TRACK", ..] => track += 1,
-            ["INDEX", "01" | "1", time] if track > 0 => {
-                if let Some((file, sector)) = files.last_mut().zip(sector(time)) {
-                    file.starts.push((track, sector));
-                }
-            }
-            _ => {}
-        }
-    }
-    files
-}
-
 /// Reads `minutes:seconds:sectors`.
 fn sector(time: &str) -> Option<u64> {
     let parts = time.split(':').map(|part| part.parse::<u16>().ok().map(u64::from));
@@ -109,36 +81,49 @@ fn sector(time: &str) -> Option<u64> {
 }
 
 /// The loudness of each track, which lasts until the next one starts, also in a later file.
-fn measure(files: &[SheetFile]) -> Result<Vec<Loudness>> {
+fn measure(sheet: &[u8], list: &ListRewriter<'_>) -> Result<Vec<Loudness>> {
     // Track 0 is what comes before the first.
     let mut tracks = vec![Loudness::default()];
     let mut track = 0;
-    for SheetFile { output, starts } in files {
-        let place = Place::Path(output.clone().context("it names a file that was not filtered")?);
-        let mut reader = AudioReader::new(Source::open(&place)?)?;
-        let rate_hz = u64::from(reader.info.spec.rate_hz);
-        let mut position = 0;
-        for &(next, sector) in starts {
-            let frames = (sector * rate_hz / SECTORS_PER_SECOND).saturating_sub(position);
-            tracks[track] = Loudness::joined([&tracks[track], &read(&mut reader, frames)?]);
-            tracks.resize(next + 1, Loudness::default());
-            (track, position) = (next, position + frames);
+    let mut file = None;
+    for line in lines(sheet) {
+        match words(line).iter().map(String::as_str).collect::<Vec<_>>()[..] {
+            ["FILE", ..] => {
+                read_until(u64::MAX, &mut file, &mut tracks)?;
+                let output =
+                    list.output_named_in(line).context("it names a file that was not filtered")?;
+                file = Some((AudioReader::new(Source::open(&Place::Path(output))?)?, 0));
+            }
+            ["TRACK", ..] => track += 1,
+            ["INDEX", "01" | "1", time] if track > 0 && file.is_some() => {
+                let Some(start) = sector(time) else { continue };
+                read_until(start, &mut file, &mut tracks)?;
+                tracks.resize(track + 1, Loudness::default());
+            }
+            _ => {}
         }
-        tracks[track] = Loudness::joined([&tracks[track], &read(&mut reader, u64::MAX)?]);
     }
+    read_until(u64::MAX, &mut file, &mut tracks)?;
     Ok(tracks.split_off(1))
 }
 
-/// Measures the next `frames`, or as many as are left.
-fn read(reader: &mut AudioReader, mut frames: u64) -> Result<Loudness> {
+/// Adds a `file`'s sound to the last track, from the frame that it has reached to `sector` or its end.
+fn read_until(
+    sector: u64,
+    file: &mut Option<(AudioReader, u64)>,
+    tracks: &mut [Loudness],
+) -> Result<()> {
+    let (Some((reader, position)), Some(track)) = (file, tracks.last_mut()) else { return Ok(()) };
+    let end = sector.saturating_mul(reader.info.spec.rate_hz.into()) / SECTORS_PER_SECOND;
     let mut meter = LoudnessMeter::new(reader.info.spec, f64::INFINITY);
     let mut bytes = Vec::new();
-    while frames > 0 {
-        let wanted = frames.min(READ_FRAMES) as usize;
+    while *position < end {
+        let wanted = (end - *position).min(READ_FRAMES) as usize;
         bytes.resize(wanted * reader.frame_bytes(), 0);
         let count = reader.read(&mut bytes)?;
         meter.add(reader.info.encoding, &bytes[..count * reader.frame_bytes()]);
-        frames = if count < wanted { 0 } else { frames - count as u64 };
+        *position = if count < wanted { end } else { *position + count as u64 };
     }
-    Ok(meter.finish())
+    *track = Loudness::joined([&*track, &meter.finish()]);
+    Ok(())
 }
