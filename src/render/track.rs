@@ -31,16 +31,11 @@ pub struct Track<'a> {
     status: Option<FileStatus>,
     /// Set once it has been read to its end.
     is_cut_short: OnceLock<bool>,
-    access: Access,
+    is_file: bool,
+    /// The file, or the copy of a pipe that its decoder needed. `None` once the file is closed.
+    source: Option<Source>,
     /// The reader that found `info`, until it is used.
     first: Mutex<Option<AudioReader>>,
-}
-
-enum Access {
-    /// `file` starts at byte 0, for tags, and `audio` after any ID3 tag. A pipe has neither.
-    Open { file: Option<Source>, audio: Option<Source> },
-    /// A file that is opened again when it is needed.
-    Closed,
 }
 
 impl<'a> Track<'a> {
@@ -60,38 +55,36 @@ impl<'a> Track<'a> {
             disc: 0,
             status,
             is_cut_short: OnceLock::new(),
-            access: Access::Open { file, audio: reader.whole_source() },
+            is_file: file.is_some(),
+            source: file.or_else(|| reader.whole_source()),
             first: Mutex::new(Some(reader)),
         })
     }
 
     /// Frees a descriptor and a decoder's memory, for a track that has to wait for its turn.
     pub fn closed(self) -> Self {
-        match self.access {
-            Access::Open { file: Some(_), .. } if self.job.input.path().is_some() => {
-                Self { access: Access::Closed, first: Mutex::new(None), ..self }
-            }
-            _ => self,
-        }
+        if self.is_file { Self { source: None, first: Mutex::new(None), ..self } } else { self }
     }
 
     pub fn can_reread(&self) -> bool {
-        !matches!(self.access, Access::Open { audio: None, .. })
+        self.is_file || self.source.is_some()
     }
 
     pub fn is_pipe_to_pipe(&self) -> bool {
         !self.can_reread() && is_stream(&self.job.output)
     }
 
+    fn reopened(&self) -> Result<Source> {
+        ensure!(self.can_reread(), "a pipe cannot be read twice");
+        let duplicate = self.source.as_ref().and_then(Source::duplicate);
+        duplicate.map_or_else(|| Source::open(&self.job.input), Ok)
+    }
+
     pub fn reader(&self) -> Result<AudioReader> {
         if let Some(reader) = lock(&self.first).take() {
             return Ok(reader);
         }
-        let source = match &self.access {
-            Access::Open { audio, .. } => audio.as_ref().and_then(Source::duplicate),
-            Access::Closed => Some(Source::open(&self.job.input)?),
-        };
-        let reader = AudioReader::new(source.context("a pipe cannot be read twice")?)?;
+        let reader = AudioReader::new(self.reopened()?)?;
         ensure!(reader.info.spec == self.info.spec, CHANGED);
         Ok(reader)
     }
@@ -123,12 +116,10 @@ impl<'a> Track<'a> {
 
     /// Reads the input's tags. A pipe gives none.
     pub fn tags(&self) -> Result<Tags> {
-        let file = match &self.access {
-            Access::Open { file, .. } => file.as_ref().and_then(Source::duplicate),
-            Access::Closed => Some(Source::open(&self.job.input).context(self.name.clone())?),
-        };
-        file.map_or(Ok(Tags::default()), |it| Tags::read(it)?.checked())
-            .with_context(|| self.name.clone())
+        if !self.is_file {
+            return Ok(Tags::default());
+        }
+        self.reopened().and_then(|file| Tags::read(file)?.checked()).context(self.name.clone())
     }
 }
 
