@@ -66,7 +66,7 @@ pub fn convert_all(
             }
             Err(error) if error.is::<NoNumbers>() && !is_named => summary.other_files += 1,
             Err(error) if error.is::<crate::output::Interrupted>() => return Err(error),
-            Err(error) => summary.fail(&error, 1),
+            Err(error) => summary.fail(error, 1),
         }
     }
     Ok(summary)

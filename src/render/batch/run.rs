@@ -37,19 +37,19 @@ impl Worklist<'_> {
             let threads = (cores as u64 * weight).div_ceil(weight_left.load(Relaxed)) as usize;
             let share = &mut renderer.progress.share(weight);
             while !album.is_empty() {
-                match write(&album, self.grouping, renderer, threads, share) {
-                    Ok(lowered) => lock(&summary).add(album.len(), lowered),
-                    Err(error) => {
-                        interrupt.check()?;
-                        if let Some(index) = dispensable(&album, &error) {
-                            lock(&summary).fail(&error, 1);
-                            album.remove(index);
-                            continue;
-                        }
-                        lock(&summary).fail_album(error, album.len());
+                let written = write(&album, self.grouping, renderer, threads, share);
+                let mut summary = lock(&summary);
+                let error = match written {
+                    Ok(lowered) => {
+                        summary.done += album.len();
+                        summary.lowered += lowered;
+                        break;
                     }
-                }
-                break;
+                    Err(error) => error,
+                };
+                interrupt.check()?;
+                let failed = dispensable(&album, &error).map_or(0..album.len(), |at| at..at + 1);
+                summary.fail(error, album.drain(failed).count());
             }
             weight_left.fetch_sub(weight, Relaxed);
             Ok::<_, Interrupted>(())
@@ -69,10 +69,10 @@ impl Worklist<'_> {
             match written {
                 Ok(()) if companion.kind == FileKind::Picture => summary.pictures += 1,
                 Ok(()) => summary.texts += 1,
-                Err(error) => summary.fail(&error, 1),
+                Err(error) => summary.fail(error, 1),
             }
         }
-        copies.save(&renderer.outputs).unwrap_or_else(|error| summary.fail(&error, 1));
+        copies.save(&renderer.outputs).unwrap_or_else(|error| summary.fail(error, 1));
         interrupt.check()?;
         Ok(summary)
     }

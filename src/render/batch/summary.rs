@@ -2,7 +2,7 @@
 
 use crate::output::PartlyWritten;
 use crate::text::counted;
-use anyhow::{Error, Result, anyhow, ensure};
+use anyhow::{Error, Result, ensure};
 use std::fmt;
 use std::path::Path;
 
@@ -36,25 +36,13 @@ impl Summary {
         Ok(())
     }
 
-    /// Counts the tracks of an album that has been written.
-    pub(super) fn add(&mut self, tracks: usize, lowered: usize) {
-        self.done += tracks;
-        self.lowered += lowered;
-    }
-
-    /// Reports an album's error, and what is now on the disk.
-    pub(super) fn fail_album(&mut self, error: Error, tracks: usize) {
-        let error = match tracks {
-            1 => error,
-            _ if error.is::<PartlyWritten>() => anyhow!("{error}; run it again with --update"),
-            _ => anyhow!("{error:#}; none of its album's {tracks} tracks is written"),
-        };
-        self.fail(&error, tracks);
-    }
-
-    /// Reports an error that cost this many files.
-    pub(super) fn fail(&mut self, error: &Error, files: usize) {
-        log::error!("{error:#}");
+    /// Reports an error that cost a file or all of an album's, and what is now on the disk.
+    pub(super) fn fail(&mut self, error: Error, files: usize) {
+        match files {
+            1 => log::error!("{error:#}"),
+            _ if error.is::<PartlyWritten>() => log::error!("{error}; run it again with --update"),
+            _ => log::error!("{error:#}; none of its album's {files} tracks is written"),
+        }
         self.failed += files;
     }
 }

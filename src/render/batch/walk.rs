@@ -83,7 +83,7 @@ pub fn walk(root: &Path, out_dir: &Path, summary: &mut Summary) -> Vec<Found> {
                 let output = out_dir.join(input.strip_prefix(root).unwrap_or(&input));
                 found.push(Found { kind, input, output });
             }
-            Err(error) => summary.fail(&error, 1),
+            Err(error) => summary.fail(error, 1),
         }
     }
     found

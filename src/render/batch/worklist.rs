@@ -114,6 +114,6 @@ fn admit(album: &[SurveyedTrack<'_>], is_skipped: bool, summary: &mut Summary) -
         None => track.source.as_ref().err().map(|error| anyhow!("{error:#}")),
     };
     let Some(error) = album.iter().find_map(failure) else { return true };
-    summary.fail_album(error, album.len());
+    summary.fail(error, album.len());
     false
 }
