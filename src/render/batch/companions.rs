@@ -1,8 +1,8 @@
 //! The files that are copied with the tracks: pictures, cue sheets, playlists and lyrics.
 
 use super::cue_gain;
-use super::playlist::{ListRewriter, OutputNames, edit_text, narrowed};
-use super::walk::{FileKind, Found, ListFormat};
+use super::playlist::{List, OutputNames};
+use super::walk::{FileKind, Found};
 use crate::audio::Source;
 use crate::output::{Outputs, Replacement, have_same_bytes, is_stream};
 use crate::render::job::Job;
@@ -43,24 +43,23 @@ impl Companion {
     /// Whether the copy is what `write` would make, once the `redone` outputs are written too.
     pub fn is_current(&self, names: &OutputNames, redone: &HashSet<PathBuf>) -> bool {
         let compare = || -> Result<bool> {
+            let mut source = Source::open(&self.job.input)?;
             let mut copy = Source::open(&self.job.output)?;
-            let Some((bytes, list)) = self.list(names, redone)? else {
-                return Ok(have_same_bytes(&mut copy, &mut Source::open(&self.job.input)?)?);
+            let FileKind::List(format) = self.kind else {
+                return Ok(have_same_bytes(&mut copy, &mut source)?);
             };
-            let wanted = edit_text(&bytes, |text| list.rewrite(text, &mut 0));
+            let list = List::new(read_list(source)?, format, &self.job, names, redone);
+            let (wanted, _) = list.rewritten();
             let copy = read_list(copy)?;
-            let sheet = narrowed(&bytes);
-            if !self.is_cue_sheet() || cue_gain::split(&sheet).0.is_empty() {
+            if !cue_gain::has_any(&list) {
                 return Ok(copy == wanted);
             }
             // Measuring is slow, so values of our own stand while they are younger than the tracks.
-            let [copy, wanted] = [copy, wanted].map(|bytes| cue_gain::split(&narrowed(&bytes)));
+            let [(gains, rest), (old_gains, wanted_rest)] = [copy, wanted].map(cue_gain::split);
             let stands = |track: &PathBuf| !redone.contains(track) && self.is_younger_than(track);
-            let has_own_values = copy.0 != wanted.0;
-            let is_rest_same = copy.1 == wanted.1;
-            Ok(has_own_values
-                && is_rest_same
-                && cue_gain::outputs(&sheet, &list).iter().all(stands))
+            Ok(gains != old_gains
+                && rest == wanted_rest
+                && cue_gain::outputs(&list).iter().all(stands))
         };
         !is_stream(&self.job.output) && compare().unwrap_or(false)
     }
@@ -81,15 +80,14 @@ impl Companion {
     }
 
     fn contents(&self, names: &OutputNames) -> Result<Source> {
+        let source = Source::open(&self.job.input)?;
+        let FileKind::List(format) = self.kind else { return Ok(source) };
         let coming = HashSet::new();
-        let Some((bytes, list)) = self.list(names, &coming)? else {
-            return Source::open(&self.job.input);
-        };
-        let mut strays = 0;
-        let copy = edit_text(&bytes, |text| match self.is_cue_sheet() {
-            true => list.rewrite(&cue_gain::measured_again(text, &list), &mut strays),
-            false => list.rewrite(text, &mut strays),
-        });
+        let mut list = List::new(read_list(source)?, format, &self.job, names, &coming);
+        if cue_gain::has_any(&list) {
+            list.text = cue_gain::measured_again(&list);
+        }
+        let (copy, strays) = list.rewritten();
         if strays > 0 {
             log::warn!(
                 "{} names {} outside the batch or failed in it, which will play with no filter, or not at all; filter those too",
@@ -98,26 +96,6 @@ impl Companion {
             );
         }
         Ok(Source::memory(copy))
-    }
-
-    /// The bytes of a cue sheet or a playlist, and its rewriter. `None` for any other file.
-    fn list<'a>(
-        &self,
-        names: &'a OutputNames,
-        coming: &'a HashSet<PathBuf>,
-    ) -> Result<Option<(Vec<u8>, ListRewriter<'a>)>> {
-        let (FileKind::List(format), Some(from), Some(to)) =
-            (self.kind, self.job.input.path(), self.job.output.path())
-        else {
-            return Ok(None);
-        };
-        let bytes = read_list(Source::open(&self.job.input)?)?;
-        let list = ListRewriter::new(&narrowed(&bytes), format, [from, to], names, coming);
-        Ok(Some((bytes, list)))
-    }
-
-    pub fn is_cue_sheet(&self) -> bool {
-        self.kind == FileKind::List(ListFormat::Cue)
     }
 
     fn is_younger_than(&self, track: &Path) -> bool {

@@ -2,6 +2,7 @@
 //! They have no place for a seal, so their checksums are kept beside them. See docs/reference.md.
 
 use super::companions::Companion;
+use super::walk::{FileKind, ListFormat};
 use crate::audio::Place;
 use crate::output::{OnExisting, Outputs, Provenance, checksum};
 use crate::render::job::Job;
@@ -51,7 +52,9 @@ impl Copies {
     /// The same for a copy that is current, as the run that wrote it may have been cut off before it
     /// saved the record. A known cue sheet is left, as it stays current when its ReplayGain is edited.
     pub fn learn(&mut self, companion: &Companion) {
-        if !companion.is_cue_sheet() || self.checksum(&companion.job).is_none() {
+        if companion.kind != FileKind::List(ListFormat::Cue)
+            || self.checksum(&companion.job).is_none()
+        {
             self.note(&companion.job);
         }
     }

@@ -1,6 +1,7 @@
 //! The ReplayGain in a cue sheet, which is measured again on the outputs that the sheet names.
 
-use super::playlist::{ListRewriter, UTF_8_MARK};
+use super::playlist::{List, narrowed};
+use super::walk::ListFormat;
 use crate::audio::loudness::{Loudness, LoudnessMeter};
 use crate::audio::{AudioReader, Place, Source};
 use crate::tags::{ReplayGain, Scope};
@@ -11,23 +12,25 @@ use std::path::PathBuf;
 const SECTORS_PER_SECOND: u64 = 75;
 const READ_FRAMES: u64 = 1 << 14;
 
-/// The lines that hold ReplayGain, and all the others.
-pub fn split(sheet: &[u8]) -> (Vec<u8>, Vec<u8>) {
-    let (gains, others): (Vec<_>, Vec<_>) = lines(sheet).partition(|it| field_name(it).is_some());
+pub fn has_any(sheet: &List<'_>) -> bool {
+    sheet.format == ListFormat::Cue && lines(&sheet.text).any(|line| field_name(line).is_some())
+}
+
+/// The lines of a sheet's file that hold ReplayGain, and all the others.
+pub fn split(bytes: Vec<u8>) -> (Vec<u8>, Vec<u8>) {
+    let (_, sheet) = narrowed(bytes);
+    let (gains, others): (Vec<_>, Vec<_>) = lines(&sheet).partition(|it| field_name(it).is_some());
     (gains.concat(), others.concat())
 }
 
 /// The outputs that the sheet names.
-pub fn outputs(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<PathBuf> {
-    lines(sheet).filter_map(|line| list.output_named_in(line)).collect()
+pub fn outputs(sheet: &List<'_>) -> Vec<PathBuf> {
+    lines(&sheet.text).filter_map(|line| sheet.output_named_in(line)).collect()
 }
 
 /// The sheet with a new value in each line of ReplayGain. A line that can get none is left out.
-pub fn measured_again(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<u8> {
-    if split(sheet).0.is_empty() {
-        return sheet.into();
-    }
-    let tracks = measure(sheet, list).unwrap_or_else(|error| {
+pub fn measured_again(sheet: &List<'_>) -> Vec<u8> {
+    let tracks = measure(sheet).unwrap_or_else(|error| {
         log::debug!("a cue sheet's ReplayGain is left out: {error:#}");
         Vec::new()
     });
@@ -35,7 +38,7 @@ pub fn measured_again(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<u8> {
     let mut new = Vec::new();
     let mut tracks = tracks.iter();
     let mut track = None;
-    for line in lines(sheet) {
+    for line in lines(&sheet.text) {
         if words(line).first().is_some_and(|command| command == "TRACK") {
             track = tracks.next().and_then(|it| ReplayGain::of(Scope::Track, it));
         }
@@ -53,13 +56,10 @@ pub fn measured_again(sheet: &[u8], list: &ListRewriter<'_>) -> Vec<u8> {
     new
 }
 
-/// The lines with their ends, after any byte order mark, which comes as a line of its own.
+/// The lines with their ends.
 fn lines(sheet: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let text = sheet.strip_prefix(UTF_8_MARK).unwrap_or(sheet);
-    let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
-    [&sheet[..sheet.len() - text.len()]]
-        .into_iter()
-        .chain(text.split_inclusive(move |&it| it == end))
+    let end = if sheet.contains(&b'\n') { b'\n' } else { b'\r' };
+    sheet.split_inclusive(move |&it| it == end)
 }
 
 fn words(line: &[u8]) -> Vec<String> {
@@ -81,17 +81,17 @@ fn sector(time: &str) -> Option<u64> {
 }
 
 /// The loudness of each track, which lasts until the next one starts, also in a later file.
-fn measure(sheet: &[u8], list: &ListRewriter<'_>) -> Result<Vec<Loudness>> {
+fn measure(sheet: &List<'_>) -> Result<Vec<Loudness>> {
     // Track 0 is what comes before the first.
     let mut tracks = vec![Loudness::default()];
     let mut track = 0;
     let mut file = None;
-    for line in lines(sheet) {
+    for line in lines(&sheet.text) {
         match words(line).iter().map(String::as_str).collect::<Vec<_>>()[..] {
             ["FILE", ..] => {
                 read_until(u64::MAX, &mut file, &mut tracks)?;
                 let output =
-                    list.output_named_in(line).context("it names a file that was not filtered")?;
+                    sheet.output_named_in(line).context("it names a file that was not filtered")?;
                 file = Some((AudioReader::new(Source::open(&Place::Path(output))?)?, 0));
             }
             ["TRACK", ..] => track += 1,

@@ -3,10 +3,10 @@
 //! It works on bytes, so all else stays as it was saved, in whatever encoding.
 
 use super::walk::{FileKind, ListFormat, kind_by_extension};
-use crate::audio::FileType;
+use crate::audio::{FileType, Place};
 use crate::render::job::{Job, caseless};
 use crate::text::charset;
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, UTF_8};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
@@ -19,7 +19,6 @@ const ESCAPED_IN_URI: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 const XML_ENTITIES: [(&str, u8); 4] =
     [("&amp;", b'&'), ("&apos;", b'\''), ("&#39;", b'\''), ("&quot;", b'"')];
-pub const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// The output of each track, by the track's path and by that path with no extension.
 #[derive(Default)]
@@ -66,29 +65,22 @@ impl OutputNames {
     }
 }
 
-/// A list's text in an encoding that ASCII is a part of: UTF-16 becomes UTF-8, and all else stays.
-pub fn narrowed(bytes: &[u8]) -> Cow<'_, [u8]> {
-    match Encoding::for_bom(bytes) {
-        Some((encoding, 2)) => {
-            encoding.decode_without_bom_handling(bytes).0.into_owned().into_bytes().into()
-        }
-        _ => bytes.into(),
+/// Splits a list into its byte order mark, and its text in an encoding that ASCII is a part of:
+/// UTF-16 becomes UTF-8, and all else stays.
+pub fn narrowed(mut bytes: Vec<u8>) -> (Vec<u8>, Vec<u8>) {
+    let (encoding, mark_bytes) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
+    let mut text = bytes.split_off(mark_bytes);
+    if encoding != UTF_8 {
+        text = encoding.decode_without_bom_handling(&text).0.into_owned().into();
     }
+    (bytes, text)
 }
 
-/// Applies `edit` to a list's [`narrowed`] text, and gives the result the list's encoding.
-pub fn edit_text(bytes: &[u8], edit: impl FnOnce(&[u8]) -> Vec<u8>) -> Vec<u8> {
-    let text = edit(&narrowed(bytes));
-    let encode = match bytes {
-        [0xff, 0xfe, ..] => u16::to_le_bytes,
-        [0xfe, 0xff, ..] => u16::to_be_bytes,
-        _ => return text,
-    };
-    String::from_utf8_lossy(&text).encode_utf16().flat_map(encode).collect()
-}
-
-pub struct ListRewriter<'a> {
-    format: ListFormat,
+pub struct List<'a> {
+    /// Its byte order mark, and its [`narrowed`] text.
+    mark: Vec<u8>,
+    pub text: Vec<u8>,
+    pub format: ListFormat,
     /// The folder of the original list. `to` is that of its copy.
     from: PathBuf,
     to: PathBuf,
@@ -99,17 +91,19 @@ pub struct ListRewriter<'a> {
     encoding: &'static Encoding,
 }
 
-impl<'a> ListRewriter<'a> {
-    /// For a list with this [`narrowed`] text, which is copied `from` one path `to` another.
+impl<'a> List<'a> {
+    /// A list with these `bytes`, which the `job` copies.
     pub fn new(
-        text: &[u8],
+        bytes: Vec<u8>,
         format: ListFormat,
-        [from, to]: [&Path; 2],
+        job: &Job,
         names: &'a OutputNames,
         coming: &'a HashSet<PathBuf>,
     ) -> Self {
-        let (from, to) = (resolved(&from.join("..")), resolved(&to.join("..")));
-        Self { format, from, to, names, coming, encoding: charset::likeliest(text) }
+        let folder = |file: &Place| resolved(&file.path().unwrap_or(Path::new("")).join(".."));
+        let [from, to] = [&job.input, &job.output].map(folder);
+        let (mark, text) = narrowed(bytes);
+        Self { encoding: charset::likeliest(&text), mark, text, format, from, to, names, coming }
     }
 
     /// The output of the track that a line of a cue sheet names.
@@ -117,15 +111,15 @@ impl<'a> ListRewriter<'a> {
         self.readings(&line[name_in(line, self.format)?]).find_map(|name| self.output_of(&name))
     }
 
-    /// Renames the tracks in the list's text, and counts the `strays`: files that are none of them.
-    pub fn rewrite(&self, bytes: &[u8], strays: &mut usize) -> Vec<u8> {
-        let rest = bytes.strip_prefix(UTF_8_MARK).unwrap_or(bytes);
-        let mut new = bytes[..bytes.len() - rest.len()].to_vec();
+    /// The bytes of its copy, with the tracks renamed, and the count of files that are none of them.
+    pub fn rewritten(&self) -> (Vec<u8>, usize) {
+        let mut new = Vec::new();
+        let mut strays = 0;
         let is_end = |byte: &u8| match self.format {
             ListFormat::Xspf => *byte == b'>',
             _ => matches!(byte, b'\n' | b'\r'),
         };
-        for line in rest.split_inclusive(is_end) {
+        for line in self.text.split_inclusive(is_end) {
             let at = name_in(line, self.format).unwrap_or_default();
             let (before, old, after) = (&line[..at.start], &line[at.clone()], &line[at.end..]);
             new.extend(match self.entry_for_output(old) {
@@ -133,11 +127,19 @@ impl<'a> ListRewriter<'a> {
                     [before, &name, &with_file_type(after, self.names.file_type)].concat()
                 }
                 Some(name) => [before, &name, after].concat(),
-                None => [before, &self.entry_for_stray(old, strays).unwrap_or(old.into()), after]
-                    .concat(),
+                None => {
+                    [before, &self.entry_for_stray(old, &mut strays).unwrap_or(old.into()), after]
+                        .concat()
+                }
             });
         }
-        new
+        let encode = match self.mark[..] {
+            [0xff, 0xfe] => u16::to_le_bytes,
+            [0xfe, 0xff] => u16::to_be_bytes,
+            _ => return ([&self.mark[..], &new].concat(), strays),
+        };
+        let text = String::from_utf8_lossy(&new);
+        (self.mark.iter().copied().chain(text.encode_utf16().flat_map(encode)).collect(), strays)
     }
 
     fn entry_for_output(&self, old: &[u8]) -> Option<Vec<u8>> {
