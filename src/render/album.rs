@@ -1,6 +1,6 @@
 //! The plan of an album: its programmes, what each output is to hold, and its threads.
 
-use super::engines::{Engine, EngineKey};
+use super::engine::{Engine, EngineKey};
 use super::renderer::Renderer;
 use super::settings::Precision;
 use super::stamp::{self, Stamp};

@@ -9,7 +9,7 @@ mod album;
 mod batch;
 mod clip_guard;
 mod digest;
-mod engines;
+mod engine;
 mod guarded;
 mod job;
 mod levels;

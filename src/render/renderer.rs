@@ -1,7 +1,7 @@
 //! What all the albums of a run share: the filter, its engines, the settings and the machine.
 
 use super::digest::Digest;
-use super::engines::{AnyKernels, Engine, EngineKey};
+use super::engine::{AnyKernels, Engine, EngineKey};
 use super::progress::Progress;
 use super::settings::{Precision, Settings};
 use super::stamp::Stamp;

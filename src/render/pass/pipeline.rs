@@ -12,7 +12,7 @@ use crate::convolve::segments::{CarriedState, SegmentEngine};
 use crate::parallel::{ReorderQueue, Stopped, on_threads};
 use crate::render::album::{Album, Programme};
 use crate::render::clip_guard::PassKind;
-use crate::render::engines::{AnyKernels, Kernels};
+use crate::render::engine::{AnyKernels, Kernels};
 use crate::render::progress::ProgressShare;
 use crate::render::timing::OutputTiming;
 use crate::simd::{Planar, Sample};
