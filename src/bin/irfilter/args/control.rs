@@ -38,7 +38,7 @@ pub struct SetArgs {
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = volume_db)]
     pub volume: Option<f64>,
 
-    /// Play the sound unfiltered: on, off or toggle
+    /// Play the sound unfiltered
     #[arg(long, value_name = "HOW")]
     pub bypass: Option<Bypass>,
 

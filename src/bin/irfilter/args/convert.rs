@@ -12,12 +12,14 @@ use std::path::PathBuf;
 const USAGE: &str = "irfilter convert [OPTIONS] <FILTER> <OUTPUT>
        irfilter convert [OPTIONS] --out-dir <DIR> <FILTER_OR_FOLDER>...";
 
-const OUTPUTS: &str = "The output goes by its name: .wav; .txt or .csv, with one frame a line; raw
+const OUTPUTS: &str =
+    "The output goes by its name: .wav; .txt or .csv, with one frame a line; raw \
 little-endian .bin or .pcm (f32), or .dbl (f64).
 
 Examples:
   irfilter convert ParametricEQ.txt --then crossfeed --rate 44100 headphones.wav
-  irfilter convert --rate 48000 --format s24 --phase minimum --ir-length 1024 --out-dir Pedal Cabinets";
+  irfilter convert --rate 48000 --format s24 --phase minimum --ir-length 1024 \\
+    --out-dir Pedal Cabinets";
 
 #[derive(Args)]
 #[command(

@@ -11,11 +11,11 @@ pub struct DeviceArgs {
     pub output: Option<String>,
 
     /// The rate to run at [default: the device's; 48000 where it takes any]
-    #[arg(long, value_name = "HZ", value_parser = rate_hz)]
+    #[arg(long, value_name = "HZ", value_parser = rate_hz, hide_short_help = true)]
     pub rate: Option<u32>,
 
     /// The buffer size; smaller is quicker, larger is safer [default: 256, widened if the sound drops out]
-    #[arg(long, value_name = "FRAMES", value_parser = between(8_u32, 32_768))]
+    #[arg(long, value_name = "FRAMES", value_parser = between(8_u32, 32_768), hide_short_help = true)]
     pub buffer: Option<u32>,
 
     /// Wait for a lost device or sound server to come back, and go on

@@ -67,13 +67,15 @@ pub struct EditArgs {
 
 /// All that makes a filter but the files that it starts with, and its level.
 #[derive(Args)]
-#[command(next_help_heading = "Filter")]
+#[command(next_help_heading = None)]
 pub struct ChainArgs {
-    /// A built-in filter. One of bass-boost[:DB[:HZ]], highpass:HZ[:ORDER], lowpass:HZ[:ORDER] and crossfeed
+    /// A built-in filter, such as bass-boost or crossfeed
+    ///
+    /// One of bass-boost[:DB[:HZ]], highpass:HZ[:ORDER], lowpass:HZ[:ORDER] and crossfeed
     #[arg(long, value_name = "NAME", value_parser = preset)]
     pub preset: Option<Preset>,
 
-    /// Apply this file or preset afterwards. It may be given again
+    /// Apply this file or preset afterwards; may be repeated
     #[arg(long, value_name = "FILTER", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub then: Vec<Place>,
 
@@ -104,7 +106,7 @@ impl ChainArgs {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Filter")]
+#[command(next_help_heading = "Level")]
 pub struct LevelArgs {
     /// Gain of the whole output, such as -6
     #[arg(long, value_name = "DB", default_value = "0", hide_default_value = true, allow_hyphen_values = true, value_parser = decibels, hide_short_help = true)]
@@ -126,9 +128,8 @@ impl LevelArgs {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Filter")]
 pub struct FilterArgs {
-    /// An impulse response, EQ, curve or SOFA file. Give it again to stack channels
+    /// An IR, EQ, curve or SOFA file; repeat to stack channels
     #[arg(long, value_name = "FILE", conflicts_with = "preset", value_parser = place(), value_hint = ValueHint::FilePath)]
     pub ir: Vec<Place>,
 
@@ -188,22 +189,22 @@ impl FilterArgs {
 #[derive(Args)]
 pub struct FileArgs {
     /// INPUT and OUTPUT, or with --out-dir the input files and folders. `-` is standard input or output
-    #[arg(value_name = "FILES", value_parser = place(), value_hint = ValueHint::FilePath)]
+    #[arg(value_name = "FILES", value_parser = place(), value_hint = ValueHint::FilePath, hide_short_help = true)]
     pub files: Vec<Place>,
 
     #[command(flatten)]
     pub filter: FilterArgs,
 
     /// Filter many files, or whole folders, into DIR
-    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Many files")]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = None)]
     pub out_dir: Option<PathBuf>,
 
     /// The type of file to write; for those under --out-dir, or standard output [default: wav]
-    #[arg(long, value_name = "TYPE", help_heading = "Many files")]
+    #[arg(long, value_name = "TYPE", help_heading = "Many files", hide_short_help = true)]
     pub to: Option<FileType>,
 
     /// Filter each folder's tracks as one; they get no gaps, and one level
-    #[arg(long, requires = "out_dir", help_heading = "Many files")]
+    #[arg(long, requires = "out_dir", help_heading = "Many files", hide_short_help = true)]
     album: bool,
 
     /// Write only what is missing or out of date. An output whose source has gone is kept
@@ -359,7 +360,7 @@ pub struct LiveArgs {
     #[command(flatten)]
     pub filter: FilterArgs,
 
-    /// The microphone; an id from `irfilter devices`, or a unique part of a name
+    /// The microphone, named as for --output
     #[arg(long, value_name = "DEVICE", help_heading = "Devices")]
     pub input: Option<String>,
 
@@ -368,7 +369,7 @@ pub struct LiveArgs {
     pub system: bool,
 
     /// The filter for one output. With --system: for an output or a port whose name holds DEVICE. It may be given again
-    #[arg(long, value_name = "DEVICE=FILTER", conflicts_with_all = ["output", "input", "virtual_mic"], value_parser = output_filter(), help_heading = "Filter")]
+    #[arg(long, value_name = "DEVICE=FILTER", conflicts_with_all = ["output", "input", "virtual_mic"], value_parser = output_filter(), help_heading = "Devices", hide_short_help = true)]
     pub ir_for: Vec<(String, Place)>,
 
     /// Offer the sound as a microphone. Other programs find it as irfilter_microphone (PulseAudio and PipeWire)

@@ -19,7 +19,7 @@ pub struct ShapeArgs {
     level: f64,
 
     /// The sweep's frequencies, in Hz [default: 10 Hz to half the rate]
-    #[arg(long, value_name = "LOW-HIGH", value_parser = band_hz)]
+    #[arg(long, value_name = "LOW-HIGH", value_parser = band_hz, hide_short_help = true)]
     band: Option<Range<f64>>,
 }
 
@@ -55,7 +55,7 @@ pub struct ResultArgs {
     pub ir: Place,
 
     /// Print the delay, the noise and the size as JSON
-    #[arg(long, help_heading = "Output")]
+    #[arg(long)]
     pub json: bool,
 
     #[command(flatten)]
@@ -97,10 +97,10 @@ pub struct MeasureArgs {
     pub shape: ShapeArgs,
 
     /// Play this sweep in place of irfilter's own; --length is then the impulse response's
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["level", "band"], value_parser = place(), value_hint = ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["level", "band"], value_parser = place(), value_hint = ValueHint::FilePath, hide_short_help = true)]
     pub sweep: Option<Place>,
 
-    /// The microphone; an id from `irfilter devices`, or a unique part of a name
+    /// The microphone, named as for --output
     #[arg(long, value_name = "DEVICE", help_heading = "Devices")]
     pub input: Option<String>,
 
@@ -127,7 +127,7 @@ pub struct CorrectionArgs {
     pub target: Option<Place>,
 
     /// The microphone's own response; it is taken off the measurement
-    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, hide_short_help = true)]
     pub calibration: Option<Place>,
 
     /// The frequencies to correct, in Hz; the filter fades out over an octave past them

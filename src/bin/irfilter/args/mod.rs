@@ -1,9 +1,9 @@
 //! The command line.
 //!
 //! clap fills [`Cli`], whose `Command` has a struct of options for each subcommand. `values`
-//! parses single values, `mistakes` refuses bad combinations, and `brief` shortens `-h`.
+//! parses single values, and `mistakes` refuses bad combinations. To keep `-h` on one screen, rare
+//! options are marked `hide_short_help`.
 
-mod brief;
 mod control;
 mod convert;
 mod devices;
@@ -30,38 +30,40 @@ const USAGE: &str = "irfilter --ir <IR> [OPTIONS] <INPUT> <OUTPUT>
        irfilter --ir <IR> [OPTIONS] --out-dir <DIR> <FILE_OR_FOLDER>...
        irfilter <COMMAND> [OPTIONS]";
 
-const EXAMPLES: &str = "Examples:
+/// clap can hide a command only from `-h` and `--help` alike, so `--help` names the hidden ones here.
+const RARE_COMMANDS: &str = "More commands, each with its own --help:
+  status, set, stop  Show, change or end a running `live`
+  service            Filter the desktop's sound from each login on
+  sweep, deconvolve  Measure a room with another player and recorder
+  completions, man   Print a completion script, or the manual page";
+
+pub const EXAMPLES: &str = "
   irfilter --preset bass-boost song.flac out.flac
   irfilter --ir eq.txt --album --to flac --out-dir Corrected Music
   irfilter --ir hall.wav --normalize energy --mix 0.3 voice.wav out.wav
   irfilter live --system --ir eq.txt --then crossfeed
-  irfilter measure room.wav && irfilter design correction --measured room.wav fix.wav
+  irfilter measure room.wav
+  irfilter design correction --measured room.wav fix.wav
   irfilter compare --plot methods.svg";
 
 /// Apply an impulse response (IR) to sound, in files or live
 #[derive(Parser)]
-#[command(version, override_usage = USAGE, after_help = EXAMPLES, arg_required_else_help = true, max_term_width = 100)]
+#[command(version, override_usage = USAGE, arg_required_else_help = true, max_term_width = 80)]
+#[command(after_long_help = format!("{RARE_COMMANDS}\n\nExamples:{EXAMPLES}"))]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Option<Command>,
 
-    #[command(flatten)]
-    pub file: FileArgs,
-
     /// Print only warnings and errors
-    #[arg(
-        short,
-        long,
-        global = true,
-        conflicts_with = "verbose",
-        help_heading = "Messages",
-        hide_short_help = true
-    )]
+    #[arg(short, long, global = true, conflicts_with = "verbose", hide_short_help = true)]
     quiet: bool,
 
     /// Also print the plan, the SIMD level and the speed
-    #[arg(short, long, global = true, help_heading = "Messages", hide_short_help = true)]
+    #[arg(short, long, global = true, hide_short_help = true)]
     verbose: bool,
+
+    #[command(flatten)]
+    pub file: FileArgs,
 
     /// What `set` and `service install` pass on to another process.
     #[arg(skip)]
@@ -73,13 +75,16 @@ pub enum Command {
     /// Filter a microphone, or all that the computer plays
     Live(LiveArgs),
     /// Show what a running `live` is doing
+    #[command(hide = true)]
     Status(StatusArgs),
     /// Change the filter, volume or bypass of a running `live`
+    #[command(hide = true)]
     Set(SetArgs),
     /// End a running `live`
+    #[command(hide = true)]
     Stop(TargetArgs),
     /// Filter the desktop's sound from each login on
-    #[command(subcommand)]
+    #[command(subcommand, hide = true)]
     Service(ServiceCommand),
     /// Play files or standard input through a filter
     Play(PlayArgs),
@@ -88,8 +93,10 @@ pub enum Command {
     /// Measure a room's impulse response with a speaker and a microphone
     Measure(MeasureArgs),
     /// Write a sweep, to play and record by other means
+    #[command(hide = true)]
     Sweep(SweepArgs),
     /// Turn a recording of a sweep into an impulse response
+    #[command(hide = true)]
     Deconvolve(DeconvolveArgs),
     /// Measure direct against FFT convolution on this machine
     Compare(CompareArgs),
@@ -100,17 +107,16 @@ pub enum Command {
     /// Save a filter as taps, for another player or a pedal
     Convert(ConvertArgs),
     /// Print a completion script for a shell
+    #[command(hide = true)]
     Completions { shell: clap_complete::Shell },
     /// Print the manual page
+    #[command(hide = true)]
     Man,
 }
 
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
         let mut command = Self::command();
-        if brief::is_asked_for() {
-            command = brief::shorten(command);
-        }
         let matches = match command.try_get_matches_from_mut(patterns::arguments()) {
             Err(error) if error.use_stderr() => {
                 let cause = mistakes::explain(&error, &command).err();

@@ -1,6 +1,6 @@
 //! `completions` and `man`.
 
-use crate::args::Cli;
+use crate::args::{Cli, EXAMPLES};
 use crate::terminal::output;
 use anyhow::Result;
 use clap::CommandFactory;
@@ -23,10 +23,7 @@ pub fn man() -> Result<()> {
     top.render_synopsis_section(&mut page)?;
     top.render_options_section(&mut page)?;
     add_commands(&command, &mut page)?;
-    page.extend(b".SH EXAMPLES\n.nf\n");
-    page.extend(command.get_after_help().iter().flat_map(|text| {
-        text.to_string().replace("Examples:\n", "").replace('-', "\\-").into_bytes()
-    }));
+    page.extend(format!(".SH EXAMPLES\n.nf{}", EXAMPLES.replace('-', "\\-")).bytes());
     page.extend(
         b"\n.fi\n.SH \"EXIT STATUS\"\n0 done, 1 failed, 2 wrong usage, 130 file job interrupted.\n",
     );
