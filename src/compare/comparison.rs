@@ -22,6 +22,7 @@ pub struct Comparison {
 pub struct ComparisonReport {
     pub stream: Stream,
     pub simd: &'static str,
+    pub methods: Vec<Method>,
     pub rows: Vec<MethodTiming>,
     /// The length from which an FFT method takes less time than the direct one, and that method.
     pub crossover: Option<(usize, Method)>,
@@ -61,7 +62,13 @@ impl Comparison {
         }
         starting("the crossover");
         let crossover = find_crossover(&rows, |taps| self.probe(taps, stream))?;
-        Ok(ComparisonReport { stream, simd: SimdLevel::best().name(), rows, crossover })
+        Ok(ComparisonReport {
+            stream,
+            simd: SimdLevel::best().name(),
+            methods: self.methods.clone(),
+            rows,
+            crossover,
+        })
     }
 
     fn probe(&self, taps: usize, stream: Stream) -> Result<Option<Method>> {

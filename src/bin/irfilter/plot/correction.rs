@@ -1,11 +1,9 @@
 //! The plot of a room correction: each channel's measured, target, filter and predicted curves.
 
-use super::{Area, COLOURS, above_legend, axes, marks_hz, page, panel};
-use crate::terminal::short_hz;
+use super::{Axis, COLOURS, chart, frequency_axis, page};
 use anyhow::Result;
 use irfilter::internal::measure::{MagnitudeResponse, PredictedResponse};
 use plotters::prelude::*;
-use std::ops::Range;
 
 const WIDTH_PIXELS: u32 = 1000;
 const ROW_PIXELS: u32 = 380;
@@ -24,41 +22,29 @@ fn lines(prediction: &PredictedResponse) -> [&MagnitudeResponse; 4] {
 }
 
 pub fn draw(predictions: &[PredictedResponse]) -> Result<String> {
-    let levels = || {
-        let each = predictions.iter().flat_map(|prediction| {
-            lines(prediction).map(|line| line.over(&prediction.measured_hz))
-        });
-        each.flatten().map(|(_, db)| db)
-    };
-    let decibels =
-        levels().fold(-6.0, f64::min).max(LOWEST_DB) - 1.0..levels().fold(6.0, f64::max) + 1.0;
-    page("Room correction", (WIDTH_PIXELS, 90 + ROW_PIXELS * predictions.len() as u32), |root| {
-        let rows = above_legend(root, &LINES.map(|(name, colour)| (name.into(), colour)))?;
-        for (index, area) in rows.split_evenly((predictions.len(), 1)).iter().enumerate() {
-            channel(area, index + 1, &predictions[index], decibels.clone())?;
+    let curves = predictions.iter().flat_map(|it| lines(it).map(|line| line.over(&it.measured_hz)));
+    let levels: Vec<_> = curves.flatten().map(|(_, db)| db).collect();
+    let floor_db = levels.iter().copied().fold(-6.0, f64::min).max(LOWEST_DB) - 1.0;
+    let top_db = levels.into_iter().fold(6.0, f64::max) + 1.0;
+    let size = (WIDTH_PIXELS, 90 + ROW_PIXELS * predictions.len() as u32);
+    page("Room correction", size, &LINES.map(|(name, colour)| (name.into(), colour)), |root| {
+        let areas = root.split_evenly((predictions.len(), 1));
+        for ((area, prediction), number) in areas.iter().zip(predictions).zip(1..) {
+            let PredictedResponse { measured_hz, evaluated_hz, before_db, after_db, .. } =
+                prediction;
+            let title = format!(
+                "Channel {number}: {before_db:.1} dB from the target before, {after_db:.1} dB after (RMS, shaded band)"
+            );
+            let level: Axis<'_, _> = ("Level (dB)", floor_db..top_db, &|db| format!("{db:.0}"));
+            let mut chart = chart(area, &title, frequency_axis(measured_hz.clone()), level)?;
+            let corners = [(evaluated_hz.start, floor_db), (evaluated_hz.end, top_db)];
+            chart.draw_series([Rectangle::new(corners, COLOURS[0].mix(0.05).filled())])?;
+            for (line, (_, colour)) in lines(prediction).into_iter().zip(LINES) {
+                let points =
+                    line.over(measured_hz).step_by(2).map(|(hz, db)| (hz, db.max(floor_db)));
+                chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
+            }
         }
         Ok(())
     })
-}
-
-fn channel(
-    area: &Area<'_>,
-    number: usize,
-    prediction: &PredictedResponse,
-    decibels: Range<f64>,
-) -> Result<()> {
-    let PredictedResponse { measured_hz: hz, evaluated_hz, before_db, after_db, .. } = prediction;
-    let title = format!(
-        "Channel {number}: {before_db:.1} dB from the target before, {after_db:.1} dB after (RMS, shaded band)"
-    );
-    let x_axis = hz.clone().log_scale().with_key_points(marks_hz(hz));
-    let mut chart = panel(area, &title).build_cartesian_2d(x_axis, decibels.clone())?;
-    let corners = [(evaluated_hz.start, decibels.start), (evaluated_hz.end, decibels.end)];
-    chart.draw_series([Rectangle::new(corners, RGBColor(243, 246, 250).filled())])?;
-    axes(&mut chart, ("Frequency (Hz)", &short_hz), ("Level (dB)", &|db| format!("{db:.0}")))?;
-    for (line, (_, colour)) in lines(prediction).into_iter().zip(LINES) {
-        let points = line.over(hz).step_by(2).map(|(hz, db)| (hz, db.max(decibels.start)));
-        chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
-    }
-    Ok(())
 }

@@ -1,12 +1,11 @@
 //! An impulse response: for each channel, its taps, their decay and its magnitude response.
 
-use super::{Area, Bands, COLOURS, axes, marks_hz, page, panel};
-use crate::terminal::{printable, short_hz};
+use super::{Axis, Bands, COLOURS, chart, frequency_axis, page};
+use crate::terminal::printable;
 use anyhow::Result;
 use irfilter::internal::audio::to_db;
 use irfilter::internal::impulse::ImpulseResponse;
 use plotters::prelude::*;
-use std::ops::Range;
 
 pub const BANDS: usize = 400;
 const WIDTH_PIXELS: u32 = 1500;
@@ -22,119 +21,73 @@ pub fn draw(
     rate_hz: f64,
     curves: &[Bands],
 ) -> Result<String> {
-    let name: Vec<_> = printable(name).chars().collect();
-    let cut = name.len().saturating_sub(MAX_TITLE_CHARS);
+    let mut name: Vec<_> = printable(name).chars().collect();
+    if name.len() > MAX_TITLE_CHARS {
+        name.splice(..name.len() - MAX_TITLE_CHARS, ['…']);
+    }
     let assumed = if response.rate_hz.is_some() { "" } else { " assumed" };
-    let title = format!(
-        "{}{} ({rate_hz} Hz{assumed})",
-        if cut > 0 { "…" } else { "" },
-        String::from_iter(&name[cut..])
-    );
+    let title = format!("{} ({rate_hz} Hz{assumed})", String::from_iter(name));
 
     // All channels share their scales, so that they can be compared.
     let gains = || curves.iter().flatten().map(|point| point.1);
     let highest = gains().fold(f64::MIN, f64::max);
-    let decibels =
-        gains().fold(highest - 6.0, f64::min).max(highest - MAX_DEPTH_DB) - 2.0..highest + 2.0;
-    let reach =
-        1.1 * Some(response.peak().1).filter(|&peak| peak > 0.0).unwrap_or(1.0).clamp(1e-30, 1e30);
-    page(&title, (WIDTH_PIXELS, 50 + ROW_PIXELS * curves.len() as u32), |root| {
-        let areas = root.split_evenly((curves.len(), 3));
-        for (index, (taps, curve)) in response.channels.iter().zip(curves).enumerate() {
-            let areas = &areas[3 * index..];
-            let colour = COLOURS[index % COLOURS.len()];
+    let floor_db = gains().fold(highest - 6.0, f64::min).max(highest - MAX_DEPTH_DB) - 2.0;
+    let (_, peak) = response.peak();
+    let reach = if peak > 0.0 { 1.1 * peak.clamp(1e-30, 1e30) } else { 1.1 };
+    let ms = |frame: usize| frame as f64 * 1e3 / rate_hz;
+    page(&title, (WIDTH_PIXELS, 50 + ROW_PIXELS * curves.len() as u32), &[], |root| {
+        for (index, areas) in root.split_evenly((curves.len(), 3)).chunks(3).enumerate() {
+            let taps = &response.channels[index];
+            let colour = COLOURS[index % COLOURS.len()].filled();
             let title = |what: &str| format!("{}: {what}", channel_names[index]);
-            impulse(&areas[0], &title("impulse"), taps, rate_hz, reach, colour)?;
-            decay(&areas[1], &title("decay"), taps, rate_hz, response.peak().1, colour)?;
-            magnitude(&areas[2], &title("magnitude"), curve, decibels.clone(), colour)?;
+            let dot_pixels = if taps.len() <= 64 { 3 } else { 0 };
+            let end_ms = ms(taps.len());
+            // The margin keeps a peak on the first tap clear of the axis.
+            let time: Axis<'_, _> = ("Time (ms)", -0.02 * end_ms..end_ms, &tidy(end_ms));
+
+            let amplitude: Axis<'_, _> = ("Amplitude", -reach..reach, &tidy(reach));
+            let points = outline(taps).map(|(frame, tap)| (ms(frame), tap));
+            chart(&areas[0], &title("impulse"), time.clone(), amplitude)?
+                .draw_series(LineSeries::new(points, colour).point_size(dot_pixels))?;
+
+            let level: Axis<'_, _> = ("RMS level (dB, peak = 0)", -DECAY_DEPTH_DB..2.0, &tidy(1.0));
+            let points = decay(taps, peak).map(|(frame, db)| (ms(frame), db));
+            let line = LineSeries::new(points, colour.stroke_width(2)).point_size(dot_pixels);
+            chart(&areas[1], &title("decay"), time, level)?.draw_series(line)?;
+
+            let curve = &curves[index];
+            let frequency = frequency_axis(curve[0].0..curve[curve.len() - 1].0);
+            let gain: Axis<'_, _> = ("Gain (dB)", floor_db..highest + 2.0, &tidy(1.0));
+            let points = curve.iter().map(|&(hz, db)| (hz, db.max(floor_db)));
+            chart(&areas[2], &title("magnitude"), frequency, gain)?
+                .draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
         }
         Ok(())
     })
 }
 
-fn impulse(
-    area: &Area<'_>,
-    title: &str,
-    taps: &[f64],
-    rate_hz: f64,
-    reach: f64,
-    colour: RGBColor,
-) -> Result<()> {
-    let ms = |frame: usize| frame as f64 * 1e3 / rate_hz;
-    // The margin keeps a peak on the first tap clear of the axis.
-    let mut chart = panel(area, title)
-        .build_cartesian_2d(-0.02 * ms(taps.len())..ms(taps.len()), -reach..reach)?;
-    axes(&mut chart, ("Time (ms)", &tidy(ms(taps.len()))), ("Amplitude", &tidy(reach)))?;
-    // Each pixel's lowest and highest tap: a long response keeps its outline in few points.
+/// Each pixel's lowest and highest tap, by frame: a long response keeps its outline in few points.
+fn outline(taps: &[f64]) -> impl Iterator<Item = (usize, f64)> {
     let stride = taps.len().div_ceil(WIDTH_PIXELS as usize / 3);
-    let outline = taps.chunks(stride).enumerate().flat_map(|(index, taps)| {
-        [f64::min, f64::max]
-            .map(|pick| (ms(index * stride), taps.iter().copied().fold(taps[0], pick)))
-    });
-    chart.draw_series(
-        LineSeries::new(outline, colour.filled()).point_size(if taps.len() <= 64 { 3 } else { 0 }),
-    )?;
-    Ok(())
+    taps.chunks(stride).zip((0..).step_by(stride)).flat_map(|(taps, frame)| {
+        [f64::min, f64::max].map(|pick| (frame, taps.iter().copied().fold(taps[0], pick)))
+    })
 }
 
-/// Plots the RMS level of the taps over time, in dB relative to the `peak` of all channels.
-fn decay(
-    area: &Area<'_>,
-    title: &str,
-    taps: &[f64],
-    rate_hz: f64,
-    peak: f64,
-    colour: RGBColor,
-) -> Result<()> {
+/// The RMS level of the taps by frame, in dB relative to the `peak` of all channels.
+fn decay(taps: &[f64], peak: f64) -> impl Iterator<Item = (usize, f64)> {
     let stride = taps.len().div_ceil(WIDTH_PIXELS as usize / 5);
-    let end_ms = taps.len() as f64 * 1e3 / rate_hz;
-    let level = |(index, taps): (usize, &[f64])| {
+    taps.chunks(stride).zip((0..).step_by(stride)).map(move |(taps, frame)| {
         let power = taps.iter().map(|tap| (tap / peak).powi(2)).sum::<f64>() / taps.len() as f64;
-        ((index * stride) as f64 * 1e3 / rate_hz, to_db(power.sqrt()).max(-DECAY_DEPTH_DB))
-    };
-    let mut chart =
-        panel(area, title).build_cartesian_2d(-0.02 * end_ms..end_ms, -DECAY_DEPTH_DB..2.0)?;
-    axes(&mut chart, ("Time (ms)", &tidy(end_ms)), ("RMS level (dB, peak = 0)", &tidy(1.0)))?;
-    let line = LineSeries::new(
-        taps.chunks(stride).enumerate().map(level),
-        colour.filled().stroke_width(2),
-    );
-    chart.draw_series(line.point_size(if taps.len() <= 64 { 3 } else { 0 }))?;
-    Ok(())
-}
-
-fn magnitude(
-    area: &Area<'_>,
-    title: &str,
-    curve: &Bands,
-    decibels: Range<f64>,
-    colour: RGBColor,
-) -> Result<()> {
-    let hz = curve[0].0..curve[curve.len() - 1].0;
-    let marks = marks_hz(&hz);
-    let floor = decibels.start;
-    let mut chart =
-        panel(area, title).build_cartesian_2d(hz.log_scale().with_key_points(marks), decibels)?;
-    axes(&mut chart, ("Frequency (Hz)", &short_hz), ("Gain (dB)", &tidy(1.0)))?;
-    chart.draw_series(LineSeries::new(
-        curve.iter().map(|&(hz, db)| (hz, db.max(floor))),
-        colour.stroke_width(2),
-    ))?;
-    Ok(())
+        (frame, to_db(power.sqrt()).max(-DECAY_DEPTH_DB))
+    })
 }
 
 /// A formatter for the ticks of an axis of about this `size`, which hides rounding errors.
 fn tidy(size: f64) -> impl Fn(f64) -> String {
-    move |value| {
-        let rounded = if value.abs() < 1e-9 * size {
-            0.0
-        } else {
-            format!("{value:.5e}").parse().unwrap_or(value)
-        };
-        if rounded == 0.0 || (1e-3..1e6).contains(&f64::abs(rounded)) {
-            format!("{rounded}")
-        } else {
-            format!("{rounded:e}")
-        }
+    move |value| match format!("{value:.5e}").parse().unwrap_or(value) {
+        _ if value.abs() < 1e-9 * size => "0".into(),
+        rounded if (1e-3..1e6).contains(&rounded.abs()) => format!("{rounded}"),
+        rounded => format!("{rounded:e}"),
     }
 }

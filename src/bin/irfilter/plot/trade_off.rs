@@ -1,13 +1,10 @@
 //! Load against latency for each method over several block sizes, with a panel for each filter.
 
-use super::{
-    Area, FONT, above_legend, axes, method_colour, method_legend, methods, page, panel, time_label,
-};
+use super::{Axis, Chart, FONT, LogScale, chart, method_colour, method_legend, page, time_label};
 use anyhow::Result;
 use irfilter::Method;
 use irfilter::internal::compare::{ComparisonReport, Coverage, MethodTiming};
 use plotters::prelude::*;
-use std::ops::Range;
 
 const WIDTH_PIXELS: u32 = 1200;
 const ROW_PIXELS: u32 = 440;
@@ -33,49 +30,48 @@ pub fn draw(reports: &[ComparisonReport]) -> Result<String> {
     let first = &reports[0];
     let mut rows: Vec<_> = reports.iter().flat_map(|report| &report.rows).collect();
     rows.sort_by_key(|row| (row.taps, row.stream.block_frames));
-    // All panels share their axes, which end on powers of ten so that each has two labels or more.
-    let axis = |value: fn(&MethodTiming) -> f64| {
-        let powers = rows.iter().map(|row| value(row).log10());
-        let (low, high) =
-            (powers.clone().fold(f64::MAX, f64::min), powers.fold(f64::MIN, f64::max));
-        10_f64.powf((low - 0.05).floor()) * 0.999..10_f64.powf((high + 0.2).ceil()) * 1.001
-    };
-    let (latencies, loads) = (axis(latency_seconds), axis(load_percent));
+    // All panels share their axes.
+    let latencies = || decades(rows.iter().copied().map(latency_seconds));
+    let loads = || decades(rows.iter().copied().map(load_percent));
     let filters: Vec<_> = rows.chunk_by(|a, b| a.taps == b.taps).collect();
     let grid = (filters.len().div_ceil(MAX_COLUMNS), filters.len().min(MAX_COLUMNS));
     let title = format!(
         "Convolution methods: load against latency at {} Hz, on {}",
         first.stream.rate_hz, first.simd
     );
-    page(&title, (WIDTH_PIXELS, 110 + ROW_PIXELS * grid.0 as u32), |root| {
-        let rest = above_legend(root, &method_legend(first))?;
-        let (panels, key) = rest.split_vertically(rest.dim_in_pixel().1 - 26);
+    let size = (WIDTH_PIXELS, 110 + ROW_PIXELS * grid.0 as u32);
+    page(&title, size, &method_legend(first), |root| {
+        let (panels, key) = root.split_vertically(root.dim_in_pixel().1 - 26);
         key.titled(KEY, (FONT, 16))?;
+        let percent = |load: f64| format!("{load:.*}", (-load.log10()).round() as usize);
         for (area, rows) in panels.split_evenly(grid).iter().zip(filters) {
-            filter_panel(area, rows, &methods(first), latencies.clone(), loads.clone())?;
+            let x: Axis<'_, _> =
+                ("Latency: one call and what the method adds", latencies(), &time_label);
+            let y: Axis<'_, _> = ("Load (% of real time)", loads(), &percent);
+            draw_filter(
+                chart(area, &format!("{} taps", rows[0].taps), x, y)?,
+                rows,
+                &first.methods,
+            )?;
         }
         Ok(())
     })
 }
 
+/// A scale for `values` that ends on powers of ten, so that it has two labels or more.
+fn decades(values: impl Iterator<Item = f64> + Clone) -> LogScale {
+    let low = (values.clone().fold(f64::MAX, f64::min).log10() - 0.05).floor() as i32;
+    let high = (values.fold(0.0, f64::max).log10() + 0.2).ceil() as i32;
+    let range = 10_f64.powi(low) * 0.999..10_f64.powi(high) * 1.001;
+    range.log_scale().with_key_points((low..=high).map(|power| 10_f64.powi(power)).collect())
+}
+
 /// Draws the `rows` of one filter, which are in order of block size.
-fn filter_panel(
-    area: &Area<'_>,
+fn draw_filter(
+    mut chart: Chart<'_, '_, LogScale, LogScale>,
     rows: &[&MethodTiming],
     methods: &[Method],
-    latencies: Range<f64>,
-    loads: Range<f64>,
 ) -> Result<()> {
-    let decades = |range: Range<f64>| {
-        let marks = (-9..9).map(|power| 10_f64.powi(power)).filter(|mark| range.contains(mark));
-        range.clone().log_scale().with_key_points(marks.collect())
-    };
-    let mut chart = panel(area, &format!("{} taps", rows[0].taps))
-        .build_cartesian_2d(decades(latencies), decades(loads))?;
-    let percent = |load: f64| format!("{load:.*}", (-load.log10()).round() as usize);
-    let latency_name = "Latency: one call and what the method adds";
-    axes(&mut chart, (latency_name, &time_label), ("Load (% of real time)", &percent))?;
-
     let point = |row: &&MethodTiming| (latency_seconds(row), load_percent(row));
     for (index, &method) in methods.iter().enumerate() {
         let colour = method_colour(method);
