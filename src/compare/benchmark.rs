@@ -170,6 +170,7 @@ impl<'a> Benchmark<'a> {
             }
         }
         let calls = times.len();
+        let is_whole = calls == calls_in(wanted_cycles);
         let pass_time = start.elapsed();
         for passes in 1.. {
             let is_enough =
@@ -190,11 +191,7 @@ impl<'a> Benchmark<'a> {
             latency_frames,
             times: CallTimes::new(times, calls),
             error_db: self.error_db(&signal, &output[latency_frames..calls * block_frames]),
-            coverage: if calls < calls_in(wanted_cycles) {
-                Coverage::CutShort
-            } else {
-                Coverage::Whole
-            },
+            coverage: if is_whole { Coverage::Whole } else { Coverage::CutShort },
         })
     }
 

@@ -11,13 +11,6 @@ const TIME_PER_PROBE: Duration = Duration::from_millis(30);
 /// The ratio within which the search finds the crossover. Timing is too noisy for a finer one.
 const CROSSOVER_PRECISION: f64 = 1.06;
 
-/// The methods to time, and the filters to time them on.
-pub struct Comparison {
-    /// The taps of each filter, from the shortest on.
-    pub filters: Vec<Vec<f64>>,
-    pub methods: Vec<Method>,
-}
-
 /// The results for one block size, with a row for each filter and method.
 pub struct ComparisonReport {
     pub stream: Stream,
@@ -28,56 +21,59 @@ pub struct ComparisonReport {
     pub crossover: Option<(usize, Method)>,
 }
 
-impl Comparison {
-    /// A made-up impulse response: noise that decays by 60 dB, as a room does.
-    pub fn synthetic_ir(taps: usize) -> Result<Vec<f64>> {
-        check_memory(16 * taps as u64)?;
-        let decayed =
-            |(n, value): (usize, f32)| f64::from(value) * 1e-3_f64.powf(n as f64 / taps as f64);
-        Ok(noise(taps, 1).into_iter().enumerate().map(decayed).collect())
-    }
-
-    /// Rotates and scales `taps` so that they start with a peak of one, which leaves the work the
-    /// same. A benchmark that is cut short would otherwise get no output from a filter that starts
-    /// late.
-    pub fn rotated_to_peak(mut taps: Vec<f64>) -> Result<Vec<f64>> {
-        let peak = (0..taps.len()).max_by(|&a, &b| taps[a].abs().total_cmp(&taps[b].abs()));
-        let peak = peak
-            .filter(|&peak| taps[peak] != 0.0)
-            .context("the impulse response is silent; give another")?;
-        let top = taps[peak];
-        taps.iter_mut().for_each(|tap| *tap /= top);
-        taps.rotate_left(peak);
-        Ok(taps)
-    }
-
-    /// Times every method on every filter. `starting` gets the name of each step before it runs.
-    pub fn run(&self, stream: Stream, mut starting: impl FnMut(&str)) -> Result<ComparisonReport> {
+impl ComparisonReport {
+    /// Times every method on the taps of every filter, which come from the shortest on. `starting`
+    /// gets the name of each step before it runs.
+    pub fn measure(
+        filters: &[Vec<f64>],
+        methods: Vec<Method>,
+        stream: Stream,
+        mut starting: impl FnMut(&str),
+    ) -> Result<Self> {
         let mut rows = Vec::new();
-        for taps in &self.filters {
-            for &method in &self.methods {
+        for taps in filters {
+            for &method in &methods {
                 starting(&format!("{method}, {} taps", taps.len()));
                 rows.push(Benchmark::new(taps, method, stream)?.run(TIME_PER_ROW)?);
             }
         }
         starting("the crossover");
-        let crossover = find_crossover(&rows, |taps| self.probe(taps, stream))?;
-        Ok(ComparisonReport {
-            stream,
-            simd: SimdLevel::best().name(),
-            methods: self.methods.clone(),
-            rows,
-            crossover,
-        })
+        let may_count = |method: &&Method| !matches!(method, Method::Karatsuba | Method::Toom(_));
+        let crossover = find_crossover(&rows, |taps| {
+            let ir = synthetic_ir(taps)?;
+            let run = |&method| Benchmark::new(&ir, method, stream)?.run(TIME_PER_PROBE);
+            let rows = methods.iter().filter(may_count).map(run).collect::<Result<Vec<_>>>()?;
+            Ok(beats_direct(&rows))
+        })?;
+        Ok(Self { stream, simd: SimdLevel::best().name(), methods, rows, crossover })
     }
 
-    fn probe(&self, taps: usize, stream: Stream) -> Result<Option<Method>> {
-        let ir = Self::synthetic_ir(taps)?;
-        let may_count = |method: &&Method| !matches!(method, Method::Karatsuba | Method::Toom(_));
-        let run = |&method: &Method| Benchmark::new(&ir, method, stream)?.run(TIME_PER_PROBE);
-        let rows = self.methods.iter().filter(may_count).map(run).collect::<Result<Vec<_>>>()?;
-        Ok(beats_direct(&rows))
+    /// The rows of each filter, from the shortest filter on.
+    pub fn rows_by_length(&self) -> impl DoubleEndedIterator<Item = &[MethodTiming]> {
+        self.rows.chunks(self.methods.len())
     }
+}
+
+/// A made-up impulse response: noise that decays by 60 dB, as a room does.
+pub fn synthetic_ir(taps: usize) -> Result<Vec<f64>> {
+    check_memory(16 * taps as u64)?;
+    let decayed =
+        |(n, value): (usize, f32)| f64::from(value) * 1e-3_f64.powf(n as f64 / taps as f64);
+    Ok(noise(taps, 1).into_iter().enumerate().map(decayed).collect())
+}
+
+/// Rotates and scales `taps` so that they start with a peak of one, which leaves the work the
+/// same. A benchmark that is cut short would otherwise get no output from a filter that starts
+/// late.
+pub fn rotated_to_peak(mut taps: Vec<f64>) -> Result<Vec<f64>> {
+    let peak = (0..taps.len()).max_by(|&a, &b| taps[a].abs().total_cmp(&taps[b].abs()));
+    let peak = peak
+        .filter(|&peak| taps[peak] != 0.0)
+        .context("the impulse response is silent; give another")?;
+    let top = taps[peak];
+    taps.iter_mut().for_each(|tap| *tap /= top);
+    taps.rotate_left(peak);
+    Ok(taps)
 }
 
 /// The fastest FFT method among the `rows` of one filter, if it is faster than the direct one.
@@ -110,13 +106,6 @@ fn find_crossover(
         }
     }
     Ok(crossover)
-}
-
-impl ComparisonReport {
-    /// The rows of each filter, from the shortest filter on.
-    pub fn rows_by_length(&self) -> impl DoubleEndedIterator<Item = &[MethodTiming]> {
-        self.rows.chunk_by(|a, b| a.taps == b.taps)
-    }
 }
 
 #[cfg(test)]

@@ -1,8 +1,7 @@
 //! Timing the convolution methods side by side, on a stream of calls of one length.
 //!
-//! A `Comparison` names the filters and the methods. For one `Stream` it runs a `Benchmark` of each
-//! method on each filter. A benchmark gives a `MethodTiming`, with its `CallTimes` and the
-//! `Coverage` that its time budget allowed. The `ComparisonReport` holds these as its rows.
+//! A `ComparisonReport` has a row for each method on each filter, for one `Stream`. A row is the
+//! `MethodTiming` of a `Benchmark`, with its `CallTimes` and the `Coverage` that its budget allowed.
 
 mod benchmark;
 mod clock;
@@ -10,5 +9,5 @@ mod comparison;
 mod times;
 
 pub use benchmark::{Coverage, MethodTiming, Stream};
-pub use comparison::{Comparison, ComparisonReport};
+pub use comparison::{ComparisonReport, rotated_to_peak, synthetic_ir};
 pub use times::CallTimes;

@@ -24,7 +24,7 @@ pub struct CompareArgs {
     pub ir: Option<Place>,
 
     /// Measure on these lengths, such as 64,4096 [default: 16 to 65536, doubling]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = between(1, MAX_FILTER_FRAMES))]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_values_t = (4..=16).map(|bits| 1_usize << bits), hide_default_value = true, value_parser = between(1, MAX_FILTER_FRAMES))]
     pub taps: Vec<usize>,
 
     /// The frames in each call; with several, such as 32,256,2048, the plot is of load against latency

@@ -7,26 +7,29 @@ use crate::terminal::{output_json, short_time};
 use crate::{plot, signals};
 use anyhow::Result;
 use irfilter::Method;
-use irfilter::internal::compare::{Comparison, ComparisonReport, Coverage, MethodTiming, Stream};
+use irfilter::internal::compare::{self, ComparisonReport, Coverage, MethodTiming, Stream};
 use irfilter::internal::formats::{FilterSource, Sources};
 use irfilter::internal::output::Provenance;
 use serde_json::json;
+use std::collections::BTreeSet;
 
 pub fn run(args: CompareArgs) -> Result<()> {
     plot::check(args.report.plot.as_ref(), args.ir.as_slice())?;
     let blocks = without_repeats(&args.block);
-    let comparison =
-        Comparison { filters: filters(&args)?, methods: without_repeats(&args.method) };
-    let total = (blocks.len() * (comparison.filters.len() * comparison.methods.len() + 1)) as u64;
+    let methods = without_repeats(&args.method);
+    let filters = filters(&args)?;
+    let total = (blocks.len() * (filters.len() * methods.len() + 1)) as u64;
     let progress = Bar::new();
     let mut done = 0..;
-    let run = |&block_frames: &usize| {
+    let mut reports = Vec::new();
+    for &block_frames in &blocks {
         let calls = in_calls(block_frames, blocks.len());
-        comparison.run(Stream { block_frames, rate_hz: args.rate }, |step| {
-            progress.show(&format!("{step}{calls}"), done.next().unwrap_or(0), Some(total));
-        })
-    };
-    let reports = blocks.iter().map(run).collect::<Result<Vec<_>>>()?;
+        let show = |step: &str| {
+            progress.show(&format!("{step}{calls}"), done.next().unwrap_or(0), Some(total))
+        };
+        let stream = Stream { block_frames, rate_hz: args.rate };
+        reports.push(ComparisonReport::measure(&filters, methods.clone(), stream, show)?);
+    }
     drop(progress);
 
     // The measurements are printed even if the plot cannot be saved, and the other way round.
@@ -58,16 +61,10 @@ fn filters(args: &CompareArgs) -> Result<Vec<Vec<f64>>> {
         let options = args.ir_taps.options();
         let recipe = Sources { first, then: Vec::new(), options }.load()?;
         let response = recipe.preview(recipe.own_rate_hz().unwrap_or(args.rate), 2)?.response;
-        return response.channels.into_iter().take(1).map(Comparison::rotated_to_peak).collect();
+        return response.channels.into_iter().take(1).map(compare::rotated_to_peak).collect();
     }
-    let mut lengths = if args.taps.is_empty() {
-        (4..=16).map(|bits| 1 << bits).collect()
-    } else {
-        args.taps.clone()
-    };
-    lengths.sort_unstable();
-    lengths.dedup();
-    lengths.into_iter().map(Comparison::synthetic_ir).collect()
+    let lengths = BTreeSet::from_iter(args.taps.iter().copied());
+    lengths.into_iter().map(compare::synthetic_ir).collect()
 }
 
 /// The JSON report. Its keys outside `rows` are those of the first block size.
@@ -113,17 +110,12 @@ const LATE_MARK: &str = "!";
 fn table(reports: &[ComparisonReport]) -> Page {
     let ComparisonReport { stream, simd, .. } = reports[0];
     let sizes: Vec<_> = reports.iter().map(|it| it.stream.block_frames.to_string()).collect();
-    let due = if reports.len() == 1 {
-        format!(", each due in {}", deadline(stream))
-    } else {
-        String::new()
-    };
+    let mut calls = format!("Calls of {} frames at {} Hz", sizes.join(", "), stream.rate_hz);
+    if reports.len() == 1 {
+        calls += &format!(", each due in {}", deadline(stream));
+    }
     let mut page = Page::new();
-    page.text(&format!(
-        "Calls of {} frames at {} Hz{due}; mono f32 on {simd}.",
-        sizes.join(", "),
-        stream.rate_hz
-    ));
+    page.text(&format!("{calls}; mono f32 on {simd}."));
     if log::log_enabled!(log::Level::Debug) {
         details(&mut page, reports);
     } else {
@@ -155,8 +147,7 @@ fn deadline(stream: Stream) -> String {
 fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
     const CELL_COLUMNS: usize = 6;
     const LATENCY_COLUMNS: usize = 9;
-    let Some(first) = report.rows_by_length().next() else { return };
-    let mut names: Vec<_> = first.iter().map(|row| row.method.to_string()).collect();
+    let mut names: Vec<_> = report.methods.iter().map(Method::to_string).collect();
     let taps_columns = report.rows[report.rows.len() - 1].taps.to_string().len().max(4);
     let room = page.columns.saturating_sub(taps_columns + LATENCY_COLUMNS);
     let fits = |least: usize| names.iter().map(|it| it.len().max(least) + 1).sum::<usize>() <= room;
@@ -167,18 +158,13 @@ fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
         long.for_each(|name| name.replace_range(CELL_COLUMNS - 1.., "."));
     }
     let width = |name: &String| name.len().max(least_columns);
-    let has_fft = first.iter().any(|row| row.method == Method::Fft);
+    let has_fft = report.methods.contains(&Method::Fft);
     let latency_note = if has_fft { ", and the fft's latency" } else { "" };
-    page.rows("");
-    page.text(&format!(
-        "Load on a core{}{latency_note}:",
-        in_calls(report.stream.block_frames, block_count)
-    ));
+    let latency_heading = if has_fft { " latency" } else { "" };
+    let calls = in_calls(report.stream.block_frames, block_count);
+    page.text(&format!("\nLoad on a core{calls}{latency_note}:"));
     let heading: String = names.iter().map(|name| format!("{name:>0$} ", width(name))).collect();
-    page.rows(
-        format!("{:>taps_columns$} {heading}{}", "taps", if has_fft { " latency" } else { "" })
-            .trim_end(),
-    );
+    page.rows(format!("{:>taps_columns$} {heading}{latency_heading}", "taps").trim_end());
     for rows in report.rows_by_length() {
         let mut line = format!("{:taps_columns$} ", rows[0].taps);
         for (row, name) in rows.iter().zip(&names) {
@@ -186,7 +172,7 @@ fn loads(page: &mut Page, report: &ComparisonReport, block_count: usize) {
             line += &format!("{:>1$}{mark:1}", percent(row.load()), width(name));
         }
         let fft = rows.iter().find(|row| row.method == Method::Fft);
-        line.extend(fft.map(|row| format!("{:>8}", latency(row).unwrap_or("none".into()))));
+        line.extend(fft.map(|row| format!("{:>8}", latency(row))));
         page.rows(line.trim_end());
     }
 }
@@ -198,16 +184,14 @@ fn details(page: &mut Page, reports: &[ComparisonReport]) {
     groups.sort_by_key(|rows| rows[0].taps);
     for rows in groups {
         let MethodTiming { taps, stream, .. } = rows[0];
-        let mut heading = format!("{taps} taps");
+        let mut heading = format!("\n{taps} taps");
         if reports.len() > 1 {
             heading += &format!(", calls of {}, due in {}", stream.block_frames, deadline(stream));
         }
-        page.rows("");
         page.text(&heading);
         rows.iter().for_each(|row| page.rows(&table_row(row)));
     }
-    page.rows("");
-    page.text("Mean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
+    page.text("\nMean and heaviest are the times of a call, load is the share of real time, and error is in dB.");
     if reports.len() > 1 {
         page.text(
             "Latency is what the method adds to the length of one call; --plot shows the sum.",
@@ -220,16 +204,13 @@ fn coverage_mark(row: &MethodTiming) -> &'static str {
 }
 
 fn table_row(row: &MethodTiming) -> String {
-    let [mean, heaviest] =
-        [row.times.mean, row.times.heaviest].map(|time| short_time(time.as_secs_f64()));
-    let latency = latency(row).unwrap_or("none".into());
+    let MethodTiming { method, times, error_db, .. } = row;
+    let [mean, heaviest] = [times.mean, times.heaviest].map(|time| short_time(time.as_secs_f64()));
+    let latency = latency(row);
     let load = percent(row.load());
     let late = if row.is_late() { LATE_MARK } else { "" };
     let mark = coverage_mark(row);
-    format!(
-        "{:11}{latency:>8}{mean:>8}{heaviest:>8}{late:1}{load:>7}{:>6.0}{mark}",
-        row.method, row.error_db
-    )
+    format!("{method:11}{latency:>8}{mean:>8}{heaviest:>8}{late:1}{load:>7}{error_db:>6.0}{mark}")
 }
 
 fn explain_marks(page: &mut Page, reports: &[ComparisonReport]) {
@@ -244,8 +225,8 @@ fn explain_marks(page: &mut Page, reports: &[ComparisonReport]) {
     }
 }
 
-fn latency(row: &MethodTiming) -> Option<String> {
-    (row.latency_frames > 0).then(|| short_time(row.latency_seconds()))
+fn latency(row: &MethodTiming) -> String {
+    if row.latency_frames > 0 { short_time(row.latency_seconds()) } else { "none".into() }
 }
 
 /// A share of real time, in at most six characters.
@@ -265,16 +246,13 @@ fn verdict(report: &ComparisonReport, calls: &str) -> Option<String> {
     let best = longest
         .iter()
         .min_by_key(|row| (row.load() >= 1.0, row.is_late(), row.latency_frames, row.times.mean))?;
-    let latency = latency(best).map_or("no".into(), |time| format!("{time} of"));
-    let mut verdict = format!(
-        "Verdict: at {} taps{calls}, use {}: {latency} latency, {} load",
-        best.taps,
-        best.method,
-        percent(best.load())
-    );
-    if let Some(direct) =
-        longest.iter().find(|row| row.method == Method::Direct && best.method != Method::Direct)
-    {
+    let latency = if best.latency_frames > 0 { latency(best) + " of" } else { "no".into() };
+    let MethodTiming { taps, method, .. } = *best;
+    let load = percent(best.load());
+    let mut verdict =
+        format!("Verdict: at {taps} taps{calls}, use {method}: {latency} latency, {load} load");
+    let direct = longest.iter().find(|row| row.method == Method::Direct);
+    if let Some(direct) = direct.filter(|_| method != Method::Direct) {
         let lead = direct.load() / best.load();
         verdict += &format!(", {lead:.*}x as fast as direct", usize::from(lead < 10.0));
     }
