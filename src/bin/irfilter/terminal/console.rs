@@ -1,19 +1,21 @@
 //! Standard error: messages, and under them a progress bar or a status line.
 
 use super::printable;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use console::Term;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use irfilter::internal::{NEWS, lock};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
-use std::sync::{Mutex, MutexGuard};
+use std::io::{self, IsTerminal};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 const USUAL_COLUMNS: usize = 80;
 
+#[derive(Default)]
 struct Console {
     /// The real standard error, while descriptor 2 is muted.
-    diverted: Option<File>,
+    diverted: Option<Arc<File>>,
     is_terminal: bool,
     has_colour: bool,
     progress: Option<ProgressBar>,
@@ -24,15 +26,7 @@ struct Console {
     said: Option<BTreeSet<String>>,
 }
 
-static CONSOLE: Mutex<Console> = Mutex::new(Console {
-    diverted: None,
-    is_terminal: false,
-    has_colour: false,
-    progress: None,
-    status: String::new(),
-    copies: None,
-    said: None,
-});
+static CONSOLE: LazyLock<Mutex<Console>> = LazyLock::new(Mutex::default);
 
 fn console() -> MutexGuard<'static, Console> {
     lock(&CONSOLE)
@@ -42,14 +36,13 @@ pub fn install(level: LevelFilter) {
     console().is_terminal =
         io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
     // On Windows, asking also turns the old console's escape codes on.
-    let takes_colour = !cfg!(windows) || console::Term::stderr().features().colors_supported();
+    let takes_colour = !cfg!(windows) || Term::stderr().features().colors_supported();
     let has_colour = is_terminal()
         && takes_colour
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     console().has_colour = has_colour;
-    if log::set_logger(&Logger).is_ok() {
-        log::set_max_level(level);
-    }
+    let _ = log::set_logger(&Logger);
+    log::set_max_level(level);
     // These crates' panics are caught, and reported as a damaged file or tag.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -99,13 +92,17 @@ impl Console {
         }
     }
 
-    fn columns(&self) -> usize {
+    /// Standard error, even while it is muted.
+    fn term(&self) -> Term {
         #[cfg(unix)]
         if let Some(real) = &self.diverted {
-            let size = rustix::termios::tcgetwinsize(real).ok().filter(|size| size.ws_col > 0);
-            return size.map_or(USUAL_COLUMNS, |size| size.ws_col.into());
+            return Term::read_write_pair(real.clone(), real.clone());
         }
-        console::Term::stderr().size_checked().map_or(USUAL_COLUMNS, |(_, columns)| columns.into())
+        Term::buffered_stderr()
+    }
+
+    fn columns(&self) -> usize {
+        self.term().size_checked().map_or(USUAL_COLUMNS, |(_, columns)| columns.into())
     }
 
     /// The text that erases the status line. It uses spaces, which every console understands.
@@ -114,10 +111,8 @@ impl Console {
     }
 
     fn write(&self, text: &str) {
-        let write = || match self.diverted.as_ref() {
-            Some(mut real) => real.write_all(text.as_bytes()),
-            None => io::stderr().write_all(text.as_bytes()),
-        };
+        let term = self.term();
+        let write = || term.write_str(text).and_then(|()| term.flush());
         // With standard error gone there is nobody left to tell.
         let _ = self.progress.as_ref().map_or_else(write, |bar| bar.suspend(write));
     }
@@ -173,15 +168,12 @@ pub struct Bar(ProgressBar);
 
 impl Bar {
     pub fn new() -> Self {
-        let bar = if is_interactive() { ProgressBar::no_length() } else { ProgressBar::hidden() };
-        #[cfg(unix)]
-        if let Some(real) = console().diverted.as_ref().filter(|_| log::log_enabled!(Level::Info))
-            && let (Ok(read), Ok(write)) = (real.try_clone(), real.try_clone())
-        {
-            let terminal = console::Term::read_write_pair(read, write);
-            bar.set_draw_target(indicatif::ProgressDrawTarget::term(terminal, 20));
-        }
-        let bar = bar.with_finish(ProgressFinish::AndClear);
+        let target = if is_interactive() {
+            ProgressDrawTarget::term(console().term(), 20)
+        } else {
+            ProgressDrawTarget::hidden()
+        };
+        let bar = ProgressBar::with_draw_target(None, target).with_finish(ProgressFinish::AndClear);
         console().progress = Some(bar.clone());
         Self(bar)
     }
@@ -220,8 +212,7 @@ pub fn copy_messages<R>(work: impl FnOnce() -> R) -> (R, Vec<(Level, String)>) {
 pub fn set_status(status: String) {
     let mut console = console();
     if status != console.status {
-        let text = console.eraser() + &status;
-        console.write(&text);
+        console.write(&(console.eraser() + &status));
         console.status = status;
     }
 }
@@ -237,7 +228,7 @@ impl MutedLibraries {
             && let Ok(real) = std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned()
             && let Ok(null) = File::options().write(true).open("/dev/null")
         {
-            console().diverted = Some(real.into());
+            console().diverted = Some(Arc::new(real.into()));
             let _ = rustix::stdio::dup2_stderr(null);
         }
         Self(())
