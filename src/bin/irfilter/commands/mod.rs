@@ -44,11 +44,11 @@ pub fn run(cli: Cli) -> Result<()> {
         #[cfg(feature = "live")]
         Command::Measure(args) => measuring::measure(&args),
         #[cfg(all(feature = "live", unix))]
-        Command::Status(args) => steering::status(&args),
+        Command::Status(args) => steering::status(args.target.pid, args.json),
         #[cfg(all(feature = "live", unix))]
-        Command::Set(args) => steering::set(&args.target, &cli.words),
+        Command::Set(args) => steering::set(args.target.pid, &cli.words),
         #[cfg(all(feature = "live", unix))]
-        Command::Stop(args) => steering::stop(&args),
+        Command::Stop(args) => steering::stop(args.pid),
         #[cfg(all(feature = "live", target_os = "linux"))]
         Command::Service(command) => service::run(&command, &cli.words),
 

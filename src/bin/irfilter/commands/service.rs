@@ -47,7 +47,7 @@ fn install(args: &InstallArgs, options: &[OsString]) -> Result<()> {
     }
     // systemd calls a unit started as soon as its program runs, whatever that then does.
     let start = Instant::now();
-    while running_pids()?.iter().all(|pid| others.contains(pid)) {
+    while running_pids()?.is_subset(&others) {
         ensure!(
             systemctl(&["is-active", UNIT]).is_ok(),
             "the service is installed, but it fails: {}; mend that and install it again, or use `irfilter service uninstall`",

@@ -1,9 +1,8 @@
 //! `status`, `set` and `stop`.
 
-use crate::args::{StatusArgs, TargetArgs};
-use crate::control::{ask, running_pids};
+use crate::control::{ask, connect, running_pids};
 use crate::terminal::{output, output_json, printable};
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use serde_json::Value;
 use std::ffi::OsString;
 use std::time::{Duration, Instant};
@@ -23,18 +22,37 @@ const LINES: [[&str; 3]; 10] = [
 ];
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub fn status(args: &StatusArgs) -> Result<()> {
-    let pids = if args.target.pid.is_none() { running_pids()? } else { Vec::new() };
-    let wanted =
-        if pids.len() > 1 { pids.into_iter().map(Some).collect() } else { vec![args.target.pid] };
-    let status = |pid| {
-        let (pid, mut status) = ask(pid, "status", &[])?;
+/// The running `live` with the `wanted` pid, or else all of them. There is at least one.
+fn find(wanted: Option<u32>) -> Result<Vec<u32>> {
+    let pids = running_pids()?;
+    match wanted {
+        Some(pid) if pids.contains(&pid) => Ok(vec![pid]),
+        Some(pid) => {
+            bail!("no `irfilter live` has the id {pid}; leave out --pid to see those that run")
+        }
+        None if pids.is_empty() => {
+            bail!("no `irfilter live` is running; start one, or use `irfilter service install`")
+        }
+        None => Ok(Vec::from_iter(pids)),
+    }
+}
+
+fn find_one(wanted: Option<u32>) -> Result<u32> {
+    let pids = find(wanted)?;
+    let list = pids.iter().map(u32::to_string).collect::<Vec<_>>().join(", ");
+    ensure!(pids.len() == 1, "several `irfilter live` are running; choose with --pid: {list}");
+    Ok(pids[0])
+}
+
+pub fn status(wanted: Option<u32>, as_json: bool) -> Result<()> {
+    let mut runs = Vec::new();
+    for pid in find(wanted)? {
+        let mut status = ask(pid, "status", &[])?;
         status["pid"] = pid.into();
-        Ok(Value::from_iter(LINES.map(|[key, ..]| (key, status[key].take()))))
-    };
-    let mut runs = wanted.into_iter().map(status).collect::<Result<Vec<_>>>()?;
+        runs.push(Value::from_iter(LINES.map(|[key, ..]| (key, status[key].take()))));
+    }
     match runs.len() {
-        _ if !args.json => output(runs.iter().map(lines).collect::<Vec<_>>().join("\n")),
+        _ if !as_json => output(runs.iter().map(lines).collect::<Vec<_>>().join("\n")),
         1 => output_json(&runs.remove(0)),
         _ => output_json(&runs.into()),
     }
@@ -53,16 +71,17 @@ fn lines(status: &Value) -> String {
     LINES.map(line).concat()
 }
 
-pub fn set(args: &TargetArgs, options: &[OsString]) -> Result<()> {
-    ask(args.pid, "set", options).map(drop)
+pub fn set(wanted: Option<u32>, options: &[OsString]) -> Result<()> {
+    ask(find_one(wanted)?, "set", options).map(drop)
 }
 
 /// Stops a running `live`, and waits until it has freed the devices for a script's next command.
-pub fn stop(args: &TargetArgs) -> Result<()> {
-    let (pid, _) = ask(args.pid, "stop", &[])?;
+pub fn stop(wanted: Option<u32>) -> Result<()> {
+    let pid = find_one(wanted)?;
+    ask(pid, "stop", &[])?;
     let start = Instant::now();
-    while crate::control::is_listening(pid) {
-        anyhow::ensure!(
+    while connect(pid).is_some() {
+        ensure!(
             start.elapsed() < STOP_TIMEOUT,
             "irfilter ({pid}) has not ended yet; wait, or end it with `kill -9 {pid}`"
         );

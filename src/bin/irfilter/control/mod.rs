@@ -9,4 +9,4 @@ mod sockets;
 
 pub use client::ask;
 pub use listener::Listener;
-pub use sockets::{is_listening, running_pids};
+pub use sockets::{connect, running_pids};

@@ -1,7 +1,8 @@
 //! Where the sockets are: one for each process, in a folder that only the user can open.
 
 use anyhow::{Context, Result, ensure};
-use std::fs::{self, DirBuilder};
+use std::collections::BTreeSet;
+use std::fs::{self, DirBuilder, DirEntry};
 use std::io::ErrorKind;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -42,28 +43,21 @@ pub fn listen_at(path: &Path) -> std::io::Result<UnixListener> {
     fs::rename(draft, path).map(|()| socket)
 }
 
-pub fn is_listening(pid: u32) -> bool {
-    UnixStream::connect(folder().join(format!("{pid}.sock"))).is_ok()
+/// Connects to a running `live`. Removes the socket of a killed one.
+pub fn connect(pid: u32) -> Option<UnixStream> {
+    let path = folder().join(format!("{pid}.sock"));
+    let socket = UnixStream::connect(&path);
+    if socket.as_ref().is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused) {
+        let _ = fs::remove_file(&path);
+    }
+    socket.ok()
 }
 
-pub fn running_pids() -> Result<Vec<u32>> {
-    Ok(connect_to_all()?.into_iter().map(|(pid, _)| pid).collect())
-}
-
-/// Connects to every running `live`, in order of pid. Removes the sockets of killed ones.
-pub fn connect_to_all() -> Result<Vec<(u32, UnixStream)>> {
+/// The pid of every running `live`. Look here before connecting, as this checks the folder.
+pub fn running_pids() -> Result<BTreeSet<u32>> {
     let folder = folder();
-    let Ok(entries) = fs::read_dir(&folder) else { return Ok(Vec::new()) };
+    let Ok(entries) = fs::read_dir(&folder) else { return Ok(BTreeSet::new()) };
     check_is_private(&folder)?;
-    let connect = |path: PathBuf| {
-        let pid = path.file_name()?.to_str()?.strip_suffix(".sock")?.parse().ok()?;
-        let socket = UnixStream::connect(&path);
-        if socket.as_ref().is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused) {
-            let _ = fs::remove_file(&path);
-        }
-        Some((pid, socket.ok()?))
-    };
-    let mut running: Vec<_> = entries.flatten().filter_map(|entry| connect(entry.path())).collect();
-    running.sort_by_key(|(pid, _)| *pid);
-    Ok(running)
+    let pid = |entry: DirEntry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok();
+    Ok(entries.flatten().filter_map(pid).filter(|&pid| connect(pid).is_some()).collect())
 }
