@@ -15,16 +15,6 @@ pub struct TargetArgs {
     pub pid: Option<u32>,
 }
 
-#[derive(Args)]
-pub struct StatusArgs {
-    /// Print JSON
-    #[arg(long)]
-    pub json: bool,
-
-    #[command(flatten)]
-    pub target: TargetArgs,
-}
-
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Bypass {
     On,
@@ -52,20 +42,16 @@ pub struct SetArgs {
 #[derive(Subcommand)]
 pub enum ServiceCommand {
     /// Run `live --system` with these options now, and at each login
-    Install(Box<InstallArgs>),
+    #[command(override_usage = "irfilter service install [--dry-run] --ir <IR> [OPTIONS]")]
+    Install {
+        /// Print the systemd unit, and change nothing
+        #[arg(long)]
+        dry_run: bool,
+        #[command(flatten)]
+        live: Box<LiveArgs>,
+    },
     /// Stop the service, and remove it
     Uninstall,
-}
-
-#[derive(Args)]
-#[command(override_usage = "irfilter service install [--dry-run] --ir <IR> [OPTIONS]")]
-pub struct InstallArgs {
-    /// Print the systemd unit, and change nothing
-    #[arg(long)]
-    pub dry_run: bool,
-
-    #[command(flatten)]
-    pub live: LiveArgs,
 }
 
 /// The innermost command's typed options as one `--name=value` word each, with absolute paths, for a

@@ -8,11 +8,11 @@ use irfilter::internal::output::{OnExisting, Outputs};
 pub struct ExistingArgs {
     /// Replace an output that exists with no backup; otherwise one that would be lost is kept as NAME.bak
     #[arg(long, hide_short_help = true)]
-    force: bool,
+    pub force: bool,
 
     /// Leave an output that exists as it is, and go on
     #[arg(long, conflicts_with = "force", hide_short_help = true)]
-    skip_existing: bool,
+    pub skip_existing: bool,
 }
 
 impl ExistingArgs {

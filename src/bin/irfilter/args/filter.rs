@@ -13,8 +13,7 @@ use irfilter::internal::audio::{FileType, Place, SampleFormat, Time};
 use irfilter::internal::engine::MAX_FILTER_FRAMES;
 use irfilter::internal::formats::{FilterSource, RawFormat, ReadOptions, Sources};
 use irfilter::internal::impulse::{Edits, IrRouting, Level, Normalize, Preset, Recipe};
-use irfilter::internal::output::OnExisting;
-use irfilter::internal::render::{Clip, Grouping, Precision, Selection, Settings, Tail};
+use irfilter::internal::render::{Clip, Precision, Settings, Tail};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -24,18 +23,14 @@ use std::path::PathBuf;
 pub struct TapArgs {
     /// Read the IR as headerless little-endian taps (.pcm and .bin imply f32, .dbl f64), or as text of any size
     #[arg(long, value_name = "FORMAT", value_parser = ir_format(), hide_short_help = true)]
-    ir_format: Option<RawFormat>,
+    pub ir_format: Option<RawFormat>,
 
     /// The rate of taps that state none [default: that in the file's name, or the audio's]
     #[arg(long, value_name = "HZ", value_parser = rate_hz, hide_short_help = true)]
-    ir_rate: Option<u32>,
+    pub ir_rate: Option<u32>,
 }
 
 impl TapArgs {
-    pub fn are_given(&self) -> bool {
-        self.ir_format.is_some() || self.ir_rate.is_some()
-    }
-
     pub fn options(&self) -> ReadOptions {
         ReadOptions { raw_format: self.ir_format.unwrap_or_default(), rate_hz: self.ir_rate }
     }
@@ -165,12 +160,8 @@ impl FilterArgs {
         Ok(irfilter::internal::live::Filter { recipe, sources })
     }
 
-    /// Loads the filter, with its edits and its level.
-    pub fn recipe(&self) -> Result<Recipe> {
-        self.load(&self.sources())
-    }
-
-    fn load(&self, sources: &Sources) -> Result<Recipe> {
+    /// Loads the files of `sources`, with the edits and the level.
+    pub fn load(&self, sources: &Sources) -> Result<Recipe> {
         let recipe = Recipe { level: self.level.level(), ..self.chain.recipe(sources)? };
         // A left and a right file are of one kind. Two kinds are more likely meant as a chain.
         if let ([first, second, ..], IrRouting::Auto) = (&recipe.first[..], recipe.routing)
@@ -205,7 +196,7 @@ pub struct FileArgs {
 
     /// Filter each folder's tracks as one; they get no gaps, and one level
     #[arg(long, requires = "out_dir", help_heading = "Many files", hide_short_help = true)]
-    album: bool,
+    pub album: bool,
 
     /// Write only what is missing or out of date. An output whose source has gone is kept
     #[arg(
@@ -215,7 +206,7 @@ pub struct FileArgs {
         help_heading = "Many files",
         hide_short_help = true
     )]
-    update: bool,
+    pub update: bool,
 
     /// Print the outputs that would be written, and write nothing
     #[arg(long, requires = "out_dir", help_heading = "Many files", hide_short_help = true)]
@@ -286,26 +277,10 @@ pub struct FileArgs {
 }
 
 impl FileArgs {
-    /// The file type that the output's extension names. It is `None` with `--out-dir`.
-    pub fn named_type(&self) -> Option<FileType> {
-        self.files.get(1).filter(|_| self.out_dir.is_none()).and_then(FileType::named_by)
-    }
-
-    pub fn grouping(&self) -> Grouping {
-        if self.album { Grouping::Albums } else { Grouping::Tracks }
-    }
-
-    pub fn selection(&self) -> Selection {
-        match self.existing.outputs().on_existing {
-            OnExisting::Skip => Selection::Missing,
-            _ if self.update => Selection::Outdated,
-            _ => Selection::All,
-        }
-    }
-
     pub fn settings(&self) -> Settings {
+        let output = self.files.get(1).filter(|_| self.out_dir.is_none());
         Settings {
-            file_type: self.named_type().or(self.to).unwrap_or_default(),
+            file_type: output.and_then(FileType::named_by).or(self.to).unwrap_or_default(),
             tags: !self.no_tags,
             format: self.format,
             rate_hz: self.rate,

@@ -36,7 +36,7 @@ pub fn check(cli: &Cli, matches: &ArgMatches, command: &clap::Command) -> Result
         }
         Some(Command::Live(args)) => live(args),
         Some(Command::Set(args)) => set(args, cli.words.len()),
-        Some(Command::Service(ServiceCommand::Install(args))) => install(&args.live),
+        Some(Command::Service(ServiceCommand::Install { live, .. })) => install(live),
         Some(Command::Play(args)) => filter(&args.filter, &args.inputs, args.run.watch),
         Some(Command::Convert(args)) => convert(args),
         Some(Command::Inspect(args)) => chain(&args.chain, args.ir.as_slice()),
@@ -204,7 +204,8 @@ fn filter(args: &FilterArgs, inputs: &[Place], is_watched: bool) -> Result<()> {
 
 /// Checks the filter options. `others` are the command's other inputs, as only one may be `-`.
 fn chain(args: &ChainArgs, others: &[Place]) -> Result<()> {
-    if args.preset.is_some() && args.then.is_empty() && args.taps.are_given() {
+    let describes_taps = args.taps.ir_format.is_some() || args.taps.ir_rate.is_some();
+    if args.preset.is_some() && args.then.is_empty() && describes_taps {
         bail!("--ir-format and --ir-rate describe a file, and --preset has none; leave them out");
     }
     let readers = args.then.iter().chain(others).filter(|place| **place == Place::Standard);

@@ -15,11 +15,11 @@ mod patterns;
 mod tools;
 mod values;
 
-pub use control::{Bypass, InstallArgs, ServiceCommand, SetArgs, StatusArgs, TargetArgs};
+pub use control::{Bypass, ServiceCommand, SetArgs, TargetArgs};
 pub use convert::ConvertArgs;
 pub use filter::{FileArgs, FilterArgs, LiveArgs, PlayArgs, RunArgs};
 pub use measuring::{CorrectionArgs, DeconvolveArgs, MeasureArgs, ResultArgs, SweepArgs};
-pub use tools::{CompareArgs, DesignArgs, DevicesArgs, FilterShape, InspectArgs};
+pub use tools::{CompareArgs, DesignArgs, FilterShape, InspectArgs};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use log::LevelFilter;
@@ -76,7 +76,13 @@ pub enum Command {
     Live(LiveArgs),
     /// Show what a running `live` is doing
     #[command(hide = true)]
-    Status(StatusArgs),
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        target: TargetArgs,
+    },
     /// Change the filter, volume or bypass of a running `live`
     #[command(hide = true)]
     Set(SetArgs),
@@ -89,7 +95,11 @@ pub enum Command {
     /// Play files or standard input through a filter
     Play(PlayArgs),
     /// List the sound devices
-    Devices(DevicesArgs),
+    Devices {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Measure a room's impulse response with a speaker and a microphone
     Measure(MeasureArgs),
     /// Write a sweep, to play and record by other means

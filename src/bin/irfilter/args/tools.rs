@@ -11,13 +11,6 @@ use irfilter::internal::engine::MAX_FILTER_FRAMES;
 use irfilter::internal::impulse::{Curve, Design, Phase};
 
 #[derive(Args)]
-pub struct DevicesArgs {
-    /// Print JSON
-    #[arg(long)]
-    pub json: bool,
-}
-
-#[derive(Args)]
 pub struct CompareArgs {
     /// Measure on this filter's first channel. It may be a preset's name
     #[arg(long, value_name = "FILE", value_parser = place(), value_hint = ValueHint::FilePath, conflicts_with = "taps")]

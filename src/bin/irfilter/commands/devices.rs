@@ -1,16 +1,15 @@
 //! `devices`: listing the sound devices.
 
-use crate::args::DevicesArgs;
 use crate::terminal::console::MutedLibraries;
 use crate::terminal::{output, output_json, printable};
 use anyhow::Result;
 use irfilter::internal::live::Systems;
 use serde_json::json;
 
-pub fn run(args: &DevicesArgs) -> Result<()> {
+pub fn run(as_json: bool) -> Result<()> {
     let _muted = MutedLibraries::unless_verbose();
     let devices = Systems::find_running().devices()?;
-    if args.json {
+    if as_json {
         return output_json(&json!({ "devices": devices }));
     }
     if !devices.iter().any(|device| device.default_input || device.default_output) {

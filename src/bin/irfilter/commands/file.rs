@@ -8,7 +8,9 @@ use crate::terminal::{counted, output, printable};
 use anyhow::{Result, ensure};
 use irfilter::internal::impulse::Recipe;
 use irfilter::internal::output::{Interrupted, Outputs};
-use irfilter::internal::render::{Batch, Job, Progress, Renderer, Summary, Worklist};
+use irfilter::internal::render::{
+    Batch, Grouping, Job, Progress, Renderer, Selection, Summary, Worklist,
+};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -43,19 +45,22 @@ pub fn run(args: FileArgs) -> Result<()> {
 }
 
 fn work(args: &FileArgs, outputs: Outputs, progress: &Progress) -> Result<()> {
-    let recipe = Recipe { align: args.align, ..args.filter.recipe()? };
+    let recipe = Recipe { align: args.align, ..args.filter.load(&args.filter.sources())? };
     let filters = recipe.files.clone();
     let settings = args.settings();
     let renderer = Renderer::new(recipe, settings, outputs, progress);
     let Some(folder) = &args.out_dir else {
-        return renderer.render(&Job::single(
-            args.files[0].clone(),
-            args.files[1].clone(),
-            &filters,
-        )?);
+        let job = Job::single(args.files[0].clone(), args.files[1].clone(), &filters)?;
+        return renderer.render(&job);
     };
     let batch = Batch::new(&args.files, folder, settings.file_type, &filters)?;
-    let worklist = Worklist::new(&batch, &renderer, args.grouping(), args.selection())?;
+    let grouping = if args.album { Grouping::Albums } else { Grouping::Tracks };
+    let selection = match (args.existing.skip_existing, args.update) {
+        (true, _) => Selection::Missing,
+        (_, true) => Selection::Outdated,
+        _ => Selection::All,
+    };
+    let worklist = Worklist::new(&batch, &renderer, grouping, selection)?;
     if args.dry_run {
         return list(&worklist);
     }
@@ -68,15 +73,13 @@ fn list(worklist: &Worklist<'_>) -> Result<()> {
     let lines: Vec<_> = worklist.outputs().map(|it| printable(&it.output_name()) + "\n").collect();
     console::above_bar(|| output(lines.concat()))?;
     let Summary { skipped, failed, orphans, .. } = worklist.summary;
-    let gone = if orphans > 0 {
-        format!(
-            "; {} left over, of another type or whose source has gone",
-            counted(orphans, "output")
-        )
-    } else {
-        String::new()
-    };
-    log::info!("{} would be written, and {skipped} skipped{gone}", counted(lines.len(), "file"));
+    let mut note =
+        format!("{} would be written, and {skipped} skipped", counted(lines.len(), "file"));
+    if orphans > 0 {
+        let outputs = counted(orphans, "output");
+        note += &format!("; {outputs} left over, of another type or whose source has gone");
+    }
+    log::info!("{note}");
     ensure!(failed == 0, "{} would fail; see the errors above", counted(failed, "file"));
     Ok(())
 }

@@ -40,11 +40,11 @@ pub fn run(cli: Cli) -> Result<()> {
         #[cfg(feature = "live")]
         Command::Play(args) => live::play(args).map_err(live::offer_other_channels),
         #[cfg(feature = "live")]
-        Command::Devices(args) => devices::run(&args),
+        Command::Devices { json } => devices::run(json),
         #[cfg(feature = "live")]
         Command::Measure(args) => measuring::measure(&args),
         #[cfg(all(feature = "live", unix))]
-        Command::Status(args) => steering::status(args.target.pid, args.json),
+        Command::Status { json, target } => steering::status(target.pid, json),
         #[cfg(all(feature = "live", unix))]
         Command::Set(args) => steering::set(args.target.pid, &cli.words),
         #[cfg(all(feature = "live", unix))]
@@ -53,7 +53,7 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Service(command) => service::run(&command, &cli.words),
 
         #[cfg(all(feature = "live", not(unix)))]
-        Command::Status(_) | Command::Set(_) | Command::Stop(_) => Err(anyhow!(
+        Command::Status { .. } | Command::Set(_) | Command::Stop(_) => Err(anyhow!(
             "this system has no Unix sockets; use the keys of `live`, or --watch and edit the filter"
         )),
         #[cfg(all(feature = "live", not(target_os = "linux")))]

@@ -1,6 +1,6 @@
 //! `service install` and `service uninstall`: a systemd user unit for `live --system`.
 
-use crate::args::{InstallArgs, ServiceCommand};
+use crate::args::ServiceCommand;
 use crate::control::running_pids;
 use crate::terminal::output;
 use anyhow::{Context, Result, bail, ensure};
@@ -20,19 +20,14 @@ const MARK: &str = "# Written by `irfilter service install`, which replaces it."
 const START_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub fn run(command: &ServiceCommand, options: &[OsString]) -> Result<()> {
-    match command {
-        ServiceCommand::Install(args) => install(args, options),
-        ServiceCommand::Uninstall => uninstall(),
-    }
+    let ServiceCommand::Install { dry_run, live } = command else { return uninstall() };
+    // A filter that does not load would otherwise fail unseen, at each login.
+    super::live::load_filters(live)?;
+    let text = unit(&std::env::current_exe()?, options)?;
+    if *dry_run { output(text) } else { install(text) }
 }
 
-fn install(args: &InstallArgs, options: &[OsString]) -> Result<()> {
-    // A filter that does not load would otherwise fail unseen, at each login.
-    super::live::load_filters(&args.live)?;
-    let text = unit(&std::env::current_exe()?, options)?;
-    if args.dry_run {
-        return output(text);
-    }
+fn install(text: String) -> Result<()> {
     let path = unit_path()?;
     is_installed(&path)?;
     systemctl(&["daemon-reload"]).context(
