@@ -27,19 +27,14 @@ pub fn catch(stop: &Arc<AtomicBool>) -> Result<()> {
 
 /// Whether SIGHUP is ignored, as under nohup. Only Linux reports that; elsewhere it is assumed when
 /// standard error is not a terminal.
-#[cfg(unix)]
 pub fn hang_up_is_ignored() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
     match mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()) {
-        Some(ignored) => ignored & 1 << (signal_hook::consts::SIGHUP - 1) != 0,
-        None => !crate::terminal::console::is_terminal(),
+        // SIGHUP is signal 1, and so the lowest bit.
+        Some(ignored) => ignored & 1 != 0,
+        None => cfg!(unix) && !crate::terminal::console::is_terminal(),
     }
-}
-
-#[cfg(not(unix))]
-pub fn hang_up_is_ignored() -> bool {
-    false
 }
 
 /// Saves a small file, which a signal leaves whole or as it was.

@@ -103,22 +103,17 @@ fn read(_: &AtomicBool) -> io::Result<Vec<u8>> {
     };
     let byte = key.code.as_char().and_then(|character| u8::try_from(character).ok());
     let mask = if key.modifiers.contains(KeyModifiers::CONTROL) { 0x1f } else { 0xff };
-    Ok(byte
-        .filter(|_| key.kind != KeyEventKind::Release)
-        .map(|byte| byte & mask)
-        .into_iter()
-        .collect())
+    let pressed = byte.filter(|_| key.kind != KeyEventKind::Release);
+    Ok(Vec::from_iter(pressed.map(|byte| byte & mask)))
 }
 
 /// Whether the process is in the foreground. In the background, setting raw mode would stop it.
-#[cfg(unix)]
 fn is_in_foreground() -> bool {
-    let owner =
-        std::fs::File::open("/dev/tty").ok().and_then(|tty| rustix::termios::tcgetpgrp(tty).ok());
-    owner.is_none_or(|owner| owner == rustix::process::getpgrp())
-}
-
-#[cfg(not(unix))]
-fn is_in_foreground() -> bool {
+    #[cfg(unix)]
+    if let Ok(tty) = std::fs::File::open("/dev/tty")
+        && let Ok(owner) = rustix::termios::tcgetpgrp(tty)
+    {
+        return owner == rustix::process::getpgrp();
+    }
     true
 }
