@@ -229,13 +229,7 @@ pub struct FileArgs {
     bitrate: Option<u32>,
 
     /// What to do with the sound that rings on after the input
-    #[arg(
-        long,
-        value_name = "WHAT",
-        default_value = "keep",
-        help_heading = "Output",
-        hide_short_help = true
-    )]
+    #[arg(long, default_value = "keep", help_heading = "Output", hide_short_help = true)]
     tail: Tail,
 
     /// Move the output earlier by the position of the IR's peak
@@ -243,13 +237,7 @@ pub struct FileArgs {
     pub align: bool,
 
     /// What to do when integer output would pass full scale
-    #[arg(
-        long,
-        value_name = "WHAT",
-        default_value = "guard",
-        help_heading = "Output",
-        hide_short_help = true
-    )]
+    #[arg(long, default_value = "guard", help_heading = "Output", hide_short_help = true)]
     clip: Clip,
 
     /// Leave out the TPDF dither of s16 output

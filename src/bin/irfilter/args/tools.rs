@@ -29,11 +29,7 @@ pub struct CompareArgs {
     pub rate: u32,
 
     /// The methods to measure
-    #[arg(
-        long,
-        value_name = "LIST",
-        value_delimiter = ',',
-        default_value = "direct,karatsuba,toom3,fft,partitioned", value_parser = method())]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "direct,karatsuba,toom3,fft,partitioned", value_parser = method())]
     pub method: Vec<Method>,
 
     #[command(flatten)]

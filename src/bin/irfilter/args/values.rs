@@ -41,19 +41,13 @@ pub fn ir_format() -> impl TypedValueParser<Value = RawFormat> {
         .map(|name| SampleFormat::from_str(&name, false).map_or(RawFormat::Text, RawFormat::Given))
 }
 
-pub fn between<T>(
-    min: T,
-    max: T,
-) -> impl Fn(&str) -> Result<T, String> + Clone + Send + Sync + 'static
+pub fn between<T>(min: T, max: T) -> impl Fn(&str) -> Result<T, String> + Clone
 where
-    T: FromStr + PartialOrd + Display + Copy + Send + Sync + 'static,
+    T: FromStr + PartialOrd + Display + Copy,
 {
-    move |text| {
-        text.trim()
-            .parse()
-            .ok()
-            .filter(|value| (min..=max).contains(value))
-            .ok_or_else(|| format!("give a number from {min} to {max}"))
+    move |text| match text.trim().parse() {
+        Ok(value) if (min..=max).contains(&value) => Ok(value),
+        _ => Err(format!("give a number from {min} to {max}")),
     }
 }
 
@@ -65,10 +59,7 @@ pub fn decibels(text: &str) -> Result<f64, String> {
     decibels_between(-200.0, 200.0)(text)
 }
 
-pub fn decibels_between(
-    min: f64,
-    max: f64,
-) -> impl Fn(&str) -> Result<f64, String> + Clone + Send + Sync {
+pub fn decibels_between(min: f64, max: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
     move |text| between(min, max)(text.to_lowercase().trim_end_matches("fs").trim_end_matches("db"))
 }
 
@@ -76,12 +67,8 @@ pub fn decibels_between(
 pub fn time(text: &str) -> Result<Time, String> {
     let text = text.trim().to_lowercase();
     let seconds = |digits: &str, per_second: f64| {
-        digits
-            .trim()
-            .parse::<f64>()
-            .ok()
-            .filter(|value| (0.0..1e9).contains(value))
-            .map(|value| Time::Seconds(value / per_second))
+        let value: f64 = digits.trim().parse().ok().filter(|value| (0.0..1e9).contains(value))?;
+        Some(Time::Seconds(value / per_second))
     };
     let time = match (text.strip_suffix("ms"), text.strip_suffix('s')) {
         (Some(digits), _) => seconds(digits, 1e3),
@@ -134,7 +121,6 @@ pub fn output_filter() -> impl TypedValueParser<Value = (String, Place)> {
 
 pub fn preset(text: &str) -> Result<Preset, String> {
     let names = Preset::FORMS.map(|(name, _)| name).join(", ");
-    Preset::parse(text)
-        .ok_or(format!("the presets are {names}"))?
-        .map_err(|error| error.to_string())
+    let parsed = Preset::parse(text).ok_or(format!("the presets are {names}"))?;
+    parsed.map_err(|error| error.to_string())
 }
