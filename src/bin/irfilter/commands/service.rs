@@ -141,20 +141,16 @@ WantedBy=default.target
 
 /// Quotes text as one word of a unit's command line.
 fn quoted(word: &OsStr) -> String {
-    let escaped = |byte: &u8| format!("\\x{byte:02x}");
     let mut text = String::new();
     for chunk in word.as_bytes().utf8_chunks() {
         for character in chunk.valid().chars() {
-            match character {
-                '%' => text += "%%",
-                '"' | '\\' => text.extend(['\\', character]),
-                _ if character.is_control() => {
-                    text.extend(character.to_string().as_bytes().iter().map(escaped))
-                }
-                _ => text.push(character),
+            if character.is_control() || matches!(character, '"' | '\\') {
+                text += &character.to_string().as_bytes().escape_ascii().to_string();
+            } else {
+                text.push(character);
             }
         }
-        text.extend(chunk.invalid().iter().map(escaped));
+        text += &chunk.invalid().escape_ascii().to_string();
     }
-    format!("\"{text}\"")
+    format!("\"{}\"", text.replace('%', "%%"))
 }
