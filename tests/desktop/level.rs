@@ -212,6 +212,31 @@ fn an_output_that_was_left_is_turned_down_by_what_was_measured_on_it() {
     assert!(volume_db < -11.3, "{volume_db} dB");
 }
 
+/// Only there does an idle output show another volume than it has.
+#[test]
+#[ignore = "needs pipewire and its tools"]
+fn an_idle_output_is_no_louder_after_the_server_restarts() {
+    let mut desk = Desk::new(Kind::PipeWire1, RATE_HZ);
+    desk.folder.write("quarter.txt", "0.25");
+    desk.choose("headphones");
+    let first = music(&desk, PEAK);
+    desk.wait_for_peak("headphones", PEAK);
+    desk.ask("pactl set-sink-volume headphones 50%");
+    let irfilter = start(&desk, "--ir quarter.txt");
+    let filtered_peak = PEAK / 4.0 / 8.0;
+    desk.wait_for_peak("headphones", filtered_peak);
+    desk.choose("speakers");
+    // WirePlumber stores a volume after a second.
+    pause(3.0);
+    drop(first);
+    desk.restart();
+    wait_for_filter(&desk, 1.0);
+    irfilter.interrupt().succeeds();
+    desk.choose("headphones");
+    let _music = music(&desk, PEAK);
+    desk.wait_for_peak("headphones", filtered_peak);
+}
+
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_milder_filter_or_a_higher_volume_comes_gradually() {

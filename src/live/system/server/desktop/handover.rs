@@ -8,6 +8,7 @@ use super::volume::SinkLevel;
 use crate::live::system::HeardLevel;
 use crate::live::system::server::{Connection, Node, wait_until};
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
@@ -21,7 +22,15 @@ const MOVE_TIMEOUT: Duration = Duration::from_secs(2);
 const TURN_UP_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What each output is to be turned down by when the filter leaves it, by its [`key`].
-pub type Cuts = BTreeMap<String, Cut>;
+pub type Cuts = BTreeMap<String, DueCut>;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct DueCut {
+    cut: Cut,
+    /// The volume that the filtered sound had. After a restart, PipeWire shows a virtual output at
+    /// 100% until something plays on it, so the cut starts from no more than this.
+    volume: u32,
+}
 
 #[derive(Default)]
 pub struct Handover {
@@ -30,7 +39,7 @@ pub struct Handover {
     /// By the names of their sinks.
     filtered: BTreeMap<String, Filtered>,
     /// The cuts that this run has made, and has yet to take back.
-    made: Cuts,
+    made: BTreeMap<String, Cut>,
     /// The nominal level that each output first had in this run.
     starts_db: BTreeMap<String, f64>,
     /// What the user has yet to be told of each output.
@@ -93,11 +102,12 @@ impl Handover {
         }
         for sink in connection.sinks()? {
             let key = key(&sink);
-            let Some(&cut) = self.cuts.get(&key).filter(|_| !is_filtered(&key)) else {
+            let Some(&DueCut { cut, volume }) = self.cuts.get(&key).filter(|_| !is_filtered(&key))
+            else {
                 continue;
             };
             let mut ledger = Ledger::load();
-            let volume = ledger.turn_down(&key, SinkLevel::of(&sink).volume, cut);
+            let volume = ledger.turn_down(&key, volume.min(SinkLevel::of(&sink).volume), cut);
             store(&ledger);
             set_volume(connection, &sink, volume)?;
             self.cuts.remove(&key);
@@ -142,7 +152,7 @@ impl Handover {
             filtered.measured = Some(cut);
         }
         if cut.db >= MIN_CUT_DB {
-            self.cuts.insert(filtered.key.clone(), cut);
+            self.cuts.insert(filtered.key.clone(), DueCut { cut, volume: filtered.volume });
         } else {
             self.cuts.remove(&filtered.key);
         }
@@ -158,9 +168,8 @@ impl Handover {
         filter: Cut,
         prepare: impl FnOnce(f64, &Cuts),
     ) -> Result<()> {
-        let Some(Filtered { key, first, measured, .. }) = self.filtered.get_mut(sink_name) else {
-            return Ok(());
-        };
+        let Some(filtered) = self.filtered.get_mut(sink_name) else { return Ok(()) };
+        let Filtered { key, first, measured, .. } = filtered;
         let Some(sink) = connection.find_sink(sink_name)? else { return Ok(()) };
         let mut ledger = Ledger::load();
         let old = SinkLevel::of(&sink).volume;
@@ -171,7 +180,9 @@ impl Handover {
         let volume = ledger.turn_up(key, old, filter);
         *measured = first.map(|(first, _)| Cut { db, ..first });
         store(&ledger);
-        self.cuts.insert(key.clone(), Cut { db: db.max(filter.db), ..filter });
+        filtered.volume = volume;
+        let cut = Cut { db: db.max(filter.db), ..filter };
+        self.cuts.insert(key.clone(), DueCut { cut, volume });
         prepare(db - filter.db.max(0.0), &self.cuts);
         self.made.remove(key);
         self.notes.remove(key);
@@ -189,13 +200,13 @@ fn store(ledger: &Ledger) {
     }
 }
 
-/// Returns once the server has the new volume.
+/// Returns once the server shows the new volume. It is sent until then, as a session manager that
+/// has just started may put the stored one back.
 fn set_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<()> {
     let old = SinkLevel::of(sink);
-    if volume == old.volume {
-        return Ok(());
-    }
-    SinkLevel { volume, ..old }.set_on(connection, sink)?;
-    let has_changed = |now: Node| SinkLevel::of(&now).volume != old.volume;
-    wait_until(|| Ok(connection.find_sink(&sink.name)?.is_none_or(has_changed))).map(drop)
+    let is_done = || {
+        SinkLevel { volume, ..old }.set_on(connection, sink)?;
+        Ok(connection.find_sink(&sink.name)?.is_none_or(|now| SinkLevel::of(&now) != old))
+    };
+    if volume == old.volume { Ok(()) } else { wait_until(is_done).map(drop) }
 }
