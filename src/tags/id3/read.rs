@@ -1,20 +1,15 @@
 //! From ID3v2 frames to fields.
 
 use super::frames::{Frame, split};
-use super::quirks;
-use crate::tags::fields::{Field, MAX_FIELDS, Tags};
+use super::text::{LATIN1, split_text, texts};
+use crate::tags::fields::{Field, Tags};
 use crate::tags::legacy_text::guess_text;
 use crate::tags::names::{Id3Place, TagMapping};
 use crate::tags::rating::Rating;
 use crate::tags::synonyms::standardised;
 use anyhow::Result;
-use lofty::TextEncoding;
 use lofty::id3::v1::GENRES;
-use lofty::id3::v2::Id3v2Version::V4;
-use lofty::id3::v2::{
-    AttachedPictureFrame, ExtendedUrlFrame, FrameFlags, FrameId, TextInformationFrame,
-};
-use lofty::picture::Picture;
+use lofty::picture::{MimeType, Picture, PictureType};
 
 /// Before version 2.4, a date was spread over these frames.
 const DATE_PARTS: [&str; 4] = ["TYER", "TDAT", "TIME", "TORY"];
@@ -45,12 +40,15 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     let (id, body) = (&frame.id[..], &frame.body[..]);
     let place = if id.starts_with('W') { Id3Place::Link(id) } else { Id3Place::Text(id) };
     let name = TagMapping::in_id3(place).map_or(id, |row| row.vorbis);
+    // Most frames start with the encoding of their text.
+    let (&encoding, rest) = body.split_first()?;
     match id {
-        "APIC" => tags.pictures.push(picture(frame.body)?),
-        "COMM" | "USLT" => add_described(tags, id, body)?,
+        "APIC" | "PIC" => tags.pictures.push(picture(id, encoding, rest)?),
+        "COMM" => add_described(tags, "COMMENT", encoding, rest)?,
+        "USLT" => add_described(tags, "LYRICS", encoding, rest)?,
         "SYLT" if body.get(4) == Some(&IN_MILLISECONDS) => tags.timed_lyrics.push(frame.body),
         "POPM" => {
-            let (rater, rest) = split_text(body)?;
+            let (rater, rest) = split_text(LATIN1, body)?;
             let (&byte, play_count) = rest.split_first()?;
             let rating = Rating { rater, byte, play_count: play_count.into() };
             if let Some((name, text)) = rating.to_vorbis() {
@@ -58,15 +56,15 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             }
         }
         "UFID" => {
-            let (owner, identifier) = split_text(body)?;
+            let (owner, identifier) = split_text(LATIN1, body)?;
             match TagMapping::in_id3(Id3Place::Identifier(&owner)) {
                 Some(row) => tags.push(row.vorbis, &guess_text(identifier)),
                 None => tags.leave_out("binary fields"),
             }
         }
         "TIPL" | "TMCL" | "IPLS" => {
-            for [role, who] in texts(body)?.as_chunks().0.iter().filter(|[_, who]| !who.is_empty())
-            {
+            let texts = texts(encoding, rest)?;
+            for [role, who] in texts.as_chunks().0.iter().filter(|[_, who]| !who.is_empty()) {
                 let description = if role == "performer" { String::new() } else { role.clone() };
                 tags.add(match TagMapping::in_id3(Id3Place::Role(role)).filter(|_| id != "TMCL") {
                     Some(row) => Field::new(row.vorbis, who),
@@ -75,7 +73,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             }
         }
         "TXXX" => {
-            let (description, values) = described(tags, texts(body)?);
+            let (description, values) = described(tags, texts(encoding, rest)?);
             let prefixed = TagMapping::in_id3(Id3Place::Prefixed(&description));
             for value in values {
                 tags.add(match prefixed {
@@ -86,13 +84,11 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             }
         }
         "WXXX" => {
-            let body = quirks::mended(id, frame.body.clone())?;
-            let link =
-                ExtendedUrlFrame::parse(&mut &body[..], FrameFlags::default(), V4).ok()??;
-            let (description, _) = described(tags, quirks::texts(link.encoding, &link.description));
+            let (description, address) = split_text(encoding, rest)?;
+            let (description, _) = described(tags, [description]);
             let name = if description.is_empty() { "URL" } else { &description };
-            let address = quirks::texts(TextEncoding::Latin1, &link.content).last();
-            address.iter().filter(|it| !it.is_empty()).for_each(|it| tags.push(name, it));
+            let address = texts(LATIN1, address)?.into_iter().rfind(|it| !it.is_empty());
+            address.inspect(|address| tags.push(name, address));
         }
         _ if id.starts_with('W') => match guess_text(body).trim_matches(char::is_control) {
             "" => {}
@@ -101,7 +97,7 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
         _ if id.starts_with('T')
             || matches!(id, "GRP1" | "MVNM" | "MVIN" | "XSOA" | "XSOP" | "XSOT" | "XDOR") =>
         {
-            for text in texts(body)?.iter().filter(|text| !text.is_empty()) {
+            for text in texts(encoding, rest)?.iter().filter(|text| !text.is_empty()) {
                 match id {
                     "TCON" => genres(text).into_iter().for_each(|genre| tags.push(name, genre)),
                     "TIT1" if is_of_itunes => tags.push("WORK", text),
@@ -118,31 +114,32 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
     Some(())
 }
 
-fn picture(body: Vec<u8>) -> Option<Picture> {
-    let body = quirks::mended("APIC", body)?;
-    let frame = AttachedPictureFrame::parse(&mut &body[..], FrameFlags::default(), V4).ok()?;
-    let mut picture = frame.picture.into_owned();
-    let description = picture.description().map(|it| quirks::texts(frame.encoding, it).collect());
-    picture.set_description(description);
-    Some(picture)
+fn picture(id: &str, encoding: u8, rest: &[u8]) -> Option<Picture> {
+    let (mime_type, rest) = if id == "PIC" {
+        // Version 2.2 names the format in three letters.
+        let (format, rest) = rest.split_at_checked(3)?;
+        (format!("image/{}", guess_text(format).to_lowercase()), rest)
+    } else {
+        split_text(LATIN1, rest)?
+    };
+    let (&kind, rest) = rest.split_first()?;
+    let (description, image) = split_text(encoding, rest)?;
+    let picture = Picture::unchecked(image.into()).mime_type(MimeType::from_str(&mime_type));
+    Some(picture.pic_type(PictureType::from_u8(kind)).description(description).build())
 }
 
 /// Adds the fields of a comment frame or a lyrics frame.
-fn add_described(tags: &mut Tags, id: &str, body: &[u8]) -> Option<()> {
-    let (&[encoding, a, b, c], rest) = body.split_first_chunk()?;
-    let (description, values) = described(tags, texts(&[&[encoding], rest].concat())?);
-    let name = if id == "COMM" { "COMMENT" } else { "LYRICS" };
-    let language = Some([a, b, c]).filter(|code| code.iter().all(u8::is_ascii_alphabetic));
+fn add_described(tags: &mut Tags, name: &str, encoding: u8, rest: &[u8]) -> Option<()> {
+    let (&language, rest) = rest.split_first_chunk()?;
+    let (description, values) = described(tags, texts(encoding, rest)?);
+    let language = Some(language).filter(|code| code.iter().all(u8::is_ascii_alphabetic));
     for value in values {
         // iTunes keeps its own data in comments.
         if description.starts_with("iTun") {
             tags.push(&description, &value);
         } else {
-            tags.add(Field {
-                description: description.clone(),
-                language,
-                ..Field::new(name, &value)
-            });
+            let description = description.clone();
+            tags.add(Field { description, language, ..Field::new(name, &value) });
         }
     }
     Some(())
@@ -163,7 +160,8 @@ fn described(tags: &mut Tags, texts: impl IntoIterator<Item = String>) -> (Strin
 fn take_old_dates(frames: &mut Vec<Frame>) -> Vec<Field> {
     let [year, day_month, time, original_year] = DATE_PARTS.map(|id| {
         let at = frames.iter().position(|frame| frame.id == id)?;
-        let text = texts(&frames[at].body)?.into_iter().next();
+        let (&encoding, rest) = frames[at].body.split_first()?;
+        let text = texts(encoding, rest)?.into_iter().next();
         frames.remove(at);
         text.filter(|text| !text.is_empty())
     });
@@ -201,20 +199,4 @@ fn genres(mut text: &str) -> Vec<&str> {
         genres.push(last);
     }
     genres
-}
-
-/// The text before the first zero, and the bytes after it.
-fn split_text(bytes: &[u8]) -> Option<(String, &[u8])> {
-    let end = memchr::memchr(0, bytes)?;
-    Some((guess_text(&bytes[..end]).into(), &bytes[end + 1..]))
-}
-
-/// The texts of a frame's body that starts with its encoding.
-fn texts(body: &[u8]) -> Option<Vec<String>> {
-    let id = FrameId::new("TXXX").ok()?;
-    let flags = FrameFlags::default();
-    let body = quirks::mended(id.as_str(), body.into())?;
-    let frame = TextInformationFrame::parse(&mut &body[..], id, flags, V4).ok()??;
-    // A role and a name make one field, so this many are enough to be past the limit.
-    Some(quirks::texts(frame.encoding, &frame.value).take(2 * (MAX_FIELDS + 1)).collect())
 }
