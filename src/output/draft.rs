@@ -7,10 +7,9 @@ use super::existing::{OnExisting, Replacement, Verdict};
 use super::failure::{naming_error, write_error};
 use super::interrupt::Interrupt;
 use super::permissions::{inherit, limited_by};
-use crate::audio::Source;
 use anyhow::{Context, Result, ensure};
 use std::fs::{self, File, Metadata};
-use std::io::{self, ErrorKind, Seek, SeekFrom};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -20,13 +19,11 @@ pub struct Draft {
     pub(super) target: PathBuf,
     pub(super) interrupt: Arc<Interrupt>,
     pub(super) on_existing: OnExisting,
-    storage: Storage,
-}
-
-enum Storage {
-    Unnamed(Arc<File>),
-    /// Under a hidden name, and open unless it has been parked.
-    Hidden(PathBuf, Option<Arc<File>>),
+    /// Its hidden name, or else the link to it in `/proc`.
+    path: PathBuf,
+    is_named: bool,
+    /// `None` once it is parked.
+    file: Option<Arc<File>>,
 }
 
 impl Draft {
@@ -47,99 +44,77 @@ impl Draft {
             folder_of(&target).is_dir(),
             "its folder does not exist; create it, or check the path"
         );
-        let mut named_drafts = interrupt.named_drafts();
         interrupt.check()?;
-        let (file, storage) = match unnamed::create(folder_of(&target)).map(Arc::new) {
-            Ok(file) => (file.clone(), Storage::Unnamed(file)),
-            Err(_) => {
-                let (file, name) =
-                    under_hidden_name(&target, |it| File::create_new(it).map(Arc::new))?;
-                named_drafts.insert(name.clone());
-                (file.clone(), Storage::Hidden(name, Some(file)))
-            }
-        };
-        drop(named_drafts);
+        let unnamed = create_unnamed(folder_of(&target));
+        let is_named = unnamed.is_err();
+        let named = |_| hide(&target, &interrupt, |it| File::create_new(it));
+        let (file, path) = unnamed.or_else(named)?;
         older.iter().for_each(|older| inherit(&file, older));
         // FAT has no permissions to set.
         let _ = limited_by(&file.metadata()?, sources).map(|it| file.set_permissions(it));
-        Ok((Self { name, target, interrupt, on_existing, storage }, file))
+        let file = Arc::new(file);
+        let open = Some(file.clone());
+        Ok((Self { name, target, interrupt, on_existing, path, is_named, file: open }, file))
     }
 
     /// Closes the draft to save a file descriptor, after giving it a hidden name if it has none.
     pub fn park(&mut self) -> Result<()> {
-        match &mut self.storage {
-            Storage::Hidden(_, file) => *file = None,
-            Storage::Unnamed(file) => {
-                let mut named_drafts = self.interrupt.named_drafts();
-                self.interrupt.check()?;
-                let linked = under_hidden_name(&self.target, |name| unnamed::link(file, name));
-                let ((), name) = linked.map_err(write_error).context(self.name.clone())?;
-                named_drafts.insert(name.clone());
-                self.storage = Storage::Hidden(name, None);
-            }
+        if !self.is_named {
+            let linked = hide(&self.target, &self.interrupt, |it| link(&self.path, it));
+            self.path = linked.map_err(write_error).context(self.name.clone())?.1;
+            self.is_named = true;
         }
+        self.file = None;
         Ok(())
     }
 
     /// Decides what happens to an existing file at the target. If that is to be replaced, syncs the
     /// draft to disk first, or a power cut could lose both.
     pub(super) fn prepare(&self, kind: Replacement) -> io::Result<Verdict> {
-        let mut file = match &self.storage {
-            Storage::Unnamed(file) | Storage::Hidden(_, Some(file)) => file.try_clone()?,
-            Storage::Hidden(name, None) => File::options().read(true).write(true).open(name)?,
+        let verdict = self.on_existing.judge(&self.target, &self.path, kind);
+        let synced = match &self.file {
+            _ if matches!(verdict, Verdict::Create | Verdict::Leave) => Ok(()),
+            Some(file) => file.sync_all(),
+            None => File::options().write(true).open(&self.path)?.sync_all(),
         };
-        let written = Source::file(file.try_clone()?, file.metadata()?.len());
-        let position = file.stream_position()?;
-        let verdict = self.on_existing.judge(&self.target, written, kind);
-        // Restore the position, as a live recording goes on writing after its commit.
-        file.seek(SeekFrom::Start(position))?;
-        if matches!(verdict, Verdict::Replace | Verdict::BackUp(_))
-            && let Err(error) = file.sync_all()
+        match synced.as_ref().map_err(io::Error::kind) {
             // Some file systems do not support syncing.
-            && !matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported)
-        {
-            return Err(error);
+            Err(ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(verdict),
+            _ => synced.map(|()| verdict),
         }
-        Ok(verdict)
     }
 
     /// Gives the draft its name, and fails if a file has that.
     pub(super) fn take_free_name(&self) -> io::Result<()> {
-        match &self.storage {
-            Storage::Unnamed(file) => unnamed::link(file, &self.target),
-            Storage::Hidden(name, _) => {
-                let mut hidden = tempfile::TempPath::try_from_path(name)?;
-                hidden.disable_cleanup(true);
-                // This takes the name in one step, which not every file system can do.
-                hidden.persist_noclobber(&self.target).or_else(|refusal| {
-                    match refusal.error.kind() {
-                        ErrorKind::AlreadyExists => Err(refusal.error),
-                        _ => rename_to_free_name(name, &self.target),
-                    }
-                })
-            }
+        if !self.is_named {
+            return link(&self.path, &self.target);
         }
+        let mut hidden = tempfile::TempPath::try_from_path(&self.path)?;
+        hidden.disable_cleanup(true);
+        // This takes the name in one step, which not every file system can do.
+        hidden.persist_noclobber(&self.target).or_else(|refusal| match refusal.error.kind() {
+            ErrorKind::AlreadyExists => Err(refusal.error),
+            _ => rename_to_free_name(&self.path, &self.target),
+        })
     }
 
     /// Gives the draft its name, in place of the file that has it.
     pub(super) fn replace(&self) -> io::Result<()> {
-        match &self.storage {
-            Storage::Hidden(name, _) => fs::rename(name, &self.target),
-            // A link cannot replace a file, but a rename can.
-            Storage::Unnamed(file) => {
-                let ((), name) = under_hidden_name(&self.target, |it| unnamed::link(file, it))?;
-                fs::rename(&name, &self.target).inspect_err(|_| _ = fs::remove_file(&name))
-            }
+        if self.is_named {
+            return fs::rename(&self.path, &self.target);
         }
+        // A link cannot replace a file, but a rename can.
+        let ((), name) = under_hidden_name(&self.target, |it| link(&self.path, it))?;
+        fs::rename(&name, &self.target).inspect_err(|_| _ = fs::remove_file(&name))
     }
 }
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        if let Storage::Hidden(name, _) = &self.storage {
-            self.interrupt.named_drafts().remove(name);
+        if self.is_named {
+            self.interrupt.named_drafts().remove(&self.path);
             // After a commit the hidden name is already gone.
-            let _ = fs::remove_file(name);
+            let _ = fs::remove_file(&self.path);
         }
     }
 }
@@ -155,6 +130,18 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// Has `make` put a draft under a hidden name, which an interrupt removes.
+fn hide<R>(
+    target: &Path,
+    interrupt: &Interrupt,
+    make: impl FnMut(&Path) -> io::Result<R>,
+) -> Result<(R, PathBuf)> {
+    let mut named_drafts = interrupt.named_drafts();
+    interrupt.check()?;
+    Ok(under_hidden_name(target, make)
+        .inspect(|(_, name)| _ = named_drafts.insert(name.clone()))?)
+}
+
 pub fn under_hidden_name<R>(
     target: &Path,
     make: impl FnMut(&Path) -> io::Result<R>,
@@ -167,38 +154,30 @@ pub fn under_hidden_name<R>(
     Ok((result, name.to_path_buf()))
 }
 
+/// A file with no name in `folder`, and the link to it in `/proc`.
 #[cfg(target_os = "linux")]
-mod unnamed {
-    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+fn create_unnamed(folder: &Path) -> io::Result<(File, PathBuf)> {
+    use rustix::fs::{Mode, OFlags};
     use std::os::fd::AsRawFd;
-    use std::{fs::File, io, path::Path};
-
-    pub fn create(folder: &Path) -> io::Result<File> {
-        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        let file = File::from(rustix::fs::open(folder, flags, Mode::from(0o666))?);
-        // Without /proc it could never be given a name.
-        std::fs::metadata(handle(&file))?;
-        Ok(file)
-    }
-
-    pub fn link(file: &File, name: &Path) -> io::Result<()> {
-        Ok(rustix::fs::linkat(CWD, handle(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
-    }
-
-    fn handle(file: &File) -> String {
-        format!("/proc/self/fd/{}", file.as_raw_fd())
-    }
+    let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+    let file = File::from(rustix::fs::open(folder, flags, Mode::from(0o666))?);
+    let path = PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()));
+    // Without /proc it could never be given a name.
+    path.metadata().map(|_| (file, path))
 }
 
 #[cfg(not(target_os = "linux"))]
-mod unnamed {
-    use std::{fs::File, io, path::Path};
+fn create_unnamed(_: &Path) -> io::Result<(File, PathBuf)> {
+    Err(ErrorKind::Unsupported.into())
+}
 
-    pub fn create(_: &Path) -> io::Result<File> {
-        Err(io::ErrorKind::Unsupported.into())
+/// Gives a further name to the file that `path` leads to.
+fn link(path: &Path, name: &Path) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{AtFlags, CWD};
+        Ok(rustix::fs::linkat(CWD, path, CWD, name, AtFlags::SYMLINK_FOLLOW)?)
     }
-
-    pub fn link(_: &File, _: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
+    #[cfg(not(target_os = "linux"))]
+    fs::hard_link(path, name)
 }

@@ -59,7 +59,7 @@ pub enum Loss {
 
 impl OnExisting {
     /// Decides what happens to the file at `path`, given the `newer` file that would replace it.
-    pub(super) fn judge(self, path: &Path, newer: Source, kind: Replacement) -> Verdict {
+    pub(super) fn judge(self, path: &Path, newer: &Path, kind: Replacement) -> Verdict {
         let Ok(metadata) = fs::metadata(path) else { return Verdict::Create };
         match self {
             Self::Skip => Verdict::Leave,
@@ -72,8 +72,9 @@ impl OnExisting {
     }
 }
 
-fn loss(path: &Path, newer: Source, kind: Replacement) -> Result<Option<Loss>> {
-    let older = Source::open(&Place::Path(path.into()))?;
+fn loss(older: &Path, newer: &Path, kind: Replacement) -> Result<Option<Loss>> {
+    let older = Source::open(&Place::Path(older.into()))?;
+    let newer = Source::open(&Place::Path(newer.into()))?;
     let again = |file: &Source| file.duplicate().context("it is not a file");
     let old_stamp = read_stamp(again(&older)?)?;
     let new_stamp = read_stamp(again(&newer)?)?;
