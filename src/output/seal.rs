@@ -79,53 +79,46 @@ pub fn seal(file: &mut Vec<u8>, stamp: &str) {
 }
 
 /// A file that sums what is written, so that sealing it needs no second reading. Of all that it has
-/// been given, only the first write may be written over. A flush fills the seal in, and so comes last.
+/// been given, only the first write may be written over. A flush fills the seal in, and so comes
+/// last, at the file's end.
 pub struct SealingFile {
     file: Arc<File>,
-    /// The offset of the next write, and that of the first, which on standard output need not be zero.
-    position: u64,
+    /// The offset of the first write, which on standard output need not be zero.
     start: u64,
+    position: u64,
     header: Vec<u8>,
     after_header: Hasher,
     /// The end of the last write after the header.
     end: Vec<u8>,
-    total_bytes: u64,
 }
 
 impl SealingFile {
-    pub fn new(file: Arc<File>) -> Self {
-        Self {
-            file,
-            position: 0,
-            start: 0,
-            header: Vec::new(),
-            after_header: Hasher::new(),
-            end: Vec::new(),
-            total_bytes: 0,
-        }
+    pub fn new(mut file: Arc<File>) -> Self {
+        let start = file.stream_position().unwrap_or(0);
+        let after_header = Hasher::new();
+        Self { file, start, position: start, header: Vec::new(), after_header, end: Vec::new() }
     }
 }
 
 impl Write for SealingFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file.write_all(bytes)?;
+        let offset = self.position - self.start;
         if self.header.is_empty() {
-            (self.start, self.header) = (self.position, bytes.into());
-        } else if let Some(old) = self.header.get_mut((self.position - self.start) as usize..)
-            && !old.is_empty()
-        {
-            old[..bytes.len()].copy_from_slice(bytes);
+            self.header = bytes.into();
+        } else if offset < self.header.len() as u64 {
+            self.header[offset as usize..][..bytes.len()].copy_from_slice(bytes);
         } else {
             self.after_header.update(bytes);
             self.end.splice(.., bytes[bytes.len().saturating_sub(END_BYTES)..].iter().copied());
         }
         self.position += bytes.len() as u64;
-        self.total_bytes = self.total_bytes.max(self.position - self.start);
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        let Some(at) = digits_at(&self.header, &self.end, self.total_bytes) else { return Ok(()) };
+        let total = self.position - self.start;
+        let Some(at) = digits_at(&self.header, &self.end, total) else { return Ok(()) };
         let page = clear_ogg_checksum(&mut self.header);
         let mut sum = Hasher::new();
         sum.update(&self.header);
