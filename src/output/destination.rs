@@ -40,7 +40,8 @@ pub struct Destination {
     pub file: Arc<File>,
     pub seeking: Seeking,
     pub name: String,
-    draft: Option<Draft>,
+    /// `None` for an output that is written in place.
+    pub(super) draft: Option<Draft>,
 }
 
 impl Outputs {
@@ -98,27 +99,30 @@ impl Outputs {
 
     pub(crate) fn open(&self, place: &Place) -> Result<Destination> {
         let name = place.output_name();
-        let opened = match place.path().filter(|_| !is_stream(place)) {
-            Some(path) => follow_links(path)
-                .and_then(|target| {
-                    let interrupt = self.interrupt.clone();
-                    Draft::create(name.clone(), target, &self.sources, self.on_existing, interrupt)
-                })
-                .map(|(draft, file)| (Some(draft), file)),
-            None => open_in_place(place).map(|file| (None, file.into())),
-        };
-        let (draft, file) = opened.map_err(write_error).context(name.clone())?;
+        let (draft, file) = self.open_file(place).map_err(write_error).context(name.clone())?;
         let seeking = if can_rewrite(&file) { Seeking::Possible } else { Seeking::Impossible };
         Ok(Destination { file, seeking, name, draft })
+    }
+
+    fn open_file(&self, place: &Place) -> Result<(Option<Draft>, Arc<File>)> {
+        let file = match place.path() {
+            Some(path) if !is_stream(place) => {
+                let (name, target) = (place.output_name(), follow_links(path)?);
+                let interrupt = self.interrupt.clone();
+                let (draft, file) =
+                    Draft::create(name, target, &self.sources, self.on_existing, interrupt)?;
+                return Ok((Some(draft), file));
+            }
+            Some(path) if path.is_dir() => bail!(IsFolder),
+            Some(path) => File::create(path)?,
+            None => Place::standard_file(io::stdout())?,
+        };
+        ensure!(!file.is_terminal(), "it is a terminal; redirect it, or name a file");
+        Ok((None, file.into()))
     }
 }
 
 impl Destination {
-    /// Whether the output is still a temporary file, so that what was written can be discarded.
-    pub fn is_draft(&self) -> bool {
-        self.draft.is_some()
-    }
-
     /// Gives a draft its final name. The file may still be written to afterwards.
     pub fn commit(&mut self, kind: Replacement) -> Result<()> {
         commit(self.finish()?.as_slice(), kind)
@@ -147,16 +151,6 @@ pub fn is_stream(place: &Place) -> bool {
         ["/dev/stdout", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name))
             || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
     })
-}
-
-fn open_in_place(place: &Place) -> Result<File> {
-    let file = match place {
-        Place::Standard => Place::standard_file(io::stdout())?,
-        Place::Path(path) if path.is_dir() => bail!(IsFolder),
-        Place::Path(path) => File::create(path)?,
-    };
-    ensure!(!file.is_terminal(), "it is a terminal; redirect it, or name a file");
-    Ok(file)
 }
 
 /// Whether written bytes can be overwritten: true of a regular file, unless it appends (`>>`).

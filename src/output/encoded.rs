@@ -60,8 +60,12 @@ impl EncodedWriter {
                 start = self.tags.id3_tag(stamp.as_deref())?;
             }
             FileType::Aiff => {
-                end.extend(aiff_chunk(b"ID3 ", &self.tags.id3_tag(None)?));
-                end.extend(aiff_chunk(STAMP_ID, stamp.unwrap_or_default().as_bytes()));
+                let tag = self.tags.id3_tag(None)?;
+                let chunks = [(b"ID3 ", &tag[..]), (STAMP_ID, stamp.unwrap_or("").as_bytes())];
+                for (id, body) in chunks.into_iter().filter(|(_, body)| !body.is_empty()) {
+                    let size = (body.len() as u32).to_be_bytes();
+                    end.extend([id, &size[..], body, &[0][..body.len() % 2]].concat());
+                }
                 let form_bytes = u32::try_from(sound_bytes + end.len() as u64 - 8).ok();
                 let form_bytes = form_bytes.context("AIFF holds at most 4 GiB; write WAV")?;
                 file.seek(SeekFrom::Start(4))?;
@@ -103,15 +107,5 @@ fn codec_options(&Contents { file_type, spec, format, bitrate_kbps, .. }: &Conte
         }
         FileType::Ogg => format!("libvorbis {} -f ogg", bitrate(128)),
         _ => format!("pcm_{format}be -f aiff"),
-    }
-}
-
-/// An empty `body` gives no chunk.
-fn aiff_chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
-    let size = (body.len() as u32).to_be_bytes();
-    if body.is_empty() {
-        Vec::new()
-    } else {
-        [id, &size[..], body, &[0][..body.len() % 2]].concat()
     }
 }

@@ -26,7 +26,7 @@ impl AudioWriter {
     ) -> io::Result<Self> {
         let &Destination { seeking, ref name, .. } = destination;
         let mut file = destination.file.clone();
-        if destination.is_draft() {
+        if destination.draft.is_some() {
             file.rewind()?;
             // A WAV file is overwritten to its end, which is quicker than truncating it.
             if contents.file_type != FileType::Wav {
