@@ -78,6 +78,11 @@ impl Field {
         }
     }
 
+    /// The Vorbis name of a field that has a known name of any kind.
+    pub fn usual_name(&self) -> Option<&'static str> {
+        TagMapping::by_any_name(&self.name).map(|row| row.vorbis)
+    }
+
     /// Whether filtering makes the field untrue, as it does ReplayGain.
     fn is_stale(&self) -> bool {
         // iTunes keeps its own data in comments.
@@ -176,17 +181,13 @@ impl Tags {
 
     /// Merges a file's tags. Each field, and the pictures, come from the first tag that has any.
     pub(super) fn merged(all: impl IntoIterator<Item = Self>) -> Self {
-        let key = |field: &Field| match TagMapping::by_any_name(&field.name) {
-            Some(row) => row.vorbis.to_owned(),
-            None => field.name.to_ascii_uppercase(),
-        };
         let mut has_pictures = false;
         let all = all.into_iter().map(|mut tags| {
             tags.pictures.retain(|_| !has_pictures);
             has_pictures |= !tags.pictures.is_empty();
             tags
         });
-        Self::combined(all, key)
+        Self::combined(all, |field| field.usual_name().unwrap_or(&field.name).to_ascii_uppercase())
     }
 
     /// Joins the frames or atoms of one tag, dropping values that are repeated for old players.
@@ -229,11 +230,9 @@ impl Tags {
 
     /// The album's artist, or else the track's, as players have it.
     pub fn album_artist(&self) -> Option<&str> {
-        let named = |name: &str| {
-            let is_it = |field: &&Field| {
-                TagMapping::by_any_name(&field.name).is_some_and(|row| row.vorbis == name)
-            };
-            self.fields.iter().filter(is_it).map(|it| it.text.trim()).find(|it| !it.is_empty())
+        let named = |name| {
+            let fields = self.fields.iter().filter(|field| field.usual_name() == Some(name));
+            fields.map(|field| field.text.trim()).find(|text| !text.is_empty())
         };
         named("ALBUMARTIST").or_else(|| named("ARTIST"))
     }

@@ -5,37 +5,32 @@ use super::names::TagMapping;
 use std::collections::{HashMap, HashSet};
 
 /// Gives fields their standard Vorbis names, and splits a number like `3/12` from its total.
-pub fn standardised(fields: Vec<Field>) -> Vec<Field> {
-    with_totals_apart(renamed(fields))
-}
-
+///
 /// A field goes by its Vorbis name, or else by the first of its synonyms that the tag has. Any
 /// other synonym is left out if it says the same, and keeps its own name if it does not.
-fn renamed(mut fields: Vec<Field>) -> Vec<Field> {
-    let rows: Vec<_> = fields.iter().map(|field| TagMapping::by_any_name(&field.name)).collect();
-    let known = || fields.iter().zip(&rows).filter_map(|(field, &row)| Some((field, row?)));
+pub fn standardised(mut fields: Vec<Field>) -> Vec<Field> {
     let mut main_names = HashMap::new();
-    for (field, row) in known() {
-        if row.vorbis.eq_ignore_ascii_case(&field.name) || !main_names.contains_key(row.vorbis) {
-            main_names.insert(row.vorbis, field.name.clone());
+    for field in &fields {
+        if let Some(usual) = field.usual_name()
+            && (usual.eq_ignore_ascii_case(&field.name) || !main_names.contains_key(usual))
+        {
+            main_names.insert(usual, field.name.clone());
         }
     }
-    let is_main =
-        |field: &Field, row: &TagMapping| main_names[row.vorbis].eq_ignore_ascii_case(&field.name);
-    let main_values: HashSet<_> = known()
-        .filter(|(field, row)| is_main(field, row))
-        .map(|(field, row)| (row.vorbis, field.value()))
-        .collect();
-    let mut rows = rows.into_iter();
-    fields.retain_mut(|field| match rows.next().flatten() {
-        Some(row) if is_main(field, row) => {
-            field.name = row.vorbis.into();
-            true
+    let mut main_values = HashSet::new();
+    for field in &mut fields {
+        if let Some(usual) = field.usual_name()
+            && main_names[usual].eq_ignore_ascii_case(&field.name)
+        {
+            field.name = usual.into();
+            main_values.insert((usual, field.value()));
         }
-        Some(row) => !main_values.contains(&(row.vorbis, field.value())),
-        None => true,
+    }
+    fields.retain(|field| {
+        let usual = field.usual_name().filter(|&usual| usual != field.name);
+        usual.is_none_or(|usual| !main_values.contains(&(usual, field.value())))
     });
-    fields
+    with_totals_apart(fields)
 }
 
 /// Makes two fields of `3/12`, unless the tag gives another total as well.
