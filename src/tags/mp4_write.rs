@@ -6,17 +6,6 @@ use super::synonyms::standardised;
 use lofty::mp4::{Atom, AtomData, AtomIdent, DataType, Ilst};
 use lofty::picture::{MimeType, Picture};
 
-/// The atoms that hold a number, with its width in bytes.
-const NUMBERS: [(&str, usize); 8] = [
-    ("cpil", 1),
-    ("pcst", 1),
-    ("pgap", 1),
-    ("rtng", 1),
-    ("shwm", 1),
-    ("tmpo", 2),
-    ("©mvi", 2),
-    ("©mvc", 2),
-];
 /// The atoms that hold a number and its total, with their fields and their lengths in bytes.
 const PAIRS: [([u8; 4], [&str; 2], usize); 2] =
     [(*b"trkn", ["TRACKNUMBER", "TRACKTOTAL"], 8), (*b"disk", ["DISCNUMBER", "DISCTOTAL"], 6)];
@@ -65,15 +54,15 @@ pub fn as_in_mp4(picture: &Picture) -> Option<Picture> {
 /// `None` if the atom with this code cannot hold the text.
 fn own_atom(code: &str, text: &str) -> Option<Atom<'static>> {
     let latin_1: [u8; 4] = Vec::from_iter(code.chars().map(|it| it as u8)).try_into().ok()?;
-    let data = match NUMBERS.iter().find(|(known, _)| *known == code) {
-        _ if PAIRS.iter().any(|(known, ..)| *known == latin_1) => return None,
-        Some(&(_, bytes)) => {
-            let number =
-                text.parse::<u16>().ok().filter(|number| number >> (8 * bytes - 1) == 0)?;
-            let data = number.to_be_bytes()[2 - bytes..].into();
-            AtomData::Unknown { code: DataType::BeSignedInteger, data }
+    let signed = |data| AtomData::Unknown { code: DataType::BeSignedInteger, data };
+    let number = text.parse::<u16>().ok();
+    let data = match code {
+        "trkn" | "disk" => return None,
+        "cpil" | "pcst" | "pgap" | "rtng" | "shwm" => {
+            signed(i8::try_from(number?).ok()?.to_be_bytes().into())
         }
-        None => AtomData::UTF8(text.into()),
+        "tmpo" | "©mvi" | "©mvc" => signed(i16::try_from(number?).ok()?.to_be_bytes().into()),
+        _ => AtomData::UTF8(text.into()),
     };
     Some(Atom::new(AtomIdent::Fourcc(latin_1), data))
 }
