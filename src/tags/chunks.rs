@@ -13,8 +13,8 @@ use std::ops::Range;
 /// The chunks that go from WAV to WAV, besides the `adtl` list of the markers' labels.
 const CARRIED: [&[u8; 4]; 7] = [b"bext", b"iXML", b"cue ", b"plst", b"smpl", b"inst", b"acid"];
 /// Chunks that need no note, as the output has its own.
-const RENEWED: [&[u8; 4]; 10] =
-    [b"fmt ", b"fact", b"ds64", b"data", b"FVER", b"COMM", b"CHAN", b"SSND", b"id3 ", STAMP_ID];
+const RENEWED: [&[u8; 4]; 9] =
+    [b"fmt ", b"fact", b"ds64", b"data", b"FVER", b"COMM", b"CHAN", b"SSND", STAMP_ID];
 /// Chunks that need no note, as they hold only padding, or the old sound's peaks and sums.
 const WORTHLESS: [&[u8; 4]; 8] =
     [b"JUNK", b"JUNQ", b"PAD ", b"FLLR", b"filr", b"PEAK", b"levl", b"MD5 "];
@@ -23,42 +23,37 @@ const AIFF_TEXTS: [(&[u8; 4], &str); 4] =
     [(b"NAME", "TITLE"), (b"AUTH", "ARTIST"), (b"(c) ", "COPYRIGHT"), (b"ANNO", "COMMENT")];
 
 pub fn from_wav(mut source: Source) -> Result<Tags> {
-    let mut all = vec![other_wav_chunks(&mut source)?];
-    for chunk in wav::chunks_named(&mut source, b"id3 ")? {
-        all.push(id3::read(&bytes_in(&mut source, chunk.body)?)?);
-    }
     let info = wav::read_info(&mut source)?;
     // Drop the software field, as the output gets irfilter's own.
     let listed = info.fields.iter().filter(|(id, _)| id != b"ISFT").map(|(id, value)| {
         let id = guess_text(id);
         plain(TagMapping::in_riff_info(&id).map_or(&id, |row| row.vorbis), value)
     });
-    all.push(Tags { is_damaged: !info.is_whole, ..Tags::joined(listed) });
-    Ok(Tags::merged(all))
-}
-
-fn other_wav_chunks(source: &mut Source) -> Result<Tags> {
-    let mut tags = Tags::default();
+    let mut tags = Tags::joined(listed);
+    tags.is_damaged |= !info.is_whole;
+    let mut id3_tags = Vec::new();
     let mut carried_bytes = 0;
     // The numbers in RIFX's chunks are big-endian, and would be misread in the output.
     let is_little_endian = source.peek(0, 4)? != b"RIFX";
-    for chunk in wav::all_chunks(source)? {
+    for chunk in wav::all_chunks(&mut source)? {
         let id = chunk.id;
-        let start = chunk.peek(source, 4)?;
+        let start = chunk.peek(&mut source, 4)?;
         let is_list_of = |kind: &[u8]| id.eq_ignore_ascii_case(b"LIST") && start == kind;
         let is_carried = CARRIED.contains(&&id) || &id == b"LIST" && is_list_of(b"adtl");
-        let is_whole = chunk.is_whole_in(source);
-        if is_carried && !is_whole {
+        let is_whole = chunk.is_whole_in(&source);
+        if id.eq_ignore_ascii_case(b"id3 ") {
+            id3_tags.push(id3::read(&bytes_in(&mut source, chunk.body)?)?);
+        } else if is_carried && !is_whole {
             tags.is_damaged = true;
         } else if is_carried && is_little_endian {
             carried_bytes += chunk.bytes();
             ensure!(carried_bytes <= MAX_TAG_BYTES as u64, PastLimit);
-            tags.wav_chunks.push(WavChunk { id, body: bytes_in(source, chunk.body)? });
+            tags.wav_chunks.push(WavChunk { id, body: bytes_in(&mut source, chunk.body)? });
         } else if is_whole && wav::is_id(&id) && !is_list_of(b"INFO") {
             leave_out(&mut tags, &id, &start);
         }
     }
-    Ok(tags)
+    Ok(Tags::merged(id3_tags.into_iter().chain([tags])))
 }
 
 fn leave_out(tags: &mut Tags, id: &[u8; 4], start: &[u8]) {
@@ -109,10 +104,7 @@ fn aiff_comments(mut body: &[u8]) -> Option<Vec<Tags>> {
 
 fn plain(name: &str, text: &[u8]) -> Tags {
     let mut tags = Tags::default();
-    match guess_text(text).trim_end_matches('\0') {
-        "" => {}
-        text => tags.push(name, text),
-    }
+    tags.push_unless_empty(name, guess_text(text).trim_end_matches('\0'));
     tags
 }
 

@@ -170,6 +170,13 @@ impl Tags {
         self.add(Field::new(key, value));
     }
 
+    /// Adds a field of a format in which an empty text stands for none.
+    pub(super) fn push_unless_empty(&mut self, key: &str, value: &str) {
+        if !value.is_empty() {
+            self.push(key, value);
+        }
+    }
+
     pub(super) fn leave_out(&mut self, what: impl Into<String>) {
         self.left_out.insert(what.into());
     }

@@ -64,9 +64,7 @@ fn from_id3v1(tag: &[u8; 128]) -> Tags {
         ("COMMENT", 97..127),
     ] {
         let text = guess_text(tag[place].split(|&byte| byte == 0).next().unwrap_or_default());
-        if !text.trim_end().is_empty() {
-            tags.push(name, text.trim_end());
-        }
+        tags.push_unless_empty(name, text.trim_end());
     }
     // ID3v1.1 keeps the track number in the comment's last byte.
     if let [.., 0, number @ 1..=255, _] = tag {

@@ -90,10 +90,9 @@ fn add_frame(tags: &mut Tags, frame: Frame, is_of_itunes: bool) -> Option<()> {
             let address = texts(LATIN1, address)?.into_iter().rfind(|it| !it.is_empty());
             address.inspect(|address| tags.push(name, address));
         }
-        _ if id.starts_with('W') => match guess_text(body).trim_matches(char::is_control) {
-            "" => {}
-            address => tags.push(name, address),
-        },
+        _ if id.starts_with('W') => {
+            tags.push_unless_empty(name, guess_text(body).trim_matches(char::is_control))
+        }
         _ if id.starts_with('T')
             || matches!(id, "GRP1" | "MVNM" | "MVIN" | "XSOA" | "XSOP" | "XSOT" | "XDOR") =>
         {
