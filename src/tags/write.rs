@@ -1,7 +1,6 @@
-//! Encoding tags for all types but MP4. Each `name` argument is the output's name, for warnings.
+//! Encoding tags for FLAC, Ogg and WAV. Each `name` argument is the output's name, for warnings.
 
 use super::fields::{Field, Tags, WavChunk};
-use super::id3;
 use super::names::TagMapping;
 use super::replay_gain::opus_gain;
 use super::synonyms::standardised;
@@ -62,11 +61,6 @@ impl Tags {
         }
     }
 
-    /// An ID3 tag by itself, with any `stamp` as its first frame. It is empty if it would hold nothing.
-    pub fn id3_tag(&self, stamp: Option<&str>) -> anyhow::Result<Vec<u8>> {
-        id3::tag(self, &standardised(self.fields.clone()), stamp)
-    }
-
     /// Encodes the chunks that precede a WAV file's samples, where broadcast tools expect `bext`.
     pub fn before_wav_samples(&self) -> Vec<u8> {
         let encoded = |WavChunk { id, body }: &WavChunk| {
@@ -79,10 +73,9 @@ impl Tags {
 
     /// Encodes the tags as the INFO and ID3 chunks that follow a WAV file's samples.
     pub fn for_wav(&self, name: &str) -> Vec<u8> {
-        let fields = standardised(self.fields.clone());
         // For programs that read no ID3, the INFO list repeats the fields that it has ids for.
         let mut listed = BTreeMap::<[u8; 4], Vec<String>>::new();
-        for field in &fields {
+        for field in standardised(self.fields.clone()) {
             let id = TagMapping::by_vorbis_name(&field.name).and_then(|row| row.riff_info.first());
             if let Some(&id) = id.and_then(|id| id.as_bytes().first_chunk()) {
                 listed.entry(id).or_default().push(field.value());
@@ -91,7 +84,7 @@ impl Tags {
         let listed = listed.into_iter().map(|(id, values)| (id, values.join("; ")));
         let mut chunks =
             wav::info_chunk(listed.filter(|(_, text)| (1..MAX_LISTED_BYTES).contains(&text.len())));
-        match id3::tag(self, &fields, None) {
+        match self.id3_tag(None) {
             Ok(tag) if tag.is_empty() => {}
             Ok(tag) => chunks.extend(wav::chunk(b"id3 ", &tag)),
             Err(error) => log::warn!("{name}: only its main tags can be written: {error:#}"),

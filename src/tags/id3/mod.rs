@@ -11,4 +11,3 @@ mod write;
 
 pub use frames::HEADER_BYTES;
 pub use read::read;
-pub use write::tag;

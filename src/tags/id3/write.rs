@@ -4,6 +4,7 @@ use crate::tags::fields::{Field, Tags};
 use crate::tags::names::Id3Place::{self, *};
 use crate::tags::names::TagMapping;
 use crate::tags::rating::Rating;
+use crate::tags::synonyms::standardised;
 use anyhow::Result;
 use lofty::TextEncoding::UTF8;
 use lofty::config::WriteOptions;
@@ -27,44 +28,46 @@ struct Frames {
     described: BTreeMap<(Option<[u8; 3]>, String), Vec<String>>,
 }
 
-/// Builds an ID3v2.4 tag. `fields` are those of `tags`, under their standard Vorbis names.
-pub fn tag(tags: &Tags, fields: &[Field], stamp: Option<&str>) -> Result<Vec<u8>> {
-    let mut frames = Frames::default();
-    // Frames are written in the order of their adding, and the stamp is looked for at the start.
-    stamp.inspect(|text| frames.add_bytes("PRIV", format!("{STAMP_OWNER}\0{text}").into()));
-    // Vorbis names ignore case.
-    let mut places = BTreeMap::<_, Vec<&Field>>::new();
-    for field in frames.add_ratings(fields) {
-        let place = TagMapping::by_vorbis_name(&field.name).map_or(SameName, |row| row.id3);
-        let name = if place == SameName { field.name.to_ascii_uppercase() } else { String::new() };
-        places.entry((place, name)).or_default().push(field);
-    }
-    let mut people = Vec::new();
-    // Numbers sort before their totals.
-    while let Some(((place, _), fields)) = places.pop_first() {
-        if let (Text(id), [number]) = (place, &fields[..])
-            && let total = (Total(id), String::new())
-            && let Some([count]) = places.get(&total).map(Vec::as_slice)
-            && [number, count].iter().all(|field| field.text.parse::<u32>().is_ok())
-        {
-            frames.add_texts(id, [&format!("{}/{}", number.text, count.text)[..]]);
-            places.remove(&total);
-        } else if let Role(role) = place {
-            people.extend(fields.iter().flat_map(|field| [role, &field.text]));
-        } else {
-            frames.add_place(place, &fields);
+impl Tags {
+    /// An ID3 tag, with any `stamp` as its first frame. It is empty if it would hold nothing.
+    pub fn id3_tag(&self, stamp: Option<&str>) -> Result<Vec<u8>> {
+        let fields = standardised(self.fields.clone());
+        let mut frames = Frames::default();
+        // Frames are written in the order of their adding, and the stamp is looked for at the start.
+        stamp.inspect(|text| frames.add_bytes("PRIV", format!("{STAMP_OWNER}\0{text}").into()));
+        // Vorbis names ignore case.
+        let mut places = BTreeMap::<_, Vec<&Field>>::new();
+        for field in frames.add_ratings(&fields) {
+            let place = TagMapping::by_vorbis_name(&field.name).map_or(SameName, |row| row.id3);
+            let name = (place == SameName).then(|| field.name.to_ascii_uppercase());
+            places.entry((place, name)).or_default().push(field);
         }
+        let mut people = Vec::new();
+        // Numbers sort before their totals.
+        while let Some(((place, _), fields)) = places.pop_first() {
+            if let (Text(id), [number]) = (place, &fields[..])
+                && let Some([count]) = places.get(&(Total(id), None)).map(Vec::as_slice)
+                && [number, count].iter().all(|field| field.text.parse::<u32>().is_ok())
+            {
+                frames.add_texts(id, [&format!("{}/{}", number.text, count.text)[..]]);
+                places.remove(&(Total(id), None));
+            } else if let Role(role) = place {
+                people.extend(fields.iter().flat_map(|field| [role, &field.text]));
+            } else {
+                frames.add_place(place, &fields);
+            }
+        }
+        if !people.is_empty() {
+            frames.add_texts("TIPL", people);
+        }
+        self.timed_lyrics.iter().for_each(|body| frames.add_bytes("SYLT", body.clone()));
+        let mut taken = HashSet::new();
+        for mut picture in self.pictures.iter().cloned() {
+            picture.set_description(Some(unique(picture.description().unwrap_or(""), &mut taken)));
+            frames.add(AttachedPictureFrame::new(UTF8, picture));
+        }
+        frames.encoded()
     }
-    if !people.is_empty() {
-        frames.add_texts("TIPL", people);
-    }
-    tags.timed_lyrics.iter().for_each(|body| frames.add_bytes("SYLT", body.clone()));
-    let mut taken = HashSet::new();
-    for mut picture in tags.pictures.iter().cloned() {
-        picture.set_description(Some(unique(picture.description().unwrap_or(""), &mut taken)));
-        frames.add(AttachedPictureFrame::new(UTF8, picture));
-    }
-    frames.encoded()
 }
 
 impl Frames {
