@@ -1,9 +1,8 @@
 //! Reading the tags of WAV and AIFF: an ID3 chunk, and text chunks for the fields that it lacks.
 //! WAV's markers, loops and broadcast chunks are kept whole.
 
-use super::fields::{MAX_TAG_BYTES, PastLimit, Tags, WavChunk, chunk_name};
+use super::fields::{MAX_TAG_BYTES, PastLimit, Tags, WavChunk, chunk_name, guess_text};
 use super::id3;
-use super::legacy_text::guess_text;
 use super::names::TagMapping;
 use crate::audio::ByteOrder::Big;
 use crate::audio::{STAMP_ID, Source, chunks, wav};

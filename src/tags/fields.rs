@@ -4,6 +4,7 @@ use super::names::{Id3Place, TagMapping};
 use super::rating::Rating;
 use crate::audio::flac::CueSheet;
 use lofty::picture::Picture;
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashSet};
 use std::hash::Hash;
 
@@ -89,6 +90,12 @@ impl Field {
         let is_of_itunes = self.description.starts_with("iTun");
         is_stale_name(if is_of_itunes { &self.description } else { &self.name })
     }
+}
+
+/// Decodes text that does not say its encoding: as UTF-8, or else as Windows-1252, the commonest
+/// code page of old programs.
+pub fn guess_text(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0, Cow::from)
 }
 
 pub fn is_stale_name(name: &str) -> bool {

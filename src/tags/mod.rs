@@ -12,7 +12,6 @@ mod convert;
 mod ffmpeg;
 mod fields;
 mod id3;
-mod legacy_text;
 mod mp3_end;
 mod mp4;
 mod mp4_write;

@@ -1,8 +1,7 @@
 //! Reading the tags at the end of an MP3: APE, and ID3v1 for the fields that APE lacks.
 
 use super::chunks::bytes_in;
-use super::fields::{Field, Tags};
-use super::legacy_text::guess_text;
+use super::fields::{Field, Tags, guess_text};
 use super::synonyms::standardised;
 use crate::audio::ByteOrder::Little;
 use crate::audio::Source;

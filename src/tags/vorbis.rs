@@ -1,7 +1,6 @@
 //! Reading the Vorbis comments of FLAC and Ogg. Field names are kept as they are.
 
-use super::fields::{Field, MAX_TAG_BYTES, PastLimit, Tags};
-use super::legacy_text::guess_text;
+use super::fields::{Field, MAX_TAG_BYTES, PastLimit, Tags, guess_text};
 use super::synonyms::with_totals_apart;
 use crate::audio::flac::CueSheet;
 use crate::audio::flac::header::{BlockKind, Comments, SIGNATURE, read_blocks};

@@ -2,8 +2,7 @@
 
 use super::frames::{Frame, split};
 use super::text::{LATIN1, split_text, texts};
-use crate::tags::fields::{Field, Tags};
-use crate::tags::legacy_text::guess_text;
+use crate::tags::fields::{Field, Tags, guess_text};
 use crate::tags::names::{Id3Place, TagMapping};
 use crate::tags::rating::Rating;
 use crate::tags::synonyms::standardised;

@@ -1,7 +1,6 @@
 //! Decoding ID3's text as players do. lofty would refuse or misread much that they show.
 
-use crate::tags::fields::MAX_FIELDS;
-use crate::tags::legacy_text::guess_text;
+use crate::tags::fields::{MAX_FIELDS, guess_text};
 
 pub const LATIN1: u8 = 0;
 const UTF16: u8 = 1;
