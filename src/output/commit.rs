@@ -1,7 +1,7 @@
 //! Giving drafts their final names: all of them, or none.
 
 use super::draft::{Draft, rename_to_free_name, under_hidden_name};
-use super::existing::{Loss, OnExisting, Replacement, Verdict};
+use super::existing::{Loss, Replacement, Verdict};
 use super::failure::{naming_error, write_error};
 use super::status::FileStatus;
 use anyhow::{Context, Result};
@@ -72,11 +72,7 @@ fn place_despite_rivals(
     (mut verdict, status): Judged,
     may_be_undone: bool,
 ) -> io::Result<Option<Older>> {
-    let on_rival = match draft.on_existing {
-        OnExisting::Protect => Verdict::BackUp(Loss::Unknown),
-        OnExisting::Replace => Verdict::Replace,
-        OnExisting::Skip => Verdict::Leave,
-    };
+    let on_rival = draft.on_existing.verdict(|| Some(Loss::Unknown));
     if verdict == Verdict::Replace && status_at(&draft.target) != status {
         verdict = on_rival;
     }

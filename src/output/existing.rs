@@ -61,13 +61,17 @@ impl OnExisting {
     /// Decides what happens to the file at `path`, given the `newer` file that would replace it.
     pub(super) fn judge(self, path: &Path, newer: &Path, kind: Replacement) -> Verdict {
         let Ok(metadata) = fs::metadata(path) else { return Verdict::Create };
+        // An unreadable file may be valuable, so it gets a backup.
+        let loss = || loss(path, newer, kind).unwrap_or(Some(Loss::Unknown));
+        self.verdict(|| if metadata.len() > 0 { loss() } else { None })
+    }
+
+    /// What happens to a file, given what would be lost with it.
+    pub(super) fn verdict(self, loss: impl FnOnce() -> Option<Loss>) -> Verdict {
         match self {
+            Self::Protect => loss().map_or(Verdict::Replace, Verdict::BackUp),
+            Self::Replace => Verdict::Replace,
             Self::Skip => Verdict::Leave,
-            Self::Protect if metadata.len() > 0 => loss(path, newer, kind)
-                // An unreadable file may be valuable, so it gets a backup.
-                .unwrap_or(Some(Loss::Unknown))
-                .map_or(Verdict::Replace, Verdict::BackUp),
-            Self::Protect | Self::Replace => Verdict::Replace,
         }
     }
 }
