@@ -1,6 +1,6 @@
 //! Carrying sound from one device's callback to another's, at a steady delay.
 
-use super::delay::{Action, Buffer, DelayController, Observation, Queue, Reserve};
+use super::delay::{Buffer, DelayController, Observation, Queue, Reserve};
 use super::meters::{Counter, Meters};
 use super::varispeed::Varispeed;
 use ringbuf::HeapProd;
@@ -68,7 +68,7 @@ impl Outlet {
             return;
         }
         let seconds = frames as f64 / queue.output_hz;
-        let action = self.delay.observe(Observation {
+        let excess = self.delay.observe(Observation {
             now: now.as_secs_f64(),
             queued: queue.queued_seconds() + self.padding_frames as f64 / queue.output_hz,
             since_input: now.saturating_sub(Duration::from_nanos(pushed_ns)).as_secs_f64(),
@@ -76,18 +76,10 @@ impl Outlet {
             has_run_dry: self.dry_since_ns.take().is_some(),
             is_pause: meters.is_pause(queue.output_hz),
         });
-        match action {
-            Action::Play => {}
-            Action::Pad { seconds } => {
-                self.padding_frames += (seconds * queue.output_hz).round() as usize
-            }
-            Action::Drop { seconds } => {
-                let frames = (seconds * queue.output_hz).round() as usize;
-                let unpadded = frames.min(self.padding_frames);
-                self.padding_frames -= unpadded;
-                queue.skip((frames - unpadded) as f64 / queue.output_hz);
-            }
-        }
+        // Silence that is still to be played is dropped before any sound is.
+        let padding_frames = self.padding_frames as f64 - (excess * queue.output_hz).round();
+        self.padding_frames = padding_frames.max(0.0) as usize;
+        queue.skip((-padding_frames).max(0.0) / queue.output_hz);
         queue.set_speedup(self.delay.speedup(seconds));
         meters.queue_ns.set(((self.delay.target() + queue.held_seconds()) * 1e9) as u64);
         meters.publish(&mut self.delay.reserve);

@@ -4,7 +4,7 @@
 //! are in frames since the start of the output's stream.
 
 use super::PIECE_FRAMES;
-use super::delay::{Action, Buffer, DelayController, Observation, Queue, Reserve};
+use super::delay::{Buffer, DelayController, Observation, Queue, Reserve};
 use super::output_stage::OutputStage;
 use super::varispeed::Varispeed;
 use ringbuf::HeapProd;
@@ -115,7 +115,7 @@ impl Relay {
             let reserve = &mut self.delay.reserve;
             reserve.keep(queued - periods[0] - periods[1] - reserve.buffer_seconds());
         }
-        let action = self.delay.observe(Observation {
+        let excess = self.delay.observe(Observation {
             now,
             queued,
             since_input: 0.0,
@@ -123,10 +123,10 @@ impl Relay {
             has_run_dry: std::mem::take(&mut server.has_run_dry),
             is_pause: self.stage.meters.is_pause(rate_hz),
         });
-        match action {
-            Action::Play => {}
-            Action::Pad { seconds } => self.pad((seconds * rate_hz).round() as usize, &mut send)?,
-            Action::Drop { seconds } => server.frames_to_drop += (seconds * rate_hz) as usize,
+        if excess < 0.0 {
+            self.pad((-excess * rate_hz).round() as usize, &mut send)?;
+        } else {
+            server.frames_to_drop += (excess * rate_hz) as usize;
         }
         self.stage.meters.publish(&mut self.delay.reserve);
         self.queue.set_speedup(self.delay.speedup(ready));

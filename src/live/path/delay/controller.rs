@@ -42,13 +42,6 @@ pub struct Observation {
     pub is_pause: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Action {
-    Play,
-    Pad { seconds: f64 },
-    Drop { seconds: f64 },
-}
-
 /// The window after a start or a dropout, in which the level is known only by single readings.
 #[derive(Default)]
 struct Settling {
@@ -58,6 +51,7 @@ struct Settling {
     is_dropping: bool,
 }
 
+#[derive(Default)]
 pub struct DelayController {
     pub reserve: Reserve,
     drift: Drift,
@@ -77,20 +71,7 @@ pub struct DelayController {
 
 impl DelayController {
     pub fn new(reserve: Reserve) -> Self {
-        Self {
-            reserve,
-            drift: Drift::new(),
-            window: Window::new(),
-            settling: Some(Settling::default()),
-            has_started: false,
-            periods: [0.0; 2],
-            period_grew_at: 0.0,
-            rounding: 0.0,
-            observed_at: None,
-            windows_off_target: 0,
-            mean_excess: 0.0,
-            drained: 0.0,
-        }
+        Self { reserve, settling: Some(Settling::default()), ..Self::default() }
     }
 
     /// Readies it for new streams on the same devices.
@@ -107,7 +88,8 @@ impl DelayController {
         self.periods[0] + self.periods[1] + margin + self.reserve.extra
     }
 
-    pub fn observe(&mut self, seen: Observation) -> Action {
+    /// Returns how much sound to drop from the queue, or if negative, how much silence to add.
+    pub fn observe(&mut self, seen: Observation) -> f64 {
         if self.observed_at.is_none() {
             self.reserve.start(seen.now);
         }
@@ -129,7 +111,7 @@ impl DelayController {
         let level = seen.queued + seen.since_input.min(self.periods[0]);
         let excess = level - self.target();
         if seen.has_run_dry && excess < 0.0 {
-            return shift(excess);
+            return excess;
         }
         let most = match &self.settling {
             Some(settling) if settling.is_dropping => self.jump(),
@@ -149,7 +131,7 @@ impl DelayController {
         }
         // The reserve is left out of the readings, as it may be draining while they are taken.
         let Some(window) = self.window.push(level - self.reserve.extra, seen.now) else {
-            return Action::Play;
+            return 0.0;
         };
         match self.settling.take() {
             Some(settling) => self.trim(settling, window.median, seen.queued),
@@ -185,10 +167,10 @@ impl DelayController {
     }
 
     /// Ends the settling, now that the `level` is known well.
-    fn trim(&mut self, settling: Settling, level: f64, queued: f64) -> Action {
+    fn trim(&mut self, settling: Settling, level: f64, queued: f64) -> f64 {
         let had_started = std::mem::replace(&mut self.has_started, true);
         if self.reserve.queue == Queue::Server {
-            return Action::Play;
+            return 0.0;
         }
         self.periods = settling.periods;
         let excess = level - self.target();
@@ -199,10 +181,10 @@ impl DelayController {
             && ROUNDING_BUFFERS.contains(&(rounding / buffer));
         self.rounding = if is_rounded { rounding } else { 0.0 };
         let is_needed = !had_started || is_rounded || excess.abs() > TRIM_BUFFERS * buffer;
-        if is_needed { shift(excess - self.rounding) } else { Action::Play }
+        if is_needed { excess - self.rounding } else { 0.0 }
     }
 
-    fn steer(&mut self, levels: Summary, seen: Observation) -> Action {
+    fn steer(&mut self, levels: Summary, seen: Observation) -> f64 {
         let target = self.target() - self.reserve.extra;
         let tolerance = self.tolerance();
         let is_off_target =
@@ -214,17 +196,17 @@ impl DelayController {
         }
         self.mean_excess += (excess - self.mean_excess) * (levels.seconds / MEAN_SECONDS).min(1.0);
         self.reserve.start_draining(seen.now, &mut self.mean_excess, seen.is_pause);
-        Action::Play
+        0.0
     }
 
-    fn correct(&mut self, excess: f64, now: f64) -> Action {
+    fn correct(&mut self, excess: f64, now: f64) -> f64 {
         if self.settling.is_none() {
             // Our own queue fills up only when the output stalls, which larger buffers would bridge.
             self.drop_out(now, (self.reserve.queue == Queue::Own).then_some(0.0));
         }
         self.start_settling();
         self.settling = Some(Settling { is_dropping: true, ..Settling::default() });
-        shift(excess)
+        excess
     }
 
     fn drop_out(&mut self, now: f64, stall: Option<f64>) {
@@ -240,10 +222,6 @@ impl DelayController {
         self.window.clear();
         self.drift.restart();
     }
-}
-
-fn shift(excess: f64) -> Action {
-    if excess < 0.0 { Action::Pad { seconds: -excess } } else { Action::Drop { seconds: excess } }
 }
 
 fn longer(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {

@@ -23,6 +23,7 @@ const FAR_OFF_SMOOTHING_SECONDS: f64 = 0.5;
 const MAX_SPEEDUP: f64 = 0.005;
 
 /// Watches the delay, which only drift changes slowly.
+#[derive(Default)]
 pub struct Drift {
     window: Window,
     trend: Option<Trend>,
@@ -53,10 +54,6 @@ struct SpeedControl {
 }
 
 impl Drift {
-    pub fn new() -> Self {
-        Self { window: Window::new(), trend: None, control: None }
-    }
-
     pub fn is_followed(&self) -> bool {
         self.control.is_some()
     }

@@ -1,5 +1,5 @@
 //! The one controller of the delay, for cards and for sound servers. It is pure: a back end tells it
-//! what was observed, and it answers with an [`Action`], a speed and a size of buffer.
+//! what was observed, and it answers with sound to pad or drop, a speed and a size of buffer.
 //!
 //! The queue between input and output is held at a target: a buffer of each device, and a margin.
 //! A `Reserve` adds to that after dropouts, and `Drift` follows two clocks that differ. Times and
@@ -10,5 +10,5 @@ mod drift;
 mod reserve;
 mod window;
 
-pub use controller::{Action, DelayController, Observation};
+pub use controller::{DelayController, Observation};
 pub use reserve::{Buffer, Queue, Reserve};

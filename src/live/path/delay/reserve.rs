@@ -24,15 +24,16 @@ const MAX_SPEEDUP: f64 = 0.004;
 const GLIDE_PER_SECOND: f64 = 0.002;
 
 /// Where the sound waits to be played.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Queue {
     /// In this process, so its level is known exactly. It runs dry with the thread that empties it.
+    #[default]
     Own,
     /// In a sound server, so its level is known to a buffer or so. It plays on while we stall.
     Server,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Buffer {
     pub frames: u32,
     pub may_widen: bool,
@@ -52,6 +53,7 @@ impl Buffer {
     }
 }
 
+#[derive(Default)]
 pub struct Reserve {
     pub queue: Queue,
     /// The size that the streams are to have.
@@ -66,26 +68,14 @@ pub struct Reserve {
     pub dropouts: u64,
     dropouts_at_this_size: u32,
     started_at: f64,
-    dropped_out_at: f64,
+    dropped_out_at: Option<f64>,
     /// `None` unless draining.
     speedup: Option<f64>,
 }
 
 impl Reserve {
     pub fn new(queue: Queue, buffer: Buffer, rate_hz: u32) -> Self {
-        Self {
-            queue,
-            buffer,
-            first_buffer: buffer,
-            rate_hz: rate_hz.into(),
-            extra: 0.0,
-            step_frames: 0.0,
-            dropouts: 0,
-            dropouts_at_this_size: 0,
-            started_at: 0.0,
-            dropped_out_at: f64::MIN,
-            speedup: None,
-        }
+        Self { queue, buffer, first_buffer: buffer, rate_hz: rate_hz.into(), ..Self::default() }
     }
 
     /// The length of a buffer of the first size.
@@ -104,10 +94,10 @@ impl Reserve {
 
     /// Counts a dropout. `stall` is the time that we were held up, if that was its cause.
     pub fn drop_out(&mut self, now: f64, stall: Option<f64>) {
-        if now < self.dropped_out_at + ONE_DROPOUT_SECONDS {
+        if self.dropped_out_at.is_some_and(|last| now < last + ONE_DROPOUT_SECONDS) {
             return;
         }
-        (self.dropped_out_at, self.speedup) = (now, None);
+        (self.dropped_out_at, self.speedup) = (Some(now), None);
         self.dropouts += 1;
         let has_started = now > self.started_at + STARTING_SECONDS;
         let stall = stall.filter(|&stall| has_started && stall < LONGEST_STALL_SECONDS);
@@ -139,7 +129,7 @@ impl Reserve {
     /// Starts to take the delay back, if the sound has been clean. `excess` is what the queue has
     /// lately held beyond its target, which becomes part of the reserve, and so 0.
     pub fn start_draining(&mut self, now: f64, excess: &mut f64, is_pause: bool) {
-        if now < self.dropped_out_at.max(self.started_at) + CLEAN_SECONDS {
+        if now < self.dropped_out_at.unwrap_or(0.0).max(self.started_at) + CLEAN_SECONDS {
             return;
         }
         self.dropouts_at_this_size = 0;

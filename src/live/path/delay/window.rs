@@ -17,11 +17,13 @@ pub struct Summary {
     pub seconds: f64,
 }
 
-impl Window {
-    pub fn new() -> Self {
+impl Default for Window {
+    fn default() -> Self {
         Self { readings: Vec::with_capacity(MAX_READINGS), opened_at: 0.0 }
     }
+}
 
+impl Window {
     pub fn clear(&mut self) {
         self.readings.clear();
     }
