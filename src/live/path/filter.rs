@@ -19,6 +19,7 @@ struct Mailbox {
 }
 
 /// The other thread's end of a [`SwappableFilter`].
+#[derive(Clone)]
 pub struct FilterSender(Slot<Mailbox>);
 
 impl FilterSender {
@@ -38,7 +39,7 @@ impl FilterSender {
 
 pub struct SwappableFilter {
     pub fader: Crossfader<f32>,
-    mailbox: Slot<Mailbox>,
+    pub sender: FilterSender,
     crossfade_frames: usize,
     /// Whether an old filter still rings.
     pub is_changing: bool,
@@ -48,20 +49,16 @@ impl SwappableFilter {
     pub fn new(convolver: Convolver<f32>, rate_hz: u32) -> Self {
         Self {
             fader: Crossfader::new(convolver),
-            mailbox: Slot::new(Mailbox::default()),
+            sender: FilterSender(Slot::new(Mailbox::default())),
             crossfade_frames: (CROSSFADE_SECONDS * rate_hz as f32) as usize,
             is_changing: false,
         }
     }
 
-    pub fn sender(&self) -> FilterSender {
-        FilterSender(self.mailbox.clone())
-    }
-
     /// Starts to fade to a filter that has been sent, once the last change is over. If it has
     /// started, returns how much that filter is expected to change the loudness.
     pub fn take_next(&mut self) -> Option<f32> {
-        self.mailbox.with(|mailbox| {
+        self.sender.0.with(|mailbox| {
             if mailbox.retired.is_none() {
                 mailbox.retired = self.fader.take_retired();
                 self.is_changing &= mailbox.retired.is_none();

@@ -3,7 +3,7 @@
 use super::PIECE_FRAMES;
 use super::breaks::Breaks;
 use super::filter::{FilterSender, SwappableFilter};
-use super::level::{ChangeMeter, Leveller, Piece};
+use super::level::Leveller;
 use super::meters::{Meters, peak};
 use super::shared::Controls;
 use crate::audio::speakers::Position;
@@ -33,9 +33,7 @@ pub struct Processor {
     /// The sound ends after this many frames.
     pub frames_left: u64,
     filter: SwappableFilter,
-    controls: Arc<Controls>,
     meters: Arc<Meters>,
-    change: ChangeMeter,
     leveller: Leveller,
     breaks: Breaks,
     output: Vec<f32>,
@@ -55,17 +53,15 @@ impl Processor {
             recent: None,
             frames_left: u64::MAX,
             output: vec![0.0; PIECE_FRAMES * convolver.output_channels()],
-            change: ChangeMeter::new(&convolver, meters.change_db.load(), speakers, rate_hz),
-            leveller: Leveller::new(convolver.output_channels(), rate_hz, controls, meters),
+            leveller: Leveller::new(&convolver, speakers, rate_hz, controls, meters),
             breaks: Breaks::new(),
             filter: SwappableFilter::new(convolver, rate_hz),
-            controls: controls.clone(),
             meters: meters.clone(),
         }
     }
 
     pub fn filter_sender(&self) -> FilterSender {
-        self.filter.sender()
+        self.filter.sender.clone()
     }
 
     /// Whether the recording has room for a whole piece.
@@ -92,7 +88,7 @@ impl PieceProcessor for Processor {
         let meters = &*self.meters;
         let input_peak = peak(input);
         if let Some(change_db) = self.filter.take_next() {
-            self.change.expect(self.filter.fader.current(), change_db);
+            self.leveller.change.expect(self.filter.fader.current(), change_db);
         }
         self.filter.process(input, output);
         // A ring has no reader once its recording has failed.
@@ -102,15 +98,7 @@ impl PieceProcessor for Processor {
             None => {}
         }
 
-        let is_changing = self.filter.is_changing;
-        let before_db = self.change.db();
-        self.change.update(input, output, !is_changing);
-        let change_db = self.change.db();
-        let drift_db = change_db - before_db;
-        let piece = Piece { dry: self.change.dry(), input_peak, change_db, drift_db, is_changing };
-        self.leveller.apply(output, &piece, &self.controls, meters);
-        meters.change_db.store(change_db);
-        meters.is_change_measured.store(self.change.is_measured());
+        self.leveller.apply(output, input, input_peak, self.filter.is_changing);
         if let Some(ring) = &mut self.recent
             && ring.vacant_len() >= input.len() + output.len()
         {

@@ -13,54 +13,19 @@ const LEARNING_SECONDS: [f64; 2] = [0.2, 3.0];
 /// The limit of the change, which a filter that lets nothing through would make infinite.
 const MAX_CHANGE_DB: f64 = 120.0;
 
-/// Measures the K-weighted power of dry and of filtered sound. Only `new` allocates.
-struct PowerMeter {
+/// Compares the K-weighted power of filtered and of dry sound. Only `new` allocates.
+pub struct ChangeMeter {
     inputs: usize,
     outputs: usize,
+    rate_hz: f64,
     /// The paths of the dry mix: each one's input, output and gain.
     paths: Vec<(usize, usize, f32)>,
-    dry: Vec<f32>,
-    powers: [WeightedPower; 2],
-}
-
-impl PowerMeter {
-    fn new(speakers: &[Position], outputs: usize, rate_hz: u32) -> Self {
-        let inputs = speakers.len();
-        let shares = dry_mix(speakers, outputs).into_iter().enumerate();
-        let paths = shares.map(|(index, share)| (index % inputs, index / inputs, share));
-        let heard_on = if inputs == outputs { speakers.into() } else { Position::usual(outputs) };
-        Self {
-            inputs,
-            outputs,
-            paths: paths.filter(|&(.., share)| share != 0.0).collect(),
-            dry: vec![0.0; PIECE_FRAMES * outputs],
-            powers: [(); 2].map(|()| WeightedPower::new(&heard_on, rate_hz)),
-        }
-    }
-
-    /// Mixes `input` into `dry`. Returns the summed power of that, and of the `filtered` piece.
-    fn measure(&mut self, input: &[f32], filtered: &[f32]) -> [f64; 2] {
-        let dry = &mut self.dry[..filtered.len()];
-        dry.fill(0.0);
-        for (dry, input) in dry.chunks_mut(self.outputs).zip(input.chunks(self.inputs)) {
-            self.paths.iter().for_each(|&(from, to, share)| dry[to] += share * input[from]);
-        }
-        dry.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
-        let frames = filtered.len() / self.outputs;
-        let sounds = [&*dry, filtered];
-        [0, 1].map(|index| {
-            let sample = |channel, frame| sounds[index][frame * self.outputs + channel];
-            self.powers[index].sum(frames, |channel, frame| sample(channel, frame).into())
-        })
-    }
-}
-
-pub struct ChangeMeter {
-    power_meter: PowerMeter,
-    rate_hz: f64,
-    expected_db: f32,
-    /// The recent power of the dry and of the filtered sound.
+    /// The last piece with no filter, in the filter's output channels.
+    pub dry: Vec<f32>,
+    /// For the dry and for the filtered sound: the weighting, and the recent power.
+    weightings: [WeightedPower; 2],
     powers: [f64; 2],
+    expected_db: f32,
     heard_seconds: f64,
     learning_seconds: f64,
 }
@@ -68,11 +33,19 @@ pub struct ChangeMeter {
 impl ChangeMeter {
     /// For a `filter` that is expected to change the loudness by `db`.
     pub fn new(filter: &Convolver<f32>, db: f32, speakers: &[Position], rate_hz: u32) -> Self {
+        let (inputs, outputs) = (speakers.len(), filter.output_channels());
+        let shares = dry_mix(speakers, outputs).into_iter().enumerate();
+        let paths = shares.map(|(index, share)| (index % inputs, index / inputs, share));
+        let heard_on = if inputs == outputs { speakers.into() } else { Position::usual(outputs) };
         let mut meter = Self {
-            power_meter: PowerMeter::new(speakers, filter.output_channels(), rate_hz),
+            inputs,
+            outputs,
             rate_hz: rate_hz.into(),
-            expected_db: db,
+            paths: paths.filter(|&(.., share)| share != 0.0).collect(),
+            dry: vec![0.0; PIECE_FRAMES * outputs],
+            weightings: [(); 2].map(|()| WeightedPower::new(&heard_on, rate_hz)),
             powers: [0.0; 2],
+            expected_db: db,
             heard_seconds: 0.0,
             learning_seconds: 0.0,
         };
@@ -90,8 +63,8 @@ impl ChangeMeter {
     /// Takes a piece of `input`, and the finite sound that it was `filtered` to. That counts only
     /// if it `is_of_one_filter`, with no older one ringing out in it.
     pub fn update(&mut self, input: &[f32], filtered: &[f32], is_of_one_filter: bool) {
-        let frames = (filtered.len() / self.power_meter.outputs) as f64;
-        let sums = self.power_meter.measure(input, filtered);
+        let frames = (filtered.len() / self.outputs) as f64;
+        let sums = self.measure(input, filtered);
         let [has_dry, has_filtered] = sums.map(|sum| sum > SILENT_POWER * frames);
         if is_of_one_filter && (has_dry || has_filtered) {
             let seconds = frames / self.rate_hz;
@@ -101,9 +74,20 @@ impl ChangeMeter {
         }
     }
 
-    /// The last piece with no filter, in the filter's output channels.
-    pub fn dry(&self) -> &[f32] {
-        &self.power_meter.dry
+    /// Mixes `input` into `dry`. Returns the summed power of that, and of the `filtered` piece.
+    fn measure(&mut self, input: &[f32], filtered: &[f32]) -> [f64; 2] {
+        let dry = &mut self.dry[..filtered.len()];
+        dry.fill(0.0);
+        for (dry, input) in dry.chunks_mut(self.outputs).zip(input.chunks(self.inputs)) {
+            self.paths.iter().for_each(|&(from, to, share)| dry[to] += share * input[from]);
+        }
+        dry.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
+        let frames = filtered.len() / self.outputs;
+        let sounds = [&*dry, filtered];
+        [0, 1].map(|index| {
+            let sample = |channel, frame| sounds[index][frame * self.outputs + channel];
+            self.weightings[index].sum(frames, |channel, frame| sample(channel, frame).into())
+        })
     }
 
     /// Whether the measurement has taken the place of what was expected.
@@ -129,7 +113,7 @@ pub fn change_of_db(power_ratio: f64) -> f32 {
 }
 
 /// What a [`ChangeMeter`] would read by now, had `convolver` filtered the `recent` interleaved
-/// input. `None` if that is silent. It allocates, and leaves the convolver reset.
+/// input, which is finite. `None` if that is silent. It allocates, and leaves the convolver reset.
 pub fn predict_change_db(
     convolver: &mut Convolver<f32>,
     speakers: &[Position],
@@ -140,21 +124,19 @@ pub fn predict_change_db(
     let kept = (-0.5 / (MEMORY_SECONDS * f64::from(rate_hz))).exp();
     let mut weight = 1.0;
     for frame in recent.rchunks_mut(inputs) {
-        for sample in frame {
-            *sample = if sample.is_finite() { *sample * weight as f32 } else { 0.0 };
-        }
+        frame.iter_mut().for_each(|sample| *sample *= weight as f32);
         weight *= kept;
     }
     let silence = vec![0.0; PIECE_FRAMES * inputs];
     let tail = std::iter::repeat_n(&silence[..], convolver.tail_frames().div_ceil(PIECE_FRAMES));
-    let mut power_meter = PowerMeter::new(speakers, outputs, rate_hz);
+    let mut meter = ChangeMeter::new(convolver, 0.0, speakers, rate_hz);
     let mut buffer = vec![0.0; PIECE_FRAMES * outputs];
     let mut powers = [0.0; 2];
     for piece in recent.chunks(silence.len()).chain(tail) {
         let filtered = &mut buffer[..piece.len() / inputs * outputs];
         let fitted = convolver.process_interleaved(piece, filtered);
         debug_assert!(fitted.is_ok());
-        let sums = power_meter.measure(piece, filtered);
+        let sums = meter.measure(piece, filtered);
         powers = [powers[0] + sums[0], powers[1] + sums[1]];
     }
     convolver.reset();

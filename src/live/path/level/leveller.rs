@@ -3,11 +3,15 @@
 //! One gain does it all: the volume, less what the `RiseLimit` holds back. A louder filter, a higher
 //! volume and a peak that would clip each add to what is held.
 
+use super::change::ChangeMeter;
 use super::rise::RiseLimit;
+use crate::audio::speakers::Position;
 use crate::audio::{from_db, to_db};
+use crate::convolve::Convolver;
 use crate::live::path::filter::CROSSFADE_SECONDS;
 use crate::live::path::meters::{Meters, peak};
 use crate::live::path::shared::Controls;
+use std::sync::Arc;
 
 /// The time constant of a change of gain. It is over before a crossfade is, yet makes no click.
 const GLIDE_SECONDS: f32 = 0.01;
@@ -19,20 +23,10 @@ const MAX_PEAK_HOLD_DB: f32 = 24.0;
 const PEAK_MEMORY_SECONDS: f32 = 1.0;
 const MUTED_DB: f32 = -60.0;
 
-/// What the leveller is told of a piece of sound.
-pub struct Piece<'a> {
-    /// The sound with no filter, in the filter's output channels.
-    pub dry: &'a [f32],
-    pub input_peak: f32,
-    /// How much the filter changes the loudness.
-    pub change_db: f32,
-    /// How far `change_db` has moved since the last piece, by the music and not by a new filter.
-    pub drift_db: f32,
-    /// Whether an old filter still rings, and so adds to the new one.
-    pub is_changing: bool,
-}
-
 pub struct Leveller {
+    controls: Arc<Controls>,
+    meters: Arc<Meters>,
+    pub change: ChangeMeter,
     channels: usize,
     rate_hz: f32,
     limit: RiseLimit,
@@ -56,14 +50,23 @@ pub fn heard_change_db(change_db: f32, controls: &Controls) -> f32 {
 
 impl Leveller {
     /// Goes on from the level that `meters` has last had.
-    pub fn new(channels: usize, rate_hz: u32, controls: &Controls, meters: &Meters) -> Self {
+    pub fn new(
+        filter: &Convolver<f32>,
+        speakers: &[Position],
+        rate_hz: u32,
+        controls: &Arc<Controls>,
+        meters: &Arc<Meters>,
+    ) -> Self {
         let own_change_db = meters.change_db.load();
         let change_db = heard_change_db(own_change_db, controls);
         let volume_db = controls.volume_db.load();
         let mut limit = RiseLimit::new();
         limit.ask(volume_db + change_db - meters.heard_db.load());
         Self {
-            channels,
+            controls: controls.clone(),
+            meters: meters.clone(),
+            change: ChangeMeter::new(filter, own_change_db, speakers, rate_hz),
+            channels: filter.output_channels(),
             rate_hz: rate_hz as f32,
             volume_db,
             change_db,
@@ -76,63 +79,66 @@ impl Leveller {
         }
     }
 
-    /// Turns the filtered `sound` into what is heard.
-    pub fn apply(
-        &mut self,
-        sound: &mut [f32],
-        piece: &Piece<'_>,
-        controls: &Controls,
-        meters: &Meters,
-    ) {
+    /// Turns the `sound` that `input` was filtered to into what is heard. While the filter
+    /// `is_changing`, an old one still rings, and so adds to the new one.
+    pub fn apply(&mut self, sound: &mut [f32], input: &[f32], input_peak: f32, is_changing: bool) {
         let seconds = (sound.len() / self.channels) as f32 / self.rate_hz;
-        self.follow(piece, controls);
+        let before_db = self.change.db();
+        self.change.update(input, sound, !is_changing);
+        let change_db = self.change.db();
+        self.follow(change_db, change_db - before_db);
         self.limit.advance(seconds);
-        self.mix_in_dry(sound, piece, controls.bypass.load(), seconds);
+        self.mix_in_dry(sound, change_db, seconds);
 
         let highest = peak(sound);
-        let ceiling = self.ceiling(piece, controls);
+        let ceiling = self.ceiling(input_peak, is_changing);
         let fitting = (ceiling / highest).min(f32::MAX);
         let excess_db = self.volume_db - decibels(fitting);
         if excess_db > self.limit.held_db {
             self.limit.hold(excess_db.min(MAX_PEAK_HOLD_DB));
         }
-        let muted_db = if controls.is_muted.load() { MUTED_DB } else { 0.0 };
+        let muted_db = if self.controls.is_muted.load() { MUTED_DB } else { 0.0 };
         let target_db = self.volume_db - self.limit.held_db + muted_db;
         let [from, to] = glide(&mut self.gain_db, target_db, seconds);
         self.gain_db = self.gain_db.min(decibels(fitting));
         self.scale(sound, from, to.min(fitting), ceiling);
 
-        if !piece.is_changing {
+        if !is_changing {
             let kept = (-seconds / PEAK_MEMORY_SECONDS).exp();
             self.recent_peak = peak(sound).max(self.recent_peak * kept);
         }
+        let meters = &self.meters;
+        meters.change_db.store(change_db);
+        meters.is_change_measured.store(self.change.is_measured());
         meters.highest_peak.raise(highest);
         meters.unlimited_peak.raise(highest * gain(self.volume_db));
         meters.heard_db.store(self.volume_db - self.limit.held_db + self.change_db);
     }
 
-    /// Tells the limit of all that has changed since the last piece.
-    fn follow(&mut self, piece: &Piece<'_>, controls: &Controls) {
-        let change_db = heard_change_db(piece.change_db, controls);
-        let drift_db = if self.bypassed == 0.0 { piece.drift_db } else { 0.0 };
-        let volume_db = controls.volume_db.load();
+    /// Tells the limit of all that has changed since the last piece. `drift_db` is how far the
+    /// filter's change of loudness has moved by the music, and not by a new filter.
+    fn follow(&mut self, change_db: f32, drift_db: f32) {
+        let change_db = heard_change_db(change_db, &self.controls);
+        let drift_db = if self.bypassed == 0.0 { drift_db } else { 0.0 };
+        let volume_db = self.controls.volume_db.load();
         // A quieter filter does not undo what is held back, as the louder one is still fading out.
         self.limit.ask((change_db - self.change_db - drift_db).max(0.0));
         self.limit.ask(volume_db - self.volume_db);
         (self.change_db, self.volume_db) = (change_db, volume_db);
-        let hold_db = controls.hold_db.take();
+        let hold_db = self.controls.hold_db.take();
         if hold_db > 0.0 {
             self.limit.hold(self.limit.held_db + hold_db);
         }
     }
 
-    fn mix_in_dry(&mut self, sound: &mut [f32], piece: &Piece<'_>, bypass: bool, seconds: f32) {
-        let [from, to] = glide(&mut self.dry_db, piece.change_db.min(0.0), seconds);
+    fn mix_in_dry(&mut self, sound: &mut [f32], change_db: f32, seconds: f32) {
+        let bypass = self.controls.bypass.load();
+        let [from, to] = glide(&mut self.dry_db, change_db.min(0.0), seconds);
         if !bypass && self.bypassed == 0.0 {
             return;
         }
         let step = if bypass { 1.0 } else { -1.0 } / (CROSSFADE_SECONDS * self.rate_hz);
-        let frames = sound.chunks_mut(self.channels).zip(piece.dry.chunks(self.channels));
+        let frames = sound.chunks_mut(self.channels).zip(self.change.dry.chunks(self.channels));
         let count = frames.len() as f32;
         for (index, (frame, dry)) in frames.enumerate() {
             self.bypassed = (self.bypassed + step).clamp(0.0, 1.0);
@@ -146,12 +152,12 @@ impl Leveller {
 
     /// The magnitude that the output is to stay under. While two filters add up, that is the peak
     /// from before, or the input's.
-    fn ceiling(&mut self, piece: &Piece<'_>, controls: &Controls) -> f32 {
+    fn ceiling(&mut self, input_peak: f32, is_changing: bool) -> f32 {
         let input_gain = gain(self.volume_db + self.change_db.max(0.0));
-        self.recent_peak = self.recent_peak.max(piece.input_peak * input_gain);
-        let may_clip = self.volume_db > controls.clips_above_db.load();
+        self.recent_peak = self.recent_peak.max(input_peak * input_gain);
+        let may_clip = self.volume_db > self.controls.clips_above_db.load();
         let full_scale = if may_clip { f32::INFINITY } else { 1.0 };
-        let is_capped = piece.is_changing && self.recent_peak > 0.0;
+        let is_capped = is_changing && self.recent_peak > 0.0;
         if is_capped { self.recent_peak.min(full_scale) } else { full_scale }
     }
 
