@@ -2,9 +2,8 @@
 
 use super::path::{PIECE_FRAMES, Playback, Slot, Varispeed};
 use super::playlist::{PlaylistEntry, open_playlist};
-use crate::audio::{Place, Spec, decode};
+use crate::audio::{Place, Spec};
 use crate::resample::{RateChange, ResampledStream};
-use crate::simd::Planar;
 use anyhow::{Context, Result};
 use crossbeam_utils::atomic::AtomicCell;
 use ringbuf::HeapProd;
@@ -16,14 +15,6 @@ use std::time::Duration;
 /// The wait of a thread that finds its ring full, or empty.
 pub const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
-struct Feeder {
-    ring: HeapProd<f32>,
-    channels: usize,
-    rate_hz: u32,
-    /// The old rate and its resampler, which carries on across consecutive files of that rate.
-    conversion: Option<(u32, ResampledStream)>,
-}
-
 /// A playlist that is being decoded. It outlasts a session, so the next goes on where that ended.
 pub struct Feed {
     pub spec: Spec,
@@ -34,20 +25,14 @@ pub struct Feed {
 impl Feed {
     /// Starts to decode the `chosen` channels, at the rate of the device, if there is one.
     pub fn start(places: &[Place], chosen: &[usize], rate_hz: Option<u32>) -> Result<Self> {
-        let (entries, spec) = open_playlist(places, chosen)?;
-        let channels = spec.channels;
+        let (mut entries, spec) = open_playlist(places, chosen)?;
         let rate_hz = rate_hz.unwrap_or(spec.rate_hz);
         let frames = (rate_hz as usize).max(4 * PIECE_FRAMES);
-        let (ring, queue) = Varispeed::queue(frames, channels, rate_hz, rate_hz);
+        let (mut ring, queue) = Varispeed::queue(frames, spec.channels, rate_hz, rate_hz);
         let has_ended = Arc::<AtomicCell<bool>>::default();
         let playback = Slot::new(Playback::new(queue, has_ended.clone()));
         let thread = thread::Builder::new().spawn(move || {
-            let mut feeder = Feeder { ring, channels, rate_hz, conversion: None };
-            for mut entry in entries {
-                feeder.change_rate(entry.spec.rate_hz);
-                feeder.feed(&mut entry).with_context(|| entry.place.input_name())?;
-            }
-            feeder.change_rate(rate_hz);
+            feed(&mut entries, &mut ring, Spec { rate_hz, ..spec })?;
             has_ended.store(true);
             Ok(())
         })?;
@@ -63,46 +48,25 @@ impl Feed {
     }
 }
 
-impl Feeder {
-    fn change_rate(&mut self, from_hz: u32) {
-        if let Some((_, old)) = self.conversion.take_if(|(old_hz, _)| *old_hz != from_hz) {
-            send(&mut self.ring, &old.finish(), self.channels);
+/// Decodes the `files` into the `ring`, whose format is `spec`.
+fn feed(files: &mut [PlaylistEntry], ring: &mut HeapProd<f32>, spec: Spec) -> Result<()> {
+    let Spec { channels, rate_hz, .. } = spec;
+    // A resampler carries on across consecutive files of one rate.
+    for run in files.chunk_by_mut(|a, b| a.spec.rate_hz == b.spec.rate_hz) {
+        let from_hz = run[0].spec.rate_hz;
+        let mut resampler = (from_hz != rate_hz)
+            .then(|| ResampledStream::new(RateChange::new(from_hz, rate_hz), channels));
+        for entry in run {
+            let decoded = entry.decode(|samples| {
+                let resampled = resampler.as_mut().map(|it| it.push(&samples));
+                send(ring, &resampled.unwrap_or(samples), channels);
+                ring.read_is_held()
+            });
+            decoded.with_context(|| entry.place.input_name())?;
         }
-        if from_hz != self.rate_hz && self.conversion.is_none() {
-            let change = RateChange::new(from_hz, self.rate_hz);
-            self.conversion = Some((from_hz, ResampledStream::new(change, self.channels)));
-        }
+        resampler.into_iter().for_each(|it| send(ring, &it.finish(), channels));
     }
-
-    fn feed(&mut self, entry: &mut PlaylistEntry) -> Result<()> {
-        let mut reader = entry.reader()?;
-        let info = reader.info;
-        let frame_bytes = reader.frame_bytes();
-        let mut bytes = vec![0; PIECE_FRAMES * frame_bytes];
-        let mut planar = Planar::<f32>::zeroed(info.spec.channels, PIECE_FRAMES);
-        let mut non_finite = 0;
-        while self.ring.read_is_held() {
-            let frames = reader.read(&mut bytes)?;
-            non_finite += decode(info.encoding, &bytes[..frames * frame_bytes], &mut planar);
-            let sample = |frame, pick: &Option<usize>| {
-                pick.map_or(0.0, |channel| planar.row(channel)[frame])
-            };
-            let samples = (0..frames)
-                .flat_map(|frame| entry.picks.iter().map(move |pick| sample(frame, pick)));
-            let mut samples: Vec<_> = samples.collect();
-            if let Some((_, resampler)) = &mut self.conversion {
-                samples = resampler.push(&samples);
-            }
-            send(&mut self.ring, &samples, self.channels);
-            if frames < PIECE_FRAMES {
-                let name = entry.place.input_name();
-                reader.report_flaws(&name);
-                crate::audio::report_non_finite(&name, non_finite);
-                break;
-            }
-        }
-        Ok(())
-    }
+    Ok(())
 }
 
 /// Pushes `samples`, and waits for room unless the ring's consumer has been dropped.

@@ -1,7 +1,9 @@
 //! The files that `play` takes, checked before any is heard, and given one layout.
 
+use super::path::PIECE_FRAMES;
 use crate::audio::speakers::channel_map;
-use crate::audio::{AudioReader, Place, Source, Spec, check_picks};
+use crate::audio::{AudioReader, Place, Source, Spec, check_picks, decode, report_non_finite};
+use crate::simd::Planar;
 use anyhow::{Context, Result, bail, ensure};
 
 pub struct PlaylistEntry {
@@ -10,7 +12,7 @@ pub struct PlaylistEntry {
     kept: Option<AudioReader>,
     pub spec: Spec,
     /// The channel map: the file's channel for each playlist channel, or `None` for silence.
-    pub picks: Vec<Option<usize>>,
+    picks: Vec<Option<usize>>,
 }
 
 /// Opens the files. Also returns their common format: the channels of the widest, at the rate of the
@@ -41,10 +43,27 @@ pub fn open_playlist(places: &[Place], chosen: &[usize]) -> Result<(Vec<Playlist
 }
 
 impl PlaylistEntry {
-    pub fn reader(&mut self) -> Result<AudioReader> {
-        let reader = self.kept.take().map_or_else(|| open(&self.place), Ok)?;
-        ensure!(reader.info.spec == self.spec, "it has changed since the start; play it again");
-        Ok(reader)
+    /// Gives its interleaved pieces to `take`, for as long as that returns true.
+    pub fn decode(&mut self, mut take: impl FnMut(Vec<f32>) -> bool) -> Result<()> {
+        let mut reader = self.kept.take().map_or_else(|| open(&self.place), Ok)?;
+        let info = reader.info;
+        ensure!(info.spec == self.spec, "it has changed since the start; play it again");
+        let mut bytes = vec![0; PIECE_FRAMES * info.frame_bytes()];
+        let mut planar = Planar::<f32>::zeroed(info.spec.channels, PIECE_FRAMES);
+        let mut non_finite = 0;
+        let mut frames = PIECE_FRAMES;
+        while frames == PIECE_FRAMES {
+            frames = reader.read(&mut bytes)?;
+            non_finite += decode(info.encoding, &bytes[..frames * info.frame_bytes()], &mut planar);
+            let sample = |frame, pick: Option<_>| pick.map_or(0.0, |it| planar.row(it)[frame]);
+            let frame = |frame| self.picks.iter().map(move |&pick| sample(frame, pick));
+            if !take((0..frames).flat_map(frame).collect()) {
+                return Ok(());
+            }
+        }
+        reader.report_flaws(&self.place.input_name());
+        report_non_finite(&self.place.input_name(), non_finite);
+        Ok(())
     }
 }
 
