@@ -86,18 +86,17 @@ impl Outlet {
     }
 
     /// Fills the callback's next piece from the queue, or with silence if that has run dry.
-    pub fn read(&mut self, piece: &mut [f32]) {
+    /// Returns the samples to play: none before the delay is set, which would click in a recording.
+    pub fn read(&mut self, piece: &mut [f32]) -> usize {
         piece.fill(0.0);
         let padded = self.padding_frames.min(piece.len() / self.queue.channels);
         self.padding_frames -= padded;
-        let piece = &mut piece[padded * self.queue.channels..];
-        if piece.is_empty() {
-            return;
+        let rest = &mut piece[padded * self.queue.channels..];
+        match rest.len() / self.queue.channels {
+            0 => {}
+            frames if self.queue.has(frames) => self.queue.read(rest),
+            _ => self.dry_since_ns = Some(self.last_push.time_ns.get()),
         }
-        if self.queue.has(piece.len() / self.queue.channels) {
-            self.queue.read(piece);
-        } else {
-            self.dry_since_ns = Some(self.last_push.time_ns.get());
-        }
+        if self.delay.has_started { piece.len() } else { 0 }
     }
 }

@@ -42,19 +42,12 @@ impl OutputCallback {
         for device in device.chunks_mut(PIECE_FRAMES * channels) {
             let piece = &mut self.piece[..device.len() / channels * inputs];
             let samples = match &mut self.source {
-                OutputSource::Microphone(outlet) => {
-                    outlet.read(piece);
-                    // Silence until the delay is first set, which would click in a recording.
-                    if outlet.delay.has_started { piece.len() } else { 0 }
-                }
+                OutputSource::Microphone(outlet) => outlet.read(piece),
                 OutputSource::File(playback) => {
                     playback.with(|it| it.read_in_time(piece, &self.stage.meters)).unwrap_or(0)
                 }
             };
             self.stage.play(&piece[..samples], device);
-        }
-        if let OutputSource::File(playback) = &self.source {
-            playback.with(|it| it.note_if_finished(&self.stage.meters));
         }
     }
 }

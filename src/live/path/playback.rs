@@ -29,8 +29,9 @@ impl Playback {
         self.tail_frames = tail_frames + held_frames as usize;
     }
 
-    /// Fills as much of `piece` as there is sound for. Returns the number of samples.
-    pub fn read(&mut self, piece: &mut [f32]) -> usize {
+    /// Fills as much of `piece` as there is sound for. Returns the number of samples. The read
+    /// after the last piece, which has been played by then, tells the `meters` of the end.
+    pub fn read(&mut self, piece: &mut [f32], meters: &Meters) -> usize {
         let has_ended = self.has_ended.load();
         let channels = self.queue.channels;
         let ready = self.queue.ready_frames().min(piece.len() / channels);
@@ -40,6 +41,7 @@ impl Playback {
         if samples > 0 {
             self.queue.read(&mut piece[..samples]);
         }
+        meters.finished.fetch_or(has_ended && samples == 0);
         samples
     }
 
@@ -52,11 +54,6 @@ impl Playback {
         let is_flowing = has_ended || has_piece && (self.is_flowing || has_head_start);
         meters.dropouts.add((self.is_flowing && !is_flowing).into());
         self.is_flowing = is_flowing;
-        if is_flowing { self.read(piece) } else { 0 }
-    }
-
-    pub fn note_if_finished(&mut self, meters: &Meters) {
-        let is_empty = self.has_ended.load() && self.queue.ready_frames() == 0;
-        meters.finished.fetch_or(is_empty && self.tail_frames == 0);
+        if is_flowing { self.read(piece, meters) } else { 0 }
     }
 }

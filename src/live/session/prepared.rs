@@ -70,10 +70,10 @@ impl SessionInput {
 fn run_unclocked(playback: Slot<Playback>, mut processor: Processor, meters: Arc<Meters>) {
     let mut piece = vec![0.0; PIECE_FRAMES * processor.channels().0];
     while !meters.finished.load() {
-        let samples = processor.can_record().then(|| playback.with(|it| it.read(&mut piece)));
+        let read = || playback.with(|it| it.read(&mut piece, &meters));
+        let samples = processor.can_record().then(read);
         if processor.process(&piece[..samples.flatten().unwrap_or(0)]).is_empty() {
             thread::sleep(POLL_INTERVAL);
         }
-        playback.with(|it| it.note_if_finished(&meters));
     }
 }
