@@ -4,10 +4,10 @@ use super::filters::{Filter, FilterId, OutputFilters};
 use super::main_session::{MainSession, State};
 use super::standby::Standby;
 use crate::impulse::Recipe;
-use crate::live::session::{DeviceLost, OtherChannels, PreparedSession, Session, SessionOpener};
+use crate::live::session::{OtherChannels, PreparedSession, Session, SessionOpener};
 use crate::live::system::{DesktopOutput, PermanentError, SinkUsage};
 use crate::text::NEWS;
-use anyhow::{Error, Result, bail};
+use anyhow::{Error, Result, anyhow, bail};
 use std::time::{Duration, Instant};
 
 /// The pause between attempts doubles from the first of these to the second.
@@ -83,7 +83,13 @@ impl Supervisor {
                 if self.main.recorder.is_none() && self.main.duration.is_none() {
                     session.follow_usage(&self.usage);
                 }
-                return session.poll().or_else(|error| self.survive(error).map(|()| true));
+                match session.poll() {
+                    Err(lost) if self.opener.settings.reconnect => {
+                        self.recover(&anyhow!(lost.cause))
+                    }
+                    Err(lost) if lost.has_changed => self.open().or(Err(lost))?,
+                    has_more => return Ok(has_more?),
+                }
             }
             &mut State::Waiting { since, retry_at } if Instant::now() >= retry_at => {
                 self.retry(since)
@@ -92,16 +98,6 @@ impl Supervisor {
             State::Waiting { .. } | State::Unfiltered => {}
         }
         Ok(true)
-    }
-
-    /// Goes on after a session's `error`, if that is a lost device and the run is to outlast it.
-    fn survive(&mut self, error: Error) -> Result<()> {
-        match error.downcast_ref() {
-            Some(DeviceLost { .. }) if self.opener.settings.reconnect => self.recover(&error),
-            Some(DeviceLost { has_changed: true, .. }) => self.open().or(Err(error))?,
-            _ => return Err(error),
-        }
-        Ok(())
     }
 
     /// Opens a new session after the streams were lost, or else waits. Often the desktop has only
@@ -119,8 +115,7 @@ impl Supervisor {
             log::warn!("the sound is left as it is: {cause:#}");
             return self.close_all(State::Unfiltered);
         }
-        let lost = cause.downcast_ref().map(|lost: &DeviceLost| lost.cause.clone());
-        log::warn!("{}; waiting for it to come back", lost.unwrap_or(format!("{cause:#}")));
+        log::warn!("{cause:#}; waiting for it to come back");
         self.wait(Instant::now());
     }
 

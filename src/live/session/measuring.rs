@@ -3,7 +3,7 @@
 //! A take runs on the path that `live` uses, so its delay is the round trip that `live` has.
 
 use super::endpoints::{MappedOutput, PickedInput};
-use super::streams::{DeviceLost, RunningStreams};
+use super::streams::RunningStreams;
 use crate::audio::{Time, to_db};
 use crate::live::path::{Buffer, Probe, Schedule, ring};
 use crate::live::system::{ConfigRequest, Rate, Side, StreamContext, StreamRole, Systems};
@@ -162,8 +162,8 @@ impl MeasuringDevices {
         Ok(schedule)
     }
 
-    /// Records the schedule once. `None` if the sound dropped out. With `reconnect`, a take that
-    /// loses a device starts again once that is back.
+    /// Records the schedule once. `None` if the sound dropped out after the lead-in. With
+    /// `reconnect`, a take that loses a device starts again once that is back.
     fn record(
         &self,
         schedule: &Schedule,
@@ -171,22 +171,33 @@ impl MeasuringDevices {
         watch: &mut impl FnMut(TakeProgress) -> Result<()>,
     ) -> Result<Option<Vec<f32>>> {
         let (mut streams, mut recorded) = self.start_take(schedule, buffer)?;
+        let mut harmless_dropouts = 0;
         loop {
-            match wait_for_take(streams, schedule, watch) {
-                Ok(is_whole) => return Ok(is_whole.then(|| recorded.pop_iter().collect())),
-                Err(error) if !self.settings.reconnect => return Err(error),
-                Err(error) => {
-                    let DeviceLost { cause, .. } = error.downcast()?;
-                    log::warn!("{cause}; waiting for it to come back");
-                }
+            thread::sleep(TICK);
+            if let Err(lost) = streams.check() {
+                ensure!(self.settings.reconnect, lost);
+                drop(streams);
+                log::warn!("{}; waiting for it to come back", lost.cause);
+                (streams, recorded) = loop {
+                    thread::sleep(RETRY_PAUSE);
+                    watch(TakeProgress::at(0, schedule))?;
+                    if let Ok(take) = self.start_take(schedule, buffer) {
+                        break take;
+                    }
+                };
             }
-            (streams, recorded) = loop {
-                thread::sleep(RETRY_PAUSE);
-                watch(TakeProgress::at(0, schedule))?;
-                if let Ok(take) = self.start_take(schedule, buffer) {
-                    break take;
-                }
-            };
+            let meters = &streams.context.meters;
+            let is_over = meters.finished.load();
+            let dropouts = meters.dropouts.get();
+            let frames = meters.frames.get();
+            watch(TakeProgress::at(frames, schedule))?;
+            if frames < schedule.lead_frames as u64 {
+                harmless_dropouts = dropouts;
+            } else if dropouts > harmless_dropouts {
+                return Ok(None);
+            } else if is_over {
+                return Ok(Some(recorded.pop_iter().collect()));
+            }
         }
     }
 
@@ -227,30 +238,5 @@ impl MeasuringDevices {
             }
         };
         (0..turns.len().max(picks.len())).map(take).collect()
-    }
-}
-
-/// Watches the streams until the schedule ends. Returns false on a dropout after the lead-in.
-fn wait_for_take(
-    mut streams: RunningStreams,
-    schedule: &Schedule,
-    watch: &mut impl FnMut(TakeProgress) -> Result<()>,
-) -> Result<bool> {
-    let mut harmless_dropouts = 0;
-    loop {
-        thread::sleep(TICK);
-        streams.check()?;
-        let meters = &streams.context.meters;
-        let is_over = meters.finished.load();
-        let dropouts = meters.dropouts.get();
-        let frames = meters.frames.get();
-        watch(TakeProgress::at(frames, schedule))?;
-        if frames < schedule.lead_frames as u64 {
-            harmless_dropouts = dropouts;
-        } else if dropouts > harmless_dropouts {
-            return Ok(false);
-        } else if is_over {
-            return Ok(true);
-        }
     }
 }

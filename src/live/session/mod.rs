@@ -22,4 +22,3 @@ pub use opener::SessionOpener;
 pub use prepared::PreparedSession;
 pub use running::{OtherChannels, Session};
 pub use settings::{Output, SessionSettings, SoundSource};
-pub use streams::DeviceLost;

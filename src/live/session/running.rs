@@ -4,7 +4,7 @@ use super::filter::{FilterFacts, FilterMaker};
 use super::howl::{HowlAction, HowlWatch, Observation};
 use super::prepared::{PreparedSession, SessionInput};
 use super::recent::RecentSound;
-use super::streams::RunningStreams;
+use super::streams::{DeviceLost, RunningStreams};
 use crate::audio::{Spec, VOLUMES_DB};
 use crate::impulse::Recipe;
 use crate::live::path::{FilterSender, NextFilter, Processor, heard_change_db, predict_change_db};
@@ -167,7 +167,7 @@ impl Session {
     }
 
     /// Call this many times a second. Returns whether there is more to play.
-    pub fn poll(&mut self) -> Result<bool> {
+    pub fn poll(&mut self) -> Result<bool, DeviceLost> {
         self.streams.check()?;
         self.sender.free_retired();
         let frames = self.recent.update();

@@ -1,7 +1,7 @@
 //! Supervising streams: noticing a lost device, and restarting them with another buffer size.
 
 use crate::live::system::{DeviceConfig, Side, StreamContext, Streams, Systems, priority};
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -56,7 +56,7 @@ impl RunningStreams {
     }
 
     /// Fails if a device is lost. Call it many times a second.
-    pub fn check(&mut self) -> Result<()> {
+    pub fn check(&mut self) -> Result<(), DeviceLost> {
         let waited = self.checked_at.elapsed().min(MAX_CHECK_GAP);
         self.checked_at = Instant::now();
         self.check_side(Side::Input, waited)?;
@@ -86,7 +86,7 @@ impl RunningStreams {
         self.context.meters.is_asleep.store(false);
     }
 
-    fn check_side(&mut self, side: Side, waited: Duration) -> Result<()> {
+    fn check_side(&mut self, side: Side, waited: Duration) -> Result<(), DeviceLost> {
         let Some(DeviceConfig { device, rate_hz, .. }) = self.config(side).cloned() else {
             return Ok(());
         };
@@ -100,15 +100,17 @@ impl RunningStreams {
         let longest =
             STALL_TIMEOUT.max(Duration::from_secs(3 * u64::from(buffer.frames)) / rate_hz);
         let has_changed = heartbeat.has_changed.load();
-        let lost = |how: &str| DeviceLost { cause: format!("{device} {how}"), has_changed };
-        ensure!(!has_changed, lost("has changed"));
-        ensure!(!heartbeat.lost.load(), lost("has gone"));
-        ensure!(*stall < longest, lost("has stopped responding"));
-        Ok(())
+        let lost = |how: &str| Err(DeviceLost { cause: format!("{device} {how}"), has_changed });
+        match (has_changed, heartbeat.lost.load()) {
+            (true, _) => lost("has changed"),
+            (_, true) => lost("has gone"),
+            _ if *stall >= longest => lost("has stopped responding"),
+            _ => Ok(()),
+        }
     }
 
     /// Gives the streams the buffers that the delay's controller asks for.
-    fn resize(&mut self) -> Result<()> {
+    fn resize(&mut self) -> Result<(), DeviceLost> {
         let StreamContext { meters, buffer, .. } = &mut self.context;
         let frames = meters.buffer_frames.get();
         let held_frames = frames.max(meters.reserve_frames.get());
@@ -126,7 +128,7 @@ impl RunningStreams {
         }
         self.close();
         let cause = format!("the sound did not start again with buffers of {frames} frames");
-        Ok(self.open().or(Err(DeviceLost { cause, has_changed: false }))?)
+        self.open().or(Err(DeviceLost { cause, has_changed: false }))
     }
 }
 
