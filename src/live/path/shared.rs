@@ -5,12 +5,12 @@ use ringbuf::traits::Split;
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 use std::sync::Arc;
 
-/// What is asked of the audio thread.
+/// What is asked of the audio thread. All the sessions of a run share one bypass and one volume.
 #[derive(Default)]
 pub struct Controls {
-    pub bypass: AtomicCell<bool>,
+    pub bypass: Arc<AtomicCell<bool>>,
     /// The listening level, on top of the filter's.
-    pub volume_db: AtomicCell<f32>,
+    pub volume_db: Arc<AtomicCell<f32>>,
     /// A higher volume asks for more than the filter has room for, so peaks are then left to clip.
     pub clips_above_db: AtomicCell<f32>,
     /// A fall to make at once, and to undo gradually. The audio thread takes it.

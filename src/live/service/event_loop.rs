@@ -118,7 +118,6 @@ impl Service {
         }
         volume.into_iter().for_each(|volume| self.supervisor.main.change_volume(volume));
         bypass.into_iter().for_each(|switch| self.supervisor.main.switch_bypass(switch));
-        self.supervisor.poll_standbys();
         self.supervisor.keep_desktop_level();
         Ok(())
     }

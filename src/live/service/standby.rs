@@ -22,36 +22,29 @@ pub struct Standby {
 }
 
 impl Standby {
-    pub fn new(device: Device) -> Self {
-        let controls = Arc::new(Controls { should_sleep: true.into(), ..Controls::default() });
+    pub fn new(device: Device, main: &Controls) -> Self {
+        let controls = Arc::new(Controls {
+            bypass: main.bypass.clone(),
+            volume_db: main.volume_db.clone(),
+            should_sleep: true.into(),
+            ..Controls::default()
+        });
         Self { device, filter: None, session: None, controls, meters: Arc::default() }
     }
 
     /// Starts a session with this filter, in place of any that it has.
-    pub fn open(
-        &mut self,
-        recipe: &Recipe,
-        opener: &mut SessionOpener,
-        main: &Controls,
-    ) -> Result<()> {
+    pub fn open(&mut self, recipe: &Recipe, opener: &mut SessionOpener) -> Result<()> {
         self.session = None;
-        self.follow(main);
         let prepared = opener.prepare(recipe, Some(&self.device))?;
         self.session = Some(opener.start(prepared, self.controls.clone(), self.meters.clone())?);
         Ok(())
     }
 
-    /// Takes the `main` session's volume and bypass. Returns false if it has lost its device.
-    pub fn poll(&mut self, main: &Controls, usage: &SinkUsage) -> bool {
-        self.follow(main);
+    /// Returns false if it has lost its device.
+    pub fn poll(&mut self, usage: &SinkUsage) -> bool {
         self.session.as_mut().is_none_or(|session| {
             session.follow_usage(usage);
             session.poll().is_ok()
         })
-    }
-
-    fn follow(&self, main: &Controls) {
-        self.controls.volume_db.store(main.volume_db.load());
-        self.controls.bypass.store(main.bypass.load());
     }
 }

@@ -175,9 +175,10 @@ impl Supervisor {
         for output in outputs {
             let Some((id, recipe)) = self.filters.for_standby(&output) else { continue };
             let known = old.extract_if(.., |it| it.device.id == output.device.id).next();
-            let mut standby = known.unwrap_or_else(|| Standby::new(output.device));
+            let new = || Standby::new(output.device, &self.main.controls);
+            let mut standby = known.unwrap_or_else(new);
             if standby.filter.replace(id) != Some(id)
-                && let Err(error) = standby.open(recipe, &mut self.opener, &self.main.controls)
+                && let Err(error) = standby.open(recipe, &mut self.opener)
             {
                 log::debug!("no filter stands by: {error:#}");
             }
@@ -236,9 +237,9 @@ impl Supervisor {
         self.standbys.iter_mut().filter(|it| it.filter == filter).for_each(|it| it.filter = None);
     }
 
-    /// Passes the volume and the bypass on. Returns false if a standby has lost its device.
+    /// Returns false if a standby has lost its device.
     pub fn poll_standbys(&mut self) -> bool {
-        self.standbys.extract_if(.., |it| !it.poll(&self.main.controls, &self.usage)).count() == 0
+        self.standbys.extract_if(.., |it| !it.poll(&self.usage)).count() == 0
     }
 
     pub fn keep_desktop_level(&mut self) {
