@@ -70,34 +70,32 @@ impl Service {
             || main.activity() == Activity::Playing
             || matches!(main.state, State::Waiting { .. });
         let first = self.events.recv_timeout(if is_busy { TICK } else { IDLE_TICK }).ok();
-        let mut has_server_changed = looks_again || self.supervisor.usage.is_changing;
+        let mut should_follow = looks_again || self.supervisor.usage.is_changing;
         for event in first.into_iter().chain(self.events.try_iter()).collect::<Vec<_>>() {
             match event {
                 Event::Change(change, reply) => _ = reply.send(self.change(*change)),
                 Event::Report(reply) => _ = reply.send(self.report()),
                 Event::Stop => return Ok(false),
                 Event::ServerChanged => {
-                    has_server_changed = true;
+                    should_follow = true;
                     self.has_just_had_event = true;
                     self.recheck_at.get_or_insert(Instant::now() + RECHECK_AFTER);
                 }
             }
         }
-        while let Some((id, recipe)) = self.supervisor.filters.take_reloaded() {
-            match self.supervisor.reload(id, recipe) {
-                Ok(()) => self.remote.send(Event::ServerChanged),
-                Err(error) => log::warn!("the old filter plays on: {error:#}"),
-            }
-        }
         let supervisor = &mut self.supervisor;
+        match supervisor.reload() {
+            Ok(has_reloaded) => should_follow |= has_reloaded,
+            Err(error) => log::warn!("the old filter plays on: {error:#}"),
+        }
         if self.recheck_at.take_if(|due| Instant::now() >= *due).is_some()
             && let Some(desktop) = &mut supervisor.opener.desktop
         {
             // If the server has gone, following it fails too, and reports that.
             let _ = desktop.refresh();
-            has_server_changed = true;
+            should_follow = true;
         }
-        if has_server_changed && let Err(error) = supervisor.follow_desktop() {
+        if should_follow && let Err(error) = supervisor.follow_desktop() {
             supervisor.give_up(&error);
         }
         if !supervisor.poll_main()? {

@@ -5,6 +5,7 @@ use crate::formats::Sources;
 use crate::impulse::Recipe;
 use crate::live::system::DesktopOutput;
 use anyhow::Result;
+use std::rc::Rc;
 
 #[derive(Clone)]
 pub struct Filter {
@@ -13,10 +14,7 @@ pub struct Filter {
     pub sources: Sources,
 }
 
-/// An index into `OutputFilters`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct FilterId(usize);
-
+/// A filter that changes gets a new `Rc`, by which a session that has the old one can tell.
 pub struct OutputFilters {
     entries: Vec<Entry>,
     is_watched: bool,
@@ -24,7 +22,7 @@ pub struct OutputFilters {
 
 struct Entry {
     outputs: Outputs,
-    filter: Filter,
+    filter: Rc<Filter>,
     watcher: Option<Watcher>,
 }
 
@@ -62,7 +60,7 @@ impl Filter {
 impl Entry {
     fn new(outputs: Outputs, filter: Filter, is_watched: bool) -> Result<Self> {
         let watch = || Watcher::spawn(filter.recipe.clone(), filter.sources.clone());
-        Ok(Self { outputs, watcher: is_watched.then(watch).transpose()?, filter })
+        Ok(Self { outputs, watcher: is_watched.then(watch).transpose()?, filter: Rc::new(filter) })
     }
 }
 
@@ -75,21 +73,20 @@ impl OutputFilters {
         Ok(Self { entries: filters.into_iter().map(entry).collect::<Result<_>>()?, is_watched })
     }
 
-    /// The first filter that is for the output with these `names`.
-    pub fn choose(&self, names: &[String]) -> Option<FilterId> {
-        self.entries.iter().position(|entry| entry.outputs.include(names)).map(FilterId)
+    /// The first entry that is for the output with these `names`.
+    fn entry(&self, names: &[String]) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.outputs.include(names))
     }
 
-    pub fn filter(&self, names: &[String]) -> Option<&Filter> {
-        self.choose(names).map(|id| &self.entries[id.0].filter)
+    pub fn filter(&self, names: &[String]) -> Option<&Rc<Filter>> {
+        self.entry(names).map(|entry| &entry.filter)
     }
 
     /// The filter that is to stand by on an `output` that is not in use.
-    pub fn for_standby(&self, output: &DesktopOutput) -> Option<(FilterId, &Recipe)> {
-        let id = self.choose(&output.names)?;
-        let Entry { outputs, filter, .. } = &self.entries[id.0];
+    pub fn for_standby(&self, output: &DesktopOutput) -> Option<&Rc<Filter>> {
+        let Entry { outputs, filter, .. } = self.entry(&output.names)?;
         // A filter for any output is for listening, and not for a sink that a recorder has made.
-        (output.is_device || !matches!(outputs, Outputs::Any)).then_some((id, &filter.recipe))
+        (output.is_device || !matches!(outputs, Outputs::Any)).then_some(filter)
     }
 
     /// Tells of each `--ir-for` that fits none of the `outputs`, as it may be mistyped.
@@ -107,21 +104,17 @@ impl OutputFilters {
     /// Replaces the filter of the output with these `names`. One that had none gets its own.
     pub fn replace(&mut self, names: &[String], filter: Filter) -> Result<()> {
         let entry = Entry::new(Outputs::Named(names.into()), filter, self.is_watched)?;
-        match self.choose(names).map(|id| &mut self.entries[id.0]) {
+        match self.entries.iter_mut().find(|old| old.outputs.include(names)) {
             Some(old) => (old.filter, old.watcher) = (entry.filter, entry.watcher),
             None => self.entries.push(entry),
         }
         Ok(())
     }
 
-    /// A filter that has been loaded again, as its files have changed.
-    pub fn take_reloaded(&self) -> Option<(FilterId, Recipe)> {
-        let mut entries = self.entries.iter().enumerate();
-        entries.find_map(|(index, it)| Some((FilterId(index), it.watcher.as_ref()?.take_latest()?)))
-    }
-
-    pub fn update(&mut self, id: FilterId, recipe: Recipe) {
-        self.entries[id.0].filter.recipe = recipe;
+    /// A filter whose files have changed, and the recipe that they now give.
+    pub fn take_reloaded(&mut self) -> Option<(&mut Rc<Filter>, Recipe)> {
+        let mut entries = self.entries.iter_mut();
+        entries.find_map(|entry| Some((&mut entry.filter, entry.watcher.as_ref()?.take_latest()?)))
     }
 }
 
@@ -141,7 +134,7 @@ mod tests {
         recipe.files = vec![Place::Path(path.clone())];
         let first = vec![FilterSource::File(Place::Path(path.clone()))];
         let filter = Filter { recipe, sources: Sources { first, ..Sources::default() } };
-        let [mut overtaken, kept] =
+        let [mut overtaken, mut kept] =
             [(); 2].map(|()| OutputFilters::new(vec![(None, filter.clone())], true).unwrap());
         std::fs::write(&path, "0.5").unwrap();
         let pause = || std::thread::sleep(std::time::Duration::from_millis(200));

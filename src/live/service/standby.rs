@@ -3,18 +3,17 @@
 //! A filter that came only after a switch of output would be too late for its first sound. These
 //! sleep until a program plays on their output.
 
-use super::filters::FilterId;
-use crate::impulse::Recipe;
+use super::filters::Filter;
 use crate::live::path::{Controls, Meters};
 use crate::live::session::{Session, SessionOpener};
 use crate::live::system::{Device, SinkUsage};
 use anyhow::Result;
+use std::rc::Rc;
 use std::sync::Arc;
 
 pub struct Standby {
     pub device: Device,
-    /// `None` if the session is to be opened anew.
-    pub filter: Option<FilterId>,
+    filter: Option<Rc<Filter>>,
     /// `None` if the filter does not suit this output.
     pub session: Option<Session>,
     controls: Arc<Controls>,
@@ -32,10 +31,13 @@ impl Standby {
         Self { device, filter: None, session: None, controls, meters: Arc::default() }
     }
 
-    /// Starts a session with this filter, in place of any that it has.
-    pub fn open(&mut self, recipe: &Recipe, opener: &mut SessionOpener) -> Result<()> {
+    /// Starts a session with this filter in place of any other. Each filter is tried only once.
+    pub fn open(&mut self, filter: &Rc<Filter>, opener: &mut SessionOpener) -> Result<()> {
+        if self.filter.replace(filter.clone()).is_some_and(|old| Rc::ptr_eq(&old, filter)) {
+            return Ok(());
+        }
         self.session = None;
-        let prepared = opener.prepare(recipe, Some(&self.device))?;
+        let prepared = opener.prepare(&filter.recipe, Some(&self.device))?;
         self.session = Some(opener.start(prepared, self.controls.clone(), self.meters.clone())?);
         Ok(())
     }

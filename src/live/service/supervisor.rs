@@ -1,13 +1,13 @@
 //! Opening and closing sessions, as devices come and go and filters change.
 
-use super::filters::{Filter, FilterId, OutputFilters};
+use super::filters::{Filter, OutputFilters};
 use super::main_session::{MainSession, State};
 use super::standby::Standby;
-use crate::impulse::Recipe;
 use crate::live::session::{OtherChannels, PreparedSession, Session, SessionOpener};
 use crate::live::system::{DesktopOutput, PermanentError, SinkUsage};
 use crate::text::NEWS;
 use anyhow::{Error, Result, anyhow, bail};
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 /// The pause between attempts doubles from the first of these to the second.
@@ -41,9 +41,9 @@ impl Supervisor {
             // Until now, that output has played the sound as it is.
             self.main.meters.heard_db.store(0.0);
         }
-        if let Some(Filter { recipe, .. }) = self.filters.filter(&self.opener.output_names()) {
-            let prepared = self.opener.prepare(recipe, None)?;
-            return self.play(prepared, &recipe.name());
+        if let Some(filter) = self.filters.filter(&self.opener.output_names()) {
+            let prepared = self.opener.prepare(&filter.recipe, None)?;
+            return self.play(prepared, &filter.recipe.name());
         }
         self.opener.desktop.iter_mut().try_for_each(|desktop| desktop.leave_default())?;
         let output = self.opener.desktop_output.as_ref().map_or("", |output| &output.device.name);
@@ -147,7 +147,7 @@ impl Supervisor {
         let needs = |output: &Option<DesktopOutput>| {
             let DesktopOutput { device, names, switched_hz, .. } = output.as_ref()?;
             let rate_hz = switched_hz.filter(|_| follows_rate);
-            Some((device.id.clone(), self.filters.choose(names), rate_hz))
+            Some((device.id.clone(), self.filters.filter(names).map(Rc::as_ptr), rate_hz))
         };
         match desktop.output() {
             Ok(None) if self.opener.desktop_output.is_none() => Ok(()),
@@ -173,13 +173,11 @@ impl Supervisor {
         let outputs = if has_standbys { desktop.standby_outputs(main)? } else { Vec::new() };
         let mut old = std::mem::take(&mut self.standbys);
         for output in outputs {
-            let Some((id, recipe)) = self.filters.for_standby(&output) else { continue };
+            let Some(filter) = self.filters.for_standby(&output) else { continue };
             let known = old.extract_if(.., |it| it.device.id == output.device.id).next();
             let new = || Standby::new(output.device, &self.main.controls);
             let mut standby = known.unwrap_or_else(new);
-            if standby.filter.replace(id) != Some(id)
-                && let Err(error) = standby.open(recipe, &mut self.opener)
-            {
+            if let Err(error) = standby.open(filter, &mut self.opener) {
                 log::debug!("no filter stands by: {error:#}");
             }
             self.standbys.push(standby);
@@ -214,27 +212,22 @@ impl Supervisor {
             let prepared = self.opener.prepare(recipe, None)?;
             self.play(prepared, &recipe.name()).inspect_err(|it| self.recover(it))?;
         }
-        self.filters.replace(&names, filter)?;
-        self.expire_standbys(self.filters.choose(&names));
-        Ok(())
+        self.filters.replace(&names, filter)
     }
 
-    /// Only crossfades, as saving a file should not interrupt the sound.
-    pub fn reload(&mut self, id: FilterId, recipe: Recipe) -> Result<()> {
-        if self.filters.choose(&self.opener.output_names()) == Some(id)
+    /// Takes a filter whose files have changed, and returns whether there was one. It only
+    /// crossfades, as saving a file should not interrupt the sound.
+    pub fn reload(&mut self) -> Result<bool> {
+        let in_use = self.filters.filter(&self.opener.output_names()).map(Rc::as_ptr);
+        let Some((filter, recipe)) = self.filters.take_reloaded() else { return Ok(false) };
+        if in_use == Some(Rc::as_ptr(filter))
             && let State::Playing(session) = &mut self.main.state
         {
             session.change_filter(&recipe)?;
         }
         log::info!(target: NEWS, "reloaded {}", recipe.name());
-        self.filters.update(id, recipe);
-        self.expire_standbys(Some(id));
-        Ok(())
-    }
-
-    /// Has the standbys of a filter that has changed opened anew, at the next change on the server.
-    fn expire_standbys(&mut self, filter: Option<FilterId>) {
-        self.standbys.iter_mut().filter(|it| it.filter == filter).for_each(|it| it.filter = None);
+        *filter = Rc::new(Filter { recipe, sources: filter.sources.clone() });
+        Ok(true)
     }
 
     /// Returns false if a standby has lost its device.
