@@ -2,12 +2,12 @@
 
 use super::PIECE_FRAMES;
 use super::breaks::Breaks;
-use super::filter::{FilterSender, SwappableFilter};
 use super::level::Leveller;
+use super::mailbox::{CROSSFADE_SECONDS, FilterSender, Mailbox, NextFilter};
 use super::meters::{Meters, peak};
-use super::shared::Controls;
+use super::shared::{Controls, Slot};
 use crate::audio::speakers::Position;
-use crate::convolve::Convolver;
+use crate::convolve::{Convolver, Crossfader};
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 use std::sync::Arc;
@@ -32,7 +32,11 @@ pub struct Processor {
     pub recent: Option<HeapProd<f32>>,
     /// The sound ends after this many frames.
     pub frames_left: u64,
-    filter: SwappableFilter,
+    fader: Crossfader<f32>,
+    mailbox: Slot<Mailbox>,
+    crossfade_frames: usize,
+    /// Whether an old filter still rings.
+    is_changing: bool,
     meters: Arc<Meters>,
     leveller: Leveller,
     breaks: Breaks,
@@ -55,24 +59,43 @@ impl Processor {
             output: vec![0.0; PIECE_FRAMES * convolver.output_channels()],
             leveller: Leveller::new(&convolver, speakers, rate_hz, controls, meters),
             breaks: Breaks::new(),
-            filter: SwappableFilter::new(convolver, rate_hz),
+            fader: Crossfader::new(convolver),
+            mailbox: Slot::new(Mailbox::default()),
+            crossfade_frames: (CROSSFADE_SECONDS * rate_hz as f32) as usize,
+            is_changing: false,
             meters: meters.clone(),
         }
     }
 
     pub fn filter_sender(&self) -> FilterSender {
-        self.filter.sender.clone()
+        FilterSender(self.mailbox.clone())
     }
 
     /// Whether the recording has room for a whole piece.
     pub fn can_record(&self) -> bool {
         self.recording.as_ref().is_none_or(|ring| ring.vacant_len() >= self.output.len())
     }
+
+    /// Starts to fade to a filter that has been sent, once the last change is over.
+    fn take_next_filter(&mut self) {
+        self.mailbox.with(|mailbox| {
+            if mailbox.retired.is_none() {
+                mailbox.retired = self.fader.take_retired();
+                self.is_changing &= mailbox.retired.is_none();
+            }
+            let Some(NextFilter { convolver, change_db }) = mailbox.next.take() else { return };
+            self.is_changing = true;
+            match self.fader.change_to(convolver, self.crossfade_frames) {
+                Ok(()) => self.leveller.change.expect(self.fader.current(), change_db),
+                Err(it) => mailbox.next = Some(NextFilter { convolver: it.next, change_db }),
+            }
+        });
+    }
 }
 
 impl PieceProcessor for Processor {
     fn channels(&self) -> (usize, usize) {
-        let convolver = self.filter.fader.current();
+        let convolver = self.fader.current();
         (convolver.input_channels(), convolver.output_channels())
     }
 
@@ -80,17 +103,17 @@ impl PieceProcessor for Processor {
         let start = Instant::now();
         let (inputs, outputs) = self.channels();
         let frames = self.frames_left.min((input.len() / inputs) as u64) as usize;
-        let (input, output) = (&input[..frames * inputs], &mut self.output[..frames * outputs]);
         if frames == 0 {
             self.meters.finished.fetch_or(self.frames_left == 0);
-            return output;
+            return &[];
         }
+        self.take_next_filter();
+        let (input, output) = (&input[..frames * inputs], &mut self.output[..frames * outputs]);
         let meters = &*self.meters;
         let input_peak = peak(input);
-        if let Some(change_db) = self.filter.take_next() {
-            self.leveller.change.expect(self.filter.fader.current(), change_db);
-        }
-        self.filter.process(input, output);
+        let fitted = self.fader.process_interleaved(input, output);
+        debug_assert!(fitted.is_ok());
+        output.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
         // A ring has no reader once its recording has failed.
         match self.recording.as_mut().filter(|ring| ring.read_is_held()) {
             Some(ring) if ring.vacant_len() >= output.len() => _ = ring.push_slice(output),
@@ -98,7 +121,7 @@ impl PieceProcessor for Processor {
             None => {}
         }
 
-        self.leveller.apply(output, input, input_peak, self.filter.is_changing);
+        self.leveller.apply(output, input, input_peak, self.is_changing);
         if let Some(ring) = &mut self.recent
             && ring.vacant_len() >= input.len() + output.len()
         {

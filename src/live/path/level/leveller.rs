@@ -8,7 +8,7 @@ use super::rise::RiseLimit;
 use crate::audio::speakers::Position;
 use crate::audio::{from_db, to_db};
 use crate::convolve::Convolver;
-use crate::live::path::filter::CROSSFADE_SECONDS;
+use crate::live::path::mailbox::CROSSFADE_SECONDS;
 use crate::live::path::meters::{Meters, peak};
 use crate::live::path::shared::Controls;
 use std::sync::Arc;

@@ -8,7 +8,7 @@ mod sound;
 use super::bridge::bridge;
 use super::callbacks::{InputCallback, InputSink, OutputCallback, OutputSource};
 use super::delay::Buffer;
-use super::filter::{FilterSender, NextFilter};
+use super::mailbox::{FilterSender, NextFilter};
 use super::meters::Meters;
 use super::output_stage::OutputStage;
 use super::processor::{PieceProcessor, Processor};
