@@ -111,7 +111,8 @@ impl Connection {
         Ok(())
     }
 
-    /// Sends `command` and returns its reply's fields. Unsolicited packets are skipped.
+    /// Sends `command` and returns its reply's fields. Unsolicited packets are skipped, and so is a
+    /// late reply to a command that has timed out.
     fn exchange(&mut self, command: &Command) -> Result<Vec<u8>, ProtocolError> {
         self.next_tag += 1;
         let mut packet = Vec::new();
@@ -126,9 +127,10 @@ impl Connection {
             packet.resize(packet.len() + descriptor.length.min(MAX_REPLY_BYTES) as usize, 0);
             self.socket.read_exact(&mut packet[protocol::DESCRIPTOR_SIZE..])?;
             let mut body = &packet[protocol::DESCRIPTOR_SIZE..];
-            let kind = TagStructReader::new(&mut body, self.version).read_enum();
+            let mut fields = TagStructReader::new(&mut body, self.version);
             if descriptor.channel == COMMAND_CHANNEL
-                && matches!(kind, Ok(CommandTag::Reply | CommandTag::Error))
+                && matches!(fields.read_enum(), Ok(CommandTag::Reply | CommandTag::Error))
+                && fields.read_u32()? == self.next_tag
             {
                 let mut rest = &packet[..];
                 return protocol::read_ack_message(&mut rest).map(|_| rest.to_vec());
@@ -156,5 +158,26 @@ fn failure(error: ProtocolError) -> anyhow::Error {
             anyhow!("the sound server refuses: {refusal:?}; check its settings and its log")
         }
         error => anyhow!("the sound server does not answer as it should: {error}; restart it"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use pulseaudio::protocol::LookupReply;
+
+    #[test]
+    fn a_late_reply_is_not_taken_for_the_next() {
+        let (socket, mut server) = UnixStream::pair().unwrap();
+        socket.set_read_timeout(Some(Duration::from_millis(10))).unwrap();
+        let version = VERSION_WITHOUT_FORMATS;
+        let mut connection = Connection { socket, version, next_tag: 0 };
+        let mut index_of =
+            |name: &CStr| connection.ask::<LookupReply>(&Command::LookupSink(name.into()));
+        assert!(index_of(c"speakers").is_err());
+        for (tag, index) in [(1, 30), (2, 40)] {
+            protocol::write_reply_message(&mut server, tag, &LookupReply(index), version).unwrap();
+        }
+        assert_eq!(index_of(c"headphones").unwrap().0, 40);
     }
 }
