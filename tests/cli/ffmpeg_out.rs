@@ -187,6 +187,18 @@ fn tags_and_covers_go_into_each_type_and_out_of_it() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
+fn standard_output_that_starts_within_a_file_leaves_what_is_before() {
+    let folder = setup();
+    for kind in ["opus", "mp3", "m4a"] {
+        let job = format!("irfilter --ir unit.txt --to {kind} in.wav -");
+        folder.shell(&format!("{job} > alone; (cat in.wav; {job}) > joined")).succeeds();
+        let both = [folder.bytes("in.wav"), folder.bytes("alone")].concat();
+        assert!(folder.bytes("joined") == both, "{kind}");
+    }
+}
+
+#[test]
 #[ignore = "needs ffmpeg and python3-mutagen"]
 fn the_stamp_and_the_seal_hold_in_each_type() {
     let folder = setup();
