@@ -40,6 +40,21 @@ fn a_loopback_is_flat_and_its_delay_is_the_round_trip() {
 }
 
 #[test]
+#[ignore = "needs pulseaudio"]
+fn with_reconnect_a_take_that_loses_its_microphone_starts_again() {
+    timed_on(&[Kind::PulseAudio], |desk| {
+        let options = "--input microphone --output-channels 1 --reconnect ir.wav";
+        let measure = desk.irfilter(&format!("{LOOPBACK} {options}"));
+        desk.unplug("source_name=microphone");
+        pause(1.0);
+        desk.plug_in_microphone();
+        measure.wait().succeeds().says("waiting for it to come back");
+        let miss_db = off_flat_db(&desk.folder.read_wav("ir.wav")[0]);
+        assert!(miss_db < 0.2, "{miss_db} dB");
+    });
+}
+
+#[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_take_with_rumble_or_a_gate_gets_its_warning() {
     let desk = Desk::new(Kind::PipeWire, RATE_HZ);
