@@ -3,7 +3,7 @@
 //! Filtered sound is mostly quieter than the dry. So before the filter gets out of an output's way,
 //! that output is turned down by as much. Once a filter is in again, it is turned back up.
 
-use super::ledger::{Cut, Ledger};
+use super::ledger::{Cut, Ledger, SAME_VOLUME};
 use super::volume::SinkLevel;
 use crate::live::system::HeardLevel;
 use crate::live::system::server::{Connection, Node, wait_until};
@@ -200,13 +200,17 @@ fn store(ledger: &Ledger) {
     }
 }
 
-/// Returns once the server shows the new volume. It is sent until then, as a session manager that
-/// has just started may put the stored one back.
+/// Returns once the server shows the new volume. A lower one is sent until then, as a session
+/// manager that has just started may put the stored one back.
 fn set_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<()> {
     let old = SinkLevel::of(sink);
-    let is_done = || {
-        SinkLevel { volume, ..old }.set_on(connection, sink)?;
-        Ok(connection.find_sink(&sink.name)?.is_none_or(|now| SinkLevel::of(&now) != old))
+    let new = SinkLevel { volume, ..old };
+    new.set_on(connection, sink)?;
+    let is_done = || match connection.find_sink(&sink.name)?.map(|it| SinkLevel::of(&it).volume) {
+        Some(now) if volume < old.volume && now > volume + SAME_VOLUME => {
+            new.set_on(connection, sink).map(|()| false)
+        }
+        now => Ok(new == old || now != Some(old.volume)),
     };
-    if volume == old.volume { Ok(()) } else { wait_until(is_done).map(drop) }
+    wait_until(is_done).map(drop)
 }

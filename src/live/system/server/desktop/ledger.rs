@@ -11,7 +11,7 @@ use std::path::PathBuf;
 
 const VERSION: u64 = 1;
 /// Half a percent. A device may round its volume by less, and a volume key moves it by more.
-const SAME_VOLUME: u32 = 328;
+pub const SAME_VOLUME: u32 = 328;
 /// A filter that takes off this much less still takes off as much, as far as the ear can tell.
 const TOLERANCE_DB: f64 = 0.5;
 /// Runs whose nominal levels are this close have the same filter and volume.
