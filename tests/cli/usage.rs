@@ -91,6 +91,19 @@ fn completions_and_the_manual_know_every_command() {
     }
 }
 
+#[test]
+fn the_manual_explains_every_option() {
+    let run = Folder::new().run("man").succeeds();
+    let page = run.text();
+    let options: Vec<_> =
+        page.split(".TP\n").filter(|entry| entry.starts_with("\\fB\\-")).collect();
+    assert!(options.len() > 300);
+    for entry in options {
+        let text = entry.lines().nth(1).unwrap_or_default();
+        assert!(text.starts_with(char::is_alphabetic), "{entry}");
+    }
+}
+
 #[cfg(not(feature = "live"))]
 #[test]
 fn a_build_without_devices_says_how_to_get_them() {

@@ -14,7 +14,7 @@ pub fn completions(shell: clap_complete::Shell) -> Result<()> {
 
 /// Prints a single manual page, with the options of every command.
 pub fn man() -> Result<()> {
-    let mut command = Cli::command().disable_help_subcommand(true);
+    let mut command = with_all_help(Cli::command()).disable_help_subcommand(true);
     command.build();
     let top = Man::new(command.clone());
     let mut page = Vec::new();
@@ -28,6 +28,11 @@ pub fn man() -> Result<()> {
         b"\n.fi\n.SH \"EXIT STATUS\"\n0 done, 1 failed, 2 wrong usage, 130 file job interrupted.\n",
     );
     output(page)
+}
+
+/// clap_mangen would leave out the text of an option that `-h` does not show.
+fn with_all_help(command: clap::Command) -> clap::Command {
+    command.mut_args(|arg| arg.hide_short_help(false)).mut_subcommands(with_all_help)
 }
 
 fn add_commands(parent: &clap::Command, page: &mut Vec<u8>) -> Result<()> {
