@@ -180,6 +180,17 @@ fn an_album_may_have_more_tracks_than_files_may_usually_be_open() {
     assert_within(&folder.read_wav("out/450.wav"), &[vec![0.7 / 0.849; 10]], -80.0);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs strace"]
+fn the_last_draft_gets_no_hidden_name_however_few_files_may_be_open() {
+    let folder = album();
+    let job = "ulimit -n 16; strace -f -o calls -e linkat irfilter --ir unit.txt whole.wav new.wav";
+    folder.shell(job).succeeds();
+    let calls = String::from_utf8(folder.bytes("calls")).unwrap();
+    assert!(calls.contains("new.wav") && !calls.contains(".irfilter-"), "{calls}");
+}
+
 #[test]
 fn an_album_of_two_rates_is_written_whole_or_not_at_all() {
     let folder = album();

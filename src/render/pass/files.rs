@@ -62,7 +62,8 @@ impl<'a> Files<'a> {
         let Some(writer) = writer else { bail!("{}: it got no sound", destination.name) };
         writer.finish().map_err(|error| destination.failure(error))?;
         if let Some(mut draft) = destination.finish()? {
-            if track >= self.album.renderer.max_open_drafts {
+            let has_to_wait = track + 1 < self.album.tracks.len();
+            if has_to_wait && track >= self.album.renderer.max_open_drafts {
                 draft.park()?;
             }
             self.drafts.push(draft);
