@@ -6,16 +6,16 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use irfilter::internal::{NEWS, lock};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 use std::collections::BTreeSet;
-use std::fs::File;
 use std::io::{self, IsTerminal};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
+use std::sync::{LazyLock, Mutex, MutexGuard};
 
 const USUAL_COLUMNS: usize = 80;
 
 #[derive(Default)]
 struct Console {
     /// The real standard error, while descriptor 2 is muted.
-    diverted: Option<Arc<File>>,
+    #[cfg(unix)]
+    diverted: Option<std::sync::Arc<std::fs::File>>,
     is_terminal: bool,
     has_colour: bool,
     progress: Option<ProgressBar>,
@@ -226,9 +226,9 @@ impl MutedLibraries {
         #[cfg(unix)]
         if !log::log_enabled!(Level::Debug)
             && let Ok(real) = std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned()
-            && let Ok(null) = File::options().write(true).open("/dev/null")
+            && let Ok(null) = std::fs::File::options().write(true).open("/dev/null")
         {
-            console().diverted = Some(Arc::new(real.into()));
+            console().diverted = Some(std::sync::Arc::new(real.into()));
             let _ = rustix::stdio::dup2_stderr(null);
         }
         Self(())
