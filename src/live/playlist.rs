@@ -55,9 +55,12 @@ impl PlaylistEntry {
         while frames == PIECE_FRAMES {
             frames = reader.read(&mut bytes)?;
             non_finite += decode(info.encoding, &bytes[..frames * info.frame_bytes()], &mut planar);
-            let sample = |frame, pick: Option<_>| pick.map_or(0.0, |it| planar.row(it)[frame]);
-            let frame = |frame| self.picks.iter().map(move |&pick| sample(frame, pick));
-            if !take((0..frames).flat_map(frame).collect()) {
+            let mut samples = Vec::with_capacity(frames * self.picks.len());
+            for frame in 0..frames {
+                let sample = |pick: &Option<usize>| pick.map_or(0.0, |it| planar.row(it)[frame]);
+                samples.extend(self.picks.iter().map(sample));
+            }
+            if !take(samples) {
                 return Ok(());
             }
         }

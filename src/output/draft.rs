@@ -72,8 +72,10 @@ impl Draft {
     /// draft to disk first, or a power cut could lose both.
     pub(super) fn prepare(&self, kind: Replacement) -> io::Result<Verdict> {
         let verdict = self.on_existing.judge(&self.target, &self.path, kind);
+        if matches!(verdict, Verdict::Create | Verdict::Leave) {
+            return Ok(verdict);
+        }
         let synced = match &self.file {
-            _ if matches!(verdict, Verdict::Create | Verdict::Leave) => Ok(()),
             Some(file) => file.sync_all(),
             None => File::options().write(true).open(&self.path)?.sync_all(),
         };
@@ -138,8 +140,9 @@ fn hide<R>(
 ) -> Result<(R, PathBuf)> {
     let mut named_drafts = interrupt.named_drafts();
     interrupt.check()?;
-    Ok(under_hidden_name(target, make)
-        .inspect(|(_, name)| _ = named_drafts.insert(name.clone()))?)
+    let (made, name) = under_hidden_name(target, make)?;
+    named_drafts.insert(name.clone());
+    Ok((made, name))
 }
 
 pub fn under_hidden_name<R>(

@@ -51,7 +51,7 @@ pub fn open(mut source: Source, container: Container) -> Result<Coded> {
         _ => {}
     }
     if is_placeholder || edits != EditList::default() {
-        info.length = Length::claimed(edits.frames().unwrap_or(0));
+        info.length = edits.frames().map_or(Length::Unknown, Length::claimed);
         packets.track.info.length = Length::Unknown;
     }
     let streams = packets.track.count;

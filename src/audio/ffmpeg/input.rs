@@ -1,4 +1,4 @@
-//! Having FFmpeg read a file, and what it says of the default audio stream there.
+//! Having FFmpeg decode a file's default audio stream, and what it says of that.
 
 use super::process::Process;
 use crate::audio::coded::{Coded, Decoded, Decoder, check_for_burst};

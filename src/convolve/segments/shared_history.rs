@@ -51,6 +51,7 @@ impl<T: Sample> SharedDelayLine<T> {
         };
         stage.run(forward, &mut batch, &mut view, &mut self.products);
         published.take(turn, |SharedSpectra { oldest_first, retired }| {
+            // Before the first segment there is silence.
             if turn == 0 {
                 let batches = (stage.shape.partitions - 1).div_ceil(view.batch_blocks);
                 oldest_first.resize(batches, new_batch(stage));

@@ -30,7 +30,7 @@ pub fn header(text: &str) -> impl Iterator<Item = Line<'_>> {
     lines(text).take_while(move |&line| command(line).is_none_or(may_precede))
 }
 
-/// The preamp in a config's titles. Any other that seems meant to change the sound is refused.
+/// The preamp in a config's titles. A title that seems meant to change the sound is refused.
 pub fn header_db(text: &str) -> Result<f64> {
     let before_bands = || lines(text).take_while(|&line| !is_filter(line));
     let find = |label| before_bands().find(|line| line.text.to_lowercase().starts_with(label));

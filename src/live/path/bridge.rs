@@ -68,7 +68,7 @@ impl Outlet {
             return;
         }
         let seconds = frames as f64 / queue.output_hz;
-        let excess = self.delay.observe(Observation {
+        let excess_seconds = self.delay.observe(Observation {
             now: now.as_secs_f64(),
             queued: queue.queued_seconds() + self.padding_frames as f64 / queue.output_hz,
             since_input: now.saturating_sub(Duration::from_nanos(pushed_ns)).as_secs_f64(),
@@ -76,10 +76,15 @@ impl Outlet {
             has_run_dry: self.dry_since_ns.take().is_some(),
             is_pause: meters.is_pause(queue.output_hz),
         });
-        // Silence that is still to be played is dropped before any sound is.
-        let padding_frames = self.padding_frames as f64 - (excess * queue.output_hz).round();
-        self.padding_frames = padding_frames.max(0.0) as usize;
-        queue.skip((-padding_frames).max(0.0) / queue.output_hz);
+        let shift_frames = (excess_seconds.abs() * queue.output_hz).round() as usize;
+        if excess_seconds < 0.0 {
+            self.padding_frames += shift_frames;
+        } else {
+            // Silence that is still to be played is dropped before any sound is.
+            let silent_frames = shift_frames.min(self.padding_frames);
+            self.padding_frames -= silent_frames;
+            queue.skip((shift_frames - silent_frames) as f64 / queue.output_hz);
+        }
         queue.set_speedup(self.delay.speedup(seconds));
         meters.queue_ns.set(((self.delay.target() + queue.held_seconds()) * 1e9) as u64);
         meters.publish(&mut self.delay.reserve);

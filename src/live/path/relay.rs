@@ -115,7 +115,7 @@ impl Relay {
             let reserve = &mut self.delay.reserve;
             reserve.keep(queued - periods[0] - periods[1] - reserve.buffer_seconds());
         }
-        let excess = self.delay.observe(Observation {
+        let excess_seconds = self.delay.observe(Observation {
             now,
             queued,
             since_input: 0.0,
@@ -123,10 +123,10 @@ impl Relay {
             has_run_dry: std::mem::take(&mut server.has_run_dry),
             is_pause: self.stage.meters.is_pause(rate_hz),
         });
-        if excess < 0.0 {
-            self.pad((-excess * rate_hz).round() as usize, &mut send)?;
+        if excess_seconds < 0.0 {
+            self.pad((-excess_seconds * rate_hz).round() as usize, &mut send)?;
         } else {
-            server.frames_to_drop += (excess * rate_hz) as usize;
+            server.frames_to_drop += (excess_seconds * rate_hz) as usize;
         }
         self.stage.meters.publish(&mut self.delay.reserve);
         self.queue.set_speedup(self.delay.speedup(ready));

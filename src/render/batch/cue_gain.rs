@@ -12,6 +12,12 @@ use std::path::PathBuf;
 const SECTORS_PER_SECOND: u64 = 75;
 const READ_FRAMES: u64 = 1 << 14;
 
+/// An output that is being measured.
+struct OpenFile {
+    reader: AudioReader,
+    position_frames: u64,
+}
+
 pub fn has_any(sheet: &List<'_>) -> bool {
     sheet.format == ListFormat::Cue && lines(&sheet.text).any(|line| field_name(line).is_some())
 }
@@ -89,41 +95,45 @@ fn measure(sheet: &List<'_>) -> Result<Vec<Loudness>> {
     for line in lines(&sheet.text) {
         match words(line).iter().map(String::as_str).collect::<Vec<_>>()[..] {
             ["FILE", ..] => {
-                read_until(u64::MAX, &mut file, &mut tracks)?;
+                read_until(None, &mut file, &mut tracks)?;
                 let output =
                     sheet.output_named_in(line).context("it names a file that was not filtered")?;
-                file = Some((AudioReader::new(Source::open(&Place::Path(output))?)?, 0));
+                let reader = AudioReader::new(Source::open(&Place::Path(output))?)?;
+                file = Some(OpenFile { reader, position_frames: 0 });
             }
             ["TRACK", ..] => track += 1,
             ["INDEX", "01" | "1", time] if track > 0 && file.is_some() => {
                 let Some(start) = sector(time) else { continue };
-                read_until(start, &mut file, &mut tracks)?;
+                read_until(Some(start), &mut file, &mut tracks)?;
                 tracks.resize(track + 1, Loudness::default());
             }
             _ => {}
         }
     }
-    read_until(u64::MAX, &mut file, &mut tracks)?;
+    read_until(None, &mut file, &mut tracks)?;
     Ok(tracks.split_off(1))
 }
 
-/// Adds a `file`'s sound to the last track, from the frame that it has reached to `sector` or its end.
+/// Adds a `file`'s sound to the last track, up to `sector` or else to its end.
 fn read_until(
-    sector: u64,
-    file: &mut Option<(AudioReader, u64)>,
+    sector: Option<u64>,
+    file: &mut Option<OpenFile>,
     tracks: &mut [Loudness],
 ) -> Result<()> {
-    let (Some((reader, position)), Some(track)) = (file, tracks.last_mut()) else { return Ok(()) };
-    let end = sector.saturating_mul(reader.info.spec.rate_hz.into()) / SECTORS_PER_SECOND;
+    let Some(OpenFile { reader, position_frames }) = file else { return Ok(()) };
+    let rate_hz = u64::from(reader.info.spec.rate_hz);
+    let end = sector.map_or(u64::MAX, |sector| sector.saturating_mul(rate_hz) / SECTORS_PER_SECOND);
     let mut meter = LoudnessMeter::new(reader.info.spec, f64::INFINITY);
     let mut bytes = Vec::new();
-    while *position < end {
-        let wanted = (end - *position).min(READ_FRAMES) as usize;
+    while *position_frames < end {
+        let wanted = (end - *position_frames).min(READ_FRAMES) as usize;
         bytes.resize(wanted * reader.frame_bytes(), 0);
         let count = reader.read(&mut bytes)?;
         meter.add(reader.info.encoding, &bytes[..count * reader.frame_bytes()]);
-        *position = if count < wanted { end } else { *position + count as u64 };
+        *position_frames = if count < wanted { end } else { *position_frames + count as u64 };
     }
-    *track = Loudness::joined([&*track, &meter.finish()]);
+    if let Some(track) = tracks.last_mut() {
+        *track = Loudness::joined([&*track, &meter.finish()]);
+    }
     Ok(())
 }

@@ -30,7 +30,7 @@ pub struct Pass<'a> {
     pub encoders: &'a [Encoder],
     pub threads: usize,
     /// How much progress it counts for, in tenths of the album's weight.
-    pub tenths: u64,
+    pub progress_tenths: u64,
 }
 
 #[derive(Clone, Default)]
@@ -85,15 +85,23 @@ impl<T> Drop for StopOthers<'_, '_, T> {
 
 impl<'a> Pass<'a> {
     pub fn first(album: &'a Album<'a>, kind: PassKind, meters: Metering) -> Self {
+        // Measuring is most of the work, unless a slow encoder follows.
         let measuring_tenths = if album.is_lossy() { 2 } else { 7 };
-        let tenths = if kind.writes() { 10 } else { measuring_tenths };
-        Self { album, kind, meters, encoders: &album.encoders, threads: album.threads, tenths }
+        let progress_tenths = if kind.writes() { 10 } else { measuring_tenths };
+        Self {
+            album,
+            kind,
+            meters,
+            encoders: &album.encoders,
+            threads: album.threads,
+            progress_tenths,
+        }
     }
 
     /// The pass that writes everything, once this one has measured it.
     pub fn second(self, encoders: &'a [Encoder]) -> Self {
-        let tenths = if self.kind.writes() { 10 } else { 10 - self.tenths };
-        Self { kind: PassKind::Write, meters: Metering::Nothing, encoders, tenths, ..self }
+        let progress_tenths = if self.kind.writes() { 10 } else { 10 - self.progress_tenths };
+        Self { kind: PassKind::Write, meters: Metering::Nothing, encoders, progress_tenths, ..self }
     }
 
     /// Returns the totals of each programme. If there are `spooled` readers, one for each track,
@@ -111,6 +119,7 @@ impl<'a> Pass<'a> {
             *totals = self.run_on(programme, readers, sink, &self.share_of(programme, share))?;
             match self.kind {
                 PassKind::WriteUntilClip if totals.clips(programme) => break,
+                // The album will be written again, so of the rest only the peaks are needed.
                 PassKind::Attempt if totals.clips(programme) => self.kind = PassKind::Measure,
                 _ => {}
             }
@@ -123,7 +132,9 @@ impl<'a> Pass<'a> {
         part: &Programme<'_>,
         all: &mut ProgressShare<'b>,
     ) -> ProgressShare<'b> {
-        all.split_off(part.tracks.iter().map(|track| track.job.weight() / 10 * self.tenths).sum())
+        all.split_off(
+            part.tracks.iter().map(|track| track.job.weight() / 10 * self.progress_tenths).sum(),
+        )
     }
 
     pub fn run_on(

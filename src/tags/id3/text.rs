@@ -5,7 +5,7 @@ use crate::tags::fields::{MAX_FIELDS, guess_text};
 pub const LATIN1: u8 = 0;
 const UTF16: u8 = 1;
 const UTF16_BIG_ENDIAN: u8 = 2;
-pub const UTF8: u8 = 3;
+const UTF8: u8 = 3;
 /// The byte order mark, as it reads in either order.
 const MARKS: [u16; 2] = [0xfeff, 0xfffe];
 /// The first bytes of a JPEG or PNG image.

@@ -8,7 +8,7 @@ use irfilter::internal::output::{OnExisting, Outputs};
 pub struct ExistingArgs {
     /// Replace an output that exists with no backup; otherwise one that would be lost is kept as NAME.bak
     #[arg(long, hide_short_help = true)]
-    pub force: bool,
+    force: bool,
 
     /// Leave an output that exists as it is, and go on
     #[arg(long, conflicts_with = "force", hide_short_help = true)]

@@ -1,6 +1,6 @@
 //! The command line.
 //!
-//! clap fills [`Cli`], whose `Command` has a struct of options for each subcommand. `values`
+//! clap fills [`Cli`], whose `Command` has the options of each subcommand. `values`
 //! parses single values, and `mistakes` refuses bad combinations. To keep `-h` on one screen, rare
 //! options are marked `hide_short_help`.
 

@@ -1,6 +1,6 @@
 //! One file for each family of commands.
 //!
-//! Each command takes its struct from `args`, calls the library, and prints the result. In a build
+//! Each command takes its options from `args`, calls the library, and prints the result. In a build
 //! or on a system that lacks what a command needs, [`run`] fails with the reason.
 
 mod compare;

@@ -88,7 +88,7 @@ impl DelayController {
         self.periods[0] + self.periods[1] + margin + self.reserve.extra
     }
 
-    /// Returns how much sound to drop from the queue, or if negative, how much silence to add.
+    /// Returns the seconds of sound to drop from the queue, or if negative, of silence to add.
     pub fn observe(&mut self, seen: Observation) -> f64 {
         if self.observed_at.is_none() {
             self.reserve.start(seen.now);

@@ -84,7 +84,7 @@ impl Card {
     pub fn start(&self, streams: &Streams, context: &StreamContext) -> Result<cpal::Stream> {
         let config @ DeviceConfig { device, rate_hz, .. } = &streams.configs()[0];
         let (rank, best) = self.nearest(*rate_hz, config.channels.len())?;
-        let (format, build) = FORMATS[rank];
+        let (format, build_stream) = FORMATS[rank];
         let channels = best.channels();
         if usize::from(channels) != config.channels.len() {
             bail!("{device} now has {channels} channels; start again to use it");
@@ -103,7 +103,7 @@ impl Card {
                     "{device} takes no buffer of {wanted_frames} frames, so it gets {frames}"
                 );
             }
-            build(&self.handle, streams, frames, context.meters.clone())
+            build_stream(&self.handle, streams, frames, context.meters.clone())
         };
         let built =
             build(frames).or_else(|error| build(nearest_buffer(&error, frames).ok_or(error)?));

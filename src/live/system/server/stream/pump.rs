@@ -67,7 +67,8 @@ pub fn relay((input, output): &mut Ends, relay: &mut Relay, meters: &Meters) -> 
     let periods = [input.stream.period_seconds, output.stream.period_seconds];
     relay.pass(periods, now, |samples| output.write(samples)).or(Err(Side::Output))?;
     let has_asked = output.send(now).or(Err(Side::Output))?;
-    if has_asked && input.lead_seconds.is_some() {
+    let has_two_clocks = input.lead_seconds.is_some();
+    if has_asked && has_two_clocks {
         input.ask_for_report().or(Err(Side::Input))?;
     }
     input.stream.wire.send().or(Err(Side::Input))
