@@ -209,7 +209,7 @@ fn chain(args: &ChainArgs, others: &[Place]) -> Result<()> {
         bail!("--ir-format and --ir-rate describe a file, and --preset has none; leave them out");
     }
     let readers = args.then.iter().chain(others).filter(|place| **place == Place::Standard);
-    ensure!(readers.count() <= 1, "standard input can be read only once; name a file for the IR");
+    ensure!(readers.count() <= 1, "standard input can be read only once; give `-` for one file");
     Ok(())
 }
 

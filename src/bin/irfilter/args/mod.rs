@@ -58,7 +58,7 @@ pub struct Cli {
     #[arg(short, long, global = true, conflicts_with = "verbose", hide_short_help = true)]
     quiet: bool,
 
-    /// Also print the plan, the SIMD level and the speed
+    /// Also print details, such as the plan, the SIMD level and the speed
     #[arg(short, long, global = true, hide_short_help = true)]
     verbose: bool,
 

@@ -41,7 +41,8 @@ pub fn draw(
             let colour = COLOURS[index % COLOURS.len()].filled();
             let title = |what: &str| format!("{}: {what}", channel_names[index]);
             let dot_pixels = if taps.len() <= 64 { 3 } else { 0 };
-            let end_ms = ms(taps.len());
+            // On a shorter axis, the labels would be too long to stand apart.
+            let end_ms = ms(taps.len()).max(0.1);
             // The margin keeps a peak on the first tap clear of the axis.
             let time: Axis<'_, _> = ("Time (ms)", -0.02 * end_ms..end_ms, &tidy(end_ms));
 
