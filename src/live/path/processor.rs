@@ -23,6 +23,9 @@ pub trait PieceProcessor: Send {
 
     /// Returns a frame of finite output for each interleaved input frame, until its duration ends.
     fn process(&mut self, input: &[f32]) -> &[f32];
+
+    /// Ends a sleep. What was changed meanwhile holds from the first frame on, with no fade.
+    fn wake(&mut self) {}
 }
 
 pub struct Processor {
@@ -97,6 +100,14 @@ impl PieceProcessor for Processor {
     fn channels(&self) -> (usize, usize) {
         let convolver = self.fader.current();
         (convolver.input_channels(), convolver.output_channels())
+    }
+
+    fn wake(&mut self) {
+        self.take_next_filter();
+        if self.is_changing {
+            self.fader.reset();
+        }
+        self.leveller.jump_to_targets();
     }
 
     fn process(&mut self, input: &[f32]) -> &[f32] {

@@ -62,9 +62,12 @@ impl Relay {
         }
     }
 
-    /// Readies it for new streams. With `keeps_first_sound`, sound is kept until the sink runs.
-    pub fn restart(&mut self, keeps_first_sound: bool) {
-        self.server = ServerQueue { keeps_first_sound, ..ServerQueue::default() };
+    /// Readies it for new streams. After a sleep, sound is kept until the sink runs.
+    pub fn restart(&mut self, has_slept: bool) {
+        if has_slept {
+            self.stage.processor.wake();
+        }
+        self.server = ServerQueue { keeps_first_sound: has_slept, ..ServerQueue::default() };
         self.queue.skip(f64::INFINITY);
         self.delay.restart();
     }

@@ -62,7 +62,7 @@ impl Leveller {
         let volume_db = controls.volume_db.load();
         let mut limit = RiseLimit::new();
         limit.ask(volume_db + change_db - meters.heard_db.load());
-        Self {
+        let mut leveller = Self {
             controls: controls.clone(),
             meters: meters.clone(),
             change: ChangeMeter::new(filter, own_change_db, speakers, rate_hz),
@@ -70,13 +70,28 @@ impl Leveller {
             rate_hz: rate_hz as f32,
             volume_db,
             change_db,
-            // The gains start at their targets, as gliding down to them would be a burst of sound.
-            gain_db: volume_db - limit.held_db,
-            dry_db: own_change_db.min(0.0),
-            bypassed: controls.bypass.load().into(),
+            gain_db: 0.0,
+            dry_db: 0.0,
+            bypassed: 0.0,
             limit,
             recent_peak: 0.0,
-        }
+        };
+        leveller.jump_to_targets();
+        leveller
+    }
+
+    /// For the start of a sound, where gliding down to a level would be a burst.
+    pub fn jump_to_targets(&mut self) {
+        let change_db = self.change.db();
+        self.follow(change_db, 0.0);
+        self.gain_db = self.target_db();
+        self.dry_db = change_db.min(0.0);
+        self.bypassed = self.controls.bypass.load().into();
+    }
+
+    fn target_db(&self) -> f32 {
+        let muted_db = if self.controls.is_muted.load() { MUTED_DB } else { 0.0 };
+        self.volume_db - self.limit.held_db + muted_db
     }
 
     /// Turns the `sound` that `input` was filtered to into what is heard. While the filter
@@ -97,8 +112,7 @@ impl Leveller {
         if excess_db > self.limit.held_db {
             self.limit.hold(excess_db.min(MAX_PEAK_HOLD_DB));
         }
-        let muted_db = if self.controls.is_muted.load() { MUTED_DB } else { 0.0 };
-        let target_db = self.volume_db - self.limit.held_db + muted_db;
+        let target_db = self.target_db();
         let [from, to] = glide(&mut self.gain_db, target_db, seconds);
         self.gain_db = self.gain_db.min(decibels(fitting));
         self.scale(sound, from, to.min(fitting), ceiling);

@@ -114,6 +114,19 @@ fn many_small_steps_rise_no_faster_than_one_and_a_fall_is_at_once() {
 }
 
 #[test]
+fn what_is_lowered_during_a_sleep_is_low_from_the_first_frame() {
+    for (volume_db, gain) in [(-40.0, 1.0), (0.0, 0.01)] {
+        let (mut processor, sender, controls, _) = started(1.0, 0.0);
+        gains_db(&mut processor, 0.5);
+        controls.volume_db.store(volume_db);
+        sender.send(flat(gain));
+        assert_eq!(allocation_counter::measure(|| processor.wake()).count_total, 0);
+        let gains_db = gains_db(&mut processor, 0.2);
+        assert!(gains_db.iter().all(|db| (db + 40.0).abs() < 0.1), "{gains_db:.1?}");
+    }
+}
+
+#[test]
 fn a_new_session_goes_on_from_the_level_of_the_last() {
     let (mut quiet, _, controls, meters) = started(0.1, 0.0);
     gains_db(&mut quiet, 1.0);
