@@ -8,7 +8,7 @@ use crate::audio::{Time, to_db};
 use crate::live::path::{Buffer, Probe, Schedule, ring};
 use crate::live::system::{ConfigRequest, Rate, Side, StreamContext, StreamRole, Systems};
 use crate::measure::{BrokenSweep, Dropout, Measurement, Stimulus, Take, deconvolve};
-use anyhow::{Result, bail, ensure};
+use anyhow::{Error, Result, anyhow, bail, ensure};
 use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 use std::sync::Arc;
@@ -170,21 +170,18 @@ impl MeasuringDevices {
         buffer: Buffer,
         watch: &mut impl FnMut(TakeProgress) -> Result<()>,
     ) -> Result<Option<Vec<f32>>> {
-        let (mut streams, mut recorded) = self.start_take(schedule, buffer)?;
+        let (mut streams, mut recorded) = match self.start_take(schedule, buffer) {
+            Ok(take) => take,
+            Err(error) => self.wait_for_devices(error, schedule, buffer, watch)?,
+        };
         let mut harmless_dropouts = 0;
         loop {
             thread::sleep(TICK);
             if let Err(lost) = streams.check() {
                 ensure!(self.settings.reconnect, lost);
                 drop(streams);
-                log::warn!("{}; waiting for it to come back", lost.cause);
-                (streams, recorded) = loop {
-                    thread::sleep(RETRY_PAUSE);
-                    watch(TakeProgress::at(0, schedule))?;
-                    if let Ok(take) = self.start_take(schedule, buffer) {
-                        break take;
-                    }
-                };
+                (streams, recorded) =
+                    self.wait_for_devices(anyhow!(lost.cause), schedule, buffer, watch)?;
             }
             let meters = &streams.context.meters;
             let is_over = meters.finished.load();
@@ -197,6 +194,25 @@ impl MeasuringDevices {
                 return Ok(None);
             } else if is_over {
                 return Ok(Some(recorded.pop_iter().collect()));
+            }
+        }
+    }
+
+    /// Starts a take once the devices are back, or with no `reconnect` fails with the `cause`.
+    fn wait_for_devices(
+        &self,
+        cause: Error,
+        schedule: &Schedule,
+        buffer: Buffer,
+        watch: &mut impl FnMut(TakeProgress) -> Result<()>,
+    ) -> Result<(RunningStreams, HeapCons<f32>)> {
+        ensure!(self.settings.reconnect, cause);
+        log::warn!("{cause:#}; waiting for it to come back");
+        loop {
+            thread::sleep(RETRY_PAUSE);
+            watch(TakeProgress::at(0, schedule))?;
+            if let Ok(take) = self.start_take(schedule, buffer) {
+                return Ok(take);
             }
         }
     }
