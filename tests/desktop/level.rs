@@ -229,12 +229,36 @@ fn an_idle_output_is_no_louder_after_the_server_restarts() {
     // WirePlumber stores a volume after a second.
     pause(3.0);
     drop(first);
-    desk.restart();
+    desk.restart_with_state();
     wait_for_filter(&desk, 1.0);
     irfilter.interrupt().succeeds();
     desk.choose("headphones");
     let _music = music(&desk, PEAK);
     desk.wait_for_peak("headphones", filtered_peak);
+}
+
+#[test]
+#[ignore = "needs pipewire and its tools"]
+fn an_end_just_after_a_restart_leaves_the_cut_and_the_balance() {
+    on(&[Kind::PipeWire, Kind::PipeWire1], |desk| {
+        desk.folder.write("quarter.txt", "0.25");
+        let percents = "pactl get-sink-volume speakers | grep -o '[0-9]*%' | xargs";
+        for end in ["INT", "KILL"] {
+            let before = music(desk, PEAK);
+            desk.ask("pactl set-sink-volume speakers 30% 40%");
+            let irfilter = start(desk, "--ir quarter.txt");
+            // WirePlumber stores a volume after a second.
+            pause(3.0);
+            drop(before);
+            desk.restart_with_state();
+            signal(irfilter.child(), end);
+            let _music = music(desk, PEAK);
+            irfilter.wait();
+            pause(2.0);
+            // A volume is the cube root of its gain.
+            wait_until(|| desk.ask(percents) == "19% 25%");
+        }
+    });
 }
 
 #[test]

@@ -287,6 +287,12 @@ impl Desk {
         self.start();
     }
 
+    /// Restarts the server with the volumes that it has stored.
+    pub fn restart_with_state(&mut self) {
+        self.servers.clear();
+        self.start();
+    }
+
     /// A script that can reach this server, and none of the user's.
     pub fn command(&self, script: &str) -> Command {
         let (mut command, path) = (self.folder.script(script), |name| self.folder.path(name));

@@ -3,8 +3,8 @@
 //! Filtered sound is mostly quieter than the dry. So before the filter gets out of an output's way,
 //! that output is turned down by as much. Once a filter is in again, it is turned back up.
 
-use super::ledger::{Cut, Ledger, SAME_VOLUME};
-use super::volume::SinkLevel;
+use super::ledger::{Cut, Ledger};
+use super::volume::{SinkLevel, capped, channel_volumes, loudest, lower_volumes, scaled};
 use crate::live::system::HeardLevel;
 use crate::live::system::server::{Connection, Node, wait_until};
 use anyhow::Result;
@@ -24,18 +24,21 @@ const TURN_UP_TIMEOUT: Duration = Duration::from_secs(3);
 /// What each output is to be turned down by when the filter leaves it, by its [`key`].
 pub type Cuts = BTreeMap<String, DueCut>;
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct DueCut {
     cut: Cut,
-    /// The volume that the filtered sound had. After a restart, PipeWire shows a virtual output at
-    /// 100% until something plays on it, so the cut starts from no more than this.
-    volume: u32,
+    /// The volume of each channel under the filter. PipeWire shows a virtual output that has come
+    /// back at 100% until something plays on it, so the cut starts from no more than these.
+    volumes: Vec<u32>,
+    server_cookie: u32,
 }
 
 #[derive(Default)]
 pub struct Handover {
     /// Besides the filtered outputs, it has those that were unplugged before they were turned down.
     pub cuts: Cuts,
+    /// The server's own number, which is another after a restart.
+    pub server_cookie: u32,
     /// By the names of their sinks.
     filtered: BTreeMap<String, Filtered>,
     /// The cuts that this run has made, and has yet to take back.
@@ -51,8 +54,8 @@ struct Filtered {
     key: String,
     /// From when no program has played on it past the filter. `None` while one does.
     only_filtered_since: Option<Instant>,
-    /// Its latest volume. PipeWire shows that of an output only once something has played on it.
-    volume: u32,
+    /// The latest volume of each channel.
+    volumes: Vec<u32>,
     /// The cuts that it may get back. It is emptied once that chance is over.
     ledger: Ledger,
     /// The cut that the filter came in with, and when that was first known. The time limits count
@@ -89,7 +92,7 @@ impl Handover {
             ledger: Ledger::load(),
             ..Filtered::default()
         });
-        filtered.volume = SinkLevel::of(output).volume;
+        filtered.volumes = channel_volumes(output);
         let only_filtered_since = filtered.only_filtered_since.unwrap_or_else(Instant::now);
         filtered.only_filtered_since = (!has_programs).then_some(only_filtered_since);
     }
@@ -100,17 +103,30 @@ impl Handover {
         if self.cuts.keys().all(is_filtered) {
             return Ok(());
         }
-        for sink in connection.sinks()? {
-            let key = key(&sink);
-            let Some(&DueCut { cut, volume }) = self.cuts.get(&key).filter(|_| !is_filtered(&key))
-            else {
-                continue;
-            };
+        let server_cookie = connection.info()?.cookie;
+        let mut left = connection.sinks()?;
+        left.retain(|sink| self.cuts.contains_key(&key(sink)) && !is_filtered(&key(sink)));
+        let mut ceilings = BTreeMap::new();
+        let mut has_restarted = false;
+        for sink in &left {
+            let due = &self.cuts[&key(sink)];
+            let mut volumes = due.volumes.clone();
+            if due.server_cookie == server_cookie {
+                volumes = capped(sink, &volumes);
+            } else {
+                has_restarted = true;
+            }
             let mut ledger = Ledger::load();
-            let volume = ledger.turn_down(&key, volume.min(SinkLevel::of(&sink).volume), cut);
+            let lower = ledger.turn_down(&key(sink), loudest(&volumes), due.cut);
             store(&ledger);
-            set_volume(connection, &sink, volume)?;
-            self.cuts.remove(&key);
+            ceilings.insert(sink.name.clone(), scaled(&volumes, lower));
+        }
+        // PipeWire's session manager puts the stored volumes back a moment after it starts.
+        let is_contested = has_restarted && connection.is_pipewire()?;
+        lower_volumes(connection, &ceilings, is_contested)?;
+        for sink in left {
+            let key = key(&sink);
+            let Some(DueCut { cut, .. }) = self.cuts.remove(&key) else { continue };
             self.made.insert(key.clone(), cut);
             let note = format!(
                 "\"{}\" is turned down by {:.1} dB, so that it is no louder without the filter",
@@ -135,7 +151,11 @@ impl Handover {
         // What this run took off while it was out of the way, it gives back whatever its filter is.
         let nominal_db = self.made.get(&filtered.key).unwrap_or(&filter).nominal_db;
         let claim = Cut::steady(filter.db, nominal_db);
-        if !claim.covers(filtered.ledger.cuts(&filtered.key, filtered.volume)).0.is_empty() {
+        if !claim
+            .covers(filtered.ledger.cuts(&filtered.key, loudest(&filtered.volumes)))
+            .0
+            .is_empty()
+        {
             (filtered.to_give_back, filtered.ledger) = (Some(claim), Ledger::default());
         }
         if filtered.to_give_back.is_some() {
@@ -152,7 +172,12 @@ impl Handover {
             filtered.measured = Some(cut);
         }
         if cut.db >= MIN_CUT_DB {
-            self.cuts.insert(filtered.key.clone(), DueCut { cut, volume: filtered.volume });
+            let due = DueCut {
+                cut,
+                volumes: filtered.volumes.clone(),
+                server_cookie: self.server_cookie,
+            };
+            self.cuts.insert(filtered.key.clone(), due);
         } else {
             self.cuts.remove(&filtered.key);
         }
@@ -180,16 +205,21 @@ impl Handover {
         let volume = ledger.turn_up(key, old, filter);
         *measured = first.map(|(first, _)| Cut { db, ..first });
         store(&ledger);
-        filtered.volume = volume;
+        filtered.volumes = scaled(&channel_volumes(&sink), volume);
         let cut = Cut { db: db.max(filter.db), ..filter };
-        self.cuts.insert(key.clone(), DueCut { cut, volume });
+        let due =
+            DueCut { cut, volumes: filtered.volumes.clone(), server_cookie: self.server_cookie };
+        self.cuts.insert(key.clone(), due);
         prepare(db - filter.db.max(0.0), &self.cuts);
         self.made.remove(key);
         self.notes.remove(key);
         log::debug!("\"{}\" is turned back up by {db:.1} dB", sink.description);
         // The user may have pressed a key meanwhile.
         let sink = connection.find_sink(sink_name)?.filter(|it| SinkLevel::of(it).volume == old);
-        sink.map_or(Ok(()), |sink| set_volume(connection, &sink, volume))
+        let Some(sink) = sink.filter(|_| volume != old) else { return Ok(()) };
+        SinkLevel { volume, ..SinkLevel::of(&sink) }.set_on(connection, &sink)?;
+        let has_changed = |now: Node| SinkLevel::of(&now).volume != old;
+        wait_until(|| Ok(connection.find_sink(sink_name)?.is_none_or(has_changed))).map(drop)
     }
 }
 
@@ -198,19 +228,4 @@ fn store(ledger: &Ledger) {
     if let Err(error) = ledger.save() {
         log::warn!("the next run cannot turn the output back up: {error:#}; check XDG_STATE_HOME");
     }
-}
-
-/// Returns once the server shows the new volume. A lower one is sent until then, as a session
-/// manager that has just started may put the stored one back.
-fn set_volume(connection: &mut Connection, sink: &Node, volume: u32) -> Result<()> {
-    let old = SinkLevel::of(sink);
-    let new = SinkLevel { volume, ..old };
-    new.set_on(connection, sink)?;
-    let is_done = || match connection.find_sink(&sink.name)?.map(|it| SinkLevel::of(&it).volume) {
-        Some(now) if volume < old.volume && now > volume + SAME_VOLUME => {
-            new.set_on(connection, sink).map(|()| false)
-        }
-        now => Ok(new == old || now != Some(old.volume)),
-    };
-    wait_until(is_done).map(drop)
 }

@@ -272,6 +272,7 @@ impl Takeover {
         self.connection = Connection::open()?;
         self.subscription = Some(Subscription::new(self.notify.clone())?);
         self.connected_at = Instant::now();
+        self.handover.server_cookie = self.connection.info()?.cookie;
         self.ranking = Ranking::default();
         self.stream_mover = StreamMover::default();
         // A server that hung may still have our smart filters, which would keep outputs silent.

@@ -1,14 +1,16 @@
-//! Keeping the volume of our sink out of the sound.
+//! Setting the volumes of sinks, and keeping that of our own out of the sound.
 //!
 //! The volume that the user sets is always the real output's, so no end of irfilter takes it away.
 
+use super::ledger::SAME_VOLUME;
 use crate::live::system::StreamRole;
-use crate::live::system::server::{Connection, Node, c_string, text_of};
+use crate::live::system::server::{Connection, Node, c_string, text_of, wait_until};
 use anyhow::Result;
 use pulseaudio::protocol::{
     ChannelVolume, Command, SetDeviceMuteParams, SetDeviceVolumeParams, SetStreamMuteParams,
     SetStreamVolumeParams, SinkInputInfo, Volume,
 };
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// 100% on the server's volume scale, on which multiplying volumes multiplies their gains.
@@ -26,19 +28,15 @@ impl SinkLevel {
     pub const FULL: Self = Self { volume: FULL as u32, is_muted: false };
 
     pub fn of(sink: &Node) -> Self {
-        let volume = sink.volume.channels().iter().map(Volume::as_u32).max().unwrap_or(0);
-        Self { volume, is_muted: sink.is_muted }
+        Self { volume: loudest(&channel_volumes(sink)), is_muted: sink.is_muted }
     }
 
     /// Sets this volume and mute on `sink`, and keeps the balance of its channels.
     pub fn set_on(self, connection: &mut Connection, sink: &Node) -> Result<()> {
         let old = Self::of(sink);
         if old.volume != self.volume {
-            let scaled = sink.volume.channels().iter().map(|channel| {
-                let product = u64::from(channel.as_u32()) * u64::from(self.volume);
-                product.checked_div(old.volume.into()).map_or(self.volume, |it| it as u32)
-            });
-            connection.tell(&Command::SetSinkVolume(volumes(&sink.name, scaled)))?;
+            let each = scaled(&channel_volumes(sink), self.volume);
+            connection.tell(&Command::SetSinkVolume(volumes(&sink.name, each)))?;
         }
         if old.is_muted != self.is_muted {
             let device_name = Some(c_string(&sink.name));
@@ -109,8 +107,57 @@ pub fn reset_own_streams(connection: &mut Connection, streams: &[SinkInputInfo],
     }
 }
 
-fn volumes(device: &str, each: impl Iterator<Item = u32>) -> SetDeviceVolumeParams {
+pub fn channel_volumes(sink: &Node) -> Vec<u32> {
+    sink.volume.channels().iter().map(Volume::as_u32).collect()
+}
+
+pub fn loudest(volumes: &[u32]) -> u32 {
+    volumes.iter().copied().max().unwrap_or(0)
+}
+
+/// The same balance, with the loudest channel at `volume`.
+pub fn scaled(volumes: &[u32], volume: u32) -> Vec<u32> {
+    let scale = |&channel: &u32| {
+        let product = u64::from(channel) * u64::from(volume);
+        product.checked_div(loudest(volumes).into()).map_or(volume, |it| it as u32)
+    };
+    volumes.iter().map(scale).collect()
+}
+
+/// The volume of each of a sink's channels, but no more than its ceiling.
+pub fn capped(sink: &Node, ceilings: &[u32]) -> Vec<u32> {
+    let pairs = channel_volumes(sink).into_iter().zip(ceilings.iter().cycle());
+    pairs.map(|(volume, &ceiling)| volume.min(ceiling)).collect()
+}
+
+/// Brings the named sinks down to their `ceilings`, and returns once the server shows that. If it
+/// `is_contested`, they are kept there for as long as a command may take to have its effect.
+pub fn lower_volumes(
+    connection: &mut Connection,
+    ceilings: &BTreeMap<String, Vec<u32>>,
+    is_contested: bool,
+) -> Result<()> {
+    let mut rounding = 0;
+    let are_down = || {
+        let mut are_down = true;
+        for sink in connection.sinks()? {
+            let Some(lower) = ceilings.get(&sink.name).map(|it| capped(&sink, it)) else {
+                continue;
+            };
+            if channel_volumes(&sink).iter().zip(&lower).any(|(now, lower)| now - lower > rounding)
+            {
+                connection.tell(&Command::SetSinkVolume(volumes(&sink.name, lower)))?;
+                are_down = false;
+            }
+        }
+        rounding = SAME_VOLUME;
+        Ok(are_down && !is_contested)
+    };
+    wait_until(are_down).map(drop)
+}
+
+fn volumes(device: &str, each: impl IntoIterator<Item = u32>) -> SetDeviceVolumeParams {
     let mut volume = ChannelVolume::empty();
-    each.for_each(|channel| volume.push(Volume::from_u32_clamped(channel)));
+    each.into_iter().for_each(|channel| volume.push(Volume::from_u32_clamped(channel)));
     SetDeviceVolumeParams { device_index: None, device_name: Some(c_string(device)), volume }
 }
