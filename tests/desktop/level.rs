@@ -261,6 +261,33 @@ fn an_end_just_after_a_restart_leaves_the_cut_and_the_balance() {
     });
 }
 
+/// PulseAudio copies a stereo program to every speaker of a 7.1 sink.
+#[test]
+#[ignore = "needs pulseaudio"]
+fn the_server_s_upmix_makes_no_jump_and_is_no_part_of_the_dry_sound() {
+    let desk = Desk::new(Kind::PulseAudio, RATE_HZ);
+    desk.folder.write_wav("set.wav", &vec![vec![0.05]; 14]);
+    let _music = music(&desk, PEAK);
+    let irfilter = start(&desk, "--ir unit.txt --gain -24");
+    let quiet_peak = 0.0631 * PEAK;
+    desk.wait_for_peak("speakers", quiet_peak);
+    let speakers = desk.listen("speakers");
+    desk.run("irfilter set --ir set.wav").succeeds();
+    pause(5.0);
+    let sound = speakers.stop().remove(0);
+    let levels_db: Vec<_> = sound.chunks(SECOND / 20).map(|it| db(loudest(it))).collect();
+    let rise = levels_db.iter().skip_while(|&&level_db| level_db < db(quiet_peak) + 0.5);
+    for (window, level_db) in rise.enumerate() {
+        let allowed_db = db(quiet_peak) + 3.5 + 6.0 * (window + 1) as f64 / 20.0;
+        assert!(*level_db < allowed_db, "{levels_db:.1?}");
+    }
+    let filtered_db = db(loudest(&sound[sound.len() - SECOND / 2..]));
+    assert!(filtered_db > db(quiet_peak) + 10.0, "{levels_db:.1?}");
+    irfilter.interrupt().succeeds();
+    let jump_db = db(PEAK * volume_gain(&desk, "speakers")) - filtered_db;
+    assert!(jump_db.abs() < 1.0, "{jump_db} dB");
+}
+
 #[test]
 #[ignore = "needs pulseaudio, pipewire and their tools"]
 fn a_milder_filter_or_a_higher_volume_comes_gradually() {

@@ -16,6 +16,8 @@ pub struct Controls {
     /// A fall to make at once, and to undo gradually. The audio thread takes it.
     pub hold_db: AtomicCell<f32>,
     pub is_muted: AtomicCell<bool>,
+    /// No program on the desktop plays surround, so the server has made any that there is.
+    pub is_upmixed: AtomicCell<bool>,
     /// No program has played on the desktop for a while, so its streams are to close.
     pub should_sleep: AtomicCell<bool>,
 }

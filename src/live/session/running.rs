@@ -104,8 +104,10 @@ impl Session {
         // The music that plays tells better than pink noise how loud the new filter will be.
         self.recent.update();
         let speakers = &self.maker.audio.speakers;
+        let is_upmixed = self.streams.context.controls.is_upmixed.load();
+        let recent = self.recent.input();
         let change_db =
-            predict_change_db(&mut convolver, speakers, self.rate_hz(), self.recent.input());
+            predict_change_db(&mut convolver, speakers, self.rate_hz(), recent, is_upmixed);
         let change_db = change_db.unwrap_or(facts.estimate_db);
         facts.publish(change_db, &self.streams.context.controls, &self.streams.context.meters);
         self.facts = facts;
@@ -116,7 +118,10 @@ impl Session {
     /// Lets the streams sleep while no program plays on the desktop. Call it many times a second.
     pub fn follow_usage(&mut self, usage: &SinkUsage) {
         let StreamContext { role, controls, .. } = &self.streams.context;
-        if self.input().and_then(|it| it.id.as_ref()).is_some_and(|id| usage.in_use.contains(id)) {
+        let id = self.input().and_then(|it| it.id.as_ref());
+        let is_among = |ids: &[String]| id.is_some_and(|id| ids.contains(id));
+        controls.is_upmixed.store(*role == StreamRole::Desktop && !is_among(&usage.with_surround));
+        if is_among(&usage.in_use) {
             self.used_at = Instant::now();
             controls.should_sleep.store(false);
         } else if self.used_at.elapsed() > self.facts.tail + SLEEP_AFTER {

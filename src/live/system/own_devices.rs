@@ -92,6 +92,8 @@ pub enum OutputChoice {
 pub struct SinkUsage {
     /// The ids of their monitors.
     pub in_use: Vec<String>,
+    /// Of those, the ones into which a program plays more than two channels.
+    pub with_surround: Vec<String>,
     /// Streams are still being moved, so ask again soon.
     pub is_changing: bool,
 }

@@ -20,6 +20,9 @@ pub struct ChangeMeter {
     rate_hz: f64,
     /// The paths of the dry mix: each one's input, output and gain.
     paths: Vec<(usize, usize, f32)>,
+    /// Whether the channels past the outputs' hold only the server's upmix of a stereo program.
+    /// With no filter there would be none, so the dry mix leaves them out.
+    pub is_upmixed: bool,
     /// The last piece with no filter, in the filter's output channels.
     pub dry: Vec<f32>,
     /// For the dry and for the filtered sound: the weighting, and the recent power.
@@ -42,6 +45,7 @@ impl ChangeMeter {
             outputs,
             rate_hz: rate_hz.into(),
             paths: paths.filter(|&(.., share)| share != 0.0).collect(),
+            is_upmixed: false,
             dry: vec![0.0; PIECE_FRAMES * outputs],
             weightings: [(); 2].map(|()| WeightedPower::new(&heard_on, rate_hz)),
             powers: [0.0; 2],
@@ -74,12 +78,20 @@ impl ChangeMeter {
         }
     }
 
+    /// The most by which an upmix can make the sound louder than was expected.
+    pub fn upmix_db(&self) -> f32 {
+        let into_first = self.paths.iter().filter(|&&(_, to, _)| to == 0);
+        change_of_db(into_first.map(|&(.., share)| f64::from(share)).sum::<f64>().powi(2))
+    }
+
     /// Mixes `input` into `dry`. Returns the summed power of that, and of the `filtered` piece.
     fn measure(&mut self, input: &[f32], filtered: &[f32]) -> [f64; 2] {
         let dry = &mut self.dry[..filtered.len()];
         dry.fill(0.0);
+        let paths =
+            self.paths.iter().filter(|&&(from, ..)| !self.is_upmixed || from < self.outputs);
         for (dry, input) in dry.chunks_mut(self.outputs).zip(input.chunks(self.inputs)) {
-            self.paths.iter().for_each(|&(from, to, share)| dry[to] += share * input[from]);
+            paths.clone().for_each(|&(from, to, share)| dry[to] += share * input[from]);
         }
         dry.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = 0.0);
         let frames = filtered.len() / self.outputs;
@@ -119,6 +131,7 @@ pub fn predict_change_db(
     speakers: &[Position],
     rate_hz: u32,
     mut recent: Vec<f32>,
+    is_upmixed: bool,
 ) -> Option<f32> {
     let (inputs, outputs) = (convolver.input_channels(), convolver.output_channels());
     let kept = (-0.5 / (MEMORY_SECONDS * f64::from(rate_hz))).exp();
@@ -129,7 +142,8 @@ pub fn predict_change_db(
     }
     let silence = vec![0.0; PIECE_FRAMES * inputs];
     let tail = std::iter::repeat_n(&silence[..], convolver.tail_frames().div_ceil(PIECE_FRAMES));
-    let mut meter = ChangeMeter::new(convolver, 0.0, speakers, rate_hz);
+    let mut meter =
+        ChangeMeter { is_upmixed, ..ChangeMeter::new(convolver, 0.0, speakers, rate_hz) };
     let mut buffer = vec![0.0; PIECE_FRAMES * outputs];
     let mut powers = [0.0; 2];
     for piece in recent.chunks(silence.len()).chain(tail) {

@@ -60,12 +60,13 @@ impl Leveller {
         let own_change_db = meters.change_db.load();
         let change_db = heard_change_db(own_change_db, controls);
         let volume_db = controls.volume_db.load();
+        let change = ChangeMeter::new(filter, own_change_db, speakers, rate_hz);
         let mut limit = RiseLimit::new();
-        limit.ask(volume_db + change_db - meters.heard_db.load());
+        limit.ask(volume_db + change_db + change.upmix_db() - meters.heard_db.load());
         let mut leveller = Self {
             controls: controls.clone(),
             meters: meters.clone(),
-            change: ChangeMeter::new(filter, own_change_db, speakers, rate_hz),
+            change,
             channels: filter.output_channels(),
             rate_hz: rate_hz as f32,
             volume_db,
@@ -99,6 +100,7 @@ impl Leveller {
     pub fn apply(&mut self, sound: &mut [f32], input: &[f32], input_peak: f32, is_changing: bool) {
         let seconds = (sound.len() / self.channels) as f32 / self.rate_hz;
         let before_db = self.change.db();
+        self.change.is_upmixed = self.controls.is_upmixed.load();
         self.change.update(input, sound, !is_changing);
         let change_db = self.change.db();
         self.follow(change_db, change_db - before_db);

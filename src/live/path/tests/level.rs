@@ -154,8 +154,8 @@ fn bypass_has_the_loudness_of_the_filtered_sound_whatever_was_expected_but_no_mo
 fn a_rehearsal_gives_the_figure_for_the_sound_that_plays() {
     let mut comb = Convolver::new(&[comb()], 1).unwrap();
     let mono = Position::usual(1);
-    assert_eq!(predict_change_db(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND]), None);
-    let change_db = predict_change_db(&mut comb, &mono, RATE_HZ, tone(2.0)).unwrap();
+    assert_eq!(predict_change_db(&mut comb, &mono, RATE_HZ, vec![0.0; SECOND], false), None);
+    let change_db = predict_change_db(&mut comb, &mono, RATE_HZ, tone(2.0), false).unwrap();
     assert!((change_db + 20.0).abs() < 0.3, "{change_db}");
     let (mut processor, sender, _, meters) = started(1.0, 0.0);
     gains_db(&mut processor, 2.0);

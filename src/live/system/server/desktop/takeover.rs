@@ -217,6 +217,8 @@ impl Desktop for Takeover {
             own.follow(&mut self.connection, &streams, ours, real, delay)?;
             let is_in_use = playing_on(ours.index).next().is_some();
             usage.in_use.extend(own.monitor.device.id.clone().filter(|_| is_in_use));
+            let has_surround = playing_on(ours.index).any(|it| it.channel_map.num_channels() > 2);
+            usage.with_surround.extend(own.monitor.device.id.clone().filter(|_| has_surround));
             if let Some(real) = real {
                 let is_heard = is_in_use || real.is_default || own.name == OWN_SINK;
                 let has_programs = playing_on(real.index).any(is_program);
