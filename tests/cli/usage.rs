@@ -100,7 +100,8 @@ fn the_manual_explains_every_option() {
     assert!(options.len() > 300);
     for entry in options {
         let text = entry.lines().nth(1).unwrap_or_default();
-        assert!(text.starts_with(char::is_alphabetic), "{entry}");
+        // A line that starts with a dot is a command of roff.
+        assert!(!text.is_empty() && !text.starts_with('.'), "{entry}");
     }
 }
 
