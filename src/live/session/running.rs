@@ -56,6 +56,7 @@ impl Session {
         let StreamContext { role, controls, meters, .. } = &context;
         facts.publish(facts.estimate_db, controls, meters);
         controls.is_muted.store(false);
+        controls.is_upmixed.store(*role == StreamRole::Desktop);
         if let SessionInput::Files(_, playback) = &input {
             playback.with(|playback| playback.prepare(rate_hz, convolver.tail_frames()));
         }

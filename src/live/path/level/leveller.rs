@@ -62,7 +62,8 @@ impl Leveller {
         let volume_db = controls.volume_db.load();
         let change = ChangeMeter::new(filter, own_change_db, speakers, rate_hz);
         let mut limit = RiseLimit::new();
-        limit.ask(volume_db + change_db + change.upmix_db() - meters.heard_db.load());
+        let upmix_db = if controls.is_upmixed.load() { change.upmix_db() } else { 0.0 };
+        limit.ask(volume_db + change_db + upmix_db - meters.heard_db.load());
         let mut leveller = Self {
             controls: controls.clone(),
             meters: meters.clone(),
