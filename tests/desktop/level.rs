@@ -218,13 +218,14 @@ fn an_output_that_was_left_is_turned_down_by_what_was_measured_on_it() {
 fn an_idle_output_is_no_louder_after_the_server_restarts() {
     let mut desk = Desk::new(Kind::PipeWire1, RATE_HZ);
     desk.folder.write("quarter.txt", "0.25");
-    desk.choose("headphones");
+    // It ranks low, so it stays idle while the outputs come back.
+    desk.choose("dac");
     let first = music(&desk, PEAK);
-    desk.wait_for_peak("headphones", PEAK);
-    desk.ask("pactl set-sink-volume headphones 50%");
+    desk.wait_for_peak("dac", PEAK);
+    desk.ask("pactl set-sink-volume dac 50%");
     let irfilter = start(&desk, "--ir quarter.txt");
     let filtered_peak = PEAK / 4.0 / 8.0;
-    desk.wait_for_peak("headphones", filtered_peak);
+    desk.wait_for_peak("dac", filtered_peak);
     desk.choose("speakers");
     // WirePlumber stores a volume after a second.
     pause(3.0);
@@ -232,9 +233,9 @@ fn an_idle_output_is_no_louder_after_the_server_restarts() {
     desk.restart_with_state();
     wait_for_filter(&desk, 1.0);
     irfilter.interrupt().succeeds();
-    desk.choose("headphones");
+    desk.choose("dac");
     let _music = music(&desk, PEAK);
-    desk.wait_for_peak("headphones", filtered_peak);
+    desk.wait_for_peak("dac", filtered_peak);
 }
 
 #[test]
